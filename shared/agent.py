@@ -1,0 +1,89 @@
+"""What an agent is: a state machine with no socket, clock, file or global random state."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from shared.messages import Count, Message
+
+HEARTBEAT_STEPS = 10
+"""Vertiports and the fleet report at least this often, so that the planner notices a lost report."""
+
+
+class Phase(IntEnum):
+    """The parts of a step. Each is a series of rounds, which ends when no message is left."""
+
+    ARRIVE = 0
+    REPORT = 1
+    PLAN = 2
+    FLY = 3
+
+
+class Moment(NamedTuple):
+    step: Count
+    phase: Phase
+
+    def next(self, phase: Phase) -> "Moment":
+        """The first later moment in that phase."""
+        return Moment(self.step + (phase <= self.phase), phase)
+
+
+START = Moment(0, Phase.ARRIVE)
+
+
+class Post(Struct, frozen=True, array_like=True):
+    """A message on its way out."""
+
+    to: tuple[str, ...]
+    body: Message
+
+
+class Letter(Struct, frozen=True, array_like=True):
+    """A message as it arrives. The coordinator fills in who sent it, and when."""
+
+    sender: str
+    number: Count
+    step: Count
+    body: Message
+
+
+class Reply(Struct, frozen=True, array_like=True):
+    posts: tuple[Post, ...] = ()
+    alarm: Moment | None = None
+    """When to wake the agent if no mail does. It replaces the last alarm."""
+
+
+class Agent(ABC):
+    """Every agent is woken at `START`, and after that only by mail or by its alarm."""
+
+    @abstractmethod
+    def handle(self, now: Moment, mail: Sequence[Letter]) -> Reply:
+        """Take one round's mail, which is in order of sender and number."""
+
+    def replay(self, now: Moment, mail: Sequence[Letter], logged: Reply) -> None:
+        """Catch up on a round that was answered with `logged` before a restart."""
+        self.handle(now, mail)
+
+
+class Reporter:
+    """Numbers an agent's reports to the planner, and knows when the next is due."""
+
+    def __init__(self) -> None:
+        self.serial = 0
+        self.news = False
+        self.polled = False
+        self._heartbeat = Moment(0, Phase.REPORT)
+
+    def due(self, now: Moment) -> bool:
+        return now.phase is Phase.REPORT and (self.news or self.polled or now >= self._heartbeat)
+
+    def sent(self, now: Moment) -> None:
+        self.serial += 1
+        self.news = self.polled = False
+        self._heartbeat = Moment(now.step - now.step % HEARTBEAT_STEPS + HEARTBEAT_STEPS, Phase.REPORT)
+
+    def alarm(self, now: Moment) -> Moment:
+        return now.next(Phase.REPORT) if self.news or self.polled else self._heartbeat

@@ -1,0 +1,73 @@
+"""Rule 4, pad separation, in two exact forms: one that names pads, and one that only counts them.
+
+With separation k, on one pad: two takeoffs are k steps apart, and nothing follows a landing for k steps.
+A landing may follow a takeoff at once. In one step, takeoffs come first.
+"""
+
+from collections.abc import Collection, Container
+
+
+class Pads:
+    """The pads of one vertiport, numbered from 1, given out in time order.
+
+    A takeoff uses any pad that allows it. A landing uses, of those that allow it, the one that allows a takeoff
+    latest. This needs no knowledge of the future, and fails only if every assignment fails.
+    """
+
+    def __init__(self, count: int, separation: int) -> None:
+        self._separation = separation
+        self._takeoff_from = [0] * count
+        self._landing_from = [0] * count
+        self.open = count
+        """Only the pads up to this number are given out."""
+
+    def copy(self) -> "Pads":
+        other = Pads(0, self._separation)
+        other._takeoff_from, other._landing_from, other.open = self._takeoff_from[:], self._landing_from[:], self.open
+        return other
+
+    def take_off(self, step: int) -> int | None:
+        for index in range(self.open):
+            if self._takeoff_from[index] <= step:
+                self._takeoff_from[index] = step + self._separation
+                return index + 1
+        return None
+
+    def land(self, step: int) -> int | None:
+        allowed = [index for index in range(self.open) if self._landing_from[index] <= step]
+        if not allowed:
+            return None
+        pad = max(allowed, key=self._takeoff_from.__getitem__) + 1
+        self.land_on(pad, step)
+        return pad
+
+    def land_on(self, pad: int, step: int) -> None:
+        """Keep one pad, open or not, from every other use until this landing is over."""
+        self._takeoff_from[pad - 1] = self._landing_from[pad - 1] = step + self._separation
+
+    def can_serve(self, takeoffs: Collection[int], landings: Collection[int]) -> bool:
+        """Whether there is a pad for a takeoff and a landing at each of these steps, none of them past."""
+        trial = self.copy()
+        events = sorted([(step, False) for step in takeoffs] + [(step, True) for step in landings])
+        return all(trial.land(step) if is_landing else trial.take_off(step) for step, is_landing in events)
+
+
+def pads_needed(takeoffs: Container[int], landings: Container[int], separation: int, step: int, landing: bool) -> int:
+    """How many pads the busiest moment around `step` needs, with one more takeoff or landing there.
+
+    Within any k steps, the landings before some step and the takeoffs from it on all need pads of their own.
+    The largest such group is exactly the number of pads needed.
+    """
+    k = separation
+    steps = range(step - k + 1, step + k)
+    before = [t in landings for t in steps]
+    after = [t in takeoffs for t in steps]
+    if landing:  # The rule is the same with time reversed and the two kinds swapped.
+        before, after = after[::-1], before[::-1]
+    window = sum(after[:k])
+    group = most = window
+    for split in range(1, k):
+        window += after[split + k - 1] - after[split - 1]
+        group = max(window, group + before[split - 1] - after[split - 1])
+        most = max(most, group)
+    return most + 1
