@@ -1,0 +1,1 @@
+"""The fleet: flights, turnarounds and batteries."""

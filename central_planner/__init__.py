@@ -1,0 +1,1 @@
+"""The central planner: its picture of the network, its policies and their models."""

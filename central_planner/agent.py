@@ -1,0 +1,170 @@
+"""The central planner.
+
+One flight, top to bottom: reports build the picture; the policy plans; the plan is checked and its `Schedule` is
+broadcast, again in every step until the fleet reports the clearance. A flight that can no longer fly is recalled.
+"""
+
+import math
+import traceback
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+from central_planner.hearing import HOPS, Delay, Reports
+from central_planner.picture import Picture
+from central_planner.plan import Plan, UnsafePlan
+from central_planner.policy import Policy
+from central_planner.view import View
+from shared.agent import HEARTBEAT_STEPS, Agent, Letter, Moment, Phase, Post, Reply
+from shared.errors import RunFailed
+from shared.messages import (
+    FLEET,
+    Cancellation,
+    Cycle,
+    FleetReport,
+    Flight,
+    Poll,
+    QueueReport,
+    Reason,
+    Recall,
+    Refusal,
+    Report,
+    Schedule,
+    vertiport_name,
+)
+from shared.network import Network
+
+PASSING = (Reason.AIRCRAFT, Reason.STANDS, Reason.LATE)
+"""Refusals that do not doom a flight: what it lacks may yet arrive, or an earlier copy of its schedule did."""
+
+
+class Planner(Agent):
+    def __init__(self, network: Network, policy: Policy, stopwatch: Callable[[], float]) -> None:
+        """The stopwatch only fills in `solve_seconds`. No decision depends on it."""
+        self._network = network
+        self._policy = policy
+        self._stopwatch = stopwatch
+        self._picture = Picture(network)
+        self._reports: defaultdict[str, Reports] = defaultdict(Reports)
+        self._delay = Delay()
+        self._uncleared: dict[int, Flight] = {}
+        self._broadcast: set[int] = set()
+        self._fleet_heard = 0
+        self._memo = ""
+        self._planned_step = -1
+
+    def handle(self, now: Moment, mail: Sequence[Letter]) -> Reply:
+        return self._round(now, mail, self._make_cycle)
+
+    def replay(self, now: Moment, mail: Sequence[Letter], logged: Reply) -> None:
+        def logged_cycle(view: View) -> Cycle | None:
+            if not self._policy.stateless:
+                self._policy.plan(view)
+            return next((post.body for post in logged.posts if isinstance(post.body, Cycle)), None)
+
+        self._round(now, mail, logged_cycle)
+
+    def _round(self, now: Moment, mail: Sequence[Letter], plan: Callable[[View], Cycle | None]) -> Reply:
+        for letter in mail:
+            self._hear(now.step, letter)
+        posts = []
+        if now.phase is Phase.PLAN and now.step > self._planned_step:
+            self._planned_step = now.step
+            posts += self._polls(now.step)
+            view = self._picture.view(now.step, now.step + self._delay.lead(now.step), self._memo)
+            out_of_touch = now.step - self._fleet_heard > 2 * HEARTBEAT_STEPS
+            if not out_of_touch and (cycle := plan(view)):
+                self._memo = cycle.memo
+                self._picture.schedule(cycle.flights)
+                self._uncleared.update((flight.id, flight) for flight in cycle.flights)
+                posts.append(Post((), cycle))
+            posts += self._orders(view)
+        return Reply(tuple(posts), now.next(Phase.PLAN))
+
+    def _hear(self, step: int, letter: Letter) -> None:
+        self._delay.inbound.add(step, step - letter.step)
+        match letter.body:
+            case Report() as report:
+                for ready in self._reports[letter.sender].add(letter, report):
+                    self._read_report(step, ready)
+            case Refusal(flight, Reason.LATE, issued):
+                hops = 1 if letter.sender == vertiport_name(flight.destination) else 2
+                self._delay.outbound.add(step, math.ceil((letter.step - issued) * HOPS / hops))
+            case Refusal(flight, reason) if reason not in PASSING:
+                self._picture.doom(flight)
+            case Cancellation(flight):
+                self._picture.cancel(flight)
+
+    def _read_report(self, step: int, letter: Letter) -> None:
+        match letter.body:
+            case QueueReport() as report:
+                self._picture.hear_vertiport(letter.sender.partition(":")[2], letter.step, report)
+            case FleetReport() as report:
+                self._fleet_heard = step
+                self._picture.hear_fleet(letter.step, report)
+                for id in report.cleared:
+                    self._uncleared.pop(id, None)
+                if report.slowest_steps is not None:
+                    self._delay.outbound.add(step, report.slowest_steps)
+
+    def _polls(self, step: int) -> list[Post]:
+        """Ask again for what has not been heard, and take any such silence as a sign of loss."""
+        pending, doomed = self._picture.pending, self._picture.doomed
+        self._uncleared = {id: flight for id, flight in self._uncleared.items() if id in pending and id not in doomed}
+        self._broadcast &= self._uncleared.keys()
+        silent = {sender for sender, reports in self._reports.items() if reports.missing}
+        if silent or self._broadcast:
+            self._delay.note_loss(step)
+        if any(flight.takeoff < step - self._delay.inbound.value for flight in self._uncleared.values()):
+            silent.add(FLEET)
+        return [Post(tuple(sorted(silent)), Poll())] if silent else []
+
+    def _make_cycle(self, view: View) -> Cycle | None:
+        started = self._stopwatch()
+        try:
+            plan = self._policy.plan(view)
+            if plan is not None and not isinstance(plan, Plan):
+                raise TypeError(f"plan() must return a Plan or None, not {type(plan).__name__}")
+            if plan is None or (not plan and plan.memo == view.memo):
+                return None
+            checked = _checked(view, plan.flights)
+        except Exception as error:
+            raise RunFailed(_blame(self._policy, view.step, error)) from error
+        pairs = {flight.pair: None for flight in checked.flights}
+        before = Plan(view)
+        requests = sum(len(checked.takeoffs(pair)) - len(before.takeoffs(pair)) for pair in pairs)
+        return Cycle(checked.flights, max(0, requests), str(plan.status), self._stopwatch() - started, str(plan.memo))
+
+    def _orders(self, view: View) -> list[Post]:
+        """With stands, a flight is broadcast only just in time: booked any earlier, it would hold a stand idle."""
+        posts = []
+        if doomed := tuple(flight for flight in self._picture.doomed.values() if flight.takeoff >= view.step):
+            posts.append(Post((FLEET,), Recall(doomed)))
+        last = view.first_step if self._network.has_stands else math.inf
+        due = [
+            f for f in self._uncleared.values() if view.step <= f.takeoff <= last and f.id not in self._picture.doomed
+        ]
+        if due:
+            self._broadcast.update(flight.id for flight in due)
+            destinations = sorted({vertiport_name(flight.destination) for flight in due})
+            posts.append(Post(tuple(destinations), Schedule(tuple(due))))
+        return posts
+
+
+def _checked(view: View, flights: Sequence[Flight]) -> Plan:
+    """The same flights in time order, on a plan that the policy has never touched."""
+    plan = Plan(view)
+    for flight in sorted(flights, key=lambda flight: flight.takeoff):
+        aircraft = plan.conjure(flight.origin).id if view.network.unlimited_fleet else flight.aircraft
+        plan.add(aircraft, flight.destination, flight.takeoff, flight.cutoff)
+    plan.check()
+    return plan
+
+
+def _blame(policy: Policy, step: int, error: Exception) -> str:
+    name = type(policy).__name__
+    if isinstance(error, UnsafePlan):
+        return f"The plan that {name} made at step {step} is refused: {error}."
+    own_frames = error.__traceback__.tb_next if error.__traceback__ else None
+    return (
+        f"{name} failed at step {step}:\n{''.join(traceback.format_exception(type(error), error, own_frames)).rstrip()}"
+    )

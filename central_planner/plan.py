@@ -1,0 +1,142 @@
+"""A plan: the flights that a policy adds to the schedule, checked against the rules as they are added."""
+
+from central_planner.stands import Stands
+from central_planner.view import View, expected_takeoffs
+from shared.errors import RunFailed
+from shared.messages import Flight, Request
+from shared.network import Aircraft, Pair
+
+
+class UnsafePlan(RunFailed):
+    """A flight breaks the rule that the message names."""
+
+
+class Plan:
+    """Add each aircraft's flights in order. Whoever has waited longest for a flight's pair boards it."""
+
+    def __init__(self, view: View) -> None:
+        self.view = view
+        self.status = ""
+        """For `cycles.csv`: how good the plan is known to be, such as "optimal"."""
+        self.memo = view.memo
+        """Text to get back as `view.memo`."""
+        self._network = view.network
+        self._timetable = view.timetable()
+        self._stands = Stands(view)
+        self._aircraft = dict(view.aircraft)
+        self._places: dict[str, dict[int, Aircraft]] = {vertiport.id: {} for vertiport in view.network.vertiports}
+        for aircraft in self._aircraft.values():
+            self._places[aircraft.at][aircraft.id] = aircraft
+        self._added: list[tuple[Flight, Aircraft]] = []
+        self._by_pair: dict[Pair, list[Flight]] = {}
+
+    def __len__(self) -> int:
+        return len(self._added)
+
+    @property
+    def flights(self) -> tuple[Flight, ...]:
+        return self.since(0)
+
+    def since(self, keep: int) -> tuple[Flight, ...]:
+        """The flights that `undo(keep)` would take back."""
+        return tuple(flight for flight, _ in self._added[keep:])
+
+    def aircraft(self, id: int) -> Aircraft:
+        """Where the aircraft is, and from when, after its last flight in this plan."""
+        return self._aircraft[id]
+
+    def aircraft_at(self, vertiport: str) -> list[Aircraft]:
+        """The aircraft whose last flight ends there, the first to be ready first."""
+        return sorted(self._places[vertiport].values(), key=lambda aircraft: (aircraft.ready, aircraft.id))
+
+    def has_room(self, vertiport: str) -> bool:
+        """Whether one more aircraft can come and stay."""
+        return self._stands.first_takeoff_to(vertiport) is not None
+
+    def earliest(self, aircraft: int, destination: str, not_before: int = 0) -> int | None:
+        """The earliest safe takeoff step. None if there is no open route, or no stand until an aircraft leaves."""
+        state = self._aircraft[aircraft]
+        if not self._network.has_route(state.at, destination):
+            return None
+        route = self._network.route(state.at, destination)
+        stand = self._stands.first_takeoff_to(destination)
+        if stand is None or not self.view.airways.is_open(route):
+            return None
+        step = max(not_before, self.view.first_step, self._network.able_from(state, route), stand)
+        while self._timetable.conflict(route, step):
+            step += 1
+        return step
+
+    def objection(self, aircraft: int, destination: str, step: int) -> str | None:
+        """The rule that this flight would break, if any. Stands are left to `check`: a later flight can free one."""
+        state = self._aircraft.get(aircraft)
+        if state is None:
+            return "rule 5 (turnaround): there is no such aircraft, or it is grounded"
+        if not self._network.has_route(state.at, destination):
+            return f"rule 1 (routes): the aircraft is at {state.at}, and there is no such route from there"
+        route = self._network.route(state.at, destination)
+        if not self.view.airways.is_open(route):
+            return "a closure: a link or a vertiport of its route is closed"
+        if step < self.view.first_step:
+            return f"the clock: no new flight can be cleared for a step before {self.view.first_step}"
+        if step < state.ready:
+            return f"rule 5 (turnaround): the aircraft is not ready at {state.at} until step {state.ready}"
+        if step < (charged := self._network.able_from(state, route)):
+            return f"rule 6 (energy): it would eat the reserve unless it charges until step {charged}"
+        return self._timetable.conflict(route, step)
+
+    def add(self, aircraft: int, destination: str, step: int, cutoff: int | None = None) -> Flight:
+        """Fly the aircraft from where it is. With `cutoff`, only requests made by that step may board."""
+        if not hasattr(step, "__index__"):
+            raise TypeError(f"a takeoff step is a whole number, not {step!r}")
+        if rule := self.objection(aircraft, destination, step):
+            raise UnsafePlan(f"the flight of aircraft {aircraft} to {destination} at step {step} breaks {rule}")
+        state, step = self._aircraft[aircraft], int(step)
+        route = self._network.route(state.at, destination)
+        id, cutoff = self.view._next_flight + len(self), None if cutoff is None else int(cutoff)
+        flight = Flight(id, state.id, *route.pair, step, step + route.steps, cutoff)
+        self._added.append((flight, state))
+        self._by_pair.setdefault(route.pair, []).append(flight)
+        self._timetable.add(route, step)
+        self._stands.add(flight)
+        self._place(self._network.after_flight(state, route, step))
+        return flight
+
+    def undo(self, keep: int) -> None:
+        """Take back all but the first `keep` flights. Note `len(plan)` before a trial, and pass it here."""
+        while len(self._added) > keep:
+            flight, before = self._added.pop()
+            self._by_pair[flight.pair].pop()
+            self._timetable.remove(self._network.route(*flight.pair), flight.takeoff)
+            self._stands.remove(flight)
+            self._place(before)
+
+    def takeoffs(self, pair: Pair) -> dict[int, int]:
+        """When each of the pair's waiting requests leaves under this plan, by request id, if it does."""
+        flights = sorted((*self.view.departures.get(pair, ()), *self._by_pair.get(pair, ())), key=lambda f: f.takeoff)
+        return expected_takeoffs(self._network, self.view.queues.get(pair, ()), flights)
+
+    def serves(self, request: Request) -> bool:
+        """Whether a flight, scheduled or in this plan, will take the request."""
+        return request.id in self.takeoffs(request.pair)
+
+    def conjure(self, vertiport: str) -> Aircraft:
+        """A new aircraft, for a policy that declares an unlimited fleet."""
+        if not self._network.unlimited_fleet:
+            raise UnsafePlan("an aircraft out of nowhere breaks rule 5 (turnaround)")
+        aircraft = Aircraft(self.view._next_flight + len(self), vertiport, 0, self._network.fleet[0].kwh)
+        self._place(aircraft)
+        return aircraft
+
+    def check(self) -> None:
+        """Raise `UnsafePlan` if the plan as a whole parks more aircraft at a vertiport than it has stands."""
+        if self._stands.limits and (flight := self._stands.overfilled_by(self.flights)):
+            raise UnsafePlan(
+                f"the flight of aircraft {flight.aircraft} to {flight.destination} at step {flight.takeoff} breaks "
+                "the rule of stands: every stand there is held. Fly another aircraft away in an earlier step"
+            )
+
+    def _place(self, aircraft: Aircraft) -> None:
+        if before := self._aircraft.get(aircraft.id):
+            del self._places[before.at][aircraft.id]
+        self._aircraft[aircraft.id] = self._places[aircraft.at][aircraft.id] = aircraft

@@ -1,0 +1,48 @@
+"""The built-in policies, and how any policy is found by name. Each is imported only when it is asked for."""
+
+import importlib
+import importlib.util
+import sys
+import traceback
+from pathlib import Path
+
+from central_planner.policy import Policy
+from shared.errors import BadInput, suggest
+
+BUILT_IN = {
+    "vertisync": "vertisync:VertiSync",
+    "vertisync-literal": "literal:LiteralVertiSync",
+    "rolling": "rolling:Rolling",
+    "fcfs": "fcfs:FirstComeFirstServed",
+    "fcfs-unlimited": "fcfs:UnlimitedFleet",
+}
+DEFAULT = "vertisync"
+
+
+def find_policy(name: str) -> type[Policy]:
+    """A built-in policy by name, or a user's as `file.py:ClassName`."""
+    if name in BUILT_IN:
+        module, _, class_name = BUILT_IN[name].partition(":")
+        policy: type[Policy] = getattr(importlib.import_module(f"{__name__}.{module}"), class_name)
+        return policy
+    file, _, class_name = name.rpartition(":")
+    if not file.endswith(".py"):
+        raise BadInput(f"There is no policy {name!r}. {suggest(name, BUILT_IN)} Name your own as file.py:ClassName.")
+    return _from_file(Path(file), class_name)
+
+
+def _from_file(path: Path, class_name: str) -> type[Policy]:
+    spec = importlib.util.spec_from_file_location(f"vertisync_policy_{path.stem}", path)
+    if not path.is_file() or spec is None or spec.loader is None:
+        raise BadInput(f"{path}: there is no such policy file. Check the path.")
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+    except Exception as error:
+        raise BadInput(
+            f"{path}: the file fails to load. Mend this:\n{''.join(traceback.format_exception(error))}"
+        ) from error
+    policy = getattr(module, class_name, None)
+    if not (isinstance(policy, type) and issubclass(policy, Policy)):
+        raise BadInput(f"{path}: {class_name!r} is not a policy there. Write `class {class_name}(vertisync.Policy)`.")
+    return policy

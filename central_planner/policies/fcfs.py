@@ -1,0 +1,58 @@
+"""First come, first served: the baseline, with a real fleet and with the paper's unlimited one."""
+
+from central_planner.dispatch import serve
+from central_planner.plan import Plan
+from central_planner.policy import Policy
+from central_planner.view import View
+from shared.disruptions import FOREVER
+from shared.messages import Flight, Request
+from shared.network import Pair
+
+
+class FirstComeFirstServed(Policy):
+    """Each request in turn gets the aircraft that can be there first, and the earliest safe steps.
+
+    Nothing is moved ahead of need. A request rides a flight that is already scheduled, such as an empty one that
+    fetches an aircraft, unless a flight of its own would leave sooner.
+    """
+
+    stateless = True
+
+    def plan(self, view: View) -> Plan | None:
+        turns = sorted({*view.unplanned, *view.new_requests}, key=lambda request: request.id)
+        if not turns:
+            return None
+        plan = Plan(view)
+        soonest: dict[Pair, int] = {}
+        for request in turns:
+            latest = _latest_of_use(plan, request)
+            if soonest.get(request.pair, view.first_step) > latest:
+                continue
+            keep = len(plan)
+            flight = self._serve(plan, request)
+            if flight is None or flight.takeoff > latest:
+                soonest[request.pair] = flight.takeoff if flight else FOREVER
+                plan.undo(keep)
+        return plan
+
+    def _serve(self, plan: Plan, request: Request) -> Flight | None:
+        return serve(plan, request.origin, request.destination)
+
+
+class UnlimitedFleet(FirstComeFirstServed):
+    """The paper's baseline: an aircraft appears wherever one is needed. It is a yardstick, not a fleet."""
+
+    unlimited_fleet = True
+
+    def _serve(self, plan: Plan, request: Request) -> Flight | None:
+        aircraft = plan.conjure(request.origin)
+        step = plan.earliest(aircraft.id, request.destination)
+        return None if step is None else plan.add(aircraft.id, request.destination, step)
+
+
+def _latest_of_use(plan: Plan, request: Request) -> int:
+    """The last takeoff step at which one more flight would help the request."""
+    if (planned := plan.takeoffs(request.pair).get(request.id)) is not None:
+        return planned - 1
+    patience = plan.view.network.patience
+    return FOREVER - 1 if patience is None else request.step + patience

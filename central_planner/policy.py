@@ -1,0 +1,21 @@
+"""The one interface behind which every policy stands."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from central_planner.plan import Plan
+from central_planner.view import View
+
+
+class Policy(ABC):
+    """A policy is made with no arguments. For runs to repeat, it must use no clock and no unseeded randomness."""
+
+    stateless: ClassVar[bool] = False
+    """True if a plan depends on the view alone. A restarted planner then need not call it for past steps."""
+
+    unlimited_fleet: ClassVar[bool] = False
+    """True for a yardstick that conjures its aircraft."""
+
+    @abstractmethod
+    def plan(self, view: View) -> Plan | None:
+        """Called in every step. Return a `Plan(view)` with the flights to add, or None."""

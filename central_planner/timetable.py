@@ -1,0 +1,56 @@
+"""The steps at which each waypoint, approach and departure is taken: rules 2, 3 and 4."""
+
+from collections import defaultdict
+
+from shared.network import Network, Route
+from shared.pads import pads_needed
+
+
+class Timetable:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self.open_pads = {vertiport.id: vertiport.pads for vertiport in network.vertiports}
+        self.takeoffs: defaultdict[str, set[int]] = defaultdict(set)
+        self.landings: defaultdict[str, set[int]] = defaultdict(set)
+        self.waypoints: defaultdict[str, set[int]] = defaultdict(set)
+
+    def copy(self) -> "Timetable":
+        other = Timetable(self._network)
+        other.open_pads.update(self.open_pads)
+        other.takeoffs.update({place: steps.copy() for place, steps in self.takeoffs.items()})
+        other.landings.update({place: steps.copy() for place, steps in self.landings.items()})
+        other.waypoints.update({place: steps.copy() for place, steps in self.waypoints.items()})
+        return other
+
+    def add(self, route: Route, takeoff: int) -> None:
+        self.takeoffs[route.origin].add(takeoff)
+        self.landings[route.destination].add(takeoff + route.steps)
+        for waypoint, offset in route.waypoints:
+            self.waypoints[waypoint].add(takeoff + offset)
+
+    def remove(self, route: Route, takeoff: int) -> None:
+        self.takeoffs[route.origin].discard(takeoff)
+        self.landings[route.destination].discard(takeoff + route.steps)
+        for waypoint, offset in route.waypoints:
+            self.waypoints[waypoint].discard(takeoff + offset)
+
+    def conflict(self, route: Route, takeoff: int) -> str | None:
+        """The rule that one more flight would break, if any."""
+        origin, destination = route.pair
+        landing = takeoff + route.steps
+        if takeoff in self.takeoffs[origin]:
+            return "rule 3 (departure): its origin has another takeoff in that step"
+        if landing in self.landings[destination]:
+            return "rule 3 (approach): its destination has another landing in that step"
+        for waypoint, offset in route.waypoints:
+            if takeoff + offset in self.waypoints[waypoint]:
+                return f"rule 2 (slots): another flight is at {waypoint} at step {takeoff + offset}"
+        if not self._has_pad(origin, takeoff, landing=False):
+            return "rule 4 (pads): no pad at its origin is free for the takeoff"
+        if not self._has_pad(destination, landing, landing=True):
+            return "rule 4 (pads): no pad at its destination is free for the landing"
+        return None
+
+    def _has_pad(self, vertiport: str, step: int, landing: bool) -> bool:
+        pads, k = self.open_pads[vertiport], self._network.pad_separation
+        return pads >= k or pads_needed(self.takeoffs[vertiport], self.landings[vertiport], k, step, landing) <= pads

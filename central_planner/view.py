@@ -1,0 +1,76 @@
+"""What a policy sees."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from central_planner.airways import Airways
+from central_planner.timetable import Timetable
+from shared.boarding import boarders
+from shared.messages import Flight, Request
+from shared.network import Aircraft, Network, Pair
+
+
+@dataclass(frozen=True)
+class View:
+    """The network as the planner believes it to be, read-only. It holds no demand rate and nothing of the future.
+
+    Flights that are already scheduled stay so: a plan adds to them. A view is good only for the call that got it.
+    """
+
+    network: Network
+    step: int
+    first_step: int
+    """The earliest takeoff that a new flight can make: `step`, unless the radio is slow or lossy."""
+    aircraft: Mapping[int, Aircraft]
+    """Each aircraft as it will be after its last scheduled flight. Grounded ones are left out."""
+    grounded: Mapping[int, Aircraft]
+    queues: Mapping[Pair, tuple[Request, ...]]
+    """The requests that wait, oldest first, whether or not a flight is scheduled for them."""
+    departures: Mapping[Pair, tuple[Flight, ...]]
+    """The scheduled flights that have yet to board from those queues, in order."""
+    new_requests: tuple[Request, ...]
+    """Those first heard of in this step, oldest first."""
+    requests_seen: Mapping[Pair, int]
+    """How many requests each pair has had since the start."""
+    passengers_seen: Mapping[Pair, int]
+    airways: Airways
+    memo: str
+    """The `memo` of the last plan. It survives a restart of the planner."""
+    _timetable: Timetable = field(repr=False)
+    _recent: Iterable[Request] = field(repr=False)
+    _next_flight: int = field(repr=False)
+
+    @cached_property
+    def recent_requests(self) -> tuple[Request, ...]:
+        """The requests of the last three hours, flown or not, in the order in which they were heard of."""
+        return tuple(self._recent)
+
+    @cached_property
+    def unplanned(self) -> tuple[Request, ...]:
+        """The requests that no scheduled flight will take, oldest first."""
+        left: list[Request] = []
+        for pair, queue in self.queues.items():
+            planned = expected_takeoffs(self.network, queue, self.departures.get(pair, ()))
+            if len(planned) < len(queue):
+                left += [request for request in queue if request.id not in planned]
+        return tuple(sorted(left, key=lambda request: request.id))
+
+    def timetable(self) -> Timetable:
+        """A copy of the steps that scheduled flights take at each vertiport and waypoint, and of the open pads."""
+        return self._timetable.copy()
+
+
+def expected_takeoffs(network: Network, queue: tuple[Request, ...], flights: Iterable[Flight]) -> dict[int, int]:
+    """When each of one pair's requests would leave on these flights, by request id. Both are in order."""
+    takeoffs: dict[int, int] = {}
+    head, seats, patience = 0, network.seats, network.patience
+    for flight in flights:
+        while patience is not None and head < len(queue) and queue[head].step + patience < flight.takeoff:
+            head += 1
+        if head == len(queue):
+            break
+        for request in boarders(queue[head : head + (seats or 1)], seats, flight.cutoff):
+            takeoffs[request.id] = flight.takeoff
+            head += 1
+    return takeoffs

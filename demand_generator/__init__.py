@@ -1,0 +1,1 @@
+"""The source of requests: Poisson, Bernoulli or recorded trips."""

@@ -1,0 +1,45 @@
+"""The requests of a run. They depend on the demand and the seed alone."""
+
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from shared.demand import Demand, Trip
+from shared.messages import Request
+from shared.network import Network
+
+
+def requests(network: Network, demand: Demand, seed: int) -> Iterator[Request]:
+    """Every request, in order. A party larger than an aircraft becomes several, all full but the last."""
+    rng = np.random.default_rng(seed)
+    trips = _recorded(demand, rng) if demand.process == "trips" else _drawn(demand, network.end_step, rng)
+    ids = count(1)
+    for trip in trips:
+        seats = network.seats or trip.passengers
+        party = 0
+        for left in range(trip.passengers, 0, -seats):
+            id = next(ids)
+            if trip.passengers > seats:
+                party = party or id
+            yield Request(id, trip.origin, trip.destination, trip.step, min(left, seats), party)
+
+
+def _drawn(demand: Demand, end_step: int, rng: np.random.Generator) -> Iterator[Trip]:
+    rates = np.array([rate.per_step for rate in demand.rates])
+    for step in range(end_step):
+        means = rates * demand.factor(step)
+        counts = rng.poisson(means) if demand.process == "poisson" else rng.random(len(means)) < means
+        made = np.repeat(np.arange(len(means)), counts)
+        if len(made) > 1:
+            rng.shuffle(made)  # Otherwise the pairs listed first would always be ahead within a step.
+        for index in made.tolist():
+            yield Trip(step, demand.rates[index].origin, demand.rates[index].destination)
+
+
+def _recorded(demand: Demand, rng: np.random.Generator) -> Iterator[Trip]:
+    """A scale of 1.3 makes every trip once, and a second time with probability 0.3."""
+    whole, part = divmod(demand.scale, 1)
+    for trip in demand.trips:
+        for _ in range(int(whole) + (part > 0 and rng.random() < part)):
+            yield trip

@@ -1,0 +1,1 @@
+"""The operator of one vertiport: queues, landing bookings, clearances and pads."""

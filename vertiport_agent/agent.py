@@ -1,0 +1,176 @@
+"""A vertiport's operator. It trusts no schedule.
+
+One flight, top to bottom: the destination hears the `Schedule` and books the landing; the origin hears the
+`Booking` and clears the takeoff; at `Takeoff` the origin picks a pad and boards whoever has waited longest; at
+`Landing` the destination picks a pad.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+
+from shared.agent import Agent, Letter, Moment, Phase, Post, Reply, Reporter
+from shared.boarding import boarders
+from shared.disruptions import Disruptions
+from shared.messages import (
+    FLEET,
+    PLANNER,
+    Abandoned,
+    Arrival,
+    Boarded,
+    Booking,
+    Cancellation,
+    Clearance,
+    Flight,
+    Landing,
+    Parked,
+    Poll,
+    QueueReport,
+    Reason,
+    Refusal,
+    Request,
+    Schedule,
+    Takeoff,
+    vertiport_name,
+)
+from shared.network import Network
+from vertiport_agent.apron import Apron
+
+
+class VertiportOperator(Agent):
+    def __init__(self, network: Network, id: str, disruptions: Disruptions) -> None:
+        self._network = network
+        self._id = id
+        self._disruptions = disruptions
+        self._apron = Apron(network, network.vertiport(id))
+        self._queues: dict[str, deque[Request]] = {}  # by destination
+        self._joined: list[Request] = []
+        self._left: list[Request] = []
+        self._reporter = Reporter()
+        self._changes = deque(disruptions.changes)
+        self._step = -1
+        self._posts: list[Post] = []
+
+    def handle(self, now: Moment, mail: Sequence[Letter]) -> Reply:
+        self._posts = []
+        if now.step > self._step:
+            self._begin_step(now.step)
+        for letter in mail:
+            match letter.body:
+                case Arrival(requests):
+                    self._queue(requests)
+                case Schedule(flights):
+                    for flight in flights:
+                        if flight.destination == self._id:
+                            self._book(flight, letter.step)
+                case Booking(flight) as booking:
+                    if flight.origin == self._id and letter.sender == vertiport_name(flight.destination):
+                        self._clear(booking)
+                case Cancellation(flight):
+                    self._apron.release(flight)
+                case Takeoff(flight) if flight.origin == self._id:
+                    self._depart(flight)
+                case Takeoff(flight):
+                    self._apron.note_airborne(flight)
+                case Landing(flight):
+                    self._posts.append(Post((), Parked(flight.id, self._apron.land(flight))))
+                case Poll():
+                    self._reporter.polled = True
+        self._move_aircraft(mail)
+        if self._reporter.due(now):
+            self._report(now)
+        return Reply(tuple(self._posts), self._alarm(now))
+
+    def _queue(self, requests: Sequence[Request]) -> None:
+        for request in requests:
+            self._queues.setdefault(request.destination, deque()).append(request)
+        self._joined += requests
+        self._reporter.news = True
+
+    def _book(self, flight: Flight, issued: int) -> None:
+        if reason := self._objection(flight) or self._apron.book_landing(flight, self._step):
+            self._refuse(flight, reason, issued)
+        elif (booked := self._apron.booked_at(flight)) is not None:
+            self._posts.append(Post((vertiport_name(flight.origin),), Booking(flight, issued, booked)))
+
+    def _clear(self, booking: Booking) -> None:
+        flight = booking.flight
+        if reason := self._objection(flight) or self._apron.book_takeoff(flight):
+            self._refuse(flight, reason, booking.issued)
+        else:
+            self._posts.append(Post((FLEET,), Clearance(flight, booking.issued, booking.booked)))
+
+    def _depart(self, flight: Flight) -> None:
+        pad = self._apron.take_off(flight)
+        queue = self._queues.get(flight.destination, deque())
+        aboard = [queue.popleft() for _ in boarders(queue, self._network.seats, flight.cutoff)]
+        self._posts.append(Post((), Boarded(flight.id, pad, tuple(request.id for request in aboard))))
+        self._left += aboard
+        self._reporter.news = True
+
+    def _move_aircraft(self, mail: Sequence[Letter]) -> None:
+        """Pads see takeoffs first, but stands see landings first: with no turnaround, one aircraft can do both."""
+        for letter in mail:
+            if isinstance(letter.body, Landing):
+                self._apron.park(letter.body.flight)
+        for letter in mail:
+            if isinstance(letter.body, Takeoff) and letter.body.flight.origin == self._id:
+                self._apron.unpark(letter.body.flight)
+
+    def _objection(self, flight: Flight) -> Reason | None:
+        if not self._network.has_route(*flight.pair):
+            return Reason.ROUTE
+        route = self._network.route(*flight.pair)
+        if flight.landing != flight.takeoff + route.steps:
+            return Reason.ROUTE
+        if flight.takeoff < self._step:
+            return Reason.LATE
+        return Reason.CLOSURE if self._disruptions.blocks(route, self._step) else None
+
+    def _refuse(self, flight: Flight, reason: Reason, issued: int) -> None:
+        self._posts.append(Post((PLANNER,), Refusal(flight, reason, issued)))
+
+    def _begin_step(self, step: int) -> None:
+        self._step = step
+        self._apron.expire(step)
+        if self._changes and self._changes[0] <= step:
+            self._changes.popleft()
+            self._follow_closures()
+        if self._network.patience is not None:
+            self._lose_the_impatient(step - self._network.patience)
+
+    def _follow_closures(self) -> None:
+        pads = self._network.vertiport(self._id).pads
+        open_pads = max(0, pads - self._disruptions.closed_pads(self._id, self._step))
+        self._reporter.news |= open_pads != self._apron.open_pads
+        if self._disruptions.pads_closed_since(self._id, self._step - 1, self._step):
+            for flight in self._apron.close(open_pads):
+                self._refuse(flight, Reason.CLOSURE, self._step)
+        else:
+            self._apron.reopen(open_pads)
+
+    def _lose_the_impatient(self, oldest_step: int) -> None:
+        gone = []
+        for queue in self._queues.values():
+            while queue and queue[0].step < oldest_step:
+                gone.append(queue.popleft())
+        if gone:
+            self._posts.append(Post((), Abandoned(tuple(request.id for request in gone))))
+            self._left += gone
+            self._reporter.news = True
+
+    def _report(self, now: Moment) -> None:
+        whole = self._reporter.polled
+        joined = [request for queue in self._queues.values() for request in queue] if whole else self._joined
+        left = () if whole else tuple(self._left)
+        report = QueueReport(self._reporter.serial, whole, tuple(joined), left, self._apron.open_pads)
+        self._posts.append(Post((PLANNER,), report))
+        self._joined, self._left = [], []
+        self._reporter.sent(now)
+
+    def _alarm(self, now: Moment) -> Moment:
+        alarms = [self._reporter.alarm(now)]
+        if self._changes:
+            alarms.append(Moment(self._changes[0], Phase.ARRIVE))
+        if (patience := self._network.patience) is not None:
+            alarms += [Moment(queue[0].step + patience + 1, Phase.ARRIVE) for queue in self._queues.values() if queue]
+        return min(alarms)
