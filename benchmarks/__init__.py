@@ -1,0 +1,1 @@
+"""Speed, memory and waits. `python -m benchmarks` runs them all; docs/benchmarks.md has the current figures."""

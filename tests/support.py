@@ -1,0 +1,70 @@
+"""What many tests share: small scenarios, views for policies, and the real command line."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import tomli_w
+
+from central_planner.picture import Picture
+from shared.messages import QueueReport, Request
+from vertisync.inputs.scenario import build_scenario
+
+ROOT = Path(__file__).parent.parent
+
+
+def triangle(**changes):
+    """The document of a scenario that runs in a blink: A and B share a waypoint to C, and the pads bind."""
+    return {
+        "format": 1,
+        "name": "triangle",
+        "clock": {"start": "06:00", "end": "06:30", "step_minutes": 0.5},
+        "operations": {"pad_separation_minutes": 2, "turnaround_minutes": 1},
+        "vertiports": [
+            {"id": "A", "lat": 34.0, "lon": -118.4, "pads": 2, "aircraft": 3},
+            {"id": "B", "lat": 34.0, "lon": -118.2, "pads": 1, "aircraft": 1},
+            {"id": "C", "lat": 34.15, "lon": -118.3, "pads": 2},
+        ],
+        "network": {
+            "waypoints": [{"id": "W", "lat": 34.05, "lon": -118.3}],
+            "links": [
+                {"from": start, "to": end, "minutes": minutes}
+                for start, end, minutes in [("A", "W", 1), ("B", "W", 1), ("W", "C", 2), ("C", "A", 3), ("C", "B", 3)]
+            ],
+        },
+        "demand": {
+            "process": "poisson",
+            "pairs": [{"from": "A", "to": "C", "per_hour": 12}, {"from": "B", "to": "C", "per_hour": 8}],
+        },
+    } | changes
+
+
+def triangle_scenario(settings=None, **changes):
+    return build_scenario(triangle(**changes)).changed(settings)
+
+
+def write_toml(path, document):
+    path.write_text(tomli_w.dumps(document), encoding="utf-8")
+    return path
+
+
+def first_view(network, pairs):
+    """What a policy sees at step 0, with one request waiting for each of these (origin, destination) pairs."""
+    picture = Picture(network)
+    requests = [Request(number, *pair, 0) for number, pair in enumerate(pairs, 1)]
+    for vertiport in network.vertiports:
+        queue = tuple(request for request in requests if request.origin == vertiport.id)
+        picture.hear_vertiport(vertiport.id, 0, QueueReport(0, True, queue, (), vertiport.pads))
+    return picture.view(0, 0, "")
+
+
+def launch_command(*arguments):
+    return [sys.executable, str(ROOT / "launch.py"), *map(str, arguments)]
+
+
+def launch(*arguments, cwd=None, env=None):
+    """Run the command line as a user would."""
+    return subprocess.run(
+        launch_command(*arguments), cwd=cwd, env=os.environ | (env or {}), capture_output=True, text=True, timeout=280
+    )

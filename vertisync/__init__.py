@@ -1,0 +1,1 @@
+"""Schedule and simulate air-taxi networks."""

@@ -1,0 +1,66 @@
+"""The command line. Each command is a module here, imported only when it is used."""
+
+import importlib
+import sys
+
+import click
+
+from shared.errors import BadInput, RunFailed
+
+COMMANDS = (
+    "run",
+    "check",
+    "report",
+    "export",
+    "new",
+    "compare",
+    "sweep",
+    "size",
+    "capacity",
+    "paper",
+    "resume",
+    "log",
+    "keys",
+    "coordinator",
+    "agent",
+)
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"{__name__}.{cmd_name}").command
+        return command
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if args and args[0].startswith("-") and args[0] not in ("--help", "-h", "--version"):
+            args = ["run", *args]
+        return super().parse_args(ctx, args)
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="vertisync")
+def vertisync() -> None:
+    """Schedule and simulate air-taxi networks. With no command, this is `run`: try `--scenario la`."""
+
+
+def main() -> None:
+    """Exit status: 0 done, 1 the run failed or the audit found a violation, 2 bad input, 130 interrupted."""
+    try:
+        sys.exit(vertisync.main(prog_name="vertisync", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except (BadInput, RunFailed) as error:
+        click.echo(f"Error: {error}", err=True)
+        sys.exit(2 if isinstance(error, BadInput) else 1)
+    except (click.Abort, KeyboardInterrupt):
+        click.echo("Interrupted.", err=True)
+        sys.exit(130)
+    except OSError as error:
+        click.echo(f"Error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}.", err=True)
+        sys.exit(1)

@@ -1,0 +1,62 @@
+"""Options that several commands share."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from central_planner.policies import BUILT_IN, DEFAULT
+from shared.errors import BadInput
+from vertisync.inputs.faults import NO_FAULTS, load_faults
+from vertisync.inputs.overrides import parse_value
+from vertisync.inputs.scenario import load_scenario
+
+PATH = click.Path(path_type=Path)
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON, and nothing else.")
+out_option = click.option("--out", type=PATH, metavar="DIR", help="The folder to write. Default: a new one in runs/.")
+seed_option = click.option("--seed", type=click.IntRange(0, 2**63 - 1), metavar="N", default=1, help="Default: 1.")
+policy_option = click.option(
+    "--policy", default=DEFAULT, metavar="P", help=f"{', '.join(BUILT_IN)}, or file.py:ClassName. Default: {DEFAULT}."
+)
+faults_option = click.option(
+    "--faults",
+    metavar="NAME|FILE",
+    callback=lambda context, parameter, name: NO_FAULTS if name is None else load_faults(name),
+    help="A fault file, or one that is built in: crashes, disruption, radio.",
+)
+
+
+def scenario_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give the command one argument, `scenario`, loaded with every change that the options ask for."""
+
+    @click.option("--scenario", required=True, metavar="NAME|FILE", help="A TOML file, or la, la-full or metro.")
+    @click.option("--trips", type=PATH, metavar="FILE", help="Recorded trips, in place of the scenario's demand.")
+    @click.option("--aircraft", type=int, metavar="N", help="The fleet's size, spread in the scenario's proportions.")
+    @click.option("--demand-scale", type=float, metavar="X", help="Multiply the demand.")
+    @click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="Such as vertiports.DTW.pads=4.")
+    @functools.wraps(command)
+    def load(
+        scenario: str,
+        trips: Path | None,
+        aircraft: int | None,
+        demand_scale: float | None,
+        settings: tuple[str, ...],
+        **others: Any,
+    ) -> Any:
+        changes = dict(map(_setting, settings))
+        loaded = load_scenario(scenario, changes, aircraft=aircraft, demand_scale=demand_scale, trips=trips)
+        return command(scenario=loaded, **others)
+
+    return load
+
+
+def _setting(text: str) -> tuple[str, object]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise BadInput(
+            f"--set {text}: it has no value. Write it as KEY=VALUE, such as operations.turnaround_minutes=5."
+        )
+    return key.strip(), parse_value(value.strip())

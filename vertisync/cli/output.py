@@ -1,0 +1,98 @@
+"""Results go to standard output, and progress to standard error. Users' text is never read as markup."""
+
+import json
+import shlex
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+import click
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from vertisync.results.result import Result
+
+SHOWN = 10
+"""How many violations, or pairs with unserved requests, are listed."""
+
+
+def print_json(document: object) -> None:
+    click.echo(json.dumps(document, indent=2))
+
+
+def print_table(rows: Iterable[Sequence[object]], header: Sequence[str] = (), title: str = "") -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_header=bool(header), show_edge=False)
+    for name in header:
+        table.add_column(Text(name), overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(str(cell)) for cell in row))
+    if title:
+        click.secho(title, bold=True)
+    console = Console()
+    if not console.is_terminal:
+        console.width = 200
+    console.print(table)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[float, float, str], None]]:
+    """Gives a function of how much is done, of how much, and a label. Only a terminal shows the bar."""
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("Starting", total=None)
+        yield lambda done, total, label: bar.update(task, completed=done, total=total, description=label)
+
+
+def show_result(result: Result, as_json: bool) -> int:
+    """Print a run's summary, and return the exit status."""
+    summary = result.summary | {"violations": len(result.violations)}
+    if as_json:
+        print_json(summary | {"folder": str(result.folder)})
+    else:
+        print_table(_figures(result), title=f"{summary['scenario']} under {summary['policy']}, seed {summary['seed']}")
+        for pair in summary["unserved_pairs"][:SHOWN]:
+            click.echo(
+                f"Unserved: {pair['requests']} from {pair['origin']} to {pair['destination']}: {pair['reason']}."
+            )
+        for violation in result.violations[:SHOWN]:
+            click.echo(f"Violation of {violation}.")
+        click.echo(
+            f"The results are in {result.folder}. To see them: vertisync report {shlex.quote(str(result.folder))} --open"
+        )
+    return 1 if result.violations else 0
+
+
+def _figures(result: Result) -> Iterator[tuple[str, object]]:
+    summary, clock = result.summary, result.scenario.clock
+    if summary["unlimited_fleet"]:
+        yield "Yardstick", "aircraft appear wherever one is needed; no real fleet can fly this"
+    yield "Requests", summary["requested"]
+    yield (
+        "Flown",
+        f"{summary['served']} ({summary['served_by_end']} took off before {clock.time_at(clock.end_step)[:-3]})",
+    )
+    if summary["unserved"]:
+        yield "Unserved", f"{summary['unserved']}, marked in trips.csv"
+    left = f"{summary['abandoned']} left unflown ({summary['abandoned_share']:.1%})"
+    impatient = result.scenario.network.patience is not None
+    if summary["served"]:
+        yield "Mean wait", f"{summary['mean_wait_minutes']:.1f} min" + (f"; {left}" if impatient else "")
+        yield "95th percentile", f"{summary['p95_wait_minutes']:.1f} min"
+        yield "Longest wait", f"{summary['max_wait_minutes']:.1f} min"
+    elif impatient:
+        yield "Abandoned", left
+    yield "Flights", f"{summary['flights']} ({summary['empty_flights']} empty)"
+    if summary["load_factor"] is not None:
+        yield "Load factor", f"{summary['load_factor']:.0%} of the seats on flights with passengers"
+    if summary["split_parties"]:
+        yield "Split parties", f"{summary['split_parties']} were larger than an aircraft"
+    for label, key in (("Refused flights", "refused_flights"), ("Cancelled flights", "cancelled_flights")):
+        if summary[key]:
+            yield label, ", ".join(f"{reason} {count}" for reason, count in summary[key].items())
+    for label, key in (("Lost messages", "lost_messages"), ("Bad messages", "bad_messages"), ("Restarts", "restarts")):
+        if summary[key]:
+            yield label, summary[key]
+    yield "Audit", f"{len(result.violations)} violations" if result.violations else "no violation"

@@ -1,0 +1,1 @@
+"""Running a simulation: the lockstep clock, the simulated radio and the message log."""

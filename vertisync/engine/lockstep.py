@@ -1,0 +1,98 @@
+"""The one clock. It decides who is woken with which mail, and makes no traffic decision. It does no I/O."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Protocol
+
+from shared.agent import START, Letter, Moment, Phase, Post, Reply
+from shared.errors import RunFailed
+from shared.messages import Radio, role_of
+from vertisync.engine.radio import Airwaves
+
+MAX_ROUNDS = 1000
+"""In one phase. A flight needs four."""
+
+
+class Round(NamedTuple):
+    number: int
+    now: Moment
+    mail: dict[str, list[Letter]]
+    """For each agent that is woken, its letters in order of sender and number."""
+
+
+class Witness(Protocol):
+    def see(self, letter: Letter) -> None:
+        """Every message, as it is sent."""
+
+    def is_over(self, step: int) -> bool:
+        """Whether the run ends with this step."""
+
+
+class Lockstep:
+    """Call `next_round`, have each agent in it answer, and give the answers to `finish_round`.
+
+    The same answers always lead to the same rounds, so a log of the answers is enough to rebuild any agent.
+    """
+
+    def __init__(self, names: Sequence[str], witness: Witness, airwaves: Airwaves) -> None:
+        self.now = START
+        self.bad_messages = 0
+        self._witness = witness
+        self._airwaves = airwaves
+        self._roles = {name: role_of(name) for name in names}
+        self._sent = dict.fromkeys(names, 0)
+        self._alarms = dict.fromkeys(names, START)
+        self._mail: dict[str, list[Letter]] = {}
+        self._late: dict[int, dict[str, list[Letter]]] = {}
+        self._number = 0
+        self._rounds_in_phase = 0
+
+    def next_round(self) -> Round | None:
+        """None when the run is over."""
+        if not self._mail and not self._advance():
+            return None
+        mail, self._mail = self._mail, {}
+        self._number += 1
+        self._rounds_in_phase += 1
+        if self._rounds_in_phase > MAX_ROUNDS:
+            raise RunFailed(f"Step {self.now.step} never ends: {', '.join(sorted(mail))} keep getting mail.")
+        return Round(self._number, self.now, mail)
+
+    def finish_round(self, replies: Mapping[str, Reply]) -> None:
+        for sender in sorted(replies):
+            reply = replies[sender]
+            if reply.alarm is not None and reply.alarm > self.now:
+                self._alarms[sender] = reply.alarm
+            else:
+                self._alarms.pop(sender, None)
+            for post in reply.posts:
+                self._send(sender, post)
+
+    def _send(self, sender: str, post: Post) -> None:
+        if self._roles[sender] not in post.body.senders or not all(name in self._roles for name in post.to):
+            self.bad_messages += 1
+            return
+        step = self.now.step
+        self._sent[sender] += 1
+        letter = Letter(sender, self._sent[sender], step, post.body)
+        self._witness.see(letter)
+        by_radio = isinstance(post.body, Radio)
+        for receiver in post.to:
+            for delay in self._airwaves.delays(sender, receiver, step) if by_radio else (0,):
+                mail = self._late.setdefault(step + delay, {}) if delay else self._mail
+                mail.setdefault(receiver, []).append(letter)
+
+    def _advance(self) -> bool:
+        """Move to the next moment at which an alarm rings or late mail arrives."""
+        moments = list(self._alarms.values())
+        if self._late:
+            moments.append(Moment(min(self._late), Phase.ARRIVE))
+        if not moments:
+            return False
+        moment = min(moments)
+        if moment.step > self.now.step and self._witness.is_over(self.now.step):
+            return False
+        self.now, self._rounds_in_phase = moment, 0
+        self._mail = {name: [] for name, alarm in self._alarms.items() if alarm == moment}
+        for receiver, letters in self._late.pop(moment.step, {}).items():
+            self._mail[receiver] = sorted(letters, key=lambda letter: (letter.sender, letter.number))
+        return True

@@ -1,0 +1,123 @@
+"""Watches the messages of a run, builds its tables, and knows when it is over (rule 8)."""
+
+import math
+
+from central_planner.airways import Airways
+from shared.agent import HEARTBEAT_STEPS, Letter
+from shared.messages import (
+    Abandoned,
+    Arrival,
+    Boarded,
+    Cancellation,
+    Cycle,
+    Flight,
+    Parked,
+    Reason,
+    Refusal,
+    Schedule,
+    Takeoff,
+)
+from shared.network import Network
+from vertisync.inputs.faults import FaultPlan
+from vertisync.results.rows import CycleRow, FlightRow, MishapRow, TripRow
+
+
+def stall_steps(network: Network, faults: FaultPlan) -> int:
+    """How long nobody may leave a queue before a run counts as stuck.
+
+    It is several times the slowest errand: across the network, with a full recharge and a slow radio at each stop.
+    """
+    airways = Airways(network)
+    stops = max(len(path.nodes) for v in network.vertiports for path in airways.paths_from(v.id).values())
+    flight = max((route.steps + network.recharge_steps(route) for route in network.routes), default=0)
+    radio = 6 * math.ceil(sum(comms.latency_steps + comms.jitter_steps for comms in faults.comms))
+    errand = (stops + 1) * (flight + network.turnaround + network.pad_separation + radio + 2 * HEARTBEAT_STEPS)
+    lossy = any(0 < comms.drop < 1 for comms in faults.comms)
+    return errand * (20 if lossy else 4)
+
+
+class Recorder:
+    def __init__(self, end_step: int, last_fault_step: int, stall_steps: int) -> None:
+        self._end_step = end_step
+        self._stall_steps = stall_steps
+        self._last_hope = max(end_step, last_fault_step)
+        self._trips: dict[int, TripRow] = {}
+        self._flights: dict[int, FlightRow] = {}
+        self._unflown: dict[int, Flight] = {}
+        self._mishaps: dict[int, MishapRow] = {}
+        self.cycles: list[CycleRow] = []
+        self.waiting = 0
+        self.airborne = 0
+
+    def see(self, letter: Letter) -> None:
+        match letter.body:
+            case Arrival(requests):
+                self.waiting += len(requests)
+                for r in requests:
+                    self._trips[r.id] = TripRow(
+                        r.id, r.origin, r.destination, r.passengers, r.step, party=r.party or None
+                    )
+            case Cycle(flights, requests, status, solve_seconds):
+                row = CycleRow(
+                    len(self.cycles) + 1, letter.step, requests, round(solve_seconds, 6), len(flights), status
+                )
+                self.cycles.append(row)
+            case Schedule(flights):
+                self._unflown.update((flight.id, flight) for flight in flights if flight.id not in self._flights)
+            case Refusal(flight, reason) if flight.id in self._unflown:
+                self._mishaps.setdefault(flight.id, _mishap(flight, letter.step, "refused", reason, letter.sender))
+            case Cancellation(flight, reason) if flight.id in self._unflown:
+                self._mishaps.setdefault(flight.id, _mishap(flight, letter.step, "cancelled", reason, letter.sender))
+            case Takeoff(f, kwh):
+                self.airborne += 1
+                self._unflown.pop(f.id, None)
+                self._mishaps.pop(f.id, None)
+                self._flights[f.id] = FlightRow(
+                    f.id, f.aircraft, f.origin, f.destination, f.takeoff, f.landing, takeoff_kwh=round(kwh, 6) or None
+                )
+            case Boarded(id, pad, requests) if id in self._flights:
+                self._board(self._flights[id], pad, requests)
+            case Parked(id, pad) if id in self._flights:
+                self.airborne -= 1
+                self._flights[id].landing_pad = pad
+            case Abandoned(requests):
+                for trip in self._leave_queue(requests, letter.step):
+                    trip.status, trip.abandoned_step = "abandoned", letter.step
+
+    def is_over(self, step: int) -> bool:
+        if step < self._end_step or self.airborne:
+            return step > self._last_hope + 2 * self._stall_steps  # A policy that flies empty for ever.
+        return not self.waiting or step > self._last_hope + self._stall_steps
+
+    def flights(self) -> list[FlightRow]:
+        return sorted(self._flights.values(), key=lambda row: (row.takeoff_step, row.flight))
+
+    def trips(self) -> list[TripRow]:
+        return sorted(self._trips.values(), key=lambda row: row.request)
+
+    def mishaps(self, last_step: int) -> list[MishapRow]:
+        """Each flight that was broadcast and did not fly, with the first reason given. Silence means a lost message."""
+        rows = [
+            self._mishaps.get(id) or _mishap(flight, flight.takeoff, "cancelled", Reason.LOST, "")
+            for id, flight in self._unflown.items()
+            if id in self._mishaps or flight.takeoff <= last_step
+        ]
+        return sorted(rows, key=lambda row: (row.step, row.flight))
+
+    def _board(self, flight: FlightRow, pad: int, requests: tuple[int, ...]) -> None:
+        flight.takeoff_pad = pad
+        for trip in self._leave_queue(requests, flight.takeoff_step):
+            flight.passengers += trip.passengers
+            trip.status, trip.flight = "flown", flight.flight
+            trip.takeoff_step, trip.landing_step = flight.takeoff_step, flight.landing_step
+
+    def _leave_queue(self, requests: tuple[int, ...], step: int) -> list[TripRow]:
+        trips = [trip for id in requests if (trip := self._trips.get(id)) and trip.status == "unserved"]
+        if trips:
+            self.waiting -= len(trips)
+            self._last_hope = max(self._last_hope, step)
+        return trips
+
+
+def _mishap(flight: Flight, step: int, outcome: str, reason: Reason, by: str) -> MishapRow:
+    return MishapRow(flight.id, flight.aircraft, *flight.pair, flight.takeoff, step, outcome, reason.value, by)

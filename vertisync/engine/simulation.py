@@ -1,0 +1,71 @@
+"""One run, apart from where its agents live: their briefings, the clock and the record."""
+
+from dataclasses import dataclass
+
+import msgspec
+
+from central_planner.policies import DEFAULT, find_policy
+from shared.messages import DEMAND, FLEET, PLANNER, vertiport_name
+from vertisync.engine.briefing import Briefing, DemandBriefing, FleetBriefing, PlannerBriefing, VertiportBriefing
+from vertisync.engine.lockstep import Lockstep
+from vertisync.engine.radio import Airwaves
+from vertisync.engine.recorder import Recorder, stall_steps
+from vertisync.inputs.faults import NO_FAULTS, Faults
+from vertisync.inputs.scenario import Scenario
+from vertisync.results.audit import audit
+from vertisync.results.result import Result
+from vertisync.results.summary import summarise
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that decides a run's results."""
+
+    scenario: Scenario
+    policy: str = DEFAULT
+    seed: int = 1
+    faults: Faults = NO_FAULTS
+
+
+class Simulation:
+    def __init__(self, setup: Setup) -> None:
+        """Raises `BadInput` before anything has started."""
+        self.setup = setup
+        self.fault_plan = setup.faults.plan(setup.scenario, setup.seed)
+        unlimited = find_policy(setup.policy).unlimited_fleet
+        self.network = network = msgspec.structs.replace(setup.scenario.network, unlimited_fleet=unlimited)
+        disruptions = self.fault_plan.disruptions
+        self.briefings: dict[str, Briefing] = {
+            PLANNER: PlannerBriefing(network, setup.policy),
+            FLEET: FleetBriefing(network, disruptions),
+            DEMAND: DemandBriefing(network, setup.scenario.demand, setup.seed),
+        }
+        for vertiport in network.vertiports:
+            self.briefings[vertiport_name(vertiport.id)] = VertiportBriefing(network, vertiport.id, disruptions)
+        self.recorder = Recorder(network.end_step, self.fault_plan.last_change, stall_steps(network, self.fault_plan))
+        self._airwaves = Airwaves(self.fault_plan.comms, setup.seed)
+        self.lockstep = Lockstep(list(self.briefings), self.recorder, self._airwaves)
+
+    def result(self, restarts: int = 0) -> Result:
+        """The audited result, once the last round is over."""
+        setup, recorder, last_step = self.setup, self.recorder, self.lockstep.now.step
+        flights, trips = recorder.flights(), recorder.trips()
+        violations = audit(setup.scenario, self.fault_plan.disruptions, flights, trips, self.network.unlimited_fleet)
+        mishaps = recorder.mishaps(last_step)
+        summary = summarise(setup.scenario, self.fault_plan, flights, trips, mishaps, last_step)
+        facts = {
+            "format": 1,
+            "scenario": setup.scenario.name,
+            "policy": setup.policy,
+            "seed": setup.seed,
+            "unlimited_fleet": self.network.unlimited_fleet,
+        }
+        counts = {
+            "violations": len(violations),
+            "restarts": restarts,
+            "lost_messages": self._airwaves.lost,
+            "bad_messages": self.lockstep.bad_messages,
+        }
+        return Result(
+            setup.scenario, setup.faults, facts | summary | counts, flights, trips, recorder.cycles, mishaps, violations
+        )

@@ -1,0 +1,1 @@
+"""Reading what users give us: scenarios, fault files and trips."""

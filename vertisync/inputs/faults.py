@@ -1,0 +1,251 @@
+"""Fault files, format 1, and what they mean for one scenario and seed."""
+
+import copy
+import random
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import tomli_w
+from pydantic import Field
+
+from shared.disruptions import FOREVER, Disruptions, Grounding, LinkClosure, PadClosure, Window
+from shared.errors import BadInput, suggest
+from shared.messages import agent_names
+from vertisync.inputs.documents import Mistake, Table, Time, locate, place, read_toml, validate
+from vertisync.inputs.scenario import Scenario
+
+Chance = Annotated[float, Field(ge=0, le=1)]
+Minutes = Annotated[float, Field(ge=0, le=24 * 60)]
+Milliseconds = Annotated[float, Field(ge=0, le=60_000)]
+
+
+class Timed(Table):
+    start: Time | None = None
+    end: Time | None = None
+
+
+class CommsTable(Timed):
+    sender: str = Field("*", alias="from")
+    receiver: str = Field("*", alias="to")
+    latency_minutes: Minutes = 0
+    jitter_minutes: Minutes = 0
+    drop: Chance = 0
+    duplicate: Chance = 0
+
+
+class OutageTable(Timed):
+    agent: str
+
+
+class ClosureTable(Timed):
+    vertiport: str | None = None
+    pads: Annotated[int, Field(ge=1)] | None = None
+    link: Annotated[list[str], Field(min_length=2, max_length=2)] | None = None
+
+
+class GroundingTable(Timed):
+    aircraft: Annotated[int, Field(ge=1)]
+
+
+class WireTable(Timed):
+    agent: str = "*"
+    latency_ms: Milliseconds = 0
+    jitter_ms: Milliseconds = 0
+    drop: Annotated[float, Field(ge=0, lt=1)] = 0
+    duplicate: Chance = 0
+
+
+class KillTable(Table):
+    agent: str
+    at: Time
+
+
+class FaultFile(Table):
+    format: Literal[1]
+    comms: list[CommsTable] = []
+    outages: list[OutageTable] = []
+    closures: list[ClosureTable] = []
+    groundings: list[GroundingTable] = []
+    wire: list[WireTable] = []
+    kills: list[KillTable] = []
+
+
+class Comms(Window, frozen=True):
+    """A poor radio in the simulated world. An outage is one that drops everything."""
+
+    senders: frozenset[str]
+    receivers: frozenset[str]
+    latency_steps: float = 0
+    jitter_steps: float = 0
+    drop: float = 0
+    duplicate: float = 0
+
+
+class Wire(Window, frozen=True):
+    """A poor link between the coordinator and these agents' processes."""
+
+    agents: frozenset[str]
+    latency_ms: float
+    jitter_ms: float
+    drop: float
+    duplicate: float
+
+
+@dataclass(frozen=True)
+class FaultPlan:
+    """The faults of one run, in steps, with wildcards spelt out and grounded aircraft drawn."""
+
+    comms: tuple[Comms, ...]
+    disruptions: Disruptions
+    wire: tuple[Wire, ...]
+    kills: tuple[tuple[int, str], ...]
+    """The step and the agent, in order."""
+
+    @property
+    def last_change(self) -> int:
+        """The last step at which a fault of the simulated world starts or ends."""
+        steps = {step for comms in self.comms for step in (comms.start, comms.end)} - {FOREVER}
+        return max((0, *steps, *self.disruptions.changes))
+
+
+@dataclass(frozen=True)
+class Faults:
+    file: FaultFile
+    source: str
+
+    def plan(self, scenario: Scenario, seed: int) -> FaultPlan:
+        try:
+            return _Planning(self.file, scenario).plan(seed)
+        except Mistake as mistake:
+            raise BadInput(f"{self.source}: {mistake}") from None
+
+    def save(self, path: Path) -> None:
+        path.write_text(tomli_w.dumps(self.file.document()), encoding="utf-8")
+
+
+def load_faults(name: str | Path) -> Faults:
+    """A fault file, or a built-in one by name."""
+    return _faults(read_toml(locate(name, "faults")), str(name))
+
+
+def build_faults(document: Mapping[str, Any]) -> Faults:
+    """Faults from a dictionary with the keys of a fault file."""
+    return _faults({"format": 1} | copy.deepcopy(dict(document)), "faults")
+
+
+def _faults(document: dict[str, Any], source: str) -> Faults:
+    try:
+        return Faults(validate(FaultFile, document), source)
+    except Mistake as mistake:
+        raise BadInput(f"{source}: {mistake}") from None
+
+
+NO_FAULTS = build_faults({})
+
+
+class _Planning:
+    def __init__(self, file: FaultFile, scenario: Scenario) -> None:
+        self._file = file
+        self._scenario = scenario
+        self._names = agent_names(scenario.network)
+
+    def plan(self, seed: int) -> FaultPlan:
+        closures = [self._closure(table, place("closures", index)) for index, table in enumerate(self._file.closures)]
+        disruptions = Disruptions(
+            pads=tuple(closure for closure in closures if isinstance(closure, PadClosure)),
+            links=tuple(closure for closure in closures if isinstance(closure, LinkClosure)),
+            groundings=self._groundings(seed),
+        )
+        return FaultPlan(self._comms(), disruptions, self._wire(), self._kills())
+
+    def _comms(self) -> tuple[Comms, ...]:
+        step_minutes, everyone = self._scenario.clock.step_minutes, frozenset(self._names)
+        comms = [
+            Comms(
+                *self._window(table, place("comms", index)),
+                self._agents(table.sender, place("comms", index, "from")),
+                self._agents(table.receiver, place("comms", index, "to")),
+                table.latency_minutes / step_minutes,
+                table.jitter_minutes / step_minutes,
+                table.drop,
+                table.duplicate,
+            )
+            for index, table in enumerate(self._file.comms)
+        ]
+        for index, outage in enumerate(self._file.outages):
+            window = self._window(outage, place("outages", index))
+            silent = self._agents(outage.agent, place("outages", index, "agent"))
+            comms += [Comms(*window, silent, everyone, drop=1), Comms(*window, everyone, silent, drop=1)]
+        return tuple(comms)
+
+    def _closure(self, table: ClosureTable, where: str) -> PadClosure | LinkClosure:
+        window = self._window(table, where)
+        if table.link is not None and table.vertiport is None and table.pads is None:
+            link = (table.link[0], table.link[1])
+            if link not in self._scenario.links:
+                known = (f"{start} to {end}" for start, end in self._scenario.links)
+                raise Mistake(f"{where}.link", f"the network has no such link. {suggest(' to '.join(link), known)}")
+            return LinkClosure(*window, link)
+        if table.vertiport is None or table.link is not None:
+            raise Mistake(where, "a closure is of one thing. Give it either a vertiport (and pads) or a link.")
+        pads = {vertiport.id: vertiport.pads for vertiport in self._scenario.network.vertiports}
+        if table.vertiport not in pads:
+            problem = f"there is no vertiport {table.vertiport!r}. {suggest(table.vertiport, pads)}"
+            raise Mistake(f"{where}.vertiport", problem)
+        if (table.pads or 0) > pads[table.vertiport]:
+            problem = (
+                f"{table.vertiport} has only {pads[table.vertiport]} pads. Close fewer, or leave pads out for all."
+            )
+            raise Mistake(f"{where}.pads", problem)
+        return PadClosure(*window, table.vertiport, table.pads or pads[table.vertiport])
+
+    def _groundings(self, seed: int) -> tuple[Grounding, ...]:
+        fleet = [aircraft.id for aircraft in self._scenario.network.fleet]
+        groundings: list[Grounding] = []
+        for index, table in enumerate(self._file.groundings):
+            where = place("groundings", index)
+            start, end = self._window(table, where)
+            if table.aircraft > len(fleet):
+                raise Mistake(f"{where}.aircraft", f"the fleet has only {len(fleet)} aircraft. Ground fewer.")
+            down = {id for other in groundings if other.start < end and start < other.end for id in other.aircraft}
+            rng = random.Random(f"groundings {seed} {index}")
+            drawn = sorted(fleet, key=lambda id: (id in down, rng.random()))[: table.aircraft]
+            groundings.append(Grounding(start, end, tuple(sorted(drawn))))
+        return tuple(groundings)
+
+    def _wire(self) -> tuple[Wire, ...]:
+        return tuple(
+            Wire(
+                *self._window(table, place("wire", index)),
+                self._agents(table.agent, place("wire", index, "agent")),
+                table.latency_ms,
+                table.jitter_ms,
+                table.drop,
+                table.duplicate,
+            )
+            for index, table in enumerate(self._file.wire)
+        )
+
+    def _kills(self) -> tuple[tuple[int, str], ...]:
+        kills = [
+            (max(0, self._scenario.clock.step_at(table.at)), name)
+            for index, table in enumerate(self._file.kills)
+            for name in self._agents(table.agent, place("kills", index, "agent"))
+        ]
+        return tuple(sorted(kills))
+
+    def _window(self, table: Timed, where: str) -> tuple[int, int]:
+        clock = self._scenario.clock
+        if table.end is not None and table.start is not None and table.end <= table.start:
+            raise Mistake(f"{where}.end", 'this is not after start. Write 1 a.m. of the next day as "25:00".')
+        start = 0 if table.start is None else max(0, clock.step_at(table.start))
+        return start, FOREVER if table.end is None else max(0, clock.step_at(table.end))
+
+    def _agents(self, pattern: str, where: str) -> frozenset[str]:
+        expression = re.compile(".*".join(map(re.escape, pattern.split("*"))))
+        if matches := frozenset(filter(expression.fullmatch, self._names)):
+            return matches
+        raise Mistake(where, f"no agent is called {pattern!r}. {suggest(pattern, self._names)}")

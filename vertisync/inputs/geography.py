@@ -1,0 +1,12 @@
+"""Distances on the Earth."""
+
+import math
+
+EARTH_RADIUS_KM = 6371.0088
+
+
+def distance_km(lat1: float, lon1: float, lat2: float, lon2: float) -> float:
+    """Along the great circle."""
+    north = math.sin(math.radians(lat2 - lat1) / 2) ** 2
+    east = math.sin(math.radians(lon2 - lon1) / 2) ** 2 * math.cos(math.radians(lat1)) * math.cos(math.radians(lat2))
+    return 2 * EARTH_RADIUS_KM * math.asin(min(1.0, math.sqrt(north + east)))

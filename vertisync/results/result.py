@@ -1,0 +1,36 @@
+"""A finished run."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from msgspec import Struct
+
+from shared.errors import BadInput, suggest
+from vertisync.inputs.faults import Faults
+from vertisync.inputs.scenario import Scenario
+from vertisync.results.audit import Violation
+from vertisync.results.rows import CycleRow, FlightRow, MishapRow, TripRow
+from vertisync.results.tables import records
+
+TABLES: dict[str, type[Struct]] = {"flights": FlightRow, "trips": TripRow, "cycles": CycleRow, "mishaps": MishapRow}
+
+
+@dataclass(frozen=True)
+class Result:
+    scenario: Scenario = field(repr=False)
+    faults: Faults = field(repr=False)
+    summary: dict[str, Any]
+    """What `summary.json` holds."""
+    flights: list[FlightRow] = field(repr=False)
+    trips: list[TripRow] = field(repr=False)
+    cycles: list[CycleRow] = field(repr=False)
+    mishaps: list[MishapRow] = field(repr=False)
+    violations: list[Violation] = field(repr=False)
+    folder: Path | None = None
+
+    def table(self, name: str) -> list[dict[str, Any]]:
+        """The rows of "flights", "trips", "cycles" or "mishaps" as in its CSV file, for `pandas.DataFrame`."""
+        if name not in TABLES:
+            raise BadInput(f"A run has no table {name!r}. {suggest(name, TABLES)}")
+        return list(records(TABLES[name], getattr(self, name), self.scenario.clock))

@@ -1,0 +1,57 @@
+"""The rows of a run's tables. The files add clock times and minutes beside the steps."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+
+class FlightRow(Struct, gc=False):
+    flight: int
+    aircraft: int
+    origin: str
+    destination: str
+    takeoff_step: int
+    landing_step: int
+    takeoff_pad: int = 0
+    landing_pad: int = 0
+    passengers: int = 0
+    takeoff_kwh: float | None = None
+    """In the battery, before the flight's energy is taken."""
+
+
+class TripRow(Struct, gc=False):
+    request: int
+    origin: str
+    destination: str
+    passengers: int
+    request_step: int
+    takeoff_step: int | None = None
+    landing_step: int | None = None
+    flight: int | None = None
+    status: Literal["flown", "abandoned", "unserved"] = "unserved"
+    abandoned_step: int | None = None
+    party: int | None = None
+    """For a party that was split, the number of its first request."""
+
+
+class CycleRow(Struct, gc=False):
+    cycle: int
+    start_step: int
+    requests: int
+    solve_seconds: float
+    flights: int = 0
+    status: str = ""
+
+
+class MishapRow(Struct, gc=False):
+    """A flight that was broadcast and did not fly."""
+
+    flight: int
+    aircraft: int
+    origin: str
+    destination: str
+    takeoff_step: int
+    step: int
+    outcome: str
+    reason: str
+    agent: str = ""

@@ -1,0 +1,90 @@
+"""The figures of `summary.json`."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from central_planner.airways import Airways
+from shared.messages import FLEET, PLANNER, vertiport_name
+from shared.network import Pair
+from vertisync.inputs.faults import FaultPlan
+from vertisync.inputs.scenario import Scenario
+from vertisync.results.rows import FlightRow, MishapRow, TripRow
+
+
+def summarise(
+    scenario: Scenario,
+    faults: FaultPlan,
+    flights: Sequence[FlightRow],
+    trips: Sequence[TripRow],
+    mishaps: Sequence[MishapRow],
+    last_step: int,
+) -> dict[str, Any]:
+    clock, seats = scenario.clock, scenario.network.seats
+    takeoffs = [(trip.request_step, trip.takeoff_step) for trip in trips if trip.takeoff_step is not None]
+    waits = sorted(takeoff - request for request, takeoff in takeoffs)
+    statuses = Counter(trip.status for trip in trips)
+    loaded = [flight.passengers for flight in flights if flight.passengers]
+    return {
+        "aircraft": len(scenario.network.fleet),
+        "requested": len(trips),
+        "served": statuses["flown"],
+        "served_by_end": sum(takeoff < clock.end_step for _, takeoff in takeoffs),
+        "abandoned": statuses["abandoned"],
+        "abandoned_share": round(statuses["abandoned"] / len(trips), 6) if trips else 0.0,
+        "unserved": statuses["unserved"],
+        "mean_wait_minutes": clock.minutes(sum(waits) / len(waits)) if waits else None,
+        "p95_wait_minutes": clock.minutes(percentile(waits, 95)) if waits else None,
+        "max_wait_minutes": clock.minutes(waits[-1]) if waits else None,
+        "passengers": sum(loaded),
+        "split_parties": len({trip.party for trip in trips if trip.party}),
+        "load_factor": round(sum(loaded) / (seats * len(loaded)), 6) if seats and loaded else None,
+        "flights": len(flights),
+        "empty_flights": len(flights) - len(loaded),
+        "airborne_minutes": clock.minutes(sum(flight.landing_step - flight.takeoff_step for flight in flights)),
+        "last_step": last_step,
+        "refused_flights": dict(sorted(Counter(m.reason for m in mishaps if m.outcome == "refused").items())),
+        "cancelled_flights": dict(sorted(Counter(m.reason for m in mishaps if m.outcome == "cancelled").items())),
+        "unserved_pairs": _unserved(scenario, faults, flights, trips, last_step) if statuses["unserved"] else [],
+    }
+
+
+def percentile(ordered: Sequence[float], percent: float) -> float:
+    """Interpolated linearly between neighbours, as NumPy, pandas and spreadsheets do."""
+    position = (len(ordered) - 1) * percent / 100
+    below, above = ordered[math.floor(position)], ordered[math.ceil(position)]
+    return below + (above - below) * (position % 1)
+
+
+def _unserved(
+    scenario: Scenario, faults: FaultPlan, flights: Sequence[FlightRow], trips: Sequence[TripRow], step: int
+) -> list[dict[str, Any]]:
+    """For each pair with requests left, how many, and what stood in their way when the run stopped."""
+    network, disruptions = scenario.network, faults.disruptions
+    closed = [v.id for v in network.vertiports if disruptions.closed_pads(v.id, step) >= v.pads]
+    airways = Airways(network, disruptions.closed_links(step), closed)
+    places = {aircraft.id: aircraft.at for aircraft in network.fleet} | {f.aircraft: f.destination for f in flights}
+    grounded, parked = disruptions.grounded(step), Counter(places.values())
+    usable = {at for id, at in places.items() if id not in grounded}
+
+    def why(pair: Pair) -> str:
+        origin, destination = pair
+        if not airways.is_open(network.route(*pair)):
+            return "a link or a vertiport of the route stays closed"
+        if not usable:
+            return "every aircraft stays grounded"
+        if not any(origin in airways.paths_from(at) for at in usable):
+            return f"no aircraft that may fly has an open way to {origin}"
+        agents = {PLANNER, FLEET, *map(vertiport_name, pair)}
+        if any(comms.covers(step) and agents & comms.senders and agents & comms.receivers for comms in faults.comms):
+            return "the radio stays too poor for a flight to be cleared"
+        if parked[destination] >= (network.vertiport(destination).stands or math.inf):
+            return f"every stand at {destination} stays taken"
+        return "the policy plans no flight for them"
+
+    left = Counter((trip.origin, trip.destination) for trip in trips if trip.status == "unserved")
+    return [
+        {"origin": pair[0], "destination": pair[1], "requests": count, "reason": why(pair)}
+        for pair, count in sorted(left.items())
+    ]
