@@ -1,7 +1,7 @@
 """Random small worlds: the seed picks the network, the operations, and faults of every kind with their rates."""
 
 import random
-from itertools import permutations
+from itertools import pairwise, permutations
 
 from vertisync.inputs.clock import format_time
 from vertisync.inputs.faults import build_faults
@@ -17,7 +17,7 @@ def random_scenario(rng: random.Random, extras=True):
     pairs = list(zip(ids, ids[1:] + ids[:1], strict=True))
     pairs += [pair for pair in permutations(ids, 2) if pair not in pairs and rng.random() < 0.4]
     routes = [[a, *rng.sample(waypoints, rng.randint(0, len(waypoints))), b] for a, b in pairs]
-    links = {link: rng.randint(1, 4) / 2 for route in routes for link in zip(route, route[1:], strict=False)}
+    links = {link: rng.randint(1, 4) / 2 for route in routes for link in pairwise(route)}
     vertiports = [{"id": id, "pads": rng.randint(1, 3), "aircraft": rng.randint(0, 2)} for id in ids]
     rng.choice(vertiports)["aircraft"] += 1
     wanted = rng.sample(pairs, rng.randint(1, min(4, len(pairs))))
@@ -36,7 +36,7 @@ def random_scenario(rng: random.Random, extras=True):
         },
     }
     if extras and rng.random() < 0.4:
-        longest = max(sum(links[link] for link in zip(route, route[1:], strict=False)) for route in routes)
+        longest = max(sum(links[link] for link in pairwise(route)) for route in routes)
         document["battery"] = {
             "capacity_kwh": 10 + (2 + 2 * longest) * rng.uniform(1, 3),
             "reserve_kwh": 10,

@@ -4,6 +4,7 @@ import json
 import shlex
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import click
 from rich import box
@@ -48,7 +49,7 @@ def progress_bar() -> Iterator[Callable[[float, float, str], None]]:
 
 def show_result(result: Result, as_json: bool) -> int:
     """Print a run's summary, and return the exit status."""
-    summary = result.summary | {"violations": len(result.violations)}
+    summary: dict[str, Any] = result.summary | {"violations": len(result.violations)}
     if as_json:
         print_json(summary | {"folder": str(result.folder)})
     else:
@@ -59,9 +60,8 @@ def show_result(result: Result, as_json: bool) -> int:
             )
         for violation in result.violations[:SHOWN]:
             click.echo(f"Violation of {violation}.")
-        click.echo(
-            f"The results are in {result.folder}. To see them: vertisync report {shlex.quote(str(result.folder))} --open"
-        )
+        click.echo(f"The results are in {result.folder}")
+        click.echo(f"To see them: vertisync report {shlex.quote(str(result.folder))} --open")
     return 1 if result.violations else 0
 
 
