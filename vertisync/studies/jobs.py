@@ -1,0 +1,72 @@
+"""A job is a picklable function of no arguments. It holds all that it needs, so its worker needs no files."""
+
+import contextlib
+import dataclasses
+import functools
+import sys
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from central_planner.policies import BUILT_IN, find_policy
+from shared.errors import BadInput, RunFailed
+from vertisync.engine.in_process import simulate
+from vertisync.engine.simulation import Setup
+from vertisync.results.result import Result
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Failure:
+    """What a job gives when it raised, or its workers died."""
+
+    reason: str
+
+
+def attempt(job: Callable[[], T]) -> T | Failure:
+    try:
+        return job()
+    except (BadInput, RunFailed) as error:
+        return Failure(str(error))
+    except (Exception, SystemExit) as error:
+        return Failure(f"{type(error).__name__}: {error}")
+
+
+def summary_of(result: Result) -> dict[str, Any]:
+    return result.summary
+
+
+def run_job(setup: Setup, digest: Callable[[Result], T]) -> Callable[[], T]:
+    """A job that flies the setup and gives `digest(result)`. The digest is a module's function, or a partial of one."""
+    return functools.partial(_fly, setup, digest, policy_source(setup.policy))
+
+
+def check_policy(policy: str) -> None:
+    """Raises `BadInput` for a policy that cannot be loaded. What its file prints is no result."""
+    with contextlib.redirect_stdout(sys.stderr):
+        find_policy(policy)
+
+
+def policy_source(policy: str) -> bytes | None:
+    """What a user's policy file holds."""
+    if policy not in BUILT_IN:
+        with contextlib.suppress(OSError):
+            return Path(policy.rpartition(":")[0]).read_bytes()
+    return None
+
+
+def _fly(setup: Setup, digest: Callable[[Result], T], source: bytes | None) -> T:
+    if source is None or source == policy_source(setup.policy):
+        return digest(simulate(setup))
+    file, _, class_name = setup.policy.rpartition(":")
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "policy.py")
+        copy.write_bytes(source)
+        try:
+            result = simulate(dataclasses.replace(setup, policy=f"{copy}:{class_name}"))
+        except (BadInput, RunFailed) as error:
+            raise RunFailed(str(error).replace(str(copy), file)) from error
+    return digest(dataclasses.replace(result, summary=result.summary | {"policy": setup.policy}))
