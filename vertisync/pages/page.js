@@ -1,0 +1,41 @@
+// Draws each chart from the JSON beside it, then marks the page with `data-ready`.
+
+const style = getComputedStyle(document.body);
+const [ink, muted, line] = ["--ink", "--muted", "--line"].map((name) => style.getPropertyValue(name).trim());
+const touch = matchMedia("(pointer: coarse)").matches;
+
+const axis = {
+  automargin: true,
+  gridcolor: "#edf0f3",
+  linecolor: line,
+  zerolinecolor: line,
+  tickfont: { color: muted },
+  title: { font: { size: 12, color: muted }, standoff: 8 },
+};
+
+const template = {
+  layout: {
+    font: { family: style.fontFamily, size: 12, color: ink },
+    margin: { l: 8, r: 12, t: 12, b: 8 },
+    xaxis: axis,
+    yaxis: axis,
+    legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", traceorder: "normal" },
+    hoverlabel: { bgcolor: "#fff", bordercolor: muted, font: { color: ink }, namelength: -1 },
+    dragmode: touch ? false : "zoom", // A finger on a chart scrolls the page.
+  },
+};
+
+const config = {
+  responsive: true,
+  displaylogo: false,
+  displayModeBar: touch ? false : "hover",
+  modeBarButtons: [["toImage", "resetScale2d"]],
+  toImageButtonOptions: { scale: 2 },
+};
+
+for (const chart of document.querySelectorAll(".chart")) {
+  await new Promise((resume) => setTimeout(resume)); // The page stays responsive between charts.
+  const { data, layout } = JSON.parse(chart.nextElementSibling.textContent);
+  await Plotly.newPlot(chart, data, { ...layout, template }, config);
+}
+document.documentElement.dataset.ready = "";
