@@ -1,0 +1,100 @@
+"""The audit catches a planted violation of each rule, in tables that are otherwise clean."""
+
+import pytest
+from msgspec.structs import replace
+
+from shared.disruptions import Disruptions, Grounding, LinkClosure, PadClosure
+from tests.support import triangle_scenario
+from vertisync.results.audit import audit
+from vertisync.results.rows import FlightRow, TripRow
+
+# Steps: A or B to C 6, C to A or B 6, pad separation 4, turnaround 2. Aircraft 1-3 start at A, and 4 at B.
+FLIGHTS = {
+    1: FlightRow(1, 1, "A", "C", 0, 6, 1, 1, 1),
+    2: FlightRow(2, 2, "A", "C", 1, 7, 2, 2, 1),
+    3: FlightRow(3, 4, "B", "C", 10, 16, 1, 1, 0),
+    4: FlightRow(4, 1, "C", "A", 11, 17, 2, 1, 0),
+}
+TRIPS = {1: TripRow(1, "A", "C", 1, 0, 0, 6, 1, "flown"), 2: TripRow(2, "A", "C", 1, 0, 1, 7, 2, "flown")}
+BATTERY = {"capacity_kwh": 20, "reserve_kwh": 5, "charge_kw": 120, "takeoff_kwh": 2, "cruise_kw": 100, "landing_kwh": 2}
+UNFLOWN = {"takeoff_step": None, "landing_step": None, "flight": None}
+
+
+def broken_rules(flights=None, trips=None, settings=None, **disruptions):
+    found = audit(
+        triangle_scenario(settings),
+        Disruptions(**disruptions),
+        [replace(row, **(flights or {}).get(id, {})) for id, row in FLIGHTS.items()],
+        [replace(row, **(trips or {}).get(id, {})) for id, row in TRIPS.items()],
+    )
+    return {violation.rule for violation in found}
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        {},
+        {"settings": {"battery": BATTERY, "operations.seats": 1, "vertiports.C.stands": 2}},
+        {"settings": {"demand.patience_minutes": 0.5}},
+        {"pads": (PadClosure(2, 9, "C", 2),), "links": (LinkClosure(2, 10, ("W", "C")),)},
+        {"groundings": (Grounding(1, 11, (1,)),)},
+    ],
+)
+def test_what_is_just_within_the_rules_passes(case):
+    assert broken_rules(**case) == set()
+
+
+@pytest.mark.parametrize(
+    ("rule", "case"),
+    [
+        ("rule 1 (routes)", {"flights": {3: {"landing_step": 17}}}),
+        ("rule 1 (routes)", {"flights": {3: {"destination": "A"}}}),
+        ("rule 2 (slots)", {"flights": {3: {"takeoff_step": 1, "landing_step": 7}}}),
+        ("rule 3 (approach and departure)", {"flights": {2: {"takeoff_step": 0, "landing_step": 6}}}),
+        ("rule 4 (pads)", {"flights": {2: {"takeoff_pad": 1}}}),
+        ("rule 4 (pads)", {"flights": {2: {"landing_pad": 1}}}),
+        ("rule 4 (pads)", {"flights": {4: {"takeoff_step": 10, "landing_step": 16}}}),
+        ("rule 4 (pads)", {"flights": {3: {"takeoff_pad": 2}}}),
+        ("rule 5 (turnaround)", {"settings": {"operations.turnaround_minutes": 3}}),
+        ("rule 5 (turnaround)", {"flights": {3: {"aircraft": 3}}}),
+        ("rule 5 (turnaround)", {"flights": {3: {"aircraft": 5}}}),
+        ("rule 6 (energy)", {"settings": {"battery": BATTERY | {"charge_kw": 119}}}),
+        ("rule 7 (requests)", {"trips": {2: {"request_step": 2}}}),
+        ("rule 7 (requests)", {"trips": {1: {"request": 2}, 2: {"request": 1}}}),
+        ("rule 7 (requests)", {"trips": {2: {"flight": 3}}}),
+        ("rule 7 (requests)", {"flights": {3: {"passengers": 1}}}),
+        ("rule 7 (requests)", {"flights": {1: {"passengers": 0}}, "trips": {1: UNFLOWN | {"status": "unserved"}}}),
+        ("rule 8 (the end)", {"trips": {2: {"request": 3}}}),
+        ("rule 8 (the end)", {"trips": {2: {"request_step": 60}}}),
+        (
+            "seats",
+            {"settings": {"operations.seats": 2}, "flights": {1: {"passengers": 3}}, "trips": {1: {"passengers": 3}}},
+        ),
+        ("stands", {"settings": {"vertiports.C.stands": 1}}),
+        ("patience", {"settings": {"demand.patience_minutes": 0}}),
+        (
+            "patience",
+            {
+                "settings": {"demand.patience_minutes": 5},
+                "flights": {2: {"passengers": 0}},
+                "trips": {2: UNFLOWN | {"status": "abandoned", "abandoned_step": 10}},
+            },
+        ),
+        ("closures", {"links": (LinkClosure(10, 11, ("W", "C")),)}),
+        ("closures", {"pads": (PadClosure(1, 2, "A", 1),)}),
+        ("closures", {"pads": (PadClosure(1, 8, "C", 1),)}),
+        ("closures", {"pads": (PadClosure(10, 11, "C", 2),)}),
+        ("groundings", {"groundings": (Grounding(1, 12, (1,)),)}),
+    ],
+)
+def test_a_planted_violation_is_caught(rule, case):
+    assert rule in broken_rules(**case)
+
+
+def test_two_requests_in_one_aircraft_need_seats():
+    case = {
+        "flights": {1: {"passengers": 2}, 2: {"passengers": 0}},
+        "trips": {2: {"takeoff_step": 0, "landing_step": 6, "flight": 1}},
+    }
+    assert broken_rules(**case) == {"rule 7 (requests)"}
+    assert broken_rules(**case, settings={"operations.seats": 2}) == set()

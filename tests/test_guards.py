@@ -1,0 +1,103 @@
+"""Vertiports and the fleet trust no schedule. Each test stands a scripted planner in for the real one."""
+
+import pytest
+
+from shared.agent import Agent, Moment, Phase, Post, Reply
+from shared.messages import Clearance, Flight, Schedule
+from tests.support import triangle_scenario
+from vertisync.engine.in_process import simulate
+from vertisync.engine.simulation import Setup
+from vertisync.inputs.faults import build_faults
+
+EVERYONE = ("vertiport:A", "vertiport:B", "vertiport:C")
+BATTERY = {"capacity_kwh": 20, "reserve_kwh": 5, "charge_kw": 120, "cruise_kw": 200}
+
+
+class Scripted(Agent):
+    def __init__(self, posts):
+        self.posts = posts
+
+    def handle(self, now, mail):
+        post = self.posts.get(now.step) if now.phase is Phase.PLAN and not mail else None
+        return Reply((post,) if post else (), Moment(*now).next(Phase.PLAN))
+
+
+def flight(id, aircraft, pair, takeoff):
+    return Flight(id, aircraft, *pair, takeoff, takeoff + 6)
+
+
+def fly(*flights, later=None, settings=None, faults=None):
+    """The flights that flew, and why the others did not."""
+    scenario = triangle_scenario({"demand.scale": 0} | (settings or {}))
+    schedules = {0: flights} | (later or {})
+    planner = Scripted({step: Post(EVERYONE, Schedule(tuple(said))) for step, said in schedules.items()})
+    result = simulate(Setup(scenario, "fcfs", 1, build_faults(faults or {})), {"planner": planner})
+    assert result.violations == []
+    return [row.flight for row in result.flights], {m.flight: (m.agent, m.reason) for m in result.mishaps}
+
+
+def test_the_origin_refuses_takeoffs_that_break_pad_separation():
+    flights = [flight(n, n, "AC", n) for n in (1, 2, 3)]
+    assert fly(*flights, settings={"vertiports.C.pads": 3}) == ([1, 2], {3: ("vertiport:A", "pads")})
+
+
+def test_the_destination_refuses_landings_that_break_pad_separation():
+    flights = flight(1, 1, "AC", 0), flight(2, 2, "AC", 1), flight(3, 4, "BC", 2)
+    assert fly(*flights) == ([1, 2], {3: ("vertiport:C", "pads")})
+
+
+def test_one_takeoff_and_one_landing_a_step():
+    assert fly(flight(1, 1, "AC", 0), flight(2, 4, "BC", 0)) == ([1], {2: ("vertiport:C", "approach")})
+    at_c = {"vertiports.C.aircraft": 2}
+    assert fly(flight(1, 5, "CA", 0), flight(2, 6, "CB", 0), settings=at_c) == ([1], {2: ("vertiport:C", "departure")})
+
+
+def test_a_flight_needs_its_route_and_its_time():
+    wrong = Flight(1, 1, "A", "C", 0, 5), flight(2, 1, "AB", 0)
+    assert fly(*wrong) == ([], {1: ("vertiport:C", "route"), 2: ("vertiport:B", "route")})
+
+
+def test_the_origin_clears_no_aircraft_that_is_elsewhere_or_turning_round():
+    flights = flight(1, 4, "AC", 20), flight(2, 1, "AC", 0), flight(3, 1, "CA", 7)
+    assert fly(*flights) == ([2], {1: ("vertiport:A", "aircraft"), 3: ("vertiport:C", "aircraft")})
+
+
+@pytest.mark.parametrize(("back", "outcome"), [(12, ([1], {2: ("fleet", "energy")})), (13, ([1, 2], {}))])
+def test_the_fleet_refuses_to_eat_the_reserve(back, outcome):
+    assert fly(flight(1, 1, "AC", 0), flight(2, 1, "CA", back), settings={"battery": BATTERY}) == outcome
+
+
+def test_the_fleet_refuses_a_slot_that_is_taken():
+    links = [{"from": a, "to": b, "minutes": 1.5} for a, b in ("AW", "BW", "WC", "WA")]
+    flights = flight(1, 1, "AC", 0), flight(2, 4, "BA", 0)
+    assert fly(*flights, settings={"network.links": links}) == ([1], {2: ("fleet", "slot")})
+
+
+def test_no_landing_is_booked_against_a_stand_that_a_planned_departure_would_free():
+    settings = {"vertiports.C.aircraft": 1, "vertiports.C.stands": 1}
+    leaves, comes = flight(1, 5, "CA", 1), flight(2, 1, "AC", 2)
+    assert fly(leaves, comes, settings=settings) == ([1], {2: ("vertiport:C", "stands")})
+    assert fly(leaves, later={2: [comes]}, settings=settings) == ([1, 2], {})
+
+
+def test_a_booking_whose_flight_never_comes_is_freed():
+    settings = {"vertiports.C.stands": 1, "vertiports.C.pads": 1}
+    faults = {"comms": [{"from": "vertiport:A", "to": "fleet", "end": "06:00:30", "drop": 1}]}
+    outcome = fly(flight(1, 1, "AC", 0), later={1: [flight(2, 4, "BC", 1)]}, settings=settings, faults=faults)
+    assert outcome == ([2], {1: ("", "lost")})
+
+
+def test_a_clearance_that_comes_late_is_void():
+    faults = {"comms": [{"from": "vertiport:A", "to": "fleet", "latency_minutes": 1}]}
+    assert fly(flight(1, 1, "AC", 1), flight(2, 2, "AC", 2), faults=faults) == ([2], {1: ("fleet", "late")})
+
+
+def test_a_closure_stops_new_flights_and_lets_the_airborne_land_even_with_the_radio_down():
+    faults = {"closures": [{"vertiport": "C", "start": "06:01"}], "outages": [{"agent": "*", "start": "06:00:30"}]}
+    assert fly(flight(1, 1, "AC", 1), flight(2, 2, "AC", 2), faults=faults) == ([1], {2: ("fleet", "closure")})
+
+
+def test_a_planner_cannot_clear_a_flight_itself():
+    planner = Scripted({0: Post(("fleet",), Clearance(flight(1, 1, "AC", 0), 0, 0))})
+    result = simulate(Setup(triangle_scenario({"demand.scale": 0}), "fcfs"), {"planner": planner})
+    assert (result.flights, result.summary["bad_messages"]) == ([], 1)
