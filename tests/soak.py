@@ -1,0 +1,120 @@
+"""The seeded simulation test: `python -m tests.soak 17` repeats one seed, and `python -m tests.soak 1 2000` a range.
+
+The seed picks a network, a policy and faults of every kind. Nothing unsafe may ever fly, and once the faults end
+every passenger must be flown, or have run out of patience.
+"""
+
+import random
+import sys
+import traceback
+
+from msgspec.structs import replace
+
+from central_planner.policies import BUILT_IN
+from demand_generator.requests import requests
+from shared.agent import Agent, Phase, Post, Reply
+from shared.messages import PLANNER, Cycle, Flight, Recall, Schedule, vertiport_name
+from tests.worlds import random_faults, random_scenario
+from vertisync.engine.briefing import make_agent
+from vertisync.engine.in_process import simulate
+from vertisync.engine.simulation import Setup, Simulation
+
+
+class Mortal(Agent):
+    """Dies at one step, and catches up from what it has heard and said."""
+
+    def __init__(self, briefing, dies_at):
+        self.briefing, self.dies_at = briefing, dies_at
+        self.agent, self.log = make_agent(briefing), []
+
+    def handle(self, now, mail):
+        if self.log is not None and now.step >= self.dies_at:
+            self.agent = make_agent(self.briefing)
+            for entry in self.log:
+                self.agent.replay(*entry)
+            self.log = None
+        reply = self.agent.handle(now, mail)
+        if self.log is not None:
+            self.log.append((now, mail, reply))
+        return reply
+
+
+class Reckless(Agent):
+    """A planner that, until the clock ends, also broadcasts and recalls flights without regard to any rule."""
+
+    def __init__(self, planner, network, rng):
+        self.planner, self.network, self.rng = planner, network, rng
+        self.places = {aircraft.id: aircraft.at for aircraft in network.fleet}
+        self.said = []
+
+    def handle(self, now, mail):
+        reply = self.planner.handle(now, mail)
+        for post in reply.posts:
+            if isinstance(post.body, Cycle):
+                self.places.update((flight.aircraft, flight.destination) for flight in post.body.flights)
+        if now.phase is not Phase.PLAN or now.step >= self.network.end_step:
+            return reply
+        flights = [self.flight(now.step) for _ in range(self.rng.randint(0, 3))]
+        everyone = tuple(vertiport_name(vertiport.id) for vertiport in self.network.vertiports)
+        posts = [Post(everyone, Schedule(tuple(flights)))]
+        if self.said and self.rng.random() < 0.2:
+            posts.append(Post(("fleet",), Recall((self.rng.choice(self.said),))))
+        return Reply((*reply.posts, *posts), reply.alarm)
+
+    def flight(self, step):
+        aircraft, at = self.rng.choice(list(self.places.items()))
+        route = self.rng.choice([r for r in self.network.routes if r.origin == at or self.rng.random() < 0.1])
+        takeoff = step + self.rng.randint(0, 4)
+        flight = Flight(1_000_000 + len(self.said), aircraft, *route.pair, takeoff, takeoff + route.steps)
+        self.said.append(replace(flight, landing=flight.landing + 1) if self.rng.random() < 0.05 else flight)
+        self.places[aircraft] = route.destination
+        return self.said[-1]
+
+
+def world(seed, policies=tuple(BUILT_IN)):
+    rng = random.Random(seed)
+    scenario = random_scenario(rng)
+    faults = random_faults(rng, scenario)
+    return Setup(scenario, rng.choice(policies), seed, faults), rng
+
+
+def fly(seed, policies=tuple(BUILT_IN)):
+    setup, rng = world(seed, policies)
+    simulation = Simulation(setup)
+    name = rng.choice([PLANNER, *simulation.briefings])
+    agents = {name: Mortal(simulation.briefings[name], rng.randrange(40))}
+    if rng.random() < 0.25 and not simulation.network.unlimited_fleet:
+        planner = agents.get(PLANNER) or make_agent(simulation.briefings[PLANNER])
+        agents[PLANNER] = Reckless(planner, simulation.network, rng)
+    return simulate(setup, agents)
+
+
+def failure(seed, policies=tuple(BUILT_IN)):
+    """What went wrong with this seed, if anything."""
+    try:
+        result = fly(seed, policies)
+    except Exception:
+        return traceback.format_exc()
+    made = [(r.id, r.step, *r.pair) for r in requests(result.scenario.network, result.scenario.demand, seed)]
+    if result.violations:
+        return f"{result.summary['policy']} breaks {result.violations[0]}"
+    if made != [(t.request, t.request_step, t.origin, t.destination) for t in result.trips]:
+        return "the requests in the result are not those that were made"
+    if result.summary["unserved"]:
+        return f"{result.summary['policy']} leaves requests unserved: {result.summary['unserved_pairs']}"
+    return None
+
+
+def complaint(seed, problem):
+    return f"Seed {seed}: {problem}\nRepeat it with: python -m tests.soak {seed}"
+
+
+if __name__ == "__main__":
+    seeds = range(int(sys.argv[1]), int(sys.argv[-1]) + 1)
+    failed = 0
+    for seed in seeds:
+        if problem := failure(seed):
+            failed += 1
+            print(complaint(seed, problem), flush=True)
+    print(f"{len(seeds) - failed} passed, {failed} failed")
+    sys.exit(bool(failed))
