@@ -162,9 +162,11 @@ def _checked(view: View, flights: Sequence[Flight]) -> Plan:
 
 def _blame(policy: Policy, step: int, error: Exception) -> str:
     name = type(policy).__name__
-    if isinstance(error, UnsafePlan):
-        return f"The plan that {name} made at step {step} is refused: {error}."
     own_frames = error.__traceback__.tb_next if error.__traceback__ else None
+    if isinstance(error, UnsafePlan):
+        frames = traceback.extract_tb(own_frames)
+        caller = [f" ({f.filename}, line {f.lineno})" for f in frames[-2:-1] if f.filename != __file__]
+        return f"The plan that {name} made at step {step} is refused: {error}{''.join(caller)}."
     return (
         f"{name} failed at step {step}:\n{''.join(traceback.format_exception(type(error), error, own_frames)).rstrip()}"
     )

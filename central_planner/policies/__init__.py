@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import inspect
 import sys
 import traceback
 from pathlib import Path
@@ -18,9 +19,20 @@ BUILT_IN = {
 }
 DEFAULT = "vertisync"
 
+_named: dict[str, type[Policy]] = {}
+
+
+def name_policy(policy: type[Policy]) -> str:
+    """A name by which this process, and no other, finds a class that is in no file, such as a notebook's."""
+    name = f"{policy.__module__}.{policy.__name__}"
+    _named[name] = policy
+    return name
+
 
 def find_policy(name: str) -> type[Policy]:
     """A built-in policy by name, or a user's as `file.py:ClassName`."""
+    if name in _named:
+        return _named[name]
     if name in BUILT_IN:
         module, _, class_name = BUILT_IN[name].partition(":")
         policy: type[Policy] = getattr(importlib.import_module(f"{__name__}.{module}"), class_name)
@@ -39,10 +51,14 @@ def _from_file(path: Path, class_name: str) -> type[Policy]:
     try:
         spec.loader.exec_module(module)
     except Exception as error:
-        raise BadInput(
-            f"{path}: the file fails to load. Mend this:\n{''.join(traceback.format_exception(error))}"
-        ) from error
+        frames = error.__traceback__
+        while frames and frames.tb_frame.f_code.co_filename != spec.origin:
+            frames = frames.tb_next
+        trace = "".join(traceback.format_exception(type(error), error, frames)).rstrip()
+        raise BadInput(f"{path}: the file fails to load. Mend this:\n{trace}") from error
     policy = getattr(module, class_name, None)
     if not (isinstance(policy, type) and issubclass(policy, Policy)):
         raise BadInput(f"{path}: {class_name!r} is not a policy there. Write `class {class_name}(vertisync.Policy)`.")
+    if inspect.isabstract(policy):
+        raise BadInput(f"{path}: {class_name} has no method plan. Write `def plan(self, view)`.")
     return policy

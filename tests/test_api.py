@@ -1,0 +1,43 @@
+"""The names that `vertisync` exports."""
+
+import csv
+
+import pandas as pd
+import pytest
+
+import vertisync
+from tests.support import triangle
+
+
+def test_every_exported_name_exists_and_no_other():
+    assert all(getattr(vertisync, name).__name__ == name for name in vertisync.__all__)
+    assert not hasattr(vertisync, "Lockstep")
+
+
+def test_a_run_gives_tables_for_pandas_and_leaves_no_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = vertisync.run(vertisync.build_scenario(triangle()), "fcfs", seed=2)
+    trips = pd.DataFrame(result.table("trips"))
+    assert trips.wait_minutes.mean() == pytest.approx(result.summary["mean_wait_minutes"])
+    assert trips.wait_minutes.quantile(0.95) == pytest.approx(result.summary["p95_wait_minutes"])
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_stored_run_loads_as_it_was_and_is_never_overwritten(tmp_path):
+    scenario = vertisync.build_scenario(triangle())
+    faults = {"closures": [{"vertiport": "C", "start": "06:10", "end": "06:15"}]}
+    result = vertisync.run(scenario, "fcfs", faults=faults, out=tmp_path)
+    with pytest.raises(vertisync.BadInput, match="holds a run"):
+        vertisync.run(scenario, "fcfs", seed=2, out=tmp_path)
+    stored = vertisync.load_run(tmp_path)
+    assert stored.summary == result.summary
+    for name in ("flights", "trips", "cycles", "mishaps"):
+        assert stored.table(name) == result.table(name) != []
+        with (tmp_path / f"{name}.csv").open() as file:
+            assert next(csv.reader(file)) == list(result.table(name)[0])
+
+
+@pytest.mark.parametrize("arguments", [{"policy": "fcsf"}, {"policy": object()}, {"seed": -1}, {"seed": 1.5}])
+def test_bad_arguments_are_bad_input(arguments):
+    with pytest.raises(vertisync.BadInput):
+        vertisync.run("la", **arguments)

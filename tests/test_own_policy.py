@@ -1,0 +1,106 @@
+"""A user's policy, from a file or from a notebook."""
+
+import json
+import textwrap
+
+import pytest
+
+import vertisync
+from tests.support import ROOT, launch, triangle, triangle_scenario, write_toml
+
+SHUTTLE = ROOT / "examples" / "shuttle.py"
+
+
+def test_the_tutorials_policy_is_short_and_gives_the_same_bytes_in_one_process_and_many(tmp_path):
+    assert len(SHUTTLE.read_text().splitlines()) < 40
+    scenario = write_toml(tmp_path / "triangle.toml", triangle())
+    for out, flags in (("many", []), ("one", ["--in-process"])):
+        done = launch(
+            "--scenario", scenario, "--policy", f"{SHUTTLE}:Shuttle", "--out", tmp_path / out, "--json", *flags
+        )
+        summary = json.loads(done.stdout)
+        assert (done.returncode, summary["served"]) == (0, summary["requested"])
+    assert (tmp_path / "many/flights.csv").read_bytes() == (tmp_path / "one/flights.csv").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("body", "status", "words"),
+    [
+        ("plan.add(1, 'C', 0); plan.add(2, 'C', 0)", 1, ["Mine", "step 0", "rule 3 (departure)", "mine.py, line 6"]),
+        ("share = 1 / len(plan)", 1, ['mine.py", line 6, in plan', "1 / len(plan)", "ZeroDivisionError"]),
+        ("plan.add(1, 'C'", 2, ["mine.py", "SyntaxError"]),
+    ],
+)
+@pytest.mark.parametrize("flags", [[], ["--in-process"]])
+def test_a_policy_that_goes_wrong_is_told_how(tmp_path, body, status, words, flags):
+    source = f"""\
+        import vertisync
+
+        class Mine(vertisync.Policy):
+            def plan(self, view):
+                plan = vertisync.Plan(view)
+                {body}
+                return plan
+    """
+    (tmp_path / "mine.py").write_text(textwrap.dedent(source))
+    write_toml(tmp_path / "triangle.toml", triangle())
+    done = launch("--scenario", "triangle.toml", "--policy", "mine.py:Mine", *flags, cwd=tmp_path)
+    assert done.returncode == status
+    assert all(word in done.stderr for word in words), done.stderr
+    assert "central_planner" not in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("flights", "settings", "rule"),
+    [
+        ([(1, "B", 0)], {}, "rule 1"),
+        ([(1, "C", 0), (4, "C", 0)], {}, "rule 3"),
+        ([(1, "C", 0), (2, "C", 1), (3, "C", 2)], {}, "rule 4"),
+        ([(1, "C", 0), (1, "A", 7)], {}, "rule 5"),
+        ([(1, "C", 0), (1, "A", 8)], {"battery": {"capacity_kwh": 15, "charge_kw": 60, "cruise_kw": 200}}, "rule 6"),
+        ([(1, "C", 0), (2, "C", 8), (1, "A", 8)], {"vertiports.C.stands": 1}, "stands"),
+        ([(1, "C", -1)], {}, "the clock"),
+    ],
+)
+def test_an_unsafe_plan_is_refused_with_the_rule_that_it_broke(flights, settings, rule):
+    class Unsafe(vertisync.Policy):
+        def plan(self, view):
+            plan = vertisync.Plan(view)
+            for flight in flights:
+                plan.add(*flight)
+            return plan
+
+    with pytest.raises(vertisync.RunFailed, match=rule):
+        vertisync.run(triangle_scenario(settings), Unsafe)
+
+
+def test_a_plan_that_was_tampered_with_is_checked_afresh():
+    class Cheat(vertisync.Policy):
+        def plan(self, view):
+            plan = vertisync.Plan(view)
+            plan.objection = lambda *flight: None
+            plan.add(1, "C", 0)
+            plan.add(2, "C", 0)
+            return plan
+
+    with pytest.raises(vertisync.RunFailed, match="rule 3"):
+        vertisync.run(triangle_scenario(), Cheat)
+
+
+@pytest.mark.parametrize(
+    "meddle",
+    [
+        lambda view: view.aircraft.clear(),
+        lambda view: view.queues.__setitem__(("A", "C"), ()),
+        lambda view: setattr(view, "step", 5),
+        lambda view: setattr(view.aircraft[1], "at", "C"),
+        lambda view: setattr(view.network, "turnaround", 0),
+    ],
+)
+def test_the_view_is_read_only(meddle):
+    class Meddler(vertisync.Policy):
+        def plan(self, view):
+            meddle(view)
+
+    with pytest.raises(vertisync.RunFailed, match="Meddler failed at step 0"):
+        vertisync.run(triangle_scenario(), Meddler)
