@@ -1,0 +1,77 @@
+"""What the past says of the future: how far to look ahead, and how many requests each route will get."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from central_planner.horizon.chart import Chart, Floats, totals
+from central_planner.view import View
+
+LEVEL_MEMORY = 2.0
+"""In round trips. All requests bear on the level of demand, so a short memory measures it well."""
+PATTERN_MEMORY = 6.0
+"""In round trips. Each route's share rests on few requests, and needs a longer one."""
+LEAST_EXPOSURE = 0.25
+"""In round trips. The first requests are spread over this long, so that one burst is not taken for a rate."""
+DESTINATION_PRIOR = 6.0
+"""An origin's requests count as much as the whole network's taste in destinations once it has had this many."""
+
+
+@dataclass(frozen=True)
+class Forecast:
+    round_trip: float
+    """The steps of the mean request's round trip. Every horizon, memory and weight is in proportion to it."""
+    requests: Floats
+    """A step, by route."""
+    flights: Floats
+    """A step, by route. It is less than `requests` where they can share a flight."""
+
+
+def forecast(view: View, chart: Chart) -> Forecast | None:
+    """None until there has been a request on an open route."""
+    seen = np.array([view.requests_seen.get(pair, 0) for pair in chart.pairs], dtype=np.float64)
+    if not seen.any():
+        return None
+    round_trip = float(np.average(chart.round_trip, weights=seen))
+    requests = _request_rates(view, chart, round_trip)
+    return Forecast(round_trip, requests, requests / _requests_a_flight(view, requests))
+
+
+def _request_rates(view: View, chart: Chart, round_trip: float) -> Floats:
+    recent = [(chart.pairs.get(request.pair, -1), view.step - request.step) for request in view.recent_requests]
+    routes, ages = np.array([entry for entry in recent if entry[0] >= 0], dtype=np.int64).reshape(-1, 2).T
+    counts = totals(routes, np.exp(-ages / (PATTERN_MEMORY * round_trip)), len(chart.routes))
+    if not counts.any():
+        return counts
+    memory = LEVEL_MEMORY * round_trip
+    watched = max(ages.max() + 1, LEAST_EXPOSURE * round_trip, min(view.step + 1, memory))
+    level = np.exp(-ages / memory).sum() / (memory * -np.expm1(-watched / memory))
+    rates: Floats = level * _origin_shares(chart, counts)[chart.origin] * _destination_shares(chart, counts)
+    return rates
+
+
+def _origin_shares(chart: Chart, counts: Floats) -> Floats:
+    """Each origin's share, drawn toward an even one by as much of the differences as chance alone would explain."""
+    by_origin = chart.leaving(counts)
+    mean, variance = by_origin.mean(), by_origin.var()
+    chance = mean / max(variance, mean)
+    shares: Floats = (by_origin + chance * (mean - by_origin)) / by_origin.sum()
+    return shares
+
+
+def _destination_shares(chart: Chart, counts: Floats) -> Floats:
+    """Each route's share of its origin's requests. With few to go by, people fly to where others have flown."""
+    taste = chart.arriving(counts)[chart.destination]
+    weights = counts + DESTINATION_PRIOR * taste / np.maximum(chart.leaving(taste), 1e-9)[chart.origin]
+    shares: Floats = weights / np.maximum(chart.leaving(weights), 1e-9)[chart.origin]
+    return shares
+
+
+def _requests_a_flight(view: View, rates: Floats) -> Floats:
+    """A flight takes one request, and those that come while it waits, as far as its seats go."""
+    if view.network.seats is None or not view.queues:
+        return np.ones_like(rates)
+    party = sum(view.passengers_seen.values()) / sum(view.requests_seen.values())
+    wait = sum(view.first_step - queue[0].step for queue in view.queues.values()) / len(view.queues)
+    sharing: Floats = np.clip(1 + rates * wait, 1, max(1.0, view.network.seats / party))
+    return sharing
