@@ -1,18 +1,25 @@
-"""Options of the commands that make many runs."""
+"""The options and the output of the commands that make many runs."""
 
 import functools
 import re
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from shared.errors import BadInput
-from vertisync.cli.output import progress_bar
+from vertisync.cli.options import PATH
+from vertisync.cli.output import print_json, print_table, progress_bar
+from vertisync.studies.ledger import PAGE, RESULTS
 from vertisync.studies.workers import Workers, open_workers
 
+if TYPE_CHECKING:
+    from vertisync.studies.findings import Findings
+
 MAX_SEEDS = 100_000
+PICTURES = (".png", ".svg", ".pdf")
 
 OpenWorkers = Callable[[], AbstractContextManager[Workers]]
 
@@ -58,3 +65,43 @@ def workers_options(command: Callable[..., Any]) -> Callable[..., Any]:
         return command(workers=start, **others)
 
     return choose
+
+
+def fleet_apart(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Above `scenario_options`, this hands `--aircraft` on as `fleet`, and the scenario keeps its own proportions."""
+
+    @functools.wraps(command)
+    def split(aircraft: int | None, **others: Any) -> Any:
+        if aircraft is not None and aircraft < 1:
+            raise BadInput(f"--aircraft {aircraft}: this fleet is empty. Ask for one aircraft or more.")
+        return command(aircraft=None, fleet=aircraft, **others)
+
+    return split
+
+
+def _picture(context: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:
+    if path is not None and (path.suffix.lower() not in PICTURES or path.is_dir()):
+        raise BadInput(f"--plot {path}: this is no picture's name. End it with one of {', '.join(PICTURES)}.")
+    return path
+
+
+plot_option = click.option(
+    "--plot", type=PATH, metavar="FILE", callback=_picture, help="Also draw the chief plot, as .png, .svg or .pdf."
+)
+
+
+def show_study(findings: "Findings", document: object, folder: Path, plot: Path | None, as_json: bool) -> None:
+    findings.write_page(folder / PAGE)
+    if as_json:
+        print_json(document)
+    else:
+        print_table(findings.table.rows, findings.table.header, f"{findings.title}. {findings.subtitle}.")
+    for notice in findings.notices:
+        if not as_json or notice.tone == "bad":
+            click.echo(f"{notice.title} {notice.text}".strip(), err=as_json)
+    if not as_json:
+        click.echo(f"A row for each run is in {folder / RESULTS}")
+        click.echo(f"To see the plots, open {folder / PAGE}")
+    if plot:
+        plot.parent.mkdir(parents=True, exist_ok=True)
+        findings.write_picture(plot)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from central_planner.policies import BUILT_IN, find_policy
+from central_planner.policy import Policy
 from shared.errors import BadInput, RunFailed
 from vertisync.engine.in_process import simulate
 from vertisync.engine.simulation import Setup
@@ -44,10 +45,10 @@ def run_job(setup: Setup, digest: Callable[[Result], T]) -> Callable[[], T]:
     return functools.partial(_fly, setup, digest, policy_source(setup.policy))
 
 
-def check_policy(policy: str) -> None:
+def check_policy(policy: str) -> type[Policy]:
     """Raises `BadInput` for a policy that cannot be loaded. What its file prints is no result."""
     with contextlib.redirect_stdout(sys.stderr):
-        find_policy(policy)
+        return find_policy(policy)
 
 
 def policy_source(policy: str) -> bytes | None:

@@ -1,0 +1,101 @@
+"""What a study has to show, and its page. The terminal, the page and the picture all come from one `Findings`."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from vertisync.pages import Headline, Notice, Page, Section, Table
+from vertisync.studies.estimates import Estimate, Tally
+from vertisync.studies.plots import Place, Plot, chart, draw
+
+HEADER = ("Mean wait (min)", "Left unflown", "Unserved", "95th percentile (min)")
+INTERVALS = "Each figure is a mean over the seeds. Bars and ± show its 95% confidence interval."
+PLOTTED = {
+    "mean_wait_minutes": ("Mean wait", "Mean wait (min)"),
+    "abandoned_share": ("Passengers who left", "Requests that left unflown (%)"),
+    "unserved": ("Requests never served", "Unserved requests"),
+    "p95_wait_minutes": ("95th percentile of the wait", "95th-percentile wait (min)"),
+    "served_by_end": ("Took off before the clock's end", "Requests"),
+    "empty_flights": ("Empty flights", "Flights"),
+    "load_factor": ("Load factor", "Seats taken (%)"),
+}
+PERCENT = ("abandoned_share", "load_factor")
+LOSSES = ("abandoned_share", "unserved")
+
+
+@dataclass(frozen=True)
+class Findings:
+    title: str
+    subtitle: str
+    table: Table
+    plots: Mapping[str, Plot]
+    """By figure, the chief one first."""
+    notices: Sequence[Notice] = ()
+    headlines: Sequence[Headline] = ()
+
+    def write_page(self, path: Path) -> None:
+        charts = [chart(plot) for plot in self.plots.values()]
+        sections = [Section("Plots", charts, INTERVALS)] if charts else []
+        sections.append(Section("Figures", [self.table]))
+        footer = "results.csv, beside this page, has a row for each run."
+        Page(self.title, self.subtitle, self.notices, self.headlines, sections, footer).write(path)
+
+    def write_picture(self, path: Path) -> None:
+        """The chief plot, and beside it who is missing from it."""
+        plots = [plot for index, (name, plot) in enumerate(self.plots.items()) if index == 0 or name in LOSSES]
+        if plots:
+            draw(plots, f"{self.title}\n{self.subtitle}", path)
+
+
+def cells(runs: Tally) -> list[str]:
+    """The columns of `HEADER`."""
+    if runs.failed == runs.runs:
+        return ["–"] * len(HEADER)
+    mean, p95 = (text(runs.figures.get(name)) for name in ("mean_wait_minutes", "p95_wait_minutes"))
+    return [mean, f"{runs.mean('abandoned_share'):.1%}", f"{round(runs.mean('unserved'), 2):g}", p95]
+
+
+def text(estimate: Estimate | None) -> str:
+    return "–" if estimate is None else str(estimate)
+
+
+def remark(runs: Tally) -> str:
+    notes = (
+        runs.yardstick and "yardstick",
+        runs.failed and f"{runs.failed} of {runs.runs} failed",
+        runs.violations and f"{runs.violations} violations",
+    )
+    return ", ".join(note for note in notes if note)
+
+
+def plots_of(series: Mapping[str, Mapping[Place, Tally]], x_label: str) -> dict[str, Plot]:
+    """A plot of each figure that the runs have. Those who left, or were never served, come next to the mean wait."""
+    tallies = [runs for points in series.values() for runs in points.values()]
+    lost = [name for name in LOSSES if any(runs.mean(name) for runs in tallies)]
+    plots = {}
+    for name, (title, y_label) in PLOTTED.items():
+        scale = 100 if name in PERCENT else 1
+        lines = {
+            label: {x: runs.figures[name].times(scale) for x, runs in points.items() if name in runs.figures}
+            for label, points in series.items()
+        }
+        if any(lines.values()) and (name in lost or name not in LOSSES):
+            whom = "Of those who flew." if lost else "Nobody left unflown."
+            plots[name] = Plot(title, x_label, y_label, lines, caption=whom if name.endswith("wait_minutes") else "")
+    return plots
+
+
+def warnings(tallies: Collection[Tally]) -> list[Notice]:
+    notices = []
+    if violations := sum(runs.violations for runs in tallies):
+        notices.append(
+            Notice(f"The audit found {violations} violations.", "results.csv names each run's first.", "bad")
+        )
+    if failed := sum(runs.failed for runs in tallies):
+        first = next(runs.error for runs in tallies if runs.failed)
+        title = f"{failed} of {sum(runs.runs for runs in tallies)} runs failed, and count in no figure."
+        notices.append(Notice(title, f"results.csv has each reason. The first: {first}", "bad"))
+    if any(runs.yardstick for runs in tallies):
+        explained = "An aircraft appears wherever one is needed, so no real fleet can fly it."
+        notices.append(Notice("A yardstick is not a fleet.", explained, ""))
+    return notices

@@ -1,0 +1,130 @@
+"""A study's folder, and its results.csv: a row is added as each run ends, and the file is put in order at the end.
+
+A row is one line, so a line without its end is a torn one. Only each row's place in the file is kept in memory.
+"""
+
+import csv
+import io
+import json
+import os
+from array import array
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from shared.errors import BadInput
+from vertisync.results.folder import RUN, new_folder
+from vertisync.spreadsheet import as_text, from_text
+
+STUDY, RESULTS, BOUNDS, PAGE = "study.json", "results.csv", "bounds.csv", "report.html"
+
+
+def claim(out: Path | None, label: str, study: Mapping[str, Any]) -> Path:
+    """A folder for this study: a new one, or one that holds the very same study."""
+    folder = out or new_folder(label)
+    text = json.dumps(study, indent=2) + "\n"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if (folder / STUDY).exists():
+            _require_same(folder, json.loads(text))
+            return folder
+        for name in (RUN, RESULTS, BOUNDS, PAGE):
+            if (folder / name).exists():
+                raise BadInput(f"{folder} holds other results ({name}). Give --out a new folder.")
+        _write_whole(folder / STUDY, [text.encode()])
+    except OSError as error:
+        raise BadInput(f"{folder}: it cannot be written ({error.strerror}). Give --out another folder.") from error
+    return folder
+
+
+def _require_same(folder: Path, study: Mapping[str, Any]) -> None:
+    try:
+        held = dict(json.loads((folder / STUDY).read_bytes()))
+    except (ValueError, TypeError, RecursionError):
+        raise BadInput(f"{folder / STUDY} is not a study's record. Give --out a new folder.") from None
+    if different := [key for key in study if held.get(key) != study[key]]:
+        raise BadInput(
+            f"{folder} holds a different study: {STUDY} differs in {', '.join(different)}. "
+            "Give --out a new folder, or repeat that study's command to go on with it."
+        )
+
+
+def _write_whole(path: Path, lines: Iterable[bytes]) -> None:
+    draft = path.with_name(f"{path.name}.{os.getpid()}.part")
+    try:
+        with draft.open("wb") as file:
+            file.writelines(lines)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+class Ledger:
+    def __init__(self, path: Path, columns: Sequence[str], runs: int) -> None:
+        """`columns` has "run", which counts from 1 to `runs`, and "status"."""
+        self._path = path
+        self._columns = list(columns)
+        self._runs = runs
+        self._header = _line(columns)
+        if not path.exists() or self._header.startswith(_head(path, len(self._header) + 1)):
+            _write_whole(path, [self._header])
+        elif _cells(_head(path, 2 * len(self._header)).partition(b"\n")[0]) != self._columns:
+            raise BadInput(f"{path}: its columns are not this study's. Restore the file, or give --out a new folder.")
+        self._done = bytearray(runs + 1)
+        self.tidy()
+
+    def is_done(self, run: int) -> bool:
+        """A failed run is not: its cause may have passed."""
+        return bool(self._done[run])
+
+    def add(self, row: Mapping[str, Any]) -> None:
+        with self._path.open("ab") as file:
+            file.write(_line(row.get(name) for name in self._columns))
+
+    def rows(self) -> Iterator[dict[str, str]]:
+        with self._path.open("rb") as file:
+            yield from filter(None, map(self._row, file))
+
+    def tidy(self) -> None:
+        """Put the rows in order, with the last one of each run and no torn one."""
+        _write_whole(self._path, self._in_order())
+
+    def _in_order(self) -> Iterator[bytes]:
+        places = array("q", [0]) * (self._runs + 1)
+        with self._path.open("rb") as file:
+            place = 0
+            for line in file:
+                if row := self._row(line):
+                    places[int(row["run"])] = place
+                    self._done[int(row["run"])] = row["status"] != "failed"
+                place += len(line)
+            yield self._header
+            for place in filter(None, places):
+                file.seek(place)
+                yield file.readline()
+
+    def _row(self, line: bytes) -> dict[str, str] | None:
+        cells = _cells(line)
+        if not line.endswith(b"\n") or len(cells) != len(self._columns):
+            return None
+        row = dict(zip(self._columns, cells, strict=True))
+        return row if row["run"].isdecimal() and 1 <= int(row["run"]) <= self._runs else None
+
+
+def _head(path: Path, size: int) -> bytes:
+    with path.open("rb") as file:
+        return file.read(size)
+
+
+def _line(cells: Iterable[object]) -> bytes:
+    text = io.StringIO()
+    flat = (as_text(" ".join(map(str.strip, cell.splitlines()))) if isinstance(cell, str) else cell for cell in cells)
+    csv.writer(text, lineterminator="\n").writerow(flat)
+    return text.getvalue().encode(errors="replace")
+
+
+def _cells(line: bytes) -> list[str]:
+    try:
+        return [from_text(cell) for cell in next(csv.reader([line.decode("utf-8-sig")]), [])]
+    except (csv.Error, UnicodeDecodeError):
+        return []

@@ -1,0 +1,192 @@
+"""The `Findings` of a sweep, of a fleet-size study and of a comparison."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from vertisync.engine.simulation import Setup
+from vertisync.pages import Headline, Notice, Table
+from vertisync.studies.estimates import Estimate, Tally
+from vertisync.studies.findings import HEADER, Findings, cells, plots_of, remark, text, warnings
+from vertisync.studies.grid import Axis, Case
+from vertisync.studies.plots import Place, Plot
+from vertisync.studies.sweep import Sweep
+
+if TYPE_CHECKING:  # These load the solver, which a sweep's own process does without.
+    from vertisync.studies.compare import Comparison
+    from vertisync.studies.size import Sizing
+
+MOST_ROWS = 500
+MOST_SERIES = 12
+AXIS_LABELS = {"aircraft": "Aircraft", "demand_scale": "Demand (× the scenario's)"}
+
+
+def of_sweep(sweep: Sweep) -> Findings:
+    """The first axis of numbers runs along the plots, and each combination of the others is a line."""
+    grid = sweep.grid
+    along = next((axis for axis in grid.axes if _numbers(axis)), grid.axes[0] if grid.axes else Axis("", ("all",)))
+    series = _series(sweep, along)
+    notices = warnings(sweep.tallies.values())
+    if len(series) > MOST_SERIES:
+        notices.append(
+            Notice(f"The plots show the first {MOST_SERIES} of {len(series)} lines.", "results.csv has all.")
+        )
+    if len(sweep.tallies) > MOST_ROWS:
+        notices.append(Notice(f"The table shows the first {MOST_ROWS} cases.", "results.csv has all."))
+    rows = [[*case, *cells(runs), remark(runs)] for case, runs in list(sweep.tallies.items())[:MOST_ROWS]]
+    policy = "" if any(axis.key == "policy" for axis in grid.axes) else f" under {grid.base.policy}"
+    return Findings(
+        f"Sweep of {grid.base.scenario.name}{policy}",
+        f"{_count(len(sweep.tallies), 'case')}, {_conditions(grid.base, grid.seeds)}",
+        _table([*(axis.name for axis in grid.axes), *HEADER, "Note"], rows),
+        plots_of(dict(list(series.items())[:MOST_SERIES]), AXIS_LABELS.get(along.key, along.name)),
+        notices,
+    )
+
+
+def _series(sweep: Sweep, along: Axis) -> dict[str, dict[Place, Tally]]:
+    axes, numbers = sweep.grid.axes, _numbers(along)
+    series: dict[str, dict[Place, Tally]] = {}
+    for case, runs in sweep.tallies.items():
+        names = dict(zip(axes, _marked(axes, case, runs), strict=True))
+        x = names.pop(along, "all")
+        label = ", ".join(name if axis.key == "policy" else f"{axis.name} = {name}" for axis, name in names.items())
+        series.setdefault(label, {})[numbers.get(x, x)] = runs
+    return series
+
+
+def _marked(axes: tuple[Axis, ...], case: Case, runs: Tally) -> list[str]:
+    return [_name(value, runs) if axis.key == "policy" else value for axis, value in zip(axes, case, strict=True)]
+
+
+def _numbers(axis: Axis) -> Mapping[str, float]:
+    """Each value as a number, if all are."""
+    try:
+        numbers = {value: float(value) for value in axis.values}
+    except ValueError:
+        return {}
+    return numbers if len(numbers) > 1 and all(map(math.isfinite, numbers.values())) else {}
+
+
+def of_sizing(sizing: "Sizing") -> Findings:
+    curve, answer = sizing.curve, sizing.answer
+    plots = plots_of({"": {trial.aircraft: trial.tally for trial in curve}}, "Aircraft")
+    limits = {**sizing.target.minutes, "abandoned_share": 100 * sizing.target.max_left}
+    for name in limits.keys() & plots.keys():
+        plots[name] = replace(plots[name], levels={"Target": limits[name]})
+    lead = next(iter(sizing.target.minutes))
+    verdict = Notice(sizing.verdict, _doubt(sizing), "good")
+    if sizing.obstacle:
+        verdict = Notice(sizing.verdict, sizing.obstacle.text, "bad")
+    headlines = []
+    if answer:
+        mean, p95 = (answer.tally.figures.get(name) for name in ("mean_wait_minutes", "p95_wait_minutes"))
+        bound = "No fleet sustains" if sizing.sustaining is None else f"It takes {sizing.sustaining} to sustain"
+        headlines = [
+            Headline("Fleet", str(answer.aircraft), "aircraft", f"{bound} a peak that never ends", "good", "aircraft"),
+            _wait("Mean wait", mean, answer.tally),
+            _wait("95th percentile", p95, answer.tally),
+        ]
+    return Findings(
+        f"Fleet size for {sizing.base.scenario.name} under {sizing.base.policy}",
+        f"{_count(len(curve), 'fleet')} tried, {_conditions(sizing.base, sizing.seeds)}",
+        _table(
+            ["Aircraft", *HEADER, "Target"],
+            [[str(t.aircraft), *cells(t.tally), f"missed: {t.miss}" if t.miss else "met"] for t in curve],
+        ),
+        dict(sorted(plots.items(), key=lambda entry: entry[0] != lead)),
+        [verdict, *warnings([trial.tally for trial in curve if not trial.tally.failed])],
+        headlines,
+    )
+
+
+def _doubt(sizing: "Sizing") -> str:
+    """The fleets that other seeds could put on the other side of the target."""
+    if len(sizing.seeds) == 1:
+        return "One seed gives no confidence interval."
+    near = [
+        trial.aircraft
+        for trial in sizing.curve
+        for name, limit in sizing.target.minutes.items()
+        if (wait := trial.tally.figures.get(name)) and abs(wait.mean - limit) <= (wait.margin or 0)
+    ]
+    if len(set(near)) < 2:
+        return ""
+    return f"The intervals of fleets from {min(near)} to {max(near)} hold the target: more seeds would narrow this."
+
+
+def of_comparison(comparison: "Comparison") -> Findings:
+    grid, standings, bound = comparison.sweep.grid, comparison.standings, comparison.bound
+    named = {_name(standing.policy, standing.tally): standing for standing in standings}
+    plots = plots_of({"": {name: standing.tally for name, standing in named.items()}}, "")
+    notices = warnings([standing.tally for standing in standings])
+    if bound:
+        counted = ""
+        if grid.base.scenario.network.patience is not None:
+            counted = " Here and in × bound, those who left count with the time that they waited."
+        explained = f"No policy with this fleet can do better, even if it knows every request in advance.{counted}"
+        notices.append(Notice(f"The lower bound on the mean wait is {bound} min.", explained, ""))
+        if "mean_wait_minutes" in plots and not counted:
+            plots["mean_wait_minutes"] = replace(plots["mean_wait_minutes"], levels={"Lower bound": bound.mean})
+    if comparison.bound_error:
+        notices.append(Notice("A seed has no lower bound.", comparison.bound_error, "bad"))
+    if len(grid.seeds) > 1 and "mean_wait_minutes" in plots:
+        by_seed: dict[str, Mapping[Place, Estimate]] = {
+            name: {seed: Estimate(wait, None) for seed, wait in standing.waits.items()}
+            for name, standing in named.items()
+        }
+        caption = f"On one seed, every policy meets the same requests. {plots['mean_wait_minutes'].caption}"
+        plots["by_seed"] = Plot("Mean wait, seed by seed", "Seed", "Mean wait (min)", by_seed, caption=caption)
+    header = ["Policy", *HEADER, f"Mean × {comparison.baseline}", *(["× bound"] if bound else []), "Note"]
+    rows = [
+        [
+            standing.policy,
+            *cells(standing.tally),
+            "1" if standing.policy == comparison.baseline else text(standing.to_baseline),
+            *([text(standing.to_bound)] if bound else []),
+            remark(standing.tally),
+        ]
+        for standing in standings
+    ]
+    return Findings(
+        f"Policies on {grid.base.scenario.name}",
+        f"The same requests, {_conditions(grid.base, grid.seeds)}",
+        _table(header, rows),
+        plots,
+        notices,
+        [_wait(name, s.tally.figures.get("mean_wait_minutes"), s.tally, "min mean wait") for name, s in named.items()],
+    )
+
+
+def _wait(label: str, wait: Estimate | None, runs: Tally, unit: str = "min") -> Headline:
+    if wait is None:
+        return Headline(label, "–", note="Every run failed" if runs.failed == runs.runs else "Nobody flew", tone="bad")
+    margin = "" if wait.margin is None else f"± {wait.margin:.1f}; "
+    unserved = f"; {runs.mean('unserved'):.1f} unserved" if runs.mean("unserved") else ""
+    return Headline(
+        label, f"{wait.mean:.1f}", unit, f"{margin}{runs.mean('abandoned_share'):.1%} left unflown{unserved}"
+    )
+
+
+def _name(policy: str, runs: Tally) -> str:
+    return f"{policy} (yardstick)" if runs.yardstick else policy
+
+
+def _table(header: list[str], rows: list[list[str]]) -> Table:
+    """Without the columns that say nothing."""
+    kept = [
+        index
+        for index, name in enumerate(header)
+        if name not in ("Unserved", "Note") or any(row[index] not in ("", "0", "–") for row in rows)
+    ]
+    return Table("", [header[index] for index in kept], [[row[index] for index in kept] for row in rows])
+
+
+def _conditions(base: Setup, seeds: tuple[int, ...]) -> str:
+    faults = f", faults from {base.faults.source}" if base.faults.file.document().keys() - {"format"} else ""
+    return (_count(len(seeds), "seed") if len(seeds) > 1 else f"seed {seeds[0]}") + faults
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
