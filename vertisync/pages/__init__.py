@@ -24,12 +24,13 @@ fonts, margins and grid.
 """
 
 from vertisync.pages.escaping import plain
-from vertisync.pages.page import Chart, Custom, Headline, Notice, Page, Part, Section, Table
+from vertisync.pages.page import Chart, Choice, Custom, Headline, Notice, Page, Part, Section, Table
 from vertisync.pages.palette import COLOURS, series_style, tint
 
 __all__ = [
     "COLOURS",
     "Chart",
+    "Choice",
     "Custom",
     "Headline",
     "Notice",

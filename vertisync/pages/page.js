@@ -33,9 +33,19 @@ const config = {
   toImageButtonOptions: { scale: 2 },
 };
 
+function draw(chart, index) {
+  const { data, layout } = JSON.parse(chart.parentElement.querySelectorAll("script")[index].textContent);
+  return Plotly.newPlot(chart, data, { ...layout, template }, config);
+}
+
 for (const chart of document.querySelectorAll(".chart")) {
   await new Promise((resume) => setTimeout(resume)); // The page stays responsive between charts.
-  const { data, layout } = JSON.parse(chart.nextElementSibling.textContent);
-  await Plotly.newPlot(chart, data, { ...layout, template }, config);
+  const list = chart.parentElement.querySelector("select");
+  const drawChosen = () => {
+    chart.style.height = `${list.selectedOptions[0].dataset.height}px`;
+    return draw(chart, list.selectedIndex);
+  };
+  list?.addEventListener("change", drawChosen);
+  await (list ? drawChosen() : draw(chart, 0));
 }
 document.documentElement.dataset.ready = "";

@@ -48,6 +48,16 @@ class Chart:
 
 
 @dataclass(frozen=True)
+class Choice:
+    """Charts of which the reader picks one from a list, by its title."""
+
+    kind: ClassVar[str] = "choice"
+    title: str
+    charts: Sequence[Chart]
+    caption: str = ""
+
+
+@dataclass(frozen=True)
 class Table:
     """A column whose cells all start with a digit is set to the right. A long table scrolls."""
 
@@ -77,7 +87,7 @@ class Custom:
     data: object
 
 
-Part = Chart | Table | Custom
+Part = Chart | Choice | Table | Custom
 
 
 @dataclass(frozen=True)

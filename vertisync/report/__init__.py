@@ -1,0 +1,29 @@
+"""What happened in a run, as one HTML file. Each section is a module here."""
+
+from pathlib import Path
+
+from shared.errors import BadInput
+from vertisync.pages import Page
+from vertisync.report import about, corridors, cycles, faults, fleet, headlines, pads, replay, waits
+from vertisync.report.run import Run
+from vertisync.results.result import Result
+
+REPORT = "report.html"
+
+
+def write_report(result: Result, path: str | Path | None = None) -> Path:
+    """Write the run's report, which works offline. The default path is `report.html` in the run's folder."""
+    target = result.folder if path is None else Path(path)
+    if target is None:
+        raise BadInput(f"This run has no folder to hold its report. Give a path: write_report(result, {REPORT!r}).")
+    run = Run(result)
+    sections = (module.section(run) for module in (replay, waits, pads, corridors, fleet, cycles, faults, about))
+    page = Page(
+        title=f"{run.scenario.name} under {run.summary.policy}",
+        subtitle=headlines.subtitle(run),
+        notices=list(headlines.notices(run)),
+        headlines=list(headlines.figures(run)),
+        sections=[section for section in sections if section.parts or section.text],
+        footer="A simulation, not a record of real flights. This one file is the whole report, and needs no network.",
+    )
+    return page.write(target / REPORT if target.is_dir() else target)

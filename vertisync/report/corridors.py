@@ -1,0 +1,80 @@
+"""How much traffic each link and waypoint carried."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+
+from shared.network import Link
+from vertisync.pages import Chart, Part, Section, Table, plain
+from vertisync.pages.palette import BLUE, SKY
+from vertisync.report.charts import amount_axis, counted, figure, filled, heatmap, long_table, name_axis, short
+from vertisync.report.run import Run
+
+MOST_LINKS = 16
+
+
+def section(run: Run) -> Section:
+    entries: dict[Link, list[int]] = defaultdict(list)
+    passes: dict[str, list[int]] = defaultdict(list)
+    empty = Counter[Link]()
+    for flight in run.flights:
+        route = run.network.route(flight.origin, flight.destination)
+        for link, offset in zip(route.links, route.offsets, strict=False):
+            entries[link].append(flight.takeoff_step + offset)
+            empty[link] += not flight.passengers
+        for waypoint, offset in route.waypoints:
+            passes[waypoint].append(flight.takeoff_step + offset)
+    busiest = sorted(entries, key=lambda link: -len(entries[link]))[:MOST_LINKS]
+    parts: list[Part] = [_totals(busiest, entries, empty), _over_time(run, busiest, entries)] if entries else []
+    if passes:
+        parts.append(_waypoints(run, passes))
+    text = (
+        f"Flights used {len(entries):,} of {counted(len(run.scenario.links), 'one-way link')}. A link or a waypoint "
+        f"takes one aircraft a step, which is {run.time.period:,} in {run.time.period_text}."
+    )
+    return Section("Corridors", parts, text)
+
+
+def _labels(links: Sequence[Link]) -> list[str]:
+    return [" → ".join(map(short, link)) for link in links]
+
+
+def _height(links: Sequence[Link]) -> int:
+    return max(240, 90 + 21 * len(links))
+
+
+def _totals(links: Sequence[Link], entries: Mapping[Link, list[int]], empty: Counter[Link]) -> Chart:
+    bars = {"type": "bar", "orientation": "h", "hovertemplate": "%{x} flights"}
+    traces = [
+        bars | {"name": "With passengers", "x": [len(entries[k]) - empty[k] for k in links], "marker": filled(BLUE)},
+        bars | {"name": "Empty", "x": [empty[link] for link in links], "marker": filled(SKY, "/")},
+    ]
+    plot = figure(traces, xaxis=amount_axis("Flights"), yaxis=name_axis(_labels(links)), barmode="stack")
+    return Chart("The busiest links", plot, "Flights in the whole run.", half=True, height=_height(links))
+
+
+def _over_time(run: Run, links: Sequence[Link], entries: Mapping[Link, list[int]]) -> Chart:
+    time = run.time
+    counts = [time.per_period(entries[link]) for link in links]
+    hover = [
+        [
+            f"<b>{plain(' → '.join(link))}</b><br>{period}<br>{counted(count, 'flight')}"
+            for period, count in zip(time.period_names(), row, strict=True)
+        ]
+        for link, row in zip(links, counts, strict=True)
+    ]
+    load = [[round(100 * count / time.period, 1) for count in row] for row in counts]
+    trace = heatmap(load, hover, "%") | {"x": time.middles()}
+    plot = figure([trace], xaxis=time.axis() | {"showgrid": False}, yaxis=name_axis(_labels(links)))
+    caption = f"The share of a link's capacity used in each {time.period_text}."
+    return Chart("Their load over time", plot, caption, half=True, height=_height(links))
+
+
+def _waypoints(run: Run, passes: Mapping[str, list[int]]) -> Table:
+    rows = []
+    for waypoint, steps in sorted(passes.items(), key=lambda item: -len(item[1])):
+        counts = run.time.per_period(steps)
+        peak = max(counts)
+        when = run.time.period_names()[counts.index(peak)]
+        rows.append([waypoint, f"{len(steps):,}", when, f"{peak / run.time.period:.0%}"])
+    header = ["Waypoint", "Flights", "Busiest period", "Load then"]
+    return long_table("Waypoints", header, rows, "Routes that meet at a waypoint share its capacity.")

@@ -1,0 +1,76 @@
+"""The top of the report. Every figure here is the summary's own."""
+
+from collections.abc import Iterator
+
+from vertisync.pages import Headline, Notice
+from vertisync.report.charts import counted, decimal
+from vertisync.report.run import Run
+
+
+def subtitle(run: Run) -> str:
+    vertiports = run.network.vertiports
+    facts = (
+        f"{run.time.text(0)} to {run.time.text(run.clock.end_step)}",
+        counted(len(vertiports), "vertiport"),
+        counted(sum(vertiport.pads for vertiport in vertiports), "pad"),
+        "unlimited aircraft" if run.summary.unlimited_fleet else f"{run.summary.aircraft:,} aircraft",
+        f"seed {run.summary.seed}",
+    )
+    return " · ".join(facts)
+
+
+def notices(run: Run) -> Iterator[Notice]:
+    summary = run.summary
+    if violations := len(run.result.violations):
+        text = "The flights broke the rules of the air, or the run's files were changed. See Faults."
+        yield Notice(f"The audit found {counted(violations, 'violation')}.", text, "bad")
+    if summary.unlimited_fleet:
+        text = "This policy has a new, charged aircraft appear wherever one is needed. No real fleet can fly this."
+        yield Notice("A yardstick, not a fleet.", text)
+    if summary.unserved:
+        text = "The waits below leave out whoever never flew. Faults has the reasons."
+        yield Notice(f"{counted(summary.unserved, 'request')} went unserved.", text)
+    if not summary.requested:
+        yield Notice("Nobody asked for a flight.", "The scenario has no demand within its clock.")
+    if summary.split_parties:
+        text = "A party larger than an aircraft is split, and each part counts as a request."
+        yield Notice(f"{counted(summary.split_parties, 'party', 'parties')} had to split.", text, "")
+
+
+def figures(run: Run) -> Iterator[Headline]:
+    summary = run.summary
+    yield Headline(
+        "Requests flown",
+        f"{summary.served:,}",
+        f"of {summary.requested:,}",
+        f"{summary.served_by_end:,} took off before {run.time.text(run.clock.end_step)}",
+        "warning" if summary.unserved else "",
+        "served",
+    )
+    yield from _waits(run)
+    yield Headline("Flights", f"{summary.flights:,}", note=f"{summary.empty_flights:,} flew empty", key="flights")
+    if summary.load_factor is not None:
+        note = f"{counted(summary.passengers, 'passenger')}, in {run.network.seats}-seat aircraft"
+        yield Headline("Load factor", f"{summary.load_factor:.0%}", note=note, key="load_factor")
+    violations = len(run.result.violations)
+    yield Headline(
+        "Safety audit",
+        f"{violations:,}",
+        "violation" if violations == 1 else "violations",
+        "Do not rely on this run" if violations else "Every flight kept the rules",
+        "bad" if violations else "good",
+        "violations",
+    )
+
+
+def _waits(run: Run) -> Iterator[Headline]:
+    summary, patience = run.summary, run.network.patience
+    unit = "min" if summary.served else ""
+    note = f"{summary.abandoned_share:.1%} left unflown" if run.impatient else "From request to takeoff"
+    yield Headline("Mean wait", decimal(summary.mean_wait_minutes), unit, note, key="mean_wait_minutes")
+    if patience is not None:
+        note = f"Gave up after {run.clock.minutes(patience):g} min"
+        tone = "warning" if summary.abandoned else ""
+        yield Headline("Left unflown", f"{summary.abandoned:,}", note=note, tone=tone, key="abandoned")
+    note = f"The longest was {decimal(summary.max_wait_minutes)} min" if summary.served else ""
+    yield Headline("95th-percentile wait", decimal(summary.p95_wait_minutes), unit, note, key="p95_wait_minutes")

@@ -1,0 +1,212 @@
+// The map: draws the network once, and over it the aircraft, queues and closures of any one moment.
+
+const FONT = getComputedStyle(document.body).fontFamily;
+const INK = "#1c2733";
+const MUTED = "#566473";
+const GROUND = "#f1f6fa";
+const ALARM = "#d55e00";
+const ARROW = new Path2D("M7 0L-6 5L-3 0L-6 -5Z");
+const LANE = 2.5; // Traffic keeps this many pixels to the right, so the two ways of a corridor do not overlap.
+
+/** Match the canvas to its size on screen, and return a context that draws in CSS pixels. */
+function sharpen(canvas, width, height) {
+  canvas.width = Math.max(1, Math.round(width * devicePixelRatio));
+  canvas.height = Math.max(1, Math.round(height * devicePixelRatio));
+  const pen = canvas.getContext("2d");
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  pen.lineCap = pen.lineJoin = "round";
+  pen.textBaseline = "middle";
+  return pen;
+}
+
+function largest(numbers) {
+  return numbers.reduce((most, number) => Math.max(most, number), -Infinity);
+}
+
+class NetworkMap {
+  zoom = 1;
+  #pan = [0, 0];
+  #ground = document.createElement("canvas");
+  #marks = [];
+
+  constructor(canvas, run) {
+    this.canvas = canvas;
+    this.run = run;
+    this.longestQueue = Math.max(8, largest(run.vertiports.map(({ queue }) => largest(queue.counts))));
+  }
+
+  /** Zoom about the middle, and pan by so many pixels. */
+  move(factor, dx = 0, dy = 0) {
+    const zoom = Math.min(32, Math.max(1, this.zoom * factor));
+    const reach = [(this.width * zoom) / 2, (this.height * zoom) / 2];
+    const pan = [dx, dy].map((shift, axis) => (this.#pan[axis] * zoom) / this.zoom + shift);
+    this.#pan = pan.map((shift, axis) => (zoom > 1 ? Math.max(-reach[axis], Math.min(reach[axis], shift)) : 0));
+    this.zoom = zoom;
+    this.fit();
+  }
+
+  fit() {
+    const { clientWidth: width, clientHeight: height } = this.canvas;
+    const [east, north] = [0, 1].map((axis) => {
+      const values = this.run.points.map((point) => point[axis]);
+      const [low, high] = [-largest(values.map((value) => -value)), largest(values)];
+      return { middle: (low + high) / 2, span: Math.max(high - low, 1e-6) };
+    });
+    const margin = width < 500 ? 56 : 140;
+    this.scale = this.zoom * Math.min(Math.max(1, width - margin) / east.span, Math.max(1, height - 96) / north.span);
+    this.points = this.run.points.map(([x, y]) => [
+      width / 2 + this.#pan[0] + (x - east.middle) * this.scale,
+      height / 2 + 6 + this.#pan[1] - (y - north.middle) * this.scale,
+    ]);
+    const room = Math.sqrt((width * height) / this.run.vertiports.length) * this.zoom;
+    this.size = Math.min(1.15, Math.max(0.55, room / 140));
+    Object.assign(this, { width, height, pen: sharpen(this.canvas, width, height) });
+    this.#drawGround(sharpen(this.#ground, width, height));
+    this.labels = this.#placeLabels();
+  }
+
+  draw({ aircraft, queues, closedLinks, closedPads }) {
+    const { pen } = this;
+    pen.clearRect(0, 0, this.width, this.height);
+    pen.drawImage(this.#ground, 0, 0, this.width, this.height);
+    this.#marks = [];
+    for (const [from, to] of closedLinks) this.#cross(...this.#along(from, to, 0.5));
+    for (const plane of aircraft) this.#drawAircraft(plane);
+    queues.forEach((queue, index) => this.#drawVertiport(index, queue, closedPads[index]));
+    pen.textAlign = "left";
+    pen.font = this.#labelFont;
+    for (const { text, x, y } of this.labels) this.#write(pen, text, x, y, INK);
+  }
+
+  /** The aircraft or vertiport that was last drawn nearest to this pixel, if any is near. */
+  markAt(x, y) {
+    const distance = (mark) => Math.hypot(mark.x - x, mark.y - y);
+    return this.#marks.filter((mark) => distance(mark) < 18).sort((a, b) => distance(a) - distance(b))[0];
+  }
+
+  get #labelFont() {
+    return `600 ${this.size < 0.8 ? 11 : 13}px ${FONT}`;
+  }
+
+  #along(from, to, share) {
+    const [[x0, y0], [x1, y1]] = [this.points[from], this.points[to]];
+    const heading = Math.atan2(y1 - y0, x1 - x0);
+    const lane = LANE * this.size;
+    return [x0 + (x1 - x0) * share - lane * Math.sin(heading), y0 + (y1 - y0) * share + lane * Math.cos(heading), heading];
+  }
+
+  #drawGround(pen) {
+    const { links, vertiports } = this.run;
+    const busiest = Math.max(1, largest(links.map(([, , flights]) => flights)));
+    pen.strokeStyle = "#b9c9d8";
+    pen.globalAlpha = Math.min(1, Math.max(0.12, 150 / links.length));
+    for (const [from, to, flights] of links) {
+      pen.lineWidth = (0.7 + (3.8 * flights) / busiest) * this.size;
+      pen.beginPath();
+      pen.moveTo(...this.#along(from, to, 0));
+      pen.lineTo(...this.#along(from, to, 1));
+      pen.stroke();
+    }
+    pen.globalAlpha = 1;
+    const waypoints = this.points.slice(vertiports.length);
+    pen.font = `10px ${FONT}`;
+    waypoints.forEach(([x, y], index) => {
+      this.#disc(pen, x, y, 4 * this.size, "#fff", "#8fa3b5");
+      if (this.size > 0.8 && waypoints.length <= 15 * this.zoom) {
+        this.#write(pen, this.run.ids[vertiports.length + index].slice(0, 20), x + 9, y + 10, MUTED);
+      }
+    });
+    this.#drawScale(pen);
+  }
+
+  #drawScale(pen) {
+    const y = this.height - 16;
+    pen.font = `12px ${FONT}`;
+    if (!this.run.inKilometres) return this.#write(pen, "A sketch: distance follows flight time", 16, y, MUTED);
+    const most = 90 / this.scale;
+    const unit = 10 ** Math.floor(Math.log10(most));
+    const kilometres = unit * ([5, 2].find((factor) => factor * unit <= most) ?? 1);
+    const length = kilometres * this.scale;
+    pen.strokeStyle = MUTED;
+    pen.lineWidth = 1.2;
+    pen.stroke(new Path2D(`M16 ${y - 3}v6h${length}v-6`));
+    this.#write(pen, `${Number(kilometres.toPrecision(1))} km · north is up`, 24 + length, y, MUTED);
+  }
+
+  /** Each name goes to the first side where it covers nothing. One that fits nowhere waits for a closer zoom. */
+  #placeLabels() {
+    const gap = 17 * this.size;
+    const taken = this.run.vertiports.map((_, index) => {
+      const [x, y] = this.points[index];
+      return { x: x - gap / 2, y, width: gap };
+    });
+    const overlap = (a, b) => a.x < b.x + b.width + 2 && b.x < a.x + a.width + 2 && Math.abs(a.y - b.y) < 14;
+    const inside = ({ x, width }) => x > 2 && x + width < this.width - 2;
+    this.pen.font = this.#labelFont;
+    return this.run.vertiports.flatMap(({ name }, index) => {
+      const [x, y] = this.points[index];
+      const choices = (this.width < 500 && this.zoom === 1 ? [] : [name]).concat(this.run.ids[index]);
+      const places = choices.flatMap((whole) => {
+        const text = whole.length > 24 ? `${whole.slice(0, 23)}…` : whole;
+        const { width } = this.pen.measureText(text);
+        const sides = [[-width / 2, -gap - 7], [gap + 2, 0], [-gap - width - 2, 0], [-width / 2, gap + 8]];
+        return sides.map(([dx, dy]) => ({ text, width, x: x + dx, y: y + dy }));
+      });
+      const place = places.find((label) => inside(label) && !taken.some((other) => overlap(label, other)));
+      if (place) taken.push(place);
+      return place ?? [];
+    });
+  }
+
+  #drawAircraft(plane) {
+    const { pen } = this;
+    const [x, y, heading] = this.#along(plane.from, plane.to, plane.share);
+    pen.save();
+    pen.translate(x, y);
+    pen.rotate(heading);
+    pen.scale(this.size * 1.15, this.size * 1.15);
+    pen.fillStyle = plane.passengers ? "#0072b2" : "#fff";
+    pen.strokeStyle = plane.passengers ? "#fff" : MUTED;
+    pen.lineWidth = 2;
+    pen.stroke(ARROW);
+    pen.fill(ARROW);
+    pen.restore();
+    this.#marks.push({ x, y, plane });
+  }
+
+  #drawVertiport(index, queue, closedPads) {
+    const { pen } = this;
+    const [x, y] = this.points[index];
+    const radius = Math.max(7, (7 + 11 * Math.sqrt(queue / this.longestQueue)) * this.size);
+    if (queue) {
+      this.#disc(pen, x, y, radius, "#f5c659", "#b87f00");
+      pen.font = `700 ${this.size < 0.8 ? 9 : 12}px ${FONT}`;
+      pen.textAlign = "center";
+      pen.fillStyle = INK;
+      pen.fillText(queue, x, y + 0.5);
+    } else {
+      this.#disc(pen, x, y, 6 * this.size, "#0a2a4a", "#fff");
+    }
+    if (closedPads) this.#cross(x + radius + 2, y + radius);
+    this.#marks.push({ x, y, vertiport: index });
+  }
+
+  #disc(pen, x, y, radius, fill, edge) {
+    pen.beginPath();
+    pen.arc(x, y, radius, 0, 2 * Math.PI);
+    Object.assign(pen, { fillStyle: fill, strokeStyle: edge, lineWidth: 1.3 });
+    pen.fill();
+    pen.stroke();
+  }
+
+  #cross(x, y) {
+    Object.assign(this.pen, { strokeStyle: ALARM, lineWidth: 3.5 });
+    this.pen.stroke(new Path2D(`M${x - 6} ${y - 6}l12 12m0 -12l-12 12`));
+  }
+
+  #write(pen, text, x, y, colour) {
+    Object.assign(pen, { strokeStyle: GROUND, lineWidth: 3.5, fillStyle: colour });
+    pen.strokeText(text, x, y);
+    pen.fillText(text, x, y);
+  }
+}

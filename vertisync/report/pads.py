@@ -1,0 +1,144 @@
+"""The vertiports: a timeline for each pad, and the use of stands."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from shared.network import Vertiport
+from vertisync.pages import Chart, Choice, Part, Section, Table, plain, series_style
+from vertisync.pages.palette import BLUE, GREY, ORANGE, VERMILION
+from vertisync.report.charts import Trace, amount_axis, figure, filled, name_axis, short
+from vertisync.report.run import Run
+from vertisync.report.waits import Waits
+
+MOST_PADS, MOST_FLIGHTS = 64, 2000
+"""In one chart of all vertiports."""
+
+
+def section(run: Run) -> Section:
+    return Section("Vertiports", [_table(run), _timelines(run), *_stands(run)])
+
+
+def _table(run: Run) -> Table:
+    parking = not run.summary.unlimited_fleet
+    rows = []
+    for vertiport in run.network.vertiports:
+        id, trips = vertiport.id, run.trips_from[vertiport.id]
+        row = [run.name(id), *Waits(run, trips).cells(), f"{run.queue(trips).max():,}"]
+        row += [f"{len(run.departures[id]):,}", f"{len(run.arrivals[id]):,}", f"{vertiport.pads}"]
+        row.append(f"{_pad_use(run, vertiport):.0%}")
+        if parking:
+            most = max(vertiport.aircraft, run.parked(id).max())
+            row.append(f"{most:,} of {vertiport.stands:,} stands" if vertiport.stands else f"{most:,}")
+        rows.append(row)
+    header = ["Vertiport", *Waits.header(run), "Longest queue", "Takeoffs", "Landings", "Pads", "Pad use"]
+    caption = "Pad use is the share of the run in which a pad was within the separation after a takeoff or landing."
+    return Table("At a glance", [*header, *(["Most parked"] if parking else [])], rows, caption)
+
+
+def _pad_use(run: Run, vertiport: Vertiport) -> float:
+    uses = [(flight.takeoff_pad, flight.takeoff_step) for flight in run.departures[vertiport.id]]
+    uses += [(flight.landing_pad, flight.landing_step) for flight in run.arrivals[vertiport.id]]
+    busy, free_from = 0, dict[int, int]()
+    for pad, step in sorted(uses):
+        end = min(step + run.network.pad_separation, run.time.last_step)
+        busy += max(0, end - max(step, free_from.get(pad, 0)))
+        free_from[pad] = end
+    return busy / (vertiport.pads * run.time.last_step)
+
+
+def _timelines(run: Run) -> Choice:
+    vertiports = run.network.vertiports
+    charts = [_timeline(run, run.name(vertiport.id), [vertiport]) for vertiport in vertiports]
+    if sum(vertiport.pads for vertiport in vertiports) <= MOST_PADS and len(run.flights) <= MOST_FLIGHTS:
+        charts.insert(0, _timeline(run, "All vertiports", vertiports))
+    caption = (
+        f"A bar is the {run.clock.minutes(run.network.pad_separation):g} min of separation after a takeoff (upper) or "
+        "a landing (lower). A landing may follow a takeoff at once."
+    )
+    return Choice("A timeline for each pad", charts, caption)
+
+
+def _timeline(run: Run, title: str, vertiports: Sequence[Vertiport]) -> Chart:
+    pads = [(vertiport.id, pad) for vertiport in vertiports for pad in range(1, vertiport.pads + 1)]
+    rows = {pad: row for row, pad in enumerate(pads)}
+    takeoffs = [
+        (rows[f.origin, f.takeoff_pad], f.takeoff_step, f"Flight {f.flight} to {f.destination}")
+        for vertiport in vertiports
+        for f in run.departures[vertiport.id]
+        if (f.origin, f.takeoff_pad) in rows
+    ]
+    landings = [
+        (rows[f.destination, f.landing_pad], f.landing_step, f"Flight {f.flight} from {f.origin}")
+        for vertiport in vertiports
+        for f in run.arrivals[vertiport.id]
+        if (f.destination, f.landing_pad) in rows
+    ]
+    traces = [
+        *_closed(run, vertiports, rows),
+        _bars(run, takeoffs) | {"name": "Takeoff", "offset": -0.4, "marker": {"color": BLUE}},
+        _bars(run, landings) | {"name": "Landing", "offset": 0, "marker": {"color": ORANGE}},
+    ]
+    labels = [f"{short(id)} · {pad}" if pad == 1 or len(vertiports) == 1 else str(pad) for id, pad in pads]
+    borders = [_border(row) for (_, pad), row in rows.items() if pad == 1 and row]
+    yaxis = name_axis(labels)
+    plot = figure(traces, xaxis=run.time.axis(), yaxis=yaxis, barmode="overlay", shapes=borders, showlegend=True)
+    return Chart(title, plot, height=90 + len(pads) * (14 if len(pads) > 12 else 32))
+
+
+def _bars(run: Run, uses: Sequence[tuple[int, int, str]]) -> Trace:
+    return {
+        "type": "bar",
+        "orientation": "h",
+        "y": [row for row, _, _ in uses],
+        "base": [run.time.at(min(max(0, step), run.time.last_step)) for _, step, _ in uses],
+        "x": [run.time.width(run.network.pad_separation * 0.96)] * len(uses),
+        "width": 0.4,
+        "hovertext": [f"{run.time.text(step)} {plain(text)}" for _, step, text in uses],
+        "hoverinfo": "text",
+    }
+
+
+def _border(row: int) -> dict[str, Any]:
+    place = {"xref": "paper", "x0": 0, "x1": 1, "y0": row - 0.5, "y1": row - 0.5}
+    return {"type": "line", "line": {"color": GREY, "width": 1}, **place}
+
+
+def _closed(run: Run, vertiports: Sequence[Vertiport], rows: dict[tuple[str, int], int]) -> Iterator[Trace]:
+    """The pads with the highest numbers close."""
+    disruptions, last = run.faults.disruptions, run.time.last_step
+    changes = [step for step in disruptions.changes if step < last]
+    spans = [
+        (rows[vertiport.id, pad], start, end)
+        for vertiport in vertiports
+        for start, end in zip(changes, [*changes[1:], last], strict=False)
+        for pad in range(max(0, vertiport.pads - disruptions.closed_pads(vertiport.id, start)) + 1, vertiport.pads + 1)
+    ]
+    if spans:
+        yield {
+            "type": "bar",
+            "orientation": "h",
+            "name": "Closed",
+            "y": [row for row, _, _ in spans],
+            "base": [run.time.at(start) for _, start, _ in spans],
+            "x": [run.time.width(end - start) for _, start, end in spans],
+            "width": 1,
+            "marker": filled(GREY, "/"),
+            "hoverinfo": "name",
+        }
+
+
+def _stands(run: Run) -> Iterator[Part]:
+    if run.summary.unlimited_fleet or not run.network.has_stands:
+        return
+    parked = {vertiport: run.parked(vertiport.id) for vertiport in run.network.vertiports if vertiport.stands}
+    charts = []
+    for vertiport in sorted(parked, key=lambda vertiport: -parked[vertiport].mean() / (vertiport.stands or 1)):
+        use = run.time.curve(parked[vertiport], np.maximum) | {"name": "Parked", "mode": "lines", "fill": "tozeroy"}
+        use["line"] = series_style(0)["line"] | {"shape": "hv", "width": 1.5}
+        limit = {"name": "Stands", "mode": "lines", "line": {"color": VERMILION, "dash": "dash"}, "hoverinfo": "skip"}
+        limit |= {"x": run.time.axis()["range"], "y": [vertiport.stands] * 2}
+        plot = figure([use, limit], xaxis=run.time.axis(), yaxis=amount_axis("Aircraft"), hovermode="x")
+        charts.append(Chart(run.name(vertiport.id), plot, height=260))
+    yield Choice("Stands in use", charts, "An aircraft takes a stand from landing to takeoff. The fullest comes first.")

@@ -1,0 +1,184 @@
+// The replay: works out each moment of the run, and ties the controls to the map. Users' text goes in only as text.
+
+const element = (name) => document.getElementById(`replay-${name}`);
+const run = JSON.parse(element("data").textContent);
+const map = new NetworkMap(element("map"), run);
+const longestFlight = largest(run.routes.map(({ offsets }) => offsets.at(-1)));
+const MOST_QUEUES = 12;
+
+let now = run.busiestStep; // In steps. While playing, it runs between them.
+let frame = null;
+let pointer = null;
+
+/** How many items of a sorted list have a key of at most `limit`. */
+function countUpTo(list, limit, key = (item) => item) {
+  let [low, high] = [0, list.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (key(list[middle]) <= limit) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+const countNow = ({ steps, counts }, step = now) => counts[countUpTo(steps, step) - 1];
+const lasting = (closures) => closures.filter(([start, end]) => start <= now && now < end);
+const number = (count) => count.toLocaleString("en");
+
+function clockText(step) {
+  const seconds = Math.round(run.startSeconds + step * run.stepSeconds);
+  const parts = [Math.floor(seconds / 3600), Math.floor(seconds / 60) % 60, seconds % 60];
+  return parts.map((part) => String(part).padStart(2, "0")).join(":");
+}
+
+function aircraftNow() {
+  const tookOffBy = (step) => countUpTo(run.flights, step, ([takeoff]) => takeoff);
+  const recent = run.flights.slice(tookOffBy(now - longestFlight), tookOffBy(now));
+  return recent.flatMap(([takeoff, route, passengers, flight, aircraft]) => {
+    const { nodes, offsets } = run.routes[route];
+    const leg = countUpTo(offsets, now - takeoff) - 1;
+    if (leg === nodes.length - 1) return [];
+    const share = (now - takeoff - offsets[leg]) / (offsets[leg + 1] - offsets[leg]);
+    return { from: nodes[leg], to: nodes[leg + 1], share, nodes, passengers, flight, aircraft };
+  });
+}
+
+function closedPadsNow() {
+  const closed = run.vertiports.map(() => 0);
+  for (const [, , index, pads] of lasting(run.closedPads)) closed[index] += pads;
+  return closed;
+}
+
+function show() {
+  const aircraft = aircraftNow();
+  const queues = run.vertiports.map(({ queue }) => countNow(queue));
+  const closedLinks = lasting(run.closedLinks).map((closure) => closure.slice(2));
+  map.draw({ aircraft, queues, closedLinks, closedPads: closedPadsNow() });
+  element("time").value = Math.floor(now);
+  element("time").ariaValueText = element("clock").textContent = clockText(Math.floor(now));
+  element("airborne").textContent = number(aircraft.length);
+  for (const name of ["waiting", "flown", "left"]) if (run[name]) element(name).textContent = number(countNow(run[name]));
+  showQueues(queues);
+  showTip();
+}
+
+// The places with the longest queues of the whole run, in a fixed order, so that the list does not jump about.
+const listed = run.vertiports
+  .map(({ name, queue }, index) => ({ name, index, peak: largest(queue.counts) }))
+  .sort((a, b) => b.peak - a.peak)
+  .slice(0, MOST_QUEUES)
+  .map(({ name, index }) => {
+    const row = element("queues").appendChild(document.createElement("li"));
+    const [label, bar, count] = ["span", "i", "b"].map((tag) => row.appendChild(document.createElement(tag)));
+    label.textContent = label.title = name;
+    return { index, bar, count };
+  });
+
+function showQueues(queues) {
+  for (const { index, bar, count } of listed) {
+    bar.style.width = `${(100 * queues[index]) / map.longestQueue}%`;
+    count.textContent = number(queues[index]);
+  }
+}
+
+function describe({ plane, vertiport: index }) {
+  if (plane) {
+    const [origin, destination] = [plane.nodes[0], plane.nodes.at(-1)].map((node) => run.ids[node]);
+    const load = plane.passengers ? `${plane.passengers} on board` : "empty";
+    return `${origin} → ${destination}, ${load}\nFlight ${plane.flight}, aircraft ${plane.aircraft}`;
+  }
+  const { name, queue, parked, stands, pads } = run.vertiports[index];
+  const lines = [name, `${countNow(queue)} waiting`, `${Math.max(0, pads - closedPadsNow()[index])} of ${pads} pads open`];
+  if (parked) lines.push(`${countNow(parked)} aircraft parked${stands ? ` on ${stands} stands` : ""}`);
+  return lines.join("\n");
+}
+
+function showTip() {
+  const tip = element("tip");
+  const mark = pointer && map.markAt(pointer.x, pointer.y);
+  tip.hidden = !mark;
+  if (!mark) return;
+  tip.textContent = describe(mark);
+  tip.style.left = `${Math.max(4, Math.min(mark.x + 16, map.width - tip.offsetWidth - 4))}px`;
+  tip.style.top = `${mark.y + (mark.y > map.height / 2 ? -tip.offsetHeight - 16 : 16)}px`;
+}
+
+/** Behind the slider: how many were waiting all through the run, and the clock at both ends. */
+function drawProfile() {
+  const { clientWidth: width, clientHeight: height } = element("profile");
+  const pen = sharpen(element("profile"), width, height);
+  const peak = Math.max(1, largest(run.waiting.counts));
+  pen.fillStyle = "#f5c659";
+  for (let x = 4; x < width - 4; x++) {
+    const bar = ((height - 16) * countNow(run.waiting, ((x - 4) / (width - 8)) * run.lastStep)) / peak;
+    pen.fillRect(x, height - 15 - bar, 1, bar);
+  }
+  pen.fillStyle = "#aab5c0";
+  pen.fillRect(4, height - 15, width - 8, 2);
+  pen.fillStyle = MUTED;
+  pen.font = `11px ${FONT}`;
+  pen.fillText(clockText(0).slice(0, -3), 8, height - 5);
+  pen.textAlign = "right";
+  pen.fillText(clockText(run.lastStep).slice(0, -3), width - 8, height - 5);
+}
+
+function play() {
+  if (now >= run.lastStep) now = 0;
+  let before = null;
+  const advance = (time) => {
+    const seconds = Math.min(0.5, (time - (before ?? time)) / 1000); // A hidden tab gets no frames.
+    before = time;
+    now = Math.min(run.lastStep, now + (seconds * element("speed").value) / run.stepSeconds);
+    show();
+    if (now < run.lastStep) frame = requestAnimationFrame(advance);
+    else pause();
+  };
+  frame = requestAnimationFrame(advance);
+  element("play").textContent = "Pause";
+}
+
+function pause() {
+  cancelAnimationFrame(frame);
+  frame = null;
+  element("play").textContent = "Play";
+}
+
+function moveMap(...how) {
+  map.move(...how);
+  map.canvas.classList.toggle("zoomed", map.zoom > 1);
+  element("zoom-out").disabled = map.zoom === 1;
+  show();
+}
+
+function point(event) {
+  const [before, dragging] = [pointer, event.type === "pointermove" && event.buttons && map.zoom > 1];
+  pointer = { x: event.offsetX, y: event.offsetY };
+  if (dragging && before) moveMap(1, pointer.x - before.x, pointer.y - before.y);
+  else showTip();
+}
+
+function resize() {
+  map.fit();
+  drawProfile();
+  show();
+}
+
+element("time").max = run.lastStep;
+element("left").parentElement.hidden = !run.left;
+element("closure-key").hidden = !run.closedLinks.length && !run.closedPads.length;
+element("zoom-out").disabled = true;
+element("play").addEventListener("click", () => (frame === null ? play() : pause()));
+element("time").addEventListener("input", ({ target }) => {
+  now = target.valueAsNumber;
+  show();
+});
+element("zoom-in").addEventListener("click", () => moveMap(2));
+element("zoom-out").addEventListener("click", () => moveMap(1 / 2));
+map.canvas.addEventListener("pointerdown", point);
+map.canvas.addEventListener("pointermove", point);
+map.canvas.addEventListener("pointerleave", ({ pointerType }) => {
+  if (pointerType === "mouse") pointer = null; // A finger's tip stays until the next tap.
+  showTip();
+});
+resize();
+new ResizeObserver(resize).observe(map.canvas);

@@ -1,0 +1,83 @@
+"""The map and its replay: the data that `replay.js` plays."""
+
+from collections import Counter
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from shared.network import Link
+from vertisync.pages import Custom, Section
+from vertisync.report.layout import lay_out
+from vertisync.report.run import Run
+from vertisync.report.timeline import Counts
+
+MOST_IDLE_LINKS = 300
+"""With more links than this, the map draws only those that flights used."""
+
+
+def section(run: Run) -> Section:
+    def asset(name: str) -> str:
+        return files("vertisync.report").joinpath(name).read_text(encoding="utf-8")
+
+    script = asset("map.js") + asset("replay.js")
+    return Section("Replay", [Custom("replay", asset("replay.html"), asset("replay.css"), script, _data(run))])
+
+
+def _data(run: Run) -> dict[str, Any]:
+    """Nodes and routes are named by their place in their lists. The vertiports are the first nodes."""
+    file, time = run.scenario.file, run.time
+    nodes = [*file.vertiports, *file.network.waypoints]
+    index = {node.id: number for number, node in enumerate(nodes)}
+    layout = lay_out(run.scenario, nodes)
+    routes = {pair: number for number, pair in enumerate(run.flights_by_pair)}
+    waiting = run.queue(run.result.trips)
+    airborne = time.in_progress((flight.takeoff_step, flight.landing_step) for flight in run.flights)
+    return {
+        "startSeconds": run.clock.start_seconds,
+        "stepSeconds": run.clock.step_minutes * 60,
+        "lastStep": time.last_step,
+        "busiestStep": np.argmax(waiting + airborne),
+        "inKilometres": layout.in_kilometres,
+        "points": layout.points.round(3),
+        "ids": list(index),
+        "vertiports": [_vertiport(run, vertiport.id, vertiport.name) for vertiport in file.vertiports],
+        "links": [[index[start], index[end], flights] for (start, end), flights in _link_loads(run).items()],
+        "routes": [
+            {"nodes": [index[node] for node in route.nodes], "offsets": route.offsets}
+            for route in (run.network.route(*pair) for pair in routes)
+        ],
+        "flights": [
+            [f.takeoff_step, routes[f.origin, f.destination], f.passengers, f.flight, f.aircraft] for f in run.flights
+        ],
+        "waiting": _changes(waiting),
+        "flown": _changes(time.so_far(trip.takeoff_step for trip in run.result.trips)),
+        "left": _changes(time.so_far(trip.abandoned_step for trip in run.result.trips)) if run.impatient else None,
+        "closedLinks": [[c.start, c.end, index[c.link[0]], index[c.link[1]]] for c in run.faults.disruptions.links],
+        "closedPads": [[c.start, c.end, index[c.vertiport], c.pads] for c in run.faults.disruptions.pads],
+    }
+
+
+def _vertiport(run: Run, id: str, name: str | None) -> dict[str, Any]:
+    vertiport = run.network.vertiport(id)
+    return {
+        "name": name or id,
+        "pads": vertiport.pads,
+        "stands": vertiport.stands,
+        "queue": _changes(run.queue(run.trips_from[id])),
+        "parked": None if run.summary.unlimited_fleet else _changes(run.parked(id)),
+    }
+
+
+def _link_loads(run: Run) -> Counter[Link]:
+    links = run.scenario.links
+    loads = Counter(dict.fromkeys(links, 0) if len(links) <= MOST_IDLE_LINKS else {})
+    for pair, flights in run.flights_by_pair.items():
+        loads.update(dict.fromkeys(run.network.route(*pair).links, flights))
+    return loads
+
+
+def _changes(counts: Counts) -> dict[str, Any]:
+    """Step 0, and each step at which the count changes, with the count from then on."""
+    steps = np.flatnonzero(np.diff(counts, prepend=counts[0] - 1))
+    return {"steps": steps, "counts": counts[steps]}
