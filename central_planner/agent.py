@@ -72,7 +72,8 @@ class Planner(Agent):
             posts += self._polls(now.step)
             view = self._picture.view(now.step, now.step + self._delay.lead(now.step), self._memo)
             out_of_touch = now.step - self._fleet_heard > 2 * HEARTBEAT_STEPS
-            if not out_of_touch and (cycle := plan(view)):
+            day_over = now.step > self._network.end_step and not view.queues
+            if not out_of_touch and not day_over and (cycle := plan(view)):
                 self._memo = cycle.memo
                 self._picture.schedule(cycle.flights)
                 self._uncleared.update((flight.id, flight) for flight in cycle.flights)

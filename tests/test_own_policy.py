@@ -104,3 +104,20 @@ def test_the_view_is_read_only(meddle):
 
     with pytest.raises(vertisync.RunFailed, match="Meddler failed at step 0"):
         vertisync.run(triangle_scenario(), Meddler)
+
+
+@pytest.mark.parametrize("stop", ["A", "B"])
+def test_a_policy_that_never_rests_still_comes_to_an_end(stop):
+    class Carousel(vertisync.Policy):
+        def plan(self, view):
+            plan = vertisync.Plan(view)
+            for aircraft in view.aircraft.values():
+                destination = stop if aircraft.at == "C" else "C"
+                if aircraft.ready <= view.step:
+                    plan.add(aircraft.id, destination, plan.earliest(aircraft.id, destination))
+            return plan
+
+    scenario = triangle_scenario({"demand.pairs": [{"from": "A", "to": "C", "per_hour": 20}]})
+    result = vertisync.run(scenario, Carousel)
+    assert result.violations == []
+    assert (result.summary["unserved"] == 0) == (result.summary["last_step"] < 120) == (stop == "A")

@@ -86,11 +86,12 @@ class Recorder:
 
     def is_over(self, step: int) -> bool:
         if step < self._end_step or self.airborne:
-            return step > self._last_hope + 2 * self._stall_steps  # A policy that flies empty for ever.
+            return step > self._last_hope + 2 * self._stall_steps  # A policy that flies empty while people wait.
         return not self.waiting or step > self._last_hope + self._stall_steps
 
     def flights(self) -> list[FlightRow]:
-        return sorted(self._flights.values(), key=lambda row: (row.takeoff_step, row.flight))
+        landed = (row for row in self._flights.values() if row.landing_pad)
+        return sorted(landed, key=lambda row: (row.takeoff_step, row.flight))
 
     def trips(self) -> list[TripRow]:
         return sorted(self._trips.values(), key=lambda row: row.request)
