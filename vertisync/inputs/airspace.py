@@ -6,6 +6,7 @@ from itertools import accumulate, pairwise, permutations
 from shared.errors import suggest
 from shared.network import KWH_TOLERANCE, Battery, Link, Network, Pair, Route, Vertiport
 from shared.paths import shortest_paths
+from vertisync.inputs import limits
 from vertisync.inputs.clock import Clock
 from vertisync.inputs.documents import Mistake, place
 from vertisync.inputs.geography import distance_km
@@ -17,6 +18,7 @@ class Airspace:
         self._file = file
         self._clock = clock
         self._vertiports = {vertiport.id for vertiport in file.vertiports}
+        self._check_battery()
         self.nodes = self._read_nodes()
         self.links = self._read_links()
         """The steps of each link."""
@@ -26,7 +28,7 @@ class Airspace:
         self._check_fleet()
 
     def network(self) -> Network:
-        file, clock = self._file, self._clock
+        file, clock, operations = self._file, self._clock, self._file.operations
         battery, patience = file.battery, file.demand.patience_minutes
         return Network(
             vertiports=tuple(Vertiport(v.id, v.pads, v.aircraft, v.stands) for v in file.vertiports),
@@ -34,14 +36,35 @@ class Airspace:
             step_minutes=clock.step_minutes,
             end_step=clock.end_step,
             # With one takeoff and one landing a step, no separation is the same rule as one step.
-            pad_separation=max(1, clock.steps(file.operations.pad_separation_minutes)),
-            turnaround=clock.steps(file.operations.turnaround_minutes),
+            pad_separation=max(1, self._steps(operations.pad_separation_minutes, "operations.pad_separation_minutes")),
+            turnaround=self._steps(operations.turnaround_minutes, "operations.turnaround_minutes"),
             battery=Battery(battery.capacity_kwh, battery.reserve_kwh, battery.charge_kw * clock.step_minutes / 60)
             if battery
             else None,
-            seats=file.operations.seats,
+            seats=operations.seats,
             patience=None if patience is None else clock.steps(patience),
         )
+
+    def idle_keys(self) -> Iterator[Mistake]:
+        """What is sound but changes nothing in this network."""
+        network = self._file.network
+        if network.cruise_kmh is not None and network.links and all(link.minutes for link in network.links):
+            yield Mistake("network.cruise_kmh", "this has no effect, for every link has its minutes. Take it out.")
+        linked = {node for link in self.links for node in link}
+        if loose := [waypoint.id for waypoint in network.waypoints if waypoint.id not in linked]:
+            yield Mistake("network.waypoints", f"{loose[0]} has no effect, for no link leads there. Add links.")
+
+    def _steps(self, minutes: float, where: str, what: str = "this") -> int:
+        if not minutes / self._clock.step_minutes <= limits.DURATION_STEPS:
+            problem = f"{what} takes {minutes:.6g} minutes, and the limit is {limits.DURATION_STEPS:,} steps"
+            raise Mistake(where, f"{problem}. Check the units, or use a longer clock.step_minutes.")
+        return self._clock.steps(minutes)
+
+    def _check_battery(self) -> None:
+        if battery := self._file.battery:
+            if (usable := battery.capacity_kwh - battery.reserve_kwh) <= 0:
+                raise Mistake("battery.reserve_kwh", "this leaves nothing to fly on. Keep it below capacity_kwh.")
+            self._steps(usable / battery.charge_kw * 60, "battery.charge_kw", "a full recharge")
 
     def _read_nodes(self) -> dict[str, WaypointTable]:
         if len(self._file.vertiports) < 2:
@@ -72,7 +95,7 @@ class Airspace:
             if link in links or table.origin == table.destination:
                 raise Mistake(where, f"the link from {link[0]} to {link[1]} is a repeat or a loop. Take it out.")
             links[link] = (
-                max(1, self._clock.steps(table.minutes)) if table.minutes else self._steps_between(*link, where)
+                max(1, self._steps(table.minutes, where)) if table.minutes else self._steps_between(*link, where)
             )
         return links
 
@@ -84,7 +107,8 @@ class Airspace:
                 f"the link from {start} to {end} has no flight time. "
                 "Give it minutes in network.links, or give both ends lat and lon and set network.cruise_kmh.",
             )
-        return max(1, self._clock.steps(distance_km(a.lat, a.lon, b.lat, b.lon) / speed * 60))
+        minutes = distance_km(a.lat, a.lon, b.lat, b.lon) / speed * 60
+        return max(1, self._steps(minutes, where, f"the link from {start} to {end}"))
 
     def _read_routes(self) -> Iterator[Route]:
         pairs: set[Pair] = set()
@@ -128,6 +152,7 @@ class Airspace:
 
     def _route(self, nodes: tuple[str, ...]) -> Route:
         offsets = tuple(accumulate((self.links[link] for link in pairwise(nodes)), initial=0))
+        self._steps(offsets[-1] * self._clock.step_minutes, "network", f"the route from {nodes[0]} to {nodes[-1]}")
         if (battery := self._file.battery) is None:
             return Route(nodes, offsets)
         hours = offsets[-1] * self._clock.step_minutes / 60
@@ -151,6 +176,10 @@ class Airspace:
         fleet = sum(vertiport.aircraft for vertiport in vertiports)
         if fleet == 0:
             raise Mistake("vertiports", "the fleet is empty. Give one or more vertiports some aircraft: aircraft = 4.")
+        if fleet > limits.AIRCRAFT:
+            raise Mistake(
+                "vertiports", f"there are {fleet:,} aircraft, and the limit is {limits.AIRCRAFT:,}. Use fewer."
+            )
         if all(v.stands for v in vertiports) and fleet >= (stands := sum(v.stands or 0 for v in vertiports)):
             raise Mistake(
                 "vertiports",

@@ -5,7 +5,13 @@ import re
 from dataclasses import dataclass
 from datetime import time
 
+from vertisync.inputs.files import quoted
+
+DAY = 24 * 3600
+
 _TOLERANCE = 1e-9
+_TIME = re.compile(r"(\d{1,4})[:h]([0-5]\d)(?::([0-5]\d(?:[.,]\d{1,9})?))?", re.ASCII)
+_TWELVE_HOURS = re.compile(r"(0?\d|1[0-2])(?:[:.]([0-5]\d)(?::([0-5]\d(?:[.,]\d{1,9})?))?)?\s?([ap])\.? ?m\.?")
 
 
 @dataclass(frozen=True)
@@ -36,16 +42,36 @@ class Clock:
         return self.step_at(self.end_seconds)
 
 
+def seconds_of(text: str) -> float | None:
+    """Since midnight, for "06:05", "26:00:30.5" or "6:05 AM". None for what is not a time."""
+    if match := _TIME.fullmatch(text):
+        hours = int(match[1])
+    elif match := _TWELVE_HOURS.fullmatch(text.lower()):
+        hours = int(match[1]) % 12 + 12 * (match[4] == "p")
+    else:
+        return None
+    return round(hours * 3600 + int(match[2] or 0) * 60 + float((match[3] or "0").replace(",", ".")), 6)
+
+
 def parse_time(value: object) -> int:
-    """Seconds since midnight. Hours may pass 24."""
-    if isinstance(value, time):
-        return value.hour * 3600 + value.minute * 60 + value.second
-    match = re.fullmatch(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d))?", value.strip()) if isinstance(value, str) else None
-    if match is None:
-        raise ValueError(f'{value!r} is not a clock time. Write it as "06:00" or "06:03:30"')
-    return int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3] or 0)
+    """Whole seconds since midnight. Hours may pass 24."""
+    text = value.isoformat() if isinstance(value, time) else value
+    seconds = seconds_of(text.strip()) if isinstance(text, str) else None
+    if seconds is None or not seconds.is_integer():
+        raise ValueError(f'{quoted(text)} is not a clock time. Write it as "06:00", "06:03:30" or "6:05 AM"')
+    return int(seconds)
 
 
 def format_time(seconds: float) -> str:
     whole = round(seconds)
     return f"{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}"
+
+
+def format_short_time(seconds: float) -> str:
+    return format_time(seconds).removesuffix(":00")
+
+
+def format_exact_time(seconds: float) -> str:
+    """To the microsecond, which is how `seconds_of` reads it."""
+    whole, micro = divmod(round(seconds * 1e6), 10**6)
+    return f"{format_time(whole)}.{micro:06}".rstrip("0") if micro else format_time(whole)

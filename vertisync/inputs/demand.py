@@ -1,15 +1,24 @@
 """From a scenario's `[demand]` table to a `Demand` in steps, refusing what the network cannot fly."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
 from shared.demand import Demand, Rate
 from shared.errors import suggest
 from shared.network import Network, Pair
 from shared.paths import shortest_paths
+from vertisync.inputs import limits
 from vertisync.inputs.clock import Clock
 from vertisync.inputs.documents import Mistake, place
 from vertisync.inputs.schema import DemandTable
+
+_KINDS = {
+    "pairs": ("pairs", "trips"),
+    **dict.fromkeys(("table", "table_hours", "columns.per_hour"), ("table",)),
+    **dict.fromkeys(("time_unit", "date", "columns.date", "columns.passengers"), ("trips",)),
+    **dict.fromkeys(("sheet", "columns", "max_access_km"), ("trips", "table")),
+}
+"""The kinds of demand that each key may stand beside."""
 
 
 class Reach:
@@ -42,33 +51,70 @@ class Reach:
         )
 
 
+def refuse_idle_keys(table: DemandTable) -> None:
+    """Those that this kind of demand has no use for. Recorded trips replace `process`, `pairs` and `profile`."""
+    kind = "trips" if table.trips is not None else "table" if table.table is not None else "pairs"
+    given = [key for key in _KINDS if key in table.model_fields_set and getattr(table, key) not in (None, [])]
+    given += (key for role in table.columns.document() if (key := f"columns.{role}") in _KINDS)
+    for key in given:
+        if kind not in _KINDS[key]:
+            raise Mistake(f"demand.{key}", f"this has no effect when the demand is from demand.{kind}. Take it out.")
+
+
 def drawn_demand(table: DemandTable, clock: Clock, reach: Reach) -> Demand:
     if not table.pairs:
-        raise Mistake("demand", "there is no demand. Give it pairs, or a file of trips.")
-    rates: dict[Pair, Rate] = {}
+        raise Mistake("demand", "there is no demand. Give it pairs, a table, or a file of trips.")
+    per_hour: dict[Pair, float] = {}
     for index, pair in enumerate(table.pairs):
         if problem := reach.problem(pair.origin, pair.destination):
             raise Mistake(place("demand.pairs", index), problem)
-        if (pair.origin, pair.destination) in rates:
+        if (pair.origin, pair.destination) in per_hour:
             raise Mistake(
                 place("demand.pairs", index), f"{pair.origin} to {pair.destination} is listed twice. Keep one."
             )
-        per_step = pair.per_hour * clock.step_minutes / 60
-        rates[pair.origin, pair.destination] = Rate(pair.origin, pair.destination, per_step)
+        per_hour[pair.origin, pair.destination] = pair.per_hour
+    return demand_at(per_hour, table, clock)
+
+
+def demand_at(per_hour: Mapping[Pair, float], table: DemandTable, clock: Clock) -> Demand:
+    """These rates, under the table's process, profile and scale."""
     for index, (earlier, later) in enumerate(pairwise(table.profile), 1):
         if later.at <= earlier.at:
             raise Mistake(
                 place("demand.profile", index, "at"),
                 'this is not after the time before it. Put them in order, and write 1 a.m. of the next day as "25:00".',
             )
+    rates = tuple(Rate(*pair, rate * clock.step_minutes / 60) for pair, rate in per_hour.items())
     profile = tuple((clock.step_at(point.at), point.factor) for point in table.profile)
-    demand = Demand(table.process or "poisson", tuple(rates.values()), profile, scale=table.scale)
-    peak = max(demand.factor(step) for step in (0, *(step for step, _ in profile if 0 < step < clock.end_step)))
-    for index, rate in enumerate(demand.rates):
+    demand = Demand(table.process or "poisson", rates, profile, scale=table.scale)
+    peak = max(factor for _, factor in _periods(demand, clock.end_step))
+    for index, rate in enumerate(rates):
         if demand.process == "bernoulli" and rate.per_step * peak > 1 + 1e-9:
             raise Mistake(
-                place("demand.pairs", index, "per_hour"),
-                f"at its peak this is {rate.per_step * peak:g} requests a step, and a Bernoulli process makes at most "
-                'one. Lower the rate, or use process = "poisson".',
+                place("demand.pairs", index, "per_hour") if table.pairs else "demand.process",
+                f"at its peak {rate.origin} to {rate.destination} has {rate.per_step * peak:g} requests a step, and a "
+                'Bernoulli process makes at most one. Lower the rate, or use process = "poisson".',
             )
     return demand
+
+
+def expected_requests(demand: Demand, network: Network) -> float:
+    """A party that is larger than an aircraft makes several."""
+    if demand.process != "trips":
+        steps = sum(steps * factor for steps, factor in _periods(demand, network.end_step))
+        return steps * sum(rate.per_step for rate in demand.rates)
+    seats = network.seats
+    return demand.scale * (sum(-(-trip.passengers // seats) for trip in demand.trips) if seats else len(demand.trips))
+
+
+def check_requests(demand: Demand, network: Network) -> None:
+    if (expected := expected_requests(demand, network)) > limits.REQUESTS:
+        problem = f"it makes about {expected:,.0f} requests, and the limit is {limits.REQUESTS:,}"
+        raise Mistake("demand", f"{problem}. Check the rates and demand.scale, or shorten the clock.")
+
+
+def _periods(demand: Demand, end_step: int) -> Iterator[tuple[int, float]]:
+    """How many steps each factor holds for, `scale` included."""
+    for (start, factor), (end, _) in pairwise([(0, 1.0), *demand.profile, (end_step, 0.0)]):
+        if (steps := min(end, end_step) - max(start, 0)) > 0:
+            yield steps, factor * demand.scale

@@ -1,19 +1,40 @@
 """What scenario and fault files share: finding them, reading TOML, and turning a validation error into one message."""
 
+import os
+import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, ValidationError
 
 from shared.errors import BadInput, suggest
+from vertisync.inputs import limits
 from vertisync.inputs.clock import format_time, parse_time
+from vertisync.inputs.files import encoding_of, printable, quoted, read_bytes
+from vertisync.inputs.lines import line_of
+
+if TYPE_CHECKING:
+    from pydantic_core import ErrorDetails
 
 DATA = Path(__file__).parent.parent / "data"
 
 Time = Annotated[int, BeforeValidator(parse_time), PlainSerializer(format_time)]
 """Seconds since midnight, written as a clock time."""
+
+Whole = Annotated[int, BeforeValidator(lambda n: int(n) if isinstance(n, float) and n.is_integer() else n)]
+"""An integer. Spreadsheets and pandas often make it 4.0."""
+
+_TYPOS = (
+    ("[\u201c\u201d\u2018\u2019]", 'Use straight quotes ("), not curly ones'),
+    ("[\u00a0\u202f\u200b\ufeff]", "It has an invisible or no-break space: type the line again"),
+    (r'"[^"]*\\', "Write a path with / in place of \\"),
+    (r"=\s*\d+:\d\d", 'Put a time in quotes: "06:00"'),
+    (r"=\s*\d+,\d", "Write a decimal point, and no comma between thousands"),
+    (r"=\s*(#.*)?$", "Give the key a value, or take it out"),
+    (r"=\s*(True|False|[^\W\d])", "Put text in quotes"),
+)
 
 
 class Table(BaseModel):
@@ -33,6 +54,11 @@ class Mistake(Exception):
 
     def __init__(self, place: str, problem: str) -> None:
         super().__init__(f"{place}: {problem}")
+        self.place = place
+
+    def in_file(self, source: str, text: str, changes: str = "") -> BadInput:
+        line = line_of(text, self.place)
+        return BadInput(f"{source}{f', line {line}' if line else ''}{changes}: {self}")
 
 
 def built_in(kind: str) -> dict[str, Path]:
@@ -42,48 +68,107 @@ def built_in(kind: str) -> dict[str, Path]:
 
 def locate(name: str | Path, kind: str) -> Path:
     """A file, or else a built-in one of that name."""
-    if Path(name).is_file():
+    if os.path.isfile(name):  # noqa: PTH113 (Path.is_file raises for a name that is too long)
         return Path(name)
     known = built_in(kind)
     if path := known.get(str(name).removesuffix(".toml")):
         return path
-    raise BadInput(f"{name}: there is no such file. Check the path, or use one that is built in: {', '.join(known)}.")
+    problem = "this is a folder, not a file" if os.path.isdir(name) else "there is no such file"  # noqa: PTH112
+    cure = f"Check the path, or use one that is built in: {', '.join(known)}"
+    raise BadInput(f"{printable(str(name))}: {problem}. {cure}.")
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> tuple[dict[str, Any], str]:
+    """The document, and its text."""
+    data = read_bytes(path, limits.TOML_BYTES)
+    if data.startswith(b"PK\x03\x04") or path.suffix.lower() in (".csv", ".tsv"):
+        raise BadInput(f"{path}: this is a table, not TOML. To make a scenario of it, see: vertisync new --help")
+    text = re.sub("\r\n?", "\n", data.decode(encoding_of(data, path))).removesuffix("\x1a")
     try:
-        return tomllib.loads(path.read_bytes().decode("utf-8-sig"))
-    except OSError as error:
-        raise BadInput(f"{path}: it cannot be read ({error.strerror}). Check its permissions.") from error
-    except UnicodeDecodeError as error:
-        raise BadInput(f"{path}: byte {error.start} is not UTF-8. Save the file as UTF-8.") from error
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise BadInput(f"{path}: this is not TOML: {error}. Mend that line.") from error
+        return tomllib.loads(text), text
+    except (ValueError, RecursionError) as error:
+        raise _not_toml(path, text, str(error)) from error
+
+
+def _not_toml(path: Path, text: str, error: str) -> BadInput:
+    if not (found := re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", error, re.DOTALL)):
+        return BadInput(f"{path}: this is not TOML ({error[:100]}). Look for a bracket or a quote that is left open.")
+    line = text.split("\n")[int(found[2]) - 1].strip(" \t")
+    cure = next((cure for typo, cure in _TYPOS if re.search(typo, line[:300])), "Mend it, or the line before it")
+    if "twice" in error or "overwrite" in error:
+        cure = "This key or table is given twice: keep one"
+    return BadInput(f"{path}, line {found[2]}: {quoted(line)} is not TOML ({found[1][:100]}). {cure}.")
+
+
+def plain(value: Any, depth: int = 0) -> Any:
+    """A copy in TOML's own types, of what a notebook may hold: tuples, paths, NumPy values and pandas tables."""
+    if value is None or type(value) in (str, int, float, bool) or depth > 10:
+        return value
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if hasattr(value, "columns") and hasattr(value, "to_dict"):
+        return plain([{k: v for k, v in row.items() if v == v} for row in value.to_dict("records")], depth + 1)
+    if isinstance(value, Mapping):
+        return {str(key): plain(entry, depth + 1) for key, entry in value.items() if entry is not None}
+    if hasattr(value, "tolist"):
+        return plain(value.tolist(), depth + 1)
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes | set | frozenset):
+        return [plain(entry, depth + 1) for entry in value]
+    return value
+
+
+def document_of(value: object, source: str) -> dict[str, Any]:
+    """A document from a dictionary, which may leave `format` out."""
+    if not isinstance(value, Mapping):
+        raise BadInput(f"{source}: {quoted(value)} is not a dictionary. Give one with the keys of the file.")
+    return {"format": 1, **plain(value)}
 
 
 def validate(model: type[T], document: dict[str, Any]) -> T:
+    if type(version := document.get("format")) is not int or version != 1:
+        if (
+            version is None
+            and (key := next((key for key in document if key.lower() == "format"), "format")) != "format"
+        ):
+            raise Mistake(key, "there is no such key. Did you mean 'format'?")
+        problem = "this key is missing" if version is None else f"{quoted(version)} is not a format that is known"
+        raise Mistake("format", f"{problem}. Start the file with format = 1, or use a later VertiSync.")
     try:
         return model.model_validate(document)
     except ValidationError as invalid:
         # A misspelt key is also a missing one. The misspelling is the news.
         error = min(invalid.errors(), key=lambda error: error["type"] != "extra_forbidden")
-    location, value = error["loc"], error["input"]
+    raise Mistake(place(*error["loc"]), _problem(model, error))
+
+
+def _problem(model: type[Table], error: "ErrorDetails") -> str:
+    location, value, context = error["loc"], error["input"], error.get("ctx", {})
+    shown = "this" if isinstance(value, dict | list) else quoted(value)
     match error["type"]:
         case "extra_forbidden":
-            problem = f"there is no such key. {suggest(str(location[-1]), _keys_at(model, location[:-1]))}"
+            key = str(location[-1])
+            if key not in _keys_at(model, location[:-1]) and (home := _home_of(key, model)) is not None:
+                return f"there is no such key here. It belongs {f'in {home}' if home else 'above the first table'}."
+            return f"there is no such key. {suggest(key[:100], _keys_at(model, location[:-1]))}"
         case "missing":
-            problem = "this key is missing. Add it."
+            return "this key is missing. Add it."
         case "value_error":
-            problem = f"{error['msg'].removeprefix('Value error, ')}."
-        case _:
-            shown = "this" if isinstance(value, dict | list) else repr(value)
-            problem = f"{shown} will not do. {error['msg'].replace('Input', 'It', 1)}."
-    raise Mistake(place(*location), problem)
+            return f"{error['msg'].removeprefix('Value error, ')}."
+        case "too_long":
+            return f"it has {len(value):,} entries, and the limit is {context['max_length']:,}. Take some out."
+        case "model_type":
+            return f"{shown} will not do. It should be a table, with keys such as {_keys_at(model, location)[0]}."
+        case "list_type" if isinstance(value, dict):
+            return f"this is one table, and should be a list. Write its header as [[{place(*location)}]]."
+        case "int_type" | "float_type" if isinstance(value, str):
+            return f"{shown} is text. Write a number, with a decimal point and without quotes."
+    return f"{shown} will not do. {re.sub('^(Input|String|List)', 'It', error['msg'])}."
 
 
 def place(*location: str | int) -> str:
     """Such as `vertiports[2].pads`. Entries count from 1, as people count them."""
-    return "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+    parts = (f"[{part + 1}]" if isinstance(part, int) else f".{printable(part[:100])}" for part in location)
+    return "".join(parts).removeprefix(".")
 
 
 def _keys_at(model: type[BaseModel], location: Sequence[str | int]) -> list[str]:
@@ -91,6 +176,13 @@ def _keys_at(model: type[BaseModel], location: Sequence[str | int]) -> list[str]
         if isinstance(part, str):
             model = _table_in(model.model_fields[part].annotation) or model
     return [field.alias or name for name, field in model.model_fields.items()]
+
+
+def _home_of(key: str, model: type[BaseModel]) -> str | None:
+    """The one table at the top that has this key, or "" for the top itself."""
+    tables = (name for name, field in model.model_fields.items() if _table_in(field.annotation))
+    homes = [name for name in tables if key in _keys_at(model, [name])] + [""] * (key in model.model_fields)
+    return homes[0] if len(homes) == 1 else None
 
 
 def _table_in(annotation: Any) -> type[BaseModel] | None:

@@ -1,10 +1,9 @@
 """Fault files, format 1, and what they mean for one scenario and seed."""
 
-import copy
 import random
-import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -12,11 +11,15 @@ import tomli_w
 from pydantic import Field
 
 from shared.disruptions import FOREVER, Disruptions, Grounding, LinkClosure, PadClosure, Window
-from shared.errors import BadInput, suggest
+from shared.errors import suggest
 from shared.messages import agent_names
-from vertisync.inputs.documents import Mistake, Table, Time, locate, place, read_toml, validate
+from vertisync.inputs import limits
+from vertisync.inputs.documents import Mistake, Table, Time, Whole, document_of, locate, place, read_toml, validate
+from vertisync.inputs.files import quoted
 from vertisync.inputs.scenario import Scenario
+from vertisync.inputs.schema import Id
 
+Agents = Annotated[str, Field(max_length=200)]
 Chance = Annotated[float, Field(ge=0, le=1)]
 Minutes = Annotated[float, Field(ge=0, le=24 * 60)]
 Milliseconds = Annotated[float, Field(ge=0, le=60_000)]
@@ -28,8 +31,8 @@ class Timed(Table):
 
 
 class CommsTable(Timed):
-    sender: str = Field("*", alias="from")
-    receiver: str = Field("*", alias="to")
+    sender: Agents = Field("*", alias="from")
+    receiver: Agents = Field("*", alias="to")
     latency_minutes: Minutes = 0
     jitter_minutes: Minutes = 0
     drop: Chance = 0
@@ -37,21 +40,21 @@ class CommsTable(Timed):
 
 
 class OutageTable(Timed):
-    agent: str
+    agent: Agents
 
 
 class ClosureTable(Timed):
-    vertiport: str | None = None
-    pads: Annotated[int, Field(ge=1)] | None = None
-    link: Annotated[list[str], Field(min_length=2, max_length=2)] | None = None
+    vertiport: Id | None = None
+    pads: Annotated[Whole, Field(ge=1)] | None = None
+    link: Annotated[list[Id], Field(min_length=2, max_length=2)] | None = None
 
 
 class GroundingTable(Timed):
-    aircraft: Annotated[int, Field(ge=1)]
+    aircraft: Annotated[Whole, Field(ge=1)]
 
 
 class WireTable(Timed):
-    agent: str = "*"
+    agent: Agents = "*"
     latency_ms: Milliseconds = 0
     jitter_ms: Milliseconds = 0
     drop: Annotated[float, Field(ge=0, lt=1)] = 0
@@ -59,18 +62,18 @@ class WireTable(Timed):
 
 
 class KillTable(Table):
-    agent: str
+    agent: Agents
     at: Time
 
 
 class FaultFile(Table):
     format: Literal[1]
-    comms: list[CommsTable] = []
-    outages: list[OutageTable] = []
-    closures: list[ClosureTable] = []
-    groundings: list[GroundingTable] = []
-    wire: list[WireTable] = []
-    kills: list[KillTable] = []
+    comms: list[CommsTable] = Field([], max_length=limits.FAULTS)
+    outages: list[OutageTable] = Field([], max_length=limits.FAULTS)
+    closures: list[ClosureTable] = Field([], max_length=limits.FAULTS)
+    groundings: list[GroundingTable] = Field([], max_length=limits.FAULTS)
+    wire: list[WireTable] = Field([], max_length=limits.FAULTS)
+    kills: list[KillTable] = Field([], max_length=limits.FAULTS)
 
 
 class Comms(Window, frozen=True):
@@ -115,12 +118,14 @@ class FaultPlan:
 class Faults:
     file: FaultFile
     source: str
+    text: str = field(default="", repr=False, compare=False)
+    """The file's own, for line numbers."""
 
     def plan(self, scenario: Scenario, seed: int) -> FaultPlan:
         try:
             return _Planning(self.file, scenario).plan(seed)
         except Mistake as mistake:
-            raise BadInput(f"{self.source}: {mistake}") from None
+            raise mistake.in_file(self.source, self.text) from None
 
     def save(self, path: Path) -> None:
         path.write_text(tomli_w.dumps(self.file.document()), encoding="utf-8")
@@ -128,19 +133,27 @@ class Faults:
 
 def load_faults(name: str | Path) -> Faults:
     """A fault file, or a built-in one by name."""
-    return _faults(read_toml(locate(name, "faults")), str(name))
+    document, text = read_toml(locate(name, "faults"))
+    return _faults(document, str(name), text)
 
 
 def build_faults(document: Mapping[str, Any]) -> Faults:
     """Faults from a dictionary with the keys of a fault file."""
-    return _faults({"format": 1} | copy.deepcopy(dict(document)), "faults")
+    return _faults(document_of(document, "faults"), "faults", "")
 
 
-def _faults(document: dict[str, Any], source: str) -> Faults:
+def _faults(document: dict[str, Any], source: str, text: str) -> Faults:
     try:
-        return Faults(validate(FaultFile, document), source)
+        file = validate(FaultFile, document)
+        for kind, tables in (("comms", file.comms), ("wire", file.wire)):
+            for index, table in enumerate(tables):
+                if table.model_fields_set <= {"start", "end", "sender", "receiver", "agent"}:
+                    raise Mistake(
+                        place(kind, index), "this has no effect. Give it a latency, a jitter, drop or duplicate."
+                    )
     except Mistake as mistake:
-        raise BadInput(f"{source}: {mistake}") from None
+        raise mistake.in_file(source, text) from None
+    return Faults(file, source, text)
 
 
 NO_FAULTS = build_faults({})
@@ -241,11 +254,14 @@ class _Planning:
         clock = self._scenario.clock
         if table.end is not None and table.start is not None and table.end <= table.start:
             raise Mistake(f"{where}.end", 'this is not after start. Write 1 a.m. of the next day as "25:00".')
+        if table.end is not None and table.end <= clock.start_seconds:
+            problem = f"this has no effect, for the clock starts at {clock.time_at(0)}"
+            raise Mistake(f"{where}.end", f'{problem}. Take it out, or write 1 a.m. of the next day as "25:00".')
         start = 0 if table.start is None else max(0, clock.step_at(table.start))
         return start, FOREVER if table.end is None else max(0, clock.step_at(table.end))
 
     def _agents(self, pattern: str, where: str) -> frozenset[str]:
-        expression = re.compile(".*".join(map(re.escape, pattern.split("*"))))
-        if matches := frozenset(filter(expression.fullmatch, self._names)):
+        wildcards = pattern.replace("[", "[[]").replace("?", "[?]")
+        if matches := frozenset(name for name in self._names if fnmatchcase(name, wildcards)):
             return matches
-        raise Mistake(where, f"no agent is called {pattern!r}. {suggest(pattern, self._names)}")
+        raise Mistake(where, f"no agent is called {quoted(pattern)}. {suggest(pattern, self._names)}")

@@ -1,35 +1,118 @@
-"""Changes to a scenario's document from outside the file: `--set` and `--aircraft`."""
+"""Changes to a scenario's document from outside the file: `--set`, `--aircraft`, `--demand-scale` and `--trips`."""
 
+import os
+import re
 import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from shared.errors import suggest
-from vertisync.inputs.documents import Mistake
-from vertisync.inputs.schema import VertiportTable
+from vertisync.inputs import limits
+from vertisync.inputs.documents import Mistake, plain, validate
+from vertisync.inputs.files import printable, quoted
+from vertisync.inputs.schema import ScenarioFile, VertiportTable
+
+_REPLACES = {
+    "trips": ("table", "table_hours", "source_rows"),
+    "table": ("trips", "pairs", "time_unit", "date", "source_rows"),
+}
+"""The keys of `[demand]` that go when a file of demand is given from outside."""
+
+
+@dataclass(frozen=True)
+class Changes:
+    settings: Mapping[str, object]
+    aircraft: int | None = None
+    demand_scale: float | None = None
+    trips: str | Path | None = None
+
+    def apply(self, document: dict[str, Any], folder: Path) -> ScenarioFile:
+        """`folder` is the scenario's own."""
+        self._set(document, folder)
+        file = validate(ScenarioFile, document)
+        if file.demand.trips is not None:
+            for key, value in self.settings.items():
+                if re.match(r"demand\.(process|pairs|profile)\b", key) and value is not None:
+                    raise Mistake(printable(key), "this has no effect, for recorded trips replace it. Take it out.")
+        if self.demand_scale is None and self.aircraft is None:
+            return file
+        if self.demand_scale is not None:
+            document["demand"]["scale"] = file.demand.scale * _number(self.demand_scale, "--demand-scale", 10**6)
+        if self.aircraft is not None:
+            total = _number(self.aircraft, "--aircraft", limits.AIRCRAFT)
+            if total < 1 or total % 1:
+                problem = "is empty" if total < 1 else "is not whole"
+                raise Mistake("--aircraft", f"a fleet of {total:g} {problem}. Ask for one aircraft or more.")
+            for table, count in zip(document["vertiports"], spread_fleet(file.vertiports, int(total)), strict=True):
+                table["aircraft"] = count
+        return validate(ScenarioFile, document)
+
+    def _set(self, document: dict[str, Any], folder: Path) -> None:
+        settings = {key: plain(value) for key, value in self.settings.items()}
+        if self.trips is not None:
+            if settings.get("demand.trips") or settings.get("demand.table"):
+                raise Mistake("--trips", "the demand is given twice, here and by --set. Keep one.")
+            settings["demand.trips"] = str(Path(self.trips).absolute())
+        for kind, replaced in _REPLACES.items():
+            if isinstance(name := settings.get(f"demand.{kind}"), str):
+                if not os.path.exists(folder / name) and os.path.exists(name):  # noqa: PTH110 (Path.exists may raise)
+                    settings[f"demand.{kind}"] = str(Path(name).absolute())
+                for key in replaced if isinstance(document.get("demand"), dict) else ():
+                    document["demand"].pop(key, None)
+        for key, value in settings.items():
+            set_key(document, key, value)
+
+    def touch(self, place: str) -> bool:
+        """Whether the value at this place may not be the file's own."""
+        keys = [*self.settings, *["demand.trips"] * (self.trips is not None)]
+        words = set(re.findall(r"\w+", place))
+        return any({key.partition(".")[0], key.rpartition(".")[2]} <= words for key in keys)
+
+    def __str__(self) -> str:
+        """For a message, after the file's name."""
+        said = [f"--set {printable(key[:100])}={quoted(plain(value))}" for key, value in self.settings.items()]
+        options = {"--aircraft": self.aircraft, "--demand-scale": self.demand_scale}
+        said += (f"{option} {quoted(plain(value))}" for option, value in options.items() if value is not None)
+        return f" (with {' '.join(said)})" if said else ""
+
+
+def _number(given: object, option: str, most: int) -> float:
+    value = plain(given)
+    if type(value) not in (int, float) or not 0 <= value <= most:
+        raise Mistake(option, f"{quoted(value)} will not do. Give a number that is not negative, and at most {most:,}.")
+    return float(value)
 
 
 def parse_value(text: str) -> Any:
     """A TOML value if it is one, and otherwise the text itself, so that `clock.end=09:00` needs no quotes."""
     try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except (tomllib.TOMLDecodeError, RecursionError):
+        return text if "\n" in text else tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
         return text
 
 
 def set_key(document: dict[str, Any], key: str, value: object) -> None:
-    """Set a dotted key. In a list, a part is an id, a position from 1, or `*` for all."""
+    """Set a dotted key. In a list, a part is an id, a position from 1, or `*` for all. None takes the key out."""
     *path, last = key.split(".")
+    if not all((*path, last)) or not key.isprintable():
+        raise Mistake(quoted(key), "this is not a key. Write one such as operations.turnaround_minutes.")
     tables: list[Any] = [document]
     for part in path:
         tables = [child for table in tables for child in _children(table, part, key)]
+    if not tables:
+        raise Mistake(key, "the list is empty, so this has no effect. Add an entry to the file.")
     for table in tables:
         if not isinstance(table, dict):
             raise Mistake(key, f"{path[-1]} is not a table. Name one key, such as vertiports.*.pads.")
-        table[last] = value
+        table[last] = plain(value)
 
 
 def _children(parent: object, part: str, key: str) -> list[Any]:
     if isinstance(parent, dict):
+        if part == "*" or part.isdecimal():
+            raise Mistake(key, f"there is no list in which to find {part}. Add one to the file, or shorten the key.")
         return [parent.setdefault(part, {})]
     if not isinstance(parent, list):
         raise Mistake(key, f"there is no {part} inside a single value. Shorten the key.")
@@ -44,8 +127,6 @@ def _children(parent: object, part: str, key: str) -> list[Any]:
 
 def spread_fleet(vertiports: list[VertiportTable], total: int) -> list[int]:
     """`total` aircraft in the scenario's own proportions, by largest remainder. What finds no stand moves on."""
-    if total < 1:
-        raise Mistake("aircraft", f"a fleet of {total} is empty. Ask for one aircraft or more.")
     weights = [vertiport.aircraft for vertiport in vertiports]
     if not any(weights):
         weights = [1] * len(vertiports)

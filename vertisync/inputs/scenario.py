@@ -1,23 +1,26 @@
 """A scenario: a validated file, and the network and demand that follow from it."""
 
-import copy
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import tomli_w
 
 from shared.demand import Demand
-from shared.errors import BadInput
 from shared.network import Link, Network
+from vertisync.inputs import limits
 from vertisync.inputs.airspace import Airspace
 from vertisync.inputs.clock import Clock
-from vertisync.inputs.demand import Reach, drawn_demand
-from vertisync.inputs.documents import Mistake, locate, read_toml, validate
-from vertisync.inputs.overrides import set_key, spread_fleet
+from vertisync.inputs.demand import Reach, check_requests, drawn_demand, refuse_idle_keys
+from vertisync.inputs.documents import Mistake, document_of, locate, read_toml
+from vertisync.inputs.overrides import Changes
 from vertisync.inputs.schema import ScenarioFile
-from vertisync.inputs.trips import read_trips, write_trips
+from vertisync.inputs.tally import Tally
+
+if TYPE_CHECKING:
+    from vertisync.inputs.recorded.source import Source
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,18 @@ class Scenario:
     """What messages call it."""
     folder: Path = field(repr=False)
     """Where the files that it names are."""
+    notes: tuple[str, ...] = field(default=(), repr=False)
+    """What its author should know about how it was read."""
+    _recorded: "Source | None" = field(default=None, repr=False, compare=False)
+
+    @property
+    def source_rows(self) -> Tally | None:
+        """What became of the rows of its file of demand, if it has or had one."""
+        earlier = self.file.demand.source_rows
+        now = self._recorded.chosen.tally if self._recorded else None
+        if earlier is None:
+            return now
+        return Tally.of(now.used if now else earlier["used"], earlier, now.left_out if now else {})
 
     def changed(
         self,
@@ -42,17 +57,21 @@ class Scenario:
         demand_scale: float | None = None,
         trips: str | Path | None = None,
     ) -> "Scenario":
-        """A copy with other values, as `--set`, `--aircraft`, `--demand-scale` and `--trips` give them."""
-        return _build(self.file.document(), self.source, self.folder, settings, aircraft, demand_scale, trips)
+        """A copy with other values, as `--set`, `--aircraft`, `--demand-scale` and `--trips` give them.
 
-    def save(self, path: Path) -> None:
-        """Write it whole. Recorded trips go into a clean CSV file beside it."""
+        Its file of demand is read again only for `trips`, or for a key that says how to read it.
+        """
+        changes = Changes(settings or {}, aircraft, demand_scale, trips)
+        recorded = self._recorded if trips is None else None
+        return assemble(self.file.document(), self.source, self.folder, changes, recorded=recorded)
+
+    def save(self, path: str | Path) -> None:
+        """Write a copy that needs no other file, but for a clean CSV file of recorded trips beside it."""
+        path = Path(path)
         document: dict[str, Any] = self.file.document() | {"name": self.name}
-        if self.demand.process == "trips":
-            trips = path.with_name(f"{path.stem}-trips.csv")
-            write_trips(trips, self.demand.trips, self.clock)
-            kept = {key: value for key, value in document["demand"].items() if key in ("scale", "patience_minutes")}
-            document["demand"] = {"trips": trips.name} | kept
+        if self._recorded and (rows := self.source_rows):
+            document["demand"] = self._recorded.save(self.file.demand, path.with_name(f"{path.stem}-trips.csv"))
+            document["demand"]["source_rows"] = {"used": rows.used, **rows.left_out}
         path.write_text(tomli_w.dumps(document), encoding="utf-8")
 
 
@@ -66,49 +85,63 @@ def load_scenario(
 ) -> Scenario:
     """A scenario file, or a built-in scenario by name, with any changes as for `Scenario.changed`."""
     path = locate(name, "scenarios")
-    return _build(read_toml(path), str(name), path.resolve().parent, settings, aircraft, demand_scale, trips)
+    document, text = read_toml(path)
+    changes = Changes(settings or {}, aircraft, demand_scale, trips)
+    return assemble(document, os.fspath(name), path.resolve().parent, changes, text)
 
 
 def build_scenario(document: Mapping[str, Any]) -> Scenario:
-    """A scenario from a dictionary with the keys of a scenario file."""
-    return _build({"format": 1} | copy.deepcopy(dict(document)), "scenario", Path.cwd(), None, None, None, None)
+    """A scenario from a dictionary with the keys of a scenario file.
+
+    Tuples, paths, NumPy values and pandas tables may stand for lists, text, numbers and lists of tables.
+    """
+    return assemble(document_of(document, "scenario"), "scenario", Path.cwd(), Changes({}))
 
 
-def _build(
+def assemble(
     document: dict[str, Any],
     source: str,
     folder: Path,
-    settings: Mapping[str, object] | None,
-    aircraft: int | None,
-    demand_scale: float | None,
-    trips: str | Path | None,
+    changes: Changes,
+    text: str = "",
+    recorded: "Source | None" = None,
 ) -> Scenario:
+    """`text` is the document's own, for line numbers. `recorded` is a file of demand that was read before."""
     try:
-        for key, value in (settings or {}).items():
-            set_key(document, key, value)
-        if trips is not None:
-            set_key(document, "demand.trips", str(Path(trips).resolve()))
-        file = validate(ScenarioFile, document)
-        if demand_scale is not None:
-            set_key(document, "demand.scale", file.demand.scale * demand_scale)
-        if aircraft is not None:
-            for table, count in zip(document["vertiports"], spread_fleet(file.vertiports, aircraft), strict=True):
-                table["aircraft"] = count
-        return _compile(validate(ScenarioFile, document), source, folder)
+        return _compile(changes.apply(document, folder), source, folder, changes, recorded)
     except Mistake as mistake:
-        changed = " (as changed)" if settings or aircraft is not None or demand_scale is not None else ""
-        raise BadInput(f"{source}{changed}: {mistake}") from None
+        raise mistake.in_file(source, "" if changes.touch(mistake.place) else text, str(changes)) from None
 
 
-def _compile(file: ScenarioFile, source: str, folder: Path) -> Scenario:
-    clock = Clock(file.clock.start, file.clock.end, file.clock.step_minutes)
-    if clock.end_seconds <= clock.start_seconds:
-        raise Mistake("clock.end", 'this is not after clock.start. Write 2 a.m. of the next day as "26:00".')
+def _compile(file: ScenarioFile, source: str, folder: Path, changes: Changes, recorded: "Source | None") -> Scenario:
+    clock = _clock(file)
     airspace = Airspace(file, clock)
     network = airspace.network()
     reach = Reach(network, airspace.out_of_range)
-    if file.demand.trips is None:
-        demand = drawn_demand(file.demand, clock, reach)
+    refuse_idle_keys(file.demand)
+    notes = []
+    for idle in airspace.idle_keys():
+        if idle.place in changes.settings:
+            raise idle
+        notes.append(f"{source}: {idle}")
+    if file.demand.trips is None and file.demand.table is None:
+        recorded, demand = None, drawn_demand(file.demand, clock, reach)
     else:
-        demand = Demand("trips", trips=read_trips(folder / file.demand.trips, clock, reach), scale=file.demand.scale)
-    return Scenario(file.name or Path(source).stem, file, clock, network, demand, airspace.links, source, folder)
+        from vertisync.inputs.recorded.source import read_source
+
+        recorded = read_source(file, clock, folder, recorded)
+        demand = recorded.demand(file.demand, clock, reach)
+        notes += (f"{recorded.contents.source}: {note}" for note in recorded.chosen.notes)
+    check_requests(demand, network)
+    name = file.name or "".join(filter(str.isprintable, Path(source).stem)).strip()[:200].strip() or "scenario"
+    return Scenario(name, file, clock, network, demand, airspace.links, source, folder, tuple(notes), recorded)
+
+
+def _clock(file: ScenarioFile) -> Clock:
+    clock = Clock(file.clock.start, file.clock.end, file.clock.step_minutes)
+    if clock.end_seconds <= clock.start_seconds:
+        raise Mistake("clock.end", 'this is not after clock.start. Write 2 a.m. of the next day as "26:00".')
+    if clock.end_step > limits.CLOCK_STEPS:
+        problem = f"the clock has {clock.end_step:,} steps, and the limit is {limits.CLOCK_STEPS:,}"
+        raise Mistake("clock.step_minutes", f"{problem}. Use longer steps, or an earlier clock.end.")
+    return clock

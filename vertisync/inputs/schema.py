@@ -1,20 +1,46 @@
 """The keys of a scenario file, format 1."""
 
+import datetime
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
-from vertisync.inputs.documents import Table, Time
+from vertisync.inputs import limits
+from vertisync.inputs.documents import Table, Time, Whole
+from vertisync.inputs.files import quoted
+from vertisync.inputs.tally import REASONS
 
 
 def _printable(text: str) -> str:
     if not text.isprintable() or text != text.strip():
-        raise ValueError(f"{text!r} has a control character, or a space at one end. Take it out")
+        raise ValueError(f"{quoted(text)} has an invisible character, or a space at one end. Take it out")
     return text
 
 
-Id = Annotated[str, Field(min_length=1, max_length=100), AfterValidator(_printable)]
-Name = Annotated[str, Field(max_length=200), AfterValidator(_printable)]
+def _file_name(text: str) -> str:
+    if any(character < " " for character in text):
+        raise ValueError(f"{quoted(text)} has a control character. Write a path with / in place of \\")
+    return text
+
+
+def _date(value: object) -> object:
+    try:
+        return datetime.date.fromisoformat(str(value).removesuffix(" 00:00:00"))
+    except ValueError:
+        raise ValueError(f"{quoted(str(value))} is not a date. Write it as 2024-05-21") from None
+
+
+def _counts(counts: dict[str, int]) -> dict[str, int]:
+    if "used" not in counts or not counts.keys() <= {"used", *REASONS}:
+        raise ValueError("these are not the counts that VertiSync wrote. Take them out")
+    return counts
+
+
+_OR_NUMBER = BeforeValidator(lambda value: str(value) if type(value) is int and abs(value) < 10**18 else value)
+
+Id = Annotated[str, Field(min_length=1, max_length=100), _OR_NUMBER, AfterValidator(_printable)]
+Name = Annotated[str, Field(max_length=200), _OR_NUMBER, AfterValidator(_printable)]
+FileName = Annotated[str, Field(min_length=1, max_length=4096), AfterValidator(_file_name)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 Positive = Annotated[float, Field(gt=0, le=1e6)]
@@ -24,13 +50,13 @@ NotNegative = Annotated[float, Field(ge=0, le=1e6)]
 class ClockTable(Table):
     start: Time
     end: Time
-    step_minutes: Positive
+    step_minutes: Annotated[float, Field(ge=0.001, le=1e6)]
 
 
 class OperationsTable(Table):
     pad_separation_minutes: NotNegative
     turnaround_minutes: NotNegative = 0
-    seats: Annotated[int, Field(ge=1, le=1000)] | None = None
+    seats: Annotated[Whole, Field(ge=1, le=limits.PARTY)] | None = None
 
 
 class BatteryTable(Table):
@@ -50,9 +76,9 @@ class WaypointTable(Table):
 
 
 class VertiportTable(WaypointTable):
-    pads: Annotated[int, Field(ge=1, le=1000)]
-    aircraft: Annotated[int, Field(ge=0, le=100_000)] = 0
-    stands: Annotated[int, Field(ge=1, le=100_000)] | None = None
+    pads: Annotated[Whole, Field(ge=1, le=limits.PADS)]
+    aircraft: Annotated[Whole, Field(ge=0, le=limits.AIRCRAFT)] = 0
+    stands: Annotated[Whole, Field(ge=1, le=limits.AIRCRAFT)] | None = None
 
 
 class LinkTable(Table):
@@ -63,9 +89,9 @@ class LinkTable(Table):
 
 class NetworkTable(Table):
     cruise_kmh: Positive | None = None
-    waypoints: list[WaypointTable] = []
-    links: list[LinkTable] | None = None
-    routes: list[list[Id]] | None = None
+    waypoints: list[WaypointTable] = Field(default=[], max_length=limits.WAYPOINTS)
+    links: list[LinkTable] | None = Field(default=None, max_length=limits.PAIRS)
+    routes: list[list[Id]] | None = Field(default=None, max_length=limits.PAIRS)
 
 
 class ProfileTable(Table):
@@ -79,11 +105,35 @@ class PairTable(Table):
     per_hour: NotNegative
 
 
+class ColumnsTable(Table):
+    """An empty name leaves that role without a column."""
+
+    time: Name | None = None
+    date: Name | None = None
+    origin: Name | None = None
+    destination: Name | None = None
+    origin_lat: Name | None = None
+    origin_lon: Name | None = None
+    destination_lat: Name | None = None
+    destination_lon: Name | None = None
+    passengers: Name | None = None
+    per_hour: Name | None = None
+    trips: Name | None = None
+
+
 class DemandTable(Table):
     process: Literal["poisson", "bernoulli"] | None = None
-    profile: list[ProfileTable] = []
-    pairs: list[PairTable] = []
-    trips: str | None = None
+    profile: list[ProfileTable] = Field(default=[], max_length=limits.PROFILE)
+    pairs: list[PairTable] = Field(default=[], max_length=limits.PAIRS)
+    trips: FileName | None = None
+    table: FileName | None = None
+    sheet: Name | None = None
+    columns: ColumnsTable = ColumnsTable()
+    time_unit: Literal["seconds", "minutes", "hours", "days"] | None = None
+    date: Annotated[datetime.date, BeforeValidator(_date)] | None = None
+    table_hours: Annotated[float, Field(ge=0.001, le=1e6)] | None = None
+    max_access_km: Positive = 100
+    source_rows: Annotated[dict[str, Annotated[int, Field(ge=0, le=10**9)]], AfterValidator(_counts)] | None = None
     scale: NotNegative = 1
     patience_minutes: NotNegative | None = None
 
@@ -94,6 +144,6 @@ class ScenarioFile(Table):
     clock: ClockTable
     operations: OperationsTable
     battery: BatteryTable | None = None
-    vertiports: list[VertiportTable]
+    vertiports: list[VertiportTable] = Field(max_length=limits.VERTIPORTS)
     network: NetworkTable = NetworkTable()
     demand: DemandTable

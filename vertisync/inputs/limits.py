@@ -1,0 +1,24 @@
+"""How large an input may be. docs/scenarios.md and docs/data.md state these figures."""
+
+TOML_BYTES = 32_000_000
+TABLE_BYTES = 500_000_000
+"""Of a CSV file, and of a workbook once it is unpacked."""
+ROWS = 5_000_000
+COLUMNS = 2_000
+LINE_CHARACTERS = 1_000_000
+WORKBOOK_CELLS = 20_000_000
+
+VERTIPORTS = 300
+WAYPOINTS = 2_000
+PAIRS = 100_000
+"""Of links, of routes and of pairs with demand."""
+PROFILE = 10_000
+PADS = 1_000
+AIRCRAFT = 100_000
+CLOCK_STEPS = 200_000
+DURATION_STEPS = 10_000
+"""Of a flight, a turnaround, a pad separation and a recharge."""
+REQUESTS = 2_000_000
+PARTY = 1_000
+FAULTS = 1_000
+"""Of each kind."""

@@ -1,0 +1,76 @@
+"""A scenario's file of demand, kept as it was read, so that a changed scenario needs the file no more."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from shared.demand import Demand
+from shared.errors import BadInput
+from vertisync.inputs.clock import Clock
+from vertisync.inputs.demand import Reach, demand_at
+from vertisync.inputs.documents import Mistake
+from vertisync.inputs.files import printable
+from vertisync.inputs.recorded.od_table import ChosenRates, OdTable, choose_rates, read_od_table
+from vertisync.inputs.recorded.places import Places
+from vertisync.inputs.recorded.trip_list import TripList, read_trip_list
+from vertisync.inputs.recorded.trips import ChosenTrips, choose_trips
+from vertisync.inputs.schema import DemandTable, ScenarioFile
+from vertisync.inputs.tables.table import at_row
+
+
+@dataclass(frozen=True)
+class Source:
+    reading: tuple[object, ...]
+    """All that `contents` depends on."""
+    contents: TripList | OdTable
+    choosing: tuple[object, ...]
+    """All else that `chosen` depends on."""
+    chosen: ChosenTrips | ChosenRates
+
+    def demand(self, keys: DemandTable, clock: Clock, reach: Reach) -> Demand:
+        for pair, row in self.chosen.rows.items():
+            if problem := reach.problem(*pair):
+                raise at_row(self.contents.source, row, None, problem)
+        if isinstance(self.chosen, ChosenTrips):
+            return Demand("trips", trips=self.chosen.trips, scale=keys.scale)
+        return demand_at(self.chosen.per_hour, keys, clock)
+
+    def save(self, keys: DemandTable, path: Path) -> dict[str, Any]:
+        """A `[demand]` table that gives the same demand without the file. Trips are written to `path`."""
+        kept = ["scale", "patience_minutes"]
+        table: dict[str, Any]
+        if isinstance(self.chosen, ChosenTrips):
+            self.chosen.save(path)
+            table = {"trips": path.name}
+        else:
+            kept += ["process", "profile"]
+            table = {"pairs": [{"from": a, "to": b, "per_hour": n} for (a, b), n in self.chosen.per_hour.items()]}
+        return {key: value for key, value in keys.document().items() if key in kept} | table
+
+
+def reading_of(keys: DemandTable) -> tuple[object, ...]:
+    return keys.trips, keys.table, keys.sheet, keys.columns.document(), keys.time_unit
+
+
+def read_source(file: ScenarioFile, clock: Clock, folder: Path, earlier: Source | None) -> Source:
+    """What `earlier` has read or chosen already is not done again."""
+    keys = file.demand
+    places = Places.of(file.vertiports, keys.max_access_km)
+    reading, choosing = reading_of(keys), (clock, places, keys.date, keys.table_hours)
+    if earlier and earlier.reading == reading:
+        if earlier.choosing == choosing:
+            return earlier
+        contents = earlier.contents
+    else:
+        key, path = ("table", folder / str(keys.table)) if keys.trips is None else ("trips", folder / keys.trips)
+        if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises for a name that is too long)
+            raise Mistake(f"demand.{key}", f"there is no file {printable(str(path))}. Check the path.")
+        contents = read_trip_list(path, keys) if key == "trips" else read_od_table(path, keys, places)
+    if "max_access_km" in keys.model_fields_set and all(
+        ends.labels and all(map(places.called, set(ends.labels))) for ends in (contents.origins, contents.destinations)
+    ):
+        raise BadInput(f"{contents.source}: it has no coordinates, so demand.max_access_km has no effect. Take it out.")
+    if isinstance(contents, TripList):
+        return Source(reading, contents, choosing, choose_trips(contents, clock, keys.date, places))
+    return Source(reading, contents, choosing, choose_rates(contents, keys.table_hours, places))

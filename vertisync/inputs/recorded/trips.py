@@ -1,0 +1,70 @@
+"""The trips of a list that one scenario flies."""
+
+import csv
+from dataclasses import dataclass
+from datetime import date
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from shared.demand import Trip
+from shared.network import Pair
+from vertisync.inputs.clock import DAY, Clock, format_exact_time
+from vertisync.inputs.recorded.days import Days
+from vertisync.inputs.recorded.places import Floats, Places, unflyable
+from vertisync.inputs.recorded.sifting import first_rows, sift
+from vertisync.inputs.recorded.trip_list import TripList
+from vertisync.inputs.tally import Tally
+from vertisync.spreadsheet import as_text
+
+
+@dataclass(frozen=True)
+class ChosenTrips:
+    trips: tuple[Trip, ...]
+    seconds: Floats
+    """When each was asked for."""
+    rows: dict[Pair, int]
+    """The first row of each pair."""
+    tally: Tally
+    notes: tuple[str, ...]
+
+    def save(self, path: Path) -> None:
+        """A clean file that reads back as the same trips, in the same order."""
+        time, text = cache(format_exact_time), cache(as_text)
+        with path.open("w", encoding="utf-8", newline="") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(["time", "origin", "destination", "passengers"])
+            writer.writerows(
+                (time(seconds), text(trip.origin), text(trip.destination), trip.passengers)
+                for seconds, trip in zip(self.seconds.tolist(), self.trips, strict=True)
+            )
+
+
+def choose_trips(listed: TripList, clock: Clock, wanted: date | None, places: Places) -> ChosenTrips:
+    calendar = Days(listed)
+    days, seconds = calendar.on_clock(clock, wanted)
+    origins, destinations = (ends.vertiports(places, listed.rows) for ends in (listed.origins, listed.destinations))
+    reasons = {
+        "other_day": (days < 0) | (days * DAY >= clock.end_seconds),
+        "outside_clock": (seconds < clock.start_seconds) | (seconds >= clock.end_seconds),
+    }
+    kept, tally = sift(listed.source, len(seconds), reasons | unflyable(origins, destinations), {})
+    rows = first_rows(places.ids, origins[kept], destinations[kept], np.array(listed.rows)[kept])
+    notes = list(listed.notes)
+    if zone := calendar.zone(kept):
+        notes.append(f"Its times are in {zone}. They were read as written, so the clock is in {zone} too.")
+    if not calendar.dated and (late := int(days[kept].sum())):
+        notes.append(f"Times before the clock's start that were read as after midnight: {late:,}.")
+    passengers = np.maximum(1, np.array(listed.passengers))
+    # The order of the file's rows decides only who is first among those who ask for one pair at one instant.
+    kept = kept[np.lexsort([column[kept] for column in (destinations, origins, seconds)])]
+    id = places.ids.__getitem__
+    trips = map(
+        Trip,
+        map(cache(clock.step_at), seconds[kept].tolist()),
+        map(id, origins[kept].tolist()),
+        map(id, destinations[kept].tolist()),
+        passengers[kept].tolist(),
+    )
+    return ChosenTrips(tuple(trips), seconds[kept], rows, tally, tuple(notes))

@@ -1,0 +1,1 @@
+"""Tables as people save them, in CSV files and Excel workbooks: their rows, headers, numbers and times."""

@@ -1,0 +1,111 @@
+"""Dates and times as people write them. Each reader raises `ValueError` with the problem and its cure."""
+
+import re
+import unicodedata
+from datetime import date, datetime
+from functools import lru_cache
+from typing import NamedTuple
+
+from vertisync.inputs.clock import DAY, seconds_of
+from vertisync.inputs.files import quoted
+from vertisync.inputs.tables.numbers import Numbers
+
+UNITS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": DAY}
+
+_EXCEL_EPOCH = date(1899, 12, 30).toordinal()
+_EXCEL_DATES = range(10_000, 100_000)
+_STAMP = re.compile(r"(.{6,40}?)[\sT,]+(\d{1,2}:\d\d.{0,40})")
+_ZONE = re.compile(r"(.*?) ?(Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)")
+_NOISE = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b")
+_PLAIN_FORMS = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y")
+
+
+class Day(NamedTuple):
+    """The date and the time zone of a row. Both are empty where the file gives none."""
+
+    text: str = ""
+    day_first: int | None = None
+    """Its ordinal if 01/02 is in February, or None if it cannot be read that way."""
+    month_first: int | None = None
+    zone: str = ""
+
+
+class Moments:
+    """Reads one column of times, each into its day and its seconds since midnight."""
+
+    def __init__(self, unit: str | None, numbers: Numbers) -> None:
+        self._unit = unit
+        self._numbers = numbers
+        self._time = lru_cache(100_000)(_time)
+        self._bare = lru_cache(100_000)(self._number)
+        self.bare_numbers = False
+        """Whether any time was a bare number."""
+
+    def read(self, cell: str) -> tuple[Day, float]:
+        text = cell.strip() if cell.isascii() else unicodedata.normalize("NFKC", cell).strip()
+        stamp = _STAMP.fullmatch(text)
+        seconds, zone = self._time(stamp[2] if stamp else text)
+        if seconds is None:
+            return self._bare(cell)
+        return day_of(stamp[1] if stamp else "", zone), seconds
+
+    def _number(self, cell: str) -> tuple[Day, float]:
+        if not re.fullmatch(r"\s*[\d.,][\d.,'\s]*(?:[eE][-+]?\d+)?\s*", cell):
+            shown = f"{quoted(cell)} is not a time" if cell.strip() else "the time is missing"
+            raise ValueError(f"{shown}. Write it as 06:05, 6:05 AM or 2024-05-21 06:05:30, or take the row out.")
+        value = self._numbers.number(cell)
+        self.bare_numbers = True
+        unit = self._unit or ("days" if 0 < value < 1 else None)
+        if unit is None:
+            raise ValueError(
+                f"{quoted(cell)} is a bare number, which may be in any unit. Write it as 06:05, or set "
+                'demand.time_unit to "seconds", "minutes" or "hours" since midnight, or "days" for Excel\'s own times.'
+            )
+        if unit == "days" and value < _EXCEL_DATES.stop and int(value) in _EXCEL_DATES:
+            days, seconds = divmod(round(value * DAY), DAY)
+            return day_of(str(days), ""), seconds
+        if value * UNITS[unit] >= 10_000 * 3600:
+            raise ValueError(f"{quoted(cell)} is too many {unit} since midnight. Write it as 2024-05-21 06:05:30.")
+        # A part of an hour or of a day is seldom saved with enough digits to give the second exactly.
+        return Day(), round(value * UNITS[unit], 6 if unit == "seconds" else 0)
+
+
+def _time(text: str) -> tuple[float | None, str]:
+    if (seconds := seconds_of(text)) is None and len(text) < 50 and (zoned := _ZONE.fullmatch(text)):
+        digits = zoned[2][1:].replace(":", "").ljust(4, "0")
+        utc = zoned[2].isalpha() or digits == "0000"
+        return seconds_of(zoned[1]), "UTC" if utc else f"UTC{zoned[2][0]}{digits[:2]}:{digits[2:]}"
+    return seconds, ""
+
+
+def date_in(cell: str) -> str:
+    """The date in a column of dates. A workbook adds midnight to each."""
+    text = stamp[1] if (stamp := _STAMP.fullmatch(cell.strip())) else cell.strip()
+    try:
+        return day_of(text or " ", "").text
+    except ValueError as error:
+        raise ValueError(f'{error} If this column holds no dates, set demand.columns.date to "".') from None
+
+
+@lru_cache(10_000)
+def day_of(text: str, zone: str) -> Day:
+    if not text:
+        return Day(zone=zone)
+    if len(text) == 5 and text.isdecimal() and int(text) in _EXCEL_DATES:
+        return Day(text, _EXCEL_EPOCH + int(text), _EXCEL_EPOCH + int(text), zone)
+    words = " ".join(re.findall(r"\w+", _NOISE.sub("", text.lower())))
+    if len(words) >= 6 and (ordinal := _ordinal(words, *_PLAIN_FORMS)):
+        return Day(text, ordinal, ordinal, zone)
+    day_first, month_first = _ordinal(words, "%d %m %Y", "%d %m %y"), _ordinal(words, "%m %d %Y", "%m %d %y")
+    if not (day_first or month_first):
+        raise ValueError(f"{quoted(text)} is not a date. Write it as 2024-05-21.")
+    return Day(text, day_first, None if day_first and "." in text else month_first, zone)
+
+
+def _ordinal(words: str, *forms: str) -> int | None:
+    for form in forms:
+        try:
+            return datetime.strptime(words, form).toordinal()
+        except ValueError:
+            continue
+    return None

@@ -1,0 +1,81 @@
+"""The cells of an Excel workbook, as the text that a clean CSV file would hold."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime, time, timedelta
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+from openpyxl.utils.datetime import to_excel
+
+from shared.errors import BadInput
+from vertisync.inputs import limits
+from vertisync.inputs.clock import format_exact_time
+from vertisync.inputs.files import quoted
+from vertisync.inputs.tables.sheet import Row
+
+_PACKING = 200
+"""Real workbooks unpack to 5 to 30 times their size."""
+
+
+def worksheets(data: bytes, path: Path) -> Iterator[tuple[str, Iterator[Row]]]:
+    """The title and the rows of each sheet that is not hidden. A formula gives the value that was last saved."""
+    with _reading(path):
+        unpacked = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
+        if unpacked > min(limits.TABLE_BYTES, max(10_000_000, _PACKING * len(data))):
+            raise BadInput(
+                f"{path}: it unpacks to {unpacked / 1e6:,.0f} MB, and the limit is {limits.TABLE_BYTES // 10**6} MB "
+                f"or {_PACKING} times its size. Save the table as CSV."
+            )
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+    for sheet in book.worksheets:
+        if sheet.sheet_state == "visible":
+            yield sheet.title, _rows(sheet, book.epoch, path)
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # They are about styles and extensions that we do not read.
+            yield
+    except BadInput:
+        raise
+    except Exception as error:  # A damaged workbook fails in openpyxl, zipfile or the XML parser in any way at all.
+        problem = f"this is not an Excel workbook, or it is damaged ({quoted(str(error))})"
+        raise BadInput(f"{path}: {problem}. Save it again as .xlsx or CSV.") from error
+
+
+def _rows(sheet: Any, epoch: datetime, path: Path) -> Iterator[Row]:
+    sheet.reset_dimensions()  # Some programs state a wrong size, and rows past it would be lost.
+    rows = enumerate(sheet.iter_rows(values_only=True), 1)
+    cells = 0
+    while cells <= limits.WORKBOOK_CELLS:
+        with _reading(path):
+            batch = list(islice(rows, 200))
+        if not batch:
+            return
+        for number, values in batch:
+            cells += len(values)
+            yield number, ["" if value is None else _text(value, epoch) for value in values]
+    raise BadInput(f"{path}: it has more than {limits.WORKBOOK_CELLS:,} cells, which is the limit. Save it as CSV.")
+
+
+def _text(value: object, epoch: datetime) -> str:
+    match value:
+        case float() if value.is_integer():
+            return str(int(value))
+        case float():
+            text = repr(value)
+            return f"{text}0" if text[-4:-3] == "." else text  # 1.2340 cannot be taken for a thousand.
+        case datetime() if value.year <= 1904:  # A time past 24:00, which Excel holds as a day and a part.
+            return format_exact_time(round(to_excel(value, epoch) * 86400, 3))
+        case time():
+            return value.isoformat()
+        case timedelta() if value >= timedelta(0):
+            return format_exact_time(value.total_seconds())
+    return str(value)

@@ -1,0 +1,43 @@
+"""What became of the rows of a file of demand."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+REASONS = {
+    "other_day": "on another day",
+    "outside_clock": "outside the clock",
+    "no_position": "with no coordinates",
+    "too_far": "too far from any vertiport",
+    "same_vertiport": "with the same vertiport at both ends",
+    "no_trips": "with no trips",
+    "totals": "holding totals",
+}
+"""Why a row is left out. It is counted under the first that applies."""
+
+
+@dataclass(frozen=True)
+class Tally:
+    used: int
+    left_out: Mapping[str, int]
+    """By reason."""
+
+    @staticmethod
+    def of(used: int, *left_out: Mapping[str, int]) -> "Tally":
+        counts = sum(map(Counter, left_out), Counter[str]())
+        return Tally(used, {reason: counts[reason] for reason in REASONS if counts[reason]})
+
+    @property
+    def read(self) -> int:
+        return self.used + sum(self.left_out.values())
+
+    def document(self) -> dict[str, Any]:
+        return {"read": self.read, "used": self.used, "left_out": dict(self.left_out)}
+
+    def reasons(self) -> str:
+        return ", ".join(f"{count:,} {REASONS[reason]}" for reason, count in self.left_out.items())
+
+    def __str__(self) -> str:
+        left_out = f"{self.read - self.used:,} left out: {self.reasons()}" if self.left_out else "none left out"
+        return f"{self.read:,} read, {self.used:,} used, {left_out}"
