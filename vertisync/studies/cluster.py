@@ -10,13 +10,16 @@ from itertools import islice
 from typing import Any
 
 from shared.errors import BadInput, RunFailed
-from vertisync.studies.jobs import Failure, attempt
+from vertisync.studies.jobs import Failure, attempt_as, installed_version
 from vertisync.studies.workers import K, Progress, T, Workers
 
 try:
     import distributed
 except ImportError:
     raise BadInput("--scheduler needs Dask. Install it with: pip install 'vertisync[dask]'") from None
+
+NOISY = ("distributed", "distributed.client", "tornado", "asyncio")
+"""These log with tracebacks what is reported here in one line."""
 
 CONNECT_SECONDS = 10
 LOOK_SECONDS = 2
@@ -27,8 +30,9 @@ class Cluster(Workers):
     def __init__(self, address: str, progress: Progress) -> None:
         super().__init__(progress)
         self._address = address
+        self._version = installed_version()
         self._idle = False
-        for name in ("distributed", "tornado", "asyncio"):  # They log with tracebacks what we report in a line.
+        for name in NOISY:
             logging.getLogger(name).setLevel(logging.CRITICAL + 1)
         try:
             self._client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
@@ -74,7 +78,7 @@ class Cluster(Workers):
 
     def _submit(self, job: Callable[[], T]) -> Any:
         try:
-            return self._client.submit(attempt, job, key=f"vertisync-{uuid.uuid4().hex}")
+            return self._client.submit(attempt_as, self._version, job, key=f"vertisync-{uuid.uuid4().hex}")
         except Exception as error:
             raise self._lost() from error
 
@@ -85,7 +89,7 @@ class Cluster(Workers):
             return Failure(f"Its worker died {error.allowed_failures + 1} times.")
         except (CancelledError, OSError) as error:
             raise self._lost() from error
-        except Exception as error:  # A job catches its own errors, so this one was never unpacked.
+        except Exception as error:  # A job catches its own errors, so this one never started.
             raise RunFailed(
                 f"The cluster at {self._address} cannot load a run ({error.__cause__ or error}). "
                 "Install this version of VertiSync for its scheduler and for every worker."

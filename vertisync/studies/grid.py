@@ -5,21 +5,22 @@ import hashlib
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from importlib import metadata
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
-from shared.errors import BadInput
+from shared.errors import BadInput, suggest
 from vertisync.engine.simulation import Setup
 from vertisync.inputs.documents import Mistake
 from vertisync.inputs.faults import NO_FAULTS, Faults, build_faults, load_faults
 from vertisync.inputs.overrides import parse_value, set_key
-from vertisync.studies.jobs import check_policy, policy_source
+from vertisync.inputs.schema import ScenarioFile
+from vertisync.studies.jobs import check_policy, installed_version, policy_source
 
 MAX_RUNS = 1_000_000
+OWN_KEYS = ("aircraft", "demand_scale", "policy", "faults", "trips")
 ALIASES = {"demand": "demand_scale", "demand-scale": "demand_scale"}
 
 Case = tuple[str, ...]
@@ -80,7 +81,10 @@ class Grid:
     def check(self) -> None:
         """A misspelt key spoils every case, and is bad input. A value that spoils only some is left to their rows."""
         keys = [axis.key for axis in self.axes]
+        known = [*OWN_KEYS, *ScenarioFile.model_fields]
         for key in keys:
+            if (first := key.partition(".")[0]) not in known:
+                raise BadInput(f"--vary {key}: there is no such key. {suggest(first, known)}")
             if keys.count(key) > 1:
                 raise BadInput(f"--vary {key}: it is varied twice. List all its values in one --vary.")
         if self.runs > MAX_RUNS:
@@ -119,7 +123,7 @@ class Grid:
         return {
             "format": 1,
             "command": "sweep",
-            "version": _version(),
+            "version": installed_version(),
             "vary": [{"key": axis.name, "values": list(axis.values)} for axis in self.axes],
             "seeds": list(self.seeds),
             "policy": self.base.policy,
@@ -155,10 +159,3 @@ def _changed_faults(faults: Faults, settings: Mapping[str, object]) -> Faults:
     except Mistake as mistake:
         raise BadInput(f"--vary faults.{mistake}") from None
     return replace(build_faults(document), source=f"{faults.source} (as changed)")
-
-
-def _version() -> str:
-    try:
-        return metadata.version("vertisync")
-    except metadata.PackageNotFoundError:
-        return "not installed"

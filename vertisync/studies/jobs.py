@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import metadata
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -34,6 +35,21 @@ def attempt(job: Callable[[], T]) -> T | Failure:
         return Failure(str(error))
     except (Exception, SystemExit) as error:
         return Failure(f"{type(error).__name__}: {error}")
+
+
+def installed_version() -> str | None:
+    """None in a checkout that is not installed."""
+    try:
+        return metadata.version("vertisync")
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def attempt_as(version: str | None, job: Callable[[], T]) -> T | Failure:
+    """On another machine, whose VertiSync must be the sender's: another version may give other results."""
+    if version and (own := installed_version()) and own != version:
+        raise RunFailed(f"a worker has VertiSync {own}, and this is {version}")
+    return attempt(job)
 
 
 def summary_of(result: Result) -> dict[str, Any]:

@@ -1,12 +1,11 @@
 """Why no fleet meets a target. Each suspect is taken away in turn, and the runs are made again."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from vertisync.engine.simulation import Setup
 from vertisync.inputs.faults import NO_FAULTS
 from vertisync.studies.capacity import Capacity
-from vertisync.studies.search import Trial, Trials
+from vertisync.studies.search import Trials, plenty
 
 YARDSTICK = "fcfs-unlimited"
 
@@ -18,9 +17,8 @@ class Obstacle:
     text: str
 
 
-def find_obstacle(base: Setup, trials: Trials, curve: Sequence[Trial], capacity: Capacity) -> Obstacle:
-    plenty = max(curve[-1].aircraft, *(2 * row.get("requested", 0) for trial in curve for row in trial.rows))
-    obstacle = _experiment(base, trials, plenty)
+def find_obstacle(base: Setup, trials: Trials, capacity: Capacity) -> Obstacle:
+    obstacle = _experiment(base, trials, plenty(base, trials.seeds[0]))
     if capacity.peak_factor <= capacity.max_factor_unlimited_fleet:
         return obstacle
     share = capacity.max_factor_unlimited_fleet / capacity.peak_factor

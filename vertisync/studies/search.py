@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
 
+from demand_generator.requests import requests
 from shared.errors import BadInput, RunFailed
 from vertisync.engine.simulation import Setup
 from vertisync.results.result import Result
@@ -22,6 +23,7 @@ from vertisync.studies.workers import Workers
 
 WAITS = {"mean_wait_minutes": "mean wait", "p95_wait_minutes": "95th-percentile wait"}
 WITH_LEAVERS = {figure: f"{figure}_with_leavers" for figure in WAITS}
+TOO_LONG = "is too long"
 STRIDES = (1.25, 1.5, 2.0)
 """The last one is repeated."""
 
@@ -51,7 +53,7 @@ class Target:
             return "requests went unserved"
         for figure, limit in self.minutes.items():
             if runs.mean(figure) > limit:
-                return f"the {WAITS[figure]} is too long"
+                return f"the {WAITS[figure]} {TOO_LONG}"
         if runs.mean("abandoned_share") > self.max_left:
             return f"more than {self.max_left * 100:g}% left"
         for figure, limit in self.minutes.items():
@@ -68,6 +70,11 @@ class Trial:
     rows: list[Row]
     tally: Tally
     miss: str
+
+    @property
+    def note(self) -> str:
+        """Why it misses, unless its waits speak for themselves."""
+        return "" if self.miss.endswith(TOO_LONG) else self.miss
 
     @property
     def distance(self) -> tuple[float, ...]:
@@ -125,14 +132,11 @@ def search(base: Setup, trials: Trials, start: int) -> list[Trial]:
             tried[aircraft] = trials.fly(base, aircraft)
         return not tried[aircraft].miss
 
-    room = parking_room(base)
+    room = _parking_room(base)
     start = min(start, room)
     good: int | None = start
     if not meets(start):
-        # Twice the requests leaves each an aircraft of its own, unless the fleet is parked far from the demand.
-        requests = max(row.get("requested", 0) for row in tried[start].rows)
-        most = min(room, max(2 * requests, start, len(base.scenario.network.fleet)))
-        good = _grow(start, most, meets)
+        good = _grow(start, min(room, plenty(base, trials.seeds[0])), meets)
         if good is None and base.scenario.network.has_stands:
             good = _look_between(tried, meets)
     if good is not None:
@@ -140,7 +144,14 @@ def search(base: Setup, trials: Trials, start: int) -> list[Trial]:
     return [tried[aircraft] for aircraft in sorted(tried)]
 
 
-def parking_room(base: Setup) -> int:
+def plenty(base: Setup, seed: int) -> int:
+    """Two aircraft for each request, beside the grounded: more help only if they start far from the demand."""
+    network = base.scenario.network
+    made = sum(1 for _ in requests(network, base.scenario.demand, seed))
+    return max(len(network.fleet), 2 * made + sum(table.aircraft for table in base.faults.file.groundings))
+
+
+def _parking_room(base: Setup) -> int:
     """The largest fleet that leaves a stand spare."""
     return sum(vertiport.stands or 100_000 for vertiport in base.scenario.network.vertiports) - 1
 

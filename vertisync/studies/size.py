@@ -78,5 +78,5 @@ def size_fleet(base: Setup, trials: Trials, start: int | None, out: Path | None)
     finally:
         if not (folder / RESULTS).exists():  # The folder is free again for a mended command.
             (folder / STUDY).unlink(missing_ok=True)
-    obstacle = find_obstacle(base, trials, curve, bounds) if all(trial.miss for trial in curve) else None
+    obstacle = find_obstacle(base, trials, bounds) if all(trial.miss for trial in curve) else None
     return Sizing(base, target, trials.seeds, folder, bounds.min_aircraft, curve, obstacle)

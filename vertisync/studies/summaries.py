@@ -9,7 +9,7 @@ from vertisync.engine.simulation import Setup
 from vertisync.pages import Headline, Notice, Table
 from vertisync.studies.estimates import Estimate, Tally
 from vertisync.studies.findings import HEADER, Findings, cells, plots_of, remark, text, warnings
-from vertisync.studies.grid import Axis, Case
+from vertisync.studies.grid import Axis
 from vertisync.studies.plots import Place, Plot
 from vertisync.studies.sweep import Sweep
 
@@ -49,15 +49,13 @@ def _series(sweep: Sweep, along: Axis) -> dict[str, dict[Place, Tally]]:
     axes, numbers = sweep.grid.axes, _numbers(along)
     series: dict[str, dict[Place, Tally]] = {}
     for case, runs in sweep.tallies.items():
-        names = dict(zip(axes, _marked(axes, case, runs), strict=True))
+        if runs.failed == runs.runs:
+            continue
+        names = {a: _name(value, runs) if a.key == "policy" else value for a, value in zip(axes, case, strict=True)}
         x = names.pop(along, "all")
         label = ", ".join(name if axis.key == "policy" else f"{axis.name} = {name}" for axis, name in names.items())
         series.setdefault(label, {})[numbers.get(x, x)] = runs
     return series
-
-
-def _marked(axes: tuple[Axis, ...], case: Case, runs: Tally) -> list[str]:
-    return [_name(value, runs) if axis.key == "policy" else value for axis, value in zip(axes, case, strict=True)]
 
 
 def _numbers(axis: Axis) -> Mapping[str, float]:
@@ -92,8 +90,8 @@ def of_sizing(sizing: "Sizing") -> Findings:
         f"Fleet size for {sizing.base.scenario.name} under {sizing.base.policy}",
         f"{_count(len(curve), 'fleet')} tried, {_conditions(sizing.base, sizing.seeds)}",
         _table(
-            ["Aircraft", *HEADER, "Target"],
-            [[str(t.aircraft), *cells(t.tally), f"missed: {t.miss}" if t.miss else "met"] for t in curve],
+            ["Aircraft", "Target", *HEADER, "Note"],
+            [[str(t.aircraft), "missed" if t.miss else "met", *cells(t.tally), t.note] for t in curve],
         ),
         dict(sorted(plots.items(), key=lambda entry: entry[0] != lead)),
         [verdict, *warnings([trial.tally for trial in curve if not trial.tally.failed])],
@@ -113,7 +111,7 @@ def _doubt(sizing: "Sizing") -> str:
     ]
     if len(set(near)) < 2:
         return ""
-    return f"The intervals of fleets from {min(near)} to {max(near)} hold the target: more seeds would narrow this."
+    return f"From {min(near)} to {max(near)} aircraft, the target lies within the confidence interval."
 
 
 def of_comparison(comparison: "Comparison") -> Findings:

@@ -90,13 +90,16 @@ def sweep(grid: Grid, folder: Path, workers: Workers) -> Sweep:
     if done:
         logging.getLogger(__name__).warning("%s holds %d of the %d runs already.", folder, done, grid.runs)
 
+    failed = 0
+
     def record(labels: Row, outcome: Row | Failure) -> None:
-        nonlocal done
+        nonlocal done, failed
         if isinstance(outcome, Failure):
+            failed += 1
             outcome = {"policy": grid.base.policy, "status": "failed", "error": outcome.reason[-LONGEST_REASON:]}
         ledger.add(outcome | labels)
         done += 1
-        workers.progress(done, grid.runs, f"Runs: {done} of {grid.runs}")
+        workers.progress(done, grid.runs, f"Runs: {done} of {grid.runs}" + (f", {failed} failed" if failed else ""))
 
     workers.progress(done, grid.runs, f"Runs: {done} of {grid.runs}")
     for labels, outcome in workers.finished(_jobs(grid, ledger, record)):

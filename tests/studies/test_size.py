@@ -1,0 +1,123 @@
+"""The smallest fleet, checked against single runs."""
+
+import json
+from statistics import fmean
+
+import pytest
+
+from shared.errors import BadInput, RunFailed
+from tests.studies.support import read_results
+from tests.support import launch, triangle_scenario
+from vertisync.engine.in_process import simulate
+from vertisync.engine.simulation import Setup
+from vertisync.inputs.faults import NO_FAULTS, build_faults
+from vertisync.studies.search import Target, Trials
+from vertisync.studies.size import check_setup, size_fleet
+
+SEEDS = (1, 2, 3)
+MEAN, P95 = "mean_wait_minutes", "p95_wait_minutes"
+
+
+@pytest.fixture
+def size(desk, workers):
+    def size(minutes, settings=None, faults=NO_FAULTS, max_left=0.01, policy="fcfs"):
+        base = Setup(triangle_scenario(settings), policy, faults=faults)
+        check_setup(base)
+        return size_fleet(base, Trials(Target(minutes, max_left), SEEDS, workers), None, None)
+
+    return size
+
+
+def flown(figure, aircraft, settings=None):
+    scenario = triangle_scenario(settings).changed(aircraft=aircraft)
+    return fmean(simulate(Setup(scenario, "fcfs", seed)).summary[figure] for seed in SEEDS)
+
+
+def test_the_answer_meets_the_target_and_one_aircraft_fewer_does_not(desk):
+    done = launch(
+        "size",
+        "--scenario",
+        "triangle.toml",
+        "--policy",
+        "fcfs",
+        "--max-mean-wait",
+        2,
+        "--seeds",
+        "1-3",
+        "--out",
+        "out",
+        "--json",
+    )
+    document = json.loads(done.stdout)
+    fleet = document["aircraft"]
+    assert done.returncode == 0
+    assert flown(MEAN, fleet) <= 2 < flown(MEAN, fleet - 1)
+    assert fleet > document["min_aircraft"] == document["curve"][0]["aircraft"]
+    assert len(read_results(desk / "out")) == 3 * len(document["curve"])
+
+
+def test_a_target_for_the_95th_percentile(size):
+    fleet = size({P95: 4}).answer.aircraft
+    assert flown(P95, fleet) <= 4 < flown(P95, fleet - 1)
+
+
+def test_a_short_peak_needs_fewer_aircraft_than_sustain_it(size):
+    settings = {"demand.profile": [{"at": "06:00", "factor": 2.5}, {"at": "06:05", "factor": 0.5}]}
+    sizing = size({MEAN: 10}, settings)
+    fleet = sizing.answer.aircraft
+    assert 1 < fleet < sizing.sustaining
+    assert flown(MEAN, fleet, settings) <= 10 < flown(MEAN, fleet - 1, settings)
+
+
+def test_one_aircraft_may_be_enough(size):
+    assert size({MEAN: 500}).answer.aircraft == 1
+
+
+def test_a_fleet_is_not_good_because_passengers_left(size):
+    settings = {"demand.patience_minutes": 5}
+    assert flown(MEAN, 1, settings) <= 5
+    fleet = size({MEAN: 5}, settings).answer.aircraft
+    assert flown("abandoned_share", fleet, settings) <= 0.01 < flown("abandoned_share", fleet - 1, settings)
+
+
+def test_those_who_may_leave_still_count_in_the_wait(size):
+    settings = {"demand.patience_minutes": 8}
+    sizing = size({MEAN: 4.5}, settings, max_left=0.9)
+    fewer = next(trial for trial in sizing.curve if trial.aircraft == sizing.answer.aircraft - 1)
+    assert flown(MEAN, fewer.aircraft, settings) <= 4.5
+    assert fewer.miss.startswith("counting those who left")
+
+
+def test_a_fleet_is_not_good_because_requests_went_unserved(size):
+    sizing = size({MEAN: 500}, faults=build_faults({"groundings": [{"aircraft": 5, "start": "06:10"}]}))
+    misses = {trial.aircraft: trial.miss for trial in sizing.curve}
+    assert (sizing.answer.aircraft, misses[5]) == (6, "requests went unserved")
+    assert "Ground fewer" in misses[4]
+
+
+@pytest.mark.parametrize(
+    ("kind", "wait", "settings", "faults"),
+    [
+        ("pads", 2, {"operations.pad_separation_minutes": 10, "vertiports.*.pads": 1}, {}),
+        ("corridors", 1, {"clock.end": "06:10", "demand.scale": 10, "vertiports.*.pads": 4}, {}),
+        ("stands", 0.6, {"vertiports.*.stands": 3}, {}),
+        ("faults", 2, {}, {"closures": [{"link": ["W", "C"], "end": "06:25"}]}),
+        ("policy", 1, {"vertiports.B.aircraft": 0}, {}),
+    ],
+)
+def test_an_impossible_target_is_blamed_on_its_cause(size, kind, wait, settings, faults):
+    sizing = size({MEAN: wait}, settings, build_faults(faults))
+    assert (sizing.document()["aircraft"], sizing.obstacle.kind) == (None, kind)
+
+
+def test_a_failing_policy_gives_no_answer_and_a_yardstick_has_none(size):
+    with pytest.raises(RunFailed, match="ZeroDivisionError"):
+        size({MEAN: 5}, policy="mine.py:Broken")
+    with pytest.raises(BadInput, match="yardstick"):
+        size({MEAN: 5}, policy="fcfs-unlimited")
+
+
+@pytest.mark.parametrize("target", [(), ("--max-mean-wait", "nan"), ("--max-p95-wait", 5, "--max-left", 5)])
+def test_a_bad_target_is_bad_input(desk, target):
+    done = launch("size", "--scenario", "triangle.toml", *target)
+    assert (done.returncode, "--max-" in done.stderr, "Traceback" in done.stderr) == (2, True, False)
