@@ -27,27 +27,43 @@ faults_option = click.option(
     callback=lambda context, parameter, name: NO_FAULTS if name is None else load_faults(name),
     help="A fault file, or one that is built in: crashes, disruption, radio.",
 )
+set_option = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="KEY=VALUE",
+    callback=lambda context, parameter, texts: dict(map(_setting, texts)),
+    help="Such as vertiports.DTW.pads=4.",
+)
+
+
+def change_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give the command one argument, `changes`: the keywords of `load_scenario`."""
+
+    @click.option("--trips", type=PATH, metavar="FILE", help="Recorded trips, in place of the scenario's demand.")
+    @click.option("--aircraft", type=int, metavar="N", help="The fleet's size, spread in the scenario's proportions.")
+    @click.option("--demand-scale", type=float, metavar="X", help="Multiply the demand.")
+    @set_option
+    @functools.wraps(command)
+    def gather(**options: Any) -> Any:
+        changes = {name: options.pop(name) for name in ("settings", "aircraft", "demand_scale", "trips")}
+        return command(changes=changes, **options)
+
+    return gather
 
 
 def scenario_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Give the command one argument, `scenario`, loaded with every change that the options ask for."""
 
     @click.option("--scenario", required=True, metavar="NAME|FILE", help="A TOML file, or la, la-full or metro.")
-    @click.option("--trips", type=PATH, metavar="FILE", help="Recorded trips, in place of the scenario's demand.")
-    @click.option("--aircraft", type=int, metavar="N", help="The fleet's size, spread in the scenario's proportions.")
-    @click.option("--demand-scale", type=float, metavar="X", help="Multiply the demand.")
-    @click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="Such as vertiports.DTW.pads=4.")
+    @change_options
     @functools.wraps(command)
-    def load(
-        scenario: str,
-        trips: Path | None,
-        aircraft: int | None,
-        demand_scale: float | None,
-        settings: tuple[str, ...],
-        **others: Any,
-    ) -> Any:
-        changes = dict(map(_setting, settings))
-        loaded = load_scenario(scenario, changes, aircraft=aircraft, demand_scale=demand_scale, trips=trips)
+    def load(scenario: str, changes: dict[str, Any], **others: Any) -> Any:
+        loaded = load_scenario(scenario, **changes)
+        if loaded.source_rows:
+            click.echo(f"Rows of demand: {loaded.source_rows}.", err=others.get("as_json", True))
+        for note in loaded.notes:
+            click.echo(f"Note: {note}", err=True)
         return command(scenario=loaded, **others)
 
     return load
