@@ -28,6 +28,7 @@ def summarise(
     loaded = [flight.passengers for flight in flights if flight.passengers]
     return {
         "aircraft": len(scenario.network.fleet),
+        **({"source_rows": rows.document()} if (rows := scenario.source_rows) else {}),
         "requested": len(trips),
         "served": statuses["flown"],
         "served_by_end": sum(takeoff < clock.end_step for _, takeoff in takeoffs),
