@@ -124,8 +124,9 @@ def document_of(value: object, source: str) -> dict[str, Any]:
     return {"format": 1, **plain(value)}
 
 
-def validate(model: type[T], document: dict[str, Any]) -> T:
-    if type(version := document.get("format")) is not int or version != 1:
+def validate(model: type[T], document: dict[str, Any], *where: str) -> T:
+    """`where` is the place of a table that is only a part of a file."""
+    if not where and (type(version := document.get("format")) is not int or version != 1):
         if (
             version is None
             and (key := next((key for key in document if key.lower() == "format"), "format")) != "format"
@@ -138,7 +139,7 @@ def validate(model: type[T], document: dict[str, Any]) -> T:
     except ValidationError as invalid:
         # A misspelt key is also a missing one. The misspelling is the news.
         error = min(invalid.errors(), key=lambda error: error["type"] != "extra_forbidden")
-    raise Mistake(place(*error["loc"]), _problem(model, error))
+    raise Mistake(place(*where, *error["loc"]), _problem(model, error))
 
 
 def _problem(model: type[Table], error: "ErrorDetails") -> str:

@@ -20,7 +20,7 @@ from vertisync.inputs.schema import ScenarioFile
 from vertisync.inputs.tally import Tally
 
 if TYPE_CHECKING:
-    from vertisync.inputs.recorded.source import Source
+    from vertisync.inputs.recorded.source import Contents, Source
 
 
 @dataclass(frozen=True)
@@ -38,13 +38,14 @@ class Scenario:
     """Where the files that it names are."""
     notes: tuple[str, ...] = field(default=(), repr=False)
     """What its author should know about how it was read."""
-    _recorded: "Source | None" = field(default=None, repr=False, compare=False)
+    recorded: "Source | None" = field(default=None, repr=False, compare=False)
+    """Its file of demand, as it was read."""
 
     @property
     def source_rows(self) -> Tally | None:
         """What became of the rows of its file of demand, if it has or had one."""
         earlier = self.file.demand.source_rows
-        now = self._recorded.chosen.tally if self._recorded else None
+        now = self.recorded.chosen.tally if self.recorded else None
         if earlier is None:
             return now
         return Tally.of(now.used if now else earlier["used"], earlier, now.left_out if now else {})
@@ -62,15 +63,15 @@ class Scenario:
         Its file of demand is read again only for `trips`, or for a key that says how to read it.
         """
         changes = Changes(settings or {}, aircraft, demand_scale, trips)
-        recorded = self._recorded if trips is None else None
-        return assemble(self.file.document(), self.source, self.folder, changes, recorded=recorded)
+        earlier = self.recorded if trips is None else None
+        return assemble(self.file.document(), self.source, self.folder, changes, earlier=earlier)
 
     def save(self, path: str | Path) -> None:
         """Write a copy that needs no other file, but for a clean CSV file of recorded trips beside it."""
         path = Path(path)
         document: dict[str, Any] = self.file.document() | {"name": self.name}
-        if self._recorded and (rows := self.source_rows):
-            document["demand"] = self._recorded.save(self.file.demand, path.with_name(f"{path.stem}-trips.csv"))
+        if self.recorded and (rows := self.source_rows):
+            document["demand"] = self.recorded.save(self.file.demand, path.with_name(f"{path.stem}-trips.csv"))
             document["demand"]["source_rows"] = {"used": rows.used, **rows.left_out}
         path.write_text(tomli_w.dumps(document), encoding="utf-8")
 
@@ -104,16 +105,18 @@ def assemble(
     folder: Path,
     changes: Changes,
     text: str = "",
-    recorded: "Source | None" = None,
+    earlier: "Source | Contents | None" = None,
 ) -> Scenario:
-    """`text` is the document's own, for line numbers. `recorded` is a file of demand that was read before."""
+    """`text` is the document's own, for line numbers. `earlier` is a file of demand that was read before."""
     try:
-        return _compile(changes.apply(document, folder), source, folder, changes, recorded)
+        return _compile(changes.apply(document, folder), source, folder, changes, earlier)
     except Mistake as mistake:
         raise mistake.in_file(source, "" if changes.touch(mistake.place) else text, str(changes)) from None
 
 
-def _compile(file: ScenarioFile, source: str, folder: Path, changes: Changes, recorded: "Source | None") -> Scenario:
+def _compile(
+    file: ScenarioFile, source: str, folder: Path, changes: Changes, earlier: "Source | Contents | None"
+) -> Scenario:
     clock = _clock(file)
     airspace = Airspace(file, clock)
     network = airspace.network()
@@ -129,12 +132,17 @@ def _compile(file: ScenarioFile, source: str, folder: Path, changes: Changes, re
     else:
         from vertisync.inputs.recorded.source import read_source
 
-        recorded = read_source(file, clock, folder, recorded)
+        recorded = read_source(file, clock, folder, earlier)
         demand = recorded.demand(file.demand, clock, reach)
-        notes += (f"{recorded.contents.source}: {note}" for note in recorded.chosen.notes)
+        notes += (f"{recorded.contents.rows.source}: {note}" for note in recorded.chosen.notes)
     check_requests(demand, network)
-    name = file.name or "".join(filter(str.isprintable, Path(source).stem)).strip()[:200].strip() or "scenario"
+    name = file.name or name_of(Path(source))
     return Scenario(name, file, clock, network, demand, airspace.links, source, folder, tuple(notes), recorded)
+
+
+def name_of(path: Path) -> str:
+    """For a scenario that gives itself no name."""
+    return "".join(filter(str.isprintable, path.stem))[:200].strip() or "scenario"
 
 
 def _clock(file: ScenarioFile) -> Clock:

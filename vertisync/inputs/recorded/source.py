@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from shared.demand import Demand
-from shared.errors import BadInput
 from vertisync.inputs.clock import Clock
 from vertisync.inputs.demand import Reach, demand_at
 from vertisync.inputs.documents import Mistake
@@ -20,10 +19,15 @@ from vertisync.inputs.tables.table import at_row
 
 
 @dataclass(frozen=True)
-class Source:
+class Contents:
     reading: tuple[object, ...]
-    """All that `contents` depends on."""
-    contents: TripList | OdTable
+    """All that `rows` depends on."""
+    rows: TripList | OdTable
+
+
+@dataclass(frozen=True)
+class Source:
+    contents: Contents
     choosing: tuple[object, ...]
     """All else that `chosen` depends on."""
     chosen: ChosenTrips | ChosenRates
@@ -31,7 +35,7 @@ class Source:
     def demand(self, keys: DemandTable, clock: Clock, reach: Reach) -> Demand:
         for pair, row in self.chosen.rows.items():
             if problem := reach.problem(*pair):
-                raise at_row(self.contents.source, row, None, problem)
+                raise at_row(self.contents.rows.source, row, None, problem)
         if isinstance(self.chosen, ChosenTrips):
             return Demand("trips", trips=self.chosen.trips, scale=keys.scale)
         return demand_at(self.chosen.per_hour, keys, clock)
@@ -53,24 +57,28 @@ def reading_of(keys: DemandTable) -> tuple[object, ...]:
     return keys.trips, keys.table, keys.sheet, keys.columns.document(), keys.time_unit
 
 
-def read_source(file: ScenarioFile, clock: Clock, folder: Path, earlier: Source | None) -> Source:
+def read_source(file: ScenarioFile, clock: Clock, folder: Path, earlier: Source | Contents | None) -> Source:
     """What `earlier` has read or chosen already is not done again."""
     keys = file.demand
     places = Places.of(file.vertiports, keys.max_access_km)
-    reading, choosing = reading_of(keys), (clock, places, keys.date, keys.table_hours)
-    if earlier and earlier.reading == reading:
-        if earlier.choosing == choosing:
-            return earlier
-        contents = earlier.contents
-    else:
-        key, path = ("table", folder / str(keys.table)) if keys.trips is None else ("trips", folder / keys.trips)
-        if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises for a name that is too long)
-            raise Mistake(f"demand.{key}", f"there is no file {printable(str(path))}. Check the path.")
-        contents = read_trip_list(path, keys) if key == "trips" else read_od_table(path, keys, places)
+    choosing = (clock, places, keys.date, keys.table_hours)
+    contents = earlier.contents if isinstance(earlier, Source) else earlier
+    if contents is None or contents.reading != reading_of(keys):
+        contents = Contents(reading_of(keys), _read(keys, folder, places))
+    elif isinstance(earlier, Source) and earlier.choosing == choosing:
+        return earlier
+    rows = contents.rows
     if "max_access_km" in keys.model_fields_set and all(
-        ends.labels and all(map(places.called, set(ends.labels))) for ends in (contents.origins, contents.destinations)
+        ends.labels and all(map(places.called, set(ends.labels))) for ends in (rows.origins, rows.destinations)
     ):
-        raise BadInput(f"{contents.source}: it has no coordinates, so demand.max_access_km has no effect. Take it out.")
-    if isinstance(contents, TripList):
-        return Source(reading, contents, choosing, choose_trips(contents, clock, keys.date, places))
-    return Source(reading, contents, choosing, choose_rates(contents, keys.table_hours, places))
+        raise Mistake("demand.max_access_km", f"this has no effect, for {rows.source} has no coordinates. Take it out.")
+    if isinstance(rows, TripList):
+        return Source(contents, choosing, choose_trips(rows, clock, keys.date, places))
+    return Source(contents, choosing, choose_rates(rows, keys.table_hours, places))
+
+
+def _read(keys: DemandTable, folder: Path, places: Places) -> TripList | OdTable:
+    key, path = ("table", folder / str(keys.table)) if keys.trips is None else ("trips", folder / keys.trips)
+    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises for a name that is too long)
+        raise Mistake(f"demand.{key}", f"there is no file {printable(str(path))}. Check the path.")
+    return read_trip_list(path, keys) if key == "trips" else read_od_table(path, keys, places)

@@ -1,0 +1,86 @@
+import dataclasses
+import os
+import shlex
+from pathlib import Path
+
+import click
+
+from shared.errors import BadInput
+from vertisync.cli.check import show_scenario
+from vertisync.cli.options import PATH, json_option, set_option
+from vertisync.inputs import limits
+from vertisync.inputs.drafting.commented import commented_toml
+from vertisync.inputs.drafting.draft import SITES, Draft, draft_city
+from vertisync.inputs.scenario import load_scenario, name_of
+
+
+@click.command("new")
+@click.argument("file", type=PATH)
+@click.option("--from", "base", metavar="NAME|FILE", help="Start from this scenario: la, la-full, metro or a file.")
+@click.option("--sites", type=PATH, metavar="FILE", help="A CSV or Excel table of vertiports: id or name, lat, lon.")
+@click.option("--trips", type=PATH, metavar="FILE", help="Recorded trips. Alone, it also gives the sites.")
+@click.option("--table", type=PATH, metavar="FILE", help="An origin-destination table, in place of --trips.")
+@click.option(
+    "--vertiports",
+    type=click.IntRange(2, limits.VERTIPORTS),
+    metavar="N",
+    help=f"How many sites to find in --trips. Default: {SITES}.",
+)
+@set_option
+@json_option
+def command(
+    file: Path,
+    base: str | None,
+    sites: Path | None,
+    trips: Path | None,
+    table: Path | None,
+    vertiports: int | None,
+    settings: dict[str, object],
+    as_json: bool,
+) -> int:
+    """Write FILE, a commented scenario, from another one, from your sites or from your trips.
+
+    With no option it is a copy of la. Pads and aircraft that you do not give are suggested.
+    """
+    taken = BadInput(f"{file} exists already, and is never overwritten. Choose another name.")
+    if os.path.lexists(file):
+        raise taken
+    for wrong, problem in (
+        (file.suffix.lower() != ".toml", f"{file}: this names the scenario to write. End it in .toml."),
+        (trips and table, "--trips and --table both give the demand. Keep one."),
+        (base and sites, "--from and --sites both give the vertiports. Keep one."),
+        (table and not (base or sites), "--table needs vertiports. Add --sites FILE or --from SCENARIO."),
+        (
+            vertiports and (base or sites or not trips),
+            "--vertiports is for --trips alone. Drop it, or the other options.",
+        ),
+    ):
+        if wrong:
+            raise BadInput(problem)
+    try:
+        if base or not (sites or trips):
+            demand = {"demand.table": table.absolute()} if table else {}
+            draft = Draft(load_scenario(base or "la", demand | settings, trips=trips))
+        else:
+            draft = draft_city(str(file), sites, trips, table, vertiports or SITES, settings)
+    except BadInput as error:
+        if "et demand." in str(error):
+            raise BadInput(f"{error} Here, a key is set with --set KEY=VALUE.") from error
+        raise
+    scenario = draft.scenario if "name" in settings else dataclasses.replace(draft.scenario, name=name_of(file))
+    text = commented_toml(scenario, file, draft.remarks)
+    try:
+        data = text.encode()
+        file.parent.mkdir(parents=True, exist_ok=True)
+        with file.open("xb") as output:
+            output.write(data)
+    except UnicodeEncodeError:
+        raise BadInput(f"{trips or table}: its path is not valid Unicode. Rename the file or its folder.") from None
+    except OSError as error:
+        if os.path.lexists(file) and isinstance(error, FileExistsError):
+            raise taken from None
+        raise BadInput(f"{file}: it cannot be written ({error.strerror}). Choose another place.") from error
+    show_scenario(scenario, as_json, draft.notes, file=str(file))
+    if not as_json:
+        click.echo(f"Wrote {file}. To fly it: vertisync run --scenario {shlex.quote(str(file))}")
+    return 0

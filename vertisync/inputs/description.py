@@ -1,0 +1,87 @@
+"""A scenario in plain words."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from shared.network import Pair
+from vertisync.inputs.clock import format_short_time, format_time
+from vertisync.inputs.demand import expected_requests
+from vertisync.inputs.scenario import Scenario
+
+
+def facts(scenario: Scenario) -> dict[str, Any]:
+    """The figures of the description, for JSON."""
+    network, clock, rows = scenario.network, scenario.clock, scenario.source_rows
+    return {
+        "scenario": scenario.name,
+        "start": clock.time_at(0),
+        "end": format_time(clock.end_seconds),
+        "step_minutes": clock.step_minutes,
+        "steps": clock.end_step,
+        "vertiports": len(network.vertiports),
+        "pads": sum(vertiport.pads for vertiport in network.vertiports),
+        "aircraft": len(network.fleet),
+        "routes": len(network.routes),
+        "process": scenario.demand.process,
+        "expected_requests": round(expected_requests(scenario.demand, network), 6),
+        "source_rows": rows and rows.document(),
+    }
+
+
+def describe(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    """A label and a sentence or two for each part."""
+    network, clock = scenario.network, scenario.clock
+    span = f"{format_short_time(clock.start_seconds)} to {format_short_time(clock.end_seconds)}"
+    yield "Clock", f"{span}, in {counted(clock.end_step, 'step')} of {clock.step_minutes:g} min."
+    pads = [vertiport.pads for vertiport in network.vertiports]
+    ids = ", ".join(vertiport.id for vertiport in network.vertiports[:12]) + ", ..." * (len(pads) > 12)
+    yield "Vertiports", f"{len(pads)}, with {_range(min(pads), max(pads))} pads each: {ids}."
+    if stands := [vertiport.stands for vertiport in network.vertiports if vertiport.stands]:
+        yield "Stands", f"{sum(stands):,} at {counted(len(stands), 'vertiport')}."
+    minutes = [clock.minutes(route.steps) for route in network.routes]
+    waypoints = len({name for route in network.routes for name, _ in route.waypoints})
+    through = f"through {counted(waypoints, 'waypoint')}" if waypoints else "all direct"
+    yield "Routes", f"{len(minutes):,}, {through}. A flight takes {_range(min(minutes), max(minutes))} min."
+    separation, turnaround = clock.minutes(network.pad_separation), clock.minutes(network.turnaround)
+    yield "On the ground", f"{separation:g} min of pad separation, and {turnaround:g} min to turn round."
+    homes = sum(vertiport.aircraft > 0 for vertiport in network.vertiports)
+    seats = f"Each has {counted(network.seats, 'seat')}" if network.seats else "Each takes one request"
+    yield "Fleet", f"{len(network.fleet):,} aircraft, starting at {counted(homes, 'vertiport')}. {seats}."
+    if battery := network.battery:
+        longest = max(network.routes, key=lambda route: route.kwh)
+        use = f"{longest.kwh:.1f} kWh, and {clock.minutes(network.recharge_steps(longest)):g} min to recharge"
+        yield (
+            "Battery",
+            f"{battery.capacity_kwh:g} kWh, {battery.reserve_kwh:g} in reserve. A flight takes up to {use}.",
+        )
+    yield "Demand", _demand(scenario)
+    if rows := scenario.source_rows:
+        yield "Rows", f"{rows}."
+
+
+def _demand(scenario: Scenario) -> str:
+    demand, network = scenario.demand, scenario.network
+    weights: Counter[Pair] | dict[Pair, float] = Counter((trip.origin, trip.destination) for trip in demand.trips)
+    weights = weights or {(rate.origin, rate.destination): rate.per_step for rate in demand.rates if rate.per_step}
+    if not (expected := expected_requests(demand, network)):
+        return "None: every rate or factor is zero."
+    exact = demand.process == "trips" and demand.scale % 1 == 0
+    kind = "from recorded trips" if demand.process == "trips" else f"drawn by a {demand.process.title()} process"
+    busiest = max(weights, key=weights.__getitem__)
+    text = (
+        f"{'' if exact else 'About '}{counted(round(expected), 'request')} on {counted(len(weights), 'pair')}, {kind}"
+    )
+    text += f", at a scale of {demand.scale:g}." if demand.scale != 1 else "."
+    text += f" {busiest[0]} to {busiest[1]} has {weights[busiest] / sum(weights.values()):.0%}, and no pair has more."
+    if network.patience is not None:
+        text += f" Passengers leave after {scenario.clock.minutes(network.patience):g} min."
+    return text
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _range(least: float, most: float) -> str:
+    return f"{least:g}" if least == most else f"{least:g} to {most:g}"
