@@ -2,6 +2,7 @@ from pathlib import Path
 
 import click
 
+from vertisync.cli.bus_options import in_process_option, prints_aside
 from vertisync.cli.options import faults_option, json_option, out_option, policy_option, scenario_options, seed_option
 from vertisync.cli.output import progress_bar, show_result
 from vertisync.engine.runner import run_to_folder
@@ -16,12 +17,12 @@ from vertisync.inputs.scenario import Scenario
 @seed_option
 @faults_option
 @out_option
-@click.option("--in-process", is_flag=True, help="Run every agent in this process. The results are the same.")
+@in_process_option
 @json_option
 def command(
     scenario: Scenario, policy: str, seed: int, faults: Faults, out: Path | None, in_process: bool, as_json: bool
 ) -> int:
     """Fly a scenario, audit it, and say how long passengers waited."""
-    with progress_bar() as progress:
+    with prints_aside(), progress_bar() as progress:
         result = run_to_folder(Setup(scenario, policy, seed, faults), out, in_process, progress)
     return show_result(result, as_json)

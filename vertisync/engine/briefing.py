@@ -4,13 +4,23 @@ A briefing holds only what its agent may know: the planner's has neither demand 
 """
 
 import time
+import traceback
+from collections.abc import Collection
+from fnmatch import fnmatchcase
 
 from msgspec import Struct
 
-from shared.agent import Agent
+from shared.agent import Agent, Letter, Moment, Reply
 from shared.demand import Demand
 from shared.disruptions import Disruptions
+from shared.errors import BadInput, RunFailed, suggest
 from shared.network import Network
+
+PROTOCOL = 1
+"""Raise it whenever frames, messages or an agent's answers to the same mail change."""
+
+PastTurn = tuple[Moment, list[Letter], Reply]
+"""One round of one agent, as `Agent.replay` takes it."""
 
 
 class _Briefing(Struct, frozen=True, tag=True):
@@ -58,3 +68,26 @@ def make_agent(briefing: Briefing) -> Agent:
             from vertiport_agent.agent import VertiportOperator
 
             return VertiportOperator(network, id, disruptions)
+
+
+def agents_called(patterns: Collection[str], names: Collection[str], option: str) -> list[str]:
+    """The names that match any of an option's patterns, in which only `*` is special."""
+    chosen: set[str] = set()
+    for pattern in patterns:
+        wildcards = pattern.replace("[", "[[]").replace("?", "[?]")
+        if not (matches := {name for name in names if fnmatchcase(name, wildcards)}):
+            raise BadInput(f"{option} {pattern}: no agent is called that. {suggest(pattern, names)}")
+        chosen |= matches
+    return [name for name in names if name in chosen]
+
+
+def explain(error: BaseException) -> str:
+    """Why an agent failed. Our own errors are already worded for the user; any other needs its traceback."""
+    if isinstance(error, RunFailed | BadInput):
+        return str(error)
+    return "".join(traceback.format_exception(error)).rstrip()
+
+
+def printable(text: str) -> str:
+    """Text from another process or from a file, without the codes that would steer a terminal."""
+    return "".join(char if char.isprintable() or char in "\n\t" else ascii(char)[1:-1] for char in text)

@@ -1,31 +1,58 @@
 """All agents in one process. The results are those of separate processes, byte for byte."""
 
 from collections.abc import Callable, Mapping
+from typing import TypeVar
 
 from shared.agent import Agent, Reply
-from vertisync.engine.briefing import make_agent
+from shared.messages import PLANNER
+from vertisync.engine.briefing import PlannerBriefing, explain, make_agent
+from vertisync.engine.journal import Journal
 from vertisync.engine.lockstep import Round
 from vertisync.engine.simulation import Setup, Simulation
 from vertisync.results.result import Result
 
+T = TypeVar("T")
 
-def fly_in_process(
-    simulation: Simulation,
-    agents: Mapping[str, Agent] | None = None,
-    on_round: Callable[[Round, Mapping[str, Reply]], None] | None = None,
-) -> None:
-    """Play every round. `agents` stand in for those of the same names."""
-    cast = {name: (agents or {}).get(name) or make_agent(briefing) for name, briefing in simulation.briefings.items()}
-    lockstep = simulation.lockstep
-    while round := lockstep.next_round():
-        replies = {name: cast[name].handle(round.now, mail) for name, mail in round.mail.items()}
-        lockstep.finish_round(replies)
-        if on_round:
-            on_round(round, replies)
+
+class InProcess:
+    def __init__(self, simulation: Simulation, journal: Journal | None, agents: Mapping[str, Agent]) -> None:
+        self._simulation = simulation
+        self._journal = journal
+        self._agents = dict(agents)
+
+    def play(self, round: Round) -> dict[str, Reply]:
+        if len(self._agents) < len(self._simulation.briefings):
+            self._make_the_missing()
+        agents, now = self._agents, round.now
+        return {name: self._act(name, agents[name].handle, now, mail) for name, mail in round.mail.items()}
+
+    def kill(self, name: str) -> None:
+        """There is no process to kill, but the agent loses its state all the same."""
+        if self._journal:
+            self._agents.pop(name, None)
+            self._journal.record_restart(name, "a fault killed it")
+
+    def _make_the_missing(self) -> None:
+        journal, briefings = self._journal, dict(self._simulation.briefings)
+        if journal:
+            briefings[PLANNER] = PlannerBriefing(self._simulation.network, journal.policy)
+        missing = dict.fromkeys(name for name in briefings if name not in self._agents)
+        for name in missing:
+            self._agents[name] = self._act(name, make_agent, briefings[name])
+        for name, turn in journal.history(missing) if journal else ():
+            self._act(name, self._agents[name].replay, *turn)
+
+    def _act(self, name: str, action: Callable[..., T], *arguments: object) -> T:
+        try:
+            return action(*arguments)
+        except (Exception, SystemExit) as error:
+            raise self._simulation.failure(name, "failed", explain(error)) from error
 
 
 def simulate(setup: Setup, agents: Mapping[str, Agent] | None = None) -> Result:
-    """An audited run that leaves no files."""
+    """An audited run with no files, and so with no faults of the simulator. `agents` stand in for their namesakes."""
     simulation = Simulation(setup)
-    fly_in_process(simulation, agents)
+    cast, lockstep = InProcess(simulation, None, agents or {}), simulation.lockstep
+    while round := lockstep.next_round():
+        lockstep.finish_round(cast.play(round))
     return simulation.result()

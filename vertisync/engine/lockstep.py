@@ -5,8 +5,9 @@ from typing import NamedTuple, Protocol
 
 from shared.agent import START, Letter, Moment, Phase, Post, Reply
 from shared.errors import RunFailed
-from shared.messages import Radio, role_of
+from shared.messages import Radio
 from vertisync.engine.radio import Airwaves
+from vertisync.engine.screen import Screen
 
 MAX_ROUNDS = 1000
 """In one phase. A flight needs four."""
@@ -33,12 +34,12 @@ class Lockstep:
     The same answers always lead to the same rounds, so a log of the answers is enough to rebuild any agent.
     """
 
-    def __init__(self, names: Sequence[str], witness: Witness, airwaves: Airwaves) -> None:
+    def __init__(self, names: Sequence[str], screen: Screen, airwaves: Airwaves, witness: Witness) -> None:
         self.now = START
         self.bad_messages = 0
         self._witness = witness
         self._airwaves = airwaves
-        self._roles = {name: role_of(name) for name in names}
+        self._screen = screen
         self._sent = dict.fromkeys(names, 0)
         self._alarms = dict.fromkeys(names, START)
         self._mail: dict[str, list[Letter]] = {}
@@ -68,10 +69,10 @@ class Lockstep:
                 self._send(sender, post)
 
     def _send(self, sender: str, post: Post) -> None:
-        if self._roles[sender] not in post.body.senders or not all(name in self._roles for name in post.to):
+        step = self.now.step
+        if not self._screen.passes(sender, post, step):
             self.bad_messages += 1
             return
-        step = self.now.step
         self._sent[sender] += 1
         letter = Letter(sender, self._sent[sender], step, post.body)
         self._witness.see(letter)

@@ -1,19 +1,134 @@
 """A run from start to finish, with its folder."""
 
-from collections.abc import Callable
+import dataclasses
+import errno
+import logging
+import shlex
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
 
-from vertisync.engine.in_process import fly_in_process
+from filelock import FileLock, Timeout
+
+from shared.agent import Reply
+from shared.errors import BadInput, RunFailed
+from vertisync.engine.in_process import InProcess
+from vertisync.engine.journal import Journal
+from vertisync.engine.lockstep import Round
+from vertisync.engine.log import LogReader
+from vertisync.engine.own_policy import COPY, as_it_was, digest, policy_file
 from vertisync.engine.simulation import Setup, Simulation
-from vertisync.results.folder import begin, finish
+from vertisync.results.folder import LOG, SUMMARY, begin, finish, load_run, read_setup
 from vertisync.results.result import Result
+
+if TYPE_CHECKING:
+    from vertisync.bus.venue import Venue
+
+LOCK = ".lock"
 
 Progress = Callable[[float, float, str], None]
 """Told how much is done, of how much, and a label."""
 
+_notices = logging.getLogger("vertisync")
 
-def run_to_folder(setup: Setup, out: Path | None, in_process: bool, progress: Progress | None = None) -> Result:
+
+class Cast(Protocol):
+    """A run's agents, wherever they are."""
+
+    def play(self, round: Round) -> dict[str, Reply]: ...
+
+    def kill(self, name: str) -> None:
+        """Have the agent lose its state, and catch up from the log."""
+
+
+Stage = Callable[[Journal], AbstractContextManager[Cast]]
+
+
+def run_to_folder(
+    setup: Setup, out: Path | None, in_process: bool, progress: Progress | None = None, venue: "Venue | None" = None
+) -> Result:
+    """Without a `venue`, separate processes all run on this machine."""
     simulation = Simulation(setup)
-    folder = begin(setup, out)
-    fly_in_process(simulation)
-    return finish(folder, simulation.result())
+    file = policy_file(setup.policy)
+    if file and out and (out / COPY).exists() and digest(out / COPY) != digest(file):
+        raise BadInput(f"{out / COPY} would be overwritten. Give --out a new folder.")
+    with _stage(simulation, in_process, venue) as stage:
+        folder = begin(setup, out)
+        with _sole_writer(folder):
+            if file and not (folder / COPY).exists():
+                draft = folder / f"{COPY}.part"
+                draft.write_bytes(file.read_bytes())
+                draft.replace(folder / COPY)
+            return _complete(simulation, setup.policy, folder, stage, progress)
+
+
+def resume(folder: Path, in_process: bool, progress: Progress | None = None, venue: "Venue | None" = None) -> Result:
+    setup = read_setup(folder)
+    with nullcontext() if (folder / SUMMARY).exists() else _sole_writer(folder):
+        if (folder / SUMMARY).exists():
+            _notices.warning("This run was finished already.")
+            return load_run(folder)
+        header = LogReader(folder / LOG, Reply).header
+        policy = as_it_was(setup.policy, header.policy_file if header else None, folder)
+        simulation = Simulation(dataclasses.replace(setup, policy=policy))
+        with _stage(simulation, in_process, venue) as stage:
+            return _complete(simulation, setup.policy, folder, stage, progress)
+
+
+def fly(journal: Journal, cast: Cast, progress: Progress | None = None) -> None:
+    """Play every round that the log does not hold yet."""
+    simulation = journal.simulation
+    lockstep, clock = simulation.lockstep, simulation.setup.scenario.clock
+    step = lockstep.now.step if journal.rounds else -1
+    kills = deque(kill for kill in simulation.fault_plan.kills if kill[0] > step)
+    while round := lockstep.next_round():
+        if round.now.step > step:
+            step = round.now.step
+            while kills and kills[0][0] <= step:
+                cast.kill(kills.popleft()[1])
+            if progress:
+                label = f"{clock.time_at(step)[:-3]}, {simulation.recorder.waiting} waiting"
+                progress(step, max(clock.end_step, step + 1), label)
+        replies = cast.play(round)
+        lockstep.finish_round(replies)
+        journal.record(round, replies)
+
+
+def _complete(simulation: Simulation, policy: str, folder: Path, stage: Stage, progress: Progress | None) -> Result:
+    """`policy` is the name that the user gave, wherever its file is now."""
+    with closing(Journal(simulation, folder / LOG)) as journal, stage(journal) as cast:
+        fly(journal, cast, progress)
+    result = simulation.result(journal.restarts)
+    result.summary["policy"] = policy
+    return finish(folder, result)
+
+
+def _stage(simulation: Simulation, in_process: bool, venue: "Venue | None") -> AbstractContextManager[Stage]:
+    """Whatever can be refused, such as a port, is claimed before the folder is."""
+    if not in_process:
+        from vertisync.bus.venue import Venue, open_bus
+
+        return open_bus(simulation, venue or Venue.local())
+    if simulation.fault_plan.wire:
+        _notices.warning("In one process there is no wire, so the wire faults have nothing to act on.")
+    return nullcontext(lambda journal: nullcontext(InProcess(simulation, journal, {})))
+
+
+@contextmanager
+def _sole_writer(folder: Path) -> Iterator[None]:
+    """Hold the folder's lock, which the system frees however the process ends, and say how to go on after a stop."""
+    go_on = f"go on with: vertisync resume {shlex.quote(str(folder))}"
+    try:
+        with FileLock(folder / LOCK, timeout=1):
+            yield
+    except Timeout:
+        raise BadInput(f"{folder}: another process is writing this run. Wait for it, or stop it first.") from None
+    except KeyboardInterrupt:
+        _notices.warning("The run is saved. You can %s", go_on)
+        raise
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise RunFailed(f"{folder}: the disk is full ({error.strerror}). Make room, and {go_on}") from error
+        raise RunFailed(f"{error.filename or folder}: {error.strerror or error}. Mend that, and {go_on}") from error

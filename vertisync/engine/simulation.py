@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import msgspec
 
 from central_planner.policies import DEFAULT, find_policy
+from shared.errors import RunFailed
 from shared.messages import DEMAND, FLEET, PLANNER, vertiport_name
 from vertisync.engine.briefing import Briefing, DemandBriefing, FleetBriefing, PlannerBriefing, VertiportBriefing
-from vertisync.engine.lockstep import Lockstep
+from vertisync.engine.lockstep import Lockstep, Witness
 from vertisync.engine.radio import Airwaves
 from vertisync.engine.recorder import Recorder, stall_steps
+from vertisync.engine.screen import Screen
 from vertisync.inputs.faults import NO_FAULTS, Faults
 from vertisync.inputs.scenario import Scenario
 from vertisync.results.audit import audit
@@ -44,7 +46,16 @@ class Simulation:
             self.briefings[vertiport_name(vertiport.id)] = VertiportBriefing(network, vertiport.id, disruptions)
         self.recorder = Recorder(network.end_step, self.fault_plan.last_change, stall_steps(network, self.fault_plan))
         self._airwaves = Airwaves(self.fault_plan.comms, setup.seed)
-        self.lockstep = Lockstep(list(self.briefings), self.recorder, self._airwaves)
+        self.lockstep = Lockstep(list(self.briefings), Screen(network), self._airwaves, self.recorder)
+
+    def new_lockstep(self, witness: Witness) -> Lockstep:
+        """A second clock at the run's start, to go through its rounds again."""
+        airwaves = Airwaves(self.fault_plan.comms, self.setup.seed)
+        return Lockstep(list(self.briefings), Screen(self.network), airwaves, witness)
+
+    def failure(self, agent: str, verb: str, why: str) -> RunFailed:
+        step = self.lockstep.now.step
+        return RunFailed(f"{agent} {verb} at {self.setup.scenario.clock.time_at(step)} (step {step}). {why}")
 
     def result(self, restarts: int = 0) -> Result:
         """The audited result, once the last round is over."""

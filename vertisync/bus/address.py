@@ -1,0 +1,50 @@
+"""Where a coordinator listens."""
+
+import ipaddress
+import re
+from typing import NamedTuple
+
+from shared.errors import BadInput
+
+_FORM = re.compile(r"(?:tcp://)?(\*|[A-Za-z0-9][A-Za-z0-9_.-]*|\[[0-9A-Fa-f:.]+\]):([0-9]{1,5})")
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+    """0 lets the system pick a free one."""
+
+    def __str__(self) -> str:
+        return f"{self.host}:{self.port}"
+
+    @property
+    def is_ipv6(self) -> bool:
+        return self.host.startswith("[")
+
+    @property
+    def is_loopback(self) -> bool:
+        try:
+            return ipaddress.ip_address(self.host.strip("[]")).is_loopback
+        except ValueError:
+            return self.host == "localhost"
+
+    @property
+    def from_here(self) -> "Address":
+        """How a process on the coordinator's own machine reaches it."""
+        return self._replace(host={"0.0.0.0": "127.0.0.1", "[::]": "[::1]"}.get(self.host, self.host))
+
+
+ANY_LOOPBACK_PORT = Address("127.0.0.1", 0)
+
+
+def parse_address(text: str, option: str, has_key: bool) -> Address:
+    match = _FORM.fullmatch(text)
+    if not match or int(match[2]) > 65535:
+        raise BadInput(f"{option} {text}: this is not an address. Write HOST:PORT, such as 127.0.0.1:7400.")
+    address = Address("0.0.0.0" if match[1] == "*" else match[1], int(match[2]))
+    if not has_key and not address.is_loopback:
+        raise BadInput(
+            f"{option} {text}: beyond loopback, the bus must be encrypted. Make keys with `vertisync keys`, "
+            "and give --key its file."
+        )
+    return address

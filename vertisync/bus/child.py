@@ -1,0 +1,53 @@
+"""The process that the launcher starts for one agent. The name on its command line is only for those who run `ps`."""
+
+import ctypes
+import io
+import os
+import signal
+import sys
+import threading
+from typing import BinaryIO
+
+import msgspec
+
+from shared.errors import BadInput, RunFailed
+from vertisync.bus.host import Host, Ticket
+
+PR_SET_PDEATHSIG = 1
+
+
+def main() -> None:
+    if sys.platform == "linux":  # This works even while the process is stopped, or a solver holds the interpreter.
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+    lifeline = _set_streams_aside()
+    if line := lifeline.readline():
+        threading.Thread(target=_end_with, args=(lifeline,), daemon=True).start()
+        ticket = msgspec.json.decode(line, type=Ticket)
+        try:
+            Host(ticket).serve()
+        except (BadInput, RunFailed) as error:
+            print(f"{ticket.name}: {error}", file=sys.stderr, flush=True)
+            os._exit(1)
+    os._exit(0)
+
+
+def _set_streams_aside() -> BinaryIO:
+    """A policy reads nothing from the launcher's pipe, and what it prints stays out of the results."""
+    lifeline = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stderr:
+        os.dup2(2, 1)
+        sys.stdout.reconfigure(write_through=True, line_buffering=True)
+    return lifeline
+
+
+def _end_with(lifeline: BinaryIO) -> None:
+    """The pipe closes when the launcher ends, however it ends."""
+    lifeline.read()
+    if sys.platform != "win32" and os.getpgrp() == os.getpid():
+        os.killpg(0, signal.SIGKILL)
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    main()

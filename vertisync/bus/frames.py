@@ -1,0 +1,99 @@
+"""What crosses a socket.
+
+A process subscribes with a `Hello`. From then on the coordinator publishes numbered calls on that process's topic,
+one at a time, and the process sends up an `Answer` with the same number. Pub/sub may drop either, so a call is
+repeated until it is answered, and a process that hears a call twice repeats its answer.
+"""
+
+from typing import Annotated
+
+from msgspec import Meta, Raw, Struct
+
+from shared.agent import Letter, Moment, Post, Reply
+from shared.codec import BadMessage, unpack
+from vertisync.engine.briefing import Briefing, PastTurn
+
+SUBSCRIBE, UNSUBSCRIBE = b"\x01", b"\x00"
+INSTANCE_BYTES = 12
+MAX_ANSWER_BYTES = 16 * 2**20
+MAX_CALL_BYTES = 256 * 2**20
+
+Instance = Annotated[bytes, Meta(min_length=INSTANCE_BYTES, max_length=INSTANCE_BYTES)]
+"""Random bytes that tell one process from another of the same name."""
+
+
+class Hello(Struct, frozen=True, array_like=True):
+    """This and `Goodbye` keep their form in every version of the protocol, so that a mismatch can be explained."""
+
+    protocol: int
+    name: Annotated[str, Meta(max_length=200)]
+    instance: Instance
+
+
+class _Call(Struct, frozen=True, array_like=True, tag=str.lower):
+    number: int
+
+
+class Brief(_Call, frozen=True):
+    """Make the agent afresh. The calls that follow are numbered on from this one."""
+
+    briefing: Briefing
+    policy_digest: str
+    """If the policy is a user's own, the SHA-256 of its file. The file itself is never sent."""
+
+
+class Replay(_Call, frozen=True):
+    turns: list[PastTurn]
+
+
+class Turn(_Call, frozen=True):
+    now: Moment
+    mail: list[Letter]
+
+
+class Goodbye(_Call, frozen=True):
+    status: int
+    """For the process to exit with: 0 the run is over, 1 it has failed, 2 this process is not admitted."""
+    reason: str
+
+
+Call = Brief | Replay | Turn | Goodbye
+
+
+class Answer(Struct, frozen=True, array_like=True):
+    instance: Instance
+    number: int
+    reply: Reply | str
+    """Text says why the agent failed."""
+
+
+def topic(name: str, instance: bytes) -> bytes:
+    return name.encode() + b"\0" + instance
+
+
+def read_call(frame: bytes, instance: bytes) -> Call | None:
+    try:
+        return unpack(frame.partition(instance)[2], Call)  # type: ignore[arg-type]
+    except BadMessage:
+        return None
+
+
+def read_answer(frame: bytes) -> tuple[Answer | None, int]:
+    """The answer, and how many messages in it were bad. One bad message does not spoil those sent with it."""
+    try:
+        return unpack(frame, Answer), 0
+    except BadMessage:
+        pass
+    try:
+        instance, number, (parts, alarm) = unpack(frame, tuple[Instance, int, tuple[list[Raw], Moment | None]])
+    except BadMessage:
+        return None, 1
+    posts = tuple(filter(None, map(_read_post, parts)))
+    return Answer(instance, number, Reply(posts, alarm)), len(parts) - len(posts)
+
+
+def _read_post(part: Raw) -> Post | None:
+    try:
+        return unpack(part, Post)
+    except BadMessage:
+        return None

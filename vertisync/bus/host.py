@@ -1,0 +1,164 @@
+"""One agent on the bus. It imports little, for there may be a hundred of these processes."""
+
+import math
+import os
+import sys
+import time
+from collections import deque
+
+import zmq
+from msgspec import Struct
+
+from shared.agent import Agent, Reply
+from shared.codec import pack
+from shared.errors import BadInput, RunFailed
+from vertisync.bus.address import Address
+from vertisync.bus.frames import (
+    INSTANCE_BYTES,
+    MAX_ANSWER_BYTES,
+    MAX_CALL_BYTES,
+    SUBSCRIBE,
+    Answer,
+    Brief,
+    Goodbye,
+    Hello,
+    Replay,
+    Turn,
+    read_call,
+)
+from vertisync.bus.keys import AgentKey, public_key
+from vertisync.engine.briefing import PROTOCOL, Briefing, PlannerBriefing, explain, make_agent, printable
+
+HELLO_MS = 25, 1000
+"""How soon a hello is repeated at first, and how often an idle process says it."""
+PING_MS, SILENCE_MS = 3000, 10_000
+FAILED_HANDSHAKES = 10
+"""In a row. A coordinator that cannot read our handshake just hangs up."""
+_FAILURES = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+
+
+class Ticket(Struct, frozen=True):
+    """All that a process needs to join a run."""
+
+    name: str
+    address: Address
+    key: AgentKey | None
+    instance: bytes = b""
+    policy: str | None = None
+    """The one `file.py:Class` that this process may load. It never loads a file because the coordinator names it."""
+
+
+class Host:
+    def __init__(self, ticket: Ticket, wait_seconds: float = math.inf) -> None:
+        self.busy_since: float | None = None
+        self._ticket = ticket
+        self._wait_seconds = wait_seconds
+        self._instance = ticket.instance or os.urandom(INSTANCE_BYTES)
+        self._hello = SUBSCRIBE + pack(Hello(PROTOCOL, ticket.name, self._instance))
+        self._agent: Agent | None = None
+        self._briefs: deque[int] = deque(maxlen=100)
+        self._number = -1
+        self._answer = b""
+        self._failed_handshakes = 0
+        self._alone_since: float | None = time.monotonic()
+
+    def serve(self) -> None:
+        """Answer calls until the run is over."""
+        context = zmq.Context()
+        try:
+            socket = context.socket(zmq.XSUB)
+            monitor = self._connect(socket)
+            goodbye = self._answer_calls(socket, monitor)
+            socket.send(pack(Answer(self._instance, goodbye.number, Reply())))
+        finally:
+            context.destroy(linger=200)
+        if goodbye.status == 2:
+            raise BadInput(f"{self._ticket.address} refuses {self._ticket.name}: {printable(goodbye.reason)}")
+        if goodbye.status:
+            raise RunFailed(f"The run has ended early. {printable(goodbye.reason)}")
+
+    def _connect(self, socket: "zmq.Socket[bytes]") -> "zmq.Socket[bytes]":
+        address, key = self._ticket.address, self._ticket.key
+        socket.immediate, socket.maxmsgsize, socket.ipv6 = True, MAX_CALL_BYTES, address.is_ipv6
+        socket.heartbeat_ivl, socket.heartbeat_timeout, socket.connect_timeout = PING_MS, SILENCE_MS, PING_MS
+        if key:
+            socket.curve_serverkey = key.coordinator.encode()
+            socket.curve_publickey, socket.curve_secretkey = public_key(key.secret).encode(), key.secret.encode()
+        monitor = socket.get_monitor_socket(zmq.EVENT_DISCONNECTED | zmq.EVENT_HANDSHAKE_SUCCEEDED | _FAILURES)
+        socket.send(self._hello)  # ZeroMQ keeps it, and says it first on every new connection.
+        socket.connect(f"tcp://{address}")
+        return monitor
+
+    def _answer_calls(self, socket: "zmq.Socket[bytes]", monitor: "zmq.Socket[bytes]") -> Goodbye:
+        socket.rcvtimeo = timeout_ms = HELLO_MS[0]
+        while True:
+            try:
+                call = read_call(socket.recv(), self._instance)
+            except zmq.Again:
+                self._check_connection(monitor)
+                socket.send(self._hello)
+                socket.rcvtimeo = timeout_ms = HELLO_MS[1] if self._agent else min(HELLO_MS[1], timeout_ms * 3 // 2)
+                continue
+            if call is None:
+                continue
+            if isinstance(call, Goodbye):
+                return call
+            if isinstance(call, Brief) and call.number not in self._briefs:
+                self._briefs.append(call.number)
+                self._number = call.number - 1
+            if call.number == self._number + 1:
+                self._number, self._answer = call.number, self._work(call)
+            if call.number == self._number:
+                socket.send(self._answer)
+
+    def _work(self, call: Brief | Replay | Turn) -> bytes:
+        briefing = self._with_own_policy(call) if isinstance(call, Brief) else None
+        self.busy_since = time.monotonic()
+        try:
+            reply = Reply()
+            if briefing:
+                self._agent = make_agent(briefing)
+            elif self._agent and isinstance(call, Turn):
+                reply = self._agent.handle(call.now, call.mail)
+            elif self._agent and isinstance(call, Replay):
+                for turn in call.turns:
+                    self._agent.replay(*turn)
+            answer = pack(Answer(self._instance, call.number, reply))
+            if len(answer) > MAX_ANSWER_BYTES - 100:
+                raise RunFailed(f"Its messages of one round take {len(answer):,} bytes, which is too much for the bus.")
+        except (Exception, SystemExit) as error:
+            text = explain(error).encode(errors="replace")[-(2**20) :].decode(errors="replace")
+            answer = pack(Answer(self._instance, call.number, text))
+        self.busy_since = None
+        return answer
+
+    def _with_own_policy(self, brief: Brief) -> Briefing:
+        if not isinstance(brief.briefing, PlannerBriefing):
+            return brief.briefing
+        from vertisync.engine.own_policy import agreed_policy
+
+        policy = agreed_policy(brief.briefing.policy, brief.policy_digest, self._ticket.policy)
+        return PlannerBriefing(brief.briefing.network, policy)
+
+    def _check_connection(self, monitor: "zmq.Socket[bytes]") -> None:
+        address = self._ticket.address
+        while monitor.poll(0):
+            event = int.from_bytes(monitor.recv_multipart()[0][:2], sys.byteorder)
+            if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+                self._failed_handshakes, self._alone_since = 0, None
+            elif event == zmq.EVENT_DISCONNECTED:
+                self._alone_since = self._alone_since or time.monotonic()
+            else:
+                self._failed_handshakes += 1 if event == zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL else FAILED_HANDSHAKES
+        if self._failed_handshakes >= FAILED_HANDSHAKES:
+            raise BadInput(
+                f"{address} does not accept this key. Check the address, and that the coordinator's --key and this "
+                "one come from the same run of `vertisync keys`."
+                if self._ticket.key
+                else f"{address} lets nobody in without a key. Check the address, and give --key the agent's file."
+            )
+        if self._alone_since and time.monotonic() > self._alone_since + self._wait_seconds:
+            raise RunFailed(
+                f"No coordinator has answered at {address} for {self._wait_seconds:g} s. "
+                "Check the address and the firewall, or give --wait more seconds."
+            )

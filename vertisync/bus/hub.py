@@ -1,0 +1,145 @@
+"""The coordinator's one socket. Calls are published on it, and hellos and answers come up the same connections."""
+
+import logging
+import socket
+from typing import NamedTuple
+
+import zmq
+from zmq.auth.thread import ThreadAuthenticator
+from zmq.utils import z85
+
+from shared.codec import BadMessage, unpack
+from shared.errors import BadInput
+from vertisync.bus.address import Address
+from vertisync.bus.frames import MAX_ANSWER_BYTES, SUBSCRIBE, UNSUBSCRIBE, Answer, Hello, read_answer, topic
+from vertisync.bus.keys import CoordinatorKey
+
+PING_MS = 1500
+SILENCE_MS = 6000
+"""ZeroMQ's own thread answers pings, so a busy agent stays connected, and a stopped or cut-off one does not."""
+
+_notices = logging.getLogger("vertisync")
+
+
+class Joining(NamedTuple):
+    hello: Hello
+    owner: str
+    """Whose key it holds. It can hear only what is published on that name's topic for this instance."""
+
+
+class Leaving(NamedTuple):
+    hello: Hello
+
+
+class Answering(NamedTuple):
+    answer: Answer
+    owner: str | None
+    """Whose key it holds, on a bus with keys."""
+
+
+Event = Joining | Leaving | Answering
+
+
+class Hub:
+    def __init__(self, address: Address, key: CoordinatorKey | None) -> None:
+        self.bad_messages = 0
+        self._context = zmq.Context()
+        self._socket = hub = self._context.socket(zmq.XPUB)
+        self._doorkeeper = _Doorkeeper(self._context, key) if key else None
+        self._next: zmq.Frame | None = None
+        self._timeout_ms = -1
+        try:
+            hub.linger, hub.backlog, hub.maxmsgsize, hub.ipv6 = 0, 1024, MAX_ANSWER_BYTES, address.is_ipv6
+            hub.heartbeat_ivl, hub.heartbeat_timeout = PING_MS, SILENCE_MS
+            hub.xpub_manual = True  # Otherwise any key could subscribe to every topic.
+            if key and self._doorkeeper:
+                self._doorkeeper.start()
+                hub.curve_server, hub.curve_secretkey = True, key.secret.encode()
+            self.address = self._bind(address)
+        except BaseException:
+            self.close()
+            raise
+
+    def publish(self, frame: bytes) -> None:
+        self._socket.send(frame)
+
+    def receive(self, timeout_ms: int) -> Event | None:
+        """None if the time is up, or if what came was of no use."""
+        frame, self._next = self._next, None
+        if frame is None:
+            if timeout_ms != self._timeout_ms:
+                self._socket.rcvtimeo = self._timeout_ms = timeout_ms
+            try:
+                frame = self._socket.recv(copy=False)
+            except zmq.Again:
+                return None
+        data = frame.bytes
+        if data[:1] in (SUBSCRIBE, UNSUBSCRIBE):
+            return self._subscription(frame)
+        answer, bad = read_answer(data)
+        self.bad_messages += bad
+        return Answering(answer, self._owner(frame)) if answer else None
+
+    def close(self) -> None:
+        if self._doorkeeper:
+            self._doorkeeper.stop()
+        self._context.destroy(linger=0)
+
+    def _subscription(self, frame: zmq.Frame) -> Joining | Leaving | None:
+        subscribes = frame.bytes.startswith(SUBSCRIBE)
+        try:
+            hello = unpack(frame.bytes[1:], Hello)
+        except BadMessage:
+            self.bad_messages += subscribes
+            return None
+        if not subscribes:
+            return Leaving(hello)
+        # ZeroMQ grants a topic to the connection that it read last, and answers throw its count of those off. The
+        # two are sure to be the same only if nothing is queued behind this hello. If not, the hello will be repeated.
+        try:
+            self._next = self._socket.recv(zmq.DONTWAIT, copy=False)
+        except zmq.Again:
+            if owner := self._owner(frame) if self._doorkeeper else hello.name:
+                self._socket.subscribe(topic(owner, hello.instance))
+                return Joining(hello, owner)
+        return None
+
+    def _owner(self, frame: zmq.Frame) -> str | None:
+        if self._doorkeeper is None:
+            return None
+        try:
+            return frame.get("User-Id")  # type: ignore[return-value]
+        except zmq.ZMQError:
+            return ""
+
+    def _bind(self, address: Address) -> Address:
+        try:
+            host = address.host if address.is_ipv6 else socket.gethostbyname(address.host)
+            self._socket.bind(f"tcp://{host}:{address.port}")
+        except (zmq.ZMQError, OSError, UnicodeError) as error:
+            if getattr(error, "errno", None) == zmq.EADDRINUSE:
+                raise BadInput(f"{address}: the port is in use. Stop what uses it, or give --bind another.") from None
+            raise BadInput(
+                f"{address}: this machine cannot listen there ({getattr(error, 'strerror', error)}). "
+                "Give --bind one of its own addresses, and a port above 1023."
+            ) from None
+        return Address(host, int(self._socket.get_string(zmq.LAST_ENDPOINT).rpartition(":")[2]))
+
+
+class _Doorkeeper(ThreadAuthenticator):
+    """Admits only known keys, and has ZeroMQ mark every frame with the name of its key's owner."""
+
+    def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", key: CoordinatorKey) -> None:
+        super().__init__(context)
+        self._names = {public.encode(): name for public, name in key.agents.items()}
+        self._warned = False
+        self.configure_curve_callback(credentials_provider=self)
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        if key not in self._names and not self._warned:
+            self._warned = True
+            _notices.warning("Refused a process whose key this coordinator does not know.")
+        return key in self._names
+
+    def curve_user_id(self, client_public_key: bytes) -> str:
+        return self._names[z85.encode(client_public_key)]

@@ -1,0 +1,194 @@
+"""Which process holds each name, and one numbered call at a time to each, repeated until it is answered."""
+
+import logging
+import math
+import secrets
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from shared.agent import Reply
+from shared.codec import pack
+from shared.errors import suggest
+from vertisync.bus.frames import Answer, Brief, Goodbye, Hello, Replay, Turn, topic
+from vertisync.bus.hub import PING_MS, SILENCE_MS, Answering, Hub, Joining
+from vertisync.bus.wire import PoorWire
+from vertisync.engine.briefing import PROTOCOL, printable
+
+TICK_MS = 100
+RESEND_SECONDS = 0.005, 0.1
+"""On a poor wire, how long after the round trip a call is repeated: at first, and at most."""
+SLOWEST_BYTES_A_SECOND = 100_000
+GOODBYE_SECONDS = 2.0
+
+_notices = logging.getLogger("vertisync")
+
+
+@dataclass(slots=True)
+class Seat:
+    name: str
+    number: int
+    """Of the last call."""
+    instance: bytes = b""
+    topic: bytes = b""
+    reserved: bool = False
+    """For a process that the launcher started, and no other."""
+    connected: bool = False
+    heard_at: float = 0.0
+    call: bytes = b""
+    """The last call, until it is answered."""
+    is_brief: bool = False
+    called_at: float = 0.0
+    sent_at: float = 0.0
+    resend_at: float = math.inf
+
+
+class Switchboard:
+    def __init__(
+        self, hub: Hub, names: Iterable[str], wire: PoorWire | None, on_replaced: Callable[[str], None]
+    ) -> None:
+        """`on_replaced` is told when a process from outside takes the place of one that has gone."""
+        # Numbers start anywhere, so that an agent cannot take a resumed run's first call for a repeat.
+        self.seats = {name: Seat(name, secrets.randbits(30)) for name in names}
+        self.owing: dict[str, Seat] = {}
+        self.answers: dict[str, Reply | str] = {}
+        self._hub = hub
+        self._wire = wire
+        self._on_replaced = on_replaced
+        self._by_instance: dict[bytes, Seat] = {}
+        self._rivals: dict[str, tuple[bytes, float]] = {}
+        self._turned_away: deque[bytes] = deque(maxlen=1000)
+
+    def call(self, name: str, kind: type[Brief | Replay | Turn | Goodbye], *fields: Any) -> None:
+        """The answer appears in `answers`. A `Brief` waits for whoever comes; other calls lapse with their process."""
+        seat = self.owing[name] = self.seats[name]
+        seat.number += 1
+        seat.call, seat.is_brief = pack(kind(seat.number, *fields)), kind is Brief
+        seat.called_at = now = time.monotonic()
+        if seat.connected:
+            self._send(seat, now)
+
+    def listen(self) -> None:
+        """Take in one frame, or wait a moment for it."""
+        timeout_ms = TICK_MS
+        if self._wire:
+            owing, next_due = len(self.owing), self._work_the_wire(self._wire)
+            if len(self.owing) < owing:
+                return
+            timeout_ms = math.ceil(min(TICK_MS, max(0.0, next_due - time.monotonic()) * 1000))
+        event = self._hub.receive(timeout_ms)
+        if isinstance(event, Answering):
+            seat = self._by_instance.get(event.answer.instance)
+            if seat is None or event.owner not in (seat.name, None):
+                self._hub.bad_messages += event.answer.instance not in self._turned_away
+            elif self._wire:
+                self._wire.carry(seat.name, partial(self._take, seat, event.answer))
+            else:
+                self._take(seat, event.answer)
+        elif isinstance(event, Joining):
+            self._greet(*event)
+        elif event and (seat := self._by_instance.get(event.hello.instance)):
+            seat.connected = False
+
+    def reserve(self, name: str, instance: bytes) -> None:
+        """Give the name to a process that is about to start."""
+        self._seat(self.seats[name], instance)
+        self.seats[name].reserved = True
+
+    def dismiss(self, status: int, reason: str) -> None:
+        """Tell the processes from outside that the run is over, and wait briefly until they have heard."""
+        self._wire = None
+        self.owing.clear()
+        for seat in self.seats.values():
+            if seat.connected and not seat.reserved:
+                self.call(seat.name, Goodbye, status, reason)
+        self._on_replaced = lambda name: None
+        deadline = time.monotonic() + GOODBYE_SECONDS
+        while any(seat.connected for seat in self.owing.values()) and time.monotonic() < deadline:
+            self.listen()
+
+    def _send(self, seat: Seat, now: float) -> None:
+        seat.sent_at = now
+        if self._wire and (round_trip := self._wire.round_trip_seconds(seat.name)) is not None:
+            soonest, latest = RESEND_SECONDS
+            seat.resend_at = now + round_trip + min(latest, soonest + (now - seat.called_at) / 8)
+            self._wire.carry(seat.name, partial(self._hub.publish, seat.topic + seat.call))
+        else:
+            seat.resend_at = math.inf
+            self._hub.publish(seat.topic + seat.call)
+
+    def _take(self, seat: Seat, answer: Answer) -> None:
+        if answer.instance == seat.instance:
+            seat.heard_at = time.monotonic()
+            if answer.number == seat.number and seat.name in self.owing:
+                del self.owing[seat.name]
+                self.answers[seat.name] = answer.reply
+
+    def _work_the_wire(self, wire: PoorWire) -> float:
+        now = time.monotonic()
+        waiting = [seat for seat in self.owing.values() if seat.connected]
+        for seat in waiting:
+            if seat.resend_at <= now:
+                self._send(seat, now)
+        return min([wire.release(), *(seat.resend_at for seat in waiting)])
+
+    def _greet(self, hello: Hello, owner: str) -> None:
+        """A process says hello as it connects, and whenever it has nothing to do: a call that it owes was lost."""
+        if reason := self._objection(hello, owner):
+            self._turn_away(hello, owner, reason)
+            return
+        seat, now = self.seats[hello.name], time.monotonic()
+        if hello.instance != seat.instance:
+            if seat.reserved or seat.connected:
+                self._weigh_rival(seat, hello, now)
+                return
+            if seat.instance:
+                self._on_replaced(seat.name)
+            self._seat(seat, hello.instance)
+        back, seat.connected, seat.heard_at = not seat.connected, True, now
+        if seat.name in self.owing and (back or now > seat.sent_at + len(seat.call) / SLOWEST_BYTES_A_SECOND):
+            self._send(seat, now)
+
+    def _objection(self, hello: Hello, owner: str) -> str | None:
+        if hello.protocol != PROTOCOL:
+            return (
+                f"it speaks protocol {hello.protocol}, and the coordinator speaks {PROTOCOL}. "
+                "Install the same VertiSync on both machines."
+            )
+        if hello.name != owner:
+            return f"it holds the key of {owner}. Give --key the agent's own file."
+        if hello.name not in self.seats:
+            return f"the scenario has no such agent. {suggest(hello.name, self.seats)}"
+        if (holder := self._by_instance.get(hello.instance)) and holder.name != hello.name:
+            return "it passes for another process."
+        return None
+
+    def _weigh_rival(self, seat: Seat, hello: Hello, now: float) -> None:
+        """The name's holder may be on a machine that has just died, so it must show life after its rival has come."""
+        instance, since = self._rivals.get(seat.name, (b"", now))
+        if instance != hello.instance and (seat.heard_at > since or not instance):
+            since = now
+        self._rivals[seat.name] = hello.instance, since
+        if seat.reserved:
+            self._turn_away(hello, seat.name, "the coordinator hosts this agent itself. Leave it out of --host there.")
+        elif seat.heard_at > since or now > since + (SILENCE_MS + 2 * PING_MS) / 1000:
+            del self._rivals[seat.name]
+            self._turn_away(hello, seat.name, "a process of this name has joined already. Stop that one first.")
+
+    def _turn_away(self, hello: Hello, owner: str, reason: str) -> None:
+        if hello.instance not in self._turned_away:
+            self._turned_away.append(hello.instance)
+            _notices.warning("Refused %s: %s", printable(hello.name), printable(reason))
+        self._hub.publish(topic(owner, hello.instance) + pack(Goodbye(0, 2, reason)))
+
+    def _seat(self, seat: Seat, instance: bytes) -> None:
+        if self._by_instance.pop(seat.instance, None):
+            self._turned_away.append(seat.instance)
+        if not seat.is_brief:
+            self.owing.pop(seat.name, None)
+        self._rivals.pop(seat.name, None)
+        self._by_instance[instance] = seat
+        seat.instance, seat.topic, seat.connected = instance, topic(seat.name, instance), False

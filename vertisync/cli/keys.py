@@ -1,0 +1,24 @@
+from pathlib import Path
+
+import click
+
+from shared.messages import agent_names
+from vertisync.bus.keys import write_keys
+from vertisync.cli.options import PATH, json_option
+from vertisync.cli.output import print_json, print_table
+from vertisync.inputs.scenario import load_scenario
+
+
+@click.command("keys")
+@click.option("--scenario", required=True, metavar="NAME|FILE", help="A TOML file, or la, la-full or metro.")
+@click.option("--out", type=PATH, default="keys", metavar="DIR", help="The folder to write. Default: keys.")
+@json_option
+def command(scenario: str, out: Path, as_json: bool) -> int:
+    """Make a key for the coordinator, and one for each agent."""
+    paths = write_keys(out, agent_names(load_scenario(scenario).network))
+    if as_json:
+        print_json({name: str(path) for name, path in paths.items()})
+    else:
+        print_table(paths.items(), ("For", "File"))
+        click.echo("Each file is a secret. Copy it only to the machine that runs its owner.")
+    return 0

@@ -1,0 +1,100 @@
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from shared.errors import BadInput, suggest
+from shared.messages import agent_names
+from vertisync.cli.options import PATH, json_option
+from vertisync.engine.briefing import agents_called, printable
+from vertisync.engine.transcript import KINDS, Filter, Line, Transcript
+from vertisync.inputs.clock import Clock, parse_time
+from vertisync.results.folder import LOG, SUMMARY, read_setup
+
+
+@click.command("log")
+@click.argument("folder", type=PATH, metavar="RUN_DIR")
+@click.option("--agent", "agents", multiple=True, metavar="NAME", help="Sent by it or to it. * is a wildcard.")
+@click.option("--kind", "kinds", multiple=True, metavar="KIND", help=f"{', '.join(KINDS)}.")
+@click.option("--flight", "flights", multiple=True, type=int, metavar="N", help="About this flight.")
+@click.option("--start", metavar="TIME", help="From this simulated time on, such as 07:00.")
+@click.option("--end", metavar="TIME", help="Before this simulated time.")
+@json_option
+def command(
+    folder: Path,
+    agents: tuple[str, ...],
+    kinds: tuple[str, ...],
+    flights: tuple[int, ...],
+    start: str | None,
+    end: str | None,
+    as_json: bool,
+) -> int:
+    """Print a run's messages.
+
+    A message must pass every filter. Repeat a filter to let more through it.
+    """
+    scenario = read_setup(folder).scenario
+    clock, names = scenario.clock, agent_names(scenario.network)
+    wanted = Filter(
+        frozenset(agents_called(agents, names, "--agent")),
+        frozenset(map(_kind, kinds)),
+        frozenset(flights),
+        range(_step(clock, "--start", start, 0), _step(clock, "--end", end, sys.maxsize)),
+    )
+    transcript = Transcript(folder / LOG)
+    opening = "["
+    for line in transcript.lines(wanted):
+        if as_json:
+            sys.stdout.write(f"{opening}\n{json.dumps(_record(line, clock))}")
+            opening = ","
+        else:
+            sys.stdout.write(_text(line, clock))
+    if as_json:
+        sys.stdout.write("[]\n" if opening == "[" else "\n]\n")
+    sys.stdout.flush()
+    if (byte := transcript.torn_at) is not None:
+        if (folder / SUMMARY).exists():
+            raise BadInput(f"{folder / LOG}: from byte {byte} on, it is damaged or missing. Restore the file.")
+        click.echo(f"The log breaks off at byte {byte}: the run was stopped, or is still going.", err=True)
+    return 0
+
+
+def _kind(text: str) -> str:
+    for kind in KINDS:
+        if kind.casefold() == text.casefold():
+            return kind
+    raise BadInput(f"--kind {text}: there is no such message. {suggest(text, KINDS)}")
+
+
+def _step(clock: Clock, option: str, text: str | None, default: int) -> int:
+    try:
+        return default if text is None else clock.step_at(parse_time(text))
+    except ValueError as error:
+        raise BadInput(f"{option}: {error}.") from None
+
+
+def _record(line: Line, clock: Clock) -> dict[str, Any]:
+    when = {"time": clock.time_at(line.step), "step": line.step, "phase": line.phase}
+    return when | {"from": line.sender, "to": line.to, "kind": line.kind, "body": line.body}
+
+
+def _text(line: Line, clock: Clock) -> str:
+    fields = " ".join(f"{key}={_brief(value)}" for key, value in line.body.items() if value not in (None, [], ""))
+    route = f"{line.sender} > {', '.join(line.to)}" if line.to else line.sender
+    text = f"{clock.time_at(line.step)} {line.step:>5}  {route}  {line.kind} {fields}".rstrip()
+    return printable(text).replace("\n", "\\n") + "\n"
+
+
+def _brief(value: Any) -> str:
+    match value:
+        case {"id": id, "aircraft": aircraft, "origin": origin, "destination": to, "takeoff": up, "landing": down}:
+            return f"{id}(aircraft {aircraft}, {origin} {up} > {to} {down})"
+        case {"id": id, "origin": origin, "destination": to, "step": step}:
+            return f"{id}({origin} {step} > {to})"
+        case dict():
+            return f"({', '.join(f'{key} {_brief(item)}' for key, item in value.items())})"
+        case list():
+            return f"[{', '.join(map(_brief, value))}]"
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,152 @@
+"""The message log's file: a msgpack header, then blocks, each a zlib-compressed msgpack array of entries.
+
+The rounds are deterministic, so losing the log's tail loses only time. That lets entries wait a moment to be written
+together, and lets a reader stop at the first block that is not whole.
+"""
+
+import time
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import msgpack
+from msgspec import Raw, Struct
+
+from shared.agent import Phase
+from shared.codec import BadMessage, pack, unpack
+from shared.errors import BadInput
+from shared.messages import Count
+
+FORMAT = 1
+BLOCK_BYTES = 2**17
+FLUSH_SECONDS = 0.25
+MAX_BLOCK_BYTES = 2**28
+
+R = TypeVar("R")
+
+
+class Header(Struct, frozen=True):
+    format: int
+    protocol: int
+    policy_file: str | None = None
+    """Where a user's policy was, as an absolute path."""
+
+
+class RoundEntry(Struct, Generic[R], frozen=True, array_like=True, tag="round"):
+    step: Count
+    phase: Phase
+    replies: dict[str, R]
+
+
+class RestartEntry(Struct, frozen=True, array_like=True, tag="restart"):
+    step: Count
+    agent: str
+    cause: str
+
+
+class LogWriter:
+    def __init__(self, path: Path, header: Header, keep_bytes: int = 0) -> None:
+        """Go on after the first `keep_bytes`. With none, start with the header."""
+        self._entries: list[Raw] = []
+        self._size = 0
+        self._flush_at = 0.0
+        self._file = path.open("ab", buffering=0)
+        try:
+            self._file.truncate(keep_bytes)
+            if not keep_bytes:
+                self._append(pack(header))
+        except BaseException:
+            self._file.close()
+            raise
+
+    def write(self, entry: RoundEntry[Any] | RestartEntry) -> None:
+        data = pack(entry)
+        self._entries.append(Raw(data))
+        self._size += len(data)
+        if self._size > BLOCK_BYTES or time.monotonic() > self._flush_at:
+            self.flush()
+
+    def flush(self) -> None:
+        entries, self._entries, self._size = self._entries, [], 0
+        if entries:
+            self._append(pack(zlib.compress(pack(entries), 1)))
+        self._flush_at = time.monotonic() + FLUSH_SECONDS
+
+    def close(self) -> None:
+        with self._file:
+            self.flush()
+
+    def _append(self, data: bytes) -> None:
+        rest = memoryview(data)
+        while rest:  # A disk that fills takes part of a write, and fails the next.
+            rest = rest[self._file.write(rest) :]
+
+
+class LogReader(Generic[R]):
+    """The entries up to the first block that is torn or damaged, with each reply read as a `reply`."""
+
+    def __init__(self, path: Path, reply: type[R]) -> None:
+        self.path = path
+        self.good_bytes = 0
+        """Up to the end of the last block that was read."""
+        self._entries: Any = list[RoundEntry[reply] | RestartEntry]  # type: ignore[valid-type]
+        self._size = path.stat().st_size if path.exists() else 0
+        self.header = self._read_header()
+
+    @property
+    def is_whole(self) -> bool:
+        """Once it has been read."""
+        return 0 < self.good_bytes == self._size
+
+    def __iter__(self) -> Iterator[RoundEntry[R] | RestartEntry]:
+        objects = self._objects()
+        if self.header is None or not next(objects, None):
+            return
+        for block, end in objects:
+            try:
+                inflater = zlib.decompressobj()
+                entries = unpack(inflater.decompress(block, MAX_BLOCK_BYTES), self._entries)
+            except (zlib.error, TypeError, BadMessage):
+                return
+            if not inflater.eof:  # Only the end has the checksum.
+                return
+            self.good_bytes = end
+            yield from entries
+
+    def _read_header(self) -> Header | None:
+        """None if the run was stopped before its header was whole."""
+        first, end = next(self._objects(), (None, 0))
+        if not end and self._starts_like_a_header():
+            return None
+        format = first.get("format") if isinstance(first, dict) else None
+        if isinstance(format, int) and format > FORMAT:
+            raise BadInput(f"{self.path}: it is in format {format}. Open it with the VertiSync that wrote it.")
+        try:
+            header = unpack(pack(first), Header)
+        except (BadMessage, TypeError):
+            raise BadInput(
+                f"{self.path}: this is not a message log. Restore it, or delete it and resume the run from its start."
+            ) from None
+        self.good_bytes = end
+        return header
+
+    def _starts_like_a_header(self) -> bool:
+        opening = pack(Header(FORMAT, 0))[:8]
+        if not 0 < self._size < 8192:
+            return not self._size
+        return opening.startswith(self.path.read_bytes()[: len(opening)])
+
+    def _objects(self) -> Iterator[tuple[Any, int]]:
+        """Each msgpack object that was whole when the reader was made, and where it ends."""
+        if not self._size:
+            return
+        with self.path.open("rb") as file:
+            unpacker = msgpack.Unpacker(file, max_buffer_size=MAX_BLOCK_BYTES, max_array_len=100, max_map_len=100)
+            try:
+                for item in unpacker:
+                    if unpacker.tell() > self._size:
+                        return
+                    yield item, unpacker.tell()
+            except (ValueError, TypeError, msgpack.UnpackException):
+                return
