@@ -6,7 +6,7 @@ a bound, and a horizon by which the queues are empty gives the best one.
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -16,14 +16,14 @@ from shared.errors import BadInput, RunFailed
 from shared.messages import Request
 from shared.network import Network, Pair
 
-MOST_VARIABLES = 400_000
+MOST_VARIABLES = 300_000
 HORIZONS = 4
 OWN_STEPS = 24
 """With seats, for how many steps a request is told apart from the others of its pair."""
 
 
 def mean_wait_bound(network: Network, requests: Iterable[Request]) -> float:
-    """In steps. No policy that flies every request has a lower mean wait, whatever faults it meets or escapes.
+    """In steps. No policy that flies every request has a lower mean wait, with or without faults.
 
     With a patience, this bounds the mean over all requests, where one that leaves counts the steps that it spent
     in the queue: `network.patience + 1`. `mean_time_in_queue` gives a run's figure. The mean wait of the flown
@@ -33,9 +33,8 @@ def mean_wait_bound(network: Network, requests: Iterable[Request]) -> float:
     if not made:
         return 0.0
     last = max(request.step for request in made)
-    tail = 2 * max(route.steps + network.turnaround + network.recharge_steps(route) for route in network.routes)
-    if network.patience is not None:
-        tail = min(tail, network.patience + 1)
+    tail = max(route.steps + network.turnaround + network.recharge_steps(route) for route in network.routes)
+    tail += OWN_STEPS * _shares_flights(network)
     total = None
     for _ in range(HORIZONS):
         if (size := _size(network, made, last + tail + 1)) > MOST_VARIABLES:
@@ -62,9 +61,17 @@ def mean_time_in_queue(network: Network, mean_wait: float, flown: int, abandoned
 
 def _size(network: Network, requests: Sequence[Request], steps: int) -> int:
     queues = len({(request.pair, request.passengers if network.seats else 1) for request in requests})
-    per_step = len(network.routes) * (2 if network.battery else 1) + 2 * queues + 8 * len(network.vertiports)
-    shared = (network.seats or 1) > 1
-    return steps * per_step + shared * OWN_STEPS * len({(r.pair, r.step, r.passengers) for r in requests})
+    per_step = (
+        len(network.routes) * (2 if network.battery else 1)
+        + queues * (1 + _shares_flights(network))
+        + 8 * len(network.vertiports)
+    )
+    groups = len({(request.pair, request.step, request.passengers) for request in requests})
+    return steps * per_step + groups * (2 + OWN_STEPS * _shares_flights(network))
+
+
+def _shares_flights(network: Network) -> bool:
+    return (network.seats or 1) > 1
 
 
 def _least_wait(network: Network, requests: Sequence[Request], last: int, steps: int) -> tuple[float, float, float]:
@@ -78,63 +85,66 @@ def _least_wait(network: Network, requests: Sequence[Request], last: int, steps:
         for pair, made in by_pair.items()
         for queue in _board(network, relaxation.program, relaxation.takeoffs[pair], made)
     ]
-    if (solution := relaxation.program.solve(**OPTIONS)) is None:
+    if (solution := relaxation.program.solve(solver="ipm", run_crossover="off")) is None:
         raise RunFailed("HiGHS found no schedule for the bound, although flying nothing is one.")
     waiting = solution.values[np.array(queues)].sum(axis=0)
     return solution.cost, float(waiting[last]), float(waiting[-1])
 
 
-OPTIONS = dict(solver="ipm", run_crossover="off")
-
-
 def _board(network: Network, program: Program, takeoffs: Indices, requests: Sequence[Request]) -> list[Indices]:
     """Rule 7 for one pair, in any order of boarding. Returns a queue for each size of party."""
     seats, steps = network.seats or 1, len(takeoffs)
-    room = program.rows(steps, most=0)
-    program.add(room, takeoffs, -seats)
+    if seats == 1:
+        return [_queue(network, program, Counter(request.step for request in requests), takeoffs)]
     parties: defaultdict[int, Counter[int]] = defaultdict(Counter)
     for request in requests:
-        parties[request.passengers if network.seats else 1][request.step] += 1
+        parties[request.passengers][request.step] += 1
+    room = program.rows(steps, most=0)
+    program.add(room, takeoffs, -seats)
     awkward = {size: program.rows(steps, most=0) for size in parties if seats % size}
     for size, rows in awkward.items():  # So many parties of this size or more fill an aircraft, with seats to spare.
         program.add(rows, takeoffs, -(seats // size))
     queues = []
     for size, arrivals in parties.items():
-        queue, boardings = _queue(network, program, takeoffs, arrivals, seats // size)
-        for when, boarding in boardings:
+        late = program.variables(steps)
+        early = {step: _own_boarding(program, takeoffs, step, count) for step, count in arrivals.items()}
+        queues.append(_queue(network, program, arrivals, late, early))
+        for step, boarding in [(0, late), *early.items()]:
+            when = slice(step, step + len(boarding))
             program.add(room[when], boarding, size)
             for smaller, rows in awkward.items():
                 if smaller <= size:
                     program.add(rows[when], boarding)
-        queues.append(queue)
     return queues
 
 
-def _queue(
-    network: Network, program: Program, takeoffs: Indices, arrivals: Counter[int], fit: int
-) -> tuple[Indices, list[tuple[Indices, Indices]]]:
-    """The queue of parties of one size, of which `fit` fill an aircraft, and their boardings with the step of each.
+def _own_boarding(program: Program, takeoffs: Indices, step: int, count: int) -> Indices:
+    """How many of the like requests of one step board in that step and in each of the next few.
 
-    A quarter of a four-seat flight would carry a whole passenger. So at first a request boards by variables of its
-    own, no further than the flight is flown, and only then does it join the common queue.
+    From the common queue, a quarter of a four-seat flight carries a whole passenger. Here it carries a quarter.
     """
-    steps = len(takeoffs)
-    own = OWN_STEPS if fit > 1 else 0
-    queue, boarding = program.variables(steps, cost=1), program.variables(steps)
-    flow = program.equations(steps)
+    flights = takeoffs[step:-1][:OWN_STEPS]
+    boarding = program.variables(len(flights), cost=np.arange(len(flights)))
+    program.add(program.rows(len(flights), most=0), [boarding, flights], [[1], [-count]])
+    return boarding
+
+
+def _queue(
+    network: Network,
+    program: Program,
+    arrivals: Counter[int],
+    boarding: Indices,
+    early: Mapping[int, Indices] | None = None,
+) -> Indices:
+    """How many wait after each step. A request boards early, or joins this queue, or is one of those that leave."""
+    queue, flow = program.variables(len(boarding), cost=1), program.rows(len(boarding), least=0)
     program.add(flow, [queue, boarding])
     program.add(flow[1:], queue[:-1], -1)
-    boardings = [(np.arange(steps), boarding)]
     for step, count in arrivals.items():
-        when = np.arange(step, min(step + own, steps - 1))
-        fate = program.equations(equal=count)
-        joining = program.variables(cost=len(when))
-        program.add([fate, flow[step + len(when)]], joining, [1, -1])
+        own = early[step] if early else boarding[:0]
+        fate, joining = program.equations(equal=count), program.variables(cost=len(own))
+        program.add(fate, own)
+        program.add([fate, flow[step + len(own)]], joining, [1, -1])
         if network.patience is not None:
             program.add(fate, program.variables(cost=network.patience + 1))
-        if len(when):
-            early = program.variables(len(when), cost=when - step)
-            program.add(fate, early)
-            program.add(program.rows(len(when), most=0), [early, takeoffs[when]], [[1], [-count]])
-            boardings.append((when, early))
-    return queue, boardings
+    return queue

@@ -15,6 +15,10 @@ Numbers = NDArray[np.float64]
 Shape = int | tuple[int, ...]
 
 
+class TooHard(RunFailed):
+    """A search reached its limit of work, so its answer is not known."""
+
+
 @dataclass(frozen=True)
 class Solution:
     values: Numbers
@@ -31,6 +35,7 @@ class Program:
         self._variables: list[Numbers] = [np.empty((3, 0))]
         self._rows: list[Numbers] = [np.empty((2, 0))]
         self._terms: list[Numbers] = [np.empty((3, 0))]
+        self._whole: set[int] = set()
 
     def variables(
         self, shape: Shape = (), *, least: ArrayLike = 0, most: ArrayLike = math.inf, cost: ArrayLike = 0
@@ -38,6 +43,12 @@ class Program:
         indices = _numbered(self.variable_count, shape)
         self._variables.append(_flat(indices, least, most, cost)[1:])
         self.variable_count += indices.size
+        return indices
+
+    def choices(self, shape: Shape, cost: ArrayLike = 0) -> Indices:
+        """Variables that are 0 or 1."""
+        indices = self.variables(shape, most=1, cost=cost)
+        self._whole.update(indices.ravel().tolist())
         return indices
 
     def rows(self, shape: Shape = (), *, least: ArrayLike = -math.inf, most: ArrayLike = math.inf) -> Indices:
@@ -63,6 +74,8 @@ class Program:
         status = highs.getModelStatus()
         if status == highspy.HighsModelStatus.kInfeasible:
             return None
+        if status == highspy.HighsModelStatus.kSolutionLimit:
+            raise TooHard("HiGHS reached its limit of nodes.")
         if status != highspy.HighsModelStatus.kOptimal:
             raise RunFailed(f"HiGHS could not solve a linear program: {highs.modelStatusToString(status)}.")
         found = highs.getSolution()
@@ -80,6 +93,9 @@ class Program:
         model.row_lower_, model.row_upper_ = np.hstack(self._rows)
         model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
         model.a_matrix_.value_ = matrix.data
+        if self._whole:
+            kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
+            model.integrality_ = [kinds[index in self._whole] for index in range(self.variable_count)]
         return model
 
 

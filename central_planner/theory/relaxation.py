@@ -104,11 +104,11 @@ class Relaxation:
             gained = program.variables(self._steps)
             self._add(pools[vertiport.id], gained, -1, delay=1)
             charging = program.rows(self._steps, most=0)
-            program.add(charging, [gained, ready[vertiport.id]], [[1], [-battery.charge_kwh / usable]])
+            program.add(charging, [gained, ready[vertiport.id]], [[1.0], [-battery.charge_kwh / usable]])
             program.add(program.rows(self._steps, most=0), [pool, gained, ready[vertiport.id]], [[1], [1], [-1]])
         for route in self._network.routes:
             takeoffs, carried, used = self.takeoffs[route.pair], program.variables(self._steps), route.kwh / usable
-            program.add(program.rows(self._steps, most=0), [carried, takeoffs], [[1], [min(0, used - 1)]])
+            program.add(program.rows(self._steps, most=0), [carried, takeoffs], [[1.0], [min(0, used - 1)]])
             self._add(pools[route.origin], takeoffs, used)
             self._add(pools[route.origin], carried)
             self._add(pools[route.destination], carried, -1, delay=route.steps + self._network.turnaround)

@@ -3,23 +3,54 @@ from dataclasses import asdict
 
 import click
 
+from central_planner.theory.service import ServiceVector
 from vertisync.cli.options import json_option, scenario_options
 from vertisync.cli.output import print_json, print_table
 from vertisync.inputs.scenario import Scenario
-from vertisync.studies.capacity import Capacity, capacity
+from vertisync.studies.capacity import DIGITS, Capacity, capacity, steady_demand
+from vertisync.studies.theorems import Theorems, theorems
 
 
 @click.command("capacity")
 @scenario_options
+@click.option("--theory", is_flag=True, help="Also apply the paper's service vectors and its two theorems.")
 @json_option
-def command(scenario: Scenario, as_json: bool) -> int:
+def command(scenario: Scenario, theory: bool, as_json: bool) -> int:
     """Find the most demand that any policy can sustain, and what limits it."""
-    found = capacity(scenario)
+    found, applied = capacity(scenario), theorems(scenario) if theory else None
     if as_json:
-        print_json({key: None if value == math.inf else value for key, value in asdict(found).items()})
+        document = {key: _finite(value) for key, value in asdict(found).items()}
+        print_json(document | ({"theory": _theory_document(applied)} if applied else {}))
     else:
         _show_capacity(scenario, found)
+        if applied:
+            _show_vectors(scenario, applied)
+            _show_region(scenario, applied, found)
+            _show_guarantee(scenario, applied)
     return 0
+
+
+def _finite(value: object) -> object:
+    return None if value == math.inf else value
+
+
+def _theory_document(applied: Theorems) -> dict[str, object]:
+    def routes(vector: ServiceVector) -> list[dict[str, object]]:
+        return [
+            {"from": pair[0], "to": pair[1], "per_step": vector.rate(pair), "takeoff_steps": steps}
+            for pair, steps in vector.takeoffs.items()
+        ]
+
+    mix = applied.mix and zip(applied.mix.vectors, applied.mix.steps, strict=True)
+    return {
+        "service_vectors": applied.vectors and [routes(vector) for vector in applied.vectors],
+        "region_factor": _finite(applied.factor),
+        "mix": mix and [{"share": round(share, DIGITS), "service_vector": routes(vector)} for vector, share in mix],
+        "symmetric": applied.symmetric,
+        "slots": applied.slots,
+        "sufficient_aircraft": applied.fleet,
+        "failed_assumptions": applied.failed_assumptions,
+    }
 
 
 def _show_capacity(scenario: Scenario, found: Capacity) -> None:
@@ -52,3 +83,53 @@ def _show_capacity(scenario: Scenario, found: Capacity) -> None:
     elif scenario.network.patience is not None:
         click.echo("Patience changes none of this: these are demands that can be flown in full, with nobody left.")
     click.echo("These are upper bounds for any policy. Waits grow long well before them.")
+
+
+def _show_vectors(scenario: Scenario, applied: Theorems) -> None:
+    click.echo()
+    if applied.vectors is None:
+        click.echo("The network is too large to list its service vectors.")
+        return
+    pairs = [route.pair for route in scenario.network.routes]
+    print_table(
+        [(f"({', '.join(f'{v.rate(pair):.3g}' for pair in pairs)})", _schedule(v)) for v in applied.vectors],
+        header=("Takeoffs a step", f"At these steps of every {scenario.network.pad_separation}"),
+        title=f"{len(applied.vectors)} service vectors, over the routes {', '.join(map('>'.join, pairs))}",
+    )
+
+
+def _schedule(vector: ServiceVector) -> str:
+    return "; ".join(f"{'>'.join(pair)} at {' '.join(map(str, steps))}" for pair, steps in vector.takeoffs.items())
+
+
+def _show_region(scenario: Scenario, applied: Theorems, found: Capacity) -> None:
+    if applied.factor is None:
+        click.echo("Theorem 2: the network is too large to find its region. The bounds above hold all the same.")
+    elif applied.mix and applied.mix.vectors:
+        k, factor = scenario.network.pad_separation, applied.factor
+        click.echo(f"Theorem 2: its region, which counts no empty flight, ends at a factor of {factor:.4g}.")
+        if factor < found.max_factor_unlimited_fleet:
+            click.echo(f"Do not rely on that: a schedule that does not repeat every {k} steps may carry more.")
+        print_table(
+            [(*pair, f"{rate * factor * k:.4g}") for pair, rate in steady_demand(scenario).requests.items()],
+            header=("From", "To", f"Requests in {scenario.clock.minutes(k):g} minutes at that factor"),
+        )
+        mix = zip(applied.mix.steps, applied.mix.vectors, strict=True)
+        print_table(
+            [(f"{share:.1%}", _schedule(vector)) for share, vector in mix],
+            header=("Share of the time", f"Takeoffs that fly them, at these steps of every {k}"),
+        )
+
+
+def _show_guarantee(scenario: Scenario, applied: Theorems) -> None:
+    charging = applied.fleet - applied.slots
+    click.echo(f"Theorem 1 asks for {applied.fleet} aircraft: {applied.slots} for the slots, and {charging} to charge.")
+    if applied.failed_assumptions:
+        click.echo("It guarantees nothing here, because:")
+        for reason in applied.failed_assumptions:
+            click.echo(f"  - {reason}")
+    else:
+        click.echo("Its assumptions hold: it guarantees bounded queues at any demand inside Theorem 2's region.")
+    if applied.cycle_steps is not None:
+        minutes = scenario.clock.minutes(applied.cycle_steps)
+        click.echo(f"By its proof, one cycle can fly an hour's requests at the peak within {minutes:.0f} minutes.")

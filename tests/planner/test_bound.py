@@ -1,0 +1,170 @@
+"""The lower bound on the mean wait, against every policy and against exhaustive search."""
+
+import functools
+import itertools
+import math
+import random
+
+import msgspec
+import pytest
+
+from central_planner.airways import Airways
+from central_planner.policies import BUILT_IN
+from central_planner.theory.bound import mean_time_in_queue, mean_wait_bound
+from demand_generator.requests import requests
+from shared.boarding import boarders
+from shared.errors import BadInput
+from shared.messages import Request
+from shared.network import Battery, Network, Route, Vertiport
+from shared.pads import Pads
+from tests.worlds import random_faults, random_scenario
+from vertisync.engine.in_process import simulate
+from vertisync.engine.simulation import Setup
+from vertisync.inputs.scenario import load_scenario
+
+
+def shuttle(aircraft=1, pads=9, stands=None, steps=3, kwh=0.0, **changes):
+    vertiports = Vertiport("A", pads, aircraft), Vertiport("B", pads, 0, stands)
+    routes = Route(("A", "B"), (0, steps), kwh), Route(("B", "A"), (0, steps), kwh)
+    return msgspec.structs.replace(Network(vertiports, routes, 0.5, 10, 1, 0), **changes)
+
+
+def total_wait(network, *steps, passengers=1):
+    made = [Request(id, "A", "B", step, passengers) for id, step in enumerate(steps, 1)]
+    return round(mean_wait_bound(network, made) * len(made))
+
+
+@pytest.mark.parametrize(
+    ("network", "waits"),
+    [
+        (shuttle(aircraft=3), 0 + 1 + 2),
+        (shuttle(), 0 + 6 + 12),
+        (shuttle(turnaround=2), 0 + 10 + 20),
+        (shuttle(aircraft=3, pads=1, pad_separation=4), 0 + 4 + 8),
+        (shuttle(aircraft=3, stands=1), 0 + 4 + 8),
+        (shuttle(unlimited_fleet=True, stands=1), 0 + 1 + 2),
+        (shuttle(seats=2), 0 + 0 + 6),
+        (shuttle(patience=7), 0 + 6 + 8),
+        (shuttle(kwh=10, battery=Battery(60, 10, 1)), 0 + 6 + 12),  # The slack of a full battery flies five legs.
+    ],
+)
+def test_three_requests_at_once_wait_for_what_is_scarce(network, waits):
+    assert total_wait(network, 0, 0, 0) == waits
+
+
+def test_a_battery_that_holds_one_flight_costs_nearly_every_recharge():
+    assert 70 <= total_wait(shuttle(kwh=10, battery=Battery(20, 10, 1)), 0, 0, 0) <= 0 + 26 + 52
+
+
+def test_a_fraction_of_a_shared_flight_does_not_carry_a_whole_passenger():
+    assert total_wait(shuttle(seats=4), 0, 1) == 1
+
+
+def test_parties_that_do_not_fit_together_need_a_flight_each():
+    assert total_wait(shuttle(seats=5), 0, 0, passengers=3) == 6
+
+
+def test_the_horizon_grows_until_the_queue_is_gone():
+    assert total_wait(shuttle(), *[0] * 12) == 6 * sum(range(12))
+
+
+def test_no_request_has_no_wait():
+    assert mean_wait_bound(shuttle(), []) == 0
+
+
+def test_a_program_that_would_be_too_large_is_bad_input():
+    scenario = load_scenario("metro", {"clock.end": "60:00"})
+    with pytest.raises(BadInput, match="shorter clock"):
+        mean_wait_bound(scenario.network, requests(scenario.network, scenario.demand, 1))
+
+
+def can_be_flown(network, made, total):
+    """Whether some schedule has this total wait or less, by trying every set of takeoffs in every step."""
+    k, patience, paths_from = network.pad_separation, network.patience, Airways(network).paths_from
+
+    def wait_to_come(request, step, fleet):
+        soonest = min(max(step, a.ready) + paths_from(a.at)[request.origin].steps for a in fleet)
+        gone = math.inf if patience is None else request.step + patience + 1
+        return max(0, min(soonest, gone) - max(step, request.step))
+
+    def is_safe(flights):
+        marks = [("up", route.origin, t) for route, t in flights]
+        marks += [("down", route.destination, t + route.steps) for route, t in flights]
+        marks += [("past", waypoint, t + offset) for route, t in flights for waypoint, offset in route.waypoints]
+        return len(set(marks)) == len(marks) and all(
+            Pads(v.pads, k).can_serve(*([t for *at, t in marks if at == [kind, v.id]] for kind in ("up", "down")))
+            for v in network.vertiports
+        )
+
+    @functools.cache
+    def rest(step, fleet, flights, waiting, budget):
+        waiting = tuple(r for r in waiting if patience is None or step <= r.step + patience)
+        if budget < sum(wait_to_come(r, step, fleet) for r in waiting):
+            return False
+        if not waiting:
+            return True
+        options = [
+            [None, *(r for r in network.routes if r.origin == a.at and network.able_from(a, r) <= step)] for a in fleet
+        ]
+        for routes in itertools.product(*options):
+            flown = flights | {(route, step) for route in routes if route}
+            held = [a.at for a in fleet] + [route.destination for route in routes if route]
+            if len(flown) < len(flights) + sum(map(bool, routes)) or not is_safe(flown):
+                continue
+            if any(held.count(v.id) > v.stands for v in network.vertiports if v.stands):
+                continue
+            queues = ([r for r in waiting if r.pair == route.pair] for route in routes if route)
+            gone = [r for queue in queues for r in boarders(queue, network.seats, step)]
+            left = tuple(r for r in waiting if r not in gone)
+            moved = tuple(network.after_flight(a, r, step) if r else a for a, r in zip(fleet, routes, strict=True))
+            recent = frozenset((route, t) for route, t in flown if t + route.steps + k > step + 1)
+            if rest(step + 1, moved, recent, left, budget - sum(r.step <= step for r in left)):
+                return True
+        return False
+
+    return rest(0, network.fleet, frozenset(), tuple(made), total)
+
+
+def tiny_case(rng):
+    pairs = rng.choice([["AB", "BA"], ["AB", "BC", "CA"]])
+    battery = rng.choice([None, Battery(rng.choice([3, 5]), 1, 1)])
+    routes = tuple(
+        Route((a, "W", b), (0, 1, 2), 2) if rng.random() < 0.5 else Route((a, b), (0, rng.randint(1, 2)), 2)
+        for a, b in pairs
+    )
+    homes = rng.choices([a for a, _ in pairs], k=rng.randint(1, 2))
+    stands = {a: rng.choice([None, max(1, homes.count(a))]) for a, _ in pairs[1:]}
+    vertiports = tuple(Vertiport(a, rng.randint(1, 2), homes.count(a), stands.get(a)) for a, _ in pairs)
+    seats, patience = rng.choice([None, 3]), rng.choice([None, None, 3])
+    network = Network(vertiports, routes, 0.5, 5, rng.randint(1, 3), rng.randint(0, 1), battery, seats, patience)
+    steps = sorted(rng.choices(range(5), k=3))
+    return network, [Request(id, *rng.choice(pairs), step, rng.randint(1, 2)) for id, step in enumerate(steps, 1)]
+
+
+def test_the_bound_is_below_the_best_schedule_and_mostly_meets_it():
+    met = 0
+    for seed in range(40):
+        network, made = tiny_case(random.Random(seed))
+        bound = round(mean_wait_bound(network, made) * len(made))
+        assert not can_be_flown(network, made, bound - 1), f"seed {seed}"
+        met += can_be_flown(network, made, bound)
+    assert met >= 30
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_policy_beats_the_bound(seed):
+    rng = random.Random(seed)
+    scenario = random_scenario(rng)
+    setups = [Setup(scenario, policy, seed) for policy in BUILT_IN]
+    setups.append(Setup(scenario, "fcfs", seed, random_faults(rng, scenario)))
+    made = list(requests(scenario.network, scenario.demand, seed))
+    bounds = {
+        unlimited: mean_wait_bound(msgspec.structs.replace(scenario.network, unlimited_fleet=unlimited), made)
+        for unlimited in (False, True)
+    }
+    for setup in setups:
+        summary = simulate(setup).summary
+        wait = (summary["mean_wait_minutes"] or 0) / scenario.network.step_minutes
+        figure = mean_time_in_queue(scenario.network, wait, summary["served"], summary["abandoned"])
+        assert summary["unserved"] == 0
+        assert bounds[summary["unlimited_fleet"]] <= figure + 1e-4, setup.policy

@@ -1,0 +1,122 @@
+"""Service vectors and the paper's two theorems."""
+
+import itertools
+import random
+from collections import Counter
+
+import pytest
+
+from central_planner.theory.program import TooHard
+from central_planner.theory.service import schedule, service_vectors
+from central_planner.theory.throughput import (
+    asymmetry,
+    cycle_bound,
+    least_time,
+    least_time_of_all,
+    region_factor,
+    slot_count,
+    sufficient_fleet,
+)
+from central_planner.timetable import Timetable
+from shared.network import Network, Route, Vertiport
+from vertisync.inputs.scenario import load_scenario
+
+
+def is_safe(network, takeoffs, period):
+    """Whether the planner's own timetable accepts these takeoffs, repeated until every overlap has come round."""
+    timetable = Timetable(network)
+    for start in range(0, max(route.steps for route in network.routes) + 4 * period, period):
+        for pair, steps in takeoffs.items():
+            for step in steps:
+                if timetable.conflict(network.route(*pair), start + step):
+                    return False
+                timetable.add(network.route(*pair), start + step)
+    return True
+
+
+def shuttle(steps, pads, k):
+    routes = Route(("A", "B"), (0, steps)), Route(("B", "A"), (0, steps))
+    return Network((Vertiport("A", pads, 2), Vertiport("B", pads)), routes, 0.5, 100, k, 0)
+
+
+def small_network(rng):
+    pairs = rng.sample(list(itertools.permutations("ABC", 2)), 3)
+    routes = tuple(
+        Route((a, "W", b), (0, (first := rng.randint(1, 3)), first + rng.randint(1, 3)))
+        if rng.random() < 0.6
+        else Route((a, b), (0, rng.randint(1, 4)))
+        for a, b in pairs
+    )
+    return Network(tuple(Vertiport(id, rng.randint(1, 3), 1) for id in "ABC"), routes, 0.5, 100, rng.randint(1, 3), 0)
+
+
+def test_the_three_vectors_of_the_papers_first_example_are_among_ours():
+    network = load_scenario("la", {"vertiports.*.pads": 1}).network
+    vectors = service_vectors(network)
+    rates = {tuple(vector.rate(route.pair) for route in network.routes) for vector in vectors}
+    assert {(0.1, 0, 0, 0.1, 0, 0, 0, 0), (0, 0.1, 0.1, 0, 0, 0, 0, 0), (0, 0.1, 0, 0, 0, 0, 0, 0)} <= rates
+    assert (0.1, 0.1, 0, 0, 0, 0, 0, 0) not in rates
+    assert all(is_safe(network, vector.takeoffs, vector.period) for vector in vectors)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_vectors_are_those_that_trying_every_schedule_finds(seed):
+    rng = random.Random(seed)
+    network = small_network(rng)
+    k, pairs = network.pad_separation, [route.pair for route in network.routes]
+    subsets = [steps for size in range(k + 1) for steps in itertools.combinations(range(k), size)]
+    safe = {
+        tuple(map(len, choice))
+        for choice in itertools.product(subsets, repeat=len(pairs))
+        if any(choice) and is_safe(network, dict(zip(pairs, choice, strict=True)), k)
+    }
+    vectors = service_vectors(network)
+    assert Counter(tuple(vector.counts.get(pair, 0) for pair in pairs) for vector in vectors) == Counter(safe)
+    assert all(is_safe(network, vector.takeoffs, k) for vector in vectors)
+    queues = {pair: rng.randint(1, 9) for pair in pairs}
+    assert sum(least_time_of_all(network, queues).steps) == pytest.approx(sum(least_time(vectors, queues).steps))
+
+
+def test_la_is_too_large_to_list_and_its_limit_is_two_and_a_half_requests_in_five_minutes():
+    scenario = load_scenario("la")
+    with pytest.raises(TooHard):
+        service_vectors(scenario.network)
+    factor, mix = region_factor(scenario.network, {(r.origin, r.destination): 0.1 for r in scenario.demand.rates})
+    assert factor == pytest.approx(2.5)
+    assert sum(mix.steps) == pytest.approx(1)
+
+
+def test_one_pad_is_symmetric_only_if_a_round_trip_takes_whole_periods():
+    even, odd = shuttle(steps=15, pads=1, k=10), shuttle(steps=16, pads=1, k=10)
+    assert asymmetry(even, service_vectors(even)) is None
+    assert asymmetry(odd, service_vectors(odd)) == {("A", "B"): 1}
+
+
+def test_the_papers_own_network_is_not_symmetric():
+    assert asymmetry(load_scenario("la").network, None) == {("RDB", "DTE"): 1}
+
+
+def test_symmetry_is_not_claimed_without_every_vector():
+    with pytest.raises(TooHard):
+        asymmetry(shuttle(steps=15, pads=1, k=10), None)
+
+
+def test_a_schedule_with_another_period_can_beat_theorem_2():
+    network = shuttle(steps=16, pads=1, k=10)
+    both_ways = {("A", "B"): 1, ("B", "A"): 1}
+    assert schedule(network, both_ways) is None
+    assert region_factor(network, both_ways)[0] == pytest.approx(1 / 20)
+    assert is_safe(network, {("A", "B"): [0], ("B", "A"): [0]}, period=13)
+
+
+def test_theorem_1_counts_shared_slots_once_and_adds_the_aircraft_that_charge():
+    la, full = load_scenario("la").network, load_scenario("la-full").network
+    assert slot_count(la) == sufficient_fleet(la) == 4 + 2 + (3 * 6 + 2 * 1 + 2 * 15 + 2 * 9)
+    assert sufficient_fleet(full) == 74 + 6 * (24 // 3) + 2 * (18 // 3)
+    assert sufficient_fleet(full, full.turnaround) == sufficient_fleet(full) + 8 * 10
+
+
+def test_the_bound_on_a_cycle_is_the_mix_and_a_change_over_for_each_vector():
+    network = shuttle(steps=15, pads=1, k=10)
+    queues = {("A", "B"): 7, ("B", "A"): 4}
+    assert cycle_bound(network, service_vectors(network), queues) == pytest.approx(70 + 3 * (2 * 15 + 15 + 1))

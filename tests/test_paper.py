@@ -1,0 +1,96 @@
+"""`paper`: the experiments, their files, and the docs' map from the paper to the code."""
+
+import ast
+import csv
+import json
+import re
+from statistics import fmean
+
+import pytest
+
+from tests.support import ROOT, launch
+from vertisync.engine.in_process import simulate
+from vertisync.engine.simulation import Setup
+from vertisync.inputs.scenario import load_scenario
+from vertisync.studies.paper.experiments import EXPERIMENTS, STEADY, queue_growth
+from vertisync.studies.paper.redraw import redraw
+from vertisync.studies.paper.runs import trace
+from vertisync.studies.workers import open_workers
+
+
+def rows(path):
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_a_trace_bins_travel_times_by_request_and_counts_the_queue():
+    result = simulate(Setup(load_scenario("la", {"clock.end": "06:30"}), "fcfs"))
+    found = trace(result)
+    second = [trip for trip in result.trips if 20 <= trip.request_step < 40]
+    assert found.travel[6.25] == pytest.approx(fmean((t.landing_step - t.request_step) / 2 for t in second))
+    waiting = [sum(t.request_step <= step < t.takeoff_step for t in result.trips) for step in range(40, 60)]
+    assert found.queue[6.4167] == pytest.approx(fmean(waiting))
+
+
+def test_every_experiment_makes_its_claims_and_figures(tmp_path, monkeypatch):
+    monkeypatch.setattr("vertisync.studies.paper.runs.STEADY_HOURS", 1)
+    scenario = load_scenario("la", {"clock.end": "06:10"})
+    with open_workers(1) as workers:
+        done = redraw(scenario, list(EXPERIMENTS), [1], 1, tmp_path, workers)
+    assert {claim["experiment"] for claim in done.claims} == set(EXPERIMENTS)
+    assert rows(tmp_path / "claims.csv") == done.claims
+    assert sorted(done.files) == sorted(tmp_path.iterdir())
+    for name in ("demand", "travel-time", "queues", "overload", "fleet", "stability"):
+        assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+        assert rows(tmp_path / f"{name}.csv")
+    assert any("above your 1 min on the ground for 1 of 1 seeds" in claim["measured"] for claim in done.claims)
+    (drawn,) = (row for row in rows(tmp_path / "travel-time.csv") if row["series"] == "fcfs")
+    assert float(drawn["mean"]) == pytest.approx(trace(simulate(Setup(scenario, "fcfs"))).peak_travel)
+    assert done.violations == 0
+
+
+def test_the_command_checks_the_claims_that_need_no_run(tmp_path):
+    done = launch("paper", "theory", "demand", "--json", "--out", tmp_path)
+    measured = {claim["topic"]: claim["measured"] for claim in json.loads(done.stdout)["claims"]}
+    assert measured["Example 1"].startswith("3 of them")
+    assert measured["Theorem 2 in Los Angeles"] == "2.50"
+    assert measured["Requests"].startswith("518 expected")
+    assert max(float(row["mean"]) for row in rows(tmp_path / "demand.csv")) == 2.45
+
+
+@pytest.mark.parametrize(("arguments", "cure"), [((), "new folder"), (("--ground-minutes", "nan"), "above 0")])
+def test_bad_input_overwrites_nothing(tmp_path, arguments, cure):
+    (tmp_path / "demand.csv").write_text("mine")
+    done = launch("paper", "demand", "--out", tmp_path, *arguments)
+    assert (done.returncode, (tmp_path / "demand.csv").read_text()) == (2, "mine")
+    assert cure in done.stderr
+
+
+def test_over_a_day_queues_stay_bounded_under_the_limit_and_grow_over_it():
+    """A tenth of the limit is 12 requests an hour."""
+    under, over = (trace(simulate(Setup(case.scenario(load_scenario("la"))))) for case in STEADY)
+    assert abs(queue_growth(under)) < 3
+    assert max(under.queue.values()) < 80
+    assert queue_growth(over) > 6
+    assert max(over.queue.values()) > 200
+
+
+def defined_in(path):
+    """Each function and class of a file, and each method as Class.method."""
+    names = set()
+    for node in ast.parse(path.read_text(encoding="utf-8")).body:
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            names.add(node.name)
+            names |= {f"{node.name}.{inner.name}" for inner in node.body if isinstance(inner, ast.FunctionDef)}
+    return names
+
+
+def test_the_docs_map_every_part_of_the_paper_to_code_that_exists():
+    page = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")
+    for file, name in re.findall(r"`([\w/]+\.py):([\w.]+)`", page):
+        assert name in defined_in(ROOT / file), f"{file}:{name}"
+    mapped = " ".join(line.split("|")[1] for line in page.splitlines() if line.startswith("|") and ".py:" in line)
+    equations = ["1", *(f"2{letter}" for letter in "abcdefghij"), *(f"3{letter}" for letter in "abcd"), *"4567"]
+    parts = [f"({number})" for number in equations] + [f"Figure {number}" for number in range(1, 6)]
+    parts += ["Definition 1", "Example 1", "Assumption 1", "Theorem 1", "Theorem 2"]
+    assert [part for part in parts if part not in mapped] == []

@@ -1,0 +1,72 @@
+"""The paper's theorems, applied to one scenario. What the network is too large to tell is None."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+from central_planner.airways import Airways
+from central_planner.theory.program import TooHard
+from central_planner.theory.service import Counts, ServiceVector, service_vectors
+from central_planner.theory.throughput import Mix, asymmetry, cycle_bound, region_factor, slot_count, sufficient_fleet
+from shared.network import Network
+from vertisync.inputs.scenario import Scenario
+from vertisync.studies.capacity import DIGITS, steady_demand
+
+
+@dataclass(frozen=True)
+class Theorems:
+    vectors: list[ServiceVector] | None
+    factor: float | None
+    """Where the scenario's rates leave the region D, on the scale of `Capacity`."""
+    mix: Mix | None
+    """The vectors that fly that demand, with the share of the time of each."""
+    symmetric: bool | None
+    slots: int
+    fleet: int
+    """As Theorem 1 gives it."""
+    failed_assumptions: tuple[str, ...]
+    """Why Theorem 1 guarantees nothing here. If there is no reason, it guarantees every factor below `factor`."""
+    cycle_steps: float | None
+    """Inequality (5) for a cycle that starts with an hour's requests at the peak, where Theorem 1 applies."""
+
+
+def theorems(scenario: Scenario) -> Theorems:
+    network, demand = scenario.network, steady_demand(scenario)
+    vectors = factor = mix = symmetric = witness = cycle_steps = None
+    with suppress(TooHard):
+        vectors = service_vectors(network)
+    with suppress(TooHard):
+        factor, mix = region_factor(network, demand.loads)
+        factor = round(factor, DIGITS)
+    with suppress(TooHard):
+        witness = asymmetry(network, vectors)
+        symmetric = witness is None
+    failed = list(_failed_assumptions(network))
+    if not symmetric:
+        failed.insert(0, _asymmetric(network, witness) if witness else "the network is too large to test its symmetry")
+    if vectors and mix and mix.vectors and not failed:
+        hour = demand.peak_factor * scenario.clock.steps(60)
+        cycle_steps = cycle_bound(network, vectors, {pair: load * hour for pair, load in demand.loads.items()})
+    fleet = sufficient_fleet(network)
+    return Theorems(vectors, factor, mix, symmetric, slot_count(network), fleet, tuple(failed), cycle_steps)
+
+
+def _asymmetric(network: Network, witness: Counts) -> str:
+    for origin, destination in witness:
+        if not network.has_route(destination, origin):
+            return f"the network is not symmetric: the route from {origin} to {destination} has no opposite"
+    flown = ", ".join(f"{count} from {origin} to {destination}" for (origin, destination), count in witness.items())
+    return f"the network is not symmetric: a period can hold {flown}, but not with as many flights back"
+
+
+def _failed_assumptions(network: Network) -> Iterator[str]:
+    fleet, needed = len(network.fleet), sufficient_fleet(network)
+    if fleet < needed:
+        yield f"the fleet of {fleet} is smaller than the theorem's {needed}"
+    elif fleet < (turning := sufficient_fleet(network, network.turnaround)):
+        yield f"the theorem's fleet counts no aircraft in turnaround; with them it is {turning}, and there are {fleet}"
+    airways = Airways(network)
+    if any(len(airways.paths_from(vertiport.id)) < len(network.vertiports) for vertiport in network.vertiports):
+        yield "not every vertiport can reach every other"
+    if short := [v.id for v in network.vertiports if v.stands is not None and v.stands <= fleet]:
+        yield f"the whole fleet cannot park at {', '.join(short)} with a stand to spare"
