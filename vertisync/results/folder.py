@@ -14,10 +14,11 @@ from shared.errors import BadInput
 from vertisync.engine.simulation import Setup
 from vertisync.inputs.faults import load_faults
 from vertisync.inputs.scenario import load_scenario
+from vertisync.inputs.tables.records import read_rows
 from vertisync.results.audit import Violation, audit
 from vertisync.results.result import TABLES, Result
 from vertisync.results.rows import CycleRow, FlightRow, MishapRow, TripRow
-from vertisync.results.tables import columns, read_rows, records, write_csv
+from vertisync.results.tables import columns, records, write_csv
 
 FORMAT = 1
 PACKAGES = ("vertisync", "highspy", "msgpack", "msgspec", "numpy", "pulp", "pyzmq")

@@ -8,10 +8,9 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec import Struct
 
-from shared.errors import BadInput
 from vertisync.inputs.clock import Clock
 from vertisync.results.rows import TripRow
-from vertisync.spreadsheet import as_text, from_text
+from vertisync.spreadsheet import as_text
 
 Row = TypeVar("Row", bound=Struct)
 
@@ -38,20 +37,6 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Mapping[str, Any
         writer.writerow(map(as_text, header))
         for row in rows:
             writer.writerow([as_text(cell) if isinstance(cell := row.get(name), str) else cell for name in header])
-
-
-def read_rows(path: Path, kind: type[Row]) -> list[Row]:
-    cure = "Restore the file, or run the scenario again."
-    try:
-        with path.open(encoding="utf-8-sig", newline="") as file:
-            reader = csv.DictReader(file)
-            try:
-                cells = ({key: from_text(cell) for key, cell in row.items() if key and cell} for row in reader)
-                return [msgspec.convert(row, kind, strict=False) for row in cells]
-            except (msgspec.ValidationError, csv.Error, UnicodeDecodeError) as error:
-                raise BadInput(f"{path}, row {reader.line_num}: {error}. {cure}") from error
-    except OSError as error:
-        raise BadInput(f"{path}: it cannot be read ({error.strerror}). {cure}") from error
 
 
 def _steps(kind: type[Struct]) -> list[str]:

@@ -1,0 +1,57 @@
+"""Our own CSV files read back into typed rows, also after a spreadsheet has saved them again."""
+
+import re
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import TypeVar, get_args
+
+import msgspec
+from msgspec.structs import FieldInfo
+
+from vertisync.inputs.files import quoted
+from vertisync.inputs.tables.table import Layout, fold, open_table
+from vertisync.spreadsheet import from_text
+
+Record = TypeVar("Record", bound=msgspec.Struct)
+
+_CURE = "Restore the file, or run the scenario again."
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:[,.'\s]\d{3})+")
+
+
+def read_rows(path: Path, kind: type[Record]) -> list[Record]:
+    """An empty cell, or a column that is not there, gives its field's default."""
+    fields = msgspec.structs.fields(kind)
+    layout = Layout(
+        {field.name: [fold(field.name)] for field in fields},
+        lambda found: next((field.name for field in fields if field.required and field.name not in found), None),
+        _CURE,
+    )
+    table = open_table(path, layout)
+    readers = [lru_cache(100_000)(partial(_value, field)) for field in fields]
+    records: list[Record] = []
+    for rows in table.batches():
+        columns = (
+            table.column(rows, field.name, read) if field.name in table else [field.default] * len(rows)
+            for field, read in zip(fields, readers, strict=True)
+        )
+        records += map(kind, *columns)
+    return records
+
+
+def _value(field: FieldInfo, cell: str) -> object:
+    text, kinds = cell.strip(), get_args(field.type) or (field.type,)
+    if not text:
+        if field.required:
+            raise ValueError(f"the cell is empty. {_CURE}")
+        return field.default
+    if str in kinds:
+        return from_text(text)
+    if int in kinds and _THOUSANDS.fullmatch(text):
+        text = re.sub(r"\D", "", text)
+    try:
+        value = msgspec.convert(text.lower().replace(",", "."), field.type, strict=False)
+    except msgspec.ValidationError as error:
+        raise ValueError(f"{quoted(cell)} will not do: {error}. {_CURE}") from None
+    if not isinstance(value, str | None) and not abs(value) < 2**63:
+        raise ValueError(f"{quoted(cell)} is not a finite number of a size that a run has. {_CURE}")
+    return value
