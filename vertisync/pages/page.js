@@ -10,6 +10,8 @@ const axis = {
   linecolor: line,
   zerolinecolor: line,
   tickfont: { color: muted },
+  ticklabelstandoff: 4,
+  ticks: "",
   title: { font: { size: 12, color: muted }, standoff: 8 },
 };
 

@@ -25,6 +25,8 @@ def _assumptions(run: Run) -> Iterator[tuple[str, str]]:
     process, scale = run.scenario.demand.process, run.scenario.file.demand.scale
     demand = "recorded trips" if process == "trips" else f"drawn at random ({process.capitalize()})"
     yield "Demand", demand + (f", scaled by {scale:g}" if scale != 1 else "")
+    if rows := run.scenario.source_rows:
+        yield "Rows of its file", str(rows)
     yield "Step", f"{run.clock.step_minutes:g} min"
     yield "Pad separation", f"{minutes(network.pad_separation):g} min"
     yield "Turnaround", f"{minutes(network.turnaround):g} min"

@@ -29,7 +29,7 @@ def section(run: Run) -> Section:
         parts.append(_waypoints(run, passes))
     text = (
         f"Flights used {len(entries):,} of {counted(len(run.scenario.links), 'one-way link')}. A link or a waypoint "
-        f"takes one aircraft a step, which is {run.time.period:,} in {run.time.period_text}."
+        f"can take {run.time.period:,} aircraft in {run.time.period_text}, one a step."
     )
     return Section("Corridors", parts, text)
 

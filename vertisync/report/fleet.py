@@ -83,7 +83,7 @@ def _each_aircraft(run: Run) -> Chart:
     ]
     xaxis = {"title": {"text": "Aircraft, busiest first"}, "showticklabels": False}
     yaxis = amount_axis("Share of the run", tickformat=".0%")
-    plot = figure(traces, xaxis=xaxis, yaxis=yaxis, barmode="stack", bargap=0.2 if len(shown) <= 40 else 0)
+    plot = figure(traces, xaxis=xaxis, yaxis=yaxis, barmode="stack", bargap=0.2 if len(shown) <= 70 else 0)
     caption = "A bar is one aircraft." + (f" One in {every} is shown." if every > 1 else "")
     return Chart("Each aircraft's time in the air", plot, caption, half=True)
 

@@ -32,6 +32,9 @@ def notices(run: Run) -> Iterator[Notice]:
         yield Notice(f"{counted(summary.unserved, 'request')} went unserved.", text)
     if not summary.requested:
         yield Notice("Nobody asked for a flight.", "The scenario has no demand within its clock.")
+    if (rows := run.scenario.source_rows) and rows.left_out:
+        title = f"The demand file had {counted(rows.read, 'row')}, and {rows.used:,} of them went into this run."
+        yield Notice(title, f"Left out: {rows.reasons()}.", "")
     if summary.split_parties:
         text = "A party larger than an aircraft is split, and each part counts as a request."
         yield Notice(f"{counted(summary.split_parties, 'party', 'parties')} had to split.", text, "")
@@ -72,5 +75,5 @@ def _waits(run: Run) -> Iterator[Headline]:
         note = f"Gave up after {run.clock.minutes(patience):g} min"
         tone = "warning" if summary.abandoned else ""
         yield Headline("Left unflown", f"{summary.abandoned:,}", note=note, tone=tone, key="abandoned")
-    note = f"The longest was {decimal(summary.max_wait_minutes)} min" if summary.served else ""
-    yield Headline("95th-percentile wait", decimal(summary.p95_wait_minutes), unit, note, key="p95_wait_minutes")
+    note = f"Longest wait {decimal(summary.max_wait_minutes)} min" if summary.served else ""
+    yield Headline("95th percentile", decimal(summary.p95_wait_minutes), unit, note, key="p95_wait_minutes")

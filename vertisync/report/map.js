@@ -133,24 +133,39 @@ class NetworkMap {
     this.#write(pen, `${Number(kilometres.toPrecision(1))} km · north is up`, 24 + length, y, MUTED);
   }
 
-  /** Each name goes to the first side where it covers nothing. One that fits nowhere waits for a closer zoom. */
+  /** Above, right, left and below, with the sides that have least traffic first. */
+  #quietSides(index) {
+    const sides = [[0, -1], [1, 0], [-1, 0], [0, 1]].map(([dx, dy]) => ({ dx, dy, traffic: 0 }));
+    for (const [from, to, flights] of this.run.links) {
+      if (from !== index && to !== index) continue;
+      const heading = this.#along(index, from + to - index, 0)[2];
+      for (const side of sides) {
+        const toward = side.dx * Math.cos(heading) + side.dy * Math.sin(heading);
+        if (toward > (side.dx ? 0.8 : 0.2)) side.traffic += flights + 1;
+      }
+    }
+    return sides.sort((a, b) => a.traffic - b.traffic);
+  }
+
+  /** Each name goes to a side where it covers no other. One that fits nowhere waits for a closer zoom. */
   #placeLabels() {
     const gap = 17 * this.size;
     const taken = this.run.vertiports.map((_, index) => {
       const [x, y] = this.points[index];
       return { x: x - gap / 2, y, width: gap };
     });
+    taken.push({ x: 0, y: 18, width: 140 }, { x: 0, y: 32, width: 140 }); // The clock.
     const overlap = (a, b) => a.x < b.x + b.width + 2 && b.x < a.x + a.width + 2 && Math.abs(a.y - b.y) < 14;
-    const inside = ({ x, width }) => x > 2 && x + width < this.width - 2;
+    const inside = ({ x, width }) => this.zoom > 1 || (x > 2 && x + width < this.width - 2);
     this.pen.font = this.#labelFont;
     return this.run.vertiports.flatMap(({ name }, index) => {
       const [x, y] = this.points[index];
       const choices = (this.width < 500 && this.zoom === 1 ? [] : [name]).concat(this.run.ids[index]);
+      const sides = this.#quietSides(index);
       const places = choices.flatMap((whole) => {
         const text = whole.length > 24 ? `${whole.slice(0, 23)}…` : whole;
         const { width } = this.pen.measureText(text);
-        const sides = [[-width / 2, -gap - 7], [gap + 2, 0], [-gap - width - 2, 0], [-width / 2, gap + 8]];
-        return sides.map(([dx, dy]) => ({ text, width, x: x + dx, y: y + dy }));
+        return sides.map(({ dx, dy }) => ({ text, width, x: x + dx * (gap + 3) + ((dx - 1) * width) / 2, y: y + dy * (gap + 7) }));
       });
       const place = places.find((label) => inside(label) && !taken.some((other) => overlap(label, other)));
       if (place) taken.push(place);

@@ -1,12 +1,12 @@
 """The vertiports: a timeline for each pad, and the use of stands."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from shared.network import Vertiport
-from vertisync.pages import Chart, Choice, Part, Section, Table, plain, series_style
+from vertisync.pages import Chart, Choice, Part, Section, Table, plain, series_style, tint
 from vertisync.pages.palette import BLUE, GREY, ORANGE, VERMILION
 from vertisync.report.charts import Trace, amount_axis, figure, filled, name_axis, short
 from vertisync.report.run import Run
@@ -17,17 +17,20 @@ MOST_PADS, MOST_FLIGHTS = 64, 2000
 
 
 def section(run: Run) -> Section:
-    return Section("Vertiports", [_table(run), _timelines(run), *_stands(run)])
+    use = {vertiport.id: _pad_use(run, vertiport) for vertiport in run.network.vertiports}
+    busiest = max(use, key=use.__getitem__)
+    text = f"The busiest pads were at {run.name(busiest)}, in use for {use[busiest]:.0%} of the run."
+    return Section("Vertiports", [_table(run, use), _timelines(run), *_stands(run)], text if run.flights else "")
 
 
-def _table(run: Run) -> Table:
+def _table(run: Run, use: Mapping[str, float]) -> Table:
     parking = not run.summary.unlimited_fleet
     rows = []
     for vertiport in run.network.vertiports:
         id, trips = vertiport.id, run.trips_from[vertiport.id]
         row = [run.name(id), *Waits(run, trips).cells(), f"{run.queue(trips).max():,}"]
         row += [f"{len(run.departures[id]):,}", f"{len(run.arrivals[id]):,}", f"{vertiport.pads}"]
-        row.append(f"{_pad_use(run, vertiport):.0%}")
+        row.append(f"{use[id]:.0%}")
         if parking:
             most = max(vertiport.aircraft, run.parked(id).max())
             row.append(f"{most:,} of {vertiport.stands:,} stands" if vertiport.stands else f"{most:,}")
@@ -54,8 +57,8 @@ def _timelines(run: Run) -> Choice:
     if sum(vertiport.pads for vertiport in vertiports) <= MOST_PADS and len(run.flights) <= MOST_FLIGHTS:
         charts.insert(0, _timeline(run, "All vertiports", vertiports))
     caption = (
-        f"A bar is the {run.clock.minutes(run.network.pad_separation):g} min of separation after a takeoff (upper) or "
-        "a landing (lower). A landing may follow a takeoff at once."
+        f"A bar is the {run.clock.minutes(run.network.pad_separation):g} min of separation after a takeoff (thick) or "
+        "a landing (thin). A landing may follow a takeoff at once."
     )
     return Choice("A timeline for each pad", charts, caption)
 
@@ -77,8 +80,8 @@ def _timeline(run: Run, title: str, vertiports: Sequence[Vertiport]) -> Chart:
     ]
     traces = [
         *_closed(run, vertiports, rows),
-        _bars(run, takeoffs) | {"name": "Takeoff", "offset": -0.4, "marker": {"color": BLUE}},
-        _bars(run, landings) | {"name": "Landing", "offset": 0, "marker": {"color": ORANGE}},
+        _bars(run, takeoffs) | {"name": "Takeoff", "width": 0.78, "marker": {"color": BLUE}},
+        _bars(run, landings) | {"name": "Landing", "width": 0.42, "marker": {"color": ORANGE}},
     ]
     labels = [f"{short(id)} · {pad}" if pad == 1 or len(vertiports) == 1 else str(pad) for id, pad in pads]
     borders = [_border(row) for (_, pad), row in rows.items() if pad == 1 and row]
@@ -94,7 +97,6 @@ def _bars(run: Run, uses: Sequence[tuple[int, int, str]]) -> Trace:
         "y": [row for row, _, _ in uses],
         "base": [run.time.at(min(max(0, step), run.time.last_step)) for _, step, _ in uses],
         "x": [run.time.width(run.network.pad_separation * 0.96)] * len(uses),
-        "width": 0.4,
         "hovertext": [f"{run.time.text(step)} {plain(text)}" for _, step, text in uses],
         "hoverinfo": "text",
     }
@@ -137,6 +139,7 @@ def _stands(run: Run) -> Iterator[Part]:
     for vertiport in sorted(parked, key=lambda vertiport: -parked[vertiport].mean() / (vertiport.stands or 1)):
         use = run.time.curve(parked[vertiport], np.maximum) | {"name": "Parked", "mode": "lines", "fill": "tozeroy"}
         use["line"] = series_style(0)["line"] | {"shape": "hv", "width": 1.5}
+        use["fillcolor"] = tint(BLUE)
         limit = {"name": "Stands", "mode": "lines", "line": {"color": VERMILION, "dash": "dash"}, "hoverinfo": "skip"}
         limit |= {"x": run.time.axis()["range"], "y": [vertiport.stands] * 2}
         plot = figure([use, limit], xaxis=run.time.axis(), yaxis=amount_axis("Aircraft"), hovermode="x")

@@ -45,7 +45,10 @@ class Waits:
 
 
 def section(run: Run) -> Section:
+    queue = run.queue(run.result.trips)
     text = "A wait runs from request to takeoff, and counts only for those who flew."
+    if queue.any():
+        text += f" The queues peaked at {run.time.text(int(queue.argmax()))}, with {queue.max():,} waiting."
     return Section("Waits", list(_parts(run)), text) if run.result.trips else Section("Waits", [])
 
 
@@ -138,7 +141,7 @@ def _grid(
     trace = heatmap(cells, hover, unit)
     if len(destinations) <= 12:
         digits = 1 if len(destinations) <= 6 else 0
-        labels = [["" if cell is None else f"{cell:.{digits}f}" for cell in row] for row in cells]
+        labels = [["" if cell is None else f"{cell:.{digits}f}{unit}" for cell in row] for row in cells]
         trace |= {"text": labels, "texttemplate": "%{text}", "textfont": {"size": 11}}
     plot = figure(
         [trace],
@@ -147,7 +150,7 @@ def _grid(
     )
     cut = max(len(starts), len(ends)) > MOST_PLACES
     caption = f"The {MOST_PLACES} busiest origins and destinations." if cut else "Darker is worse."
-    return Chart(title, plot, caption, half=True, height=max(340, 110 + 17 * len(origins)))
+    return Chart(title, plot, caption, half=True, height=max(300, 150 + 17 * len(origins)))
 
 
 def _spread(run: Run) -> Chart:
@@ -165,7 +168,7 @@ def _spread(run: Run) -> Chart:
     }
     yaxis = amount_axis("Share of requests", tickformat=".0%", range=[0, 1.03])
     plot = figure([trace], xaxis=amount_axis("Wait (min)"), yaxis=yaxis, hovermode="x")
-    return Chart("Who took off within a given wait", plot, "Of all requests, flown or not.", half=True, height=340)
+    return Chart("Who took off within a given wait", plot, "Of all requests, flown or not.", half=True, height=300)
 
 
 def _pair_table(run: Run, by_pair: Mapping[Pair, Waits]) -> Table:

@@ -1,0 +1,26 @@
+"""A run for other tools: GeoJSON for maps, and a scenario for the BlueSky air-traffic simulator."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from vertisync.export import bluesky, geojson
+from vertisync.export.tracks import Tracks
+from vertisync.results.result import Result
+
+
+class Exports(NamedTuple):
+    network: Path
+    flights: Path
+    bluesky: Path
+    warnings: list[str]
+
+
+def write_exports(result: Result, folder: Path) -> Exports:
+    tracks = Tracks(result)
+    exports = Exports(
+        folder / "network.geojson", folder / "flights.geojson", folder / "bluesky.scn", bluesky.warnings(tracks)
+    )
+    geojson.write(exports.network, geojson.network(tracks))
+    geojson.write(exports.flights, geojson.flights(tracks))
+    exports.bluesky.write_text("".join(f"{line}\n" for line in bluesky.scenario(tracks)), encoding="ascii")
+    return exports

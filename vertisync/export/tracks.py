@@ -1,0 +1,38 @@
+"""A run's nodes and flights, placed on the Earth."""
+
+from typing import NamedTuple
+
+from shared.errors import BadInput
+from shared.network import Route
+from vertisync.results.result import Result
+from vertisync.results.rows import FlightRow
+
+
+class Position(NamedTuple):
+    lat: float
+    lon: float
+
+
+class Tracks:
+    def __init__(self, result: Result) -> None:
+        self.result, self.scenario, self.clock = result, result.scenario, result.scenario.clock
+        file, network = self.scenario.file, self.scenario.network
+        self.nodes = [*file.vertiports, *file.network.waypoints]
+        self.positions = {n.id: Position(n.lat, n.lon) for n in self.nodes if n.lat is not None and n.lon is not None}
+        where = result.folder or self.scenario.name
+        if missing := [repr(node.id) for node in self.nodes if node.id not in self.positions]:
+            names = ", ".join(missing[:5]) + (f" and {len(missing) - 5:,} more" if len(missing) > 5 else "")
+            raise BadInput(
+                f"{where}: an export needs coordinates, and the scenario has none for {names}. Give each vertiport "
+                "and waypoint lat and lon, and run it again. The report works without them."
+            )
+        for flight in result.flights:
+            if not network.has_route(flight.origin, flight.destination):
+                raise BadInput(
+                    f"{where}: flight {flight.flight} in flights.csv has no route from {flight.origin!r} to "
+                    f"{flight.destination!r}. Restore the file, or run the scenario again."
+                )
+        self.flights: list[tuple[FlightRow, Route]] = [
+            (flight, network.route(flight.origin, flight.destination))
+            for flight in sorted(result.flights, key=lambda flight: flight.takeoff_step)
+        ]
