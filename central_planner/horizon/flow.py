@@ -13,17 +13,15 @@ import numpy as np
 from central_planner.horizon.chart import Chart, Floats, Ints, totals
 from central_planner.horizon.forecast import Forecast
 from central_planner.horizon.loads import Load
+from central_planner.horizon.periods import Periods
 from central_planner.horizon.program import NO_ROW, Program
 from central_planner.view import View
 
-HORIZON = 1.5
-"""In round trips."""
-PERIODS = 12
-TAIL = 4.0
+TAIL = 2.0
 """Whoever still waits at the horizon is taken to wait this many periods more."""
 EXPECTED_WEIGHT = 0.9
 """Of a request that is only expected. One that has been made weighs 1 or more."""
-EMPTY_COST = 0.05
+EMPTY_COST = 0.2
 """Of an aircraft's time on an empty flight, against the same time of a request's waiting."""
 SPARE_BAND = 0.8
 SPARE_WORTH = np.array([0.34, 0.12, 0.02])
@@ -44,17 +42,12 @@ class Advice:
     """By route, the empty flights of the first period."""
 
 
-def period_steps(forecast: Forecast) -> int:
-    return math.ceil(HORIZON * forecast.round_trip / PERIODS)
-
-
 class Flow:
-    def __init__(self, view: View, chart: Chart, forecast: Forecast, loads: Mapping[int, Sequence[Load]]) -> None:
-        self._view, self._chart, self._forecast, self._loads = view, chart, forecast, loads
-        self._period = period_steps(forecast)
-        self._periods = np.arange(math.ceil(HORIZON * forecast.round_trip / self._period))
-        self._starts = view.first_step + self._period * self._periods
-        self._worth = np.where(self._periods == self._periods[-1], 1 + TAIL, 1.0)
+    def __init__(
+        self, view: View, chart: Chart, periods: Periods, forecast: Forecast, loads: Mapping[int, Sequence[Load]]
+    ) -> None:
+        self._view, self._chart, self._periods, self._forecast, self._loads = view, chart, periods, forecast, loads
+        self._worth = np.where(periods.numbers == periods.numbers[-1], 1 + TAIL, 1.0)
         self._legs = chart.steps + view.network.turnaround + chart.recharge * _depletion(view)
         self._program = Program()
         self._uses: list[tuple[Ints, Ints, Floats]] = []
@@ -75,7 +68,7 @@ class Flow:
     def _balance_aircraft(self) -> None:
         """What is parked at the end of a period is what was before, and what has become ready, less what has left."""
         chart, flights = self._chart, self._forecast.flights
-        rows = self._program.equal(self._count(_ready_steps(self._view, chart), early=True))
+        rows = self._program.equal(self._periods.count(_ready_steps(self._view, chart)))
         self._hold(rows, chart.leaving(flights), chart.arriving(flights))
         self._use(rows[chart.origin], 0, 1)
         self._use(rows[chart.destination], self._legs, -1)
@@ -89,17 +82,17 @@ class Flow:
         for aircraft in (*view.aircraft.values(), *view.grounded.values()):
             free[chart.vertiports[aircraft.at]] -= 1
         limited = np.isfinite(free)
-        rows = np.full((len(free), len(self._periods)), NO_ROW)
-        rows[limited] = self._program.equal(np.maximum(free[limited, None], 0) * (self._periods == 0))
+        rows = np.full((len(free), len(self._periods.numbers)), NO_ROW)
+        rows[limited] = self._program.equal(np.maximum(free[limited, None], 0) * (self._periods.numbers == 0))
         self._hold(rows[limited], chart.arriving(flights)[limited], chart.leaving(flights)[limited])
         self._use(rows[chart.destination], 0, 1)
         self._use(rows[chart.origin], 0, -1)
 
     def _hold(self, rows: Ints, taken: Floats, returned: Floats) -> None:
         """Carry a stock from period to period. Spares are worth the waiting that they save if demand runs high."""
-        steps = np.minimum(self._period * (self._periods + 1), SPARE_LEAD * self._forecast.round_trip)
+        steps = np.minimum(self._periods.steps * (self._periods.numbers + 1), SPARE_LEAD * self._forecast.round_trip)
         deviation = np.sqrt((taken + np.minimum(taken, returned))[:, None] * steps)
-        deviation *= self._starts < self._view.network.end_step
+        deviation *= self._periods.starts < self._view.network.end_step
         spares = self._program.columns(-SPARE_WORTH[:, None, None] * self._worth, SPARE_BAND * deviation)
         self._carry(rows, spares)
         self._carry(rows, self._program.columns(np.zeros(rows.shape)))
@@ -128,10 +121,10 @@ class Flow:
 
     def _limit(self, room: Floats, wanted: Floats, taken: Sequence[Collection[int]]) -> Ints:
         """The row for each place and period. Periods share one where each has room for less than a whole flight."""
-        left = room[:, None] * self._period - self._count(taken, early=False)
+        left = room[:, None] * self._periods.steps - self._periods.count(taken)
         rows = np.full(left.shape, NO_ROW)
         for place in np.flatnonzero((wanted > BUSY * room) & (room > 0)):
-            windows = self._periods // math.ceil(1 / (room[place] * self._period))
+            windows = self._periods.numbers // math.ceil(1 / (room[place] * self._periods.steps))
             rows[place] = self._program.at_most(np.maximum(totals(windows, left[place], 0), 0))[windows]
         return rows
 
@@ -141,7 +134,7 @@ class Flow:
         routes = np.array([batch[0].route for batch in batches], dtype=np.int64)
         sizes = np.array([len(batch) for batch in batches], dtype=np.float64)
         weights = np.array([sum(load.weight for load in batch) for batch in batches]) / sizes
-        in_time = np.array([batch[-1].deadline for batch in batches])[:, None] >= self._starts
+        in_time = np.array([batch[-1].deadline for batch in batches])[:, None] >= self._periods.starts
         saved = np.cumsum(self._worth[::-1])[::-1]
         flights = self._program.columns(-weights[:, None] * saved, sizes[:, None] * in_time)
         self._program.add(self._program.at_most(sizes)[:, None], flights, 1)
@@ -152,7 +145,7 @@ class Flow:
         """Expected requests queue at their origin. Its flights divide among its routes as the forecast does."""
         view, chart, forecast = self._view, self._chart, self._forecast
         origins = np.flatnonzero(rates := chart.leaving(forecast.flights))
-        until = np.minimum(self._starts + self._period - 1, view.network.end_step)
+        until = np.minimum(self._periods.starts + self._periods.steps - 1, view.network.end_step)
         steps = np.maximum(np.diff(until, prepend=view.step), 0)
         rows = self._program.equal(rates[origins, None] * steps)
         weights = EXPECTED_WEIGHT * chart.leaving(forecast.requests)[origins] / rates[origins]
@@ -165,8 +158,8 @@ class Flow:
 
     def _fly_empty(self) -> Ints:
         """Returns the columns of the first period."""
-        legs = self._legs[:, None] / self._period
-        of_use = (self._periods + legs < len(self._periods)) | (self._periods == 0)
+        legs = self._legs[:, None] / self._periods.steps
+        of_use = (self._periods.numbers + legs < len(self._periods.numbers)) | (self._periods.numbers == 0)
         flights = np.full(of_use.shape, NO_ROW)
         flights[of_use] = self._program.columns(np.broadcast_to(EMPTY_COST * legs, of_use.shape)[of_use])
         self._fly(np.arange(len(legs)), flights, np.ones(len(legs)))
@@ -178,11 +171,11 @@ class Flow:
         Takeoffs are spread over their period, so they count partly in one later period and partly in the next.
         """
         routes = np.arange(len(rows)) if routes is None else routes
-        whole, part = np.divmod(np.broadcast_to(steps, len(rows)) / self._period, 1)
+        whole, part = np.divmod(np.broadcast_to(steps, len(rows)) / self._periods.steps, 1)
         padded = np.pad(rows, ((0, 0), (0, 1)), constant_values=NO_ROW)
         for later, share in ((whole, 1 - part), (whole + 1, part)):
             kept = np.flatnonzero((share > 0) & (rows[:, 0] != NO_ROW))
-            periods = np.minimum(self._periods + later[kept, None].astype(np.int64), len(self._periods))
+            periods = np.minimum(self._periods.numbers + later[kept, None].astype(np.int64), len(self._periods.numbers))
             self._uses.append((routes[kept], padded[kept[:, None], periods], sign * share[kept]))
 
     def _fly(self, routes: Ints, flights: Ints, shares: Floats) -> None:
@@ -190,17 +183,6 @@ class Flow:
         used_by, rows, amounts = map(np.concatenate, zip(*self._uses, strict=True))
         line, use = np.nonzero(routes[:, None] == used_by)
         self._program.add(rows[use], flights[line], (shares[line] * amounts[use])[:, None] * (flights[line] != NO_ROW))
-
-    def _count(self, steps: Sequence[Collection[int]], early: bool) -> Floats:
-        """How many of each place's steps fall in each period. With `early`, past ones count in the first."""
-        counts = np.zeros((len(steps), len(self._periods)))
-        first_step, periods = self._view.first_step, len(self._periods)
-        for place, its_steps in enumerate(steps):
-            for step in its_steps:
-                period = (step - first_step) // self._period
-                if period < periods and (early or period >= 0):
-                    counts[place, max(period, 0)] += 1
-        return counts
 
 
 def _batches(loads: Sequence[Load]) -> Iterator[Sequence[Load]]:
@@ -214,7 +196,7 @@ def _ready_steps(view: View, chart: Chart) -> list[list[int]]:
     steps: list[list[int]] = [[] for _ in chart.vertiports]
     for aircraft in view.aircraft.values():
         if route := chart.middling.get(aircraft.at):
-            steps[chart.vertiports[aircraft.at]].append(view.network.able_from(aircraft, route))
+            steps[chart.vertiports[aircraft.at]].append(max(view.network.able_from(aircraft, route), view.first_step))
     return steps
 
 

@@ -20,7 +20,7 @@ DESTINATION_PRIOR = 6.0
 @dataclass(frozen=True)
 class Forecast:
     round_trip: float
-    """The steps of the mean request's round trip. Every horizon, memory and weight is in proportion to it."""
+    """The mean steps of a round trip, by the aircraft time that it takes. Every horizon, memory and weight is in proportion to it."""
     requests: Floats
     """A step, by route."""
     flights: Floats
@@ -32,7 +32,7 @@ def forecast(view: View, chart: Chart) -> Forecast | None:
     seen = np.array([view.requests_seen.get(pair, 0) for pair in chart.pairs], dtype=np.float64)
     if not seen.any():
         return None
-    round_trip = float(np.average(chart.round_trip, weights=seen))
+    round_trip = float(np.average(chart.round_trip, weights=seen * chart.round_trip))
     requests = _request_rates(view, chart, round_trip)
     return Forecast(round_trip, requests, requests / _requests_a_flight(view, requests))
 

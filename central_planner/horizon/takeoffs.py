@@ -8,6 +8,7 @@ from central_planner.dispatch import fly
 from central_planner.horizon.chart import Chart, Floats
 from central_planner.horizon.flow import Advice
 from central_planner.horizon.loads import Load
+from central_planner.horizon.periods import Periods
 from central_planner.plan import Plan
 
 ROUND = 0.5
@@ -16,11 +17,20 @@ AHEAD = 1.0
 EARLY = 0
 
 
-def draft_loads(draft: Plan, chart: Chart, loads: Mapping[int, Sequence[Load]], advice: Advice | None, period) -> None:
+def schedule_due_flights(
+    plan: Plan, chart: Chart, periods: Periods, loads: Mapping[int, Sequence[Load]], advice: Advice | None
+) -> None:
+    draft = Plan(plan.view)
+    _draft_loads(draft, chart, _in_turn(loads, advice), periods.first_step + AHEAD * periods.steps)
+    if advice:
+        _draft_empty_flights(draft, chart, advice.empty)
+    _commit(draft, plan)
+
+
+def _draft_loads(draft: Plan, chart: Chart, loads: Sequence[Load], last_step: int) -> None:
     """Give each load in turn an aircraft that is at its origin or on the way there, and the earliest safe step."""
     stuck: set[int] = set()
-    last_step = draft.view.first_step + AHEAD * period
-    for load in _in_turn(loads, advice):
+    for load in loads:
         route, keep = chart.routes[load.route], len(draft)
         if load.route in stuck:
             continue
@@ -31,7 +41,7 @@ def draft_loads(draft: Plan, chart: Chart, loads: Mapping[int, Sequence[Load]], 
             stuck.add(load.route)
 
 
-def draft_empty_flights(draft: Plan, chart: Chart, empty: Floats) -> None:
+def _draft_empty_flights(draft: Plan, chart: Chart, empty: Floats) -> None:
     """Round the first period's empty flights, the largest first."""
     network, step = draft.view.network, draft.view.first_step
     leaving, arriving = chart.leaving(empty), chart.arriving(empty)
@@ -46,9 +56,9 @@ def draft_empty_flights(draft: Plan, chart: Chart, empty: Floats) -> None:
             arriving[destination] -= 1
 
 
-def commit(draft: Plan, plan: Plan) -> None:
+def _commit(draft: Plan, plan: Plan) -> None:
     """Copy the flights that must be scheduled now. The rest only kept their steps free, and will be planned again."""
-    for flight in draft.since(len(plan)):
+    for flight in draft.flights:
         if (
             flight.takeoff <= plan.view.first_step + EARLY
             and plan.aircraft(flight.aircraft).at == flight.origin

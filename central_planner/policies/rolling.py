@@ -1,22 +1,22 @@
 """Rolling horizon: in every step, plan the fleet's flow well ahead, and schedule only the takeoffs that are due."""
 
-import math
-
-from central_planner.dispatch import serve
 from central_planner.horizon.chart import Chart
-from central_planner.horizon.flow import HORIZON, Flow, period_steps
-from central_planner.horizon.forecast import forecast
+from central_planner.horizon.flow import Flow
+from central_planner.horizon.forecast import Forecast, forecast
 from central_planner.horizon.loads import waiting_loads
-from central_planner.horizon.takeoffs import commit, draft_empty_flights, draft_loads
+from central_planner.horizon.periods import Periods
+from central_planner.horizon.rescue import serve_if_still, serve_overdue, serve_remote
+from central_planner.horizon.takeoffs import schedule_due_flights
 from central_planner.plan import Plan
 from central_planner.policy import Policy
 from central_planner.view import View
 
-OVERDUE = 1.5
-
 
 class Rolling(Policy):
-    """Moves aircraft ahead of demand, which it estimates from past requests alone."""
+    """Moves aircraft ahead of demand, which it estimates from past requests alone.
+
+    A plan's status is "rounded" if it follows the optimum of the flow, and "greedy" otherwise.
+    """
 
     stateless = True
 
@@ -24,33 +24,25 @@ class Rolling(Policy):
         self._chart: Chart | None = None
 
     def plan(self, view: View) -> Plan | None:
-        if not view.airways.routes or all(aircraft.ready > view.first_step for aircraft in view.aircraft.values()):
+        nobody_to_come = view.first_step >= view.network.end_step
+        if not view.airways.routes or not view.aircraft or (nobody_to_come and not view.unplanned):
             return None
         if self._chart is None or self._chart.airways is not view.airways:
             self._chart = Chart(view.network, view.airways)
-        chart = self._chart
-        if (demand := forecast(view, chart)) is None:
-            return None
-        plan, draft = Plan(view), Plan(view)
-        _rescue(plan, OVERDUE * demand.round_trip)
-        if plan:
-            plan.status = "greedy"
-            return plan
-        loads = waiting_loads(view, chart, demand.round_trip, math.ceil(HORIZON * demand.round_trip))
-        if not loads and view.first_step >= view.network.end_step:
-            return None
-        advice = Flow(view, chart, demand, loads).solve()
-        draft_loads(draft, chart, loads, advice, period_steps(demand))
-        if advice:
-            draft_empty_flights(draft, chart, advice.empty)
-        commit(draft, plan)
-        plan.status = "rounded" if advice else "greedy"
-        return plan
+        demand = forecast(view, self._chart)
+        return _plan(view, self._chart, demand) if demand else None
 
 
-def _rescue(plan: Plan, overdue: float) -> None:
-    view = plan.view
-    if view.unplanned and view.step - view.unplanned[0].step > overdue and not view.departures and view.step % 8 == 0:
-        for request in view.unplanned:
-            if serve(plan, *request.pair):
-                return
+def _plan(view: View, chart: Chart, demand: Forecast) -> Plan:
+    plan, periods = Plan(view), Periods(view.first_step, demand.round_trip)
+    plan.status = "greedy"
+    serve_overdue(plan, demand.round_trip)
+    serve_remote(plan, periods.horizon - 2 * periods.steps)
+    if not plan and any(aircraft.ready <= view.first_step for aircraft in view.aircraft.values()):
+        loads = waiting_loads(view, chart, demand.round_trip, periods.horizon)
+        advice = Flow(view, chart, periods, demand, loads).solve()
+        schedule_due_flights(plan, chart, periods, loads, advice)
+        if advice and plan:
+            plan.status = "rounded"
+    serve_if_still(plan)
+    return plan
