@@ -1,30 +1,80 @@
-"""The paper's cycles."""
+"""The paper's cycles, with the least waiting as their aim."""
 
-from central_planner.dispatch import serve
+import math
+from collections.abc import Mapping
+
+from central_planner.cycles.cycle import Cycle, under_way
+from central_planner.cycles.greedy import send_back, serve_loads
+from central_planner.cycles.model import Model, Prices, Scope
+from central_planner.cycles.solving import Status, horizon, last_takeoff, solve, waiting
+from central_planner.cycles.spares import origin_shares, reward_spares
 from central_planner.plan import Plan
 from central_planner.policy import Policy
 from central_planner.view import View
 
+PRICES = Prices(empty_step=0.05, empty_delay=0.001, left_behind=1000)
+IDLE_STEPS = 10
+"""With no request waiting, a cycle that only sends aircraft back is this long."""
+MOST_EMPTY_FLIGHTS = 2_500
+MOST_VARIABLES = 16_000
+BRANCH_UP_TO = 600
+
 
 class VertiSync(Policy):
-    """Plan the requests that wait at a cycle's start. The next cycle starts when they have all taken off."""
+    """Plan the requests that wait at a cycle's start, and send aircraft back toward where requests have come from.
+
+    The next cycle starts when those requests have all taken off. Later requests board any flight with room.
+    """
 
     stateless = True
 
     def plan(self, view: View) -> Plan | None:
-        if not view.unplanned:
+        cycle = Cycle.current(view, closed=False)
+        idle = _time_to_send_back(view)
+        if not cycle.loads and not idle:
             return None
-        start, end = map(int, view.memo.split()) if view.memo else (-1, -1)
-        if view.first_step > end:
-            start = view.step
-        plan = Plan(view)
-        for request in view.unplanned:
-            if request.step <= start and not plan.serves(request):
-                keep = len(plan)
-                flight = serve(plan, *request.pair)
-                if flight and plan.serves(request):
-                    end = max(end, flight.takeoff)
-                else:
-                    plan.undo(keep)
-        plan.status, plan.memo = "greedy", f"{start} {end}"
-        return plan or None
+        greedy = Plan(view)
+        serve_loads(cycle, greedy)
+        if not greedy and not idle:
+            return None
+        end = last_takeoff(greedy) if greedy else view.first_step + IDLE_STEPS - 1
+        steps = range(view.first_step, (horizon(greedy) if greedy else end) + 1)
+        shares = origin_shares(view)
+        send_back(greedy, shares, end)
+        plan = _best_plan(cycle, greedy, steps, shares)
+        return cycle.sign(plan) if plan else None
+
+
+def _time_to_send_back(view: View) -> bool:
+    """Between cycles, now and then, if an aircraft has come in lately or is about to."""
+    if view.step % IDLE_STEPS or view.step >= view.network.end_step or not view.requests_seen or under_way(view):
+        return False
+    return any(abs(aircraft.ready - view.first_step) < IDLE_STEPS for aircraft in view.aircraft.values())
+
+
+def _best_plan(cycle: Cycle, greedy: Plan, steps: range, shares: Mapping[str, float]) -> Plan:
+    scope = _scope(greedy, steps)
+    if scope.size(cycle) > MOST_VARIABLES:
+        greedy.status = Status.TOO_LARGE
+        return greedy
+    model = Model(cycle, scope, PRICES)
+    reward_spares(model, shares)
+    plan = solve(model, BRANCH_UP_TO)
+    if plan is None:
+        greedy.status = Status.NO_SOLUTION
+        return greedy
+    ours, theirs = waiting(cycle, plan), waiting(cycle, greedy)
+    if theirs[0] < ours[0] or (plan.status == Status.COMPLETED and theirs < ours):
+        greedy.status = Status.BETTER
+        return greedy
+    if scope.stride > 1 and plan.status != Status.COMPLETED:
+        plan.status = Status.THINNED
+    return plan
+
+
+def _scope(greedy: Plan, steps: range) -> Scope:
+    """No aircraft flies empty to where it could not come back from, unless a request needs it there."""
+    airways = greedy.view.airways
+    pairs = {route.pair for route in airways.routes if route.origin in airways.paths_from(route.destination)}
+    pairs |= {flight.pair for flight in greedy.flights}
+    return Scope(steps, pairs, stride=max(1, math.ceil(len(pairs) * len(steps) / MOST_EMPTY_FLIGHTS)))

@@ -1,0 +1,33 @@
+"""Giving the model's flights to aircraft."""
+
+from collections.abc import Sequence
+
+from central_planner.cycles.cycle import Cycle
+from central_planner.cycles.model import Takeoff
+from central_planner.plan import Plan, UnsafePlan
+
+
+def roster(cycle: Cycle, takeoffs: Sequence[Takeoff]) -> Plan | None:
+    """Each flight, in time order, gets the aircraft that has been able to fly it longest. None if one breaks a rule.
+
+    With batteries an aircraft often holds more than the model counted on, and its flight is brought forward.
+    """
+    network, plan = cycle.view.network, Plan(cycle.view)
+    hurry = network.battery is not None and not network.has_stands
+    timetable = cycle.view.timetable()
+    if hurry:
+        for step, route, _ in takeoffs:
+            timetable.add(route, step)
+    try:
+        for step, route, _ in takeoffs:
+            aircraft = min(plan.aircraft_at(route.origin), key=lambda aircraft: network.able_from(aircraft, route))
+            if hurry:
+                timetable.remove(route, step)
+                sooner = range(max(cycle.view.first_step, network.able_from(aircraft, route)), step)
+                step = next((other for other in sooner if not timetable.conflict(route, other)), step)
+                timetable.add(route, step)
+            plan.add(aircraft.id, route.destination, step, cycle.cutoff)
+        plan.check()
+    except UnsafePlan:
+        return None
+    return plan

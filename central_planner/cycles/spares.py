@@ -1,0 +1,98 @@
+"""What spare aircraft are worth at each vertiport once a cycle is over. This is what sends them back.
+
+Only the places of past requests count, not how fast they came: the pace is that of a fleet with no idle time.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+
+from central_planner.cycles.model import Model
+from central_planner.cycles.program import Variable
+from central_planner.view import View
+
+CHECKS = 6
+"""How many spans after the horizon end with a count of the spare aircraft."""
+WEIGHT = 0.5
+"""What a step of a later request's waiting counts, beside one of this cycle's."""
+PACE = 1.0
+DOUBT = 1.0
+"""The shares leave room for so many unseen requests at each vertiport, lest the first few draw the whole fleet."""
+LATER = 1.2
+"""How much dearer a flight after the horizon is, so that one which can leave now does."""
+NEAREST = 12
+"""To how many vertiports an aircraft may be sent after the horizon."""
+GRADES = 8
+
+
+def origin_shares(view: View) -> dict[str, float]:
+    """The share of recent requests that came from each vertiport. Empty once no more can come."""
+    if view.step >= view.network.end_step:
+        return {}
+    counts, vertiports = Counter(request.origin for request in view.recent_requests), view.network.vertiports
+    total = counts.total() + DOUBT * len(vertiports)
+    return {vertiport.id: counts[vertiport.id] / total for vertiport in vertiports if counts[vertiport.id]}
+
+
+def reward_spares(model: Model, shares: Mapping[str, float]) -> None:
+    """At each check, reward each spare aircraft by the chance that its vertiport would have called for it by then."""
+    view, program = model.view, model.program
+    if not view.aircraft or not (ways := _ways_home(view, shares)):
+        return
+    span = math.ceil(max(ways.values()) / (CHECKS - 1))
+    checks = range(model.steps.stop, model.steps.stop + span * CHECKS + 1, span)
+    sent, come = _later_flights(model, ways, checks)
+    round_trip = _round_trip(model)
+    for vertiport, spare in model.parked.items():
+        for check in checks:
+            steps = range(max(checks.start, check - span + 1), check + 1)
+            freed = [variable for step in steps for variable in model.freed[vertiport].get(step, [])]
+            joined = sum(model.joining[vertiport][step] for step in steps)
+            before, spare = spare, program.variable()
+            program.equal(joined, [spare, *sent[vertiport, check]], [before, *freed, *come[vertiport, check]])
+            if vertiport in shares:
+                calls = shares[vertiport] * len(view.aircraft) * min(1, PACE * (check - view.step) / round_trip)
+                grades = [program.variable(count, -WEIGHT * span * chance) for count, chance in _grades(calls)]
+                program.at_most(0, grades, [spare])
+
+
+def _ways_home(view: View, shares: Mapping[str, float]) -> dict[tuple[str, str], int]:
+    """The steps from each vertiport to the nearest ones that have had requests, where there is also a way back."""
+    ways = {}
+    for vertiport in view.network.vertiports:
+        paths = view.airways.paths_from(vertiport.id)
+        homes = [home for home in paths if home in shares and vertiport.id in view.airways.paths_from(home)]
+        ways |= {(vertiport.id, home): paths[home].steps for home in homes[:NEAREST] if home != vertiport.id}
+    return ways
+
+
+def _later_flights(
+    model: Model, ways: Mapping[tuple[str, str], int], checks: range
+) -> tuple[Mapping[tuple[str, int], list[Variable]], Mapping[tuple[str, int], list[Variable]]]:
+    """What later cycles could still send, from check to check and with no slots: by start, and by end."""
+    sent, come = defaultdict(list), defaultdict(list)
+    for (place, home), steps in ways.items():
+        for start, end in zip(checks, checks[math.ceil(steps / checks.step) :], strict=False):
+            variable = model.program.variable(cost=LATER * model.prices.empty_step * steps)
+            sent[place, start].append(variable)
+            come[home, end].append(variable)
+    return sent, come
+
+
+def _round_trip(model: Model) -> float:
+    """Twice the mean time for which a request has kept an aircraft busy."""
+    seen, route = model.view.requests_seen, model.view.network.route
+    charged = (count * model.charging.busy_steps(route(*pair)) for pair, count in seen.items())
+    return 2 * sum(charged) / sum(seen.values())
+
+
+def _grades(calls: float) -> list[tuple[int, float]]:
+    """Groups of spare aircraft, each with its size and its chance of a call, if so many calls are expected.
+
+    The chances follow a logistic curve with about the spread of a Poisson count.
+    """
+    spread = 0.6 * math.sqrt(calls)
+    most = math.ceil(calls + 4 * spread)
+    chances = [(1 - math.tanh((rank + 0.5 - calls) / (2 * spread))) / 2 for rank in range(most)]
+    size = math.ceil(most / GRADES)
+    return [(len(group), sum(group) / len(group)) for group in (chances[i : i + size] for i in range(0, most, size))]
