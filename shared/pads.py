@@ -68,6 +68,9 @@ def pads_needed(takeoffs: Container[int], landings: Container[int], separation: 
     group = most = window
     for split in range(1, k):
         window += after[split + k - 1] - after[split - 1]
-        group = max(window, group + before[split - 1] - after[split - 1])
-        most = max(most, group)
+        group += before[split - 1] - after[split - 1]
+        if window > group:  # Planning spends more time here than anywhere, and `max` doubles it.
+            group = window
+        if group > most:
+            most = group
     return most + 1
