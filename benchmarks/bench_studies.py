@@ -1,7 +1,7 @@
 """What sweeps cost.
 
 Workers: the same sweep of `metro` under `fcfs` as a whole command, start-up and page included, with one worker and
-with two. Flights: `fcfs` in this process on `la` at its peak demand for days on end, audit included; the time is scaled
+with two. Flights: `fcfs` in this process for 48 hours at a demand factor of 0.9, audit included; the time is scaled
 to 10,000 flights. Memory: the peak of a sweep's processes together, for a short sweep and one 20 times as long.
 """
 
@@ -34,12 +34,12 @@ def _workers(scratch: Path) -> Iterator[Figure]:
 
 
 def _flights() -> Iterator[Figure]:
-    scenario = load_scenario("metro", {"clock.end": "30:00", "demand.profile": []}, demand_scale=0.9)
-    started = time.perf_counter()
-    flights = len(simulate(Setup(scenario, "fcfs")).flights)
-    seconds = time.perf_counter() - started
-    yield Figure("Flights of one long run under `fcfs`", flights, at_least=10_000)
-    yield Figure("Its time in one process", seconds, "s", at_most=10)
+    for name in ("la", "metro"):
+        scenario = load_scenario(name, {"clock.end": "54:00", "demand.profile": []}, demand_scale=0.9)
+        started = time.perf_counter()
+        flights = len(simulate(Setup(scenario, "fcfs")).flights)
+        seconds = (time.perf_counter() - started) * 10_000 / flights
+        yield Figure(f"10,000 flights of `{name}` under `fcfs`, in a run of {flights:,}", seconds, "s", at_most=10)
 
 
 def _memory(scratch: Path) -> Iterator[Figure]:

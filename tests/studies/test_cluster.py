@@ -100,6 +100,11 @@ def test_a_scheduler_that_is_not_there_is_bad_input(desk):
     assert "dask scheduler" in done.stderr or "vertisync[dask]" in done.stderr
 
 
+def test_a_malformed_address_is_bad_input(desk):
+    done = launch("sweep", "--scenario", "triangle.toml", "--policy", "fcfs", "--scheduler", "127.0.0.1:port")
+    assert (done.returncode, "tcp://HOST:PORT" in done.stderr) == (2, True)
+
+
 def test_without_dask_the_message_names_the_extra(desk):
     (desk / "distributed.py").write_text("raise ModuleNotFoundError")
     arguments = ("sweep", "--scenario", "triangle.toml", "--policy", "fcfs", "--scheduler", "tcp://127.0.0.1:0")

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from vertisync.studies.findings import Findings
 
 MAX_SEEDS = 100_000
+ADDRESS = re.compile(r"((tcp|tls|wss?)://)?([\w.-]+|\[[\w:.%]+\]):(?P<port>[0-9]{1,5})", re.ASCII)
 PICTURES = (".png", ".svg", ".pdf")
 
 OpenWorkers = Callable[[], AbstractContextManager[Workers]]
@@ -56,6 +57,9 @@ def workers_options(command: Callable[..., Any]) -> Callable[..., Any]:
     def choose(workers: int | None, scheduler: str | None, **others: Any) -> Any:
         if workers is not None and scheduler is not None:
             raise BadInput("--workers counts this machine's processes, and --scheduler uses none. Give only one.")
+
+        if scheduler is not None and not ((match := ADDRESS.fullmatch(scheduler)) and int(match["port"]) < 2**16):
+            raise BadInput(f"--scheduler {scheduler!r}: this is no address. Write it as tcp://HOST:PORT.")
 
         @contextmanager
         def start() -> Iterator[Workers]:

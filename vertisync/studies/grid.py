@@ -136,14 +136,14 @@ class Grid:
     def _files(self) -> Iterator[tuple[str, bytes]]:
         """What the study reads beside its scenario and fault file."""
         scenario = self.base.scenario
-        if scenario.demand.trips:
-            yield "trips", msgspec.json.encode(scenario.demand.trips)
+        yield "demand", msgspec.json.encode(scenario.demand)
         values = {axis.key: axis.values for axis in self.axes}
         for policy in values.get("policy", [self.base.policy]):
             if source := policy_source(policy):
                 yield policy, source
-        for key, folder in (("faults", Path()), ("trips", Path()), ("demand.trips", scenario.folder)):
-            for name in values.get(key, ()):
+        for key in ("faults", "trips", "demand.trips", "demand.table"):
+            folders = (Path(), scenario.folder) if key.startswith("demand.") else (Path(),)
+            for name, folder in product(values.get(key, ()), folders):  # The scenario's own folder wins.
                 with contextlib.suppress(OSError):
                     yield name, (folder / name).read_bytes()
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from vertisync.engine.simulation import Setup
+from vertisync.inputs import limits
 from vertisync.inputs.faults import NO_FAULTS
 from vertisync.studies.capacity import Capacity
 from vertisync.studies.search import Trials, plenty
@@ -47,7 +48,9 @@ def _experiment(setup: Setup, trials: Trials, aircraft: int) -> Obstacle:
         if meets(setup):
             return relieved("stands", "Add stands.")
     with_own_pads = setup
-    free_pads = {"vertiports.*.pads": min(1000, network.pad_separation + max(v.pads for v in network.vertiports))}
+    free_pads = {
+        "vertiports.*.pads": min(limits.PADS, network.pad_separation + max(v.pads for v in network.vertiports))
+    }
     if any(vertiport.pads < network.pad_separation for vertiport in network.vertiports):
         gone.append("pads to spare")
         setup = replace(setup, scenario=setup.scenario.changed(free_pads))

@@ -14,6 +14,7 @@ from typing import Any
 from demand_generator.requests import requests
 from shared.errors import BadInput, RunFailed
 from vertisync.engine.simulation import Setup
+from vertisync.inputs import limits
 from vertisync.results.result import Result
 from vertisync.results.summary import percentile
 from vertisync.studies.estimates import FIGURES, Tally, tally
@@ -148,12 +149,14 @@ def plenty(base: Setup, seed: int) -> int:
     """Two aircraft for each request, beside the grounded: more help only if they start far from the demand."""
     network = base.scenario.network
     made = sum(1 for _ in requests(network, base.scenario.demand, seed))
-    return max(len(network.fleet), 2 * made + sum(table.aircraft for table in base.faults.file.groundings))
+    grounded = sum(table.aircraft for table in base.faults.file.groundings)
+    return min(max(len(network.fleet), 2 * made + grounded), limits.AIRCRAFT)
 
 
 def _parking_room(base: Setup) -> int:
     """The largest fleet that leaves a stand spare."""
-    return sum(vertiport.stands or 100_000 for vertiport in base.scenario.network.vertiports) - 1
+    stands = sum(vertiport.stands or limits.AIRCRAFT for vertiport in base.scenario.network.vertiports)
+    return min(stands - 1, limits.AIRCRAFT)
 
 
 def _stride(count: int) -> float:
