@@ -35,7 +35,7 @@ def mean_wait_bound(network: Network, requests: Iterable[Request]) -> float:
     last = max(request.step for request in made)
     tail = max(route.steps + network.turnaround + network.recharge_steps(route) for route in network.routes)
     tail += OWN_STEPS * _shares_flights(network)
-    total = None
+    total, left_before = None, math.inf
     for _ in range(HORIZONS):
         if (size := _size(network, made, last + tail + 1)) > MOST_VARIABLES:
             if total is None:
@@ -46,8 +46,9 @@ def mean_wait_bound(network: Network, requests: Iterable[Request]) -> float:
                 )
             break
         total, waiting, left = _least_wait(network, made, last, last + tail + 1)
-        if left < 1e-3 * len(made) / tail:
+        if left < 1e-3 or left > left_before - 1e-3:  # Nobody is left, or more time flies none of them.
             break
+        left_before = left
         tail = math.ceil(tail * min(8, max(2, 1.2 * waiting / max(waiting - left, 1e-9))))
     return math.ceil((total or 0) * (1 - 1e-6) - 1e-6) / len(made)  # A total of waits is a whole number.
 

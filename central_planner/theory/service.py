@@ -16,6 +16,8 @@ Counts = Mapping[Pair, int]
 """The takeoffs on each route in one period."""
 
 MOST_CANDIDATES = 1000
+MOST_CHOICES = 400
+"""Routes that are scheduled together, times k."""
 MOST_NODES = 2000
 
 
@@ -88,6 +90,8 @@ class _Period:
 
     def __init__(self, network: Network, worth: Mapping[Pair, float]) -> None:
         self._k = k = network.pad_separation
+        if len(worth) * k > MOST_CHOICES:
+            raise TooHard(f"A period has over {MOST_CHOICES} takeoffs to choose from.")
         self.program = program = Program()
         self.takeoffs = {pair: program.choices(k, cost=-value) for pair, value in worth.items()}
         passing, leaving, landing = (defaultdict[str, list[Indices]](list) for _ in range(3))
@@ -100,7 +104,7 @@ class _Period:
         for events in (*passing.values(), *leaving.values(), *landing.values()):
             program.add(program.rows(k, most=1), events)
         for vertiport in network.vertiports:
-            if vertiport.pads < k:
+            if vertiport.pads < k and (leaving[vertiport.id] or landing[vertiport.id]):
                 self._share_pads(vertiport.pads, leaving[vertiport.id], landing[vertiport.id])
                 self._share_pads(vertiport.pads, landing[vertiport.id], leaving[vertiport.id])
 

@@ -10,8 +10,6 @@ from central_planner.theory.service import Counts, ServiceVector, best_vector, m
 from shared.errors import RunFailed
 from shared.network import KWH_TOLERANCE, Network, Pair
 
-MOST_CHOICES = 300
-"""Routes with demand, times k."""
 MOST_ROUNDS = 200
 MOST_MIRRORS = 100
 
@@ -43,9 +41,7 @@ def least_time_of_all(network: Network, queues: Mapping[Pair, float]) -> Mix:
 
     Raises `TooHard` on a large network.
     """
-    if len(queues) * network.pad_separation > MOST_CHOICES:
-        raise TooHard(f"Its pairs have over {MOST_CHOICES} takeoff steps in a period.")
-    vectors = [best_vector(network, {pair: 1}) for pair in queues]
+    vectors = [best_vector(network, dict.fromkeys(queues, 1)), *(best_vector(network, {pair: 1}) for pair in queues)]
     for _ in range(MOST_ROUNDS):
         mix = least_time(vectors, queues)
         vectors.append(best_vector(network, mix.prices))

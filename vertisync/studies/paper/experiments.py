@@ -60,7 +60,7 @@ def demand(evidence: Evidence) -> Shown:
     yield Claim("Requests", "518, for one seed", f"{expected:.0f} expected, from a curve fitted to the paper's text")
     steps = [0, *(step for step, _ in scenario.demand.profile if 0 < step < clock.end_step), clock.end_step]
     rates = {clock.seconds_at(step) / 3600: Estimate(round(factor(step) * per_period, 6), None) for step in steps}
-    limit = {"Capacity": capacity(scenario).max_factor * per_period}
+    limit = {"capacity": capacity(scenario).max_factor * per_period}
     yield Figure("demand", "Demand (Figure 3)", "Requests a pair in 5 minutes", {"demand": rates}, limit, stairs=True)
 
 
@@ -163,4 +163,4 @@ def _late_queue(run: Trace) -> dict[float, float]:
 
 
 def _ground(evidence: Evidence) -> Mapping[str, float]:
-    return {} if evidence.ground_minutes is None else {"By road, as supplied": evidence.ground_minutes}
+    return {} if evidence.ground_minutes is None else {"by road, as supplied": evidence.ground_minutes}

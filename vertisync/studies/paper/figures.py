@@ -38,7 +38,7 @@ class Figure:
     def _draw(self, path: Path) -> None:
         import matplotlib.figure
 
-        figure = matplotlib.figure.Figure(figsize=(7, 3.8), layout="constrained")
+        figure = matplotlib.figure.Figure(figsize=(7, 4.2), layout="constrained")
         axes = figure.subplots()
         for index, name in enumerate(self.series):
             self._draw_curve(axes, index, name)
@@ -51,7 +51,7 @@ class Figure:
         axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(axis="y", alpha=0.3)
-        axes.legend(frameon=False, fontsize=9)
+        figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
         figure.savefig(path, dpi=100)
 
     def _draw_curve(self, axes: Any, index: int, name: str) -> None:
