@@ -17,6 +17,11 @@ def _printable(text: str) -> str:
     return text
 
 
+def _tidy(text: str) -> str:
+    """A name that was pasted from a web page often has a no-break space."""
+    return _printable(" ".join(text.split()))
+
+
 def _file_name(text: str) -> str:
     if any(character < " " for character in text):
         raise ValueError(f"{quoted(text)} has a control character. Write a path with / in place of \\")
@@ -39,7 +44,7 @@ def _counts(counts: dict[str, int]) -> dict[str, int]:
 _OR_NUMBER = BeforeValidator(lambda value: str(value) if type(value) is int and abs(value) < 10**18 else value)
 
 Id = Annotated[str, Field(min_length=1, max_length=100), _OR_NUMBER, AfterValidator(_printable)]
-Name = Annotated[str, Field(max_length=200), _OR_NUMBER, AfterValidator(_printable)]
+Name = Annotated[str, Field(max_length=200), _OR_NUMBER, AfterValidator(_tidy)]
 FileName = Annotated[str, Field(min_length=1, max_length=4096), AfterValidator(_file_name)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]

@@ -39,5 +39,5 @@ class Tally:
         return ", ".join(f"{count:,} {REASONS[reason]}" for reason, count in self.left_out.items())
 
     def __str__(self) -> str:
-        left_out = f"{self.read - self.used:,} left out: {self.reasons()}" if self.left_out else "none left out"
+        left_out = f"{self.read - self.used:,} left out ({self.reasons()})" if self.left_out else "none left out"
         return f"{self.read:,} read, {self.used:,} used, {left_out}"

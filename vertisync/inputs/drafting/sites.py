@@ -1,6 +1,7 @@
 """A table of sites, a row for each vertiport."""
 
 import math
+import unicodedata
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -73,7 +74,7 @@ def _name(sites: list[dict[str, Any]], table: Table, rows: list[Row]) -> None:
 
 
 def _text(most: int, cell: str) -> str | None:
-    text = " ".join(from_text(cell.strip()).split())
+    text = " ".join(unicodedata.normalize("NFC", from_text(cell.strip())).split())
     if len(text) > most or not text.isprintable():
         raise ValueError(f"{quoted(text)} has an invisible character, or more than {most} characters. Type it again.")
     return text or None

@@ -48,6 +48,8 @@ class Places:
     ids: tuple[str, ...]
     positions: tuple[tuple[float | None, float | None], ...]
     names: Mapping[str, list[int]]
+    """The vertiports that go by each `loose` name or id."""
+    spellings: tuple[str, ...]
     reach_km: float
 
     @staticmethod
@@ -59,7 +61,8 @@ class Places:
             if vertiport.name:
                 by_name.setdefault(loose(vertiport.name), []).append(index)
         positions = tuple((vertiport.lat, vertiport.lon) for vertiport in vertiports)
-        return Places(tuple(vertiport.id for vertiport in vertiports), positions, by_name | by_id, reach_km)
+        ids, names = tuple(v.id for v in vertiports), tuple(v.name for v in vertiports if v.name)
+        return Places(ids, positions, by_name | by_id, ids + names, reach_km)
 
     def called(self, label: str) -> list[int]:
         """The vertiports that a cell may mean. An id wins over a name."""
@@ -73,8 +76,7 @@ class Places:
             return f"{quoted(label)} may be {self.ids[matches[0]]} or {self.ids[matches[1]]}. Write the exact id."
         if not label:
             return "the place is missing. Fill it in, or take the row out."
-        names = [name for name in self.names if name not in map(loose, self.ids)]
-        return f"there is no vertiport {quoted(label)}. {suggest(label[:200], [*self.ids, *names])}"
+        return f"there is no vertiport {quoted(label)}. {suggest(label[:200], self.spellings)}"
 
     def nearest(self, points: Floats) -> Integers:
         """Along the great circle. Raises `ValueError` if a vertiport has no position."""

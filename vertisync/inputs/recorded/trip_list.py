@@ -66,7 +66,7 @@ def read_trip_list(path: Path, keys: DemandTable, prefer_coordinates: bool = Fal
         raise BadInput(f"{trips.source}: no time is a bare number, so demand.time_unit has no effect. Take it out.")
     trips.columns, trips.notes = table.columns(), table.notes()
     if moments.bare_numbers and not keys.time_unit:
-        trips.notes.append("Times between 0 and 1 were read as parts of a day, as Excel holds them.")
+        trips.notes.append("Its times are bare numbers, and were read as days, as Excel holds them.")
     if blank := trips.passengers.count(0):
         first = trips.rows[trips.passengers.index(0)]
         trips.notes.append(f"Rows with no party size count as one passenger: {blank:,}, from row {first}.")

@@ -14,6 +14,8 @@ UNITS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": DAY}
 
 _EXCEL_EPOCH = date(1899, 12, 30).toordinal()
 _EXCEL_DATES = range(10_000, 100_000)
+_THIS_HALF_CENTURY = range(36_526, 54_789)
+"""As seconds, such numbers would make a file of many days, which is refused for want of a date."""
 _STAMP = re.compile(r"(.{6,40}?)[\sT,]+(\d{1,2}:\d\d.{0,40})")
 _ZONE = re.compile(r"(.*?) ?(Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)")
 _NOISE = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b")
@@ -55,7 +57,7 @@ class Moments:
             raise ValueError(f"{shown}. Write it as 06:05, 6:05 AM or 2024-05-21 06:05:30, or take the row out.")
         value = self._numbers.number(cell)
         self.bare_numbers = True
-        unit = self._unit or ("days" if 0 < value < 1 else None)
+        unit = self._unit or ("days" if value % 1 and (value < 1 or int(value) in _THIS_HALF_CENTURY) else None)
         if unit is None:
             raise ValueError(
                 f"{quoted(cell)} is a bare number, which may be in any unit. Write it as 06:05, or set "

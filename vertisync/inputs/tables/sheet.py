@@ -83,7 +83,7 @@ def sheets_of(path: Path) -> Iterator[Sheet]:
     stated = re.match(r'"?sep=([^\w"\r\n\0])"?\s*[\r\n]', start, re.IGNORECASE)
     for separator in stated[1] if stated else _SEPARATORS:
         text = io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
-        yield Sheet(str(path), _csv_rows(text, separator, path), point=separator != ";", note=note)
+        yield Sheet(str(path), _csv_rows(text, separator, path), point=separator == ",", note=note)
 
 
 def _csv_rows(text: io.TextIOBase, separator: str, path: Path) -> Iterator[Row]:
