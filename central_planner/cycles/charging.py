@@ -16,9 +16,12 @@ class Charging:
         for route in sorted(view.airways.routes, key=lambda route: route.kwh):
             self._longest[route.origin] = route
 
-    def available(self, aircraft: Aircraft) -> int:
+    def charged(self, aircraft: Aircraft) -> int:
         route = self._longest.get(aircraft.at)
-        return max(self._view.first_step, self._view.network.able_from(aircraft, route) if route else aircraft.ready)
+        return self._view.network.able_from(aircraft, route) if route else aircraft.ready
+
+    def available(self, aircraft: Aircraft) -> int:
+        return max(self._view.first_step, self.charged(aircraft))
 
     def steps_after(self, route: Route) -> int:
         """On the charger, for an aircraft that took off as soon as it was available."""

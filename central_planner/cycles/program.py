@@ -1,7 +1,7 @@
 """A mixed-integer program in PuLP 3 or 4, solved by HiGHS within limits of work, never of time."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 Variable: TypeAlias = Any
 """A `pulp.LpVariable`."""
 
+Terms: TypeAlias = list[tuple[Variable, float]]
 Floats: TypeAlias = NDArray[np.float64]
 
 TOLERANCE = 1e-6
@@ -45,7 +46,7 @@ class Program:
 
     def __init__(self) -> None:
         self._problem = pulp.LpProblem("cycle", pulp.LpMinimize)
-        self._costs: list[tuple[Variable, float]] = []
+        self._costs: Terms = []
         self._integers: set[str] = set()
 
     def __len__(self) -> int:
@@ -68,9 +69,18 @@ class Program:
     def require(self, constraint: pulp.LpConstraint) -> None:
         self._problem.addConstraint(constraint)
 
+    @property
+    def infeasible(self) -> bool:
+        """Whether `solve` has proven that there is no solution."""
+        return bool(self._problem.solverModel.getModelStatus() == highspy.HighsModelStatus.kInfeasible)
+
+    @property
+    def cost(self) -> pulp.LpAffineExpression:
+        return expression(self._costs)
+
     def solve(self, limits: Limits) -> Solution | None:
         """Solve the relaxation, round it, then branch. None if no solution was found, whether or not there is one."""
-        self._problem.setObjective(expression(self._costs))
+        self._problem.setObjective(self.cost)
         highspy.Highs.resetGlobalScheduler(True)  # HiGHS refuses to run if it last had another number of threads.
         self._problem.solve(pulp.HiGHS(mip=False, msg=False, threads=1, simplex_iteration_limit=limits.iterations))
         highs = self._problem.solverModel
@@ -142,6 +152,6 @@ def _sum(plus: Iterable[Variable], minus: Iterable[Variable]) -> pulp.LpAffineEx
     return expression([(variable, 1) for variable in plus] + [(variable, -1) for variable in minus])
 
 
-def expression(terms: Sequence[tuple[Variable, float]]) -> pulp.LpAffineExpression:
+def expression(terms: Terms) -> pulp.LpAffineExpression:
     """No variable may come twice. This is several times as fast as `lpSum`."""
     return getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)(terms)

@@ -2,17 +2,19 @@
 
 from collections.abc import Sequence
 
+from central_planner.cycles.charging import Charging
 from central_planner.cycles.cycle import Cycle
 from central_planner.cycles.model import Takeoff
 from central_planner.plan import Plan, UnsafePlan
 
 
 def roster(cycle: Cycle, takeoffs: Sequence[Takeoff]) -> Plan | None:
-    """Each flight, in time order, gets the aircraft that has been able to fly it longest. None if one breaks a rule.
+    """Each flight, in time order, gets the aircraft that has been available longest. None if one breaks a rule.
 
     With batteries an aircraft often holds more than the model counted on, and its flight is brought forward.
     """
     network, plan = cycle.view.network, Plan(cycle.view)
+    charging = Charging(cycle.view)
     hurry = network.battery is not None and not network.has_stands
     timetable = cycle.view.timetable()
     if hurry:
@@ -20,7 +22,7 @@ def roster(cycle: Cycle, takeoffs: Sequence[Takeoff]) -> Plan | None:
             timetable.add(route, step)
     try:
         for step, route, _ in takeoffs:
-            aircraft = min(plan.aircraft_at(route.origin), key=lambda aircraft: network.able_from(aircraft, route))
+            aircraft = min(plan.aircraft_at(route.origin), key=charging.charged)
             if hurry:
                 timetable.remove(route, step)
                 sooner = range(max(cycle.view.first_step, network.able_from(aircraft, route)), step)
