@@ -38,7 +38,8 @@ def planned_flights(folder: Path) -> dict[str, tuple[float, float]]:
 def load(scenario: Path, workdir: str, step_seconds: float) -> list[str]:
     """Start BlueSky on the scenario. Returns a list that gathers whatever goes wrong from now on."""
     settings = Path(workdir, "settings.cfg")
-    settings.write_text("enabled_plugins = []\n")  # One of the usual plugins is a network feed.
+    usual = Path(bluesky.__file__).with_name("resources").joinpath("default.cfg").read_text()
+    settings.write_text(f"{usual}\nenabled_plugins = []\n")  # One of the usual plugins is a network feed.
     bluesky.init(mode="sim", detached=True, workdir=Path(workdir), configfile=settings)
     commands = {line.partition(">")[2].split()[0] for line in scenario.read_text().splitlines() if line[0] != "#"}
     problems = [f"BlueSky has no command {name}" for name in commands - DISPLAY_COMMANDS - Command.cmddict.keys()]

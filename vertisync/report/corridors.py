@@ -64,7 +64,7 @@ def _over_time(run: Run, links: Sequence[Link], entries: Mapping[Link, list[int]
     ]
     load = [[round(100 * count / time.period, 1) for count in row] for row in counts]
     trace = heatmap(load, hover, "%") | {"x": time.middles()}
-    plot = figure([trace], xaxis=time.axis() | {"showgrid": False}, yaxis=name_axis(_labels(links)))
+    plot = figure([trace], xaxis=time.axis() | {"showgrid": False, "nticks": 4}, yaxis=name_axis(_labels(links)))
     caption = f"The share of a link's capacity used in each {time.period_text}."
     return Chart("Their load over time", plot, caption, half=True, height=_height(links))
 

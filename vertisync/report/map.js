@@ -85,7 +85,7 @@ class NetworkMap {
   }
 
   get #labelFont() {
-    return `600 ${this.size < 0.8 ? 11 : 13}px ${FONT}`;
+    return this.size < 0.6 ? `10px ${FONT}` : `600 ${this.size < 0.8 ? 11 : 13}px ${FONT}`;
   }
 
   #along(from, to, share) {
@@ -179,7 +179,8 @@ class NetworkMap {
     pen.save();
     pen.translate(x, y);
     pen.rotate(heading);
-    pen.scale(this.size * 1.15, this.size * 1.15);
+    const scale = Math.max(0.8, this.size * 1.15);
+    pen.scale(scale, scale);
     pen.fillStyle = plane.passengers ? "#0072b2" : "#fff";
     pen.strokeStyle = plane.passengers ? "#fff" : MUTED;
     pen.lineWidth = 2;

@@ -20,7 +20,7 @@ def section(run: Run) -> Section:
     use = {vertiport.id: _pad_use(run, vertiport) for vertiport in run.network.vertiports}
     busiest = max(use, key=use.__getitem__)
     text = f"The busiest pads were at {run.name(busiest)}, in use for {use[busiest]:.0%} of the run."
-    return Section("Vertiports", [_table(run, use), _timelines(run), *_stands(run)], text if run.flights else "")
+    return Section("Vertiports", [_table(run, use), _timelines(run, use), *_stands(run)], text if run.flights else "")
 
 
 def _table(run: Run, use: Mapping[str, float]) -> Table:
@@ -51,9 +51,10 @@ def _pad_use(run: Run, vertiport: Vertiport) -> float:
     return busy / (vertiport.pads * run.time.last_step)
 
 
-def _timelines(run: Run) -> Choice:
+def _timelines(run: Run, use: Mapping[str, float]) -> Choice:
     vertiports = run.network.vertiports
-    charts = [_timeline(run, run.name(vertiport.id), [vertiport]) for vertiport in vertiports]
+    busiest_first = sorted(vertiports, key=lambda vertiport: -use[vertiport.id])
+    charts = [_timeline(run, run.name(vertiport.id), [vertiport]) for vertiport in busiest_first]
     if sum(vertiport.pads for vertiport in vertiports) <= MOST_PADS and len(run.flights) <= MOST_FLIGHTS:
         charts.insert(0, _timeline(run, "All vertiports", vertiports))
     caption = (

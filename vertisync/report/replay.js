@@ -62,23 +62,23 @@ function show() {
   showTip();
 }
 
-// The places with the longest queues of the whole run, in a fixed order, so that the list does not jump about.
-const listed = run.vertiports
+const queueRows = run.vertiports.slice(0, MOST_QUEUES).map(() => {
+  const row = element("queues").appendChild(document.createElement("li"));
+  return ["span", "i", "b"].map((tag) => row.appendChild(document.createElement(tag)));
+});
+const byPeak = run.vertiports
   .map(({ name, queue }, index) => ({ name, index, peak: largest(queue.counts) }))
-  .sort((a, b) => b.peak - a.peak)
-  .slice(0, MOST_QUEUES)
-  .map(({ name, index }) => {
-    const row = element("queues").appendChild(document.createElement("li"));
-    const [label, bar, count] = ["span", "i", "b"].map((tag) => row.appendChild(document.createElement(tag)));
-    label.textContent = label.title = name;
-    return { index, bar, count };
-  });
+  .sort((a, b) => b.peak - a.peak);
 
+/** Where all fit, they keep one order, so that the list does not jump about. Otherwise, the longest of the moment. */
 function showQueues(queues) {
-  for (const { index, bar, count } of listed) {
+  const listed = byPeak.length <= MOST_QUEUES ? byPeak : [...byPeak].sort((a, b) => queues[b.index] - queues[a.index]);
+  queueRows.forEach(([label, bar, count], row) => {
+    const { name, index } = listed[row];
+    label.textContent = label.title = name;
     bar.style.width = `${(100 * queues[index]) / map.longestQueue}%`;
     count.textContent = number(queues[index]);
-  }
+  });
 }
 
 function describe({ plane, vertiport: index }) {

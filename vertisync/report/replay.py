@@ -41,7 +41,7 @@ def _data(run: Run) -> dict[str, Any]:
         "inKilometres": layout.in_kilometres,
         "points": layout.points.round(3),
         "ids": list(index),
-        "vertiports": [_vertiport(run, vertiport.id, vertiport.name) for vertiport in file.vertiports],
+        "vertiports": [_vertiport(run, vertiport.id) for vertiport in file.vertiports],
         "links": [[index[start], index[end], flights] for (start, end), flights in _link_loads(run).items()],
         "routes": [
             {"nodes": [index[node] for node in route.nodes], "offsets": route.offsets}
@@ -58,10 +58,10 @@ def _data(run: Run) -> dict[str, Any]:
     }
 
 
-def _vertiport(run: Run, id: str, name: str | None) -> dict[str, Any]:
+def _vertiport(run: Run, id: str) -> dict[str, Any]:
     vertiport = run.network.vertiport(id)
     return {
-        "name": name or id,
+        "name": run.names[id],
         "pads": vertiport.pads,
         "stands": vertiport.stands,
         "queue": _changes(run.queue(run.trips_from[id])),

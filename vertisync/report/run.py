@@ -69,11 +69,12 @@ class Run:
         self.arrivals = grouped(self.flights, lambda flight: flight.destination)
         self.trips_from = grouped(result.trips, lambda trip: trip.origin)
         self.flights_by_pair = Counter((flight.origin, flight.destination) for flight in self.flights)
-        self._names = {vertiport.id: vertiport.name for vertiport in self.scenario.file.vertiports}
+        self.names = {vertiport.id: vertiport.name or vertiport.id for vertiport in self.scenario.file.vertiports}
 
     def name(self, vertiport: str) -> str:
-        name = self._names.get(vertiport)
-        return f"{name} ({vertiport})" if name and name != vertiport else vertiport
+        """With the id, which the charts use."""
+        name = self.names[vertiport]
+        return name if name == vertiport else f"{name} ({vertiport})"
 
     def queue(self, trips: Iterable[TripRow]) -> Counts:
         """How many of these requests wait at the end of each step."""

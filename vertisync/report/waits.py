@@ -59,7 +59,7 @@ def _parts(run: Run) -> Iterator[Part]:
     yield _queue(run)
     yield _grid(run, by_pair, "Mean wait by pair, in minutes", lambda waits: waits.mean, "")
     if run.impatient:
-        yield _grid(run, by_pair, "Share who left, by pair", lambda waits: 100 * (waits.left or 0), "%")
+        yield _grid(run, by_pair, "Per cent who left, by pair", lambda waits: 100 * (waits.left or 0), "%")
     yield _spread(run)
     yield _pair_table(run, by_pair)
 
@@ -140,12 +140,13 @@ def _grid(
     hover = [[by_pair[pair].hover(" → ".join(pair)) if pair in by_pair else "" for pair in row] for row in pairs]
     trace = heatmap(cells, hover, unit)
     if len(destinations) <= 12:
-        digits = 1 if len(destinations) <= 6 else 0
-        labels = [["" if cell is None else f"{cell:.{digits}f}{unit}" for cell in row] for row in cells]
+        label = f"{{:.1f}}{unit}" if len(destinations) <= 5 else "{:.0f}"
+        labels = [["" if cell is None else label.format(cell) for cell in row] for row in cells]
         trace |= {"text": labels, "texttemplate": "%{text}", "textfont": {"size": 11}}
+    upright = {"tickangle": -90} if len(destinations) > 12 else {"autotickangles": [0, -90]}
     plot = figure(
         [trace],
-        xaxis=name_axis([short(id) for id in destinations], downward=False) | {"title": {"text": "To"}},
+        xaxis=name_axis([short(id) for id in destinations], downward=False) | {"title": {"text": "To"}} | upright,
         yaxis=name_axis([short(id) for id in origins]) | {"title": {"text": "From"}},
     )
     cut = max(len(starts), len(ends)) > MOST_PLACES
@@ -173,6 +174,8 @@ def _spread(run: Run) -> Chart:
 
 def _pair_table(run: Run, by_pair: Mapping[Pair, Waits]) -> Table:
     worst_first = sorted(by_pair.items(), key=lambda item: (item[1].mean is not None, -(item[1].mean or 0)))
-    rows = [[*map(run.name, pair), *waits.cells(), decimal(waits.p95)] for pair, waits in worst_first]
+    rows = [
+        [*(run.names.get(id, id) for id in pair), *waits.cells(), decimal(waits.p95)] for pair, waits in worst_first
+    ]
     header = ["From", "To", *Waits.header(run), "95th percentile (min)"]
     return long_table("Pairs", header, rows, "The longest mean wait comes first.")
