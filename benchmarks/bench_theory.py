@@ -1,0 +1,22 @@
+"""What the linear programs cost: the CPU time of the bound for one seed, and of `capacity` on 100 vertiports."""
+
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.measure import Figure
+from benchmarks.regions import region
+from central_planner.theory.bound import mean_wait_bound
+from demand_generator.requests import requests
+from vertisync.inputs.scenario import build_scenario, load_scenario
+from vertisync.studies.capacity import capacity
+
+
+def run(scratch: Path) -> Iterator[Figure]:
+    for name in ("la", "la-full"):
+        scenario, started = load_scenario(name), time.process_time()
+        mean_wait_bound(scenario.network, requests(scenario.network, scenario.demand, 1))
+        yield Figure(f"the bound on {name}", time.process_time() - started, "CPU s")
+    scenario, started = build_scenario(region(100, 1)), time.process_time()
+    capacity(scenario)
+    yield Figure("capacity on 100 vertiports", time.process_time() - started, "CPU s")
