@@ -8,6 +8,8 @@ import msgspec
 
 T = TypeVar("T")
 
+UNREADABLE = ValueError, TypeError, OverflowError, RecursionError, msgspec.MsgspecError
+
 
 class BadMessage(ValueError):
     """Bytes that are not a message of the expected type."""
@@ -23,14 +25,15 @@ def _plain(value: object) -> object:
 pack: Callable[[object], bytes] = msgspec.msgpack.Encoder(enc_hook=_plain).encode
 
 
-def unpack(data: bytes | memoryview | msgspec.Raw, type: type[T]) -> T:
+def unpack(data: bytes | msgspec.Raw, type: type[T]) -> T:
     try:
-        value: T = _decoder(type)(data)  # type: ignore[arg-type]
-    except (ValueError, TypeError, OverflowError, RecursionError, msgspec.MsgspecError) as error:
+        value: T = decoder(type)(data)  # type: ignore[arg-type]
+    except UNREADABLE as error:
         raise BadMessage(str(error) or "it is not msgpack") from error
     return value
 
 
 @cache
-def _decoder(type: Any) -> Callable[[Any], Any]:
+def decoder(type: Any) -> Callable[[bytes | msgspec.Raw], Any]:
+    """`unpack` for one type, where every call counts. It raises one of `UNREADABLE`."""
     return msgspec.msgpack.Decoder(type).decode

@@ -112,8 +112,9 @@ class Coordinator:
         self._tick_at = time.monotonic() + TICK_MS / 1000
 
     def _died(self, name: str, cause: str) -> None:
-        self._watch.note_death(name, cause)
+        """A process from outside that left before it was briefed took nothing with it."""
         if name in self._tickets or name not in self._behind:
+            self._watch.note_death(name, cause)
             self._restart(name, cause)
 
     def _restart(self, name: str, cause: str) -> None:

@@ -5,8 +5,11 @@ one at a time, and the process sends up an `Answer` with the same number. Pub/su
 repeated until it is answered, and a process that hears a call twice repeats its answer.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Annotated
 
+import zmq
 from msgspec import Meta, Raw, Struct
 
 from shared.agent import Letter, Moment, Post, Reply
@@ -30,7 +33,7 @@ class Hello(Struct, frozen=True, array_like=True):
     instance: Instance
 
 
-class _Call(Struct, frozen=True, array_like=True, tag=str.lower):
+class _Call(Struct, frozen=True, array_like=True, gc=False, tag=str.lower):
     number: int
 
 
@@ -60,7 +63,7 @@ class Goodbye(_Call, frozen=True):
 Call = Brief | Replay | Turn | Goodbye
 
 
-class Answer(Struct, frozen=True, array_like=True):
+class Answer(Struct, frozen=True, array_like=True, gc=False):
     instance: Instance
     number: int
     reply: Reply | str
@@ -71,19 +74,13 @@ def topic(name: str, instance: bytes) -> bytes:
     return name.encode() + b"\0" + instance
 
 
-def read_call(frame: bytes, instance: bytes) -> Call | None:
-    try:
-        return unpack(frame.partition(instance)[2], Call)  # type: ignore[arg-type]
-    except BadMessage:
-        return None
+def sender(socket: "zmq.Socket[bytes]") -> Callable[[bytes], object]:
+    """The socket's `send`, without the Python wrapper, which costs as much as the send itself."""
+    return partial(zmq.backend.Socket.send, socket)
 
 
-def read_answer(frame: bytes) -> tuple[Answer | None, int]:
-    """The answer, and how many messages in it were bad. One bad message does not spoil those sent with it."""
-    try:
-        return unpack(frame, Answer), 0
-    except BadMessage:
-        pass
+def salvage(frame: bytes) -> tuple[Answer | None, int]:
+    """What is sound in an answer that does not decode, and how many messages were bad. One does not spoil the rest."""
     try:
         instance, number, (parts, alarm) = unpack(frame, tuple[Instance, int, tuple[list[Raw], Moment | None]])
     except BadMessage:

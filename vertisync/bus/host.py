@@ -10,7 +10,7 @@ import zmq
 from msgspec import Struct
 
 from shared.agent import Agent, Reply
-from shared.codec import pack
+from shared.codec import UNREADABLE, decoder, pack
 from shared.errors import BadInput, RunFailed
 from vertisync.bus.address import Address
 from vertisync.bus.frames import (
@@ -20,14 +20,15 @@ from vertisync.bus.frames import (
     SUBSCRIBE,
     Answer,
     Brief,
+    Call,
     Goodbye,
     Hello,
     Replay,
     Turn,
-    read_call,
+    sender,
 )
 from vertisync.bus.keys import AgentKey, public_key
-from vertisync.engine.briefing import PROTOCOL, Briefing, PlannerBriefing, explain, make_agent, printable
+from vertisync.engine.briefing import PROTOCOL, PlannerBriefing, explain, make_agent, printable
 
 HELLO_MS = 25, 1000
 """How soon a hello is repeated at first, and how often an idle process says it."""
@@ -50,15 +51,14 @@ class Ticket(Struct, frozen=True):
 
 class Host:
     def __init__(self, ticket: Ticket, wait_seconds: float = math.inf) -> None:
-        self.busy_since: float | None = None
+        self.working_on: int | None = None
+        """The number of the call that the agent is busy with."""
         self._ticket = ticket
         self._wait_seconds = wait_seconds
         self._instance = ticket.instance or os.urandom(INSTANCE_BYTES)
         self._hello = SUBSCRIBE + pack(Hello(PROTOCOL, ticket.name, self._instance))
         self._agent: Agent | None = None
         self._briefs: deque[int] = deque(maxlen=100)
-        self._number = -1
-        self._answer = b""
         self._failed_handshakes = 0
         self._alone_since: float | None = time.monotonic()
 
@@ -91,54 +91,58 @@ class Host:
 
     def _answer_calls(self, socket: "zmq.Socket[bytes]", monitor: "zmq.Socket[bytes]") -> Goodbye:
         socket.rcvtimeo = timeout_ms = HELLO_MS[0]
+        receive, send, decode, instance = socket.recv, sender(socket), decoder(Call), self._instance
+        number, answer = -1, b""
         while True:
             try:
-                call = read_call(socket.recv(), self._instance)
+                call = decode(receive().partition(instance)[2])
             except zmq.Again:
                 self._check_connection(monitor)
-                socket.send(self._hello)
-                socket.rcvtimeo = timeout_ms = HELLO_MS[1] if self._agent else min(HELLO_MS[1], timeout_ms * 3 // 2)
+                send(self._hello)
+                socket.rcvtimeo = timeout_ms = HELLO_MS[1] if answer else min(HELLO_MS[1], timeout_ms * 3 // 2)
                 continue
-            if call is None:
+            except UNREADABLE:
                 continue
-            if isinstance(call, Goodbye):
+            if type(call) is Goodbye:
                 return call
-            if isinstance(call, Brief) and call.number not in self._briefs:
+            if type(call) is Brief and call.number not in self._briefs:
                 self._briefs.append(call.number)
-                self._number = call.number - 1
-            if call.number == self._number + 1:
-                self._number, self._answer = call.number, self._work(call)
-            if call.number == self._number:
-                socket.send(self._answer)
+                number, call = call.number - 1, self._with_own_policy(call)
+            if call.number == number + 1:
+                number = self.working_on = call.number
+                answer, self.working_on = self._work(call), None
+            if call.number == number:
+                send(answer)
 
     def _work(self, call: Brief | Replay | Turn) -> bytes:
-        briefing = self._with_own_policy(call) if isinstance(call, Brief) else None
-        self.busy_since = time.monotonic()
         try:
-            reply = Reply()
-            if briefing:
-                self._agent = make_agent(briefing)
-            elif self._agent and isinstance(call, Turn):
+            if type(call) is Turn and self._agent:
                 reply = self._agent.handle(call.now, call.mail)
-            elif self._agent and isinstance(call, Replay):
-                for turn in call.turns:
-                    self._agent.replay(*turn)
+            else:
+                reply = self._prepare(call)
             answer = pack(Answer(self._instance, call.number, reply))
             if len(answer) > MAX_ANSWER_BYTES - 100:
                 raise RunFailed(f"Its messages of one round take {len(answer):,} bytes, which is too much for the bus.")
         except (Exception, SystemExit) as error:
             text = explain(error).encode(errors="replace")[-(2**20) :].decode(errors="replace")
-            answer = pack(Answer(self._instance, call.number, text))
-        self.busy_since = None
+            return pack(Answer(self._instance, call.number, text))
         return answer
 
-    def _with_own_policy(self, brief: Brief) -> Briefing:
+    def _prepare(self, call: Brief | Replay | Turn) -> Reply:
+        if isinstance(call, Brief):
+            self._agent = make_agent(call.briefing)
+        elif isinstance(call, Replay) and self._agent:
+            for turn in call.turns:
+                self._agent.replay(*turn)
+        return Reply()
+
+    def _with_own_policy(self, brief: Brief) -> Brief:
         if not isinstance(brief.briefing, PlannerBriefing):
-            return brief.briefing
+            return brief
         from vertisync.engine.own_policy import agreed_policy
 
         policy = agreed_policy(brief.briefing.policy, brief.policy_digest, self._ticket.policy)
-        return PlannerBriefing(brief.briefing.network, policy)
+        return Brief(brief.number, PlannerBriefing(brief.briefing.network, policy), brief.policy_digest)
 
     def _check_connection(self, monitor: "zmq.Socket[bytes]") -> None:
         address = self._ticket.address

@@ -2,42 +2,35 @@
 
 import logging
 import socket
-from typing import NamedTuple
 
 import zmq
+from msgspec import Struct
 from zmq.auth.thread import ThreadAuthenticator
 from zmq.utils import z85
 
-from shared.codec import BadMessage, unpack
+from shared.codec import UNREADABLE, BadMessage, decoder, unpack
 from shared.errors import BadInput
 from vertisync.bus.address import Address
-from vertisync.bus.frames import MAX_ANSWER_BYTES, SUBSCRIBE, UNSUBSCRIBE, Answer, Hello, read_answer, topic
+from vertisync.bus.frames import MAX_ANSWER_BYTES, SUBSCRIBE, UNSUBSCRIBE, Answer, Hello, salvage, sender, topic
 from vertisync.bus.keys import CoordinatorKey
 
 PING_MS = 1500
 SILENCE_MS = 6000
 """ZeroMQ's own thread answers pings, so a busy agent stays connected, and a stopped or cut-off one does not."""
 
+_SUBSCRIPTIONS = SUBSCRIBE, UNSUBSCRIBE
+_decode_answer = decoder(Answer)
 _notices = logging.getLogger("vertisync")
 
 
-class Joining(NamedTuple):
+class Joining(Struct):
     hello: Hello
     owner: str
     """Whose key it holds. It can hear only what is published on that name's topic for this instance."""
 
 
-class Leaving(NamedTuple):
+class Leaving(Struct):
     hello: Hello
-
-
-class Answering(NamedTuple):
-    answer: Answer
-    owner: str | None
-    """Whose key it holds, on a bus with keys."""
-
-
-Event = Joining | Leaving | Answering
 
 
 class Hub:
@@ -45,6 +38,7 @@ class Hub:
         self.bad_messages = 0
         self._context = zmq.Context()
         self._socket = hub = self._context.socket(zmq.XPUB)
+        self.publish = sender(hub)
         self._doorkeeper = _Doorkeeper(self._context, key) if key else None
         self._next: zmq.Frame | None = None
         self._timeout_ms = -1
@@ -60,25 +54,25 @@ class Hub:
             self.close()
             raise
 
-    def publish(self, frame: bytes) -> None:
-        self._socket.send(frame)
-
-    def receive(self, timeout_ms: int) -> Event | None:
-        """None if the time is up, or if what came was of no use."""
+    def receive(self, timeout_ms: int) -> tuple[Answer, str | None] | Joining | Leaving | None:
+        """An answer comes with the owner of its key, if there are keys. None is a timeout, or a frame of no use."""
         frame, self._next = self._next, None
         if frame is None:
             if timeout_ms != self._timeout_ms:
                 self._socket.rcvtimeo = self._timeout_ms = timeout_ms
             try:
-                frame = self._socket.recv(copy=False)
+                frame = self._socket.recv(0, False)
             except zmq.Again:
                 return None
         data = frame.bytes
-        if data[:1] in (SUBSCRIBE, UNSUBSCRIBE):
+        if data[:1] in _SUBSCRIPTIONS:
             return self._subscription(frame)
-        answer, bad = read_answer(data)
-        self.bad_messages += bad
-        return Answering(answer, self._owner(frame)) if answer else None
+        try:
+            answer = _decode_answer(data)
+        except UNREADABLE:
+            answer, bad = salvage(data)
+            self.bad_messages += bad
+        return (answer, self._owner(frame)) if answer else None
 
     def close(self) -> None:
         if self._doorkeeper:

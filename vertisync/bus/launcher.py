@@ -50,7 +50,7 @@ class Launcher:
     def kill(self, *names: str) -> None:
         """End these children at once, with any solver that they started. They hold nothing that the log does not."""
         for child in map(self._children.__getitem__, names):
-            if child.returncode is None and sys.platform != "win32":
+            if sys.platform != "win32":
                 with suppress(OSError):
                     os.killpg(child.pid, signal.SIGKILL)
             child.kill()

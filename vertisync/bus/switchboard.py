@@ -14,7 +14,7 @@ from shared.agent import Reply
 from shared.codec import pack
 from shared.errors import suggest
 from vertisync.bus.frames import Answer, Brief, Goodbye, Hello, Replay, Turn, topic
-from vertisync.bus.hub import PING_MS, SILENCE_MS, Answering, Hub, Joining
+from vertisync.bus.hub import PING_MS, SILENCE_MS, Hub, Joining
 from vertisync.bus.wire import PoorWire
 from vertisync.engine.briefing import PROTOCOL, printable
 
@@ -23,6 +23,7 @@ RESEND_SECONDS = 0.005, 0.1
 """On a poor wire, how long after the round trip a call is repeated: at first, and at most."""
 SLOWEST_BYTES_A_SECOND = 100_000
 GOODBYE_SECONDS = 2.0
+MAX_STRANGERS = 1000
 
 _notices = logging.getLogger("vertisync")
 
@@ -37,7 +38,7 @@ class Seat:
     reserved: bool = False
     """For a process that the launcher started, and no other."""
     connected: bool = False
-    heard_at: float = 0.0
+    signs_of_life: int = 0
     call: bytes = b""
     """The last call, until it is answered."""
     is_brief: bool = False
@@ -59,8 +60,8 @@ class Switchboard:
         self._wire = wire
         self._on_replaced = on_replaced
         self._by_instance: dict[bytes, Seat] = {}
-        self._rivals: dict[str, tuple[bytes, float]] = {}
-        self._turned_away: deque[bytes] = deque(maxlen=1000)
+        self._rivals: dict[bytes, tuple[float, int]] = {}  # when one came, and the holder's signs of life by then
+        self._turned_away: deque[bytes] = deque(maxlen=MAX_STRANGERS)
 
     def call(self, name: str, kind: type[Brief | Replay | Turn | Goodbye], *fields: Any) -> None:
         """The answer appears in `answers`. A `Brief` waits for whoever comes; other calls lapse with their process."""
@@ -80,16 +81,17 @@ class Switchboard:
                 return
             timeout_ms = math.ceil(min(TICK_MS, max(0.0, next_due - time.monotonic()) * 1000))
         event = self._hub.receive(timeout_ms)
-        if isinstance(event, Answering):
-            seat = self._by_instance.get(event.answer.instance)
-            if seat is None or event.owner not in (seat.name, None):
-                self._hub.bad_messages += event.answer.instance not in self._turned_away
+        if isinstance(event, tuple):
+            answer, owner = event
+            seat = self._by_instance.get(answer.instance)
+            if seat is None or (owner != seat.name and owner is not None):
+                self._hub.bad_messages += answer.instance not in self._turned_away
             elif self._wire:
-                self._wire.carry(seat.name, partial(self._take, seat, event.answer))
+                self._wire.carry(seat.name, partial(self._take, seat, answer))
             else:
-                self._take(seat, event.answer)
+                self._take(seat, answer)
         elif isinstance(event, Joining):
-            self._greet(*event)
+            self._greet(event.hello, event.owner)
         elif event and (seat := self._by_instance.get(event.hello.instance)):
             seat.connected = False
 
@@ -122,7 +124,7 @@ class Switchboard:
 
     def _take(self, seat: Seat, answer: Answer) -> None:
         if answer.instance == seat.instance:
-            seat.heard_at = time.monotonic()
+            seat.signs_of_life += 1
             if answer.number == seat.number and seat.name in self.owing:
                 del self.owing[seat.name]
                 self.answers[seat.name] = answer.reply
@@ -148,7 +150,8 @@ class Switchboard:
             if seat.instance:
                 self._on_replaced(seat.name)
             self._seat(seat, hello.instance)
-        back, seat.connected, seat.heard_at = not seat.connected, True, now
+        back, seat.connected = not seat.connected, True
+        seat.signs_of_life += 1
         if seat.name in self.owing and (back or now > seat.sent_at + len(seat.call) / SLOWEST_BYTES_A_SECOND):
             self._send(seat, now)
 
@@ -168,14 +171,12 @@ class Switchboard:
 
     def _weigh_rival(self, seat: Seat, hello: Hello, now: float) -> None:
         """The name's holder may be on a machine that has just died, so it must show life after its rival has come."""
-        instance, since = self._rivals.get(seat.name, (b"", now))
-        if instance != hello.instance and (seat.heard_at > since or not instance):
-            since = now
-        self._rivals[seat.name] = hello.instance, since
+        if len(self._rivals) > MAX_STRANGERS:
+            self._rivals.clear()
+        since, signs = self._rivals.setdefault(hello.instance, (now, seat.signs_of_life))
         if seat.reserved:
             self._turn_away(hello, seat.name, "the coordinator hosts this agent itself. Leave it out of --host there.")
-        elif seat.heard_at > since or now > since + (SILENCE_MS + 2 * PING_MS) / 1000:
-            del self._rivals[seat.name]
+        elif seat.signs_of_life > signs or now > since + (SILENCE_MS + 2 * PING_MS) / 1000:
             self._turn_away(hello, seat.name, "a process of this name has joined already. Stop that one first.")
 
     def _turn_away(self, hello: Hello, owner: str, reason: str) -> None:
@@ -189,6 +190,5 @@ class Switchboard:
             self._turned_away.append(seat.instance)
         if not seat.is_brief:
             self.owing.pop(seat.name, None)
-        self._rivals.pop(seat.name, None)
         self._by_instance[instance] = seat
         seat.instance, seat.topic, seat.connected = instance, topic(seat.name, instance), False

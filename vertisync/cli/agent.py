@@ -11,6 +11,7 @@ from vertisync.bus.address import parse_address
 from vertisync.bus.host import Host, Ticket
 from vertisync.bus.keys import AgentKey, read_key
 from vertisync.bus.pulse import Pulse
+from vertisync.bus.scheduling import batch_scheduling
 from vertisync.cli.bus_options import key_option, prints_aside, wait_option
 
 
@@ -33,7 +34,7 @@ def command(name: str, connect: str, key: Path | None, policy: str | None, wait:
     host = Host(Ticket(name, address, own_key, policy=policy), wait)
     threading.Thread(target=_leave_if_hung, args=(host, name), daemon=True).start()
     click.echo(f"{name} is looking for its coordinator at {address}.", err=True)
-    with prints_aside():
+    with prints_aside(), batch_scheduling():
         host.serve()
     click.echo("The run is over. Its results are with the coordinator.", err=True)
     return 0
@@ -42,9 +43,9 @@ def command(name: str, connect: str, key: Path | None, policy: str | None, wait:
 def _leave_if_hung(host: Host, name: str) -> None:
     """The coordinator cannot tell a hang from a long solve on another machine, but it can tell that we have left."""
     while True:
-        since, pulse = host.busy_since, Pulse(os.getpid())
+        call, pulse = host.working_on, Pulse(os.getpid())
         time.sleep(1)
-        while since and host.busy_since == since:
+        while call is not None and host.working_on == call:
             if hang := pulse.hang():
                 click.echo(f"Error: {name} hangs: {hang}.", err=True)
                 os._exit(1)

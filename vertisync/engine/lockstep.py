@@ -1,6 +1,9 @@
 """The one clock. It decides who is woken with which mail, and makes no traffic decision. It does no I/O."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from operator import attrgetter
 from typing import NamedTuple, Protocol
 
 from shared.agent import START, Letter, Moment, Phase, Post, Reply
@@ -11,6 +14,10 @@ from vertisync.engine.screen import Screen
 
 MAX_ROUNDS = 1000
 """In one phase. A flight needs four."""
+
+
+_ORDER = attrgetter("sender", "number")
+_post_box: Callable[[], defaultdict[str, list[Letter]]] = partial(defaultdict, list)
 
 
 class Round(NamedTuple):
@@ -42,8 +49,8 @@ class Lockstep:
         self._screen = screen
         self._sent = dict.fromkeys(names, 0)
         self._alarms = dict.fromkeys(names, START)
-        self._mail: dict[str, list[Letter]] = {}
-        self._late: dict[int, dict[str, list[Letter]]] = {}
+        self._mail = _post_box()
+        self._late: defaultdict[int, defaultdict[str, list[Letter]]] = defaultdict(_post_box)
         self._number = 0
         self._rounds_in_phase = 0
 
@@ -51,7 +58,7 @@ class Lockstep:
         """None when the run is over."""
         if not self._mail and not self._advance():
             return None
-        mail, self._mail = self._mail, {}
+        mail, self._mail = self._mail, _post_box()
         self._number += 1
         self._rounds_in_phase += 1
         if self._rounds_in_phase > MAX_ROUNDS:
@@ -76,11 +83,13 @@ class Lockstep:
         self._sent[sender] += 1
         letter = Letter(sender, self._sent[sender], step, post.body)
         self._witness.see(letter)
-        by_radio = isinstance(post.body, Radio)
+        if self._airwaves.is_clear or not isinstance(post.body, Radio):
+            for receiver in post.to:
+                self._mail[receiver].append(letter)
+            return
         for receiver in post.to:
-            for delay in self._airwaves.delays(sender, receiver, step) if by_radio else (0,):
-                mail = self._late.setdefault(step + delay, {}) if delay else self._mail
-                mail.setdefault(receiver, []).append(letter)
+            for delay in self._airwaves.delays(sender, receiver, step):
+                (self._late[step + delay] if delay else self._mail)[receiver].append(letter)
 
     def _advance(self) -> bool:
         """Move to the next moment at which an alarm rings or late mail arrives."""
@@ -93,7 +102,9 @@ class Lockstep:
         if moment.step > self.now.step and self._witness.is_over(self.now.step):
             return False
         self.now, self._rounds_in_phase = moment, 0
-        self._mail = {name: [] for name, alarm in self._alarms.items() if alarm == moment}
+        for name, alarm in self._alarms.items():
+            if alarm == moment:
+                self._mail[name] = []
         for receiver, letters in self._late.pop(moment.step, {}).items():
-            self._mail[receiver] = sorted(letters, key=lambda letter: (letter.sender, letter.number))
+            self._mail[receiver] = sorted(letters, key=_ORDER)
         return True

@@ -11,6 +11,7 @@ class Airwaves:
     def __init__(self, comms: Sequence[Comms], seed: int) -> None:
         self._comms = comms
         self._rng = random.Random(f"radio {seed}")
+        self.is_clear = not comms
         self.lost = 0
 
     def delays(self, sender: str, receiver: str, step: int) -> list[int]:
