@@ -23,6 +23,7 @@ from vertisync.results.tables import columns, records, write_csv
 FORMAT = 1
 PACKAGES = ("vertisync", "highspy", "msgpack", "msgspec", "numpy", "pulp", "pyzmq")
 RUN, SCENARIO, FAULTS, SUMMARY, LOG = "run.json", "scenario.toml", "faults.toml", "summary.json", "messages.log"
+INPUTS = SCENARIO, "scenario-trips.csv", FAULTS
 
 
 def new_folder(label: str) -> Path:
@@ -50,20 +51,30 @@ def begin(setup: Setup, out: Path | None) -> Path:
         folder.mkdir(parents=True, exist_ok=True)
         if (folder / RUN).exists() or (folder / SUMMARY).exists():
             raise taken
-        for name in (SCENARIO, "scenario-trips.csv", FAULTS, LOG, *(f"{table}.csv" for table in TABLES)):
+        for name in (*INPUTS, LOG, *(f"{table}.csv" for table in TABLES)):
             if (folder / name).exists():
                 raise BadInput(f"{folder / name} would be overwritten. Give --out a new folder.")
-        with (folder / RUN).open("x", encoding="utf-8") as file:  # Of two runs that start at once, one wins.
-            setup.scenario.save(folder / SCENARIO)
-            setup.faults.save(folder / FAULTS)
-            json.dump(
-                {"format": FORMAT, "policy": setup.policy, "seed": setup.seed, "versions": _versions()}, file, indent=2
-            )
+        _store(setup, folder)
     except OSError as error:
         if isinstance(error, FileExistsError) and folder.is_dir():
             raise taken from None
         raise BadInput(f"{folder}: it cannot be written ({error.strerror}). Give --out another folder.") from error
     return folder
+
+
+def _store(setup: Setup, folder: Path) -> None:
+    """All or nothing, so that a full disk does not leave a folder that can be neither resumed nor used."""
+    run = {"format": FORMAT, "policy": setup.policy, "seed": setup.seed, "versions": _versions()}
+    file = (folder / RUN).open("x", encoding="utf-8")  # Of two runs that start at once, one wins.
+    try:
+        with file:
+            setup.scenario.save(folder / SCENARIO)
+            setup.faults.save(folder / FAULTS)
+            json.dump(run, file, indent=2)
+    except BaseException:
+        for name in (*INPUTS, RUN):
+            (folder / name).unlink(missing_ok=True)
+        raise
 
 
 def finish(folder: Path, result: Result) -> Result:
