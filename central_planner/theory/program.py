@@ -24,6 +24,7 @@ class Solution:
     values: Numbers
     duals: Numbers
     cost: float
+    reduced_costs: Numbers
 
 
 class Program:
@@ -66,6 +67,7 @@ class Program:
 
     def solve(self, **options: object) -> Solution | None:
         """The optimum, or None if no values fit the rows. The options are those of HiGHS."""
+        highspy.Highs.resetGlobalScheduler(True)  # HiGHS refuses to run if it last had another number of threads.
         highs = highspy.Highs()
         for name, value in {"output_flag": False, **options}.items():
             highs.setOptionValue(name, value)
@@ -79,7 +81,8 @@ class Program:
         if status != highspy.HighsModelStatus.kOptimal:
             raise RunFailed(f"HiGHS could not solve a linear program: {highs.modelStatusToString(status)}.")
         found = highs.getSolution()
-        return Solution(np.array(found.col_value), np.array(found.row_dual), highs.getObjectiveValue())
+        values, duals, reduced_costs = map(np.array, (found.col_value, found.row_dual, found.col_dual))
+        return Solution(values, duals, highs.getObjectiveValue(), reduced_costs)
 
     def _matrix(self) -> csc_array:
         rows, variables, coefficients = np.hstack(self._terms)
