@@ -1,13 +1,10 @@
 """The open routes as arrays, in which vertiports, routes and waypoints go by number."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from central_planner.airways import Airways
+from central_planner.theory.program import Indices, Numbers
 from shared.network import Network, Route
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 
 
 class Chart:
@@ -19,10 +16,10 @@ class Chart:
         names = sorted({waypoint for route in routes for waypoint, _ in route.waypoints})
         self.waypoints = {name: number for number, name in enumerate(names)}
 
-        self.origin: Ints = np.array([self.vertiports[route.origin] for route in routes])
-        self.destination: Ints = np.array([self.vertiports[route.destination] for route in routes])
-        self.steps: Ints = np.array([route.steps for route in routes])
-        self.recharge: Ints = np.array([network.recharge_steps(route) for route in routes])
+        self.origin: Indices = np.array([self.vertiports[route.origin] for route in routes])
+        self.destination: Indices = np.array([self.vertiports[route.destination] for route in routes])
+        self.steps: Indices = np.array([route.steps for route in routes])
+        self.recharge: Indices = np.array([network.recharge_steps(route) for route in routes])
 
         by_origin: dict[str, list[Route]] = {}
         for route in sorted(routes, key=lambda route: route.steps):
@@ -31,23 +28,23 @@ class Chart:
         """The route of median length from each vertiport that has any."""
 
         passes = [(r, self.waypoints[name], at) for r, route in enumerate(routes) for name, at in route.waypoints]
-        self.passes: Ints = np.array(passes, dtype=np.int64).reshape(-1, 3).T
+        self.passes: Indices = np.array(passes, dtype=np.int64).reshape(-1, 3).T
         """Three rows: a route, a waypoint on it, and the steps from takeoff to that waypoint."""
 
         out = self.steps + network.turnaround
         paths = [airways.paths_from(route.destination).get(route.origin) for route in routes]
         back = np.array([path.steps if path else steps for path, steps in zip(paths, out, strict=True)])
-        self.round_trip: Floats = out + back + 2.0 * self.recharge
+        self.round_trip: Numbers = out + back + 2.0 * self.recharge
         """The steps until an aircraft that flies the route can fly it again. With no way back, twice the way out."""
 
-    def leaving(self, by_route: Floats) -> Floats:
+    def leaving(self, by_route: Numbers) -> Numbers:
         """The sum over the routes from each vertiport."""
         return totals(self.origin, by_route, len(self.vertiports))
 
-    def arriving(self, by_route: Floats) -> Floats:
+    def arriving(self, by_route: Numbers) -> Numbers:
         """The sum over the routes to each vertiport."""
         return totals(self.destination, by_route, len(self.vertiports))
 
 
-def totals(groups: Ints, values: Floats, count: int) -> Floats:
+def totals(groups: Indices, values: Numbers, count: int) -> Numbers:
     return np.bincount(groups, values, count).astype(np.float64)

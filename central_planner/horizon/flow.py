@@ -10,12 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from central_planner.horizon.chart import Chart, Floats, Ints, totals
+from central_planner.horizon.chart import Chart, totals
+from central_planner.horizon.footprints import NONE, Footprints
 from central_planner.horizon.forecast import Forecast
 from central_planner.horizon.loads import Load
 from central_planner.horizon.periods import Periods
-from central_planner.horizon.program import NO_ROW, Program
+from central_planner.theory.program import Indices, Numbers, Program
 from central_planner.view import View
+from shared.errors import RunFailed
 
 TAIL = 2.0
 """Whoever still waits at the horizon is taken to wait this many periods more."""
@@ -32,14 +34,20 @@ PAD_USE = 0.9
 """The share of the pads' capacity that flights can use when they do not come at perfect intervals."""
 BUSY = 0.3
 """A waypoint or vertiport that requests would fill to less than this share gets no limit."""
+ITERATIONS_A_ROW = 20
+"""The limit on the solver's work. It counts simplex iterations, never seconds, so that a run repeats."""
+SOLVER = {"threads": 1, "presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
+"""The model is small and well scaled as it is. Devex pricing, with nothing done first, solves it soonest."""
 
 
 @dataclass(frozen=True)
 class Advice:
-    loaded: Mapping[int, Floats]
+    loaded: Mapping[int, Numbers]
     """By route, how many of the waiting loads leave in each period."""
-    empty: Floats
+    empty: Numbers
     """By route, the empty flights of the first period."""
+    haste: Numbers
+    """By route, what the rest of the flow gains if a flight leaves in the first period and not in the second."""
 
 
 class Flow:
@@ -49,57 +57,66 @@ class Flow:
         self._view, self._chart, self._periods, self._forecast, self._loads = view, chart, periods, forecast, loads
         self._worth = np.where(periods.numbers == periods.numbers[-1], 1 + TAIL, 1.0)
         self._legs = chart.steps + view.network.turnaround + chart.recharge * _depletion(view)
-        self._program = Program()
-        self._uses: list[tuple[Ints, Ints, Floats]] = []
+        self._leaving, self._arriving = chart.leaving(forecast.flights), chart.arriving(forecast.flights)
+        self._footprints = Footprints(periods)
+        self.program = Program()
 
         self._balance_aircraft()
-        self._balance_stands()
+        if view.network.has_stands:
+            self._balance_stands()
         self._limit_traffic()
         self._batch_routes, self._loaded = self._fly_loads()
         self._fly_expected()
         self._empty = self._fly_empty()
+        self._footprints.add_to(self.program)
 
     def solve(self) -> Advice | None:
-        if (values := self._program.solve()) is None:
+        """None if the solver stops short of the optimum."""
+        try:
+            solution = self.program.solve(**SOLVER, simplex_iteration_limit=ITERATIONS_A_ROW * self.program.row_count)
+        except RunFailed:
             return None
-        flown = values[self._loaded]
-        return Advice({route: flown[self._batch_routes == route].sum(0) for route in self._loads}, values[self._empty])
+        if solution is None:
+            return None
+        flown, prices = solution.values[self._loaded], solution.reduced_costs[self._empty]
+        loaded = {route: flown[self._batch_routes == route].sum(0) for route in self._loads}
+        return Advice(loaded, solution.values[self._empty[:, 0]], prices[:, 1] - prices[:, 0])
 
     def _balance_aircraft(self) -> None:
         """What is parked at the end of a period is what was before, and what has become ready, less what has left."""
-        chart, flights = self._chart, self._forecast.flights
-        rows = self._program.equal(self._periods.count(_ready_steps(self._view, chart)))
-        self._hold(rows, chart.leaving(flights), chart.arriving(flights))
-        self._use(rows[chart.origin], 0, 1)
-        self._use(rows[chart.destination], self._legs, -1)
+        ready = self._periods.count(_ready_steps(self._view, self._chart))
+        rows = self.program.equations(ready.shape, ready)
+        self._keep_spares(rows, self._leaving, self._arriving)
+        self._footprints.mark(rows[self._chart.origin])
+        self._footprints.mark(rows[self._chart.destination], self._legs, -1)
 
     def _balance_stands(self) -> None:
         """Likewise for free stands. A flight takes one at its destination when it takes off."""
-        view, chart, flights = self._view, self._chart, self._forecast.flights
-        if not view.network.has_stands:
-            return
+        view, chart = self._view, self._chart
         free = np.array([vertiport.stands or np.inf for vertiport in view.network.vertiports], dtype=np.float64)
         for aircraft in (*view.aircraft.values(), *view.grounded.values()):
             free[chart.vertiports[aircraft.at]] -= 1
         limited = np.isfinite(free)
-        rows = np.full((len(free), len(self._periods.numbers)), NO_ROW)
-        rows[limited] = self._program.equal(np.maximum(free[limited, None], 0) * (self._periods.numbers == 0))
-        self._hold(rows[limited], chart.arriving(flights)[limited], chart.leaving(flights)[limited])
-        self._use(rows[chart.destination], 0, 1)
-        self._use(rows[chart.origin], 0, -1)
+        at_first = np.maximum(free[limited, None], 0) * (self._periods.numbers == 0)
+        rows = np.full((len(free), len(self._periods)), NONE)
+        rows[limited] = self.program.equations(at_first.shape, at_first)
+        self._keep_spares(rows[limited], self._arriving[limited], self._leaving[limited])
+        self._footprints.mark(rows[chart.destination])
+        self._footprints.mark(rows[chart.origin], sign=-1)
 
-    def _hold(self, rows: Ints, taken: Floats, returned: Floats) -> None:
-        """Carry a stock from period to period. Spares are worth the waiting that they save if demand runs high."""
-        steps = np.minimum(self._periods.steps * (self._periods.numbers + 1), SPARE_LEAD * self._forecast.round_trip)
+    def _keep_spares(self, rows: Indices, taken: Numbers, returned: Numbers) -> None:
+        """A stock that is taken and returned at these rates. Spares are worth the waiting that they may save."""
+        periods = self._periods
+        steps = np.minimum(periods.steps * (periods.numbers + 1), SPARE_LEAD * self._forecast.round_trip)
         deviation = np.sqrt((taken + np.minimum(taken, returned))[:, None] * steps)
-        deviation *= self._periods.starts < self._view.network.end_step
-        spares = self._program.columns(-SPARE_WORTH[:, None, None] * self._worth, SPARE_BAND * deviation)
-        self._carry(rows, spares)
-        self._carry(rows, self._program.columns(np.zeros(rows.shape)))
+        band = SPARE_BAND * deviation * (periods.starts < self._view.network.end_step)
+        worth = SPARE_WORTH[:, None, None] * self._worth
+        self._carry(rows, self.program.variables((len(SPARE_WORTH), *rows.shape), most=band, cost=-worth))
+        self._carry(rows, self.program.variables(rows.shape))
 
-    def _carry(self, rows: Ints, stock: Ints) -> None:
-        self._program.add(rows, stock, 1)
-        self._program.add(rows[:, 1:], stock[..., :-1], -1)
+    def _carry(self, rows: Indices, stock: Indices) -> None:
+        self.program.add(rows, stock)
+        self.program.add(rows[:, 1:], stock[..., :-1], -1)
 
     def _limit_traffic(self) -> None:
         """Takeoffs, landings and waypoints have room for so many flights, less those that are scheduled."""
@@ -112,77 +129,59 @@ class Flow:
         either = np.maximum(chart.leaving(wanted), chart.arriving(wanted))  # Each aircraft that leaves has come.
         takeoffs = self._limit(room, either, [timetable.takeoffs[id] for id in chart.vertiports])
         landings = self._limit(room, either, [timetable.landings[id] for id in chart.vertiports])
-        self._use(takeoffs[chart.origin], 0, 1)
-        self._use(landings[chart.destination], chart.steps, 1)
+        self._footprints.mark(takeoffs[chart.origin])
+        self._footprints.mark(landings[chart.destination], chart.steps)
         routes, waypoints, offsets = chart.passes
         through = totals(waypoints, wanted[routes], len(chart.waypoints))
         slots = self._limit(np.ones_like(through), through, [timetable.waypoints[id] for id in chart.waypoints])
-        self._use(slots[waypoints], offsets, 1, routes)
+        self._footprints.mark(slots[waypoints], offsets, routes=routes)
 
-    def _limit(self, room: Floats, wanted: Floats, taken: Sequence[Collection[int]]) -> Ints:
+    def _limit(self, room: Numbers, wanted: Numbers, taken: Sequence[Collection[int]]) -> Indices:
         """The row for each place and period. Periods share one where each has room for less than a whole flight."""
-        left = room[:, None] * self._periods.steps - self._periods.count(taken)
-        rows = np.full(left.shape, NO_ROW)
+        periods = self._periods
+        left = room[:, None] * periods.steps - periods.count(taken)
+        rows = np.full(left.shape, NONE)
         for place in np.flatnonzero((wanted > BUSY * room) & (room > 0)):
-            windows = self._periods.numbers // math.ceil(1 / (room[place] * self._periods.steps))
-            rows[place] = self._program.at_most(np.maximum(totals(windows, left[place], 0), 0))[windows]
+            windows = periods.numbers // math.ceil(1 / (room[place] * periods.steps))
+            most = np.maximum(totals(windows, left[place], 0), 0)
+            rows[place] = self.program.rows(len(most), most=most)[windows]
         return rows
 
-    def _fly_loads(self) -> tuple[Ints, Ints]:
-        """A waiting load flies at most once, and the sooner the better."""
+    def _fly_loads(self) -> tuple[Indices, Indices]:
+        """A waiting load flies at most once, and the sooner the better. Returns each batch's route and flights."""
         batches = [batch for loads in self._loads.values() for batch in _batches(loads)]
         routes = np.array([batch[0].route for batch in batches], dtype=np.int64)
-        sizes = np.array([len(batch) for batch in batches], dtype=np.float64)
-        weights = np.array([sum(load.weight for load in batch) for batch in batches]) / sizes
+        sizes = np.array([len(batch) for batch in batches])
+        weights = np.array([sum(load.weight for load in batch) / len(batch) for batch in batches])
         in_time = np.array([batch[-1].deadline for batch in batches])[:, None] >= self._periods.starts
         saved = np.cumsum(self._worth[::-1])[::-1]
-        flights = self._program.columns(-weights[:, None] * saved, sizes[:, None] * in_time)
-        self._program.add(self._program.at_most(sizes)[:, None], flights, 1)
-        self._fly(routes, flights, np.ones(len(routes)))
+        flights = self.program.variables(in_time.shape, most=sizes[:, None] * in_time, cost=-weights[:, None] * saved)
+        self.program.add(self.program.rows(len(sizes), most=sizes)[:, None], flights)
+        self._footprints.fly(routes, flights)
         return routes, flights
 
     def _fly_expected(self) -> None:
         """Expected requests queue at their origin. Its flights divide among its routes as the forecast does."""
-        view, chart, forecast = self._view, self._chart, self._forecast
-        origins = np.flatnonzero(rates := chart.leaving(forecast.flights))
-        until = np.minimum(self._periods.starts + self._periods.steps - 1, view.network.end_step)
-        steps = np.maximum(np.diff(until, prepend=view.step), 0)
-        rows = self._program.equal(rates[origins, None] * steps)
-        weights = EXPECTED_WEIGHT * chart.leaving(forecast.requests)[origins] / rates[origins]
-        self._carry(rows, self._program.columns(weights[:, None] * self._worth))
-        flights = self._program.columns(np.zeros(rows.shape))
-        self._program.add(rows, flights, 1)
-        routes = np.flatnonzero(forecast.flights)
+        view, chart, forecast, periods = self._view, self._chart, self._forecast, self._periods
+        origins, routes = np.flatnonzero(self._leaving), np.flatnonzero(forecast.flights)
+        until = np.minimum(periods.starts + periods.steps - 1, view.network.end_step)
+        expected = self._leaving[origins, None] * np.maximum(np.diff(until, prepend=view.step), 0)
+        weights = EXPECTED_WEIGHT * chart.leaving(forecast.requests)[origins] / self._leaving[origins]
+        rows, flights = self.program.equations(expected.shape, expected), self.program.variables(expected.shape)
+        self._carry(rows, self.program.variables(rows.shape, cost=weights[:, None] * self._worth))
+        self.program.add(rows, flights)
         origin = chart.origin[routes]
-        self._fly(routes, flights[np.searchsorted(origins, origin)], forecast.flights[routes] / rates[origin])
+        shares = forecast.flights[routes] / self._leaving[origin]
+        self._footprints.fly(routes, flights[np.searchsorted(origins, origin)], shares)
 
-    def _fly_empty(self) -> Ints:
-        """Returns the columns of the first period."""
-        legs = self._legs[:, None] / self._periods.steps
-        of_use = (self._periods.numbers + legs < len(self._periods.numbers)) | (self._periods.numbers == 0)
-        flights = np.full(of_use.shape, NO_ROW)
-        flights[of_use] = self._program.columns(np.broadcast_to(EMPTY_COST * legs, of_use.shape)[of_use])
-        self._fly(np.arange(len(legs)), flights, np.ones(len(legs)))
-        return flights[:, 0]
-
-    def _use(self, rows: Ints, steps: Floats | Ints | int, sign: int, routes: Ints | None = None) -> None:
-        """Note that a flight on each route counts in these rows, so many steps after its takeoff.
-
-        Takeoffs are spread over their period, so they count partly in one later period and partly in the next.
-        """
-        routes = np.arange(len(rows)) if routes is None else routes
-        whole, part = np.divmod(np.broadcast_to(steps, len(rows)) / self._periods.steps, 1)
-        padded = np.pad(rows, ((0, 0), (0, 1)), constant_values=NO_ROW)
-        for later, share in ((whole, 1 - part), (whole + 1, part)):
-            kept = np.flatnonzero((share > 0) & (rows[:, 0] != NO_ROW))
-            periods = np.minimum(self._periods.numbers + later[kept, None].astype(np.int64), len(self._periods.numbers))
-            self._uses.append((routes[kept], padded[kept[:, None], periods], sign * share[kept]))
-
-    def _fly(self, routes: Ints, flights: Ints, shares: Floats) -> None:
-        """Make each line of columns, one a period, fly that share of a flight on its route."""
-        used_by, rows, amounts = map(np.concatenate, zip(*self._uses, strict=True))
-        line, use = np.nonzero(routes[:, None] == used_by)
-        self._program.add(rows[use], flights[line], (shares[line] * amounts[use])[:, None] * (flights[line] != NO_ROW))
+    def _fly_empty(self) -> Indices:
+        """Returns the flights of the first two periods. Later ones exist only if they end within the horizon."""
+        legs, numbers = self._legs / self._periods.steps, self._periods.numbers
+        routes, periods = np.nonzero((numbers + legs[:, None] < len(numbers)) | (numbers < 2))
+        flights = np.full((len(legs), len(numbers)), NONE)
+        flights[routes, periods] = self.program.variables(len(routes), cost=EMPTY_COST * legs[routes])
+        self._footprints.fly(np.arange(len(legs)), flights)
+        return flights[:, :2]
 
 
 def _batches(loads: Sequence[Load]) -> Iterator[Sequence[Load]]:
@@ -201,8 +200,9 @@ def _ready_steps(view: View, chart: Chart) -> list[list[int]]:
 
 
 def _depletion(view: View) -> float:
-    """The share of the fleet's usable energy that is spent. The more it is, the more of each flight's must be put back."""
-    if (battery := view.network.battery) is None:
+    """The share of the fleet's usable energy that is spent. That share of each flight's must be put back at once."""
+    battery = view.network.battery
+    if battery is None or battery.capacity_kwh <= battery.reserve_kwh:
         return 0.0
     kwh = sum(battery.charged(aircraft.kwh, view.first_step - aircraft.ready) for aircraft in view.aircraft.values())
-    return (battery.capacity_kwh - kwh / len(view.aircraft)) / max(battery.capacity_kwh - battery.reserve_kwh, 1e-9)
+    return max(0.0, battery.capacity_kwh - kwh / len(view.aircraft)) / (battery.capacity_kwh - battery.reserve_kwh)

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from central_planner.horizon.chart import Chart, Floats, totals
+from central_planner.horizon.chart import Chart, totals
+from central_planner.theory.program import Numbers
 from central_planner.view import View
 
 LEVEL_MEMORY = 2.0
@@ -20,10 +21,10 @@ DESTINATION_PRIOR = 6.0
 @dataclass(frozen=True)
 class Forecast:
     round_trip: float
-    """The mean steps of a round trip, by the aircraft time that it takes. Every horizon, memory and weight is in proportion to it."""
-    requests: Floats
+    """In steps: the mean over the requests so far, each weighted by its own. All other times are set by it."""
+    requests: Numbers
     """A step, by route."""
-    flights: Floats
+    flights: Numbers
     """A step, by route. It is less than `requests` where they can share a flight."""
 
 
@@ -37,7 +38,7 @@ def forecast(view: View, chart: Chart) -> Forecast | None:
     return Forecast(round_trip, requests, requests / _requests_a_flight(view, requests))
 
 
-def _request_rates(view: View, chart: Chart, round_trip: float) -> Floats:
+def _request_rates(view: View, chart: Chart, round_trip: float) -> Numbers:
     recent = [(chart.pairs.get(request.pair, -1), view.step - request.step) for request in view.recent_requests]
     routes, ages = np.array([entry for entry in recent if entry[0] >= 0], dtype=np.int64).reshape(-1, 2).T
     counts = totals(routes, np.exp(-ages / (PATTERN_MEMORY * round_trip)), len(chart.routes))
@@ -46,32 +47,32 @@ def _request_rates(view: View, chart: Chart, round_trip: float) -> Floats:
     memory = LEVEL_MEMORY * round_trip
     watched = max(ages.max() + 1, LEAST_EXPOSURE * round_trip, min(view.step + 1, memory))
     level = np.exp(-ages / memory).sum() / (memory * -np.expm1(-watched / memory))
-    rates: Floats = level * _origin_shares(chart, counts)[chart.origin] * _destination_shares(chart, counts)
+    rates: Numbers = level * _origin_shares(chart, counts)[chart.origin] * _destination_shares(chart, counts)
     return rates
 
 
-def _origin_shares(chart: Chart, counts: Floats) -> Floats:
+def _origin_shares(chart: Chart, counts: Numbers) -> Numbers:
     """Each origin's share, drawn toward an even one by as much of the differences as chance alone would explain."""
     by_origin = chart.leaving(counts)
     mean, variance = by_origin.mean(), by_origin.var()
     chance = mean / max(variance, mean)
-    shares: Floats = (by_origin + chance * (mean - by_origin)) / by_origin.sum()
+    shares: Numbers = (by_origin + chance * (mean - by_origin)) / by_origin.sum()
     return shares
 
 
-def _destination_shares(chart: Chart, counts: Floats) -> Floats:
+def _destination_shares(chart: Chart, counts: Numbers) -> Numbers:
     """Each route's share of its origin's requests. With few to go by, people fly to where others have flown."""
     taste = chart.arriving(counts)[chart.destination]
     weights = counts + DESTINATION_PRIOR * taste / np.maximum(chart.leaving(taste), 1e-9)[chart.origin]
-    shares: Floats = weights / np.maximum(chart.leaving(weights), 1e-9)[chart.origin]
+    shares: Numbers = weights / np.maximum(chart.leaving(weights), 1e-9)[chart.origin]
     return shares
 
 
-def _requests_a_flight(view: View, rates: Floats) -> Floats:
+def _requests_a_flight(view: View, rates: Numbers) -> Numbers:
     """A flight takes one request, and those that come while it waits, as far as its seats go."""
     if view.network.seats is None or not view.queues:
         return np.ones_like(rates)
     party = sum(view.passengers_seen.values()) / sum(view.requests_seen.values())
     wait = sum(view.first_step - queue[0].step for queue in view.queues.values()) / len(view.queues)
-    sharing: Floats = np.clip(1 + rates * wait, 1, max(1.0, view.network.seats / party))
+    sharing: Numbers = np.clip(1 + rates * wait, 1, max(1.0, view.network.seats / party))
     return sharing

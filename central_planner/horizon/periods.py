@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from central_planner.horizon.chart import Floats, Ints
+from central_planner.theory.program import Indices, Numbers
 
 HORIZON = 1.5
 """In round trips."""
@@ -18,10 +18,13 @@ class Periods:
         self.steps = math.ceil(HORIZON * round_trip / PERIODS)
         """Of each period."""
         self.horizon = PERIODS * self.steps
-        self.numbers: Ints = np.arange(PERIODS)
-        self.starts: Ints = first_step + self.steps * self.numbers
+        self.numbers: Indices = np.arange(PERIODS)
+        self.starts: Indices = first_step + self.steps * self.numbers
 
-    def count(self, steps: Sequence[Collection[int]]) -> Floats:
+    def __len__(self) -> int:
+        return PERIODS
+
+    def count(self, steps: Sequence[Collection[int]]) -> Numbers:
         """How many of each place's steps fall in each period."""
         counts = np.zeros((len(steps), PERIODS))
         for place, its_steps in enumerate(steps):

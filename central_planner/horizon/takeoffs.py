@@ -1,48 +1,80 @@
-"""From the flow's advice, in periods and fractions, to whole flights at safe steps."""
+"""From the flow's advice, in periods and fractions, to whole flights at safe steps.
 
-from collections.abc import Mapping, Sequence
+A draft gives out steps in order of urgency. Only its flights that are due are scheduled. The others have kept their
+steps and aircraft from less urgent flights, and are planned afresh in the next step.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from central_planner.dispatch import fly
-from central_planner.horizon.chart import Chart, Floats
+from central_planner.horizon.chart import Chart
 from central_planner.horizon.flow import Advice
 from central_planner.horizon.loads import Load
 from central_planner.horizon.periods import Periods
 from central_planner.plan import Plan
+from central_planner.theory.program import Numbers
+from shared.messages import Flight
+from shared.network import Route
 
 ROUND = 0.5
 POOL = 0.5
-AHEAD = 1.0
 EARLY = 0
+DUAL = 1
+FIT = 1
+SPLIT = 1
 
 
 def schedule_due_flights(
     plan: Plan, chart: Chart, periods: Periods, loads: Mapping[int, Sequence[Load]], advice: Advice | None
 ) -> None:
-    draft = Plan(plan.view)
-    _draft_loads(draft, chart, _in_turn(loads, advice), periods.first_step + AHEAD * periods.steps)
+    draft, ready_by = Plan(plan.view), periods.first_step + periods.steps
+    turns = _in_turn(loads, advice)
+    _draft_loads(draft, chart, (load for period, load in turns if period < SPLIT), ready_by)
+    keep = len(draft)
     if advice:
         _draft_empty_flights(draft, chart, advice.empty)
-    _commit(draft, plan)
+    empty = draft.since(keep)
+    _draft_loads(draft, chart, (load for period, load in turns if period >= SPLIT), ready_by)
+    for flight in draft.flights:
+        if flight.takeoff <= periods.first_step + EARLY * (flight in empty) and _stands_alone(plan, flight):
+            plan.add(flight.aircraft, flight.destination, flight.takeoff)
 
 
-def _draft_loads(draft: Plan, chart: Chart, loads: Sequence[Load], last_step: int) -> None:
-    """Give each load in turn an aircraft that is at its origin or on the way there, and the earliest safe step."""
+def _in_turn(loads: Mapping[int, Sequence[Load]], advice: Advice | None) -> list[tuple[int, Load]]:
+    """Each load with the period by which the flow has flown half of it. In one period, the most urgent is first."""
+    turns = []
+    for route, queue in loads.items():
+        flown = np.cumsum(advice.loaded[route]) if advice else np.zeros(0)
+        haste = DUAL * advice.haste[route] if advice else 0.0
+        for period, load in zip(np.searchsorted(flown, np.arange(len(queue)) + 0.5).tolist(), queue, strict=True):
+            turns.append((period, -round(load.weight + haste, 6), load.first_request, load))
+    return [(period, load) for period, _, _, load in sorted(turns)]
+
+
+def _draft_loads(draft: Plan, chart: Chart, loads: Iterable[Load], ready_by: int) -> None:
+    """Give each load the earliest safe step, if its origin has an aircraft or is about to."""
     stuck: set[int] = set()
     for load in loads:
         route, keep = chart.routes[load.route], len(draft)
         if load.route in stuck:
             continue
         parked = draft.aircraft_at(route.origin)
-        flight = fly(draft, route) if parked and parked[0].ready <= last_step else None
+        flight = fly(draft, route) if parked and parked[0].ready <= ready_by else None
         if flight is None or flight.takeoff > load.deadline:
             draft.undo(keep)
             stuck.add(load.route)
+        elif FIT:
+            draft.undo(len(draft) - 1)
+            draft.add(_best_aircraft(draft, route, flight.takeoff), route.destination, flight.takeoff)
 
 
-def _draft_empty_flights(draft: Plan, chart: Chart, empty: Floats) -> None:
-    """Round the first period's empty flights, the largest first."""
+def _draft_empty_flights(draft: Plan, chart: Chart, empty: Numbers) -> None:
+    """Round the first period's empty flights, the largest first.
+
+    Several small shares from one vertiport, or to one, may add up to a flight.
+    """
     network, step = draft.view.network, draft.view.first_step
     leaving, arriving = chart.leaving(empty), chart.arriving(empty)
     for number in sorted(np.flatnonzero(empty > 1e-6), key=lambda number: -empty[number]):
@@ -51,26 +83,26 @@ def _draft_empty_flights(draft: Plan, chart: Chart, empty: Floats) -> None:
             continue
         able = [aircraft for aircraft in draft.aircraft_at(route.origin) if network.able_from(aircraft, route) <= step]
         if able and (takeoff := draft.earliest(able[0].id, route.destination)) is not None:
-            draft.add(able[0].id, route.destination, takeoff)
+            draft.add(_best_aircraft(draft, route, takeoff), route.destination, takeoff)
             leaving[origin] -= 1
             arriving[destination] -= 1
 
 
-def _commit(draft: Plan, plan: Plan) -> None:
-    """Copy the flights that must be scheduled now. The rest only kept their steps free, and will be planned again."""
-    for flight in draft.flights:
-        if (
-            flight.takeoff <= plan.view.first_step + EARLY
-            and plan.aircraft(flight.aircraft).at == flight.origin
-            and plan.earliest(flight.aircraft, flight.destination, flight.takeoff) == flight.takeoff
-        ):
-            plan.add(flight.aircraft, flight.destination, flight.takeoff)
+def _best_aircraft(draft: Plan, route: Route, step: int) -> int:
+    """Of those that can fly at this step, the last to be able, which leaves the others for earlier flights.
+
+    Among those that are able already, it is the fullest: a full battery wastes its time on the charger.
+    """
+    network, now = draft.view.network, draft.view.first_step
+    ranks = [
+        (able, network.after_flight(aircraft, route, step).kwh, -aircraft.ready, aircraft.id)
+        for aircraft in draft.aircraft_at(route.origin)
+        if (able := max(now, network.able_from(aircraft, route))) <= step
+    ]
+    return max(ranks)[-1]
 
 
-def _in_turn(loads: Mapping[int, Sequence[Load]], advice: Advice | None) -> list[Load]:
-    """By the period in which the flow has flown half of each, and then the oldest first."""
-    turns = []
-    for route, queue in loads.items():
-        flown = np.cumsum(advice.loaded[route]) if advice else np.zeros(0)
-        turns += zip(np.searchsorted(flown, np.arange(len(queue)) + 0.5).tolist(), queue, strict=True)
-    return [load for _, load in sorted(turns, key=lambda turn: (turn[0], turn[1].first_request))]
+def _stands_alone(plan: Plan, flight: Flight) -> bool:
+    """Whether the flight is safe without the rest of the draft, which may have been to free a stand for it."""
+    there = plan.aircraft(flight.aircraft).at == flight.origin
+    return there and plan.earliest(flight.aircraft, flight.destination, flight.takeoff) == flight.takeoff
