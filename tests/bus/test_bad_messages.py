@@ -1,0 +1,115 @@
+"""No bad message stops a run or makes it unsafe, whether its bytes are wrong or only its sense."""
+
+import random
+
+import pytest
+
+from shared.agent import Agent, Post, Reply
+from shared.codec import BadMessage, pack, unpack
+from shared.messages import Arrival, Clearance, Flight, Landing, Poll, QueueReport, Request, Schedule, Takeoff
+from tests.bus.nonsense import absurd, mutated
+from tests.support import triangle_scenario
+from tests.worlds import random_scenario
+from vertisync.bus.frames import INSTANCE_BYTES, Answer, Call, Turn, salvage
+from vertisync.engine.briefing import make_agent
+from vertisync.engine.in_process import simulate
+from vertisync.engine.simulation import Setup, Simulation
+
+INSTANCE = bytes(INSTANCE_BYTES)
+
+
+class Babbler(Agent):
+    """Does an agent's work, and says more: whatever `more` makes of the moment and of what it had to say."""
+
+    def __init__(self, briefing, more):
+        self._agent, self._more = make_agent(briefing), more
+
+    def handle(self, now, mail):
+        reply = self._agent.handle(now, mail)
+        before, after = self._more(now, mail, reply)
+        return unpack(pack(Reply((*before, *reply.posts, *after), reply.alarm)), Reply)
+
+
+def babbling(setup, more, names=None):
+    briefings = Simulation(setup).briefings
+    return simulate(setup, {name: Babbler(briefings[name], more) for name in names or briefings})
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_fuzzing_the_decoders_gives_only_clean_refusals(seed):
+    frames = []
+
+    def note(now, mail, reply):
+        frames.extend([(pack(Answer(INSTANCE, 1, reply)), Answer), (pack(Turn(1, now, mail)), Call)])
+        return (), ()
+
+    babbling(Setup(triangle_scenario(), "fcfs"), note)
+    rng, refused = random.Random(seed), 0
+    for frame, kind in rng.choices(frames, k=5000):
+        frame = mutated(rng, frame)
+        try:
+            unpack(frame, kind)
+        except BadMessage:
+            refused += 1
+            answer, bad = salvage(frame)
+            assert answer is None or unpack(pack(answer), Answer)
+            assert bad or answer
+    assert refused > 2500
+
+
+def test_one_bad_message_does_not_spoil_those_sent_with_it():
+    good = Post(("fleet",), Poll())
+    frame = pack([INSTANCE, 7, [[[["fleet"], {"kind": "Launch"}], good, 5], [3, 1]]])
+    assert salvage(frame) == (Answer(INSTANCE, 7, Reply((good,), (3, 1))), 2)
+
+
+def test_numpy_numbers_are_sent_as_plain_ones():
+    import numpy as np
+
+    assert pack([np.int64(3), np.float64(0.5), np.str_("A")]) == pack([3, 0.5, "A"])
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_nonsense_from_every_agent_neither_stops_a_run_nor_makes_it_unsafe(seed):
+    rng = random.Random(seed)
+    setup = Setup(random_scenario(rng), "fcfs", seed)
+
+    def more(now, mail, reply):
+        """Its own messages made absurd, and other agents' passed on as its own."""
+        said = [absurd(rng, post) for post in reply.posts if rng.random() < 0.5]
+        heard = [Post((letter.sender, "fleet"), letter.body) for letter in mail if rng.random() < 0.3]
+        return [post for post in said if post not in reply.posts and not _is_a_lie(post, reply)], heard
+
+    result = babbling(setup, more)
+    assert (result.violations, result.summary["unserved"]) == ([], 0)
+    assert result.summary["bad_messages"] > 0
+    assert len(result.trips) == len(simulate(setup).trips)
+
+
+def _is_a_lie(post, reply):
+    """Some changes leave a message possible, and no screen can know that it is false."""
+    return isinstance(post.body, Arrival) and any(request.passengers > 4 for request in post.body.requests)
+
+
+PHANTOM = Flight(900, 1, "A", "C", 0, 6)
+
+
+@pytest.mark.parametrize(
+    ("sender", "post"),
+    [
+        ("vertiport:A", Post(("fleet",), Clearance(PHANTOM, 0, 0))),
+        ("fleet", Post(("vertiport:A", "vertiport:C"), Takeoff(PHANTOM, 0))),
+        ("fleet", Post(("vertiport:C",), Landing(PHANTOM))),
+        ("demand", Post(("vertiport:A",), Arrival((Request(900, "A", "Atlantis", 0),)))),
+        ("demand", Post(("vertiport:B",), Arrival((Request(900, "A", "C", 0),)))),
+        ("vertiport:A", Post(("planner",), QueueReport(2**31, True, (), (), 2))),
+        ("vertiport:A", Post(("planner",), QueueReport(0, True, (), (), 2**31))),
+        ("vertiport:A", Post(("vertiport:C",), Schedule((PHANTOM,)))),
+        ("planner", Post(("nobody",), Poll())),
+    ],
+)
+def test_a_message_that_cannot_be_true_is_dropped_and_counted(sender, post):
+    setup = Setup(triangle_scenario(), "fcfs")
+    result = babbling(setup, lambda now, mail, reply: ([post] if now == (0, 0) and not mail else [], ()), [sender])
+    clean = simulate(setup)
+    assert (result.flights, result.trips, result.summary["bad_messages"]) == (clean.flights, clean.trips, 1)

@@ -1,0 +1,120 @@
+"""The `log` command, and the reader beneath it."""
+
+import csv
+import json
+import random
+import shutil
+import zlib
+from pathlib import Path
+
+import msgpack
+import pytest
+
+from shared.errors import BadInput
+from tests.bus.nonsense import mutated
+from tests.support import triangle_scenario
+from vertisync.engine.journal import Journal
+from vertisync.engine.runner import run_to_folder
+from vertisync.engine.simulation import Setup, Simulation
+from vertisync.engine.transcript import Filter, Transcript
+from vertisync.inputs.faults import build_faults
+
+EVERYTHING = Filter(frozenset(), frozenset(), frozenset(), range(2**32))
+SETUP = Setup(triangle_scenario(), "fcfs", 1, build_faults({"kills": [{"agent": "fleet", "at": "06:10"}]}))
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return run_to_folder(SETUP, tmp_path_factory.mktemp("run"), True).folder
+
+
+@pytest.fixture
+def messages(cli, folder):
+    return lambda *filters: json.loads(cli("log", folder, "--json", *filters).stdout)
+
+
+def test_one_flight_can_be_followed_from_plan_to_pad(messages):
+    kinds = [message["kind"] for message in messages("--flight", 1) if message["kind"] != "FleetReport"]
+    assert kinds == ["Cycle", "Schedule", "Booking", "Clearance", "Takeoff", "Boarded", "Landing", "Parked"]
+
+
+def test_the_log_has_every_takeoff_of_the_results(messages, folder):
+    with (folder / "flights.csv").open() as file:
+        flown = {(int(row["flight"]), row["takeoff_time"]) for row in csv.DictReader(file)}
+    assert {(m["body"]["flight"]["id"], m["time"]) for m in messages("--kind", "takeoff")} == flown
+
+
+def test_filters_combine(messages):
+    wanted = [
+        m
+        for m in messages()
+        if "06:05" <= m["time"] < "06:20"
+        and m["kind"] in ("Booking", "Takeoff")
+        and {"vertiport:A"} & {m["from"], *m["to"]}
+    ]
+    assert wanted
+    filters = "--agent", "*:A", "--kind", "Booking", "--kind", "Takeoff", "--start", "06:05", "--end", "06:20"
+    assert messages(*filters) == wanted
+    assert messages("--flight", 9999) == []
+
+
+def test_text_has_a_line_for_each_message_and_restart(cli, folder, messages):
+    lines = cli("log", folder).stdout.splitlines()
+    assert len(lines) == len(messages())
+    assert [line.split()[:4] for line in lines if "Restart" in line] == [["06:10:00", "20", "fleet", "Restart"]]
+
+
+@pytest.mark.parametrize(
+    ("option", "value", "cure"),
+    [("--agent", "flet", "fleet"), ("--kind", "Takeof", "Takeoff"), ("--end", "x", "06:00")],
+)
+def test_a_filter_that_can_match_nothing_is_refused(cli, folder, option, value, cure):
+    done = cli("log", folder, option, value)
+    assert (done.status, done.stdout) == (2, "")
+    assert cure in done.stderr
+
+
+def test_damage_in_a_finished_run_is_reported(cli, folder, tmp_path):
+    log = shutil.copytree(folder, tmp_path / "copy") / "messages.log"
+    log.write_bytes(log.read_bytes()[:-3])
+    done = cli("log", log.parent)
+    assert done.status == 2
+    assert done.stdout
+    assert "damaged" in done.stderr
+
+
+def test_a_log_in_format_1_opens_for_ever():
+    """Never write this file again: it stands for the logs that users have kept."""
+    transcript = Transcript(Path(__file__).with_name("format-1.log"))
+    first = next(line for line in transcript.lines(EVERYTHING) if line.kind == "Takeoff")
+    assert (first.sender, first.flights()) == ("fleet", [1])
+    assert sum(line.kind == "Restart" for line in transcript.lines(EVERYTHING)) == 1
+    assert transcript.torn_at is None
+
+
+def test_a_later_format_is_refused_by_name(tmp_path):
+    (tmp_path / "log").write_bytes(msgpack.packb({"format": 2}))
+    with pytest.raises(BadInput, match="format 2"):
+        Transcript(tmp_path / "log")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_fuzzing_the_reader_gives_only_clean_refusals(folder, tmp_path, seed):
+    """Half the cases damage the file. The others damage what a block holds, under a sound checksum."""
+    rng, data, log = random.Random(seed), (folder / "messages.log").read_bytes(), tmp_path / "log"
+    with (folder / "messages.log").open("rb") as file:
+        header, *blocks = msgpack.Unpacker(file)
+    whole = len(list(Transcript(folder / "messages.log").lines(EVERYTHING)))
+    outcomes = set()
+    for case in range(60):
+        if case % 2:
+            log.write_bytes(mutated(rng, data))
+        else:
+            spoilt = [zlib.compress(mutated(rng, zlib.decompress(b))) if rng.random() < 0.5 else b for b in blocks]
+            log.write_bytes(b"".join(map(msgpack.packb, [header, *spoilt])))
+        try:
+            outcomes.add("whole" if len(list(Transcript(log).lines(EVERYTHING))) == whole else "cut short")
+            Journal(Simulation(SETUP), log).close()
+        except BadInput:
+            outcomes.add("refused")
+    assert "cut short" in outcomes

@@ -1,0 +1,163 @@
+"""`coordinator` and `agent`, on loopback."""
+
+import random
+import signal
+import socket
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
+
+import pytest
+
+from shared.errors import BadInput, RunFailed
+from tests.bus.support import TRIANGLE_AGENTS, clean_tables, posix, summary, tables, wait_until, write_policy
+from tests.support import write_toml
+from vertisync.bus.address import ANY_LOOPBACK_PORT, Address
+from vertisync.bus.host import Host, Ticket
+from vertisync.bus.hub import Hub
+from vertisync.bus.keys import make_keys, write_keys
+from vertisync.bus.switchboard import Switchboard
+from vertisync.engine.own_policy import agreed_policy, digest
+
+COORDINATOR, KEYS = make_keys(["fleet", "vertiport:Z"])
+HOSTED = "--host", "vertiport:*", "--host", "demand"
+
+
+@pytest.fixture
+def address():
+    """A free port, below those that the system hands out by itself, so that it stays free."""
+    for port in random.sample(range(20_000, 30_000), 100):
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return f"127.0.0.1:{port}"
+    pytest.fail("no port is free")
+
+
+@pytest.fixture
+def agent(start, address, tmp_path):
+    write_keys(tmp_path / "keys", TRIANGLE_AGENTS)
+    return lambda name, *more: start("agent", name, "--connect", address, "--key", f"keys/{name}.key", *more)
+
+
+def test_agents_join_in_any_order_and_rejoin_and_a_second_of_a_name_is_refused(
+    start, agent, address, scenario, tmp_path
+):
+    policy = write_policy(tmp_path)
+    fleet = agent("fleet")
+    fleet.wait_to_say("looking for its coordinator")
+    bus = "--bind", address, "--key", "keys/coordinator.key", *HOSTED
+    run = start("coordinator", "--scenario", scenario, "--policy", policy, "--out", "run", *bus)
+    run.wait_to_say(f"Waiting at {address} for planner.")
+
+    unwilling = agent("planner")
+    assert unwilling.status() == 2
+    assert "code is never sent over the bus" in unwilling.stderr
+    planner = agent("planner", "--policy", "mine.py:Mine")
+    wait_until((tmp_path / "held").exists)
+
+    twin, hosted = agent("fleet"), agent("demand")
+    assert (twin.status(), hosted.status()) == (2, 2)
+    assert "has joined already" in twin.stderr
+    assert "hosts this agent itself" in hosted.stderr
+
+    fleet.process.kill()
+    (tmp_path / "go").touch()
+    run.wait_to_say(f"Waiting at {address} for fleet.")
+    fleet = agent("fleet")
+    assert (run.status(), fleet.status(), planner.status()) == (0, 0, 0)
+    assert tables(tmp_path / "run") == clean_tables()
+    assert summary(tmp_path / "run")["restarts"] == 1
+
+
+def test_agents_outlast_a_killed_coordinator_and_serve_its_resumed_run(start, agent, address, scenario, tmp_path):
+    write_toml(tmp_path / "kills.toml", {"format": 1, "kills": [{"agent": "fleet", "at": "06:20"}]})
+    bus = "--bind", address, "--key", "keys/coordinator.key", *HOSTED, "--host", "planner"
+    setup = "--scenario", scenario, "--policy", write_policy(tmp_path), "--faults", "kills.toml"
+    run, fleet = start("coordinator", *setup, "--out", "run", *bus), agent("fleet")
+    wait_until((tmp_path / "held").exists)
+    run.process.kill()
+    run.status()
+    (tmp_path / "go").touch()
+    assert (start("resume", "run", *bus).status(), fleet.status()) == (0, 0)
+    assert tables(tmp_path / "run") == clean_tables()
+    assert summary(tmp_path / "run")["restarts"] == 1
+
+
+@posix
+def test_a_stopped_agent_is_missed_and_the_others_are_told(start, address, scenario, tmp_path):
+    """On loopback, keys may be left out."""
+    fleet, demand = (start("agent", name, "--connect", address) for name in ("fleet", "demand"))
+    demand.wait_to_say("looking for")
+    bus = "--bind", address, "--host", "vertiport:*", "--host", "planner", "--wait", 4
+    run = start("coordinator", "--scenario", scenario, "--policy", write_policy(tmp_path), *bus)
+    wait_until((tmp_path / "held").exists)
+    fleet.process.send_signal(signal.SIGSTOP)
+    (tmp_path / "go").touch()
+    assert (run.status(), demand.status()) == (1, 1)
+    assert "fleet is missing at 06:15:00" in run.stderr
+    assert "fleet is missing at 06:15:00" in demand.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "words"),
+    [
+        ("fleet", None, "without a key"),
+        ("fleet", make_keys(["fleet"])[1]["fleet"], "does not accept this key"),
+        ("fleet", make_keys(["fleet"], COORDINATOR)[1]["fleet"], "does not accept this key"),
+        ("planner", KEYS["fleet"], "it holds the key of fleet"),
+        ("vertiport:Z", KEYS["vertiport:Z"], "no such agent"),
+        ("fleet", KEYS["fleet"], "it speaks protocol 99"),
+    ],
+)
+def test_whoever_is_refused_is_told_why(monkeypatch, name, key, words):
+    if "protocol" in words:
+        monkeypatch.setattr("vertisync.bus.host.PROTOCOL", 99)
+    with closing(Hub(ANY_LOOPBACK_PORT, COORDINATOR)) as hub, ThreadPoolExecutor() as pool:
+        board = Switchboard(hub, TRIANGLE_AGENTS, None, print)
+        serving = pool.submit(Host(Ticket(name, hub.address, key), wait_seconds=60).serve)
+        wait_until(lambda: board.listen() or serving.done())
+    with pytest.raises(BadInput, match=words):
+        serving.result()
+    assert not any(seat.connected for seat in board.seats.values())
+
+
+def test_an_agent_gives_up_on_a_coordinator_that_never_comes():
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        with pytest.raises(RunFailed, match="No coordinator has answered"):
+            Host(Ticket("fleet", Address(*unheard.getsockname()), None), wait_seconds=0.2).serve()
+
+
+def test_a_port_in_use_is_refused_before_a_folder_is_made(cli, scenario, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        bind = f"127.0.0.1:{taken.getsockname()[1]}"
+        done = cli("coordinator", "--scenario", scenario, "--policy", "fcfs", "--bind", bind, "--out", "run")
+    assert (done.status, (tmp_path / "run").exists()) == (2, False)
+    assert f"{bind}: the port is in use" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["agent", "planner", "--key", "keys/fleet.key"], "the key of fleet, not of planner"),
+        (["agent", "planner", "--key", "keys/coordinator.key"], "the key of the coordinator"),
+        (["coordinator", "--key", "keys/fleet.key"], "Give --key coordinator.key"),
+        (["coordinator", "--key", "keys/coordinator.key"], "no key for planner"),
+        (["coordinator", "--host", "flet"], "Did you mean 'fleet'?"),
+    ],
+)
+def test_a_wrong_key_file_or_name_is_refused_at_once(cli, scenario, address, tmp_path, arguments, words):
+    write_keys(tmp_path / "keys", ["fleet"])
+    coordinator = "--bind", address, "--scenario", scenario, "--policy", "fcfs"
+    done = cli(*arguments, "--wait", 1, *(("--connect", address) if arguments[0] == "agent" else coordinator))
+    assert done.status == 2
+    assert words in done.stderr
+
+
+def test_a_planner_loads_only_the_file_that_its_user_names_and_only_if_it_is_the_runs(tmp_path):
+    (theirs := tmp_path / "theirs.py").write_bytes(b"a = 1\n")
+    (mine := tmp_path / "mine.py").write_bytes(b"a = 1\r\n")
+    assert agreed_policy(f"{theirs}:P", digest(theirs), f"{mine}:P") == f"{mine}:P"
+    mine.write_text("a = 2\n")
+    for offered in (None, f"{mine}:P", f"{theirs}:Q", f"{tmp_path}/none.py:P"):
+        with pytest.raises(BadInput):
+            agreed_policy(f"{theirs}:P", digest(theirs), offered)
