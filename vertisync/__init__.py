@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from shared.errors import BadInput, RunFailed
     from vertisync.api import run
     from vertisync.inputs.scenario import Scenario, build_scenario, load_scenario
+    from vertisync.report import write_report
     from vertisync.results.folder import load_run
     from vertisync.results.result import Result
 
@@ -31,6 +32,7 @@ __all__ = [
     "load_scenario",
     "run",
     "serve",
+    "write_report",
 ]
 
 _HOMES = {
@@ -41,6 +43,7 @@ _HOMES = {
     "shared.errors": ("BadInput", "RunFailed"),
     "vertisync.api": ("run",),
     "vertisync.inputs.scenario": ("Scenario", "build_scenario", "load_scenario"),
+    "vertisync.report": ("write_report",),
     "vertisync.results.folder": ("load_run",),
     "vertisync.results.result": ("Result",),
 }
