@@ -142,7 +142,7 @@ def _reasons(run: Run) -> Table:
         [reason, MEANINGS.get(reason, ""), f"{counts[reason, 'refused']:,}", f"{counts[reason, 'cancelled']:,}"]
         for reason in dict.fromkeys(reason for (reason, _), _ in counts.most_common())
     ]
-    caption = "A vertiport refuses a flight. The fleet or the planner cancels one."
+    caption = "A vertiport refuses a flight. The fleet cancels one."
     return Table("Their reasons", ["Reason", "Meaning", "Refused", "Cancelled"], rows, caption, half=True)
 
 

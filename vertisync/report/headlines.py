@@ -73,7 +73,7 @@ def _waits(run: Run) -> Iterator[Headline]:
     yield Headline("Mean wait", decimal(summary.mean_wait_minutes), unit, note, key="mean_wait_minutes")
     if patience is not None:
         note = f"Gave up after {run.clock.minutes(patience):g} min"
-        tone = "warning" if summary.abandoned else ""
-        yield Headline("Left unflown", f"{summary.abandoned:,}", note=note, tone=tone, key="abandoned")
+        left = summary.abandoned
+        yield Headline("Left unflown", f"{left:,}", note=note, tone="warning" if left else "", key="abandoned")
     note = f"Longest wait {decimal(summary.max_wait_minutes)} min" if summary.served else ""
     yield Headline("95th percentile", decimal(summary.p95_wait_minutes), unit, note, key="p95_wait_minutes")

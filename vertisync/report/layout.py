@@ -28,6 +28,8 @@ def lay_out(scenario: Scenario, nodes: Sequence[WaypointTable]) -> Layout:
     index = {node.id: number for number, node in enumerate(nodes)}
     vertiports = [index[vertiport.id] for vertiport in scenario.file.vertiports]
     if all(number in known for number in vertiports) and len({known[number] for number in vertiports}) > 1:
+        if len(known) == len(nodes):
+            return Layout(np.array(list(known.values())), True)
         return Layout(_between_neighbours(known, _link_steps(scenario.links, index)), True)
     return Layout(_by_flight_time(_link_steps(scenario.links, index)), False)
 
@@ -57,10 +59,10 @@ def _between_neighbours(known: Mapping[int, tuple[float, float]], steps: NDArray
     """A waypoint without coordinates hangs between its neighbours, as if each link were a spring."""
     points = np.zeros((len(steps), 2))
     points[list(known)] = list(known.values())
-    if free := [number for number in range(len(steps)) if number not in known]:
-        pull = 1 / steps[free]
-        balance = np.diag(pull.sum(axis=1) + 1e-9) - pull[:, free]
-        points[free] = np.linalg.solve(balance, pull @ points)
+    free = [number for number in range(len(steps)) if number not in known]
+    pull = 1 / steps[free]
+    balance = np.diag(pull.sum(axis=1) + 1e-9) - pull[:, free]
+    points[free] = np.linalg.solve(balance, pull @ points)
     return points
 
 

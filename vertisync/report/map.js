@@ -74,18 +74,16 @@ class NetworkMap {
     for (const plane of aircraft) this.#drawAircraft(plane);
     queues.forEach((queue, index) => this.#drawVertiport(index, queue, closedPads[index]));
     pen.textAlign = "left";
-    pen.font = this.#labelFont;
-    for (const { text, x, y } of this.labels) this.#write(pen, text, x, y, INK);
+    for (const { text, font, colour, x, y } of this.labels) {
+      pen.font = font;
+      this.#write(pen, text, x, y, colour);
+    }
   }
 
   /** The aircraft or vertiport that was last drawn nearest to this pixel, if any is near. */
   markAt(x, y) {
     const distance = (mark) => Math.hypot(mark.x - x, mark.y - y);
     return this.#marks.filter((mark) => distance(mark) < 18).sort((a, b) => distance(a) - distance(b))[0];
-  }
-
-  get #labelFont() {
-    return this.size < 0.6 ? `10px ${FONT}` : `600 ${this.size < 0.8 ? 11 : 13}px ${FONT}`;
   }
 
   #along(from, to, share) {
@@ -108,14 +106,7 @@ class NetworkMap {
       pen.stroke();
     }
     pen.globalAlpha = 1;
-    const waypoints = this.points.slice(vertiports.length);
-    pen.font = `10px ${FONT}`;
-    waypoints.forEach(([x, y], index) => {
-      this.#disc(pen, x, y, 4 * this.size, "#fff", "#8fa3b5");
-      if (this.size > 0.8 && waypoints.length <= 15 * this.zoom) {
-        this.#write(pen, this.run.ids[vertiports.length + index].slice(0, 20), x + 9, y + 10, MUTED);
-      }
-    });
+    for (const [x, y] of this.points.slice(vertiports.length)) this.#disc(pen, x, y, 4 * this.size, "#fff", "#8fa3b5");
     this.#drawScale(pen);
   }
 
@@ -147,25 +138,34 @@ class NetworkMap {
     return sides.sort((a, b) => a.traffic - b.traffic);
   }
 
+  /** How a node is labelled: the texts to try in turn, and their look. */
+  #lettering(index) {
+    const [id, vertiport] = [this.run.ids[index], this.run.vertiports[index]];
+    if (!vertiport) return { texts: [id], font: `10px ${FONT}`, colour: MUTED, gap: 8 };
+    const texts = this.width < 500 && this.zoom === 1 ? [id] : [vertiport.name, id];
+    const font = this.size < 0.6 ? `10px ${FONT}` : `600 ${this.size < 0.8 ? 11 : 13}px ${FONT}`;
+    return { texts, font, colour: INK, gap: 17 * this.size };
+  }
+
   /** Each name goes to a side where it covers no other. One that fits nowhere waits for a closer zoom. */
   #placeLabels() {
-    const gap = 17 * this.size;
-    const taken = this.run.vertiports.map((_, index) => {
-      const [x, y] = this.points[index];
-      return { x: x - gap / 2, y, width: gap };
-    });
+    const ports = this.run.vertiports.length;
+    const roomy = this.size > 0.8 && this.points.length - ports <= 15 * this.zoom;
+    const points = roomy ? this.points : this.points.slice(0, ports);
+    const taken = points.slice(0, ports).map(([x, y]) => ({ x: x - 9 * this.size, y, width: 18 * this.size }));
     taken.push({ x: 0, y: 18, width: 140 }, { x: 0, y: 32, width: 140 }); // The clock.
     const overlap = (a, b) => a.x < b.x + b.width + 2 && b.x < a.x + a.width + 2 && Math.abs(a.y - b.y) < 14;
     const inside = ({ x, width }) => this.zoom > 1 || (x > 2 && x + width < this.width - 2);
-    this.pen.font = this.#labelFont;
-    return this.run.vertiports.flatMap(({ name }, index) => {
-      const [x, y] = this.points[index];
-      const choices = (this.width < 500 && this.zoom === 1 ? [] : [name]).concat(this.run.ids[index]);
+    return points.flatMap(([x, y], index) => {
+      if (x < 0 || y < 0 || x > this.width || y > this.height) return [];
+      const { texts, font, colour, gap } = this.#lettering(index);
       const sides = this.#quietSides(index);
-      const places = choices.flatMap((whole) => {
+      this.pen.font = font;
+      const places = texts.flatMap((whole) => {
         const text = whole.length > 24 ? `${whole.slice(0, 23)}…` : whole;
         const { width } = this.pen.measureText(text);
-        return sides.map(({ dx, dy }) => ({ text, width, x: x + dx * (gap + 3) + ((dx - 1) * width) / 2, y: y + dy * (gap + 7) }));
+        const left = (dx) => x + dx * (gap + 3) + ((dx - 1) * width) / 2;
+        return sides.map(({ dx, dy }) => ({ text, font, colour, width, x: left(dx), y: y + dy * (gap + 7) }));
       });
       const place = places.find((label) => inside(label) && !taken.some((other) => overlap(label, other)));
       if (place) taken.push(place);

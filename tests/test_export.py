@@ -1,0 +1,126 @@
+"""The exports. `benchmarks/fly_in_bluesky.py` flies one in BlueSky itself."""
+
+import json
+from datetime import datetime
+
+import pytest
+
+from shared.errors import BadInput
+from tests.support import launch, triangle, triangle_scenario
+from vertisync.engine.in_process import simulate
+from vertisync.engine.runner import run_to_folder
+from vertisync.engine.simulation import Setup
+from vertisync.export import write_exports
+from vertisync.inputs.scenario import build_scenario, load_scenario
+
+
+def export(scenario, folder):
+    result = simulate(Setup(scenario, "fcfs"))
+    return result, write_exports(result, folder)
+
+
+def features(path):
+    document = json.loads(path.read_text())
+    assert document["type"] == "FeatureCollection"
+    return [feature["properties"] | feature["geometry"] for feature in document["features"]]
+
+
+def commands(path):
+    """The seconds, the command and its arguments, of each line."""
+    for line in path.read_text().splitlines():
+        if not line.startswith("#"):
+            stamp, _, command = line.partition(">")
+            hours, minutes, seconds = map(float, stamp.split(":"))
+            name, _, arguments = command.partition(" ")
+            yield hours * 3600 + minutes * 60 + seconds, name, arguments.split(",")
+
+
+def test_the_network_has_every_node_and_link_with_longitude_first(tmp_path):
+    result, files = export(triangle_scenario(), tmp_path)
+    nodes = {f["id"]: f for f in features(files.network) if f["type"] == "Point"}
+    links = {(f["from"], f["to"]): f for f in features(files.network) if f["type"] == "LineString"}
+    assert {id: node["kind"] for id, node in nodes.items()} == dict.fromkeys("ABC", "vertiport") | {"W": "waypoint"}
+    assert (nodes["A"]["coordinates"], nodes["A"]["pads"], nodes["A"]["aircraft"]) == ([-118.4, 34.0], 2, 3)
+    assert links.keys() == result.scenario.links.keys()
+    assert links["W", "C"]["coordinates"] == [[-118.3, 34.05], [-118.3, 34.15]]
+    assert links["W", "C"]["minutes"] == 2
+    assert links["W", "C"]["flights"] == sum(flight.destination == "C" for flight in result.flights) > 0
+
+
+def test_each_flight_has_a_time_at_each_point_also_past_midnight(tmp_path):
+    scenario = triangle_scenario(clock={"start": "23:45", "end": "24:15", "step_minutes": 0.5})
+    result, files = export(scenario, tmp_path)
+    flights = features(files.flights)
+    assert flights[-1]["start"].startswith("1970-01-02")
+    for feature, row in zip(flights, result.table("flights"), strict=True):
+        shared = ("flight", "aircraft", "origin", "destination", "passengers", "takeoff_time", "landing_time")
+        assert [feature[key] for key in shared] == [row[key] for key in shared]
+        takeoff = 85500 + 30 * row["takeoff_step"]
+        assert [second - takeoff for second in feature["seconds"]] == (
+            [0, 60, 180] if row["origin"] != "C" else [0, 180]
+        )
+        assert len(feature["coordinates"]) == len(feature["seconds"])
+        assert (datetime.fromisoformat(feature["end"]) - datetime(1970, 1, 1)).total_seconds() == takeoff + 180
+
+
+def test_bluesky_creates_each_flight_on_time_at_the_speed_of_its_links(tmp_path):
+    result, files = export(load_scenario("la", {"clock.end": "06:30"}), tmp_path)
+    lines = list(commands(files.bluesky))
+    assert [time for time, _, _ in lines] == sorted(time for time, _, _ in lines)
+    created = {arguments[0]: (time, arguments[1]) for time, name, arguments in lines if name == "CRE"}
+    assert created == {f"VS{flight.flight}": (30 * flight.takeoff_step, "EC35") for flight in result.flights}
+
+    flight = next(flight for flight in result.flights if (flight.origin, flight.destination) == ("RDB", "DTW"))
+    (_, create), *waypoints, (_, delete), _ = [(n, a) for _, n, a in lines if a[0] == f"VS{flight.flight}"]
+    assert [arguments[1] for _, arguments in waypoints] == ["V5_MERGE", "V6_SPLIT", "V3_DTW"]
+    assert delete[1:] == ["V3_DTW", "DO", f"DEL VS{flight.flight}"]
+    # 13.07 km to the east-north-east in 3.5 minutes is 121 knots true, and 119.2 calibrated at 1,000 feet.
+    assert float(create[4]) == pytest.approx(67, abs=0.2)
+    assert float(create[6]) == pytest.approx(119.2, abs=0.2)
+
+
+def test_flights_too_fast_for_bluesky_are_warned_of(tmp_path):
+    result, files = export(triangle_scenario(), tmp_path)
+    assert f"at most 259 km/h. {len(result.flights)} of {len(result.flights)} flights" in files.warnings[0]
+    _, files = export(triangle_scenario(network={"cruise_kmh": 250}), tmp_path)
+    assert files.warnings == []
+
+
+def test_no_speed_is_so_low_that_bluesky_reads_a_mach_number(tmp_path):
+    document = triangle()
+    document["network"]["waypoints"][0] |= {"lat": 34.0, "lon": -118.3999}
+    _, files = export(build_scenario(document), tmp_path)
+    assert 4 < min(float(arguments[-1]) for _, name, arguments in commands(files.bluesky) if name == "CRE") < 5
+
+
+def test_a_run_without_flights_exports_its_network(tmp_path):
+    _, files = export(triangle_scenario({"demand.scale": 0}), tmp_path)
+    assert features(files.flights) == []
+    assert len(features(files.network)) == 9
+
+
+def test_a_flight_off_the_network_is_refused(tmp_path):
+    result = simulate(Setup(triangle_scenario(), "fcfs"))
+    result.flights[0].destination = "Nowhere"
+    with pytest.raises(BadInput, match="has no route"):
+        write_exports(result, tmp_path)
+
+
+def test_the_command_names_its_files(tmp_path):
+    run_to_folder(Setup(triangle_scenario(), "fcfs"), tmp_path, in_process=True)
+    printed = json.loads(launch("export", tmp_path, "--json").stdout)
+    assert len(printed.pop("warnings")) == 1
+    files = {"network": "network.geojson", "flights": "flights.geojson", "bluesky": "bluesky.scn"}
+    assert printed == {key: str(tmp_path / name) for key, name in files.items()}
+    assert all((tmp_path / name).stat().st_size for name in files.values())
+
+
+def test_without_coordinates_the_command_names_the_node_and_writes_nothing(tmp_path):
+    document = triangle()
+    document["network"]["waypoints"] = [{"id": "W"}]
+    run_to_folder(Setup(build_scenario(document), "fcfs"), tmp_path, in_process=True)
+    before = set(tmp_path.iterdir())
+    done = launch("export", tmp_path)
+    assert done.returncode == 2
+    assert "needs coordinates, and the scenario has none for 'W'. Give each" in done.stderr
+    assert set(tmp_path.iterdir()) == before
