@@ -1,7 +1,7 @@
 """One binary for each route and takeoff step, and one function for each family of constraints."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -39,16 +39,16 @@ class Scope:
 
     steps: range
     """The takeoff steps. The last is the horizon."""
-    empty_pairs: Collection[Pair]
-    stride: int = 1
-    """Empty flights on a route are this many steps apart."""
+    strides: Mapping[Pair, int]
+    """The pairs that may have empty flights, each with the steps from one chance to the next."""
 
     def size(self, cycle: Cycle) -> int:
         """About how many variables the model would have, at most."""
         network, steps = cycle.view.network, len(self.steps)
         tight = sum(vertiport.pads < network.pad_separation for vertiport in network.vertiports)
         pools = 3 * tight * (steps + max(route.steps for route in network.routes))
-        return steps * (len(cycle.loads) + len(self.empty_pairs) // self.stride + len(network.vertiports)) + pools
+        empty = sum(steps // stride for stride in self.strides.values())
+        return steps * (len(cycle.loads) + len(network.vertiports)) + empty + pools
 
 
 class Model:
@@ -83,11 +83,11 @@ class Model:
         """Leave out those that clash with the schedule, that no aircraft could make, or that come too late."""
         first_aircraft, first = self._first_aircraft(), self.steps.start
         for number, route in enumerate(self.view.airways.routes):
-            loads = self.cycle.loads.get(route.pair, [])
+            loads, stride = self.cycle.loads.get(route.pair, []), scope.strides.get(route.pair)
             per_load = sum(len(load.requests) for load in loads) / len(loads) if loads else 0
             for step in range(first_aircraft.get(route.origin, self.steps.stop), self.steps.stop):
                 loaded = loads and step <= loads[-1].deadline
-                empty = route.pair in scope.empty_pairs and (step + number) % scope.stride == 0
+                empty = stride and (step + number) % stride == 0
                 if not (loaded or empty) or self.timetable.conflict(route, step):
                     continue
                 if loaded:

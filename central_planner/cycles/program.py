@@ -149,7 +149,7 @@ def _solved(highs: highspy.Highs) -> bool:
 
 
 def _sum(plus: Iterable[Variable], minus: Iterable[Variable]) -> pulp.LpAffineExpression:
-    return expression([(variable, 1) for variable in plus] + [(variable, -1) for variable in minus])
+    return expression([(variable, 1.0) for variable in plus] + [(variable, -1.0) for variable in minus])
 
 
 def expression(terms: Terms) -> pulp.LpAffineExpression:

@@ -10,12 +10,12 @@ from collections.abc import Mapping
 from central_planner.cycles.model import Model
 from central_planner.cycles.program import Variable
 from central_planner.view import View
+from shared.network import Pair
 
 CHECKS = 6
 """How many spans after the horizon end with a count of the spare aircraft."""
 WEIGHT = 0.5
 """What a step of a later request's waiting counts, beside one of this cycle's."""
-PACE = 1.0
 DOUBT = 1.0
 """The shares leave room for so many unseen requests at each vertiport, lest the first few draw the whole fleet."""
 LATER = 1.2
@@ -51,14 +51,14 @@ def reward_spares(model: Model, shares: Mapping[str, float]) -> None:
             before, spare = spare, program.variable()
             program.equal(joined, [spare, *sent[vertiport, check]], [before, *freed, *come[vertiport, check]])
             if vertiport in shares:
-                calls = shares[vertiport] * len(view.aircraft) * min(1, PACE * (check - view.step) / round_trip)
+                calls = shares[vertiport] * len(view.aircraft) * min(1, (check - view.step) / round_trip)
                 grades = [program.variable(count, -WEIGHT * span * chance) for count, chance in _grades(calls)]
                 program.at_most(0, grades, [spare])
 
 
-def _ways_home(view: View, shares: Mapping[str, float]) -> dict[tuple[str, str], int]:
+def _ways_home(view: View, shares: Mapping[str, float]) -> dict[Pair, int]:
     """The steps from each vertiport to the nearest ones that have had requests, where there is also a way back."""
-    ways = {}
+    ways: dict[Pair, int] = {}
     for vertiport in view.network.vertiports:
         paths = view.airways.paths_from(vertiport.id)
         homes = [home for home in paths if home in shares and vertiport.id in view.airways.paths_from(home)]
@@ -67,7 +67,7 @@ def _ways_home(view: View, shares: Mapping[str, float]) -> dict[tuple[str, str],
 
 
 def _later_flights(
-    model: Model, ways: Mapping[tuple[str, str], int], checks: range
+    model: Model, ways: Mapping[Pair, int], checks: range
 ) -> tuple[Mapping[tuple[str, int], list[Variable]], Mapping[tuple[str, int], list[Variable]]]:
     """What later cycles could still send, from check to check and with no slots: by start, and by end."""
     sent, come = defaultdict(list), defaultdict(list)

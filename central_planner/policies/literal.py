@@ -51,9 +51,9 @@ def _best_plan(cycle: Cycle, greedy: Plan, needed: Collection[Pair], least: int)
     attainable = least and view.network.patience is None and not view.network.has_stands
     for doubling in range(1 + DOUBLINGS if attainable else 1):
         steps = range(view.first_step, view.first_step + (length << doubling))
-        scope = Scope(steps, {route.pair for route in view.airways.routes})
+        scope = Scope(steps, {route.pair: 1 for route in view.airways.routes})
         if thinned := scope.size(cycle) > MOST_VARIABLES:
-            scope = Scope(steps, {*needed, *(flight.pair for flight in greedy.flights)})
+            scope = Scope(steps, dict.fromkeys((*needed, *(flight.pair for flight in greedy.flights)), 1))
         if scope.size(cycle) > MOST_VARIABLES:
             break
         plan = solve(Model(cycle, scope, _prices(cycle, greedy, steps)), BRANCH_UP_TO)

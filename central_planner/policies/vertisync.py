@@ -1,6 +1,7 @@
 """The paper's cycles, with the least waiting as their aim."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 
 from central_planner.cycles.cycle import Cycle, under_way
@@ -67,14 +68,17 @@ def _best_plan(cycle: Cycle, greedy: Plan, steps: range, shares: Mapping[str, fl
     if theirs[0] < ours[0] or (plan.status == Status.COMPLETED and theirs < ours):
         greedy.status = Status.BETTER
         return greedy
-    if scope.stride > 1 and plan.status != Status.COMPLETED:
+    if max(scope.strides.values(), default=1) > 1 and plan.status != Status.COMPLETED:
         plan.status = Status.THINNED
     return plan
 
 
 def _scope(greedy: Plan, steps: range) -> Scope:
-    """No aircraft flies empty to where it could not come back from, unless a request needs it there."""
-    airways = greedy.view.airways
-    pairs = {route.pair for route in airways.routes if route.origin in airways.paths_from(route.destination)}
-    pairs |= {flight.pair for flight in greedy.flights}
-    return Scope(steps, pairs, stride=max(1, math.ceil(len(pairs) * len(steps) / MOST_EMPTY_FLIGHTS)))
+    """No aircraft flies empty to where it could not come back from, unless a request needs it there.
+
+    In a long cycle empty flights get only some of the steps: on each pair, twice as many as the greedy plan uses.
+    """
+    airways, used = greedy.view.airways, Counter(flight.pair for flight in greedy.flights)
+    pairs = [r.pair for r in airways.routes if used[r.pair] or r.origin in airways.paths_from(r.destination)]
+    stride = math.ceil(len(pairs) * len(steps) / MOST_EMPTY_FLIGHTS)
+    return Scope(steps, {pair: max(1, min(stride, len(steps) // (2 * used[pair] or 1))) for pair in pairs})

@@ -87,7 +87,7 @@ def test_the_pools_of_pads_allow_just_what_pads_can_serve(seed):
     network = network_of({"AB": 1, "BA": 1}, {"A": 5, "B": 5}, pads=rng.randint(2, 3)).network
     steps = {origin: set(rng.sample(range(8), rng.randint(1, 4))) for origin in "AB"}
     cycle = Cycle.current(first_view(network, []), closed=False)
-    model = Model(cycle, Scope(range(8), {("A", "B"), ("B", "A")}), vertisync.PRICES)
+    model = Model(cycle, Scope(range(8), {("A", "B"): 1, ("B", "A"): 1}), vertisync.PRICES)
     for (step, route, _), variable in model.flights:
         model.program.equal(step in steps[route.origin], [variable])
     pads = Pads(network.vertiports[0].pads, network.pad_separation)
@@ -181,7 +181,7 @@ def test_only_vertisync_sends_aircraft_home_before_they_are_needed():
         return [flight for flight in result.flights if flight.takeoff_step not in waited]
 
     assert ahead_of_need("vertisync-literal") == []
-    assert {flight.origin for flight in ahead_of_need("vertisync")} == {"C"}
+    assert {flight.destination for flight in ahead_of_need("vertisync") if flight.origin == "C"} == {"A", "B"}
 
 
 @BOTH
