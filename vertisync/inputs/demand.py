@@ -87,7 +87,7 @@ def demand_at(per_hour: Mapping[Pair, float], table: DemandTable, clock: Clock) 
     rates = tuple(Rate(*pair, rate * clock.step_minutes / 60) for pair, rate in per_hour.items())
     profile = tuple((clock.step_at(point.at), point.factor) for point in table.profile)
     demand = Demand(table.process or "poisson", rates, profile, scale=table.scale)
-    peak = max(factor for _, factor in _periods(demand, clock.end_step))
+    peak = peak_factor(demand, clock.end_step)
     for index, rate in enumerate(rates):
         if demand.process == "bernoulli" and rate.per_step * peak > 1 + 1e-9:
             raise Mistake(
@@ -96,6 +96,11 @@ def demand_at(per_hour: Mapping[Pair, float], table: DemandTable, clock: Clock) 
                 'Bernoulli process makes at most one. Lower the rate, or use process = "poisson".',
             )
     return demand
+
+
+def peak_factor(demand: Demand, end_step: int) -> float:
+    """The highest that rates are multiplied by, `scale` included."""
+    return max((factor for _, factor in _periods(demand, end_step)), default=0)
 
 
 def expected_requests(demand: Demand, network: Network) -> float:

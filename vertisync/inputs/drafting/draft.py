@@ -100,14 +100,15 @@ def _from_trips(
 
 def _seconds_of_the_day(listed: TripList, keys: DemandTable, end: int) -> Floats:
     """Since midnight, for each row. NaN for a row of another day."""
-    calendar, seconds = Days(listed), np.array(listed.seconds)
+    calendar = Days(listed)
+    seconds: Floats = np.array(listed.seconds)
     if keys.date:
         day = Clock(0, max(DAY, end), 1)
         days, seconds = calendar.on_clock(day, keys.date)
         return np.where((days >= 0) & (days * DAY < day.end_seconds), seconds, math.nan)
     if calendar.dated:
         days = calendar.after(calendar.readings[0], min(calendar.readings[0].values()))
-        seconds = seconds + days * DAY
+        seconds += days * DAY
         if days.any() and np.ptp(seconds) > _NIGHT:
             raise calendar.needs_a_date()
         return seconds

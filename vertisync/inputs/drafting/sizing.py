@@ -8,6 +8,7 @@ import numpy as np
 
 from shared.network import Network, Pair
 from vertisync.inputs import limits
+from vertisync.inputs.demand import peak_factor
 from vertisync.inputs.scenario import Scenario
 
 BUSY = 0.6
@@ -45,7 +46,7 @@ def _hourly_flights(scenario: Scenario) -> list[dict[Pair, float]]:
     network, demand = scenario.network, scenario.demand
     hour = min(network.end_step, scenario.clock.steps(60))
     if demand.process != "trips":
-        peak = max(map(demand.factor, (0, *(step for step, _ in demand.profile if 0 < step < network.end_step))))
+        peak = peak_factor(demand, network.end_step)
         rates = {(rate.origin, rate.destination): rate.per_step * peak for rate in demand.rates}
         return [{pair: _pooled(rate, rate, network) for pair, rate in rates.items()}]
     steps = np.minimum([trip.step for trip in demand.trips], network.end_step - 1)

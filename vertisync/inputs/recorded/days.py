@@ -82,7 +82,7 @@ class Days:
             problem = f"no trip is on {wanted}, and the file covers {self._listed()}"
             raise BadInput(f"{self._trips.source}: {problem}. Set demand.date to one of its days.")
         if all(flown) and flown[0] != flown[-1]:
-            day = next(day for day in flown[0] | flown[1] if flown[0].get(day) != flown[1].get(day))
+            day = next(day for day in self._days if flown[0].get(day) != flown[1].get(day))
             problem = f"{quoted(day.text)} may have the day or the month first, and that decides what is flown"
             raise self._mistake(day, f"{problem}. Write the dates as 2024-05-21.")
         return self.after(self.readings[0 if flown[0] else -1], first)

@@ -15,7 +15,7 @@ from shared.errors import suggest
 from vertisync.inputs.files import quoted
 from vertisync.inputs.geography import EARTH_RADIUS_KM
 from vertisync.inputs.schema import WaypointTable
-from vertisync.inputs.tables.numbers import latitude, longitude, position
+from vertisync.inputs.tables.numbers import latitude, longitude, plain_degrees, position
 from vertisync.inputs.tables.sheet import Row
 from vertisync.inputs.tables.table import Table, at_row
 from vertisync.spreadsheet import from_text
@@ -107,8 +107,9 @@ class Ends:
         if len(roles) == 1:
             self.labels += map(sys.intern, table.column(rows, roles[0], str.strip))
         else:
-            self.lats.extend(table.column(rows, roles[0], latitude))
-            self.lons.extend(table.column(rows, roles[1], longitude))
+            lat, lon = roles
+            self.lats.fromlist(plain_degrees(table.cells(rows, lat), 90) or table.column(rows, lat, latitude))
+            self.lons.fromlist(plain_degrees(table.cells(rows, lon), 180) or table.column(rows, lon, longitude))
 
     def points(self) -> Floats:
         """A latitude and a longitude for each row, or NaN."""

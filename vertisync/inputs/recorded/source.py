@@ -45,8 +45,7 @@ class Source:
         kept = ["scale", "patience_minutes"]
         table: dict[str, Any]
         if isinstance(self.chosen, ChosenTrips):
-            self.chosen.save(path)
-            table = {"trips": path.name}
+            table = {"trips": self.chosen.save(path).name}
         else:
             kept += ["process", "profile"]
             table = {"pairs": [{"from": a, "to": b, "per_hour": n} for (a, b), n in self.chosen.per_hour.items()]}

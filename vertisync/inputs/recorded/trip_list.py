@@ -3,7 +3,7 @@
 from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from operator import itemgetter
 from pathlib import Path
 
@@ -52,9 +52,12 @@ def read_trip_list(path: Path, keys: DemandTable, prefer_coordinates: bool = Fal
     origins, destinations = (Ends(table.sheet.name, table.name(role[0])) for role in roles)
     trips = TripList(table.sheet.name, origins, destinations)
     party = lru_cache(10_000)(partial(_party, table.numbers("passengers"))) if "passengers" in table else None
+    moment = cache(moments.read)  # Much quicker than a cache that keeps the latest.
     for rows in table.batches():
+        if moment.cache_info().currsize > 100_000:
+            moment.cache_clear()
         trips.rows.extend(map(itemgetter(0), rows))
-        days, seconds = zip(*table.column(rows, "time", moments.read), strict=True)
+        days, seconds = zip(*table.column(rows, "time", moment), strict=True)
         trips.days += _dated(table, rows, days) if "date" in table and not all(day.text for day in days) else days
         trips.seconds.extend(seconds)
         trips.origins.read(table, rows, roles[0])
@@ -82,7 +85,7 @@ def _party(numbers: Numbers, cell: str) -> int:
 
 def _dated(table: Table, rows: Sequence[Row], days: Sequence[Day]) -> list[Day]:
     """The days of times whose dates have a column of their own."""
-    dates = table.column(rows, "date", lru_cache(None)(date_in))
+    dates = table.column(rows, "date", date_in)
     return [day if day.text else day_of(text, day.zone) for day, text in zip(days, dates, strict=True)]
 
 

@@ -1,9 +1,11 @@
 """The trips of a list that one scenario flies."""
 
 import csv
+import io
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -29,16 +31,23 @@ class ChosenTrips:
     tally: Tally
     notes: tuple[str, ...]
 
-    def save(self, path: Path) -> None:
-        """A clean file that reads back as the same trips, in the same order."""
+    def save(self, path: Path) -> Path:
+        """Write a clean file that reads back as the same trips, in the same order.
+
+        Another file at `path`, which may be the one that they came from, is kept: this one then gets a number.
+        """
         time, text = cache(format_exact_time), cache(as_text)
-        with path.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(["time", "origin", "destination", "passengers"])
-            writer.writerows(
-                (time(seconds), text(trip.origin), text(trip.destination), trip.passengers)
-                for seconds, trip in zip(self.seconds.tolist(), self.trips, strict=True)
-            )
+        writer = csv.writer(table := io.StringIO(), lineterminator="\n")
+        writer.writerow(["time", "origin", "destination", "passengers"])
+        writer.writerows(
+            (time(seconds), text(trip.origin), text(trip.destination), trip.passengers)
+            for seconds, trip in zip(self.seconds.tolist(), self.trips, strict=True)
+        )
+        data = table.getvalue().encode()
+        names = (path.with_stem(f"{path.stem}-{number}") if number > 1 else path for number in count(1))
+        free = next(name for name in names if not name.exists() or (name.is_file() and name.read_bytes() == data))
+        free.write_bytes(data)
+        return free
 
 
 def choose_trips(listed: TripList, clock: Clock, wanted: date | None, places: Places) -> ChosenTrips:

@@ -39,7 +39,6 @@ class Moments:
         self._unit = unit
         self._numbers = numbers
         self._time = lru_cache(100_000)(_time)
-        self._bare = lru_cache(100_000)(self._number)
         self.bare_numbers = False
         """Whether any time was a bare number."""
 
@@ -48,7 +47,7 @@ class Moments:
         stamp = _STAMP.fullmatch(text)
         seconds, zone = self._time(stamp[2] if stamp else text)
         if seconds is None:
-            return self._bare(cell)
+            return self._number(cell)
         return day_of(stamp[1] if stamp else "", zone), seconds
 
     def _number(self, cell: str) -> tuple[Day, float]:
@@ -80,6 +79,7 @@ def _time(text: str) -> tuple[float | None, str]:
     return seconds, ""
 
 
+@lru_cache(10_000)
 def date_in(cell: str) -> str:
     """The date in a column of dates. A workbook adds midnight to each."""
     text = stamp[1] if (stamp := _STAMP.fullmatch(cell.strip())) else cell.strip()

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from itertools import repeat
 
 from vertisync.inputs.files import quoted
 
@@ -42,6 +43,8 @@ class Numbers:
 
     def number(self, cell: str) -> float:
         """One that is finite and not negative."""
+        if cell.isascii() and cell.isdecimal() and len(cell) < 100:
+            return float(cell)
         readings = _readings(cell)
         if len(set(readings.values())) > 1:
             marks = {"."} if self._point and "." in cell else self._marks
@@ -64,25 +67,26 @@ class Numbers:
 
 def latitude(cell: str) -> float:
     """NaN for an empty cell."""
-    try:
-        if -90 <= (value := float(cell.replace(",", "."))) <= 90:
-            return value
-    except ValueError:
-        pass
     return _degrees(cell, "latitude", 90, "NS")
 
 
 def longitude(cell: str) -> float:
-    try:
-        if -180 <= (value := float(cell.replace(",", "."))) <= 180:
-            return value
-    except ValueError:
-        pass
     return _degrees(cell, "longitude", 180, "EW")
+
+
+def plain_degrees(cells: Iterable[str], most: int) -> list[float] | None:
+    """The quick way to read a column of coordinates. None unless each is a plain number within the range."""
+    try:
+        values = list(map(float, map(str.replace, cells, repeat(","), repeat("."))))
+    except ValueError:
+        return None
+    return values if values and max(map(abs, values)) <= most and not math.isnan(sum(values)) else None
 
 
 def _degrees(cell: str, kind: str, most: int, sides: str) -> float:
     """Such as 118.25° W, or 34°03'08"N."""
+    if plain := plain_degrees([cell], most):
+        return plain[0]
     if not (text := _plain(cell).replace(",", ".")):
         return math.nan
     if len(text) < 100 and (match := _DEGREES.fullmatch(text)):

@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
 from operator import itemgetter
 from pathlib import Path
 from typing import TypeVar
@@ -128,9 +127,9 @@ class Table:
 
     def batches(self) -> Iterator[list[Row]]:
         """The rows below the header, each at least as wide as it. This can be done once."""
-        rows, width = self.sheet.rows_after(self.header_row), len(self.header)
-        while batch := list(islice(rows, 5000)):
-            for number, cells in batch:
+        width = len(self.header)
+        for batch in self.sheet.batches_after(self.header_row):
+            for number, cells in batch if set(map(len, map(itemgetter(1), batch))) != {width} else ():
                 if len(cells) < width:
                     cells += [""] * (width - len(cells))
                 elif len(cells) > width and "".join(cells[width:]).strip():
@@ -139,10 +138,13 @@ class Table:
                     raise self.mistake(number, None, f"{problem}. {cure}.")
             yield batch
 
+    def cells(self, rows: Sequence[Row], role: str) -> Iterator[str]:
+        return map(itemgetter(self.index(role)), map(itemgetter(1), rows))
+
     def column(self, rows: Sequence[Row], role: str, read: Callable[[str], T]) -> list[T]:
         values: list[T] = []
         try:
-            values.extend(map(read, map(itemgetter(self.index(role)), map(itemgetter(1), rows))))
+            values.extend(map(read, self.cells(rows, role)))
         except BadInput:
             raise
         except ValueError as error:

@@ -17,13 +17,13 @@ from shared.errors import BadInput
 from vertisync.inputs import limits
 from vertisync.inputs.clock import format_exact_time
 from vertisync.inputs.files import quoted
-from vertisync.inputs.tables.sheet import Row
+from vertisync.inputs.tables.sheet import BATCH_ROWS, Row
 
 _PACKING = 200
 """Real workbooks unpack to 5 to 30 times their size."""
 
 
-def worksheets(data: bytes, path: Path) -> Iterator[tuple[str, Iterator[Row]]]:
+def worksheets(data: bytes, path: Path) -> Iterator[tuple[str, Iterator[list[Row]]]]:
     """The title and the rows of each sheet that is not hidden. A formula gives the value that was last saved."""
     with _reading(path):
         unpacked = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
@@ -50,23 +50,24 @@ def _reading(path: Path) -> Iterator[None]:
         raise BadInput(f"{path}: {problem}. Save it again as .xlsx or CSV.") from error
 
 
-def _rows(sheet: Any, epoch: datetime, path: Path) -> Iterator[Row]:
+def _rows(sheet: Any, epoch: datetime, path: Path) -> Iterator[list[Row]]:
     sheet.reset_dimensions()  # Some programs state a wrong size, and rows past it would be lost.
     rows = enumerate(sheet.iter_rows(values_only=True), 1)
     cells = 0
     while cells <= limits.WORKBOOK_CELLS:
         with _reading(path):
-            batch = list(islice(rows, 200))
+            batch = list(islice(rows, BATCH_ROWS))
         if not batch:
             return
-        for number, values in batch:
-            cells += len(values)
-            yield number, ["" if value is None else _text(value, epoch) for value in values]
+        cells += sum(len(values) for _, values in batch)
+        yield [(number, ["" if cell is None else _text(cell, epoch) for cell in row]) for number, row in batch]
     raise BadInput(f"{path}: it has more than {limits.WORKBOOK_CELLS:,} cells, which is the limit. Save it as CSV.")
 
 
 def _text(value: object, epoch: datetime) -> str:
     match value:
+        case str():
+            return value
         case float() if value.is_integer():
             return str(int(value))
         case float():

@@ -1,0 +1,175 @@
+"""`new` and `check`."""
+
+import json
+import random
+import re
+import shutil
+
+import pytest
+
+from tests.inputs.support import as_csv, command, refusal, written
+from tests.support import ROOT, launch, triangle_scenario
+from vertisync.engine.in_process import simulate
+from vertisync.engine.runner import run_to_folder
+from vertisync.engine.simulation import Setup
+from vertisync.inputs.clock import format_time
+from vertisync.inputs.documents import built_in
+from vertisync.inputs.geography import distance_km
+from vertisync.inputs.scenario import load_scenario
+
+EXAMPLES = ROOT / "examples"
+HUBS = [(40.81, -73.95), (40.77, -73.87), (40.75, -73.99), (40.65, -73.78)]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def taxi_trips(folder, count, seed=1, spread=1, minutes=60):
+    """Trips between four districts, with the columns of a taxi company's file."""
+    rng = random.Random(seed)
+    weights = [[rng.random() ** 2 + 0.05 for _ in HUBS] for _ in range(2)]
+    rows = [["request_id", "o_lat", "o_lon", "d_lat", "d_lon", "departure_time", "passengers"]]
+    for number in range(count):
+        ends = (rng.choices(HUBS, side)[0] for side in weights)
+        places = [HUBS[0][n] + (end[n] - HUBS[0][n]) * spread + rng.gauss(0, 0.004) for end in ends for n in (0, 1)]
+        time = format_time(6 * 3600 + rng.randrange(minutes) * 60)
+        rows.append([number, *(f"{place:.6f}" for place in places), f"2014-12-21 {time}", rng.choice([1, 1, 2, 5])])
+    return written(folder, as_csv(rows), "taxis.csv")
+
+
+def test_from_a_taxi_file_to_a_report_in_three_commands(tmp_path):
+    path = taxi_trips(tmp_path, 60, minutes=30)
+    path.write_text(path.read_text() + "60,0,0,40.75,-73.99,2014-12-21 06:10:00,1\n")
+    new = launch("new", "city.toml", "--trips", "taxis.csv", "--vertiports", 4, cwd=tmp_path)
+    run = launch("run", "--scenario", "city.toml", "--out", "run", "--json", cwd=tmp_path)
+    report = launch("report", "run", cwd=tmp_path)
+    assert [done.returncode for done in (new, run, report)] == [0, 0, 0], new.stderr + run.stderr + report.stderr
+    summary = json.loads((tmp_path / "run" / "summary.json").read_text())
+    rows = summary["source_rows"]
+    assert rows == json.loads(run.stdout)["source_rows"] and rows["left_out"]["too_far"] == 1
+    assert rows["read"] == 61 == rows["used"] + sum(rows["left_out"].values())
+    assert summary["served"] == summary["requested"] == rows["used"] + summary["split_parties"]
+    assert all(f"61 read, {rows['used']} used" in text for text in (new.stdout, run.stderr))
+    assert (tmp_path / "run" / "report.html").is_file()
+
+
+def test_sites_are_found_where_trips_start_and_end_whatever_their_order(tmp_path):
+    header, *rows = taxi_trips(tmp_path, 300).read_text().splitlines()
+    written(tmp_path, "\n".join([header, *reversed(rows)]), "reversed.csv")
+    for name in ("taxis", "reversed"):
+        command("new", f"{name}.toml", "--trips", f"{name}.csv", "--vertiports", 4)
+    sites = load_scenario("taxis.toml").file.vertiports
+    assert sites == load_scenario("reversed.toml").file.vertiports
+    assert all(distance_km(site.lat, site.lon, *hub) < 0.3 for site, hub in zip(sites, HUBS, strict=True))
+
+
+@pytest.mark.parametrize(("count", "seed", "spread"), [(40, 1, 1), (300, 2, 1), (200, 3, 4), (900, 4, 1)])
+def test_the_suggested_pads_and_fleet_carry_the_demand(count, seed, spread, tmp_path):
+    _, text = command(
+        "new", "city.toml", "--trips", taxi_trips(tmp_path, count, seed, spread), "--vertiports", 4, "--json"
+    )
+    scenario, facts = load_scenario("city.toml"), json.loads(text)
+    summary = simulate(Setup(scenario, "fcfs")).summary
+    assert facts["warnings"] == [] and summary["served"] == summary["requested"]
+    assert summary["mean_wait_minutes"] < 10
+    assert facts["aircraft"] < 8 * facts["min_aircraft"]
+
+
+@pytest.mark.parametrize("name", built_in("scenarios"))
+def test_a_commented_copy_of_a_built_in_scenario_is_the_same(name, tmp_path):
+    command("new", "mine.toml", "--from", name)
+    mine, original = load_scenario("mine.toml"), load_scenario(name)
+    assert (mine.name, mine.network, mine.demand) == ("mine", original.network, original.demand)
+
+
+def test_the_keys_that_are_commented_out_work(tmp_path):
+    command("new", "city.toml", "--sites", EXAMPLES / "bay-sites.csv", "--table", EXAMPLES / "bay-table.csv")
+    text = re.sub(r"^# (?=\[|\w+ = )", "", (tmp_path / "city.toml").read_text(encoding="utf-8"), flags=re.MULTILINE)
+    network = load_scenario(written(tmp_path, text, "all.toml")).network
+    assert network.battery and network.patience and network.has_stands
+
+
+def test_what_the_sites_give_is_kept_and_users_text_stays_text(tmp_path):
+    name = '</script><b>"x" [red]\\ # =1'
+    rows = [["Site", "Latitude", "Longitude", "Pads", "Stands"], [name, 34, -118, 7, 2], ["'=1+1", 34.1, -118, "", 3]]
+    _, text = command("new", "city.toml", "--sites", written(tmp_path, as_csv(rows)), "--set", "operations.seats=2")
+    network = load_scenario("city.toml").network
+    assert [(v.id, v.stands) for v in network.vertiports] == [(name, 2), ("=1+1", 3)]
+    assert (network.vertiports[0].pads, network.seats) == (7, 2) and name in text and "placeholder" in text
+
+
+def test_a_new_scenario_and_its_trips_can_be_moved_together(tmp_path):
+    (tmp_path / "a").mkdir()
+    shutil.copy(EXAMPLES / "bay-trips.csv", tmp_path / "a")
+    command("new", "a/b/city.toml", "--sites", EXAMPLES / "bay-sites.csv", "--trips", "a/bay-trips.csv")
+    assert load_scenario((tmp_path / "a").rename(tmp_path / "c") / "b" / "city.toml").source_rows.read == 120
+
+
+@pytest.mark.parametrize("times", [("2025-03-04 23:10", "2025-03-05 01:10"), ("23:10", "01:10")])
+def test_the_clock_fits_a_night(times, tmp_path):
+    path = written(tmp_path, "time,from,to\n" + "".join(f"{time},SF,OAK\n" for time in times))
+    facts = json.loads(command("new", "a.toml", "--sites", EXAMPLES / "bay-sites.csv", "--trips", path, "--json")[1])
+    assert (facts["start"], facts["end"], facts["source_rows"]["used"]) == ("23:00:00", "25:30:00", 2)
+
+
+def test_several_days_need_a_date(tmp_path):
+    path = written(tmp_path, "time,from,to\n2025-03-04 07:10,SF,OAK\n2025-03-05 09:10,SF,OAK")
+    arguments = ["new", "city.toml", "--sites", EXAMPLES / "bay-sites.csv", "--trips", path]
+    assert "set demand.date" in refusal(command, *arguments) and not (tmp_path / "city.toml").exists()
+    command(*arguments, "--set", "demand.date=2025-03-05")
+    scenario = load_scenario("city.toml")
+    assert (scenario.clock.time_at(0), scenario.source_rows.left_out) == ("09:00:00", {"other_day": 1})
+
+
+def test_new_never_overwrites(tmp_path):
+    path = written(tmp_path, "mine", "city.toml")
+    assert "exists already" in refusal(command, "new", path) and path.read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("option", "text", "words"),
+    [
+        ("--sites", "id,lat\nA,1\nB,2", "row 1: there is no column for lon"),
+        ("--sites", "id,lat,lon\nA,1,1", "two sites or more"),
+        ("--sites", "id,lat,lon\nA,1,1\na,2,2", "row 3: 'a' has the same id as the site in row 2"),
+        ("--sites", "id,lat,lon\nA,1,1\nB,1,1", "row 3: 'B' has the same position"),
+        ("--sites", "id,lat,lon\nA,1,1\nB,,2", "row 3, column 'lat': the cell is empty"),
+        ("--sites", "id,lat,lon\nA,-118,34\nB,1,2", "no columns are swapped"),
+        ("--sites", "id,lat,lon,pads\nA,1,1,2\nB,1,2,0", "row 3, column 'pads'"),
+        ("--sites", "id,lat,lon\n" + "".join(f"{n},1,{n / 10}\n" for n in range(301)), "the limit is 300"),
+        ("--trips", "time,origin,destination\n07:00,A,B", "no coordinates"),
+        ("--trips", "time,o_lat,o_lon,d_lat,d_lon\n07:00,1,1,1.1,1", "Ask for --vertiports 2"),
+        ("--table", "origin,destination,per_hour\nA,B,1", "--table needs vertiports"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_new_refuses(option, text, words, tmp_path):
+    assert words in refusal(command, "new", "city.toml", option, written(tmp_path, text))
+    assert not (tmp_path / "city.toml").exists()
+
+
+def test_check_describes_a_scenario_and_warns_only_above_capacity():
+    status, text = command("check", "la")
+    assert status == 0 and "About 518 requests on 4 pairs" in text and "Warning" not in text
+    status, text = command("check", "la", "--aircraft", 20)
+    assert status == 0 and "Warning: demand exceeds capacity" in text and "at least 32 aircraft" in text
+    assert json.loads(command("check", "la", "--demand-scale", 0, "--json")[1])["max_factor"] is None
+    assert "has only 3 pads" in refusal(
+        command, "check", "la", "--faults", "disruption", "--set", "vertiports.*.pads=3"
+    )
+
+
+def test_check_audits_a_run_afresh(tmp_path):
+    folder = run_to_folder(Setup(triangle_scenario(), "fcfs"), tmp_path / "run", in_process=True).folder
+    assert command("check", folder)[0] == 0
+    assert "no effect" in refusal(command, "check", folder, "--aircraft", 3)
+    lines = (folder / "flights.csv").read_text().splitlines()
+    written(folder, "\n".join([*lines, lines[1]]), "flights.csv")
+    status, text = command("check", folder, "--json")
+    assert status == 1 and json.loads(text)["violations"] == len(json.loads(text)["details"]) > 0
+    assert "Violation of rule" in command("check", folder)[1]
+    written(folder, "\n".join([*lines[:2], "x" + lines[2]]), "flights.csv")
+    assert "flights.csv, row 3, column 'flight'" in refusal(command, "check", folder)
+    assert "not a run's folder" in refusal(command, "check", tmp_path)

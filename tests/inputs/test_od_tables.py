@@ -1,0 +1,67 @@
+"""Origin-destination tables, long and as a matrix."""
+
+import pytest
+
+from tests.inputs.support import city, refusal, written
+from vertisync.inputs.scenario import load_scenario
+
+LONG = "origin,destination,per_hour\n"
+
+
+def per_hour(scenario):
+    return {(rate.origin, rate.destination): round(rate.per_step * 120, 9) for rate in scenario.demand.rates}
+
+
+def test_a_table_is_the_same_demand_as_its_pairs(tmp_path):
+    keys = {"process": "bernoulli", "profile": [{"at": "07:00", "factor": 2}], "scale": 0.5}
+    scenario = city(table=written(tmp_path, LONG + "SJC,SF,0.7\nSF,OAK,12"), **keys)
+    pairs = [{"from": "SF", "to": "OAK", "per_hour": 12}, {"from": "SJC", "to": "SF", "per_hour": 0.7}]
+    assert scenario.demand == city(pairs=pairs, **keys).demand
+    scenario.save(tmp_path / "copy.toml")
+    (tmp_path / "table.csv").unlink()
+    copy = load_scenario(tmp_path / "copy.toml")
+    assert (copy.demand, copy.source_rows) == (scenario.demand, scenario.source_rows)
+
+
+def test_counts_need_the_hours_that_they_cover(tmp_path):
+    path = written(tmp_path, 'From,To,Trips\nSF,OAK,"1,200"\nOAK,SF,"12,000.5"\nTotal,,"13,200.5"')
+    assert "demand.table_hours" in refusal(city, table=path)
+    assert per_hour(city(table=path, table_hours=10)) == {("SF", "OAK"): 120, ("OAK", "SF"): 1200.05}
+
+
+def test_zones_go_to_the_nearest_vertiport_and_are_added_up(tmp_path):
+    rows = "37.79,-122.4,37.8,-122.27,2\n37.77,-122.42,37.8,-122.27,3\n37.79,-122.4,37.77,-122.42,9"
+    scenario = city(table=written(tmp_path, f"o_lat,o_lon,d_lat,d_lon,per_hour\n{rows}"))
+    assert per_hour(scenario) == {("SF", "OAK"): 5}
+    assert scenario.source_rows.document() == {"read": 3, "used": 2, "left_out": {"same_vertiport": 1}}
+
+
+def test_a_matrix_need_not_be_square_and_may_have_totals(tmp_path):
+    scenario = city(table=written(tmp_path, ",SF,OAK,Total\nSF,4,2,6\nSJC,1,0,1\nTotal,5,2,7"))
+    assert per_hour(scenario) == {("SF", "OAK"): 2, ("SJC", "SF"): 1}
+    assert scenario.source_rows.left_out == {"same_vertiport": 1, "no_trips": 1, "totals": 5}
+
+
+def test_a_table_from_outside_replaces_the_pairs(tmp_path):
+    scenario = load_scenario("la", {"demand.table": written(tmp_path, LONG + "RDB,DTW,6")})
+    assert per_hour(scenario) == {("RDB", "DTW"): 6} and scenario.demand.profile
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (LONG + "SF,OAK,1\nsf,oak,2", "row 3: the pair from 'sf' to 'oak' is in row 2 already"),
+        ("origin;destination;per_hour\nSF;OAK;1.200", "row 2, column 'per_hour': '1.200' may be 1.2 or 1200"),
+        *((f"{LONG}SF,OAK,{cell}", "row 2, column 'per_hour'") for cell in ("", "-1", "NaN", "inf", "#N/A")),
+        (LONG + "SF,OAK,1e7", "row 2: this is over a million"),
+        ("origin,destination,hour,per_hour\nSF,OAK,7,1", "a table has no times"),
+        (",SF,OAK\nSF,0,x", "row 2, column 'OAK': 'x' is not a finite number"),
+        (",SF,OAKK\nSF,0,1", "row 1: there is no vertiport 'OAKK'"),
+        (",SF,OAK\nSF,0,1\nLAX,1,1", "row 3: there is no vertiport 'LAX'"),
+        (",SF,,OAK\nSF,0,5,1", "row 2: the place is missing"),
+        ("Destination,SF,OAK\nSF,0,1", "destinations run down the side"),
+        ("a,b\n1,2", "A matrix has the vertiports along its top row"),
+    ],
+)
+def test_what_is_unclear_is_refused_with_its_place(text, words, tmp_path):
+    assert words in refusal(city, table=written(tmp_path, text))

@@ -1,0 +1,174 @@
+"""Scenario and fault files: networks from coordinates, changes, limits, and one clear message for each mistake."""
+
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from tests.inputs.support import SITES, city, refusal, written
+from tests.support import ROOT, launch, triangle, triangle_scenario
+from vertisync.inputs.documents import built_in
+from vertisync.inputs.faults import load_faults
+from vertisync.inputs.scenario import build_scenario, load_scenario
+from vertisync.inputs.schema import ScenarioFile
+
+LA = built_in("scenarios")["la"].read_text()
+PAIRS = [{"from": "SF", "to": "OAK", "per_hour": 5}]
+
+
+def test_the_manuals_example_is_valid_and_the_manual_has_every_key(tmp_path):
+    page = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8")
+    assert (
+        len(load_scenario(written(tmp_path, page.split("```")[1].removeprefix("toml"), "a.toml")).network.routes) == 2
+    )
+    tables = ScenarioFile.model_json_schema()["$defs"]
+    keys = {key for name, table in tables.items() if name != "ColumnsTable" for key in table["properties"]}
+    assert keys <= set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", page))))
+
+
+def test_vertiports_with_no_links_are_joined_directly():
+    network = city(pairs=PAIRS).network
+    assert len(network.routes) == 6
+    assert network.route("SF", "OAK").steps == 7  # 10.8 km at 200 km/h is 3.2 minutes.
+    assert network.route("SJC", "SF").steps == 38  # 63.1 km.
+
+
+def test_a_pair_with_no_route_takes_the_shortest_path_through_waypoints_only():
+    links = [("A", "W", None), ("W", "C", None), ("A", "C", 30), ("A", "B", 0.5), ("B", "C", 0.5), ("C", "A", 3)]
+    network = triangle_scenario(
+        network=triangle()["network"]
+        | {"cruise_kmh": 120, "links": [{"from": a, "to": b, "minutes": minutes} for a, b, minutes in links]}
+    ).network
+    assert (network.route("A", "C").nodes, network.route("A", "C").offsets) == (("A", "W", "C"), (0, 11, 23))
+    assert not network.has_route("C", "B")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("step_minutes", "step_minute", "clock.step_minute: there is no such key. Did you mean 'step_minutes'?"),
+        ("aircraft = 32", "seats = 4", "vertiports[1].seats: there is no such key here. It belongs in operations."),
+        ('"LGB", to = "DTE", per', '"LGB", to = "DTX", per', "demand.pairs[4]: there is no vertiport 'DTX'. Did you"),
+        ('"LGB", to = "DTE", per', '"DTW", to = "DTE", per', "there is no route from DTW to DTE. Add one"),
+        ('["DTE", "LGB"]', '["DTE", "RDB"]', "network.routes[6]: there is no link from DTE to RDB. Add it"),
+        ('id = "DTE"', 'id = "DTW"', "vertiports[4].id: 'DTW' is used twice"),
+        ("lat = 33.8177", "lat = nan", "vertiports[2].lat: nan will not do. It should be a finite number."),
+        ("factor = 0.98", "factor = inf", "demand.profile[4].factor: inf will not do"),
+        ("aircraft = 32", 'aircraft = "32"', "'32' is text. Write a number"),
+        ("aircraft = 32", "aircraft = 3.5", "3.5 will not do"),
+        ('end = "11:00"', 'end = "02:00"', 'next day as "26:00"'),
+        ('end = "11:00"', "end = 11", "11 is not a clock time"),
+        ('end = "11:00"', "end = \u201c11:00\u201d", "Use straight quotes"),
+        ("step_minutes = 0.5", "step_minutes = 0,5", "Write a decimal point"),
+        ("step_minutes = 0.5", "step_minutes = 0.001", "the clock has 300,000 steps, and the limit is 200,000"),
+        ("turnaround_minutes = 0", "turnaround_minutes = 1e6", "the limit is 10,000 steps"),
+        ('process = "poisson"', "process = poisson", "Put text in quotes"),
+        ('process = "poisson"', 'trips = "C:\\data\\x.csv"', "Write a path with /"),
+        ('process = "poisson"', 'trips = "gone.csv"', "demand.trips: there is no file"),
+        ('process = "poisson"', 'time_unit = "seconds"', "demand.time_unit: this has no effect"),
+        ("format = 1", "format = 2", "format: 2 is not a format that is known"),
+        ("format = 1", "format = true", "format: True is not a format"),
+        ('name = "la"', '"\\u001b[2J" = 1', "there is no such key"),
+    ],
+)
+def test_a_mistake_is_named_with_its_file_and_line(old, new, words, tmp_path):
+    path = written(tmp_path, LA.replace(old, new), "city.toml")
+    line = LA[: LA.index(old)].count("\n") + 1
+    message = refusal(load_scenario, path)
+    assert words in message
+    assert message.startswith(f"{path}: " if "u001b" in new else f"{path}, line {line}: ")
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"aircraft": 0}, "--aircraft: a fleet of 0 is empty"),
+        ({"aircraft": 10**12}, "--aircraft: 1000000000000 will not do"),
+        *(({"demand_scale": scale}, "--demand-scale: ") for scale in (-1, float("nan"), float("inf"))),
+        ({"demand_scale": 1e4}, "about 5,184,000 requests, and the limit is 2,000,000"),
+        ({"trips": ROOT}, "this is a folder"),
+        ({"settings": {"vertiports.*.aircraft": 0}}, "the fleet is empty"),
+        ({"settings": {"vertiports.LAX.pads": 1}}, "there is no entry 'LAX'"),
+        ({"settings": {"vertiports.DTW.pads": 0}}, "la (with --set vertiports.DTW.pads=0): vertiports[3].pads: 0 will"),
+        ({"settings": {"operations.turnaround": 5}}, "Did you mean 'turnaround_minutes'?"),
+        ({"settings": {"clock.start.hour": 5}}, "start is not a table"),
+        ({"settings": {"": 5}}, "this is not a key"),
+        ({"settings": {"network.cruise_kmh": 100}}, "this has no effect, for every link has its minutes"),
+        ({"settings": {"demand.process": "bernoulli"}, "trips": "x.csv"}, "recorded trips replace it"),
+        ({"settings": {"demand.process": "bernoulli"}, "demand_scale": 5}, "a Bernoulli process makes at most one"),
+        ({"settings": {"vertiports": [{"id": n, "pads": 1} for n in range(301)]}}, "301 entries, and the limit is 300"),
+    ],
+)
+def test_a_bad_change_is_refused(changes, words):
+    assert words in refusal(load_scenario, "la", **changes)
+
+
+def test_a_pair_that_no_aircraft_can_reach_is_refused():
+    links = [link for link in triangle()["network"]["links"] if link["to"] != "B"]
+    assert "no aircraft can reach B" in refusal(triangle_scenario, {"network.links": links, "vertiports.B.aircraft": 0})
+
+
+def test_a_sound_key_that_changes_nothing_is_pointed_out():
+    [note] = build_scenario(triangle(network=triangle()["network"] | {"cruise_kmh": 99})).notes
+    assert "network.cruise_kmh: this has no effect" in note
+
+
+@pytest.mark.parametrize(
+    ("table", "words"),
+    [
+        ("[[comms]]\ndorp = 0.1", "line 3: comms[1].dorp: there is no such key. Did you mean 'drop'?"),
+        ("[[comms]]\ndrop = 5", "line 3: comms[1].drop: 5 will not do"),
+        ("[[comms]]\nlatency_minutes = nan", "line 3: comms[1].latency_minutes: nan will not do"),
+        ('[[comms]]\nfrom = "planner"', "line 3: comms[1]: this has no effect"),
+        ("[comms]\ndrop = 0.1", "Write its header as [[comms]]"),
+        ('[[outages]]\nagent = "vertiport:LAX"', "line 3: outages[1].agent: no agent is called 'vertiport:LAX'"),
+        ('[[outages]]\nagent = "fleet"\nend = "01:00"', "line 4: outages[1].end: this has no effect"),
+        ('[[closures]]\nvertiport = "DTW"\npads = 11', "line 4: closures[1].pads: DTW has only 10 pads"),
+        ('[[closures]]\nlink = ["SPLIT", "MERGE"]', "line 3: closures[1].link: the network has no such link"),
+        ("[[groundings]]\naircraft = 33", "line 3: groundings[1].aircraft: the fleet has only 32"),
+        ('[[kills]]\nagent = "fleet"', "line 3: kills[1].at: this key is missing"),
+    ],
+)
+def test_a_mistake_in_faults_is_named_with_its_file_and_line(table, words, tmp_path):
+    path = written(tmp_path, f"format = 1\n{table}", "faults.toml")
+    message = refusal(lambda: load_faults(path).plan(load_scenario("la"), 1))
+    assert message.startswith(str(path)) and words in message
+
+
+def test_bad_input_gives_status_2_one_line_and_no_folder(tmp_path):
+    path = written(tmp_path, LA.replace("pads =", "pad ="), "city.toml")
+    done = launch("run", "--scenario", path, "--json", cwd=tmp_path)
+    assert (done.returncode, done.stdout, list(tmp_path.iterdir())) == (2, "", [path])
+    assert done.stderr == f"Error: {path}, line 20: vertiports[1].pad: there is no such key. Did you mean 'pads'?\n"
+
+
+def test_a_notebooks_values_are_taken():
+    class Frame:
+        """What is used of a pandas table. Its empty cells are NaN."""
+
+        columns = ()
+
+        def to_dict(self, orient):
+            return [site | {"pads": np.float64(site["pads"]), "stands": float("nan")} for site in SITES]
+
+    pairs = ({"from": np.str_("SF"), "to": "OAK", "per_hour": rate} for rate in np.array([5]))
+    scenario = city(sites=Frame(), step=np.float32(0.5), pairs=pairs)
+    assert scenario.file == city(sites=tuple(SITES), pairs=PAIRS).file
+    changed = scenario.changed({"operations.seats": np.int64(4)}, aircraft=np.int32(9), demand_scale=np.float32(2))
+    assert (changed.network.seats, len(changed.network.fleet), changed.demand.scale) == (4, 9, 2)
+
+
+@pytest.mark.parametrize("name", built_in("scenarios"))
+def test_a_saved_copy_is_the_same(name, tmp_path):
+    scenario = load_scenario(name, {"clock.step_minutes": 1 / 3}, aircraft=17, demand_scale=0.7)
+    scenario.save(tmp_path / "copy.toml")
+    copy = load_scenario(tmp_path / "copy.toml")
+    assert (copy.name, copy.network, copy.demand) == (name, scenario.network, scenario.demand)
+
+
+def test_a_built_in_scenario_loads_no_heavy_library():
+    code = "import sys; from vertisync import load_scenario; load_scenario('metro'); print(*sys.modules)"
+    modules = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True).stdout
+    assert "pydantic" in modules and not {"numpy", "openpyxl", "pandas", "scipy"} & set(modules.split())
