@@ -18,27 +18,19 @@ from central_planner.theory.program import Numbers
 from shared.messages import Flight
 from shared.network import Route
 
-ROUND = 0.5
-POOL = 0.5
-EARLY = 0
-DUAL = 1
-FIT = 1
-SPLIT = 1
-
 
 def schedule_due_flights(
     plan: Plan, chart: Chart, periods: Periods, loads: Mapping[int, Sequence[Load]], advice: Advice | None
 ) -> None:
+    """Without advice, loads leave by their weight, and nothing flies empty."""
     draft, ready_by = Plan(plan.view), periods.first_step + periods.steps
     turns = _in_turn(loads, advice)
-    _draft_loads(draft, chart, (load for period, load in turns if period < SPLIT), ready_by)
-    keep = len(draft)
+    _draft_loads(draft, chart, (load for period, load in turns if period == 0), ready_by)
     if advice:
         _draft_empty_flights(draft, chart, advice.empty)
-    empty = draft.since(keep)
-    _draft_loads(draft, chart, (load for period, load in turns if period >= SPLIT), ready_by)
+    _draft_loads(draft, chart, (load for period, load in turns if period > 0), ready_by)
     for flight in draft.flights:
-        if flight.takeoff <= periods.first_step + EARLY * (flight in empty) and _stands_alone(plan, flight):
+        if flight.takeoff == periods.first_step and _stands_alone(plan, flight):
             plan.add(flight.aircraft, flight.destination, flight.takeoff)
 
 
@@ -47,7 +39,7 @@ def _in_turn(loads: Mapping[int, Sequence[Load]], advice: Advice | None) -> list
     turns = []
     for route, queue in loads.items():
         flown = np.cumsum(advice.loaded[route]) if advice else np.zeros(0)
-        haste = DUAL * advice.haste[route] if advice else 0.0
+        haste = advice.haste[route] if advice else 0.0
         for period, load in zip(np.searchsorted(flown, np.arange(len(queue)) + 0.5).tolist(), queue, strict=True):
             turns.append((period, -round(load.weight + haste, 6), load.first_request, load))
     return [(period, load) for period, _, _, load in sorted(turns)]
@@ -65,7 +57,7 @@ def _draft_loads(draft: Plan, chart: Chart, loads: Iterable[Load], ready_by: int
         if flight is None or flight.takeoff > load.deadline:
             draft.undo(keep)
             stuck.add(load.route)
-        elif FIT:
+        else:
             draft.undo(len(draft) - 1)
             draft.add(_best_aircraft(draft, route, flight.takeoff), route.destination, flight.takeoff)
 
@@ -79,7 +71,7 @@ def _draft_empty_flights(draft: Plan, chart: Chart, empty: Numbers) -> None:
     leaving, arriving = chart.leaving(empty), chart.arriving(empty)
     for number in sorted(np.flatnonzero(empty > 1e-6), key=lambda number: -empty[number]):
         route, origin, destination = chart.routes[number], chart.origin[number], chart.destination[number]
-        if max(empty[number], POOL * (leaving[origin] + arriving[destination])) < ROUND:
+        if max(empty[number], (leaving[origin] + arriving[destination]) / 2) < 0.5:
             continue
         able = [aircraft for aircraft in draft.aircraft_at(route.origin) if network.able_from(aircraft, route) <= step]
         if able and (takeoff := draft.earliest(able[0].id, route.destination)) is not None:

@@ -1,0 +1,158 @@
+"""The rolling policy, by what it does in whole runs."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from central_planner.horizon import flow
+from central_planner.policies.rolling import Rolling
+from tests.support import ROOT, first_view, triangle_scenario
+from vertisync.engine.in_process import simulate
+from vertisync.engine.simulation import Setup
+from vertisync.inputs.clock import format_time
+from vertisync.inputs.faults import NO_FAULTS, build_faults, load_faults
+from vertisync.inputs.scenario import build_scenario, load_scenario
+
+START = 6 * 3600
+
+
+def fly(scenario, policy="rolling", faults=NO_FAULTS):
+    result = simulate(Setup(scenario, policy, 101, faults))
+    assert (result.violations, result.summary["unserved"]) == ([], 0)
+    return result
+
+
+def mean_wait(scenario, policy):
+    return fly(scenario, policy).summary["mean_wait_minutes"]
+
+
+def recorded(folder, links, aircraft, trips, stands=None, **operations):
+    """An hour's scenario. Links are minutes by pair of letters, both ways, and trips are (minute, pair)."""
+    path = folder / f"trips-{len(list(folder.iterdir()))}.csv"
+    rows = [f"{format_time(START + round(60 * minute))},{pair[0]},{pair[1]}" for minute, pair in sorted(trips)]
+    path.write_text("\n".join(["time,origin,destination", *rows]), encoding="utf-8")
+    parking = {"stands": stands} if stands else {}
+    ids = sorted(set("".join(links)))
+    both_ways = links | {pair[::-1]: minutes for pair, minutes in links.items()}
+    return build_scenario(
+        {
+            "clock": {"start": "06:00", "end": "07:00", "step_minutes": 0.5},
+            "operations": {"pad_separation_minutes": 0.5} | operations,
+            "vertiports": [{"id": id, "pads": 2, "aircraft": aircraft.get(id, 0)} | parking for id in ids],
+            "network": {"links": [{"from": a, "to": b, "minutes": m} for (a, b), m in both_ways.items()]},
+            "demand": {"trips": str(path)},
+        }
+    )
+
+
+def waits(result, pair):
+    """In steps, in the order of the requests."""
+    return [trip.takeoff_step - trip.request_step for trip in result.trips if trip.origin + trip.destination == pair]
+
+
+def test_aircraft_go_back_before_they_are_asked_for(tmp_path):
+    scenario = recorded(tmp_path, {"AB": 3}, {"A": 2}, [(minute, "AB") for minute in range(0, 60, 5)])
+    assert waits(fly(scenario), "AB") == [0] * 12
+    assert max(waits(fly(scenario, "fcfs"), "AB")) >= 6
+
+
+def test_an_aircraft_that_is_about_to_land_is_used_and_no_other_is_fetched(tmp_path):
+    result = fly(recorded(tmp_path, {"AB": 3, "BC": 3}, {"A": 1, "C": 1}, [(57, "AB"), (59, "BA")]))
+    assert waits(result, "BA") == [2]
+    assert not [flight for flight in result.flights if flight.origin == "C" and flight.takeoff_step >= 118]
+
+
+def test_it_sees_no_future(tmp_path):
+    past = [(minute, "AB" if minute % 4 else "CB") for minute in range(0, 30, 2)]
+    futures = [[(30, pair)] * 6 + [(40, pair)] * 6 for pair in ("AB", "CB")]
+    runs = [fly(recorded(tmp_path, {"AB": 3, "BC": 2, "AC": 4}, {"B": 6}, past + future)) for future in futures]
+    before, other = ([flight for flight in run.flights if flight.takeoff_step < 60] for run in runs)
+    schedules = [[(f.aircraft, f.origin, f.destination, f.takeoff_step) for f in run] for run in (before, other)]
+    assert schedules[0] == schedules[1]
+    assert any(not flight.passengers for flight in before)
+    assert runs[0].flights != runs[1].flights
+
+
+def test_it_follows_demand_that_moves(tmp_path):
+    trips = [(minute, "AB" if minute < 24 else "CB") for minute in range(0, 60, 2)]
+    result = fly(recorded(tmp_path, {"AB": 2, "BC": 2}, {"A": 4}, trips))
+    assert waits(result, "CB")[-8:] == [0] * 8
+
+
+@pytest.mark.parametrize(("pair", "most"), [("AC", 30), ("CA", 50)])
+def test_no_pair_starves_beside_one_that_could_keep_the_fleet_busy(tmp_path, pair, most):
+    """Always flying the short shuttle would give the least total wait."""
+    shuttle = [(minute / 2, "AB" if minute % 2 else "BA") for minute in range(120)]
+    result = fly(recorded(tmp_path, {"AB": 1, "AC": 6}, {"A": 2}, [*shuttle, (5, pair)]))
+    assert waits(result, pair)[0] <= most
+
+
+def test_a_request_beyond_the_horizon_is_fetched_at_once(tmp_path):
+    shuttle = [(minute / 2, "AB") for minute in range(0, 120, 2)]
+    links = {"AB": 0.5, "BC": 5, "CD": 5, "DE": 0.5}
+    result = fly(recorded(tmp_path, links, {"A": 4}, [*shuttle, (40, "ED")]))
+    assert waits(result, "ED")[0] <= 25
+
+
+def test_one_spare_stand_is_enough(tmp_path):
+    trips = [(minute, pair) for minute in (0, 10) for pair in ("AB", "BA", "CD", "BC")]
+    result = fly(recorded(tmp_path, {"AB": 1, "BC": 1, "CD": 1}, {"A": 1, "B": 1, "C": 1}, trips, stands=1))
+    assert result.summary["max_wait_minutes"] < 10
+
+
+def test_the_fuller_load_leaves_first(tmp_path):
+    result = fly(recorded(tmp_path, {"AB": 2, "AC": 2}, {"A": 1}, [(0, "AB"), *[(0, "AC")] * 4], seats=4))
+    assert waits(result, "AC") == [0] * 4
+
+
+def test_it_halves_the_wait_in_los_angeles():
+    la = load_scenario("la", {"clock.end": "07:30"})
+    assert mean_wait(la, "rolling") < 0.5 * mean_wait(la, "fcfs")
+
+
+def test_a_poor_radio_keeps_most_of_the_peak_flying():
+    la = load_scenario("la", {"clock.end": "08:00"})
+    runs = [fly(la, faults=faults) for faults in (NO_FAULTS, load_faults("radio"))]
+    clean, poor = (sum(f.passengers for f in run.flights if 120 <= f.takeoff_step < 240) for run in runs)
+    assert poor >= 0.7 * clean
+
+
+def test_it_waits_out_the_closure_of_every_route():
+    closures = [{"vertiport": "C", "start": "06:05", "end": "06:15"}]
+    result = fly(triangle_scenario(), faults=build_faults({"closures": closures}))
+    assert not [flight for flight in result.flights if 10 <= flight.takeoff_step < 30]
+
+
+def test_only_the_first_step_is_scheduled():
+    plan = Rolling().plan(first_view(triangle_scenario().network, [("A", "C")] * 3))
+    assert [(flight.pair, flight.takeoff) for flight in plan.flights if flight.origin == "A"] == [(("A", "C"), 0)]
+    assert plan.status == "rounded"
+
+
+def test_a_solver_that_reaches_its_limit_is_owned_up_to_and_everyone_still_flies(monkeypatch):
+    monkeypatch.setattr(flow, "ITERATIONS_A_ROW", 0)
+    assert {cycle.status for cycle in fly(triangle_scenario()).cycles} == {"greedy"}
+
+
+def test_a_plan_depends_on_the_view_alone(monkeypatch):
+    scenario, plan = triangle_scenario(), Rolling.plan
+    faults = build_faults({"closures": [{"link": ["B", "W"], "start": "06:05", "end": "06:15"}]})
+    kept = fly(scenario, faults=faults)
+    monkeypatch.setattr(Rolling, "plan", lambda _, view: plan(Rolling(), view))
+    assert fly(scenario, faults=faults).flights == kept.flights
+
+
+def test_the_hash_seed_changes_nothing():
+    script = """
+from benchmarks.regions import region
+from tests.planner.test_rolling import build_scenario, fly
+print(fly(build_scenario(region(6, 101, minutes=25))).flights)
+"""
+    outputs = [
+        subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=os.environ | {"PYTHONHASHSEED": seed})
+        for seed in "12"
+    ]
+    assert outputs[0] == outputs[1]
+    assert b"takeoff_step" in outputs[0]
