@@ -43,6 +43,11 @@ def find_policy(name: str) -> type[Policy]:
     return _from_file(Path(file), class_name)
 
 
+def has_unlimited_fleet(name: str) -> bool:
+    """Without loading a built-in policy's solver, which only the planner's process needs."""
+    return name == "fcfs-unlimited" if name in BUILT_IN else find_policy(name).unlimited_fleet
+
+
 def _from_file(path: Path, class_name: str) -> type[Policy]:
     spec = importlib.util.spec_from_file_location(f"vertisync_policy_{path.stem}", path)
     if not path.is_file() or spec is None or spec.loader is None:

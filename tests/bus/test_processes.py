@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from central_planner.policies import BUILT_IN, find_policy, has_unlimited_fleet
 from tests.bus.support import (
     TRIANGLE_AGENTS,
     agents_of,
@@ -110,6 +111,11 @@ def test_a_failure_reaches_the_user_whole_with_the_name_and_the_time(cli, caplog
     assert done.status == 1
     assert all(words in done.stderr for words in ("planner failed at 06:15:00", "1 / 0", "ZeroDivisionError"))
     assert "restarts" not in caplog.text
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_the_launcher_knows_a_policys_fleet_without_loading_it(name):
+    assert has_unlimited_fleet(name) == find_policy(name).unlimited_fleet
 
 
 @pytest.mark.parametrize("module", ["vertisync.bus.child", "vertisync.cli.agent"])

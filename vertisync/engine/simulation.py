@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import msgspec
 
-from central_planner.policies import DEFAULT, find_policy
+from central_planner.policies import DEFAULT, has_unlimited_fleet
 from shared.errors import RunFailed
 from shared.messages import DEMAND, FLEET, PLANNER, vertiport_name
 from vertisync.engine.briefing import Briefing, DemandBriefing, FleetBriefing, PlannerBriefing, VertiportBriefing
@@ -34,7 +34,7 @@ class Simulation:
         """Raises `BadInput` before anything has started."""
         self.setup = setup
         self.fault_plan = setup.faults.plan(setup.scenario, setup.seed)
-        unlimited = find_policy(setup.policy).unlimited_fleet
+        unlimited = has_unlimited_fleet(setup.policy)
         self.network = network = msgspec.structs.replace(setup.scenario.network, unlimited_fleet=unlimited)
         disruptions = self.fault_plan.disruptions
         self.briefings: dict[str, Briefing] = {
