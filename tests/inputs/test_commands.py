@@ -16,6 +16,7 @@ from vertisync.inputs.clock import format_time
 from vertisync.inputs.documents import built_in
 from vertisync.inputs.geography import distance_km
 from vertisync.inputs.scenario import load_scenario
+from vertisync.studies.capacity import capacity
 
 EXAMPLES = ROOT / "examples"
 HUBS = [(40.81, -73.95), (40.77, -73.87), (40.75, -73.99), (40.65, -73.78)]
@@ -74,7 +75,7 @@ def test_the_suggested_pads_and_fleet_carry_the_demand(count, seed, spread, tmp_
     summary = simulate(Setup(scenario, "fcfs")).summary
     assert facts["warnings"] == [] and summary["served"] == summary["requested"]
     assert summary["mean_wait_minutes"] < 10
-    assert facts["aircraft"] < 8 * facts["min_aircraft"]
+    assert facts["aircraft"] < 8 * capacity(scenario).min_aircraft
 
 
 @pytest.mark.parametrize("name", built_in("scenarios"))

@@ -1,4 +1,3 @@
-import math
 import os
 from pathlib import Path
 from typing import Any
@@ -7,12 +6,12 @@ import click
 
 from shared.errors import BadInput
 from vertisync.cli.options import change_options, faults_option, json_option
-from vertisync.cli.output import print_json, print_table
-from vertisync.inputs.description import counted, describe, facts
+from vertisync.cli.output import print_json
+from vertisync.inputs.description import counted
 from vertisync.inputs.documents import built_in
 from vertisync.inputs.faults import NO_FAULTS, Faults
 from vertisync.inputs.files import printable
-from vertisync.inputs.scenario import Scenario, load_scenario
+from vertisync.inputs.scenario import load_scenario
 
 SHOWN = 50
 """How many violations are listed."""
@@ -28,6 +27,8 @@ def command(target: str, changes: dict[str, Any], faults: Faults, as_json: bool)
     if not _is_run(target):
         scenario = load_scenario(target, **changes)
         faults.plan(scenario, seed=1)
+        from vertisync.cli.description import show_scenario  # It loads the solver, which bad input need not wait for.
+
         show_scenario(scenario, as_json)
         return 0
     if faults is not NO_FAULTS or any(value not in (None, {}) for value in changes.values()):
@@ -62,31 +63,3 @@ def _audit(folder: Path, as_json: bool) -> int:
         audited = f"{counted(len(result.flights), 'flight')} and {counted(len(result.trips), 'request')}"
         click.echo(f"{folder}: {counted(len(violations), 'violation') if violations else 'no violation'} in {audited}.")
     return 1 if violations else 0
-
-
-def show_scenario(scenario: Scenario, as_json: bool, notes: tuple[str, ...] = (), **more: object) -> None:
-    """`more` goes into the JSON."""
-    from vertisync.studies.capacity import capacity
-
-    bound, notes = capacity(scenario), (*notes, *scenario.notes)
-    warnings = []
-    if bound.peak_factor > bound.max_factor * (1 + 1e-6):
-        fleet = f"It takes at least {bound.min_aircraft:,} aircraft" if bound.min_aircraft else "No fleet is enough"
-        warnings.append(
-            f"demand exceeds capacity: no policy can sustain more than {bound.max_factor / bound.peak_factor:.0%} of "
-            f"the peak, so queues will grow while it lasts. The limit: {'; '.join(bound.limits[:5])}. {fleet}."
-        )
-    if as_json:
-        factors = {"peak_factor": bound.peak_factor, "max_factor": bound.max_factor}
-        finite = {key: factor if math.isfinite(factor) else None for key, factor in factors.items()}
-        said = {"min_aircraft": bound.min_aircraft, "warnings": warnings, "notes": notes}
-        print_json({"format": 1, **more, **facts(scenario), **finite, **said})
-        return
-    rows = list(describe(scenario))
-    if not warnings and bound.peak_factor and 0 < bound.max_factor < math.inf:
-        share = bound.peak_factor / bound.max_factor
-        rows.append(("Capacity", f"The peak is {share:.0%} of the most that any policy could sustain."))
-    print_table(rows, title=f"{scenario.name} is a valid scenario")
-    for label, lines in (("Note", notes), ("Warning", warnings)):
-        for line in lines:
-            click.echo(f"{label}: {line}")

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from shared.errors import BadInput
-from vertisync.cli.check import show_scenario
+from vertisync.cli.description import show_scenario
 from vertisync.cli.options import PATH, json_option, set_option
 from vertisync.inputs import limits
 from vertisync.inputs.drafting.commented import commented_toml

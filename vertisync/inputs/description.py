@@ -73,7 +73,7 @@ def _demand(scenario: Scenario) -> str:
         f"{'' if exact else 'About '}{counted(round(expected), 'request')} on {counted(len(weights), 'pair')}, {kind}"
     )
     text += f", at a scale of {demand.scale:g}." if demand.scale != 1 else "."
-    text += f" {busiest[0]} to {busiest[1]} has {weights[busiest] / sum(weights.values()):.0%}, and no pair has more."
+    text += f" {busiest[0]} to {busiest[1]} has {weights[busiest] / sum(weights.values()):.1%}, and no pair has more."
     if network.patience is not None:
         text += f" Passengers leave after {scenario.clock.minutes(network.patience):g} min."
     return text

@@ -1,0 +1,59 @@
+"""What `check` and `new` say about a scenario."""
+
+import math
+from dataclasses import dataclass
+
+import click
+
+from central_planner.theory.capacity import ceiling, least_fleet
+from vertisync.cli.output import print_json, print_table
+from vertisync.inputs.description import describe, facts
+from vertisync.inputs.scenario import Scenario
+from vertisync.studies.capacity import DIGITS, steady_demand
+
+QUICK_ROUTES = 3000
+"""On a larger network, working out the capacity would make a check slow."""
+
+
+@dataclass(frozen=True)
+class Strain:
+    peak_factor: float | None = None
+    max_factor: float | None = None
+    """None if there is no demand, or if it was not worked out."""
+    warnings: tuple[str, ...] = ()
+
+
+def show_scenario(scenario: Scenario, as_json: bool, notes: tuple[str, ...] = (), **more: object) -> None:
+    """`more` goes into the JSON."""
+    notes += scenario.notes
+    if len(scenario.network.routes) <= QUICK_ROUTES:
+        strain = _strain(scenario)
+    else:
+        strain = Strain()
+        notes += (f"With over {QUICK_ROUTES:,} routes, demand is not held against capacity. Run: vertisync capacity",)
+    if as_json:
+        print_json({"format": 1, **more, **facts(scenario), **vars(strain), "notes": notes})
+        return
+    rows = list(describe(scenario))
+    if strain.peak_factor and strain.max_factor and not strain.warnings:
+        share = strain.peak_factor / strain.max_factor
+        rows.append(("Capacity", f"The peak is {share:.0%} of the most that any policy could sustain."))
+    print_table(rows, title=f"{scenario.name} is a valid scenario")
+    for label, lines in (("Note", notes), ("Warning", strain.warnings)):
+        for line in lines:
+            click.echo(f"{label}: {line}")
+
+
+def _strain(scenario: Scenario) -> Strain:
+    """Only as much of the `capacity` command's work as the warning needs."""
+    demand = steady_demand(scenario)
+    peak, most = demand.peak_factor, ceiling(scenario.network, demand.loads)
+    warnings: tuple[str, ...] = ()
+    if peak > most.factor * (1 + 1e-6):
+        needed = least_fleet(scenario.network, {pair: load * peak for pair, load in demand.loads.items()})
+        fleet = f"It takes at least {needed:,} aircraft" if needed else "No fleet is enough"
+        warnings = (
+            f"demand exceeds capacity: no policy can sustain more than {most.factor / peak:.1%} of the "
+            f"peak, so queues will grow while it lasts. The limit: {'; '.join(most.limits[:5])}. {fleet}.",
+        )
+    return Strain(round(peak, DIGITS), round(most.factor, DIGITS) if math.isfinite(most.factor) else None, warnings)
