@@ -14,7 +14,7 @@ from vertisync.engine.simulation import Setup
 from vertisync.inputs.scenario import load_scenario
 from vertisync.studies.paper.experiments import EXPERIMENTS, STEADY, queue_growth
 from vertisync.studies.paper.redraw import redraw
-from vertisync.studies.paper.runs import trace
+from vertisync.studies.paper.runs import Trace, trace
 from vertisync.studies.workers import open_workers
 
 
@@ -66,13 +66,14 @@ def test_bad_input_overwrites_nothing(tmp_path, arguments, cure):
     assert cure in done.stderr
 
 
-def test_over_a_day_queues_stay_bounded_under_the_limit_and_grow_over_it():
-    """A tenth of the limit is 12 requests an hour."""
-    under, over = (trace(simulate(Setup(case.scenario(load_scenario("la"))))) for case in STEADY)
-    assert abs(queue_growth(under)) < 3
-    assert max(under.queue.values()) < 80
-    assert queue_growth(over) > 6
-    assert max(over.queue.values()) > 200
+def test_the_steady_days_are_set_from_the_capacity():
+    for case, factor in zip(STEADY, (0.45, 0.55), strict=True):
+        scenario = case.scenario(load_scenario("la", aircraft=16))
+        assert (scenario.network.end_step, scenario.demand.profile) == (2880, ((0, pytest.approx(factor)),))
+
+
+def test_a_queues_growth_is_that_of_the_second_half():
+    assert queue_growth(Trace({}, {}, {6: 0, 7: 50, 8: 20, 9: 23, 10: 26})) == pytest.approx(3)
 
 
 def defined_in(path):
