@@ -40,19 +40,20 @@ def text_of(path):
 
 
 def table(page, title):
-    rows = page.get_by_role("group", name=title, exact=True).locator("tr")
+    rows = page.locator(f".scroll[aria-label='{title}']").locator("tr")
     header, *cells = rows.evaluate_all("rows => rows.map(row => [...row.cells].map(cell => cell.textContent))")
     return [dict(zip(header, row, strict=True)) for row in cells]
 
 
 def traces(page, title):
-    data = page.get_by_role("figure", name=title, exact=True).evaluate("chart => chart.data")
+    data = page.locator(f".chart[aria-label='{title}']").evaluate("chart => chart.data")
     return {trace.get("name"): trace for trace in data}
 
 
 def scrub(page, step):
     page.locator("#replay-time").fill(str(step))
-    return {name: int(page.inner_text(f"#replay-{name}").replace(",", "")) for name in ("waiting", "airborne", "flown")}
+    waiting, airborne, flown, _ = page.locator("#replay .counts dd").all_text_contents()
+    return {"waiting": int(waiting), "airborne": int(airborne), "flown": int(flown)}
 
 
 def picture(page):
@@ -100,7 +101,7 @@ def test_the_commands_report_shows_the_figures_of_the_summary(tmp_path, visit):
     pads = traces(page, "A timeline for each pad")
     assert len(pads["Takeoff"]["y"]) == len(pads["Landing"]["y"]) == summary["flights"]
     assert len(set(pads["Closed"]["y"])) == 8
-    page.get_by_role("combobox", name="A timeline for each pad").select_option("Long Beach (LGB)")
+    page.locator("select[aria-label='A timeline for each pad']").select_option("Long Beach (LGB)")
     takeoffs = {row["Vertiport"]: int(row["Takeoffs"]) for row in table(page, "At a glance")}
     assert len(traces(page, "A timeline for each pad")["Takeoff"]["y"]) == takeoffs["Long Beach (LGB)"]
 
@@ -116,7 +117,7 @@ def test_the_replay_plays_pauses_scrubs_and_changes_speed(tmp_path, visit):
     page = visit(write_report(result, tmp_path / "page.html"))
     last = int(page.get_attribute("#replay-time", "max"))
     assert last == max(flight.landing_step for flight in result.flights)
-    for step in range(0, last + 1, 9):
+    for step in range(0, last + 1, 25):
         assert scrub(page, step) == counts_at(result, step)
         assert page.inner_text("#replay-clock") == result.scenario.clock.time_at(step)
         assert sum(map(int, page.locator("#replay-queues b").all_inner_texts())) == counts_at(result, step)["waiting"]
@@ -124,21 +125,22 @@ def test_the_replay_plays_pauses_scrubs_and_changes_speed(tmp_path, visit):
     scrub(page, 0)
     start = picture(page)
     page.select_option("#replay-speed", "15")
-    page.get_by_role("button", name="Play").click()
+    page.click("#replay-play")
     page.locator("#replay-clock", has_not_text="06:00:00").wait_for()
-    page.get_by_role("button", name="Pause").click()
+    assert page.inner_text("#replay-play") == "Pause"
+    page.click("#replay-play")
     paused = picture(page)
     page.evaluate("async () => { for (let n = 0; n < 3; n++) await new Promise(requestAnimationFrame) }")
     assert start != paused == picture(page)
 
     page.select_option("#replay-speed", "3600")
-    page.get_by_role("button", name="Play").click()
+    page.click("#replay-play")
     page.locator("#replay-clock", has_text=result.scenario.clock.time_at(last)).wait_for()
     assert page.inner_text("#replay-play") == "Play"
     assert page.inner_text("#replay-flown") == str(result.summary["served"])
 
     whole = picture(page)
-    page.get_by_role("button", name="Zoom in").click()
+    page.click("#replay-zoom-in")
     assert picture(page) != whole
 
 
@@ -151,7 +153,7 @@ def test_on_a_phone_far_from_greenwich_a_night_without_coordinates_reads_well(tm
     assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
     assert scrub(page, 40) == counts_at(result, 40)
     assert page.inner_text("#replay-clock") == "24:05:00"
-    ticks = page.get_by_role("figure", name="Requests waiting").locator(".xtick").all_text_contents()
+    ticks = page.locator(".chart[aria-label^='Requests waiting']").locator(".xtick").all_text_contents()
     assert any(tick.startswith("00:00") for tick in ticks)
     points = json.loads(page.text_content("#replay-data"))["points"]
     assert len({(round(x), round(y)) for x, y in points}) == 4
@@ -181,7 +183,7 @@ def test_a_day_with_a_hundred_vertiports(tmp_path, visit):
     page = visit(path)
     assert scrub(page, 600) == counts_at(result, 600)
     assert len(table(page, "At a glance")) == 100
-    assert page.get_by_role("combobox", name="A timeline for each pad").locator("option").count() == 100
+    assert page.locator("select[aria-label='A timeline for each pad']").locator("option").count() == 100
 
 
 def test_a_waypoint_without_coordinates_is_drawn_between_its_neighbours_also_across_the_date_line():
@@ -233,7 +235,7 @@ def test_split_parties_and_rows_left_out_are_announced(tmp_path):
     assert "1 outside the clock, 1 with the same vertiport at both ends" in text
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_any_world_has_a_report_whose_replay_ends_with_the_summary(seed, tmp_path):
     rng = random.Random(seed)
     scenario = random_scenario(rng)

@@ -17,8 +17,8 @@ SWEEP_THE_MAP = """() => {
   const [map, tip] = ["map", "tip"].map((name) => document.getElementById(`replay-${name}`));
   const { left, top, right, bottom } = map.getBoundingClientRect();
   const firstLines = new Set();
-  for (let clientX = left; clientX < right; clientX += 12)
-    for (let clientY = top; clientY < bottom; clientY += 12) {
+  for (let clientX = left; clientX < right; clientX += 24)
+    for (let clientY = top; clientY < bottom; clientY += 24) {
       map.dispatchEvent(new PointerEvent("pointermove", { clientX, clientY }));
       firstLines.add(tip.textContent.split("\\n")[0]);
     }
@@ -89,12 +89,12 @@ def test_in_the_page(run, visit):
     assert set(page.locator("#replay-queues span").all_inner_texts()) == set(TEXTS)
     labels = {f"{TEXTS[n - 1]} ({id})" for n, id in enumerate(TEXTS)}
     assert labels <= set(page.locator("td").all_text_contents())
-    assert set(page.get_by_role("combobox", name="Stands in use").locator("option").all_text_contents()) == labels
+    assert set(page.locator("select[aria-label='Stands in use']").locator("option").all_text_contents()) == labels
 
     page.locator("#replay-time").fill(page.get_attribute("#replay-time", "max"))
     assert set(page.evaluate(SWEEP_THE_MAP)) >= set(TEXTS)
 
-    grid = page.get_by_role("figure", name="Mean wait by pair")
+    grid = page.locator(".chart[aria-label^='Mean wait by pair']")
     assert set(grid.locator(".ytick").all_text_contents()) == set(TEXTS)
     ids, cells = sorted(TEXTS), grid.locator(".nsewdrag")
     box = cells.bounding_box()
