@@ -90,7 +90,7 @@ def test_no_pair_starves_beside_one_that_could_keep_the_fleet_busy(tmp_path, pai
 
 
 def test_a_request_beyond_the_horizon_is_fetched_at_once(tmp_path):
-    shuttle = [(minute / 2, "AB") for minute in range(0, 120, 2)]
+    shuttle = [(minute / 2, "AB") for minute in range(120)]
     links = {"AB": 0.5, "BC": 5, "CD": 5, "DE": 0.5}
     result = fly(recorded(tmp_path, links, {"A": 4}, [*shuttle, (40, "ED")]))
     assert waits(result, "ED")[0] <= 25
