@@ -36,8 +36,8 @@ def run(scratch: Path) -> Iterator[Figure]:
         "vertiports": SITES,
         "network": {"cruise_kmh": 200},
     }
-    scenario.write_text(tomli_w.dumps(document))
-    for name, rows in (("ids", _by_id(rng)), ("dates and coordinates", _by_position(rng))):
+    for name, rows in (("ids", _by_id(rng)), ("coordinates, over four weeks", _by_position(rng))):
+        scenario.write_text(tomli_w.dumps(document | {"demand": {} if name == "ids" else {"date": "2025-03-04"}}))
         with (path := scratch / "trips.csv").open("w", newline="") as file:
             csv.writer(file).writerows(rows)
         walk, load = cost_of([sys.executable, "-c", WALK, path]), cost_of([sys.executable, "-c", LOAD, scenario, path])
@@ -46,6 +46,7 @@ def run(scratch: Path) -> Iterator[Figure]:
         yield Figure(f"A million rows with {name}", load.seconds, "s", at_most=15)
         yield Figure("  its memory", load.megabytes, "MB", at_most=1000)
         yield Figure("  against a bare csv.reader pass", load.seconds / walk.seconds, "×")
+    scenario.write_text(tomli_w.dumps(document))
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet()
     for number, (when, *others) in zip(range(ROWS // 10 + 1), _by_id(rng), strict=False):
@@ -66,4 +67,4 @@ def _by_position(rng: random.Random) -> Iterator[list[object]]:
     yield ["trip", "pickup_datetime", "pickup_lat", "pickup_lon", "dropoff_lat", "dropoff_lon", "passenger_count"]
     for number in range(ROWS):
         ends = (f"{low + 0.4 * rng.random():.6f}" for low in (33.95, -118.4, 33.95, -118.4))
-        yield [number, f"2025-03-04 {format_time(rng.randrange(86400))}", *ends, rng.randint(1, 4)]
+        yield [number, f"2025-03-{rng.randint(1, 28):02} {format_time(rng.randrange(86400))}", *ends, rng.randint(1, 4)]

@@ -57,8 +57,11 @@ def read_trip_list(path: Path, keys: DemandTable, prefer_coordinates: bool = Fal
         if moment.cache_info().currsize > 100_000:
             moment.cache_clear()
         trips.rows.extend(map(itemgetter(0), rows))
-        days, seconds = zip(*table.column(rows, "time", moment), strict=True)
-        trips.days += _dated(table, rows, days) if "date" in table and not all(day.text for day in days) else days
+        quick = moments.read_iso(list(table.cells(rows, "time")))
+        days, seconds = quick or zip(*table.column(rows, "time", moment), strict=True)
+        trips.days += (
+            _dated(table, rows, days) if not quick and "date" in table and not all(d.text for d in days) else days
+        )
         trips.seconds.extend(seconds)
         trips.origins.read(table, rows, roles[0])
         trips.destinations.read(table, rows, roles[1])

@@ -2,8 +2,10 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from datetime import date, datetime
-from functools import lru_cache
+from functools import cache, lru_cache
+from operator import itemgetter
 from typing import NamedTuple
 
 from vertisync.inputs.clock import DAY, seconds_of
@@ -39,8 +41,19 @@ class Moments:
         self._unit = unit
         self._numbers = numbers
         self._time = lru_cache(100_000)(_time)
+        self._iso_time = cache(_iso_time)
         self.bare_numbers = False
         """Whether any time was a bare number."""
+
+    def read_iso(self, cells: Sequence[str]) -> tuple[list[Day], list[float]] | None:
+        """The quick way, for a file of many days in which no two cells are alike. None unless all are ISO dates."""
+        if self._iso_time.cache_info().currsize > 100_000:
+            self._iso_time.cache_clear()
+        try:
+            days = list(map(_iso_day, map(itemgetter(slice(11)), cells)))
+            return days, list(map(self._iso_time, map(itemgetter(slice(11, None)), cells)))
+        except ValueError:
+            return None
 
     def read(self, cell: str) -> tuple[Day, float]:
         text = cell.strip() if cell.isascii() else unicodedata.normalize("NFKC", cell).strip()
@@ -69,6 +82,19 @@ class Moments:
             raise ValueError(f"{quoted(cell)} is too many {unit} since midnight. Write it as 2024-05-21 06:05:30.")
         # A part of an hour or of a day is seldom saved with enough digits to give the second exactly.
         return Day(), round(value * UNITS[unit], 6 if unit == "seconds" else 0)
+
+
+@lru_cache(10_000)
+def _iso_day(start: str) -> Day:
+    if not re.fullmatch(r"\d{4}-\d\d-\d\d[ T]", start, re.ASCII):
+        raise ValueError(start)
+    return day_of(start[:10], "")
+
+
+def _iso_time(text: str) -> float:
+    if text[2:3] != ":" or (seconds := seconds_of(text)) is None:
+        raise ValueError(text)
+    return seconds
 
 
 def _time(text: str) -> tuple[float | None, str]:
