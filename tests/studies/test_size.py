@@ -11,7 +11,8 @@ from tests.support import launch, triangle_scenario
 from vertisync.engine.in_process import simulate
 from vertisync.engine.simulation import Setup
 from vertisync.inputs.faults import NO_FAULTS, build_faults
-from vertisync.studies.search import Target, Trials
+from vertisync.studies.estimates import Estimate, Tally
+from vertisync.studies.search import WITH_LEAVERS, Target, Trial, Trials, search
 from vertisync.studies.size import check_setup, size_fleet
 
 SEEDS = (1, 2, 3)
@@ -71,6 +72,20 @@ def test_a_short_peak_needs_fewer_aircraft_than_sustain_it(size):
 
 def test_one_aircraft_may_be_enough(size):
     assert size({MEAN: 500}).answer.aircraft == 1
+
+
+def test_the_search_finds_good_fleets_that_its_strides_pass_over():
+    class Crowding(Trials):
+        """Waits are least at 50 aircraft, and grow again as the stands fill."""
+
+        def fly(self, base, aircraft):
+            wait = Estimate(abs(aircraft - 50), None)
+            runs = Tally(1, 0, 0, False, "", {MEAN: wait, WITH_LEAVERS[MEAN]: wait})
+            return Trial(aircraft, [], runs, self.target.miss(runs))
+
+    base = Setup(triangle_scenario({"vertiports.*.stands": 25, "demand.scale": 10}))
+    curve = search(base, Crowding(Target({MEAN: 3}, 0), SEEDS, None), 20)
+    assert next(trial.aircraft for trial in curve if not trial.miss) == 47
 
 
 def test_a_fleet_is_not_good_because_passengers_left(size):

@@ -95,7 +95,17 @@ plot_option = click.option(
 
 
 def show_study(findings: "Findings", document: object, folder: Path, plot: Path | None, as_json: bool) -> None:
-    findings.write_page(folder / PAGE)
+    """The files come first, for a reader of the output may leave early. One that fails hides no result."""
+    try:
+        findings.write_page(folder / PAGE)
+        if plot:
+            plot.parent.mkdir(parents=True, exist_ok=True)
+            findings.write_picture(plot)
+    finally:
+        _print_study(findings, document, folder, as_json)
+
+
+def _print_study(findings: "Findings", document: object, folder: Path, as_json: bool) -> None:
     if as_json:
         print_json(document)
     else:
@@ -106,6 +116,3 @@ def show_study(findings: "Findings", document: object, folder: Path, plot: Path 
     if not as_json:
         click.echo(f"A row for each run is in {folder / RESULTS}")
         click.echo(f"To see the plots, open {folder / PAGE}")
-    if plot:
-        plot.parent.mkdir(parents=True, exist_ok=True)
-        findings.write_picture(plot)

@@ -1,5 +1,6 @@
 """A plot of estimates with their intervals, drawn for a page by Plotly or into a picture by Matplotlib."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -31,9 +32,14 @@ class Plot:
         return list({x: None for points in self.series.values() for x in points if isinstance(x, str)})
 
     @property
-    def logarithmic(self) -> bool:
-        means = [point.mean for points in self.series.values() for point in points.values()]
-        return not self.names and bool(means) and 0 < LOG_SPAN * min(means) < max(means)
+    def log_range(self) -> tuple[float, float] | None:
+        """The ends of a logarithmic y axis, if the plot needs one."""
+        points = [point for points in self.series.values() for point in points.values()]
+        means = [point.mean for point in points]
+        if self.names or not points or not 0 < LOG_SPAN * min(means) < max(means):
+            return None
+        lowest = min([*means, *filter(None, self.levels.values())])
+        return lowest / 2, 1.3 * max(point.mean + (point.margin or 0) for point in points)
 
     def points(self, index: int) -> tuple[list[float], list[float], list[float], list[float]]:
         """One series' x, y, and bars below and above. Under a name, the series stand side by side."""
@@ -42,8 +48,8 @@ class Plot:
         placed = {names.index(x) + shift if isinstance(x, str) else x: point for x, point in points.items()}
         xs = sorted(placed)
         means, margins = [placed[x].mean for x in xs], [placed[x].margin or 0.0 for x in xs]
-        reach = 0.9 if self.logarithmic else 1.0  # No figure is negative, and a logarithmic axis has no zero.
-        return xs, means, [min(margin, reach * mean) for margin, mean in zip(margins, means, strict=True)], margins
+        floor = self.log_range[0] if self.log_range else 0.0  # A bar ends at the axis: no figure is negative.
+        return xs, means, [min(margin, mean - floor) for margin, mean in zip(margins, means, strict=True)], margins
 
 
 def chart(plot: Plot, half: bool = True) -> Chart:
@@ -55,7 +61,9 @@ def chart(plot: Plot, half: bool = True) -> Chart:
             "ticktext": [plain(name).replace(" (", "<br>(") for name in names],
         }
         x_axis |= ticks | {"range": [-0.5, len(names) - 0.5], "showgrid": False}
-    scale = {"type": "log", "dtick": "D2"} if plot.logarithmic else {"rangemode": "tozero"}
+    scale: dict[str, Any] = {"rangemode": "tozero"}
+    if plot.log_range:
+        scale = {"type": "log", "dtick": 1, "range": [math.log10(end) for end in plot.log_range]}
     line = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "line": {"dash": "dot", "width": 1.5}}
     layout = {
         "xaxis": x_axis,
@@ -113,8 +121,10 @@ def _draw_on(axes: Any, plot: Plot) -> None:
     if names:
         axes.set_xticks(range(len(names)), [name.replace(" (", "\n(") for name in names])
         axes.set_xlim(-0.5, len(names) - 0.5)
-    if plot.logarithmic:
-        axes.set_yscale("log")
+    elif all(float(x).is_integer() for points in plot.series.values() for x in points):
+        axes.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
+    if plot.log_range:
+        axes.set(yscale="log", ylim=plot.log_range)
         axes.yaxis.set_major_formatter("{x:g}")
     else:
         axes.set_ylim(bottom=0)

@@ -35,7 +35,8 @@ def of_sweep(sweep: Sweep) -> Findings:
     if len(sweep.tallies) > MOST_ROWS:
         notices.append(Notice(f"The table shows the first {MOST_ROWS} cases.", "results.csv has all."))
     rows = [[*case, *cells(runs), remark(runs)] for case, runs in list(sweep.tallies.items())[:MOST_ROWS]]
-    policy = "" if any(axis.key == "policy" for axis in grid.axes) else f" under {grid.base.policy}"
+    flown = max(sweep.tallies.values(), key=lambda runs: runs.yardstick)
+    policy = "" if any(axis.key == "policy" for axis in grid.axes) else f" under {_name(grid.base.policy, flown)}"
     return Findings(
         f"Sweep of {grid.base.scenario.name}{policy}",
         f"{_count(len(sweep.tallies), 'case')}, {_conditions(grid.base, grid.seeds)}",
