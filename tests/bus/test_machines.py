@@ -3,6 +3,7 @@
 import random
 import signal
 import socket
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 
@@ -10,7 +11,7 @@ import pytest
 
 from shared.errors import BadInput, RunFailed
 from tests.bus.support import TRIANGLE_AGENTS, clean_tables, posix, summary, tables, wait_until, write_policy
-from tests.support import write_toml
+from tests.support import ROOT, write_toml
 from vertisync.bus.address import ANY_LOOPBACK_PORT, Address
 from vertisync.bus.host import Host, Ticket
 from vertisync.bus.hub import Hub
@@ -95,6 +96,19 @@ def test_a_stopped_agent_is_missed_and_the_others_are_told(start, address, scena
     assert (run.status(), demand.status()) == (1, 1)
     assert "fleet is missing at 06:15:00" in run.stderr
     assert "fleet is missing at 06:15:00" in demand.stderr
+
+
+def test_a_wedged_agent_on_another_machine_leaves(start, address, scenario, tmp_path):
+    policy = write_policy(tmp_path, "import threading; threading.Event().wait()")
+    impatient = "from vertisync.bus import pulse; pulse.IDLE_SECONDS, pulse.WORK_SECONDS = 4, 0.1"
+    program = [sys.executable, "-c", f"{impatient}; from vertisync.cli import main; main()"]
+    planner = start.program([*program, "agent", "planner", "--connect", address, "--policy", policy], cwd=ROOT)
+    run = start(
+        "coordinator", "--scenario", scenario, "--policy", policy, "--bind", address, *HOSTED, "--host", "fleet"
+    )
+    assert planner.status() == 1
+    assert "planner hangs" in planner.stderr
+    run.wait_to_say("for planner")
 
 
 @pytest.mark.parametrize(

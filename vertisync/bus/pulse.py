@@ -15,7 +15,8 @@ class Pulse:
     def __init__(self, pid: int) -> None:
         self._pid = pid
         self._taken_at = time.monotonic()
-        self._cpu_seconds = self._idle_seconds = self._stopped_seconds = 0.0
+        self._cpu_seconds: float | None = None
+        self._idle_seconds = self._sampled_seconds = self._stopped_seconds = 0.0
 
     def hang(self, grace_seconds: float = 0.0) -> str | None:
         """How the process hangs, if it does."""
@@ -29,10 +30,14 @@ class Pulse:
             process = psutil.Process(self._pid)
             stopped = process.status() in (psutil.STATUS_STOPPED, psutil.STATUS_TRACING_STOP)
             self._stopped_seconds = self._stopped_seconds + elapsed if stopped else 0.0
-            if self._idle_seconds > IDLE_SECONDS / 10:
+            if self._cpu_seconds is None:
+                self._cpu_seconds = sum(process.cpu_times()[:4])
+            # Finding its children means reading every process of the machine, so that is done seldom.
+            if self._idle_seconds > min(self._sampled_seconds + IDLE_SECONDS / 3, IDLE_SECONDS + grace_seconds):
+                self._sampled_seconds = self._idle_seconds
                 used = sum(sum(member.cpu_times()[:4]) for member in (process, *process.children(recursive=True)))
                 if abs(used - self._cpu_seconds) >= WORK_SECONDS:
-                    self._cpu_seconds, self._idle_seconds = used, 0.0
+                    self._cpu_seconds, self._idle_seconds, self._sampled_seconds = used, 0.0, 0.0
         if self._stopped_seconds > STOPPED_SECONDS:
             return f"its process has been stopped for {STOPPED_SECONDS:g} s"
         if self._idle_seconds > IDLE_SECONDS + grace_seconds:

@@ -13,7 +13,7 @@ class PoorWire:
     def __init__(self, faults: Sequence[Wire], seed: int) -> None:
         self._faults = faults
         self._rng = random.Random(f"wire {seed}")
-        self._held: list[tuple[float, int, Callable[[], None]]] = []
+        self._held: list[tuple[float, int, Callable[[], object]]] = []
         self._order = count()
         self.step = 0
 
@@ -29,7 +29,7 @@ class PoorWire:
             share *= (1 - fault.drop) ** 2
         return share
 
-    def carry(self, name: str, deliver: Callable[[], None]) -> None:
+    def carry(self, name: str, deliver: Callable[[], object]) -> None:
         """Have one frame delivered later, twice or never. Faults that overlap add up."""
         faults, random = self._covering(name), self._rng.random
         if not faults:
