@@ -78,7 +78,7 @@ def test_nonsense_from_every_agent_neither_stops_a_run_nor_makes_it_unsafe(seed)
         """Its own messages made absurd, and other agents' passed on as its own."""
         said = [absurd(rng, post) for post in reply.posts if rng.random() < 0.5]
         heard = [Post((letter.sender, "fleet"), letter.body) for letter in mail if rng.random() < 0.3]
-        return [post for post in said if post not in reply.posts and not _is_a_lie(post, reply)], heard
+        return [post for post in said if post not in reply.posts and not _is_a_lie(post)], heard
 
     result = babbling(setup, more)
     assert (result.violations, result.summary["unserved"]) == ([], 0)
@@ -86,7 +86,7 @@ def test_nonsense_from_every_agent_neither_stops_a_run_nor_makes_it_unsafe(seed)
     assert len(result.trips) == len(simulate(setup).trips)
 
 
-def _is_a_lie(post, reply):
+def _is_a_lie(post):
     """Some changes leave a message possible, and no screen can know that it is false."""
     return isinstance(post.body, Arrival) and any(request.passengers > 4 for request in post.body.requests)
 
