@@ -14,7 +14,8 @@ from central_planner.view import View
 from shared.network import Pair
 
 MOST_VARIABLES = 8_000
-BRANCH_UP_TO = 1_500
+BRANCH_UP_TO = 600
+"""Variables. Twice as many on a longer horizon, for then airborne time is at stake, and not only waiting."""
 DOUBLINGS = 3
 
 
@@ -56,7 +57,7 @@ def _best_plan(cycle: Cycle, greedy: Plan, needed: Collection[Pair], least: int)
             scope = Scope(steps, dict.fromkeys((*needed, *(flight.pair for flight in greedy.flights)), 1))
         if scope.size(cycle) > MOST_VARIABLES:
             break
-        plan = solve(Model(cycle, scope, _prices(cycle, greedy, steps)), BRANCH_UP_TO)
+        plan = solve(Model(cycle, scope, _prices(cycle, greedy, steps)), BRANCH_UP_TO << min(doubling, 1))
         greedy.status = Status.NO_SOLUTION if plan is None else Status.BETTER
         if plan is not None and _rank(cycle, plan) <= _rank(cycle, best):
             best = plan
