@@ -131,8 +131,7 @@ class Planner(Agent):
         except Exception as error:
             raise RunFailed(_blame(self._policy, view.step, error)) from error
         pairs = {flight.pair: None for flight in checked.flights}
-        before = Plan(view)
-        requests = sum(len(checked.takeoffs(pair)) - len(before.takeoffs(pair)) for pair in pairs)
+        requests = sum(len(checked.takeoffs(pair)) - len(view._takeoffs(pair)) for pair in pairs)
         return Cycle(checked.flights, max(0, requests), str(plan.status), self._stopwatch() - started, str(plan.memo))
 
     def _orders(self, view: View) -> list[Post]:

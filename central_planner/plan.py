@@ -1,10 +1,14 @@
 """A plan: the flights that a policy adds to the schedule, checked against the rules as they are added."""
 
+from operator import attrgetter
+
 from central_planner.stands import Stands
 from central_planner.view import View, expected_takeoffs
 from shared.errors import RunFailed
 from shared.messages import Flight, Request
 from shared.network import Aircraft, Pair
+
+_READY_FIRST = attrgetter("ready", "id")
 
 
 class UnsafePlan(RunFailed):
@@ -25,8 +29,8 @@ class Plan:
         self._stands = Stands(view)
         self._aircraft = dict(view.aircraft)
         self._places: dict[str, dict[int, Aircraft]] = {vertiport.id: {} for vertiport in view.network.vertiports}
-        for aircraft in self._aircraft.values():
-            self._places[aircraft.at][aircraft.id] = aircraft
+        for id, aircraft in self._aircraft.items():
+            self._places[aircraft.at][id] = aircraft
         self._added: list[tuple[Flight, Aircraft]] = []
         self._by_pair: dict[Pair, list[Flight]] = {}
 
@@ -47,7 +51,7 @@ class Plan:
 
     def aircraft_at(self, vertiport: str) -> list[Aircraft]:
         """The aircraft whose last flight ends there, the first to be ready first."""
-        return sorted(self._places[vertiport].values(), key=lambda aircraft: (aircraft.ready, aircraft.id))
+        return sorted(self._places[vertiport].values(), key=_READY_FIRST)
 
     def has_room(self, vertiport: str) -> bool:
         """Whether one more aircraft can come and stay."""

@@ -53,4 +53,12 @@ class Timetable:
 
     def _has_pad(self, vertiport: str, step: int, landing: bool) -> bool:
         pads, k = self.open_pads[vertiport], self._network.pad_separation
-        return pads >= k or pads_needed(self.takeoffs[vertiport], self.landings[vertiport], k, step, landing) <= pads
+        if pads >= k:
+            return True
+        takeoffs, landings = self.takeoffs[vertiport], self.landings[vertiport]
+        near = range(step - k + 1, step + k)
+        if landing:  # It is seldom so busy that a plain count of its rivals leaves a doubt.
+            rivals = len(landings.intersection(near)) + len(takeoffs.intersection(near[k:]))
+        else:
+            rivals = len(takeoffs.intersection(near)) + len(landings.intersection(near[: k - 1]))
+        return rivals < pads or pads_needed(takeoffs, landings, k, step, landing) <= pads

@@ -51,14 +51,16 @@ class View:
         """The requests that no scheduled flight will take, oldest first."""
         left: list[Request] = []
         for pair, queue in self.queues.items():
-            planned = expected_takeoffs(self.network, queue, self.departures.get(pair, ()))
-            if len(planned) < len(queue):
+            if len(planned := self._takeoffs(pair)) < len(queue):
                 left += [request for request in queue if request.id not in planned]
         return tuple(sorted(left, key=lambda request: request.id))
 
     def timetable(self) -> Timetable:
         """A copy of the steps that scheduled flights take at each vertiport and waypoint, and of the open pads."""
         return self._timetable.copy()
+
+    def _takeoffs(self, pair: Pair) -> dict[int, int]:
+        return expected_takeoffs(self.network, self.queues.get(pair, ()), self.departures.get(pair, ()))
 
 
 def expected_takeoffs(network: Network, queue: tuple[Request, ...], flights: Iterable[Flight]) -> dict[int, int]:
@@ -70,6 +72,10 @@ def expected_takeoffs(network: Network, queue: tuple[Request, ...], flights: Ite
             head += 1
         if head == len(queue):
             break
+        if seats is None and flight.cutoff is None:  # The usual case, in which `boarders` would only cost time.
+            takeoffs[queue[head].id] = flight.takeoff
+            head += 1
+            continue
         for request in boarders(queue[head : head + (seats or 1)], seats, flight.cutoff):
             takeoffs[request.id] = flight.takeoff
             head += 1

@@ -5,6 +5,8 @@ from itertools import combinations, product
 
 import pytest
 
+from central_planner.timetable import Timetable
+from shared.network import Network, Route, Vertiport
 from shared.pads import Pads, pads_needed
 
 
@@ -16,6 +18,12 @@ def brute_force(takeoffs, landings, pads, k):
         if second - first < k and (landed or not lands)
     ]
     return any(all(pad[i] != pad[j] for i, j in clashes) for pad in product(range(pads), repeat=len(events)))
+
+
+def planner_allows(takeoffs, landings, pads, k, step, landing):
+    timetable = Timetable(Network((Vertiport("A", pads), Vertiport("B", k)), (), 1, 1, k, 0))
+    timetable.takeoffs["A"], timetable.landings["A"] = takeoffs, landings
+    return not timetable.conflict(Route(("B", "A") if landing else ("A", "B"), (0, 1)), step - landing)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -31,6 +39,7 @@ def test_both_forms_agree_with_brute_force(seed):
             if step in same_kind:
                 continue
             counted = pads_needed(takeoffs, landings, k, step, landing) <= pads
+            assert counted == planner_allows(takeoffs, landings, pads, k, step, landing)
             same_kind.add(step)
             verdicts.append(brute_force(takeoffs, landings, pads, k))
             assert counted == Pads(pads, k).can_serve(takeoffs, landings) == verdicts[-1], (takeoffs, landings, pads, k)
