@@ -172,3 +172,10 @@ def test_a_built_in_scenario_loads_no_heavy_library():
     code = "import sys; from vertisync import load_scenario; load_scenario('metro'); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True).stdout
     assert "pydantic" in modules and not {"numpy", "openpyxl", "pandas", "scipy"} & set(modules.split())
+
+
+def test_a_pair_with_a_rate_of_zero_needs_no_route():
+    pairs = triangle()["demand"]["pairs"]
+    idle = [{"from": "A", "to": end, "per_hour": 0} for end in "ABX"]
+    assert triangle_scenario({"demand.pairs": idle[:2] + pairs}).demand == triangle_scenario().demand
+    assert "there is no vertiport 'X'" in refusal(triangle_scenario, {"demand.pairs": idle + pairs})

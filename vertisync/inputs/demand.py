@@ -33,6 +33,9 @@ class Reach:
             graph.setdefault(route.origin, {})[route.destination] = route.steps
         self._reached = shortest_paths(graph, "").keys()
 
+    def knows(self, *ids: str) -> bool:
+        return all(id in self._ids for id in ids)
+
     def problem(self, origin: str, destination: str) -> str | None:
         if self._network.has_route(origin, destination):
             if origin in self._reached:
@@ -67,6 +70,8 @@ def drawn_demand(table: DemandTable, clock: Clock, reach: Reach) -> Demand:
     per_hour: dict[Pair, float] = {}
     for index, pair in enumerate(table.pairs):
         if problem := reach.problem(pair.origin, pair.destination):
+            if not pair.per_hour and reach.knows(pair.origin, pair.destination):
+                continue
             raise Mistake(place("demand.pairs", index), problem)
         if (pair.origin, pair.destination) in per_hour:
             raise Mistake(
@@ -88,10 +93,13 @@ def demand_at(per_hour: Mapping[Pair, float], table: DemandTable, clock: Clock) 
     profile = tuple((clock.step_at(point.at), point.factor) for point in table.profile)
     demand = Demand(table.process or "poisson", rates, profile, scale=table.scale)
     peak = peak_factor(demand, clock.end_step)
-    for index, rate in enumerate(rates):
+    listed = [(pair.origin, pair.destination) for pair in table.pairs]
+    for rate in rates:
         if demand.process == "bernoulli" and rate.per_step * peak > 1 + 1e-9:
             raise Mistake(
-                place("demand.pairs", index, "per_hour") if table.pairs else "demand.process",
+                place("demand.pairs", listed.index((rate.origin, rate.destination)), "per_hour")
+                if listed
+                else "demand.process",
                 f"at its peak {rate.origin} to {rate.destination} has {rate.per_step * peak:g} requests a step, and a "
                 'Bernoulli process makes at most one. Lower the rate, or use process = "poisson".',
             )
