@@ -179,3 +179,4 @@ def test_a_pair_with_a_rate_of_zero_needs_no_route():
     idle = [{"from": "A", "to": end, "per_hour": 0} for end in "ABX"]
     assert triangle_scenario({"demand.pairs": idle[:2] + pairs}).demand == triangle_scenario().demand
     assert "there is no vertiport 'X'" in refusal(triangle_scenario, {"demand.pairs": idle + pairs})
+    assert "no vertiport has a route" in refusal(triangle_scenario, {"demand.pairs": idle[:2], "network.routes": []})

@@ -135,6 +135,8 @@ def _compile(
         recorded = read_source(file, clock, folder, earlier)
         demand = recorded.demand(file.demand, clock, reach)
         notes += (f"{recorded.contents.rows.source}: {note}" for note in recorded.chosen.notes)
+    if not network.routes:
+        raise Mistake("network", "no vertiport has a route to another. Add links, or routes.")
     check_requests(demand, network)
     name = file.name or name_of(Path(source))
     return Scenario(name, file, clock, network, demand, airspace.links, source, folder, tuple(notes), recorded)
