@@ -10,7 +10,7 @@ import pytest
 from tests.inputs.support import SITES, city, refusal, written
 from tests.support import ROOT, launch, triangle, triangle_scenario
 from vertisync.inputs.documents import built_in
-from vertisync.inputs.faults import load_faults
+from vertisync.inputs.faults import build_faults, load_faults
 from vertisync.inputs.scenario import build_scenario, load_scenario
 from vertisync.inputs.schema import ScenarioFile
 
@@ -124,7 +124,6 @@ def test_a_sound_key_that_changes_nothing_is_pointed_out():
         ('[[comms]]\nfrom = "planner"', "line 3: comms[1]: this has no effect"),
         ("[comms]\ndrop = 0.1", "Write its header as [[comms]]"),
         ('[[outages]]\nagent = "vertiport:LAX"', "line 3: outages[1].agent: no agent is called 'vertiport:LAX'"),
-        ('[[outages]]\nagent = "fleet"\nend = "01:00"', "line 4: outages[1].end: this has no effect"),
         ('[[closures]]\nvertiport = "DTW"\npads = 11', "line 4: closures[1].pads: DTW has only 10 pads"),
         ('[[closures]]\nlink = ["SPLIT", "MERGE"]', "line 3: closures[1].link: the network has no such link"),
         ("[[groundings]]\naircraft = 33", "line 3: groundings[1].aircraft: the fleet has only 32"),
@@ -180,3 +179,22 @@ def test_a_pair_with_a_rate_of_zero_needs_no_route():
     assert triangle_scenario({"demand.pairs": idle[:2] + pairs}).demand == triangle_scenario().demand
     assert "there is no vertiport 'X'" in refusal(triangle_scenario, {"demand.pairs": idle + pairs})
     assert "no vertiport has a route" in refusal(triangle_scenario, {"demand.pairs": idle[:2], "network.routes": []})
+
+
+def test_a_fault_that_is_over_before_the_clock_starts_is_pointed_out_and_changes_nothing(tmp_path):
+    run = ("run", "--scenario", "la", "--policy", "fcfs", "--in-process", "--set", "clock.start=10:50")
+    faulty = launch(*run, "--faults", "disruption", "--out", tmp_path / "faulty")
+    assert faulty.returncode == 0 and "closures[2] has no effect, for the clock starts at 10:50" in faulty.stderr
+    launch(*run, "--out", tmp_path / "clean")
+    assert (tmp_path / "faulty/flights.csv").read_bytes() == (tmp_path / "clean/flights.csv").read_bytes()
+
+
+def test_a_closure_that_covers_no_step_is_none():
+    faults = build_faults({"closures": [{"vertiport": "A", "start": "06:10:05", "end": "06:10:10"}]})
+    assert not faults.plan(triangle_scenario(), 1).disruptions.changes
+
+
+@pytest.mark.parametrize("times", [{"start": "01:00"}, {"end": "01:00"}, {"start": "01:00", "end": "01:30"}])
+def test_a_fault_in_the_small_hours_of_a_night_clock_must_say_which_day(times):
+    night = triangle_scenario({"clock.start": "22:00", "clock.end": "26:00"})
+    assert '"25:00"' in refusal(build_faults({"closures": [{"vertiport": "A"} | times]}).plan, night, 1)

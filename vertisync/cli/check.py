@@ -29,7 +29,7 @@ def command(target: str, changes: dict[str, Any], faults: Faults, as_json: bool)
         faults.plan(scenario, seed=1)
         from vertisync.cli.description import show_scenario  # It loads the solver, which bad input need not wait for.
 
-        show_scenario(scenario, as_json)
+        show_scenario(scenario, as_json, faults.notes(scenario))
         return 0
     if faults is not NO_FAULTS or any(value not in (None, {}) for value in changes.values()):
         raise BadInput(

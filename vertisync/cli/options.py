@@ -62,7 +62,7 @@ def scenario_options(command: Callable[..., Any]) -> Callable[..., Any]:
         loaded = load_scenario(scenario, **changes)
         if loaded.source_rows:
             click.echo(f"Rows of demand: {loaded.source_rows}.", err=others.get("as_json", True))
-        for note in loaded.notes:
+        for note in loaded.notes + others.get("faults", NO_FAULTS).notes(loaded):
             click.echo(f"Note: {note}", err=True)
         return command(scenario=loaded, **others)
 

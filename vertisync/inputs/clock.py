@@ -28,6 +28,10 @@ class Clock:
         """The step of a time since midnight. A time between two steps belongs to the later one."""
         return self.steps((seconds - self.start_seconds) / 60)
 
+    def may_be_tomorrow(self, seconds: float) -> bool:
+        """Whether a time before the start would be on the clock a day later, as 01:00 would from 22:00 to 26:00."""
+        return seconds < self.start_seconds and seconds + DAY < self.end_seconds
+
     def seconds_at(self, step: int) -> float:
         return self.start_seconds + step * self.step_minutes * 60
 

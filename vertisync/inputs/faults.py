@@ -14,6 +14,7 @@ from shared.disruptions import FOREVER, Disruptions, Grounding, LinkClosure, Pad
 from shared.errors import suggest
 from shared.messages import agent_names
 from vertisync.inputs import limits
+from vertisync.inputs.clock import DAY
 from vertisync.inputs.documents import Mistake, Table, Time, Whole, document_of, locate, place, read_toml, validate
 from vertisync.inputs.files import quoted
 from vertisync.inputs.scenario import Scenario
@@ -28,6 +29,9 @@ Milliseconds = Annotated[float, Field(ge=0, le=60_000)]
 class Timed(Table):
     start: Time | None = None
     end: Time | None = None
+
+    def is_over_by(self, seconds: int) -> bool:
+        return self.end is not None and self.end <= seconds
 
 
 class CommsTable(Timed):
@@ -127,6 +131,16 @@ class Faults:
         except Mistake as mistake:
             raise mistake.in_file(self.source, self.text) from None
 
+    def notes(self, scenario: Scenario) -> tuple[str, ...]:
+        """Faults that are over before the clock starts. One file may serve a whole day and a part of it."""
+        clock = scenario.clock
+        return tuple(
+            f"{self.source}: {place(kind, index)} has no effect, for the clock starts at {clock.time_at(0)}."
+            for kind in ("comms", "outages", "closures", "groundings", "wire")
+            for index, table in enumerate(getattr(self.file, kind))
+            if table.is_over_by(clock.start_seconds)
+        )
+
     def save(self, path: Path) -> None:
         path.write_text(tomli_w.dumps(self.file.document()), encoding="utf-8")
 
@@ -167,6 +181,7 @@ class _Planning:
 
     def plan(self, seed: int) -> FaultPlan:
         closures = [self._closure(table, place("closures", index)) for index, table in enumerate(self._file.closures)]
+        closures = [closure for closure in closures if closure.start < closure.end]  # Or it would void bookings.
         disruptions = Disruptions(
             pads=tuple(closure for closure in closures if isinstance(closure, PadClosure)),
             links=tuple(closure for closure in closures if isinstance(closure, LinkClosure)),
@@ -254,9 +269,12 @@ class _Planning:
         clock = self._scenario.clock
         if table.end is not None and table.start is not None and table.end <= table.start:
             raise Mistake(f"{where}.end", 'this is not after start. Write 1 a.m. of the next day as "25:00".')
-        if table.end is not None and table.end <= clock.start_seconds:
-            problem = f"this has no effect, for the clock starts at {clock.time_at(0)}"
-            raise Mistake(f"{where}.end", f'{problem}. Take it out, or write 1 a.m. of the next day as "25:00".')
+        early = f"this is before the clock starts at {clock.time_at(0)}, and may mean the night after"
+        cure = 'Take it out, or write 1 a.m. of the next day as "25:00".'
+        if table.is_over_by(clock.start_seconds) and clock.end_seconds > DAY:
+            raise Mistake(f"{where}.end", f"{early}. {cure}")
+        if table.end is None and table.start is not None and clock.may_be_tomorrow(table.start):
+            raise Mistake(f"{where}.start", f"{early}. {cure}")
         start = 0 if table.start is None else max(0, clock.step_at(table.start))
         return start, FOREVER if table.end is None else max(0, clock.step_at(table.end))
 
