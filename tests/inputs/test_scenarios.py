@@ -198,3 +198,8 @@ def test_a_closure_that_covers_no_step_is_none():
 def test_a_fault_in_the_small_hours_of_a_night_clock_must_say_which_day(times):
     night = triangle_scenario({"clock.start": "22:00", "clock.end": "26:00"})
     assert '"25:00"' in refusal(build_faults({"closures": [{"vertiport": "A"} | times]}).plan, night, 1)
+
+
+def test_a_sweep_of_faults_can_start_from_no_pad_and_no_aircraft():
+    faults = build_faults({"closures": [{"vertiport": "A", "pads": 0}], "groundings": [{"aircraft": 0}]})
+    assert not faults.plan(triangle_scenario(), 1).disruptions.changes

@@ -49,12 +49,12 @@ class OutageTable(Timed):
 
 class ClosureTable(Timed):
     vertiport: Id | None = None
-    pads: Annotated[Whole, Field(ge=1)] | None = None
+    pads: Annotated[Whole, Field(ge=0)] | None = None
     link: Annotated[list[Id], Field(min_length=2, max_length=2)] | None = None
 
 
 class GroundingTable(Timed):
-    aircraft: Annotated[Whole, Field(ge=1)]
+    aircraft: Annotated[Whole, Field(ge=0)]
 
 
 class WireTable(Timed):
@@ -183,7 +183,7 @@ class _Planning:
         closures = [self._closure(table, place("closures", index)) for index, table in enumerate(self._file.closures)]
         closures = [closure for closure in closures if closure.start < closure.end]  # Or it would void bookings.
         disruptions = Disruptions(
-            pads=tuple(closure for closure in closures if isinstance(closure, PadClosure)),
+            pads=tuple(closure for closure in closures if isinstance(closure, PadClosure) and closure.pads),
             links=tuple(closure for closure in closures if isinstance(closure, LinkClosure)),
             groundings=self._groundings(seed),
         )
@@ -228,7 +228,7 @@ class _Planning:
                 f"{table.vertiport} has only {pads[table.vertiport]} pads. Close fewer, or leave pads out for all."
             )
             raise Mistake(f"{where}.pads", problem)
-        return PadClosure(*window, table.vertiport, table.pads or pads[table.vertiport])
+        return PadClosure(*window, table.vertiport, pads[table.vertiport] if table.pads is None else table.pads)
 
     def _groundings(self, seed: int) -> tuple[Grounding, ...]:
         fleet = [aircraft.id for aircraft in self._scenario.network.fleet]
@@ -242,7 +242,7 @@ class _Planning:
             rng = random.Random(f"groundings {seed} {index}")
             drawn = sorted(fleet, key=lambda id: (id in down, rng.random()))[: table.aircraft]
             groundings.append(Grounding(start, end, tuple(sorted(drawn))))
-        return tuple(groundings)
+        return tuple(grounding for grounding in groundings if grounding.aircraft)
 
     def _wire(self) -> tuple[Wire, ...]:
         return tuple(
