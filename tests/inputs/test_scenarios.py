@@ -203,3 +203,12 @@ def test_a_fault_in_the_small_hours_of_a_night_clock_must_say_which_day(times):
 def test_a_sweep_of_faults_can_start_from_no_pad_and_no_aircraft():
     faults = build_faults({"closures": [{"vertiport": "A", "pads": 0}], "groundings": [{"aircraft": 0}]})
     assert not faults.plan(triangle_scenario(), 1).disruptions.changes
+
+
+def test_a_profile_that_may_mean_the_small_hours_of_a_night_clock_is_pointed_out():
+    def notes(*times):
+        profile = [{"at": at, "factor": 0.5} for at in times]
+        return triangle_scenario({"clock.start": "22:00", "clock.end": "26:00", "demand.profile": profile}).notes
+
+    assert "demand.profile[1].at: this is before the clock starts" in notes("01:00")[0]
+    assert not notes("01:00", "21:00", "25:00")

@@ -106,6 +106,16 @@ def demand_at(per_hour: Mapping[Pair, float], table: DemandTable, clock: Clock) 
     return demand
 
 
+def doubtful_profile(table: DemandTable, clock: Clock) -> Iterator[Mistake]:
+    """On a night clock, a factor that holds at the start may have been meant for after midnight."""
+    begun = [point.at for point in table.profile if point.at <= clock.start_seconds]
+    if begun and clock.may_be_tomorrow(begun[-1]):
+        yield Mistake(
+            place("demand.profile", len(begun) - 1, "at"),
+            'this is before the clock starts, so it holds from the start. Write 1 a.m. of the next day as "25:00".',
+        )
+
+
 def peak_factor(demand: Demand, end_step: int) -> float:
     """The highest that rates are multiplied by, `scale` included."""
     return max((factor for _, factor in _periods(demand, end_step)), default=0)

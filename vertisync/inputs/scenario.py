@@ -13,7 +13,7 @@ from shared.network import Link, Network
 from vertisync.inputs import limits
 from vertisync.inputs.airspace import Airspace
 from vertisync.inputs.clock import Clock
-from vertisync.inputs.demand import Reach, check_requests, drawn_demand, refuse_idle_keys
+from vertisync.inputs.demand import Reach, check_requests, doubtful_profile, drawn_demand, refuse_idle_keys
 from vertisync.inputs.documents import Mistake, document_of, locate, read_toml
 from vertisync.inputs.overrides import Changes
 from vertisync.inputs.schema import ScenarioFile
@@ -135,6 +135,8 @@ def _compile(
         recorded = read_source(file, clock, folder, earlier)
         demand = recorded.demand(file.demand, clock, reach)
         notes += (f"{recorded.contents.rows.source}: {note}" for note in recorded.chosen.notes)
+    if demand.process != "trips":
+        notes += (f"{source}: {doubt}" for doubt in doubtful_profile(file.demand, clock))
     if not network.routes:
         raise Mistake("network", "no vertiport has a route to another. Add links, or routes.")
     check_requests(demand, network)
