@@ -197,7 +197,6 @@ POSITIONS = "time,o_lat,o_lon,d_lat,d_lon\n07:00,"
         (HEADER + "2025-03-04 07:00,SF,OAK\n08:00,SF,OAK", {}, "row 3, column 'time': some times have a date"),
         (HEADER + "07:00Z,SF,OAK\n08:00+01:00,SF,OAK", {}, "row 3, column 'time': times are in both UTC and UTC+01"),
         (HEADER + "15:00,SF,OAK", {}, "every row is left out: 1 outside the clock. Check clock.start"),
-        (HEADER + "07:00,SF,OAK", {"time_unit": "hours"}, "demand.time_unit has no effect"),
         (HEADER + "07:00,SF,OAK", {"date": "2025-03-04"}, "demand.date has no effect"),
         (HEADER + "07:00,SF,OAK", {"sheet": "Trips"}, "demand.sheet has no effect"),
         (HEADER + "07:00,SF,OAK", {"max_access_km": 5}, "demand.max_access_km: this has no effect"),
@@ -258,3 +257,9 @@ def test_split_parties_and_the_scale_count_towards_the_limit_on_requests(tmp_pat
     path = written(tmp_path, PARTIES + "07:00,SF,OAK,1000")
     assert city(trips=path, scale=5000).demand.scale == 5000
     assert "about 5,005,000 requests" in refusal(city, trips=path, scale=5000, seats=1)
+
+
+def test_a_unit_for_bare_numbers_does_not_bar_a_file_of_clock_times(tmp_path):
+    scenario = city(trips=written(tmp_path, HEADER + "07:00,SF,OAK"), time_unit="seconds")
+    assert flown(scenario) == [("07:00:00", "SF", "OAK", 1)]
+    assert "demand.time_unit has no effect" in scenario.notes[0]

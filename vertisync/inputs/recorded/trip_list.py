@@ -68,9 +68,9 @@ def read_trip_list(path: Path, keys: DemandTable, prefer_coordinates: bool = Fal
         trips.passengers.extend(table.column(rows, "passengers", party) if party else [1] * len(rows))
     if not trips.rows:
         raise table.mistake(table.header_row, None, "there are no trips below this header. Add some.")
-    if keys.time_unit and not moments.bare_numbers:
-        raise BadInput(f"{trips.source}: no time is a bare number, so demand.time_unit has no effect. Take it out.")
     trips.columns, trips.notes = table.columns(), table.notes()
+    if keys.time_unit and not moments.bare_numbers:
+        trips.notes.append("No time is a bare number, so demand.time_unit has no effect.")
     if moments.bare_numbers and not keys.time_unit:
         trips.notes.append("Its times are bare numbers, and were read as days, as Excel holds them.")
     if blank := trips.passengers.count(0):
