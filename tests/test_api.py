@@ -7,6 +7,7 @@ import pytest
 
 import vertisync
 from tests.support import triangle
+from vertisync.studies.ledger import claim
 
 
 def test_every_exported_name_exists_and_no_other():
@@ -41,3 +42,8 @@ def test_a_stored_run_loads_as_it_was_and_is_never_overwritten(tmp_path):
 def test_bad_arguments_are_bad_input(arguments):
     with pytest.raises(vertisync.BadInput):
         vertisync.run("la", **arguments)
+
+
+def test_a_run_stays_out_of_a_studys_folder(tmp_path):
+    with pytest.raises(vertisync.BadInput, match="holds a study"):
+        vertisync.run("la", "fcfs", out=claim(tmp_path, "sweep", {}))

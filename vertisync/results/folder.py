@@ -23,6 +23,7 @@ from vertisync.results.tables import columns, records, write_csv
 FORMAT = 1
 PACKAGES = ("vertisync", "highspy", "msgpack", "msgspec", "numpy", "pulp", "pyzmq")
 RUN, SCENARIO, FAULTS, SUMMARY, LOG = "run.json", "scenario.toml", "faults.toml", "summary.json", "messages.log"
+STUDY = "study.json"
 INPUTS = SCENARIO, "scenario-trips.csv", FAULTS
 
 
@@ -51,6 +52,8 @@ def begin(setup: Setup, out: Path | None) -> Path:
         folder.mkdir(parents=True, exist_ok=True)
         if (folder / RUN).exists() or (folder / SUMMARY).exists():
             raise taken
+        if (folder / STUDY).exists():
+            raise BadInput(f"{folder} holds a study, whose page a report would overwrite. Give --out a new folder.")
         for name in (*INPUTS, LOG, *(f"{table}.csv" for table in TABLES)):
             if (folder / name).exists():
                 raise BadInput(f"{folder / name} would be overwritten. Give --out a new folder.")

@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from shared.errors import BadInput
-from vertisync.results.folder import RUN, new_folder
+from vertisync.results.folder import RUN, STUDY, new_folder
 from vertisync.spreadsheet import as_text, from_text
 
-STUDY, RESULTS, BOUNDS, PAGE = "study.json", "results.csv", "bounds.csv", "report.html"
+RESULTS, BOUNDS, PAGE = "results.csv", "bounds.csv", "report.html"
 
 
 def claim(out: Path | None, label: str, study: Mapping[str, Any]) -> Path:
