@@ -7,7 +7,7 @@ from datetime import date, datetime, time, timedelta
 
 import pytest
 
-from tests.inputs.support import SITES, as_workbook, city, flown, refusal, written
+from tests.inputs.support import SITES, as_workbook, city, command, flown, refusal, written
 from vertisync.inputs import limits
 from vertisync.inputs.scenario import load_scenario
 
@@ -175,7 +175,6 @@ POSITIONS = "time,o_lat,o_lon,d_lat,d_lon\n07:00,"
     ("text", "keys", "words"),
     [
         ("", {}, "it is empty"),
-        (HEADER, {}, "row 1: there are no trips"),
         ("when,origin,destination\n07:00,SF,OAK", {}, "row 1: there is no column for time among 'when'"),
         ("time,o_lat,o_lon,d_lat\n07:00,1,2,3", {}, "no column for destination_lon"),
         ("pickup_time,request_time,from,to\n07:00,06:55,SF,OAK", {}, "both 'pickup_time' and 'request_time'"),
@@ -263,3 +262,12 @@ def test_a_unit_for_bare_numbers_does_not_bar_a_file_of_clock_times(tmp_path):
     scenario = city(trips=written(tmp_path, HEADER + "07:00,SF,OAK"), time_unit="seconds")
     assert flown(scenario) == [("07:00:00", "SF", "OAK", 1)]
     assert "demand.time_unit has no effect" in scenario.notes[0]
+
+
+def test_a_header_alone_is_a_day_with_no_demand_but_makes_no_new_scenario(tmp_path):
+    path, out = written(tmp_path, HEADER), tmp_path / "run"
+    assert "no trips below the header" in load_scenario("la", trips=path).notes[0]
+    status, said = command("run", "--scenario", "la", "--trips", path, "--in-process", "--out", out, "--json")
+    assert status == 0 and '"requested": 0' in said
+    assert command("check", out)[0] == command("check", "la", "--trips", path)[0] == 0
+    assert "no trips below" in refusal(command, "new", tmp_path / "city.toml", "--trips", path)

@@ -65,7 +65,7 @@ def _demand(scenario: Scenario) -> str:
     weights: Counter[Pair] | dict[Pair, float] = Counter((trip.origin, trip.destination) for trip in demand.trips)
     weights = weights or {(rate.origin, rate.destination): rate.per_step for rate in demand.rates if rate.per_step}
     if not (expected := expected_requests(demand, network)):
-        return "None: every rate or factor is zero."
+        return "None: there is no trip, or every rate or factor is zero."
     exact = demand.process == "trips" and demand.scale % 1 == 0
     kind = "from recorded trips" if demand.process == "trips" else f"drawn by a {demand.process.title()} process"
     busiest = max(weights, key=weights.__getitem__)

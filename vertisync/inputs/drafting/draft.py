@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from shared.errors import BadInput
 from vertisync.inputs import limits
 from vertisync.inputs.clock import DAY, Clock, format_short_time
 from vertisync.inputs.documents import Mistake, validate
@@ -86,6 +87,8 @@ def _from_trips(
             set_key(asked, key, value)
     keys = validate(DemandTable, asked["demand"], "demand")
     listed = read_trip_list(path, keys, prefer_coordinates)
+    if not listed.rows:
+        raise BadInput(f"{listed.source}: there are no trips below its header. Add some.")
     seconds = _seconds_of_the_day(listed, keys, validate(ClockTable, asked["clock"], "clock").end)
     today = ~np.isnan(seconds)
     start, end = math.floor(seconds[today].min() / 1800) * 1800, (math.floor(seconds[today].max() / 1800) + 1) * 1800

@@ -67,7 +67,8 @@ def read_trip_list(path: Path, keys: DemandTable, prefer_coordinates: bool = Fal
         trips.destinations.read(table, rows, roles[1])
         trips.passengers.extend(table.column(rows, "passengers", party) if party else [1] * len(rows))
     if not trips.rows:
-        raise table.mistake(table.header_row, None, "there are no trips below this header. Add some.")
+        trips.notes.append(f"There are no trips below the header in row {table.header_row}, so nothing will fly.")
+        return trips
     trips.columns, trips.notes = table.columns(), table.notes()
     if keys.time_unit and not moments.bare_numbers:
         trips.notes.append("No time is a bare number, so demand.time_unit has no effect.")

@@ -51,6 +51,8 @@ class ChosenTrips:
 
 
 def choose_trips(listed: TripList, clock: Clock, wanted: date | None, places: Places) -> ChosenTrips:
+    if not listed.rows:
+        return ChosenTrips((), np.empty(0), {}, Tally.of(0), tuple(listed.notes))
     calendar = Days(listed)
     days, seconds = calendar.on_clock(clock, wanted)
     origins, destinations = (ends.vertiports(places, listed.rows) for ends in (listed.origins, listed.destinations))
