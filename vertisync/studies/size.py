@@ -6,11 +6,12 @@ from typing import Any
 
 from shared.errors import BadInput
 from vertisync.engine.simulation import Setup
+from vertisync.results.folder import STUDY
 from vertisync.results.tables import write_csv
 from vertisync.studies.capacity import capacity
 from vertisync.studies.grid import Grid
 from vertisync.studies.jobs import check_policy
-from vertisync.studies.ledger import RESULTS, STUDY, claim
+from vertisync.studies.ledger import RESULTS, claim
 from vertisync.studies.obstacles import Obstacle, find_obstacle
 from vertisync.studies.search import Target, Trial, Trials, search
 from vertisync.studies.sweep import columns
