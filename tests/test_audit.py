@@ -5,6 +5,8 @@ from msgspec.structs import replace
 
 from shared.disruptions import Disruptions, Grounding, LinkClosure, PadClosure
 from tests.support import triangle_scenario
+from vertisync.engine.in_process import simulate
+from vertisync.engine.simulation import Setup
 from vertisync.results.audit import audit
 from vertisync.results.rows import FlightRow, TripRow
 
@@ -98,3 +100,14 @@ def test_two_requests_in_one_aircraft_need_seats():
     }
     assert broken_rules(**case) == {"rule 7 (requests)"}
     assert broken_rules(**case, settings={"operations.seats": 2}) == set()
+
+
+@pytest.mark.parametrize("scale", [1, 1.5])
+def test_a_recorded_passenger_who_never_became_a_request_is_missed(scale, tmp_path):
+    (path := tmp_path / "trips.csv").write_text("time,origin,destination,passengers\n06:01,A,C,5\n06:20,B,C,1\n")
+    scenario = triangle_scenario({"operations.seats": 4}).changed(trips=path, demand_scale=scale)
+    result = simulate(Setup(scenario, "fcfs"))
+    assert not result.violations
+    flights = [flight for flight in result.flights if flight.takeoff_step < 40]
+    [lost] = audit(scenario, Disruptions(), flights, [trip for trip in result.trips if trip.origin == "A"])
+    assert str(lost).startswith("rule 7 (requests), step 40: the requests from B to C are not the scenario's")

@@ -4,6 +4,7 @@ It shares no code with the agents, on purpose: it reads the scenario's own figur
 the pads that were really used.
 """
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -43,7 +44,7 @@ def audit(
         found += [*_turnarounds(scenario, routed), *_energy(scenario, routed), *_stands(scenario, routed)]
         found += _groundings(disruptions, routed)
     found += [*_requests(scenario, flights, trips), *_seats(scenario, flights, trips), *_order(trips)]
-    found += _patience(scenario, trips)
+    found += [*_patience(scenario, trips), *_recorded(scenario, trips)]
     return sorted(found, key=lambda violation: violation.step)
 
 
@@ -201,6 +202,24 @@ def _requests(scenario: Scenario, flights: Sequence[FlightRow], trips: Sequence[
             yield Violation("rule 7 (requests)", step, f"{name} does not match flight {trip.flight}")
         elif (trip.takeoff_step or 0) < step:
             yield Violation("rule 7 (requests)", step, f"{name} leaves before it is made")
+
+
+def _recorded(scenario: Scenario, trips: Sequence[TripRow]) -> Found:
+    """The passengers of recorded trips are all there, and no others. A scale that is not whole draws some."""
+    demand = scenario.demand
+    if demand.process != "trips":
+        return
+    due: Counter[tuple[int, str, str]] = Counter()
+    made: Counter[tuple[int, str, str]] = Counter()
+    for recorded in demand.trips:
+        due[recorded.step, recorded.origin, recorded.destination] += recorded.passengers
+    for trip in trips:
+        made[trip.request_step, trip.origin, trip.destination] += trip.passengers
+    least, most = math.floor(demand.scale), math.ceil(demand.scale)
+    for key in due | made:
+        if not least * due[key] <= made[key] <= most * due[key]:
+            detail = f"the requests from {key[1]} to {key[2]} are not the scenario's: they have {made[key]} passengers"
+            yield Violation("rule 7 (requests)", key[0], detail)
 
 
 def _seats(scenario: Scenario, flights: Sequence[FlightRow], trips: Sequence[TripRow]) -> Found:
