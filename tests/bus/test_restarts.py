@@ -77,7 +77,7 @@ def impatience(monkeypatch):
 
 
 @posix
-def test_a_stopped_process_is_a_hang(tmp_path, impatience):
+def test_a_stopped_process_is_a_hang(tmp_path, impatience, caplog):
     stopped = []
 
     def progress(step, total, label):
@@ -89,6 +89,7 @@ def test_a_stopped_process_is_a_hang(tmp_path, impatience):
     with pytest.raises(RunFailed, match=r"vertiport:B hangs at 06:10:00.*stopped"):
         run_to_folder(Setup(triangle_scenario(), "fcfs"), tmp_path, False, progress)
     assert have_ended(stopped)
+    assert "go on with: vertisync resume" in caplog.text
 
 
 def test_a_wedged_process_is_a_hang(tmp_path, impatience):

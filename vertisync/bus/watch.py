@@ -3,13 +3,14 @@
 import logging
 import time
 from dataclasses import dataclass
+from functools import partial
 
 from vertisync.bus.address import Address
 from vertisync.bus.launcher import Launcher
 from vertisync.bus.pulse import Pulse
 from vertisync.bus.switchboard import RESEND_SECONDS, Seat, Switchboard
 from vertisync.bus.wire import PoorWire
-from vertisync.engine.simulation import Simulation
+from vertisync.engine.simulation import AgentLost, Simulation
 
 LOOK_SECONDS = 1.0
 MAX_RESTARTS = 5
@@ -41,7 +42,7 @@ class Watch:
         address: Address,
         wait_seconds: float,
     ) -> None:
-        self._simulation = simulation
+        self._failure = partial(simulation.failure, kind=AgentLost)
         self._board = board
         self._launcher = launcher
         self._wire = wire
@@ -63,7 +64,7 @@ class Watch:
         self._deaths[name] = count, now, self._rounds
         self._turns.pop(name, None)
         if count > MAX_RESTARTS:
-            raise self._simulation.failure(name, "keeps dying", f"After {MAX_RESTARTS} restarts, {cause} again.")
+            raise self._failure(name, "keeps dying", f"After {MAX_RESTARTS} restarts, {cause} again.")
 
     def look(self) -> None:
         """Check on each agent that owes an answer."""
@@ -83,7 +84,7 @@ class Watch:
         self._missing = missing
 
     def _follow(self, seat: Seat, elapsed: float) -> _Turn:
-        name, failure, turn = seat.name, self._simulation.failure, self._turns.get(seat.name)
+        name, failure, turn = seat.name, self._failure, self._turns.get(seat.name)
         if turn is None or turn.number != seat.number:
             return _Turn(seat.number, Pulse(self._launcher.pid(name)) if seat.reserved else None)
         if not seat.connected and not seat.reserved:

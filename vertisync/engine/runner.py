@@ -19,7 +19,7 @@ from vertisync.engine.journal import Journal
 from vertisync.engine.lockstep import Round
 from vertisync.engine.log import LogReader
 from vertisync.engine.own_policy import COPY, as_it_was, digest, policy_file
-from vertisync.engine.simulation import Setup, Simulation
+from vertisync.engine.simulation import AgentLost, Setup, Simulation
 from vertisync.results.folder import LOG, SUMMARY, begin, finish, load_run, read_setup
 from vertisync.results.result import Result
 
@@ -125,7 +125,7 @@ def _sole_writer(folder: Path) -> Iterator[None]:
             yield
     except Timeout:
         raise BadInput(f"{folder}: another process is writing this run. Wait for it, or stop it first.") from None
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, AgentLost):
         _notices.warning("The run is saved. You can %s", go_on)
         raise
     except OSError as error:

@@ -29,6 +29,10 @@ class Setup:
     faults: Faults = NO_FAULTS
 
 
+class AgentLost(RunFailed):
+    """An agent hangs, keeps dying or stays away. Unlike an error in the agent, that need not happen again."""
+
+
 class Simulation:
     def __init__(self, setup: Setup) -> None:
         """Raises `BadInput` before anything has started."""
@@ -53,9 +57,9 @@ class Simulation:
         airwaves = Airwaves(self.fault_plan.comms, self.setup.seed)
         return Lockstep(list(self.briefings), Screen(self.network), airwaves, witness)
 
-    def failure(self, agent: str, verb: str, why: str) -> RunFailed:
+    def failure(self, agent: str, verb: str, why: str, kind: type[RunFailed] = RunFailed) -> RunFailed:
         step = self.lockstep.now.step
-        return RunFailed(f"{agent} {verb} at {self.setup.scenario.clock.time_at(step)} (step {step}). {why}")
+        return kind(f"{agent} {verb} at {self.setup.scenario.clock.time_at(step)} (step {step}). {why}")
 
     def result(self, restarts: int = 0) -> Result:
         """The audited result, once the last round is over."""
