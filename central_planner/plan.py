@@ -67,9 +67,7 @@ class Plan:
         if stand is None or not self.view.airways.is_open(route):
             return None
         step = max(not_before, self.view.first_step, self._network.able_from(state, route), stand)
-        while self._timetable.conflict(route, step):
-            step += 1
-        return step
+        return self._timetable.first_free(route, step)
 
     def objection(self, aircraft: int, destination: str, step: int) -> str | None:
         """The rule that this flight would break, if any. Stands are left to `check`: a later flight can free one."""

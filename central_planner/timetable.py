@@ -34,6 +34,13 @@ class Timetable:
         for waypoint, offset in route.waypoints:
             self.waypoints[waypoint].discard(takeoff + offset)
 
+    def first_free(self, route: Route, takeoff: int) -> int:
+        """The first step from `takeoff` on with no `conflict`. A takeoff or a landing rules out most at a glance."""
+        takeoffs, landings, steps = self.takeoffs[route.origin], self.landings[route.destination], route.steps
+        while takeoff in takeoffs or takeoff + steps in landings or self.conflict(route, takeoff):
+            takeoff += 1
+        return takeoff
+
     def conflict(self, route: Route, takeoff: int) -> str | None:
         """The rule that one more flight would break, if any."""
         origin, destination = route.pair

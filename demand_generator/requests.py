@@ -27,10 +27,11 @@ def requests(network: Network, demand: Demand, seed: int) -> Iterator[Request]:
 
 def _drawn(demand: Demand, end_step: int, rng: np.random.Generator) -> Iterator[Trip]:
     rates = np.array([rate.per_step for rate in demand.rates])
+    indexes = np.arange(len(rates))
     for step in range(end_step):
         means = rates * demand.factor(step)
         counts = rng.poisson(means) if demand.process == "poisson" else rng.random(len(means)) < means
-        made = np.repeat(np.arange(len(means)), counts)
+        made = indexes.repeat(counts)
         if len(made) > 1:
             rng.shuffle(made)  # Otherwise the pairs listed first would always be ahead within a step.
         for index in made.tolist():

@@ -30,19 +30,19 @@ class Route(Struct, frozen=True, dict=True):
     """The steps from takeoff to each node."""
     kwh: float = 0.0
 
-    @property
+    @cached_property
     def origin(self) -> str:
         return self.nodes[0]
 
-    @property
+    @cached_property
     def destination(self) -> str:
         return self.nodes[-1]
 
-    @property
+    @cached_property
     def pair(self) -> Pair:
         return self.nodes[0], self.nodes[-1]
 
-    @property
+    @cached_property
     def steps(self) -> int:
         return self.offsets[-1]
 
