@@ -37,6 +37,15 @@ class Chart:
         self.round_trip: Numbers = out + back + 2.0 * self.recharge
         """The steps until an aircraft that flies the route can fly it again. With no way back, twice the way out."""
 
+        reach = Airways(network).paths_from  # A closure will end, so it strands nobody.
+        self.circuits_left = {
+            number: circuit
+            for number, route in enumerate(routes)
+            if route.origin not in reach(route.destination)
+            and len(circuit := {place for place in reach(route.origin) if route.origin in reach(place)}) > 1
+        }
+        """By route with no way back, the vertiports among which its aircraft could have gone on flying."""
+
     def leaving(self, by_route: Numbers) -> Numbers:
         """The sum over the routes from each vertiport."""
         return totals(self.origin, by_route, len(self.vertiports))

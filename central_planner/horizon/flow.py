@@ -179,7 +179,8 @@ class Flow:
         legs, numbers = self._legs / self._periods.steps, self._periods.numbers
         routes, periods = np.nonzero((numbers + legs[:, None] < len(numbers)) | (numbers < 2))
         flights = np.full((len(legs), len(numbers)), NONE)
-        flights[routes, periods] = self.program.variables(len(routes), cost=EMPTY_COST * legs[routes])
+        most = np.where(np.isin(routes, _stranding_routes(self._view, self._chart)), 0, np.inf)
+        flights[routes, periods] = self.program.variables(len(routes), most=most, cost=EMPTY_COST * legs[routes])
         self._footprints.fly(np.arange(len(legs)), flights)
         return flights[:, :2]
 
@@ -188,6 +189,16 @@ def _batches(loads: Sequence[Load]) -> Iterator[Sequence[Load]]:
     """A queue in batches of 1, 2, 4 and so on, so that a long one adds little to the model."""
     for power in range(len(loads).bit_length()):
         yield loads[2**power - 1 : 2 ** (power + 1) - 1]
+
+
+def _stranding_routes(view: View, chart: Chart) -> list[int]:
+    """Those that leave a circuit for good, where it has had requests or is down to its last aircraft."""
+    return [
+        route
+        for route, circuit in chart.circuits_left.items()
+        if any(origin in circuit for origin, _ in view.requests_seen)
+        or sum(aircraft.at in circuit for aircraft in view.aircraft.values()) <= 1
+    ]
 
 
 def _ready_steps(view: View, chart: Chart) -> list[list[int]]:

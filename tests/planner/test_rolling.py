@@ -96,6 +96,36 @@ def test_a_request_beyond_the_horizon_is_fetched_at_once(tmp_path):
     assert waits(result, "ED")[0] <= 25
 
 
+def one_way(links, rates):
+    """Two aircraft at A, and two at D. Each link runs one way, and takes three minutes."""
+    fleet = {"A": 2, "D": 2}
+    return build_scenario(
+        {
+            "clock": {"start": "06:00", "end": "07:00", "step_minutes": 1},
+            "operations": {"pad_separation_minutes": 1},
+            "vertiports": [{"id": id, "pads": 2, "aircraft": fleet.get(id, 0)} for id in sorted(set("".join(links)))],
+            "network": {"links": [{"from": a, "to": b, "minutes": 3} for a, b in links]},
+            "demand": {
+                "process": "poisson",
+                "pairs": [{"from": a, "to": b, "per_hour": rate} for (a, b), rate in rates.items()],
+            },
+        }
+    )
+
+
+def flights_from_a_to_d(result):
+    return [flight.origin + flight.destination for flight in result.flights].count("AD")
+
+
+def test_a_forecast_does_not_drain_a_circuit_to_which_there_is_no_way_back():
+    assert flights_from_a_to_d(fly(one_way(["AB", "BA", "AD", "DE", "ED"], {"AB": 3, "DE": 15}))) < 2
+
+
+@pytest.mark.parametrize(("links", "released"), [([], 2), (["AB", "BA"], 1)])
+def test_aircraft_leave_for_good_a_place_where_nobody_asks_for_them(links, released):
+    assert flights_from_a_to_d(fly(one_way([*links, "AD", "DE", "ED"], {"DE": 15}))) == released
+
+
 def test_one_spare_stand_is_enough(tmp_path):
     trips = [(minute, pair) for minute in (0, 10) for pair in ("AB", "BA", "CD", "BC")]
     result = fly(recorded(tmp_path, {"AB": 1, "BC": 1, "CD": 1}, {"A": 1, "B": 1, "C": 1}, trips, stands=1))
