@@ -1,26 +1,13 @@
 """Which requests a cycle serves, and when the next one starts."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+from central_planner.loads import Load, loads_by_pair
 from central_planner.plan import Plan
 from central_planner.view import View, expected_takeoffs
-from shared.boarding import boarders
-from shared.disruptions import FOREVER
 from shared.messages import Request
-from shared.network import Network, Pair
-
-
-@dataclass(frozen=True)
-class Load:
-    """The requests that one flight takes, oldest first."""
-
-    requests: tuple[Request, ...]
-    deadline: int
-    """The last takeoff step that finds them all still waiting."""
-    last_chance: int
-    """The last takeoff step that finds any of them."""
+from shared.network import Pair
 
 
 @dataclass(frozen=True)
@@ -47,14 +34,7 @@ class Cycle:
 
     @cached_property
     def loads(self) -> dict[Pair, list[Load]]:
-        """By open pair, in the order in which they board. Whoever will have left by the first step is in none."""
-        view, patience = self.view, self.view.network.patience
-        queues: dict[Pair, list[Request]] = {}
-        for request in self.requests:
-            waits = patience is None or request.step + patience >= view.first_step
-            if waits and view.airways.is_open(view.network.route(*request.pair)):
-                queues.setdefault(request.pair, []).append(request)
-        return {pair: list(_loads(view.network, queue)) for pair, queue in queues.items()}
+        return {pair: list(loads) for pair, loads in loads_by_pair(self.view, self.requests).items()}
 
     def sign(self, plan: Plan) -> Plan:
         """Note a new cycle's start and end in its plan. Mending the cycle under way moves neither."""
@@ -91,14 +71,3 @@ def under_way(view: View) -> bool:
 def _last_cycle(view: View) -> tuple[int, int]:
     start, end = (view.memo or "-1 -1").split()
     return int(start), int(end)
-
-
-def _loads(network: Network, queue: list[Request]) -> Iterable[Load]:
-    head = 0
-    while head < len(queue):
-        aboard = boarders(queue[head : head + (network.seats or 1)], network.seats)
-        head += len(aboard)
-        if network.patience is None:
-            yield Load(tuple(aboard), FOREVER, FOREVER)
-        else:
-            yield Load(tuple(aboard), aboard[0].step + network.patience, aboard[-1].step + network.patience)

@@ -13,7 +13,7 @@ import numpy as np
 from central_planner.horizon.chart import Chart, totals
 from central_planner.horizon.footprints import NONE, Footprints
 from central_planner.horizon.forecast import Forecast
-from central_planner.horizon.loads import Load
+from central_planner.horizon.loads import WeighedLoad
 from central_planner.horizon.periods import Periods
 from central_planner.theory.program import Indices, Numbers, Program
 from central_planner.view import View
@@ -52,7 +52,7 @@ class Advice:
 
 class Flow:
     def __init__(
-        self, view: View, chart: Chart, periods: Periods, forecast: Forecast, loads: Mapping[int, Sequence[Load]]
+        self, view: View, chart: Chart, periods: Periods, forecast: Forecast, loads: Mapping[int, Sequence[WeighedLoad]]
     ) -> None:
         self._view, self._chart, self._periods, self._forecast, self._loads = view, chart, periods, forecast, loads
         self._worth = np.where(periods.numbers == periods.numbers[-1], 1 + TAIL, 1.0)
@@ -185,7 +185,7 @@ class Flow:
         return flights[:, :2]
 
 
-def _batches(loads: Sequence[Load]) -> Iterator[Sequence[Load]]:
+def _batches(loads: Sequence[WeighedLoad]) -> Iterator[Sequence[WeighedLoad]]:
     """A queue in batches of 1, 2, 4 and so on, so that a long one adds little to the model."""
     for power in range(len(loads).bit_length()):
         yield loads[2**power - 1 : 2 ** (power + 1) - 1]

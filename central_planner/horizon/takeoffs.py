@@ -11,7 +11,7 @@ import numpy as np
 from central_planner.dispatch import fly
 from central_planner.horizon.chart import Chart
 from central_planner.horizon.flow import Advice
-from central_planner.horizon.loads import Load
+from central_planner.horizon.loads import WeighedLoad
 from central_planner.horizon.periods import Periods
 from central_planner.plan import Plan
 from central_planner.theory.program import Numbers
@@ -20,7 +20,7 @@ from shared.network import Route
 
 
 def schedule_due_flights(
-    plan: Plan, chart: Chart, periods: Periods, loads: Mapping[int, Sequence[Load]], advice: Advice | None
+    plan: Plan, chart: Chart, periods: Periods, loads: Mapping[int, Sequence[WeighedLoad]], advice: Advice | None
 ) -> None:
     """Without advice, loads leave by their weight, and nothing flies empty."""
     draft, ready_by = Plan(plan.view), periods.first_step + periods.steps
@@ -34,7 +34,7 @@ def schedule_due_flights(
             plan.add(flight.aircraft, flight.destination, flight.takeoff)
 
 
-def _in_turn(loads: Mapping[int, Sequence[Load]], advice: Advice | None) -> list[tuple[int, Load]]:
+def _in_turn(loads: Mapping[int, Sequence[WeighedLoad]], advice: Advice | None) -> list[tuple[int, WeighedLoad]]:
     """Each load with the period by which the flow has flown half of it. In one period, the most urgent is first."""
     turns = []
     for route, queue in loads.items():
@@ -45,7 +45,7 @@ def _in_turn(loads: Mapping[int, Sequence[Load]], advice: Advice | None) -> list
     return [(period, load) for period, _, _, load in sorted(turns)]
 
 
-def _draft_loads(draft: Plan, chart: Chart, loads: Iterable[Load], ready_by: int) -> None:
+def _draft_loads(draft: Plan, chart: Chart, loads: Iterable[WeighedLoad], ready_by: int) -> None:
     """Give each load the earliest safe step, if its origin has an aircraft or is about to."""
     stuck: set[int] = set()
     for load in loads:
