@@ -7,6 +7,8 @@ if __name__ == "__main__":
         from vertisync.cli import main
 
         main()
+    except KeyboardInterrupt:
+        sys.exit(130)
     except ModuleNotFoundError as missing:
         sys.exit(
             f"VertiSync needs the package {missing.name!r}, and Python 3.11 or later. In this folder, run:\n"
