@@ -1,6 +1,7 @@
 """What many tests share: small scenarios, views for policies, and the real command line."""
 
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -12,6 +13,9 @@ from shared.messages import QueueReport, Request
 from vertisync.inputs.scenario import build_scenario
 
 ROOT = Path(__file__).parent.parent
+
+AS_IN_A_TERMINAL = {"start_new_session": True, "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+"""For `Popen`, on POSIX. Tests that run in a shell's background would hand down an ignored Ctrl-C."""
 
 
 def triangle(**changes):

@@ -21,7 +21,7 @@ from tests.bus.support import (
     wait_until,
     write_policy,
 )
-from tests.support import ROOT, triangle_scenario
+from tests.support import AS_IN_A_TERMINAL, ROOT, triangle_scenario
 from vertisync.engine.runner import run_to_folder
 from vertisync.engine.simulation import Setup
 
@@ -58,8 +58,7 @@ def test_two_runs_at_once_from_other_threads_do_not_meet(tmp_path):
 @posix
 def test_ctrl_c_gives_130_and_the_run_resumes_from_anywhere(start, scenario, tmp_path):
     write_policy(tmp_path)
-    as_in_a_terminal = {"start_new_session": True, "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
-    run = start("--scenario", scenario, "--policy", "mine.py:Mine", "--out", "run", **as_in_a_terminal)
+    run = start("--scenario", scenario, "--policy", "mine.py:Mine", "--out", "run", **AS_IN_A_TERMINAL)
     wait_until((tmp_path / "held").exists)
     agents = agents_of(run.pid)
     assert sorted(agents) == TRIANGLE_AGENTS

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from tests.studies.support import eventually, held_workers, is_gone, read_results
-from tests.support import launch, launch_command
+from tests.support import AS_IN_A_TERMINAL, launch, launch_command
 from vertisync.studies.jobs import Failure
 
 SWEEP = ("sweep", "--scenario", "triangle.toml", "--policy", "mine.py:Held", "--vary", "aircraft=4,6", "--seeds", "1-3")
@@ -42,7 +42,7 @@ def held_sweep(desk):
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
         text=True,
-        start_new_session=True,
+        **(AS_IN_A_TERMINAL if os.name == "posix" else {}),
     )
     try:
         eventually(lambda: len(held_workers(desk)) == 2)
