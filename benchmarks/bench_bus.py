@@ -7,9 +7,10 @@ asks Linux for. Then all take turns, five times, and the medians are compared. O
 checks and its log, both with keys, as every local run has them, and without, as the peers are.
 """
 
+import os
 import statistics
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext
 from functools import partial
 from importlib.util import find_spec
 from itertools import product
@@ -19,7 +20,6 @@ import click
 
 from benchmarks.buses import on_pyzmq, on_vertisync
 from benchmarks.measure import Figure
-from vertisync.bus.scheduling import batch_scheduling
 
 TRIAL_STEPS = 300
 PEER_STEPS, OUR_STEPS = 800, 3000
@@ -65,5 +65,10 @@ def _best(
 
 
 def _scheduled(batch: bool, measure: Callable[..., float], *arguments: object) -> float:
-    with batch_scheduling() if batch else nullcontext():
+    if not batch or sys.platform != "linux":
         return measure(*arguments)
+    os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+    try:
+        return measure(*arguments)
+    finally:
+        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))

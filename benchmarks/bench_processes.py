@@ -2,14 +2,17 @@
 
 Keys and log: the median of three pairs of `la` runs, one of each pair with both taken out. A restart: the time from
 the step before a kill at 10:00 to the end of the step of the kill. Ten times as long: `la` with its morning repeated
-ten times over, against `la`.
+ten times over, against `la`. A busy machine: each core also has a process that computes without end.
 """
 
 import json
+import os
 import statistics
+import subprocess
 import sys
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
@@ -51,6 +54,10 @@ def run(scratch: Path) -> Iterator[Figure]:
     ratios = [fly("--scenario", "la").seconds / cost_of([*bare, next(folders)]).seconds for _ in range(3)]
     yield Figure("What keys and the log add to `la`", 100 * (statistics.median(ratios) - 1), "%", at_most=25)
 
+    alone = fly("--scenario", "la").seconds
+    with _busy_cores():
+        yield Figure("`la` on a busy machine, against an idle one", fly("--scenario", "la").seconds / alone, "×")
+
     for agent in ("planner", "fleet", "vertiport:RDB"):
         yield Figure(f"`{agent}`, killed at 10:00, is back in", _restart_seconds(agent, next(folders)), "s", at_most=5)
 
@@ -61,6 +68,17 @@ def run(scratch: Path) -> Iterator[Figure]:
         yield Figure("Its memory", tenfold.megabytes / once.megabytes, "×", at_most=1.5)
     flights = json.loads(tenfold.output)["flights"]
     yield Figure(f"10,000 flights with the log, from that run's {flights:,}", tenfold.seconds * 1e4 / flights, "s", 10)
+
+
+@contextmanager
+def _busy_cores() -> Iterator[None]:
+    others = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(os.cpu_count() or 1)]
+    try:
+        yield
+    finally:
+        for other in others:
+            other.kill()
+            other.wait()
 
 
 def _restart_seconds(agent: str, folder: Path) -> float:

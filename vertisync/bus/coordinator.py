@@ -36,6 +36,7 @@ class Coordinator:
         self._journal = journal
         self._launcher = launcher
         self._tickets = tickets
+        self._haste = hub.haste
         self._wire = PoorWire(simulation.fault_plan.wire, simulation.setup.seed) if simulation.fault_plan.wire else None
         self._board = Switchboard(hub, simulation.briefings, self._wire, lambda name: self._died(name, "it left"))
         self._watch = Watch(simulation, self._board, launcher, self._wire, hub.address, wait_seconds)
@@ -109,6 +110,7 @@ class Coordinator:
         for name, how in self._launcher.deaths():
             self._died(name, f"it died ({how})")
         self._watch.look()
+        self._haste.adjust([self._launcher.pid(name) for name in self._tickets])
         self._tick_at = time.monotonic() + TICK_MS / 1000
 
     def _died(self, name: str, cause: str) -> None:

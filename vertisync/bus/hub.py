@@ -13,12 +13,14 @@ from shared.errors import BadInput
 from vertisync.bus.address import Address
 from vertisync.bus.frames import MAX_ANSWER_BYTES, SUBSCRIBE, UNSUBSCRIBE, Answer, Hello, salvage, sender, topic
 from vertisync.bus.keys import CoordinatorKey
+from vertisync.bus.scheduling import Haste
 
 PING_MS = 1500
 SILENCE_MS = 6000
 """ZeroMQ's own thread answers pings, so a busy agent stays connected, and a stopped or cut-off one does not."""
 
 _SUBSCRIPTIONS = SUBSCRIBE, UNSUBSCRIBE
+_get_option, _EVENTS, _POLLIN = zmq.backend.Socket.get, int(zmq.EVENTS), int(zmq.POLLIN)
 _decode_answer = decoder(Answer)
 _notices = logging.getLogger("vertisync")
 
@@ -39,6 +41,7 @@ class Hub:
         self._context = zmq.Context()
         self._socket = hub = self._context.socket(zmq.XPUB)
         self.publish = sender(hub)
+        self.haste = Haste()
         self._doorkeeper = _Doorkeeper(self._context, key) if key else None
         self._next: zmq.Frame | None = None
         self._timeout_ms = -1
@@ -58,6 +61,7 @@ class Hub:
         """An answer comes with the owner of its key, if there are keys. None is a timeout, or a frame of no use."""
         frame, self._next = self._next, None
         if frame is None:
+            self.haste.linger(self._has_frame)
             if timeout_ms != self._timeout_ms:
                 self._socket.rcvtimeo = self._timeout_ms = timeout_ms
             try:
@@ -78,6 +82,9 @@ class Hub:
         if self._doorkeeper:
             self._doorkeeper.stop()
         self._context.destroy(linger=0)
+
+    def _has_frame(self) -> int:
+        return _get_option(self._socket, _EVENTS) & _POLLIN  # type: ignore[operator]
 
     def _subscription(self, frame: zmq.Frame) -> Joining | Leaving | None:
         subscribes = frame.bytes.startswith(SUBSCRIBE)

@@ -11,7 +11,6 @@ from vertisync.bus.host import Ticket
 from vertisync.bus.hub import Hub
 from vertisync.bus.keys import CoordinatorKey, make_keys
 from vertisync.bus.launcher import Launcher
-from vertisync.bus.scheduling import batch_scheduling
 from vertisync.engine.briefing import agents_called
 from vertisync.engine.journal import Journal
 from vertisync.engine.simulation import Simulation
@@ -55,5 +54,5 @@ def open_bus(
             coordinator.dismiss(0, "")
         simulation.lockstep.bad_messages += hub.bad_messages
 
-    with batch_scheduling(), closing(Hub(venue.address, key)) as hub:
+    with closing(Hub(venue.address, key)) as hub:
         yield stage

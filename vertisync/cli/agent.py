@@ -11,7 +11,6 @@ from vertisync.bus.address import parse_address
 from vertisync.bus.host import Host, Ticket
 from vertisync.bus.keys import AgentKey, read_key
 from vertisync.bus.pulse import Pulse
-from vertisync.bus.scheduling import batch_scheduling
 from vertisync.cli.bus_options import key_option, prints_aside, wait_option
 
 
@@ -34,7 +33,7 @@ def command(name: str, connect: str, key: Path | None, policy: str | None, wait:
     host = Host(Ticket(name, address, own_key, policy=policy), wait)
     threading.Thread(target=_leave_if_hung, args=(host, name), daemon=True).start()
     click.echo(f"{name} is looking for its coordinator at {address}.", err=True)
-    with prints_aside(), batch_scheduling():
+    with prints_aside():
         host.serve()
     click.echo("The run is over. Its results are with the coordinator.", err=True)
     return 0
