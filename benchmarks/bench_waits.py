@@ -1,4 +1,4 @@
-"""How long passengers wait under each policy, on the same requests, over seeds 1 to 5.
+"""How long passengers wait under each policy, on the same requests, over seeds 51 to 55.
 
 No policy was tuned on these seeds or on these generated networks. Each row comes from one `vertisync compare`. A wait
 is the mean over the seeds of each run's figure, and a ratio is that of two such means.
@@ -13,8 +13,8 @@ from benchmarks.measure import Figure, cost_of_vertisync
 from benchmarks.regions import region
 from vertisync.inputs.scenario import build_scenario
 
-SEEDS = "1-5"
-REGIONS = ((8, 1), (14, 2), (20, 3))
+SEEDS = "51-55"
+REGIONS = ((8, 51), (14, 52), (20, 53))
 """The vertiports and the seed of each generated network."""
 
 
