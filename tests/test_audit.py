@@ -66,6 +66,7 @@ def test_what_is_just_within_the_rules_passes(case):
         ("rule 7 (requests)", {"trips": {2: {"flight": 3}}}),
         ("rule 7 (requests)", {"flights": {3: {"passengers": 1}}}),
         ("rule 7 (requests)", {"flights": {1: {"passengers": 0}}, "trips": {1: UNFLOWN | {"status": "unserved"}}}),
+        ("rule 7 (requests)", {"flights": {1: {"passengers": 0}}, "trips": {1: {"passengers": 0}}}),
         ("rule 8 (the end)", {"trips": {2: {"request": 3}}}),
         ("rule 8 (the end)", {"trips": {2: {"request_step": 60}}}),
         (

@@ -1,5 +1,6 @@
 """`new` and `check`."""
 
+import csv
 import json
 import random
 import re
@@ -172,5 +173,50 @@ def test_check_audits_a_run_afresh(tmp_path):
     assert status == 1 and json.loads(text)["violations"] == len(json.loads(text)["details"]) > 0
     assert "Violation of rule" in command("check", folder)[1]
     written(folder, "\n".join([*lines[:2], "x" + lines[2]]), "flights.csv")
-    assert "flights.csv, row 3, column 'flight'" in refusal(command, "check", folder)
+    assert "flights.csv, row 3, column 'flight': 'x2' is not a whole number" in refusal(command, "check", folder)
     assert "not a run's folder" in refusal(command, "check", tmp_path)
+
+
+def _nobody_flies(flights, trips):
+    flights.clear()
+    for trip in trips:
+        trip |= {"status": "unserved", "flight": "", "takeoff_step": "", "landing_step": ""}
+
+
+def _nobody_waits(flights, trips):
+    for trip in trips:
+        trip["request_step"] = min(int(trip["takeoff_step"]), 59)
+
+
+@pytest.mark.parametrize(
+    ("edit", "rule", "words"),
+    [
+        (lambda flights, trips: (flights.clear(), trips.clear()), "rule 8 (the end)", "were made, and trips.csv has 0"),
+        (_nobody_flies, "rule 8 (the end)", "were flown, and trips.csv has 0"),
+        (_nobody_waits, "rule 7 (requests)", "the mean wait is"),
+    ],
+)
+def test_check_sees_tables_that_keep_the_rules_and_are_not_the_runs(edit, rule, words, tmp_path):
+    folder = run_to_folder(Setup(triangle_scenario(), "fcfs"), tmp_path / "run", in_process=True).folder
+    tables = {name: csv.DictReader((folder / name).read_text().splitlines()) for name in ("flights.csv", "trips.csv")}
+    rows = [list(table) for table in tables.values()]
+    edit(*rows)
+    for (name, table), edited in zip(tables.items(), rows, strict=True):
+        written(folder, as_csv([table.fieldnames, *(row.values() for row in edited)]), name)
+    status, text = command("check", folder, "--json")
+    [found] = json.loads(text)["details"]
+    assert (status, found["rule"]) == (1, rule) and words in found["detail"]
+
+
+def test_resume_is_offered_for_an_unfinished_run_only_and_can_be_pasted(tmp_path):
+    run = ["run", "--scenario", "la", "--demand-scale", 0, "--in-process", "--out", "my run"]
+    command(*run)
+    assert refusal(command, *run) == "my run holds a run already. Give --out a new folder."
+    (tmp_path / "my run" / "summary.json").unlink()
+    for arguments in (run, ["check", "my run"]):
+        assert refusal(command, *arguments).endswith("vertisync resume 'my run'")
+
+
+def test_an_empty_out_does_not_mean_the_current_folder(tmp_path):
+    done = launch("--scenario", "la", "--demand-scale", 0, "--in-process", "--out", "", cwd=tmp_path)
+    assert done.returncode == 2 and "'--out': it is empty" in done.stderr and not any(tmp_path.iterdir())

@@ -13,7 +13,17 @@ from vertisync.inputs.faults import NO_FAULTS, load_faults
 from vertisync.inputs.overrides import parse_value
 from vertisync.inputs.scenario import load_scenario
 
-PATH = click.Path(path_type=Path)
+
+class _NamedPath(click.Path):
+    """An empty name, which a shell gives for a variable that is not set, would mean the current folder."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if value == "":
+            self.fail("it is empty. Give a path.", param, ctx)
+        return super().convert(value, param, ctx)
+
+
+PATH = _NamedPath(path_type=Path)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON, and nothing else.")
 out_option = click.option("--out", type=PATH, metavar="DIR", help="The folder to write. Default: a new one in runs/.")

@@ -6,9 +6,9 @@ the pads that were really used.
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from shared.disruptions import Disruptions
 from vertisync.inputs.scenario import Scenario
@@ -48,6 +48,20 @@ def audit(
     return sorted(found, key=lambda violation: violation.step)
 
 
+def against_summary(scenario: Scenario, summary: Mapping[str, Any], trips: Sequence[TripRow]) -> Found:
+    """Tables that keep every rule may still not be the run's own, if a passenger or a wait was taken out of them."""
+    end = scenario.clock.end_step
+    waits = [trip.takeoff_step - trip.request_step for trip in trips if trip.takeoff_step is not None]
+    mean = sum(waits) / len(waits) * scenario.clock.step_minutes if waits else 0
+    if len(trips) != (made := summary["requested"]):
+        yield Violation("rule 8 (the end)", end, f"{made} requests were made, and trips.csv has {len(trips)}")
+    elif len(waits) != (flown := summary["served"]):
+        yield Violation("rule 8 (the end)", end, f"{flown} requests were flown, and trips.csv has {len(waits)}")
+    elif not math.isclose(mean, told := summary.get("mean_wait_minutes") or 0, abs_tol=1e-5):
+        detail = f"the mean wait is {told:g} min in summary.json, and {mean:g} min by the steps of trips.csv"
+        yield Violation("rule 7 (requests)", end, detail)
+
+
 def _links(scenario: Scenario, flight: FlightRow) -> list[tuple[str, str]]:
     return list(pairwise(scenario.network.route(flight.origin, flight.destination).nodes))
 
@@ -55,15 +69,15 @@ def _links(scenario: Scenario, flight: FlightRow) -> list[tuple[str, str]]:
 def _routes(scenario: Scenario, flights: Sequence[FlightRow]) -> Found:
     numbers = Counter(flight.flight for flight in flights)
     for flight in flights:
-        problem = None
+        steps, problem = flight.landing_step - flight.takeoff_step, None
         if not scenario.network.has_route(flight.origin, flight.destination):
             problem = f"flies from {flight.origin} to {flight.destination}, where there is no route"
-        elif flight.landing_step - flight.takeoff_step != sum(
-            scenario.links[link] for link in _links(scenario, flight)
-        ):
-            problem = "does not take the sum of its links' steps"
-        elif flight.takeoff_step < 0 or numbers[flight.flight] > 1:
-            problem = "leaves before the start, or is listed twice"
+        elif steps != (due := sum(scenario.links[link] for link in _links(scenario, flight))):
+            problem = f"takes {steps} steps, and its links take {due}"
+        elif flight.takeoff_step < 0:
+            problem = "leaves before the start"
+        elif numbers[flight.flight] > 1:
+            problem = "is listed twice"
         if problem:
             yield Violation("rule 1 (routes)", flight.takeoff_step, f"flight {flight.flight} {problem}")
 
@@ -195,6 +209,8 @@ def _requests(scenario: Scenario, flights: Sequence[FlightRow], trips: Sequence[
         last = scenario.clock.end_step - (scenario.demand.process != "trips")  # A trip's time rounds up to a step.
         if not 0 <= step <= last:
             yield Violation("rule 8 (the end)", step, f"{name} is made outside the clock")
+        if trip.passengers < 1:
+            yield Violation("rule 7 (requests)", step, f"{name} has no passenger")
         if trip.status != "flown":
             if trip.flight is not None or trip.takeoff_step is not None:
                 yield Violation("rule 7 (requests)", step, f"{name} is {trip.status}, and has a flight")

@@ -4,10 +4,12 @@ import dataclasses
 import json
 import platform
 import re
+import shlex
 from datetime import datetime
 from importlib import metadata
 from itertools import count
 from pathlib import Path
+from types import UnionType
 from typing import Any
 
 from shared.errors import BadInput
@@ -15,7 +17,7 @@ from vertisync.engine.simulation import Setup
 from vertisync.inputs.faults import load_faults
 from vertisync.inputs.scenario import load_scenario
 from vertisync.inputs.tables.records import read_rows
-from vertisync.results.audit import Violation, audit
+from vertisync.results.audit import against_summary, audit
 from vertisync.results.result import TABLES, Result
 from vertisync.results.rows import CycleRow, FlightRow, MishapRow, TripRow
 from vertisync.results.tables import columns, records, write_csv
@@ -47,11 +49,10 @@ def new_folder(label: str) -> Path:
 def begin(setup: Setup, out: Path | None) -> Path:
     """Claim a folder, and store all that decides the run. No file that is there is overwritten."""
     folder = out or new_folder(f"{setup.scenario.name}-{setup.policy.rpartition(':')[2]}")
-    taken = BadInput(f"{folder} holds a run already. Give --out a new folder, or go on with: vertisync resume {folder}")
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if (folder / RUN).exists() or (folder / SUMMARY).exists():
-            raise taken
+            raise _taken(folder)
         if (folder / STUDY).exists():
             raise BadInput(f"{folder} holds a study, whose page a report would overwrite. Give --out a new folder.")
         for name in (*INPUTS, LOG, *(f"{table}.csv" for table in TABLES)):
@@ -60,9 +61,18 @@ def begin(setup: Setup, out: Path | None) -> Path:
         _store(setup, folder)
     except OSError as error:
         if isinstance(error, FileExistsError) and folder.is_dir():
-            raise taken from None
+            raise _taken(folder) from None
         raise BadInput(f"{folder}: it cannot be written ({error.strerror}). Give --out another folder.") from error
     return folder
+
+
+def _taken(folder: Path) -> BadInput:
+    other_cure = "." if (folder / SUMMARY).exists() else f", or go on with: {_resume(folder)}"
+    return BadInput(f"{folder} holds a run already. Give --out a new folder{other_cure}")
+
+
+def _resume(folder: Path) -> str:
+    return f"vertisync resume {shlex.quote(str(folder))}"
 
 
 def _store(setup: Setup, folder: Path) -> None:
@@ -108,19 +118,19 @@ def load_run(folder: str | Path) -> Result:
     folder = Path(folder)
     setup = read_setup(folder)
     if not (folder / SUMMARY).exists():
-        raise BadInput(f"{folder}: this run is not finished. Go on with: vertisync resume {folder}")
-    summary = _read_json(folder / SUMMARY, requested=int, unlimited_fleet=bool)
+        raise BadInput(f"{folder}: this run is not finished. Go on with: {_resume(folder)}")
+    summary = _read_json(
+        folder / SUMMARY, requested=int, served=int, mean_wait_minutes=float | int | None, unlimited_fleet=bool
+    )
     flights, trips = read_rows(folder / "flights.csv", FlightRow), read_rows(folder / "trips.csv", TripRow)
     cycles, mishaps = read_rows(folder / "cycles.csv", CycleRow), read_rows(folder / "mishaps.csv", MishapRow)
     disruptions = setup.faults.plan(setup.scenario, setup.seed).disruptions
     violations = audit(setup.scenario, disruptions, flights, trips, summary["unlimited_fleet"])
-    if len(trips) != summary["requested"]:
-        detail = f"{summary['requested']} requests were made, and trips.csv has {len(trips)}"
-        violations.append(Violation("rule 8 (the end)", setup.scenario.clock.end_step, detail))
+    violations += against_summary(setup.scenario, summary, trips)
     return Result(setup.scenario, setup.faults, summary, flights, trips, cycles, mishaps, violations, folder)
 
 
-def _read_json(path: Path, **kinds: type) -> dict[str, Any]:
+def _read_json(path: Path, **kinds: type | UnionType) -> dict[str, Any]:
     cure = "Restore the file, or run the scenario again."
     try:
         document = json.loads(path.read_text(encoding="utf-8-sig"))

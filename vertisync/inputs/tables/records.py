@@ -50,8 +50,9 @@ def _value(field: FieldInfo, cell: str) -> object:
         text = re.sub(r"\D", "", text)
     try:
         value = msgspec.convert(text.lower().replace(",", "."), field.type, strict=False)
-    except msgspec.ValidationError as error:
-        raise ValueError(f"{quoted(cell)} will not do: {error}. {_CURE}") from None
+    except msgspec.ValidationError:
+        due = "a whole number" if int in kinds else "a number" if float in kinds else " or ".join(kinds)
+        raise ValueError(f"{quoted(cell)} is not {due}. {_CURE}") from None
     if not isinstance(value, str | None) and not abs(value) < 2**63:
         raise ValueError(f"{quoted(cell)} is not a finite number of a size that a run has. {_CURE}")
     return value
