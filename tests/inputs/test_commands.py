@@ -8,7 +8,7 @@ import shutil
 
 import pytest
 
-from tests.inputs.support import as_csv, command, refusal, written
+from tests.inputs.support import as_csv, command, flown, refusal, written
 from tests.support import ROOT, launch, triangle_scenario
 from vertisync.engine.in_process import simulate
 from vertisync.engine.runner import run_to_folder
@@ -125,6 +125,23 @@ def test_several_days_need_a_date(tmp_path):
     assert (scenario.clock.time_at(0), scenario.source_rows.left_out) == ("09:00:00", {"other_day": 1})
 
 
+def test_x_and_y_are_not_taken_for_degrees_in_silence(tmp_path):
+    _, text = command("new", "city.toml", "--sites", written(tmp_path, "id,x,y\nA,0,0\nB,0.2,0.1"))
+    assert "x and y were read as degrees" in text
+
+
+def test_a_new_scenario_takes_another_file_of_trips(tmp_path):
+    command("new", "city.toml", "--trips", taxi_trips(tmp_path, 40), "--vertiports", 4)
+    other = written(tmp_path, "time,origin,destination\n06:10,V1,V2")
+    assert flown(load_scenario("city.toml", trips=other)) == [("06:10:00", "V1", "V2", 1)]
+
+
+def test_a_new_scenario_goes_on_reading_the_coordinates_that_its_sites_came_from(tmp_path):
+    path = written(tmp_path, "time,from,to,o_lat,o_lon,d_lat,d_lon\n07:00,Pine St,Oak St,37.79,-122.4,37.8,-122.3")
+    command("new", "city.toml", "--trips", path, "--vertiports", 2)
+    assert flown(load_scenario("city.toml")) == [("07:00:00", "V2", "V1", 1)]
+
+
 def test_new_never_overwrites(tmp_path):
     path = written(tmp_path, "mine", "city.toml")
     assert "exists already" in refusal(command, "new", path) and path.read_text() == "mine"
@@ -139,6 +156,7 @@ def test_new_never_overwrites(tmp_path):
         ("--sites", "id,lat,lon\nA,1,1\nB,1,1", "row 3: 'B' has the same position"),
         ("--sites", "id,lat,lon\nA,1,1\nB,,2", "row 3, column 'lat': the cell is empty"),
         ("--sites", "id,lat,lon\nA,-118,34\nB,1,2", "no columns are swapped"),
+        ("--sites", "id,x (km),y (km)\nA,0,0\nB,10,12", "row 1, column 'y (km)': these are distances"),
         ("--sites", "id,lat,lon,pads\nA,1,1,2\nB,1,2,0", "row 3, column 'pads'"),
         ("--sites", "id,lat,lon\n" + "".join(f"{n},1,{n / 10}\n" for n in range(301)), "the limit is 300"),
         ("--trips", "time,origin,destination\n07:00,A,B", "no coordinates"),

@@ -1,8 +1,12 @@
 """Origin-destination tables, long and as a matrix."""
 
+import io
+import re
+import zipfile
+
 import pytest
 
-from tests.inputs.support import city, refusal, written
+from tests.inputs.support import as_workbook, city, refusal, written
 from vertisync.inputs.scenario import load_scenario
 
 LONG = "origin,destination,per_hour\n"
@@ -42,6 +46,30 @@ def test_a_matrix_need_not_be_square_and_may_have_totals(tmp_path):
     assert scenario.source_rows.left_out == {"same_vertiport": 1, "no_trips": 1, "totals": 5}
 
 
+def test_a_matrix_whose_first_row_is_empty(tmp_path):
+    book = as_workbook([["", "SF", "OAK"], ["SF"], ["OAK", 3]])
+    assert per_hour(city(table=written(tmp_path, book))) == {("OAK", "SF"): 3}
+
+
+def with_formula(stored, calculated):
+    """A long table whose one rate is a formula, beside another in a column that is not read."""
+    rows = [[*LONG.strip().split(","), "note"], ["SF", "OAK", "=2*3"], ["OAK", "SF", 1, "=A3"]]
+    with zipfile.ZipFile(io.BytesIO(as_workbook(rows))) as old, zipfile.ZipFile(data := io.BytesIO(), "w") as new:
+        for name in old.namelist():
+            part = re.sub(rb"(?<=2\*3</f>)<v ?(/>|></v>)", f"<v>{stored}</v>".encode(), old.read(name))
+            new.writestr(name, part.replace(b' fullCalcOnLoad="1"', b"") if calculated else part)
+    return data.getvalue()
+
+
+def test_a_formula_gives_its_saved_value_and_one_that_was_never_calculated_is_not_zero(tmp_path):
+    for calculated in (True, False):
+        assert per_hour(city(table=written(tmp_path, with_formula(6, calculated))))["SF", "OAK"] == 6
+    assert per_hour(city(table=written(tmp_path, with_formula(0, calculated=True)))) == {("OAK", "SF"): 1}
+    for stored in ("", 0):
+        message = refusal(city, table=written(tmp_path, with_formula(stored, calculated=False)))
+        assert "row 2, column 'per_hour': '(a formula with no value: open the workbook, and save it)'" in message
+
+
 def test_a_table_from_outside_replaces_the_pairs(tmp_path):
     scenario = load_scenario("la", {"demand.table": written(tmp_path, LONG + "RDB,DTW,6")})
     assert per_hour(scenario) == {("RDB", "DTW"): 6} and scenario.demand.profile
@@ -53,6 +81,7 @@ def test_a_table_from_outside_replaces_the_pairs(tmp_path):
         (LONG + "SF,OAK,1\nsf,oak,2", "row 3: the pair from 'sf' to 'oak' is in row 2 already"),
         ("origin;destination;per_hour\nSF;OAK;1.200", "row 2, column 'per_hour': '1.200' may be 1.2 or 1200"),
         *((f"{LONG}SF,OAK,{cell}", "row 2, column 'per_hour'") for cell in ("", "-1", "NaN", "inf", "#N/A")),
+        (LONG + "SF,OAK,1\n,SJC,2\nOAK,SF,3\n,SJC,4", "row 3, column 'origin': the place is missing"),
         (LONG + "SF,OAK,1e7", "row 2: this is over a million"),
         ("origin,destination,hour,per_hour\nSF,OAK,7,1", "a table has no times"),
         (",SF,OAK\nSF,0,x", "row 2, column 'OAK': 'x' is not a finite number"),

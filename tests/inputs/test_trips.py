@@ -93,10 +93,40 @@ def test_dates_in_a_column_of_their_own(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("filler", "columns"), [("1899-12-30", {}), ("12/31/1899", {}), ("1970-01-01", {}), ("2026-01-09", {"date": "day"})]
+)
+def test_a_date_that_a_program_put_before_each_time_does_not_hide_the_column_of_dates(filler, columns, tmp_path):
+    path = written(tmp_path, f"day,{HEADER}2025-03-04,{filler} 07:00,SF,OAK\n2025-03-05,{filler} 08:00,SF,OAK")
+    assert "2 days from 2025-03-04" in refusal(city, trips=path, columns=columns)
+    assert flown(city(trips=path, columns=columns, date="2025-03-05")) == [("08:00:00", "SF", "OAK", 1)]
+
+
+def test_a_real_date_with_the_time_wins_over_a_day_of_service(tmp_path):
+    path = written(tmp_path, f"day,{HEADER}2025-03-04,2025-03-04 23:00,SF,OAK\n2025-03-04,2025-03-05 01:00,SF,OAK")
+    assert [trip[0] for trip in flown(city("22:00", "26:00", trips=path))] == ["23:00:00", "25:00:00"]
+
+
+@pytest.mark.parametrize(
     "place", ["SF", "sf", "san  francisco", "37.8, -122.4", "37,8; -122,4", "POINT (-122.4 37.8)", "37.8°N 122.4°W"]
 )
 def test_a_place_however_it_is_written(place, tmp_path):
     assert flown(city(trips=written(tmp_path, f'{HEADER}07:00,"{place}",OAK'))) == [("07:00:00", "SF", "OAK", 1)]
+
+
+def test_an_empty_cell_among_coordinates_is_left_out_also_where_they_take_one_cell(tmp_path):
+    path = written(tmp_path, f"{HEADER}07:00,,OAK\n07:01,POINT (-122.4 37.8),OAK")
+    assert city(trips=path).source_rows.document() == {"read": 2, "used": 1, "left_out": {"no_position": 1}}
+
+
+def test_street_names_beside_coordinates_are_refused_with_a_cure_that_works(tmp_path):
+    path = written(tmp_path, "time,from,to,o_lat,o_lon,d_lat,d_lon\n07:00,Pine St,Oak St,37.79,-122.4,37.8,-122.3")
+    assert 'set demand.columns.origin and demand.columns.destination to ""' in refusal(city, trips=path)
+    assert flown(city(trips=path, columns={"origin": "", "destination": ""})) == [("07:00:00", "SF", "OAK", 1)]
+
+
+@pytest.mark.parametrize("name", ["Number of passengers", "No. of Passengers", "# passengers"])
+def test_the_size_of_a_party_by_other_names(name, tmp_path):
+    assert flown(city(trips=written(tmp_path, f"time,from,to,{name}\n07:00,SF,OAK,3")))[0][3] == 3
 
 
 def test_ids_that_a_spreadsheet_took_for_numbers_or_formulas(tmp_path):
@@ -187,6 +217,9 @@ POSITIONS = "time,o_lat,o_lon,d_lat,d_lon\n07:00,"
         (HEADER + ",SF,OAK", {}, "the time is missing"),
         (HEADER + "07:60,SF,OAK", {}, "'07:60' is not a time"),
         (HEADER + "13:05 PM,SF,OAK", {}, "is not a time"),
+        (HEADER + "06.05.30,SF,OAK", {}, "'06.05.30' is not a time"),
+        (HEADER + "06:00-07:00,SF,OAK\n07:00-08:00,SF,OAK", {}, "not as a span"),
+        (HEADER + "07:00,,OAK\n07:01,SF,OAK", {}, "row 2, column 'origin': the place is missing"),
         (HEADER + "6.05,SF,OAK", {}, "bare number"),
         (HEADER + "nan,SF,OAK", {"time_unit": "seconds"}, "is not a time"),
         (HEADER + "1e999,SF,OAK", {"time_unit": "seconds"}, "is not a finite number"),

@@ -161,8 +161,10 @@ def _problem(model: type[Table], error: "ErrorDetails") -> str:
             return f"{shown} will not do. It should be a table, with keys such as {_keys_at(model, location)[0]}."
         case "list_type" if isinstance(value, dict):
             return f"this is one table, and should be a list. Write its header as [[{place(*location)}]]."
-        case "int_type" | "float_type" if isinstance(value, str):
-            return f"{shown} is text. Write a number, with a decimal point and without quotes."
+        case "int_type" if isinstance(value, str):
+            return f"{shown} is text. Write a whole number, without quotes."
+        case "float_type" if isinstance(value, str):
+            return f"{shown} is text. Write a number such as 2.5, without quotes or a unit."
     return f"{shown} will not do. {re.sub('^(Input|String|List)', 'It', error['msg'])}."
 
 

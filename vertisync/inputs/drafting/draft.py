@@ -17,6 +17,7 @@ from vertisync.inputs.drafting.sites import read_sites
 from vertisync.inputs.drafting.sizing import Sizes, suggest_sizes
 from vertisync.inputs.geography import distance_km
 from vertisync.inputs.overrides import Changes, set_key, spread_fleet
+from vertisync.inputs.recorded.columns import ENDS
 from vertisync.inputs.recorded.days import Days
 from vertisync.inputs.recorded.places import Floats
 from vertisync.inputs.recorded.source import Contents, Source, reading_of
@@ -93,12 +94,21 @@ def _from_trips(
     today = ~np.isnan(seconds)
     start, end = math.floor(seconds[today].min() / 1800) * 1800, (math.floor(seconds[today].max() / 1800) + 1) * 1800
     document["clock"] |= {"start": format_short_time(start), "end": format_short_time(end)}
-    if columns := {role: column for role, column in listed.columns.items() if column != role and column.isprintable()}:
+    if prefer_coordinates and (columns := _passed_over(listed)):
         document["demand"]["columns"] = columns
         keys = keys.model_copy(update={"columns": keys.columns.model_copy(update=columns | keys.columns.document())})
     ends = (listed.origins, listed.destinations) if prefer_coordinates else ()
     points = np.vstack([np.empty((0, 2)), *(side.points()[today] for side in ends)])
     return Contents(reading_of(keys), listed), points
+
+
+def _passed_over(listed: TripList) -> dict[str, str]:
+    """No column for the places that a file has beside the coordinates that were read.
+
+    Other columns are found again by their names. To write them down would bar a `--trips` file that has other names.
+    """
+    ends = zip(ENDS, (listed.origins, listed.destinations), strict=True)
+    return {end: "" for end, side in ends if side.has_both and not side.labels}
 
 
 def _seconds_of_the_day(listed: TripList, keys: DemandTable, end: int) -> Floats:

@@ -1,6 +1,7 @@
 """A table of sites, a row for each vertiport."""
 
 import math
+import re
 import unicodedata
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -12,7 +13,7 @@ from vertisync.inputs.files import quoted
 from vertisync.inputs.recorded.places import loose
 from vertisync.inputs.tables.numbers import Numbers, latitude, longitude
 from vertisync.inputs.tables.sheet import Row
-from vertisync.inputs.tables.table import Layout, Table, open_table
+from vertisync.inputs.tables.table import Layout, Table, fold, open_table
 from vertisync.spreadsheet import from_text
 
 _NAMES = {
@@ -37,6 +38,7 @@ _LAYOUT = Layout(_NAMES, _lacks, "Call the right column {role}: a table of sites
 def read_sites(path: Path) -> tuple[list[dict[str, Any]], list[str]]:
     """A `[[vertiports]]` table for each row, with no key for an empty cell, and notes on how the file was read."""
     table = open_table(path, _LAYOUT)
+    doubts = _doubts(table)
     rows = next(table.batches(), [])
     if len(rows) > limits.VERTIPORTS:
         problem = f"the limit is {limits.VERTIPORTS} vertiports. Take some out."
@@ -53,7 +55,16 @@ def read_sites(path: Path) -> tuple[list[dict[str, Any]], list[str]]:
     columns = {role: table.column(rows, role, read) for role, read in readers.items() if role in table}
     sites = [{role: column[n] for role, column in columns.items() if column[n] is not None} for n in range(len(rows))]
     _name(sites, table, rows)
-    return sites, [f"{table.sheet.name}: {note}" for note in table.notes()]
+    return sites, [f"{table.sheet.name}: {note}" for note in (*table.notes(), *doubts)]
+
+
+def _doubts(table: Table) -> list[str]:
+    """Columns called x and y may be kilometres on a plan, and small ones pass for degrees."""
+    for role in ("lat", "lon"):
+        if re.search(r"[(\[]\s*(k?m|mi|nmi?|ft|feet|miles|(kilo)?met(re|er)s)\s*[)\]]", table.name(role).lower()):
+            raise table.mistake(table.header_row, role, "these are distances. Give degrees of latitude and longitude.")
+    vague = fold(table.name("lat")) == "y" or fold(table.name("lon")) == "x"
+    return ["Its x and y were read as degrees of longitude and latitude, not as distances."] if vague else []
 
 
 def _name(sites: list[dict[str, Any]], table: Table, rows: list[Row]) -> None:

@@ -39,7 +39,8 @@ _TRIP_NAMES = _place_names() | {
     "date": ["date", _joined("request pickup departure start trip service travel", "date"), "day"],
     "passengers": [
         "passengers",
-        "passenger passengercount numpassengers pax partysize groupsize people persons riders",
+        "passenger passengercount numpassengers numberofpassengers noofpassengers "
+        "pax partysize groupsize people persons riders",
     ],
     "trips": ["trips count tripcount numtrips requests"],
 }

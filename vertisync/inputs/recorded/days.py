@@ -52,7 +52,7 @@ class Days:
             first, *others = {day.zone: day for day in flown}.values()
             if others:
                 problem = f"times are in both {first.zone or 'no zone'} and {others[0].zone or 'no zone'}"
-                raise self._mistake(others[0], f"{problem}. Write them all in local time.")
+                raise self._mistake(others[0], f"{problem}. Write each as one local time, not as a span.")
             return first.zone
         return zones.pop()
 

@@ -81,7 +81,7 @@ def _long(table: Table, chosen: dict[str, str], places: Places) -> OdTable:
         raise table.mistake(table.header_row, "time", f"a table has no times. {cure}.")
     value = "per_hour" if "per_hour" in table and not chosen.get("trips") else "trips"
     roles = [roles_of(end, table, chosen) for end in ENDS]
-    origins, destinations = (Ends(table.sheet.name, table.name(role[0])) for role in roles)
+    origins, destinations = (Ends.in_table(table, role) for role in roles)
     read = OdTable(table.sheet.name, origins, destinations)
     number = lru_cache(10_000)(table.numbers(value).number)
     labels = [0, *(table.index(role[0]) for role in roles)]
@@ -105,7 +105,7 @@ def _matrix_header(sheet: Sheet, places: Places) -> Row | None:
 
     for row, (_, below) in zip(sheet.head[:TITLE_ROWS], sheet.head[1:], strict=False):
         side = next(index for index, cell in enumerate(below) if cell.strip())
-        if any(map(is_place, row[1][side + 1 :])) and len(below) > side + 1:
+        if any(map(is_place, row[1][side + 1 :])) and (len(below) > side + 1 or is_place(below[side])):
             return row
     return None
 
@@ -153,7 +153,7 @@ def _refuse_repeats(table: OdTable) -> None:
     )
     seen: dict[object, int] = {}
     for row, *pair in zip(table.rows, starts, ends, strict=True):
-        if (key := tuple(pair)) in seen:
+        if (key := tuple(pair)) in seen and "" not in pair:
             problem = f"the pair from {quoted(pair[0])} to {quoted(pair[1])} is in row {seen[key]} already"
             raise at_row(table.source, row, None, f"{problem}. Add the two up, or take one out.")
         seen[key] = row

@@ -26,6 +26,7 @@ Integers = NDArray[np.int64]
 TOO_FAR, NO_POSITION = -1, -2
 """In place of a vertiport's index."""
 
+_USE_COORDINATES = 'To go by the file\'s coordinates, set demand.columns.origin and demand.columns.destination to "".'
 _TYPOGRAPHY = str.maketrans("\u2018\u2019\u2010\u2013\u2014", "''---", "\u200b\ufeff")
 
 
@@ -102,6 +103,14 @@ class Ends:
     labels: list[str] = field(default_factory=list)
     lats: "array[float]" = field(default_factory=lambda: array("d"))
     lons: "array[float]" = field(default_factory=lambda: array("d"))
+    has_both: bool = False
+    """Whether the file has both labels and coordinates, of which only one kind is read."""
+
+    @staticmethod
+    def in_table(table: Table, roles: Sequence[str]) -> "Ends":
+        end = roles[0].removesuffix("_lat")
+        has_both = all(role in table for role in (end, f"{end}_lat", f"{end}_lon"))
+        return Ends(table.sheet.name, table.name(roles[0]), has_both=has_both)
 
     def read(self, table: Table, rows: Sequence[Row], roles: Sequence[str]) -> None:
         if len(roles) == 1:
@@ -124,13 +133,17 @@ class Ends:
             return self._nearest(places, self.points(), rows[0])
         known: dict[str, int] = {}
         points: dict[str, tuple[float, float]] = {}
-        for label in dict.fromkeys(self.labels):
+        labels = dict.fromkeys(self.labels)
+        for label in labels:
             if len(matches := places.called(label)) == 1:
                 known[label] = matches[0]
             elif not matches and (point := position(label)):
                 points[label] = point
+            elif not label and len(labels) > 1 and all(map(position, filter(None, labels))):
+                known[label] = NO_POSITION
             else:
-                raise at_row(self.source, rows[self.labels.index(label)], self.column, places.unknown(label))
+                problem = places.unknown(label) + (f" {_USE_COORDINATES}" if self.has_both else "")
+                raise at_row(self.source, rows[self.labels.index(label)], self.column, problem)
         if points:
             row = rows[self.labels.index(next(iter(points)))]
             known |= zip(points, self._nearest(places, np.array(list(points.values())), row).tolist(), strict=True)

@@ -49,7 +49,7 @@ def read_trip_list(path: Path, keys: DemandTable, prefer_coordinates: bool = Fal
     if prefer_coordinates and all(f"{end}_{half}" in table for end in ENDS for half in ("lat", "lon")):
         roles = [(end,) if chosen.get(end) else (f"{end}_lat", f"{end}_lon") for end in ENDS]
     moments = Moments(keys.time_unit, table.numbers("time"))
-    origins, destinations = (Ends(table.sheet.name, table.name(role[0])) for role in roles)
+    origins, destinations = (Ends.in_table(table, role) for role in roles)
     trips = TripList(table.sheet.name, origins, destinations)
     party = lru_cache(10_000)(partial(_party, table.numbers("passengers"))) if "passengers" in table else None
     moment = cache(moments.read)  # Much quicker than a cache that keeps the latest.
@@ -59,9 +59,7 @@ def read_trip_list(path: Path, keys: DemandTable, prefer_coordinates: bool = Fal
         trips.rows.extend(map(itemgetter(0), rows))
         quick = moments.read_iso(list(table.cells(rows, "time")))
         days, seconds = quick or zip(*table.column(rows, "time", moment), strict=True)
-        trips.days += (
-            _dated(table, rows, days) if not quick and "date" in table and not all(d.text for d in days) else days
-        )
+        trips.days += _dated(table, rows, days, "date" in chosen) if "date" in table else days
         trips.seconds.extend(seconds)
         trips.origins.read(table, rows, roles[0])
         trips.destinations.read(table, rows, roles[1])
@@ -87,10 +85,13 @@ def _party(numbers: Numbers, cell: str) -> int:
         raise ValueError(f'{error} To count each trip as one passenger, set demand.columns.passengers to "".') from None
 
 
-def _dated(table: Table, rows: Sequence[Row], days: Sequence[Day]) -> list[Day]:
-    """The days of times whose dates have a column of their own."""
+def _dated(table: Table, rows: Sequence[Row], days: Sequence[Day], named: bool) -> Sequence[Day]:
+    """The days in a file with a column of dates. A real date in the time's cell wins, unless the column was `named`."""
+    kept = {day for day in set(days) if not (named or day.is_filler)}
+    if kept.issuperset(days):
+        return days
     dates = table.column(rows, "date", date_in)
-    return [day if day.text else day_of(text, day.zone) for day, text in zip(days, dates, strict=True)]
+    return [day if day in kept else day_of(text, day.zone) for day, text in zip(days, dates, strict=True)]
 
 
 def _no_header(layout: Layout, sheets: Sequence[Sheet], path: Path) -> BadInput:

@@ -15,10 +15,13 @@ from vertisync.inputs.tables.numbers import Numbers
 UNITS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": DAY}
 
 _EXCEL_EPOCH = date(1899, 12, 30).toordinal()
+_UNIX_EPOCH = date(1970, 1, 1).toordinal()
 _EXCEL_DATES = range(10_000, 100_000)
 _THIS_HALF_CENTURY = range(36_526, 54_789)
 """As seconds, such numbers would make a file of many days, which is refused for want of a date."""
 _STAMP = re.compile(r"(.{6,40}?)[\sT,]+(\d{1,2}:\d\d.{0,40})")
+_DOTTED = re.compile(r"\.\d\d?\.")
+"""As in 06.05.30, which is no number either."""
 _ZONE = re.compile(r"(.*?) ?(Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)")
 _NOISE = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b")
 _PLAIN_FORMS = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y")
@@ -32,6 +35,11 @@ class Day(NamedTuple):
     """Its ordinal if 01/02 is in February, or None if it cannot be read that way."""
     month_first: int | None = None
     zone: str = ""
+
+    @property
+    def is_filler(self) -> bool:
+        """Whether it is no date, or one that programs give to a time that has none: 1899-12-30, 1970-01-01."""
+        return (self.day_first or self.month_first or 0) <= _UNIX_EPOCH
 
 
 class Moments:
@@ -64,7 +72,7 @@ class Moments:
         return day_of(stamp[1] if stamp else "", zone), seconds
 
     def _number(self, cell: str) -> tuple[Day, float]:
-        if not re.fullmatch(r"\s*[\d.,][\d.,'\s]*(?:[eE][-+]?\d+)?\s*", cell):
+        if not re.fullmatch(r"\s*[\d.,][\d.,'\s]*(?:[eE][-+]?\d+)?\s*", cell) or _DOTTED.search(cell):
             shown = f"{quoted(cell)} is not a time" if cell.strip() else "the time is missing"
             raise ValueError(f"{shown}. Write it as 06:05, 6:05 AM or 2024-05-21 06:05:30, or take the row out.")
         value = self._numbers.number(cell)
