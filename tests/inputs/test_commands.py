@@ -181,6 +181,12 @@ def test_check_describes_a_scenario_and_warns_only_above_capacity():
     )
 
 
+def test_check_says_how_to_check_faults(tmp_path):
+    shutil.copy(built_in("faults")["radio"], "bad day.toml")
+    assert refusal(command, "check", "bad day.toml").endswith("vertisync check SCENARIO --faults 'bad day.toml'")
+    assert "clock: this key is missing" in refusal(command, "check", written(tmp_path, "format = 1", "city.toml"))
+
+
 def test_check_audits_a_run_afresh(tmp_path):
     folder = run_to_folder(Setup(triangle_scenario(), "fcfs"), tmp_path / "run", in_process=True).folder
     assert command("check", folder)[0] == 0

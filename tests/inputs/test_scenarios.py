@@ -53,6 +53,7 @@ def test_a_pair_with_no_route_takes_the_shortest_path_through_waypoints_only():
         ('"LGB", to = "DTE", per', '"LGB", to = "DTX", per', "demand.pairs[4]: there is no vertiport 'DTX'. Did you"),
         ('"LGB", to = "DTE", per', '"DTW", to = "DTE", per', "there is no route from DTW to DTE. Add one"),
         ('["DTE", "LGB"]', '["DTE", "RDB"]', "network.routes[6]: there is no link from DTE to RDB. Add it"),
+        ('["DTE", "LGB"]', '{ from = "DTE", to = "LGB" }', 'a list of ids, such as ["A", "W", "B"]'),
         ('id = "DTE"', 'id = "DTW"', "vertiports[4].id: 'DTW' is used twice"),
         ("lat = 33.8177", "lat = nan", "vertiports[2].lat: nan will not do. It should be a finite number."),
         ("factor = 0.98", "factor = inf", "demand.profile[4].factor: inf will not do"),
@@ -69,7 +70,8 @@ def test_a_pair_with_no_route_takes_the_shortest_path_through_waypoints_only():
         ('process = "poisson"', 'trips = "C:\\data\\x.csv"', "Write a path with /"),
         ('process = "poisson"', 'trips = "gone.csv"', "demand.trips: there is no file"),
         ('process = "poisson"', 'time_unit = "seconds"', "demand.time_unit: this has no effect"),
-        ("format = 1", "format = 2", "format: 2 is not a format that is known"),
+        ("format = 1", "format = 2", "format: 2 is not a format that is known. Start the file with format = 1, or use"),
+        ("format = 1", 'format = "1"', "Start the file with format = 1."),
         ("format = 1", "format = true", "format: True is not a format"),
         ('name = "la"', '"\\u001b[2J" = 1', "there is no such key"),
     ],
@@ -104,6 +106,16 @@ def test_a_mistake_is_named_with_its_file_and_line(old, new, words, tmp_path):
 )
 def test_a_bad_change_is_refused(changes, words):
     assert words in refusal(load_scenario, "la", **changes)
+
+
+def test_single_brackets_round_each_vertiport_are_told_to_be_double(tmp_path):
+    path = written(tmp_path, LA.replace("[[vertiports]]", "[vertiports]"), "city.toml")
+    assert "write [[vertiports]]" in refusal(load_scenario, path)
+
+
+@pytest.mark.parametrize("link", ["MERGE-SPLIT", ["MERGE"]])
+def test_a_closed_link_is_told_its_form(link):
+    assert 'such as ["A", "B"]' in refusal(build_faults, {"closures": [{"link": link}]})
 
 
 def test_a_pair_that_no_aircraft_can_reach_is_refused():

@@ -1,4 +1,5 @@
 import os
+import shlex
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,9 @@ from vertisync.cli.options import change_options, faults_option, json_option
 from vertisync.cli.output import print_json
 from vertisync.inputs.description import counted
 from vertisync.inputs.documents import built_in
-from vertisync.inputs.faults import NO_FAULTS, Faults
+from vertisync.inputs.faults import NO_FAULTS, Faults, load_faults
 from vertisync.inputs.files import printable
-from vertisync.inputs.scenario import load_scenario
+from vertisync.inputs.scenario import Scenario, load_scenario
 
 SHOWN = 50
 """How many violations are listed."""
@@ -25,7 +26,7 @@ SHOWN = 50
 def command(target: str, changes: dict[str, Any], faults: Faults, as_json: bool) -> int:
     """Validate and describe a scenario, or audit a run afresh from its files."""
     if not _is_run(target):
-        scenario = load_scenario(target, **changes)
+        scenario = _load(target, changes)
         faults.plan(scenario, seed=1)
         from vertisync.cli.description import show_scenario  # It loads the solver, which bad input need not wait for.
 
@@ -36,6 +37,23 @@ def command(target: str, changes: dict[str, Any], faults: Faults, as_json: bool)
             f"{target}: a run is audited as it was flown, so options that change it have no effect. Drop them."
         )
     return _audit(Path(target), as_json)
+
+
+def _load(target: str, changes: dict[str, Any]) -> Scenario:
+    try:
+        return load_scenario(target, **changes)
+    except BadInput:
+        if not _holds_faults(target):
+            raise
+        cure = f"Check them against a scenario: vertisync check SCENARIO --faults {shlex.quote(target)}"
+        raise BadInput(f"{target}: these are faults, not a scenario. {cure}") from None
+
+
+def _holds_faults(target: str) -> bool:
+    try:
+        return load_faults(target).file != NO_FAULTS.file
+    except BadInput:
+        return False
 
 
 def _is_run(target: str) -> bool:

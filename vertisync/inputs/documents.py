@@ -97,6 +97,8 @@ def _not_toml(path: Path, text: str, error: str) -> BadInput:
     cure = next((cure for typo, cure in _TYPOS if re.search(typo, line[:300])), "Mend it, or the line before it")
     if "twice" in error or "overwrite" in error:
         cure = "This key or table is given twice: keep one"
+        if header := re.match(r"\[\s*([\w.]{1,100})\s*\]", line):
+            cure += f" or, for each entry of a list, write [[{header[1]}]]"
     return BadInput(f"{path}, line {found[2]}: {quoted(line)} is not TOML ({found[1][:100]}). {cure}.")
 
 
@@ -133,7 +135,8 @@ def validate(model: type[T], document: dict[str, Any], *where: str) -> T:
         ):
             raise Mistake(key, "there is no such key. Did you mean 'format'?")
         problem = "this key is missing" if version is None else f"{quoted(version)} is not a format that is known"
-        raise Mistake("format", f"{problem}. Start the file with format = 1, or use a later VertiSync.")
+        later = ", or use a later VertiSync" if type(version) is int and version > 1 else ""
+        raise Mistake("format", f"{problem}. Start the file with format = 1{later}.")
     try:
         return model.model_validate(document)
     except ValidationError as invalid:
@@ -159,6 +162,9 @@ def _problem(model: type[Table], error: "ErrorDetails") -> str:
             return f"it has {len(value):,} entries, and the limit is {context['max_length']:,}. Take some out."
         case "model_type":
             return f"{shown} will not do. It should be a table, with keys such as {_keys_at(model, location)[0]}."
+        case "list_type" | "too_short" if "routes" in location or "link" in location:
+            nodes = '["A", "B"]' if "link" in location else '["A", "W", "B"] for each route'
+            return f"{shown} will not do. It should be a list of ids, such as {nodes}."
         case "list_type" if isinstance(value, dict):
             return f"this is one table, and should be a list. Write its header as [[{place(*location)}]]."
         case "int_type" if isinstance(value, str):

@@ -33,7 +33,7 @@ _COMMENTS = {
     "demand.pairs": "requests an hour, at a factor of 1",
     "demand.trips": "recorded trips, in CSV or Excel, relative to this file",
     "demand.table": "an origin-destination table, in CSV or Excel, relative to this file",
-    "demand.columns": "which column of that file holds what",
+    "demand.columns": "which column of that file holds what; an empty name means none",
     "demand.date": "the day of that file on which the clock starts",
     "demand.scale": "multiplies the demand",
     "demand.patience_minutes": "passengers leave after waiting this long; without this, they stay",
