@@ -46,6 +46,11 @@ def test_a_matrix_need_not_be_square_and_may_have_totals(tmp_path):
     assert scenario.source_rows.left_out == {"same_vertiport": 1, "no_trips": 1, "totals": 5}
 
 
+@pytest.mark.parametrize("above", [",Destination,", "Origin,Destination,", "From,,"])
+def test_a_matrix_under_labels_for_its_sides(above, tmp_path):
+    assert per_hour(city(table=written(tmp_path, f"{above}\n,SF,OAK\nSF,0,2"))) == {("SF", "OAK"): 2}
+
+
 def test_a_matrix_whose_first_row_is_empty(tmp_path):
     book = as_workbook([["", "SF", "OAK"], ["SF"], ["OAK", 3]])
     assert per_hour(city(table=written(tmp_path, book))) == {("OAK", "SF"): 3}
@@ -89,6 +94,7 @@ def test_a_table_from_outside_replaces_the_pairs(tmp_path):
         (",SF,OAK\nSF,0,1\nLAX,1,1", "row 3: there is no vertiport 'LAX'"),
         (",SF,,OAK\nSF,0,5,1", "row 2: the place is missing"),
         ("Destination,SF,OAK\nSF,0,1", "destinations run down the side"),
+        (",Origin,\n,SF,OAK\nSF,0,1", "row 2: 'Origin' suggests that destinations run down the side"),
         ("a,b\n1,2", "A matrix has the vertiports along its top row"),
     ],
 )

@@ -13,6 +13,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
+from vertisync.inputs.description import counted
 from vertisync.results.result import Result
 
 SHOWN = 10
@@ -88,11 +89,11 @@ def _figures(result: Result) -> Iterator[tuple[str, object]]:
     if summary["load_factor"] is not None:
         yield "Load factor", f"{summary['load_factor']:.0%} of the seats on flights with passengers"
     if summary["split_parties"]:
-        yield "Split parties", f"{summary['split_parties']} were larger than an aircraft"
+        yield "Split parties", f"{summary['split_parties']}, for being larger than an aircraft"
     for label, key in (("Refused flights", "refused_flights"), ("Cancelled flights", "cancelled_flights")):
         if summary[key]:
             yield label, ", ".join(f"{reason} {count}" for reason, count in summary[key].items())
     for label, key in (("Lost messages", "lost_messages"), ("Bad messages", "bad_messages"), ("Restarts", "restarts")):
         if summary[key]:
             yield label, summary[key]
-    yield "Audit", f"{len(result.violations)} violations" if result.violations else "no violation"
+    yield "Audit", counted(len(result.violations), "violation") if result.violations else "no violation"

@@ -114,10 +114,7 @@ def _matrix(table: Table, places: Places) -> OdTable:
     name, header = table.sheet.name, table.header
     below = [cells for row, cells in table.sheet.head if row > table.header_row]
     side = next(index for index, cell in enumerate(below[0]) if cell.strip())
-    corner = fold(header[side])
-    if corner.startswith(("dest", "tofrom")) or corner == "to":
-        problem = f"{quoted(header[side])} suggests that destinations run down the side"
-        raise table.mistake(table.header_row, None, f"{problem}. Put origins there, and call that column 'origin'.")
+    _refuse_transposed(table, side)
     across = {index: label for index, label in enumerate(header) if index > side}
     for label in across.values():
         if label and len(places.called(label)) != 1 and not position(label) and not _is_total(label, places):
@@ -144,6 +141,18 @@ def _matrix(table: Table, places: Places) -> OdTable:
             raise too_many_rows(name)
     _refuse_repeats(read)
     return read
+
+
+def _refuse_transposed(table: Table, side: int) -> None:
+    """By the corner, or by a lone label above the places along the top."""
+    corner = table.header[side]
+    signs = [corner] if fold(corner).startswith(("dest", "tofrom")) or fold(corner) == "to" else []
+    for row, cells in table.sheet.head[:TITLE_ROWS]:
+        if row == table.header_row - 1 and fold("".join(cells[side + 1 :])) in ("origin", "origins", "from"):
+            signs.append("".join(cells[side + 1 :]).strip())
+    if signs:
+        problem = f"{quoted(signs[0])} suggests that destinations run down the side"
+        raise table.mistake(table.header_row, None, f"{problem}. Put origins there, and call that column 'origin'.")
 
 
 def _refuse_repeats(table: OdTable) -> None:
