@@ -42,6 +42,11 @@ def test_noon_and_midnight(at):
     assert at("12:05 AM", "12:05 PM", "1 PM", start="00:00") == ["00:05", "12:05", "13:00"]
 
 
+def test_am_and_pm_in_a_column_of_their_own(tmp_path):
+    path = written(tmp_path, "Time,AM/PM,origin,destination\n6:05,pm,SF,OAK\n12:05,AM,SF,OAK\n13:00,,SF,OAK\n")
+    assert [trip[0] for trip in flown(city("00:00", "24:00", trips=path))] == ["00:05:00", "13:00:00", "18:05:00"]
+
+
 @pytest.mark.parametrize(("cell", "unit"), [("21900", "seconds"), ("365", "minutes"), ("6,08333", "hours")])
 def test_bare_numbers_need_their_unit(cell, unit, at):
     assert at(cell, time_unit=unit) == ["06:05"]

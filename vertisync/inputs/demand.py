@@ -15,7 +15,7 @@ from vertisync.inputs.schema import DemandTable
 _KINDS = {
     "pairs": ("pairs", "trips"),
     **dict.fromkeys(("table", "table_hours", "columns.per_hour"), ("table",)),
-    **dict.fromkeys(("time_unit", "date", "columns.date", "columns.passengers"), ("trips",)),
+    **dict.fromkeys(("time_unit", "date", "columns.am_pm", "columns.date", "columns.passengers"), ("trips",)),
     **dict.fromkeys(("sheet", "columns", "max_access_km"), ("trips", "table")),
 }
 """The kinds of demand that each key may stand beside."""

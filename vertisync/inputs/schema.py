@@ -114,6 +114,7 @@ class ColumnsTable(Table):
     """An empty name leaves that role without a column."""
 
     time: Name | None = None
+    am_pm: Name | None = None
     date: Name | None = None
     origin: Name | None = None
     destination: Name | None = None

@@ -12,6 +12,7 @@ from pathlib import Path
 from types import UnionType
 from typing import Any
 
+from central_planner.policies import BUILT_IN, has_unlimited_fleet
 from shared.errors import BadInput
 from vertisync.engine.simulation import Setup
 from vertisync.inputs.faults import load_faults
@@ -125,7 +126,9 @@ def load_run(folder: str | Path) -> Result:
     flights, trips = read_rows(folder / "flights.csv", FlightRow), read_rows(folder / "trips.csv", TripRow)
     cycles, mishaps = read_rows(folder / "cycles.csv", CycleRow), read_rows(folder / "mishaps.csv", MishapRow)
     disruptions = setup.faults.plan(setup.scenario, setup.seed).disruptions
-    violations = audit(setup.scenario, disruptions, flights, trips, summary["unlimited_fleet"])
+    # A user's own policy is not loaded to ask it: opening a run executes none of its code.
+    unlimited = has_unlimited_fleet(setup.policy) if setup.policy in BUILT_IN else summary["unlimited_fleet"]
+    violations = audit(setup.scenario, disruptions, flights, trips, unlimited)
     violations += against_summary(setup.scenario, summary, trips)
     return Result(setup.scenario, setup.faults, summary, flights, trips, cycles, mishaps, violations, folder)
 

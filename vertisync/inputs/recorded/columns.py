@@ -36,6 +36,7 @@ _TRIP_NAMES = _place_names() | {
         + " requestedat startedat tripstarttimestamp tpeppickupdatetime lpeppickupdatetime",
         "datetime timestamp timeofday departure",
     ],
+    "am_pm": ["ampm amorpm meridiem meridian"],
     "date": ["date", _joined("request pickup departure start trip service travel", "date"), "day"],
     "passengers": [
         "passengers",

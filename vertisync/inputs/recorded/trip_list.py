@@ -57,6 +57,8 @@ def read_trip_list(path: Path, keys: DemandTable, prefer_coordinates: bool = Fal
         if moment.cache_info().currsize > 100_000:
             moment.cache_clear()
         trips.rows.extend(map(itemgetter(0), rows))
+        if "am_pm" in table:
+            _join_am_pm(table, rows)
         quick = moments.read_iso(list(table.cells(rows, "time")))
         days, seconds = quick or zip(*table.column(rows, "time", moment), strict=True)
         trips.days += _dated(table, rows, days, "date" in chosen) if "date" in table else days
@@ -76,6 +78,12 @@ def read_trip_list(path: Path, keys: DemandTable, prefer_coordinates: bool = Fal
         first = trips.rows[trips.passengers.index(0)]
         trips.notes.append(f"Rows with no party size count as one passenger: {blank:,}, from row {first}.")
     return trips
+
+
+def _join_am_pm(table: Table, rows: Sequence[Row]) -> None:
+    time, half = table.index("time"), table.index("am_pm")
+    for _, cells in rows:
+        cells[time] = f"{cells[time].strip()} {cells[half].strip()}"
 
 
 def _party(numbers: Numbers, cell: str) -> int:
