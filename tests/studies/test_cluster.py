@@ -97,7 +97,7 @@ def test_a_scheduler_that_is_not_there_is_bad_input(desk):
             "sweep", "--scenario", "triangle.toml", "--policy", "fcfs", "--scheduler", address, "--out", "out"
         )
     assert (done.returncode, "Traceback" in done.stderr, (desk / "out").exists()) == (2, False, False)
-    assert "dask scheduler" in done.stderr or "vertisync[dask]" in done.stderr
+    assert "dask scheduler" in done.stderr or ".[dask]" in done.stderr
 
 
 def test_a_malformed_address_is_bad_input(desk):
@@ -109,4 +109,4 @@ def test_without_dask_the_message_names_the_extra(desk):
     (desk / "distributed.py").write_text("raise ModuleNotFoundError")
     arguments = ("sweep", "--scenario", "triangle.toml", "--policy", "fcfs", "--scheduler", "tcp://127.0.0.1:0")
     done = launch(*arguments, env={"PYTHONPATH": str(desk)})
-    assert (done.returncode, "pip install 'vertisync[dask]'" in done.stderr) == (2, True)
+    assert (done.returncode, "pip install '.[dask]'" in done.stderr) == (2, True)

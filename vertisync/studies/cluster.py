@@ -17,7 +17,7 @@ from vertisync.studies.workers import K, Progress, T, Workers
 try:
     import distributed
 except ImportError:
-    raise BadInput("--scheduler needs Dask. Install it with: pip install 'vertisync[dask]'") from None
+    raise BadInput("--scheduler needs Dask. In your clone of VertiSync, run: pip install '.[dask]'") from None
 
 NOISY = ("distributed", "distributed.client", "tornado", "asyncio")
 """These log with tracebacks what is reported here in one line."""
