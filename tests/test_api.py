@@ -38,10 +38,25 @@ def test_a_stored_run_loads_as_it_was_and_is_never_overwritten(tmp_path):
             assert next(csv.reader(file)) == list(result.table(name)[0])
 
 
-@pytest.mark.parametrize("arguments", [{"policy": "fcsf"}, {"policy": object()}, {"seed": -1}, {"seed": 1.5}])
-def test_bad_arguments_are_bad_input(arguments):
-    with pytest.raises(vertisync.BadInput):
-        vertisync.run("la", **arguments)
+@pytest.mark.parametrize(
+    ("arguments", "cure"),
+    [
+        ({"scenario": triangle()}, "build_scenario"),
+        ({"policy": "fcsf"}, "Did you mean"),
+        ({"policy": object()}, "subclass"),
+        ({"policy": type("Misspelt", (vertisync.Policy,), {})}, "def plan"),
+        ({"seed": -1}, "whole number"),
+        ({"seed": 1.5}, "whole number"),
+    ],
+)
+def test_bad_arguments_are_bad_input(arguments, cure):
+    with pytest.raises(vertisync.BadInput, match=cure):
+        vertisync.run(**{"scenario": "la"} | arguments)
+
+
+def test_a_report_of_a_folders_name_says_how_to_load_it():
+    with pytest.raises(vertisync.BadInput, match="load_run"):
+        vertisync.write_report("runs/la")
 
 
 def test_a_run_stays_out_of_a_studys_folder(tmp_path):

@@ -1,5 +1,6 @@
 """Running a scenario from Python."""
 
+import inspect
 import operator
 from collections.abc import Mapping
 from pathlib import Path
@@ -30,9 +31,13 @@ def run(
     `policy` is a built-in name, "file.py:ClassName", or a class. `faults` is a built-in name, a file, or a dictionary
     with a fault file's keys. A run in this process leaves no files unless `out` names a folder for them.
     """
+    if not isinstance(scenario, Scenario | str | Path):
+        raise BadInput("scenario: pass a name, a file or a Scenario. `build_scenario` makes one from a dictionary.")
     if not isinstance(policy, str):
         if not (isinstance(policy, type) and issubclass(policy, Policy)):
             raise BadInput(f"policy: {policy!r} will not do. Pass a name, or a subclass of vertisync.Policy itself.")
+        if inspect.isabstract(policy):
+            raise BadInput(f"policy: {policy.__name__} has no method plan. Write `def plan(self, view)`.")
         if not in_process:
             raise BadInput('policy: another process cannot see a class. Save it in a file, and pass "file.py:Name".')
         policy = name_policy(policy)

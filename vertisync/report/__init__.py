@@ -13,6 +13,8 @@ REPORT = "report.html"
 
 def write_report(result: Result, path: str | Path | None = None) -> Path:
     """Write the run's report, which works offline. The default path is `report.html` in the run's folder."""
+    if not isinstance(result, Result):
+        raise BadInput("A report is made from a Result. For a run's folder, use write_report(load_run(folder)).")
     target = result.folder if path is None else Path(path)
     if target is None:
         raise BadInput(f"This run has no folder to hold its report. Give a path: write_report(result, {REPORT!r}).")
