@@ -110,11 +110,13 @@ def test_the_commands_report_shows_the_figures_of_the_summary(tmp_path, visit):
     assert batteries["Reserve"]["y"][0] <= min(batteries["Lowest"]["y"]) < min(batteries["Fleet's mean"]["y"])
     assert sum(traces(page, "Seats")[None]["y"]) == summary["flights"]
     assert len(table(page, "Faults injected")) == 3
+    assert "3 faults injected" in page.inner_text(".subtitle")
 
 
 def test_the_replay_plays_pauses_scrubs_and_changes_speed(tmp_path, visit):
     result = fly(triangle_scenario({"demand.scale": 3}))
     page = visit(write_report(result, tmp_path / "page.html"))
+    assert page.inner_text(".subtitle").endswith("4 aircraft · demand × 3 · seed 1")
     last = int(page.get_attribute("#replay-time", "max"))
     assert last == max(flight.landing_step for flight in result.flights)
     for step in range(0, last + 1, 25):
@@ -163,6 +165,7 @@ def test_a_run_without_requests_says_so(tmp_path, visit):
     page = visit(write_report(fly(triangle_scenario({"demand.scale": 0})), tmp_path))
     assert "Nobody asked for a flight" in page.inner_text(".notice")
     assert page.inner_text("[data-key=mean_wait_minutes]") == "–"
+    assert "A timeline for each pad" not in page.inner_text("main")
     assert scrub(page, 10) == {"waiting": 0, "airborne": 0, "flown": 0}
 
 

@@ -54,7 +54,7 @@ def section(run: Run) -> Section:
 
 def fault_bands(run: Run) -> list[dict[str, Any]]:
     """Shapes that shade a chart wherever a fault of the simulated world lasted."""
-    faulty = run.time.in_progress((fault.start, fault.end) for fault in _world_faults(run)) > 0
+    faulty = run.time.in_progress((fault.start, fault.end) for fault in world_faults(run)) > 0
     edges = [step for step, pair in enumerate(zip([False, *faulty], [*faulty, False], strict=True)) if sum(pair) == 1]
     band = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "line": {"width": 0}}
     return [
@@ -71,7 +71,7 @@ def _parts(run: Run) -> Iterator[Part]:
         yield long_table("Unserved requests", ["From", "To", "Requests", "Why"], unserved)
     faults = [
         [time.text(start), "the end" if end == FOREVER else time.text(end), what]
-        for start, end, what in sorted([*_world_faults(run), *_simulator_faults(run)])
+        for start, end, what in sorted([*world_faults(run), *_simulator_faults(run)])
     ]
     if faults:
         yield long_table("Faults injected", ["From", "Until", "What"], faults)
@@ -79,7 +79,7 @@ def _parts(run: Run) -> Iterator[Part]:
         yield from (_mishaps_over_time(run), _reasons(run), _mishaps(run))
 
 
-def _world_faults(run: Run) -> Iterator[Fault]:
+def world_faults(run: Run) -> Iterator[Fault]:
     disruptions, file = run.faults.disruptions, run.result.faults.file
     for pads in disruptions.pads:
         all_pads = counted(run.network.vertiport(pads.vertiport).pads, "pad")

@@ -4,19 +4,22 @@ from collections.abc import Iterator
 
 from vertisync.pages import Headline, Notice
 from vertisync.report.charts import counted, decimal
+from vertisync.report.faults import world_faults
 from vertisync.report.run import Run
 
 
 def subtitle(run: Run) -> str:
-    vertiports = run.network.vertiports
+    vertiports, scale, faults = run.network.vertiports, run.scenario.file.demand.scale, list(world_faults(run))
     facts = (
         f"{run.time.text(0)} to {run.time.text(run.clock.end_step)}",
         counted(len(vertiports), "vertiport"),
         counted(sum(vertiport.pads for vertiport in vertiports), "pad"),
         "unlimited aircraft" if run.summary.unlimited_fleet else f"{run.summary.aircraft:,} aircraft",
+        f"demand × {scale:g}" if scale != 1 else "",
+        f"{counted(len(faults), 'fault')} injected" if faults else "",
         f"seed {run.summary.seed}",
     )
-    return " · ".join(facts)
+    return " · ".join(filter(None, facts))
 
 
 def notices(run: Run) -> Iterator[Notice]:

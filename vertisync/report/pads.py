@@ -18,9 +18,11 @@ MOST_PADS, MOST_FLIGHTS = 64, 2000
 
 def section(run: Run) -> Section:
     use = {vertiport.id: _pad_use(run, vertiport) for vertiport in run.network.vertiports}
+    if not run.flights:
+        return Section("Vertiports", [_table(run, use)])
     busiest = max(use, key=use.__getitem__)
     text = f"The busiest pads were at {run.name(busiest)}, in use for {use[busiest]:.0%} of the run."
-    return Section("Vertiports", [_table(run, use), _timelines(run, use), *_stands(run)], text if run.flights else "")
+    return Section("Vertiports", [_table(run, use), _timelines(run, use), *_stands(run)], text)
 
 
 def _table(run: Run, use: Mapping[str, float]) -> Table:
@@ -61,6 +63,8 @@ def _timelines(run: Run, use: Mapping[str, float]) -> Choice:
         f"A bar is the {run.clock.minutes(run.network.pad_separation):g} min of separation after a takeoff (thick) or "
         "a landing (thin). A landing may follow a takeoff at once."
     )
+    if run.faults.disruptions.pads:
+        caption += " An aircraft that is in the air when its pad closes still lands."
     return Choice("A timeline for each pad", charts, caption)
 
 
