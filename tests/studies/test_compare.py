@@ -76,6 +76,16 @@ def test_a_violation_gives_status_1_and_a_misspelt_policy_2(desk):
     assert (planted.return_value, "The audit found 2 violations" in planted.stdout) == (1, True)
 
 
+def test_a_failing_policy_shows_its_traceback_and_is_no_baseline(desk):
+    arguments = ("compare", "--scenario", "triangle.toml", "--seeds", "1", "--workers", 1, "--policies")
+    done = launch(*arguments, "mine.py:Broken,mine.py:Chatty", "--out", "out")
+    assert done.returncode == 1
+    assert "in plan\n    return 1 / 0\n" in done.stdout and "Mean × mine.py:Chatty" in done.stdout
+    assert read_results(desk / "out")[0]["error"].endswith("return 1 / 0 ZeroDivisionError: division by zero")
+    alone = launch(*arguments, "mine.py:Broken", "--plot", "waits.png")
+    assert "waits.png is not drawn" in alone.stderr
+
+
 def test_the_pages_draw_offline_with_the_share_who_left_and_users_text_as_text(desk, workers, visit):
     base = Setup(triangle_scenario({"demand.patience_minutes": 5, "name": HOSTILE}), "fcfs")
     grid = Grid(base, (Axis("name", (HOSTILE, "=1+1")), Axis("aircraft", ("2", "4"))), (1, 2))

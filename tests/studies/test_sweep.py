@@ -118,6 +118,7 @@ def test_a_folder_with_other_results_is_refused_and_left_alone(desk, workers):
         (["operations.turnarond_minutes=1,2"], "Did you mean 'turnaround_minutes'"),
         (["aircraft=3,4", "vertiports.Z.pads=1,2"], "no entry 'Z'"),
         (["aircarft=3,4"], "Did you mean 'aircraft'"),
+        (["seats=2,4"], "operations.seats"),
         (["faults.comms.*.dorp=0,0.1"], "Did you mean 'drop'"),
         (["faults.coms.*.drop=0,0.1"], "Did you mean 'comms'"),
         (["aircraft=many"], "not a whole number"),

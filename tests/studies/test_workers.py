@@ -69,12 +69,20 @@ def test_ctrl_c_gives_130_and_the_sweep_goes_on_later(held_sweep, desk):
     os.killpg(held_sweep.pid, signal.SIGINT)
     assert held_sweep.wait() == 130
     eventually(lambda: all(map(is_gone, family)), 30)
-    assert "Traceback" not in held_sweep.stderr.read()
+    said = held_sweep.stderr.read()
+    assert "Traceback" not in said and "repeat the command with --out out" in said
     assert len(read_results(desk / "out")) == 3
     (desk / "open").touch()
     again = launch(*SWEEP, "--workers", 1, "--out", "out", env={"GATE": str(desk)})
     assert (again.returncode, again.stderr.count("3 of the 6 runs")) == (0, 1)
     assert [row["run"] for row in read_results(desk / "out")] == list("123456")
+
+
+def test_a_second_command_stays_off_a_sweep_that_is_going(held_sweep, desk):
+    before = (desk / "out/results.csv").read_bytes()
+    second = launch(*SWEEP, "--out", "out")
+    assert (second.returncode, "still going" in second.stderr) == (2, True)
+    assert (desk / "out/results.csv").read_bytes() == before
 
 
 def test_no_worker_outlives_a_killed_command(held_sweep):

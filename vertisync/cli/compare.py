@@ -4,7 +4,8 @@ import click
 
 from shared.errors import BadInput
 from vertisync.cli.options import faults_option, json_option, out_option, scenario_options
-from vertisync.cli.study_options import OpenWorkers, plot_option, seeds_option, show_study, workers_options
+from vertisync.cli.study_options import OpenWorkers, plot_option, seeds_option, workers_options
+from vertisync.cli.study_output import show_study
 from vertisync.engine.simulation import Setup
 from vertisync.inputs.faults import Faults
 from vertisync.inputs.scenario import Scenario

@@ -1,22 +1,18 @@
-"""The options and the output of the commands that make many runs."""
+"""The options of the commands that make many runs."""
 
 import functools
 import re
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from shared.errors import BadInput
 from vertisync.cli.options import PATH
-from vertisync.cli.output import print_json, print_table, progress_bar
-from vertisync.studies.ledger import PAGE, RESULTS
+from vertisync.cli.output import progress_bar
 from vertisync.studies.workers import Workers, open_workers
-
-if TYPE_CHECKING:
-    from vertisync.studies.findings import Findings
 
 MAX_SEEDS = 100_000
 ADDRESS = re.compile(r"((tcp|tls|wss?)://)?([\w.-]+|\[[\w:.%]+\]):(?P<port>[0-9]{1,5})", re.ASCII)
@@ -92,27 +88,3 @@ def _picture(context: click.Context, parameter: click.Parameter, path: Path | No
 plot_option = click.option(
     "--plot", type=PATH, metavar="FILE", callback=_picture, help="Also draw the chief plot, as .png, .svg or .pdf."
 )
-
-
-def show_study(findings: "Findings", document: object, folder: Path, plot: Path | None, as_json: bool) -> None:
-    """The files come first, for a reader of the output may leave early. One that fails hides no result."""
-    try:
-        findings.write_page(folder / PAGE)
-        if plot:
-            plot.parent.mkdir(parents=True, exist_ok=True)
-            findings.write_picture(plot)
-    finally:
-        _print_study(findings, document, folder, as_json)
-
-
-def _print_study(findings: "Findings", document: object, folder: Path, as_json: bool) -> None:
-    if as_json:
-        print_json(document)
-    else:
-        print_table(findings.table.rows, findings.table.header, f"{findings.title}. {findings.subtitle}.")
-    for notice in findings.notices:
-        if not as_json or notice.tone == "bad":
-            click.echo(f"{notice.title} {notice.text}".strip(), err=as_json)
-    if not as_json:
-        click.echo(f"A row for each run is in {folder / RESULTS}")
-        click.echo(f"To see the plots, open {folder / PAGE}")

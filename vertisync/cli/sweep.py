@@ -3,7 +3,8 @@ from pathlib import Path
 import click
 
 from vertisync.cli.options import faults_option, json_option, out_option, policy_option, scenario_options
-from vertisync.cli.study_options import OpenWorkers, fleet_apart, plot_option, seeds_option, show_study, workers_options
+from vertisync.cli.study_options import OpenWorkers, fleet_apart, plot_option, seeds_option, workers_options
+from vertisync.cli.study_output import show_study
 from vertisync.engine.simulation import Setup
 from vertisync.inputs.faults import Faults
 from vertisync.inputs.scenario import Scenario

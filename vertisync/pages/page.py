@@ -10,7 +10,7 @@ import jinja2
 from markupsafe import Markup
 
 from shared.errors import BadInput
-from vertisync.pages.escaping import script_json
+from vertisync.pages.escaping import breakable, script_json
 
 Tone = Literal["", "good", "warning", "bad"]
 
@@ -108,7 +108,7 @@ class Page:
 
     def html(self) -> str:
         templates = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-        templates.filters |= {"json": script_json, "figure": _figure}
+        templates.filters |= {"breakable": breakable, "json": script_json, "figure": _figure}
         return templates.from_string(_asset("page.html")).render(
             page=self,
             css=Markup(_asset("page.css")),

@@ -29,6 +29,8 @@ class Standing:
     policy: str
     tally: Tally
     waits: BySeed
+    left: BySeed
+    """The share of the requests."""
     to_baseline: Estimate | None
     to_bound: Estimate | None
 
@@ -61,19 +63,23 @@ def compare(grid: Grid, folder: Path, workers: Workers, with_bound: bool) -> Com
     swept = sweep(grid, folder, workers)
     bounds, error = _bounds(grid, folder, workers) if with_bound else ({}, "")
     waits: dict[str, dict[int, float]] = {policy: {} for policy in policies}
+    left: dict[str, dict[int, float]] = {policy: {} for policy in policies}
     queued: dict[str, dict[int, float]] = {policy: {} for policy in policies}
     for row in swept.ledger.rows():
         policy, seed = policies[(int(row["run"]) - 1) // len(grid.seeds)], int(row["seed"])
         if row["mean_wait_minutes"]:
             waits[policy][seed] = float(row["mean_wait_minutes"])
+        if row["abandoned_share"]:
+            left[policy][seed] = float(row["abandoned_share"])
         if row["unserved"] == "0" and not swept.tallies[policy,].yardstick:  # The bound holds for no other run.
             queued[policy][seed] = _minutes_in_queue(scenario, row)
-    baseline = BASELINE if BASELINE in policies else policies[0]
+    baseline = next((policy for policy in (BASELINE, *policies) if waits.get(policy)), policies[0])
     standings = [
         Standing(
             policy,
             swept.tallies[policy,],
             waits[policy],
+            left[policy],
             paired_ratio(waits[policy], waits[baseline]),
             paired_ratio(queued[policy], bounds),
         )

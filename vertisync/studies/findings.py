@@ -9,7 +9,7 @@ from vertisync.studies.estimates import Estimate, Tally
 from vertisync.studies.plots import Place, Plot, chart, draw
 
 HEADER = ("Mean wait (min)", "Left unflown", "Unserved", "95th percentile (min)")
-INTERVALS = "Each figure is a mean over the seeds. Bars and ± show its 95% confidence interval."
+NOTE = "Note"
 PLOTTED = {
     "mean_wait_minutes": ("Mean wait", "Mean wait (min)"),
     "abandoned_share": ("Passengers who left", "Requests that left unflown (%)"),
@@ -27,15 +27,22 @@ LOSSES = ("abandoned_share", "unserved")
 class Findings:
     title: str
     subtitle: str
+    seeds: int
     table: Table
     plots: Mapping[str, Plot]
     """By figure, the chief one first."""
     notices: Sequence[Notice] = ()
     headlines: Sequence[Headline] = ()
 
+    @property
+    def method(self) -> str:
+        if self.seeds == 1:
+            return "One seed gives no confidence interval."
+        return "Each figure is a mean over the seeds, with its 95% confidence interval."
+
     def write_page(self, path: Path) -> None:
         charts = [chart(plot) for plot in self.plots.values()]
-        sections = [Section("Plots", charts, INTERVALS)] if charts else []
+        sections = [Section("Plots", charts, self.method)] if charts else []
         sections.append(Section("Figures", [self.table]))
         footer = "results.csv, beside this page, has a row for each run."
         Page(self.title, self.subtitle, self.notices, self.headlines, sections, footer).write(path)
@@ -43,8 +50,7 @@ class Findings:
     def write_picture(self, path: Path) -> None:
         """The chief plot, and beside it who is missing from it."""
         plots = [plot for index, (name, plot) in enumerate(self.plots.items()) if index == 0 or name in LOSSES]
-        if plots:
-            draw(plots, f"{self.title}\n{self.subtitle}", path)
+        draw(plots, f"{self.title}\n{self.subtitle}", path)
 
 
 def cells(runs: Tally) -> list[str]:
@@ -85,16 +91,19 @@ def plots_of(series: Mapping[str, Mapping[Place, Tally]], x_label: str) -> dict[
     return plots
 
 
-def warnings(tallies: Collection[Tally]) -> list[Notice]:
+def warnings(tallies: Collection[Tally], first_failure: str = "") -> list[Notice]:
     notices = []
     if violations := sum(runs.violations for runs in tallies):
         notices.append(
-            Notice(f"The audit found {violations} violations.", "results.csv names each run's first.", "bad")
+            Notice(
+                f"The audit found {violations} violation{'s' * (violations > 1)}.",
+                "results.csv names each run's first.",
+                "bad",
+            )
         )
     if failed := sum(runs.failed for runs in tallies):
-        first = next(runs.error for runs in tallies if runs.failed)
         title = f"{failed} of {sum(runs.runs for runs in tallies)} runs failed, and count in no figure."
-        notices.append(Notice(title, f"results.csv has each reason. The first: {first}", "bad"))
+        notices.append(Notice(title, f"results.csv has each reason. The first: {first_failure}", "bad"))
     if any(runs.yardstick for runs in tallies):
         explained = "An aircraft appears wherever one is needed, so no real fleet can fly it."
         notices.append(Notice("A yardstick is not a fleet.", explained, ""))

@@ -84,7 +84,8 @@ class Grid:
         known = [*OWN_KEYS, *ScenarioFile.model_fields]
         for key in keys:
             if (first := key.partition(".")[0]) not in known:
-                raise BadInput(f"--vary {key}: there is no such key. {suggest(first, known)}")
+                whole = "A scenario's key is written in full, such as operations.seats or vertiports.*.pads."
+                raise BadInput(f"--vary {key}: there is no such key. {suggest(first, known)} {whole}")
             if keys.count(key) > 1:
                 raise BadInput(f"--vary {key}: it is varied twice. List all its values in one --vary.")
         if self.runs > MAX_RUNS:

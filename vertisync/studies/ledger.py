@@ -6,13 +6,19 @@ A row is one line, so a line without its end is a torn one. Only each row's plac
 import csv
 import io
 import json
+import logging
 import os
+import shlex
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock, Timeout
+
 from shared.errors import BadInput
+from vertisync.engine.runner import LOCK
 from vertisync.results.folder import RUN, STUDY, new_folder
 from vertisync.spreadsheet import as_text, from_text
 
@@ -35,6 +41,21 @@ def claim(out: Path | None, label: str, study: Mapping[str, Any]) -> Path:
     except OSError as error:
         raise BadInput(f"{folder}: it cannot be written ({error.strerror}). Give --out another folder.") from error
     return folder
+
+
+@contextmanager
+def sole_writer(folder: Path) -> Iterator[None]:
+    """Keep a second command off the folder's rows, and say how to go on after Ctrl-C."""
+    try:
+        held = FileLock(folder / LOCK).acquire(timeout=0)
+    except Timeout:
+        raise BadInput(f"{folder}: this study is still going in another process. Wait for it, or stop it.") from None
+    with held:
+        try:
+            yield
+        except KeyboardInterrupt:
+            logging.getLogger(__name__).warning("To go on, repeat the command with --out %s", shlex.quote(str(folder)))
+            raise
 
 
 def _require_same(folder: Path, study: Mapping[str, Any]) -> None:

@@ -1,6 +1,7 @@
 """A plot of estimates with their intervals, drawn for a page by Plotly or into a picture by Matplotlib."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +12,11 @@ from vertisync.studies.estimates import Estimate
 
 Place = float | str
 MARKERS = "osD^xv+*"
-DASHES = ("-", "--", ":", "-.")
+DASHES = ("-", "--", ":", "-.", (0, (8, 2)))
+LEVEL = {"dash": "dot", "width": 1.5}
+DPI = 100
+LINE = 18
+"""The most characters on one line of a name."""
 LOG_SPAN = 30
 """Values that differ by more than this factor get a logarithmic axis."""
 
@@ -22,14 +27,26 @@ class Plot:
     x_label: str
     y_label: str
     series: Mapping[str, Mapping[Place, Estimate]]
-    """Numbers on the x axis are joined by lines, and names are not."""
+    """Numbers run along the x axis, and are joined by lines. Names need more room, so each gets a row."""
     levels: Mapping[str, float] = field(default_factory=dict)
-    """Labelled horizontal lines."""
+    """Labelled lines across the plot."""
     caption: str = ""
 
     @property
     def names(self) -> list[str]:
         return list({x: None for points in self.series.values() for x in points if isinstance(x, str)})
+
+    @property
+    def whole_numbers(self) -> list[float]:
+        """The places, if all are whole numbers."""
+        numbers = [x for points in self.series.values() for x in points if not isinstance(x, str)]
+        return numbers if all(float(x).is_integer() for x in numbers) else []
+
+    @property
+    def rows_pixels(self) -> int:
+        """The height that the names' rows need."""
+        lines = max(2, len(self.series), *(len(_lines(name)) for name in self.names))
+        return len(self.names) * (10 + 17 * lines)
 
     @property
     def log_range(self) -> tuple[float, float] | None:
@@ -42,7 +59,7 @@ class Plot:
         return lowest / 2, 1.3 * max(point.mean + (point.margin or 0) for point in points)
 
     def points(self, index: int) -> tuple[list[float], list[float], list[float], list[float]]:
-        """One series' x, y, and bars below and above. Under a name, the series stand side by side."""
+        """One series' places, means, and bars below and above. In a name's row, the series stand side by side."""
         points, names = list(self.series.values())[index], self.names
         shift = 0.5 * (index + 0.5) / len(self.series) - 0.25
         placed = {names.index(x) + shift if isinstance(x, str) else x: point for x, point in points.items()}
@@ -52,45 +69,54 @@ class Plot:
         return xs, means, [min(margin, mean - floor) for margin, mean in zip(margins, means, strict=True)], margins
 
 
-def chart(plot: Plot, half: bool = True) -> Chart:
-    names = plot.names
-    x_axis: dict[str, Any] = {"title": {"text": plain(plot.x_label)}, "zeroline": False}
-    if names:
-        ticks = {
-            "tickvals": list(range(len(names))),
-            "ticktext": [plain(name).replace(" (", "<br>(") for name in names],
-        }
-        x_axis |= ticks | {"range": [-0.5, len(names) - 0.5], "showgrid": False}
+def chart(plot: Plot) -> Chart:
+    place, value = "yx" if plot.names else "xy"
     scale: dict[str, Any] = {"rangemode": "tozero"}
     if plot.log_range:
         scale = {"type": "log", "dtick": 1, "range": [math.log10(end) for end in plot.log_range]}
-    line = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "line": {"dash": "dot", "width": 1.5}}
+    across = {"type": "line", f"{place}ref": "paper", f"{place}0": 0, f"{place}1": 1, "showlegend": True}
     layout = {
-        "xaxis": x_axis,
-        "yaxis": {"title": {"text": plain(plot.y_label)}} | scale,
-        "showlegend": len(plot.series) > 1,
+        f"{place}axis": {"title": {"text": plain(plot.x_label)}, "zeroline": False} | _ticks(plot),
+        f"{value}axis": {"title": {"text": plain(plot.y_label)}} | scale,
+        "showlegend": len(plot.series) > 1 or bool(plot.levels),
         "shapes": [
-            line
-            | {"y0": level, "y1": level, "label": {"text": plain(label), "textposition": "start", "yanchor": "top"}}
+            across | {f"{value}0": level, f"{value}1": level, "name": plain(label), "line": LEVEL}
             for label, level in plot.levels.items()
         ],
     }
-    traces = [_trace(plot, index, name) for index, name in enumerate(plot.series)]
-    return Chart(plot.title, {"data": traces, "layout": layout}, plot.caption, half)
+    traces = [_trace(plot, index, name, place, value) for index, name in enumerate(plot.series)]
+    height = 110 + plot.rows_pixels if plot.names else 320
+    return Chart(plot.title, {"data": traces, "layout": layout}, plot.caption, half=True, height=height)
 
 
-def _trace(plot: Plot, index: int, name: str) -> dict[str, Any]:
-    xs, means, below, above = plot.points(index)
+def _ticks(plot: Plot) -> dict[str, Any]:
+    if names := plot.names:
+        labels = ["<br>".join(map(plain, _lines(name))) for name in names]
+        rows = {"tickvals": list(range(len(names))), "ticktext": labels, "range": [len(names) - 0.5, -0.5]}
+        return rows | {"showgrid": False, "fixedrange": True}
+    whole = plot.whole_numbers
+    return {"dtick": 1} if whole and max(whole) - min(whole) < 10 else {}
+
+
+def _lines(name: str) -> list[str]:
+    """A long name, such as a policy's path, breaks after a separator if it has one."""
+    return [line.strip() for line in re.findall(rf".{{1,{LINE}}}(?:$|(?<=[ /\\:,]))|.{{{LINE}}}", name)]
+
+
+def _trace(plot: Plot, index: int, name: str, place: str, value: str) -> dict[str, Any]:
+    places, means, below, above = plot.points(index)
     style, names = series_style(index), plot.names
     bars = {"array": above, "arrayminus": below, "color": style["line"]["color"], "thickness": 1.2, "width": 3}
     return style | {
         "name": plain(name),
-        "x": xs,
-        "y": means,
+        "showlegend": len(plot.series) > 1,
+        place: places,
+        value: means,
         "mode": "markers" if names else "lines+markers",
-        "error_y": bars | {"visible": any(above)},
-        "customdata": [plain(names[round(x)] if names else f"{x:g}") for x in xs],
-        "hovertemplate": "%{customdata}: %{y:.2f}" + ("" if name else "<extra></extra>"),
+        "cliponaxis": False,
+        f"error_{value}": bars | {"visible": any(above)},
+        "customdata": [plain(names[round(at)] if names else f"{at:g}") for at in places],
+        "hovertemplate": f"%{{customdata}}: %{{{value}:.2f}}" + ("" if name else "<extra></extra>"),
     }
 
 
@@ -100,36 +126,40 @@ def draw(plots: Sequence[Plot], title: str, path: Path) -> None:
     from matplotlib.figure import Figure
 
     with matplotlib.rc_context({"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}):
-        figure = Figure(figsize=(2.5 + 4.5 * len(plots), 4.2), layout="constrained")
-        figure.suptitle(title, fontsize=11)
+        inches = max(1.6 + plot.rows_pixels / DPI if plot.names else 4.2 for plot in plots)
+        figure = Figure(figsize=(2.5 + 4.5 * len(plots), inches), layout="constrained")
+        figure.suptitle(title, fontsize=11, wrap=True)
         for axes, plot in zip(figure.subplots(1, len(plots), squeeze=False)[0], plots, strict=True):
             _draw_on(axes, plot)
-        figure.savefig(path, dpi=100)
+        figure.savefig(path, dpi=DPI)
 
 
 def _draw_on(axes: Any, plot: Plot) -> None:
     names = plot.names
-    drawn = []
-    for index in range(len(plot.series)):
-        xs, means, below, above = plot.points(index)
+    place, value = "yx" if names else "xy"
+    legend = {}
+    for index, name in enumerate(plot.series):
+        places, means, below, above = plot.points(index)
+        points = {place: places, value: means, f"{value}err": [below, above]}
         style = {"marker": MARKERS[index % len(MARKERS)], "linestyle": "" if names else DASHES[index % len(DASHES)]}
-        colour = series_style(index)["line"]["color"]
-        drawn.append(axes.errorbar(xs, means, [below, above], color=colour, capsize=3, elinewidth=1, **style))
+        drawn = axes.errorbar(**points, color=series_style(index)["line"]["color"], capsize=3, elinewidth=1, **style)
+        drawn.lines[0].set_clip_on(False)
+        if len(plot.series) > 1:
+            legend[name] = drawn
     for label, level in plot.levels.items():
-        axes.axhline(level, color="black", linestyle=":", linewidth=1)
-        axes.annotate(label, (0.01, level), (0, -11), xycoords=("axes fraction", "data"), textcoords="offset points")
+        legend[label] = (axes.axvline if names else axes.axhline)(level, color="black", linestyle=":", linewidth=1)
     if names:
-        axes.set_xticks(range(len(names)), [name.replace(" (", "\n(") for name in names])
-        axes.set_xlim(-0.5, len(names) - 0.5)
-    elif all(float(x).is_integer() for points in plot.series.values() for x in points):
+        axes.set_yticks(range(len(names)), ["\n".join(_lines(name)) for name in names])
+        axes.set_ylim(len(names) - 0.5, -0.5)
+    elif plot.whole_numbers:
         axes.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
     if plot.log_range:
         axes.set(yscale="log", ylim=plot.log_range)
         axes.yaxis.set_major_formatter("{x:g}")
     else:
-        axes.set_ylim(bottom=0)
-    if len(drawn) > 1:
-        axes.legend(drawn, list(plot.series), frameon=False, fontsize=9)
-    axes.set(xlabel=plot.x_label, ylabel=plot.y_label)
+        axes.set(**{f"{value}lim": (0, None)})
+    if legend:
+        axes.legend(legend.values(), legend.keys(), frameon=False, fontsize=9)
+    axes.set(**{f"{place}label": plot.x_label, f"{value}label": plot.y_label})
     axes.set_title(plot.caption, fontsize=9, color="dimgrey")
-    axes.grid(axis="y", alpha=0.3)
+    axes.grid(axis=value, alpha=0.3)

@@ -1,15 +1,14 @@
 """The `Findings` of a sweep, of a fleet-size study and of a comparison."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from vertisync.engine.simulation import Setup
 from vertisync.pages import Headline, Notice, Table
 from vertisync.studies.estimates import Estimate, Tally
-from vertisync.studies.findings import HEADER, Findings, cells, plots_of, remark, text, warnings
-from vertisync.studies.grid import Axis
+from vertisync.studies.findings import HEADER, NOTE, Findings, cells, plots_of, remark, text, warnings
+from vertisync.studies.grid import Axis, Grid
 from vertisync.studies.plots import Place, Plot
 from vertisync.studies.sweep import Sweep
 
@@ -27,7 +26,7 @@ def of_sweep(sweep: Sweep) -> Findings:
     grid = sweep.grid
     along = next((axis for axis in grid.axes if _numbers(axis)), grid.axes[0] if grid.axes else Axis("", ("all",)))
     series = _series(sweep, along)
-    notices = warnings(sweep.tallies.values())
+    notices = warnings(sweep.tallies.values(), sweep.first_failure)
     if len(series) > MOST_SERIES:
         notices.append(
             Notice(f"The plots show the first {MOST_SERIES} of {len(series)} lines.", "results.csv has all.")
@@ -39,8 +38,9 @@ def of_sweep(sweep: Sweep) -> Findings:
     policy = "" if any(axis.key == "policy" for axis in grid.axes) else f" under {_name(grid.base.policy, flown)}"
     return Findings(
         f"Sweep of {grid.base.scenario.name}{policy}",
-        f"{_count(len(sweep.tallies), 'case')}, {_conditions(grid.base, grid.seeds)}",
-        _table([*(axis.name for axis in grid.axes), *HEADER, "Note"], rows),
+        f"{_count(len(sweep.tallies), 'case')}, {_conditions(grid, sweep.tallies.values())}",
+        len(grid.seeds),
+        _table([*(axis.name for axis in grid.axes), *HEADER, NOTE], rows),
         plots_of(dict(list(series.items())[:MOST_SERIES]), AXIS_LABELS.get(along.key, along.name)),
         notices,
     )
@@ -89,9 +89,10 @@ def of_sizing(sizing: "Sizing") -> Findings:
         ]
     return Findings(
         f"Fleet size for {sizing.base.scenario.name} under {sizing.base.policy}",
-        f"{_count(len(curve), 'fleet')} tried, {_conditions(sizing.base, sizing.seeds)}",
+        f"{_count(len(curve), 'fleet')} tried, {_conditions(Grid(sizing.base, (), sizing.seeds), ())}",
+        len(sizing.seeds),
         _table(
-            ["Aircraft", "Target", *HEADER, "Note"],
+            ["Aircraft", "Target", *HEADER, NOTE],
             [[str(t.aircraft), "missed" if t.miss else "met", *cells(t.tally), t.note] for t in curve],
         ),
         dict(sorted(plots.items(), key=lambda entry: entry[0] != lead)),
@@ -102,8 +103,6 @@ def of_sizing(sizing: "Sizing") -> Findings:
 
 def _doubt(sizing: "Sizing") -> str:
     """The fleets that other seeds could put on the other side of the target."""
-    if len(sizing.seeds) == 1:
-        return "One seed gives no confidence interval."
     near = [
         trial.aircraft
         for trial in sizing.curve
@@ -119,7 +118,7 @@ def of_comparison(comparison: "Comparison") -> Findings:
     grid, standings, bound = comparison.sweep.grid, comparison.standings, comparison.bound
     named = {_name(standing.policy, standing.tally): standing for standing in standings}
     plots = plots_of({"": {name: standing.tally for name, standing in named.items()}}, "")
-    notices = warnings([standing.tally for standing in standings])
+    notices = warnings([standing.tally for standing in standings], comparison.sweep.first_failure)
     if bound:
         counted = ""
         if grid.base.scenario.network.patience is not None:
@@ -131,18 +130,15 @@ def of_comparison(comparison: "Comparison") -> Findings:
     if comparison.bound_error:
         notices.append(Notice("A seed has no lower bound.", comparison.bound_error, "bad"))
     if len(grid.seeds) > 1 and "mean_wait_minutes" in plots:
-        by_seed: dict[str, Mapping[Place, Estimate]] = {
-            name: {seed: Estimate(wait, None) for seed, wait in standing.waits.items()}
-            for name, standing in named.items()
-        }
-        caption = f"On one seed, every policy meets the same requests. {plots['mean_wait_minutes'].caption}"
-        plots["by_seed"] = Plot("Mean wait, seed by seed", "Seed", "Mean wait (min)", by_seed, caption=caption)
-    header = ["Policy", *HEADER, f"Mean × {comparison.baseline}", *(["× bound"] if bound else []), "Note"]
+        plots["waits_by_seed"] = _by_seed(plots["mean_wait_minutes"], {name: s.waits for name, s in named.items()})
+        if "abandoned_share" in plots:
+            plots["left_by_seed"] = _by_seed(plots["abandoned_share"], {name: s.left for name, s in named.items()}, 100)
+    header = ["Policy", *HEADER, f"Mean × {comparison.baseline}", *(["× bound"] if bound else []), NOTE]
     rows = [
         [
             standing.policy,
             *cells(standing.tally),
-            "1" if standing.policy == comparison.baseline else text(standing.to_baseline),
+            "1" if standing.to_baseline and standing.policy == comparison.baseline else text(standing.to_baseline),
             *([text(standing.to_bound)] if bound else []),
             remark(standing.tally),
         ]
@@ -150,12 +146,22 @@ def of_comparison(comparison: "Comparison") -> Findings:
     ]
     return Findings(
         f"Policies on {grid.base.scenario.name}",
-        f"The same requests, {_conditions(grid.base, grid.seeds)}",
+        f"The same requests, {_conditions(grid, comparison.sweep.tallies.values())}",
+        len(grid.seeds),
         _table(header, rows),
         plots,
         notices,
         [_wait(name, s.tally.figures.get("mean_wait_minutes"), s.tally, "min mean wait") for name, s in named.items()],
     )
+
+
+def _by_seed(means: Plot, values: Mapping[str, Mapping[int, float]], scale: float = 1) -> Plot:
+    series: dict[str, Mapping[Place, Estimate]] = {
+        name: {seed: Estimate(scale * value, None) for seed, value in by_seed.items()}
+        for name, by_seed in values.items()
+    }
+    caption = f"On one seed, every policy meets the same requests. {means.caption}".strip()
+    return Plot(f"{means.title}, seed by seed", "Seed", means.y_label, series, caption=caption)
 
 
 def _wait(label: str, wait: Estimate | None, runs: Tally, unit: str = "min") -> Headline:
@@ -177,14 +183,25 @@ def _table(header: list[str], rows: list[list[str]]) -> Table:
     kept = [
         index
         for index, name in enumerate(header)
-        if name not in ("Unserved", "Note") or any(row[index] not in ("", "0", "–") for row in rows)
+        if name not in ("Unserved", NOTE) or any(row[index] not in ("", "0", "–") for row in rows)
     ]
     return Table("", [header[index] for index in kept], [[row[index] for index in kept] for row in rows])
 
 
-def _conditions(base: Setup, seeds: tuple[int, ...]) -> str:
-    faults = f", faults from {base.faults.source}" if base.faults.file.document().keys() - {"format"} else ""
-    return (_count(len(seeds), "seed") if len(seeds) > 1 else f"seed {seeds[0]}") + faults
+def _conditions(grid: Grid, flown: Iterable[Tally]) -> str:
+    """What every run had in common. The fleet is named if any of `flown` used it."""
+    base, seeds, varied = grid.base, grid.seeds, {axis.key for axis in grid.axes}
+    one_fleet = not any(key == "vertiports" or key.endswith("aircraft") for key in varied)
+    scale, fleet = base.scenario.file.demand.scale, grid.aircraft or len(base.scenario.network.fleet)
+    facts = (
+        _count(len(seeds), "seed") if len(seeds) > 1 else f"seed {seeds[0]}",
+        one_fleet and not all(runs.yardstick for runs in flown) and f"{fleet} aircraft",
+        scale != 1 and "demand.scale" not in varied and f"demand × {scale:g}",
+        "faults" not in varied
+        and base.faults.file.document().keys() - {"format"}
+        and f"faults from {base.faults.source}",
+    )
+    return ", ".join(fact for fact in facts if isinstance(fact, str))
 
 
 def _count(number: int, noun: str) -> str:

@@ -1,6 +1,7 @@
 """Fly every run of a grid that its folder does not hold yet."""
 
 import logging
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -12,7 +13,7 @@ from vertisync.results.result import Result
 from vertisync.studies.estimates import Tally, tally
 from vertisync.studies.grid import Case, Grid
 from vertisync.studies.jobs import Failure, run_job
-from vertisync.studies.ledger import RESULTS, Ledger
+from vertisync.studies.ledger import RESULTS, Ledger, sole_writer
 from vertisync.studies.workers import Workers
 
 OF_SUMMARY = (
@@ -38,6 +39,8 @@ OF_SUMMARY = (
 )
 LONGEST_REASON = 4000
 """Of a longer reason, a row keeps the end: that is where a traceback names its error."""
+POINTERS = re.compile(r"\n *[~^]+$", re.MULTILINE)
+"""A traceback's marks under a line, which point at nothing in a row."""
 
 Row = dict[str, Any]
 
@@ -63,6 +66,8 @@ class Sweep:
     folder: Path
     ledger: Ledger
     tallies: Mapping[Case, Tally]
+    first_failure: str
+    """With its line breaks, which a row cannot hold: it may be a user's traceback."""
 
     @property
     def failed(self) -> int:
@@ -84,19 +89,25 @@ class Sweep:
 
 
 def sweep(grid: Grid, folder: Path, workers: Workers) -> Sweep:
+    with sole_writer(folder):
+        return _fill(grid, folder, workers)
+
+
+def _fill(grid: Grid, folder: Path, workers: Workers) -> Sweep:
     names = [axis.name for axis in grid.axes]
     ledger = Ledger(folder / RESULTS, columns(*names), grid.runs)
     done = sum(map(ledger.is_done, range(1, grid.runs + 1)))
     if done:
         logging.getLogger(__name__).warning("%s holds %d of the %d runs already.", folder, done, grid.runs)
 
-    failed = 0
+    failed, first = 0, (grid.runs + 1, "")
 
     def record(labels: Row, outcome: Row | Failure) -> None:
-        nonlocal done, failed
+        nonlocal done, failed, first
         if isinstance(outcome, Failure):
-            failed += 1
-            outcome = {"policy": grid.base.policy, "status": "failed", "error": outcome.reason[-LONGEST_REASON:]}
+            reason = outcome.reason[-LONGEST_REASON:]
+            failed, first = failed + 1, min(first, (labels["run"], reason))
+            outcome = {"policy": grid.base.policy, "status": "failed", "error": POINTERS.sub("", reason)}
         ledger.add(outcome | labels)
         done += 1
         workers.progress(done, grid.runs, f"Runs: {done} of {grid.runs}" + (f", {failed} failed" if failed else ""))
@@ -106,9 +117,8 @@ def sweep(grid: Grid, folder: Path, workers: Workers) -> Sweep:
         record(labels, outcome)
     ledger.tidy()
     by_case = groupby(ledger.rows(), lambda row: (int(row["run"]) - 1) // len(grid.seeds))
-    return Sweep(
-        grid, folder, ledger, {case: tally(rows) for case, (_, rows) in zip(grid.cases(), by_case, strict=True)}
-    )
+    tallies = {case: tally(rows) for case, (_, rows) in zip(grid.cases(), by_case, strict=True)}
+    return Sweep(grid, folder, ledger, tallies, first[1])
 
 
 def _jobs(

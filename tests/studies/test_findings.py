@@ -1,0 +1,71 @@
+"""What a study shows stays whole on a narrow terminal and on a phone."""
+
+import io
+from dataclasses import replace
+
+import pytest
+from rich.console import Console
+
+from tests.browser import PHONE
+from tests.support import triangle_scenario
+from vertisync.cli.study_output import print_figures
+from vertisync.engine.simulation import Setup
+from vertisync.studies.compare import compare
+from vertisync.studies.grid import Axis, Grid
+from vertisync.studies.summaries import of_comparison, of_sweep
+from vertisync.studies.sweep import sweep
+
+OWN = "experiments/mine.py:Chatty"
+
+
+@pytest.fixture
+def grid(desk):
+    (desk / "experiments").mkdir()
+    (desk / "mine.py").rename(desk / "experiments/mine.py")
+    scenario = triangle_scenario({"demand.patience_minutes": 5, "demand.scale": 2})
+    return Grid(Setup(scenario, "fcfs"), (Axis("policy", ("fcfs", "fcfs-unlimited", OWN)),), (1, 2))
+
+
+@pytest.fixture
+def compared(grid, desk, workers):
+    return of_comparison(compare(grid, desk, workers, True))
+
+
+@pytest.mark.parametrize("width", [60, 80, 200])
+def test_no_figure_is_broken_on_a_terminal(compared, width):
+    console = Console(file=io.StringIO(), width=width)
+    print_figures(compared.table, console)
+    lines = console.file.getvalue().splitlines()
+    assert max(map(len, lines)) <= width
+    for policy, mean, left, *others in compared.table.rows:
+        own = [" ".join(line.split()) for line in lines if line.startswith(f"{policy} ")]
+        assert own[0].startswith(f"{policy} {mean} {left}")
+        assert all(any(cell in line for line in own) for cell in others)
+        assert (len(own) == 1) == (width == 200)
+
+
+def test_on_a_phone_every_policy_is_named_and_the_share_who_left_is_in_sight(compared, desk, visit):
+    compared.write_page(desk / "report.html")
+    page = visit(desk / "report.html", PHONE)
+    waits = page.locator("figure").first
+    assert waits.locator(".ytick").all_text_contents() == ["fcfs", "fcfs-unlimited(yardstick)", OWN]
+    assert page.locator("figure h3").all_inner_texts()[-2:] == [
+        "Mean wait, seed by seed",
+        "Passengers who left, seed by seed",
+    ]
+    assert page.locator("figure").last.locator(".xtick").all_text_contents() == ["1", "2"]
+    left, table = page.locator("th:has-text('Left unflown')").bounding_box(), page.locator(".scroll").bounding_box()
+    assert left["x"] + left["width"] <= table["x"] + table["width"]
+
+
+def test_a_level_is_named_in_the_legend_where_nothing_covers_it(compared, desk, visit):
+    plot = replace(compared.plots["mean_wait_minutes"], levels={"Target": 0})
+    replace(compared, plots={"mean_wait_minutes": plot}).write_page(desk / "report.html")
+    assert visit(desk / "report.html").locator(".legendtext").all_text_contents() == ["Target"]
+
+
+def test_the_subtitle_says_what_all_runs_share(compared, grid, desk, workers):
+    assert compared.subtitle == "The same requests, 2 seeds, 4 aircraft, demand × 2"
+    fleets = replace(grid, axes=(Axis("aircraft", ("2", "3")), Axis("demand.scale", ("1",))), seeds=(7,))
+    swept = of_sweep(sweep(fleets, desk / "experiments", workers))
+    assert (swept.subtitle, swept.method) == ("2 cases, seed 7", "One seed gives no confidence interval.")

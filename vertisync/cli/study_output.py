@@ -1,0 +1,88 @@
+"""The files and the terminal output of compare, sweep and size."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import click
+import rich.box
+import rich.table
+from rich.cells import cell_len
+from rich.console import Console
+from rich.text import Text
+
+from vertisync.cli.output import print_json
+from vertisync.pages import Table
+from vertisync.studies.findings import HEADER, NOTE, Findings
+from vertisync.studies.ledger import PAGE, RESULTS
+
+GAP = 2
+WIDEST = 32
+"""On a terminal that is too narrow for the table, longer text is folded."""
+
+
+def show_study(findings: Findings, document: object, folder: Path, plot: Path | None, as_json: bool) -> None:
+    """The files come first, for a reader of the output may leave early. One that fails hides no result."""
+    try:
+        findings.write_page(folder / PAGE)
+        if plot and findings.plots:
+            plot.parent.mkdir(parents=True, exist_ok=True)
+            findings.write_picture(plot)
+        elif plot:
+            click.echo(f"No run gave a figure, so {plot} is not drawn.", err=True)
+    finally:
+        _print_study(findings, document, folder, as_json)
+
+
+def _print_study(findings: Findings, document: object, folder: Path, as_json: bool) -> None:
+    if as_json:
+        print_json(document)
+    else:
+        click.secho(f"{findings.title}. {findings.subtitle}.", bold=True)
+        console = Console()
+        print_figures(findings.table, console if console.is_terminal else Console(width=200))
+        click.echo(findings.method)
+    for notice in findings.notices:
+        if not as_json or notice.tone == "bad":
+            click.echo(f"{notice.title} {notice.text}".strip(), err=as_json)
+    if not as_json:
+        click.echo(f"A row for each run is in {folder / RESULTS}")
+        click.echo(f"To see the plots, open {folder / PAGE}")
+
+
+def print_figures(table: Table, console: Console) -> None:
+    """No figure is broken over lines. Columns that do not fit go on below, with the rows' names again."""
+    columns = [[str(cell) for cell in column] for column in zip(table.header, *table.rows, strict=True)]
+    widths = [max(map(cell_len, column)) for column in columns]
+    if _width(widths) > console.width:
+        widths = [_least_width(name, cells) for name, *cells in columns]
+    for count, block in enumerate(_blocks(widths, table.header.index(HEADER[0]), console.width)):
+        shown = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, padding=(0, GAP - 1, 0, 0), pad_edge=False)
+        for index in block:
+            name = table.header[index]
+            shown.add_column(Text(name), overflow="fold", width=None if name == NOTE else widths[index])
+        for row in table.rows:
+            shown.add_row(*(Text(str(row[index])) for index in block))
+        if count:
+            console.line()
+        console.print(shown)
+
+
+def _width(widths: Sequence[int]) -> int:
+    return sum(widths) + GAP * (len(widths) - 1)
+
+
+def _least_width(name: str, cells: Sequence[str]) -> int:
+    """A heading and a note may wrap between words."""
+    unbroken = " ".join([name, *cells]).split() if name == NOTE else [*name.split(), *cells]
+    return min(WIDEST, max(map(cell_len, unbroken)))
+
+
+def _blocks(widths: Sequence[int], names: int, room: int) -> Iterator[list[int]]:
+    """The columns of each block. The share who left stays beside the mean wait, which follows the names."""
+    block = list(range(names + 2))
+    for index in range(names + 2, len(widths)):
+        if _width([widths[column] for column in (*block, index)]) > room:
+            yield block
+            block = list(range(names))
+        block.append(index)
+    yield block
