@@ -10,8 +10,10 @@ from tests.browser import PHONE
 from tests.support import triangle_scenario
 from vertisync.cli.study_output import print_figures
 from vertisync.engine.simulation import Setup
+from vertisync.pages import Table
 from vertisync.studies.compare import compare
-from vertisync.studies.grid import Axis, Grid
+from vertisync.studies.findings import HEADER
+from vertisync.studies.grid import Axis, Grid, parse_axis
 from vertisync.studies.summaries import of_comparison, of_sweep
 from vertisync.studies.sweep import sweep
 
@@ -44,6 +46,13 @@ def test_no_figure_is_broken_on_a_terminal(compared, width):
         assert (len(own) == 1) == (width == 200)
 
 
+def test_long_keys_fold_before_a_figure_does():
+    keys = ["aircraft", "vertiports.*.pads", "operations.turnaround_minutes", "demand.patience_minutes"]
+    console = Console(file=io.StringIO(), width=80)
+    print_figures(Table("", [*keys, *HEADER], [[1, 2, 3, 4, "264.53 ± 146.53", "12.5%", "0", "9.00 ± 1.00"]]), console)
+    assert "264.53 ± 146.53  12.5%" in console.file.getvalue()
+
+
 def test_on_a_phone_every_policy_is_named_and_the_share_who_left_is_in_sight(compared, desk, visit):
     compared.write_page(desk / "report.html")
     page = visit(desk / "report.html", PHONE)
@@ -62,6 +71,18 @@ def test_a_level_is_named_in_the_legend_where_nothing_covers_it(compared, desk, 
     plot = replace(compared.plots["mean_wait_minutes"], levels={"Target": 0})
     replace(compared, plots={"mean_wait_minutes": plot}).write_page(desk / "report.html")
     assert visit(desk / "report.html").locator(".legendtext").all_text_contents() == ["Target"]
+
+
+def test_on_a_phone_a_legend_of_twelve_lines_is_whole_and_leaves_room(grid, desk, workers, visit):
+    axes = ("aircraft=3,4", "vertiports.*.pads=1,2,3,4", "operations.turnaround_minutes=0,1,2")
+    wide = replace(grid, axes=tuple(map(parse_axis, axes)), seeds=(1,))
+    of_sweep(sweep(wide, desk, workers)).write_page(desk / "report.html")
+    chart = visit(desk / "report.html", PHONE).locator(".chart").first
+    last, box = chart.locator(".legendtext").last, chart.bounding_box()
+    assert last.text_content() == "pads = 4, turnaround_minutes = 2"
+    entry, axes_box = last.bounding_box(), chart.locator(".nsewdrag").bounding_box()
+    assert entry["x"] + entry["width"] <= box["x"] + box["width"]
+    assert entry["y"] + entry["height"] <= axes_box["y"] and axes_box["height"] > 200
 
 
 def test_the_subtitle_says_what_all_runs_share(compared, grid, desk, workers):

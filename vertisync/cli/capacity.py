@@ -114,6 +114,7 @@ def _show_region(scenario: Scenario, applied: Theorems, found: Capacity) -> None
             [(*pair, f"{rate * factor * k:.4g}") for pair, rate in steady_demand(scenario).requests.items()],
             header=("From", "To", f"Requests in {scenario.clock.minutes(k):g} minutes at that factor"),
         )
+        click.echo()
         mix = zip(applied.mix.steps, applied.mix.vectors, strict=True)
         print_table(
             [(f"{share:.1%}", _schedule(vector)) for share, vector in mix],

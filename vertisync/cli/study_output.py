@@ -16,8 +16,8 @@ from vertisync.studies.findings import HEADER, NOTE, Findings
 from vertisync.studies.ledger import PAGE, RESULTS
 
 GAP = 2
-WIDEST = 32
-"""On a terminal that is too narrow for the table, longer text is folded."""
+NARROWEST, WIDEST = 8, 32
+"""On a terminal that is too narrow for the table, a long name is folded to a width between these."""
 
 
 def show_study(findings: Findings, document: object, folder: Path, plot: Path | None, as_json: bool) -> None:
@@ -53,9 +53,12 @@ def print_figures(table: Table, console: Console) -> None:
     """No figure is broken over lines. Columns that do not fit go on below, with the rows' names again."""
     columns = [[str(cell) for cell in column] for column in zip(table.header, *table.rows, strict=True)]
     widths = [max(map(cell_len, column)) for column in columns]
+    names = table.header.index(HEADER[0])
     if _width(widths) > console.width:
         widths = [_least_width(name, cells) for name, *cells in columns]
-    for count, block in enumerate(_blocks(widths, table.header.index(HEADER[0]), console.width)):
+    while _width(widths[: names + 2]) > console.width and max(widths[:names], default=0) > NARROWEST:
+        widths[widths.index(max(widths[:names]))] -= 1
+    for count, block in enumerate(_blocks(widths, names, console.width)):
         shown = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, padding=(0, GAP - 1, 0, 0), pad_edge=False)
         for index in block:
             name = table.header[index]

@@ -15,6 +15,8 @@ MARKERS = "osD^xv+*"
 DASHES = ("-", "--", ":", "-.", (0, (8, 2)))
 LEVEL = {"dash": "dot", "width": 1.5}
 DPI = 100
+LEGEND_PIXELS = 20
+"""Of one entry. On a phone, each has a line to itself."""
 LINE = 18
 """The most characters on one line of a name."""
 LOG_SPAN = 30
@@ -85,7 +87,7 @@ def chart(plot: Plot) -> Chart:
         ],
     }
     traces = [_trace(plot, index, name, place, value) for index, name in enumerate(plot.series)]
-    height = 110 + plot.rows_pixels if plot.names else 320
+    height = (110 + plot.rows_pixels if plot.names else 320) + LEGEND_PIXELS * (len(plot.series) - 1)
     return Chart(plot.title, {"data": traces, "layout": layout}, plot.caption, half=True, height=height)
 
 
@@ -129,12 +131,18 @@ def draw(plots: Sequence[Plot], title: str, path: Path) -> None:
         inches = max(1.6 + plot.rows_pixels / DPI if plot.names else 4.2 for plot in plots)
         figure = Figure(figsize=(2.5 + 4.5 * len(plots), inches), layout="constrained")
         figure.suptitle(title, fontsize=11, wrap=True)
+        legend: dict[str, Any] = {}
         for axes, plot in zip(figure.subplots(1, len(plots), squeeze=False)[0], plots, strict=True):
-            _draw_on(axes, plot)
+            legend |= _draw_on(axes, plot)
+        if legend:
+            columns = max(1, min(len(legend), int(13 * figure.get_figwidth()) // (8 + max(map(len, legend)))))
+            figure.legend(legend.values(), legend, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+            figure.set_figheight(inches + math.ceil(len(legend) / columns) * LEGEND_PIXELS / DPI)
         figure.savefig(path, dpi=DPI)
 
 
-def _draw_on(axes: Any, plot: Plot) -> None:
+def _draw_on(axes: Any, plot: Plot) -> dict[str, Any]:
+    """Gives the entries for a legend, which inside the axes would cover some bar."""
     names = plot.names
     place, value = "yx" if names else "xy"
     legend = {}
@@ -158,8 +166,7 @@ def _draw_on(axes: Any, plot: Plot) -> None:
         axes.yaxis.set_major_formatter("{x:g}")
     else:
         axes.set(**{f"{value}lim": (0, None)})
-    if legend:
-        axes.legend(legend.values(), legend.keys(), frameon=False, fontsize=9)
     axes.set(**{f"{place}label": plot.x_label, f"{value}label": plot.y_label})
     axes.set_title(plot.caption, fontsize=9, color="dimgrey")
     axes.grid(axis=value, alpha=0.3)
+    return legend

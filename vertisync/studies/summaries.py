@@ -54,9 +54,14 @@ def _series(sweep: Sweep, along: Axis) -> dict[str, dict[Place, Tally]]:
             continue
         names = {a: _name(value, runs) if a.key == "policy" else value for a, value in zip(axes, case, strict=True)}
         x = names.pop(along, "all")
-        label = ", ".join(name if axis.key == "policy" else f"{axis.name} = {name}" for axis, name in names.items())
+        label = ", ".join(name if axis.key == "policy" else f"{_short(axis)} = {name}" for axis, name in names.items())
         series.setdefault(label, {})[numbers.get(x, x)] = runs
     return series
+
+
+def _short(axis: Axis) -> str:
+    """For a legend, a key goes without its table and its wildcards."""
+    return ".".join(part for part in axis.name.split(".")[1:] if part != "*") or axis.name
 
 
 def _numbers(axis: Axis) -> Mapping[str, float]:
