@@ -1,5 +1,6 @@
 """Who may read and send on the bus. Each test runs a real hub on loopback, and connects plain sockets to it."""
 
+import asyncio
 import json
 import os
 import random
@@ -109,6 +110,12 @@ def test_a_client_without_the_agents_key_can_neither_read_nor_send_as_that_agent
         assert all(b"it holds the key of fleet" in frame for frame in other.heard)
     else:
         assert (other.listen(), bus.hub.bad_messages) == ([], 0)
+
+
+def test_keys_are_checked_where_event_loops_cannot_watch_a_socket_as_on_windows(monkeypatch, request):
+    monkeypatch.setattr("asyncio.SelectorEventLoop.add_reader", asyncio.AbstractEventLoop.add_reader)
+    bus = request.getfixturevalue("bus")
+    assert bus.join("fleet").instance == bus.board.seats["fleet"].instance
 
 
 def test_hellos_that_race_are_never_given_each_others_topics(bus):

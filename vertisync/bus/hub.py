@@ -1,11 +1,14 @@
 """The coordinator's one socket. Calls are published on it, and hellos and answers come up the same connections."""
 
+import asyncio
 import logging
 import socket
+from contextlib import suppress
+from threading import Thread
 
 import zmq
 from msgspec import Struct
-from zmq.auth.thread import ThreadAuthenticator
+from zmq.auth import Authenticator
 from zmq.utils import z85
 
 from shared.codec import UNREADABLE, BadMessage, decoder, unpack
@@ -79,9 +82,11 @@ class Hub:
         return (answer, self._owner(frame)) if answer else None
 
     def close(self) -> None:
-        if self._doorkeeper:
-            self._doorkeeper.stop()
-        self._context.destroy(linger=0)
+        self._socket.close(linger=0)
+        if self._doorkeeper and self._doorkeeper.thread.is_alive():
+            self._context.term()  # This wakes the thread, and waits until it has closed its own socket.
+        else:
+            self._context.destroy(linger=0)
 
     def _has_frame(self) -> int:
         return _get_option(self._socket, _EVENTS) & _POLLIN  # type: ignore[operator]
@@ -127,14 +132,27 @@ class Hub:
         return Address(host, int(self._socket.get_string(zmq.LAST_ENDPOINT).rpartition(":")[2]))
 
 
-class _Doorkeeper(ThreadAuthenticator):
-    """Admits only known keys, and has ZeroMQ mark every frame with the name of its key's owner."""
+class _Doorkeeper(Authenticator):
+    """Admits only known keys, and has ZeroMQ mark every frame with the name of its key's owner.
+
+    pyzmq's own `ThreadAuthenticator` has an event loop watch the socket, which the default one on Windows cannot do.
+    """
 
     def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", key: CoordinatorKey) -> None:
         super().__init__(context)
         self._names = {public.encode(): name for public, name in key.agents.items()}
         self._warned = False
         self.configure_curve_callback(credentials_provider=self)
+        self.thread = Thread(target=self._answer_requests, daemon=True)
+
+    def start(self) -> None:
+        super().start()
+        self.thread.start()
+
+    def _answer_requests(self) -> None:
+        with self.zap_socket as requests, asyncio.Runner() as runner, suppress(zmq.ContextTerminated):
+            while True:
+                runner.run(self.handle_zap_message(requests.recv_multipart()))
 
     def callback(self, domain: str, key: bytes) -> bool:
         if key not in self._names and not self._warned:
