@@ -13,7 +13,7 @@ from shared.errors import BadInput, RunFailed
 from tests.bus.support import TRIANGLE_AGENTS, clean_tables, posix, summary, tables, wait_until, write_policy
 from tests.support import ROOT, write_toml
 from vertisync.bus.address import ANY_LOOPBACK_PORT, Address
-from vertisync.bus.host import Host, Ticket
+from vertisync.bus.host import FAILED_HANDSHAKES, Host, Ticket
 from vertisync.bus.hub import Hub
 from vertisync.bus.keys import make_keys, write_keys
 from vertisync.bus.switchboard import Switchboard
@@ -139,6 +139,22 @@ def test_an_agent_gives_up_on_a_coordinator_that_never_comes():
         unheard.bind(("127.0.0.1", 0))
         with pytest.raises(RunFailed, match="No coordinator has answered"):
             Host(Ticket("fleet", Address(*unheard.getsockname()), None), wait_seconds=0.2).serve()
+
+
+def test_an_agent_waits_at_a_tunnel_whose_far_end_has_no_coordinator_yet():
+    """A forwarded port takes the connection and hangs up, as a coordinator does on a wrong key."""
+    with socket.create_server(("127.0.0.1", 0)) as tunnel, ThreadPoolExecutor() as pool:
+        address = Address(*tunnel.getsockname())
+        serving = pool.submit(Host(Ticket("fleet", address, KEYS["fleet"]), wait_seconds=60).serve)
+        tunnel.settimeout(60)
+        for _ in range(6 * FAILED_HANDSHAKES):
+            tunnel.accept()[0].close()
+        tunnel.close()
+        with closing(Hub(address, COORDINATOR)) as hub:
+            board = Switchboard(hub, TRIANGLE_AGENTS, None, print)
+            wait_until(lambda: board.listen() or board.seats["fleet"].connected or serving.done())
+            board.dismiss(0, "")
+            assert serving.result() is None
 
 
 def test_a_port_in_use_is_refused_before_a_folder_is_made(cli, scenario, tmp_path):

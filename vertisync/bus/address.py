@@ -2,6 +2,7 @@
 
 import ipaddress
 import re
+import socket
 from typing import NamedTuple
 
 from shared.errors import BadInput
@@ -35,6 +36,15 @@ class Address(NamedTuple):
 
 
 ANY_LOOPBACK_PORT = Address("127.0.0.1", 0)
+
+
+def greets(address: Address, seconds: float) -> bool:
+    """Whether ZeroMQ answers there. A forwarded port, or a suspended process, takes a connection and says nothing."""
+    try:
+        with socket.create_connection((address.host.strip("[]"), address.port), seconds) as connection:
+            return connection.recv(1) == b"\xff"
+    except OSError:
+        return False
 
 
 def parse_address(text: str, option: str, has_key: bool) -> Address:

@@ -12,7 +12,7 @@ from msgspec import Struct
 from shared.agent import Agent, Reply
 from shared.codec import UNREADABLE, decoder, pack
 from shared.errors import BadInput, RunFailed
-from vertisync.bus.address import Address
+from vertisync.bus.address import Address, greets
 from vertisync.bus.frames import (
     INSTANCE_BYTES,
     MAX_ANSWER_BYTES,
@@ -33,8 +33,8 @@ from vertisync.engine.briefing import PROTOCOL, PlannerBriefing, explain, make_a
 HELLO_MS = 25, 1000
 """How soon a hello is repeated at first, and how often an idle process says it."""
 PING_MS, SILENCE_MS = 3000, 10_000
-FAILED_HANDSHAKES = 10
-"""In a row. A coordinator that cannot read our handshake just hangs up."""
+FAILED_HANDSHAKES = 5
+"""A coordinator that cannot read our handshake just hangs up. So many in a row, between two greetings, mean that."""
 _FAILURES = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 
 
@@ -59,7 +59,7 @@ class Host:
         self._hello = SUBSCRIBE + pack(Hello(PROTOCOL, ticket.name, self._instance))
         self._agent: Agent | None = None
         self._briefs: deque[int] = deque(maxlen=100)
-        self._failed_handshakes = 0
+        self._failed_handshakes, self._was_greeted = 0, False
         self._alone_since: float | None = time.monotonic()
 
     def serve(self) -> None:
@@ -145,16 +145,22 @@ class Host:
         return Brief(brief.number, PlannerBriefing(brief.briefing.network, policy), brief.policy_digest)
 
     def _check_connection(self, monitor: "zmq.Socket[bytes]") -> None:
-        address = self._ticket.address
+        address, refused = self._ticket.address, False
         while monitor.poll(0):
             event = int.from_bytes(monitor.recv_multipart()[0][:2], sys.byteorder)
             if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
-                self._failed_handshakes, self._alone_since = 0, None
+                self._failed_handshakes, self._was_greeted, self._alone_since = 0, False, None
             elif event == zmq.EVENT_DISCONNECTED:
                 self._alone_since = self._alone_since or time.monotonic()
+            elif event == zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL:
+                self._failed_handshakes += 1
             else:
-                self._failed_handshakes += 1 if event == zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL else FAILED_HANDSHAKES
-        if self._failed_handshakes >= FAILED_HANDSHAKES:
+                refused = True
+        if self._failed_handshakes >= FAILED_HANDSHAKES and not refused:
+            greeted = greets(address, PING_MS / 1000)
+            refused = greeted and self._was_greeted
+            self._failed_handshakes, self._was_greeted = 0, greeted
+        if refused:
             raise BadInput(
                 f"{address} does not accept this key. Check the address, and that the coordinator's --key and this "
                 "one come from the same run of `vertisync keys`."
