@@ -7,6 +7,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import psutil
 import pytest
 
 from central_planner.policies import BUILT_IN, find_policy, has_unlimited_fleet
@@ -84,13 +85,18 @@ def test_ctrl_c_gives_130_and_the_run_resumes_from_anywhere(start, scenario, tmp
 
 
 @posix
-def test_no_process_outlives_a_killed_launcher_not_even_a_busy_or_stopped_one(start, scenario, tmp_path):
-    run = start("--scenario", scenario, "--policy", write_policy(tmp_path))
+def test_no_process_outlives_a_killed_launcher_not_even_a_stopped_one_or_a_solver(start, scenario, tmp_path):
+    """The planner keeps its interpreter to itself, as a solver in a C library may."""
+    action = 'import ctypes, subprocess; subprocess.Popen(["sleep", "100"]); (FOLDER / "held").touch()'
+    if sys.platform == "linux":
+        action += "; ctypes.PyDLL(None).sleep(100)"
+    run = start("--scenario", scenario, "--policy", write_policy(tmp_path, f"{action}; time.sleep(100)"))
     wait_until((tmp_path / "held").exists)
-    agents = agents_of(run.pid)
-    agents["fleet"].suspend()
+    processes = psutil.Process(run.pid).children(recursive=True)
+    assert len(processes) == len(TRIANGLE_AGENTS) + 1
+    agents_of(run.pid)["fleet"].suspend()
     run.process.kill()
-    wait_until(lambda: have_ended(agents.values()), seconds=30)
+    wait_until(lambda: have_ended(processes), seconds=30)
 
 
 @pytest.mark.parametrize("flags", [[], ["--in-process"]])
@@ -102,6 +108,17 @@ def test_what_a_policy_prints_stays_out_of_the_json(start, scenario, tmp_path, f
     assert run.status() == 0
     assert json.loads(run.stdout)["violations"] == 0
     assert all(words in run.stderr for words in ("from Python", "from a solver", "on import"))
+
+
+@posix
+@pytest.mark.parametrize("closed", [1, 2])
+def test_a_run_needs_neither_standard_output_nor_standard_error(start, scenario, tmp_path, closed):
+    policy = write_policy(tmp_path, 'print("from Python"); os.write(1, b"from a solver")')
+    flags = "--scenario", scenario, "--policy", policy, "--json", "--in-process", "--out", "run"
+    run = start(*flags, preexec_fn=lambda: os.close(closed))
+    assert run.status() == 0, run.stderr
+    assert "from" not in run.stdout
+    assert tables(tmp_path / "run") == clean_tables()
 
 
 @pytest.mark.parametrize("flags", [[], ["--in-process"]])

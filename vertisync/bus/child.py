@@ -1,11 +1,11 @@
 """The process that the launcher starts for one agent. The name on its command line is only for those who run `ps`."""
 
-import ctypes
 import io
 import os
 import signal
 import sys
 import threading
+from contextlib import suppress
 from typing import BinaryIO
 
 import msgspec
@@ -13,14 +13,11 @@ import msgspec
 from shared.errors import BadInput, RunFailed
 from vertisync.bus.host import Host, Ticket
 
-PR_SET_PDEATHSIG = 1
-
 
 def main() -> None:
-    if sys.platform == "linux":  # This works even while the process is stopped, or a solver holds the interpreter.
-        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
     lifeline = _set_streams_aside()
     if line := lifeline.readline():
+        _arm(lifeline)
         threading.Thread(target=_end_with, args=(lifeline,), daemon=True).start()
         ticket = msgspec.json.decode(line, type=Ticket)
         try:
@@ -39,6 +36,17 @@ def _set_streams_aside() -> BinaryIO:
         os.dup2(2, 1)
         sys.stdout.reconfigure(write_through=True, line_buffering=True)
     return lifeline
+
+
+def _arm(lifeline: BinaryIO) -> None:
+    """Have Linux do the job of `_end_with`, which cannot while we are stopped, or a solver holds the interpreter."""
+    if sys.platform == "linux" and os.getpgrp() == os.getpid():
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.fcntl(lifeline, fcntl.F_SETOWN, -os.getpgrp())
+            fcntl.fcntl(lifeline, fcntl.F_SETSIG, signal.SIGKILL)
+            fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
 
 
 def _end_with(lifeline: BinaryIO) -> None:

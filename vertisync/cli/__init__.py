@@ -1,6 +1,7 @@
 """The command line. Each command is a module here, imported only when it is used."""
 
 import importlib
+import os
 import sys
 
 import click
@@ -48,8 +49,18 @@ def vertisync() -> None:
     """Schedule and simulate air-taxi networks. With no command, this is `run`: try `--scenario la`."""
 
 
+def _fill_closed_streams() -> None:
+    """After `>&-`, the next file or socket to be opened would get the stream's number, and all that is printed."""
+    for name in ("stdin", "stdout", "stderr"):
+        if getattr(sys, name) is None:
+            number = os.open(os.devnull, os.O_RDWR)
+            os.set_inheritable(number, True)
+            setattr(sys, name, os.fdopen(number, "r" if name == "stdin" else "w", encoding="utf-8", errors="replace"))
+
+
 def main() -> None:
     """Exit status: 0 done, 1 the run failed or the audit found a violation, 2 bad input, 130 interrupted."""
+    _fill_closed_streams()
     try:
         sys.exit(vertisync.main(prog_name="vertisync", standalone_mode=False) or 0)
     except click.ClickException as error:
