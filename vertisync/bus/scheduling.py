@@ -31,7 +31,8 @@ class Haste:
         """Call it often, with the ids of the agents' processes. A scheduling policy that the user chose is kept."""
         if sys.platform != "linux" or (now := time.monotonic()) < self._looked_at + LOOK_SECONDS:
             return
-        before, elapsed, self._looked_at = self._free_seconds, now - self._looked_at, now
+        before, elapsed = self._free_seconds, now - self._looked_at
+        self._free_seconds, self._looked_at = None, now
         with suppress(OSError, LookupError, psutil.Error):
             processes, cores = [psutil.Process(pid) for pid in agents], psutil.cpu_times(percpu=True)
             idle = sum(cores[core].idle for core in os.sched_getaffinity(0))
@@ -40,7 +41,8 @@ class Haste:
             if self.is_on != was_on and os.sched_getscheduler(0) == os.SCHED_OTHER:
                 policy = os.SCHED_BATCH if self.is_on else os.SCHED_OTHER
                 for thread in (thread for process in processes for thread in process.threads()):
-                    os.sched_setscheduler(thread.id, policy, os.sched_param(0))
+                    with suppress(ProcessLookupError):  # One that has just ended must not leave the rest as they were.
+                        os.sched_setscheduler(thread.id, policy, os.sched_param(0))
 
     def linger(self, has_come: Callable[[], object]) -> None:
         if sys.platform == "linux" and self.is_on:
