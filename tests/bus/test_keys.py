@@ -30,6 +30,7 @@ class Client:
     def __init__(self, context, address, key):
         self.instance = os.urandom(INSTANCE_BYTES)
         self.socket = socket = context.socket(zmq.XSUB)
+        socket.reconnect_ivl = -1  # Or a dropped connection could be back before a test has seen it go.
         self.heard = []
         if key:
             socket.curve_serverkey = key.coordinator.encode()
@@ -103,10 +104,10 @@ def test_a_client_without_the_agents_key_can_neither_read_nor_send_as_that_agent
         other.say_hello("planner", planner.instance)
         bus.until(lambda: "planner" in bus.board.answers)
         assert bus.board.answers.pop("planner") == Reply()
-    assert len(planner.listen()) >= 30
+    bus.until(lambda: len(planner.listen()) >= 30)
     assert bus.board.seats["planner"].instance == planner.instance
     if holds == "the fleet's key":
-        assert other.listen()
+        bus.until(other.listen, lambda: other.say_hello("planner"))
         assert all(b"it holds the key of fleet" in frame for frame in other.heard)
     else:
         assert (other.listen(), bus.hub.bad_messages) == ([], 0)

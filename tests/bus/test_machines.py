@@ -12,7 +12,7 @@ import pytest
 from shared.errors import BadInput, RunFailed
 from tests.bus.support import TRIANGLE_AGENTS, clean_tables, posix, summary, tables, wait_until, write_policy
 from tests.support import ROOT, write_toml
-from vertisync.bus.address import ANY_LOOPBACK_PORT, Address
+from vertisync.bus.address import ANY_LOOPBACK_PORT, Address, parse_address
 from vertisync.bus.host import FAILED_HANDSHAKES, Host, Ticket
 from vertisync.bus.hub import Hub
 from vertisync.bus.keys import make_keys, write_keys
@@ -87,6 +87,7 @@ def test_agents_outlast_a_killed_coordinator_and_serve_its_resumed_run(start, ag
 def test_a_stopped_agent_is_missed_and_the_others_are_told(start, address, scenario, tmp_path):
     """On loopback, keys may be left out."""
     fleet, demand = (start("agent", name, "--connect", address) for name in ("fleet", "demand"))
+    fleet.wait_to_say("looking for")
     demand.wait_to_say("looking for")
     bus = "--bind", address, "--host", "vertiport:*", "--host", "planner", "--wait", 4
     run = start("coordinator", "--scenario", scenario, "--policy", write_policy(tmp_path), *bus)
@@ -141,10 +142,10 @@ def test_an_agent_gives_up_on_a_coordinator_that_never_comes():
             Host(Ticket("fleet", Address(*unheard.getsockname()), None), wait_seconds=0.2).serve()
 
 
-def test_an_agent_waits_at_a_tunnel_whose_far_end_has_no_coordinator_yet():
+def test_an_agent_waits_at_a_tunnel_whose_far_end_has_no_coordinator_yet(address):
     """A forwarded port takes the connection and hangs up, as a coordinator does on a wrong key."""
-    with socket.create_server(("127.0.0.1", 0)) as tunnel, ThreadPoolExecutor() as pool:
-        address = Address(*tunnel.getsockname())
+    address = parse_address(address, "--bind", has_key=True)
+    with socket.create_server(address) as tunnel, ThreadPoolExecutor() as pool:
         serving = pool.submit(Host(Ticket("fleet", address, KEYS["fleet"]), wait_seconds=60).serve)
         tunnel.settimeout(60)
         for _ in range(6 * FAILED_HANDSHAKES):
