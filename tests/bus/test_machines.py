@@ -184,6 +184,13 @@ def test_a_wrong_key_file_or_name_is_refused_at_once(cli, scenario, address, tmp
     assert words in done.stderr
 
 
+@pytest.mark.parametrize("connect", ["127.0.0.1:0", "*:7400"])
+def test_an_agent_does_not_wait_at_an_address_that_only_a_listener_can_use(cli, connect):
+    done = cli("agent", "fleet", "--connect", connect, "--key", "none.key")
+    assert done.status == 2
+    assert "Give the coordinator's host and port" in done.stderr
+
+
 def test_a_planner_loads_only_the_file_that_its_user_names_and_only_if_it_is_the_runs(tmp_path):
     (theirs := tmp_path / "theirs.py").write_bytes(b"a = 1\n")
     (mine := tmp_path / "mine.py").write_bytes(b"a = 1\r\n")

@@ -72,7 +72,7 @@ class Coordinator:
     def _catch_up(self, names: set[str]) -> None:
         """Whoever dies on the way is behind again afterwards."""
         policy_digest = digest(policy_file(self._journal.policy))
-        for name in names:
+        for name in sorted(names):
             self._board.call(name, Brief, self._simulation.briefings[name], policy_digest if name == PLANNER else "")
         self._collect()
         batches: dict[str, list[PastTurn]] = {name: [] for name in names}

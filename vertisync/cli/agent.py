@@ -23,6 +23,8 @@ from vertisync.cli.bus_options import key_option, prints_aside, wait_option
 def command(name: str, connect: str, key: Path | None, policy: str | None, wait: int) -> int:
     """Join a coordinator as planner, fleet, demand or vertiport:ID."""
     address = parse_address(connect, "--connect", has_key=key is not None)
+    if not address.port or address != address.from_here:
+        raise BadInput(f"--connect {connect}: only --bind can leave that open. Give the coordinator's host and port.")
     own_key = read_key(key, AgentKey) if key else None
     if own_key and own_key.name != name:
         raise BadInput(f"{key}: this is the key of {own_key.name}, not of {name}. Give --key the agent's own file.")
