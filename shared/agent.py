@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
+from shared.codec import pack, unpack
+from shared.errors import RunFailed
 from shared.messages import Count, Message
 
 HEARTBEAT_STEPS = 10
@@ -64,8 +66,12 @@ class Agent(ABC):
         """Take one round's mail, which is in order of sender and number."""
 
     def replay(self, now: Moment, mail: Sequence[Letter], logged: Reply) -> None:
-        """Catch up on a round that was answered with `logged` before a restart."""
-        self.handle(now, mail)
+        """Catch up on a round that was answered with `logged` before a restart, and must be again."""
+        if unpack(pack(self.handle(now, mail)), Reply).posts != logged.posts:
+            raise RunFailed(
+                f"Catching up, it does not say at step {now.step} what the log holds. Resume with the scenario, faults "
+                "and seed that the run began with, and the versions in its run.json, or run the scenario again."
+            )
 
 
 class Reporter:

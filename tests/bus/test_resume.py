@@ -6,7 +6,7 @@ import shutil
 
 import pytest
 
-from shared.errors import BadInput
+from shared.errors import BadInput, RunFailed
 from tests.bus.support import agents_of, clean_tables, posix, summary, tables, wait_until, write_policy
 from tests.support import triangle_scenario, write_toml
 from vertisync.engine.runner import resume, run_to_folder
@@ -107,6 +107,19 @@ def test_a_log_is_not_resumed_under_other_faults(tmp_path):
     with pytest.raises(BadInput, match="does not fit"):
         resume(folder, in_process=True)
     assert (folder / "messages.log").read_bytes() == before
+
+
+@pytest.mark.parametrize("in_process", [True, False])
+def test_an_agent_that_would_not_repeat_its_past_stops_the_run_until_that_is_mended(tmp_path, in_process):
+    """Under another seed the rounds of the log still fit one another, but the requests would not."""
+    run = interrupt(tmp_path, 50) / "run.json"
+    before = run.read_text(encoding="utf-8")
+    run.write_text(before.replace('"seed": 1', '"seed": 2'), encoding="utf-8")
+    with pytest.raises(RunFailed, match=r"demand failed.*does not say at step \d+ what the log holds"):
+        resume(tmp_path, in_process)
+    run.write_text(before, encoding="utf-8")
+    resume(tmp_path, in_process=True)
+    assert tables(tmp_path) == clean_tables()
 
 
 def test_a_log_is_not_resumed_under_another_protocol(tmp_path, monkeypatch):
