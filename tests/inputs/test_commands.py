@@ -244,3 +244,16 @@ def test_resume_is_offered_for_an_unfinished_run_only_and_can_be_pasted(tmp_path
 def test_an_empty_out_does_not_mean_the_current_folder(tmp_path):
     done = launch("--scenario", "la", "--demand-scale", 0, "--in-process", "--out", "", cwd=tmp_path)
     assert done.returncode == 2 and "'--out': it is empty" in done.stderr and not any(tmp_path.iterdir())
+
+
+def test_a_name_that_the_outputs_encoding_lacks_is_escaped():
+    done = launch("check", "la", "--set", "name=\u5317\u4eac", env={"PYTHONIOENCODING": "cp1252"})
+    assert done.returncode == 0 and "\\u5317\\u4eac is a valid scenario" in done.stdout
+
+
+@pytest.mark.parametrize(("file", "cure"), [("run.json", "delete the folder"), ("study.json", "report.html")])
+@pytest.mark.parametrize("verb", ["resume", "report"])
+def test_a_folder_that_holds_no_run_says_what_it_holds(file, cure, verb, tmp_path):
+    (tmp_path / file).touch()
+    done = launch(verb, tmp_path)
+    assert done.returncode == 2 and cure in done.stderr

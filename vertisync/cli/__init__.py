@@ -1,6 +1,7 @@
 """The command line. Each command is a module here, imported only when it is used."""
 
 import importlib
+import io
 import os
 import sys
 
@@ -61,6 +62,8 @@ def _fill_closed_streams() -> None:
 def main() -> None:
     """Exit status: 0 done, 1 the run failed or the audit found a violation, 2 bad input, 130 interrupted."""
     _fill_closed_streams()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # On Windows, a pipe's code page lacks most scripts.
     try:
         sys.exit(vertisync.main(prog_name="vertisync", standalone_mode=False) or 0)
     except click.ClickException as error:

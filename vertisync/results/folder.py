@@ -68,8 +68,15 @@ def begin(setup: Setup, out: Path | None) -> Path:
 
 
 def _taken(folder: Path) -> BadInput:
+    if _never_began(folder):
+        return BadInput(f"{folder} holds a run that has not begun. If it was killed, delete the folder and run again.")
     other_cure = "." if (folder / SUMMARY).exists() else f", or go on with: {_resume(folder)}"
     return BadInput(f"{folder} holds a run already. Give --out a new folder{other_cure}")
+
+
+def _never_began(folder: Path) -> bool:
+    """`run.json` claims the folder, and is filled last."""
+    return (folder / RUN).is_file() and not (folder / RUN).stat().st_size and not (folder / LOG).exists()
 
 
 def _resume(folder: Path) -> str:
@@ -105,6 +112,10 @@ def finish(folder: Path, result: Result) -> Result:
 
 
 def read_setup(folder: Path) -> Setup:
+    if (folder / STUDY).is_file():
+        raise BadInput(f"{folder}: this is a study's folder, not a run's. Its page is {folder / 'report.html'}.")
+    if _never_began(folder):
+        raise _taken(folder)
     if not (folder / RUN).is_file():
         raise BadInput(f"{folder}: this is not a run's folder, for it has no {RUN}. Check the path.")
     run = _read_json(folder / RUN, policy=str, seed=int)
