@@ -48,6 +48,7 @@ class Planner(Agent):
         self._delay = Delay()
         self._uncleared: dict[int, Flight] = {}
         self._broadcast: set[int] = set()
+        self._lead = 0
         self._fleet_heard = 0
         self._memo = ""
         self._planned_step = -1
@@ -70,7 +71,10 @@ class Planner(Agent):
         if now.phase is Phase.PLAN and now.step > self._planned_step:
             self._planned_step = now.step
             posts += self._polls(now.step)
-            view = self._picture.view(now.step, now.step + self._delay.lead(now.step), self._memo)
+            lead = self._delay.lead(now.step)
+            if self._network.has_stands:
+                self._withdraw_if_stale(lead)
+            view = self._picture.view(now.step, now.step + lead, self._memo)
             out_of_touch = now.step - self._fleet_heard > 2 * HEARTBEAT_STEPS
             day_over = now.step > self._network.end_step and not view.queues
             if not out_of_touch and not day_over and (cycle := plan(view)):
@@ -118,6 +122,16 @@ class Planner(Agent):
         if any(flight.takeoff < step - self._delay.inbound.value for flight in self._uncleared.values()):
             silent.add(FLEET)
         return [Post(tuple(sorted(silent)), Poll())] if silent else []
+
+    def _withdraw_if_stale(self, lead: int) -> None:
+        """With stands, each flight counts on the stands that earlier ones free, and on how early it is booked.
+
+        Once a flight fails or the lead changes, the rest would fail in turn or crawl. What is unsaid is planned anew.
+        """
+        self._picture.settle()
+        if self._picture.upset or lead != self._lead:
+            self._picture.withdraw([self._uncleared.pop(id) for id in sorted(self._uncleared.keys() - self._broadcast)])
+        self._lead = lead
 
     def _make_cycle(self, view: View) -> Cycle | None:
         started = self._stopwatch()

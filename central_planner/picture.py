@@ -31,6 +31,8 @@ class Picture:
         """Scheduled, and not yet known to have flown or missed."""
         self.doomed: dict[int, Flight] = {}
         """Those of them that cannot fly. Their slots stay taken until the fleet says that it will not use them."""
+        self.upset = False
+        """Whether a flight has been doomed since the last `withdraw`."""
         self._flown: list[Flight] = []
         self._next_flight = 1
 
@@ -54,8 +56,9 @@ class Picture:
                 self._unsure.add(flight.aircraft)
 
     def doom(self, flight: Flight) -> None:
-        if self.pending.get(flight.id) == flight:
+        if self.pending.get(flight.id) == flight and flight.id not in self.doomed:
             self.doomed[flight.id] = flight
+            self.upset = True
             self._leave_itinerary(flight)
             self._set_departures(flight.pair, (f for f in self._departures.get(flight.pair, ()) if f != flight))
 
@@ -64,6 +67,12 @@ class Picture:
             self.doom(flight)
             del self.pending[flight.id], self.doomed[flight.id]
             self._timetable.remove(self._network.route(*flight.pair), flight.takeoff)
+
+    def withdraw(self, flights: Iterable[Flight]) -> None:
+        """Forget flights of which no other agent has heard."""
+        for flight in flights:
+            self.cancel(flight)
+        self.upset = False
 
     def hear_vertiport(self, id: str, step: int, report: QueueReport) -> None:
         """Read a report made at `step`, before that step's takeoffs."""
@@ -112,13 +121,17 @@ class Picture:
             self._closed_links = report.closed_links
             self._airways = Airways(self._network, self._closed_links, self._closed_vertiports)
 
-    def view(self, step: int, first_step: int, memo: str) -> View:
-        """Settle what has been heard since the last view, and show it."""
-        self._forget_the_past(step)
+    def settle(self) -> None:
+        """Work out where each aircraft will be, and doom the flights that it can no longer make."""
         if not self._network.unlimited_fleet:
             for id in sorted(self._unsure):
                 self._walk_itinerary(id)
         self._unsure.clear()
+
+    def view(self, step: int, first_step: int, memo: str) -> View:
+        """Settle what has been heard since the last view, and show it."""
+        self._forget_the_past(step)
+        self.settle()
         new = [r for r in self._new if (queue := self._queues.get(r.pair)) and queue[0].id <= r.id]
         self._new = []
         grounded = {id: self._expected[id] for id in sorted(self._grounded) if id in self._expected}

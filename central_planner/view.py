@@ -15,7 +15,7 @@ from shared.network import Aircraft, Network, Pair
 class View:
     """The network as the planner believes it to be, read-only. It holds no demand rate and nothing of the future.
 
-    Flights that are already scheduled stay so: a plan adds to them. A view is good only for the call that got it.
+    Only a fault takes back a scheduled flight: a plan adds to them. A view is good only for the call that got it.
     """
 
     network: Network

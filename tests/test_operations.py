@@ -7,6 +7,7 @@ from tests.support import triangle_scenario
 from vertisync.engine.in_process import simulate
 from vertisync.engine.simulation import Setup
 from vertisync.inputs.faults import build_faults
+from vertisync.inputs.scenario import load_scenario
 
 FLEETS = [policy for policy in BUILT_IN if policy != "fcfs-unlimited"]
 
@@ -61,6 +62,26 @@ def test_one_spare_stand_in_the_whole_network_is_enough(fly, policy):
     settings = {"vertiports.A.stands": 3, "vertiports.B.stands": 1, "vertiports.C.stands": 1}
     result = fly(*["06:00,A,C,1", "06:00,B,C,1", "06:01,C,A,1", "06:01,C,B,1"] * 3, policy=policy, settings=settings)
     assert (result.summary["served"], result.mishaps) == (12, [])
+
+
+def rush_with_ten_stands(policy, **faults):
+    parking = {"aircraft": 8, "stands": 10}
+    settings = {f"vertiports.{id}.{key}": n for id in ("RDB", "LGB", "DTW", "DTE") for key, n in parking.items()}
+    result = simulate(Setup(load_scenario("la", settings | {"clock.end": "07:10"}), policy, 101, build_faults(faults)))
+    assert (result.violations, result.summary["unserved"]) == ([], 0)
+    return result
+
+
+def test_one_failed_flight_does_not_leave_the_later_ones_without_stands():
+    result = rush_with_ten_stands("vertisync", closures=[{"vertiport": "RDB", "start": "06:40", "end": "06:45"}])
+    assert result.mishaps
+    assert [mishap for mishap in result.mishaps if mishap.step > 90 and mishap.reason == "stands"] == []
+
+
+def test_flights_that_were_spaced_out_for_a_slow_radio_close_up_after_it():
+    result = rush_with_ten_stands("fcfs", comms=[{"latency_minutes": 2, "start": "06:10", "end": "06:40"}])
+    slow, after = (sum(start <= flight.takeoff_step < start + 40 for flight in result.flights) for start in (60, 130))
+    assert after > 2 * slow
 
 
 @pytest.mark.parametrize("policy", BUILT_IN)
