@@ -7,8 +7,11 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 
+import numpy as np
+
 from central_planner.cycles.model import Model
 from central_planner.cycles.program import Variable
+from central_planner.shares import cautious_shares
 from central_planner.view import View
 from shared.network import Pair
 
@@ -16,8 +19,6 @@ CHECKS = 6
 """How many spans after the horizon end with a count of the spare aircraft."""
 WEIGHT = 0.5
 """What a step of a later request's waiting counts, beside one of this cycle's."""
-DOUBT = 1.0
-"""The shares leave room for so many unseen requests at each vertiport, lest the first few draw the whole fleet."""
 LATER = 1.2
 """How much dearer a flight after the horizon is, so that one which can leave now does."""
 NEAREST = 12
@@ -26,12 +27,16 @@ GRADES = 8
 
 
 def origin_shares(view: View) -> dict[str, float]:
-    """The share of recent requests that came from each vertiport. Empty once no more can come."""
-    if view.step >= view.network.end_step:
+    """The share of requests to expect at each vertiport that has had one lately, or had aircraft at the start.
+
+    Shares are cautious, lest the first few requests draw the whole fleet. There are none once no more can come.
+    """
+    counts = Counter(request.origin for request in view.recent_requests)
+    if not counts or view.step >= view.network.end_step:
         return {}
-    counts, vertiports = Counter(request.origin for request in view.recent_requests), view.network.vertiports
-    total = counts.total() + DOUBT * len(vertiports)
-    return {vertiport.id: counts[vertiport.id] / total for vertiport in vertiports if counts[vertiport.id]}
+    homes = [vertiport.id for vertiport in view.network.vertiports if counts[vertiport.id] or vertiport.aircraft]
+    shares = cautious_shares(np.array([counts[home] for home in homes], dtype=np.float64))
+    return dict(zip(homes, shares.tolist(), strict=True))
 
 
 def reward_spares(model: Model, shares: Mapping[str, float]) -> None:
@@ -57,7 +62,7 @@ def reward_spares(model: Model, shares: Mapping[str, float]) -> None:
 
 
 def _ways_home(view: View, shares: Mapping[str, float]) -> dict[Pair, int]:
-    """The steps from each vertiport to the nearest ones that have had requests, where there is also a way back."""
+    """The steps from each vertiport to the nearest ones that have a share, where there is also a way back."""
     ways: dict[Pair, int] = {}
     for vertiport in view.network.vertiports:
         paths = view.airways.paths_from(vertiport.id)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from central_planner.horizon.chart import Chart, totals
+from central_planner.shares import cautious_shares
 from central_planner.theory.program import Numbers
 from central_planner.view import View
 
@@ -47,17 +48,9 @@ def _request_rates(view: View, chart: Chart, round_trip: float) -> Numbers:
     memory = LEVEL_MEMORY * round_trip
     watched = max(ages.max() + 1, LEAST_EXPOSURE * round_trip, min(view.step + 1, memory))
     level = np.exp(-ages / memory).sum() / (memory * -np.expm1(-watched / memory))
-    rates: Numbers = level * _origin_shares(chart, counts)[chart.origin] * _destination_shares(chart, counts)
+    origins = cautious_shares(chart.leaving(counts))
+    rates: Numbers = level * origins[chart.origin] * _destination_shares(chart, counts)
     return rates
-
-
-def _origin_shares(chart: Chart, counts: Numbers) -> Numbers:
-    """Each origin's share, drawn toward an even one by as much of the differences as chance alone would explain."""
-    by_origin = chart.leaving(counts)
-    mean, variance = by_origin.mean(), by_origin.var()
-    chance = mean / max(variance, mean)
-    shares: Numbers = (by_origin + chance * (mean - by_origin)) / by_origin.sum()
-    return shares
 
 
 def _destination_shares(chart: Chart, counts: Numbers) -> Numbers:

@@ -184,6 +184,13 @@ def test_only_vertisync_sends_aircraft_home_before_they_are_needed():
     assert any(flight.origin == "C" for flight in ahead_of_need("vertisync"))
 
 
+@pytest.mark.parametrize(("requests", "drained"), [(1, False), (12, True)])
+def test_only_many_requests_elsewhere_take_a_vertiports_last_aircraft(requests, drained):
+    network = network_of({"AB": 1, "BA": 1, "AC": 1, "CA": 1}, {"A": 2, "C": 1}).network
+    plan = VertiSync().plan(first_view(network, [("A", "B")] * requests))
+    assert any(flight.origin == "C" for flight in plan.flights) == drained
+
+
 @BOTH
 def test_a_silent_vertiport_does_not_hold_up_the_others(policy):
     silence = [{"agent": "vertiport:B", "start": "06:10", "end": "09:00"}]
