@@ -142,7 +142,7 @@ class Planner(Agent):
             if plan is None or (not plan and plan.memo == view.memo):
                 return None
             checked = _checked(view, plan.flights)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise RunFailed(_blame(self._policy, view.step, error)) from error
         pairs = {flight.pair: None for flight in checked.flights}
         requests = sum(len(checked.takeoffs(pair)) - len(view._takeoffs(pair)) for pair in pairs)
@@ -174,7 +174,7 @@ def _checked(view: View, flights: Sequence[Flight]) -> Plan:
     return plan
 
 
-def _blame(policy: Policy, step: int, error: Exception) -> str:
+def _blame(policy: Policy, step: int, error: BaseException) -> str:
     name = type(policy).__name__
     own_frames = error.__traceback__.tb_next if error.__traceback__ else None
     if isinstance(error, UnsafePlan):

@@ -13,6 +13,8 @@ TRIALS = 6
 
 def serve(plan: Plan, origin: str, destination: str, cutoff: int | None = None) -> Flight | None:
     """Add the earliest flight on a pair, after the empty flights that it needs. If there is none, add nothing."""
+    if not plan.view.network.has_route(origin, destination):
+        return None
     route = plan.view.network.route(origin, destination)
     keep = len(plan)
     if plan.view.airways.is_open(route) and _fetch(plan, route, cutoff) and (flight := fly(plan, route, cutoff)):

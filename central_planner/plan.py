@@ -59,7 +59,8 @@ class Plan:
 
     def earliest(self, aircraft: int, destination: str, not_before: int = 0) -> int | None:
         """The earliest safe takeoff step. None if there is no open route, or no stand until an aircraft leaves."""
-        state = self._aircraft[aircraft]
+        if (state := self._aircraft.get(aircraft)) is None:
+            raise KeyError(f"{aircraft!r} is not the id of an aircraft in view.aircraft")
         if not self._network.has_route(state.at, destination):
             return None
         route = self._network.route(state.at, destination)

@@ -28,6 +28,7 @@ def test_the_tutorials_policy_is_short_and_gives_the_same_bytes_in_one_process_a
     [
         ("plan.add(1, 'C', 0); plan.add(2, 'C', 0)", 1, ["Mine", "step 0", "rule 3 (departure)", "mine.py, line 6"]),
         ("share = 1 / len(plan)", 1, ['mine.py", line 6, in plan', "1 / len(plan)", "ZeroDivisionError"]),
+        ("raise SystemExit('enough')", 1, ['mine.py", line 6, in plan', "SystemExit: enough"]),
         ("plan.add(1, 'C'", 2, ["mine.py", "SyntaxError"]),
     ],
 )
@@ -48,6 +49,30 @@ def test_a_policy_that_goes_wrong_is_told_how(tmp_path, body, status, words, fla
     assert done.returncode == status
     assert all(word in done.stderr for word in words), done.stderr
     assert "central_planner" not in done.stderr
+
+
+def test_a_policy_imports_what_lies_beside_it_and_may_ask_for_a_pair_with_no_route(tmp_path):
+    source = """\
+        import vertisync
+        from my_settings import PAIR
+
+        class Mine(vertisync.Policy):
+            def plan(self, view):
+                assert vertisync.serve(vertisync.Plan(view), *PAIR) is None
+    """
+    (tmp_path / "mine.py").write_text(textwrap.dedent(source))
+    (tmp_path / "my_settings.py").write_text("PAIR = 'A', 'B'")
+    scenario = write_toml(tmp_path / "triangle.toml", triangle())
+    done = launch("--scenario", scenario, "--policy", f"{tmp_path / 'mine.py'}:Mine", "--out", tmp_path / "run")
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize(("name", "cure"), [("tuned", "Did you mean 'Tuned'?"), ("Tuned", "'k'.*a default")])
+def test_a_class_that_cannot_be_made_is_bad_input(tmp_path, name, cure):
+    source = "from vertisync import Policy\nclass Tuned(Policy):\n def __init__(self, k): ...\n def plan(self, _): ..."
+    (tmp_path / "mine.py").write_text(source)
+    with pytest.raises(vertisync.BadInput, match=cure):
+        vertisync.run(triangle_scenario(), f"{tmp_path / 'mine.py'}:{name}")
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """Running a scenario from Python."""
 
-import inspect
 import operator
 from collections.abc import Mapping
 from pathlib import Path
@@ -36,8 +35,6 @@ def run(
     if not isinstance(policy, str):
         if not (isinstance(policy, type) and issubclass(policy, Policy)):
             raise BadInput(f"policy: {policy!r} will not do. Pass a name, or a subclass of vertisync.Policy itself.")
-        if inspect.isabstract(policy):
-            raise BadInput(f"policy: {policy.__name__} has no method plan. Write `def plan(self, view)`.")
         if not in_process:
             raise BadInput('policy: another process cannot see a class. Save it in a file, and pass "file.py:Name".')
         policy = name_policy(policy)

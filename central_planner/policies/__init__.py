@@ -25,7 +25,7 @@ _named: dict[str, type[Policy]] = {}
 def name_policy(policy: type[Policy]) -> str:
     """A name by which this process, and no other, finds a class that is in no file, such as a notebook's."""
     name = f"{policy.__module__}.{policy.__name__}"
-    _named[name] = policy
+    _named[name] = _usable(policy, "policy")
     return name
 
 
@@ -52,6 +52,8 @@ def _from_file(path: Path, class_name: str) -> type[Policy]:
     spec = importlib.util.spec_from_file_location(f"vertisync_policy_{path.stem}", path)
     if not path.is_file() or spec is None or spec.loader is None:
         raise BadInput(f"{path}: there is no such policy file. Check the path.")
+    if (folder := str(path.absolute().parent)) not in sys.path:
+        sys.path.append(folder)  # Last, so that a file beside the policy cannot hide a library.
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     try:
         spec.loader.exec_module(module)
@@ -61,9 +63,23 @@ def _from_file(path: Path, class_name: str) -> type[Policy]:
             frames = frames.tb_next
         trace = "".join(traceback.format_exception(type(error), error, frames)).rstrip()
         raise BadInput(f"{path}: the file fails to load. Mend this:\n{trace}") from error
-    policy = getattr(module, class_name, None)
-    if not (isinstance(policy, type) and issubclass(policy, Policy)):
-        raise BadInput(f"{path}: {class_name!r} is not a policy there. Write `class {class_name}(vertisync.Policy)`.")
+    policies = {
+        name: value
+        for name, value in vars(module).items()
+        if isinstance(value, type) and issubclass(value, Policy) and value is not Policy
+    }
+    if class_name not in policies:
+        misspelt = policies and not hasattr(module, class_name)
+        cure = suggest(class_name, policies) if misspelt else f"Write `class {class_name}(vertisync.Policy)`."
+        raise BadInput(f"{path}: {class_name!r} is not a policy there. {cure}")
+    return _usable(policies[class_name], str(path))
+
+
+def _usable(policy: type[Policy], source: str) -> type[Policy]:
     if inspect.isabstract(policy):
-        raise BadInput(f"{path}: {class_name} has no method plan. Write `def plan(self, view)`.")
+        raise BadInput(f"{source}: {policy.__name__} has no method plan. Write `def plan(self, view)`.")
+    try:
+        inspect.signature(policy).bind()
+    except TypeError as error:
+        raise BadInput(f"{source}: {policy.__name__} is made with no arguments ({error}). Give it a default.") from None
     return policy
