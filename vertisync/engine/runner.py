@@ -3,7 +3,6 @@
 import dataclasses
 import errno
 import logging
-import shlex
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
@@ -20,13 +19,11 @@ from vertisync.engine.lockstep import Round
 from vertisync.engine.log import LogReader
 from vertisync.engine.own_policy import COPY, as_it_was, digest, policy_file
 from vertisync.engine.simulation import AgentLost, Setup, Simulation
-from vertisync.results.folder import LOG, SUMMARY, begin, finish, load_run, read_setup
+from vertisync.results.folder import LOCK, LOG, SUMMARY, begin, finish, load_run, read_setup, resume_command
 from vertisync.results.result import Result
 
 if TYPE_CHECKING:
     from vertisync.bus.venue import Venue
-
-LOCK = ".lock"
 
 Progress = Callable[[float, float, str], None]
 """Told how much is done, of how much, and a label."""
@@ -119,7 +116,7 @@ def _stage(simulation: Simulation, in_process: bool, venue: "Venue | None") -> A
 @contextmanager
 def _sole_writer(folder: Path) -> Iterator[None]:
     """Hold the folder's lock, which the system frees however the process ends, and say how to go on after a stop."""
-    go_on = f"go on with: vertisync resume {shlex.quote(str(folder))}"
+    go_on = f"go on with: {resume_command(folder)}"
     try:
         with FileLock(folder / LOCK, timeout=1):
             yield

@@ -26,6 +26,7 @@ from vertisync.results.tables import columns, records, write_csv
 FORMAT = 1
 PACKAGES = ("vertisync", "highspy", "msgpack", "msgspec", "numpy", "pulp", "pyzmq")
 RUN, SCENARIO, FAULTS, SUMMARY, LOG = "run.json", "scenario.toml", "faults.toml", "summary.json", "messages.log"
+LOCK = ".lock"
 STUDY = "study.json"
 INPUTS = SCENARIO, "scenario-trips.csv", FAULTS
 
@@ -70,7 +71,7 @@ def begin(setup: Setup, out: Path | None) -> Path:
 def _taken(folder: Path) -> BadInput:
     if _never_began(folder):
         return BadInput(f"{folder} holds a run that has not begun. If it was killed, delete the folder and run again.")
-    other_cure = "." if (folder / SUMMARY).exists() else f", or go on with: {_resume(folder)}"
+    other_cure = "." if (folder / SUMMARY).exists() else f", or go on with: {resume_command(folder)}"
     return BadInput(f"{folder} holds a run already. Give --out a new folder{other_cure}")
 
 
@@ -79,7 +80,7 @@ def _never_began(folder: Path) -> bool:
     return (folder / RUN).is_file() and not (folder / RUN).stat().st_size and not (folder / LOG).exists()
 
 
-def _resume(folder: Path) -> str:
+def resume_command(folder: Path) -> str:
     return f"vertisync resume {shlex.quote(str(folder))}"
 
 
@@ -130,7 +131,7 @@ def load_run(folder: str | Path) -> Result:
     folder = Path(folder)
     setup = read_setup(folder)
     if not (folder / SUMMARY).exists():
-        raise BadInput(f"{folder}: this run is not finished. Go on with: {_resume(folder)}")
+        raise BadInput(f"{folder}: this run is not finished. Go on with: {resume_command(folder)}")
     summary = _read_json(
         folder / SUMMARY, requested=int, served=int, mean_wait_minutes=float | int | None, unlimited_fleet=bool
     )

@@ -18,8 +18,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from shared.errors import BadInput
-from vertisync.engine.runner import LOCK
-from vertisync.results.folder import RUN, STUDY, new_folder
+from vertisync.results.folder import LOCK, RUN, STUDY, new_folder
 from vertisync.spreadsheet import as_text, from_text
 
 RESULTS, BOUNDS, PAGE = "results.csv", "bounds.csv", "report.html"
