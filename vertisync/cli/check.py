@@ -8,11 +8,11 @@ import click
 from shared.errors import BadInput
 from vertisync.cli.options import change_options, faults_option, json_option
 from vertisync.cli.output import print_json
-from vertisync.inputs.description import counted
 from vertisync.inputs.documents import built_in
 from vertisync.inputs.faults import NO_FAULTS, Faults, load_faults
 from vertisync.inputs.files import printable
 from vertisync.inputs.scenario import Scenario, load_scenario
+from vertisync.plurals import counted
 
 SHOWN = 50
 """How many violations are listed."""

@@ -13,7 +13,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
-from vertisync.inputs.description import counted
+from vertisync.plurals import counted
 from vertisync.results.result import Result
 
 SHOWN = 10

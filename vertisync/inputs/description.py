@@ -8,6 +8,7 @@ from shared.network import Pair
 from vertisync.inputs.clock import format_short_time, format_time
 from vertisync.inputs.demand import expected_requests
 from vertisync.inputs.scenario import Scenario
+from vertisync.plurals import counted
 
 
 def facts(scenario: Scenario) -> dict[str, Any]:
@@ -77,10 +78,6 @@ def _demand(scenario: Scenario) -> str:
     if network.patience is not None:
         text += f" Passengers leave after {scenario.clock.minutes(network.patience):g} min."
     return text
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _range(least: float, most: float) -> str:

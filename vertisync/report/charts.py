@@ -70,7 +70,3 @@ def short(label: str) -> str:
 
 def decimal(value: float | None) -> str:
     return "–" if value is None else f"{value:.1f}"
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

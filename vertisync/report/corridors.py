@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from shared.network import Link
 from vertisync.pages import Chart, Part, Section, Table, plain
 from vertisync.pages.palette import BLUE, SKY
-from vertisync.report.charts import amount_axis, counted, figure, filled, heatmap, long_table, name_axis, short
+from vertisync.plurals import counted
+from vertisync.report.charts import amount_axis, figure, filled, heatmap, long_table, name_axis, short
 from vertisync.report.run import Run
 
 MOST_LINKS = 16

@@ -5,7 +5,8 @@ from statistics import mean
 
 from vertisync.pages import Chart, Section, Table, tint
 from vertisync.pages.palette import BLUE, GREEN
-from vertisync.report.charts import amount_axis, counted, figure
+from vertisync.plurals import counted
+from vertisync.report.charts import amount_axis, figure
 from vertisync.report.run import Run, grouped
 from vertisync.results.rows import CycleRow
 

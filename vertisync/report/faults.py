@@ -9,7 +9,8 @@ from shared.messages import Reason
 from vertisync.inputs.faults import Timed
 from vertisync.pages import COLOURS, Chart, Part, Section, Table, plain, tint
 from vertisync.pages.palette import INK
-from vertisync.report.charts import amount_axis, counted, figure, filled, long_table
+from vertisync.plurals import counted
+from vertisync.report.charts import amount_axis, figure, filled, long_table
 from vertisync.report.run import Run, grouped
 
 FAULT_CAPTION = " Grey bands are faults."

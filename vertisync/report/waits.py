@@ -8,7 +8,8 @@ import numpy as np
 from shared.network import Pair
 from vertisync.pages import Chart, Part, Section, Table, plain, series_style, tint
 from vertisync.pages.palette import BLUE, ORANGE, SKY, VERMILION
-from vertisync.report.charts import Trace, amount_axis, counted, decimal, figure, heatmap, long_table, name_axis, short
+from vertisync.plurals import counted
+from vertisync.report.charts import Trace, amount_axis, decimal, figure, heatmap, long_table, name_axis, short
 from vertisync.report.faults import FAULT_CAPTION, fault_bands
 from vertisync.report.run import Run, grouped
 from vertisync.results.rows import TripRow

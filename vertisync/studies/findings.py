@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from vertisync.pages import Headline, Notice, Page, Section, Table
+from vertisync.plurals import counted
 from vertisync.studies.estimates import Estimate, Tally
 from vertisync.studies.plots import Place, Plot, chart, draw
 
@@ -95,11 +96,7 @@ def warnings(tallies: Collection[Tally], first_failure: str = "") -> list[Notice
     notices = []
     if violations := sum(runs.violations for runs in tallies):
         notices.append(
-            Notice(
-                f"The audit found {violations} violation{'s' * (violations > 1)}.",
-                "results.csv names each run's first.",
-                "bad",
-            )
+            Notice(f"The audit found {counted(violations, 'violation')}.", "results.csv names each run's first.", "bad")
         )
     if failed := sum(runs.failed for runs in tallies):
         title = f"{failed} of {sum(runs.runs for runs in tallies)} runs failed, and count in no figure."

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from vertisync.pages import Headline, Notice, Table
+from vertisync.plurals import counted
 from vertisync.studies.estimates import Estimate, Tally
 from vertisync.studies.findings import HEADER, NOTE, Findings, cells, plots_of, remark, text, warnings
 from vertisync.studies.grid import Axis, Grid
@@ -38,7 +39,7 @@ def of_sweep(sweep: Sweep) -> Findings:
     policy = "" if any(axis.key == "policy" for axis in grid.axes) else f" under {_name(grid.base.policy, flown)}"
     return Findings(
         f"Sweep of {grid.base.scenario.name}{policy}",
-        f"{_count(len(sweep.tallies), 'case')}, {_conditions(grid, sweep.tallies.values())}",
+        f"{counted(len(sweep.tallies), 'case')}, {_conditions(grid, sweep.tallies.values())}",
         len(grid.seeds),
         _table([*(axis.name for axis in grid.axes), *HEADER, NOTE], rows),
         plots_of(dict(list(series.items())[:MOST_SERIES]), AXIS_LABELS.get(along.key, along.name)),
@@ -94,7 +95,7 @@ def of_sizing(sizing: "Sizing") -> Findings:
         ]
     return Findings(
         f"Fleet size for {sizing.base.scenario.name} under {sizing.base.policy}",
-        f"{_count(len(curve), 'fleet')} tried, {_conditions(Grid(sizing.base, (), sizing.seeds), ())}",
+        f"{counted(len(curve), 'fleet')} tried, {_conditions(Grid(sizing.base, (), sizing.seeds), ())}",
         len(sizing.seeds),
         _table(
             ["Aircraft", "Target", *HEADER, NOTE],
@@ -125,12 +126,12 @@ def of_comparison(comparison: "Comparison") -> Findings:
     plots = plots_of({"": {name: standing.tally for name, standing in named.items()}}, "")
     notices = warnings([standing.tally for standing in standings], comparison.sweep.first_failure)
     if bound:
-        counted = ""
+        who_counts = ""
         if grid.base.scenario.network.patience is not None:
-            counted = " Here and in × bound, those who left count with the time that they waited."
-        explained = f"No policy with this fleet can do better, even if it knows every request in advance.{counted}"
+            who_counts = " Here and in × bound, those who left count with the time that they waited."
+        explained = f"No policy with this fleet can do better, even if it knows every request in advance.{who_counts}"
         notices.append(Notice(f"The lower bound on the mean wait is {bound} min.", explained, ""))
-        if "mean_wait_minutes" in plots and not counted:
+        if "mean_wait_minutes" in plots and not who_counts:
             plots["mean_wait_minutes"] = replace(plots["mean_wait_minutes"], levels={"Lower bound": bound.mean})
     if comparison.bound_error:
         notices.append(Notice("A seed has no lower bound.", comparison.bound_error, "bad"))
@@ -199,7 +200,7 @@ def _conditions(grid: Grid, flown: Iterable[Tally]) -> str:
     one_fleet = not any(key == "vertiports" or key.endswith("aircraft") for key in varied)
     scale, fleet = base.scenario.file.demand.scale, grid.aircraft or len(base.scenario.network.fleet)
     facts = (
-        _count(len(seeds), "seed") if len(seeds) > 1 else f"seed {seeds[0]}",
+        counted(len(seeds), "seed") if len(seeds) > 1 else f"seed {seeds[0]}",
         one_fleet and not all(runs.yardstick for runs in flown) and f"{fleet} aircraft",
         scale != 1 and "demand.scale" not in varied and f"demand × {scale:g}",
         "faults" not in varied
@@ -207,7 +208,3 @@ def _conditions(grid: Grid, flown: Iterable[Tally]) -> str:
         and f"faults from {base.faults.source}",
     )
     return ", ".join(fact for fact in facts if isinstance(fact, str))
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
