@@ -7,22 +7,22 @@ there, ready, charged and its slots are free; it lands when the route says. Anyt
 from collections import deque
 from collections.abc import Sequence
 
-from shared.agent import Agent, Letter, Moment, Phase, Post, Reply, Reporter
-from shared.disruptions import Disruptions
-from shared.messages import (
+from shared.model.aircraft import Aircraft
+from shared.model.disruptions import Disruptions
+from shared.model.flight import FlightPlan, Reason
+from shared.model.network import Network
+from shared.protocol.agent import Agent, Envelope, Moment, Outgoing, Phase, Reply, Reporter
+from shared.protocol.messages import (
     PLANNER,
     Cancellation,
     Clearance,
     FleetReport,
-    Flight,
     Landing,
     Poll,
-    Reason,
     Recall,
     Takeoff,
     vertiport_name,
 )
-from shared.network import Aircraft, Network
 
 
 class Fleet(Agent):
@@ -30,10 +30,10 @@ class Fleet(Agent):
         self._network = network
         self._disruptions = disruptions
         self._aircraft = {} if network.unlimited_fleet else {aircraft.id: aircraft for aircraft in network.fleet}
-        self._clearances: dict[int, dict[Flight, Clearance]] = {}  # by takeoff step
-        self._cancelled: dict[Flight, Reason] = {}
+        self._clearances: dict[int, dict[FlightPlan, Clearance]] = {}  # by takeoff step
+        self._cancelled: dict[FlightPlan, Reason] = {}
         self._flown: set[int] = set()
-        self._airborne: dict[int, list[Flight]] = {}  # by landing step
+        self._airborne: dict[int, list[FlightPlan]] = {}  # by landing step
         self._slots: dict[int, set[str]] = {}  # the waypoints that are taken, by step
         self._moved: list[Aircraft] = []
         self._cleared: list[int] = []
@@ -41,15 +41,15 @@ class Fleet(Agent):
         self._reporter = Reporter()
         self._changes = deque(disruptions.changes)
         self._step = -1
-        self._posts: list[Post] = []
+        self._outbox: list[Outgoing] = []
 
-    def handle(self, now: Moment, mail: Sequence[Letter]) -> Reply:
-        self._posts = []
+    def handle(self, now: Moment, mail: Sequence[Envelope]) -> Reply:
+        self._outbox = []
         if now.step > self._step:
             self._begin_step(now.step)
-        for letter in mail:
-            match letter.body:
-                case Clearance(flight) as clearance if letter.sender == vertiport_name(flight.origin):
+        for envelope in mail:
+            match envelope.body:
+                case Clearance(flight) as clearance if envelope.sender == vertiport_name(flight.origin):
                     self._hold(clearance)
                 case Recall(flights):
                     for flight in flights:
@@ -61,10 +61,10 @@ class Fleet(Agent):
             for clearance in self._clearances.pop(now.step, {}).values():
                 self._take_off(clearance)
             for flight in self._airborne.pop(now.step, ()):
-                self._posts.append(Post((vertiport_name(flight.destination),), Landing(flight)))
+                self._outbox.append(Outgoing((vertiport_name(flight.destination),), Landing(flight)))
         if self._reporter.due(now):
             self._report(now)
-        return Reply(tuple(self._posts), self._alarm(now))
+        return Reply(tuple(self._outbox), self._alarm(now))
 
     def _hold(self, clearance: Clearance) -> None:
         flight = clearance.flight
@@ -94,17 +94,17 @@ class Fleet(Agent):
         for waypoint, offset in route.waypoints:
             self._slots.setdefault(flight.takeoff + offset, set()).add(waypoint)
         ends = (vertiport_name(flight.origin), vertiport_name(flight.destination))
-        self._posts.append(Post(ends, Takeoff(flight, aircraft.kwh + route.kwh)))
+        self._outbox.append(Outgoing(ends, Takeoff(flight, aircraft.kwh + route.kwh)))
         self._moved.append(aircraft)
         self._reporter.news = True
 
-    def _cancel(self, flight: Flight, reason: Reason) -> None:
+    def _cancel(self, flight: FlightPlan, reason: Reason) -> None:
         reason = self._cancelled.setdefault(flight, reason)
         held = self._clearances.get(flight.takeoff, {})
         if held.pop(flight, None) and not held:
             del self._clearances[flight.takeoff]
         ends = [vertiport_name(end) for end in flight.pair if self._network.has_route(*flight.pair)]
-        self._posts.append(Post((PLANNER, *ends), Cancellation(flight, reason)))
+        self._outbox.append(Outgoing((PLANNER, *ends), Cancellation(flight, reason)))
 
     def _voided(self, clearance: Clearance) -> Reason | None:
         """Why the clearance no longer holds. Closures are checked here because a word about one could be lost."""
@@ -126,7 +126,7 @@ class Fleet(Agent):
             return Reason.GROUNDED
         return None
 
-    def _unsafe(self, flight: Flight) -> Reason | None:
+    def _unsafe(self, flight: FlightPlan) -> Reason | None:
         route = self._network.route(*flight.pair)
         aircraft = self._aircraft_for(flight)
         if aircraft.at != flight.origin or aircraft.ready > flight.takeoff:
@@ -137,7 +137,7 @@ class Fleet(Agent):
             return Reason.SLOT
         return None
 
-    def _aircraft_for(self, flight: Flight) -> Aircraft:
+    def _aircraft_for(self, flight: FlightPlan) -> Aircraft:
         if self._network.unlimited_fleet:
             return Aircraft(flight.aircraft, flight.origin, 0, self._network.fleet[0].kwh)
         return self._aircraft.get(flight.aircraft) or Aircraft(flight.aircraft, at="")
@@ -168,7 +168,7 @@ class Fleet(Agent):
             grounded=tuple(sorted(self._disruptions.grounded(now.step))),
             closed_links=self._disruptions.closed_links(now.step),
         )
-        self._posts.append(Post((PLANNER,), report))
+        self._outbox.append(Outgoing((PLANNER,), report))
         self._moved, self._cleared, self._slowest_steps = [], [], None
         self._reporter.sent(now)
 

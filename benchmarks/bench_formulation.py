@@ -39,10 +39,10 @@ def run(scratch: Path) -> Iterable[Figure]:
     return compare(scratch / PICTURE.name)
 
 
-def compare(picture: Path) -> Iterable[Figure]:
+def compare(state: Path) -> Iterable[Figure]:
     ours = {requests: in_new_process(requests) for requests in OURS}
     papers = {requests: in_new_process(requests, ours[requests].horizon) for requests in PAPERS}
-    draw(ours, papers, picture)
+    draw(ours, papers, state)
     for requests, paper in papers.items():
         if paper.airborne_steps != ours[requests].airborne_steps:
             raise RuntimeError(f"the two disagree on {requests} requests: {ours[requests]} and {paper}")
@@ -61,9 +61,9 @@ def in_new_process(*arguments: int) -> Solve:
 
 def solve(requests: int, horizon: int | None = None) -> Solve:
     """With a horizon, by the paper's formulation. A first, tiny cycle loads whatever is loaded on first use."""
-    from central_planner.oracle.formulation import formulate, least_airborne_steps
-    from central_planner.policies.literal import LiteralVertiSync
+    from central_planner.policies.cycles.literal import LiteralVertiSync
     from tests.support import first_view
+    from vertisync.analysis.paper_model.formulation import formulate, least_airborne_steps
     from vertisync.inputs.scenario import load_scenario
 
     network = load_scenario("la").network
@@ -90,7 +90,7 @@ def peak_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def draw(ours: dict[int, Solve], papers: dict[int, Solve], picture: Path) -> None:
+def draw(ours: dict[int, Solve], papers: dict[int, Solve], state: Path) -> None:
     from matplotlib.figure import Figure as Canvas
 
     canvas = Canvas(figsize=(9, 3.4), layout="constrained")
@@ -106,8 +106,8 @@ def draw(ours: dict[int, Solve], papers: dict[int, Solve], picture: Path) -> Non
         axes.yaxis.set_major_formatter("{x:g}")
         axes.grid(alpha=0.3)
     canvas.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False)
-    picture.parent.mkdir(exist_ok=True)
-    canvas.savefig(picture, dpi=90)
+    state.parent.mkdir(exist_ok=True)
+    canvas.savefig(state, dpi=90)
 
 
 if __name__ == "__main__":

@@ -26,11 +26,11 @@ from vertisync.inputs.scenario import load_scenario
 TARGETS = (("la", "vertisync", 8), ("la", "rolling", 15), ("metro", "vertisync", 60), ("metro", "rolling", 60))
 WITHOUT_KEYS_AND_LOG = """
 import dataclasses
-from vertisync.bus.venue import Venue
+from vertisync.bus.config import BusConfig
 from vertisync.cli import main
 from vertisync.engine.journal import Journal
-keyless = dataclasses.replace(Venue.local(), key=None)
-Venue.local = lambda: keyless
+keyless = dataclasses.replace(BusConfig.local(), key=None)
+BusConfig.local = lambda: keyless
 Journal.record = lambda *entry: None
 main()
 """

@@ -17,8 +17,8 @@ import pulp
 
 from benchmarks.measure import Figure, cost_of_vertisync
 from benchmarks.regions import large_region
-from central_planner.horizon.flow import Flow
-from central_planner.theory.program import Program
+from central_planner.policies.rolling.flow import Flow
+from central_planner.solver import Program
 from vertisync.engine.in_process import simulate
 from vertisync.engine.simulation import Setup
 from vertisync.inputs.scenario import build_scenario, load_scenario
@@ -57,7 +57,7 @@ def _pulp_figures() -> Iterator[Figure]:
             samples.append((built - started, time.process_time() - built, _pulp_seconds(flow.program)))
         return flow
 
-    with mock.patch("central_planner.policies.rolling.Flow", timed_flow):
+    with mock.patch("central_planner.policies.rolling.policy.Flow", timed_flow):
         simulate(Setup(load_scenario("metro", {"clock.end": "07:00"}), "rolling", 1))
     names = ("A flow of `metro`: building it from arrays", "Solving it", "Building it in PuLP")
     for name, seconds in zip(names, zip(*samples, strict=True), strict=True):

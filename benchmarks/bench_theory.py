@@ -6,8 +6,8 @@ from pathlib import Path
 
 from benchmarks.measure import Figure
 from benchmarks.regions import region
-from central_planner.theory.bound import mean_wait_bound
 from demand_generator.requests import requests
+from vertisync.analysis.bound import mean_wait_bound
 from vertisync.inputs.scenario import build_scenario, load_scenario
 from vertisync.studies.capacity import capacity
 

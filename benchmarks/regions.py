@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from itertools import combinations, pairwise, product
 from typing import Any
 
-from shared.network import Link, Pair
-from shared.paths import shortest_paths
+from shared.model.paths import shortest_paths
+from shared.model.route import Link, Pair
 from vertisync.inputs.clock import format_time
 
 KM2_A_VERTIPORT = 150

@@ -9,29 +9,28 @@ import traceback
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
-from central_planner.hearing import HOPS, Delay, Reports
-from central_planner.picture import Picture
+from central_planner.link_quality import HOPS, Delay, Reports
 from central_planner.plan import Plan, UnsafePlan
 from central_planner.policy import Policy
+from central_planner.state import PlannerState
 from central_planner.view import View
-from shared.agent import HEARTBEAT_STEPS, Agent, Letter, Moment, Phase, Post, Reply
 from shared.errors import RunFailed
-from shared.messages import (
+from shared.model.flight import FlightPlan, Reason
+from shared.model.network import Network
+from shared.protocol.agent import HEARTBEAT_STEPS, Agent, Envelope, Moment, Outgoing, Phase, Reply
+from shared.protocol.messages import (
     FLEET,
     Cancellation,
     Cycle,
     FleetReport,
-    Flight,
     Poll,
     QueueReport,
-    Reason,
     Recall,
     Refusal,
     Report,
     Schedule,
     vertiport_name,
 )
-from shared.network import Network
 
 PASSING = (Reason.AIRCRAFT, Reason.STANDS, Reason.LATE)
 """Refusals that do not doom a flight: what it lacks may yet arrive, or an earlier copy of its schedule did."""
@@ -43,77 +42,77 @@ class Planner(Agent):
         self._network = network
         self._policy = policy
         self._stopwatch = stopwatch
-        self._picture = Picture(network)
+        self._state = PlannerState(network)
         self._reports: defaultdict[str, Reports] = defaultdict(Reports)
         self._delay = Delay()
-        self._uncleared: dict[int, Flight] = {}
+        self._uncleared: dict[int, FlightPlan] = {}
         self._broadcast: set[int] = set()
         self._lead = 0
         self._fleet_heard = 0
         self._memo = ""
         self._planned_step = -1
 
-    def handle(self, now: Moment, mail: Sequence[Letter]) -> Reply:
+    def handle(self, now: Moment, mail: Sequence[Envelope]) -> Reply:
         return self._round(now, mail, self._make_cycle)
 
-    def replay(self, now: Moment, mail: Sequence[Letter], logged: Reply) -> None:
+    def replay(self, now: Moment, mail: Sequence[Envelope], logged: Reply) -> None:
         def logged_cycle(view: View) -> Cycle | None:
             if not self._policy.stateless:
                 self._policy.plan(view)
-            return next((post.body for post in logged.posts if isinstance(post.body, Cycle)), None)
+            return next((outgoing.body for outgoing in logged.outbox if isinstance(outgoing.body, Cycle)), None)
 
         self._round(now, mail, logged_cycle)
 
-    def _round(self, now: Moment, mail: Sequence[Letter], plan: Callable[[View], Cycle | None]) -> Reply:
-        for letter in mail:
-            self._hear(now.step, letter)
-        posts = []
+    def _round(self, now: Moment, mail: Sequence[Envelope], plan: Callable[[View], Cycle | None]) -> Reply:
+        for envelope in mail:
+            self._hear(now.step, envelope)
+        outbox = []
         if now.phase is Phase.PLAN and now.step > self._planned_step:
             self._planned_step = now.step
-            posts += self._polls(now.step)
+            outbox += self._polls(now.step)
             lead = self._delay.lead(now.step)
             if self._network.has_stands:
                 self._withdraw_if_stale(lead)
-            view = self._picture.view(now.step, now.step + lead, self._memo)
+            view = self._state.view(now.step, now.step + lead, self._memo)
             out_of_touch = now.step - self._fleet_heard > 2 * HEARTBEAT_STEPS
             day_over = now.step > self._network.end_step and not view.queues
             if not out_of_touch and not day_over and (cycle := plan(view)):
                 self._memo = cycle.memo
-                self._picture.schedule(cycle.flights)
+                self._state.schedule(cycle.flights)
                 self._uncleared.update((flight.id, flight) for flight in cycle.flights)
-                posts.append(Post((), cycle))
-            posts += self._orders(view)
-        return Reply(tuple(posts), now.next(Phase.PLAN))
+                outbox.append(Outgoing((), cycle))
+            outbox += self._orders(view)
+        return Reply(tuple(outbox), now.next(Phase.PLAN))
 
-    def _hear(self, step: int, letter: Letter) -> None:
-        self._delay.inbound.add(step, step - letter.step)
-        match letter.body:
+    def _hear(self, step: int, envelope: Envelope) -> None:
+        self._delay.inbound.add(step, step - envelope.step)
+        match envelope.body:
             case Report() as report:
-                for ready in self._reports[letter.sender].add(letter, report):
+                for ready in self._reports[envelope.sender].add(envelope, report):
                     self._read_report(step, ready)
             case Refusal(flight, Reason.LATE, issued):
-                hops = 1 if letter.sender == vertiport_name(flight.destination) else 2
-                self._delay.outbound.add(step, math.ceil((letter.step - issued) * HOPS / hops))
+                hops = 1 if envelope.sender == vertiport_name(flight.destination) else 2
+                self._delay.outbound.add(step, math.ceil((envelope.step - issued) * HOPS / hops))
             case Refusal(flight, reason) if reason not in PASSING:
-                self._picture.doom(flight)
+                self._state.doom(flight)
             case Cancellation(flight):
-                self._picture.cancel(flight)
+                self._state.cancel(flight)
 
-    def _read_report(self, step: int, letter: Letter) -> None:
-        match letter.body:
+    def _read_report(self, step: int, envelope: Envelope) -> None:
+        match envelope.body:
             case QueueReport() as report:
-                self._picture.hear_vertiport(letter.sender.partition(":")[2], letter.step, report)
+                self._state.hear_vertiport(envelope.sender.partition(":")[2], envelope.step, report)
             case FleetReport() as report:
                 self._fleet_heard = step
-                self._picture.hear_fleet(letter.step, report)
+                self._state.hear_fleet(envelope.step, report)
                 for id in report.cleared:
                     self._uncleared.pop(id, None)
                 if report.slowest_steps is not None:
                     self._delay.outbound.add(step, report.slowest_steps)
 
-    def _polls(self, step: int) -> list[Post]:
+    def _polls(self, step: int) -> list[Outgoing]:
         """Ask again for what has not been heard, and take any such silence as a sign of loss."""
-        pending, doomed = self._picture.pending, self._picture.doomed
+        pending, doomed = self._state.pending, self._state.doomed
         self._uncleared = {id: flight for id, flight in self._uncleared.items() if id in pending and id not in doomed}
         self._broadcast &= self._uncleared.keys()
         silent = {sender for sender, reports in self._reports.items() if reports.missing}
@@ -121,16 +120,16 @@ class Planner(Agent):
             self._delay.note_loss(step)
         if any(flight.takeoff < step - self._delay.inbound.value for flight in self._uncleared.values()):
             silent.add(FLEET)
-        return [Post(tuple(sorted(silent)), Poll())] if silent else []
+        return [Outgoing(tuple(sorted(silent)), Poll())] if silent else []
 
     def _withdraw_if_stale(self, lead: int) -> None:
         """With stands, each flight counts on the stands that earlier ones free, and on how early it is booked.
 
         Once a flight fails or the lead changes, the rest would fail in turn or crawl. What is unsaid is planned anew.
         """
-        self._picture.settle()
-        if self._picture.upset or lead != self._lead:
-            self._picture.withdraw([self._uncleared.pop(id) for id in sorted(self._uncleared.keys() - self._broadcast)])
+        self._state.settle()
+        if self._state.upset or lead != self._lead:
+            self._state.withdraw([self._uncleared.pop(id) for id in sorted(self._uncleared.keys() - self._broadcast)])
         self._lead = lead
 
     def _make_cycle(self, view: View) -> Cycle | None:
@@ -148,23 +147,21 @@ class Planner(Agent):
         requests = sum(len(checked.takeoffs(pair)) - len(view._takeoffs(pair)) for pair in pairs)
         return Cycle(checked.flights, max(0, requests), str(plan.status), self._stopwatch() - started, str(plan.memo))
 
-    def _orders(self, view: View) -> list[Post]:
+    def _orders(self, view: View) -> list[Outgoing]:
         """With stands, a flight is broadcast only just in time: booked any earlier, it would hold a stand idle."""
-        posts = []
-        if doomed := tuple(flight for flight in self._picture.doomed.values() if flight.takeoff >= view.step):
-            posts.append(Post((FLEET,), Recall(doomed)))
+        outbox = []
+        if doomed := tuple(flight for flight in self._state.doomed.values() if flight.takeoff >= view.step):
+            outbox.append(Outgoing((FLEET,), Recall(doomed)))
         last = view.first_step if self._network.has_stands else math.inf
-        due = [
-            f for f in self._uncleared.values() if view.step <= f.takeoff <= last and f.id not in self._picture.doomed
-        ]
+        due = [f for f in self._uncleared.values() if view.step <= f.takeoff <= last and f.id not in self._state.doomed]
         if due:
             self._broadcast.update(flight.id for flight in due)
             destinations = sorted({vertiport_name(flight.destination) for flight in due})
-            posts.append(Post(tuple(destinations), Schedule(tuple(due))))
-        return posts
+            outbox.append(Outgoing(tuple(destinations), Schedule(tuple(due))))
+        return outbox
 
 
-def _checked(view: View, flights: Sequence[Flight]) -> Plan:
+def _checked(view: View, flights: Sequence[FlightPlan]) -> Plan:
     """The same flights in time order, on a plan that the policy has never touched."""
     plan = Plan(view)
     for flight in sorted(flights, key=lambda flight: flight.takeoff):

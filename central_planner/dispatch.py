@@ -3,15 +3,15 @@
 from itertools import pairwise
 
 from central_planner.plan import Plan
-from shared.disruptions import FOREVER
-from shared.messages import Flight
-from shared.network import Route
+from shared.model.flight import FlightPlan
+from shared.model.route import FlightProfile
+from shared.model.steps import FOREVER
 
 TRIALS = 6
 """How many vertiports' aircraft are tried against the timetable, in order of how soon they could be there."""
 
 
-def serve(plan: Plan, origin: str, destination: str, cutoff: int | None = None) -> Flight | None:
+def serve(plan: Plan, origin: str, destination: str, cutoff: int | None = None) -> FlightPlan | None:
     """Add the earliest flight on a pair, after the empty flights that it needs. If there is none, add nothing."""
     if not plan.view.network.has_route(origin, destination):
         return None
@@ -23,7 +23,7 @@ def serve(plan: Plan, origin: str, destination: str, cutoff: int | None = None) 
     return None
 
 
-def fly(plan: Plan, route: Route, cutoff: int | None = None) -> Flight | None:
+def fly(plan: Plan, route: FlightProfile, cutoff: int | None = None) -> FlightPlan | None:
     """Add the earliest flight on a route, by the aircraft at its origin that can leave first."""
     if not plan.has_room(route.destination) and not _make_room(plan, route.destination, cutoff):
         return None
@@ -34,7 +34,7 @@ def fly(plan: Plan, route: Route, cutoff: int | None = None) -> Flight | None:
     return plan.add(aircraft.id, route.destination, step, cutoff)
 
 
-def _fetch(plan: Plan, route: Route, cutoff: int | None) -> bool:
+def _fetch(plan: Plan, route: FlightProfile, cutoff: int | None) -> bool:
     """Have an aircraft at the route's origin, charged for it, as early as can be."""
     view, network = plan.view, plan.view.network
     there = min((network.able_from(aircraft, route) for aircraft in plan.aircraft_at(route.origin)), default=FOREVER)
@@ -46,7 +46,7 @@ def _fetch(plan: Plan, route: Route, cutoff: int | None) -> bool:
         if path and 0 < path.steps < there - view.first_step and (parked := plan.aircraft_at(vertiport.id)):
             candidates.append((max(parked[0].ready, view.first_step) + path.steps, path))
     keep, trials = len(plan), 0
-    best: tuple[Flight, ...] = ()
+    best: tuple[FlightPlan, ...] = ()
     for soonest, path in sorted(candidates):
         if soonest >= there or trials == TRIALS:
             break
@@ -60,7 +60,7 @@ def _fetch(plan: Plan, route: Route, cutoff: int | None) -> bool:
     return there < FOREVER
 
 
-def _ferry(plan: Plan, vertiports: tuple[str, ...], cutoff: int | None) -> Flight | None:
+def _ferry(plan: Plan, vertiports: tuple[str, ...], cutoff: int | None) -> FlightPlan | None:
     """Move one aircraft's worth along a chain of routes, and return the last flight."""
     flight = None
     for pair in pairwise(vertiports):

@@ -5,8 +5,10 @@ from operator import attrgetter
 from central_planner.stands import Stands
 from central_planner.view import View, expected_takeoffs
 from shared.errors import RunFailed
-from shared.messages import Flight, Request
-from shared.network import Aircraft, Pair
+from shared.model.aircraft import Aircraft
+from shared.model.demand import Request
+from shared.model.flight import FlightPlan
+from shared.model.route import Pair
 
 _READY_FIRST = attrgetter("ready", "id")
 
@@ -31,17 +33,17 @@ class Plan:
         self._places: dict[str, dict[int, Aircraft]] = {vertiport.id: {} for vertiport in view.network.vertiports}
         for id, aircraft in self._aircraft.items():
             self._places[aircraft.at][id] = aircraft
-        self._added: list[tuple[Flight, Aircraft]] = []
-        self._by_pair: dict[Pair, list[Flight]] = {}
+        self._added: list[tuple[FlightPlan, Aircraft]] = []
+        self._by_pair: dict[Pair, list[FlightPlan]] = {}
 
     def __len__(self) -> int:
         return len(self._added)
 
     @property
-    def flights(self) -> tuple[Flight, ...]:
+    def flights(self) -> tuple[FlightPlan, ...]:
         return self.since(0)
 
-    def since(self, keep: int) -> tuple[Flight, ...]:
+    def since(self, keep: int) -> tuple[FlightPlan, ...]:
         """The flights that `undo(keep)` would take back."""
         return tuple(flight for flight, _ in self._added[keep:])
 
@@ -88,7 +90,7 @@ class Plan:
             return f"rule 6 (energy): it would eat the reserve unless it charges until step {charged}"
         return self._timetable.conflict(route, step)
 
-    def add(self, aircraft: int, destination: str, step: int, cutoff: int | None = None) -> Flight:
+    def add(self, aircraft: int, destination: str, step: int, cutoff: int | None = None) -> FlightPlan:
         """Fly the aircraft from where it is. With `cutoff`, only requests made by that step may board."""
         if not hasattr(step, "__index__"):
             raise TypeError(f"a takeoff step is a whole number, not {step!r}")
@@ -97,7 +99,7 @@ class Plan:
         state, step = self._aircraft[aircraft], int(step)
         route = self._network.route(state.at, destination)
         id, cutoff = self.view._next_flight + len(self), None if cutoff is None else int(cutoff)
-        flight = Flight(id, state.id, *route.pair, step, step + route.steps, cutoff)
+        flight = FlightPlan(id, state.id, *route.pair, step, step + route.steps, cutoff)
         self._added.append((flight, state))
         self._by_pair.setdefault(route.pair, []).append(flight)
         self._timetable.add(route, step)

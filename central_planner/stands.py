@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 from central_planner.view import View
-from shared.messages import Flight
+from shared.model.flight import FlightPlan
 
 
 class Stands:
@@ -24,7 +24,7 @@ class Stands:
                     self.add(flight)
             self._at_last = Counter(aircraft.at for aircraft in (*view.aircraft.values(), *view.grounded.values()))
 
-    def add(self, flight: Flight, times: int = 1) -> None:
+    def add(self, flight: FlightPlan, times: int = 1) -> None:
         if flight.origin in self.limits:
             self._changes[flight.origin][flight.takeoff + 1] -= times
             self._at_last[flight.origin] -= times
@@ -32,7 +32,7 @@ class Stands:
             self._changes[flight.destination][flight.takeoff - self._lead] += times
             self._at_last[flight.destination] += times
 
-    def remove(self, flight: Flight) -> None:
+    def remove(self, flight: FlightPlan) -> None:
         self.add(flight, -1)
 
     def held(self, vertiport: str, step: int) -> int:
@@ -52,7 +52,7 @@ class Stands:
                 return step + self._lead
         return 0
 
-    def overfilled_by(self, flights: Iterable[Flight]) -> Flight | None:
+    def overfilled_by(self, flights: Iterable[FlightPlan]) -> FlightPlan | None:
         """Of these added flights, one that finds no stand, or holds a stand that a scheduled flight needs."""
         leaves: dict[int, int] = {}
         for flight in sorted(flights, key=lambda flight: -flight.takeoff):

@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 
-from shared.network import Network, Route
-from shared.pads import pads_needed
+from shared.model.network import Network
+from shared.model.pads import pads_needed
+from shared.model.route import FlightProfile
 
 
 class Timetable:
@@ -22,26 +23,26 @@ class Timetable:
         other.waypoints.update({place: steps.copy() for place, steps in self.waypoints.items()})
         return other
 
-    def add(self, route: Route, takeoff: int) -> None:
+    def add(self, route: FlightProfile, takeoff: int) -> None:
         self.takeoffs[route.origin].add(takeoff)
         self.landings[route.destination].add(takeoff + route.steps)
         for waypoint, offset in route.waypoints:
             self.waypoints[waypoint].add(takeoff + offset)
 
-    def remove(self, route: Route, takeoff: int) -> None:
+    def remove(self, route: FlightProfile, takeoff: int) -> None:
         self.takeoffs[route.origin].discard(takeoff)
         self.landings[route.destination].discard(takeoff + route.steps)
         for waypoint, offset in route.waypoints:
             self.waypoints[waypoint].discard(takeoff + offset)
 
-    def first_free(self, route: Route, takeoff: int) -> int:
+    def first_free(self, route: FlightProfile, takeoff: int) -> int:
         """The first step from `takeoff` on with no `conflict`. A takeoff or a landing rules out most at a glance."""
         takeoffs, landings, steps = self.takeoffs[route.origin], self.landings[route.destination], route.steps
         while takeoff in takeoffs or takeoff + steps in landings or self.conflict(route, takeoff):
             takeoff += 1
         return takeoff
 
-    def conflict(self, route: Route, takeoff: int) -> str | None:
+    def conflict(self, route: FlightProfile, takeoff: int) -> str | None:
         """The rule that one more flight would break, if any."""
         origin, destination = route.pair
         landing = takeoff + route.steps

@@ -4,11 +4,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from central_planner.airways import Airways
 from central_planner.timetable import Timetable
-from shared.boarding import boarders
-from shared.messages import Flight, Request
-from shared.network import Aircraft, Network, Pair
+from shared.model.aircraft import Aircraft
+from shared.model.airways import Airways
+from shared.model.boarding import boarders
+from shared.model.demand import Request
+from shared.model.flight import FlightPlan
+from shared.model.network import Network
+from shared.model.route import Pair
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,7 @@ class View:
     grounded: Mapping[int, Aircraft]
     queues: Mapping[Pair, tuple[Request, ...]]
     """The requests that wait, oldest first, whether or not a flight is scheduled for them."""
-    departures: Mapping[Pair, tuple[Flight, ...]]
+    departures: Mapping[Pair, tuple[FlightPlan, ...]]
     """The scheduled flights that have yet to board from those queues, in order."""
     new_requests: tuple[Request, ...]
     """Those first heard of in this step, oldest first."""
@@ -63,7 +66,7 @@ class View:
         return expected_takeoffs(self.network, self.queues.get(pair, ()), self.departures.get(pair, ()))
 
 
-def expected_takeoffs(network: Network, queue: tuple[Request, ...], flights: Iterable[Flight]) -> dict[int, int]:
+def expected_takeoffs(network: Network, queue: tuple[Request, ...], flights: Iterable[FlightPlan]) -> dict[int, int]:
     """When each of one pair's requests would leave on these flights, by request id. Both are in order."""
     takeoffs: dict[int, int] = {}
     head, seats, patience = 0, network.seats, network.patience

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from demand_generator.requests import requests
-from shared.agent import Agent, Letter, Moment, Phase, Post, Reply
-from shared.demand import Demand
-from shared.messages import Arrival, Request, vertiport_name
-from shared.network import Network
+from shared.model.demand import Demand, Request
+from shared.model.network import Network
+from shared.protocol.agent import Agent, Envelope, Moment, Outgoing, Phase, Reply
+from shared.protocol.messages import Arrival, vertiport_name
 
 
 class DemandGenerator(Agent):
@@ -14,10 +14,10 @@ class DemandGenerator(Agent):
         self._requests = requests(network, demand, seed)
         self._next = next(self._requests, None)
 
-    def handle(self, now: Moment, mail: Sequence[Letter]) -> Reply:
+    def handle(self, now: Moment, mail: Sequence[Envelope]) -> Reply:
         arrivals: dict[str, list[Request]] = {}
         while self._next and self._next.step <= now.step:
             arrivals.setdefault(self._next.origin, []).append(self._next)
             self._next = next(self._requests, None)
-        posts = tuple(Post((vertiport_name(origin),), Arrival(tuple(made))) for origin, made in arrivals.items())
-        return Reply(posts, Moment(self._next.step, Phase.ARRIVE) if self._next else None)
+        outbox = tuple(Outgoing((vertiport_name(origin),), Arrival(tuple(made))) for origin, made in arrivals.items())
+        return Reply(outbox, Moment(self._next.step, Phase.ARRIVE) if self._next else None)

@@ -5,9 +5,8 @@ from itertools import count
 
 import numpy as np
 
-from shared.demand import Demand, Trip
-from shared.messages import Request
-from shared.network import Network
+from shared.model.demand import Demand, Request, Trip
+from shared.model.network import Network
 
 
 def requests(network: Network, demand: Demand, seed: int) -> Iterator[Request]:

@@ -1,1 +1,1 @@
-"""What several agents need: the network, the rules they share, and the messages between them."""
+"""What several agents need: `model` says what the world is, and `protocol` how agents talk about it."""

@@ -12,8 +12,9 @@ from msgspec.structs import replace
 
 from central_planner.policies import BUILT_IN
 from demand_generator.requests import requests
-from shared.agent import Agent, Phase, Post, Reply
-from shared.messages import PLANNER, Cycle, Flight, Recall, Schedule, vertiport_name
+from shared.model.flight import FlightPlan
+from shared.protocol.agent import Agent, Outgoing, Phase, Reply
+from shared.protocol.messages import PLANNER, Cycle, Recall, Schedule, vertiport_name
 from tests.worlds import random_faults, random_scenario
 from vertisync.engine.briefing import make_agent
 from vertisync.engine.in_process import simulate
@@ -49,23 +50,23 @@ class Reckless(Agent):
 
     def handle(self, now, mail):
         reply = self.planner.handle(now, mail)
-        for post in reply.posts:
-            if isinstance(post.body, Cycle):
-                self.places.update((flight.aircraft, flight.destination) for flight in post.body.flights)
+        for outgoing in reply.outbox:
+            if isinstance(outgoing.body, Cycle):
+                self.places.update((flight.aircraft, flight.destination) for flight in outgoing.body.flights)
         if now.phase is not Phase.PLAN or now.step >= self.network.end_step:
             return reply
         flights = [self.flight(now.step) for _ in range(self.rng.randint(0, 3))]
         everyone = tuple(vertiport_name(vertiport.id) for vertiport in self.network.vertiports)
-        posts = [Post(everyone, Schedule(tuple(flights)))]
+        outbox = [Outgoing(everyone, Schedule(tuple(flights)))]
         if self.said and self.rng.random() < 0.2:
-            posts.append(Post(("fleet",), Recall((self.rng.choice(self.said),))))
-        return Reply((*reply.posts, *posts), reply.alarm)
+            outbox.append(Outgoing(("fleet",), Recall((self.rng.choice(self.said),))))
+        return Reply((*reply.outbox, *outbox), reply.alarm)
 
     def flight(self, step):
         aircraft, at = self.rng.choice(list(self.places.items()))
         route = self.rng.choice([r for r in self.network.routes if r.origin == at or self.rng.random() < 0.1])
         takeoff = step + self.rng.randint(0, 4)
-        flight = Flight(1_000_000 + len(self.said), aircraft, *route.pair, takeoff, takeoff + route.steps)
+        flight = FlightPlan(1_000_000 + len(self.said), aircraft, *route.pair, takeoff, takeoff + route.steps)
         self.said.append(replace(flight, landing=flight.landing + 1) if self.rng.random() < 0.05 else flight)
         self.places[aircraft] = route.destination
         return self.said[-1]

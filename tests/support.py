@@ -8,8 +8,9 @@ from pathlib import Path
 
 import tomli_w
 
-from central_planner.picture import Picture
-from shared.messages import QueueReport, Request
+from central_planner.state import PlannerState
+from shared.model.demand import Request
+from shared.protocol.messages import QueueReport
 from vertisync.inputs.scenario import build_scenario
 
 ROOT = Path(__file__).parent.parent
@@ -55,12 +56,12 @@ def write_toml(path, document):
 
 def first_view(network, pairs):
     """What a policy sees at step 0, with one request waiting for each of these (origin, destination) pairs."""
-    picture = Picture(network)
+    state = PlannerState(network)
     requests = [Request(number, *pair, 0) for number, pair in enumerate(pairs, 1)]
     for vertiport in network.vertiports:
         queue = tuple(request for request in requests if request.origin == vertiport.id)
-        picture.hear_vertiport(vertiport.id, 0, QueueReport(0, True, queue, (), vertiport.pads))
-    return picture.view(0, 0, "")
+        state.hear_vertiport(vertiport.id, 0, QueueReport(0, True, queue, (), vertiport.pads))
+    return state.view(0, 0, "")
 
 
 def launch_command(*arguments):

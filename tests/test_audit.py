@@ -3,7 +3,7 @@
 import pytest
 from msgspec.structs import replace
 
-from shared.disruptions import Disruptions, Grounding, LinkClosure, PadClosure
+from shared.model.disruptions import Disruptions, Grounding, LinkClosure, PadClosure
 from tests.support import triangle_scenario
 from vertisync.engine.in_process import simulate
 from vertisync.engine.simulation import Setup

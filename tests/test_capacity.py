@@ -7,9 +7,9 @@ from collections import Counter
 
 import pytest
 
-from central_planner.theory.capacity import ceiling
 from tests.support import launch, write_toml
 from tests.worlds import random_scenario
+from vertisync.analysis.capacity import ceiling
 from vertisync.engine.in_process import simulate
 from vertisync.engine.simulation import Setup
 from vertisync.inputs.scenario import build_scenario, load_scenario

@@ -2,8 +2,9 @@
 
 import pytest
 
-from shared.agent import Agent, Moment, Phase, Post, Reply
-from shared.messages import Clearance, Flight, Schedule
+from shared.model.flight import FlightPlan
+from shared.protocol.agent import Agent, Moment, Outgoing, Phase, Reply
+from shared.protocol.messages import Clearance, Schedule
 from tests.support import triangle_scenario
 from vertisync.engine.in_process import simulate
 from vertisync.engine.simulation import Setup
@@ -14,23 +15,23 @@ BATTERY = {"capacity_kwh": 20, "reserve_kwh": 5, "charge_kw": 120, "cruise_kw": 
 
 
 class Scripted(Agent):
-    def __init__(self, posts):
-        self.posts = posts
+    def __init__(self, outbox):
+        self.outbox = outbox
 
     def handle(self, now, mail):
-        post = self.posts.get(now.step) if now.phase is Phase.PLAN and not mail else None
-        return Reply((post,) if post else (), Moment(*now).next(Phase.PLAN))
+        outgoing = self.outbox.get(now.step) if now.phase is Phase.PLAN and not mail else None
+        return Reply((outgoing,) if outgoing else (), Moment(*now).next(Phase.PLAN))
 
 
 def flight(id, aircraft, pair, takeoff):
-    return Flight(id, aircraft, *pair, takeoff, takeoff + 6)
+    return FlightPlan(id, aircraft, *pair, takeoff, takeoff + 6)
 
 
 def fly(*flights, later=None, settings=None, faults=None):
     """The flights that flew, and why the others did not."""
     scenario = triangle_scenario({"demand.scale": 0} | (settings or {}))
     schedules = {0: flights} | (later or {})
-    planner = Scripted({step: Post(EVERYONE, Schedule(tuple(said))) for step, said in schedules.items()})
+    planner = Scripted({step: Outgoing(EVERYONE, Schedule(tuple(said))) for step, said in schedules.items()})
     result = simulate(Setup(scenario, "fcfs", 1, build_faults(faults or {})), {"planner": planner})
     assert result.violations == []
     return [row.flight for row in result.flights], {m.flight: (m.agent, m.reason) for m in result.mishaps}
@@ -53,7 +54,7 @@ def test_one_takeoff_and_one_landing_a_step():
 
 
 def test_a_flight_needs_its_route_and_its_time():
-    wrong = Flight(1, 1, "A", "C", 0, 5), flight(2, 1, "AB", 0)
+    wrong = FlightPlan(1, 1, "A", "C", 0, 5), flight(2, 1, "AB", 0)
     assert fly(*wrong) == ([], {1: ("vertiport:C", "route"), 2: ("vertiport:B", "route")})
 
 
@@ -98,6 +99,6 @@ def test_a_closure_stops_new_flights_and_lets_the_airborne_land_even_with_the_ra
 
 
 def test_a_planner_cannot_clear_a_flight_itself():
-    planner = Scripted({0: Post(("fleet",), Clearance(flight(1, 1, "AC", 0), 0, 0))})
+    planner = Scripted({0: Outgoing(("fleet",), Clearance(flight(1, 1, "AC", 0), 0, 0))})
     result = simulate(Setup(triangle_scenario({"demand.scale": 0}), "fcfs"), {"planner": planner})
     assert (result.flights, result.summary["bad_messages"]) == ([], 1)

@@ -6,8 +6,9 @@ from itertools import combinations, product
 import pytest
 
 from central_planner.timetable import Timetable
-from shared.network import Network, Route, Vertiport
-from shared.pads import Pads, pads_needed
+from shared.model.network import Network, Vertiport
+from shared.model.pads import Pads, pads_needed
+from shared.model.route import FlightProfile
 
 
 def brute_force(takeoffs, landings, pads, k):
@@ -23,7 +24,7 @@ def brute_force(takeoffs, landings, pads, k):
 def planner_allows(takeoffs, landings, pads, k, step, landing):
     timetable = Timetable(Network((Vertiport("A", pads), Vertiport("B", k)), (), 1, 1, k, 0))
     timetable.takeoffs["A"], timetable.landings["A"] = takeoffs, landings
-    return not timetable.conflict(Route(("B", "A") if landing else ("A", "B"), (0, 1)), step - landing)
+    return not timetable.conflict(FlightProfile(("B", "A") if landing else ("A", "B"), (0, 1)), step - landing)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -2,9 +2,9 @@
 
 import pytest
 
-from central_planner.hearing import Reports
-from shared.agent import Letter
-from shared.messages import QueueReport
+from central_planner.link_quality import Reports
+from shared.protocol.agent import Envelope
+from shared.protocol.messages import QueueReport
 from tests.support import triangle_scenario
 from vertisync.engine.in_process import simulate
 from vertisync.engine.simulation import Setup
@@ -19,7 +19,7 @@ def test_reports_are_read_in_order_and_once_and_a_whole_one_bridges_a_gap():
 
     def hear(serial, whole=False):
         report = QueueReport(serial, whole, (), (), 1)
-        return [letter.body.serial for letter in reports.add(Letter("vertiport:A", serial, 0, report), report)]
+        return [envelope.body.serial for envelope in reports.add(Envelope("vertiport:A", serial, 0, report), report)]
 
     assert [hear(1), hear(0), hear(1), hear(3), hear(5)] == [[], [0, 1], [], [], []]
     assert reports.missing

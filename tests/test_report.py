@@ -7,7 +7,7 @@ import re
 import pytest
 
 from shared.errors import BadInput
-from shared.messages import Reason
+from shared.model.flight import Reason
 from tests.browser import PHONE, browser, visit  # noqa: F401
 from tests.support import launch, triangle, triangle_scenario
 from tests.worlds import random_faults, random_scenario

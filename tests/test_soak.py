@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from shared.messages import Booking
+from shared.protocol.messages import Booking
 from tests import soak
 from tests.worlds import random_scenario
 from vertiport_agent.agent import VertiportOperator
@@ -78,7 +78,7 @@ def test_it_fails_without_the_vertiports_guard(monkeypatch):
 @pytest.mark.usefixtures("careless_pads")
 def test_it_fails_without_the_landing_booking(monkeypatch):
     def wave_through(self, flight, issued):
-        self._posts.append(soak.Post((f"vertiport:{flight.origin}",), Booking(flight, issued, self._step)))
+        self._outbox.append(soak.Outgoing((f"vertiport:{flight.origin}",), Booking(flight, issued, self._step)))
 
     monkeypatch.setattr(VertiportOperator, "_book", wave_through)
     monkeypatch.setattr(Apron, "_expects", lambda self, aircraft, step: True)

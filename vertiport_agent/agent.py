@@ -8,10 +8,13 @@ One flight, top to bottom: the destination hears the `Schedule` and books the la
 from collections import deque
 from collections.abc import Sequence
 
-from shared.agent import Agent, Letter, Moment, Phase, Post, Reply, Reporter
-from shared.boarding import boarders
-from shared.disruptions import Disruptions
-from shared.messages import (
+from shared.model.boarding import boarders
+from shared.model.demand import Request
+from shared.model.disruptions import Disruptions
+from shared.model.flight import FlightPlan, Reason
+from shared.model.network import Network
+from shared.protocol.agent import Agent, Envelope, Moment, Outgoing, Phase, Reply, Reporter
+from shared.protocol.messages import (
     FLEET,
     PLANNER,
     Abandoned,
@@ -20,19 +23,15 @@ from shared.messages import (
     Booking,
     Cancellation,
     Clearance,
-    Flight,
     Landing,
     Parked,
     Poll,
     QueueReport,
-    Reason,
     Refusal,
-    Request,
     Schedule,
     Takeoff,
     vertiport_name,
 )
-from shared.network import Network
 from vertiport_agent.apron import Apron
 
 
@@ -48,22 +47,22 @@ class VertiportOperator(Agent):
         self._reporter = Reporter()
         self._changes = deque(disruptions.changes)
         self._step = -1
-        self._posts: list[Post] = []
+        self._outbox: list[Outgoing] = []
 
-    def handle(self, now: Moment, mail: Sequence[Letter]) -> Reply:
-        self._posts = []
+    def handle(self, now: Moment, mail: Sequence[Envelope]) -> Reply:
+        self._outbox = []
         if now.step > self._step:
             self._begin_step(now.step)
-        for letter in mail:
-            match letter.body:
+        for envelope in mail:
+            match envelope.body:
                 case Arrival(requests):
                     self._queue(requests)
                 case Schedule(flights):
                     for flight in flights:
                         if flight.destination == self._id:
-                            self._book(flight, letter.step)
+                            self._book(flight, envelope.step)
                 case Booking(flight) as booking:
-                    if flight.origin == self._id and letter.sender == vertiport_name(flight.destination):
+                    if flight.origin == self._id and envelope.sender == vertiport_name(flight.destination):
                         self._clear(booking)
                 case Cancellation(flight):
                     self._apron.release(flight)
@@ -72,13 +71,13 @@ class VertiportOperator(Agent):
                 case Takeoff(flight):
                     self._apron.note_airborne(flight)
                 case Landing(flight):
-                    self._posts.append(Post((), Parked(flight.id, self._apron.land(flight))))
+                    self._outbox.append(Outgoing((), Parked(flight.id, self._apron.land(flight))))
                 case Poll():
                     self._reporter.polled = True
         self._move_aircraft(mail)
         if self._reporter.due(now):
             self._report(now)
-        return Reply(tuple(self._posts), self._alarm(now))
+        return Reply(tuple(self._outbox), self._alarm(now))
 
     def _queue(self, requests: Sequence[Request]) -> None:
         for request in requests:
@@ -86,37 +85,37 @@ class VertiportOperator(Agent):
         self._joined += requests
         self._reporter.news = True
 
-    def _book(self, flight: Flight, issued: int) -> None:
+    def _book(self, flight: FlightPlan, issued: int) -> None:
         if reason := self._objection(flight) or self._apron.book_landing(flight, self._step):
             self._refuse(flight, reason, issued)
         elif (booked := self._apron.booked_at(flight)) is not None:
-            self._posts.append(Post((vertiport_name(flight.origin),), Booking(flight, issued, booked)))
+            self._outbox.append(Outgoing((vertiport_name(flight.origin),), Booking(flight, issued, booked)))
 
     def _clear(self, booking: Booking) -> None:
         flight = booking.flight
         if reason := self._objection(flight) or self._apron.book_takeoff(flight):
             self._refuse(flight, reason, booking.issued)
         else:
-            self._posts.append(Post((FLEET,), Clearance(flight, booking.issued, booking.booked)))
+            self._outbox.append(Outgoing((FLEET,), Clearance(flight, booking.issued, booking.booked)))
 
-    def _depart(self, flight: Flight) -> None:
+    def _depart(self, flight: FlightPlan) -> None:
         pad = self._apron.take_off(flight)
         queue = self._queues.get(flight.destination, deque())
         aboard = [queue.popleft() for _ in boarders(queue, self._network.seats, flight.cutoff)]
-        self._posts.append(Post((), Boarded(flight.id, pad, tuple(request.id for request in aboard))))
+        self._outbox.append(Outgoing((), Boarded(flight.id, pad, tuple(request.id for request in aboard))))
         self._left += aboard
         self._reporter.news = True
 
-    def _move_aircraft(self, mail: Sequence[Letter]) -> None:
+    def _move_aircraft(self, mail: Sequence[Envelope]) -> None:
         """Pads see takeoffs first, but stands see landings first: with no turnaround, one aircraft can do both."""
-        for letter in mail:
-            if isinstance(letter.body, Landing):
-                self._apron.park(letter.body.flight)
-        for letter in mail:
-            if isinstance(letter.body, Takeoff) and letter.body.flight.origin == self._id:
-                self._apron.unpark(letter.body.flight)
+        for envelope in mail:
+            if isinstance(envelope.body, Landing):
+                self._apron.park(envelope.body.flight)
+        for envelope in mail:
+            if isinstance(envelope.body, Takeoff) and envelope.body.flight.origin == self._id:
+                self._apron.unpark(envelope.body.flight)
 
-    def _objection(self, flight: Flight) -> Reason | None:
+    def _objection(self, flight: FlightPlan) -> Reason | None:
         if not self._network.has_route(*flight.pair):
             return Reason.ROUTE
         route = self._network.route(*flight.pair)
@@ -126,8 +125,8 @@ class VertiportOperator(Agent):
             return Reason.LATE
         return Reason.CLOSURE if self._disruptions.blocks(route, self._step) else None
 
-    def _refuse(self, flight: Flight, reason: Reason, issued: int) -> None:
-        self._posts.append(Post((PLANNER,), Refusal(flight, reason, issued)))
+    def _refuse(self, flight: FlightPlan, reason: Reason, issued: int) -> None:
+        self._outbox.append(Outgoing((PLANNER,), Refusal(flight, reason, issued)))
 
     def _begin_step(self, step: int) -> None:
         self._step = step
@@ -154,7 +153,7 @@ class VertiportOperator(Agent):
             while queue and queue[0].step < oldest_step:
                 gone.append(queue.popleft())
         if gone:
-            self._posts.append(Post((), Abandoned(tuple(request.id for request in gone))))
+            self._outbox.append(Outgoing((), Abandoned(tuple(request.id for request in gone))))
             self._left += gone
             self._reporter.news = True
 
@@ -163,7 +162,7 @@ class VertiportOperator(Agent):
         joined = [request for queue in self._queues.values() for request in queue] if whole else self._joined
         left = () if whole else tuple(self._left)
         report = QueueReport(self._reporter.serial, whole, tuple(joined), left, self._apron.open_pads)
-        self._posts.append(Post((PLANNER,), report))
+        self._outbox.append(Outgoing((PLANNER,), report))
         self._joined, self._left = [], []
         self._reporter.sent(now)
 

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from shared.messages import Flight, Reason
-from shared.network import Network, Vertiport
-from shared.pads import Pads
+from shared.model.flight import FlightPlan, Reason
+from shared.model.network import Network, Vertiport
+from shared.model.pads import Pads
 
 
 @dataclass(slots=True)
 class Inbound:
-    flight: Flight
+    flight: FlightPlan
     booked: int
     airborne: bool = False
     closed_pad: int | None = None
@@ -25,17 +25,17 @@ class Apron:
         self._pads = Pads(vertiport.pads, network.pad_separation)
         self._parked = {aircraft.id: 0 for aircraft in network.fleet if aircraft.at == vertiport.id}
         self._inbound: dict[int, Inbound] = {}  # by landing step
-        self._outbound: dict[int, Flight] = {}  # by takeoff step
+        self._outbound: dict[int, FlightPlan] = {}  # by takeoff step
 
     @property
     def open_pads(self) -> int:
         return self._pads.open
 
-    def booked_at(self, flight: Flight) -> int | None:
+    def booked_at(self, flight: FlightPlan) -> int | None:
         inbound = self._inbound.get(flight.landing)
         return inbound.booked if inbound and inbound.flight == flight else None
 
-    def book_landing(self, flight: Flight, step: int) -> Reason | None:
+    def book_landing(self, flight: FlightPlan, step: int) -> Reason | None:
         """Hold a pad and a stand for the flight, or say why not."""
         if self.booked_at(flight) is not None:
             return None
@@ -49,7 +49,7 @@ class Apron:
         self._inbound[flight.landing] = Inbound(flight, step)
         return None
 
-    def book_takeoff(self, flight: Flight) -> Reason | None:
+    def book_takeoff(self, flight: FlightPlan) -> Reason | None:
         """Hold a pad for the flight, or say why not."""
         if flight.takeoff in self._outbound:
             return None if self._outbound[flight.takeoff] == flight else Reason.DEPARTURE
@@ -60,7 +60,7 @@ class Apron:
         self._outbound[flight.takeoff] = flight
         return None
 
-    def release(self, flight: Flight) -> None:
+    def release(self, flight: FlightPlan) -> None:
         if self._outbound.get(flight.takeoff) == flight:
             del self._outbound[flight.takeoff]
         if self.booked_at(flight) is not None and not self._inbound[flight.landing].airborne:
@@ -71,7 +71,7 @@ class Apron:
         self._outbound = {takeoff: flight for takeoff, flight in self._outbound.items() if takeoff >= step}
         self._inbound = {t: held for t, held in self._inbound.items() if held.airborne or held.flight.takeoff >= step}
 
-    def close(self, open_pads: int) -> list[Flight]:
+    def close(self, open_pads: int) -> list[FlightPlan]:
         """Start a closure, and return the flights that it voids: all that have not taken off."""
         voided = [*self._outbound.values(), *(held.flight for held in self._inbound.values() if not held.airborne)]
         for flight in voided:
@@ -87,26 +87,26 @@ class Apron:
     def reopen(self, open_pads: int) -> None:
         self._pads.open = open_pads
 
-    def note_airborne(self, flight: Flight) -> None:
+    def note_airborne(self, flight: FlightPlan) -> None:
         if self.booked_at(flight) is None:
             raise RuntimeError(f"flight {flight.id} took off for {flight.destination} with no landing booked")
         self._inbound[flight.landing].airborne = True
 
-    def take_off(self, flight: Flight) -> int:
+    def take_off(self, flight: FlightPlan) -> int:
         """The pad that the flight leaves from."""
         if self._outbound.pop(flight.takeoff, None) != flight:
             raise RuntimeError(f"flight {flight.id} left {flight.origin} with no clearance")
         return _given(self._pads.take_off(flight.takeoff), flight)
 
-    def land(self, flight: Flight) -> int:
+    def land(self, flight: FlightPlan) -> int:
         """The pad that the flight lands on."""
         return self._inbound.pop(flight.landing).closed_pad or _given(self._pads.land(flight.landing), flight)
 
-    def park(self, flight: Flight) -> None:
+    def park(self, flight: FlightPlan) -> None:
         if not self._network.unlimited_fleet:
             self._parked[flight.aircraft] = flight.landing + self._network.turnaround
 
-    def unpark(self, flight: Flight) -> None:
+    def unpark(self, flight: FlightPlan) -> None:
         self._parked.pop(flight.aircraft, None)
 
     def _has_pad(self, step: int, landing: bool) -> bool:
@@ -125,7 +125,7 @@ class Apron:
         return any(held.flight.aircraft == aircraft and t <= latest for t, held in self._inbound.items())
 
 
-def _given(pad: int | None, flight: Flight) -> int:
+def _given(pad: int | None, flight: FlightPlan) -> int:
     if pad is None:
         raise RuntimeError(f"no pad is free for flight {flight.id}")
     return pad

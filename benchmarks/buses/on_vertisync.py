@@ -11,13 +11,13 @@ from unittest.mock import patch
 
 from benchmarks.buses import WARM_UP
 from benchmarks.buses.talker import IDS
-from shared.agent import Letter
-from shared.messages import vertiport_name
-from vertisync.bus.venue import Venue, open_bus
+from shared.protocol.agent import Envelope
+from shared.protocol.messages import vertiport_name
+from shared.protocol.validator import MessageValidator
+from vertisync.bus.config import BusConfig, open_bus
 from vertisync.engine.journal import Journal
 from vertisync.engine.lockstep import Lockstep
 from vertisync.engine.runner import fly
-from vertisync.engine.screen import Screen
 from vertisync.engine.simulation import Setup, Simulation
 from vertisync.inputs.scenario import build_scenario
 
@@ -34,7 +34,7 @@ class Stopwatch:
         self._last_step = WARM_UP + steps
         self.started = self.ended = 0.0
 
-    def see(self, letter: Letter) -> None:
+    def see(self, envelope: Envelope) -> None:
         pass
 
     def is_over(self, step: int) -> bool:
@@ -54,14 +54,16 @@ def steps_per_second(steps: int, keys: bool, log: Path) -> float:
     }
     simulation, stopwatch = Simulation(Setup(build_scenario(document), "fcfs")), Stopwatch(steps)
     simulation.briefings = {name: simulation.briefings[name] for name in map(vertiport_name, IDS)}
-    simulation.lockstep = Lockstep(list(simulation.briefings), Screen(simulation.network), NextStep(), stopwatch)
-    venue = Venue.local() if keys else replace(Venue.local(), key=None)
+    simulation.lockstep = Lockstep(
+        list(simulation.briefings), MessageValidator(simulation.network), NextStep(), stopwatch
+    )
+    config = BusConfig.local() if keys else replace(BusConfig.local(), key=None)
     log.unlink(missing_ok=True)
     with (
         patch("vertisync.bus.launcher.MODULE", "benchmarks.buses.talker"),
-        open_bus(simulation, venue) as stage,
+        open_bus(simulation, config) as host_factory,
         closing(Journal(simulation, log)) as journal,
-        stage(journal) as coordinator,
+        host_factory(journal) as coordinator,
     ):
         fly(journal, coordinator)
     if simulation.lockstep.bad_messages or journal.rounds != WARM_UP + steps + 1:

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 from benchmarks.buses import PAYLOAD_BYTES, PROCESSES, check_heard
-from shared.agent import Agent, Letter, Moment, Post, Reply
-from shared.codec import pack
-from shared.messages import Flight, Reason, Refusal, vertiport_name
+from shared.model.flight import FlightPlan, Reason
+from shared.protocol.agent import Agent, Envelope, Moment, Outgoing, Reply
+from shared.protocol.codec import pack
+from shared.protocol.messages import Refusal, vertiport_name
 from vertisync.bus import child, host
 from vertisync.engine.briefing import VertiportBriefing
 
@@ -19,12 +20,12 @@ class Talker(Agent):
         if len(pack(self._message(0))) < PAYLOAD_BYTES:
             raise RuntimeError("the message is too short")
 
-    def handle(self, now: Moment, mail: Sequence[Letter]) -> Reply:
+    def handle(self, now: Moment, mail: Sequence[Envelope]) -> Reply:
         check_heard(len(mail), min(1, now.step))
-        return Reply((Post(self._others, self._message(now.step)),))
+        return Reply((Outgoing(self._others, self._message(now.step)),))
 
     def _message(self, step: int) -> Refusal:
-        return Refusal(Flight(step, 1, self._id, self._id, step, step), Reason.PADS, step)
+        return Refusal(FlightPlan(step, 1, self._id, self._id, step, step), Reason.PADS, step)
 
 
 if __name__ == "__main__":

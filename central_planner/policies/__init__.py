@@ -11,9 +11,9 @@ from central_planner.policy import Policy
 from shared.errors import BadInput, suggest
 
 BUILT_IN = {
-    "vertisync": "vertisync:VertiSync",
-    "vertisync-literal": "literal:LiteralVertiSync",
-    "rolling": "rolling:Rolling",
+    "vertisync": "cycles.vertisync:VertiSync",
+    "vertisync-literal": "cycles.literal:LiteralVertiSync",
+    "rolling": "rolling.policy:Rolling",
     "fcfs": "fcfs:FirstComeFirstServed",
     "fcfs-unlimited": "fcfs:UnlimitedFleet",
 }

@@ -4,9 +4,10 @@ from central_planner.dispatch import serve
 from central_planner.plan import Plan
 from central_planner.policy import Policy
 from central_planner.view import View
-from shared.disruptions import FOREVER
-from shared.messages import Flight, Request
-from shared.network import Pair
+from shared.model.demand import Request
+from shared.model.flight import FlightPlan
+from shared.model.route import Pair
+from shared.model.steps import FOREVER
 
 
 class FirstComeFirstServed(Policy):
@@ -35,7 +36,7 @@ class FirstComeFirstServed(Policy):
                 plan.undo(keep)
         return plan
 
-    def _serve(self, plan: Plan, request: Request) -> Flight | None:
+    def _serve(self, plan: Plan, request: Request) -> FlightPlan | None:
         return serve(plan, request.origin, request.destination)
 
 
@@ -44,7 +45,7 @@ class UnlimitedFleet(FirstComeFirstServed):
 
     unlimited_fleet = True
 
-    def _serve(self, plan: Plan, request: Request) -> Flight | None:
+    def _serve(self, plan: Plan, request: Request) -> FlightPlan | None:
         aircraft = plan.conjure(request.origin)
         step = plan.earliest(aircraft.id, request.destination)
         return None if step is None else plan.add(aircraft.id, request.destination, step)

@@ -4,9 +4,11 @@ import random
 
 import pytest
 
-from shared.agent import Agent, Post, Reply
-from shared.codec import BadMessage, pack, unpack
-from shared.messages import Arrival, Clearance, Flight, Landing, Poll, QueueReport, Request, Schedule, Takeoff
+from shared.model.demand import Request
+from shared.model.flight import FlightPlan
+from shared.protocol.agent import Agent, Outgoing, Reply
+from shared.protocol.codec import BadMessage, pack, unpack
+from shared.protocol.messages import Arrival, Clearance, Landing, Poll, QueueReport, Schedule, Takeoff
 from tests.bus.nonsense import absurd, mutated
 from tests.support import triangle_scenario
 from tests.worlds import random_scenario
@@ -27,7 +29,7 @@ class Babbler(Agent):
     def handle(self, now, mail):
         reply = self._agent.handle(now, mail)
         before, after = self._more(now, mail, reply)
-        return unpack(pack(Reply((*before, *reply.posts, *after), reply.alarm)), Reply)
+        return unpack(pack(Reply((*before, *reply.outbox, *after), reply.alarm)), Reply)
 
 
 def babbling(setup, more, names=None):
@@ -58,7 +60,7 @@ def test_fuzzing_the_decoders_gives_only_clean_refusals(seed):
 
 
 def test_one_bad_message_does_not_spoil_those_sent_with_it():
-    good = Post(("fleet",), Poll())
+    good = Outgoing(("fleet",), Poll())
     frame = pack([INSTANCE, 7, [[[["fleet"], {"kind": "Launch"}], good, 5], [3, 1]]])
     assert salvage(frame) == (Answer(INSTANCE, 7, Reply((good,), (3, 1))), 2)
 
@@ -76,9 +78,9 @@ def test_nonsense_from_every_agent_neither_stops_a_run_nor_makes_it_unsafe(seed)
 
     def more(now, mail, reply):
         """Its own messages made absurd, and other agents' passed on as its own."""
-        said = [absurd(rng, post) for post in reply.posts if rng.random() < 0.5]
-        heard = [Post((letter.sender, "fleet"), letter.body) for letter in mail if rng.random() < 0.3]
-        return [post for post in said if post not in reply.posts and not _is_a_lie(post)], heard
+        said = [absurd(rng, outgoing) for outgoing in reply.outbox if rng.random() < 0.5]
+        heard = [Outgoing((envelope.sender, "fleet"), envelope.body) for envelope in mail if rng.random() < 0.3]
+        return [outgoing for outgoing in said if outgoing not in reply.outbox and not _is_a_lie(outgoing)], heard
 
     result = babbling(setup, more)
     assert (result.violations, result.summary["unserved"]) == ([], 0)
@@ -86,30 +88,30 @@ def test_nonsense_from_every_agent_neither_stops_a_run_nor_makes_it_unsafe(seed)
     assert len(result.trips) == len(simulate(setup).trips)
 
 
-def _is_a_lie(post):
+def _is_a_lie(outgoing):
     """Some changes leave a message possible, and no screen can know that it is false."""
-    return isinstance(post.body, Arrival) and any(request.passengers > 4 for request in post.body.requests)
+    return isinstance(outgoing.body, Arrival) and any(request.passengers > 4 for request in outgoing.body.requests)
 
 
-PHANTOM = Flight(900, 1, "A", "C", 0, 6)
+PHANTOM = FlightPlan(900, 1, "A", "C", 0, 6)
 
 
 @pytest.mark.parametrize(
-    ("sender", "post"),
+    ("sender", "outgoing"),
     [
-        ("vertiport:A", Post(("fleet",), Clearance(PHANTOM, 0, 0))),
-        ("fleet", Post(("vertiport:A", "vertiport:C"), Takeoff(PHANTOM, 0))),
-        ("fleet", Post(("vertiport:C",), Landing(PHANTOM))),
-        ("demand", Post(("vertiport:A",), Arrival((Request(900, "A", "Atlantis", 0),)))),
-        ("demand", Post(("vertiport:B",), Arrival((Request(900, "A", "C", 0),)))),
-        ("vertiport:A", Post(("planner",), QueueReport(2**31, True, (), (), 2))),
-        ("vertiport:A", Post(("planner",), QueueReport(0, True, (), (), 2**31))),
-        ("vertiport:A", Post(("vertiport:C",), Schedule((PHANTOM,)))),
-        ("planner", Post(("nobody",), Poll())),
+        ("vertiport:A", Outgoing(("fleet",), Clearance(PHANTOM, 0, 0))),
+        ("fleet", Outgoing(("vertiport:A", "vertiport:C"), Takeoff(PHANTOM, 0))),
+        ("fleet", Outgoing(("vertiport:C",), Landing(PHANTOM))),
+        ("demand", Outgoing(("vertiport:A",), Arrival((Request(900, "A", "Atlantis", 0),)))),
+        ("demand", Outgoing(("vertiport:B",), Arrival((Request(900, "A", "C", 0),)))),
+        ("vertiport:A", Outgoing(("planner",), QueueReport(2**31, True, (), (), 2))),
+        ("vertiport:A", Outgoing(("planner",), QueueReport(0, True, (), (), 2**31))),
+        ("vertiport:A", Outgoing(("vertiport:C",), Schedule((PHANTOM,)))),
+        ("planner", Outgoing(("nobody",), Poll())),
     ],
 )
-def test_a_message_that_cannot_be_true_is_dropped_and_counted(sender, post):
+def test_a_message_that_cannot_be_true_is_dropped_and_counted(sender, outgoing):
     setup = Setup(triangle_scenario(), "fcfs")
-    result = babbling(setup, lambda now, mail, reply: ([post] if now == (0, 0) and not mail else [], ()), [sender])
+    result = babbling(setup, lambda now, mail, reply: ([outgoing] if now == (0, 0) and not mail else [], ()), [sender])
     clean = simulate(setup)
     assert (result.flights, result.trips, result.summary["bad_messages"]) == (clean.flights, clean.trips, 1)

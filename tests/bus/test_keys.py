@@ -11,9 +11,9 @@ from contextlib import closing
 import pytest
 import zmq
 
-from shared.agent import START, Reply
-from shared.codec import pack
 from shared.errors import BadInput
+from shared.protocol.agent import START, Reply
+from shared.protocol.codec import pack
 from tests.bus.nonsense import mutated
 from tests.bus.support import posix
 from vertisync.bus.address import ANY_LOOPBACK_PORT, parse_address

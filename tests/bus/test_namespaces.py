@@ -11,7 +11,7 @@ import time
 
 import pytest
 
-from shared.messages import agent_names
+from shared.protocol.messages import agent_names
 from tests.bus.support import clean_tables, summary, tables, wait_until
 from tests.support import ROOT, launch_command
 from vertisync.bus.keys import write_keys

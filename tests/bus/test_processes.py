@@ -138,8 +138,8 @@ def test_the_launcher_knows_a_policys_fleet_without_loading_it(name):
 def test_a_vertiports_process_imports_nothing_heavy(module):
     script = f"""if True:
         import sys, {module}
-        from shared.disruptions import Disruptions
-        from shared.network import Network, Vertiport
+        from shared.model.disruptions import Disruptions
+        from shared.model.network import Network, Vertiport
         from vertisync.engine.briefing import VertiportBriefing, make_agent
         make_agent(VertiportBriefing(Network((Vertiport("A", 1),), (), 1, 1, 1, 1), "A", Disruptions()))
         print(*sys.modules)

@@ -9,12 +9,14 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from central_planner.oracle.formulation import accepts, formulate, least_airborne_steps
-from central_planner.policies.literal import LiteralVertiSync
-from central_planner.policies.vertisync import VertiSync
-from shared.network import Battery, Network, Pair
+from central_planner.policies.cycles.literal import LiteralVertiSync
+from central_planner.policies.cycles.vertisync import VertiSync
+from shared.model.aircraft import Battery
+from shared.model.network import Network
+from shared.model.route import Pair
 from tests.support import first_view
 from tests.worlds import random_scenario
+from vertisync.analysis.paper_model.formulation import accepts, formulate, least_airborne_steps
 
 SEEDS = range(1, 31)
 

@@ -8,16 +8,18 @@ import random
 import msgspec
 import pytest
 
-from central_planner.airways import Airways
 from central_planner.policies import BUILT_IN
-from central_planner.theory.bound import mean_time_in_queue, mean_wait_bound
 from demand_generator.requests import requests
-from shared.boarding import boarders
 from shared.errors import BadInput
-from shared.messages import Request
-from shared.network import Battery, Network, Route, Vertiport
-from shared.pads import Pads
+from shared.model.aircraft import Battery
+from shared.model.airways import Airways
+from shared.model.boarding import boarders
+from shared.model.demand import Request
+from shared.model.network import Network, Vertiport
+from shared.model.pads import Pads
+from shared.model.route import FlightProfile
 from tests.worlds import random_faults, random_scenario
+from vertisync.analysis.bound import mean_time_in_queue, mean_wait_bound
 from vertisync.engine.in_process import simulate
 from vertisync.engine.simulation import Setup
 from vertisync.inputs.scenario import load_scenario
@@ -25,7 +27,7 @@ from vertisync.inputs.scenario import load_scenario
 
 def shuttle(aircraft=1, pads=9, stands=None, steps=3, kwh=0.0, **changes):
     vertiports = Vertiport("A", pads, aircraft), Vertiport("B", pads, 0, stands)
-    routes = Route(("A", "B"), (0, steps), kwh), Route(("B", "A"), (0, steps), kwh)
+    routes = FlightProfile(("A", "B"), (0, steps), kwh), FlightProfile(("B", "A"), (0, steps), kwh)
     return msgspec.structs.replace(Network(vertiports, routes, 0.5, 10, 1, 0), **changes)
 
 
@@ -129,7 +131,9 @@ def tiny_case(rng):
     pairs = rng.choice([["AB", "BA"], ["AB", "BC", "CA"]])
     battery = rng.choice([None, Battery(rng.choice([3, 5]), 1, 1)])
     routes = tuple(
-        Route((a, "W", b), (0, 1, 2), 2) if rng.random() < 0.5 else Route((a, b), (0, rng.randint(1, 2)), 2)
+        FlightProfile((a, "W", b), (0, 1, 2), 2)
+        if rng.random() < 0.5
+        else FlightProfile((a, b), (0, rng.randint(1, 2)), 2)
         for a, b in pairs
     )
     homes = rng.choices([a for a, _ in pairs], k=rng.randint(1, 2))

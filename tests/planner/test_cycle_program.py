@@ -4,7 +4,7 @@ import random
 
 import highspy
 
-from central_planner.cycles.program import Limits, Program, expression
+from central_planner.policies.cycles.program import Limits, Program, expression
 
 
 def odd_ring():

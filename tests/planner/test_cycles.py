@@ -9,15 +9,14 @@ from itertools import pairwise
 
 import pytest
 
-from central_planner.cycles import solving
-from central_planner.cycles.airborne import least_flights
-from central_planner.cycles.cycle import Cycle
-from central_planner.cycles.model import Model, Scope
-from central_planner.cycles.program import Limits
-from central_planner.policies import literal, vertisync
-from central_planner.policies.literal import LiteralVertiSync
-from central_planner.policies.vertisync import VertiSync
-from shared.pads import Pads
+from central_planner.policies.cycles import literal, solving, vertisync
+from central_planner.policies.cycles.airborne import least_flights
+from central_planner.policies.cycles.cycle import CycleRequests
+from central_planner.policies.cycles.literal import LiteralVertiSync
+from central_planner.policies.cycles.model import Model, Scope
+from central_planner.policies.cycles.program import Limits
+from central_planner.policies.cycles.vertisync import VertiSync
+from shared.model.pads import Pads
 from tests.planner.small_cycles import airborne, last_takeoff, waiting
 from tests.support import ROOT, first_view, triangle_scenario
 from vertisync.engine.in_process import simulate
@@ -77,7 +76,7 @@ def test_literal_would_rather_wait_than_fly_empty():
 
 def test_requests_that_balance_each_other_still_need_an_aircraft_brought_to_them():
     network = network_of({"AB": 5, "BA": 5, "BC": 1, "CB": 1}, {"A": 1}).network
-    cycle = Cycle.current(first_view(network, [BC, ("C", "B")]), closed=True)
+    cycle = CycleRequests.current(first_view(network, [BC, ("C", "B")]), closed=True)
     assert least_flights(cycle) == {("A", "B"): 1, BC: 1, ("C", "B"): 1}
 
 
@@ -86,7 +85,7 @@ def test_the_pools_of_pads_allow_just_what_pads_can_serve(seed):
     rng = random.Random(seed)
     network = network_of({"AB": 1, "BA": 1}, {"A": 5, "B": 5}, pads=rng.randint(2, 3)).network
     steps = {origin: set(rng.sample(range(8), rng.randint(1, 4))) for origin in "AB"}
-    cycle = Cycle.current(first_view(network, []), closed=False)
+    cycle = CycleRequests.current(first_view(network, []), closed=False)
     model = Model(cycle, Scope(range(8), {("A", "B"): 1, ("B", "A"): 1}), vertisync.PRICES)
     for (step, route, _), variable in model.flights:
         model.program.equal(step in steps[route.origin], [variable])

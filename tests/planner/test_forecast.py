@@ -5,10 +5,10 @@ from collections import Counter
 
 import pytest
 
-from central_planner.horizon.chart import Chart
-from central_planner.horizon.forecast import forecast
+from central_planner.policies.rolling.forecast import forecast
+from central_planner.policies.rolling.route_arrays import RouteArrays
 from demand_generator.requests import requests
-from shared.messages import Request
+from shared.model.demand import Request
 from tests.support import first_view
 from vertisync.inputs.scenario import load_scenario
 
@@ -20,9 +20,9 @@ def rates_after(step, history):
     history = [request for request in history if request.step <= step]
     seen = Counter(request.pair for request in history)
     view = dataclasses.replace(first_view(LA.network, []), step=step, _recent=history, requests_seen=seen)
-    chart = Chart(view.network, view.airways)
-    found = forecast(view, chart)
-    return found and dict(zip(chart.pairs, found.requests, strict=True))
+    arrays = RouteArrays(view.network, view.airways)
+    found = forecast(view, arrays)
+    return found and dict(zip(arrays.pairs, found.requests, strict=True))
 
 
 def test_nothing_is_expected_before_the_first_request():

@@ -3,13 +3,14 @@
 import pytest
 from msgspec.structs import replace
 
-from central_planner.oracle.formulation import accepts, formulate, least_airborne_steps
-from central_planner.policies.literal import LiteralVertiSync
-from central_planner.policies.vertisync import VertiSync
-from shared.agent import Agent, Phase, Post, Reply
-from shared.messages import Flight, Schedule
+from central_planner.policies.cycles.literal import LiteralVertiSync
+from central_planner.policies.cycles.vertisync import VertiSync
+from shared.model.flight import FlightPlan
+from shared.protocol.agent import Agent, Outgoing, Phase, Reply
+from shared.protocol.messages import Schedule
 from tests.planner.small_cycles import SEEDS, SmallCycle, airborne, small_cycle
 from tests.support import triangle_scenario
+from vertisync.analysis.paper_model.formulation import accepts, formulate, least_airborne_steps
 from vertisync.engine.in_process import simulate
 from vertisync.engine.simulation import Setup
 
@@ -17,7 +18,7 @@ BATTERY = {"capacity_kwh": 20, "reserve_kwh": 5, "charge_kw": 120, "cruise_kw": 
 
 
 def flight(aircraft, pair, takeoff):
-    return Flight(100 * aircraft + takeoff, aircraft, *pair, takeoff, takeoff + 6)
+    return FlightPlan(100 * aircraft + takeoff, aircraft, *pair, takeoff, takeoff + 6)
 
 
 def accepted(flights, settings=None, queues=None, printed_pads=False):
@@ -54,10 +55,10 @@ def test_the_oracle_finds_a_better_plan_when_there_is_one():
 
 class Broadcast(Agent):
     def __init__(self, flights):
-        self.post = Post(("vertiport:A", "vertiport:B", "vertiport:C"), Schedule(tuple(flights)))
+        self.outgoing = Outgoing(("vertiport:A", "vertiport:B", "vertiport:C"), Schedule(tuple(flights)))
 
     def handle(self, now, mail):
-        return Reply((self.post,) if now == (0, Phase.PLAN) and not mail else (), now.next(Phase.PLAN))
+        return Reply((self.outgoing,) if now == (0, Phase.PLAN) and not mail else (), now.next(Phase.PLAN))
 
 
 def test_the_printed_pad_constraints_accept_a_schedule_that_a_vertiport_refuses():

@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
-from central_planner.horizon import flow
-from central_planner.policies.rolling import Rolling
+from central_planner.policies.rolling import flow
+from central_planner.policies.rolling.policy import Rolling
 from tests.support import ROOT, first_view, triangle_scenario
 from vertisync.engine.in_process import simulate
 from vertisync.engine.simulation import Setup

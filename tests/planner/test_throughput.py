@@ -6,9 +6,12 @@ from collections import Counter
 
 import pytest
 
-from central_planner.theory.program import TooHard
-from central_planner.theory.service import schedule, service_vectors
-from central_planner.theory.throughput import (
+from central_planner.solver import TooHard
+from central_planner.timetable import Timetable
+from shared.model.network import Network, Vertiport
+from shared.model.route import FlightProfile
+from vertisync.analysis.service import schedule, service_vectors
+from vertisync.analysis.throughput import (
     asymmetry,
     cycle_bound,
     least_time,
@@ -17,8 +20,6 @@ from central_planner.theory.throughput import (
     slot_count,
     sufficient_fleet,
 )
-from central_planner.timetable import Timetable
-from shared.network import Network, Route, Vertiport
 from vertisync.inputs.scenario import load_scenario
 
 
@@ -35,16 +36,16 @@ def is_safe(network, takeoffs, period):
 
 
 def shuttle(steps, pads, k):
-    routes = Route(("A", "B"), (0, steps)), Route(("B", "A"), (0, steps))
+    routes = FlightProfile(("A", "B"), (0, steps)), FlightProfile(("B", "A"), (0, steps))
     return Network((Vertiport("A", pads, 2), Vertiport("B", pads)), routes, 0.5, 100, k, 0)
 
 
 def small_network(rng):
     pairs = rng.sample(list(itertools.permutations("ABC", 2)), 3)
     routes = tuple(
-        Route((a, "W", b), (0, (first := rng.randint(1, 3)), first + rng.randint(1, 3)))
+        FlightProfile((a, "W", b), (0, (first := rng.randint(1, 3)), first + rng.randint(1, 3)))
         if rng.random() < 0.6
-        else Route((a, b), (0, rng.randint(1, 4)))
+        else FlightProfile((a, b), (0, rng.randint(1, 4)))
         for a, b in pairs
     )
     return Network(tuple(Vertiport(id, rng.randint(1, 3), 1) for id in "ABC"), routes, 0.5, 100, rng.randint(1, 3), 0)

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 
 import msgspec
 
-from shared.agent import Reply
-from shared.messages import PLANNER
+from shared.protocol.agent import Reply
+from shared.protocol.messages import PLANNER
 from vertisync.bus.frames import INSTANCE_BYTES, Brief, Replay, Turn
 from vertisync.bus.host import Ticket
 from vertisync.bus.hub import Hub

@@ -12,8 +12,8 @@ from typing import Annotated
 import zmq
 from msgspec import Meta, Raw, Struct
 
-from shared.agent import Letter, Moment, Post, Reply
-from shared.codec import BadMessage, unpack
+from shared.protocol.agent import Envelope, Moment, Outgoing, Reply
+from shared.protocol.codec import BadMessage, unpack
 from vertisync.engine.briefing import Briefing, PastTurn
 
 SUBSCRIBE, UNSUBSCRIBE = b"\x01", b"\x00"
@@ -51,7 +51,7 @@ class Replay(_Call, frozen=True):
 
 class Turn(_Call, frozen=True):
     now: Moment
-    mail: list[Letter]
+    mail: list[Envelope]
 
 
 class Goodbye(_Call, frozen=True):
@@ -85,12 +85,12 @@ def salvage(frame: bytes) -> tuple[Answer | None, int]:
         instance, number, (parts, alarm) = unpack(frame, tuple[Instance, int, tuple[list[Raw], Moment | None]])
     except BadMessage:
         return None, 1
-    posts = tuple(filter(None, map(_read_post, parts)))
-    return Answer(instance, number, Reply(posts, alarm)), len(parts) - len(posts)
+    outbox = tuple(filter(None, map(_read_outgoing, parts)))
+    return Answer(instance, number, Reply(outbox, alarm)), len(parts) - len(outbox)
 
 
-def _read_post(part: Raw) -> Post | None:
+def _read_outgoing(part: Raw) -> Outgoing | None:
     try:
-        return unpack(part, Post)
+        return unpack(part, Outgoing)
     except BadMessage:
         return None

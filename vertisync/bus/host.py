@@ -9,9 +9,9 @@ from collections import deque
 import zmq
 from msgspec import Struct
 
-from shared.agent import Agent, Reply
-from shared.codec import UNREADABLE, decoder, pack
 from shared.errors import BadInput, RunFailed
+from shared.protocol.agent import Agent, Reply
+from shared.protocol.codec import UNREADABLE, decoder, pack
 from vertisync.bus.address import Address, greets
 from vertisync.bus.frames import (
     INSTANCE_BYTES,

@@ -11,8 +11,8 @@ from msgspec import Struct
 from zmq.auth import Authenticator
 from zmq.utils import z85
 
-from shared.codec import UNREADABLE, BadMessage, decoder, unpack
 from shared.errors import BadInput
+from shared.protocol.codec import UNREADABLE, BadMessage, decoder, unpack
 from vertisync.bus.address import Address
 from vertisync.bus.frames import MAX_ANSWER_BYTES, SUBSCRIBE, UNSUBSCRIBE, Answer, Hello, salvage, sender, topic
 from vertisync.bus.keys import CoordinatorKey

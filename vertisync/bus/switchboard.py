@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from shared.agent import Reply
-from shared.codec import pack
 from shared.errors import suggest
+from shared.protocol.agent import Reply
+from shared.protocol.codec import pack
 from vertisync.bus.frames import Answer, Brief, Goodbye, Hello, Replay, Turn, topic
 from vertisync.bus.hub import PING_MS, SILENCE_MS, Hub, Joining
 from vertisync.bus.wire import PoorWire

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from shared.errors import BadInput
-from shared.messages import PLANNER
+from shared.protocol.messages import PLANNER
 from vertisync.bus.address import parse_address
 from vertisync.bus.host import Host, Ticket
 from vertisync.bus.keys import AgentKey, read_key

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from vertisync.bus.venue import Venue
+    pass
 
 in_process_option = click.option(
     "--in-process", is_flag=True, help="Run every agent in this process. The results are the same."
@@ -29,8 +29,8 @@ wait_option = click.option(
 )
 
 
-def venue_options(required: bool) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Give the command one argument, `venue`, which is None without --bind."""
+def bus_config_options(required: bool) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Give the command one argument, `config`, which is None without --bind."""
 
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         @click.option("--bind", required=required, metavar="ADDRESS", help="HOST:PORT at which agents join.")
@@ -41,22 +41,22 @@ def venue_options(required: bool) -> Callable[[Callable[..., Any]], Callable[...
         def load(bind: str | None, key: Path | None, hosted: tuple[str, ...], wait: int, **others: Any) -> Any:
             if bind is None and (key or hosted):
                 raise click.UsageError("--key and --host need --bind.")
-            return command(venue=None if bind is None else _venue(bind, key, hosted, wait), **others)
+            return command(config=None if bind is None else _bus_config(bind, key, hosted, wait), **others)
 
         return load
 
     return decorate
 
 
-def _venue(bind: str, key: Path | None, hosted: tuple[str, ...], wait: int) -> "Venue":
+def _bus_config(bind: str, key: Path | None, hosted: tuple[str, ...], wait: int) -> "BusConfig":
     from vertisync.bus.address import parse_address
+    from vertisync.bus.config import BusConfig
     from vertisync.bus.keys import CoordinatorKey, read_key
-    from vertisync.bus.venue import Venue
 
     address = parse_address(bind, "--bind", has_key=key is not None)
     if key is None:
         click.echo("Without --key, any user of this machine can join.", err=True)
-    return Venue(address, read_key(key, CoordinatorKey) if key else None, hosted, wait)
+    return BusConfig(address, read_key(key, CoordinatorKey) if key else None, hosted, wait)
 
 
 @contextmanager

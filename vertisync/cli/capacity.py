@@ -3,7 +3,7 @@ from dataclasses import asdict
 
 import click
 
-from central_planner.theory.service import ServiceVector
+from vertisync.analysis.service import ServiceVector
 from vertisync.cli.options import json_option, scenario_options
 from vertisync.cli.output import print_json, print_table
 from vertisync.inputs.scenario import Scenario

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import click
 
-from vertisync.bus.venue import Venue
-from vertisync.cli.bus_options import prints_aside, venue_options
+from vertisync.bus.config import BusConfig
+from vertisync.cli.bus_options import bus_config_options, prints_aside
 from vertisync.cli.options import faults_option, json_option, out_option, policy_option, scenario_options, seed_option
 from vertisync.cli.output import progress_bar, show_result
 from vertisync.engine.runner import run_to_folder
@@ -14,16 +14,16 @@ from vertisync.inputs.scenario import Scenario
 
 @click.command("coordinator")
 @scenario_options
-@venue_options(required=True)
+@bus_config_options(required=True)
 @policy_option
 @seed_option
 @faults_option
 @out_option
 @json_option
 def command(
-    scenario: Scenario, venue: Venue, policy: str, seed: int, faults: Faults, out: Path | None, as_json: bool
+    scenario: Scenario, config: BusConfig, policy: str, seed: int, faults: Faults, out: Path | None, as_json: bool
 ) -> int:
     """Fly a scenario with agents that join from other machines."""
     with prints_aside(), progress_bar() as progress:
-        result = run_to_folder(Setup(scenario, policy, seed, faults), out, False, progress, venue)
+        result = run_to_folder(Setup(scenario, policy, seed, faults), out, False, progress, config)
     return show_result(result, as_json)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import click
 
-from central_planner.theory.capacity import ceiling, least_fleet
+from vertisync.analysis.capacity import ceiling, least_fleet
 from vertisync.cli.output import print_json, print_table
 from vertisync.inputs.description import describe, facts
 from vertisync.inputs.scenario import Scenario

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from shared.messages import agent_names
+from shared.protocol.messages import agent_names
 from vertisync.bus.keys import write_keys
 from vertisync.cli.options import PATH, json_option
 from vertisync.cli.output import print_json, print_table

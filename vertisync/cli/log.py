@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from shared.errors import BadInput, suggest
-from shared.messages import agent_names
+from shared.protocol.messages import agent_names
 from vertisync.cli.options import PATH, json_option
 from vertisync.engine.briefing import agents_called, printable
 from vertisync.engine.transcript import KINDS, Filter, Line, Transcript

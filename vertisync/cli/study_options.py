@@ -79,12 +79,12 @@ def fleet_apart(command: Callable[..., Any]) -> Callable[..., Any]:
     return split
 
 
-def _picture(context: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:
+def _state(context: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:
     if path is not None and (path.suffix.lower() not in PICTURES or path.is_dir()):
         raise BadInput(f"--plot {path}: this is no picture's name. End it with one of {', '.join(PICTURES)}.")
     return path
 
 
 plot_option = click.option(
-    "--plot", type=PATH, metavar="FILE", callback=_picture, help="Also draw the chief plot, as .png, .svg or .pdf."
+    "--plot", type=PATH, metavar="FILE", callback=_state, help="Also draw the chief plot, as .png, .svg or .pdf."
 )

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.text import Text
 
 from vertisync.cli.output import print_json
-from vertisync.pages import Table
+from vertisync.report.pages import Table
 from vertisync.studies.findings import HEADER, NOTE, Findings
 from vertisync.studies.ledger import PAGE, RESULTS
 

@@ -10,16 +10,16 @@ from fnmatch import fnmatchcase
 
 from msgspec import Struct
 
-from shared.agent import Agent, Letter, Moment, Reply
-from shared.demand import Demand
-from shared.disruptions import Disruptions
 from shared.errors import BadInput, RunFailed, suggest
-from shared.network import Network
+from shared.model.demand import Demand
+from shared.model.disruptions import Disruptions
+from shared.model.network import Network
+from shared.protocol.agent import Agent, Envelope, Moment, Reply
 
 PROTOCOL = 1
 """Raise it whenever frames, messages or an agent's answers to the same mail change."""
 
-PastTurn = tuple[Moment, list[Letter], Reply]
+PastTurn = tuple[Moment, list[Envelope], Reply]
 """One round of one agent, as `Agent.replay` takes it."""
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
-from shared.agent import Agent, Reply
-from shared.messages import PLANNER
+from shared.protocol.agent import Agent, Reply
+from shared.protocol.messages import PLANNER
 from vertisync.engine.briefing import PlannerBriefing, explain, make_agent
 from vertisync.engine.journal import Journal
 from vertisync.engine.lockstep import Round
@@ -52,7 +52,7 @@ class InProcess:
 def simulate(setup: Setup, agents: Mapping[str, Agent] | None = None) -> Result:
     """An audited run with no files, and so with no faults of the simulator. `agents` stand in for their namesakes."""
     simulation = Simulation(setup)
-    cast, lockstep = InProcess(simulation, None, agents or {}), simulation.lockstep
+    host, lockstep = InProcess(simulation, None, agents or {}), simulation.lockstep
     while round := lockstep.next_round():
-        lockstep.finish_round(cast.play(round))
+        lockstep.finish_round(host.play(round))
     return simulation.result()

@@ -4,8 +4,8 @@ import logging
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
-from shared.agent import Letter, Reply
 from shared.errors import BadInput
+from shared.protocol.agent import Envelope, Reply
 from vertisync.engine.briefing import PROTOCOL, PastTurn
 from vertisync.engine.lockstep import Lockstep, Round
 from vertisync.engine.log import FORMAT, Header, LogReader, LogWriter, RestartEntry, RoundEntry
@@ -87,7 +87,7 @@ class Journal:
 
 
 class _Bystander:
-    def see(self, letter: Letter) -> None:
+    def see(self, envelope: Envelope) -> None:
         pass
 
     def is_over(self, step: int) -> bool:

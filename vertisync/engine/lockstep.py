@@ -6,29 +6,29 @@ from functools import partial
 from operator import attrgetter
 from typing import NamedTuple, Protocol
 
-from shared.agent import START, Letter, Moment, Phase, Post, Reply
 from shared.errors import RunFailed
-from shared.messages import Radio
-from vertisync.engine.radio import Airwaves
-from vertisync.engine.screen import Screen
+from shared.protocol.agent import START, Envelope, Moment, Outgoing, Phase, Reply
+from shared.protocol.messages import Radio
+from shared.protocol.validator import MessageValidator
+from vertisync.engine.radio import RadioChannel
 
 MAX_ROUNDS = 1000
 """In one phase. A flight needs four."""
 
 
 _ORDER = attrgetter("sender", "number")
-_post_box: Callable[[], defaultdict[str, list[Letter]]] = partial(defaultdict, list)
+_mailboxes: Callable[[], defaultdict[str, list[Envelope]]] = partial(defaultdict, list)
 
 
 class Round(NamedTuple):
     number: int
     now: Moment
-    mail: dict[str, list[Letter]]
+    mail: dict[str, list[Envelope]]
     """For each agent that is woken, its letters in order of sender and number."""
 
 
-class Witness(Protocol):
-    def see(self, letter: Letter) -> None:
+class Observer(Protocol):
+    def see(self, envelope: Envelope) -> None:
         """Every message, as it is sent."""
 
     def is_over(self, step: int) -> bool:
@@ -41,16 +41,18 @@ class Lockstep:
     The same answers always lead to the same rounds, so a log of the answers is enough to rebuild any agent.
     """
 
-    def __init__(self, names: Sequence[str], screen: Screen, airwaves: Airwaves, witness: Witness) -> None:
+    def __init__(
+        self, names: Sequence[str], validator: MessageValidator, radio: RadioChannel, observer: Observer
+    ) -> None:
         self.now = START
         self.bad_messages = 0
-        self._witness = witness
-        self._airwaves = airwaves
-        self._screen = screen
+        self._observer = observer
+        self._radio = radio
+        self._validator = validator
         self._sent = dict.fromkeys(names, 0)
         self._alarms = dict.fromkeys(names, START)
-        self._mail = _post_box()
-        self._late: defaultdict[int, defaultdict[str, list[Letter]]] = defaultdict(_post_box)
+        self._mail = _mailboxes()
+        self._late: defaultdict[int, defaultdict[str, list[Envelope]]] = defaultdict(_mailboxes)
         self._number = 0
         self._rounds_in_phase = 0
 
@@ -58,7 +60,7 @@ class Lockstep:
         """None when the run is over."""
         if not self._mail and not self._advance():
             return None
-        mail, self._mail = self._mail, _post_box()
+        mail, self._mail = self._mail, _mailboxes()
         self._number += 1
         self._rounds_in_phase += 1
         if self._rounds_in_phase > MAX_ROUNDS:
@@ -72,24 +74,24 @@ class Lockstep:
                 self._alarms[sender] = reply.alarm
             else:
                 self._alarms.pop(sender, None)
-            for post in reply.posts:
-                self._send(sender, post)
+            for outgoing in reply.outbox:
+                self._send(sender, outgoing)
 
-    def _send(self, sender: str, post: Post) -> None:
+    def _send(self, sender: str, outgoing: Outgoing) -> None:
         step = self.now.step
-        if not self._screen.passes(sender, post, step):
+        if not self._validator.passes(sender, outgoing, step):
             self.bad_messages += 1
             return
         self._sent[sender] += 1
-        letter = Letter(sender, self._sent[sender], step, post.body)
-        self._witness.see(letter)
-        if self._airwaves.is_clear or not isinstance(post.body, Radio):
-            for receiver in post.to:
-                self._mail[receiver].append(letter)
+        envelope = Envelope(sender, self._sent[sender], step, outgoing.body)
+        self._observer.see(envelope)
+        if self._radio.is_clear or not isinstance(outgoing.body, Radio):
+            for receiver in outgoing.to:
+                self._mail[receiver].append(envelope)
             return
-        for receiver in post.to:
-            for delay in self._airwaves.delays(sender, receiver, step):
-                (self._late[step + delay] if delay else self._mail)[receiver].append(letter)
+        for receiver in outgoing.to:
+            for delay in self._radio.delays(sender, receiver, step):
+                (self._late[step + delay] if delay else self._mail)[receiver].append(envelope)
 
     def _advance(self) -> bool:
         """Move to the next moment at which an alarm rings or late mail arrives."""
@@ -99,12 +101,12 @@ class Lockstep:
         if not moments:
             return False
         moment = min(moments)
-        if moment.step > self.now.step and self._witness.is_over(self.now.step):
+        if moment.step > self.now.step and self._observer.is_over(self.now.step):
             return False
         self.now, self._rounds_in_phase = moment, 0
         for name, alarm in self._alarms.items():
             if alarm == moment:
                 self._mail[name] = []
-        for receiver, letters in self._late.pop(moment.step, {}).items():
-            self._mail[receiver] = sorted(letters, key=_ORDER)
+        for receiver, envelopes in self._late.pop(moment.step, {}).items():
+            self._mail[receiver] = sorted(envelopes, key=_ORDER)
         return True

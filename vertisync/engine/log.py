@@ -13,10 +13,10 @@ from typing import Any, Generic, TypeVar
 import msgpack
 from msgspec import Raw, Struct
 
-from shared.agent import Phase
-from shared.codec import BadMessage, pack, unpack
 from shared.errors import BadInput
-from shared.messages import Count
+from shared.model.steps import Count
+from shared.protocol.agent import Phase
+from shared.protocol.codec import BadMessage, pack, unpack
 
 FORMAT = 1
 BLOCK_BYTES = 2**17

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from vertisync.inputs.faults import Comms
 
 
-class Airwaves:
+class RadioChannel:
     def __init__(self, comms: Sequence[Comms], seed: int) -> None:
         self._comms = comms
         self._rng = random.Random(f"radio {seed}")

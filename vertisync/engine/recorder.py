@@ -2,22 +2,21 @@
 
 import math
 
-from central_planner.airways import Airways
-from shared.agent import HEARTBEAT_STEPS, Letter
-from shared.messages import (
+from shared.model.airways import Airways
+from shared.model.flight import FlightPlan, Reason
+from shared.model.network import Network
+from shared.protocol.agent import HEARTBEAT_STEPS, Envelope
+from shared.protocol.messages import (
     Abandoned,
     Arrival,
     Boarded,
     Cancellation,
     Cycle,
-    Flight,
     Parked,
-    Reason,
     Refusal,
     Schedule,
     Takeoff,
 )
-from shared.network import Network
 from vertisync.inputs.faults import FaultPlan
 from vertisync.results.rows import CycleRow, FlightRow, MishapRow, TripRow
 
@@ -40,17 +39,17 @@ class Recorder:
     def __init__(self, end_step: int, last_fault_step: int, stall_steps: int) -> None:
         self._end_step = end_step
         self._stall_steps = stall_steps
-        self._last_hope = max(end_step, last_fault_step)
+        self._last_progress = max(end_step, last_fault_step)
         self._trips: dict[int, TripRow] = {}
         self._flights: dict[int, FlightRow] = {}
-        self._unflown: dict[int, Flight] = {}
+        self._unflown: dict[int, FlightPlan] = {}
         self._mishaps: dict[int, MishapRow] = {}
         self.cycles: list[CycleRow] = []
         self.waiting = 0
         self.airborne = 0
 
-    def see(self, letter: Letter) -> None:
-        match letter.body:
+    def see(self, envelope: Envelope) -> None:
+        match envelope.body:
             case Arrival(requests):
                 self.waiting += len(requests)
                 for r in requests:
@@ -59,15 +58,17 @@ class Recorder:
                     )
             case Cycle(flights, requests, status, solve_seconds):
                 row = CycleRow(
-                    len(self.cycles) + 1, letter.step, requests, round(solve_seconds, 6), len(flights), status
+                    len(self.cycles) + 1, envelope.step, requests, round(solve_seconds, 6), len(flights), status
                 )
                 self.cycles.append(row)
             case Schedule(flights):
                 self._unflown.update((flight.id, flight) for flight in flights if flight.id not in self._flights)
             case Refusal(flight, reason) if flight.id in self._unflown:
-                self._mishaps.setdefault(flight.id, _mishap(flight, letter.step, "refused", reason, letter.sender))
+                self._mishaps.setdefault(flight.id, _mishap(flight, envelope.step, "refused", reason, envelope.sender))
             case Cancellation(flight, reason) if flight.id in self._unflown:
-                self._mishaps.setdefault(flight.id, _mishap(flight, letter.step, "cancelled", reason, letter.sender))
+                self._mishaps.setdefault(
+                    flight.id, _mishap(flight, envelope.step, "cancelled", reason, envelope.sender)
+                )
             case Takeoff(f, kwh):
                 self.airborne += 1
                 self._unflown.pop(f.id, None)
@@ -81,13 +82,13 @@ class Recorder:
                 self.airborne -= 1
                 self._flights[id].landing_pad = pad
             case Abandoned(requests):
-                for trip in self._leave_queue(requests, letter.step):
-                    trip.status, trip.abandoned_step = "abandoned", letter.step
+                for trip in self._leave_queue(requests, envelope.step):
+                    trip.status, trip.abandoned_step = "abandoned", envelope.step
 
     def is_over(self, step: int) -> bool:
         if step < self._end_step or self.airborne:
-            return step > self._last_hope + 2 * self._stall_steps  # A policy that flies empty while people wait.
-        return not self.waiting or step > self._last_hope + self._stall_steps
+            return step > self._last_progress + 2 * self._stall_steps  # A policy that flies empty while people wait.
+        return not self.waiting or step > self._last_progress + self._stall_steps
 
     def flights(self) -> list[FlightRow]:
         landed = (row for row in self._flights.values() if row.landing_pad)
@@ -116,9 +117,9 @@ class Recorder:
         trips = [trip for id in requests if (trip := self._trips.get(id)) and trip.status == "unserved"]
         if trips:
             self.waiting -= len(trips)
-            self._last_hope = max(self._last_hope, step)
+            self._last_progress = max(self._last_progress, step)
         return trips
 
 
-def _mishap(flight: Flight, step: int, outcome: str, reason: Reason, by: str) -> MishapRow:
+def _mishap(flight: FlightPlan, step: int, outcome: str, reason: Reason, by: str) -> MishapRow:
     return MishapRow(flight.id, flight.aircraft, *flight.pair, flight.takeoff, step, outcome, reason.value, by)

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Protocol
 
 from filelock import FileLock, Timeout
 
-from shared.agent import Reply
 from shared.errors import BadInput, RunFailed
+from shared.protocol.agent import Reply
 from vertisync.engine.in_process import InProcess
 from vertisync.engine.journal import Journal
 from vertisync.engine.lockstep import Round
@@ -23,7 +23,7 @@ from vertisync.results.folder import LOCK, LOG, SUMMARY, begin, finish, load_run
 from vertisync.results.result import Result
 
 if TYPE_CHECKING:
-    from vertisync.bus.venue import Venue
+    from vertisync.bus.config import BusConfig
 
 Progress = Callable[[float, float, str], None]
 """Told how much is done, of how much, and a label."""
@@ -31,7 +31,7 @@ Progress = Callable[[float, float, str], None]
 _notices = logging.getLogger("vertisync")
 
 
-class Cast(Protocol):
+class AgentHost(Protocol):
     """A run's agents, wherever they are."""
 
     def play(self, round: Round) -> dict[str, Reply]: ...
@@ -40,28 +40,34 @@ class Cast(Protocol):
         """Have the agent lose its state, and catch up from the log."""
 
 
-Stage = Callable[[Journal], AbstractContextManager[Cast]]
+HostFactory = Callable[[Journal], AbstractContextManager[AgentHost]]
 
 
 def run_to_folder(
-    setup: Setup, out: Path | None, in_process: bool, progress: Progress | None = None, venue: "Venue | None" = None
+    setup: Setup,
+    out: Path | None,
+    in_process: bool,
+    progress: Progress | None = None,
+    config: "BusConfig | None" = None,
 ) -> Result:
-    """Without a `venue`, separate processes all run on this machine."""
+    """Without a `config`, separate processes all run on this machine."""
     simulation = Simulation(setup)
     file = policy_file(setup.policy)
     if file and out and (out / COPY).exists() and digest(out / COPY) != digest(file):
         raise BadInput(f"{out / COPY} would be overwritten. Give --out a new folder.")
-    with _stage(simulation, in_process, venue) as stage:
+    with _host_factory(simulation, in_process, config) as host_factory:
         folder = begin(setup, out)
         with _sole_writer(folder):
             if file and not (folder / COPY).exists():
                 draft = folder / f"{COPY}.part"
                 draft.write_bytes(file.read_bytes())
                 draft.replace(folder / COPY)
-            return _complete(simulation, setup.policy, folder, stage, progress)
+            return _complete(simulation, setup.policy, folder, host_factory, progress)
 
 
-def resume(folder: Path, in_process: bool, progress: Progress | None = None, venue: "Venue | None" = None) -> Result:
+def resume(
+    folder: Path, in_process: bool, progress: Progress | None = None, config: "BusConfig | None" = None
+) -> Result:
     setup = read_setup(folder)
     with nullcontext() if (folder / SUMMARY).exists() else _sole_writer(folder):
         if (folder / SUMMARY).exists():
@@ -70,11 +76,11 @@ def resume(folder: Path, in_process: bool, progress: Progress | None = None, ven
         header = LogReader(folder / LOG, Reply).header
         policy = as_it_was(setup.policy, header.policy_file if header else None, folder)
         simulation = Simulation(dataclasses.replace(setup, policy=policy))
-        with _stage(simulation, in_process, venue) as stage:
-            return _complete(simulation, setup.policy, folder, stage, progress)
+        with _host_factory(simulation, in_process, config) as host_factory:
+            return _complete(simulation, setup.policy, folder, host_factory, progress)
 
 
-def fly(journal: Journal, cast: Cast, progress: Progress | None = None) -> None:
+def fly(journal: Journal, host: AgentHost, progress: Progress | None = None) -> None:
     """Play every round that the log does not hold yet."""
     simulation = journal.simulation
     lockstep, clock = simulation.lockstep, simulation.setup.scenario.clock
@@ -84,30 +90,34 @@ def fly(journal: Journal, cast: Cast, progress: Progress | None = None) -> None:
         if round.now.step > step:
             step = round.now.step
             while kills and kills[0][0] <= step:
-                cast.kill(kills.popleft()[1])
+                host.kill(kills.popleft()[1])
             if progress:
                 label = f"{clock.time_at(step)[:-3]}, {simulation.recorder.waiting} waiting"
                 progress(step, max(clock.end_step, step + 1), label)
-        replies = cast.play(round)
+        replies = host.play(round)
         lockstep.finish_round(replies)
         journal.record(round, replies)
 
 
-def _complete(simulation: Simulation, policy: str, folder: Path, stage: Stage, progress: Progress | None) -> Result:
+def _complete(
+    simulation: Simulation, policy: str, folder: Path, host_factory: HostFactory, progress: Progress | None
+) -> Result:
     """`policy` is the name that the user gave, wherever its file is now."""
-    with closing(Journal(simulation, folder / LOG)) as journal, stage(journal) as cast:
-        fly(journal, cast, progress)
+    with closing(Journal(simulation, folder / LOG)) as journal, host_factory(journal) as host:
+        fly(journal, host, progress)
     result = simulation.result(journal.restarts)
     result.summary["policy"] = policy
     return finish(folder, result)
 
 
-def _stage(simulation: Simulation, in_process: bool, venue: "Venue | None") -> AbstractContextManager[Stage]:
+def _host_factory(
+    simulation: Simulation, in_process: bool, config: "BusConfig | None"
+) -> AbstractContextManager[HostFactory]:
     """Whatever can be refused, such as a port, is claimed before the folder is."""
     if not in_process:
-        from vertisync.bus.venue import Venue, open_bus
+        from vertisync.bus.config import BusConfig, open_bus
 
-        return open_bus(simulation, venue or Venue.local())
+        return open_bus(simulation, config or BusConfig.local())
     if simulation.fault_plan.wire:
         _notices.warning("In one process there is no wire, so the wire faults have nothing to act on.")
     return nullcontext(lambda journal: nullcontext(InProcess(simulation, journal, {})))

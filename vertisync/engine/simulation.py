@@ -6,12 +6,12 @@ import msgspec
 
 from central_planner.policies import DEFAULT, has_unlimited_fleet
 from shared.errors import RunFailed
-from shared.messages import DEMAND, FLEET, PLANNER, vertiport_name
+from shared.protocol.messages import DEMAND, FLEET, PLANNER, vertiport_name
+from shared.protocol.validator import MessageValidator
 from vertisync.engine.briefing import Briefing, DemandBriefing, FleetBriefing, PlannerBriefing, VertiportBriefing
-from vertisync.engine.lockstep import Lockstep, Witness
-from vertisync.engine.radio import Airwaves
+from vertisync.engine.lockstep import Lockstep, Observer
+from vertisync.engine.radio import RadioChannel
 from vertisync.engine.recorder import Recorder, stall_steps
-from vertisync.engine.screen import Screen
 from vertisync.inputs.faults import NO_FAULTS, Faults
 from vertisync.inputs.scenario import Scenario
 from vertisync.results.audit import audit
@@ -49,13 +49,13 @@ class Simulation:
         for vertiport in network.vertiports:
             self.briefings[vertiport_name(vertiport.id)] = VertiportBriefing(network, vertiport.id, disruptions)
         self.recorder = Recorder(network.end_step, self.fault_plan.last_change, stall_steps(network, self.fault_plan))
-        self._airwaves = Airwaves(self.fault_plan.comms, setup.seed)
-        self.lockstep = Lockstep(list(self.briefings), Screen(network), self._airwaves, self.recorder)
+        self._radio = RadioChannel(self.fault_plan.comms, setup.seed)
+        self.lockstep = Lockstep(list(self.briefings), MessageValidator(network), self._radio, self.recorder)
 
-    def new_lockstep(self, witness: Witness) -> Lockstep:
+    def new_lockstep(self, observer: Observer) -> Lockstep:
         """A second clock at the run's start, to go through its rounds again."""
-        airwaves = Airwaves(self.fault_plan.comms, self.setup.seed)
-        return Lockstep(list(self.briefings), Screen(self.network), airwaves, witness)
+        radio = RadioChannel(self.fault_plan.comms, self.setup.seed)
+        return Lockstep(list(self.briefings), MessageValidator(self.network), radio, observer)
 
     def failure(self, agent: str, verb: str, why: str, kind: type[RunFailed] = RunFailed) -> RunFailed:
         step = self.lockstep.now.step
@@ -78,7 +78,7 @@ class Simulation:
         counts = {
             "violations": len(violations),
             "restarts": restarts,
-            "lost_messages": self._airwaves.lost,
+            "lost_messages": self._radio.lost,
             "bad_messages": self.lockstep.bad_messages,
         }
         return Result(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
-from shared.messages import Message
+from shared.protocol.messages import Message
 from vertisync.engine.log import LogReader, RestartEntry
 
 KINDS = (*(kind.__name__ for kind in get_args(Message)), "Restart")
@@ -66,6 +66,6 @@ class Transcript:
             if isinstance(entry, RestartEntry):
                 yield Line(entry.step, None, entry.agent, [], "Restart", {"cause": entry.cause})
                 continue
-            for sender, (posts, _) in sorted(entry.replies.items(), key=lambda item: item[0]):
-                for to, body in posts:
+            for sender, (outbox, _) in sorted(entry.replies.items(), key=lambda item: item[0]):
+                for to, body in outbox:
                     yield Line(entry.step, entry.phase.name.lower(), sender, to, str(body.pop("kind", "")), body)

@@ -13,7 +13,7 @@ import re
 from collections.abc import Iterator
 from itertools import pairwise
 
-from shared.network import Link, Route
+from shared.model.route import FlightProfile, Link
 from vertisync.export.tracks import Position, Tracks
 from vertisync.inputs.clock import format_time
 from vertisync.inputs.geography import distance_km
@@ -59,7 +59,7 @@ def warnings(tracks: Tracks) -> list[str]:
     ]
 
 
-def _commands(tracks: Tracks, names: dict[str, str], flight: FlightRow, route: Route) -> Iterator[str]:
+def _commands(tracks: Tracks, names: dict[str, str], flight: FlightRow, route: FlightProfile) -> Iterator[str]:
     sign = callsign(flight)
     knots = [f"{KNOTS * min(FASTEST, max(SLOWEST, _speed(tracks, link))):.2f}" for link in route.links]
     origin, second = (tracks.positions[node] for node in route.links[0])
@@ -75,7 +75,7 @@ def _speed(tracks: Tracks, link: Link) -> float:
     return metres / (tracks.scenario.links[link] * tracks.clock.step_minutes * 60)
 
 
-def _delay(tracks: Tracks, route: Route) -> float:
+def _delay(tracks: Tracks, route: FlightProfile) -> float:
     """The seconds lost to the speed limit."""
     return sum(
         max(0, _speed(tracks, link) / FASTEST - 1) * (end - start) * tracks.clock.step_minutes * 60

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from shared.errors import BadInput
-from shared.network import Route
+from shared.model.route import FlightProfile
 from vertisync.results.result import Result
 from vertisync.results.rows import FlightRow
 
@@ -32,7 +32,7 @@ class Tracks:
                     f"{where}: flight {flight.flight} in flights.csv has no route from {flight.origin!r} to "
                     f"{flight.destination!r}. Restore the file, or run the scenario again."
                 )
-        self.flights: list[tuple[FlightRow, Route]] = [
+        self.flights: list[tuple[FlightRow, FlightProfile]] = [
             (flight, network.route(flight.origin, flight.destination))
             for flight in sorted(result.flights, key=lambda flight: flight.takeoff_step)
         ]

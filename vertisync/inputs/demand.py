@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
-from shared.demand import Demand, Rate
 from shared.errors import suggest
-from shared.network import Network, Pair
-from shared.paths import shortest_paths
+from shared.model.demand import Demand, Rate
+from shared.model.network import Network
+from shared.model.paths import shortest_paths
+from shared.model.route import Pair
 from vertisync.inputs import limits
 from vertisync.inputs.clock import Clock
 from vertisync.inputs.documents import Mistake, place

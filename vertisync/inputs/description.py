@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from shared.network import Pair
+from shared.model.route import Pair
 from vertisync.inputs.clock import format_short_time, format_time
 from vertisync.inputs.demand import expected_requests
 from vertisync.inputs.scenario import Scenario

@@ -10,9 +10,10 @@ from typing import Annotated, Any, Literal
 import tomli_w
 from pydantic import Field
 
-from shared.disruptions import FOREVER, Disruptions, Grounding, LinkClosure, PadClosure, Window
 from shared.errors import suggest
-from shared.messages import agent_names
+from shared.model.disruptions import Disruptions, Grounding, LinkClosure, PadClosure, Window
+from shared.model.steps import FOREVER
+from shared.protocol.messages import agent_names
 from vertisync.inputs import limits
 from vertisync.inputs.clock import DAY
 from vertisync.inputs.documents import Mistake, Table, Time, Whole, document_of, locate, place, read_toml, validate

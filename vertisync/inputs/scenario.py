@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import tomli_w
 
-from shared.demand import Demand
-from shared.network import Link, Network
+from shared.model.demand import Demand
+from shared.model.network import Network
+from shared.model.route import Link
 from vertisync.inputs import limits
-from vertisync.inputs.airspace import Airspace
 from vertisync.inputs.clock import Clock
 from vertisync.inputs.demand import Reach, check_requests, doubtful_profile, drawn_demand, refuse_idle_keys
 from vertisync.inputs.documents import Mistake, document_of, locate, read_toml
+from vertisync.inputs.network import NetworkBuilder
 from vertisync.inputs.overrides import Changes
 from vertisync.inputs.schema import ScenarioFile
 from vertisync.inputs.tally import Tally
@@ -118,12 +119,12 @@ def _compile(
     file: ScenarioFile, source: str, folder: Path, changes: Changes, earlier: "Source | Contents | None"
 ) -> Scenario:
     clock = _clock(file)
-    airspace = Airspace(file, clock)
-    network = airspace.network()
-    reach = Reach(network, airspace.out_of_range)
+    builder = NetworkBuilder(file, clock)
+    network = builder.network()
+    reach = Reach(network, builder.out_of_range)
     refuse_idle_keys(file.demand)
     notes = []
-    for idle in airspace.idle_keys():
+    for idle in builder.idle_keys():
         if idle.place in changes.settings:
             raise idle
         notes.append(f"{source}: {idle}")
@@ -141,7 +142,7 @@ def _compile(
         raise Mistake("network", "no vertiport has a route to another. Add links, or routes.")
     check_requests(demand, network)
     name = file.name or name_of(Path(source))
-    return Scenario(name, file, clock, network, demand, airspace.links, source, folder, tuple(notes), recorded)
+    return Scenario(name, file, clock, network, demand, builder.links, source, folder, tuple(notes), recorded)
 
 
 def name_of(path: Path) -> str:

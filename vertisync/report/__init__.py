@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from shared.errors import BadInput
-from vertisync.pages import Page
 from vertisync.report import about, corridors, cycles, faults, fleet, headlines, pads, replay, waits
+from vertisync.report.pages import Page
 from vertisync.report.run import Run
 from vertisync.results.result import Result
 

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 
-from vertisync.pages import Section, Table
+from vertisync.report.pages import Section, Table
 from vertisync.report.run import Run
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from vertisync.pages import Table, plain
-from vertisync.pages.palette import SCALE
+from vertisync.report.pages import Table, plain
+from vertisync.report.pages.palette import SCALE
 
 Figure = dict[str, Any]
 Trace = dict[str, Any]

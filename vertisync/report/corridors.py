@@ -3,11 +3,11 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
-from shared.network import Link
-from vertisync.pages import Chart, Part, Section, Table, plain
-from vertisync.pages.palette import BLUE, SKY
+from shared.model.route import Link
 from vertisync.plurals import counted
 from vertisync.report.charts import amount_axis, figure, filled, heatmap, long_table, name_axis, short
+from vertisync.report.pages import Chart, Part, Section, Table, plain
+from vertisync.report.pages.palette import BLUE, SKY
 from vertisync.report.run import Run
 
 MOST_LINKS = 16

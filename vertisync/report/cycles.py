@@ -3,10 +3,10 @@
 from collections.abc import Callable, Sequence
 from statistics import mean
 
-from vertisync.pages import Chart, Section, Table, tint
-from vertisync.pages.palette import BLUE, GREEN
 from vertisync.plurals import counted
 from vertisync.report.charts import amount_axis, figure
+from vertisync.report.pages import Chart, Section, Table, tint
+from vertisync.report.pages.palette import BLUE, GREEN
 from vertisync.report.run import Run, grouped
 from vertisync.results.rows import CycleRow
 

@@ -4,13 +4,13 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from shared.disruptions import FOREVER
-from shared.messages import Reason
+from shared.model.flight import Reason
+from shared.model.steps import FOREVER
 from vertisync.inputs.faults import Timed
-from vertisync.pages import COLOURS, Chart, Part, Section, Table, plain, tint
-from vertisync.pages.palette import INK
 from vertisync.plurals import counted
 from vertisync.report.charts import amount_axis, figure, filled, long_table
+from vertisync.report.pages import COLOURS, Chart, Part, Section, Table, plain, tint
+from vertisync.report.pages.palette import INK
 from vertisync.report.run import Run, grouped
 
 FAULT_CAPTION = " Grey bands are faults."

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from shared.network import Battery
-from vertisync.pages import Chart, Part, Section, series_style, tint
-from vertisync.pages.palette import BLUE, GREY, ORANGE, SKY, VERMILION
+from shared.model.aircraft import Battery
 from vertisync.report.charts import amount_axis, figure, filled
+from vertisync.report.pages import Chart, Part, Section, series_style, tint
+from vertisync.report.pages.palette import BLUE, GREY, ORANGE, SKY, VERMILION
 from vertisync.report.run import Run, grouped
 from vertisync.report.timeline import Counts
 from vertisync.results.rows import FlightRow

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from vertisync.pages import Headline, Notice
 from vertisync.plurals import counted
 from vertisync.report.charts import decimal
 from vertisync.report.faults import world_faults
+from vertisync.report.pages import Headline, Notice
 from vertisync.report.run import Run
 
 

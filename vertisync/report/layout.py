@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared.network import Link
+from shared.model.route import Link
 from vertisync.inputs.geography import EARTH_RADIUS_KM
 from vertisync.inputs.scenario import Scenario
 from vertisync.inputs.schema import WaypointTable

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from shared.network import Vertiport
-from vertisync.pages import Chart, Choice, Part, Section, Table, plain, series_style, tint
-from vertisync.pages.palette import BLUE, GREY, ORANGE, VERMILION
+from shared.model.network import Vertiport
 from vertisync.report.charts import Trace, amount_axis, figure, filled, name_axis, short
+from vertisync.report.pages import Chart, Choice, Part, Section, Table, plain, series_style, tint
+from vertisync.report.pages.palette import BLUE, GREY, ORANGE, VERMILION
 from vertisync.report.run import Run
 from vertisync.report.waits import Waits
 

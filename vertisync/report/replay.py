@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from shared.network import Link
-from vertisync.pages import Custom, Section
+from shared.model.route import Link
 from vertisync.report.layout import lay_out
+from vertisync.report.pages import Custom, Section
 from vertisync.report.run import Run
 from vertisync.report.timeline import Counts
 

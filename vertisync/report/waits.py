@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from shared.network import Pair
-from vertisync.pages import Chart, Part, Section, Table, plain, series_style, tint
-from vertisync.pages.palette import BLUE, ORANGE, SKY, VERMILION
+from shared.model.route import Pair
 from vertisync.plurals import counted
 from vertisync.report.charts import Trace, amount_axis, decimal, figure, heatmap, long_table, name_axis, short
 from vertisync.report.faults import FAULT_CAPTION, fault_bands
+from vertisync.report.pages import Chart, Part, Section, Table, plain, series_style, tint
+from vertisync.report.pages.palette import BLUE, ORANGE, SKY, VERMILION
 from vertisync.report.run import Run, grouped
 from vertisync.results.rows import TripRow
 from vertisync.results.summary import percentile

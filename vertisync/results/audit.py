@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from shared.disruptions import Disruptions
+from shared.model.disruptions import Disruptions
 from vertisync.inputs.scenario import Scenario
 from vertisync.results.rows import FlightRow, TripRow
 

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from central_planner.airways import Airways
-from shared.messages import FLEET, PLANNER, vertiport_name
-from shared.network import Pair
+from shared.model.airways import Airways
+from shared.model.route import Pair
+from shared.protocol.messages import FLEET, PLANNER, vertiport_name
 from vertisync.inputs.faults import FaultPlan
 from vertisync.inputs.scenario import Scenario
 from vertisync.results.rows import FlightRow, MishapRow, TripRow

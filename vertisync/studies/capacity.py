@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
-from central_planner.theory.capacity import Loads, ceiling, greatest_share, least_fleet
 from demand_generator.requests import requests
-from shared.network import Pair
+from shared.model.route import Pair
+from vertisync.analysis.capacity import Loads, ceiling, greatest_share, least_fleet
 from vertisync.inputs.scenario import Scenario
 
 DIGITS = 6

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from central_planner.theory.bound import mean_time_in_queue, mean_wait_bound
 from demand_generator.requests import requests
+from vertisync.analysis.bound import mean_time_in_queue, mean_wait_bound
 from vertisync.inputs.scenario import Scenario
 from vertisync.results.tables import write_csv
 from vertisync.studies.estimates import Estimate, Tally, estimate, paired_ratio

@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from vertisync.pages import Headline, Notice, Page, Section, Table
 from vertisync.plurals import counted
+from vertisync.report.pages import Headline, Notice, Page, Section, Table
 from vertisync.studies.estimates import Estimate, Tally
 from vertisync.studies.plots import Place, Plot, chart, draw
 

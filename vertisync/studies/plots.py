@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from vertisync.pages import Chart, plain, series_style
+from vertisync.report.pages import Chart, plain, series_style
 from vertisync.studies.estimates import Estimate
 
 Place = float | str

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from vertisync.pages import Headline, Notice, Table
 from vertisync.plurals import counted
+from vertisync.report.pages import Headline, Notice, Table
 from vertisync.studies.estimates import Estimate, Tally
 from vertisync.studies.findings import HEADER, NOTE, Findings, cells, plots_of, remark, text, warnings
 from vertisync.studies.grid import Axis, Grid

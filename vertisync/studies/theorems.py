@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
-from central_planner.airways import Airways
-from central_planner.theory.program import TooHard
-from central_planner.theory.service import Counts, ServiceVector, service_vectors
-from central_planner.theory.throughput import Mix, asymmetry, cycle_bound, region_factor, slot_count, sufficient_fleet
-from shared.network import Network
+from central_planner.solver import TooHard
+from shared.model.airways import Airways
+from shared.model.network import Network
+from vertisync.analysis.service import Counts, ServiceVector, service_vectors
+from vertisync.analysis.throughput import Mix, asymmetry, cycle_bound, region_factor, slot_count, sufficient_fleet
 from vertisync.inputs.scenario import Scenario
 from vertisync.studies.capacity import DIGITS, steady_demand
 
@@ -32,18 +32,20 @@ class Theorems:
 
 def theorems(scenario: Scenario) -> Theorems:
     network, demand = scenario.network, steady_demand(scenario)
-    vectors = factor = mix = symmetric = witness = cycle_steps = None
+    vectors = factor = mix = symmetric = observer = cycle_steps = None
     with suppress(TooHard):
         vectors = service_vectors(network)
     with suppress(TooHard):
         factor, mix = region_factor(network, demand.loads)
         factor = round(factor, DIGITS)
     with suppress(TooHard):
-        witness = asymmetry(network, vectors)
-        symmetric = witness is None
+        observer = asymmetry(network, vectors)
+        symmetric = observer is None
     failed = list(_failed_assumptions(network))
     if not symmetric:
-        failed.insert(0, _asymmetric(network, witness) if witness else "the network is too large to test its symmetry")
+        failed.insert(
+            0, _asymmetric(network, observer) if observer else "the network is too large to test its symmetry"
+        )
     if vectors and mix and mix.vectors and not failed:
         hour = demand.peak_factor * scenario.clock.steps(60)
         cycle_steps = cycle_bound(network, vectors, {pair: load * hour for pair, load in demand.loads.items()})
@@ -51,11 +53,11 @@ def theorems(scenario: Scenario) -> Theorems:
     return Theorems(vectors, factor, mix, symmetric, slot_count(network), fleet, tuple(failed), cycle_steps)
 
 
-def _asymmetric(network: Network, witness: Counts) -> str:
-    for origin, destination in witness:
+def _asymmetric(network: Network, observer: Counts) -> str:
+    for origin, destination in observer:
         if not network.has_route(destination, origin):
             return f"the network is not symmetric: the route from {origin} to {destination} has no opposite"
-    flown = ", ".join(f"{count} from {origin} to {destination}" for (origin, destination), count in witness.items())
+    flown = ", ".join(f"{count} from {origin} to {destination}" for (origin, destination), count in observer.items())
     return f"the network is not symmetric: a period can hold {flown}, but not with as many flights back"
 
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shared.network import Network, Pair
+from shared.model.network import Network
+from shared.model.route import Pair
 from vertisync.inputs import limits
 from vertisync.inputs.demand import peak_factor
 from vertisync.inputs.scenario import Scenario

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from shared.errors import BadInput
-from shared.network import Pair
+from shared.model.route import Pair
 from vertisync.inputs import limits
 from vertisync.inputs.files import quoted
 from vertisync.inputs.recorded.columns import ENDS, table_layout

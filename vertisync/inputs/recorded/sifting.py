@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared.errors import BadInput
-from shared.network import Pair
+from shared.model.route import Pair
 from vertisync.inputs.recorded.places import Integers
 from vertisync.inputs.tally import Tally
 

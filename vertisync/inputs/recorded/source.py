@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from shared.demand import Demand
+from shared.model.demand import Demand
 from vertisync.inputs.clock import Clock
 from vertisync.inputs.demand import Reach, demand_at
 from vertisync.inputs.documents import Mistake

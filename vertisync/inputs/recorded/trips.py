@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from shared.demand import Trip
-from shared.network import Pair
+from shared.model.demand import Trip
+from shared.model.route import Pair
 from vertisync.inputs.clock import DAY, Clock, format_exact_time
 from vertisync.inputs.recorded.days import Days
 from vertisync.inputs.recorded.places import Floats, Places, unflyable

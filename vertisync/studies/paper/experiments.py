@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from statistics import fmean, linear_regression
 
 from central_planner.policies import BUILT_IN
-from central_planner.theory.service import service_vectors
+from vertisync.analysis.service import service_vectors
 from vertisync.inputs.scenario import Scenario
 from vertisync.studies.capacity import capacity
 from vertisync.studies.estimates import Estimate

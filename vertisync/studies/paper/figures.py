@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from vertisync.inputs.clock import format_time
-from vertisync.pages import series_style
+from vertisync.report.pages import series_style
 from vertisync.results.tables import write_csv
 from vertisync.studies.estimates import Estimate
 from vertisync.studies.plots import DASHES

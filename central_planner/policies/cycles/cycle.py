@@ -1,0 +1,73 @@
+"""Which requests a cycle serves, and when the next one starts."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from central_planner.plan import Plan
+from central_planner.policies.loads import Load, loads_by_pair
+from central_planner.view import View, expected_takeoffs
+from shared.model.demand import Request
+from shared.model.route import Pair
+
+
+@dataclass(frozen=True)
+class CycleRequests:
+    view: View
+    start: int
+    """The requests made by this step belong to the cycle."""
+    requests: tuple[Request, ...]
+    """Those of them that have no flight, oldest first."""
+    closed: bool
+    """Whether its flights are closed to later requests."""
+
+    @classmethod
+    def current(cls, view: View, closed: bool) -> "CycleRequests":
+        """The cycle under way, which lacks flights only after a fault; or, if that one is over, a new one."""
+        start, _ = _last_cycle(view)
+        if not under_way(view):
+            start = max((request.step for request in view.unplanned), default=start)
+        return cls(view, start, tuple(request for request in view.unplanned if request.step <= start), closed)
+
+    @property
+    def cutoff(self) -> int | None:
+        return self.start if self.closed else None
+
+    @cached_property
+    def loads(self) -> dict[Pair, list[Load]]:
+        return {pair: list(loads) for pair, loads in loads_by_pair(self.view, self.requests).items()}
+
+    def sign(self, plan: Plan) -> Plan:
+        """Note a new cycle's start and end in its plan. Mending the cycle under way moves neither."""
+        if not under_way(self.view):
+            plan.memo = f"{self.start} {max(self.takeoffs(plan), default=-1)}"
+        return plan
+
+    def takeoffs(self, plan: Plan) -> list[int]:
+        """When the cycle's requests leave under a plan: those that do, of the pairs that it has to serve."""
+        steps = []
+        for pair in self.loads:
+            takeoffs = plan.takeoffs(pair)
+            steps += [takeoffs[r.id] for r in self.view.queues[pair] if r.step <= self.start and r.id in takeoffs]
+        return steps
+
+
+def under_way(view: View) -> bool:
+    """Whether a request of the last cycle has yet to take off, by the first step that a new plan could use.
+
+    A cycle never outlasts its first plan, so requests whose flights keep failing do not hold up all others.
+    """
+    start, end = _last_cycle(view)
+    if view.first_step > end:
+        return False
+    for pair, flights in view.departures.items():
+        queue = view.queues.get(pair)
+        if queue and queue[0].step <= start and flights[-1].takeoff >= view.first_step:
+            takeoffs = expected_takeoffs(view.network, queue, flights)
+            if any(takeoffs.get(request.id, -1) >= view.first_step for request in queue if request.step <= start):
+                return True
+    return False
+
+
+def _last_cycle(view: View) -> tuple[int, int]:
+    start, end = (view.memo or "-1 -1").split()
+    return int(start), int(end)

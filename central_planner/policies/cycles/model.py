@@ -1,0 +1,216 @@
+"""One binary for each route and takeoff step, and one function for each family of constraints."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from central_planner.policies.cycles.charging import Charging
+from central_planner.policies.cycles.cycle import CycleRequests
+from central_planner.policies.cycles.program import Program, Solution, Variable
+from central_planner.stands import Stands
+from shared.model.pads import pads_needed
+from shared.model.route import FlightProfile, Pair
+
+ByStep = defaultdict[int, list[Variable]]
+
+
+class Departure(NamedTuple):
+    step: int
+    route: FlightProfile
+    loaded: bool
+
+
+@dataclass(frozen=True)
+class Prices:
+    """What the objective counts, in steps of one request's waiting."""
+
+    empty_step: float
+    """Each airborne step of an empty flight."""
+    empty_delay: float
+    """Each step by which an empty flight could leave sooner."""
+    left_behind: float
+    """Each load that gets no flight, beyond its waiting to the horizon."""
+
+
+@dataclass(frozen=True)
+class Scope:
+    """Which flights the model may choose from."""
+
+    steps: range
+    """The takeoff steps. The last is the horizon."""
+    strides: Mapping[Pair, int]
+    """The pairs that may have empty flights, each with the steps from one chance to the next."""
+
+    def size(self, cycle: CycleRequests) -> int:
+        """About how many variables the model would have, at most."""
+        network, steps = cycle.view.network, len(self.steps)
+        tight = sum(vertiport.pads < network.pad_separation for vertiport in network.vertiports)
+        pools = 3 * tight * (steps + max(route.steps for route in network.routes))
+        empty = sum(steps // stride for stride in self.strides.values())
+        return steps * (len(cycle.loads) + len(network.vertiports)) + empty + pools
+
+
+class Model:
+    """The flights that a cycle could make, and the rules that bind them."""
+
+    def __init__(self, cycle: CycleRequests, scope: Scope, prices: Prices) -> None:
+        self.cycle, self.view, self.steps, self.prices = cycle, cycle.view, scope.steps, prices
+        self.program = Program()
+        self.charging = Charging(cycle.view)
+        self.timetable = cycle.view.timetable()
+        self.flights: list[tuple[Departure, Variable]] = []
+        self.leaving: defaultdict[str, ByStep] = defaultdict(lambda: defaultdict(list))
+        self.landing: defaultdict[str, ByStep] = defaultdict(lambda: defaultdict(list))
+        self.freed: defaultdict[str, ByStep] = defaultdict(lambda: defaultdict(list))
+        """The flights whose aircraft become available, by vertiport and step."""
+        self.joining: defaultdict[str, Counter[int]] = defaultdict(Counter)
+        """How many aircraft become available with no flight of this plan."""
+        self.parked: dict[str, Variable] = {}
+        """The available aircraft that are left at each vertiport after the last step."""
+        for aircraft in cycle.view.aircraft.values():
+            self.joining[aircraft.at][self.charging.available(aircraft)] += 1
+        self._add_flights(scope)
+        for constrain in (serve_every_load, balance_aircraft, separate_flights, separate_on_pads, limit_stands):
+            constrain(self)
+
+    def takeoffs(self, solution: Solution) -> list[Departure]:
+        """The chosen flights, in time order."""
+        chosen = (takeoff for takeoff, variable in self.flights if solution[variable] > 0.5)
+        return sorted(chosen, key=lambda takeoff: takeoff.step)
+
+    def _add_flights(self, scope: Scope) -> None:
+        """Leave out those that clash with the schedule, that no aircraft could make, or that come too late."""
+        first_aircraft, first = self._first_aircraft(), self.steps.start
+        for number, route in enumerate(self.view.airways.routes):
+            loads, stride = self.cycle.loads.get(route.pair, []), scope.strides.get(route.pair)
+            per_load = sum(len(load.requests) for load in loads) / len(loads) if loads else 0
+            for step in range(first_aircraft.get(route.origin, self.steps.stop), self.steps.stop):
+                loaded = loads and step <= loads[-1].deadline
+                empty = stride and (step + number) % stride == 0
+                if not (loaded or empty) or self.timetable.conflict(route, step):
+                    continue
+                if loaded:
+                    self._add_flight(Departure(step, route, True), per_load * (step - first))
+                if empty:
+                    cost = self.prices.empty_step * route.steps + self.prices.empty_delay * (step - first)
+                    self._add_flight(Departure(step, route, False), cost)
+
+    def _add_flight(self, takeoff: Departure, cost: float) -> None:
+        step, route, _ = takeoff
+        variable = self.program.variable(1, cost, integer=True)
+        self.flights.append((takeoff, variable))
+        self.leaving[route.origin][step].append(variable)
+        self.landing[route.destination][step + route.steps].append(variable)
+        self.freed[route.destination][step + self.charging.busy_steps(route)].append(variable)
+
+    def _first_aircraft(self) -> dict[str, int]:
+        first: dict[str, int] = {}
+        for place, steps in self.joining.items():
+            for vertiport, path in self.view.airways.paths_from(place).items():
+                step = min(steps) + path.steps
+                first[vertiport] = min(step, first.get(vertiport, step))
+        return first
+
+
+def serve_every_load(model: Model) -> None:
+    """(2a): each load has a flight by its deadline. Leaving one behind is dear, and keeps the model feasible."""
+    loaded = defaultdict(list)
+    for takeoff, variable in model.flights:
+        if takeoff.loaded:
+            loaded[takeoff.route.pair].append((takeoff.step, variable))
+    for pair, loads in model.cycle.loads.items():
+        left = []
+        for count, load in enumerate(loads, 1):
+            price = (len(model.steps) + model.prices.left_behind) * len(load.requests)
+            left.append(model.program.variable(1, price))
+            if count < len(loads) and load.deadline < min(loads[count].deadline, model.steps[-1]):
+                in_time = [variable for step, variable in loaded[pair] if step <= load.deadline]
+                model.program.at_most(-count, (), in_time + left)
+        model.program.equal(len(loads), [variable for _, variable in loaded[pair]] + left)
+
+
+def balance_aircraft(model: Model) -> None:
+    """(2g), (2h), (2j) and (3): a flight takes an aircraft that has landed at its origin, turned round and charged."""
+    for vertiport in model.view.network.vertiports:
+        leaving, freed, joining = model.leaving[vertiport.id], model.freed[vertiport.id], model.joining[vertiport.id]
+        coming, joined = [], 0
+        for step in model.steps:
+            coming += freed.get(step, [])
+            joined += joining[step]
+            if step in leaving or step == model.steps[-1]:
+                parked = model.parked[vertiport.id] = model.program.variable()
+                model.program.equal(joined, [parked, *leaving.get(step, [])], coming)
+                coming, joined = [parked], 0
+
+
+def separate_flights(model: Model) -> None:
+    """(2e) and rule 3: each waypoint, departure and approach takes one flight a step."""
+    passing = defaultdict(list)
+    for (step, route, _), variable in model.flights:
+        for waypoint, offset in route.waypoints:
+            passing[waypoint, step + offset].append(variable)
+    ends = [group for steps in (*model.leaving.values(), *model.landing.values()) for group in steps.values()]
+    for group in {tuple(map(id, group)): group for group in (*passing.values(), *ends)}.values():
+        if len(group) > 1:
+            model.program.at_most(1, group)
+
+
+def separate_on_pads(model: Model) -> None:
+    """Rule 4, in place of (2f) and (2i): a pool of ready pads, and a pool of pads that are kept for landings."""
+    program, k = model.program, model.view.network.pad_separation
+    for vertiport, pads in model.timetable.open_pads.items():
+        leaving, landing = model.leaving[vertiport], model.landing[vertiport]
+        if pads >= k or not (used := [*leaving, *landing]):
+            continue
+        steps = range(min(used) - k + 1, max(used) + k)
+        takeoffs, landings = _scheduled_on_pads(model, vertiport, steps)
+        ready: list[Variable] = []
+        kept: list[Variable] = []
+        given: dict[int, list[Variable]] = {}  # y: after a takeoff, the pad goes straight to the landing pool
+        for step in steps:
+            ago = step - k
+            if step in leaving or step in takeoffs:
+                given[step] = [program.variable()]
+                program.at_most(step in takeoffs, given[step], leaving.get(step, []))
+            moved, now_ready, now_kept = program.variable(), program.variable(), program.variable()
+            program.equal(
+                (0 if ready else pads) - (step in takeoffs) + (ago in takeoffs) + (ago in landings),
+                [now_ready, moved, *leaving.get(step, []), *given.get(ago, [])],
+                [*ready, *leaving.get(ago, []), *landing.get(ago, [])],
+            )
+            program.equal(-(step in landings), [now_kept, *landing.get(step, [])], [*kept, moved, *given.get(step, [])])
+            ready, kept = [now_ready], [now_kept]
+
+
+def _scheduled_on_pads(model: Model, vertiport: str, steps: Iterable[int]) -> tuple[set[int], set[int]]:
+    """The scheduled takeoffs and landings, less any for which a closure has left no pad."""
+    timetable, k = model.timetable, model.view.network.pad_separation
+    takeoffs: set[int] = set()
+    landings: set[int] = set()
+    for step in steps:
+        for landing, scheduled, fitted in ((False, timetable.takeoffs, takeoffs), (True, timetable.landings, landings)):
+            pads = timetable.open_pads[vertiport]
+            if step in scheduled[vertiport] and pads_needed(takeoffs, landings, k, step, landing) <= pads:
+                fitted.add(step)
+    return takeoffs, landings
+
+
+def limit_stands(model: Model) -> None:
+    """A flight holds a stand at its destination from its booking, and frees one at its origin after its takeoff."""
+    view, stands = model.view, Stands(model.view)
+    if not stands.limits:
+        return
+    taking: defaultdict[str, ByStep] = defaultdict(lambda: defaultdict(list))
+    for (step, route, _), variable in model.flights:
+        taking[route.destination][step - (view.first_step - view.step)].append(variable)
+    last = max([model.steps.stop, *(flights[-1].takeoff for flights in view.departures.values())])
+    for vertiport, limit in stands.limits.items():
+        free: list[Variable] = []
+        before = 0
+        for step in range(view.step, last + 1):
+            room = max(0, limit - stands.held(vertiport, step))
+            taken, given_up = taking[vertiport].get(step, []), model.leaving[vertiport].get(step - 1, [])
+            now_free = model.program.variable()
+            model.program.equal(room - before, [now_free, *taken], [*free, *given_up])
+            free, before = [now_free], room

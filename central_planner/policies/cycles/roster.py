@@ -1,0 +1,35 @@
+"""Giving the model's flights to aircraft."""
+
+from collections.abc import Sequence
+
+from central_planner.plan import Plan, UnsafePlan
+from central_planner.policies.cycles.charging import Charging
+from central_planner.policies.cycles.cycle import CycleRequests
+from central_planner.policies.cycles.model import Departure
+
+
+def roster(cycle: CycleRequests, takeoffs: Sequence[Departure]) -> Plan | None:
+    """Each flight, in time order, gets the aircraft that has been available longest. None if one breaks a rule.
+
+    With batteries an aircraft often holds more than the model counted on, and its flight is brought forward.
+    """
+    network, plan = cycle.view.network, Plan(cycle.view)
+    charging = Charging(cycle.view)
+    hurry = network.battery is not None and not network.has_stands
+    timetable = cycle.view.timetable()
+    if hurry:
+        for step, route, _ in takeoffs:
+            timetable.add(route, step)
+    try:
+        for step, route, _ in takeoffs:
+            aircraft = min(plan.aircraft_at(route.origin), key=charging.charged)
+            if hurry:
+                timetable.remove(route, step)
+                sooner = range(max(cycle.view.first_step, network.able_from(aircraft, route)), step)
+                step = next((other for other in sooner if not timetable.conflict(route, other)), step)
+                timetable.add(route, step)
+            plan.add(aircraft.id, route.destination, step, cycle.cutoff)
+        plan.check()
+    except UnsafePlan:
+        return None
+    return plan

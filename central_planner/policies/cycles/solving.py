@@ -1,0 +1,75 @@
+"""From a greedy plan to a horizon, and from a model to a plan that says how good it is."""
+
+from collections import Counter
+from enum import StrEnum
+
+from central_planner.plan import Plan
+from central_planner.policies.cycles.charging import Charging
+from central_planner.policies.cycles.cycle import CycleRequests
+from central_planner.policies.cycles.greedy import serve_loads
+from central_planner.policies.cycles.model import Model
+from central_planner.policies.cycles.program import Limits
+from central_planner.policies.cycles.roster import roster
+
+MARGIN = 2
+"""Steps that the horizon reaches past the greedy plan."""
+ITERATIONS = 15_000
+NODES = 50
+
+
+class Status(StrEnum):
+    OPTIMAL = "optimal"
+    CHARGING = "optimal for cautious charging"
+    UNPROVEN = "not proven optimal"
+    THINNED = "solved with fewer empty flights"
+    HORIZON = "horizon limit"
+    COMPLETED = "completed greedily"
+    TOO_LARGE = "greedy: too large to solve"
+    NO_SOLUTION = "greedy: no solution within limits"
+    BETTER = "greedy: better than the solution"
+
+
+def last_takeoff(plan: Plan) -> int:
+    return max((flight.takeoff for flight in plan.flights), default=plan.view.first_step)
+
+
+def horizon(greedy: Plan) -> int:
+    """A last takeoff step that leaves room for the greedy plan, even with the model's longer stays on the charger."""
+    view, charging = greedy.view, Charging(greedy.view)
+    free = {id: charging.available(aircraft) for id, aircraft in view.aircraft.items()}
+    delays: Counter[int] = Counter()
+    for flight in greedy.flights:
+        delays[flight.aircraft] = max(delays[flight.aircraft], free[flight.aircraft] - flight.takeoff)
+        takeoff = flight.takeoff + delays[flight.aircraft]
+        free[flight.aircraft] = takeoff + charging.busy_steps(view.network.route(*flight.pair))
+    return max((f.takeoff + delays[f.aircraft] for f in greedy.flights), default=view.first_step) + MARGIN
+
+
+def solve(model: Model, branch_up_to: int) -> Plan | None:
+    """The model's flights up to the last loaded one, and greedy ones for any load that it leaves behind.
+
+    Only a model with at most `branch_up_to` variables goes on to branch and bound.
+    """
+    solution = model.program.solve(Limits(ITERATIONS, NODES if len(model.program) <= branch_up_to else 0))
+    if solution is None:
+        return None
+    takeoffs = model.takeoffs(solution)
+    end = max((takeoff.step for takeoff in takeoffs if takeoff.loaded), default=model.steps.stop)
+    plan = roster(model.cycle, [takeoff for takeoff in takeoffs if takeoff.step <= end])
+    if plan is None:
+        return None
+    solved = len(plan)
+    serve_loads(model.cycle, plan)
+    if len(plan) > solved:
+        plan.status = Status.COMPLETED
+    elif not solution.optimal:
+        plan.status = Status.UNPROVEN
+    else:
+        plan.status = Status.CHARGING if model.view.network.battery else Status.OPTIMAL
+    return plan
+
+
+def waiting(cycle: CycleRequests, plan: Plan) -> tuple[int, int]:
+    """Less is better: minus the number of the cycle's requests that fly, then the sum of their takeoff steps."""
+    takeoffs = cycle.takeoffs(plan)
+    return -len(takeoffs), sum(takeoffs)

@@ -1,0 +1,200 @@
+"""What the planner believes: the last reports, with every scheduled flight taken to fly until it is known not to."""
+
+from collections import Counter, deque
+from collections.abc import Iterable
+from types import MappingProxyType
+
+from central_planner.timetable import Timetable
+from central_planner.view import View
+from shared.model.aircraft import Aircraft
+from shared.model.airways import Airways
+from shared.model.demand import Request
+from shared.model.flight import FlightPlan
+from shared.model.network import Network
+from shared.model.route import Link, Pair
+from shared.protocol.messages import FleetReport, QueueReport
+
+RECENT_MINUTES = 180
+
+
+class PlannerState:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._timetable = Timetable(network)
+        self._airways = Airways(network)
+        self._closed_links: tuple[Link, ...] = ()
+        self._closed_vertiports: set[str] = set()
+
+        self._reported = {} if network.unlimited_fleet else {aircraft.id: aircraft for aircraft in network.fleet}
+        self._expected = dict(self._reported)  # after each one's itinerary
+        self._grounded: frozenset[int] = frozenset()
+        self._itineraries: dict[int, list[FlightPlan]] = {}
+        self._unsure: set[int] = set()  # aircraft whose itinerary must be walked again
+
+        self.pending: dict[int, FlightPlan] = {}
+        """Scheduled, and not yet known to have flown or missed."""
+        self.doomed: dict[int, FlightPlan] = {}
+        """Those of them that cannot fly. Their slots stay taken until the fleet says that it will not use them."""
+        self.upset = False
+        """Whether a flight has been doomed since the last `withdraw`."""
+        self._flown: list[FlightPlan] = []
+        self._next_flight = 1
+
+        self._queues: dict[Pair, tuple[Request, ...]] = {}
+        self._departures: dict[Pair, tuple[FlightPlan, ...]] = {}
+        self._last_request: dict[str, int] = {}  # by origin; ids rise with time
+        self._new: list[Request] = []
+        self._recent: deque[Request] = deque()
+        self._requests_seen: Counter[Pair] = Counter()
+        self._passengers_seen: Counter[Pair] = Counter()
+
+    def schedule(self, flights: Iterable[FlightPlan]) -> None:
+        for flight in flights:
+            self._next_flight = flight.id + 1
+            self.pending[flight.id] = flight
+            self._timetable.add(self._network.route(*flight.pair), flight.takeoff)
+            departures = (*self._departures.get(flight.pair, ()), flight)
+            self._departures[flight.pair] = tuple(sorted(departures, key=lambda flight: flight.takeoff))
+            if not self._network.unlimited_fleet:
+                self._itineraries.setdefault(flight.aircraft, []).append(flight)
+                self._unsure.add(flight.aircraft)
+
+    def doom(self, flight: FlightPlan) -> None:
+        if self.pending.get(flight.id) == flight and flight.id not in self.doomed:
+            self.doomed[flight.id] = flight
+            self.upset = True
+            self._leave_itinerary(flight)
+            self._set_departures(flight.pair, (f for f in self._departures.get(flight.pair, ()) if f != flight))
+
+    def cancel(self, flight: FlightPlan) -> None:
+        if self.pending.get(flight.id) == flight:
+            self.doom(flight)
+            del self.pending[flight.id], self.doomed[flight.id]
+            self._timetable.remove(self._network.route(*flight.pair), flight.takeoff)
+
+    def withdraw(self, flights: Iterable[FlightPlan]) -> None:
+        """Forget flights of which no other agent has heard."""
+        for flight in flights:
+            self.cancel(flight)
+        self.upset = False
+
+    def hear_vertiport(self, id: str, step: int, report: QueueReport) -> None:
+        """Read a report made at `step`, before that step's takeoffs."""
+        if report.whole:
+            self._queues = {pair: queue for pair, queue in self._queues.items() if pair[0] != id}
+        joined: dict[Pair, list[Request]] = {}
+        last_known = self._last_request.get(id, 0)
+        for request in sorted(report.joined, key=lambda request: request.id):
+            if request.origin == id and self._network.has_route(*request.pair):
+                joined.setdefault(request.pair, []).append(request)
+                if request.id > last_known:
+                    self._count(request)
+        for pair, requests in joined.items():
+            self._queues[pair] = (*self._queues.get(pair, ()), *requests)
+        left = {request.id for request in report.left}
+        for pair in {request.pair: None for request in report.left if request.pair in self._queues}:
+            self._queues[pair] = tuple(request for request in self._queues[pair] if request.id not in left)
+            if not self._queues[pair]:
+                del self._queues[pair]
+        for pair in [pair for pair, flights in self._departures.items() if pair[0] == id and flights[0].takeoff < step]:
+            self._set_departures(pair, (flight for flight in self._departures[pair] if flight.takeoff >= step))
+        self._timetable.open_pads[id] = report.open_pads
+        if (report.open_pads == 0) != (id in self._closed_vertiports):
+            self._closed_vertiports ^= {id}
+            self._airways = Airways(self._network, self._closed_links, self._closed_vertiports)
+
+    def hear_fleet(self, step: int, report: FleetReport) -> None:
+        """Read a report made at `step`, before that step's takeoffs."""
+        if self._network.unlimited_fleet:
+            self._reported = {}
+        for aircraft in report.aircraft:
+            self._reported[aircraft.id] = aircraft
+            self._unsure.add(aircraft.id)
+        grounded = frozenset(report.grounded)
+        self._unsure |= grounded - self._grounded
+        self._grounded = grounded
+        for flight in [flight for flight in self.pending.values() if flight.takeoff < step]:
+            state = self._reported.get(flight.aircraft)
+            if state and state.ready >= flight.landing + self._network.turnaround:
+                self._flown.append(self.pending.pop(flight.id))
+                self.doomed.pop(flight.id, None)
+                self._leave_itinerary(flight)
+            else:
+                self.cancel(flight)
+        if report.closed_links != self._closed_links:
+            self._closed_links = report.closed_links
+            self._airways = Airways(self._network, self._closed_links, self._closed_vertiports)
+
+    def settle(self) -> None:
+        """Work out where each aircraft will be, and doom the flights that it can no longer make."""
+        if not self._network.unlimited_fleet:
+            for id in sorted(self._unsure):
+                self._walk_itinerary(id)
+        self._unsure.clear()
+
+    def view(self, step: int, first_step: int, memo: str) -> View:
+        """Settle what has been heard since the last view, and show it."""
+        self._forget_the_past(step)
+        self.settle()
+        new = [r for r in self._new if (queue := self._queues.get(r.pair)) and queue[0].id <= r.id]
+        self._new = []
+        grounded = {id: self._expected[id] for id in sorted(self._grounded) if id in self._expected}
+        aircraft = {id: a for id, a in self._expected.items() if id not in grounded} if grounded else self._expected
+        return View(
+            network=self._network,
+            step=step,
+            first_step=first_step,
+            aircraft=MappingProxyType(aircraft),
+            grounded=MappingProxyType(grounded),
+            queues=MappingProxyType(self._queues),
+            departures=MappingProxyType(self._departures),
+            new_requests=tuple(sorted(new, key=lambda request: request.id)),
+            requests_seen=MappingProxyType(self._requests_seen),
+            passengers_seen=MappingProxyType(self._passengers_seen),
+            airways=self._airways,
+            memo=memo,
+            _timetable=self._timetable,
+            _recent=self._recent,
+            _next_flight=self._next_flight,
+        )
+
+    def _walk_itinerary(self, id: int) -> None:
+        state: Aircraft = self._reported[id]
+        for flight in tuple(self._itineraries.get(id, ())):
+            route = self._network.route(*flight.pair)
+            if (
+                id in self._grounded
+                or state.at != route.origin
+                or self._network.able_from(state, route) > flight.takeoff
+            ):
+                self.doom(flight)
+            else:
+                state = self._network.after_flight(state, route, flight.takeoff)
+        self._expected[id] = state
+
+    def _leave_itinerary(self, flight: FlightPlan) -> None:
+        itinerary = self._itineraries.get(flight.aircraft, [])
+        if flight in itinerary:
+            itinerary.remove(flight)
+            self._unsure.add(flight.aircraft)
+
+    def _set_departures(self, pair: Pair, flights: Iterable[FlightPlan]) -> None:
+        self._departures[pair] = tuple(flights)
+        if not self._departures[pair]:
+            del self._departures[pair]
+
+    def _count(self, request: Request) -> None:
+        self._last_request[request.origin] = request.id
+        self._new.append(request)
+        self._recent.append(request)
+        self._requests_seen[request.pair] += 1
+        self._passengers_seen[request.pair] += request.passengers
+
+    def _forget_the_past(self, step: int) -> None:
+        over = step - self._network.pad_separation
+        for flight in self._flown:
+            if flight.landing < over:
+                self._timetable.remove(self._network.route(*flight.pair), flight.takeoff)
+        self._flown = [flight for flight in self._flown if flight.landing >= over]
+        while self._recent and (step - self._recent[0].step) * self._network.step_minutes > RECENT_MINUTES:
+            self._recent.popleft()

@@ -1,0 +1,1 @@
+"""What the world is: routes, aircraft, flights, requests, and the resources that flights reserve."""

@@ -1,0 +1,60 @@
+"""A route, and how one type of aircraft flies it."""
+
+from functools import cached_property
+from itertools import pairwise
+
+from msgspec import Struct
+
+Pair = tuple[str, str]
+"""An origin and a destination, by vertiport id."""
+
+Link = tuple[str, str]
+"""A one-way link, by the ids of the nodes at its ends."""
+
+
+class Route(Struct, frozen=True, dict=True):
+    """The way from one vertiport, through any waypoints, to another."""
+
+    nodes: tuple[str, ...]
+
+    @cached_property
+    def origin(self) -> str:
+        """The vertiport at which it starts."""
+        return self.nodes[0]
+
+    @cached_property
+    def destination(self) -> str:
+        """The vertiport at which it ends."""
+        return self.nodes[-1]
+
+    @cached_property
+    def pair(self) -> Pair:
+        """Its origin and its destination."""
+        return self.nodes[0], self.nodes[-1]
+
+    @cached_property
+    def links(self) -> tuple[Link, ...]:
+        """Its links, in order."""
+        return tuple(pairwise(self.nodes))
+
+
+class FlightProfile(Route, frozen=True, dict=True):
+    """A route, with the time and the energy that one type of aircraft needs for it."""
+
+    offsets: tuple[int, ...]
+    """The steps from takeoff to each node."""
+    kwh: float = 0.0
+
+    @cached_property
+    def steps(self) -> int:
+        """From takeoff to landing."""
+        return self.offsets[-1]
+
+    @cached_property
+    def waypoints(self) -> tuple[tuple[str, int], ...]:
+        """Each waypoint, with the steps from takeoff to it.
+
+        These are the only slots that need guarding. No flight holds in the air, so two that meet inside a link
+        entered it in the same step: from one waypoint, or from one vertiport, which has one takeoff a step.
+        """
+        return tuple(zip(self.nodes[1:-1], self.offsets[1:-1], strict=True))

@@ -1,0 +1,64 @@
+"""Building the paper's problem for one cycle, and asking it questions."""
+
+from collections.abc import Iterable, Mapping
+from itertools import product
+
+from central_planner.policies.cycles.program import Limits, expression
+from shared.errors import RunFailed
+from shared.model.aircraft import Aircraft
+from shared.model.flight import FlightPlan
+from shared.model.network import Network
+from shared.model.route import Pair
+from vertisync.analysis.paper_model import constraints
+from vertisync.analysis.paper_model.variables import Variables
+
+LIMITS = Limits(iterations=1_000_000, nodes=100_000)
+
+
+def formulate(
+    network: Network,
+    queues: Mapping[Pair, int],
+    horizon: int,
+    fleet: Iterable[Aircraft] | None = None,
+    printed_pads: bool = False,
+) -> Variables:
+    """So many requests wait for each pair, and `horizon` is the last takeoff step. The paper has no seats or stands."""
+    if network.seats or network.has_stands or network.patience is not None:
+        raise ValueError("the paper's formulation has no seats, stands or patience")
+    variables = Variables(network, network.fleet if fleet is None else fleet, queues, horizon)
+    for constrain in (
+        constraints.serve_all,
+        constraints.never_decrease,
+        constraints.one_slot_at_a_time,
+        constraints.advance,
+        constraints.separate_in_the_air,
+        constraints.separate_takeoffs,
+        constraints.take_off_if_available,
+        constraints.balance_availability,
+        constraints.separate_landings_as_printed if printed_pads else constraints.separate_landings,
+        constraints.keep_energy,
+    ):
+        constrain(variables)
+    return variables
+
+
+def least_airborne_steps(v: Variables, below: int | None = None) -> int | None:
+    """The optimum of objective (1), or None if there is no plan. With `below`, only plans that fly less count."""
+    if below is not None:
+        v.program.require(v.program.cost <= below - 1)
+    solution = v.program.solve(LIMITS)
+    if solution is not None and solution.optimal:
+        return round(solution.cost)
+    if solution is None and v.program.infeasible:
+        return None
+    raise RunFailed("The paper's formulation is not solved within its limits of work. Give it a smaller cycle.")
+
+
+def accepts(v: Variables, flights: Iterable[FlightPlan]) -> bool:
+    """Whether exactly these flights meet every constraint. It fixes the variables, so ask a formulation once."""
+    takeoffs = {(flight.aircraft, flight.pair, flight.takeoff) for flight in flights}
+    for aircraft, route, step in product(v.fleet, v.network.routes, v.steps):
+        flies = (aircraft.id, route.pair, step) in takeoffs
+        takeoffs.discard((aircraft.id, route.pair, step))
+        v.program.require(expression(v.visits(aircraft, route, 0, step)) == int(flies))
+    return not takeoffs and least_airborne_steps(v) is not None

@@ -1,0 +1,116 @@
+"""Rules 1 to 6 and the stands as linear rows over a horizon, with flights that may be fractions."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+
+from central_planner.solver import Indices, Program
+from shared.model.aircraft import Battery
+from shared.model.network import Network, Vertiport
+from shared.model.route import FlightProfile
+
+
+class Relaxation:
+    """The takeoffs of every safe run from step 0 fit these rows. Nothing is asked of the steps past the horizon."""
+
+    def __init__(self, network: Network, steps: int) -> None:
+        self.program = Program()
+        self.takeoffs = {route.pair: self.program.variables(steps, most=1) for route in network.routes}
+        self._network, self._steps = network, steps
+        self._separate_at_waypoints()
+        ready = {}
+        for vertiport in network.vertiports:
+            outbound = [route for route in network.routes if route.origin == vertiport.id]
+            inbound = [route for route in network.routes if route.destination == vertiport.id]
+            departures = self._one_a_step((route, 0) for route in outbound)
+            landings = self._one_a_step((route, route.steps) for route in inbound)
+            if vertiport.pads < network.pad_separation:
+                self._separate_on_pads(vertiport, departures, landings)
+            if not network.unlimited_fleet:
+                ready[vertiport.id] = self._balance_aircraft(vertiport, departures, landings)
+            if network.has_stands and vertiport.stands is not None:
+                self._hold_stands(vertiport, departures, inbound)
+        if network.battery and ready and any(route.kwh for route in network.routes):
+            self._balance_energy(network.battery, ready)
+
+    def _add(self, rows: Indices, variables: Indices, coefficient: float = 1, delay: int = 0) -> None:
+        """Add each step's variable to the row of `delay` steps later."""
+        self.program.add(rows[delay:], variables[: max(0, len(rows) - delay)], coefficient)
+
+    def _stock(self, first: float, most: float = np.inf) -> tuple[Indices, Indices]:
+        """A level that carries over from step to step. Its rows take what leaves it, less what joins it."""
+        level = self.program.variables(self._steps, most=most)
+        rows = self.program.equations(self._steps, first * (np.arange(self._steps) == 0))
+        self._add(rows, level)
+        self._add(rows, level, -1, delay=1)
+        return level, rows
+
+    def _separate_at_waypoints(self) -> None:
+        """Rule 2."""
+        passing: defaultdict[str, list[tuple[FlightProfile, int]]] = defaultdict(list)
+        for route in self._network.routes:
+            for waypoint, offset in route.waypoints:
+                passing[waypoint].append((route, offset))
+        for routes in passing.values():
+            rows = self.program.rows(self._steps + max(offset for _, offset in routes), most=1)
+            for route, offset in routes:
+                self.program.add(rows[offset : offset + self._steps], self.takeoffs[route.pair])
+
+    def _one_a_step(self, routes: Iterable[tuple[FlightProfile, int]]) -> Indices:
+        """Rule 3: the events in each step, where each route has one so many steps after its takeoff."""
+        events, rows = self.program.variables(self._steps, most=1), self.program.equations(self._steps)
+        self._add(rows, events, -1)
+        for route, delay in routes:
+            self._add(rows, self.takeoffs[route.pair], delay=delay)
+        return events
+
+    def _separate_on_pads(self, vertiport: Vertiport, departures: Indices, landings: Indices) -> None:
+        """Rule 4, as two pools of pads: those that are ready for anything, and those that are kept for a landing."""
+        k = self._network.pad_separation
+        (_, ready), (_, kept) = self._stock(vertiport.pads), self._stock(0)
+        kept_after_takeoff, kept_from_ready = self.program.variables((2, self._steps))
+        self._add(ready, departures)
+        self._add(ready, departures, -1, delay=k)
+        self._add(ready, kept_after_takeoff, delay=k)
+        self._add(ready, landings, -1, delay=k)
+        self._add(ready, kept_from_ready)
+        self._add(kept, kept_after_takeoff, -1)
+        self._add(kept, kept_from_ready, -1)
+        self._add(kept, landings)
+        self.program.add(self.program.rows(self._steps, most=0), [kept_after_takeoff, departures], [[1], [-1]])
+
+    def _balance_aircraft(self, vertiport: Vertiport, departures: Indices, landings: Indices) -> Indices:
+        """Rule 5. Returns the aircraft that stand ready after each step's takeoff."""
+        ready, rows = self._stock(vertiport.aircraft)
+        self._add(rows, departures)
+        self._add(rows, landings, -1, delay=self._network.turnaround)
+        return ready
+
+    def _hold_stands(self, vertiport: Vertiport, departures: Indices, inbound: list[FlightProfile]) -> None:
+        """A stand is booked by the step of the takeoff towards it, and is free the step after the aircraft leaves."""
+        _, rows = self._stock(vertiport.aircraft, most=vertiport.stands or 0)
+        self._add(rows, departures, delay=1)
+        for route in inbound:
+            self._add(rows, self.takeoffs[route.pair], -1)
+
+    def _balance_energy(self, battery: Battery, ready: dict[str, Indices]) -> None:
+        """Rule 6, as if the aircraft that stand ready at one vertiport could share what they have above the reserve.
+
+        A flight takes what it uses from that pool, and may carry more, up to a full battery.
+        """
+        program, usable = self.program, battery.capacity_kwh - battery.reserve_kwh
+        pools = {}
+        for vertiport in self._network.vertiports:
+            pool, pools[vertiport.id] = self._stock(vertiport.aircraft)  # In full batteries.
+            gained = program.variables(self._steps)
+            self._add(pools[vertiport.id], gained, -1, delay=1)
+            charging = program.rows(self._steps, most=0)
+            program.add(charging, [gained, ready[vertiport.id]], [[1.0], [-battery.charge_kwh / usable]])
+            program.add(program.rows(self._steps, most=0), [pool, gained, ready[vertiport.id]], [[1], [1], [-1]])
+        for route in self._network.routes:
+            takeoffs, carried, used = self.takeoffs[route.pair], program.variables(self._steps), route.kwh / usable
+            program.add(program.rows(self._steps, most=0), [carried, takeoffs], [[1.0], [min(0, used - 1)]])
+            self._add(pools[route.origin], takeoffs, used)
+            self._add(pools[route.origin], carried)
+            self._add(pools[route.destination], carried, -1, delay=route.steps + self._network.turnaround)

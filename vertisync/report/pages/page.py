@@ -1,0 +1,136 @@
+"""What a page is made of, and how it becomes a file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, ClassVar, Literal
+
+import jinja2
+from markupsafe import Markup
+
+from shared.errors import BadInput
+from vertisync.report.pages.escaping import breakable, script_json
+
+Tone = Literal["", "good", "warning", "bad"]
+
+
+@dataclass(frozen=True)
+class Headline:
+    label: str
+    value: str
+    unit: str = ""
+    note: str = ""
+    tone: Tone = ""
+    key: str = ""
+    """Marks the value as `data-key="..."`, for programs that read the page."""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """What a reader must know before reading any figure."""
+
+    title: str
+    text: str = ""
+    tone: Tone = "warning"
+
+
+@dataclass(frozen=True)
+class Chart:
+    kind: ClassVar[str] = "chart"
+    title: str
+    figure: Any
+    caption: str = ""
+    half: bool = False
+    """Two halves share a row on a wide screen."""
+    height: int = 320
+    """In pixels."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Charts of which the reader picks one from a list, by its title."""
+
+    kind: ClassVar[str] = "choice"
+    title: str
+    charts: Sequence[Chart]
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """A column whose cells all start with a digit is set to the right. A long table scrolls."""
+
+    kind: ClassVar[str] = "table"
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    caption: str = ""
+    half: bool = False
+
+    def numeric_columns(self) -> list[bool]:
+        return [
+            all(str(row[column]).lstrip("-−+–")[:1] in "0123456789" for row in self.rows) and column > 0
+            for column in range(len(self.header))
+        ]
+
+
+@dataclass(frozen=True)
+class Custom:
+    """Our own HTML, never a user's, with its style and script. The script reads `data` from the element `#ID-data`."""
+
+    kind: ClassVar[str] = "custom"
+    id: str
+    html: str
+    css: str
+    script: str
+    data: object
+
+
+Part = Chart | Choice | Table | Custom
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    parts: Sequence[Part]
+    text: str = ""
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    subtitle: str = ""
+    notices: Sequence[Notice] = ()
+    headlines: Sequence[Headline] = ()
+    sections: Sequence[Section] = ()
+    footer: str = ""
+
+    def html(self) -> str:
+        templates = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+        templates.filters |= {"breakable": breakable, "json": script_json, "figure": _figure}
+        return templates.from_string(_asset("page.html")).render(
+            page=self,
+            css=Markup(_asset("page.css")),
+            script=Markup(_asset("page.js")),
+            plotly=Markup(files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8")),
+        )
+
+    def write(self, path: Path) -> Path:
+        content = self.html().encode()
+        try:
+            path.write_bytes(content)
+        except OSError as error:
+            raise BadInput(f"{path}: it cannot be written ({error.strerror}). Choose another place.") from error
+        return path
+
+
+def _asset(name: str) -> str:
+    return files("vertisync.report.pages").joinpath(name).read_text(encoding="utf-8")
+
+
+def _figure(figure: Any) -> dict[str, Any]:
+    """The figure without Plotly's default look, which the page replaces with its own."""
+    document = figure if isinstance(figure, dict) else figure.to_dict()
+    layout = {key: value for key, value in document.get("layout", {}).items() if key != "template"}
+    return {"data": document["data"], "layout": layout}
