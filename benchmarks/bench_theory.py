@@ -8,8 +8,8 @@ from benchmarks.measure import Figure
 from benchmarks.regions import region
 from demand_generator.requests import requests
 from vertisync.analysis.bound import mean_wait_bound
+from vertisync.analysis.capacity import capacity
 from vertisync.inputs.scenario import build_scenario, load_scenario
-from vertisync.studies.capacity import capacity
 
 
 def run(scratch: Path) -> Iterator[Figure]:

@@ -9,12 +9,12 @@ import pytest
 
 from tests.support import launch, write_toml
 from tests.worlds import random_scenario
-from vertisync.analysis.capacity import ceiling
+from vertisync.analysis.capacity import capacity
+from vertisync.analysis.steady import ceiling
+from vertisync.analysis.theorems import theorems
 from vertisync.engine.in_process import simulate
 from vertisync.engine.simulation import Setup
 from vertisync.inputs.scenario import build_scenario, load_scenario
-from vertisync.studies.capacity import capacity
-from vertisync.studies.theorems import theorems
 
 CORRIDOR = "the corridor through MERGE and SPLIT"
 

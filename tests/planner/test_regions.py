@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 
 from benchmarks.regions import large_region, region
-from vertisync.analysis.capacity import ceiling
+from vertisync.analysis.steady import ceiling
 from vertisync.inputs.scenario import build_scenario
 
 

@@ -3,12 +3,12 @@ from dataclasses import asdict
 
 import click
 
+from vertisync.analysis.capacity import DIGITS, Capacity, capacity, steady_demand
 from vertisync.analysis.service import ServiceVector
+from vertisync.analysis.theorems import Theorems, theorems
 from vertisync.cli.options import json_option, scenario_options
 from vertisync.cli.output import print_json, print_table
 from vertisync.inputs.scenario import Scenario
-from vertisync.studies.capacity import DIGITS, Capacity, capacity, steady_demand
-from vertisync.studies.theorems import Theorems, theorems
 
 
 @click.command("capacity")

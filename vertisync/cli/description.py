@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import click
 
-from vertisync.analysis.capacity import ceiling, least_fleet
+from vertisync.analysis.capacity import DIGITS, steady_demand
+from vertisync.analysis.steady import ceiling, least_fleet
 from vertisync.cli.output import print_json, print_table
 from vertisync.inputs.description import describe, facts
 from vertisync.inputs.scenario import Scenario
-from vertisync.studies.capacity import DIGITS, steady_demand
 
 QUICK_ROUTES = 3000
 """On a larger network, working out the capacity would make a check slow."""

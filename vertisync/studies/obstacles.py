@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, replace
 
+from vertisync.analysis.capacity import Capacity
 from vertisync.engine.simulation import Setup
 from vertisync.inputs import limits
 from vertisync.inputs.faults import NO_FAULTS
-from vertisync.studies.capacity import Capacity
 from vertisync.studies.search import Trials, plenty
 
 YARDSTICK = "fcfs-unlimited"

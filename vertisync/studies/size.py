@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from shared.errors import BadInput
+from vertisync.analysis.capacity import capacity
 from vertisync.engine.simulation import Setup
 from vertisync.results.folder import STUDY
 from vertisync.results.tables import write_csv
-from vertisync.studies.capacity import capacity
 from vertisync.studies.grid import Grid
 from vertisync.studies.jobs import check_policy
 from vertisync.studies.ledger import RESULTS, claim

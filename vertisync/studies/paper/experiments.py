@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from statistics import fmean, linear_regression
 
 from central_planner.policies import BUILT_IN
+from vertisync.analysis.capacity import capacity
 from vertisync.analysis.service import service_vectors
+from vertisync.analysis.theorems import theorems
 from vertisync.inputs.scenario import Scenario
-from vertisync.studies.capacity import capacity
 from vertisync.studies.estimates import Estimate
 from vertisync.studies.paper.figures import Figure
 from vertisync.studies.paper.runs import STEADY_HOURS, Case, Trace, Traces, curve, over_seeds
-from vertisync.studies.theorems import theorems
 
 EXAMPLE_1 = ((0.1, 0, 0, 0.1, 0, 0, 0, 0), (0, 0.1, 0.1, 0, 0, 0, 0, 0), (0, 0.1, 0, 0, 0, 0, 0, 0))
 POLICIES = tuple(map(Case, BUILT_IN))

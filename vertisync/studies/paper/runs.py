@@ -10,11 +10,11 @@ import numpy as np
 
 from central_planner.policies import DEFAULT
 from shared.errors import RunFailed
+from vertisync.analysis.capacity import capacity
 from vertisync.engine.simulation import Setup
 from vertisync.inputs.clock import format_time
 from vertisync.inputs.scenario import Scenario
 from vertisync.results.result import Result
-from vertisync.studies.capacity import capacity
 from vertisync.studies.estimates import Estimate, estimate
 from vertisync.studies.jobs import Failure
 from vertisync.studies.workers import Workers

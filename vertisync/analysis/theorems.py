@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from central_planner.solver import TooHard
 from shared.model.airways import Airways
 from shared.model.network import Network
+from vertisync.analysis.capacity import DIGITS, steady_demand
 from vertisync.analysis.service import Counts, ServiceVector, service_vectors
 from vertisync.analysis.throughput import Mix, asymmetry, cycle_bound, region_factor, slot_count, sufficient_fleet
 from vertisync.inputs.scenario import Scenario
-from vertisync.studies.capacity import DIGITS, steady_demand
 
 
 @dataclass(frozen=True)
