@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    pass
+    from vertisync.bus.config import BusConfig
 
 in_process_option = click.option(
     "--in-process", is_flag=True, help="Run every agent in this process. The results are the same."
