@@ -16,19 +16,19 @@ from unittest import mock
 import pulp
 
 from benchmarks.measure import Figure, cost_of_vertisync
-from benchmarks.regions import large_region
 from central_planner.policies.rolling.flow import Flow
 from central_planner.solver import Program
 from vertisync.engine.in_process import simulate
 from vertisync.engine.simulation import Setup
 from vertisync.inputs.scenario import build_scenario, load_scenario
 from vertisync.results.folder import load_run
+from vertisync.studies.benchmark.cities import city
 
 MINUTES = 120
 
 
 def run(scratch: Path) -> Iterator[Figure]:
-    scenario = build_scenario(large_region(MINUTES))
+    scenario = build_scenario(city(100, 1, requests_an_hour=750, aircraft=900, minutes=MINUTES))
     scenario.save(path := scratch / "large.toml")
     cost = cost_of_vertisync("--scenario", path, "--policy", "rolling", "--seed", "1", "--out", scratch / "run")
     rolling, fcfs = load_run(scratch / "run"), simulate(Setup(scenario, "fcfs", 1))

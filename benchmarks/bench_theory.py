@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.measure import Figure
-from benchmarks.regions import region
 from demand_generator.requests import requests
 from vertisync.analysis.bound import mean_wait_bound
 from vertisync.analysis.capacity import capacity
 from vertisync.inputs.scenario import build_scenario, load_scenario
+from vertisync.studies.benchmark.cities import city
 
 
 def run(scratch: Path) -> Iterator[Figure]:
@@ -17,6 +17,6 @@ def run(scratch: Path) -> Iterator[Figure]:
         scenario, started = load_scenario(name), time.process_time()
         mean_wait_bound(scenario.network, requests(scenario.network, scenario.demand, 1))
         yield Figure(f"the bound on {name}", time.process_time() - started, "CPU s")
-    scenario, started = build_scenario(region(100, 1)), time.process_time()
+    scenario, started = build_scenario(city(100, 1)), time.process_time()
     capacity(scenario)
     yield Figure("capacity on 100 vertiports", time.process_time() - started, "CPU s")

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.measure import Figure, cost_of_vertisync
-from benchmarks.regions import region
 from vertisync.inputs.scenario import build_scenario
+from vertisync.studies.benchmark.cities import city
 
 SEEDS = "51-55"
 REGIONS = ((8, 51), (14, 52), (20, 53))
@@ -32,7 +32,7 @@ def run(scratch: Path) -> Iterator[Figure]:
 
     yield from _against_fcfs(_compare("la-full", "fcfs,rolling", scratch), "la-full", "rolling", mean=0.6)
     for vertiports, seed in REGIONS:
-        scenario = build_scenario(region(vertiports, seed))
+        scenario = build_scenario(city(vertiports, seed))
         scenario.save(path := scratch / f"{scenario.name}.toml")
         yield from _against_fcfs(_compare(path, "fcfs,rolling", scratch), scenario.name, "rolling", mean=0.6)
 

@@ -176,9 +176,9 @@ def test_a_plan_depends_on_the_view_alone(monkeypatch):
 
 def test_the_hash_seed_changes_nothing():
     script = """
-from benchmarks.regions import region
+from vertisync.studies.benchmark.cities import city
 from tests.planner.test_rolling import build_scenario, fly
-print(fly(build_scenario(region(6, 101, minutes=25))).flights)
+print(fly(build_scenario(city(6, 101, minutes=25))).flights)
 """
     outputs = [
         subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=os.environ | {"PYTHONHASHSEED": seed})

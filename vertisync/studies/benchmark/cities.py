@@ -1,29 +1,38 @@
-"""Seeded regional networks, as scenario documents: a morning commute over corridors that merge, to pads that bind.
+"""Seeded cities of any size, as scenario documents: a morning commute to pads that bind.
 
-Vertiports are scattered at one density, whatever their number, with business districts toward the middle. Corridors
-join a lattice of waypoints, and each vertiport has a spur to the two nearest. Demand follows a gravity model from
-homes to jobs. Pads and fleet are sized from that demand alone, with no policy in mind.
+Vertiports are scattered at one density, whatever their number, with business districts toward the middle. Either all
+pairs are joined directly, or corridors join a lattice of waypoints, and each vertiport has a spur to the two nearest.
+Demand follows a gravity model from homes to jobs. Pads and fleet are sized from it alone, with no policy in mind.
 """
 
 import math
 import random
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Container
 from dataclasses import dataclass
-from itertools import combinations, pairwise, product
+from itertools import combinations, pairwise, permutations, product
 from typing import Any
 
 from shared.model.paths import shortest_paths
 from shared.model.route import Link, Pair
-from vertisync.inputs.clock import format_time
+from vertisync.studies.benchmark.design import (
+    CRUISE_KMH,
+    MINUTES,
+    STEP_MINUTES,
+    Point,
+    by_end,
+    clock,
+    node,
+    pair_tables,
+    scaled,
+    surplus,
+)
 
 KM2_A_VERTIPORT = 150
 LEAST_KM_APART = 5
 LATTICE_KM = 14
 GRAVITY_KM = 25
 """Demand falls by a factor of e over this distance."""
-CRUISE_KMH = 200
-STEP_MINUTES = 0.5
 PAD_SEPARATION_MINUTES = TURNAROUND_MINUTES = 5
 PAD_LOAD = FLEET_LOAD = 0.7
 """The share of the time for which the busiest pads, and the fleet, are in use, empty flights included."""
@@ -36,60 +45,57 @@ START_SECONDS = 6 * 3600
 
 @dataclass(frozen=True)
 class Site:
+    """A place for a vertiport, with the relative numbers of homes and jobs around it."""
+
     id: str
-    km: tuple[float, float]
+    km: Point
     homes: float
     jobs: float
 
 
-def region(
+def city(
     vertiports: int,
     seed: int,
     *,
-    routes: int | None = None,
+    corridors: bool = True,
     requests_an_hour: float | None = None,
     aircraft: int | None = None,
-    minutes: int = 180,
+    minutes: int = MINUTES,
 ) -> dict[str, Any]:
-    """Unless told otherwise, each vertiport has up to 12 routes and 10 requests an hour, on average."""
+    """By default, each vertiport has 10 requests an hour on average. With corridors, it has up to 12 routes."""
     rng = random.Random(seed)
     side = math.sqrt(vertiports * KM2_A_VERTIPORT)
     sites = _sites(rng, vertiports, side)
-    waypoints, corridors = _lattice(rng, side)
-    places = waypoints | {site.id: site.km for site in sites}
-    links = _both_ways(corridors + _spurs(sites, waypoints), places)
-    pairs = _served_pairs(rng, sites, (routes or 12 * vertiports) // 2)
-    rates = _rates(pairs, requests_an_hour or 10 * vertiports)
-    paths = _routes(rates, links, waypoints)
-    leaving, arriving = _by_end(rates, 0), _by_end(rates, 1)
-    flight_minutes = {pair: STEP_MINUTES * sum(links[link] for link in pairwise(path)) for pair, path in paths.items()}
-    fleet = aircraft or _fleet_needed(rates, flight_minutes, sum((arriving - leaving).values()))
-    parked = Counter(rng.choices(list(leaving), list(leaving.values()), k=fleet))
-    pads = {id: math.ceil(rate * PAD_SEPARATION_MINUTES / 60 / PAD_LOAD) for id, rate in (leaving | arriving).items()}
+    places = {site.id: site.km for site in sites}
+    per_hour = requests_an_hour or 10 * vertiports
+    network: dict[str, Any]
+    if corridors:
+        waypoints, lattice = _lattice(rng, side)
+        links = _both_ways(lattice + _spurs(sites, waypoints), waypoints | places)
+        rates = _rates(_served_pairs(rng, sites, 6 * vertiports), per_hour)
+        paths = _routes(rates, links, waypoints)
+        steps = {pair: sum(links[link] for link in pairwise(path)) for pair, path in paths.items()}
+        network = {
+            "waypoints": [node(id, km) for id, km in waypoints.items()],
+            "links": [{"from": a, "to": b, "minutes": count * STEP_MINUTES} for (a, b), count in links.items()],
+            "routes": [list(path) for path in paths.values()],
+        }
+    else:
+        rates = _rates(list(permutations(sites, 2)), per_hour)
+        steps = _both_ways(list(combinations(places, 2)), places)
+        network = {"cruise_kmh": CRUISE_KMH}
+    leaving, arriving = by_end(rates, 0), by_end(rates, 1)
+    parked = Counter(rng.choices(list(leaving), list(leaving.values()), k=aircraft or _fleet_needed(rates, steps)))
+    pads = {id: math.ceil(max(leaving[id], arriving[id]) * PAD_SEPARATION_MINUTES / 60 / PAD_LOAD) for id in places}
     return {
         "format": 1,
-        "name": f"region-{vertiports}-{seed}",
-        "clock": {
-            "start": format_time(START_SECONDS),
-            "end": format_time(START_SECONDS + 60 * minutes),
-            "step_minutes": STEP_MINUTES,
-        },
+        "name": f"{'corridors' if corridors else 'direct'}-{vertiports}-{seed}",
+        "clock": clock(START_SECONDS, minutes),
         "operations": {"pad_separation_minutes": PAD_SEPARATION_MINUTES, "turnaround_minutes": TURNAROUND_MINUTES},
-        "vertiports": [_node(s.id, s.km) | {"pads": max(2, pads[s.id]), "aircraft": parked[s.id]} for s in sites],
-        "network": {
-            "waypoints": [_node(id, km) for id, km in waypoints.items()],
-            "links": [{"from": a, "to": b, "minutes": steps * STEP_MINUTES} for (a, b), steps in links.items()],
-            "routes": [list(path) for path in paths.values()],
-        },
-        "demand": {
-            "process": "poisson",
-            "pairs": [{"from": a, "to": b, "per_hour": round(rate, 6)} for (a, b), rate in rates.items()],
-        },
+        "vertiports": [node(id, km) | {"pads": max(2, pads[id]), "aircraft": parked[id]} for id, km in places.items()],
+        "network": network,
+        "demand": {"pairs": pair_tables(rates)},
     }
-
-
-def large_region(minutes: int, seed: int = 1) -> dict[str, Any]:
-    return region(100, seed, routes=1200, requests_an_hour=750, aircraft=900, minutes=minutes)
 
 
 def _sites(rng: random.Random, count: int, side: float) -> list[Site]:
@@ -105,7 +111,7 @@ def _sites(rng: random.Random, count: int, side: float) -> list[Site]:
     return sites
 
 
-def _lattice(rng: random.Random, side: float) -> tuple[dict[str, tuple[float, float]], list[Link]]:
+def _lattice(rng: random.Random, side: float) -> tuple[dict[str, Point], list[Link]]:
     """Waypoints near the middle of each square, joined to their neighbours and along one diagonal."""
     across = max(2, round(side / LATTICE_KM))
     names = {cell: f"W{number:03}" for number, cell in enumerate(product(range(across), repeat=2), 1)}
@@ -118,11 +124,11 @@ def _lattice(rng: random.Random, side: float) -> tuple[dict[str, tuple[float, fl
     return waypoints, [(names[a], names[b]) for a, b in ends if a in names and b in names]
 
 
-def _spurs(sites: list[Site], waypoints: dict[str, tuple[float, float]]) -> list[Link]:
+def _spurs(sites: list[Site], waypoints: dict[str, Point]) -> list[Link]:
     return [(s.id, id) for s in sites for id in sorted(waypoints, key=lambda id: math.dist(s.km, waypoints[id]))[:2]]
 
 
-def _both_ways(links: list[Link], places: dict[str, tuple[float, float]]) -> dict[Link, int]:
+def _both_ways(links: list[Link], places: dict[str, Point]) -> dict[Link, int]:
     """The steps of each link, and of its twin the other way."""
     km_a_step = CRUISE_KMH * STEP_MINUTES / 60
     steps = {(a, b): max(1, math.ceil(math.dist(places[a], places[b]) / km_a_step)) for a, b in links}
@@ -145,24 +151,16 @@ def _rates(pairs: list[tuple[Site, Site]], requests_an_hour: float) -> dict[Pair
     """Demand beyond what one vertiport can take goes to the others."""
     rates = {(a.id, b.id): _pull(a, b) for a, b in pairs}
     for _ in range(20):
-        arriving = _by_end(rates, 1)
+        arriving = by_end(rates, 1)
         rates = {pair: rate / max(1, arriving[pair[1]] / MOST_ARRIVALS_AN_HOUR) for pair, rate in rates.items()}
-        scale = requests_an_hour / sum(rates.values())
-        rates = {pair: rate * scale for pair, rate in rates.items()}
+        rates = scaled(rates, requests_an_hour)
     return rates
-
-
-def _by_end(rates: dict[Pair, float], end: int) -> Counter[str]:
-    totals = Counter[str]()
-    for pair, rate in rates.items():
-        totals[pair[end]] += rate
-    return totals
 
 
 def _routes(rates: dict[Pair, float], links: dict[Link, int], waypoints: Container[str]) -> dict[Pair, tuple[str, ...]]:
     """The busiest pairs get the shortest paths. Later ones go round the waypoints that those have filled."""
     paths: dict[Pair, tuple[str, ...]] = {}
-    load = Counter[str]()
+    load: dict[str, float] = defaultdict(float)
     for origin, destination in sorted(rates, key=rates.__getitem__, reverse=True):
         if (origin, destination) not in paths:
             graph: dict[str, dict[str, int]] = {}
@@ -175,12 +173,8 @@ def _routes(rates: dict[Pair, float], links: dict[Link, int], waypoints: Contain
     return paths
 
 
-def _fleet_needed(rates: dict[Pair, float], flight_minutes: dict[Pair, float], empty_an_hour: float) -> int:
+def _fleet_needed(rates: dict[Pair, float], steps: dict[Pair, int]) -> int:
     """An empty flight is taken to last as long as the mean loaded one."""
-    loaded = sum(rate * (flight_minutes[pair] + TURNAROUND_MINUTES) / 60 for pair, rate in rates.items())
+    loaded = sum(rate * (steps[pair] * STEP_MINUTES + TURNAROUND_MINUTES) / 60 for pair, rate in rates.items())
+    empty_an_hour = sum(max(0, spare) for spare in surplus(rates).values())
     return math.ceil(loaded * (1 + empty_an_hour / sum(rates.values())) / FLEET_LOAD)
-
-
-def _node(id: str, km: tuple[float, float]) -> dict[str, Any]:
-    """On a plain at 45 degrees north."""
-    return {"id": id, "lat": round(45 + km[1] / 111.1, 4), "lon": round(km[0] / 78.8, 4)}

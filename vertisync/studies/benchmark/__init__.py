@@ -1,0 +1,1 @@
+"""A benchmark for any policy: generated networks of ordinary kinds, and scores against `fcfs` on them."""

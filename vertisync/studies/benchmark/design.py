@@ -1,0 +1,164 @@
+"""A small network as a kind describes it, and the scenario that follows: flight times, pads, fleet and requests."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise, permutations
+from random import Random
+from typing import Any
+
+from shared.model.route import Pair
+from vertisync.inputs.clock import format_time
+
+Point = tuple[float, float]
+"""Kilometres east and north."""
+Rates = Mapping[Pair, float]
+"""Requests an hour."""
+
+START_SECONDS = 7 * 3600
+MINUTES = 180
+STEP_MINUTES = 0.5
+CRUISE_KMH = 200
+PAD_LOAD = 0.5
+"""Unless a kind sets the pads, a vertiport has two, or enough to keep their use below this share of the time."""
+
+
+@dataclass(frozen=True)
+class Wave:
+    """Rates that hold for a time, given in minutes from the start."""
+
+    start: int
+    end: int
+    rates: Rates
+
+
+@dataclass
+class Design:
+    """What a kind decides. The fleet is sized from the demand alone, with no policy in mind."""
+
+    places: Mapping[str, Point]
+    rates: Rates
+    """The demand for which the fleet and the pads are sized."""
+    load: float
+    """The share of the fleet's time that `rates` needs, with empty flights, turnarounds and charging."""
+    pad_separation_minutes: float
+    turnaround_minutes: float
+    profile: Sequence[tuple[int, float]] = ((0, 0.7), (30, 1), (135, 0.7))
+    """From each of these minutes on, a factor on `rates`."""
+    waves: Sequence[Wave] = ()
+    """Demand whose direction changes. It replaces `rates` and `profile` in the scenario, as a trip list."""
+    routes: Sequence[Pair] | None = None
+    """By default, every pair."""
+    pads: Mapping[str, int] = field(default_factory=dict)
+    spare_stands: int | None = None
+    seats: int | None = None
+    battery: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def fleet(self) -> int:
+        """The number of aircraft that gives the load."""
+        return max(2, round(self._aircraft_in_use() / self.load))
+
+    def flight_minutes(self, pair: Pair) -> float:
+        """At cruise speed, plus one minute for takeoff and landing, to the nearest step."""
+        minutes = math.dist(self.places[pair[0]], self.places[pair[1]]) / CRUISE_KMH * 60 + 1
+        return round(minutes / STEP_MINUTES) * STEP_MINUTES
+
+    def document(self, rng: Random) -> dict[str, Any]:
+        """The keys of a scenario file. Aircraft start at random, more of them where more requests start."""
+        leaving, arriving = by_end(self.rates, 0), by_end(self.rates, 1)
+        even = sum(self.rates.values()) / len(self.places)
+        parked = Counter(rng.choices(list(self.places), [leaving[id] + even for id in self.places], k=self.fleet))
+        vertiports = []
+        for id, km in self.places.items():
+            pads_in_use = max(leaving[id], arriving[id]) * self.pad_separation_minutes / 60
+            pads = self.pads.get(id, max(2, math.ceil(pads_in_use / PAD_LOAD)))
+            stands = {} if self.spare_stands is None else {"stands": parked[id] + self.spare_stands}
+            vertiports.append(node(id, km) | {"pads": pads, "aircraft": parked[id]} | stands)
+        routes = self.routes or permutations(self.places, 2)
+        operations = {
+            "pad_separation_minutes": self.pad_separation_minutes,
+            "turnaround_minutes": self.turnaround_minutes,
+        }
+        return {
+            "clock": clock(START_SECONDS, MINUTES),
+            "operations": operations | ({"seats": self.seats} if self.seats else {}),
+            **({"battery": dict(self.battery)} if self.battery else {}),
+            "vertiports": vertiports,
+            "network": {"links": [{"from": a, "to": b, "minutes": self.flight_minutes((a, b))} for a, b in routes]},
+            "demand": {
+                "profile": [{"at": format_time(START_SECONDS + 60 * at), "factor": f} for at, f in self.profile],
+                "pairs": pair_tables(self.rates),
+            },
+        }
+
+    def trips(self, rng: Random) -> list[tuple[int, str, str]]:
+        """One day's requests in order: the second of the day, the origin and the destination."""
+        waves = self.waves or [
+            Wave(start, end, scaled(self.rates, factor * sum(self.rates.values())))
+            for (start, factor), (end, _) in pairwise([*self.profile, (MINUTES, 0)])
+        ]
+        return sorted(trip for wave in waves for trip in _poisson(wave, rng))
+
+    def _aircraft_in_use(self) -> float:
+        """On average, if each request has its own aircraft and empty ones go to the nearest shortage."""
+        spare = surplus(self.rates)
+        flights = list(self.rates.items())
+        for a, b in sorted(permutations(spare, 2), key=self.flight_minutes):
+            moved = max(0, min(spare[a], -spare[b]))
+            spare[a], spare[b] = spare[a] - moved, spare[b] + moved
+            flights.append(((a, b), moved))
+        return sum(rate * self._busy_minutes(pair) for pair, rate in flights) / 60
+
+    def _busy_minutes(self, pair: Pair) -> float:
+        minutes, battery = self.flight_minutes(pair), self.battery
+        if not battery:
+            return minutes + self.turnaround_minutes
+        kwh = battery["takeoff_kwh"] + battery["cruise_kw"] * minutes / 60 + battery["landing_kwh"]
+        return minutes + self.turnaround_minutes + kwh / battery["charge_kw"] * 60
+
+
+def _poisson(wave: Wave, rng: Random) -> Iterator[tuple[int, str, str]]:
+    pairs, weights = list(wave.rates), list(wave.rates.values())
+    per_second = sum(weights) / 3600
+    second = 60 * wave.start + rng.expovariate(per_second)
+    while second < 60 * wave.end:
+        yield START_SECONDS + int(second), *rng.choices(pairs, weights)[0]
+        second += rng.expovariate(per_second)
+
+
+def scaled(weights: Rates, per_hour: float) -> dict[Pair, float]:
+    """Rates in these proportions, with this sum."""
+    total = sum(weights.values())
+    return {pair: weight * per_hour / total for pair, weight in weights.items()}
+
+
+def by_end(rates: Rates, end: int) -> dict[str, float]:
+    """The sum of the rates from each vertiport (`end` 0) or to each (`end` 1). It is 0 for any other."""
+    totals: dict[str, float] = defaultdict(float)
+    for pair, rate in rates.items():
+        totals[pair[end]] += rate
+    return totals
+
+
+def surplus(rates: Rates) -> dict[str, float]:
+    """Arrivals less departures, at each vertiport that has either."""
+    leaving, arriving = by_end(rates, 0), by_end(rates, 1)
+    return {id: arriving[id] - leaving[id] for id in leaving | arriving}
+
+
+def clock(start_seconds: int, minutes: int) -> dict[str, Any]:
+    """A scenario's `[clock]`."""
+    end_seconds = start_seconds + 60 * minutes
+    return {"start": format_time(start_seconds), "end": format_time(end_seconds), "step_minutes": STEP_MINUTES}
+
+
+def pair_tables(rates: Rates) -> list[dict[str, Any]]:
+    """A scenario's `demand.pairs`. Rounding removes the last digits, in which machines may differ."""
+    return [{"from": a, "to": b, "per_hour": round(rate, 6)} for (a, b), rate in rates.items()]
+
+
+def node(id: str, km: Point) -> dict[str, Any]:
+    """A vertiport or waypoint, on a plain at 45 degrees north."""
+    return {"id": id, "lat": round(45 + km[1] / 111.1, 4), "lon": round(km[0] / 78.8, 4)}

@@ -1,0 +1,164 @@
+"""The ordinary kinds of network. Each is one function, which draws a size, a geometry, a demand and a load."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from itertools import permutations
+from random import Random
+
+from shared.model.route import Pair
+from vertisync.studies.benchmark.design import MINUTES, Design, Point, Rates, Wave, by_end, scaled
+
+CENTRE = "V1"
+
+
+def mesh(rng: Random) -> Design:
+    """A city in which everyone goes everywhere."""
+    return _town(rng, (6, 12), per_vertiport=(6, 12))
+
+
+def commute(rng: Random) -> Design:
+    """Suburbs feed one to three downtown vertiports, and few go back."""
+    design = _town(rng, (5, 9))
+    downtown = list(design.places)[: rng.randint(1, len(design.places) // 3)]
+    places = {**design.places, **{id: (3.0 * n, rng.uniform(-2, 2)) for n, id in enumerate(downtown)}}
+    homes = {id: rng.uniform(0.4, 1) for id in places if id not in downtown}
+    inward = {(home, office): size for home, size in homes.items() for office in downtown}
+    return replace(design, places=places, rates=_with_return(inward, rng.uniform(0.03, 0.15), _total(design)))
+
+
+def hub(rng: Random) -> Design:
+    """An airport and its spokes, with demand both ways. Spokes are joined only through the hub."""
+    design = _town(rng, (5, 9), per_vertiport=(8, 15))
+    sizes = {id: rng.uniform(0.15, 1) for id in design.places if id != CENTRE}
+    weights = {pair: size * rng.uniform(0.5, 1.5) for id, size in sizes.items() for pair in _both_ways(id)}
+    return replace(design, rates=scaled(weights, _total(design)), routes=list(weights))
+
+
+def shuttle(rng: Random) -> Design:
+    """Several seats, and enough demand to share them."""
+    design = _town(rng, (2, 4), km=(10, 25), per_vertiport=(18, 35))
+    inward = {(id, CENTRE): rng.uniform(0.3, 1) for id in design.places if id != CENTRE}
+    seats = rng.randint(3, 6)
+    rates = _with_return(inward, rng.uniform(0.05, 0.3), _total(design))
+    return replace(design, rates=rates, seats=seats, load=seats * rng.uniform(0.35, 0.55))
+
+
+def regional(rng: Random) -> Design:
+    """Towns far apart: flights of a quarter of an hour and more."""
+    return _town(rng, (4, 7), km=(50, 90))
+
+
+def sparse(rng: Random) -> Design:
+    """A first service: a handful of aircraft, and a request every few minutes."""
+    return replace(_town(rng, (4, 7), per_vertiport=(1.5, 3.5)), load=rng.uniform(0.35, 0.6))
+
+
+def one_pad(rng: Random) -> Design:
+    """Rooftops with one pad each, which are the bottleneck."""
+    design = _town(rng, (5, 9))
+    busiest = max(rate for end in (0, 1) for rate in by_end(design.rates, end).values())
+    wanted = rng.uniform(0.3, 0.55) * 60 / design.pad_separation_minutes
+    return replace(
+        design, rates=scaled(design.rates, _total(design) * wanted / busiest), pads=dict.fromkeys(design.places, 1)
+    )
+
+
+def few_stands(rng: Random) -> Design:
+    """Hardly more stands than aircraft. A flight holds a stand from its takeoff, so the load is light."""
+    return replace(_town(rng), spare_stands=rng.choice([1, 1, 2]), load=rng.uniform(0.35, 0.55))
+
+
+def slow_charge(rng: Random) -> Design:
+    """Charging takes longer than flying. Batteries start full, so the load may pass 1 for a morning."""
+    design = _town(rng)
+    cruise_kw = rng.randint(110, 150)
+    longest_kwh = 10 + cruise_kw * max(map(design.flight_minutes, design.rates)) / 60
+    battery = {
+        "capacity_kwh": 40 + max(rng.randint(70, 110), math.ceil(1.2 * longest_kwh)),
+        "reserve_kwh": 40,
+        "charge_kw": round(cruise_kw * rng.uniform(0.6, 1)),
+        "takeoff_kwh": 5,
+        "cruise_kw": cruise_kw,
+        "landing_kwh": 5,
+    }
+    return replace(design, battery=battery, load=rng.uniform(0.75, 1.15))
+
+
+def overload(rng: Random) -> Design:
+    """For about an hour, more requests come than the fleet can fly."""
+    design = _town(rng)
+    start = rng.randint(20, 50)
+    peak = round(rng.uniform(1.05, 1.35) / design.load, 2)
+    return replace(design, profile=((0, 0.7), (start, peak), (start + rng.randint(45, 75), 0.6)))
+
+
+def reversal(rng: Random) -> Design:
+    """The flow to the centre turns round, about half-way through the morning."""
+    design = _town(rng, (5, 9), per_vertiport=(6, 10))
+    sizes = {id: rng.uniform(0.3, 1) for id in design.places if id != CENTRE}
+    inward = _with_return({(id, CENTRE): size for id, size in sizes.items()}, rng.uniform(0.03, 0.15), _total(design))
+    outward = {(b, a): rate for (a, b), rate in inward.items()}
+    turn = rng.randint(70, 110)
+    return replace(design, rates=inward, waves=(Wave(0, turn, inward), Wave(turn, MINUTES, outward)))
+
+
+def surge(rng: Random) -> Design:
+    """A quiet city, until a stadium empties. The crowd is one to two requests for each aircraft."""
+    design = replace(_town(rng, per_vertiport=(5, 9)), load=rng.uniform(0.25, 0.4))
+    start, minutes = rng.randint(50, 120), rng.randint(20, 40)
+    homeward = {(CENTRE, id): rng.uniform(0.3, 1) for id in design.places if id != CENTRE}
+    crowd = scaled(homeward, rng.uniform(1, 2) * design.fleet * 60 / minutes)
+    waves = (Wave(0, MINUTES, design.rates), Wave(start, start + minutes, crowd))
+    return replace(design, waves=waves, pads={CENTRE: rng.randint(3, 5)})
+
+
+KINDS: Mapping[str, Callable[[Random], Design]] = {
+    kind.__name__.replace("_", "-"): kind
+    for kind in (
+        *(commute, few_stands, hub, mesh, one_pad, overload),
+        *(regional, reversal, shuttle, slow_charge, sparse, surge),
+    )
+}
+
+
+def _town(
+    rng: Random,
+    vertiports: tuple[int, int] = (4, 8),
+    km: tuple[float, float] = (20, 38),
+    per_vertiport: tuple[float, float] = (7, 13),
+) -> Design:
+    """Vertiports of unequal size within a radius of the centre, with demand between all. Each argument is a range."""
+    places = _scatter(rng, rng.randint(*vertiports), rng.uniform(*km))
+    sizes = {id: rng.lognormvariate(0, 0.35) for id in places}
+    weights = {(a, b): sizes[a] * sizes[b] * rng.lognormvariate(0, 0.5) for a, b in permutations(places, 2)}
+    return Design(
+        places,
+        scaled(weights, len(places) * rng.uniform(*per_vertiport)),
+        load=rng.uniform(0.5, 0.78),
+        pad_separation_minutes=rng.choice([1.5, 2, 2, 3]),
+        turnaround_minutes=rng.choice([3, 5, 5, 8]),
+    )
+
+
+def _scatter(rng: Random, count: int, radius_km: float) -> dict[str, Point]:
+    """The centre, and others around it that are at least 0.3 of the radius from one another."""
+    points = [(0.0, 0.0)]
+    while len(points) < count:
+        point = rng.uniform(-radius_km, radius_km), rng.uniform(-radius_km, radius_km)
+        if math.hypot(*point) <= radius_km and all(math.dist(point, other) >= 0.3 * radius_km for other in points):
+            points.append(point)
+    return {f"V{number}": point for number, point in enumerate(points, 1)}
+
+
+def _with_return(weights: Rates, share: float, per_hour: float) -> Rates:
+    """These flows, and `share` of each in the opposite direction, with `per_hour` in all."""
+    return scaled({**weights, **{(b, a): weight * share for (a, b), weight in weights.items()}}, per_hour)
+
+
+def _both_ways(spoke: str) -> tuple[Pair, Pair]:
+    return (CENTRE, spoke), (spoke, CENTRE)
+
+
+def _total(design: Design) -> float:
+    return sum(design.rates.values())

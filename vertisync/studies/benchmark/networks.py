@@ -1,0 +1,62 @@
+"""Generated networks as files. A kind and a seed give the same bytes on any machine."""
+
+import re
+from datetime import date, timedelta
+from pathlib import Path
+from random import Random
+
+import tomli_w
+
+from shared.errors import BadInput, suggest
+from vertisync.inputs.clock import format_time
+from vertisync.studies.benchmark.cities import city
+from vertisync.studies.benchmark.kinds import KINDS
+
+FIRST_TUNING_SEED = 101
+"""Seeds below this one are kept for reporting. No built-in policy was tuned on them."""
+CITY = re.compile(r"(direct|corridors)-([2-9]|[1-9][0-9]|[12][0-9][0-9]|300)")
+"""A kind of city, with its number of vertiports."""
+TODAY = date(2025, 6, 30)
+
+
+def check_kind(kind: str) -> None:
+    """Refuse a name that is no kind."""
+    if kind not in KINDS and not CITY.fullmatch(kind):
+        raise BadInput(
+            f"{kind!r} is not a kind of network. {suggest(kind, KINDS)} "
+            "For a city of 2 to 300 vertiports, write direct-30 or corridors-30."
+        )
+
+
+def write_network(kind: str, seed: int, folder: Path) -> Path:
+    """Write a scenario file, with a trip list beside it if its demand changes direction, and return its path."""
+    check_kind(kind)
+    name = f"{kind}-{seed}"
+    folder.mkdir(parents=True, exist_ok=True)
+    if kind in KINDS:
+        rng = Random(name)
+        design = KINDS[kind](rng)
+        document = {"format": 1, "name": name, **design.document(rng)}
+        if design.waves:
+            document["demand"] = {"trips": _write_days(kind, seed, [0], folder / f"{name}-trips.csv").name}
+    else:
+        layout, vertiports = kind.split("-")
+        document = city(int(vertiports), seed, corridors=layout == "corridors")
+    path = folder / f"{name}.toml"
+    path.write_bytes(tomli_w.dumps(document).encode())
+    return path
+
+
+def write_history(kind: str, seed: int, folder: Path, days: int = 1) -> Path:
+    """Write a trip list of earlier days on one of `KINDS`, for `policy.history`: the same rates, other requests."""
+    return _write_days(kind, seed, list(range(days, 0, -1)), folder / f"{kind}-{seed}-history.csv")
+
+
+def _write_days(kind: str, seed: int, days_ago: list[int], path: Path) -> Path:
+    design = KINDS[kind](Random(f"{kind}-{seed}"))
+    lines = ["time,origin,destination"]
+    for ago in days_ago:
+        for second, origin, destination in design.trips(Random(f"{kind}-{seed}-{ago}")):
+            lines.append(f"{TODAY - timedelta(ago)} {format_time(second)},{origin},{destination}")
+    path.write_bytes("\n".join([*lines, ""]).encode())
+    return path
