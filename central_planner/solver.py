@@ -15,7 +15,7 @@ Numbers = NDArray[np.float64]
 Shape = int | tuple[int, ...]
 
 
-class TooHard(RunFailed):
+class SearchLimitReached(RunFailed):
     """A search reached its limit of work, so its answer is not known."""
 
 
@@ -77,7 +77,7 @@ class Program:
         if status == highspy.HighsModelStatus.kInfeasible:
             return None
         if status == highspy.HighsModelStatus.kSolutionLimit:
-            raise TooHard("HiGHS reached its limit of nodes.")
+            raise SearchLimitReached("HiGHS reached its limit of nodes.")
         if status != highspy.HighsModelStatus.kOptimal:
             raise RunFailed(f"HiGHS could not solve a linear program: {highs.modelStatusToString(status)}.")
         found = highs.getSolution()

@@ -55,11 +55,11 @@ def test_a_pair_with_no_route_takes_the_shortest_path_through_waypoints_only():
         ('["DTE", "LGB"]', '["DTE", "RDB"]', "network.routes[6]: there is no link from DTE to RDB. Add it"),
         ('["DTE", "LGB"]', '{ from = "DTE", to = "LGB" }', 'a list of ids, such as ["A", "W", "B"]'),
         ('id = "DTE"', 'id = "DTW"', "vertiports[4].id: 'DTW' is used twice"),
-        ("lat = 33.8177", "lat = nan", "vertiports[2].lat: nan will not do. It should be a finite number."),
-        ("factor = 0.98", "factor = inf", "demand.profile[4].factor: inf will not do"),
+        ("lat = 33.8177", "lat = nan", "vertiports[2].lat: nan is not valid. It should be a finite number."),
+        ("factor = 0.98", "factor = inf", "demand.profile[4].factor: inf is not valid"),
         ("aircraft = 32", 'aircraft = "32"', "'32' is text. Write a whole number"),
         ("step_minutes = 0.5", 'step_minutes = "30 s"', "'30 s' is text. Write a number such as 2.5"),
-        ("aircraft = 32", "aircraft = 3.5", "3.5 will not do"),
+        ("aircraft = 32", "aircraft = 3.5", "3.5 is not valid"),
         ('end = "11:00"', 'end = "02:00"', 'next day as "26:00"'),
         ('end = "11:00"', "end = 11", "11 is not a clock time"),
         ('end = "11:00"', "end = \u201c11:00\u201d", "Use straight quotes"),
@@ -88,17 +88,17 @@ def test_a_mistake_is_named_with_its_file_and_line(old, new, words, tmp_path):
     ("changes", "words"),
     [
         ({"aircraft": 0}, "--aircraft: a fleet of 0 is empty"),
-        ({"aircraft": 10**12}, "--aircraft: 1000000000000 will not do"),
+        ({"aircraft": 10**12}, "--aircraft: 1000000000000 is not valid"),
         *(({"demand_scale": scale}, "--demand-scale: ") for scale in (-1, float("nan"), float("inf"))),
         ({"demand_scale": 1e4}, "about 5,184,000 requests, and the limit is 2,000,000"),
         ({"trips": ROOT}, "this is a folder"),
         ({"settings": {"vertiports.*.aircraft": 0}}, "the fleet is empty"),
         ({"settings": {"vertiports.LAX.pads": 1}}, "there is no entry 'LAX'"),
-        ({"settings": {"vertiports.DTW.pads": 0}}, "la (with --set vertiports.DTW.pads=0): vertiports[3].pads: 0 will"),
+        ({"settings": {"vertiports.DTW.pads": 0}}, "la (with --set vertiports.DTW.pads=0): vertiports[3].pads: 0 is"),
         ({"settings": {"operations.turnaround": 5}}, "Did you mean 'turnaround_minutes'?"),
         ({"settings": {"clock.start.hour": 5}}, "start is not a table"),
         ({"settings": {"": 5}}, "this is not a key"),
-        ({"settings": {"network.cruise_kmh": 100}}, "this has no effect, for every link has its minutes"),
+        ({"settings": {"network.cruise_kmh": 100}}, "this has no effect, because every link has its minutes"),
         ({"settings": {"demand.process": "bernoulli"}, "trips": "x.csv"}, "recorded trips replace it"),
         ({"settings": {"demand.process": "bernoulli"}, "demand_scale": 5}, "a Bernoulli process makes at most one"),
         ({"settings": {"vertiports": [{"id": n, "pads": 1} for n in range(301)]}}, "301 entries, and the limit is 300"),
@@ -132,8 +132,8 @@ def test_a_sound_key_that_changes_nothing_is_pointed_out():
     ("table", "words"),
     [
         ("[[comms]]\ndorp = 0.1", "line 3: comms[1].dorp: there is no such key. Did you mean 'drop'?"),
-        ("[[comms]]\ndrop = 5", "line 3: comms[1].drop: 5 will not do"),
-        ("[[comms]]\nlatency_minutes = nan", "line 3: comms[1].latency_minutes: nan will not do"),
+        ("[[comms]]\ndrop = 5", "line 3: comms[1].drop: 5 is not valid"),
+        ("[[comms]]\nlatency_minutes = nan", "line 3: comms[1].latency_minutes: nan is not valid"),
         ('[[comms]]\nfrom = "planner"', "line 3: comms[1]: this has no effect"),
         ("[comms]\ndrop = 0.1", "Write its header as [[comms]]"),
         ('[[outages]]\nagent = "vertiport:LAX"', "line 3: outages[1].agent: no agent is called 'vertiport:LAX'"),
@@ -197,7 +197,7 @@ def test_a_pair_with_a_rate_of_zero_needs_no_route():
 def test_a_fault_that_is_over_before_the_clock_starts_is_pointed_out_and_changes_nothing(tmp_path):
     run = ("run", "--scenario", "la", "--policy", "fcfs", "--in-process", "--set", "clock.start=10:50")
     faulty = launch(*run, "--faults", "disruption", "--out", tmp_path / "faulty")
-    assert faulty.returncode == 0 and "closures[2] has no effect, for the clock starts at 10:50" in faulty.stderr
+    assert faulty.returncode == 0 and "closures[2] has no effect, because the clock starts at 10:50" in faulty.stderr
     launch(*run, "--out", tmp_path / "clean")
     assert (tmp_path / "faulty/flights.csv").read_bytes() == (tmp_path / "clean/flights.csv").read_bytes()
 

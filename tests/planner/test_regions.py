@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 
 from benchmarks.regions import large_region, region
-from vertisync.analysis.steady import ceiling
+from vertisync.analysis.steady import demand_limit
 from vertisync.inputs.scenario import build_scenario
 
 
@@ -17,7 +17,7 @@ def test_the_seed_alone_decides_a_region():
 def test_a_region_can_carry_its_demand_but_not_twice_that_with_any_fleet(vertiports, seed):
     scenario = build_scenario(region(vertiports, seed))
     network, loads = scenario.network, {(r.origin, r.destination): r.per_step for r in scenario.demand.rates}
-    assert 1.2 < ceiling(network, loads).factor <= ceiling(network, loads, any_fleet=True).factor + 1e-6 < 2
+    assert 1.2 < demand_limit(network, loads).factor <= demand_limit(network, loads, any_fleet=True).factor + 1e-6 < 2
     assert all(vertiport.pads < network.pad_separation for vertiport in network.vertiports)
     ways_in = Counter(end for _, end in {link for route in network.routes for link in route.links[:-1]})
     assert max(ways_in.values()) >= 4

@@ -6,7 +6,7 @@ from collections import Counter
 
 import pytest
 
-from central_planner.solver import TooHard
+from central_planner.solver import SearchLimitReached
 from central_planner.timetable import Timetable
 from shared.model.network import Network, Vertiport
 from shared.model.route import FlightProfile
@@ -80,7 +80,7 @@ def test_the_vectors_are_those_that_trying_every_schedule_finds(seed):
 
 def test_la_is_too_large_to_list_and_its_limit_is_two_and_a_half_requests_in_five_minutes():
     scenario = load_scenario("la")
-    with pytest.raises(TooHard):
+    with pytest.raises(SearchLimitReached):
         service_vectors(scenario.network)
     factor, mix = region_factor(scenario.network, {(r.origin, r.destination): 0.1 for r in scenario.demand.rates})
     assert factor == pytest.approx(2.5)
@@ -98,7 +98,7 @@ def test_the_papers_own_network_is_not_symmetric():
 
 
 def test_symmetry_is_not_claimed_without_every_vector():
-    with pytest.raises(TooHard):
+    with pytest.raises(SearchLimitReached):
         asymmetry(shuttle(steps=15, pads=1, k=10), None)
 
 

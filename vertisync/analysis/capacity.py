@@ -8,7 +8,7 @@ import numpy as np
 
 from demand_generator.requests import requests
 from shared.model.route import Pair
-from vertisync.analysis.steady import Loads, ceiling, greatest_share, least_fleet
+from vertisync.analysis.steady import Loads, demand_limit, greatest_share, least_fleet
 from vertisync.inputs.scenario import Scenario
 
 DIGITS = 6
@@ -46,7 +46,7 @@ class SteadyDemand:
 def capacity(scenario: Scenario) -> Capacity:
     """Upper bounds on what any policy can sustain, with empty flights, charging, seats and stands counted."""
     network, demand = scenario.network, steady_demand(scenario)
-    own, unlimited = ceiling(network, demand.loads), ceiling(network, demand.loads, any_fleet=True)
+    own, unlimited = demand_limit(network, demand.loads), demand_limit(network, demand.loads, any_fleet=True)
     peak_loads = {pair: load * demand.peak_factor for pair, load in demand.loads.items()}
     return Capacity(
         max_factor=round(own.factor, DIGITS),

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from central_planner.solver import Indices, Program, TooHard
+from central_planner.solver import Indices, Program, SearchLimitReached
 from shared.model.network import Network
 from shared.model.route import FlightProfile, Pair
 
-Counts = Mapping[Pair, int]
+TakeoffCounts = Mapping[Pair, int]
 """The takeoffs on each route in one period."""
 
 MOST_CANDIDATES = 1000
@@ -24,12 +24,15 @@ MOST_NODES = 2000
 
 @dataclass(frozen=True)
 class ServiceVector:
+    """Takeoffs that can be repeated in every period of k steps."""
+
     period: int
     takeoffs: Mapping[Pair, tuple[int, ...]]
     """The steps of the period at which each route's flights leave. Routes that are not flown are left out."""
 
     @property
-    def counts(self) -> Counts:
+    def counts(self) -> TakeoffCounts:
+        """The takeoffs on each route in one period."""
         return {pair: len(steps) for pair, steps in self.takeoffs.items()}
 
     def rate(self, pair: Pair) -> float:
@@ -38,7 +41,7 @@ class ServiceVector:
 
 
 def service_vectors(network: Network) -> list[ServiceVector]:
-    """All but the zero vector, those with the fewest takeoffs first. Raises `TooHard` on a large network."""
+    """All but the zero vector, those with the fewest takeoffs first. Raises `SearchLimitReached` on a large network."""
     found: list[ServiceVector] = []
     impossible: list[Counter[Pair]] = []
     for counts in _candidates(network):
@@ -50,7 +53,7 @@ def service_vectors(network: Network) -> list[ServiceVector]:
     return found
 
 
-def schedule(network: Network, counts: Counts) -> ServiceVector | None:
+def schedule(network: Network, counts: TakeoffCounts) -> ServiceVector | None:
     """The service vector with these takeoffs in each period, if there is a safe schedule for them."""
     if not all(network.has_route(*pair) for pair in counts):
         return None
@@ -82,7 +85,7 @@ def _candidates(network: Network) -> list[Counter[Pair]]:
             for count in range(1, min(most - used[place] for place, most in room.items()) + 1):
                 candidates.append((counts + Counter({route.pair: count}), used + Counter(dict.fromkeys(room, count))))
             if len(candidates) > MOST_CANDIDATES:
-                raise TooHard(f"There are over {MOST_CANDIDATES:,} vectors to try.")
+                raise SearchLimitReached(f"There are over {MOST_CANDIDATES:,} vectors to try.")
     return sorted((counts for counts, _ in candidates[1:]), key=Counter.total)
 
 
@@ -92,7 +95,7 @@ class _Period:
     def __init__(self, network: Network, worth: Mapping[Pair, float]) -> None:
         self._k = k = network.pad_separation
         if len(worth) * k > MOST_CHOICES:
-            raise TooHard(f"A period has over {MOST_CHOICES} takeoffs to choose from.")
+            raise SearchLimitReached(f"A period has over {MOST_CHOICES} takeoffs to choose from.")
         self.program = program = Program()
         self.takeoffs = {pair: program.choices(k, cost=-value) for pair, value in worth.items()}
         passing, leaving, landing = (defaultdict[str, list[Indices]](list) for _ in range(3))
@@ -135,7 +138,7 @@ class _Period:
             program.add(in_use[:, None], events)
 
 
-def mirrored(counts: Counts) -> Counts:
+def mirrored(counts: TakeoffCounts) -> TakeoffCounts:
     """Each route and its opposite, both flown as often as the busier of the two."""
     both: Counter[Pair] = Counter()
     for (origin, destination), count in counts.items():

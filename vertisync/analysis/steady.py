@@ -7,12 +7,13 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
+from scipy.sparse.csgraph import shortest_path
 
 from central_planner.solver import Indices, Program, Solution
 from shared.errors import RunFailed
-from shared.model.airways import Airways
 from shared.model.network import Network
 from shared.model.route import FlightProfile, Pair
 
@@ -25,32 +26,36 @@ SPARE = 1e-3
 
 
 @dataclass(frozen=True)
-class Ceiling:
+class DemandLimit:
+    """The most of some demand that a network can sustain, and why no more."""
+
     factor: float
     """The largest multiple of the loads that can be sustained."""
     limits: tuple[str, ...]
     """The resources that are full however that multiple is flown."""
 
 
-def ceiling(network: Network, loads: Loads, any_fleet: bool = False) -> Ceiling:
+def demand_limit(network: Network, loads: Loads, any_fleet: bool = False) -> DemandLimit:
     """With the network's own fleet, or with as many aircraft as are of use. Even those must fly back, and park."""
     loads = {pair: load for pair, load in loads.items() if load > 0}
     if not loads:
-        return Ceiling(math.inf, ())
-    if stranding := _without_way_back(network, loads):
-        return Ceiling(0.0, tuple(f"the lack of a way back from {end} to {start}" for start, end in stranding))
+        return DemandLimit(math.inf, ())
+    reach = reachable(network)
+    stranding = [(origin, destination) for origin, destination in loads if origin not in reach[destination]]
+    if stranding:
+        return DemandLimit(0.0, tuple(f"the lack of a way back from {end} to {start}" for start, end in stranding))
     total = sum(loads.values())
     shares = {pair: load / total for pair, load in loads.items()}
-    traffic = Traffic(network, any_fleet)
+    traffic = SteadyTraffic(network, any_fleet)
     traffic.carry(shares, traffic.program.variables(cost=-1))
     most = max(0.0, -traffic.solve().cost)
     full = _always_full(network, any_fleet, {pair: share * most for pair, share in shares.items()})
-    return Ceiling(most / total, full)
+    return DemandLimit(most / total, full)
 
 
 def least_fleet(network: Network, loads: Loads) -> int | None:
     """No fewer aircraft can sustain the loads, wherever they start. None if no number can."""
-    traffic = Traffic(network, any_fleet=True, aircraft_cost=1)
+    traffic = SteadyTraffic(network, any_fleet=True, aircraft_cost=1)
     traffic.carry(loads, traffic.program.variables(least=1, most=1))
     if (solution := traffic.program.solve()) is None:
         return None
@@ -61,13 +66,13 @@ def greatest_share(network: Network, loads: Loads, requests: Mapping[Pair, float
     """The largest share of these requests a step that the fleet can go on flying, if the rest may be left."""
     if not (total := sum(requests.values())):
         return 1.0
-    traffic = Traffic(network, any_fleet=False)
+    traffic = SteadyTraffic(network, any_fleet=False)
     for pair, load in loads.items():
         traffic.carry({pair: load}, traffic.program.variables(most=1, cost=-requests[pair] / total))
     return max(0.0, -traffic.solve().cost)
 
 
-class Traffic:
+class SteadyTraffic:
     """Steady traffic: the flights a step on each route, and the aircraft that stand ready at each vertiport."""
 
     def __init__(self, network: Network, any_fleet: bool, aircraft_cost: float = 0) -> None:
@@ -75,7 +80,7 @@ class Traffic:
         self.resources: defaultdict[str, list[Indices]] = defaultdict(list)
         """The rows that hold each resource to its size, by its name in plain words."""
         self.fleets: dict[frozenset[str], Indices] = {}
-        """The aircraft in use in each part of the network, within which they can fly to and fro."""
+        """The aircraft in use in each part of the network, within which they can fly there and back."""
         self._idle: dict[frozenset[str], Indices] = {}
         self._network = network
         self._flights = {route.pair: program.variables() for route in network.routes}
@@ -102,6 +107,7 @@ class Traffic:
         self.resources["the fleet"] += [row for part, row in self._idle.items() if part & origins]
 
     def solve(self) -> Solution:
+        """The optimum. There always is one, because flying nothing is allowed."""
         if (solution := self.program.solve()) is None:
             raise RunFailed("HiGHS found no steady traffic, although there is some.")
         return solution
@@ -166,7 +172,7 @@ class Traffic:
 
     def _count_aircraft(self, cost: float) -> None:
         """Little's law: a route keeps its flights a step, times the steps that each takes, aircraft busy."""
-        for part in _parts(self._network):
+        for part in connected_parts(self._network):
             self.fleets[part], row = self.program.variables(cost=cost), self.program.equations()
             self.program.add(row, self.fleets[part], -1)
             for vertiport in sorted(part):
@@ -176,13 +182,13 @@ class Traffic:
 
     def _limit_fleet(self) -> None:
         """Each aircraft ends up in a part that it can reach. There it is in use, or it is idle and still parks."""
-        program, airways = self.program, Airways(self._network)
+        program, reach = self.program, reachable(self._network)
         homes = Counter(aircraft.at for aircraft in self._network.fleet)
         settled = {part: program.equations() for part in self.fleets}
         for home, count in homes.items():
             row = program.equations(equal=count)
             for part in self.fleets:
-                if min(part) in airways.paths_from(home):
+                if min(part) in reach[home]:
                     program.add([row, settled[part]], program.variables())
         for part, in_use in self.fleets.items():
             program.add(settled[part], in_use, -1)
@@ -199,8 +205,8 @@ class Traffic:
 def _always_full(network: Network, any_fleet: bool, loads: Loads) -> tuple[str, ...]:
     """One optimum may fill a resource by chance. So try to spare each, until none of the rest can be spared."""
 
-    def carrying() -> Traffic:
-        traffic = Traffic(network, any_fleet)
+    def carrying() -> SteadyTraffic:
+        traffic = SteadyTraffic(network, any_fleet)
         traffic.carry(loads, traffic.program.variables(least=1 - TOLERANCE / 100, most=1))
         return traffic
 
@@ -216,13 +222,14 @@ def _always_full(network: Network, any_fleet: bool, loads: Loads) -> tuple[str, 
     return tuple(dict.fromkeys(name for name, _ in suspects))
 
 
-def _parts(network: Network) -> list[frozenset[str]]:
+def reachable(network: Network) -> dict[str, frozenset[str]]:
+    """For each vertiport, those that an aircraft can reach from it by any number of flights, itself included."""
+    ids = [vertiport.id for vertiport in network.vertiports]
+    flights = shortest_path(np.array([[network.has_route(start, end) for end in ids] for start in ids]))
+    return {id: frozenset(compress(ids, np.isfinite(row))) for id, row in zip(ids, flights, strict=True)}
+
+
+def connected_parts(network: Network) -> list[frozenset[str]]:
     """The largest sets of vertiports that can all reach one another."""
-    reach = Airways(network).paths_from
-    parts = (frozenset(end for end in reach(v.id) if v.id in reach(end)) for v in network.vertiports)
-    return list(dict.fromkeys(parts))
-
-
-def _without_way_back(network: Network, loads: Loads) -> list[Pair]:
-    reach = Airways(network).paths_from
-    return [(origin, destination) for origin, destination in loads if origin not in reach(destination)]
+    reach = reachable(network)
+    return list(dict.fromkeys(frozenset(end for end in reach[id] if id in reach[end]) for id in reach))

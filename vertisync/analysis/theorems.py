@@ -1,20 +1,22 @@
-"""The paper's theorems, applied to one scenario. What the network is too large to tell is None."""
+"""The paper's theorems, applied to one scenario. A result is None where the network is too large to find it."""
 
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
-from central_planner.solver import TooHard
-from shared.model.airways import Airways
+from central_planner.solver import SearchLimitReached
 from shared.model.network import Network
 from vertisync.analysis.capacity import DIGITS, steady_demand
-from vertisync.analysis.service import Counts, ServiceVector, service_vectors
+from vertisync.analysis.service import ServiceVector, TakeoffCounts, service_vectors
+from vertisync.analysis.steady import connected_parts
 from vertisync.analysis.throughput import Mix, asymmetry, cycle_bound, region_factor, slot_count, sufficient_fleet
 from vertisync.inputs.scenario import Scenario
 
 
 @dataclass(frozen=True)
 class Theorems:
+    """What the two theorems say about a scenario."""
+
     vectors: list[ServiceVector] | None
     factor: float | None
     """Where the scenario's rates leave the region D, on the scale of `Capacity`."""
@@ -32,20 +34,18 @@ class Theorems:
 
 def theorems(scenario: Scenario) -> Theorems:
     network, demand = scenario.network, steady_demand(scenario)
-    vectors = factor = mix = symmetric = observer = cycle_steps = None
-    with suppress(TooHard):
+    vectors = factor = mix = symmetric = counterexample = cycle_steps = None
+    with suppress(SearchLimitReached):
         vectors = service_vectors(network)
-    with suppress(TooHard):
+    with suppress(SearchLimitReached):
         factor, mix = region_factor(network, demand.loads)
         factor = round(factor, DIGITS)
-    with suppress(TooHard):
-        observer = asymmetry(network, vectors)
-        symmetric = observer is None
+    with suppress(SearchLimitReached):
+        counterexample = asymmetry(network, vectors)
+        symmetric = counterexample is None
     failed = list(_failed_assumptions(network))
     if not symmetric:
-        failed.insert(
-            0, _asymmetric(network, observer) if observer else "the network is too large to test its symmetry"
-        )
+        failed.insert(0, _asymmetric(network, counterexample))
     if vectors and mix and mix.vectors and not failed:
         hour = demand.peak_factor * scenario.clock.steps(60)
         cycle_steps = cycle_bound(network, vectors, {pair: load * hour for pair, load in demand.loads.items()})
@@ -53,11 +53,13 @@ def theorems(scenario: Scenario) -> Theorems:
     return Theorems(vectors, factor, mix, symmetric, slot_count(network), fleet, tuple(failed), cycle_steps)
 
 
-def _asymmetric(network: Network, observer: Counts) -> str:
-    for origin, destination in observer:
+def _asymmetric(network: Network, counts: TakeoffCounts | None) -> str:
+    if not counts:
+        return "the network is too large to test its symmetry"
+    for origin, destination in counts:
         if not network.has_route(destination, origin):
             return f"the network is not symmetric: the route from {origin} to {destination} has no opposite"
-    flown = ", ".join(f"{count} from {origin} to {destination}" for (origin, destination), count in observer.items())
+    flown = ", ".join(f"{count} from {origin} to {destination}" for (origin, destination), count in counts.items())
     return f"the network is not symmetric: a period can hold {flown}, but not with as many flights back"
 
 
@@ -67,8 +69,7 @@ def _failed_assumptions(network: Network) -> Iterator[str]:
         yield f"the fleet of {fleet} is smaller than the theorem's {needed}"
     elif fleet < (turning := sufficient_fleet(network, network.turnaround)):
         yield f"the theorem's fleet counts no aircraft in turnaround; with them it is {turning}, and there are {fleet}"
-    airways = Airways(network)
-    if any(len(airways.paths_from(vertiport.id)) < len(network.vertiports) for vertiport in network.vertiports):
+    if len(connected_parts(network)) > 1:
         yield "not every vertiport can reach every other"
     if short := [v.id for v in network.vertiports if v.stands is not None and v.stands <= fleet]:
         yield f"the whole fleet cannot park at {', '.join(short)} with a stand to spare"

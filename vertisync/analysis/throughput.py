@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, pairwise, permutations
 
-from central_planner.solver import Program, TooHard
+from central_planner.solver import Program, SearchLimitReached
 from shared.errors import RunFailed
 from shared.model.aircraft import KWH_TOLERANCE
 from shared.model.network import Network
 from shared.model.route import Pair
-from vertisync.analysis.service import Counts, ServiceVector, best_vector, mirrored, most_takeoffs, schedule
+from vertisync.analysis.service import ServiceVector, TakeoffCounts, best_vector, mirrored, most_takeoffs, schedule
 
 MOST_ROUNDS = 200
 MOST_MIRRORS = 100
@@ -41,7 +41,7 @@ def least_time(vectors: Sequence[ServiceVector], queues: Mapping[Pair, float]) -
 def least_time_of_all(network: Network, queues: Mapping[Pair, float]) -> Mix:
     """Linear program (4) over every service vector, without listing them: add the one that helps most, until none does.
 
-    Raises `TooHard` on a large network.
+    Raises `SearchLimitReached` on a large network.
     """
     vectors = [best_vector(network, dict.fromkeys(queues, 1)), *(best_vector(network, {pair: 1}) for pair in queues)]
     for _ in range(MOST_ROUNDS):
@@ -49,7 +49,7 @@ def least_time_of_all(network: Network, queues: Mapping[Pair, float]) -> Mix:
         vectors.append(best_vector(network, mix.prices))
         if sum(price * vectors[-1].rate(pair) for pair, price in mix.prices.items()) < 1 + 1e-7:
             return mix
-    raise TooHard(f"{MOST_ROUNDS} rounds did not find the best mix of vectors.")
+    raise SearchLimitReached(f"{MOST_ROUNDS} rounds did not find the best mix of vectors.")
 
 
 def region_factor(network: Network, rates: Mapping[Pair, float]) -> tuple[float, Mix]:
@@ -65,22 +65,22 @@ def region_factor(network: Network, rates: Mapping[Pair, float]) -> tuple[float,
     return 1 / (steps * total), Mix(mix.vectors, tuple(part / steps for part in mix.steps), mix.prices)
 
 
-def asymmetry(network: Network, vectors: Sequence[ServiceVector] | None) -> Counts | None:
+def asymmetry(network: Network, vectors: Sequence[ServiceVector] | None) -> TakeoffCounts | None:
     """Assumption 1: a service vector that cannot be flown both ways at once, or None if the network is symmetric.
 
-    Without the list of all vectors, only simple ones are tried, and `TooHard` says that none of them failed.
+    Without the list of all vectors, only simple ones are tried, and `SearchLimitReached` says that none of them failed.
     """
     for route in network.routes:
         if not network.has_route(route.destination, route.origin):
             return {route.pair: 1}
-    tried: list[Counts] = []
+    tried: list[TakeoffCounts] = []
     for vector in _simple_vectors(network) if vectors is None else vectors:
         both = mirrored(vector.counts)
         if both not in tried and schedule(network, both) is None:
             return vector.counts
         tried.append(both)
     if vectors is None:
-        raise TooHard("The vectors are too many to try them all.")
+        raise SearchLimitReached("The vectors are too many to try them all.")
     return None
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import click
 
 from vertisync.analysis.capacity import DIGITS, steady_demand
-from vertisync.analysis.steady import ceiling, least_fleet
+from vertisync.analysis.steady import demand_limit, least_fleet
 from vertisync.cli.output import print_json, print_table
 from vertisync.inputs.description import describe, facts
 from vertisync.inputs.scenario import Scenario
@@ -16,7 +16,9 @@ QUICK_ROUTES = 3000
 
 
 @dataclass(frozen=True)
-class Strain:
+class CapacityCheck:
+    """A scenario's peak demand against its capacity, as factors of its rates."""
+
     peak_factor: float | None = None
     max_factor: float | None = None
     """None if there is no demand, or if it was not worked out."""
@@ -27,27 +29,27 @@ def show_scenario(scenario: Scenario, as_json: bool, notes: tuple[str, ...] = ()
     """`more` goes into the JSON."""
     notes += scenario.notes
     if len(scenario.network.routes) <= QUICK_ROUTES:
-        strain = _strain(scenario)
+        check = _check_capacity(scenario)
     else:
-        strain = Strain()
-        notes += (f"With over {QUICK_ROUTES:,} routes, demand is not held against capacity. Run: vertisync capacity",)
+        check = CapacityCheck()
+        notes += (f"With over {QUICK_ROUTES:,} routes, demand is not compared with capacity. Run: vertisync capacity",)
     if as_json:
-        print_json({"format": 1, **more, **facts(scenario), **vars(strain), "notes": notes})
+        print_json({"format": 1, **more, **facts(scenario), **vars(check), "notes": notes})
         return
     rows = list(describe(scenario))
-    if strain.peak_factor and strain.max_factor and not strain.warnings:
-        share = strain.peak_factor / strain.max_factor
+    if check.peak_factor and check.max_factor and not check.warnings:
+        share = check.peak_factor / check.max_factor
         rows.append(("Capacity", f"The peak is {share:.0%} of the most that any policy could sustain."))
     print_table(rows, title=f"{scenario.name} is a valid scenario")
-    for label, lines in (("Note", notes), ("Warning", strain.warnings)):
+    for label, lines in (("Note", notes), ("Warning", check.warnings)):
         for line in lines:
             click.echo(f"{label}: {line}")
 
 
-def _strain(scenario: Scenario) -> Strain:
+def _check_capacity(scenario: Scenario) -> CapacityCheck:
     """Only as much of the `capacity` command's work as the warning needs."""
     demand = steady_demand(scenario)
-    peak, most = demand.peak_factor, ceiling(scenario.network, demand.loads)
+    peak, most = demand.peak_factor, demand_limit(scenario.network, demand.loads)
     warnings: tuple[str, ...] = ()
     if peak > most.factor * (1 + 1e-6):
         needed = least_fleet(scenario.network, {pair: load * peak for pair, load in demand.loads.items()})
@@ -56,4 +58,5 @@ def _strain(scenario: Scenario) -> Strain:
             f"demand exceeds capacity: no policy can sustain more than {most.factor / peak:.1%} of the "
             f"peak, so queues will grow while it lasts. The limit: {'; '.join(most.limits[:5])}. {fleet}.",
         )
-    return Strain(round(peak, DIGITS), round(most.factor, DIGITS) if math.isfinite(most.factor) else None, warnings)
+    factor = round(most.factor, DIGITS) if math.isfinite(most.factor) else None
+    return CapacityCheck(round(peak, DIGITS), factor, warnings)

@@ -9,6 +9,8 @@ from vertisync.results.result import Result
 
 
 class Exports(NamedTuple):
+    """The files that were written, and what their user should know."""
+
     network: Path
     flights: Path
     bluesky: Path

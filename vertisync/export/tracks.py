@@ -9,11 +9,15 @@ from vertisync.results.rows import FlightRow
 
 
 class Position(NamedTuple):
+    """In degrees."""
+
     lat: float
     lon: float
 
 
 class Tracks:
+    """Raises `BadInput` if a node has no coordinates, or a flight has no route."""
+
     def __init__(self, result: Result) -> None:
         self.result, self.scenario, self.clock = result, result.scenario, result.scenario.clock
         file, network = self.scenario.file, self.scenario.network

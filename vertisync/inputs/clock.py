@@ -16,6 +16,8 @@ _TWELVE_HOURS = re.compile(r"(0?\d|1[0-2])(?:[:.]([0-5]\d)(?::([0-5]\d(?:[.,]\d{
 
 @dataclass(frozen=True)
 class Clock:
+    """A scenario's clock. Its start and end are seconds since midnight."""
+
     start_seconds: int
     end_seconds: int
     step_minutes: float
@@ -33,16 +35,20 @@ class Clock:
         return seconds < self.start_seconds and seconds + DAY < self.end_seconds
 
     def seconds_at(self, step: int) -> float:
+        """Since midnight."""
         return self.start_seconds + step * self.step_minutes * 60
 
     def time_at(self, step: int) -> str:
+        """Such as "06:03:30". Hours may pass 24."""
         return format_time(self.seconds_at(step))
 
     def minutes(self, steps: float) -> float:
+        """The length of so many steps."""
         return round(steps * self.step_minutes, 6)
 
     @property
     def end_step(self) -> int:
+        """The first step at or after the end."""
         return self.step_at(self.end_seconds)
 
 

@@ -35,9 +35,11 @@ class Reach:
         self._reached = shortest_paths(graph, "").keys()
 
     def knows(self, *ids: str) -> bool:
+        """Whether all of these are vertiports."""
         return all(id in self._ids for id in ids)
 
     def problem(self, origin: str, destination: str) -> str | None:
+        """Why the pair cannot be flown, and what to do about it. None if it can be flown."""
         if self._network.has_route(origin, destination):
             if origin in self._reached:
                 return None
@@ -55,7 +57,7 @@ class Reach:
         )
 
 
-def refuse_idle_keys(table: DemandTable) -> None:
+def refuse_unused_keys(table: DemandTable) -> None:
     """Those that this kind of demand has no use for. Recorded trips replace `process`, `pairs` and `profile`."""
     kind = "trips" if table.trips is not None else "table" if table.table is not None else "pairs"
     given = [key for key in _KINDS if key in table.model_fields_set and getattr(table, key) not in (None, [])]
@@ -107,7 +109,7 @@ def demand_at(per_hour: Mapping[Pair, float], table: DemandTable, clock: Clock) 
     return demand
 
 
-def doubtful_profile(table: DemandTable, clock: Clock) -> Iterator[Mistake]:
+def profile_notes(table: DemandTable, clock: Clock) -> Iterator[Mistake]:
     """On a night clock, a factor that holds at the start may have been meant for after midnight."""
     begun = [point.at for point in table.profile if point.at <= clock.start_seconds]
     if begun and clock.may_be_tomorrow(begun[-1]):

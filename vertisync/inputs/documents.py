@@ -37,16 +37,17 @@ _TYPOS = (
 )
 
 
-class Table(BaseModel):
+class TomlTable(BaseModel):
     """A TOML table. An unknown key is refused, never ignored."""
 
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
 
     def document(self) -> dict[str, Any]:
+        """The keys that were given, as a file would hold them."""
         return self.model_dump(by_alias=True, exclude_unset=True, exclude_none=True)
 
 
-T = TypeVar("T", bound=Table)
+T = TypeVar("T", bound=TomlTable)
 
 
 class Mistake(Exception):
@@ -57,6 +58,7 @@ class Mistake(Exception):
         self.place = place
 
     def in_file(self, source: str, text: str, changes: str = "") -> BadInput:
+        """With the file's name, the line in its `text`, and the `changes` that were made from outside."""
         line = line_of(text, self.place)
         return BadInput(f"{source}{f', line {line}' if line else ''}{changes}: {self}")
 
@@ -94,7 +96,7 @@ def _not_toml(path: Path, text: str, error: str) -> BadInput:
     if not (found := re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", error, re.DOTALL)):
         return BadInput(f"{path}: this is not TOML ({error[:100]}). Look for a bracket or a quote that is left open.")
     line = text.split("\n")[int(found[2]) - 1].strip(" \t")
-    cure = next((cure for typo, cure in _TYPOS if re.search(typo, line[:300])), "Mend it, or the line before it")
+    cure = next((cure for typo, cure in _TYPOS if re.search(typo, line[:300])), "Correct it, or the line before it")
     if "twice" in error or "overwrite" in error:
         cure = "This key or table is given twice: keep one"
         if header := re.match(r"\[\s*([\w.]{1,100})\s*\]", line):
@@ -102,20 +104,20 @@ def _not_toml(path: Path, text: str, error: str) -> BadInput:
     return BadInput(f"{path}, line {found[2]}: {quoted(line)} is not TOML ({found[1][:100]}). {cure}.")
 
 
-def plain(value: Any, depth: int = 0) -> Any:
+def toml_value(value: Any, depth: int = 0) -> Any:
     """A copy in TOML's own types, of what a notebook may hold: tuples, paths, NumPy values and pandas tables."""
     if value is None or type(value) in (str, int, float, bool) or depth > 10:
         return value
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if hasattr(value, "columns") and hasattr(value, "to_dict"):
-        return plain([{k: v for k, v in row.items() if v == v} for row in value.to_dict("records")], depth + 1)
+        return toml_value([{k: v for k, v in row.items() if v == v} for row in value.to_dict("records")], depth + 1)
     if isinstance(value, Mapping):
-        return {str(key): plain(entry, depth + 1) for key, entry in value.items() if entry is not None}
+        return {str(key): toml_value(entry, depth + 1) for key, entry in value.items() if entry is not None}
     if hasattr(value, "tolist"):
-        return plain(value.tolist(), depth + 1)
+        return toml_value(value.tolist(), depth + 1)
     if isinstance(value, Iterable) and not isinstance(value, str | bytes | set | frozenset):
-        return [plain(entry, depth + 1) for entry in value]
+        return [toml_value(entry, depth + 1) for entry in value]
     return value
 
 
@@ -123,7 +125,7 @@ def document_of(value: object, source: str) -> dict[str, Any]:
     """A document from a dictionary, which may leave `format` out."""
     if not isinstance(value, Mapping):
         raise BadInput(f"{source}: {quoted(value)} is not a dictionary. Give one with the keys of the file.")
-    return {"format": 1, **plain(value)}
+    return {"format": 1, **toml_value(value)}
 
 
 def validate(model: type[T], document: dict[str, Any], *where: str) -> T:
@@ -140,12 +142,12 @@ def validate(model: type[T], document: dict[str, Any], *where: str) -> T:
     try:
         return model.model_validate(document)
     except ValidationError as invalid:
-        # A misspelt key is also a missing one. The misspelling is the news.
+        # A misspelt key is also a missing one. Report the misspelling.
         error = min(invalid.errors(), key=lambda error: error["type"] != "extra_forbidden")
     raise Mistake(place(*where, *error["loc"]), _problem(model, error))
 
 
-def _problem(model: type[Table], error: "ErrorDetails") -> str:
+def _problem(model: type[TomlTable], error: "ErrorDetails") -> str:
     location, value, context = error["loc"], error["input"], error.get("ctx", {})
     shown = "this" if isinstance(value, dict | list) else quoted(value)
     match error["type"]:
@@ -161,17 +163,17 @@ def _problem(model: type[Table], error: "ErrorDetails") -> str:
         case "too_long":
             return f"it has {len(value):,} entries, and the limit is {context['max_length']:,}. Take some out."
         case "model_type":
-            return f"{shown} will not do. It should be a table, with keys such as {_keys_at(model, location)[0]}."
+            return f"{shown} is not valid. It should be a table, with keys such as {_keys_at(model, location)[0]}."
         case "list_type" | "too_short" if "routes" in location or "link" in location:
             nodes = '["A", "B"]' if "link" in location else '["A", "W", "B"] for each route'
-            return f"{shown} will not do. It should be a list of ids, such as {nodes}."
+            return f"{shown} is not valid. It should be a list of ids, such as {nodes}."
         case "list_type" if isinstance(value, dict):
             return f"this is one table, and should be a list. Write its header as [[{place(*location)}]]."
         case "int_type" if isinstance(value, str):
             return f"{shown} is text. Write a whole number, without quotes."
         case "float_type" if isinstance(value, str):
             return f"{shown} is text. Write a number such as 2.5, without quotes or a unit."
-    return f"{shown} will not do. {re.sub('^(Input|String|List)', 'It', error['msg'])}."
+    return f"{shown} is not valid. {re.sub('^(Input|String|List)', 'It', error['msg'])}."
 
 
 def place(*location: str | int) -> str:

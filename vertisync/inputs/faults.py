@@ -15,8 +15,8 @@ from shared.model.disruptions import Disruptions, Grounding, LinkClosure, PadClo
 from shared.model.steps import FOREVER
 from shared.protocol.messages import agent_names
 from vertisync.inputs import limits
-from vertisync.inputs.clock import DAY
-from vertisync.inputs.documents import Mistake, Table, Time, Whole, document_of, locate, place, read_toml, validate
+from vertisync.inputs.clock import DAY, Clock
+from vertisync.inputs.documents import Mistake, Time, TomlTable, Whole, document_of, locate, place, read_toml, validate
 from vertisync.inputs.files import quoted
 from vertisync.inputs.scenario import Scenario
 from vertisync.inputs.schema import Id
@@ -27,15 +27,25 @@ Minutes = Annotated[float, Field(ge=0, le=24 * 60)]
 Milliseconds = Annotated[float, Field(ge=0, le=60_000)]
 
 
-class Timed(Table):
+class TimedTable(TomlTable):
+    """A fault that lasts. Without `start` it holds from the first step, and without `end` to the last."""
+
     start: Time | None = None
     end: Time | None = None
 
     def is_over_by(self, seconds: int) -> bool:
+        """Whether it has ended by this time since midnight."""
         return self.end is not None and self.end <= seconds
 
+    def steps(self, clock: Clock) -> tuple[int, int]:
+        """Its first step, and the step after its last."""
+        start = 0 if self.start is None else max(0, clock.step_at(self.start))
+        return start, FOREVER if self.end is None else max(0, clock.step_at(self.end))
 
-class CommsTable(Timed):
+
+class CommsTable(TimedTable):
+    """`[[comms]]`"""
+
     sender: Agents = Field("*", alias="from")
     receiver: Agents = Field("*", alias="to")
     latency_minutes: Minutes = 0
@@ -44,21 +54,29 @@ class CommsTable(Timed):
     duplicate: Chance = 0
 
 
-class OutageTable(Timed):
+class OutageTable(TimedTable):
+    """`[[outages]]`"""
+
     agent: Agents
 
 
-class ClosureTable(Timed):
+class ClosureTable(TimedTable):
+    """`[[closures]]`"""
+
     vertiport: Id | None = None
     pads: Annotated[Whole, Field(ge=0)] | None = None
     link: Annotated[list[Id], Field(min_length=2, max_length=2)] | None = None
 
 
-class GroundingTable(Timed):
+class GroundingTable(TimedTable):
+    """`[[groundings]]`"""
+
     aircraft: Annotated[Whole, Field(ge=0)]
 
 
-class WireTable(Timed):
+class WireTable(TimedTable):
+    """`[[wire]]`"""
+
     agent: Agents = "*"
     latency_ms: Milliseconds = 0
     jitter_ms: Milliseconds = 0
@@ -66,12 +84,16 @@ class WireTable(Timed):
     duplicate: Chance = 0
 
 
-class KillTable(Table):
+class KillTable(TomlTable):
+    """`[[kills]]`"""
+
     agent: Agents
     at: Time
 
 
-class FaultFile(Table):
+class FaultFile(TomlTable):
+    """The whole file. docs/faults.md explains each key."""
+
     format: Literal[1]
     comms: list[CommsTable] = Field([], max_length=limits.FAULTS)
     outages: list[OutageTable] = Field([], max_length=limits.FAULTS)
@@ -121,14 +143,17 @@ class FaultPlan:
 
 @dataclass(frozen=True)
 class Faults:
+    """A valid fault file, which may be used with any scenario."""
+
     file: FaultFile
     source: str
     text: str = field(default="", repr=False, compare=False)
     """The file's own, for line numbers."""
 
     def plan(self, scenario: Scenario, seed: int) -> FaultPlan:
+        """The faults of one run. Raises `BadInput` if they name something that the scenario does not have."""
         try:
-            return _Planning(self.file, scenario).plan(seed)
+            return _FaultPlanner(self.file, scenario).plan(seed)
         except Mistake as mistake:
             raise mistake.in_file(self.source, self.text) from None
 
@@ -136,13 +161,14 @@ class Faults:
         """Faults that are over before the clock starts. One file may serve a whole day and a part of it."""
         clock = scenario.clock
         return tuple(
-            f"{self.source}: {place(kind, index)} has no effect, for the clock starts at {clock.time_at(0)}."
+            f"{self.source}: {place(kind, index)} has no effect, because the clock starts at {clock.time_at(0)}."
             for kind in ("comms", "outages", "closures", "groundings", "wire")
             for index, table in enumerate(getattr(self.file, kind))
             if table.is_over_by(clock.start_seconds)
         )
 
     def save(self, path: Path) -> None:
+        """Write them as a fault file."""
         path.write_text(tomli_w.dumps(self.file.document()), encoding="utf-8")
 
 
@@ -163,9 +189,7 @@ def _faults(document: dict[str, Any], source: str, text: str) -> Faults:
         for kind, tables in (("comms", file.comms), ("wire", file.wire)):
             for index, table in enumerate(tables):
                 if table.model_fields_set <= {"start", "end", "sender", "receiver", "agent"}:
-                    raise Mistake(
-                        place(kind, index), "this has no effect. Give it a latency, a jitter, drop or duplicate."
-                    )
+                    raise Mistake(place(kind, index), "this has no effect. Give it latency, jitter, drop or duplicate.")
     except Mistake as mistake:
         raise mistake.in_file(source, text) from None
     return Faults(file, source, text)
@@ -174,7 +198,7 @@ def _faults(document: dict[str, Any], source: str, text: str) -> Faults:
 NO_FAULTS = build_faults({})
 
 
-class _Planning:
+class _FaultPlanner:
     def __init__(self, file: FaultFile, scenario: Scenario) -> None:
         self._file = file
         self._scenario = scenario
@@ -188,7 +212,8 @@ class _Planning:
             links=tuple(closure for closure in closures if isinstance(closure, LinkClosure)),
             groundings=self._groundings(seed),
         )
-        return FaultPlan(self._comms(), disruptions, self._wire(), self._kills())
+        wire = tuple(self._wire(table, place("wire", index)) for index, table in enumerate(self._file.wire))
+        return FaultPlan(self._comms(), disruptions, wire, self._kills())
 
     def _comms(self) -> tuple[Comms, ...]:
         step_minutes, everyone = self._scenario.clock.step_minutes, frozenset(self._names)
@@ -224,12 +249,11 @@ class _Planning:
         if table.vertiport not in pads:
             problem = f"there is no vertiport {table.vertiport!r}. {suggest(table.vertiport, pads)}"
             raise Mistake(f"{where}.vertiport", problem)
-        if (table.pads or 0) > pads[table.vertiport]:
-            problem = (
-                f"{table.vertiport} has only {pads[table.vertiport]} pads. Close fewer, or leave pads out for all."
-            )
+        all_pads = pads[table.vertiport]
+        if (table.pads or 0) > all_pads:
+            problem = f"{table.vertiport} has only {all_pads} pads. Close fewer, or leave pads out for all."
             raise Mistake(f"{where}.pads", problem)
-        return PadClosure(*window, table.vertiport, pads[table.vertiport] if table.pads is None else table.pads)
+        return PadClosure(*window, table.vertiport, all_pads if table.pads is None else table.pads)
 
     def _groundings(self, seed: int) -> tuple[Grounding, ...]:
         fleet = [aircraft.id for aircraft in self._scenario.network.fleet]
@@ -245,18 +269,9 @@ class _Planning:
             groundings.append(Grounding(start, end, tuple(sorted(drawn))))
         return tuple(grounding for grounding in groundings if grounding.aircraft)
 
-    def _wire(self) -> tuple[Wire, ...]:
-        return tuple(
-            Wire(
-                *self._window(table, place("wire", index)),
-                self._agents(table.agent, place("wire", index, "agent")),
-                table.latency_ms,
-                table.jitter_ms,
-                table.drop,
-                table.duplicate,
-            )
-            for index, table in enumerate(self._file.wire)
-        )
+    def _wire(self, table: WireTable, where: str) -> Wire:
+        window, agents = self._window(table, where), self._agents(table.agent, f"{where}.agent")
+        return Wire(*window, agents, table.latency_ms, table.jitter_ms, table.drop, table.duplicate)
 
     def _kills(self) -> tuple[tuple[int, str], ...]:
         kills = [
@@ -266,7 +281,7 @@ class _Planning:
         ]
         return tuple(sorted(kills))
 
-    def _window(self, table: Timed, where: str) -> tuple[int, int]:
+    def _window(self, table: TimedTable, where: str) -> tuple[int, int]:
         clock = self._scenario.clock
         if table.end is not None and table.start is not None and table.end <= table.start:
             raise Mistake(f"{where}.end", 'this is not after start. Write 1 a.m. of the next day as "25:00".')
@@ -276,8 +291,7 @@ class _Planning:
             raise Mistake(f"{where}.end", f"{early}. {cure}")
         if table.end is None and table.start is not None and clock.may_be_tomorrow(table.start):
             raise Mistake(f"{where}.start", f"{early}. {cure}")
-        start = 0 if table.start is None else max(0, clock.step_at(table.start))
-        return start, FOREVER if table.end is None else max(0, clock.step_at(table.end))
+        return table.steps(clock)
 
     def _agents(self, pattern: str, where: str) -> frozenset[str]:
         wildcards = pattern.replace("[", "[[]").replace("?", "[?]")

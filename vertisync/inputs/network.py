@@ -16,6 +16,8 @@ from vertisync.inputs.schema import ScenarioFile, WaypointTable
 
 
 class NetworkBuilder:
+    """Checks a file's nodes, links, routes and fleet. It raises `Mistake` at the first that is wrong."""
+
     def __init__(self, file: ScenarioFile, clock: Clock) -> None:
         self._file = file
         self._clock = clock
@@ -30,6 +32,7 @@ class NetworkBuilder:
         self._check_fleet()
 
     def network(self) -> Network:
+        """The network as the agents see it."""
         file, clock, operations = self._file, self._clock, self._file.operations
         battery, patience = file.battery, file.demand.patience_minutes
         return Network(
@@ -47,14 +50,14 @@ class NetworkBuilder:
             patience=None if patience is None else clock.steps(patience),
         )
 
-    def idle_keys(self) -> Iterator[Mistake]:
-        """What is sound but changes nothing in this network."""
+    def unused_keys(self) -> Iterator[Mistake]:
+        """What is valid but changes nothing in this network."""
         network = self._file.network
         if network.cruise_kmh is not None and network.links and all(link.minutes for link in network.links):
-            yield Mistake("network.cruise_kmh", "this has no effect, for every link has its minutes. Take it out.")
+            yield Mistake("network.cruise_kmh", "this has no effect, because every link has its minutes. Take it out.")
         linked = {node for link in self.links for node in link}
         if loose := [waypoint.id for waypoint in network.waypoints if waypoint.id not in linked]:
-            yield Mistake("network.waypoints", f"{loose[0]} has no effect, for no link leads there. Add links.")
+            yield Mistake("network.waypoints", f"{loose[0]} has no effect, because no link leads there. Add links.")
 
     def _steps(self, minutes: float, where: str, what: str = "this") -> int:
         if not minutes / self._clock.step_minutes <= limits.DURATION_STEPS:
@@ -118,11 +121,7 @@ class NetworkBuilder:
             where = place("network.routes", index)
             for node in nodes:
                 self._require_node(node, where)
-            if len(nodes) < 2 or [node in self._vertiports for node in nodes] != [
-                True,
-                *[False] * (len(nodes) - 2),
-                True,
-            ]:
+            if [n for n, node in enumerate(nodes) if node in self._vertiports] != [0, len(nodes) - 1]:
                 raise Mistake(where, f"{nodes} is no route. List a vertiport, any waypoints, and another vertiport.")
             if len(set(nodes)) < len(nodes):
                 raise Mistake(where, f"{nodes} passes a node twice. Take out the loop.")
@@ -179,9 +178,7 @@ class NetworkBuilder:
         if fleet == 0:
             raise Mistake("vertiports", "the fleet is empty. Give one or more vertiports some aircraft: aircraft = 4.")
         if fleet > limits.AIRCRAFT:
-            raise Mistake(
-                "vertiports", f"there are {fleet:,} aircraft, and the limit is {limits.AIRCRAFT:,}. Use fewer."
-            )
+            raise Mistake("vertiports", f"{fleet:,} aircraft are over the limit of {limits.AIRCRAFT:,}. Use fewer.")
         if all(v.stands for v in vertiports) and fleet >= (stands := sum(v.stands or 0 for v in vertiports)):
             raise Mistake(
                 "vertiports",

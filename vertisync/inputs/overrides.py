@@ -10,7 +10,7 @@ from typing import Any
 
 from shared.errors import suggest
 from vertisync.inputs import limits
-from vertisync.inputs.documents import Mistake, plain, validate
+from vertisync.inputs.documents import Mistake, toml_value, validate
 from vertisync.inputs.files import printable, quoted
 from vertisync.inputs.schema import ScenarioFile, VertiportTable
 
@@ -23,6 +23,8 @@ _REPLACES = {
 
 @dataclass(frozen=True)
 class Changes:
+    """Values that replace those of a scenario file."""
+
     settings: Mapping[str, object]
     aircraft: int | None = None
     demand_scale: float | None = None
@@ -35,7 +37,7 @@ class Changes:
         if file.demand.trips is not None:
             for key, value in self.settings.items():
                 if re.match(r"demand\.(process|pairs|profile)\b", key) and value is not None:
-                    raise Mistake(printable(key), "this has no effect, for recorded trips replace it. Take it out.")
+                    raise Mistake(printable(key), "this has no effect, because recorded trips replace it. Take it out.")
         if self.demand_scale is None and self.aircraft is None:
             return file
         if self.demand_scale is not None:
@@ -50,7 +52,7 @@ class Changes:
         return validate(ScenarioFile, document)
 
     def _set(self, document: dict[str, Any], folder: Path) -> None:
-        settings = {key: plain(value) for key, value in self.settings.items()}
+        settings = {key: toml_value(value) for key, value in self.settings.items()}
         if self.trips is not None:
             if settings.get("demand.trips") or settings.get("demand.table"):
                 raise Mistake("--trips", "the demand is given twice, here and by --set. Keep one.")
@@ -72,16 +74,16 @@ class Changes:
 
     def __str__(self) -> str:
         """For a message, after the file's name."""
-        said = [f"--set {printable(key[:100])}={quoted(plain(value))}" for key, value in self.settings.items()]
+        said = [f"--set {printable(key[:100])}={quoted(toml_value(value))}" for key, value in self.settings.items()]
         options = {"--aircraft": self.aircraft, "--demand-scale": self.demand_scale}
-        said += (f"{option} {quoted(plain(value))}" for option, value in options.items() if value is not None)
+        said += (f"{option} {quoted(toml_value(value))}" for option, value in options.items() if value is not None)
         return f" (with {' '.join(said)})" if said else ""
 
 
 def _number(given: object, option: str, most: int) -> float:
-    value = plain(given)
+    value = toml_value(given)
     if type(value) not in (int, float) or not 0 <= value <= most:
-        raise Mistake(option, f"{quoted(value)} will not do. Give a number that is not negative, and at most {most:,}.")
+        raise Mistake(option, f"{quoted(value)} is not valid. Give a number from 0 to {most:,}.")
     return float(value)
 
 
@@ -106,7 +108,7 @@ def set_key(document: dict[str, Any], key: str, value: object) -> None:
     for table in tables:
         if not isinstance(table, dict):
             raise Mistake(key, f"{path[-1]} is not a table. Name one key, such as vertiports.*.pads.")
-        table[last] = plain(value)
+        table[last] = toml_value(value)
 
 
 def _children(parent: object, part: str, key: str) -> list[Any]:

@@ -13,7 +13,7 @@ from shared.model.network import Network
 from shared.model.route import Link
 from vertisync.inputs import limits
 from vertisync.inputs.clock import Clock
-from vertisync.inputs.demand import Reach, check_requests, doubtful_profile, drawn_demand, refuse_idle_keys
+from vertisync.inputs.demand import Reach, check_requests, drawn_demand, profile_notes, refuse_unused_keys
 from vertisync.inputs.documents import Mistake, document_of, locate, read_toml
 from vertisync.inputs.network import NetworkBuilder
 from vertisync.inputs.overrides import Changes
@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Scenario:
+    """A clock, a network and its demand, from `load_scenario` or `build_scenario`."""
+
     name: str
     file: ScenarioFile = field(repr=False)
     clock: Clock = field(repr=False)
@@ -122,12 +124,12 @@ def _compile(
     builder = NetworkBuilder(file, clock)
     network = builder.network()
     reach = Reach(network, builder.out_of_range)
-    refuse_idle_keys(file.demand)
+    refuse_unused_keys(file.demand)
     notes = []
-    for idle in builder.idle_keys():
-        if idle.place in changes.settings:
-            raise idle
-        notes.append(f"{source}: {idle}")
+    for unused in builder.unused_keys():
+        if unused.place in changes.settings:
+            raise unused
+        notes.append(f"{source}: {unused}")
     if file.demand.trips is None and file.demand.table is None:
         recorded, demand = None, drawn_demand(file.demand, clock, reach)
     else:
@@ -137,7 +139,7 @@ def _compile(
         demand = recorded.demand(file.demand, clock, reach)
         notes += (f"{recorded.contents.rows.source}: {note}" for note in recorded.chosen.notes)
     if demand.process != "trips":
-        notes += (f"{source}: {doubt}" for doubt in doubtful_profile(file.demand, clock))
+        notes += (f"{source}: {note}" for note in profile_notes(file.demand, clock))
     if not network.routes:
         raise Mistake("network", "no vertiport has a route to another. Add links, or routes.")
     check_requests(demand, network)

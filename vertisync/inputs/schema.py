@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from vertisync.inputs import limits
-from vertisync.inputs.documents import Table, Time, Whole
+from vertisync.inputs.documents import Time, TomlTable, Whole
 from vertisync.inputs.files import quoted
 from vertisync.inputs.tally import REASONS
 
@@ -52,19 +52,25 @@ Positive = Annotated[float, Field(gt=0, le=1e6)]
 NotNegative = Annotated[float, Field(ge=0, le=1e6)]
 
 
-class ClockTable(Table):
+class ClockTable(TomlTable):
+    """`[clock]`"""
+
     start: Time
     end: Time
     step_minutes: Annotated[float, Field(ge=0.001, le=1e6)]
 
 
-class OperationsTable(Table):
+class OperationsTable(TomlTable):
+    """`[operations]`"""
+
     pad_separation_minutes: NotNegative
     turnaround_minutes: NotNegative = 0
     seats: Annotated[Whole, Field(ge=1, le=limits.PARTY)] | None = None
 
 
-class BatteryTable(Table):
+class BatteryTable(TomlTable):
+    """`[battery]`"""
+
     capacity_kwh: Positive
     reserve_kwh: NotNegative = 0
     charge_kw: Positive
@@ -73,7 +79,9 @@ class BatteryTable(Table):
     landing_kwh: NotNegative = 0
 
 
-class WaypointTable(Table):
+class WaypointTable(TomlTable):
+    """An entry of `network.waypoints`."""
+
     id: Id
     name: Name | None = None
     lat: Latitude | None = None
@@ -81,36 +89,46 @@ class WaypointTable(Table):
 
 
 class VertiportTable(WaypointTable):
+    """`[[vertiports]]`"""
+
     pads: Annotated[Whole, Field(ge=1, le=limits.PADS)]
     aircraft: Annotated[Whole, Field(ge=0, le=limits.AIRCRAFT)] = 0
     stands: Annotated[Whole, Field(ge=1, le=limits.AIRCRAFT)] | None = None
 
 
-class LinkTable(Table):
+class LinkTable(TomlTable):
+    """An entry of `network.links`."""
+
     origin: Id = Field(alias="from")
     destination: Id = Field(alias="to")
     minutes: Positive | None = None
 
 
-class NetworkTable(Table):
+class NetworkTable(TomlTable):
+    """`[network]`"""
+
     cruise_kmh: Positive | None = None
     waypoints: list[WaypointTable] = Field(default=[], max_length=limits.WAYPOINTS)
     links: list[LinkTable] | None = Field(default=None, max_length=limits.PAIRS)
     routes: list[list[Id]] | None = Field(default=None, max_length=limits.PAIRS)
 
 
-class ProfileTable(Table):
+class ProfileTable(TomlTable):
+    """An entry of `demand.profile`."""
+
     at: Time
     factor: NotNegative
 
 
-class PairTable(Table):
+class PairTable(TomlTable):
+    """An entry of `demand.pairs`."""
+
     origin: Id = Field(alias="from")
     destination: Id = Field(alias="to")
     per_hour: NotNegative
 
 
-class ColumnsTable(Table):
+class ColumnsTable(TomlTable):
     """An empty name leaves that role without a column."""
 
     time: Name | None = None
@@ -127,7 +145,9 @@ class ColumnsTable(Table):
     trips: Name | None = None
 
 
-class DemandTable(Table):
+class DemandTable(TomlTable):
+    """`[demand]`"""
+
     process: Literal["poisson", "bernoulli"] | None = None
     profile: list[ProfileTable] = Field(default=[], max_length=limits.PROFILE)
     pairs: list[PairTable] = Field(default=[], max_length=limits.PAIRS)
@@ -144,7 +164,9 @@ class DemandTable(Table):
     patience_minutes: NotNegative | None = None
 
 
-class ScenarioFile(Table):
+class ScenarioFile(TomlTable):
+    """The whole file. docs/scenarios.md explains each key."""
+
     format: Literal[1]
     name: Name | None = None
     clock: ClockTable

@@ -4,10 +4,10 @@ import json
 from collections.abc import Iterator
 
 from vertisync.report.pages import Section, Table
-from vertisync.report.run import Run
+from vertisync.report.run import RunData
 
 
-def section(run: Run) -> Section:
+def section(run: RunData) -> Section:
     summary = [
         [key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)]
         for key, value in run.result.summary.items()
@@ -20,7 +20,7 @@ def section(run: Run) -> Section:
     return Section("This run", parts)
 
 
-def _assumptions(run: Run) -> Iterator[tuple[str, str]]:
+def _assumptions(run: RunData) -> Iterator[tuple[str, str]]:
     network, minutes, battery = run.network, run.clock.minutes, run.scenario.file.battery
     process, scale = run.scenario.demand.process, run.scenario.file.demand.scale
     demand = "recorded trips" if process == "trips" else f"drawn at random ({process.capitalize()})"
@@ -31,8 +31,8 @@ def _assumptions(run: Run) -> Iterator[tuple[str, str]]:
     yield "Pad separation", f"{minutes(network.pad_separation):g} min"
     yield "Turnaround", f"{minutes(network.turnaround):g} min"
     yield "Seats", f"{network.seats}" if network.seats else "one request to a flight"
-    yield "Patience", "endless" if network.patience is None else f"{minutes(network.patience):g} min"
-    yield "Stands", "limited" if network.has_stands else "endless"
+    yield "Patience", "unlimited" if network.patience is None else f"{minutes(network.patience):g} min"
+    yield "Stands", "limited" if network.has_stands else "unlimited"
     if battery:
         yield "Battery", f"{battery.capacity_kwh:g} kWh, with a reserve of {battery.reserve_kwh:g}"
         yield "Charger", f"{battery.charge_kw:g} kW"

@@ -8,12 +8,12 @@ from vertisync.plurals import counted
 from vertisync.report.charts import amount_axis, figure, filled, heatmap, long_table, name_axis, short
 from vertisync.report.pages import Chart, Part, Section, Table, plain
 from vertisync.report.pages.palette import BLUE, SKY
-from vertisync.report.run import Run
+from vertisync.report.run import RunData
 
 MOST_LINKS = 16
 
 
-def section(run: Run) -> Section:
+def section(run: RunData) -> Section:
     entries: dict[Link, list[int]] = defaultdict(list)
     passes: dict[str, list[int]] = defaultdict(list)
     empty = Counter[Link]()
@@ -53,7 +53,7 @@ def _totals(links: Sequence[Link], entries: Mapping[Link, list[int]], empty: Cou
     return Chart("The busiest links", plot, "Flights in the whole run.", half=True, height=_height(links))
 
 
-def _over_time(run: Run, links: Sequence[Link], entries: Mapping[Link, list[int]]) -> Chart:
+def _over_time(run: RunData, links: Sequence[Link], entries: Mapping[Link, list[int]]) -> Chart:
     time = run.time
     counts = [time.per_period(entries[link]) for link in links]
     hover = [
@@ -70,7 +70,7 @@ def _over_time(run: Run, links: Sequence[Link], entries: Mapping[Link, list[int]
     return Chart("Their load over time", plot, caption, half=True, height=_height(links))
 
 
-def _waypoints(run: Run, passes: Mapping[str, list[int]]) -> Table:
+def _waypoints(run: RunData, passes: Mapping[str, list[int]]) -> Table:
     rows = []
     for waypoint, steps in sorted(passes.items(), key=lambda item: -len(item[1])):
         counts = run.time.per_period(steps)

@@ -7,13 +7,13 @@ from vertisync.plurals import counted
 from vertisync.report.charts import amount_axis, figure
 from vertisync.report.pages import Chart, Section, Table, tint
 from vertisync.report.pages.palette import BLUE, GREEN
-from vertisync.report.run import Run, grouped
+from vertisync.report.run import RunData, grouped
 from vertisync.results.rows import CycleRow
 
 MOST_POINTS = 1500
 
 
-def section(run: Run) -> Section:
+def section(run: RunData) -> Section:
     cycles = run.result.cycles
     if not cycles:
         return Section("Cycles", [])
@@ -28,7 +28,7 @@ def section(run: Run) -> Section:
     return Section("Cycles", [*parts, _outcomes(cycles)], f"{text}.")
 
 
-def _stems(run: Run, title: str, unit: str, colour: str, value: Callable[[CycleRow], float]) -> Chart:
+def _stems(run: RunData, title: str, unit: str, colour: str, value: Callable[[CycleRow], float]) -> Chart:
     """Of very many cycles, the highest among each few neighbours."""
     cycles = run.result.cycles
     few = -(-len(cycles) // MOST_POINTS)

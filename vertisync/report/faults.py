@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 
 from shared.model.flight import Reason
 from shared.model.steps import FOREVER
-from vertisync.inputs.faults import Timed
 from vertisync.plurals import counted
 from vertisync.report.charts import amount_axis, figure, filled, long_table
 from vertisync.report.pages import COLOURS, Chart, Part, Section, Table, plain, tint
 from vertisync.report.pages.palette import INK
-from vertisync.report.run import Run, grouped
+from vertisync.report.run import RunData, grouped
 
 FAULT_CAPTION = " Grey bands are faults."
 HATCHES = ("", "/", ".", "\\", "x", "-")
@@ -32,13 +31,15 @@ MEANINGS: dict[str, str] = {
 }
 
 
-class Fault(NamedTuple):
+class FaultSpan(NamedTuple):
+    """A fault in words, from its first step to before `end`."""
+
     start: int
     end: int
     what: str
 
 
-def section(run: Run) -> Section:
+def section(run: RunData) -> Section:
     summary, mishaps = run.summary, run.result.mishaps
     text = (
         f"{counted(len(mishaps), 'planned flight')} did not fly. Passengers keep their place when that happens."
@@ -53,7 +54,7 @@ def section(run: Run) -> Section:
     return Section("Faults", parts, text if parts else f"No fault was injected. {text}")
 
 
-def fault_bands(run: Run) -> list[dict[str, Any]]:
+def fault_bands(run: RunData) -> list[dict[str, Any]]:
     """Shapes that shade a chart wherever a fault of the simulated world lasted."""
     faulty = run.time.in_progress((fault.start, fault.end) for fault in world_faults(run)) > 0
     edges = [step for step, pair in enumerate(zip([False, *faulty], [*faulty, False], strict=True)) if sum(pair) == 1]
@@ -64,7 +65,7 @@ def fault_bands(run: Run) -> list[dict[str, Any]]:
     ]
 
 
-def _parts(run: Run) -> Iterator[Part]:
+def _parts(run: RunData) -> Iterator[Part]:
     time = run.time
     if violations := [[time.text(v.step), v.rule, v.detail] for v in run.result.violations]:
         yield long_table("Violations that the audit found", ["Time", "Rule", "What happened"], violations)
@@ -80,43 +81,38 @@ def _parts(run: Run) -> Iterator[Part]:
         yield from (_mishaps_over_time(run), _reasons(run), _mishaps(run))
 
 
-def world_faults(run: Run) -> Iterator[Fault]:
+def world_faults(run: RunData) -> Iterator[FaultSpan]:
     disruptions, file = run.faults.disruptions, run.result.faults.file
     for pads in disruptions.pads:
         all_pads = counted(run.network.vertiport(pads.vertiport).pads, "pad")
-        yield Fault(pads.start, pads.end, f"{pads.pads} of {all_pads} closed at {run.name(pads.vertiport)}")
+        yield FaultSpan(pads.start, pads.end, f"{pads.pads} of {all_pads} closed at {run.name(pads.vertiport)}")
     for closure in disruptions.links:
-        yield Fault(closure.start, closure.end, f"Link closed: {' → '.join(closure.link)}")
+        yield FaultSpan(closure.start, closure.end, f"Link closed: {' → '.join(closure.link)}")
     for grounding in disruptions.groundings:
-        yield Fault(grounding.start, grounding.end, f"{len(grounding.aircraft):,} aircraft grounded")
+        yield FaultSpan(grounding.start, grounding.end, f"{len(grounding.aircraft):,} aircraft grounded")
     for outage in file.outages:
-        yield _timed(run, outage, f"No radio to or from {_agents(outage.agent)}")
+        yield FaultSpan(*outage.steps(run.clock), f"No radio to or from {_agents(outage.agent)}")
     for comms in file.comms:
         what = (
             f"Poor radio from {_agents(comms.sender)} to {_agents(comms.receiver)}: {comms.latency_minutes:g} min "
             f"late, {comms.jitter_minutes:g} min of jitter, {100 * comms.drop:g}% lost, {100 * comms.duplicate:g}% "
             "repeated"
         )
-        yield _timed(run, comms, what)
+        yield FaultSpan(*comms.steps(run.clock), what)
 
 
-def _simulator_faults(run: Run) -> Iterator[Fault]:
+def _simulator_faults(run: RunData) -> Iterator[FaultSpan]:
     for wire in run.result.faults.file.wire:
-        yield _timed(run, wire, f"In the simulator only: a poor connection to {_agents(wire.agent)}")
+        yield FaultSpan(*wire.steps(run.clock), f"In the simulator only: a poor connection to {_agents(wire.agent)}")
     for step, agent in run.faults.kills:
-        yield Fault(step, step, f"In the simulator only: the process of {agent} is killed")
-
-
-def _timed(run: Run, table: Timed, what: str) -> Fault:
-    start = 0 if table.start is None else max(0, run.clock.step_at(table.start))
-    return Fault(start, FOREVER if table.end is None else max(0, run.clock.step_at(table.end)), what)
+        yield FaultSpan(step, step, f"In the simulator only: the process of {agent} is killed")
 
 
 def _agents(pattern: str) -> str:
     return "every agent" if pattern == "*" else pattern
 
 
-def _mishaps_over_time(run: Run) -> Chart:
+def _mishaps_over_time(run: RunData) -> Chart:
     time = run.time
     reasons = sorted(grouped(run.result.mishaps, lambda mishap: mishap.reason).items(), key=lambda item: -len(item[1]))
     traces = [
@@ -137,7 +133,7 @@ def _mishaps_over_time(run: Run) -> Chart:
     return Chart("Refused and cancelled flights", plot, caption, half=True, height=280)
 
 
-def _reasons(run: Run) -> Table:
+def _reasons(run: RunData) -> Table:
     counts = Counter((mishap.reason, mishap.outcome) for mishap in run.result.mishaps)
     rows = [
         [reason, MEANINGS.get(reason, ""), f"{counts[reason, 'refused']:,}", f"{counts[reason, 'cancelled']:,}"]
@@ -147,7 +143,7 @@ def _reasons(run: Run) -> Table:
     return Table("Their reasons", ["Reason", "Meaning", "Refused", "Cancelled"], rows, caption, half=True)
 
 
-def _mishaps(run: Run) -> Table:
+def _mishaps(run: RunData) -> Table:
     rows = [
         [run.time.text(m.step), m.flight, m.origin, m.destination, f"{m.outcome}: {m.reason}", m.agent]
         for m in run.result.mishaps

@@ -10,14 +10,14 @@ from shared.model.aircraft import Battery
 from vertisync.report.charts import amount_axis, figure, filled
 from vertisync.report.pages import Chart, Part, Section, series_style, tint
 from vertisync.report.pages.palette import BLUE, GREY, ORANGE, SKY, VERMILION
-from vertisync.report.run import Run, grouped
+from vertisync.report.run import RunData, grouped
 from vertisync.report.timeline import Counts
 from vertisync.results.rows import FlightRow
 
 MOST_BARS = 200
 
 
-def section(run: Run) -> Section:
+def section(run: RunData) -> Section:
     summary = run.summary
     text = f"Aircraft spent {summary.airborne_minutes / 60:,.1f} hours in the air"
     if summary.unlimited_fleet:
@@ -28,7 +28,7 @@ def section(run: Run) -> Section:
     return Section("Fleet", list(_parts(run)), text)
 
 
-def _parts(run: Run) -> Iterator[Part]:
+def _parts(run: RunData) -> Iterator[Part]:
     yield _activity(run)
     if run.flights and not run.summary.unlimited_fleet:
         yield _each_aircraft(run)
@@ -38,7 +38,7 @@ def _parts(run: Run) -> Iterator[Part]:
         yield _seats(run, run.network.seats, run.summary.load_factor)
 
 
-def _states(run: Run) -> Iterator[tuple[str, Counts, str, str]]:
+def _states(run: RunData) -> Iterator[tuple[str, Counts, str, str]]:
     """The name, the count at each step, the colour and the hatching of each thing that an aircraft may be doing."""
     time, turnaround = run.time, run.network.turnaround
     loaded = time.in_progress((f.takeoff_step, f.landing_step) for f in run.flights if f.passengers)
@@ -52,7 +52,7 @@ def _states(run: Run) -> Iterator[tuple[str, Counts, str, str]]:
         yield "Parked", len(run.network.fleet) - loaded - empty - turning, "#e3e8ed", ""
 
 
-def _activity(run: Run) -> Chart:
+def _activity(run: RunData) -> Chart:
     traces = [
         run.time.curve(counts)
         | {"name": name, "stackgroup": "fleet", "mode": "none", "fillcolor": colour}
@@ -63,7 +63,7 @@ def _activity(run: Run) -> Chart:
     return Chart("What the fleet was doing", plot, "Aircraft in each state.", half=True)
 
 
-def _each_aircraft(run: Run) -> Chart:
+def _each_aircraft(run: RunData) -> Chart:
     loaded, empty = Counter[int](), Counter[int]()
     for flight in run.flights:
         (loaded if flight.passengers else empty)[flight.aircraft] += flight.landing_step - flight.takeoff_step
@@ -88,7 +88,7 @@ def _each_aircraft(run: Run) -> Chart:
     return Chart("Each aircraft's time in the air", plot, caption, half=True)
 
 
-def _charge(run: Run, battery: Battery, flights: Sequence[FlightRow]) -> NDArray[np.float64]:
+def _charge(run: RunData, battery: Battery, flights: Sequence[FlightRow]) -> NDArray[np.float64]:
     """One aircraft's battery at each step, from what it held at each takeoff."""
     starts, ready, kwh = [0], [0], [battery.capacity_kwh]
     for flight in flights:
@@ -102,7 +102,7 @@ def _charge(run: Run, battery: Battery, flights: Sequence[FlightRow]) -> NDArray
     return levels
 
 
-def _batteries(run: Run, battery: Battery) -> Chart:
+def _batteries(run: RunData, battery: Battery) -> Chart:
     time, fleet = run.time, len(run.network.fleet)
     lowest, used = np.full(time.last_step + 1, battery.capacity_kwh), np.zeros(time.last_step + 1)
     for flights in grouped(run.flights, lambda flight: flight.aircraft).values():
@@ -118,7 +118,7 @@ def _batteries(run: Run, battery: Battery) -> Chart:
     return Chart("Batteries", figure(traces, xaxis=time.axis(), yaxis=yaxis, hovermode="x unified"), caption, half=True)
 
 
-def _seats(run: Run, seats: int, load_factor: float) -> Chart:
+def _seats(run: RunData, seats: int, load_factor: float) -> Chart:
     counts = Counter(flight.passengers for flight in run.flights)
     loads = sorted(counts)
     trace = {

@@ -6,10 +6,10 @@ from vertisync.plurals import counted
 from vertisync.report.charts import decimal
 from vertisync.report.faults import world_faults
 from vertisync.report.pages import Headline, Notice
-from vertisync.report.run import Run
+from vertisync.report.run import RunData
 
 
-def subtitle(run: Run) -> str:
+def subtitle(run: RunData) -> str:
     vertiports, scale, faults = run.network.vertiports, run.scenario.file.demand.scale, list(world_faults(run))
     facts = (
         f"{run.time.text(0)} to {run.time.text(run.clock.end_step)}",
@@ -23,16 +23,16 @@ def subtitle(run: Run) -> str:
     return " · ".join(filter(None, facts))
 
 
-def notices(run: Run) -> Iterator[Notice]:
+def notices(run: RunData) -> Iterator[Notice]:
     summary = run.summary
     if violations := len(run.result.violations):
-        text = "The flights broke the rules of the air, or the run's files were changed. See Faults."
+        text = "The flights broke the safety rules, or the run's files were changed. See Faults."
         yield Notice(f"The audit found {counted(violations, 'violation')}.", text, "bad")
     if summary.unlimited_fleet:
-        text = "This policy has a new, charged aircraft appear wherever one is needed. No real fleet can fly this."
+        text = "Under this policy, a new, charged aircraft appears wherever one is needed. No real fleet can fly this."
         yield Notice("A yardstick, not a fleet.", text)
     if summary.unserved:
-        text = "The waits below leave out whoever never flew. Faults has the reasons."
+        text = "The waits below leave out those who never flew. Faults has the reasons."
         yield Notice(f"{counted(summary.unserved, 'request')} went unserved.", text)
     if not summary.requested:
         yield Notice("Nobody asked for a flight.", "The scenario has no demand within its clock.")
@@ -44,7 +44,7 @@ def notices(run: Run) -> Iterator[Notice]:
         yield Notice(f"{counted(summary.split_parties, 'party', 'parties')} had to split.", text, "")
 
 
-def figures(run: Run) -> Iterator[Headline]:
+def figures(run: RunData) -> Iterator[Headline]:
     summary = run.summary
     yield Headline(
         "Requests flown",
@@ -70,7 +70,7 @@ def figures(run: Run) -> Iterator[Headline]:
     )
 
 
-def _waits(run: Run) -> Iterator[Headline]:
+def _waits(run: RunData) -> Iterator[Headline]:
     summary, patience = run.summary, run.network.patience
     unit = "min" if summary.served else ""
     note = f"{summary.abandoned_share:.1%} left unflown" if run.impatient else "From request to takeoff"

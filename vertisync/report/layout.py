@@ -18,20 +18,22 @@ Points = NDArray[np.float64]
 ROUNDS = 150
 
 
-class Layout(NamedTuple):
+class MapPositions(NamedTuple):
+    """A point for each node. Without coordinates, its unit is a step of flight."""
+
     points: Points
     in_kilometres: bool
 
 
-def lay_out(scenario: Scenario, nodes: Sequence[WaypointTable]) -> Layout:
+def lay_out(scenario: Scenario, nodes: Sequence[WaypointTable]) -> MapPositions:
     known = _projected(nodes)
     index = {node.id: number for number, node in enumerate(nodes)}
     vertiports = [index[vertiport.id] for vertiport in scenario.file.vertiports]
     if all(number in known for number in vertiports) and len({known[number] for number in vertiports}) > 1:
         if len(known) == len(nodes):
-            return Layout(np.array(list(known.values())), True)
-        return Layout(_between_neighbours(known, _link_steps(scenario.links, index)), True)
-    return Layout(_by_flight_time(_link_steps(scenario.links, index)), False)
+            return MapPositions(np.array(list(known.values())), True)
+        return MapPositions(_between_neighbours(known, _link_steps(scenario.links, index)), True)
+    return MapPositions(_by_flight_time(_link_steps(scenario.links, index)), False)
 
 
 def _projected(nodes: Sequence[WaypointTable]) -> dict[int, tuple[float, float]]:
@@ -76,7 +78,7 @@ def _by_flight_time(steps: NDArray[np.float64]) -> Points:
     values, vectors = np.linalg.eigh(squares.mean(0) + squares.mean(1)[:, None] - squares.mean() - squares)
     points: Points = vectors[:, :-3:-1] * np.sqrt(np.abs(values[:-3:-1]) / 2)
     turn = np.arange(count) * math.tau / count
-    points += 0.05 * np.column_stack([np.cos(turn), np.sin(turn)])  # Parts nodes that the scaling put on one spot.
+    points += 0.05 * np.column_stack([np.cos(turn), np.sin(turn)])  # Separates nodes that fell on one spot.
     for _ in range(min(ROUNDS, 20_000_000 // count**2)):
         distances = np.linalg.norm(points[:, None] - points, axis=2)
         stretch = apart / np.maximum(distances, 1e-9)

@@ -7,16 +7,16 @@ import numpy as np
 
 from shared.model.network import Vertiport
 from vertisync.report.charts import Trace, amount_axis, figure, filled, name_axis, short
-from vertisync.report.pages import Chart, Choice, Part, Section, Table, plain, series_style, tint
+from vertisync.report.pages import Chart, ChartChoice, Part, Section, Table, plain, series_style, tint
 from vertisync.report.pages.palette import BLUE, GREY, ORANGE, VERMILION
-from vertisync.report.run import Run
+from vertisync.report.run import RunData
 from vertisync.report.waits import Waits
 
 MOST_PADS, MOST_FLIGHTS = 64, 2000
 """In one chart of all vertiports."""
 
 
-def section(run: Run) -> Section:
+def section(run: RunData) -> Section:
     use = {vertiport.id: _pad_use(run, vertiport) for vertiport in run.network.vertiports}
     if not run.flights:
         return Section("Vertiports", [_table(run, use)])
@@ -25,7 +25,7 @@ def section(run: Run) -> Section:
     return Section("Vertiports", [_table(run, use), _timelines(run, use), *_stands(run)], text)
 
 
-def _table(run: Run, use: Mapping[str, float]) -> Table:
+def _table(run: RunData, use: Mapping[str, float]) -> Table:
     parking = not run.summary.unlimited_fleet
     rows = []
     for vertiport in run.network.vertiports:
@@ -42,7 +42,7 @@ def _table(run: Run, use: Mapping[str, float]) -> Table:
     return Table("At a glance", [*header, *(["Most parked"] if parking else [])], rows, caption)
 
 
-def _pad_use(run: Run, vertiport: Vertiport) -> float:
+def _pad_use(run: RunData, vertiport: Vertiport) -> float:
     uses = [(flight.takeoff_pad, flight.takeoff_step) for flight in run.departures[vertiport.id]]
     uses += [(flight.landing_pad, flight.landing_step) for flight in run.arrivals[vertiport.id]]
     busy, free_from = 0, dict[int, int]()
@@ -53,7 +53,7 @@ def _pad_use(run: Run, vertiport: Vertiport) -> float:
     return busy / (vertiport.pads * run.time.last_step)
 
 
-def _timelines(run: Run, use: Mapping[str, float]) -> Choice:
+def _timelines(run: RunData, use: Mapping[str, float]) -> ChartChoice:
     vertiports = run.network.vertiports
     busiest_first = sorted(vertiports, key=lambda vertiport: -use[vertiport.id])
     charts = [_timeline(run, run.name(vertiport.id), [vertiport]) for vertiport in busiest_first]
@@ -65,10 +65,10 @@ def _timelines(run: Run, use: Mapping[str, float]) -> Choice:
     )
     if run.faults.disruptions.pads:
         caption += " An aircraft that is in the air when its pad closes still lands."
-    return Choice("A timeline for each pad", charts, caption)
+    return ChartChoice("A timeline for each pad", charts, caption)
 
 
-def _timeline(run: Run, title: str, vertiports: Sequence[Vertiport]) -> Chart:
+def _timeline(run: RunData, title: str, vertiports: Sequence[Vertiport]) -> Chart:
     pads = [(vertiport.id, pad) for vertiport in vertiports for pad in range(1, vertiport.pads + 1)]
     rows = {pad: row for row, pad in enumerate(pads)}
     takeoffs = [
@@ -95,7 +95,7 @@ def _timeline(run: Run, title: str, vertiports: Sequence[Vertiport]) -> Chart:
     return Chart(title, plot, height=90 + len(pads) * (14 if len(pads) > 12 else 32))
 
 
-def _bars(run: Run, uses: Sequence[tuple[int, int, str]]) -> Trace:
+def _bars(run: RunData, uses: Sequence[tuple[int, int, str]]) -> Trace:
     return {
         "type": "bar",
         "orientation": "h",
@@ -112,7 +112,7 @@ def _border(row: int) -> dict[str, Any]:
     return {"type": "line", "line": {"color": GREY, "width": 1}, **place}
 
 
-def _closed(run: Run, vertiports: Sequence[Vertiport], rows: dict[tuple[str, int], int]) -> Iterator[Trace]:
+def _closed(run: RunData, vertiports: Sequence[Vertiport], rows: dict[tuple[str, int], int]) -> Iterator[Trace]:
     """The pads with the highest numbers close."""
     disruptions, last = run.faults.disruptions, run.time.last_step
     changes = [step for step in disruptions.changes if step < last]
@@ -136,7 +136,7 @@ def _closed(run: Run, vertiports: Sequence[Vertiport], rows: dict[tuple[str, int
         }
 
 
-def _stands(run: Run) -> Iterator[Part]:
+def _stands(run: RunData) -> Iterator[Part]:
     if run.summary.unlimited_fleet or not run.network.has_stands:
         return
     parked = {vertiport: run.parked(vertiport.id) for vertiport in run.network.vertiports if vertiport.stands}
@@ -149,4 +149,4 @@ def _stands(run: Run) -> Iterator[Part]:
         limit |= {"x": run.time.axis()["range"], "y": [vertiport.stands] * 2}
         plot = figure([use, limit], xaxis=run.time.axis(), yaxis=amount_axis("Aircraft"), hovermode="x")
         charts.append(Chart(run.name(vertiport.id), plot, height=260))
-    yield Choice("Stands in use", charts, "An aircraft takes a stand from landing to takeoff. The fullest comes first.")
+    yield ChartChoice("Stands in use", charts, "An aircraft takes a stand from landing to takeoff. Fullest first.")

@@ -8,23 +8,23 @@ import numpy as np
 
 from shared.model.route import Link
 from vertisync.report.layout import lay_out
-from vertisync.report.pages import Custom, Section
-from vertisync.report.run import Run
+from vertisync.report.pages import Section, Widget
+from vertisync.report.run import RunData
 from vertisync.report.timeline import Counts
 
 MOST_IDLE_LINKS = 300
 """With more links than this, the map draws only those that flights used."""
 
 
-def section(run: Run) -> Section:
+def section(run: RunData) -> Section:
     def asset(name: str) -> str:
         return files("vertisync.report").joinpath(name).read_text(encoding="utf-8")
 
     script = asset("map.js") + asset("replay.js")
-    return Section("Replay", [Custom("replay", asset("replay.html"), asset("replay.css"), script, _data(run))])
+    return Section("Replay", [Widget("replay", asset("replay.html"), asset("replay.css"), script, _data(run))])
 
 
-def _data(run: Run) -> dict[str, Any]:
+def _data(run: RunData) -> dict[str, Any]:
     """Nodes and routes are named by their place in their lists. The vertiports are the first nodes."""
     file, time = run.scenario.file, run.time
     nodes = [*file.vertiports, *file.network.waypoints]
@@ -58,7 +58,7 @@ def _data(run: Run) -> dict[str, Any]:
     }
 
 
-def _vertiport(run: Run, id: str) -> dict[str, Any]:
+def _vertiport(run: RunData, id: str) -> dict[str, Any]:
     vertiport = run.network.vertiport(id)
     return {
         "name": run.names[id],
@@ -69,7 +69,7 @@ def _vertiport(run: Run, id: str) -> dict[str, Any]:
     }
 
 
-def _link_loads(run: Run) -> Counter[Link]:
+def _link_loads(run: RunData) -> Counter[Link]:
     links = run.scenario.links
     loads = Counter(dict.fromkeys(links, 0) if len(links) <= MOST_IDLE_LINKS else {})
     for pair, flights in run.flights_by_pair.items():

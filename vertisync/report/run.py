@@ -52,7 +52,7 @@ class Summary(Struct):
     lost_messages: int
 
 
-class Run:
+class RunData:
     def __init__(self, result: Result) -> None:
         self.result = result
         self.scenario, self.network, self.clock = result.scenario, result.scenario.network, result.scenario.clock

@@ -1,6 +1,7 @@
 """The time axis that every chart shares, and counts along it."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 from typing import Any
@@ -21,11 +22,14 @@ MIDNIGHT = datetime(2001, 1, 1)
 
 
 class Timeline:
+    """The steps of a run, from 0 to `last_step`, and the periods into which charts group them."""
+
     def __init__(self, clock: Clock, last_step: int) -> None:
         self.clock, self.last_step = clock, last_step
         shortest = clock.minutes(last_step) / MOST_PERIODS
         self.period = clock.steps(next((minutes for minutes in ROUND_MINUTES if minutes >= shortest), shortest)) or 1
         """The steps that one bar or cell of a chart spans."""
+        self.period_text = f"{clock.minutes(self.period):g} min"
         self.periods = last_step // self.period + 1
         self._points = np.arange(0, last_step + 1, math.ceil((last_step + 1) / MOST_POINTS))
 
@@ -42,6 +46,7 @@ class Timeline:
         return round(steps * self.clock.step_minutes * 60_000)
 
     def axis(self) -> dict[str, Any]:
+        """Plotly's settings for an axis of clock times."""
         days = "\nday %-j" if self.clock.seconds_at(self.last_step) > 24 * 3600 else ""
         return {
             "type": "date",
@@ -62,24 +67,22 @@ class Timeline:
         return self.so_far(start for start, _ in listed) - self.so_far(end for _, end in listed)
 
     def period_of(self, step: int) -> int:
+        """The number of the period that holds this step."""
         return min(max(0, step), self.last_step) // self.period
 
     def per_period(self, steps: Iterable[int]) -> list[int]:
-        counts = [0] * self.periods
-        for step in steps:
-            counts[self.period_of(step)] += 1
-        return counts
+        """How many of these steps fall in each period."""
+        counts = Counter(map(self.period_of, steps))
+        return [counts[period] for period in range(self.periods)]
 
     def middles(self) -> list[str]:
+        """The place of each period on the axis."""
         return [self.at((index + 0.5) * self.period) for index in range(self.periods)]
 
     def period_names(self) -> list[str]:
+        """Such as "06:00–06:15"."""
         starts = range(0, self.periods * self.period, self.period)
         return [f"{self.text(start)}–{self.text(start + self.period)}" for start in starts]
-
-    @property
-    def period_text(self) -> str:
-        return f"{self.clock.minutes(self.period):g} min"
 
     def curve(self, values: NDArray[Any], keep: np.ufunc | None = None) -> dict[str, Any]:
         """The x and y of a trace. Where a point stands for several steps, it has their mean, or the one to `keep`."""

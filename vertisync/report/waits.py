@@ -11,7 +11,7 @@ from vertisync.report.charts import Trace, amount_axis, decimal, figure, heatmap
 from vertisync.report.faults import FAULT_CAPTION, fault_bands
 from vertisync.report.pages import Chart, Part, Section, Table, plain, series_style, tint
 from vertisync.report.pages.palette import BLUE, ORANGE, SKY, VERMILION
-from vertisync.report.run import Run, grouped
+from vertisync.report.run import RunData, grouped
 from vertisync.results.rows import TripRow
 from vertisync.results.summary import percentile
 
@@ -23,7 +23,7 @@ MOST_PLACES = 20
 class Waits:
     """The waits of some requests, in minutes."""
 
-    def __init__(self, run: Run, trips: Sequence[TripRow]) -> None:
+    def __init__(self, run: RunData, trips: Sequence[TripRow]) -> None:
         steps = sorted(trip.takeoff_step - trip.request_step for trip in trips if trip.takeoff_step is not None)
         self._impatient = run.impatient
         self.requests = len(trips)
@@ -32,20 +32,23 @@ class Waits:
         self.left = sum(trip.status == "abandoned" for trip in trips) / len(trips) if trips else None
 
     @staticmethod
-    def header(run: Run) -> list[str]:
+    def header(run: RunData) -> list[str]:
+        """The titles of `cells`."""
         return ["Requests", "Mean wait (min)", *(["Left unflown"] if run.impatient else [])]
 
     def cells(self) -> list[str]:
+        """Its part of a table's row."""
         left = "–" if self.left is None else f"{self.left:.1%}"
         return [f"{self.requests:,}", decimal(self.mean), *([left] if self._impatient else [])]
 
     def hover(self, title: str) -> str:
+        """The text of a tooltip."""
         left = f"; {self.left or 0:.1%} left unflown" if self._impatient else ""
         mean = "None flew" if self.mean is None else f"Mean wait {self.mean:.1f} min"
         return f"<b>{plain(title)}</b><br>{counted(self.requests, 'request')}<br>{mean}{left}"
 
 
-def section(run: Run) -> Section:
+def section(run: RunData) -> Section:
     queue = run.queue(run.result.trips)
     text = "A wait runs from request to takeoff, and counts only for those who flew."
     if queue.any():
@@ -53,7 +56,7 @@ def section(run: Run) -> Section:
     return Section("Waits", list(_parts(run)), text) if run.result.trips else Section("Waits", [])
 
 
-def _parts(run: Run) -> Iterator[Part]:
+def _parts(run: RunData) -> Iterator[Part]:
     pairs = grouped(run.result.trips, lambda trip: (trip.origin, trip.destination))
     by_pair = {pair: Waits(run, trips) for pair, trips in pairs.items()}
     yield _over_time(run)
@@ -65,7 +68,7 @@ def _parts(run: Run) -> Iterator[Part]:
     yield _pair_table(run, by_pair)
 
 
-def _over_time(run: Run) -> Chart:
+def _over_time(run: RunData) -> Chart:
     time = run.time
     periods = grouped(run.result.trips, lambda trip: time.period_of(trip.request_step))
     waits = [Waits(run, periods[index]) for index in range(time.periods)]
@@ -100,7 +103,7 @@ def _small(index: int) -> Trace:
     return style
 
 
-def _dots(run: Run) -> Iterator[Trace]:
+def _dots(run: RunData) -> Iterator[Trace]:
     flown = [
         (trip.request_step, trip.takeoff_step - trip.request_step)
         for trip in run.result.trips
@@ -118,7 +121,7 @@ def _dots(run: Run) -> Iterator[Trace]:
         }
 
 
-def _queue(run: Run) -> Chart:
+def _queue(run: RunData) -> Chart:
     trace = run.time.curve(run.queue(run.result.trips), np.maximum) | {
         "fill": "tozeroy",
         "fillcolor": tint(ORANGE, 0.3),
@@ -131,7 +134,7 @@ def _queue(run: Run) -> Chart:
 
 
 def _grid(
-    run: Run, by_pair: Mapping[Pair, Waits], title: str, value: Callable[[Waits], float | None], unit: str
+    run: RunData, by_pair: Mapping[Pair, Waits], title: str, value: Callable[[Waits], float | None], unit: str
 ) -> Chart:
     starts = Counter(trip.origin for trip in run.result.trips)
     ends = Counter(trip.destination for trip in run.result.trips)
@@ -155,7 +158,7 @@ def _grid(
     return Chart(title, plot, caption, half=True, height=max(300, 150 + 17 * len(origins)))
 
 
-def _spread(run: Run) -> Chart:
+def _spread(run: RunData) -> Chart:
     trips = run.result.trips
     waits = Counter(trip.takeoff_step - trip.request_step for trip in trips if trip.takeoff_step is not None)
     steps = sorted({0, *waits})
@@ -173,7 +176,7 @@ def _spread(run: Run) -> Chart:
     return Chart("Who took off within a given wait", plot, "Of all requests, flown or not.", half=True, height=300)
 
 
-def _pair_table(run: Run, by_pair: Mapping[Pair, Waits]) -> Table:
+def _pair_table(run: RunData, by_pair: Mapping[Pair, Waits]) -> Table:
     worst_first = sorted(by_pair.items(), key=lambda item: (item[1].mean is not None, -(item[1].mean or 0)))
     rows = [
         [*(run.names.get(id, id) for id in pair), *waits.cells(), decimal(waits.p95)] for pair, waits in worst_first

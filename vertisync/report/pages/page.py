@@ -17,6 +17,8 @@ Tone = Literal["", "good", "warning", "bad"]
 
 @dataclass(frozen=True)
 class Headline:
+    """One large figure at the top of the page."""
+
     label: str
     value: str
     unit: str = ""
@@ -37,6 +39,8 @@ class Notice:
 
 @dataclass(frozen=True)
 class Chart:
+    """A Plotly figure, with a title and a caption."""
+
     kind: ClassVar[str] = "chart"
     title: str
     figure: Any
@@ -48,7 +52,7 @@ class Chart:
 
 
 @dataclass(frozen=True)
-class Choice:
+class ChartChoice:
     """Charts of which the reader picks one from a list, by its title."""
 
     kind: ClassVar[str] = "choice"
@@ -69,6 +73,7 @@ class Table:
     half: bool = False
 
     def numeric_columns(self) -> list[bool]:
+        """For each column, whether it is set to the right."""
         return [
             all(str(row[column]).lstrip("-−+–")[:1] in "0123456789" for row in self.rows) and column > 0
             for column in range(len(self.header))
@@ -76,10 +81,10 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Custom:
+class Widget:
     """Our own HTML, never a user's, with its style and script. The script reads `data` from the element `#ID-data`."""
 
-    kind: ClassVar[str] = "custom"
+    kind: ClassVar[str] = "widget"
     id: str
     html: str
     css: str
@@ -87,11 +92,13 @@ class Custom:
     data: object
 
 
-Part = Chart | Choice | Table | Custom
+Part = Chart | ChartChoice | Table | Widget
 
 
 @dataclass(frozen=True)
 class Section:
+    """Charts and tables under one heading, with a few sentences before them."""
+
     title: str
     parts: Sequence[Part]
     text: str = ""
@@ -99,6 +106,8 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
+    """A whole page."""
+
     title: str
     subtitle: str = ""
     notices: Sequence[Notice] = ()
@@ -106,7 +115,7 @@ class Page:
     sections: Sequence[Section] = ()
     footer: str = ""
 
-    def html(self) -> str:
+    def _html(self) -> str:
         templates = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
         templates.filters |= {"breakable": breakable, "json": script_json, "figure": _figure}
         return templates.from_string(_asset("page.html")).render(
@@ -117,7 +126,8 @@ class Page:
         )
 
     def write(self, path: Path) -> Path:
-        content = self.html().encode()
+        """Write it as one HTML file, with Plotly inside."""
+        content = self._html().encode()
         try:
             path.write_bytes(content)
         except OSError as error:
