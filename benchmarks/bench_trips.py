@@ -2,8 +2,8 @@
 
 Each file is made here, from a fixed seed, with its rows out of order. A fresh process loads a scenario of twenty
 vertiports with it, so the time includes starting Python, finding the nearest vertiports and sorting the trips. The
-yardstick is a fresh process that only walks the same file with `csv.reader`. Workbooks are read by openpyxl, which is
-far slower, so that one has a tenth of the rows.
+yardstick is a fresh process that only walks the same file with `csv.reader`. A workbook is slow to write, so
+that one has a tenth of the rows.
 """
 
 import csv

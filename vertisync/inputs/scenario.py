@@ -17,8 +17,8 @@ from vertisync.inputs.demand import Reach, check_requests, drawn_demand, profile
 from vertisync.inputs.documents import Mistake, document_of, locate, read_toml
 from vertisync.inputs.network import NetworkBuilder
 from vertisync.inputs.overrides import Changes
+from vertisync.inputs.row_counts import RowCounts
 from vertisync.inputs.schema import ScenarioFile
-from vertisync.inputs.tally import Tally
 
 if TYPE_CHECKING:
     from vertisync.inputs.recorded.source import Contents, Source
@@ -45,13 +45,13 @@ class Scenario:
     """Its file of demand, as it was read."""
 
     @property
-    def source_rows(self) -> Tally | None:
+    def source_rows(self) -> RowCounts | None:
         """What became of the rows of its file of demand, if it has or had one."""
         earlier = self.file.demand.source_rows
-        now = self.recorded.chosen.tally if self.recorded else None
+        now = self.recorded.chosen.counts if self.recorded else None
         if earlier is None:
             return now
-        return Tally.of(now.used if now else earlier["used"], earlier, now.left_out if now else {})
+        return RowCounts.of(now.used if now else earlier["used"], earlier, now.left_out if now else {})
 
     def changed(
         self,

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from vertisync.inputs import limits
 from vertisync.inputs.documents import Time, TomlTable, Whole
 from vertisync.inputs.files import quoted
-from vertisync.inputs.tally import REASONS
+from vertisync.inputs.row_counts import REASONS
 
 
 def _printable(text: str) -> str:

@@ -38,5 +38,4 @@ def cluster_sites(points: Floats, count: int, source: str) -> list[dict[str, Any
 def _without_strays(vectors: Floats) -> Floats:
     """One mistyped coordinate would otherwise get a vertiport to itself."""
     km = np.linalg.norm(vectors - np.median(vectors, axis=0), axis=1)
-    near: Floats = vectors[km <= max(_NEAR_KM, 3 * float(np.percentile(km, 90)))]
-    return near
+    return np.asarray(vectors[km <= max(_NEAR_KM, 3 * float(np.percentile(km, 90)))])

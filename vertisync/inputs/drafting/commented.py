@@ -2,14 +2,19 @@
 
 import os
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import tomli_w
+import tomlkit
+from tomlkit.items import Array, Item, Trivia
 
 from vertisync.inputs.scenario import Scenario
 
+_HEADING = """# A VertiSync scenario. `vertisync check FILE` describes it, and `vertisync run --scenario FILE` flies it.
+# To use a key that is commented out, take away its #.
+format = 1
+"""
 _COMMENTS = {
     "clock.start": "requests are made from here",
     "clock.end": 'until here; the run goes on until all are flown. "26:00" is 2 a.m. of the next day',
@@ -40,14 +45,8 @@ _COMMENTS = {
 }
 _EXAMPLES: dict[str, dict[str, Any]] = {
     "operations": {"turnaround_minutes": 5, "seats": 4},
-    "battery": {
-        "capacity_kwh": 150,
-        "reserve_kwh": 30,
-        "charge_kw": 300,
-        "takeoff_kwh": 5,
-        "cruise_kw": 120,
-        "landing_kwh": 5,
-    },
+    "battery": {"capacity_kwh": 150, "reserve_kwh": 30, "charge_kw": 300}
+    | {"takeoff_kwh": 5, "cruise_kw": 120, "landing_kwh": 5},
     "vertiports": {"stands": 20},
     "demand": {"scale": 1.5, "patience_minutes": 30},
 }
@@ -56,52 +55,45 @@ _EXAMPLES: dict[str, dict[str, Any]] = {
 def commented_toml(scenario: Scenario, path: Path, remarks: Mapping[str, str]) -> str:
     """The text of a file at `path`. `remarks` go under the header of the table that they are keyed by."""
     document = scenario.file.document()
-    for key in ("start", "end"):
-        document["clock"][key] = document["clock"][key].removesuffix(":00")
-    for point in document["demand"].get("profile", ()):
-        point["at"] = point["at"].removesuffix(":00")
+    for table in (document["clock"], *document["demand"].get("profile", ())):
+        table.update({key: table[key].removesuffix(":00") for key in ("start", "end", "at") if key in table})
     for key in {"trips", "table"} & document["demand"].keys():
         document["demand"][key] = _relative(scenario.folder / document["demand"][key], path.absolute().parent)
     if "trips" in document["demand"]:
         document["demand"] = {k: v for k, v in document["demand"].items() if k not in ("process", "pairs", "profile")}
-    lines = [
-        "# A VertiSync scenario. `vertisync check FILE` describes it, and `vertisync run --scenario FILE` flies it.",
-        "# To use a key that is commented out, take away its #.",
-        "format = 1",
-        f"name = {_value(scenario.name)}",
-    ]
+    parts = [_HEADING + tomlkit.dumps({"name": scenario.name})]
     for name in ("clock", "operations", "battery", "vertiports", "network", "demand"):
-        lines += ["", *(f"# {line}" for line in textwrap.wrap(remarks.get(name, ""), 110))]
+        text = "".join(f"# {line}\n" for line in textwrap.wrap(remarks.get(name, ""), 110))
         if name == "vertiports":
-            first, *others = document[name]
-            lines += ["[[vertiports]]", *_keys(name, first)]
-            lines += (line for table in others for line in ("", "[[vertiports]]", *_keys("", table)))
+            tables = (_table("" if index else name, keys) for index, keys in enumerate(document[name]))
+            parts.append(text + "\n".join(f"[[{name}]]\n{table}" for table in tables))
         elif name in document or name in _EXAMPLES:
-            lines += [f"[{name}]" if name in document else f"# [{name}]", *_keys(name, document.get(name, {}))]
-    return "\n".join(lines) + "\n"
+            parts.append(f"{text}{'' if name in document else '# '}[{name}]\n{_table(name, document.get(name, {}))}")
+    return "\n".join(parts)
 
 
-def _keys(name: str, table: Mapping[str, Any]) -> Iterator[str]:
-    for key, value in {**table, **_EXAMPLES.get(name, {}), **table}.items():
-        comment = f"  # {_COMMENTS[f'{name}.{key}']}" if f"{name}.{key}" in _COMMENTS else ""
-        if key == "columns":
-            yield f"# {_COMMENTS['demand.columns'].capitalize()}:"
-            yield from (f"columns.{role} = {_value(column)}" for role, column in value.items())
-        elif isinstance(value, list):
-            yield from (f"{key} = [{comment}", *(f"  {_value(entry)}," for entry in value), "]")
+def _table(name: str, keys: Mapping[str, Any]) -> str:
+    table = tomlkit.table()
+    for key, value in {**keys, **_EXAMPLES.get(name, {}), **keys}.items():
+        item, comment = _inline(value), _COMMENTS.get(f"{name}.{key}", "")
+        if key not in keys:
+            table.add(tomlkit.comment(f"{key} = {value}{comment and f'  # {comment}'}"))
+        elif isinstance(item, Array):
+            table.add(tomlkit.comment(f"{key}: {comment}")).add(key, item)
         else:
-            yield f"{'' if key in table else '# '}{key} = {_value(value)}{comment}"
+            table.add(key, item.comment(comment) if comment else item)
+    return table.as_string()
 
 
-def _value(value: object) -> str:
-    """On one line, which `tomli_w` does not promise for tables and lists."""
+def _inline(value: Any) -> Item:
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_value(entry)}" for key, entry in value.items()) + " }"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_value, value))}]"
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
+        table = tomlkit.inline_table()
+        table.update({key: _inline(entry) for key, entry in value.items()})
+        return table
+    if isinstance(value, list) and not (value and isinstance(value[0], str)):
+        return Array(list(map(_inline, value)), Trivia(), multiline=True)  # To append each takes quadratic time.
+    item: Item = tomlkit.item(int(value) if isinstance(value, float) and value.is_integer() else value)
+    return item
 
 
 def _relative(file: Path, folder: Path) -> str:

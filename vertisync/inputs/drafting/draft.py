@@ -38,6 +38,8 @@ _NIGHT = 12 * 3600
 
 @dataclass(frozen=True)
 class Draft:
+    """A new scenario, with what its user should be told."""
+
     scenario: Scenario
     remarks: dict[str, str] = field(default_factory=dict)
     """Where a part of it came from, for the comment above that table."""

@@ -13,7 +13,7 @@ from vertisync.inputs.files import quoted
 from vertisync.inputs.recorded.places import loose
 from vertisync.inputs.tables.numbers import Numbers, latitude, longitude
 from vertisync.inputs.tables.sheet import Row
-from vertisync.inputs.tables.table import Layout, Table, fold, open_table
+from vertisync.inputs.tables.table import ColumnNames, DataTable, find_in, fold
 from vertisync.spreadsheet import from_text
 
 _NAMES = {
@@ -32,12 +32,12 @@ def _lacks(found: Mapping[str, object]) -> str | None:
     return next((role for role in ("lat", "lon", "id" if "id" in found else "name") if role not in found), None)
 
 
-_LAYOUT = Layout(_NAMES, _lacks, "Call the right column {role}: a table of sites has id or name, lat and lon.")
+_LAYOUT = ColumnNames(_NAMES, _lacks, "Call the right column {role}: a table of sites has id or name, lat and lon.")
 
 
 def read_sites(path: Path) -> tuple[list[dict[str, Any]], list[str]]:
     """A `[[vertiports]]` table for each row, with no key for an empty cell, and notes on how the file was read."""
-    table = open_table(path, _LAYOUT)
+    table = find_in(path, _LAYOUT.header_in, _LAYOUT.no_header)
     doubts = _doubts(table)
     rows = next(table.batches(), [])
     if len(rows) > limits.VERTIPORTS:
@@ -58,7 +58,7 @@ def read_sites(path: Path) -> tuple[list[dict[str, Any]], list[str]]:
     return sites, [f"{table.sheet.name}: {note}" for note in (*table.notes(), *doubts)]
 
 
-def _doubts(table: Table) -> list[str]:
+def _doubts(table: DataTable) -> list[str]:
     """Columns called x and y may be kilometres on a plan, and small ones pass for degrees."""
     for role in ("lat", "lon"):
         if re.search(r"[(\[]\s*(k?m|mi|nmi?|ft|feet|miles|(kilo)?met(re|er)s)\s*[)\]]", table.name(role).lower()):
@@ -67,7 +67,7 @@ def _doubts(table: Table) -> list[str]:
     return ["Its x and y were read as degrees of longitude and latitude, not as distances."] if vague else []
 
 
-def _name(sites: list[dict[str, Any]], table: Table, rows: list[Row]) -> None:
+def _name(sites: list[dict[str, Any]], table: DataTable, rows: list[Row]) -> None:
     """A site with no id goes by its name. No two may share an id or a position."""
     seen: dict[object, int] = {}
     role = "id" if "id" in table else "name"

@@ -20,6 +20,8 @@ _POOLING_MINUTES = 5
 
 @dataclass(frozen=True)
 class Sizes:
+    """Suggested pads and aircraft, by vertiport."""
+
     pads: dict[str, int]
     aircraft: dict[str, int]
     crowding: float

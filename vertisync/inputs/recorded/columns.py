@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from vertisync.inputs.tables.table import Layout
+from vertisync.inputs.tables.table import ColumnNames
 
 ENDS = ("origin", "destination")
 
@@ -60,12 +60,12 @@ def _lacks_place(found: Mapping[str, object]) -> str | None:
     return None
 
 
-def trip_layout(chosen: Mapping[str, str]) -> Layout:
-    return Layout(_TRIP_NAMES, lambda found: _lacks_place(found) if "time" in found else "time", _CURE, chosen)
+def trip_layout(chosen: Mapping[str, str]) -> ColumnNames:
+    return ColumnNames(_TRIP_NAMES, lambda found: _lacks_place(found) if "time" in found else "time", _CURE, chosen)
 
 
-def table_layout(chosen: Mapping[str, str]) -> Layout:
+def table_layout(chosen: Mapping[str, str]) -> ColumnNames:
     def lacks(found: Mapping[str, object]) -> str | None:
         return _lacks_place(found) or (None if "per_hour" in found or "trips" in found else "per_hour")
 
-    return Layout(_TABLE_NAMES, lacks, _CURE, chosen)
+    return ColumnNames(_TABLE_NAMES, lacks, _CURE, chosen)

@@ -19,6 +19,8 @@ Reading = dict[Day, int]
 
 
 class Days:
+    """The dates of a trip list, in each way that they can be read."""
+
     def __init__(self, trips: TripList) -> None:
         self._trips = trips
         self._days = list(dict.fromkeys(trips.days))
@@ -105,8 +107,7 @@ class Days:
 
     def _inside(self, clock: Clock, days: Integers) -> NDArray[np.bool_]:
         seconds = self._seconds + days * DAY
-        inside: NDArray[np.bool_] = (clock.start_seconds <= seconds) & (seconds < clock.end_seconds)
-        return inside
+        return np.asarray((clock.start_seconds <= seconds) & (seconds < clock.end_seconds))
 
     def _listed(self) -> str:
         return " or, with the month first, ".join(_span(set(reading.values())) for reading in self.readings)

@@ -14,13 +14,13 @@ from shared.model.route import Pair
 from vertisync.inputs import limits
 from vertisync.inputs.files import quoted
 from vertisync.inputs.recorded.columns import ENDS, table_layout
+from vertisync.inputs.recorded.left_out import first_rows, leave_out
 from vertisync.inputs.recorded.places import Ends, Places, loose, roles_of, unflyable
-from vertisync.inputs.recorded.sifting import first_rows, sift
+from vertisync.inputs.row_counts import RowCounts
 from vertisync.inputs.schema import DemandTable
 from vertisync.inputs.tables.numbers import Numbers, position
 from vertisync.inputs.tables.sheet import Row, Sheet, too_many_rows
-from vertisync.inputs.tables.table import TITLE_ROWS, Table, at_row, find_in, fold
-from vertisync.inputs.tally import Tally
+from vertisync.inputs.tables.table import TITLE_ROWS, DataTable, at_row, find_in, fold
 
 _TOTALS = {"total", "totals", "grandtotal", "sum", "all"}
 _NOTHING = {"", "-", "\u2013", "\u2014"}
@@ -44,10 +44,12 @@ class OdTable:
 
 @dataclass(frozen=True)
 class ChosenRates:
+    """The rates of a table that one scenario flies."""
+
     per_hour: dict[Pair, float]
     """In the order of the vertiports, so that the order of the file's rows changes nothing."""
     rows: dict[Pair, int]
-    tally: Tally
+    counts: RowCounts
     notes: tuple[str, ...]
 
 
@@ -55,11 +57,11 @@ def read_od_table(path: Path, keys: DemandTable, places: Places) -> OdTable:
     chosen = keys.columns.document()
     layout = table_layout(chosen)
 
-    def find(sheet: Sheet) -> Table | None:
+    def find(sheet: Sheet) -> DataTable | None:
         if (table := layout.header_in(sheet)) or chosen:
             return table
         header = _matrix_header(sheet, places)
-        return header and Table(sheet, header, {}, layout)
+        return header and DataTable(sheet, header, {}, layout)
 
     def not_found(sheets: Sequence[Sheet], path: Path) -> BadInput:
         return BadInput(f"{layout.no_header(sheets, path)} A matrix has the vertiports along its top row.")
@@ -75,7 +77,7 @@ def _is_total(label: str, places: Places) -> bool:
     return len(label) < 20 and fold(label) in _TOTALS and not places.called(label.strip())
 
 
-def _long(table: Table, chosen: dict[str, str], places: Places) -> OdTable:
+def _long(table: DataTable, chosen: dict[str, str], places: Places) -> OdTable:
     if "time" in table:
         cure = 'Give one figure for each pair, and shape the day with demand.profile; or set demand.columns.time to ""'
         raise table.mistake(table.header_row, "time", f"a table has no times. {cure}.")
@@ -110,7 +112,7 @@ def _matrix_header(sheet: Sheet, places: Places) -> Row | None:
     return None
 
 
-def _matrix(table: Table, places: Places) -> OdTable:
+def _matrix(table: DataTable, places: Places) -> OdTable:
     name, header = table.sheet.name, table.header
     below = [cells for row, cells in table.sheet.head if row > table.header_row]
     side = next(index for index, cell in enumerate(below[0]) if cell.strip())
@@ -143,7 +145,7 @@ def _matrix(table: Table, places: Places) -> OdTable:
     return read
 
 
-def _refuse_transposed(table: Table, side: int) -> None:
+def _refuse_transposed(table: DataTable, side: int) -> None:
     """By the corner, or by a lone label above the places along the top."""
     corner = table.header[side]
     signs = [corner] if fold(corner).startswith(("dest", "tofrom")) or fold(corner) == "to" else []
@@ -176,11 +178,11 @@ def choose_rates(table: OdTable, hours: float | None, places: Places) -> ChosenR
         raise BadInput(f"{table.source}: its figures are per hour, so demand.table_hours has no effect. Take it out.")
     origins, destinations = (ends.vertiports(places, table.rows) for ends in (table.origins, table.destinations))
     reasons = unflyable(origins, destinations) | {"no_trips": np.array(table.trips) == 0}
-    kept, tally = sift(table.source, len(table.rows), reasons, {"totals": table.totals})
+    kept, counts = leave_out(table.source, len(table.rows), reasons, {"totals": table.totals})
     parts: dict[tuple[int, int], list[float]] = {}
     for index in kept.tolist():
         if (per_hour := table.trips[index] / (hours or 1)) > 1e6:
-            raise at_row(table.source, table.rows[index], None, "this is over a million trips an hour. Mend it.")
+            raise at_row(table.source, table.rows[index], None, "this is over a million trips an hour. Correct it.")
         parts.setdefault((origins[index], destinations[index]), []).append(per_hour)
     notes = list(table.notes)
     if table.hours_needed is None:
@@ -190,4 +192,4 @@ def choose_rates(table: OdTable, hours: float | None, places: Places) -> ChosenR
         notes.append(f"Pairs of vertiports for which several rows were added up: {shared:,}.")
     rates = {(places.ids[start], places.ids[end]): math.fsum(parts[start, end]) for start, end in sorted(parts)}
     rows = first_rows(places.ids, origins[kept], destinations[kept], np.array(table.rows)[kept])
-    return ChosenRates(rates, rows, tally, tuple(notes))
+    return ChosenRates(rates, rows, counts, tuple(notes))

@@ -17,7 +17,7 @@ from vertisync.inputs.geography import EARTH_RADIUS_KM
 from vertisync.inputs.schema import WaypointTable
 from vertisync.inputs.tables.numbers import latitude, longitude, plain_degrees, position
 from vertisync.inputs.tables.sheet import Row
-from vertisync.inputs.tables.table import Table, at_row
+from vertisync.inputs.tables.table import DataTable, at_row
 from vertisync.spreadsheet import from_text
 
 Floats = NDArray[np.float64]
@@ -31,7 +31,7 @@ _TYPOGRAPHY = str.maketrans("\u2018\u2019\u2010\u2013\u2014", "''---", "\u200b\u
 
 
 def loose(name: str) -> str:
-    """What is left of a name after typing and spreadsheets have had their way: 007 is 7, and so is 7.0."""
+    """A name without the differences that typing and spreadsheets make: 007 is 7, and so is 7.0."""
     text = " ".join(unicodedata.normalize("NFKC", name).translate(_TYPOGRAPHY).casefold().split())
     return number[1] if len(text) < 30 and (number := re.fullmatch(r"0*(\d+)(?:[.,]0{1,2})?", text)) else text
 
@@ -55,8 +55,8 @@ class Places:
 
     @staticmethod
     def of(vertiports: Sequence[WaypointTable], reach_km: float) -> "Places":
-        by_name: dict[str, list[int]] = {}
-        by_id: dict[str, list[int]] = {}
+        """The places of these vertiports."""
+        by_name, by_id = dict[str, list[int]](), dict[str, list[int]]()
         for index, vertiport in enumerate(vertiports):
             by_id.setdefault(loose(vertiport.id), []).append(index)
             if vertiport.name:
@@ -73,6 +73,7 @@ class Places:
         return self.names.get(loose(from_text(label)), [])
 
     def unknown(self, label: str) -> str:
+        """Why a label is not one vertiport, and the cure."""
         if matches := self.called(label):
             return f"{quoted(label)} may be {self.ids[matches[0]]} or {self.ids[matches[1]]}. Write the exact id."
         if not label:
@@ -86,10 +87,8 @@ class Places:
                 raise ValueError(f"coordinates go to the nearest vertiport, and {id} has none. Give it lat and lon.")
         sites = on_sphere(np.array(self.positions, dtype=float)).T
         least = math.cos(min(math.pi, self.reach_km / EARTH_RADIUS_KM))
-        found = np.empty(len(points), dtype=np.int64)
-        for start in range(0, len(points), 10_000):
-            cosines = np.einsum("ij,jk->ik", on_sphere(points[start : start + 10_000]), sites)
-            found[start : start + 10_000] = np.where(cosines.max(axis=1) >= least, cosines.argmax(axis=1), TOO_FAR)
+        parts = (np.einsum("ij,jk->ik", on_sphere(part), sites) for part in np.array_split(points, 100))
+        found = np.concatenate([np.where(cos.max(axis=1) >= least, cos.argmax(axis=1), TOO_FAR) for cos in parts])
         found[np.isnan(points).any(axis=1)] = NO_POSITION
         return found
 
@@ -107,12 +106,14 @@ class Ends:
     """Whether the file has both labels and coordinates, of which only one kind is read."""
 
     @staticmethod
-    def in_table(table: Table, roles: Sequence[str]) -> "Ends":
+    def in_table(table: DataTable, roles: Sequence[str]) -> "Ends":
+        """Empty, for the columns of these roles."""
         end = roles[0].removesuffix("_lat")
         has_both = all(role in table for role in (end, f"{end}_lat", f"{end}_lon"))
         return Ends(table.sheet.name, table.name(roles[0]), has_both=has_both)
 
-    def read(self, table: Table, rows: Sequence[Row], roles: Sequence[str]) -> None:
+    def read(self, table: DataTable, rows: Sequence[Row], roles: Sequence[str]) -> None:
+        """Add the places of these rows."""
         if len(roles) == 1:
             self.labels += map(sys.intern, table.column(rows, roles[0], str.strip))
         else:
@@ -156,7 +157,7 @@ class Ends:
             raise at_row(self.source, row, self.column, str(error)) from None
 
 
-def roles_of(end: str, table: Table, chosen: Mapping[str, str]) -> tuple[str, ...]:
+def roles_of(end: str, table: DataTable, chosen: Mapping[str, str]) -> tuple[str, ...]:
     """The column of places if there is one, unless the user named columns of coordinates."""
     halves = (f"{end}_lat", f"{end}_lon")
     named = [half for half in halves if chosen.get(half)]

@@ -20,6 +20,8 @@ from vertisync.inputs.tables.table import at_row
 
 @dataclass(frozen=True)
 class Contents:
+    """The rows of a file of demand."""
+
     reading: tuple[object, ...]
     """All that `rows` depends on."""
     rows: TripList | OdTable
@@ -27,12 +29,15 @@ class Contents:
 
 @dataclass(frozen=True)
 class Source:
+    """Those rows, and the demand that one scenario takes from them."""
+
     contents: Contents
     choosing: tuple[object, ...]
     """All else that `chosen` depends on."""
     chosen: ChosenTrips | ChosenRates
 
     def demand(self, keys: DemandTable, clock: Clock, reach: Reach) -> Demand:
+        """The demand in steps. A pair that cannot be flown is refused."""
         for pair, row in self.chosen.rows.items():
             if problem := reach.problem(*pair):
                 raise at_row(self.contents.rows.source, row, None, problem)
@@ -70,7 +75,7 @@ def read_source(file: ScenarioFile, clock: Clock, folder: Path, earlier: Source 
     if "max_access_km" in keys.model_fields_set and all(
         ends.labels and all(map(places.called, set(ends.labels))) for ends in (rows.origins, rows.destinations)
     ):
-        raise Mistake("demand.max_access_km", f"this has no effect, for {rows.source} has no coordinates. Take it out.")
+        raise Mistake("demand.max_access_km", f"this has no effect: {rows.source} has no coordinates. Take it out.")
     if isinstance(rows, TripList):
         return Source(contents, choosing, choose_trips(rows, clock, keys.date, places))
     return Source(contents, choosing, choose_rates(rows, keys.table_hours, places))

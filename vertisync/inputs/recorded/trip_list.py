@@ -3,7 +3,7 @@
 from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cache, lru_cache, partial
+from functools import lru_cache, partial
 from operator import itemgetter
 from pathlib import Path
 
@@ -16,11 +16,13 @@ from vertisync.inputs.schema import DemandTable
 from vertisync.inputs.tables.moments import Day, Moments, date_in, day_of
 from vertisync.inputs.tables.numbers import Numbers
 from vertisync.inputs.tables.sheet import Row, Sheet
-from vertisync.inputs.tables.table import Layout, Table, find_in
+from vertisync.inputs.tables.table import ColumnNames, DataTable, find_in
 
 
 @dataclass
 class TripList:
+    """The columns of a trip list, with an entry for each row."""
+
     source: str
     origins: Ends
     destinations: Ends
@@ -52,10 +54,8 @@ def read_trip_list(path: Path, keys: DemandTable, prefer_coordinates: bool = Fal
     origins, destinations = (Ends.in_table(table, role) for role in roles)
     trips = TripList(table.sheet.name, origins, destinations)
     party = lru_cache(10_000)(partial(_party, table.numbers("passengers"))) if "passengers" in table else None
-    moment = cache(moments.read)  # Much quicker than a cache that keeps the latest.
+    moment = lru_cache(100_000)(moments.read)
     for rows in table.batches():
-        if moment.cache_info().currsize > 100_000:
-            moment.cache_clear()
         trips.rows.extend(map(itemgetter(0), rows))
         if "am_pm" in table:
             _join_am_pm(table, rows)
@@ -80,7 +80,7 @@ def read_trip_list(path: Path, keys: DemandTable, prefer_coordinates: bool = Fal
     return trips
 
 
-def _join_am_pm(table: Table, rows: Sequence[Row]) -> None:
+def _join_am_pm(table: DataTable, rows: Sequence[Row]) -> None:
     time, half = table.index("time"), table.index("am_pm")
     for _, cells in rows:
         cells[time] = f"{cells[time].strip()} {cells[half].strip()}"
@@ -93,7 +93,7 @@ def _party(numbers: Numbers, cell: str) -> int:
         raise ValueError(f'{error} To count each trip as one passenger, set demand.columns.passengers to "".') from None
 
 
-def _dated(table: Table, rows: Sequence[Row], days: Sequence[Day], named: bool) -> Sequence[Day]:
+def _dated(table: DataTable, rows: Sequence[Row], days: Sequence[Day], named: bool) -> Sequence[Day]:
     """The days in a file with a column of dates. A real date in the time's cell wins, unless the column was `named`."""
     kept = {day for day in set(days) if not (named or day.is_filler)}
     if kept.issuperset(days):
@@ -102,7 +102,7 @@ def _dated(table: Table, rows: Sequence[Row], days: Sequence[Day], named: bool) 
     return [day if day in kept else day_of(text, day.zone) for day, text in zip(days, dates, strict=True)]
 
 
-def _no_header(layout: Layout, sheets: Sequence[Sheet], path: Path) -> BadInput:
+def _no_header(layout: ColumnNames, sheets: Sequence[Sheet], path: Path) -> BadInput:
     error = layout.no_header(sheets, path)
     if any((table := table_layout({}).header_in(sheet)) and "time" not in table for sheet in sheets):
         return BadInput(f"{error} If this is an origin-destination table, give it as demand.table.")

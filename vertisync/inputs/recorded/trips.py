@@ -14,21 +14,23 @@ from shared.model.demand import Trip
 from shared.model.route import Pair
 from vertisync.inputs.clock import DAY, Clock, format_exact_time
 from vertisync.inputs.recorded.days import Days
+from vertisync.inputs.recorded.left_out import first_rows, leave_out
 from vertisync.inputs.recorded.places import Floats, Places, unflyable
-from vertisync.inputs.recorded.sifting import first_rows, sift
 from vertisync.inputs.recorded.trip_list import TripList
-from vertisync.inputs.tally import Tally
+from vertisync.inputs.row_counts import RowCounts
 from vertisync.spreadsheet import as_text
 
 
 @dataclass(frozen=True)
 class ChosenTrips:
+    """The trips that are flown, in order of time."""
+
     trips: tuple[Trip, ...]
     seconds: Floats
     """When each was asked for."""
     rows: dict[Pair, int]
     """The first row of each pair."""
-    tally: Tally
+    counts: RowCounts
     notes: tuple[str, ...]
 
     def save(self, path: Path) -> Path:
@@ -52,7 +54,7 @@ class ChosenTrips:
 
 def choose_trips(listed: TripList, clock: Clock, wanted: date | None, places: Places) -> ChosenTrips:
     if not listed.rows:
-        return ChosenTrips((), np.empty(0), {}, Tally.of(0), tuple(listed.notes))
+        return ChosenTrips((), np.empty(0), {}, RowCounts.of(0), tuple(listed.notes))
     calendar = Days(listed)
     days, seconds = calendar.on_clock(clock, wanted)
     origins, destinations = (ends.vertiports(places, listed.rows) for ends in (listed.origins, listed.destinations))
@@ -60,7 +62,7 @@ def choose_trips(listed: TripList, clock: Clock, wanted: date | None, places: Pl
         "other_day": (days < 0) | (days * DAY >= clock.end_seconds),
         "outside_clock": (seconds < clock.start_seconds) | (seconds >= clock.end_seconds),
     }
-    kept, tally = sift(listed.source, len(seconds), reasons | unflyable(origins, destinations), {})
+    kept, counts = leave_out(listed.source, len(seconds), reasons | unflyable(origins, destinations), {})
     rows = first_rows(places.ids, origins[kept], destinations[kept], np.array(listed.rows)[kept])
     notes = list(listed.notes)
     if zone := calendar.zone(kept):
@@ -78,4 +80,4 @@ def choose_trips(listed: TripList, clock: Clock, wanted: date | None, places: Pl
         map(id, destinations[kept].tolist()),
         passengers[kept].tolist(),
     )
-    return ChosenTrips(tuple(trips), seconds[kept], rows, tally, tuple(notes))
+    return ChosenTrips(tuple(trips), seconds[kept], rows, counts, tuple(notes))

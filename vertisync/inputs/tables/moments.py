@@ -3,8 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date, datetime
-from functools import cache, lru_cache
+from functools import lru_cache
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ _EXCEL_EPOCH = date(1899, 12, 30).toordinal()
 _UNIX_EPOCH = date(1970, 1, 1).toordinal()
 _EXCEL_DATES = range(10_000, 100_000)
 _THIS_HALF_CENTURY = range(36_526, 54_789)
-"""As seconds, such numbers would make a file of many days, which is refused for want of a date."""
+"""As seconds, such numbers would make a file of many days, which is refused if no date is given."""
 _STAMP = re.compile(r"(.{6,40}?)[\sT,]+(\d{1,2}:\d\d.{0,40})")
 _DOTTED = re.compile(r"\.\d\d?\.")
 """As in 06.05.30, which is no number either."""
@@ -48,25 +49,22 @@ class Moments:
     def __init__(self, unit: str | None, numbers: Numbers) -> None:
         self._unit = unit
         self._numbers = numbers
-        self._time = lru_cache(100_000)(_time)
-        self._iso_time = cache(_iso_time)
         self.bare_numbers = False
         """Whether any time was a bare number."""
 
     def read_iso(self, cells: Sequence[str]) -> tuple[list[Day], list[float]] | None:
         """The quick way, for a file of many days in which no two cells are alike. None unless all are ISO dates."""
-        if self._iso_time.cache_info().currsize > 100_000:
-            self._iso_time.cache_clear()
         try:
             days = list(map(_iso_day, map(itemgetter(slice(11)), cells)))
-            return days, list(map(self._iso_time, map(itemgetter(slice(11, None)), cells)))
+            return days, list(map(_iso_time, map(itemgetter(slice(11, None)), cells)))
         except ValueError:
             return None
 
     def read(self, cell: str) -> tuple[Day, float]:
+        """The day and the seconds of one cell."""
         text = cell.strip() if cell.isascii() else unicodedata.normalize("NFKC", cell).strip()
         stamp = _STAMP.fullmatch(text)
-        seconds, zone = self._time(stamp[2] if stamp else text)
+        seconds, zone = _time(stamp[2] if stamp else text)
         if seconds is None:
             return self._number(cell)
         return day_of(stamp[1] if stamp else "", zone), seconds
@@ -99,12 +97,14 @@ def _iso_day(start: str) -> Day:
     return day_of(start[:10], "")
 
 
+@lru_cache(100_000)
 def _iso_time(text: str) -> float:
     if text[2:3] != ":" or (seconds := seconds_of(text)) is None:
         raise ValueError(text)
     return seconds
 
 
+@lru_cache(100_000)
 def _time(text: str) -> tuple[float | None, str]:
     if (seconds := seconds_of(text)) is None and len(text) < 50 and (zoned := _ZONE.fullmatch(text)):
         digits = zoned[2][1:].replace(":", "").ljust(4, "0")
@@ -140,8 +140,6 @@ def day_of(text: str, zone: str) -> Day:
 
 def _ordinal(words: str, *forms: str) -> int | None:
     for form in forms:
-        try:
+        with suppress(ValueError):
             return datetime.strptime(words, form).toordinal()
-        except ValueError:
-            continue
     return None

@@ -59,9 +59,10 @@ class Numbers:
         return value
 
     def whole(self, cell: str, least: int, most: int) -> int:
+        """A whole number in this range."""
         value = self.number(cell)
         if not (value.is_integer() and least <= value <= most):
-            raise ValueError(f"{quoted(cell)} is not a whole number from {least} to {most:,}. Mend it.")
+            raise ValueError(f"{quoted(cell)} is not a whole number from {least} to {most:,}. Correct it.")
         return int(value)
 
 

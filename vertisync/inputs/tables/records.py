@@ -9,7 +9,7 @@ import msgspec
 from msgspec.structs import FieldInfo
 
 from vertisync.inputs.files import quoted
-from vertisync.inputs.tables.table import Layout, fold, open_table
+from vertisync.inputs.tables.table import ColumnNames, find_in, fold
 from vertisync.spreadsheet import from_text
 
 Record = TypeVar("Record", bound=msgspec.Struct)
@@ -21,12 +21,12 @@ _THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:[,.'\s]\d{3})+")
 def read_rows(path: Path, kind: type[Record]) -> list[Record]:
     """An empty cell, or a column that is not there, gives its field's default."""
     fields = msgspec.structs.fields(kind)
-    layout = Layout(
+    layout = ColumnNames(
         {field.name: [fold(field.name)] for field in fields},
         lambda found: next((field.name for field in fields if field.required and field.name not in found), None),
         _CURE,
     )
-    table = open_table(path, layout)
+    table = find_in(path, layout.header_in, layout.no_header)
     readers = [lru_cache(100_000)(partial(_value, field)) for field in fields]
     records: list[Record] = []
     for rows in table.batches():

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from operator import itemgetter
@@ -22,24 +23,25 @@ BATCH_ROWS = 200
 _SEPARATORS = ",;\t|"
 
 
+@dataclass
 class Sheet:
     """One way to read a file: a worksheet of a workbook, or a CSV file split at one separator."""
 
-    def __init__(
-        self, name: str, batches: Iterable[list[Row]], point: bool, title: str | None = None, note: str = ""
-    ) -> None:
-        self.name = name
-        """What messages call it."""
-        self.title = title
-        """A worksheet's own name."""
-        self.point = point
-        """Whether 1.234 is a little more than one, unless other cells show otherwise."""
-        self.note = note
+    name: str
+    """What messages call it."""
+    batches: Iterable[list[Row]]
+    point: bool = True
+    """Whether 1.234 is a little more than one, unless other cells show otherwise."""
+    title: str | None = None
+    """A worksheet's own name."""
+    note: str = ""
+    error: BadInput | None = None
+    """What cut `head` short. It counts only if the table turns out to be on this sheet."""
+
+    def __post_init__(self) -> None:
         self.head: list[Row] = []
         """The first rows that hold something. The header is among them."""
-        self.error: BadInput | None = None
-        """What cut `head` short. It counts only if the table turns out to be on this sheet."""
-        self._rest = map(self._filled, batches)
+        self._rest = map(self._filled, self.batches)
         try:
             while len(self.head) < HEAD_ROWS and (batch := next(self._rest, None)) is not None:
                 self.head += batch
@@ -48,8 +50,7 @@ class Sheet:
 
     def batches_after(self, number: int) -> Iterator[list[Row]]:
         """None is empty, and the first has all of `head` below that row."""
-        if head := [row for row in self.head if row[0] > number]:
-            yield head
+        yield from filter(None, [[row for row in self.head if row[0] > number]])
         if self.error:
             raise self.error
         yield from filter(None, self._rest)
@@ -77,13 +78,13 @@ def too_many_rows(name: object) -> BadInput:
 
 
 def sheets_of(path: Path) -> Iterator[Sheet]:
-    """What a file is, is told from its contents and not from its name."""
+    """The kind of a file is found from its contents, not from its name."""
     data = read_bytes(path, limits.TABLE_BYTES)
     if data.startswith(b"PK\x03\x04"):
         from vertisync.inputs.tables.workbook import worksheets
 
-        for title, batches in worksheets(data, path):
-            yield Sheet(f"{path}, sheet {title!r}", batches, point=True, title=title)
+        for title, rows in worksheets(data, path):
+            yield Sheet(f"{path}, sheet {title!r}", iter(partial(_batch, enumerate(rows, 1)), []), title=title)
         return
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise BadInput(f"{path}: this is an old (.xls) or locked workbook. Save it as .xlsx or CSV, with no password.")
@@ -102,6 +103,10 @@ def sheets_of(path: Path) -> Iterator[Sheet]:
         yield Sheet(str(path), batches, point=separator == ",", note=note)
 
 
+def _batch(rows: Iterator[Row]) -> list[Row]:
+    return list(islice(rows, BATCH_ROWS))
+
+
 def _csv_batches(lines: Iterable[str], separator: str, path: Path) -> Iterator[list[Row]]:
     """Strictly, for a stray quote would otherwise swallow the rows after it in silence."""
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
@@ -114,9 +119,7 @@ def _csv_batches(lines: Iterable[str], separator: str, path: Path) -> Iterator[l
         except csv.Error as error:
             number = done + len(batch) + 1
             if number < 20 and reader.line_num == number and "expected after" in str(error):
-                batch.append(
-                    (number, ["(a row with a stray quote)"])
-                )  # A title may be one. In the table it is refused.
+                batch.append((number, ["(a row with a stray quote)"]))  # A title may have one.
             else:
                 problem = str(error)
         if reader.line_num - line > len(batch):

@@ -26,7 +26,7 @@ def fold(name: str) -> str:
 
 
 @dataclass(frozen=True)
-class Layout:
+class ColumnNames:
     """The columns of one kind of table."""
 
     names: Mapping[str, Sequence[str]]
@@ -34,7 +34,7 @@ class Layout:
     lacks: Callable[[Mapping[str, object]], str | None]
     """Of the roles that a row has names for, the first that is needed and not there."""
     cure: str
-    """For a header that will not do. `{role}` is filled in."""
+    """For a header that lacks a column. `{role}` is filled in."""
     chosen: Mapping[str, str] = field(default_factory=dict)
     """The user's own names for roles. An empty one leaves a role without a column."""
 
@@ -57,12 +57,14 @@ class Layout:
         return {role: indexes for role, indexes in found.items() if indexes}
 
     def missing(self, found: Mapping[str, object]) -> str | None:
+        """The first role that is needed, and has no column."""
         return next((role for role, name in self.chosen.items() if name and role not in found), self.lacks(found))
 
-    def header_in(self, sheet: Sheet) -> "Table | None":
+    def header_in(self, sheet: Sheet) -> "DataTable | None":
+        """The table below the first row that names all that is needed."""
         for row in sheet.head[:TITLE_ROWS]:
             if len(row[1]) > 1 and not self.missing(found := self.match(row[1])):
-                return Table(sheet, row, found, self)
+                return DataTable(sheet, row, found, self)
         return None
 
     def no_header(self, sheets: Sequence[Sheet], path: Path) -> BadInput:
@@ -77,15 +79,14 @@ class Layout:
         listed = ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
         wanted = f"called {quoted(self.chosen[role])}" if self.chosen.get(role) else f"for {role}"
         return BadInput(
-            f"{sheet.name}, row {number}: there is no column {wanted} among {listed}. {self.cure_for(role)}"
+            f"{sheet.name}, row {number}: there is no column {wanted} among {listed}. {self.cure.format(role=role)}"
         )
 
-    def cure_for(self, role: str) -> str:
-        return self.cure.format(role=role)
 
+class DataTable:
+    """The rows below a header, with a column for each role."""
 
-class Table:
-    def __init__(self, sheet: Sheet, header: Row, found: Mapping[str, list[int]], layout: Layout) -> None:
+    def __init__(self, sheet: Sheet, header: Row, found: Mapping[str, list[int]], layout: ColumnNames) -> None:
         self.sheet = sheet
         self.header_row, cells = header
         self.header = [cell.strip() for cell in cells]
@@ -99,15 +100,17 @@ class Table:
         return role in self._found
 
     def index(self, role: str) -> int:
+        """The place of a role's column. It then counts as used."""
         if role not in self._used:
             first, *others = self._found[role]
             if others:
                 problem = f"both {quoted(self.header[first])} and {quoted(self.header[others[0]])} may hold the {role}"
-                raise self.mistake(self.header_row, None, f"{problem}. {self._layout.cure_for(role)}")
+                raise self.mistake(self.header_row, None, f"{problem}. {self._layout.cure.format(role=role)}")
             self._used[role] = first
         return self._used[role]
 
     def name(self, role: str) -> str:
+        """The header of a role's column."""
         return self.header[self.index(role)]
 
     def columns(self) -> dict[str, str]:
@@ -115,12 +118,14 @@ class Table:
         return {role: self.header[index] for role, index in self._used.items()}
 
     def notes(self) -> list[str]:
+        """What the user should know about how it was read."""
         used = set(self._used.values())
         unread = [quoted(name) for index, name in enumerate(self.header) if name and index not in used]
         listed = ", ".join(unread[:12]) + (", ..." if len(unread) > 12 else "")
         return [note for note in (self.sheet.note, unread and f"Columns that are not used: {listed}.") if note]
 
     def numbers(self, role: str) -> Numbers:
+        """A reader of the numbers in a role's column."""
         index = self.index(role)
         sample = (cells[index] for row, cells in self.sheet.head if row > self.header_row and index < len(cells))
         return Numbers(sample, self.sheet.point)
@@ -139,9 +144,11 @@ class Table:
             yield batch
 
     def cells(self, rows: Sequence[Row], role: str) -> Iterator[str]:
+        """The cells of a role's column in these rows."""
         return map(itemgetter(self.index(role)), map(itemgetter(1), rows))
 
     def column(self, rows: Sequence[Row], role: str, read: Callable[[str], T]) -> list[T]:
+        """Their values. A `ValueError` of `read` is given its row and column."""
         values: list[T] = []
         try:
             values.extend(map(read, self.cells(rows, role)))
@@ -152,15 +159,12 @@ class Table:
         return values
 
     def mistake(self, row: int, role: str | None, problem: str) -> BadInput:
+        """An error that names the row and the column."""
         return at_row(self.sheet.name, row, role and self.name(role), problem)
 
 
 def at_row(source: str, row: int, column: str | None, problem: str) -> BadInput:
     return BadInput(f"{source}, row {row}{f', column {quoted(column)}' if column else ''}: {problem}")
-
-
-def open_table(path: Path, layout: Layout, title: str | None = None) -> Table:
-    return find_in(path, layout.header_in, layout.no_header, title)
 
 
 def find_in(
@@ -169,7 +173,7 @@ def find_in(
     not_found: Callable[[Sequence[Sheet], Path], BadInput],
     title: str | None = None,
 ) -> Found:
-    """What `find` finds with the first separator that will do, or on the one worksheet that has it."""
+    """What `find` finds with the first separator that works, or on the one worksheet that has it."""
     tried: list[Sheet] = []
     found: dict[str, Found] = {}
     for sheet in sheets_of(path) if title is None else _titled(sheets_of(path), title, path):

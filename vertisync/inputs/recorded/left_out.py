@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from shared.errors import BadInput
 from shared.model.route import Pair
 from vertisync.inputs.recorded.places import Integers
-from vertisync.inputs.tally import Tally
+from vertisync.inputs.row_counts import RowCounts
 
 _CURES = {
     "other_day": "Check demand.date",
@@ -18,20 +18,20 @@ _CURES = {
 }
 
 
-def sift(
+def leave_out(
     source: str, count: int, reasons: Mapping[str, NDArray[np.bool_]], earlier: Mapping[str, int]
-) -> tuple[Integers, Tally]:
+) -> tuple[Integers, RowCounts]:
     """The indexes of the rows to which no reason applies. `earlier` counts rows that the reader took out."""
     kept = np.ones(count, dtype=bool)
     left_out = {}
     for reason, applies in reasons.items():
         left_out[reason] = int((kept & applies).sum())
         kept &= ~applies
-    tally = Tally.of(int(kept.sum()), left_out, earlier)
-    if not tally.used:
-        cure = next((_CURES[reason] for reason in reversed([*tally.left_out]) if reason in _CURES), "Check the file")
-        raise BadInput(f"{source}: every row is left out: {tally.reasons()}. {cure}.")
-    return np.flatnonzero(kept), tally
+    counts = RowCounts.of(int(kept.sum()), left_out, earlier)
+    if not counts.used:
+        cure = next((_CURES[reason] for reason in reversed([*counts.left_out]) if reason in _CURES), "Check the file")
+        raise BadInput(f"{source}: every row is left out: {counts.reasons()}. {cure}.")
+    return np.flatnonzero(kept), counts
 
 
 def first_rows(ids: Sequence[str], origins: Integers, destinations: Integers, rows: Integers) -> dict[Pair, int]:

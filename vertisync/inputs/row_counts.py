@@ -18,24 +18,30 @@ REASONS = {
 
 
 @dataclass(frozen=True)
-class Tally:
+class RowCounts:
+    """How many rows were used, and how many were left out."""
+
     used: int
     left_out: Mapping[str, int]
     """By reason."""
 
     @staticmethod
-    def of(used: int, *left_out: Mapping[str, int]) -> "Tally":
+    def of(used: int, *left_out: Mapping[str, int]) -> "RowCounts":
+        """With the sum of several counts by reason."""
         counts = sum(map(Counter, left_out), Counter[str]())
-        return Tally(used, {reason: counts[reason] for reason in REASONS if counts[reason]})
+        return RowCounts(used, {reason: counts[reason] for reason in REASONS if counts[reason]})
 
     @property
     def read(self) -> int:
+        """All rows."""
         return self.used + sum(self.left_out.values())
 
     def document(self) -> dict[str, Any]:
+        """As `summary.json` has it."""
         return {"read": self.read, "used": self.used, "left_out": dict(self.left_out)}
 
     def reasons(self) -> str:
+        """The rows left out, in words."""
         return ", ".join(f"{count:,} {REASONS[reason]}" for reason, count in self.left_out.items())
 
     def __str__(self) -> str:
