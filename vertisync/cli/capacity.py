@@ -82,7 +82,7 @@ def _show_capacity(scenario: Scenario, found: Capacity) -> None:
         click.echo(f"If the peak lasted, {fleet} could fly at most {found.max_share_flown:.1%}. The rest would {rest}.")
     elif scenario.network.patience is not None:
         click.echo("Patience changes none of this: these are demands that can be flown in full, with nobody left.")
-    click.echo("These are upper bounds for any policy. Waits grow long well before them.")
+    click.echo("These are upper bounds for any policy. Waits become long at a much lower demand.")
 
 
 def _show_vectors(scenario: Scenario, applied: Theorems) -> None:
@@ -104,7 +104,7 @@ def _schedule(vector: ServiceVector) -> str:
 
 def _show_region(scenario: Scenario, applied: Theorems, found: Capacity) -> None:
     if applied.factor is None:
-        click.echo("Theorem 2: the network is too large to find its region. The bounds above hold all the same.")
+        click.echo("Theorem 2: the network is too large to find its region. The bounds above still hold.")
     elif applied.mix and applied.mix.vectors:
         k, factor = scenario.network.pad_separation, applied.factor
         click.echo(f"Theorem 2: its region, which counts no empty flight, ends at a factor of {factor:.4g}.")

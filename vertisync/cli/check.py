@@ -24,7 +24,7 @@ SHOWN = 50
 @faults_option
 @json_option
 def command(target: str, changes: dict[str, Any], faults: Faults, as_json: bool) -> int:
-    """Validate and describe a scenario, or audit a run afresh from its files."""
+    """Validate and describe a scenario, or audit a run again from its files."""
     if not _is_run(target):
         scenario = _load(target, changes)
         faults.plan(scenario, seed=1)
@@ -34,7 +34,7 @@ def command(target: str, changes: dict[str, Any], faults: Faults, as_json: bool)
         return 0
     if faults is not NO_FAULTS or any(value not in (None, {}) for value in changes.values()):
         raise BadInput(
-            f"{target}: a run is audited as it was flown, so options that change it have no effect. Drop them."
+            f"{target}: a run is audited as it was flown, so options that change it have no effect. Remove them."
         )
     return _audit(Path(target), as_json)
 

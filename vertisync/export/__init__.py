@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from vertisync.export import bluesky, geojson
-from vertisync.export.tracks import Tracks
+from vertisync.export.located import LocatedRun
 from vertisync.results.result import Result
 
 
@@ -18,11 +18,11 @@ class Exports(NamedTuple):
 
 
 def write_exports(result: Result, folder: Path) -> Exports:
-    tracks = Tracks(result)
+    run = LocatedRun(result)
     exports = Exports(
-        folder / "network.geojson", folder / "flights.geojson", folder / "bluesky.scn", bluesky.warnings(tracks)
+        folder / "network.geojson", folder / "flights.geojson", folder / "bluesky.scn", bluesky.warnings(run)
     )
-    geojson.write(exports.network, geojson.network(tracks))
-    geojson.write(exports.flights, geojson.flights(tracks))
-    exports.bluesky.write_text("".join(f"{line}\n" for line in bluesky.scenario(tracks)), encoding="ascii")
+    geojson.write(exports.network, geojson.network(run))
+    geojson.write(exports.flights, geojson.flights(run))
+    exports.bluesky.write_text("".join(f"{line}\n" for line in bluesky.scenario(run)), encoding="ascii")
     return exports

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from shared.model.route import FlightProfile, Link
-from vertisync.export.tracks import Position, Tracks
+from vertisync.export.located import LocatedRun, Position
 from vertisync.inputs.clock import format_time
 from vertisync.inputs.geography import distance_km
 from vertisync.results.rows import FlightRow
@@ -30,39 +30,35 @@ KNOTS = 3600 / 1852 * 0.9855
 """From true m/s to the calibrated knots that BlueSky reads, at that altitude in the standard atmosphere."""
 
 
-def callsign(flight: FlightRow) -> str:
-    return f"VS{flight.flight}"
-
-
-def scenario(tracks: Tracks) -> Iterator[str]:
+def scenario(run: LocatedRun) -> Iterator[str]:
     """The file's lines. BlueSky's time 0 is the start of the clock."""
-    names = {node.id: _name(number, node.id) for number, node in enumerate(tracks.nodes, 1)}
+    names = {node.id: _name(number, node.id) for number, node in enumerate(run.nodes, 1)}
     start = _stamp(0)
-    yield f"# Flights of the VertiSync scenario {json.dumps(tracks.scenario.name)}"
+    yield f"# Flights of the VertiSync scenario {json.dumps(run.scenario.name)}"
     yield from (f"# {name} is {json.dumps(id)}" for id, name in names.items())
-    yield f"{start}TIME {format_time(tracks.clock.start_seconds % 86400)}"
-    yield f"{start}PAN {_place(tracks.positions[tracks.nodes[0].id])}"
-    yield from (f"{start}DEFWPT {name},{_place(tracks.positions[id])},FIX" for id, name in names.items())
-    for flight, route in tracks.flights:
-        stamp = _stamp(flight.takeoff_step * tracks.clock.step_minutes * 60)
-        yield from (stamp + command for command in _commands(tracks, names, flight, route))
+    yield f"{start}TIME {format_time(run.clock.start_seconds % 86400)}"
+    yield f"{start}PAN {_place(run.positions[run.nodes[0].id])}"
+    yield from (f"{start}DEFWPT {name},{_place(run.positions[id])},FIX" for id, name in names.items())
+    for flight, route, _ in run.tracks:
+        stamp = _stamp(flight.takeoff_step * run.clock.step_minutes * 60)
+        yield from (stamp + command for command in _commands(run, names, flight, route))
 
 
-def warnings(tracks: Tracks) -> list[str]:
+def warnings(run: LocatedRun) -> list[str]:
     """Which flights BlueSky cannot fly in their time."""
-    delays = [delay for _, route in tracks.flights if (delay := _delay(tracks, route)) >= 1]
+    delays = [delay for delay in (_delay(run, track.route) for track in run.tracks) if delay >= 1]
     if not delays:
         return []
     return [
-        f"BlueSky's {AIRCRAFT_TYPE} flies at most {FASTEST * 3.6:.0f} km/h. {len(delays):,} of {len(tracks.flights):,} "
+        f"BlueSky's {AIRCRAFT_TYPE} flies at most {FASTEST * 3.6:.0f} km/h. {len(delays):,} of {len(run.tracks):,} "
         f"flights need more on some link, and will land up to about {max(delays):,.0f} s late there."
     ]
 
 
-def _commands(tracks: Tracks, names: dict[str, str], flight: FlightRow, route: FlightProfile) -> Iterator[str]:
-    sign = callsign(flight)
-    knots = [f"{KNOTS * min(FASTEST, max(SLOWEST, _speed(tracks, link))):.2f}" for link in route.links]
-    origin, second = (tracks.positions[node] for node in route.links[0])
+def _commands(run: LocatedRun, names: dict[str, str], flight: FlightRow, route: FlightProfile) -> Iterator[str]:
+    sign = f"VS{flight.flight}"
+    knots = [f"{KNOTS * min(FASTEST, max(SLOWEST, _speed(run, link))):.2f}" for link in route.links]
+    origin, second = (run.positions[node] for node in route.links[0])
     yield f"CRE {sign},{AIRCRAFT_TYPE},{_place(origin)},{_bearing(origin, second):.1f},{ALTITUDE_FEET},{knots[0]}"
     for node, onward in zip(route.nodes[1:], [*knots[1:], knots[-1]], strict=True):
         yield f"ADDWPT {sign},{names[node]},{ALTITUDE_FEET},{onward}"  # A waypoint's speed is for the link after it.
@@ -70,15 +66,15 @@ def _commands(tracks: Tracks, names: dict[str, str], flight: FlightRow, route: F
     yield f"VNAV {sign},ON"
 
 
-def _speed(tracks: Tracks, link: Link) -> float:
-    metres = 1000 * distance_km(*tracks.positions[link[0]], *tracks.positions[link[1]])
-    return metres / (tracks.scenario.links[link] * tracks.clock.step_minutes * 60)
+def _speed(run: LocatedRun, link: Link) -> float:
+    metres = 1000 * distance_km(*run.positions[link[0]], *run.positions[link[1]])
+    return metres / (run.scenario.links[link] * run.clock.step_minutes * 60)
 
 
-def _delay(tracks: Tracks, route: FlightProfile) -> float:
+def _delay(run: LocatedRun, route: FlightProfile) -> float:
     """The seconds lost to the speed limit."""
     return sum(
-        max(0, _speed(tracks, link) / FASTEST - 1) * (end - start) * tracks.clock.step_minutes * 60
+        max(0, _speed(run, link) / FASTEST - 1) * (end - start) * run.clock.step_minutes * 60
         for link, (start, end) in zip(route.links, pairwise(route.offsets), strict=True)
     )
 

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from vertisync.export.tracks import Tracks
+from vertisync.export.located import LocatedRun
 from vertisync.inputs.schema import VertiportTable
 
 Feature = dict[str, Any]
@@ -22,23 +22,23 @@ def write(path: Path, features: Iterable[Feature]) -> None:
     path.write_text(f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n', encoding="ascii")
 
 
-def network(tracks: Tracks) -> Iterator[Feature]:
-    for node in tracks.nodes:
+def network(run: LocatedRun) -> Iterator[Feature]:
+    for node in run.nodes:
         properties: dict[str, Any] = {"kind": "waypoint", "id": node.id, "name": node.name or node.id}
         if isinstance(node, VertiportTable):
             properties |= {"kind": "vertiport", "pads": node.pads, "stands": node.stands, "aircraft": node.aircraft}
-        yield _feature("Point", _coordinates(tracks, [node.id])[0], properties)
-    loads = Counter(link for _, route in tracks.flights for link in route.links)
-    for link, steps in tracks.scenario.links.items():
+        yield _feature("Point", _coordinates(run, [node.id])[0], properties)
+    loads = Counter(link for track in run.tracks for link in track.route.links)
+    for link, steps in run.scenario.links.items():
         properties = {"kind": "link", "from": link[0], "to": link[1]}
-        properties |= {"minutes": tracks.clock.minutes(steps), "flights": loads[link]}
-        yield _feature("LineString", _coordinates(tracks, link), properties)
+        properties |= {"minutes": run.clock.minutes(steps), "flights": loads[link]}
+        yield _feature("LineString", _coordinates(run, link), properties)
 
 
-def flights(tracks: Tracks) -> Iterator[Feature]:
-    clock = tracks.clock
-    for flight, route in tracks.flights:
-        seconds = [round(clock.seconds_at(flight.takeoff_step + offset), 3) for offset in route.offsets]
+def flights(run: LocatedRun) -> Iterator[Feature]:
+    clock = run.clock
+    for flight, route, steps in run.tracks:
+        seconds = [round(clock.seconds_at(step), 3) for step in steps]
         properties = {
             "kind": "flight",
             "flight": flight.flight,
@@ -47,16 +47,16 @@ def flights(tracks: Tracks) -> Iterator[Feature]:
             "destination": flight.destination,
             "passengers": flight.passengers,
             "takeoff_time": clock.time_at(flight.takeoff_step),
-            "landing_time": clock.time_at(flight.takeoff_step + route.steps),
+            "landing_time": clock.time_at(steps[-1]),
             "start": (MIDNIGHT + timedelta(seconds=round(seconds[0]))).isoformat(),
             "end": (MIDNIGHT + timedelta(seconds=round(seconds[-1]))).isoformat(),
             "seconds": seconds,
         }
-        yield _feature("LineString", _coordinates(tracks, route.nodes), properties)
+        yield _feature("LineString", _coordinates(run, route.nodes), properties)
 
 
-def _coordinates(tracks: Tracks, nodes: Iterable[str]) -> list[list[float]]:
-    return [[tracks.positions[node].lon, tracks.positions[node].lat] for node in nodes]
+def _coordinates(run: LocatedRun, nodes: Iterable[str]) -> list[list[float]]:
+    return [[run.positions[node].lon, run.positions[node].lat] for node in nodes]
 
 
 def _feature(shape: str, coordinates: object, properties: dict[str, Any]) -> Feature:

@@ -45,7 +45,7 @@ def describe(scenario: Scenario) -> Iterator[tuple[str, str]]:
     through = f"through {counted(waypoints, 'waypoint')}" if waypoints else "all direct"
     yield "Routes", f"{len(minutes):,}, {through}. A flight takes {_range(min(minutes), max(minutes))} min."
     separation, turnaround = clock.minutes(network.pad_separation), clock.minutes(network.turnaround)
-    yield "On the ground", f"{separation:g} min of pad separation, and {turnaround:g} min to turn round."
+    yield "On the ground", f"{separation:g} min of pad separation, and {turnaround:g} min of turnaround."
     homes = sum(vertiport.aircraft > 0 for vertiport in network.vertiports)
     seats = f"Each has {counted(network.seats, 'seat')}" if network.seats else "Each takes one request"
     yield "Fleet", f"{len(network.fleet):,} aircraft, starting at {counted(homes, 'vertiport')}. {seats}."

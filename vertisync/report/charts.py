@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from vertisync.report.pages import Table, plain
-from vertisync.report.pages.palette import SCALE
+from vertisync.report.pages.palette import SCALE, VERMILION
 
 Figure = dict[str, Any]
 Trace = dict[str, Any]
@@ -56,6 +56,11 @@ def filled(colour: str, hatch: str = "") -> dict[str, Any]:
     """A bar's marker. Hatching tells it from its neighbour without the colour."""
     pattern = {"shape": hatch, "fgcolor": "#fff", "bgcolor": colour, "size": 5, "solidity": 0.25}
     return {"color": colour, **({"pattern": pattern} if hatch else {})}
+
+
+def limit_line(name: str, xaxis: dict[str, Any], value: float) -> Trace:
+    line = {"color": VERMILION, "dash": "dash"}
+    return {"name": name, "x": xaxis["range"], "y": [value] * 2, "mode": "lines", "line": line, "hoverinfo": "skip"}
 
 
 def long_table(title: str, header: Sequence[str], rows: Sequence[Sequence[object]], caption: str = "") -> Table:

@@ -17,13 +17,12 @@ def section(run: RunData) -> Section:
     entries: dict[Link, list[int]] = defaultdict(list)
     passes: dict[str, list[int]] = defaultdict(list)
     empty = Counter[Link]()
-    for flight in run.flights:
-        route = run.network.route(flight.origin, flight.destination)
-        for link, offset in zip(route.links, route.offsets, strict=False):
-            entries[link].append(flight.takeoff_step + offset)
+    for flight, route, steps in run.tracks:
+        for link, step in zip(route.links, steps, strict=False):
+            entries[link].append(step)
             empty[link] += not flight.passengers
-        for waypoint, offset in route.waypoints:
-            passes[waypoint].append(flight.takeoff_step + offset)
+        for waypoint, step in zip(route.nodes[1:-1], steps[1:-1], strict=True):
+            passes[waypoint].append(step)
     busiest = sorted(entries, key=lambda link: -len(entries[link]))[:MOST_LINKS]
     parts: list[Part] = [_totals(busiest, entries, empty), _over_time(run, busiest, entries)] if entries else []
     if passes:

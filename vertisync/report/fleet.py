@@ -1,41 +1,33 @@
 """What the aircraft did, and what their batteries and seats held."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-
-import numpy as np
-from numpy.typing import NDArray
+from collections.abc import Iterator
+from itertools import chain
+from statistics import fmean
 
 from shared.model.aircraft import Battery
-from vertisync.report.charts import amount_axis, figure, filled
-from vertisync.report.pages import Chart, Part, Section, series_style, tint
-from vertisync.report.pages.palette import BLUE, GREY, ORANGE, SKY, VERMILION
+from vertisync.report.charts import amount_axis, figure, filled, limit_line
+from vertisync.report.pages import Chart, Section, series_style
+from vertisync.report.pages.palette import BLUE, GREY, ORANGE, SKY
 from vertisync.report.run import RunData, grouped
 from vertisync.report.timeline import Counts
-from vertisync.results.rows import FlightRow
 
 MOST_BARS = 200
 
 
 def section(run: RunData) -> Section:
-    summary = run.summary
-    text = f"Aircraft spent {summary.airborne_minutes / 60:,.1f} hours in the air"
-    if summary.unlimited_fleet:
-        text += ". The yardstick has a new aircraft for each flight, so there is no parking or charging to show."
-    else:
-        text += f", {summary.airborne_minutes / run.clock.minutes(run.time.last_step * len(run.network.fleet)):.0%}"
-        text += " of the fleet's time."
-    return Section("Fleet", list(_parts(run)), text)
-
-
-def _parts(run: RunData) -> Iterator[Part]:
-    yield _activity(run)
-    if run.flights and not run.summary.unlimited_fleet:
-        yield _each_aircraft(run)
+    minutes = run.summary.airborne_minutes
+    text = f"Aircraft spent {minutes / 60:,.1f} hours in the air"
+    if run.fleet:
+        text += f", {minutes / run.clock.minutes(run.time.last_step * len(run.fleet)):.0%} of the fleet's time"
+    parts = [_activity(run)]
+    if run.flights and run.fleet:
+        parts.append(_each_aircraft(run))
         if run.network.battery:
-            yield _batteries(run, run.network.battery)
+            parts.append(_batteries(run, run.network.battery))
     if run.network.seats and run.summary.load_factor is not None:
-        yield _seats(run, run.network.seats, run.summary.load_factor)
+        parts.append(_seats(run, run.network.seats, run.summary.load_factor))
+    return Section("Fleet", parts, f"{text}.")
 
 
 def _states(run: RunData) -> Iterator[tuple[str, Counts, str, str]]:
@@ -45,11 +37,11 @@ def _states(run: RunData) -> Iterator[tuple[str, Counts, str, str]]:
     empty = time.in_progress((f.takeoff_step, f.landing_step) for f in run.flights if not f.passengers)
     yield "With passengers", loaded, BLUE, ""
     yield "Flying empty", empty, SKY, "/"
-    if not run.summary.unlimited_fleet:
+    if run.fleet:
         turning = time.in_progress((f.landing_step, f.landing_step + turnaround) for f in run.flights)
         if turnaround:
-            yield "Turning round", turning, ORANGE, ""
-        yield "Parked", len(run.network.fleet) - loaded - empty - turning, "#e3e8ed", ""
+            yield "In turnaround", turning, ORANGE, ""
+        yield "Parked", len(run.fleet) - loaded - empty - turning, "#e3e8ed", ""
 
 
 def _activity(run: RunData) -> Chart:
@@ -67,7 +59,7 @@ def _each_aircraft(run: RunData) -> Chart:
     loaded, empty = Counter[int](), Counter[int]()
     for flight in run.flights:
         (loaded if flight.passengers else empty)[flight.aircraft] += flight.landing_step - flight.takeoff_step
-    ranked = sorted((aircraft.id for aircraft in run.network.fleet), key=lambda id: -loaded[id] - empty[id])
+    ranked = sorted(run.fleet, key=lambda id: -loaded[id] - empty[id])
     every = -(-len(ranked) // MOST_BARS)
     shown = ranked[::every]
     traces = [
@@ -88,33 +80,19 @@ def _each_aircraft(run: RunData) -> Chart:
     return Chart("Each aircraft's time in the air", plot, caption, half=True)
 
 
-def _charge(run: RunData, battery: Battery, flights: Sequence[FlightRow]) -> NDArray[np.float64]:
-    """One aircraft's battery at each step, from what it held at each takeoff."""
-    starts, ready, kwh = [0], [0], [battery.capacity_kwh]
-    for flight in flights:
-        starts.append(flight.takeoff_step)
-        ready.append(flight.landing_step + run.network.turnaround)
-        kwh.append((flight.takeoff_kwh or 0) - run.network.route(flight.origin, flight.destination).kwh)
-    steps = np.arange(run.time.last_step + 1)
-    latest = np.searchsorted(starts, steps, side="right") - 1
-    gained = np.maximum(0, steps - np.array(ready)[latest]) * battery.charge_kwh
-    levels: NDArray[np.float64] = np.minimum(battery.capacity_kwh, np.array(kwh)[latest] + gained)
-    return levels
-
-
 def _batteries(run: RunData, battery: Battery) -> Chart:
-    time, fleet = run.time, len(run.network.fleet)
-    lowest, used = np.full(time.last_step + 1, battery.capacity_kwh), np.zeros(time.last_step + 1)
-    for flights in grouped(run.flights, lambda flight: flight.aircraft).values():
-        charge = _charge(run, battery, flights)
-        lowest, used = np.minimum(lowest, charge), used + battery.capacity_kwh - charge
-    mean = time.curve(battery.capacity_kwh - used / fleet) | {"name": "Fleet's mean", "line": series_style(0)["line"]}
-    low = time.curve(lowest, np.minimum) | {"name": "Lowest", "line": {"color": ORANGE, "width": 1.2}}
-    reserve = {"name": "Reserve", "x": time.axis()["range"], "y": [battery.reserve_kwh] * 2, "hoverinfo": "skip"}
-    reserve |= {"line": {"color": VERMILION, "dash": "dash"}, "fill": "tozeroy", "fillcolor": tint(VERMILION, 0.08)}
+    time = run.time
+    periods = grouped(run.tracks, lambda track: time.period_of(track.flight.takeoff_step))
+    before = [[track.flight.takeoff_kwh or 0 for track in periods[period]] for period in range(time.periods)]
+    after = [[(f.takeoff_kwh or 0) - route.kwh for f, route, _ in periods[period]] for period in range(time.periods)]
+    line = {"x": time.middles(), "mode": "lines+markers", "yhoverformat": ".1f"}
+    traces = [
+        line | series_style(0, 5) | {"name": "Mean at takeoff", "y": [fmean(kwh) if kwh else None for kwh in before]},
+        line | series_style(1, 5) | {"name": "Lowest on landing", "y": [min(kwh, default=None) for kwh in after]},
+        limit_line("Reserve", time.axis(), battery.reserve_kwh),
+    ]
     yaxis = amount_axis("Charge (kWh)", range=[0, battery.capacity_kwh * 1.04])
-    traces = [trace | {"mode": "lines"} for trace in (mean, low, reserve)]
-    caption = f"The lowest charge was {lowest.min():.1f} of {battery.capacity_kwh:g} kWh. A flight pays at takeoff."
+    caption = f"By the time of takeoff. The lowest was {min(chain(*after)):.1f} of {battery.capacity_kwh:g} kWh."
     return Chart("Batteries", figure(traces, xaxis=time.axis(), yaxis=yaxis, hovermode="x unified"), caption, half=True)
 
 

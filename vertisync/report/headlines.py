@@ -15,7 +15,7 @@ def subtitle(run: RunData) -> str:
         f"{run.time.text(0)} to {run.time.text(run.clock.end_step)}",
         counted(len(vertiports), "vertiport"),
         counted(sum(vertiport.pads for vertiport in vertiports), "pad"),
-        "unlimited aircraft" if run.summary.unlimited_fleet else f"{run.summary.aircraft:,} aircraft",
+        f"{len(run.fleet):,} aircraft" if run.fleet else "unlimited aircraft",
         f"demand × {scale:g}" if scale != 1 else "",
         f"{counted(len(faults), 'fault')} injected" if faults else "",
         f"seed {run.summary.seed}",
@@ -28,8 +28,8 @@ def notices(run: RunData) -> Iterator[Notice]:
     if violations := len(run.result.violations):
         text = "The flights broke the safety rules, or the run's files were changed. See Faults."
         yield Notice(f"The audit found {counted(violations, 'violation')}.", text, "bad")
-    if summary.unlimited_fleet:
-        text = "Under this policy, a new, charged aircraft appears wherever one is needed. No real fleet can fly this."
+    if not run.fleet:
+        text = "Under this policy, a new, charged aircraft appears wherever one is needed. No real fleet can do this."
         yield Notice("A yardstick, not a fleet.", text)
     if summary.unserved:
         text = "The waits below leave out those who never flew. Faults has the reasons."

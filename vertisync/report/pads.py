@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from shared.model.network import Vertiport
-from vertisync.report.charts import Trace, amount_axis, figure, filled, name_axis, short
+from vertisync.report.charts import Trace, amount_axis, figure, filled, limit_line, name_axis, short
 from vertisync.report.pages import Chart, ChartChoice, Part, Section, Table, plain, series_style, tint
-from vertisync.report.pages.palette import BLUE, GREY, ORANGE, VERMILION
+from vertisync.report.pages.palette import BLUE, GREY, ORANGE
 from vertisync.report.run import RunData
 from vertisync.report.waits import Waits
 
@@ -26,20 +26,19 @@ def section(run: RunData) -> Section:
 
 
 def _table(run: RunData, use: Mapping[str, float]) -> Table:
-    parking = not run.summary.unlimited_fleet
     rows = []
     for vertiport in run.network.vertiports:
         id, trips = vertiport.id, run.trips_from[vertiport.id]
         row = [run.name(id), *Waits(run, trips).cells(), f"{run.queue(trips).max():,}"]
         row += [f"{len(run.departures[id]):,}", f"{len(run.arrivals[id]):,}", f"{vertiport.pads}"]
         row.append(f"{use[id]:.0%}")
-        if parking:
-            most = max(vertiport.aircraft, run.parked(id).max())
+        if id in run.parked:
+            most = max(vertiport.aircraft, run.parked[id].max())
             row.append(f"{most:,} of {vertiport.stands:,} stands" if vertiport.stands else f"{most:,}")
         rows.append(row)
     header = ["Vertiport", *Waits.header(run), "Longest queue", "Takeoffs", "Landings", "Pads", "Pad use"]
     caption = "Pad use is the share of the run in which a pad was within the separation after a takeoff or landing."
-    return Table("At a glance", [*header, *(["Most parked"] if parking else [])], rows, caption)
+    return Table("At a glance", [*header, *(["Most parked"] if run.parked else [])], rows, caption)
 
 
 def _pad_use(run: RunData, vertiport: Vertiport) -> float:
@@ -137,16 +136,14 @@ def _closed(run: RunData, vertiports: Sequence[Vertiport], rows: dict[tuple[str,
 
 
 def _stands(run: RunData) -> Iterator[Part]:
-    if run.summary.unlimited_fleet or not run.network.has_stands:
-        return
-    parked = {vertiport: run.parked(vertiport.id) for vertiport in run.network.vertiports if vertiport.stands}
+    limited = [vertiport for vertiport in run.network.vertiports if vertiport.stands and vertiport.id in run.parked]
     charts = []
-    for vertiport in sorted(parked, key=lambda vertiport: -parked[vertiport].mean() / (vertiport.stands or 1)):
-        use = run.time.curve(parked[vertiport], np.maximum) | {"name": "Parked", "mode": "lines", "fill": "tozeroy"}
+    for vertiport in sorted(limited, key=lambda vertiport: -run.parked[vertiport.id].mean() / (vertiport.stands or 1)):
+        use = run.time.curve(run.parked[vertiport.id], np.maximum) | {"name": "Parked", "mode": "lines"}
         use["line"] = series_style(0)["line"] | {"shape": "hv", "width": 1.5}
-        use["fillcolor"] = tint(BLUE)
-        limit = {"name": "Stands", "mode": "lines", "line": {"color": VERMILION, "dash": "dash"}, "hoverinfo": "skip"}
-        limit |= {"x": run.time.axis()["range"], "y": [vertiport.stands] * 2}
+        use |= {"fill": "tozeroy", "fillcolor": tint(BLUE)}
+        limit = limit_line("Stands", run.time.axis(), vertiport.stands or 0)
         plot = figure([use, limit], xaxis=run.time.axis(), yaxis=amount_axis("Aircraft"), hovermode="x")
         charts.append(Chart(run.name(vertiport.id), plot, height=260))
-    yield ChartChoice("Stands in use", charts, "An aircraft takes a stand from landing to takeoff. Fullest first.")
+    if charts:
+        yield ChartChoice("Stands in use", charts, "Parked aircraft, from landing to takeoff. The fullest comes first.")

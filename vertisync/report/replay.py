@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from shared.model.route import Link
 from vertisync.report.layout import lay_out
 from vertisync.report.pages import Section, Widget
 from vertisync.report.run import RunData
@@ -30,7 +29,9 @@ def _data(run: RunData) -> dict[str, Any]:
     nodes = [*file.vertiports, *file.network.waypoints]
     index = {node.id: number for number, node in enumerate(nodes)}
     layout = lay_out(run.scenario, nodes)
-    routes = {pair: number for number, pair in enumerate(run.flights_by_pair)}
+    routes = {route: number for number, route in enumerate(dict.fromkeys(track.route for track in run.tracks))}
+    loads = Counter(dict.fromkeys(run.scenario.links, 0) if len(run.scenario.links) <= MOST_IDLE_LINKS else {})
+    loads.update(link for track in run.tracks for link in track.route.links)
     waiting = run.queue(run.result.trips)
     airborne = time.in_progress((flight.takeoff_step, flight.landing_step) for flight in run.flights)
     return {
@@ -42,14 +43,9 @@ def _data(run: RunData) -> dict[str, Any]:
         "points": layout.points.round(3),
         "ids": list(index),
         "vertiports": [_vertiport(run, vertiport.id) for vertiport in file.vertiports],
-        "links": [[index[start], index[end], flights] for (start, end), flights in _link_loads(run).items()],
-        "routes": [
-            {"nodes": [index[node] for node in route.nodes], "offsets": route.offsets}
-            for route in (run.network.route(*pair) for pair in routes)
-        ],
-        "flights": [
-            [f.takeoff_step, routes[f.origin, f.destination], f.passengers, f.flight, f.aircraft] for f in run.flights
-        ],
+        "links": [[index[start], index[end], flights] for (start, end), flights in loads.items()],
+        "routes": [{"nodes": [index[node] for node in route.nodes], "offsets": route.offsets} for route in routes],
+        "flights": [[f.takeoff_step, routes[route], f.passengers, f.flight, f.aircraft] for f, route, _ in run.tracks],
         "waiting": _changes(waiting),
         "flown": _changes(time.so_far(trip.takeoff_step for trip in run.result.trips)),
         "left": _changes(time.so_far(trip.abandoned_step for trip in run.result.trips)) if run.impatient else None,
@@ -65,16 +61,8 @@ def _vertiport(run: RunData, id: str) -> dict[str, Any]:
         "pads": vertiport.pads,
         "stands": vertiport.stands,
         "queue": _changes(run.queue(run.trips_from[id])),
-        "parked": None if run.summary.unlimited_fleet else _changes(run.parked(id)),
+        "parked": _changes(run.parked[id]) if id in run.parked else None,
     }
-
-
-def _link_loads(run: RunData) -> Counter[Link]:
-    links = run.scenario.links
-    loads = Counter(dict.fromkeys(links, 0) if len(links) <= MOST_IDLE_LINKS else {})
-    for pair, flights in run.flights_by_pair.items():
-        loads.update(dict.fromkeys(run.network.route(*pair).links, flights))
-    return loads
 
 
 def _changes(counts: Counts) -> dict[str, Any]:

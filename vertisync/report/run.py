@@ -1,6 +1,6 @@
-"""A result, with what several sections of its report derive from it."""
+"""What the sections of a report share."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from itertools import chain
 from typing import Any, TypeVar
@@ -9,9 +9,11 @@ import msgspec
 from msgspec import Struct
 
 from shared.errors import BadInput
+from shared.model.network import Vertiport
 from vertisync.report.timeline import Counts, Timeline
 from vertisync.results.result import Result
 from vertisync.results.rows import TripRow
+from vertisync.results.tracks import tracks
 
 Row = TypeVar("Row")
 Key = TypeVar("Key")
@@ -53,22 +55,24 @@ class Summary(Struct):
 
 
 class RunData:
+    """A result, with its rows grouped and counted as several sections need them."""
+
     def __init__(self, result: Result) -> None:
         self.result = result
         self.scenario, self.network, self.clock = result.scenario, result.scenario.network, result.scenario.clock
         self.summary = _summary(result)
-        self.flights = sorted(
-            (flight for flight in result.flights if self.network.has_route(flight.origin, flight.destination)),
-            key=lambda flight: flight.takeoff_step,
-        )
-        """Those that can be drawn. Any other is a violation, and is listed as one."""
+        self.tracks = tracks(result)
+        self.flights = [track.flight for track in self.tracks]
+        self.fleet = [] if self.summary.unlimited_fleet else [aircraft.id for aircraft in self.network.fleet]
+        """The aircraft that park and charge. The yardstick has none: each of its flights gets a new one."""
         self.impatient = self.network.patience is not None
         self.faults = result.faults.plan(self.scenario, self.summary.seed)
         self.time = Timeline(self.clock, self._last_step())
         self.departures = grouped(self.flights, lambda flight: flight.origin)
         self.arrivals = grouped(self.flights, lambda flight: flight.destination)
         self.trips_from = grouped(result.trips, lambda trip: trip.origin)
-        self.flights_by_pair = Counter((flight.origin, flight.destination) for flight in self.flights)
+        self.parked = {vertiport.id: self._parked(vertiport) for vertiport in self.network.vertiports if self.fleet}
+        """How many aircraft stand at each vertiport at the end of each step."""
         self.names = {vertiport.id: vertiport.name or vertiport.id for vertiport in self.scenario.file.vertiports}
 
     def name(self, vertiport: str) -> str:
@@ -80,11 +84,10 @@ class RunData:
         """How many of these requests wait at the end of each step."""
         return self.time.in_progress((trip.request_step, _leaves_queue(trip)) for trip in trips)
 
-    def parked(self, vertiport: str) -> Counts:
-        """How many aircraft stand there at the end of each step."""
-        landed = self.time.so_far(flight.landing_step for flight in self.arrivals[vertiport])
-        gone = self.time.so_far(flight.takeoff_step for flight in self.departures[vertiport])
-        return self.network.vertiport(vertiport).aircraft + landed - gone
+    def _parked(self, vertiport: Vertiport) -> Counts:
+        landed = self.time.so_far(flight.landing_step for flight in self.arrivals[vertiport.id])
+        gone = self.time.so_far(flight.takeoff_step for flight in self.departures[vertiport.id])
+        return vertiport.aircraft + landed - gone
 
     def _last_step(self) -> int:
         """A run that is stuck goes on for a long time with nothing to show, so the report ends at its last event."""

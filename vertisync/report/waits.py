@@ -78,8 +78,8 @@ def _over_time(run: RunData) -> Chart:
     p95 = {"hovertemplate": "%{hovertext}<br>95th percentile %{y:.1f} min<extra></extra>"}
     traces = [
         *_dots(run),
-        line | _small(0) | {"name": "Mean", "y": [some.mean for some in waits]},
-        line | _small(1) | p95 | {"name": "95th percentile", "y": [some.p95 for some in waits]},
+        line | series_style(0, 5) | {"name": "Mean", "y": [some.mean for some in waits]},
+        line | series_style(1, 5) | p95 | {"name": "95th percentile", "y": [some.p95 for some in waits]},
     ]
     axes = {"yaxis": amount_axis("Wait (min)")}
     if run.impatient:
@@ -95,12 +95,6 @@ def _over_time(run: RunData) -> Chart:
     bands = fault_bands(run)
     plot = figure(traces, xaxis=xaxis, shapes=bands, **axes)
     return Chart("Waits over time", plot, caption + FAULT_CAPTION * bool(bands), half=True, height=340)
-
-
-def _small(index: int) -> Trace:
-    style = series_style(index)
-    style["marker"]["size"] = 5
-    return style
 
 
 def _dots(run: RunData) -> Iterator[Trace]:

@@ -18,12 +18,12 @@ SCALE = ((0, "#eef5fb"), (0.35, "#93c4e3"), (0.7, "#1f78b4"), (1, "#0a2a4a"))
 """For a quantity. It darkens all the way, so it reads in grey too."""
 
 
-def series_style(index: int) -> dict[str, Any]:
+def series_style(index: int, marker_size: int = 8) -> dict[str, Any]:
     """The `line` and `marker` of a scatter trace. Neighbours differ in colour, dash and marker at once."""
     colour = COLOURS[index % len(COLOURS)]
     return {
         "line": {"color": colour, "dash": DASHES[index % len(DASHES)], "width": 2.2},
-        "marker": {"color": colour, "symbol": MARKERS[index % len(MARKERS)], "size": 8},
+        "marker": {"color": colour, "symbol": MARKERS[index % len(MARKERS)], "size": marker_size},
     }
 
 

@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 from shared.errors import BadInput
-from shared.model.route import FlightProfile
 from vertisync.results.result import Result
-from vertisync.results.rows import FlightRow
+from vertisync.results.tracks import tracks
 
 
 class Position(NamedTuple):
@@ -15,11 +14,11 @@ class Position(NamedTuple):
     lon: float
 
 
-class Tracks:
+class LocatedRun:
     """Raises `BadInput` if a node has no coordinates, or a flight has no route."""
 
     def __init__(self, result: Result) -> None:
-        self.result, self.scenario, self.clock = result, result.scenario, result.scenario.clock
+        self.scenario, self.clock = result.scenario, result.scenario.clock
         file, network = self.scenario.file, self.scenario.network
         self.nodes = [*file.vertiports, *file.network.waypoints]
         self.positions = {n.id: Position(n.lat, n.lon) for n in self.nodes if n.lat is not None and n.lon is not None}
@@ -36,7 +35,4 @@ class Tracks:
                     f"{where}: flight {flight.flight} in flights.csv has no route from {flight.origin!r} to "
                     f"{flight.destination!r}. Restore the file, or run the scenario again."
                 )
-        self.flights: list[tuple[FlightRow, FlightProfile]] = [
-            (flight, network.route(flight.origin, flight.destination))
-            for flight in sorted(result.flights, key=lambda flight: flight.takeoff_step)
-        ]
+        self.tracks = tracks(result)
