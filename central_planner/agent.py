@@ -23,6 +23,7 @@ from shared.protocol.messages import (
     Cancellation,
     Cycle,
     FleetReport,
+    Notice,
     Poll,
     QueueReport,
     Recall,
@@ -85,6 +86,9 @@ class Planner(Agent):
         return Reply(tuple(outbox), now.next(Phase.PLAN))
 
     def _hear(self, step: int, envelope: Envelope) -> None:
+        if isinstance(envelope.body, Notice):  # It says nothing of the radio's delay.
+            self._state.hear_notice(envelope.body.requests)
+            return
         self._delay.inbound.add(step, step - envelope.step)
         match envelope.body:
             case Report() as report:

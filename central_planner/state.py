@@ -44,6 +44,7 @@ class PlannerState:
         self._departures: dict[Pair, tuple[FlightPlan, ...]] = {}
         self._last_request: dict[str, int] = {}  # by origin; ids rise with time
         self._new: list[Request] = []
+        self._bookings: dict[int, Request] = {}
         self._recent: deque[Request] = deque()
         self._requests_seen: Counter[Pair] = Counter()
         self._passengers_seen: Counter[Pair] = Counter()
@@ -77,6 +78,10 @@ class PlannerState:
         for flight in flights:
             self.cancel(flight)
         self.upset = False
+
+    def hear_notice(self, requests: Iterable[Request]) -> None:
+        """Take note of booked requests."""
+        self._bookings.update((request.id, request) for request in requests)
 
     def hear_vertiport(self, id: str, step: int, report: QueueReport) -> None:
         """Read a report made at `step`, before that step's takeoffs."""
@@ -138,6 +143,7 @@ class PlannerState:
         self.settle()
         new = [r for r in self._new if (queue := self._queues.get(r.pair)) and queue[0].id <= r.id]
         self._new = []
+        self._bookings = {id: request for id, request in sorted(self._bookings.items()) if request.step > step}
         grounded = {id: self._expected[id] for id in sorted(self._grounded) if id in self._expected}
         aircraft = {id: a for id, a in self._expected.items() if id not in grounded} if grounded else self._expected
         return View(
@@ -153,6 +159,7 @@ class PlannerState:
             passengers_seen=MappingProxyType(self._passengers_seen),
             airways=self._airways,
             memo=memo,
+            bookings=tuple(self._bookings.values()),
             _timetable=self._timetable,
             _recent=self._recent,
             _next_flight=self._next_flight,

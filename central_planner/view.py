@@ -16,7 +16,7 @@ from shared.model.route import Pair
 
 @dataclass(frozen=True)
 class View:
-    """The network as the planner believes it to be, read-only. It holds no demand rate and nothing of the future.
+    """The network as the planner believes it to be, read-only. Of the future, it holds only bookings.
 
     Only a fault takes back a scheduled flight: a plan adds to them. A view is good only for the call that got it.
     """
@@ -43,6 +43,8 @@ class View:
     _timetable: Timetable = field(repr=False)
     _recent: Iterable[Request] = field(repr=False)
     _next_flight: int = field(repr=False)
+    bookings: tuple[Request, ...] = ()
+    """The booked requests that are still to come, oldest first. None can board before its own step."""
 
     @cached_property
     def recent_requests(self) -> tuple[Request, ...]:

@@ -1,23 +1,34 @@
-"""The demand generator: brings each request to its origin, in the step in which it is made."""
+"""The demand generator: brings each request to its origin, in the step in which it is made.
 
+It tells the planner of a booked request in the step in which it is booked.
+"""
+
+from collections import deque
 from collections.abc import Sequence
 
-from demand_generator.requests import requests
+from demand_generator.requests import bookings, requests
 from shared.model.demand import Demand, Request
 from shared.model.network import Network
 from shared.protocol.agent import Agent, Envelope, Moment, Outgoing, Phase, Reply
-from shared.protocol.messages import Arrival, vertiport_name
+from shared.protocol.messages import PLANNER, Arrival, Notice, vertiport_name
 
 
 class DemandGenerator(Agent):
     def __init__(self, network: Network, demand: Demand, seed: int) -> None:
         self._requests = requests(network, demand, seed)
         self._next = next(self._requests, None)
+        self._bookings = deque(sorted(bookings(network, demand, seed).items()))
 
     def handle(self, now: Moment, mail: Sequence[Envelope]) -> Reply:
+        outbox = []
+        while self._bookings and self._bookings[0][0] <= now.step:
+            outbox.append(Outgoing((PLANNER,), Notice(tuple(self._bookings.popleft()[1]))))
         arrivals: dict[str, list[Request]] = {}
         while self._next and self._next.step <= now.step:
             arrivals.setdefault(self._next.origin, []).append(self._next)
             self._next = next(self._requests, None)
-        outbox = tuple(Outgoing((vertiport_name(origin),), Arrival(tuple(made))) for origin, made in arrivals.items())
-        return Reply(outbox, Moment(self._next.step, Phase.ARRIVE) if self._next else None)
+        outbox += (Outgoing((vertiport_name(origin),), Arrival(tuple(made))) for origin, made in arrivals.items())
+        if self._next is None:
+            return Reply(tuple(outbox))
+        step = min(self._next.step, self._bookings[0][0]) if self._bookings else self._next.step
+        return Reply(tuple(outbox), Moment(step, Phase.ARRIVE))

@@ -10,7 +10,23 @@ from shared.model.network import Network
 
 
 def requests(network: Network, demand: Demand, seed: int) -> Iterator[Request]:
-    """Every request, in order. A party larger than an aircraft becomes several, all full but the last."""
+    """Every request, in order."""
+    return (request for _, request in with_trips(network, demand, seed))
+
+
+def bookings(network: Network, demand: Demand, seed: int) -> dict[int, list[Request]]:
+    """The requests that are booked at each step. A booking is neither before step 0 nor after its request."""
+    booked: dict[int, list[Request]] = {}
+    if demand.notice or any(trip.booked is not None for trip in demand.trips):
+        for trip, request in with_trips(network, demand, seed):
+            if trip.booked is not None or demand.notice:
+                step = trip.step - demand.notice if trip.booked is None else min(trip.booked, trip.step)
+                booked.setdefault(max(0, step), []).append(request)
+    return booked
+
+
+def with_trips(network: Network, demand: Demand, seed: int) -> Iterator[tuple[Trip, Request]]:
+    """Each request with its trip. A party larger than an aircraft becomes several requests, all full but the last."""
     rng = np.random.default_rng(seed)
     trips = _recorded(demand, rng) if demand.process == "trips" else _drawn(demand, network.end_step, rng)
     ids = count(1)
@@ -21,7 +37,7 @@ def requests(network: Network, demand: Demand, seed: int) -> Iterator[Request]:
             id = next(ids)
             if trip.passengers > seats:
                 party = party or id
-            yield Request(id, trip.origin, trip.destination, trip.step, min(left, seats), party)
+            yield trip, Request(id, trip.origin, trip.destination, trip.step, min(left, seats), party)
 
 
 def _drawn(demand: Demand, end_step: int, rng: np.random.Generator) -> Iterator[Trip]:

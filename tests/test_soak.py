@@ -27,6 +27,7 @@ def test_the_seeds_cover_every_policy_operation_and_fault():
     assert {setup.policy for setup in setups} == set(soak.BUILT_IN)
     for feature in ("battery", "seats", "patience", "has_stands"):
         assert sum(bool(getattr(setup.scenario.network, feature)) for setup in setups) >= 10, feature
+    assert sum(bool(setup.scenario.demand.notice) for setup in setups) >= 10
     for kind in ("comms", "outages", "closures", "groundings"):
         assert sum(bool(getattr(setup.faults.file, kind)) for setup in setups) >= 50, kind
 

@@ -11,7 +11,7 @@ START, MINUTES = 6 * 3600, 20
 
 
 def random_scenario(rng: random.Random, extras=True):
-    """Every vertiport can reach every other. `extras` adds batteries, seats, stands and patience, each by chance."""
+    """Every vertiport can reach every other. `extras` adds batteries, seats, stands, patience and notice."""
     ids = [f"V{n}" for n in range(rng.randint(2, 5))]
     waypoints = [f"W{n}" for n in range(rng.randint(0, 2))]
     pairs = list(zip(ids, ids[1:] + ids[:1], strict=True))
@@ -53,6 +53,8 @@ def random_scenario(rng: random.Random, extras=True):
         rng.choice(vertiports)["stands"] += 1
     if extras and rng.random() < 0.25:
         document["demand"]["patience_minutes"] = rng.randint(0, 30) / 2
+    if extras and rng.random() < 0.3:
+        document["demand"]["notice_minutes"] = rng.randint(1, 50) / 2
     return build_scenario(document)
 
 

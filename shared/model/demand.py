@@ -33,6 +33,8 @@ class Trip(Struct, frozen=True, array_like=True, gc=False):
     origin: str
     destination: str
     passengers: int = 1
+    booked: int | None = None
+    """The step at which it was booked, in place of the demand's `notice`."""
 
 
 class Demand(Struct, frozen=True):
@@ -44,6 +46,8 @@ class Demand(Struct, frozen=True):
     trips: tuple[Trip, ...] = ()
     """In order of step."""
     scale: float = 1.0
+    notice: int = 0
+    """How many steps before each request the planner hears of it."""
 
     def factor(self, step: int) -> float:
         """What the rates are multiplied by at this step, `scale` included."""

@@ -58,6 +58,13 @@ class Arrival(Event, frozen=True):
     requests: tuple[Request, ...]
 
 
+class Notice(Event, frozen=True):
+    """Requests are booked. It does not travel by radio, so it is never late or lost."""
+
+    senders = (DEMAND,)
+    requests: tuple[Request, ...]
+
+
 class Report(Radio, frozen=True):
     """What has changed since the sender's last report or, if `whole`, all that there is to tell."""
 
@@ -178,6 +185,7 @@ class Abandoned(Record, frozen=True):
 
 Message = (
     Arrival
+    | Notice
     | QueueReport
     | FleetReport
     | Poll

@@ -54,6 +54,7 @@ class MessageValidator:
         self._parking: dict[int, FlightPlan] = {}
         self._checks: dict[type, Callable[[Any, str, Receivers], bool]] = {
             say.Arrival: self._arrival,
+            say.Notice: self._notice,
             say.QueueReport: self._queue_report,
             say.FleetReport: self._fleet_report,
             say.Schedule: self._schedule,
@@ -90,6 +91,14 @@ class MessageValidator:
         self._made.update(requests)
         self._waiting |= requests
         return True
+
+    def _notice(self, notice: say.Notice, sender: str, to: Receivers) -> bool:
+        return to == (say.PLANNER,) and all(
+            request.id not in self._made
+            and self._step <= request.step <= self._network.end_step
+            and self._can_fly(request)
+            for request in notice.requests
+        )
 
     def _queue_report(self, report: say.QueueReport, sender: str, to: Receivers) -> bool:
         return (
@@ -192,12 +201,11 @@ class MessageValidator:
         return [request for request in report.joined if request not in left]
 
     def _is_request(self, request: Request, vertiport: str) -> bool:
-        return (
-            self._at.get(request.origin) == vertiport
-            and self._network.has_route(request.origin, request.destination)
-            and request.step <= self._step
-            and 1 <= request.passengers <= (self._network.seats or request.passengers)
-        )
+        return self._at.get(request.origin) == vertiport and request.step <= self._step and self._can_fly(request)
+
+    def _can_fly(self, request: Request) -> bool:
+        seats = self._network.seats or request.passengers
+        return self._network.has_route(*request.pair) and 1 <= request.passengers <= seats
 
     def _is_aircraft(self, aircraft: Aircraft) -> bool:
         return (

@@ -3,6 +3,7 @@
 import math
 
 from shared.model.airways import Airways
+from shared.model.demand import Request
 from shared.model.flight import FlightPlan, Reason
 from shared.model.network import Network
 from shared.protocol.agent import HEARTBEAT_STEPS, Envelope
@@ -12,6 +13,7 @@ from shared.protocol.messages import (
     Boarded,
     Cancellation,
     Cycle,
+    Notice,
     Parked,
     Refusal,
     Schedule,
@@ -41,6 +43,7 @@ class Recorder:
         self._stall_steps = stall_steps
         self._last_progress = max(end_step, last_fault_step)
         self._trips: dict[int, TripRow] = {}
+        self._booked: dict[Request, int] = {}
         self._flights: dict[int, FlightRow] = {}
         self._unflown: dict[int, FlightPlan] = {}
         self._mishaps: dict[int, MishapRow] = {}
@@ -50,11 +53,20 @@ class Recorder:
 
     def see(self, envelope: Envelope) -> None:
         match envelope.body:
+            case Notice(requests):
+                for request in requests:
+                    self._booked.setdefault(request, envelope.step)
             case Arrival(requests):
                 self.waiting += len(requests)
                 for r in requests:
                     self._trips[r.id] = TripRow(
-                        r.id, r.origin, r.destination, r.passengers, r.step, party=r.party or None
+                        r.id,
+                        r.origin,
+                        r.destination,
+                        r.passengers,
+                        r.step,
+                        party=r.party or None,
+                        booked_step=self._booked.pop(r, None),
                     )
             case Cycle(flights, requests, status, solve_seconds):
                 row = CycleRow(

@@ -77,6 +77,8 @@ def _demand(scenario: Scenario) -> str:
     text += f" {busiest[0]} to {busiest[1]} has {weights[busiest] / sum(weights.values()):.1%}, and no pair has more."
     if network.patience is not None:
         text += f" Passengers leave after {scenario.clock.minutes(network.patience):g} min."
+    if scenario.demand.notice:
+        text += f" Requests are booked {scenario.clock.minutes(scenario.demand.notice):g} min ahead."
     return text
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import tomli_w
+from msgspec.structs import replace
 
 from shared.model.demand import Demand
 from shared.model.network import Network
@@ -143,6 +144,7 @@ def _compile(
     if not network.routes:
         raise Mistake("network", "no vertiport has a route to another. Add links, or routes.")
     check_requests(demand, network)
+    demand = replace(demand, notice=clock.steps(file.demand.notice_minutes))
     name = file.name or name_of(Path(source))
     return Scenario(name, file, clock, network, demand, builder.links, source, folder, tuple(notes), recorded)
 

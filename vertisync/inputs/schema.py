@@ -162,6 +162,7 @@ class DemandTable(TomlTable):
     source_rows: Annotated[dict[str, Annotated[int, Field(ge=0, le=10**9)]], AfterValidator(_counts)] | None = None
     scale: NotNegative = 1
     patience_minutes: NotNegative | None = None
+    notice_minutes: NotNegative = 0
 
 
 class ScenarioFile(TomlTable):

@@ -32,6 +32,8 @@ def _assumptions(run: RunData) -> Iterator[tuple[str, str]]:
     yield "Turnaround", f"{minutes(network.turnaround):g} min"
     yield "Seats", f"{network.seats}" if network.seats else "one request to a flight"
     yield "Patience", "unlimited" if network.patience is None else f"{minutes(network.patience):g} min"
+    if run.scenario.demand.notice:
+        yield "Notice of requests", f"{minutes(run.scenario.demand.notice):g} min"
     yield "Stands", "limited" if network.has_stands else "unlimited"
     if battery:
         yield "Battery", f"{battery.capacity_kwh:g} kWh, with a reserve of {battery.reserve_kwh:g}"

@@ -44,7 +44,7 @@ def audit(
         found += [*_turnarounds(scenario, routed), *_energy(scenario, routed), *_stands(scenario, routed)]
         found += _groundings(disruptions, routed)
     found += [*_requests(scenario, flights, trips), *_seats(scenario, flights, trips), *_order(trips)]
-    found += [*_patience(scenario, trips), *_recorded(scenario, trips)]
+    found += [*_patience(scenario, trips), *_recorded(scenario, trips), *_bookings(scenario, trips)]
     return sorted(found, key=lambda violation: violation.step)
 
 
@@ -236,6 +236,21 @@ def _recorded(scenario: Scenario, trips: Sequence[TripRow]) -> Found:
         if not least * due[key] <= made[key] <= most * due[key]:
             detail = f"the requests from {key[1]} to {key[2]} are not the scenario's: they have {made[key]} passengers"
             yield Violation("rule 7 (requests)", key[0], detail)
+
+
+def _bookings(scenario: Scenario, trips: Sequence[TripRow]) -> Found:
+    """The planner hears of a request when the scenario says so: at its trip's own booking, or with the usual notice."""
+    notice = scenario.clock.steps(scenario.file.demand.notice_minutes)
+    booked: dict[tuple[int, str, str], set[int | None]] = defaultdict(set)
+    for recorded in scenario.demand.trips:
+        booked[recorded.step, recorded.origin, recorded.destination].add(recorded.booked)
+    for trip in trips:
+        step = trip.request_step
+        usual = max(0, step - notice) if notice else None
+        own = booked.get((step, trip.origin, trip.destination), {None})
+        if all(trip.booked_step != (usual if at is None else min(max(0, at), step)) for at in own):
+            when = "not booked" if trip.booked_step is None else f"booked at step {trip.booked_step}"
+            yield Violation("bookings", step, f"request {trip.request} is {when}, which is not what the scenario says")
 
 
 def _seats(scenario: Scenario, flights: Sequence[FlightRow], trips: Sequence[TripRow]) -> Found:

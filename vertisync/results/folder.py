@@ -102,7 +102,8 @@ def _store(setup: Setup, folder: Path) -> None:
 def finish(folder: Path, result: Result) -> Result:
     """Write the tables, audit what was written, and write the summary last: it marks the run as finished."""
     for name, kind in TABLES.items():
-        write_csv(folder / f"{name}.csv", columns(kind), records(kind, getattr(result, name), result.scenario.clock))
+        rows = getattr(result, name)
+        write_csv(folder / f"{name}.csv", columns(kind, rows), records(kind, rows, result.scenario.clock))
     flights, trips = read_rows(folder / "flights.csv", FlightRow), read_rows(folder / "trips.csv", TripRow)
     if (flights, trips) != (result.flights, result.trips):
         raise OSError(0, "the tables do not read back as they were audited", str(folder))

@@ -4,6 +4,9 @@ from typing import Literal
 
 from msgspec import Struct
 
+OPTIONAL = ("booked_step",)
+"""Fields whose columns come last in a table, and only if some row has a value."""
+
 
 class FlightRow(Struct, gc=False):
     flight: int
@@ -32,6 +35,8 @@ class TripRow(Struct, gc=False):
     abandoned_step: int | None = None
     party: int | None = None
     """For a party that was split, the number of its first request."""
+    booked_step: int | None = None
+    """For a booked request, when the planner heard of it."""
 
 
 class CycleRow(Struct, gc=False):

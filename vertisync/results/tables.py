@@ -9,26 +9,31 @@ import msgspec
 from msgspec import Struct
 
 from vertisync.inputs.clock import Clock
-from vertisync.results.rows import TripRow
+from vertisync.results.rows import OPTIONAL, TripRow
 from vertisync.spreadsheet import as_text
 
 Row = TypeVar("Row", bound=Struct)
 
 
-def columns(kind: type[Struct]) -> list[str]:
-    times = [name.removesuffix("step") + "time" for name in _steps(kind)]
-    return [*kind.__struct_fields__, *times, *(["wait_minutes"] if kind is TripRow else [])]
+def columns(kind: type[Row], rows: Sequence[Row]) -> list[str]:
+    """The header of these rows' table."""
+    usual = [name for name in kind.__struct_fields__ if name not in OPTIONAL]
+    optional = [name for name in OPTIONAL if any(getattr(row, name, None) is not None for row in rows)]
+    return [*usual, *_times(usual), *(["wait_minutes"] if kind is TripRow else []), *optional, *_times(optional)]
 
 
-def records(kind: type[Row], rows: Iterable[Row], clock: Clock) -> Iterator[dict[str, Any]]:
+def records(kind: type[Row], rows: Sequence[Row], clock: Clock) -> Iterator[dict[str, Any]]:
     """Each row with all its `columns`."""
-    names, steps = columns(kind), _steps(kind)
+    names, times = columns(kind, rows), _times(kind.__struct_fields__)
     for row in rows:
-        values = list(msgspec.structs.astuple(row))
-        values += [None if (step := getattr(row, name)) is None else clock.time_at(step) for name in steps]
+        cells = msgspec.structs.asdict(row)
+        for time, step in times.items():
+            cells[time] = None if cells[step] is None else clock.time_at(cells[step])
         if isinstance(row, TripRow):
-            values.append(None if row.takeoff_step is None else clock.minutes(row.takeoff_step - row.request_step))
-        yield dict(zip(names, values, strict=True))
+            cells["wait_minutes"] = (
+                None if row.takeoff_step is None else clock.minutes(row.takeoff_step - row.request_step)
+            )
+        yield {name: cells[name] for name in names}
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
@@ -39,5 +44,6 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Mapping[str, Any
             writer.writerow([as_text(cell) if isinstance(cell := row.get(name), str) else cell for name in header])
 
 
-def _steps(kind: type[Struct]) -> list[str]:
-    return [name for name in kind.__struct_fields__ if name.endswith("step")]
+def _times(fields: Iterable[str]) -> dict[str, str]:
+    """Each column of clock times, and the field of steps that it shows."""
+    return {name.removesuffix("step") + "time": name for name in fields if name.endswith("step")}

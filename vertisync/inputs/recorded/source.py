@@ -47,7 +47,7 @@ class Source:
 
     def save(self, keys: DemandTable, path: Path) -> dict[str, Any]:
         """A `[demand]` table that gives the same demand without the file. Trips are written to `path`."""
-        kept = ["scale", "patience_minutes"]
+        kept = ["scale", "patience_minutes", "notice_minutes"]
         table: dict[str, Any]
         if isinstance(self.chosen, ChosenTrips):
             table = {"trips": self.chosen.save(path).name}
