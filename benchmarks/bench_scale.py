@@ -9,7 +9,6 @@ without being solved. That CPU time is set against the flow's own, for building 
 
 import time
 from collections.abc import Iterator
-from itertools import pairwise
 from pathlib import Path
 from unittest import mock
 
@@ -65,18 +64,8 @@ def _pulp_figures() -> Iterator[Figure]:
 
 
 def _pulp_seconds(program: Program) -> float:
-    model, matrix = program._model(), program._matrix().tocsr()
-    uppers, costs = list(model.col_upper_), list(model.col_cost_)
-    floors, ceilings = list(model.row_lower_), list(model.row_upper_)
-    columns, values = matrix.indices.tolist(), matrix.data.tolist()
-    expression = getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)
     started = time.process_time()
-    problem = pulp.LpProblem("flow")
-    variables = [problem.add_variable(f"v{n}", 0, upper if upper < 1e20 else None) for n, upper in enumerate(uppers)]
-    problem.setObjective(expression(list(zip(variables, costs, strict=True))))
-    for (start, end), floor, ceiling in zip(pairwise(matrix.indptr.tolist()), floors, ceilings, strict=True):
-        total = expression([(variables[columns[term]], values[term]) for term in range(start, end)])
-        problem.addConstraint(total == ceiling if floor == ceiling else total <= ceiling)
+    problem = program.to_pulp()
     solver = pulp.HiGHS(mip=False, msg=False, threads=1)
     solver.createAndConfigureSolver(problem)
     solver.buildSolverModel(problem)

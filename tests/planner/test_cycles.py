@@ -14,7 +14,6 @@ from central_planner.policies.cycles.airborne import least_flights
 from central_planner.policies.cycles.cycle import CycleRequests
 from central_planner.policies.cycles.literal import LiteralVertiSync
 from central_planner.policies.cycles.model import Model, Scope
-from central_planner.policies.cycles.program import Limits
 from central_planner.policies.cycles.vertisync import VertiSync
 from shared.model.pads import Pads
 from tests.planner.small_cycles import airborne, last_takeoff, waiting
@@ -92,7 +91,7 @@ def test_the_pools_of_pads_allow_just_what_pads_can_serve(seed):
     pads = Pads(network.vertiports[0].pads, network.pad_separation)
     fits = all(pads.can_serve(steps[here], [step + 1 for step in steps[there]]) for here, there in ("AB", "BA"))
     repeat = f"pytest tests/planner/test_cycles.py -k 'pools and {seed}'"
-    assert (model.program.solve(Limits(1000, 0)) is not None) == fits, repeat
+    assert (model.program.solve() is not None) == fits, repeat
 
 
 @BOTH_CLASSES

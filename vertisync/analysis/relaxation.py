@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from central_planner.pad_rows import add_pad_rows
 from central_planner.solver import Indices, Program
 from shared.model.aircraft import Battery
 from shared.model.network import Network, Vertiport
@@ -26,7 +27,8 @@ class Relaxation:
             departures = self._one_a_step((route, 0) for route in outbound)
             landings = self._one_a_step((route, route.steps) for route in inbound)
             if vertiport.pads < network.pad_separation:
-                self._separate_on_pads(vertiport, departures, landings)
+                leaving, landing = (dict(enumerate(events[:, None].tolist())) for events in (departures, landings))
+                add_pad_rows(self.program, vertiport.pads, network.pad_separation, range(steps), leaving, landing)
             if not network.unlimited_fleet:
                 ready[vertiport.id] = self._balance_aircraft(vertiport, departures, landings)
             if network.has_stands and vertiport.stands is not None:
@@ -64,21 +66,6 @@ class Relaxation:
         for route, delay in routes:
             self._add(rows, self.takeoffs[route.pair], delay=delay)
         return events
-
-    def _separate_on_pads(self, vertiport: Vertiport, departures: Indices, landings: Indices) -> None:
-        """Rule 4, as two pools of pads: those that are ready for anything, and those that are kept for a landing."""
-        k = self._network.pad_separation
-        (_, ready), (_, kept) = self._stock(vertiport.pads), self._stock(0)
-        kept_after_takeoff, kept_from_ready = self.program.variables((2, self._steps))
-        self._add(ready, departures)
-        self._add(ready, departures, -1, delay=k)
-        self._add(ready, kept_after_takeoff, delay=k)
-        self._add(ready, landings, -1, delay=k)
-        self._add(ready, kept_from_ready)
-        self._add(kept, kept_after_takeoff, -1)
-        self._add(kept, kept_from_ready, -1)
-        self._add(kept, landings)
-        self.program.add(self.program.rows(self._steps, most=0), [kept_after_takeoff, departures], [[1], [-1]])
 
     def _balance_aircraft(self, vertiport: Vertiport, departures: Indices, landings: Indices) -> Indices:
         """Rule 5. Returns the aircraft that stand ready after each step's takeoff."""

@@ -18,10 +18,12 @@ class Charging:
             self._longest[route.origin] = route
 
     def charged(self, aircraft: Aircraft) -> int:
+        """The step from which the aircraft can fly any open route."""
         route = self._longest.get(aircraft.at)
         return self._view.network.able_from(aircraft, route) if route else aircraft.ready
 
     def available(self, aircraft: Aircraft) -> int:
+        """The same, but not before the first step that a plan can use."""
         return max(self._view.first_step, self.charged(aircraft))
 
     def steps_after(self, route: FlightProfile) -> int:

@@ -12,6 +12,8 @@ from shared.model.route import Pair
 
 @dataclass(frozen=True)
 class CycleRequests:
+    """The requests that a cycle has yet to schedule."""
+
     view: View
     start: int
     """The requests made by this step belong to the cycle."""
@@ -30,14 +32,16 @@ class CycleRequests:
 
     @property
     def cutoff(self) -> int | None:
+        """The last step in which a request that boards the cycle's flights can be made, if there is one."""
         return self.start if self.closed else None
 
     @cached_property
     def loads(self) -> dict[Pair, list[Load]]:
+        """The requests as the loads in which they would board, by open pair."""
         return {pair: list(loads) for pair, loads in loads_by_pair(self.view, self.requests).items()}
 
-    def sign(self, plan: Plan) -> Plan:
-        """Note a new cycle's start and end in its plan. Mending the cycle under way moves neither."""
+    def record(self, plan: Plan) -> Plan:
+        """Note a new cycle's start and end in its plan. Repairing the cycle under way moves neither."""
         if not under_way(self.view):
             plan.memo = f"{self.start} {max(self.takeoffs(plan), default=-1)}"
         return plan

@@ -28,20 +28,21 @@ class LiteralVertiSync(Policy):
     stateless = True
 
     def plan(self, view: View) -> Plan | None:
+        """Start a cycle if the last is over, or repair it after a fault."""
         cycle = CycleRequests.current(view, closed=True)
         if not cycle.loads:
             return None
-        hasty = Plan(view)
-        serve_loads(cycle, hasty)
-        if not hasty:
+        quickest = Plan(view)
+        serve_loads(cycle, quickest)
+        if not quickest:
             return None
         counts = least_flights(cycle) or {}
         least = sum(count * view.network.route(*pair).steps for pair, count in counts.items())
-        thrifty = Plan(view)
-        fly_counts(cycle, thrifty, counts)
-        serve_loads(cycle, thrifty)
-        greedy = min(hasty, thrifty, key=partial(_rank, cycle))
-        return cycle.sign(_best_plan(cycle, greedy, counts, least))
+        shortest = Plan(view)
+        fly_counts(cycle, shortest, counts)
+        serve_loads(cycle, shortest)
+        greedy = min(quickest, shortest, key=partial(_rank, cycle))
+        return cycle.record(_best_plan(cycle, greedy, counts, least))
 
 
 def _best_plan(cycle: CycleRequests, greedy: Plan, needed: Collection[Pair], least: int) -> Plan:

@@ -5,17 +5,20 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from central_planner.pad_rows import add_pad_rows
 from central_planner.policies.cycles.charging import Charging
 from central_planner.policies.cycles.cycle import CycleRequests
-from central_planner.policies.cycles.program import Program, Solution, Variable
+from central_planner.solver import Program, Solution
 from central_planner.stands import Stands
 from shared.model.pads import pads_needed
 from shared.model.route import FlightProfile, Pair
 
-ByStep = defaultdict[int, list[Variable]]
+ByStep = defaultdict[int, list[int]]
 
 
 class Departure(NamedTuple):
+    """A flight that the model may choose."""
+
     step: int
     route: FlightProfile
     loaded: bool
@@ -59,14 +62,14 @@ class Model:
         self.program = Program()
         self.charging = Charging(cycle.view)
         self.timetable = cycle.view.timetable()
-        self.flights: list[tuple[Departure, Variable]] = []
+        self.flights: list[tuple[Departure, int]] = []
         self.leaving: defaultdict[str, ByStep] = defaultdict(lambda: defaultdict(list))
         self.landing: defaultdict[str, ByStep] = defaultdict(lambda: defaultdict(list))
         self.freed: defaultdict[str, ByStep] = defaultdict(lambda: defaultdict(list))
         """The flights whose aircraft become available, by vertiport and step."""
         self.joining: defaultdict[str, Counter[int]] = defaultdict(Counter)
         """How many aircraft become available with no flight of this plan."""
-        self.parked: dict[str, Variable] = {}
+        self.parked: dict[str, int] = {}
         """The available aircraft that are left at each vertiport after the last step."""
         for aircraft in cycle.view.aircraft.values():
             self.joining[aircraft.at][self.charging.available(aircraft)] += 1
@@ -74,9 +77,9 @@ class Model:
         for constrain in (serve_every_load, balance_aircraft, separate_flights, separate_on_pads, limit_stands):
             constrain(self)
 
-    def takeoffs(self, solution: Solution) -> list[Departure]:
+    def departures(self, solution: Solution) -> list[Departure]:
         """The chosen flights, in time order."""
-        chosen = (takeoff for takeoff, variable in self.flights if solution[variable] > 0.5)
+        chosen = (takeoff for takeoff, variable in self.flights if solution.values[variable] > 0.5)
         return sorted(chosen, key=lambda takeoff: takeoff.step)
 
     def _add_flights(self, scope: Scope) -> None:
@@ -114,7 +117,7 @@ class Model:
 
 
 def serve_every_load(model: Model) -> None:
-    """(2a): each load has a flight by its deadline. Leaving one behind is dear, and keeps the model feasible."""
+    """(2a): each load has a flight by its deadline. Leaving one unserved has a large penalty."""
     loaded = defaultdict(list)
     for takeoff, variable in model.flights:
         if takeoff.loaded:
@@ -151,36 +154,20 @@ def separate_flights(model: Model) -> None:
         for waypoint, offset in route.waypoints:
             passing[waypoint, step + offset].append(variable)
     ends = [group for steps in (*model.leaving.values(), *model.landing.values()) for group in steps.values()]
-    for group in {tuple(map(id, group)): group for group in (*passing.values(), *ends)}.values():
+    for group in dict.fromkeys(map(tuple, (*passing.values(), *ends))):
         if len(group) > 1:
             model.program.at_most(1, group)
 
 
 def separate_on_pads(model: Model) -> None:
-    """Rule 4, in place of (2f) and (2i): a pool of ready pads, and a pool of pads that are kept for landings."""
-    program, k = model.program, model.view.network.pad_separation
+    """Rule 4, in place of (2f) and (2i). A vertiport with k pads or more needs no rows."""
+    k = model.view.network.pad_separation
     for vertiport, pads in model.timetable.open_pads.items():
         leaving, landing = model.leaving[vertiport], model.landing[vertiport]
         if pads >= k or not (used := [*leaving, *landing]):
             continue
         steps = range(min(used) - k + 1, max(used) + k)
-        takeoffs, landings = _scheduled_on_pads(model, vertiport, steps)
-        ready: list[Variable] = []
-        kept: list[Variable] = []
-        given: dict[int, list[Variable]] = {}  # y: after a takeoff, the pad goes straight to the landing pool
-        for step in steps:
-            ago = step - k
-            if step in leaving or step in takeoffs:
-                given[step] = [program.variable()]
-                program.at_most(step in takeoffs, given[step], leaving.get(step, []))
-            moved, now_ready, now_kept = program.variable(), program.variable(), program.variable()
-            program.equal(
-                (0 if ready else pads) - (step in takeoffs) + (ago in takeoffs) + (ago in landings),
-                [now_ready, moved, *leaving.get(step, []), *given.get(ago, [])],
-                [*ready, *leaving.get(ago, []), *landing.get(ago, [])],
-            )
-            program.equal(-(step in landings), [now_kept, *landing.get(step, [])], [*kept, moved, *given.get(step, [])])
-            ready, kept = [now_ready], [now_kept]
+        add_pad_rows(model.program, pads, k, steps, leaving, landing, *_scheduled_on_pads(model, vertiport, steps))
 
 
 def _scheduled_on_pads(model: Model, vertiport: str, steps: Iterable[int]) -> tuple[set[int], set[int]]:
@@ -206,7 +193,7 @@ def limit_stands(model: Model) -> None:
         taking[route.destination][step - (view.first_step - view.step)].append(variable)
     last = max([model.steps.stop, *(flights[-1].takeoff for flights in view.departures.values())])
     for vertiport, limit in stands.limits.items():
-        free: list[Variable] = []
+        free: list[int] = []
         before = 0
         for step in range(view.step, last + 1):
             room = max(0, limit - stands.held(vertiport, step))

@@ -15,15 +15,15 @@ def roster(cycle: CycleRequests, takeoffs: Sequence[Departure]) -> Plan | None:
     """
     network, plan = cycle.view.network, Plan(cycle.view)
     charging = Charging(cycle.view)
-    hurry = network.battery is not None and not network.has_stands
+    advance = network.battery is not None and not network.has_stands
     timetable = cycle.view.timetable()
-    if hurry:
+    if advance:
         for step, route, _ in takeoffs:
             timetable.add(route, step)
     try:
         for step, route, _ in takeoffs:
             aircraft = min(plan.aircraft_at(route.origin), key=charging.charged)
-            if hurry:
+            if advance:
                 timetable.remove(route, step)
                 sooner = range(max(cycle.view.first_step, network.able_from(aircraft, route)), step)
                 step = next((other for other in sooner if not timetable.conflict(route, other)), step)

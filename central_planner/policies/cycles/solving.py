@@ -1,6 +1,7 @@
 """From a greedy plan to a horizon, and from a model to a plan that says how good it is."""
 
 from collections import Counter
+from contextlib import suppress
 from enum import StrEnum
 
 from central_planner.plan import Plan
@@ -8,8 +9,8 @@ from central_planner.policies.cycles.charging import Charging
 from central_planner.policies.cycles.cycle import CycleRequests
 from central_planner.policies.cycles.greedy import serve_loads
 from central_planner.policies.cycles.model import Model
-from central_planner.policies.cycles.program import Limits
 from central_planner.policies.cycles.roster import roster
+from central_planner.solver import SearchLimitReached
 
 MARGIN = 2
 """Steps that the horizon reaches past the greedy plan."""
@@ -18,6 +19,8 @@ NODES = 50
 
 
 class Status(StrEnum):
+    """How good a plan is known to be. docs/cycles.md explains each."""
+
     OPTIMAL = "optimal"
     CHARGING = "optimal for cautious charging"
     UNPROVEN = "not proven optimal"
@@ -30,6 +33,7 @@ class Status(StrEnum):
 
 
 def last_takeoff(plan: Plan) -> int:
+    """The step of the plan's last takeoff, or the first step if it has none."""
     return max((flight.takeoff for flight in plan.flights), default=plan.view.first_step)
 
 
@@ -50,10 +54,12 @@ def solve(model: Model, branch_up_to: int) -> Plan | None:
 
     Only a model with at most `branch_up_to` variables goes on to branch and bound.
     """
-    solution = model.program.solve(Limits(ITERATIONS, NODES if len(model.program) <= branch_up_to else 0))
+    solution = None
+    with suppress(SearchLimitReached):
+        solution = model.program.solve_milp(ITERATIONS, NODES if model.program.variable_count <= branch_up_to else 0)
     if solution is None:
         return None
-    takeoffs = model.takeoffs(solution)
+    takeoffs = model.departures(solution)
     end = max((takeoff.step for takeoff in takeoffs if takeoff.loaded), default=model.steps.stop)
     plan = roster(model.cycle, [takeoff for takeoff in takeoffs if takeoff.step <= end])
     if plan is None:

@@ -10,7 +10,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from central_planner.policies.cycles.model import Model
-from central_planner.policies.cycles.program import Variable
 from central_planner.policies.shares import cautious_shares
 from central_planner.view import View
 from shared.model.route import Pair
@@ -20,7 +19,7 @@ CHECKS = 6
 WEIGHT = 0.5
 """What a step of a later request's waiting counts, beside one of this cycle's."""
 LATER = 1.2
-"""How much dearer a flight after the horizon is, so that one which can leave now does."""
+"""How much more a flight after the horizon costs, so that one which can leave now does."""
 NEAREST = 12
 """To how many vertiports an aircraft may be sent after the horizon."""
 GRADES = 8
@@ -73,7 +72,7 @@ def _ways_home(view: View, shares: Mapping[str, float]) -> dict[Pair, int]:
 
 def _later_flights(
     model: Model, ways: Mapping[Pair, int], checks: range
-) -> tuple[Mapping[tuple[str, int], list[Variable]], Mapping[tuple[str, int], list[Variable]]]:
+) -> tuple[Mapping[tuple[str, int], list[int]], Mapping[tuple[str, int], list[int]]]:
     """What later cycles could still send, from check to check and with no slots: by start, and by end."""
     sent, come = defaultdict(list), defaultdict(list)
     for (place, home), steps in ways.items():

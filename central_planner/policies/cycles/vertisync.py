@@ -30,6 +30,7 @@ class VertiSync(Policy):
     stateless = True
 
     def plan(self, view: View) -> Plan | None:
+        """Start a cycle if the last is over, or repair it after a fault."""
         cycle = CycleRequests.current(view, closed=False)
         idle = _time_to_send_back(view)
         if not cycle.loads and not idle:
@@ -43,7 +44,7 @@ class VertiSync(Policy):
         shares = origin_shares(view)
         send_back(greedy, shares, end)
         plan = _best_plan(cycle, greedy, steps, shares)
-        return cycle.sign(plan) if plan else None
+        return cycle.record(plan) if plan else None
 
 
 def _time_to_send_back(view: View) -> bool:

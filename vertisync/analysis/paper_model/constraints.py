@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Hashable
 from itertools import product
 
-from central_planner.policies.cycles.program import Terms, expression
+from central_planner.solver import Terms
 from shared.model.route import FlightProfile
 from vertisync.analysis.paper_model.variables import Variables
 
@@ -13,7 +13,7 @@ def serve_all(v: Variables) -> None:
     """(2a): each pair has as many takeoffs as requests."""
     for pair, requests in v.queues.items():
         flights = [term for a in v.fleet for term in v.visits(a, v.network.route(*pair), 0, 0, v.horizon)]
-        v.program.require(expression(flights) >= requests)
+        v.program.row(flights, least=requests)
 
 
 def never_decrease(v: Variables) -> None:
@@ -85,13 +85,14 @@ def balance_availability(v: Variables) -> None:
         terms = [(v.u[aircraft.id, vertiport.id, step], 1.0), *v.takeoffs([aircraft], vertiport.id, step - 1)]
         terms += _times(-1, v.landings([aircraft], vertiport.id, step - v.network.turnaround))
         terms += [(v.u[aircraft.id, vertiport.id, step - 1], -1)] if step else []
-        v.program.require(expression(terms) == int((aircraft.at, aircraft.ready) == (vertiport.id, step)))
+        joins = (aircraft.at, aircraft.ready) == (vertiport.id, step)
+        v.program.row(terms, joins, joins)
 
 
 def keep_energy(v: Variables) -> None:
     """(3a) the balance, (3b) the reserve, (3c) the capacity, and (3d) charging only while parked.
 
-    Unlike the paper's, z is a share of a step, so that a battery can fill to the brim.
+    Unlike the paper's, z is a share of a step, so that a battery can fill completely.
     """
     if (battery := v.network.battery) is None:
         return
@@ -101,7 +102,7 @@ def keep_energy(v: Variables) -> None:
             energy, z = v.program.variable(), v.program.variable(1)
             held, at_first = [*before, (z, battery.charge_kwh)], 0 if step else aircraft.kwh
             used = [term for r in v.network.routes for term in _times(r.kwh, v.visits(aircraft, r, 0, step))]
-            v.program.require(expression([(energy, 1), *used, *_times(-1, held)]) == at_first)  # (3a)
+            v.program.row([(energy, 1), *used, *_times(-1, held)], at_first, at_first)  # (3a)
             v.program.at_most(-battery.reserve_kwh, (), [energy])  # (3b)
             _at_most(v, battery.capacity_kwh - at_first, held)  # (3c)
             parked: Terms = []
@@ -123,7 +124,7 @@ def _place(route: FlightProfile, slot: int) -> Hashable:
 
 def _at_most(v: Variables, bound: float, terms: Terms) -> None:
     if terms:
-        v.program.require(expression(terms) <= bound)
+        v.program.row(terms, most=bound)
 
 
 def _times(factor: float, terms: Terms) -> Terms:

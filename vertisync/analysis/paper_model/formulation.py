@@ -3,16 +3,13 @@
 from collections.abc import Iterable, Mapping
 from itertools import product
 
-from central_planner.policies.cycles.program import Limits, expression
-from shared.errors import RunFailed
+from central_planner.solver import SearchLimitReached
 from shared.model.aircraft import Aircraft
 from shared.model.flight import FlightPlan
 from shared.model.network import Network
 from shared.model.route import Pair
 from vertisync.analysis.paper_model import constraints
 from vertisync.analysis.paper_model.variables import Variables
-
-LIMITS = Limits(iterations=1_000_000, nodes=100_000)
 
 
 def formulate(
@@ -45,13 +42,12 @@ def formulate(
 def least_airborne_steps(v: Variables, below: int | None = None) -> int | None:
     """The optimum of objective (1), or None if there is no plan. With `below`, only plans that fly less count."""
     if below is not None:
-        v.program.require(v.program.cost <= below - 1)
-    solution = v.program.solve(LIMITS)
-    if solution is not None and solution.optimal:
-        return round(solution.cost)
-    if solution is None and v.program.infeasible:
-        return None
-    raise RunFailed("The paper's formulation is not solved within its limits of work. Give it a smaller cycle.")
+        flights = [(r, v.visits(a, r, 0, 0, v.horizon)) for a, r in product(v.fleet, v.network.routes)]
+        v.program.row([(variable, route.steps) for route, terms in flights for variable, _ in terms], most=below - 1)
+    solution = v.program.solve_milp(iterations=1_000_000, nodes=100_000)
+    if solution and not solution.optimal:
+        raise SearchLimitReached("The paper's formulation is not solved within its limits. Give it a smaller cycle.")
+    return round(solution.cost) if solution else None
 
 
 def accepts(v: Variables, flights: Iterable[FlightPlan]) -> bool:
@@ -60,5 +56,5 @@ def accepts(v: Variables, flights: Iterable[FlightPlan]) -> bool:
     for aircraft, route, step in product(v.fleet, v.network.routes, v.steps):
         flies = (aircraft.id, route.pair, step) in takeoffs
         takeoffs.discard((aircraft.id, route.pair, step))
-        v.program.require(expression(v.visits(aircraft, route, 0, step)) == int(flies))
+        v.program.row(v.visits(aircraft, route, 0, step), flies, flies)
     return not takeoffs and least_airborne_steps(v) is not None

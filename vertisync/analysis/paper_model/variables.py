@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from itertools import product
 
-from central_planner.policies.cycles.program import Program, Terms
+from central_planner.solver import Program, Terms
 from shared.model.aircraft import Aircraft
 from shared.model.network import Network
 from shared.model.route import FlightProfile, Pair
@@ -42,10 +42,12 @@ class Variables:
         return terms if before < slot else [*terms, (self.w[aircraft.id, route.pair, slot, before], -1)]
 
     def takeoffs(self, fleet: Iterable[Aircraft], vertiport: str, first: int, last: int | None = None) -> Terms:
+        """These aircraft's takeoffs from a vertiport, in step `first` or from then to `last`."""
         routes = [route for route in self.network.routes if route.origin == vertiport]
         return [term for a, route in product(fleet, routes) for term in self.visits(a, route, 0, first, last)]
 
     def landings(self, fleet: Iterable[Aircraft], vertiport: str, first: int, last: int | None = None) -> Terms:
+        """The same for their landings."""
         routes = [route for route in self.network.routes if route.destination == vertiport]
         return [term for a, route in product(fleet, routes) for term in self.visits(a, route, route.steps, first, last)]
 
