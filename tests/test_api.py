@@ -7,7 +7,7 @@ import pytest
 
 import vertisync
 from tests.support import triangle
-from vertisync.studies.ledger import claim
+from vertisync.studies.folder import claim
 
 
 def test_every_exported_name_exists_and_no_other():

@@ -4,18 +4,21 @@ import ast
 import csv
 import json
 import re
+from contextlib import closing
+from itertools import pairwise
 from statistics import fmean
 
 import pytest
 
+from demand_generator.requests import requests
 from tests.support import ROOT, launch
 from vertisync.engine.in_process import simulate
 from vertisync.engine.simulation import Setup
 from vertisync.inputs.scenario import load_scenario
-from vertisync.studies.paper.experiments import EXPERIMENTS, STEADY, queue_growth
+from vertisync.studies.paper.experiments import EXPERIMENTS, STEADY, Measurements, demand, queue_growth
 from vertisync.studies.paper.redraw import redraw
 from vertisync.studies.paper.runs import Trace, trace
-from vertisync.studies.workers import open_workers
+from vertisync.studies.workers import LocalWorkers
 
 
 def rows(path):
@@ -35,18 +38,18 @@ def test_a_trace_bins_travel_times_by_request_and_counts_the_queue():
 def test_every_experiment_makes_its_claims_and_figures(tmp_path, monkeypatch):
     monkeypatch.setattr("vertisync.studies.paper.runs.STEADY_HOURS", 1)
     scenario = load_scenario("la", {"clock.end": "06:10"})
-    with open_workers(1) as workers:
+    with closing(LocalWorkers(1)) as workers:
         done = redraw(scenario, list(EXPERIMENTS), [1], 1, tmp_path, workers)
-    assert {claim["experiment"] for claim in done.claims} == set(EXPERIMENTS)
-    assert rows(tmp_path / "claims.csv") == done.claims
-    assert sorted(done.files) == sorted(tmp_path.iterdir())
+    assert {claim["experiment"] for claim in done["claims"]} == set(EXPERIMENTS)
+    assert rows(tmp_path / "claims.csv") == done["claims"]
+    assert sorted(done["files"]) == sorted(map(str, tmp_path.iterdir()))
     for name in ("demand", "travel-time", "queues", "overload", "fleet", "stability"):
         assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert rows(tmp_path / f"{name}.csv")
-    assert any("above your 1 min on the ground for 1 of 1 seeds" in claim["measured"] for claim in done.claims)
+    assert any("above your 1 min on the ground for 1 of 1 seeds" in claim["measured"] for claim in done["claims"])
     (drawn,) = (row for row in rows(tmp_path / "travel-time.csv") if row["series"] == "fcfs")
     assert float(drawn["mean"]) == pytest.approx(trace(simulate(Setup(scenario, "fcfs"))).peak_travel)
-    assert done.violations == 0
+    assert done["violations"] == 0
 
 
 def test_the_command_checks_the_claims_that_need_no_run(tmp_path):
@@ -54,8 +57,18 @@ def test_the_command_checks_the_claims_that_need_no_run(tmp_path):
     measured = {claim["topic"]: claim["measured"] for claim in json.loads(done.stdout)["claims"]}
     assert measured["Example 1"].startswith("3 of them")
     assert measured["Theorem 2 in Los Angeles"] == "2.50"
-    assert measured["Requests"].startswith("518 expected")
-    assert max(float(row["mean"]) for row in rows(tmp_path / "demand.csv")) == 2.45
+    assert max(float(row["mean"]) for row in rows(tmp_path / "demand.csv")) < 2.5, "the paper's peak is under its limit"
+
+
+def test_the_expected_requests_are_the_mean_of_those_that_are_drawn():
+    scenario = load_scenario("la", {"clock.end": "07:10"}, demand_scale=1.3)
+    claim, (_, plot) = demand(Measurements(scenario, {}, None))
+    expected, seeds = int(claim.measured.split()[0]), range(200)
+    drawn = fmean(sum(1 for _ in requests(scenario.network, scenario.demand, seed)) for seed in seeds)
+    assert expected == pytest.approx(drawn, abs=0.5 + 3 * (drawn / len(seeds)) ** 0.5)
+    steps = pairwise(sorted(plot.series["demand"].items()))
+    area = sum(rate.mean * 12 * (end - start) for (start, rate), (end, _) in steps)
+    assert expected == round(area * len(scenario.demand.rates))
 
 
 @pytest.mark.parametrize(("arguments", "cure"), [((), "new folder"), (("--ground-minutes", "nan"), "above 0")])

@@ -1,8 +1,10 @@
+from contextlib import closing
+
 import pytest
 
 from tests.browser import browser, visit  # noqa: F401
 from tests.support import triangle, write_toml
-from vertisync.studies.workers import open_workers
+from vertisync.studies.workers import LocalWorkers
 
 POLICIES = """
 import os, pathlib, time
@@ -38,7 +40,7 @@ class Held(FirstComeFirstServed):
 
 @pytest.fixture(scope="module")
 def workers():
-    with open_workers(2) as pool:
+    with closing(LocalWorkers(2)) as pool:
         yield pool
 
 

@@ -16,7 +16,7 @@ from vertisync.engine.simulation import Setup
 from vertisync.studies.compare import compare
 from vertisync.studies.estimates import estimate, paired_ratio
 from vertisync.studies.grid import Axis, Grid
-from vertisync.studies.search import Target, Trials
+from vertisync.studies.search import FleetTest, Target
 from vertisync.studies.size import size_fleet
 from vertisync.studies.summaries import of_comparison, of_sizing, of_sweep
 from vertisync.studies.sweep import sweep
@@ -60,9 +60,8 @@ def test_policies_meet_the_same_requests_and_the_bound_is_below_them(desk):
 def test_with_a_patience_those_who_left_count_against_the_bound(desk, workers):
     scenario = triangle_scenario({"demand.patience_minutes": 2}).changed(aircraft=2)
     comparison = compare(Grid(Setup(scenario), (Axis("policy", ("fcfs",)),), (1, 2, 3)), desk, workers, True)
-    (fcfs,) = comparison.standings
-    assert fcfs.tally.mean("mean_wait_minutes") < comparison.bound.mean
-    assert fcfs.to_bound.mean >= 1
+    assert comparison.policies["fcfs"].mean("mean_wait_minutes") < estimate(comparison.bounds.values()).mean
+    assert comparison.to_bound("fcfs").mean >= 1
 
 
 def test_a_violation_gives_status_1_and_a_misspelt_policy_2(desk):
@@ -94,7 +93,7 @@ def test_the_pages_draw_offline_with_the_share_who_left_and_users_text_as_text(d
     (desk / "results.csv").unlink()
     policies = replace(grid, axes=(Axis("policy", ("fcfs", "fcfs-unlimited")),))
     compared = of_comparison(compare(policies, desk, workers, False))
-    sizing = size_fleet(base, Trials(Target({"mean_wait_minutes": 3}, 0.01), (1, 2), workers), None, None)
+    sizing = size_fleet(base, FleetTest(Target({"mean_wait_minutes": 3}, 0.01), (1, 2), workers), None, None)
     for findings, screen, shown in [
         (swept, LAPTOP, f"name = {HOSTILE}"),
         (compared, PHONE, "fcfs-unlimited (yardstick)"),

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 from rich.console import Console
+from vertisync.studies.findings import HEADER
 
 from tests.browser import PHONE
 from tests.support import triangle_scenario
@@ -12,7 +13,6 @@ from vertisync.cli.study_output import print_figures
 from vertisync.engine.simulation import Setup
 from vertisync.report.pages import Table
 from vertisync.studies.compare import compare
-from vertisync.studies.findings import HEADER
 from vertisync.studies.grid import Axis, Grid, parse_axis
 from vertisync.studies.summaries import of_comparison, of_sweep
 from vertisync.studies.sweep import sweep

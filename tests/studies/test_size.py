@@ -11,8 +11,9 @@ from tests.support import launch, triangle_scenario
 from vertisync.engine.in_process import simulate
 from vertisync.engine.simulation import Setup
 from vertisync.inputs.faults import NO_FAULTS, build_faults
-from vertisync.studies.estimates import Estimate, Tally
-from vertisync.studies.search import WITH_LEAVERS, Target, Trial, Trials, search
+from vertisync.studies.estimates import Estimate
+from vertisync.studies.rows import Averages
+from vertisync.studies.search import WITH_LEAVERS, FleetTest, Target, Trial, search
 from vertisync.studies.size import check_setup, size_fleet
 
 SEEDS = (1, 2, 3)
@@ -24,7 +25,7 @@ def size(desk, workers):
     def size(minutes, settings=None, faults=NO_FAULTS, max_left=0.01, policy="fcfs"):
         base = Setup(triangle_scenario(settings), policy, faults=faults)
         check_setup(base)
-        return size_fleet(base, Trials(Target(minutes, max_left), SEEDS, workers), None, None)
+        return size_fleet(base, FleetTest(Target(minutes, max_left), SEEDS, workers), None, None)
 
     return size
 
@@ -75,12 +76,12 @@ def test_one_aircraft_may_be_enough(size):
 
 
 def test_the_search_finds_good_fleets_that_its_strides_pass_over():
-    class Crowding(Trials):
+    class Crowding(FleetTest):
         """Waits are least at 50 aircraft, and grow again as the stands fill."""
 
         def fly(self, base, aircraft):
             wait = Estimate(abs(aircraft - 50), None)
-            runs = Tally(1, 0, 0, False, "", {MEAN: wait, WITH_LEAVERS[MEAN]: wait})
+            runs = Averages(1, 0, 0, False, "", {MEAN: wait, WITH_LEAVERS[MEAN]: wait})
             return Trial(aircraft, [], runs, self.target.miss(runs))
 
     base = Setup(triangle_scenario({"vertiports.*.stands": 25, "demand.scale": 10}))

@@ -12,8 +12,8 @@ from vertisync.cli.study_options import parse_seeds
 from vertisync.engine.in_process import simulate
 from vertisync.engine.simulation import Setup
 from vertisync.inputs.faults import build_faults
+from vertisync.studies.folder import claim
 from vertisync.studies.grid import Grid, parse_axis
-from vertisync.studies.ledger import claim
 from vertisync.studies.sweep import sweep
 
 
@@ -66,7 +66,7 @@ def test_an_invalid_case_and_a_failing_policy_are_rows_with_reasons(desk, worker
     assert [row["status"] for row in rows] == ["failed", "failed", "ok", "failed"]
     assert "a fleet of 0 is empty" in rows[0]["error"]
     assert "ZeroDivisionError" in rows[3]["error"]
-    assert (result.failed, len((desk / "out/results.csv").read_bytes().splitlines())) == (3, 5)
+    assert (result.document()["failed"], len((desk / "out/results.csv").read_bytes().splitlines())) == (3, 5)
 
 
 def test_it_goes_on_from_a_file_cut_anywhere(desk, workers):

@@ -20,7 +20,7 @@ def test_a_job_that_raises_or_kills_its_workers_fails_alone(workers):
     jobs = [partial(pow, 2, 3), partial(os._exit, 7), partial(int, "x"), partial(sys.exit, 4), partial(pow, 3, 2)]
     eight, died, raised, left, nine = workers.gather(jobs)
     assert (eight, nine) == (8, 9)
-    assert died == Failure("Its worker died 3 times, with exit status 7.")
+    assert died == Failure("Its worker died 3 times, with EXIT(7).")
     assert raised.reason.startswith("ValueError")
     assert left == Failure("SystemExit: 4")
 
@@ -81,7 +81,7 @@ def test_ctrl_c_gives_130_and_the_sweep_goes_on_later(held_sweep, desk):
 def test_a_second_command_stays_off_a_sweep_that_is_going(held_sweep, desk):
     before = (desk / "out/results.csv").read_bytes()
     second = launch(*SWEEP, "--out", "out")
-    assert (second.returncode, "still going" in second.stderr) == (2, True)
+    assert (second.returncode, "still running" in second.stderr) == (2, True)
     assert (desk / "out/results.csv").read_bytes() == before
 
 

@@ -3,22 +3,25 @@
 import functools
 import re
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import click
 
+from central_planner.policies import DEFAULT
 from shared.errors import BadInput
-from vertisync.cli.options import PATH
+from vertisync.cli.options import PATH, faults_option, json_option, out_option, scenario_options
 from vertisync.cli.output import progress_bar
-from vertisync.studies.workers import Workers, open_workers
+from vertisync.engine.simulation import Setup
+from vertisync.inputs.faults import Faults
+from vertisync.inputs.scenario import Scenario
+from vertisync.studies.workers import LocalWorkers, Workers
 
 MAX_SEEDS = 100_000
 ADDRESS = re.compile(r"((tcp|tls|wss?)://)?([\w.-]+|\[[\w:.%]+\]):(?P<port>[0-9]{1,5})", re.ASCII)
 PICTURES = (".png", ".svg", ".pdf")
-
-OpenWorkers = Callable[[], AbstractContextManager[Workers]]
 
 
 def parse_seeds(text: str) -> tuple[int, ...]:
@@ -28,63 +31,79 @@ def parse_seeds(text: str) -> tuple[int, ...]:
         match = re.fullmatch(r"\s*([0-9]{1,18})\s*(?:[-–]\s*([0-9]{1,18})\s*)?", part)
         span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
         if not span:
-            raise BadInput(f"--seeds {text}: {part!r} is no seed and no rising range. Write it as 1-10 or 1,4,7.")
+            raise BadInput(f"--seeds {text}: {part!r} is not a seed or a rising range. Write it as 1-10 or 1,4,7.")
         if len(seeds) + len(span) > MAX_SEEDS:
             raise BadInput(f"--seeds {text}: these are more than {MAX_SEEDS:,} seeds. Ask for fewer.")
         seeds |= dict.fromkeys(span)
     return tuple(sorted(seeds))
 
 
-seeds_option = click.option(
-    "--seeds",
-    default="1-10",
-    metavar="LIST",
-    callback=lambda context, parameter, text: parse_seeds(text),
-    help="Such as 1-5 or 1,4,7. Default: 1-10.",
-)
+@dataclass(frozen=True)
+class StudyOptions:
+    """What every study is told, whatever it flies."""
+
+    seeds: tuple[int, ...]
+    out: Path | None
+    worker_count: int | None
+    scheduler: str | None
+    as_json: bool
+    plot: Path | None
+
+    def __post_init__(self) -> None:
+        if self.plot is not None and (self.plot.suffix.lower() not in PICTURES or self.plot.is_dir()):
+            raise BadInput(f"--plot {self.plot}: this is not a picture's name. End it with {', '.join(PICTURES)}.")
+        if self.scheduler is not None:
+            if self.worker_count:
+                raise BadInput("--workers counts this machine's processes, and --scheduler uses none. Give only one.")
+            address = ADDRESS.fullmatch(self.scheduler)
+            if not address or int(address["port"]) >= 2**16:
+                raise BadInput(f"--scheduler {self.scheduler!r}: this is not an address. Write it as tcp://HOST:PORT.")
+
+    @contextmanager
+    def workers(self) -> Iterator[Workers]:
+        """The workers that were asked for, under a progress bar."""
+        if self.scheduler:
+            from vertisync.studies.cluster import DaskWorkers
+        workers = DaskWorkers(self.scheduler) if self.scheduler else LocalWorkers(self.worker_count)
+        with closing(workers), progress_bar() as workers.progress:
+            yield workers
 
 
-def workers_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Give the command one argument, `workers`. `with workers() as pool` starts them, under a progress bar."""
+def study_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give the command one argument, `options`."""
 
-    @click.option("--workers", type=click.IntRange(1, 1024), metavar="N", help="Runs at once. Default: one a core.")
+    @click.option("--seeds", default="1-10", metavar="LIST", help="Such as 1-5 or 1,4,7. Default: 1-10.")
+    @out_option
+    @click.option("--workers", "worker_count", type=click.IntRange(1, 1024), metavar="N", help="Default: one a core.")
     @click.option("--scheduler", metavar="ADDRESS", help="Send the runs to this Dask scheduler.")
+    @json_option
     @functools.wraps(command)
-    def choose(workers: int | None, scheduler: str | None, **others: Any) -> Any:
-        if workers is not None and scheduler is not None:
-            raise BadInput("--workers counts this machine's processes, and --scheduler uses none. Give only one.")
+    def gather(seeds: str, plot: Path | None = None, **others: Any) -> Any:
+        values = {name: others.pop(name) for name in ("out", "worker_count", "scheduler", "as_json")}
+        return command(options=StudyOptions(parse_seeds(seeds), plot=plot, **values), **others)
 
-        if scheduler is not None and not ((match := ADDRESS.fullmatch(scheduler)) and int(match["port"]) < 2**16):
-            raise BadInput(f"--scheduler {scheduler!r}: this is no address. Write it as tcp://HOST:PORT.")
-
-        @contextmanager
-        def start() -> Iterator[Workers]:
-            with progress_bar() as progress, open_workers(workers, scheduler, progress) as pool:
-                yield pool
-
-        return command(workers=start, **others)
-
-    return choose
+    return gather
 
 
-def fleet_apart(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Above `scenario_options`, this hands `--aircraft` on as `fleet`, and the scenario keeps its own proportions."""
+def setup_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give the command `options`, the setup `base`, and `fleet`.
 
-    @functools.wraps(command)
-    def split(aircraft: int | None, **others: Any) -> Any:
+    `fleet` is `--aircraft`. It is kept apart, so that each size is spread in the scenario's own proportions.
+    """
+
+    inner = study_options(command)
+
+    @scenario_options
+    @faults_option
+    @click.option("--plot", type=PATH, metavar="FILE", help="Also draw the main plot, as .png, .svg or .pdf.")
+    @functools.wraps(inner)
+    def gather(scenario: Scenario, faults: Faults, policy: str = DEFAULT, **others: Any) -> Any:
+        return inner(base=Setup(scenario, policy, faults=faults), **others)
+
+    @functools.wraps(gather)
+    def keep_fleet(aircraft: int | None, **others: Any) -> Any:
         if aircraft is not None and aircraft < 1:
             raise BadInput(f"--aircraft {aircraft}: this fleet is empty. Ask for one aircraft or more.")
-        return command(aircraft=None, fleet=aircraft, **others)
+        return gather(aircraft=None, fleet=aircraft, **others)
 
-    return split
-
-
-def _state(context: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:
-    if path is not None and (path.suffix.lower() not in PICTURES or path.is_dir()):
-        raise BadInput(f"--plot {path}: this is no picture's name. End it with one of {', '.join(PICTURES)}.")
-    return path
-
-
-plot_option = click.option(
-    "--plot", type=PATH, metavar="FILE", callback=_state, help="Also draw the chief plot, as .png, .svg or .pdf."
-)
+    return keep_fleet

@@ -12,36 +12,39 @@ from rich.text import Text
 
 from vertisync.cli.output import print_json
 from vertisync.report.pages import Table
-from vertisync.studies.findings import HEADER, NOTE, Findings
-from vertisync.studies.ledger import PAGE, RESULTS
+from vertisync.cli.study_options import StudyOptions
+from vertisync.studies.folder import PAGE, RESULTS
+from vertisync.studies.report import HEADER, NOTE, StudyReport
 
 GAP = 2
 NARROWEST, WIDEST = 8, 32
 """On a terminal that is too narrow for the table, a long name is folded to a width between these."""
 
 
-def show_study(findings: Findings, document: object, folder: Path, plot: Path | None, as_json: bool) -> None:
-    """The files come first, for a reader of the output may leave early. One that fails hides no result."""
+def show_study(report: StudyReport, document: object, folder: Path, options: StudyOptions) -> int:
+    """Returns the exit status. The files come first, because a reader of the output may leave early."""
+    plot = options.plot
     try:
-        findings.write_page(folder / PAGE)
-        if plot and findings.plots:
+        report.write_page(folder / PAGE)
+        if plot and report.plots:
             plot.parent.mkdir(parents=True, exist_ok=True)
-            findings.write_picture(plot)
+            report.write_picture(plot)
         elif plot:
             click.echo(f"No run gave a figure, so {plot} is not drawn.", err=True)
     finally:
-        _print_study(findings, document, folder, as_json)
+        _print_study(report, document, folder, options.as_json)
+    return int(any(notice.tone == "bad" for notice in report.notices))
 
 
-def _print_study(findings: Findings, document: object, folder: Path, as_json: bool) -> None:
+def _print_study(report: StudyReport, document: object, folder: Path, as_json: bool) -> None:
     if as_json:
         print_json(document)
     else:
-        click.secho(f"{findings.title}. {findings.subtitle}.", bold=True)
+        click.secho(f"{report.title}. {report.subtitle}.", bold=True)
         console = Console()
-        print_figures(findings.table, console if console.is_terminal else Console(width=200))
-        click.echo(findings.method)
-    for notice in findings.notices:
+        print_figures(report.table, console if console.is_terminal else Console(width=200))
+        click.echo(report.method)
+    for notice in report.notices:
         if not as_json or notice.tone == "bad":
             click.echo(f"{notice.title} {notice.text}".strip(), err=as_json)
     if not as_json:

@@ -1,1 +1,1 @@
-"""Questions that take many runs, or none: sweeps, fleet sizes, comparisons and capacity."""
+"""Questions that take many runs: sweeps, fleet sizes, comparisons and the paper's experiments."""

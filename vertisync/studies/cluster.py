@@ -1,40 +1,33 @@
 """Workers on a Dask cluster. Dask itself moves a dead worker's jobs to another."""
 
 import logging
-import queue
 import time
-import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from itertools import islice
 from typing import Any
 
 from shared.errors import BadInput, RunFailed
 from vertisync.studies.jobs import Failure, attempt_as, installed_version
-from vertisync.studies.workers import K, Progress, T, Workers
+from vertisync.studies.workers import POLL_SECONDS, Workers
 
 try:
     import distributed
 except ImportError:
     raise BadInput("--scheduler needs Dask. In your clone of VertiSync, run: pip install '.[dask]'") from None
 
-NOISY = ("distributed", "distributed.client", "tornado", "asyncio")
-"""These log with tracebacks what is reported here in one line."""
-
 CONNECT_SECONDS = 10
-LOOK_SECONDS = 2
-"""How often the cluster is asked for its size, so that workers who join get jobs."""
+LOST = "The Dask scheduler at {} is gone. Start it again, and repeat the command."
 
 
-class Cluster(Workers):
-    def __init__(self, address: str, progress: Progress) -> None:
-        super().__init__(progress)
-        self._address = address
-        self._version = installed_version()
-        self._idle = False
-        for name in NOISY:
-            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+class DaskWorkers(Workers):
+    """The workers of the scheduler at an address. They may join and leave at any time."""
+
+    def __init__(self, address: str) -> None:
+        self._address, self._version = address, installed_version()
+        self._threads, self._next_count = -1, 0.0
+        for name in ("distributed", "distributed.client", "tornado", "asyncio"):
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)  # They give tracebacks for what we say in a line.
         try:
             self._client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, RuntimeError) as error:
@@ -43,46 +36,27 @@ class Cluster(Workers):
                 "Start one with `dask scheduler`, and give the address that it prints."
             ) from None
 
-    def finished(self, jobs: Iterable[tuple[K, Callable[[], T]]]) -> Iterator[tuple[K, T | Failure]]:
-        fresh = iter(jobs)
-        keys: dict[Any, K] = {}
-        done: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        window, looked = 0, 0.0
-        while True:
-            if not window or time.monotonic() - looked > LOOK_SECONDS:
-                window, looked = 2 * max(1, self._threads()), time.monotonic()
-            for key, job in islice(fresh, max(0, window - len(keys))):
-                future = self._submit(job)
-                keys[future] = key
-                future.add_done_callback(done.put)
-            if not keys:
-                return
-            try:
-                future = done.get(timeout=LOOK_SECONDS)
-            except queue.Empty:
-                continue
-            yield keys.pop(future), self._outcome(future)
-            future.release()
-
     def close(self) -> None:
+        """Leave the cluster, which then drops our jobs."""
         with suppress(TimeoutError):
             self._client.close()
 
-    def _threads(self) -> int:
-        try:
-            threads: int = sum(self._client.nthreads().values())
-        except Exception as error:  # Dask has no one exception for a lost connection.
-            raise self._lost() from error
-        if not threads and not self._idle:
-            logging.getLogger(__name__).warning("Waiting for a worker. Start one with: dask worker %s", self._address)
-        self._idle = not threads
-        return threads
+    def _slots(self) -> int:
+        if time.monotonic() > self._next_count:
+            threads = sum(self._call(self._client.nthreads).values())
+            if self._threads and not threads:
+                logging.getLogger(__name__).warning("Waiting for a worker. Start one: dask worker %s", self._address)
+            self._threads, self._next_count = threads, time.monotonic() + POLL_SECONDS
+        return 2 * max(1, self._threads)
 
-    def _submit(self, job: Callable[[], T]) -> Any:
+    def _submit(self, job: Callable[[], Any]) -> Any:
+        return self._call(self._client.submit, attempt_as, self._version, job, pure=False)
+
+    def _call(self, method: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
         try:
-            return self._client.submit(attempt_as, self._version, job, key=f"vertisync-{uuid.uuid4().hex}")
-        except Exception as error:
-            raise self._lost() from error
+            return method(*arguments, **keywords)
+        except Exception as error:  # Dask has no single exception for a lost connection.
+            raise RunFailed(LOST.format(self._address)) from error
 
     def _outcome(self, future: Any) -> Any:
         try:
@@ -90,12 +64,9 @@ class Cluster(Workers):
         except distributed.KilledWorker as error:
             return Failure(f"Its worker died {error.allowed_failures + 1} times.")
         except (CancelledError, OSError) as error:
-            raise self._lost() from error
+            raise RunFailed(LOST.format(self._address)) from error
         except Exception as error:  # A job catches its own errors, so this one never started.
             raise RunFailed(
                 f"The cluster at {self._address} cannot load a run ({error.__cause__ or error}). "
                 "Install this version of VertiSync for its scheduler and for every worker."
             ) from error
-
-    def _lost(self) -> RunFailed:
-        return RunFailed(f"The Dask scheduler at {self._address} is gone. Start it again, and repeat the command.")

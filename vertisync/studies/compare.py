@@ -10,99 +10,77 @@ from demand_generator.requests import requests
 from vertisync.analysis.bound import mean_time_in_queue, mean_wait_bound
 from vertisync.inputs.scenario import Scenario
 from vertisync.results.tables import write_csv
-from vertisync.studies.estimates import Estimate, Tally, estimate, paired_ratio
+from vertisync.studies.estimates import Estimate, estimate, paired_ratio
+from vertisync.studies.folder import BOUNDS
 from vertisync.studies.grid import Grid
 from vertisync.studies.jobs import Failure
-from vertisync.studies.ledger import BOUNDS
+from vertisync.studies.rows import MEAN_WAIT, Averages, Row, by_seed
 from vertisync.studies.sweep import Sweep, sweep
 from vertisync.studies.workers import Workers
-
-BASELINE = "fcfs"
-
-BySeed = Mapping[int, float]
-
-
-@dataclass(frozen=True)
-class Standing:
-    """One policy's place in the comparison."""
-
-    policy: str
-    tally: Tally
-    waits: BySeed
-    left: BySeed
-    """The share of the requests."""
-    to_baseline: Estimate | None
-    to_bound: Estimate | None
-
-    def document(self) -> dict[str, Any]:
-        ratios = {"ratio_to_baseline": self.to_baseline, "ratio_to_bound": self.to_bound}
-        documents = {name: ratio and ratio.document() for name, ratio in ratios.items()}
-        return {"policy": self.policy} | self.tally.document() | documents
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """A sweep whose one axis is the policy, with each policy's rows and each seed's lower bound in minutes."""
+
     sweep: Sweep
-    baseline: str
-    standings: list[Standing]
-    bound: Estimate | None
+    rows: Mapping[str, list[Row]]
+    bounds: Mapping[int, float]
     bound_error: str
+    """Why the first seed without a bound has none."""
+
+    @property
+    def policies(self) -> dict[str, Averages]:
+        """Each policy's averages."""
+        return {policy: runs for (policy,), runs in self.sweep.cases.items()}
+
+    @property
+    def baseline(self) -> str:
+        """`fcfs`, or else the first policy that flew anyone."""
+        flown = [policy for policy, runs in self.policies.items() if MEAN_WAIT in runs.metrics]
+        return "fcfs" if "fcfs" in flown else next(iter(flown or self.policies))
+
+    def to_baseline(self, policy: str) -> Estimate | None:
+        """The ratio of the policy's mean wait to the baseline's."""
+        return paired_ratio(by_seed(self.rows[policy], MEAN_WAIT), by_seed(self.rows[self.baseline], MEAN_WAIT))
+
+    def to_bound(self, policy: str) -> Estimate | None:
+        """The ratio of the time in the queue to the bound, which holds for a real fleet that left nobody unserved."""
+        scenario = self.sweep.grid.base.scenario
+        queued = {int(r["seed"]): _minutes_in_queue(scenario, r) for r in self.rows[policy] if r["unserved"] == "0"}
+        return None if self.policies[policy].yardstick else paired_ratio(queued, self.bounds)
 
     def document(self) -> dict[str, Any]:
+        """For JSON."""
+        bound, policies = estimate(self.bounds.values()), []
+        for policy, runs in self.policies.items():
+            ratios = {"ratio_to_baseline": self.to_baseline(policy), "ratio_to_bound": self.to_bound(policy)}
+            policies.append({"policy": policy} | runs.document() | {k: r and r.document() for k, r in ratios.items()})
         return self.sweep.document() | {
             "baseline": self.baseline,
-            "bound_minutes": self.bound and self.bound.document(),
+            "bound_minutes": bound and bound.document(),
             "bound_error": self.bound_error or None,
-            "policies": [standing.document() for standing in self.standings],
+            "policies": policies,
         }
 
 
 def compare(grid: Grid, folder: Path, workers: Workers, with_bound: bool) -> Comparison:
-    """The grid's one axis is the policy."""
-    policies, scenario = grid.axes[0].values, grid.base.scenario
-    swept = sweep(grid, folder, workers)
-    bounds, error = _bounds(grid, folder, workers) if with_bound else ({}, "")
-    waits: dict[str, dict[int, float]] = {policy: {} for policy in policies}
-    left: dict[str, dict[int, float]] = {policy: {} for policy in policies}
-    queued: dict[str, dict[int, float]] = {policy: {} for policy in policies}
-    for row in swept.ledger.rows():
-        policy, seed = policies[(int(row["run"]) - 1) // len(grid.seeds)], int(row["seed"])
-        if row["mean_wait_minutes"]:
-            waits[policy][seed] = float(row["mean_wait_minutes"])
-        if row["abandoned_share"]:
-            left[policy][seed] = float(row["abandoned_share"])
-        if row["unserved"] == "0" and not swept.tallies[policy,].yardstick:  # The bound holds for no other run.
-            queued[policy][seed] = _minutes_in_queue(scenario, row)
-    baseline = next((policy for policy in (BASELINE, *policies) if waits.get(policy)), policies[0])
-    standings = [
-        Standing(
-            policy,
-            swept.tallies[policy,],
-            waits[policy],
-            left[policy],
-            paired_ratio(waits[policy], waits[baseline]),
-            paired_ratio(queued[policy], bounds),
-        )
-        for policy in policies
-    ]
-    return Comparison(swept, baseline, standings, estimate(list(bounds.values())), error)
-
-
-def _minutes_in_queue(scenario: Scenario, row: Mapping[str, str]) -> float:
-    step = scenario.clock.step_minutes
-    wait = float(row["mean_wait_minutes"] or 0) / step
-    return step * mean_time_in_queue(scenario.network, wait, int(row["served"]), int(row["abandoned"]))
-
-
-def _bounds(grid: Grid, folder: Path, workers: Workers) -> tuple[BySeed, str]:
-    """Each seed's bound, and why the first that has none has none."""
-    jobs = [functools.partial(_bound_minutes, grid.base.scenario, seed) for seed in grid.seeds]
-    outcomes = dict(zip(grid.seeds, workers.gather(jobs, "Bounds"), strict=True))
-    bounds = {seed: bound for seed, bound in outcomes.items() if not isinstance(bound, Failure)}
+    """Fly a grid whose one axis is the policy."""
+    swept, seeds = sweep(grid, folder, workers), grid.seeds if with_bound else ()
+    jobs = [functools.partial(_bound_minutes, grid.base.scenario, seed) for seed in seeds]
+    outcomes = workers.gather(jobs, "Bounds")
+    bounds = {seed: bound for seed, bound in zip(seeds, outcomes, strict=True) if not isinstance(bound, Failure)}
     if bounds:
-        header = ("seed", "bound_minutes")
-        write_csv(folder / BOUNDS, header, (dict(zip(header, row, strict=True)) for row in bounds.items()))
-    return bounds, next((outcome.reason for outcome in outcomes.values() if isinstance(outcome, Failure)), "")
+        rows = ({"seed": seed, "bound_minutes": bound} for seed, bound in bounds.items())
+        write_csv(folder / BOUNDS, ("seed", "bound_minutes"), rows)
+    error = next((outcome.reason for outcome in outcomes if isinstance(outcome, Failure)), "")
+    return Comparison(swept, {policy: rows for (policy,), rows in swept.rows()}, bounds, error)
+
+
+def _minutes_in_queue(scenario: Scenario, row: Row) -> float:
+    step = scenario.clock.step_minutes
+    wait = float(row[MEAN_WAIT] or 0) / step
+    return step * mean_time_in_queue(scenario.network, wait, int(row["served"]), int(row["abandoned"]))
 
 
 def _bound_minutes(scenario: Scenario, seed: int) -> float:

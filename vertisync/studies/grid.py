@@ -29,12 +29,14 @@ Case = tuple[str, ...]
 
 @dataclass(frozen=True)
 class Axis:
+    """One `--vary`, as it was typed. The name is also that of its column."""
+
     name: str
-    """As it was typed, which is also its column's name."""
     values: tuple[str, ...]
 
     @property
     def key(self) -> str:
+        """The name, or what it is an alias of."""
         return ALIASES.get(self.name, self.name)
 
 
@@ -73,13 +75,19 @@ class Grid:
 
     @property
     def runs(self) -> int:
+        """How many runs there are."""
         return len(self.seeds) * math.prod(len(axis.values) for axis in self.axes)
 
     def cases(self) -> Iterator[Case]:
+        """Every combination, in the order of the runs."""
         return product(*(axis.values for axis in self.axes))
 
+    def values(self, case: Case) -> dict[str, Any]:
+        """The case, by the names of the axes."""
+        return {axis.name: value for axis, value in zip(self.axes, case, strict=True)}
+
     def check(self) -> None:
-        """A misspelt key spoils every case, and is bad input. A value that spoils only some is left to their rows."""
+        """Raise `BadInput` if every case is invalid. If only some are, their rows will say so."""
         keys = [axis.key for axis in self.axes]
         known = [*OWN_KEYS, *ScenarioFile.model_fields]
         for key in keys:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from central_planner.policies import BUILT_IN, find_policy
 from central_planner.policy import Policy
@@ -23,12 +23,13 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Failure:
-    """What a job gives when it raised, or its workers died."""
+    """The outcome of a job that raised an error, or whose workers died."""
 
     reason: str
 
 
 def attempt(job: Callable[[], T]) -> T | Failure:
+    """Run a job. Any error becomes a `Failure`."""
     try:
         return job()
     except (BadInput, RunFailed) as error:
@@ -52,17 +53,13 @@ def attempt_as(version: str | None, job: Callable[[], T]) -> T | Failure:
     return attempt(job)
 
 
-def summary_of(result: Result) -> dict[str, Any]:
-    return result.summary
-
-
 def run_job(setup: Setup, digest: Callable[[Result], T]) -> Callable[[], T]:
     """A job that flies the setup and gives `digest(result)`. The digest is a module's function, or a partial of one."""
     return functools.partial(_fly, setup, digest, policy_source(setup.policy))
 
 
 def check_policy(policy: str) -> type[Policy]:
-    """Raises `BadInput` for a policy that cannot be loaded. What its file prints is no result."""
+    """Raises `BadInput` for a policy that cannot be loaded. What its file prints is not a result."""
     with contextlib.redirect_stdout(sys.stderr):
         return find_policy(policy)
 

@@ -1,4 +1,4 @@
-"""Why no fleet meets a target. Each suspect is taken away in turn, and the runs are made again."""
+"""Why no fleet meets a target. Each possible cause is removed in turn, and the runs are made again."""
 
 from dataclasses import dataclass, replace
 
@@ -6,71 +6,71 @@ from vertisync.analysis.capacity import Capacity
 from vertisync.engine.simulation import Setup
 from vertisync.inputs import limits
 from vertisync.inputs.faults import NO_FAULTS
-from vertisync.studies.search import Trials, plenty
+from vertisync.studies.search import FleetTest, largest_fleet
 
 YARDSTICK = "fcfs-unlimited"
+"""It always has an aircraft available, so its waits come from pads and corridors alone."""
 
 
 @dataclass(frozen=True)
 class Obstacle:
+    """What keeps every fleet from the target. `kind` is stands, pads, faults, corridors or policy."""
+
     kind: str
-    """One of stands, pads, faults, corridors and policy."""
     text: str
 
 
-def find_obstacle(base: Setup, trials: Trials, capacity: Capacity) -> Obstacle:
-    obstacle = _experiment(base, trials, plenty(base, trials.seeds[0]))
+def find_obstacle(base: Setup, test: FleetTest, capacity: Capacity) -> Obstacle:
+    """The cause, found with the largest fleet that is worth trying."""
+    obstacle = _experiment(base, test, largest_fleet(base, test.seeds[0]))
     if capacity.peak_factor <= capacity.max_factor_unlimited_fleet:
         return obstacle
     share = capacity.max_factor_unlimited_fleet / capacity.peak_factor
-    limits = ", ".join(capacity.limits_unlimited_fleet)
-    return replace(
-        obstacle, text=f"{obstacle.text} No fleet sustains over {share:.0%} of the peak; the limit is {limits}."
+    limit = (
+        f"No fleet sustains over {share:.0%} of the peak; the limit is {', '.join(capacity.limits_unlimited_fleet)}."
     )
+    return Obstacle(obstacle.kind, f"{obstacle.text} {limit}")
 
 
-def _experiment(setup: Setup, trials: Trials, aircraft: int) -> Obstacle:
-    """What is taken away stays away, so the last of several obstacles is named with those before it."""
+def _experiment(setup: Setup, test: FleetTest, aircraft: int) -> Obstacle:
+    """What is removed stays removed, so the last of several obstacles is named with those before it."""
     network = setup.scenario.network
     gone: list[str] = []
 
     def meets(setup: Setup) -> bool:
-        return not trials.fly(setup, aircraft, f", {setup.policy} with {' and '.join(gone) or 'no change'}").miss
+        return not test.fly(setup, aircraft, f", {setup.policy} with {' and '.join(gone) or 'no change'}").miss
 
-    def relieved(kind: str, cure: str) -> Obstacle:
-        return Obstacle(
-            kind, f"The {kind} are the limit: with {' and '.join(gone)}, {aircraft} aircraft meet it. {cure}"
-        )
+    def solved(kind: str, cure: str) -> Obstacle:
+        changes = " and ".join(gone)
+        return Obstacle(kind, f"The {kind} are the limit: with {changes}, {aircraft} aircraft meet it. {cure}")
 
     if network.has_stands:
-        gone.append("endless parking")
+        gone.append("unlimited stands")
         setup = replace(setup, scenario=setup.scenario.changed({"vertiports.*.stands": None}))
         if meets(setup):
-            return relieved("stands", "Add stands.")
+            return solved("stands", "Add stands.")
     with_own_pads = setup
-    free_pads = {
-        "vertiports.*.pads": min(limits.PADS, network.pad_separation + max(v.pads for v in network.vertiports))
-    }
+    pads = min(limits.PADS, network.pad_separation + max(v.pads for v in network.vertiports))
     if any(vertiport.pads < network.pad_separation for vertiport in network.vertiports):
-        gone.append("pads to spare")
-        setup = replace(setup, scenario=setup.scenario.changed(free_pads))
+        gone.append("more pads")
+        setup = replace(setup, scenario=setup.scenario.changed({"vertiports.*.pads": pads}))
         if meets(setup):
-            return relieved("pads", "Add pads.")
+            return solved("pads", "Add pads.")
     if setup.faults.file.document().keys() - {"format", "wire", "kills"}:
         gone.append("no faults")
         setup = replace(setup, faults=NO_FAULTS)
         if meets(setup):
-            return relieved("faults", "Ease the faults or the target.")
+            return solved("faults", "Use milder faults, or relax the target.")
     if not meets(replace(setup, policy=YARDSTICK)):
         return Obstacle(
             "corridors",
             "The corridors are the limit, with each vertiport's one takeoff and one landing a step: it is missed even "
-            "with pads to spare and an aircraft always at hand. Add routes or vertiports, or ease the target.",
+            "with more pads and an aircraft always available. Add routes or vertiports, or relax the target.",
         )
-    if "pads to spare" in gone and not meets(replace(with_own_pads, policy=YARDSTICK, faults=NO_FAULTS)):
+    if "more pads" in gone and not meets(replace(with_own_pads, policy=YARDSTICK, faults=NO_FAULTS)):
         return Obstacle(
             "pads",
-            "The pads are a limit: even with an aircraft always at hand, it is met only with more of them. "
+            "The pads are a limit: even with an aircraft always available, it is met only with more of them. "
             f"Under {setup.policy}, pads alone are not enough. Add pads, and try another policy.",
         )
     return Obstacle(

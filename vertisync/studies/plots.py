@@ -5,12 +5,14 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
+import numpy as np
+
+from vertisync.inputs.clock import format_time
 from vertisync.report.pages import Chart, plain, series_style
 from vertisync.studies.estimates import Estimate
 
-Place = float | str
 MARKERS = "osD^xv+*"
 DASHES = ("-", "--", ":", "-.", (0, (8, 2)))
 LEVEL = {"dash": "dot", "width": 1.5}
@@ -25,17 +27,22 @@ LOG_SPAN = 30
 
 @dataclass(frozen=True)
 class Plot:
+    """Some series of estimates."""
+
     title: str
     x_label: str
     y_label: str
-    series: Mapping[str, Mapping[Place, Estimate]]
+    series: Mapping[str, Mapping[Any, Estimate]]
     """Numbers run along the x axis, and are joined by lines. Names need more room, so each gets a row."""
     levels: Mapping[str, float] = field(default_factory=dict)
     """Labelled lines across the plot."""
     caption: str = ""
+    style: Literal["points", "curve", "steps"] = "points"
+    """A picture can also show a curve with a band, or steps. Their x values are hours since midnight."""
 
     @property
     def names(self) -> list[str]:
+        """The x values that are names."""
         return list({x: None for points in self.series.values() for x in points if isinstance(x, str)})
 
     @property
@@ -55,7 +62,7 @@ class Plot:
         """The ends of a logarithmic y axis, if the plot needs one."""
         points = [point for points in self.series.values() for point in points.values()]
         means = [point.mean for point in points]
-        if self.names or not points or not 0 < LOG_SPAN * min(means) < max(means):
+        if self.names or self.style != "points" or not points or not 0 < LOG_SPAN * min(means) < max(means):
             return None
         lowest = min([*means, *filter(None, self.levels.values())])
         return lowest / 2, 1.3 * max(point.mean + (point.margin or 0) for point in points)
@@ -67,11 +74,12 @@ class Plot:
         placed = {names.index(x) + shift if isinstance(x, str) else x: point for x, point in points.items()}
         xs = sorted(placed)
         means, margins = [placed[x].mean for x in xs], [placed[x].margin or 0.0 for x in xs]
-        floor = self.log_range[0] if self.log_range else 0.0  # A bar ends at the axis: no figure is negative.
+        floor = self.log_range[0] if self.log_range else 0.0  # A bar ends at the axis: no metric is negative.
         return xs, means, [min(margin, mean - floor) for margin, mean in zip(margins, means, strict=True)], margins
 
 
 def chart(plot: Plot) -> Chart:
+    """The plot as a part of a page."""
     place, value = "yx" if plot.names else "xy"
     scale: dict[str, Any] = {"rangemode": "tozero"}
     if plot.log_range:
@@ -142,16 +150,21 @@ def draw(plots: Sequence[Plot], title: str, path: Path) -> None:
 
 
 def _draw_on(axes: Any, plot: Plot) -> dict[str, Any]:
-    """Gives the entries for a legend, which inside the axes would cover some bar."""
+    """Returns the entries of the legend, which goes outside the axes so that it covers nothing."""
     names = plot.names
     place, value = "yx" if names else "xy"
     legend = {}
     for index, name in enumerate(plot.series):
         places, means, below, above = plot.points(index)
-        points = {place: places, value: means, f"{value}err": [below, above]}
-        style = {"marker": MARKERS[index % len(MARKERS)], "linestyle": "" if names else DASHES[index % len(DASHES)]}
-        drawn = axes.errorbar(**points, color=series_style(index)["line"]["color"], capsize=3, elinewidth=1, **style)
-        drawn.lines[0].set_clip_on(False)
+        style = {"color": series_style(index)["line"]["color"], "ls": "" if names else DASHES[index % len(DASHES)]}
+        if plot.style == "points":
+            points = {place: places, value: means, f"{value}err": [below, above]}
+            drawn = axes.errorbar(**points, marker=MARKERS[index % len(MARKERS)], capsize=3, elinewidth=1, **style)
+            drawn.lines[0].set_clip_on(False)
+        else:
+            (drawn,) = axes.plot(places, means, drawstyle="steps-post" if plot.style == "steps" else "default", **style)
+            band = np.subtract(means, below), np.add(means, above)
+            axes.fill_between(places, *band, color=style["color"], alpha=0.15, linewidth=0)
         if len(plot.series) > 1:
             legend[name] = drawn
     for label, level in plot.levels.items():
@@ -159,6 +172,9 @@ def _draw_on(axes: Any, plot: Plot) -> dict[str, Any]:
     if names:
         axes.set_yticks(range(len(names)), ["\n".join(_lines(name)) for name in names])
         axes.set_ylim(len(names) - 0.5, -0.5)
+    elif plot.style != "points":
+        axes.locator_params(axis="x", integer=True, steps=[1, 3, 5, 10])
+        axes.xaxis.set_major_formatter(lambda hour, _: format_time(hour % 24 * 3600)[:5])
     elif plot.whole_numbers:
         axes.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
     if plot.log_range:

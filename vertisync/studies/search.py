@@ -6,90 +6,84 @@ fewer does not. It is the smallest of all unless a larger fleet can wait longer,
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import chain, repeat
 from statistics import fmean
 from typing import Any
 
 from demand_generator.requests import requests
-from shared.errors import BadInput, RunFailed
+from shared.errors import BadInput
 from vertisync.engine.simulation import Setup
 from vertisync.inputs import limits
 from vertisync.results.result import Result
 from vertisync.results.summary import percentile
-from vertisync.studies.estimates import FIGURES, Tally, tally
-from vertisync.studies.jobs import Failure
-from vertisync.studies.sweep import Row, row_of
+from vertisync.studies.jobs import run_job
+from vertisync.studies.rows import LEFT, MEAN_WAIT, P95_WAIT, Averages, Row, average, row_of
 from vertisync.studies.workers import Workers
 
-WAITS = {"mean_wait_minutes": "mean wait", "p95_wait_minutes": "95th-percentile wait"}
-WITH_LEAVERS = {figure: f"{figure}_with_leavers" for figure in WAITS}
+WAITS = {MEAN_WAIT: "mean wait", P95_WAIT: "95th-percentile wait"}
+WITH_LEAVERS = {metric: f"{metric}_with_leavers" for metric in WAITS}
 TOO_LONG = "is too long"
-STRIDES = (1.25, 1.5, 2.0)
-"""The last one is repeated."""
-
 GAP_TRIALS = 6
 """How many fleets are tried around the best one when stands make both small and large fleets miss."""
 
 
 @dataclass(frozen=True)
 class Target:
-    """Limits on means over the seeds."""
+    """Limits on means over the seeds: `minutes` for one or both of `WAITS`, and the share who may leave."""
 
     minutes: Mapping[str, float]
-    """For one or both of `WAITS`."""
     max_left: float
 
     def __str__(self) -> str:
-        return " and ".join(f"a {WAITS[figure]} of at most {limit:g} min" for figure, limit in self.minutes.items())
+        return " and ".join(f"a {WAITS[metric]} of at most {limit:g} min" for metric, limit in self.minutes.items())
 
     def document(self) -> dict[str, float]:
-        return {**self.minutes, "abandoned_share": self.max_left}
+        """For JSON."""
+        return {**self.minutes, LEFT: self.max_left}
 
-    def miss(self, runs: Tally) -> str:
+    def miss(self, runs: Averages) -> str:
         """Why these runs miss the target, or nothing if they meet it."""
         if runs.failed:
             return runs.error
         if runs.mean("unserved"):
             return "requests went unserved"
-        for figure, limit in self.minutes.items():
-            if runs.mean(figure) > limit:
-                return f"the {WAITS[figure]} {TOO_LONG}"
-        if runs.mean("abandoned_share") > self.max_left:
+        for metric, limit in self.minutes.items():
+            if runs.mean(metric) > limit:
+                return f"the {WAITS[metric]} {TOO_LONG}"
+        if runs.mean(LEFT) > self.max_left:
             return f"more than {self.max_left * 100:g}% left"
-        for figure, limit in self.minutes.items():
-            if (wait := runs.mean(WITH_LEAVERS[figure])) > limit:
-                return f"counting those who left, the {WAITS[figure]} is {wait:.2f} min"
+        for metric, limit in self.minutes.items():
+            if (wait := runs.mean(WITH_LEAVERS[metric])) > limit:
+                return f"counting those who left, the {WAITS[metric]} is {wait:.2f} min"
         return ""
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One fleet, flown with every seed."""
+    """One fleet, flown with every seed. `miss` says why it misses the target, if it does."""
 
     aircraft: int
     rows: list[Row]
-    tally: Tally
+    averages: Averages
     miss: str
-
-    @property
-    def note(self) -> str:
-        """Why it misses, unless its waits speak for themselves."""
-        return "" if self.miss.endswith(TOO_LONG) else self.miss
 
     @property
     def distance(self) -> tuple[float, ...]:
         """Orders the fleets that miss, the nearest first."""
-        return self.tally.failed, self.tally.mean("unserved"), self.tally.mean(WITH_LEAVERS["mean_wait_minutes"])
+        runs = self.averages
+        return runs.failed, runs.mean("unserved"), runs.mean(WITH_LEAVERS[MEAN_WAIT])
 
     def document(self) -> dict[str, Any]:
+        """For JSON."""
         verdict = {"aircraft": self.aircraft, "meets_target": not self.miss, "reason": self.miss or None}
-        return verdict | self.tally.document()
+        return verdict | self.averages.document()
 
 
 @dataclass(frozen=True)
-class Trials:
-    """How a fleet is put to the test."""
+class FleetTest:
+    """The target and the seeds that every fleet is tested with."""
 
     target: Target
     seeds: tuple[int, ...]
@@ -101,22 +95,15 @@ class Trials:
             scenario = base.scenario.changed(aircraft=aircraft)
             base.faults.plan(scenario, self.seeds[0])
         except BadInput as error:
-            rows = [
-                {"aircraft": aircraft, "seed": seed, "status": "failed", "error": str(error)} for seed in self.seeds
-            ]
+            rows = [{"aircraft": aircraft, "seed": s, "status": "failed", "error": str(error)} for s in self.seeds]
         else:
-            setups = [replace(base, scenario=scenario, seed=seed) for seed in self.seeds]
-            rows = []
-            outcomes = self.workers.simulate(setups, judged_row, f"{aircraft} aircraft{label}")
-            for seed, outcome in zip(self.seeds, outcomes, strict=True):
-                if isinstance(outcome, Failure):
-                    raise RunFailed(f"With {aircraft} aircraft{label} and seed {seed}: {outcome.reason}")
-                rows.append(outcome)
-        runs = tally(rows, (*FIGURES, *WITH_LEAVERS.values()))
+            jobs = [run_job(replace(base, scenario=scenario, seed=seed), _row_with_leavers) for seed in self.seeds]
+            rows = self.workers.results(jobs, f"{aircraft} aircraft{label}", (f"seed {seed}" for seed in self.seeds))
+        runs = average(rows, *WITH_LEAVERS.values())
         return Trial(aircraft, rows, runs, self.target.miss(runs))
 
 
-def judged_row(result: Result) -> Row:
+def _row_with_leavers(result: Result) -> Row:
     """A run's row, and its waits with those who left counted at the time that they gave up."""
     ends = ((t.abandoned_step if t.takeoff_step is None else t.takeoff_step, t.request_step) for t in result.trips)
     waits = sorted(end - request for end, request in ends if end is not None) or [0]
@@ -124,20 +111,21 @@ def judged_row(result: Result) -> Row:
     return row_of(result) | dict(zip(WITH_LEAVERS.values(), minutes, strict=True))
 
 
-def search(base: Setup, trials: Trials, start: int) -> list[Trial]:
+def search(base: Setup, test: FleetTest, start: int) -> list[Trial]:
     """Every fleet that was tried, the smallest first. The first that meets the target, if any does, is the answer."""
     tried: dict[int, Trial] = {}
 
     def meets(aircraft: int) -> bool:
         if aircraft not in tried:
-            tried[aircraft] = trials.fly(base, aircraft)
+            tried[aircraft] = test.fly(base, aircraft)
         return not tried[aircraft].miss
 
-    room = _parking_room(base)
+    stands = sum(vertiport.stands or limits.AIRCRAFT for vertiport in base.scenario.network.vertiports)
+    room = min(stands - 1, limits.AIRCRAFT)  # One stand must stay free.
     start = min(start, room)
     good: int | None = start
     if not meets(start):
-        good = _grow(start, min(room, plenty(base, trials.seeds[0])), meets)
+        good = _grow(start, min(room, largest_fleet(base, test.seeds[0])), meets)
         if good is None and base.scenario.network.has_stands:
             good = _look_between(tried, meets)
     if good is not None:
@@ -145,7 +133,7 @@ def search(base: Setup, trials: Trials, start: int) -> list[Trial]:
     return [tried[aircraft] for aircraft in sorted(tried)]
 
 
-def plenty(base: Setup, seed: int) -> int:
+def largest_fleet(base: Setup, seed: int) -> int:
     """Two aircraft for each request, beside the grounded: more help only if they start far from the demand."""
     network = base.scenario.network
     made = sum(1 for _ in requests(network, base.scenario.demand, seed))
@@ -153,27 +141,22 @@ def plenty(base: Setup, seed: int) -> int:
     return min(max(len(network.fleet), 2 * made + grounded), limits.AIRCRAFT)
 
 
-def _parking_room(base: Setup) -> int:
-    """The largest fleet that leaves a stand spare."""
-    stands = sum(vertiport.stands or limits.AIRCRAFT for vertiport in base.scenario.network.vertiports)
-    return min(stands - 1, limits.AIRCRAFT)
-
-
-def _stride(count: int) -> float:
-    return STRIDES[min(count, len(STRIDES) - 1)]
+def _strides() -> Iterator[float]:
+    """The factor from each fleet to the next."""
+    return chain((1.25, 1.5), repeat(2.0))
 
 
 def _grow(aircraft: int, most: int, meets: Callable[[int], bool]) -> int | None:
-    strides = 0
+    strides = _strides()
     while aircraft < most:
-        aircraft, strides = min(most, math.ceil(aircraft * _stride(strides))), strides + 1
+        aircraft = min(most, math.ceil(aircraft * next(strides)))
         if meets(aircraft):
             return aircraft
     return None
 
 
 def _look_between(tried: Mapping[int, Trial], meets: Callable[[int], bool]) -> int | None:
-    """A fleet that fills the stands is in its own way, so the strides may have passed over the fleets that do best."""
+    """A fleet that fills the stands blocks itself, so the strides may have passed over the best fleets."""
     for _ in range(GAP_TRIALS):
         best = min(tried.values(), key=lambda trial: trial.distance).aircraft
         below = max((aircraft for aircraft in tried if aircraft < best), default=0)
@@ -188,8 +171,7 @@ def _look_between(tried: Mapping[int, Trial], meets: Callable[[int], bool]) -> i
 
 def _narrow(good: int, bad: int, meets: Callable[[int], bool]) -> None:
     """`bad` is 0 while no smaller fleet is known to miss."""
-    strides = 0
+    strides = _strides()
     while good - bad > 1:
-        aircraft = (good + bad) // 2 if bad else max(1, math.floor(good / _stride(strides)))
+        aircraft = (good + bad) // 2 if bad else max(1, math.floor(good / next(strides)))
         good, bad = (aircraft, bad) if meets(aircraft) else (good, aircraft)
-        strides += 1

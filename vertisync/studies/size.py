@@ -9,16 +9,18 @@ from vertisync.analysis.capacity import capacity
 from vertisync.engine.simulation import Setup
 from vertisync.results.folder import STUDY
 from vertisync.results.tables import write_csv
+from vertisync.studies.folder import RESULTS, claim
 from vertisync.studies.grid import Grid
 from vertisync.studies.jobs import check_policy
-from vertisync.studies.ledger import RESULTS, claim
 from vertisync.studies.obstacles import Obstacle, find_obstacle
-from vertisync.studies.search import Target, Trial, Trials, search
-from vertisync.studies.sweep import columns
+from vertisync.studies.rows import columns
+from vertisync.studies.search import FleetTest, Target, Trial, search
 
 
 @dataclass(frozen=True)
 class Sizing:
+    """The fleets that were tried, the smallest first, and the obstacle if none meets the target."""
+
     base: Setup
     target: Target
     seeds: tuple[int, ...]
@@ -30,19 +32,23 @@ class Sizing:
 
     @property
     def answer(self) -> Trial | None:
+        """The smallest fleet that meets the target."""
         return next((trial for trial in self.curve if not trial.miss), None)
 
     @property
     def violations(self) -> int:
-        return sum(trial.tally.violations for trial in self.curve)
+        """How many the audit found, in all runs."""
+        return sum(trial.averages.violations for trial in self.curve)
 
     @property
     def verdict(self) -> str:
+        """The result in a sentence."""
         if self.answer:
             return f"The smallest fleet with {self.target} is {self.answer.aircraft} aircraft."
         return f"No fleet of up to {self.curve[-1].aircraft} aircraft meets the target, {self.target}."
 
     def document(self) -> dict[str, Any]:
+        """For JSON."""
         return {
             "aircraft": self.answer.aircraft if self.answer else None,
             "scenario": self.base.scenario.name,
@@ -59,7 +65,7 @@ class Sizing:
 
 
 def check_setup(base: Setup) -> None:
-    """Raises `BadInput` for what no fleet would mend."""
+    """Raises `BadInput` for a setup that no fleet can fly."""
     if check_policy(base.policy).unlimited_fleet:
         raise BadInput(f"{base.policy} is a yardstick, and has no fleet to size. Choose another --policy.")
     grounded = max((table.aircraft for table in base.faults.file.groundings), default=0)
@@ -67,17 +73,18 @@ def check_setup(base: Setup) -> None:
     base.faults.plan(base.scenario if enough else base.scenario.changed(aircraft=grounded), base.seed)
 
 
-def size_fleet(base: Setup, trials: Trials, start: int | None, out: Path | None) -> Sizing:
-    target = trials.target
-    study = Grid(base, (), trials.seeds, start).document() | {"command": "size", "target": target.document()}
+def size_fleet(base: Setup, test: FleetTest, start: int | None, out: Path | None) -> Sizing:
+    """Search from the fleet `start`, or else from the one that sustains the peak, and write the study's folder."""
+    target = test.target
+    study = Grid(base, (), test.seeds, start).document() | {"command": "size", "target": target.document()}
     folder = claim(out, f"{base.scenario.name}-size", study)
     try:
         bounds = capacity(base.scenario)
-        curve = search(base, trials, start or bounds.min_aircraft or len(base.scenario.network.fleet))
+        curve = search(base, test, start or bounds.min_aircraft or len(base.scenario.network.fleet))
         rows = (row for trial in curve for row in trial.rows)
         write_csv(folder / RESULTS, columns("aircraft"), (row | {"run": run} for run, row in enumerate(rows, 1)))
     finally:
-        if not (folder / RESULTS).exists():  # The folder is free again for a mended command.
+        if not (folder / RESULTS).exists():  # The folder is free again for a corrected command.
             (folder / STUDY).unlink(missing_ok=True)
-    obstacle = find_obstacle(base, trials, bounds) if all(trial.miss for trial in curve) else None
-    return Sizing(base, target, trials.seeds, folder, bounds.min_aircraft, curve, obstacle)
+    obstacle = find_obstacle(base, test, bounds) if all(trial.miss for trial in curve) else None
+    return Sizing(base, target, test.seeds, folder, bounds.min_aircraft, curve, obstacle)

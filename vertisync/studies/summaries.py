@@ -1,4 +1,4 @@
-"""The `Findings` of a sweep, of a fleet-size study and of a comparison."""
+"""The `StudyReport` of a sweep, of a fleet-size study and of a comparison."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING
 
 from vertisync.plurals import counted
 from vertisync.report.pages import Headline, Notice, Table
-from vertisync.studies.estimates import Estimate, Tally
-from vertisync.studies.findings import HEADER, NOTE, Findings, cells, plots_of, remark, text, warnings
+from vertisync.studies.estimates import Estimate, estimate
 from vertisync.studies.grid import Axis, Grid
-from vertisync.studies.plots import Place, Plot
+from vertisync.studies.plots import Plot
+from vertisync.studies.report import HEADER, NOTE, StudyReport, cells, notices_of, plots_of, remark
+from vertisync.studies.rows import LEFT, MEAN_WAIT, P95_WAIT, Averages, by_seed
+from vertisync.studies.search import TOO_LONG
 from vertisync.studies.sweep import Sweep
 
 if TYPE_CHECKING:  # These load the solver, which a sweep's own process does without.
@@ -22,24 +24,22 @@ MOST_SERIES = 12
 AXIS_LABELS = {"aircraft": "Aircraft", "demand_scale": "Demand (× the scenario's)"}
 
 
-def of_sweep(sweep: Sweep) -> Findings:
+def of_sweep(sweep: Sweep) -> StudyReport:
     """The first axis of numbers runs along the plots, and each combination of the others is a line."""
     grid = sweep.grid
     along = next((axis for axis in grid.axes if _numbers(axis)), grid.axes[0] if grid.axes else Axis("", ("all",)))
     series = _series(sweep, along)
-    notices = warnings(sweep.tallies.values(), sweep.first_failure)
+    notices = notices_of(sweep.cases.values(), sweep.first_failure)
     if len(series) > MOST_SERIES:
-        notices.append(
-            Notice(f"The plots show the first {MOST_SERIES} of {len(series)} lines.", "results.csv has all.")
-        )
-    if len(sweep.tallies) > MOST_ROWS:
+        notices.append(Notice(f"The plots show only {MOST_SERIES} of {len(series)} lines.", "results.csv has all."))
+    if len(sweep.cases) > MOST_ROWS:
         notices.append(Notice(f"The table shows the first {MOST_ROWS} cases.", "results.csv has all."))
-    rows = [[*case, *cells(runs), remark(runs)] for case, runs in list(sweep.tallies.items())[:MOST_ROWS]]
-    flown = max(sweep.tallies.values(), key=lambda runs: runs.yardstick)
-    policy = "" if any(axis.key == "policy" for axis in grid.axes) else f" under {_name(grid.base.policy, flown)}"
-    return Findings(
+    rows = [[*case, *cells(runs), remark(runs)] for case, runs in list(sweep.cases.items())[:MOST_ROWS]]
+    flown = max(sweep.cases.values(), key=lambda runs: runs.yardstick)
+    policy = "" if any(axis.key == "policy" for axis in grid.axes) else f" under {flown.label(grid.base.policy)}"
+    return StudyReport(
         f"Sweep of {grid.base.scenario.name}{policy}",
-        f"{counted(len(sweep.tallies), 'case')}, {_conditions(grid, sweep.tallies.values())}",
+        f"{counted(len(sweep.cases), 'case')}, {_conditions(grid, sweep.cases.values())}",
         len(grid.seeds),
         _table([*(axis.name for axis in grid.axes), *HEADER, NOTE], rows),
         plots_of(dict(list(series.items())[:MOST_SERIES]), AXIS_LABELS.get(along.key, along.name)),
@@ -47,13 +47,13 @@ def of_sweep(sweep: Sweep) -> Findings:
     )
 
 
-def _series(sweep: Sweep, along: Axis) -> dict[str, dict[Place, Tally]]:
+def _series(sweep: Sweep, along: Axis) -> dict[str, dict[float | str, Averages]]:
     axes, numbers = sweep.grid.axes, _numbers(along)
-    series: dict[str, dict[Place, Tally]] = {}
-    for case, runs in sweep.tallies.items():
+    series: dict[str, dict[float | str, Averages]] = {}
+    for case, runs in sweep.cases.items():
         if runs.failed == runs.runs:
             continue
-        names = {a: _name(value, runs) if a.key == "policy" else value for a, value in zip(axes, case, strict=True)}
+        names = {a: runs.label(value) if a.key == "policy" else value for a, value in zip(axes, case, strict=True)}
         x = names.pop(along, "all")
         label = ", ".join(name if axis.key == "policy" else f"{_short(axis)} = {name}" for axis, name in names.items())
         series.setdefault(label, {})[numbers.get(x, x)] = runs
@@ -74,10 +74,11 @@ def _numbers(axis: Axis) -> Mapping[str, float]:
     return numbers if len(numbers) > 1 and all(map(math.isfinite, numbers.values())) else {}
 
 
-def of_sizing(sizing: "Sizing") -> Findings:
+def of_sizing(sizing: "Sizing") -> StudyReport:
+    """The waits against the fleet, and the verdict."""
     curve, answer = sizing.curve, sizing.answer
-    plots = plots_of({"": {trial.aircraft: trial.tally for trial in curve}}, "Aircraft")
-    limits = {**sizing.target.minutes, "abandoned_share": 100 * sizing.target.max_left}
+    plots = plots_of({"": {trial.aircraft: trial.averages for trial in curve}}, "Aircraft")
+    limits = {**sizing.target.minutes, LEFT: 100 * sizing.target.max_left}
     for name in limits.keys() & plots.keys():
         plots[name] = replace(plots[name], levels={"Target": limits[name]})
     lead = next(iter(sizing.target.minutes))
@@ -86,23 +87,24 @@ def of_sizing(sizing: "Sizing") -> Findings:
         verdict = Notice(sizing.verdict, sizing.obstacle.text, "bad")
     headlines = []
     if answer:
-        mean, p95 = (answer.tally.figures.get(name) for name in ("mean_wait_minutes", "p95_wait_minutes"))
         bound = "No fleet sustains" if sizing.sustaining is None else f"It takes {sizing.sustaining} to sustain"
         headlines = [
             Headline("Fleet", str(answer.aircraft), "aircraft", f"{bound} a peak that never ends", "good", "aircraft"),
-            _wait("Mean wait", mean, answer.tally),
-            _wait("95th percentile", p95, answer.tally),
+            _wait("Mean wait", answer.averages),
+            _wait("95th percentile", answer.averages, P95_WAIT),
         ]
-    return Findings(
+    notes = ["" if trial.miss.endswith(TOO_LONG) else trial.miss for trial in curve]  # The waits are in the row.
+    rows = [
+        [str(t.aircraft), "missed" if t.miss else "met", *cells(t.averages), n]
+        for t, n in zip(curve, notes, strict=True)
+    ]
+    return StudyReport(
         f"Fleet size for {sizing.base.scenario.name} under {sizing.base.policy}",
         f"{counted(len(curve), 'fleet')} tried, {_conditions(Grid(sizing.base, (), sizing.seeds), ())}",
         len(sizing.seeds),
-        _table(
-            ["Aircraft", "Target", *HEADER, NOTE],
-            [[str(t.aircraft), "missed" if t.miss else "met", *cells(t.tally), t.note] for t in curve],
-        ),
+        _table(["Aircraft", "Target", *HEADER, NOTE], rows),
         dict(sorted(plots.items(), key=lambda entry: entry[0] != lead)),
-        [verdict, *warnings([trial.tally for trial in curve if not trial.tally.failed])],
+        [verdict, *notices_of([trial.averages for trial in curve if not trial.averages.failed])],
         headlines,
     )
 
@@ -113,75 +115,66 @@ def _doubt(sizing: "Sizing") -> str:
         trial.aircraft
         for trial in sizing.curve
         for name, limit in sizing.target.minutes.items()
-        if (wait := trial.tally.figures.get(name)) and abs(wait.mean - limit) <= (wait.margin or 0)
+        if (wait := trial.averages.metrics.get(name)) and abs(wait.mean - limit) <= (wait.margin or 0)
     ]
     if len(set(near)) < 2:
         return ""
     return f"From {min(near)} to {max(near)} aircraft, the target lies within the confidence interval."
 
 
-def of_comparison(comparison: "Comparison") -> Findings:
-    grid, standings, bound = comparison.sweep.grid, comparison.standings, comparison.bound
-    named = {_name(standing.policy, standing.tally): standing for standing in standings}
-    plots = plots_of({"": {name: standing.tally for name, standing in named.items()}}, "")
-    notices = warnings([standing.tally for standing in standings], comparison.sweep.first_failure)
+def of_comparison(comparison: "Comparison") -> StudyReport:
+    """A row for each policy, with its ratios to the baseline and to the lower bound."""
+    grid, policies, bound = comparison.sweep.grid, comparison.policies, estimate(comparison.bounds.values())
+    named = {runs.label(policy): runs for policy, runs in policies.items()}
+    plots = plots_of({"": named}, "")
+    notices = notices_of(policies.values(), comparison.sweep.first_failure)
     if bound:
         who_counts = ""
         if grid.base.scenario.network.patience is not None:
             who_counts = " Here and in × bound, those who left count with the time that they waited."
         explained = f"No policy with this fleet can do better, even if it knows every request in advance.{who_counts}"
         notices.append(Notice(f"The lower bound on the mean wait is {bound} min.", explained, ""))
-        if "mean_wait_minutes" in plots and not who_counts:
-            plots["mean_wait_minutes"] = replace(plots["mean_wait_minutes"], levels={"Lower bound": bound.mean})
+        if MEAN_WAIT in plots and not who_counts:
+            plots[MEAN_WAIT] = replace(plots[MEAN_WAIT], levels={"Lower bound": bound.mean})
     if comparison.bound_error:
         notices.append(Notice("A seed has no lower bound.", comparison.bound_error, "bad"))
-    if len(grid.seeds) > 1 and "mean_wait_minutes" in plots:
-        plots["waits_by_seed"] = _by_seed(plots["mean_wait_minutes"], {name: s.waits for name, s in named.items()})
-        if "abandoned_share" in plots:
-            plots["left_by_seed"] = _by_seed(plots["abandoned_share"], {name: s.left for name, s in named.items()}, 100)
+    for metric in (MEAN_WAIT, LEFT):
+        if len(grid.seeds) > 1 and metric in plots:
+            plots[f"{metric} by seed"] = _by_seed(comparison, metric, plots[metric])
     header = ["Policy", *HEADER, f"Mean × {comparison.baseline}", *(["× bound"] if bound else []), NOTE]
-    rows = [
-        [
-            standing.policy,
-            *cells(standing.tally),
-            "1" if standing.to_baseline and standing.policy == comparison.baseline else text(standing.to_baseline),
-            *([text(standing.to_bound)] if bound else []),
-            remark(standing.tally),
-        ]
-        for standing in standings
-    ]
-    return Findings(
+    rows = []
+    for policy, runs in policies.items():
+        ratios = [comparison.to_baseline(policy), *([comparison.to_bound(policy)] if bound else [])]
+        if ratios[0] and policy == comparison.baseline:
+            ratios[0] = Estimate(1)
+        rows.append([policy, *cells(runs), *(str(ratio or "–") for ratio in ratios), remark(runs)])
+    return StudyReport(
         f"Policies on {grid.base.scenario.name}",
-        f"The same requests, {_conditions(grid, comparison.sweep.tallies.values())}",
+        f"The same requests, {_conditions(grid, comparison.sweep.cases.values())}",
         len(grid.seeds),
         _table(header, rows),
         plots,
         notices,
-        [_wait(name, s.tally.figures.get("mean_wait_minutes"), s.tally, "min mean wait") for name, s in named.items()],
+        [_wait(name, runs, unit="min mean wait") for name, runs in named.items()],
     )
 
 
-def _by_seed(means: Plot, values: Mapping[str, Mapping[int, float]], scale: float = 1) -> Plot:
-    series: dict[str, Mapping[Place, Estimate]] = {
-        name: {seed: Estimate(scale * value, None) for seed, value in by_seed.items()}
-        for name, by_seed in values.items()
-    }
-    caption = f"On one seed, every policy meets the same requests. {means.caption}".strip()
+def _by_seed(comparison: "Comparison", metric: str, means: Plot) -> Plot:
+    scale, series = 100 if metric == LEFT else 1, {}
+    for policy, runs in comparison.policies.items():
+        values = by_seed(comparison.rows[policy], metric)
+        series[runs.label(policy)] = {seed: Estimate(scale * value) for seed, value in values.items()}
+    caption = f"On one seed, every policy gets the same requests. {means.caption}".strip()
     return Plot(f"{means.title}, seed by seed", "Seed", means.y_label, series, caption=caption)
 
 
-def _wait(label: str, wait: Estimate | None, runs: Tally, unit: str = "min") -> Headline:
+def _wait(label: str, runs: Averages, metric: str = MEAN_WAIT, unit: str = "min") -> Headline:
+    wait = runs.metrics.get(metric)
     if wait is None:
         return Headline(label, "–", note="Every run failed" if runs.failed == runs.runs else "Nobody flew", tone="bad")
     margin = "" if wait.margin is None else f"± {wait.margin:.1f}; "
     unserved = f"; {runs.mean('unserved'):.1f} unserved" if runs.mean("unserved") else ""
-    return Headline(
-        label, f"{wait.mean:.1f}", unit, f"{margin}{runs.mean('abandoned_share'):.1%} left unflown{unserved}"
-    )
-
-
-def _name(policy: str, runs: Tally) -> str:
-    return f"{policy} (yardstick)" if runs.yardstick else policy
+    return Headline(label, f"{wait.mean:.1f}", unit, f"{margin}{runs.mean(LEFT):.1%} left unflown{unserved}")
 
 
 def _table(header: list[str], rows: list[list[str]]) -> Table:
@@ -194,7 +187,7 @@ def _table(header: list[str], rows: list[list[str]]) -> Table:
     return Table("", [header[index] for index in kept], [[row[index] for index in kept] for row in rows])
 
 
-def _conditions(grid: Grid, flown: Iterable[Tally]) -> str:
+def _conditions(grid: Grid, flown: Iterable[Averages]) -> str:
     """What every run had in common. The fleet is named if any of `flown` used it."""
     base, seeds, varied = grid.base, grid.seeds, {axis.key for axis in grid.axes}
     one_fleet = not any(key == "vertiports" or key.endswith("aircraft") for key in varied)

@@ -1,42 +1,69 @@
-"""Many runs at once, on this machine's cores or on a Dask cluster.
+"""Many runs at once. `LocalWorkers` uses this machine's cores, and `cluster.DaskWorkers` a Dask cluster."""
 
-    with open_workers() as workers:
-        summaries = workers.simulate(setups, summary_of)
-
-Local workers are spawned, so a script that uses them needs `if __name__ == "__main__"`.
-"""
-
+import multiprocessing
+import os
+import queue
+import re
+import signal
+import sys
+import threading
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
-from typing import TypeVar
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager, suppress
+from itertools import islice
+from multiprocessing import resource_tracker
+from typing import Any, TypeVar
 
-from vertisync.engine.simulation import Setup
-from vertisync.results.result import Result
-from vertisync.studies.jobs import Failure, run_job
+import loky
+
+from shared.errors import RunFailed
+from vertisync.studies.jobs import Failure, attempt
 
 K = TypeVar("K")
 T = TypeVar("T")
 
-Progress = Callable[[float, float, str], None]
-"""Told how much is done, of how much, and a label."""
-
-
-def unwatched(done: float, total: float, label: str) -> None:
-    """The progress that nobody sees."""
+ATTEMPTS = 3
+"""A job has failed when this many workers have died in it."""
+POLL_SECONDS = 2
+"""How soon a worker that joins a cluster gets a job."""
 
 
 class Workers(ABC):
-    def __init__(self, progress: Progress) -> None:
-        self.progress = progress
+    """Runs jobs in other processes. `progress` is told how much is done, of how much, and a label."""
 
-    @abstractmethod
+    progress: Callable[[float, float, str], None] = staticmethod(lambda done, total, label: None)
+
     def finished(self, jobs: Iterable[tuple[K, Callable[[], T]]]) -> Iterator[tuple[K, T | Failure]]:
-        """Each job's key and outcome, as they finish. A job is drawn from `jobs` only when it is about to start."""
+        """Each job's key and outcome, as they finish. A job is taken from `jobs` only when it is about to start."""
+        fresh = iter(jobs)
+        running: dict[Any, tuple[K, Callable[[], T], int]] = {}
+        done: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
-    @abstractmethod
-    def close(self) -> None:
-        """Drop whatever is under way."""
+        def start(key: K, job: Callable[[], T], attempts: int = 1) -> None:
+            future = self._submit(job)
+            running[future] = key, job, attempts
+            future.add_done_callback(done.put)
+
+        while True:
+            for key, job in islice(fresh, max(0, self._slots() - len(running))):
+                start(key, job)
+            if not running:
+                return
+            try:
+                future = done.get(timeout=POLL_SECONDS)
+            except queue.Empty:
+                continue
+            key, job, attempts = running.pop(future)
+            try:
+                yield key, self._outcome(future)
+            except BrokenExecutor as error:
+                if attempts < ATTEMPTS:
+                    start(key, job, attempts + 1)
+                else:
+                    status = "".join(f", with {code}" for code in re.findall(r"\{(\w+\(-?\d+\))\}", str(error)))
+                    yield key, Failure(f"Its worker died {ATTEMPTS} times{status}.")
 
     def gather(self, jobs: Sequence[Callable[[], T]], label: str = "Runs") -> list[T | Failure]:
         """Each job's outcome, in the jobs' order."""
@@ -47,26 +74,90 @@ class Workers(ABC):
             self.progress(len(outcomes), len(jobs), f"{label}: {len(outcomes)} of {len(jobs)}")
         return [outcomes[index] for index in range(len(jobs))]
 
-    def simulate(
-        self, setups: Iterable[Setup], digest: Callable[[Result], T], label: str = "Runs"
-    ) -> list[T | Failure]:
-        """The `digest` of each setup's result, in order. Only the digest leaves the worker."""
-        return self.gather([run_job(setup, digest) for setup in setups], label)
+    def results(self, jobs: Sequence[Callable[[], T]], label: str, names: Iterable[str]) -> list[T]:
+        """As `gather`, but a job that fails raises `RunFailed` with its name."""
+        results = []
+        for name, outcome in zip(names, self.gather(jobs, label), strict=True):
+            if isinstance(outcome, Failure):
+                raise RunFailed(f"{label}, {name}: {outcome.reason}")
+            results.append(outcome)
+        return results
+
+    @abstractmethod
+    def close(self) -> None:
+        """Stop at once, and drop the jobs that are running."""
+
+    @abstractmethod
+    def _slots(self) -> int:
+        """How many jobs may be submitted at once."""
+
+    @abstractmethod
+    def _submit(self, job: Callable[[], Any]) -> Any:
+        """Start a job, and return its future."""
+
+    @abstractmethod
+    def _outcome(self, future: Any) -> Any:
+        """What a finished job gave. Raises `BrokenExecutor` if the job should start again."""
+
+
+class LocalWorkers(Workers):
+    """By default, one process for each core. Each is a pool of its own: a death breaks a whole pool, so one job."""
+
+    def __init__(self, count: int | None = None) -> None:
+        self._count: int = count or loky.cpu_count()
+        self._idle: list[Any] = []
+        self._busy: dict[Any, Any] = {}
+        self._lifeline = multiprocessing.Pipe(duplex=False)
+        warnings.filterwarnings("ignore", "A worker stopped", module="loky")  # It replaces one that has grown large.
+
+    def close(self) -> None:
+        """Kill every worker."""
+        for pool in (*self._idle, *self._busy.values()):
+            pool.shutdown(kill_workers=True)
+
+    def _slots(self) -> int:
+        return self._count
+
+    def _submit(self, job: Callable[[], Any]) -> Any:
+        while True:
+            if not self._idle:
+                self._idle.append(loky.ProcessPoolExecutor(1, initializer=_prepare, initargs=self._lifeline[:1]))
+            pool = self._idle.pop()
+            with _interrupts_held(), suppress(BrokenExecutor):  # It may have died while it was idle.
+                future = pool.submit(attempt, job)
+                self._busy[future] = pool
+                return future
+
+    def _outcome(self, future: Any) -> Any:
+        pool = self._busy.pop(future)
+        outcome = future.result()
+        self._idle.append(pool)
+        return outcome
 
 
 @contextmanager
-def open_workers(
-    count: int | None = None, scheduler: str | None = None, progress: Progress = unwatched
-) -> Iterator[Workers]:
-    """The Dask cluster at `scheduler`, or else `count` processes here: by default, one for each core."""
-    workers: Workers
-    if scheduler is None:
-        from vertisync.studies.cores import Cores
+def _interrupts_held() -> Iterator[None]:
+    """A new worker inherits the signal mask, so Ctrl-C shows no traceback from it."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting it later would lift the mask.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
-        workers = Cores(count, progress)
-    else:
-        from vertisync.studies.cluster import Cluster
 
-        workers = Cluster(scheduler, progress)
-    with closing(workers):
-        yield workers
+def _prepare(lifeline: Any) -> None:
+    """The system closes the pipe `lifeline` however the parent ends, and then the worker ends too."""
+
+    def end_with_parent() -> None:
+        with suppress(OSError):
+            lifeline.poll(None)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.dup2(2, 1)  # What a policy prints is not a result.
+    sys.stdout = sys.stderr
+    threading.Thread(target=end_with_parent, daemon=True).start()

@@ -4,29 +4,26 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
-from typing import Any, TypeVar
 
 import numpy as np
 
 from central_planner.policies import DEFAULT
-from shared.errors import RunFailed
 from vertisync.analysis.capacity import capacity
 from vertisync.engine.simulation import Setup
 from vertisync.inputs.clock import format_time
 from vertisync.inputs.scenario import Scenario
 from vertisync.results.result import Result
 from vertisync.studies.estimates import Estimate, estimate
-from vertisync.studies.jobs import Failure
+from vertisync.studies.jobs import run_job
+from vertisync.studies.rows import Row, row_of
 from vertisync.studies.workers import Workers
 
 BIN_MINUTES = 10
 STEADY_HOURS = 24
 
-X = TypeVar("X")
-
 
 @dataclass(frozen=True)
-class Case:
+class Variant:
     """A policy on the paper's scenario, with at most one thing changed."""
 
     policy: str = DEFAULT
@@ -37,6 +34,7 @@ class Case:
     """A whole day of constant demand, at this share of the scenario's capacity."""
 
     def scenario(self, base: Scenario) -> Scenario:
+        """The paper's scenario with this change."""
         settings: dict[str, object] = {}
         if self.turnaround_minutes is not None:
             settings["operations.turnaround_minutes"] = self.turnaround_minutes
@@ -51,7 +49,7 @@ class Case:
 class Trace:
     """One run. Times are hours since midnight."""
 
-    summary: Mapping[str, Any]
+    row: Row
     travel: Mapping[float, float]
     """The mean minutes from request to landing, by the middle of the ten minutes in which the requests were made."""
     queue: Mapping[float, float]
@@ -59,26 +57,25 @@ class Trace:
 
     @property
     def peak_travel(self) -> float:
+        """The travel time of the worst ten minutes."""
         return max(self.travel.values(), default=0.0)
 
 
-Traces = Mapping[Case, Sequence[Trace]]
+Traces = Mapping[Variant, Sequence[Trace]]
 
 
-def fly(base: Scenario, cases: Iterable[Case], seeds: Sequence[int], workers: Workers) -> Traces:
-    """Each case once for each seed. The longest runs start first, so that no core is left with one at the end."""
-    scenarios = {case: case.scenario(base) for case in cases}
-    runs = sorted(((case, seed) for case in scenarios for seed in seeds), key=lambda run: not run[0].steady_load)
-    outcomes = workers.simulate((Setup(scenarios[case], case.policy, seed) for case, seed in runs), trace)
-    traces: defaultdict[Case, list[Trace]] = defaultdict(list)
-    for (case, seed), outcome in zip(runs, outcomes, strict=True):
-        if isinstance(outcome, Failure):
-            raise RunFailed(f"A run of {case.policy} with seed {seed} failed: {outcome.reason}")
-        traces[case].append(outcome)
-    return dict(traces)
+def fly(base: Scenario, variants: Iterable[Variant], seeds: Sequence[int], workers: Workers) -> Traces:
+    """Each variant once for each seed. The longest runs start first, so that no core is left with one at the end."""
+    scenarios = {variant: variant.scenario(base) for variant in variants}
+    runs = sorted(((variant, seed) for variant in scenarios for seed in seeds), key=lambda run: not run[0].steady_load)
+    jobs = [run_job(Setup(scenarios[variant], variant.policy, seed), trace) for variant, seed in runs]
+    traces = workers.results(jobs, "Runs", (f"{variant.policy} with seed {seed}" for variant, seed in runs))
+    by_run = dict(zip(runs, traces, strict=True))
+    return {variant: [by_run[variant, seed] for seed in seeds] for variant in scenarios}
 
 
 def trace(result: Result) -> Trace:
+    """What is kept of a run."""
     clock = result.scenario.clock
     width = clock.steps(BIN_MINUTES)
 
@@ -94,19 +91,20 @@ def trace(result: Result) -> Trace:
             travels[middle(trip.request_step)].append(clock.minutes(trip.landing_step - trip.request_step))
     waiting = np.cumsum(changes[:-1])
     return Trace(
-        result.summary,
+        row_of(result),
         {hour: fmean(minutes) for hour, minutes in travels.items()},
         {middle(step): float(waiting[step : step + width].mean()) for step in range(0, clock.end_step, width)},
     )
 
 
-def over_seeds(traces: Sequence[Trace], figure: Callable[[Trace], float]) -> Estimate:
-    return estimate([figure(trace) for trace in traces]) or Estimate(0.0, None)
+def over_seeds(traces: Sequence[Trace], metric: Callable[[Trace], float]) -> Estimate:
+    """The mean of a metric."""
+    return estimate([metric(trace) for trace in traces]) or Estimate(0.0)
 
 
-def curve(curves: Iterable[Mapping[X, float]]) -> dict[X, Estimate]:
+def curve(curves: Iterable[Mapping[float, float]]) -> dict[float, Estimate]:
     """At each place, the mean of the curves that have a value there."""
-    values: defaultdict[X, list[float]] = defaultdict(list)
+    values: defaultdict[float, list[float]] = defaultdict(list)
     for points in curves:
         for place, value in points.items():
             values[place].append(value)

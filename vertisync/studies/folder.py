@@ -1,6 +1,6 @@
 """A study's folder, and its results.csv: a row is added as each run ends, and the file is put in order at the end.
 
-A row is one line, so a line without its end is a torn one. Only each row's place in the file is kept in memory.
+A row is one line, so a line without its end was cut short. Only each row's place in the file is kept in memory.
 """
 
 import csv
@@ -24,19 +24,22 @@ from vertisync.spreadsheet import as_text, from_text
 RESULTS, BOUNDS, PAGE = "results.csv", "bounds.csv", "report.html"
 
 
-def claim(out: Path | None, label: str, study: Mapping[str, Any]) -> Path:
-    """A folder for this study: a new one, or one that holds the very same study."""
+def claim(out: Path | None, label: str, study: Mapping[str, Any] | None) -> Path:
+    """A folder for this study: a new one, or one that holds the same study. With no `study`, it must be empty."""
     folder = out or new_folder(label)
     text = json.dumps(study, indent=2) + "\n"
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        if (folder / STUDY).exists():
+        if study is None:
+            if any(folder.iterdir()):
+                raise BadInput(f"{folder} holds files already, which might be overwritten. Give --out a new folder.")
+        elif (folder / STUDY).exists():
             _require_same(folder, json.loads(text))
-            return folder
-        for name in (RUN, RESULTS, BOUNDS, PAGE):
-            if (folder / name).exists():
-                raise BadInput(f"{folder} holds other results ({name}). Give --out a new folder.")
-        _write_whole(folder / STUDY, [text.encode()])
+        else:
+            for name in (RUN, RESULTS, BOUNDS, PAGE):
+                if (folder / name).exists():
+                    raise BadInput(f"{folder} holds other results ({name}). Give --out a new folder.")
+            _write_whole(folder / STUDY, [text.encode()])
     except OSError as error:
         raise BadInput(f"{folder}: it cannot be written ({error.strerror}). Give --out another folder.") from error
     return folder
@@ -44,16 +47,18 @@ def claim(out: Path | None, label: str, study: Mapping[str, Any]) -> Path:
 
 @contextmanager
 def sole_writer(folder: Path) -> Iterator[None]:
-    """Keep a second command off the folder's rows, and say how to go on after Ctrl-C."""
+    """Keep a second command off the folder's rows, and say how to continue after Ctrl-C."""
     try:
         held = FileLock(folder / LOCK).acquire(timeout=0)
     except Timeout:
-        raise BadInput(f"{folder}: this study is still going in another process. Wait for it, or stop it.") from None
+        raise BadInput(f"{folder}: this study is still running in another process. Wait for it, or stop it.") from None
     with held:
         try:
             yield
         except KeyboardInterrupt:
-            logging.getLogger(__name__).warning("To go on, repeat the command with --out %s", shlex.quote(str(folder)))
+            logging.getLogger(__name__).warning(
+                "To continue, repeat the command with --out %s", shlex.quote(str(folder))
+            )
             raise
 
 
@@ -65,7 +70,7 @@ def _require_same(folder: Path, study: Mapping[str, Any]) -> None:
     if different := [key for key in study if held.get(key) != study[key]]:
         raise BadInput(
             f"{folder} holds a different study: {STUDY} differs in {', '.join(different)}. "
-            "Give --out a new folder, or repeat that study's command to go on with it."
+            "Give --out a new folder, or repeat that study's command to continue it."
         )
 
 
@@ -79,44 +84,42 @@ def _write_whole(path: Path, lines: Iterable[bytes]) -> None:
         draft.unlink(missing_ok=True)
 
 
-class Ledger:
-    def __init__(self, path: Path, columns: Sequence[str], runs: int) -> None:
-        """`columns` has "run", which counts from 1 to `runs`, and "status"."""
-        self._path = path
-        self._columns = list(columns)
-        self._runs = runs
-        self._header = _line(columns)
-        if not path.exists() or self._header.startswith(_head(path, len(self._header) + 1)):
-            _write_whole(path, [self._header])
-        elif _cells(_head(path, 2 * len(self._header)).partition(b"\n")[0]) != self._columns:
-            raise BadInput(f"{path}: its columns are not this study's. Restore the file, or give --out a new folder.")
-        self._done = bytearray(runs + 1)
-        self.tidy()
+class ResultsFile:
+    """A results.csv. Its column "run" counts from 1 to `runs`."""
 
-    def is_done(self, run: int) -> bool:
-        """A failed run is not: its cause may have passed."""
-        return bool(self._done[run])
+    def __init__(self, path: Path, columns: Sequence[str], runs: int) -> None:
+        self._path, self._columns, self._header = path, list(columns), _line(columns)
+        self.done = bytearray(runs + 1)
+        """By run number. A failed run is not done, because its cause may have passed."""
+        with path.open("a+b") as file:
+            file.seek(0)
+            first = file.readline()
+        if not self._header.startswith(first) and _cells(first) != self._columns:
+            raise BadInput(f"{path}: its columns are not this study's. Restore the file, or give --out a new folder.")
+        self.sort()
 
     def add(self, row: Mapping[str, Any]) -> None:
+        """Append a row."""
         with self._path.open("ab") as file:
             file.write(_line(row.get(name) for name in self._columns))
 
     def rows(self) -> Iterator[dict[str, str]]:
+        """Every complete row, as text."""
         with self._path.open("rb") as file:
             yield from filter(None, map(self._row, file))
 
-    def tidy(self) -> None:
-        """Put the rows in order, with the last one of each run and no torn one."""
+    def sort(self) -> None:
+        """Put the rows in order. Keep only the last complete row of each run."""
         _write_whole(self._path, self._in_order())
 
     def _in_order(self) -> Iterator[bytes]:
-        places = array("q", [0]) * (self._runs + 1)
+        places = array("q", [0]) * len(self.done)
         with self._path.open("rb") as file:
             place = 0
             for line in file:
                 if row := self._row(line):
                     places[int(row["run"])] = place
-                    self._done[int(row["run"])] = row["status"] != "failed"
+                    self.done[int(row["run"])] = row["status"] != "failed"
                 place += len(line)
             yield self._header
             for place in filter(None, places):
@@ -128,12 +131,7 @@ class Ledger:
         if not line.endswith(b"\n") or len(cells) != len(self._columns):
             return None
         row = dict(zip(self._columns, cells, strict=True))
-        return row if row["run"].isdecimal() and 1 <= int(row["run"]) <= self._runs else None
-
-
-def _head(path: Path, size: int) -> bytes:
-    with path.open("rb") as file:
-        return file.read(size)
+        return row if row["run"].isdecimal() and 1 <= int(row["run"]) < len(self.done) else None
 
 
 def _line(cells: Iterable[object]) -> bytes:

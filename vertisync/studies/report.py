@@ -1,47 +1,52 @@
-"""What a study has to show, and its page. The terminal, the page and the picture all come from one `Findings`."""
+"""What a study has to show, and its page. The terminal, the page and the picture all come from one `StudyReport`."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from vertisync.plurals import counted
 from vertisync.report.pages import Headline, Notice, Page, Section, Table
-from vertisync.studies.estimates import Estimate, Tally
-from vertisync.studies.plots import Place, Plot, chart, draw
+from vertisync.studies.plots import Plot, chart, draw
+from vertisync.studies.rows import LEFT, MEAN_WAIT, P95_WAIT, Averages
 
 HEADER = ("Mean wait (min)", "Left unflown", "Unserved", "95th percentile (min)")
 NOTE = "Note"
 PLOTTED = {
-    "mean_wait_minutes": ("Mean wait", "Mean wait (min)"),
-    "abandoned_share": ("Passengers who left", "Requests that left unflown (%)"),
+    MEAN_WAIT: ("Mean wait", "Mean wait (min)"),
+    LEFT: ("Passengers who left", "Requests that left unflown (%)"),
     "unserved": ("Requests never served", "Unserved requests"),
-    "p95_wait_minutes": ("95th percentile of the wait", "95th-percentile wait (min)"),
+    P95_WAIT: ("95th percentile of the wait", "95th-percentile wait (min)"),
     "served_by_end": ("Took off before the clock's end", "Requests"),
     "empty_flights": ("Empty flights", "Flights"),
     "load_factor": ("Load factor", "Seats taken (%)"),
 }
-PERCENT = ("abandoned_share", "load_factor")
-LOSSES = ("abandoned_share", "unserved")
+PERCENT = (LEFT, "load_factor")
+LOSSES = (LEFT, "unserved")
 
 
 @dataclass(frozen=True)
-class Findings:
+class StudyReport:
+    """A table with a row for each case, its plots, and what a reader must know about them."""
+
     title: str
     subtitle: str
     seeds: int
     table: Table
     plots: Mapping[str, Plot]
-    """By figure, the chief one first."""
+    """By metric, the main one first."""
     notices: Sequence[Notice] = ()
     headlines: Sequence[Headline] = ()
 
     @property
     def method(self) -> str:
+        """How to read the figures."""
         if self.seeds == 1:
             return "One seed gives no confidence interval."
         return "Each figure is a mean over the seeds, with its 95% confidence interval."
 
     def write_page(self, path: Path) -> None:
+        """Write the HTML page."""
         charts = [chart(plot) for plot in self.plots.values()]
         sections = [Section("Plots", charts, self.method)] if charts else []
         sections.append(Section("Figures", [self.table]))
@@ -49,24 +54,21 @@ class Findings:
         Page(self.title, self.subtitle, self.notices, self.headlines, sections, footer).write(path)
 
     def write_picture(self, path: Path) -> None:
-        """The chief plot, and beside it who is missing from it."""
+        """The main plot, and beside it the passengers who are missing from it."""
         plots = [plot for index, (name, plot) in enumerate(self.plots.items()) if index == 0 or name in LOSSES]
         draw(plots, f"{self.title}\n{self.subtitle}", path)
 
 
-def cells(runs: Tally) -> list[str]:
+def cells(runs: Averages) -> list[str]:
     """The columns of `HEADER`."""
     if runs.failed == runs.runs:
         return ["–"] * len(HEADER)
-    mean, p95 = (text(runs.figures.get(name)) for name in ("mean_wait_minutes", "p95_wait_minutes"))
+    mean, p95 = (str(runs.metrics.get(name, "–")) for name in (MEAN_WAIT, P95_WAIT))
     return [mean, f"{runs.mean('abandoned_share'):.1%}", f"{round(runs.mean('unserved'), 2):g}", p95]
 
 
-def text(estimate: Estimate | None) -> str:
-    return "–" if estimate is None else str(estimate)
-
-
-def remark(runs: Tally) -> str:
+def remark(runs: Averages) -> str:
+    """The column `NOTE`."""
     notes = (
         runs.yardstick and "yardstick",
         runs.failed and f"{runs.failed} of {runs.runs} failed",
@@ -75,15 +77,15 @@ def remark(runs: Tally) -> str:
     return ", ".join(note for note in notes if note)
 
 
-def plots_of(series: Mapping[str, Mapping[Place, Tally]], x_label: str) -> dict[str, Plot]:
-    """A plot of each figure that the runs have. Those who left, or were never served, come next to the mean wait."""
-    tallies = [runs for points in series.values() for runs in points.values()]
-    lost = [name for name in LOSSES if any(runs.mean(name) for runs in tallies)]
+def plots_of(series: Mapping[str, Mapping[Any, Averages]], x_label: str) -> dict[str, Plot]:
+    """A plot of each metric that the runs have. Those who left, or were never served, come next to the mean wait."""
+    cases = [runs for points in series.values() for runs in points.values()]
+    lost = [name for name in LOSSES if any(runs.mean(name) for runs in cases)]
     plots = {}
     for name, (title, y_label) in PLOTTED.items():
         scale = 100 if name in PERCENT else 1
         lines = {
-            label: {x: runs.figures[name].times(scale) for x, runs in points.items() if name in runs.figures}
+            label: {x: runs.metrics[name].times(scale) for x, runs in points.items() if name in runs.metrics}
             for label, points in series.items()
         }
         if any(lines.values()) and (name in lost or name not in LOSSES):
@@ -92,16 +94,17 @@ def plots_of(series: Mapping[str, Mapping[Place, Tally]], x_label: str) -> dict[
     return plots
 
 
-def warnings(tallies: Collection[Tally], first_failure: str = "") -> list[Notice]:
+def notices_of(cases: Collection[Averages], first_failure: str = "") -> list[Notice]:
+    """Violations, failed runs and yardsticks."""
     notices = []
-    if violations := sum(runs.violations for runs in tallies):
+    if violations := sum(runs.violations for runs in cases):
         notices.append(
             Notice(f"The audit found {counted(violations, 'violation')}.", "results.csv names each run's first.", "bad")
         )
-    if failed := sum(runs.failed for runs in tallies):
-        title = f"{failed} of {sum(runs.runs for runs in tallies)} runs failed, and count in no figure."
+    if failed := sum(runs.failed for runs in cases):
+        title = f"{failed} of {sum(runs.runs for runs in cases)} runs failed, and count in no figure."
         notices.append(Notice(title, f"results.csv has each reason. The first: {first_failure}", "bad"))
-    if any(runs.yardstick for runs in tallies):
+    if any(runs.yardstick for runs in cases):
         explained = "An aircraft appears wherever one is needed, so no real fleet can fly it."
-        notices.append(Notice("A yardstick is not a fleet.", explained, ""))
+        notices.append(Notice("A yardstick has an unlimited fleet.", explained, ""))
     return notices

@@ -1,0 +1,81 @@
+"""A run as a row of results.csv, and the averages of such rows."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from vertisync.results.result import Result
+from vertisync.studies.estimates import Estimate, estimate
+
+Row = dict[str, Any]
+
+MEAN_WAIT, P95_WAIT, LEFT = "mean_wait_minutes", "p95_wait_minutes", "abandoned_share"
+FROM_SUMMARY = (
+    *("policy", "aircraft", "unlimited_fleet", "requested", "served", "served_by_end", "unserved", "abandoned", LEFT),
+    *(MEAN_WAIT, P95_WAIT, "max_wait_minutes", "passengers", "load_factor", "flights", "empty_flights"),
+    *("airborne_minutes", "lost_messages", "violations"),
+)
+METRICS = (MEAN_WAIT, P95_WAIT, LEFT, "unserved", "served_by_end", "empty_flights", "airborne_minutes", "load_factor")
+"""The columns whose averages a study gives."""
+
+
+def columns(*varied: str) -> list[str]:
+    """The header of results.csv."""
+    return list(dict.fromkeys(("run", *varied, "seed", "status", *FROM_SUMMARY, "refusals", "cancellations", "error")))
+
+
+def row_of(result: Result) -> Row:
+    """Nothing in a row depends on the wall clock, or on where the run was made."""
+    summary = result.summary
+    return {name: summary[name] for name in ("seed", *FROM_SUMMARY)} | {
+        "status": "ok",
+        "refusals": sum(summary["refused_flights"].values()),
+        "cancellations": sum(summary["cancelled_flights"].values()),
+        "error": f"Violation of {result.violations[0]}." if result.violations else "",
+    }
+
+
+@dataclass(frozen=True)
+class Averages:
+    """One case over its seeds. Failed runs count in no average, and `error` is why the first of them failed."""
+
+    runs: int
+    failed: int
+    violations: int
+    yardstick: bool
+    error: str
+    metrics: Mapping[str, Estimate]
+
+    def mean(self, metric: str) -> float:
+        """0 for a metric that no run has."""
+        return self.metrics[metric].mean if metric in self.metrics else 0.0
+
+    def label(self, policy: str) -> str:
+        """The policy's name in a plot or a title, with a mark if its fleet is unlimited."""
+        return f"{policy} (yardstick)" if self.yardstick else policy
+
+    def document(self) -> dict[str, Any]:
+        """For JSON."""
+        counts = {"runs": self.runs, "failed": self.failed, "violations": self.violations}
+        metrics = {name: self.metrics[name].document() if name in self.metrics else None for name in METRICS}
+        return counts | {"unlimited_fleet": self.yardstick, "error": self.error or None} | metrics
+
+
+def by_seed(rows: Iterable[Row], metric: str) -> dict[int, float]:
+    """The metric in each run that has it."""
+    return {int(row["seed"]): float(row[metric]) for row in rows if row.get(metric) not in (None, "")}
+
+
+def average(rows: Iterable[Row], *extra: str) -> Averages:
+    """The averages of `METRICS`, and of any `extra` columns. The cells may be numbers or text."""
+    rows = list(rows)
+    errors = [row["error"] for row in rows if row["status"] == "failed"]
+    estimates = {name: estimate(by_seed(rows, name).values()) for name in (*METRICS, *extra)}
+    return Averages(
+        len(rows),
+        len(errors),
+        int(sum(by_seed(rows, "violations").values())),
+        any(str(row.get("unlimited_fleet")).lower() == "true" for row in rows),
+        errors[0] if errors else "",
+        {name: found for name, found in estimates.items() if found},
+    )
