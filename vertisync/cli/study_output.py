@@ -11,8 +11,8 @@ from rich.console import Console
 from rich.text import Text
 
 from vertisync.cli.output import print_json
-from vertisync.report.pages import Table
 from vertisync.cli.study_options import StudyOptions
+from vertisync.report.pages import Table
 from vertisync.studies.folder import PAGE, RESULTS
 from vertisync.studies.report import HEADER, NOTE, StudyReport
 
