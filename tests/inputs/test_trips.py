@@ -61,6 +61,11 @@ def test_excels_own_times(epoch, tmp_path):
     assert [trip[0] for trip in flown(scenario)] == ["22:05:00", "23:30:00", "24:30:00", "25:00:00"]
 
 
+def test_midnight_in_a_workbook(tmp_path):
+    book = as_workbook([HEADER.split(","), [datetime(2025, 3, 4), "SF", "OAK"]])
+    assert flown(city("00:00", trips=written(tmp_path, book))) == [("00:00:00", "SF", "OAK", 1)]
+
+
 @pytest.mark.parametrize("late", ["01:00", "25:00", "1:00 AM"])
 def test_a_clock_past_midnight(late, at):
     assert at(late, "23:00", "03:00", start="22:00", end="26:00") == ["23:00", "25:00"]

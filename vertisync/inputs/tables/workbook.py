@@ -4,7 +4,7 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from functools import partial
 from pathlib import Path
 
@@ -81,6 +81,8 @@ def _text(value: object) -> str:
             return f"{text}0" if text[-4:-3] == "." else text  # 1.2340 cannot be taken for a thousand.
         case datetime() if value.year <= 1904:  # A time past 24:00, which Excel holds as a day and a part.
             return _text(value - (datetime(1904, 1, 1) if value.year == 1904 else datetime(1899, 12, 31)))
+        case date() if not isinstance(value, datetime):  # Calamine drops the time of midnight.
+            return _text(datetime.fromordinal(value.toordinal()))
         case timedelta() if value >= timedelta(0):
             return format_exact_time(value.total_seconds())
     return str(value)
