@@ -54,6 +54,15 @@ class Scenario:
             return now
         return RowCounts.of(now.used if now else earlier["used"], earlier, now.left_out if now else {})
 
+    @property
+    def distinct_demands(self) -> int | None:
+        """Seeds that differ by a multiple of this give the same requests. None if each seed draws its own."""
+        return 1 if self.demand.process == "trips" and self.demand.scale % 1 == 0 else None
+
+    def for_seed(self, seed: int) -> "Scenario":
+        """The scenario whose `demand` this seed flies."""
+        return self
+
     def changed(
         self,
         settings: Mapping[str, object] | None = None,
