@@ -11,9 +11,10 @@ from shared.model.aircraft import Aircraft
 from shared.model.disruptions import Disruptions
 from shared.model.flight import FlightPlan, Reason
 from shared.model.network import Network
+from shared.model.timetable import Timetable
 from shared.protocol.agent import Agent, Envelope, Moment, Outgoing, Phase, Reply, Reporter
+from shared.protocol.lifecycle import addressed
 from shared.protocol.messages import (
-    PLANNER,
     Cancellation,
     Clearance,
     FleetReport,
@@ -21,20 +22,21 @@ from shared.protocol.messages import (
     Poll,
     Recall,
     Takeoff,
-    vertiport_name,
 )
 
 
 class Fleet(Agent):
+    """The agent that flies every aircraft."""
+
     def __init__(self, network: Network, disruptions: Disruptions) -> None:
         self._network = network
         self._disruptions = disruptions
-        self._aircraft = {} if network.unlimited_fleet else {aircraft.id: aircraft for aircraft in network.fleet}
+        self._aircraft = {aircraft.id: aircraft for aircraft in network.fleet}
         self._clearances: dict[int, dict[FlightPlan, Clearance]] = {}  # by takeoff step
         self._cancelled: dict[FlightPlan, Reason] = {}
         self._flown: set[int] = set()
         self._airborne: dict[int, list[FlightPlan]] = {}  # by landing step
-        self._slots: dict[int, set[str]] = {}  # the waypoints that are taken, by step
+        self._timetable = Timetable.of(network)  # the slots of the flights in the air
         self._moved: list[Aircraft] = []
         self._cleared: list[int] = []
         self._slowest_steps: int | None = None
@@ -49,7 +51,7 @@ class Fleet(Agent):
             self._begin_step(now.step)
         for envelope in mail:
             match envelope.body:
-                case Clearance(flight) as clearance if envelope.sender == vertiport_name(flight.origin):
+                case Clearance() as clearance:
                     self._hold(clearance)
                 case Recall(flights):
                     for flight in flights:
@@ -61,7 +63,8 @@ class Fleet(Agent):
             for clearance in self._clearances.pop(now.step, {}).values():
                 self._take_off(clearance)
             for flight in self._airborne.pop(now.step, ()):
-                self._outbox.append(Outgoing((vertiport_name(flight.destination),), Landing(flight)))
+                self._timetable.remove(self._network.profile(flight).slots, flight.takeoff)
+                self._outbox.append(addressed(Landing(flight)))
         if self._reporter.due(now):
             self._report(now)
         return Reply(tuple(self._outbox), self._alarm(now))
@@ -82,19 +85,19 @@ class Fleet(Agent):
         flight = clearance.flight
         if flight.id in self._flown:
             return
-        if reason := self._voided(clearance) or self._unsafe(flight):
-            self._cancel(flight, reason)
+        aircraft = self._aircraft.get(flight.aircraft) or self._network.extra_aircraft(flight.aircraft, flight.origin)
+        reason = self._voided(clearance) or self._unsafe(flight, aircraft)
+        if reason or aircraft is None:
+            self._cancel(flight, reason or Reason.AIRCRAFT)
             return
-        route = self._network.route(*flight.pair)
-        aircraft = self._network.after_flight(self._aircraft_for(flight), route, flight.takeoff)
-        if not self._network.unlimited_fleet:
+        profile = self._network.profile(flight)
+        aircraft = self._network.after_flight(aircraft, profile, flight.takeoff)
+        if aircraft.id in self._aircraft:
             self._aircraft[aircraft.id] = aircraft
         self._flown.add(flight.id)
         self._airborne.setdefault(flight.landing, []).append(flight)
-        for waypoint, offset in route.waypoints:
-            self._slots.setdefault(flight.takeoff + offset, set()).add(waypoint)
-        ends = (vertiport_name(flight.origin), vertiport_name(flight.destination))
-        self._outbox.append(Outgoing(ends, Takeoff(flight, aircraft.kwh + route.kwh)))
+        self._timetable.add(profile.slots, flight.takeoff)
+        self._outbox.append(addressed(Takeoff(flight, aircraft.kwh + profile.kwh)))
         self._moved.append(aircraft)
         self._reporter.news = True
 
@@ -103,48 +106,34 @@ class Fleet(Agent):
         held = self._clearances.get(flight.takeoff, {})
         if held.pop(flight, None) and not held:
             del self._clearances[flight.takeoff]
-        ends = [vertiport_name(end) for end in flight.pair if self._network.has_route(*flight.pair)]
-        self._outbox.append(Outgoing((PLANNER, *ends), Cancellation(flight, reason)))
+        self._outbox.append(addressed(Cancellation(flight, reason)))
 
     def _voided(self, clearance: Clearance) -> Reason | None:
-        """Why the clearance no longer holds. Closures are checked here because a word about one could be lost."""
+        """Why the clearance no longer holds. Closures are checked here because a message about one could be lost."""
         flight, step, disruptions = clearance.flight, self._step, self._disruptions
-        if not self._network.has_route(*flight.pair):
-            return Reason.ROUTE
-        route = self._network.route(*flight.pair)
-        if flight.landing != flight.takeoff + route.steps:
+        if not self._network.can_fly(flight):
             return Reason.ROUTE
         if flight.takeoff < step:
             return Reason.LATE
         if not disruptions.changes:
             return None
-        if disruptions.blocks(route, step):
+        if disruptions.blocks(self._network.profile(flight), step):
             return Reason.CLOSURE
         if any(disruptions.pads_closed_since(end, clearance.booked, step) for end in flight.pair):
             return Reason.CLOSURE
-        if not self._network.unlimited_fleet and flight.aircraft in disruptions.grounded(step):
+        if flight.aircraft in self._aircraft and flight.aircraft in disruptions.grounded(step):
             return Reason.GROUNDED
         return None
 
-    def _unsafe(self, flight: FlightPlan) -> Reason | None:
-        route = self._network.route(*flight.pair)
-        aircraft = self._aircraft_for(flight)
-        if aircraft.at != flight.origin or aircraft.ready > flight.takeoff:
+    def _unsafe(self, flight: FlightPlan, aircraft: Aircraft | None) -> Reason | None:
+        profile = self._network.profile(flight)
+        if aircraft is None or aircraft.at != flight.origin or aircraft.ready > flight.takeoff:
             return Reason.AIRCRAFT
-        if self._network.able_from(aircraft, route) > flight.takeoff:
+        if self._network.able_from(aircraft, profile) > flight.takeoff:
             return Reason.ENERGY
-        if any(waypoint in self._slots.get(flight.takeoff + offset, ()) for waypoint, offset in route.waypoints):
-            return Reason.SLOT
-        return None
-
-    def _aircraft_for(self, flight: FlightPlan) -> Aircraft:
-        if self._network.unlimited_fleet:
-            return Aircraft(flight.aircraft, flight.origin, 0, self._network.fleet[0].kwh)
-        return self._aircraft.get(flight.aircraft) or Aircraft(flight.aircraft, at="")
+        return Reason.SLOT if self._timetable.conflict(profile.slots, flight.takeoff) else None
 
     def _begin_step(self, step: int) -> None:
-        for past in range(self._step, step):
-            self._slots.pop(past, None)
         self._step = step
         if self._cancelled:
             self._cancelled = {flight: reason for flight, reason in self._cancelled.items() if flight.takeoff >= step}
@@ -168,7 +157,7 @@ class Fleet(Agent):
             grounded=tuple(sorted(self._disruptions.grounded(now.step))),
             closed_links=self._disruptions.closed_links(now.step),
         )
-        self._outbox.append(Outgoing((PLANNER,), report))
+        self._outbox.append(addressed(report))
         self._moved, self._cleared, self._slowest_steps = [], [], None
         self._reporter.sent(now)
 

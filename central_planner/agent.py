@@ -1,6 +1,6 @@
 """The central planner.
 
-One flight, top to bottom: reports build the picture; the policy plans; the plan is checked and its `Schedule` is
+One flight, top to bottom: reports build the state; the policy plans; the plan is checked and its `Schedule` is
 broadcast, again in every step until the fleet reports the clearance. A flight that can no longer fly is recalled.
 """
 
@@ -9,7 +9,9 @@ import traceback
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
-from central_planner.link_quality import HOPS, Delay, Reports
+from msgspec.structs import replace
+
+from central_planner.link_quality import HOPS, LinkQuality, ReportSequence
 from central_planner.plan import Plan, UnsafePlan
 from central_planner.policy import Policy
 from central_planner.state import PlannerState
@@ -17,7 +19,7 @@ from central_planner.view import View
 from shared.errors import RunFailed
 from shared.model.flight import FlightPlan, Reason
 from shared.model.network import Network
-from shared.protocol.agent import HEARTBEAT_STEPS, Agent, Envelope, Moment, Outgoing, Phase, Reply
+from shared.protocol.agent import HEARTBEAT_STEPS, Agent, Envelope, Moment, Outgoing, Phase, Reply, check_replay
 from shared.protocol.messages import (
     FLEET,
     Cancellation,
@@ -32,48 +34,56 @@ from shared.protocol.messages import (
     vertiport_name,
 )
 
-PASSING = (Reason.AIRCRAFT, Reason.STANDS, Reason.LATE)
-"""Refusals that do not doom a flight: what it lacks may yet arrive, or an earlier copy of its schedule did."""
+TEMPORARY = (Reason.AIRCRAFT, Reason.STANDS, Reason.LATE)
+"""Refusals after which a flight may still fly: what it lacks may yet arrive, or an earlier copy of its schedule did."""
 
 
 class Planner(Agent):
+    """The agent that runs a policy."""
+
     def __init__(self, network: Network, policy: Policy, stopwatch: Callable[[], float]) -> None:
         """The stopwatch only fills in `solve_seconds`. No decision depends on it."""
         self._network = network
         self._policy = policy
         self._stopwatch = stopwatch
         self._state = PlannerState(network)
-        self._reports: defaultdict[str, Reports] = defaultdict(Reports)
-        self._delay = Delay()
+        self._reports: defaultdict[str, ReportSequence] = defaultdict(ReportSequence)
+        self._link = LinkQuality()
         self._uncleared: dict[int, FlightPlan] = {}
         self._broadcast: set[int] = set()
         self._lead = 0
         self._fleet_heard = 0
         self._memo = ""
         self._planned_step = -1
+        self.view = self._state.view(0, 0, "")
+        """What the planner believed when it last planned."""
 
     def handle(self, now: Moment, mail: Sequence[Envelope]) -> Reply:
         return self._round(now, mail, self._make_cycle)
 
     def replay(self, now: Moment, mail: Sequence[Envelope], logged: Reply) -> None:
-        def logged_cycle(view: View) -> Cycle | None:
-            if not self._policy.stateless:
-                self._policy.plan(view)
-            return next((outgoing.body for outgoing in logged.outbox if isinstance(outgoing.body, Cycle)), None)
+        """Take each plan from the log. A policy with state plans again, to rebuild it, and must make the same plan."""
 
-        self._round(now, mail, logged_cycle)
+        def logged_cycle(view: View) -> Cycle | None:
+            cycle = next((outgoing.body for outgoing in logged.outbox if isinstance(outgoing.body, Cycle)), None)
+            if self._policy.stateless:
+                return cycle
+            again = self._make_cycle(view)
+            return replace(again, solve_seconds=cycle.solve_seconds, status=cycle.status) if again and cycle else again
+
+        check_replay(now, self._round(now, mail, logged_cycle), logged)
 
     def _round(self, now: Moment, mail: Sequence[Envelope], plan: Callable[[View], Cycle | None]) -> Reply:
         for envelope in mail:
-            self._hear(now.step, envelope)
+            self._receive(now.step, envelope)
         outbox = []
         if now.phase is Phase.PLAN and now.step > self._planned_step:
             self._planned_step = now.step
             outbox += self._polls(now.step)
-            lead = self._delay.lead(now.step)
+            lead = self._link.lead(now.step)
             if self._network.has_stands:
                 self._withdraw_if_stale(lead)
-            view = self._state.view(now.step, now.step + lead, self._memo)
+            view = self.view = self._state.view(now.step, now.step + lead, self._memo)
             out_of_touch = now.step - self._fleet_heard > 2 * HEARTBEAT_STEPS
             day_over = now.step > self._network.end_step and not view.queues
             if not out_of_touch and not day_over and (cycle := plan(view)):
@@ -84,51 +94,52 @@ class Planner(Agent):
             outbox += self._orders(view)
         return Reply(tuple(outbox), now.next(Phase.PLAN))
 
-    def _hear(self, step: int, envelope: Envelope) -> None:
-        self._delay.inbound.add(step, step - envelope.step)
+    def _receive(self, step: int, envelope: Envelope) -> None:
+        self._link.inbound.add(step, step - envelope.step)
         match envelope.body:
             case Report() as report:
                 for ready in self._reports[envelope.sender].add(envelope, report):
                     self._read_report(step, ready)
             case Refusal(flight, Reason.LATE, issued):
                 hops = 1 if envelope.sender == vertiport_name(flight.destination) else 2
-                self._delay.outbound.add(step, math.ceil((envelope.step - issued) * HOPS / hops))
-            case Refusal(flight, reason) if reason not in PASSING:
-                self._state.doom(flight)
+                self._link.outbound.add(step, math.ceil((envelope.step - issued) * HOPS / hops))
+            case Refusal(flight, reason) if reason not in TEMPORARY:
+                self._state.invalidate(flight)
             case Cancellation(flight):
                 self._state.cancel(flight)
 
     def _read_report(self, step: int, envelope: Envelope) -> None:
         match envelope.body:
             case QueueReport() as report:
-                self._state.hear_vertiport(envelope.sender.partition(":")[2], envelope.step, report)
+                self._state.read_vertiport(envelope.sender.partition(":")[2], envelope.step, report)
             case FleetReport() as report:
                 self._fleet_heard = step
-                self._state.hear_fleet(envelope.step, report)
+                self._state.read_fleet(envelope.step, report)
                 for id in report.cleared:
                     self._uncleared.pop(id, None)
                 if report.slowest_steps is not None:
-                    self._delay.outbound.add(step, report.slowest_steps)
+                    self._link.outbound.add(step, report.slowest_steps)
 
     def _polls(self, step: int) -> list[Outgoing]:
         """Ask again for what has not been heard, and take any such silence as a sign of loss."""
-        pending, doomed = self._state.pending, self._state.doomed
-        self._uncleared = {id: flight for id, flight in self._uncleared.items() if id in pending and id not in doomed}
+        pending, invalid = self._state.pending, self._state.invalid
+        self._uncleared = {id: flight for id, flight in self._uncleared.items() if id in pending and id not in invalid}
         self._broadcast &= self._uncleared.keys()
         silent = {sender for sender, reports in self._reports.items() if reports.missing}
         if silent or self._broadcast:
-            self._delay.note_loss(step)
-        if any(flight.takeoff < step - self._delay.inbound.value for flight in self._uncleared.values()):
+            self._link.note_loss(step)
+        if any(flight.takeoff < step - self._link.inbound.value for flight in self._uncleared.values()):
             silent.add(FLEET)
         return [Outgoing(tuple(sorted(silent)), Poll())] if silent else []
 
     def _withdraw_if_stale(self, lead: int) -> None:
         """With stands, each flight counts on the stands that earlier ones free, and on how early it is booked.
 
-        Once a flight fails or the lead changes, the rest would fail in turn or crawl. What is unsaid is planned anew.
+        Once a flight fails or the lead changes, the rest would fail in turn or crawl. Flights that are not yet
+        broadcast are planned again.
         """
         self._state.settle()
-        if self._state.upset or lead != self._lead:
+        if self._state.has_failures or lead != self._lead:
             self._state.withdraw([self._uncleared.pop(id) for id in sorted(self._uncleared.keys() - self._broadcast)])
         self._lead = lead
 
@@ -142,7 +153,7 @@ class Planner(Agent):
                 return None
             checked = _checked(view, plan.flights)
         except (Exception, SystemExit) as error:
-            raise RunFailed(_blame(self._policy, view.step, error)) from error
+            raise RunFailed(_failure_message(self._policy, view.step, error)) from error
         pairs = {flight.pair: None for flight in checked.flights}
         requests = sum(len(checked.takeoffs(pair)) - len(view._takeoffs(pair)) for pair in pairs)
         return Cycle(checked.flights, max(0, requests), str(plan.status), self._stopwatch() - started, str(plan.memo))
@@ -150,10 +161,12 @@ class Planner(Agent):
     def _orders(self, view: View) -> list[Outgoing]:
         """With stands, a flight is broadcast only just in time: booked any earlier, it would hold a stand idle."""
         outbox = []
-        if doomed := tuple(flight for flight in self._state.doomed.values() if flight.takeoff >= view.step):
-            outbox.append(Outgoing((FLEET,), Recall(doomed)))
+        if invalid := tuple(flight for flight in self._state.invalid.values() if flight.takeoff >= view.step):
+            outbox.append(Outgoing((FLEET,), Recall(invalid)))
         last = view.first_step if self._network.has_stands else math.inf
-        due = [f for f in self._uncleared.values() if view.step <= f.takeoff <= last and f.id not in self._state.doomed]
+        due = [
+            f for f in self._uncleared.values() if view.step <= f.takeoff <= last and f.id not in self._state.invalid
+        ]
         if due:
             self._broadcast.update(flight.id for flight in due)
             destinations = sorted({vertiport_name(flight.destination) for flight in due})
@@ -165,13 +178,13 @@ def _checked(view: View, flights: Sequence[FlightPlan]) -> Plan:
     """The same flights in time order, on a plan that the policy has never touched."""
     plan = Plan(view)
     for flight in sorted(flights, key=lambda flight: flight.takeoff):
-        aircraft = plan.conjure(flight.origin).id if view.network.unlimited_fleet else flight.aircraft
+        aircraft = plan.extra_aircraft(flight.origin).id if view.network.unlimited_fleet else flight.aircraft
         plan.add(aircraft, flight.destination, flight.takeoff, flight.cutoff)
     plan.check()
     return plan
 
 
-def _blame(policy: Policy, step: int, error: BaseException) -> str:
+def _failure_message(policy: Policy, step: int, error: BaseException) -> str:
     name = type(policy).__name__
     own_frames = error.__traceback__.tb_next if error.__traceback__ else None
     if isinstance(error, UnsafePlan):

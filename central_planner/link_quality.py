@@ -1,4 +1,4 @@
-"""Making sense of a poor radio: putting reports back in order, and learning how far ahead to schedule."""
+"""The planner's side of a poor radio link: it puts reports back in order, and measures how far ahead to schedule."""
 
 from collections import deque
 
@@ -12,7 +12,7 @@ RETRIES = 2
 MEMORY_STEPS = 30
 
 
-class Reports:
+class ReportSequence:
     """One sender's reports, in order and once each. A whole report makes up for all that are missing before it."""
 
     def __init__(self) -> None:
@@ -21,6 +21,7 @@ class Reports:
 
     @property
     def missing(self) -> bool:
+        """Whether a report has come before an earlier one."""
         return bool(self._early)
 
     def add(self, envelope: Envelope, report: Report) -> list[Envelope]:
@@ -38,7 +39,7 @@ class Reports:
         return ready
 
 
-class RecentWorst:
+class RecentMaximum:
     """The largest of the latest samples. It forgets only as new samples come."""
 
     def __init__(self) -> None:
@@ -46,9 +47,11 @@ class RecentWorst:
 
     @property
     def value(self) -> int:
+        """The largest sample of the last `MEMORY_STEPS`."""
         return self._samples[0][1]
 
     def add(self, step: int, value: int) -> None:
+        """Take a sample."""
         while self._samples and self._samples[-1][1] <= value:
             self._samples.pop()
         self._samples.append((step, value))
@@ -56,15 +59,18 @@ class RecentWorst:
             self._samples.popleft()
 
 
-class Delay:
+class LinkQuality:
+    """The delay and the loss that the planner has seen lately."""
+
     def __init__(self) -> None:
-        self.inbound = RecentWorst()
+        self.inbound = RecentMaximum()
         """Steps that a message takes to reach the planner."""
-        self.outbound = RecentWorst()
+        self.outbound = RecentMaximum()
         """Steps from a schedule to its clearance."""
         self._lossy_until = 0
 
     def note_loss(self, step: int) -> None:
+        """A message seems to have been lost."""
         self._lossy_until = step + MEMORY_STEPS
 
     def lead(self, step: int) -> int:

@@ -2,7 +2,7 @@
 
 from operator import attrgetter
 
-from central_planner.stands import Stands
+from central_planner.stands import PlannedStands
 from central_planner.view import View, expected_takeoffs
 from shared.errors import RunFailed
 from shared.model.aircraft import Aircraft
@@ -28,7 +28,7 @@ class Plan:
         """Text to get back as `view.memo`."""
         self._network = view.network
         self._timetable = view.timetable()
-        self._stands = Stands(view)
+        self._stands = PlannedStands(view)
         self._aircraft = dict(view.aircraft)
         self._places: dict[str, dict[int, Aircraft]] = {vertiport.id: {} for vertiport in view.network.vertiports}
         for id, aircraft in self._aircraft.items():
@@ -41,6 +41,7 @@ class Plan:
 
     @property
     def flights(self) -> tuple[FlightPlan, ...]:
+        """In the order in which they were added."""
         return self.since(0)
 
     def since(self, keep: int) -> tuple[FlightPlan, ...]:
@@ -63,32 +64,34 @@ class Plan:
         """The earliest safe takeoff step. None if there is no open route, or no stand until an aircraft leaves."""
         if (state := self._aircraft.get(aircraft)) is None:
             raise KeyError(f"{aircraft!r} is not the id of an aircraft in view.aircraft")
-        if not self._network.has_route(state.at, destination):
-            return None
-        route = self._network.route(state.at, destination)
+        type = self._network.type_of(aircraft)
+        profile = type.by_pair.get((state.at, destination))
         stand = self._stands.first_takeoff_to(destination)
-        if stand is None or not self.view.airways.is_open(route):
+        if profile is None or stand is None or not self.view.airways.is_open(profile):
             return None
-        step = max(not_before, self.view.first_step, self._network.able_from(state, route), stand)
-        return self._timetable.first_free(route, step)
+        step = max(not_before, self.view.first_step, type.able_from(state, profile), stand)
+        return self._timetable.first_free(profile.reservations, step)
 
     def objection(self, aircraft: int, destination: str, step: int) -> str | None:
         """The rule that this flight would break, if any. Stands are left to `check`: a later flight can free one."""
         state = self._aircraft.get(aircraft)
         if state is None:
             return "rule 5 (turnaround): there is no such aircraft, or it is grounded"
-        if not self._network.has_route(state.at, destination):
+        type = self._network.type_of(aircraft)
+        profile = type.by_pair.get((state.at, destination))
+        if profile is None:
             return f"rule 1 (routes): the aircraft is at {state.at}, and there is no such route from there"
-        route = self._network.route(state.at, destination)
-        if not self.view.airways.is_open(route):
+        if not self.view.airways.is_open(profile):
             return "a closure: a link or a vertiport of its route is closed"
         if step < self.view.first_step:
             return f"the clock: no new flight can be cleared for a step before {self.view.first_step}"
         if step < state.ready:
             return f"rule 5 (turnaround): the aircraft is not ready at {state.at} until step {state.ready}"
-        if step < (charged := self._network.able_from(state, route)):
-            return f"rule 6 (energy): it would eat the reserve unless it charges until step {charged}"
-        return self._timetable.conflict(route, step)
+        charged = type.able_from(state, profile)
+        if step < charged:
+            return f"rule 6 (energy): it would use its reserve unless it charges until step {charged}"
+        conflict = self._timetable.conflict(profile.reservations, step)
+        return conflict.explain(step) if conflict else None
 
     def add(self, aircraft: int, destination: str, step: int, cutoff: int | None = None) -> FlightPlan:
         """Fly the aircraft from where it is. With `cutoff`, only requests made by that step may board."""
@@ -97,14 +100,14 @@ class Plan:
         if rule := self.objection(aircraft, destination, step):
             raise UnsafePlan(f"the flight of aircraft {aircraft} to {destination} at step {step} breaks {rule}")
         state, step = self._aircraft[aircraft], int(step)
-        route = self._network.route(state.at, destination)
+        profile = self._network.type_of(aircraft).by_pair[state.at, destination]
         id, cutoff = self.view._next_flight + len(self), None if cutoff is None else int(cutoff)
-        flight = FlightPlan(id, state.id, *route.pair, step, step + route.steps, cutoff)
+        flight = FlightPlan(id, state.id, *profile.pair, step, step + profile.steps, cutoff)
         self._added.append((flight, state))
-        self._by_pair.setdefault(route.pair, []).append(flight)
-        self._timetable.add(route, step)
+        self._by_pair.setdefault(profile.pair, []).append(flight)
+        self._timetable.add(profile.reservations, step)
         self._stands.add(flight)
-        self._place(self._network.after_flight(state, route, step))
+        self._place(self._network.after_flight(state, profile, step))
         return flight
 
     def undo(self, keep: int) -> None:
@@ -112,7 +115,7 @@ class Plan:
         while len(self._added) > keep:
             flight, before = self._added.pop()
             self._by_pair[flight.pair].pop()
-            self._timetable.remove(self._network.route(*flight.pair), flight.takeoff)
+            self._timetable.remove(self._network.profile(flight).reservations, flight.takeoff)
             self._stands.remove(flight)
             self._place(before)
 
@@ -125,17 +128,19 @@ class Plan:
         """Whether a flight, scheduled or in this plan, will take the request."""
         return request.id in self.takeoffs(request.pair)
 
-    def conjure(self, vertiport: str) -> Aircraft:
-        """A new aircraft, for a policy that declares an unlimited fleet."""
-        if not self._network.unlimited_fleet:
-            raise UnsafePlan("an aircraft out of nowhere breaks rule 5 (turnaround)")
-        aircraft = Aircraft(self.view._next_flight + len(self), vertiport, 0, self._network.fleet[0].kwh)
+    def extra_aircraft(self, vertiport: str) -> Aircraft:
+        """A new aircraft for one flight, for a policy that declares an unlimited fleet."""
+        aircraft = self._network.extra_aircraft(self.view._next_flight + len(self), vertiport)
+        if aircraft is None:
+            raise UnsafePlan("an aircraft that is not in the fleet breaks rule 5 (turnaround)")
         self._place(aircraft)
         return aircraft
 
+    conjure = extra_aircraft  # Its name in version 0.1.
+
     def check(self) -> None:
         """Raise `UnsafePlan` if the plan as a whole parks more aircraft at a vertiport than it has stands."""
-        if self._stands.limits and (flight := self._stands.overfilled_by(self.flights)):
+        if self._stands and (flight := self._stands.overfilled_by(self.flights)):
             raise UnsafePlan(
                 f"the flight of aircraft {flight.aircraft} to {flight.destination} at step {flight.takeoff} breaks "
                 "the rule of stands: every stand there is held. Fly another aircraft away in an earlier step"

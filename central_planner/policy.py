@@ -14,7 +14,7 @@ class Policy(ABC):
     """True if a plan depends on the view alone. A restarted planner then need not call it for past steps."""
 
     unlimited_fleet: ClassVar[bool] = False
-    """True for a yardstick that conjures its aircraft."""
+    """True for a yardstick that flies each flight with a new `Plan.extra_aircraft`."""
 
     @abstractmethod
     def plan(self, view: View) -> Plan | None:

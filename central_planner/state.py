@@ -2,9 +2,7 @@
 
 from collections import Counter, deque
 from collections.abc import Iterable
-from types import MappingProxyType
 
-from central_planner.timetable import Timetable
 from central_planner.view import View
 from shared.model.aircraft import Aircraft
 from shared.model.airways import Airways
@@ -12,20 +10,23 @@ from shared.model.demand import Request
 from shared.model.flight import FlightPlan
 from shared.model.network import Network
 from shared.model.route import Link, Pair
+from shared.model.timetable import Timetable
 from shared.protocol.messages import FleetReport, QueueReport
 
 RECENT_MINUTES = 180
 
 
 class PlannerState:
+    """Reports and schedules go in, and a `View` comes out."""
+
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._timetable = Timetable(network)
+        self._timetable = Timetable.of(network)
         self._airways = Airways(network)
         self._closed_links: tuple[Link, ...] = ()
         self._closed_vertiports: set[str] = set()
 
-        self._reported = {} if network.unlimited_fleet else {aircraft.id: aircraft for aircraft in network.fleet}
+        self._reported = {aircraft.id: aircraft for aircraft in network.fleet}
         self._expected = dict(self._reported)  # after each one's itinerary
         self._grounded: frozenset[int] = frozenset()
         self._itineraries: dict[int, list[FlightPlan]] = {}
@@ -33,10 +34,10 @@ class PlannerState:
 
         self.pending: dict[int, FlightPlan] = {}
         """Scheduled, and not yet known to have flown or missed."""
-        self.doomed: dict[int, FlightPlan] = {}
+        self.invalid: dict[int, FlightPlan] = {}
         """Those of them that cannot fly. Their slots stay taken until the fleet says that it will not use them."""
-        self.upset = False
-        """Whether a flight has been doomed since the last `withdraw`."""
+        self.has_failures = False
+        """Whether a flight has become invalid since the last `withdraw`."""
         self._flown: list[FlightPlan] = []
         self._next_flight = 1
 
@@ -49,36 +50,39 @@ class PlannerState:
         self._passengers_seen: Counter[Pair] = Counter()
 
     def schedule(self, flights: Iterable[FlightPlan]) -> None:
+        """Count on these flights from now on."""
         for flight in flights:
             self._next_flight = flight.id + 1
             self.pending[flight.id] = flight
-            self._timetable.add(self._network.route(*flight.pair), flight.takeoff)
+            self._timetable.add(self._network.profile(flight).reservations, flight.takeoff)
             departures = (*self._departures.get(flight.pair, ()), flight)
             self._departures[flight.pair] = tuple(sorted(departures, key=lambda flight: flight.takeoff))
-            if not self._network.unlimited_fleet:
+            if flight.aircraft in self._reported:
                 self._itineraries.setdefault(flight.aircraft, []).append(flight)
                 self._unsure.add(flight.aircraft)
 
-    def doom(self, flight: FlightPlan) -> None:
-        if self.pending.get(flight.id) == flight and flight.id not in self.doomed:
-            self.doomed[flight.id] = flight
-            self.upset = True
+    def invalidate(self, flight: FlightPlan) -> None:
+        """Stop counting on a flight. Its reservations stay until `cancel`."""
+        if self.pending.get(flight.id) == flight and flight.id not in self.invalid:
+            self.invalid[flight.id] = flight
+            self.has_failures = True
             self._leave_itinerary(flight)
             self._set_departures(flight.pair, (f for f in self._departures.get(flight.pair, ()) if f != flight))
 
     def cancel(self, flight: FlightPlan) -> None:
+        """Forget a flight that will never fly, and free its reservations."""
         if self.pending.get(flight.id) == flight:
-            self.doom(flight)
-            del self.pending[flight.id], self.doomed[flight.id]
-            self._timetable.remove(self._network.route(*flight.pair), flight.takeoff)
+            self.invalidate(flight)
+            del self.pending[flight.id], self.invalid[flight.id]
+            self._timetable.remove(self._network.profile(flight).reservations, flight.takeoff)
 
     def withdraw(self, flights: Iterable[FlightPlan]) -> None:
         """Forget flights of which no other agent has heard."""
         for flight in flights:
             self.cancel(flight)
-        self.upset = False
+        self.has_failures = False
 
-    def hear_vertiport(self, id: str, step: int, report: QueueReport) -> None:
+    def read_vertiport(self, id: str, step: int, report: QueueReport) -> None:
         """Read a report made at `step`, before that step's takeoffs."""
         if report.whole:
             self._queues = {pair: queue for pair, queue in self._queues.items() if pair[0] != id}
@@ -98,26 +102,25 @@ class PlannerState:
                 del self._queues[pair]
         for pair in [pair for pair, flights in self._departures.items() if pair[0] == id and flights[0].takeoff < step]:
             self._set_departures(pair, (flight for flight in self._departures[pair] if flight.takeoff >= step))
-        self._timetable.open_pads[id] = report.open_pads
+        self._timetable.set_open_pads(id, report.open_pads)
         if (report.open_pads == 0) != (id in self._closed_vertiports):
             self._closed_vertiports ^= {id}
             self._airways = Airways(self._network, self._closed_links, self._closed_vertiports)
 
-    def hear_fleet(self, step: int, report: FleetReport) -> None:
+    def read_fleet(self, step: int, report: FleetReport) -> None:
         """Read a report made at `step`, before that step's takeoffs."""
-        if self._network.unlimited_fleet:
-            self._reported = {}
-        for aircraft in report.aircraft:
-            self._reported[aircraft.id] = aircraft
-            self._unsure.add(aircraft.id)
-        grounded = frozenset(report.grounded)
+        moved = {aircraft.id: aircraft for aircraft in report.aircraft}
+        for id in moved.keys() & self._reported.keys():
+            self._reported[id] = moved[id]
+            self._unsure.add(id)
+        grounded = frozenset(id for id in report.grounded if id in self._reported)
         self._unsure |= grounded - self._grounded
         self._grounded = grounded
         for flight in [flight for flight in self.pending.values() if flight.takeoff < step]:
-            state = self._reported.get(flight.aircraft)
-            if state and state.ready >= flight.landing + self._network.turnaround:
+            state = moved.get(flight.aircraft) or self._reported.get(flight.aircraft)
+            if state and state.ready >= flight.landing + self._network.type_of(flight.aircraft).turnaround:
                 self._flown.append(self.pending.pop(flight.id))
-                self.doomed.pop(flight.id, None)
+                self.invalid.pop(flight.id, None)
                 self._leave_itinerary(flight)
             else:
                 self.cancel(flight)
@@ -126,50 +129,46 @@ class PlannerState:
             self._airways = Airways(self._network, self._closed_links, self._closed_vertiports)
 
     def settle(self) -> None:
-        """Work out where each aircraft will be, and doom the flights that it can no longer make."""
-        if not self._network.unlimited_fleet:
-            for id in sorted(self._unsure):
-                self._walk_itinerary(id)
+        """Work out where each aircraft will be, and invalidate the flights that it can no longer make."""
+        for id in sorted(self._unsure):
+            self._walk_itinerary(id)
         self._unsure.clear()
 
     def view(self, step: int, first_step: int, memo: str) -> View:
         """Settle what has been heard since the last view, and show it."""
-        self._forget_the_past(step)
+        self._drop_old_entries(step)
         self.settle()
         new = [r for r in self._new if (queue := self._queues.get(r.pair)) and queue[0].id <= r.id]
         self._new = []
-        grounded = {id: self._expected[id] for id in sorted(self._grounded) if id in self._expected}
+        grounded = {id: self._expected[id] for id in sorted(self._grounded)}
         aircraft = {id: a for id, a in self._expected.items() if id not in grounded} if grounded else self._expected
         return View(
             network=self._network,
             step=step,
             first_step=first_step,
-            aircraft=MappingProxyType(aircraft),
-            grounded=MappingProxyType(grounded),
-            queues=MappingProxyType(self._queues),
-            departures=MappingProxyType(self._departures),
+            aircraft=aircraft,
+            grounded=grounded,
+            queues=self._queues,
+            departures=self._departures,
             new_requests=tuple(sorted(new, key=lambda request: request.id)),
-            requests_seen=MappingProxyType(self._requests_seen),
-            passengers_seen=MappingProxyType(self._passengers_seen),
+            recent_requests=tuple(self._recent),
+            requests_seen=self._requests_seen,
+            passengers_seen=self._passengers_seen,
             airways=self._airways,
             memo=memo,
-            _timetable=self._timetable,
-            _recent=self._recent,
+            _timetable=self._timetable.copy(),
             _next_flight=self._next_flight,
         )
 
     def _walk_itinerary(self, id: int) -> None:
         state: Aircraft = self._reported[id]
         for flight in tuple(self._itineraries.get(id, ())):
-            route = self._network.route(*flight.pair)
-            if (
-                id in self._grounded
-                or state.at != route.origin
-                or self._network.able_from(state, route) > flight.takeoff
-            ):
-                self.doom(flight)
+            profile = self._network.profile(flight)
+            is_there = id not in self._grounded and state.at == flight.origin
+            if is_there and self._network.able_from(state, profile) <= flight.takeoff:
+                state = self._network.after_flight(state, profile, flight.takeoff)
             else:
-                state = self._network.after_flight(state, route, flight.takeoff)
+                self.invalidate(flight)
         self._expected[id] = state
 
     def _leave_itinerary(self, flight: FlightPlan) -> None:
@@ -190,11 +189,11 @@ class PlannerState:
         self._requests_seen[request.pair] += 1
         self._passengers_seen[request.pair] += request.passengers
 
-    def _forget_the_past(self, step: int) -> None:
+    def _drop_old_entries(self, step: int) -> None:
         over = step - self._network.pad_separation
         for flight in self._flown:
             if flight.landing < over:
-                self._timetable.remove(self._network.route(*flight.pair), flight.takeoff)
+                self._timetable.remove(self._network.profile(flight).reservations, flight.takeoff)
         self._flown = [flight for flight in self._flown if flight.landing >= over]
         while self._recent and (step - self._recent[0].step) * self._network.step_minutes > RECENT_MINUTES:
             self._recent.popleft()

@@ -1,10 +1,11 @@
 """What a policy sees."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
+from types import MappingProxyType
+from typing import Any
 
-from central_planner.timetable import Timetable
 from shared.model.aircraft import Aircraft
 from shared.model.airways import Airways
 from shared.model.boarding import boarders
@@ -12,13 +13,14 @@ from shared.model.demand import Request
 from shared.model.flight import FlightPlan
 from shared.model.network import Network
 from shared.model.route import Pair
+from shared.model.timetable import Timetable
 
 
 @dataclass(frozen=True)
 class View:
     """The network as the planner believes it to be, read-only. It holds no demand rate and nothing of the future.
 
-    Only a fault takes back a scheduled flight: a plan adds to them. A view is good only for the call that got it.
+    Only a fault takes back a scheduled flight: a plan adds to them. A view never changes, and can be pickled.
     """
 
     network: Network
@@ -34,6 +36,8 @@ class View:
     """The scheduled flights that have yet to board from those queues, in order."""
     new_requests: tuple[Request, ...]
     """Those first heard of in this step, oldest first."""
+    recent_requests: tuple[Request, ...]
+    """The requests of the last three hours, flown or not, in the order in which they were heard of."""
     requests_seen: Mapping[Pair, int]
     """How many requests each pair has had since the start."""
     passengers_seen: Mapping[Pair, int]
@@ -41,13 +45,17 @@ class View:
     memo: str
     """The `memo` of the last plan. It survives a restart of the planner."""
     _timetable: Timetable = field(repr=False)
-    _recent: Iterable[Request] = field(repr=False)
     _next_flight: int = field(repr=False)
 
-    @cached_property
-    def recent_requests(self) -> tuple[Request, ...]:
-        """The requests of the last three hours, flown or not, in the order in which they were heard of."""
-        return tuple(self._recent)
+    def __post_init__(self) -> None:
+        """Take a read-only copy of each dictionary, which the planner goes on changing."""
+        for name, value in vars(self).items():
+            if isinstance(value, dict):
+                vars(self)[name] = MappingProxyType(value.copy())
+
+    def __reduce__(self) -> tuple[type["View"], tuple[Any, ...]]:
+        values = (getattr(self, member.name) for member in fields(self))
+        return View, tuple(value.copy() if isinstance(value, MappingProxyType) else value for value in values)
 
     @cached_property
     def unplanned(self) -> tuple[Request, ...]:
@@ -59,7 +67,7 @@ class View:
         return tuple(sorted(left, key=lambda request: request.id))
 
     def timetable(self) -> Timetable:
-        """A copy of the steps that scheduled flights take at each vertiport and waypoint, and of the open pads."""
+        """A copy of what the scheduled flights have reserved."""
         return self._timetable.copy()
 
     def _takeoffs(self, pair: Pair) -> dict[int, int]:

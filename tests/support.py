@@ -7,9 +7,12 @@ import sys
 from pathlib import Path
 
 import tomli_w
+from msgspec.structs import replace
 
 from central_planner.state import PlannerState
+from shared.model.aircraft import AircraftType
 from shared.model.demand import Request
+from shared.model.network import Network
 from shared.protocol.messages import QueueReport
 from vertisync.inputs.scenario import build_scenario
 
@@ -49,6 +52,18 @@ def triangle_scenario(settings=None, **changes):
     return build_scenario(triangle(**changes)).changed(settings)
 
 
+def network_of(vertiports, routes, end_step, pad_separation, turnaround=0, battery=None, seats=None, patience=None):
+    """A network with half-minute steps and one type of aircraft."""
+    return Network(
+        vertiports, (AircraftType(routes, turnaround, battery, seats),), 0.5, end_step, pad_separation, patience
+    )
+
+
+def with_type(network, **changes):
+    """The network with these changes to its one type of aircraft."""
+    return replace(network, aircraft_types=(replace(network.aircraft_types[0], **changes),))
+
+
 def write_toml(path, document):
     path.write_text(tomli_w.dumps(document), encoding="utf-8")
     return path
@@ -60,7 +75,7 @@ def first_view(network, pairs):
     requests = [Request(number, *pair, 0) for number, pair in enumerate(pairs, 1)]
     for vertiport in network.vertiports:
         queue = tuple(request for request in requests if request.origin == vertiport.id)
-        state.hear_vertiport(vertiport.id, 0, QueueReport(0, True, queue, (), vertiport.pads))
+        state.read_vertiport(vertiport.id, 0, QueueReport(0, True, queue, (), vertiport.pads))
     return state.view(0, 0, "")
 
 

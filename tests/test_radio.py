@@ -2,7 +2,7 @@
 
 import pytest
 
-from central_planner.link_quality import Reports
+from central_planner.link_quality import ReportSequence
 from shared.protocol.agent import Envelope
 from shared.protocol.messages import QueueReport
 from tests.support import triangle_scenario
@@ -15,7 +15,7 @@ LONG = triangle_scenario({"clock.end": "09:00"})
 
 
 def test_reports_are_read_in_order_and_once_and_a_whole_one_bridges_a_gap():
-    reports = Reports()
+    reports = ReportSequence()
 
     def hear(serial, whole=False):
         report = QueueReport(serial, whole, (), (), 1)

@@ -14,9 +14,8 @@ from shared.model.disruptions import Disruptions
 from shared.model.flight import FlightPlan, Reason
 from shared.model.network import Network
 from shared.protocol.agent import Agent, Envelope, Moment, Outgoing, Phase, Reply, Reporter
+from shared.protocol.lifecycle import addressed
 from shared.protocol.messages import (
-    FLEET,
-    PLANNER,
     Abandoned,
     Arrival,
     Boarded,
@@ -30,12 +29,13 @@ from shared.protocol.messages import (
     Refusal,
     Schedule,
     Takeoff,
-    vertiport_name,
 )
 from vertiport_agent.apron import Apron
 
 
 class VertiportOperator(Agent):
+    """The agent of one vertiport."""
+
     def __init__(self, network: Network, id: str, disruptions: Disruptions) -> None:
         self._network = network
         self._id = id
@@ -60,10 +60,9 @@ class VertiportOperator(Agent):
                 case Schedule(flights):
                     for flight in flights:
                         if flight.destination == self._id:
-                            self._book(flight, envelope.step)
-                case Booking(flight) as booking:
-                    if flight.origin == self._id and envelope.sender == vertiport_name(flight.destination):
-                        self._clear(booking)
+                            self._book_landing(flight, envelope.step)
+                case Booking(flight) as booking if flight.origin == self._id:
+                    self._clear_takeoff(booking)
                 case Cancellation(flight):
                     self._apron.release(flight)
                 case Takeoff(flight) if flight.origin == self._id:
@@ -71,7 +70,7 @@ class VertiportOperator(Agent):
                 case Takeoff(flight):
                     self._apron.note_airborne(flight)
                 case Landing(flight):
-                    self._outbox.append(Outgoing((), Parked(flight.id, self._apron.land(flight))))
+                    self._outbox.append(addressed(Parked(flight.id, self._apron.land(flight, now.step))))
                 case Poll():
                     self._reporter.polled = True
         self._move_aircraft(mail)
@@ -85,24 +84,24 @@ class VertiportOperator(Agent):
         self._joined += requests
         self._reporter.news = True
 
-    def _book(self, flight: FlightPlan, issued: int) -> None:
+    def _book_landing(self, flight: FlightPlan, issued: int) -> None:
         if reason := self._objection(flight) or self._apron.book_landing(flight, self._step):
             self._refuse(flight, reason, issued)
         elif (booked := self._apron.booked_at(flight)) is not None:
-            self._outbox.append(Outgoing((vertiport_name(flight.origin),), Booking(flight, issued, booked)))
+            self._outbox.append(addressed(Booking(flight, issued, booked)))
 
-    def _clear(self, booking: Booking) -> None:
+    def _clear_takeoff(self, booking: Booking) -> None:
         flight = booking.flight
         if reason := self._objection(flight) or self._apron.book_takeoff(flight):
             self._refuse(flight, reason, booking.issued)
         else:
-            self._outbox.append(Outgoing((FLEET,), Clearance(flight, booking.issued, booking.booked)))
+            self._outbox.append(addressed(Clearance(flight, booking.issued, booking.booked)))
 
     def _depart(self, flight: FlightPlan) -> None:
         pad = self._apron.take_off(flight)
         queue = self._queues.get(flight.destination, deque())
-        aboard = [queue.popleft() for _ in boarders(queue, self._network.seats, flight.cutoff)]
-        self._outbox.append(Outgoing((), Boarded(flight.id, pad, tuple(request.id for request in aboard))))
+        aboard = [queue.popleft() for _ in boarders(queue, self._network.type_of(flight.aircraft).seats, flight.cutoff)]
+        self._outbox.append(addressed(Boarded(flight.id, pad, tuple(request.id for request in aboard))))
         self._left += aboard
         self._reporter.news = True
 
@@ -110,23 +109,20 @@ class VertiportOperator(Agent):
         """Pads see takeoffs first, but stands see landings first: with no turnaround, one aircraft can do both."""
         for envelope in mail:
             if isinstance(envelope.body, Landing):
-                self._apron.park(envelope.body.flight)
+                self._apron.park(envelope.body.flight, self._step)
         for envelope in mail:
             if isinstance(envelope.body, Takeoff) and envelope.body.flight.origin == self._id:
                 self._apron.unpark(envelope.body.flight)
 
     def _objection(self, flight: FlightPlan) -> Reason | None:
-        if not self._network.has_route(*flight.pair):
-            return Reason.ROUTE
-        route = self._network.route(*flight.pair)
-        if flight.landing != flight.takeoff + route.steps:
+        if not self._network.can_fly(flight):
             return Reason.ROUTE
         if flight.takeoff < self._step:
             return Reason.LATE
-        return Reason.CLOSURE if self._disruptions.blocks(route, self._step) else None
+        return Reason.CLOSURE if self._disruptions.blocks(self._network.profile(flight), self._step) else None
 
     def _refuse(self, flight: FlightPlan, reason: Reason, issued: int) -> None:
-        self._outbox.append(Outgoing((PLANNER,), Refusal(flight, reason, issued)))
+        self._outbox.append(addressed(Refusal(flight, reason, issued)))
 
     def _begin_step(self, step: int) -> None:
         self._step = step
@@ -135,7 +131,7 @@ class VertiportOperator(Agent):
             self._changes.popleft()
             self._follow_closures()
         if self._network.patience is not None:
-            self._lose_the_impatient(step - self._network.patience)
+            self._drop_impatient(step - self._network.patience)
 
     def _follow_closures(self) -> None:
         pads = self._network.vertiport(self._id).pads
@@ -147,13 +143,13 @@ class VertiportOperator(Agent):
         else:
             self._apron.reopen(open_pads)
 
-    def _lose_the_impatient(self, oldest_step: int) -> None:
+    def _drop_impatient(self, oldest_step: int) -> None:
         gone = []
         for queue in self._queues.values():
             while queue and queue[0].step < oldest_step:
                 gone.append(queue.popleft())
         if gone:
-            self._outbox.append(Outgoing((), Abandoned(tuple(request.id for request in gone))))
+            self._outbox.append(addressed(Abandoned(tuple(request.id for request in gone))))
             self._left += gone
             self._reporter.news = True
 
@@ -162,7 +158,7 @@ class VertiportOperator(Agent):
         joined = [request for queue in self._queues.values() for request in queue] if whole else self._joined
         left = () if whole else tuple(self._left)
         report = QueueReport(self._reporter.serial, whole, tuple(joined), left, self._apron.open_pads)
-        self._outbox.append(Outgoing((PLANNER,), report))
+        self._outbox.append(addressed(report))
         self._joined, self._left = [], []
         self._reporter.sent(now)
 

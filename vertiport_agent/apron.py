@@ -1,17 +1,20 @@
 """What a vertiport has promised on the ground: pads for landings and takeoffs, and stands."""
 
-from dataclasses import dataclass
-
-from shared.model.flight import FlightPlan, Reason
+from shared.model.flight import FlightPlan, FlightState, FlightStatus, Reason
 from shared.model.network import Network, Vertiport
-from shared.model.pads import Pads
+from shared.model.pads import NumberedPads
+from shared.model.resources import Reservation, Slot, Stands, landing_reservations, takeoff_reservations
+from shared.model.steps import FOREVER
+from shared.model.timetable import Timetable
+
+NOW = 0
+"""A departure that is only planned may yet be cancelled, so the stands are told only of what holds them now."""
 
 
-@dataclass(slots=True)
-class Inbound:
-    flight: FlightPlan
-    booked: int
-    airborne: bool = False
+class Inbound(FlightState):
+    """A flight whose landing is booked here."""
+
+    booked: int = 0
     closed_pad: int | None = None
     """Its pad, if that closed while it was in the air."""
 
@@ -20,109 +23,130 @@ class Apron:
     """Any subset of what this accepts can be flown, so a flight that never comes harms no other."""
 
     def __init__(self, network: Network, vertiport: Vertiport) -> None:
+        id = vertiport.id
         self._network = network
-        self._stands = vertiport.stands if network.has_stands else None
-        self._pads = Pads(vertiport.pads, network.pad_separation)
-        self._parked = {aircraft.id: 0 for aircraft in network.fleet if aircraft.at == vertiport.id}
-        self._inbound: dict[int, Inbound] = {}  # by landing step
+        self._pads = NumberedPads(vertiport.pads, network.pad_separation)
+        self._stands = Stands(vertiport.stands or FOREVER, vertiport.aircraft)
+        self._timetable = Timetable(
+            {(Reason.DEPARTURE, id): Slot(), (Reason.APPROACH, id): Slot(), (Reason.PADS, id): self._pads}
+        )
+        self._takeoff, self._landing = takeoff_reservations(id), landing_reservations(id)
+        self._parked = {aircraft.id: 0 for aircraft in network.fleet if aircraft.at == id}  # when each is ready
+        self._inbound: dict[FlightPlan, Inbound] = {}
         self._outbound: dict[int, FlightPlan] = {}  # by takeoff step
 
     @property
     def open_pads(self) -> int:
+        """The pads up to this number are open."""
         return self._pads.open
 
     def booked_at(self, flight: FlightPlan) -> int | None:
-        inbound = self._inbound.get(flight.landing)
-        return inbound.booked if inbound and inbound.flight == flight else None
+        """The step in which the flight's landing was booked, if it is."""
+        inbound = self._inbound.get(flight)
+        return inbound.booked if inbound else None
 
     def book_landing(self, flight: FlightPlan, step: int) -> Reason | None:
         """Hold a pad and a stand for the flight, or say why not."""
-        if self.booked_at(flight) is not None:
+        if flight in self._inbound:
             return None
-        if flight.landing in self._inbound:
-            return Reason.APPROACH
-        if not self._has_pad(flight.landing, landing=True):
-            return Reason.PADS if self.open_pads else Reason.CLOSURE
-        # A departure that is only planned may yet be cancelled, so its stand is not counted as free.
-        if self._stands is not None and len(self._parked) + len(self._inbound) >= self._stands:
+        if reason := self._conflict(self._landing, flight.landing):
+            return reason
+        if not self._stands.fits(NOW, arriving=True):
             return Reason.STANDS
-        self._inbound[flight.landing] = Inbound(flight, step)
+        self._timetable.add(self._landing, flight.landing)
+        self._stands.add(NOW, arriving=True)
+        self._inbound[flight] = Inbound(flight, FlightStatus.BOOKED, step)
         return None
 
     def book_takeoff(self, flight: FlightPlan) -> Reason | None:
         """Hold a pad for the flight, or say why not."""
-        if flight.takeoff in self._outbound:
-            return None if self._outbound[flight.takeoff] == flight else Reason.DEPARTURE
-        if not self._has_pad(flight.takeoff, landing=False):
-            return Reason.PADS if self.open_pads else Reason.CLOSURE
-        if not self._expects(flight.aircraft, flight.takeoff):
+        if self._outbound.get(flight.takeoff) == flight:
+            return None
+        if reason := self._conflict(self._takeoff, flight.takeoff):
+            return reason
+        if not self._expects(flight):
             return Reason.AIRCRAFT
+        self._timetable.add(self._takeoff, flight.takeoff)
         self._outbound[flight.takeoff] = flight
         return None
 
     def release(self, flight: FlightPlan) -> None:
+        """Free what is held for a flight, unless it is in the air."""
         if self._outbound.get(flight.takeoff) == flight:
             del self._outbound[flight.takeoff]
-        if self.booked_at(flight) is not None and not self._inbound[flight.landing].airborne:
-            del self._inbound[flight.landing]
+            self._timetable.remove(self._takeoff, flight.takeoff)
+        if flight in self._inbound and self._inbound[flight].status is FlightStatus.BOOKED:
+            del self._inbound[flight]
+            self._timetable.remove(self._landing, flight.landing)
+            self._stands.remove(NOW, arriving=True)
 
     def expire(self, step: int) -> None:
         """Free what is held for flights that have missed their step, whether or not anyone said so."""
-        self._outbound = {takeoff: flight for takeoff, flight in self._outbound.items() if takeoff >= step}
-        self._inbound = {t: held for t, held in self._inbound.items() if held.airborne or held.flight.takeoff >= step}
+        for flight in self._not_departed():
+            if flight.takeoff < step:
+                self.release(flight)
 
     def close(self, open_pads: int) -> list[FlightPlan]:
         """Start a closure, and return the flights that it voids: all that have not taken off."""
-        voided = [*self._outbound.values(), *(held.flight for held in self._inbound.values() if not held.airborne)]
+        voided = self._not_departed()
         for flight in voided:
             self.release(flight)
         trial = self._pads.copy()
-        for landing, inbound in sorted(self._inbound.items()):
-            if inbound.closed_pad is None and (pad := _given(trial.land(landing), inbound.flight)) > open_pads:
+        for flight, inbound in sorted(self._inbound.items(), key=lambda item: item[0].landing):
+            if inbound.closed_pad is None and (pad := _given(trial.land(flight.landing), flight)) > open_pads:
                 inbound.closed_pad = pad
-                self._pads.land_on(pad, landing)
+                self._pads.remove(flight.landing, arriving=True)
+                self._pads.land_on(pad, flight.landing)
         self._pads.open = open_pads
         return voided
 
     def reopen(self, open_pads: int) -> None:
+        """End a closure."""
         self._pads.open = open_pads
 
     def note_airborne(self, flight: FlightPlan) -> None:
-        if self.booked_at(flight) is None:
+        """From now on, only its landing frees what is held for the flight."""
+        if flight not in self._inbound:
             raise RuntimeError(f"flight {flight.id} took off for {flight.destination} with no landing booked")
-        self._inbound[flight.landing].airborne = True
+        self._inbound[flight].status = FlightStatus.AIRBORNE
 
     def take_off(self, flight: FlightPlan) -> int:
         """The pad that the flight leaves from."""
-        if self._outbound.pop(flight.takeoff, None) != flight:
+        if self._outbound.get(flight.takeoff) != flight:
             raise RuntimeError(f"flight {flight.id} left {flight.origin} with no clearance")
+        self.release(flight)
+        self._stands.add(NOW, arriving=False)
         return _given(self._pads.take_off(flight.takeoff), flight)
 
-    def land(self, flight: FlightPlan) -> int:
-        """The pad that the flight lands on."""
-        return self._inbound.pop(flight.landing).closed_pad or _given(self._pads.land(flight.landing), flight)
+    def land(self, flight: FlightPlan, step: int) -> int:
+        """The pad that the flight lands on, in the step in which it really lands."""
+        self._timetable.remove(self._landing, flight.landing)
+        return self._inbound.pop(flight).closed_pad or _given(self._pads.land(step), flight)
 
-    def park(self, flight: FlightPlan) -> None:
-        if not self._network.unlimited_fleet:
-            self._parked[flight.aircraft] = flight.landing + self._network.turnaround
+    def park(self, flight: FlightPlan, step: int) -> None:
+        """Start the turnaround of an aircraft that has landed."""
+        self._parked[flight.aircraft] = step + self._network.type_of(flight.aircraft).turnaround
 
     def unpark(self, flight: FlightPlan) -> None:
+        """Forget an aircraft that has left."""
         self._parked.pop(flight.aircraft, None)
 
-    def _has_pad(self, step: int, landing: bool) -> bool:
-        k = self._network.pad_separation
-        near = range(step - k + 1, step + k)  # Nothing further away bears on this step.
-        takeoffs = [t for t in near if t in self._outbound]
-        landings = [t for t in near if t in self._inbound and self._inbound[t].closed_pad is None]
-        (landings if landing else takeoffs).append(step)
-        return self._pads.can_serve(takeoffs, landings)
+    def _conflict(self, reservations: tuple[Reservation, ...], step: int) -> Reason | None:
+        conflict = self._timetable.conflict(reservations, step)
+        reason = conflict.resource[0] if conflict else None
+        return Reason.CLOSURE if reason is Reason.PADS and not self.open_pads else reason
 
-    def _expects(self, aircraft: int, step: int) -> bool:
+    def _not_departed(self) -> list[FlightPlan]:
+        booked = (flight for flight, inbound in self._inbound.items() if inbound.status is FlightStatus.BOOKED)
+        return [*self._outbound.values(), *booked]
+
+    def _expects(self, flight: FlightPlan) -> bool:
         """Whether the aircraft is here, or booked to be, in time. A clearance must be given ahead of its step."""
-        if self._network.unlimited_fleet or self._parked.get(aircraft, step + 1) <= step:
+        id = flight.aircraft
+        if self._parked.get(id, FOREVER) <= flight.takeoff or self._network.extra_aircraft(id, flight.origin):
             return True
-        latest = step - self._network.turnaround
-        return any(held.flight.aircraft == aircraft and t <= latest for t, held in self._inbound.items())
+        latest = flight.takeoff - self._network.type_of(id).turnaround
+        return any(other.aircraft == id and other.landing <= latest for other in self._inbound)
 
 
 def _given(pad: int | None, flight: FlightPlan) -> int:

@@ -46,7 +46,7 @@ class UnlimitedFleet(FirstComeFirstServed):
     unlimited_fleet = True
 
     def _serve(self, plan: Plan, request: Request) -> FlightPlan | None:
-        aircraft = plan.conjure(request.origin)
+        aircraft = plan.extra_aircraft(request.origin)
         step = plan.earliest(aircraft.id, request.destination)
         return None if step is None else plan.add(aircraft.id, request.destination, step)
 

@@ -9,6 +9,8 @@ from shared.model.steps import Count
 
 
 class Request(Struct, frozen=True):
+    """A party that wants to fly, from the step in which it is at its origin."""
+
     id: Count
     origin: str
     destination: str
@@ -19,6 +21,7 @@ class Request(Struct, frozen=True):
 
     @property
     def pair(self) -> Pair:
+        """Its origin and its destination."""
         return self.origin, self.destination
 
 

@@ -1,15 +1,14 @@
-"""Flights."""
+"""A flight as it was planned, and as it really goes. Results come from the second."""
 
-from enum import StrEnum
+from enum import IntEnum, StrEnum
 
 from msgspec import Struct
 
-from shared.model.route import Pair
 from shared.model.steps import Count
 
 
 class FlightPlan(Struct, frozen=True):
-    """A flight names no passengers: whoever has waited longest for its pair boards it."""
+    """What was scheduled. It names no passengers: whoever has waited longest for its pair boards."""
 
     id: Count
     aircraft: Count
@@ -21,8 +20,31 @@ class FlightPlan(Struct, frozen=True):
     """If set, only requests made by this step board."""
 
     @property
-    def pair(self) -> Pair:
+    def pair(self) -> tuple[str, str]:
+        """Its origin and its destination."""
         return self.origin, self.destination
+
+
+class FlightStatus(IntEnum):
+    """How far a flight has come. It only ever moves down this list."""
+
+    UNKNOWN = 0
+    SCHEDULED = 1
+    BOOKED = 2
+    CLEARED = 3
+    CANCELLED = 4
+    DEPARTED = 5
+    """In the air, and the origin has yet to say who is on board."""
+    AIRBORNE = 6
+    LANDED = 7
+    PARKED = 8
+
+
+class FlightState(Struct):
+    """What has happened to a flight so far, as one agent knows it."""
+
+    plan: FlightPlan
+    status: FlightStatus = FlightStatus.UNKNOWN
 
 
 class Reason(StrEnum):

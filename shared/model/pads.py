@@ -1,4 +1,4 @@
-"""Rule 4, pad separation, in two exact forms: one that names pads, and one that only counts them.
+"""Rule 4, pad separation, in two exact forms: one that counts pads, and one that numbers them.
 
 With separation k, on one pad: two takeoffs are k steps apart, and nothing follows a landing for k steps.
 A landing may follow a takeoff at once. In one step, takeoffs come first.
@@ -6,34 +6,75 @@ A landing may follow a takeoff at once. In one step, takeoffs come first.
 
 from collections.abc import Collection, Container
 
+from shared.model.resources import Resource
 
-class Pads:
-    """The pads of one vertiport, numbered from 1, given out in time order.
 
-    A takeoff uses any pad that allows it. A landing uses, of those that allow it, the one that allows a takeoff
+class Pads(Resource):
+    """The pads of one vertiport, counted. A plan uses this form, because it leaves open which pad a flight gets."""
+
+    def __init__(self, count: int, separation: int) -> None:
+        self.open = count
+        self.separation = separation
+        self.takeoffs: set[int] = set()
+        self.landings: set[int] = set()
+
+    def fits(self, step: int, arriving: bool) -> bool:
+        k, takeoffs, landings = self.separation, self.takeoffs, self.landings
+        if self.open >= k:
+            return True
+        near = range(step - k + 1, step + k)
+        if arriving:  # It is seldom so busy that a plain count of its rivals leaves a doubt.
+            rivals = len(landings.intersection(near)) + len(takeoffs.intersection(near[k:]))
+        else:
+            rivals = len(takeoffs.intersection(near)) + len(landings.intersection(near[: k - 1]))
+        return rivals < self.open or _pads_needed(takeoffs, landings, k, step, arriving) <= self.open
+
+    def add(self, step: int, arriving: bool) -> None:
+        (self.landings if arriving else self.takeoffs).add(step)
+
+    def remove(self, step: int, arriving: bool) -> None:
+        (self.landings if arriving else self.takeoffs).discard(step)
+
+    def copy(self) -> "Pads":
+        other = Pads(self.open, self.separation)
+        other.takeoffs, other.landings = self.takeoffs.copy(), self.landings.copy()
+        return other
+
+
+class NumberedPads(Pads):
+    """The pads of one vertiport, numbered from 1 and given out in time order. The vertiport uses this form.
+
+    A takeoff uses any open pad that allows it. A landing uses, of those that allow it, the one that allows a takeoff
     latest. This needs no knowledge of the future, and fails only if every assignment fails.
     """
 
     def __init__(self, count: int, separation: int) -> None:
-        self._separation = separation
+        super().__init__(count, separation)
         self._takeoff_from = [0] * count
         self._landing_from = [0] * count
-        self.open = count
-        """Only the pads up to this number are given out."""
 
-    def copy(self) -> "Pads":
-        other = Pads(0, self._separation)
-        other._takeoff_from, other._landing_from, other.open = self._takeoff_from[:], self._landing_from[:], self.open
+    def fits(self, step: int, arriving: bool) -> bool:
+        near = range(step - self.separation + 1, step + self.separation)  # Nothing further away matters.
+        takeoffs, landings = self.takeoffs.intersection(near), self.landings.intersection(near)
+        (landings if arriving else takeoffs).add(step)
+        return self.can_serve(takeoffs, landings)
+
+    def copy(self) -> "NumberedPads":
+        other = NumberedPads(self.open, self.separation)
+        other.takeoffs, other.landings = self.takeoffs.copy(), self.landings.copy()
+        other._takeoff_from, other._landing_from = self._takeoff_from[:], self._landing_from[:]
         return other
 
     def take_off(self, step: int) -> int | None:
+        """Give a pad to a takeoff, if one is free."""
         for index in range(self.open):
             if self._takeoff_from[index] <= step:
-                self._takeoff_from[index] = step + self._separation
+                self._takeoff_from[index] = step + self.separation
                 return index + 1
         return None
 
     def land(self, step: int) -> int | None:
+        """Give a pad to a landing, if one is free."""
         allowed = [index for index in range(self.open) if self._landing_from[index] <= step]
         if not allowed:
             return None
@@ -43,7 +84,7 @@ class Pads:
 
     def land_on(self, pad: int, step: int) -> None:
         """Keep one pad, open or not, from every other use until this landing is over."""
-        self._takeoff_from[pad - 1] = self._landing_from[pad - 1] = step + self._separation
+        self._takeoff_from[pad - 1] = self._landing_from[pad - 1] = step + self.separation
 
     def can_serve(self, takeoffs: Collection[int], landings: Collection[int]) -> bool:
         """Whether there is a pad for a takeoff and a landing at each of these steps, none of them past."""
@@ -52,7 +93,7 @@ class Pads:
         return all(trial.land(step) if is_landing else trial.take_off(step) for step, is_landing in events)
 
 
-def pads_needed(takeoffs: Container[int], landings: Container[int], separation: int, step: int, landing: bool) -> int:
+def _pads_needed(takeoffs: Container[int], landings: Container[int], separation: int, step: int, landing: bool) -> int:
     """How many pads the busiest moment around `step` needs, with one more takeoff or landing there.
 
     Within any k steps, the landings before some step and the takeoffs from it on all need pads of their own.

@@ -1,4 +1,7 @@
-"""Shortest paths, with ties broken by name so that every process finds the same one."""
+"""Shortest paths, with ties broken by name.
+
+A scenario's routes and flights depend on which of two equal paths is taken, and SciPy's searches promise no order.
+"""
 
 import heapq
 from collections.abc import Container, Mapping
@@ -9,6 +12,8 @@ Graph = Mapping[str, Mapping[str, int]]
 
 
 class Path(NamedTuple):
+    """A length, and the nodes from the start to the end."""
+
     steps: int
     nodes: tuple[str, ...]
 

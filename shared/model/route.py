@@ -5,6 +5,9 @@ from itertools import pairwise
 
 from msgspec import Struct
 
+from shared.model.flight import Reason
+from shared.model.resources import Reservation, landing_reservations, takeoff_reservations
+
 Pair = tuple[str, str]
 """An origin and a destination, by vertiport id."""
 
@@ -58,3 +61,14 @@ class FlightProfile(Route, frozen=True, dict=True):
         entered it in the same step: from one waypoint, or from one vertiport, which has one takeoff a step.
         """
         return tuple(zip(self.nodes[1:-1], self.offsets[1:-1], strict=True))
+
+    @cached_property
+    def slots(self) -> tuple[Reservation, ...]:
+        """What a flight needs in the air."""
+        return tuple(Reservation((Reason.SLOT, waypoint), offset) for waypoint, offset in self.waypoints)
+
+    @cached_property
+    def reservations(self) -> tuple[Reservation, ...]:
+        """All that a flight needs, apart from a stand. Pads come last, because they take longest to check."""
+        needs = *takeoff_reservations(self.origin), *landing_reservations(self.destination, self.steps), *self.slots
+        return tuple(sorted(needs, key=lambda reservation: reservation.resource[0] is Reason.PADS))

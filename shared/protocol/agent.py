@@ -26,6 +26,8 @@ class Phase(IntEnum):
 
 
 class Moment(NamedTuple):
+    """A point on the clock."""
+
     step: Count
     phase: Phase
 
@@ -54,6 +56,8 @@ class Envelope(Struct, frozen=True, array_like=True):
 
 
 class Reply(Struct, frozen=True, array_like=True):
+    """An agent's answer to one round."""
+
     outbox: tuple[Outgoing, ...] = ()
     alarm: Moment | None = None
     """When to wake the agent if no mail does. It replaces the last alarm."""
@@ -68,11 +72,17 @@ class Agent(ABC):
 
     def replay(self, now: Moment, mail: Sequence[Envelope], logged: Reply) -> None:
         """Catch up on a round that was answered with `logged` before a restart, and must be again."""
-        if unpack(pack(self.handle(now, mail)), Reply).outbox != logged.outbox:
-            raise RunFailed(
-                f"Catching up, it does not say at step {now.step} what the log holds. Resume with the scenario, faults "
-                "and seed that the run began with, and the versions in its run.json, or run the scenario again."
-            )
+        check_replay(now, self.handle(now, mail), logged)
+
+
+def check_replay(now: Moment, reply: Reply, logged: Reply) -> None:
+    """Raise unless an agent that catches up sends what the log holds."""
+    if unpack(pack(reply), Reply).outbox != logged.outbox:
+        raise RunFailed(
+            f"Catching up, it does not say at step {now.step} what the log holds. Resume with the scenario, faults "
+            "and seed that the run began with, and the versions in its run.json, or run the scenario again. "
+            "Your own policy must use no clock and no unseeded randomness."
+        )
 
 
 class Reporter:
@@ -85,12 +95,15 @@ class Reporter:
         self._heartbeat = Moment(0, Phase.REPORT)
 
     def due(self, now: Moment) -> bool:
+        """Whether to report in this round."""
         return now.phase is Phase.REPORT and (self.news or self.polled or now >= self._heartbeat)
 
     def sent(self, now: Moment) -> None:
+        """Note that the report has gone out."""
         self.serial += 1
         self.news = self.polled = False
         self._heartbeat = Moment(now.step - now.step % HEARTBEAT_STEPS + HEARTBEAT_STEPS, Phase.REPORT)
 
     def alarm(self, now: Moment) -> Moment:
+        """When the next report is due."""
         return now.next(Phase.REPORT) if self.news or self.polled else self._heartbeat

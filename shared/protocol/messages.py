@@ -1,11 +1,7 @@
 """Everything that agents say.
 
-There are three families. A `Radio` message can be late, lost or doubled in the simulated world, so each is safe
-to hear twice and is repeated until it has had its effect. An `Event` is physical, and always arrives. A `Record`
-goes to no agent: the run's results are made from it.
+`lifecycle.py` says who may send each, and when.
 """
-
-from typing import ClassVar
 
 from msgspec import Struct
 
@@ -23,10 +19,12 @@ VERTIPORT = "vertiport"
 
 
 def vertiport_name(id: str) -> str:
+    """The name of a vertiport's agent."""
     return f"{VERTIPORT}:{id}"
 
 
 def agent_names(network: Network) -> tuple[str, ...]:
+    """Every agent of a run."""
     return PLANNER, FLEET, DEMAND, *(vertiport_name(vertiport.id) for vertiport in network.vertiports)
 
 
@@ -35,26 +33,24 @@ def role_of(name: str) -> str:
 
 
 class _Message(Struct, frozen=True, tag=True, tag_field="kind", forbid_unknown_fields=True):
-    senders: ClassVar[tuple[str, ...]]
-    """The roles that may send it."""
+    pass
 
 
 class Radio(_Message, frozen=True):
-    pass
+    """It can be late, lost or doubled in the simulated world. So it is safe to hear twice, and is repeated."""
 
 
 class Event(_Message, frozen=True):
-    pass
+    """Something physical, which always arrives."""
 
 
 class Record(_Message, frozen=True):
-    pass
+    """It goes to no agent: the run's results are made from it."""
 
 
 class Arrival(Event, frozen=True):
     """Passengers reach their origin."""
 
-    senders = (DEMAND,)
     requests: tuple[Request, ...]
 
 
@@ -66,14 +62,16 @@ class Report(Radio, frozen=True):
 
 
 class QueueReport(Report, frozen=True):
-    senders = (VERTIPORT,)
+    """Who has joined and left a vertiport's queues, and how many of its pads are open."""
+
     joined: tuple[Request, ...]
     left: tuple[Request, ...]
     open_pads: Count
 
 
 class FleetReport(Report, frozen=True):
-    senders = (FLEET,)
+    """Where aircraft are, which flights are cleared, and what is closed or grounded."""
+
     aircraft: tuple[Aircraft, ...]
     cleared: tuple[Count, ...]
     """The flights whose clearance has arrived."""
@@ -86,18 +84,16 @@ class FleetReport(Report, frozen=True):
 class Poll(Radio, frozen=True):
     """The planner has missed a report, and asks for a whole one."""
 
-    senders = (PLANNER,)
-
 
 class Schedule(Radio, frozen=True):
-    senders = (PLANNER,)
+    """The planner asks the destinations to book these flights."""
+
     flights: tuple[FlightPlan, ...]
 
 
 class Booking(Radio, frozen=True):
     """The destination tells the origin that it holds a pad, and a stand, for this flight."""
 
-    senders = (VERTIPORT,)
     flight: FlightPlan
     issued: Count
     """When the schedule that it answers was sent."""
@@ -107,14 +103,14 @@ class Booking(Radio, frozen=True):
 class Clearance(Radio, frozen=True):
     """The origin tells the fleet that both ends hold a pad for this flight, at its own steps and no others."""
 
-    senders = (VERTIPORT,)
     flight: FlightPlan
     issued: Count
     booked: Count
 
 
 class Refusal(Radio, frozen=True):
-    senders = (VERTIPORT,)
+    """A vertiport cannot book or clear the flight."""
+
     flight: FlightPlan
     reason: Reason
     issued: Count
@@ -123,34 +119,33 @@ class Refusal(Radio, frozen=True):
 class Recall(Radio, frozen=True):
     """The planner asks the fleet to cancel flights."""
 
-    senders = (PLANNER,)
     flights: tuple[FlightPlan, ...]
 
 
 class Cancellation(Radio, frozen=True):
     """The fleet promises never to fly this flight. Only that lets anyone free what it holds ahead of time."""
 
-    senders = (FLEET,)
     flight: FlightPlan
     reason: Reason
 
 
 class Takeoff(Event, frozen=True):
-    senders = (FLEET,)
+    """The aircraft has left, in the step of this message."""
+
     flight: FlightPlan
     kwh: float
     """In the battery, before the flight's energy is taken."""
 
 
 class Landing(Event, frozen=True):
-    senders = (FLEET,)
+    """The aircraft is down, in the step of this message. That may be later than its plan says."""
+
     flight: FlightPlan
 
 
 class Cycle(Record, frozen=True):
     """A plan was made. A restarted planner reads this and does not solve again."""
 
-    senders = (PLANNER,)
     flights: tuple[FlightPlan, ...]
     requests: Count
     status: str
@@ -159,20 +154,23 @@ class Cycle(Record, frozen=True):
 
 
 class Boarded(Record, frozen=True):
-    senders = (VERTIPORT,)
+    """The pad that the flight left from, and who is on board."""
+
     flight: Count
     pad: Count
     requests: tuple[Count, ...]
 
 
 class Parked(Record, frozen=True):
-    senders = (VERTIPORT,)
+    """The pad that the flight landed on."""
+
     flight: Count
     pad: Count
 
 
 class Abandoned(Record, frozen=True):
-    senders = (VERTIPORT,)
+    """These passengers have run out of patience."""
+
     requests: tuple[Count, ...]
 
 

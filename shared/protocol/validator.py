@@ -1,199 +1,179 @@
-"""Drops messages that are well formed but make no sense, before any agent or the record sees them.
+"""Rejects messages that are well formed but cannot be true, before any agent or the record sees them.
 
-It judges no traffic: an unsafe schedule passes, for the vertiports to refuse. It checks that a message names things
-that exist, that its numbers are possible, and that its sender is the one who could know. A flight's messages must
-also come in their order, for no agent can see that an earlier one was never sent:
-
-    Schedule > Booking > Clearance > Takeoff > Boarded
-                                             > Landing > Parked
+It judges no traffic: an unsafe schedule passes, for the vertiports to refuse. It checks that a message follows the
+table in `lifecycle.py`, that it names things that exist, and that its numbers are possible.
 """
 
 import math
 from collections import Counter
 from collections.abc import Callable
-from enum import IntEnum
-from typing import Any
 
 from shared.model.aircraft import KWH_TOLERANCE, Aircraft
 from shared.model.demand import Request
-from shared.model.flight import FlightPlan
+from shared.model.flight import FlightPlan, FlightState, FlightStatus
 from shared.model.network import Network
-from shared.protocol import messages as say
+from shared.protocol import messages as m
 from shared.protocol.agent import Outgoing
+from shared.protocol.lifecycle import TRANSITIONS, Transition, names
 from shared.protocol.messages import agent_names, role_of, vertiport_name
 
 MAX_ARRIVALS = 2**20
 """In one step. The ids of requests leave no gaps, but those of one step come in any order."""
 
-Receivers = tuple[str, ...]
+
+class _Broken(Exception):
+    """The rule that a message breaks."""
 
 
-class _Stage(IntEnum):
-    UNKNOWN = 0
-    SCHEDULED = 1
-    BOOKED = 2
-    CLEARED = 3
+def _require(holds: object, rule: str) -> None:
+    if not holds:
+        raise _Broken(rule)
 
 
 class MessageValidator:
+    """Follows every flight and request of a run, from the messages that it has let through."""
+
     def __init__(self, network: Network) -> None:
         self._network = network
         self._roles = {name: role_of(name) for name in agent_names(network)}
         self._names = frozenset(self._roles)
-        self._at = {vertiport.id: vertiport_name(vertiport.id) for vertiport in network.vertiports}
         self._pads = {vertiport_name(vertiport.id): vertiport.pads for vertiport in network.vertiports}
-        self._longest_steps = max((route.steps for route in network.routes), default=0) + network.turnaround
-        self._full_kwh = (network.battery.capacity_kwh if network.battery else 0) + 1000 * KWH_TOLERANCE
+        types = network.aircraft_types
+        self._longest_steps = max((p.steps + type.turnaround for type in types for p in type.profiles), default=0)
+        self._full_kwh = max(type.new_aircraft(0, "").kwh for type in types) + 1000 * KWH_TOLERANCE
         self._step = 0
         self._made: set[int] = set()
         self._waiting: dict[int, Request] = {}
         self._reports: Counter[str] = Counter()
-        self._stages: dict[int, dict[FlightPlan, _Stage]] = {}  # by takeoff step, until that has passed
-        self._boarding: dict[int, FlightPlan] = {}
-        self._airborne: dict[int, FlightPlan] = {}
-        self._parking: dict[int, FlightPlan] = {}
-        self._checks: dict[type, Callable[[Any, str, Receivers], bool]] = {
-            say.Arrival: self._arrival,
-            say.QueueReport: self._queue_report,
-            say.FleetReport: self._fleet_report,
-            say.Schedule: self._schedule,
-            say.Booking: self._booking,
-            say.Clearance: self._clearance,
-            say.Refusal: self._refusal,
-            say.Takeoff: self._takeoff,
-            say.Boarded: self._boarded,
-            say.Landing: self._landing,
-            say.Parked: self._parked,
-            say.Abandoned: self._abandoned,
-            say.Cycle: self._cycle,
-        }
+        self._planned: dict[int, dict[FlightPlan, FlightState]] = {}  # by takeoff step, until that has passed
+        self._flying: dict[int, FlightState] = {}  # by id, from takeoff until it is parked
 
-    def passes(self, sender: str, outgoing: Outgoing, step: int) -> bool:
-        while self._step < step and self._stages:
-            self._stages.pop(self._step, None)
+    def objection(self, sender: str, outgoing: Outgoing, step: int) -> str | None:
+        """Why the message is rejected: who sent what, and the rule. None lets it through."""
+        while self._step < step and self._planned:
+            self._planned.pop(self._step, None)
             self._step += 1
         self._step = step
-        body = outgoing.body
-        if self._roles[sender] not in body.senders or not self._names.issuperset(outgoing.to):
-            return False
-        check = self._checks.get(type(body))
-        return check is None or check(body, sender, outgoing.to)
+        try:
+            self._check(sender, outgoing.to, outgoing.body)
+        except _Broken as rule:
+            return f"{sender} sent {type(outgoing.body).__name__}, but {rule}"
+        return None
 
-    def _arrival(self, arrival: say.Arrival, sender: str, to: Receivers) -> bool:
-        requests = {request.id: request for request in arrival.requests}
-        if len(to) != 1 or len(requests) < len(arrival.requests) or self._step > self._network.end_step:
-            return False
-        for id, request in requests.items():
-            is_new = id not in self._made and 0 < id <= len(self._made) + MAX_ARRIVALS
-            if not (is_new and request.step == self._step and self._is_request(request, to[0])):
-                return False
-        self._made.update(requests)
-        self._waiting |= requests
-        return True
+    def _check(self, sender: str, to: tuple[str, ...], body: m.Message) -> None:
+        """Nothing is noted until every check has passed."""
+        row, state = TRANSITIONS[type(body)], self._state_of(getattr(body, "flight", None))
+        if (sender not in names(row.senders, state.plan)) if state else (self._roles[sender] not in row.senders):
+            raise _Broken(f"only the {' or '.join(row.senders)} may send that")
+        _require(self._names.issuperset(to), "a receiver is not an agent of this run")
+        if state and state.status not in row.allowed:
+            raise _Broken(f"its flight's status is {state.status.name.lower()}")
+        if state and isinstance(body, m.Event) and to != names(row.receivers, state.plan):
+            raise _Broken(f"that must go to the {' and '.join(row.receivers)}")
+        self._check_contents(sender, to, body)
+        if state:
+            self._advance(state, row)
+        for flight in body.flights if isinstance(body, m.Schedule) else ():
+            self._advance(self._planned_state(flight), row)
 
-    def _queue_report(self, report: say.QueueReport, sender: str, to: Receivers) -> bool:
-        return (
-            report.open_pads <= self._pads[sender]
-            and all(self._waiting.get(r.id) == r and self._at[r.origin] == sender for r in self._staying(report))
-            and all(r.id in self._made and self._is_request(r, sender) for r in report.left)
-            and self._is_next(report, sender)
-        )
+    def _state_of(self, flight: FlightPlan | int | None) -> FlightState | None:
+        if isinstance(flight, int):
+            _require(flight in self._flying, "its flight has not taken off, or is over")
+            return self._flying[flight]
+        return self._planned_state(flight) if flight else None
 
-    def _fleet_report(self, report: say.FleetReport, sender: str, to: Receivers) -> bool:
-        return (
-            (report.slowest_steps or 0) <= self._step
-            and all(map(self._is_aircraft, report.aircraft))
-            and all(1 <= id <= len(self._network.fleet) for id in report.grounded)
-            and self._is_next(report, sender)
-        )
+    def _planned_state(self, flight: FlightPlan) -> FlightState:
+        state = self._flying.get(flight.id)
+        if state and state.plan == flight:
+            return state
+        return self._planned.get(flight.takeoff, {}).get(flight) or FlightState(flight)
 
-    def _schedule(self, schedule: say.Schedule, sender: str, to: Receivers) -> bool:
-        for flight in schedule.flights:
+    def _advance(self, state: FlightState, row: Transition) -> None:
+        if row.leads_to > state.status:
+            state.status, flight = row.leads_to, state.plan
             if flight.takeoff >= self._step:
-                self._stages.setdefault(flight.takeoff, {}).setdefault(flight, _Stage.SCHEDULED)
-        return True
+                self._planned.setdefault(flight.takeoff, {})[flight] = state
+            if state.status is FlightStatus.DEPARTED:
+                self._flying[flight.id] = state
+            elif state.status is FlightStatus.PARKED:
+                del self._flying[flight.id]
 
-    def _booking(self, booking: say.Booking, sender: str, to: Receivers) -> bool:
-        return sender == self._at.get(booking.flight.destination) and self._reaches(booking, _Stage.BOOKED)
+    def _check_contents(self, sender: str, to: tuple[str, ...], body: m.Message) -> None:
+        step = self._step
+        match body:
+            case m.Refusal():
+                _require(body.issued <= step, "it answers a schedule of a later step")
+            case m.Booking() | m.Clearance():
+                _require(max(body.issued, body.booked) <= step, "it answers a schedule or a booking of a later step")
+            case m.Takeoff(flight, kwh):
+                _require(flight.takeoff == step, "its clearance is for another step")
+                _require(flight.id not in self._flying, "a flight with that id is in the air")
+                _require(0 <= kwh <= self._full_kwh, "no battery can hold that energy")
+            case m.Landing(flight):
+                _require(step >= flight.landing, "no flight is faster than its plan")
+            case m.Boarded(id, pad, requests):
+                _require(1 <= pad <= self._pads[sender], "it has no such pad")
+                pair = self._flying[id].plan.pair
+                self._leave(requests, lambda request: request.pair == pair, "a request does not wait for that flight")
+            case m.Parked(_, pad):
+                _require(1 <= pad <= self._pads[sender], "it has no such pad")
+            case m.Abandoned(requests):
+                oldest = -math.inf if self._network.patience is None else step - self._network.patience
+                self._leave(
+                    requests,
+                    lambda request: vertiport_name(request.origin) == sender and request.step < oldest,
+                    "a request does not wait there, or has patience left",
+                )
+            case m.Arrival(requests):
+                self._arrive(requests, to)
+            case m.Report():
+                self._report(sender, body)
+            case m.Recall(flights):
+                ends = (vertiport_name(end) for flight in flights for end in flight.pair)
+                _require(self._names.issuperset(ends), "a flight names an unknown vertiport")
+            case m.Cycle():
+                _require(0 <= body.solve_seconds < 1e9, "its solving time is not possible")
 
-    def _clearance(self, clearance: say.Clearance, sender: str, to: Receivers) -> bool:
-        return sender == self._at.get(clearance.flight.origin) and self._reaches(clearance, _Stage.CLEARED)
+    def _arrive(self, requests: tuple[Request, ...], to: tuple[str, ...]) -> None:
+        new = {r.id: r for r in requests if r.id not in self._made and 0 < r.id <= len(self._made) + MAX_ARRIVALS}
+        _require(len(new) == len(requests), "a request's id is not new, or leaves a gap")
+        _require(self._step <= self._network.end_step, "the clock has ended")
+        _require(
+            len(to) == 1 and all(r.step == self._step and self._is_request(r, to[0]) for r in requests),
+            "a request must go to its origin in its own step, have a route, and fit in an aircraft",
+        )
+        self._made.update(new)
+        self._waiting |= new
 
-    def _refusal(self, refusal: say.Refusal, sender: str, to: Receivers) -> bool:
-        ends = self._at.get(refusal.flight.origin), self._at.get(refusal.flight.destination)
-        return sender in ends and refusal.issued <= self._step
-
-    def _takeoff(self, takeoff: say.Takeoff, sender: str, to: Receivers) -> bool:
-        flight, due = takeoff.flight, self._stages.get(self._step, {})
-        if due.get(flight) is not _Stage.CLEARED or flight.id in self._airborne or not math.isfinite(takeoff.kwh):
-            return False
-        if to != (self._at[flight.origin], self._at[flight.destination]):
-            return False
-        self._boarding[flight.id] = self._airborne[flight.id] = flight
-        return True
-
-    def _boarded(self, boarded: say.Boarded, sender: str, to: Receivers) -> bool:
-        flight = self._boarding.get(boarded.flight)
-        if not (flight and sender == self._at[flight.origin] and 1 <= boarded.pad <= self._pads[sender]):
-            return False
-        if not all((request := self._waiting.get(id)) and request.pair == flight.pair for id in boarded.requests):
-            return False
-        del self._boarding[flight.id]
-        for id in boarded.requests:
+    def _leave(self, ids: tuple[int, ...], may_leave: Callable[[Request], bool], rule: str) -> None:
+        _require(all(id in self._waiting and may_leave(self._waiting[id]) for id in ids), rule)
+        for id in ids:
             self._waiting.pop(id, None)
-        return True
 
-    def _landing(self, landing: say.Landing, sender: str, to: Receivers) -> bool:
-        flight = landing.flight
-        if self._airborne.get(flight.id) != flight or (flight.landing, *to) != (
-            self._step,
-            self._at[flight.destination],
-        ):
-            return False
-        self._parking[flight.id] = self._airborne.pop(flight.id)
-        return True
-
-    def _parked(self, parked: say.Parked, sender: str, to: Receivers) -> bool:
-        flight = self._parking.get(parked.flight)
-        if not (flight and sender == self._at[flight.destination] and 1 <= parked.pad <= self._pads[sender]):
-            return False
-        del self._parking[flight.id]
-        return True
-
-    def _abandoned(self, abandoned: say.Abandoned, sender: str, to: Receivers) -> bool:
-        patience = math.inf if self._network.patience is None else self._network.patience
-        for request in map(self._waiting.get, abandoned.requests):
-            if not (request and self._at[request.origin] == sender and self._step - request.step > patience):
-                return False
-        for id in abandoned.requests:
-            self._waiting.pop(id, None)
-        return True
-
-    def _cycle(self, cycle: say.Cycle, sender: str, to: Receivers) -> bool:
-        return 0 <= cycle.solve_seconds < 1e9
-
-    def _reaches(self, order: say.Booking | say.Clearance, stage: _Stage) -> bool:
-        stages = self._stages.get(order.flight.takeoff, {})
-        known = stages.get(order.flight, _Stage.UNKNOWN)
-        if known < stage - 1 or max(order.issued, order.booked) > self._step:
-            return False
-        stages[order.flight] = max(known, stage)
-        return True
-
-    def _is_next(self, report: say.Report, sender: str) -> bool:
-        """A serial from the future would make the planner deaf to every report before it."""
-        if report.serial > self._reports[sender]:
-            return False
+    def _report(self, sender: str, report: m.Report) -> None:
+        if isinstance(report, m.QueueReport):
+            left = set(report.left)
+            staying = [request for request in report.joined if request not in left]
+            _require(report.open_pads <= self._pads[sender], "it has fewer pads than it calls open")
+            _require(
+                all(self._waiting.get(r.id) == r and vertiport_name(r.origin) == sender for r in staying)
+                and all(r.id in self._made and self._is_request(r, sender) for r in left),
+                "it names a request that was not made there",
+            )
+        elif isinstance(report, m.FleetReport):
+            _require((report.slowest_steps or 0) <= self._step, "its delay is longer than the run")
+            _require(
+                all(map(self._is_aircraft, report.aircraft)), "an aircraft's place, step or energy is not possible"
+            )
+            ids = (*report.grounded, *(aircraft.id for aircraft in report.aircraft))
+            _require(all(map(self._network.has_aircraft, ids)), "it names an unknown aircraft")
+        # A serial from the future would make the planner ignore every report before it.
+        _require(report.serial <= self._reports[sender], "its serial number skips a report")
         self._reports[sender] = max(self._reports[sender], report.serial + 1)
-        return True
-
-    def _staying(self, report: say.QueueReport) -> list[Request]:
-        left = set(report.left) if report.joined else ()
-        return [request for request in report.joined if request not in left]
 
     def _is_request(self, request: Request, vertiport: str) -> bool:
         return (
-            self._at.get(request.origin) == vertiport
+            vertiport_name(request.origin) == vertiport
             and self._network.has_route(request.origin, request.destination)
             and request.step <= self._step
             and 1 <= request.passengers <= (self._network.seats or request.passengers)
@@ -201,8 +181,7 @@ class MessageValidator:
 
     def _is_aircraft(self, aircraft: Aircraft) -> bool:
         return (
-            (self._network.unlimited_fleet or 1 <= aircraft.id <= len(self._network.fleet))
-            and aircraft.at in self._at
+            vertiport_name(aircraft.at) in self._names
             and 0 <= aircraft.ready <= self._step + self._longest_steps
             and abs(aircraft.kwh) <= self._full_kwh
         )

@@ -141,7 +141,7 @@ def test_a_vertiports_process_imports_nothing_heavy(module):
         from shared.model.disruptions import Disruptions
         from shared.model.network import Network, Vertiport
         from vertisync.engine.briefing import VertiportBriefing, make_agent
-        make_agent(VertiportBriefing(Network((Vertiport("A", 1),), (), 1, 1, 1, 1), "A", Disruptions()))
+        make_agent(VertiportBriefing(Network((Vertiport("A", 1),), (), 1, 1, 1), "A", Disruptions()))
         print(*sys.modules)
     """
     done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, check=True)

@@ -14,7 +14,7 @@ from central_planner.policies.cycles.vertisync import VertiSync
 from shared.model.aircraft import Battery
 from shared.model.network import Network
 from shared.model.route import Pair
-from tests.support import first_view
+from tests.support import first_view, with_type
 from tests.worlds import random_scenario
 from vertisync.analysis.paper_model.formulation import accepts, formulate, least_airborne_steps
 
@@ -61,7 +61,7 @@ def small_cycle(seed, battery=False):
     if battery:
         routes = tuple(replace(route, kwh=2.0 + route.steps) for route in network.routes)
         capacity = 5 + max(route.kwh for route in routes) * rng.uniform(1, 2)
-        network = replace(network, routes=routes, battery=Battery(capacity, 5, rng.choice([2.0, 3.0, 5.0])))
+        network = with_type(network, profiles=routes, battery=Battery(capacity, 5, rng.choice([2.0, 3.0, 5.0])))
     return SmallCycle(network, pairs)
 
 

@@ -5,7 +5,6 @@ import itertools
 import math
 import random
 
-import msgspec
 import pytest
 
 from central_planner.policies import BUILT_IN
@@ -15,9 +14,10 @@ from shared.model.aircraft import Battery
 from shared.model.airways import Airways
 from shared.model.boarding import boarders
 from shared.model.demand import Request
-from shared.model.network import Network, Vertiport
-from shared.model.pads import Pads
+from shared.model.network import Vertiport
+from shared.model.pads import NumberedPads
 from shared.model.route import FlightProfile
+from tests.support import network_of
 from tests.worlds import random_faults, random_scenario
 from vertisync.analysis.bound import mean_time_in_queue, mean_wait_bound
 from vertisync.engine.in_process import simulate
@@ -28,7 +28,9 @@ from vertisync.inputs.scenario import load_scenario
 def shuttle(aircraft=1, pads=9, stands=None, steps=3, kwh=0.0, **changes):
     vertiports = Vertiport("A", pads, aircraft), Vertiport("B", pads, 0, stands)
     routes = FlightProfile(("A", "B"), (0, steps), kwh), FlightProfile(("B", "A"), (0, steps), kwh)
-    return msgspec.structs.replace(Network(vertiports, routes, 0.5, 10, 1, 0), **changes)
+    unlimited, changes = changes.pop("unlimited_fleet", False), {"end_step": 10, "pad_separation": 1} | changes
+    network = network_of(vertiports, routes, **changes)
+    return network.with_unlimited_fleet() if unlimited else network
 
 
 def total_wait(network, *steps, passengers=1):
@@ -94,7 +96,9 @@ def can_be_flown(network, made, total):
         marks += [("down", route.destination, t + route.steps) for route, t in flights]
         marks += [("past", waypoint, t + offset) for route, t in flights for waypoint, offset in route.waypoints]
         return len(set(marks)) == len(marks) and all(
-            Pads(v.pads, k).can_serve(*([t for *at, t in marks if at == [kind, v.id]] for kind in ("up", "down")))
+            NumberedPads(v.pads, k).can_serve(
+                *([t for *at, t in marks if at == [kind, v.id]] for kind in ("up", "down"))
+            )
             for v in network.vertiports
         )
 
@@ -140,7 +144,7 @@ def tiny_case(rng):
     stands = {a: rng.choice([None, max(1, homes.count(a))]) for a, _ in pairs[1:]}
     vertiports = tuple(Vertiport(a, rng.randint(1, 2), homes.count(a), stands.get(a)) for a, _ in pairs)
     seats, patience = rng.choice([None, 3]), rng.choice([None, None, 3])
-    network = Network(vertiports, routes, 0.5, 5, rng.randint(1, 3), rng.randint(0, 1), battery, seats, patience)
+    network = network_of(vertiports, routes, 5, rng.randint(1, 3), rng.randint(0, 1), battery, seats, patience)
     steps = sorted(rng.choices(range(5), k=3))
     return network, [Request(id, *rng.choice(pairs), step, rng.randint(1, 2)) for id, step in enumerate(steps, 1)]
 
@@ -163,7 +167,7 @@ def test_no_policy_beats_the_bound(seed):
     setups.append(Setup(scenario, "fcfs", seed, random_faults(rng, scenario)))
     made = list(requests(scenario.network, scenario.demand, seed))
     bounds = {
-        unlimited: mean_wait_bound(msgspec.structs.replace(scenario.network, unlimited_fleet=unlimited), made)
+        unlimited: mean_wait_bound(scenario.network.with_unlimited_fleet() if unlimited else scenario.network, made)
         for unlimited in (False, True)
     }
     for setup in setups:

@@ -15,7 +15,7 @@ from central_planner.policies.cycles.cycle import CycleRequests
 from central_planner.policies.cycles.literal import LiteralVertiSync
 from central_planner.policies.cycles.model import Model, Scope
 from central_planner.policies.cycles.vertisync import VertiSync
-from shared.model.pads import Pads
+from shared.model.pads import NumberedPads
 from tests.planner.small_cycles import airborne, last_takeoff, waiting
 from tests.support import ROOT, first_view, triangle_scenario
 from vertisync.engine.in_process import simulate
@@ -88,7 +88,7 @@ def test_the_pools_of_pads_allow_just_what_pads_can_serve(seed):
     model = Model(cycle, Scope(range(8), {("A", "B"): 1, ("B", "A"): 1}), vertisync.PRICES)
     for (step, route, _), variable in model.flights:
         model.program.equal(step in steps[route.origin], [variable])
-    pads = Pads(network.vertiports[0].pads, network.pad_separation)
+    pads = NumberedPads(network.vertiports[0].pads, network.pad_separation)
     fits = all(pads.can_serve(steps[here], [step + 1 for step in steps[there]]) for here, there in ("AB", "BA"))
     repeat = f"pytest tests/planner/test_cycles.py -k 'pools and {seed}'"
     assert (model.program.solve() is not None) == fits, repeat

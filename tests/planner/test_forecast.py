@@ -19,7 +19,9 @@ def rates_after(step, history):
     """Requests a step, by pair."""
     history = [request for request in history if request.step <= step]
     seen = Counter(request.pair for request in history)
-    view = dataclasses.replace(first_view(LA.network, []), step=step, _recent=history, requests_seen=seen)
+    view = dataclasses.replace(
+        first_view(LA.network, []), step=step, recent_requests=tuple(history), requests_seen=seen
+    )
     arrays = RouteArrays(view.network, view.airways)
     found = forecast(view, arrays)
     return found and dict(zip(arrays.pairs, found.requests, strict=True))

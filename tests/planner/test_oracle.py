@@ -1,7 +1,6 @@
 """The paper's formulation by aircraft and slot, and our model beside it."""
 
 import pytest
-from msgspec.structs import replace
 
 from central_planner.policies.cycles.literal import LiteralVertiSync
 from central_planner.policies.cycles.vertisync import VertiSync
@@ -9,7 +8,7 @@ from shared.model.flight import FlightPlan
 from shared.protocol.agent import Agent, Outgoing, Phase, Reply
 from shared.protocol.messages import Schedule
 from tests.planner.small_cycles import SEEDS, SmallCycle, airborne, small_cycle
-from tests.support import triangle_scenario
+from tests.support import triangle_scenario, with_type
 from vertisync.analysis.paper_model.formulation import accepts, formulate, least_airborne_steps
 from vertisync.engine.in_process import simulate
 from vertisync.engine.simulation import Setup
@@ -103,4 +102,4 @@ def test_every_request_needs_a_flight_within_the_horizon():
 
 def test_it_refuses_what_the_paper_does_not_model():
     with pytest.raises(ValueError, match="no seats"):
-        formulate(replace(triangle_scenario().network, seats=4), {}, 5)
+        formulate(with_type(triangle_scenario().network, seats=4), {}, 5)

@@ -7,9 +7,10 @@ from collections import Counter
 import pytest
 
 from central_planner.solver import SearchLimitReached
-from central_planner.timetable import Timetable
-from shared.model.network import Network, Vertiport
+from shared.model.network import Vertiport
 from shared.model.route import FlightProfile
+from shared.model.timetable import Timetable
+from tests.support import network_of
 from vertisync.analysis.service import schedule, service_vectors
 from vertisync.analysis.throughput import (
     asymmetry,
@@ -25,19 +26,19 @@ from vertisync.inputs.scenario import load_scenario
 
 def is_safe(network, takeoffs, period):
     """Whether the planner's own timetable accepts these takeoffs, repeated until every overlap has come round."""
-    timetable = Timetable(network)
+    timetable = Timetable.of(network)
     for start in range(0, max(route.steps for route in network.routes) + 4 * period, period):
         for pair, steps in takeoffs.items():
             for step in steps:
-                if timetable.conflict(network.route(*pair), start + step):
+                if timetable.conflict(network.route(*pair).reservations, start + step):
                     return False
-                timetable.add(network.route(*pair), start + step)
+                timetable.add(network.route(*pair).reservations, start + step)
     return True
 
 
 def shuttle(steps, pads, k):
     routes = FlightProfile(("A", "B"), (0, steps)), FlightProfile(("B", "A"), (0, steps))
-    return Network((Vertiport("A", pads, 2), Vertiport("B", pads)), routes, 0.5, 100, k, 0)
+    return network_of((Vertiport("A", pads, 2), Vertiport("B", pads)), routes, 100, k, 0)
 
 
 def small_network(rng):
@@ -48,7 +49,7 @@ def small_network(rng):
         else FlightProfile((a, b), (0, rng.randint(1, 4)))
         for a, b in pairs
     )
-    return Network(tuple(Vertiport(id, rng.randint(1, 3), 1) for id in "ABC"), routes, 0.5, 100, rng.randint(1, 3), 0)
+    return network_of(tuple(Vertiport(id, rng.randint(1, 3), 1) for id in "ABC"), routes, 100, rng.randint(1, 3), 0)
 
 
 def test_the_three_vectors_of_the_papers_first_example_are_among_ours():

@@ -79,7 +79,7 @@ class Lockstep:
 
     def _send(self, sender: str, outgoing: Outgoing) -> None:
         step = self.now.step
-        if not self._validator.passes(sender, outgoing, step):
+        if self._validator.objection(sender, outgoing, step):
             self.bad_messages += 1
             return
         self._sent[sender] += 1

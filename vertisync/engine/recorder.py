@@ -42,6 +42,7 @@ class Recorder:
         self._last_progress = max(end_step, last_fault_step)
         self._trips: dict[int, TripRow] = {}
         self._flights: dict[int, FlightRow] = {}
+        self._aboard: dict[int, list[TripRow]] = {}
         self._unflown: dict[int, FlightPlan] = {}
         self._mishaps: dict[int, MishapRow] = {}
         self.cycles: list[CycleRow] = []
@@ -79,8 +80,7 @@ class Recorder:
             case Boarded(id, pad, requests) if id in self._flights:
                 self._board(self._flights[id], pad, requests)
             case Parked(id, pad) if id in self._flights:
-                self.airborne -= 1
-                self._flights[id].landing_pad = pad
+                self._land(self._flights[id], pad, envelope.step)
             case Abandoned(requests):
                 for trip in self._leave_queue(requests, envelope.step):
                     trip.status, trip.abandoned_step = "abandoned", envelope.step
@@ -108,10 +108,17 @@ class Recorder:
 
     def _board(self, flight: FlightRow, pad: int, requests: tuple[int, ...]) -> None:
         flight.takeoff_pad = pad
-        for trip in self._leave_queue(requests, flight.takeoff_step):
+        self._aboard[flight.flight] = self._leave_queue(requests, flight.takeoff_step)
+        for trip in self._aboard[flight.flight]:
             flight.passengers += trip.passengers
             trip.status, trip.flight = "flown", flight.flight
             trip.takeoff_step, trip.landing_step = flight.takeoff_step, flight.landing_step
+
+    def _land(self, flight: FlightRow, pad: int, step: int) -> None:
+        self.airborne -= 1
+        flight.landing_pad, flight.landing_step = pad, step
+        for trip in self._aboard.pop(flight.flight, ()):
+            trip.landing_step = step
 
     def _leave_queue(self, requests: tuple[int, ...], step: int) -> list[TripRow]:
         trips = [trip for id in requests if (trip := self._trips.get(id)) and trip.status == "unserved"]

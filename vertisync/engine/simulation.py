@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import msgspec
-
 from central_planner.policies import DEFAULT, has_unlimited_fleet
 from shared.errors import RunFailed
 from shared.protocol.messages import DEMAND, FLEET, PLANNER, vertiport_name
@@ -39,7 +37,7 @@ class Simulation:
         self.setup = setup
         self.fault_plan = setup.faults.plan(setup.scenario, setup.seed)
         unlimited = has_unlimited_fleet(setup.policy)
-        self.network = network = msgspec.structs.replace(setup.scenario.network, unlimited_fleet=unlimited)
+        self.network = network = setup.scenario.network.with_unlimited_fleet() if unlimited else setup.scenario.network
         disruptions = self.fault_plan.disruptions
         self.briefings: dict[str, Briefing] = {
             PLANNER: PlannerBriefing(network, setup.policy),

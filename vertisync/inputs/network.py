@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import accumulate, pairwise, permutations
 
 from shared.errors import suggest
-from shared.model.aircraft import KWH_TOLERANCE, Battery
+from shared.model.aircraft import KWH_TOLERANCE, AircraftType, Battery
 from shared.model.network import Network, Vertiport
 from shared.model.paths import shortest_paths
 from shared.model.route import FlightProfile, Link, Pair
@@ -34,19 +34,18 @@ class NetworkBuilder:
     def network(self) -> Network:
         """The network as the agents see it."""
         file, clock, operations = self._file, self._clock, self._file.operations
-        battery, patience = file.battery, file.demand.patience_minutes
+        table, patience, battery = file.battery, file.demand.patience_minutes, None
+        if table:
+            battery = Battery(table.capacity_kwh, table.reserve_kwh, table.charge_kw * clock.step_minutes / 60)
+        # With one takeoff and one landing a step, no separation is the same rule as one step.
+        separation = max(1, self._steps(operations.pad_separation_minutes, "operations.pad_separation_minutes"))
+        turnaround = self._steps(operations.turnaround_minutes, "operations.turnaround_minutes")
         return Network(
             vertiports=tuple(Vertiport(v.id, v.pads, v.aircraft, v.stands) for v in file.vertiports),
-            routes=self._routes,
+            aircraft_types=(AircraftType(self._routes, turnaround, battery, operations.seats),),
             step_minutes=clock.step_minutes,
             end_step=clock.end_step,
-            # With one takeoff and one landing a step, no separation is the same rule as one step.
-            pad_separation=max(1, self._steps(operations.pad_separation_minutes, "operations.pad_separation_minutes")),
-            turnaround=self._steps(operations.turnaround_minutes, "operations.turnaround_minutes"),
-            battery=Battery(battery.capacity_kwh, battery.reserve_kwh, battery.charge_kw * clock.step_minutes / 60)
-            if battery
-            else None,
-            seats=operations.seats,
+            pad_separation=separation,
             patience=None if patience is None else clock.steps(patience),
         )
 

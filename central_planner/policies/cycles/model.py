@@ -9,8 +9,8 @@ from central_planner.pad_rows import add_pad_rows
 from central_planner.policies.cycles.charging import Charging
 from central_planner.policies.cycles.cycle import CycleRequests
 from central_planner.solver import Program, Solution
-from central_planner.stands import Stands
-from shared.model.pads import pads_needed
+from central_planner.stands import PlannedStands
+from shared.model.pads import Pads
 from shared.model.route import FlightProfile, Pair
 
 ByStep = defaultdict[int, list[int]]
@@ -91,7 +91,7 @@ class Model:
             for step in range(first_aircraft.get(route.origin, self.steps.stop), self.steps.stop):
                 loaded = loads and step <= loads[-1].deadline
                 empty = stride and (step + number) % stride == 0
-                if not (loaded or empty) or self.timetable.conflict(route, step):
+                if not (loaded or empty) or self.timetable.conflict(route.reservations, step):
                     continue
                 if loaded:
                     self._add_flight(Departure(step, route, True), per_load * (step - first))
@@ -162,7 +162,8 @@ def separate_flights(model: Model) -> None:
 def separate_on_pads(model: Model) -> None:
     """Rule 4, in place of (2f) and (2i). A vertiport with k pads or more needs no rows."""
     k = model.view.network.pad_separation
-    for vertiport, pads in model.timetable.open_pads.items():
+    for vertiport in (vertiport.id for vertiport in model.view.network.vertiports):
+        pads = model.timetable.pads(vertiport).open
         leaving, landing = model.leaving[vertiport], model.landing[vertiport]
         if pads >= k or not (used := [*leaving, *landing]):
             continue
@@ -172,31 +173,29 @@ def separate_on_pads(model: Model) -> None:
 
 def _scheduled_on_pads(model: Model, vertiport: str, steps: Iterable[int]) -> tuple[set[int], set[int]]:
     """The scheduled takeoffs and landings, less any for which a closure has left no pad."""
-    timetable, k = model.timetable, model.view.network.pad_separation
-    takeoffs: set[int] = set()
-    landings: set[int] = set()
+    scheduled = model.timetable.pads(vertiport)
+    fitted = Pads(scheduled.open, scheduled.separation)
     for step in steps:
-        for landing, scheduled, fitted in ((False, timetable.takeoffs, takeoffs), (True, timetable.landings, landings)):
-            pads = timetable.open_pads[vertiport]
-            if step in scheduled[vertiport] and pads_needed(takeoffs, landings, k, step, landing) <= pads:
-                fitted.add(step)
-    return takeoffs, landings
+        for arriving, taken in ((False, scheduled.takeoffs), (True, scheduled.landings)):
+            if step in taken and fitted.fits(step, arriving):
+                fitted.add(step, arriving)
+    return fitted.takeoffs, fitted.landings
 
 
 def limit_stands(model: Model) -> None:
     """A flight holds a stand at its destination from its booking, and frees one at its origin after its takeoff."""
-    view, stands = model.view, Stands(model.view)
-    if not stands.limits:
+    view, planned = model.view, PlannedStands(model.view)
+    if not planned:
         return
     taking: defaultdict[str, ByStep] = defaultdict(lambda: defaultdict(list))
     for (step, route, _), variable in model.flights:
         taking[route.destination][step - (view.first_step - view.step)].append(variable)
     last = max([model.steps.stop, *(flights[-1].takeoff for flights in view.departures.values())])
-    for vertiport, limit in stands.limits.items():
+    for vertiport, stands in planned.items():
         free: list[int] = []
         before = 0
         for step in range(view.step, last + 1):
-            room = max(0, limit - stands.held(vertiport, step))
+            room = max(0, stands.count - stands.held(step))
             taken, given_up = taking[vertiport].get(step, []), model.leaving[vertiport].get(step - 1, [])
             now_free = model.program.variable()
             model.program.equal(room - before, [now_free, *taken], [*free, *given_up])

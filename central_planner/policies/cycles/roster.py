@@ -19,15 +19,15 @@ def roster(cycle: CycleRequests, takeoffs: Sequence[Departure]) -> Plan | None:
     timetable = cycle.view.timetable()
     if advance:
         for step, route, _ in takeoffs:
-            timetable.add(route, step)
+            timetable.add(route.reservations, step)
     try:
         for step, route, _ in takeoffs:
             aircraft = min(plan.aircraft_at(route.origin), key=charging.charged)
             if advance:
-                timetable.remove(route, step)
-                sooner = range(max(cycle.view.first_step, network.able_from(aircraft, route)), step)
-                step = next((other for other in sooner if not timetable.conflict(route, other)), step)
-                timetable.add(route, step)
+                timetable.remove(route.reservations, step)
+                able = max(cycle.view.first_step, network.able_from(aircraft, route))
+                step = min(step, timetable.first_free(route.reservations, able))
+                timetable.add(route.reservations, step)
             plan.add(aircraft.id, route.destination, step, cycle.cutoff)
         plan.check()
     except UnsafePlan:

@@ -129,16 +129,16 @@ class Flow:
         wanted = self._forecast.flights.copy()
         for route, loads in self._loads.items():
             wanted[route] += len(loads) / self._forecast.round_trip
-        pads = np.array([timetable.open_pads[id] for id in arrays.vertiports]) / self._view.network.pad_separation
+        pads = np.array([timetable.pads(id).open for id in arrays.vertiports]) / self._view.network.pad_separation
         room = np.where(pads < 1, PAD_USE * pads, 1.0)
         either = np.maximum(arrays.leaving(wanted), arrays.arriving(wanted))  # Each aircraft that leaves has come.
-        takeoffs = self._limit(room, either, [timetable.takeoffs[id] for id in arrays.vertiports])
-        landings = self._limit(room, either, [timetable.landings[id] for id in arrays.vertiports])
+        takeoffs = self._limit(room, either, [timetable.pads(id).takeoffs for id in arrays.vertiports])
+        landings = self._limit(room, either, [timetable.pads(id).landings for id in arrays.vertiports])
         self._footprints.mark(takeoffs[arrays.origin])
         self._footprints.mark(landings[arrays.destination], arrays.steps)
         routes, waypoints, offsets = arrays.passes
         through = totals(waypoints, wanted[routes], len(arrays.waypoints))
-        slots = self._limit(np.ones_like(through), through, [timetable.waypoints[id] for id in arrays.waypoints])
+        slots = self._limit(np.ones_like(through), through, [timetable.slot(id).taken for id in arrays.waypoints])
         self._footprints.mark(slots[waypoints], offsets, routes=routes)
 
     def _limit(self, room: Numbers, wanted: Numbers, taken: Sequence[Collection[int]]) -> Indices:

@@ -1,0 +1,141 @@
+"""What flights compete for. Each kind of resource is the one home of its rule, for agents and for plans.
+
+To add one: write a `Resource`, give it a `Reason` and a line in `Reservation.explain`, make it in `Timetable.of`, and
+reserve it in `takeoff_reservations`, `landing_reservations` or `FlightProfile.reservations`.
+"""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from copy import deepcopy
+from typing import NamedTuple
+
+from shared.model.flight import Reason
+from shared.model.steps import FOREVER
+
+ResourceId = tuple[Reason, str]
+"""Its kind, which is also the reason given when it is full, and the id of its vertiport or waypoint."""
+
+
+class Reservation(NamedTuple):
+    """One use of a resource by a flight."""
+
+    resource: ResourceId
+    offset: int
+    """The steps from the takeoff to this use."""
+    arriving: bool = False
+    """Pads and stands treat an aircraft that comes differently from one that leaves."""
+
+    def explain(self, takeoff: int) -> str:
+        """The rule that a flight breaks if this reservation does not fit."""
+        (kind, place), step = self.resource, takeoff + self.offset
+        return {
+            Reason.SLOT: f"rule 2 (slots): another flight is at {place} at step {step}",
+            Reason.DEPARTURE: f"rule 3 (departure): {place} has another takeoff at step {step}",
+            Reason.APPROACH: f"rule 3 (approach): {place} has another landing at step {step}",
+            Reason.PADS: f"rule 4 (pads): no pad at {place} is free at step {step}",
+        }[kind]
+
+
+def takeoff_reservations(vertiport: str) -> tuple[Reservation, ...]:
+    """What a flight needs from its origin."""
+    return Reservation((Reason.DEPARTURE, vertiport), 0), Reservation((Reason.PADS, vertiport), 0)
+
+
+def landing_reservations(vertiport: str, offset: int = 0) -> tuple[Reservation, ...]:
+    """What a flight needs from its destination, apart from a stand."""
+    return tuple(Reservation((kind, vertiport), offset, arriving=True) for kind in (Reason.APPROACH, Reason.PADS))
+
+
+class Resource(ABC):
+    """Something at one place that has room for only some flights."""
+
+    @abstractmethod
+    def fits(self, step: int, arriving: bool) -> bool:
+        """Whether there is room for one more use at this step."""
+
+    @abstractmethod
+    def add(self, step: int, arriving: bool) -> None:
+        """Reserve a use, whether or not it fits."""
+
+    @abstractmethod
+    def remove(self, step: int, arriving: bool) -> None:
+        """Take back a use that was added."""
+
+    @abstractmethod
+    def copy(self) -> "Resource":
+        """One that can change without changing this."""
+
+    def first_free(self, step: int, arriving: bool) -> int:
+        """The first step from `step` on at which a use fits."""
+        while not self.fits(step, arriving):
+            step += 1
+        return step
+
+
+class Slot(Resource):
+    """Rules 2 and 3: a waypoint, an approach or a departure takes one flight a step."""
+
+    def __init__(self, taken: Iterable[int] = ()) -> None:
+        self.taken = set(taken)
+
+    def fits(self, step: int, arriving: bool) -> bool:
+        return step not in self.taken
+
+    def add(self, step: int, arriving: bool) -> None:
+        self.taken.add(step)
+
+    def remove(self, step: int, arriving: bool) -> None:
+        self.taken.discard(step)
+
+    def copy(self) -> "Slot":
+        return Slot(self.taken)
+
+    def first_free(self, step: int, arriving: bool) -> int:
+        while step in self.taken:
+            step += 1
+        return step
+
+
+class Stands(Resource):
+    """A vertiport's parking. An aircraft that comes holds a stand from that step on, and one that leaves frees it."""
+
+    def __init__(self, count: int, held_at_last: int = 0) -> None:
+        self.count = count
+        self.held_at_last = held_at_last
+        """After every use that is reserved."""
+        self._changes: Counter[int] = Counter()
+
+    def fits(self, step: int, arriving: bool) -> bool:
+        return self.first_free(step, arriving) == step
+
+    def add(self, step: int, arriving: bool) -> None:
+        self._changes[step] += 1 if arriving else -1
+        self.held_at_last += 1 if arriving else -1
+
+    def remove(self, step: int, arriving: bool) -> None:
+        self.add(step, not arriving)
+
+    def copy(self) -> "Stands":
+        return deepcopy(self)
+
+    def first_free(self, step: int, arriving: bool) -> int:
+        """`FOREVER` if an aircraft cannot come and stay until another leaves."""
+        ends = (end for _, end, held in self._spans() if arriving and held >= self.count)
+        return max(step, next(ends, step))
+
+    def held(self, step: int) -> int:
+        """How many stands are held at a step."""
+        return next(held for start, _, held in self._spans() if start <= step)
+
+    def is_overfull(self, first: int, last: int) -> bool:
+        """Whether a change from step `first` to `last` leaves more aircraft than stands."""
+        return any(first <= start <= last and held > self.count for start, _, held in self._spans())
+
+    def _spans(self) -> Iterator[tuple[int, int, int]]:
+        """Latest first: a start, the next start, and the stands that are held in between."""
+        end, held = FOREVER, self.held_at_last
+        for start, change in sorted(self._changes.items(), reverse=True):
+            yield start, end, held
+            end, held = start, held - change
+        yield -FOREVER, end, held

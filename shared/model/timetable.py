@@ -1,0 +1,78 @@
+"""Resources with their reservations. The planner has a timetable of all; other agents keep what they guard."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import cast
+
+from shared.model.flight import Reason
+from shared.model.network import Network
+from shared.model.pads import Pads
+from shared.model.resources import Reservation, Resource, ResourceId, Slot
+
+
+class Timetable:
+    """Each method takes a flight's reservations, and the step from which their offsets count."""
+
+    def __init__(self, resources: Mapping[ResourceId, Resource]) -> None:
+        self._resources = dict(resources)
+        self._shared: set[ResourceId] = set()
+
+    @classmethod
+    def of(cls, network: Network) -> "Timetable":
+        """Every resource of the network, with nothing reserved."""
+        profiles = (profile for type in network.aircraft_types for profile in type.profiles)
+        waypoints = {waypoint for profile in profiles for waypoint in profile.nodes[1:-1]}
+        resources: dict[ResourceId, Resource] = {(Reason.SLOT, waypoint): Slot() for waypoint in waypoints}
+        for vertiport in network.vertiports:
+            resources[Reason.DEPARTURE, vertiport.id] = Slot()
+            resources[Reason.APPROACH, vertiport.id] = Slot()
+            resources[Reason.PADS, vertiport.id] = Pads(vertiport.pads, network.pad_separation)
+        return cls(resources)
+
+    def copy(self) -> "Timetable":
+        """The two share each resource until one of them changes it, so a copy costs little."""
+        other = Timetable(self._resources)
+        self._shared, other._shared = set(self._resources), set(self._resources)
+        return other
+
+    def conflict(self, reservations: Iterable[Reservation], step: int) -> Reservation | None:
+        """The first of them that does not fit."""
+        for reservation in reservations:
+            id, offset, arriving = reservation
+            if not self._resources[id].fits(step + offset, arriving):
+                return reservation
+        return None
+
+    def first_free(self, reservations: Sequence[Reservation], step: int) -> int:
+        """The first step from `step` on at which they all fit. No vertiport of theirs may be closed."""
+        while conflict := self.conflict(reservations, step):
+            id, offset, arriving = conflict
+            step = self._resources[id].first_free(step + offset + 1, arriving) - offset
+        return step
+
+    def add(self, reservations: Iterable[Reservation], step: int) -> None:
+        """Reserve them, whether or not they fit."""
+        for id, offset, arriving in reservations:
+            self._to_change(id).add(step + offset, arriving)
+
+    def remove(self, reservations: Iterable[Reservation], step: int) -> None:
+        """Take back what `add` reserved."""
+        for id, offset, arriving in reservations:
+            self._to_change(id).remove(step + offset, arriving)
+
+    def pads(self, vertiport: str) -> Pads:
+        """To read: how many are open, and the steps of the takeoffs and the landings."""
+        return cast(Pads, self._resources[Reason.PADS, vertiport])
+
+    def slot(self, waypoint: str) -> Slot:
+        """To read: the steps at which flights pass a waypoint."""
+        return cast(Slot, self._resources[Reason.SLOT, waypoint])
+
+    def set_open_pads(self, vertiport: str, count: int) -> None:
+        """Close or open pads. Reservations stay as they are."""
+        cast(Pads, self._to_change((Reason.PADS, vertiport))).open = count
+
+    def _to_change(self, id: ResourceId) -> Resource:
+        if id in self._shared:
+            self._shared.remove(id)
+            self._resources[id] = self._resources[id].copy()
+        return self._resources[id]

@@ -1,0 +1,60 @@
+"""A flight's life as one table: who sends each message, to whom, and in which status of its flight.
+
+Agents address their messages from this table, and the validator rejects what it does not allow. No agent can see that
+an earlier message was never sent, so only the validator can hold a flight to this order.
+
+The radio repeats and delays messages. So a booking or a clearance may come again, even after the flight was
+cancelled, and it never moves a flight back. A refusal moves nothing: only the fleet can promise not to fly.
+"""
+
+from typing import NamedTuple
+
+from shared.model.flight import FlightPlan, FlightStatus
+from shared.protocol import messages as m
+from shared.protocol.agent import Outgoing
+from shared.protocol.messages import DEMAND, FLEET, PLANNER, VERTIPORT, vertiport_name
+
+ORIGIN, DESTINATION = "origin", "destination"
+UNKNOWN, SCHEDULED, BOOKED, CLEARED, CANCELLED, DEPARTED, AIRBORNE, LANDED, PARKED = ANY = tuple(FlightStatus)
+ON_THE_GROUND = ANY[:DEPARTED]
+
+
+class Transition(NamedTuple):
+    """One row of `TRANSITIONS`. A message that is about no flight has only the first two columns."""
+
+    senders: tuple[str, ...]
+    receivers: tuple[str, ...]
+    allowed: tuple[FlightStatus, ...] = ANY
+    leads_to: FlightStatus = UNKNOWN
+
+
+TRANSITIONS: dict[type, Transition] = {
+    m.Schedule: Transition((PLANNER,), (DESTINATION,), ANY, SCHEDULED),
+    m.Booking: Transition((DESTINATION,), (ORIGIN,), (SCHEDULED, BOOKED, CLEARED, CANCELLED), BOOKED),
+    m.Clearance: Transition((ORIGIN,), (FLEET,), (BOOKED, CLEARED, CANCELLED), CLEARED),
+    m.Refusal: Transition((ORIGIN, DESTINATION), (PLANNER,)),
+    m.Recall: Transition((PLANNER,), (FLEET,)),
+    m.Cancellation: Transition((FLEET,), (PLANNER, ORIGIN, DESTINATION), ON_THE_GROUND, CANCELLED),
+    m.Takeoff: Transition((FLEET,), (ORIGIN, DESTINATION), (CLEARED,), DEPARTED),
+    m.Boarded: Transition((ORIGIN,), (), (DEPARTED,), AIRBORNE),
+    m.Landing: Transition((FLEET,), (DESTINATION,), (DEPARTED, AIRBORNE), LANDED),
+    m.Parked: Transition((DESTINATION,), (), (LANDED,), PARKED),
+    m.Arrival: Transition((DEMAND,), (VERTIPORT,)),
+    m.Abandoned: Transition((VERTIPORT,), ()),
+    m.QueueReport: Transition((VERTIPORT,), (PLANNER,)),
+    m.FleetReport: Transition((FLEET,), (PLANNER,)),
+    m.Poll: Transition((PLANNER,), (FLEET, VERTIPORT)),
+    m.Cycle: Transition((PLANNER,), ()),
+}
+
+
+def names(parties: tuple[str, ...], flight: FlightPlan | None) -> tuple[str, ...]:
+    """The agents that a cell of the table stands for, where a message is about this flight."""
+    ends = {ORIGIN: flight.origin, DESTINATION: flight.destination} if flight else {}
+    return tuple([vertiport_name(ends[party]) if party in ends else party for party in parties])
+
+
+def addressed(message: m.Message) -> Outgoing:
+    """A message on its way to the receivers of its row, where it or its one flight says who they are."""
+    receivers = TRANSITIONS[type(message)].receivers
+    return Outgoing(receivers and names(receivers, getattr(message, "flight", None)), message)
