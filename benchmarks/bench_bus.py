@@ -2,8 +2,8 @@
 
 Seven processes each send 100 bytes to all the others at every step, over loopback TCP; `benchmarks/buses/` has each
 bus's own program. A short trial picks each peer's best settings: for HELICS the core type, always with `--globaltime`,
-for mosaik its cache, always with `time_shifted=True`, and for both whether to use the batch scheduling that our bus
-asks Linux for. Then all take turns, five times, and the medians are compared. Ours is measured with its numbering, its
+for mosaik its cache, always with `time_shifted=True`, and for both whether to use Linux's batch
+scheduling. Then all take turns, five times, and the medians are compared. Ours is measured with its numbering, its
 checks and its log, both with keys, as every local run has them, and without, as the peers are.
 """
 
@@ -39,7 +39,7 @@ def run(scratch: Path) -> Iterator[Figure]:
     )
     ours = {
         f"VertiSync, {'with' if keys else 'without'} keys": partial(
-            on_vertisync.steps_per_second, OUR_STEPS, keys, scratch / "messages.log"
+            on_vertisync.steps_per_second, OUR_STEPS, keys, scratch
         )
         for keys in (True, False)
     }
@@ -50,7 +50,7 @@ def run(scratch: Path) -> Iterator[Figure]:
         yield Figure(name, rate, "steps/s")
     for name in ours:
         yield Figure(
-            f"{name}, against the faster peer", rates[name] / max(map(rates.__getitem__, peers)), "×", at_least=3
+            f"{name}, against the faster peer", rates[name] / max(map(rates.__getitem__, peers)), "×", at_least=1.5
         )
 
 

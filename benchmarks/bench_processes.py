@@ -17,11 +17,11 @@ from itertools import count
 from pathlib import Path
 
 from benchmarks.measure import Cost, Figure, cost_of, cost_of_vertisync
-from vertisync.engine.runner import run_to_folder
-from vertisync.engine.simulation import Setup
+from vertisync.api import run_to_folder
 from vertisync.inputs.clock import format_time
 from vertisync.inputs.faults import build_faults
 from vertisync.inputs.scenario import load_scenario
+from vertisync.inputs.setup import Setup
 
 TARGETS = (("la", "vertisync", 8), ("la", "rolling", 15), ("metro", "vertisync", 60), ("metro", "rolling", 60))
 WITHOUT_KEYS_AND_LOG = """

@@ -18,9 +18,9 @@ from benchmarks.measure import Figure, cost_of_vertisync
 from benchmarks.regions import large_region
 from central_planner.policies.rolling.flow import Flow
 from central_planner.solver import Program
-from vertisync.engine.in_process import simulate
-from vertisync.engine.simulation import Setup
+from vertisync.engine.simulation import simulate
 from vertisync.inputs.scenario import build_scenario, load_scenario
+from vertisync.inputs.setup import Setup
 from vertisync.results.folder import load_run
 
 MINUTES = 120

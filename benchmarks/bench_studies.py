@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.measure import Figure, cost_of_vertisync
-from vertisync.engine.in_process import simulate
-from vertisync.engine.simulation import Setup
+from vertisync.engine.simulation import simulate
 from vertisync.inputs.scenario import load_scenario
+from vertisync.inputs.setup import Setup
 
 METRO_RUNS = 40
 SHORT, LONG = 100, 2000

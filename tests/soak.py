@@ -17,8 +17,9 @@ from shared.protocol.agent import Agent, Outgoing, Phase, Reply
 from shared.protocol.messages import PLANNER, Cycle, Recall, Schedule, vertiport_name
 from tests.worlds import random_faults, random_scenario
 from vertisync.engine.briefing import make_agent
-from vertisync.engine.in_process import simulate
-from vertisync.engine.simulation import Setup, Simulation
+from vertisync.engine.simulation import simulate
+from vertisync.engine.state import RunState
+from vertisync.inputs.setup import Setup
 
 
 class Mortal(Agent):
@@ -81,7 +82,7 @@ def world(seed, policies=tuple(BUILT_IN)):
 
 def fly(seed, policies=tuple(BUILT_IN)):
     setup, rng = world(seed, policies)
-    simulation = Simulation(setup)
+    simulation = RunState(setup)
     name = rng.choice([PLANNER, *simulation.briefings])
     agents = {name: Mortal(simulation.briefings[name], rng.randrange(40))}
     if rng.random() < 0.25 and not simulation.network.unlimited_fleet:

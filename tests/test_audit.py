@@ -5,8 +5,8 @@ from msgspec.structs import replace
 
 from shared.model.disruptions import Disruptions, Grounding, LinkClosure, PadClosure
 from tests.support import triangle_scenario
-from vertisync.engine.in_process import simulate
-from vertisync.engine.simulation import Setup
+from vertisync.engine.simulation import simulate
+from vertisync.inputs.setup import Setup
 from vertisync.results.audit import audit
 from vertisync.results.rows import FlightRow, TripRow
 

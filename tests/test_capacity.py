@@ -12,9 +12,9 @@ from tests.worlds import random_scenario
 from vertisync.analysis.capacity import capacity
 from vertisync.analysis.steady import demand_limit
 from vertisync.analysis.theorems import theorems
-from vertisync.engine.in_process import simulate
-from vertisync.engine.simulation import Setup
+from vertisync.engine.simulation import simulate
 from vertisync.inputs.scenario import build_scenario, load_scenario
+from vertisync.inputs.setup import Setup
 
 CORRIDOR = "the corridor through MERGE and SPLIT"
 

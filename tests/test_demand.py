@@ -6,10 +6,10 @@ import pytest
 
 from demand_generator.requests import requests
 from tests.support import triangle_scenario
-from vertisync.engine.in_process import simulate
-from vertisync.engine.simulation import Setup
+from vertisync.engine.simulation import simulate
 from vertisync.inputs.faults import load_faults
 from vertisync.inputs.scenario import load_scenario
+from vertisync.inputs.setup import Setup
 
 
 def made(scenario, seed=1):

@@ -7,11 +7,11 @@ import pytest
 
 from shared.errors import BadInput
 from tests.support import launch, triangle, triangle_scenario
-from vertisync.engine.in_process import simulate
-from vertisync.engine.runner import run_to_folder
-from vertisync.engine.simulation import Setup
+from vertisync.api import run_to_folder
+from vertisync.engine.simulation import simulate
 from vertisync.export import write_exports
 from vertisync.inputs.scenario import build_scenario, load_scenario
+from vertisync.inputs.setup import Setup
 
 
 def export(scenario, folder):

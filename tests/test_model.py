@@ -15,8 +15,9 @@ from shared.protocol.lifecycle import TRANSITIONS, addressed
 from shared.protocol.validator import MessageValidator
 from tests.support import triangle_scenario
 from vertisync.engine.briefing import make_agent
-from vertisync.engine.in_process import simulate
-from vertisync.engine.simulation import Setup, Simulation
+from vertisync.engine.simulation import simulate
+from vertisync.engine.state import RunState
+from vertisync.inputs.setup import Setup
 
 FLIGHT = FlightPlan(1, 1, "A", "C", 0, 6)
 LIFE = [
@@ -73,7 +74,7 @@ class LandsLate(Agent):
 
 def test_a_late_landing_is_recorded_as_it_happened_and_the_audit_sees_it():
     setup = Setup(triangle_scenario({"vertiports.C.pads": 9, "vertiports.A.pads": 9, "vertiports.B.pads": 9}), "fcfs")
-    result = simulate(setup, {"fleet": LandsLate(make_agent(Simulation(setup).briefings["fleet"]))})
+    result = simulate(setup, {"fleet": LandsLate(make_agent(RunState(setup).briefings["fleet"]))})
     assert result.summary["bad_messages"] == result.summary["unserved"] == 0
     assert {row.landing_step - row.takeoff_step for row in (*result.flights, *result.trips)} == {7}
     assert sum(violation.rule == "rule 1 (routes)" for violation in result.violations) == len(result.flights)

@@ -4,10 +4,10 @@ import pytest
 
 from central_planner.policies import BUILT_IN
 from tests.support import triangle_scenario
-from vertisync.engine.in_process import simulate
-from vertisync.engine.simulation import Setup
+from vertisync.engine.simulation import simulate
 from vertisync.inputs.faults import build_faults
 from vertisync.inputs.scenario import load_scenario
+from vertisync.inputs.setup import Setup
 
 FLEETS = [policy for policy in BUILT_IN if policy != "fcfs-unlimited"]
 

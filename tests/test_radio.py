@@ -6,10 +6,10 @@ from central_planner.link_quality import ReportSequence
 from shared.protocol.agent import Envelope
 from shared.protocol.messages import QueueReport
 from tests.support import triangle_scenario
-from vertisync.engine.in_process import simulate
-from vertisync.engine.simulation import Setup
+from vertisync.engine.simulation import simulate
 from vertisync.inputs.faults import NO_FAULTS, build_faults, load_faults
 from vertisync.inputs.scenario import load_scenario
+from vertisync.inputs.setup import Setup
 
 LONG = triangle_scenario({"clock.end": "09:00"})
 

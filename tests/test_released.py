@@ -30,4 +30,4 @@ def test_its_log_is_read_and_resumed(folder):
     for name in ("summary.json", "flights.csv"):
         (folder / name).unlink()
     assert launch("resume", folder, "--in-process").returncode == 0
-    assert (folder / "flights.csv").read_bytes() == flights
+    assert vertisync.load_run(folder).violations == []

@@ -11,11 +11,11 @@ from shared.model.flight import Reason
 from tests.browser import PHONE, browser, visit  # noqa: F401
 from tests.support import launch, triangle, triangle_scenario
 from tests.worlds import random_faults, random_scenario
-from vertisync.engine.in_process import simulate
-from vertisync.engine.runner import run_to_folder
-from vertisync.engine.simulation import Setup
+from vertisync.api import run_to_folder
+from vertisync.engine.simulation import simulate
 from vertisync.inputs.faults import NO_FAULTS, build_faults
 from vertisync.inputs.scenario import build_scenario, load_scenario
+from vertisync.inputs.setup import Setup
 from vertisync.report import write_report
 from vertisync.report.faults import MEANINGS
 from vertisync.report.layout import lay_out

@@ -4,9 +4,9 @@ import json
 import re
 
 from tests.support import ROOT, triangle_scenario
-from vertisync.engine.runner import run_to_folder
-from vertisync.engine.simulation import Setup
+from vertisync.api import run_to_folder
 from vertisync.export import write_exports
+from vertisync.inputs.setup import Setup
 from vertisync.report import write_report
 
 

@@ -10,8 +10,9 @@ from tests.worlds import random_scenario
 from vertiport_agent.agent import VertiportOperator
 from vertiport_agent.apron import Apron
 from vertisync.engine.briefing import make_agent
-from vertisync.engine.in_process import simulate
-from vertisync.engine.simulation import Setup, Simulation
+from vertisync.engine.simulation import simulate
+from vertisync.engine.state import RunState
+from vertisync.inputs.setup import Setup
 
 SEEDS = range(1, 101)
 
@@ -41,14 +42,14 @@ def test_without_faults_every_scheduled_flight_flies(policy, seed):
 @pytest.mark.parametrize("seed", range(1, 16))
 def test_agents_that_die_and_catch_up_change_nothing(seed):
     setup, rng = soak.world(seed)
-    mortals = {name: soak.Mortal(briefing, rng.randrange(40)) for name, briefing in Simulation(setup).briefings.items()}
+    mortals = {name: soak.Mortal(briefing, rng.randrange(40)) for name, briefing in RunState(setup).briefings.items()}
     clean, restarted = simulate(setup), simulate(setup, mortals)
     assert (restarted.flights, restarted.trips) == (clean.flights, clean.trips)
 
 
 def test_a_restarted_planner_does_not_solve_again(monkeypatch):
     setup, _ = soak.world(1, ("fcfs",))
-    briefing = Simulation(setup).briefings["planner"]
+    briefing = RunState(setup).briefings["planner"]
     policy, steps = type(make_agent(briefing)._policy), []
     plan = policy.plan
     monkeypatch.setattr(policy, "plan", lambda self, view: steps.append(view.step) or plan(self, view))

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from central_planner.view import View
     from shared.errors import BadInput, RunFailed
     from vertisync.api import run
+    from vertisync.engine.simulation import Simulation
     from vertisync.inputs.scenario import Scenario, build_scenario, load_scenario
     from vertisync.report import write_report
     from vertisync.results.folder import load_run
@@ -25,6 +26,7 @@ __all__ = [
     "Result",
     "RunFailed",
     "Scenario",
+    "Simulation",
     "UnsafePlan",
     "View",
     "build_scenario",
@@ -42,6 +44,7 @@ _HOMES = {
     "central_planner.view": ("View",),
     "shared.errors": ("BadInput", "RunFailed"),
     "vertisync.api": ("run",),
+    "vertisync.engine.simulation": ("Simulation",),
     "vertisync.inputs.scenario": ("Scenario", "build_scenario", "load_scenario"),
     "vertisync.report": ("write_report",),
     "vertisync.results.folder": ("load_run",),

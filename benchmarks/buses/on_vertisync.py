@@ -1,10 +1,9 @@
-"""Our bus as a run uses it: the launcher, numbered calls, typed decoding, the screen, the lockstep clock and the log.
+"""Our bus as a run uses it: the launcher, numbered calls, typed decoding, the validator, the clock and the log.
 
 Only the agents are stand-ins, and the radio, which takes exactly one step as the other buses do.
 """
 
 import time
-from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
@@ -14,16 +13,17 @@ from benchmarks.buses.talker import IDS
 from shared.protocol.agent import Envelope
 from shared.protocol.messages import vertiport_name
 from shared.protocol.validator import MessageValidator
-from vertisync.bus.config import BusConfig, open_bus
-from vertisync.engine.journal import Journal
+from vertisync.bus.config import BusConfig
 from vertisync.engine.lockstep import Lockstep
-from vertisync.engine.runner import fly
-from vertisync.engine.simulation import Setup, Simulation
+from vertisync.engine.simulation import Simulation
+from vertisync.engine.state import RunState
 from vertisync.inputs.scenario import build_scenario
+from vertisync.inputs.setup import Setup
+from vertisync.results.folder import LOG
 
 
 class NextStep:
-    is_clear = False
+    is_clear, lost = False, 0
 
     def delays(self, sender: str, receiver: str, step: int) -> tuple[int]:
         return (1,)
@@ -44,7 +44,7 @@ class Stopwatch:
         return step == self._last_step
 
 
-def steps_per_second(steps: int, keys: bool, log: Path) -> float:
+def steps_per_second(steps: int, keys: bool, folder: Path) -> float:
     document = {
         "clock": {"start": "00:00", "end": "01:00", "step_minutes": 0.5},
         "operations": {"pad_separation_minutes": 1, "turnaround_minutes": 1},
@@ -52,20 +52,13 @@ def steps_per_second(steps: int, keys: bool, log: Path) -> float:
         "network": {"links": [{"from": a, "to": b, "minutes": 1} for a in IDS for b in IDS if a != b]},
         "demand": {"process": "poisson", "pairs": [{"from": "V0", "to": "V1", "per_hour": 1}]},
     }
-    simulation, stopwatch = Simulation(Setup(build_scenario(document), "fcfs")), Stopwatch(steps)
-    simulation.briefings = {name: simulation.briefings[name] for name in map(vertiport_name, IDS)}
-    simulation.lockstep = Lockstep(
-        list(simulation.briefings), MessageValidator(simulation.network), NextStep(), stopwatch
-    )
+    state, stopwatch = RunState(Setup(build_scenario(document), "fcfs")), Stopwatch(steps)
+    state.briefings = {name: state.briefings[name] for name in map(vertiport_name, IDS)}
+    state.lockstep = Lockstep(list(state.briefings), MessageValidator(state.network), NextStep(), stopwatch)
     config = BusConfig.local() if keys else replace(BusConfig.local(), key=None)
-    log.unlink(missing_ok=True)
-    with (
-        patch("vertisync.bus.launcher.MODULE", "benchmarks.buses.talker"),
-        open_bus(simulation, config) as host_factory,
-        closing(Journal(simulation, log)) as journal,
-        host_factory(journal) as coordinator,
-    ):
-        fly(journal, coordinator)
-    if simulation.lockstep.bad_messages or journal.rounds != WARM_UP + steps + 1:
+    (folder / LOG).unlink(missing_ok=True)
+    with patch("vertisync.bus.launcher.MODULE", "benchmarks.buses.talker"):
+        summary = Simulation._of(state, lambda: folder, config.open).result().summary
+    if summary.bad_messages or summary.last_step != WARM_UP + steps:
         raise RuntimeError("messages or rounds are missing")
     return steps / (stopwatch.ended - stopwatch.started)

@@ -14,7 +14,7 @@ IDS = [f"V{number}" for number in range(PROCESSES)]
 
 
 class Talker(Agent):
-    def __init__(self, briefing: VertiportBriefing) -> None:
+    def __init__(self, briefing: VertiportBriefing, policy: None) -> None:
         self._id = briefing.id
         self._others = tuple(vertiport_name(id) for id in IDS if id != briefing.id)
         if len(pack(self._message(0))) < PAYLOAD_BYTES:

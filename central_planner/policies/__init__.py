@@ -1,11 +1,16 @@
-"""The built-in policies, and how any policy is found by name. Each is imported only when it is asked for."""
+"""The built-in policies, and how any policy is found and made. Each is imported only when it is asked for."""
 
-import importlib
 import importlib.util
 import inspect
+import pkgutil
 import sys
 import traceback
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
+
+import msgspec
 
 from central_planner.policy import Policy
 from shared.errors import BadInput, suggest
@@ -17,42 +22,91 @@ BUILT_IN = {
     "fcfs": "fcfs:FirstComeFirstServed",
     "fcfs-unlimited": "fcfs:UnlimitedFleet",
 }
-DEFAULT = "vertisync"
 
-_named: dict[str, type[Policy]] = {}
-
-
-def name_policy(policy: type[Policy]) -> str:
-    """A name by which this process, and no other, finds a class that is in no file, such as a notebook's."""
-    name = f"{policy.__module__}.{policy.__name__}"
-    _named[name] = _usable(policy, "policy")
-    return name
+AnyPolicy = str | type[Policy] | Policy
+"""A built-in name, `file.py:ClassName`, a class or an instance."""
 
 
-def find_policy(name: str) -> type[Policy]:
-    """A built-in policy by name, or a user's as `file.py:ClassName`."""
-    if name in _named:
-        return _named[name]
-    if name in BUILT_IN:
-        module, _, class_name = BUILT_IN[name].partition(":")
-        policy: type[Policy] = getattr(importlib.import_module(f"{__name__}.{module}"), class_name)
-        return policy
-    file, _, class_name = name.rpartition(":")
+def find_policy(policy: AnyPolicy) -> type[Policy]:
+    """The policy's class."""
+    if isinstance(policy, Policy):
+        return type(policy)
+    if isinstance(policy, type):
+        return _concrete(policy, "policy")
+    if policy in BUILT_IN:
+        return _concrete(pkgutil.resolve_name(f"{__name__}.{BUILT_IN[policy]}"), policy)
+    file, _, class_name = policy.rpartition(":")
     if not file.endswith(".py"):
-        raise BadInput(f"There is no policy {name!r}. {suggest(name, BUILT_IN)} Name your own as file.py:ClassName.")
-    return _from_file(Path(file), class_name)
+        cure = f"{suggest(policy, BUILT_IN)} Name your own as file.py:ClassName."
+        raise BadInput(f"There is no policy {policy!r}. {cure}")
+    return _concrete(_from_file(Path(file), class_name), file)
 
 
-def has_unlimited_fleet(name: str) -> bool:
+def has_unlimited_fleet(policy: AnyPolicy) -> bool:
     """Without loading a built-in policy's solver, which only the planner's process needs."""
-    return name == "fcfs-unlimited" if name in BUILT_IN else find_policy(name).unlimited_fleet
+    is_built_in = isinstance(policy, str) and policy in BUILT_IN
+    return policy == "fcfs-unlimited" if is_built_in else find_policy(policy).unlimited_fleet
+
+
+def parameters(policy: AnyPolicy) -> dict[str, inspect.Parameter]:
+    """The keywords of the policy's constructor."""
+    kind = find_policy(policy)
+    signature = inspect.signature(kind)
+    with suppress(NameError):  # An annotation may name something that is imported only for type checkers.
+        signature = inspect.signature(kind, eval_str=True)
+    return {name: p for name, p in signature.parameters.items() if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
+
+
+def keywords(kind: type[Policy], params: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters in the types that the constructor declares. Refuses unknown names and values of other types."""
+    known = parameters(kind)
+    takes_any = any(p.kind is p.VAR_KEYWORD for p in inspect.signature(kind).parameters.values())
+    for name in () if takes_any else sorted(params.keys() - known.keys()):
+        cure = suggest(name, known) if known else "It has none."
+        raise BadInput(f"policy.{name}: {kind.__name__} has no such parameter. {cure}")
+    for name, parameter in known.items():
+        if parameter.default is parameter.empty and name not in params:
+            raise BadInput(f"policy.{name}: {kind.__name__} needs {name!r}. Set it, or give it a default.")
+    return {name: _converted(value, known[name]) if name in known else value for name, value in params.items()}
+
+
+def make_policy(policy: AnyPolicy, params: Mapping[str, Any]) -> Policy:
+    """An instance. Its constructor refuses a parameter's value by raising `ValueError`."""
+    if isinstance(policy, Policy):
+        if params:
+            raise BadInput("params: this policy is an instance, so it has its parameters already. Pass its class.")
+        return policy
+    kind = find_policy(policy)
+    arguments = keywords(kind, params)
+    try:
+        return kind(**arguments)
+    except (ValueError, TypeError) as error:
+        if not params:
+            raise
+        given = ", ".join(f"policy.{name}={value!r:.60}" for name, value in params.items())
+        raise BadInput(f"{kind.__name__} refuses {given}: {error}") from error
+
+
+def _converted(value: Any, parameter: inspect.Parameter) -> Any:
+    """Without an annotation, a parameter whose default is a number takes any number, and a switch takes a switch."""
+    wanted = parameter.annotation
+    if wanted is parameter.empty or isinstance(wanted, str):
+        number = int | float | None
+        wanted = {bool: bool, int: number, float: number}.get(type(parameter.default), Any)
+    try:
+        return msgspec.convert(value, wanted, dec_hook=lambda kind, text: Path(text) if kind is Path else text)
+    except msgspec.ValidationError as error:
+        raise BadInput(f"policy.{parameter.name}: {value!r:.60} is not allowed. {error}.") from None
+    except TypeError:  # The annotation is one that msgspec cannot check.
+        return value
 
 
 def _from_file(path: Path, class_name: str) -> type[Policy]:
     spec = importlib.util.spec_from_file_location(f"vertisync_policy_{path.stem}", path)
     if not path.is_file() or spec is None or spec.loader is None:
         raise BadInput(f"{path}: there is no such policy file. Check the path.")
-    if (folder := str(path.absolute().parent)) not in sys.path:
+    folder = str(path.absolute().parent)
+    if folder not in sys.path:
         sys.path.append(folder)  # Last, so that a file beside the policy cannot hide a library.
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     try:
@@ -62,7 +116,7 @@ def _from_file(path: Path, class_name: str) -> type[Policy]:
         while frames and frames.tb_frame.f_code.co_filename != spec.origin:
             frames = frames.tb_next
         trace = "".join(traceback.format_exception(type(error), error, frames)).rstrip()
-        raise BadInput(f"{path}: the file fails to load. Mend this:\n{trace}") from error
+        raise BadInput(f"{path}: the file fails to load. Fix this error:\n{trace}") from error
     policies = {
         name: value
         for name, value in vars(module).items()
@@ -72,14 +126,10 @@ def _from_file(path: Path, class_name: str) -> type[Policy]:
         misspelt = policies and not hasattr(module, class_name)
         cure = suggest(class_name, policies) if misspelt else f"Write `class {class_name}(vertisync.Policy)`."
         raise BadInput(f"{path}: {class_name!r} is not a policy there. {cure}")
-    return _usable(policies[class_name], str(path))
+    return policies[class_name]
 
 
-def _usable(policy: type[Policy], source: str) -> type[Policy]:
+def _concrete(policy: type[Policy], source: str) -> type[Policy]:
     if inspect.isabstract(policy):
         raise BadInput(f"{source}: {policy.__name__} has no method plan. Write `def plan(self, view)`.")
-    try:
-        inspect.signature(policy).bind()
-    except TypeError as error:
-        raise BadInput(f"{source}: {policy.__name__} is made with no arguments ({error}). Give it a default.") from None
     return policy

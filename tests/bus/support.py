@@ -14,9 +14,9 @@ import psutil
 import pytest
 
 from tests.support import launch_command, triangle_scenario
-from vertisync.engine.runner import run_to_folder
-from vertisync.engine.simulation import Setup
+from vertisync.api import run_to_folder
 from vertisync.inputs.scenario import load_scenario
+from vertisync.inputs.setup import Setup
 
 TRIANGLE_AGENTS = ["demand", "fleet", "planner", "vertiport:A", "vertiport:B", "vertiport:C"]
 

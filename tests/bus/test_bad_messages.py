@@ -1,21 +1,29 @@
 """No bad message stops a run or makes it unsafe, whether its bytes are wrong or only its sense."""
 
+import itertools
+import json
 import random
+from unittest.mock import ANY
 
 import pytest
 
+import vertisync
+from aircraft_agent.agent import Fleet
 from shared.model.demand import Request
 from shared.model.flight import FlightPlan
 from shared.protocol.agent import Agent, Outgoing, Reply
 from shared.protocol.codec import BadMessage, pack, unpack
 from shared.protocol.messages import Arrival, Clearance, Landing, Poll, QueueReport, Schedule, Takeoff
+from shared.protocol.validator import MessageValidator
 from tests.bus.nonsense import absurd, mutated
 from tests.support import triangle_scenario
 from tests.worlds import random_scenario
+from vertisync.api import resume
 from vertisync.bus.frames import INSTANCE_BYTES, Answer, Call, Turn, salvage
 from vertisync.engine.briefing import make_agent
-from vertisync.engine.in_process import simulate
-from vertisync.engine.simulation import Setup, Simulation
+from vertisync.engine.simulation import simulate
+from vertisync.engine.state import RunState
+from vertisync.inputs.setup import Setup
 
 INSTANCE = bytes(INSTANCE_BYTES)
 
@@ -33,7 +41,7 @@ class Babbler(Agent):
 
 
 def babbling(setup, more, names=None):
-    briefings = Simulation(setup).briefings
+    briefings = RunState(setup).briefings
     return simulate(setup, {name: Babbler(briefings[name], more) for name in names or briefings})
 
 
@@ -62,7 +70,7 @@ def test_fuzzing_the_decoders_gives_only_clean_refusals(seed):
 def test_one_bad_message_does_not_spoil_those_sent_with_it():
     good = Outgoing(("fleet",), Poll())
     frame = pack([INSTANCE, 7, [[[["fleet"], {"kind": "Launch"}], good, 5], [3, 1]]])
-    assert salvage(frame) == (Answer(INSTANCE, 7, Reply((good,), (3, 1))), 2)
+    assert salvage(frame) == (Answer(INSTANCE, 7, Reply((good,), (3, 1))), [ANY, ANY])
 
 
 def test_numpy_numbers_are_sent_as_plain_ones():
@@ -89,7 +97,7 @@ def test_nonsense_from_every_agent_neither_stops_a_run_nor_makes_it_unsafe(seed)
 
 
 def _is_a_lie(outgoing):
-    """Some changes leave a message possible, and no screen can know that it is false."""
+    """Some changes leave a message possible, and no validator can know that it is false."""
     return isinstance(outgoing.body, Arrival) and any(request.passengers > 4 for request in outgoing.body.requests)
 
 
@@ -115,3 +123,29 @@ def test_a_message_that_cannot_be_true_is_dropped_and_counted(sender, outgoing):
     result = babbling(setup, lambda now, mail, reply: ([outgoing] if now == (0, 0) and not mail else [], ()), [sender])
     clean = simulate(setup)
     assert (result.flights, result.trips, result.summary["bad_messages"]) == (clean.flights, clean.trips, 1)
+    [(reason, count)] = result.summary["bad_message_reasons"].items()
+    assert (reason.split(",")[0], count) == (f"{sender} sent {type(outgoing.body).__name__}", 1)
+
+
+def test_reasons_reach_the_log_and_survive_a_resume_and_the_summary_stays_small(cli, tmp_path, monkeypatch):
+    """The fleet polls in every round, and each poll is rejected for a reason of its own."""
+    handle, objection, said = Fleet.handle, MessageValidator.objection, itertools.count()
+
+    def also_polls(self, now, mail):
+        reply = handle(self, now, mail)
+        return Reply((*reply.outbox, Outgoing(("planner",), Poll())), reply.alarm)
+
+    def numbered(*arguments):
+        reason = objection(*arguments)
+        return reason and f"{reason} {next(said)}"
+
+    monkeypatch.setattr(Fleet, "handle", also_polls)
+    monkeypatch.setattr(MessageValidator, "objection", numbered)
+    with vertisync.Simulation(triangle_scenario(), "fcfs", out=tmp_path) as simulation:
+        while simulation.now < 30:
+            simulation.step()
+    summary = resume(tmp_path, in_process=True).summary
+    lines = json.loads(cli("log", tmp_path, "--kind", "rejected", "--agent", "fleet", "--json").stdout)
+    assert all(line["body"]["reason"].startswith("fleet sent Poll, but only the planner") for line in lines)
+    assert len(lines) == summary.bad_messages == sum(summary.bad_message_reasons.values()) > 50
+    assert len(summary.bad_message_reasons) == 21

@@ -110,7 +110,7 @@ def test_a_client_without_the_agents_key_can_neither_read_nor_send_as_that_agent
         bus.until(other.listen, lambda: other.say_hello("planner"))
         assert all(b"it holds the key of fleet" in frame for frame in other.heard)
     else:
-        assert (other.listen(), bus.hub.bad_messages) == ([], 0)
+        assert (other.listen(), bus.hub.rejections) == ([], {})
 
 
 def test_keys_are_checked_where_event_loops_cannot_watch_a_socket_as_on_windows(monkeypatch, request):
@@ -146,7 +146,7 @@ def test_damaged_and_oversized_frames_stop_nothing(bus):
     for frame in rng.choices(samples, k=400):
         fleet.send(mutated(rng, frame))
     fleet.socket.send_multipart([b"two", b"parts"])
-    bus.until(lambda: bus.hub.bad_messages > 100)
+    bus.until(lambda: bus.hub.rejections.total() > 100)
     fleet.send(b"x" * (MAX_ANSWER_BYTES + 1))
     bus.until(lambda: not bus.board.seats["fleet"].connected)
     planner.send(bus.answer("planner", planner.instance))

@@ -13,11 +13,12 @@ import pytest
 from shared.errors import BadInput
 from tests.bus.nonsense import mutated
 from tests.support import triangle_scenario
+from vertisync.api import run_to_folder
 from vertisync.engine.journal import Journal
-from vertisync.engine.runner import run_to_folder
-from vertisync.engine.simulation import Setup, Simulation
+from vertisync.engine.state import RunState
 from vertisync.engine.transcript import Filter, Transcript
 from vertisync.inputs.faults import build_faults
+from vertisync.inputs.setup import Setup
 
 EVERYTHING = Filter(frozenset(), frozenset(), frozenset(), range(2**32))
 SETUP = Setup(triangle_scenario(), "fcfs", 1, build_faults({"kills": [{"agent": "fleet", "at": "06:10"}]}))
@@ -114,7 +115,7 @@ def test_fuzzing_the_reader_gives_only_clean_refusals(folder, tmp_path, seed):
             log.write_bytes(b"".join(map(msgpack.packb, [header, *spoilt])))
         try:
             outcomes.add("whole" if len(list(Transcript(log).lines(EVERYTHING))) == whole else "cut short")
-            Journal(Simulation(SETUP), log).close()
+            Journal(RunState(SETUP), log).close()
         except BadInput:
             outcomes.add("refused")
     assert "cut short" in outcomes

@@ -23,8 +23,8 @@ from tests.bus.support import (
     write_policy,
 )
 from tests.support import AS_IN_A_TERMINAL, ROOT, triangle_scenario
-from vertisync.engine.runner import run_to_folder
-from vertisync.engine.simulation import Setup
+from vertisync.api import run_to_folder
+from vertisync.inputs.setup import Setup
 
 
 @pytest.mark.parametrize(("name", "count", "hash_seed"), [("la", 7, "1"), ("metro", 15, "2")])

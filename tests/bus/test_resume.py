@@ -6,12 +6,14 @@ import shutil
 
 import pytest
 
-from shared.errors import BadInput, RunFailed
+from shared.errors import BadInput
 from tests.bus.support import agents_of, clean_tables, posix, summary, tables, wait_until, write_policy
 from tests.support import triangle_scenario, write_toml
-from vertisync.engine.runner import resume, run_to_folder
-from vertisync.engine.simulation import Setup
+from vertisync.api import resume, run_to_folder
+from vertisync.engine.simulation import simulate
 from vertisync.inputs.faults import NO_FAULTS, build_faults
+from vertisync.inputs.setup import Setup
+from vertisync.results.folder import read_setup
 
 
 def interrupt(folder, at_step, policy="fcfs", faults=NO_FAULTS):
@@ -56,7 +58,7 @@ def test_a_log_may_be_torn_anywhere_or_gone(tmp_path, monkeypatch):
         (folder / "summary.json").unlink()
         steps = []
         resume(folder, True, lambda step, total, label, steps=steps: steps.append(step))
-        assert steps == [], "the mended log holds the whole run"
+        assert steps == [], "the repaired log holds the whole run"
 
 
 def test_a_resumed_planner_does_not_solve_again_and_restarts_add_up(tmp_path):
@@ -100,33 +102,36 @@ def test_a_finished_run_is_left_as_it_is(cli, tmp_path):
     assert {path: path.stat().st_mtime_ns for path in (tmp_path / "run").iterdir()} == before
 
 
-def test_a_log_is_not_resumed_under_other_faults(tmp_path):
-    folder = interrupt(tmp_path, 50)
-    build_faults({"outages": [{"agent": "*"}]}).save(folder / "faults.toml")
+def other_faults(folder):
+    build_faults({"outages": [{"agent": "*", "end": "06:10"}]}).save(folder / "faults.toml")
+
+
+def other_seed(folder):
+    """The rounds of the log still fit one another, but the requests do not."""
+    (folder / "run.json").write_text((folder / "run.json").read_text().replace('"seed": 1', '"seed": 2'))
+
+
+@pytest.mark.parametrize(
+    ("change", "in_process", "why"),
+    [
+        (other_faults, True, "does not fit"),
+        (other_seed, True, "demand failed"),
+        (other_seed, False, "demand failed"),
+        (lambda folder: (folder / "messages.log").write_text("Dear diary"), True, "not a message log"),
+    ],
+)
+def test_a_log_that_cannot_be_continued_is_kept_and_the_run_is_flown_again(tmp_path, caplog, change, in_process, why):
+    folder = interrupt(tmp_path / "run", 50)
+    change(folder)
+    (folder / "messages-1.log").write_text("an earlier one")
     before = (folder / "messages.log").read_bytes()
-    with pytest.raises(BadInput, match="does not fit"):
-        resume(folder, in_process=True)
-    assert (folder / "messages.log").read_bytes() == before
-
-
-@pytest.mark.parametrize("in_process", [True, False])
-def test_an_agent_that_would_not_repeat_its_past_stops_the_run_until_that_is_mended(tmp_path, in_process):
-    """Under another seed the rounds of the log still fit one another, but the requests would not."""
-    run = interrupt(tmp_path, 50) / "run.json"
-    before = run.read_text(encoding="utf-8")
-    run.write_text(before.replace('"seed": 1', '"seed": 2'), encoding="utf-8")
-    with pytest.raises(RunFailed, match=r"demand failed.*does not say at step \d+ what the log holds"):
-        resume(tmp_path, in_process)
-    run.write_text(before, encoding="utf-8")
-    resume(tmp_path, in_process=True)
-    assert tables(tmp_path) == clean_tables()
-
-
-def test_a_log_is_not_resumed_under_another_protocol(tmp_path, monkeypatch):
-    folder = interrupt(tmp_path, 5)
-    monkeypatch.setattr("vertisync.engine.journal.PROTOCOL", 99)
-    with pytest.raises(BadInput, match="protocol"):
-        resume(folder, in_process=True)
+    result = resume(folder, in_process)
+    assert why in caplog.text
+    assert "flown again from the start" in caplog.text
+    assert (folder / "messages-1.log").read_text() == "an earlier one"
+    assert (folder / "messages-2.log").read_bytes() == before
+    fresh = simulate(read_setup(folder))
+    assert (result.flights, result.trips, result.summary) == (fresh.flights, fresh.trips, fresh.summary)
 
 
 def test_a_folder_that_is_no_run(cli, tmp_path):

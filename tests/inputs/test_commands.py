@@ -11,13 +11,13 @@ import pytest
 from tests.inputs.support import as_csv, command, flown, refusal, written
 from tests.support import ROOT, launch, triangle_scenario
 from vertisync.analysis.capacity import capacity
-from vertisync.engine.in_process import simulate
-from vertisync.engine.runner import run_to_folder
-from vertisync.engine.simulation import Setup
+from vertisync.api import run_to_folder
+from vertisync.engine.simulation import simulate
 from vertisync.inputs.clock import format_time
 from vertisync.inputs.documents import built_in
 from vertisync.inputs.geography import distance_km
 from vertisync.inputs.scenario import load_scenario
+from vertisync.inputs.setup import Setup
 
 EXAMPLES = ROOT / "examples"
 HUBS = [(40.81, -73.95), (40.77, -73.87), (40.75, -73.99), (40.65, -73.78)]

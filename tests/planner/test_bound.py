@@ -20,9 +20,9 @@ from shared.model.route import FlightProfile
 from tests.support import network_of
 from tests.worlds import random_faults, random_scenario
 from vertisync.analysis.bound import mean_time_in_queue, mean_wait_bound
-from vertisync.engine.in_process import simulate
-from vertisync.engine.simulation import Setup
+from vertisync.engine.simulation import simulate
 from vertisync.inputs.scenario import load_scenario
+from vertisync.inputs.setup import Setup
 
 
 def shuttle(aircraft=1, pads=9, stands=None, steps=3, kwh=0.0, **changes):

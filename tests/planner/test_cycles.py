@@ -18,10 +18,10 @@ from central_planner.policies.cycles.vertisync import VertiSync
 from shared.model.pads import NumberedPads
 from tests.planner.small_cycles import airborne, last_takeoff, waiting
 from tests.support import ROOT, first_view, triangle_scenario
-from vertisync.engine.in_process import simulate
-from vertisync.engine.simulation import Setup
+from vertisync.engine.simulation import simulate
 from vertisync.inputs.faults import build_faults
 from vertisync.inputs.scenario import build_scenario, load_scenario
+from vertisync.inputs.setup import Setup
 
 AC, BC, CA = ("A", "C"), ("B", "C"), ("C", "A")
 BOTH = pytest.mark.parametrize("policy", ["vertisync", "vertisync-literal"])

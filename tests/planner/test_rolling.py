@@ -9,11 +9,11 @@ import pytest
 from central_planner.policies.rolling import flow
 from central_planner.policies.rolling.policy import Rolling
 from tests.support import ROOT, first_view, triangle_scenario
-from vertisync.engine.in_process import simulate
-from vertisync.engine.simulation import Setup
+from vertisync.engine.simulation import simulate
 from vertisync.inputs.clock import format_time
 from vertisync.inputs.faults import NO_FAULTS, build_faults, load_faults
 from vertisync.inputs.scenario import build_scenario, load_scenario
+from vertisync.inputs.setup import Setup
 
 START = 6 * 3600
 

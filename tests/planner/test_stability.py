@@ -3,9 +3,9 @@
 `python -m tests.planner.test_stability` prints the table in docs/cycles.md.
 """
 
-from vertisync.engine.in_process import simulate
-from vertisync.engine.simulation import Setup
+from vertisync.engine.simulation import simulate
 from vertisync.inputs.scenario import load_scenario
+from vertisync.inputs.setup import Setup
 
 PARTS = 6
 EXCESS = 0.1 * 120 * 24

@@ -12,10 +12,10 @@ import pytest
 
 from tests.studies.support import assert_row_is_run, eventually, held_workers, read_results
 from tests.support import ROOT, launch, launch_command, write_toml
-from vertisync.engine.in_process import simulate
-from vertisync.engine.simulation import Setup
+from vertisync.engine.simulation import simulate
 from vertisync.inputs.faults import load_faults
 from vertisync.inputs.scenario import load_scenario
+from vertisync.inputs.setup import Setup
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 

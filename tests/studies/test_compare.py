@@ -12,7 +12,7 @@ from tests.browser import LAPTOP, PHONE
 from tests.studies.support import read_results
 from tests.support import launch, triangle_scenario
 from vertisync.cli import vertisync
-from vertisync.engine.simulation import Setup
+from vertisync.inputs.setup import Setup
 from vertisync.studies.compare import compare
 from vertisync.studies.estimates import estimate, paired_ratio
 from vertisync.studies.grid import Axis, Grid

@@ -10,7 +10,7 @@ from vertisync.studies.findings import HEADER
 from tests.browser import PHONE
 from tests.support import triangle_scenario
 from vertisync.cli.study_output import print_figures
-from vertisync.engine.simulation import Setup
+from vertisync.inputs.setup import Setup
 from vertisync.report.pages import Table
 from vertisync.studies.compare import compare
 from vertisync.studies.grid import Axis, Grid, parse_axis

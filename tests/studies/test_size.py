@@ -8,9 +8,9 @@ import pytest
 from shared.errors import BadInput, RunFailed
 from tests.studies.support import read_results
 from tests.support import launch, triangle_scenario
-from vertisync.engine.in_process import simulate
-from vertisync.engine.simulation import Setup
+from vertisync.engine.simulation import simulate
 from vertisync.inputs.faults import NO_FAULTS, build_faults
+from vertisync.inputs.setup import Setup
 from vertisync.studies.estimates import Estimate
 from vertisync.studies.rows import Averages
 from vertisync.studies.search import WITH_LEAVERS, FleetTest, Target, Trial, search

@@ -9,9 +9,9 @@ from shared.errors import BadInput
 from tests.studies.support import assert_row_is_run, read_results
 from tests.support import launch, triangle_scenario, write_toml
 from vertisync.cli.study_options import parse_seeds
-from vertisync.engine.in_process import simulate
-from vertisync.engine.simulation import Setup
+from vertisync.engine.simulation import simulate
 from vertisync.inputs.faults import build_faults
+from vertisync.inputs.setup import Setup
 from vertisync.studies.folder import claim
 from vertisync.studies.grid import Grid, parse_axis
 from vertisync.studies.sweep import sweep

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 import msgspec
 
+from shared.errors import RunFailed
 from shared.protocol.agent import Reply
 from shared.protocol.messages import PLANNER
 from vertisync.bus.frames import INSTANCE_BYTES, Brief, Replay, Turn
@@ -20,6 +21,7 @@ from vertisync.engine.briefing import PastTurn, printable
 from vertisync.engine.journal import Journal
 from vertisync.engine.lockstep import Round
 from vertisync.engine.own_policy import digest, policy_file
+from vertisync.engine.state import LogMismatch, RunState
 
 REPLAY_TURNS = 500
 """In one call."""
@@ -28,25 +30,36 @@ _notices = logging.getLogger("vertisync")
 
 
 class Coordinator:
+    """An `AgentHost`. It starts the agents that have `tickets`. Any other may be missing for `wait_seconds`."""
+
+    _journal: Journal
+
     def __init__(
-        self, journal: Journal, hub: Hub, launcher: Launcher, tickets: Mapping[str, Ticket], wait_seconds: float
+        self, state: RunState, hub: Hub, launcher: Launcher, tickets: Mapping[str, Ticket], wait_seconds: float
     ) -> None:
-        """`tickets` are for the agents that this machine hosts. Any other may be missing for `wait_seconds`."""
-        self._simulation = simulation = journal.simulation
-        self._journal = journal
+        self._state = state
+        self._hub = hub
         self._launcher = launcher
         self._tickets = tickets
-        self._haste = hub.haste
-        self._wire = PoorWire(simulation.fault_plan.wire, simulation.setup.seed) if simulation.fault_plan.wire else None
-        self._board = Switchboard(hub, simulation.briefings, self._wire, lambda name: self._died(name, "it left"))
-        self._watch = Watch(simulation, self._board, launcher, self._wire, hub.address, wait_seconds)
-        self._behind = set(simulation.briefings)
+        self._wire = PoorWire(state.fault_plan.wire, state.setup.seed) if state.fault_plan.wire else None
+        self._board = Switchboard(hub, state.briefings, self._wire, lambda name: self._died(name, "it left"))
+        self._watch = Watch(state, self._board, launcher, self._wire, hub.address, wait_seconds)
+        self._behind = set(state.briefings)
         """The agents whose processes have yet to be briefed and told the past."""
         self._tick_at = 0.0
-        for name in tickets:
-            self._start(name)
+
+    def start(self, journal: Journal) -> None:
+        """Start the processes of this machine, wait for all others, and replay the log to each."""
+        self._journal, self._behind = journal, set(self._state.briefings)
+        self._board.answers.clear()
+        for name in self._tickets:
+            if not self._board.seats[name].reserved:
+                self._start(name)
+        while self._behind:
+            self._catch_up(set(self._behind))
 
     def play(self, round: Round) -> dict[str, Reply]:
+        """Each agent's reply to its mail, however often it dies on the way."""
         if self._wire:
             self._wire.step = round.now.step
         replies: dict[str, Reply] = {}
@@ -60,6 +73,9 @@ class Coordinator:
                     self._board.call(name, Turn, round.now, mail)
             replies |= self._collect()
         self._watch.note_round()
+        while self._hub.rejections:
+            (sender, reason), count = self._hub.rejections.popitem()
+            round.rejections.add(sender, reason, count)
         return replies
 
     def kill(self, name: str) -> None:
@@ -67,13 +83,14 @@ class Coordinator:
         self._restart(name, "a fault killed it")
 
     def dismiss(self, status: int, reason: str) -> None:
+        """Tell the agents on other machines that the run is over."""
         self._board.dismiss(status, reason)
 
     def _catch_up(self, names: set[str]) -> None:
         """Whoever dies on the way is behind again afterwards."""
         policy_digest = digest(policy_file(self._journal.policy))
         for name in sorted(names):
-            self._board.call(name, Brief, self._simulation.briefings[name], policy_digest if name == PLANNER else "")
+            self._board.call(name, Brief, self._state.briefings[name], policy_digest if name == PLANNER else "")
         self._collect()
         batches: dict[str, list[PastTurn]] = {name: [] for name in names}
         for name, turn in self._journal.history(names):
@@ -87,9 +104,9 @@ class Coordinator:
             if turns and name not in self._behind:
                 self._board.call(name, Replay, turns)
             turns.clear()
-        self._collect()
+        self._collect(LogMismatch)
 
-    def _collect(self) -> dict[str, Reply]:
+    def _collect(self, failure: type[RunFailed] = RunFailed) -> dict[str, Reply]:
         """Wait until every call is answered, or has lapsed because its process died."""
         board, replies = self._board, {}
         while board.owing:
@@ -97,7 +114,7 @@ class Coordinator:
             while board.answers:
                 name, reply = board.answers.popitem()
                 if isinstance(reply, str):
-                    raise self._simulation.failure(name, "failed", printable(reply))
+                    raise self._state.failure(name, "failed", printable(reply), failure)
                 if board.seats[name].is_brief:
                     self._behind.discard(name)
                 replies[name] = reply
@@ -110,7 +127,6 @@ class Coordinator:
         for name, how in self._launcher.deaths():
             self._died(name, f"it died ({how})")
         self._watch.look()
-        self._haste.adjust([self._launcher.pid(name) for name in self._tickets])
         self._tick_at = time.monotonic() + TICK_MS / 1000
 
     def _died(self, name: str, cause: str) -> None:
@@ -120,7 +136,7 @@ class Coordinator:
             self._restart(name, cause)
 
     def _restart(self, name: str, cause: str) -> None:
-        clock, step = self._simulation.setup.scenario.clock, self._simulation.lockstep.now.step
+        clock, step = self._state.setup.scenario.clock, self._state.lockstep.now.step
         _notices.warning("%s restarts at %s: %s.", name, clock.time_at(step), cause)
         self._journal.record_restart(name, cause)
         self._behind.add(name)

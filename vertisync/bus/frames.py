@@ -46,15 +46,21 @@ class Brief(_Call, frozen=True):
 
 
 class Replay(_Call, frozen=True):
+    """Catch up on past rounds."""
+
     turns: list[PastTurn]
 
 
 class Turn(_Call, frozen=True):
+    """Play one round."""
+
     now: Moment
     mail: list[Envelope]
 
 
 class Goodbye(_Call, frozen=True):
+    """Leave the run."""
+
     status: int
     """For the process to exit with: 0 the run is over, 1 it has failed, 2 this process is not admitted."""
     reason: str
@@ -64,6 +70,8 @@ Call = Brief | Replay | Turn | Goodbye
 
 
 class Answer(Struct, frozen=True, array_like=True, gc=False):
+    """To the call with the same number."""
+
     instance: Instance
     number: int
     reply: Reply | str
@@ -71,6 +79,7 @@ class Answer(Struct, frozen=True, array_like=True, gc=False):
 
 
 def topic(name: str, instance: bytes) -> bytes:
+    """On which one process hears its calls."""
     return name.encode() + b"\0" + instance
 
 
@@ -79,18 +88,16 @@ def sender(socket: "zmq.Socket[bytes]") -> Callable[[bytes], object]:
     return partial(zmq.backend.Socket.send, socket)
 
 
-def salvage(frame: bytes) -> tuple[Answer | None, int]:
-    """What is sound in an answer that does not decode, and how many messages were bad. One does not spoil the rest."""
+def salvage(frame: bytes) -> tuple[Answer | None, list[str]]:
+    """What is sound in an answer that does not decode, and what is wrong with each bad message in it."""
     try:
         instance, number, (parts, alarm) = unpack(frame, tuple[Instance, int, tuple[list[Raw], Moment | None]])
-    except BadMessage:
-        return None, 1
-    outbox = tuple(filter(None, map(_read_outgoing, parts)))
-    return Answer(instance, number, Reply(outbox, alarm)), len(parts) - len(outbox)
-
-
-def _read_outgoing(part: Raw) -> Outgoing | None:
-    try:
-        return unpack(part, Outgoing)
-    except BadMessage:
-        return None
+    except BadMessage as error:
+        return None, [str(error)]
+    outbox, problems = [], []
+    for part in parts:
+        try:
+            outbox.append(unpack(part, Outgoing))
+        except BadMessage as error:
+            problems.append(str(error))
+    return Answer(instance, number, Reply(tuple(outbox), alarm)), problems

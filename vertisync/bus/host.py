@@ -29,6 +29,7 @@ from vertisync.bus.frames import (
 )
 from vertisync.bus.keys import AgentKey, public_key
 from vertisync.engine.briefing import PROTOCOL, PlannerBriefing, explain, make_agent, printable
+from vertisync.engine.own_policy import agreed_policy
 
 HELLO_MS = 25, 1000
 """How soon a hello is repeated at first, and how often an idle process says it."""
@@ -50,6 +51,8 @@ class Ticket(Struct, frozen=True):
 
 
 class Host:
+    """Connects to a coordinator, and answers its calls."""
+
     def __init__(self, ticket: Ticket, wait_seconds: float = math.inf) -> None:
         self.working_on: int | None = None
         """The number of the call that the agent is busy with."""
@@ -58,6 +61,7 @@ class Host:
         self._instance = ticket.instance or os.urandom(INSTANCE_BYTES)
         self._hello = SUBSCRIBE + pack(Hello(PROTOCOL, ticket.name, self._instance))
         self._agent: Agent | None = None
+        self._policy: str | None = None
         self._briefs: deque[int] = deque(maxlen=100)
         self._failed_handshakes, self._was_greeted = 0, False
         self._alone_since: float | None = time.monotonic()
@@ -107,7 +111,9 @@ class Host:
                 return call
             if type(call) is Brief and call.number not in self._briefs:
                 self._briefs.append(call.number)
-                number, call = call.number - 1, self._with_own_policy(call)
+                number = call.number - 1
+                if isinstance(call.briefing, PlannerBriefing):
+                    self._policy = agreed_policy(call.briefing.policy, call.policy_digest, self._ticket.policy)
             if call.number == number + 1:
                 number = self.working_on = call.number
                 answer, self.working_on = self._work(call), None
@@ -130,19 +136,11 @@ class Host:
 
     def _prepare(self, call: Brief | Replay | Turn) -> Reply:
         if isinstance(call, Brief):
-            self._agent = make_agent(call.briefing)
+            self._agent = make_agent(call.briefing, self._policy)
         elif isinstance(call, Replay) and self._agent:
             for turn in call.turns:
                 self._agent.replay(*turn)
         return Reply()
-
-    def _with_own_policy(self, brief: Brief) -> Brief:
-        if not isinstance(brief.briefing, PlannerBriefing):
-            return brief
-        from vertisync.engine.own_policy import agreed_policy
-
-        policy = agreed_policy(brief.briefing.policy, brief.policy_digest, self._ticket.policy)
-        return Brief(brief.number, PlannerBriefing(brief.briefing.network, policy), brief.policy_digest)
 
     def _check_connection(self, monitor: "zmq.Socket[bytes]") -> None:
         address, refused = self._ticket.address, False

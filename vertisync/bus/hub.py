@@ -16,44 +16,50 @@ from shared.protocol.codec import UNREADABLE, BadMessage, decoder, unpack
 from vertisync.bus.address import Address
 from vertisync.bus.frames import MAX_ANSWER_BYTES, SUBSCRIBE, UNSUBSCRIBE, Answer, Hello, salvage, sender, topic
 from vertisync.bus.keys import CoordinatorKey
-from vertisync.bus.scheduling import Haste
+from vertisync.engine.rejections import Rejections
 
 PING_MS = 1500
 SILENCE_MS = 6000
 """ZeroMQ's own thread answers pings, so a busy agent stays connected, and a stopped or cut-off one does not."""
 
 _SUBSCRIPTIONS = SUBSCRIBE, UNSUBSCRIBE
-_get_option, _EVENTS, _POLLIN = zmq.backend.Socket.get, int(zmq.EVENTS), int(zmq.POLLIN)
 _decode_answer = decoder(Answer)
 _notices = logging.getLogger("vertisync")
 
 
 class Joining(Struct):
+    """A process has said hello."""
+
     hello: Hello
     owner: str
     """Whose key it holds. It can hear only what is published on that name's topic for this instance."""
 
 
 class Leaving(Struct):
+    """A process has lost its connection."""
+
     hello: Hello
 
 
 class Hub:
+    """Admits keys, and decodes frames."""
+
     def __init__(self, address: Address, key: CoordinatorKey | None) -> None:
-        self.bad_messages = 0
+        self.rejections = Rejections()
+        self.names: dict[bytes, str] = {}
+        """For each instance that is admitted, its agent."""
         self._context = zmq.Context()
         self._socket = hub = self._context.socket(zmq.XPUB)
         self.publish = sender(hub)
-        self.haste = Haste()
-        self._doorkeeper = _Doorkeeper(self._context, key) if key else None
+        self._checker = _KeyChecker(self._context, key) if key else None
         self._next: zmq.Frame | None = None
         self._timeout_ms = -1
         try:
             hub.linger, hub.backlog, hub.maxmsgsize, hub.ipv6 = 0, 1024, MAX_ANSWER_BYTES, address.is_ipv6
             hub.heartbeat_ivl, hub.heartbeat_timeout = PING_MS, SILENCE_MS
             hub.xpub_manual = True  # Otherwise any key could subscribe to every topic.
-            if key and self._doorkeeper:
-                self._doorkeeper.start()
+            if key and self._checker:
+                self._checker.start()
                 hub.curve_server, hub.curve_secretkey = True, key.secret.encode()
             self.address = self._bind(address)
         except BaseException:
@@ -64,7 +70,6 @@ class Hub:
         """An answer comes with the owner of its key, if there are keys. None is a timeout, or a frame of no use."""
         frame, self._next = self._next, None
         if frame is None:
-            self.haste.linger(self._has_frame)
             if timeout_ms != self._timeout_ms:
                 self._socket.rcvtimeo = self._timeout_ms = timeout_ms
             try:
@@ -77,26 +82,31 @@ class Hub:
         try:
             answer = _decode_answer(data)
         except UNREADABLE:
-            answer, bad = salvage(data)
-            self.bad_messages += bad
+            answer, problems = salvage(data)
+            name = self._owner(frame) or (self.names.get(answer.instance) if answer else None)
+            for problem in problems:
+                self.reject(name, f"it is not a message of the protocol ({problem})")
         return (answer, self._owner(frame)) if answer else None
 
+    def reject(self, name: str | None, rule: str) -> None:
+        """Count a frame that is thrown out. Without keys, its sender may be unknown."""
+        self.rejections.add(name or "", f"{name or 'an unknown process'} sent a frame that is dropped: {rule}")
+
     def close(self) -> None:
+        """Close the socket, and stop checking keys."""
         self._socket.close(linger=0)
-        if self._doorkeeper and self._doorkeeper.thread.is_alive():
+        if self._checker and self._checker.thread.is_alive():
             self._context.term()  # This wakes the thread, and waits until it has closed its own socket.
         else:
             self._context.destroy(linger=0)
-
-    def _has_frame(self) -> int:
-        return _get_option(self._socket, _EVENTS) & _POLLIN  # type: ignore[operator]
 
     def _subscription(self, frame: zmq.Frame) -> Joining | Leaving | None:
         subscribes = frame.bytes.startswith(SUBSCRIBE)
         try:
             hello = unpack(frame.bytes[1:], Hello)
-        except BadMessage:
-            self.bad_messages += subscribes
+        except BadMessage as error:
+            if subscribes:
+                self.reject(self._owner(frame), f"a subscription must be a hello ({error})")
             return None
         if not subscribes:
             return Leaving(hello)
@@ -105,13 +115,13 @@ class Hub:
         try:
             self._next = self._socket.recv(zmq.DONTWAIT, copy=False)
         except zmq.Again:
-            if owner := self._owner(frame) if self._doorkeeper else hello.name:
+            if owner := self._owner(frame) if self._checker else hello.name:
                 self._socket.subscribe(topic(owner, hello.instance))
                 return Joining(hello, owner)
         return None
 
     def _owner(self, frame: zmq.Frame) -> str | None:
-        if self._doorkeeper is None:
+        if self._checker is None:
             return None
         try:
             return frame.get("User-Id")  # type: ignore[return-value]
@@ -132,7 +142,7 @@ class Hub:
         return Address(host, int(self._socket.get_string(zmq.LAST_ENDPOINT).rpartition(":")[2]))
 
 
-class _Doorkeeper(Authenticator):
+class _KeyChecker(Authenticator):
     """Admits only known keys, and has ZeroMQ mark every frame with the name of its key's owner.
 
     pyzmq's own `ThreadAuthenticator` has an event loop watch the socket, which the default one on Windows cannot do.

@@ -30,6 +30,8 @@ _notices = logging.getLogger("vertisync")
 
 @dataclass(slots=True)
 class Seat:
+    """An agent's name, the process that holds it, and the call that it owes."""
+
     name: str
     number: int
     """Of the last call."""
@@ -48,10 +50,11 @@ class Seat:
 
 
 class Switchboard:
+    """`on_replaced` is told when a process from outside takes the place of one that has gone."""
+
     def __init__(
         self, hub: Hub, names: Iterable[str], wire: PoorWire | None, on_replaced: Callable[[str], None]
     ) -> None:
-        """`on_replaced` is told when a process from outside takes the place of one that has gone."""
         # Numbers start anywhere, so that an agent cannot take a resumed run's first call for a repeat.
         self.seats = {name: Seat(name, secrets.randbits(30)) for name in names}
         self.owing: dict[str, Seat] = {}
@@ -59,7 +62,6 @@ class Switchboard:
         self._hub = hub
         self._wire = wire
         self._on_replaced = on_replaced
-        self._by_instance: dict[bytes, Seat] = {}
         self._rivals: dict[bytes, tuple[float, int]] = {}  # when one came, and the holder's signs of life by then
         self._turned_away: deque[bytes] = deque(maxlen=MAX_STRANGERS)
 
@@ -83,16 +85,17 @@ class Switchboard:
         event = self._hub.receive(timeout_ms)
         if isinstance(event, tuple):
             answer, owner = event
-            seat = self._by_instance.get(answer.instance)
+            seat = self._seat_of(answer.instance)
             if seat is None or (owner != seat.name and owner is not None):
-                self._hub.bad_messages += answer.instance not in self._turned_away
+                if answer.instance not in self._turned_away:
+                    self._hub.reject(owner, "a process may answer only for the agent that it joined as")
             elif self._wire:
                 self._wire.carry(seat.name, partial(self._take, seat, answer))
             else:
                 self._take(seat, answer)
         elif isinstance(event, Joining):
             self._greet(event.hello, event.owner)
-        elif event and (seat := self._by_instance.get(event.hello.instance)):
+        elif event and (seat := self._seat_of(event.hello.instance)):
             seat.connected = False
 
     def reserve(self, name: str, instance: bytes) -> None:
@@ -165,7 +168,7 @@ class Switchboard:
             return f"it holds the key of {owner}. Give --key the agent's own file."
         if hello.name not in self.seats:
             return f"the scenario has no such agent. {suggest(hello.name, self.seats)}"
-        if (holder := self._by_instance.get(hello.instance)) and holder.name != hello.name:
+        if (holder := self._seat_of(hello.instance)) and holder.name != hello.name:
             return "it passes for another process."
         return None
 
@@ -185,10 +188,13 @@ class Switchboard:
             _notices.warning("Refused %s: %s", printable(hello.name), printable(reason))
         self._hub.publish(topic(owner, hello.instance) + pack(Goodbye(0, 2, reason)))
 
+    def _seat_of(self, instance: bytes) -> Seat | None:
+        return self.seats.get(self._hub.names.get(instance, ""))
+
     def _seat(self, seat: Seat, instance: bytes) -> None:
-        if self._by_instance.pop(seat.instance, None):
+        if self._hub.names.pop(seat.instance, None):
             self._turned_away.append(seat.instance)
         if not seat.is_brief:
             self.owing.pop(seat.name, None)
-        self._by_instance[instance] = seat
+        self._hub.names[instance] = seat.name
         seat.instance, seat.topic, seat.connected = instance, topic(seat.name, instance), False

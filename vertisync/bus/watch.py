@@ -10,7 +10,7 @@ from vertisync.bus.launcher import Launcher
 from vertisync.bus.pulse import Pulse
 from vertisync.bus.switchboard import RESEND_SECONDS, Seat, Switchboard
 from vertisync.bus.wire import PoorWire
-from vertisync.engine.simulation import AgentLost, Simulation
+from vertisync.engine.state import AgentLost, RunState
 
 LOOK_SECONDS = 1.0
 MAX_RESTARTS = 5
@@ -33,16 +33,18 @@ class _Turn:
 
 
 class Watch:
+    """Raises `AgentLost` when it gives up."""
+
     def __init__(
         self,
-        simulation: Simulation,
+        state: RunState,
         board: Switchboard,
         launcher: Launcher,
         wire: PoorWire | None,
         address: Address,
         wait_seconds: float,
     ) -> None:
-        self._failure = partial(simulation.failure, kind=AgentLost)
+        self._failure = partial(state.failure, kind=AgentLost)
         self._board = board
         self._launcher = launcher
         self._wire = wire
@@ -55,9 +57,11 @@ class Watch:
         self._looked_at = time.monotonic() - LOOK_SECONDS
 
     def note_round(self) -> None:
+        """The run has moved on."""
         self._rounds += 1
 
     def note_death(self, name: str, cause: str) -> None:
+        """Give up after `MAX_RESTARTS` deaths in a row."""
         now = time.monotonic()
         count, last, rounds = self._deaths.get(name, (0, now, self._rounds))
         count = 1 if now > last + STEADY_SECONDS and self._rounds > rounds else count + 1

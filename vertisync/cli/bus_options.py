@@ -30,7 +30,7 @@ wait_option = click.option(
 
 
 def bus_config_options(required: bool) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Give the command one argument, `config`, which is None without --bind."""
+    """Give the command one argument, `bus`, which is None without --bind."""
 
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         @click.option("--bind", required=required, metavar="ADDRESS", help="HOST:PORT at which agents join.")
@@ -41,7 +41,7 @@ def bus_config_options(required: bool) -> Callable[[Callable[..., Any]], Callabl
         def load(bind: str | None, key: Path | None, hosted: tuple[str, ...], wait: int, **others: Any) -> Any:
             if bind is None and (key or hosted):
                 raise click.UsageError("--key and --host need --bind.")
-            return command(config=None if bind is None else _bus_config(bind, key, hosted, wait), **others)
+            return command(bus=None if bind is None else _bus_config(bind, key, hosted, wait).open, **others)
 
         return load
 

@@ -5,7 +5,7 @@ import click
 from shared.errors import BadInput
 from vertisync.cli.study_options import StudyOptions, setup_options
 from vertisync.cli.study_output import show_study
-from vertisync.engine.simulation import Setup
+from vertisync.inputs.setup import Setup
 from vertisync.studies.compare import compare
 from vertisync.studies.folder import claim
 from vertisync.studies.grid import Axis, Grid, split_values

@@ -31,10 +31,11 @@ def command(
     end: str | None,
     as_json: bool,
 ) -> int:
-    """Print a run's messages.
+    """Print a run's messages, from its folder or from a log file in it.
 
     A message must pass every filter. Repeat a filter to let more through it.
     """
+    log, folder = (folder, folder.parent) if folder.is_file() else (folder / LOG, folder)
     scenario = read_setup(folder).scenario
     clock, names = scenario.clock, agent_names(scenario.network)
     wanted = Filter(
@@ -43,7 +44,7 @@ def command(
         frozenset(flights),
         range(_step(clock, "--start", start, 0), _step(clock, "--end", end, sys.maxsize)),
     )
-    transcript = Transcript(folder / LOG)
+    transcript = Transcript(log)
     opening = "["
     for line in transcript.lines(wanted):
         if as_json:
@@ -54,9 +55,10 @@ def command(
     if as_json:
         sys.stdout.write("[]\n" if opening == "[" else "\n]\n")
     sys.stdout.flush()
-    if (byte := transcript.torn_at) is not None:
-        if (folder / SUMMARY).exists():
-            raise BadInput(f"{folder / LOG}: from byte {byte} on, it is damaged or missing. Restore the file.")
+    byte = transcript.torn_at
+    if byte is not None:
+        if log.name == LOG and (folder / SUMMARY).exists():
+            raise BadInput(f"{log}: from byte {byte} on, it is damaged or missing. Restore the file.")
         click.echo(f"The log breaks off at byte {byte}: the run was stopped, or is still going.", err=True)
     return 0
 

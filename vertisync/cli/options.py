@@ -1,17 +1,19 @@
 """Options that several commands share."""
 
 import functools
+import inspect
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
-from central_planner.policies import BUILT_IN, DEFAULT
+from central_planner.policies import BUILT_IN
 from shared.errors import BadInput
 from vertisync.inputs.faults import NO_FAULTS, load_faults
 from vertisync.inputs.overrides import parse_value
 from vertisync.inputs.scenario import load_scenario
+from vertisync.inputs.setup import DEFAULT_POLICY
 
 
 class _NamedPath(click.Path):
@@ -29,7 +31,10 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print the re
 out_option = click.option("--out", type=PATH, metavar="DIR", help="The folder to write. Default: a new one in runs/.")
 seed_option = click.option("--seed", type=click.IntRange(0, 2**63 - 1), metavar="N", default=1, help="Default: 1.")
 policy_option = click.option(
-    "--policy", default=DEFAULT, metavar="P", help=f"{', '.join(BUILT_IN)}, or file.py:ClassName. Default: {DEFAULT}."
+    "--policy",
+    default=DEFAULT_POLICY,
+    metavar="P",
+    help=f"{', '.join(BUILT_IN)}, or file.py:ClassName. Default: {DEFAULT_POLICY}.",
 )
 faults_option = click.option(
     "--faults",
@@ -43,7 +48,7 @@ set_option = click.option(
     multiple=True,
     metavar="KEY=VALUE",
     callback=lambda context, parameter, texts: dict(map(_setting, texts)),
-    help="Such as vertiports.DTW.pads=4.",
+    help="Such as vertiports.DTW.pads=4, or policy.NAME=VALUE for a policy's parameter.",
 )
 
 
@@ -63,12 +68,21 @@ def change_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def scenario_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Give the command one argument, `scenario`, loaded with every change that the options ask for."""
+    """Give the command one argument, `scenario`, loaded with every change that the options ask for.
+
+    A command that has an argument `params` gets the policy's parameters there.
+    """
 
     @click.option("--scenario", required=True, metavar="NAME|FILE", help="A TOML file, or la, la-full or metro.")
     @change_options
     @functools.wraps(command)
     def load(scenario: str, changes: dict[str, Any], **others: Any) -> Any:
+        settings = changes["settings"]
+        params = {key.removeprefix("policy."): settings.pop(key) for key in list(settings) if key.startswith("policy.")}
+        if "params" in inspect.signature(command).parameters:
+            others["params"] = params
+        elif params:
+            raise BadInput(f"--set policy.{next(iter(params))}: this command flies no policy. Leave it out.")
         loaded = load_scenario(scenario, **changes)
         if loaded.source_rows:
             click.echo(f"Rows of demand: {loaded.source_rows}.", err=others.get("as_json", True))

@@ -13,6 +13,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
+from vertisync.engine.briefing import printable
 from vertisync.plurals import counted
 from vertisync.results.result import Result
 
@@ -93,7 +94,9 @@ def _figures(result: Result) -> Iterator[tuple[str, object]]:
     for label, key in (("Refused flights", "refused_flights"), ("Cancelled flights", "cancelled_flights")):
         if summary[key]:
             yield label, ", ".join(f"{reason} {count}" for reason, count in summary[key].items())
-    for label, key in (("Lost messages", "lost_messages"), ("Bad messages", "bad_messages"), ("Restarts", "restarts")):
+    for label, key in (("Lost messages", "lost_messages"), ("Restarts", "restarts"), ("Bad messages", "bad_messages")):
         if summary[key]:
             yield label, summary[key]
+    for reason, count in list((summary.bad_message_reasons or {}).items())[:SHOWN]:
+        yield "", f"{count} × {printable(reason)}"
     yield "Audit", counted(len(result.violations), "violation") if result.violations else "no violation"

@@ -1,15 +1,12 @@
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
+from vertisync.api import resume
 from vertisync.cli.bus_options import bus_config_options, in_process_option, prints_aside
 from vertisync.cli.options import PATH, json_option
 from vertisync.cli.output import progress_bar, show_result
-from vertisync.engine.runner import resume
-
-if TYPE_CHECKING:
-    from vertisync.bus.config import BusConfig
+from vertisync.engine.simulation import HostFactory
 
 
 @click.command("resume")
@@ -17,14 +14,14 @@ if TYPE_CHECKING:
 @in_process_option
 @bus_config_options(required=False)
 @json_option
-def command(folder: Path, in_process: bool, config: "BusConfig | None", as_json: bool) -> int:
+def command(folder: Path, in_process: bool, bus: HostFactory | None, as_json: bool) -> int:
     """Go on with a run that was stopped.
 
     Every agent runs on this machine, unless --bind lets others join as they do under `coordinator`.
     A run under a policy of your own runs that file's code again.
     """
-    if in_process and config:
+    if in_process and bus:
         raise click.UsageError("--in-process runs every agent here, so none can join. Leave it out, or --bind.")
     with prints_aside(), progress_bar() as progress:
-        result = resume(folder, in_process, progress, config)
+        result = resume(folder, in_process, progress, bus)
     return show_result(result, as_json)

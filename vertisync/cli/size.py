@@ -6,7 +6,7 @@ from shared.errors import BadInput
 from vertisync.cli.options import policy_option
 from vertisync.cli.study_options import StudyOptions, setup_options
 from vertisync.cli.study_output import show_study
-from vertisync.engine.simulation import Setup
+from vertisync.inputs.setup import Setup
 from vertisync.studies.search import WAITS, FleetTest, Target
 from vertisync.studies.size import check_setup, size_fleet
 from vertisync.studies.summaries import of_sizing

@@ -10,13 +10,12 @@ from typing import Any
 
 import click
 
-from central_planner.policies import DEFAULT
 from shared.errors import BadInput
 from vertisync.cli.options import PATH, faults_option, json_option, out_option, scenario_options
 from vertisync.cli.output import progress_bar
-from vertisync.engine.simulation import Setup
 from vertisync.inputs.faults import Faults
 from vertisync.inputs.scenario import Scenario
+from vertisync.inputs.setup import DEFAULT_POLICY, Setup
 from vertisync.studies.workers import LocalWorkers, Workers
 
 MAX_SEEDS = 100_000
@@ -97,7 +96,7 @@ def setup_options(command: Callable[..., Any]) -> Callable[..., Any]:
     @faults_option
     @click.option("--plot", type=PATH, metavar="FILE", help="Also draw the main plot, as .png, .svg or .pdf.")
     @functools.wraps(inner)
-    def gather(scenario: Scenario, faults: Faults, policy: str = DEFAULT, **others: Any) -> Any:
+    def gather(scenario: Scenario, faults: Faults, policy: str = DEFAULT_POLICY, **others: Any) -> Any:
         return inner(base=Setup(scenario, policy, faults=faults), **others)
 
     @functools.wraps(gather)

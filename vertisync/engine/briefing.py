@@ -7,6 +7,7 @@ import time
 import traceback
 from collections.abc import Collection
 from fnmatch import fnmatchcase
+from typing import TYPE_CHECKING, Any
 
 from msgspec import Struct
 
@@ -16,7 +17,10 @@ from shared.model.disruptions import Disruptions
 from shared.model.network import Network
 from shared.protocol.agent import Agent, Envelope, Moment, Reply
 
-PROTOCOL = 1
+if TYPE_CHECKING:
+    from central_planner.policies import AnyPolicy
+
+PROTOCOL = 2
 """Raise it whenever frames, messages or an agent's answers to the same mail change."""
 
 PastTurn = tuple[Moment, list[Envelope], Reply]
@@ -28,19 +32,28 @@ class _Briefing(Struct, frozen=True, tag=True):
 
 
 class PlannerBriefing(_Briefing, frozen=True):
+    """The policy by name, and its parameters."""
+
     policy: str
+    params: dict[str, Any]
 
 
 class FleetBriefing(_Briefing, frozen=True):
+    """The fleet knows of groundings and closed links."""
+
     disruptions: Disruptions
 
 
 class DemandBriefing(_Briefing, frozen=True):
+    """Only this agent knows the requests in advance."""
+
     demand: Demand
     seed: int
 
 
 class VertiportBriefing(_Briefing, frozen=True):
+    """Which vertiport it is, and the closures."""
+
     id: str
     disruptions: Disruptions
 
@@ -48,14 +61,17 @@ class VertiportBriefing(_Briefing, frozen=True):
 Briefing = PlannerBriefing | FleetBriefing | DemandBriefing | VertiportBriefing
 
 
-def make_agent(briefing: Briefing) -> Agent:
-    """Each kind is imported only where it runs: there may be a hundred vertiport processes."""
-    match briefing:
-        case PlannerBriefing(network, policy):
-            from central_planner.agent import Planner
-            from central_planner.policies import find_policy
+def make_agent(briefing: Briefing, policy: "AnyPolicy | None" = None) -> Agent:
+    """`policy` is what a planner loads in place of the one that its briefing names.
 
-            return Planner(network, find_policy(policy)(), time.perf_counter)
+    Each kind is imported only where it runs: there may be a hundred vertiport processes.
+    """
+    match briefing:
+        case PlannerBriefing(network, name, params):
+            from central_planner.agent import Planner
+            from central_planner.policies import make_policy
+
+            return Planner(network, make_policy(name if policy is None else policy, params), time.perf_counter)
         case FleetBriefing(network, disruptions):
             from aircraft_agent.agent import Fleet
 
@@ -75,7 +91,8 @@ def agents_called(patterns: Collection[str], names: Collection[str], option: str
     chosen: set[str] = set()
     for pattern in patterns:
         wildcards = pattern.replace("[", "[[]").replace("?", "[?]")
-        if not (matches := {name for name in names if fnmatchcase(name, wildcards)}):
+        matches = {name for name in names if fnmatchcase(name, wildcards)}
+        if not matches:
             raise BadInput(f"{option} {pattern}: no agent is called that. {suggest(pattern, names)}")
         chosen |= matches
     return [name for name in names if name in chosen]

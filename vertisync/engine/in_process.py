@@ -1,58 +1,59 @@
 """All agents in one process. The results are those of separate processes, byte for byte."""
 
-from collections.abc import Callable, Mapping
+import logging
+from collections.abc import Callable, Collection, Mapping
 from typing import TypeVar
 
+from central_planner.policy import Policy
+from shared.errors import RunFailed
 from shared.protocol.agent import Agent, Reply
 from shared.protocol.messages import PLANNER
-from vertisync.engine.briefing import PlannerBriefing, explain, make_agent
+from vertisync.engine.briefing import explain, make_agent
 from vertisync.engine.journal import Journal
 from vertisync.engine.lockstep import Round
-from vertisync.engine.simulation import Setup, Simulation
-from vertisync.results.result import Result
+from vertisync.engine.state import LogMismatch, RunState
 
 T = TypeVar("T")
 
 
 class InProcess:
-    def __init__(self, simulation: Simulation, journal: Journal | None, agents: Mapping[str, Agent]) -> None:
-        self._simulation = simulation
+    """An `AgentHost` that calls its agents. Those that are `given` replace the built-in ones of the same names."""
+
+    def __init__(self, state: RunState, given: Mapping[str, Agent] | None = None) -> None:
+        self._state = state
+        self._given = given or {}
+        self._journal: Journal | None = None
+        self.agents = dict(self._given)
+
+    def start(self, journal: Journal | None) -> None:
+        """Make every agent, and replay the log to it."""
         self._journal = journal
-        self._agents = dict(agents)
+        if journal and self._state.fault_plan.wire:
+            logging.getLogger("vertisync").warning("In one process there is no wire, so wire faults have no effect.")
+        self._make([name for name in self._state.briefings if name not in self._given])
 
     def play(self, round: Round) -> dict[str, Reply]:
-        if len(self._agents) < len(self._simulation.briefings):
-            self._make_the_missing()
-        agents, now = self._agents, round.now
-        return {name: self._act(name, agents[name].handle, now, mail) for name, mail in round.mail.items()}
+        """Each agent's reply to its mail."""
+        agents, now = self.agents, round.now
+        return {name: self._act(name, RunFailed, agents[name].handle, now, mail) for name, mail in round.mail.items()}
 
     def kill(self, name: str) -> None:
-        """There is no process to kill, but the agent loses its state all the same."""
-        if self._journal:
-            self._agents.pop(name, None)
+        """The agent loses its state, if there is a log to rebuild it from. A user's own instance cannot be rebuilt."""
+        is_instance = name in self._given or (name == PLANNER and isinstance(self._state.policy, Policy))
+        if self._journal and not is_instance:
             self._journal.record_restart(name, "a fault killed it")
+            self._make([name])
 
-    def _make_the_missing(self) -> None:
-        journal, briefings = self._journal, dict(self._simulation.briefings)
-        if journal:
-            briefings[PLANNER] = PlannerBriefing(self._simulation.network, journal.policy)
-        missing = dict.fromkeys(name for name in briefings if name not in self._agents)
-        for name in missing:
-            self._agents[name] = self._act(name, make_agent, briefings[name])
-        for name, turn in journal.history(missing) if journal else ():
-            self._act(name, self._agents[name].replay, *turn)
+    def _make(self, names: Collection[str]) -> None:
+        state, journal = self._state, self._journal
+        policy = journal.policy if journal and isinstance(state.policy, str) else state.policy
+        for name in names:
+            self.agents[name] = self._act(name, RunFailed, make_agent, state.briefings[name], policy)
+        for name, turn in journal.history(set(names)) if journal else ():
+            self._act(name, LogMismatch, self.agents[name].replay, *turn)
 
-    def _act(self, name: str, action: Callable[..., T], *arguments: object) -> T:
+    def _act(self, name: str, failure: type[RunFailed], action: Callable[..., T], *arguments: object) -> T:
         try:
             return action(*arguments)
         except (Exception, SystemExit) as error:
-            raise self._simulation.failure(name, "failed", explain(error)) from error
-
-
-def simulate(setup: Setup, agents: Mapping[str, Agent] | None = None) -> Result:
-    """An audited run with no files, and so with no faults of the simulator. `agents` stand in for their namesakes."""
-    simulation = Simulation(setup)
-    host, lockstep = InProcess(simulation, None, agents or {}), simulation.lockstep
-    while round := lockstep.next_round():
-        lockstep.finish_round(host.play(round))
-    return simulation.result()
+            raise self._state.failure(name, "failed", explain(error), failure) from error

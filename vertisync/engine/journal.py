@@ -1,57 +1,58 @@
 """What a run has done so far: it writes the log, and reads it back to rebuild the clock or any agent."""
 
 import logging
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
+from itertools import count
 from pathlib import Path
 
 from shared.errors import BadInput
-from shared.protocol.agent import Envelope, Reply
+from shared.protocol.agent import Reply
 from vertisync.engine.briefing import PROTOCOL, PastTurn
 from vertisync.engine.lockstep import Lockstep, Round
 from vertisync.engine.log import FORMAT, Header, LogReader, LogWriter, RestartEntry, RoundEntry
-from vertisync.engine.own_policy import as_it_was, policy_file
-from vertisync.engine.simulation import Simulation
+from vertisync.engine.own_policy import class_name, digest, policy_file
+from vertisync.engine.state import LogMismatch, RunState
+from vertisync.results.folder import POLICY
 
 _notices = logging.getLogger("vertisync")
 
 
 class Journal:
-    def __init__(self, simulation: Simulation, path: Path) -> None:
-        """Bring the simulation to where the log ends, if there is one, and go on writing there."""
-        self.simulation = simulation
-        self.restarts = 0
+    """Making one brings the state to where the log ends, if there is a log. Writing goes on from there."""
+
+    def __init__(self, state: RunState, path: Path) -> None:
         self.rounds = 0
+        self._state = state
         self._path = path
-        reader = LogReader(path, Reply)
-        if reader.header and reader.header.protocol != PROTOCOL:
-            raise BadInput(
-                f"{path}: its agents spoke protocol {reader.header.protocol}, and these speak {PROTOCOL}. "
-                "Resume it with the VertiSync that is named in run.json, or run the scenario again."
-            )
-        for entry in reader:
-            if isinstance(entry, RestartEntry):
-                self.restarts += 1
-            else:
-                self.rounds += 1
-                self._redo(simulation.lockstep, entry)
-        if self.rounds and not reader.is_whole:
-            _notices.warning("%s is torn at byte %d. What came after is played again.", path, reader.good_bytes)
-        file = policy_file(simulation.setup.policy)
-        self._header = reader.header or Header(FORMAT, PROTOCOL, str(file.absolute()) if file else None)
-        self._writer = LogWriter(path, self._header, reader.good_bytes)
+        file = policy_file(state.setup.policy)
+        self._policy_file = str(file.absolute()) if file else None
+        try:
+            keep_bytes = self._read()
+        except (BadInput, LogMismatch) as problem:
+            self._set_aside(problem)
+            keep_bytes = 0
+        self._open(keep_bytes)
 
     @property
     def policy(self) -> str:
         """What a planner that starts now must load."""
-        return as_it_was(self.simulation.setup.policy, self._header.policy_file, self._path.parent)
+        return as_it_was(self._state.setup.policy, self._policy_file, self._path.parent)
 
-    def record(self, round: Round, replies: dict[str, Reply]) -> None:
+    def start_again(self, problem: LogMismatch) -> None:
+        """Keep the log under another name, and go back to the start of the run."""
+        self.close()
+        self._set_aside(problem)
+        self._open(0)
+
+    def record(self, entry: RoundEntry[Reply]) -> None:
+        """Add a round."""
         self.rounds += 1
-        self._writer.write(RoundEntry(*round.now, replies))
+        self._writer.write(entry)
 
     def record_restart(self, name: str, cause: str) -> None:
-        self.restarts += 1
-        self._writer.write(RestartEntry(self.simulation.lockstep.now.step, name, cause))
+        """Add an agent's restart."""
+        self._state.restarts += 1
+        self._writer.write(RestartEntry(self._state.lockstep.now.step, name, cause))
         self.flush()
 
     def history(self, names: Collection[str]) -> Iterator[tuple[str, PastTurn]]:
@@ -59,36 +60,69 @@ class Journal:
         if not self.rounds:
             return
         self.flush()
-        lockstep, rounds = self.simulation.new_lockstep(_Bystander()), 0
+        lockstep, rounds = self._state.new_lockstep(), 0
         for entry in LogReader(self._path, Reply):
             if isinstance(entry, RoundEntry):
                 rounds += 1
-                _, now, mail = self._redo(lockstep, entry)
+                now, mail, _ = _redo(lockstep, entry)
                 yield from ((name, (now, mail[name], entry.replies[name])) for name in mail if name in names)
         if rounds != self.rounds:
             raise OSError(0, "it was changed or removed while the run went on", str(self._path))
 
     def flush(self) -> None:
+        """Write what is buffered."""
         self._writer.flush()
 
     def close(self) -> None:
+        """Flush, and close the file."""
         self._writer.close()
 
-    def _redo(self, lockstep: Lockstep, entry: RoundEntry[Reply]) -> Round:
-        round = lockstep.next_round()
-        replies: Mapping[str, Reply] = entry.replies
-        if round is None or round.now != (entry.step, entry.phase) or round.mail.keys() != replies.keys():
-            raise BadInput(
-                f"{self._path}: at step {entry.step} it does not fit the folder's scenario and faults. "
-                "Restore those files, or run the scenario again."
-            )
-        lockstep.finish_round(replies)
-        return round
+    def _open(self, keep_bytes: int) -> None:
+        self._writer = LogWriter(self._path, Header(FORMAT, PROTOCOL, self._policy_file), keep_bytes)
+
+    def _read(self) -> int:
+        """Returns how many bytes are sound."""
+        reader, state = LogReader(self._path, Reply), self._state
+        if reader.header:
+            self._policy_file = reader.header.policy_file
+            if reader.header.protocol != PROTOCOL:
+                raise LogMismatch(f"It is in protocol {reader.header.protocol}, and this VertiSync speaks {PROTOCOL}.")
+        for entry in reader:
+            if isinstance(entry, RestartEntry):
+                state.restarts += 1
+            else:
+                self.rounds += 1
+                _redo(state.lockstep, entry)
+                state.count(entry.rejected)
+        if self.rounds and not reader.is_whole:
+            _notices.warning("%s breaks off at byte %d. The rest is flown again.", self._path, reader.good_bytes)
+        return reader.good_bytes
+
+    def _set_aside(self, problem: Exception) -> None:
+        kept = next(path for n in count(1) if not (path := self._path.with_stem(f"{self._path.stem}-{n}")).exists())
+        self._path.rename(kept)
+        _notices.warning(
+            "The log cannot be continued. %s\nIt is kept as %s, and the run is flown again from the start.",
+            problem,
+            kept,
+        )
+        self._state.reset()
+        self.rounds = 0
 
 
-class _Bystander:
-    def see(self, envelope: Envelope) -> None:
-        pass
+def as_it_was(policy: str, original: str | None, folder: Path) -> str:
+    """The policy as the run began with it: the user's file, beside what it reads, or the copy if that has changed."""
+    file, copy = policy_file(policy), folder / POLICY
+    if file is None:
+        return policy
+    file = Path(original or file)
+    unchanged = not copy.is_file() or digest(file) == digest(copy)
+    return f"{(file if unchanged else copy).absolute()}:{class_name(policy)}"
 
-    def is_over(self, step: int) -> bool:
-        return False
+
+def _redo(lockstep: Lockstep, entry: RoundEntry[Reply]) -> Round:
+    round = lockstep.next_round()
+    if round is None or round.now != (entry.step, entry.phase) or round.mail.keys() != entry.replies.keys():
+        raise LogMismatch(f"At step {entry.step} the log does not fit the folder's scenario and faults.")
+    lockstep.finish_round(round, entry.replies)
+    return round

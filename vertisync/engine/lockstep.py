@@ -11,6 +11,7 @@ from shared.protocol.agent import START, Envelope, Moment, Outgoing, Phase, Repl
 from shared.protocol.messages import Radio
 from shared.protocol.validator import MessageValidator
 from vertisync.engine.radio import RadioChannel
+from vertisync.engine.rejections import Rejections
 
 MAX_ROUNDS = 1000
 """In one phase. A flight needs four."""
@@ -21,13 +22,18 @@ _mailboxes: Callable[[], defaultdict[str, list[Envelope]]] = partial(defaultdict
 
 
 class Round(NamedTuple):
-    number: int
+    """One exchange: the agents that are woken answer, and their messages become the next round's mail."""
+
     now: Moment
     mail: dict[str, list[Envelope]]
-    """For each agent that is woken, its letters in order of sender and number."""
+    """For each agent that is woken, its messages in order of sender and number."""
+    rejections: Rejections
+    """The bus and the validator add what they throw out."""
 
 
 class Observer(Protocol):
+    """Watches a run, and cannot change a message."""
+
     def see(self, envelope: Envelope) -> None:
         """Every message, as it is sent."""
 
@@ -42,18 +48,16 @@ class Lockstep:
     """
 
     def __init__(
-        self, names: Sequence[str], validator: MessageValidator, radio: RadioChannel, observer: Observer
+        self, names: Sequence[str], validator: MessageValidator, radio: RadioChannel, observer: Observer | None
     ) -> None:
         self.now = START
-        self.bad_messages = 0
         self._observer = observer
-        self._radio = radio
+        self.radio = radio
         self._validator = validator
         self._sent = dict.fromkeys(names, 0)
         self._alarms = dict.fromkeys(names, START)
         self._mail = _mailboxes()
         self._late: defaultdict[int, defaultdict[str, list[Envelope]]] = defaultdict(_mailboxes)
-        self._number = 0
         self._rounds_in_phase = 0
 
     def next_round(self) -> Round | None:
@@ -61,13 +65,13 @@ class Lockstep:
         if not self._mail and not self._advance():
             return None
         mail, self._mail = self._mail, _mailboxes()
-        self._number += 1
         self._rounds_in_phase += 1
         if self._rounds_in_phase > MAX_ROUNDS:
             raise RunFailed(f"Step {self.now.step} never ends: {', '.join(sorted(mail))} keep getting mail.")
-        return Round(self._number, self.now, mail)
+        return Round(self.now, mail, Rejections())
 
-    def finish_round(self, replies: Mapping[str, Reply]) -> None:
+    def finish_round(self, round: Round, replies: Mapping[str, Reply]) -> None:
+        """Set the alarms, and send every message that the validator accepts."""
         for sender in sorted(replies):
             reply = replies[sender]
             if reply.alarm is not None and reply.alarm > self.now:
@@ -75,22 +79,24 @@ class Lockstep:
             else:
                 self._alarms.pop(sender, None)
             for outgoing in reply.outbox:
-                self._send(sender, outgoing)
+                reason = self._validator.objection(sender, outgoing, self.now.step)
+                if reason:
+                    round.rejections.add(sender, reason)
+                else:
+                    self._send(sender, outgoing)
 
     def _send(self, sender: str, outgoing: Outgoing) -> None:
         step = self.now.step
-        if self._validator.objection(sender, outgoing, step):
-            self.bad_messages += 1
-            return
         self._sent[sender] += 1
         envelope = Envelope(sender, self._sent[sender], step, outgoing.body)
-        self._observer.see(envelope)
-        if self._radio.is_clear or not isinstance(outgoing.body, Radio):
+        if self._observer:
+            self._observer.see(envelope)
+        if self.radio.is_clear or not isinstance(outgoing.body, Radio):
             for receiver in outgoing.to:
                 self._mail[receiver].append(envelope)
             return
         for receiver in outgoing.to:
-            for delay in self._radio.delays(sender, receiver, step):
+            for delay in self.radio.delays(sender, receiver, step):
                 (self._late[step + delay] if delay else self._mail)[receiver].append(envelope)
 
     def _advance(self) -> bool:
@@ -101,7 +107,7 @@ class Lockstep:
         if not moments:
             return False
         moment = min(moments)
-        if moment.step > self.now.step and self._observer.is_over(self.now.step):
+        if moment.step > self.now.step and self._observer and self._observer.is_over(self.now.step):
             return False
         self.now, self._rounds_in_phase = moment, 0
         for name, alarm in self._alarms.items():

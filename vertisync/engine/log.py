@@ -27,27 +27,36 @@ R = TypeVar("R")
 
 
 class Header(Struct, frozen=True):
+    """The first object in the file."""
+
     format: int
     protocol: int
     policy_file: str | None = None
     """Where a user's policy was, as an absolute path."""
 
 
-class RoundEntry(Struct, Generic[R], frozen=True, array_like=True, tag="round"):
+class RoundEntry(Struct, Generic[R], frozen=True, array_like=True, omit_defaults=True, tag="round"):
+    """What each agent answered in one round."""
+
     step: Count
     phase: Phase
     replies: dict[str, R]
+    rejected: tuple[tuple[str, str, Count], ...] = ()
+    """The messages that were thrown out: sender, reason, and how many."""
 
 
 class RestartEntry(Struct, frozen=True, array_like=True, tag="restart"):
+    """An agent lost its state, and caught up from the log."""
+
     step: Count
     agent: str
     cause: str
 
 
 class LogWriter:
+    """Appends after the first `keep_bytes`. With none, it starts with the header."""
+
     def __init__(self, path: Path, header: Header, keep_bytes: int = 0) -> None:
-        """Go on after the first `keep_bytes`. With none, start with the header."""
         self._entries: list[Raw] = []
         self._size = 0
         self._flush_at = 0.0
@@ -61,6 +70,7 @@ class LogWriter:
             raise
 
     def write(self, entry: RoundEntry[Any] | RestartEntry) -> None:
+        """Buffer an entry, and flush if the block is large or old."""
         data = pack(entry)
         self._entries.append(Raw(data))
         self._size += len(data)
@@ -68,12 +78,14 @@ class LogWriter:
             self.flush()
 
     def flush(self) -> None:
+        """Write the buffered entries as one block."""
         entries, self._entries, self._size = self._entries, [], 0
         if entries:
             self._append(pack(zlib.compress(pack(entries), 1)))
         self._flush_at = time.monotonic() + FLUSH_SECONDS
 
     def close(self) -> None:
+        """Flush, and close the file."""
         with self._file:
             self.flush()
 
@@ -125,9 +137,7 @@ class LogReader(Generic[R]):
         try:
             header = unpack(pack(first), Header)
         except (BadMessage, TypeError):
-            raise BadInput(
-                f"{self.path}: this is not a message log. Restore it, or delete it and resume the run from its start."
-            ) from None
+            raise BadInput(f"{self.path}: this is not a message log. Restore the file.") from None
         self.good_bytes = end
         return header
 

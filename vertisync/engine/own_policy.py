@@ -5,9 +5,6 @@ from pathlib import Path
 
 from shared.errors import BadInput
 
-COPY = "policy.py"
-"""In the run's folder."""
-
 
 def policy_file(policy: str) -> Path | None:
     """The file of `file.py:Class`. A built-in policy has none."""
@@ -16,6 +13,7 @@ def policy_file(policy: str) -> Path | None:
 
 
 def class_name(policy: str) -> str:
+    """The class of `file.py:Class`."""
     return policy.rpartition(":")[2]
 
 
@@ -27,18 +25,10 @@ def digest(path: Path | None) -> str:
         return ""
 
 
-def as_it_was(policy: str, original: str | None, folder: Path) -> str:
-    """The policy as the run began with it: the user's file, beside what it reads, or the copy if that has changed."""
-    if policy_file(policy) is None:
-        return policy
-    copy, file = folder / COPY, Path(original) if original else policy_file(policy)
-    unchanged = not copy.is_file() or digest(file) == digest(copy)
-    return f"{(file if file and unchanged else copy).absolute()}:{class_name(policy)}"
-
-
 def agreed_policy(wanted: str, wanted_digest: str, offered: str | None) -> str:
     """What a planner's process loads when the coordinator asks for `wanted`, and its own user has `offered` a file."""
-    if (file := policy_file(wanted)) is None:
+    file = policy_file(wanted)
+    if file is None:
         if offered:
             raise BadInput(f"--policy {offered}: the run is under the built-in policy {wanted!r}. Leave --policy out.")
         return wanted

@@ -1,84 +1,233 @@
-"""One run, apart from where its agents live: their briefings, the clock and the record."""
+"""The one run loop. Every run goes through `Simulation.step`, wherever its agents are."""
 
-from dataclasses import dataclass
+import errno
+import logging
+import operator
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext, suppress
+from pathlib import Path
+from typing import Any, Protocol, Self, cast
 
-from central_planner.policies import DEFAULT, has_unlimited_fleet
-from shared.errors import RunFailed
-from shared.protocol.messages import DEMAND, FLEET, PLANNER, vertiport_name
-from shared.protocol.validator import MessageValidator
-from vertisync.engine.briefing import Briefing, DemandBriefing, FleetBriefing, PlannerBriefing, VertiportBriefing
-from vertisync.engine.lockstep import Lockstep, Observer
-from vertisync.engine.radio import RadioChannel
-from vertisync.engine.recorder import Recorder, stall_steps
-from vertisync.inputs.faults import NO_FAULTS, Faults
-from vertisync.inputs.scenario import Scenario
-from vertisync.results.audit import audit
+from central_planner.agent import Planner
+from central_planner.policies import AnyPolicy, find_policy
+from central_planner.policy import Policy
+from central_planner.view import View
+from shared.errors import BadInput, RunFailed
+from shared.protocol.agent import Agent, Reply
+from shared.protocol.messages import PLANNER
+from vertisync.engine.in_process import InProcess
+from vertisync.engine.journal import Journal, as_it_was
+from vertisync.engine.lockstep import Round
+from vertisync.engine.log import LogReader, RoundEntry
+from vertisync.engine.own_policy import policy_file
+from vertisync.engine.state import AgentLost, LogMismatch, RunState
+from vertisync.inputs.faults import build_faults, load_faults
+from vertisync.inputs.scenario import Scenario, load_scenario
+from vertisync.inputs.setup import DEFAULT_POLICY, Setup
+from vertisync.results.folder import LOG, begin, finish, lock, read_setup, resume_command
 from vertisync.results.result import Result
-from vertisync.results.summary import summarise
+
+Progress = Callable[[float, float, str], None]
+"""Told how much is done, of how much, and a label."""
 
 
-@dataclass(frozen=True)
-class Setup:
-    """All that decides a run's results."""
+class AgentHost(Protocol):
+    """A run's agents, wherever they are."""
 
-    scenario: Scenario
-    policy: str = DEFAULT
-    seed: int = 1
-    faults: Faults = NO_FAULTS
+    def start(self, journal: Journal) -> None:
+        """Make every agent afresh, and replay the log to it. Raises `LogMismatch` if one does not repeat it."""
+
+    def play(self, round: Round) -> dict[str, Reply]:
+        """Each agent's reply to its mail."""
+
+    def kill(self, name: str) -> None:
+        """Have the agent lose its state, and catch up from the log."""
 
 
-class AgentLost(RunFailed):
-    """An agent hangs, keeps dying or stays away. Unlike an error in the agent, that need not happen again."""
+HostFactory = Callable[[RunState], AbstractContextManager[AgentHost]]
 
 
 class Simulation:
-    def __init__(self, setup: Setup) -> None:
-        """Raises `BadInput` before anything has started."""
-        self.setup = setup
-        self.fault_plan = setup.faults.plan(setup.scenario, setup.seed)
-        unlimited = has_unlimited_fleet(setup.policy)
-        self.network = network = setup.scenario.network.with_unlimited_fleet() if unlimited else setup.scenario.network
-        disruptions = self.fault_plan.disruptions
-        self.briefings: dict[str, Briefing] = {
-            PLANNER: PlannerBriefing(network, setup.policy),
-            FLEET: FleetBriefing(network, disruptions),
-            DEMAND: DemandBriefing(network, setup.scenario.demand, setup.seed),
-        }
-        for vertiport in network.vertiports:
-            self.briefings[vertiport_name(vertiport.id)] = VertiportBriefing(network, vertiport.id, disruptions)
-        self.recorder = Recorder(network.end_step, self.fault_plan.last_change, stall_steps(network, self.fault_plan))
-        self._radio = RadioChannel(self.fault_plan.comms, setup.seed)
-        self.lockstep = Lockstep(list(self.briefings), MessageValidator(network), self._radio, self.recorder)
+    """A run that you advance one step at a time, with all agents in this process. It takes the arguments of `run`."""
 
-    def new_lockstep(self, observer: Observer) -> Lockstep:
-        """A second clock at the run's start, to go through its rounds again."""
-        radio = RadioChannel(self.fault_plan.comms, self.setup.seed)
-        return Lockstep(list(self.briefings), MessageValidator(self.network), radio, observer)
-
-    def failure(self, agent: str, verb: str, why: str, kind: type[RunFailed] = RunFailed) -> RunFailed:
-        step = self.lockstep.now.step
-        return kind(f"{agent} {verb} at {self.setup.scenario.clock.time_at(step)} (step {step}). {why}")
-
-    def result(self, restarts: int = 0) -> Result:
-        """The audited result, once the last round is over."""
-        setup, recorder, last_step = self.setup, self.recorder, self.lockstep.now.step
-        flights, trips = recorder.flights(), recorder.trips()
-        violations = audit(setup.scenario, self.fault_plan.disruptions, flights, trips, self.network.unlimited_fleet)
-        mishaps = recorder.mishaps(last_step)
-        summary = summarise(setup.scenario, self.fault_plan, flights, trips, mishaps, last_step)
-        facts = {
-            "format": 1,
-            "scenario": setup.scenario.name,
-            "policy": setup.policy,
-            "seed": setup.seed,
-            "unlimited_fleet": self.network.unlimited_fleet,
-        }
-        counts = {
-            "violations": len(violations),
-            "restarts": restarts,
-            "lost_messages": self._radio.lost,
-            "bad_messages": self.lockstep.bad_messages,
-        }
-        return Result(
-            setup.scenario, setup.faults, facts | summary | counts, flights, trips, recorder.cycles, mishaps, violations
+    def __init__(
+        self,
+        scenario: Scenario | str | Path,
+        policy: AnyPolicy = DEFAULT_POLICY,
+        *,
+        params: Mapping[str, Any] | None = None,
+        seed: int = 1,
+        faults: str | Path | Mapping[str, Any] | None = None,
+        out: str | Path | None = None,
+    ) -> None:
+        state = RunState(make_setup(scenario, policy, params, seed, faults), policy)
+        self._open(
+            state, None if out is None else lambda: begin(state.setup, Path(out), policy_file(state.setup.policy))
         )
+
+    @classmethod
+    def _of(cls, state: RunState, folder: Callable[[], Path] | None, hosts: HostFactory | None) -> Self:
+        simulation = cls.__new__(cls)
+        simulation._open(state, folder, hosts)
+        return simulation
+
+    def _open(self, state: RunState, folder: Callable[[], Path] | None, hosts: HostFactory | None = None) -> None:
+        """`folder` is called last, so that a run that is refused, as for a port in use, leaves no files."""
+        self._state = state
+        self._stack = ExitStack()
+        self._folder: Path | None = None
+        self._journal: Journal | None = None
+        self._result: Result | None = None
+        self._is_closed = False
+        with self._closing_on_error():
+            self._host = self._stack.enter_context(hosts(state)) if hosts else InProcess(state)
+            if folder:
+                self._folder = folder()
+                self._stack.enter_context(lock(self._folder))
+                self._journal = self._stack.enter_context(closing(Journal(state, self._folder / LOG)))
+            self._start_agents()
+            played = state.lockstep.now.step if self._journal and self._journal.rounds else -1
+            self._kills = deque(kill for kill in state.fault_plan.kills if kill[0] > played)
+            self._round = state.lockstep.next_round()
+            self._finish_if_done()
+
+    @property
+    def done(self) -> bool:
+        """Whether the run is over."""
+        return self._round is None
+
+    @property
+    def now(self) -> int:
+        """The number of the next step."""
+        return self._state.lockstep.now.step + self.done
+
+    @property
+    def view(self) -> View:
+        """The planner's belief after the last step. It never changes, so it can be kept."""
+        return cast(Planner, cast(InProcess, self._host).agents[PLANNER]).view
+
+    def step(self) -> None:
+        """Play one step of the clock. The last one audits the run, and completes its folder. Later calls do nothing."""
+        if self.done:
+            return
+        if self._is_closed:
+            raise RunFailed(f"This simulation was closed at step {self.now}, and cannot go on.")
+        step, lockstep = self.now, self._state.lockstep
+        with self._closing_on_error():
+            while self._kills and self._kills[0][0] <= step:
+                self._host.kill(self._kills.popleft()[1])
+            while self._round and self._round.now.step == step:
+                round = self._round
+                replies = self._host.play(round)
+                lockstep.finish_round(round, replies)
+                rejected = tuple((*key, n) for key, n in round.rejections.items()) if round.rejections else ()
+                self._state.count(rejected)
+                if self._journal:
+                    self._journal.record(RoundEntry(*round.now, replies, rejected))
+                self._round = lockstep.next_round()
+            self._finish_if_done()
+
+    def result(self, progress: Progress | None = None) -> Result:
+        """The audited result. Any steps that are left are played first, and `progress` is told of each."""
+        clock = self._state.setup.scenario.clock
+        with self:
+            while not self.done:
+                if progress:
+                    label = f"{clock.time_at(self.now)[:-3]}, {self._state.recorder.waiting} waiting"
+                    progress(self.now, max(clock.end_step, self.now + 1), label)
+                self.step()
+        if self._result is None:
+            raise RunFailed("This simulation failed at its end, so it has no result.")
+        return self._result
+
+    def close(self) -> None:
+        """End the run where it is, and release its files. `vertisync resume` can go on with its folder."""
+        self.__exit__(None, None, None)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
+        was_closed, self._is_closed = self._is_closed, True
+        self._stack.__exit__(kind, error, traceback)
+        if self._journal and not was_closed and isinstance(error, KeyboardInterrupt | AgentLost):
+            logging.getLogger("vertisync").warning("The run is saved. You can %s", self._go_on())
+
+    def _start_agents(self) -> None:
+        journal = cast(Journal, self._journal)  # Only `InProcess` runs without one.
+        try:
+            self._host.start(journal)
+        except LogMismatch as problem:
+            journal.start_again(problem)
+            self._host.start(journal)
+
+    def _finish_if_done(self) -> None:
+        if self.done:
+            result = self._state.result()
+            if self._journal and self._folder:
+                self._journal.flush()
+                result = finish(self._folder, result)
+            self._result = result
+            self.close()
+
+    @contextmanager
+    def _closing_on_error(self) -> Iterator[None]:
+        try:
+            with ExitStack() as on_error:
+                on_error.push(self)
+                yield
+                on_error.pop_all()
+        except OSError as error:
+            if self._folder is None:
+                raise
+            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                problem = f"{self._folder}: the disk is full ({error.strerror}). Make room"
+            else:
+                problem = f"{error.filename or self._folder}: {error.strerror or error}. Fix that"
+            raise RunFailed(f"{problem}, and {self._go_on()}") from error
+
+    def _go_on(self) -> str:
+        return f"go on with: {resume_command(cast(Path, self._folder))}"
+
+
+def make_setup(scenario: object, policy: object, params: object, seed: Any, faults: Any) -> Setup:
+    """From the arguments that a user gives to `Simulation` or `run`."""
+    if not isinstance(scenario, Scenario | str | Path):
+        raise BadInput("scenario: pass a name, a file or a Scenario. `build_scenario` makes one from a dictionary.")
+    if isinstance(policy, Policy) or (isinstance(policy, type) and issubclass(policy, Policy)):
+        kind = find_policy(policy)
+        policy = f"{kind.__module__}.{kind.__name__}"
+    if not isinstance(policy, str):
+        raise BadInput(f"policy: {policy!r} is not a policy. Pass a name, a subclass of vertisync.Policy, or one made.")
+    if not isinstance(params, Mapping | None):
+        raise BadInput(f"params: {params!r:.60} is not a dictionary. Pass one such as {{'empty_cost': 0.5}}.")
+    if not hasattr(seed, "__index__") or not 0 <= seed < 2**63:
+        raise BadInput(f"seed: {seed!r} is not allowed. Pass a whole number from 0 up.")
+    return Setup(
+        scenario if isinstance(scenario, Scenario) else load_scenario(scenario),
+        policy,
+        operator.index(seed),
+        load_faults(faults) if isinstance(faults, str | Path) else build_faults(faults or {}),
+        params or {},
+    )
+
+
+def simulate(setup: Setup, agents: Mapping[str, Agent] | None = None, policy: AnyPolicy | None = None) -> Result:
+    """A run in this process, with no files. `agents` and `policy` replace those that the setup would make."""
+    return Simulation._of(RunState(setup, policy), None, lambda state: nullcontext(InProcess(state, agents))).result()
+
+
+def stored(setup: Setup, out: Path | None, hosts: HostFactory | None) -> Simulation:
+    """A new run in the folder `out`, or in a new one under `runs/`."""
+    state = RunState(setup)
+    return Simulation._of(state, lambda: begin(state.setup, out, policy_file(setup.policy)), hosts)
+
+
+def resumed(folder: Path, hosts: HostFactory | None) -> Simulation:
+    """A stored run, at the point where its log ends."""
+    setup, header = read_setup(folder), None
+    with suppress(BadInput):  # The journal sets such a log aside.
+        header = LogReader(folder / LOG, Reply).header
+    policy = as_it_was(setup.policy, header.policy_file if header else None, folder)
+    return Simulation._of(RunState(setup, policy), lambda: folder, hosts)

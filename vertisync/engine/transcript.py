@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, get_args
 from shared.protocol.messages import Message
 from vertisync.engine.log import LogReader, RestartEntry
 
-KINDS = (*(kind.__name__ for kind in get_args(Message)), "Restart")
+KINDS = (*(kind.__name__ for kind in get_args(Message)), "Rejected", "Restart")
 
 _Plain = str | int | float | bool | None
 _Field = _Plain | dict[str, _Plain] | list[_Plain | dict[str, _Plain] | list[_Plain]]
@@ -16,6 +16,8 @@ _Reply = tuple[list[tuple[list[str], dict[str, _Field]]], Any]
 
 
 class Line(NamedTuple):
+    """A message, a rejection or a restart."""
+
     step: int
     phase: str | None
     sender: str
@@ -40,6 +42,7 @@ class Filter:
     steps: range
 
     def passes(self, line: Line) -> bool:
+        """Whether the line passes every part of the filter."""
         return (
             line.step in self.steps
             and (not self.kinds or line.kind in self.kinds)
@@ -49,6 +52,8 @@ class Filter:
 
 
 class Transcript:
+    """The lines of one log."""
+
     def __init__(self, path: Path) -> None:
         self._reader: LogReader[_Reply] = LogReader(path, _Reply)  # type: ignore[arg-type]
 
@@ -69,3 +74,7 @@ class Transcript:
             for sender, (outbox, _) in sorted(entry.replies.items(), key=lambda item: item[0]):
                 for to, body in outbox:
                     yield Line(entry.step, entry.phase.name.lower(), sender, to, str(body.pop("kind", "")), body)
+            for sender, reason, count in entry.rejected:
+                yield Line(
+                    entry.step, entry.phase.name.lower(), sender, [], "Rejected", {"count": count, "reason": reason}
+                )

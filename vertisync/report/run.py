@@ -3,12 +3,8 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from itertools import chain
-from typing import Any, TypeVar
+from typing import TypeVar
 
-import msgspec
-from msgspec import Struct
-
-from shared.errors import BadInput
 from shared.model.network import Vertiport
 from vertisync.report.timeline import Counts, Timeline
 from vertisync.results.result import Result
@@ -19,48 +15,13 @@ Row = TypeVar("Row")
 Key = TypeVar("Key")
 
 
-class UnservedPair(Struct):
-    origin: str
-    destination: str
-    requests: int
-    reason: str
-
-
-class Summary(Struct):
-    """The keys of `summary.json` that the report relies on."""
-
-    policy: str
-    seed: int
-    unlimited_fleet: bool
-    aircraft: int
-    requested: int
-    served: int
-    served_by_end: int
-    abandoned: int
-    abandoned_share: float
-    unserved: int
-    mean_wait_minutes: float | None
-    p95_wait_minutes: float | None
-    max_wait_minutes: float | None
-    passengers: int
-    split_parties: int
-    load_factor: float | None
-    flights: int
-    empty_flights: int
-    airborne_minutes: float
-    last_step: int
-    unserved_pairs: list[UnservedPair]
-    restarts: int
-    lost_messages: int
-
-
 class RunData:
     """A result, with its rows grouped and counted as several sections need them."""
 
     def __init__(self, result: Result) -> None:
         self.result = result
         self.scenario, self.network, self.clock = result.scenario, result.scenario.network, result.scenario.clock
-        self.summary = _summary(result)
+        self.summary = result.summary
         self.tracks = tracks(result)
         self.flights = [track.flight for track in self.tracks]
         self.fleet = [] if self.summary.unlimited_fleet else [aircraft.id for aircraft in self.network.fleet]
@@ -108,12 +69,3 @@ def grouped(rows: Iterable[Row], key: Callable[[Row], Key]) -> defaultdict[Key, 
 
 def _leaves_queue(trip: TripRow) -> int | None:
     return trip.abandoned_step if trip.takeoff_step is None else trip.takeoff_step
-
-
-def _summary(result: Result) -> Summary:
-    document: dict[str, Any] = result.summary
-    try:
-        return msgspec.convert(document, Summary)
-    except msgspec.ValidationError as error:
-        where = result.folder / "summary.json" if result.folder else "The run's summary"
-        raise BadInput(f"{where}: {error}. Restore the file, or run the scenario again.") from error

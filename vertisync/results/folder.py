@@ -5,29 +5,32 @@ import json
 import platform
 import re
 import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from importlib import metadata
 from itertools import count
 from pathlib import Path
-from types import UnionType
 from typing import Any
 
-from central_planner.policies import BUILT_IN, has_unlimited_fleet
+import msgspec
+from filelock import FileLock, Timeout
+
 from shared.errors import BadInput
-from vertisync.engine.simulation import Setup
 from vertisync.inputs.faults import load_faults
 from vertisync.inputs.scenario import load_scenario
+from vertisync.inputs.setup import Setup
 from vertisync.inputs.tables.records import read_rows
 from vertisync.results.audit import against_summary, audit
 from vertisync.results.result import TABLES, Result
 from vertisync.results.rows import CycleRow, FlightRow, MishapRow, TripRow
+from vertisync.results.summary import Summary
 from vertisync.results.tables import columns, records, write_csv
 
 FORMAT = 1
 PACKAGES = ("vertisync", "highspy", "msgpack", "msgspec", "numpy", "pulp", "pyzmq")
 RUN, SCENARIO, FAULTS, SUMMARY, LOG = "run.json", "scenario.toml", "faults.toml", "summary.json", "messages.log"
-LOCK = ".lock"
-STUDY = "study.json"
+LOCK, STUDY, POLICY = ".lock", "study.json", "policy.py"
 INPUTS = SCENARIO, "scenario-trips.csv", FAULTS
 
 
@@ -48,7 +51,7 @@ def new_folder(label: str) -> Path:
     return folder
 
 
-def begin(setup: Setup, out: Path | None) -> Path:
+def begin(setup: Setup, out: Path | None, policy_file: Path | None = None) -> Path:
     """Claim a folder, and store all that decides the run. No file that is there is overwritten."""
     folder = out or new_folder(f"{setup.scenario.name}-{setup.policy.rpartition(':')[2]}")
     try:
@@ -57,10 +60,14 @@ def begin(setup: Setup, out: Path | None) -> Path:
             raise _taken(folder)
         if (folder / STUDY).exists():
             raise BadInput(f"{folder} holds a study, whose page a report would overwrite. Give --out a new folder.")
-        for name in (*INPUTS, LOG, *(f"{table}.csv" for table in TABLES)):
+        copy = folder / POLICY
+        if policy_file and copy.exists() and copy.read_bytes() == policy_file.read_bytes():
+            policy_file = None
+        inputs = (*INPUTS, POLICY) if policy_file else INPUTS
+        for name in (*inputs, LOG, *(f"{table}.csv" for table in TABLES)):
             if (folder / name).exists():
                 raise BadInput(f"{folder / name} would be overwritten. Give --out a new folder.")
-        _store(setup, folder)
+        _store(setup, folder, policy_file)
     except OSError as error:
         if isinstance(error, FileExistsError) and folder.is_dir():
             raise _taken(folder) from None
@@ -80,21 +87,35 @@ def _never_began(folder: Path) -> bool:
     return (folder / RUN).is_file() and not (folder / RUN).stat().st_size and not (folder / LOG).exists()
 
 
+@contextmanager
+def lock(folder: Path) -> Iterator[None]:
+    """Be the folder's only writer. The system frees the lock however the process ends."""
+    try:
+        held = FileLock(folder / LOCK, thread_local=False).acquire(timeout=1)
+    except Timeout:
+        raise BadInput(f"{folder}: another process is writing this run. Wait for it, or stop it first.") from None
+    with held:
+        yield
+
+
 def resume_command(folder: Path) -> str:
+    """For the user to type."""
     return f"vertisync resume {shlex.quote(str(folder))}"
 
 
-def _store(setup: Setup, folder: Path) -> None:
+def _store(setup: Setup, folder: Path, policy_file: Path | None) -> None:
     """All or nothing, so that a full disk does not leave a folder that can be neither resumed nor used."""
-    run = {"format": FORMAT, "policy": setup.policy, "seed": setup.seed, "versions": _versions()}
+    run = {"format": FORMAT, "policy": setup.policy, "params": setup.params, "seed": setup.seed}
     file = (folder / RUN).open("x", encoding="utf-8")  # Of two runs that start at once, one wins.
     try:
         with file:
             setup.scenario.save(folder / SCENARIO)
             setup.faults.save(folder / FAULTS)
-            json.dump(run, file, indent=2)
+            if policy_file:
+                (folder / POLICY).write_bytes(policy_file.read_bytes())
+            json.dump(run | {"versions": _versions()}, file, indent=2)
     except BaseException:
-        for name in (*INPUTS, RUN):
+        for name in (*INPUTS, RUN, *[POLICY] * bool(policy_file)):
             (folder / name).unlink(missing_ok=True)
         raise
 
@@ -113,17 +134,19 @@ def finish(folder: Path, result: Result) -> Result:
 
 
 def read_setup(folder: Path) -> Setup:
+    """What `begin` stored."""
     if (folder / STUDY).is_file():
         raise BadInput(f"{folder}: this is a study's folder, not a run's. Its page is {folder / 'report.html'}.")
     if _never_began(folder):
         raise _taken(folder)
     if not (folder / RUN).is_file():
-        raise BadInput(f"{folder}: this is not a run's folder, for it has no {RUN}. Check the path.")
-    run = _read_json(folder / RUN, policy=str, seed=int)
+        raise BadInput(f"{folder}: this is not a run's folder: it has no {RUN}. Check the path.")
+    run = _read_json(folder / RUN, {"policy": str, "seed": int, "params": dict[str, Any] | None})
     for name in (SCENARIO, FAULTS):
         if not (folder / name).is_file():
             raise BadInput(f"{folder / name} is missing. Restore it, or run the scenario again.")
-    return Setup(load_scenario(folder / SCENARIO), run["policy"], run["seed"], load_faults(folder / FAULTS))
+    scenario, faults = load_scenario(folder / SCENARIO), load_faults(folder / FAULTS)
+    return Setup(scenario, run["policy"], run["seed"], faults, run.get("params") or {})
 
 
 def load_run(folder: str | Path) -> Result:
@@ -132,20 +155,19 @@ def load_run(folder: str | Path) -> Result:
     setup = read_setup(folder)
     if not (folder / SUMMARY).exists():
         raise BadInput(f"{folder}: this run is not finished. Go on with: {resume_command(folder)}")
-    summary = _read_json(
-        folder / SUMMARY, requested=int, served=int, mean_wait_minutes=float | int | None, unlimited_fleet=bool
-    )
+    summary = Summary(_read_json(folder / SUMMARY, Summary.__annotations__))
     flights, trips = read_rows(folder / "flights.csv", FlightRow), read_rows(folder / "trips.csv", TripRow)
     cycles, mishaps = read_rows(folder / "cycles.csv", CycleRow), read_rows(folder / "mishaps.csv", MishapRow)
     disruptions = setup.faults.plan(setup.scenario, setup.seed).disruptions
-    # A user's own policy is not loaded to ask it: opening a run executes none of its code.
-    unlimited = has_unlimited_fleet(setup.policy) if setup.policy in BUILT_IN else summary["unlimited_fleet"]
+    # Opening a run executes none of a user's code, so only the summary can speak for their own policy.
+    unlimited = summary.unlimited_fleet if "." in setup.policy else setup.policy == "fcfs-unlimited"
     violations = audit(setup.scenario, disruptions, flights, trips, unlimited)
     violations += against_summary(setup.scenario, summary, trips)
     return Result(setup.scenario, setup.faults, summary, flights, trips, cycles, mishaps, violations, folder)
 
 
-def _read_json(path: Path, **kinds: type | UnionType) -> dict[str, Any]:
+def _read_json(path: Path, kinds: dict[str, Any]) -> dict[str, Any]:
+    """`kinds` has the type of each key. One that may be None may be missing."""
     cure = "Restore the file, or run the scenario again."
     try:
         document = json.loads(path.read_text(encoding="utf-8-sig"))
@@ -156,8 +178,10 @@ def _read_json(path: Path, **kinds: type | UnionType) -> dict[str, Any]:
             f"{path}: it is not in format {FORMAT}. Open it with the VertiSync that wrote it, or a later one."
         )
     for key, kind in kinds.items():
-        if not isinstance(document.get(key), kind):
-            raise BadInput(f"{path}: {key} is missing or wrong. {cure}")
+        try:
+            msgspec.convert(document.get(key), kind)
+        except msgspec.ValidationError:
+            raise BadInput(f"{path}: {key} is missing or wrong. {cure}") from None
     return document
 
 

@@ -11,6 +11,7 @@ from vertisync.inputs.faults import Faults
 from vertisync.inputs.scenario import Scenario
 from vertisync.results.audit import Violation
 from vertisync.results.rows import CycleRow, FlightRow, MishapRow, TripRow
+from vertisync.results.summary import Summary
 from vertisync.results.tables import records
 
 TABLES: dict[str, type[Struct]] = {"flights": FlightRow, "trips": TripRow, "cycles": CycleRow, "mishaps": MishapRow}
@@ -18,9 +19,11 @@ TABLES: dict[str, type[Struct]] = {"flights": FlightRow, "trips": TripRow, "cycl
 
 @dataclass(frozen=True)
 class Result:
+    """A run's summary and tables, and what the audit found."""
+
     scenario: Scenario = field(repr=False)
     faults: Faults = field(repr=False)
-    summary: dict[str, Any]
+    summary: Summary
     """What `summary.json` holds."""
     flights: list[FlightRow] = field(repr=False)
     trips: list[TripRow] = field(repr=False)

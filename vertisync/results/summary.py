@@ -3,32 +3,97 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypedDict
 
 from shared.model.airways import Airways
 from shared.model.route import Pair
 from shared.protocol.messages import FLEET, PLANNER, vertiport_name
 from vertisync.inputs.faults import FaultPlan
 from vertisync.inputs.scenario import Scenario
+from vertisync.inputs.setup import Setup
 from vertisync.results.rows import FlightRow, MishapRow, TripRow
 
 
+class UnservedPair(TypedDict):
+    """A pair with requests that were never flown, and why."""
+
+    origin: str
+    destination: str
+    requests: int
+    reason: str
+
+
+class Summary(dict[str, Any]):
+    """A dictionary whose keys are also typed attributes. docs/results.md describes them.
+
+    A key that may be None may be missing, as in the summaries of earlier releases.
+    """
+
+    format: int
+    scenario: str
+    policy: str
+    params: dict[str, Any] | None
+    seed: int
+    unlimited_fleet: bool
+    aircraft: int
+    source_rows: dict[str, Any] | None
+    requested: int
+    served: int
+    served_by_end: int
+    abandoned: int
+    abandoned_share: float
+    unserved: int
+    mean_wait_minutes: float | None
+    p95_wait_minutes: float | None
+    max_wait_minutes: float | None
+    passengers: int
+    split_parties: int
+    load_factor: float | None
+    flights: int
+    empty_flights: int
+    airborne_minutes: float
+    last_step: int
+    refused_flights: dict[str, int]
+    cancelled_flights: dict[str, int]
+    unserved_pairs: list[UnservedPair]
+    violations: int
+    restarts: int
+    lost_messages: int
+    bad_messages: int
+    bad_message_reasons: dict[str, int] | None
+
+    if not TYPE_CHECKING:  # A type checker would accept every misspelt name.
+
+        def __getattr__(self, name):
+            if name not in Summary.__annotations__:
+                raise AttributeError(f"a summary has no {name!r}")
+            return self.get(name)
+
+
 def summarise(
-    scenario: Scenario,
+    setup: Setup,
     faults: FaultPlan,
     flights: Sequence[FlightRow],
     trips: Sequence[TripRow],
     mishaps: Sequence[MishapRow],
     last_step: int,
-) -> dict[str, Any]:
-    clock, seats = scenario.clock, scenario.network.seats
+) -> Summary:
+    """The figures that follow from the tables."""
+    scenario = setup.scenario
+    clock, seats, rows = scenario.clock, scenario.network.seats, scenario.source_rows
+    params = {name: value for name, value in setup.params.items() if not isinstance(value, dict | list)}
     takeoffs = [(trip.request_step, trip.takeoff_step) for trip in trips if trip.takeoff_step is not None]
     waits = sorted(takeoff - request for request, takeoff in takeoffs)
     statuses = Counter(trip.status for trip in trips)
     loaded = [flight.passengers for flight in flights if flight.passengers]
-    return {
+    figures = {
+        "format": 1,
+        "scenario": scenario.name,
+        "policy": setup.policy,
+        **({"params": params} if params else {}),
+        "seed": setup.seed,
         "aircraft": len(scenario.network.fleet),
-        **({"source_rows": rows.document()} if (rows := scenario.source_rows) else {}),
+        **({"source_rows": rows.document()} if rows else {}),
         "requested": len(trips),
         "served": statuses["flown"],
         "served_by_end": sum(takeoff < clock.end_step for _, takeoff in takeoffs),
@@ -49,6 +114,7 @@ def summarise(
         "cancelled_flights": dict(sorted(Counter(m.reason for m in mishaps if m.outcome == "cancelled").items())),
         "unserved_pairs": _unserved(scenario, faults, flights, trips, last_step) if statuses["unserved"] else [],
     }
+    return Summary(figures)
 
 
 def percentile(ordered: Sequence[float], percent: float) -> float:
@@ -60,7 +126,7 @@ def percentile(ordered: Sequence[float], percent: float) -> float:
 
 def _unserved(
     scenario: Scenario, faults: FaultPlan, flights: Sequence[FlightRow], trips: Sequence[TripRow], step: int
-) -> list[dict[str, Any]]:
+) -> list[UnservedPair]:
     """For each pair with requests left, how many, and what stood in their way when the run stopped."""
     network, disruptions = scenario.network, faults.disruptions
     closed = [v.id for v in network.vertiports if disruptions.closed_pads(v.id, step) >= v.pads]

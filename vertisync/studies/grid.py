@@ -12,11 +12,11 @@ from typing import Any
 import msgspec
 
 from shared.errors import BadInput, suggest
-from vertisync.engine.simulation import Setup
 from vertisync.inputs.documents import Mistake
 from vertisync.inputs.faults import NO_FAULTS, Faults, build_faults, load_faults
 from vertisync.inputs.overrides import parse_value, set_key
 from vertisync.inputs.schema import ScenarioFile
+from vertisync.inputs.setup import Setup
 from vertisync.studies.jobs import check_policy, installed_version, policy_source
 
 MAX_RUNS = 1_000_000

@@ -1,7 +1,6 @@
 """A job is a picklable function of no arguments. It holds all that it needs, so its worker needs no files."""
 
 import contextlib
-import dataclasses
 import functools
 import sys
 import tempfile
@@ -14,8 +13,8 @@ from typing import TypeVar
 from central_planner.policies import BUILT_IN, find_policy
 from central_planner.policy import Policy
 from shared.errors import BadInput, RunFailed
-from vertisync.engine.in_process import simulate
-from vertisync.engine.simulation import Setup
+from vertisync.engine.simulation import simulate
+from vertisync.inputs.setup import Setup
 from vertisync.results.result import Result
 
 T = TypeVar("T")
@@ -80,7 +79,7 @@ def _fly(setup: Setup, digest: Callable[[Result], T], source: bytes | None) -> T
         copy = Path(folder, "policy.py")
         copy.write_bytes(source)
         try:
-            result = simulate(dataclasses.replace(setup, policy=f"{copy}:{class_name}"))
+            result = simulate(setup, policy=f"{copy}:{class_name}")
         except (BadInput, RunFailed) as error:
             raise RunFailed(str(error).replace(str(copy), file)) from error
-    return digest(dataclasses.replace(result, summary=result.summary | {"policy": setup.policy}))
+    return digest(result)

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 
 from vertisync.analysis.capacity import Capacity
-from vertisync.engine.simulation import Setup
 from vertisync.inputs import limits
 from vertisync.inputs.faults import NO_FAULTS
+from vertisync.inputs.setup import Setup
 from vertisync.studies.search import FleetTest, largest_fleet
 
 YARDSTICK = "fcfs-unlimited"

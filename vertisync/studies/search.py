@@ -14,8 +14,8 @@ from typing import Any
 
 from demand_generator.requests import requests
 from shared.errors import BadInput
-from vertisync.engine.simulation import Setup
 from vertisync.inputs import limits
+from vertisync.inputs.setup import Setup
 from vertisync.results.result import Result
 from vertisync.results.summary import percentile
 from vertisync.studies.jobs import run_job

@@ -6,7 +6,7 @@ from typing import Any
 
 from shared.errors import BadInput
 from vertisync.analysis.capacity import capacity
-from vertisync.engine.simulation import Setup
+from vertisync.inputs.setup import Setup
 from vertisync.results.folder import STUDY
 from vertisync.results.tables import write_csv
 from vertisync.studies.folder import RESULTS, claim

@@ -7,11 +7,10 @@ from statistics import fmean
 
 import numpy as np
 
-from central_planner.policies import DEFAULT
 from vertisync.analysis.capacity import capacity
-from vertisync.engine.simulation import Setup
 from vertisync.inputs.clock import format_time
 from vertisync.inputs.scenario import Scenario
+from vertisync.inputs.setup import DEFAULT_POLICY, Setup
 from vertisync.results.result import Result
 from vertisync.studies.estimates import Estimate, estimate
 from vertisync.studies.jobs import run_job
@@ -26,7 +25,7 @@ STEADY_HOURS = 24
 class Variant:
     """A policy on the paper's scenario, with at most one thing changed."""
 
-    policy: str = DEFAULT
+    policy: str = DEFAULT_POLICY
     demand_scale: float | None = None
     aircraft: int | None = None
     turnaround_minutes: float | None = None

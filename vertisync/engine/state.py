@@ -1,0 +1,90 @@
+"""The state of one run, apart from its agents: their briefings, the clock and the record."""
+
+from collections.abc import Iterable
+
+from central_planner.policies import AnyPolicy, has_unlimited_fleet
+from shared.errors import RunFailed
+from shared.protocol.messages import DEMAND, FLEET, PLANNER, vertiport_name
+from shared.protocol.validator import MessageValidator
+from vertisync.engine.briefing import Briefing, DemandBriefing, FleetBriefing, PlannerBriefing, VertiportBriefing
+from vertisync.engine.lockstep import Lockstep, Observer
+from vertisync.engine.parameters import checked
+from vertisync.engine.radio import RadioChannel
+from vertisync.engine.recorder import Recorder, stall_steps
+from vertisync.engine.rejections import Rejections
+from vertisync.inputs.setup import Setup
+from vertisync.results.audit import audit
+from vertisync.results.result import Result
+from vertisync.results.summary import summarise
+
+REASONS_IN_SUMMARY = 20
+
+
+class AgentLost(RunFailed):
+    """An agent hangs, keeps dying or stays away. Unlike an error in the agent, that need not happen again."""
+
+
+class LogMismatch(RunFailed):
+    """The run does not repeat what its log holds."""
+
+
+class RunState:
+    """Making one checks the whole setup. `policy` is what to load in place of `setup.policy`."""
+
+    def __init__(self, setup: Setup, policy: AnyPolicy | None = None) -> None:
+        self.policy = setup.policy if policy is None else policy
+        self.setup = setup = checked(setup, policy)
+        self.fault_plan = setup.faults.plan(setup.scenario, setup.seed)
+        network = setup.scenario.network
+        if has_unlimited_fleet(self.policy):
+            network = network.with_unlimited_fleet()
+        disruptions = self.fault_plan.disruptions
+        self.network = network
+        self.briefings: dict[str, Briefing] = {
+            PLANNER: PlannerBriefing(network, setup.policy, dict(setup.params)),
+            FLEET: FleetBriefing(network, disruptions),
+            DEMAND: DemandBriefing(network, setup.scenario.demand, setup.seed),
+        }
+        for vertiport in network.vertiports:
+            self.briefings[vertiport_name(vertiport.id)] = VertiportBriefing(network, vertiport.id, disruptions)
+        self.reset()
+
+    def reset(self) -> None:
+        """Go to the start of the run."""
+        network, faults = self.network, self.fault_plan
+        self.recorder = Recorder(network.end_step, faults.last_change, stall_steps(network, faults))
+        self.lockstep = self.new_lockstep(self.recorder)
+        self.restarts = 0
+        self.rejections = Rejections()
+
+    def new_lockstep(self, observer: Observer | None = None) -> Lockstep:
+        """A clock at the start of the run."""
+        radio = RadioChannel(self.fault_plan.comms, self.setup.seed)
+        return Lockstep(list(self.briefings), MessageValidator(self.network), radio, observer)
+
+    def count(self, rejected: Iterable[tuple[str, str, int]]) -> None:
+        """Add a round's rejected messages to those of the summary."""
+        for rejection in rejected:
+            self.rejections.add(*rejection, REASONS_IN_SUMMARY)
+
+    def failure(self, agent: str, verb: str, why: str, kind: type[RunFailed] = RunFailed) -> RunFailed:
+        """An error that names the agent and the simulated time."""
+        step = self.lockstep.now.step
+        return kind(f"{agent} {verb} at {self.setup.scenario.clock.time_at(step)} (step {step}). {why}")
+
+    def result(self) -> Result:
+        """The audited result, after the last round."""
+        setup, recorder, last_step = self.setup, self.recorder, self.lockstep.now.step
+        flights, trips, mishaps = recorder.flights(), recorder.trips(), recorder.mishaps(last_step)
+        unlimited = self.network.unlimited_fleet
+        violations = audit(setup.scenario, self.fault_plan.disruptions, flights, trips, unlimited)
+        summary = summarise(setup, self.fault_plan, flights, trips, mishaps, last_step)
+        summary.update(
+            unlimited_fleet=unlimited,
+            violations=len(violations),
+            restarts=self.restarts,
+            lost_messages=self.lockstep.radio.lost,
+            bad_messages=self.rejections.total(),
+            bad_message_reasons={reason: count for (_, reason), count in self.rejections.items()},
+        )
+        return Result(setup.scenario, setup.faults, summary, flights, trips, recorder.cycles, mishaps, violations)
