@@ -1,16 +1,12 @@
-"""Damaged files give a result or a clean refusal, and a result survives being saved.
-
-Each test is one seed, so its name repeats it. FUZZ_SEEDS=500 runs more of them.
-"""
+"""Damaged files give a result or a clean refusal, and a result survives being saved."""
 
 import contextlib
 import io
-import os
-import random
 import re
 import zipfile
 
-import pytest
+from hypothesis import given, reject, settings
+from hypothesis import strategies as st
 
 from shared.errors import BadInput
 from tests.inputs.support import SAVED_FORMS, city, written
@@ -21,7 +17,6 @@ from vertisync.inputs.drafting.draft import draft_city
 from vertisync.inputs.faults import load_faults
 from vertisync.inputs.scenario import load_scenario
 
-SEEDS = range(int(os.environ.get("FUZZ_SEEDS", 8)))
 CELLS = [
     *("nan", "inf", "-inf", "1e999", "1e-320", "-1", "0", "-0", "0.5", "1,5", "1.000", "1e9", "²", "٣", "9" * 5000),
     *("9999:59", "24:00", "12:00AM", "07:00Z", "45720.3", "0001-01-01T00:00", "9999-12-31T23:59", "01/02/2025 07:00"),
@@ -35,33 +30,37 @@ VALUES = [
 ]
 
 
-def damaged(data, rng):
-    for _ in range(rng.randint(1, 3)):
-        at = rng.randrange(len(data) + 1)
-        data = (
-            data[:at] + rng.choice([b"", rng.randbytes(1), rng.choice(CELLS).encode()]) + data[at + rng.randrange(6) :]
-        )
+DAMAGE = st.lists(
+    st.tuples(st.integers(0, 1000), st.integers(0, 5), st.binary(max_size=1) | st.sampled_from(CELLS).map(str.encode)),
+    min_size=1,
+    max_size=3,
+)
+"""Where, in thousandths of the file, so many bytes give way to which others."""
+MANY = settings(max_examples=5 * settings().max_examples)
+
+
+def damaged(data, damage):
+    for place, cut, put in damage or ():
+        at = len(data) * place // 1000
+        data = data[:at] + put + data[at + cut :]
     return data
 
 
-def damaged_inside(book, rng):
+def damaged_inside(book, damage):
     with zipfile.ZipFile(io.BytesIO(book)) as old, zipfile.ZipFile(data := io.BytesIO(), "w") as new:
         for name in old.namelist():
-            new.writestr(name, damaged(old.read(name), rng) if "sheet1" in name else old.read(name))
+            new.writestr(name, damaged(old.read(name), damage if "sheet1" in name else None))
     return data.getvalue()
 
 
 @contextlib.contextmanager
-def cleanly(seed, path, outcomes):
+def cleanly(outcomes):
     try:
         yield
         outcomes.add("read")
     except BadInput as error:
         assert str(error).isprintable() and len(str(error)) < 1500 and str(error).endswith((".", "?")), repr(error)
         outcomes.add("refused")
-    except Exception as error:
-        error.add_note(f"The file is {path}. Repeat: FUZZ_SEEDS={seed + 1} pytest {__file__} -k '[{seed}]'")
-        raise
 
 
 def same_when_saved(scenario, folder):
@@ -75,45 +74,54 @@ def same_when_saved(scenario, folder):
         assert (copy.network, copy.demand) == (scenario.network, scenario.demand)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_tables(seed, tmp_path):
-    rng, outcomes = random.Random(seed), set()
-    for kind in list(KINDS) * 12:
-        rows, form = cells(KINDS[kind][2]), rng.choice(list(SAVED_FORMS))
-        for _ in range(rng.randrange(3)):
-            row = rng.choice(rows)
-            row[rng.randrange(len(row))] = rng.choice(
-                [cell for cell in CELLS if cell.isprintable() or "book" not in form]
-            )
+def test_tables(tmp_path):
+    @MANY
+    @given(st.sampled_from(list(KINDS)), st.sampled_from(list(SAVED_FORMS)), st.none() | DAMAGE, st.data())
+    def read(kind, form, damage, data):
+        rows = cells(KINDS[kind][2])
+        places = st.sampled_from([(row, column) for row in range(len(rows)) for column in range(len(rows[row]))])
+        odd = st.sampled_from([cell for cell in CELLS if cell.isprintable() or "book" not in form])
+        for (row, column), cell in data.draw(st.lists(st.tuples(places, odd), max_size=2)):
+            rows[row][column] = cell
         try:
-            data = SAVED_FORMS[form](rows)
+            saved = SAVED_FORMS[form](rows)
         except (UnicodeEncodeError, TypeError, OverflowError):  # That form cannot hold such a cell.
-            continue
-        if rng.random() < 0.4:
-            data = (damaged_inside if "book" in form and rng.random() < 0.8 else damaged)(data, rng)
-        with cleanly(seed, path := written(tmp_path, data), outcomes):
+            reject()
+        inside = "book" in form and data.draw(st.booleans())
+        path = written(tmp_path, (damaged_inside if inside else damaged)(saved, damage))
+        with cleanly(outcomes):
             if kind == "sites":
                 scenario = draft_city("city", path, None, None, 2, {}).scenario
-            elif kind == "trips by position" and rng.random() < 0.5:
+            elif kind == "trips by position" and data.draw(st.booleans()):
                 scenario = draft_city("city", None, path, None, 2, {}).scenario
             else:
-                scenario = city(end=rng.choice(["14:00", "31:00"]), **{"trips" if "trips" in kind else "table": path})
+                end = data.draw(st.sampled_from(["14:00", "31:00"]))
+                scenario = city(end=end, **{"trips" if "trips" in kind else "table": path})
             same_when_saved(scenario, tmp_path)
+
+    outcomes = set()
+    read()
     assert outcomes == {"read", "refused"}
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_toml(seed, tmp_path):
-    rng, outcomes, la = random.Random(seed), set(), load_scenario("la")
-    for source in [built_in("scenarios")["la-full"]] * 40 + [*built_in("faults").values()] * 10:
+def test_toml(tmp_path):
+    @MANY
+    @given(
+        st.just(built_in("scenarios")["la-full"]) | st.sampled_from([*built_in("faults").values()]),
+        st.none() | DAMAGE,
+        st.data(),
+    )
+    def read(source, damage, data):
         text = source.read_text()
-        value = rng.choice(list(re.finditer(r"(?<== )[^\s,\[]+|^\[*[a-z_]+\]*|^ .*", text, re.MULTILINE)))
-        data = (text[: value.start()] + rng.choice(["", "#", *VALUES, *[value[0]] * 4]) + text[value.end() :]).encode()
-        with cleanly(
-            seed, path := written(tmp_path, damaged(data, rng) if rng.random() < 0.2 else data, "a.toml"), outcomes
-        ):
+        old = data.draw(st.sampled_from([*re.finditer(r"(?<== )[^\s,\[]+|^\[*[a-z_]+\]*|^ .*", text, re.MULTILINE)]))
+        new = data.draw(st.sampled_from([old[0], "", "#", *VALUES]))
+        path = written(tmp_path, damaged((text[: old.start()] + new + text[old.end() :]).encode(), damage), "a.toml")
+        with cleanly(outcomes):
             if source.stem == "la-full":
                 same_when_saved(load_scenario(path), tmp_path)
             else:
-                load_faults(path).plan(la, seed)
+                load_faults(path).plan(la, 1)
+
+    outcomes, la = set(), load_scenario("la")
+    read()
     assert outcomes == {"read", "refused"}

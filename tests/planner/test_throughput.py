@@ -1,10 +1,11 @@
 """Service vectors and the paper's two theorems."""
 
 import itertools
-import random
 from collections import Counter
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from central_planner.solver import SearchLimitReached
 from shared.model.network import Vertiport
@@ -41,15 +42,13 @@ def shuttle(steps, pads, k):
     return network_of((Vertiport("A", pads, 2), Vertiport("B", pads)), routes, 100, k, 0)
 
 
-def small_network(rng):
-    pairs = rng.sample(list(itertools.permutations("ABC", 2)), 3)
-    routes = tuple(
-        FlightProfile((a, "W", b), (0, (first := rng.randint(1, 3)), first + rng.randint(1, 3)))
-        if rng.random() < 0.6
-        else FlightProfile((a, b), (0, rng.randint(1, 4)))
-        for a, b in pairs
-    )
-    return network_of(tuple(Vertiport(id, rng.randint(1, 3), 1) for id in "ABC"), routes, 100, rng.randint(1, 3), 0)
+@st.composite
+def small_networks(draw):
+    few, routes = st.integers(1, 3), []
+    for a, b in draw(st.permutations(list(itertools.permutations("ABC", 2))))[:3]:
+        steps = tuple(itertools.accumulate(draw(st.tuples(few, few) | st.tuples(st.integers(1, 4))), initial=0))
+        routes.append(FlightProfile((a, "W", b) if len(steps) == 3 else (a, b), steps))
+    return network_of(tuple(Vertiport(id, draw(few), 1) for id in "ABC"), tuple(routes), 100, draw(few), 0)
 
 
 def test_the_three_vectors_of_the_papers_first_example_are_among_ours():
@@ -61,10 +60,9 @@ def test_the_three_vectors_of_the_papers_first_example_are_among_ours():
     assert all(is_safe(network, vector.takeoffs, vector.period) for vector in vectors)
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_the_vectors_are_those_that_trying_every_schedule_finds(seed):
-    rng = random.Random(seed)
-    network = small_network(rng)
+@settings(max_examples=20)
+@given(small_networks(), st.tuples(*[st.integers(1, 9)] * 3))
+def test_the_vectors_are_those_that_trying_every_schedule_finds(network, waiting):
     k, pairs = network.pad_separation, [route.pair for route in network.routes]
     subsets = [steps for size in range(k + 1) for steps in itertools.combinations(range(k), size)]
     safe = {
@@ -75,7 +73,7 @@ def test_the_vectors_are_those_that_trying_every_schedule_finds(seed):
     vectors = service_vectors(network)
     assert Counter(tuple(vector.counts.get(pair, 0) for pair in pairs) for vector in vectors) == Counter(safe)
     assert all(is_safe(network, vector.takeoffs, k) for vector in vectors)
-    queues = {pair: rng.randint(1, 9) for pair in pairs}
+    queues = dict(zip(pairs, waiting, strict=True))
     assert sum(least_time_of_all(network, queues).steps) == pytest.approx(sum(least_time(vectors, queues).steps))
 
 
