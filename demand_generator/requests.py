@@ -41,16 +41,16 @@ def with_trips(network: Network, demand: Demand, seed: int) -> Iterator[tuple[Tr
 
 
 def _drawn(demand: Demand, end_step: int, rng: np.random.Generator) -> Iterator[Trip]:
-    rates = np.array([rate.per_step for rate in demand.rates])
-    indexes = np.arange(len(rates))
-    for step in range(end_step):
-        means = rates * demand.factor(step)
-        counts = rng.poisson(means) if demand.process == "poisson" else rng.random(len(means)) < means
-        made = indexes.repeat(counts)
-        if len(made) > 1:
-            rng.shuffle(made)  # Otherwise the pairs listed first would always be ahead within a step.
-        for index in made.tolist():
-            yield Trip(step, demand.rates[index].origin, demand.rates[index].destination)
+    for start, end, rates in demand.windows(end_step):
+        per_step, indexes = np.array([rate.per_step for rate in rates]), np.arange(len(rates))
+        for step in range(start, end):
+            means = per_step * demand.factor(step)
+            counts = rng.poisson(means) if demand.process == "poisson" else rng.random(len(means)) < means
+            made = indexes.repeat(counts)
+            if len(made) > 1:
+                rng.shuffle(made)  # Otherwise the pairs listed first would always be ahead within a step.
+            for index in made.tolist():
+                yield Trip(step, rates[index].origin, rates[index].destination)
 
 
 def _recorded(demand: Demand, rng: np.random.Generator) -> Iterator[Trip]:

@@ -10,7 +10,7 @@ import pytest
 from tests.support import launch, write_toml
 from tests.worlds import random_scenario
 from vertisync.analysis.capacity import capacity
-from vertisync.analysis.steady import demand_limit
+from vertisync.analysis.steady import largest_factor
 from vertisync.analysis.theorems import theorems
 from vertisync.engine.simulation import simulate
 from vertisync.inputs.scenario import build_scenario, load_scenario
@@ -125,7 +125,7 @@ def test_a_swamped_run_flies_no_more_than_the_bound(seed):
     flown = Counter((flight.origin, flight.destination) for flight in result.flights)
     loads = {pair: count / result.summary["last_step"] for pair, count in flown.items()}
     assert flown.total() > 10
-    assert demand_limit(scenario.network, loads).factor > 0.9
+    assert largest_factor(scenario.network, loads) > 0.9
 
 
 def test_theorem_1_applies_to_a_symmetric_shuttle_with_enough_aircraft():

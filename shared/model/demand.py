@@ -1,11 +1,13 @@
 """A scenario's demand, in steps. Of the agents, only the demand generator is told it."""
 
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import Literal
 
 from msgspec import Struct
 
 from shared.model.route import Pair
-from shared.model.steps import Count
+from shared.model.steps import FOREVER, Count
 
 
 class Request(Struct, frozen=True):
@@ -25,10 +27,13 @@ class Request(Struct, frozen=True):
         return self.origin, self.destination
 
 
-class Rate(Struct, frozen=True):
+class Rate(Struct, frozen=True, omit_defaults=True):
     origin: str
     destination: str
     per_step: float
+    start: int = 0
+    end: int = FOREVER
+    """It holds from `start` to before this step. Two windows of one pair never overlap."""
 
 
 class Trip(Struct, frozen=True, array_like=True, gc=False):
@@ -55,3 +60,15 @@ class Demand(Struct, frozen=True):
     def factor(self, step: int) -> float:
         """What the rates are multiplied by at this step, `scale` included."""
         return self.scale * next((factor for start, factor in reversed(self.profile) if start <= step), 1.0)
+
+    def windows(self, end_step: int) -> Iterator[tuple[int, int, list[Rate]]]:
+        """The clock, cut wherever a rate starts or ends: each part's start and end, and the rates that hold in it."""
+        edges = {min(step, end_step) for rate in self.rates for step in (rate.start, rate.end)}
+        for start, end in pairwise(sorted({0, *edges, end_step})):
+            yield start, end, [rate for rate in self.rates if rate.start <= start < rate.end]
+
+    def factors(self, start: int, end: int) -> Iterator[tuple[int, int, float]]:
+        """These steps, cut wherever the profile changes: each part's start and end, and its factor before `scale`."""
+        for (first, factor), (last, _) in pairwise([(0, 1.0), *self.profile, (end, 0.0)]):
+            if max(first, start) < min(last, end):
+                yield max(first, start), min(last, end), factor

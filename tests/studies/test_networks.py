@@ -8,7 +8,7 @@ import pytest
 
 from shared.errors import BadInput
 from vertisync import build_scenario, load_scenario
-from vertisync.analysis.steady import demand_limit
+from vertisync.analysis.steady import largest_factor
 from vertisync.studies.benchmark.cities import city
 from vertisync.studies.benchmark.kinds import KINDS
 from vertisync.studies.benchmark.networks import write_history, write_network
@@ -40,7 +40,7 @@ def test_an_ordinary_load_is_below_capacity_and_an_overload_is_above(seed, tmp_p
     for kind in ("commute", "hub", "mesh", "one-pad", "regional", "overload"):
         scenario = load_scenario(write_network(kind, seed, tmp_path))
         peak = max(factor for _, factor in scenario.demand.profile)
-        load = peak / demand_limit(scenario.network, loads_of(scenario)).factor
+        load = peak / largest_factor(scenario.network, loads_of(scenario))
         assert 1 < load < 1.5 if kind == "overload" else 0.4 < load < 0.9, kind
 
 
@@ -61,7 +61,7 @@ def test_history_has_other_requests_with_the_same_turn_of_the_flow(tmp_path):
 def test_a_city_can_carry_its_demand_but_not_twice_that_with_any_fleet(vertiports, seed):
     scenario = build_scenario(city(vertiports, seed))
     network, loads = scenario.network, loads_of(scenario)
-    assert 1.2 < demand_limit(network, loads).factor <= demand_limit(network, loads, any_fleet=True).factor + 1e-6 < 2
+    assert 1.2 < largest_factor(network, loads) <= largest_factor(network, loads, any_fleet=True) + 1e-6 < 2
     assert all(vertiport.pads < network.pad_separation for vertiport in network.vertiports)
     ways_in = Counter(end for _, end in {link for route in network.routes for link in route.links[:-1]})
     assert max(ways_in.values()) >= 4

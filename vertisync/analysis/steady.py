@@ -6,7 +6,6 @@ The long-run averages of every safe schedule fit its rows, so its optimum is an 
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
@@ -25,32 +24,21 @@ SPARE = 1e-3
 """How much of each resource to try to spare. It is small, so that sparing one seldom uses up another."""
 
 
-@dataclass(frozen=True)
-class DemandLimit:
-    """The most of some demand that a network can sustain, and why no more."""
-
-    factor: float
-    """The largest multiple of the loads that can be sustained."""
-    limits: tuple[str, ...]
-    """The resources that are full however that multiple is flown."""
-
-
-def demand_limit(network: Network, loads: Loads, any_fleet: bool = False) -> DemandLimit:
-    """With the network's own fleet, or with as many aircraft as are of use. Even those must fly back, and park."""
-    loads = {pair: load for pair, load in loads.items() if load > 0}
-    if not loads:
-        return DemandLimit(math.inf, ())
-    reach = reachable(network)
-    stranding = [(origin, destination) for origin, destination in loads if origin not in reach[destination]]
-    if stranding:
-        return DemandLimit(0.0, tuple(f"the lack of a way back from {end} to {start}" for start, end in stranding))
+def largest_factor(network: Network, loads: Loads, any_fleet: bool = False) -> float:
+    """The largest multiple of the loads that the network's fleet can sustain, or as many aircraft as are of use."""
     total = sum(loads.values())
-    shares = {pair: load / total for pair, load in loads.items()}
+    if not total:
+        return math.inf
     traffic = SteadyTraffic(network, any_fleet)
-    traffic.carry(shares, traffic.program.variables(cost=-1))
-    most = max(0.0, -traffic.solve().cost)
-    full = _always_full(network, any_fleet, {pair: share * most for pair, share in shares.items()})
-    return DemandLimit(most / total, full)
+    traffic.carry({pair: load / total for pair, load in loads.items() if load}, traffic.program.variables(cost=-1))
+    return max(0.0, -traffic.solve().cost) / total
+
+
+def limits(network: Network, loads: Loads, factor: float, any_fleet: bool = False) -> tuple[str, ...]:
+    """The resources that are full in every way of flying the largest `factor` times the loads."""
+    flown, reach = {pair: load * factor for pair, load in loads.items() if load}, reachable(network)
+    one_way = [f"the lack of a way back from {end} to {start}" for start, end in flown if start not in reach[end]]
+    return tuple(one_way) if one_way or not flown else _always_full(network, any_fleet, flown)
 
 
 def least_fleet(network: Network, loads: Loads) -> int | None:
@@ -101,8 +89,9 @@ class SteadyTraffic:
 
     def carry(self, loads: Loads, factor: Indices) -> None:
         """Each route has at least `factor` times its load of flights. The others are empty."""
-        for pair, load in loads.items():
-            self.program.add(self.program.rows(least=0), [self._flights[pair], factor], [1, -load])
+        rows = self.program.rows(len(loads), least=0)
+        self.program.add(rows, [self._flights[pair] for pair in loads])
+        self.program.add(rows, factor, [-load for load in loads.values()])
         origins = {origin for origin, _ in loads}
         self.resources["the fleet"] += [row for part, row in self._idle.items() if part & origins]
 

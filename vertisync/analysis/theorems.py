@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from central_planner.solver import SearchLimitReached
 from shared.model.network import Network
-from vertisync.analysis.capacity import DIGITS, steady_demand
+from vertisync.analysis.capacity import DIGITS, Peak
 from vertisync.analysis.service import ServiceVector, TakeoffCounts, service_vectors
 from vertisync.analysis.steady import connected_parts
 from vertisync.analysis.throughput import Mix, asymmetry, cycle_bound, region_factor, slot_count, sufficient_fleet
@@ -33,7 +33,7 @@ class Theorems:
 
 
 def theorems(scenario: Scenario) -> Theorems:
-    network, demand = scenario.network, steady_demand(scenario)
+    network, demand = scenario.network, Peak(scenario).stretch
     vectors = factor = mix = symmetric = counterexample = cycle_steps = None
     with suppress(SearchLimitReached):
         vectors = service_vectors(network)
@@ -47,7 +47,7 @@ def theorems(scenario: Scenario) -> Theorems:
     if not symmetric:
         failed.insert(0, _asymmetric(network, counterexample))
     if vectors and mix and mix.vectors and not failed:
-        hour = demand.peak_factor * scenario.clock.steps(60)
+        hour = demand.factor * scenario.clock.steps(60)
         cycle_steps = cycle_bound(network, vectors, {pair: load * hour for pair, load in demand.loads.items()})
     fleet = sufficient_fleet(network)
     return Theorems(vectors, factor, mix, symmetric, slot_count(network), fleet, tuple(failed), cycle_steps)

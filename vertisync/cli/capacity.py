@@ -3,9 +3,10 @@ from dataclasses import asdict
 
 import click
 
-from vertisync.analysis.capacity import DIGITS, Capacity, capacity, steady_demand
+from vertisync.analysis.capacity import DIGITS, Capacity, Peak, capacity
 from vertisync.analysis.service import ServiceVector
 from vertisync.analysis.theorems import Theorems, theorems
+from vertisync.cli.description import time_span
 from vertisync.cli.options import json_option, scenario_options
 from vertisync.cli.output import print_json, print_table
 from vertisync.inputs.scenario import Scenario
@@ -61,7 +62,7 @@ def _show_capacity(scenario: Scenario, found: Capacity) -> None:
     rows = [
         (f"The most with {fleet}", found.max_factor, found.limits),
         ("The most with any fleet", found.max_factor_unlimited_fleet, found.limits_unlimited_fleet),
-        ("The busiest hour" if recorded else "The scenario's peak", found.peak_factor, ()),
+        (f"The peak, {time_span(found.peak_start, found.peak_end)}", found.peak_factor, ()),
     ]
     print_table(
         [
@@ -72,7 +73,7 @@ def _show_capacity(scenario: Scenario, found: Capacity) -> None:
         title=f"The capacity of {scenario.name}",
     )
     if recorded:
-        click.echo("A factor of 1 is the mean rate of the recorded trips, from the clock's start to its end.")
+        click.echo("The peak is the hour that is hardest to fly. A factor of 1 is the mean rate of all recorded trips.")
     if found.min_aircraft is None:
         click.echo("No fleet can sustain the peak.")
     else:
@@ -111,7 +112,7 @@ def _show_region(scenario: Scenario, applied: Theorems, found: Capacity) -> None
         if factor < found.max_factor_unlimited_fleet:
             click.echo(f"Do not rely on that: a schedule that does not repeat every {k} steps may carry more.")
         print_table(
-            [(*pair, f"{rate * factor * k:.4g}") for pair, rate in steady_demand(scenario).requests.items()],
+            [(*pair, f"{rate * factor * k:.4g}") for pair, rate in Peak(scenario).stretch.requests.items()],
             header=("From", "To", f"Requests in {scenario.clock.minutes(k):g} minutes at that factor"),
         )
         click.echo()

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import click
 
-from vertisync.analysis.capacity import DIGITS, steady_demand
-from vertisync.analysis.steady import demand_limit, least_fleet
+from vertisync.analysis.capacity import DIGITS, Peak
 from vertisync.cli.output import print_json, print_table
 from vertisync.inputs.description import describe, facts
 from vertisync.inputs.scenario import Scenario
@@ -23,6 +22,8 @@ class CapacityCheck:
     max_factor: float | None = None
     """None if there is no demand, or if it was not worked out."""
     warnings: tuple[str, ...] = ()
+    peak_start: str = ""
+    peak_end: str = ""
 
 
 def show_scenario(scenario: Scenario, as_json: bool, notes: tuple[str, ...] = (), **more: object) -> None:
@@ -38,25 +39,31 @@ def show_scenario(scenario: Scenario, as_json: bool, notes: tuple[str, ...] = ()
         return
     rows = list(describe(scenario))
     if check.peak_factor and check.max_factor and not check.warnings:
-        share = check.peak_factor / check.max_factor
-        rows.append(("Capacity", f"The peak is {share:.0%} of the most that any policy could sustain."))
+        share, when = check.peak_factor / check.max_factor, time_span(check.peak_start, check.peak_end)
+        rows.append(("Capacity", f"The peak is {share:.0%} of the most that any policy could sustain ({when})."))
     print_table(rows, title=f"{scenario.name} is a valid scenario")
     for label, lines in (("Note", notes), ("Warning", check.warnings)):
         for line in lines:
             click.echo(f"{label}: {line}")
 
 
+def time_span(start: str, end: str) -> str:
+    return f"{start.removesuffix(':00')} to {end.removesuffix(':00')}"
+
+
 def _check_capacity(scenario: Scenario) -> CapacityCheck:
     """Only as much of the `capacity` command's work as the warning needs."""
-    demand = steady_demand(scenario)
-    peak, most = demand.peak_factor, demand_limit(scenario.network, demand.loads)
+    peak = Peak(scenario)
+    factor, most = peak.stretch.factor, peak.max_factor
+    start, end = scenario.clock.time_at(peak.stretch.start), scenario.clock.time_at(peak.stretch.end)
     warnings: tuple[str, ...] = ()
-    if peak > most.factor * (1 + 1e-6):
-        needed = least_fleet(scenario.network, {pair: load * peak for pair, load in demand.loads.items()})
+    if factor > most * (1 + 1e-6):
+        needed = peak.min_aircraft()
         fleet = f"It takes at least {needed:,} aircraft" if needed else "No fleet is enough"
         warnings = (
-            f"demand exceeds capacity: no policy can sustain more than {most.factor / peak:.1%} of the "
-            f"peak, so queues will grow while it lasts. The limit: {'; '.join(most.limits[:5])}. {fleet}.",
+            f"demand exceeds capacity: no policy can sustain more than {most / factor:.1%} of the peak "
+            f"({time_span(start, end)}), so queues will grow while it lasts. "
+            f"The limit: {'; '.join(peak.limits()[:5])}. {fleet}.",
         )
-    factor = round(most.factor, DIGITS) if math.isfinite(most.factor) else None
-    return CapacityCheck(round(peak, DIGITS), factor, warnings)
+    max_factor = round(most, DIGITS) if math.isfinite(most) else None
+    return CapacityCheck(round(factor, DIGITS), max_factor, warnings, start, end)

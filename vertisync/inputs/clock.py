@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from datetime import time
 
+from shared.model.steps import FOREVER
 from vertisync.inputs.files import quoted
 
 DAY = 24 * 3600
@@ -29,6 +30,11 @@ class Clock:
     def step_at(self, seconds: float) -> int:
         """The step of a time since midnight. A time between two steps belongs to the later one."""
         return self.steps((seconds - self.start_seconds) / 60)
+
+    def window(self, start: float | None, end: float | None) -> tuple[int, int]:
+        """The first step between two times, and the step after the last. None is no limit on that side."""
+        first = 0 if start is None else max(0, self.step_at(start))
+        return first, FOREVER if end is None else max(0, self.step_at(end))
 
     def may_be_tomorrow(self, seconds: float) -> bool:
         """Whether a time before the start would be on the clock a day later, as 01:00 would from 22:00 to 26:00."""

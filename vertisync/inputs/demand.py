@@ -1,7 +1,10 @@
 """From a scenario's `[demand]` table to a `Demand` in steps, refusing what the network cannot fly."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 from shared.errors import suggest
 from shared.model.demand import Demand, Rate
@@ -9,7 +12,7 @@ from shared.model.network import Network
 from shared.model.paths import shortest_paths
 from shared.model.route import Pair
 from vertisync.inputs import limits
-from vertisync.inputs.clock import Clock
+from vertisync.inputs.clock import DAY, Clock, format_short_time, format_time
 from vertisync.inputs.documents import Mistake, place
 from vertisync.inputs.schema import DemandTable
 
@@ -20,6 +23,26 @@ _KINDS = {
     **dict.fromkeys(("sheet", "columns", "max_access_km"), ("trips", "table")),
 }
 """The kinds of demand that each key may stand beside."""
+
+
+class HourlyRate(NamedTuple):
+    """A pair's requests an hour, from `start` to before `end`. Those are seconds since midnight, or None."""
+
+    origin: str
+    destination: str
+    per_hour: float
+    start: int | None = None
+    end: int | None = None
+
+    def in_steps(self, clock: Clock) -> Rate:
+        """As the demand generator takes it."""
+        per_step = self.per_hour * clock.step_minutes / 60
+        return Rate(self.origin, self.destination, per_step, *clock.window(self.start, self.end))
+
+    def document(self) -> dict[str, object]:
+        """As an entry of `demand.pairs`."""
+        window = {key: format_time(at) for key, at in (("start", self.start), ("end", self.end)) if at is not None}
+        return {"from": self.origin, "to": self.destination, "per_hour": self.per_hour, **window}
 
 
 class Reach:
@@ -70,67 +93,87 @@ def refuse_unused_keys(table: DemandTable) -> None:
 def drawn_demand(table: DemandTable, clock: Clock, reach: Reach) -> Demand:
     if not table.pairs:
         raise Mistake("demand", "there is no demand. Give it pairs, a table, or a file of trips.")
-    per_hour: dict[Pair, float] = {}
+    listed = {}
     for index, pair in enumerate(table.pairs):
-        if problem := reach.problem(pair.origin, pair.destination):
-            if not pair.per_hour and reach.knows(pair.origin, pair.destination):
-                continue
-            raise Mistake(place("demand.pairs", index), problem)
-        if (pair.origin, pair.destination) in per_hour:
-            raise Mistake(
-                place("demand.pairs", index), f"{pair.origin} to {pair.destination} is listed twice. Keep one."
-            )
-        per_hour[pair.origin, pair.destination] = pair.per_hour
-    return demand_at(per_hour, table, clock)
+        where, problem = place("demand.pairs", index), reach.problem(pair.origin, pair.destination)
+        if not problem:
+            listed[where] = HourlyRate(pair.origin, pair.destination, pair.per_hour, pair.start, pair.end)
+        elif pair.per_hour or not reach.knows(pair.origin, pair.destination):
+            raise Mistake(where, problem)
+    return demand_at(list(listed.values()), table, clock, list(listed))
 
 
-def demand_at(per_hour: Mapping[Pair, float], table: DemandTable, clock: Clock) -> Demand:
-    """These rates, under the table's process, profile and scale."""
+def demand_at(hourly: Sequence[HourlyRate], table: DemandTable, clock: Clock, places: Sequence[str] = ()) -> Demand:
+    """These rates, under the table's process, profile and scale. `places` says where the file lists each."""
+    _check_windows(hourly, places or ["demand.table"] * len(hourly))
     for index, (earlier, later) in enumerate(pairwise(table.profile), 1):
         if later.at <= earlier.at:
             raise Mistake(
                 place("demand.profile", index, "at"),
                 'this is not after the time before it. Put them in order, and write 1 a.m. of the next day as "25:00".',
             )
-    rates = tuple(Rate(*pair, rate * clock.step_minutes / 60) for pair, rate in per_hour.items())
+    rates = tuple(rate.in_steps(clock) for rate in hourly)
     profile = tuple((clock.step_at(point.at), point.factor) for point in table.profile)
     demand = Demand(table.process or "poisson", rates, profile, scale=table.scale)
-    peak = peak_factor(demand, clock.end_step)
-    listed = [(pair.origin, pair.destination) for pair in table.pairs]
-    for rate in rates:
-        if demand.process == "bernoulli" and rate.per_step * peak > 1 + 1e-9:
-            raise Mistake(
-                place("demand.pairs", listed.index((rate.origin, rate.destination)), "per_hour")
-                if listed
-                else "demand.process",
-                f"at its peak {rate.origin} to {rate.destination} has {rate.per_step * peak:g} requests a step, and a "
-                'Bernoulli process makes at most one. Lower the rate, or use process = "poisson".',
-            )
+    if demand.process == "bernoulli":
+        peaks = _over_windows(demand, clock.end_step, lambda parts: max((factor for *_, factor in parts), default=0))
+        for index, (rate, peak) in enumerate(zip(rates, peaks, strict=True)):
+            if peak > 1 + 1e-9:
+                raise Mistake(
+                    f"{places[index]}.per_hour" if places else "demand.process",
+                    f"at its peak {rate.origin} to {rate.destination} has {peak:g} requests a step, and a "
+                    'Bernoulli process makes at most one. Lower the rate, or use process = "poisson".',
+                )
     return demand
 
 
-def profile_notes(table: DemandTable, clock: Clock) -> Iterator[Mistake]:
-    """On a night clock, a factor that holds at the start may have been meant for after midnight."""
+def _check_windows(hourly: Sequence[HourlyRate], places: Sequence[str]) -> None:
+    ends: dict[Pair, float] = {}
+    for index, rate in sorted(enumerate(hourly), key=lambda entry: entry[1].start or 0):
+        start, end = rate.start or 0, math.inf if rate.end is None else rate.end
+        if end <= start:
+            raise Mistake(f"{places[index]}.end", 'this is not after start. Write 1 a.m. of the next day as "25:00".')
+        if start < ends.get((rate.origin, rate.destination), 0):
+            when = f" for {format_short_time(start)}" if start else ""
+            raise Mistake(
+                places[index],
+                f"{rate.origin} to {rate.destination} is listed twice{when}. "
+                "Keep one, or give each a start and an end so that they do not overlap.",
+            )
+        ends[rate.origin, rate.destination] = end
+
+
+def time_notes(table: DemandTable, clock: Clock) -> Iterator[Mistake]:
+    """Times that may not mean what was intended: a factor from before a night clock, and windows outside the clock."""
     begun = [point.at for point in table.profile if point.at <= clock.start_seconds]
     if begun and clock.may_be_tomorrow(begun[-1]):
         yield Mistake(
             place("demand.profile", len(begun) - 1, "at"),
             'this is before the clock starts, so it holds from the start. Write 1 a.m. of the next day as "25:00".',
         )
+    steps = (clock.window(pair.start, pair.end) for pair in table.pairs)
+    outside = [index for index, (start, end) in enumerate(steps) if start >= min(end, clock.end_step)]
+    if outside:
+        others = f" The same is true of {len(outside) - 1:,} more." if len(outside) > 1 else ""
+        night = ' Write 1 a.m. of the next day as "25:00".' if clock.end_seconds > DAY else ""
+        problem = "this has no effect, because no step of the clock is between its start and end."
+        yield Mistake(place("demand.pairs", outside[0]), problem + others + night)
 
 
-def peak_factor(demand: Demand, end_step: int) -> float:
-    """The highest that rates are multiplied by, `scale` included."""
-    return max((factor for _, factor in _periods(demand, end_step)), default=0)
+def expected_by_pair(demand: Demand, network: Network) -> dict[Pair, float]:
+    """The requests of the whole run, on each pair that has any. A party larger than an aircraft makes several."""
+    expected: defaultdict[Pair, float] = defaultdict(float)
+    for trip in demand.trips:
+        parts = -(-trip.passengers // network.seats) if network.seats else 1
+        expected[trip.origin, trip.destination] += parts * demand.scale
+    totals = _over_windows(demand, network.end_step, lambda parts: sum((end - start) * f for start, end, f in parts))
+    for rate, total in zip(demand.rates, totals, strict=True):
+        expected[rate.origin, rate.destination] += total
+    return {pair: count for pair, count in expected.items() if count}
 
 
 def expected_requests(demand: Demand, network: Network) -> float:
-    """A party that is larger than an aircraft makes several."""
-    if demand.process != "trips":
-        steps = sum(steps * factor for steps, factor in _periods(demand, network.end_step))
-        return steps * sum(rate.per_step for rate in demand.rates)
-    seats = network.seats
-    return demand.scale * (sum(-(-trip.passengers // seats) for trip in demand.trips) if seats else len(demand.trips))
+    return sum(expected_by_pair(demand, network).values())
 
 
 def check_requests(demand: Demand, network: Network) -> None:
@@ -139,8 +182,10 @@ def check_requests(demand: Demand, network: Network) -> None:
         raise Mistake("demand", f"{problem}. Check the rates and demand.scale, or shorten the clock.")
 
 
-def _periods(demand: Demand, end_step: int) -> Iterator[tuple[int, float]]:
-    """How many steps each factor holds for, `scale` included."""
-    for (start, factor), (end, _) in pairwise([(0, 1.0), *demand.profile, (end_step, 0.0)]):
-        if (steps := min(end, end_step) - max(start, 0)) > 0:
-            yield steps, factor * demand.scale
+def _over_windows(
+    demand: Demand, end_step: int, combine: Callable[[Iterator[tuple[int, int, float]]], float]
+) -> list[float]:
+    """Each rate, times `scale`, times what `combine` makes of the profile's factors in its window."""
+    windows = {(rate.start, rate.end) for rate in demand.rates}
+    factors = {(start, end): combine(demand.factors(start, min(end, end_step))) for start, end in windows}
+    return [rate.per_step * demand.scale * factors[rate.start, rate.end] for rate in demand.rates]

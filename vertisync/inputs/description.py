@@ -1,12 +1,10 @@
 """A scenario in plain words."""
 
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from shared.model.route import Pair
 from vertisync.inputs.clock import format_short_time, format_time
-from vertisync.inputs.demand import expected_requests
+from vertisync.inputs.demand import expected_by_pair, expected_requests
 from vertisync.inputs.scenario import Scenario
 from vertisync.plurals import counted
 
@@ -63,10 +61,10 @@ def describe(scenario: Scenario) -> Iterator[tuple[str, str]]:
 
 def _demand(scenario: Scenario) -> str:
     demand, network = scenario.demand, scenario.network
-    weights: Counter[Pair] | dict[Pair, float] = Counter((trip.origin, trip.destination) for trip in demand.trips)
-    weights = weights or {(rate.origin, rate.destination): rate.per_step for rate in demand.rates if rate.per_step}
-    if not (expected := expected_requests(demand, network)):
-        return "None: there is no trip, or every rate or factor is zero."
+    weights = expected_by_pair(demand, network)
+    expected = sum(weights.values())
+    if not expected:
+        return "None: there is no trip, or every rate or factor is zero within the clock."
     exact = demand.process == "trips" and demand.scale % 1 == 0
     kind = "from recorded trips" if demand.process == "trips" else f"drawn by a {demand.process.title()} process"
     busiest = max(weights, key=weights.__getitem__)
@@ -74,7 +72,7 @@ def _demand(scenario: Scenario) -> str:
         f"{'' if exact else 'About '}{counted(round(expected), 'request')} on {counted(len(weights), 'pair')}, {kind}"
     )
     text += f", at a scale of {demand.scale:g}." if demand.scale != 1 else "."
-    text += f" {busiest[0]} to {busiest[1]} has {weights[busiest] / sum(weights.values()):.1%}, and no pair has more."
+    text += f" {busiest[0]} to {busiest[1]} has {weights[busiest] / expected:.1%}, and no pair has more."
     if network.patience is not None:
         text += f" Passengers leave after {scenario.clock.minutes(network.patience):g} min."
     if scenario.demand.notice:

@@ -39,8 +39,7 @@ class TimedTable(TomlTable):
 
     def steps(self, clock: Clock) -> tuple[int, int]:
         """Its first step, and the step after its last."""
-        start = 0 if self.start is None else max(0, clock.step_at(self.start))
-        return start, FOREVER if self.end is None else max(0, clock.step_at(self.end))
+        return clock.window(self.start, self.end)
 
 
 class CommsTable(TimedTable):

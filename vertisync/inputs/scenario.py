@@ -14,7 +14,7 @@ from shared.model.network import Network
 from shared.model.route import Link
 from vertisync.inputs import limits
 from vertisync.inputs.clock import Clock
-from vertisync.inputs.demand import Reach, check_requests, drawn_demand, profile_notes, refuse_unused_keys
+from vertisync.inputs.demand import Reach, check_requests, drawn_demand, refuse_unused_keys, time_notes
 from vertisync.inputs.documents import Mistake, document_of, locate, read_toml
 from vertisync.inputs.network import NetworkBuilder
 from vertisync.inputs.overrides import Changes
@@ -149,7 +149,7 @@ def _compile(
         demand = recorded.demand(file.demand, clock, reach)
         notes += (f"{recorded.contents.rows.source}: {note}" for note in recorded.chosen.notes)
     if demand.process != "trips":
-        notes += (f"{source}: {note}" for note in profile_notes(file.demand, clock))
+        notes += (f"{source}: {note}" for note in time_notes(file.demand, clock))
     if not network.routes:
         raise Mistake("network", "no vertiport has a route to another. Add links, or routes.")
     check_requests(demand, network)

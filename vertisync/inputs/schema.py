@@ -126,6 +126,8 @@ class PairTable(TomlTable):
     origin: Id = Field(alias="from")
     destination: Id = Field(alias="to")
     per_hour: NotNegative
+    start: Time | None = None
+    end: Time | None = None
 
 
 class ColumnsTable(TomlTable):

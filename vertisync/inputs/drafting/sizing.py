@@ -9,7 +9,6 @@ import numpy as np
 from shared.model.network import Network
 from shared.model.route import Pair
 from vertisync.inputs import limits
-from vertisync.inputs.demand import peak_factor
 from vertisync.inputs.scenario import Scenario
 
 BUSY = 0.6
@@ -45,13 +44,16 @@ def suggest_sizes(scenario: Scenario) -> Sizes:
 
 
 def _hourly_flights(scenario: Scenario) -> list[dict[Pair, float]]:
-    """Flights with passengers, a step on each pair: for each hour of recorded trips, or at the peak of a profile."""
+    """Flights with passengers, a step on each pair: for each hour of recorded trips, or at the peak of each window."""
     network, demand = scenario.network, scenario.demand
     hour = min(network.end_step, scenario.clock.steps(60))
     if demand.process != "trips":
-        peak = peak_factor(demand, network.end_step)
-        rates = {(rate.origin, rate.destination): rate.per_step * peak for rate in demand.rates}
-        return [{pair: _pooled(rate, rate, network) for pair, rate in rates.items()}]
+        peaks = []
+        for start, end, rates in demand.windows(network.end_step):
+            peak = demand.scale * max(factor for *_, factor in demand.factors(start, end))
+            requests = {(rate.origin, rate.destination): rate.per_step * peak for rate in rates}
+            peaks.append({pair: _pooled(rate, rate, network) for pair, rate in requests.items()})
+        return peaks
     steps = np.minimum([trip.step for trip in demand.trips], network.end_step - 1)
     busiest = int(steps[np.argmax(np.searchsorted(steps, steps + hour) - np.arange(len(steps)))])
     hours = []

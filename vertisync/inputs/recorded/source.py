@@ -7,7 +7,7 @@ from typing import Any
 
 from shared.model.demand import Demand
 from vertisync.inputs.clock import Clock
-from vertisync.inputs.demand import Reach, demand_at
+from vertisync.inputs.demand import HourlyRate, Reach, demand_at
 from vertisync.inputs.documents import Mistake
 from vertisync.inputs.files import printable
 from vertisync.inputs.recorded.od_table import ChosenRates, OdTable, choose_rates, read_od_table
@@ -43,7 +43,7 @@ class Source:
                 raise at_row(self.contents.rows.source, row, None, problem)
         if isinstance(self.chosen, ChosenTrips):
             return Demand("trips", trips=self.chosen.trips, scale=keys.scale)
-        return demand_at(self.chosen.per_hour, keys, clock)
+        return demand_at([HourlyRate(*pair, rate) for pair, rate in self.chosen.per_hour.items()], keys, clock)
 
     def save(self, keys: DemandTable, path: Path) -> dict[str, Any]:
         """A `[demand]` table that gives the same demand without the file. Trips are written to `path`."""
@@ -53,7 +53,7 @@ class Source:
             table = {"trips": self.chosen.save(path).name}
         else:
             kept += ["process", "profile"]
-            table = {"pairs": [{"from": a, "to": b, "per_hour": n} for (a, b), n in self.chosen.per_hour.items()]}
+            table = {"pairs": [HourlyRate(*pair, rate).document() for pair, rate in self.chosen.per_hour.items()]}
         return {key: value for key, value in keys.document().items() if key in kept} | table
 
 
