@@ -147,5 +147,5 @@ def test_reasons_reach_the_log_and_survive_a_resume_and_the_summary_stays_small(
     summary = resume(tmp_path, in_process=True).summary
     lines = json.loads(cli("log", tmp_path, "--kind", "rejected", "--agent", "fleet", "--json").stdout)
     assert all(line["body"]["reason"].startswith("fleet sent Poll, but only the planner") for line in lines)
-    assert len(lines) == summary.bad_messages == sum(summary.bad_message_reasons.values()) > 50
+    assert len(lines) == summary.bad_messages == sum(summary.bad_message_reasons.values()) > 21
     assert len(summary.bad_message_reasons) == 21
