@@ -116,4 +116,4 @@ def test_the_audit_finds_a_wrong_booking(settings, booked_step):
 )
 def test_a_notice_must_be_of_a_request_that_can_still_be_made(sender, to, booked, passes):
     validator = MessageValidator(triangle_scenario().network)
-    assert validator.passes(sender, Outgoing((to,), Notice((booked,))), 5) == passes
+    assert (validator.objection(sender, Outgoing((to,), Notice((booked,))), 5) is None) == passes
