@@ -9,6 +9,7 @@ from vertisync.studies.workers import LocalWorkers
 POLICIES = """
 import os, pathlib, time
 from central_planner.policies.fcfs import FirstComeFirstServed
+from vertisync import Plan
 
 print("loading")
 
@@ -19,11 +20,20 @@ class Chatty(FirstComeFirstServed):
             os.write(1, b"from a library\\n")
         return super().plan(view)
 
+class Slow(FirstComeFirstServed):
+    def __init__(self, every: int = 1, start: int = 0):
+        super().__init__()
+        print("made")
+        self.every, self.start = every, start
+
+    def plan(self, view):
+        return super().plan(view) if view.step % self.every == 0 and view.step >= self.start else Plan(view)
+
 class Broken(FirstComeFirstServed):
     def plan(self, view):
         return 1 / 0
 
-class Held(FirstComeFirstServed):
+class Held(Slow):
     "With six aircraft, it leaves its process id in the folder GATE, and waits until a file called open is there."
 
     def plan(self, view):

@@ -3,7 +3,7 @@ from dataclasses import replace
 import click
 
 from shared.errors import BadInput
-from vertisync.cli.study_options import StudyOptions, setup_options
+from vertisync.cli.study_options import StudyOptions, setup_options, vary_parameter_option
 from vertisync.cli.study_output import show_study
 from vertisync.inputs.setup import Setup
 from vertisync.studies.compare import compare
@@ -18,15 +18,24 @@ POLICIES_HELP = f"Built in, or file.py:ClassName. Default: {POLICIES}."
 @click.command("compare")
 @click.option("--policies", "--policy", multiple=True, default=[POLICIES], metavar="A,B", help=POLICIES_HELP)
 @click.option("--bound", is_flag=True, help="Also show how far each policy is from the least possible mean wait.")
+@vary_parameter_option
 @setup_options
-def command(base: Setup, fleet: int | None, policies: tuple[str, ...], bound: bool, options: StudyOptions) -> int:
+def command(
+    base: Setup,
+    fleet: int | None,
+    policies: tuple[str, ...],
+    vary: tuple[Axis, ...],
+    bound: bool,
+    options: StudyOptions,
+) -> int:
     """Fly several policies on the same requests, over many seeds."""
     names = split_values(",".join(policies))
     if not all(name and name.isprintable() for name in names):
         raise BadInput(f"--policies {','.join(policies)!r}: a name is missing. Write it as vertisync,fcfs.")
     if fleet:
         base = replace(base, scenario=base.scenario.changed(aircraft=fleet))
-    grid = Grid(base, (Axis("policy", names),), options.seeds)
+    grid = Grid(base, (Axis("policy", names), *vary), options.seeds, merged=True)
+    grid.check_keys()
     for case in grid.cases():
         grid.setup(case)
     with options.workers() as workers:

@@ -77,8 +77,7 @@ def scenario_options(command: Callable[..., Any]) -> Callable[..., Any]:
     @change_options
     @functools.wraps(command)
     def load(scenario: str, changes: dict[str, Any], **others: Any) -> Any:
-        settings = changes["settings"]
-        params = {key.removeprefix("policy."): settings.pop(key) for key in list(settings) if key.startswith("policy.")}
+        params = pop_params(changes["settings"])
         if "params" in inspect.signature(command).parameters:
             others["params"] = params
         elif params:
@@ -91,6 +90,11 @@ def scenario_options(command: Callable[..., Any]) -> Callable[..., Any]:
         return command(scenario=loaded, **others)
 
     return load
+
+
+def pop_params(settings: dict[str, Any]) -> dict[str, Any]:
+    """Take the policy's parameters out of what `--set` gave."""
+    return {key.removeprefix("policy."): settings.pop(key) for key in list(settings) if key.startswith("policy.")}
 
 
 def _setting(text: str) -> tuple[str, object]:

@@ -4,12 +4,13 @@ import click
 
 from shared.errors import BadInput
 from vertisync.cli.options import policy_option
-from vertisync.cli.study_options import StudyOptions, setup_options
+from vertisync.cli.study_options import StudyOptions, setup_options, vary_parameter_option
 from vertisync.cli.study_output import show_study
 from vertisync.inputs.setup import Setup
+from vertisync.studies.grid import Axis, Grid
 from vertisync.studies.search import WAITS, FleetTest, Target
-from vertisync.studies.size import check_setup, size_fleet
-from vertisync.studies.summaries import of_sizing
+from vertisync.studies.size import check_setup, size_cases, size_fleet
+from vertisync.studies.summaries import of_sizing, of_sizings
 
 
 @click.command("size")
@@ -17,19 +18,36 @@ from vertisync.studies.summaries import of_sizing
 @click.option("--max-p95-wait", "p95", type=float, metavar="MINUTES", help="The target for the 95th percentile.")
 @click.option("--max-left", type=float, default=0.01, metavar="SHARE", help="How many may leave. Default: 0.01.")
 @policy_option
+@vary_parameter_option
 @setup_options
 def command(
-    base: Setup, fleet: int | None, mean: float | None, p95: float | None, max_left: float, options: StudyOptions
+    base: Setup,
+    fleet: int | None,
+    mean: float | None,
+    p95: float | None,
+    max_left: float,
+    vary: tuple[Axis, ...],
+    options: StudyOptions,
 ) -> int:
     """Find the smallest fleet that meets a target for the wait.
 
     The search starts from the fleet that can just sustain the peak, or from --aircraft.
     """
-    target = _target(mean, p95, max_left)
+    target, grid = _target(mean, p95, max_left), Grid(base, vary, options.seeds)
     check_setup(base)
+    grid.check_keys()
+    for case in grid.cases():
+        grid.with_policy(case)
     with options.workers() as workers:
-        sizing = size_fleet(base, FleetTest(target, options.seeds, workers), fleet, options.out)
-    return show_study(of_sizing(sizing), sizing.document(), sizing.folder, options)
+        test = FleetTest(target, options.seeds, workers)
+        if vary:
+            folder, sizings = size_cases(grid, test, fleet, options.out)
+            cases = [{"values": grid.values(case)} | sizing.document() for case, sizing in sizings.items()]
+            report, document = of_sizings(grid, sizings), {"folder": str(folder), "cases": cases}
+        else:
+            sizing = size_fleet(base, test, fleet, options.out)
+            folder, report, document = sizing.folder, of_sizing(sizing), sizing.document()
+    return show_study(report, document, folder, options)
 
 
 def _target(mean: float | None, p95: float | None, max_left: float) -> Target:

@@ -11,11 +11,12 @@ from typing import Any
 import click
 
 from shared.errors import BadInput
-from vertisync.cli.options import PATH, faults_option, json_option, out_option, scenario_options
+from vertisync.cli.options import PATH, faults_option, json_option, out_option, pop_params, scenario_options
 from vertisync.cli.output import progress_bar
 from vertisync.inputs.faults import Faults
 from vertisync.inputs.scenario import Scenario
 from vertisync.inputs.setup import DEFAULT_POLICY, Setup
+from vertisync.studies.grid import Axis, parse_axis
 from vertisync.studies.workers import LocalWorkers, Workers
 
 MAX_SEEDS = 100_000
@@ -89,20 +90,31 @@ def setup_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     `fleet` is `--aircraft`. It is kept apart, so that each size is spread in the scenario's own proportions.
     """
-
     inner = study_options(command)
 
     @scenario_options
     @faults_option
     @click.option("--plot", type=PATH, metavar="FILE", help="Also draw the main plot, as .png, .svg or .pdf.")
     @functools.wraps(inner)
-    def gather(scenario: Scenario, faults: Faults, policy: str = DEFAULT_POLICY, **others: Any) -> Any:
-        return inner(base=Setup(scenario, policy, faults=faults), **others)
+    def gather(scenario: Scenario, faults: Faults, params: Any, policy: str = DEFAULT_POLICY, **others: Any) -> Any:
+        return inner(base=Setup(scenario, policy, faults=faults, params=params), **others)
 
     @functools.wraps(gather)
     def keep_fleet(aircraft: int | None, **others: Any) -> Any:
         if aircraft is not None and aircraft < 1:
             raise BadInput(f"--aircraft {aircraft}: this fleet is empty. Ask for one aircraft or more.")
-        return gather(aircraft=None, fleet=aircraft, **others)
+        return gather(aircraft=None, fleet=aircraft, params=pop_params(others["settings"]), **others)
 
     return keep_fleet
+
+
+def _parameter_axes(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> tuple[Axis, ...]:
+    for text in texts:
+        if not text.strip().startswith("policy."):
+            raise BadInput(f"--vary {text!r}: this command varies only policy.NAME. For other keys, use sweep.")
+    return tuple(map(parse_axis, texts))
+
+
+vary_parameter_option = click.option(
+    "--vary", multiple=True, metavar="policy.NAME=A,B", callback=_parameter_axes, help="Values of a policy's parameter."
+)

@@ -12,7 +12,7 @@ from vertisync.inputs.scenario import Scenario
 from vertisync.results.tables import write_csv
 from vertisync.studies.estimates import Estimate, estimate, paired_ratio
 from vertisync.studies.folder import BOUNDS
-from vertisync.studies.grid import Grid
+from vertisync.studies.grid import Case, Grid
 from vertisync.studies.jobs import Failure
 from vertisync.studies.rows import MEAN_WAIT, Averages, Row, by_seed
 from vertisync.studies.sweep import Sweep, sweep
@@ -21,7 +21,7 @@ from vertisync.studies.workers import Workers
 
 @dataclass(frozen=True)
 class Comparison:
-    """A sweep whose one axis is the policy, with each policy's rows and each seed's lower bound in minutes."""
+    """A sweep whose first axis is the policy, with each policy's rows and each seed's lower bound in minutes."""
 
     sweep: Sweep
     rows: Mapping[str, list[Row]]
@@ -31,8 +31,8 @@ class Comparison:
 
     @property
     def policies(self) -> dict[str, Averages]:
-        """Each policy's averages."""
-        return {policy: runs for (policy,), runs in self.sweep.cases.items()}
+        """Each policy's averages. If a parameter is varied, each of its values counts as a policy."""
+        return {_name(self.sweep.grid, case): runs for case, runs in self.sweep.cases.items()}
 
     @property
     def baseline(self) -> str:
@@ -65,7 +65,7 @@ class Comparison:
 
 
 def compare(grid: Grid, folder: Path, workers: Workers, with_bound: bool) -> Comparison:
-    """Fly a grid whose one axis is the policy."""
+    """Fly a grid whose first axis is the policy."""
     swept, seeds = sweep(grid, folder, workers), grid.seeds if with_bound else ()
     jobs = [functools.partial(_bound_minutes, grid.base.scenario, seed) for seed in seeds]
     outcomes = workers.gather(jobs, "Bounds")
@@ -74,7 +74,12 @@ def compare(grid: Grid, folder: Path, workers: Workers, with_bound: bool) -> Com
         rows = ({"seed": seed, "bound_minutes": bound} for seed, bound in bounds.items())
         write_csv(folder / BOUNDS, ("seed", "bound_minutes"), rows)
     error = next((outcome.reason for outcome in outcomes if isinstance(outcome, Failure)), "")
-    return Comparison(swept, {policy: rows for (policy,), rows in swept.rows()}, bounds, error)
+    return Comparison(swept, {_name(grid, case): rows for case, rows in swept.rows()}, bounds, error)
+
+
+def _name(grid: Grid, case: Case) -> str:
+    _, *varied = (f"{key.removeprefix('policy.')} = {text}" for key, text in grid.values(case).items() if text)
+    return ", ".join([case[0], *varied])
 
 
 def _minutes_in_queue(scenario: Scenario, row: Row) -> float:

@@ -27,7 +27,7 @@ RESULTS, BOUNDS, PAGE = "results.csv", "bounds.csv", "report.html"
 def claim(out: Path | None, label: str, study: Mapping[str, Any] | None) -> Path:
     """A folder for this study: a new one, or one that holds the same study. With no `study`, it must be empty."""
     folder = out or new_folder(label)
-    text = json.dumps(study, indent=2) + "\n"
+    text = json.dumps(study, indent=2, default=str) + "\n"
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if study is None:
@@ -67,7 +67,8 @@ def _require_same(folder: Path, study: Mapping[str, Any]) -> None:
         held = dict(json.loads((folder / STUDY).read_bytes()))
     except (ValueError, TypeError, RecursionError):
         raise BadInput(f"{folder / STUDY} is not a study's record. Give --out a new folder.") from None
-    if different := [key for key in study if held.get(key) != study[key]]:
+    different = [key for key in {**study, **held} if held.get(key) != study.get(key)]
+    if different:
         raise BadInput(
             f"{folder} holds a different study: {STUDY} differs in {', '.join(different)}. "
             "Give --out a new folder, or repeat that study's command to continue it."

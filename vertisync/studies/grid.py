@@ -3,8 +3,11 @@
 import contextlib
 import hashlib
 import math
+import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
+from inspect import signature
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -12,6 +15,7 @@ from typing import Any
 import msgspec
 
 from shared.errors import BadInput, suggest
+from vertisync.engine.parameters import checked
 from vertisync.inputs.documents import Mistake
 from vertisync.inputs.faults import NO_FAULTS, Faults, build_faults, load_faults
 from vertisync.inputs.overrides import parse_value, set_key
@@ -72,15 +76,40 @@ class Grid:
     seeds: tuple[int, ...]
     aircraft: int | None = None
     """The fleet of every case, unless an axis sets it."""
+    merged: bool = False
+    """Whether a policy has one case, with an empty value, for all values of a parameter that it does not have."""
 
-    @property
+    @cached_property
     def runs(self) -> int:
         """How many runs there are."""
-        return len(self.seeds) * math.prod(len(axis.values) for axis in self.axes)
+        return len(self.seeds) * sum(1 for _ in self.cases())
+
+    @property
+    def policies(self) -> tuple[str, ...]:
+        """Every policy that some case uses."""
+        return next((axis.values for axis in self.axes if axis.key == "policy"), (self.base.policy,))
+
+    @cached_property
+    def _parameters(self) -> dict[str, set[str]]:
+        """The parameters of each policy that loads. One with `**keywords` has all that are given."""
+        found = {}
+        for policy in self.policies:
+            with contextlib.suppress(BadInput):
+                known = signature(check_policy(policy)).parameters
+                takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in known.values())
+                found[policy] = set(self._given() if takes_any else known)
+        return found
+
+    def _given(self) -> list[str]:
+        return [*self.base.params, *(a.key.removeprefix("policy.") for a in self.axes if a.key.startswith("policy."))]
 
     def cases(self) -> Iterator[Case]:
         """Every combination, in the order of the runs."""
-        return product(*(axis.values for axis in self.axes))
+        if not self.merged:
+            yield from product(*(axis.values for axis in self.axes))
+        for policy in self.policies if self.merged else ():
+            own = {f"policy.{name}" for name in self._parameters.get(policy, ())}
+            yield from product([policy], *(axis.values if axis.key in own else [""] for axis in self.axes[1:]))
 
     def values(self, case: Case) -> dict[str, Any]:
         """The case, by the names of the axes."""
@@ -88,6 +117,15 @@ class Grid:
 
     def check(self) -> None:
         """Raise `BadInput` if every case is invalid. If only some are, their rows will say so."""
+        self.check_keys()
+        for case in self.cases():
+            with contextlib.suppress(BadInput):
+                self.setup(case)
+                return
+        self.setup(next(self.cases()))
+
+    def check_keys(self) -> None:
+        """Raise `BadInput` for a key that is unknown or repeated, and for too many runs."""
         keys = [axis.key for axis in self.axes]
         known = [*OWN_KEYS, *ScenarioFile.model_fields]
         for key in keys:
@@ -96,23 +134,35 @@ class Grid:
                 raise BadInput(f"--vary {key}: there is no such key. {suggest(first, known)} {whole}")
             if keys.count(key) > 1:
                 raise BadInput(f"--vary {key}: it is varied twice. List all its values in one --vary.")
-        if self.runs > MAX_RUNS:
-            raise BadInput(f"This study has {self.runs:,} runs, and the limit is {MAX_RUNS:,}. Split it.")
-        for case in self.cases():
-            with contextlib.suppress(BadInput):
-                self.setup(case)
-                return
-        self.setup(next(self.cases()))
+        runs = len(self.seeds) * math.prod(len(axis.values) for axis in self.axes)
+        if runs > MAX_RUNS:
+            raise BadInput(f"This study has {runs:,} runs, and the limit is {MAX_RUNS:,}. Split it.")
+        for name in self._given():
+            known = sorted(set().union(*self._parameters.values()))
+            if name not in known and len(self._parameters) == len(self.policies):
+                cure = suggest(name, known) if known else "Leave it out."
+                raise BadInput(f"policy.{name}: there is no such parameter in {' or '.join(self.policies)}. {cure}")
+
+    def with_policy(self, case: Case) -> Setup:
+        """The base with the case's policy, which gets those parameters that it has. Raises `BadInput`."""
+        texts = self.values(case)
+        policy = texts.pop("policy", self.base.policy)
+        check_policy(policy)
+        varied = {key.removeprefix("policy."): _value(text) for key, text in texts.items() if key.startswith("policy.")}
+        given = {**self.base.params, **varied}.items()
+        params = {name: value for name, value in given if value is not None and name in self._parameters[policy]}
+        with contextlib.redirect_stdout(sys.stderr):
+            return checked(replace(self.base, policy=policy, params=params))
 
     def setup(self, case: Case) -> Setup:
         """What `run` would make of the same options. Raises `BadInput`."""
-        texts = {axis.key: text for axis, text in zip(self.axes, case, strict=True)}
-        policy, trips = texts.pop("policy", self.base.policy), texts.pop("trips", None)
-        check_policy(policy)
+        base = self.with_policy(case)
+        texts = {a.key: text for a, text in zip(self.axes, case, strict=True) if a.key.partition(".")[0] != "policy"}
+        trips = texts.pop("trips", None)
         faults = self.base.faults
         if name := texts.pop("faults", None):
             faults = NO_FAULTS if name.lower() == "none" else load_faults(name)
-        settings = {key: None if text.lower() == "none" else parse_value(text) for key, text in texts.items()}
+        settings = {key: _value(text) for key, text in texts.items()}
         aircraft, scale = settings.pop("aircraft", self.aircraft), settings.pop("demand_scale", None)
         if "aircraft" in texts and type(aircraft) is not int:
             raise BadInput(f"--vary aircraft: {texts['aircraft']!r} is not a whole number. Write aircraft=24,32.")
@@ -124,7 +174,7 @@ class Grid:
             scenario = scenario.changed(settings, aircraft=aircraft, demand_scale=scale, trips=trips)
         faults = _changed_faults(faults, of_faults) if of_faults else faults
         faults.plan(scenario, self.seeds[0])
-        return Setup(scenario, policy, self.seeds[0], faults)
+        return replace(base, scenario=scenario, seed=self.seeds[0], faults=faults)
 
     def document(self) -> dict[str, Any]:
         """All that decides the rows. Two studies are the same if these are equal."""
@@ -136,6 +186,7 @@ class Grid:
             "vary": [{"key": axis.name, "values": list(axis.values)} for axis in self.axes],
             "seeds": list(self.seeds),
             "policy": self.base.policy,
+            **({"params": dict(self.base.params)} if self.base.params else {}),
             "aircraft": self.aircraft,
             "scenario": scenario.file.document(),
             "faults": self.base.faults.file.document(),
@@ -147,7 +198,7 @@ class Grid:
         scenario = self.base.scenario
         yield "demand", msgspec.json.encode(scenario.demand)
         values = {axis.key: axis.values for axis in self.axes}
-        for policy in values.get("policy", [self.base.policy]):
+        for policy in self.policies:
             if source := policy_source(policy):
                 yield policy, source
         for key in ("faults", "trips", "demand.trips", "demand.table"):
@@ -155,6 +206,10 @@ class Grid:
             for name, folder in product(values.get(key, ()), folders):  # The scenario's own folder wins.
                 with contextlib.suppress(OSError):
                     yield name, (folder / name).read_bytes()
+
+
+def _value(text: str) -> Any:
+    return None if text.lower() == "none" else parse_value(text)
 
 
 def _changed_faults(faults: Faults, settings: Mapping[str, object]) -> Faults:

@@ -61,13 +61,13 @@ def _experiment(setup: Setup, test: FleetTest, aircraft: int) -> Obstacle:
         setup = replace(setup, faults=NO_FAULTS)
         if meets(setup):
             return solved("faults", "Use milder faults, or relax the target.")
-    if not meets(replace(setup, policy=YARDSTICK)):
+    if not meets(replace(setup, policy=YARDSTICK, params={})):
         return Obstacle(
             "corridors",
             "The corridors are the limit, with each vertiport's one takeoff and one landing a step: it is missed even "
             "with more pads and an aircraft always available. Add routes or vertiports, or relax the target.",
         )
-    if "more pads" in gone and not meets(replace(with_own_pads, policy=YARDSTICK, faults=NO_FAULTS)):
+    if "more pads" in gone and not meets(replace(with_own_pads, policy=YARDSTICK, params={}, faults=NO_FAULTS)):
         return Obstacle(
             "pads",
             "The pads are a limit: even with an aircraft always available, it is met only with more of them. "

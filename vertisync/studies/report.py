@@ -13,6 +13,7 @@ from vertisync.studies.rows import LEFT, MEAN_WAIT, P95_WAIT, Averages
 HEADER = ("Mean wait (min)", "Left unflown", "Unserved", "95th percentile (min)")
 NOTE = "Note"
 PLOTTED = {
+    "aircraft": ("Smallest fleet", "Aircraft"),
     MEAN_WAIT: ("Mean wait", "Mean wait (min)"),
     LEFT: ("Passengers who left", "Requests that left unflown (%)"),
     "unserved": ("Requests never served", "Unserved requests"),

@@ -1,5 +1,6 @@
 """A fleet-size study from start to finish, with its folder."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,10 @@ from vertisync.inputs.setup import Setup
 from vertisync.results.folder import STUDY
 from vertisync.results.tables import write_csv
 from vertisync.studies.folder import RESULTS, claim
-from vertisync.studies.grid import Grid
+from vertisync.studies.grid import Case, Grid
 from vertisync.studies.jobs import check_policy
 from vertisync.studies.obstacles import Obstacle, find_obstacle
-from vertisync.studies.rows import columns
+from vertisync.studies.rows import Row, columns
 from vertisync.studies.search import FleetTest, Target, Trial, search
 
 
@@ -73,6 +74,23 @@ def check_setup(base: Setup) -> None:
     base.faults.plan(base.scenario if enough else base.scenario.changed(aircraft=grounded), base.seed)
 
 
+def size_cases(grid: Grid, test: FleetTest, start: int | None, out: Path | None) -> tuple[Path, dict[Case, Sizing]]:
+    """A search for each combination of a policy's parameters, in numbered folders. results.csv has all their rows."""
+    study = grid.document() | {"command": "size", "target": test.target.document(), "aircraft": start}
+    folder = claim(out, f"{grid.base.scenario.name}-size", study)
+    sizings = {
+        case: size_fleet(grid.with_policy(case), test, start, folder / str(number))
+        for number, case in enumerate(grid.cases(), 1)
+    }
+    rows = (row | grid.values(case) for case, sizing in sizings.items() for t in sizing.curve for row in t.rows)
+    _write_rows(folder, rows, *(axis.name for axis in grid.axes))
+    return folder, sizings
+
+
+def _write_rows(folder: Path, rows: Iterable[Row], *varied: str) -> None:
+    write_csv(folder / RESULTS, columns(*varied, "aircraft"), (row | {"run": run} for run, row in enumerate(rows, 1)))
+
+
 def size_fleet(base: Setup, test: FleetTest, start: int | None, out: Path | None) -> Sizing:
     """Search from the fleet `start`, or else from the one that sustains the peak, and write the study's folder."""
     target = test.target
@@ -81,8 +99,7 @@ def size_fleet(base: Setup, test: FleetTest, start: int | None, out: Path | None
     try:
         bounds = capacity(base.scenario)
         curve = search(base, test, start or bounds.min_aircraft or len(base.scenario.network.fleet))
-        rows = (row for trial in curve for row in trial.rows)
-        write_csv(folder / RESULTS, columns("aircraft"), (row | {"run": run} for run, row in enumerate(rows, 1)))
+        _write_rows(folder, (row for trial in curve for row in trial.rows))
     finally:
         if not (folder / RESULTS).exists():  # The folder is free again for a corrected command.
             (folder / STUDY).unlink(missing_ok=True)

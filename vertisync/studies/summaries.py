@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from vertisync.plurals import counted
 from vertisync.report.pages import Headline, Notice, Table
 from vertisync.studies.estimates import Estimate, estimate
-from vertisync.studies.grid import Axis, Grid
+from vertisync.studies.grid import Axis, Case, Grid
 from vertisync.studies.plots import Plot
 from vertisync.studies.report import HEADER, NOTE, StudyReport, cells, notices_of, plots_of, remark
 from vertisync.studies.rows import LEFT, MEAN_WAIT, P95_WAIT, Averages, by_seed
@@ -27,8 +27,8 @@ AXIS_LABELS = {"aircraft": "Aircraft", "demand_scale": "Demand (× the scenario'
 def of_sweep(sweep: Sweep) -> StudyReport:
     """The first axis of numbers runs along the plots, and each combination of the others is a line."""
     grid = sweep.grid
-    along = next((axis for axis in grid.axes if _numbers(axis)), grid.axes[0] if grid.axes else Axis("", ("all",)))
-    series = _series(sweep, along)
+    along = _along(grid)
+    series = _series(grid, {case: runs for case, runs in sweep.cases.items() if runs.failed < runs.runs})
     notices = notices_of(sweep.cases.values(), sweep.first_failure)
     if len(series) > MOST_SERIES:
         notices.append(Notice(f"The plots show only {MOST_SERIES} of {len(series)} lines.", "results.csv has all."))
@@ -47,12 +47,15 @@ def of_sweep(sweep: Sweep) -> StudyReport:
     )
 
 
-def _series(sweep: Sweep, along: Axis) -> dict[str, dict[float | str, Averages]]:
-    axes, numbers = sweep.grid.axes, _numbers(along)
+def _along(grid: Grid) -> Axis:
+    return next((axis for axis in grid.axes if _numbers(axis)), grid.axes[0] if grid.axes else Axis("", ("all",)))
+
+
+def _series(grid: Grid, cases: Mapping[Case, Averages]) -> dict[str, dict[float | str, Averages]]:
+    axes, along = grid.axes, _along(grid)
+    numbers = _numbers(along)
     series: dict[str, dict[float | str, Averages]] = {}
-    for case, runs in sweep.cases.items():
-        if runs.failed == runs.runs:
-            continue
+    for case, runs in cases.items():
         names = {a: runs.label(value) if a.key == "policy" else value for a, value in zip(axes, case, strict=True)}
         x = names.pop(along, "all")
         label = ", ".join(name if axis.key == "policy" else f"{_short(axis)} = {name}" for axis, name in names.items())
@@ -106,6 +109,25 @@ def of_sizing(sizing: "Sizing") -> StudyReport:
         dict(sorted(plots.items(), key=lambda entry: entry[0] != lead)),
         [verdict, *notices_of([trial.averages for trial in curve if not trial.averages.failed])],
         headlines,
+    )
+
+
+def of_sizings(grid: Grid, sizings: Mapping[Case, "Sizing"]) -> StudyReport:
+    """The smallest fleet against a policy's parameters."""
+    rows, notices, fleets = [], [], {}
+    for case, sizing in sizings.items():
+        trial, label = sizing.answer or sizing.curve[-1], ", ".join(map(" = ".join, grid.values(case).items()))
+        rows.append([*case, str(trial.aircraft) if sizing.answer else "–", *cells(trial.averages)])
+        notices += [replace(notice, title=f"{label}: {notice.title}") for notice in of_sizing(sizing).notices]
+        if sizing.answer:
+            fleets[case] = replace(trial.averages, metrics={"aircraft": Estimate(trial.aircraft)})
+    return StudyReport(
+        f"Fleet size for {grid.base.scenario.name} under {grid.base.policy}",
+        f"{counted(len(sizings), 'case')}, {_conditions(grid, ())}",
+        len(grid.seeds),
+        _table([*(axis.name for axis in grid.axes), "Aircraft", *HEADER], rows),
+        plots_of(_series(grid, fleets), _along(grid).name),
+        notices,
     )
 
 
@@ -196,6 +218,7 @@ def _conditions(grid: Grid, flown: Iterable[Averages]) -> str:
         counted(len(seeds), "seed") if len(seeds) > 1 else f"seed {seeds[0]}",
         one_fleet and not all(runs.yardstick for runs in flown) and f"{fleet} aircraft",
         scale != 1 and "demand.scale" not in varied and f"demand × {scale:g}",
+        *(f"{name} = {value}" for name, value in base.params.items() if f"policy.{name}" not in varied),
         "faults" not in varied
         and base.faults.file.document().keys() - {"format"}
         and f"faults from {base.faults.source}",
