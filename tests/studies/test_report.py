@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import pytest
 from rich.console import Console
-from vertisync.studies.findings import HEADER
 
 from tests.browser import PHONE
 from tests.support import triangle_scenario
@@ -14,6 +13,7 @@ from vertisync.inputs.setup import Setup
 from vertisync.report.pages import Table
 from vertisync.studies.compare import compare
 from vertisync.studies.grid import Axis, Grid, parse_axis
+from vertisync.studies.report import HEADER
 from vertisync.studies.summaries import of_comparison, of_sweep
 from vertisync.studies.sweep import sweep
 
