@@ -18,6 +18,11 @@ class Battery(Struct, frozen=True):
     charge_kwh: float
     """Gained in each step on the charger."""
 
+    @property
+    def usable_kwh(self) -> float:
+        """What a full battery has above its reserve."""
+        return self.capacity_kwh - self.reserve_kwh
+
     def charged(self, kwh: float, steps: int) -> float:
         """What a battery that holds `kwh` holds after so many steps on the charger."""
         return min(self.capacity_kwh, kwh + max(0, steps) * self.charge_kwh)

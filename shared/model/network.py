@@ -119,6 +119,10 @@ class Network(Struct, frozen=True, dict=True):
         """Whether a flight can go from one to the other without a stop."""
         return (origin, destination) in self.aircraft_types[0].by_pair
 
+    def busy_steps(self, profile: FlightProfile) -> int:
+        """From a takeoff until the aircraft has turned round."""
+        return profile.steps + self.turnaround
+
     def recharge_steps(self, profile: FlightProfile) -> int:
         """See `AircraftType.recharge_steps`."""
         return self.aircraft_types[0].recharge_steps(profile)

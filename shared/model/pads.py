@@ -93,6 +93,11 @@ class NumberedPads(Pads):
         return all(trial.land(step) if is_landing else trial.take_off(step) for step, is_landing in events)
 
 
+def takeoff_rate(pads: int, separation: int) -> float:
+    """The most takeoffs a step in the long run, and as many landings: one of each for a pad in k steps."""
+    return min(1, pads / separation)
+
+
 def _pads_needed(takeoffs: Container[int], landings: Container[int], separation: int, step: int, landing: bool) -> int:
     """How many pads the busiest moment around `step` needs, with one more takeoff or landing there.
 

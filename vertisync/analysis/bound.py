@@ -34,7 +34,7 @@ def mean_wait_bound(network: Network, requests: Iterable[Request]) -> float:
     if not made:
         return 0.0
     last = max(request.step for request in made)
-    tail = max(route.steps + network.turnaround + network.recharge_steps(route) for route in network.routes)
+    tail = max(network.busy_steps(route) + network.recharge_steps(route) for route in network.routes)
     tail += OWN_STEPS * _shares_flights(network)
     total, left_before = None, math.inf
     for _ in range(HORIZONS):

@@ -1,15 +1,13 @@
 """Rules 1 to 6 and the stands as linear rows over a horizon, with flights that may be fractions."""
 
-from collections import defaultdict
-from collections.abc import Iterable
-
 import numpy as np
 
 from central_planner.pad_rows import add_pad_rows
 from central_planner.solver import Indices, Program
 from shared.model.aircraft import Battery
+from shared.model.flight import Reason
 from shared.model.network import Network, Vertiport
-from shared.model.route import FlightProfile
+from vertisync.analysis.slots import Uses, slot_uses
 
 
 class Relaxation:
@@ -19,20 +17,19 @@ class Relaxation:
         self.program = Program()
         self.takeoffs = {route.pair: self.program.variables(steps, most=1) for route in network.routes}
         self._network, self._steps = network, steps
-        self._separate_at_waypoints()
-        ready = {}
+        flights = {slot: self._one_a_step(uses) for slot, uses in slot_uses(network.routes).items()}
+        never, ready = self.program.variables(steps, most=0), {}
         for vertiport in network.vertiports:
-            outbound = [route for route in network.routes if route.origin == vertiport.id]
-            inbound = [route for route in network.routes if route.destination == vertiport.id]
-            departures = self._one_a_step((route, 0) for route in outbound)
-            landings = self._one_a_step((route, route.steps) for route in inbound)
+            departures, landings = (
+                flights.get((kind, vertiport.id), never)[:steps] for kind in (Reason.DEPARTURE, Reason.APPROACH)
+            )
             if vertiport.pads < network.pad_separation:
                 leaving, landing = (dict(enumerate(events[:, None].tolist())) for events in (departures, landings))
                 add_pad_rows(self.program, vertiport.pads, network.pad_separation, range(steps), leaving, landing)
             if not network.unlimited_fleet:
                 ready[vertiport.id] = self._balance_aircraft(vertiport, departures, landings)
-            if network.has_stands and vertiport.stands is not None:
-                self._hold_stands(vertiport, departures, inbound)
+            if vertiport.stands is not None:
+                self._hold_stands(vertiport, departures)
         if network.battery and ready and any(route.kwh for route in network.routes):
             self._balance_energy(network.battery, ready)
 
@@ -48,24 +45,14 @@ class Relaxation:
         self._add(rows, level, -1, delay=1)
         return level, rows
 
-    def _separate_at_waypoints(self) -> None:
-        """Rule 2."""
-        passing: defaultdict[str, list[tuple[FlightProfile, int]]] = defaultdict(list)
-        for route in self._network.routes:
-            for waypoint, offset in route.waypoints:
-                passing[waypoint].append((route, offset))
-        for routes in passing.values():
-            rows = self.program.rows(self._steps + max(offset for _, offset in routes), most=1)
-            for route, offset in routes:
-                self.program.add(rows[offset : offset + self._steps], self.takeoffs[route.pair])
-
-    def _one_a_step(self, routes: Iterable[tuple[FlightProfile, int]]) -> Indices:
-        """Rule 3: the events in each step, where each route has one so many steps after its takeoff."""
-        events, rows = self.program.variables(self._steps, most=1), self.program.equations(self._steps)
-        self._add(rows, events, -1)
-        for route, delay in routes:
-            self._add(rows, self.takeoffs[route.pair], delay=delay)
-        return events
+    def _one_a_step(self, uses: Uses) -> Indices:
+        """Rules 2 and 3. Returns the flights that use the slot in each step."""
+        steps = self._steps + max(offset for _, offset in uses)
+        flights, rows = self.program.variables(steps, most=1), self.program.equations(steps)
+        self._add(rows, flights, -1)
+        for pair, offset in uses:
+            self.program.add(rows[offset : offset + self._steps], self.takeoffs[pair])
+        return flights
 
     def _balance_aircraft(self, vertiport: Vertiport, departures: Indices, landings: Indices) -> Indices:
         """Rule 5. Returns the aircraft that stand ready after each step's takeoff."""
@@ -74,19 +61,20 @@ class Relaxation:
         self._add(rows, landings, -1, delay=self._network.turnaround)
         return ready
 
-    def _hold_stands(self, vertiport: Vertiport, departures: Indices, inbound: list[FlightProfile]) -> None:
+    def _hold_stands(self, vertiport: Vertiport, departures: Indices) -> None:
         """A stand is booked by the step of the takeoff towards it, and is free the step after the aircraft leaves."""
         _, rows = self._stock(vertiport.aircraft, most=vertiport.stands or 0)
         self._add(rows, departures, delay=1)
-        for route in inbound:
-            self._add(rows, self.takeoffs[route.pair], -1)
+        for (_, destination), takeoffs in self.takeoffs.items():
+            if destination == vertiport.id:
+                self._add(rows, takeoffs, -1)
 
     def _balance_energy(self, battery: Battery, ready: dict[str, Indices]) -> None:
         """Rule 6, as if the aircraft that stand ready at one vertiport could share what they have above the reserve.
 
         A flight takes what it uses from that pool, and may carry more, up to a full battery.
         """
-        program, usable = self.program, battery.capacity_kwh - battery.reserve_kwh
+        program, usable = self.program, battery.usable_kwh
         pools = {}
         for vertiport in self._network.vertiports:
             pool, pools[vertiport.id] = self._stock(vertiport.aircraft)  # In full batteries.
@@ -100,4 +88,4 @@ class Relaxation:
             program.add(program.rows(self._steps, most=0), [carried, takeoffs], [[1.0], [min(0, used - 1)]])
             self._add(pools[route.origin], takeoffs, used)
             self._add(pools[route.origin], carried)
-            self._add(pools[route.destination], carried, -1, delay=route.steps + self._network.turnaround)
+            self._add(pools[route.destination], carried, -1, delay=self._network.busy_steps(route))

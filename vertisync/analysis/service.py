@@ -3,15 +3,20 @@
 A rate is a multiple of 1/k, so each vector comes with a schedule that repeats every k steps.
 """
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from central_planner.solver import Indices, Program, SearchLimitReached
+from central_planner.pad_rows import add_pad_rows
+from central_planner.solver import Program, SearchLimitReached
+from shared.model.flight import Reason
 from shared.model.network import Network
-from shared.model.route import FlightProfile, Pair
+from shared.model.pads import takeoff_rate
+from shared.model.resources import ResourceId
+from shared.model.route import Pair
+from vertisync.analysis.slots import slot_uses
 
 TakeoffCounts = Mapping[Pair, int]
 """The takeoffs on each route in one period."""
@@ -68,19 +73,14 @@ def best_vector(network: Network, worth: Mapping[Pair, float]) -> ServiceVector:
     return _Period(network, worth).solve() or ServiceVector(network.pad_separation, {})
 
 
-def most_takeoffs(network: Network, route: FlightProfile) -> int:
-    """In one period, on a route that is flown alone."""
-    return min(network.pad_separation, *(network.vertiport(end).pads for end in route.pair))
-
-
 def _candidates(network: Network) -> list[Counter[Pair]]:
     """The counts that give no vertiport and no waypoint more flights than a period can hold."""
     k = network.pad_separation
-    candidates: list[tuple[Counter[Pair], Counter[tuple[str, str]]]] = [(Counter(), Counter())]
+    candidates: list[tuple[Counter[Pair], Counter[ResourceId]]] = [(Counter(), Counter())]
     for route in network.routes:
-        room = {("passing", waypoint): k for waypoint, _ in route.waypoints}
-        room["leaving", route.origin] = min(k, network.vertiport(route.origin).pads)
-        room["landing", route.destination] = min(k, network.vertiport(route.destination).pads)
+        room = dict.fromkeys(slot_uses([route]), k)
+        for kind, end in (Reason.DEPARTURE, route.origin), (Reason.APPROACH, route.destination):
+            room[kind, end] = round(k * takeoff_rate(network.vertiport(end).pads, k))
         for counts, used in candidates[:]:
             for count in range(1, min(most - used[place] for place, most in room.items()) + 1):
                 candidates.append((counts + Counter({route.pair: count}), used + Counter(dict.fromkeys(room, count))))
@@ -98,44 +98,24 @@ class _Period:
             raise SearchLimitReached(f"A period has over {MOST_CHOICES} takeoffs to choose from.")
         self.program = program = Program()
         self.takeoffs = {pair: program.choices(k, cost=-value) for pair, value in worth.items()}
-        passing, leaving, landing = (defaultdict[str, list[Indices]](list) for _ in range(3))
-        for pair, takeoffs in self.takeoffs.items():
-            route = network.route(*pair)
-            leaving[route.origin].append(takeoffs)
-            landing[route.destination].append(np.roll(takeoffs, route.steps))
-            for waypoint, offset in route.waypoints:
-                passing[waypoint].append(np.roll(takeoffs, offset))
-        for events in (*passing.values(), *leaving.values(), *landing.values()):
-            program.add(program.rows(k, most=1), events)
+        flights = {
+            slot: np.array([np.roll(self.takeoffs[pair], offset) for pair, offset in uses])
+            for slot, uses in slot_uses(network.route(*pair) for pair in worth).items()
+        }
+        for choices in flights.values():
+            program.add(program.rows(k, most=1), choices)
         for vertiport in network.vertiports:
-            if vertiport.pads < k and (leaving[vertiport.id] or landing[vertiport.id]):
-                self._share_pads(vertiport.pads, leaving[vertiport.id], landing[vertiport.id])
-                self._share_pads(vertiport.pads, landing[vertiport.id], leaving[vertiport.id])
+            ends = [flights.get((kind, vertiport.id)) for kind in (Reason.DEPARTURE, Reason.APPROACH)]
+            if vertiport.pads < k and any(end is not None for end in ends):
+                # Flights compete for a pad only within k steps, so two periods hold every conflict.
+                leaving, landing = ({} if end is None else dict(enumerate(end.T.tolist() * 2)) for end in ends)
+                add_pad_rows(program, vertiport.pads, k, range(2 * k), leaving, landing)
 
     def solve(self) -> ServiceVector | None:
         if (solution := self.program.solve(mip_max_nodes=MOST_NODES, mip_rel_gap=0)) is None:
             return None
         steps = {pair: np.flatnonzero(solution.values[choices] > 0.5) for pair, choices in self.takeoffs.items()}
         return ServiceVector(self._k, {pair: tuple(flown.tolist()) for pair, flown in steps.items() if len(flown)})
-
-    def _share_pads(self, pads: int, these: list[Indices], those: list[Indices]) -> None:
-        """Those events in any stretch of the period, and these in the rest of it, all need pads of their own.
-
-        `excess` is the most by which those outnumber these, in a stretch that ends at each step.
-        """
-        program = self.program
-        excess, running, in_use = (
-            program.variables(self._k),
-            program.rows(self._k, least=0),
-            program.rows(self._k, most=pads),
-        )
-        program.add([running, in_use], excess)
-        program.add(running[1:], excess[:-1], -1)
-        for events in those:
-            program.add(running, events, -1)
-        for events in these:
-            program.add(running, events)
-            program.add(in_use[:, None], events)
 
 
 def mirrored(counts: TakeoffCounts) -> TakeoffCounts:

@@ -14,8 +14,11 @@ from scipy.sparse.csgraph import shortest_path
 
 from central_planner.solver import Indices, Program, Solution
 from shared.errors import RunFailed
+from shared.model.flight import Reason
 from shared.model.network import Network
+from shared.model.pads import takeoff_rate
 from shared.model.route import FlightProfile, Pair
+from vertisync.analysis.slots import slot_uses
 
 Loads = Mapping[Pair, float]
 """The flights a step that each pair's passengers fill."""
@@ -127,25 +130,19 @@ class SteadyTraffic:
 
     def _limit_corridors(self) -> None:
         """Rule 2. Waypoints that the same routes pass are one corridor."""
-        passing: defaultdict[str, list[FlightProfile]] = defaultdict(list)
-        for route in self._network.routes:
-            for waypoint, _ in route.waypoints:
-                passing[waypoint].append(route)
-        corridors: defaultdict[tuple[FlightProfile, ...], list[str]] = defaultdict(list)
-        for waypoint, routes in passing.items():
-            corridors[tuple(routes)].append(waypoint)
-        for waypoints in corridors.values():
+        corridors: defaultdict[tuple[Pair, ...], list[str]] = defaultdict(list)
+        for (kind, waypoint), uses in slot_uses(self._network.routes).items():
+            if kind is Reason.SLOT:
+                corridors[tuple(pair for pair, _ in uses)].append(waypoint)
+        for pairs, waypoints in corridors.items():
             row = self._resource(f"the corridor through {' and '.join(waypoints)}", 1)
-            self.program.add(row, self._on(passing[waypoints[0]]))
+            self.program.add(row, [self._flights[pair] for pair in pairs])
 
     def _limit_pads(self) -> None:
-        """Rules 3 and 4. A pad serves one takeoff and one landing in k steps, and there are as many of each."""
-        k = self._network.pad_separation
+        """Rules 3 and 4. A vertiport has as many landings as takeoffs."""
         for vertiport in self._network.vertiports:
-            if vertiport.pads < k:
-                row = self._resource(f"the pads at {vertiport.id}", vertiport.pads / k)
-            else:
-                row = self._resource(f"the approach and departure at {vertiport.id}", 1)
+            rate = takeoff_rate(vertiport.pads, self._network.pad_separation)
+            row = self._resource(f"the {'pads' if rate < 1 else 'approach and departure'} at {vertiport.id}", rate)
             self.program.add(row, self._on(self._from[vertiport.id]))
 
     def _limit_stands(self) -> None:
@@ -153,14 +150,14 @@ class SteadyTraffic:
         for vertiport in self._network.vertiports:
             if vertiport.stands is not None:
                 row, routes = self._resource(f"the stands at {vertiport.id}", vertiport.stands), self._to[vertiport.id]
-                self.program.add(row, self._on(routes), [self._busy_steps(route) + 1 for route in routes])
+                self.program.add(row, self._on(routes), [self._network.busy_steps(route) + 1 for route in routes])
                 self.program.add(row, self._ready[vertiport.id])
 
     def _balance_energy(self) -> None:
         """Rule 6. Aircraft charge while they stand ready, and can carry what a flight does not use."""
         if (battery := self._network.battery) is None:
             return
-        program, usable = self.program, battery.capacity_kwh - battery.reserve_kwh
+        program, usable = self.program, battery.usable_kwh
         rows = {vertiport: program.rows(least=0) for vertiport in self._ready}
         for vertiport, ready in self._ready.items():
             program.add(rows[vertiport], ready, battery.charge_kwh)
@@ -177,7 +174,7 @@ class SteadyTraffic:
             self.program.add(row, self.fleets[part], -1)
             for vertiport in sorted(part):
                 routes = self._from[vertiport]
-                self.program.add(row, self._on(routes), [self._busy_steps(route) for route in routes])
+                self.program.add(row, self._on(routes), [self._network.busy_steps(route) for route in routes])
                 self.program.add(row, self._ready[vertiport])
 
     def _limit_fleet(self) -> None:
@@ -197,9 +194,6 @@ class SteadyTraffic:
                 program.add([settled[part], idle], parked := program.variables(), -1)
                 for stands in self.resources.get(f"the stands at {vertiport}", ()):
                     program.add(stands, parked)
-
-    def _busy_steps(self, route: FlightProfile) -> int:
-        return route.steps + self._network.turnaround
 
 
 def _always_full(network: Network, any_fleet: bool, loads: Loads) -> tuple[str, ...]:

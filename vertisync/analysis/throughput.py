@@ -9,8 +9,9 @@ from central_planner.solver import Program, SearchLimitReached
 from shared.errors import RunFailed
 from shared.model.aircraft import KWH_TOLERANCE
 from shared.model.network import Network
+from shared.model.pads import takeoff_rate
 from shared.model.route import Pair
-from vertisync.analysis.service import ServiceVector, TakeoffCounts, best_vector, mirrored, most_takeoffs, schedule
+from vertisync.analysis.service import ServiceVector, TakeoffCounts, best_vector, mirrored, schedule
 
 MOST_ROUNDS = 200
 MOST_MIRRORS = 100
@@ -99,7 +100,7 @@ def sufficient_fleet(network: Network, turnaround: int = 0) -> int:
     fleet = slot_count(network)
     for route in network.routes:
         charging = route.kwh / network.battery.charge_kwh if network.battery else 0
-        rate = most_takeoffs(network, route) / network.pad_separation
+        rate = min(takeoff_rate(network.vertiport(end).pads, network.pad_separation) for end in route.pair)
         fleet += math.ceil((charging + turnaround) * rate - KWH_TOLERANCE)
     return fleet
 

@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from itertools import accumulate, pairwise, permutations
 
+from msgspec.structs import replace
+
 from shared.errors import suggest
-from shared.model.aircraft import KWH_TOLERANCE, AircraftType, Battery
+from shared.model.aircraft import AircraftType, Battery
 from shared.model.network import Network, Vertiport
 from shared.model.paths import shortest_paths
 from shared.model.route import FlightProfile, Link, Pair
@@ -22,7 +24,8 @@ class NetworkBuilder:
         self._file = file
         self._clock = clock
         self._vertiports = {vertiport.id for vertiport in file.vertiports}
-        self._check_battery()
+        turnaround = self._steps(file.operations.turnaround_minutes, "operations.turnaround_minutes")
+        self._type = AircraftType((), turnaround, self._read_battery(), file.operations.seats)
         self.nodes = self._read_nodes()
         self.links = self._read_links()
         """The steps of each link."""
@@ -34,15 +37,12 @@ class NetworkBuilder:
     def network(self) -> Network:
         """The network as the agents see it."""
         file, clock, operations = self._file, self._clock, self._file.operations
-        table, patience, battery = file.battery, file.demand.patience_minutes, None
-        if table:
-            battery = Battery(table.capacity_kwh, table.reserve_kwh, table.charge_kw * clock.step_minutes / 60)
+        patience = file.demand.patience_minutes
         # With one takeoff and one landing a step, no separation is the same rule as one step.
         separation = max(1, self._steps(operations.pad_separation_minutes, "operations.pad_separation_minutes"))
-        turnaround = self._steps(operations.turnaround_minutes, "operations.turnaround_minutes")
         return Network(
             vertiports=tuple(Vertiport(v.id, v.pads, v.aircraft, v.stands) for v in file.vertiports),
-            aircraft_types=(AircraftType(self._routes, turnaround, battery, operations.seats),),
+            aircraft_types=(replace(self._type, profiles=self._routes),),
             step_minutes=clock.step_minutes,
             end_step=clock.end_step,
             pad_separation=separation,
@@ -64,11 +64,15 @@ class NetworkBuilder:
             raise Mistake(where, f"{problem}. Check the units, or use a longer clock.step_minutes.")
         return self._clock.steps(minutes)
 
-    def _check_battery(self) -> None:
-        if battery := self._file.battery:
-            if (usable := battery.capacity_kwh - battery.reserve_kwh) <= 0:
-                raise Mistake("battery.reserve_kwh", "this leaves nothing to fly on. Keep it below capacity_kwh.")
-            self._steps(usable / battery.charge_kw * 60, "battery.charge_kw", "a full recharge")
+    def _read_battery(self) -> Battery | None:
+        table = self._file.battery
+        if table is None:
+            return None
+        battery = Battery(table.capacity_kwh, table.reserve_kwh, table.charge_kw * self._clock.step_minutes / 60)
+        if battery.usable_kwh <= 0:
+            raise Mistake("battery.reserve_kwh", "this leaves nothing to fly on. Keep it below capacity_kwh.")
+        self._steps(battery.usable_kwh / table.charge_kw * 60, "battery.charge_kw", "a full recharge")
+        return battery
 
     def _read_nodes(self) -> dict[str, WaypointTable]:
         if len(self._file.vertiports) < 2:
@@ -159,12 +163,12 @@ class NetworkBuilder:
         return FlightProfile(nodes, offsets, battery.takeoff_kwh + battery.cruise_kw * hours + battery.landing_kwh)
 
     def _too_far(self, route: FlightProfile) -> str | None:
-        battery = self._file.battery
-        if battery is None or route.kwh <= (usable := battery.capacity_kwh - battery.reserve_kwh) + KWH_TOLERANCE:
+        battery, full = self._type.battery, self._type.new_aircraft(0, route.origin)
+        if battery is None or self._type.able_from(full, route) == full.ready:
             return None
         return (
             f"the route from {route.origin} to {route.destination} takes {route.kwh:g} kWh, and a full battery has "
-            f"{usable:g} above its reserve. Raise battery.capacity_kwh, or shorten the route."
+            f"{battery.usable_kwh:g} above its reserve. Raise battery.capacity_kwh, or shorten the route."
         )
 
     def _require_node(self, node: str, where: str) -> None:

@@ -69,9 +69,8 @@ def _parts(run: RunData) -> Iterator[Part]:
     time = run.time
     if violations := [[time.text(v.step), v.rule, v.detail] for v in run.result.violations]:
         yield long_table("Violations that the audit found", ["Time", "Rule", "What happened"], violations)
-    if unserved := [
-        [p["origin"], p["destination"], f"{p['requests']:,}", p["reason"]] for p in run.summary.unserved_pairs
-    ]:
+    unserved = [[p["origin"], p["destination"], f"{p['requests']:,}", p["reason"]] for p in run.summary.unserved_pairs]
+    if unserved:
         yield long_table("Unserved requests", ["From", "To", "Requests", "Why"], unserved)
     faults = [
         [time.text(start), "the end" if end == FOREVER else time.text(end), what]

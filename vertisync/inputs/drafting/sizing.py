@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shared.model.network import Network
+from shared.model.pads import takeoff_rate
 from shared.model.route import Pair
 from vertisync.inputs import limits
 from vertisync.inputs.demand import peak_factor
@@ -35,8 +36,8 @@ def suggest_sizes(scenario: Scenario) -> Sizes:
     for flights in _hourly_flights(scenario):
         for id, (takeoffs, steps) in _work(flights, network).items():
             movements[id], busy[id] = max(movements[id], takeoffs), max(busy[id], steps)
-    # A landing may follow a takeoff at once, so a pad handles one of each in a separation.
-    pads = {id: math.ceil(rate * network.pad_separation / BUSY + 0.5) for id, rate in movements.items()}
+    per_pad = BUSY * takeoff_rate(1, network.pad_separation)
+    pads = {id: math.ceil(round(rate / per_pad, 9) + 0.5) for id, rate in movements.items()}
     return Sizes(
         {id: min(count, network.pad_separation, limits.PADS) for id, count in pads.items()},
         {id: math.ceil(steps / BUSY) for id, steps in busy.items()},
@@ -86,5 +87,5 @@ def _work(flights: dict[Pair, float], network: Network) -> dict[str, tuple[float
         empty = rate - min(rate, flights.get((destination, origin), 0)) / 2
         takeoffs[origin] += rate
         takeoffs[destination] += empty
-        busy[origin] += (rate + empty) * (route.steps + network.turnaround + network.recharge_steps(route))
+        busy[origin] += (rate + empty) * (network.busy_steps(route) + network.recharge_steps(route))
     return {id: (rate, busy[id]) for id, rate in takeoffs.items()}
