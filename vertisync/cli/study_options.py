@@ -23,6 +23,8 @@ MAX_SEEDS = 100_000
 ADDRESS = re.compile(r"((tcp|tls|wss?)://)?([\w.-]+|\[[\w:.%]+\]):(?P<port>[0-9]{1,5})", re.ASCII)
 PICTURES = (".png", ".svg", ".pdf")
 
+plot_option = click.option("--plot", type=PATH, metavar="FILE", help="Also draw the main plot, as .png, .svg or .pdf.")
+
 
 def parse_seeds(text: str) -> tuple[int, ...]:
     """Such as `1-10` or `1,4,7-9`. A seed that is named twice counts once."""
@@ -72,7 +74,7 @@ class StudyOptions:
 def study_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Give the command one argument, `options`."""
 
-    @click.option("--seeds", default="1-10", metavar="LIST", help="Such as 1-5 or 1,4,7. Default: 1-10.")
+    @click.option("--seeds", default="1-10", show_default=True, metavar="LIST", help="Such as 1-5 or 1,4,7.")
     @out_option
     @click.option("--workers", "worker_count", type=click.IntRange(1, 1024), metavar="N", help="Default: one a core.")
     @click.option("--scheduler", metavar="ADDRESS", help="Send the runs to this Dask scheduler.")
@@ -94,7 +96,7 @@ def setup_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @scenario_options
     @faults_option
-    @click.option("--plot", type=PATH, metavar="FILE", help="Also draw the main plot, as .png, .svg or .pdf.")
+    @plot_option
     @functools.wraps(inner)
     def gather(scenario: Scenario, faults: Faults, params: Any, policy: str = DEFAULT_POLICY, **others: Any) -> Any:
         return inner(base=Setup(scenario, policy, faults=faults, params=params), **others)

@@ -2,13 +2,14 @@
 
 import logging
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from shared.errors import BadInput
+from vertisync.results.result import Result
 from vertisync.studies.folder import RESULTS, ResultsFile, sole_writer
 from vertisync.studies.grid import Case, Grid
 from vertisync.studies.jobs import Failure, run_job
@@ -48,10 +49,15 @@ class Sweep:
         }
 
 
-def sweep(grid: Grid, folder: Path, workers: Workers) -> Sweep:
-    """Complete the folder's results.csv. A run that fails is a row with its reason."""
+def sweep(
+    grid: Grid, folder: Path, workers: Workers, digest: Callable[[Result], Row] = row_of, extra: Sequence[str] = ()
+) -> Sweep:
+    """Complete the folder's results.csv. A run that fails is a row with its reason.
+
+    `digest` makes a run's row, and `extra` names the columns that it has beyond those of `row_of`.
+    """
     with sole_writer(folder):
-        results = ResultsFile(folder / RESULTS, columns(*(axis.name for axis in grid.axes)), grid.runs)
+        results = ResultsFile(folder / RESULTS, [*columns(*(axis.name for axis in grid.axes)), *extra], grid.runs)
         done, failed, first = sum(results.done), 0, (grid.runs + 1, "")
         if done:
             logging.getLogger(__name__).warning("%s holds %d of the %d runs already.", folder, done, grid.runs)
@@ -67,7 +73,7 @@ def sweep(grid: Grid, folder: Path, workers: Workers) -> Sweep:
             workers.progress(done, grid.runs, f"Runs: {done} of {grid.runs}" + (f", {failed} failed" if failed else ""))
 
         workers.progress(done, grid.runs, f"Runs: {done} of {grid.runs}")
-        for labels, outcome in workers.finished(_jobs(grid, results, record)):
+        for labels, outcome in workers.finished(_jobs(grid, results, digest, record)):
             record(labels, outcome)
         results.sort()
         swept = Sweep(grid, folder, results, first[1])
@@ -76,7 +82,7 @@ def sweep(grid: Grid, folder: Path, workers: Workers) -> Sweep:
 
 
 def _jobs(
-    grid: Grid, results: ResultsFile, refuse: Callable[[Row, Failure], None]
+    grid: Grid, results: ResultsFile, digest: Callable[[Result], Row], refuse: Callable[[Row, Failure], None]
 ) -> Iterator[tuple[Row, Callable[[], Row]]]:
     """A case is built only when its turn comes. An invalid one is not sent to a worker."""
     for index, case in enumerate(grid.cases()):
@@ -88,4 +94,4 @@ def _jobs(
             for labels in due:
                 refuse(labels, Failure(str(error)))
         else:
-            yield from ((labels, run_job(replace(setup, seed=labels["seed"]), row_of)) for labels in due)
+            yield from ((labels, run_job(replace(setup, seed=labels["seed"]), digest)) for labels in due)
