@@ -19,7 +19,7 @@ def blocks(page, language):
 
 
 @pytest.mark.skipif(not shutil.which("bash") and not os.environ.get("CI"), reason="the commands are written for bash")
-@pytest.mark.parametrize("page", ["README.md", "docs/your-city.md", "docs/policies.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/your-city.md", "docs/policies.md", "docs/scoring.md"])
 def test_the_commands_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     commands = [block for block in blocks(page, "sh") if "python3 -m venv" not in block]

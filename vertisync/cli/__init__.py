@@ -16,6 +16,7 @@ COMMANDS = (
     "export",
     "new",
     "compare",
+    "benchmark",
     "sweep",
     "size",
     "capacity",

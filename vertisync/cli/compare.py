@@ -2,13 +2,12 @@ from dataclasses import replace
 
 import click
 
-from shared.errors import BadInput
-from vertisync.cli.study_options import StudyOptions, setup_options, vary_parameter_option
+from vertisync.cli.study_options import StudyOptions, names_in, setup_options, vary_parameter_option
 from vertisync.cli.study_output import show_study
 from vertisync.inputs.setup import Setup
 from vertisync.studies.compare import compare
 from vertisync.studies.folder import claim
-from vertisync.studies.grid import Axis, Grid, split_values
+from vertisync.studies.grid import Axis, Grid
 from vertisync.studies.summaries import of_comparison
 
 POLICIES = "vertisync,rolling,fcfs,fcfs-unlimited"
@@ -29,9 +28,7 @@ def command(
     options: StudyOptions,
 ) -> int:
     """Fly several policies on the same requests, over many seeds."""
-    names = split_values(",".join(policies))
-    if not all(name and name.isprintable() for name in names):
-        raise BadInput(f"--policies {','.join(policies)!r}: a name is missing. Write it as vertisync,fcfs.")
+    names = names_in("--policies", policies, "vertisync,fcfs")
     if fleet:
         base = replace(base, scenario=base.scenario.changed(aircraft=fleet))
     grid = Grid(base, (Axis("policy", names), *vary), options.seeds, merged=True)

@@ -16,7 +16,7 @@ from vertisync.cli.output import progress_bar
 from vertisync.inputs.faults import Faults
 from vertisync.inputs.scenario import Scenario
 from vertisync.inputs.setup import DEFAULT_POLICY, Setup
-from vertisync.studies.grid import Axis, parse_axis
+from vertisync.studies.grid import Axis, parse_axis, split_values
 from vertisync.studies.workers import LocalWorkers, Workers
 
 MAX_SEEDS = 100_000
@@ -38,6 +38,14 @@ def parse_seeds(text: str) -> tuple[int, ...]:
             raise BadInput(f"--seeds {text}: these are more than {MAX_SEEDS:,} seeds. Ask for fewer.")
         seeds |= dict.fromkeys(span)
     return tuple(sorted(seeds))
+
+
+def names_in(option: str, texts: tuple[str, ...], example: str) -> tuple[str, ...]:
+    """The names in an option's comma-separated lists, each once."""
+    names = split_values(",".join(texts))
+    if not all(name and name.isprintable() for name in names):
+        raise BadInput(f"{option} {','.join(texts)!r}: a name is missing. Write it as {example}.")
+    return names
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,115 @@
+import tempfile
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+
+import click
+
+from shared.errors import BadInput
+from vertisync.cli.options import pop_params, set_option
+from vertisync.cli.output import print_json
+from vertisync.cli.study_options import StudyOptions, names_in, plot_option, study_options
+from vertisync.cli.study_output import show_study
+from vertisync.inputs.scenario import load_scenario
+from vertisync.inputs.setup import Setup
+from vertisync.plurals import counted
+from vertisync.studies.benchmark import suite as suites
+from vertisync.studies.benchmark.kinds import KINDS
+from vertisync.studies.benchmark.networks import check_kind, write_history, write_network
+from vertisync.studies.benchmark.report import of_benchmark
+from vertisync.studies.benchmark.scores import BASELINE, Scores
+from vertisync.studies.folder import claim
+from vertisync.studies.grid import Axis
+
+POLICIES = "vertisync,rolling"
+
+
+@click.command("benchmark", context_settings={"default_map": {"seeds": "1-3"}})
+@click.option(
+    "--policies",
+    "--policy",
+    multiple=True,
+    default=[POLICIES],
+    metavar="A,B",
+    help=f"Built in, or file.py:ClassName. Default: {POLICIES}.",
+)
+@click.option(
+    "--kinds",
+    "--kind",
+    multiple=True,
+    default=list(KINDS),
+    metavar="A,B",
+    help=f"Default: {', '.join(KINDS)}. Also direct-N and corridors-N, which are cities of N vertiports.",
+)
+@set_option
+@click.option(
+    "--history",
+    type=click.IntRange(0, 100),
+    default=0,
+    metavar="DAYS",
+    help="Give policy.history this many earlier days of each network.",
+)
+@click.option(
+    "--bounds",
+    type=click.IntRange(0),
+    default=1,
+    metavar="N",
+    help="Find the lower bound on this many networks of each kind. Default: 1.",
+)
+@click.option("--write-only", is_flag=True, help="Write the networks as scenario files, and fly nothing.")
+@plot_option
+@study_options
+def command(
+    policies: tuple[str, ...],
+    kinds: tuple[str, ...],
+    settings: dict[str, object],
+    history: int,
+    bounds: int,
+    write_only: bool,
+    options: StudyOptions,
+) -> int:
+    """Score policies against fcfs and the lower bound, on generated networks of ordinary kinds.
+
+    Each seed gives one network of each kind. Report on seeds up to 100, and tune on seeds from 101.
+    To continue a benchmark that stopped, repeat its command with the same --out.
+    """
+    kinds = names_in("--kinds", kinds, "mesh,hub")
+    for kind in kinds:
+        check_kind(kind)
+        if history and kind not in KINDS:
+            raise BadInput(f"--history: {kind} has no earlier days. Its rates are steady: --set policy.history=rates.")
+    if write_only:
+        if settings:
+            raise BadInput("--write-only writes the networks unchanged. Give --set to the command that flies them.")
+        return _write(kinds, history, options)
+    changes = [f"{key} = {value}" for key, value in settings.items()]
+    if history:
+        changes.append(f"{counted(history, 'day')} of history")
+    params = pop_params(settings)
+    if history and "history" in params:
+        raise BadInput("--history sets policy.history, and so does --set. Give only one.")
+    policies = tuple(dict.fromkeys((BASELINE, *names_in("--policies", policies, POLICIES))))
+    axes = Axis("kind", kinds), Axis("network", tuple(map(str, options.seeds))), Axis("policy", policies)
+    with tempfile.TemporaryDirectory() as trial:  # Bad input leaves no folder behind.
+        first = load_scenario(write_network(kinds[0], options.seeds[0], Path(trial)), settings)
+        base = Setup(first, BASELINE, params=params)
+        suite = suites.Suite(base, axes, (suites.SEED,), folder=Path(trial), settings=settings, history_days=history)
+        suite.check()
+        study = suite.document()
+    with options.workers() as workers:
+        suite = replace(suite, folder=claim(options.out, "benchmark", study))
+        scores = Scores.of(suites.fly(suite, workers), suites.bounds(suite, bounds, workers))
+    return show_study(of_benchmark(scores, changes), scores.document(), suite.folder, options)
+
+
+def _write(kinds: tuple[str, ...], history: int, options: StudyOptions) -> int:
+    folder, paths = claim(options.out, "networks", None), []
+    for kind, seed in product(kinds, options.seeds):
+        paths.append(str(write_network(kind, seed, folder)))
+        if history:
+            paths.append(str(write_history(kind, seed, folder, history)))
+    if options.as_json:
+        print_json({"folder": str(folder), "files": paths})
+    else:
+        click.echo("\n".join(paths))
+    return 0
