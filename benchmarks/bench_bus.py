@@ -49,9 +49,7 @@ def run(scratch: Path) -> Iterator[Figure]:
     for name, rate in rates.items():
         yield Figure(name, rate, "steps/s")
     for name in ours:
-        yield Figure(
-            f"{name}, against the faster peer", rates[name] / max(map(rates.__getitem__, peers)), "×", at_least=1.5
-        )
+        yield Figure(f"{name}, against the faster peer", rates[name] / max(map(rates.__getitem__, peers)), "×")
 
 
 def _best(

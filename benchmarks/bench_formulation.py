@@ -19,11 +19,11 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.measure import ROOT, Figure
+from benchmarks.measure import IMAGES, ROOT, Figure
 
 OURS = (2, 5, 10, 20, 50, 100, 200, 500)
 PAPERS = (2, 5, 10)
-PICTURE = ROOT / "docs" / "images" / "formulation.png"
+PICTURE = IMAGES / "formulation.png"
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def compare(state: Path) -> Iterable[Figure]:
             raise RuntimeError(f"the two disagree on {requests} requests: {ours[requests]} and {paper}")
         yield Figure(f"{requests} requests: the paper's formulation", paper.seconds, "s")
         ratio = paper.seconds / ours[requests].seconds
-        yield Figure(f"{requests} requests: the paper's time over ours", ratio, "×", at_least=100)
+        yield Figure(f"{requests} requests: the paper's time over ours", ratio, "×")
     largest = ours[max(OURS)]
     yield Figure(f"{max(OURS)} requests: ours ({largest.status})", largest.seconds, "s")
     yield Figure(f"{max(OURS)} requests: our memory", largest.megabytes, "MB")

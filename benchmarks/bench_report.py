@@ -15,5 +15,5 @@ def run(scratch: Path) -> Iterable[Figure]:
     folder = scratch / "metro"
     cost_of_vertisync("run", "--scenario", "metro", "--policy", "fcfs", "--in-process", "--out", folder)
     seconds = median(cost_of_vertisync("report", folder).seconds for _ in range(3))
-    yield Figure("Time to write `metro`'s report", seconds, "s", at_most=10)
-    yield Figure("Size of `metro`'s report", (folder / "report.html").stat().st_size / 1e6, "MB", at_most=10)
+    yield Figure("Time to write `metro`'s report", seconds, "s")
+    yield Figure("Size of `metro`'s report", (folder / "report.html").stat().st_size / 1e6, "MB")

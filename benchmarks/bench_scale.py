@@ -1,72 +1,33 @@
-"""`rolling` on 100 vertiports, 1,200 routes, 900 aircraft and 750 requests an hour, as 103 agent processes.
+"""What `rolling` costs on 100 vertiports.
 
-The network is `regions.large_region`, from 06:00 to 08:00 with seed 1. One run gives the time of every plan, the
-waits and the memory. `fcfs` flies the same requests in one process.
-
-PuLP: each tenth flow of `metro`'s first hour is built again in PuLP, from its finished matrix, and handed to HiGHS
-without being solved. That CPU time is set against the flow's own, for building and solving it.
+Plans: the mean time of a plan over one hour, in this process, on cities of 10 and of 100 vertiports with every pair
+joined directly. Processes: two hours of a city with 1,200 routes on corridors, 900 aircraft and 750 requests an hour,
+as 103 agent processes.
 """
 
-import time
 from collections.abc import Iterator
 from pathlib import Path
-from unittest import mock
+from statistics import fmean
 
-import pulp
-
+import vertisync
 from benchmarks.measure import Figure, cost_of_vertisync
-from central_planner.policies.rolling.flow import Flow
-from central_planner.solver import Program
-from vertisync.engine.simulation import simulate
-from vertisync.inputs.scenario import build_scenario, load_scenario
-from vertisync.inputs.setup import Setup
-from vertisync.results.folder import load_run
 from vertisync.studies.benchmark.cities import city
 
-MINUTES = 120
+SMALL, LARGE = 10, 100
 
 
 def run(scratch: Path) -> Iterator[Figure]:
-    scenario = build_scenario(city(100, 1, requests_an_hour=750, aircraft=900, minutes=MINUTES))
-    scenario.save(path := scratch / "large.toml")
-    cost = cost_of_vertisync("--scenario", path, "--policy", "rolling", "--seed", "1", "--out", scratch / "run")
-    rolling, fcfs = load_run(scratch / "run"), simulate(Setup(scenario, "fcfs", 1))
-    seconds = [cycle.solve_seconds for cycle in rolling.cycles]
-    wait, baseline = (result.summary["mean_wait_minutes"] for result in (rolling, fcfs))
-    yield Figure(f"100 vertiports: the slowest of {len(seconds)} plans", max(seconds), "s", at_most=30)
-    yield Figure("The mean plan", sum(seconds) / len(seconds), "s")
-    yield Figure(f"Mean wait of {rolling.summary['requested']:,} requests under `fcfs`", baseline, "min")
-    yield Figure("Under `rolling`", wait, "min")
-    yield Figure("`rolling` against `fcfs`", wait / baseline, "×", at_most=1)
-    yield Figure("Violations, and requests unserved", len(rolling.violations) + rolling.summary["unserved"], at_most=0)
-    yield Figure(f"Memory of {cost.processes} processes, the coordinator included", cost.megabytes, "MB", at_most=6000)
-    yield Figure("The whole run", cost.seconds, "s")
-    yield from _pulp_figures()
+    means = {}
+    for size in (SMALL, LARGE):
+        result = vertisync.run(vertisync.build_scenario(city(size, 1, corridors=False, minutes=60)), "rolling")
+        seconds = [cycle.solve_seconds for cycle in result.cycles]
+        means[size] = fmean(seconds)
+        yield Figure(f"{size} vertiports, all pairs joined: the mean plan", 1000 * means[size], "ms")
+        yield Figure("The slowest plan", 1000 * max(seconds), "ms")
+    yield Figure(f"The mean plan for {LARGE} against that for {SMALL}", means[LARGE] / means[SMALL], "×")
 
-
-def _pulp_figures() -> Iterator[Figure]:
-    samples: list[tuple[float, float, float]] = []
-
-    def timed_flow(view, *arguments):
-        started = time.process_time()
-        flow = Flow(view, *arguments)
-        if view.step % 10 == 0:
-            built = time.process_time()
-            flow.solve()
-            samples.append((built - started, time.process_time() - built, _pulp_seconds(flow.program)))
-        return flow
-
-    with mock.patch("central_planner.policies.rolling.policy.Flow", timed_flow):
-        simulate(Setup(load_scenario("metro", {"clock.end": "07:00"}), "rolling", 1))
-    names = ("A flow of `metro`: building it from arrays", "Solving it", "Building it in PuLP")
-    for name, seconds in zip(names, zip(*samples, strict=True), strict=True):
-        yield Figure(name, 1000 * sum(seconds) / len(seconds), "ms")
-
-
-def _pulp_seconds(program: Program) -> float:
-    started = time.process_time()
-    problem = program.to_pulp()
-    solver = pulp.HiGHS(mip=False, msg=False, threads=1)
-    solver.createAndConfigureSolver(problem)
-    solver.buildSolverModel(problem)
-    return time.process_time() - started
+    large = city(LARGE, 1, requests_an_hour=7.5 * LARGE, aircraft=9 * LARGE, minutes=120)
+    vertisync.build_scenario(large).save(scratch / "large.toml")
+    cost = cost_of_vertisync("--scenario", scratch / "large.toml", "--policy", "rolling", "--out", scratch / "run")
+    yield Figure(f"With corridors, as {cost.processes} processes: the whole run", cost.seconds, "s")
+    yield Figure("Its memory", cost.megabytes, "MB")

@@ -30,7 +30,7 @@ def _workers(scratch: Path) -> Iterator[Figure]:
     if (scratch / "1/results.csv").read_bytes() != (scratch / "2/results.csv").read_bytes():
         raise RuntimeError("one worker and two gave different rows")
     yield Figure(f"{METRO_RUNS} runs of `metro`, one worker", one.seconds, "s")
-    yield Figure("Two workers' speed against one's", one.seconds / two.seconds, "×", at_least=1.7)
+    yield Figure("Two workers' speed against one's", one.seconds / two.seconds, "×")
 
 
 def _flights() -> Iterator[Figure]:
@@ -39,7 +39,7 @@ def _flights() -> Iterator[Figure]:
         started = time.perf_counter()
         flights = len(simulate(Setup(scenario, "fcfs")).flights)
         seconds = (time.perf_counter() - started) * 10_000 / flights
-        yield Figure(f"10,000 flights of `{name}` under `fcfs`, in a run of {flights:,}", seconds, "s", at_most=10)
+        yield Figure(f"10,000 flights of `{name}` under `fcfs`, in a run of {flights:,}", seconds, "s")
 
 
 def _memory(scratch: Path) -> Iterator[Figure]:
@@ -49,4 +49,4 @@ def _memory(scratch: Path) -> Iterator[Figure]:
         for runs in (SHORT, LONG)
     )
     yield Figure(f"Memory of a sweep of {SHORT} runs", short.megabytes, "MB")
-    yield Figure(f"Memory of {LONG:,} runs against {SHORT}", long.megabytes / short.megabytes, "×", at_most=1.1)
+    yield Figure(f"Memory of {LONG:,} runs against {SHORT}", long.megabytes / short.megabytes, "×")

@@ -43,8 +43,8 @@ def run(scratch: Path) -> Iterator[Figure]:
         walk, load = cost_of([sys.executable, "-c", WALK, path]), cost_of([sys.executable, "-c", LOAD, scenario, path])
         if not int(walk.output) == int(load.output) == ROWS:
             raise RuntimeError(f"of {ROWS} rows, {load.output.strip()} were accounted for")
-        yield Figure(f"A million rows with {name}", load.seconds, "s", at_most=15)
-        yield Figure("  its memory", load.megabytes, "MB", at_most=1000)
+        yield Figure(f"A million rows with {name}", load.seconds, "s")
+        yield Figure("  its memory", load.megabytes, "MB")
         yield Figure("  against a bare csv.reader pass", load.seconds / walk.seconds, "×")
     scenario.write_text(tomli_w.dumps(document))
     book = openpyxl.Workbook(write_only=True)

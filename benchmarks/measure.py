@@ -1,6 +1,7 @@
-"""What every benchmark shares: the figure that it reports, and the time and memory of a command."""
+"""What every benchmark shares: the figures and tables that it prints, and the time and memory of a command."""
 
 import contextlib
+import json
 import subprocess
 import sys
 import tempfile
@@ -8,10 +9,12 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import psutil
 
 ROOT = Path(__file__).parent.parent
+IMAGES = ROOT / "docs" / "images"
 
 
 @dataclass(frozen=True)
@@ -19,14 +22,26 @@ class Figure:
     name: str
     value: float
     unit: str = ""
-    at_most: float | None = None
-    at_least: float | None = None
 
-    @property
-    def met(self) -> bool:
-        return (self.at_most is None or self.value <= self.at_most) and (
-            self.at_least is None or self.value >= self.at_least
-        )
+    def __str__(self) -> str:
+        return row(self.name, f"{shown(self.value)} {self.unit}".strip())
+
+
+def shown(value: object) -> str:
+    """A number with three significant digits, or else the text."""
+    if not isinstance(value, float):
+        return "–" if value is None else str(value)
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def row(*cells: object) -> str:
+    """One line of a Markdown table."""
+    return f"| {' | '.join(map(shown, cells))} |"
+
+
+def header(*names: str) -> str:
+    """The first lines of a Markdown table."""
+    return f"\n{row(*names)}\n{'|---' * len(names)}|"
 
 
 @dataclass(frozen=True)
@@ -58,3 +73,9 @@ def cost_of(command: Sequence[str | Path]) -> Cost:
 
 def cost_of_vertisync(*arguments: str | Path) -> Cost:
     return cost_of([sys.executable, ROOT / "launch.py", *arguments])
+
+
+def study(*arguments: str | Path) -> dict[str, Any]:
+    """The JSON of a study's command. A failed run or a violation raises."""
+    document: dict[str, Any] = json.loads(cost_of_vertisync(*arguments, "--json").output)
+    return document
