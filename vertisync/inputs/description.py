@@ -51,11 +51,9 @@ def describe(scenario: Scenario) -> Iterator[tuple[str, str]]:
     yield "Fleet", f"{len(network.fleet):,} aircraft, starting at {counted(homes, 'vertiport')}. {seats}."
     if battery := network.battery:
         longest = max(network.routes, key=lambda route: route.kwh)
+        size = f"{battery.capacity_kwh:g} kWh, {battery.reserve_kwh:g} in reserve"
         use = f"{longest.kwh:.1f} kWh, and {clock.minutes(network.recharge_steps(longest)):g} min to recharge"
-        yield (
-            "Battery",
-            f"{battery.capacity_kwh:g} kWh, {battery.reserve_kwh:g} in reserve. A flight takes up to {use}.",
-        )
+        yield "Battery", f"{size}. A flight takes up to {use} at {battery.charge_kwh * 60 / clock.step_minutes:g} kW."
     yield "Demand", _demand(scenario)
     if rows := scenario.source_rows:
         yield "Rows", f"{rows}."

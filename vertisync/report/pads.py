@@ -70,18 +70,12 @@ def _timelines(run: RunData, use: Mapping[str, float]) -> ChartChoice:
 def _timeline(run: RunData, title: str, vertiports: Sequence[Vertiport]) -> Chart:
     pads = [(vertiport.id, pad) for vertiport in vertiports for pad in range(1, vertiport.pads + 1)]
     rows = {pad: row for row, pad in enumerate(pads)}
-    takeoffs = [
-        (rows[f.origin, f.takeoff_pad], f.takeoff_step, f"Flight {f.flight} to {f.destination}")
-        for vertiport in vertiports
-        for f in run.departures[vertiport.id]
-        if (f.origin, f.takeoff_pad) in rows
-    ]
-    landings = [
-        (rows[f.destination, f.landing_pad], f.landing_step, f"Flight {f.flight} from {f.origin}")
-        for vertiport in vertiports
-        for f in run.arrivals[vertiport.id]
-        if (f.destination, f.landing_pad) in rows
-    ]
+    takeoffs, landings = [], []
+    for vertiport in vertiports:
+        for f in run.departures[vertiport.id]:
+            takeoffs.append((rows.get((f.origin, f.takeoff_pad)), f.takeoff_step, f"{f.flight} to {f.destination}"))
+        for f in run.arrivals[vertiport.id]:
+            landings.append((rows.get((f.destination, f.landing_pad)), f.landing_step, f"{f.flight} from {f.origin}"))
     traces = [
         *_closed(run, vertiports, rows),
         _bars(run, takeoffs) | {"name": "Takeoff", "width": 0.78, "marker": {"color": BLUE}},
@@ -94,14 +88,15 @@ def _timeline(run: RunData, title: str, vertiports: Sequence[Vertiport]) -> Char
     return Chart(title, plot, height=90 + len(pads) * (14 if len(pads) > 12 else 32))
 
 
-def _bars(run: RunData, uses: Sequence[tuple[int, int, str]]) -> Trace:
+def _bars(run: RunData, uses: Sequence[tuple[int | None, int, str]]) -> Trace:
+    """A use of a pad that does not exist is a violation, and has no row."""
     return {
         "type": "bar",
         "orientation": "h",
         "y": [row for row, _, _ in uses],
         "base": [run.time.at(min(max(0, step), run.time.last_step)) for _, step, _ in uses],
         "x": [run.time.width(run.network.pad_separation * 0.96)] * len(uses),
-        "hovertext": [f"{run.time.text(step)} {plain(text)}" for _, step, text in uses],
+        "hovertext": [f"{run.time.text(step)} Flight {plain(text)}" for _, step, text in uses],
         "hoverinfo": "text",
     }
 
