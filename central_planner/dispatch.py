@@ -37,9 +37,11 @@ def fly(plan: Plan, route: FlightProfile, cutoff: int | None = None) -> FlightPl
 def _fetch(plan: Plan, route: FlightProfile, cutoff: int | None) -> bool:
     """Have an aircraft at the route's origin, charged for it, as early as can be."""
     view, network = plan.view, plan.view.network
-    there = min((network.able_from(aircraft, route) for aircraft in plan.aircraft_at(route.origin)), default=FOREVER)
-    if there <= view.first_step:
-        return True
+    there = FOREVER
+    for aircraft in plan.aircraft_at(route.origin):
+        there = min(there, network.able_from(aircraft, route))
+        if there <= view.first_step:
+            return True
     candidates = []
     for vertiport in network.vertiports:
         path = view.airways.paths_from(vertiport.id).get(route.origin)

@@ -58,7 +58,7 @@ class Plan:
 
     def has_room(self, vertiport: str) -> bool:
         """Whether one more aircraft can come and stay."""
-        return self._stands.first_takeoff_to(vertiport) is not None
+        return self._stands.has_room(vertiport)
 
     def earliest(self, aircraft: int, destination: str, not_before: int = 0) -> int | None:
         """The earliest safe takeoff step. None if there is no open route, or no stand until an aircraft leaves."""

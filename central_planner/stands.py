@@ -29,13 +29,17 @@ class PlannedStands(dict[str, Stands]):
 
     def add(self, flight: FlightPlan) -> None:
         """Free a stand at the flight's origin, and hold one at its destination."""
-        for stands, step, arriving in self._uses(flight):
+        for stands, step, arriving in self._uses(flight) if self else ():
             stands.add(step, arriving)
 
     def remove(self, flight: FlightPlan) -> None:
         """Take back what `add` did."""
-        for stands, step, arriving in self._uses(flight):
+        for stands, step, arriving in self._uses(flight) if self else ():
             stands.remove(step, arriving)
+
+    def has_room(self, vertiport: str) -> bool:
+        """Whether one more aircraft can come and stay."""
+        return vertiport not in self or not self[vertiport].is_full
 
     def first_takeoff_to(self, vertiport: str) -> int | None:
         """From which step a flight may leave for this vertiport and stay there; None until another makes room."""

@@ -1,6 +1,8 @@
 """What a vertiport has promised on the ground: pads for landings and takeoffs, and stands."""
 
-from shared.model.flight import FlightPlan, FlightState, FlightStatus, Reason
+from msgspec import Struct
+
+from shared.model.flight import FlightPlan, Reason
 from shared.model.network import Network, Vertiport
 from shared.model.pads import NumberedPads
 from shared.model.resources import Reservation, Slot, Stands, landing_reservations, takeoff_reservations
@@ -11,10 +13,10 @@ NOW = 0
 """A departure that is only planned may yet be cancelled, so the stands are told only of what holds them now."""
 
 
-class Inbound(FlightState):
+class Inbound(Struct):
     """A flight whose landing is booked here."""
 
-    booked: int = 0
+    booked: int
     closed_pad: int | None = None
     """Its pad, if that closed while it was in the air."""
 
@@ -34,6 +36,7 @@ class Apron:
         self._parked = {aircraft.id: 0 for aircraft in network.fleet if aircraft.at == id}  # when each is ready
         self._inbound: dict[FlightPlan, Inbound] = {}
         self._outbound: dict[int, FlightPlan] = {}  # by takeoff step
+        self._not_departed: dict[FlightPlan, None] = {}  # those of both that can still be released, in order
 
     @property
     def open_pads(self) -> int:
@@ -51,11 +54,12 @@ class Apron:
             return None
         if reason := self._conflict(self._landing, flight.landing):
             return reason
-        if not self._stands.fits(NOW, arriving=True):
+        if self._stands.is_full:
             return Reason.STANDS
         self._timetable.add(self._landing, flight.landing)
         self._stands.add(NOW, arriving=True)
-        self._inbound[flight] = Inbound(flight, FlightStatus.BOOKED, step)
+        self._inbound[flight] = Inbound(step)
+        self._not_departed[flight] = None
         return None
 
     def book_takeoff(self, flight: FlightPlan) -> Reason | None:
@@ -68,27 +72,29 @@ class Apron:
             return Reason.AIRCRAFT
         self._timetable.add(self._takeoff, flight.takeoff)
         self._outbound[flight.takeoff] = flight
+        self._not_departed[flight] = None
         return None
 
     def release(self, flight: FlightPlan) -> None:
         """Free what is held for a flight, unless it is in the air."""
-        if self._outbound.get(flight.takeoff) == flight:
+        if flight not in self._not_departed:
+            return
+        del self._not_departed[flight]
+        if self._inbound.pop(flight, None) is None:
             del self._outbound[flight.takeoff]
             self._timetable.remove(self._takeoff, flight.takeoff)
-        if flight in self._inbound and self._inbound[flight].status is FlightStatus.BOOKED:
-            del self._inbound[flight]
+        else:
             self._timetable.remove(self._landing, flight.landing)
             self._stands.remove(NOW, arriving=True)
 
     def expire(self, step: int) -> None:
         """Free what is held for flights that have missed their step, whether or not anyone said so."""
-        for flight in self._not_departed():
-            if flight.takeoff < step:
-                self.release(flight)
+        for flight in [flight for flight in self._not_departed if flight.takeoff < step]:
+            self.release(flight)
 
     def close(self, open_pads: int) -> list[FlightPlan]:
         """Start a closure, and return the flights that it voids: all that have not taken off."""
-        voided = self._not_departed()
+        voided = [*self._outbound.values(), *(flight for flight in self._not_departed if flight in self._inbound)]
         for flight in voided:
             self.release(flight)
         trial = self._pads.copy()
@@ -106,9 +112,9 @@ class Apron:
 
     def note_airborne(self, flight: FlightPlan) -> None:
         """From now on, only its landing frees what is held for the flight."""
-        if flight not in self._inbound:
+        if flight not in self._not_departed:
             raise RuntimeError(f"flight {flight.id} took off for {flight.destination} with no landing booked")
-        self._inbound[flight].status = FlightStatus.AIRBORNE
+        del self._not_departed[flight]
 
     def take_off(self, flight: FlightPlan) -> int:
         """The pad that the flight leaves from."""
@@ -135,10 +141,6 @@ class Apron:
         conflict = self._timetable.conflict(reservations, step)
         reason = conflict.resource[0] if conflict else None
         return Reason.CLOSURE if reason is Reason.PADS and not self.open_pads else reason
-
-    def _not_departed(self) -> list[FlightPlan]:
-        booked = (flight for flight, inbound in self._inbound.items() if inbound.status is FlightStatus.BOOKED)
-        return [*self._outbound.values(), *booked]
 
     def _expects(self, flight: FlightPlan) -> bool:
         """Whether the aircraft is here, or booked to be, in time. A clearance must be given ahead of its step."""

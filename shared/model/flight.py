@@ -41,7 +41,7 @@ class FlightStatus(IntEnum):
 
 
 class FlightState(Struct):
-    """What has happened to a flight so far, as one agent knows it."""
+    """How far a flight has really come. When it took off and landed are the steps of those messages."""
 
     plan: FlightPlan
     status: FlightStatus = FlightStatus.UNKNOWN

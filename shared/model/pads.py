@@ -75,11 +75,12 @@ class NumberedPads(Pads):
 
     def land(self, step: int) -> int | None:
         """Give a pad to a landing, if one is free."""
-        allowed = [index for index in range(self.open) if self._landing_from[index] <= step]
-        if not allowed:
-            return None
-        pad = max(allowed, key=self._takeoff_from.__getitem__) + 1
-        self.land_on(pad, step)
+        pad, latest = None, -1
+        for index in range(self.open):
+            if self._takeoff_from[index] > latest and self._landing_from[index] <= step:
+                pad, latest = index + 1, self._takeoff_from[index]
+        if pad:
+            self.land_on(pad, step)
         return pad
 
     def land_on(self, pad: int, step: int) -> None:

@@ -106,6 +106,11 @@ class Stands(Resource):
         """After every use that is reserved."""
         self._changes: Counter[int] = Counter()
 
+    @property
+    def is_full(self) -> bool:
+        """Whether no aircraft can come and stay until another leaves."""
+        return self.held_at_last >= self.count
+
     def fits(self, step: int, arriving: bool) -> bool:
         return self.first_free(step, arriving) == step
 
@@ -120,7 +125,7 @@ class Stands(Resource):
         return deepcopy(self)
 
     def first_free(self, step: int, arriving: bool) -> int:
-        """`FOREVER` if an aircraft cannot come and stay until another leaves."""
+        """`FOREVER` if it `is_full`."""
         ends = (end for _, end, held in self._spans() if arriving and held >= self.count)
         return max(step, next(ends, step))
 

@@ -1,6 +1,6 @@
 """Resources with their reservations. The planner has a timetable of all; other agents keep what they guard."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import cast
 
 from shared.model.flight import Reason
@@ -12,9 +12,9 @@ from shared.model.resources import Reservation, Resource, ResourceId, Slot
 class Timetable:
     """Each method takes a flight's reservations, and the step from which their offsets count."""
 
-    def __init__(self, resources: Mapping[ResourceId, Resource]) -> None:
-        self._resources = dict(resources)
-        self._shared: set[ResourceId] = set()
+    def __init__(self, resources: dict[ResourceId, Resource], own: bool = True) -> None:
+        self._resources = resources.copy()
+        self._own = resources.copy() if own else {}  # those that no copy shares
 
     @classmethod
     def of(cls, network: Network) -> "Timetable":
@@ -30,9 +30,8 @@ class Timetable:
 
     def copy(self) -> "Timetable":
         """The two share each resource until one of them changes it, so a copy costs little."""
-        other = Timetable(self._resources)
-        self._shared, other._shared = set(self._resources), set(self._resources)
-        return other
+        self._own = {}
+        return Timetable(self._resources, own=False)
 
     def conflict(self, reservations: Iterable[Reservation], step: int) -> Reservation | None:
         """The first of them that does not fit."""
@@ -52,12 +51,12 @@ class Timetable:
     def add(self, reservations: Iterable[Reservation], step: int) -> None:
         """Reserve them, whether or not they fit."""
         for id, offset, arriving in reservations:
-            self._to_change(id).add(step + offset, arriving)
+            (self._own.get(id) or self._unshare(id)).add(step + offset, arriving)
 
     def remove(self, reservations: Iterable[Reservation], step: int) -> None:
         """Take back what `add` reserved."""
         for id, offset, arriving in reservations:
-            self._to_change(id).remove(step + offset, arriving)
+            (self._own.get(id) or self._unshare(id)).remove(step + offset, arriving)
 
     def pads(self, vertiport: str) -> Pads:
         """To read: how many are open, and the steps of the takeoffs and the landings."""
@@ -69,10 +68,10 @@ class Timetable:
 
     def set_open_pads(self, vertiport: str, count: int) -> None:
         """Close or open pads. Reservations stay as they are."""
-        cast(Pads, self._to_change((Reason.PADS, vertiport))).open = count
+        if count != self.pads(vertiport).open:
+            self._unshare((Reason.PADS, vertiport))
+            self.pads(vertiport).open = count
 
-    def _to_change(self, id: ResourceId) -> Resource:
-        if id in self._shared:
-            self._shared.remove(id)
-            self._resources[id] = self._resources[id].copy()
-        return self._resources[id]
+    def _unshare(self, id: ResourceId) -> Resource:
+        resource = self._own[id] = self._resources[id] = self._resources[id].copy()
+        return resource

@@ -7,6 +7,7 @@ The radio repeats and delays messages. So a booking or a clearance may come agai
 cancelled, and it never moves a flight back. A refusal moves nothing: only the fleet can promise not to fly.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from shared.model.flight import FlightPlan, FlightStatus
@@ -48,13 +49,16 @@ TRANSITIONS: dict[type, Transition] = {
 }
 
 
-def names(parties: tuple[str, ...], flight: FlightPlan | None) -> tuple[str, ...]:
-    """The agents that a cell of the table stands for, where a message is about this flight."""
-    ends = {ORIGIN: flight.origin, DESTINATION: flight.destination} if flight else {}
-    return tuple([vertiport_name(ends[party]) if party in ends else party for party in parties])
+@lru_cache(2**16)
+def names(parties: tuple[str, ...], origin: str, destination: str) -> tuple[str, ...]:
+    """The agents that a cell of the table stands for, where a message is about a flight on this pair."""
+    ends = {ORIGIN: origin, DESTINATION: destination}
+    return tuple(vertiport_name(ends[party]) if party in ends else party for party in parties)
 
 
 def addressed(message: m.Message) -> Outgoing:
     """A message on its way to the receivers of its row, where it or its one flight says who they are."""
-    receivers = TRANSITIONS[type(message)].receivers
-    return Outgoing(receivers and names(receivers, getattr(message, "flight", None)), message)
+    receivers, flight = TRANSITIONS[type(message)].receivers, getattr(message, "flight", None)
+    return Outgoing(
+        names(receivers, flight.origin, flight.destination) if isinstance(flight, FlightPlan) else receivers, message
+    )

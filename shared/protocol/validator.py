@@ -7,6 +7,7 @@ table in `lifecycle.py`, that it names things that exist, and that its numbers a
 import math
 from collections import Counter
 from collections.abc import Callable
+from typing import Any
 
 from shared.model.aircraft import KWH_TOLERANCE, Aircraft
 from shared.model.demand import Request
@@ -14,11 +15,13 @@ from shared.model.flight import FlightPlan, FlightState, FlightStatus
 from shared.model.network import Network
 from shared.protocol import messages as m
 from shared.protocol.agent import Outgoing
-from shared.protocol.lifecycle import TRANSITIONS, Transition, names
+from shared.protocol.lifecycle import DEPARTED, PARKED, TRANSITIONS, names
 from shared.protocol.messages import agent_names, role_of, vertiport_name
 
 MAX_ARRIVALS = 2**20
 """In one step. The ids of requests leave no gaps, but those of one step come in any order."""
+
+Receivers = tuple[str, ...]
 
 
 class _Broken(Exception):
@@ -37,6 +40,7 @@ class MessageValidator:
         self._network = network
         self._roles = {name: role_of(name) for name in agent_names(network)}
         self._names = frozenset(self._roles)
+        self._at = {vertiport.id: vertiport_name(vertiport.id) for vertiport in network.vertiports}
         self._pads = {vertiport_name(vertiport.id): vertiport.pads for vertiport in network.vertiports}
         types = network.aircraft_types
         self._longest_steps = max((p.steps + type.turnaround for type in types for p in type.profiles), default=0)
@@ -47,6 +51,19 @@ class MessageValidator:
         self._reports: Counter[str] = Counter()
         self._planned: dict[int, dict[FlightPlan, FlightState]] = {}  # by takeoff step, until that has passed
         self._flying: dict[int, FlightState] = {}  # by id, from takeoff until it is parked
+        self._checks: dict[type, Callable[[Any, str, Receivers], None]] = {
+            m.Schedule: self._schedule,
+            **dict.fromkeys((m.Booking, m.Clearance, m.Refusal), self._answer),
+            **dict.fromkeys((m.Boarded, m.Parked), self._pad_use),
+            m.Recall: self._recall,
+            m.Takeoff: self._takeoff,
+            m.Landing: self._landing,
+            m.Arrival: self._arrival,
+            m.Abandoned: self._abandoned,
+            m.QueueReport: self._queue_report,
+            m.FleetReport: self._fleet_report,
+            m.Cycle: self._cycle,
+        }
 
     def objection(self, sender: str, outgoing: Outgoing, step: int) -> str | None:
         """Why the message is rejected: who sent what, and the rule. None lets it through."""
@@ -60,88 +77,91 @@ class MessageValidator:
             return f"{sender} sent {type(outgoing.body).__name__}, but {rule}"
         return None
 
-    def _check(self, sender: str, to: tuple[str, ...], body: m.Message) -> None:
+    def _check(self, sender: str, to: Receivers, body: m.Message) -> None:
         """Nothing is noted until every check has passed."""
-        row, state = TRANSITIONS[type(body)], self._state_of(getattr(body, "flight", None))
-        if (sender not in names(row.senders, state.plan)) if state else (self._roles[sender] not in row.senders):
+        row, flight = TRANSITIONS[type(body)], getattr(body, "flight", None)
+        state = None if flight is None else self._state_of(flight)
+        if state is None:
+            may_send = self._roles[sender] in row.senders
+        else:
+            may_send = sender in names(row.senders, state.plan.origin, state.plan.destination)
+        if not may_send:
             raise _Broken(f"only the {' or '.join(row.senders)} may send that")
         _require(self._names.issuperset(to), "a receiver is not an agent of this run")
         if state and state.status not in row.allowed:
             raise _Broken(f"its flight's status is {state.status.name.lower()}")
-        if state and isinstance(body, m.Event) and to != names(row.receivers, state.plan):
+        if state and isinstance(body, m.Event) and to != names(row.receivers, *state.plan.pair):
             raise _Broken(f"that must go to the {' and '.join(row.receivers)}")
-        self._check_contents(sender, to, body)
-        if state:
-            self._advance(state, row)
-        for flight in body.flights if isinstance(body, m.Schedule) else ():
-            self._advance(self._planned_state(flight), row)
+        if check := self._checks.get(type(body)):
+            check(body, sender, to)
+        if state and row.leads_to > state.status:
+            self._advance(state, row.leads_to)
 
-    def _state_of(self, flight: FlightPlan | int | None) -> FlightState | None:
+    def _state_of(self, flight: FlightPlan | int) -> FlightState:
         if isinstance(flight, int):
             _require(flight in self._flying, "its flight has not taken off, or is over")
             return self._flying[flight]
-        return self._planned_state(flight) if flight else None
-
-    def _planned_state(self, flight: FlightPlan) -> FlightState:
         state = self._flying.get(flight.id)
         if state and state.plan == flight:
             return state
         return self._planned.get(flight.takeoff, {}).get(flight) or FlightState(flight)
 
-    def _advance(self, state: FlightState, row: Transition) -> None:
-        if row.leads_to > state.status:
-            state.status, flight = row.leads_to, state.plan
-            if flight.takeoff >= self._step:
-                self._planned.setdefault(flight.takeoff, {})[flight] = state
-            if state.status is FlightStatus.DEPARTED:
-                self._flying[flight.id] = state
-            elif state.status is FlightStatus.PARKED:
-                del self._flying[flight.id]
+    def _advance(self, state: FlightState, status: FlightStatus) -> None:
+        state.status, flight = status, state.plan
+        if status is DEPARTED:
+            self._flying[flight.id] = state
+        elif status is PARKED:
+            del self._flying[flight.id]
+        elif flight.takeoff >= self._step:
+            self._planned.setdefault(flight.takeoff, {})[flight] = state
 
-    def _check_contents(self, sender: str, to: tuple[str, ...], body: m.Message) -> None:
-        step = self._step
-        match body:
-            case m.Refusal():
-                _require(body.issued <= step, "it answers a schedule of a later step")
-            case m.Booking() | m.Clearance():
-                _require(max(body.issued, body.booked) <= step, "it answers a schedule or a booking of a later step")
-            case m.Takeoff(flight, kwh):
-                _require(flight.takeoff == step, "its clearance is for another step")
-                _require(flight.id not in self._flying, "a flight with that id is in the air")
-                _require(0 <= kwh <= self._full_kwh, "no battery can hold that energy")
-            case m.Landing(flight):
-                _require(step >= flight.landing, "no flight is faster than its plan")
-            case m.Boarded(id, pad, requests):
-                _require(1 <= pad <= self._pads[sender], "it has no such pad")
-                pair = self._flying[id].plan.pair
-                self._leave(requests, lambda request: request.pair == pair, "a request does not wait for that flight")
-            case m.Parked(_, pad):
-                _require(1 <= pad <= self._pads[sender], "it has no such pad")
-            case m.Abandoned(requests):
-                oldest = -math.inf if self._network.patience is None else step - self._network.patience
-                self._leave(
-                    requests,
-                    lambda request: vertiport_name(request.origin) == sender and request.step < oldest,
-                    "a request does not wait there, or has patience left",
-                )
-            case m.Arrival(requests):
-                self._arrive(requests, to)
-            case m.Report():
-                self._report(sender, body)
-            case m.Recall(flights):
-                ends = (vertiport_name(end) for flight in flights for end in flight.pair)
-                _require(self._names.issuperset(ends), "a flight names an unknown vertiport")
-            case m.Cycle():
-                _require(0 <= body.solve_seconds < 1e9, "its solving time is not possible")
+    def _schedule(self, schedule: m.Schedule, sender: str, to: Receivers) -> None:
+        for state in map(self._state_of, schedule.flights):
+            self._advance(state, max(state.status, TRANSITIONS[m.Schedule].leads_to))
 
-    def _arrive(self, requests: tuple[Request, ...], to: tuple[str, ...]) -> None:
-        new = {r.id: r for r in requests if r.id not in self._made and 0 < r.id <= len(self._made) + MAX_ARRIVALS}
-        _require(len(new) == len(requests), "a request's id is not new, or leaves a gap")
-        _require(self._step <= self._network.end_step, "the clock has ended")
-        _require(
-            len(to) == 1 and all(r.step == self._step and self._is_request(r, to[0]) for r in requests),
-            "a request must go to its origin in its own step, have a route, and fit in an aircraft",
+    def _answer(self, answer: m.Booking | m.Clearance | m.Refusal, sender: str, to: Receivers) -> None:
+        latest = max(answer.issued, getattr(answer, "booked", 0))
+        _require(latest <= self._step, "it answers a schedule or a booking of a later step")
+
+    def _recall(self, recall: m.Recall, sender: str, to: Receivers) -> None:
+        ends = (vertiport_name(end) for flight in recall.flights for end in flight.pair)
+        _require(self._names.issuperset(ends), "a flight names an unknown vertiport")
+
+    def _takeoff(self, takeoff: m.Takeoff, sender: str, to: Receivers) -> None:
+        _require(takeoff.flight.takeoff == self._step, "its clearance is for another step")
+        _require(takeoff.flight.id not in self._flying, "a flight with that id is in the air")
+        _require(0 <= takeoff.kwh <= self._full_kwh, "no battery can hold that energy")
+
+    def _landing(self, landing: m.Landing, sender: str, to: Receivers) -> None:
+        _require(self._step >= landing.flight.landing, "no flight is faster than its plan")
+
+    def _pad_use(self, use: m.Boarded | m.Parked, sender: str, to: Receivers) -> None:
+        _require(1 <= use.pad <= self._pads[sender], "it has no such pad")
+        if isinstance(use, m.Boarded):
+            pair = self._flying[use.flight].plan.pair
+            self._leave(use.requests, lambda request: request.pair == pair, "a request does not wait for that flight")
+
+    def _abandoned(self, abandoned: m.Abandoned, sender: str, to: Receivers) -> None:
+        oldest = -math.inf if self._network.patience is None else self._step - self._network.patience
+        self._leave(
+            abandoned.requests,
+            lambda request: self._at[request.origin] == sender and request.step < oldest,
+            "a request does not wait there, or has patience left",
         )
+
+    def _cycle(self, cycle: m.Cycle, sender: str, to: Receivers) -> None:
+        _require(0 <= cycle.solve_seconds < 1e9, "its solving time is not possible")
+
+    def _arrival(self, arrival: m.Arrival, sender: str, to: Receivers) -> None:
+        new = {
+            r.id: r for r in arrival.requests if r.id not in self._made and 0 < r.id <= len(self._made) + MAX_ARRIVALS
+        }
+        _require(len(new) == len(arrival.requests), "a request's id is not new, or leaves a gap")
+        _require(self._step <= self._network.end_step, "the clock has ended")
+        _require(len(to) == 1, "that must go to one vertiport")
+        for request in arrival.requests:
+            _require(request.step == self._step, "a request must arrive in its own step")
+            _require(self._is_request(request, to[0]), "a request must be at its origin, have a route, and fit a cabin")
         self._made.update(new)
         self._waiting |= new
 
@@ -150,30 +170,32 @@ class MessageValidator:
         for id in ids:
             self._waiting.pop(id, None)
 
-    def _report(self, sender: str, report: m.Report) -> None:
-        if isinstance(report, m.QueueReport):
-            left = set(report.left)
-            staying = [request for request in report.joined if request not in left]
-            _require(report.open_pads <= self._pads[sender], "it has fewer pads than it calls open")
-            _require(
-                all(self._waiting.get(r.id) == r and vertiport_name(r.origin) == sender for r in staying)
-                and all(r.id in self._made and self._is_request(r, sender) for r in left),
-                "it names a request that was not made there",
-            )
-        elif isinstance(report, m.FleetReport):
-            _require((report.slowest_steps or 0) <= self._step, "its delay is longer than the run")
-            _require(
-                all(map(self._is_aircraft, report.aircraft)), "an aircraft's place, step or energy is not possible"
-            )
-            ids = (*report.grounded, *(aircraft.id for aircraft in report.aircraft))
-            _require(all(map(self._network.has_aircraft, ids)), "it names an unknown aircraft")
+    def _queue_report(self, report: m.QueueReport, sender: str, to: Receivers) -> None:
+        _require(report.open_pads <= self._pads[sender], "it has fewer pads than it calls open")
+        left, rule = set(report.left), "it names a request that was not made there"
+        for request in left:
+            _require(request.id in self._made and self._is_request(request, sender), rule)
+        for request in report.joined:
+            is_waiting = self._waiting.get(request.id) == request and self._at[request.origin] == sender
+            _require(is_waiting or request in left, rule)
+        self._number(report, sender)
+
+    def _fleet_report(self, report: m.FleetReport, sender: str, to: Receivers) -> None:
+        _require((report.slowest_steps or 0) <= self._step, "its delay is longer than the run")
+        _require(
+            all(map(self._is_aircraft, report.aircraft)), "an aircraft's id, place, step or energy is not possible"
+        )
+        _require(all(map(self._network.has_aircraft, report.grounded)), "it names an unknown aircraft")
+        self._number(report, sender)
+
+    def _number(self, report: m.Report, sender: str) -> None:
         # A serial from the future would make the planner ignore every report before it.
         _require(report.serial <= self._reports[sender], "its serial number skips a report")
         self._reports[sender] = max(self._reports[sender], report.serial + 1)
 
     def _is_request(self, request: Request, vertiport: str) -> bool:
         return (
-            vertiport_name(request.origin) == vertiport
+            self._at.get(request.origin) == vertiport
             and self._network.has_route(request.origin, request.destination)
             and request.step <= self._step
             and 1 <= request.passengers <= (self._network.seats or request.passengers)
@@ -181,7 +203,8 @@ class MessageValidator:
 
     def _is_aircraft(self, aircraft: Aircraft) -> bool:
         return (
-            vertiport_name(aircraft.at) in self._names
+            self._network.has_aircraft(aircraft.id)
+            and aircraft.at in self._at
             and 0 <= aircraft.ready <= self._step + self._longest_steps
             and abs(aircraft.kwh) <= self._full_kwh
         )
