@@ -154,9 +154,10 @@ class Planner(Agent):
             checked = _checked(view, plan.flights)
         except (Exception, SystemExit) as error:
             raise RunFailed(_failure_message(self._policy, view.step, error)) from error
-        pairs = {flight.pair: None for flight in checked.flights}
+        flights = checked.flights
+        pairs = {flight.pair for flight in flights}
         requests = sum(len(checked.takeoffs(pair)) - len(view._takeoffs(pair)) for pair in pairs)
-        return Cycle(checked.flights, max(0, requests), str(plan.status), self._stopwatch() - started, str(plan.memo))
+        return Cycle(flights, max(0, requests), str(plan.status), self._stopwatch() - started, str(plan.memo))
 
     def _orders(self, view: View) -> list[Outgoing]:
         """With stands, a flight is broadcast only just in time: booked any earlier, it would hold a stand idle."""

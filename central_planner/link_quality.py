@@ -18,11 +18,8 @@ class ReportSequence:
     def __init__(self) -> None:
         self._next = 0
         self._early: dict[int, Envelope] = {}
-
-    @property
-    def missing(self) -> bool:
+        self.missing = False
         """Whether a report has come before an earlier one."""
-        return bool(self._early)
 
     def add(self, envelope: Envelope, report: Report) -> list[Envelope]:
         """The reports that can be read now."""
@@ -36,6 +33,7 @@ class ReportSequence:
         while self._next in self._early:
             ready.append(self._early.pop(self._next))
             self._next += 1
+        self.missing = bool(self._early)
         return ready
 
 

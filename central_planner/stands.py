@@ -18,9 +18,9 @@ class PlannedStands(dict[str, Stands]):
     """The stands of each vertiport that has a limit, with the scheduled flights on them."""
 
     def __init__(self, view: View) -> None:
-        super().__init__((v.id, Stands(v.stands)) for v in view.network.vertiports if v.stands is not None)
         self._lead = view.first_step - view.step
-        if self:
+        if view.network.has_stands:
+            self.update({v.id: Stands(v.stands) for v in view.network.vertiports if v.stands is not None})
             for flight in chain(*view.departures.values()):
                 self.add(flight)
             parked = Counter(aircraft.at for aircraft in (*view.aircraft.values(), *view.grounded.values()))

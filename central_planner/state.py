@@ -1,7 +1,10 @@
 """What the planner believes: the last reports, with every scheduled flight taken to fly until it is known not to."""
 
+from bisect import insort
 from collections import Counter, deque
 from collections.abc import Iterable
+from operator import attrgetter
+from types import MappingProxyType
 
 from central_planner.view import View
 from shared.model.aircraft import Aircraft
@@ -38,7 +41,7 @@ class PlannerState:
         """Those of them that cannot fly. Their slots stay taken until the fleet says that it will not use them."""
         self.has_failures = False
         """Whether a flight has become invalid since the last `withdraw`."""
-        self._flown: list[FlightPlan] = []
+        self._flown: list[FlightPlan] = []  # in order of landing
         self._next_flight = 1
 
         self._queues: dict[Pair, tuple[Request, ...]] = {}
@@ -92,7 +95,7 @@ class PlannerState:
             if request.origin == id and self._network.has_route(*request.pair):
                 joined.setdefault(request.pair, []).append(request)
                 if request.id > last_known:
-                    self._count(request)
+                    self._note(request)
         for pair, requests in joined.items():
             self._queues[pair] = (*self._queues.get(pair, ()), *requests)
         left = {request.id for request in report.left}
@@ -119,7 +122,7 @@ class PlannerState:
         for flight in [flight for flight in self.pending.values() if flight.takeoff < step]:
             state = moved.get(flight.aircraft) or self._reported.get(flight.aircraft)
             if state and state.ready >= flight.landing + self._network.type_of(flight.aircraft).turnaround:
-                self._flown.append(self.pending.pop(flight.id))
+                insort(self._flown, self.pending.pop(flight.id), key=attrgetter("landing"))
                 self.invalid.pop(flight.id, None)
                 self._leave_itinerary(flight)
             else:
@@ -135,25 +138,28 @@ class PlannerState:
         self._unsure.clear()
 
     def view(self, step: int, first_step: int, memo: str) -> View:
-        """Settle what has been heard since the last view, and show it."""
+        """Settle what has been heard since the last view, and show it. The view holds nothing that changes later."""
         self._drop_old_entries(step)
         self.settle()
         new = [r for r in self._new if (queue := self._queues.get(r.pair)) and queue[0].id <= r.id]
-        self._new = []
+        if self._new:
+            self._count_new()
         grounded = {id: self._expected[id] for id in sorted(self._grounded)}
-        aircraft = {id: a for id, a in self._expected.items() if id not in grounded} if grounded else self._expected
+        aircraft = (
+            {id: a for id, a in self._expected.items() if id not in grounded} if grounded else self._expected.copy()
+        )
         return View(
             network=self._network,
             step=step,
             first_step=first_step,
-            aircraft=aircraft,
-            grounded=grounded,
-            queues=self._queues,
-            departures=self._departures,
+            aircraft=MappingProxyType(aircraft),
+            grounded=MappingProxyType(grounded),
+            queues=MappingProxyType(self._queues.copy()),
+            departures=MappingProxyType(self._departures.copy()),
             new_requests=tuple(sorted(new, key=lambda request: request.id)),
             recent_requests=tuple(self._recent),
-            requests_seen=self._requests_seen,
-            passengers_seen=self._passengers_seen,
+            requests_seen=MappingProxyType(self._requests_seen),
+            passengers_seen=MappingProxyType(self._passengers_seen),
             airways=self._airways,
             memo=memo,
             _timetable=self._timetable.copy(),
@@ -182,18 +188,23 @@ class PlannerState:
         if not self._departures[pair]:
             del self._departures[pair]
 
-    def _count(self, request: Request) -> None:
+    def _note(self, request: Request) -> None:
         self._last_request[request.origin] = request.id
         self._new.append(request)
         self._recent.append(request)
-        self._requests_seen[request.pair] += 1
-        self._passengers_seen[request.pair] += request.passengers
+
+    def _count_new(self) -> None:
+        """In new counters, because earlier views hold the old ones."""
+        self._requests_seen, self._passengers_seen = self._requests_seen.copy(), self._passengers_seen.copy()
+        for request in self._new:
+            self._requests_seen[request.pair] += 1
+            self._passengers_seen[request.pair] += request.passengers
+        self._new = []
 
     def _drop_old_entries(self, step: int) -> None:
         over = step - self._network.pad_separation
-        for flight in self._flown:
-            if flight.landing < over:
-                self._timetable.remove(self._network.profile(flight).reservations, flight.takeoff)
-        self._flown = [flight for flight in self._flown if flight.landing >= over]
+        while self._flown and self._flown[0].landing < over:
+            flight = self._flown.pop(0)
+            self._timetable.remove(self._network.profile(flight).reservations, flight.takeoff)
         while self._recent and (step - self._recent[0].step) * self._network.step_minutes > RECENT_MINUTES:
             self._recent.popleft()

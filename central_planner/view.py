@@ -1,7 +1,7 @@
 """What a policy sees."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
@@ -47,15 +47,12 @@ class View:
     _timetable: Timetable = field(repr=False)
     _next_flight: int = field(repr=False)
 
-    def __post_init__(self) -> None:
-        """Take a read-only copy of each dictionary, which the planner goes on changing."""
-        for name, value in vars(self).items():
-            if isinstance(value, dict):
-                vars(self)[name] = MappingProxyType(value.copy())
+    def __getstate__(self) -> dict[str, Any]:
+        """A read-only mapping cannot be pickled, so its dictionary goes in its place."""
+        return {name: v.copy() if isinstance(v, MappingProxyType) else v for name, v in vars(self).items()}
 
-    def __reduce__(self) -> tuple[type["View"], tuple[Any, ...]]:
-        values = (getattr(self, member.name) for member in fields(self))
-        return View, tuple(value.copy() if isinstance(value, MappingProxyType) else value for value in values)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({name: MappingProxyType(v) if isinstance(v, dict) else v for name, v in state.items()})
 
     @cached_property
     def unplanned(self) -> tuple[Request, ...]:

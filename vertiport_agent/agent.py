@@ -73,7 +73,6 @@ class VertiportOperator(Agent):
                     self._outbox.append(addressed(Parked(flight.id, self._apron.land(flight, now.step))))
                 case Poll():
                     self._reporter.polled = True
-        self._move_aircraft(mail)
         if self._reporter.due(now):
             self._report(now)
         return Reply(tuple(self._outbox), self._alarm(now))
@@ -104,15 +103,6 @@ class VertiportOperator(Agent):
         self._outbox.append(addressed(Boarded(flight.id, pad, tuple(request.id for request in aboard))))
         self._left += aboard
         self._reporter.news = True
-
-    def _move_aircraft(self, mail: Sequence[Envelope]) -> None:
-        """Pads see takeoffs first, but stands see landings first: with no turnaround, one aircraft can do both."""
-        for envelope in mail:
-            if isinstance(envelope.body, Landing):
-                self._apron.park(envelope.body.flight, self._step)
-        for envelope in mail:
-            if isinstance(envelope.body, Takeoff) and envelope.body.flight.origin == self._id:
-                self._apron.unpark(envelope.body.flight)
 
     def _objection(self, flight: FlightPlan) -> Reason | None:
         if not self._network.can_fly(flight):

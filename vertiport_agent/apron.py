@@ -34,6 +34,7 @@ class Apron:
         )
         self._takeoff, self._landing = takeoff_reservations(id), landing_reservations(id)
         self._parked = {aircraft.id: 0 for aircraft in network.fleet if aircraft.at == id}  # when each is ready
+        self._last_departure = 0, 0  # its aircraft and step
         self._inbound: dict[FlightPlan, Inbound] = {}
         self._outbound: dict[int, FlightPlan] = {}  # by takeoff step
         self._not_departed: dict[FlightPlan, None] = {}  # those of both that can still be released, in order
@@ -122,20 +123,19 @@ class Apron:
             raise RuntimeError(f"flight {flight.id} left {flight.origin} with no clearance")
         self.release(flight)
         self._stands.add(NOW, arriving=False)
+        self._parked.pop(flight.aircraft, None)
+        self._last_departure = flight.aircraft, flight.takeoff
         return _given(self._pads.take_off(flight.takeoff), flight)
 
     def land(self, flight: FlightPlan, step: int) -> int:
         """The pad that the flight lands on, in the step in which it really lands."""
         self._timetable.remove(self._landing, flight.landing)
+        if self._last_departure != (
+            flight.aircraft,
+            step,
+        ):  # With no turnaround it can leave in this step, and is heard first.
+            self._parked[flight.aircraft] = step + self._network.type_of(flight.aircraft).turnaround
         return self._inbound.pop(flight).closed_pad or _given(self._pads.land(step), flight)
-
-    def park(self, flight: FlightPlan, step: int) -> None:
-        """Start the turnaround of an aircraft that has landed."""
-        self._parked[flight.aircraft] = step + self._network.type_of(flight.aircraft).turnaround
-
-    def unpark(self, flight: FlightPlan) -> None:
-        """Forget an aircraft that has left."""
-        self._parked.pop(flight.aircraft, None)
 
     def _conflict(self, reservations: tuple[Reservation, ...], step: int) -> Reason | None:
         conflict = self._timetable.conflict(reservations, step)

@@ -63,7 +63,7 @@ class Network(Struct, frozen=True, dict=True):
 
     def profile(self, flight: FlightPlan) -> FlightProfile:
         """How the flight's aircraft flies its route."""
-        return self.type_of(flight.aircraft).by_pair[flight.pair]
+        return self.type_of(flight.aircraft).by_pair[flight.origin, flight.destination]
 
     def can_fly(self, flight: FlightPlan) -> bool:
         """Rule 1: whether the flight has a route, and the time that its aircraft needs for it."""
