@@ -36,6 +36,7 @@ def broken_rules(flights=None, trips=None, settings=None, **disruptions):
     "case",
     [
         {},
+        {"settings": {"battery": BATTERY}, "flights": {1: {"takeoff_kwh": 20}, 4: {"takeoff_kwh": 14}}},
         {"settings": {"battery": BATTERY, "operations.seats": 1, "vertiports.C.stands": 2}},
         {"settings": {"demand.patience_minutes": 0.5}},
         {"pads": (PadClosure(2, 9, "C", 2),), "links": (LinkClosure(2, 10, ("W", "C")),)},
@@ -61,6 +62,9 @@ def test_what_is_just_within_the_rules_passes(case):
         ("rule 5 (turnaround)", {"flights": {3: {"aircraft": 3}}}),
         ("rule 5 (turnaround)", {"flights": {3: {"aircraft": 5}}}),
         ("rule 6 (energy)", {"settings": {"battery": BATTERY | {"charge_kw": 119}}}),
+        ("rule 6 (energy)", {"settings": {"battery": BATTERY}, "flights": {1: {"takeoff_kwh": -5}}}),
+        ("rule 6 (energy)", {"settings": {"battery": BATTERY}, "flights": {4: {"takeoff_kwh": 14.01}}}),
+        ("rule 6 (energy)", {"flights": {1: {"takeoff_kwh": 20}}}),
         ("rule 7 (requests)", {"trips": {2: {"request_step": 2}}}),
         ("rule 7 (requests)", {"trips": {1: {"request": 2}, 2: {"request": 1}}}),
         ("rule 7 (requests)", {"trips": {2: {"flight": 3}}}),

@@ -16,6 +16,8 @@ from vertisync.results.rows import FlightRow, TripRow
 
 
 class Violation(NamedTuple):
+    """A rule that was broken, when, and how."""
+
     rule: str
     step: int
     detail: str
@@ -34,15 +36,14 @@ def audit(
     trips: Sequence[TripRow],
     unlimited_fleet: bool = False,
 ) -> list[Violation]:
-    """With an unlimited fleet aircraft appear from nowhere, so the rules about aircraft do not apply."""
+    """With an unlimited fleet each flight has a new aircraft, so turnarounds, stands and groundings do not apply."""
     flights = sorted(flights, key=lambda flight: (flight.takeoff_step, flight.flight))
     found = list(_routes(scenario, flights))
     routed = [flight for flight in flights if scenario.network.has_route(flight.origin, flight.destination)]
     found += [*_slots(scenario, routed), *_approaches(routed), *_pads(scenario, routed)]
-    found += _closures(scenario, disruptions, routed)
+    found += [*_closures(scenario, disruptions, routed), *_energy(scenario, routed)]
     if not unlimited_fleet:
-        found += [*_turnarounds(scenario, routed), *_energy(scenario, routed), *_stands(scenario, routed)]
-        found += _groundings(disruptions, routed)
+        found += [*_turnarounds(scenario, routed), *_stands(scenario, routed), *_groundings(disruptions, routed)]
     found += [*_requests(scenario, flights, trips), *_seats(scenario, flights, trips), *_order(trips)]
     found += [*_patience(scenario, trips), *_recorded(scenario, trips)]
     return sorted(found, key=lambda violation: violation.step)
@@ -142,20 +143,23 @@ def _turnarounds(scenario: Scenario, flights: Sequence[FlightRow]) -> Found:
 
 
 def _energy(scenario: Scenario, flights: Sequence[FlightRow]) -> Found:
-    if (battery := scenario.file.battery) is None:
-        return
+    battery = scenario.file.battery
     turnaround = scenario.clock.steps(scenario.file.operations.turnaround_minutes)
     step_hours = scenario.clock.step_minutes / 60
     fleet: dict[int, tuple[float, int]] = {}
     for flight in flights:
-        kwh, plugged_in = fleet.get(flight.aircraft, (battery.capacity_kwh, 0))
-        kwh = min(battery.capacity_kwh, kwh + max(0, flight.takeoff_step - plugged_in) * battery.charge_kw * step_hours)
-        cruise = battery.cruise_kw * (flight.landing_step - flight.takeoff_step) * step_hours
-        kwh -= battery.takeoff_kwh + cruise + battery.landing_kwh
-        if kwh < battery.reserve_kwh - 1e-6:
-            detail = f"flight {flight.flight} leaves aircraft {flight.aircraft} with {kwh:.1f} kWh, under its reserve"
-            yield Violation("rule 6 (energy)", flight.takeoff_step, detail)
-        fleet[flight.aircraft] = kwh, flight.landing_step + turnaround
+        name, step, kwh = f"flight {flight.flight}", flight.takeoff_step, 0.0
+        if battery:
+            kwh, plugged_in = fleet.get(flight.aircraft, (battery.capacity_kwh, 0))
+            kwh = min(battery.capacity_kwh, kwh + max(0, step - plugged_in) * battery.charge_kw * step_hours)
+            cruise = battery.cruise_kw * (flight.landing_step - step) * step_hours
+            left = kwh - (battery.takeoff_kwh + cruise + battery.landing_kwh)
+            fleet[flight.aircraft] = left, flight.landing_step + turnaround
+            if left < battery.reserve_kwh - 1e-6:
+                detail = f"{name} leaves aircraft {flight.aircraft} with {left:.1f} kWh, under its reserve"
+                yield Violation("rule 6 (energy)", step, detail)
+        if flight.takeoff_kwh is not None and not math.isclose(flight.takeoff_kwh, kwh, abs_tol=1e-4):
+            yield Violation("rule 6 (energy)", step, f"{name} has {kwh:g} kWh, not the {flight.takeoff_kwh:g} recorded")
 
 
 def _stands(scenario: Scenario, flights: Sequence[FlightRow]) -> Found:
