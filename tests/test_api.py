@@ -1,18 +1,30 @@
 """The names that `vertisync` exports."""
 
 import csv
+import os
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
 
 import vertisync
-from tests.support import triangle
+from tests.support import ROOT, triangle
 from vertisync.studies.folder import claim
 
 
 def test_every_exported_name_exists_and_no_other():
     assert all(getattr(vertisync, name).__name__ == name for name in vertisync.__all__)
     assert not hasattr(vertisync, "Lockstep")
+
+
+@pytest.mark.parametrize("name", ["shared", "central_planner"])
+def test_a_users_file_that_hides_one_of_our_packages_is_named(tmp_path, name):
+    (tmp_path / f"{name}.py").write_text("")
+    (tmp_path / "mine.py").write_text("import vertisync")
+    env = os.environ | {"PYTHONPATH": str(ROOT)}
+    done = subprocess.run([sys.executable, tmp_path / "mine.py"], env=env, capture_output=True, text=True)
+    assert f"{name}.py hides VertiSync's own package" in done.stderr.splitlines()[-1]
 
 
 def test_a_run_gives_tables_for_pandas_and_leaves_no_files(tmp_path, monkeypatch):

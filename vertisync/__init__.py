@@ -3,62 +3,58 @@
 They are imported on first use, because every agent's process imports this package and needs none of them.
 """
 
-import importlib
+import importlib.util
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from central_planner.dispatch import serve
-    from central_planner.plan import Plan, UnsafePlan
-    from central_planner.policy import Policy
-    from central_planner.view import View
-    from shared.errors import BadInput, RunFailed
-    from vertisync.api import run
-    from vertisync.engine.simulation import Simulation
-    from vertisync.inputs.scenario import Scenario, build_scenario, load_scenario
-    from vertisync.report import write_report
-    from vertisync.results.folder import load_run
-    from vertisync.results.result import Result
-
-__all__ = [
-    "BadInput",
-    "Plan",
-    "Policy",
-    "Result",
-    "RunFailed",
-    "Scenario",
-    "Simulation",
-    "UnsafePlan",
-    "View",
-    "build_scenario",
-    "load_run",
-    "load_scenario",
-    "run",
-    "serve",
-    "write_report",
-]
+    from central_planner.dispatch import serve as serve
+    from central_planner.plan import Plan as Plan
+    from central_planner.plan import UnsafePlan as UnsafePlan
+    from central_planner.policy import Policy as Policy
+    from central_planner.view import View as View
+    from shared.errors import BadInput as BadInput
+    from shared.errors import RunFailed as RunFailed
+    from vertisync.api import run as run
+    from vertisync.engine.simulation import Simulation as Simulation
+    from vertisync.inputs.scenario import Scenario as Scenario
+    from vertisync.inputs.scenario import build_scenario as build_scenario
+    from vertisync.inputs.scenario import load_scenario as load_scenario
+    from vertisync.report import write_report as write_report
+    from vertisync.results.folder import load_run as load_run
+    from vertisync.results.result import Result as Result
 
 _HOMES = {
-    "central_planner.dispatch": ("serve",),
-    "central_planner.plan": ("Plan", "UnsafePlan"),
-    "central_planner.policy": ("Policy",),
-    "central_planner.view": ("View",),
-    "shared.errors": ("BadInput", "RunFailed"),
-    "vertisync.api": ("run",),
-    "vertisync.engine.simulation": ("Simulation",),
-    "vertisync.inputs.scenario": ("Scenario", "build_scenario", "load_scenario"),
-    "vertisync.report": ("write_report",),
-    "vertisync.results.folder": ("load_run",),
-    "vertisync.results.result": ("Result",),
+    "BadInput": "shared.errors",
+    "Plan": "central_planner.plan",
+    "Policy": "central_planner.policy",
+    "Result": "vertisync.results.result",
+    "RunFailed": "shared.errors",
+    "Scenario": "vertisync.inputs.scenario",
+    "Simulation": "vertisync.engine.simulation",
+    "UnsafePlan": "central_planner.plan",
+    "View": "central_planner.view",
+    "build_scenario": "vertisync.inputs.scenario",
+    "load_run": "vertisync.results.folder",
+    "load_scenario": "vertisync.inputs.scenario",
+    "run": "vertisync.api",
+    "serve": "central_planner.dispatch",
+    "write_report": "vertisync.report",
 }
 
+for _package in ("aircraft_agent", "central_planner", "demand_generator", "shared", "vertiport_agent"):
+    _found = getattr(importlib.util.find_spec(_package), "origin", None)
+    if _found and Path(_found).resolve().parent != Path(__file__).resolve().parent.with_name(_package):
+        raise ImportError(f"{_found} hides VertiSync's own package {_package!r}. Rename it, or move it away.")
+
 if not TYPE_CHECKING:  # A type checker would take every misspelt name for one of these.
+    __all__ = list(_HOMES)
 
     def __getattr__(name: str) -> Any:
-        for module, names in _HOMES.items():
-            if name in names:
-                return getattr(importlib.import_module(module), name)
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:
-    return list(__all__)
+    return list(_HOMES)
