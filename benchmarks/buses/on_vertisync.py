@@ -23,7 +23,7 @@ from vertisync.results.folder import LOG
 
 
 class NextStep:
-    is_clear, lost = False, 0
+    lost = 0
 
     def delays(self, sender: str, receiver: str, step: int) -> tuple[int]:
         return (1,)

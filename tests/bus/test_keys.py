@@ -147,6 +147,7 @@ def test_damaged_and_oversized_frames_stop_nothing(bus):
         fleet.send(mutated(rng, frame))
     fleet.socket.send_multipart([b"two", b"parts"])
     bus.until(lambda: bus.hub.rejections.total() > 100)
+    assert all(sender == "fleet" and reason.startswith("fleet sent") for sender, reason in bus.hub.rejections)
     fleet.send(b"x" * (MAX_ANSWER_BYTES + 1))
     bus.until(lambda: not bus.board.seats["fleet"].connected)
     planner.send(bus.answer("planner", planner.instance))

@@ -11,6 +11,8 @@ _FORM = re.compile(r"(?:tcp://)?(\*|[A-Za-z0-9][A-Za-z0-9_.-]*|\[[0-9A-Fa-f:.]+\
 
 
 class Address(NamedTuple):
+    """A host and a TCP port."""
+
     host: str
     port: int
     """0 lets the system pick a free one."""
@@ -20,10 +22,12 @@ class Address(NamedTuple):
 
     @property
     def is_ipv6(self) -> bool:
+        """Such a host is written in brackets."""
         return self.host.startswith("[")
 
     @property
     def is_loopback(self) -> bool:
+        """Whether only this machine can reach it."""
         try:
             return ipaddress.ip_address(self.host.strip("[]")).is_loopback
         except ValueError:
@@ -48,6 +52,7 @@ def greets(address: Address, seconds: float) -> bool:
 
 
 def parse_address(text: str, option: str, has_key: bool) -> Address:
+    """The value of `--bind` or `--connect`."""
     match = _FORM.fullmatch(text)
     if not match or int(match[2]) > 65535:
         raise BadInput(f"{option} {text}: this is not an address. Write HOST:PORT, such as 127.0.0.1:7400.")

@@ -5,11 +5,8 @@ one at a time, and the process sends up an `Answer` with the same number. Pub/su
 repeated until it is answered, and a process that hears a call twice repeats its answer.
 """
 
-from collections.abc import Callable
-from functools import partial
 from typing import Annotated
 
-import zmq
 from msgspec import Meta, Raw, Struct
 
 from shared.protocol.agent import Envelope, Moment, Outgoing, Reply
@@ -81,11 +78,6 @@ class Answer(Struct, frozen=True, array_like=True, gc=False):
 def topic(name: str, instance: bytes) -> bytes:
     """On which one process hears its calls."""
     return name.encode() + b"\0" + instance
-
-
-def sender(socket: "zmq.Socket[bytes]") -> Callable[[bytes], object]:
-    """The socket's `send`, without the Python wrapper, which costs as much as the send itself."""
-    return partial(zmq.backend.Socket.send, socket)
 
 
 def salvage(frame: bytes) -> tuple[Answer | None, list[str]]:

@@ -1,4 +1,4 @@
-"""One agent on the bus. It imports little, for there may be a hundred of these processes."""
+"""One agent on the bus. It imports little, because there may be a hundred of these processes."""
 
 import math
 import os
@@ -12,21 +12,9 @@ from msgspec import Struct
 from shared.errors import BadInput, RunFailed
 from shared.protocol.agent import Agent, Reply
 from shared.protocol.codec import UNREADABLE, decoder, pack
+from vertisync.bus import frames
 from vertisync.bus.address import Address, greets
-from vertisync.bus.frames import (
-    INSTANCE_BYTES,
-    MAX_ANSWER_BYTES,
-    MAX_CALL_BYTES,
-    SUBSCRIBE,
-    Answer,
-    Brief,
-    Call,
-    Goodbye,
-    Hello,
-    Replay,
-    Turn,
-    sender,
-)
+from vertisync.bus.frames import Answer, Brief, Goodbye, Replay, Turn
 from vertisync.bus.keys import AgentKey, public_key
 from vertisync.engine.briefing import PROTOCOL, PlannerBriefing, explain, make_agent, printable
 from vertisync.engine.own_policy import agreed_policy
@@ -53,14 +41,15 @@ class Ticket(Struct, frozen=True):
 class Host:
     """Connects to a coordinator, and answers its calls."""
 
+    _agent: Agent
+
     def __init__(self, ticket: Ticket, wait_seconds: float = math.inf) -> None:
         self.working_on: int | None = None
         """The number of the call that the agent is busy with."""
         self._ticket = ticket
         self._wait_seconds = wait_seconds
-        self._instance = ticket.instance or os.urandom(INSTANCE_BYTES)
-        self._hello = SUBSCRIBE + pack(Hello(PROTOCOL, ticket.name, self._instance))
-        self._agent: Agent | None = None
+        self._instance = ticket.instance or os.urandom(frames.INSTANCE_BYTES)
+        self._hello = frames.SUBSCRIBE + pack(frames.Hello(PROTOCOL, ticket.name, self._instance))
         self._policy: str | None = None
         self._briefs: deque[int] = deque(maxlen=100)
         self._failed_handshakes, self._was_greeted = 0, False
@@ -83,7 +72,7 @@ class Host:
 
     def _connect(self, socket: "zmq.Socket[bytes]") -> "zmq.Socket[bytes]":
         address, key = self._ticket.address, self._ticket.key
-        socket.immediate, socket.maxmsgsize, socket.ipv6 = True, MAX_CALL_BYTES, address.is_ipv6
+        socket.immediate, socket.maxmsgsize, socket.ipv6 = True, frames.MAX_CALL_BYTES, address.is_ipv6
         socket.heartbeat_ivl, socket.heartbeat_timeout, socket.connect_timeout = PING_MS, SILENCE_MS, PING_MS
         if key:
             socket.curve_serverkey = key.coordinator.encode()
@@ -95,7 +84,7 @@ class Host:
 
     def _answer_calls(self, socket: "zmq.Socket[bytes]", monitor: "zmq.Socket[bytes]") -> Goodbye:
         socket.rcvtimeo = timeout_ms = HELLO_MS[0]
-        receive, send, decode, instance = socket.recv, sender(socket), decoder(Call), self._instance
+        receive, send, decode, instance = socket.recv, socket.send, decoder(frames.Call), self._instance
         number, answer = -1, b""
         while True:
             try:
@@ -122,25 +111,21 @@ class Host:
 
     def _work(self, call: Brief | Replay | Turn) -> bytes:
         try:
-            if type(call) is Turn and self._agent:
+            reply = Reply()
+            if isinstance(call, Brief):
+                self._agent = make_agent(call.briefing, self._policy)
+            elif isinstance(call, Turn):
                 reply = self._agent.handle(call.now, call.mail)
             else:
-                reply = self._prepare(call)
+                for turn in call.turns:
+                    self._agent.replay(*turn)
             answer = pack(Answer(self._instance, call.number, reply))
-            if len(answer) > MAX_ANSWER_BYTES - 100:
+            if len(answer) > frames.MAX_ANSWER_BYTES - 100:
                 raise RunFailed(f"Its messages of one round take {len(answer):,} bytes, which is too much for the bus.")
         except (Exception, SystemExit) as error:
             text = explain(error).encode(errors="replace")[-(2**20) :].decode(errors="replace")
             return pack(Answer(self._instance, call.number, text))
         return answer
-
-    def _prepare(self, call: Brief | Replay | Turn) -> Reply:
-        if isinstance(call, Brief):
-            self._agent = make_agent(call.briefing, self._policy)
-        elif isinstance(call, Replay) and self._agent:
-            for turn in call.turns:
-                self._agent.replay(*turn)
-        return Reply()
 
     def _check_connection(self, monitor: "zmq.Socket[bytes]") -> None:
         address, refused = self._ticket.address, False

@@ -14,7 +14,7 @@ from zmq.utils import z85
 from shared.errors import BadInput
 from shared.protocol.codec import UNREADABLE, BadMessage, decoder, unpack
 from vertisync.bus.address import Address
-from vertisync.bus.frames import MAX_ANSWER_BYTES, SUBSCRIBE, UNSUBSCRIBE, Answer, Hello, salvage, sender, topic
+from vertisync.bus.frames import MAX_ANSWER_BYTES, SUBSCRIBE, UNSUBSCRIBE, Answer, Hello, salvage, topic
 from vertisync.bus.keys import CoordinatorKey
 from vertisync.engine.rejections import Rejections
 
@@ -50,10 +50,9 @@ class Hub:
         """For each instance that is admitted, its agent."""
         self._context = zmq.Context()
         self._socket = hub = self._context.socket(zmq.XPUB)
-        self.publish = sender(hub)
+        self.publish = hub.send
         self._checker = _KeyChecker(self._context, key) if key else None
         self._next: zmq.Frame | None = None
-        self._timeout_ms = -1
         try:
             hub.linger, hub.backlog, hub.maxmsgsize, hub.ipv6 = 0, 1024, MAX_ANSWER_BYTES, address.is_ipv6
             hub.heartbeat_ivl, hub.heartbeat_timeout = PING_MS, SILENCE_MS
@@ -70,8 +69,7 @@ class Hub:
         """An answer comes with the owner of its key, if there are keys. None is a timeout, or a frame of no use."""
         frame, self._next = self._next, None
         if frame is None:
-            if timeout_ms != self._timeout_ms:
-                self._socket.rcvtimeo = self._timeout_ms = timeout_ms
+            self._socket.set(zmq.RCVTIMEO, timeout_ms)
             try:
                 frame = self._socket.recv(0, False)
             except zmq.Again:
@@ -115,7 +113,8 @@ class Hub:
         try:
             self._next = self._socket.recv(zmq.DONTWAIT, copy=False)
         except zmq.Again:
-            if owner := self._owner(frame) if self._checker else hello.name:
+            owner = self._owner(frame) if self._checker else hello.name
+            if owner:
                 self._socket.subscribe(topic(owner, hello.instance))
                 return Joining(hello, owner)
         return None

@@ -26,12 +26,16 @@ class _Key(Struct, frozen=True, tag_field="role"):
 
 
 class AgentKey(_Key, frozen=True, tag="agent"):
+    """What an agent's key file holds."""
+
     name: str
     coordinator: Z85
     """The public key of the only coordinator that this agent will work for."""
 
 
 class CoordinatorKey(_Key, frozen=True, tag="coordinator"):
+    """What `coordinator.key` holds."""
+
     agents: dict[Z85, str]
     """For each public key, the one name that it may use."""
 
@@ -58,7 +62,7 @@ def write_keys(folder: Path, names: Iterable[str]) -> dict[str, Path]:
     coordinator, agents = make_keys(names)
     keys: dict[str, _Key] = {"coordinator": coordinator, **agents}
     paths = dict(zip(keys, (folder / name for name in _file_names(keys)), strict=True))
-    if taken := next((path for path in paths.values() if path.exists()), None):
+    for taken in filter(Path.exists, paths.values()):
         raise BadInput(f"{taken} would be overwritten. Give --out a new folder.")
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -71,6 +75,7 @@ def write_keys(folder: Path, names: Iterable[str]) -> dict[str, Path]:
 
 
 def read_key(path: Path, kind: type[K]) -> K:
+    """The value of `--key`."""
     try:
         with path.open("rb") as file:
             key: _AnyKey = msgspec.json.decode(file.read(MAX_FILE_BYTES), type=_AnyKey)

@@ -28,23 +28,24 @@ class Launcher:
     def start(self, ticket: Ticket) -> None:
         """In a group of its own, which Ctrl-C does not reach: the launcher alone decides when it ends."""
         command = [sys.executable, "-P", "-m", MODULE, ticket.name]
-        if sys.platform == "win32":
-            flags = subprocess.CREATE_NEW_PROCESS_GROUP
-            child = subprocess.Popen(command, 0, stdin=subprocess.PIPE, env=self._environment, creationflags=flags)
-        else:
-            child = subprocess.Popen(command, 0, stdin=subprocess.PIPE, env=self._environment, process_group=0)
+        flags = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)  # Windows ignores `process_group`.
+        child = subprocess.Popen(
+            command, 0, stdin=subprocess.PIPE, env=self._environment, process_group=0, creationflags=flags
+        )
         self._children[ticket.name] = child
         if child.stdin:
             with suppress(OSError):  # It has died already, and `deaths` will say so.
                 child.stdin.write(msgspec.json.encode(ticket) + b"\n")
 
     def pid(self, name: str) -> int:
+        """Of the agent's process."""
         return self._children[name].pid
 
     def deaths(self) -> Iterator[tuple[str, str]]:
         """Each child that has ended, and how."""
         for name, child in list(self._children.items()):
-            if (status := child.poll()) is not None:
+            status = child.poll()
+            if status is not None:
                 yield name, f"exit status {status}" if status >= 0 else f"signal {-status}"
 
     def kill(self, *names: str) -> None:
@@ -60,6 +61,7 @@ class Launcher:
             child.wait()
 
     def close(self) -> None:
+        """End every child."""
         self.kill(*self._children)
 
 

@@ -10,6 +10,8 @@ from vertisync.inputs.faults import Wire
 
 
 class PoorWire:
+    """Set `step` as the run goes on: a fault may cover only a span of simulated time."""
+
     def __init__(self, faults: Sequence[Wire], seed: int) -> None:
         self._faults = faults
         self._rng = random.Random(f"wire {seed}")

@@ -28,7 +28,7 @@ COMMANDS = (
 )
 
 
-class Commands(click.Group):
+class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
@@ -44,7 +44,7 @@ class Commands(click.Group):
         return super().parse_args(ctx, args)
 
 
-@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="vertisync")
 def vertisync() -> None:
     """Schedule and simulate air-taxi networks. With no command, this is `run`: try `--scenario la`."""

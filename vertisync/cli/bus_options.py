@@ -7,12 +7,12 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-if TYPE_CHECKING:
-    from vertisync.bus.config import BusConfig
+from vertisync.bus.address import parse_address
+from vertisync.bus.keys import CoordinatorKey, read_key
 
 in_process_option = click.option(
     "--in-process", is_flag=True, help="Run every agent in this process. The results are the same."
@@ -39,24 +39,21 @@ def bus_config_options(required: bool) -> Callable[[Callable[..., Any]], Callabl
         @wait_option
         @functools.wraps(command)
         def load(bind: str | None, key: Path | None, hosted: tuple[str, ...], wait: int, **others: Any) -> Any:
-            if bind is None and (key or hosted):
-                raise click.UsageError("--key and --host need --bind.")
-            return command(bus=None if bind is None else _bus_config(bind, key, hosted, wait).open, **others)
+            if bind is None:
+                if key or hosted:
+                    raise click.UsageError("--key and --host need --bind.")
+                return command(bus=None, **others)
+            from vertisync.bus.config import BusConfig  # `agent` starts faster without it.
+
+            address = parse_address(bind, "--bind", has_key=key is not None)
+            if key is None:
+                click.echo("Without --key, any user of this machine can join.", err=True)
+            config = BusConfig(address, read_key(key, CoordinatorKey) if key else None, hosted, wait)
+            return command(bus=config.open, **others)
 
         return load
 
     return decorate
-
-
-def _bus_config(bind: str, key: Path | None, hosted: tuple[str, ...], wait: int) -> "BusConfig":
-    from vertisync.bus.address import parse_address
-    from vertisync.bus.config import BusConfig
-    from vertisync.bus.keys import CoordinatorKey, read_key
-
-    address = parse_address(bind, "--bind", has_key=key is not None)
-    if key is None:
-        click.echo("Without --key, any user of this machine can join.", err=True)
-    return BusConfig(address, read_key(key, CoordinatorKey) if key else None, hosted, wait)
 
 
 @contextmanager

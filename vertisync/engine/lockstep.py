@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 from shared.errors import RunFailed
 from shared.protocol.agent import START, Envelope, Moment, Outgoing, Phase, Reply
-from shared.protocol.messages import Radio
+from shared.protocol.messages import Arrival, FleetReport, QueueReport, Radio
 from shared.protocol.validator import MessageValidator
 from vertisync.engine.radio import RadioChannel
 from vertisync.engine.rejections import Rejections
@@ -16,6 +16,8 @@ from vertisync.engine.rejections import Rejections
 MAX_ROUNDS = 1000
 """In one phase. A flight needs four."""
 
+READ_IN = {Arrival: Phase.REPORT, QueueReport: Phase.PLAN, FleetReport: Phase.PLAN}
+"""These need no answer before that phase of their step. Delivering them then saves a fifth of a run's rounds."""
 
 _ORDER = attrgetter("sender", "number")
 _mailboxes: Callable[[], defaultdict[str, list[Envelope]]] = partial(defaultdict, list)
@@ -57,7 +59,7 @@ class Lockstep:
         self._sent = dict.fromkeys(names, 0)
         self._alarms = dict.fromkeys(names, START)
         self._mail = _mailboxes()
-        self._late: defaultdict[int, defaultdict[str, list[Envelope]]] = defaultdict(_mailboxes)
+        self._later: defaultdict[Moment, defaultdict[str, list[Envelope]]] = defaultdict(_mailboxes)
         self._rounds_in_phase = 0
 
     def next_round(self) -> Round | None:
@@ -91,28 +93,24 @@ class Lockstep:
         envelope = Envelope(sender, self._sent[sender], step, outgoing.body)
         if self._observer:
             self._observer.see(envelope)
-        if self.radio.is_clear or not isinstance(outgoing.body, Radio):
-            for receiver in outgoing.to:
-                self._mail[receiver].append(envelope)
-            return
+        phase = READ_IN.get(type(outgoing.body), Phase.ARRIVE)
+        on_time = self._later[Moment(step, phase)] if phase > self.now.phase else self._mail
+        by_radio = isinstance(outgoing.body, Radio)
         for receiver in outgoing.to:
-            for delay in self.radio.delays(sender, receiver, step):
-                (self._late[step + delay] if delay else self._mail)[receiver].append(envelope)
+            for delay in self.radio.delays(sender, receiver, step) if by_radio else (0,):
+                (self._later[Moment(step + delay, Phase.ARRIVE)] if delay else on_time)[receiver].append(envelope)
 
     def _advance(self) -> bool:
-        """Move to the next moment at which an alarm rings or late mail arrives."""
-        moments = list(self._alarms.values())
-        if self._late:
-            moments.append(Moment(min(self._late), Phase.ARRIVE))
-        if not moments:
+        """Move to the next moment at which an alarm rings or mail is due."""
+        moment = min((*self._alarms.values(), *self._later), default=None)
+        if moment is None:
             return False
-        moment = min(moments)
         if moment.step > self.now.step and self._observer and self._observer.is_over(self.now.step):
             return False
         self.now, self._rounds_in_phase = moment, 0
         for name, alarm in self._alarms.items():
             if alarm == moment:
                 self._mail[name] = []
-        for receiver, envelopes in self._late.pop(moment.step, {}).items():
+        for receiver, envelopes in self._later.pop(moment, {}).items():
             self._mail[receiver] = sorted(envelopes, key=_ORDER)
         return True

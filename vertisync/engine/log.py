@@ -127,9 +127,9 @@ class LogReader(Generic[R]):
             yield from entries
 
     def _read_header(self) -> Header | None:
-        """None if the run was stopped before its header was whole."""
+        """None if the file is missing or empty."""
         first, end = next(self._objects(), (None, 0))
-        if not end and self._starts_like_a_header():
+        if not self._size:
             return None
         format = first.get("format") if isinstance(first, dict) else None
         if isinstance(format, int) and format > FORMAT:
@@ -140,12 +140,6 @@ class LogReader(Generic[R]):
             raise BadInput(f"{self.path}: this is not a message log. Restore the file.") from None
         self.good_bytes = end
         return header
-
-    def _starts_like_a_header(self) -> bool:
-        opening = pack(Header(FORMAT, 0))[:8]
-        if not 0 < self._size < 8192:
-            return not self._size
-        return opening.startswith(self.path.read_bytes()[: len(opening)])
 
     def _objects(self) -> Iterator[tuple[Any, int]]:
         """Each msgpack object that was whole when the reader was made, and where it ends."""

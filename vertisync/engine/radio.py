@@ -8,10 +8,11 @@ from vertisync.inputs.faults import Comms
 
 
 class RadioChannel:
+    """Counts the messages that it has `lost`."""
+
     def __init__(self, comms: Sequence[Comms], seed: int) -> None:
         self._comms = comms
         self._rng = random.Random(f"radio {seed}")
-        self.is_clear = not comms
         self.lost = 0
 
     def delays(self, sender: str, receiver: str, step: int) -> list[int]:

@@ -24,18 +24,21 @@ from vertisync.results.rows import CycleRow, FlightRow, MishapRow, TripRow
 def stall_steps(network: Network, faults: FaultPlan) -> int:
     """How long nobody may leave a queue before a run counts as stuck.
 
-    It is several times the slowest errand: across the network, with a full recharge and a slow radio at each stop.
+    It is several times the slowest way to fetch an aircraft: across the network, with a full recharge and a
+    slow radio at each stop.
     """
     airways = Airways(network)
     stops = max(len(path.nodes) for v in network.vertiports for path in airways.paths_from(v.id).values())
     flight = max((route.steps + network.recharge_steps(route) for route in network.routes), default=0)
     radio = 6 * math.ceil(sum(comms.latency_steps + comms.jitter_steps for comms in faults.comms))
-    errand = (stops + 1) * (flight + network.turnaround + network.pad_separation + radio + 2 * HEARTBEAT_STEPS)
+    fetch = (stops + 1) * (flight + network.turnaround + network.pad_separation + radio + 2 * HEARTBEAT_STEPS)
     lossy = any(0 < comms.drop < 1 for comms in faults.comms)
-    return errand * (20 if lossy else 4)
+    return fetch * (20 if lossy else 4)
 
 
 class Recorder:
+    """The `Observer` from which the results are made."""
+
     def __init__(self, end_step: int, last_fault_step: int, stall_steps: int) -> None:
         self._end_step = end_step
         self._stall_steps = stall_steps
@@ -50,6 +53,7 @@ class Recorder:
         self.airborne = 0
 
     def see(self, envelope: Envelope) -> None:
+        """Note what a message says has happened."""
         match envelope.body:
             case Arrival(requests):
                 self.waiting += len(requests)
@@ -86,15 +90,18 @@ class Recorder:
                     trip.status, trip.abandoned_step = "abandoned", envelope.step
 
     def is_over(self, step: int) -> bool:
+        """After the clock's end: nobody waits and nothing flies, or the run is stuck."""
         if step < self._end_step or self.airborne:
             return step > self._last_progress + 2 * self._stall_steps  # A policy that flies empty while people wait.
         return not self.waiting or step > self._last_progress + self._stall_steps
 
     def flights(self) -> list[FlightRow]:
+        """Those that have landed."""
         landed = (row for row in self._flights.values() if row.landing_pad)
         return sorted(landed, key=lambda row: (row.takeoff_step, row.flight))
 
     def trips(self) -> list[TripRow]:
+        """Every request."""
         return sorted(self._trips.values(), key=lambda row: row.request)
 
     def mishaps(self, last_step: int) -> list[MishapRow]:

@@ -9,7 +9,6 @@ from contextlib import AbstractContextManager, ExitStack, closing, contextmanage
 from pathlib import Path
 from typing import Any, Protocol, Self, cast
 
-from central_planner.agent import Planner
 from central_planner.policies import AnyPolicy, find_policy
 from central_planner.policy import Policy
 from central_planner.view import View
@@ -105,7 +104,8 @@ class Simulation:
     @property
     def view(self) -> View:
         """The planner's belief after the last step. It never changes, so it can be kept."""
-        return cast(Planner, cast(InProcess, self._host).agents[PLANNER]).view
+        view: View = cast(Any, self._host).agents[PLANNER].view
+        return view
 
     def step(self) -> None:
         """Play one step of the clock. The last one audits the run, and completes its folder. Later calls do nothing."""
@@ -199,7 +199,7 @@ def make_setup(scenario: object, policy: object, params: object, seed: Any, faul
         kind = find_policy(policy)
         policy = f"{kind.__module__}.{kind.__name__}"
     if not isinstance(policy, str):
-        raise BadInput(f"policy: {policy!r} is not a policy. Pass a name, a subclass of vertisync.Policy, or one made.")
+        raise BadInput(f"policy: {policy!r} is not a policy. Pass a name, or a subclass or an instance of Policy.")
     if not isinstance(params, Mapping | None):
         raise BadInput(f"params: {params!r:.60} is not a dictionary. Pass one such as {{'empty_cost': 0.5}}.")
     if not hasattr(seed, "__index__") or not 0 <= seed < 2**63:

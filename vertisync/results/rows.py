@@ -6,6 +6,8 @@ from msgspec import Struct
 
 
 class FlightRow(Struct, gc=False):
+    """A flight, as it was flown."""
+
     flight: int
     aircraft: int
     origin: str
@@ -20,6 +22,8 @@ class FlightRow(Struct, gc=False):
 
 
 class TripRow(Struct, gc=False):
+    """A request, and what became of it."""
+
     request: int
     origin: str
     destination: str
@@ -35,6 +39,8 @@ class TripRow(Struct, gc=False):
 
 
 class CycleRow(Struct, gc=False):
+    """A plan that the policy made."""
+
     cycle: int
     start_step: int
     requests: int
