@@ -18,9 +18,9 @@ class PlannedStands(dict[str, Stands]):
     """The stands of each vertiport that has a limit, with the scheduled flights on them."""
 
     def __init__(self, view: View) -> None:
-        super().__init__((v.id, Stands(v.stands)) for v in view.network.vertiports if v.stands is not None)
         self._lead = view.first_step - view.step
-        if self:
+        if view.network.has_stands:
+            self.update({v.id: Stands(v.stands) for v in view.network.vertiports if v.stands is not None})
             for flight in chain(*view.departures.values()):
                 self.add(flight)
             parked = Counter(aircraft.at for aircraft in (*view.aircraft.values(), *view.grounded.values()))
@@ -29,13 +29,17 @@ class PlannedStands(dict[str, Stands]):
 
     def add(self, flight: FlightPlan) -> None:
         """Free a stand at the flight's origin, and hold one at its destination."""
-        for stands, step, arriving in self._uses(flight):
+        for stands, step, arriving in self._uses(flight) if self else ():
             stands.add(step, arriving)
 
     def remove(self, flight: FlightPlan) -> None:
         """Take back what `add` did."""
-        for stands, step, arriving in self._uses(flight):
+        for stands, step, arriving in self._uses(flight) if self else ():
             stands.remove(step, arriving)
+
+    def has_room(self, vertiport: str) -> bool:
+        """Whether one more aircraft can come and stay."""
+        return vertiport not in self or not self[vertiport].is_full
 
     def first_takeoff_to(self, vertiport: str) -> int | None:
         """From which step a flight may leave for this vertiport and stay there; None until another makes room."""

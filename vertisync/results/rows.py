@@ -9,6 +9,8 @@ OPTIONAL = ("booked_step",)
 
 
 class FlightRow(Struct, gc=False):
+    """A flight, as it was flown."""
+
     flight: int
     aircraft: int
     origin: str
@@ -23,6 +25,8 @@ class FlightRow(Struct, gc=False):
 
 
 class TripRow(Struct, gc=False):
+    """A request, and what became of it."""
+
     request: int
     origin: str
     destination: str
@@ -40,6 +44,8 @@ class TripRow(Struct, gc=False):
 
 
 class CycleRow(Struct, gc=False):
+    """A plan that the policy made."""
+
     cycle: int
     start_step: int
     requests: int
