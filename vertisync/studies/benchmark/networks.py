@@ -1,4 +1,7 @@
-"""Generated networks as files. A kind and a seed give the same bytes on any machine."""
+"""Generated networks as files. A kind and a seed give the same bytes on any machine.
+
+Seeds up to 100 are kept for reporting. Tune policies on seeds from 101.
+"""
 
 import re
 from datetime import date, timedelta
@@ -12,8 +15,6 @@ from vertisync.inputs.clock import format_time
 from vertisync.studies.benchmark.cities import city
 from vertisync.studies.benchmark.kinds import KINDS
 
-FIRST_TUNING_SEED = 101
-"""Seeds below this one are kept for reporting. No built-in policy was tuned on them."""
 CITY = re.compile(r"(direct|corridors)-([2-9]|[1-9][0-9]|[12][0-9][0-9]|300)")
 """A kind of city, with its number of vertiports."""
 TODAY = date(2025, 6, 30)

@@ -56,7 +56,8 @@ def _plot(scores: Scores, policies: list[str], ratio: str) -> Plot:
         points = {kind: Estimate(value) for kind, value in values.items() if value is not None}
         if points:
             series[policy] = points
-    return Plot(TITLES[ratio], "Kind of network", f"{TITLES[ratio]} (× {BASELINE})", series, {BASELINE: 1})
+    only = next(iter(series)) if len(series) == 1 else ""  # A single series has no entry in the legend.
+    return Plot(TITLES[ratio], "Kind of network", f"{TITLES[ratio]} (× {BASELINE})", series, {BASELINE: 1}, only)
 
 
 def _notices(scores: Scores) -> list[Notice]:

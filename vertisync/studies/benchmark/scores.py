@@ -8,7 +8,8 @@ from typing import Any
 
 from vertisync.results.summary import percentile
 from vertisync.studies.benchmark.suite import waits
-from vertisync.studies.rows import Row
+from vertisync.studies.report import remark
+from vertisync.studies.rows import Row, average
 from vertisync.studies.sweep import Sweep
 
 BASELINE = "fcfs"
@@ -92,6 +93,7 @@ def _score(rows: Sequence[Row], baseline: Score | None = None) -> Score:
         return Score(note="no requests")
     mean, p95 = round(fmean(pooled), 6), round(percentile(pooled, 95), 6)
     empty, left = (sum(int(row[name]) for row in rows) for name in ("empty_flights", "abandoned"))
+    notes = remark(average(rows)), f"{left / len(pooled):.1%} left unflown" if left else ""
     baseline = baseline or Score()
     return Score(
         mean,
@@ -100,7 +102,7 @@ def _score(rows: Sequence[Row], baseline: Score | None = None) -> Score:
         _ratio(mean, baseline.mean_wait_minutes),
         _ratio(p95, baseline.p95_wait_minutes),
         _ratio(empty, baseline.empty_flights),
-        f"{left / len(pooled):.1%} left unflown" if left else "",
+        ", ".join(filter(None, notes)),
     )
 
 
