@@ -93,7 +93,7 @@ def test_the_pages_draw_offline_with_the_share_who_left_and_users_text_as_text(d
     (desk / "results.csv").unlink()
     policies = replace(grid, axes=(Axis("policy", ("fcfs", "fcfs-unlimited")),))
     compared = of_comparison(compare(policies, desk, workers, False))
-    sizing = size_fleet(base, FleetTest(Target({"mean_wait_minutes": 3}, 0.01), (1, 2), workers), None, None)
+    sizing = size_fleet(base, FleetTest(Target({"mean_wait_minutes": 3}, 0.01), (1, 2), workers))
     for findings, screen, shown in [
         (swept, LAPTOP, f"name = {HOSTILE}"),
         (compared, PHONE, "fcfs-unlimited (yardstick)"),

@@ -12,9 +12,10 @@ from vertisync.engine.simulation import simulate
 from vertisync.inputs.faults import NO_FAULTS, build_faults
 from vertisync.inputs.setup import Setup
 from vertisync.studies.estimates import Estimate
+from vertisync.studies.grid import Grid
 from vertisync.studies.rows import Averages
 from vertisync.studies.search import WITH_LEAVERS, FleetTest, Target, Trial, search
-from vertisync.studies.size import check_setup, size_fleet
+from vertisync.studies.size import check_sizing, size_fleet
 
 SEEDS = (1, 2, 3)
 MEAN, P95 = "mean_wait_minutes", "p95_wait_minutes"
@@ -24,8 +25,8 @@ MEAN, P95 = "mean_wait_minutes", "p95_wait_minutes"
 def size(desk, workers):
     def size(minutes, settings=None, faults=NO_FAULTS, max_left=0.01, policy="fcfs"):
         base = Setup(triangle_scenario(settings), policy, faults=faults)
-        check_setup(base)
-        return size_fleet(base, FleetTest(Target(minutes, max_left), SEEDS, workers), None, None)
+        check_sizing(Grid(base, (), SEEDS))
+        return size_fleet(base, FleetTest(Target(minutes, max_left), SEEDS, workers))
 
     return size
 
@@ -123,7 +124,7 @@ def test_a_fleet_is_not_good_because_requests_went_unserved(size):
 )
 def test_an_impossible_target_is_blamed_on_its_cause(size, kind, wait, settings, faults):
     sizing = size({MEAN: wait}, settings, build_faults(faults))
-    assert (sizing.document()["aircraft"], sizing.obstacle.kind) == (None, kind)
+    assert (sizing.document()["aircraft"], sizing.obstacle) == (None, kind)
 
 
 def test_a_failing_policy_gives_no_answer_and_a_yardstick_has_none(size):

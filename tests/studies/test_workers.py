@@ -18,7 +18,7 @@ SWEEP = ("sweep", "--scenario", "triangle.toml", "--policy", "mine.py:Held", "--
 
 def test_a_job_that_raises_or_kills_its_workers_fails_alone(workers):
     jobs = [partial(pow, 2, 3), partial(os._exit, 7), partial(int, "x"), partial(sys.exit, 4), partial(pow, 3, 2)]
-    eight, died, raised, left, nine = workers.gather(jobs)
+    eight, died, raised, left, nine = workers.gather(dict(enumerate(jobs))).values()
     assert (eight, nine) == (8, 9)
     assert died == Failure("Its worker died 3 times, with EXIT(7).")
     assert raised.reason.startswith("ValueError")
@@ -30,7 +30,7 @@ def test_jobs_are_drawn_only_as_workers_come_free(workers):
     outcomes = workers.finished((number, partial(abs, -number)) for number in endless)
     assert all(key == value for key, value in (next(outcomes) for _ in range(10)))
     assert next(endless) <= 12
-    assert workers.gather([partial(str, "fresh")] * 2) == ["fresh", "fresh"], "an abandoned job answered"
+    assert workers.gather({0: partial(str, "fresh")}) == {0: "fresh"}, "an abandoned job answered"
 
 
 @pytest.fixture
@@ -81,7 +81,7 @@ def test_ctrl_c_gives_130_and_the_sweep_goes_on_later(held_sweep, desk):
 def test_a_second_command_stays_off_a_sweep_that_is_going(held_sweep, desk):
     before = (desk / "out/results.csv").read_bytes()
     second = launch(*SWEEP, "--out", "out")
-    assert (second.returncode, "still running" in second.stderr) == (2, True)
+    assert (second.returncode, "another process" in second.stderr) == (2, True)
     assert (desk / "out/results.csv").read_bytes() == before
 
 

@@ -35,10 +35,8 @@ def command(
     if fleet:
         base = replace(base, scenario=base.scenario.changed(aircraft=fleet))
     grid = Grid(base, (Axis("policy", names), *vary), options.seeds, merged=True)
-    grid.check_keys()
-    for case in grid.cases():
-        grid.setup(case)
+    grid.check(every_case=True)
     with options.workers() as workers:
-        folder = claim(options.out, f"{base.scenario.name}-compare", grid.document() | {"command": "compare"})
+        folder = claim(options.out, f"{base.scenario.name}-compare", grid.document("compare"))
         comparison = compare(grid, folder, workers, bound)
     return show_study(of_comparison(comparison), comparison.document(), folder, options)

@@ -1,4 +1,5 @@
 import math
+from typing import Any
 
 import click
 
@@ -9,7 +10,7 @@ from vertisync.cli.study_output import show_study
 from vertisync.inputs.setup import Setup
 from vertisync.studies.grid import Axis, Grid
 from vertisync.studies.search import WAITS, FleetTest, Target
-from vertisync.studies.size import check_setup, size_cases, size_fleet
+from vertisync.studies.size import check_sizing, size_cases
 from vertisync.studies.summaries import of_sizing, of_sizings
 
 
@@ -20,34 +21,19 @@ from vertisync.studies.summaries import of_sizing, of_sizings
 @policy_option
 @vary_parameter_option
 @setup_options
-def command(
-    base: Setup,
-    fleet: int | None,
-    mean: float | None,
-    p95: float | None,
-    max_left: float,
-    vary: tuple[Axis, ...],
-    options: StudyOptions,
-) -> int:
+def command(base: Setup, fleet: int | None, vary: tuple[Axis, ...], options: StudyOptions, **limits: Any) -> int:
     """Find the smallest fleet that meets a target for the wait.
 
     The search starts from the fleet that can just sustain the peak, or from --aircraft.
     """
-    target, grid = _target(mean, p95, max_left), Grid(base, vary, options.seeds)
-    check_setup(base)
-    grid.check_keys()
-    for case in grid.cases():
-        grid.with_policy(case)
+    target, grid = _target(**limits), Grid(base, vary, options.seeds, fleet)
+    check_sizing(grid)
     with options.workers() as workers:
-        test = FleetTest(target, options.seeds, workers)
-        if vary:
-            folder, sizings = size_cases(grid, test, fleet, options.out)
-            cases = [{"values": grid.values(case)} | sizing.document() for case, sizing in sizings.items()]
-            report, document = of_sizings(grid, sizings), {"folder": str(folder), "cases": cases}
-        else:
-            sizing = size_fleet(base, test, fleet, options.out)
-            folder, report, document = sizing.folder, of_sizing(sizing), sizing.document()
-    return show_study(report, document, folder, options)
+        folder, sizings = size_cases(grid, FleetTest(target, options.seeds, workers), options.out)
+    cases = [{"values": grid.values(case)} | sizing.document() for case, sizing in sizings.items()]
+    report = of_sizings(grid, sizings) if vary else of_sizing(sizings[()])
+    document = {"cases": cases} if vary else sizings[()].document()
+    return show_study(report, document | {"folder": str(folder)}, folder, options)
 
 
 def _target(mean: float | None, p95: float | None, max_left: float) -> Target:

@@ -93,7 +93,7 @@ def lock(folder: Path) -> Iterator[None]:
     try:
         held = FileLock(folder / LOCK, thread_local=False).acquire(timeout=1)
     except Timeout:
-        raise BadInput(f"{folder}: another process is writing this run. Wait for it, or stop it first.") from None
+        raise BadInput(f"{folder}: another process is writing here. Wait for it, or stop it first.") from None
     with held:
         yield
 

@@ -1,8 +1,8 @@
 """Policies on the same requests: a sweep over the policy, read seed by seed."""
 
-import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -67,13 +67,12 @@ class Comparison:
 def compare(grid: Grid, folder: Path, workers: Workers, with_bound: bool) -> Comparison:
     """Fly a grid whose first axis is the policy."""
     swept, seeds = sweep(grid, folder, workers), grid.seeds if with_bound else ()
-    jobs = [functools.partial(_bound_minutes, grid.base.scenario, seed) for seed in seeds]
-    outcomes = workers.gather(jobs, "Bounds")
-    bounds = {seed: bound for seed, bound in zip(seeds, outcomes, strict=True) if not isinstance(bound, Failure)}
+    outcomes = workers.gather({seed: partial(_bound_minutes, grid.base.scenario, seed) for seed in seeds}, "Bounds")
+    bounds = {seed: bound for seed, bound in outcomes.items() if not isinstance(bound, Failure)}
     if bounds:
         rows = ({"seed": seed, "bound_minutes": bound} for seed, bound in bounds.items())
         write_csv(folder / BOUNDS, ("seed", "bound_minutes"), rows)
-    error = next((outcome.reason for outcome in outcomes if isinstance(outcome, Failure)), "")
+    error = next((outcome.reason for outcome in outcomes.values() if isinstance(outcome, Failure)), "")
     return Comparison(swept, {_name(grid, case): rows for case, rows in swept.rows()}, bounds, error)
 
 

@@ -15,10 +15,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from shared.errors import BadInput
-from vertisync.results.folder import LOCK, RUN, STUDY, new_folder
+from vertisync.results.folder import RUN, STUDY, lock, new_folder
 from vertisync.spreadsheet import as_text, from_text
 
 RESULTS, BOUNDS, PAGE = "results.csv", "bounds.csv", "report.html"
@@ -48,17 +46,11 @@ def claim(out: Path | None, label: str, study: Mapping[str, Any] | None) -> Path
 @contextmanager
 def sole_writer(folder: Path) -> Iterator[None]:
     """Keep a second command off the folder's rows, and say how to continue after Ctrl-C."""
-    try:
-        held = FileLock(folder / LOCK).acquire(timeout=0)
-    except Timeout:
-        raise BadInput(f"{folder}: this study is still running in another process. Wait for it, or stop it.") from None
-    with held:
+    with lock(folder):
         try:
             yield
         except KeyboardInterrupt:
-            logging.getLogger(__name__).warning(
-                "To continue, repeat the command with --out %s", shlex.quote(str(folder))
-            )
+            logging.getLogger(__name__).warning("To resume, repeat the command with --out %s", shlex.quote(str(folder)))
             raise
 
 

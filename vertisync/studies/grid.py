@@ -115,17 +115,22 @@ class Grid:
         """The case, by the names of the axes."""
         return {axis.name: value for axis, value in zip(self.axes, case, strict=True)}
 
-    def check(self) -> None:
-        """Raise `BadInput` if every case is invalid. If only some are, their rows will say so."""
-        self.check_keys()
+    def check(self, every_case: bool = False) -> None:
+        """Raise `BadInput` unless some case is valid, or every case. In a sweep, an invalid case's rows say why."""
+        self._check_keys()
+        first = None
         for case in self.cases():
-            with contextlib.suppress(BadInput):
+            try:
                 self.setup(case)
-                return
-        self.setup(next(self.cases()))
+            except BadInput as error:
+                first = first or error
+            else:
+                if not every_case:
+                    return
+        if first:
+            raise first
 
-    def check_keys(self) -> None:
-        """Raise `BadInput` for a key that is unknown or repeated, and for too many runs."""
+    def _check_keys(self) -> None:
         keys = [axis.key for axis in self.axes]
         known = [*OWN_KEYS, *ScenarioFile.model_fields]
         for key in keys:
@@ -176,12 +181,12 @@ class Grid:
         faults.plan(scenario, self.seeds[0])
         return replace(base, scenario=scenario, seed=self.seeds[0], faults=faults)
 
-    def document(self) -> dict[str, Any]:
+    def document(self, command: str = "sweep") -> dict[str, Any]:
         """All that decides the rows. Two studies are the same if these are equal."""
         scenario = self.base.scenario
         return {
             "format": 1,
-            "command": "sweep",
+            "command": command,
             "version": installed_version(),
             "vary": [{"key": axis.name, "values": list(axis.values)} for axis in self.axes],
             "seeds": list(self.seeds),

@@ -1,6 +1,6 @@
 """Why no fleet meets a target. Each possible cause is removed in turn, and the runs are made again."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from vertisync.analysis.capacity import Capacity
 from vertisync.inputs import limits
@@ -12,27 +12,16 @@ YARDSTICK = "fcfs-unlimited"
 """It always has an aircraft available, so its waits come from pads and corridors alone."""
 
 
-@dataclass(frozen=True)
-class Obstacle:
-    """What keeps every fleet from the target. `kind` is stands, pads, faults, corridors or policy."""
-
-    kind: str
-    text: str
-
-
-def find_obstacle(base: Setup, test: FleetTest, capacity: Capacity) -> Obstacle:
-    """The cause, found with the largest fleet that is worth trying."""
-    obstacle = _experiment(base, test, largest_fleet(base, test.seeds[0]))
-    if capacity.peak_factor <= capacity.max_factor_unlimited_fleet:
-        return obstacle
-    share = capacity.max_factor_unlimited_fleet / capacity.peak_factor
-    limit = (
-        f"No fleet sustains over {share:.0%} of the peak; the limit is {', '.join(capacity.limits_unlimited_fleet)}."
-    )
-    return Obstacle(obstacle.kind, f"{obstacle.text} {limit}")
+def find_obstacle(base: Setup, test: FleetTest, capacity: Capacity) -> tuple[str, str]:
+    """The kind of obstacle (stands, pads, faults, corridors or policy), and an explanation."""
+    kind, text = _experiment(base, test, largest_fleet(base, test.seeds[0]))
+    if capacity.peak_factor > capacity.max_factor_unlimited_fleet:
+        share, full = capacity.max_factor_unlimited_fleet / capacity.peak_factor, capacity.limits_unlimited_fleet
+        text += f" No fleet sustains over {share:.0%} of the peak; the limit is {', '.join(full)}."
+    return kind, text
 
 
-def _experiment(setup: Setup, test: FleetTest, aircraft: int) -> Obstacle:
+def _experiment(setup: Setup, test: FleetTest, aircraft: int) -> tuple[str, str]:
     """What is removed stays removed, so the last of several obstacles is named with those before it."""
     network = setup.scenario.network
     gone: list[str] = []
@@ -40,9 +29,8 @@ def _experiment(setup: Setup, test: FleetTest, aircraft: int) -> Obstacle:
     def meets(setup: Setup) -> bool:
         return not test.fly(setup, aircraft, f", {setup.policy} with {' and '.join(gone) or 'no change'}").miss
 
-    def solved(kind: str, cure: str) -> Obstacle:
-        changes = " and ".join(gone)
-        return Obstacle(kind, f"The {kind} are the limit: with {changes}, {aircraft} aircraft meet it. {cure}")
+    def solved(kind: str, cure: str) -> tuple[str, str]:
+        return kind, f"The {kind} are the limit: with {' and '.join(gone)}, {aircraft} aircraft meet it. {cure}"
 
     if network.has_stands:
         gone.append("unlimited stands")
@@ -62,19 +50,16 @@ def _experiment(setup: Setup, test: FleetTest, aircraft: int) -> Obstacle:
         if meets(setup):
             return solved("faults", "Use milder faults, or relax the target.")
     if not meets(replace(setup, policy=YARDSTICK, params={})):
-        return Obstacle(
-            "corridors",
+        return "corridors", (
             "The corridors are the limit, with each vertiport's one takeoff and one landing a step: it is missed even "
-            "with more pads and an aircraft always available. Add routes or vertiports, or relax the target.",
+            "with more pads and an aircraft always available. Add routes or vertiports, or relax the target."
         )
     if "more pads" in gone and not meets(replace(with_own_pads, policy=YARDSTICK, params={}, faults=NO_FAULTS)):
-        return Obstacle(
-            "pads",
+        return "pads", (
             "The pads are a limit: even with an aircraft always available, it is met only with more of them. "
-            f"Under {setup.policy}, pads alone are not enough. Add pads, and try another policy.",
+            f"Under {setup.policy}, pads alone are not enough. Add pads, and try another policy."
         )
-    return Obstacle(
-        "policy",
+    return "policy", (
         f"Pads and corridors allow it, but under {setup.policy} the aircraft are not where they are needed in time. "
-        "Try another policy, or start more of the fleet where the demand is.",
+        "Try another policy, or start more of the fleet where the demand is."
     )

@@ -6,11 +6,9 @@ fewer does not. It is the smallest of all unless a larger fleet can wait longer,
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from itertools import chain, repeat
 from statistics import fmean
-from typing import Any
 
 from demand_generator.requests import requests
 from shared.errors import BadInput
@@ -18,13 +16,14 @@ from vertisync.inputs import limits
 from vertisync.inputs.setup import Setup
 from vertisync.results.result import Result
 from vertisync.results.summary import percentile
-from vertisync.studies.jobs import run_job
 from vertisync.studies.rows import LEFT, MEAN_WAIT, P95_WAIT, Averages, Row, average, row_of
 from vertisync.studies.workers import Workers
 
 WAITS = {MEAN_WAIT: "mean wait", P95_WAIT: "95th-percentile wait"}
 WITH_LEAVERS = {metric: f"{metric}_with_leavers" for metric in WAITS}
 TOO_LONG = "is too long"
+STRIDES = (1.25, 1.5)
+"""The first factors from one fleet to the next. Then each is 2."""
 GAP_TRIALS = 6
 """How many fleets are tried around the best one when stands make both small and large fleets miss."""
 
@@ -38,10 +37,6 @@ class Target:
 
     def __str__(self) -> str:
         return " and ".join(f"a {WAITS[metric]} of at most {limit:g} min" for metric, limit in self.minutes.items())
-
-    def document(self) -> dict[str, float]:
-        """For JSON."""
-        return {**self.minutes, LEFT: self.max_left}
 
     def miss(self, runs: Averages) -> str:
         """Why these runs miss the target, or nothing if they meet it."""
@@ -75,11 +70,6 @@ class Trial:
         runs = self.averages
         return runs.failed, runs.mean("unserved"), runs.mean(WITH_LEAVERS[MEAN_WAIT])
 
-    def document(self) -> dict[str, Any]:
-        """For JSON."""
-        verdict = {"aircraft": self.aircraft, "meets_target": not self.miss, "reason": self.miss or None}
-        return verdict | self.averages.document()
-
 
 @dataclass(frozen=True)
 class FleetTest:
@@ -97,8 +87,8 @@ class FleetTest:
         except BadInput as error:
             rows = [{"aircraft": aircraft, "seed": s, "status": "failed", "error": str(error)} for s in self.seeds]
         else:
-            jobs = [run_job(replace(base, scenario=scenario, seed=seed), _row_with_leavers) for seed in self.seeds]
-            rows = self.workers.results(jobs, f"{aircraft} aircraft{label}", (f"seed {seed}" for seed in self.seeds))
+            setups = [replace(base, scenario=scenario, seed=seed) for seed in self.seeds]
+            rows = self.workers.simulate(setups, _row_with_leavers, f"{aircraft} aircraft{label}")
         runs = average(rows, *WITH_LEAVERS.values())
         return Trial(aircraft, rows, runs, self.target.miss(runs))
 
@@ -141,15 +131,10 @@ def largest_fleet(base: Setup, seed: int) -> int:
     return min(max(len(network.fleet), 2 * made + grounded), limits.AIRCRAFT)
 
 
-def _strides() -> Iterator[float]:
-    """The factor from each fleet to the next."""
-    return chain((1.25, 1.5), repeat(2.0))
-
-
 def _grow(aircraft: int, most: int, meets: Callable[[int], bool]) -> int | None:
-    strides = _strides()
+    strides = iter(STRIDES)
     while aircraft < most:
-        aircraft = min(most, math.ceil(aircraft * next(strides)))
+        aircraft = min(most, math.ceil(aircraft * next(strides, 2)))
         if meets(aircraft):
             return aircraft
     return None
@@ -171,7 +156,7 @@ def _look_between(tried: Mapping[int, Trial], meets: Callable[[int], bool]) -> i
 
 def _narrow(good: int, bad: int, meets: Callable[[int], bool]) -> None:
     """`bad` is 0 while no smaller fleet is known to miss."""
-    strides = _strides()
+    strides = iter(STRIDES)
     while good - bad > 1:
-        aircraft = (good + bad) // 2 if bad else max(1, math.floor(good / next(strides)))
+        aircraft = (good + bad) // 2 if bad else max(1, math.floor(good / next(strides, 2)))
         good, bad = (aircraft, bad) if meets(aircraft) else (good, aircraft)

@@ -1,7 +1,6 @@
 """A fleet-size study from start to finish, with its folder."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +12,9 @@ from vertisync.results.tables import write_csv
 from vertisync.studies.folder import RESULTS, claim
 from vertisync.studies.grid import Case, Grid
 from vertisync.studies.jobs import check_policy
-from vertisync.studies.obstacles import Obstacle, find_obstacle
-from vertisync.studies.rows import Row, columns
-from vertisync.studies.search import FleetTest, Target, Trial, search
+from vertisync.studies.obstacles import find_obstacle
+from vertisync.studies.rows import LEFT, columns
+from vertisync.studies.search import FleetTest, Trial, search
 
 
 @dataclass(frozen=True)
@@ -23,13 +22,12 @@ class Sizing:
     """The fleets that were tried, the smallest first, and the obstacle if none meets the target."""
 
     base: Setup
-    target: Target
-    seeds: tuple[int, ...]
-    folder: Path
+    test: FleetTest
     sustaining: int | None
     """Capacity's bound: no smaller fleet sustains a peak that never ends."""
     curve: list[Trial]
-    obstacle: Obstacle | None
+    obstacle: str | None = None
+    explanation: str = ""
 
     @property
     def answer(self) -> Trial | None:
@@ -37,16 +35,11 @@ class Sizing:
         return next((trial for trial in self.curve if not trial.miss), None)
 
     @property
-    def violations(self) -> int:
-        """How many the audit found, in all runs."""
-        return sum(trial.averages.violations for trial in self.curve)
-
-    @property
     def verdict(self) -> str:
         """The result in a sentence."""
         if self.answer:
-            return f"The smallest fleet with {self.target} is {self.answer.aircraft} aircraft."
-        return f"No fleet of up to {self.curve[-1].aircraft} aircraft meets the target, {self.target}."
+            return f"The smallest fleet with {self.test.target} is {self.answer.aircraft} aircraft."
+        return f"No fleet of up to {self.curve[-1].aircraft} aircraft meets the target, {self.test.target}."
 
     def document(self) -> dict[str, Any]:
         """For JSON."""
@@ -54,54 +47,49 @@ class Sizing:
             "aircraft": self.answer.aircraft if self.answer else None,
             "scenario": self.base.scenario.name,
             "policy": self.base.policy,
-            "seeds": list(self.seeds),
-            "target": self.target.document(),
+            "seeds": self.test.seeds,
+            "target": _target(self.test),
             "min_aircraft": self.sustaining,
-            "obstacle": self.obstacle.kind if self.obstacle else None,
-            "reason": f"{self.verdict} {self.obstacle.text}" if self.obstacle else None,
-            "violations": self.violations,
-            "folder": str(self.folder),
-            "curve": [trial.document() for trial in self.curve],
+            "obstacle": self.obstacle,
+            "reason": self.obstacle and f"{self.verdict} {self.explanation}",
+            "violations": sum(trial.averages.violations for trial in self.curve),
+            "curve": [
+                {"aircraft": t.aircraft, "meets_target": not t.miss, "reason": t.miss or None} | t.averages.document()
+                for t in self.curve
+            ],
         }
 
 
-def check_setup(base: Setup) -> None:
-    """Raises `BadInput` for a setup that no fleet can fly."""
+def check_sizing(grid: Grid) -> None:
+    """Raise `BadInput` for a study that no fleet can fly."""
+    base = grid.base
     if check_policy(base.policy).unlimited_fleet:
         raise BadInput(f"{base.policy} is a yardstick, and has no fleet to size. Choose another --policy.")
     grounded = max((table.aircraft for table in base.faults.file.groundings), default=0)
-    enough = grounded <= len(base.scenario.network.fleet)
-    base.faults.plan(base.scenario if enough else base.scenario.changed(aircraft=grounded), base.seed)
+    replace(grid, aircraft=grounded if grounded > len(base.scenario.network.fleet) else None).check(every_case=True)
 
 
-def size_cases(grid: Grid, test: FleetTest, start: int | None, out: Path | None) -> tuple[Path, dict[Case, Sizing]]:
-    """A search for each combination of a policy's parameters, in numbered folders. results.csv has all their rows."""
-    study = grid.document() | {"command": "size", "target": test.target.document(), "aircraft": start}
-    folder = claim(out, f"{grid.base.scenario.name}-size", study)
-    sizings = {
-        case: size_fleet(grid.with_policy(case), test, start, folder / str(number))
-        for number, case in enumerate(grid.cases(), 1)
-    }
-    rows = (row | grid.values(case) for case, sizing in sizings.items() for t in sizing.curve for row in t.rows)
-    _write_rows(folder, rows, *(axis.name for axis in grid.axes))
-    return folder, sizings
-
-
-def _write_rows(folder: Path, rows: Iterable[Row], *varied: str) -> None:
-    write_csv(folder / RESULTS, columns(*varied, "aircraft"), (row | {"run": run} for run, row in enumerate(rows, 1)))
-
-
-def size_fleet(base: Setup, test: FleetTest, start: int | None, out: Path | None) -> Sizing:
-    """Search from the fleet `start`, or else from the one that sustains the peak, and write the study's folder."""
-    target = test.target
-    study = Grid(base, (), test.seeds, start).document() | {"command": "size", "target": target.document()}
-    folder = claim(out, f"{base.scenario.name}-size", study)
+def size_cases(grid: Grid, test: FleetTest, out: Path | None) -> tuple[Path, dict[Case, Sizing]]:
+    """A search for each case of a grid that varies only a policy's parameters, and the study's folder."""
+    folder = claim(out, f"{grid.base.scenario.name}-size", grid.document("size") | {"target": _target(test)})
     try:
-        bounds = capacity(base.scenario)
-        curve = search(base, test, start or bounds.min_aircraft or len(base.scenario.network.fleet))
-        _write_rows(folder, (row for trial in curve for row in trial.rows))
+        sizings = {case: size_fleet(grid.with_policy(case), test, grid.aircraft) for case in grid.cases()}
+        rows = (row | grid.values(case) for case in sizings for trial in sizings[case].curve for row in trial.rows)
+        header = columns(*(axis.name for axis in grid.axes), "aircraft")
+        write_csv(folder / RESULTS, header, (row | {"run": run} for run, row in enumerate(rows, 1)))
     finally:
         if not (folder / RESULTS).exists():  # The folder is free again for a corrected command.
             (folder / STUDY).unlink(missing_ok=True)
-    obstacle = find_obstacle(base, test, bounds) if all(trial.miss for trial in curve) else None
-    return Sizing(base, target, test.seeds, folder, bounds.min_aircraft, curve, obstacle)
+    return folder, sizings
+
+
+def size_fleet(base: Setup, test: FleetTest, start: int | None = None) -> Sizing:
+    """Search from the fleet `start`, or else from the one that sustains the peak."""
+    bounds = capacity(base.scenario)
+    curve = search(base, test, start or bounds.min_aircraft or len(base.scenario.network.fleet))
+    obstacle = find_obstacle(base, test, bounds) if all(trial.miss for trial in curve) else ()
+    return Sizing(base, test, bounds.min_aircraft, curve, *obstacle)
+
+
+def _target(test: FleetTest) -> dict[str, float]:
+    return {**test.target.minutes, LEFT: test.target.max_left}

@@ -81,13 +81,11 @@ def of_sizing(sizing: "Sizing") -> StudyReport:
     """The waits against the fleet, and the verdict."""
     curve, answer = sizing.curve, sizing.answer
     plots = plots_of({"": {trial.aircraft: trial.averages for trial in curve}}, "Aircraft")
-    limits = {**sizing.target.minutes, LEFT: 100 * sizing.target.max_left}
+    limits = {**sizing.test.target.minutes, LEFT: 100 * sizing.test.target.max_left}
     for name in limits.keys() & plots.keys():
         plots[name] = replace(plots[name], levels={"Target": limits[name]})
-    lead = next(iter(sizing.target.minutes))
-    verdict = Notice(sizing.verdict, _doubt(sizing), "good")
-    if sizing.obstacle:
-        verdict = Notice(sizing.verdict, sizing.obstacle.text, "bad")
+    lead = next(iter(sizing.test.target.minutes))
+    verdict = Notice(sizing.verdict, sizing.explanation or _doubt(sizing), "good" if answer else "bad")
     headlines = []
     if answer:
         bound = "No fleet sustains" if sizing.sustaining is None else f"It takes {sizing.sustaining} to sustain"
@@ -96,15 +94,14 @@ def of_sizing(sizing: "Sizing") -> StudyReport:
             _wait("Mean wait", answer.averages),
             _wait("95th percentile", answer.averages, P95_WAIT),
         ]
-    notes = ["" if trial.miss.endswith(TOO_LONG) else trial.miss for trial in curve]  # The waits are in the row.
-    rows = [
-        [str(t.aircraft), "missed" if t.miss else "met", *cells(t.averages), n]
-        for t, n in zip(curve, notes, strict=True)
-    ]
+    rows = []
+    for trial in curve:
+        note = "" if trial.miss.endswith(TOO_LONG) else trial.miss  # The row shows the wait.
+        rows.append([str(trial.aircraft), "missed" if trial.miss else "met", *cells(trial.averages), note])
     return StudyReport(
         f"Fleet size for {sizing.base.scenario.name} under {sizing.base.policy}",
-        f"{counted(len(curve), 'fleet')} tried, {_conditions(Grid(sizing.base, (), sizing.seeds), ())}",
-        len(sizing.seeds),
+        f"{counted(len(curve), 'fleet')} tried, {_conditions(Grid(sizing.base, (), sizing.test.seeds), ())}",
+        len(sizing.test.seeds),
         _table(["Aircraft", "Target", *HEADER, NOTE], rows),
         dict(sorted(plots.items(), key=lambda entry: entry[0] != lead)),
         [verdict, *notices_of([trial.averages for trial in curve if not trial.averages.failed])],
@@ -136,7 +133,7 @@ def _doubt(sizing: "Sizing") -> str:
     near = [
         trial.aircraft
         for trial in sizing.curve
-        for name, limit in sizing.target.minutes.items()
+        for name, limit in sizing.test.target.minutes.items()
         if (wait := trial.averages.metrics.get(name)) and abs(wait.mean - limit) <= (wait.margin or 0)
     ]
     if len(set(near)) < 2:

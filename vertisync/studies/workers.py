@@ -9,7 +9,7 @@ import sys
 import threading
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, suppress
 from itertools import islice
@@ -19,7 +19,9 @@ from typing import Any, TypeVar
 import loky
 
 from shared.errors import RunFailed
-from vertisync.studies.jobs import Failure, attempt
+from vertisync.inputs.setup import Setup
+from vertisync.results.result import Result
+from vertisync.studies.jobs import Failure, attempt, run_job
 
 K = TypeVar("K")
 T = TypeVar("T")
@@ -65,21 +67,21 @@ class Workers(ABC):
                     status = "".join(f", with {code}" for code in re.findall(r"\{(\w+\(-?\d+\))\}", str(error)))
                     yield key, Failure(f"Its worker died {ATTEMPTS} times{status}.")
 
-    def gather(self, jobs: Sequence[Callable[[], T]], label: str = "Runs") -> list[T | Failure]:
+    def gather(self, jobs: Mapping[K, Callable[[], T]], label: str = "Runs") -> dict[K, T | Failure]:
         """Each job's outcome, in the jobs' order."""
-        outcomes: dict[int, T | Failure] = {}
+        outcomes: dict[K, T | Failure] = {}
         self.progress(0, len(jobs), f"{label}: 0 of {len(jobs)}")
-        for index, outcome in self.finished(enumerate(jobs)):
-            outcomes[index] = outcome
+        for key, outcome in self.finished(jobs.items()):
+            outcomes[key] = outcome
             self.progress(len(outcomes), len(jobs), f"{label}: {len(outcomes)} of {len(jobs)}")
-        return [outcomes[index] for index in range(len(jobs))]
+        return {key: outcomes[key] for key in jobs}
 
-    def results(self, jobs: Sequence[Callable[[], T]], label: str, names: Iterable[str]) -> list[T]:
-        """As `gather`, but a job that fails raises `RunFailed` with its name."""
+    def simulate(self, setups: Sequence[Setup], digest: Callable[[Result], T], label: str = "Runs") -> list[T]:
+        """The `digest` of each setup's result. A run that fails raises `RunFailed`."""
         results = []
-        for name, outcome in zip(names, self.gather(jobs, label), strict=True):
+        for index, outcome in self.gather({i: run_job(setup, digest) for i, setup in enumerate(setups)}, label).items():
             if isinstance(outcome, Failure):
-                raise RunFailed(f"{label}, {name}: {outcome.reason}")
+                raise RunFailed(f"{label}, {setups[index].policy}, seed {setups[index].seed}: {outcome.reason}")
             results.append(outcome)
         return results
 

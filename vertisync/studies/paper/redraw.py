@@ -32,11 +32,8 @@ def redraw(
 
 
 def _write_plot(stem: Path, plot: Plot) -> list[Path]:
-    picture, table, x = (
-        stem.with_suffix(".png"),
-        stem.with_suffix(".csv"),
-        "aircraft" if plot.style == "points" else "hour",
-    )
+    picture, table = stem.with_suffix(".png"), stem.with_suffix(".csv")
+    x = "aircraft" if plot.style == "points" else "hour"
     rows = (
         {"series": name, x: place} | point.document()
         for name, points in plot.series.items()

@@ -13,7 +13,6 @@ from vertisync.inputs.scenario import Scenario
 from vertisync.inputs.setup import DEFAULT_POLICY, Setup
 from vertisync.results.result import Result
 from vertisync.studies.estimates import Estimate, estimate
-from vertisync.studies.jobs import run_job
 from vertisync.studies.rows import Row, row_of
 from vertisync.studies.workers import Workers
 
@@ -66,11 +65,9 @@ Traces = Mapping[Variant, Sequence[Trace]]
 def fly(base: Scenario, variants: Iterable[Variant], seeds: Sequence[int], workers: Workers) -> Traces:
     """Each variant once for each seed. The longest runs start first, so that no core is left with one at the end."""
     scenarios = {variant: variant.scenario(base) for variant in variants}
-    runs = sorted(((variant, seed) for variant in scenarios for seed in seeds), key=lambda run: not run[0].steady_load)
-    jobs = [run_job(Setup(scenarios[variant], variant.policy, seed), trace) for variant, seed in runs]
-    traces = workers.results(jobs, "Runs", (f"{variant.policy} with seed {seed}" for variant, seed in runs))
-    by_run = dict(zip(runs, traces, strict=True))
-    return {variant: [by_run[variant, seed] for seed in seeds] for variant in scenarios}
+    order = sorted(scenarios, key=lambda variant: not variant.steady_load)
+    traces = iter(workers.simulate([Setup(scenarios[v], v.policy, seed) for v in order for seed in seeds], trace))
+    return {variant: [next(traces) for _ in seeds] for variant in order}
 
 
 def trace(result: Result) -> Trace:
