@@ -67,7 +67,7 @@ def test_ctrl_c_gives_130_and_the_run_resumes_from_anywhere(start, scenario, tmp
 
     rival = start("resume", "run")
     assert rival.status() == 2
-    assert "another process is writing this run" in rival.stderr
+    assert "another process is writing here" in rival.stderr
 
     os.killpg(run.pid, signal.SIGINT)
     assert run.status() == 130
