@@ -23,7 +23,7 @@ from vertisync.results.folder import LOG
 
 
 class NextStep:
-    lost = 0
+    comms, lost = True, 0
 
     def delays(self, sender: str, receiver: str, step: int) -> tuple[int]:
         return (1,)

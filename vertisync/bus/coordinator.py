@@ -73,9 +73,8 @@ class Coordinator:
                     self._board.call(name, Turn, round.now, mail)
             replies |= self._collect()
         self._watch.note_round()
-        while self._hub.rejections:
-            (sender, reason), count = self._hub.rejections.popitem()
-            round.rejections.add(sender, reason, count)
+        for rejection in self._hub.rejections.take():
+            self._state.lockstep.rejections.add(*rejection)
         return replies
 
     def kill(self, name: str) -> None:

@@ -1,19 +1,15 @@
 """All agents in one process. The results are those of separate processes, byte for byte."""
 
 import logging
-from collections.abc import Callable, Collection, Mapping
-from typing import TypeVar
+from collections.abc import Collection, Mapping
 
 from central_planner.policy import Policy
-from shared.errors import RunFailed
 from shared.protocol.agent import Agent, Reply
 from shared.protocol.messages import PLANNER
 from vertisync.engine.briefing import explain, make_agent
 from vertisync.engine.journal import Journal
 from vertisync.engine.lockstep import Round
 from vertisync.engine.state import LogMismatch, RunState
-
-T = TypeVar("T")
 
 
 class InProcess:
@@ -34,8 +30,13 @@ class InProcess:
 
     def play(self, round: Round) -> dict[str, Reply]:
         """Each agent's reply to its mail."""
-        agents, now = self.agents, round.now
-        return {name: self._act(name, RunFailed, agents[name].handle, now, mail) for name, mail in round.mail.items()}
+        replies = {}
+        try:
+            for name, mail in round.mail.items():
+                replies[name] = self.agents[name].handle(round.now, mail)
+        except (Exception, SystemExit) as error:
+            raise self._state.failure(name, "failed", explain(error)) from error
+        return replies
 
     def kill(self, name: str) -> None:
         """The agent loses its state, if there is a log to rebuild it from. A user's own instance cannot be rebuilt."""
@@ -48,12 +49,12 @@ class InProcess:
         state, journal = self._state, self._journal
         policy = journal.policy if journal and isinstance(state.policy, str) else state.policy
         for name in names:
-            self.agents[name] = self._act(name, RunFailed, make_agent, state.briefings[name], policy)
+            try:
+                self.agents[name] = make_agent(state.briefings[name], policy)
+            except (Exception, SystemExit) as error:
+                raise state.failure(name, "failed", explain(error)) from error
         for name, turn in journal.history(set(names)) if journal else ():
-            self._act(name, LogMismatch, self.agents[name].replay, *turn)
-
-    def _act(self, name: str, failure: type[RunFailed], action: Callable[..., T], *arguments: object) -> T:
-        try:
-            return action(*arguments)
-        except (Exception, SystemExit) as error:
-            raise self._state.failure(name, "failed", explain(error), failure) from error
+            try:
+                self.agents[name].replay(*turn)
+            except (Exception, SystemExit) as error:
+                raise state.failure(name, "failed", explain(error), LogMismatch) from error

@@ -64,7 +64,7 @@ class Journal:
         for entry in LogReader(self._path, Reply):
             if isinstance(entry, RoundEntry):
                 rounds += 1
-                now, mail, _ = _redo(lockstep, entry)
+                now, mail = _redo(lockstep, entry)
                 yield from ((name, (now, mail[name], entry.replies[name])) for name in mail if name in names)
         if rounds != self.rounds:
             raise OSError(0, "it was changed or removed while the run went on", str(self._path))
@@ -124,5 +124,5 @@ def _redo(lockstep: Lockstep, entry: RoundEntry[Reply]) -> Round:
     round = lockstep.next_round()
     if round is None or round.now != (entry.step, entry.phase) or round.mail.keys() != entry.replies.keys():
         raise LogMismatch(f"At step {entry.step} the log does not fit the folder's scenario and faults.")
-    lockstep.finish_round(round, entry.replies)
+    lockstep.finish_round(entry.replies)
     return round

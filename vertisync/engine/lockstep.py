@@ -11,7 +11,7 @@ from shared.protocol.agent import START, Envelope, Moment, Outgoing, Phase, Repl
 from shared.protocol.messages import Arrival, FleetReport, QueueReport, Radio
 from shared.protocol.validator import MessageValidator
 from vertisync.engine.radio import RadioChannel
-from vertisync.engine.rejections import Rejections
+from vertisync.engine.rejections import Rejected, Rejections
 
 MAX_ROUNDS = 1000
 """In one phase. A flight needs four."""
@@ -29,8 +29,6 @@ class Round(NamedTuple):
     now: Moment
     mail: dict[str, list[Envelope]]
     """For each agent that is woken, its messages in order of sender and number."""
-    rejections: Rejections
-    """The bus and the validator add what they throw out."""
 
 
 class Observer(Protocol):
@@ -53,6 +51,8 @@ class Lockstep:
         self, names: Sequence[str], validator: MessageValidator, radio: RadioChannel, observer: Observer | None
     ) -> None:
         self.now = START
+        self.rejections = Rejections()
+        """Of this round. The bus adds the frames that it throws out."""
         self._observer = observer
         self.radio = radio
         self._validator = validator
@@ -70,10 +70,10 @@ class Lockstep:
         self._rounds_in_phase += 1
         if self._rounds_in_phase > MAX_ROUNDS:
             raise RunFailed(f"Step {self.now.step} never ends: {', '.join(sorted(mail))} keep getting mail.")
-        return Round(self.now, mail, Rejections())
+        return Round(self.now, mail)
 
-    def finish_round(self, round: Round, replies: Mapping[str, Reply]) -> None:
-        """Set the alarms, and send every message that the validator accepts."""
+    def finish_round(self, replies: Mapping[str, Reply]) -> Rejected:
+        """Set the alarms, and send every message that the validator accepts. Returns the others."""
         for sender in sorted(replies):
             reply = replies[sender]
             if reply.alarm is not None and reply.alarm > self.now:
@@ -83,9 +83,10 @@ class Lockstep:
             for outgoing in reply.outbox:
                 reason = self._validator.objection(sender, outgoing, self.now.step)
                 if reason:
-                    round.rejections.add(sender, reason)
+                    self.rejections.add(sender, reason)
                 else:
                     self._send(sender, outgoing)
+        return self.rejections.take() if self.rejections else ()
 
     def _send(self, sender: str, outgoing: Outgoing) -> None:
         step = self.now.step
@@ -95,7 +96,7 @@ class Lockstep:
             self._observer.see(envelope)
         phase = READ_IN.get(type(outgoing.body), Phase.ARRIVE)
         on_time = self._later[Moment(step, phase)] if phase > self.now.phase else self._mail
-        by_radio = isinstance(outgoing.body, Radio)
+        by_radio = self.radio.comms and isinstance(outgoing.body, Radio)
         for receiver in outgoing.to:
             for delay in self.radio.delays(sender, receiver, step) if by_radio else (0,):
                 (self._later[Moment(step + delay, Phase.ARRIVE)] if delay else on_time)[receiver].append(envelope)

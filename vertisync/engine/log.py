@@ -17,6 +17,7 @@ from shared.errors import BadInput
 from shared.model.steps import Count
 from shared.protocol.agent import Phase
 from shared.protocol.codec import BadMessage, pack, unpack
+from vertisync.engine.rejections import Rejected
 
 FORMAT = 1
 BLOCK_BYTES = 2**17
@@ -41,8 +42,7 @@ class RoundEntry(Struct, Generic[R], frozen=True, array_like=True, omit_defaults
     step: Count
     phase: Phase
     replies: dict[str, R]
-    rejected: tuple[tuple[str, str, Count], ...] = ()
-    """The messages that were thrown out: sender, reason, and how many."""
+    rejected: Rejected = ()
 
 
 class RestartEntry(Struct, frozen=True, array_like=True, tag="restart"):

@@ -11,13 +11,13 @@ class RadioChannel:
     """Counts the messages that it has `lost`."""
 
     def __init__(self, comms: Sequence[Comms], seed: int) -> None:
-        self._comms = comms
+        self.comms = comms
         self._rng = random.Random(f"radio {seed}")
         self.lost = 0
 
     def delays(self, sender: str, receiver: str, step: int) -> list[int]:
         """After how many steps each copy of a message arrives. Faults that overlap add up."""
-        faults = [f for f in self._comms if f.covers(step) and sender in f.senders and receiver in f.receivers]
+        faults = [f for f in self.comms if f.covers(step) and sender in f.senders and receiver in f.receivers]
         if not faults:
             return [0]
         if any(self._rng.random() < fault.drop for fault in faults):

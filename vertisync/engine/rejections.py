@@ -2,10 +2,14 @@
 
 from collections import Counter
 
+from shared.model.steps import Count
 from vertisync.engine.briefing import printable
 
 MAX_CHARACTERS = 400
 OTHERS = "", "other reasons"
+
+Rejected = tuple[tuple[str, str, Count], ...]
+"""Sender, reason, and how many."""
 
 
 class Rejections(Counter[tuple[str, str]]):
@@ -15,3 +19,9 @@ class Rejections(Counter[tuple[str, str]]):
         """Once there are `most_reasons`, a new reason is counted with `OTHERS`."""
         key = sender, printable(reason[:MAX_CHARACTERS])
         self[key if key in self or len(self) < most_reasons else OTHERS] += count
+
+    def take(self) -> Rejected:
+        """Empty the counter."""
+        rejected = tuple((*key, count) for key, count in self.items())
+        self.clear()
+        return rejected

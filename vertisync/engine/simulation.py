@@ -4,10 +4,10 @@ import errno
 import logging
 import operator
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext, suppress
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext, suppress
 from pathlib import Path
-from typing import Any, Protocol, Self, cast
+from typing import Any, NoReturn, Protocol, Self, cast
 
 from central_planner.policies import AnyPolicy, find_policy
 from central_planner.policy import Policy
@@ -79,7 +79,7 @@ class Simulation:
         self._journal: Journal | None = None
         self._result: Result | None = None
         self._is_closed = False
-        with self._closing_on_error():
+        try:
             self._host = self._stack.enter_context(hosts(state)) if hosts else InProcess(state)
             if folder:
                 self._folder = folder()
@@ -90,6 +90,8 @@ class Simulation:
             self._kills = deque(kill for kill in state.fault_plan.kills if kill[0] > played)
             self._round = state.lockstep.next_round()
             self._finish_if_done()
+        except BaseException as error:
+            self._fail(error)
 
     @property
     def done(self) -> bool:
@@ -114,19 +116,19 @@ class Simulation:
         if self._is_closed:
             raise RunFailed(f"This simulation was closed at step {self.now}, and cannot go on.")
         step, lockstep = self.now, self._state.lockstep
-        with self._closing_on_error():
+        try:
             while self._kills and self._kills[0][0] <= step:
                 self._host.kill(self._kills.popleft()[1])
             while self._round and self._round.now.step == step:
-                round = self._round
-                replies = self._host.play(round)
-                lockstep.finish_round(round, replies)
-                rejected = tuple((*key, n) for key, n in round.rejections.items()) if round.rejections else ()
+                replies = self._host.play(self._round)
+                rejected = lockstep.finish_round(replies)
                 self._state.count(rejected)
                 if self._journal:
-                    self._journal.record(RoundEntry(*round.now, replies, rejected))
+                    self._journal.record(RoundEntry(*self._round.now, replies, rejected))
                 self._round = lockstep.next_round()
             self._finish_if_done()
+        except BaseException as error:
+            self._fail(error)
 
     def result(self, progress: Progress | None = None) -> Result:
         """The audited result. Any steps that are left are played first, and `progress` is told of each."""
@@ -151,8 +153,10 @@ class Simulation:
     def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
         was_closed, self._is_closed = self._is_closed, True
         self._stack.__exit__(kind, error, traceback)
-        if self._journal and not was_closed and isinstance(error, KeyboardInterrupt | AgentLost):
-            logging.getLogger("vertisync").warning("The run is saved. You can %s", self._go_on())
+        if self._folder and not was_closed and isinstance(error, KeyboardInterrupt | AgentLost):
+            logging.getLogger("vertisync").warning(
+                "The run is saved. You can go on with: %s", resume_command(self._folder)
+            )
 
     def _start_agents(self) -> None:
         journal = cast(Journal, self._journal)  # Only `InProcess` runs without one.
@@ -171,24 +175,17 @@ class Simulation:
             self._result = result
             self.close()
 
-    @contextmanager
-    def _closing_on_error(self) -> Iterator[None]:
-        try:
-            with ExitStack() as on_error:
-                on_error.push(self)
-                yield
-                on_error.pop_all()
-        except OSError as error:
-            if self._folder is None:
-                raise
-            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-                problem = f"{self._folder}: the disk is full ({error.strerror}). Make room"
-            else:
-                problem = f"{error.filename or self._folder}: {error.strerror or error}. Fix that"
-            raise RunFailed(f"{problem}, and {self._go_on()}") from error
-
-    def _go_on(self) -> str:
-        return f"go on with: {resume_command(cast(Path, self._folder))}"
+    def _fail(self, error: BaseException) -> NoReturn:
+        with suppress(OSError):  # On a full disk, closing the log fails too.
+            self.__exit__(type(error), error, error.__traceback__)
+        if not (isinstance(error, OSError) and self._folder):
+            raise error
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        problem = (
+            f"the disk is full ({error.strerror}). Make room" if is_full else f"{error.strerror or error}. Fix that"
+        )
+        where = error.filename or self._folder
+        raise RunFailed(f"{where}: {problem}, and go on with: {resume_command(self._folder)}") from error
 
 
 def make_setup(scenario: object, policy: object, params: object, seed: Any, faults: Any) -> Setup:

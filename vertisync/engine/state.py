@@ -1,7 +1,5 @@
 """The state of one run, apart from its agents: their briefings, the clock and the record."""
 
-from collections.abc import Iterable
-
 from central_planner.policies import AnyPolicy, has_unlimited_fleet
 from shared.errors import RunFailed
 from shared.protocol.messages import DEMAND, FLEET, PLANNER, vertiport_name
@@ -11,7 +9,7 @@ from vertisync.engine.lockstep import Lockstep, Observer
 from vertisync.engine.parameters import checked
 from vertisync.engine.radio import RadioChannel
 from vertisync.engine.recorder import Recorder, stall_steps
-from vertisync.engine.rejections import Rejections
+from vertisync.engine.rejections import Rejected, Rejections
 from vertisync.inputs.setup import Setup
 from vertisync.results.audit import audit
 from vertisync.results.result import Result
@@ -62,7 +60,7 @@ class RunState:
         radio = RadioChannel(self.fault_plan.comms, self.setup.seed)
         return Lockstep(list(self.briefings), MessageValidator(self.network), radio, observer)
 
-    def count(self, rejected: Iterable[tuple[str, str, int]]) -> None:
+    def count(self, rejected: Rejected) -> None:
         """Add a round's rejected messages to those of the summary."""
         for rejection in rejected:
             self.rejections.add(*rejection, REASONS_IN_SUMMARY)
