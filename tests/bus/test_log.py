@@ -16,11 +16,10 @@ from tests.support import triangle_scenario
 from vertisync.api import run_to_folder
 from vertisync.engine.journal import Journal
 from vertisync.engine.state import RunState
-from vertisync.engine.transcript import Filter, Transcript
+from vertisync.engine.transcript import lines, open_log
 from vertisync.inputs.faults import build_faults
 from vertisync.inputs.setup import Setup
 
-EVERYTHING = Filter(frozenset(), frozenset(), frozenset(), range(2**32))
 SETUP = Setup(triangle_scenario(), "fcfs", 1, build_faults({"kills": [{"agent": "fleet", "at": "06:10"}]}))
 
 
@@ -60,9 +59,9 @@ def test_filters_combine(messages):
 
 
 def test_text_has_a_line_for_each_message_and_restart(cli, folder, messages):
-    lines = cli("log", folder).stdout.splitlines()
-    assert len(lines) == len(messages())
-    assert [line.split()[:4] for line in lines if "Restart" in line] == [["06:10:00", "20", "fleet", "Restart"]]
+    text = cli("log", folder).stdout.splitlines()
+    assert len(text) == len(messages())
+    assert [line.split()[:4] for line in text if "Restart" in line] == [["06:10:00", "20", "fleet", "Restart"]]
 
 
 @pytest.mark.parametrize(
@@ -86,17 +85,17 @@ def test_damage_in_a_finished_run_is_reported(cli, folder, tmp_path):
 
 def test_a_log_in_format_1_opens_for_ever():
     """Never write this file again: it stands for the logs that users have kept."""
-    transcript = Transcript(Path(__file__).with_name("format-1.log"))
-    first = next(line for line in transcript.lines(EVERYTHING) if line.kind == "Takeoff")
+    log = open_log(Path(__file__).with_name("format-1.log"))
+    first = next(line for line in lines(log) if line.kind == "Takeoff")
     assert (first.sender, first.flights()) == ("fleet", [1])
-    assert sum(line.kind == "Restart" for line in transcript.lines(EVERYTHING)) == 1
-    assert transcript.torn_at is None
+    assert sum(line.kind == "Restart" for line in lines(log)) == 1
+    assert log.is_whole
 
 
 def test_a_later_format_is_refused_by_name(tmp_path):
     (tmp_path / "log").write_bytes(msgpack.packb({"format": 2}))
     with pytest.raises(BadInput, match="format 2"):
-        Transcript(tmp_path / "log")
+        open_log(tmp_path / "log")
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -105,7 +104,7 @@ def test_fuzzing_the_reader_gives_only_clean_refusals(folder, tmp_path, seed):
     rng, data, log = random.Random(seed), (folder / "messages.log").read_bytes(), tmp_path / "log"
     with (folder / "messages.log").open("rb") as file:
         header, *blocks = msgpack.Unpacker(file)
-    whole = len(list(Transcript(folder / "messages.log").lines(EVERYTHING)))
+    whole = len(list(lines(open_log(folder / "messages.log"))))
     outcomes = set()
     for case in range(60):
         if case % 2:
@@ -114,7 +113,7 @@ def test_fuzzing_the_reader_gives_only_clean_refusals(folder, tmp_path, seed):
             spoilt = [zlib.compress(mutated(rng, zlib.decompress(b))) if rng.random() < 0.5 else b for b in blocks]
             log.write_bytes(b"".join(map(msgpack.packb, [header, *spoilt])))
         try:
-            outcomes.add("whole" if len(list(Transcript(log).lines(EVERYTHING))) == whole else "cut short")
+            outcomes.add("whole" if len(list(lines(open_log(log)))) == whole else "cut short")
             Journal(RunState(SETUP), log).close()
         except BadInput:
             outcomes.add("refused")

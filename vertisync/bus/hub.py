@@ -1,6 +1,5 @@
 """The coordinator's one socket. Calls are published on it, and hellos and answers come up the same connections."""
 
-import asyncio
 import logging
 import socket
 from contextlib import suppress
@@ -8,7 +7,6 @@ from threading import Thread
 
 import zmq
 from msgspec import Struct
-from zmq.auth import Authenticator
 from zmq.utils import z85
 
 from shared.errors import BadInput
@@ -35,12 +33,6 @@ class Joining(Struct):
     """Whose key it holds. It can hear only what is published on that name's topic for this instance."""
 
 
-class Leaving(Struct):
-    """A process has lost its connection."""
-
-    hello: Hello
-
-
 class Hub:
     """Admits keys, and decodes frames."""
 
@@ -51,22 +43,24 @@ class Hub:
         self._context = zmq.Context()
         self._socket = hub = self._context.socket(zmq.XPUB)
         self.publish = hub.send
-        self._checker = _KeyChecker(self._context, key) if key else None
+        self._has_keys = key is not None
         self._next: zmq.Frame | None = None
         try:
             hub.linger, hub.backlog, hub.maxmsgsize, hub.ipv6 = 0, 1024, MAX_ANSWER_BYTES, address.is_ipv6
             hub.heartbeat_ivl, hub.heartbeat_timeout = PING_MS, SILENCE_MS
             hub.xpub_manual = True  # Otherwise any key could subscribe to every topic.
-            if key and self._checker:
-                self._checker.start()
+            if key:
+                requests = self._context.socket(zmq.REP)
+                requests.bind("inproc://zeromq.zap.01")
+                Thread(target=_check_keys, args=(requests, key), daemon=True).start()
                 hub.curve_server, hub.curve_secretkey = True, key.secret.encode()
             self.address = self._bind(address)
         except BaseException:
             self.close()
             raise
 
-    def receive(self, timeout_ms: int) -> tuple[Answer, str | None] | Joining | Leaving | None:
-        """An answer comes with the owner of its key, if there are keys. None is a timeout, or a frame of no use."""
+    def receive(self, timeout_ms: int) -> tuple[Answer, str | None] | Joining | Hello | None:
+        """An answer with the owner of its key, a process that joins, the `Hello` of one that has left, or nothing."""
         frame, self._next = self._next, None
         if frame is None:
             self._socket.set(zmq.RCVTIMEO, timeout_ms)
@@ -93,12 +87,9 @@ class Hub:
     def close(self) -> None:
         """Close the socket, and stop checking keys."""
         self._socket.close(linger=0)
-        if self._checker and self._checker.thread.is_alive():
-            self._context.term()  # This wakes the thread, and waits until it has closed its own socket.
-        else:
-            self._context.destroy(linger=0)
+        self._context.term()  # This wakes `_check_keys`, and waits until it has closed its own socket.
 
-    def _subscription(self, frame: zmq.Frame) -> Joining | Leaving | None:
+    def _subscription(self, frame: zmq.Frame) -> Joining | Hello | None:
         subscribes = frame.bytes.startswith(SUBSCRIBE)
         try:
             hello = unpack(frame.bytes[1:], Hello)
@@ -107,20 +98,20 @@ class Hub:
                 self.reject(self._owner(frame), f"a subscription must be a hello ({error})")
             return None
         if not subscribes:
-            return Leaving(hello)
+            return hello
         # ZeroMQ grants a topic to the connection that it read last, and answers throw its count of those off. The
         # two are sure to be the same only if nothing is queued behind this hello. If not, the hello will be repeated.
         try:
             self._next = self._socket.recv(zmq.DONTWAIT, copy=False)
         except zmq.Again:
-            owner = self._owner(frame) if self._checker else hello.name
+            owner = self._owner(frame) if self._has_keys else hello.name
             if owner:
                 self._socket.subscribe(topic(owner, hello.instance))
                 return Joining(hello, owner)
         return None
 
     def _owner(self, frame: zmq.Frame) -> str | None:
-        if self._checker is None:
+        if not self._has_keys:
             return None
         try:
             return frame.get("User-Id")  # type: ignore[return-value]
@@ -141,33 +132,17 @@ class Hub:
         return Address(host, int(self._socket.get_string(zmq.LAST_ENDPOINT).rpartition(":")[2]))
 
 
-class _KeyChecker(Authenticator):
-    """Admits only known keys, and has ZeroMQ mark every frame with the name of its key's owner.
+def _check_keys(requests: "zmq.Socket[bytes]", key: CoordinatorKey) -> None:
+    """Admit only known keys, and have ZeroMQ mark every frame with the name of its key's owner (ZAP, its RFC 27).
 
-    pyzmq's own `ThreadAuthenticator` has an event loop watch the socket, which the default one on Windows cannot do.
+    pyzmq's `ThreadAuthenticator` has an event loop watch the socket, which the default one on Windows cannot do.
     """
-
-    def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", key: CoordinatorKey) -> None:
-        super().__init__(context)
-        self._names = {public.encode(): name for public, name in key.agents.items()}
-        self._warned = False
-        self.configure_curve_callback(credentials_provider=self)
-        self.thread = Thread(target=self._answer_requests, daemon=True)
-
-    def start(self) -> None:
-        super().start()
-        self.thread.start()
-
-    def _answer_requests(self) -> None:
-        with self.zap_socket as requests, asyncio.Runner() as runner, suppress(zmq.ContextTerminated):
-            while True:
-                runner.run(self.handle_zap_message(requests.recv_multipart()))
-
-    def callback(self, domain: str, key: bytes) -> bool:
-        if key not in self._names and not self._warned:
-            self._warned = True
-            _notices.warning("Refused a process whose key this coordinator does not know.")
-        return key in self._names
-
-    def curve_user_id(self, client_public_key: bytes) -> str:
-        return self._names[z85.encode(client_public_key)]
+    warned = False
+    with requests, suppress(zmq.ContextTerminated):
+        while True:
+            version, number, _, _, _, mechanism, *credentials = requests.recv_multipart()
+            name = key.agents.get(z85.encode(credentials[0]).decode(), "") if mechanism == b"CURVE" else ""
+            if not name and not warned:
+                warned = True
+                _notices.warning("Refused a process whose key this coordinator does not know.")
+            requests.send_multipart([version, number, b"200" if name else b"400", b"", name.encode(), b""])

@@ -95,7 +95,7 @@ class Switchboard:
                 self._take(seat, answer)
         elif isinstance(event, Joining):
             self._greet(event.hello, event.owner)
-        elif event and (seat := self._seat_of(event.hello.instance)):
+        elif event and (seat := self._seat_of(event.instance)):
             seat.connected = False
 
     def reserve(self, name: str, instance: bytes) -> None:

@@ -9,7 +9,7 @@ from shared.errors import BadInput, suggest
 from shared.protocol.messages import agent_names
 from vertisync.cli.options import PATH, json_option
 from vertisync.engine.briefing import agents_called, printable
-from vertisync.engine.transcript import KINDS, Filter, Line, Transcript
+from vertisync.engine.transcript import KINDS, Line, lines, open_log
 from vertisync.inputs.clock import Clock, parse_time
 from vertisync.results.folder import LOG, SUMMARY, read_setup
 
@@ -37,16 +37,18 @@ def command(
     """
     log, folder = (folder, folder.parent) if folder.is_file() else (folder / LOG, folder)
     scenario = read_setup(folder).scenario
-    clock, names = scenario.clock, agent_names(scenario.network)
-    wanted = Filter(
-        frozenset(agents_called(agents, names, "--agent")),
-        frozenset(map(_kind, kinds)),
-        frozenset(flights),
-        range(_step(clock, "--start", start, 0), _step(clock, "--end", end, sys.maxsize)),
-    )
-    transcript = Transcript(log)
-    opening = "["
-    for line in transcript.lines(wanted):
+    clock = scenario.clock
+    names, wanted = set(agents_called(agents, agent_names(scenario.network), "--agent")), set(map(_kind, kinds))
+    steps = range(_step(clock, "--start", start, 0), _step(clock, "--end", end, sys.maxsize))
+    reader, opening = open_log(log), "["
+    for line in lines(reader):
+        if (
+            line.step not in steps
+            or (wanted and line.kind not in wanted)
+            or (names and names.isdisjoint((line.sender, *line.to)))
+            or (flights and not any(id in flights for id in line.flights()))
+        ):
+            continue
         if as_json:
             sys.stdout.write(f"{opening}\n{json.dumps(_record(line, clock))}")
             opening = ","
@@ -55,8 +57,8 @@ def command(
     if as_json:
         sys.stdout.write("[]\n" if opening == "[" else "\n]\n")
     sys.stdout.flush()
-    byte = transcript.torn_at
-    if byte is not None:
+    if not reader.is_whole:
+        byte = reader.good_bytes
         if log.name == LOG and (folder / SUMMARY).exists():
             raise BadInput(f"{log}: from byte {byte} on, it is damaged or missing. Restore the file.")
         click.echo(f"The log breaks off at byte {byte}: the run was stopped, or is still going.", err=True)

@@ -1,4 +1,5 @@
-from pathlib import Path
+from collections.abc import Callable
+from typing import Any
 
 import click
 
@@ -6,30 +7,25 @@ from vertisync.api import run_to_folder
 from vertisync.cli.bus_options import in_process_option, prints_aside
 from vertisync.cli.options import faults_option, json_option, out_option, policy_option, scenario_options, seed_option
 from vertisync.cli.output import progress_bar, show_result
-from vertisync.inputs.faults import Faults
-from vertisync.inputs.scenario import Scenario
 from vertisync.inputs.setup import Setup
 
 
-@click.command("run")
-@scenario_options
-@policy_option
-@seed_option
-@faults_option
-@out_option
-@in_process_option
-@json_option
-def command(
-    scenario: Scenario,
-    policy: str,
-    params: dict[str, object],
-    seed: int,
-    faults: Faults,
-    out: Path | None,
-    in_process: bool,
-    as_json: bool,
-) -> int:
-    """Fly a scenario, audit it, and say how long passengers waited."""
+def run_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """The options that `run` and `coordinator` share."""
+    return scenario_options(policy_option(seed_option(faults_option(out_option(json_option(command))))))
+
+
+def fly(params: dict[str, object], as_json: bool, **options: Any) -> int:
+    """Make the run that the options describe, and print its summary."""
+    setup = Setup(params=params, **{name: options.pop(name) for name in ("scenario", "policy", "seed", "faults")})
     with prints_aside(), progress_bar() as progress:
-        result = run_to_folder(Setup(scenario, policy, seed, faults, params), out, in_process, progress)
+        result = run_to_folder(setup, progress=progress, **options)
     return show_result(result, as_json)
+
+
+@click.command("run")
+@run_options
+@in_process_option
+def command(params: dict[str, object], **options: Any) -> int:
+    """Fly a scenario, audit it, and say how long passengers waited."""
+    return fly(params, **options)

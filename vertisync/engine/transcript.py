@@ -1,7 +1,6 @@
 """The log as messages to read. It takes them as plain data, so it reads what any version of the agents has said."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
@@ -32,49 +31,20 @@ class Line(NamedTuple):
         return [item.get("id") if isinstance(item, dict) else item for item in named]
 
 
-@dataclass(frozen=True)
-class Filter:
-    """An empty set lets everything through."""
-
-    agents: frozenset[str]
-    kinds: frozenset[str]
-    flights: frozenset[int]
-    steps: range
-
-    def passes(self, line: Line) -> bool:
-        """Whether the line passes every part of the filter."""
-        return (
-            line.step in self.steps
-            and (not self.kinds or line.kind in self.kinds)
-            and (not self.agents or not self.agents.isdisjoint((line.sender, *line.to)))
-            and (not self.flights or any(isinstance(id, int) and id in self.flights for id in line.flights()))
-        )
+def open_log(path: Path) -> LogReader[Any]:
+    """A reader that takes each reply as plain data."""
+    return LogReader(path, _Reply)  # type: ignore[arg-type]
 
 
-class Transcript:
-    """The lines of one log."""
-
-    def __init__(self, path: Path) -> None:
-        self._reader: LogReader[_Reply] = LogReader(path, _Reply)  # type: ignore[arg-type]
-
-    @property
-    def torn_at(self) -> int | None:
-        """Once it has been read: the byte at which it broke off, if it did."""
-        return None if self._reader.is_whole else self._reader.good_bytes
-
-    def lines(self, wanted: Filter) -> Iterator[Line]:
-        """In the order in which they were sent."""
-        return filter(wanted.passes, self._every_line())
-
-    def _every_line(self) -> Iterator[Line]:
-        for entry in self._reader:
-            if isinstance(entry, RestartEntry):
-                yield Line(entry.step, None, entry.agent, [], "Restart", {"cause": entry.cause})
-                continue
-            for sender, (outbox, _) in sorted(entry.replies.items(), key=lambda item: item[0]):
-                for to, body in outbox:
-                    yield Line(entry.step, entry.phase.name.lower(), sender, to, str(body.pop("kind", "")), body)
-            for sender, reason, count in entry.rejected:
-                yield Line(
-                    entry.step, entry.phase.name.lower(), sender, [], "Rejected", {"count": count, "reason": reason}
-                )
+def lines(log: LogReader[Any]) -> Iterator[Line]:
+    """In the order in which they were sent. A round's rejections follow its messages."""
+    for entry in log:
+        if isinstance(entry, RestartEntry):
+            yield Line(entry.step, None, entry.agent, [], "Restart", {"cause": entry.cause})
+            continue
+        step, phase = entry.step, entry.phase.name.lower()
+        for sender in sorted(entry.replies):
+            for to, body in entry.replies[sender][0]:
+                yield Line(step, phase, sender, to, str(body.pop("kind", "")), body)
+        for sender, reason, count in entry.rejected:
+            yield Line(step, phase, sender, [], "Rejected", {"count": count, "reason": reason})
