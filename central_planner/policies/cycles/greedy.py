@@ -55,22 +55,3 @@ def fly_counts(cycle: CycleRequests, plan: Plan, counts: Mapping[Pair, int]) -> 
             left[aircraft.at][destination] -= 1
             loads[aircraft.at, destination] -= 1
             heappush(turns, (plan.aircraft(aircraft.id).ready, aircraft.id))
-
-
-def send_back(plan: Plan, shares: Mapping[str, float], last_step: int) -> None:
-    """Fly aircraft from vertiports with more than their share of the fleet toward the nearest with less."""
-    view = plan.view
-    fleet = sorted((plan.aircraft(id) for id in view.aircraft), key=lambda aircraft: (aircraft.ready, aircraft.id))
-    parked = Counter(aircraft.at for aircraft in fleet)
-    surplus = {v.id: parked[v.id] - shares.get(v.id, 0) * len(fleet) for v in view.network.vertiports}
-    for aircraft in fleet:
-        if aircraft.ready > last_step or surplus[aircraft.at] < 1:
-            continue
-        for home, path in view.airways.paths_from(aircraft.at).items():
-            if surplus[home] <= -0.5 and aircraft.at in view.airways.paths_from(home):
-                step = plan.earliest(aircraft.id, path.nodes[1])
-                if step is not None and step <= last_step:
-                    plan.add(aircraft.id, path.nodes[1], step)
-                    surplus[aircraft.at] -= 1
-                    surplus[home] += 1
-                    break

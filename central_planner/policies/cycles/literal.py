@@ -8,14 +8,12 @@ from central_planner.policies.cycles.airborne import least_flights
 from central_planner.policies.cycles.cycle import CycleRequests
 from central_planner.policies.cycles.greedy import fly_counts, serve_loads
 from central_planner.policies.cycles.model import Model, Prices, Scope
-from central_planner.policies.cycles.solving import Status, horizon, solve, waiting
+from central_planner.policies.cycles.solving import BRANCH_UP_TO, Status, horizon, solve, waiting
 from central_planner.policy import Policy
 from central_planner.view import View
 from shared.model.route import Pair
 
 MOST_VARIABLES = 8_000
-BRANCH_UP_TO = 600
-"""Variables. Twice as many on a longer horizon, for then airborne time is at stake, and not only waiting."""
 DOUBLINGS = 3
 
 
@@ -53,11 +51,12 @@ def _best_plan(cycle: CycleRequests, greedy: Plan, needed: Collection[Pair], lea
     attainable = least and view.network.patience is None and not view.network.has_stands
     for doubling in range(1 + DOUBLINGS if attainable else 1):
         steps = range(view.first_step, view.first_step + (length << doubling))
-        scope = Scope(steps, {route.pair: 1 for route in view.airways.routes})
+        scope = Scope(steps, {route.pair: steps for route in view.airways.routes})
         if thinned := scope.size(cycle) > MOST_VARIABLES:
-            scope = Scope(steps, dict.fromkeys((*needed, *(flight.pair for flight in greedy.flights)), 1))
+            scope = Scope(steps, dict.fromkeys((*needed, *(flight.pair for flight in greedy.flights)), steps))
         if scope.size(cycle) > MOST_VARIABLES:
             break
+        # On a longer horizon airborne time is at stake, and not only waiting, so larger models are searched.
         plan = solve(Model(cycle, scope, _prices(cycle, greedy, steps)), BRANCH_UP_TO << min(doubling, 1))
         greedy.status = Status.NO_SOLUTION if plan is None else Status.BETTER
         if plan is not None and _rank(cycle, plan) <= _rank(cycle, best):
@@ -72,7 +71,7 @@ def _best_plan(cycle: CycleRequests, greedy: Plan, needed: Collection[Pair], lea
 def _prices(cycle: CycleRequests, greedy: Plan, steps: range) -> Prices:
     """An airborne step outweighs all waiting, and a load left behind outweighs the greedy plan's empty flights."""
     step = len(cycle.requests) * len(steps)
-    return Prices(empty_step=step, empty_delay=0, left_behind=step * (_airborne(greedy) + 1))
+    return Prices(empty=lambda route: step * route.steps, left_behind=step * (_airborne(greedy) + 1))
 
 
 def _airborne(plan: Plan) -> int:

@@ -1,8 +1,10 @@
 """One binary for each route and takeoff step, and one function for each family of constraints."""
 
+import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from statistics import fmean
 from typing import NamedTuple
 
 from central_planner.pad_rows import add_pad_rows
@@ -28,12 +30,16 @@ class Departure(NamedTuple):
 class Prices:
     """What the objective counts, in steps of one request's waiting."""
 
-    empty_step: float
-    """Each airborne step of an empty flight."""
-    empty_delay: float
-    """Each step by which an empty flight could leave sooner."""
+    empty: Callable[[FlightProfile], float]
+    """An empty flight on a route."""
     left_behind: float
-    """Each load that gets no flight, beyond its waiting to the horizon."""
+    """Each request that gets no flight, beyond its waiting to the horizon."""
+    long_wait: float = math.inf
+    """The steps of waiting after which one more counts double."""
+
+    def waiting(self, waited: float, more: int) -> float:
+        """A request that has waited so many steps waits so many more."""
+        return more + more * (waited + more / 2) / self.long_wait
 
 
 @dataclass(frozen=True)
@@ -42,15 +48,15 @@ class Scope:
 
     steps: range
     """The takeoff steps. The last is the horizon."""
-    strides: Mapping[Pair, int]
-    """The pairs that may have empty flights, each with the steps from one chance to the next."""
+    empty: Mapping[Pair, range]
+    """The pairs that may have empty flights, each with the steps at which they may leave."""
 
     def size(self, cycle: CycleRequests) -> int:
         """About how many variables the model would have, at most."""
         network, steps = cycle.view.network, len(self.steps)
         tight = sum(vertiport.pads < network.pad_separation for vertiport in network.vertiports)
         pools = 3 * tight * (steps + max(route.steps for route in network.routes))
-        empty = sum(steps // stride for stride in self.strides.values())
+        empty = sum(map(len, self.empty.values()))
         return steps * (len(cycle.loads) + len(network.vertiports)) + empty + pools
 
 
@@ -69,8 +75,6 @@ class Model:
         """The flights whose aircraft become available, by vertiport and step."""
         self.joining: defaultdict[str, Counter[int]] = defaultdict(Counter)
         """How many aircraft become available with no flight of this plan."""
-        self.parked: dict[str, int] = {}
-        """The available aircraft that are left at each vertiport after the last step."""
         for aircraft in cycle.view.aircraft.values():
             self.joining[aircraft.at][self.charging.available(aircraft)] += 1
         self._add_flights(scope)
@@ -85,19 +89,21 @@ class Model:
     def _add_flights(self, scope: Scope) -> None:
         """Leave out those that clash with the schedule, that no aircraft could make, or that come too late."""
         first_aircraft, first = self._first_aircraft(), self.steps.start
-        for number, route in enumerate(self.view.airways.routes):
-            loads, stride = self.cycle.loads.get(route.pair, []), scope.strides.get(route.pair)
-            per_load = sum(len(load.requests) for load in loads) / len(loads) if loads else 0
+        for route in self.view.airways.routes:
+            loads, empty_steps = self.cycle.loads.get(route.pair, []), scope.empty.get(route.pair, ())
+            if not loads and not empty_steps:
+                continue
+            ages = [first - request.step for load in loads for request in load.requests]
+            per_load, waited = (len(ages) / len(loads), fmean(ages)) if loads else (0, 0)
             for step in range(first_aircraft.get(route.origin, self.steps.stop), self.steps.stop):
                 loaded = loads and step <= loads[-1].deadline
-                empty = stride and (step + number) % stride == 0
+                empty = step in empty_steps
                 if not (loaded or empty) or self.timetable.conflict(route.reservations, step):
                     continue
                 if loaded:
-                    self._add_flight(Departure(step, route, True), per_load * (step - first))
+                    self._add_flight(Departure(step, route, True), per_load * self.prices.waiting(waited, step - first))
                 if empty:
-                    cost = self.prices.empty_step * route.steps + self.prices.empty_delay * (step - first)
-                    self._add_flight(Departure(step, route, False), cost)
+                    self._add_flight(Departure(step, route, False), self.prices.empty(route))
 
     def _add_flight(self, takeoff: Departure, cost: float) -> None:
         step, route, _ = takeoff
@@ -142,7 +148,7 @@ def balance_aircraft(model: Model) -> None:
             coming += freed.get(step, [])
             joined += joining[step]
             if step in leaving or step == model.steps[-1]:
-                parked = model.parked[vertiport.id] = model.program.variable()
+                parked = model.program.variable()
                 model.program.equal(joined, [parked, *leaving.get(step, [])], coming)
                 coming, joined = [parked], 0
 

@@ -16,6 +16,8 @@ MARGIN = 2
 """Steps that the horizon reaches past the greedy plan."""
 ITERATIONS = 15_000
 NODES = 50
+BRANCH_UP_TO = 600
+"""Variables. Rounding alone serves a larger model, whose first node can take seconds."""
 
 
 class Status(StrEnum):
@@ -30,11 +32,8 @@ class Status(StrEnum):
     TOO_LARGE = "greedy: too large to solve"
     NO_SOLUTION = "greedy: no solution within limits"
     BETTER = "greedy: better than the solution"
-
-
-def last_takeoff(plan: Plan) -> int:
-    """The step of the plan's last takeoff, or the first step if it has none."""
-    return max((flight.takeoff for flight in plan.flights), default=plan.view.first_step)
+    MID_CYCLE = "mid-cycle"
+    REBALANCING = "rebalancing"
 
 
 def horizon(greedy: Plan) -> int:
@@ -49,7 +48,7 @@ def horizon(greedy: Plan) -> int:
     return max((f.takeoff + delays[f.aircraft] for f in greedy.flights), default=view.first_step) + MARGIN
 
 
-def solve(model: Model, branch_up_to: int) -> Plan | None:
+def solve(model: Model, branch_up_to: int = BRANCH_UP_TO) -> Plan | None:
     """The model's flights up to the last loaded one, and greedy ones for any load that it leaves behind.
 
     Only a model with at most `branch_up_to` variables goes on to branch and bound.
