@@ -13,7 +13,7 @@ from shared.errors import BadInput, suggest
 from vertisync.inputs import limits
 from vertisync.inputs.clock import format_time, parse_time
 from vertisync.inputs.files import encoding_of, printable, quoted, read_bytes
-from vertisync.inputs.lines import line_of
+from vertisync.inputs.lines import line_of, line_too_deep
 
 if TYPE_CHECKING:
     from pydantic_core import ErrorDetails
@@ -26,6 +26,10 @@ Time = Annotated[int, BeforeValidator(parse_time), PlainSerializer(format_time)]
 Whole = Annotated[int, BeforeValidator(lambda n: int(n) if isinstance(n, float) and n.is_integer() else n)]
 """An integer. Spreadsheets and pandas often make it 4.0."""
 
+TOO_DEEP = (
+    f"this is nested too deeply. A key may have {limits.NESTING} parts, and {limits.NESTING} brackets may be open at "
+    "once. Shorten the key, or close the brackets."
+)
 _TYPOS = (
     ("[\u201c\u201d\u2018\u2019]", 'Use straight quotes ("), not curly ones'),
     ("[\u00a0\u202f\u200b\ufeff]", "It has an invisible or no-break space: type the line again"),
@@ -86,6 +90,9 @@ def read_toml(path: Path) -> tuple[dict[str, Any], str]:
     if data.startswith(b"PK\x03\x04") or path.suffix.lower() in (".csv", ".tsv"):
         raise BadInput(f"{path}: this is a table, not TOML. To make a scenario of it, see: vertisync new --help")
     text = re.sub("\r\n?", "\n", data.decode(encoding_of(data, path))).removesuffix("\x1a")
+    line = line_too_deep(text)
+    if line:
+        raise BadInput(f"{path}, line {line}: {TOO_DEEP}")
     try:
         return tomllib.loads(text), text
     except (ValueError, RecursionError) as error:

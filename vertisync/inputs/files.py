@@ -53,8 +53,8 @@ def quoted(value: object) -> str:
     """A value for a message: short, and with no control character that a terminal would obey."""
     try:
         text = repr(value)
-    except ValueError:  # An integer of thousands of digits.
-        return "this number"
+    except (ValueError, RecursionError):  # An integer of thousands of digits, or a list that is nested as deeply.
+        return "this value"
     return text if len(text) <= 60 else f"{text[:56]}...{text[-1]}"
 
 

@@ -1,6 +1,8 @@
 """How large an input may be. docs/scenarios.md and docs/data.md state these figures."""
 
 TOML_BYTES = 32_000_000
+NESTING = 16
+"""Of the parts of a TOML key, and of lists and tables inside one another. The formats need five."""
 TABLE_BYTES = 500_000_000
 """Of a CSV file, and of a workbook once it is unpacked."""
 ROWS = 5_000_000

@@ -1,19 +1,35 @@
-"""The line of a TOML file on which a key stands.
-
-`tomllib` keeps no positions. So each key gets its line added to its name, each string is replaced by its line, and
-`tomllib` reads the result: a document of the same shape, from which the line can be looked up.
-"""
+"""Lines of a TOML file: the one on which a key stands, and the first that is nested too deeply."""
 
 import re
 import tomllib
 
-_STRING = r'''"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*\''''
+from vertisync.inputs import limits
+
+# A string that is left open also matches. Otherwise each quote in it would start a new search for its end.
+_STRING = r'''"""(?:[^"\\]++|\\.|"(?!""))*+"{0,5}|\'\'\'.*?(?:'{3,5}|\Z)|"(?:[^"\\\n]++|\\.)*+"?|'[^'\n]*+'?'''
+_PUNCTUATION = re.compile(rf"#[^\n]*|{_STRING}|([][{{}}.,=\n])", re.DOTALL)
 _TOKEN = re.compile(rf"\n|#[^\n]*|({_STRING}|[\w-]+)([ \t]*=)?", re.DOTALL)
 _LONGEST = 2_000_000
 
 
+def line_too_deep(text: str) -> int | None:
+    """Call this before `tomllib`, whose time and memory grow with the square of the parts of a key."""
+    brackets = dots = 0
+    for token in _PUNCTUATION.finditer(text):
+        if token[1]:
+            dots = dots + 1 if token[1] == "." else 0
+            brackets += (token[1] in "[{") - (token[1] in "]}")
+            if max(brackets, dots + 1) > limits.NESTING:
+                return text.count("\n", 0, token.start()) + 1
+    return None
+
+
 def line_of(text: str, place: str) -> int | None:
-    """For a place such as `vertiports[2].pads`. A table's line is that of its first key. None if it is not found."""
+    """For a place such as `vertiports[2].pads`. A table's line is that of its first key. None if it is not found.
+
+    `tomllib` keeps no positions. So each key gets its line added to its name, each string is replaced by its line, and
+    `tomllib` reads the result: a document of the same shape, from which the line can be looked up.
+    """
     if len(text) > _LONGEST:
         return None
     try:

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from shared.errors import suggest
+from shared.errors import BadInput, suggest
 from vertisync.inputs import limits
-from vertisync.inputs.documents import Mistake, toml_value, validate
+from vertisync.inputs.documents import TOO_DEEP, Mistake, toml_value, validate
 from vertisync.inputs.files import printable, quoted
+from vertisync.inputs.lines import line_too_deep
 from vertisync.inputs.schema import ScenarioFile, VertiportTable
 
 _REPLACES = {
@@ -89,6 +90,8 @@ def _number(given: object, option: str, most: int) -> float:
 
 def parse_value(text: str) -> Any:
     """A TOML value if it is one, and otherwise the text itself, so that `clock.end=09:00` needs no quotes."""
+    if text.lstrip().startswith(("[", "{")) and line_too_deep(text):
+        raise BadInput(f"The value {quoted(text)}: {TOO_DEEP}")
     try:
         return text if "\n" in text else tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
@@ -100,6 +103,8 @@ def set_key(document: dict[str, Any], key: str, value: object) -> None:
     *path, last = key.split(".")
     if not all((*path, last)) or not key.isprintable():
         raise Mistake(quoted(key), "this is not a key. Write one such as operations.turnaround_minutes.")
+    if len(path) >= limits.NESTING:
+        raise Mistake(quoted(key), TOO_DEEP)
     tables: list[Any] = [document]
     for part in path:
         tables = [child for table in tables for child in _children(table, part, key)]

@@ -1,0 +1,51 @@
+"""TOML that is nested too deeply is refused before it is parsed."""
+
+import pytest
+
+from tests.inputs.support import refusal
+from tests.support import launch
+from vertisync.inputs.faults import load_faults
+from vertisync.inputs.lines import line_too_deep
+from vertisync.inputs.scenario import load_scenario
+
+DEEP = {
+    "dotted key": lambda n: ".".join("a" * n) + " = 1",
+    "quoted parts": lambda n: " . ".join((['"a=b"', "'#'"] * n)[:n]) + " = 1",
+    "header": lambda n: f"[{'.'.join('a' * n)}]",
+    "list header": lambda n: f"[[{'.'.join('a' * n)}]]",
+    "lists": lambda n: "a = " + "[" * n + "]" * n,
+    "inline tables": lambda n: "a = " + "{a = " * n + "1" + "}" * n,
+    "dotted key in an inline table": lambda n: f"a = {{{'.'.join('a' * n)} = 1}}",
+}
+
+
+@pytest.mark.parametrize("load", [load_scenario, load_faults])
+@pytest.mark.parametrize("kind", DEEP)
+def test_sixteen_levels_are_read_and_more_are_refused(tmp_path, load, kind):
+    path = tmp_path / "deep.toml"
+    for depth, words in (16, "no such key"), (17, "line 2: this is nested too deeply"), (30_000, "too deeply"):
+        path.write_text(f"format = 1\n{DEEP[kind](depth)}\n")
+        assert words in refusal(load, path)
+
+
+def test_text_comments_and_numbers_are_not_nesting():
+    marks = "[{.a" * 40
+    strings = [f'"\\"{marks}"', f"'{marks}\\'", f'"""\n"{marks}""""', f"'''\n'{marks}'''"]
+    text = "".join(f"a = {value} # {marks}\n" for value in (*strings, str([[0.5]] * 40)))
+    assert line_too_deep(text) is None
+    assert line_too_deep(text + DEEP["lists"](17)) == 8
+
+
+@pytest.mark.parametrize(
+    "setting", [".".join("a" * 30_000) + "=1", DEEP["dotted key in an inline table"](30_000)], ids=["key", "value"]
+)
+def test_a_setting_has_the_same_limit(setting):
+    done = launch("check", "la", "--set", setting)
+    assert done.returncode == 2 and "nested too deeply" in done.stderr and len(done.stderr) < 500
+
+
+def test_a_deep_value_from_python_is_bad_input():
+    deep = []
+    for _ in range(30_000):
+        deep = [deep]
+    assert "name: this is not valid" in refusal(load_scenario, "la", {"name": deep})
