@@ -63,6 +63,48 @@ def test_each_flight_has_a_time_at_each_point_also_past_midnight(tmp_path):
         assert (datetime.fromisoformat(feature["end"]) - datetime(1970, 1, 1)).total_seconds() == takeoff + 180
 
 
+def fiji(a, w, c):
+    """The triangle at these longitudes. Flights from A go through W to C, and come straight back."""
+    document = triangle()
+    nodes = [*document["vertiports"], *document["network"]["waypoints"]]
+    for node, lat, lon in zip(nodes, (-17, -17, -17.3, -17.1), (a, a, c, w), strict=True):
+        node |= {"lat": lat, "lon": lon}
+    return build_scenario(document)
+
+
+@pytest.mark.parametrize(
+    ("longitudes", "parts", "seconds"),
+    [
+        ((179.9, -179.9, -179.8), [[179.9, 180], [-180, -179.9, -179.8]], [0, 30, 30, 60, 180]),
+        ((-179.9, 179.9, -179.7), [[-179.9, -180], [180, 179.9, 180], [-180, -179.7]], [0, 30, 30, 60, 90, 90, 180]),
+        ((179.9, 180, -179.9), [[179.9, 180], [-180, -179.9]], [0, 60, 60, 180]),
+        ((179.9, -180, -179.9), [[179.9, 180], [-180, -179.9]], [0, 60, 60, 180]),
+        ((180, -179.9, 180), [[-180, -179.9, -180]], [0, 60, 180]),
+        ((180, -180, -179.9), [[-180, -180, -179.9]], [0, 60, 180]),
+    ],
+)
+def test_lines_are_cut_at_longitude_180(tmp_path, longitudes, parts, seconds):
+    def lines(feature):
+        return feature["coordinates"] if feature["type"] == "MultiLineString" else [feature["coordinates"]]
+
+    _, files = export(fiji(*longitudes), tmp_path)
+    flight = next(feature for feature in features(files.flights) if feature["origin"] == "A")
+    assert [[lon for lon, _ in line] for line in lines(flight)] == parts
+    assert (flight["type"] == "MultiLineString") == (len(parts) > 1)
+    assert [at - flight["seconds"][0] for at in flight["seconds"]] == seconds
+    assert lines(flight)[0][1][1] == (-17.05 if seconds[1] == 30 else -17.1)
+    links = [line for feature in features(files.network) if feature["kind"] == "link" for line in lines(feature)]
+    assert all(abs(start[0] - end[0]) < 1 for start, end in links)
+
+
+def test_bluesky_takes_the_short_way_across_longitude_180(tmp_path):
+    def headings_and_speeds(*longitudes):
+        _, files = export(fiji(*longitudes), tmp_path)
+        return [(given[4], given[6]) for _, name, given in commands(files.bluesky) if name == "CRE"]
+
+    assert headings_and_speeds(179.99, -179.99, -179.98) == headings_and_speeds(9.99, 10.01, 10.02) != []
+
+
 def test_bluesky_creates_each_flight_on_time_at_the_speed_of_its_links(tmp_path):
     result, files = export(load_scenario("la", {"clock.end": "06:30"}), tmp_path)
     lines = list(commands(files.bluesky))

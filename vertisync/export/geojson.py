@@ -1,11 +1,13 @@
 """The network and the flights as GeoJSON (RFC 7946)."""
 
 import json
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from vertisync.export.located import LocatedRun
 from vertisync.inputs.schema import VertiportTable
@@ -14,6 +16,14 @@ Feature = dict[str, Any]
 
 MIDNIGHT = datetime(1970, 1, 1)
 """A run has no date, and the time sliders of map tools need one."""
+
+
+class Point(NamedTuple):
+    """A point of a line, and when a flight is there."""
+
+    lat: float
+    lon: float
+    seconds: float = 0
 
 
 def write(path: Path, features: Iterable[Feature]) -> None:
@@ -27,18 +37,19 @@ def network(run: LocatedRun) -> Iterator[Feature]:
         properties: dict[str, Any] = {"kind": "waypoint", "id": node.id, "name": node.name or node.id}
         if isinstance(node, VertiportTable):
             properties |= {"kind": "vertiport", "pads": node.pads, "stands": node.stands, "aircraft": node.aircraft}
-        yield _feature("Point", _coordinates(run, [node.id])[0], properties)
+        yield _feature("Point", [node.lon, node.lat], properties)
     loads = Counter(link for track in run.tracks for link in track.route.links)
     for link, steps in run.scenario.links.items():
         properties = {"kind": "link", "from": link[0], "to": link[1]}
         properties |= {"minutes": run.clock.minutes(steps), "flights": loads[link]}
-        yield _feature("LineString", _coordinates(run, link), properties)
+        yield _line(_cut([Point(*run.positions[node]) for node in link]), properties)
 
 
 def flights(run: LocatedRun) -> Iterator[Feature]:
     clock = run.clock
     for flight, route, steps in run.tracks:
         seconds = [round(clock.seconds_at(step), 3) for step in steps]
+        lines = _cut([Point(*run.positions[node], at) for node, at in zip(route.nodes, seconds, strict=True)])
         properties = {
             "kind": "flight",
             "flight": flight.flight,
@@ -50,13 +61,33 @@ def flights(run: LocatedRun) -> Iterator[Feature]:
             "landing_time": clock.time_at(steps[-1]),
             "start": (MIDNIGHT + timedelta(seconds=round(seconds[0]))).isoformat(),
             "end": (MIDNIGHT + timedelta(seconds=round(seconds[-1]))).isoformat(),
-            "seconds": seconds,
+            "seconds": [point.seconds for line in lines for point in line],
         }
-        yield _feature("LineString", _coordinates(run, route.nodes), properties)
+        yield _line(lines, properties)
 
 
-def _coordinates(run: LocatedRun, nodes: Iterable[str]) -> list[list[float]]:
-    return [[run.positions[node].lon, run.positions[node].lat] for node in nodes]
+def _cut(points: list[Point]) -> list[list[Point]]:
+    """The line in parts that do not cross longitude 180, as section 3.1.9 asks. A flight takes the short way."""
+    lines = [points[:1]]
+    for start, end in pairwise(points):
+        if abs(end.lon - start.lon) > 180:
+            edge = math.copysign(180, start.lon)
+            east = end.lon + 2 * edge - start.lon
+            share = (edge - start.lon) / east if east else 0
+            lat = round(start.lat + share * (end.lat - start.lat), 7)
+            seconds = round(start.seconds + share * (end.seconds - start.seconds), 3)
+            if share > 0:
+                lines[-1].append(Point(lat, edge, seconds))
+            lines.append([Point(lat, -edge, seconds)] if share < 1 else [])
+        lines[-1].append(end)
+    return [line for line in lines if len(line) > 1]
+
+
+def _line(lines: list[list[Point]], properties: dict[str, Any]) -> Feature:
+    parts = [[[point.lon, point.lat] for point in line] for line in lines]
+    if len(parts) == 1:
+        return _feature("LineString", parts[0], properties)
+    return _feature("MultiLineString", parts, properties)
 
 
 def _feature(shape: str, coordinates: object, properties: dict[str, Any]) -> Feature:
