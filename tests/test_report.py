@@ -86,6 +86,8 @@ def test_the_commands_report_shows_the_figures_of_the_summary(tmp_path, visit):
         "load_factor": f"{summary['load_factor']:.0%}",
     }
     assert f"{summary['abandoned_share']:.1%} left" in page.locator(".headline", has_text="Mean wait").inner_text()
+    all_flights = summary["passengers"] / (2 * summary["flights"])
+    assert f"{all_flights:.0%} over all flights" in page.locator(".headline", has_text="Load factor").inner_text()
     exact = {row["Key"]: row["Value"] for row in table(page, "Summary")}
     assert all(json.loads(exact[key]) == value for key, value in summary.items() if isinstance(value, int | float))
 
@@ -155,6 +157,7 @@ def test_on_a_phone_far_from_greenwich_a_night_without_coordinates_reads_well(tm
     result = fly(build_scenario(document))
     page = visit(write_report(result, tmp_path), PHONE | {"timezone_id": "Asia/Kolkata"})
     assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
+    assert page.locator("nav a").evaluate_all("all => all.every(a => a.getBoundingClientRect().right <= innerWidth)")
     assert scrub(page, 40) == counts_at(result, 40)
     assert page.inner_text("#replay-clock") == "24:05:00"
     ticks = page.locator(".chart[aria-label^='Requests waiting']").locator(".xtick").all_text_contents()

@@ -69,8 +69,8 @@ def long_table(title: str, header: Sequence[str], rows: Sequence[Sequence[object
     return Table(title, header, rows[:MOST_ROWS], caption)
 
 
-def short(label: str) -> str:
-    return label if len(label) <= LONGEST_LABEL else f"{label[: LONGEST_LABEL - 6]}…{label[-5:]}"
+def short(label: str, longest: int = LONGEST_LABEL) -> str:
+    return label if len(label) <= longest else f"{label[: longest - 6]}…{label[-5:]}"
 
 
 def decimal(value: float | None) -> str:

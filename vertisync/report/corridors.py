@@ -3,14 +3,18 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from shared.model.route import Link
 from vertisync.plurals import counted
 from vertisync.report.charts import amount_axis, figure, filled, heatmap, long_table, name_axis, short
 from vertisync.report.pages import Chart, Part, Section, Table, plain
 from vertisync.report.pages.palette import BLUE, SKY
-from vertisync.report.run import RunData
+from vertisync.report.run import RunData, grouped
 
 MOST_LINKS = 16
+NEARLY_FULL = 0.8
+"""The load from which a corridor is called a bottleneck. Waits at a random queue rise steeply from about here."""
 
 
 def section(run: RunData) -> Section:
@@ -31,7 +35,27 @@ def section(run: RunData) -> Section:
         f"Flights used {len(entries):,} of {counted(len(run.scenario.links), 'one-way link')}. A link or a waypoint "
         f"can take {run.time.period:,} aircraft in {run.time.period_text}, one a step."
     )
-    return Section("Corridors", parts, text)
+    return Section("Corridors", parts, f"{_bottleneck(run, entries, passes)} {text}" if entries else text)
+
+
+def _bottleneck(run: RunData, entries: Mapping[Link, list[int]], passes: Mapping[str, list[int]]) -> str:
+    """The place with the fullest half hour. Waypoints that the same flights pass are one corridor."""
+    time, span = run.time, min(run.time.last_step, run.clock.steps(30))
+    flown = dict.fromkeys(track.route for track in run.tracks)
+    corridors = grouped(passes, lambda waypoint: tuple(route for route in flown if waypoint in route.nodes))
+    places = {f"the corridor through {' and '.join(ids)}": passes[ids[0]] for ids in corridors.values()}
+    places |= {f"the link {' → '.join(link)}": steps for link, steps in entries.items() if link[0] not in passes}
+    peaks = {}
+    for place, steps in places.items():
+        ordered = np.sort(steps)
+        counts = np.searchsorted(ordered, ordered + span) - np.arange(len(steps))
+        peaks[place] = counts.max(), len(steps), int(ordered[counts.argmax()])
+    place = max(peaks, key=lambda place: peaks[place][:2])
+    count, _, start = peaks[place]
+    load = f"{count / span:.0%} of its capacity from {time.text(start)} to {time.text(start + span)}"
+    if count >= NEARLY_FULL * span:
+        return f"The bottleneck is {place}, at {load}."
+    return f"No corridor was nearly full. The closest to a bottleneck is {place}, at {load}."
 
 
 def _labels(links: Sequence[Link]) -> list[str]:
@@ -63,9 +87,9 @@ def _over_time(run: RunData, links: Sequence[Link], entries: Mapping[Link, list[
         for link, row in zip(links, counts, strict=True)
     ]
     load = [[round(100 * count / time.period, 1) for count in row] for row in counts]
-    trace = heatmap(load, hover, "%") | {"x": time.middles()}
+    trace = heatmap(load, hover, "%") | {"x": time.middles(), "zmax": 100}
     plot = figure([trace], xaxis=time.axis() | {"showgrid": False, "nticks": 4}, yaxis=name_axis(_labels(links)))
-    caption = f"The share of a link's capacity used in each {time.period_text}."
+    caption = f"The share of a link's capacity used in each {time.period_text}. Every report has this scale."
     return Chart("Their load over time", plot, caption, half=True, height=_height(links))
 
 

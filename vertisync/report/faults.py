@@ -2,17 +2,15 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any, NamedTuple
 
 from shared.model.flight import Reason
 from shared.model.steps import FOREVER
 from vertisync.plurals import counted
 from vertisync.report.charts import amount_axis, figure, filled, long_table
-from vertisync.report.pages import COLOURS, Chart, Part, Section, Table, plain, tint
-from vertisync.report.pages.palette import INK
+from vertisync.report.fault_spans import bands_caption, fault_bands, simulator_faults, world_faults
+from vertisync.report.pages import COLOURS, Chart, Part, Section, Table, plain
 from vertisync.report.run import RunData, grouped
 
-FAULT_CAPTION = " Grey bands are faults."
 HATCHES = ("", "/", ".", "\\", "x", "-")
 MEANINGS: dict[str, str] = {
     Reason.ROUTE: "It did not follow a route of the network",
@@ -31,14 +29,6 @@ MEANINGS: dict[str, str] = {
 }
 
 
-class FaultSpan(NamedTuple):
-    """A fault in words, from its first step to before `end`."""
-
-    start: int
-    end: int
-    what: str
-
-
 def section(run: RunData) -> Section:
     summary, mishaps = run.summary, run.result.mishaps
     text = (
@@ -54,17 +44,6 @@ def section(run: RunData) -> Section:
     return Section("Faults", parts, text if parts else f"No fault was injected. {text}")
 
 
-def fault_bands(run: RunData) -> list[dict[str, Any]]:
-    """Shapes that shade a chart wherever a fault of the simulated world lasted."""
-    faulty = run.time.in_progress((fault.start, fault.end) for fault in world_faults(run)) > 0
-    edges = [step for step, pair in enumerate(zip([False, *faulty], [*faulty, False], strict=True)) if sum(pair) == 1]
-    band = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "line": {"width": 0}}
-    return [
-        band | {"x0": run.time.at(start), "x1": run.time.at(end), "fillcolor": tint(INK, 0.07)}
-        for start, end in zip(edges[::2], edges[1::2], strict=True)
-    ]
-
-
 def _parts(run: RunData) -> Iterator[Part]:
     time = run.time
     if violations := [[time.text(v.step), v.rule, v.detail] for v in run.result.violations]:
@@ -73,44 +52,13 @@ def _parts(run: RunData) -> Iterator[Part]:
     if unserved:
         yield long_table("Unserved requests", ["From", "To", "Requests", "Why"], unserved)
     faults = [
-        [time.text(start), "the end" if end == FOREVER else time.text(end), what]
-        for start, end, what in sorted([*world_faults(run), *_simulator_faults(run)])
+        [time.text(start), "the end" if end == FOREVER else time.text(end), name + details]
+        for start, end, name, details in sorted([*world_faults(run), *simulator_faults(run)])
     ]
     if faults:
         yield long_table("Faults injected", ["From", "Until", "What"], faults)
     if run.result.mishaps:
         yield from (_mishaps_over_time(run), _reasons(run), _mishaps(run))
-
-
-def world_faults(run: RunData) -> Iterator[FaultSpan]:
-    disruptions, file = run.faults.disruptions, run.result.faults.file
-    for pads in disruptions.pads:
-        all_pads = counted(run.network.vertiport(pads.vertiport).pads, "pad")
-        yield FaultSpan(pads.start, pads.end, f"{pads.pads} of {all_pads} closed at {run.name(pads.vertiport)}")
-    for closure in disruptions.links:
-        yield FaultSpan(closure.start, closure.end, f"Link closed: {' → '.join(closure.link)}")
-    for grounding in disruptions.groundings:
-        yield FaultSpan(grounding.start, grounding.end, f"{len(grounding.aircraft):,} aircraft grounded")
-    for outage in file.outages:
-        yield FaultSpan(*outage.steps(run.clock), f"No radio to or from {_agents(outage.agent)}")
-    for comms in file.comms:
-        what = (
-            f"Poor radio from {_agents(comms.sender)} to {_agents(comms.receiver)}: {comms.latency_minutes:g} min "
-            f"late, {comms.jitter_minutes:g} min of jitter, {100 * comms.drop:g}% lost, {100 * comms.duplicate:g}% "
-            "repeated"
-        )
-        yield FaultSpan(*comms.steps(run.clock), what)
-
-
-def _simulator_faults(run: RunData) -> Iterator[FaultSpan]:
-    for wire in run.result.faults.file.wire:
-        yield FaultSpan(*wire.steps(run.clock), f"In the simulator only: a poor connection to {_agents(wire.agent)}")
-    for step, agent in run.faults.kills:
-        yield FaultSpan(step, step, f"In the simulator only: the process of {agent} is killed")
-
-
-def _agents(pattern: str) -> str:
-    return "every agent" if pattern == "*" else pattern
 
 
 def _mishaps_over_time(run: RunData) -> Chart:
@@ -120,17 +68,15 @@ def _mishaps_over_time(run: RunData) -> Chart:
         {
             "type": "bar",
             "name": plain(reason),
-            "x": time.middles(),
+            **time.by_period("%{y} flights"),
             "y": time.per_period(mishap.step for mishap in mishaps),
             "marker": filled(COLOURS[index % len(COLOURS)], HATCHES[index % len(HATCHES)]),
         }
         for index, (reason, mishaps) in enumerate(reasons)
     ]
-    bands = fault_bands(run)
-    plot = figure(
-        traces, xaxis=time.axis(), yaxis=amount_axis("Flights"), barmode="stack", shapes=bands, showlegend=True
-    )
-    caption = f"In periods of {time.period_text}." + FAULT_CAPTION * bool(bands)
+    axes = {"xaxis": time.axis(), "yaxis": amount_axis("Flights")}
+    plot = figure(traces, barmode="stack", showlegend=True, **axes, **fault_bands(run))
+    caption = f"In periods of {time.period_text}." + bands_caption(run)
     return Chart("Refused and cancelled flights", plot, caption, half=True, height=280)
 
 

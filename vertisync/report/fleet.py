@@ -6,6 +6,7 @@ from itertools import chain
 from statistics import fmean
 
 from shared.model.aircraft import Battery
+from vertisync.plurals import counted
 from vertisync.report.charts import amount_axis, figure, filled, limit_line
 from vertisync.report.pages import Chart, Section, series_style
 from vertisync.report.pages.palette import BLUE, GREY, ORANGE, SKY
@@ -85,7 +86,7 @@ def _batteries(run: RunData, battery: Battery) -> Chart:
     periods = grouped(run.tracks, lambda track: time.period_of(track.flight.takeoff_step))
     before = [[track.flight.takeoff_kwh or 0 for track in periods[period]] for period in range(time.periods)]
     after = [[(f.takeoff_kwh or 0) - route.kwh for f, route, _ in periods[period]] for period in range(time.periods)]
-    line = {"x": time.middles(), "mode": "lines+markers", "yhoverformat": ".1f"}
+    line = time.by_period("%{y:.1f} kWh") | {"mode": "lines+markers"}
     traces = [
         line | series_style(0, 5) | {"name": "Mean at takeoff", "y": [fmean(kwh) if kwh else None for kwh in before]},
         line | series_style(1, 5) | {"name": "Lowest on landing", "y": [min(kwh, default=None) for kwh in after]},
@@ -93,7 +94,7 @@ def _batteries(run: RunData, battery: Battery) -> Chart:
     ]
     yaxis = amount_axis("Charge (kWh)", range=[0, battery.capacity_kwh * 1.04])
     caption = f"By the time of takeoff. The lowest was {min(chain(*after)):.1f} of {battery.capacity_kwh:g} kWh."
-    return Chart("Batteries", figure(traces, xaxis=time.axis(), yaxis=yaxis, hovermode="x unified"), caption, half=True)
+    return Chart("Batteries", figure(traces, xaxis=time.axis(), yaxis=yaxis), caption, half=True)
 
 
 def _seats(run: RunData, seats: int, load_factor: float) -> Chart:
@@ -108,5 +109,8 @@ def _seats(run: RunData, seats: int, load_factor: float) -> Chart:
         "hovertemplate": "%{y} flights with %{x} on board<extra></extra>",
     }
     xaxis = {"title": {"text": "Passengers on board"}, "range": [-0.6, seats + 0.6], "dtick": -(-seats // 10)}
-    caption = f"Flights with passengers filled {load_factor:.0%} of their seats."
+    caption = (
+        f"{counted(run.summary.passengers, 'passenger')} filled {load_factor:.0%} of the seats on flights with "
+        f"passengers, and {run.seats_filled:.0%} of the seats on all flights."
+    )
     return Chart("Seats", figure([trace], xaxis=xaxis, yaxis=amount_axis("Flights")), caption, half=True)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from vertisync.plurals import counted
 from vertisync.report.charts import decimal
-from vertisync.report.faults import world_faults
+from vertisync.report.fault_spans import world_faults
 from vertisync.report.pages import Headline, Notice
 from vertisync.report.run import RunData
 
@@ -57,7 +57,7 @@ def figures(run: RunData) -> Iterator[Headline]:
     yield from _waits(run)
     yield Headline("Flights", f"{summary.flights:,}", note=f"{summary.empty_flights:,} flew empty", key="flights")
     if summary.load_factor is not None:
-        note = f"{counted(summary.passengers, 'passenger')}, in {run.network.seats}-seat aircraft"
+        note = f"On flights with passengers. {run.seats_filled:.0%} over all flights"
         yield Headline("Load factor", f"{summary.load_factor:.0%}", note=note, key="load_factor")
     violations = len(run.result.violations)
     yield Headline(

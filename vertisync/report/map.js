@@ -6,6 +6,9 @@ const MUTED = "#566473";
 const GROUND = "#f1f6fa";
 const ALARM = "#d55e00";
 const ARROW = new Path2D("M7 0L-6 5L-3 0L-6 -5Z");
+const PLUM = "#8a2f6b";
+const NO_ENTRY = new Path2D("M-7 -7h14v14h-14ZM-4 -1.5v3h8v-3Z");
+const GROUNDED = new Path2D("M0 -8L5 4L0 1L-5 4ZM-7 5.5h14v2h-14Z");
 const LANE = 2.5; // Traffic keeps this many pixels to the right, so the two ways of a corridor do not overlap.
 
 /** Match the canvas to its size on screen, and return a context that draws in CSS pixels. */
@@ -53,10 +56,10 @@ class NetworkMap {
       return { middle: (low + high) / 2, span: Math.max(high - low, 1e-6) };
     });
     const margin = width < 500 ? 56 : 140;
-    this.scale = this.zoom * Math.min(Math.max(1, width - margin) / east.span, Math.max(1, height - 96) / north.span);
+    this.scale = this.zoom * Math.min(Math.max(1, width - margin) / east.span, Math.max(1, height - 110) / north.span);
     this.points = this.run.points.map(([x, y]) => [
       width / 2 + this.#pan[0] + (x - east.middle) * this.scale,
-      height / 2 + 6 + this.#pan[1] - (y - north.middle) * this.scale,
+      height / 2 + this.#pan[1] - (y - north.middle) * this.scale,
     ]);
     const room = Math.sqrt((width * height) / this.run.vertiports.length) * this.zoom;
     this.size = Math.min(1.15, Math.max(0.55, room / 140));
@@ -65,14 +68,14 @@ class NetworkMap {
     this.labels = this.#placeLabels();
   }
 
-  draw({ aircraft, queues, closedLinks, closedPads }) {
+  draw({ aircraft, queues, closedLinks, closedPads, grounded }) {
     const { pen } = this;
     pen.clearRect(0, 0, this.width, this.height);
     pen.drawImage(this.#ground, 0, 0, this.width, this.height);
     this.#marks = [];
-    for (const [from, to] of closedLinks) this.#cross(...this.#along(from, to, 0.5));
+    for (const [from, to] of closedLinks) this.#drawClosedLink(from, to);
     for (const plane of aircraft) this.#drawAircraft(plane);
-    queues.forEach((queue, index) => this.#drawVertiport(index, queue, closedPads[index]));
+    queues.forEach((queue, index) => this.#drawVertiport(index, queue, closedPads[index], grounded[index]));
     pen.textAlign = "left";
     for (const { text, font, colour, x, y } of this.labels) {
       pen.font = font;
@@ -190,7 +193,7 @@ class NetworkMap {
     this.#marks.push({ x, y, plane });
   }
 
-  #drawVertiport(index, queue, closedPads) {
+  #drawVertiport(index, queue, closedPads, grounded) {
     const { pen } = this;
     const [x, y] = this.points[index];
     const radius = Math.max(7, (7 + 11 * Math.sqrt(queue / this.longestQueue)) * this.size);
@@ -203,7 +206,8 @@ class NetworkMap {
     } else {
       this.#disc(pen, x, y, 6 * this.size, "#0a2a4a", "#fff");
     }
-    if (closedPads) this.#cross(x + radius + 2, y + radius);
+    if (closedPads) this.#badge(NO_ENTRY, ALARM, closedPads, x, y + radius + 11);
+    if (grounded) this.#badge(GROUNDED, PLUM, grounded, x, y + radius + (closedPads ? 28 : 11));
     this.#marks.push({ x, y, vertiport: index });
   }
 
@@ -215,9 +219,26 @@ class NetworkMap {
     pen.stroke();
   }
 
-  #cross(x, y) {
-    Object.assign(this.pen, { strokeStyle: ALARM, lineWidth: 3.5 });
+  #drawClosedLink(from, to) {
+    const [[x0, y0], [x, y], [x1, y1]] = [0, 0.5, 1].map((share) => this.#along(from, to, share));
+    Object.assign(this.pen, { strokeStyle: ALARM, lineWidth: 2 });
+    this.pen.setLineDash([4, 5]);
+    this.pen.stroke(new Path2D(`M${x0} ${y0}L${x1} ${y1}`));
+    this.pen.setLineDash([]);
+    this.pen.lineWidth = 3.5;
     this.pen.stroke(new Path2D(`M${x - 6} ${y - 6}l12 12m0 -12l-12 12`));
+  }
+
+  /** A sign and a count, side by side about this point. */
+  #badge(sign, colour, count, x, y) {
+    const { pen } = this;
+    pen.save();
+    pen.translate(x - 6, y);
+    Object.assign(pen, { fillStyle: colour, strokeStyle: "#fff", lineWidth: 3, font: `700 11px ${FONT}`, textAlign: "left" });
+    pen.stroke(sign);
+    pen.fill(sign);
+    this.#write(pen, count, 10, 1, colour);
+    pen.restore();
   }
 
   #write(pen, text, x, y, colour) {

@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from shared.model.network import Vertiport
 from vertisync.report.charts import Trace, amount_axis, figure, filled, limit_line, name_axis, short
 from vertisync.report.pages import Chart, ChartChoice, Part, Section, Table, plain, series_style, tint
@@ -134,7 +132,7 @@ def _stands(run: RunData) -> Iterator[Part]:
     limited = [vertiport for vertiport in run.network.vertiports if vertiport.stands and vertiport.id in run.parked]
     charts = []
     for vertiport in sorted(limited, key=lambda vertiport: -run.parked[vertiport.id].mean() / (vertiport.stands or 1)):
-        use = run.time.curve(run.parked[vertiport.id], np.maximum) | {"name": "Parked", "mode": "lines"}
+        use = run.time.curve(run.parked[vertiport.id], peaks=True) | {"name": "Parked", "mode": "lines"}
         use["line"] = series_style(0)["line"] | {"shape": "hv", "width": 1.5}
         use |= {"fill": "tozeroy", "fillcolor": tint(BLUE)}
         limit = limit_line("Stands", run.time.axis(), vertiport.stands or 0)

@@ -5,6 +5,9 @@ const run = JSON.parse(element("data").textContent);
 const map = new NetworkMap(element("map"), run);
 const longestFlight = largest(run.routes.map(({ offsets }) => offsets.at(-1)));
 const MOST_QUEUES = 12;
+const LANES = 3; // Of marks for faults that overlap.
+const ARROW_KEYS = { ArrowLeft: [1, 60, 0], ArrowRight: [1, -60, 0], ArrowUp: [1, 0, 60], ArrowDown: [1, 0, -60] };
+const ZOOM_KEYS = { "+": [2], "=": [2], "-": [1 / 2] };
 
 let now = run.busiestStep; // In steps. While playing, it runs between them.
 let frame = null;
@@ -22,7 +25,7 @@ function countUpTo(list, limit, key = (item) => item) {
 }
 
 const countNow = ({ steps, counts }, step = now) => counts[countUpTo(steps, step) - 1];
-const lasting = (closures) => closures.filter(([start, end]) => start <= now && now < end);
+const lasting = (spans) => spans.filter(([start, end]) => start <= now && now < end);
 const number = (count) => count.toLocaleString("en");
 
 function clockText(step) {
@@ -46,19 +49,21 @@ function aircraftNow() {
 function closedPadsNow() {
   const closed = run.vertiports.map(() => 0);
   for (const [, , index, pads] of lasting(run.closedPads)) closed[index] += pads;
-  return closed;
+  return closed.map((pads, index) => Math.min(pads, run.vertiports[index].pads));
 }
 
 function show() {
   const aircraft = aircraftNow();
   const queues = run.vertiports.map(({ queue }) => countNow(queue));
   const closedLinks = lasting(run.closedLinks).map((closure) => closure.slice(2));
-  map.draw({ aircraft, queues, closedLinks, closedPads: closedPadsNow() });
+  const grounded = run.vertiports.map((vertiport) => countNow(vertiport.grounded));
+  map.draw({ aircraft, queues, closedLinks, closedPads: closedPadsNow(), grounded });
   element("time").value = Math.floor(now);
   element("time").ariaValueText = element("clock").textContent = clockText(Math.floor(now));
   element("airborne").textContent = number(aircraft.length);
   for (const name of ["waiting", "flown", "left"]) if (run[name]) element(name).textContent = number(countNow(run[name]));
   showQueues(queues);
+  showFaults();
   showTip();
 }
 
@@ -81,15 +86,43 @@ function showQueues(queues) {
   });
 }
 
+const shortTime = (step) => clockText(step).replace(/:00$/, "");
+const faultText = ([start, end, name]) => `${name}, ${shortTime(start)} to ${end > run.lastStep ? "the end" : shortTime(end)}`;
+const create = (tag, properties) => Object.assign(document.createElement(tag), properties);
+
+function showFaults() {
+  const texts = lasting(run.faults).map(faultText);
+  const list = element("faults");
+  if (list.textContent === texts.join("")) return; // Or the reader could not scroll it while the replay plays.
+  list.replaceChildren(...texts.map((textContent) => create("li", { textContent })));
+}
+
+/** Above the slider: a bar for each fault, which goes to its start. */
+function markFaults() {
+  const free = Array(LANES).fill(0);
+  for (const fault of run.faults) {
+    const [start, end] = [fault[0], Math.min(fault[1], run.lastStep)];
+    const unused = free.findIndex((step) => step <= start);
+    const lane = unused < 0 ? free.indexOf(Math.min(...free)) : unused;
+    free[lane] = Math.max(free[lane], end, start + 1);
+    const mark = create("button", { type: "button", title: faultText(fault), ariaLabel: faultText(fault) });
+    const percent = (steps) => `${(100 * steps) / run.lastStep}%`;
+    Object.assign(mark.style, { gridRow: lane + 1, marginLeft: percent(start), width: percent(end - start) });
+    mark.addEventListener("click", () => goTo(start));
+    element("marks").append(mark);
+  }
+}
+
 function describe({ plane, vertiport: index }) {
   if (plane) {
     const [origin, destination] = [plane.nodes[0], plane.nodes.at(-1)].map((node) => run.ids[node]);
     const load = plane.passengers ? `${plane.passengers} on board` : "empty";
     return `${origin} → ${destination}, ${load}\nFlight ${plane.flight}, aircraft ${plane.aircraft}`;
   }
-  const { name, queue, parked, stands, pads } = run.vertiports[index];
-  const lines = [name, `${countNow(queue)} waiting`, `${Math.max(0, pads - closedPadsNow()[index])} of ${pads} pads open`];
+  const { name, queue, parked, grounded, stands, pads } = run.vertiports[index];
+  const lines = [name, `${countNow(queue)} waiting`, `${pads - closedPadsNow()[index]} of ${pads} pads open`];
   if (parked) lines.push(`${countNow(parked)} aircraft parked${stands ? ` on ${stands} stands` : ""}`);
+  if (countNow(grounded)) lines.push(`${countNow(grounded)} of them grounded`);
   return lines.join("\n");
 }
 
@@ -143,6 +176,12 @@ function pause() {
   element("play").textContent = "Play";
 }
 
+function goTo(step) {
+  pause();
+  now = Math.max(0, Math.min(run.lastStep, step));
+  show();
+}
+
 function moveMap(...how) {
   map.move(...how);
   map.canvas.classList.toggle("zoomed", map.zoom > 1);
@@ -165,20 +204,33 @@ function resize() {
 
 element("time").max = run.lastStep;
 element("left").parentElement.hidden = !run.left;
-element("closure-key").hidden = !run.closedLinks.length && !run.closedPads.length;
+element("marks").hidden = element("faults").parentElement.hidden = !run.faults.length;
+element("link-key").hidden = !run.closedLinks.length;
+element("pads-key").hidden = !run.closedPads.length;
+element("grounded-key").hidden = !run.vertiports.some(({ grounded }) => largest(grounded.counts));
 element("zoom-out").disabled = true;
 element("play").addEventListener("click", () => (frame === null ? play() : pause()));
+element("back").addEventListener("click", () => goTo(Math.floor(now) - 1));
+element("forward").addEventListener("click", () => goTo(Math.floor(now) + 1));
 element("time").addEventListener("input", ({ target }) => {
   now = target.valueAsNumber;
   show();
 });
 element("zoom-in").addEventListener("click", () => moveMap(2));
 element("zoom-out").addEventListener("click", () => moveMap(1 / 2));
+map.canvas.parentElement.addEventListener("keydown", (event) => {
+  const move = ZOOM_KEYS[event.key] ?? (map.zoom > 1 && ARROW_KEYS[event.key]);
+  if (!move || event.ctrlKey || event.metaKey || event.altKey) return;
+  event.preventDefault();
+  moveMap(...move);
+});
 map.canvas.addEventListener("pointerdown", point);
 map.canvas.addEventListener("pointermove", point);
 map.canvas.addEventListener("pointerleave", ({ pointerType }) => {
   if (pointerType === "mouse") pointer = null; // A finger's tip stays until the next tap.
   showTip();
 });
+markFaults();
 resize();
+addEventListener("relayout", resize);
 new ResizeObserver(resize).observe(map.canvas);

@@ -1,15 +1,20 @@
 """The map and its replay: the data that `replay.js` plays."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from importlib.resources import files
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from shared.model.steps import FOREVER
+from vertisync.report.fault_spans import faults_on_axis
 from vertisync.report.layout import lay_out
 from vertisync.report.pages import Section, Widget
-from vertisync.report.run import RunData
+from vertisync.report.run import RunData, grouped
 from vertisync.report.timeline import Counts
+
+Spans = list[tuple[int, int]]
 
 MOST_IDLE_LINKS = 300
 """With more links than this, the map draws only those that flights used."""
@@ -32,7 +37,7 @@ def _data(run: RunData) -> dict[str, Any]:
     routes = {route: number for number, route in enumerate(dict.fromkeys(track.route for track in run.tracks))}
     loads = Counter(dict.fromkeys(run.scenario.links, 0) if len(run.scenario.links) <= MOST_IDLE_LINKS else {})
     loads.update(link for track in run.tracks for link in track.route.links)
-    waiting = run.queue(run.result.trips)
+    waiting, grounded = run.queue(run.result.trips), _grounded(run)
     airborne = time.in_progress((flight.takeoff_step, flight.landing_step) for flight in run.flights)
     return {
         "startSeconds": run.clock.start_seconds,
@@ -42,19 +47,20 @@ def _data(run: RunData) -> dict[str, Any]:
         "inKilometres": layout.in_kilometres,
         "points": layout.points.round(3),
         "ids": list(index),
-        "vertiports": [_vertiport(run, vertiport.id) for vertiport in file.vertiports],
+        "vertiports": [_vertiport(run, vertiport.id, grounded[vertiport.id]) for vertiport in file.vertiports],
         "links": [[index[start], index[end], flights] for (start, end), flights in loads.items()],
         "routes": [{"nodes": [index[node] for node in route.nodes], "offsets": route.offsets} for route in routes],
         "flights": [[f.takeoff_step, routes[route], f.passengers, f.flight, f.aircraft] for f, route, _ in run.tracks],
         "waiting": _changes(waiting),
         "flown": _changes(time.so_far(trip.takeoff_step for trip in run.result.trips)),
         "left": _changes(time.so_far(trip.abandoned_step for trip in run.result.trips)) if run.impatient else None,
+        "faults": [[start, end, name + details] for start, end, name, details in faults_on_axis(run)],
         "closedLinks": [[c.start, c.end, index[c.link[0]], index[c.link[1]]] for c in run.faults.disruptions.links],
         "closedPads": [[c.start, c.end, index[c.vertiport], c.pads] for c in run.faults.disruptions.pads],
     }
 
 
-def _vertiport(run: RunData, id: str) -> dict[str, Any]:
+def _vertiport(run: RunData, id: str, grounded: Spans) -> dict[str, Any]:
     vertiport = run.network.vertiport(id)
     return {
         "name": run.names[id],
@@ -62,7 +68,20 @@ def _vertiport(run: RunData, id: str) -> dict[str, Any]:
         "stands": vertiport.stands,
         "queue": _changes(run.queue(run.trips_from[id])),
         "parked": _changes(run.parked[id]) if id in run.parked else None,
+        "grounded": _changes(run.time.in_progress(grounded)),
     }
+
+
+def _grounded(run: RunData) -> defaultdict[str, Spans]:
+    """At each vertiport, when a grounded aircraft stands there. One that is in the air lands first."""
+    disruptions, flights = run.faults.disruptions, grouped(run.flights, lambda flight: flight.aircraft)
+    spans: defaultdict[str, Spans] = defaultdict(list)
+    for start, end in pairwise([*disruptions.changes, FOREVER]):
+        for id in disruptions.grounded(start).intersection(run.fleet):
+            last = next((flight for flight in reversed(flights[id]) if flight.takeoff_step < start), None)
+            at, since = (last.destination, last.landing_step) if last else (run.network.fleet[id - 1].at, 0)
+            spans[at].append((min(max(start, since), end), end))
+    return spans
 
 
 def _changes(counts: Counts) -> dict[str, Any]:

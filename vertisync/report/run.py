@@ -26,6 +26,9 @@ class RunData:
         self.flights = [track.flight for track in self.tracks]
         self.fleet = [] if self.summary.unlimited_fleet else [aircraft.id for aircraft in self.network.fleet]
         """The aircraft that park and charge. The yardstick has none: each of its flights gets a new one."""
+        seats = (self.network.seats or 0) * self.summary.flights
+        self.seats_filled = self.summary.passengers / seats if seats else 0
+        """The load factor over all flights, empty ones too. The summaries of earlier releases do not have it."""
         self.impatient = self.network.patience is not None
         self.faults = result.faults.plan(self.scenario, self.summary.seed)
         self.time = Timeline(self.clock, self._last_step())

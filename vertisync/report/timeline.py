@@ -31,7 +31,6 @@ class Timeline:
         """The steps that one bar or cell of a chart spans."""
         self.period_text = f"{clock.minutes(self.period):g} min"
         self.periods = last_step // self.period + 1
-        self._points = np.arange(0, last_step + 1, math.ceil((last_step + 1) / MOST_POINTS))
 
     def text(self, step: int) -> str:
         """As the run's files write it, so hours may pass 24."""
@@ -52,7 +51,7 @@ class Timeline:
             "type": "date",
             "range": [self.at(0), self.at(self.last_step)],
             "tickformat": f"%H:%M{days}",
-            "hoverformat": "%H:%M:%S",
+            "hoverformat": "%H:%M:%S" + days.replace("\n", ", "),
             "tickangle": 0,
         }
 
@@ -84,10 +83,16 @@ class Timeline:
         starts = range(0, self.periods * self.period, self.period)
         return [f"{self.text(start)}–{self.text(start + self.period)}" for start in starts]
 
-    def curve(self, values: NDArray[Any], keep: np.ufunc | None = None) -> dict[str, Any]:
-        """The x and y of a trace. Where a point stands for several steps, it has their mean, or the one to `keep`."""
-        if keep is None:
-            y = np.add.reduceat(values, self._points) / np.diff(self._points, append=self.last_step + 1)
-        else:
-            y = keep.reduceat(values, self._points)
-        return {"x": [self.at(step) for step in self._points.tolist()], "y": y.round(1)}
+    def by_period(self, value: str) -> dict[str, Any]:
+        """The x of a trace with a point for each period, and a tooltip with the whole period and this `value`."""
+        return {"x": self.middles(), "hovertext": self.period_names(), "hovertemplate": "%{hovertext}<br>" + value}
+
+    def curve(self, values: Counts, peaks: bool = False) -> dict[str, Any]:
+        """The x and y of a trace. Of a long run it has one step in every few: the first, or the highest for `peaks`.
+
+        Each point has its own step's time and value, so that a tooltip is exact.
+        """
+        few = math.ceil(len(values) / MOST_POINTS)
+        firsts = range(0, len(values), few)
+        steps = [first + int(values[first : first + few].argmax()) for first in firsts] if peaks else list(firsts)
+        return {"x": [self.at(step) for step in steps], "y": values[steps]}

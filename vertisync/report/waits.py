@@ -8,7 +8,7 @@ import numpy as np
 from shared.model.route import Pair
 from vertisync.plurals import counted
 from vertisync.report.charts import Trace, amount_axis, decimal, figure, heatmap, long_table, name_axis, short
-from vertisync.report.faults import FAULT_CAPTION, fault_bands
+from vertisync.report.fault_spans import bands_caption, fault_bands
 from vertisync.report.pages import Chart, Part, Section, Table, plain, series_style, tint
 from vertisync.report.pages.palette import BLUE, ORANGE, SKY, VERMILION
 from vertisync.report.run import RunData, grouped
@@ -92,9 +92,8 @@ def _over_time(run: RunData) -> Chart:
         }
     xaxis = time.axis() | {"anchor": "y2" if run.impatient else "y"}
     caption = f"By the time of the request, in periods of {time.period_text}."
-    bands = fault_bands(run)
-    plot = figure(traces, xaxis=xaxis, shapes=bands, **axes)
-    return Chart("Waits over time", plot, caption + FAULT_CAPTION * bool(bands), half=True, height=340)
+    plot = figure(traces, xaxis=xaxis, **fault_bands(run), **axes)
+    return Chart("Waits over time", plot, caption + bands_caption(run), half=True, height=340)
 
 
 def _dots(run: RunData) -> Iterator[Trace]:
@@ -116,15 +115,15 @@ def _dots(run: RunData) -> Iterator[Trace]:
 
 
 def _queue(run: RunData) -> Chart:
-    trace = run.time.curve(run.queue(run.result.trips), np.maximum) | {
+    trace = run.time.curve(run.queue(run.result.trips), peaks=True) | {
         "fill": "tozeroy",
         "fillcolor": tint(ORANGE, 0.3),
         "mode": "lines",
         "line": {"color": ORANGE, "width": 1.5},
         "hovertemplate": "%{x}<br>%{y} waiting<extra></extra>",
     }
-    plot = figure([trace], xaxis=run.time.axis(), yaxis=amount_axis("Requests"), shapes=fault_bands(run), hovermode="x")
-    return Chart("Requests waiting", plot, "In all queues together.", half=True, height=340)
+    plot = figure([trace], xaxis=run.time.axis(), yaxis=amount_axis("Requests"), hovermode="x", **fault_bands(run))
+    return Chart("Requests waiting", plot, "In all queues together." + bands_caption(run), half=True, height=340)
 
 
 def _grid(

@@ -40,11 +40,26 @@ function draw(chart, index) {
   return Plotly.newPlot(chart, data, { ...layout, template }, config);
 }
 
+/** See the end of page.css. Widgets that draw themselves listen for "relayout". */
+function layOut(onPaper) {
+  if (document.documentElement.classList.contains("paper") === onPaper) return;
+  document.documentElement.classList.toggle("paper", onPaper);
+  for (const chart of document.querySelectorAll(".js-plotly-plot")) Plotly.relayout(chart, { autosize: true });
+  dispatchEvent(new Event("relayout"));
+}
+
+let printing = false; // While Chromium prints, the media query turns on and off more than once.
+addEventListener("beforeprint", () => layOut((printing = true)));
+addEventListener("afterprint", () => layOut((printing = false)));
+matchMedia("print").addEventListener("change", ({ matches }) => layOut(printing || matches));
+
 for (const chart of document.querySelectorAll(".chart")) {
   await new Promise((resume) => setTimeout(resume)); // The page stays responsive between charts.
   const list = chart.parentElement.querySelector("select");
   const drawChosen = () => {
     chart.style.height = `${list.selectedOptions[0].dataset.height}px`;
+    const others = list.length > 1 ? ` This is one of ${list.length} charts. The others can be chosen on screen.` : "";
+    chart.parentElement.querySelector(".chosen").textContent = `${list.value}.${others}`;
     return draw(chart, list.selectedIndex);
   };
   list?.addEventListener("change", drawChosen);
