@@ -12,7 +12,6 @@ from benchmarks.measure import header, row
 from vertisync import Result, load_scenario
 from vertisync.inputs.setup import Setup
 from vertisync.studies.benchmark.networks import write_network
-from vertisync.studies.jobs import run_job
 from vertisync.studies.workers import LocalWorkers
 
 SIZES = (30, 60, 100)
@@ -25,8 +24,8 @@ def run(scratch: Path) -> Iterator[str]:
         means = {}
         for size, policy in product(SIZES, ("fcfs", "vertisync", "rolling")):
             cities = [load_scenario(write_network(f"corridors-{size}", seed, scratch)) for seed in SEEDS]
-            jobs = [run_job(Setup(city, policy), _digest) for city in cities]
-            minutes, requests, seconds = zip(*workers.results(jobs, policy, (c.name for c in cities)), strict=True)
+            setups = [Setup(city, policy) for city in cities]
+            minutes, requests, seconds = zip(*workers.simulate(setups, _digest, policy), strict=True)
             means[policy] = sum(minutes) / sum(requests)
             yield row(size, f"`{policy}`", means[policy], means[policy] / means["fcfs"], max(seconds))
 

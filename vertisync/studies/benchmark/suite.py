@@ -40,13 +40,10 @@ class Suite(Grid):
         """Write one network into the folder, and load it."""
         return load_scenario(write_network(kind, int(network), self.folder / NETWORKS), self.settings)
 
-    def check(self) -> None:
+    def check(self, every_case: bool = True) -> None:
         """Raise `BadInput` unless every policy can fly the first network."""
         kind, network, _ = next(self.cases())
-        grid = self._on(kind, network)
-        grid.check_keys()
-        for case in grid.cases():
-            grid.with_policy(case)
+        self._on(kind, network).check(every_case)
 
     def setup(self, case: Case) -> Setup:
         """One policy on one network, with the parameters that it has."""
@@ -58,10 +55,10 @@ class Suite(Grid):
             params["history"] = str(write_history(kind, int(network), self.folder / NETWORKS, self.history_days))
         return Grid(replace(self.base, scenario=scenario, params=params), self.axes[2:], self.seeds)
 
-    def document(self) -> dict[str, Any]:
+    def document(self, command: str = "benchmark") -> dict[str, Any]:
         """All that decides the rows."""
         settings = {key: str(value) for key, value in self.settings.items()}
-        return super().document() | {"command": "benchmark", "set": settings, "history": self.history_days}
+        return super().document(command) | {"set": settings, "history": self.history_days}
 
 
 def fly(suite: Suite, workers: Workers) -> Sweep:
