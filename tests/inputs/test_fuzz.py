@@ -91,9 +91,9 @@ def test_tables(tmp_path):
         path = written(tmp_path, (damaged_inside if inside else damaged)(saved, damage))
         with cleanly(outcomes):
             if kind == "sites":
-                scenario = draft_city("city", path, None, None, 2, {}).scenario
+                scenario = draft_city("city", path, {}, 2, {}).scenario
             elif kind == "trips by position" and data.draw(st.booleans()):
-                scenario = draft_city("city", None, path, None, 2, {}).scenario
+                scenario = draft_city("city", None, {"trips": path}, 2, {}).scenario
             else:
                 end = data.draw(st.sampled_from(["14:00", "31:00"]))
                 scenario = city(end=end, **{"trips" if "trips" in kind else "table": path})

@@ -86,13 +86,13 @@ def test_a_table_from_outside_replaces_the_pairs(tmp_path):
         (LONG + "SF,OAK,1\nsf,oak,2", "row 3: the pair from 'sf' to 'oak' is in row 2 already"),
         ("origin;destination;per_hour\nSF;OAK;1.200", "row 2, column 'per_hour': '1.200' may be 1.2 or 1200"),
         *((f"{LONG}SF,OAK,{cell}", "row 2, column 'per_hour'") for cell in ("", "-1", "NaN", "inf", "#N/A")),
-        (LONG + "SF,OAK,1\n,SJC,2\nOAK,SF,3\n,SJC,4", "row 3, column 'origin': the place is missing"),
+        (LONG + "SF,OAK,1\n,SJC,2\nOAK,SF,3\n,SJC,4", "row 3: the origin is missing here"),
         (LONG + "SF,OAK,1e7", "row 2: this is over a million"),
-        ("origin,destination,hour,per_hour\nSF,OAK,7,1", "a table has no times"),
+        ("origin,destination,period,per_hour\nSF,OAK,AM,1", "'AM' is not a span of time"),
         (",SF,OAK\nSF,0,x", "row 2, column 'OAK': 'x' is not a finite number"),
-        (",SF,OAKK\nSF,0,1", "row 1: there is no vertiport 'OAKK'"),
-        (",SF,OAK\nSF,0,1\nLAX,1,1", "row 3: there is no vertiport 'LAX'"),
-        (",SF,,OAK\nSF,0,5,1", "row 2: the place is missing"),
+        (",SF,OAKK\nSF,0,1", "column 'OAKK': there is no vertiport 'OAKK'"),
+        (",SF,OAK\nSF,0,1\nLAX,1,1", "there is no vertiport 'LAX'"),
+        (",SF,,OAK\nSF,0,5,1", "no vertiport '(no name)'"),
         ("Destination,SF,OAK\nSF,0,1", "destinations run down the side"),
         (",Origin,\n,SF,OAK\nSF,0,1", "row 2: 'Origin' suggests that destinations run down the side"),
         ("a,b\n1,2", "A matrix has the vertiports along its top row"),
@@ -100,3 +100,35 @@ def test_a_table_from_outside_replaces_the_pairs(tmp_path):
 )
 def test_what_is_unclear_is_refused_with_its_place(text, words, tmp_path):
     assert words in refusal(city, table=written(tmp_path, text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "origin,destination,start,end,per_hour\nSF,OAK,07:00,09:00,6\nOAK,SF,12:00,13:00,3",
+        "start,end,from,to,trips\n7,9,SF,OAK,12\n12,13,OAK,SF,3",
+        "origin,destination,Start time,End time,per_hour\nSF,OAK,7:00 AM,9:00 AM,6\nOAK,SF,12 PM,1 PM,3",
+        "origin,destination,hour,trips\nSF,OAK,7,6\nSF,OAK,8,6\nOAK,SF,12,3\nOAK,SF,20,3",
+        "start,end,period,trips\nSF,OAK,07:00-09:00,12\nOAK,SF,12-13,3",
+    ],
+)
+def test_rates_hold_in_their_windows(text, tmp_path):
+    scenario = city(table=written(tmp_path, text))
+    for step in range(0, scenario.clock.end_step, 60):
+        holding = [(r.origin, round(r.per_step * 120, 9)) for r in scenario.demand.rates if r.start <= step < r.end]
+        assert holding == ([("SF", 6)] if 120 <= step < 360 else [("OAK", 3)] if 720 <= step < 840 else [])
+    scenario.save(tmp_path / "copy.toml")
+    assert load_scenario(tmp_path / "copy.toml").demand == scenario.demand
+
+
+def test_windows_of_two_zones_are_added_and_those_of_one_may_not_overlap(tmp_path):
+    text = 'from,to,start,end,per_hour\n"37.8, -122.4",OAK,22:00,01:00,2\nSF,OAK,00:00,02:00,3\n'
+    rates = city("22:00", "26:00", 60, table=written(tmp_path, text)).demand.rates
+    assert [(rate.start, rate.end, rate.per_step) for rate in rates] == [(0, 2, 2), (2, 3, 5), (3, 4, 3)]
+    assert "in row 3 already" in refusal(city, "22:00", "26:00", table=written(tmp_path, text + "SF,OAK,01:00,02:00,1"))
+    assert "no column for end" in refusal(city, table=written(tmp_path, "from,to,start,per_hour\nSF,OAK,07:00,1"))
+
+
+def test_an_error_or_an_uncalculated_formula_in_a_matrix_is_not_zero(tmp_path):
+    assert "'#REF!'" in refusal(city, table=written(tmp_path, as_workbook([["", "SF", "OAK"], ["SF", 0, "#REF!"]])))
+    assert "a formula with no value" in refusal(city, table=written(tmp_path, with_formula("", calculated=True)))

@@ -92,7 +92,8 @@ def test_day_and_month_are_told_apart_by_the_file_or_not_at_all(at):
     assert at(*cells, "03/25/2025 09:00", date="2025-03-04") == ["07:00"]
     assert at(*cells, "25/03/2025 09:00", date="2025-03-04") == ["08:00"]
     assert "row 2" in (message := refusal(at, *cells, date="2025-03-04")) and "day or the month first" in message
-    assert "has the day first" in refusal(at, "25/03/2025 09:00", "03/25/2025 09:00", date="2025-03-25")
+    assert at(*cells, date="2025-03-04", day_first=False) == ["07:00"]
+    assert "not in the order of the other rows" in refusal(at, *["25/03/2025 09:00"] * 2, "03/25/2025 09:00")
 
 
 def test_dates_in_a_column_of_their_own(tmp_path):
@@ -128,9 +129,10 @@ def test_an_empty_cell_among_coordinates_is_left_out_also_where_they_take_one_ce
     assert city(trips=path).source_rows.document() == {"read": 2, "used": 1, "left_out": {"no_position": 1}}
 
 
-def test_street_names_beside_coordinates_are_refused_with_a_cure_that_works(tmp_path):
+def test_street_names_beside_coordinates_are_passed_over(tmp_path):
     path = written(tmp_path, "time,from,to,o_lat,o_lon,d_lat,d_lon\n07:00,Pine St,Oak St,37.79,-122.4,37.8,-122.3")
-    assert 'set demand.columns.origin and demand.columns.destination to ""' in refusal(city, trips=path)
+    assert flown(city(trips=path)) == [("07:00:00", "SF", "OAK", 1)]
+    assert "no vertiport 'Pine St'" in refusal(city, trips=path, columns={"origin": "from"})
     assert flown(city(trips=path, columns={"origin": "", "destination": ""})) == [("07:00:00", "SF", "OAK", 1)]
 
 
@@ -215,25 +217,25 @@ POSITIONS = "time,o_lat,o_lon,d_lat,d_lon\n07:00,"
     ("text", "keys", "words"),
     [
         ("", {}, "it is empty"),
-        ("when,origin,destination\n07:00,SF,OAK", {}, "row 1: there is no column for time among 'when'"),
+        ("when,origin,destination\nearly,SF,OAK", {}, "row 1: there is no column for time among 'when'"),
         ("time,o_lat,o_lon,d_lat\n07:00,1,2,3", {}, "no column for destination_lon"),
-        ("pickup_time,request_time,from,to\n07:00,06:55,SF,OAK", {}, "both 'pickup_time' and 'request_time'"),
+        ("Abfahrt,Ankunft,from,to\n07:00,07:55,SF,OAK", {}, "both 'Abfahrt' and 'Ankunft'"),
+        ("a,b,c\n1,2,3", {}, "no column for time, nor for origin, nor for destination among 'a', 'b', 'c'"),
         ("origin,destination,per_hour\nSF,OAK,4", {}, "give it as demand.table"),
-        ("time,origin,destination,count\n07:00,SF,OAK,9", {}, "a count would be lost"),
+        ("time,origin,destination,count\n07:00,SF,OAK,9.5", {}, "row 2, column 'count': '9.5' is not a whole"),
         (HEADER + "\n07:00,SF,OAKK", {}, "row 3, column 'destination': there is no vertiport 'OAKK'. Did you mean"),
         (HEADER + "07:00,SF,\x1b[2J", {}, "row 2, column 'destination'"),
-        (HEADER + "07:00,SF", {}, "row 2, column 'destination': the place is missing"),
+        (HEADER + "07:00,SF", {}, "every row is left out: 1 with no place"),
         (HEADER + "07:00,SF,OAK,2", {}, "row 2: it has more cells"),
         (HEADER + ",SF,OAK", {}, "the time is missing"),
         (HEADER + "07:60,SF,OAK", {}, "'07:60' is not a time"),
         (HEADER + "13:05 PM,SF,OAK", {}, "is not a time"),
         (HEADER + "06.05.30,SF,OAK", {}, "'06.05.30' is not a time"),
         (HEADER + "06:00-07:00,SF,OAK\n07:00-08:00,SF,OAK", {}, "not as a span"),
-        (HEADER + "07:00,,OAK\n07:01,SF,OAK", {}, "row 2, column 'origin': the place is missing"),
         (HEADER + "6.05,SF,OAK", {}, "bare number"),
-        (HEADER + "nan,SF,OAK", {"time_unit": "seconds"}, "is not a time"),
+        (HEADER + "nan,SF,OAK", {"time_unit": "seconds"}, "the time is missing"),
         (HEADER + "1e999,SF,OAK", {"time_unit": "seconds"}, "is not a finite number"),
-        (HEADER + "1741071900,SF,OAK", {"time_unit": "seconds"}, "too many seconds since midnight"),
+        (HEADER + "174107190,SF,OAK", {"time_unit": "seconds"}, "too many seconds since midnight"),
         (HEADER + '"21,900",SF,OAK', {"time_unit": "seconds"}, "may be 21.9 or 21900"),
         (HEADER + "2025-02-30 07:00,SF,OAK", {}, "'2025-02-30' is not a date"),
         (HEADER + "2025-03-04 07:00,SF,OAK\n08:00,SF,OAK", {}, "row 3, column 'time': some times have a date"),
@@ -242,18 +244,12 @@ POSITIONS = "time,o_lat,o_lon,d_lat,d_lon\n07:00,"
         (HEADER + "07:00,SF,OAK", {"date": "2025-03-04"}, "demand.date has no effect"),
         (HEADER + "07:00,SF,OAK", {"sheet": "Trips"}, "demand.sheet has no effect"),
         (HEADER + "07:00,SF,OAK", {"max_access_km": 5}, "demand.max_access_km: this has no effect"),
-        *(
-            (PARTIES + f"07:00,SF,OAK,{n}", {}, "row 3, column 'passengers'")
-            for n in ["0", "-1", "1.5", "1001", "nan", "inf"]
-        ),
-        *(
-            (f"{POSITIONS}{lat},-122.4,37.8,-122.3", {}, "is not a latitude")
-            for lat in ["nan", "inf", "-122.4", "37 E"]
-        ),
+        *((PARTIES + f"07:00,SF,OAK,{n}", {}, "row 3, column 'passengers'") for n in ["-1", "1.5", "1001", "inf"]),
+        *((f"{POSITIONS}{lat},-122.4,37.8,-122.3", {}, "is not a latitude") for lat in ["inf", "-122.4", "37 E"]),
         (POSITIONS + "37,79,-122,4,37,8,-122,3", {}, "row 2: it has more cells"),
         ('time,from,to,note\n07:00,SF,OAK,"a\n07:01,SF,OAK,b\n', {}, "row 2: it cannot be split"),
         ('time,from,to,note\n07:00,SF,OAK,"\n07:01,SF,OAK,"\n07:02,SF,OAK,', {}, "row 2: it cannot be split"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", {}, "Save it as .xlsx"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", {}, "with no password"),
         (b"PK\x03\x04 and no more", {}, "damaged"),
         (b"\xff\xfet\x00i", {}, "Save the file as UTF-8"),
     ],

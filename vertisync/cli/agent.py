@@ -12,6 +12,7 @@ from vertisync.bus.host import Host, Ticket
 from vertisync.bus.keys import AgentKey, read_key
 from vertisync.bus.pulse import Pulse
 from vertisync.cli.bus_options import key_option, prints_aside, wait_option
+from vertisync.inputs.files import is_visible
 
 
 @click.command("agent")
@@ -28,7 +29,7 @@ def command(name: str, connect: str, key: Path | None, policy: str | None, wait:
     own_key = read_key(key, AgentKey) if key else None
     if own_key and own_key.name != name:
         raise BadInput(f"{key}: this is the key of {own_key.name}, not of {name}. Give --key the agent's own file.")
-    if not 0 < len(name) <= 200 or not name.isprintable():
+    if not 0 < len(name) <= 200 or not is_visible(name):
         raise BadInput(f"{name!r} is not an agent's name. Use planner, fleet, demand or vertiport:ID.")
     if policy and name != PLANNER:
         raise BadInput(f"--policy {policy}: only the planner has a policy. Leave it out.")

@@ -1,5 +1,6 @@
 import dataclasses
 import os
+import re
 import shlex
 from pathlib import Path
 
@@ -17,9 +18,10 @@ from vertisync.inputs.scenario import load_scenario, name_of
 @click.command("new")
 @click.argument("file", type=PATH)
 @click.option("--from", "base", metavar="NAME|FILE", help="Start from this scenario: la, la-full, metro or a file.")
-@click.option("--sites", type=PATH, metavar="FILE", help="A CSV or Excel table of vertiports: id or name, lat, lon.")
+@click.option("--sites", type=PATH, metavar="FILE", help="Vertiports, as GeoJSON or a table: id or name, lat, lon.")
 @click.option("--trips", type=PATH, metavar="FILE", help="Recorded trips. Alone, it also gives the sites.")
 @click.option("--table", type=PATH, metavar="FILE", help="An origin-destination table, in place of --trips.")
+@click.option("--zones", type=PATH, metavar="FILE", help="A table or GeoJSON file with a position for each zone.")
 @click.option(
     "--vertiports",
     type=click.IntRange(2, limits.VERTIPORTS),
@@ -34,6 +36,7 @@ def command(
     sites: Path | None,
     trips: Path | None,
     table: Path | None,
+    zones: Path | None,
     vertiports: int | None,
     settings: dict[str, object],
     as_json: bool,
@@ -57,14 +60,15 @@ def command(
     ):
         if wrong:
             raise BadInput(problem)
+    files = {key: path for key, path in (("trips", trips), ("table", table), ("zones", zones)) if path}
     try:
         if base or not (sites or trips):
-            demand = {"demand.table": table.absolute()} if table else {}
+            demand = {f"demand.{key}": path.absolute() for key, path in files.items() if key != "trips"}
             draft = Draft(load_scenario(base or "la", demand | settings, trips=trips))
         else:
-            draft = draft_city(str(file), sites, trips, table, vertiports or SITES, settings)
+            draft = draft_city(str(file), sites, files, vertiports or SITES, settings)
     except BadInput as error:
-        if "et demand." in str(error):
+        if re.search(r"et (demand|clock)\.", str(error)):
             raise BadInput(f"{error} Here, a key is set with --set KEY=VALUE.") from error
         raise
     scenario = draft.scenario if "name" in settings else dataclasses.replace(draft.scenario, name=name_of(file))

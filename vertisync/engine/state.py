@@ -1,5 +1,7 @@
 """The state of one run, apart from its agents: their briefings, the clock and the record."""
 
+from dataclasses import replace
+
 from central_planner.policies import AnyPolicy, has_unlimited_fleet
 from shared.errors import RunFailed
 from shared.protocol.messages import DEMAND, FLEET, PLANNER, vertiport_name
@@ -10,6 +12,7 @@ from vertisync.engine.parameters import checked
 from vertisync.engine.radio import RadioChannel
 from vertisync.engine.recorder import Recorder, stall_steps
 from vertisync.engine.rejections import Rejected, Rejections
+from vertisync.engine.sources import add_sources
 from vertisync.inputs.setup import Setup
 from vertisync.results.audit import audit
 from vertisync.results.result import Result
@@ -31,7 +34,7 @@ class RunState:
 
     def __init__(self, setup: Setup, policy: AnyPolicy | None = None) -> None:
         self.policy = setup.policy if policy is None else policy
-        self.setup = setup = checked(setup, policy)
+        self.setup = setup = checked(replace(setup, scenario=setup.scenario.for_seed(setup.seed)), policy)
         self.fault_plan = setup.faults.plan(setup.scenario, setup.seed)
         network = setup.scenario.network
         if has_unlimited_fleet(self.policy):
@@ -74,6 +77,7 @@ class RunState:
         """The audited result, after the last round."""
         setup, recorder, last_step = self.setup, self.recorder, self.lockstep.now.step
         flights, trips, mishaps = recorder.flights(), recorder.trips(), recorder.mishaps(last_step)
+        add_sources(setup, trips)
         unlimited = self.network.unlimited_fleet
         violations = audit(setup.scenario, self.fault_plan.disruptions, flights, trips, unlimited)
         summary = summarise(setup, self.fault_plan, flights, trips, mishaps, last_step)

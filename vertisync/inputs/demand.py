@@ -18,9 +18,12 @@ from vertisync.inputs.schema import DemandTable
 
 _KINDS = {
     "pairs": ("pairs", "trips"),
-    **dict.fromkeys(("table", "table_hours", "columns.per_hour"), ("table",)),
-    **dict.fromkeys(("time_unit", "date", "columns.am_pm", "columns.date", "columns.passengers"), ("trips",)),
-    **dict.fromkeys(("sheet", "columns", "max_access_km"), ("trips", "table")),
+    **dict.fromkeys(
+        ("table", "table_hours", "columns.per_hour", "columns.start", "columns.end", "columns.hour"), ("table",)
+    ),
+    **dict.fromkeys(("time_unit", "date", "dates", "day_first"), ("trips",)),
+    **{f"columns.{role}": ("trips",) for role in ("am_pm", "date", "passengers", "booked", "id")},
+    **dict.fromkeys(("sheet", "columns", "zones", "max_access_km", "max_bad_share"), ("trips", "table")),
 }
 """The kinds of demand that each key may stand beside."""
 
@@ -85,6 +88,8 @@ def refuse_unused_keys(table: DemandTable) -> None:
     kind = "trips" if table.trips is not None else "table" if table.table is not None else "pairs"
     given = [key for key in _KINDS if key in table.model_fields_set and getattr(table, key) not in (None, [])]
     given += (key for role in table.columns.document() if (key := f"columns.{role}") in _KINDS)
+    if table.date and table.dates:
+        raise Mistake("demand.dates", "demand.date is given too. Keep one.")
     for key in given:
         if kind not in _KINDS[key]:
             raise Mistake(f"demand.{key}", f"this has no effect when the demand is from demand.{kind}. Take it out.")

@@ -24,6 +24,7 @@ def facts(scenario: Scenario) -> dict[str, Any]:
         "routes": len(network.routes),
         "process": scenario.demand.process,
         "expected_requests": round(expected_requests(scenario.demand, network), 6),
+        **({"dates": list(map(str, scenario.dates))} if scenario.dates else {}),
         "source_rows": rows and rows.document(),
     }
 
@@ -53,6 +54,12 @@ def describe(scenario: Scenario) -> Iterator[tuple[str, str]]:
         use = f"{longest.kwh:.1f} kWh, and {clock.minutes(network.recharge_steps(longest)):g} min to recharge"
         yield "Battery", f"{size}. A flight takes up to {use} at {battery.charge_kwh * 60 / clock.step_minutes:g} kW."
     yield "Demand", _demand(scenario)
+    dates = scenario.dates
+    if dates:
+        yield (
+            "Days",
+            f"{len(dates):,}, from {min(dates)} to {max(dates)}: one for each seed. The demand is of {dates[0]}.",
+        )
     if rows := scenario.source_rows:
         yield "Rows", f"{rows}."
 

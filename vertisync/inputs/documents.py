@@ -12,7 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, Va
 from shared.errors import BadInput, suggest
 from vertisync.inputs import limits
 from vertisync.inputs.clock import format_time, parse_time
-from vertisync.inputs.files import encoding_of, printable, quoted, read_bytes
+from vertisync.inputs.files import Frame, encoding_of, printable, quoted, read_bytes
 from vertisync.inputs.lines import line_of, line_too_deep
 
 if TYPE_CHECKING:
@@ -111,16 +111,18 @@ def _not_toml(path: Path, text: str, error: str) -> BadInput:
     return BadInput(f"{path}, line {found[2]}: {quoted(line)} is not TOML ({found[1][:100]}). {cure}.")
 
 
-def toml_value(value: Any, depth: int = 0) -> Any:
+def toml_value(value: Any, depth: int = 0, key: str = "") -> Any:
     """A copy in TOML's own types, of what a notebook may hold: tuples, paths, NumPy values and pandas tables."""
     if value is None or type(value) in (str, int, float, bool) or depth > 10:
         return value
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if hasattr(value, "columns") and hasattr(value, "to_dict"):
+        if key.removeprefix("demand.") in ("trips", "table", "zones"):
+            return Frame.of(value)
         return toml_value([{k: v for k, v in row.items() if v == v} for row in value.to_dict("records")], depth + 1)
     if isinstance(value, Mapping):
-        return {str(key): toml_value(entry, depth + 1) for key, entry in value.items() if entry is not None}
+        return {str(key): toml_value(entry, depth + 1, str(key)) for key, entry in value.items() if entry is not None}
     if hasattr(value, "tolist"):
         return toml_value(value.tolist(), depth + 1)
     if isinstance(value, Iterable) and not isinstance(value, str | bytes | set | frozenset):

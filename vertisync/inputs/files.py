@@ -1,7 +1,9 @@
 """A user's file as bytes and as text, and its words in a message."""
 
 import codecs
+import hashlib
 from pathlib import Path
+from typing import Any
 
 from shared.errors import BadInput
 
@@ -16,6 +18,23 @@ _MARKS = (
 )
 
 
+class Frame(str):
+    """A pandas DataFrame in place of a file's name. As text it is a name that differs with the contents."""
+
+    csv: bytes
+
+    @staticmethod
+    def of(table: Any) -> "Frame":
+        """Its index is a column, unless it only counts the rows."""
+        labelled = (
+            any(table.index.names) or list(table.index) != list(range(len(table))) or table.index.equals(table.columns)
+        )
+        data = table.to_csv(index=labelled, lineterminator="\n").encode(errors="replace")
+        frame = Frame(f"DataFrame {hashlib.sha256(data).hexdigest()[:12]}")
+        frame.csv = data
+        return frame
+
+
 def read_bytes(path: Path, limit: int) -> bytes:
     try:
         if not path.is_file():
@@ -28,7 +47,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise BadInput(f"{path}: it cannot be read ({error.strerror}). Check the path and its permissions.") from error
 
 
-def encoding_of(data: bytes, path: Path) -> str:
+def encoding_of(data: bytes, path: Path | str) -> str:
     """An encoding that decodes all of it: the one of its byte-order mark, UTF-16, UTF-8 or else Windows-1252."""
     encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
     if not encodings:
@@ -58,5 +77,10 @@ def quoted(value: object) -> str:
     return text if len(text) <= 60 else f"{text[:56]}...{text[-1]}"
 
 
+def is_visible(text: str) -> bool:
+    """Whether it is printable, apart from the zero-width joiners that Persian and other scripts need."""
+    return text.replace("\u200c", "").replace("\u200d", "").isprintable()
+
+
 def printable(text: str) -> str:
-    return text if text.isprintable() else repr(text)
+    return text if is_visible(text) else repr(text)

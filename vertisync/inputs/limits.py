@@ -4,8 +4,10 @@ TOML_BYTES = 32_000_000
 NESTING = 16
 """Of the parts of a TOML key, and of lists and tables inside one another. The formats need five."""
 TABLE_BYTES = 500_000_000
-"""Of a CSV file, and of a workbook once it is unpacked."""
+"""Of a file, also once it is unpacked."""
 ROWS = 5_000_000
+MEMBERS = 100
+"""Of the files in a zip archive, these are searched for the table."""
 COLUMNS = 2_000
 LINE_CHARACTERS = 1_000_000
 WORKBOOK_CELLS = 20_000_000

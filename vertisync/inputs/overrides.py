@@ -11,15 +11,18 @@ from typing import Any
 from shared.errors import BadInput, suggest
 from vertisync.inputs import limits
 from vertisync.inputs.documents import TOO_DEEP, Mistake, toml_value, validate
-from vertisync.inputs.files import printable, quoted
+from vertisync.inputs.files import Frame, is_visible, printable, quoted
 from vertisync.inputs.lines import line_too_deep
 from vertisync.inputs.schema import ScenarioFile, VertiportTable
 
 _REPLACES = {
     "trips": ("table", "table_hours", "source_rows"),
-    "table": ("trips", "pairs", "time_unit", "date", "source_rows"),
+    "table": ("trips", "pairs", "time_unit", "date", "dates", "day_first", "source_rows"),
+    "zones": (),
+    "date": ("dates",),
+    "dates": ("date",),
 }
-"""The keys of `[demand]` that go when a file of demand is given from outside."""
+"""The keys of `[demand]` that go when one of these is given from outside."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class Changes:
     settings: Mapping[str, object]
     aircraft: int | None = None
     demand_scale: float | None = None
-    trips: str | Path | None = None
+    trips: Any = None
 
     def apply(self, document: dict[str, Any], folder: Path) -> ScenarioFile:
         """`folder` is the scenario's own."""
@@ -53,17 +56,20 @@ class Changes:
         return validate(ScenarioFile, document)
 
     def _set(self, document: dict[str, Any], folder: Path) -> None:
-        settings = {key: toml_value(value) for key, value in self.settings.items()}
+        settings = {key: toml_value(value, key=key) for key, value in self.settings.items()}
         if self.trips is not None:
             if settings.get("demand.trips") or settings.get("demand.table"):
                 raise Mistake("--trips", "the demand is given twice, here and by --set. Keep one.")
-            settings["demand.trips"] = str(Path(self.trips).absolute())
+            settings["demand.trips"] = toml_value(self.trips, key="trips")
+            if not isinstance(settings["demand.trips"], Frame):
+                settings["demand.trips"] = str(Path(self.trips).absolute())
         for kind, replaced in _REPLACES.items():
-            if isinstance(name := settings.get(f"demand.{kind}"), str):
-                if not os.path.exists(folder / name) and os.path.exists(name):  # noqa: PTH110 (Path.exists may raise)
-                    settings[f"demand.{kind}"] = str(Path(name).absolute())
-                for key in replaced if isinstance(document.get("demand"), dict) else ():
-                    document["demand"].pop(key, None)
+            name = settings.get(f"demand.{kind}", "")
+            is_file = isinstance(name, str) and not kind.startswith("date")
+            if is_file and not os.path.exists(folder / name) and os.path.exists(name):  # noqa: PTH110 (it may raise)
+                settings[f"demand.{kind}"] = str(Path(name).absolute())
+            for key in replaced if name and isinstance(document.get("demand"), dict) else ():
+                document["demand"].pop(key, None)
         for key, value in settings.items():
             set_key(document, key, value)
 
@@ -75,7 +81,9 @@ class Changes:
 
     def __str__(self) -> str:
         """For a message, after the file's name."""
-        said = [f"--set {printable(key[:100])}={quoted(toml_value(value))}" for key, value in self.settings.items()]
+        said = [
+            f"--set {printable(key[:100])}={quoted(toml_value(value, key=key))}" for key, value in self.settings.items()
+        ]
         options = {"--aircraft": self.aircraft, "--demand-scale": self.demand_scale}
         said += (f"{option} {quoted(toml_value(value))}" for option, value in options.items() if value is not None)
         return f" (with {' '.join(said)})" if said else ""
@@ -101,7 +109,7 @@ def parse_value(text: str) -> Any:
 def set_key(document: dict[str, Any], key: str, value: object) -> None:
     """Set a dotted key. In a list, a part is an id, a position from 1, or `*` for all. None takes the key out."""
     *path, last = key.split(".")
-    if not all((*path, last)) or not key.isprintable():
+    if not all((*path, last)) or not is_visible(key):
         raise Mistake(quoted(key), "this is not a key. Write one such as operations.turnaround_minutes.")
     if len(path) >= limits.NESTING:
         raise Mistake(quoted(key), TOO_DEEP)

@@ -8,10 +8,12 @@ from typing import Any
 REASONS = {
     "other_day": "on another day",
     "outside_clock": "outside the clock",
-    "no_position": "with no coordinates",
+    "no_position": "with no place",
     "too_far": "too far from any vertiport",
     "same_vertiport": "with the same vertiport at both ends",
     "no_trips": "with no trips",
+    "unknown_place": "with an unknown place",
+    "unreadable": "that cannot be read",
     "totals": "holding totals",
 }
 """Why a row is left out. It is counted under the first that applies."""

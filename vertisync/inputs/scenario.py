@@ -1,8 +1,10 @@
 """A scenario: a validated file, and the network and demand that follow from it."""
 
+import dataclasses
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +18,7 @@ from vertisync.inputs import limits
 from vertisync.inputs.clock import Clock
 from vertisync.inputs.demand import Reach, check_requests, drawn_demand, refuse_unused_keys, time_notes
 from vertisync.inputs.documents import Mistake, document_of, locate, read_toml
+from vertisync.inputs.files import is_visible
 from vertisync.inputs.network import NetworkBuilder
 from vertisync.inputs.overrides import Changes
 from vertisync.inputs.row_counts import RowCounts
@@ -55,13 +58,25 @@ class Scenario:
         return RowCounts.of(now.used if now else earlier["used"], earlier, now.left_out if now else {})
 
     @property
+    def dates(self) -> tuple[date, ...]:
+        """The days of `demand.dates`, in the order of the seeds. `demand` is that of the first."""
+        days = self.recorded.trips.days if self.recorded and self.file.demand.dates else ()
+        return tuple(date.fromordinal(day.ordinal) for day in days if day.ordinal)
+
+    @property
     def distinct_demands(self) -> int | None:
         """Seeds that differ by a multiple of this give the same requests. None if each seed draws its own."""
-        return 1 if self.demand.process == "trips" and self.demand.scale % 1 == 0 else None
+        return max(1, len(self.dates)) if self.demand.process == "trips" and self.demand.scale % 1 == 0 else None
 
     def for_seed(self, seed: int) -> "Scenario":
-        """The scenario whose `demand` this seed flies."""
-        return self
+        """The scenario whose `demand` this seed flies. Of `dates`, seed n has the nth alone."""
+        dates = self.dates
+        if len(dates) < 2 or not self.recorded:
+            return self
+        day = (seed - 1) % len(dates)
+        recorded, keys = self.recorded.only(day), self.file.demand.model_copy(update={"dates": [dates[day]]})
+        file, demand = self.file.model_copy(update={"demand": keys}), replace(self.demand, trips=recorded.trips.trips)
+        return dataclasses.replace(self, file=file, demand=demand, recorded=recorded)
 
     def changed(
         self,
@@ -69,11 +84,11 @@ class Scenario:
         *,
         aircraft: int | None = None,
         demand_scale: float | None = None,
-        trips: str | Path | None = None,
+        trips: Any = None,
     ) -> "Scenario":
         """A copy with other values, as `--set`, `--aircraft`, `--demand-scale` and `--trips` give them.
 
-        Its file of demand is read again only for `trips`, or for a key that says how to read it.
+        The file of demand is read again only for `trips` (a file or a DataFrame), or a key that says how to read it.
         """
         changes = Changes(settings or {}, aircraft, demand_scale, trips)
         earlier = self.recorded if trips is None else None
@@ -84,7 +99,8 @@ class Scenario:
         path = Path(path)
         document: dict[str, Any] = self.file.document() | {"name": self.name}
         if self.recorded and (rows := self.source_rows):
-            document["demand"] = self.recorded.save(self.file.demand, path.with_name(f"{path.stem}-trips.csv"))
+            trips = path.with_name(f"{path.stem}-trips.csv")
+            document["demand"] = self.recorded.save(self.file.demand, self.dates, trips)
             document["demand"]["source_rows"] = {"used": rows.used, **rows.left_out}
         path.write_text(tomli_w.dumps(document), encoding="utf-8")
 
@@ -95,7 +111,7 @@ def load_scenario(
     *,
     aircraft: int | None = None,
     demand_scale: float | None = None,
-    trips: str | Path | None = None,
+    trips: Any = None,
 ) -> Scenario:
     """A scenario file, or a built-in scenario by name, with any changes as for `Scenario.changed`."""
     path = locate(name, "scenarios")
@@ -153,6 +169,8 @@ def _compile(
     if not network.routes:
         raise Mistake("network", "no vertiport has a route to another. Add links, or routes.")
     check_requests(demand, network)
+    if recorded and file.demand.dates:
+        check_requests(replace(demand, trips=recorded.trips.only(recorded.trips.busiest()).trips), network)
     demand = replace(demand, notice=clock.steps(file.demand.notice_minutes))
     name = file.name or name_of(Path(source))
     return Scenario(name, file, clock, network, demand, builder.links, source, folder, tuple(notes), recorded)
@@ -160,7 +178,7 @@ def _compile(
 
 def name_of(path: Path) -> str:
     """For a scenario that gives itself no name."""
-    return "".join(filter(str.isprintable, path.stem))[:200].strip() or "scenario"
+    return "".join(filter(is_visible, path.stem))[:200].strip() or "scenario"
 
 
 def _clock(file: ScenarioFile) -> Clock:

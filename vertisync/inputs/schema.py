@@ -1,18 +1,19 @@
 """The keys of a scenario file, format 1."""
 
 import datetime
+import zoneinfo
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator
 
 from vertisync.inputs import limits
 from vertisync.inputs.documents import Time, TomlTable, Whole
-from vertisync.inputs.files import quoted
+from vertisync.inputs.files import Frame, is_visible, quoted
 from vertisync.inputs.row_counts import REASONS
 
 
 def _printable(text: str) -> str:
-    if not text.isprintable() or text != text.strip():
+    if not is_visible(text) or text != text.strip():
         raise ValueError(f"{quoted(text)} has an invisible character, or a space at one end. Take it out")
     return text
 
@@ -35,6 +36,28 @@ def _date(value: object) -> object:
         raise ValueError(f"{quoted(str(value))} is not a date. Write it as 2024-05-21") from None
 
 
+def _dates(value: object) -> object:
+    """One date, or several with commas between them, is a list too."""
+    if isinstance(value, str) and value.lower() in ("all", "weekdays", "weekends"):
+        return value.lower()
+    entries = value if isinstance(value, list) else str(value).strip("[]").split(",")
+    try:
+        dates = [_date(str(entry).strip()) for entry in entries]
+    except ValueError as error:
+        raise ValueError(f'{error}, or give "all", "weekdays" or "weekends"') from None
+    if not dates or len(set(dates)) < len(dates):
+        raise ValueError("the list is empty, or has a date twice. List each date once")
+    return dates
+
+
+def _timezone(name: str) -> str:
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f'{quoted(name)} is not a time zone. Write one such as "America/Chicago" or "UTC"') from None
+    return name
+
+
 def _counts(counts: dict[str, int]) -> dict[str, int]:
     if "used" not in counts or not counts.keys() <= {"used", *REASONS}:
         raise ValueError("these are not the counts that VertiSync wrote. Take them out")
@@ -42,10 +65,11 @@ def _counts(counts: dict[str, int]) -> dict[str, int]:
 
 
 _OR_NUMBER = BeforeValidator(lambda value: str(value) if type(value) is int and abs(value) < 10**18 else value)
+_OR_FRAME = WrapValidator(lambda value, check: value if isinstance(value, Frame) else check(value))
 
 Id = Annotated[str, Field(min_length=1, max_length=100), _OR_NUMBER, AfterValidator(_printable)]
 Name = Annotated[str, Field(max_length=200), _OR_NUMBER, AfterValidator(_tidy)]
-FileName = Annotated[str, Field(min_length=1, max_length=4096), AfterValidator(_file_name)]
+FileName = Annotated[str, Field(min_length=1, max_length=4096), AfterValidator(_file_name), _OR_FRAME]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 Positive = Annotated[float, Field(gt=0, le=1e6)]
@@ -58,6 +82,7 @@ class ClockTable(TomlTable):
     start: Time
     end: Time
     step_minutes: Annotated[float, Field(ge=0.001, le=1e6)]
+    timezone: Annotated[Name, AfterValidator(_timezone)] | None = None
 
 
 class OperationsTable(TomlTable):
@@ -145,6 +170,11 @@ class ColumnsTable(TomlTable):
     passengers: Name | None = None
     per_hour: Name | None = None
     trips: Name | None = None
+    id: Name | None = None
+    booked: Name | None = None
+    start: Name | None = None
+    end: Name | None = None
+    hour: Name | None = None
 
 
 class DemandTable(TomlTable):
@@ -155,10 +185,14 @@ class DemandTable(TomlTable):
     pairs: list[PairTable] = Field(default=[], max_length=limits.PAIRS)
     trips: FileName | None = None
     table: FileName | None = None
+    zones: FileName | None = None
     sheet: Name | None = None
     columns: ColumnsTable = ColumnsTable()
     time_unit: Literal["seconds", "minutes", "hours", "days"] | None = None
     date: Annotated[datetime.date, BeforeValidator(_date)] | None = None
+    dates: Annotated[str | list[datetime.date], BeforeValidator(_dates)] | None = None
+    day_first: bool | None = None
+    max_bad_share: Annotated[float, Field(ge=0, le=1)] = 0.05
     table_hours: Annotated[float, Field(ge=0.001, le=1e6)] | None = None
     max_access_km: Positive = 100
     source_rows: Annotated[dict[str, Annotated[int, Field(ge=0, le=10**9)]], AfterValidator(_counts)] | None = None

@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-OPTIONAL = ("booked_step",)
+OPTIONAL = ("booked_step", "source_row", "source_id")
 """Fields whose columns come last in a table, and only if some row has a value."""
 
 
@@ -41,6 +41,9 @@ class TripRow(Struct, gc=False):
     """For a party that was split, the number of its first request."""
     booked_step: int | None = None
     """For a booked request, when the planner heard of it."""
+    source_row: int | None = None
+    source_id: str | None = None
+    """For a recorded trip, its row and its id in the user's file."""
 
 
 class CycleRow(Struct, gc=False):

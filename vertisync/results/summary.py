@@ -34,6 +34,7 @@ class Summary(dict[str, Any]):
     policy: str
     params: dict[str, Any] | None
     seed: int
+    date: str | None
     unlimited_fleet: bool
     aircraft: int
     source_rows: dict[str, Any] | None
@@ -92,6 +93,7 @@ def summarise(
         "policy": setup.policy,
         **({"params": params} if params else {}),
         "seed": setup.seed,
+        **({"date": str(scenario.dates[0])} if scenario.dates else {}),
         "aircraft": len(scenario.network.fleet),
         **({"source_rows": rows.document()} if rows else {}),
         "requested": len(trips),

@@ -18,6 +18,7 @@ from shared.errors import BadInput, suggest
 from vertisync.engine.parameters import checked
 from vertisync.inputs.documents import Mistake
 from vertisync.inputs.faults import NO_FAULTS, Faults, build_faults, load_faults
+from vertisync.inputs.files import is_visible
 from vertisync.inputs.overrides import parse_value, set_key
 from vertisync.inputs.schema import ScenarioFile
 from vertisync.inputs.setup import Setup
@@ -48,7 +49,7 @@ def parse_axis(text: str) -> Axis:
     """Such as `aircraft=24,32`."""
     name, _, listed = (part.strip() for part in text.partition("="))
     values = split_values(listed)
-    if not (name and all(values) and text.isprintable()):
+    if not (name and all(values) and is_visible(text)):
         raise BadInput(f"--vary {text!r}: a key or a value is missing. Write KEY=A,B such as aircraft=24,32.")
     if name in ("seed", "seeds"):
         raise BadInput(f"--vary {text}: every case is flown with every seed. List them with --seeds.")
@@ -202,6 +203,8 @@ class Grid:
         """What the study reads beside its scenario and fault file."""
         scenario = self.base.scenario
         yield "demand", msgspec.json.encode(scenario.demand)
+        for seed, day in enumerate(scenario.dates[1:], 2):
+            yield f"demand on {day}", msgspec.json.encode(scenario.for_seed(seed).demand)
         values = {axis.key: axis.values for axis in self.axes}
         for policy in self.policies:
             if source := policy_source(policy):

@@ -8,7 +8,8 @@ from scipy.cluster.vq import kmeans2, vq
 
 from shared.errors import BadInput
 from vertisync.inputs.geography import EARTH_RADIUS_KM
-from vertisync.inputs.recorded.places import Floats, on_sphere
+from vertisync.inputs.recorded.places import on_sphere
+from vertisync.inputs.tables.column import Floats
 
 _SAMPLE = 20_000
 _STARTS = 5
@@ -19,7 +20,8 @@ def cluster_sites(points: Floats, count: int, source: str) -> list[dict[str, Any
     """`count` vertiports, numbered from north to south. The order of the points changes nothing."""
     points = points[~np.isnan(points).any(axis=1) & points.any(axis=1)]  # A receiver with no fix says 0, 0.
     if not len(points):
-        raise BadInput(f"{source}: its places have no coordinates, so sites cannot be found in it. Add --sites FILE.")
+        cure = "Add --sites FILE if they are vertiports, or --zones FILE if they are zones"
+        raise BadInput(f"{source}: its places have no coordinates, so sites cannot be found in it. {cure}.")
     points = points[np.lexsort(points.T)][:: -(-len(points) // _SAMPLE)]
     vectors = _without_strays(on_sphere(points) * EARTH_RADIUS_KM)
     if (distinct := len(np.unique(vectors.round(2), axis=0))) < count:

@@ -3,6 +3,7 @@
 import os
 import textwrap
 from collections.abc import Mapping
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -36,10 +37,12 @@ _COMMENTS = {
     "demand.process": 'or "bernoulli", for at most one request a step on a pair',
     "demand.profile": "from each time on, the rates are multiplied by its factor",
     "demand.pairs": "requests an hour, at a factor of 1",
-    "demand.trips": "recorded trips, in CSV or Excel, relative to this file",
-    "demand.table": "an origin-destination table, in CSV or Excel, relative to this file",
+    "demand.trips": "recorded trips, relative to this file",
+    "demand.table": "an origin-destination table, relative to this file",
     "demand.columns": "which column of that file holds what; an empty name means none",
     "demand.date": "the day of that file on which the clock starts",
+    "demand.dates": 'seed n flies the nth of these days: "all", "weekdays", "weekends" or a list',
+    "demand.zones": "a position for each zone in the file of demand",
     "demand.scale": "multiplies the demand",
     "demand.patience_minutes": "passengers leave after waiting this long; without this, they stay",
 }
@@ -57,7 +60,7 @@ def commented_toml(scenario: Scenario, path: Path, remarks: Mapping[str, str]) -
     document = scenario.file.document()
     for table in (document["clock"], *document["demand"].get("profile", ())):
         table.update({key: table[key].removesuffix(":00") for key in ("start", "end", "at") if key in table})
-    for key in {"trips", "table"} & document["demand"].keys():
+    for key in {"trips", "table", "zones"} & document["demand"].keys():
         document["demand"][key] = _relative(scenario.folder / document["demand"][key], path.absolute().parent)
     if "trips" in document["demand"]:
         document["demand"] = {k: v for k, v in document["demand"].items() if k not in ("process", "pairs", "profile")}
@@ -78,7 +81,7 @@ def _table(name: str, keys: Mapping[str, Any]) -> str:
         item, comment = _inline(value), _COMMENTS.get(f"{name}.{key}", "")
         if key not in keys:
             table.add(tomlkit.comment(f"{key} = {value}{comment and f'  # {comment}'}"))
-        elif isinstance(item, Array):
+        elif isinstance(item, Array) and key != "dates":
             table.add(tomlkit.comment(f"{key}: {comment}")).add(key, item)
         else:
             table.add(key, item.comment(comment) if comment else item)
@@ -90,7 +93,7 @@ def _inline(value: Any) -> Item:
         table = tomlkit.inline_table()
         table.update({key: _inline(entry) for key, entry in value.items()})
         return table
-    if isinstance(value, list) and not (value and isinstance(value[0], str)):
+    if isinstance(value, list) and not (value and isinstance(value[0], str | date)):
         return Array(list(map(_inline, value)), Trivia(), multiline=True)  # To append each takes quadratic time.
     item: Item = tomlkit.item(int(value) if isinstance(value, float) and value.is_integer() else value)
     return item

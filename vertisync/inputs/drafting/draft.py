@@ -1,7 +1,6 @@
 """A first scenario for a city, from its sites, its trips or both."""
 
 import copy
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,12 +17,15 @@ from vertisync.inputs.drafting.sizing import Sizes, suggest_sizes
 from vertisync.inputs.geography import distance_km
 from vertisync.inputs.overrides import Changes, set_key, spread_fleet
 from vertisync.inputs.recorded.columns import ENDS
-from vertisync.inputs.recorded.days import Days
-from vertisync.inputs.recorded.places import Floats
-from vertisync.inputs.recorded.source import Contents, Source, reading_of
-from vertisync.inputs.recorded.trip_list import TripList, read_trip_list
+from vertisync.inputs.recorded.days import calendars, choose_days
+from vertisync.inputs.recorded.ends import Ends
+from vertisync.inputs.recorded.places import Places
+from vertisync.inputs.recorded.rates import windows
+from vertisync.inputs.recorded.source import Contents, Source, read_contents
+from vertisync.inputs.recorded.zones import loose
 from vertisync.inputs.scenario import Scenario, assemble
-from vertisync.inputs.schema import ClockTable, DemandTable, ScenarioFile
+from vertisync.inputs.schema import ClockTable, DemandTable, ScenarioFile, VertiportTable
+from vertisync.inputs.tables.column import Floats, Integers, Rows
 
 SITES = 8
 
@@ -47,90 +49,98 @@ class Draft:
 
 
 def draft_city(
-    name: str, sites: Path | None, trips: Path | None, table: Path | None, count: int, settings: Mapping[str, object]
+    name: str, sites: Path | None, files: Mapping[str, Path], count: int, settings: Mapping[str, object]
 ) -> Draft:
-    """Without `sites`, there are `count` where the trips start and end. `settings` win over what is suggested."""
+    """`files` are keys of `[demand]`. Without `sites`, there are `count` where the trips start and end.
+
+    `settings` win over what is suggested.
+    """
     document: dict[str, Any] = {
         "format": 1,
         "clock": {"start": "06:00", "end": "10:00", "step_minutes": 0.5},
         "operations": {"pad_separation_minutes": 5, "turnaround_minutes": 5, "seats": 4},
         "network": {"cruise_kmh": 200},
-        "demand": {key: str(path.absolute()) for key, path in (("trips", trips), ("table", table)) if path},
+        "demand": {key: str(path.absolute()) for key, path in files.items()},
     }
     remarks = {"operations": "These figures and the cruising speed are assumptions. Put in your own."}
-    vertiports, notes = read_sites(sites) if sites else ([], [])
-    recorded = None
     try:
-        if trips:
-            recorded, points = _from_trips(document, trips, settings, prefer_coordinates=not sites)
-        if trips and not sites:
-            from vertisync.inputs.drafting.clusters import cluster_sites
-
-            vertiports = cluster_sites(points, count, str(trips))
-            remarks["vertiports"] = "The sites are the centres of clusters of trip ends. Move them to real places. "
+        vertiports, notes, contents = _read(document, sites, count, settings)
     except Mistake as mistake:
         raise mistake.in_file(name, "", str(Changes(settings))) from None
-    if not (trips or table or settings.keys() & {"demand.trips", "demand.table", "demand.pairs"}):
-        document["demand"] = {"process": "poisson", "pairs": _placeholder_pairs(vertiports)}
+    if not sites:
+        remarks["vertiports"] = "The sites are the centres of clusters of trip ends. Move them to real places. "
+    if not (contents or "demand.pairs" in settings):
+        document["demand"] |= {"process": "poisson", "pairs": _placeholder_pairs(vertiports)}
         remarks["demand"] = "These rates are placeholders. Put in your own, or name a file of trips or a table."
         notes.append("The demand is a placeholder. Put your own rates into the file, or give --trips or --table.")
     if not all("pads" in site and "aircraft" in site for site in vertiports):
         remark = "Pads and aircraft that were not given are suggested for the busiest hour, with room to spare."
         remarks["vertiports"] = remarks.get("vertiports", "") + remark
-    return Draft(_sized(document, vertiports, name, Changes(settings), recorded), remarks, tuple(notes))
+    return Draft(_sized(document, vertiports, name, Changes(settings), contents), remarks, tuple(notes))
 
 
-def _from_trips(
-    document: dict[str, Any], path: Path, settings: Mapping[str, object], prefer_coordinates: bool
-) -> tuple[Contents, Floats]:
-    """Set the clock and the columns, and give the file as read with the ends of the day's trips."""
+def _read(
+    document: dict[str, Any], sites: Path | None, count: int, settings: Mapping[str, object]
+) -> tuple[list[dict[str, Any]], list[str], Contents | None]:
+    """The vertiports, notes on them, and the file of demand. The document's clock is fitted to that file."""
     asked = copy.deepcopy(document)
     for key, value in settings.items():
         if key.startswith(("demand.", "clock.")):
             set_key(asked, key, value)
-    keys = validate(DemandTable, asked["demand"], "demand")
-    listed = read_trip_list(path, keys, prefer_coordinates)
-    if not listed.rows:
-        raise BadInput(f"{listed.source}: there are no trips below its header. Add some.")
-    seconds = _seconds_of_the_day(listed, keys, validate(ClockTable, asked["clock"], "clock").end)
-    today = ~np.isnan(seconds)
-    start, end = math.floor(seconds[today].min() / 1800) * 1800, (math.floor(seconds[today].max() / 1800) + 1) * 1800
-    document["clock"] |= {"start": format_short_time(start), "end": format_short_time(end)}
-    if prefer_coordinates and (columns := _passed_over(listed)):
-        document["demand"]["columns"] = columns
-        keys = keys.model_copy(update={"columns": keys.columns.model_copy(update=columns | keys.columns.document())})
-    ends = (listed.origins, listed.destinations) if prefer_coordinates else ()
-    points = np.vstack([np.empty((0, 2)), *(side.points()[today] for side in ends)])
-    return Contents(reading_of(keys), listed), points
+    keys, clock = validate(DemandTable, asked["demand"], "demand"), validate(ClockTable, asked["clock"], "clock")
+    if not keys.trips:
+        vertiports, notes = read_sites(sites) if sites else ([], [])
+        known = [validate(VertiportTable, site | {"pads": 1}, "vertiports") for site in vertiports]
+        contents = read_contents(keys, Path.cwd(), known) if keys.table else None
+        starts, ends = windows(contents.rows) if contents else (np.empty(0), np.empty(0))
+        _fit_clock(document, starts[ends < np.inf], ends[ends < np.inf] - 1)
+        return vertiports, notes, contents
+    contents = read_contents(keys, Path.cwd(), [])
+    rows = contents.rows
+    if not len(rows):
+        raise BadInput(f"{rows.source}: there are no trips below its header. Add some.")
+    index, seconds = _times_of_day(rows, keys, clock)
+    _fit_clock(document, seconds, seconds)
+    if sites:
+        columns = (column for key, column in rows.columns.items() if key.startswith(("origin ", "destination ")))
+        labels = {label for column in columns for label in column.values[index[:10_000]] if not keys.zones}
+        return *read_sites(sites, set(map(loose, labels))), contents
+    from vertisync.inputs.drafting.clusters import cluster_sites
+
+    places, some = Places.of([], keys.max_access_km, contents.zones), index[:: 1 + len(index) // 500_000]
+    return (
+        cluster_sites(np.vstack([Ends(rows, end, some, places).points() for end in ENDS]), count, rows.source),
+        [],
+        contents,
+    )
 
 
-def _passed_over(listed: TripList) -> dict[str, str]:
-    """No column for the places that a file has beside the coordinates that were read.
-
-    Other columns are found again by their names. To write them down would bar a `--trips` file that has other names.
-    """
-    ends = zip(ENDS, (listed.origins, listed.destinations), strict=True)
-    return {end: "" for end, side in ends if side.has_both and not side.labels}
+def _fit_clock(document: dict[str, Any], starts: Floats, lasts: Floats) -> None:
+    """To the half hours around these times."""
+    if not np.isnan(starts).all():
+        start, end = np.nanmin(starts) // 1800 * 1800, (np.nanmax(lasts) // 1800 + 1) * 1800
+        document["clock"] |= {"start": format_short_time(start), "end": format_short_time(end)}
 
 
-def _seconds_of_the_day(listed: TripList, keys: DemandTable, end: int) -> Floats:
-    """Since midnight, for each row. NaN for a row of another day."""
-    calendar = Days(listed)
-    seconds: Floats = np.array(listed.seconds)
-    if keys.date:
-        day = Clock(0, max(DAY, end), 1)
-        days, seconds = calendar.on_clock(day, keys.date)
-        return np.where((days >= 0) & (days * DAY < day.end_seconds), seconds, math.nan)
+def _times_of_day(rows: Rows, keys: DemandTable, clock: ClockTable) -> tuple[Integers, Floats]:
+    """The rows of the days that will be flown, and their seconds since midnight."""
+    if keys.date or keys.dates:
+        whole_day = Clock(0, max(DAY, clock.end), 1)
+        calendar, firsts = choose_days(rows, keys, whole_day, clock.timezone)
+        indexes, times = zip(*(calendar.on(first, whole_day) for first in firsts), strict=True)
+        return np.concatenate(indexes), np.concatenate(times)
+    calendar = calendars(rows, keys, clock.timezone)[0]
     if calendar.dated:
-        days = calendar.after(calendar.readings[0], min(calendar.readings[0].values()))
-        seconds += days * DAY
-        if days.any() and np.ptp(seconds) > _NIGHT:
+        first, last = calendar.dates[0], calendar.dates[-1]
+        index, seconds = calendar.on(first, Clock(0, (last + 1 - first) * DAY, 1))
+        if last > first and np.nanmax(seconds, initial=0) - np.nanmin(seconds, initial=np.inf) > _NIGHT:
             raise calendar.needs_a_date()
-        return seconds
-    times = np.unique(seconds)
-    if len(times) > 1 and times[-1] < DAY and (gaps := np.diff(times)).max() >= _QUIET_DAY:
-        return np.where(seconds <= times[gaps.argmax()], seconds + DAY, seconds)
-    return seconds
+        return index, seconds
+    seconds = calendar.seconds
+    known = np.unique(seconds[~np.isnan(seconds)])
+    if len(known) > 1 and known[-1] < DAY and np.diff(known).max() >= _QUIET_DAY:
+        seconds = np.where(seconds <= known[np.diff(known).argmax()], seconds + DAY, seconds)
+    return np.arange(len(rows)), seconds
 
 
 def _placeholder_pairs(vertiports: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -29,6 +29,10 @@ class Sizes:
 
 
 def suggest_sizes(scenario: Scenario) -> Sizes:
+    """For the busiest of its days."""
+    scenario = (
+        scenario.for_seed(1 + scenario.recorded.trips.busiest()) if scenario.dates and scenario.recorded else scenario
+    )
     network = scenario.network
     movements: dict[str, float] = {vertiport.id: 0.0 for vertiport in network.vertiports}
     busy = dict(movements)

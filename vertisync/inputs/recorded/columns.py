@@ -1,71 +1,127 @@
-"""The names that the columns of trip lists and origin-destination tables go by."""
+"""The columns of trip lists, origin-destination tables, and tables of sites or zones."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
-from vertisync.inputs.tables.table import ColumnNames
+from vertisync.inputs.tables.header import ColumnNames, Found, Role, mostly
+from vertisync.inputs.tables.moments import date_in, moment_in
+from vertisync.inputs.tables.positions import latitude, longitude, position
 
 ENDS = ("origin", "destination")
 
 _CURE = "Rename the column, or set demand.columns.{role} to its name."
-_WORDS = {
-    "origin": ("origin o orig from source", "pickup start departure"),
-    "destination": ("destination d dest to target", "dropoff end arrival"),
+
+
+def _times(cells: Sequence[str]) -> bool:
+    """Clock times, and not dates to which a program added midnight."""
+    return mostly(lambda cell: (":" in cell or len(cell) > 9) and moment_in(cell)[2], cells)
+
+
+def _bookings(cells: Sequence[str]) -> bool:
+    return not cells or mostly(lambda cell: cell[0].isdigit() and cell not in ("0", "1"), cells) or _times(cells)
+
+
+def _places(cells: Sequence[str]) -> bool:
+    return not mostly(lambda cell: ":" in cell and moment_in(cell), cells)
+
+
+def _distinct(cells: Sequence[str]) -> bool:
+    return len(set(cells)) > len(cells) / 2
+
+
+def _degrees(read: Callable[[str], float], cells: Sequence[str]) -> bool:
+    """Whole degrees are more likely a part of a position than all of it."""
+    return mostly(lambda cell: abs(read(cell)) >= 0, cells) and not all(cell.lstrip("-").isdecimal() for cell in cells)
+
+
+def _coordinates(prefix: str, end: str) -> dict[str, Role]:
+    besides = "place trip start end" if end else "place"
+    return {
+        prefix + half: Role(f"{end} {half}, {end} {axis}", f"{end} {half} *", besides, partial(_degrees, read))
+        for half, axis, read in (("lat", "y", latitude), ("lon", "x", longitude))
+    }
+
+
+def _place(end: str) -> Role:
+    names = ("id", "place id", "code", "place code", "place", "place number", "name", "place name", "geometry", "")
+    fitting = [f"{end} {name}" for name in names] + [f"{end} {name} *" for name in names[:-1]]
+    return Role("", ",".join(fitting), "trip start end", _places, several=True)
+
+
+_POSITIONS = _coordinates("origin_", "origin") | _coordinates("destination_", "destination")
+_PLACES = {end: _place(end) for end in ENDS}
+_TIME_UNITS = "start date minutes seconds"
+_TRIP_ROLES = {
+    "am_pm": Role("am_pm"),
+    "time": Role(
+        "request time, trip request time, request origin time, origin time, trip origin time, time",
+        "request time *, origin time *, trip origin time *, origin, trip origin, request, time *, trip time *, trip, *",
+        _TIME_UNITS,
+        _times,
+    ),
+    "date": Role("date, origin date, request date, trip date, trip origin date", "", "start", partial(mostly, date_in)),
+    "booked": Role("", "booked, booked time", _TIME_UNITS, _bookings),
+    **_POSITIONS,
+    **_PLACES,
+    "passengers": Role("passengers", "", "count number"),
+    "trips": Role("trips, count trip, count request, count", "", "count number"),
+    "id": Role("trip id, request id, id, trip number, request number", "request, trip, number", "", _distinct, True),
+    "source_row": Role(),
+    "source_id": Role(),
 }
-"""Words that name a place on their own, and words that may also name a time."""
-
-
-def _joined(words: str, endings: str) -> str:
-    return " ".join(f"{word}{ending} {ending}{word}" for word in words.split() for ending in endings.split())
-
-
-def _place_names() -> dict[str, list[str]]:
-    names = {}
-    for end, (alone, vague) in _WORDS.items():
-        words = f"{alone} {vague}"
-        endings = ("id vertiportid siteid", "vertiport site station", "name stationname", "place location zone")
-        names[end] = [end, alone, *(_joined(words, ending) for ending in endings)]
-        names[f"{end}_lat"] = [f"{end}lat", _joined(words, "lat latitude")]
-        names[f"{end}_lon"] = [f"{end}lon", _joined(words, "lon lng long longitude")]
-    return names
-
-
-_TRIP_NAMES = _place_names() | {
-    "time": [
-        "time",
-        _joined("request pickup departure depart dep start trip", "time datetime timestamp")
-        + " requestedat startedat tripstarttimestamp tpeppickupdatetime lpeppickupdatetime",
-        "datetime timestamp timeofday departure",
-    ],
-    "am_pm": ["ampm amorpm meridiem meridian"],
-    "date": ["date", _joined("request pickup departure start trip service travel", "date"), "day"],
-    "passengers": [
-        "passengers",
-        "passenger passengercount numpassengers numberofpassengers noofpassengers "
-        "pax partysize groupsize people persons riders",
-    ],
-    "trips": ["trips count tripcount numtrips requests"],
+_TABLE_ROLES = {
+    "per_hour": Role("per hour, trips hour, passengers hour", "", "trip trips request passengers flow count number"),
+    **_POSITIONS,
+    **_PLACES,
+    "start": Role("origin start, origin time, origin hour", "origin", "start time hour period", _times),
+    "end": Role("destination end, destination time, destination hour", "destination", "end time hour period", _times),
+    "hour": Role("hour", "", "date"),
+    "time": Role("time, period", "", "time date"),
+    "trips": Role("trips, count, passengers, flow", "", "trip count number per date flow"),
 }
-_TABLE_NAMES = _place_names() | {
-    "per_hour": ["perhour", "tripsperhour requestsperhour passengersperhour demandperhour rateperhour tripsh hourly"],
-    "trips": ["trips", "count tripcount requests passengers demand flow volume rate value tripsperday dailytrips"],
-    "time": ["time hour period"],
+_SITE_ROLES = {
+    "geometry": Role("geometry", "place, *", "place", partial(mostly, position), True),
+    **_coordinates("", ""),
+    **{
+        f"{half}_{part}": Role(f"{half} {part}")
+        for half in ("lat", "lon")
+        for part in ("minutes", "seconds", "hemisphere")
+    },
+    **{role: Role(role, "", "count number") for role in ("pads", "aircraft", "stands")},
+    "id": Role("id, place id, code, place code", "place number, number, place id *, id *, code *", "", _distinct, True),
+    "name": Role("name, place name", "place, place name *, name *, feature id", "", _distinct, True),
 }
 
 
-def _lacks_place(found: Mapping[str, object]) -> str | None:
-    for end in ENDS:
-        halves = [half for half in (f"{end}_lat", f"{end}_lon") if half not in found]
-        if end not in found and halves:
-            return halves[0] if len(halves) == 1 else end
-    return None
+def _lacks_places(found: Found) -> list[str]:
+    halves = {end: [half for half in (f"{end}_lat", f"{end}_lon") if half not in found] for end in ENDS}
+    return [lacking[0] if len(lacking) == 1 else end for end, lacking in halves.items() if lacking and end not in found]
 
 
-def trip_layout(chosen: Mapping[str, str]) -> ColumnNames:
-    return ColumnNames(_TRIP_NAMES, lambda found: _lacks_place(found) if "time" in found else "time", _CURE, chosen)
+def trip_columns(chosen: Mapping[str, str]) -> ColumnNames:
+    return ColumnNames(
+        _TRIP_ROLES, lambda found: ["time"] * ("time" not in found) + _lacks_places(found), _CURE, chosen
+    )
 
 
-def table_layout(chosen: Mapping[str, str]) -> ColumnNames:
-    def lacks(found: Mapping[str, object]) -> str | None:
-        return _lacks_place(found) or (None if "per_hour" in found or "trips" in found else "per_hour")
+def table_columns(chosen: Mapping[str, str]) -> ColumnNames:
+    def lacks(found: Found) -> list[str]:
+        window = [role for role in ("start", "end") if role not in found]
+        return (
+            _lacks_places(found) + ["trips"] * (not found.keys() & {"per_hour", "trips"}) + window * (len(window) == 1)
+        )
 
-    return ColumnNames(_TABLE_NAMES, lacks, _CURE, chosen)
+    return ColumnNames(_TABLE_ROLES, lacks, f"{_CURE} A matrix has the vertiports along its top row.", chosen)
+
+
+def site_columns(kind: str) -> ColumnNames:
+    """`kind` is "sites" or "zones"."""
+
+    def lacks(found: Found) -> list[str]:
+        halves = [half for half in ("lat", "lon") if half not in found and "geometry" not in found]
+        return halves + ["name"] * (not found.keys() & {"id", "name"})
+
+    cure = (
+        f"Call the right column {{role}}: a table of {kind} has id or name, lat and lon. GeoJSON may be used instead."
+    )
+    return ColumnNames(_SITE_ROLES, lacks, cure)

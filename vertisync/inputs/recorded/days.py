@@ -1,123 +1,152 @@
-"""Which day of a trip list is flown, and where each row then falls on the clock."""
+"""Which days of a trip list are flown, and where each row then falls on the clock."""
 
-from collections.abc import Collection
-from datetime import date
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta
+from functools import cached_property
+from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.typing import NDArray
 
 from shared.errors import BadInput
 from vertisync.inputs.clock import DAY, Clock
-from vertisync.inputs.files import quoted
-from vertisync.inputs.recorded.places import Floats, Integers
-from vertisync.inputs.recorded.trip_list import TripList
-from vertisync.inputs.tables.moments import Day
-from vertisync.inputs.tables.table import at_row
+from vertisync.inputs.schema import DemandTable
+from vertisync.inputs.tables.column import Column, Flags, Floats, Integers, Rows
+from vertisync.inputs.tables.moments import LOCAL, UNIX_EPOCH
 
-Reading = dict[Day, int]
-"""The ordinal of each day, with all dates read day first or all read month first."""
+_STRAY = 0.01
+"""A date with less than this share of the busiest one's rows is taken for a mistake, unless it is asked for."""
+_WEEK = {"all": range(7), "weekdays": range(5), "weekends": range(5, 7)}
+_ORDERS = {"day_first": True, "month_first": False}
 
 
-class Days:
-    """The dates of a trip list, in each way that they can be read."""
+@dataclass
+class Calendar:
+    """The local day and time of each row, with all dates read in one `order`: day first or month first."""
 
-    def __init__(self, trips: TripList) -> None:
-        self._trips = trips
-        self._days = list(dict.fromkeys(trips.days))
-        self._seconds = np.array(trips.seconds)
-        self.dated = bool(self._days[0].text)
-        for day in self._days:
-            if bool(day.text) != self.dated:
-                raise self._mistake(day, "some times have a date and others have none. Give all a date, or none.")
-        self.readings = self._readings() if self.dated else []
+    rows: Rows
+    order: str
+    timezone: str | None
 
-    def after(self, reading: Reading, first: int) -> Integers:
-        """For each row, how many days it is after the day `first`."""
-        return np.fromiter(map(reading.__getitem__, self._trips.days), np.int64, len(self._seconds)) - first
+    def __post_init__(self) -> None:
+        column = self.rows.columns["time"]
+        self.days, self.seconds = self.local(column)
+        """Ordinals, which are 0 where there is no date, and seconds since midnight."""
+        has_date = (column.values["day_first"] | column.values["month_first"]) > 0
+        self.dated = bool(has_date.any() and has_date.sum() >= (~has_date & ~np.isnan(self.seconds)).sum())
+        mixed = "some times have a date and others have none. Give all a date, or none."
+        swapped = "its day and month are not in the order of the other rows. Write all dates as 2024-05-21."
+        odd = np.flatnonzero(self.days == 0 if self.dated else has_date).tolist()
+        problems = {at: swapped if self.dated and has_date[at] else mixed for at in odd} | column.problems
+        self.times = Column(column.name, self.seconds, problems)
+        self.seconds[list(problems)] = np.nan
 
-    def on_clock(self, clock: Clock, wanted: date | None) -> tuple[Integers, Floats]:
-        """Each row's day and seconds, both counted from the midnight before the clock starts."""
-        seconds = self._seconds
-        if self.dated:
-            days = self._chosen(clock, wanted) if wanted else self._only(clock)
-        elif wanted:
-            raise BadInput(f"{self._trips.source}: its times have no dates, so demand.date has no effect. Take it out.")
-        else:  # On a clock from 22:00 to 26:00, 01:00 is 25:00.
-            days = ((seconds < clock.start_seconds) & (seconds + DAY < clock.end_seconds)).astype(np.int64)
-        return days, np.round(seconds + days * DAY, 6)
+    def local(self, column: Column) -> tuple[Integers, Floats]:
+        """The days and seconds of a column of times. Those with an offset are converted to the clock's time zone."""
+        days, seconds, offsets = (column.values[part].copy() for part in (self.order, "seconds", "offset"))
+        at = np.flatnonzero((offsets != LOCAL) & (column.values[self.order] > 0) & bool(self.timezone))
+        if self.timezone and len(at):
+            utc = seconds[at] - offsets[at]
+            # Clocks change only at a whole quarter of an hour.
+            quarters, which = np.unique((days[at] - UNIX_EPOCH) * 96.0 + utc // 900, return_inverse=True)
+            epoch, zone = datetime(1970, 1, 1, tzinfo=UTC), ZoneInfo(self.timezone)
+            ahead = [
+                (epoch + timedelta(minutes=15 * max(0, n))).astimezone(zone).utcoffset() for n in quarters.tolist()
+            ]
+            later, seconds[at] = divmod(utc + np.array(ahead, "timedelta64[s]").astype(float)[which], DAY)
+            days[at] += later.astype(days.dtype)
+        return days, seconds
 
-    def zone(self, kept: Integers) -> str:
-        """The one time zone of these rows, if they state any."""
-        zones = {day.zone for day in self._days}
-        if len(zones) > 1:
-            flown: list[Day] = [self._trips.days[index] for index in kept.tolist()]
-            first, *others = {day.zone: day for day in flown}.values()
-            if others:
-                problem = f"times are in both {first.zone or 'no zone'} and {others[0].zone or 'no zone'}"
-                raise self._mistake(others[0], f"{problem}. Write each as one local time, not as a span.")
-            return first.zone
-        return zones.pop()
+    @cached_property
+    def dates(self) -> list[int]:
+        """The ordinals of the days that the file covers, without strays."""
+        counts = np.bincount(self.days)[1:]
+        return list((np.flatnonzero(counts >= _STRAY * counts.max(initial=1)) + 1).tolist())
+
+    def on(self, first: int, clock: Clock) -> tuple[Integers, Floats]:
+        """The rows on the days of a clock that starts on the day `first`, and their seconds since its midnight."""
+        if not self.dated:  # On a clock from 22:00 to 26:00, 01:00 is 25:00.
+            index = np.flatnonzero(~np.isnan(self.seconds))
+            times = self.seconds[index]
+            days = np.where((times < clock.start_seconds) & (times + DAY < clock.end_seconds), 1, 0)
+        else:
+            index = np.flatnonzero((self.days >= first) & (self.days <= first + (clock.end_seconds - 1) // DAY))
+            days = self.days[index] - first
+        return index, np.round(self.seconds[index] + days * float(DAY), 6)
+
+    def wanted(self, keys: DemandTable, clock: Clock) -> list[int]:
+        """The days that the keys ask for, and that the file has."""
+        if isinstance(keys.dates, str):
+            days = (day for day in self.dates if date.fromordinal(day).weekday() in _WEEK[keys.dates])
+            return [day for day in days if inside(clock, self.on(day, clock)[1]).any()]
+        return [day for day in map(date.toordinal, _listed(keys)) if len(self.on(day, clock)[0])]
+
+    def only(self, clock: Clock) -> int:
+        """With no date given, the file must leave no choice: one day, or one night on a clock past midnight."""
+        first = self.dates[0]
+        if clock.end_seconds <= DAY:
+            choices = self.dates
+        elif inside(clock, self.on(first, clock)[1]).sum() >= np.isin(self.days, self.dates).sum():
+            choices = [first]
+        else:
+            choices = [day for day in (first - 1, *self.dates) if inside(clock, self.on(day, clock)[1]).any()]
+        if len(choices) > 1 or (self.dates[-1] > first + 1 and choices != [first]):
+            raise self.needs_a_date()
+        return choices[0] if choices else first
 
     def needs_a_date(self) -> BadInput:
         """The error for a file of several days."""
-        other = next((day for day in self._days if self.readings[0][day] != self.readings[0][self._days[0]]), None)
-        covers = f"covers {self._listed()}" if other else "has trips for two nights of this clock"
-        example = date.fromordinal(min(self.readings[0].values()))
-        problem = f"the file {covers}. Choose the day on which the clock starts: set demand.date, such as to {example}."
-        return self._mistake(other or self._days[0], problem)
+        covers = f"covers {self}" if len(self.dates) > 1 else "has trips for two nights of this clock"
+        problem = (
+            f"the file {covers}. Choose the day on which the clock starts: set demand.date, such as to "
+            f'{date.fromordinal(self.dates[0])}. To fly another day with each seed, set demand.dates to "all".'
+        )
+        return self.rows.mistake(int(np.argmax(np.isin(self.days, self.dates[1:]))), self.times, problem)
 
-    def _readings(self) -> list[Reading]:
-        by_day = {day: day.day_first for day in self._days if day.day_first}
-        by_month = {day: day.month_first for day in self._days if day.month_first}
-        readings = [reading for reading in (by_day, by_month) if len(reading) == len(self._days)]
-        if not readings:
-            one, other = (next(day for day in self._days if day not in reading) for reading in (by_month, by_day))
-            problem = f"{quoted(one.text)} has the day first, and {quoted(other.text)} the month"
-            raise self._mistake(other, f"{problem}. Write all dates as 2024-05-21.")
-        return readings[:1] if by_day == by_month else readings
-
-    def _chosen(self, clock: Clock, wanted: date) -> Integers:
-        first = wanted.toordinal()
-        span = range(first, first + (clock.end_seconds - 1) // DAY + 1)
-        flown = [{day: at for day, at in reading.items() if at in span} for reading in self.readings]
-        if not any(flown):
-            problem = f"no trip is on {wanted}, and the file covers {self._listed()}"
-            raise BadInput(f"{self._trips.source}: {problem}. Set demand.date to one of its days.")
-        if all(flown) and flown[0] != flown[-1]:
-            day = next(day for day in self._days if flown[0].get(day) != flown[1].get(day))
-            problem = f"{quoted(day.text)} may have the day or the month first, and that decides what is flown"
-            raise self._mistake(day, f"{problem}. Write the dates as 2024-05-21.")
-        return self.after(self.readings[0 if flown[0] else -1], first)
-
-    def _only(self, clock: Clock) -> Integers:
-        """With no date given, the file must leave no choice: one day, or one night on a clock past midnight."""
-        ordinals = set(self.readings[0].values())
-        days = self.after(self.readings[0], min(ordinals))
-        if clock.end_seconds <= DAY and len(ordinals) == 1:
-            return days
-        if clock.end_seconds <= DAY or (len(ordinals) > 1 and len(self.readings) > 1):
-            raise self.needs_a_date()
-        if self._inside(clock, days).all():
-            return days
-        if days.max() <= 1:
-            choices = [days + shift for shift in (0, 1, -1) if self._inside(clock, days + shift).any()]
-            if len(choices) <= 1:
-                return choices[0] if choices else days
-        raise self.needs_a_date()
-
-    def _inside(self, clock: Clock, days: Integers) -> NDArray[np.bool_]:
-        seconds = self._seconds + days * DAY
-        return np.asarray((clock.start_seconds <= seconds) & (seconds < clock.end_seconds))
-
-    def _listed(self) -> str:
-        return " or, with the month first, ".join(_span(set(reading.values())) for reading in self.readings)
-
-    def _mistake(self, day: Day, problem: str) -> BadInput:
-        trips = self._trips
-        column = trips.columns.get("date", trips.columns["time"])
-        return at_row(trips.source, trips.rows[trips.days.index(day)], column, problem)
+    def __str__(self) -> str:
+        first, last = date.fromordinal(self.dates[0]), date.fromordinal(self.dates[-1])
+        return f"only {first}" if first == last else f"{len(self.dates):,} days from {first} to {last}"
 
 
-def _span(ordinals: Collection[int]) -> str:
-    first, last = date.fromordinal(min(ordinals)), date.fromordinal(max(ordinals))
-    return f"only {first}" if first == last else f"{len(ordinals):,} days from {first} to {last}"
+def inside(clock: Clock, seconds: Floats) -> Flags:
+    return np.asarray((clock.start_seconds <= seconds) & (seconds < clock.end_seconds))
+
+
+def calendars(rows: Rows, keys: DemandTable, timezone: str | None) -> list[Calendar]:
+    """Each way in which the most dates can be read. The one whose days are closest together is first."""
+    values = rows.columns["time"].values
+    orders = [order for order, day_first in _ORDERS.items() if keys.day_first in (None, day_first)]
+    most = max(np.count_nonzero(values[order]) for order in orders)
+    orders = [order for order in orders if np.count_nonzero(values[order]) == most]
+    same = np.array_equal(values["day_first"], values["month_first"])
+    ways = [Calendar(rows, order, timezone) for order in orders[: 1 if same else 2]]
+    if ways[0].dated and not most:
+        raise rows.mistake(min(ways[0].times.problems), ways[0].times, "this date is not as demand.day_first says.")
+    return sorted(ways, key=lambda way: way.dates[-1] - way.dates[0] if way.dated else 0)
+
+
+def choose_days(rows: Rows, keys: DemandTable, clock: Clock, timezone: str | None) -> tuple[Calendar, list[int]]:
+    """The days on which the clock starts, in the order of the seeds. Times with no dates are on the one day 0."""
+    ways, key = calendars(rows, keys, timezone), "demand.dates" if keys.dates else "demand.date"
+    if not ways[0].dated:
+        if (keys.date or keys.dates) and not np.isnan(ways[0].seconds).all():
+            raise BadInput(f"{rows.source}: its times have no dates, so {key} has no effect. Take it out.")
+        return ways[0], [0]
+    if not (keys.date or keys.dates):
+        return ways[0], [ways[0].only(clock)]
+    found = [(way, way.wanted(keys, clock)) for way in ways]
+    whole = [(way, days) for way, days in found if len(days) >= max(1, len(_listed(keys)))]
+    if not whole:
+        lacking = [day for day in _listed(keys) if day.toordinal() not in found[0][1]]
+        when = f"on {lacking[0]}" if lacking else f"on the clock on {keys.dates}".replace("on all", "on any day")
+        covers = " or, with day and month swapped, ".join(map(str, ways))
+        raise BadInput(f"{rows.source}: no trip is {when}, and the file covers {covers}. Set {key} to one of its days.")
+    flown = [[way.on(day, clock)[0].tobytes() for day in days] for way, days in whole if len(whole) > 1]
+    if flown and flown[0] != flown[1]:
+        problem = "the dates may have the day or the month first, and that decides what is flown"
+        first = int(np.argmax(ways[0].days != ways[1].days))
+        raise rows.mistake(first, ways[0].times, f"{problem}. Set demand.day_first to true or false.")
+    return whole[0]
+
+
+def _listed(keys: DemandTable) -> list[date]:
+    return [keys.date] if keys.date else keys.dates if isinstance(keys.dates, list) else []

@@ -1,14 +1,20 @@
-"""What trip lists and tables share once they are read: leaving rows out, and counting them."""
+"""Which rows of a trip list or a table are left out, and why. Too many bad ones are refused."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from shared.errors import BadInput
 from shared.model.route import Pair
-from vertisync.inputs.recorded.places import Integers
-from vertisync.inputs.row_counts import RowCounts
+from vertisync.inputs.documents import Mistake
+from vertisync.inputs.recorded.columns import ENDS
+from vertisync.inputs.recorded.ends import Ends
+from vertisync.inputs.recorded.places import NO_POSITION, TOO_FAR, UNKNOWN, Places
+from vertisync.inputs.row_counts import REASONS, RowCounts
+from vertisync.inputs.schema import DemandTable
+from vertisync.inputs.tables.column import Column, Flags, Floats, Integers, Rows
+from vertisync.plurals import counted
 
 _CURES = {
     "other_day": "Check demand.date",
@@ -16,25 +22,77 @@ _CURES = {
     "too_far": "Check that latitude and longitude are not swapped, or raise demand.max_access_km",
     "same_vertiport": "Add vertiports where the trips start and end",
 }
+_CODES = {reason: code for code, reason in enumerate(REASONS)}
+_USED = len(REASONS)
+_NAMED = 3
+"""How many bad rows a message names."""
 
 
-def leave_out(
-    source: str, count: int, reasons: Mapping[str, NDArray[np.bool_]], earlier: Mapping[str, int]
-) -> tuple[Integers, RowCounts]:
-    """The indexes of the rows to which no reason applies. `earlier` counts rows that the reader took out."""
-    kept = np.ones(count, dtype=bool)
-    left_out = {}
-    for reason, applies in reasons.items():
-        left_out[reason] = int((kept & applies).sum())
-        kept &= ~applies
-    counts = RowCounts.of(int(kept.sum()), left_out, earlier)
-    if not counts.used:
-        cure = next((_CURES[reason] for reason in reversed([*counts.left_out]) if reason in _CURES), "Check the file")
-        raise BadInput(f"{source}: every row is left out: {counts.reasons()}. {cure}.")
-    return np.flatnonzero(kept), counts
+class Selection:
+    """The rows at `index`, which are those that the clock does not rule out, with their vertiports.
 
+    `cells` are the other columns that a row needs, and `empty` marks the rows that have no trips.
+    """
 
-def first_rows(ids: Sequence[str], origins: Integers, destinations: Integers, rows: Integers) -> dict[Pair, int]:
-    """The first row that asks for each pair, in the file's order."""
-    firsts = np.sort(np.unique(origins * len(ids) + destinations, return_index=True)[1])
-    return {(ids[origins[index]], ids[destinations[index]]): int(rows[index]) for index in firsts}
+    def __init__(self, rows: Rows, index: Integers, places: Places, cells: Sequence[Column], empty: Flags) -> None:
+        self.rows, self.index, self._ids, self._cells = rows, index, places.ids, [rows.numbers, *cells]
+        self.ends = [Ends(rows, end, index, places) for end in ENDS]
+        self.origins, self.destinations = both = [ends.vertiports() for ends in self.ends]
+        unknown = np.any(np.equal(both, UNKNOWN), axis=0)
+        fits = ~rows.numbers.unreadable()[index]
+        reasons = {
+            "no_position": fits & np.any(np.equal(both, NO_POSITION), axis=0),
+            "too_far": fits & np.any(np.equal(both, TOO_FAR), axis=0),
+            "same_vertiport": fits & (self.origins == self.destinations) & ~unknown,
+            "no_trips": fits & empty,
+            "unknown_place": fits & unknown,
+            "unreadable": np.any([column.unreadable()[index] for column in self._cells], axis=0),
+        }
+        self._reasons = np.select(list(reasons.values()), [_CODES[reason] for reason in reasons], _USED)
+        self.kept: Flags = self._reasons == _USED
+
+    def counts(self, others: Mapping[str, int], places: Integers | slice = slice(None)) -> RowCounts:
+        """Of these rows, or of some `places` among them, and of the `others` that were ruled out before."""
+        *left_out, used = np.bincount(self._reasons[places], minlength=_USED + 1).tolist()
+        return RowCounts.of(used, dict(zip(REASONS, left_out, strict=True)), others)
+
+    def check(self, counts: RowCounts, keys: DemandTable, weights: Floats | float = 1.0) -> list[str]:
+        """Notes on the first bad rows. `weights` are the chances that each row is on the clock."""
+        if "max_access_km" in keys.model_fields_set and not any(ends.has_points() for ends in self.ends):
+            raise Mistake(
+                "demand.max_access_km", f"this has no effect: {self.rows.source} has no coordinates. Take it out."
+            )
+        bad = np.flatnonzero(np.isin(self._reasons, [_CODES["unknown_place"], _CODES["unreadable"]]))
+        weights = weights * (self._reasons != _CODES["no_trips"])
+        share = weights[bad].sum() / weights.sum() if len(bad) else 0
+        problems = [str(self._problem(place)) for place in bad[:_NAMED]]
+        if share > keys.max_bad_share + 1e-9:
+            rows = ", ".join(map(str, dict.fromkeys(self.rows.numbers.values[self.index[bad[:_NAMED]]])))
+            count = f"{counted(len(bad), 'row')} to be flown ({share:.1%}) cannot be read or placed, such as row {rows}"
+            cure = f"To leave them out, set demand.max_bad_share={math.ceil(share * 100 - 1e-9) / 100:g}"
+            raise BadInput(f"{problems[0]} In all, {count}. The limit is {keys.max_bad_share * 100:g}%. {cure}.")
+        if counts.read and not counts.used:
+            cure = next(
+                (_CURES[reason] for reason in reversed([*counts.left_out]) if reason in _CURES), "Check the file"
+            )
+            raise BadInput(f"{self.rows.source}: every row is left out: {counts.reasons()}. {cure}.")
+        return [f"Left out: {problem.removeprefix(f'{self.rows.source}, ')}" for problem in problems]
+
+    def used_columns(self) -> list[str]:
+        """Their names."""
+        return [name for ends in self.ends for name in ends.used] + [column.name for column in self._cells]
+
+    def first_rows(self) -> dict[Pair, int]:
+        """The first row that is kept of each pair, in the file's order."""
+        origins, destinations, ids = self.origins[self.kept], self.destinations[self.kept], self._ids
+        firsts = np.sort(np.unique(origins * len(ids) + destinations, return_index=True)[1])
+        numbers = self.rows.numbers.values[self.index[self.kept][firsts]].tolist()
+        return {
+            (ids[origins[first]], ids[destinations[first]]): row for first, row in zip(firsts, numbers, strict=True)
+        }
+
+    def _problem(self, place: int) -> BadInput:
+        at = self.index[place]
+        if self._reasons[place] == _CODES["unknown_place"]:
+            return self.rows.mistake(at, *self.ends[int(self.origins[place] != UNKNOWN)].problem(place))
+        return self.rows.mistake(at, next(column for column in self._cells if at in column.problems))

@@ -1,30 +1,36 @@
 """A scenario's file of demand, kept as it was read, so that a changed scenario needs the file no more."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 from shared.model.demand import Demand
 from vertisync.inputs.clock import Clock
-from vertisync.inputs.demand import HourlyRate, Reach, demand_at
+from vertisync.inputs.demand import Reach, demand_at
 from vertisync.inputs.documents import Mistake
-from vertisync.inputs.files import printable
-from vertisync.inputs.recorded.od_table import ChosenRates, OdTable, choose_rates, read_od_table
+from vertisync.inputs.files import Frame, printable
+from vertisync.inputs.recorded.od_table import read_od_table
 from vertisync.inputs.recorded.places import Places
-from vertisync.inputs.recorded.trip_list import TripList, read_trip_list
+from vertisync.inputs.recorded.rates import ChosenRates, choose_rates
+from vertisync.inputs.recorded.trip_list import read_trip_list
 from vertisync.inputs.recorded.trips import ChosenTrips, choose_trips
-from vertisync.inputs.schema import DemandTable, ScenarioFile
+from vertisync.inputs.recorded.zones import Zones, read_zones
+from vertisync.inputs.schema import DemandTable, ScenarioFile, WaypointTable
+from vertisync.inputs.tables.column import Rows
 from vertisync.inputs.tables.table import at_row
 
 
 @dataclass(frozen=True)
 class Contents:
-    """The rows of a file of demand."""
+    """The rows of a file of demand, and its zones."""
 
     reading: tuple[object, ...]
-    """All that `rows` depends on."""
-    rows: TripList | OdTable
+    """All that they depend on."""
+    rows: Rows
+    zones: Zones | None
 
 
 @dataclass(frozen=True)
@@ -36,53 +42,70 @@ class Source:
     """All else that `chosen` depends on."""
     chosen: ChosenTrips | ChosenRates
 
+    @property
+    def trips(self) -> ChosenTrips:
+        """`chosen`, for those who know that it is from a trip list."""
+        if not isinstance(self.chosen, ChosenTrips):
+            raise TypeError("this demand is from a table")
+        return self.chosen
+
+    def only(self, day: int) -> "Source":
+        """With one of its days alone."""
+        return replace(self, choosing=(), chosen=self.trips.only(day))
+
     def demand(self, keys: DemandTable, clock: Clock, reach: Reach) -> Demand:
         """The demand in steps. A pair that cannot be flown is refused."""
         for pair, row in self.chosen.rows.items():
-            if problem := reach.problem(*pair):
+            problem = reach.problem(*pair)
+            if problem:
                 raise at_row(self.contents.rows.source, row, None, problem)
         if isinstance(self.chosen, ChosenTrips):
             return Demand("trips", trips=self.chosen.trips, scale=keys.scale)
-        return demand_at([HourlyRate(*pair, rate) for pair, rate in self.chosen.per_hour.items()], keys, clock)
+        return demand_at(self.chosen.rates, keys, clock)
 
-    def save(self, keys: DemandTable, path: Path) -> dict[str, Any]:
+    def save(self, keys: DemandTable, dates: Sequence[date], path: Path) -> dict[str, Any]:
         """A `[demand]` table that gives the same demand without the file. Trips are written to `path`."""
         kept = ["scale", "patience_minutes", "notice_minutes"]
         table: dict[str, Any]
         if isinstance(self.chosen, ChosenTrips):
-            table = {"trips": self.chosen.save(path).name}
+            table = {"trips": self.chosen.save(path, bool(dates)).name} | ({"dates": list(dates)} if dates else {})
         else:
             kept += ["process", "profile"]
-            table = {"pairs": [HourlyRate(*pair, rate).document() for pair, rate in self.chosen.per_hour.items()]}
+            table = {"pairs": [rate.document() for rate in self.chosen.rates]}
         return {key: value for key, value in keys.document().items() if key in kept} | table
-
-
-def reading_of(keys: DemandTable) -> tuple[object, ...]:
-    return keys.trips, keys.table, keys.sheet, keys.columns.document(), keys.time_unit
 
 
 def read_source(file: ScenarioFile, clock: Clock, folder: Path, earlier: Source | Contents | None) -> Source:
     """What `earlier` has read or chosen already is not done again."""
-    keys = file.demand
-    places = Places.of(file.vertiports, keys.max_access_km)
-    choosing = (clock, places, keys.date, keys.table_hours)
+    keys, zone = file.demand, file.clock.timezone
     contents = earlier.contents if isinstance(earlier, Source) else earlier
-    if contents is None or contents.reading != reading_of(keys):
-        contents = Contents(reading_of(keys), _read(keys, folder, places))
-    elif isinstance(earlier, Source) and earlier.choosing == choosing:
+    if contents is None or contents.reading != _reading(keys):
+        contents = read_contents(keys, folder, file.vertiports)
+    places = Places.of(file.vertiports, keys.max_access_km, contents.zones)
+    choosing = clock, zone, places, keys.date, keys.dates, keys.day_first, keys.table_hours, keys.max_bad_share
+    if isinstance(earlier, Source) and earlier.contents is contents and earlier.choosing == choosing:
         return earlier
     rows = contents.rows
-    if "max_access_km" in keys.model_fields_set and all(
-        ends.labels and all(map(places.called, set(ends.labels))) for ends in (rows.origins, rows.destinations)
-    ):
-        raise Mistake("demand.max_access_km", f"this has no effect: {rows.source} has no coordinates. Take it out.")
-    if isinstance(rows, TripList):
-        return Source(contents, choosing, choose_trips(rows, clock, keys.date, places))
-    return Source(contents, choosing, choose_rates(rows, keys.table_hours, places))
+    chosen = choose_trips(rows, keys, clock, zone, places) if keys.trips else choose_rates(rows, keys, clock, places)
+    return Source(contents, choosing, chosen)
 
 
-def _read(keys: DemandTable, folder: Path, places: Places) -> TripList | OdTable:
-    key, path = ("table", folder / str(keys.table)) if keys.trips is None else ("trips", folder / keys.trips)
-    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises for a name that is too long)
-        raise Mistake(f"demand.{key}", f"there is no file {printable(str(path))}. Check the path.")
-    return read_trip_list(path, keys) if key == "trips" else read_od_table(path, keys, places)
+def read_contents(keys: DemandTable, folder: Path, vertiports: Sequence[WaypointTable]) -> Contents:
+    """A matrix is told from a list by its `vertiports` and zones."""
+    zones = read_zones(_file(keys, "zones", folder), keys.max_bad_share) if keys.zones else None
+    if keys.trips:
+        rows = read_trip_list(_file(keys, "trips", folder), keys)
+    else:
+        rows = read_od_table(_file(keys, "table", folder), keys, Places.of(vertiports, keys.max_access_km, zones))
+    return Contents(_reading(keys), rows, zones)
+
+
+def _reading(keys: DemandTable) -> tuple[object, ...]:
+    return keys.trips, keys.table, keys.zones, keys.sheet, keys.columns.document(), keys.time_unit
+
+
+def _file(keys: DemandTable, key: str, folder: Path) -> Path | Frame:
+    name: str = getattr(keys, key)
+    if not (isinstance(name, Frame) or os.path.exists(folder / name)):  # noqa: PTH110 (Path.exists may raise)
+        raise Mistake(f"demand.{key}", f"there is no file {printable(str(folder / name))}. Check the path.")
+    return name if isinstance(name, Frame) else folder / name

@@ -1,83 +1,215 @@
-"""The trips of a list that one scenario flies."""
+"""The trips of a list that one scenario flies, on each of its days."""
 
 import csv
 import io
-from dataclasses import dataclass
-from datetime import date
-from functools import cache
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date, timedelta, timezone
+from functools import cache, cached_property, partial
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from shared.errors import BadInput
 from shared.model.demand import Trip
 from shared.model.route import Pair
+from vertisync.inputs import limits
 from vertisync.inputs.clock import DAY, Clock, format_exact_time
-from vertisync.inputs.recorded.days import Days
-from vertisync.inputs.recorded.left_out import first_rows, leave_out
-from vertisync.inputs.recorded.places import Floats, Places, unflyable
-from vertisync.inputs.recorded.trip_list import TripList
+from vertisync.inputs.files import quoted
+from vertisync.inputs.recorded.days import Calendar, choose_days, inside
+from vertisync.inputs.recorded.left_out import Selection
+from vertisync.inputs.recorded.places import Places
 from vertisync.inputs.row_counts import RowCounts
-from vertisync.spreadsheet import as_text
+from vertisync.inputs.schema import DemandTable
+from vertisync.inputs.tables.column import Floats, Integers, Rows
+from vertisync.inputs.tables.moments import LOCAL
+from vertisync.spreadsheet import as_text, from_text
+
+_FIELDS = "at seconds booked origin destination passengers trips source_row"
+_ROW = np.dtype(list(zip(_FIELDS.split(), ["i4", "f8", "f8", "i2", "i2", "i2", "i4", "i4"], strict=True)))
+"""A row that is flown. `at` is its index among the `Rows`, and times are seconds since the day's first midnight."""
+
+
+@dataclass(frozen=True)
+class Day:
+    """The rows that are flown from one date on, in order of time."""
+
+    ordinal: int
+    flown: NDArray[Any]
+    counts: RowCounts
 
 
 @dataclass(frozen=True)
 class ChosenTrips:
-    """The trips that are flown, in order of time."""
+    """The days that are flown. `trips` and `sources` are those of the first."""
 
-    trips: tuple[Trip, ...]
-    seconds: Floats
-    """When each was asked for."""
+    days: tuple[Day, ...]
+    clock: Clock
+    vertiports: tuple[str, ...]
+    ids: NDArray[Any] | None
+    """The file's own, for all its rows."""
     rows: dict[Pair, int]
     """The first row of each pair."""
     counts: RowCounts
     notes: tuple[str, ...]
 
-    def save(self, path: Path) -> Path:
+    def only(self, day: int) -> "ChosenTrips":
+        """The same, with one of its days alone."""
+        return replace(self, days=(self.days[day],), counts=self.days[day].counts)
+
+    def busiest(self) -> int:
+        """Which day has the most trips."""
+        return int(np.argmax([day.flown["trips"].sum() for day in self.days]))
+
+    @cached_property
+    def trips(self) -> tuple[Trip, ...]:
+        """A row with a count gives that many."""
+        flown, step, id = self._each_trip(), cache(self.clock.step_at), self.vertiports.__getitem__
+        booked = (None if seconds != seconds else max(0, step(seconds)) for seconds in flown["booked"].tolist())
+        ends = (map(id, flown[end].tolist()) for end in ("origin", "destination"))
+        return tuple(map(Trip, map(step, flown["seconds"].tolist()), *ends, flown["passengers"].tolist(), booked))
+
+    def sources(self) -> Iterator[tuple[int | None, str | None]]:
+        """For each of `trips`, its row and its id in the file that the user gave."""
+        flown = self._each_trip()
+        return zip((row or None for row in flown["source_row"].tolist()), self._ids(flown), strict=True)
+
+    def save(self, path: Path, dated: bool) -> Path:
         """Write a clean file that reads back as the same trips, in the same order.
 
         Another file at `path`, which may be the one that they came from, is kept: this one then gets a number.
         """
-        time, text = cache(format_exact_time), cache(as_text)
-        writer = csv.writer(table := io.StringIO(), lineterminator="\n")
-        writer.writerow(["time", "origin", "destination", "passengers"])
-        writer.writerows(
-            (time(seconds), text(trip.origin), text(trip.destination), trip.passengers)
-            for seconds, trip in zip(self.seconds.tolist(), self.trips, strict=True)
-        )
+        lines: dict[int, tuple[object, ...]] = {}  # Two days of a long clock may share a row.
+        vertiports = list(map(as_text, self.vertiports))
+        for day in self.days:
+            time = cache(partial(_time, day.ordinal if dated else 0))
+            for row, id in zip(day.flown.tolist(), self._ids(day.flown), strict=True):
+                at, seconds, booked, origin, destination, *numbers = row
+                booking = "" if booked != booked else time(max(booked, -day.ordinal * DAY // 2 if dated else 0))
+                lines[at] = (
+                    time(seconds),
+                    vertiports[origin],
+                    vertiports[destination],
+                    *numbers,
+                    as_text(id or ""),
+                    booking,
+                )
+        header = ("time", "origin", "destination", "passengers", "trips", "source_row", "source_id", "booked")
+        table = io.StringIO()
+        csv.writer(table, lineterminator="\n").writerows([header, *lines.values()])
         data = table.getvalue().encode()
         names = (path.with_stem(f"{path.stem}-{number}") if number > 1 else path for number in count(1))
         free = next(name for name in names if not name.exists() or (name.is_file() and name.read_bytes() == data))
         free.write_bytes(data)
         return free
 
+    def _each_trip(self) -> NDArray[Any]:
+        return self.days[0].flown.repeat(self.days[0].flown["trips"])
 
-def choose_trips(listed: TripList, clock: Clock, wanted: date | None, places: Places) -> ChosenTrips:
-    if not listed.rows:
-        return ChosenTrips((), np.empty(0), {}, RowCounts.of(0), tuple(listed.notes))
-    calendar = Days(listed)
-    days, seconds = calendar.on_clock(clock, wanted)
-    origins, destinations = (ends.vertiports(places, listed.rows) for ends in (listed.origins, listed.destinations))
-    reasons = {
-        "other_day": (days < 0) | (days * DAY >= clock.end_seconds),
-        "outside_clock": (seconds < clock.start_seconds) | (seconds >= clock.end_seconds),
-    }
-    kept, counts = leave_out(listed.source, len(seconds), reasons | unflyable(origins, destinations), {})
-    rows = first_rows(places.ids, origins[kept], destinations[kept], np.array(listed.rows)[kept])
-    notes = list(listed.notes)
-    if zone := calendar.zone(kept):
-        notes.append(f"Its times are in {zone}. They were read as written, so the clock is in {zone} too.")
-    if not calendar.dated and (late := int(days[kept].sum())):
-        notes.append(f"Times before the clock's start that were read as after midnight: {late:,}.")
-    passengers = np.maximum(1, np.array(listed.passengers))
-    # The order of the file's rows decides only who is first among those who ask for one pair at one instant.
-    kept = kept[np.lexsort([column[kept] for column in (destinations, origins, seconds)])]
-    id = places.ids.__getitem__
-    trips = map(
-        Trip,
-        map(cache(clock.step_at), seconds[kept].tolist()),
-        map(id, origins[kept].tolist()),
-        map(id, destinations[kept].tolist()),
-        passengers[kept].tolist(),
+    def _ids(self, flown: NDArray[Any]) -> list[str | None]:
+        ids = [""] * len(flown) if self.ids is None else self.ids[flown["at"]].tolist()
+        return [(id and "".join(filter(str.isprintable, from_text(id.strip())[:200])).strip()) or None for id in ids]
+
+
+def _time(ordinal: int, seconds: float) -> str:
+    days, rest = divmod(seconds, DAY)
+    return (
+        f"{date.fromordinal(ordinal + int(days))} {format_exact_time(rest)}" if ordinal else format_exact_time(seconds)
     )
-    return ChosenTrips(tuple(trips), seconds[kept], rows, counts, tuple(notes))
+
+
+def choose_trips(rows: Rows, keys: DemandTable, clock: Clock, zone: str | None, places: Places) -> ChosenTrips:
+    calendar, firsts = choose_days(rows, keys, clock, zone) if len(rows) else (Calendar(rows, "day_first", zone), [0])
+    days = [calendar.on(first, clock) for first in firsts]
+    # A row whose time cannot be read may be on the clock. If it has no date either, it may be on any day.
+    timeless = np.isnan(calendar.seconds) & ((calendar.days == 0) | (not calendar.dated))
+    near, wanted = timeless.copy(), timeless.copy()
+    for index, seconds in days:
+        near[index] = True
+        wanted[index[inside(clock, seconds) | np.isnan(seconds)]] = True
+    others = [column for role, column in rows.columns.items() if role in ("date", "booked", "passengers", "trips")]
+    index = np.flatnonzero(wanted)
+    cells = [*others[:1] * ("date" in rows.columns), calendar.times, *others]
+    selection = Selection(rows, index, places, cells, _counts(rows, "trips", index) == 0)
+    counts = selection.counts({"other_day": int((~near).sum()), "outside_clock": int((near & ~wanted).sum())})
+    chance = (wanted & ~timeless).sum() / max(1, (~timeless).sum()) or 1
+    notes = selection.check(counts, keys, np.where(timeless[index], chance, 1))
+    place_of, notice = np.cumsum(wanted) - 1, _notice(calendar)
+    chosen = []
+    for first, (own, seconds) in zip(firsts, days, strict=True):
+        on_clock = inside(clock, seconds) | np.isnan(seconds)
+        away = {"other_day": len(rows) - len(own) - int(timeless.sum()), "outside_clock": int((~on_clock).sum())}
+        mine = place_of[own[on_clock]]
+        kept = selection.kept[mine]
+        flown = _flown(selection, mine[kept], seconds[on_clock][kept], notice, keys.source_rows is not None)
+        chosen.append(Day(first, flown, selection.counts(away, np.concatenate([mine, place_of[timeless]]))))
+    ids = rows.columns["id"].values if "id" in rows.columns else None
+    used = selection.used_columns() + [rows.columns[role].name for role in ("id", "source_row") if role in rows.columns]
+    notes = [*rows.notes, *rows.unused(used), *_notes(calendar, index[selection.kept], clock, keys), *notes]
+    return ChosenTrips(tuple(chosen), clock, places.ids, ids, selection.first_rows(), counts, tuple(notes))
+
+
+def _counts(rows: Rows, role: str, index: Integers) -> Floats:
+    return rows.columns[role].values[index] if role in rows.columns else np.ones(len(index))
+
+
+def _notice(calendar: Calendar) -> Floats | None:
+    """How many seconds before its time each row was booked, or NaN. With no dates, 23:00 is before 01:00."""
+    if "booked" not in calendar.rows.columns:
+        return None
+    days, seconds = calendar.local(calendar.rows.columns["booked"])
+    notice, dated = calendar.seconds - seconds, (days > 0) & calendar.dated
+    return np.asarray(np.maximum(0, notice + np.where(dated, calendar.days - days, notice < -DAY / 2) * float(DAY)))
+
+
+def _flown(
+    selection: Selection, places: Integers, seconds: Floats, notice: Floats | None, is_copy: bool
+) -> NDArray[Any]:
+    rows, at = selection.rows, selection.index[places]
+    flown = np.zeros(len(at), _ROW)
+    flown["at"], flown["seconds"] = at, seconds
+    flown["booked"] = np.nan if notice is None else np.round(seconds - notice[at], 6)
+    flown["origin"], flown["destination"] = selection.origins[places], selection.destinations[places]
+    flown["passengers"], flown["trips"] = np.maximum(1, _counts(rows, "passengers", at)), _counts(rows, "trips", at)
+    if "source_row" in rows.columns or not is_copy:
+        flown["source_row"] = np.nan_to_num(rows.columns.get("source_row", rows.numbers).values[at])
+    if flown["trips"].sum(dtype=float) > limits.REQUESTS:
+        raise BadInput(
+            f"{rows.source}: a day has over {limits.REQUESTS:,} trips, which is the limit. Shorten the clock."
+        )
+    # The order of the file's rows decides only who is first among those who ask for one pair at one instant.
+    return flown[np.lexsort([flown[field] for field in ("destination", "origin", "seconds")])]
+
+
+def _notes(calendar: Calendar, kept: Integers, clock: Clock, keys: DemandTable) -> Iterator[str]:
+    """On how the rows that are `kept` were read."""
+    rows = calendar.rows
+    offsets = rows.columns["time"].values["offset"][kept]
+    zones = [
+        "no zone" if n == LOCAL else str(timezone(timedelta(seconds=n % DAY - DAY * (n < 0))))
+        for n in np.unique(offsets).tolist()
+    ]
+    if zones and zones != ["no zone"]:
+        if calendar.timezone and calendar.dated:
+            yield f"Its times were converted to {calendar.timezone}."
+        elif len(zones) > 1 or calendar.timezone:
+            problem = f"times are in both {zones[0]} and {zones[-1]}" if len(zones) > 1 else "it has no date to convert"
+            cure = "Give them dates and set clock.timezone, or write each as one local time, not as a span"
+            raise rows.mistake(kept[np.argmax(offsets != offsets[0])], calendar.times, f"{problem}. {cure}.")
+        else:
+            yield f"Its times are in {zones[0]}, and so is the clock. To convert them, set clock.timezone."
+    late = 0 if calendar.dated else (calendar.seconds[kept] < clock.start_seconds).sum()
+    if late:
+        yield f"Times before the clock's start that were read as after midnight: {late:,}."
+    strays = np.count_nonzero(calendar.days) - np.isin(calendar.days, calendar.dates).sum()
+    if calendar.dated and strays and not (keys.date or isinstance(keys.dates, list)):
+        yield f"Rows on dates that have too few rows to be a day of their own: {strays:,}."
+    blank = kept[_counts(rows, "passengers", kept) == 0]
+    if len(blank):
+        first = rows.numbers.values[blank[0]]
+        yield f"Rows with a party size of 0, or none, count as one passenger: {len(blank):,}, from row {first}."
+    if (_counts(rows, "trips", kept) > 1).any():
+        yield f"Each row stands for as many trips as its column {quoted(rows.columns['trips'].name)} says."

@@ -1,1 +1,1 @@
-"""Tables as people save them, in CSV files and Excel workbooks: their rows, headers, numbers and times."""
+"""Tables as people save them: their formats, headers, numbers, times and positions."""

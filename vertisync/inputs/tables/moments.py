@@ -1,145 +1,165 @@
 """Dates and times as people write them. Each reader raises `ValueError` with the problem and its cure."""
 
+import math
 import re
-import unicodedata
-from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date, datetime
 from functools import lru_cache
-from operator import itemgetter
-from typing import NamedTuple
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from vertisync.inputs.clock import DAY, seconds_of
 from vertisync.inputs.files import quoted
-from vertisync.inputs.tables.numbers import Numbers
+from vertisync.inputs.tables.column import Reader
+from vertisync.inputs.tables.numbers import Numbers, plain
 
 UNITS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": DAY}
+UNIX_EPOCH = date(1970, 1, 1).toordinal()
+LOCAL = 1
+"""In place of an offset from UTC, for a time that states none."""
+MOMENT = np.dtype([("day_first", "i4"), ("month_first", "i4"), ("seconds", "f8"), ("offset", "i4")])
+"""The date's ordinal if 01/02 is in February, and if it is in January: 0 if it has none that way. Then the seconds
+since midnight, NaN if there are none, and the seconds ahead of UTC."""
+
+Moment = tuple[int, int, float, int]
 
 _EXCEL_EPOCH = date(1899, 12, 30).toordinal()
-_UNIX_EPOCH = date(1970, 1, 1).toordinal()
+_FILLERS = {_EXCEL_EPOCH: 0, _EXCEL_EPOCH + 1: 0}
+_FILLERS |= {date(year, 1, 1 + days).toordinal(): days for year in (1900, 1904, 1970) for days in (0, 1)}
+"""Dates that programs give to a time that has none, and how many midnights each is later."""
 _EXCEL_DATES = range(10_000, 100_000)
 _THIS_HALF_CENTURY = range(36_526, 54_789)
 """As seconds, such numbers would make a file of many days, which is refused if no date is given."""
-_STAMP = re.compile(r"(.{6,40}?)[\sT,]+(\d{1,2}:\d\d.{0,40})")
-_DOTTED = re.compile(r"\.\d\d?\.")
-"""As in 06.05.30, which is no number either."""
-_ZONE = re.compile(r"(.*?) ?(Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)")
+_UNIX_SECONDS = 3e8, 4e9
+"""From 1979 to 2096. Milliseconds, microseconds and nanoseconds are told apart by their size."""
+_STAMP = re.compile(r"(.{5,40}?)[\sT,]+(\d{1,2}(?:[:h]\d\d| ?[aApP]\.?[mM]).{0,40})")
+_COMPACT = re.compile(r"((?:19|20)\d{6})[T _]?(\d\d)(\d\d)(\d\d)?(Z?)")
+_ISO_LINES = re.compile(r"(?:20\d\d-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?\n)*+", re.ASCII)
+_ZONE = re.compile(r"(.*?) ?(?:Z|UTC|GMT|(?:UTC|GMT)?([-+]\d\d):?(\d\d)?)")
 _NOISE = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b")
-_PLAIN_FORMS = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y")
-
-
-class Day(NamedTuple):
-    """The date and the time zone of a row. Both are empty where the file gives none."""
-
-    text: str = ""
-    day_first: int | None = None
-    """Its ordinal if 01/02 is in February, or None if it cannot be read that way."""
-    month_first: int | None = None
-    zone: str = ""
-
-    @property
-    def is_filler(self) -> bool:
-        """Whether it is no date, or one that programs give to a time that has none: 1899-12-30, 1970-01-01."""
-        return (self.day_first or self.month_first or 0) <= _UNIX_EPOCH
+_PLAIN_FORMS = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%Y %b %d", "%d%b%Y")
 
 
 class Moments:
-    """Reads one column of times, each into its day and its seconds since midnight."""
+    """Reads one column of times, each into a `MOMENT`."""
 
     def __init__(self, unit: str | None, numbers: Numbers) -> None:
         self._unit = unit
         self._numbers = numbers
-        self.bare_numbers = False
-        """Whether any time was a bare number."""
+        self.units: set[str] = set()
+        """Those of the bare numbers that it has read, and "unix" for Unix times."""
 
-    def read_iso(self, cells: Sequence[str]) -> tuple[list[Day], list[float]] | None:
-        """The quick way, for a file of many days in which no two cells are alike. None unless all are ISO dates."""
-        try:
-            days = list(map(_iso_day, map(itemgetter(slice(11)), cells)))
-            return days, list(map(_iso_time, map(itemgetter(slice(11, None)), cells)))
-        except ValueError:
-            return None
+    def reader(self, indexes: list[int], optional: bool = False) -> Reader:
+        """For these columns. An empty cell is a problem, unless the time is `optional`."""
+        read = (lambda cell: self.read(cell) if cell else (0, 0, math.nan, LOCAL)) if optional else self.read
+        return Reader(indexes, read, MOMENT, _date_alone, _iso)
 
-    def read(self, cell: str) -> tuple[Day, float]:
-        """The day and the seconds of one cell."""
-        text = cell.strip() if cell.isascii() else unicodedata.normalize("NFKC", cell).strip()
-        stamp = _STAMP.fullmatch(text)
-        seconds, zone = _time(stamp[2] if stamp else text)
+    def read(self, cell: str) -> Moment:
+        """One cell."""
+        text = plain(cell)
+        compact = _COMPACT.fullmatch(text)
+        stamp = _STAMP.fullmatch(compact.expand(r"\1 \2:\3:\4").rstrip(":") + compact[5] if compact else text)
+        seconds, offset = _time(stamp[2] if stamp else text)
         if seconds is None:
             return self._number(cell)
-        return day_of(stamp[1] if stamp else "", zone), seconds
+        day_first, month_first, later = _day(stamp[1]) if stamp else (0, 0, 0)
+        return day_first, month_first, seconds + later * DAY, offset
 
-    def _number(self, cell: str) -> tuple[Day, float]:
-        if not re.fullmatch(r"\s*[\d.,][\d.,'\s]*(?:[eE][-+]?\d+)?\s*", cell) or _DOTTED.search(cell):
-            shown = f"{quoted(cell)} is not a time" if cell.strip() else "the time is missing"
-            raise ValueError(f"{shown}. Write it as 06:05, 6:05 AM or 2024-05-21 06:05:30, or take the row out.")
+    def _number(self, cell: str) -> Moment:
+        if not re.fullmatch(r"\s*[\d.,][\d.,'\s]*(?:[eE][-+]?\d+)?\s*", cell) or re.search(r"\.\d\d?\.", cell):
+            shown = f"{quoted(cell)} is not a time" if cell else "the time is missing"
+            raise ValueError(f"{shown}. Write it as 06:05, 6:05 AM or 2024-05-21 06:05:30.")
         value = self._numbers.number(cell)
-        self.bare_numbers = True
+        for per_second in (1, 1e3, 1e6, 1e9):
+            if _UNIX_SECONDS[0] <= value / per_second < _UNIX_SECONDS[1]:
+                self.units.add("unix")
+                days, seconds = divmod(value / per_second, DAY)
+                return UNIX_EPOCH + int(days), UNIX_EPOCH + int(days), round(seconds, 3), 0
         unit = self._unit or ("days" if value % 1 and (value < 1 or int(value) in _THIS_HALF_CENTURY) else None)
         if unit is None:
             raise ValueError(
                 f"{quoted(cell)} is a bare number, which may be in any unit. Write it as 06:05, or set "
                 'demand.time_unit to "seconds", "minutes" or "hours" since midnight, or "days" for Excel\'s own times.'
             )
+        self.units.add(unit)
         if unit == "days" and value < _EXCEL_DATES.stop and int(value) in _EXCEL_DATES:
             days, seconds = divmod(round(value * DAY), DAY)
-            return day_of(str(days), ""), seconds
+            return _EXCEL_EPOCH + days, _EXCEL_EPOCH + days, seconds, LOCAL
         if value * UNITS[unit] >= 10_000 * 3600:
             raise ValueError(f"{quoted(cell)} is too many {unit} since midnight. Write it as 2024-05-21 06:05:30.")
         # A part of an hour or of a day is seldom saved with enough digits to give the second exactly.
-        return Day(), round(value * UNITS[unit], 6 if unit == "seconds" else 0)
+        return 0, 0, round(value * UNITS[unit], 6 if unit == "seconds" else 0), LOCAL
 
 
-@lru_cache(10_000)
-def _iso_day(start: str) -> Day:
-    if not re.fullmatch(r"\d{4}-\d\d-\d\d[ T]", start, re.ASCII):
-        raise ValueError(start)
-    return day_of(start[:10], "")
+def moment_in(cell: str) -> Moment:
+    """Of a cell that needs no unit to be a time."""
+    return Moments(None, Numbers((), True)).read(cell)
 
 
-@lru_cache(100_000)
-def _iso_time(text: str) -> float:
-    if text[2:3] != ":" or (seconds := seconds_of(text)) is None:
-        raise ValueError(text)
-    return seconds
-
-
-@lru_cache(100_000)
-def _time(text: str) -> tuple[float | None, str]:
-    if (seconds := seconds_of(text)) is None and len(text) < 50 and (zoned := _ZONE.fullmatch(text)):
-        digits = zoned[2][1:].replace(":", "").ljust(4, "0")
-        utc = zoned[2].isalpha() or digits == "0000"
-        return seconds_of(zoned[1]), "UTC" if utc else f"UTC{zoned[2][0]}{digits[:2]}:{digits[2:]}"
-    return seconds, ""
-
-
-@lru_cache(10_000)
-def date_in(cell: str) -> str:
-    """The date in a column of dates. A workbook adds midnight to each."""
-    text = stamp[1] if (stamp := _STAMP.fullmatch(cell.strip())) else cell.strip()
+def date_in(cell: str) -> Moment:
+    """Of a cell in a column of dates. A workbook adds midnight to each."""
+    stamp = _STAMP.fullmatch(cell.strip())
     try:
-        return day_of(text or " ", "").text
+        return *_day(stamp[1] if stamp else cell.strip())[:2], math.nan, LOCAL
     except ValueError as error:
         raise ValueError(f'{error} If this column holds no dates, set demand.columns.date to "".') from None
 
 
+def _date_alone(cell: str) -> Moment:
+    """A time that cannot be read may still show that its row is on another day."""
+    with suppress(ValueError):
+        return (
+            *_day(re.split(r"[ T]", cell.strip())[0] if re.search(r"\d[-/.]\d+[-/.]", cell) else "")[:2],
+            math.nan,
+            LOCAL,
+        )
+    return 0, 0, math.nan, LOCAL
+
+
+def _iso(cells: list[str]) -> NDArray[Any] | None:
+    """The quick way. None unless all are ISO dates with local times."""
+    if _ISO_LINES.fullmatch("\n".join(cells) + "\n"):
+        with suppress(ValueError):
+            days, microseconds = divmod(np.array(cells, "datetime64[us]").view(np.int64), DAY * 10**6)
+            moments = np.empty(len(cells), MOMENT)
+            moments["day_first"] = moments["month_first"] = days + UNIX_EPOCH
+            moments["seconds"], moments["offset"] = microseconds / 1e6, LOCAL
+            return moments
+    return None
+
+
+@lru_cache(100_000)
+def _time(text: str) -> tuple[float | None, int]:
+    seconds = seconds_of(text)
+    zoned = _ZONE.fullmatch(text) if seconds is None and len(text) < 50 else None
+    if not zoned:
+        return seconds, LOCAL
+    hours = zoned[2] or "+00"
+    return seconds_of(zoned[1]), int(hours) * 3600 + int(hours[0] + (zoned[3] or "0")) * 60
+
+
 @lru_cache(10_000)
-def day_of(text: str, zone: str) -> Day:
-    if not text:
-        return Day(zone=zone)
-    if len(text) == 5 and text.isdecimal() and int(text) in _EXCEL_DATES:
-        return Day(text, _EXCEL_EPOCH + int(text), _EXCEL_EPOCH + int(text), zone)
+def _day(text: str) -> tuple[int, int, int]:
+    """The two ordinals of a date. For a filler, or for a duration's "1 days", they are 0 and the third is its days."""
+    if re.fullmatch(r"\d days?", text):
+        return 0, 0, int(text[0])
     words = " ".join(re.findall(r"\w+", _NOISE.sub("", text.lower())))
-    if len(words) >= 6 and (ordinal := _ordinal(words, *_PLAIN_FORMS)):
-        return Day(text, ordinal, ordinal, zone)
-    day_first, month_first = _ordinal(words, "%d %m %Y", "%d %m %y"), _ordinal(words, "%m %d %Y", "%m %d %y")
-    if not (day_first or month_first):
+    day_first = month_first = _ordinal(words, *_PLAIN_FORMS) if len(words) >= 6 else 0
+    if len(text) == 5 and text.isdecimal() and int(text) in _EXCEL_DATES:
+        day_first = month_first = _EXCEL_EPOCH + int(text)
+    if not day_first:
+        day_first = _ordinal(words, "%d %m %Y", "%d %m %y")
+        month_first = 0 if day_first and "." in text else _ordinal(words, "%m %d %Y", "%m %d %y")
+    if not 0 < max(day_first, month_first) < date(9000, 1, 1).toordinal():
         raise ValueError(f"{quoted(text)} is not a date. Write it as 2024-05-21.")
-    return Day(text, day_first, None if day_first and "." in text else month_first, zone)
+    filler = _FILLERS.get(day_first, _FILLERS.get(month_first))
+    return (day_first, month_first, 0) if filler is None else (0, 0, filler)
 
 
-def _ordinal(words: str, *forms: str) -> int | None:
+def _ordinal(words: str, *forms: str) -> int:
     for form in forms:
         with suppress(ValueError):
             return datetime.strptime(words, form).toordinal()
-    return None
+    return 0

@@ -1,10 +1,9 @@
-"""Numbers and coordinates as people write them. Each reader raises `ValueError` with the problem and its cure."""
+"""Numbers as people write them. Each reader raises `ValueError` with the problem and its cure."""
 
 import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from itertools import repeat
 
 from vertisync.inputs.files import quoted
 
@@ -15,18 +14,16 @@ _FORMS = {
     )
     for point, group in (".,", ",.")
 }
-_DEGREES = re.compile(
-    r"([NSEW]?)(-?)([\d.]+)[°o]?(?: ?([\d.]+)['\u2019\u2032](?: ?([\d.]+)(?:[\"\u201d]|['\u2032]{2}))?)? ?([NSEW]?)"
-)
 
 
-def _plain(cell: str) -> str:
-    return unicodedata.normalize("NFKC", cell).strip().replace("\u2212", "-")
+def plain(cell: str) -> str:
+    """With the digits, spaces and minus of ASCII, and no space at its ends."""
+    return cell.strip() if cell.isascii() else unicodedata.normalize("NFKC", cell).strip().replace("\u2212", "-")
 
 
 def _readings(cell: str) -> dict[str, float]:
     """Its value with each decimal mark that it can be read with."""
-    text = _plain(cell)
+    text = plain(cell)
     return {
         point: float(re.sub(rf"[^-+\deE{point}]", "", text).replace(",", "."))
         for point, form in _FORMS.items()
@@ -64,57 +61,3 @@ class Numbers:
         if not (value.is_integer() and least <= value <= most):
             raise ValueError(f"{quoted(cell)} is not a whole number from {least} to {most:,}. Correct it.")
         return int(value)
-
-
-def latitude(cell: str) -> float:
-    """NaN for an empty cell."""
-    return _degrees(cell, "latitude", 90, "NS")
-
-
-def longitude(cell: str) -> float:
-    return _degrees(cell, "longitude", 180, "EW")
-
-
-def plain_degrees(cells: Iterable[str], most: int) -> list[float] | None:
-    """The quick way to read a column of coordinates. None unless each is a plain number within the range."""
-    try:
-        values = list(map(float, map(str.replace, cells, repeat(","), repeat("."))))
-    except ValueError:
-        return None
-    return values if values and max(map(abs, values)) <= most and not math.isnan(sum(values)) else None
-
-
-def _degrees(cell: str, kind: str, most: int, sides: str) -> float:
-    """Such as 118.25° W, or 34°03'08"N."""
-    if plain := plain_degrees([cell], most):
-        return plain[0]
-    if not (text := _plain(cell).replace(",", ".")):
-        return math.nan
-    if len(text) < 100 and (match := _DEGREES.fullmatch(text)):
-        side, minus = match[1] + match[6], match[2]
-        try:
-            degrees, minutes, seconds = (float(part or 0) for part in match.group(3, 4, 5))
-        except ValueError:
-            degrees = minutes = seconds = math.inf
-        value = degrees + minutes / 60 + seconds / 3600
-        if value <= most and max(minutes, seconds) < 60 and (not side or (side in tuple(sides) and not minus)):
-            return -value if minus or side == sides[1] else value
-    raise ValueError(
-        f"{quoted(cell)} is not a {kind}. Write degrees from -{most} to {most}, and see that no columns are swapped."
-    )
-
-
-def position(cell: str) -> tuple[float, float] | None:
-    """Of one cell that holds "34.05, -118.25" or "POINT (-118.25 34.05)". None if it holds neither."""
-    text = cell.strip()
-    if point := re.fullmatch(r"POINT ?\((\S+) (\S+)\)", text, re.IGNORECASE):
-        parts = [point[2], point[1]]
-    else:
-        text = text.strip("()[] ")
-        parts = text.split(next((mark for mark in (";", ", ", " ") if mark in text), ","))
-    if len(parts) != 2 or not all(set(part) & set(".,°") for part in parts):
-        return None
-    try:
-        return latitude(parts[0]), longitude(parts[1])
-    except ValueError:
-        return None

@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache, partial
+from itertools import repeat
 from pathlib import Path
 from typing import TypeVar, get_args
 
@@ -9,7 +10,8 @@ import msgspec
 from msgspec.structs import FieldInfo
 
 from vertisync.inputs.files import quoted
-from vertisync.inputs.tables.table import ColumnNames, find_in, fold
+from vertisync.inputs.tables.header import ColumnNames, Role
+from vertisync.inputs.tables.table import at_row, open_table
 from vertisync.spreadsheet import from_text
 
 Record = TypeVar("Record", bound=msgspec.Struct)
@@ -21,20 +23,21 @@ _THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:[,.'\s]\d{3})+")
 def read_rows(path: Path, kind: type[Record]) -> list[Record]:
     """An empty cell, or a column that is not there, gives its field's default."""
     fields = msgspec.structs.fields(kind)
-    layout = ColumnNames(
-        {field.name: [fold(field.name)] for field in fields},
-        lambda found: next((field.name for field in fields if field.required and field.name not in found), None),
-        _CURE,
-    )
-    table = find_in(path, layout.header_in, layout.no_header)
-    readers = [lru_cache(100_000)(partial(_value, field)) for field in fields]
+    required = [field.name for field in fields if field.required]
+    roles = {field.name: Role() for field in fields}
+    table = open_table(path, ColumnNames(roles, lambda found: [name for name in required if name not in found], _CURE))
+    readers = {field.name: lru_cache(100_000)(partial(_value, field)) for field in fields if field.name in table}
     records: list[Record] = []
-    for rows in table.batches():
-        columns = (
-            table.column(rows, field.name, read) if field.name in table else [field.default] * len(rows)
-            for field, read in zip(fields, readers, strict=True)
-        )
-        records += map(kind, *columns)
+    for numbers, cells, broken in table.batches([table.index(name) for name in readers]):
+        for place, problem in broken.items():
+            raise at_row(table.sheet.name, numbers[place], None, problem)
+        columns: dict[str, list[object]] = {name: [] for name in readers}
+        for (name, read), column in zip(readers.items(), cells, strict=True):
+            try:
+                columns[name].extend(map(read, column))
+            except ValueError as error:
+                raise at_row(table.sheet.name, numbers[len(columns[name])], name, str(error)) from None
+        records += map(kind, *(columns.get(field.name, repeat(field.default)) for field in fields))
     return records
 
 

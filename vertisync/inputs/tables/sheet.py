@@ -1,18 +1,16 @@
-"""The rows of a CSV file or of a worksheet, as text."""
+"""The rows of a table as text, whatever file they are from."""
 
-import csv
-import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from datetime import date, datetime, timedelta
 from itertools import islice
 from operator import itemgetter
-from pathlib import Path
+from typing import NamedTuple
 
 from shared.errors import BadInput
 from vertisync.inputs import limits
-from vertisync.inputs.files import FALLBACK, encoding_of, read_bytes
+from vertisync.inputs.clock import format_exact_time
 
 Row = tuple[int, list[str]]
 """A row's number, as a spreadsheet shows it, and its cells."""
@@ -20,20 +18,32 @@ Row = tuple[int, list[str]]
 HEAD_ROWS = 1000
 BATCH_ROWS = 200
 """Rows go in batches, so that the loops over them run in C. Larger ones keep the garbage collector busy."""
-_SEPARATORS = ",;\t|"
+STRAY_QUOTE = "(a row with a stray quote)"
+"""The one cell of a row that cannot be split."""
+
+_MISSING = re.compile(r"[-\u2013\u2014.?]*|[#(<]?(n[/.]?a\.?|nan|nat|null|none|nil|blank|missing|unknown)[)>]?|\\n")
+
+
+class Batch(NamedTuple):
+    """Some rows of some columns."""
+
+    numbers: Sequence[int]
+    columns: list[list[str]]
+    broken: dict[int, str]
+    """By place in the batch, why a row does not fit the header."""
 
 
 @dataclass
 class Sheet:
-    """One way to read a file: a worksheet of a workbook, or a CSV file split at one separator."""
+    """One way to read a file, such as a worksheet of a workbook, or a CSV file split at one separator."""
 
     name: str
     """What messages call it."""
-    batches: Iterable[list[Row]]
+    rows: Iterable[list[Row]]
     point: bool = True
     """Whether 1.234 is a little more than one, unless other cells show otherwise."""
     title: str | None = None
-    """A worksheet's own name."""
+    """The name of a worksheet, or of a file in an archive."""
     note: str = ""
     error: BadInput | None = None
     """What cut `head` short. It counts only if the table turns out to be on this sheet."""
@@ -41,19 +51,21 @@ class Sheet:
     def __post_init__(self) -> None:
         self.head: list[Row] = []
         """The first rows that hold something. The header is among them."""
-        self._rest = map(self._filled, self.batches)
+        self._rest = map(self._filled, self.rows)
         try:
-            while len(self.head) < HEAD_ROWS and (batch := next(self._rest, None)) is not None:
+            for batch in self._rest:
                 self.head += batch
+                if len(self.head) >= HEAD_ROWS:
+                    break
         except BadInput as error:
             self.error = error
 
-    def batches_after(self, number: int) -> Iterator[list[Row]]:
-        """None is empty, and the first has all of `head` below that row."""
-        yield from filter(None, [[row for row in self.head if row[0] > number]])
+    def batches(self, header_row: int, width: int, indexes: Sequence[int]) -> Iterator[Batch]:
+        """These columns of the rows below a header of this width. This can be done once."""
+        yield _columns([row for row in self.head if row[0] > header_row], width, indexes)
         if self.error:
             raise self.error
-        yield from filter(None, self._rest)
+        yield from (_columns(batch, width, indexes) for batch in self._rest)
 
     def _filled(self, batch: list[Row]) -> list[Row]:
         """Without empty rows and comments."""
@@ -73,88 +85,43 @@ class Sheet:
         return filled
 
 
+def _columns(batch: list[Row], width: int, indexes: Sequence[int]) -> Batch:
+    rows, broken = list(map(itemgetter(1), batch)), {}
+    for place, cells in enumerate(rows) if set(map(len, rows)) != {width} else ():
+        if cells == [STRAY_QUOTE]:
+            broken[place] = "it cannot be split into cells. Look for a stray quote."
+        elif "".join(cells[width:]).strip():
+            cure = "Put quotes round a cell that holds the separator, or give each column a name"
+            broken[place] = f"it has more cells than the {width} of the header. {cure}."
+        cells += [""] * (width - len(cells))
+    return Batch(list(map(itemgetter(0), batch)), [list(map(itemgetter(index), rows)) for index in indexes], broken)
+
+
+def numbered(rows: Iterable[Iterable[object]], first: int = 1) -> Iterator[list[Row]]:
+    """Rows of values, as batches of text."""
+    texts = enumerate((list(map(cell_text, row)) for row in rows), first)
+    return iter(lambda: list(islice(texts, BATCH_ROWS)), [])
+
+
+def cell_text(value: object) -> str:
+    """A value as a clean CSV file would hold it."""
+    match value:
+        case float() if value.is_integer():
+            return str(int(value))
+        case float():
+            text = repr(value)
+            return f"{text}0" if text[-4:-3] == "." else text  # 1.2340 cannot be taken for a thousand.
+        case date() if not isinstance(value, datetime):  # Calamine drops the time of midnight.
+            return f"{value} 00:00:00"
+        case timedelta() if value >= timedelta(0):
+            return format_exact_time(value.total_seconds())
+    return "" if value is None else str(value)
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or holds a usual mark for that, such as NA or NULL."""
+    return bool(_MISSING.fullmatch(cell.strip().lower()))
+
+
 def too_many_rows(name: object) -> BadInput:
-    return BadInput(f"{name}: it has more than {limits.ROWS:,} rows, which is the limit. Keep the day that you need.")
-
-
-def sheets_of(path: Path) -> Iterator[Sheet]:
-    """The kind of a file is found from its contents, not from its name."""
-    data = read_bytes(path, limits.TABLE_BYTES)
-    if data.startswith(b"PK\x03\x04"):
-        from vertisync.inputs.tables.workbook import worksheets
-
-        for title, rows in worksheets(data, path):
-            yield Sheet(f"{path}, sheet {title!r}", iter(partial(_batch, enumerate(rows, 1)), []), title=title)
-        return
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise BadInput(f"{path}: this is an old (.xls) or locked workbook. Save it as .xlsx or CSV, with no password.")
-    if data.startswith((b"\x1f\x8b", b"PAR1", b"%PDF")):
-        raise BadInput(f"{path}: this is not a CSV file or a workbook. Unpack it, or save it as .xlsx or CSV.")
-    if data.count(b"\n") > limits.ROWS + HEAD_ROWS:
-        raise too_many_rows(path)
-    encoding = encoding_of(data, path)
-    note = "It is not UTF-8, and was read as Windows-1252." if encoding == FALLBACK else ""
-    start = data[:200].decode(encoding, "ignore")
-    stated = re.match(r'"?sep=([^\w"\r\n\0])"?\s*[\r\n]', start, re.IGNORECASE)
-    tidy = encoding in ("utf-8", "utf-8-sig", FALLBACK) and _is_tidy(data)
-    for separator in stated[1] if stated else _SEPARATORS:
-        text = io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
-        batches = _csv_batches(text if tidy else _tidied(text, separator), separator, path)
-        yield Sheet(str(path), batches, point=separator == ",", note=note)
-
-
-def _batch(rows: Iterator[Row]) -> list[Row]:
-    return list(islice(rows, BATCH_ROWS))
-
-
-def _csv_batches(lines: Iterable[str], separator: str, path: Path) -> Iterator[list[Row]]:
-    """Strictly, for a stray quote would otherwise swallow the rows after it in silence."""
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-    done = 0
-    while True:
-        batch: list[Row] = []
-        line, problem = reader.line_num, None
-        try:
-            batch.extend(enumerate(islice(reader, BATCH_ROWS), done + 1))
-        except csv.Error as error:
-            number = done + len(batch) + 1
-            if number < 20 and reader.line_num == number and "expected after" in str(error):
-                batch.append((number, ["(a row with a stray quote)"]))  # A title may have one.
-            else:
-                problem = str(error)
-        if reader.line_num - line > len(batch):
-            for index, (_, cells) in enumerate(batch):
-                if any(part.count(separator) >= max(2, len(cells) - 1) for part in _inner_lines(cells)):
-                    batch, problem = batch[:index], "a quoted cell holds whole rows"
-                    break
-        done += len(batch)
-        yield batch
-        if problem:
-            cure = "Look for a stray quote, or save the file again as CSV"
-            raise BadInput(f"{path}, row {done + 1}: it cannot be split into cells ({problem}). {cure}.")
-        if not batch:
-            return
-
-
-def _inner_lines(cells: list[str]) -> Iterator[str]:
-    for cell in cells:
-        if len(lines := cell.splitlines()) > 1:
-            yield from lines[1:-1]
-            yield lines[0] + lines[-1]
-
-
-def _is_tidy(data: bytes) -> bool:
-    """Whether `_tidied` would change nothing. It is slow."""
-    half = limits.LINE_CHARACTERS // 2
-    short = all(data.find(b"\n", start, start + half) >= 0 for start in range(0, len(data) - half, half))
-    return short and b'" ' not in data and not data.endswith(b"\x1a")
-
-
-def _tidied(text: io.TextIOBase, separator: str) -> Iterator[str]:
-    spaces_after_quote = re.compile(rf'" +(?={re.escape(separator)}|[\r\n]|$)')
-    for line in iter(partial(text.readline, limits.LINE_CHARACTERS), ""):
-        if len(line) == limits.LINE_CHARACTERS:
-            raise csv.Error(f"a line may have {limits.LINE_CHARACTERS:,} characters")
-        if line == "\x1a":  # How DOS ends a file.
-            continue
-        yield spaces_after_quote.sub('"', line) if '" ' in line else line
+    return BadInput(f"{name}: it has more than {limits.ROWS:,} rows, which is the limit. Keep the days that you need.")

@@ -1,0 +1,115 @@
+"""The rates of an origin-destination table that one scenario flies."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+
+from shared.errors import BadInput
+from shared.model.route import Pair
+from vertisync.inputs.clock import DAY, Clock
+from vertisync.inputs.demand import HourlyRate
+from vertisync.inputs.files import quoted
+from vertisync.inputs.recorded.left_out import Selection
+from vertisync.inputs.recorded.od_table import is_total
+from vertisync.inputs.recorded.places import NO_POSITION, Places
+from vertisync.inputs.recorded.zones import loose
+from vertisync.inputs.row_counts import RowCounts
+from vertisync.inputs.schema import DemandTable
+from vertisync.inputs.tables.column import Floats, Rows
+
+Window = tuple[float, float]
+"""Seconds since midnight. It is from 0 to infinity where the table gives no times."""
+
+
+@dataclass(frozen=True)
+class ChosenRates:
+    """The rates that are flown, in the order of the vertiports, so that the order of the rows changes nothing."""
+
+    rates: list[HourlyRate]
+    rows: dict[Pair, int]
+    """The first row of each pair."""
+    counts: RowCounts
+    notes: tuple[str, ...]
+
+
+def windows(rows: Rows) -> tuple[Floats, Floats]:
+    """The start and the end of each row. One from 22:00 to 02:00 ends on the next day."""
+    if "start" not in rows.columns:
+        return np.zeros(len(rows)), np.full(len(rows), np.inf)
+    starts, ends = np.nan_to_num(rows.columns["start"].values), np.nan_to_num(rows.columns["end"].values, nan=np.inf)
+    return starts, np.where(ends <= starts, ends + DAY, ends)
+
+
+def choose_rates(rows: Rows, keys: DemandTable, clock: Clock, places: Places) -> ChosenRates:
+    kind = next(role for role in ("per_hour", "trips", "cells") if role in rows.columns)
+    figures, hours = rows.columns[kind], keys.table_hours
+    totals = np.zeros(len(rows), bool)
+    for column in (column for column in rows.columns.values() if column.values.dtype == object):
+        totals |= np.fromiter(map(cache(lambda label: is_total(label, places)), column.values), bool)
+    starts, ends = windows(rows)
+    tomorrow = (ends <= clock.start_seconds) & (starts + DAY < clock.end_seconds)
+    starts, ends = starts + tomorrow * DAY, ends + tomorrow * DAY
+    index = np.flatnonzero(~totals & (ends > clock.start_seconds) & (starts < clock.end_seconds))
+    cells = [figures, *(rows.columns[role] for role in ("start", "end") if role in rows.columns)]
+    selection = Selection(rows, index, places, cells, figures.values[index] == 0)
+    _refuse_merged_cells(selection)
+    counts = selection.counts({"totals": int(totals.sum()), "outside_clock": int((~totals).sum()) - len(index)})
+    notes = [*rows.notes, *rows.unused(selection.used_columns()), *selection.check(counts, keys)]
+    kept = index[selection.kept]
+    if kind == "per_hour" and hours:
+        raise BadInput(f"{rows.source}: its figures are per hour, so demand.table_hours has no effect. Take it out.")
+    covered = (ends - starts)[kept] / 3600 if kind == "trips" and not hours else hours or 1
+    if np.isinf(covered).any():
+        cure = "Set demand.table_hours to the hours that they cover, or call the column per_hour"
+        raise BadInput(f"{rows.source}: its trips may be those of an hour, a morning or a day. {cure}.")
+    if kind == "cells":
+        unit = "an hour" if hours is None else f"in {hours:g} hours"
+        notes.append(f"It was read as a matrix of trips {unit}, with origins down the side. Each cell counts as a row.")
+    per_hour, spans = figures.values[kept] / covered, list(zip(starts[kept].tolist(), ends[kept].tolist(), strict=True))
+    if per_hour.max() > 1e6:
+        raise rows.mistake(kept[per_hour.argmax()], rows.numbers, "this is over a million trips an hour. Correct it.")
+    _refuse_repeats(selection, spans)
+    parts: dict[tuple[int, int], dict[Window, list[float]]] = defaultdict(lambda: defaultdict(list))
+    pairs = zip(
+        selection.origins[selection.kept].tolist(), selection.destinations[selection.kept].tolist(), strict=True
+    )
+    for pair, span, rate in zip(pairs, spans, per_hour.tolist(), strict=True):
+        parts[pair][span].append(rate)
+    shared = sum(any(len(rates) > 1 for rates in by_window.values()) for by_window in parts.values())
+    if shared:
+        notes.append(f"Pairs of vertiports for which several rows were added up: {shared:,}.")
+    rates = [HourlyRate(places.ids[a], places.ids[b], *sums) for a, b in sorted(parts) for sums in _added(parts[a, b])]
+    return ChosenRates(rates, selection.first_rows(), counts, tuple(notes))
+
+
+def _added(by_window: dict[Window, list[float]]) -> Iterator[tuple[float, int | None, int | None]]:
+    """The rates of one pair, in windows that do not overlap."""
+    for start, end in pairwise(sorted({edge for window in by_window for edge in window})):
+        rates = [rate for (first, last), own in by_window.items() if first <= start < last for rate in own]
+        if rates:
+            yield math.fsum(rates), int(start) or None, None if math.isinf(end) else int(end)
+
+
+def _refuse_merged_cells(selection: Selection) -> None:
+    """A pivot table names each origin once, and leaves the cells below it empty."""
+    empty = np.flatnonzero(selection.origins == NO_POSITION)
+    if len(empty) >= max(2, len(selection.index) / 2) and NO_POSITION not in selection.destinations:
+        problem = "the origin is missing here, and in half of the rows. Give it in every row."
+        raise selection.rows.mistake(selection.index[empty[0]], selection.rows.numbers, problem)
+
+
+def _refuse_repeats(selection: Selection, spans: list[Window]) -> None:
+    seen: dict[tuple[str, ...], tuple[float, int]] = {}
+    rows, key = selection.rows, cache(loose)
+    for (start, end), place in sorted(zip(spans, np.flatnonzero(selection.kept).tolist(), strict=True)):
+        labels, at = [ends.label(place) for ends in selection.ends], selection.index[place]
+        pair = tuple(map(key, labels))
+        if pair in seen and start < seen[pair][0]:
+            problem = f"the pair from {quoted(labels[0])} to {quoted(labels[1])} is in row {seen[pair][1]} already"
+            raise rows.mistake(at, rows.numbers, f"{problem}. Add the two up, or take one out.")
+        seen[pair] = end, rows.numbers.values[at]

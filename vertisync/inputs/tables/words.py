@@ -1,0 +1,77 @@
+"""What the words in a column's name mean."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+UNKNOWN_WORD = "*"
+"""The meaning of any other word."""
+
+_WORDS = {
+    "origin": "origin origins orig o from source src pickup pick pu departure depart dep checkout home "
+    "residence hgeocode",
+    "origin start": "start starting started begin",
+    "destination": "destination destinations dest dst d to target dropoff drop do arrival arr return work workplace "
+    "wgeocode",
+    "destination end": "end ending ended until",
+    "place": "place location loc zone area tract taz geocode node centroid point position vertiport site station stop "
+    "kiosk airport arpt heliport facility community census district address emplacement",
+    "id": "id uid uuid key geoid ident pk",
+    "code": "code iata icao",
+    "number": "number num no nr numbe",
+    "name": "name title",
+    "lat": "lat latitude intptlat blklatdd",
+    "lon": "lon lng long longitude intptlon intptlong blklondd",
+    "hemisphere": "hemisphere hemis ns ew",
+    "geometry": "geometry geom wkt coordinates coords latlon latlng latlong",
+    "time": "time datetime timestamp ts at",
+    "date": "date day",
+    "hour": "hour hr h",
+    "per hour": "hourly tripsh",
+    "minutes": "minutes min",
+    "seconds": "seconds secs sec s ms",
+    "am_pm": "ampm amorpm meridiem meridian",
+    "request": "request requested req rq",
+    "trip": "trip ride rental journey order service travel",
+    "trips": "trips rides journeys requests",
+    "count": "count cnt n",
+    "flow": "flow flows demand volume rate value daily commuters workers jobs s000",
+    "passengers": "passengers passenger pax people persons riders travellers travelers partysize groupsize",
+    "pads": "pads pad fatos vertipads helipads",
+    "aircraft": "aircraft fleet vehicles",
+    "stands": "stands parking gates",
+    "remark": "remark remarks note notes comment comments",
+    **{word: word for word in ("x", "y", "per", "period", "booked", "duration", "row", "feature")},
+    "": "of the up off tpep lpep utc local unix epoch deg degrees decimal dec dd dms wgs84",
+}
+_MEANINGS = {word: frozenset(meanings.split()) for meanings, words in _WORDS.items() for word in words.split()}
+
+
+def fold(name: str) -> str:
+    """A name without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+@lru_cache(10_000)
+def meanings(name: str) -> frozenset[str]:
+    """Of all its words. `PULocationID`, `pulocationid` and `Pickup zone id` all mean origin, place and id."""
+    whole = _compound(fold(name)[:100])
+    if whole is not None:
+        return whole
+    for pattern in (r"[^\W_]+", r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[^\W_a-zA-Z]+"):
+        parts = re.findall(pattern, name[:100])
+        if len(parts) > 1:
+            return frozenset().union(*map(meanings, parts))
+    return frozenset([UNKNOWN_WORD])
+
+
+@lru_cache(10_000)
+def _compound(text: str, first: bool = True) -> frozenset[str] | None:
+    """None unless it is known words, run together. Of single letters, only a first o or d counts there."""
+    if not text or (first and text in _MEANINGS):
+        return _MEANINGS.get(text, frozenset())
+    for size in range(len(text), 0 if first and text[0] in "od" else 1, -1):
+        rest = _compound(text[size:], False) if text[:size] in _MEANINGS else None
+        if rest is not None:
+            return _MEANINGS[text[:size]] | rest
+    return None
