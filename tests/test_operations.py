@@ -41,6 +41,7 @@ def test_parties_share_seats_oldest_first_and_stay_together(fly):
     result = fly("06:00,A,C,2", "06:00,A,C,1", "06:00,A,C,3", "06:00,A,C,1", settings={"operations.seats": 4})
     assert [trip.flight for trip in result.trips] == [1, 1, 2, 2]
     assert result.summary["load_factor"] == 7 / 8
+    assert result.summary["load_factor_all_flights"] == pytest.approx(7 / (4 * len(result.flights)), abs=1e-6)
 
 
 @pytest.mark.parametrize("policy", BUILT_IN)

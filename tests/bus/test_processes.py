@@ -33,7 +33,8 @@ def test_a_city_flies_as_processes_with_the_bytes_of_one_process(start, tmp_path
     run = start("--scenario", name, "--policy", "fcfs", "--out", "run", "--json", env=env)
     wait_until(lambda: len(agents_of(run.pid)) == count)
     agents = agents_of(run.pid).values()
-    assert (run.status(), run.stderr) == (0, "")
+    assert run.status() == 0
+    assert all("% after" in line for line in run.stderr.splitlines()), "only progress"
     result = json.loads(run.stdout)
     assert [result[key] for key in ("violations", "unserved", "restarts", "bad_messages")] == [0, 0, 0, 0]
     assert tables(tmp_path / "run") == clean_tables(name)

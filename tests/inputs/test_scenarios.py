@@ -87,14 +87,14 @@ def test_a_mistake_is_named_with_its_file_and_line(old, new, words, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"aircraft": 0}, "--aircraft: a fleet of 0 is empty"),
-        ({"aircraft": 10**12}, "--aircraft: 1000000000000 is not valid"),
-        *(({"demand_scale": scale}, "--demand-scale: ") for scale in (-1, float("nan"), float("inf"))),
+        ({"aircraft": 0}, "aircraft: a fleet of 0 is empty"),
+        ({"aircraft": 10**12}, "aircraft: 1000000000000 is not valid"),
+        *(({"demand_scale": scale}, "demand_scale: ") for scale in (-1, float("nan"), float("inf"))),
         ({"demand_scale": 1e4}, "about 5,184,000 requests, and the limit is 2,000,000"),
         ({"trips": ROOT}, "this is a folder"),
         ({"settings": {"vertiports.*.aircraft": 0}}, "the fleet is empty"),
         ({"settings": {"vertiports.LAX.pads": 1}}, "there is no entry 'LAX'"),
-        ({"settings": {"vertiports.DTW.pads": 0}}, "la (with --set vertiports.DTW.pads=0): vertiports[3].pads: 0 is"),
+        ({"settings": {"vertiports.DTW.pads": 0}}, "la (with vertiports.DTW.pads=0): vertiports[3].pads: 0 is"),
         ({"settings": {"operations.turnaround": 5}}, "Did you mean 'turnaround_minutes'?"),
         ({"settings": {"clock.start.hour": 5}}, "start is not a table"),
         ({"settings": {"": 5}}, "this is not a key"),

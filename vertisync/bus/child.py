@@ -1,6 +1,5 @@
 """The process that the launcher starts for one agent. The name on its command line is only for those who run `ps`."""
 
-import io
 import os
 import signal
 import sys
@@ -12,6 +11,7 @@ import msgspec
 
 from shared.errors import BadInput, RunFailed
 from vertisync.bus.host import Host, Ticket
+from vertisync.terminal import prepare_streams
 
 
 def main() -> None:
@@ -30,11 +30,11 @@ def main() -> None:
 
 def _set_streams_aside() -> BinaryIO:
     """A policy reads nothing from the launcher's pipe, and what it prints stays out of the results."""
+    prepare_streams()
     lifeline = os.fdopen(os.dup(0), "rb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stderr:
-        os.dup2(2, 1)
-        sys.stdout.reconfigure(write_through=True, line_buffering=True)
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr
     return lifeline
 
 

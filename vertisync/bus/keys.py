@@ -1,6 +1,5 @@
 """CurveZMQ keys: one file for the coordinator, and one for each agent. No secret is in more than one file."""
 
-import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -12,6 +11,7 @@ from msgspec import Meta, Struct
 from zmq.utils import z85
 
 from shared.errors import BadInput
+from vertisync.writing import write_file
 
 Z85 = Annotated[str, Meta(min_length=40, max_length=40)]
 MAX_FILE_BYTES = 2**20
@@ -67,8 +67,7 @@ def write_keys(folder: Path, names: Iterable[str]) -> dict[str, Path]:
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         for name, path in paths.items():
-            with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
-                file.write(msgspec.json.format(msgspec.json.encode(keys[name])) + b"\n")
+            write_file(path, msgspec.json.format(msgspec.json.encode(keys[name])) + b"\n", new=True, mode=0o600)
     except OSError as error:
         raise BadInput(f"{folder}: it cannot be written ({error.strerror}). Give --out another folder.") from error
     return paths

@@ -1,13 +1,13 @@
 """The command line. Each command is a module here, imported only when it is used."""
 
 import importlib
-import io
 import os
 import sys
 
 import click
 
 from shared.errors import BadInput, RunFailed
+from vertisync.terminal import IN_COMMAND, prepare_streams
 
 COMMANDS = (
     "run",
@@ -51,22 +51,15 @@ def vertisync() -> None:
     """Schedule and simulate air-taxi networks. With no command, this is `run`: try `--scenario la`."""
 
 
-def _fill_closed_streams() -> None:
-    """After `>&-`, the next file or socket to be opened would get the stream's number, and all that is printed."""
-    for name in ("stdin", "stdout", "stderr"):
-        if getattr(sys, name) is None:
-            number = os.open(os.devnull, os.O_RDWR)
-            os.set_inheritable(number, True)
-            setattr(sys, name, os.fdopen(number, "r" if name == "stdin" else "w", encoding="utf-8", errors="replace"))
-
-
 def main() -> None:
     """Exit status: 0 done, 1 the run failed or the audit found a violation, 2 bad input, 130 interrupted."""
-    _fill_closed_streams()
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # On Windows, a pipe's code page lacks most scripts.
+    prepare_streams()
+    arguments = sys.argv[1:]  # Given none, click would expand `--host "*"` into file names on Windows.
+    if sys.platform == "win32":
+        arguments = list(map(os.path.expanduser, arguments))
+    outside = IN_COMMAND.set(True)
     try:
-        sys.exit(vertisync.main(prog_name="vertisync", standalone_mode=False) or 0)
+        sys.exit(vertisync.main(arguments, prog_name="vertisync", standalone_mode=False) or 0)
     except click.ClickException as error:
         error.show()
         sys.exit(error.exit_code)
@@ -79,3 +72,5 @@ def main() -> None:
     except OSError as error:
         click.echo(f"Error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}.", err=True)
         sys.exit(1)
+    finally:
+        IN_COMMAND.reset(outside)

@@ -1,5 +1,4 @@
 import os
-import shlex
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ from vertisync.inputs.faults import NO_FAULTS, Faults, load_faults
 from vertisync.inputs.files import printable
 from vertisync.inputs.scenario import Scenario, load_scenario
 from vertisync.plurals import counted
+from vertisync.terminal import shell_path
 
 SHOWN = 50
 """How many violations are listed."""
@@ -45,7 +45,7 @@ def _load(target: str, changes: dict[str, Any]) -> Scenario:
     except BadInput:
         if not _holds_faults(target):
             raise
-        cure = f"Check them against a scenario: vertisync check SCENARIO --faults {shlex.quote(target)}"
+        cure = f"Check them against a scenario: vertisync check SCENARIO --faults {shell_path(target)}"
         raise BadInput(f"{target}: these are faults, not a scenario. {cure}") from None
 
 

@@ -1,7 +1,6 @@
 import dataclasses
 import os
 import re
-import shlex
 from pathlib import Path
 
 import click
@@ -13,6 +12,8 @@ from vertisync.inputs import limits
 from vertisync.inputs.drafting.commented import commented_toml
 from vertisync.inputs.drafting.draft import SITES, Draft, draft_city
 from vertisync.inputs.scenario import load_scenario, name_of
+from vertisync.terminal import shell_path
+from vertisync.writing import write_file
 
 
 @click.command("new")
@@ -76,8 +77,7 @@ def command(
     try:
         data = text.encode()
         file.parent.mkdir(parents=True, exist_ok=True)
-        with file.open("xb") as output:
-            output.write(data)
+        write_file(file, data, new=True)
     except UnicodeEncodeError:
         raise BadInput(f"{trips or table}: its path is not valid Unicode. Rename the file or its folder.") from None
     except OSError as error:
@@ -86,5 +86,5 @@ def command(
         raise BadInput(f"{file}: it cannot be written ({error.strerror}). Choose another place.") from error
     show_scenario(scenario, as_json, draft.notes, file=str(file))
     if not as_json:
-        click.echo(f"Wrote {file}. To fly it: vertisync run --scenario {shlex.quote(str(file))}")
+        click.echo(f"Wrote {file}. To fly it: vertisync run --scenario {shell_path(file)}")
     return 0

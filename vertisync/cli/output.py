@@ -1,7 +1,7 @@
 """Results go to standard output, and progress to standard error. Users' text is never read as markup."""
 
 import json
-import shlex
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -16,9 +16,12 @@ from rich.text import Text
 from vertisync.engine.briefing import printable
 from vertisync.plurals import counted
 from vertisync.results.result import Result
+from vertisync.terminal import shell_path
 
 SHOWN = 10
 """How many violations, or pairs with unserved requests, are listed."""
+LINE_SECONDS = 10.0, 30.0
+"""When the first line of progress is due, and the longest time between two."""
 
 
 def print_json(document: object) -> None:
@@ -39,12 +42,27 @@ def print_table(rows: Iterable[Sequence[object]], header: Sequence[str] = (), ti
     console.print(table)
 
 
+class _ProgressLines:
+    def __init__(self) -> None:
+        self._started = time.monotonic()
+        self._next_seconds = LINE_SECONDS[0]
+
+    def __call__(self, done: float, total: float, label: str) -> None:
+        seconds = time.monotonic() - self._started
+        if seconds >= self._next_seconds:
+            self._next_seconds = seconds + min(seconds, LINE_SECONDS[1])
+            click.echo(f"{int(100 * done / (total or 1))}% after {seconds:.0f} s: {printable(label)}", err=True)
+
+
 @contextmanager
 def progress_bar() -> Iterator[Callable[[float, float, str], None]]:
-    """Gives a function of how much is done, of how much, and a label. Only a terminal shows the bar."""
+    """Gives a function of how much is done, of how much, and a label. Off a terminal it prints a line now and then."""
     console = Console(stderr=True)
+    if not console.is_terminal or console.is_dumb_terminal:
+        yield _ProgressLines()
+        return
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+    with Progress(*columns, console=console, transient=True) as bar:
         task = bar.add_task("Starting", total=None)
         yield lambda done, total, label: bar.update(task, completed=done, total=total, description=label)
 
@@ -63,7 +81,7 @@ def show_result(result: Result, as_json: bool) -> int:
         for violation in result.violations[:SHOWN]:
             click.echo(f"Violation of {violation}.")
         click.echo(f"The results are in {result.folder}")
-        click.echo(f"To see them: vertisync report {shlex.quote(str(result.folder))} --open")
+        click.echo(f"To see them: vertisync report {shell_path(str(result.folder))} --open")
     return 1 if result.violations else 0
 
 
@@ -87,8 +105,9 @@ def _figures(result: Result) -> Iterator[tuple[str, object]]:
     elif impatient:
         yield "Abandoned", left
     yield "Flights", f"{summary['flights']} ({summary['empty_flights']} empty)"
-    if summary["load_factor"] is not None:
-        yield "Load factor", f"{summary['load_factor']:.0%} of the seats on flights with passengers"
+    if summary.load_factor is not None:
+        overall = summary.load_factor * (1 - summary.empty_flights / summary.flights)  # Earlier runs lack the key.
+        yield "Load factor", f"{summary.load_factor:.0%} on flights with passengers, {overall:.0%} over all flights"
     if summary["split_parties"]:
         yield "Split parties", f"{summary['split_parties']}, for being larger than an aircraft"
     for label, key in (("Refused flights", "refused_flights"), ("Cancelled flights", "cancelled_flights")):

@@ -30,6 +30,8 @@ from vertisync.results.result import Result
 Progress = Callable[[float, float, str], None]
 """Told how much is done, of how much, and a label."""
 
+_notices = logging.getLogger("vertisync")
+
 
 class AgentHost(Protocol):
     """A run's agents, wherever they are."""
@@ -154,9 +156,7 @@ class Simulation:
         was_closed, self._is_closed = self._is_closed, True
         self._stack.__exit__(kind, error, traceback)
         if self._folder and not was_closed and isinstance(error, KeyboardInterrupt | AgentLost):
-            logging.getLogger("vertisync").warning(
-                "The run is saved. You can go on with: %s", resume_command(self._folder)
-            )
+            _notices.warning("The run is saved. You can go on with: %s", resume_command(self._folder))
 
     def _start_agents(self) -> None:
         journal = cast(Journal, self._journal)  # Only `InProcess` runs without one.
@@ -201,13 +201,16 @@ def make_setup(scenario: object, policy: object, params: object, seed: Any, faul
         raise BadInput(f"params: {params!r:.60} is not a dictionary. Pass one such as {{'empty_cost': 0.5}}.")
     if not hasattr(seed, "__index__") or not 0 <= seed < 2**63:
         raise BadInput(f"seed: {seed!r} is not allowed. Pass a whole number from 0 up.")
-    return Setup(
+    setup = Setup(
         scenario if isinstance(scenario, Scenario) else load_scenario(scenario),
         policy,
         operator.index(seed),
         load_faults(faults) if isinstance(faults, str | Path) else build_faults(faults or {}),
         params or {},
     )
+    for note in setup.faults.notes(setup.scenario):
+        _notices.warning("%s", note)
+    return setup
 
 
 def simulate(setup: Setup, agents: Mapping[str, Agent] | None = None, policy: AnyPolicy | None = None) -> Result:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from vertisync.export import bluesky, geojson
 from vertisync.export.located import LocatedRun
 from vertisync.results.result import Result
+from vertisync.writing import write_file
 
 
 class Exports(NamedTuple):
@@ -24,5 +25,5 @@ def write_exports(result: Result, folder: Path) -> Exports:
     )
     geojson.write(exports.network, geojson.network(run))
     geojson.write(exports.flights, geojson.flights(run))
-    exports.bluesky.write_text("".join(f"{line}\n" for line in bluesky.scenario(run)), encoding="ascii")
+    write_file(exports.bluesky, "".join(f"{line}\n" for line in bluesky.scenario(run)).encode("ascii"))
     return exports

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from vertisync.export.located import LocatedRun
 from vertisync.inputs.schema import VertiportTable
+from vertisync.writing import write_file
 
 Feature = dict[str, Any]
 
@@ -29,7 +30,7 @@ class Point(NamedTuple):
 def write(path: Path, features: Iterable[Feature]) -> None:
     """A feature a line. With `<` escaped, the text is safe to paste into a web page's script."""
     lines = ",\n".join(json.dumps(feature).replace("<", "\\u003c") for feature in features)
-    path.write_text(f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n', encoding="ascii")
+    write_file(path, f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n')
 
 
 def network(run: LocatedRun) -> Iterator[Feature]:

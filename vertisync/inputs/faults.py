@@ -20,6 +20,7 @@ from vertisync.inputs.documents import Mistake, Time, TomlTable, Whole, document
 from vertisync.inputs.files import quoted
 from vertisync.inputs.scenario import Scenario
 from vertisync.inputs.schema import Id
+from vertisync.writing import write_file
 
 Agents = Annotated[str, Field(max_length=200)]
 Chance = Annotated[float, Field(ge=0, le=1)]
@@ -157,18 +158,22 @@ class Faults:
             raise mistake.in_file(self.source, self.text) from None
 
     def notes(self, scenario: Scenario) -> tuple[str, ...]:
-        """Faults that are over before the clock starts. One file may serve a whole day and a part of it."""
-        clock = scenario.clock
-        return tuple(
-            f"{self.source}: {place(kind, index)} has no effect, because the clock starts at {clock.time_at(0)}."
-            for kind in ("comms", "outages", "closures", "groundings", "wire")
-            for index, table in enumerate(getattr(self.file, kind))
-            if table.is_over_by(clock.start_seconds)
-        )
+        """Faults outside the clock. They are allowed, because one file may serve a whole day and a part of it."""
+        clock, notes = scenario.clock, []
+        early = f"has no effect, because the clock starts at {clock.time_at(0)}"
+        late = f"comes after the clock ends at {clock.time_at(clock.end_step)}, so it has no effect if all have landed"
+        for kind in ("comms", "outages", "closures", "groundings", "wire", "kills"):
+            for index, table in enumerate(getattr(self.file, kind)):
+                start = table.at if kind == "kills" else table.start
+                if start is not None and start >= clock.end_seconds:
+                    notes.append(f"{self.source}: {place(kind, index)} {late}.")
+                elif kind != "kills" and table.is_over_by(clock.start_seconds):
+                    notes.append(f"{self.source}: {place(kind, index)} {early}.")
+        return tuple(notes)
 
     def save(self, path: Path) -> None:
         """Write them as a fault file."""
-        path.write_text(tomli_w.dumps(self.file.document()), encoding="utf-8")
+        write_file(path, tomli_w.dumps(self.file.document()))
 
 
 def load_faults(name: str | Path) -> Faults:

@@ -14,6 +14,7 @@ from vertisync.inputs.documents import TOO_DEEP, Mistake, toml_value, validate
 from vertisync.inputs.files import Frame, is_visible, printable, quoted
 from vertisync.inputs.lines import line_too_deep
 from vertisync.inputs.schema import ScenarioFile, VertiportTable
+from vertisync.terminal import IN_COMMAND, option
 
 _REPLACES = {
     "trips": ("table", "table_hours", "source_rows"),
@@ -45,12 +46,12 @@ class Changes:
         if self.demand_scale is None and self.aircraft is None:
             return file
         if self.demand_scale is not None:
-            document["demand"]["scale"] = file.demand.scale * _number(self.demand_scale, "--demand-scale", 10**6)
+            document["demand"]["scale"] = file.demand.scale * _number(self.demand_scale, option("demand_scale"), 10**6)
         if self.aircraft is not None:
-            total = _number(self.aircraft, "--aircraft", limits.AIRCRAFT)
+            total = _number(self.aircraft, option("aircraft"), limits.AIRCRAFT)
             if total < 1 or total % 1:
                 problem = "is empty" if total < 1 else "is not whole"
-                raise Mistake("--aircraft", f"a fleet of {total:g} {problem}. Ask for one aircraft or more.")
+                raise Mistake(option("aircraft"), f"a fleet of {total:g} {problem}. Ask for one aircraft or more.")
             for table, count in zip(document["vertiports"], spread_fleet(file.vertiports, int(total)), strict=True):
                 table["aircraft"] = count
         return validate(ScenarioFile, document)
@@ -59,7 +60,7 @@ class Changes:
         settings = {key: toml_value(value, key=key) for key, value in self.settings.items()}
         if self.trips is not None:
             if settings.get("demand.trips") or settings.get("demand.table"):
-                raise Mistake("--trips", "the demand is given twice, here and by --set. Keep one.")
+                raise Mistake(option("trips"), "the demand is given twice, here and as a key of demand. Keep one.")
             settings["demand.trips"] = toml_value(self.trips, key="trips")
             if not isinstance(settings["demand.trips"], Frame):
                 settings["demand.trips"] = str(Path(self.trips).absolute())
@@ -81,18 +82,20 @@ class Changes:
 
     def __str__(self) -> str:
         """For a message, after the file's name."""
+        flag, equals, comma = ("--set ", " ", " ") if IN_COMMAND.get() else ("", "=", ", ")
         said = [
-            f"--set {printable(key[:100])}={quoted(toml_value(value, key=key))}" for key, value in self.settings.items()
+            f"{flag}{printable(key[:100])}={quoted(toml_value(value, key=key))}" for key, value in self.settings.items()
         ]
-        options = {"--aircraft": self.aircraft, "--demand-scale": self.demand_scale}
-        said += (f"{option} {quoted(toml_value(value))}" for option, value in options.items() if value is not None)
-        return f" (with {' '.join(said)})" if said else ""
+        for keyword, value in (("aircraft", self.aircraft), ("demand_scale", self.demand_scale)):
+            if value is not None:
+                said.append(f"{option(keyword)}{equals}{quoted(toml_value(value))}")
+        return f" (with {comma.join(said)})" if said else ""
 
 
-def _number(given: object, option: str, most: int) -> float:
+def _number(given: object, name: str, most: int) -> float:
     value = toml_value(given)
     if type(value) not in (int, float) or not 0 <= value <= most:
-        raise Mistake(option, f"{quoted(value)} is not valid. Give a number from 0 to {most:,}.")
+        raise Mistake(name, f"{quoted(value)} is not valid. Give a number from 0 to {most:,}.")
     return float(value)
 
 

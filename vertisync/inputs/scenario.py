@@ -23,6 +23,7 @@ from vertisync.inputs.network import NetworkBuilder
 from vertisync.inputs.overrides import Changes
 from vertisync.inputs.row_counts import RowCounts
 from vertisync.inputs.schema import ScenarioFile
+from vertisync.writing import write_file
 
 if TYPE_CHECKING:
     from vertisync.inputs.recorded.source import Contents, Source
@@ -102,7 +103,7 @@ class Scenario:
             trips = path.with_name(f"{path.stem}-trips.csv")
             document["demand"] = self.recorded.save(self.file.demand, self.dates, trips)
             document["demand"]["source_rows"] = {"used": rows.used, **rows.left_out}
-        path.write_text(tomli_w.dumps(document), encoding="utf-8")
+        write_file(path, tomli_w.dumps(document))
 
 
 def load_scenario(

@@ -4,7 +4,6 @@ import dataclasses
 import json
 import platform
 import re
-import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
@@ -26,6 +25,8 @@ from vertisync.results.result import TABLES, Result
 from vertisync.results.rows import CycleRow, FlightRow, MishapRow, TripRow
 from vertisync.results.summary import Summary
 from vertisync.results.tables import columns, records, write_csv
+from vertisync.terminal import IN_COMMAND, shell_path
+from vertisync.writing import write_file
 
 FORMAT = 1
 PACKAGES = ("vertisync", "highspy", "msgpack", "msgspec", "numpy", "pulp", "pyzmq")
@@ -44,9 +45,9 @@ def new_folder(label: str) -> Path:
         except FileExistsError:
             if folder.parent.is_dir():
                 continue
-            raise BadInput("runs: this is a file, so no run can go into it. Give --out a folder.") from None
+            raise BadInput(f"runs: this is a file, so no run can go into it. {_other_folder()}.") from None
         except OSError as error:
-            raise BadInput(f"{folder}: it cannot be made ({error.strerror}). Give --out another folder.") from error
+            raise BadInput(f"{folder}: it cannot be made ({error.strerror}). {_other_folder()}.") from error
         break
     return folder
 
@@ -59,27 +60,31 @@ def begin(setup: Setup, out: Path | None, policy_file: Path | None = None) -> Pa
         if (folder / RUN).exists() or (folder / SUMMARY).exists():
             raise _taken(folder)
         if (folder / STUDY).exists():
-            raise BadInput(f"{folder} holds a study, whose page a report would overwrite. Give --out a new folder.")
+            raise BadInput(f"{folder} holds a study, whose page a report would overwrite. {_other_folder()}.")
         copy = folder / POLICY
         if policy_file and copy.exists() and copy.read_bytes() == policy_file.read_bytes():
             policy_file = None
         inputs = (*INPUTS, POLICY) if policy_file else INPUTS
         for name in (*inputs, LOG, *(f"{table}.csv" for table in TABLES)):
             if (folder / name).exists():
-                raise BadInput(f"{folder / name} would be overwritten. Give --out a new folder.")
+                raise BadInput(f"{folder / name} would be overwritten. {_other_folder()}.")
         _store(setup, folder, policy_file)
     except OSError as error:
         if isinstance(error, FileExistsError) and folder.is_dir():
             raise _taken(folder) from None
-        raise BadInput(f"{folder}: it cannot be written ({error.strerror}). Give --out another folder.") from error
+        raise BadInput(f"{folder}: it cannot be written ({error.strerror}). {_other_folder()}.") from error
     return folder
+
+
+def _other_folder() -> str:
+    return "Give --out a new folder" if IN_COMMAND.get() else "Pass a new folder as `out`"
 
 
 def _taken(folder: Path) -> BadInput:
     if _never_began(folder):
         return BadInput(f"{folder} holds a run that has not begun. If it was killed, delete the folder and run again.")
     other_cure = "." if (folder / SUMMARY).exists() else f", or go on with: {resume_command(folder)}"
-    return BadInput(f"{folder} holds a run already. Give --out a new folder{other_cure}")
+    return BadInput(f"{folder} holds a run already. {_other_folder()}{other_cure}")
 
 
 def _never_began(folder: Path) -> bool:
@@ -100,20 +105,19 @@ def lock(folder: Path) -> Iterator[None]:
 
 def resume_command(folder: Path) -> str:
     """For the user to type."""
-    return f"vertisync resume {shlex.quote(str(folder))}"
+    return f"vertisync resume {shell_path(folder)}"
 
 
 def _store(setup: Setup, folder: Path, policy_file: Path | None) -> None:
     """All or nothing, so that a full disk does not leave a folder that can be neither resumed nor used."""
     run = {"format": FORMAT, "policy": setup.policy, "params": setup.params, "seed": setup.seed}
-    file = (folder / RUN).open("x", encoding="utf-8")  # Of two runs that start at once, one wins.
+    (folder / RUN).touch(exist_ok=False)  # Of two runs that start at once, one wins.
     try:
-        with file:
-            setup.scenario.save(folder / SCENARIO)
-            setup.faults.save(folder / FAULTS)
-            if policy_file:
-                (folder / POLICY).write_bytes(policy_file.read_bytes())
-            json.dump(run | {"versions": _versions()}, file, indent=2)
+        setup.scenario.save(folder / SCENARIO)
+        setup.faults.save(folder / FAULTS)
+        if policy_file:
+            write_file(folder / POLICY, policy_file.read_bytes())
+        write_file(folder / RUN, json.dumps(run | {"versions": _versions()}, indent=2))
     except BaseException:
         for name in (*INPUTS, RUN, *[POLICY] * bool(policy_file)):
             (folder / name).unlink(missing_ok=True)
@@ -128,9 +132,7 @@ def finish(folder: Path, result: Result) -> Result:
     flights, trips = read_rows(folder / "flights.csv", FlightRow), read_rows(folder / "trips.csv", TripRow)
     if (flights, trips) != (result.flights, result.trips):
         raise OSError(0, "the tables do not read back as they were audited", str(folder))
-    draft = folder / f"{SUMMARY}.part"
-    draft.write_text(json.dumps(result.summary, indent=2) + "\n", encoding="utf-8")
-    draft.replace(folder / SUMMARY)
+    write_file(folder / SUMMARY, json.dumps(result.summary, indent=2) + "\n")
     return dataclasses.replace(result, folder=folder)
 
 

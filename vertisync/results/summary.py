@@ -50,6 +50,7 @@ class Summary(dict[str, Any]):
     passengers: int
     split_parties: int
     load_factor: float | None
+    load_factor_all_flights: float | None
     flights: int
     empty_flights: int
     airborne_minutes: float
@@ -108,6 +109,7 @@ def summarise(
         "passengers": sum(loaded),
         "split_parties": len({trip.party for trip in trips if trip.party}),
         "load_factor": round(sum(loaded) / (seats * len(loaded)), 6) if seats and loaded else None,
+        "load_factor_all_flights": round(sum(loaded) / (seats * len(flights)), 6) if seats and flights else None,
         "flights": len(flights),
         "empty_flights": len(flights) - len(loaded),
         "airborne_minutes": clock.minutes(sum(flight.landing_step - flight.takeoff_step for flight in flights)),

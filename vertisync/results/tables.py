@@ -1,6 +1,7 @@
 """A run's tables as plain records and as CSV files."""
 
 import csv
+import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,6 +12,7 @@ from msgspec import Struct
 from vertisync.inputs.clock import Clock
 from vertisync.results.rows import OPTIONAL, TripRow
 from vertisync.spreadsheet import as_text
+from vertisync.writing import write_file
 
 Row = TypeVar("Row", bound=Struct)
 
@@ -37,11 +39,12 @@ def records(kind: type[Row], rows: Sequence[Row], clock: Clock) -> Iterator[dict
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(as_text, header))
-        for row in rows:
-            writer.writerow([as_text(cell) if isinstance(cell := row.get(name), str) else cell for name in header])
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(as_text, header))
+    for row in rows:
+        writer.writerow([as_text(cell) if isinstance(cell, str) else cell for cell in map(row.get, header)])
+    write_file(path, text.getvalue())
 
 
 def _times(fields: Iterable[str]) -> dict[str, str]:

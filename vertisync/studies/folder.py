@@ -7,8 +7,6 @@ import csv
 import io
 import json
 import logging
-import os
-import shlex
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -18,6 +16,8 @@ from typing import Any
 from shared.errors import BadInput
 from vertisync.results.folder import RUN, STUDY, lock, new_folder
 from vertisync.spreadsheet import as_text, from_text
+from vertisync.terminal import shell_path
+from vertisync.writing import write_file
 
 RESULTS, BOUNDS, PAGE = "results.csv", "bounds.csv", "report.html"
 
@@ -37,7 +37,7 @@ def claim(out: Path | None, label: str, study: Mapping[str, Any] | None) -> Path
             for name in (RUN, RESULTS, BOUNDS, PAGE):
                 if (folder / name).exists():
                     raise BadInput(f"{folder} holds other results ({name}). Give --out a new folder.")
-            _write_whole(folder / STUDY, [text.encode()])
+            write_file(folder / STUDY, text)
     except OSError as error:
         raise BadInput(f"{folder}: it cannot be written ({error.strerror}). Give --out another folder.") from error
     return folder
@@ -50,7 +50,7 @@ def sole_writer(folder: Path) -> Iterator[None]:
         try:
             yield
         except KeyboardInterrupt:
-            logging.getLogger(__name__).warning("To resume, repeat the command with --out %s", shlex.quote(str(folder)))
+            logging.getLogger(__name__).warning("To resume, repeat the command with --out %s", shell_path(folder))
             raise
 
 
@@ -65,16 +65,6 @@ def _require_same(folder: Path, study: Mapping[str, Any]) -> None:
             f"{folder} holds a different study: {STUDY} differs in {', '.join(different)}. "
             "Give --out a new folder, or repeat that study's command to continue it."
         )
-
-
-def _write_whole(path: Path, lines: Iterable[bytes]) -> None:
-    draft = path.with_name(f"{path.name}.{os.getpid()}.part")
-    try:
-        with draft.open("wb") as file:
-            file.writelines(lines)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 class ResultsFile:
@@ -103,7 +93,7 @@ class ResultsFile:
 
     def sort(self) -> None:
         """Put the rows in order. Keep only the last complete row of each run."""
-        _write_whole(self._path, self._in_order())
+        write_file(self._path, b"".join(self._in_order()))
 
     def _in_order(self) -> Iterator[bytes]:
         places = array("q", [0]) * len(self.done)

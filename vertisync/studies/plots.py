@@ -1,5 +1,6 @@
 """A plot of estimates with their intervals, drawn for a page by Plotly or into a picture by Matplotlib."""
 
+import io
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -12,6 +13,7 @@ import numpy as np
 from vertisync.inputs.clock import format_time
 from vertisync.report.pages import Chart, plain, series_style
 from vertisync.studies.estimates import Estimate
+from vertisync.writing import write_file
 
 MARKERS = "osD^xv+*"
 DASHES = ("-", "--", ":", "-.", (0, (8, 2)))
@@ -146,7 +148,9 @@ def draw(plots: Sequence[Plot], title: str, path: Path) -> None:
             columns = max(1, min(len(legend), int(13 * figure.get_figwidth()) // (8 + max(map(len, legend)))))
             figure.legend(legend.values(), legend, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
             figure.set_figheight(inches + math.ceil(len(legend) / columns) * LEGEND_PIXELS / DPI)
-        figure.savefig(path, dpi=DPI)
+        picture = io.BytesIO()
+        figure.savefig(picture, dpi=DPI, format=path.suffix[1:].lower())
+    write_file(path, picture.getvalue())
 
 
 def _draw_on(axes: Any, plot: Plot) -> dict[str, Any]:

@@ -27,6 +27,7 @@ from vertisync.inputs.schema import DemandTable
 from vertisync.inputs.tables.column import Floats, Integers, Rows
 from vertisync.inputs.tables.moments import LOCAL
 from vertisync.spreadsheet import as_text, from_text
+from vertisync.writing import write_file
 
 _FIELDS = "at seconds booked origin destination passengers trips source_row"
 _ROW = np.dtype(list(zip(_FIELDS.split(), ["i4", "f8", "f8", "i2", "i2", "i2", "i4", "i4"], strict=True)))
@@ -103,7 +104,7 @@ class ChosenTrips:
         data = table.getvalue().encode()
         names = (path.with_stem(f"{path.stem}-{number}") if number > 1 else path for number in count(1))
         free = next(name for name in names if not name.exists() or (name.is_file() and name.read_bytes() == data))
-        free.write_bytes(data)
+        write_file(free, data)
         return free
 
     def _each_trip(self) -> NDArray[Any]:

@@ -11,6 +11,7 @@ from markupsafe import Markup
 
 from shared.errors import BadInput
 from vertisync.report.pages.escaping import breakable, script_json
+from vertisync.writing import write_file
 
 Tone = Literal["", "good", "warning", "bad"]
 
@@ -129,7 +130,7 @@ class Page:
         """Write it as one HTML file, with Plotly inside."""
         content = self._html().encode()
         try:
-            path.write_bytes(content)
+            write_file(path, content)
         except OSError as error:
             raise BadInput(f"{path}: it cannot be written ({error.strerror}). Choose another place.") from error
         return path

@@ -14,6 +14,7 @@ from shared.errors import BadInput, suggest
 from vertisync.inputs.clock import format_time
 from vertisync.studies.benchmark.cities import city
 from vertisync.studies.benchmark.kinds import KINDS
+from vertisync.writing import write_file
 
 CITY = re.compile(r"(direct|corridors)-([2-9]|[1-9][0-9]|[12][0-9][0-9]|300)")
 """A kind of city, with its number of vertiports."""
@@ -44,7 +45,7 @@ def write_network(kind: str, seed: int, folder: Path) -> Path:
         layout, vertiports = kind.split("-")
         document = city(int(vertiports), seed, corridors=layout == "corridors")
     path = folder / f"{name}.toml"
-    path.write_bytes(tomli_w.dumps(document).encode())
+    write_file(path, tomli_w.dumps(document).encode())
     return path
 
 
@@ -59,5 +60,5 @@ def _write_days(kind: str, seed: int, days_ago: list[int], path: Path) -> Path:
     for ago in days_ago:
         for second, origin, destination in design.trips(Random(f"{kind}-{seed}-{ago}")):
             lines.append(f"{TODAY - timedelta(ago)} {format_time(second)},{origin},{destination}")
-    path.write_bytes("\n".join([*lines, ""]).encode())
+    write_file(path, "\n".join([*lines, ""]).encode())
     return path

@@ -1,0 +1,42 @@
+"""Every file is written here, except those that grow as a run or a study goes on."""
+
+import errno
+import os
+import stat
+from contextlib import suppress
+from pathlib import Path
+
+
+def write_file(path: Path, content: bytes | str, new: bool = False, mode: int = 0o666) -> None:
+    """Write all of it or nothing: if this fails, or the process is killed, the earlier file is still there.
+
+    Text is written as UTF-8. With `new`, a file that exists raises `FileExistsError`. `mode` is for a new file.
+    """
+    data = content.encode() if isinstance(content, str) else content
+    if new:
+        path.touch(mode, exist_ok=False)
+    elif path.exists() and not path.is_file():  # A pipe or a device cannot be replaced.
+        path.write_bytes(data)
+        return
+    target = Path(os.path.realpath(path))  # A link stays a link.
+    draft = target.with_name(f".{os.urandom(6).hex()}.part")
+    try:
+        draft.touch(mode, exist_ok=False)
+        with draft.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            if not os.access(target, os.W_OK):
+                raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+            with suppress(OSError):  # Some file systems have no permissions.
+                draft.chmod(stat.S_IMODE(target.stat().st_mode))
+        draft.replace(target)
+    except BaseException as error:
+        with suppress(OSError):
+            if new:
+                path.unlink()
+            draft.unlink()
+        if isinstance(error, OSError):
+            error.filename = str(path)
+        raise
