@@ -2,27 +2,24 @@
 
 One flight, top to bottom: a `Clearance` arrives and is held; at its very step the aircraft takes off, if it is
 there, ready, charged and its slots are free; it lands when the route says. Anything else is a `Cancellation`.
+`late.py` extends this for runs in which a flight may be unable to land at its planned step.
 """
 
 from collections import deque
 from collections.abc import Sequence
 
+from msgspec.structs import replace
+
+from aircraft_agent.clearances import Clearances
+from aircraft_agent.flying import Flight
 from shared.model.aircraft import Aircraft
 from shared.model.disruptions import Disruptions
-from shared.model.flight import FlightPlan, Reason
+from shared.model.flight import Charge, FlightPlan, Reason
 from shared.model.network import Network
 from shared.model.timetable import Timetable
+from shared.protocol import messages as m
 from shared.protocol.agent import Agent, Envelope, Moment, Outgoing, Phase, Reply, Reporter
 from shared.protocol.lifecycle import addressed
-from shared.protocol.messages import (
-    Cancellation,
-    Clearance,
-    FleetReport,
-    Landing,
-    Poll,
-    Recall,
-    Takeoff,
-)
 
 
 class Fleet(Agent):
@@ -32,12 +29,12 @@ class Fleet(Agent):
         self._network = network
         self._disruptions = disruptions
         self._aircraft = {aircraft.id: aircraft for aircraft in network.fleet}
-        self._clearances: dict[int, dict[FlightPlan, Clearance]] = {}  # by takeoff step
-        self._cancelled: dict[FlightPlan, Reason] = {}
+        self._clearances = Clearances(network, disruptions)
         self._flown: set[int] = set()
-        self._airborne: dict[int, list[FlightPlan]] = {}  # by landing step
-        self._timetable = Timetable.of(network)  # the slots of the flights in the air
-        self._moved: list[Aircraft] = []
+        self._airborne: dict[int, Flight] = {}
+        self._landings: dict[int, list[Flight]] = {}  # by step
+        self._timetable = Timetable.of(network)  # the planned slots of the flights in the air
+        self._changed: dict[int, Aircraft] = {}
         self._cleared: list[int] = []
         self._slowest_steps: int | None = None
         self._reporter = Reporter()
@@ -51,119 +48,136 @@ class Fleet(Agent):
             self._begin_step(now.step)
         for envelope in mail:
             match envelope.body:
-                case Clearance() as clearance:
+                case m.Clearance() as clearance:
                     self._hold(clearance)
-                case Recall(flights):
+                case m.Recall(flights):
                     for flight in flights:
                         if flight.id not in self._flown:
                             self._cancel(flight, Reason.REPLANNED)
-                case Poll():
+                case m.Payload(flight, passengers):
+                    self._load(self._airborne[flight.id], passengers)
+                case m.Charging(limits):
+                    self._charge(envelope.sender, limits)
+                case m.Poll():
                     self._reporter.polled = True
         if now.phase is Phase.FLY:
-            for clearance in self._clearances.pop(now.step, {}).values():
-                self._take_off(clearance)
-            for flight in self._airborne.pop(now.step, ()):
-                self._timetable.remove(self._network.profile(flight).slots, flight.takeoff)
-                self._outbox.append(addressed(Landing(flight)))
+            self._fly(mail)
         if self._reporter.due(now):
             self._report(now)
         return Reply(tuple(self._outbox), self._alarm(now))
 
-    def _hold(self, clearance: Clearance) -> None:
+    def _hold(self, clearance: m.Clearance) -> None:
         flight = clearance.flight
         self._slowest_steps = max(self._slowest_steps or 0, self._step - clearance.issued)
         self._reporter.news = True
         if flight.id in self._flown:
             return
-        if reason := self._cancelled.get(flight) or self._voided(clearance):
+        reason = self._clearances.hold(clearance, self._step)
+        if reason:
             self._cancel(flight, reason)
         else:
-            self._clearances.setdefault(flight.takeoff, {})[flight] = clearance
             self._cleared.append(flight.id)
 
-    def _take_off(self, clearance: Clearance) -> None:
+    def _fly(self, mail: Sequence[Envelope]) -> None:
+        for clearance in self._clearances.by_step.pop(self._step, {}).values():
+            if self._may_leave(clearance):
+                self._landings.setdefault(clearance.flight.landing, []).append(self._take_off(clearance.flight))
+        for flight in self._landings.pop(self._step, ()):
+            self._land(flight)
+
+    def _may_leave(self, clearance: m.Clearance) -> bool:
+        """If not, the flight is cancelled."""
         flight = clearance.flight
         if flight.id in self._flown:
-            return
-        aircraft = self._aircraft.get(flight.aircraft) or self._network.extra_aircraft(flight.aircraft, flight.origin)
-        reason = self._voided(clearance) or self._unsafe(flight, aircraft)
-        if reason or aircraft is None:
-            self._cancel(flight, reason or Reason.AIRCRAFT)
-            return
-        profile = self._network.profile(flight)
-        aircraft = self._network.after_flight(aircraft, profile, flight.takeoff)
-        if aircraft.id in self._aircraft:
-            self._aircraft[aircraft.id] = aircraft
-        self._flown.add(flight.id)
-        self._airborne.setdefault(flight.landing, []).append(flight)
-        self._timetable.add(profile.slots, flight.takeoff)
-        self._outbox.append(addressed(Takeoff(flight, aircraft.kwh + profile.kwh)))
-        self._moved.append(aircraft)
-        self._reporter.news = True
+            return False
+        reason = self._clearances.why_void(clearance, self._step) or self._objection(flight)
+        if reason:
+            self._cancel(flight, reason)
+        return reason is None
+
+    def _objection(self, flight: FlightPlan) -> Reason | None:
+        """Booked charging does not count here: only what the vertiport has really given."""
+        reason = self._network.objection(self._aircraft_for(flight), replace(flight, charging=()))
+        conflict = self._timetable.conflict(self._network.profile(flight).slots, flight.takeoff)
+        return reason or (conflict.resource[0] if conflict else None)
+
+    def _take_off(self, plan: FlightPlan) -> Flight:
+        network, route = self._network, self._network.profile(plan)
+        aircraft = network.after_flight(self._aircraft_for(plan), route, plan.takeoff)
+        flight = self._airborne[plan.id] = Flight(plan, network.type_of(plan.aircraft), route, aircraft.kwh)
+        self._flown.add(plan.id)
+        self._timetable.add(route.slots, plan.takeoff)
+        self._outbox.append(addressed(m.Takeoff(plan, aircraft.kwh + route.kwh)))
+        self._update(aircraft)
+        return flight
+
+    def _load(self, flight: Flight, passengers: int) -> None:
+        """A flight has paid for full seats, and gets back what it saves."""
+        route = self._network.profile(flight.plan)
+        flight.kwh += route.kwh - flight.type.kwh_used(route, passengers)
+        self._update(self._network.landed(flight.plan.aircraft, route.destination, flight.plan.landing, flight.kwh))
+
+    def _land(self, flight: Flight) -> None:
+        plan = self._airborne.pop(flight.plan.id).plan
+        self._timetable.remove(self._network.profile(plan).slots, plan.takeoff)
+        passages = tuple(flight.passages) if self._step > plan.landing else ()
+        landing = m.Landing(plan, flight.kwh, passages, flight.hold_steps, flight.emergency)
+        self._outbox.append(addressed(landing, flight.route.destination))
+
+    def _charge(self, sender: str, limits: tuple[tuple[int, float], ...]) -> None:
+        step = self._step
+        for id, kw in limits:
+            aircraft = self._aircraft[id]
+            if m.vertiport_name(aircraft.at) == sender and aircraft.charges_from < step:
+                kwh = self._network.kwh_at(aircraft, step, [Charge(step - 1, step, kw)])
+                self._update(replace(aircraft, kwh=kwh, charging_step=step))
 
     def _cancel(self, flight: FlightPlan, reason: Reason) -> None:
-        reason = self._cancelled.setdefault(flight, reason)
-        held = self._clearances.get(flight.takeoff, {})
-        if held.pop(flight, None) and not held:
-            del self._clearances[flight.takeoff]
-        self._outbox.append(addressed(Cancellation(flight, reason)))
+        self._outbox.append(addressed(m.Cancellation(flight, self._clearances.cancel(flight, reason))))
 
-    def _voided(self, clearance: Clearance) -> Reason | None:
-        """Why the clearance no longer holds. Closures are checked here because a message about one could be lost."""
-        flight, step, disruptions = clearance.flight, self._step, self._disruptions
-        if not self._network.can_fly(flight):
-            return Reason.ROUTE
-        if flight.takeoff < step:
-            return Reason.LATE
-        if not disruptions.changes:
-            return None
-        if disruptions.blocks(self._network.profile(flight), step):
-            return Reason.CLOSURE
-        if any(disruptions.pads_closed_since(end, clearance.booked, step) for end in flight.pair):
-            return Reason.CLOSURE
-        if flight.aircraft in self._aircraft and flight.aircraft in disruptions.grounded(step):
-            return Reason.GROUNDED
-        return None
+    def _aircraft_for(self, flight: FlightPlan) -> Aircraft:
+        id = flight.aircraft
+        return self._aircraft.get(id) or self._network.extra_aircraft(id, flight.origin) or Aircraft(id, at="")
 
-    def _unsafe(self, flight: FlightPlan, aircraft: Aircraft | None) -> Reason | None:
-        profile = self._network.profile(flight)
-        if aircraft is None or aircraft.at != flight.origin or aircraft.ready > flight.takeoff:
-            return Reason.AIRCRAFT
-        if self._network.able_from(aircraft, profile) > flight.takeoff:
-            return Reason.ENERGY
-        return Reason.SLOT if self._timetable.conflict(profile.slots, flight.takeoff) else None
+    def _update(self, aircraft: Aircraft) -> None:
+        if aircraft.id in self._aircraft:
+            self._aircraft[aircraft.id] = aircraft
+        self._changed[aircraft.id] = aircraft
+        self._reporter.news = True
 
     def _begin_step(self, step: int) -> None:
         self._step = step
-        if self._cancelled:
-            self._cancelled = {flight: reason for flight, reason in self._cancelled.items() if flight.takeoff >= step}
+        self._clearances.forget_before(step)
         if self._changes and self._changes[0] <= step:
             self._changes.popleft()
             self._reporter.news = True
-            for clearance in [clearance for held in self._clearances.values() for clearance in held.values()]:
-                if reason := self._voided(clearance):
+            for clearance in self._clearances:
+                reason = self._clearances.why_void(clearance, step)
+                if reason:
                     self._cancel(clearance.flight, reason)
+
+    def _late_landings(self) -> tuple[tuple[str, int], ...]:
+        return ()
 
     def _report(self, now: Moment) -> None:
         whole = self._reporter.polled
-        report = FleetReport(
+        report = m.FleetReport(
             serial=self._reporter.serial,
             whole=whole,
-            aircraft=(*self._moved, *self._aircraft.values()) if whole else tuple(self._moved),
-            cleared=tuple(
-                [flight.id for held in self._clearances.values() for flight in held] if whole else self._cleared
-            ),
+            aircraft=tuple((self._aircraft | self._changed if whole else self._changed).values()),
+            cleared=tuple([clearance.flight.id for clearance in self._clearances] if whole else self._cleared),
             slowest_steps=self._slowest_steps,
             grounded=tuple(sorted(self._disruptions.grounded(now.step))),
             closed_links=self._disruptions.closed_links(now.step),
+            late_landings=self._late_landings(),
         )
         self._outbox.append(addressed(report))
-        self._moved, self._cleared, self._slowest_steps = [], [], None
+        self._changed, self._cleared, self._slowest_steps = {}, [], None
         self._reporter.sent(now)
 
     def _alarm(self, now: Moment) -> Moment:
         alarms = [self._reporter.alarm(now)]
-        alarms += [Moment(min(steps), Phase.FLY) for steps in (self._clearances, self._airborne) if steps]
+        alarms += [Moment(min(steps), Phase.FLY) for steps in (self._clearances.by_step, self._landings) if steps]
         if self._changes:
             alarms.append(Moment(self._changes[0], Phase.ARRIVE))
         return min(alarms)

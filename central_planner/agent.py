@@ -11,6 +11,8 @@ from collections.abc import Callable, Sequence
 
 from msgspec.structs import replace
 
+from central_planner.dispatch import send_away
+from central_planner.stands import PlannedStands
 from central_planner.link_quality import HOPS, LinkQuality, ReportSequence
 from central_planner.plan import Plan, UnsafePlan
 from central_planner.policy import Policy
@@ -52,7 +54,6 @@ class Planner(Agent):
         self._link = LinkQuality()
         self._uncleared: dict[int, FlightPlan] = {}
         self._broadcast: set[int] = set()
-        self._lead = 0
         self._fleet_heard = 0
         self._memo = ""
         self._planned_step = -1
@@ -82,12 +83,10 @@ class Planner(Agent):
             self._planned_step = now.step
             outbox += self._polls(now.step)
             lead = self._link.lead(now.step)
-            if self._network.has_stands:
-                self._withdraw_if_stale(lead)
             view = self.view = self._state.view(now.step, now.step + lead, self._memo)
             out_of_touch = now.step - self._fleet_heard > 2 * HEARTBEAT_STEPS
-            day_over = now.step > self._network.end_step and not view.queues
-            if not out_of_touch and not day_over and (cycle := plan(view)):
+            cycle = None if out_of_touch else plan(view)
+            if cycle:
                 self._memo = cycle.memo
                 self._state.schedule(cycle.flights)
                 self._uncleared.update((flight.id, flight) for flight in cycle.flights)
@@ -107,6 +106,8 @@ class Planner(Agent):
             case Refusal(flight, Reason.LATE, issued):
                 hops = 1 if envelope.sender == vertiport_name(flight.destination) else 2
                 self._link.outbound.add(step, math.ceil((envelope.step - issued) * HOPS / hops))
+            case Refusal(flight, Reason.STANDS):
+                self._broadcast.discard(flight.id)  # It was heard, so it is no sign of loss.
             case Refusal(flight, reason) if reason not in TEMPORARY:
                 self._state.invalidate(flight)
             case Cancellation(flight):
@@ -136,41 +137,34 @@ class Planner(Agent):
             silent.add(FLEET)
         return [Outgoing(tuple(sorted(silent)), Poll())] if silent else []
 
-    def _withdraw_if_stale(self, lead: int) -> None:
-        """With stands, each flight counts on the stands that earlier ones free, and on how early it is booked.
-
-        Once a flight fails or the lead changes, the rest would fail in turn or crawl. Flights that are not yet
-        broadcast are planned again.
-        """
-        self._state.settle()
-        if self._state.has_failures or lead != self._lead:
-            self._state.withdraw([self._uncleared.pop(id) for id in sorted(self._uncleared.keys() - self._broadcast)])
-        self._lead = lead
-
     def _make_cycle(self, view: View) -> Cycle | None:
         started = self._stopwatch()
         try:
-            plan = self._policy.plan(view)
+            day_over = view.step > self._network.end_step and not view.queues
+            plan = None if day_over else self._policy.plan(view)
             if plan is not None and not isinstance(plan, Plan):
                 raise TypeError(f"plan() must return a Plan or None, not {type(plan).__name__}")
-            if plan is None or (not plan and plan.memo == view.memo):
+            if plan is None and not _is_overfull(view):
                 return None
-            checked = _checked(view, plan.flights)
+            plan = Plan(view) if plan is None else plan
+            checked = _checked(view, plan.flights) if plan else plan
         except (Exception, SystemExit) as error:
             raise RunFailed(_failure_message(self._policy, view.step, error)) from error
+        for vertiport in checked.overfull():  # Under any policy, or an aircraft would hold there with no end.
+            send_away(checked, vertiport)
         flights = checked.flights
+        if not flights and plan.memo == view.memo:
+            return None
         pairs = {flight.pair for flight in flights}
         requests = sum(len(checked.takeoffs(pair)) - len(view._takeoffs(pair)) for pair in pairs)
         return Cycle(flights, max(0, requests), str(plan.status), self._stopwatch() - started, str(plan.memo))
 
     def _orders(self, view: View) -> list[Outgoing]:
-        """With stands, a flight is broadcast only just in time: booked any earlier, it would hold a stand idle."""
         outbox = []
         if invalid := tuple(flight for flight in self._state.invalid.values() if flight.takeoff >= view.step):
             outbox.append(Outgoing((FLEET,), Recall(invalid)))
-        last = view.first_step if self._network.has_stands else math.inf
         due = [
-            f for f in self._uncleared.values() if view.step <= f.takeoff <= last and f.id not in self._state.invalid
+            f for f in self._uncleared.values() if view.step <= f.takeoff and f.id not in self._state.invalid
         ]
         if due:
             self._broadcast.update(flight.id for flight in due)
@@ -179,12 +173,17 @@ class Planner(Agent):
         return outbox
 
 
+def _is_overfull(view: View) -> bool:
+    return view.network.has_stands and bool(PlannedStands(view).overfull())
+
+
 def _checked(view: View, flights: Sequence[FlightPlan]) -> Plan:
     """The same flights in time order, on a plan that the policy has never touched."""
     plan = Plan(view)
     for flight in sorted(flights, key=lambda flight: flight.takeoff):
-        aircraft = plan.extra_aircraft(flight.origin).id if view.network.unlimited_fleet else flight.aircraft
-        plan.add(aircraft, flight.destination, flight.takeoff, flight.cutoff)
+        network = view.network
+        extra = plan.extra_aircraft(flight.origin, network.type_of(flight.aircraft)) if network.unlimited_fleet else None
+        plan.add_again(flight, extra.id if extra else None)
     plan.check()
     return plan
 

@@ -1,85 +1,144 @@
 """Serving one request greedily: fetch the aircraft that can be there first, make room for it, and fly."""
 
+from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 
+from central_planner.hops import Hop, hops_with_energy
 from central_planner.plan import Plan
+from shared.model.aircraft import Aircraft, AircraftType
 from shared.model.flight import FlightPlan
-from shared.model.route import FlightProfile
+from shared.model.paths import Path
+from shared.model.route import FlightProfile, Pair, Route
 from shared.model.steps import FOREVER
 
 TRIALS = 6
-"""How many vertiports' aircraft are tried against the timetable, in order of how soon they could be there."""
+"""How many ways to fetch an aircraft are tried against the timetable, in order of how soon it could be there."""
+
+Choice = Callable[[Aircraft], bool] | None
+"""Which aircraft may make a flight. None is any."""
 
 
 def serve(plan: Plan, origin: str, destination: str, cutoff: int | None = None) -> FlightPlan | None:
-    """Add the earliest flight on a pair, after the empty flights that it needs. If there is none, add nothing."""
-    if not plan.view.network.has_route(origin, destination):
+    """Add the earliest flight on a pair, after the empty flights that it needs. If there is none, add nothing.
+
+    In a mixed fleet, its aircraft seats the first party that has no flight.
+    """
+    network, pair, keep = plan.view.network, (origin, destination), len(plan)
+    if not network.has_route(*pair) or not plan.view.airways.is_open(network.route(*pair)):
         return None
-    route = plan.view.network.route(origin, destination)
-    keep = len(plan)
-    if plan.view.airways.is_open(route) and _fetch(plan, route, cutoff) and (flight := fly(plan, route, cutoff)):
-        return flight
-    plan.undo(keep)
-    return None
-
-
-def fly(plan: Plan, route: FlightProfile, cutoff: int | None = None) -> FlightPlan | None:
-    """Add the earliest flight on a route, by the aircraft at its origin that can leave first."""
-    if not plan.has_room(route.destination) and not _make_room(plan, route.destination, cutoff):
-        return None
-    able_from = plan.view.network.able_from
-    aircraft = min(plan.aircraft_at(route.origin), key=lambda aircraft: able_from(aircraft, route), default=None)
-    if aircraft is None or (step := plan.earliest(aircraft.id, route.destination)) is None:
-        return None
-    return plan.add(aircraft.id, route.destination, step, cutoff)
-
-
-def _fetch(plan: Plan, route: FlightProfile, cutoff: int | None) -> bool:
-    """Have an aircraft at the route's origin, charged for it, as early as can be."""
-    view, network = plan.view, plan.view.network
-    there = FOREVER
-    for aircraft in plan.aircraft_at(route.origin):
-        there = min(there, network.able_from(aircraft, route))
-        if there <= view.first_step:
-            return True
-    candidates = []
-    for vertiport in network.vertiports:
-        path = view.airways.paths_from(vertiport.id).get(route.origin)
-        if path and 0 < path.steps < there - view.first_step and (parked := plan.aircraft_at(vertiport.id)):
-            candidates.append((max(parked[0].ready, view.first_step) + path.steps, path))
-    keep, trials = len(plan), 0
+    types, not_before = suitable_types(plan, pair)
     best: tuple[FlightPlan, ...] = ()
-    for soonest, path in sorted(candidates):
-        if soonest >= there or trials == TRIALS:
-            break
-        if ferry := _ferry(plan, path.nodes, cutoff):
-            trials += 1
-            if (able := network.able_from(plan.aircraft(ferry.aircraft), route)) < there:
-                there, best = able, plan.since(keep)
+    for type in types:
+        route, among = type.by_pair[pair], _of_type(plan, type)
+        flight = fly(plan, route, cutoff, among, not_before) if _fetch(plan, route, cutoff, among) else None
+        if flight and len(types) == 1:
+            return flight
+        if flight and (not best or (flight.takeoff, flight.landing) < (best[-1].takeoff, best[-1].landing)):
+            best = plan.since(keep)
         plan.undo(keep)
-    for flight in best:
-        plan.add(flight.aircraft, flight.destination, flight.takeoff, cutoff)
-    return there < FOREVER
+    return [None, *map(plan.add_again, best)][-1]
 
 
-def _ferry(plan: Plan, vertiports: tuple[str, ...], cutoff: int | None) -> FlightPlan | None:
-    """Move one aircraft's worth along a chain of routes, and return the last flight."""
-    flight = None
-    for pair in pairwise(vertiports):
-        if not (flight := fly(plan, plan.view.network.route(*pair), cutoff)):
-            break
-    return flight
+def suitable_types(plan: Plan, pair: Pair) -> tuple[list[AircraftType], int]:
+    """The types that can take the pair's first party without a flight, and the first step at which to take it.
+
+    No party is passed over. So while one waits that some type cannot seat, a new flight goes after those planned.
+    """
+    types = [type for type in plan.view.network.aircraft_types if pair in type.by_pair]
+    queue = plan.view.queues.get(pair, ())
+    if len(types) == 1 or all(type.has_seats_for(request.passengers) for type in types for request in queue):
+        return types, 0
+    takeoffs = plan.takeoffs(pair)
+    party = next((request.passengers for request in queue if request.id not in takeoffs), 1)
+    return [type for type in types if type.has_seats_for(party)], max(takeoffs.values(), default=-1) + 1
 
 
-def _make_room(plan: Plan, vertiport: str, cutoff: int | None) -> bool:
-    """Free a stand: along the way to the nearest free one, each vertiport passes an aircraft on, the last first.
+def fly(
+    plan: Plan, route: Route, cutoff: int | None = None, among: Choice = None, not_before: int = 0, carry_kwh: float = 0
+) -> FlightPlan | None:
+    """Add the earliest flight on a route, by the aircraft at its origin that can leave first."""
+    if not make_room(plan, route.destination, cutoff):
+        return None
+    parked = filter(among, plan.aircraft_at(route.origin))
+    aircraft = min(parked, key=lambda aircraft: plan.able_from(aircraft, route, carry_kwh), default=None)
+    step = plan.earliest(aircraft.id, route.destination, not_before, carry_kwh) if aircraft else None
+    if aircraft is None or step is None:
+        return None
+    return plan.add(aircraft.id, route.destination, step, cutoff, carry_kwh)
+
+
+def make_room(plan: Plan, vertiport: str, cutoff: int | None = None) -> bool:
+    """Have a stand free there. If none is, send aircraft away."""
+    while not plan.has_room(vertiport):
+        if not send_away(plan, vertiport, cutoff):
+            return False
+    return True
+
+
+def send_away(plan: Plan, vertiport: str, cutoff: int | None = None) -> bool:
+    """Along the way to the nearest free stand, each vertiport passes an aircraft on, the last first.
 
     Every vertiport on the way keeps its number of aircraft. So one spare stand anywhere in reach is enough.
     """
-    airways = plan.view.airways
+    airways, network, keep = plan.view.airways, plan.view.network, len(plan)
     paths = [path for end, path in airways.paths_from(vertiport).items() if plan.has_room(end)]
     paths.sort(key=lambda path: vertiport not in airways.paths_from(path.nodes[-1]))  # Dead ends come last.
     for path in paths:
-        if all(plan.aircraft_at(node) for node in path.nodes[:-1]):
-            return all(fly(plan, plan.view.network.route(*pair), cutoff) for pair in list(pairwise(path.nodes))[::-1])
+        routes = (network.route(*pair) for pair in list(pairwise(path.nodes))[::-1])
+        if all(plan.has_room(route.destination) and fly(plan, route, cutoff) for route in routes):
+            return True
+        plan.undo(keep)
     return False
+
+
+def _of_type(plan: Plan, type: AircraftType) -> Choice:
+    network = plan.view.network
+    return None if len(network.aircraft_types) == 1 else lambda aircraft: network.type_of(aircraft.id) is type
+
+
+def _fetch(plan: Plan, route: FlightProfile, cutoff: int | None, among: Choice) -> bool:
+    """Have an aircraft at the route's origin, charged for it, as early as can be."""
+    there = FOREVER
+    for aircraft in filter(among, plan.aircraft_at(route.origin)):
+        there = min(there, plan.able_from(aircraft, route))
+        if there <= plan.view.first_step:
+            return True
+    keep, trials = len(plan), 0
+    best: tuple[FlightPlan, ...] = ()
+    for soonest, hops, choice in sorted(_ways(plan, route, among, there), key=lambda way: way[0]):
+        if soonest[0] >= there or trials == TRIALS:
+            break
+        if all(fly(plan, hop.route, cutoff, choice, 0, hop.carry_kwh) for hop in hops):
+            trials += 1
+            able = plan.able_from(plan.aircraft(plan.since(keep)[-1].aircraft), route)
+            if able < there:
+                there, best = able, plan.since(keep)
+        plan.undo(keep)
+    for flight in best:
+        plan.add_again(flight)
+    return there < FOREVER
+
+
+def _ways(
+    plan: Plan, route: FlightProfile, among: Choice, before: int
+) -> Iterator[tuple[tuple[int, Path], Iterable[Hop], Choice]]:
+    """Each chain of empty flights to the route's origin: how soon it could end, its hops, and who may fly them."""
+    view, network = plan.view, plan.view.network
+    type = network.types_by_id[route.type]
+    if type.battery and network.without_chargers:  # Then it matters which aircraft goes, and what it holds.
+        for aircraft in filter(among, map(plan.aircraft, view.aircraft)):
+            path, hops = hops_with_energy(view, aircraft, route)
+            if hops:
+                yield (max(aircraft.ready, view.first_step) + path.steps, path), hops, _only(aircraft.id)
+        return
+    for vertiport in network.vertiports:
+        way = view.airways.paths_from(vertiport.id, type.id).get(route.origin)
+        if way and 0 < way.steps < before - view.first_step:
+            first = next(filter(among, plan.aircraft_at(vertiport.id)), None)
+            if first:
+                chain = (Hop(type.by_pair[pair]) for pair in pairwise(way.nodes))
+                yield (max(first.ready, view.first_step) + way.steps, way), chain, among
+
+
+def _only(id: int) -> Choice:
+    return lambda aircraft: aircraft.id == id

@@ -5,10 +5,11 @@ from operator import attrgetter
 from central_planner.stands import PlannedStands
 from central_planner.view import View, expected_takeoffs
 from shared.errors import RunFailed
-from shared.model.aircraft import Aircraft
+from shared.model.aircraft import Aircraft, AircraftType
 from shared.model.demand import Request
-from shared.model.flight import FlightPlan
-from shared.model.route import Pair
+from shared.model.flight import Charge, FlightPlan
+from shared.model.steps import FOREVER
+from shared.model.route import Pair, Route
 
 _READY_FIRST = attrgetter("ready", "id")
 
@@ -60,62 +61,55 @@ class Plan:
         """Whether one more aircraft can come and stay."""
         return self._stands.has_room(vertiport)
 
-    def earliest(self, aircraft: int, destination: str, not_before: int = 0) -> int | None:
-        """The earliest safe takeoff step. None if there is no open route, or no stand until an aircraft leaves."""
-        if (state := self._aircraft.get(aircraft)) is None:
-            raise KeyError(f"{aircraft!r} is not the id of an aircraft in view.aircraft")
-        type = self._network.type_of(aircraft)
-        profile = type.by_pair.get((state.at, destination))
-        stand = self._stands.first_takeoff_to(destination)
-        if profile is None or stand is None or not self.view.airways.is_open(profile):
-            return None
-        step = max(not_before, self.view.first_step, type.able_from(state, profile), stand)
-        return self._timetable.first_free(profile.reservations, step)
+    def overfull(self) -> list[str]:
+        """The vertiports that end up with more aircraft than stands. Only a fault leads to that."""
+        return self._stands.overfull()
 
-    def objection(self, aircraft: int, destination: str, step: int) -> str | None:
-        """The rule that this flight would break, if any. Stands are left to `check`: a later flight can free one."""
+    def able_from(self, aircraft: Aircraft, route: Route, carry_kwh: float = 0.0) -> int:
+        """The first step at which the aircraft can be ready and charged for the route, or `FOREVER`."""
+        if aircraft.at in self._network.limited_charging:
+            return self._book_charging(aircraft, route, carry_kwh)[0]
+        return self._network.able_from(aircraft, route, carry_kwh)
+
+    def earliest(self, aircraft: int, destination: str, not_before: int = 0, carry_kwh: float = 0.0) -> int | None:
+        """The earliest safe takeoff step. None without an open route, the energy, or a stand until another leaves."""
         state = self._aircraft.get(aircraft)
         if state is None:
-            return "rule 5 (turnaround): there is no such aircraft, or it is grounded"
-        type = self._network.type_of(aircraft)
-        profile = type.by_pair.get((state.at, destination))
-        if profile is None:
-            return f"rule 1 (routes): the aircraft is at {state.at}, and there is no such route from there"
-        if not self.view.airways.is_open(profile):
-            return "a closure: a link or a vertiport of its route is closed"
-        if step < self.view.first_step:
-            return f"the clock: no new flight can be cleared for a step before {self.view.first_step}"
-        if step < state.ready:
-            return f"rule 5 (turnaround): the aircraft is not ready at {state.at} until step {state.ready}"
-        charged = type.able_from(state, profile)
-        if step < charged:
-            return f"rule 6 (energy): it would use its reserve unless it charges until step {charged}"
-        conflict = self._timetable.conflict(profile.reservations, step)
-        return conflict.explain(step) if conflict else None
+            raise KeyError(f"{aircraft!r} is not the id of an aircraft in view.aircraft")
+        profile = self._network.type_of(aircraft).by_pair.get((state.at, destination))
+        if profile is None or not self.view.airways.is_open(profile):
+            return None
+        able, landing = self.able_from(state, profile, carry_kwh), self._stands.first_landing_at(destination)
+        if FOREVER in (able, landing):
+            return None
+        step = max(not_before, self.view.first_step, able, landing - profile.steps)
+        return self._timetable.first_free(profile.reservations, step)
 
-    def add(self, aircraft: int, destination: str, step: int, cutoff: int | None = None) -> FlightPlan:
-        """Fly the aircraft from where it is. With `cutoff`, only requests made by that step may board."""
+    def objection(self, aircraft: int, destination: str, step: int, carry_kwh: float = 0.0) -> str | None:
+        """The rule that this flight would break, if any. Stands are left to `check`: a later flight can free one."""
+        flight = self._draft(aircraft, destination, step, None, carry_kwh)
+        return flight if isinstance(flight, str) else None
+
+    def add(self, aircraft: int, destination: str, step: int, cutoff: int | None = None, carry_kwh: float = 0.0) -> FlightPlan:
+        """Fly the aircraft from where it is, and book the charging that it needs.
+
+        With `cutoff`, only requests made by that step may board. It lands with `carry_kwh` above its reserve.
+        """
         if not hasattr(step, "__index__"):
             raise TypeError(f"a takeoff step is a whole number, not {step!r}")
-        if rule := self.objection(aircraft, destination, step):
-            raise UnsafePlan(f"the flight of aircraft {aircraft} to {destination} at step {step} breaks {rule}")
-        state, step = self._aircraft[aircraft], int(step)
-        profile = self._network.type_of(aircraft).by_pair[state.at, destination]
-        id, cutoff = self.view._next_flight + len(self), None if cutoff is None else int(cutoff)
-        flight = FlightPlan(id, state.id, *profile.pair, step, step + profile.steps, cutoff)
-        self._added.append((flight, state))
-        self._by_pair.setdefault(profile.pair, []).append(flight)
-        self._timetable.add(profile.reservations, step)
-        self._stands.add(flight)
-        self._place(self._network.after_flight(state, profile, step))
-        return flight
+        return self._append(aircraft, destination, int(step), None if cutoff is None else int(cutoff), carry_kwh)
+
+    def add_again(self, flight: FlightPlan, aircraft: int | None = None) -> FlightPlan:
+        """Add a flight of another plan, or one that was undone, with the same charging. It gets a new id."""
+        id = flight.aircraft if aircraft is None else aircraft
+        return self._append(id, flight.destination, flight.takeoff, flight.cutoff, 0.0, flight.charging)
 
     def undo(self, keep: int) -> None:
         """Take back all but the first `keep` flights. Note `len(plan)` before a trial, and pass it here."""
         while len(self._added) > keep:
             flight, before = self._added.pop()
             self._by_pair[flight.pair].pop()
-            self._timetable.remove(self._network.profile(flight).reservations, flight.takeoff)
+            self._timetable.remove(self._network.reservations(flight), flight.takeoff)
             self._stands.remove(flight)
             self._place(before)
 
@@ -128,9 +122,11 @@ class Plan:
         """Whether a flight, scheduled or in this plan, will take the request."""
         return request.id in self.takeoffs(request.pair)
 
-    def extra_aircraft(self, vertiport: str) -> Aircraft:
+    def extra_aircraft(self, vertiport: str, type: AircraftType | None = None) -> Aircraft:
         """A new aircraft for one flight, for a policy that declares an unlimited fleet."""
-        aircraft = self._network.extra_aircraft(self.view._next_flight + len(self), vertiport)
+        types = self._network.aircraft_types
+        id = (self.view._next_flight + len(self)) * len(types) + (types.index(type) if type else 0)
+        aircraft = self._network.extra_aircraft(id, vertiport)
         if aircraft is None:
             raise UnsafePlan("an aircraft that is not in the fleet breaks rule 5 (turnaround)")
         self._place(aircraft)
@@ -143,8 +139,57 @@ class Plan:
         if self._stands and (flight := self._stands.overfilled_by(self.flights)):
             raise UnsafePlan(
                 f"the flight of aircraft {flight.aircraft} to {flight.destination} at step {flight.takeoff} breaks "
-                "the rule of stands: every stand there is held. Fly another aircraft away in an earlier step"
+                "the rule of stands: every stand there is held. Fly another aircraft away by the step of its landing"
             )
+
+    def _append(self, aircraft: int, destination: str, step: int, cutoff: int | None, carry_kwh: float, charging: tuple[Charge, ...] = ()) -> FlightPlan:
+        flight = self._draft(aircraft, destination, step, cutoff, carry_kwh, charging)
+        if isinstance(flight, str):
+            raise UnsafePlan(f"the flight of aircraft {aircraft} to {destination} at step {step} breaks {flight}")
+        state = self._aircraft[aircraft]
+        self._added.append((flight, state))
+        self._by_pair.setdefault(flight.pair, []).append(flight)
+        self._timetable.add(self._network.reservations(flight), step)
+        self._stands.add(flight)
+        self._place(self._network.after_flight(state, self._network.profile(flight), step, flight.charging))
+        return flight
+
+    def _draft(self, aircraft: int, destination: str, step: int, cutoff: int | None, carry_kwh: float, charging: tuple[Charge, ...] = ()) -> FlightPlan | str:
+        """The flight, or the rule that it would break."""
+        network, state = self._network, self._aircraft.get(aircraft)
+        if state is None:
+            return "rule 5 (turnaround): there is no such aircraft, or it is grounded"
+        profile = network.type_of(aircraft).by_pair.get((state.at, destination))
+        if profile is None:
+            return f"rule 1 (routes): the aircraft is at {state.at}, and it can fly no such route from there"
+        if not self.view.airways.is_open(profile):
+            return "a closure: a link or a vertiport of its route is closed"
+        if step < self.view.first_step:
+            return f"the clock: no new flight can be cleared for a step before {self.view.first_step}"
+        if step < state.ready:
+            return f"rule 5 (turnaround): the aircraft is not ready at {state.at} until step {state.ready}"
+        charged, charging = (step, charging) if charging else self._book_charging(state, profile, carry_kwh)
+        if step < charged:
+            until = "and cannot charge enough" if charged == FOREVER else f"unless it charges until step {charged}"
+            return f"rule 6 (energy): it would use its reserve, {until}"
+        id = self.view._next_flight + len(self._added)
+        flight = FlightPlan(id, state.id, state.at, destination, step, step + profile.steps, cutoff, charging)
+        if charging and (not network.can_fly(flight) or network.objection(state, flight)):
+            return "rule 6 (energy): its charging is not enough"
+        conflict = self._timetable.conflict(network.reservations(flight), step)
+        return conflict.explain(step) if conflict else flight
+
+    def _book_charging(self, aircraft: Aircraft, route: Route, carry_kwh: float) -> tuple[int, tuple[Charge, ...]]:
+        """The soonest that the aircraft can be ready and charged, and what must be booked for that."""
+        network, type = self._network, self._network.type_of(aircraft.id)
+        able = network.able_from(aircraft, route, carry_kwh)
+        if aircraft.at not in network.limited_charging or type.battery is None or able == FOREVER:
+            return able, ()
+        need, start = type.kwh_needed(type.by_pair[route.pair], carry_kwh), max(aircraft.charges_from, self.view.first_step)
+        charges = self._timetable.chargers(aircraft.at).earliest(type.battery, aircraft.kwh, need, start, network.step_hours)
+        if charges is None:
+            return FOREVER, ()
+        return max(aircraft.ready, charges[-1].end if charges else 0), tuple(charges)
 
     def _place(self, aircraft: Aircraft) -> None:
         if before := self._aircraft.get(aircraft.id):

@@ -1,7 +1,6 @@
 """When a plan's flights hold stands.
 
-A vertiport books a landing only against a stand that is empty at that moment. So a flight holds a stand at its
-destination from the step of its booking, and the stand is free again in the step after that aircraft takes off.
+An aircraft holds a stand from its landing. In the step of its takeoff, another can land on that stand.
 """
 
 from collections import Counter
@@ -18,7 +17,6 @@ class PlannedStands(dict[str, Stands]):
     """The stands of each vertiport that has a limit, with the scheduled flights on them."""
 
     def __init__(self, view: View) -> None:
-        self._lead = view.first_step - view.step
         if view.network.has_stands:
             self.update({v.id: Stands(v.stands) for v in view.network.vertiports if v.stands is not None})
             for flight in chain(*view.departures.values()):
@@ -41,23 +39,26 @@ class PlannedStands(dict[str, Stands]):
         """Whether one more aircraft can come and stay."""
         return vertiport not in self or not self[vertiport].is_full
 
-    def first_takeoff_to(self, vertiport: str) -> int | None:
-        """From which step a flight may leave for this vertiport and stay there; None until another makes room."""
-        booking = self[vertiport].first_free(-self._lead, arriving=True) if vertiport in self else -self._lead
-        return None if booking == FOREVER else booking + self._lead
+    def first_landing_at(self, vertiport: str) -> int:
+        """From which step an aircraft may land there and stay; `FOREVER` until another makes room."""
+        return self[vertiport].first_free(0, arriving=True) if vertiport in self else 0
+
+    def overfull(self) -> list[str]:
+        """The vertiports that end up with more aircraft than stands, as they do when a departure fails."""
+        return [vertiport for vertiport, stands in self.items() if stands.held_at_last > stands.count]
 
     def overfilled_by(self, flights: Iterable[FlightPlan]) -> FlightPlan | None:
         """Of these added flights, one that finds no stand, or holds a stand that a scheduled flight needs."""
         leaves: dict[int, int] = {}
         for flight in sorted(flights, key=lambda flight: -flight.takeoff):
             stands = self.get(flight.destination)
-            if stands and stands.is_overfull(flight.takeoff - self._lead, leaves.get(flight.aircraft, FOREVER)):
+            if stands and stands.is_overfull(flight.landing, leaves.get(flight.aircraft, FOREVER) - 1):
                 return flight
             leaves[flight.aircraft] = flight.takeoff
         return None
 
     def _uses(self, flight: FlightPlan) -> Iterator[tuple[Stands, int, bool]]:
         if flight.origin in self:
-            yield self[flight.origin], flight.takeoff + 1, False
+            yield self[flight.origin], flight.takeoff, False
         if flight.destination in self:
-            yield self[flight.destination], flight.takeoff - self._lead, True
+            yield self[flight.destination], flight.landing, True

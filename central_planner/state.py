@@ -12,6 +12,8 @@ from shared.model.airways import Airways
 from shared.model.demand import Request
 from shared.model.flight import FlightPlan
 from shared.model.network import Network
+from shared.model.resources import landing_reservations
+from msgspec.structs import replace
 from shared.model.route import Link, Pair
 from shared.model.timetable import Timetable
 from shared.protocol.messages import FleetReport, QueueReport
@@ -39,8 +41,7 @@ class PlannerState:
         """Scheduled, and not yet known to have flown or missed."""
         self.invalid: dict[int, FlightPlan] = {}
         """Those of them that cannot fly. Their slots stay taken until the fleet says that it will not use them."""
-        self.has_failures = False
-        """Whether a flight has become invalid since the last `withdraw`."""
+        self._late_landings: tuple[tuple[str, int], ...] = ()
         self._flown: list[FlightPlan] = []  # in order of landing
         self._next_flight = 1
 
@@ -58,7 +59,7 @@ class PlannerState:
         for flight in flights:
             self._next_flight = flight.id + 1
             self.pending[flight.id] = flight
-            self._timetable.add(self._network.profile(flight).reservations, flight.takeoff)
+            self._timetable.add(self._network.reservations(flight), flight.takeoff)
             departures = (*self._departures.get(flight.pair, ()), flight)
             self._departures[flight.pair] = tuple(sorted(departures, key=lambda flight: flight.takeoff))
             if flight.aircraft in self._reported:
@@ -69,7 +70,6 @@ class PlannerState:
         """Stop counting on a flight. Its reservations stay until `cancel`."""
         if self.pending.get(flight.id) == flight and flight.id not in self.invalid:
             self.invalid[flight.id] = flight
-            self.has_failures = True
             self._leave_itinerary(flight)
             self._set_departures(flight.pair, (f for f in self._departures.get(flight.pair, ()) if f != flight))
 
@@ -78,13 +78,7 @@ class PlannerState:
         if self.pending.get(flight.id) == flight:
             self.invalidate(flight)
             del self.pending[flight.id], self.invalid[flight.id]
-            self._timetable.remove(self._network.profile(flight).reservations, flight.takeoff)
-
-    def withdraw(self, flights: Iterable[FlightPlan]) -> None:
-        """Forget flights of which no other agent has heard."""
-        for flight in flights:
-            self.cancel(flight)
-        self.has_failures = False
+            self._timetable.remove(self._network.reservations(flight), flight.takeoff)
 
     def read_notice(self, requests: Iterable[Request]) -> None:
         """Take note of booked requests."""
@@ -111,6 +105,8 @@ class PlannerState:
         for pair in [pair for pair, flights in self._departures.items() if pair[0] == id and flights[0].takeoff < step]:
             self._set_departures(pair, (flight for flight in self._departures[pair] if flight.takeoff >= step))
         self._timetable.set_open_pads(id, report.open_pads)
+        if report.power:
+            self._timetable.set_power(id, *report.power)
         if (report.open_pads == 0) != (id in self._closed_vertiports):
             self._closed_vertiports ^= {id}
             self._airways = Airways(self._network, self._closed_links, self._closed_vertiports)
@@ -123,7 +119,7 @@ class PlannerState:
             self._unsure.add(id)
         grounded = frozenset(id for id in report.grounded if id in self._reported)
         self._unsure |= grounded - self._grounded
-        self._grounded = grounded
+        self._grounded, self._late_landings = grounded, report.late_landings
         for flight in [flight for flight in self.pending.values() if flight.takeoff < step]:
             state = moved.get(flight.aircraft) or self._reported.get(flight.aircraft)
             if state and state.ready >= flight.landing + self._network.type_of(flight.aircraft).turnaround:
@@ -136,7 +132,7 @@ class PlannerState:
             self._closed_links = report.closed_links
             self._airways = Airways(self._network, self._closed_links, self._closed_vertiports)
 
-    def settle(self) -> None:
+    def _settle(self) -> None:
         """Work out where each aircraft will be, and invalidate the flights that it can no longer make."""
         for id in sorted(self._unsure):
             self._walk_itinerary(id)
@@ -145,7 +141,7 @@ class PlannerState:
     def view(self, step: int, first_step: int, memo: str) -> View:
         """Settle what has been heard since the last view, and show it. The view holds nothing that changes later."""
         self._drop_old_entries(step)
-        self.settle()
+        self._settle()
         new = [r for r in self._new if (queue := self._queues.get(r.pair)) and queue[0].id <= r.id]
         if self._new:
             self._count_new()
@@ -154,6 +150,11 @@ class PlannerState:
         aircraft = (
             {id: a for id, a in self._expected.items() if id not in grounded} if grounded else self._expected.copy()
         )
+        if self._network.limited_charging:
+            aircraft = {id: self._unplugged(state, first_step) for id, state in aircraft.items()}
+        timetable = self._timetable.copy()
+        for vertiport, landing in self._late_landings:
+            timetable.add(landing_reservations(vertiport), landing)
         return View(
             network=self._network,
             step=step,
@@ -169,19 +170,22 @@ class PlannerState:
             airways=self._airways,
             memo=memo,
             bookings=tuple(self._bookings.values()),
-            _timetable=self._timetable.copy(),
+            _timetable=timetable,
             _next_flight=self._next_flight,
         )
+
+    def _unplugged(self, aircraft: Aircraft, first_step: int) -> Aircraft:
+        """Where charging is limited, an aircraft is not sure to gain anything before a new booking could start."""
+        is_late = aircraft.at in self._network.limited_charging and aircraft.charges_from < first_step
+        return replace(aircraft, charging_step=first_step) if is_late else aircraft
 
     def _walk_itinerary(self, id: int) -> None:
         state: Aircraft = self._reported[id]
         for flight in tuple(self._itineraries.get(id, ())):
-            profile = self._network.profile(flight)
-            is_there = id not in self._grounded and state.at == flight.origin
-            if is_there and self._network.able_from(state, profile) <= flight.takeoff:
-                state = self._network.after_flight(state, profile, flight.takeoff)
-            else:
+            if id in self._grounded or self._network.objection(state, flight):
                 self.invalidate(flight)
+            else:
+                state = self._network.after_flight(state, self._network.profile(flight), flight.takeoff, flight.charging)
         self._expected[id] = state
 
     def _leave_itinerary(self, flight: FlightPlan) -> None:
@@ -212,6 +216,6 @@ class PlannerState:
         over = step - self._network.pad_separation
         while self._flown and self._flown[0].landing < over:
             flight = self._flown.pop(0)
-            self._timetable.remove(self._network.profile(flight).reservations, flight.takeoff)
+            self._timetable.remove(self._network.reservations(flight), flight.takeoff)
         while self._recent and (step - self._recent[0].step) * self._network.step_minutes > RECENT_MINUTES:
             self._recent.popleft()

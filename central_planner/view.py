@@ -76,12 +76,13 @@ class View:
 def expected_takeoffs(network: Network, queue: tuple[Request, ...], flights: Iterable[FlightPlan]) -> dict[int, int]:
     """When each of one pair's requests would leave on these flights, by request id. Both are in order."""
     takeoffs: dict[int, int] = {}
-    head, seats, patience = 0, network.seats, network.patience
+    head, patience = 0, network.patience
     for flight in flights:
         while patience is not None and head < len(queue) and queue[head].step + patience < flight.takeoff:
             head += 1
         if head == len(queue):
             break
+        seats = network.type_of(flight.aircraft).seats
         if seats is None and flight.cutoff is None:  # The usual case, in which `boarders` would only cost time.
             takeoffs[queue[head].id] = flight.takeoff
             head += 1

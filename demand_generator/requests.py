@@ -31,7 +31,7 @@ def with_trips(network: Network, demand: Demand, seed: int) -> Iterator[tuple[Tr
     trips = _recorded(demand, rng) if demand.process == "trips" else _drawn(demand, network.end_step, rng)
     ids = count(1)
     for trip in trips:
-        seats = network.seats or trip.passengers
+        seats = network.largest_type((trip.origin, trip.destination)).seats or trip.passengers
         party = 0
         for left in range(trip.passengers, 0, -seats):
             id = next(ids)

@@ -2,7 +2,7 @@
 
 One flight, top to bottom: the destination hears the `Schedule` and books the landing; the origin hears the
 `Booking` and clears the takeoff; at `Takeoff` the origin picks a pad and boards whoever has waited longest; at
-`Landing` the destination picks a pad.
+`Landing` the destination picks a pad. Where flights can be late, the `Tower` also clears each of these in its step.
 """
 
 from collections import deque
@@ -11,26 +11,16 @@ from collections.abc import Sequence
 from shared.model.boarding import boarders
 from shared.model.demand import Request
 from shared.model.disruptions import Disruptions
-from shared.model.flight import FlightPlan, Reason
+from shared.model.flight import Charge, FlightPlan, Reason
+from shared.model.chargers import Chargers
+from msgspec.structs import replace
 from shared.model.network import Network
 from shared.protocol.agent import Agent, Envelope, Moment, Outgoing, Phase, Reply, Reporter
 from shared.protocol.lifecycle import addressed
-from shared.protocol.messages import (
-    Abandoned,
-    Arrival,
-    Boarded,
-    Booking,
-    Cancellation,
-    Clearance,
-    Landing,
-    Parked,
-    Poll,
-    QueueReport,
-    Refusal,
-    Schedule,
-    Takeoff,
-)
+from shared.protocol import messages as m
 from vertiport_agent.apron import Apron
+from vertiport_agent.charging import share_power, wants_charge
+from vertiport_agent.tower import Tower
 
 
 class VertiportOperator(Agent):
@@ -40,7 +30,9 @@ class VertiportOperator(Agent):
         self._network = network
         self._id = id
         self._disruptions = disruptions
-        self._apron = Apron(network, network.vertiport(id))
+        vertiport = network.vertiport(id)
+        self._apron = Tower(network, vertiport, disruptions) if network.flights_can_be_late(disruptions) else Apron(network, vertiport)
+        self._chargers = self._apron.timetable.chargers(id) if vertiport.limits_charging else None
         self._queues: dict[str, deque[Request]] = {}  # by destination
         self._joined: list[Request] = []
         self._left: list[Request] = []
@@ -55,23 +47,30 @@ class VertiportOperator(Agent):
             self._begin_step(now.step)
         for envelope in mail:
             match envelope.body:
-                case Arrival(requests):
+                case m.Arrival(requests):
                     self._queue(requests)
-                case Schedule(flights):
+                case m.Schedule(flights):
+                    for flight in flights if self._network.has_stands else ():
+                        if flight.origin == self._id and not self._objection(flight):
+                            self._apron.expect_departure(flight)
                     for flight in flights:
                         if flight.destination == self._id:
                             self._book_landing(flight, envelope.step)
-                case Booking(flight) as booking if flight.origin == self._id:
+                case m.Booking(flight) as booking if flight.origin == self._id:
                     self._clear_takeoff(booking)
-                case Cancellation(flight):
+                case m.Cancellation(flight):
                     self._apron.release(flight)
-                case Takeoff(flight) if flight.origin == self._id:
+                case m.Takeoff(flight) if flight.origin == self._id:
                     self._depart(flight)
-                case Takeoff(flight):
+                case m.Takeoff(flight):
                     self._apron.note_airborne(flight)
-                case Landing(flight):
-                    self._outbox.append(addressed(Parked(flight.id, self._apron.land(flight, now.step))))
-                case Poll():
+                case m.Landing() as landing:
+                    self._land(landing)
+                case m.PadRequest() as request if isinstance(self._apron, Tower):
+                    self._outbox.append(addressed(self._apron.sequence(request, now.step)))
+                case m.Diversion(flight):
+                    self._apron.forget_inbound(flight)
+                case m.Poll():
                     self._reporter.polled = True
         if self._reporter.due(now):
             self._report(now)
@@ -87,22 +86,28 @@ class VertiportOperator(Agent):
         if reason := self._objection(flight) or self._apron.book_landing(flight, self._step):
             self._refuse(flight, reason, issued)
         elif (booked := self._apron.booked_at(flight)) is not None:
-            self._outbox.append(addressed(Booking(flight, issued, booked)))
+            self._outbox.append(addressed(m.Booking(flight, issued, booked)))
 
-    def _clear_takeoff(self, booking: Booking) -> None:
+    def _clear_takeoff(self, booking: m.Booking) -> None:
         flight = booking.flight
         if reason := self._objection(flight) or self._apron.book_takeoff(flight):
             self._refuse(flight, reason, booking.issued)
         else:
-            self._outbox.append(addressed(Clearance(flight, booking.issued, booking.booked)))
+            self._outbox.append(addressed(m.Clearance(flight, booking.issued, booking.booked)))
 
     def _depart(self, flight: FlightPlan) -> None:
         pad = self._apron.take_off(flight)
         queue = self._queues.get(flight.destination, deque())
-        aboard = [queue.popleft() for _ in boarders(queue, self._network.type_of(flight.aircraft).seats, flight.cutoff)]
-        self._outbox.append(addressed(Boarded(flight.id, pad, tuple(request.id for request in aboard))))
+        type = self._network.type_of(flight.aircraft)
+        aboard = [queue.popleft() for _ in boarders(queue, type.seats, flight.cutoff)]
+        self._outbox.append(addressed(m.Boarded(flight.id, pad, tuple(request.id for request in aboard))))
         self._left += aboard
         self._reporter.news = True
+        if type.battery and type.battery.empty_share < 1:
+            self._outbox.append(addressed(m.Payload(flight, sum(request.passengers for request in aboard))))
+
+    def _land(self, landing: m.Landing) -> None:
+        self._outbox.append(addressed(m.Parked(landing.flight.id, self._apron.land(landing, self._step))))
 
     def _objection(self, flight: FlightPlan) -> Reason | None:
         if not self._network.can_fly(flight):
@@ -112,14 +117,17 @@ class VertiportOperator(Agent):
         return Reason.CLOSURE if self._disruptions.blocks(self._network.profile(flight), self._step) else None
 
     def _refuse(self, flight: FlightPlan, reason: Reason, issued: int) -> None:
-        self._outbox.append(addressed(Refusal(flight, reason, issued)))
+        self._outbox.append(addressed(m.Refusal(flight, reason, issued)))
 
     def _begin_step(self, step: int) -> None:
+        if self._chargers and step:
+            self._charge(self._chargers, step - 1)
         self._step = step
         self._apron.expire(step)
         if self._changes and self._changes[0] <= step:
             self._changes.popleft()
             self._follow_closures()
+            self._follow_power_cuts()
         if self._network.patience is not None:
             self._drop_impatient(step - self._network.patience)
 
@@ -133,13 +141,31 @@ class VertiportOperator(Agent):
         else:
             self._apron.reopen(open_pads)
 
+    def _follow_power_cuts(self) -> None:
+        if self._chargers:
+            chargers, grid_kw = self._network.vertiport(self._id).power
+            cuts = [cut for cut in self._disruptions.power_cuts if cut.vertiport == self._id and cut.covers(self._step)]
+            limits = [cut.grid_kw for cut in cuts if cut.grid_kw is not None]
+            self._apron.timetable.set_power(self._id, max(0, chargers - sum(cut.chargers for cut in cuts)), min([grid_kw, *limits]))
+            self._reporter.news = True
+
+    def _charge(self, chargers: Chargers, step: int) -> None:
+        """A step's charging is settled once the step is over, when it is known who has left and who has landed."""
+        limits = share_power(self._network, chargers, self._apron.parked, self._apron.departures(), step)
+        for id, kw in limits:
+            aircraft = self._apron.parked[id]
+            kwh = self._network.kwh_at(aircraft, step + 1, [Charge(step, step + 1, kw)])
+            self._apron.parked[id] = replace(aircraft, kwh=kwh, charging_step=step + 1)
+        if limits:
+            self._outbox.append(addressed(m.Charging(limits)))
+
     def _drop_impatient(self, oldest_step: int) -> None:
         gone = []
         for queue in self._queues.values():
             while queue and queue[0].step < oldest_step:
                 gone.append(queue.popleft())
         if gone:
-            self._outbox.append(addressed(Abandoned(tuple(request.id for request in gone))))
+            self._outbox.append(addressed(m.Abandoned(tuple(request.id for request in gone))))
             self._left += gone
             self._reporter.news = True
 
@@ -147,7 +173,8 @@ class VertiportOperator(Agent):
         whole = self._reporter.polled
         joined = [request for queue in self._queues.values() for request in queue] if whole else self._joined
         left = () if whole else tuple(self._left)
-        report = QueueReport(self._reporter.serial, whole, tuple(joined), left, self._apron.open_pads)
+        power = (self._chargers.count, self._chargers.grid_kw) if self._chargers else None
+        report = m.QueueReport(self._reporter.serial, whole, tuple(joined), left, self._apron.open_pads, power)
         self._outbox.append(addressed(report))
         self._joined, self._left = [], []
         self._reporter.sent(now)
@@ -156,6 +183,8 @@ class VertiportOperator(Agent):
         alarms = [self._reporter.alarm(now)]
         if self._changes:
             alarms.append(Moment(self._changes[0], Phase.ARRIVE))
+        if self._chargers and wants_charge(self._network, self._chargers, self._apron.parked.values()):
+            alarms.append(now.next(Phase.ARRIVE))
         if (patience := self._network.patience) is not None:
             alarms += [Moment(queue[0].step + patience + 1, Phase.ARRIVE) for queue in self._queues.values() if queue]
         return min(alarms)

@@ -1,16 +1,18 @@
-"""What a vertiport has promised on the ground: pads for landings and takeoffs, and stands."""
+"""What a vertiport has promised on the ground: pads for landings and takeoffs, stands, and charging."""
 
 from msgspec import Struct
 
+from shared.model.chargers import charging_reservations
 from shared.model.flight import FlightPlan, Reason
 from shared.model.network import Network, Vertiport
 from shared.model.pads import NumberedPads
-from shared.model.resources import Reservation, Slot, Stands, landing_reservations, takeoff_reservations
+from shared.model.resources import Reservation, Stands
 from shared.model.steps import FOREVER
-from shared.model.timetable import Timetable
+from shared.model.timetable import Timetable, ground_resources
+from shared.protocol.messages import Landing
 
-NOW = 0
-"""A departure that is only planned may yet be cancelled, so the stands are told only of what holds them now."""
+PAST = -1
+"""The step under which the stands keep all that has happened."""
 
 
 class Inbound(Struct):
@@ -22,71 +24,88 @@ class Inbound(Struct):
 
 
 class Apron:
-    """Any subset of what this accepts can be flown, so a flight that never comes harms no other."""
+    """Any subset of the pads that this books can be used, so a flight that never comes harms no other."""
 
     def __init__(self, network: Network, vertiport: Vertiport) -> None:
-        id = vertiport.id
         self._network = network
+        self._vertiport = vertiport
         self._pads = NumberedPads(vertiport.pads, network.pad_separation)
         self._stands = Stands(vertiport.stands or FOREVER, vertiport.aircraft)
-        self._timetable = Timetable(
-            {(Reason.DEPARTURE, id): Slot(), (Reason.APPROACH, id): Slot(), (Reason.PADS, id): self._pads}
-        )
-        self._takeoff, self._landing = takeoff_reservations(id), landing_reservations(id)
-        self._parked = {aircraft.id: 0 for aircraft in network.fleet if aircraft.at == id}  # when each is ready
+        self.timetable = Timetable(ground_resources(vertiport, self._pads))
+        self.parked = {aircraft.id: aircraft for aircraft in network.fleet if aircraft.at == vertiport.id}
         self._last_departure = 0, 0  # its aircraft and step
         self._inbound: dict[FlightPlan, Inbound] = {}
         self._outbound: dict[int, FlightPlan] = {}  # by takeoff step
-        self._not_departed: dict[FlightPlan, None] = {}  # those of both that can still be released, in order
+        self._expected: set[FlightPlan] = set()  # the departures that are counted on to free a stand
+        self._not_departed: dict[FlightPlan, None] = {}  # all of those that can still be released, in order
 
     @property
     def open_pads(self) -> int:
         """The pads up to this number are open."""
         return self._pads.open
 
+    def departures(self) -> list[FlightPlan]:
+        """Those that are cleared, in order."""
+        return [flight for _, flight in sorted(self._outbound.items())]
+
     def booked_at(self, flight: FlightPlan) -> int | None:
         """The step in which the flight's landing was booked, if it is."""
         inbound = self._inbound.get(flight)
         return inbound.booked if inbound else None
 
+    def expect_departure(self, flight: FlightPlan) -> None:
+        """Count on the stand that a flight frees. If it does not leave, an arrival holds."""
+        if self._vertiport.stands and flight not in self._expected:
+            self._expected.add(flight)
+            self._stands.add(flight.takeoff, arriving=False)
+            self._not_departed[flight] = None
+
     def book_landing(self, flight: FlightPlan, step: int) -> Reason | None:
         """Hold a pad and a stand for the flight, or say why not."""
         if flight in self._inbound:
             return None
-        if reason := self._conflict(self._landing, flight.landing):
+        reason = self._conflict(flight)
+        if reason:
             return reason
-        if self._stands.is_full:
-            return Reason.STANDS
-        self._timetable.add(self._landing, flight.landing)
-        self._stands.add(NOW, arriving=True)
+        if self._vertiport.stands:
+            self._stands.add(flight.landing, arriving=True)
+            if self._stands.held(flight.landing) > self._stands.count or self._stands.is_overfull(flight.landing, FOREVER):
+                self._stands.remove(flight.landing, arriving=True)
+                return Reason.STANDS
+        self._reserve(flight)
         self._inbound[flight] = Inbound(step)
-        self._not_departed[flight] = None
         return None
 
     def book_takeoff(self, flight: FlightPlan) -> Reason | None:
-        """Hold a pad for the flight, or say why not."""
+        """Hold a pad and charging for the flight, or say why not."""
         if self._outbound.get(flight.takeoff) == flight:
             return None
-        if reason := self._conflict(self._takeoff, flight.takeoff):
-            return reason
-        if not self._expects(flight):
-            return Reason.AIRCRAFT
-        self._timetable.add(self._takeoff, flight.takeoff)
-        self._outbound[flight.takeoff] = flight
-        self._not_departed[flight] = None
-        return None
+        reason = self._conflict(flight) or (None if self._expects(flight) else Reason.AIRCRAFT)
+        if reason is None:
+            self._reserve(flight)
+            self._outbound[flight.takeoff] = flight
+            self.expect_departure(flight)
+        return reason
 
     def release(self, flight: FlightPlan) -> None:
         """Free what is held for a flight, unless it is in the air."""
         if flight not in self._not_departed:
             return
         del self._not_departed[flight]
-        if self._inbound.pop(flight, None) is None:
+        self.forget_inbound(flight)
+        if self._outbound.get(flight.takeoff) == flight:
             del self._outbound[flight.takeoff]
-            self._timetable.remove(self._takeoff, flight.takeoff)
-        else:
-            self._timetable.remove(self._landing, flight.landing)
-            self._stands.remove(NOW, arriving=True)
+            self.timetable.remove(self._reservations(flight), flight.takeoff)
+        if flight in self._expected:
+            self._expected.remove(flight)
+            self._stands.remove(flight.takeoff, arriving=False)
+
+    def forget_inbound(self, flight: FlightPlan) -> None:
+        """Free what is booked for a landing."""
+        if self._inbound.pop(flight, None):
+            self.timetable.remove(self._reservations(flight), flight.takeoff)
+            if self._vertiport.stands:
+                self._stands.remove(flight.landing, arriving=True)
 
     def expire(self, step: int) -> None:
         """Free what is held for flights that have missed their step, whether or not anyone said so."""
@@ -96,14 +115,9 @@ class Apron:
     def close(self, open_pads: int) -> list[FlightPlan]:
         """Start a closure, and return the flights that it voids: all that have not taken off."""
         voided = [*self._outbound.values(), *(flight for flight in self._not_departed if flight in self._inbound)]
-        for flight in voided:
+        for flight in list(self._not_departed):
             self.release(flight)
-        trial = self._pads.copy()
-        for flight, inbound in sorted(self._inbound.items(), key=lambda item: item[0].landing):
-            if inbound.closed_pad is None and (pad := _given(trial.land(flight.landing), flight)) > open_pads:
-                inbound.closed_pad = pad
-                self._pads.remove(flight.landing, arriving=True)
-                self._pads.land_on(pad, flight.landing)
+        self._keep_closed_pads(open_pads)
         self._pads.open = open_pads
         return voided
 
@@ -112,8 +126,8 @@ class Apron:
         self._pads.open = open_pads
 
     def note_airborne(self, flight: FlightPlan) -> None:
-        """From now on, only its landing frees what is held for the flight."""
-        if flight not in self._not_departed:
+        """From now on, only its landing or its diversion frees what is held for the flight."""
+        if flight not in self._inbound or flight not in self._not_departed:
             raise RuntimeError(f"flight {flight.id} took off for {flight.destination} with no landing booked")
         del self._not_departed[flight]
 
@@ -122,30 +136,54 @@ class Apron:
         if self._outbound.get(flight.takeoff) != flight:
             raise RuntimeError(f"flight {flight.id} left {flight.origin} with no clearance")
         self.release(flight)
-        self._stands.add(NOW, arriving=False)
-        self._parked.pop(flight.aircraft, None)
+        self._stands.add(PAST, arriving=False)
+        self.parked.pop(flight.aircraft, None)
         self._last_departure = flight.aircraft, flight.takeoff
-        return _given(self._pads.take_off(flight.takeoff), flight)
+        return _given(self._takeoff_pad(flight), flight)
 
-    def land(self, flight: FlightPlan, step: int) -> int:
+    def land(self, landing: Landing, step: int) -> int:
         """The pad that the flight lands on, in the step in which it really lands."""
-        self._timetable.remove(self._landing, flight.landing)
-        if self._last_departure != (
-            flight.aircraft,
-            step,
-        ):  # With no turnaround it can leave in this step, and is heard first.
-            self._parked[flight.aircraft] = step + self._network.type_of(flight.aircraft).turnaround
-        return self._inbound.pop(flight).closed_pad or _given(self._pads.land(step), flight)
+        flight, id = landing.flight, landing.flight.aircraft
+        pad = _given(self._landing_pad(landing, step), flight)
+        self.forget_inbound(flight)
+        self._stands.add(PAST, arriving=True)
+        if self._last_departure != (id, step):  # With no turnaround it can leave in this step, and is heard first.
+            self.parked[id] = self._network.landed(id, self._vertiport.id, step, landing.kwh)
+        return pad
 
-    def _conflict(self, reservations: tuple[Reservation, ...], step: int) -> Reason | None:
-        conflict = self._timetable.conflict(reservations, step)
+    def _takeoff_pad(self, flight: FlightPlan) -> int | None:
+        return self._pads.take_off(flight.takeoff)
+
+    def _landing_pad(self, landing: Landing, step: int) -> int | None:
+        return self._inbound[landing.flight].closed_pad or self._pads.land(step)
+
+    def _keep_closed_pads(self, open_pads: int) -> None:
+        """A flight in the air keeps the pad that it would have had."""
+        trial = self._pads.copy()
+        for flight, inbound in sorted(self._inbound.items(), key=lambda item: item[0].landing):
+            if inbound.closed_pad is None and (pad := _given(trial.land(flight.landing), flight)) > open_pads:
+                inbound.closed_pad = pad
+                self._pads.remove(flight.landing, arriving=True)
+                self._pads.land_on(pad, flight.landing)
+
+    def _reservations(self, flight: FlightPlan) -> list[Reservation]:
+        """Those that are this vertiport's to give."""
+        return [need for need in self._network.reservations(flight) if need.resource in self.timetable]
+
+    def _reserve(self, flight: FlightPlan) -> None:
+        self.timetable.add(self._reservations(flight), flight.takeoff)
+        self._not_departed[flight] = None
+
+    def _conflict(self, flight: FlightPlan) -> Reason | None:
+        conflict = self.timetable.conflict(self._reservations(flight), flight.takeoff)
         reason = conflict.resource[0] if conflict else None
         return Reason.CLOSURE if reason is Reason.PADS and not self.open_pads else reason
 
     def _expects(self, flight: FlightPlan) -> bool:
         """Whether the aircraft is here, or booked to be, in time. A clearance must be given ahead of its step."""
         id = flight.aircraft
-        if self._parked.get(id, FOREVER) <= flight.takeoff or self._network.extra_aircraft(id, flight.origin):
+        aircraft = self._network.extra_aircraft(id, flight.origin) or self.parked.get(id)
+        if aircraft and aircraft.ready <= flight.takeoff:
             return True
         latest = flight.takeoff - self._network.type_of(id).turnaround
         return any(other.aircraft == id and other.landing <= latest for other in self._inbound)

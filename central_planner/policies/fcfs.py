@@ -46,7 +46,7 @@ class UnlimitedFleet(FirstComeFirstServed):
     unlimited_fleet = True
 
     def _serve(self, plan: Plan, request: Request) -> FlightPlan | None:
-        aircraft = plan.extra_aircraft(request.origin)
+        aircraft = plan.extra_aircraft(request.origin, plan.view.network.largest_type(request.pair))
         step = plan.earliest(aircraft.id, request.destination)
         return None if step is None else plan.add(aircraft.id, request.destination, step)
 

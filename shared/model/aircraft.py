@@ -6,30 +6,69 @@ from functools import cached_property
 from msgspec import Struct
 
 from shared.model.route import FlightProfile, Pair
+from shared.model.steps import FOREVER
 
 KWH_TOLERANCE = 1e-9
 
 
 class Battery(Struct, frozen=True):
-    """A battery that charges at a level rate."""
+    """Every rate is in kWh a step, and so is `limit`, which is what a charger allows."""
 
     capacity_kwh: float
     reserve_kwh: float
     charge_kwh: float
-    """Gained in each step on the charger."""
+    """The rate of charging: at all times, or at the top of the curve."""
+    curve: tuple[tuple[float, float], ...] = ()
+    """The rate against the kWh that it holds: linear between these points, and level beyond them."""
+    empty_share: float = 1.0
+    """The energy of a flight without passengers, against that of a full one."""
+    cruise_kwh: float = 0.0
+    hold_kwh: float = 0.0
 
     @property
     def usable_kwh(self) -> float:
         """What a full battery has above its reserve."""
         return self.capacity_kwh - self.reserve_kwh
 
-    def charged(self, kwh: float, steps: int) -> float:
+    def charged(self, kwh: float, steps: int, limit: float = math.inf) -> float:
         """What a battery that holds `kwh` holds after so many steps on the charger."""
-        return min(self.capacity_kwh, kwh + max(0, steps) * self.charge_kwh)
+        if not self.curve:
+            return min(self.capacity_kwh, kwh + max(0, steps) * min(self.charge_kwh, limit))
+        for _ in range(steps):
+            before, kwh = kwh, min(self.capacity_kwh, kwh + min(self._rate(kwh), limit))
+            if kwh == before:
+                break
+        return kwh
+
+    def steps_to_reach(self, kwh: float, need: float, limit: float = math.inf) -> int:
+        """The steps on the charger from `kwh` to `need`, or `FOREVER`."""
+        if need - kwh <= KWH_TOLERANCE:
+            return 0
+        if not limit or need > self.capacity_kwh + 1000 * KWH_TOLERANCE:
+            return FOREVER
+        if not self.curve:
+            return math.ceil((need - kwh - KWH_TOLERANCE) / min(self.charge_kwh, limit))
+        steps = 0
+        while need - kwh > KWH_TOLERANCE:
+            gain = min(self._rate(kwh), limit)
+            if gain < KWH_TOLERANCE * 1000:
+                return FOREVER
+            kwh, steps = kwh + gain, steps + 1
+        return steps
 
     def steps_to_gain(self, kwh: float) -> int:
-        """The steps on the charger that add this much energy."""
+        """The steps on the charger that add this much energy to the reserve."""
+        if self.curve:
+            return self.steps_to_reach(self.reserve_kwh, self.reserve_kwh + kwh)
         return max(0, math.ceil((kwh - KWH_TOLERANCE) / self.charge_kwh))
+
+    def _rate(self, kwh: float) -> float:
+        low, rate = self.curve[0]
+        for high, next_rate in self.curve:
+            if kwh < high:
+                return rate if kwh <= low else rate + (next_rate - rate) * (kwh - low) / (high - low)
+            low, rate = high, next_rate
+        return rate
 
 
 class Aircraft(Struct, frozen=True):
@@ -38,9 +77,16 @@ class Aircraft(Struct, frozen=True):
     id: int
     at: str
     ready: int = 0
-    """The step at which its turnaround there ends, and charging starts."""
+    """The step at which its turnaround there ends."""
     kwh: float = 0.0
-    """What its battery holds at `ready`."""
+    """What its battery holds at `charges_from`."""
+    charging_step: int | None = None
+    """Set where `charges_from` is not `ready`."""
+
+    @property
+    def charges_from(self) -> int:
+        """The first step in which it can take more energy."""
+        return self.ready if self.charging_step is None else self.charging_step
 
 
 class AircraftType(Struct, frozen=True, dict=True):
@@ -52,6 +98,7 @@ class AircraftType(Struct, frozen=True, dict=True):
     battery: Battery | None = None
     seats: int | None = None
     """None gives each request an aircraft to itself."""
+    id: str = ""
 
     @cached_property
     def by_pair(self) -> dict[Pair, FlightProfile]:
@@ -62,17 +109,15 @@ class AircraftType(Struct, frozen=True, dict=True):
         """One that is ready, with a full battery."""
         return Aircraft(id, at, 0, self.battery.capacity_kwh if self.battery else 0.0)
 
-    def able_from(self, aircraft: Aircraft, profile: FlightProfile) -> int:
-        """The first step at which the aircraft has turned round and can fly the route with its reserve left."""
-        if self.battery is None:
-            return aircraft.ready
-        return aircraft.ready + self.battery.steps_to_gain(profile.kwh + self.battery.reserve_kwh - aircraft.kwh)
+    def has_seats_for(self, passengers: int) -> bool:
+        """Whether a party of this size can board."""
+        return self.seats is None or passengers <= self.seats
 
-    def after_flight(self, aircraft: Aircraft, profile: FlightProfile, takeoff: int) -> Aircraft:
-        """The aircraft once it has flown the route from this step, on time."""
-        kwh = self.battery.charged(aircraft.kwh, takeoff - aircraft.ready) - profile.kwh if self.battery else 0.0
-        return Aircraft(aircraft.id, profile.destination, takeoff + profile.steps + self.turnaround, kwh)
+    def kwh_needed(self, profile: FlightProfile, carry_kwh: float = 0.0) -> float:
+        """At takeoff: enough to land with the reserve whoever boards, and with `carry_kwh` or the way to a charger."""
+        return profile.kwh + self.battery.reserve_kwh + max(profile.onward_kwh, carry_kwh) if self.battery else 0.0
 
-    def recharge_steps(self, profile: FlightProfile) -> int:
-        """How long it takes to put back what one flight on the route uses."""
-        return self.battery.steps_to_gain(profile.kwh) if self.battery else 0
+    def kwh_used(self, profile: FlightProfile, passengers: int) -> float:
+        """By a flight that is on time. It is linear in the seats that are filled."""
+        filled = passengers / self.seats if self.seats else min(1, passengers)
+        return profile.kwh * (1 - (1 - self.battery.empty_share) * (1 - filled)) if self.battery else 0.0

@@ -19,17 +19,29 @@ class Airways:
             and route.destination not in closed
             and not any(link in closed_links for link in route.links)
         )
-        self._graph: dict[str, dict[str, int]] = {vertiport.id: {} for vertiport in network.vertiports}
-        for route in self.routes:
-            self._graph[route.origin][route.destination] = route.steps + network.turnaround
-        self._paths: dict[str, dict[str, Path]] = {}
+        self._network = network
+        self._open = {route.pair for route in self.routes}
+        self._graphs: dict[str | None, dict[str, dict[str, int]]] = {}
+        self._paths: dict[tuple[str, str | None], dict[str, Path]] = {}
 
     def is_open(self, route: Route) -> bool:
         """Whether a flight may leave on the route."""
-        return route.destination in self._graph[route.origin]
+        return route.pair in self._open
 
-    def paths_from(self, vertiport: str) -> Mapping[str, Path]:
-        """The quickest chain of flights to each vertiport in reach, nearest first. Steps include turnarounds."""
-        if vertiport not in self._paths:
-            self._paths[vertiport] = shortest_paths(self._graph, vertiport)
-        return MappingProxyType(self._paths[vertiport])
+    def paths_from(self, vertiport: str, type: str | None = None) -> Mapping[str, Path]:
+        """The quickest chain of flights to each vertiport in reach, nearest first. Steps include turnarounds.
+
+        With the id of a `type`, the flights are that type's. Otherwise each is of the first type that can fly it.
+        """
+        key = vertiport, type if len(self._network.aircraft_types) > 1 else None
+        if key not in self._paths:
+            self._paths[key] = shortest_paths(self._graph(key[1]), vertiport)
+        return MappingProxyType(self._paths[key])
+
+    def _graph(self, type: str | None) -> dict[str, dict[str, int]]:
+        if type not in self._graphs:
+            graph = self._graphs[type] = {}
+            profiles = self.routes if type is None else self._network.types_by_id[type].profiles
+            for profile in filter(self.is_open, profiles):
+                graph.setdefault(profile.origin, {})[profile.destination] = self._network.busy_steps(profile)
+        return self._graphs[type]

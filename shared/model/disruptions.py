@@ -1,26 +1,17 @@
-"""Closures and groundings: faults of the simulated world that those on the spot see at once.
+"""Closures, groundings, power cuts and delays: faults of the simulated world that those on the spot see at once.
 
 Vertiports and the fleet hold this list, and act on an entry only from its first step. The planner never gets it.
 """
 
+import math
+import random
 from functools import cached_property
+from typing import Literal
 
 from msgspec import Struct
 
 from shared.model.route import Link, Route
-from shared.model.steps import FOREVER
-
-
-class Window(Struct, frozen=True):
-    """The steps for which something lasts."""
-
-    start: int
-    end: int
-    """Exclusive."""
-
-    def covers(self, step: int) -> bool:
-        """Whether it lasts at this step."""
-        return self.start <= step < self.end
+from shared.model.steps import FOREVER, Window
 
 
 class PadClosure(Window, frozen=True):
@@ -28,6 +19,8 @@ class PadClosure(Window, frozen=True):
 
     vertiport: str
     pads: int
+    sudden: bool = False
+    """Whether they are closed to aircraft in the air as well."""
 
 
 class LinkClosure(Window, frozen=True):
@@ -42,22 +35,73 @@ class Grounding(Window, frozen=True):
     aircraft: tuple[int, ...]
 
 
+class PowerCut(Window, frozen=True):
+    """A vertiport loses chargers, or power from the grid."""
+
+    vertiport: str
+    chargers: int = 0
+    """How many do not work."""
+    grid_kw: float | None = None
+    """The most that the grid still gives."""
+
+
+DelayPhase = Literal["air", "turnaround", "pad"]
+
+
+class Delay(Window, frozen=True):
+    """A share of flights is late by a random time, which is exponential."""
+
+    phase: DelayPhase
+    share: float
+    mean_steps: float
+    max_steps: int = FOREVER
+    vertiport: str | None = None
+    """Only flights that land there."""
+    link: Link | None = None
+    """Only flights that use it. In the air, that is where they are late."""
+
+
 class Disruptions(Struct, frozen=True, dict=True):
-    """All the closures and groundings of a run."""
+    """All those of one run."""
 
     pads: tuple[PadClosure, ...] = ()
     links: tuple[LinkClosure, ...] = ()
     groundings: tuple[Grounding, ...] = ()
+    power_cuts: tuple[PowerCut, ...] = ()
+    delays: tuple[Delay, ...] = ()
+    seed: int = 0
+    """Delays are drawn from it."""
 
     @cached_property
     def changes(self) -> tuple[int, ...]:
         """The steps at which anything starts or ends, in order."""
-        windows = (*self.pads, *self.links, *self.groundings)
+        windows = (*self.pads, *self.links, *self.groundings, *self.power_cuts)
         return tuple(sorted({step for window in windows for step in (window.start, window.end)} - {FOREVER}))
 
-    def closed_pads(self, vertiport: str, step: int) -> int:
+    @cached_property
+    def make_flights_late(self) -> bool:
+        """Whether an aircraft may be unable to land at its planned step."""
+        return bool(self.delays) or any(closure.sudden for closure in self.pads)
+
+    def draw_delays(self, phase: DelayPhase, flight: int, route: Route, step: int) -> list[tuple[Link, int]]:
+        """The delays that hit a flight in a phase that starts at `step`: a link of its route, and the steps lost.
+
+        They depend on the seed and the flight's id alone, so every agent and every restart draws the same.
+        """
+        drawn = []
+        for number, delay in enumerate(self.delays):
+            is_there = delay.vertiport in (None, route.destination) and delay.link in (None, *route.links)
+            if delay.phase == phase and delay.covers(step) and is_there:
+                rng = random.Random(f"delay {self.seed} {number} {flight}")
+                if rng.random() < delay.share:
+                    steps = min(delay.max_steps, math.ceil(rng.expovariate(1) * delay.mean_steps))
+                    drawn.append((delay.link or rng.choice(route.links), steps))
+        return drawn
+
+    def closed_pads(self, vertiport: str, step: int, only_sudden: bool = False) -> int:
         """Closures that overlap add up, so this may be more than the vertiport has."""
-        return sum(closure.pads for closure in self.pads if closure.vertiport == vertiport and closure.covers(step))
+        closures = (closure for closure in self.pads if closure.vertiport == vertiport and closure.covers(step))
+        return sum(closure.pads for closure in closures if closure.sudden or not only_sudden)
 
     def pads_closed_since(self, vertiport: str, since: int, step: int) -> bool:
         """Whether a closure began there after `since`, up to `step`. That voids what was booked by `since`."""

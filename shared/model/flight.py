@@ -7,6 +7,14 @@ from msgspec import Struct
 from shared.model.steps import Count
 
 
+class Charge(Struct, frozen=True, array_like=True):
+    """A charger and so much power, from step `start` to before `end`."""
+
+    start: Count
+    end: Count
+    kw: float
+
+
 class FlightPlan(Struct, frozen=True):
     """What was scheduled. It names no passengers: whoever has waited longest for its pair boards."""
 
@@ -18,6 +26,8 @@ class FlightPlan(Struct, frozen=True):
     landing: Count
     cutoff: int | None = None
     """If set, only requests made by this step board."""
+    charging: tuple[Charge, ...] = ()
+    """What is booked for its aircraft at the origin, where chargers or power are limited."""
 
     @property
     def pair(self) -> tuple[str, str]:
@@ -44,6 +54,8 @@ class FlightState(Struct):
     """How far a flight has really come. When it took off and landed are the steps of those messages."""
 
     plan: FlightPlan
+    destination: str
+    """That of its plan, unless it has diverted."""
     status: FlightStatus = FlightStatus.UNKNOWN
 
 
@@ -52,10 +64,14 @@ class Reason(StrEnum):
 
     ROUTE = "route"
     SLOT = "slot"
+    OVERTAKING = "overtaking"
     APPROACH = "approach"
     DEPARTURE = "departure"
     PADS = "pads"
     STANDS = "stands"
+    CHARGERS = "chargers"
+    CURFEW = "curfew"
+    HELD = "held"
     AIRCRAFT = "aircraft"
     ENERGY = "energy"
     CLOSURE = "closure"

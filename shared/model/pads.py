@@ -4,7 +4,7 @@ With separation k, on one pad: two takeoffs are k steps apart, and nothing follo
 A landing may follow a takeoff at once. In one step, takeoffs come first.
 """
 
-from collections.abc import Collection, Container
+from collections.abc import Collection, Container, Iterable
 
 from shared.model.resources import Resource
 
@@ -65,20 +65,20 @@ class NumberedPads(Pads):
         other._takeoff_from, other._landing_from = self._takeoff_from[:], self._landing_from[:]
         return other
 
-    def take_off(self, step: int) -> int | None:
-        """Give a pad to a takeoff, if one is free."""
-        for index in range(self.open):
-            if self._takeoff_from[index] <= step:
-                self._takeoff_from[index] = step + self.separation
-                return index + 1
+    def take_off(self, step: int, among: Iterable[int] | None = None) -> int | None:
+        """Give a takeoff one of these pads, or else of the open ones, if one is free."""
+        for pad in range(1, self.open + 1) if among is None else among:
+            if self._takeoff_from[pad - 1] <= step:
+                self._takeoff_from[pad - 1] = step + self.separation
+                return pad
         return None
 
-    def land(self, step: int) -> int | None:
-        """Give a pad to a landing, if one is free."""
+    def land(self, step: int, among: Iterable[int] | None = None) -> int | None:
+        """Give a landing one of these pads, or else of the open ones, if one is free."""
         pad, latest = None, -1
-        for index in range(self.open):
-            if self._takeoff_from[index] > latest and self._landing_from[index] <= step:
-                pad, latest = index + 1, self._takeoff_from[index]
+        for other in range(1, self.open + 1) if among is None else among:
+            if self._takeoff_from[other - 1] > latest and self._landing_from[other - 1] <= step:
+                pad, latest = other, self._takeoff_from[other - 1]
         if pad:
             self.land_on(pad, step)
         return pad

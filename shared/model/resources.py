@@ -6,12 +6,12 @@ reserve it in `takeoff_reservations`, `landing_reservations` or `FlightProfile.r
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from copy import deepcopy
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from shared.model.flight import Reason
-from shared.model.steps import FOREVER
+from shared.model.steps import FOREVER, Window
 
 ResourceId = tuple[Reason, str]
 """Its kind, which is also the reason given when it is full, and the id of its vertiport or waypoint."""
@@ -23,8 +23,8 @@ class Reservation(NamedTuple):
     resource: ResourceId
     offset: int
     """The steps from the takeoff to this use."""
-    arriving: bool = False
-    """Pads and stands treat an aircraft that comes differently from one that leaves."""
+    use: float = 0
+    """What the resource must know of it: whether the aircraft arrives, its steps in a link, or its kW."""
 
     def explain(self, takeoff: int) -> str:
         """The rule that a flight breaks if this reservation does not fit."""
@@ -34,6 +34,9 @@ class Reservation(NamedTuple):
             Reason.DEPARTURE: f"rule 3 (departure): {place} has another takeoff at step {step}",
             Reason.APPROACH: f"rule 3 (approach): {place} has another landing at step {step}",
             Reason.PADS: f"rule 4 (pads): no pad at {place} is free at step {step}",
+            Reason.OVERTAKING: f"rule 2 (order): it would overtake or be overtaken on the link {place}",
+            Reason.CURFEW: f"a curfew: {place} has one at step {step}",
+            Reason.CHARGERS: f"the limits of charging: {place} has no charger or power left at step {step}",
         }[kind]
 
 
@@ -44,31 +47,31 @@ def takeoff_reservations(vertiport: str) -> tuple[Reservation, ...]:
 
 def landing_reservations(vertiport: str, offset: int = 0) -> tuple[Reservation, ...]:
     """What a flight needs from its destination, apart from a stand."""
-    return tuple(Reservation((kind, vertiport), offset, arriving=True) for kind in (Reason.APPROACH, Reason.PADS))
+    return tuple(Reservation((kind, vertiport), offset, True) for kind in (Reason.APPROACH, Reason.PADS))
 
 
 class Resource(ABC):
     """Something at one place that has room for only some flights."""
 
     @abstractmethod
-    def fits(self, step: int, arriving: bool) -> bool:
+    def fits(self, step: int, use: Any, /) -> bool:
         """Whether there is room for one more use at this step."""
 
     @abstractmethod
-    def add(self, step: int, arriving: bool) -> None:
+    def add(self, step: int, use: Any, /) -> None:
         """Reserve a use, whether or not it fits."""
 
     @abstractmethod
-    def remove(self, step: int, arriving: bool) -> None:
+    def remove(self, step: int, use: Any, /) -> None:
         """Take back a use that was added."""
 
     @abstractmethod
     def copy(self) -> "Resource":
         """One that can change without changing this."""
 
-    def first_free(self, step: int, arriving: bool) -> int:
+    def first_free(self, step: int, use: Any, /) -> int:
         """The first step from `step` on at which a use fits."""
-        while not self.fits(step, arriving):
+        while not self.fits(step, use):
             step += 1
         return step
 
@@ -79,22 +82,62 @@ class Slot(Resource):
     def __init__(self, taken: Iterable[int] = ()) -> None:
         self.taken = set(taken)
 
-    def fits(self, step: int, arriving: bool) -> bool:
+    def fits(self, step: int, use: float) -> bool:
         return step not in self.taken
 
-    def add(self, step: int, arriving: bool) -> None:
+    def add(self, step: int, use: float) -> None:
         self.taken.add(step)
 
-    def remove(self, step: int, arriving: bool) -> None:
+    def remove(self, step: int, use: float) -> None:
         self.taken.discard(step)
 
     def copy(self) -> "Slot":
         return Slot(self.taken)
 
-    def first_free(self, step: int, arriving: bool) -> int:
+    def first_free(self, step: int, use: float) -> int:
         while step in self.taken:
             step += 1
         return step
+
+
+class LinkOrder(Resource):
+    """Rule 2 on a link that aircraft fly at different speeds: they leave it in the order in which they enter."""
+
+    def __init__(self, spread: int, exits: Mapping[int, int]) -> None:
+        """`spread` is how many steps longer the slowest takes than the fastest. `exits` are by step of entry."""
+        self._spread = spread
+        self._exits = dict(exits)
+
+    def fits(self, step: int, steps: float) -> bool:
+        near = (entry for entry in range(step - self._spread, step + self._spread + 1) if entry in self._exits)
+        return all((entry - step) * (self._exits[entry] - step - steps) > 0 for entry in near)
+
+    def add(self, step: int, steps: float) -> None:
+        self._exits[step] = step + int(steps)
+
+    def remove(self, step: int, steps: float) -> None:
+        self._exits.pop(step, None)
+
+    def copy(self) -> "LinkOrder":
+        return LinkOrder(self._spread, self._exits)
+
+
+class Curfews(Resource):
+    """The times in which a vertiport has no takeoff and no planned landing. A use changes nothing."""
+
+    def __init__(self, windows: tuple[Window, ...]) -> None:
+        self._windows = windows
+
+    def fits(self, step: int, use: float) -> bool:
+        return not any(window.covers(step) for window in self._windows)
+
+    def add(self, step: int, use: float) -> None:
+        pass
+
+    remove = add
+
+    def copy(self) -> "Curfews":
+        return self
 
 
 class Stands(Resource):
@@ -116,6 +159,8 @@ class Stands(Resource):
 
     def add(self, step: int, arriving: bool) -> None:
         self._changes[step] += 1 if arriving else -1
+        if not self._changes[step]:
+            del self._changes[step]
         self.held_at_last += 1 if arriving else -1
 
     def remove(self, step: int, arriving: bool) -> None:

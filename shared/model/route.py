@@ -47,6 +47,13 @@ class FlightProfile(Route, frozen=True, dict=True):
     offsets: tuple[int, ...]
     """The steps from takeoff to each node."""
     kwh: float = 0.0
+    """With every seat filled."""
+    type: str = ""
+    """The id of the aircraft type."""
+    onward_kwh: float = 0.0
+    """If the destination has no chargers, the least that takes the aircraft on to one that has."""
+    extra: tuple[Reservation, ...] = ()
+    """What only some routes need. `Network.with_extra_reservations` fills it in."""
 
     @cached_property
     def steps(self) -> int:
@@ -54,21 +61,28 @@ class FlightProfile(Route, frozen=True, dict=True):
         return self.offsets[-1]
 
     @cached_property
+    def link_steps(self) -> tuple[int, ...]:
+        """The steps in each link."""
+        return tuple(end - start for start, end in pairwise(self.offsets))
+
+    @cached_property
     def waypoints(self) -> tuple[tuple[str, int], ...]:
         """Each waypoint, with the steps from takeoff to it.
 
-        These are the only slots that need guarding. No flight holds in the air, so two that meet inside a link
-        entered it in the same step: from one waypoint, or from one vertiport, which has one takeoff a step.
+        At one speed, these are the only slots that need guarding. Two flights that meet inside a link entered it in
+        the same step: from one waypoint, or from one vertiport, which has one takeoff a step.
         """
         return tuple(zip(self.nodes[1:-1], self.offsets[1:-1], strict=True))
 
     @cached_property
     def slots(self) -> tuple[Reservation, ...]:
         """What a flight needs in the air."""
-        return tuple(Reservation((Reason.SLOT, waypoint), offset) for waypoint, offset in self.waypoints)
+        links = (reservation for reservation in self.extra if reservation.resource[0] is Reason.OVERTAKING)
+        return *(Reservation((Reason.SLOT, waypoint), offset) for waypoint, offset in self.waypoints), *links
 
     @cached_property
     def reservations(self) -> tuple[Reservation, ...]:
-        """All that a flight needs, apart from a stand. Pads come last, because they take longest to check."""
+        """All that a flight needs, apart from a stand and charging. Pads come last, because they take longest to check."""
         needs = *takeoff_reservations(self.origin), *landing_reservations(self.destination, self.steps), *self.slots
+        needs += tuple(reservation for reservation in self.extra if reservation not in needs)
         return tuple(sorted(needs, key=lambda reservation: reservation.resource[0] is Reason.PADS))

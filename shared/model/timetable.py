@@ -1,12 +1,23 @@
 """Resources with their reservations. The planner has a timetable of all; other agents keep what they guard."""
 
 from collections.abc import Iterable, Sequence
-from typing import cast
+from typing import Any, cast
 
 from shared.model.flight import Reason
-from shared.model.network import Network
+from shared.model.network import Network, Vertiport
 from shared.model.pads import Pads
-from shared.model.resources import Reservation, Resource, ResourceId, Slot
+from shared.model.resources import Curfews, LinkOrder, Reservation, Resource, ResourceId, Slot
+from shared.model.chargers import Chargers
+
+
+def ground_resources(vertiport: Vertiport, pads: Pads) -> dict[ResourceId, Resource]:
+    """Those of one vertiport, apart from its stands."""
+    resources: dict[Reason, Resource] = {Reason.DEPARTURE: Slot(), Reason.APPROACH: Slot(), Reason.PADS: pads}
+    if vertiport.curfews:
+        resources[Reason.CURFEW] = Curfews(vertiport.curfews)
+    if vertiport.limits_charging:
+        resources[Reason.CHARGERS] = Chargers(*vertiport.power, vertiport.charger_kw)
+    return {(kind, vertiport.id): resource for kind, resource in resources.items()}
 
 
 class Timetable:
@@ -22,11 +33,14 @@ class Timetable:
         profiles = (profile for type in network.aircraft_types for profile in type.profiles)
         waypoints = {waypoint for profile in profiles for waypoint in profile.nodes[1:-1]}
         resources: dict[ResourceId, Resource] = {(Reason.SLOT, waypoint): Slot() for waypoint in waypoints}
+        for link, spread in network.speed_spreads.items():
+            resources[Reason.OVERTAKING, repr(link)] = LinkOrder(spread, {})
         for vertiport in network.vertiports:
-            resources[Reason.DEPARTURE, vertiport.id] = Slot()
-            resources[Reason.APPROACH, vertiport.id] = Slot()
-            resources[Reason.PADS, vertiport.id] = Pads(vertiport.pads, network.pad_separation)
+            resources |= ground_resources(vertiport, Pads(vertiport.pads, network.pad_separation))
         return cls(resources)
+
+    def __contains__(self, resource: ResourceId) -> bool:
+        return resource in self._resources
 
     def copy(self) -> "Timetable":
         """The two share each resource until one of them changes it, so a copy costs little."""
@@ -36,27 +50,27 @@ class Timetable:
     def conflict(self, reservations: Iterable[Reservation], step: int) -> Reservation | None:
         """The first of them that does not fit."""
         for reservation in reservations:
-            id, offset, arriving = reservation
-            if not self._resources[id].fits(step + offset, arriving):
+            id, offset, use = reservation
+            if not self._resources[id].fits(step + offset, use):
                 return reservation
         return None
 
     def first_free(self, reservations: Sequence[Reservation], step: int) -> int:
         """The first step from `step` on at which they all fit. No vertiport of theirs may be closed."""
         while conflict := self.conflict(reservations, step):
-            id, offset, arriving = conflict
-            step = self._resources[id].first_free(step + offset + 1, arriving) - offset
+            id, offset, use = conflict
+            step = self._resources[id].first_free(step + offset + 1, use) - offset
         return step
 
     def add(self, reservations: Iterable[Reservation], step: int) -> None:
         """Reserve them, whether or not they fit."""
-        for id, offset, arriving in reservations:
-            (self._own.get(id) or self._unshare(id)).add(step + offset, arriving)
+        for id, offset, use in reservations:
+            (self._own.get(id) or self._unshare(id)).add(step + offset, use)
 
     def remove(self, reservations: Iterable[Reservation], step: int) -> None:
         """Take back what `add` reserved."""
-        for id, offset, arriving in reservations:
-            (self._own.get(id) or self._unshare(id)).remove(step + offset, arriving)
+        for id, offset, use in reservations:
+            (self._own.get(id) or self._unshare(id)).remove(step + offset, use)
 
     def pads(self, vertiport: str) -> Pads:
         """To read: how many are open, and the steps of the takeoffs and the landings."""
@@ -66,11 +80,23 @@ class Timetable:
         """To read: the steps at which flights pass a waypoint."""
         return cast(Slot, self._resources[Reason.SLOT, waypoint])
 
+    def chargers(self, vertiport: str) -> Chargers:
+        """To read: the charging that is booked at a vertiport that limits it."""
+        return cast(Chargers, self._resources[Reason.CHARGERS, vertiport])
+
+    def set_power(self, vertiport: str, chargers: int, grid_kw: float) -> None:
+        """Start or end a power cut. Reservations stay as they are."""
+        if (chargers, grid_kw) != (self.chargers(vertiport).count, self.chargers(vertiport).grid_kw):
+            changed = self._to_change(Reason.CHARGERS, vertiport)
+            changed.count, changed.grid_kw = chargers, grid_kw
+
     def set_open_pads(self, vertiport: str, count: int) -> None:
         """Close or open pads. Reservations stay as they are."""
         if count != self.pads(vertiport).open:
-            self._unshare((Reason.PADS, vertiport))
-            self.pads(vertiport).open = count
+            self._to_change(Reason.PADS, vertiport).open = count
+
+    def _to_change(self, kind: Reason, place: str) -> Any:
+        return self._own.get((kind, place)) or self._unshare((kind, place))
 
     def _unshare(self, id: ResourceId) -> Resource:
         resource = self._own[id] = self._resources[id] = self._resources[id].copy()

@@ -38,8 +38,13 @@ TRANSITIONS: dict[type, Transition] = {
     m.Cancellation: Transition((FLEET,), (PLANNER, ORIGIN, DESTINATION), ON_THE_GROUND, CANCELLED),
     m.Takeoff: Transition((FLEET,), (ORIGIN, DESTINATION), (CLEARED,), DEPARTED),
     m.Boarded: Transition((ORIGIN,), (), (DEPARTED,), AIRBORNE),
+    m.Payload: Transition((ORIGIN,), (FLEET,), (AIRBORNE,)),
+    m.Diversion: Transition((FLEET,), (DESTINATION,), (DEPARTED, AIRBORNE)),
     m.Landing: Transition((FLEET,), (DESTINATION,), (DEPARTED, AIRBORNE), LANDED),
     m.Parked: Transition((DESTINATION,), (), (LANDED,), PARKED),
+    m.PadRequest: Transition((FLEET,), (VERTIPORT,)),
+    m.PadClearance: Transition((VERTIPORT,), (FLEET,)),
+    m.Charging: Transition((VERTIPORT,), (FLEET,)),
     m.Arrival: Transition((DEMAND,), (VERTIPORT,)),
     m.Notice: Transition((DEMAND,), (PLANNER,)),
     m.Abandoned: Transition((VERTIPORT,), ()),
@@ -57,9 +62,9 @@ def names(parties: tuple[str, ...], origin: str, destination: str) -> tuple[str,
     return tuple(vertiport_name(ends[party]) if party in ends else party for party in parties)
 
 
-def addressed(message: m.Message) -> Outgoing:
-    """A message on its way to the receivers of its row, where it or its one flight says who they are."""
+def addressed(message: m.Message, destination: str = "") -> Outgoing:
+    """A message on its way to the receivers of its row. `destination` is that of a flight that may have diverted."""
     receivers, flight = TRANSITIONS[type(message)].receivers, getattr(message, "flight", None)
-    return Outgoing(
-        names(receivers, flight.origin, flight.destination) if isinstance(flight, FlightPlan) else receivers, message
-    )
+    if isinstance(flight, FlightPlan):
+        receivers = names(receivers, flight.origin, destination or flight.destination)
+    return Outgoing(receivers, message)

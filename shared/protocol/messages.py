@@ -73,6 +73,8 @@ class QueueReport(Report, frozen=True):
     joined: tuple[Request, ...]
     left: tuple[Request, ...]
     open_pads: Count
+    power: tuple[Count, float] | None = None
+    """The chargers that work and the kW of the grid, where charging is limited."""
 
 
 class FleetReport(Report, frozen=True):
@@ -85,6 +87,8 @@ class FleetReport(Report, frozen=True):
     """The longest that one of those took, from schedule to clearance."""
     grounded: tuple[Count, ...]
     closed_links: tuple[Link, ...]
+    late_landings: tuple[tuple[str, Count], ...] = ()
+    """The vertiport and the step of each landing that is off its plan: expected, or just made."""
 
 
 class Poll(Radio, frozen=True):
@@ -143,10 +147,63 @@ class Takeoff(Event, frozen=True):
     """In the battery, before the flight's energy is taken."""
 
 
+class Payload(Event, frozen=True):
+    """How many passengers have boarded. It is sent only where the energy of a flight depends on that."""
+
+    flight: FlightPlan
+    passengers: Count
+
+
+class Holding(Struct, frozen=True):
+    """An aircraft over a vertiport, which waits to land."""
+
+    flight: FlightPlan
+    steps_left: Count
+    """Until its battery is empty."""
+    steps_to_emergency: Count
+    emergency: bool
+
+
+class PadRequest(Event, frozen=True):
+    """Where flights can be late, the fleet asks a vertiport for its pads in the very step. This needs no radio."""
+
+    departure: FlightPlan | None
+    holding: tuple[Holding, ...]
+
+
+class PadClearance(Event, frozen=True):
+    """The vertiport's answer, by flight id."""
+
+    takeoff: Count | None
+    landing: Count | None
+    no_room: tuple[Count, ...]
+    """Those that it does not expect to land before they become emergencies."""
+
+
+class Diversion(Event, frozen=True):
+    """The aircraft stops holding, and leaves for another vertiport, which is its destination from now on."""
+
+    flight: FlightPlan
+    alternate: str
+
+
+class Charging(Event, frozen=True):
+    """What a vertiport that limits charging has given in the step before this one."""
+
+    limits: tuple[tuple[Count, float], ...]
+    """Each aircraft that was plugged in, with its limit in kW."""
+
+
 class Landing(Event, frozen=True):
     """The aircraft is down, in the step of this message. That may be later than its plan says."""
 
     flight: FlightPlan
+    kwh: float = 0.0
+    """What is left in the battery."""
+    passages: tuple[tuple[str, Count], ...] = ()
+    """Each node with its step, from the origin to the arrival over the last vertiport. Empty means as planned."""
+    hold_steps: Count = 0
+    emergency: bool = False
 
 
 class Cycle(Record, frozen=True):
@@ -193,6 +250,11 @@ Message = (
     | Recall
     | Cancellation
     | Takeoff
+    | Payload
+    | PadRequest
+    | PadClearance
+    | Diversion
+    | Charging
     | Landing
     | Cycle
     | Boarded

@@ -10,16 +10,20 @@ from collections.abc import Callable
 from typing import Any
 
 from shared.model.aircraft import KWH_TOLERANCE, Aircraft
+from shared.model.chargers import LEAST_KW
 from shared.model.demand import Request
 from shared.model.flight import FlightPlan, FlightState, FlightStatus
 from shared.model.network import Network
 from shared.protocol import messages as m
 from shared.protocol.agent import Outgoing
-from shared.protocol.lifecycle import DEPARTED, PARKED, TRANSITIONS, names
+from shared.protocol.lifecycle import AIRBORNE, CLEARED, DEPARTED, PARKED, TRANSITIONS, names
 from shared.protocol.messages import agent_names, role_of, vertiport_name
 
 MAX_ARRIVALS = 2**20
 """In one step. The ids of requests leave no gaps, but those of one step come in any order."""
+
+MAX_BUSY_STEPS = 2**20
+"""How far ahead an aircraft can be ready: longer than any flight, turnaround and delay."""
 
 Receivers = tuple[str, ...]
 
@@ -43,7 +47,7 @@ class MessageValidator:
         self._at = {vertiport.id: vertiport_name(vertiport.id) for vertiport in network.vertiports}
         self._pads = {vertiport_name(vertiport.id): vertiport.pads for vertiport in network.vertiports}
         types = network.aircraft_types
-        self._longest_steps = max((p.steps + type.turnaround for type in types for p in type.profiles), default=0)
+        self._nodes = {node for route in network.routes for node in route.nodes}
         self._full_kwh = max(type.new_aircraft(0, "").kwh for type in types) + 1000 * KWH_TOLERANCE
         self._step = 0
         self._made: set[int] = set()
@@ -51,6 +55,9 @@ class MessageValidator:
         self._reports: Counter[str] = Counter()
         self._planned: dict[int, dict[FlightPlan, FlightState]] = {}  # by takeoff step, until that has passed
         self._flying: dict[int, FlightState] = {}  # by id, from takeoff until it is parked
+        self._aboard: dict[int, int] = {}  # the passengers of those flights
+        self._pad_requests: dict[str, m.PadRequest] = {}
+        self._charged: dict[str, int] = {}
         self._checks: dict[type, Callable[[Any, str, Receivers], None]] = {
             m.Schedule: self._schedule,
             **dict.fromkeys((m.Booking, m.Clearance, m.Refusal), self._answer),
@@ -58,6 +65,11 @@ class MessageValidator:
             m.Recall: self._recall,
             m.Takeoff: self._takeoff,
             m.Landing: self._landing,
+            m.Payload: self._payload,
+            m.PadRequest: self._pad_request,
+            m.PadClearance: self._pad_clearance,
+            m.Diversion: self._diversion,
+            m.Charging: self._charging,
             m.Arrival: self._arrival,
             m.Notice: self._notice,
             m.Abandoned: self._abandoned,
@@ -85,13 +97,13 @@ class MessageValidator:
         if state is None:
             may_send = self._roles[sender] in row.senders
         else:
-            may_send = sender in names(row.senders, state.plan.origin, state.plan.destination)
+            may_send = sender in names(row.senders, state.plan.origin, state.destination)
         if not may_send:
             raise _Broken(f"only the {' or '.join(row.senders)} may send that")
         _require(self._names.issuperset(to), "a receiver is not an agent of this run")
         if state and state.status not in row.allowed:
             raise _Broken(f"its flight's status is {state.status.name.lower()}")
-        if state and isinstance(body, m.Event) and to != names(row.receivers, *state.plan.pair):
+        if state and isinstance(body, m.Event) and to != names(row.receivers, state.plan.origin, state.destination):
             raise _Broken(f"that must go to the {' and '.join(row.receivers)}")
         if check := self._checks.get(type(body)):
             check(body, sender, to)
@@ -105,7 +117,7 @@ class MessageValidator:
         state = self._flying.get(flight.id)
         if state and state.plan == flight:
             return state
-        return self._planned.get(flight.takeoff, {}).get(flight) or FlightState(flight)
+        return self._planned.get(flight.takeoff, {}).get(flight) or FlightState(flight, flight.destination)
 
     def _advance(self, state: FlightState, status: FlightStatus) -> None:
         state.status, flight = status, state.plan
@@ -113,6 +125,7 @@ class MessageValidator:
             self._flying[flight.id] = state
         elif status is PARKED:
             del self._flying[flight.id]
+            self._aboard.pop(flight.id, None)
         elif flight.takeoff >= self._step:
             self._planned.setdefault(flight.takeoff, {})[flight] = state
 
@@ -135,12 +148,57 @@ class MessageValidator:
 
     def _landing(self, landing: m.Landing, sender: str, to: Receivers) -> None:
         _require(self._step >= landing.flight.landing, "no flight is faster than its plan")
+        _require(abs(landing.kwh) <= self._full_kwh, "no battery can hold that energy")
+        _require(landing.hold_steps <= self._step - landing.flight.takeoff, "it has not been in the air for so long")
+        steps = [landing.flight.takeoff, *(step for _, step in landing.passages), self._step]
+        is_known = all(node in self._nodes for node, _ in landing.passages)
+        _require(is_known and steps == sorted(steps), "its passages name an unknown node, or are out of order")
+
+    def _payload(self, payload: m.Payload, sender: str, to: Receivers) -> None:
+        _require(self._aboard.get(payload.flight.id) == payload.passengers, "that is not how many have boarded")
+
+    def _pad_request(self, request: m.PadRequest, sender: str, to: Receivers) -> None:
+        _require(len(to) == 1 and to[0] in self._pads, "that must go to one vertiport")
+        for holding in request.holding:
+            state = self._state_of(holding.flight)
+            _require(state.status in (DEPARTED, AIRBORNE) and self._at[state.destination] == to[0], "a flight is not bound there")
+            _require(holding.steps_to_emergency <= holding.steps_left, "an emergency must come before an empty battery")
+        if flight := request.departure:
+            is_due = self._state_of(flight).status is CLEARED and flight.takeoff == self._step
+            _require(is_due and self._at[flight.origin] == to[0], "its departure has no clearance there for this step")
+        self._pad_requests[to[0]] = request
+
+    def _pad_clearance(self, clearance: m.PadClearance, sender: str, to: Receivers) -> None:
+        request = self._pad_requests.get(sender, m.PadRequest(None, ()))
+        holding = {None, *(holding.flight.id for holding in request.holding)}
+        is_asked = clearance.takeoff in (None, request.departure and request.departure.id)
+        _require(is_asked and holding >= {clearance.landing, *clearance.no_room}, "it names a flight that did not ask")
+        _require(to == (m.FLEET,), "that must go to the fleet")
+        self._pad_requests.pop(sender, None)
+
+    def _diversion(self, diversion: m.Diversion, sender: str, to: Receivers) -> None:
+        state = self._flying[diversion.flight.id]
+        _require(self._network.has_route(state.destination, diversion.alternate), "no route leads to its alternate")
+        state.destination = diversion.alternate
+
+    def _charging(self, charging: m.Charging, sender: str, to: Receivers) -> None:
+        vertiport, limits = self._network.vertiport(sender.partition(":")[2]), dict(charging.limits)
+        chargers, grid_kw = vertiport.power
+        _require(to == (m.FLEET,) and vertiport.limits_charging, "only a vertiport with limits tells that, to the fleet")
+        _require(all(map(self._network.has_aircraft, limits)), "it names an unknown aircraft")
+        _require(len(charging.limits) == len(limits) <= chargers, "it has fewer chargers than it uses")
+        is_possible = all(0 < kw <= (vertiport.charger_kw or grid_kw) for kw in limits.values())
+        _require(is_possible and sum(limits.values()) <= grid_kw + LEAST_KW, "it has less power than it gives")
+        _require(self._charged.get(sender) != self._step, "it has told of that step already")
+        self._charged[sender] = self._step
 
     def _pad_use(self, use: m.Boarded | m.Parked, sender: str, to: Receivers) -> None:
         _require(1 <= use.pad <= self._pads[sender], "it has no such pad")
         if isinstance(use, m.Boarded):
             pair = self._flying[use.flight].plan.pair
+            passengers = sum(self._waiting[id].passengers for id in use.requests if id in self._waiting)
             self._leave(use.requests, lambda request: request.pair == pair, "a request does not wait for that flight")
+            self._aboard[use.flight] = passengers
 
     def _abandoned(self, abandoned: m.Abandoned, sender: str, to: Receivers) -> None:
         oldest = -math.inf if self._network.patience is None else self._step - self._network.patience
@@ -179,6 +237,10 @@ class MessageValidator:
 
     def _queue_report(self, report: m.QueueReport, sender: str, to: Receivers) -> None:
         _require(report.open_pads <= self._pads[sender], "it has fewer pads than it calls open")
+        if report.power:
+            vertiport = self._network.vertiport(sender.partition(":")[2])
+            is_possible = all(0 <= told <= most for told, most in zip(report.power, vertiport.power, strict=True))
+            _require(is_possible and vertiport.limits_charging, "it has fewer chargers or less power than it reports")
         left, rule = set(report.left), "it names a request that was not made there"
         for request in left:
             _require(request.id in self._made and self._is_request(request, sender), rule)
@@ -193,6 +255,7 @@ class MessageValidator:
             all(map(self._is_aircraft, report.aircraft)), "an aircraft's id, place, step or energy is not possible"
         )
         _require(all(map(self._network.has_aircraft, report.grounded)), "it names an unknown aircraft")
+        _require(all(at in self._at for at, _ in report.late_landings), "it names an unknown vertiport")
         self._number(report, sender)
 
     def _number(self, report: m.Report, sender: str) -> None:
@@ -204,13 +267,14 @@ class MessageValidator:
         return self._at.get(request.origin) == vertiport and request.step <= self._step and self._can_fly(request)
 
     def _can_fly(self, request: Request) -> bool:
-        seats = self._network.seats or request.passengers
-        return self._network.has_route(*request.pair) and 1 <= request.passengers <= seats
+        pair, passengers = request.pair, request.passengers
+        return self._network.has_route(*pair) and passengers > 0 and self._network.largest_type(pair).has_seats_for(passengers)
 
     def _is_aircraft(self, aircraft: Aircraft) -> bool:
         return (
             self._network.has_aircraft(aircraft.id)
             and aircraft.at in self._at
-            and 0 <= aircraft.ready <= self._step + self._longest_steps
+            and 0 <= min(aircraft.ready, aircraft.charges_from)
+            and max(aircraft.ready, aircraft.charges_from) <= self._step + MAX_BUSY_STEPS
             and abs(aircraft.kwh) <= self._full_kwh
         )

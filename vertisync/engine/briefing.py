@@ -74,8 +74,9 @@ def make_agent(briefing: Briefing, policy: "AnyPolicy | None" = None) -> Agent:
             return Planner(network, make_policy(name if policy is None else policy, params), time.perf_counter)
         case FleetBriefing(network, disruptions):
             from aircraft_agent.agent import Fleet
+            from aircraft_agent.late import LateFleet
 
-            return Fleet(network, disruptions)
+            return (LateFleet if network.flights_can_be_late(disruptions) else Fleet)(network, disruptions)
         case DemandBriefing(network, demand, seed):
             from demand_generator.agent import DemandGenerator
 

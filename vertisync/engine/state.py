@@ -36,10 +36,10 @@ class RunState:
         self.policy = setup.policy if policy is None else policy
         self.setup = setup = checked(replace(setup, scenario=setup.scenario.for_seed(setup.seed)), policy)
         self.fault_plan = setup.faults.plan(setup.scenario, setup.seed)
-        network = setup.scenario.network
+        disruptions = self.fault_plan.disruptions
+        network = setup.scenario.network.with_limited_charging([cut.vertiport for cut in disruptions.power_cuts])
         if has_unlimited_fleet(self.policy):
             network = network.with_unlimited_fleet()
-        disruptions = self.fault_plan.disruptions
         self.network = network
         self.briefings: dict[str, Briefing] = {
             PLANNER: PlannerBriefing(network, setup.policy, dict(setup.params)),

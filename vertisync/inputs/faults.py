@@ -11,7 +11,11 @@ import tomli_w
 from pydantic import Field
 
 from shared.errors import suggest
-from shared.model.disruptions import Disruptions, Grounding, LinkClosure, PadClosure, Window
+from shared.model.disruptions import Disruptions
+from shared.model.disruptions import Grounding
+from shared.model.disruptions import LinkClosure
+from shared.model.disruptions import PadClosure
+from shared.model.steps import Window
 from shared.model.steps import FOREVER
 from shared.protocol.messages import agent_names
 from vertisync.inputs import limits

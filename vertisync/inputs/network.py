@@ -163,8 +163,8 @@ class NetworkBuilder:
         return FlightProfile(nodes, offsets, battery.takeoff_kwh + battery.cruise_kw * hours + battery.landing_kwh)
 
     def _too_far(self, route: FlightProfile) -> str | None:
-        battery, full = self._type.battery, self._type.new_aircraft(0, route.origin)
-        if battery is None or self._type.able_from(full, route) == full.ready:
+        battery = self._type.battery
+        if battery is None or not battery.steps_to_reach(battery.capacity_kwh, self._type.kwh_needed(route)):
             return None
         return (
             f"the route from {route.origin} to {route.destination} takes {route.kwh:g} kWh, and a full battery has "

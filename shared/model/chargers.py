@@ -1,0 +1,77 @@
+"""Charging as a resource: a vertiport has so many chargers, which share so much power from the grid."""
+
+import math
+from collections.abc import Iterable
+from copy import copy
+
+from shared.model.aircraft import KWH_TOLERANCE, Battery
+from shared.model.flight import Charge, FlightPlan, Reason
+from shared.model.resources import Reservation, Resource
+
+KW_GRAIN = 10
+"""A limit is a multiple of this, unless a charger or the grid sets it, so that it seldom changes along a curve."""
+LEAST_KW = 1e-3
+"""Less than this is what rounding leaves over."""
+
+
+class Chargers(Resource):
+    """In each step, the power of each charger that is in use."""
+
+    def __init__(self, count: int, grid_kw: float, charger_kw: float | None) -> None:
+        self.count = count
+        self.grid_kw = grid_kw
+        self.charger_kw = charger_kw or math.inf
+        self._limits: dict[int, tuple[float, ...]] = {}
+
+    def free_kw(self, step: int) -> float:
+        """The most that one more aircraft can get in this step."""
+        limits = self._limits.get(step, ())
+        kw = min(self.charger_kw, self.grid_kw - sum(limits)) if len(limits) < self.count else 0.0
+        return kw if kw >= LEAST_KW else 0.0
+
+    def fits(self, step: int, kw: float) -> bool:
+        return kw < self.free_kw(step) + LEAST_KW / 2
+
+    def add(self, step: int, kw: float) -> None:
+        self._limits[step] = (*self._limits.get(step, ()), kw)
+
+    def remove(self, step: int, kw: float) -> None:
+        limits = list(self._limits.pop(step))
+        limits.remove(kw)
+        if limits:
+            self._limits[step] = tuple(limits)
+
+    def copy(self) -> "Chargers":
+        other = copy(self)
+        other._limits = self._limits.copy()
+        return other
+
+    def earliest(self, battery: Battery, kwh: float, need: float, step: int, hours: float) -> list[Charge] | None:
+        """The soonest charging from `step` on that takes a battery from `kwh` to `need`. `hours` are those of a step."""
+        charges: list[Charge] = []
+        while kwh < need - KWH_TOLERANCE:
+            wanted = wanted_kw(battery, kwh, hours)
+            if not self.count or self.grid_kw < LEAST_KW or not wanted:
+                return None
+            kw = min(wanted, self.free_kw(step))
+            if kw:
+                goes_on = charges and (charges[-1].end, charges[-1].kw) == (step, kw)
+                charges.append(Charge(charges.pop().start if goes_on else step, step + 1, kw))
+                kwh = battery.charged(kwh, 1, kw * hours)
+            step += 1
+        return charges
+
+
+def wanted_kw(battery: Battery, kwh: float, hours: float) -> float:
+    """The limit that lets a battery take all that it can in one step of so many `hours`."""
+    gain = battery.charged(kwh, 1) - kwh
+    return float(KW_GRAIN * math.ceil(gain / hours / KW_GRAIN - 1e-9)) if gain > KWH_TOLERANCE / 1000 else 0.0
+
+
+def charging_reservations(flight: FlightPlan) -> Iterable[Reservation]:
+    """What a flight needs from its origin's chargers: one reservation for each step."""
+    return [
+        Reservation((Reason.CHARGERS, flight.origin), step - flight.takeoff, charge.kw)
+        for charge in flight.charging
+        for step in range(charge.start, charge.end)
+    ]

@@ -1,0 +1,100 @@
+"""Sequencing: where flights can be late, the vertiport clears each takeoff and landing in its own step.
+
+Bookings still say what is planned. But only what has really happened decides here, so rules 3 and 4 always hold.
+"""
+
+from shared.model.disruptions import Disruptions
+from shared.model.flight import FlightPlan
+from shared.model.network import Network, Vertiport
+from shared.model.pads import NumberedPads
+from shared.model.route import Route
+from shared.model.steps import FOREVER
+from shared.protocol.messages import Holding, Landing, PadClearance, PadRequest
+from vertiport_agent.apron import PAST, Apron
+
+
+class Tower(Apron):
+    """Lands the aircraft with the least time left first. A takeoff whose pad a late landing has used is held back."""
+
+    def __init__(self, network: Network, vertiport: Vertiport, disruptions: Disruptions) -> None:
+        super().__init__(network, vertiport)
+        self._disruptions = disruptions
+        self._blocked: dict[int, int] = {}  # by pad, the first step after a delay on it
+        self._cleared: dict[int, list[int]] = {}  # by flight, the pads that it may use in this step
+
+    def sequence(self, request: PadRequest, step: int) -> PadClearance:
+        """At most one takeoff and one landing. A landing may use the pad and the stand that the takeoff frees."""
+        departure, parked = request.departure, self._stands.held(PAST)
+        holding = sorted(request.holding, key=lambda one: (not one.emergency, one.steps_left, one.flight.landing))
+        trial, self._cleared = self._pads.copy(), {}
+        if departure and self._outbound.get(step) == departure and self._clear(departure, trial, self._usable(self.open_pads, step), step, False):
+            is_here = departure.aircraft in self.parked or self._network.unlimited_fleet
+            if not is_here:  # With no turnaround it may be about to land, and then needs no stand.
+                holding.sort(key=lambda one: one.flight.aircraft != departure.aircraft)
+                is_here = bool(holding) and holding[0].flight.aircraft == departure.aircraft and self._clear_landing(holding[:1], trial.copy(), parked - 1, step) is not None
+            if not is_here:
+                return self.sequence(PadRequest(None, request.holding), step)
+            parked -= 1
+        takeoff = departure.id if departure and departure.id in self._cleared else None
+        landing = self._clear_landing(holding, trial, parked, step)
+        waiting = [one for one in holding if one.flight.id != landing]
+        no_room = (one.flight.id for place, one in enumerate(waiting) if self._wait(one, place, parked + (landing is not None), step) >= one.steps_to_emergency)
+        return PadClearance(takeoff, landing, tuple(no_room))
+
+    def expire(self, step: int) -> None:
+        """Also forget the pads that were booked for landings that are overdue."""
+        super().expire(step)
+        for landing in [landing for landing in self._pads.landings if landing < step]:
+            self._pads.remove(landing, arriving=True)
+
+    def _clear(self, flight: FlightPlan, trial: NumberedPads, pads: list[int], step: int, arriving: bool) -> bool:
+        pad = trial.land(step, pads) if arriving else trial.take_off(step, pads)
+        if pad:
+            self._cleared[flight.id] = [pad]
+        return pad is not None
+
+    def _clear_landing(self, holding: list[Holding], trial: NumberedPads, parked: int, step: int) -> int | None:
+        """An emergency with no more time than the queue needs takes a blocked pad, and does without a stand."""
+        for one in holding:
+            cannot_wait = one.emergency and one.steps_left <= len(holding) * self._network.pad_separation
+            most = self._pads_for(one, step)
+            pads = list(range(1, most + 1)) if cannot_wait else self._usable(most, step)
+            if (cannot_wait or parked < self._stands.count) and self._clear(one.flight, trial, pads, step, True):
+                return one.flight.id
+        return None
+
+    def _pads_for(self, one: Holding, step: int) -> int:
+        """It may use the pads up to this number. Only a sudden closure binds a flight that had left before it."""
+        id, pads, closed = self._vertiport.id, self._vertiport.pads, self._disruptions.closed_pads
+        if one.emergency or not self._disruptions.pads:
+            return pads
+        moments = (one.flight.takeoff, *(t for t in self._disruptions.changes if one.flight.takeoff < t <= step))
+        return pads - max(min(closed(id, t) for t in moments), closed(id, step, only_sudden=True))
+
+    def _usable(self, most: int, step: int) -> list[int]:
+        return [pad for pad in range(1, most + 1) if self._blocked.get(pad, 0) <= step]
+
+    def _wait(self, one: Holding, place: int, parked: int, step: int) -> int:
+        """About how many more steps a flight holds, with `place` others ahead of it."""
+        pads, k = self._pads_for(one, step), self._network.pad_separation
+        leaving = [flight.takeoff for flight in self.departures() if flight.takeoff > step and flight.aircraft in self.parked]
+        lacking = parked + place + 1 - self._stands.count
+        if pads <= 0 or lacking > len(leaving):
+            return FOREVER
+        blocked = min(self._blocked.get(pad, 0) for pad in range(1, pads + 1)) - step
+        return max(max(blocked, k) + place * max(1, k // pads), leaving[lacking - 1] - step if lacking > 0 else 0)
+
+    def _takeoff_pad(self, flight: FlightPlan) -> int | None:
+        return self._pads.take_off(flight.takeoff, self._cleared.pop(flight.id, []))
+
+    def _landing_pad(self, landing: Landing, step: int) -> int | None:
+        flight = landing.flight
+        pad = self._pads.land(step, self._cleared.pop(flight.id, []))
+        route = self._network.profile(flight) if flight.destination == self._vertiport.id else Route((flight.destination, self._vertiport.id))
+        lost = sum(steps for _, steps in self._disruptions.draw_delays("pad", flight.id, route, step))
+        if pad and lost:
+            self._blocked[pad] = step + self._network.pad_separation + lost
+        return pad
+
+    def _keep_closed_pads(self, open_pads: int) -> None:
+        """Nothing: a flight gets its pad only when it is here."""
