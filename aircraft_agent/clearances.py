@@ -54,4 +54,6 @@ class Clearances:
             return Reason.CLOSURE
         if any(disruptions.pads_closed_since(end, clearance.booked, step) for end in flight.pair):
             return Reason.CLOSURE
-        return Reason.GROUNDED if not network.unlimited_fleet and flight.aircraft in disruptions.grounded(step) else None
+        return (
+            Reason.GROUNDED if not network.unlimited_fleet and flight.aircraft in disruptions.grounded(step) else None
+        )

@@ -143,7 +143,13 @@ class Airspace:
         for vertiport in self._network.vertiports:
             route = flight.type.by_pair.get((flight.route.destination, vertiport.id))
             is_open = self._disruptions.closed_pads(vertiport.id, step) < vertiport.pads
-            if route and is_open and not self._disruptions.blocks(route, step) and _spare_kwh(flight, route) >= 0 and is_usable(vertiport.id):
+            if (
+                route
+                and is_open
+                and not self._disruptions.blocks(route, step)
+                and _spare_kwh(flight, route) >= 0
+                and is_usable(vertiport.id)
+            ):
                 yield route
 
     def _leave(self, link: Link, step: int) -> None:

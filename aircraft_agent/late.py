@@ -1,6 +1,6 @@
 """The fleet in a run with delays, sudden closures or stands, where a flight may be unable to land as planned.
 
-A booking then promises no pad. In each step the fleet moves its flights, and sends each vertiport a `PadRequest` for the
+A booking then promises no pad. In each step the fleet moves its flights, and sends a vertiport a `PadRequest` for the
 departure that is due and the aircraft that hold there. Only a `PadClearance` lets one take off or land. A departure
 that gets none is cancelled, and the planner plans its passengers again.
 """
@@ -59,7 +59,9 @@ class LateFleet(Fleet):
     def _objection(self, flight: FlightPlan) -> Reason | None:
         if flight.origin in self._departures or any(other.id == flight.id for other in self._departures.values()):
             return Reason.DEPARTURE
-        return super()._objection(flight) or (None if self._has_stand(flight.destination, flight.landing) else Reason.STANDS)
+        return super()._objection(flight) or (
+            None if self._has_stand(flight.destination, flight.landing) else Reason.STANDS
+        )
 
     def _has_stand(self, vertiport: str, landing: int) -> bool:
         """Whether one more can land there at that step, after those that come before it and the cleared departures."""
@@ -69,14 +71,21 @@ class LateFleet(Fleet):
         flights = (clearance.flight for clearance in self._clearances)
         leaving = {flight.aircraft for flight in flights if flight.origin == vertiport and flight.takeoff <= landing}
         later = {f.plan.aircraft for f in self._airborne.values() if f.expected_landing(self._step) > landing}
-        return sum(a.at == vertiport and id not in leaving and id not in later for id, a in self._aircraft.items()) < stands
+        return (
+            sum(a.at == vertiport and id not in leaving and id not in later for id, a in self._aircraft.items())
+            < stands
+        )
 
     def _use_pads(self, vertiport: str, answer: m.PadClearance) -> None:
         """With no turnaround, an aircraft can land and leave in one step. Pads see its takeoff first all the same."""
         plan = self._departures.pop(vertiport, None)
         holding = self._airspace.holding.get(vertiport, ())
         landing = next((flight for flight in holding if flight.plan.id == answer.landing), None)
-        if plan and answer.takeoff == plan.id and all(f is landing for f in self._airborne.values() if f.plan.aircraft == plan.aircraft):
+        if (
+            plan
+            and answer.takeoff == plan.id
+            and all(f is landing for f in self._airborne.values() if f.plan.aircraft == plan.aircraft)
+        ):
             self._airspace.take_off(self._take_off(plan), self._step)
         elif plan:
             self._cancel(plan, Reason.HELD)
@@ -90,7 +99,9 @@ class LateFleet(Fleet):
         aircraft = self._follow(flight, self._step)
         if self._step > flight.plan.landing:
             self._just_landed.append((aircraft.at, self._step))
-        lost = sum(steps for _, steps in self._disruptions.draw_delays("turnaround", flight.plan.id, flight.route, self._step))
+        lost = sum(
+            steps for _, steps in self._disruptions.draw_delays("turnaround", flight.plan.id, flight.route, self._step)
+        )
         if lost and aircraft.id in self._aircraft:
             self._slow_turnarounds.setdefault(max(aircraft.ready, self._step + 1), []).append((aircraft.id, lost))
 
@@ -113,8 +124,8 @@ class LateFleet(Fleet):
         return aircraft
 
     def _begin_step(self, step: int) -> None:
-        for flight in self._departures.values():  # Its vertiport has not answered.
-            self._cancel(flight, Reason.HELD)
+        for plan in self._departures.values():  # Its vertiport has not answered.
+            self._cancel(plan, Reason.HELD)
         self._departures.clear()
         super()._begin_step(step)
         for flight in self._airborne.values():
@@ -124,7 +135,9 @@ class LateFleet(Fleet):
             self._update(replace(aircraft, ready=aircraft.ready + lost, charging_step=aircraft.charges_from))
 
     def _late_landings(self) -> tuple[tuple[str, int], ...]:
-        self._just_landed = [(at, step) for at, step in self._just_landed if step + self._network.pad_separation > self._step]
+        self._just_landed = [
+            (at, step) for at, step in self._just_landed if step + self._network.pad_separation > self._step
+        ]
         expected = ((flight, flight.expected_landing(self._step)) for flight in self._airborne.values())
         return *self._just_landed, *((f.route.destination, step) for f, step in expected if step > f.plan.landing)
 

@@ -12,10 +12,10 @@ from collections.abc import Callable, Sequence
 from msgspec.structs import replace
 
 from central_planner.dispatch import send_away
-from central_planner.stands import PlannedStands
 from central_planner.link_quality import HOPS, LinkQuality, ReportSequence
 from central_planner.plan import Plan, UnsafePlan
 from central_planner.policy import Policy
+from central_planner.stands import PlannedStands
 from central_planner.state import PlannerState
 from central_planner.view import View
 from shared.errors import RunFailed
@@ -163,9 +163,7 @@ class Planner(Agent):
         outbox = []
         if invalid := tuple(flight for flight in self._state.invalid.values() if flight.takeoff >= view.step):
             outbox.append(Outgoing((FLEET,), Recall(invalid)))
-        due = [
-            f for f in self._uncleared.values() if view.step <= f.takeoff and f.id not in self._state.invalid
-        ]
+        due = [f for f in self._uncleared.values() if view.step <= f.takeoff and f.id not in self._state.invalid]
         if due:
             self._broadcast.update(flight.id for flight in due)
             destinations = sorted({vertiport_name(flight.destination) for flight in due})
@@ -182,7 +180,9 @@ def _checked(view: View, flights: Sequence[FlightPlan]) -> Plan:
     plan = Plan(view)
     for flight in sorted(flights, key=lambda flight: flight.takeoff):
         network = view.network
-        extra = plan.extra_aircraft(flight.origin, network.type_of(flight.aircraft)) if network.unlimited_fleet else None
+        extra = (
+            plan.extra_aircraft(flight.origin, network.type_of(flight.aircraft)) if network.unlimited_fleet else None
+        )
         plan.add_again(flight, extra.id if extra else None)
     plan.check()
     return plan

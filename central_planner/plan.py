@@ -8,8 +8,8 @@ from shared.errors import RunFailed
 from shared.model.aircraft import Aircraft, AircraftType
 from shared.model.demand import Request
 from shared.model.flight import Charge, FlightPlan
-from shared.model.steps import FOREVER
 from shared.model.route import Pair, Route
+from shared.model.steps import FOREVER
 
 _READY_FIRST = attrgetter("ready", "id")
 
@@ -90,7 +90,9 @@ class Plan:
         flight = self._draft(aircraft, destination, step, None, carry_kwh)
         return flight if isinstance(flight, str) else None
 
-    def add(self, aircraft: int, destination: str, step: int, cutoff: int | None = None, carry_kwh: float = 0.0) -> FlightPlan:
+    def add(
+        self, aircraft: int, destination: str, step: int, cutoff: int | None = None, carry_kwh: float = 0.0
+    ) -> FlightPlan:
         """Fly the aircraft from where it is, and book the charging that it needs.
 
         With `cutoff`, only requests made by that step may board. It lands with `carry_kwh` above its reserve.
@@ -142,7 +144,15 @@ class Plan:
                 "the rule of stands: every stand there is held. Fly another aircraft away by the step of its landing"
             )
 
-    def _append(self, aircraft: int, destination: str, step: int, cutoff: int | None, carry_kwh: float, charging: tuple[Charge, ...] = ()) -> FlightPlan:
+    def _append(
+        self,
+        aircraft: int,
+        destination: str,
+        step: int,
+        cutoff: int | None,
+        carry_kwh: float,
+        charging: tuple[Charge, ...] = (),
+    ) -> FlightPlan:
         flight = self._draft(aircraft, destination, step, cutoff, carry_kwh, charging)
         if isinstance(flight, str):
             raise UnsafePlan(f"the flight of aircraft {aircraft} to {destination} at step {step} breaks {flight}")
@@ -154,7 +164,15 @@ class Plan:
         self._place(self._network.after_flight(state, self._network.profile(flight), step, flight.charging))
         return flight
 
-    def _draft(self, aircraft: int, destination: str, step: int, cutoff: int | None, carry_kwh: float, charging: tuple[Charge, ...] = ()) -> FlightPlan | str:
+    def _draft(
+        self,
+        aircraft: int,
+        destination: str,
+        step: int,
+        cutoff: int | None,
+        carry_kwh: float,
+        charging: tuple[Charge, ...] = (),
+    ) -> FlightPlan | str:
         """The flight, or the rule that it would break."""
         network, state = self._network, self._aircraft.get(aircraft)
         if state is None:
@@ -185,8 +203,13 @@ class Plan:
         able = network.able_from(aircraft, route, carry_kwh)
         if aircraft.at not in network.limited_charging or type.battery is None or able == FOREVER:
             return able, ()
-        need, start = type.kwh_needed(type.by_pair[route.pair], carry_kwh), max(aircraft.charges_from, self.view.first_step)
-        charges = self._timetable.chargers(aircraft.at).earliest(type.battery, aircraft.kwh, need, start, network.step_hours)
+        need, start = (
+            type.kwh_needed(type.by_pair[route.pair], carry_kwh),
+            max(aircraft.charges_from, self.view.first_step),
+        )
+        charges = self._timetable.chargers(aircraft.at).earliest(
+            type.battery, aircraft.kwh, need, start, network.step_hours
+        )
         if charges is None:
             return FOREVER, ()
         return max(aircraft.ready, charges[-1].end if charges else 0), tuple(charges)

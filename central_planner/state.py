@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from operator import attrgetter
 from types import MappingProxyType
 
+from msgspec.structs import replace
+
 from central_planner.view import View
 from shared.model.aircraft import Aircraft
 from shared.model.airways import Airways
@@ -13,7 +15,6 @@ from shared.model.demand import Request
 from shared.model.flight import FlightPlan
 from shared.model.network import Network
 from shared.model.resources import landing_reservations
-from msgspec.structs import replace
 from shared.model.route import Link, Pair
 from shared.model.timetable import Timetable
 from shared.protocol.messages import FleetReport, QueueReport
@@ -185,7 +186,9 @@ class PlannerState:
             if id in self._grounded or self._network.objection(state, flight):
                 self.invalidate(flight)
             else:
-                state = self._network.after_flight(state, self._network.profile(flight), flight.takeoff, flight.charging)
+                state = self._network.after_flight(
+                    state, self._network.profile(flight), flight.takeoff, flight.charging
+                )
         self._expected[id] = state
 
     def _leave_itinerary(self, flight: FlightPlan) -> None:

@@ -8,16 +8,17 @@ One flight, top to bottom: the destination hears the `Schedule` and books the la
 from collections import deque
 from collections.abc import Sequence
 
+from msgspec.structs import replace
+
 from shared.model.boarding import boarders
+from shared.model.chargers import Chargers
 from shared.model.demand import Request
 from shared.model.disruptions import Disruptions
 from shared.model.flight import Charge, FlightPlan, Reason
-from shared.model.chargers import Chargers
-from msgspec.structs import replace
 from shared.model.network import Network
+from shared.protocol import messages as m
 from shared.protocol.agent import Agent, Envelope, Moment, Outgoing, Phase, Reply, Reporter
 from shared.protocol.lifecycle import addressed
-from shared.protocol import messages as m
 from vertiport_agent.apron import Apron
 from vertiport_agent.charging import share_power, wants_charge
 from vertiport_agent.tower import Tower
@@ -31,7 +32,11 @@ class VertiportOperator(Agent):
         self._id = id
         self._disruptions = disruptions
         vertiport = network.vertiport(id)
-        self._apron = Tower(network, vertiport, disruptions) if network.flights_can_be_late(disruptions) else Apron(network, vertiport)
+        self._apron = (
+            Tower(network, vertiport, disruptions)
+            if network.flights_can_be_late(disruptions)
+            else Apron(network, vertiport)
+        )
         self._chargers = self._apron.timetable.chargers(id) if vertiport.limits_charging else None
         self._queues: dict[str, deque[Request]] = {}  # by destination
         self._joined: list[Request] = []
@@ -146,7 +151,9 @@ class VertiportOperator(Agent):
             chargers, grid_kw = self._network.vertiport(self._id).power
             cuts = [cut for cut in self._disruptions.power_cuts if cut.vertiport == self._id and cut.covers(self._step)]
             limits = [cut.grid_kw for cut in cuts if cut.grid_kw is not None]
-            self._apron.timetable.set_power(self._id, max(0, chargers - sum(cut.chargers for cut in cuts)), min([grid_kw, *limits]))
+            self._apron.timetable.set_power(
+                self._id, max(0, chargers - sum(cut.chargers for cut in cuts)), min([grid_kw, *limits])
+            )
             self._reporter.news = True
 
     def _charge(self, chargers: Chargers, step: int) -> None:

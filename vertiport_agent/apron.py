@@ -2,7 +2,6 @@
 
 from msgspec import Struct
 
-from shared.model.chargers import charging_reservations
 from shared.model.flight import FlightPlan, Reason
 from shared.model.network import Network, Vertiport
 from shared.model.pads import NumberedPads
@@ -69,7 +68,9 @@ class Apron:
             return reason
         if self._vertiport.stands:
             self._stands.add(flight.landing, arriving=True)
-            if self._stands.held(flight.landing) > self._stands.count or self._stands.is_overfull(flight.landing, FOREVER):
+            if self._stands.held(flight.landing) > self._stands.count or self._stands.is_overfull(
+                flight.landing, FOREVER
+            ):
                 self._stands.remove(flight.landing, arriving=True)
                 return Reason.STANDS
         self._reserve(flight)

@@ -27,18 +27,30 @@ class Tower(Apron):
         departure, parked = request.departure, self._stands.held(PAST)
         holding = sorted(request.holding, key=lambda one: (not one.emergency, one.steps_left, one.flight.landing))
         trial, self._cleared = self._pads.copy(), {}
-        if departure and self._outbound.get(step) == departure and self._clear(departure, trial, self._usable(self.open_pads, step), step, False):
+        if (
+            departure
+            and self._outbound.get(step) == departure
+            and self._clear(departure, trial, self._usable(self.open_pads, step), step, False)
+        ):
             is_here = departure.aircraft in self.parked or self._network.unlimited_fleet
             if not is_here:  # With no turnaround it may be about to land, and then needs no stand.
                 holding.sort(key=lambda one: one.flight.aircraft != departure.aircraft)
-                is_here = bool(holding) and holding[0].flight.aircraft == departure.aircraft and self._clear_landing(holding[:1], trial.copy(), parked - 1, step) is not None
+                is_here = (
+                    bool(holding)
+                    and holding[0].flight.aircraft == departure.aircraft
+                    and self._clear_landing(holding[:1], trial.copy(), parked - 1, step) is not None
+                )
             if not is_here:
                 return self.sequence(PadRequest(None, request.holding), step)
             parked -= 1
         takeoff = departure.id if departure and departure.id in self._cleared else None
         landing = self._clear_landing(holding, trial, parked, step)
         waiting = [one for one in holding if one.flight.id != landing]
-        no_room = (one.flight.id for place, one in enumerate(waiting) if self._wait(one, place, parked + (landing is not None), step) >= one.steps_to_emergency)
+        no_room = (
+            one.flight.id
+            for place, one in enumerate(waiting)
+            if self._wait(one, place, parked + (landing is not None), step) >= one.steps_to_emergency
+        )
         return PadClearance(takeoff, landing, tuple(no_room))
 
     def expire(self, step: int) -> None:
@@ -77,7 +89,9 @@ class Tower(Apron):
     def _wait(self, one: Holding, place: int, parked: int, step: int) -> int:
         """About how many more steps a flight holds, with `place` others ahead of it."""
         pads, k = self._pads_for(one, step), self._network.pad_separation
-        leaving = [flight.takeoff for flight in self.departures() if flight.takeoff > step and flight.aircraft in self.parked]
+        leaving = [
+            flight.takeoff for flight in self.departures() if flight.takeoff > step and flight.aircraft in self.parked
+        ]
         lacking = parked + place + 1 - self._stands.count
         if pads <= 0 or lacking > len(leaving):
             return FOREVER
@@ -90,7 +104,11 @@ class Tower(Apron):
     def _landing_pad(self, landing: Landing, step: int) -> int | None:
         flight = landing.flight
         pad = self._pads.land(step, self._cleared.pop(flight.id, []))
-        route = self._network.profile(flight) if flight.destination == self._vertiport.id else Route((flight.destination, self._vertiport.id))
+        route = (
+            self._network.profile(flight)
+            if flight.destination == self._vertiport.id
+            else Route((flight.destination, self._vertiport.id))
+        )
         lost = sum(steps for _, steps in self._disruptions.draw_delays("pad", flight.id, route, step))
         if pad and lost:
             self._blocked[pad] = step + self._network.pad_separation + lost

@@ -47,7 +47,7 @@ class Chargers(Resource):
         return other
 
     def earliest(self, battery: Battery, kwh: float, need: float, step: int, hours: float) -> list[Charge] | None:
-        """The soonest charging from `step` on that takes a battery from `kwh` to `need`. `hours` are those of a step."""
+        """The soonest charging from `step` on that takes a battery from `kwh` to `need`. A step lasts `hours`."""
         charges: list[Charge] = []
         while kwh < need - KWH_TOLERANCE:
             wanted = wanted_kw(battery, kwh, hours)

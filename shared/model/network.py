@@ -68,7 +68,9 @@ class Network(Struct, frozen=True, dict=True):
 
     @cached_property
     def _homes(self) -> dict[int, tuple[AircraftType, str]]:
-        counts = ((v.id, zip(self.aircraft_types, v.aircraft_by_type or (v.aircraft,), strict=False)) for v in self.vertiports)
+        counts = (
+            (v.id, zip(self.aircraft_types, v.aircraft_by_type or (v.aircraft,), strict=False)) for v in self.vertiports
+        )
         return dict(enumerate(((type, home) for home, types in counts for type, n in types for _ in range(n)), 1))
 
     @cached_property
@@ -186,7 +188,9 @@ class Network(Struct, frozen=True, dict=True):
         if type.battery is None:
             return None
         need = type.kwh_needed(type.by_pair[flight.pair])
-        return Reason.ENERGY if need - self.kwh_at(aircraft, flight.takeoff, flight.charging) > 2 * KWH_TOLERANCE else None
+        return (
+            Reason.ENERGY if need - self.kwh_at(aircraft, flight.takeoff, flight.charging) > 2 * KWH_TOLERANCE else None
+        )
 
     def after_flight(self, aircraft: Aircraft, route: Route, takeoff: int, charging: Iterable[Charge] = ()) -> Aircraft:
         """The aircraft once it has flown the route from this step, on time and with every seat filled."""
@@ -207,12 +211,18 @@ class Network(Struct, frozen=True, dict=True):
             links = zip(profile.links, profile.offsets, profile.link_steps, strict=False)
             return (
                 *(Reservation((Reason.CURFEW, end), offset) for end, offset in ends if self.vertiport(end).curfews),
-                *(Reservation((Reason.OVERTAKING, repr(link)), *times) for link, *times in links if link in self.speed_spreads),
+                *(
+                    Reservation((Reason.OVERTAKING, repr(link)), *times)
+                    for link, *times in links
+                    if link in self.speed_spreads
+                ),
             )
 
         if not self.speed_spreads and not any(vertiport.curfews for vertiport in self.vertiports):
             return self
-        types = (replace(t, profiles=tuple(replace(p, extra=extra(p)) for p in t.profiles)) for t in self.aircraft_types)
+        types = (
+            replace(t, profiles=tuple(replace(p, extra=extra(p)) for p in t.profiles)) for t in self.aircraft_types
+        )
         return replace(self, aircraft_types=tuple(types))
 
     def with_limited_charging(self, ids: Collection[str]) -> "Network":

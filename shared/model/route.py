@@ -82,7 +82,7 @@ class FlightProfile(Route, frozen=True, dict=True):
 
     @cached_property
     def reservations(self) -> tuple[Reservation, ...]:
-        """All that a flight needs, apart from a stand and charging. Pads come last, because they take longest to check."""
+        """All that a flight needs, apart from a stand and charging. Pads come last: they take longest to check."""
         needs = *takeoff_reservations(self.origin), *landing_reservations(self.destination, self.steps), *self.slots
         needs += tuple(reservation for reservation in self.extra if reservation not in needs)
         return tuple(sorted(needs, key=lambda reservation: reservation.resource[0] is Reason.PADS))

@@ -21,5 +21,3 @@ class Window(Struct, frozen=True):
     def covers(self, step: int) -> bool:
         """Whether it lasts at this step."""
         return self.start <= step < self.end
-
-

@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, cast
 
+from shared.model.chargers import Chargers
 from shared.model.flight import Reason
 from shared.model.network import Network, Vertiport
 from shared.model.pads import Pads
 from shared.model.resources import Curfews, LinkOrder, Reservation, Resource, ResourceId, Slot
-from shared.model.chargers import Chargers
 
 
 def ground_resources(vertiport: Vertiport, pads: Pads) -> dict[ResourceId, Resource]:

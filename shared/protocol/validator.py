@@ -161,7 +161,10 @@ class MessageValidator:
         _require(len(to) == 1 and to[0] in self._pads, "that must go to one vertiport")
         for holding in request.holding:
             state = self._state_of(holding.flight)
-            _require(state.status in (DEPARTED, AIRBORNE) and self._at[state.destination] == to[0], "a flight is not bound there")
+            _require(
+                state.status in (DEPARTED, AIRBORNE) and self._at[state.destination] == to[0],
+                "a flight is not bound there",
+            )
             _require(holding.steps_to_emergency <= holding.steps_left, "an emergency must come before an empty battery")
         if flight := request.departure:
             is_due = self._state_of(flight).status is CLEARED and flight.takeoff == self._step
@@ -184,7 +187,9 @@ class MessageValidator:
     def _charging(self, charging: m.Charging, sender: str, to: Receivers) -> None:
         vertiport, limits = self._network.vertiport(sender.partition(":")[2]), dict(charging.limits)
         chargers, grid_kw = vertiport.power
-        _require(to == (m.FLEET,) and vertiport.limits_charging, "only a vertiport with limits tells that, to the fleet")
+        _require(
+            to == (m.FLEET,) and vertiport.limits_charging, "only a vertiport with limits tells that, to the fleet"
+        )
         _require(all(map(self._network.has_aircraft, limits)), "it names an unknown aircraft")
         _require(len(charging.limits) == len(limits) <= chargers, "it has fewer chargers than it uses")
         is_possible = all(0 < kw <= (vertiport.charger_kw or grid_kw) for kw in limits.values())
@@ -268,13 +273,17 @@ class MessageValidator:
 
     def _can_fly(self, request: Request) -> bool:
         pair, passengers = request.pair, request.passengers
-        return self._network.has_route(*pair) and passengers > 0 and self._network.largest_type(pair).has_seats_for(passengers)
+        return (
+            self._network.has_route(*pair)
+            and passengers > 0
+            and self._network.largest_type(pair).has_seats_for(passengers)
+        )
 
     def _is_aircraft(self, aircraft: Aircraft) -> bool:
         return (
             self._network.has_aircraft(aircraft.id)
             and aircraft.at in self._at
-            and 0 <= min(aircraft.ready, aircraft.charges_from)
+            and min(aircraft.ready, aircraft.charges_from) >= 0
             and max(aircraft.ready, aircraft.charges_from) <= self._step + MAX_BUSY_STEPS
             and abs(aircraft.kwh) <= self._full_kwh
         )

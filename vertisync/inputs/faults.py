@@ -11,12 +11,8 @@ import tomli_w
 from pydantic import Field
 
 from shared.errors import suggest
-from shared.model.disruptions import Disruptions
-from shared.model.disruptions import Grounding
-from shared.model.disruptions import LinkClosure
-from shared.model.disruptions import PadClosure
-from shared.model.steps import Window
-from shared.model.steps import FOREVER
+from shared.model.disruptions import Disruptions, Grounding, LinkClosure, PadClosure
+from shared.model.steps import FOREVER, Window
 from shared.protocol.messages import agent_names
 from vertisync.inputs import limits
 from vertisync.inputs.clock import DAY, Clock
