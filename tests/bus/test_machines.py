@@ -158,6 +158,29 @@ def test_an_agent_waits_at_a_tunnel_whose_far_end_has_no_coordinator_yet(address
             assert serving.result() is None
 
 
+@pytest.mark.parametrize(
+    ("bind", "connect"),
+    [("six.test", "six.test"), ("[::1]", "both.test"), ("both.test", "six.test"), ("127.0.0.1", "both.test")],
+)
+def test_a_name_may_have_an_ipv6_address_or_both_kinds(monkeypatch, bind, connect):
+    try:
+        socket.create_server(("::1", 0), family=socket.AF_INET6).close()
+    except OSError:
+        pytest.skip("this machine has no IPv6 loopback")
+    hosts, resolve = {"six.test": ["::1"], "both.test": ["::1", "127.0.0.1"]}, socket.getaddrinfo
+
+    def from_hosts(host, *more, **options):
+        return [found for numeric in hosts.get(host, [host]) for found in resolve(numeric, *more, **options)]
+
+    monkeypatch.setattr(socket, "getaddrinfo", from_hosts)
+    with closing(Hub(Address(bind, 0), COORDINATOR)) as hub, ThreadPoolExecutor() as pool:
+        serving = pool.submit(Host(Ticket("fleet", Address(connect, hub.address.port), KEYS["fleet"]), 30).serve)
+        board = Switchboard(hub, TRIANGLE_AGENTS, None, print)
+        wait_until(lambda: board.listen() or board.seats["fleet"].connected or serving.done())
+        board.dismiss(0, "")
+        assert serving.result() is None
+
+
 def test_a_port_in_use_is_refused_before_a_folder_is_made(cli, scenario, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         bind = f"127.0.0.1:{taken.getsockname()[1]}"

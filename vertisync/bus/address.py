@@ -33,6 +33,12 @@ class Address(NamedTuple):
         except ValueError:
             return self.host == "localhost"
 
+    def resolved(self) -> list["Address"]:
+        """Each numeric address of the host, IPv4 first. Raises `OSError` or `UnicodeError` for an unknown name."""
+        found = socket.getaddrinfo(self.host.strip("[]"), self.port, type=socket.SOCK_STREAM)
+        hosts = dict.fromkeys(f"[{at[0]}]" if family == socket.AF_INET6 else str(at[0]) for family, *_, at in found)
+        return sorted((Address(host, self.port) for host in hosts), key=lambda address: address.is_ipv6)
+
     @property
     def from_here(self) -> "Address":
         """How a process on the coordinator's own machine reaches it."""

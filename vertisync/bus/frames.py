@@ -5,8 +5,10 @@ one at a time, and the process sends up an `Answer` with the same number. Pub/su
 repeated until it is answered, and a process that hears a call twice repeats its answer.
 """
 
+from contextlib import suppress
 from typing import Annotated
 
+import zmq
 from msgspec import Meta, Raw, Struct
 
 from shared.protocol.agent import Envelope, Moment, Outgoing, Reply
@@ -16,7 +18,10 @@ from vertisync.engine.briefing import Briefing, PastTurn
 SUBSCRIBE, UNSUBSCRIBE = b"\x01", b"\x00"
 INSTANCE_BYTES = 12
 MAX_ANSWER_BYTES = 16 * 2**20
-MAX_CALL_BYTES = 256 * 2**20
+PART_BYTES = 2**13
+"""ZeroMQ counts only a whole part as a sign of life, so a part must cross a slow link between two heartbeats."""
+GOES_ON = b"+"
+"""Starts each later part, which could otherwise look like a subscription."""
 
 Instance = Annotated[bytes, Meta(min_length=INSTANCE_BYTES, max_length=INSTANCE_BYTES)]
 """Random bytes that tell one process from another of the same name."""
@@ -78,6 +83,27 @@ class Answer(Struct, frozen=True, array_like=True, gc=False):
 def topic(name: str, instance: bytes) -> bytes:
     """On which one process hears its calls."""
     return name.encode() + b"\0" + instance
+
+
+def send(socket: "zmq.Socket[bytes]", frame: bytes) -> None:
+    """A long frame goes as a multipart message."""
+    if len(frame) <= PART_BYTES:
+        socket.send(frame)
+    else:
+        rest = [GOES_ON + frame[start : start + PART_BYTES] for start in range(PART_BYTES, len(frame), PART_BYTES)]
+        socket.send_multipart([frame[:PART_BYTES], *rest])
+
+
+def joined(socket: "zmq.Socket[bytes]", part: zmq.Frame) -> bytes:
+    """The whole frame whose first part has just been received. Its other parts have arrived with it."""
+    if not part.more:
+        return part.bytes
+    parts = [part.bytes]
+    with suppress(zmq.Again):
+        while part.more:
+            part = socket.recv(zmq.DONTWAIT, copy=False)
+            parts.append(part.bytes.removeprefix(GOES_ON))
+    return b"".join(parts)
 
 
 def salvage(frame: bytes) -> tuple[Answer | None, list[str]]:

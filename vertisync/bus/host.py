@@ -5,6 +5,7 @@ import os
 import sys
 import time
 from collections import deque
+from contextlib import suppress
 
 import zmq
 from msgspec import Struct
@@ -24,6 +25,7 @@ HELLO_MS = 25, 1000
 PING_MS, SILENCE_MS = 3000, 10_000
 FAILED_HANDSHAKES = 5
 """A coordinator that cannot read our handshake just hangs up. So many in a row, between two greetings, mean that."""
+_PROGRESS = zmq.EVENT_CONNECT_RETRIED | zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
 _FAILURES = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 
 
@@ -51,6 +53,7 @@ class Host:
         self._instance = ticket.instance or os.urandom(frames.INSTANCE_BYTES)
         self._hello = frames.SUBSCRIBE + pack(frames.Hello(PROTOCOL, ticket.name, self._instance))
         self._policy: str | None = None
+        self._dialled: Address | None = None
         self._briefs: deque[int] = deque(maxlen=100)
         self._failed_handshakes, self._was_greeted = 0, False
         self._alone_since: float | None = time.monotonic()
@@ -71,27 +74,39 @@ class Host:
             raise RunFailed(f"The run has ended early. {printable(goodbye.reason)}")
 
     def _connect(self, socket: "zmq.Socket[bytes]") -> "zmq.Socket[bytes]":
-        address, key = self._ticket.address, self._ticket.key
-        socket.immediate, socket.maxmsgsize, socket.ipv6 = True, frames.MAX_CALL_BYTES, address.is_ipv6
+        key = self._ticket.key
+        socket.immediate, socket.maxmsgsize = True, frames.MAX_ANSWER_BYTES
         socket.heartbeat_ivl, socket.heartbeat_timeout, socket.connect_timeout = PING_MS, SILENCE_MS, PING_MS
         if key:
             socket.curve_serverkey = key.coordinator.encode()
             socket.curve_publickey, socket.curve_secretkey = public_key(key.secret).encode(), key.secret.encode()
-        monitor = socket.get_monitor_socket(zmq.EVENT_DISCONNECTED | zmq.EVENT_HANDSHAKE_SUCCEEDED | _FAILURES)
+        monitor = socket.get_monitor_socket(_PROGRESS | _FAILURES)
         socket.send(self._hello)  # ZeroMQ keeps it, and says it first on every new connection.
-        socket.connect(f"tcp://{address}")
+        self._dial(socket)
         return monitor
+
+    def _dial(self, socket: "zmq.Socket[bytes]") -> None:
+        """Turn to the host's next address. ZeroMQ itself would only ever try one, and keeps trying the present one."""
+        with suppress(OSError, UnicodeError):  # The name may be known later.
+            addresses = self._ticket.address.resolved()
+            index = addresses.index(self._dialled) + 1 if self._dialled in addresses else 0
+            address = addresses[index % len(addresses)]
+            if address != self._dialled:
+                if self._dialled:
+                    socket.disconnect(f"tcp://{self._dialled}")
+                self._dialled, socket.ipv6 = address, address.is_ipv6
+                socket.connect(f"tcp://{address}")
 
     def _answer_calls(self, socket: "zmq.Socket[bytes]", monitor: "zmq.Socket[bytes]") -> Goodbye:
         socket.rcvtimeo = timeout_ms = HELLO_MS[0]
-        receive, send, decode, instance = socket.recv, socket.send, decoder(frames.Call), self._instance
+        decode = decoder(frames.Call)
         number, answer = -1, b""
         while True:
             try:
-                call = decode(receive().partition(instance)[2])
+                call = decode(frames.joined(socket, socket.recv(0, False)).partition(self._instance)[2])
             except zmq.Again:
-                self._check_connection(monitor)
-                send(self._hello)
+                self._check_connection(socket, monitor)
+                socket.send(self._hello)
                 socket.rcvtimeo = timeout_ms = HELLO_MS[1] if answer else min(HELLO_MS[1], timeout_ms * 3 // 2)
                 continue
             except UNREADABLE:
@@ -107,7 +122,7 @@ class Host:
                 number = self.working_on = call.number
                 answer, self.working_on = self._work(call), None
             if call.number == number:
-                send(answer)
+                frames.send(socket, answer)
 
     def _work(self, call: Brief | Replay | Turn) -> bytes:
         try:
@@ -127,18 +142,23 @@ class Host:
             return pack(Answer(self._instance, call.number, text))
         return answer
 
-    def _check_connection(self, monitor: "zmq.Socket[bytes]") -> None:
-        address, refused = self._ticket.address, False
+    def _check_connection(self, socket: "zmq.Socket[bytes]", monitor: "zmq.Socket[bytes]") -> None:
+        address, refused, unreachable = self._ticket.address, False, self._dialled is None
         while monitor.poll(0):
-            event = int.from_bytes(monitor.recv_multipart()[0][:2], sys.byteorder)
+            code, endpoint = monitor.recv_multipart()
+            event = int.from_bytes(code[:2], sys.byteorder)
             if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
                 self._failed_handshakes, self._was_greeted, self._alone_since = 0, False, None
+            elif event == zmq.EVENT_CONNECT_RETRIED:
+                unreachable = endpoint.decode() == f"tcp://{self._dialled}"
             elif event == zmq.EVENT_DISCONNECTED:
                 self._alone_since = self._alone_since or time.monotonic()
             elif event == zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL:
                 self._failed_handshakes += 1
             else:
                 refused = True
+        if unreachable and self._alone_since:
+            self._dial(socket)
         if self._failed_handshakes >= FAILED_HANDSHAKES and not refused:
             greeted = greets(address, PING_MS / 1000)
             refused = greeted and self._was_greeted

@@ -1,8 +1,8 @@
 """The coordinator's one socket. Calls are published on it, and hellos and answers come up the same connections."""
 
 import logging
-import socket
 from contextlib import suppress
+from functools import partial
 from threading import Thread
 
 import zmq
@@ -12,7 +12,7 @@ from zmq.utils import z85
 from shared.errors import BadInput
 from shared.protocol.codec import UNREADABLE, BadMessage, decoder, unpack
 from vertisync.bus.address import Address
-from vertisync.bus.frames import MAX_ANSWER_BYTES, SUBSCRIBE, UNSUBSCRIBE, Answer, Hello, salvage, topic
+from vertisync.bus.frames import MAX_ANSWER_BYTES, SUBSCRIBE, UNSUBSCRIBE, Answer, Hello, joined, salvage, send, topic
 from vertisync.bus.keys import CoordinatorKey
 from vertisync.engine.rejections import Rejections
 
@@ -42,11 +42,11 @@ class Hub:
         """For each instance that is admitted, its agent."""
         self._context = zmq.Context()
         self._socket = hub = self._context.socket(zmq.XPUB)
-        self.publish = hub.send
+        self.publish = partial(send, hub)
         self._has_keys = key is not None
         self._next: zmq.Frame | None = None
         try:
-            hub.linger, hub.backlog, hub.maxmsgsize, hub.ipv6 = 0, 1024, MAX_ANSWER_BYTES, address.is_ipv6
+            hub.linger, hub.backlog, hub.maxmsgsize = 0, 1024, MAX_ANSWER_BYTES
             hub.heartbeat_ivl, hub.heartbeat_timeout = PING_MS, SILENCE_MS
             hub.xpub_manual = True  # Otherwise any key could subscribe to every topic.
             if key:
@@ -68,9 +68,12 @@ class Hub:
                 frame = self._socket.recv(0, False)
             except zmq.Again:
                 return None
-        data = frame.bytes
+        data = joined(self._socket, frame)
         if data[:1] in _SUBSCRIPTIONS:
             return self._subscription(frame)
+        if len(data) > MAX_ANSWER_BYTES:
+            self.reject(self._owner(frame), f"its parts have more than {MAX_ANSWER_BYTES:,} bytes")
+            return None
         try:
             answer = _decode_answer(data)
         except UNREADABLE:
@@ -119,17 +122,27 @@ class Hub:
             return ""
 
     def _bind(self, address: Address) -> Address:
+        """Listen at each of the host's addresses that this machine has. Returns the first."""
+        bound: list[Address] = []
         try:
-            host = address.host if address.is_ipv6 else socket.gethostbyname(address.host)
-            self._socket.bind(f"tcp://{host}:{address.port}")
-        except (zmq.ZMQError, OSError, UnicodeError) as error:
-            if getattr(error, "errno", None) == zmq.EADDRINUSE:
-                raise BadInput(f"{address}: the port is in use. Stop what uses it, or give --bind another.") from None
-            raise BadInput(
-                f"{address}: this machine cannot listen there ({getattr(error, 'strerror', error)}). "
-                "Give --bind one of its own addresses, and a port above 1023."
-            ) from None
-        return Address(host, int(self._socket.get_string(zmq.LAST_ENDPOINT).rpartition(":")[2]))
+            for numeric in address.resolved():
+                try:
+                    self._socket.ipv6 = numeric.is_ipv6
+                    self._socket.bind(f"tcp://{numeric.host}:{bound[0].port if bound else address.port}")
+                except zmq.ZMQError as error:
+                    if error.errno == zmq.EADDRINUSE and address.port:
+                        cure = "Stop what uses it, or give --bind another."
+                        raise BadInput(f"{address}: the port is in use. {cure}") from None
+                    problem: object = error.strerror
+                else:
+                    port = int(self._socket.get_string(zmq.LAST_ENDPOINT).rpartition(":")[2])
+                    bound.append(numeric._replace(port=port))
+        except (OSError, UnicodeError) as error:
+            problem = getattr(error, "strerror", error)
+        if not bound:
+            cure = "Give --bind one of its own addresses, and a port above 1023."
+            raise BadInput(f"{address}: this machine cannot listen there ({problem}). {cure}")
+        return bound[0]
 
 
 def _check_keys(requests: "zmq.Socket[bytes]", key: CoordinatorKey) -> None:

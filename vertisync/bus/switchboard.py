@@ -13,7 +13,7 @@ from typing import Any
 from shared.errors import suggest
 from shared.protocol.agent import Reply
 from shared.protocol.codec import pack
-from vertisync.bus.frames import Answer, Brief, Goodbye, Hello, Replay, Turn, topic
+from vertisync.bus.frames import PART_BYTES, Answer, Brief, Goodbye, Hello, Replay, Turn, topic
 from vertisync.bus.hub import PING_MS, SILENCE_MS, Hub, Joining
 from vertisync.bus.wire import PoorWire
 from vertisync.engine.briefing import PROTOCOL, printable
@@ -21,7 +21,10 @@ from vertisync.engine.briefing import PROTOCOL, printable
 TICK_MS = 100
 RESEND_SECONDS = 0.005, 0.1
 """On a poor wire, how long after the round trip a call is repeated: at first, and at most."""
-SLOWEST_BYTES_A_SECOND = 100_000
+SLOWEST_BYTES_A_SECOND = PART_BYTES / 4
+"""A call may still be on its way for as long as this needs. A copy that is sent sooner would only block the link."""
+WIRE_BYTES_A_SECOND = 100_000
+"""The same on a poor wire, where a call is far more likely to be lost than slow."""
 GOODBYE_SECONDS = 2.0
 MAX_STRANGERS = 1000
 
@@ -119,6 +122,7 @@ class Switchboard:
         seat.sent_at = now
         if self._wire and (round_trip := self._wire.round_trip_seconds(seat.name)) is not None:
             soonest, latest = RESEND_SECONDS
+            round_trip += len(seat.call) / WIRE_BYTES_A_SECOND
             seat.resend_at = now + round_trip + min(latest, soonest + (now - seat.called_at) / 8)
             self._wire.carry(seat.name, partial(self._hub.publish, seat.topic + seat.call))
         else:
@@ -155,7 +159,7 @@ class Switchboard:
             self._seat(seat, hello.instance)
         back, seat.connected = not seat.connected, True
         seat.signs_of_life += 1
-        if seat.name in self.owing and (back or now > seat.sent_at + len(seat.call) / SLOWEST_BYTES_A_SECOND):
+        if seat.name in self.owing and (back or now > seat.sent_at + 1 + len(seat.call) / SLOWEST_BYTES_A_SECOND):
             self._send(seat, now)
 
     def _objection(self, hello: Hello, owner: str) -> str | None:

@@ -100,7 +100,7 @@ class Watch:
         if turn.pulse and (hang := turn.pulse.hang(self._grace_seconds(name))):
             raise failure(name, "hangs", f"{hang.capitalize()}.")
         if turn.seconds < SLOW_SECONDS <= turn.seconds + elapsed:
-            _notices.warning("%s has been working on one step for %g s, and is given more time.", name, SLOW_SECONDS)
+            _notices.warning("%s has computed or waited for its link for %g s, and gets more time.", name, SLOW_SECONDS)
         turn.seconds, turn.absent_seconds = turn.seconds + elapsed, 0.0
         if turn.seconds > MAX_TURN_SECONDS:
             why = f"One step has taken it {MAX_TURN_SECONDS:g} s. If it needs that long, resume with --in-process."
