@@ -3,9 +3,11 @@
 import io
 import math
 import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import median
 from typing import Any, Literal
 
 import numpy as np
@@ -18,6 +20,10 @@ from vertisync.writing import write_file
 MARKERS = "osD^xv+*"
 DASHES = ("-", "--", ":", "-.", (0, (8, 2)))
 LEVEL = {"dash": "dot", "width": 1.5}
+PICTURE_STYLE: dict[Any, bool] = dict.fromkeys(
+    ("text.parse_math", "text.usetex", "axes.formatter.use_mathtext", "axes.spines.top", "axes.spines.right"), False
+)
+"""No text is read as mathematics, whatever the user's own settings for Matplotlib are."""
 DPI = 100
 LEGEND_PIXELS = 20
 """Of one entry. On a phone, each has a line to itself."""
@@ -25,6 +31,9 @@ LINE = 18
 """The most characters on one line of a name."""
 LOG_SPAN = 30
 """Values that differ by more than this factor get a logarithmic axis."""
+AXIS_CHARACTERS = 42
+"""How many digits fit along the x axis on a phone."""
+MOST_TICKS = 50
 
 
 @dataclass(frozen=True)
@@ -48,10 +57,26 @@ class Plot:
         return list({x: None for points in self.series.values() for x in points if isinstance(x, str)})
 
     @property
-    def whole_numbers(self) -> list[float]:
-        """The places, if all are whole numbers."""
-        numbers = [x for points in self.series.values() for x in points if not isinstance(x, str)]
-        return numbers if all(float(x).is_integer() for x in numbers) else []
+    def numbers(self) -> list[float]:
+        """The x values that are numbers, in order."""
+        return sorted({x for points in self.series.values() for x in points if not isinstance(x, str)})
+
+    @property
+    def log_x(self) -> bool:
+        """Whether the x axis is logarithmic, because most values would otherwise be crowded at its start."""
+        xs = self.numbers
+        return self.style == "points" and len(xs) > 2 and 0 < LOG_SPAN * xs[0] < xs[-1] > 5 * median(xs)
+
+    @property
+    def ticks(self) -> dict[float, str]:
+        """A tick at each x value. It has no label where that would touch the label before it."""
+        xs, scale = self.numbers, math.log if self.log_x else float
+        span, free, ticks = (scale(xs[-1]) - scale(xs[0]) if xs else 0) or 1, -math.inf, {}
+        for x in xs:
+            label = f"{x:.10g}"
+            at, half = scale(x) / span * AXIS_CHARACTERS, (len(label) + 1) / 2
+            ticks[x], free = (label, at + half) if at - half >= free else ("", free)
+        return ticks if len(xs) <= MOST_TICKS else {x: label for x, label in ticks.items() if label}
 
     @property
     def rows_pixels(self) -> int:
@@ -106,8 +131,8 @@ def _ticks(plot: Plot) -> dict[str, Any]:
         labels = ["<br>".join(map(plain, _lines(name))) for name in names]
         rows = {"tickvals": list(range(len(names))), "ticktext": labels, "range": [len(names) - 0.5, -0.5]}
         return rows | {"showgrid": False, "fixedrange": True}
-    whole = plot.whole_numbers
-    return {"dtick": 1} if whole and max(whole) - min(whole) < 10 else {}
+    ticks = {"tickvals": list(plot.ticks), "ticktext": list(plot.ticks.values()), "tickangle": 0}
+    return ticks | {"type": "log" if plot.log_x else "linear"}
 
 
 def _lines(name: str) -> list[str]:
@@ -127,9 +152,18 @@ def _trace(plot: Plot, index: int, name: str, place: str, value: str) -> dict[st
         "mode": "markers" if names else "lines+markers",
         "cliponaxis": False,
         f"error_{value}": bars | {"visible": any(above)},
-        "customdata": [plain(names[round(at)] if names else f"{at:g}") for at in places],
-        "hovertemplate": f"%{{customdata}}: %{{{value}:.2f}}" + ("" if name else "<extra></extra>"),
+        "customdata": ["<br>".join(map(plain, _tooltip(plot, *at))) for at in zip(places, means, above, strict=True)],
+        "hovertemplate": "%{customdata}" + ("" if name else "<extra></extra>"),
     }
+
+
+def _tooltip(plot: Plot, place: float, mean: float, margin: float) -> list[str]:
+    """Its lines. A label such as `Mean wait (min)` gives the unit."""
+    where = plot.names[round(place)] if plot.names else f"{place:.10g}"
+    label, unit = re.findall(r"^(.*?)(?: \((.*)\))?$", plot.y_label)[0]
+    unit = unit if unit in ("", "%") else f" {unit}"
+    lines = [f"{plot.x_label}: {where}" if plot.x_label else where, f"{label}: {mean:.2f}{unit}"]
+    return [*lines, f"95% interval: {mean - margin:.2f} to {mean + margin:.2f}{unit}"] if margin else lines
 
 
 def draw(plots: Sequence[Plot], title: str, path: Path) -> None:
@@ -137,10 +171,11 @@ def draw(plots: Sequence[Plot], title: str, path: Path) -> None:
     import matplotlib
     from matplotlib.figure import Figure
 
-    with matplotlib.rc_context({"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}):
+    with matplotlib.rc_context(PICTURE_STYLE):
         inches = max(1.6 + plot.rows_pixels / DPI if plot.names else 4.2 for plot in plots)
         figure = Figure(figsize=(2.5 + 4.5 * len(plots), inches), layout="constrained")
-        figure.suptitle(title, fontsize=11, wrap=True)
+        width = int(11 * figure.get_figwidth())  # Matplotlib's own wrapping reads $ as mathematics in any case.
+        figure.suptitle("\n".join(textwrap.fill(line, width) for line in title.splitlines()), fontsize=11)
         legend: dict[str, Any] = {}
         for axes, plot in zip(figure.subplots(1, len(plots), squeeze=False)[0], plots, strict=True):
             legend |= _draw_on(axes, plot)
@@ -179,13 +214,15 @@ def _draw_on(axes: Any, plot: Plot) -> dict[str, Any]:
     elif plot.style != "points":
         axes.locator_params(axis="x", integer=True, steps=[1, 3, 5, 10])
         axes.xaxis.set_major_formatter(lambda hour, _: format_time(hour % 24 * 3600)[:5])
-    elif plot.whole_numbers:
-        axes.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
+    else:
+        axes.set_xscale("log" if plot.log_x else "linear")
+        axes.set_xticks(list(plot.ticks), list(plot.ticks.values()))
     if plot.log_range:
         axes.set(yscale="log", ylim=plot.log_range)
         axes.yaxis.set_major_formatter("{x:g}")
     else:
         axes.set(**{f"{value}lim": (0, None)})
+    axes.minorticks_off()  # Those of a logarithmic axis are labelled as mathematics.
     axes.set(**{f"{place}label": plot.x_label, f"{value}label": plot.y_label})
     axes.set_title(plot.caption, fontsize=9, color="dimgrey")
     axes.grid(axis=value, alpha=0.3)
