@@ -1,9 +1,48 @@
 """What the tests of sweep, size and compare share."""
 
 import csv
+import os
 import time
 
 import psutil
+
+from tests.support import ROOT
+
+MODULAR = {
+    "own.py": """
+import importlib
+import tomli_w
+import helper
+from central_planner.policies.fcfs import FirstComeFirstServed
+from vertisync import Plan
+
+class Own(FirstComeFirstServed):
+    def __init__(self, table=""):
+        super().__init__()
+
+    def plan(self, view):
+        import late
+        importlib.import_module("named")
+        return super().plan(view) if view.step >= helper.START else Plan(view)
+""",
+    "helper.py": "from tools import START",
+    "tools/__init__.py": "from .inner.start import START",
+    "tools/inner/start.py": "START = 0",
+    "late.py": "",
+    "named.py": "",
+    "table.txt": "",
+    "unused.py": "",
+}
+"""The files of a policy that imports its modules in every usual way."""
+
+
+def other_version(folder, *names):
+    """The environment of a process that finds version 0.0.1 of these distributions."""
+    for name in names:
+        record = folder / "site" / f"{name}-0.0.1.dist-info"
+        record.mkdir(parents=True)
+        (record / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: 0.0.1\n")
+    return {"PYTHONPATH": os.pathsep.join([str(folder / "site"), str(ROOT)])}
 
 
 def read_results(folder):

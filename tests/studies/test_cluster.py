@@ -10,7 +10,7 @@ import sys
 import psutil
 import pytest
 
-from tests.studies.support import assert_row_is_run, eventually, held_workers, read_results
+from tests.studies.support import MODULAR, assert_row_is_run, eventually, held_workers, other_version, read_results
 from tests.support import ROOT, launch, launch_command, write_toml
 from vertisync.engine.simulation import simulate
 from vertisync.inputs.faults import load_faults
@@ -79,7 +79,7 @@ def test_rows_equal_single_runs_with_no_shared_file_and_a_worker_killed(cluster,
         scenario = load_scenario("triangle.toml", aircraft=int(row["aircraft"]), trips="trips.csv")
         setup = Setup(scenario, "mine.py:Held", int(row["seed"]), load_faults("radio.toml"), {"start": 9})
         assert_row_is_run(row, simulate(setup).summary)
-    assert all('"mine.py", line' in row["error"] and "ZeroDivisionError" in row["error"] for row in rows[8:])
+    assert all('mine.py", line' in row["error"] and "return 1 / 0" in row["error"] for row in rows[8:])
 
     for path in (gate / "open", *gate.glob("*.pid")):
         path.unlink()
@@ -88,6 +88,25 @@ def test_rows_equal_single_runs_with_no_shared_file_and_a_worker_killed(cluster,
     scheduler.kill()
     _, errors = command.communicate()
     assert (command.returncode, "is gone" in errors, "Traceback" in errors) == (1, True, False), errors
+
+
+def test_workers_use_the_senders_modules_and_must_have_its_versions(cluster, desk):
+    address, folder, _ = cluster
+    (folder / "helper.py").write_text("raise RuntimeError('the worker has a module of this name')")
+    for name, text in MODULAR.items():
+        (desk / name).parent.mkdir(parents=True, exist_ok=True)
+        (desk / name).write_text(text)
+    study = ("sweep", "--scenario", "triangle.toml", "--policy", "own.py:Own", "--seeds", "1-4", "--scheduler", address)
+    waits = []
+    for step in (0, 40):
+        (desk / "tools/inner/start.py").write_text(f"START = {step}")
+        done = launch(*study, "--out", step)
+        assert done.returncode == 0, done.stdout + done.stderr
+        waits.append([float(row["mean_wait_minutes"]) for row in read_results(desk / str(step))])
+    assert all(early < late for early, late in zip(*waits, strict=True))
+    done = launch(*study, "--out", "other", env=other_version(desk, "highspy"))
+    assert (done.returncode, read_results(desk / "other")) == (1, [])
+    assert "other versions: highspy" in done.stderr
 
 
 def test_a_scheduler_that_is_not_there_is_bad_input(desk):

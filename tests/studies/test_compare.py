@@ -57,10 +57,36 @@ def test_policies_meet_the_same_requests_and_the_bound_is_below_them(desk):
     assert (desk / "plots/waits.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_paired_difference_is_that_of_a_paired_t_test_in_the_terminal_and_on_the_page(desk, visit):
+    policies = ("--policies", "fcfs,mine.py:Slow", "--vary", "policy.every=1,2,6", "--seeds", "1-6", "--out", "out")
+    lines = launch("compare", "--scenario", "triangle.toml", *policies, "--demand-scale", 2).stdout.splitlines()
+    waits = [float(row["mean_wait_minutes"]) for row in read_results(desk / "out")]
+    page, verdicts = visit(desk / "out/report.html").inner_text("body"), set()
+    for every, own in ((2, waits[12:18]), (6, waits[18:])):
+        test = stats.ttest_rel(own, waits[:6])
+        low, high = test.confidence_interval()
+        way = "longer" if low + high > 0 else "shorter"
+        size = f"{abs(low + high) / 2:.2f} ± {(high - low) / 2:.2f} min {way} under mine.py:Slow, every = {every} than"
+        verdict = "is significant" if test.pvalue < 0.05 else "is not significant"
+        assert any(size in line and verdict in line for line in lines) and size in page and verdict in page
+        verdicts.add(verdict)
+    assert len(verdicts) == 2
+    assert "The mean wait is the same under mine.py:Slow, every = 1 as under fcfs." in lines
+
+
+def test_a_shorter_wait_that_leaves_out_more_requests_has_a_warning(desk, workers):
+    base = Setup(triangle_scenario({"demand.patience_minutes": 6}))
+    comparison = compare(Grid(base, (Axis("policy", ("fcfs", "fcfs-unlimited")),), (1, 2)), desk, workers, False)
+    assert "not flown" not in of_comparison(comparison).notices[0].text
+    runs = comparison.sweep.cases["fcfs-unlimited",]
+    comparison.sweep.cases["fcfs-unlimited",] = replace(runs, metrics={**runs.metrics, "unserved": estimate([3])})
+    assert "more requests are not flown under fcfs-unlimited" in of_comparison(comparison).notices[0].text
+
+
 def test_with_a_patience_those_who_left_count_against_the_bound(desk, workers):
     scenario = triangle_scenario({"demand.patience_minutes": 2}).changed(aircraft=2)
     comparison = compare(Grid(Setup(scenario), (Axis("policy", ("fcfs",)),), (1, 2, 3)), desk, workers, True)
-    assert comparison.policies["fcfs"].mean("mean_wait_minutes") < estimate(comparison.bounds.values()).mean
+    assert comparison.policies["fcfs"].mean("mean_wait_minutes") < comparison.bound.mean
     assert comparison.to_bound("fcfs").mean >= 1
 
 

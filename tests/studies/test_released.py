@@ -31,6 +31,7 @@ def test_a_finished_study_opens_and_keeps_its_rows(released):
     rows = read_results(released / "compare")
     fcfs, _ = json.loads(repeat("compare", released).stdout)["policies"]
     assert fcfs["mean_wait_minutes"]["mean"] == float(rows[0]["mean_wait_minutes"])
+    assert fcfs["mean_wait_minutes"]["low"] is None, "its two seeds were the same run"
     assert read_results(released / "compare") == rows
 
 
@@ -39,3 +40,20 @@ def test_an_interrupted_sweep_continues_to_the_same_rows(released):
     results.write_bytes(b"".join(results.read_bytes().splitlines(keepends=True)[:5])[:-9])
     assert "3 of the 8 runs" in repeat("sweep", released).stderr
     assert read_results(released / "sweep") == rows
+    assert "numpy" in json.loads((released / "sweep/study.json").read_text())["versions"]
+
+
+def test_rows_that_are_not_reproduced_are_kept_apart_from_new_ones(released):
+    rows, results = read_results(released / "sweep"), released / "sweep/results.csv"
+    earlier = b"".join(results.read_bytes().splitlines(keepends=True)[:3]).replace(b",2.8125,", b",2.9,")
+    results.write_bytes(earlier)
+    assert "made again" in repeat("sweep", released).stderr
+    assert (released / "sweep/results-earlier.csv").read_bytes() == earlier
+    assert [row["mean_wait_minutes"] for row in read_results(results.parent)] == [r["mean_wait_minutes"] for r in rows]
+
+
+def test_other_trips_are_still_another_study(released):
+    with (released / "trips.csv").open("a") as file:
+        file.write("06:29,A,C\n")
+    done = launch("compare", *COMMANDS["compare"].split(), "--seeds", "1-2", "--out", "compare", cwd=released)
+    assert (done.returncode, "files (demand)" in done.stderr) == (2, True)

@@ -3,16 +3,20 @@
 import io
 from dataclasses import replace
 
+import matplotlib
 import pytest
 from rich.console import Console
 
 from tests.browser import PHONE
+from tests.studies.support import read_results
 from tests.support import triangle_scenario
 from vertisync.cli.study_output import print_figures
 from vertisync.inputs.setup import Setup
 from vertisync.report.pages import Table
 from vertisync.studies.compare import compare
+from vertisync.studies.estimates import Estimate
 from vertisync.studies.grid import Axis, Grid, parse_axis
+from vertisync.studies.plots import Plot, draw
 from vertisync.studies.report import HEADER
 from vertisync.studies.summaries import of_comparison, of_sweep
 from vertisync.studies.sweep import sweep
@@ -85,8 +89,50 @@ def test_on_a_phone_a_legend_of_twelve_lines_is_whole_and_leaves_room(grid, desk
     assert entry["y"] + entry["height"] <= axes_box["y"] and axes_box["height"] > 200
 
 
+def test_ticks_are_the_values_swept_and_a_tooltip_has_units_and_the_interval(grid, desk, workers, visit):
+    swept = sweep(replace(grid, axes=(parse_axis("demand=0.55,1,1.7"),)), desk, workers)
+    of_sweep(swept).write_page(desk / "report.html")
+    page = visit(desk / "report.html")
+    chart, wait = page.locator(".chart").first, swept.cases["1",].metrics["mean_wait_minutes"].document()
+    assert chart.locator(".xtick").all_text_contents() == ["0.55", "1", "1.7"]
+    chart.evaluate("chart => Plotly.Fx.hover(chart, [{curveNumber: 0, pointNumber: 1}])")
+    assert chart.locator(".hovertext tspan").all_text_contents() == [
+        "Demand (× the scenario's): 1",
+        f"Mean wait: {wait['mean']:.2f} min",
+        f"95% interval: {wait['low']:.2f} to {wait['high']:.2f} min",
+    ]
+
+
+def test_crowded_values_keep_their_ticks_and_a_wide_range_is_logarithmic():
+    crowded, wide = (Plot("", "", "", {"": dict.fromkeys(xs, Estimate(1))}) for xs in ((0, 0.01, 10), (0.01, 0.1, 10)))
+    assert (crowded.ticks, crowded.log_x) == ({0: "0", 0.01: "", 10: "10"}, False)
+    assert (list(wide.ticks.values()), wide.log_x) == (["0.01", "0.1", "10"], True)
+
+
+@pytest.mark.parametrize("text", ["Fare $5 (50% off) vs $10", r"$\nonsense{$", "_first $^$"])
+def test_users_text_in_a_picture_is_never_mathematics(tmp_path, text):
+    named = Plot(text, text, text, {text: {text: Estimate(1)}, "b": {}}, {f"{text}.": 1}, text)
+    wide = Plot("", "", "", {"": {x: Estimate(x) for x in (0.1, 1, 100)}})
+    with matplotlib.rc_context({"svg.fonttype": "none", "text.usetex": True, "axes.formatter.use_mathtext": True}):
+        draw([named, wide], f"{text}\n{'long ' * 60}", tmp_path / "plot.svg")
+    drawn = (tmp_path / "plot.svg").read_text(encoding="utf-8")
+    assert drawn.count(f">{text}<") >= 5 and "mathdefault" not in drawn
+
+
+def test_both_load_factors_are_given(grid, desk, workers):
+    report = of_sweep(sweep(replace(grid, axes=(parse_axis("operations.seats=4"),), seeds=(1,)), desk, workers))
+    (row,) = read_results(desk)
+    share = int(row["passengers"]) / (4 * int(row["flights"]))
+    assert float(row["load_factor"]) > float(row["load_factor_all_flights"]) == pytest.approx(share, abs=2e-6)
+    assert report.plots["load_factor_all_flights"].series[""]["4"].mean == pytest.approx(100 * share, abs=1e-3)
+    assert "with passengers" in report.plots["load_factor"].title
+
+
 def test_the_subtitle_says_what_all_runs_share(compared, grid, desk, workers):
     assert compared.subtitle == "The same requests, 2 seeds, 4 aircraft, demand × 2"
     fleets = replace(grid, axes=(Axis("aircraft", ("2", "3")), Axis("demand.scale", ("1",))), seeds=(7,))
     swept = of_sweep(sweep(fleets, desk / "experiments", workers))
-    assert (swept.subtitle, swept.method) == ("2 cases, seed 7", "One seed gives no confidence interval.")
+    assert (swept.subtitle, swept.method) == (
+        "2 cases, seed 7",
+        "One seed, or one run repeated, gives no confidence interval.",
+    )

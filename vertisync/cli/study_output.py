@@ -45,7 +45,7 @@ def _print_study(report: StudyReport, document: object, folder: Path, as_json: b
         print_figures(report.table, console if console.is_terminal else Console(width=200))
         click.echo(report.method)
     for notice in report.notices:
-        if not as_json or notice.tone == "bad":
+        if not as_json or notice.tone in ("bad", "warning"):
             click.echo(f"{notice.title} {notice.text}".strip(), err=as_json)
     if not as_json:
         click.echo(f"A row for each run is in {folder / RESULTS}")

@@ -150,6 +150,12 @@ class Faults:
     text: str = field(default="", repr=False, compare=False)
     """The file's own, for line numbers."""
 
+    @property
+    def is_random(self) -> bool:
+        """Whether the seed decides what they do in the simulated world."""
+        radio = any(c.jitter_minutes or 0 < c.drop < 1 or 0 < c.duplicate < 1 for c in self.file.comms)
+        return radio or any(table.aircraft for table in self.file.groundings)
+
     def plan(self, scenario: Scenario, seed: int) -> FaultPlan:
         """The faults of one run. Raises `BadInput` if they name something that the scenario does not have."""
         try:

@@ -8,7 +8,8 @@ from contextlib import suppress
 from typing import Any
 
 from shared.errors import BadInput, RunFailed
-from vertisync.studies.jobs import Failure, attempt_as, installed_version
+from vertisync.studies.jobs import Failure, attempt_with
+from vertisync.studies.versions import versions
 from vertisync.studies.workers import POLL_SECONDS, Workers
 
 try:
@@ -24,7 +25,8 @@ class DaskWorkers(Workers):
     """The workers of the scheduler at an address. They may join and leave at any time."""
 
     def __init__(self, address: str) -> None:
-        self._address, self._version = address, installed_version()
+        super().__init__()
+        self._address = address
         self._threads, self._next_count = -1, 0.0
         for name in ("distributed", "distributed.client", "tornado", "asyncio"):
             logging.getLogger(name).setLevel(logging.CRITICAL + 1)  # They give tracebacks for what we say in a line.
@@ -50,7 +52,7 @@ class DaskWorkers(Workers):
         return 2 * max(1, self._threads)
 
     def _submit(self, job: Callable[[], Any]) -> Any:
-        return self._call(self._client.submit, attempt_as, self._version, job, pure=False)
+        return self._call(self._client.submit, attempt_with, versions(), job, pure=False)
 
     def _call(self, method: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
         try:
@@ -68,5 +70,5 @@ class DaskWorkers(Workers):
         except Exception as error:  # A job catches its own errors, so this one never started.
             raise RunFailed(
                 f"The cluster at {self._address} cannot load a run ({error.__cause__ or error}). "
-                "Install this version of VertiSync for its scheduler and for every worker."
+                "Install the same VertiSync and libraries for its scheduler and for every worker, and restart them."
             ) from error

@@ -35,6 +35,11 @@ def estimate(values: Collection[float]) -> Estimate | None:
     return Estimate(fmean(values), float(stdtrit(len(values) - 1, 0.975)) * stdev(values) / math.sqrt(len(values)))
 
 
+def paired_difference(first: Mapping[int, float], second: Mapping[int, float]) -> Estimate | None:
+    """The mean of `first` less `second`, over the seeds that both have."""
+    return estimate([value - second[seed] for seed, value in first.items() if seed in second])
+
+
 def paired_ratio(above: Mapping[int, float], below: Mapping[int, float]) -> Estimate | None:
     """The ratio of two means over the seeds that both have, with the delta method's interval.
 

@@ -1,21 +1,23 @@
 """A study's folder, and its results.csv: a row is added as each run ends, and the file is put in order at the end.
 
-A row is one line, so a line without its end was cut short. Only each row's place in the file is kept in memory.
+A row is one line, so a line without its end was cut short.
 """
 
 import csv
 import io
 import json
 import logging
-from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from shared.errors import BadInput
 from vertisync.results.folder import RUN, STUDY, lock, new_folder
 from vertisync.spreadsheet import as_text, from_text
+from vertisync.studies.rows import ALL_FLIGHTS_LOAD
+from vertisync.studies.versions import differences
 from vertisync.terminal import shell_path
 from vertisync.writing import write_file
 
@@ -55,16 +57,49 @@ def sole_writer(folder: Path) -> Iterator[None]:
 
 
 def _require_same(folder: Path, study: Mapping[str, Any]) -> None:
-    try:
-        held = dict(json.loads((folder / STUDY).read_bytes()))
-    except (ValueError, TypeError, RecursionError):
-        raise BadInput(f"{folder / STUDY} is not a study's record. Give --out a new folder.") from None
-    different = [key for key in {**study, **held} if held.get(key) != study.get(key)]
+    """A file that the record does not name is new to it: it was missing then, or the release did not check it."""
+    held = _record(folder)
+    files = held["files"]
+    others = {**study, **held}.keys() - {"version", "versions", "files"}
+    different = sorted(key for key in others if held.get(key) != study.get(key))
+    changed = [name for name in files if files[name] != study["files"].get(name)]
+    if changed and not different:
+        different.append(f"files ({', '.join(changed)})")
+    software = differences(held["versions"], study["versions"]) if "versions" in held else ""
+    if software:
+        different.append(f"versions ({software})")
     if different:
         raise BadInput(
             f"{folder} holds a different study: {STUDY} differs in {', '.join(different)}. "
-            "Give --out a new folder, or repeat that study's command to continue it."
+            "Give --out a new folder. To continue that study, repeat its command with the same files and versions."
         )
+    if "versions" in held and files != study["files"]:
+        record_versions(folder, study)
+
+
+def _record(folder: Path) -> dict[str, Any]:
+    try:
+        held = json.loads((folder / STUDY).read_bytes())
+        return {**held, **{key: dict(held[key]) for key in ("files", "versions") if key == "files" or key in held}}
+    except (ValueError, TypeError, KeyError, RecursionError):
+        raise BadInput(f"{folder / STUDY} is not a study's record. Give --out a new folder.") from None
+
+
+def lacks_versions(folder: Path) -> bool:
+    """Whether its study began under a release that recorded neither versions nor a policy's modules."""
+    return (folder / STUDY).exists() and "versions" not in _record(folder)
+
+
+def record_versions(folder: Path, study: Mapping[str, Any]) -> None:
+    """From now on, the folder's rows are those of this study's files and versions."""
+    record = _record(folder) | {key: study[key] for key in ("version", "versions", "files")}
+    write_file(folder / STUDY, json.dumps(record, indent=2) + "\n")
+
+
+def set_aside(folder: Path) -> Path:
+    """Rename results.csv, so that it is kept when all runs are made again."""
+    names = (folder / f"results-earlier{f'-{number}' if number > 1 else ''}.csv" for number in count(1))
+    return (folder / RESULTS).rename(next(path for path in names if not path.exists()))
 
 
 class ResultsFile:
@@ -77,6 +112,9 @@ class ResultsFile:
         with path.open("a+b") as file:
             file.seek(0)
             first = file.readline()
+        older = [name for name in columns if name != ALL_FLIGHTS_LOAD]
+        if _cells(first) == older:
+            self._columns, self._header = older, _line(older)
         if not self._header.startswith(first) and _cells(first) != self._columns:
             raise BadInput(f"{path}: its columns are not this study's. Restore the file, or give --out a new folder.")
         self.sort()
@@ -93,21 +131,12 @@ class ResultsFile:
 
     def sort(self) -> None:
         """Put the rows in order. Keep only the last complete row of each run."""
-        write_file(self._path, b"".join(self._in_order()))
-
-    def _in_order(self) -> Iterator[bytes]:
-        places = array("q", [0]) * len(self.done)
+        lines = {}
         with self._path.open("rb") as file:
-            place = 0
             for line in file:
                 if row := self._row(line):
-                    places[int(row["run"])] = place
-                    self.done[int(row["run"])] = row["status"] != "failed"
-                place += len(line)
-            yield self._header
-            for place in filter(None, places):
-                file.seek(place)
-                yield file.readline()
+                    lines[int(row["run"])], self.done[int(row["run"])] = line, row["status"] != "failed"
+        write_file(self._path, b"".join([self._header, *(lines[run] for run in sorted(lines))]))
 
     def _row(self, line: bytes) -> dict[str, str] | None:
         cells = _cells(line)

@@ -8,13 +8,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from inspect import signature
-from itertools import product
+from itertools import chain, product
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from shared.errors import BadInput, suggest
+from shared.model.demand import Demand
 from vertisync.engine.parameters import checked
 from vertisync.inputs.documents import Mistake
 from vertisync.inputs.faults import NO_FAULTS, Faults, build_faults, load_faults
@@ -22,7 +23,10 @@ from vertisync.inputs.files import is_visible
 from vertisync.inputs.overrides import parse_value, set_key
 from vertisync.inputs.schema import ScenarioFile
 from vertisync.inputs.setup import Setup
-from vertisync.studies.jobs import check_policy, installed_version, policy_source
+from vertisync.studies.jobs import check_policy
+from vertisync.studies.policy_code import read_policy
+from vertisync.studies.sampling import Sampling
+from vertisync.studies.versions import versions
 
 MAX_RUNS = 1_000_000
 OWN_KEYS = ("aircraft", "demand_scale", "policy", "faults", "trips")
@@ -182,13 +186,23 @@ class Grid:
         faults.plan(scenario, self.seeds[0])
         return replace(base, scenario=scenario, seed=self.seeds[0], faults=faults)
 
+    def sampling(self, case: Case) -> Sampling:
+        """Which seeds give different runs. It builds the case only if that may have recorded trips."""
+        varied = any(axis.key.partition(".")[0] in ("trips", "demand") for axis in self.axes)
+        if len(self.seeds) > 1 and (varied or self.base.scenario.demand.process == "trips"):
+            with contextlib.suppress(BadInput):
+                return Sampling.of(self.setup(case), self.seeds)
+        return Sampling(self.seeds)
+
     def document(self, command: str = "sweep") -> dict[str, Any]:
         """All that decides the rows. Two studies are the same if these are equal."""
-        scenario = self.base.scenario
+        scenario, codes = self.base.scenario, list(filter(None, map(read_policy, self.policies)))
+        files = chain(self._files(), *(code.files().items() for code in codes))
         return {
             "format": 1,
             "command": command,
-            "version": installed_version(),
+            "version": versions()["vertisync"],
+            "versions": versions() | {name: version for code in codes for name, version in code.libraries.items()},
             "vary": [{"key": axis.name, "values": list(axis.values)} for axis in self.axes],
             "seeds": list(self.seeds),
             "policy": self.base.policy,
@@ -196,24 +210,35 @@ class Grid:
             "aircraft": self.aircraft,
             "scenario": scenario.file.document(),
             "faults": self.base.faults.file.document(),
-            "files": {name: hashlib.sha256(content).hexdigest() for name, content in self._files()},
+            "files": {name: hashlib.sha256(content).hexdigest() for name, content in files},
         }
 
     def _files(self) -> Iterator[tuple[str, bytes]]:
-        """What the study reads beside its scenario and fault file."""
+        """What the study reads beside its scenario, fault file and policies."""
         scenario = self.base.scenario
-        yield "demand", msgspec.json.encode(scenario.demand)
-        for seed, day in enumerate(scenario.dates[1:], 2):
-            yield f"demand on {day}", msgspec.json.encode(scenario.for_seed(seed).demand)
+        yield "demand", _as_first_recorded(scenario.demand)
+        for seed, day in enumerate(scenario.dates or [None], 1):
+            yield f"demand of {day or 'every seed'}", msgspec.json.encode(scenario.for_seed(seed).demand)
         values = {axis.key: axis.values for axis in self.axes}
-        for policy in self.policies:
-            if source := policy_source(policy):
-                yield policy, source
-        for key in ("faults", "trips", "demand.trips", "demand.table"):
+        varied = (_value(text) for key in values if key.startswith("policy.") for text in values[key])
+        for name in (*self.base.params.values(), *varied):  # A parameter may name a file, or a run's folder.
+            if isinstance(name, str):
+                with contextlib.suppress(OSError, ValueError):
+                    yield name, (Path(name, "trips.csv") if Path(name).is_dir() else Path(name)).read_bytes()
+        for key in ("faults", "trips", "demand.trips", "demand.table", "demand.zones"):
             folders = (Path(), scenario.folder) if key.startswith("demand.") else (Path(),)
             for name, folder in product(values.get(key, ()), folders):  # The scenario's own folder wins.
                 with contextlib.suppress(OSError):
                     yield name, (folder / name).read_bytes()
+
+
+def _as_first_recorded(demand: Demand) -> bytes:
+    """The fields of which version 0.1.0 kept a checksum, in its order, so that its folders still match."""
+    rates = [{"origin": r.origin, "destination": r.destination, "per_step": r.per_step} for r in demand.rates]
+    trips = [(trip.step, trip.origin, trip.destination, trip.passengers) for trip in demand.trips]
+    return msgspec.json.encode(
+        {"process": demand.process, "rates": rates, "profile": demand.profile, "trips": trips, "scale": demand.scale}
+    )
 
 
 def _value(text: str) -> Any:

@@ -14,7 +14,7 @@ YARDSTICK = "fcfs-unlimited"
 
 def find_obstacle(base: Setup, test: FleetTest, capacity: Capacity) -> tuple[str, str]:
     """The kind of obstacle (stands, pads, faults, corridors or policy), and an explanation."""
-    kind, text = _experiment(base, test, largest_fleet(base, test.seeds[0]))
+    kind, text = _experiment(base, test, largest_fleet(base, test.seeds))
     if capacity.peak_factor > capacity.max_factor_unlimited_fleet:
         share, full = capacity.max_factor_unlimited_fleet / capacity.peak_factor, capacity.limits_unlimited_fleet
         text += f" No fleet sustains over {share:.0%} of the peak; the limit is {', '.join(full)}."

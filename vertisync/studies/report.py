@@ -8,7 +8,7 @@ from typing import Any
 from vertisync.plurals import counted
 from vertisync.report.pages import Headline, Notice, Page, Section, Table
 from vertisync.studies.plots import Plot, chart, draw
-from vertisync.studies.rows import LEFT, MEAN_WAIT, P95_WAIT, Averages
+from vertisync.studies.rows import ALL_FLIGHTS_LOAD, LEFT, MEAN_WAIT, P95_WAIT, Averages
 
 HEADER = ("Mean wait (min)", "Left unflown", "Unserved", "95th percentile (min)")
 NOTE = "Note"
@@ -20,9 +20,10 @@ PLOTTED = {
     P95_WAIT: ("95th percentile of the wait", "95th-percentile wait (min)"),
     "served_by_end": ("Took off before the clock's end", "Requests"),
     "empty_flights": ("Empty flights", "Flights"),
-    "load_factor": ("Load factor", "Seats taken (%)"),
+    "load_factor": ("Load factor of flights with passengers", "Seats taken (%)"),
+    ALL_FLIGHTS_LOAD: ("Load factor of all flights, empty ones included", "Seats taken (%)"),
 }
-PERCENT = (LEFT, "load_factor")
+PERCENT = (LEFT, "load_factor", ALL_FLIGHTS_LOAD)
 LOSSES = (LEFT, "unserved")
 
 
@@ -32,7 +33,8 @@ class StudyReport:
 
     title: str
     subtitle: str
-    seeds: int
+    samples: int
+    """The most independent values behind any figure."""
     table: Table
     plots: Mapping[str, Plot]
     """By metric, the main one first."""
@@ -42,8 +44,8 @@ class StudyReport:
     @property
     def method(self) -> str:
         """How to read the figures."""
-        if self.seeds == 1:
-            return "One seed gives no confidence interval."
+        if self.samples == 1:
+            return "One seed, or one run repeated, gives no confidence interval."
         return "Each figure is a mean over the seeds, with its 95% confidence interval."
 
     def write_page(self, path: Path) -> None:

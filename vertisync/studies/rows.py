@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from statistics import fmean
 from typing import Any
 
 from vertisync.results.result import Result
@@ -15,13 +16,20 @@ FROM_SUMMARY = (
     *(MEAN_WAIT, P95_WAIT, "max_wait_minutes", "passengers", "load_factor", "flights", "empty_flights"),
     *("airborne_minutes", "lost_messages", "violations"),
 )
-METRICS = (MEAN_WAIT, P95_WAIT, LEFT, "unserved", "served_by_end", "empty_flights", "airborne_minutes", "load_factor")
+ALL_FLIGHTS_LOAD = "load_factor_all_flights"
+METRICS = (
+    *(MEAN_WAIT, P95_WAIT, LEFT, "unserved", "served_by_end", "empty_flights", "airborne_minutes"),
+    *("load_factor", ALL_FLIGHTS_LOAD),
+)
 """The columns whose averages a study gives."""
+SAMPLE = "sample"
+"""Rows that share this key count as one value. It is in no file."""
 
 
 def columns(*varied: str) -> list[str]:
     """The header of results.csv."""
-    return list(dict.fromkeys(("run", *varied, "seed", "status", *FROM_SUMMARY, "refusals", "cancellations", "error")))
+    own = "refusals", "cancellations", ALL_FLIGHTS_LOAD, "error"
+    return list(dict.fromkeys(("run", *varied, "seed", "status", *FROM_SUMMARY, *own)))
 
 
 def row_of(result: Result) -> Row:
@@ -29,10 +37,18 @@ def row_of(result: Result) -> Row:
     summary = result.summary
     return {name: summary[name] for name in ("seed", *FROM_SUMMARY)} | {
         "status": "ok",
+        ALL_FLIGHTS_LOAD: summary[ALL_FLIGHTS_LOAD],
         "refusals": sum(summary["refused_flights"].values()),
         "cancellations": sum(summary["cancelled_flights"].values()),
         "error": f"Violation of {result.violations[0]}." if result.violations else "",
     }
+
+
+def all_flights_load(row: Mapping[str, Any]) -> float | None:
+    """The load factor with empty flights counted, for a row of an older folder, which lacks that column."""
+    if row["load_factor"] in (None, ""):
+        return None
+    return round(float(row["load_factor"]) * (1 - int(row["empty_flights"]) / int(row["flights"])), 6)
 
 
 @dataclass(frozen=True)
@@ -45,6 +61,8 @@ class Averages:
     yardstick: bool
     error: str
     metrics: Mapping[str, Estimate]
+    samples: int = 1
+    """How many independent values an interval comes from."""
 
     def mean(self, metric: str) -> float:
         """0 for a metric that no run has."""
@@ -62,8 +80,12 @@ class Averages:
 
 
 def by_seed(rows: Iterable[Row], metric: str) -> dict[int, float]:
-    """The metric in each run that has it."""
-    return {int(row["seed"]): float(row[metric]) for row in rows if row.get(metric) not in (None, "")}
+    """The metric in each independent sample that has it, by the sample's first seed."""
+    values: dict[int, list[float]] = {}
+    for row in rows:
+        if row.get(metric) not in (None, ""):
+            values.setdefault(int(row[SAMPLE if SAMPLE in row else "seed"]), []).append(float(row[metric]))
+    return {seed: fmean(found) for seed, found in values.items()}
 
 
 def average(rows: Iterable[Row], *extra: str) -> Averages:
@@ -74,8 +96,9 @@ def average(rows: Iterable[Row], *extra: str) -> Averages:
     return Averages(
         len(rows),
         len(errors),
-        int(sum(by_seed(rows, "violations").values())),
+        sum(int(row.get("violations") or 0) for row in rows),
         any(str(row.get("unlimited_fleet")).lower() == "true" for row in rows),
         errors[0] if errors else "",
         {name: found for name, found in estimates.items() if found},
+        len(by_seed(rows, "seed")),
     )

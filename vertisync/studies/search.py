@@ -17,6 +17,7 @@ from vertisync.inputs.setup import Setup
 from vertisync.results.result import Result
 from vertisync.results.summary import percentile
 from vertisync.studies.rows import LEFT, MEAN_WAIT, P95_WAIT, Averages, Row, average, row_of
+from vertisync.studies.sampling import Sampling
 from vertisync.studies.workers import Workers
 
 WAITS = {MEAN_WAIT: "mean wait", P95_WAIT: "95th-percentile wait"}
@@ -81,15 +82,18 @@ class FleetTest:
 
     def fly(self, base: Setup, aircraft: int, label: str = "") -> Trial:
         """A fleet that the scenario or the faults rule out misses. A run that fails leaves no verdict, and raises."""
+        sampling = Sampling.of(base, self.seeds)
         try:
             scenario = base.scenario.changed(aircraft=aircraft)
             base.faults.plan(scenario, self.seeds[0])
         except BadInput as error:
-            rows = [{"aircraft": aircraft, "seed": s, "status": "failed", "error": str(error)} for s in self.seeds]
+            rows = [
+                {"aircraft": aircraft, "seed": s, "status": "failed", "error": str(error)} for s in sampling.samples
+            ]
         else:
-            setups = [replace(base, scenario=scenario, seed=seed) for seed in self.seeds]
+            setups = [replace(base, scenario=scenario, seed=seed) for seed in sampling.samples]
             rows = self.workers.simulate(setups, _row_with_leavers, f"{aircraft} aircraft{label}")
-        runs = average(rows, *WITH_LEAVERS.values())
+        runs = average(sampling.marked(rows), *WITH_LEAVERS.values())
         return Trial(aircraft, rows, runs, self.target.miss(runs))
 
 
@@ -115,7 +119,7 @@ def search(base: Setup, test: FleetTest, start: int) -> list[Trial]:
     start = min(start, room)
     good: int | None = start
     if not meets(start):
-        good = _grow(start, min(room, largest_fleet(base, test.seeds[0])), meets)
+        good = _grow(start, min(room, largest_fleet(base, test.seeds)), meets)
         if good is None and base.scenario.network.has_stands:
             good = _look_between(tried, meets)
     if good is not None:
@@ -123,10 +127,11 @@ def search(base: Setup, test: FleetTest, start: int) -> list[Trial]:
     return [tried[aircraft] for aircraft in sorted(tried)]
 
 
-def largest_fleet(base: Setup, seed: int) -> int:
+def largest_fleet(base: Setup, seeds: tuple[int, ...]) -> int:
     """Two aircraft for each request, beside the grounded: more help only if they start far from the demand."""
     network = base.scenario.network
-    made = sum(1 for _ in requests(network, base.scenario.demand, seed))
+    days = seeds if base.scenario.dates else seeds[:1]  # One recorded day may be far busier than another.
+    made = max(sum(1 for _ in requests(network, base.scenario.for_seed(seed).demand, seed)) for seed in days)
     grounded = sum(table.aircraft for table in base.faults.file.groundings)
     return min(max(len(network.fleet), 2 * made + grounded), limits.AIRCRAFT)
 

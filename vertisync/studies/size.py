@@ -1,5 +1,6 @@
 """A fleet-size study from start to finish, with its folder."""
 
+import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from vertisync.analysis.capacity import capacity
 from vertisync.inputs.setup import Setup
 from vertisync.results.folder import STUDY
 from vertisync.results.tables import write_csv
-from vertisync.studies.folder import RESULTS, claim
+from vertisync.studies.folder import RESULTS, claim, lacks_versions, record_versions, set_aside
 from vertisync.studies.grid import Case, Grid
 from vertisync.studies.jobs import check_policy
 from vertisync.studies.obstacles import find_obstacle
@@ -72,6 +73,10 @@ def check_sizing(grid: Grid) -> None:
 def size_cases(grid: Grid, test: FleetTest, out: Path | None) -> tuple[Path, dict[Case, Sizing]]:
     """A search for each case of a grid that varies only a policy's parameters, and the study's folder."""
     folder = claim(out, f"{grid.base.scenario.name}-size", grid.document("size") | {"target": _target(test)})
+    if lacks_versions(folder):
+        if (folder / RESULTS).exists():
+            logging.getLogger(__name__).warning("The earlier rows are kept in %s", set_aside(folder))
+        record_versions(folder, grid.document())
     try:
         sizings = {case: size_fleet(grid.with_policy(case), test, grid.aircraft) for case in grid.cases()}
         rows = (row | grid.values(case) for case in sizings for trial in sizings[case].curve for row in trial.rows)

@@ -1,17 +1,18 @@
 """The `StudyReport` of a sweep, of a fleet-size study and of a comparison."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from vertisync.plurals import counted
 from vertisync.report.pages import Headline, Notice, Table
-from vertisync.studies.estimates import Estimate, estimate
+from vertisync.studies.estimates import Estimate
 from vertisync.studies.grid import Axis, Case, Grid
 from vertisync.studies.plots import Plot
-from vertisync.studies.report import HEADER, NOTE, StudyReport, cells, notices_of, plots_of, remark
+from vertisync.studies.report import HEADER, LOSSES, NOTE, StudyReport, cells, notices_of, plots_of, remark
 from vertisync.studies.rows import LEFT, MEAN_WAIT, P95_WAIT, Averages, by_seed
+from vertisync.studies.sampling import Sampling
 from vertisync.studies.search import TOO_LONG
 from vertisync.studies.sweep import Sweep
 
@@ -29,7 +30,7 @@ def of_sweep(sweep: Sweep) -> StudyReport:
     grid = sweep.grid
     along = _along(grid)
     series = _series(grid, {case: runs for case, runs in sweep.cases.items() if runs.failed < runs.runs})
-    notices = notices_of(sweep.cases.values(), sweep.first_failure)
+    notices = [*notices_of(sweep.cases.values(), sweep.first_failure), *_repeats(sweep.samplings.values())]
     if len(series) > MOST_SERIES:
         notices.append(Notice(f"The plots show only {MOST_SERIES} of {len(series)} lines.", "results.csv has all."))
     if len(sweep.cases) > MOST_ROWS:
@@ -39,8 +40,8 @@ def of_sweep(sweep: Sweep) -> StudyReport:
     policy = "" if any(axis.key == "policy" for axis in grid.axes) else f" under {flown.label(grid.base.policy)}"
     return StudyReport(
         f"Sweep of {grid.base.scenario.name}{policy}",
-        f"{counted(len(sweep.cases), 'case')}, {_conditions(grid, sweep.cases.values())}",
-        len(grid.seeds),
+        f"{counted(len(sweep.cases), 'case')}, {_conditions(grid, sweep.cases.values(), sweep.samplings.values())}",
+        _samples(sweep.cases.values()),
         _table([*(axis.name for axis in grid.axes), *HEADER, NOTE], rows),
         plots_of(dict(list(series.items())[:MOST_SERIES]), AXIS_LABELS.get(along.key, along.name)),
         notices,
@@ -85,7 +86,8 @@ def of_sizing(sizing: "Sizing") -> StudyReport:
     for name in limits.keys() & plots.keys():
         plots[name] = replace(plots[name], levels={"Target": limits[name]})
     lead = next(iter(sizing.test.target.minutes))
-    verdict = Notice(sizing.verdict, sizing.explanation or _doubt(sizing), "good" if answer else "bad")
+    grid = Grid(sizing.base, (), sizing.test.seeds)
+    samplings = [Sampling.of(grid.base, grid.seeds)]
     headlines = []
     if answer:
         bound = "No fleet sustains" if sizing.sustaining is None else f"It takes {sizing.sustaining} to sustain"
@@ -100,32 +102,37 @@ def of_sizing(sizing: "Sizing") -> StudyReport:
         rows.append([str(trial.aircraft), "missed" if trial.miss else "met", *cells(trial.averages), note])
     return StudyReport(
         f"Fleet size for {sizing.base.scenario.name} under {sizing.base.policy}",
-        f"{counted(len(curve), 'fleet')} tried, {_conditions(Grid(sizing.base, (), sizing.test.seeds), ())}",
-        len(sizing.test.seeds),
+        f"{counted(len(curve), 'fleet')} tried, {_conditions(grid, (), samplings)}",
+        _samples(trial.averages for trial in curve),
         _table(["Aircraft", "Target", *HEADER, NOTE], rows),
         dict(sorted(plots.items(), key=lambda entry: entry[0] != lead)),
-        [verdict, *notices_of([trial.averages for trial in curve if not trial.averages.failed])],
+        [*_verdict(sizing), *_repeats(samplings)],
         headlines,
     )
 
 
 def of_sizings(grid: Grid, sizings: Mapping[Case, "Sizing"]) -> StudyReport:
     """The smallest fleet against a policy's parameters."""
-    rows, notices, fleets = [], [], {}
+    rows, notices, fleets, samplings = [], [], {}, [Sampling.of(grid.base, grid.seeds)]
     for case, sizing in sizings.items():
         trial, label = sizing.answer or sizing.curve[-1], ", ".join(map(" = ".join, grid.values(case).items()))
         rows.append([*case, str(trial.aircraft) if sizing.answer else "–", *cells(trial.averages)])
-        notices += [replace(notice, title=f"{label}: {notice.title}") for notice in of_sizing(sizing).notices]
+        notices += [replace(notice, title=f"{label}: {notice.title}") for notice in _verdict(sizing)]
         if sizing.answer:
             fleets[case] = replace(trial.averages, metrics={"aircraft": Estimate(trial.aircraft)})
     return StudyReport(
         f"Fleet size for {grid.base.scenario.name} under {grid.base.policy}",
-        f"{counted(len(sizings), 'case')}, {_conditions(grid, ())}",
-        len(grid.seeds),
+        f"{counted(len(sizings), 'case')}, {_conditions(grid, (), samplings)}",
+        _samples(trial.averages for sizing in sizings.values() for trial in sizing.curve),
         _table([*(axis.name for axis in grid.axes), "Aircraft", *HEADER], rows),
         plots_of(_series(grid, fleets), _along(grid).name),
-        notices,
+        [*notices, *_repeats(samplings)],
     )
+
+
+def _verdict(sizing: "Sizing") -> list[Notice]:
+    verdict = Notice(sizing.verdict, sizing.explanation or _doubt(sizing), "good" if sizing.answer else "bad")
+    return [verdict, *notices_of([trial.averages for trial in sizing.curve if not trial.averages.failed])]
 
 
 def _doubt(sizing: "Sizing") -> str:
@@ -134,7 +141,7 @@ def _doubt(sizing: "Sizing") -> str:
         trial.aircraft
         for trial in sizing.curve
         for name, limit in sizing.test.target.minutes.items()
-        if (wait := trial.averages.metrics.get(name)) and abs(wait.mean - limit) <= (wait.margin or 0)
+        if (wait := trial.averages.metrics.get(name)) and wait.margin and abs(wait.mean - limit) <= wait.margin
     ]
     if len(set(near)) < 2:
         return ""
@@ -143,10 +150,12 @@ def _doubt(sizing: "Sizing") -> str:
 
 def of_comparison(comparison: "Comparison") -> StudyReport:
     """A row for each policy, with its ratios to the baseline and to the lower bound."""
-    grid, policies, bound = comparison.sweep.grid, comparison.policies, estimate(comparison.bounds.values())
+    grid, policies, bound = comparison.sweep.grid, comparison.policies, comparison.bound
     named = {runs.label(policy): runs for policy, runs in policies.items()}
     plots = plots_of({"": named}, "")
-    notices = notices_of(policies.values(), comparison.sweep.first_failure)
+    samplings, samples = comparison.sweep.samplings.values(), _samples(policies.values())
+    notices = [*_differences(comparison), *_repeats(samplings)]
+    notices += notices_of(policies.values(), comparison.sweep.first_failure)
     if bound:
         who_counts = ""
         if grid.base.scenario.network.patience is not None:
@@ -158,7 +167,7 @@ def of_comparison(comparison: "Comparison") -> StudyReport:
     if comparison.bound_error:
         notices.append(Notice("A seed has no lower bound.", comparison.bound_error, "bad"))
     for metric in (MEAN_WAIT, LEFT):
-        if len(grid.seeds) > 1 and metric in plots:
+        if samples > 1 and metric in plots:
             plots[f"{metric} by seed"] = _by_seed(comparison, metric, plots[metric])
     header = ["Policy", *HEADER, f"Mean × {comparison.baseline}", *(["× bound"] if bound else []), NOTE]
     rows = []
@@ -169,13 +178,53 @@ def of_comparison(comparison: "Comparison") -> StudyReport:
         rows.append([policy, *cells(runs), *(str(ratio or "–") for ratio in ratios), remark(runs)])
     return StudyReport(
         f"Policies on {grid.base.scenario.name}",
-        f"The same requests, {_conditions(grid, comparison.sweep.cases.values())}",
-        len(grid.seeds),
+        f"The same requests, {_conditions(grid, policies.values(), samplings)}",
+        samples,
         _table(header, rows),
         plots,
         notices,
         [_wait(name, runs, unit="min mean wait") for name, runs in named.items()],
     )
+
+
+def _differences(comparison: "Comparison") -> Iterator[Notice]:
+    """Each policy against the baseline, and the two real fleets with the shortest waits against each other."""
+    policies, baseline = comparison.policies, comparison.baseline
+    real = [policy for policy, runs in policies.items() if MEAN_WAIT in runs.metrics and not runs.yardstick]
+    best = sorted(real, key=lambda policy: policies[policy].mean(MEAN_WAIT))[:2]
+    pairs = [(policy, baseline) for policy in policies if policy != baseline]
+    if len(best) == 2 and baseline not in best:
+        pairs.append((best[0], best[1]))
+    for pair in pairs:
+        difference = comparison.difference(*pair)
+        if difference is None:
+            continue
+        name, other = (policies[policy].label(policy) for policy in pair)
+        if not difference.mean and not difference.margin:
+            yield Notice(f"The mean wait is the same under {name} as under {other}.", "", "")
+            continue
+        if difference.margin is None:
+            verdict = "This is one sample, so it cannot show whether the difference is significant."
+        elif abs(difference.mean) > difference.margin:
+            verdict = "This paired difference is significant: its 95% interval does not include zero."
+        else:
+            verdict = "This paired difference is not significant: its 95% interval includes zero."
+        shorter, longer = pair if difference.mean < 0 else pair[::-1]
+        if any(policies[shorter].mean(lost) > policies[longer].mean(lost) for lost in LOSSES):
+            verdict += f" But more requests are not flown under {shorter}, and their waits do not count."
+        size, way = replace(difference, mean=abs(difference.mean)), "shorter" if difference.mean < 0 else "longer"
+        yield Notice(f"The mean wait is {size} min {way} under {name} than under {other}.", verdict, "")
+
+
+def _repeats(samplings: Iterable[Sampling]) -> list[Notice]:
+    """What to know about seeds that repeat a recorded day. In a sweep, it may hold for only some cases."""
+    remarks = dict.fromkeys(sampling.remark for sampling in samplings)
+    some = "This holds for some of the cases. " if len(remarks) > 1 else ""
+    return [Notice(title, f"{some}{text}".strip()) for title, text in filter(None, remarks)]
+
+
+def _samples(cases: Iterable[Averages]) -> int:
+    return max(runs.samples for runs in cases)
 
 
 def _by_seed(comparison: "Comparison", metric: str, means: Plot) -> Plot:
@@ -206,9 +255,10 @@ def _table(header: list[str], rows: list[list[str]]) -> Table:
     return Table("", [header[index] for index in kept], [[row[index] for index in kept] for row in rows])
 
 
-def _conditions(grid: Grid, flown: Iterable[Averages]) -> str:
+def _conditions(grid: Grid, flown: Iterable[Averages], samplings: Iterable[Sampling]) -> str:
     """What every run had in common. The fleet is named if any of `flown` used it."""
-    base, seeds, varied = grid.base, grid.seeds, {axis.key for axis in grid.axes}
+    base, varied = grid.base, {axis.key for axis in grid.axes}
+    seeds = list(max(samplings, key=lambda sampling: len(sampling.samples)).samples)
     one_fleet = not any(key == "vertiports" or key.endswith("aircraft") for key in varied)
     scale, fleet = base.scenario.file.demand.scale, grid.aircraft or len(base.scenario.network.fleet)
     facts = (

@@ -2,24 +2,37 @@
 
 import logging
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from shared.errors import BadInput
 from vertisync.results.result import Result
-from vertisync.studies.folder import RESULTS, ResultsFile, sole_writer
+from vertisync.studies.folder import RESULTS, ResultsFile, lacks_versions, record_versions, set_aside, sole_writer
 from vertisync.studies.grid import Case, Grid
-from vertisync.studies.jobs import Failure, run_job
-from vertisync.studies.rows import Averages, Row, average, columns, row_of
+from vertisync.studies.jobs import Failure
+from vertisync.studies.rows import (
+    ALL_FLIGHTS_LOAD,
+    FROM_SUMMARY,
+    Averages,
+    Row,
+    all_flights_load,
+    average,
+    columns,
+    row_of,
+)
+from vertisync.studies.sampling import Sampling
 from vertisync.studies.workers import Workers
 
 LONGEST_REASON = 4000
 """Of a longer reason, a row keeps the end: that is where a traceback names its error."""
 POINTERS = re.compile(r"\n *[~^]+$", re.MULTILINE)
 """A traceback's marks under a line, which point at nothing in a row."""
+
+_notices = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -29,14 +42,16 @@ class Sweep:
     grid: Grid
     folder: Path
     results: ResultsFile
+    samplings: Mapping[Case, Sampling]
     first_failure: str
     """With its line breaks, which a row cannot hold: it may be a user's traceback."""
     cases: dict[Case, Averages] = field(default_factory=dict)
 
     def rows(self) -> Iterator[tuple[Case, list[Row]]]:
-        """Each case with its rows."""
+        """Each case with the rows that count."""
         groups = groupby(self.results.rows(), lambda row: (int(row["run"]) - 1) // len(self.grid.seeds))
-        return zip(self.grid.cases(), (list(rows) for _, rows in groups), strict=True)
+        for (case, sampling), (_, rows) in zip(self.samplings.items(), groups, strict=True):
+            yield case, sampling.marked({ALL_FLIGHTS_LOAD: all_flights_load(row)} | row for row in rows)
 
     def document(self) -> dict[str, Any]:
         """For JSON."""
@@ -56,11 +71,18 @@ def sweep(
 
     `digest` makes a run's row, and `extra` names the columns that it has beyond those of `row_of`.
     """
+    header = [*columns(*(axis.name for axis in grid.axes)), *extra]
+    shared = cache(lambda sampling: sampling)  # Equal ones share their table of seeds.
+    samplings = {case: shared(grid.sampling(case)) for case in grid.cases()}
+    total = sum(len(sampling.samples) for sampling in samplings.values())
     with sole_writer(folder):
-        results = ResultsFile(folder / RESULTS, [*columns(*(axis.name for axis in grid.axes)), *extra], grid.runs)
-        done, failed, first = sum(results.done), 0, (grid.runs + 1, "")
+        results = ResultsFile(folder / RESULTS, header, grid.runs)
+        done = total - sum(len(runs) for _, runs in _due(samplings, results))
+        if lacks_versions(folder) and not _keep_earlier_rows(grid, folder, results, workers, done == total):
+            results, done = ResultsFile(folder / RESULTS, header, grid.runs), 0
         if done:
-            logging.getLogger(__name__).warning("%s holds %d of the %d runs already.", folder, done, grid.runs)
+            _notices.warning("%s holds %d of the %d runs already.", folder, done, total)
+        failed, first = 0, (grid.runs + 1, "")
 
         def record(labels: Row, outcome: Row | Failure) -> None:
             nonlocal done, failed, first
@@ -70,28 +92,53 @@ def sweep(
                 outcome = {"policy": grid.base.policy, "status": "failed", "error": POINTERS.sub("", reason)}
             results.add(outcome | labels)
             done += 1
-            workers.progress(done, grid.runs, f"Runs: {done} of {grid.runs}" + (f", {failed} failed" if failed else ""))
+            workers.progress(done, total, f"Runs: {done} of {total}" + (f", {failed} failed" if failed else ""))
 
-        workers.progress(done, grid.runs, f"Runs: {done} of {grid.runs}")
-        for labels, outcome in workers.finished(_jobs(grid, results, digest, record)):
+        def jobs() -> Iterator[tuple[Row, Callable[[], Row]]]:
+            """A case is built only when its turn comes. An invalid one is not sent to a worker."""
+            for case, runs in _due(samplings, results):
+                due = [grid.values(case) | {"run": run, "seed": seed} for run, seed in runs]
+                try:
+                    setup = grid.setup(case)
+                except BadInput as error:
+                    for labels in due:
+                        record(labels, Failure(str(error)))
+                else:
+                    yield from ((labels, workers.job(replace(setup, seed=labels["seed"]), digest)) for labels in due)
+
+        workers.progress(done, total, f"Runs: {done} of {total}")
+        for labels, outcome in workers.finished(jobs()):
             record(labels, outcome)
         results.sort()
-        swept = Sweep(grid, folder, results, first[1])
+        swept = Sweep(grid, folder, results, samplings, first[1])
         swept.cases.update((case, average(rows)) for case, rows in swept.rows())
         return swept
 
 
-def _jobs(
-    grid: Grid, results: ResultsFile, digest: Callable[[Result], Row], refuse: Callable[[Row, Failure], None]
-) -> Iterator[tuple[Row, Callable[[], Row]]]:
-    """A case is built only when its turn comes. An invalid one is not sent to a worker."""
-    for index, case in enumerate(grid.cases()):
-        runs = enumerate(grid.seeds, index * len(grid.seeds) + 1)
-        due = [grid.values(case) | {"run": run, "seed": seed} for run, seed in runs if not results.done[run]]
-        try:
-            setup = grid.setup(case) if due else grid.base
-        except BadInput as error:
-            for labels in due:
-                refuse(labels, Failure(str(error)))
-        else:
-            yield from ((labels, run_job(replace(setup, seed=labels["seed"]), digest)) for labels in due)
+def _due(samplings: Mapping[Case, Sampling], results: ResultsFile) -> Iterator[tuple[Case, list[tuple[int, int]]]]:
+    """Each case that lacks runs, with their numbers and seeds. A repeated run keeps its number, and has no row."""
+    for index, (case, sampling) in enumerate(samplings.items()):
+        runs = enumerate(sampling.seeds, index * len(sampling.seeds) + 1)
+        due = [(run, seed) for run, seed in runs if seed in sampling.samples and not results.done[run]]
+        if due:
+            yield case, due
+
+
+def _keep_earlier_rows(grid: Grid, folder: Path, results: ResultsFile, workers: Workers, finished: bool) -> bool:
+    """For a folder that has no versions. New rows join its rows only if a run of each policy gives the same again."""
+    if finished:
+        _notices.warning("%s does not record its versions or a policy's modules. Its rows are shown unchecked.", folder)
+        return True
+    cases, rows = list(grid.cases()), list({r["policy"]: r for r in results.rows() if r["status"] == "ok"}.values())
+    setups = [replace(grid.setup(cases[(int(r["run"]) - 1) // len(grid.seeds)]), seed=int(r["seed"])) for r in rows]
+    again = workers.simulate(setups, row_of, "Checking earlier rows")
+    names = [name for name in FROM_SUMMARY if name not in grid.values(cases[0])]
+    same = all(
+        old[name] == ("" if new[name] is None else str(new[name]))
+        for old, new in zip(rows, again, strict=True)
+        for name in names
+    )
+    if not same:
+        _notices.warning("The rows in %s came from other code, so all runs are made again.", set_aside(folder))
+    record_versions(folder, grid.document())
+    return same

@@ -1,5 +1,6 @@
 """Many runs at once. `LocalWorkers` uses this machine's cores, and `cluster.DaskWorkers` a Dask cluster."""
 
+import functools
 import multiprocessing
 import os
 import queue
@@ -22,6 +23,7 @@ from shared.errors import RunFailed
 from vertisync.inputs.setup import Setup
 from vertisync.results.result import Result
 from vertisync.studies.jobs import Failure, attempt, run_job
+from vertisync.studies.policy_code import read_policy
 
 K = TypeVar("K")
 T = TypeVar("T")
@@ -35,7 +37,13 @@ POLL_SECONDS = 2
 class Workers(ABC):
     """Runs jobs in other processes. `progress` is told how much is done, of how much, and a label."""
 
-    progress: Callable[[float, float, str], None] = staticmethod(lambda done, total, label: None)
+    def __init__(self) -> None:
+        self.progress: Callable[[float, float, str], None] = lambda done, total, label: None
+        self._code = functools.cache(read_policy)
+
+    def job(self, setup: Setup, digest: Callable[[Result], T]) -> Callable[[], T]:
+        """A job that gives the `digest` of the setup's result. A policy's files are read only for its first job."""
+        return run_job(setup, digest, self._code(setup.policy))
 
     def finished(self, jobs: Iterable[tuple[K, Callable[[], T]]]) -> Iterator[tuple[K, T | Failure]]:
         """Each job's key and outcome, as they finish. A job is taken from `jobs` only when it is about to start."""
@@ -79,7 +87,9 @@ class Workers(ABC):
     def simulate(self, setups: Sequence[Setup], digest: Callable[[Result], T], label: str = "Runs") -> list[T]:
         """The `digest` of each setup's result. A run that fails raises `RunFailed`."""
         results = []
-        for index, outcome in self.gather({i: run_job(setup, digest) for i, setup in enumerate(setups)}, label).items():
+        for index, outcome in self.gather(
+            {i: self.job(setup, digest) for i, setup in enumerate(setups)}, label
+        ).items():
             if isinstance(outcome, Failure):
                 raise RunFailed(f"{label}, {setups[index].policy}, seed {setups[index].seed}: {outcome.reason}")
             results.append(outcome)
@@ -106,6 +116,7 @@ class LocalWorkers(Workers):
     """By default, one process for each core. Each is a pool of its own: a death breaks a whole pool, so one job."""
 
     def __init__(self, count: int | None = None) -> None:
+        super().__init__()
         self._count: int = count or loky.cpu_count()
         self._idle: list[Any] = []
         self._busy: dict[Any, Any] = {}

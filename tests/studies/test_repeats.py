@@ -1,0 +1,127 @@
+"""Seeds that give the same run are flown once, and narrow no interval."""
+
+import json
+from statistics import fmean
+
+import pytest
+
+from tests.studies.support import read_results
+from tests.support import launch, triangle_scenario
+from vertisync.inputs.faults import build_faults
+from vertisync.inputs.setup import Setup
+from vertisync.studies.compare import compare
+from vertisync.studies.estimates import estimate
+from vertisync.studies.grid import Grid, parse_axis
+from vertisync.studies.search import FleetTest, Target
+from vertisync.studies.size import size_fleet
+from vertisync.studies.summaries import of_comparison, of_sizing, of_sweep
+from vertisync.studies.sweep import sweep
+
+MEAN = "mean_wait_minutes"
+RADIO = {"comms": [{"drop": 0.2, "end": "06:30"}]}
+
+
+@pytest.fixture
+def recorded(desk):
+    """Makes a setup on a file of three days, each busier than the one before."""
+    days = [(f"2025-03-0{day}", minute) for day in (3, 4, 5) for minute in range(0, 30, 7 - day)]
+    rows = [f"{day} 06:{minute:02},{'AB'[index % 2]},C" for index, (day, minute) in enumerate(days)]
+    (desk / "trips.csv").write_text("\n".join(["time,origin,destination", *rows]))
+
+    def setup(faults=None, dates=None, aircraft=3):
+        settings = {"demand.dates": dates} if dates else {"demand.date": "2025-03-04"}
+        return Setup(
+            triangle_scenario().changed(settings, trips="trips.csv", aircraft=aircraft),
+            "fcfs",
+            1,
+            build_faults(faults or {}),
+        )
+
+    return setup
+
+
+def grid_of(base, *vary, seeds=7):
+    return Grid(base, tuple(map(parse_axis, vary)), tuple(range(1, seeds + 1)))
+
+
+def said(report):
+    return " ".join(f"{notice.title} {notice.text}" for notice in report.notices)
+
+
+@pytest.mark.parametrize("command", [("compare", "--bound"), ("sweep",), ("size", "--max-mean-wait", 3)])
+def test_one_recorded_day_is_flown_once_and_has_no_interval(recorded, desk, command):
+    day = ("--trips", "trips.csv", "--set", "demand.date=2025-03-04", "--policy", "fcfs", "--workers", 1)
+    done = launch(*command, "--scenario", "triangle.toml", *day, "--out", "out")
+    assert (done.returncode, "±" in done.stdout, "lies within" in done.stdout) == (0, False, False), done.stderr
+    assert {row["seed"] for row in read_results(desk / "out")} == {"1"}
+    for text in (done.stdout, (desk / "out/report.html").read_text(encoding="utf-8")):
+        assert "flown once" in text and "demand.dates" in text
+
+
+def test_json_has_no_interval_either_and_the_reason_goes_to_standard_error(recorded):
+    day = ("--trips", "trips.csv", "--set", "demand.date=2025-03-04", "--policy", "fcfs", "--workers", 1)
+    done = launch("sweep", "--scenario", "triangle.toml", *day, "--json")
+    (case,) = json.loads(done.stdout)["cases"]
+    assert (case["runs"], case[MEAN]["low"], "flown once" in done.stderr) == (1, None, True)
+
+
+@pytest.mark.parametrize(
+    ("faults", "scale", "runs"),
+    [
+        (RADIO, 1, 7),
+        ({"comms": [{"latency_minutes": 1, "jitter_minutes": 1}]}, 1, 7),
+        ({"groundings": [{"aircraft": 1}]}, 1, 7),
+        (None, 1.5, 7),
+        (None, 2, 1),
+        ({"comms": [{"latency_minutes": 1}], "closures": [{"vertiport": "A", "end": "06:10"}]}, 1, 1),
+    ],
+)
+def test_seeds_differ_only_by_what_is_random(recorded, desk, workers, faults, scale, runs):
+    (case,) = sweep(grid_of(recorded(faults), f"demand={scale}"), desk, workers).cases.values()
+    assert (case.runs, bool(case.metrics[MEAN].margin)) == (runs, runs > 1)
+
+
+def test_a_random_fault_with_no_effect_gives_no_interval(recorded, desk, workers):
+    (case,) = sweep(grid_of(recorded({"comms": [{"drop": 0.2, "end": "05:00"}]})), desk, workers).cases.values()
+    assert case.metrics[MEAN].margin is None
+
+
+def test_each_case_of_a_sweep_has_its_own_seeds_also_when_it_continues(recorded, desk, workers):
+    grid = grid_of(recorded(), "demand=1,1.5,2", seeds=3)
+    report, whole = of_sweep(sweep(grid, desk, workers)), (desk / "results.csv").read_bytes()
+    assert [row["run"] for row in read_results(desk)] == list("14567")
+    assert "some of the cases" in said(report)
+    (desk / "results.csv").write_bytes(whole[:-150])
+    sweep(grid, desk, workers)
+    assert (desk / "results.csv").read_bytes() == whole
+
+
+def test_the_bound_of_one_day_has_no_interval_although_the_faults_are_random(recorded, desk, workers):
+    comparison = compare(grid_of(recorded(RADIO, aircraft=2), "policy=fcfs"), desk, workers, True)
+    assert comparison.bound.margin is None
+    assert comparison.to_bound("fcfs").margin > 0
+
+
+@pytest.mark.parametrize(("faults", "runs"), [(None, 3), (RADIO, 7)])
+def test_more_seeds_than_dates_do_not_narrow_an_interval(recorded, desk, workers, faults, runs):
+    comparison = compare(grid_of(recorded(faults, "all"), "policy=fcfs"), desk, workers, True)
+    waits = [float(row[MEAN]) for row in read_results(desk)]
+    assert len(waits) == runs
+    assert comparison.policies["fcfs"].metrics[MEAN] == estimate([fmean(waits[day::3]) for day in range(3)])
+    assert comparison.bound == estimate([comparison.bounds[seed] for seed in (1, 2, 3)])
+    assert comparison.bound.margin > 0
+    assert "repeat the 3 recorded days" in said(of_comparison(comparison))
+
+
+def test_size_flies_each_date_once(recorded, workers):
+    sizing = size_fleet(recorded(dates="all"), FleetTest(Target({MEAN: 4}, 0), tuple(range(2, 9)), workers))
+    assert {(row["seed"], row["requested"]) for row in sizing.answer.rows} == {(2, 10), (3, 15), (4, 8)}
+
+
+def test_with_one_seed_size_speaks_of_no_interval_even_if_waits_equal_the_target(workers):
+    test = FleetTest(Target({MEAN: 0}, 0), (1,), workers)
+    sizing = size_fleet(Setup(triangle_scenario({"demand.scale": 0.3}), "fcfs"), test)
+    least = min(trial.averages.mean(MEAN) for trial in sizing.curve)
+    sizing = size_fleet(sizing.base, FleetTest(Target({MEAN: least}, 0), (1,), workers), sizing.curve[-1].aircraft)
+    assert sum(trial.averages.mean(MEAN) == least for trial in sizing.curve) > 1
+    assert "interval" not in said(of_sizing(sizing))
