@@ -88,6 +88,13 @@ def test_the_peak_of_recorded_trips_is_the_hardest_hour_and_not_the_busiest(tmp_
     assert found.max_share_flown == pytest.approx(0.8)
 
 
+def test_of_many_days_the_busiest_is_judged_and_named(tmp_path):
+    rows = ["2025-03-03 09:00,A,B", *(f"2025-03-04 07:{minute:02},A,B" for minute in range(0, 60, 2))]
+    (tmp_path / "trips.csv").write_text("\n".join(["time,origin,destination", *rows]))
+    write_toml(tmp_path / "days.toml", day() | {"demand": {"trips": "trips.csv", "dates": "all"}})
+    assert "80.0% of the peak (07:00 to 08:00 on 2025-03-04)" in launch("check", tmp_path / "days.toml").stdout
+
+
 def test_with_any_fleet_another_stretch_may_be_the_hardest():
     """In the morning the fleet is short for the long flights. In the evening one pad allows 12 takeoffs an hour."""
     file = day(rate("AB", 12, "07:00", "08:00"), rate("AC", 10, "17:00", "18:00"), aircraft=(4, 0, 0))

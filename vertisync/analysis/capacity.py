@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from vertisync.analysis.steady import greatest_share, largest_factor, least_fleet, limits
-from vertisync.analysis.stretches import Stretch, stretches
+from vertisync.analysis.stretches import busiest_day, stretches
 from vertisync.inputs.scenario import Scenario
 
 DIGITS = 6
@@ -29,6 +29,8 @@ class Capacity:
     peak_start: str
     peak_end: str
     """The clock times of the peak."""
+    peak_date: str | None
+    """With `demand.dates`, the day with the most trips. All figures are of that day."""
 
 
 class Peak:
@@ -37,11 +39,13 @@ class Peak:
     With `any_fleet`, capacity is that of the best number of aircraft.
     """
 
-    def __init__(self, scenario: Scenario, day: list[Stretch] | None = None, any_fleet: bool = False) -> None:
-        self.day = day or stretches(scenario)
-        self._network, self._any_fleet = scenario.network, any_fleet
-        most = [(largest_factor(self._network, stretch.loads, any_fleet), stretch) for stretch in self.day]
+    def __init__(self, scenario: Scenario, any_fleet: bool = False) -> None:
+        day = busiest_day(scenario)
+        self._network, self._any_fleet, self._stretches = day.network, any_fleet, stretches(day)
+        most = [(largest_factor(day.network, stretch.loads, any_fleet), stretch) for stretch in self._stretches]
         self.max_factor, self.stretch = min(most, key=lambda one: round(one[0] / (one[1].factor or 1), DIGITS))
+        self.start, self.end = day.clock.time_at(self.stretch.start), day.clock.time_at(self.stretch.end)
+        self.date = str(day.dates[0]) if day.dates else None
 
     def limits(self) -> tuple[str, ...]:
         """What is full at `max_factor`."""
@@ -49,14 +53,14 @@ class Peak:
 
     def min_aircraft(self) -> int | None:
         """No smaller fleet sustains every stretch. None if no fleet does."""
-        fleets = [least_fleet(self._network, stretch.peak_loads) for stretch in self.day]
+        fleets = [least_fleet(self._network, stretch.peak_loads) for stretch in self._stretches]
         return None if None in fleets else max(fleet or 0 for fleet in fleets)
 
 
 def capacity(scenario: Scenario) -> Capacity:
     """Upper bounds on what any policy can sustain, with empty flights, charging, seats and stands counted."""
     network, own = scenario.network, Peak(scenario)
-    peak, unlimited = own.stretch, Peak(scenario, own.day, any_fleet=True)
+    peak, unlimited = own.stretch, Peak(scenario, any_fleet=True)
     # With any fleet, another stretch may be the hardest. Its factor is put on the scale of the peak.
     to_peak = peak.factor / unlimited.stretch.factor if peak.factor else 1
     return Capacity(
@@ -68,6 +72,7 @@ def capacity(scenario: Scenario) -> Capacity:
         min_aircraft=own.min_aircraft(),
         max_share_flown=round(greatest_share(network, peak.peak_loads, peak.requests), DIGITS),
         requests_per_hour=round(sum(peak.requests.values()) * 60 / network.step_minutes, DIGITS),
-        peak_start=scenario.clock.time_at(peak.start),
-        peak_end=scenario.clock.time_at(peak.end),
+        peak_start=own.start,
+        peak_end=own.end,
+        peak_date=own.date,
     )

@@ -33,6 +33,12 @@ class Stretch:
         return {pair: load * self.factor for pair, load in self.loads.items()}
 
 
+def busiest_day(scenario: Scenario) -> Scenario:
+    """Of many recorded days, the one with the most trips. Only that one is judged."""
+    recorded = scenario.recorded
+    return scenario.for_seed(recorded.trips.busiest() + 1) if recorded and scenario.dates else scenario
+
+
 def stretches(scenario: Scenario) -> list[Stretch]:
     """Those that may be the hardest to fly, in order. There is always one."""
     most = min(MOST, max(FEWEST, ROUTES_IN_ALL // len(scenario.network.routes)))

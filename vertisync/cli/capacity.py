@@ -62,7 +62,7 @@ def _show_capacity(scenario: Scenario, found: Capacity) -> None:
     rows = [
         (f"The most with {fleet}", found.max_factor, found.limits),
         ("The most with any fleet", found.max_factor_unlimited_fleet, found.limits_unlimited_fleet),
-        (f"The peak, {time_span(found.peak_start, found.peak_end)}", found.peak_factor, ()),
+        (f"The peak, {time_span(found.peak_start, found.peak_end, found.peak_date)}", found.peak_factor, ()),
     ]
     print_table(
         [
@@ -73,7 +73,7 @@ def _show_capacity(scenario: Scenario, found: Capacity) -> None:
         title=f"The capacity of {scenario.name}",
     )
     if recorded:
-        click.echo("The peak is the hour that is hardest to fly. A factor of 1 is the mean rate of all recorded trips.")
+        click.echo("The peak is the hour that is hardest to fly. A factor of 1 is the mean rate of that day's trips.")
     if found.min_aircraft is None:
         click.echo("No fleet can sustain the peak.")
     else:

@@ -24,6 +24,7 @@ class CapacityCheck:
     warnings: tuple[str, ...] = ()
     peak_start: str = ""
     peak_end: str = ""
+    peak_date: str | None = None
 
 
 def show_scenario(scenario: Scenario, as_json: bool, notes: tuple[str, ...] = (), **more: object) -> None:
@@ -39,7 +40,7 @@ def show_scenario(scenario: Scenario, as_json: bool, notes: tuple[str, ...] = ()
         return
     rows = list(describe(scenario))
     if check.peak_factor and check.max_factor and not check.warnings:
-        share, when = check.peak_factor / check.max_factor, time_span(check.peak_start, check.peak_end)
+        share, when = check.peak_factor / check.max_factor, time_span(check.peak_start, check.peak_end, check.peak_date)
         rows.append(("Capacity", f"The peak is {share:.0%} of the most that any policy could sustain ({when})."))
     print_table(rows, title=f"{scenario.name} is a valid scenario")
     for label, lines in (("Note", notes), ("Warning", check.warnings)):
@@ -47,23 +48,22 @@ def show_scenario(scenario: Scenario, as_json: bool, notes: tuple[str, ...] = ()
             click.echo(f"{label}: {line}")
 
 
-def time_span(start: str, end: str) -> str:
-    return f"{start.removesuffix(':00')} to {end.removesuffix(':00')}"
+def time_span(start: str, end: str, date: str | None) -> str:
+    return f"{start.removesuffix(':00')} to {end.removesuffix(':00')}" + (f" on {date}" if date else "")
 
 
 def _check_capacity(scenario: Scenario) -> CapacityCheck:
     """Only as much of the `capacity` command's work as the warning needs."""
     peak = Peak(scenario)
     factor, most = peak.stretch.factor, peak.max_factor
-    start, end = scenario.clock.time_at(peak.stretch.start), scenario.clock.time_at(peak.stretch.end)
     warnings: tuple[str, ...] = ()
     if factor > most * (1 + 1e-6):
         needed = peak.min_aircraft()
         fleet = f"It takes at least {needed:,} aircraft" if needed else "No fleet is enough"
         warnings = (
             f"demand exceeds capacity: no policy can sustain more than {most / factor:.1%} of the peak "
-            f"({time_span(start, end)}), so queues will grow while it lasts. "
+            f"({time_span(peak.start, peak.end, peak.date)}), so queues will grow while it lasts. "
             f"The limit: {'; '.join(peak.limits()[:5])}. {fleet}.",
         )
     max_factor = round(most, DIGITS) if math.isfinite(most) else None
-    return CapacityCheck(round(factor, DIGITS), max_factor, warnings, start, end)
+    return CapacityCheck(round(factor, DIGITS), max_factor, warnings, peak.start, peak.end, peak.date)
