@@ -77,10 +77,10 @@ def test_the_paired_difference_is_that_of_a_paired_t_test_in_the_terminal_and_on
 def test_a_shorter_wait_that_leaves_out_more_requests_has_a_warning(desk, workers):
     base = Setup(triangle_scenario({"demand.patience_minutes": 6}))
     comparison = compare(Grid(base, (Axis("policy", ("fcfs", "fcfs-unlimited")),), (1, 2)), desk, workers, False)
-    assert "not flown" not in of_comparison(comparison).notices[0].text
+    assert "not flown" not in of_comparison(comparison).notices[-1].text
     runs = comparison.sweep.cases["fcfs-unlimited",]
     comparison.sweep.cases["fcfs-unlimited",] = replace(runs, metrics={**runs.metrics, "unserved": estimate([3])})
-    assert "more requests are not flown under fcfs-unlimited" in of_comparison(comparison).notices[0].text
+    assert "more requests are not flown under fcfs-unlimited" in of_comparison(comparison).notices[-1].text
 
 
 def test_with_a_patience_those_who_left_count_against_the_bound(desk, workers):

@@ -21,6 +21,7 @@ from vertisync.inputs.documents import Mistake
 from vertisync.inputs.faults import NO_FAULTS, Faults, build_faults, load_faults
 from vertisync.inputs.files import is_visible
 from vertisync.inputs.overrides import parse_value, set_key
+from vertisync.inputs.scenario import Scenario
 from vertisync.inputs.schema import ScenarioFile
 from vertisync.inputs.setup import Setup
 from vertisync.studies.jobs import check_policy
@@ -151,9 +152,9 @@ class Grid:
             known = sorted(set().union(*self._parameters.values()))
             if name not in known and len(self._parameters) == len(self.policies):
                 cure = suggest(name, known) if known else "Leave it out."
-                raise BadInput(f"policy.{name}: there is no such parameter in {' or '.join(self.policies)}. {cure}")
+                raise BadInput(f"policy.{name}: there is no such parameter in {', '.join(self.policies)}. {cure}")
 
-    def with_policy(self, case: Case) -> Setup:
+    def with_policy(self, case: Case, scenario: Scenario | None = None) -> Setup:
         """The base with the case's policy, which gets those parameters that it has. Raises `BadInput`."""
         texts = self.values(case)
         policy = texts.pop("policy", self.base.policy)
@@ -162,11 +163,10 @@ class Grid:
         given = {**self.base.params, **varied}.items()
         params = {name: value for name, value in given if value is not None and name in self._parameters[policy]}
         with contextlib.redirect_stdout(sys.stderr):
-            return checked(replace(self.base, policy=policy, params=params))
+            return checked(replace(self.base, scenario=scenario or self.base.scenario, policy=policy, params=params))
 
     def setup(self, case: Case) -> Setup:
         """What `run` would make of the same options. Raises `BadInput`."""
-        base = self.with_policy(case)
         texts = {a.key: text for a, text in zip(self.axes, case, strict=True) if a.key.partition(".")[0] != "policy"}
         trips = texts.pop("trips", None)
         faults = self.base.faults
@@ -184,7 +184,7 @@ class Grid:
             scenario = scenario.changed(settings, aircraft=aircraft, demand_scale=scale, trips=trips)
         faults = _changed_faults(faults, of_faults) if of_faults else faults
         faults.plan(scenario, self.seeds[0])
-        return replace(base, scenario=scenario, seed=self.seeds[0], faults=faults)
+        return replace(self.with_policy(case, scenario), seed=self.seeds[0], faults=faults)
 
     def sampling(self, case: Case) -> Sampling:
         """Which seeds give different runs. It builds the case only if that may have recorded trips."""

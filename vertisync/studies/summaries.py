@@ -154,8 +154,8 @@ def of_comparison(comparison: "Comparison") -> StudyReport:
     named = {runs.label(policy): runs for policy, runs in policies.items()}
     plots = plots_of({"": named}, "")
     samplings, samples = comparison.sweep.samplings.values(), _samples(policies.values())
-    notices = [*_differences(comparison), *_repeats(samplings)]
-    notices += notices_of(policies.values(), comparison.sweep.first_failure)
+    notices = notices_of(policies.values(), comparison.sweep.first_failure)
+    notices += [*_repeats(samplings), *_differences(comparison)]
     if bound:
         who_counts = ""
         if grid.base.scenario.network.patience is not None:
@@ -265,7 +265,7 @@ def _conditions(grid: Grid, flown: Iterable[Averages], samplings: Iterable[Sampl
         counted(len(seeds), "seed") if len(seeds) > 1 else f"seed {seeds[0]}",
         one_fleet and not all(runs.yardstick for runs in flown) and f"{fleet} aircraft",
         scale != 1 and "demand.scale" not in varied and f"demand × {scale:g}",
-        *(f"{name} = {value}" for name, value in base.params.items() if f"policy.{name}" not in varied),
+        *(f"{k} = {v}" for k, v in base.params.items() if f"policy.{k}" not in varied and len(str(v)) < 80),
         "faults" not in varied
         and base.faults.file.document().keys() - {"format"}
         and f"faults from {base.faults.source}",
