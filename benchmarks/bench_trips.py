@@ -4,19 +4,25 @@ Each file is made here, from a fixed seed, with its rows out of order. A fresh p
 vertiports with it, so the time includes starting Python, finding the nearest vertiports and sorting the trips. The
 yardstick is a fresh process that only walks the same file with `csv.reader`. A workbook is slow to write, so
 that one has a tenth of the rows.
+
+Then a made-up month of New York's yellow taxis, with the columns of the published Parquet file, goes through `new`
+and `run`. The whole of one day is flown on eight vertiports, under `fcfs` in one process.
 """
 
 import csv
+import json
 import random
 import sys
 from collections.abc import Iterator
 from datetime import time
 from pathlib import Path
 
+import numpy as np
 import openpyxl
+import pyarrow.parquet
 import tomli_w
 
-from benchmarks.measure import Figure, cost_of
+from benchmarks.measure import Figure, cost_of, cost_of_vertisync
 from vertisync.inputs.clock import format_time
 
 ROWS = 1_000_000
@@ -55,6 +61,47 @@ def run(scratch: Path) -> Iterator[Figure]:
     yield Figure(
         "100,000 rows with ids in a workbook", cost_of([sys.executable, "-c", LOAD, scenario, path]).seconds, "s"
     )
+    yield from _taxi_month(scratch)
+
+
+def _taxi_month(scratch: Path) -> Iterator[Figure]:
+    trips, zones = write_taxi_month(scratch)
+    scenario = scratch / "taxis.toml"
+    new = cost_of_vertisync("new", scenario, "--trips", trips, "--zones", zones, "--set", "demand.date=2025-01-15")
+    options = "--policy", "fcfs", "--in-process", "--json", "--out"
+    run = cost_of_vertisync("run", "--scenario", scenario, *options, scratch / "run")
+    yield Figure("A month of taxi trips in Parquet: new", new.seconds, "s")
+    yield Figure(f"  run, with {json.loads(run.output)['requested']:,} requests", run.seconds, "s")
+    yield Figure("  the memory of the larger", max(new.megabytes, run.megabytes), "MB")
+
+
+def write_taxi_month(folder: Path, rows: int = 3 * ROWS) -> tuple[Path, Path]:
+    """Trips and their 263 zones. Nine ends in ten are in the 60 zones of the centre, and one in 200 is unknown."""
+    rng = np.random.default_rng(1)
+    spread = np.where(np.arange(263)[:, None] < 60, 0.03, 0.12)
+    centres = np.array([40.76, -73.97]) + spread * rng.uniform(-1, 1, (263, 2))
+    lines = (f"{number},{lat:.5f},{lon:.5f}\n" for number, (lat, lon) in enumerate(centres, 1))
+    (folder / "zones.csv").write_text("LocationID,lat,lon\n" + "".join(lines))
+    shares = np.repeat([0.9 / 60, 0.095 / 203, 0.005 / 2], [60, 203, 2])
+    pickups = np.datetime64("2025-01-01", "us") + rng.integers(31 * 86400, size=rows).astype("timedelta64[s]")
+    pickups[:3] = np.datetime64("2008-12-31T23:00")
+    money = "fare_amount extra mta_tax tip_amount tolls_amount improvement_surcharge total_amount congestion_surcharge"
+    columns = {
+        "VendorID": rng.integers(1, 3, rows, np.int32),
+        "tpep_pickup_datetime": pickups,
+        "tpep_dropoff_datetime": pickups + rng.integers(120, 2400, rows).astype("timedelta64[s]"),
+        "passenger_count": pyarrow.array(
+            rng.choice([0, 1, 1, 1, 1, 1, 2, 2, 3, 5], rows), mask=rng.random(rows) < 0.05
+        ),
+        "trip_distance": rng.exponential(3, rows).round(2),
+        "RatecodeID": np.ones(rows, int),
+        "store_and_fwd_flag": np.full(rows, "N"),
+        **{name: rng.choice(265, rows, p=shares).astype(np.int32) + 1 for name in ("PULocationID", "DOLocationID")},
+        "payment_type": rng.integers(1, 5, rows),
+        **{name: rng.exponential(5, rows).round(1) for name in (*money.split(), "Airport_fee")},
+    }
+    pyarrow.parquet.write_table(pyarrow.table(columns), folder / "yellow.parquet")
+    return folder / "yellow.parquet", folder / "zones.csv"
 
 
 def _by_id(rng: random.Random) -> Iterator[list[object]]:
