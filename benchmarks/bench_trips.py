@@ -6,7 +6,8 @@ yardstick is a fresh process that only walks the same file with `csv.reader`. A 
 that one has a tenth of the rows.
 
 Then a made-up month of New York's yellow taxis, with the columns of the published Parquet file, goes through `new`
-and `run`. The whole of one day is flown on eight vertiports, under `fcfs` in one process.
+and `run`. A part of one day is flown on eight vertiports, under `fcfs` in one process. A whole day has 80,000
+requests, and then the simulation takes far longer than the reading.
 """
 
 import csv
@@ -66,13 +67,17 @@ def run(scratch: Path) -> Iterator[Figure]:
 
 def _taxi_month(scratch: Path) -> Iterator[Figure]:
     trips, zones = write_taxi_month(scratch)
-    scenario = scratch / "taxis.toml"
-    new = cost_of_vertisync("new", scenario, "--trips", trips, "--zones", zones, "--set", "demand.date=2025-01-15")
-    options = "--policy", "fcfs", "--in-process", "--json", "--out"
-    run = cost_of_vertisync("run", "--scenario", scenario, *options, scratch / "run")
-    yield Figure("A month of taxi trips in Parquet: new", new.seconds, "s")
-    yield Figure(f"  run, with {json.loads(run.output)['requested']:,} requests", run.seconds, "s")
-    yield Figure("  the memory of the larger", max(new.megabytes, run.megabytes), "MB")
+    parts = {"07:00 to 09:00": ["clock.start=07:00", "clock.end=09:00"], "one trip in twenty": ["demand.scale=0.05"]}
+    for number, (part, settings) in enumerate(parts.items()):
+        scenario, out = scratch / f"taxis{number}.toml", scratch / f"run{number}"
+        keys = (f"--set={setting}" for setting in ("demand.date=2025-01-15", *settings))
+        new = cost_of_vertisync("new", scenario, "--trips", trips, "--zones", zones, *keys)
+        run = cost_of_vertisync("run", "--scenario", scenario, "--policy=fcfs", "--in-process", "--json", "--out", out)
+        requests = json.loads(run.output)["requested"]
+        yield Figure(
+            f"A month in Parquet, `new` and `run`: {part}, {requests:,} requests", new.seconds + run.seconds, "s"
+        )
+        yield Figure("  its memory", max(new.megabytes, run.megabytes), "MB")
 
 
 def write_taxi_month(folder: Path, rows: int = 3 * ROWS) -> tuple[Path, Path]:

@@ -8,6 +8,7 @@ import pytest
 
 import vertisync
 from tests.inputs.support import city, command, flown, refusal, written
+from tests.support import ROOT
 from vertisync.inputs.scenario import load_scenario
 
 HEADER = "time,origin,destination\n"
@@ -83,6 +84,20 @@ def test_times_are_converted_to_the_clocks_zone(cell, day, time, tmp_path):
     local.save(tmp_path / "copy.toml")
     assert flown(local)[0][0][:5] == time and load_scenario(tmp_path / "copy.toml").demand == local.demand
     assert "not a time zone" in refusal(scenario.changed, {"clock.timezone": "Chicago"})
+
+
+def test_local_times_over_the_start_of_summer_time_are_read_as_written(tmp_path):
+    path = written(tmp_path, f"{HEADER}2025-03-08T07:00-06:00,SF,OAK\n2025-03-09T07:00-05:00,SF,OAK")
+    assert flown(city(trips=path, dates="all").for_seed(2)) == [("07:00:00", "SF", "OAK", 1)]
+
+
+@pytest.mark.parametrize("dates", ["weekends", "[2025-03-09,2025-03-08]"])
+def test_new_fits_the_clock_to_all_its_days(dates, tmp_path):
+    trips = written(tmp_path, WEEK + "r,2025-03-09 09:10,SF,OAK")
+    options = "--sites", ROOT / "examples" / "bay-sites.csv", "--trips", trips, "--set", f"demand.dates={dates}"
+    facts = json.loads(command("new", tmp_path / "a.toml", *options, "--json")[1])
+    assert (facts["start"], facts["end"]) == ("07:00:00", "09:30:00")
+    assert facts["dates"] == list(map(str, load_scenario(tmp_path / "a.toml").dates)) and len(facts["dates"]) == 2
 
 
 @pytest.mark.parametrize(("day", "dates"), [("", None), ("2025-03-04 ", None), ("2025-03-04 ", "all")])

@@ -28,7 +28,7 @@ def folder(tmp_path, monkeypatch):
             "4 read, 2 used, 2 left out (2 on another",
         ),
         ("chicago-centroid-columns", "scale=1", "1 2 1 19:00, 2 3 1 19:15", "2 used"),
-        ("epoch-times", "time_unit=seconds", "1 2 1 07:00, 2 3 1 07:15", "Unix times, which are in UTC"),
+        ("epoch-times", "time_unit=seconds", "1 2 1 07:00, 2 3 1 07:15", "Unix times were read as UTC"),
         ("epoch-times", "date=2025-05-06", "1 2 1 07:00, 2 3 1 07:15", "2 used"),
         ("fleetpy-columns", "time_unit=seconds", "1 2 3 07:00, 2 3 2 07:10", "2 used"),
         ("pickup-column", "scale=1", "1 2 2 07:00, 2 3 1 07:10", "2 used"),
@@ -176,6 +176,7 @@ def test_trip_lists(shape, tmp_path):
         "geo_code_o,geo_code_d,flow\n161,132,6",
         "orig_taz,dest_taz,number_of_trips,travel_time\n161,132,6,12.5",
         "zone,161,132,Remarks\n161,0,6,by survey\n132,NA,-,",
+        "Name,132,161,origin\nMidtown,6,0,161",
     ],
 )
 def test_tables_of_zones(text, tmp_path):
@@ -183,6 +184,15 @@ def test_tables_of_zones(text, tmp_path):
     assert [(rate.origin, rate.destination, rate.per_step * 120) for rate in scenario.demand.rates] == [
         ("SF", "OAK", 2)
     ]
+
+
+@pytest.mark.parametrize("header", ["fid,tabblk2020,blklatdd,blklondd", "id,TAZ,Y,X", "pop,GEOID,INTPTLAT,INTPTLONG"])
+def test_zones_go_by_the_column_that_has_the_ids(header, tmp_path):
+    zones = written(
+        tmp_path, f"{header}\n7,0161,+37.79,-122.40\n161,0132,+37.80,-122.28\nTotal,,75.59,-244.68", "z.csv"
+    )
+    scenario = city(trips=written(tmp_path, "time,from,to\n07:00,161,132\nTotal,161,132"), zones=zones)
+    assert flown(scenario) == [("07:00:00", "SF", "OAK", 1)]
 
 
 SITE_TABLES = {

@@ -22,7 +22,7 @@ from vertisync.inputs.recorded.ends import Ends
 from vertisync.inputs.recorded.places import Places
 from vertisync.inputs.recorded.rates import windows
 from vertisync.inputs.recorded.source import Contents, Source, read_contents
-from vertisync.inputs.recorded.zones import loose
+from vertisync.inputs.recorded.zones import labels_of
 from vertisync.inputs.scenario import Scenario, assemble
 from vertisync.inputs.schema import ClockTable, DemandTable, ScenarioFile, VertiportTable
 from vertisync.inputs.tables.column import Floats, Integers, Rows
@@ -102,17 +102,12 @@ def _read(
     index, seconds = _times_of_day(rows, keys, clock)
     _fit_clock(document, seconds, seconds)
     if sites:
-        columns = (column for key, column in rows.columns.items() if key.startswith(("origin ", "destination ")))
-        labels = {label for column in columns for label in column.values[index[:10_000]] if not keys.zones}
-        return *read_sites(sites, set(map(loose, labels))), contents
+        return *read_sites(sites, () if keys.zones else labels_of(rows)), contents
     from vertisync.inputs.drafting.clusters import cluster_sites
 
     places, some = Places.of([], keys.max_access_km, contents.zones), index[:: 1 + len(index) // 500_000]
-    return (
-        cluster_sites(np.vstack([Ends(rows, end, some, places).points() for end in ENDS]), count, rows.source),
-        [],
-        contents,
-    )
+    points = np.vstack([Ends(rows, end, some, places).points() for end in ENDS])
+    return cluster_sites(points, count, rows.source), [], contents
 
 
 def _fit_clock(document: dict[str, Any], starts: Floats, lasts: Floats) -> None:
@@ -154,13 +149,10 @@ def _placeholder_pairs(vertiports: list[dict[str, Any]]) -> list[dict[str, Any]]
 
 
 def _sized(
-    document: dict[str, Any],
-    sites: list[dict[str, Any]],
-    name: str,
-    changes: Changes,
-    recorded: Source | Contents | None,
+    document: dict[str, Any], sites: list[dict[str, Any]], name: str, changes: Changes, contents: Contents | None
 ) -> Scenario:
     """The scenario, with the pads, the aircraft and the step that the sites and the settings leave open."""
+    recorded: Source | Contents | None = contents
 
     def build(vertiports: list[dict[str, Any]], settings: Mapping[str, object]) -> Scenario:
         nonlocal recorded

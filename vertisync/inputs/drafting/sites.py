@@ -10,7 +10,7 @@ from typing import Any
 
 from vertisync.inputs import limits
 from vertisync.inputs.files import is_visible, quoted
-from vertisync.inputs.recorded.columns import site_columns
+from vertisync.inputs.recorded.columns import SITE_COLUMNS
 from vertisync.inputs.recorded.zones import best_fit, loose, read_positions
 from vertisync.inputs.tables.column import Column, Reader, Rows
 from vertisync.inputs.tables.numbers import Numbers
@@ -27,7 +27,7 @@ def read_sites(path: Path, labels: Collection[str] = ()) -> tuple[list[dict[str,
 
     Of several columns of ids, the one that has the `loose` labels of the trips is used.
     """
-    table = open_table(path, site_columns("sites"))
+    table = open_table(path, SITE_COLUMNS)
     readers = {f"id {index}": Reader([index], partial(_text, 100)) for index in table.found.get("id", ())}
     if "name" in table:
         readers["name"] = Reader(table.found["name"][:1], partial(_text, 200))

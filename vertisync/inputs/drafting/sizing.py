@@ -30,9 +30,8 @@ class Sizes:
 
 def suggest_sizes(scenario: Scenario) -> Sizes:
     """For the busiest of its days."""
-    scenario = (
-        scenario.for_seed(1 + scenario.recorded.trips.busiest()) if scenario.dates and scenario.recorded else scenario
-    )
+    if scenario.dates and scenario.recorded:
+        scenario = scenario.for_seed(1 + scenario.recorded.trips.busiest())
     network = scenario.network
     movements: dict[str, float] = {vertiport.id: 0.0 for vertiport in network.vertiports}
     busy = dict(movements)

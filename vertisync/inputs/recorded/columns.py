@@ -1,15 +1,17 @@
 """The columns of trip lists, origin-destination tables, and tables of sites or zones."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
-from vertisync.inputs.tables.header import ColumnNames, Found, Role, mostly
+from vertisync.inputs.tables.header import ColumnNames, Role, mostly
 from vertisync.inputs.tables.moments import date_in, moment_in
 from vertisync.inputs.tables.positions import latitude, longitude, position
 
 ENDS = ("origin", "destination")
 
 _CURE = "Rename the column, or set demand.columns.{role} to its name."
+_TRIP_CURE = f"{_CURE} If this is an origin-destination table, give it as demand.table."
+_TABLE_CURE = f"{_CURE} A matrix has the vertiports along its top row."
 
 
 def _times(cells: Sequence[str]) -> bool:
@@ -25,7 +27,7 @@ def _places(cells: Sequence[str]) -> bool:
     return not mostly(lambda cell: ":" in cell and moment_in(cell), cells)
 
 
-def _distinct(cells: Sequence[str]) -> bool:
+def distinct(cells: Sequence[str]) -> bool:
     return len(set(cells)) > len(cells) / 2
 
 
@@ -65,7 +67,7 @@ _TRIP_ROLES = {
     **_PLACES,
     "passengers": Role("passengers", "", "count number"),
     "trips": Role("trips, count trip, count request, count", "", "count number"),
-    "id": Role("trip id, request id, id, trip number, request number", "request, trip, number", "", _distinct, True),
+    "id": Role("trip id, request id, id, trip number, request number", "request, trip, number", "", distinct, True),
     "source_row": Role(),
     "source_id": Role(),
 }
@@ -82,46 +84,15 @@ _TABLE_ROLES = {
 _SITE_ROLES = {
     "geometry": Role("geometry", "place, *", "place", partial(mostly, position), True),
     **_coordinates("", ""),
-    **{
-        f"{half}_{part}": Role(f"{half} {part}")
-        for half in ("lat", "lon")
-        for part in ("minutes", "seconds", "hemisphere")
-    },
+    **{f"{a}_{b}": Role(f"{a} {b}") for a in ("lat", "lon") for b in ("minutes", "seconds", "hemisphere")},
     **{role: Role(role, "", "count number") for role in ("pads", "aircraft", "stands")},
-    "id": Role("id, place id, code, place code", "place number, number, place id *, id *, code *", "", _distinct, True),
-    "name": Role("name, place name", "place, place name *, name *, feature id", "", _distinct, True),
+    "id": Role("id, code", "feature id, number, id *, code *", "place", distinct, True),
+    "name": Role("name, place name", "place, place name *, name *", "", distinct, True),
 }
+_NEEDS = [f"{end} | {end}_lat {end}_lon" for end in ENDS]
+_SITE_CURE = "Call the right column {role}: sites and zones have id or name, lat and lon, or come as GeoJSON."
 
-
-def _lacks_places(found: Found) -> list[str]:
-    halves = {end: [half for half in (f"{end}_lat", f"{end}_lon") if half not in found] for end in ENDS}
-    return [lacking[0] if len(lacking) == 1 else end for end, lacking in halves.items() if lacking and end not in found]
-
-
-def trip_columns(chosen: Mapping[str, str]) -> ColumnNames:
-    return ColumnNames(
-        _TRIP_ROLES, lambda found: ["time"] * ("time" not in found) + _lacks_places(found), _CURE, chosen
-    )
-
-
-def table_columns(chosen: Mapping[str, str]) -> ColumnNames:
-    def lacks(found: Found) -> list[str]:
-        window = [role for role in ("start", "end") if role not in found]
-        return (
-            _lacks_places(found) + ["trips"] * (not found.keys() & {"per_hour", "trips"}) + window * (len(window) == 1)
-        )
-
-    return ColumnNames(_TABLE_ROLES, lacks, f"{_CURE} A matrix has the vertiports along its top row.", chosen)
-
-
-def site_columns(kind: str) -> ColumnNames:
-    """`kind` is "sites" or "zones"."""
-
-    def lacks(found: Found) -> list[str]:
-        halves = [half for half in ("lat", "lon") if half not in found and "geometry" not in found]
-        return halves + ["name"] * (not found.keys() & {"id", "name"})
-
-    cure = (
-        f"Call the right column {{role}}: a table of {kind} has id or name, lat and lon. GeoJSON may be used instead."
-    )
-    return ColumnNames(_SITE_ROLES, lacks, cure)
+TRIP_COLUMNS = partial(ColumnNames, _TRIP_ROLES, ["time", *_NEEDS], _TRIP_CURE)
+TABLE_COLUMNS = partial(ColumnNames, _TABLE_ROLES, [*_NEEDS, "trips | per_hour", " | start end"], _TABLE_CURE)
+"""These two take the user's own names."""
+SITE_COLUMNS = ColumnNames(_SITE_ROLES, ["lat lon | geometry", "name | id"], _SITE_CURE)

@@ -1,7 +1,7 @@
 """Which days of a trip list are flown, and where each row then falls on the clock."""
 
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
@@ -48,10 +48,8 @@ class Calendar:
             utc = seconds[at] - offsets[at]
             # Clocks change only at a whole quarter of an hour.
             quarters, which = np.unique((days[at] - UNIX_EPOCH) * 96.0 + utc // 900, return_inverse=True)
-            epoch, zone = datetime(1970, 1, 1, tzinfo=UTC), ZoneInfo(self.timezone)
-            ahead = [
-                (epoch + timedelta(minutes=15 * max(0, n))).astimezone(zone).utcoffset() for n in quarters.tolist()
-            ]
+            zone = ZoneInfo(self.timezone)
+            ahead = [datetime.fromtimestamp(900 * max(0, n), zone).utcoffset() for n in quarters.tolist()]
             later, seconds[at] = divmod(utc + np.array(ahead, "timedelta64[s]").astype(float)[which], DAY)
             days[at] += later.astype(days.dtype)
         return days, seconds
@@ -96,10 +94,8 @@ class Calendar:
     def needs_a_date(self) -> BadInput:
         """The error for a file of several days."""
         covers = f"covers {self}" if len(self.dates) > 1 else "has trips for two nights of this clock"
-        problem = (
-            f"the file {covers}. Choose the day on which the clock starts: set demand.date, such as to "
-            f'{date.fromordinal(self.dates[0])}. To fly another day with each seed, set demand.dates to "all".'
-        )
+        cure = f'set demand.date, such as to {date.fromordinal(self.dates[0])}, or demand.dates to "all"'
+        problem = f"the file {covers}. Choose the day on which the clock starts, or one for each seed: {cure}."
         return self.rows.mistake(int(np.argmax(np.isin(self.days, self.dates[1:]))), self.times, problem)
 
     def __str__(self) -> str:

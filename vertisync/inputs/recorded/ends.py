@@ -48,11 +48,10 @@ class _Labels:
         cells = column.values[index].tolist()
         labels = {label: code for code, label in enumerate(dict.fromkeys(cells))}
         keys = list(map(loose, labels))
-        zones = places.zones.fitting(set(keys)) if places.zones else {}
         vertiports, points = np.full(len(labels), NO_POSITION), np.full((len(labels), 2), np.nan)
         for code, (label, key) in enumerate(zip(labels, keys, strict=True)):
-            matches = [] if key in zones else places.called(label)
-            point = None if matches else zones.get(key) or position(label)
+            matches = [] if key in places.zones else places.called(label)
+            point = None if matches else places.zones.get(key) or position(label)
             points[code] = point or NOWHERE
             if matches or not (point or is_missing(label)):
                 vertiports[code] = matches[0] if len(matches) == 1 else UNKNOWN
@@ -98,9 +97,7 @@ class Ends:
         """For each row an index into the vertiports, or `TOO_FAR`, `NO_POSITION` or `UNKNOWN`."""
         labels, places = self._labels, self._places
         if places.unplaced and self.has_points():
-            problem = (
-                f"coordinates go to the nearest vertiport, and {places.unplaced[0]} has none. Give it lat and lon."
-            )
+            problem = f"coordinates go to the nearest vertiport, so give {places.unplaced[0]} its lat and lon."
             raise self._rows.mistake(self._index[0], labels.column if labels else self.columns[0], problem)
         if labels and not self.columns:
             self.used = [labels.column.name]

@@ -58,10 +58,9 @@ class Selection:
 
     def check(self, counts: RowCounts, keys: DemandTable, weights: Floats | float = 1.0) -> list[str]:
         """Notes on the first bad rows. `weights` are the chances that each row is on the clock."""
+        source = self.rows.source
         if "max_access_km" in keys.model_fields_set and not any(ends.has_points() for ends in self.ends):
-            raise Mistake(
-                "demand.max_access_km", f"this has no effect: {self.rows.source} has no coordinates. Take it out."
-            )
+            raise Mistake("demand.max_access_km", f"this has no effect: {source} has no coordinates. Take it out.")
         bad = np.flatnonzero(np.isin(self._reasons, [_CODES["unknown_place"], _CODES["unreadable"]]))
         weights = weights * (self._reasons != _CODES["no_trips"])
         share = weights[bad].sum() / weights.sum() if len(bad) else 0
@@ -72,11 +71,9 @@ class Selection:
             cure = f"To leave them out, set demand.max_bad_share={math.ceil(share * 100 - 1e-9) / 100:g}"
             raise BadInput(f"{problems[0]} In all, {count}. The limit is {keys.max_bad_share * 100:g}%. {cure}.")
         if counts.read and not counts.used:
-            cure = next(
-                (_CURES[reason] for reason in reversed([*counts.left_out]) if reason in _CURES), "Check the file"
-            )
-            raise BadInput(f"{self.rows.source}: every row is left out: {counts.reasons()}. {cure}.")
-        return [f"Left out: {problem.removeprefix(f'{self.rows.source}, ')}" for problem in problems]
+            cure = ["Check the file", *filter(None, map(_CURES.get, counts.left_out))][-1]
+            raise BadInput(f"{source}: every row is left out: {counts.reasons()}. {cure}.")
+        return [f"Left out: {problem.removeprefix(f'{source}, ')}" for problem in problems]
 
     def used_columns(self) -> list[str]:
         """Their names."""
@@ -84,12 +81,10 @@ class Selection:
 
     def first_rows(self) -> dict[Pair, int]:
         """The first row that is kept of each pair, in the file's order."""
-        origins, destinations, ids = self.origins[self.kept], self.destinations[self.kept], self._ids
-        firsts = np.sort(np.unique(origins * len(ids) + destinations, return_index=True)[1])
-        numbers = self.rows.numbers.values[self.index[self.kept][firsts]].tolist()
-        return {
-            (ids[origins[first]], ids[destinations[first]]): row for first, row in zip(firsts, numbers, strict=True)
-        }
+        ids, places = self._ids, np.flatnonzero(self.kept)
+        firsts = places[np.sort(np.unique((self.origins * len(ids) + self.destinations)[places], return_index=True)[1])]
+        numbers = self.rows.numbers.values
+        return {(ids[self.origins[at]], ids[self.destinations[at]]): int(numbers[self.index[at]]) for at in firsts}
 
     def _problem(self, place: int) -> BadInput:
         at = self.index[place]

@@ -10,7 +10,7 @@ import numpy as np
 
 from vertisync.inputs import limits
 from vertisync.inputs.files import Frame, quoted
-from vertisync.inputs.recorded.columns import table_columns
+from vertisync.inputs.recorded.columns import TABLE_COLUMNS
 from vertisync.inputs.recorded.ends import end_readers
 from vertisync.inputs.recorded.places import Places
 from vertisync.inputs.schema import DemandTable
@@ -26,7 +26,9 @@ from vertisync.inputs.tables.words import fold, meanings
 def read_od_table(file: Path | Frame, keys: DemandTable, places: Places) -> Rows:
     """Its figures are in the column `per_hour`, `trips` or `cells`. A matrix has a row for each of its cells."""
     chosen = keys.columns.document()
-    table = open_table(file, table_columns(chosen), keys.sheet, lambda s: None if chosen else _matrix_header(s, places))
+    if chosen.get("time") == "":  # No times at all.
+        chosen.setdefault("hour", "")
+    table = open_table(file, TABLE_COLUMNS(chosen), keys.sheet, lambda s: None if chosen else _matrix_header(s, places))
     rows = _long(table) if table.found else _matrix(table, places)
     if not len(rows):
         raise table.mistake("there are no pairs below this header. Add some.")
@@ -73,26 +75,31 @@ def _span(hourly: bool, side: int, cell: str) -> float:
 def _matrix_header(sheet: Sheet, places: Places) -> Row | None:
     """The first row that has a place along the top, and none above the origins: with one, it is a row of a list."""
     for row, (_, below) in zip(sheet.head[:TITLE_ROWS], sheet.head[1:], strict=False):
-        side = next(index for index, cell in enumerate(below) if cell.strip())
-        if any(map(places.has, row[1][side + 1 :])) and (len(below) > side + 1 or places.has(below[side])):
-            corner = row[1][side].strip()
-            return None if places.has(corner) or (corner.isdecimal() and int(corner[:9])) else row
+        side, top = _side(row[1], below), [*row[1], *[""] * len(below)]
+        if any(map(places.has, top[:side] + top[side + 1 :])) and (len(below) > side + 1 or places.has(below[side])):
+            return None if places.has(top[side]) or re.fullmatch(r"\s*[1-9]\d*\s*", top[side]) else row
     return None
+
+
+def _side(top: list[str], below: list[str]) -> int:
+    """The column of origins. It is the first that is filled, unless another is called so."""
+    named = (index for index, cell in enumerate(top[: len(below)]) if fold(cell) in ("origin", "from"))
+    return next(named, next(index for index, cell in enumerate(below) if cell.strip()))
 
 
 def _matrix(table: DataTable, places: Places) -> Rows:
     header, sheet = table.header, table.sheet
     below = [cells for row, cells in sheet.head if row > table.header_row]
-    side = next(index for index, cell in enumerate(below[0]) if cell.strip())
+    side = min(_side(header, below[0]), len(header) - 1)
     _refuse_transposed(table, side)
-    numbers = Numbers((cell for cells in below for cell in cells[side + 1 :]), sheet.point)
+    numbers = Numbers((cell for cells in below for cell in cells[:side] + cells[side + 1 :]), sheet.point)
 
     def has_trips(index: int) -> bool:
         """As a column of remarks has not."""
         figures = mostly(lambda cell: numbers.number(cell) >= 0, sample(sheet, table.header_row, index))
-        return places.has(header[index]) or (figures and "remark" not in meanings(header[index]))
+        return places.has(header[index]) or (figures and index > side and "remark" not in meanings(header[index]))
 
-    across = list(filter(has_trips, range(side + 1, len(header))))
+    across = list(filter(has_trips, [*range(side), *range(side + 1, len(header))]))
     readers = {str(index): Reader([index], lambda cell: numbers.number(cell or "0"), float) for index in across}
     rows = read_columns(table, {**readers, "origin": Reader([side])})
     origins, width = rows.columns.pop("origin"), len(across)
@@ -107,7 +114,7 @@ def _matrix(table: DataTable, places: Places) -> Rows:
         "destination 0": Column("", labels),
         "cells": Column("", np.column_stack([column.values for column in columns]).ravel(), problems),
     }
-    unused = [name for index, name in enumerate(header) if index > side and index not in across]
+    unused = [name for index, name in enumerate(header) if index not in (side, *across)]
     return Rows(sheet.name, unused, Column("", rows.numbers.values.repeat(width), broken), cells, rows.notes, labels)
 
 

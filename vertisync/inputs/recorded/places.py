@@ -35,10 +35,10 @@ class Places:
     """The vertiports that go by each `loose` name or id."""
     spellings: tuple[str, ...]
     reach_km: float
-    zones: Zones | None
+    zones: Zones
 
     @staticmethod
-    def of(vertiports: Sequence[WaypointTable], reach_km: float, zones: Zones | None) -> "Places":
+    def of(vertiports: Sequence[WaypointTable], reach_km: float, zones: Zones) -> "Places":
         """The places of these vertiports and zones."""
         by_name, by_id = dict[str, list[int]](), dict[str, list[int]]()
         for index, vertiport in enumerate(vertiports):
@@ -63,8 +63,7 @@ class Places:
 
     def has(self, label: str) -> bool:
         """Whether a cell is a vertiport, a zone or a position."""
-        zones = self.zones.keys if self.zones else ()
-        return bool(self.called(label.strip()) or any(loose(label) in key for key in zones) or position(label))
+        return bool(self.called(label.strip()) or loose(label) in self.zones or position(label))
 
     def unknown(self, label: str) -> str:
         """Why a label is not one vertiport, and the cure."""

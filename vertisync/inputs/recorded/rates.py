@@ -74,10 +74,8 @@ def choose_rates(rows: Rows, keys: DemandTable, clock: Clock, places: Places) ->
     if per_hour.max() > 1e6:
         raise rows.mistake(kept[per_hour.argmax()], rows.numbers, "this is over a million trips an hour. Correct it.")
     _refuse_repeats(selection, spans)
-    parts: dict[tuple[int, int], dict[Window, list[float]]] = defaultdict(lambda: defaultdict(list))
-    pairs = zip(
-        selection.origins[selection.kept].tolist(), selection.destinations[selection.kept].tolist(), strict=True
-    )
+    parts: dict[tuple[int, ...], dict[Window, list[float]]] = defaultdict(lambda: defaultdict(list))
+    pairs = map(tuple, np.column_stack([selection.origins, selection.destinations])[selection.kept].tolist())
     for pair, span, rate in zip(pairs, spans, per_hour.tolist(), strict=True):
         parts[pair][span].append(rate)
     shared = sum(any(len(rates) > 1 for rates in by_window.values()) for by_window in parts.values())

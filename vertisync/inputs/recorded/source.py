@@ -17,7 +17,7 @@ from vertisync.inputs.recorded.places import Places
 from vertisync.inputs.recorded.rates import ChosenRates, choose_rates
 from vertisync.inputs.recorded.trip_list import read_trip_list
 from vertisync.inputs.recorded.trips import ChosenTrips, choose_trips
-from vertisync.inputs.recorded.zones import Zones, read_zones
+from vertisync.inputs.recorded.zones import Zones, best_fit, labels_of, read_zones
 from vertisync.inputs.schema import DemandTable, ScenarioFile, WaypointTable
 from vertisync.inputs.tables.column import Rows
 from vertisync.inputs.tables.table import at_row
@@ -30,7 +30,7 @@ class Contents:
     reading: tuple[object, ...]
     """All that they depend on."""
     rows: Rows
-    zones: Zones | None
+    zones: Zones
 
 
 @dataclass(frozen=True)
@@ -92,12 +92,14 @@ def read_source(file: ScenarioFile, clock: Clock, folder: Path, earlier: Source 
 
 def read_contents(keys: DemandTable, folder: Path, vertiports: Sequence[WaypointTable]) -> Contents:
     """A matrix is told from a list by its `vertiports` and zones."""
-    zones = read_zones(_file(keys, "zones", folder), keys.max_bad_share) if keys.zones else None
+    ways = read_zones(_file(keys, "zones", folder), keys.max_bad_share) if keys.zones else [{}]
     if keys.trips:
         rows = read_trip_list(_file(keys, "trips", folder), keys)
     else:
-        rows = read_od_table(_file(keys, "table", folder), keys, Places.of(vertiports, keys.max_access_km, zones))
-    return Contents(_reading(keys), rows, zones)
+        any_way = {label: point for zones in ways for label, point in zones.items()}
+        rows = read_od_table(_file(keys, "table", folder), keys, Places.of(vertiports, keys.max_access_km, any_way))
+    labels = labels_of(rows) if keys.zones else set()
+    return Contents(_reading(keys), rows, ways[best_fit([len(zones.keys() & labels) for zones in ways])])
 
 
 def _reading(keys: DemandTable) -> tuple[object, ...]:

@@ -1,26 +1,25 @@
 """A list of trips as its file has it, before any clock or network is laid over it."""
 
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from shared.errors import BadInput
 from vertisync.inputs import limits
 from vertisync.inputs.files import Frame
-from vertisync.inputs.recorded.columns import table_columns, trip_columns
+from vertisync.inputs.recorded.columns import TRIP_COLUMNS
 from vertisync.inputs.recorded.ends import end_readers
 from vertisync.inputs.schema import DemandTable
 from vertisync.inputs.tables.column import Column, Reader, Rows, read_columns
 from vertisync.inputs.tables.moments import LOCAL, MOMENT, Moments, date_in
 from vertisync.inputs.tables.numbers import Numbers
-from vertisync.inputs.tables.table import DataTable, open_table
+from vertisync.inputs.tables.table import open_table
 
 
 def read_trip_list(file: Path | Frame, keys: DemandTable) -> Rows:
     """Its columns by role. A copy that `Scenario.save` wrote also says which row each trip had at first."""
-    table = _open(file, keys)
+    table = open_table(file, TRIP_COLUMNS(keys.columns.document()), keys.sheet)
+    table.drop_total()
     moments = Moments(keys.time_unit, table.numbers("time"))
     readers = {"time": moments.reader([table.index(role) for role in ("time", "am_pm") if role in table])}
     if "date" in table:
@@ -35,6 +34,8 @@ def read_trip_list(file: Path | Frame, keys: DemandTable) -> Rows:
     if id in table:
         readers["id"] = Reader(table.found[id][:1], quick=partial(np.array, dtype=object))
     rows = read_columns(table, readers | end_readers(table))
+    if is_copy:  # An earlier release did not keep the rows, and those of the copy would mislead.
+        rows.columns.setdefault("source_row", Column("", np.zeros(len(rows))))
     if "date" in rows.columns:
         _add_dates(rows.columns["time"], rows.columns["date"], "date" in table.names.chosen)
     if not len(rows):
@@ -44,19 +45,8 @@ def read_trip_list(file: Path | Frame, keys: DemandTable) -> Rows:
     if "days" in moments.units and not keys.time_unit:
         rows.notes.append("Its times are bare numbers, and were read as days, as Excel holds them.")
     if "unix" in moments.units:
-        rows.notes.append("Its times were read as Unix times, which are in UTC.")
+        rows.notes.append("Its Unix times were read as UTC.")
     return rows
-
-
-def _open(file: Path | Frame, keys: DemandTable) -> DataTable:
-    try:
-        return open_table(file, trip_columns(keys.columns.document()), keys.sheet)
-    except BadInput as error:
-        if "no column for time" in str(error):
-            with suppress(BadInput):
-                open_table(file, table_columns({}), keys.sheet)
-                error.args = (f"{error} If this is an origin-destination table, give it as demand.table.",)
-        raise
 
 
 def _count(numbers: Numbers, role: str, most: int, cell: str) -> int:

@@ -84,21 +84,14 @@ class ChosenTrips:
         Another file at `path`, which may be the one that they came from, is kept: this one then gets a number.
         """
         lines: dict[int, tuple[object, ...]] = {}  # Two days of a long clock may share a row.
-        vertiports = list(map(as_text, self.vertiports))
+        ids = list(map(as_text, self.vertiports))
         for day in self.days:
             time = cache(partial(_time, day.ordinal if dated else 0))
             for row, id in zip(day.flown.tolist(), self._ids(day.flown), strict=True):
                 at, seconds, booked, origin, destination, *numbers = row
-                booking = "" if booked != booked else time(max(booked, -day.ordinal * DAY // 2 if dated else 0))
-                lines[at] = (
-                    time(seconds),
-                    vertiports[origin],
-                    vertiports[destination],
-                    *numbers,
-                    as_text(id or ""),
-                    booking,
-                )
-        header = ("time", "origin", "destination", "passengers", "trips", "source_row", "source_id", "booked")
+                times = time(seconds), "" if booked != booked else time(booked if dated else max(0, booked))
+                lines.setdefault(at, (*times, ids[origin], ids[destination], *numbers, as_text(id or "")))
+        header = ("time", "booked", "origin", "destination", "passengers", "trips", "source_row", "source_id")
         table = io.StringIO()
         csv.writer(table, lineterminator="\n").writerows([header, *lines.values()])
         data = table.getvalue().encode()
@@ -116,10 +109,9 @@ class ChosenTrips:
 
 
 def _time(ordinal: int, seconds: float) -> str:
-    days, rest = divmod(seconds, DAY)
-    return (
-        f"{date.fromordinal(ordinal + int(days))} {format_exact_time(rest)}" if ordinal else format_exact_time(seconds)
-    )
+    if not ordinal:
+        return format_exact_time(seconds)
+    return f"{date.fromordinal(ordinal + int(seconds // DAY))} {format_exact_time(seconds % DAY)}"
 
 
 def choose_trips(rows: Rows, keys: DemandTable, clock: Clock, zone: str | None, places: Places) -> ChosenTrips:
@@ -145,7 +137,7 @@ def choose_trips(rows: Rows, keys: DemandTable, clock: Clock, zone: str | None, 
         away = {"other_day": len(rows) - len(own) - int(timeless.sum()), "outside_clock": int((~on_clock).sum())}
         mine = place_of[own[on_clock]]
         kept = selection.kept[mine]
-        flown = _flown(selection, mine[kept], seconds[on_clock][kept], notice, keys.source_rows is not None)
+        flown = _flown(selection, mine[kept], seconds[on_clock][kept], notice)
         chosen.append(Day(first, flown, selection.counts(away, np.concatenate([mine, place_of[timeless]]))))
     ids = rows.columns["id"].values if "id" in rows.columns else None
     used = selection.used_columns() + [rows.columns[role].name for role in ("id", "source_row") if role in rows.columns]
@@ -166,21 +158,16 @@ def _notice(calendar: Calendar) -> Floats | None:
     return np.asarray(np.maximum(0, notice + np.where(dated, calendar.days - days, notice < -DAY / 2) * float(DAY)))
 
 
-def _flown(
-    selection: Selection, places: Integers, seconds: Floats, notice: Floats | None, is_copy: bool
-) -> NDArray[Any]:
+def _flown(selection: Selection, places: Integers, seconds: Floats, notice: Floats | None) -> NDArray[Any]:
     rows, at = selection.rows, selection.index[places]
     flown = np.zeros(len(at), _ROW)
     flown["at"], flown["seconds"] = at, seconds
     flown["booked"] = np.nan if notice is None else np.round(seconds - notice[at], 6)
     flown["origin"], flown["destination"] = selection.origins[places], selection.destinations[places]
     flown["passengers"], flown["trips"] = np.maximum(1, _counts(rows, "passengers", at)), _counts(rows, "trips", at)
-    if "source_row" in rows.columns or not is_copy:
-        flown["source_row"] = np.nan_to_num(rows.columns.get("source_row", rows.numbers).values[at])
+    flown["source_row"] = np.nan_to_num(rows.columns.get("source_row", rows.numbers).values[at])
     if flown["trips"].sum(dtype=float) > limits.REQUESTS:
-        raise BadInput(
-            f"{rows.source}: a day has over {limits.REQUESTS:,} trips, which is the limit. Shorten the clock."
-        )
+        raise BadInput(f"{rows.source}: a day may have {limits.REQUESTS:,} trips. Shorten the clock.")
     # The order of the file's rows decides only who is first among those who ask for one pair at one instant.
     return flown[np.lexsort([flown[field] for field in ("destination", "origin", "seconds")])]
 
@@ -189,19 +176,16 @@ def _notes(calendar: Calendar, kept: Integers, clock: Clock, keys: DemandTable) 
     """On how the rows that are `kept` were read."""
     rows = calendar.rows
     offsets = rows.columns["time"].values["offset"][kept]
-    zones = [
-        "no zone" if n == LOCAL else str(timezone(timedelta(seconds=n % DAY - DAY * (n < 0))))
-        for n in np.unique(offsets).tolist()
-    ]
+    zones = ["no zone" if n == LOCAL else str(timezone(timedelta(0, n))) for n in np.unique(offsets).tolist()]
     if zones and zones != ["no zone"]:
         if calendar.timezone and calendar.dated:
             yield f"Its times were converted to {calendar.timezone}."
-        elif len(zones) > 1 or calendar.timezone:
+        elif calendar.timezone or np.ptp(offsets) not in (0, 3600 * calendar.dated):  # An hour is summer time.
             problem = f"times are in both {zones[0]} and {zones[-1]}" if len(zones) > 1 else "it has no date to convert"
             cure = "Give them dates and set clock.timezone, or write each as one local time, not as a span"
             raise rows.mistake(kept[np.argmax(offsets != offsets[0])], calendar.times, f"{problem}. {cure}.")
         else:
-            yield f"Its times are in {zones[0]}, and so is the clock. To convert them, set clock.timezone."
+            yield f"Its times are in {' or '.join(zones)}, and so is the clock. To convert them, set clock.timezone."
     late = 0 if calendar.dated else (calendar.seconds[kept] < clock.start_seconds).sum()
     if late:
         yield f"Times before the clock's start that were read as after midnight: {late:,}."

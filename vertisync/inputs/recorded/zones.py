@@ -3,27 +3,30 @@
 import math
 import re
 import unicodedata
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from vertisync.inputs.files import Frame, quoted
-from vertisync.inputs.recorded.columns import site_columns
+from vertisync.inputs.recorded.columns import SITE_COLUMNS, distinct
 from vertisync.inputs.tables.column import Column, Floats, Reader, Rows, read_columns
 from vertisync.inputs.tables.header import sample
 from vertisync.inputs.tables.positions import degrees_reader, position
 from vertisync.inputs.tables.table import DataTable, open_table
-from vertisync.inputs.tables.words import fold
+from vertisync.inputs.tables.words import fold, meanings
 from vertisync.spreadsheet import from_text
 
 Point = tuple[float, float]
+Zones = dict[str, Point]
+"""Their positions, by `loose` label."""
 NOWHERE = math.nan, math.nan
 
 _TYPOGRAPHY = str.maketrans("\u2018\u2019\u2010\u2013\u2014", "''---", "\u200b\u200c\u200d\u200e\u200f\ufeff")
-_KEYS = 8
-"""How many columns are tried as the zones' ids."""
+_OTHER_KEYS = 8
+"""How many columns with other names are tried as the zones' ids."""
 
 
 def loose(name: str) -> str:
@@ -33,6 +36,12 @@ def loose(name: str) -> str:
     return number[1] if number else text
 
 
+def labels_of(rows: Rows) -> set[str]:
+    """The `loose` labels in all columns that may hold a row's ends."""
+    columns = (column for key, column in rows.columns.items() if key.startswith(("origin ", "destination ")))
+    return {loose(label) for column in columns for label in set(column.values[:: 1 + len(rows) // 100_000].tolist())}
+
+
 def best_fit(fits: Sequence[float]) -> int:
     """Of columns in the order of their names, the first that fits about as well as any. Numbers may fit by chance."""
     return next(index for index, fit in enumerate(fits) if fit >= 0.8 * max(fits))
@@ -40,6 +49,7 @@ def best_fit(fits: Sequence[float]) -> int:
 
 def read_positions(table: DataTable, readers: Mapping[str, Reader]) -> tuple[Rows, Floats]:
     """These columns, and each row's latitude and longitude. A position that is empty or cannot be read is NaN."""
+    table.drop_total()
     halves = [half for half in ("lat", "lon") if half in table]
     if len(halves) < 2 or "geometry" in table.header:
         rows = read_columns(table, {**readers, "geometry": Reader(table.found["geometry"][:1], _point, "2f8")})
@@ -65,37 +75,26 @@ def _point(cell: str) -> Point:
     return point
 
 
-@dataclass(frozen=True, eq=False)
-class Zones:
-    """The positions of zones, by the `loose` labels of each column that may hold their ids or names."""
-
-    keys: list[dict[str, Point]] = field(default_factory=lambda: [{}])
-    names: dict[str, Point] = field(default_factory=dict)
-
-    def fitting(self, labels: Collection[str]) -> dict[str, Point]:
-        """By name, and by the column that has these `loose` labels."""
-        return self.names | self.keys[best_fit([len(key.keys() & labels) for key in self.keys])]
-
-
-def read_zones(file: Path | Frame, max_bad_share: float) -> Zones:
-    table = open_table(file, site_columns("zones"))
-    named = [*table.found.get("id", ()), *table.found.get("name", ())]
-    others = (
-        index for index in range(len(table.header)) if len(set(sample(table.sheet, table.header_row, index, 9))) > 4
-    )
-    indexes = [index for index in dict.fromkeys([*named, *others]) if index not in table.found.get("geometry", ())]
-    rows, points = read_positions(table, {str(index): Reader([index], loose) for index in {*named, *indexes[:_KEYS]}})
+def read_zones(file: Path | Frame, max_bad_share: float) -> list[Zones]:
+    """By each column that may hold their ids, which is any whose cells differ. All have the zones' names too."""
+    table = open_table(file, replace(SITE_COLUMNS, needs=SITE_COLUMNS.needs[:1]))
+    names = table.found.get("name", [])[:1]
+    named = sorted(table.found.get("id", []) + names, key=lambda index: "place" not in meanings(table.header[index]))
+    free = sorted({*range(len(table.header))}.difference(*(table.found.get(r, ()) for r in ("lat", "lon", "geometry"))))
+    others = (i for i in free if distinct(sample(table.sheet, table.header_row, i)))
+    indexes = list(dict.fromkeys([*named, *islice(others, _OTHER_KEYS)]))
+    rows, points = read_positions(table, {str(index): Reader([index], loose) for index in indexes})
     for column in (rows.numbers, *rows.columns.values()):
         if len(column.problems) > max_bad_share * len(rows):
             raise rows.mistake(min(column.problems), column)
     if np.isnan(points).any(axis=1).all():
         raise table.mistake("no zone below this header has a position. Add them.")
     points[rows.numbers.unreadable()] = math.nan
-    keys = {index: _by_label(rows.columns[str(index)], points) for index in indexes if str(index) in rows.columns}
-    return Zones(list(keys.values()), keys[table.found["name"][0]] if "name" in table else {})
+    keys = {index: _by_label(rows.columns[str(index)], points) for index in indexes}
+    return [(keys[names[0]] if names else {}) | key for key in keys.values()] or [{}]
 
 
-def _by_label(column: Column, points: Floats) -> dict[str, Point]:
+def _by_label(column: Column, points: Floats) -> Zones:
     """A zone in several rows, as one with islands may be, is at their mean."""
     parts: dict[str, list[Point]] = {}
     for label, point in zip(column.values.tolist(), points.tolist(), strict=True):

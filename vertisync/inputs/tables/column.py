@@ -101,26 +101,22 @@ class Rows:
 
 def read_columns(table: DataTable, readers: Mapping[str, Reader]) -> Rows:
     indexes = sorted({index for reader in readers.values() for index in reader.indexes})
-    columns = {
-        key: Column(table.header[reader.indexes[0]], np.empty(0, reader.dtype)) for key, reader in readers.items()
-    }
-    parts = {key: [column.values] for key, column in columns.items()}
+    parts = {key: [np.empty(0, reader.dtype)] for key, reader in readers.items()}
+    problems = {key: dict[int, str]() for key in readers}
     numbers, broken = array("i"), dict[int, str]()
     for batch in table.batches(indexes):
         cells = dict(zip(indexes, batch.columns, strict=True))
         for key, reader in readers.items():
             own = [cells[index] for index in reader.indexes]
-            joined = own[0] if len(own) == 1 else [_join(row) for row in zip(*own, strict=True)]
-            parts[key].append(reader.values(joined, len(numbers), columns[key].problems))
+            joined = (
+                own[0] if len(own) == 1 else [" ".join(map(str.strip, row)).strip() for row in zip(*own, strict=True)]
+            )
+            parts[key].append(reader.values(joined, len(numbers), problems[key]))
         broken.update((len(numbers) + place, problem) for place, problem in batch.broken.items())
         numbers.extend(batch.numbers)
-    for key, column in columns.items():
-        column.values = np.concatenate(parts.pop(key))
+    names = {key: table.header[reader.indexes[0]] for key, reader in readers.items()}
+    columns = {key: Column(names[key], np.concatenate(parts.pop(key)), problems[key]) for key in readers}
     joined_in = {index for reader in readers.values() for index in reader.indexes[1:]}
     header = [name for index, name in enumerate(table.header) if index not in joined_in]
     notes = [table.sheet.note] if table.sheet.note else []
     return Rows(table.sheet.name, header, Column("", np.array(numbers), broken), columns, notes)
-
-
-def _join(cells: Sequence[str]) -> str:
-    return " ".join(cell.strip() for cell in cells if not is_missing(cell))

@@ -15,6 +15,7 @@ from vertisync.inputs.files import Frame, encoding_of, printable, quoted, read_b
 from vertisync.inputs.tables.delimited import delimited_sheets
 from vertisync.inputs.tables.sheet import Sheet, numbered
 
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _PACKING = 200
 """Real workbooks and tables unpack to 3 to 30 times their size."""
 
@@ -33,11 +34,7 @@ def _sheets(data: bytes, name: str, title: str | None) -> Iterator[Sheet]:
         archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(b"PK\x03\x04") else None
         if archive:
             _check_size(sum(member.file_size for member in archive.infolist()), len(data), name)
-        if (
-            archive
-            and title is None
-            and not {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & {*archive.namelist()}
-        ):
+        if archive and title is None and _WORKBOOK_PARTS.isdisjoint(archive.namelist()):
             yield from _members(archive, name)
         elif archive or data.startswith(b"\xd0\xcf\x11\xe0"):
             from vertisync.inputs.tables.workbook import worksheets
@@ -87,9 +84,7 @@ def _features(data: bytes, name: str) -> Iterator[list[object]]:
 def _check_size(unpacked: int, packed: int, name: str) -> None:
     if unpacked > min(limits.TABLE_BYTES, max(10_000_000, _PACKING * packed)):
         limit = f"{limits.TABLE_BYTES // 10**6} MB or {_PACKING} times its size"
-        raise BadInput(
-            f"{name}: it unpacks to {unpacked / 1e6:,.0f} MB or more, and the limit is {limit}. Cut it down."
-        )
+        raise BadInput(f"{name}: it unpacks to {unpacked / 1e6:,.0f} MB, and the limit is {limit}. Cut it down.")
 
 
 @contextmanager

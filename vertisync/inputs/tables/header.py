@@ -32,11 +32,8 @@ class Role:
 
     @cached_property
     def _names(self) -> list[tuple[set[str], set[str], bool]]:
-        names = [
-            (name.split(), sure)
-            for text, sure in ((self.named, True), (self.fitting, False))
-            for name in text.split(",")
-        ]
+        names = [(name.split(), True) for name in self.named.split(",")]
+        names += ((name.split(), False) for name in self.fitting.split(","))
         return [({*words} - {"*"}, {*words, *self.besides.split()}, sure) for words, sure in names if words]
 
     def rank(self, own_name: str, name: str, sample: Callable[[], Sequence[str]]) -> tuple[int, ...] | None:
@@ -56,8 +53,8 @@ class ColumnNames:
 
     roles: Mapping[str, Role]
     """A column goes to the first role for which it is the best."""
-    lacks: Callable[[Found], list[str]]
-    """The roles that are needed and not there."""
+    needs: Sequence[str]
+    """Each is a choice between sets of roles, such as "geometry | lat lon". The first may be empty."""
     cure: str
     """For a header that lacks a column. `{role}` is filled in."""
     chosen: Mapping[str, str] = field(default_factory=dict)
@@ -84,14 +81,19 @@ class ColumnNames:
 
     def missing(self, found: Found) -> list[str]:
         """All the roles that were named or are needed, and have no column."""
-        named = [role for role, name in self.chosen.items() if name and role not in found]
-        return list(dict.fromkeys(named + self.lacks(found)))
+        roles = [role for role, name in self.chosen.items() if name and role not in found]
+        for need in self.needs:
+            choices = [choice.split() for choice in need.split("|")]
+            begun = [choice for choice in choices if found.keys() & choice] or choices[:1]
+            lacking = [[role for role in choice if role not in found] for choice in begun]
+            roles += lacking[0] if all(lacking) else []
+        return list(dict.fromkeys(roles))
 
     def problem(self, found: Found, cells: Sequence[str]) -> str:
         """What a header lacks, and the cure."""
         roles = self.missing(found) or [next(iter(self.roles))]
         wanted = [f"called {quoted(self.chosen[role])}" if self.chosen.get(role) else f"for {role}" for role in roles]
-        cure = self.cure.format(role=roles[0]) + " Do the same for each." * (len(roles) > 1)
+        cure = self.cure.format(role=roles[0])
         return f"there is no column {', nor '.join(wanted)} among {listed(cells)}. {cure}"
 
 
@@ -113,4 +115,4 @@ def mostly(read: Callable[[str], object], cells: Sequence[str]) -> bool:
 def listed(names: Sequence[str]) -> str:
     """Names of columns, for a message."""
     shown = [quoted(name.strip()) for name in names if name.strip()]
-    return ", ".join(shown[:12]) + (", ..." if len(shown) > 12 else "")
+    return ", ".join(shown[:12]) + (f" and {len(shown) - 12:,} more" if len(shown) > 12 else "")

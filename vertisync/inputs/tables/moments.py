@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from contextlib import suppress
 from datetime import date, datetime
 from functools import lru_cache
@@ -36,8 +37,7 @@ _UNIX_SECONDS = 3e8, 4e9
 """From 1979 to 2096. Milliseconds, microseconds and nanoseconds are told apart by their size."""
 _STAMP = re.compile(r"(.{5,40}?)[\sT,]+(\d{1,2}(?:[:h]\d\d| ?[aApP]\.?[mM]).{0,40})")
 _COMPACT = re.compile(r"((?:19|20)\d{6})[T _]?(\d\d)(\d\d)(\d\d)?(Z?)")
-_ISO_LINES = re.compile(r"(?:20\d\d-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?\n)*+", re.ASCII)
-_ZONE = re.compile(r"(.*?) ?(?:Z|UTC|GMT|(?:UTC|GMT)?([-+]\d\d):?(\d\d)?)")
+_ZONE = re.compile(r"(.*?) ?(?:Z|UTC|GMT|(?:UTC|GMT)?([-+][01]\d):?([0-5]\d)?)")
 _NOISE = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b")
 _PLAIN_FORMS = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%Y %b %d", "%d%b%Y")
 
@@ -110,18 +110,16 @@ def date_in(cell: str) -> Moment:
 def _date_alone(cell: str) -> Moment:
     """A time that cannot be read may still show that its row is on another day."""
     with suppress(ValueError):
-        return (
-            *_day(re.split(r"[ T]", cell.strip())[0] if re.search(r"\d[-/.]\d+[-/.]", cell) else "")[:2],
-            math.nan,
-            LOCAL,
-        )
+        return date_in(re.split(r"[ T]", cell.strip())[0] if re.search(r"\d[-/.]\d+[-/.]", cell) else "")
     return 0, 0, math.nan, LOCAL
 
 
 def _iso(cells: list[str]) -> NDArray[Any] | None:
     """The quick way. None unless all are ISO dates with local times."""
-    if _ISO_LINES.fullmatch("\n".join(cells) + "\n"):
-        with suppress(ValueError):
+    text = "\n" + "\n".join(cells)
+    alike = text.count("\n20") == text.count("-") / 2 == len(cells) and min(map(len, cells), default=0) >= 16
+    if alike:  # NumPy warns of a time zone.
+        with suppress(ValueError, Warning), warnings.catch_warnings(action="error"):
             days, microseconds = divmod(np.array(cells, "datetime64[us]").view(np.int64), DAY * 10**6)
             moments = np.empty(len(cells), MOMENT)
             moments["day_first"] = moments["month_first"] = days + UNIX_EPOCH

@@ -60,9 +60,7 @@ def _degrees(cell: str, kind: str, most: int, sides: str) -> float:
         sign = {"": 1, "-": -1, sides[0]: 1, sides[1]: -1, f"-{sides[1]}": -1}.get(match[2] + side)
         if marked and sign and value <= most and max(minutes, seconds) < 60:
             return sign * value
-    raise ValueError(
-        f"{quoted(cell)} is not a {kind}. Write degrees from -{most} to {most}, and see that no columns are swapped."
-    )
+    raise ValueError(f"{quoted(cell)} is not a {kind} from -{most} to {most}. See that no columns are swapped.")
 
 
 def position(cell: str) -> tuple[float, float] | None:

@@ -25,7 +25,7 @@ def read_rows(path: Path, kind: type[Record]) -> list[Record]:
     fields = msgspec.structs.fields(kind)
     required = [field.name for field in fields if field.required]
     roles = {field.name: Role() for field in fields}
-    table = open_table(path, ColumnNames(roles, lambda found: [name for name in required if name not in found], _CURE))
+    table = open_table(path, ColumnNames(roles, required, _CURE))
     readers = {field.name: lru_cache(100_000)(partial(_value, field)) for field in fields if field.name in table}
     records: list[Record] = []
     for numbers, cells, broken in table.batches([table.index(name) for name in readers]):

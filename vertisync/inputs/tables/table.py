@@ -10,6 +10,7 @@ from vertisync.inputs.tables.formats import sheets_of
 from vertisync.inputs.tables.header import ColumnNames, Found, sample
 from vertisync.inputs.tables.numbers import Numbers
 from vertisync.inputs.tables.sheet import Batch, Row, Sheet
+from vertisync.inputs.tables.words import fold
 
 TITLE_ROWS = 100
 """How far down a header is looked for."""
@@ -49,6 +50,12 @@ class DataTable:
         """A reader of the numbers in a role's column."""
         return Numbers(self.sample(role), self.sheet.point)
 
+    def drop_total(self) -> None:
+        """Pass over a last row of totals. In a longer file than the sheet's head, it is one bad row among many."""
+        row, cells = self.sheet.head[-1]
+        if row > self.header_row and fold(cells[0]) in ("total", "totals", "grandtotal"):
+            self.sheet.head.pop()
+
     def batches(self, indexes: Sequence[int]) -> Iterator[Batch]:
         """The cells of these columns. This can be done once."""
         return self.sheet.batches(self.header_row, len(self.header), indexes)
@@ -60,9 +67,8 @@ class DataTable:
 
 def at_row(source: str, row: int, column: str | None, problem: str) -> BadInput:
     """Row 0 is the header of a file that shows none, as GeoJSON does."""
-    return BadInput(
-        f"{source}{f', row {row}' if row else ''}{f', column {quoted(column)}' if column else ''}: {problem}"
-    )
+    where = f", row {row}" * bool(row) + f", column {quoted(column)}" * bool(column)
+    return BadInput(f"{source}{where}: {problem}")
 
 
 def open_table(
@@ -82,10 +88,8 @@ def open_table(
         if table:
             tables[sheet.title] = table
     if len(tables) > 1:
-        raise BadInput(
-            f"{file}: {' and '.join(map(quoted, list(tables)[:2]))} both hold such a table. "
-            "Hide or take out all but one or, for demand, set demand.sheet to its name."
-        )
+        cure = "Hide or take out all but one or, for demand, set demand.sheet to its name"
+        raise BadInput(f"{file}: {' and '.join(map(quoted, list(tables)[:2]))} both hold such a table. {cure}.")
     if not tables:
         raise _no_header(tried, names, file)
     return tables.popitem()[1]
