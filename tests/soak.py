@@ -75,8 +75,8 @@ class Reckless(Agent):
 
 def world(seed, policies=tuple(BUILT_IN)):
     rng = random.Random(seed)
-    scenario = random_scenario(rng)
-    faults = random_faults(rng, scenario)
+    scenario = random_scenario(rng, real=True)
+    faults = random_faults(rng, scenario, real=True)
     return Setup(scenario, rng.choice(policies), seed, faults), rng
 
 

@@ -1,17 +1,24 @@
 """Random small worlds: the seed picks the network, the operations, and faults of every kind with their rates."""
 
 import random
+from collections import Counter
 from itertools import pairwise, permutations
 
 from vertisync.inputs.clock import format_time
 from vertisync.inputs.faults import build_faults
+from vertisync.inputs.files import Frame
 from vertisync.inputs.scenario import build_scenario
 
 START, MINUTES = 6 * 3600, 20
+HOLDING_KWH = 50
+"""A reserve that lasts 20 minutes at the highest power that is drawn."""
 
 
-def random_scenario(rng: random.Random, extras=True):
-    """Every vertiport can reach every other. `extras` adds batteries, seats, stands, patience and notice."""
+def random_scenario(rng: random.Random, extras=True, real=False):
+    """Every vertiport can reach every other. `extras` adds batteries, seats, stands, patience and notice.
+
+    `real` adds aircraft types, parties, chargers, grid limits, wind and curfews.
+    """
     ids = [f"V{n}" for n in range(rng.randint(2, 5))]
     waypoints = [f"W{n}" for n in range(rng.randint(0, 2))]
     pairs = list(zip(ids, ids[1:] + ids[:1], strict=True))
@@ -55,11 +62,107 @@ def random_scenario(rng: random.Random, extras=True):
         document["demand"]["patience_minutes"] = rng.randint(0, 30) / 2
     if extras and rng.random() < 0.3:
         document["demand"]["notice_minutes"] = rng.randint(1, 50) / 2
-    return build_scenario(document)
+    if real:
+        _add_real_aircraft(rng, document, max(sum(links[link] for link in pairwise(route)) for route in routes))
+    scenario = build_scenario(document)
+    if "stands" in vertiports[0] and scenario.network.battery and not can_hold(scenario):
+        document["battery"]["capacity_kwh"] += HOLDING_KWH
+        document["battery"]["reserve_kwh"] += HOLDING_KWH
+        return build_scenario(document)
+    return scenario
 
 
-def random_faults(rng: random.Random, scenario):
-    """Faults of the simulated world, all of which end."""
+def can_hold(scenario):
+    """Whether late flights are safe here: every reserve lasts 20 minutes, and every vertiport has chargers."""
+    batteries = [type.battery for type in scenario.types.values() if type.battery]
+    lasts = all(battery.reserve_kwh >= max(battery.cruise_kw, battery.hold_kw) / 3 for battery in batteries)
+    return lasts and not scenario.network.without_chargers
+
+
+def _add_real_aircraft(rng, document, longest):
+    """`longest` is the minutes of the longest route. The first type can fly every route, and the others may not."""
+    vertiports, network = document["vertiports"], document["network"]
+    has_stands = "stands" in vertiports[0]
+    if rng.random() < 0.3:
+        network["cruise_kmh"] = 200
+        document["weather"] = {"wind_kmh": rng.choice([10, 30, 50]), "wind_from_degrees": rng.randrange(360)}
+        for node in vertiports + network["waypoints"]:
+            node.update(lat=rng.uniform(40, 40.1), lon=rng.uniform(10, 10.1))
+    dry = []
+    if not has_stands and rng.random() < 0.25:
+        dry = rng.sample(vertiports, rng.randint(1, min(2, len(vertiports) - 1)))
+
+    def battery(speed=200, is_first=True):
+        wind = document.get("weather", {}).get("wind_kmh", 0)
+        most = 2 + 2 * (longest * 200 / (speed - wind) + 1.5)  # Each of three links may round up.
+        usable = most * (len(dry) + 1) * rng.uniform(1.15, 2.5) if is_first or dry else most * rng.uniform(0.3, 2)
+        reserve, kw = HOLDING_KWH if has_stands or rng.random() < 0.7 else 10, rng.choice([120, 360, 600])
+        table = {"capacity_kwh": reserve + usable, "reserve_kwh": reserve, "cruise_kw": 120}
+        table |= {"takeoff_kwh": 1, "landing_kwh": 1, "empty_share": rng.choice([1, 0.8, 0.5])}
+        curves = [[0.2, 2 * kw], [1, 0]], [[0, kw / 2], [0.5, kw], [0.9, kw / 3]]
+        table |= {"charge_curve": rng.choice(curves)} if rng.random() < 0.5 else {"charge_kw": kw}
+        return table | ({"hold_kw": rng.choice([60, 150])} if rng.random() < 0.3 else {})
+
+    if "battery" in document or dry or rng.random() < 0.4:
+        document["battery"] = battery()
+    if rng.random() < 0.5:
+        network["cruise_kmh"] = 200
+        types = document["aircraft_types"] = [{"id": f"T{n}"} for n in range(rng.choice([1, 2, 2, 3]))]
+        for type in types:
+            choices = {
+                "seats": rng.randint(1, 5),
+                "turnaround_minutes": rng.randint(0, 4) / 2,
+                "cruise_kmh": rng.choice([120, 160, 300]),
+                "departure_minutes": rng.choice([0.25, 1]),
+                "approach_minutes": rng.choice([0.25, 1]),
+            }
+            type.update((key, value) for key, value in choices.items() if rng.random() < 0.6)
+            if rng.random() < 0.2:
+                type["battery"] = False
+            elif "cruise_kmh" in type or rng.random() < 0.6:
+                type["battery"] = battery(type.get("cruise_kmh", 200), type is types[0])
+        ids = ["T0"] + [rng.choice(types)["id"] for _ in range(sum(v["aircraft"] for v in vertiports) - 1)]
+        rng.shuffle(ids)
+        for vertiport in vertiports:
+            vertiport["aircraft"] = dict(Counter(ids.pop() for _ in range(vertiport["aircraft"])))
+    for key, values, chance in (
+        ("chargers", [1, 1, 2], 0.4),
+        ("charger_kw", [90, 250], 0.3),
+        ("grid_kw", [100, 400], 0.3),
+    ):
+        for vertiport in vertiports if rng.random() < chance else ():
+            if rng.random() < 0.7:
+                vertiport[key] = rng.choice(values)
+    for vertiport in dry:
+        vertiport["chargers"] = 0
+    for vertiport in vertiports if rng.random() < 0.3 else ():
+        vertiport["curfews"] = [_window(rng) for _ in range(rng.choice([0, 1, 1, 2]))]
+    if rng.random() < 0.3:
+        document["operations"]["charge_in_turnaround"] = True
+    if rng.random() < 0.35:
+        demand = document["demand"]
+        pairs = demand.pop("pairs")
+        del demand["process"]
+        demand["trips"] = _parties(rng, pairs)
+
+
+def _parties(rng, pairs):
+    rows = ["time,origin,destination,passengers"]
+    for second in sorted(rng.randrange(MINUTES * 60) for _ in range(rng.randint(3, 14))):
+        pair = rng.choice(pairs)
+        rows.append(f"{format_time(START + second)},{pair['from']},{pair['to']},{rng.choice([1, 1, 2, 3, 4, 6])}")
+    frame = Frame("parties")
+    frame.csv = "\n".join(rows).encode()
+    return frame
+
+
+def _window(rng, start=None):
+    start = start or START + rng.randrange(MINUTES * 60)
+    return {"start": format_time(start), "end": format_time(start + rng.randint(30, 900))}
+
+
+def random_faults(rng: random.Random, scenario, real=False):
+    """Faults of the simulated world, all of which end. `real` adds power cuts, delays and sudden closures."""
     network = scenario.network
     agents = ["*", "planner", "fleet", "vertiport:*", *(f"vertiport:{v.id}" for v in network.vertiports)]
 
@@ -67,7 +170,7 @@ def random_faults(rng: random.Random, scenario):
         tables = []
         for _ in range(rng.choice([0, 1, 1, 2])):
             start = START + rng.randrange(MINUTES * 60)
-            tables.append(make() | {"start": format_time(start), "end": format_time(start + rng.randint(30, 900))})
+            tables.append(make() | _window(rng, start))
         return tables
 
     def comms():
@@ -84,11 +187,30 @@ def random_faults(rng: random.Random, scenario):
         vertiport = rng.choice(network.vertiports)
         return {"vertiport": vertiport.id, "pads": rng.randint(1, vertiport.pads)}
 
-    return build_faults(
-        {
-            "comms": some(comms),
-            "outages": some(lambda: {"agent": rng.choice(agents)}),
-            "closures": some(pad_closure) + some(lambda: {"link": list(rng.choice(list(scenario.links)))}),
-            "groundings": some(lambda: {"aircraft": rng.randint(1, len(network.fleet))}),
+    def power_cut():
+        vertiport = rng.choice(network.vertiports)
+        cuts = [{}, {"grid_kw": rng.choice([0, 50, 200])}] + [{"chargers": 1}] * bool(vertiport.chargers)
+        return {"vertiport": vertiport.id} | rng.choice(cuts)
+
+    def delay(phase):
+        places = {}, {}, {"vertiport": rng.choice(network.vertiports).id}, {"link": rng.choice(list(scenario.links))}
+        size = {
+            "share": rng.choice([0.1, 0.3, 1]),
+            "mean_minutes": rng.choice([0.5, 2]),
+            "max_minutes": rng.choice([2, 6]),
         }
-    )
+        return {"phase": phase} | size | rng.choice(places) | (_window(rng) if rng.random() < 0.3 else {})
+
+    document = {
+        "comms": some(comms),
+        "outages": some(lambda: {"agent": rng.choice(agents)}),
+        "closures": some(pad_closure) + some(lambda: {"link": list(rng.choice(list(scenario.links)))}),
+        "groundings": some(lambda: {"aircraft": rng.randint(1, len(network.fleet))}),
+    }
+    if real and rng.random() < 0.5:
+        document["power_cuts"] = some(power_cut)
+    if real and can_hold(scenario) and rng.random() < 0.6:
+        document["delays"] = [delay(phase) for phase in ("air", "turnaround", "pad") if rng.random() < 0.6]
+    if real and can_hold(scenario) and rng.random() < 0.4:
+        document["closures"] += some(lambda: pad_closure() | {"sudden": True})
+    return build_faults(document)

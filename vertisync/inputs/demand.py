@@ -169,7 +169,8 @@ def expected_by_pair(demand: Demand, network: Network) -> dict[Pair, float]:
     """The requests of the whole run, on each pair that has any. A party larger than an aircraft makes several."""
     expected: defaultdict[Pair, float] = defaultdict(float)
     for trip in demand.trips:
-        parts = -(-trip.passengers // network.seats) if network.seats else 1
+        seats = network.largest_type((trip.origin, trip.destination)).seats
+        parts = -(-trip.passengers // seats) if seats else 1
         expected[trip.origin, trip.destination] += parts * demand.scale
     totals = _over_windows(demand, network.end_step, lambda parts: sum((end - start) * f for start, end, f in parts))
     for rate, total in zip(demand.rates, totals, strict=True):

@@ -3,15 +3,24 @@
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, ValidationError
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainSerializer,
+    TypeAdapter,
+    ValidationError,
+    WrapValidator,
+)
 
 from shared.errors import BadInput, suggest
 from vertisync.inputs import limits
-from vertisync.inputs.clock import format_time, parse_time
+from vertisync.inputs.clock import DAY, Clock, format_time, parse_time
 from vertisync.inputs.files import Frame, encoding_of, printable, quoted, read_bytes
 from vertisync.inputs.lines import line_of, line_too_deep
 
@@ -41,6 +50,12 @@ _TYPOS = (
 )
 
 
+def either(is_second: Callable[[Any], bool], first: Any, second: Any) -> WrapValidator:
+    """For a key that has two forms. The value picks one, so that a message speaks of that form alone."""
+    adapter = cache(lambda index: TypeAdapter((first, second)[index]))
+    return WrapValidator(lambda value, _: adapter(is_second(value)).validate_python(value, strict=True))
+
+
 class TomlTable(BaseModel):
     """A TOML table. An unknown key is refused, never ignored."""
 
@@ -67,8 +82,29 @@ class Mistake(Exception):
         return BadInput(f"{source}{f', line {line}' if line else ''}{changes}: {self}")
 
 
+def duration_steps(clock: Clock, minutes: float, where: str, what: str = "this") -> int:
+    """Rounded up, and refused if it is over the limit."""
+    if not minutes / clock.step_minutes <= limits.DURATION_STEPS:
+        problem = f"{what} takes {minutes:.6g} minutes, and the limit is {limits.DURATION_STEPS:,} steps"
+        raise Mistake(where, f"{problem}. Check the units, or use a longer clock.step_minutes.")
+    return clock.steps(minutes)
+
+
+def check_window(clock: Clock, start: float | None, end: float | None, where: str) -> tuple[int, int]:
+    """As `Clock.window`, but it refuses times that seem to be meant for the next day."""
+    if end is not None and start is not None and end <= start:
+        raise Mistake(f"{where}.end", 'this is not after start. Write 1 a.m. of the next day as "25:00".')
+    early = f"this is before the clock starts at {clock.time_at(0)}, and may mean the night after"
+    cure = 'Take it out, or write 1 a.m. of the next day as "25:00".'
+    if end is not None and end <= clock.start_seconds and clock.end_seconds > DAY:
+        raise Mistake(f"{where}.end", f"{early}. {cure}")
+    if end is None and start is not None and clock.may_be_tomorrow(start):
+        raise Mistake(f"{where}.start", f"{early}. {cure}")
+    return clock.window(start, end)
+
+
 def built_in(kind: str) -> dict[str, Path]:
-    """The "scenarios" or "faults" that come with VertiSync, by name."""
+    """The "scenarios", "faults" or "aircraft" that come with VertiSync, by name."""
     return dict(sorted((path.stem, path) for path in (DATA / kind).glob("*.toml")))
 
 
@@ -137,7 +173,7 @@ def document_of(value: object, source: str) -> dict[str, Any]:
     return {"format": 1, **toml_value(value)}
 
 
-def validate(model: type[T], document: dict[str, Any], *where: str) -> T:
+def validate(model: type[T], document: dict[str, Any], *where: str | int) -> T:
     """`where` is the place of a table that is only a part of a file."""
     if not where and (type(version := document.get("format")) is not int or version != 1):
         if (
@@ -202,6 +238,7 @@ def _home_of(key: str, model: type[BaseModel]) -> str | None:
     """The one table at the top that has this key, or "" for the top itself."""
     tables = (name for name, field in model.model_fields.items() if _table_in(field.annotation))
     homes = [name for name in tables if key in _keys_at(model, [name])] + [""] * (key in model.model_fields)
+    homes = [home for home in homes if home != "aircraft_types"] or homes  # A type repeats the keys of other tables.
     return homes[0] if len(homes) == 1 else None
 
 

@@ -11,15 +11,28 @@ import tomli_w
 from pydantic import Field
 
 from shared.errors import suggest
-from shared.model.disruptions import Disruptions, Grounding, LinkClosure, PadClosure
+from shared.model.disruptions import Delay, DelayPhase, Disruptions, Grounding, LinkClosure, PadClosure, PowerCut
+from shared.model.network import Vertiport
+from shared.model.route import Link
 from shared.model.steps import FOREVER, Window
 from shared.protocol.messages import agent_names
 from vertisync.inputs import limits
-from vertisync.inputs.clock import DAY, Clock
-from vertisync.inputs.documents import Mistake, Time, TomlTable, Whole, document_of, locate, place, read_toml, validate
+from vertisync.inputs.documents import (
+    Mistake,
+    Time,
+    TomlTable,
+    Whole,
+    check_window,
+    document_of,
+    duration_steps,
+    locate,
+    place,
+    read_toml,
+    validate,
+)
 from vertisync.inputs.files import quoted
 from vertisync.inputs.scenario import Scenario
-from vertisync.inputs.schema import Id
+from vertisync.inputs.schema import Id, NotNegative
 from vertisync.writing import write_file
 
 Agents = Annotated[str, Field(max_length=200)]
@@ -37,10 +50,6 @@ class TimedTable(TomlTable):
     def is_over_by(self, seconds: int) -> bool:
         """Whether it has ended by this time since midnight."""
         return self.end is not None and self.end <= seconds
-
-    def steps(self, clock: Clock) -> tuple[int, int]:
-        """Its first step, and the step after its last."""
-        return clock.window(self.start, self.end)
 
 
 class CommsTable(TimedTable):
@@ -65,6 +74,26 @@ class ClosureTable(TimedTable):
 
     vertiport: Id | None = None
     pads: Annotated[Whole, Field(ge=0)] | None = None
+    link: Annotated[list[Id], Field(min_length=2, max_length=2)] | None = None
+    sudden: bool = False
+
+
+class PowerCutTable(TimedTable):
+    """`[[power_cuts]]`"""
+
+    vertiport: Id
+    chargers: Annotated[Whole, Field(ge=0, le=limits.AIRCRAFT)] | None = None
+    grid_kw: NotNegative | None = None
+
+
+class DelayTable(TimedTable):
+    """`[[delays]]`"""
+
+    phase: DelayPhase
+    share: Chance
+    mean_minutes: Minutes
+    max_minutes: Minutes | None = None
+    vertiport: Id | None = None
     link: Annotated[list[Id], Field(min_length=2, max_length=2)] | None = None
 
 
@@ -99,6 +128,8 @@ class FaultFile(TomlTable):
     outages: list[OutageTable] = Field([], max_length=limits.FAULTS)
     closures: list[ClosureTable] = Field([], max_length=limits.FAULTS)
     groundings: list[GroundingTable] = Field([], max_length=limits.FAULTS)
+    power_cuts: list[PowerCutTable] = Field([], max_length=limits.FAULTS)
+    delays: list[DelayTable] = Field([], max_length=limits.FAULTS)
     wire: list[WireTable] = Field([], max_length=limits.FAULTS)
     kills: list[KillTable] = Field([], max_length=limits.FAULTS)
 
@@ -133,11 +164,14 @@ class FaultPlan:
     wire: tuple[Wire, ...]
     kills: tuple[tuple[int, str], ...]
     """The step and the agent, in order."""
+    curfews: tuple[Window, ...] = ()
+    """The scenario's own. They are no faults, but a run must wait for their end as well."""
 
     @property
     def last_change(self) -> int:
-        """The last step at which a fault of the simulated world starts or ends."""
-        steps = {step for comms in self.comms for step in (comms.start, comms.end)} - {FOREVER}
+        """The last step at which a curfew or a fault of the simulated world starts or ends."""
+        windows = (*self.comms, *self.disruptions.delays, *self.curfews)
+        steps = {step for window in windows for step in (window.start, window.end)} - {FOREVER}
         return max((0, *steps, *self.disruptions.changes))
 
 
@@ -168,7 +202,7 @@ class Faults:
         clock, notes = scenario.clock, []
         early = f"has no effect, because the clock starts at {clock.time_at(0)}"
         late = f"comes after the clock ends at {clock.time_at(clock.end_step)}, so it has no effect if all have landed"
-        for kind in ("comms", "outages", "closures", "groundings", "wire", "kills"):
+        for kind in ("comms", "outages", "closures", "groundings", "power_cuts", "delays", "wire", "kills"):
             for index, table in enumerate(getattr(self.file, kind)):
                 start = table.at if kind == "kills" else table.start
                 if start is not None and start >= clock.end_seconds:
@@ -217,13 +251,20 @@ class _FaultPlanner:
     def plan(self, seed: int) -> FaultPlan:
         closures = [self._closure(table, place("closures", index)) for index, table in enumerate(self._file.closures)]
         closures = [closure for closure in closures if closure.start < closure.end]  # Or it would void bookings.
+        cuts = [self._power_cut(table, place("power_cuts", index)) for index, table in enumerate(self._file.power_cuts)]
+        delays = [self._delay(table, place("delays", index)) for index, table in enumerate(self._file.delays)]
+        network = self._scenario.network
         disruptions = Disruptions(
             pads=tuple(closure for closure in closures if isinstance(closure, PadClosure) and closure.pads),
             links=tuple(closure for closure in closures if isinstance(closure, LinkClosure)),
             groundings=self._groundings(seed),
+            power_cuts=tuple(cut for cut in cuts if cut.start < cut.end and network.battery),
+            delays=tuple(d for d in delays if d.start < d.end and d.share and d.mean_steps and d.max_steps),
+            seed=seed,
         )
         wire = tuple(self._wire(table, place("wire", index)) for index, table in enumerate(self._file.wire))
-        return FaultPlan(self._comms(), disruptions, wire, self._kills())
+        curfews = tuple(curfew for vertiport in network.vertiports for curfew in vertiport.curfews)
+        return FaultPlan(self._comms(), disruptions, wire, self._kills(), curfews)
 
     def _comms(self) -> tuple[Comms, ...]:
         step_minutes, everyone = self._scenario.clock.step_minutes, frozenset(self._names)
@@ -248,22 +289,54 @@ class _FaultPlanner:
     def _closure(self, table: ClosureTable, where: str) -> PadClosure | LinkClosure:
         window = self._window(table, where)
         if table.link is not None and table.vertiport is None and table.pads is None:
-            link = (table.link[0], table.link[1])
-            if link not in self._scenario.links:
-                known = (f"{start} to {end}" for start, end in self._scenario.links)
-                raise Mistake(f"{where}.link", f"the network has no such link. {suggest(' to '.join(link), known)}")
-            return LinkClosure(*window, link)
+            if table.sudden:
+                raise Mistake(f"{where}.sudden", "only a vertiport can close to aircraft in the air. Take this out.")
+            return LinkClosure(*window, self._link(table.link, where))
         if table.vertiport is None or table.link is not None:
             raise Mistake(where, "a closure is of one thing. Give it either a vertiport (and pads) or a link.")
-        pads = {vertiport.id: vertiport.pads for vertiport in self._scenario.network.vertiports}
-        if table.vertiport not in pads:
-            problem = f"there is no vertiport {table.vertiport!r}. {suggest(table.vertiport, pads)}"
-            raise Mistake(f"{where}.vertiport", problem)
-        all_pads = pads[table.vertiport]
-        if (table.pads or 0) > all_pads:
-            problem = f"{table.vertiport} has only {all_pads} pads. Close fewer, or leave pads out for all."
+        vertiport = self._vertiport(table.vertiport, where)
+        if (table.pads or 0) > vertiport.pads:
+            problem = f"{vertiport.id} has only {vertiport.pads} pads. Close fewer, or leave pads out for all."
             raise Mistake(f"{where}.pads", problem)
-        return PadClosure(*window, table.vertiport, all_pads if table.pads is None else table.pads)
+        return PadClosure(*window, vertiport.id, vertiport.pads if table.pads is None else table.pads, table.sudden)
+
+    def _power_cut(self, table: PowerCutTable, where: str) -> PowerCut:
+        window, vertiport = self._window(table, where), self._vertiport(table.vertiport, where)
+        if table.chargers is None:
+            return PowerCut(*window, vertiport.id, FOREVER if table.grid_kw is None else 0, table.grid_kw)
+        if self._scenario.network.battery and table.chargers > (vertiport.chargers or 0):
+            has = "no number of" if vertiport.chargers is None else f"only {vertiport.chargers}"
+            problem = f"{vertiport.id} has {has} chargers. Give it more in the scenario, or leave chargers out for all."
+            raise Mistake(f"{where}.chargers", problem)
+        return PowerCut(*window, vertiport.id, table.chargers, table.grid_kw)
+
+    def _delay(self, table: DelayTable, where: str) -> Delay:
+        clock = self._scenario.clock
+        if table.vertiport is not None and table.link is not None:
+            raise Mistake(where, "a delay is at one place, or everywhere. Keep either vertiport or link.")
+        duration_steps(clock, table.mean_minutes, f"{where}.mean_minutes")
+        return Delay(
+            *self._window(table, where),
+            table.phase,
+            table.share,
+            table.mean_minutes / clock.step_minutes,
+            FOREVER if table.max_minutes is None else clock.steps(table.max_minutes),
+            None if table.vertiport is None else self._vertiport(table.vertiport, where).id,
+            None if table.link is None else self._link(table.link, where),
+        )
+
+    def _vertiport(self, id: str, where: str) -> Vertiport:
+        ids = [vertiport.id for vertiport in self._scenario.network.vertiports]
+        if id not in ids:
+            raise Mistake(f"{where}.vertiport", f"there is no vertiport {id!r}. {suggest(id, ids)}")
+        return self._scenario.network.vertiport(id)
+
+    def _link(self, ends: list[str], where: str) -> Link:
+        link = ends[0], ends[1]
+        if link not in self._scenario.links:
+            known = (f"{start} to {end}" for start, end in self._scenario.links)
+            raise Mistake(f"{where}.link", f"the network has no such link. {suggest(' to '.join(link), known)}")
+        return link
 
     def _groundings(self, seed: int) -> tuple[Grounding, ...]:
         fleet = [aircraft.id for aircraft in self._scenario.network.fleet]
@@ -292,16 +365,7 @@ class _FaultPlanner:
         return tuple(sorted(kills))
 
     def _window(self, table: TimedTable, where: str) -> tuple[int, int]:
-        clock = self._scenario.clock
-        if table.end is not None and table.start is not None and table.end <= table.start:
-            raise Mistake(f"{where}.end", 'this is not after start. Write 1 a.m. of the next day as "25:00".')
-        early = f"this is before the clock starts at {clock.time_at(0)}, and may mean the night after"
-        cure = 'Take it out, or write 1 a.m. of the next day as "25:00".'
-        if table.is_over_by(clock.start_seconds) and clock.end_seconds > DAY:
-            raise Mistake(f"{where}.end", f"{early}. {cure}")
-        if table.end is None and table.start is not None and clock.may_be_tomorrow(table.start):
-            raise Mistake(f"{where}.start", f"{early}. {cure}")
-        return table.steps(clock)
+        return check_window(self._scenario.clock, table.start, table.end, where)
 
     def _agents(self, pattern: str, where: str) -> frozenset[str]:
         wildcards = pattern.replace("[", "[[]").replace("?", "[?]")

@@ -19,6 +19,10 @@ PAIRS = 100_000
 PROFILE = 10_000
 PADS = 1_000
 AIRCRAFT = 100_000
+AIRCRAFT_TYPES = 20
+CURVE_POINTS = 200
+CURFEWS = 400
+"""At each vertiport."""
 CLOCK_STEPS = 200_000
 DURATION_STEPS = 10_000
 """Of a flight, a turnaround, a pad separation and a recharge."""

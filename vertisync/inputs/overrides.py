@@ -145,7 +145,7 @@ def _children(parent: object, part: str, key: str) -> list[Any]:
 
 def spread_fleet(vertiports: list[VertiportTable], total: int) -> list[int]:
     """`total` aircraft in the scenario's own proportions, by largest remainder. What finds no stand moves on."""
-    weights = [vertiport.aircraft for vertiport in vertiports]
+    weights = [vertiport.total_aircraft for vertiport in vertiports]
     if not any(weights):
         weights = [1] * len(vertiports)
     shares = [divmod(total * weight, sum(weights)) for weight in weights]

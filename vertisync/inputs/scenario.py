@@ -15,6 +15,7 @@ from shared.model.demand import Demand
 from shared.model.network import Network
 from shared.model.route import Link
 from vertisync.inputs import limits
+from vertisync.inputs.aircraft import TypeFigures, spell_out
 from vertisync.inputs.clock import Clock
 from vertisync.inputs.demand import Reach, check_requests, drawn_demand, refuse_unused_keys, time_notes
 from vertisync.inputs.documents import Mistake, document_of, locate, read_toml
@@ -39,7 +40,7 @@ class Scenario:
     network: Network = field(repr=False)
     demand: Demand = field(repr=False)
     links: Mapping[Link, int] = field(repr=False)
-    """The steps of each link."""
+    """The steps of each link in still air, at the network's speed. A type's own are in its profiles."""
     source: str = field(repr=False)
     """What messages call it."""
     folder: Path = field(repr=False)
@@ -48,6 +49,12 @@ class Scenario:
     """What its author should know about how it was read."""
     recorded: "Source | None" = field(default=None, repr=False, compare=False)
     """Its file of demand, as it was read."""
+    km: Mapping[Link, float] = field(default_factory=dict, repr=False)
+    """The length of each link for which the scenario gives one."""
+    types: Mapping[str, TypeFigures] = field(default_factory=dict, repr=False)
+    """Its aircraft types by id, in the file's units. A scenario that lists none has one, called "default"."""
+    fleet: Mapping[str, Mapping[str, int]] = field(default_factory=dict, repr=False)
+    """How many aircraft start at each vertiport, by type. They are numbered from 1 in this order."""
 
     @property
     def source_rows(self) -> RowCounts | None:
@@ -99,6 +106,8 @@ class Scenario:
         """Write a copy that needs no other file, but for a clean CSV file of recorded trips beside it."""
         path = Path(path)
         document: dict[str, Any] = self.file.document() | {"name": self.name}
+        if self.file.aircraft_types:
+            document["aircraft_types"] = [spell_out(table, n) for n, table in enumerate(self.file.aircraft_types)]
         if self.recorded and (rows := self.source_rows):
             trips = path.with_name(f"{path.stem}-trips.csv")
             document["demand"] = self.recorded.save(self.file.demand, self.dates, trips)
@@ -174,7 +183,9 @@ def _compile(
         check_requests(replace(demand, trips=recorded.trips.only(recorded.trips.busiest()).trips), network)
     demand = replace(demand, notice=clock.steps(file.demand.notice_minutes))
     name = file.name or name_of(Path(source))
-    return Scenario(name, file, clock, network, demand, builder.links, source, folder, tuple(notes), recorded)
+    links = builder.links
+    figures = links.km, builder.types, builder.fleet
+    return Scenario(name, file, clock, network, demand, links.steps, source, folder, tuple(notes), recorded, *figures)
 
 
 def name_of(path: Path) -> str:

@@ -2,12 +2,13 @@
 
 import datetime
 import zoneinfo
+from itertools import pairwise
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator
 
 from vertisync.inputs import limits
-from vertisync.inputs.documents import Time, TomlTable, Whole
+from vertisync.inputs.documents import Time, TomlTable, Whole, either
 from vertisync.inputs.files import Frame, is_visible, quoted
 from vertisync.inputs.row_counts import REASONS
 
@@ -64,6 +65,22 @@ def _counts(counts: dict[str, int]) -> dict[str, int]:
     return counts
 
 
+def _points(value: object) -> object:
+    if not value or not isinstance(value, list) or not all(isinstance(p, list) and len(p) == 2 for p in value):
+        raise ValueError("this is not a curve. List points of state of charge and kW: [[0.2, 300], [1.0, 30]]")
+    return value
+
+
+def _curve(points: list[list[float]]) -> list[list[float]]:
+    if any(share > 1 for share, _ in points):
+        raise ValueError("a state of charge is above 1. Write it first in each point, and 80% as 0.8")
+    if any(later[0] <= earlier[0] for earlier, later in pairwise(points)):
+        raise ValueError("the states of charge do not rise. Put the points in order, each state once")
+    if not any(kw for _, kw in points):
+        raise ValueError("this never charges. Give a point more than 0 kW")
+    return points
+
+
 _OR_NUMBER = BeforeValidator(lambda value: str(value) if type(value) is int and abs(value) < 10**18 else value)
 _OR_FRAME = WrapValidator(lambda value, check: value if isinstance(value, Frame) else check(value))
 
@@ -74,6 +91,11 @@ Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 Positive = Annotated[float, Field(gt=0, le=1e6)]
 NotNegative = Annotated[float, Field(ge=0, le=1e6)]
+Seats = Annotated[Whole, Field(ge=1, le=limits.PARTY)]
+Count = Annotated[Whole, Field(ge=0, le=limits.AIRCRAFT)]
+Curve = Annotated[
+    list[list[NotNegative]], Field(max_length=limits.CURVE_POINTS), BeforeValidator(_points), AfterValidator(_curve)
+]
 
 
 class ClockTable(TomlTable):
@@ -90,18 +112,56 @@ class OperationsTable(TomlTable):
 
     pad_separation_minutes: NotNegative
     turnaround_minutes: NotNegative = 0
-    seats: Annotated[Whole, Field(ge=1, le=limits.PARTY)] | None = None
+    seats: Seats | None = None
+    charge_in_turnaround: bool = False
 
 
-class BatteryTable(TomlTable):
+class BatteryKeys(TomlTable):
+    """A type's `battery`. It may leave keys to the type that it is `like`."""
+
+    capacity_kwh: Positive | None = None
+    reserve_kwh: NotNegative = 0
+    charge_kw: Positive | None = None
+    charge_curve: Curve | None = None
+    takeoff_kwh: NotNegative = 0
+    cruise_kw: NotNegative | None = None
+    landing_kwh: NotNegative = 0
+    hold_kw: NotNegative | None = None
+    empty_share: Annotated[float, Field(gt=0, le=1)] = 1
+
+
+class BatteryTable(BatteryKeys):
     """`[battery]`"""
 
     capacity_kwh: Positive
-    reserve_kwh: NotNegative = 0
-    charge_kw: Positive
-    takeoff_kwh: NotNegative = 0
     cruise_kw: NotNegative
-    landing_kwh: NotNegative = 0
+
+
+class TypeTable(TomlTable):
+    """`[[aircraft_types]]`"""
+
+    id: Id
+    like: Name | None = None
+    seats: Seats | None = None
+    turnaround_minutes: NotNegative | None = None
+    cruise_kmh: Positive | None = None
+    departure_minutes: NotNegative = 0
+    approach_minutes: NotNegative = 0
+    battery: Annotated[BatteryKeys | Literal[False], either(lambda v: v is False, BatteryKeys, bool)] | None = None
+
+
+class WeatherTable(TomlTable):
+    """`[weather]`"""
+
+    wind_kmh: NotNegative = 0
+    wind_from_degrees: Annotated[float, Field(ge=0, le=360)] | None = None
+
+
+class CurfewTable(TomlTable):
+    """An entry of a vertiport's `curfews`."""
+
+    start: Time
+    end: Time
 
 
 class WaypointTable(TomlTable):
@@ -117,8 +177,17 @@ class VertiportTable(WaypointTable):
     """`[[vertiports]]`"""
 
     pads: Annotated[Whole, Field(ge=1, le=limits.PADS)]
-    aircraft: Annotated[Whole, Field(ge=0, le=limits.AIRCRAFT)] = 0
+    aircraft: Annotated[int | dict[str, int], either(lambda v: isinstance(v, dict), Count, dict[str, Count])] = 0
     stands: Annotated[Whole, Field(ge=1, le=limits.AIRCRAFT)] | None = None
+    chargers: Count | None = None
+    charger_kw: Positive | None = None
+    grid_kw: Positive | None = None
+    curfews: list[CurfewTable] = Field(default=[], max_length=limits.CURFEWS)
+
+    @property
+    def total_aircraft(self) -> int:
+        """Of all types."""
+        return self.aircraft if isinstance(self.aircraft, int) else sum(self.aircraft.values())
 
 
 class LinkTable(TomlTable):
@@ -209,6 +278,8 @@ class ScenarioFile(TomlTable):
     clock: ClockTable
     operations: OperationsTable
     battery: BatteryTable | None = None
+    aircraft_types: list[TypeTable] = Field(default=[], max_length=limits.AIRCRAFT_TYPES)
+    weather: WeatherTable = WeatherTable()
     vertiports: list[VertiportTable] = Field(max_length=limits.VERTIPORTS)
     network: NetworkTable = NetworkTable()
     demand: DemandTable

@@ -1,0 +1,134 @@
+"""A scenario's nodes and links: how long each link is, and how long each type of aircraft takes for it in the wind."""
+
+import math
+from collections.abc import Callable
+from itertools import accumulate, pairwise, permutations
+
+from shared.errors import suggest
+from shared.model.route import Link
+from vertisync.inputs.aircraft import TypeFigures
+from vertisync.inputs.clock import Clock
+from vertisync.inputs.documents import Mistake, duration_steps, place
+from vertisync.inputs.geography import bearing_degrees, distance_km
+from vertisync.inputs.schema import ScenarioFile, WaypointTable
+
+
+class Links:
+    """Checks the nodes and the links. `speed` is for links without minutes, if the network has no speed of its own."""
+
+    def __init__(self, file: ScenarioFile, clock: Clock, speed: float | None) -> None:
+        self._file = file
+        self._clock = clock
+        self._speed = file.network.cruise_kmh or speed
+        self._given: dict[Link, float] = {}
+        self._indexes: dict[Link, int] = {}
+        self.nodes = self._read_nodes()
+        self.km: dict[Link, float] = {}
+        """The length of each link that has one."""
+        self.steps: dict[Link, int] = {}
+        """The steps of each link in still air, at the network's speed. Routes are chosen by these."""
+        self._read_links()
+
+    def require_node(self, node: str, where: str) -> None:
+        """Refuse an id that names no node."""
+        if node not in self.nodes:
+            raise Mistake(where, f"{node!r} is neither a vertiport nor a waypoint. {suggest(node, self.nodes)}")
+
+    def timing(self, type: TypeFigures) -> Callable[[tuple[str, ...]], tuple[int, ...]]:
+        """A function that gives, for the nodes of a route, the type's steps from takeoff to each."""
+        wind = self._file.weather.wind_kmh
+        if wind and self._file.weather.wind_from_degrees is None:
+            raise Mistake("weather.wind_from_degrees", "this key is missing. Add it: 270 is a wind from the west.")
+        if wind and type.cruise_kmh is None:
+            raise Mistake("weather.wind_kmh", "wind needs an airspeed. Set network.cruise_kmh.")
+        if type.cruise_kmh is not None and wind >= type.cruise_kmh:
+            problem = f"a wind of {wind:g} km/h is not below the airspeed of {type.label}, {type.cruise_kmh:g} km/h"
+            raise Mistake("weather.wind_kmh", f"{problem}. Lower the wind, or raise cruise_kmh.")
+
+        def plain(nodes: tuple[str, ...]) -> tuple[int, ...]:
+            return tuple(accumulate((self.steps[link] for link in pairwise(nodes)), initial=0))
+
+        def offsets(nodes: tuple[str, ...]) -> tuple[int, ...]:
+            minutes = [self._minutes(link, type) for link in pairwise(nodes)]
+            minutes[0] += type.departure_minutes
+            minutes[-1] += type.approach_minutes
+            what = f"the route from {nodes[0]} to {nodes[-1]}"
+            steps = (max(1, duration_steps(self._clock, part, "network", what)) for part in minutes)
+            return tuple(accumulate(steps, initial=0))
+
+        own_speed = type.cruise_kmh != self._file.network.cruise_kmh or type.cruise_kmh != self._speed
+        return offsets if wind or own_speed or type.departure_minutes or type.approach_minutes else plain
+
+    def _minutes(self, link: Link, type: TypeFigures) -> float:
+        speed, weather = type.cruise_kmh, self._file.weather
+        if link in self._given and speed == self._file.network.cruise_kmh and not weather.wind_kmh:
+            return self._given[link]
+        if speed is None:
+            raise self._lacks(link, f"flight time for {type.label}", "Give the type or the network a cruise_kmh.")
+        if link not in self.km:
+            cure = "Set network.cruise_kmh to the speed that its minutes are for, or give both ends lat and lon."
+            raise self._lacks(link, f"length, which the speed of {type.label} needs", cure)
+        if weather.wind_kmh and self.km[link]:
+            ends = self._positions(link)
+            if ends is None or not distance_km(*ends):
+                raise self._lacks(link, "bearing, which wind needs", "Give its ends lat and lon, at different places.")
+            angle = math.radians(bearing_degrees(*ends) - (weather.wind_from_degrees or 0))
+            across, against = weather.wind_kmh * math.sin(angle), weather.wind_kmh * math.cos(angle)
+            speed = max(1e-9, math.sqrt(speed**2 - across**2) - against)
+        return self.km[link] / speed * 60
+
+    def _lacks(self, link: Link, what: str, cure: str) -> Mistake:
+        where = place("network.links", self._indexes[link]) if link in self._indexes else "network"
+        return Mistake(where, f"the link from {link[0]} to {link[1]} has no {what}. {cure}")
+
+    def _positions(self, link: Link) -> tuple[float, float, float, float] | None:
+        a, b = self.nodes[link[0]], self.nodes[link[1]]
+        if a.lat is None or a.lon is None or b.lat is None or b.lon is None:
+            return None
+        return a.lat, a.lon, b.lat, b.lon
+
+    def _read_nodes(self) -> dict[str, WaypointTable]:
+        if len(self._file.vertiports) < 2:
+            raise Mistake("vertiports", "a network needs two or more. Add a [[vertiports]] table for each.")
+        nodes: dict[str, WaypointTable] = {}
+        for key, tables in (("vertiports", self._file.vertiports), ("network.waypoints", self._file.network.waypoints)):
+            for index, node in enumerate(tables):
+                if node.id in nodes:
+                    raise Mistake(place(key, index, "id"), f"{node.id!r} is used twice. Give each its own id.")
+                if (node.lat is None) != (node.lon is None):
+                    raise Mistake(place(key, index), f"{node.id!r} has half a position. Give both lat and lon.")
+                nodes[node.id] = node
+        return nodes
+
+    def _read_links(self) -> None:
+        network = self._file.network
+        if network.links is None:
+            if network.routes is None:
+                direct = list(permutations([vertiport.id for vertiport in self._file.vertiports], 2))
+            else:
+                direct = [link for nodes in network.routes for link in pairwise(nodes) if {*link} <= self.nodes.keys()]
+            for link in direct:
+                self._add(link, None, "network")
+        for index, table in enumerate(network.links or ()):
+            where, link = place("network.links", index), (table.origin, table.destination)
+            for node in link:
+                self.require_node(node, where)
+            if link in self.steps or table.origin == table.destination:
+                raise Mistake(where, f"the link from {link[0]} to {link[1]} is a repeat or a loop. Take it out.")
+            self._indexes[link] = index
+            self._add(link, table.minutes, where)
+
+    def _add(self, link: Link, minutes: float | None, where: str) -> None:
+        ends, what = self._positions(link), "this"
+        if minutes and self._file.network.cruise_kmh:
+            self.km[link] = minutes * self._file.network.cruise_kmh / 60
+        elif ends:
+            self.km[link] = distance_km(*ends)
+        if minutes:
+            self._given[link] = minutes
+        elif ends and self._speed:
+            minutes, what = self.km[link] / self._speed * 60, f"the link from {link[0]} to {link[1]}"
+        else:
+            cure = "Give it minutes in network.links, or give both ends lat and lon and set network.cruise_kmh."
+            raise self._lacks(link, "flight time", cure)
+        self.steps[link] = max(1, duration_steps(self._clock, minutes, where, what))
