@@ -14,7 +14,7 @@ from aircraft_agent.clearances import Clearances
 from aircraft_agent.flying import Flight
 from shared.model.aircraft import Aircraft
 from shared.model.disruptions import Disruptions
-from shared.model.flight import Charge, FlightPlan, Reason
+from shared.model.flight import FlightPlan, Reason
 from shared.model.network import Network
 from shared.model.timetable import Timetable
 from shared.protocol import messages as m
@@ -129,8 +129,7 @@ class Fleet(Agent):
         for id, kw in limits:
             aircraft = self._aircraft[id]
             if m.vertiport_name(aircraft.at) == sender and aircraft.charges_from < step:
-                kwh = self._network.kwh_at(aircraft, step, [Charge(step - 1, step, kw)])
-                self._update(replace(aircraft, kwh=kwh, charging_step=step))
+                self._update(self._network.after_charge(aircraft, step - 1, kw))
 
     def _cancel(self, flight: FlightPlan, reason: Reason) -> None:
         self._outbox.append(addressed(m.Cancellation(flight, self._clearances.cancel(flight, reason))))

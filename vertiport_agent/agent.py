@@ -8,13 +8,11 @@ One flight, top to bottom: the destination hears the `Schedule` and books the la
 from collections import deque
 from collections.abc import Sequence
 
-from msgspec.structs import replace
-
 from shared.model.boarding import boarders
 from shared.model.chargers import Chargers
 from shared.model.demand import Request
 from shared.model.disruptions import Disruptions
-from shared.model.flight import Charge, FlightPlan, Reason
+from shared.model.flight import FlightPlan, Reason
 from shared.model.network import Network
 from shared.protocol import messages as m
 from shared.protocol.agent import Agent, Envelope, Moment, Outgoing, Phase, Reply, Reporter
@@ -160,9 +158,7 @@ class VertiportOperator(Agent):
         """A step's charging is settled once the step is over, when it is known who has left and who has landed."""
         limits = share_power(self._network, chargers, self._apron.parked, self._apron.departures(), step)
         for id, kw in limits:
-            aircraft = self._apron.parked[id]
-            kwh = self._network.kwh_at(aircraft, step + 1, [Charge(step, step + 1, kw)])
-            self._apron.parked[id] = replace(aircraft, kwh=kwh, charging_step=step + 1)
+            self._apron.parked[id] = self._network.after_charge(self._apron.parked[id], step, kw)
         if limits:
             self._outbox.append(addressed(m.Charging(limits)))
 

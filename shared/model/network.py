@@ -199,6 +199,12 @@ class Network(Struct, frozen=True, dict=True):
         kwh = self.kwh_at(aircraft, takeoff, charging) - profile.kwh if type.battery else 0.0
         return self.landed(aircraft.id, profile.destination, takeoff + profile.steps, kwh)
 
+    def after_charge(self, aircraft: Aircraft, step: int, kw: float) -> Aircraft:
+        """The aircraft once it has charged in this step, at a vertiport that limits charging."""
+        return replace(
+            aircraft, kwh=self.kwh_at(aircraft, step + 1, [Charge(step, step + 1, kw)]), charging_step=step + 1
+        )
+
     def landed(self, id: int, at: str, step: int, kwh: float) -> Aircraft:
         """An aircraft that lands at this step."""
         return Aircraft(id, at, step + self.type_of(id).turnaround, kwh, step if self.charge_in_turnaround else None)

@@ -2,24 +2,15 @@
 
 import math
 
+from shared.model.aircraft import Aircraft
 from shared.model.airways import Airways
 from shared.model.demand import Request
 from shared.model.flight import FlightPlan, Reason
 from shared.model.network import Network
+from shared.protocol import messages as m
 from shared.protocol.agent import HEARTBEAT_STEPS, Envelope
-from shared.protocol.messages import (
-    Abandoned,
-    Arrival,
-    Boarded,
-    Cancellation,
-    Cycle,
-    Notice,
-    Parked,
-    Refusal,
-    Schedule,
-    Takeoff,
-)
 from vertisync.inputs.faults import FaultPlan
+from vertisync.results.record import DIGITS, ChargeLog
 from vertisync.results.rows import CycleRow, FlightRow, MishapRow, TripRow
 
 
@@ -31,7 +22,17 @@ def stall_steps(network: Network, faults: FaultPlan) -> int:
     """
     airways = Airways(network)
     stops = max(len(path.nodes) for v in network.vertiports for path in airways.paths_from(v.id).values())
-    flight = max((route.steps + network.recharge_steps(route) for route in network.routes), default=0)
+    hours = [
+        type.battery.usable_kwh / min(v.charger_kw or math.inf, v.power[1])
+        for type in network.aircraft_types
+        if type.battery
+        for v in network.vertiports
+    ]
+    profiles = (profile for type in network.aircraft_types for profile in type.profiles)
+    flight = max((route.steps + network.recharge_steps(route) for route in profiles), default=0)
+    flight += int(max(hours, default=0) / network.step_hours) + sum(
+        math.ceil(min(d.max_steps, 5 * d.mean_steps)) for d in faults.disruptions.delays
+    )
     radio = 6 * math.ceil(sum(comms.latency_steps + comms.jitter_steps for comms in faults.comms))
     fetch = (stops + 1) * (flight + network.turnaround + network.pad_separation + radio + 2 * HEARTBEAT_STEPS)
     lossy = any(0 < comms.drop < 1 for comms in faults.comms)
@@ -41,10 +42,14 @@ def stall_steps(network: Network, faults: FaultPlan) -> int:
 class Recorder:
     """The `Observer` from which the results are made."""
 
-    def __init__(self, end_step: int, last_fault_step: int, stall_steps: int) -> None:
-        self._end_step = end_step
-        self._stall_steps = stall_steps
-        self._last_progress = max(end_step, last_fault_step)
+    def __init__(self, network: Network, faults: FaultPlan) -> None:
+        self._network = network
+        self._end_step = network.end_step
+        self._stall_steps = stall_steps(network, faults)
+        self._last_progress = max(network.end_step, faults.last_change)
+        self._charging: dict[int, Aircraft] = {}  # those that have landed where charging is limited
+        self.late_passages: dict[int, tuple[tuple[str, int], ...]] = {}
+        self.charges = ChargeLog(network)
         self._trips: dict[int, TripRow] = {}
         self._booked: dict[Request, int] = {}
         self._flights: dict[int, FlightRow] = {}
@@ -58,10 +63,10 @@ class Recorder:
     def see(self, envelope: Envelope) -> None:
         """Note what a message says has happened."""
         match envelope.body:
-            case Notice(requests):
+            case m.Notice(requests):
                 for request in requests:
                     self._booked.setdefault(request, envelope.step)
-            case Arrival(requests):
+            case m.Arrival(requests):
                 self.waiting += len(requests)
                 for r in requests:
                     self._trips[r.id] = TripRow(
@@ -73,31 +78,37 @@ class Recorder:
                         party=r.party or None,
                         booked_step=self._booked.pop(r, None),
                     )
-            case Cycle(flights, requests, status, solve_seconds):
+            case m.Cycle(flights, requests, status, solve_seconds):
                 row = CycleRow(
                     len(self.cycles) + 1, envelope.step, requests, round(solve_seconds, 6), len(flights), status
                 )
                 self.cycles.append(row)
-            case Schedule(flights):
+            case m.Schedule(flights):
                 self._unflown.update((flight.id, flight) for flight in flights if flight.id not in self._flights)
-            case Refusal(flight, reason) if flight.id in self._unflown:
+            case m.Refusal(flight, reason) if flight.id in self._unflown:
                 self._mishaps.setdefault(flight.id, _mishap(flight, envelope.step, "refused", reason, envelope.sender))
-            case Cancellation(flight, reason) if flight.id in self._unflown:
+            case m.Cancellation(flight, reason) if flight.id in self._unflown:
                 self._mishaps.setdefault(
                     flight.id, _mishap(flight, envelope.step, "cancelled", reason, envelope.sender)
                 )
-            case Takeoff(f, kwh):
+            case m.Takeoff(f, kwh):
                 self.airborne += 1
                 self._unflown.pop(f.id, None)
                 self._mishaps.pop(f.id, None)
                 self._flights[f.id] = FlightRow(
                     f.id, f.aircraft, f.origin, f.destination, f.takeoff, f.landing, takeoff_kwh=round(kwh, 6) or None
                 )
-            case Boarded(id, pad, requests) if id in self._flights:
+            case m.Boarded(id, pad, requests) if id in self._flights:
                 self._board(self._flights[id], pad, requests)
-            case Parked(id, pad) if id in self._flights:
+            case m.Parked(id, pad) if id in self._flights:
                 self._land(self._flights[id], pad, envelope.step)
-            case Abandoned(requests):
+            case m.Landing() as landing:
+                self._note_landing(landing, envelope.step)
+            case m.Diversion(flight, alternate):
+                self._flights[flight.id].destination = alternate
+            case m.Charging(limits):
+                self._charge(envelope.step - 1, limits)
+            case m.Abandoned(requests):
                 for trip in self._leave_queue(requests, envelope.step):
                     trip.status, trip.abandoned_step = "abandoned", envelope.step
 
@@ -138,6 +149,24 @@ class Recorder:
         flight.landing_pad, flight.landing_step = pad, step
         for trip in self._aboard.pop(flight.flight, ()):
             trip.landing_step = step
+            trip.status = "flown" if trip.destination == flight.destination else "diverted"
+
+    def _note_landing(self, landing: m.Landing, step: int) -> None:
+        network, row = self._network, self._flights[landing.flight.id]
+        row.planned_destination = landing.flight.destination
+        row.hold_steps, row.emergency = landing.hold_steps, int(landing.emergency)
+        if landing.passages:
+            self.late_passages[row.flight] = landing.passages
+        if network.type_of(row.aircraft).battery:
+            row.kwh = round((row.takeoff_kwh or 0) - landing.kwh, DIGITS)
+            if row.destination in network.limited_charging:
+                self._charging[row.aircraft] = network.landed(row.aircraft, row.destination, step, landing.kwh)
+
+    def _charge(self, step: int, limits: tuple[tuple[int, float], ...]) -> None:
+        for id, kw in limits:
+            if aircraft := self._charging.get(id):
+                charged = self._charging[id] = self._network.after_charge(aircraft, step, kw)
+                self.charges.add(aircraft, step, step + 1, kw, charged.kwh - aircraft.kwh)
 
     def _leave_queue(self, requests: tuple[int, ...], step: int) -> list[TripRow]:
         trips = [trip for id in requests if (trip := self._trips.get(id)) and trip.status == "unserved"]

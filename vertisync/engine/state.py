@@ -10,11 +10,12 @@ from vertisync.engine.briefing import Briefing, DemandBriefing, FleetBriefing, P
 from vertisync.engine.lockstep import Lockstep, Observer
 from vertisync.engine.parameters import checked
 from vertisync.engine.radio import RadioChannel
-from vertisync.engine.recorder import Recorder, stall_steps
+from vertisync.engine.recorder import Recorder
 from vertisync.engine.rejections import Rejected, Rejections
 from vertisync.engine.sources import add_sources
 from vertisync.inputs.setup import Setup
 from vertisync.results.audit import audit
+from vertisync.results.record import complete_flights
 from vertisync.results.result import Result
 from vertisync.results.summary import summarise
 
@@ -53,7 +54,7 @@ class RunState:
     def reset(self) -> None:
         """Go to the start of the run."""
         network, faults = self.network, self.fault_plan
-        self.recorder = Recorder(network.end_step, faults.last_change, stall_steps(network, faults))
+        self.recorder = Recorder(network, faults)
         self.lockstep = self.new_lockstep(self.recorder)
         self.restarts = 0
         self.rejections = Rejections()
@@ -79,9 +80,13 @@ class RunState:
         flights, trips, mishaps = recorder.flights(), recorder.trips(), recorder.mishaps(last_step)
         add_sources(setup, trips)
         unlimited = self.network.unlimited_fleet
-        violations = audit(setup.scenario, self.fault_plan.disruptions, flights, trips, unlimited)
+        passages = complete_flights(self.network, setup.scenario.km, flights, recorder.late_passages)
+        recorder.charges.add_unlimited(flights, last_step)
+        charges = recorder.charges.rows()
+        violations = audit(setup.scenario, self.fault_plan.disruptions, flights, trips, unlimited, passages, charges)
         summary = summarise(setup, self.fault_plan, flights, trips, mishaps, last_step)
         summary.update(
+            vertiports={v.id: {"peak_kw": recorder.charges.peak_kw(v.id)} for v in self.network.vertiports},
             unlimited_fleet=unlimited,
             violations=len(violations),
             restarts=self.restarts,
@@ -89,4 +94,16 @@ class RunState:
             bad_messages=self.rejections.total(),
             bad_message_reasons={reason: count for (_, reason), count in self.rejections.items()},
         )
-        return Result(setup.scenario, setup.faults, summary, flights, trips, recorder.cycles, mishaps, violations)
+        return Result(
+            setup.scenario,
+            setup.faults,
+            summary,
+            flights,
+            trips,
+            recorder.cycles,
+            mishaps,
+            violations,
+            None,
+            passages,
+            charges,
+        )

@@ -10,7 +10,9 @@ from vertisync.engine.log import LogReader, RestartEntry
 KINDS = (*(kind.__name__ for kind in get_args(Message)), "Rejected", "Restart")
 
 _Plain = str | int | float | bool | None
-_Field = _Plain | dict[str, _Plain] | list[_Plain | dict[str, _Plain] | list[_Plain]]
+_Inner = _Plain | list[_Plain | list[_Plain]]
+_Item = _Plain | dict[str, _Inner | dict[str, _Inner]] | list[_Plain]
+_Field = _Plain | dict[str, _Inner] | list[_Item]
 _Reply = tuple[list[tuple[list[str], dict[str, _Field]]], Any]
 
 

@@ -21,8 +21,9 @@ from vertisync.inputs.scenario import load_scenario
 from vertisync.inputs.setup import Setup
 from vertisync.inputs.tables.records import read_rows
 from vertisync.results.audit import against_summary, audit
+from vertisync.results.record import ChargeLog, complete_flights
 from vertisync.results.result import TABLES, Result
-from vertisync.results.rows import CycleRow, FlightRow, MishapRow, TripRow
+from vertisync.results.rows import ChargeRow, CycleRow, FlightRow, MishapRow, PassageRow, TripRow
 from vertisync.results.summary import Summary
 from vertisync.results.tables import columns, records, write_csv
 from vertisync.terminal import IN_COMMAND, shell_path
@@ -164,9 +165,20 @@ def load_run(folder: str | Path) -> Result:
     disruptions = setup.faults.plan(setup.scenario, setup.seed).disruptions
     # Opening a run executes none of a user's code, so only the summary can speak for their own policy.
     unlimited = summary.unlimited_fleet if "." in setup.policy else setup.policy == "fcfs-unlimited"
-    violations = audit(setup.scenario, disruptions, flights, trips, unlimited)
-    violations += against_summary(setup.scenario, summary, trips)
-    return Result(setup.scenario, setup.faults, summary, flights, trips, cycles, mishaps, violations, folder)
+    scenario, network = setup.scenario, setup.scenario.network
+    if summary.late_flights is None:  # Version 0.1 wrote neither table, and they follow from the flights.
+        log = ChargeLog(network.with_unlimited_fleet() if unlimited else network)
+        violations = audit(scenario, disruptions, flights, trips, unlimited)
+        passages = complete_flights(network, scenario.km, flights, {})
+        log.add_unlimited(sorted(flights, key=lambda flight: flight.takeoff_step), summary.last_step)
+        charges = log.rows()
+    else:
+        passages, charges = read_rows(folder / "passages.csv", PassageRow), read_rows(folder / "charges.csv", ChargeRow)
+        violations = audit(scenario, disruptions, flights, trips, unlimited, passages, charges)
+    violations += against_summary(scenario, summary, trips)
+    return Result(
+        scenario, setup.faults, summary, flights, trips, cycles, mishaps, violations, folder, passages, charges
+    )
 
 
 def _read_json(path: Path, kinds: dict[str, Any]) -> dict[str, Any]:

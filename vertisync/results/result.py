@@ -10,11 +10,18 @@ from shared.errors import BadInput, suggest
 from vertisync.inputs.faults import Faults
 from vertisync.inputs.scenario import Scenario
 from vertisync.results.audit import Violation
-from vertisync.results.rows import CycleRow, FlightRow, MishapRow, TripRow
+from vertisync.results.rows import ChargeRow, CycleRow, FlightRow, MishapRow, PassageRow, TripRow
 from vertisync.results.summary import Summary
 from vertisync.results.tables import records
 
-TABLES: dict[str, type[Struct]] = {"flights": FlightRow, "trips": TripRow, "cycles": CycleRow, "mishaps": MishapRow}
+TABLES: dict[str, type[Struct]] = {
+    "flights": FlightRow,
+    "trips": TripRow,
+    "cycles": CycleRow,
+    "mishaps": MishapRow,
+    "passages": PassageRow,
+    "charges": ChargeRow,
+}
 
 
 @dataclass(frozen=True)
@@ -31,9 +38,11 @@ class Result:
     mishaps: list[MishapRow] = field(repr=False)
     violations: list[Violation] = field(repr=False)
     folder: Path | None = None
+    passages: list[PassageRow] = field(default_factory=list, repr=False)
+    charges: list[ChargeRow] = field(default_factory=list, repr=False)
 
     def table(self, name: str) -> list[dict[str, Any]]:
-        """The rows of "flights", "trips", "cycles" or "mishaps" as in its CSV file, for `pandas.DataFrame`."""
+        """The rows of a table such as "flights" or "trips", as in its CSV file, for `pandas.DataFrame`."""
         if name not in TABLES:
             raise BadInput(f"A run has no table {name!r}. {suggest(name, TABLES)}")
         return list(records(TABLES[name], getattr(self, name), self.scenario.clock))

@@ -6,6 +6,8 @@ from msgspec import Struct
 
 OPTIONAL = ("booked_step", "source_row", "source_id")
 """Fields whose columns come last in a table, and only if some row has a value."""
+ADDED = ("aircraft_type", "km", "kwh", "planned_destination", "planned_landing_step", "hold_steps", "emergency")
+"""Fields that version 0.1 did not write. Their columns follow its own, which keep their places."""
 
 
 class FlightRow(Struct, gc=False):
@@ -22,6 +24,33 @@ class FlightRow(Struct, gc=False):
     passengers: int = 0
     takeoff_kwh: float | None = None
     """In the battery, before the flight's energy is taken."""
+    aircraft_type: str | None = None
+    km: float | None = None
+    kwh: float | None = None
+    """What it used."""
+    planned_destination: str | None = None
+    planned_landing_step: int | None = None
+    hold_steps: int = 0
+    emergency: int = 0
+
+
+class PassageRow(Struct, gc=False):
+    """A flight at a node. A diversion has the vertiport twice: as it arrives over it, and as it leaves."""
+
+    flight: int
+    node: str
+    step: int
+
+
+class ChargeRow(Struct, gc=False):
+    """A spell on a charger at one limit, from `start_step` to before `end_step`."""
+
+    aircraft: int
+    vertiport: str
+    start_step: int
+    end_step: int
+    limit_kw: float
+    kwh: float
 
 
 class TripRow(Struct, gc=False):
@@ -35,7 +64,7 @@ class TripRow(Struct, gc=False):
     takeoff_step: int | None = None
     landing_step: int | None = None
     flight: int | None = None
-    status: Literal["flown", "abandoned", "unserved"] = "unserved"
+    status: Literal["flown", "diverted", "abandoned", "unserved"] = "unserved"
     abandoned_step: int | None = None
     party: int | None = None
     """For a party that was split, the number of its first request."""

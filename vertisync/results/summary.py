@@ -54,6 +54,15 @@ class Summary(dict[str, Any]):
     flights: int
     empty_flights: int
     airborne_minutes: float
+    km: float | None
+    empty_km: float | None
+    kwh: float | None
+    vertiports: dict[str, dict[str, float]] | None
+    late_flights: int | None
+    hold_minutes: float | None
+    diverted: int | None
+    diverted_flights: int | None
+    emergencies: int | None
     last_step: int
     refused_flights: dict[str, int]
     cancelled_flights: dict[str, int]
@@ -82,7 +91,9 @@ def summarise(
 ) -> Summary:
     """The figures that follow from the tables."""
     scenario = setup.scenario
-    clock, seats, rows = scenario.clock, scenario.network.seats, scenario.source_rows
+    clock, rows = scenario.clock, scenario.source_rows
+    seats = {type.id: type.seats for type in scenario.network.aircraft_types}
+    offered = [(f.passengers, size) for f in flights if (size := seats.get(f.aircraft_type or ""))]
     params = {name: value for name, value in setup.params.items() if not isinstance(value, dict | list)}
     takeoffs = [(trip.request_step, trip.takeoff_step) for trip in trips if trip.takeoff_step is not None]
     waits = sorted(takeoff - request for request, takeoff in takeoffs)
@@ -99,7 +110,7 @@ def summarise(
         **({"source_rows": rows.document()} if rows else {}),
         "requested": len(trips),
         "served": statuses["flown"],
-        "served_by_end": sum(takeoff < clock.end_step for _, takeoff in takeoffs),
+        "served_by_end": sum(trip.status == "flown" and (trip.takeoff_step or 0) < clock.end_step for trip in trips),
         "abandoned": statuses["abandoned"],
         "abandoned_share": round(statuses["abandoned"] / len(trips), 6) if trips else 0.0,
         "unserved": statuses["unserved"],
@@ -108,17 +119,34 @@ def summarise(
         "max_wait_minutes": clock.minutes(waits[-1]) if waits else None,
         "passengers": sum(loaded),
         "split_parties": len({trip.party for trip in trips if trip.party}),
-        "load_factor": round(sum(loaded) / (seats * len(loaded)), 6) if seats and loaded else None,
-        "load_factor_all_flights": round(sum(loaded) / (seats * len(flights)), 6) if seats and flights else None,
+        "load_factor": _load_factor([(passengers, size) for passengers, size in offered if passengers]),
+        "load_factor_all_flights": _load_factor(offered),
         "flights": len(flights),
         "empty_flights": len(flights) - len(loaded),
         "airborne_minutes": clock.minutes(sum(flight.landing_step - flight.takeoff_step for flight in flights)),
+        "km": _total([flight.km for flight in flights]),
+        "empty_km": _total([flight.km for flight in flights if not flight.passengers]),
+        "kwh": round(sum(flight.kwh or 0 for flight in flights), 3) if scenario.network.battery else None,
+        "late_flights": sum(flight.landing_step > (flight.planned_landing_step or 0) for flight in flights),
+        "hold_minutes": clock.minutes(sum(flight.hold_steps for flight in flights)),
+        "diverted": statuses["diverted"],
+        "diverted_flights": sum(flight.destination != flight.planned_destination for flight in flights),
+        "emergencies": sum(flight.emergency for flight in flights),
         "last_step": last_step,
         "refused_flights": dict(sorted(Counter(m.reason for m in mishaps if m.outcome == "refused").items())),
         "cancelled_flights": dict(sorted(Counter(m.reason for m in mishaps if m.outcome == "cancelled").items())),
         "unserved_pairs": _unserved(scenario, faults, flights, trips, last_step) if statuses["unserved"] else [],
     }
     return Summary(figures)
+
+
+def _load_factor(flights: Sequence[tuple[int, int]]) -> float | None:
+    """From each flight's passengers and seats."""
+    return round(sum(aboard for aboard, _ in flights) / sum(seats for _, seats in flights), 6) if flights else None
+
+
+def _total(lengths: Sequence[float | None]) -> float | None:
+    return None if None in lengths else round(sum(filter(None, lengths)), 3)
 
 
 def percentile(ordered: Sequence[float], percent: float) -> float:
@@ -152,6 +180,8 @@ def _unserved(
             return "the radio stays too poor for a flight to be cleared"
         if parked[destination] >= (network.vertiport(destination).stands or math.inf):
             return f"every stand at {destination} stays taken"
+        if any(cut.covers(step) for cut in disruptions.power_cuts):
+            return "a power cut stays, and no aircraft is charged for them"
         return "the policy plans no flight for them"
 
     left = Counter((trip.origin, trip.destination) for trip in trips if trip.status == "unserved")

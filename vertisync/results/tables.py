@@ -10,7 +10,7 @@ import msgspec
 from msgspec import Struct
 
 from vertisync.inputs.clock import Clock
-from vertisync.results.rows import OPTIONAL, TripRow
+from vertisync.results.rows import ADDED, OPTIONAL, TripRow
 from vertisync.spreadsheet import as_text
 from vertisync.writing import write_file
 
@@ -19,9 +19,10 @@ Row = TypeVar("Row", bound=Struct)
 
 def columns(kind: type[Row], rows: Sequence[Row]) -> list[str]:
     """The header of these rows' table."""
-    usual = [name for name in kind.__struct_fields__ if name not in OPTIONAL]
-    optional = [name for name in OPTIONAL if any(getattr(row, name, None) is not None for row in rows)]
-    return [*usual, *_times(usual), *(["wait_minutes"] if kind is TripRow else []), *optional, *_times(optional)]
+    usual = [name for name in kind.__struct_fields__ if name not in ADDED + OPTIONAL]
+    later = [name for name in ADDED if name in kind.__struct_fields__]
+    later += [name for name in OPTIONAL if any(getattr(row, name, None) is not None for row in rows)]
+    return [*usual, *_times(usual), *(["wait_minutes"] if kind is TripRow else []), *later, *_times(later)]
 
 
 def records(kind: type[Row], rows: Sequence[Row], clock: Clock) -> Iterator[dict[str, Any]]:

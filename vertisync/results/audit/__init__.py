@@ -1,0 +1,68 @@
+"""Rechecks the rules from a scenario and a run's tables alone.
+
+It shares no code with the agents, on purpose: it reads the scenario's own figures, and checks the steps that were
+really flown, the pads that were really used, and every spell of charging.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from shared.model.disruptions import Disruptions
+from vertisync.inputs.scenario import Scenario
+from vertisync.results.audit import air, energy, ground, requests
+from vertisync.results.audit.violation import Found, Violation
+from vertisync.results.rows import ChargeRow, FlightRow, PassageRow, TripRow
+
+__all__ = ["Violation", "against_summary", "audit"]
+
+
+def audit(
+    scenario: Scenario,
+    disruptions: Disruptions,
+    flights: Sequence[FlightRow],
+    trips: Sequence[TripRow],
+    unlimited_fleet: bool = False,
+    passages: Sequence[PassageRow] | None = None,
+    charges: Sequence[ChargeRow] | None = None,
+) -> list[Violation]:
+    """Without `passages` flights are taken to be on time, and without `charges` aircraft to charge while parked.
+
+    With an unlimited fleet each flight has a new aircraft, so turnarounds, charging, stands and groundings do not apply.
+    """
+    flights = sorted(flights, key=lambda flight: (flight.takeoff_step, flight.flight))
+    found, flown = air.follow(scenario, disruptions, flights, passages, unlimited_fleet)
+    routed = [flight.row for flight in flown]
+    found += [*air.separation(flown), *ground.approaches(routed), *ground.pads(scenario, routed)]
+    found += [*ground.closures(scenario, disruptions, flown), *ground.curfews(scenario, flown)]
+    found += energy.batteries(scenario, flown, () if unlimited_fleet else charges)
+    if not unlimited_fleet:
+        found += [
+            *ground.turnarounds(scenario, flown),
+            *ground.stands(scenario, routed),
+            *ground.groundings(disruptions, routed),
+        ]
+        found += energy.chargers(scenario, disruptions, charges or ())
+    found += [*requests.boarding(scenario, flights, trips), *requests.seats(flown, trips), *requests.order(trips)]
+    found += [
+        *requests.patience(scenario, trips),
+        *requests.recorded(scenario, trips),
+        *requests.bookings(scenario, trips),
+    ]
+    return sorted(found, key=lambda violation: violation.step)
+
+
+def against_summary(scenario: Scenario, summary: Mapping[str, Any], trips: Sequence[TripRow]) -> Found:
+    """Tables that keep every rule may still not be the run's own, if a passenger or a wait was taken out of them."""
+    end = scenario.clock.end_step
+    waits = [trip.takeoff_step - trip.request_step for trip in trips if trip.takeoff_step is not None]
+    mean = sum(waits) / len(waits) * scenario.clock.step_minutes if waits else 0
+    if len(trips) != (made := summary["requested"]):
+        yield Violation("rule 8 (the end)", end, f"{made} requests were made, and trips.csv has {len(trips)}")
+    elif len(waits) != (flown := summary["served"] + (summary.get("diverted") or 0)):
+        yield Violation("rule 8 (the end)", end, f"{flown} requests were flown, and trips.csv has {len(waits)}")
+    elif not math.isclose(mean, told := summary.get("mean_wait_minutes") or 0, abs_tol=1e-5):
+        detail = f"the mean wait is {told:g} min in summary.json, and {mean:g} min by the steps of trips.csv"
+        yield Violation("rule 7 (requests)", end, detail)

@@ -1,0 +1,119 @@
+"""Rules 1 and 2, on the steps that were really flown."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from shared.model.disruptions import Disruptions
+from shared.model.route import FlightProfile
+from vertisync.inputs.scenario import Scenario
+from vertisync.results.audit.violation import Found, Violation
+from vertisync.results.rows import FlightRow, PassageRow
+
+Track = list[tuple[str, int]]
+
+
+class Flown(NamedTuple):
+    """A flight that has a route."""
+
+    row: FlightRow
+    type: str
+    route: FlightProfile
+    """The planned one."""
+    track: Track
+    seats: int | None
+
+
+def follow(
+    scenario: Scenario,
+    disruptions: Disruptions,
+    flights: Sequence[FlightRow],
+    passages: Sequence[PassageRow] | None,
+    unlimited_fleet: bool,
+) -> tuple[list[Violation], list[Flown]]:
+    """Rule 1. A flight whose passages do not fit it is taken to have flown its plan, for the other rules."""
+    network, numbers = scenario.network, Counter(flight.flight for flight in flights)
+    may_be_late = passages is not None and network.flights_can_be_late(disruptions)
+    tracks: dict[int, Track] = defaultdict(list)
+    for passage in sorted(passages or (), key=lambda passage: passage.step):
+        tracks[passage.flight].append((passage.node, passage.step))
+    found, flown = [], []
+    for row in flights:
+        stated = network.types_by_id.get(row.aircraft_type or "")
+        type = stated if stated and unlimited_fleet else network.type_of(row.aircraft)
+        goal = (may_be_late and row.planned_destination) or row.destination
+        route = type.by_pair.get((row.origin, goal))
+        if route is None:
+            problem: str | None = f"flies from {row.origin} to {goal}, where there is no route for its type"
+        else:
+            planned = [
+                (node, row.takeoff_step + offset) for node, offset in zip(route.nodes, route.offsets, strict=True)
+            ]
+            track, steps = planned if passages is None else tracks[row.flight], row.landing_step - row.takeoff_step
+            if steps < route.steps or (steps > route.steps and not may_be_late):
+                problem = f"takes {steps} steps, and its links take {route.steps}"
+            elif row.takeoff_step < 0:
+                problem = "leaves before the start"
+            elif numbers[row.flight] > 1:
+                problem = "is listed twice"
+            elif row.aircraft_type not in (None, type.id):
+                problem = f"is said to be of type {row.aircraft_type}, and its aircraft is of type {type.id}"
+            elif (
+                track == planned
+                and steps == route.steps
+                and goal == row.destination
+                and not (row.hold_steps or row.emergency)
+            ):
+                problem = None
+            else:
+                problem = (
+                    _off_track(row, route, type.by_pair, track) if may_be_late else "does not pass its nodes as planned"
+                )
+            flown.append(Flown(row, type.id, route, planned if problem else track, scenario.types[type.id].seats))
+        if problem:
+            found.append(Violation("rule 1 (routes)", row.takeoff_step, f"flight {row.flight} {problem}"))
+    return found, flown
+
+
+def _off_track(
+    row: FlightRow, route: FlightProfile, routes: Mapping[tuple[str, str], FlightProfile], track: Track
+) -> str | None:
+    """A track is the planned route and then any diversions, none faster than its profile, with holding in between."""
+    if (
+        track[:1] != [(row.origin, row.takeoff_step)]
+        or track[-1][0] != row.destination
+        or track[-1][1] > row.landing_step
+    ):
+        return "has passages that do not start with its takeoff, or do not end over its destination"
+    starts = [0, *(index for index in range(1, len(track)) if track[index][0] == track[index - 1][0]), len(track)]
+    held = row.landing_step - track[-1][1]
+    for start, end in pairwise(starts):
+        nodes, steps = zip(*track[start:end], strict=True)
+        leg = routes.get((nodes[0], nodes[-1])) if start else route
+        if leg is None or leg.nodes != nodes:
+            return f"passes {', '.join(nodes)}, which is not a route for it"
+        if any(after - before < least for (before, after), least in zip(pairwise(steps), leg.link_steps, strict=True)):
+            return f"is faster than its type can be, between {nodes[0]} and {nodes[-1]}"
+        held += steps[0] - track[start - 1][1] if start else 0
+    return None if held == row.hold_steps else f"holds for {held} steps, not the {row.hold_steps} recorded"
+
+
+def separation(flights: Sequence[Flown]) -> Found:
+    """A waypoint passes one flight a step. Flights enter a link in different steps, and leave it so, in the same order."""
+    passing: dict[tuple[str, int], int] = {}
+    links: dict[tuple[str, str], list[tuple[int, int, int]]] = defaultdict(list)
+    for row, _, _, track, _ in flights:
+        for index, ((start, entered), (end, left)) in enumerate(pairwise(track), 2):
+            if start == end:
+                continue
+            links[start, end].append((entered, left, row.flight))
+            is_waypoint = index < len(track) and track[index][0] != end
+            other = passing.setdefault((end, left), row.flight) if is_waypoint else row.flight
+            if other != row.flight:
+                yield Violation("rule 2 (slots)", left, f"flights {other} and {row.flight} share waypoint {end!r}")
+    for (start, end), uses in links.items():
+        for (entered, left, first), (then, next_left, second) in pairwise(sorted(uses)):
+            if then == entered or next_left <= left:
+                how = "share a slot of" if then == entered or next_left == left else "change their order on"
+                yield Violation("rule 2 (slots)", then, f"flights {first} and {second} {how} {start!r} to {end!r}")

@@ -1,0 +1,136 @@
+"""Rule 6: every battery, followed through its flights and its spells of charging."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby, pairwise
+
+from shared.model.disruptions import Disruptions
+from vertisync.inputs.scenario import Scenario
+from vertisync.inputs.schema import BatteryTable
+from vertisync.results.audit.air import Flown
+from vertisync.results.audit.violation import Found, Violation
+from vertisync.results.rows import ChargeRow
+
+RULE = "rule 6 (energy)"
+TOLERANCE = 1e-3
+"""In kWh or kW. The tables are rounded, and their errors add up over a day."""
+
+
+def batteries(scenario: Scenario, flights: Sequence[Flown], charges: Sequence[ChargeRow] | None) -> Found:
+    """Each flight leaves the reserve with every seat filled, no battery runs empty, and each spell gives what it says."""
+    spells: dict[int, list[ChargeRow]] = defaultdict(list)
+    for charge in sorted(charges or (), key=lambda charge: -charge.start_step):
+        spells[charge.aircraft].append(charge)
+    hours, fleet = scenario.clock.step_minutes / 60, dict[int, _Parked]()
+    for flight, type_id, route, _, seats in flights:
+        type, name, step = scenario.types[type_id], f"flight {flight.flight}", flight.takeoff_step
+        battery, kwh, used = type.battery, 0.0, 0.0
+        if battery:
+            parked = fleet.get(flight.aircraft) or _Parked(battery, flight.origin, battery.capacity_kwh, 0)
+            if charges is None:
+                parked.charge(
+                    step - parked.since, scenario.network.vertiport(flight.origin).charger_kw or math.inf, hours
+                )
+            yield from parked.follow(spells[flight.aircraft], step, hours)
+            cruise_hours = max(0.0, route.steps * hours - (type.departure_minutes + type.approach_minutes) / 60)
+            kwh, full = parked.kwh, battery.takeoff_kwh + battery.cruise_kw * cruise_hours + battery.landing_kwh
+            filled = flight.passengers / seats if seats else min(1, flight.passengers)
+            slow_steps = flight.landing_step - step - route.steps - flight.hold_steps
+            hold_kw = battery.cruise_kw if battery.hold_kw is None else battery.hold_kw
+            used = full * (battery.empty_share + (1 - battery.empty_share) * filled)
+            used += (slow_steps * battery.cruise_kw + flight.hold_steps * hold_kw) * hours
+            if kwh - full < battery.reserve_kwh - TOLERANCE / 10:
+                yield Violation(
+                    RULE, step, f"{name} leaves aircraft {flight.aircraft} with {kwh - full:.1f} kWh, under its reserve"
+                )
+            elif kwh - used < -TOLERANCE:
+                yield Violation(RULE, flight.landing_step, f"{name} empties the battery of aircraft {flight.aircraft}")
+            wait = 0 if scenario.file.operations.charge_in_turnaround else scenario.clock.steps(type.turnaround_minutes)
+            fleet[flight.aircraft] = _Parked(battery, flight.destination, kwh - used, flight.landing_step + wait)
+        for verb, found, recorded in ("has", kwh, flight.takeoff_kwh), ("uses", used, flight.kwh):
+            if recorded is not None and not math.isclose(recorded, found, abs_tol=TOLERANCE):
+                yield Violation(RULE, step, f"{name} {verb} {found:g} kWh, not the {recorded:g} recorded")
+    for aircraft, rest in spells.items():
+        if aircraft in fleet:
+            yield from fleet[aircraft].follow(rest, math.inf, hours)
+        elif rest:
+            yield Violation("charging", rest[-1].start_step, f"aircraft {aircraft} charges, and has used no energy")
+
+
+def chargers(scenario: Scenario, disruptions: Disruptions, charges: Sequence[ChargeRow]) -> Found:
+    """In every step, a vertiport keeps to its chargers, their power and its grid, less what a power cut takes."""
+    for vertiport in scenario.file.vertiports:
+        own = [charge for charge in charges if charge.vertiport == vertiport.id]
+        cuts = [cut for cut in disruptions.power_cuts if cut.vertiport == vertiport.id]
+        for charge in own:
+            if charge.limit_kw > (vertiport.charger_kw or math.inf) + TOLERANCE:
+                detail = (
+                    f"aircraft {charge.aircraft} gets {charge.limit_kw:g} kW, which no charger at {vertiport.id} has"
+                )
+                yield Violation("charging", charge.start_step, detail)
+        if not cuts and vertiport.chargers is None and vertiport.grid_kw is None:
+            continue
+        changes = [(c.start_step, 1, c.limit_kw) for c in own] + [(c.end_step, -1, -c.limit_kw) for c in own]
+        plugged, kw = 0, 0.0
+        for step, group in groupby(
+            sorted(changes + [(cut.start, 0, 0.0) for cut in cuts]), key=lambda change: change[0]
+        ):
+            for _, more, more_kw in group:
+                plugged, kw = plugged + more, kw + more_kw
+            now = [cut for cut in cuts if cut.start <= step < cut.end]
+            count = len(scenario.network.fleet) if vertiport.chargers is None else vertiport.chargers
+            count = max(0, count - sum(cut.chargers for cut in now))
+            grid_kw = min([vertiport.grid_kw or math.inf, *(cut.grid_kw for cut in now if cut.grid_kw is not None)])
+            if plugged > count:
+                yield Violation("chargers", step, f"{vertiport.id} charges {plugged} aircraft on {count} chargers")
+            if kw > grid_kw + TOLERANCE:
+                yield Violation("grid power", step, f"{vertiport.id} gives {kw:g} kW, and its grid has {grid_kw:g}")
+
+
+@dataclass
+class _Parked:
+    battery: BatteryTable
+    at: str
+    kwh: float
+    since: int
+    """The first step in which it may charge."""
+
+    def follow(self, spells: list[ChargeRow], takeoff: float, hours: float) -> Found:
+        """Take the spells that start before a takeoff from the end of the list."""
+        while spells and spells[-1].start_step < takeoff:
+            spell, before = spells.pop(), self.kwh
+            name = f"aircraft {spell.aircraft}"
+            if spell.vertiport != self.at or not self.since <= spell.start_step < spell.end_step <= takeoff:
+                yield Violation(
+                    "charging", spell.start_step, f"{name} is not parked at {spell.vertiport} and free to charge"
+                )
+            self.charge(int(min(spell.end_step, takeoff)) - max(spell.start_step, self.since), spell.limit_kw, hours)
+            self.since = max(self.since, spell.end_step)
+            if not math.isclose(self.kwh - before, spell.kwh, abs_tol=TOLERANCE):
+                yield Violation(
+                    "charging",
+                    spell.start_step,
+                    f"{name} takes {self.kwh - before:g} kWh, not the {spell.kwh:g} recorded",
+                )
+
+    def charge(self, steps: int, limit_kw: float, hours: float) -> None:
+        """In each step it takes the least of the limit, and of its curve as the step begins."""
+        capacity, curve = self.battery.capacity_kwh, self.battery.charge_curve
+        if not curve:
+            self.kwh = min(capacity, self.kwh + max(0, steps) * min(limit_kw, self.battery.charge_kw or 0) * hours)
+        for _ in range(steps) if curve else ():
+            before, self.kwh = (
+                self.kwh,
+                min(capacity, self.kwh + min(limit_kw, _on_curve(curve or (), self.kwh / capacity)) * hours),
+            )
+            if self.kwh == before:
+                break
+
+
+def _on_curve(curve: Sequence[Sequence[float]], state: float) -> float:
+    for (low, low_kw), (high, high_kw) in pairwise(curve):
+        if low <= state < high:
+            return low_kw + (high_kw - low_kw) * (state - low) / (high - low)
+    return curve[0][1] if state < curve[0][0] else curve[-1][1]

@@ -1,0 +1,108 @@
+"""What follows from a run's messages without being said in them: the passages of flights that were on time, and
+charging where nothing limits it. A folder of version 0.1 is completed in the same way.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import accumulate, pairwise
+
+from msgspec.structs import replace
+
+from shared.model.aircraft import Aircraft
+from shared.model.chargers import wanted_kw
+from shared.model.network import Network
+from shared.model.route import Link
+from vertisync.results.rows import ChargeRow, FlightRow, PassageRow
+
+DIGITS = 6
+
+
+def complete_flights(
+    network: Network,
+    km: Mapping[Link, float],
+    flights: Iterable[FlightRow],
+    late: Mapping[int, Sequence[tuple[str, int]]],
+) -> list[PassageRow]:
+    """Fill in what each row lacks, and return all passages. `late` has those of the flights that were off plan."""
+    passages: list[PassageRow] = []
+    for row in flights:
+        type, destination = network.type_of(row.aircraft), row.planned_destination or row.destination
+        route = type.by_pair.get((row.origin, destination))
+        if route is None:  # The audit reports it.
+            continue
+        track = late.get(row.flight) or [
+            (node, row.takeoff_step + offset) for node, offset in zip(route.nodes, route.offsets, strict=True)
+        ]
+        passages += [PassageRow(row.flight, node, step) for node, step in track]
+        links = [(start, end) for (start, _), (end, _) in pairwise(track) if start != end]
+        row.km = round(sum(km[link] for link in links), 3) if all(link in km for link in links) else None
+        row.aircraft_type, row.planned_destination, row.planned_landing_step = (
+            type.id,
+            destination,
+            row.takeoff_step + route.steps,
+        )
+        if row.kwh is None and type.battery:
+            row.kwh = round(route.kwh, DIGITS)
+    return passages
+
+
+class ChargeLog:
+    """Spells of charging, and the power that they draw."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._rows: list[ChargeRow] = []
+        self._last: dict[int, ChargeRow] = {}
+        self._changes: defaultdict[str, defaultdict[int, float]] = defaultdict(
+            lambda: defaultdict(float)
+        )  # in kWh a step
+
+    def add(self, aircraft: Aircraft, start: int, end: int, limit_kw: float, kwh: float) -> None:
+        """Charging at an even rate. It extends the aircraft's last spell if it can."""
+        row = self._last.get(aircraft.id)
+        if row is None or (row.vertiport, row.end_step, row.limit_kw) != (aircraft.at, start, limit_kw):
+            row = self._last[aircraft.id] = ChargeRow(aircraft.id, aircraft.at, start, start, limit_kw, 0.0)
+            self._rows.append(row)
+        row.end_step, row.kwh = end, row.kwh + kwh
+        changes = self._changes[aircraft.at]
+        changes[start] += kwh / (end - start)
+        changes[end] -= kwh / (end - start)
+
+    def add_unlimited(self, flights: Sequence[FlightRow], last_step: int) -> None:
+        """Where chargers and power have no limit, an aircraft charges until it is full or leaves. Flights are in order."""
+        network, leaves = self._network, dict[int, int]()
+        for row in reversed(flights) if network.battery and not network.unlimited_fleet else ():
+            if row.destination not in network.limited_charging and row.kwh is not None:
+                aircraft = network.landed(
+                    row.aircraft, row.destination, row.landing_step, (row.takeoff_kwh or 0) - row.kwh
+                )
+                self._add_stay(aircraft, leaves.get(row.aircraft, last_step))
+            leaves[row.aircraft] = row.takeoff_step
+
+    def rows(self) -> list[ChargeRow]:
+        """In order of their start."""
+        rows = (replace(row, limit_kw=round(row.limit_kw, DIGITS), kwh=round(row.kwh, DIGITS)) for row in self._rows)
+        return sorted(rows, key=lambda row: (row.start_step, row.aircraft))
+
+    def peak_kw(self, vertiport: str) -> float:
+        """The most that it drew in one step."""
+        levels = accumulate(change for _, change in sorted(self._changes[vertiport].items()))
+        return round(max(levels, default=0) / self._network.step_hours, 3)
+
+    def _add_stay(self, aircraft: Aircraft, end: int) -> None:
+        battery, hours = self._network.type_of(aircraft.id).battery, self._network.step_hours
+        most, kwh, step = (
+            self._network.vertiport(aircraft.at).charger_kw or math.inf,
+            aircraft.kwh,
+            aircraft.charges_from,
+        )
+        while battery and step < end and battery.capacity_kwh - kwh > 10**-DIGITS:
+            # On a curve the limit follows the rate, so that the rows show how the power falls.
+            limit = min(most, wanted_kw(battery, kwh, hours) if battery.curve else battery.charge_kwh / hours)
+            if not limit:
+                return
+            steps = 1 if battery.curve else min(end - step, max(1, int((battery.capacity_kwh - kwh) / (limit * hours))))
+            before, kwh = kwh, battery.charged(kwh, steps, limit * hours)
+            self.add(aircraft, step, step + steps, limit, kwh - before)
+            step += steps
