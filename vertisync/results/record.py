@@ -70,7 +70,7 @@ class ChargeLog:
         changes[end] -= kwh / (end - start)
 
     def add_unlimited(self, flights: Sequence[FlightRow], last_step: int) -> None:
-        """Where chargers and power have no limit, an aircraft charges until it is full or leaves. Flights are in order."""
+        """Where nothing limits it, an aircraft charges until it is full or leaves. The flights must be in order."""
         network, leaves = self._network, dict[int, int]()
         for row in reversed(flights) if network.battery and not network.unlimited_fleet else ():
             if row.destination not in network.limited_charging and row.kwh is not None:

@@ -30,7 +30,7 @@ def audit(
 ) -> list[Violation]:
     """Without `passages` flights are taken to be on time, and without `charges` aircraft to charge while parked.
 
-    With an unlimited fleet each flight has a new aircraft, so turnarounds, charging, stands and groundings do not apply.
+    An unlimited fleet has a new aircraft for each flight: turnarounds, charging, stands and groundings do not apply.
     """
     flights = sorted(flights, key=lambda flight: (flight.takeoff_step, flight.flight))
     found, flown = air.follow(scenario, disruptions, flights, passages, unlimited_fleet)

@@ -100,7 +100,7 @@ def _off_track(
 
 
 def separation(flights: Sequence[Flown]) -> Found:
-    """A waypoint passes one flight a step. Flights enter a link in different steps, and leave it so, in the same order."""
+    """A waypoint passes one flight a step. Flights enter and leave a link in one order, in different steps."""
     passing: dict[tuple[str, int], int] = {}
     links: dict[tuple[str, str], list[tuple[int, int, int]]] = defaultdict(list)
     for row, _, _, track, _ in flights:

@@ -19,7 +19,7 @@ TOLERANCE = 1e-3
 
 
 def batteries(scenario: Scenario, flights: Sequence[Flown], charges: Sequence[ChargeRow] | None) -> Found:
-    """Each flight leaves the reserve with every seat filled, no battery runs empty, and each spell gives what it says."""
+    """Each flight leaves the reserve whoever boards, no battery runs empty, and each spell gives what it says."""
     spells: dict[int, list[ChargeRow]] = defaultdict(list)
     for charge in sorted(charges or (), key=lambda charge: -charge.start_step):
         spells[charge.aircraft].append(charge)
