@@ -5,10 +5,8 @@ really flown, the pads that were really used, and every spell of charging.
 """
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from shared.model.disruptions import Disruptions
 from vertisync.inputs.scenario import Scenario
