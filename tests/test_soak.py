@@ -4,11 +4,12 @@ import random
 
 import pytest
 
-from shared.protocol.messages import Booking
+from shared.model.pads import NumberedPads
+from shared.protocol.messages import PadClearance
 from tests import soak
 from tests.worlds import random_scenario
-from vertiport_agent.agent import VertiportOperator
 from vertiport_agent.apron import Apron
+from vertiport_agent.tower import Tower
 from vertisync.engine.briefing import make_agent
 from vertisync.engine.simulation import simulate
 from vertisync.engine.state import RunState
@@ -59,29 +60,38 @@ def test_a_restarted_planner_does_not_solve_again(monkeypatch):
     assert len(steps) == len(set(steps))
 
 
-def first_failure():
-    return next(filter(None, (soak.failure(seed, ("fcfs",)) for seed in SEEDS)), "")
-
-
 @pytest.fixture
 def careless_pads(monkeypatch):
-    """An apron that finds no pad, or no booking, raises. Silence that, so that the audit is what must notice."""
+    """An apron that finds no pad raises. Silence that, so that the audit is what must notice."""
     monkeypatch.setattr("vertiport_agent.apron._given", lambda pad, flight: pad or 1)
-    monkeypatch.setattr(Apron, "note_airborne", lambda self, flight: None)
-    monkeypatch.setattr(Apron, "land", lambda self, flight: self._pads.land(flight.landing) or 1)
 
 
+def is_broken():
+    return any("breaks" in (soak.failure(seed, ("fcfs",)) or "") for seed in SEEDS)
+
+
+@pytest.mark.usefixtures("careless_pads")
 def test_it_fails_without_the_vertiports_guard(monkeypatch):
-    monkeypatch.setattr(Apron, "_has_pad", lambda self, step, landing: True)
-    monkeypatch.setattr("vertiport_agent.apron._given", lambda pad, flight: pad or 1)
-    assert "breaks" in first_failure()
+    monkeypatch.setattr(NumberedPads, "fits", lambda self, step, arriving: True)
+    assert is_broken()
 
 
 @pytest.mark.usefixtures("careless_pads")
 def test_it_fails_without_the_landing_booking(monkeypatch):
-    def wave_through(self, flight, issued):
-        self._outbox.append(soak.Outgoing((f"vertiport:{flight.origin}",), Booking(flight, issued, self._step)))
+    conflict = Apron._conflict
+    monkeypatch.setattr(
+        Apron, "_conflict", lambda self, f: conflict(self, f) if f.origin == self._vertiport.id else None
+    )
+    assert is_broken()
 
-    monkeypatch.setattr(VertiportOperator, "_book", wave_through)
-    monkeypatch.setattr(Apron, "_expects", lambda self, aircraft, step: True)
-    assert "breaks" in first_failure()
+
+@pytest.mark.usefixtures("careless_pads")
+def test_it_fails_without_the_vertiports_sequencing(monkeypatch):
+    def wave_through(self, request, step):
+        landing = request.holding[0].flight.id if request.holding else None
+        return PadClearance(request.departure.id if request.departure else None, landing, ())
+
+    monkeypatch.setattr(Tower, "sequence", wave_through)
+    monkeypatch.setattr(Tower, "_takeoff_pad", lambda self, flight: self._pads.take_off(flight.takeoff))
+    monkeypatch.setattr(Tower, "_landing_pad", lambda self, landing, step: self._pads.land(step))
+    assert is_broken()

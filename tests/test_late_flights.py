@@ -1,0 +1,200 @@
+"""Delays, holding, diversion, and stands that are held from landing."""
+
+import pytest
+from msgspec.structs import replace
+
+import vertisync
+from central_planner.policies import BUILT_IN
+from shared.model.disruptions import Disruptions
+from tests.support import triangle_scenario
+from vertisync.results.audit import audit
+
+BATTERY = {"capacity_kwh": 100, "reserve_kwh": 40, "charge_kw": 300, "cruise_kw": 120, "hold_kw": 60}
+TABLES = ("flights", "trips", "passages", "charges")
+
+
+def late(phase, minutes, **more):
+    """Every flight, by exactly so long."""
+    return {"phase": phase, "share": 1, "mean_minutes": 10_000, "max_minutes": minutes} | more
+
+
+class Script(vertisync.Policy):
+    def __init__(self, flights):
+        self.flights = flights
+
+    def plan(self, view):
+        plan = vertisync.Plan(view)
+        for flight in self.flights if view.step == 0 else ():
+            plan.add(*flight)
+        return plan
+
+
+def scripted(flights, faults, settings=None):
+    scenario = triangle_scenario({"demand.scale": 0} | (settings or {}))
+    result = vertisync.run(scenario, Script(flights), faults=faults)
+    assert (result.violations, result.summary["bad_messages"]) == ([], 0)
+    return result
+
+
+def test_a_flight_slows_behind_a_late_one_and_pays_for_it():
+    faults = {"delays": [late("air", 2, link=["W", "C"], end="06:00:30")]}
+    result = scripted([(1, "C", 0), (2, "C", 1)], faults, {"battery": BATTERY})
+    assert [(p.flight, p.step) for p in result.passages if p.node == "C"] == [(1, 10), (2, 11)]
+    assert [(f.planned_landing_step, f.landing_step, f.kwh) for f in result.flights] == [(6, 10, 10), (7, 11, 10)]
+    assert result.summary["late_flights"] == 2
+
+
+def test_a_flight_holds_for_a_blocked_pad_with_the_radio_down():
+    faults = {"delays": [late("pad", 3)], "outages": [{"agent": "*", "start": "06:00:30"}]}
+    result = scripted([(1, "C", 0), (2, "C", 4)], faults, {"battery": BATTERY, "vertiports.C.pads": 1})
+    assert [(f.landing_step, f.hold_steps, f.kwh) for f in result.flights] == [(6, 0, 6), (16, 6, 9)]
+    assert result.summary["hold_minutes"] == 3
+
+
+def test_a_takeoff_is_held_back_for_a_late_landing():
+    settings = {"vertiports.C.pads": 1, "vertiports.C.aircraft": 1}
+    result = scripted([(1, "C", 0), (5, "A", 10)], {"delays": [late("air", 1)]}, settings)
+    assert [flight.landing_step for flight in result.flights] == [8]
+    assert [(mishap.flight, mishap.reason) for mishap in result.mishaps] == [(2, "held")]
+
+
+def test_a_slow_turnaround_cancels_only_the_flights_that_it_must():
+    flights = [(1, "C", 0), (1, "A", 8), (2, "C", 1), (2, "A", 30)]
+    result = scripted(flights, {"delays": [late("turnaround", 3)]})
+    assert [(flight.aircraft, flight.takeoff_step) for flight in result.flights] == [(1, 0), (2, 1), (2, 30)]
+
+
+def test_nobody_knows_of_a_delay_before_it_starts():
+    with vertisync.Simulation(
+        triangle_scenario({"demand.scale": 0}),
+        Script([(1, "C", 0)]),
+        faults={"delays": [late("air", 5, link=["W", "C"])]},
+    ) as sim:
+        ready = []
+        for _ in range(9):
+            sim.step()
+            ready.append(sim.view.aircraft[1].ready)
+    assert ready[1:] == [8] * 6 + [18] * 2
+
+
+def test_the_aircraft_with_the_least_time_left_lands_first():
+    faults = {"closures": [{"vertiport": "C", "sudden": True, "start": "06:02", "end": "06:08"}]}
+    links = [
+        {"from": a, "to": b, "minutes": t} for a, b, t in [("A", "C", 3), ("B", "C", 5), ("C", "A", 3), ("C", "B", 3)]
+    ]
+    settings = {"battery": BATTERY, "network.links": links, "network.waypoints": []}
+    result = scripted([(1, "C", 0), (4, "C", 0)], faults, settings)
+    assert [(flight.aircraft, flight.landing_step) for flight in sorted(result.flights, key=lambda f: f.aircraft)] == [
+        (1, 17),
+        (4, 16),
+    ]
+
+
+def closed_for_good(battery):
+    trip = {
+        "demand.pairs": [{"from": "A", "to": "C", "per_hour": 120}],
+        "demand.process": "bernoulli",
+        "demand.patience_minutes": 1,
+    }
+    faults = {"closures": [{"vertiport": "C", "sudden": True, "start": "06:00:30"}]}
+    result = vertisync.run(triangle_scenario(trip | ({"battery": battery} if battery else {})), "fcfs", faults=faults)
+    assert result.violations == []
+    return result
+
+
+def test_an_aircraft_diverts_while_it_still_has_half_its_reserve():
+    result = closed_for_good(BATTERY | {"capacity_kwh": 46})
+    [flight] = result.flights
+    assert (flight.planned_destination, flight.destination, flight.emergency) == ("C", "A", 0)
+    assert 20 <= flight.takeoff_kwh - flight.kwh <= 21
+    assert [passage.node for passage in result.passages] == ["A", "W", "C", "C", "A"]
+    assert (result.trips[0].status, result.summary["diverted"], result.summary["served"]) == ("diverted", 1, 0)
+
+
+def test_an_aircraft_without_a_battery_does_not_hold_for_ever():
+    [flight] = closed_for_good(None).flights
+    assert (flight.destination, flight.hold_steps) == ("A", 60)
+
+
+def test_an_aircraft_that_cannot_divert_is_an_emergency_and_lands_at_the_closed_vertiport():
+    result = closed_for_good(BATTERY | {"capacity_kwh": 14, "reserve_kwh": 8})
+    assert [(flight.destination, flight.emergency) for flight in result.flights] == [("C", 1)]
+    assert result.summary["emergencies"] == 1
+
+
+def test_a_full_vertiport_gets_an_aircraft_sent_away_under_a_policy_that_does_nothing():
+    settings = {"vertiports.C.aircraft": 1, "vertiports.C.stands": 1}
+    faults = {"closures": [{"link": ["C", "A"], "start": "06:01", "end": "06:20"}]}
+    result = scripted([(5, "A", 5), (1, "C", 0)], faults, settings)
+    assert {(flight.aircraft, flight.destination) for flight in result.flights} == {(1, "C"), (5, "B")}
+
+
+def busy_vertiport(stands):
+    """Guerreiro et al., AIAA 2020-2903: with 15 minutes on the ground, a stand gives 8 movements an hour."""
+    spokes = [{"id": f"S{n}", "pads": 4, "aircraft": 20} for n in range(3)]
+    pairs = [pair for spoke in spokes for pair in ((spoke["id"], "HUB"), ("HUB", spoke["id"]))]
+    return vertisync.build_scenario(
+        {
+            "clock": {"start": "06:00", "end": "09:00", "step_minutes": 0.5},
+            "operations": {"pad_separation_minutes": 1, "turnaround_minutes": 15},
+            "vertiports": [{"id": "HUB", "pads": 2, "stands": stands}, *spokes],
+            "network": {"links": [{"from": a, "to": b, "minutes": 12} for a, b in pairs]},
+            "demand": {"pairs": [{"from": a, "to": b, "per_hour": stands * 5 / 3} for a, b in pairs]},
+        }
+    )
+
+
+@pytest.mark.parametrize("policy", [policy for policy in BUILT_IN if policy != "fcfs-unlimited"])
+@pytest.mark.parametrize(("stands", "least"), [(6, 43), (15, 108)])
+def test_a_small_vertiport_comes_near_the_movements_that_its_stands_allow(policy, stands, least):
+    result = vertisync.run(busy_vertiport(stands), policy)
+    steps = [flight.takeoff_step if flight.origin == "HUB" else flight.landing_step for flight in result.flights]
+    assert result.violations == []
+    assert least <= sum(120 <= step < 360 for step in steps) / 2 <= 8 * stands + 1
+
+
+ALL_PHASES = [{"phase": phase, "share": 0.3, "mean_minutes": 2} for phase in ("air", "turnaround", "pad")]
+
+
+def test_a_late_run_is_the_same_in_one_process_in_many_and_after_kills(tmp_path):
+    scenario = triangle_scenario({"battery": BATTERY, "vertiports.C.stands": 2, "vertiports.A.chargers": 1})
+    kills = [{"agent": agent, "at": "06:15"} for agent in ("fleet", "planner", "vertiport:C")]
+    one = vertisync.run(scenario, "rolling", faults={"delays": ALL_PHASES}, out=tmp_path / "one")
+    many = vertisync.run(
+        scenario, "rolling", faults={"delays": ALL_PHASES, "kills": kills}, out=tmp_path / "many", in_process=False
+    )
+    assert one.summary["late_flights"] and many.summary["restarts"] == 3
+    assert vertisync.load_run(many.folder).violations == []
+    for name in TABLES:
+        assert (one.folder / f"{name}.csv").read_bytes() == (many.folder / f"{name}.csv").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("rule", "flights", "passages"),
+    [
+        (None, {}, {}),
+        ("rule 1 (routes)", {}, {1: 1}),
+        ("rule 1 (routes)", {1: {"hold_steps": 2}}, {}),
+        ("rule 2 (slots)", {}, {1: 3}),
+        ("rule 2 (slots)", {1: {"hold_steps": 2}}, {5: 9}),
+        ("rule 6 (energy)", {1: {"landing_step": 900, "hold_steps": 889, "kwh": None}}, {}),
+    ],
+)
+def test_the_audit_follows_the_steps_really_flown(rule, flights, passages):
+    faults = {"delays": [late("air", 2, link=["W", "C"], end="06:00:30")]}
+    run = scripted([(1, "C", 0), (2, "C", 1)], faults, {"battery": BATTERY})
+    rows = [replace(row, **flights.get(index, {})) for index, row in enumerate(run.flights)]
+    tracks = [replace(row, step=passages.get(index, row.step)) for index, row in enumerate(run.passages)]
+    found = audit(run.scenario, run.faults.plan(run.scenario, 1).disruptions, rows, [], False, tracks, [])
+    assert {violation.rule for violation in found} >= {rule} if rule else not found
+
+
+def test_the_audit_allows_no_lateness_without_a_cause_and_no_landing_at_a_sudden_closure():
+    run = closed_for_good(BATTERY | {"capacity_kwh": 14, "reserve_kwh": 8})
+    disruptions, calm = run.faults.plan(run.scenario, 1).disruptions, [replace(run.flights[0], emergency=0)]
+    assert [v.rule for v in audit(run.scenario, disruptions, calm, run.trips, False, run.passages, run.charges)] == [
+        "closures"
+    ]
+    assert "rule 1 (routes)" in {
+        v.rule for v in audit(run.scenario, Disruptions(), run.flights, run.trips, False, run.passages, run.charges)
+    }
