@@ -74,11 +74,17 @@ def test_the_fleet_refuses_a_slot_that_is_taken():
     assert fly(*flights, settings={"network.links": links}) == ([1], {2: ("fleet", "slot")})
 
 
-def test_no_landing_is_booked_against_a_stand_that_a_planned_departure_would_free():
+def test_a_stand_is_booked_only_against_a_departure_that_frees_it_in_time():
     settings = {"vertiports.C.aircraft": 1, "vertiports.C.stands": 1}
-    leaves, comes = flight(1, 5, "CA", 1), flight(2, 1, "AC", 2)
-    assert fly(leaves, comes, settings=settings) == ([1], {2: ("vertiport:C", "stands")})
-    assert fly(leaves, later={2: [comes]}, settings=settings) == ([1, 2], {})
+    comes = flight(2, 1, "AC", 2)
+    assert fly(flight(1, 5, "CA", 8), comes, settings=settings) == ([2, 1], {})
+    assert fly(flight(1, 5, "CA", 9), comes, settings=settings) == ([1], {2: ("vertiport:C", "stands")})
+
+
+def test_the_fleet_does_not_leave_for_a_stand_whose_departure_is_not_cleared():
+    settings = {"vertiports.C.aircraft": 1, "vertiports.C.stands": 1}
+    outcome = fly(flight(1, 4, "CA", 5), flight(2, 1, "AC", 2), settings=settings)
+    assert outcome == ([], {1: ("vertiport:C", "aircraft"), 2: ("fleet", "stands")})
 
 
 def test_a_booking_whose_flight_never_comes_is_freed():

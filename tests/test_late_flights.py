@@ -15,7 +15,7 @@ TABLES = ("flights", "trips", "passages", "charges")
 
 def late(phase, minutes, **more):
     """Every flight, by exactly so long."""
-    return {"phase": phase, "share": 1, "mean_minutes": 10_000, "max_minutes": minutes} | more
+    return {"phase": phase, "share": 1, "mean_minutes": 1440, "max_minutes": minutes} | more
 
 
 class Script(vertisync.Policy):
