@@ -35,6 +35,8 @@ class LateFleet(Fleet):
         if self._flown_step < self._step:
             self._flown_step = self._step
             self._airspace.advance(self._step)
+            for flight in (flight for flights in self._airspace.holding.values() for flight in flights):
+                self._follow(flight, self._step)
             self._ask_for_pads()
         answers = {e.sender.partition(":")[2]: e.body for e in mail if isinstance(e.body, m.PadClearance)}
         for vertiport, answer in answers.items():

@@ -4,6 +4,7 @@ One flight, top to bottom: reports build the state; the policy plans; the plan i
 broadcast, again in every step until the fleet reports the clearance. A flight that can no longer fly is recalled.
 """
 
+import inspect
 import math
 import traceback
 from collections import defaultdict
@@ -193,7 +194,8 @@ def _failure_message(policy: Policy, step: int, error: BaseException) -> str:
     own_frames = error.__traceback__.tb_next if error.__traceback__ else None
     if isinstance(error, UnsafePlan):
         frames = traceback.extract_tb(own_frames)
-        caller = [f" ({f.filename}, line {f.lineno})" for f in frames[-2:-1] if f.filename != __file__]
+        ours = (__file__, inspect.getfile(Plan))
+        caller = [f" ({f.filename}, line {f.lineno})" for f in frames if f.filename not in ours][-1:]
         return f"The plan that {name} made at step {step} is refused: {error}{''.join(caller)}."
     return (
         f"{name} failed at step {step}:\n{''.join(traceback.format_exception(type(error), error, own_frames)).rstrip()}"

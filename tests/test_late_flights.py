@@ -59,9 +59,9 @@ def test_a_takeoff_is_held_back_for_a_late_landing():
 
 
 def test_a_slow_turnaround_cancels_only_the_flights_that_it_must():
-    flights = [(1, "C", 0), (1, "A", 8), (2, "C", 1), (2, "A", 30)]
+    flights = [(1, "C", 0), (1, "A", 8), (2, "C", 20), (2, "A", 50)]
     result = scripted(flights, {"delays": [late("turnaround", 3)]})
-    assert [(flight.aircraft, flight.takeoff_step) for flight in result.flights] == [(1, 0), (2, 1), (2, 30)]
+    assert [(flight.aircraft, flight.takeoff_step) for flight in result.flights] == [(1, 0), (2, 20), (2, 50)]
 
 
 def test_nobody_knows_of_a_delay_before_it_starts():

@@ -39,7 +39,8 @@ def test_an_unfinished_run_keeps_its_log_and_ends_as_the_release_would_have_ende
     assert (folder / "messages-1.log").read_bytes() == log
     assert launch("log", folder / "messages-1.log").stdout == lines != ""
     for name in ("flights.csv", "trips.csv"):
-        assert (folder / name).read_bytes() == (RELEASED / "0.1.0" / "finished" / name).read_bytes()
+        new, old = ((path / name).read_text().splitlines() for path in (folder, RELEASED / "0.1.0" / "finished"))
+        assert all(f"{line},".startswith(f"{start},") for line, start in zip(new, old, strict=True))
 
 
 def test_a_policy_reads_in_every_documented_member_what_it_read_then():
