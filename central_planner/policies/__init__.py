@@ -52,7 +52,7 @@ def parameters(policy: AnyPolicy) -> dict[str, inspect.Parameter]:
     """The keywords of the policy's constructor."""
     kind = find_policy(policy)
     signature = inspect.signature(kind)
-    with suppress(NameError):  # An annotation may name something that is imported only for type checkers.
+    with suppress(Exception):  # An annotation may be any text, such as a name that only type checkers import.
         signature = inspect.signature(kind, eval_str=True)
     return {name: p for name, p in signature.parameters.items() if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
 
