@@ -85,3 +85,12 @@ def test_it_fails_without_the_landing_booking(monkeypatch):
     monkeypatch.setattr(VertiportOperator, "_book", wave_through)
     monkeypatch.setattr(Apron, "_expects", lambda self, aircraft, step: True)
     assert "breaks" in first_failure()
+
+
+@pytest.mark.parametrize("seed", range(1, 11))
+def test_mail_that_waits_for_the_next_phase_changes_nothing(seed, monkeypatch):
+    setup, _ = soak.world(seed, ("fcfs",))
+    held = simulate(setup)
+    monkeypatch.setattr("vertisync.engine.lockstep.READ_IN", {})
+    at_once = simulate(setup)
+    assert (held.flights, held.trips, held.mishaps) == (at_once.flights, at_once.trips, at_once.mishaps)

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 from shared.errors import RunFailed
 from shared.protocol.agent import START, Envelope, Moment, Outgoing, Phase, Reply
-from shared.protocol.messages import Arrival, FleetReport, QueueReport, Radio
+from shared.protocol.messages import Arrival, Clearance, FleetReport, QueueReport, Radio
 from shared.protocol.validator import MessageValidator
 from vertisync.engine.radio import RadioChannel
 from vertisync.engine.rejections import Rejected, Rejections
@@ -16,8 +16,8 @@ from vertisync.engine.rejections import Rejected, Rejections
 MAX_ROUNDS = 1000
 """In one phase. A flight needs four."""
 
-READ_IN = {Arrival: Phase.REPORT, QueueReport: Phase.PLAN, FleetReport: Phase.PLAN}
-"""These need no answer before that phase of their step. Delivering them then saves a fifth of a run's rounds."""
+READ_IN = {Arrival: Phase.REPORT, QueueReport: Phase.PLAN, FleetReport: Phase.PLAN, Clearance: Phase.FLY}
+"""Sent in the phase before that one, these need no answer until it begins. Holding them saves a quarter of rounds."""
 
 _ORDER = attrgetter("sender", "number")
 _mailboxes: Callable[[], defaultdict[str, list[Envelope]]] = partial(defaultdict, list)
@@ -95,7 +95,7 @@ class Lockstep:
         if self._observer:
             self._observer.see(envelope)
         phase = READ_IN.get(type(outgoing.body), Phase.ARRIVE)
-        on_time = self._later[Moment(step, phase)] if phase > self.now.phase else self._mail
+        on_time = self._later[Moment(step, phase)] if phase == self.now.phase + 1 else self._mail
         by_radio = self.radio.comms and isinstance(outgoing.body, Radio)
         for receiver in outgoing.to:
             for delay in self.radio.delays(sender, receiver, step) if by_radio else (0,):
