@@ -12,9 +12,14 @@ from central_planner.policies.cycles.mid_cycle import serve_later_requests
 from central_planner.policies.cycles.model import Prices
 from central_planner.policies.cycles.solving import Status
 from central_planner.policies.forecast import forecast
-from central_planner.policies.rebalancing import EMPTY_COST, rebalance
+from central_planner.policies.rebalancing import rebalance
 from central_planner.policy import Policy
 from central_planner.view import View
+
+EMPTY_COST = 0.15
+"""Higher than that of `rolling`: a cycle fetches an aircraft for each of its loads, whatever the price."""
+UNSERVED = 1000
+"""The penalty for a request that a cycle leaves behind, in steps of waiting and of empty flight."""
 
 
 class VertiSync(Policy):
@@ -34,7 +39,7 @@ class VertiSync(Policy):
         cycle, demand, plan = CycleRequests.current(view, closed=False), forecast(view), Plan(view)
         prices = Prices(
             empty=lambda route: self._empty_cost * (route.steps + view.network.recharge_steps(route)),
-            left_behind=1000 * (1 + self._empty_cost),
+            left_behind=UNSERVED * (1 + self._empty_cost),
             long_wait=demand.round_trip,
         )
         serve_loads(cycle, plan)
