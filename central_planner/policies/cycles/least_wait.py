@@ -1,7 +1,6 @@
 """The plan of one cycle with the least cost of waiting and empty flying."""
 
 import math
-from heapq import nsmallest
 from itertools import pairwise
 
 from central_planner.plan import Plan
@@ -12,8 +11,6 @@ from central_planner.solver import TOLERANCE
 from shared.model.paths import Path
 from shared.model.route import FlightProfile
 
-SOURCES = 3
-"""From how many of the nearest vertiports the model may fetch an aircraft for a load."""
 MOST_FLIGHTS = 3_000
 """A cycle with more flights to choose from keeps its greedy plan."""
 
@@ -82,15 +79,15 @@ def _ways(cycle: CycleRequests, route: FlightProfile) -> list[tuple[int, Path]]:
 
 
 def _scope(cycle: CycleRequests, greedy: Plan, prices: Prices) -> Scope:
-    """The flights that can matter: the greedy plan's, and those that bring a near aircraft to a load in time."""
+    """The flights that can matter: the greedy plan's, and those that bring an aircraft to a load in time."""
     view, network = cycle.view, cycle.view.network
     pairs = [flight.pair for flight in greedy.flights]
     saving = max(prices.empty(network.route(*pair)) for pair in pairs)  # A load may wait so long to save a flight.
     steps = range(view.first_step, horizon(greedy) + 1 + int(min(saving, prices.long_wait)))
     sources = {aircraft.at for aircraft in view.aircraft.values()} | {destination for _, destination in cycle.loads}
     for origin, _ in cycle.loads:
-        paths = (view.airways.paths_from(source).get(origin) for source in sources - {origin})
-        pairs += [leg for path in nsmallest(SOURCES, filter(None, paths)) for leg in pairwise(path.nodes)]
+        paths = (view.airways.paths_from(source).get(origin) for source in sources)
+        pairs += [leg for path in paths if path for leg in pairwise(path.nodes)]
     if network.has_stands:  # A flight can then be of use as soon as it leaves.
         return Scope(steps, dict.fromkeys(pairs, steps))
     return Scope(steps, {pair: steps[: -network.route(*pair).steps - network.turnaround] for pair in pairs})
