@@ -19,7 +19,7 @@ class Scripted(Agent):
         self.outbox = outbox
 
     def handle(self, now, mail):
-        outgoing = self.outbox.get(now.step) if now.phase is Phase.PLAN and not mail else None
+        outgoing = self.outbox.pop(now.step, None) if now.phase is Phase.PLAN else None
         return Reply((outgoing,) if outgoing else (), Moment(*now).next(Phase.PLAN))
 
 
