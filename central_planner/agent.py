@@ -97,7 +97,7 @@ class Planner(Agent):
 
     def _receive(self, step: int, envelope: Envelope) -> None:
         if isinstance(envelope.body, Notice):  # It says nothing of the radio's delay.
-            self._state.read_notice(envelope.body.requests)
+            self._state.read_notice(envelope.step, envelope.body.requests)
             return
         self._link.inbound.add(step, step - envelope.step)
         match envelope.body:

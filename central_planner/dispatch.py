@@ -25,13 +25,23 @@ def serve(plan: Plan, origin: str, destination: str, cutoff: int | None = None) 
 
 def fly(plan: Plan, route: FlightProfile, cutoff: int | None = None) -> FlightPlan | None:
     """Add the earliest flight on a route, by the aircraft at its origin that can leave first."""
-    if not plan.has_room(route.destination) and not _make_room(plan, route.destination, cutoff):
+    if not plan.has_room(route.destination) and not make_room(plan, route.destination, cutoff):
         return None
     able_from = plan.view.network.able_from
     aircraft = min(plan.aircraft_at(route.origin), key=lambda aircraft: able_from(aircraft, route), default=None)
     if aircraft is None or (step := plan.earliest(aircraft.id, route.destination)) is None:
         return None
     return plan.add(aircraft.id, route.destination, step, cutoff)
+
+
+def fullest_able(plan: Plan, route: FlightProfile, step: int) -> int | None:
+    """Of the aircraft that can fly the route at this step, the fullest: a full battery wastes its time on a charger.
+
+    Among equals it is the last to be ready, which leaves the others for earlier flights.
+    """
+    network = plan.view.network
+    able = [aircraft for aircraft in plan.aircraft_at(route.origin) if network.able_from(aircraft, route) <= step]
+    return max(able, key=lambda a: (network.after_flight(a, route, step).kwh, a.ready)).id if able else None
 
 
 def _fetch(plan: Plan, route: FlightProfile, cutoff: int | None) -> bool:
@@ -71,7 +81,7 @@ def _ferry(plan: Plan, vertiports: tuple[str, ...], cutoff: int | None) -> Fligh
     return flight
 
 
-def _make_room(plan: Plan, vertiport: str, cutoff: int | None) -> bool:
+def make_room(plan: Plan, vertiport: str, cutoff: int | None) -> bool:
     """Free a stand: along the way to the nearest free one, each vertiport passes an aircraft on, the last first.
 
     Every vertiport on the way keeps its number of aircraft. So one spare stand anywhere in reach is enough.

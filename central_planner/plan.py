@@ -119,10 +119,13 @@ class Plan:
             self._stands.remove(flight)
             self._place(before)
 
+    def departures(self, pair: Pair) -> list[FlightPlan]:
+        """The pair's flights that have yet to board, scheduled or in this plan, in order."""
+        return sorted((*self.view.departures.get(pair, ()), *self._by_pair.get(pair, ())), key=lambda f: f.takeoff)
+
     def takeoffs(self, pair: Pair) -> dict[int, int]:
         """When each of the pair's waiting requests leaves under this plan, by request id, if it does."""
-        flights = sorted((*self.view.departures.get(pair, ()), *self._by_pair.get(pair, ())), key=lambda f: f.takeoff)
-        return expected_takeoffs(self._network, self.view.queues.get(pair, ()), flights)
+        return expected_takeoffs(self._network, self.view.queues.get(pair, ()), self.departures(pair))
 
     def serves(self, request: Request) -> bool:
         """Whether a flight, scheduled or in this plan, will take the request."""

@@ -49,6 +49,7 @@ class PlannerState:
         self._last_request: dict[str, int] = {}  # by origin; ids rise with time
         self._new: list[Request] = []
         self._bookings: dict[int, Request] = {}
+        self._booked_steps: dict[int, int] = {}
         self._recent: deque[Request] = deque()
         self._requests_seen: Counter[Pair] = Counter()
         self._passengers_seen: Counter[Pair] = Counter()
@@ -86,9 +87,10 @@ class PlannerState:
             self.cancel(flight)
         self.has_failures = False
 
-    def read_notice(self, requests: Iterable[Request]) -> None:
-        """Take note of booked requests."""
-        self._bookings.update((request.id, request) for request in requests)
+    def read_notice(self, step: int, requests: Iterable[Request]) -> None:
+        """Take note of requests that were booked at `step`."""
+        for request in requests:
+            self._bookings[request.id], self._booked_steps[request.id] = request, step
 
     def read_vertiport(self, id: str, step: int, report: QueueReport) -> None:
         """Read a report made at `step`, before that step's takeoffs."""
@@ -169,6 +171,7 @@ class PlannerState:
             airways=self._airways,
             memo=memo,
             bookings=tuple(self._bookings.values()),
+            booked_steps=MappingProxyType(self._booked_steps.copy()),
             _timetable=self._timetable.copy(),
             _next_flight=self._next_flight,
         )
@@ -214,4 +217,4 @@ class PlannerState:
             flight = self._flown.pop(0)
             self._timetable.remove(self._network.profile(flight).reservations, flight.takeoff)
         while self._recent and (step - self._recent[0].step) * self._network.step_minutes > RECENT_MINUTES:
-            self._recent.popleft()
+            self._booked_steps.pop(self._recent.popleft().id, None)

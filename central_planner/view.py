@@ -48,6 +48,8 @@ class View:
     _next_flight: int = field(repr=False)
     bookings: tuple[Request, ...] = ()
     """The booked requests that are still to come, oldest first. None can board before its own step."""
+    booked_steps: Mapping[int, int] = field(default_factory=dict)
+    """By id, when each of those was booked, and each recent request that was."""
 
     def __getstate__(self) -> dict[str, Any]:
         """A read-only mapping cannot be pickled, so its dictionary goes in its place."""

@@ -1,49 +1,177 @@
-"""How many requests each route will get, from those that the planner has heard of."""
+"""How many requests each route will get: the usual day, if there is a history, corrected by today's requests.
+
+Times are multiples of the round trip, so that no constant depends on the size of a network.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from central_planner.policies.route_arrays import TINY, Numbers, RouteArrays, route_arrays, totals
+from central_planner.policies.history import History
+from central_planner.policies.route_arrays import TINY, Indices, Numbers, RouteArrays, route_arrays, totals
 from central_planner.view import View
 
-MEMORY = 3.0
-"""In round trips."""
-PRIOR = 4.0
-"""Each vertiport is taken to have had this many requests more than it has."""
+SHORT_MEMORY = 0.5
+"""In round trips: for the level of demand, on which all requests bear, and for a sudden change at one vertiport."""
+LONG_MEMORY = 3.0
+"""In round trips: for the shares of origins and destinations, each of which rests on few requests."""
+SURPRISE = 1.5
+"""A count is believed, against a steadier estimate, once its squared error is this many times its variance."""
+PRIOR_REQUESTS = 4.0
+"""What is assumed before the first request, such as that the fleet suits the demand, counts as this many."""
+PRIOR_SPREAD = 0.15
+"""Until their counts show more, origins are taken to differ with this variance, as a share of the squared mean."""
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """The requests to expect, apart from those that are booked."""
+    """The requests to expect, apart from those that are booked already."""
 
     round_trip: float
-    """In steps: the mean over the requests. All other times are set by it."""
+    """In steps: the mean over the requests."""
     rates: Numbers
-    """Requests a step, by open route."""
+    """Requests a step at present, by open route. These include the booked ones."""
+    shares: Numbers
+    """Each open route's share of the requests at its origin."""
+    sharing: Numbers
+    """By open route, how many requests a flight must take for the fleet to carry them all."""
+    doubt: Numbers
+    """By vertiport, the variance of its estimated rate, as a share of the squared rate."""
+    _usual: Numbers
+    _correction: Numbers
+    _notices: Indices
+
+    def requests(self, view: View, steps: int) -> Numbers:
+        """By origin and for each of so many steps from `view.first_step`, the requests not yet heard of."""
+        ahead = view.first_step + np.arange(steps)
+        unbooked = np.searchsorted(self._notices, ahead - view.step, "right") / len(self._notices)
+        usual = self._usual[:, np.minimum(ahead, self._usual.shape[1] - 1)]
+        requests: Numbers = np.maximum(usual + self._correction[:, None], 0) * (unbooked * (ahead < view.network.end_step))
+        return requests
 
 
-def forecast(view: View) -> Forecast:
-    """With no request to go by, none is expected."""
-    arrays = route_arrays(view)
-    recent = [(arrays.pairs[r.pair], view.step - r.step) for r in view.recent_requests if r.pair in arrays.pairs]
-    if not recent:
-        return Forecast(float(arrays.round_trip.max(initial=1)), np.zeros(len(arrays.pairs)))
-    routes, ages = np.array(recent).T
-    round_trip = float(arrays.round_trip[routes].mean())
-    counts = totals(routes, _fade(ages / (MEMORY * round_trip)), len(arrays.pairs))
-    level = _fade(ages / round_trip).sum() / _fade(np.arange(max(view.step + 1, round_trip / 4)) / round_trip).sum()
-    origins = arrays.leaving(counts) + PRIOR
-    return Forecast(round_trip, level * origins[arrays.origin] / origins.sum() * _destinations(arrays, counts))
+class UsualDay:
+    """A history on the routes that are open."""
+
+    def __init__(self, history: History, view: View) -> None:
+        self.arrays = arrays = route_arrays(view)
+        steps = view.network.end_step + 1
+        spans = [
+            (arrays.pairs[span.origin, span.destination], span.start, min(span.end, steps), span.requests)
+            for span in history.spans
+            if (span.origin, span.destination) in arrays.pairs and span.start < min(span.end, steps)
+        ]
+        table = np.array(spans).reshape(-1, 4).T
+        self._routes, self._starts, self._ends = table[:3].astype(np.int64)
+        self._per_step = table[3] / (self._ends - self._starts)
+        self.counts = totals(self._routes, table[3], len(arrays.pairs))
+        """By route, the requests of a whole day."""
+
+        changes = np.zeros((len(arrays.vertiports), steps + 1))
+        np.add.at(changes, (arrays.origin[self._routes], self._starts), self._per_step)
+        np.add.at(changes, (arrays.origin[self._routes], self._ends), -self._per_step)
+        raw, round_trip = np.maximum(np.cumsum(changes, axis=1)[:, :-1], 0), _round_trip(arrays, self.counts)
+        steady, _ = _smoothed(raw, LONG_MEMORY * round_trip / 2)
+        sharp, watched = _smoothed(raw, SHORT_MEMORY * round_trip / 2)
+        watched = watched * history.days
+        self.rates: Numbers = steady + _surprise(sharp * watched, steady * watched) / watched
+        """Requests a step, by origin and step."""
+
+    def counts_near(self, step: int, reach: float) -> Numbers:
+        """By route, the requests of a mean day within `reach` of the step."""
+        overlap = np.maximum(np.minimum(self._ends, step + reach) - np.maximum(self._starts, step - reach), 0)
+        return totals(self._routes, self._per_step * overlap, len(self.counts))
 
 
-def _fade(ages: Numbers) -> Numbers:
-    root = 1 + ages / 4
-    return 1 / np.square(np.square(root))
+def forecast(view: View, usual_day: UsualDay | None = None) -> Forecast:
+    """The forecast from the view's recent requests and bookings."""
+    arrays, count = route_arrays(view), len(view.network.vertiports)
+    routes, ages, notices = _heard(view, arrays)
+    seen = totals(routes, np.ones(len(routes)), len(arrays.pairs))
+    round_trip = _round_trip(arrays, seen + usual_day.counts if usual_day else seen)
+
+    # Bookings show today's demand up to a later step. Ages count back from there.
+    latest = min(view.step + int(notices.mean()), view.network.end_step)
+    short, long = (_fading(max(latest, ages.max(initial=0)) + 1, m * round_trip) for m in (SHORT_MEMORY, LONG_MEMORY))
+    by_route = totals(routes, long[ages], len(arrays.pairs))
+    long_counts, short_counts = arrays.leaving(by_route), totals(arrays.origin[routes], short[ages], count)
+    short, long = short[: latest + 1], long[: latest + 1]
+    if usual_day:
+        usual, prior_spread = usual_day.rates, 0.0
+        by_route = by_route + usual_day.counts_near(latest + int(round_trip / 2), LONG_MEMORY * round_trip / 4)
+        past = usual[:, latest::-1]
+        short_usual, long_usual = (past * short).sum(1), (past * long).sum(1)
+    else:
+        usual, prior_spread = np.full((count, 1), len(view.aircraft) / round_trip / count), PRIOR_SPREAD
+        short_usual, long_usual = usual[:, 0] * short.sum(), usual[:, 0] * long.sum()
+
+    level = (short_counts.sum() + PRIOR_REQUESTS) / (short_usual.sum() + PRIOR_REQUESTS)
+    errors = long_counts - long_usual * (long_counts.sum() / (long_usual.sum() + TINY))
+    chance = long_counts.mean() + TINY  # The variance of a Poisson count is its mean.
+    spread = max(np.square(errors).mean() - chance, prior_spread * chance * chance)
+    growth = (level * long_usual.sum() + PRIOR_REQUESTS) / (long_counts.sum() + PRIOR_REQUESTS)
+    correction = errors * (spread / (spread + chance) * growth / long.sum())
+    correction += _surprise(short_counts, np.maximum(level * short_usual + correction * short.sum(), 0)) / short.sum()
+
+    taste = arrays.shares(arrays.arriving(by_route)[arrays.destination] + 0.001)
+    shares = arrays.shares(by_route + 2 * PRIOR_REQUESTS * taste)
+    usual = level * usual
+    rates = np.maximum(usual[:, min(latest, usual.shape[1] - 1)] + correction, 0)[arrays.origin] * shares
+    doubt = 1 / (long_counts + PRIOR_REQUESTS)
+    return Forecast(round_trip, rates, shares, _sharing(view, arrays, rates), doubt, usual, correction, notices)
 
 
-def _destinations(arrays: RouteArrays, counts: Numbers) -> Numbers:
-    taste = arrays.arriving(counts)[arrays.destination]
-    weights = counts + 12 * taste / (arrays.leaving(taste)[arrays.origin] + TINY)
-    shares: Numbers = weights / (arrays.leaving(weights)[arrays.origin] + TINY)
-    return shares
+def _heard(view: View, arrays: RouteArrays) -> tuple[Indices, Indices, Indices]:
+    """Each request's route, and the steps since it was heard of. Then the steps of notice that they gave, sorted."""
+    requests, pairs = (*view.recent_requests, *view.bookings), arrays.pairs
+    routes = np.array([pairs.get((request.origin, request.destination), -1) for request in requests], dtype=np.int64)
+    heard = np.array([request.step for request in requests], dtype=np.int64)
+    notices = np.zeros(1, dtype=np.int64)
+    if requests and view.booked_steps:
+        booked = np.array([view.booked_steps.get(request.id, -1) for request in requests])
+        notices = np.where(booked < 0, 0, heard - booked)
+        later = notices[booked > 0]  # Those of step 0 were booked before the clock started, nobody knows when.
+        notices[booked == 0] = np.maximum(notices[booked == 0], later.mean() if len(later) else notices.max())
+        heard -= notices
+    is_open = routes >= 0
+    return routes[is_open], np.maximum(view.step - heard[is_open], 0), np.sort(notices)
+
+
+def _round_trip(arrays: RouteArrays, counts: Numbers) -> float:
+    """The mean by these counts, or over all routes if there are none."""
+    weights = counts + TINY
+    return max(1.0, float((arrays.round_trip * weights).sum() / (weights.sum() + TINY * TINY)))
+
+
+def _fading(steps: int, memory: float) -> Numbers:
+    """The weight of each age: (1 + x/4)^-4, which stands for e^-x."""
+    weights: Numbers = 1 / np.square(np.square(1 + np.arange(steps) / (4 * memory)))
+    return weights
+
+
+def _surprise(counts: Numbers, expected: Numbers) -> Numbers:
+    """The part of each count's error that chance does not explain (James and Stein's estimate)."""
+    errors = counts - expected
+    part: Numbers = errors * np.maximum(1 - SURPRISE * (expected + 0.5) / (np.square(errors) + TINY), 0)
+    return part
+
+
+def _smoothed(rates: Numbers, width: float) -> tuple[Numbers, Numbers]:
+    """Each row's moving mean, with weights that fall to zero at `width`, and the steps that each mean stands for."""
+    steps, half = np.arange(rates.shape[1]), int(width / 2)
+    first, last = np.maximum(steps - half, 0), np.minimum(steps + half + 1, len(steps))
+    for _ in range(2):
+        sums = np.pad(np.cumsum(rates, axis=1), ((0, 0), (1, 0)))
+        rates = (sums[:, last] - sums[:, first]) / (last - first)
+    return rates, (last - first).astype(np.float64)
+
+
+def _sharing(view: View, arrays: RouteArrays, rates: Numbers) -> Numbers:
+    """By the square root rule: waiting is least if a route's flights go with the root of its rate over its round trip."""
+    seats = view.network.seats
+    if seats is None:
+        return np.ones(len(rates))
+    party = (sum(view.passengers_seen.values()) + 1) / (sum(view.requests_seen.values()) + 1)
+    roots = np.sqrt(rates * arrays.round_trip)
+    sharing: Numbers = np.clip(roots * roots.sum() / max(1, len(view.aircraft)), 1, max(1.0, seats / party))
+    return sharing

@@ -1,20 +1,29 @@
-"""Empty flights: each aircraft is assigned to the place where it is expected to save most waiting."""
+"""Empty flights. Each aircraft is assigned to the berth where it saves most waiting, less the price of getting there.
 
-import math
+That is one assignment problem, which is solved exactly. Only the flights that cannot wait are flown.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from central_planner.dispatch import fullest_able
 from central_planner.plan import Plan
+from central_planner.policies.berths import Berths
 from central_planner.policies.forecast import Forecast
-from central_planner.policies.loads import loads_by_pair
-from central_planner.policies.route_arrays import Numbers, route_arrays, totals
+from central_planner.policies.needs import OpenLoad, open_loads
+from central_planner.policies.route_arrays import Indices, Numbers, normal_chance, route_arrays, totals
+from shared.model.route import FlightProfile
 
-EMPTY_COST = 0.1
+EMPTY_COST = 0.05
 """The default of `policy.empty_cost`."""
-HORIZON = 1.5
-PERIODS = 12
-URGENT = 0.15
+ENERGY_COST = 1.0
+"""The steps of waiting that a step of recharging is worth when the batteries are at their reserve. Full, it is 0."""
+PAD_COST = 0.25
+"""An empty flight that takes a last free pad needs this much more chance, for each loaded flight that it may hold up."""
+DUE = 0.15
+"""An aircraft leaves once the chance is this high that it is needed by the time it arrives."""
 
 
 def rebalance(plan: Plan, forecast: Forecast, empty_cost: float) -> None:
@@ -22,64 +31,89 @@ def rebalance(plan: Plan, forecast: Forecast, empty_cost: float) -> None:
 
     Aircraft count from the end of their last flight in the plan. Requests that the plan does not serve count as needs.
     """
-    view, network, arrays = plan.view, plan.view.network, route_arrays(plan.view)
-    now, count, trip = view.first_step, len(arrays.vertiports), forecast.round_trip
-    fleet = [plan.aircraft(id) for id in view.aircraft]
-    if not any(aircraft.ready <= now for aircraft in fleet):
+    view, arrays = plan.view, route_arrays(plan.view)
+    if all(plan.aircraft(id).ready > view.first_step for id in view.aircraft):
         return
-    length = math.ceil(HORIZON * trip / PERIODS)
-    horizon, times = length * PERIODS, (np.arange(PERIODS) + 0.5) * length
-    battery, full, hand = network.battery, 1.0, np.ones(len(fleet))
-    if battery:
-        full = (battery.capacity_kwh - battery.reserve_kwh) / battery.charge_kwh
-        hand = (
-            np.array([battery.charged(a.kwh, now - a.ready) - battery.reserve_kwh for a in fleet]) / battery.charge_kwh
-        )
-    spent = 1 - hand.mean() / full
-    rows = [(arrays.vertiports[a.at], max(0, a.ready - now), h) for a, h in zip(fleet, hand, strict=True)]
+    loads = open_loads(plan, forecast)
+    if not loads and view.first_step >= view.network.end_step:
+        return
+    supply = Supply(plan, forecast, loads)
+    berths = Berths(view, forecast, loads, np.bincount(supply.at, minlength=len(arrays.vertiports)), supply.spent)
+    able = np.minimum(supply.able, berths.horizon).astype(np.int64)
+    prices = empty_cost * arrays.chains.flying + ENERGY_COST * supply.spent * arrays.chains.recharge
+    if view.network.has_stands:
+        prices = prices + _stand_prices(plan, forecast, supply)
+    prices = np.where(arrays.may_rebalance, prices, np.inf)
+    rows, chosen = linear_sum_assignment(prices[:, berths.place][supply.at] - berths.worth(able))
 
-    need = np.zeros((count, PERIODS))
-    weights: list[list[float]] = [[] for _ in range(count)]
-    served = {id for pair in view.queues for id in plan.takeoffs(pair)}
-    for pair, loads in loads_by_pair(view, (r for r in view.unplanned if r.id not in served)).items():
-        route = arrays.pairs[pair]
-        for load in loads:
-            need[arrays.origin[route]] += 1
-            weights[arrays.origin[route]].append(sum(1 + (now - r.step) / trip for r in load.requests))
-    until = np.minimum(times, network.end_step - now)
-    leaving = arrays.leaving(forecast.rates)[:, None] * np.maximum(until, 0)
-    lag = arrays.busy + spent * arrays.recharge
-    landed = forecast.rates[:, None] * np.clip(times - lag[:, None], 0, max(0, network.end_step - now))
-    cells = arrays.destination[:, None] * PERIODS + np.arange(PERIODS)
-    arriving = totals(cells.ravel(), landed.ravel(), count * PERIODS).reshape(count, PERIODS)
-    mean, spread = need + leaving - 0.85 * arriving, np.sqrt(0.01 + leaving + 0.7 * arriving)
-
-    at, ready, hand = np.array(rows).T
-    at = at.astype(np.int64)
-    sizes = np.maximum(np.bincount(at, minlength=count), np.clip(np.ceil((mean + 2 * spread).max(1)), 0, len(fleet)))
-    sizes = sizes.astype(np.int64)
-    place = np.repeat(np.arange(count), sizes)
-    rank = np.arange(len(place)) - (np.cumsum(sizes) - sizes)[place]
-    chance = _normal((mean[place] - rank[:, None] - 0.5) / spread[place])
-    weight = [w for ws, n in zip(weights, sizes, strict=True) for w in (sorted(ws, reverse=True) + [1.0] * n)[:n]]
-    density = np.repeat(chance * (1 - times / horizon) * np.array(weight)[:, None], length, axis=1)
-    worth = np.zeros((len(place), horizon + 1))
-    worth[:, :-1] = np.cumsum(density[:, ::-1], axis=1)[:, ::-1]
-    charging = np.maximum(arrays.chain_recharge[at] + arrays.usual_recharge - hand[:, None], 0)
-    able = np.minimum(ready[:, None] + arrays.chain_busy[at] + charging, horizon).astype(np.int64)
-    price = empty_cost * arrays.chain_flying + spent * arrays.chain_recharge
-    price[np.isinf(arrays.chain_busy.T + arrays.chain_busy)] = np.inf
-    _, chosen = linear_sum_assignment(price[at][:, place] - worth[np.arange(len(place)), able[:, place]])
-
-    for row in np.flatnonzero((place[chosen] != at) & (ready == 0)):
-        aircraft, end = fleet[row], place[chosen[row]]
-        if chance[chosen[row], min(PERIODS - 1, (able[row, end] + 2) // length)] >= URGENT:
-            hop = view.airways.paths_from(aircraft.at)[network.vertiports[end].id].nodes[1]
-            if plan.earliest(aircraft.id, hop) == now:
-                plan.add(aircraft.id, hop, now)
+    ends = berths.place[chosen]
+    moves = ends != supply.at
+    queue = totals(supply.at, moves, len(arrays.vertiports)) * _takeoff_intervals(plan)
+    chances = berths.chance(chosen, able[rows, ends] + 1 + queue[supply.at].astype(np.int64))
+    due = np.flatnonzero(moves & supply.is_idle & (chances >= DUE))
+    for row in due[np.argsort(-chances[due], kind="stable")]:
+        start, stop = supply.at[row], arrays.chains.first_stop[supply.at[row], ends[row]]
+        route = view.network.route(view.network.vertiports[start].id, view.network.vertiports[stop].id)
+        aircraft = fullest_able(plan, route, view.first_step)
+        if aircraft is None or plan.earliest(aircraft, route.destination) != view.first_step:
+            continue
+        if chances[row] >= min(DUE + PAD_COST * _held_up(plan, forecast, route), 1 - DUE):
+            plan.add(aircraft, route.destination, view.first_step)
 
 
-def _normal(z: Numbers) -> Numbers:
-    tail = 1 / (1 + np.square(np.square(np.square(1 + np.abs(z) * (1.7 / 8)))))
-    chance: Numbers = np.where(z > 0, 1 - tail, tail)
-    return chance
+class Supply:
+    """The aircraft, and then one for each open load: the aircraft that it will leave at its destination."""
+
+    def __init__(self, plan: Plan, forecast: Forecast, loads: Sequence[OpenLoad]) -> None:
+        view, arrays, now = plan.view, route_arrays(plan.view), plan.view.first_step
+        fleet = [plan.aircraft(id) for id in view.aircraft]
+        charge, full = np.ones(len(fleet)), 1.0
+        if battery := view.network.battery:
+            kwh = np.array([battery.charged(aircraft.kwh, now - aircraft.ready) for aircraft in fleet])
+            charge = (kwh - battery.reserve_kwh) / battery.charge_kwh
+            full = max(1.0, (battery.capacity_kwh - battery.reserve_kwh) / battery.charge_kwh)
+        self.spent = float(1 - charge.mean() / full)
+        """The share of the fleet's usable energy that is gone."""
+
+        routes = np.array([arrays.pairs[load.pair] for load in loads], dtype=np.int64)
+        takeoffs = np.maximum([load.first_step - now for load in loads], arrays.mean_chain / 2)
+        near = takeoffs + arrays.busy[routes] < 1.2 * forecast.round_trip
+        routes, takeoffs = routes[near], takeoffs[near]
+        self.at: Indices = np.concatenate(([arrays.vertiports[a.at] for a in fleet], arrays.destination[routes]))
+        self.ready: Numbers = np.concatenate(([max(0, a.ready - now) for a in fleet], takeoffs + arrays.busy[routes]))
+        self.is_idle = self.ready == 0
+        self.able: Numbers = self.ready[:, None] + arrays.chains.busy[self.at]
+        """By aircraft and vertiport, when it could be there and charged for a usual flight."""
+        if battery:
+            charge = np.concatenate((charge, charge.mean() - arrays.recharge[routes]))
+            self.able += np.maximum(arrays.chains.recharge[self.at] + arrays.usual_recharge - charge[:, None], 0)
+
+
+def _stand_prices(plan: Plan, forecast: Forecast, supply: Supply) -> Numbers:
+    """An aircraft on its way holds a stand that it cannot give up. Each step costs the chance that a load needs it."""
+    arrays, network, half_trip = route_arrays(plan.view), plan.view.network, forecast.round_trip / 2
+    stands = np.array([vertiport.stands or len(network.fleet) + 1 for vertiport in network.vertiports])
+    held = totals(supply.at, np.minimum(supply.ready / half_trip, 1), len(stands))
+    coming = arrays.arriving(forecast.requests(plan.view, 1)[arrays.origin, 0] * forecast.shares) * half_trip / 2
+    chances = normal_chance((held + coming + 0.5 - stands) / np.sqrt(0.1 + coming))
+    prices: Numbers = np.where(arrays.may_rebalance, arrays.chains.busy, 0) * chances
+    return prices
+
+
+def _takeoff_intervals(plan: Plan) -> Numbers:
+    """By vertiport, the mean steps from one takeoff to the next when its pads are in full use."""
+    network = plan.view.network
+    return np.array([max(1, network.pad_separation / vertiport.pads) for vertiport in network.vertiports])
+
+
+def _held_up(plan: Plan, forecast: Forecast, route: FlightProfile) -> float:
+    """How many loaded flights are expected to want a pad while this flight has the last one, at either end."""
+    arrays, timetable, now = route_arrays(plan.view), plan.view.timetable(), plan.view.first_step
+    leaving, arriving = arrays.leaving(forecast.rates), arrays.arriving(forecast.rates)
+    rate = 0.0
+    for place, step, lands in ((route.origin, now, False), (route.destination, now + route.steps, True)):
+        pads, number = timetable.pads(place).copy(), arrays.vertiports[place]
+        pads.open -= pads.open < pads.separation
+        if not pads.fits(step, lands):
+            rate += leaving[number] + lands * arriving[number]
+    return rate * plan.view.network.pad_separation

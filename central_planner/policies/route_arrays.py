@@ -4,6 +4,7 @@ The same bytes must come out on any processor. So code on these arrays uses only
 sorts, and sums in a fixed order: no `exp`, no power and no matrix product.
 """
 
+from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from central_planner.view import View
 from shared.model.airways import Airways
 from shared.model.network import Network
+from shared.model.route import FlightProfile
 
 Numbers = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -20,11 +22,31 @@ TINY = 1e-9
 """Added to a divisor that may be zero."""
 
 
-class RouteArrays:
-    """Get one from `route_arrays`. A matrix has a row for each start and a column for each end of a chain of routes."""
+class Chains:
+    """The quickest chain of flights between any two vertiports, as matrices with a row for each start."""
 
-    def __init__(self, network: Network, airways: Airways) -> None:
-        routes = airways.routes
+    def __init__(self, network: Network, routes: Sequence[FlightProfile]) -> None:
+        numbers = {vertiport.id: number for number, vertiport in enumerate(network.vertiports)}
+        sums = np.zeros((3, len(numbers), len(numbers)))
+        sums[0] = np.where(np.eye(len(numbers)), 0, np.inf)
+        for route in routes:
+            steps = route.steps + network.turnaround, route.steps, network.recharge_steps(route)
+            sums[:, numbers[route.origin], numbers[route.destination]] = steps
+        self.first_stop: Indices = np.tile(np.arange(len(numbers)), (len(numbers), 1))
+        for via in range(len(numbers)):  # Floyd and Warshall's method.
+            through = sums[:, :, via, None] + sums[:, None, via]
+            self.first_stop = np.where(through[0] < sums[0], self.first_stop[:, via, None], self.first_stop)
+            sums = np.where(through[0] < sums[0], through, sums)
+        self.busy: Numbers = sums[0]
+        """The steps of its flights and turnarounds. They are infinite where there is no chain."""
+        self.flying: Numbers = sums[1]
+        self.recharge: Numbers = sums[2]
+
+
+class RouteArrays:
+    """Get one from `route_arrays`."""
+
+    def __init__(self, network: Network, routes: Sequence[FlightProfile]) -> None:
         self.vertiports = {vertiport.id: number for number, vertiport in enumerate(network.vertiports)}
         self.pairs = {route.pair: number for number, route in enumerate(routes)}
         self.origin: Indices = np.array([self.vertiports[route.origin] for route in routes], dtype=np.int64)
@@ -32,25 +54,27 @@ class RouteArrays:
         self.busy: Numbers = np.array([route.steps + network.turnaround for route in routes], dtype=np.float64)
         """By route, the steps from a takeoff to the end of the turnaround after it."""
         self.recharge: Numbers = np.array([network.recharge_steps(route) for route in routes], dtype=np.float64)
-        self.usual_recharge = self.leaving(self.recharge) / (self.leaving(np.ones(len(routes))) + TINY)
+        self.usual_recharge = self.leaving(self.recharge * self.shares(np.ones(len(routes))))
         """By vertiport, the mean over its routes."""
 
-        count = len(self.vertiports)
-        self.chain_busy: Numbers = np.full((count, count), np.inf)
-        self.chain_flying: Numbers = np.zeros((count, count))
-        self.chain_recharge: Numbers = np.zeros((count, count))
-        for start, row in self.vertiports.items():
-            for end, path in airways.paths_from(start).items():
-                column = self.vertiports[end]
-                self.chain_busy[row, column] = path.steps
-                if end != start:  # Paths come nearest first, so all but the last route of this one is known.
-                    before, last = self.vertiports[path.nodes[-2]], self.pairs[path.nodes[-2], end]
-                    self.chain_flying[row, column] = self.chain_flying[row, before] + routes[last].steps
-                    self.chain_recharge[row, column] = self.chain_recharge[row, before] + self.recharge[last]
+        self.chains = Chains(network, routes)
+        chains = self.chains.busy[np.isfinite(self.chains.busy) & (self.chains.busy > 0)]
+        self.mean_chain = float(chains.sum() / max(1, len(chains)))
+        back = self.chains.busy[self.destination, self.origin]
+        self.back: Numbers = np.where(np.isfinite(back), back, self.busy)
+        """By route, the steps of the way back, or of the way out if there is none."""
+        self.round_trip: Numbers = self.busy + self.back + 2 * self.recharge
+        """The steps until an aircraft that flies the route can fly it again."""
 
-        back = self.chain_busy[self.destination, self.origin]
-        self.round_trip: Numbers = self.busy + np.where(np.isfinite(back), back, self.busy) + 2 * self.recharge
-        """The steps until an aircraft that flies the route can fly it again. With no way back, twice the way out."""
+        reach = np.isfinite(Chains(network, network.routes).busy)  # A closure will end, so it strands no aircraft.
+        in_circuit = (reach & reach.T).sum(1) > 1
+        self.may_rebalance = np.isfinite(self.chains.busy) & (reach.T | ~in_circuit[:, None])
+        """By start and end. No spare aircraft leaves a circuit of routes to which it cannot return."""
+
+    def shares(self, by_route: Numbers) -> Numbers:
+        """Each route's share of the sum at its origin."""
+        shares: Numbers = by_route / (self.leaving(by_route)[self.origin] + TINY)
+        return shares
 
     def leaving(self, by_route: ArrayLike) -> Numbers:
         """The sum over the routes from each vertiport."""
@@ -67,10 +91,23 @@ _made: WeakKeyDictionary[Airways, RouteArrays] = WeakKeyDictionary()
 def route_arrays(view: View) -> RouteArrays:
     """The view's open routes. They are worked out again only when a closure starts or ends."""
     if view.airways not in _made:
-        _made[view.airways] = RouteArrays(view.network, view.airways)
+        _made[view.airways] = RouteArrays(view.network, view.airways.routes)
     return _made[view.airways]
 
 
 def totals(groups: ArrayLike, amounts: ArrayLike, count: int) -> Numbers:
     """The sum of the amounts in each of `count` groups."""
     return np.bincount(np.asarray(groups, dtype=np.int64), amounts, count).astype(np.float64, copy=False)
+
+
+def ranks(sizes: Indices) -> Indices:
+    """0, 1, 2 and so on within each of groups that have these sizes and follow one another."""
+    numbers: Indices = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    return numbers
+
+
+def normal_chance(z: Numbers) -> Numbers:
+    """The standard normal distribution function, within 0.03. It is a logistic curve, with (1 + x/8)^8 for e^x."""
+    tail = 1 / (1 + np.square(np.square(np.square(1 + np.abs(z) * (1.7 / 8)))))
+    chance: Numbers = np.where(z > 0, 1 - tail, tail)
+    return chance

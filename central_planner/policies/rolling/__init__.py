@@ -1,1 +1,1 @@
-"""The model behind the `rolling` policy: from a forecast, through a flow of aircraft, to the next takeoffs."""
+"""The `rolling` policy: loaded flights as soon as they can leave, and empty ones where the forecast pays for them."""

@@ -1,48 +1,51 @@
-"""Rolling horizon: in every step, plan the fleet's flow well ahead, and schedule only the takeoffs that are due."""
+"""Rolling horizon: in every step, look well ahead, and schedule only the takeoffs that are due."""
+
+from typing import Annotated
+
+from msgspec import Meta
 
 from central_planner.plan import Plan
-from central_planner.policies.rolling.flow import Flow
-from central_planner.policies.rolling.forecast import Forecast, forecast
-from central_planner.policies.rolling.loads import waiting_loads
-from central_planner.policies.rolling.periods import Periods
-from central_planner.policies.rolling.rescue import serve_if_still, serve_overdue, serve_remote
-from central_planner.policies.rolling.route_arrays import RouteArrays
-from central_planner.policies.rolling.takeoffs import schedule_due_flights
+from central_planner.policies.forecast import UsualDay, forecast
+from central_planner.policies.history import History
+from central_planner.policies.rebalancing import EMPTY_COST, rebalance
+from central_planner.policies.rolling.rescue import serve_if_still, serve_overdue
+from central_planner.policies.rolling.takeoffs import fly_loads
+from central_planner.policies.route_arrays import route_arrays
 from central_planner.policy import Policy
 from central_planner.view import View
 
 
 class Rolling(Policy):
-    """Moves aircraft ahead of demand, which it estimates from past requests alone.
+    """Moves aircraft ahead of demand, which it estimates from past requests, bookings and any `history`.
 
-    A plan's status is "rounded" if it follows the optimum of the flow, and "greedy" otherwise.
+    `empty_cost` is the minutes of one request's waiting that a minute of empty flight is worth.
     """
 
     stateless = True
 
-    def __init__(self) -> None:
-        self._arrays: RouteArrays | None = None
+    def __init__(
+        self, empty_cost: Annotated[float, Meta(ge=0, le=1e6)] = EMPTY_COST, history: History | None = None
+    ) -> None:
+        self._empty_cost = empty_cost
+        self._history = history
+        self._usual_day: UsualDay | None = None
 
     def plan(self, view: View) -> Plan | None:
-        nobody_to_come = view.first_step >= view.network.end_step
-        if not view.airways.routes or not view.aircraft or (nobody_to_come and not view.unplanned):
+        """The status is "assigned", or "greedy" if a request had to be rescued."""
+        is_over = view.first_step >= view.network.end_step and not view.bookings
+        if not view.airways.routes or not view.aircraft or (is_over and not view.unplanned):
             return None
-        if self._arrays is None or self._arrays.airways is not view.airways:
-            self._arrays = RouteArrays(view.network, view.airways)
-        demand = forecast(view, self._arrays)
-        return _plan(view, self._arrays, demand) if demand else None
-
-
-def _plan(view: View, arrays: RouteArrays, demand: Forecast) -> Plan:
-    plan, periods = Plan(view), Periods(view.first_step, demand.round_trip)
-    plan.status = "greedy"
-    serve_overdue(plan, demand.round_trip)
-    serve_remote(plan, periods.horizon - 2 * periods.steps)
-    if not plan and any(aircraft.ready <= view.first_step for aircraft in view.aircraft.values()):
-        loads = waiting_loads(view, arrays, demand.round_trip, periods.horizon)
-        advice = Flow(view, arrays, periods, demand, loads).solve()
-        schedule_due_flights(plan, arrays, periods, loads, advice)
-        if advice and plan:
-            plan.status = "rounded"
-    serve_if_still(plan)
-    return plan
+        plan = Plan(view)
+        plan.status = "greedy"
+        if not is_over or any(aircraft.ready >= view.first_step for aircraft in view.aircraft.values()):
+            if self._history and (not self._usual_day or self._usual_day.arrays is not route_arrays(view)):
+                self._usual_day = UsualDay(self._history, view)
+            demand = forecast(view, self._usual_day)
+            serve_overdue(plan, demand.round_trip)
+            rescued = len(plan)
+            fly_loads(plan, demand)
+            rebalance(plan, demand, self._empty_cost)
+            if plan and not rescued:
+                plan.status = "assigned"
+        serve_if_still(plan)
+        return plan

@@ -1,4 +1,4 @@
-"""The guarantee of progress. Where the flow cannot be trusted to serve a request, it is served greedily, in full."""
+"""The guarantee of progress. A request that the weighing of costs passes over is served greedily, in full."""
 
 from collections.abc import Iterable, Iterator
 
@@ -25,18 +25,6 @@ def serve_overdue(plan: Plan, round_trip: float) -> None:
     overdue = (request for request in _heads(view) if view.step - request.step > OVERDUE * round_trip)
     if flight := _serve_first(plan, overdue):
         plan.memo = str(flight.takeoff)
-
-
-def serve_remote(plan: Plan, reach: float) -> None:
-    """Serve a request whose origin is more than `reach` steps from every aircraft, and so beyond the flow's sight."""
-    view = plan.view
-    places = {aircraft.at for aircraft in view.aircraft.values()}
-
-    def is_remote(origin: str) -> bool:
-        paths = (view.airways.paths_from(place).get(origin) for place in places)
-        return origin not in places and all(path is None or path.steps > reach for path in paths)
-
-    _serve_first(plan, (request for request in _heads(view) if is_remote(request.origin)))
 
 
 def serve_if_still(plan: Plan) -> None:

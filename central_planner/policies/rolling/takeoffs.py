@@ -1,100 +1,69 @@
-"""From the flow's advice, in periods and fractions, to whole flights at safe steps.
-
-A draft gives out steps in order of urgency. Only its flights that are due are scheduled. The others have kept their
-steps and aircraft from less urgent flights, and are planned afresh in the next step.
-"""
-
-from collections.abc import Iterable, Mapping, Sequence
+"""The loaded flights: which loads get the aircraft and the pads that are free."""
 
 import numpy as np
 
-from central_planner.dispatch import fly
+from central_planner.dispatch import fullest_able, make_room
 from central_planner.plan import Plan
-from central_planner.policies.rolling.flow import Advice
-from central_planner.policies.rolling.loads import WeighedLoad
-from central_planner.policies.rolling.periods import Periods
-from central_planner.policies.rolling.route_arrays import RouteArrays
-from central_planner.solver import Numbers
-from shared.model.flight import FlightPlan
-from shared.model.route import FlightProfile
+from central_planner.policies.forecast import Forecast
+from central_planner.policies.needs import OpenLoad, open_loads
+from central_planner.policies.route_arrays import normal_chance, route_arrays, totals
+from shared.model.route import Pair
+
+AHEAD = 0.1
+"""In round trips: a booked load gets its flight this early, so that no other flight takes its pads."""
+DELIVERY = 2.0
+"""What a load's weight gains if its destination is sure to need the aircraft that it brings."""
+WAIT_AHEAD = 0.0
 
 
-def schedule_due_flights(
-    plan: Plan, arrays: RouteArrays, periods: Periods, loads: Mapping[int, Sequence[WeighedLoad]], advice: Advice | None
-) -> None:
-    """Without advice, loads leave by their weight, and nothing flies empty."""
-    draft, ready_by = Plan(plan.view), periods.first_step + periods.steps
-    turns = _in_turn(loads, advice)
-    _draft_loads(draft, arrays, (load for period, load in turns if period == 0), ready_by)
-    if advice:
-        _draft_empty_flights(draft, arrays, advice.empty)
-    _draft_loads(draft, arrays, (load for period, load in turns if period > 0), ready_by)
-    for flight in draft.flights:
-        if flight.takeoff == periods.first_step and _stands_alone(plan, flight):
-            plan.add(flight.aircraft, flight.destination, flight.takeoff)
+def fly_loads(plan: Plan, forecast: Forecast) -> None:
+    """Schedule the loads that can leave now, the most useful first, and then the booked ones that soon can."""
+    now, network = plan.view.first_step, plan.view.network
+    latest = now + int(AHEAD * forecast.round_trip)
+    stuck: set[Pair] = set()
+    for load in _in_turn(plan, forecast, [load for load in open_loads(plan, forecast) if load.first_step <= latest]):
+        route, keep = network.route(*load.pair), len(plan)
+        due = latest if load.first_step > now else now + int(WAIT_AHEAD * forecast.round_trip)
+        aircraft = None if load.pair in stuck else fullest_able(plan, route, load.first_step)
+        if aircraft is not None and not _should_fill_up(plan, forecast, load):
+            if not plan.has_room(route.destination):
+                make_room(plan, route.destination, None)
+                due = max(due, now + 1 + now - plan.view.step) + 1
+            step = plan.earliest(aircraft, route.destination, load.first_step)
+            if step is not None and step <= min(due, load.last_step) and plan.aircraft(aircraft).at == route.origin:
+                plan.add(aircraft, route.destination, step)
+                continue
+        plan.undo(keep)
+        stuck.add(load.pair)
 
 
-def _in_turn(loads: Mapping[int, Sequence[WeighedLoad]], advice: Advice | None) -> list[tuple[int, WeighedLoad]]:
-    """Each load with the period by which the flow has flown half of it. In one period, the most urgent is first."""
-    turns = []
-    for route, queue in loads.items():
-        flown = np.cumsum(advice.loaded[route]) if advice else np.zeros(0)
-        haste = advice.haste[route] if advice else 0.0
-        for period, load in zip(np.searchsorted(flown, np.arange(len(queue)) + 0.5).tolist(), queue, strict=True):
-            turns.append((period, -round(load.weight + haste, 6), load.first_request, load))
-    return [(period, load) for period, _, _, load in sorted(turns)]
+def _in_turn(plan: Plan, forecast: Forecast, loads: list[OpenLoad]) -> list[OpenLoad]:
+    """By time. Then by weight, by the need for an aircraft at the destination, and by how soon it is free again."""
+    if len(loads) < 2:
+        return loads
+    view, arrays, trip = plan.view, route_arrays(plan.view), forecast.round_trip
+    routes = np.array([arrays.pairs[load.pair] for load in loads])
+    leaving, arriving = arrays.leaving(forecast.rates), arrays.arriving(forecast.rates)
+    places = [arrays.vertiports[aircraft.at] for aircraft in view.aircraft.values()]
+    stock = np.bincount(places, minlength=len(leaving)) - totals(arrays.origin[routes], np.ones(len(loads)), len(leaving))
+    short = normal_chance(((leaving - arriving) * trip / 2 - stock) / np.sqrt(1 + leaving * trip))
+    bonus = DELIVERY * short[arrays.destination[routes]] - (arrays.busy + arrays.recharge)[routes] / trip
+    turns = sorted((load.first_step, -load.weight - gain, load) for load, gain in zip(loads, bonus.tolist(), strict=True))
+    return [load for _, _, load in turns]
 
 
-def _draft_loads(draft: Plan, arrays: RouteArrays, loads: Iterable[WeighedLoad], ready_by: int) -> None:
-    """Give each load the earliest safe step, if its origin has an aircraft or is about to."""
-    stuck: set[int] = set()
-    for load in loads:
-        route, keep = arrays.routes[load.route], len(draft)
-        if load.route in stuck:
-            continue
-        parked = draft.aircraft_at(route.origin)
-        flight = fly(draft, route) if parked and parked[0].ready <= ready_by else None
-        if flight is None or flight.takeoff > load.deadline:
-            draft.undo(keep)
-            stuck.add(load.route)
-        else:
-            draft.undo(len(draft) - 1)
-            draft.add(_best_aircraft(draft, route, flight.takeoff), route.destination, flight.takeoff)
+def _should_fill_up(plan: Plan, forecast: Forecast, load: OpenLoad) -> bool:
+    """Whether a flight with free seats should wait for more requests.
 
-
-def _draft_empty_flights(draft: Plan, arrays: RouteArrays, empty: Numbers) -> None:
-    """Round the first period's empty flights, the largest first.
-
-    Several small shares from one vertiport, or to one, may add up to a flight.
+    To wait a step costs the load its weight. It saves those who come in that step their wait for the next flight.
     """
-    network, step = draft.view.network, draft.view.first_step
-    leaving, arriving = arrays.leaving(empty), arrays.arriving(empty)
-    for number in sorted(np.flatnonzero(empty > 1e-6), key=lambda number: -empty[number]):
-        route, origin, destination = arrays.routes[number], arrays.origin[number], arrays.destination[number]
-        if max(empty[number], (leaving[origin] + arriving[destination]) / 2) < 0.5:
-            continue
-        able = [aircraft for aircraft in draft.aircraft_at(route.origin) if network.able_from(aircraft, route) <= step]
-        if able and (takeoff := draft.earliest(able[0].id, route.destination)) is not None:
-            draft.add(_best_aircraft(draft, route, takeoff), route.destination, takeoff)
-            leaving[origin] -= 1
-            arriving[destination] -= 1
-
-
-def _best_aircraft(draft: Plan, route: FlightProfile, step: int) -> int:
-    """Of those that can fly at this step, the last to be able, which leaves the others for earlier flights.
-
-    Among those that are able already, it is the fullest: a full battery wastes its time on the charger.
-    """
-    network, now = draft.view.network, draft.view.first_step
-    ranks = [
-        (able, network.after_flight(aircraft, route, step).kwh, -aircraft.ready, aircraft.id)
-        for aircraft in draft.aircraft_at(route.origin)
-        if (able := max(now, network.able_from(aircraft, route))) <= step
-    ]
-    return max(ranks)[-1]
-
-
-def _stands_alone(plan: Plan, flight: FlightPlan) -> bool:
-    """Whether the flight is safe without the rest of the draft, which may have been to free a stand for it."""
-    there = plan.aircraft(flight.aircraft).at == flight.origin
-    return there and plan.earliest(flight.aircraft, flight.destination, flight.takeoff) == flight.takeoff
+    view, arrays, seats = plan.view, route_arrays(plan.view), plan.view.network.seats
+    if not seats or sum(request.passengers for request in load.requests) >= seats:
+        return False
+    if load.first_step > view.first_step or view.first_step >= min(view.network.end_step, load.last_step):
+        return False
+    route = arrays.pairs[load.pair]
+    others = [aircraft.ready - view.first_step for aircraft in plan.aircraft_at(load.pair[0])[1:]]
+    headway = max(steps / flights for flights, steps in enumerate([*others, arrays.back[route]], 1))
+    rivals = forecast.rates[arrays.origin == arrays.origin[route]]  # They share the aircraft by the square root rule.
+    return bool(load.weight < headway * np.sqrt(rivals * forecast.rates[route]).sum())

@@ -1,0 +1,56 @@
+"""The loads that are known and have no flight yet."""
+
+from typing import NamedTuple
+
+from central_planner.plan import Plan
+from central_planner.policies.forecast import Forecast
+from central_planner.policies.loads import loads_by_pair
+from central_planner.policies.route_arrays import route_arrays
+from shared.model.demand import Request
+from shared.model.route import Pair
+from shared.model.steps import FOREVER
+
+AGEING = 1.5
+"""What a request's weight, 1 at first, gains for each round trip that it has waited."""
+
+
+class OpenLoad(NamedTuple):
+    """Requests that would board together."""
+
+    id: int
+    """That of its first request."""
+    pair: Pair
+    first_step: int
+    last_step: int
+    """The last takeoff that finds any of them still waiting."""
+    weight: float
+    """Of one step of its waiting."""
+    requests: tuple[Request, ...]
+
+
+def open_loads(plan: Plan, forecast: Forecast) -> list[OpenLoad]:
+    """The loads on open routes that no flight will take, whether they wait or are booked. The oldest is first."""
+    view, numbers = plan.view, route_arrays(plan.view).pairs
+    served = {id for pair in view.queues for id in plan.takeoffs(pair)}
+    found = []
+    for pair, loads in loads_by_pair(view, (r for r in view.unplanned if r.id not in served)).items():
+        for load in loads:
+            waited = sum(view.first_step - request.step for request in load.requests)
+            weight = len(load.requests) + AGEING * waited / forecast.round_trip
+            found.append(OpenLoad(load.requests[0].id, pair, view.first_step, load.last_chance, weight, load.requests))
+    booked: dict[Pair, list[Request]] = {}
+    for request in view.bookings:
+        if request.pair in numbers:
+            booked.setdefault(request.pair, []).append(request)
+    for pair, requests in booked.items():
+        size = round(forecast.sharing[numbers[pair]])
+        spare = sorted({f.takeoff for f in plan.departures(pair)} - set(plan.takeoffs(pair).values()))
+        for first in range(0, len(requests), size):
+            group = tuple(requests[first : first + size])
+            while spare and spare[0] < group[0].step:
+                del spare[0]
+            if spare:
+                del spare[0]
+            else:
+                found.append(OpenLoad(group[0].id, pair, max(view.first_step, group[-1].step), FOREVER, len(group), group))
+    return sorted(found)
