@@ -25,7 +25,7 @@ def serve(plan: Plan, origin: str, destination: str, cutoff: int | None = None) 
 
 def fly(plan: Plan, route: FlightProfile, cutoff: int | None = None) -> FlightPlan | None:
     """Add the earliest flight on a route, by the aircraft at its origin that can leave first."""
-    if not plan.has_room(route.destination) and not make_room(plan, route.destination, cutoff):
+    if not plan.has_room(route.destination) and not _make_room(plan, route.destination, cutoff):
         return None
     able_from = plan.view.network.able_from
     aircraft = min(plan.aircraft_at(route.origin), key=lambda aircraft: able_from(aircraft, route), default=None)
@@ -81,7 +81,7 @@ def _ferry(plan: Plan, vertiports: tuple[str, ...], cutoff: int | None) -> Fligh
     return flight
 
 
-def make_room(plan: Plan, vertiport: str, cutoff: int | None) -> bool:
+def _make_room(plan: Plan, vertiport: str, cutoff: int | None) -> bool:
     """Free a stand: along the way to the nearest free one, each vertiport passes an aircraft on, the last first.
 
     Every vertiport on the way keeps its number of aircraft. So one spare stand anywhere in reach is enough.

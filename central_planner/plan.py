@@ -72,6 +72,11 @@ class Plan:
         step = max(not_before, self.view.first_step, type.able_from(state, profile), stand)
         return self._timetable.first_free(profile.reservations, step)
 
+    def allows(self, aircraft: int, destination: str, step: int) -> bool:
+        """Whether the flight is safe at this step, with a stand to stay on."""
+        stand = self._stands.first_takeoff_to(destination)
+        return stand is not None and stand <= step and self.objection(aircraft, destination, step) is None
+
     def objection(self, aircraft: int, destination: str, step: int) -> str | None:
         """The rule that this flight would break, if any. Stands are left to `check`: a later flight can free one."""
         state = self._aircraft.get(aircraft)

@@ -12,11 +12,10 @@ import numpy as np
 
 from central_planner.policies.forecast import Forecast
 from central_planner.policies.needs import OpenLoad
-from central_planner.policies.route_arrays import Indices, Numbers, normal_chance, ranks, route_arrays, totals
+from central_planner.policies.route_arrays import Indices, Numbers, normal_chance, ranks, route_arrays
+from central_planner.policies.supply import MOST_MOVABLE, Supply, horizon
 from central_planner.view import View
 
-HORIZON = 0.6
-"""In units of a round trip plus two mean chains of empty flights. A step counts the less, the later it is."""
 PERIODS = 12
 """The chances are worked out once for each. More would only cost time."""
 RETURNS_VARIANCE = 0.5
@@ -24,30 +23,33 @@ RETURNS_VARIANCE = 0.5
 
 
 class Berths:
-    """Every vertiport's berths, in one row of each array."""
+    """The berths that the movable aircraft compete for: one for each where it is, and the most valuable others."""
 
-    def __init__(self, view: View, forecast: Forecast, loads: Sequence[OpenLoad], held: Indices, spent: float) -> None:
-        """`held` is how many aircraft each vertiport has or awaits, and `spent` the share of the fleet's energy."""
-        arrays = route_arrays(view)
-        self._length = math.ceil(HORIZON * (forecast.round_trip + 2 * arrays.mean_chain) / PERIODS)
+    def __init__(self, view: View, forecast: Forecast, loads: Sequence[OpenLoad], supply: Supply) -> None:
+        self._length = math.ceil(horizon(view, forecast) / PERIODS)
         self.horizon = PERIODS * self._length
+        middles = np.arange(PERIODS) * self._length + self._length // 2
         known, weights = self._known(view, loads)
-        leaving, arriving = self._expected(view, forecast, spent)
-        needed = known + leaving - arriving
-        deviation = np.sqrt(0.01 + leaving + RETURNS_VARIANCE * arriving + forecast.doubt[:, None] * leaving * leaving)
+        leaving, arriving = self._expected(view, forecast, supply.spent, middles)
+        needed = known + leaving - arriving - supply.fixed_by(middles)
+        deviation = np.sqrt(0.01 + leaving + RETURNS_VARIANCE * arriving)
 
-        wanted = np.clip(np.ceil((needed + 2 * deviation).max(1)), 0, len(view.aircraft))
-        sizes = np.maximum(held, wanted.astype(np.int64))
-        self.place: Indices = np.repeat(np.arange(len(sizes)), sizes)
-        """The number of its vertiport."""
-        self._chances = normal_chance((needed[self.place] - ranks(sizes)[:, None] - 0.5) / deviation[self.place])
-        weight = np.ones(len(self.place))
-        firsts = np.cumsum(sizes) - sizes
-        for place, its_weights in weights.items():
-            weight[firsts[place] :][: min(sizes[place], len(its_weights))] = its_weights[: sizes[place]]
-        saved = self._chances * weight[:, None] * (1 - (np.arange(PERIODS) + 0.5) / PERIODS)
-        self._worth = np.zeros((len(self.place), self.horizon + 1))
-        self._worth[:, -2::-1] = np.cumsum(np.repeat(saved[:, ::-1], self._length, axis=1), axis=1)
+        held = np.bincount(supply.at, minlength=len(needed))
+        sizes = np.maximum(held, np.clip(np.ceil((needed + 2 * deviation).max(1)), 0, len(supply.at)).astype(np.int64))
+        place, rank = np.repeat(np.arange(len(sizes)), sizes), ranks(sizes)
+        chances = normal_chance((needed[place] - rank[:, None] - 0.5) / deviation[place])
+        weight, firsts = np.ones(len(place)), np.cumsum(sizes) - sizes
+        for number, its_weights in weights.items():
+            weight[firsts[number] :][: min(sizes[number], len(its_weights))] = its_weights[: sizes[number]]
+        saved = chances * weight[:, None] * (1 - middles / self.horizon)
+
+        best_first = np.argsort(np.where(rank < held[place], -np.inf, -saved.sum(1)), kind="stable")
+        kept = best_first[: len(supply.at) + MOST_MOVABLE]
+        self.place: Indices = place[kept]
+        """By berth, the number of its vertiport."""
+        self._chances = chances[kept]
+        self._worth = np.zeros((len(kept), self.horizon + 1))
+        self._worth[:, -2::-1] = np.cumsum(np.repeat(saved[kept, ::-1], self._length, axis=1), axis=1)
 
     def worth(self, steps: Indices) -> Numbers:
         """By aircraft and berth, from the step at which each aircraft could be at each vertiport."""
@@ -71,15 +73,13 @@ class Berths:
                 weights.setdefault(numbers[load.pair[0]], []).append(load.weight)
         return known, weights
 
-    def _expected(self, view: View, forecast: Forecast, spent: float) -> tuple[Numbers, Numbers]:
-        """By vertiport, the flights of unknown requests that have left, and ended, by the middle of each period."""
+    def _expected(self, view: View, forecast: Forecast, spent: float, steps: Indices) -> tuple[Numbers, Numbers]:
+        """By vertiport, how many flights for unknown requests have left it, and ended there, by each of the steps."""
         arrays = route_arrays(view)
-        count, middles = len(arrays.vertiports), np.arange(PERIODS) * self._length + self._length // 2
-        made = np.zeros((count, self.horizon + 1))
+        made = np.zeros((len(arrays.vertiports), self.horizon + 1))
         made[:, 1:] = np.cumsum(forecast.requests(view, self.horizon), axis=1)
         flights = forecast.shares / forecast.sharing
-        lags = (arrays.busy + spent * arrays.recharge).astype(np.int64)
-        ended = made.take(arrays.origin[:, None] * (self.horizon + 1) + np.maximum(middles - lags[:, None], 0))
-        cells = arrays.destination[:, None] * PERIODS + np.arange(PERIODS)
-        arriving = totals(cells.ravel(), (flights[:, None] * ended).ravel(), count * PERIODS)
-        return arrays.leaving(flights)[:, None] * made[:, middles], arriving.reshape(count, PERIODS)
+        starts = arrays.origin * (self.horizon + 1)
+        lagged = starts - (arrays.busy + spent * arrays.recharge).astype(np.int64)
+        arriving = [arrays.arriving(flights * made.take(np.maximum(lagged + step, starts))) for step in steps]
+        return arrays.leaving(flights)[:, None] * made[:, steps], np.array(arriving).T

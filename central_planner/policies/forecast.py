@@ -19,8 +19,6 @@ SURPRISE = 1.5
 """A count is believed, against a steadier estimate, once its squared error is this many times its variance."""
 PRIOR_REQUESTS = 4.0
 """What is assumed before the first request, such as that the fleet suits the demand, counts as this many."""
-PRIOR_SPREAD = 0.15
-"""Until their counts show more, origins are taken to differ with this variance, as a share of the squared mean."""
 
 
 @dataclass(frozen=True)
@@ -31,12 +29,14 @@ class Forecast:
     """In steps: the mean over the requests."""
     rates: Numbers
     """Requests a step at present, by open route. These include the booked ones."""
+    leaving: Numbers
+    """Their sum by origin."""
+    arriving: Numbers
+    """Their sum by destination."""
     shares: Numbers
     """Each open route's share of the requests at its origin."""
     sharing: Numbers
     """By open route, how many requests a flight must take for the fleet to carry them all."""
-    doubt: Numbers
-    """By vertiport, the variance of its estimated rate, as a share of the squared rate."""
     _usual: Numbers
     _correction: Numbers
     _notices: Indices
@@ -46,7 +46,9 @@ class Forecast:
         ahead = view.first_step + np.arange(steps)
         unbooked = np.searchsorted(self._notices, ahead - view.step, "right") / len(self._notices)
         usual = self._usual[:, np.minimum(ahead, self._usual.shape[1] - 1)]
-        requests: Numbers = np.maximum(usual + self._correction[:, None], 0) * (unbooked * (ahead < view.network.end_step))
+        requests: Numbers = np.maximum(usual + self._correction[:, None], 0) * (
+            unbooked * (ahead < view.network.end_step)
+        )
         return requests
 
 
@@ -92,33 +94,49 @@ def forecast(view: View, usual_day: UsualDay | None = None) -> Forecast:
 
     # Bookings show today's demand up to a later step. Ages count back from there.
     latest = min(view.step + int(notices.mean()), view.network.end_step)
-    short, long = (_fading(max(latest, ages.max(initial=0)) + 1, m * round_trip) for m in (SHORT_MEMORY, LONG_MEMORY))
+    oldest = max(latest, ages.max(initial=0))
+    short, long = (_fading(oldest + 1, memory * round_trip) for memory in (SHORT_MEMORY, LONG_MEMORY))
     by_route = totals(routes, long[ages], len(arrays.pairs))
-    long_counts, short_counts = arrays.leaving(by_route), totals(arrays.origin[routes], short[ages], count)
+    short_counts, long_counts = totals(arrays.origin[routes], short[ages], count), arrays.leaving(by_route)
     short, long = short[: latest + 1], long[: latest + 1]
     if usual_day:
-        usual, prior_spread = usual_day.rates, 0.0
+        usual = usual_day.rates
+        short_usual, long_usual = ((usual[:, latest::-1] * weights).sum(1) for weights in (short, long))
         by_route = by_route + usual_day.counts_near(latest + int(round_trip / 2), LONG_MEMORY * round_trip / 4)
-        past = usual[:, latest::-1]
-        short_usual, long_usual = (past * short).sum(1), (past * long).sum(1)
-    else:
-        usual, prior_spread = np.full((count, 1), len(view.aircraft) / round_trip / count), PRIOR_SPREAD
+    else:  # As much as the fleet could fly out and back, evenly from all vertiports.
+        usual = np.full((count, 1), len(view.aircraft) / round_trip / count)
         short_usual, long_usual = usual[:, 0] * short.sum(), usual[:, 0] * long.sum()
 
     level = (short_counts.sum() + PRIOR_REQUESTS) / (short_usual.sum() + PRIOR_REQUESTS)
-    errors = long_counts - long_usual * (long_counts.sum() / (long_usual.sum() + TINY))
-    chance = long_counts.mean() + TINY  # The variance of a Poisson count is its mean.
-    spread = max(np.square(errors).mean() - chance, prior_spread * chance * chance)
     growth = (level * long_usual.sum() + PRIOR_REQUESTS) / (long_counts.sum() + PRIOR_REQUESTS)
-    correction = errors * (spread / (spread + chance) * growth / long.sum())
-    correction += _surprise(short_counts, np.maximum(level * short_usual + correction * short.sum(), 0)) / short.sum()
+    correction = _believed_errors(long_counts, long_usual, usual_day is not None) * (growth / long.sum())
+    expected = np.maximum(level * short_usual + correction * short.sum(), 0)
+    correction += _surprise(short_counts, expected) / max(short.sum(), SHORT_MEMORY * round_trip / 2)
 
-    taste = arrays.shares(arrays.arriving(by_route)[arrays.destination] + 0.001)
-    shares = arrays.shares(by_route + 2 * PRIOR_REQUESTS * taste)
-    usual = level * usual
-    rates = np.maximum(usual[:, min(latest, usual.shape[1] - 1)] + correction, 0)[arrays.origin] * shares
-    doubt = 1 / (long_counts + PRIOR_REQUESTS)
-    return Forecast(round_trip, rates, shares, _sharing(view, arrays, rates), doubt, usual, correction, notices)
+    usual, shares = level * usual, _destination_shares(arrays, by_route)
+    leaving = np.maximum(usual[:, min(latest, usual.shape[1] - 1)] + correction, 0)
+    rates = leaving[arrays.origin] * shares
+    sharing = _sharing(view, arrays, rates)
+    return Forecast(round_trip, rates, leaving, arrays.arriving(rates), shares, sharing, usual, correction, notices)
+
+
+def _believed_errors(counts: Numbers, usual: Numbers, is_history: bool) -> Numbers:
+    """By origin, the count less its usual share, drawn toward 0 as far as chance explains the spread of those errors.
+
+    Without a history, the origins are expected to differ before their counts show it.
+    """
+    errors = counts - usual * (counts.sum() / (usual.sum() + TINY))
+    chance = counts.mean() + TINY  # The variance of a Poisson count is its mean.
+    prior = 0.0 if is_history else chance * chance / PRIOR_REQUESTS
+    spread = (max(np.square(errors).mean() - chance, 0) + prior) / 2
+    believed: Numbers = errors * (spread / (spread + chance))
+    return believed
+
+
+def _destination_shares(arrays: RouteArrays, counts: Numbers) -> Numbers:
+    """With few requests from an origin to go by, people are taken to fly to where others have flown."""
+    others = arrays.shares(arrays.arriving(counts)[arrays.destination] + 0.001)
+    return arrays.shares(counts + 2 * PRIOR_REQUESTS * others)
 
 
 def _heard(view: View, arrays: RouteArrays) -> tuple[Indices, Indices, Indices]:
@@ -167,7 +185,7 @@ def _smoothed(rates: Numbers, width: float) -> tuple[Numbers, Numbers]:
 
 
 def _sharing(view: View, arrays: RouteArrays, rates: Numbers) -> Numbers:
-    """By the square root rule: waiting is least if a route's flights go with the root of its rate over its round trip."""
+    """The square root rule: waiting is least if a route's frequency goes with the root of rate over round trip."""
     seats = view.network.seats
     if seats is None:
         return np.ones(len(rates))

@@ -52,5 +52,7 @@ def open_loads(plan: Plan, forecast: Forecast) -> list[OpenLoad]:
             if spare:
                 del spare[0]
             else:
-                found.append(OpenLoad(group[0].id, pair, max(view.first_step, group[-1].step), FOREVER, len(group), group))
+                found.append(
+                    OpenLoad(group[0].id, pair, max(view.first_step, group[-1].step), FOREVER, len(group), group)
+                )
     return sorted(found)

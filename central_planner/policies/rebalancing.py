@@ -3,8 +3,6 @@
 That is one assignment problem, which is solved exactly. Only the flights that cannot wait are flown.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
@@ -12,16 +10,17 @@ from central_planner.dispatch import fullest_able
 from central_planner.plan import Plan
 from central_planner.policies.berths import Berths
 from central_planner.policies.forecast import Forecast
-from central_planner.policies.needs import OpenLoad, open_loads
-from central_planner.policies.route_arrays import Indices, Numbers, normal_chance, route_arrays, totals
+from central_planner.policies.needs import open_loads
+from central_planner.policies.route_arrays import Numbers, normal_chance, route_arrays, totals
+from central_planner.policies.supply import Supply
 from shared.model.route import FlightProfile
 
-EMPTY_COST = 0.05
+EMPTY_COST = 0.04
 """The default of `policy.empty_cost`."""
 ENERGY_COST = 1.0
 """The steps of waiting that a step of recharging is worth when the batteries are at their reserve. Full, it is 0."""
 PAD_COST = 0.25
-"""An empty flight that takes a last free pad needs this much more chance, for each loaded flight that it may hold up."""
+"""What `DUE` gains, for a flight that takes a last free pad, with each loaded flight that it may hold up."""
 DUE = 0.15
 """An aircraft leaves once the chance is this high that it is needed by the time it arrives."""
 
@@ -38,7 +37,7 @@ def rebalance(plan: Plan, forecast: Forecast, empty_cost: float) -> None:
     if not loads and view.first_step >= view.network.end_step:
         return
     supply = Supply(plan, forecast, loads)
-    berths = Berths(view, forecast, loads, np.bincount(supply.at, minlength=len(arrays.vertiports)), supply.spent)
+    berths = Berths(view, forecast, loads, supply)
     able = np.minimum(supply.able, berths.horizon).astype(np.int64)
     prices = empty_cost * arrays.chains.flying + ENERGY_COST * supply.spent * arrays.chains.recharge
     if view.network.has_stands:
@@ -48,72 +47,37 @@ def rebalance(plan: Plan, forecast: Forecast, empty_cost: float) -> None:
 
     ends = berths.place[chosen]
     moves = ends != supply.at
-    queue = totals(supply.at, moves, len(arrays.vertiports)) * _takeoff_intervals(plan)
+    queue = totals(supply.at, moves, len(arrays.vertiports)) * arrays.takeoff_interval
     chances = berths.chance(chosen, able[rows, ends] + 1 + queue[supply.at].astype(np.int64))
     due = np.flatnonzero(moves & supply.is_idle & (chances >= DUE))
     for row in due[np.argsort(-chances[due], kind="stable")]:
         start, stop = supply.at[row], arrays.chains.first_stop[supply.at[row], ends[row]]
         route = view.network.route(view.network.vertiports[start].id, view.network.vertiports[stop].id)
         aircraft = fullest_able(plan, route, view.first_step)
-        if aircraft is None or plan.earliest(aircraft, route.destination) != view.first_step:
+        if aircraft is None or not plan.allows(aircraft, route.destination, view.first_step):
             continue
         if chances[row] >= min(DUE + PAD_COST * _held_up(plan, forecast, route), 1 - DUE):
             plan.add(aircraft, route.destination, view.first_step)
-
-
-class Supply:
-    """The aircraft, and then one for each open load: the aircraft that it will leave at its destination."""
-
-    def __init__(self, plan: Plan, forecast: Forecast, loads: Sequence[OpenLoad]) -> None:
-        view, arrays, now = plan.view, route_arrays(plan.view), plan.view.first_step
-        fleet = [plan.aircraft(id) for id in view.aircraft]
-        charge, full = np.ones(len(fleet)), 1.0
-        if battery := view.network.battery:
-            kwh = np.array([battery.charged(aircraft.kwh, now - aircraft.ready) for aircraft in fleet])
-            charge = (kwh - battery.reserve_kwh) / battery.charge_kwh
-            full = max(1.0, (battery.capacity_kwh - battery.reserve_kwh) / battery.charge_kwh)
-        self.spent = float(1 - charge.mean() / full)
-        """The share of the fleet's usable energy that is gone."""
-
-        routes = np.array([arrays.pairs[load.pair] for load in loads], dtype=np.int64)
-        takeoffs = np.maximum([load.first_step - now for load in loads], arrays.mean_chain / 2)
-        near = takeoffs + arrays.busy[routes] < 1.2 * forecast.round_trip
-        routes, takeoffs = routes[near], takeoffs[near]
-        self.at: Indices = np.concatenate(([arrays.vertiports[a.at] for a in fleet], arrays.destination[routes]))
-        self.ready: Numbers = np.concatenate(([max(0, a.ready - now) for a in fleet], takeoffs + arrays.busy[routes]))
-        self.is_idle = self.ready == 0
-        self.able: Numbers = self.ready[:, None] + arrays.chains.busy[self.at]
-        """By aircraft and vertiport, when it could be there and charged for a usual flight."""
-        if battery:
-            charge = np.concatenate((charge, charge.mean() - arrays.recharge[routes]))
-            self.able += np.maximum(arrays.chains.recharge[self.at] + arrays.usual_recharge - charge[:, None], 0)
 
 
 def _stand_prices(plan: Plan, forecast: Forecast, supply: Supply) -> Numbers:
     """An aircraft on its way holds a stand that it cannot give up. Each step costs the chance that a load needs it."""
     arrays, network, half_trip = route_arrays(plan.view), plan.view.network, forecast.round_trip / 2
     stands = np.array([vertiport.stands or len(network.fleet) + 1 for vertiport in network.vertiports])
-    held = totals(supply.at, np.minimum(supply.ready / half_trip, 1), len(stands))
+    held = supply.under_way(half_trip)
     coming = arrays.arriving(forecast.requests(plan.view, 1)[arrays.origin, 0] * forecast.shares) * half_trip / 2
     chances = normal_chance((held + coming + 0.5 - stands) / np.sqrt(0.1 + coming))
     prices: Numbers = np.where(arrays.may_rebalance, arrays.chains.busy, 0) * chances
     return prices
 
 
-def _takeoff_intervals(plan: Plan) -> Numbers:
-    """By vertiport, the mean steps from one takeoff to the next when its pads are in full use."""
-    network = plan.view.network
-    return np.array([max(1, network.pad_separation / vertiport.pads) for vertiport in network.vertiports])
-
-
 def _held_up(plan: Plan, forecast: Forecast, route: FlightProfile) -> float:
     """How many loaded flights are expected to want a pad while this flight has the last one, at either end."""
-    arrays, timetable, now = route_arrays(plan.view), plan.view.timetable(), plan.view.first_step
-    leaving, arriving = arrays.leaving(forecast.rates), arrays.arriving(forecast.rates)
+    arrays, timetable, now = route_arrays(plan.view), plan.view._timetable, plan.view.first_step
     rate = 0.0
     for place, step, lands in ((route.origin, now, False), (route.destination, now + route.steps, True)):
         pads, number = timetable.pads(place).copy(), arrays.vertiports[place]
         pads.open -= pads.open < pads.separation
         if not pads.fits(step, lands):
-            rate += leaving[number] + lands * arriving[number]
+            rate += forecast.leaving[number] + lands * forecast.arriving[number]
     return rate * plan.view.network.pad_separation

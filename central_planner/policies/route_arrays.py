@@ -56,6 +56,8 @@ class RouteArrays:
         self.recharge: Numbers = np.array([network.recharge_steps(route) for route in routes], dtype=np.float64)
         self.usual_recharge = self.leaving(self.recharge * self.shares(np.ones(len(routes))))
         """By vertiport, the mean over its routes."""
+        self.takeoff_interval = np.array([max(1, network.pad_separation / v.pads) for v in network.vertiports])
+        """By vertiport, the mean steps from one takeoff to the next when its pads are in full use."""
 
         self.chains = Chains(network, routes)
         chains = self.chains.busy[np.isfinite(self.chains.busy) & (self.chains.busy > 0)]

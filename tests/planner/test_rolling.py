@@ -6,7 +6,6 @@ import sys
 
 import pytest
 
-from central_planner.policies.rolling import flow
 from central_planner.policies.rolling.policy import Rolling
 from tests.support import ROOT, first_view, triangle_scenario
 from vertisync.engine.simulation import simulate
@@ -121,8 +120,8 @@ def test_a_forecast_does_not_drain_a_circuit_to_which_there_is_no_way_back():
     assert flights_from_a_to_d(fly(one_way(["AB", "BA", "AD", "DE", "ED"], {"AB": 3, "DE": 15}))) < 2
 
 
-@pytest.mark.parametrize(("links", "released"), [([], 2), (["AB", "BA"], 1)])
-def test_aircraft_leave_for_good_a_place_where_nobody_asks_for_them(links, released):
+@pytest.mark.parametrize(("links", "released"), [([], 2), (["AB", "BA"], 0)])
+def test_spare_aircraft_leave_for_good_a_dead_end_but_not_a_circuit(links, released):
     assert flights_from_a_to_d(fly(one_way([*links, "AD", "DE", "ED"], {"DE": 15}))) == released
 
 
@@ -158,12 +157,7 @@ def test_it_waits_out_the_closure_of_every_route():
 def test_only_the_first_step_is_scheduled():
     plan = Rolling().plan(first_view(triangle_scenario().network, [("A", "C")] * 3))
     assert [(flight.pair, flight.takeoff) for flight in plan.flights if flight.origin == "A"] == [(("A", "C"), 0)]
-    assert plan.status == "rounded"
-
-
-def test_a_solver_that_reaches_its_limit_is_owned_up_to_and_everyone_still_flies(monkeypatch):
-    monkeypatch.setattr(flow, "ITERATIONS_A_ROW", 0)
-    assert {cycle.status for cycle in fly(triangle_scenario()).cycles} == {"greedy"}
+    assert plan.status == "assigned"
 
 
 def test_a_plan_depends_on_the_view_alone(monkeypatch):

@@ -20,7 +20,7 @@ from shared.protocol.agent import Agent, Envelope, Moment, Reply
 if TYPE_CHECKING:
     from central_planner.policies import AnyPolicy
 
-PROTOCOL = 2
+PROTOCOL = 3
 """Raise it whenever frames, messages or an agent's answers to the same mail change."""
 
 PastTurn = tuple[Moment, list[Envelope], Reply]

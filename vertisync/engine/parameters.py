@@ -3,8 +3,12 @@
 import json
 from dataclasses import replace
 
-from central_planner.policies import BUILT_IN, AnyPolicy, find_policy, keywords, make_policy
+import msgspec
+
+from central_planner.policies import BUILT_IN, AnyPolicy, find_policy, keywords, make_policy, parameters
+from central_planner.policies.history import History
 from shared.errors import BadInput
+from vertisync.engine.history import read_history
 from vertisync.inputs.documents import toml_value
 from vertisync.inputs.setup import Setup
 
@@ -24,8 +28,16 @@ def checked(setup: Setup, policy: AnyPolicy | None = None) -> Setup:
                 f"policy.{name}: {value!r:.60} cannot be kept with the run. "
                 "Give a finite number, text, true or false, or a list or a table of those."
             ) from None
+    if isinstance(params.get("history"), str) and _takes_history(policy):
+        params["history"] = json.loads(msgspec.json.encode(read_history(params["history"], setup.scenario)))
     if params:
         make_policy(policy, params)
     elif isinstance(policy, type) or (isinstance(policy, str) and policy not in BUILT_IN):
         keywords(find_policy(policy), params)
     return replace(setup, params=params)
+
+
+def _takes_history(policy: AnyPolicy) -> bool:
+    """A user's own parameter of that name is passed on as it is."""
+    parameter = parameters(policy).get("history")
+    return parameter is not None and parameter.annotation == History | None

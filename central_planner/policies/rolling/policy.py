@@ -24,8 +24,10 @@ class Rolling(Policy):
     stateless = True
 
     def __init__(
-        self, empty_cost: Annotated[float, Meta(ge=0, le=1e6)] = EMPTY_COST, history: History | None = None
+        self, empty_cost: Annotated[float, Meta(ge=0, le=1000)] = EMPTY_COST, history: History | None = None
     ) -> None:
+        if not isinstance(history, History | None):
+            raise ValueError('a history is read with its scenario. Pass it as params={"history": ...}, with the class')
         self._empty_cost = empty_cost
         self._history = history
         self._usual_day: UsualDay | None = None

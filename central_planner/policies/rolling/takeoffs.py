@@ -1,40 +1,63 @@
 """The loaded flights: which loads get the aircraft and the pads that are free."""
 
+import math
+
 import numpy as np
 
-from central_planner.dispatch import fullest_able, make_room
+from central_planner.dispatch import fly, fullest_able
 from central_planner.plan import Plan
 from central_planner.policies.forecast import Forecast
 from central_planner.policies.needs import OpenLoad, open_loads
 from central_planner.policies.route_arrays import normal_chance, route_arrays, totals
 from shared.model.route import Pair
+from shared.model.steps import FOREVER
 
 AHEAD = 0.1
 """In round trips: a booked load gets its flight this early, so that no other flight takes its pads."""
 DELIVERY = 2.0
 """What a load's weight gains if its destination is sure to need the aircraft that it brings."""
-WAIT_AHEAD = 0.0
 
 
 def fly_loads(plan: Plan, forecast: Forecast) -> None:
     """Schedule the loads that can leave now, the most useful first, and then the booked ones that soon can."""
-    now, network = plan.view.first_step, plan.view.network
-    latest = now + int(AHEAD * forecast.round_trip)
+    now = plan.view.first_step
+    soon = now + math.ceil(AHEAD * forecast.round_trip)
     stuck: set[Pair] = set()
-    for load in _in_turn(plan, forecast, [load for load in open_loads(plan, forecast) if load.first_step <= latest]):
-        route, keep = network.route(*load.pair), len(plan)
-        due = latest if load.first_step > now else now + int(WAIT_AHEAD * forecast.round_trip)
-        aircraft = None if load.pair in stuck else fullest_able(plan, route, load.first_step)
-        if aircraft is not None and not _should_fill_up(plan, forecast, load):
-            if not plan.has_room(route.destination):
-                make_room(plan, route.destination, None)
-                due = max(due, now + 1 + now - plan.view.step) + 1
-            step = plan.earliest(aircraft, route.destination, load.first_step)
-            if step is not None and step <= min(due, load.last_step) and plan.aircraft(aircraft).at == route.origin:
-                plan.add(aircraft, route.destination, step)
-                continue
+    for load in _in_turn(plan, forecast, [load for load in open_loads(plan, forecast) if load.first_step <= soon]):
+        if load.pair in stuck or not _fly_load(plan, forecast, load, soon):
+            stuck.add(load.pair)
+
+
+def _fly_load(plan: Plan, forecast: Forecast, load: OpenLoad, soon: int) -> bool:
+    """A later step is fixed only for a booking, or to keep a stand. Otherwise it is better chosen when it comes."""
+    view, route = plan.view, plan.view.network.route(*load.pair)
+    aircraft = fullest_able(plan, route, load.first_step)
+    if aircraft is None or _should_fill_up(plan, forecast, load):
+        return False
+    if not plan.has_room(route.destination):
+        _free_a_stand(plan, route.destination, soon)
+        aircraft = fullest_able(plan, route, load.first_step)
+    last = soon + 1 + view.first_step - view.step if view.network.has_stands else soon
+    if load.first_step == view.first_step and not view.network.has_stands:
+        last = view.first_step
+    for step in range(load.first_step, min(last, load.last_step) + 1):
+        if aircraft is not None and plan.allows(aircraft, route.destination, step):
+            plan.add(aircraft, route.destination, step)
+            return True
+    return False
+
+
+def _free_a_stand(plan: Plan, vertiport: str, soon: int) -> None:
+    """Send away an aircraft that can leave soon: with passengers if any wait, or else to the most free stands."""
+    view, network, keep = plan.view, plan.view.network, len(plan)
+    ends = [end for end in view.airways.paths_from(vertiport) if network.has_route(vertiport, end)]
+    free = {end: (network.vertiport(end).stands or FOREVER) - len(plan.aircraft_at(end)) for end in ends}
+    ends.sort(key=lambda end: ((vertiport, end) not in view.queues, -free[end]))
+    for end in [end for end in ends if plan.has_room(end)] or ends[:1]:
+        flight = fly(plan, network.route(vertiport, end))
+        if flight and flight.takeoff <= soon:
+            return
         plan.undo(keep)
-        stuck.add(load.pair)
 
 
 def _in_turn(plan: Plan, forecast: Forecast, loads: list[OpenLoad]) -> list[OpenLoad]:
@@ -43,12 +66,16 @@ def _in_turn(plan: Plan, forecast: Forecast, loads: list[OpenLoad]) -> list[Open
         return loads
     view, arrays, trip = plan.view, route_arrays(plan.view), forecast.round_trip
     routes = np.array([arrays.pairs[load.pair] for load in loads])
-    leaving, arriving = arrays.leaving(forecast.rates), arrays.arriving(forecast.rates)
+    leaving, arriving = forecast.leaving, forecast.arriving
     places = [arrays.vertiports[aircraft.at] for aircraft in view.aircraft.values()]
-    stock = np.bincount(places, minlength=len(leaving)) - totals(arrays.origin[routes], np.ones(len(loads)), len(leaving))
+    stock = np.bincount(places, minlength=len(leaving)) - totals(
+        arrays.origin[routes], np.ones(len(loads)), len(leaving)
+    )
     short = normal_chance(((leaving - arriving) * trip / 2 - stock) / np.sqrt(1 + leaving * trip))
     bonus = DELIVERY * short[arrays.destination[routes]] - (arrays.busy + arrays.recharge)[routes] / trip
-    turns = sorted((load.first_step, -load.weight - gain, load) for load, gain in zip(loads, bonus.tolist(), strict=True))
+    turns = sorted(
+        (load.first_step, -load.weight - gain, load) for load, gain in zip(loads, bonus.tolist(), strict=True)
+    )
     return [load for _, _, load in turns]
 
 
@@ -57,10 +84,11 @@ def _should_fill_up(plan: Plan, forecast: Forecast, load: OpenLoad) -> bool:
 
     To wait a step costs the load its weight. It saves those who come in that step their wait for the next flight.
     """
-    view, arrays, seats = plan.view, route_arrays(plan.view), plan.view.network.seats
-    if not seats or sum(request.passengers for request in load.requests) >= seats:
+    view, arrays, network = plan.view, route_arrays(plan.view), plan.view.network
+    if not network.seats or sum(request.passengers for request in view.queues.get(load.pair, ())) >= network.seats:
         return False
-    if load.first_step > view.first_step or view.first_step >= min(view.network.end_step, load.last_step):
+    leaves = FOREVER if network.patience is None else load.requests[0].step + network.patience
+    if not load.first_step == view.first_step < min(network.end_step, leaves):
         return False
     route = arrays.pairs[load.pair]
     others = [aircraft.ready - view.first_step for aircraft in plan.aircraft_at(load.pair[0])[1:]]
