@@ -99,19 +99,21 @@ def forecast(view: View, usual_day: UsualDay | None = None) -> Forecast:
     by_route = totals(routes, long[ages], len(arrays.pairs))
     short_counts, long_counts = totals(arrays.origin[routes], short[ages], count), arrays.leaving(by_route)
     short, long = short[: latest + 1], long[: latest + 1]
+    least = SHORT_MEMORY * round_trip / 2  # The first requests are spread over this long: a burst is not a rate.
+    short_steps, long_steps = max(short.sum(), least), max(long.sum(), least)
     if usual_day:
         usual = usual_day.rates
         short_usual, long_usual = ((usual[:, latest::-1] * weights).sum(1) for weights in (short, long))
         by_route = by_route + usual_day.counts_near(latest + int(round_trip / 2), LONG_MEMORY * round_trip / 4)
     else:  # As much as the fleet could fly out and back, evenly from all vertiports.
         usual = np.full((count, 1), len(view.aircraft) / round_trip / count)
-        short_usual, long_usual = usual[:, 0] * short.sum(), usual[:, 0] * long.sum()
+        short_usual, long_usual = usual[:, 0] * short_steps, usual[:, 0] * long_steps
 
-    level = (short_counts.sum() + PRIOR_REQUESTS) / (short_usual.sum() + PRIOR_REQUESTS)
-    growth = (level * long_usual.sum() + PRIOR_REQUESTS) / (long_counts.sum() + PRIOR_REQUESTS)
-    correction = _believed_errors(long_counts, long_usual, usual_day is not None) * (growth / long.sum())
-    expected = np.maximum(level * short_usual + correction * short.sum(), 0)
-    correction += _surprise(short_counts, expected) / max(short.sum(), SHORT_MEMORY * round_trip / 2)
+    long_level = (long_counts.sum() + PRIOR_REQUESTS) / (long_usual.sum() + PRIOR_REQUESTS)
+    level = (short_counts.sum() + PRIOR_REQUESTS) / (short_usual.sum() + PRIOR_REQUESTS / long_level)
+    correction = _believed_errors(long_counts, long_usual, usual_day is not None) * (level / long_level / long_steps)
+    expected = np.maximum(level * short_usual + correction * short_steps, 0)
+    correction += _surprise(short_counts, expected) / short_steps
 
     usual, shares = level * usual, _destination_shares(arrays, by_route)
     leaving = np.maximum(usual[:, min(latest, usual.shape[1] - 1)] + correction, 0)

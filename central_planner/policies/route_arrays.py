@@ -109,7 +109,7 @@ def ranks(sizes: Indices) -> Indices:
 
 
 def normal_chance(z: Numbers) -> Numbers:
-    """The standard normal distribution function, within 0.03. It is a logistic curve, with (1 + x/8)^8 for e^x."""
+    """The standard normal distribution function, within 0.04. It is a logistic curve, with (1 + x/8)^8 for e^x."""
     tail = 1 / (1 + np.square(np.square(np.square(1 + np.abs(z) * (1.7 / 8)))))
     chance: Numbers = np.where(z > 0, 1 - tail, tail)
     return chance

@@ -1,12 +1,20 @@
 """The rolling policy, by what it does in whole runs."""
 
+import dataclasses
 import os
+import statistics
 import subprocess
 import sys
+from unittest import mock
 
+import numpy as np
 import pytest
 
+from central_planner.policies import rebalancing
+from central_planner.policies.rolling import takeoffs
 from central_planner.policies.rolling.policy import Rolling
+from central_planner.policies.supply import MOST_MOVABLE
+from shared.model.demand import Demand, Trip
 from tests.support import ROOT, first_view, triangle_scenario
 from vertisync.engine.simulation import simulate
 from vertisync.inputs.clock import format_time
@@ -168,15 +176,61 @@ def test_a_plan_depends_on_the_view_alone(monkeypatch):
     assert fly(scenario, faults=faults).flights == kept.flights
 
 
-def test_the_hash_seed_changes_nothing():
+def test_neither_the_hash_seed_nor_the_processor_changes_a_number():
     script = """
-from vertisync.studies.benchmark.cities import city
-from tests.planner.test_rolling import build_scenario, fly
-print(fly(build_scenario(city(6, 101, minutes=25))).flights)
+import hashlib
+import vertisync
+from central_planner.policies import rebalancing
+solve, digest = rebalancing.linear_sum_assignment, hashlib.sha256()
+rebalancing.linear_sum_assignment = lambda costs: digest.update(costs.tobytes()) or solve(costs)
+scenario = vertisync.load_scenario("la-full", {"clock.end": "06:30", "operations.seats": 2})
+print(vertisync.run(scenario, "rolling", params={"history": "rates"}).flights, digest.hexdigest())
 """
-    outputs = [
-        subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=os.environ | {"PYTHONHASHSEED": seed})
-        for seed in "12"
-    ]
+    features = " ".join(np.show_config(mode="dicts")["SIMD Extensions"].get("found", []))
+    others = ({"PYTHONHASHSEED": "1"}, {"PYTHONHASHSEED": "2", "NPY_DISABLE_CPU_FEATURES": features})
+    outputs = [subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=os.environ | e) for e in others]
     assert outputs[0] == outputs[1]
     assert b"takeoff_step" in outputs[0]
+
+
+def test_booked_requests_find_an_aircraft_but_do_not_leave_early(tmp_path):
+    scenario = recorded(tmp_path, {"AB": 4, "BC": 4}, {"A": 2}, [(20, "CB"), (21, "CB"), (45, "AB")])
+    booked = fly(scenario.changed({"demand.notice_minutes": 15}))
+    assert (waits(booked, "CB"), waits(booked, "AB")) == ([0, 0], [0])
+    assert fly(scenario).summary["mean_wait_minutes"] > 0
+
+
+def test_a_higher_empty_cost_trades_empty_flights_for_waiting(tmp_path):
+    scenario = recorded(tmp_path, {"AB": 3, "BC": 3}, {"A": 6}, [(minute, "AB") for minute in range(0, 60, 3)])
+    low, high = (simulate(Setup(scenario, "rolling", params={"empty_cost": cost})) for cost in (0, 1000))
+    assert sum(not f.passengers for f in high.flights) < sum(not f.passengers for f in low.flights)
+    assert high.summary["mean_wait_minutes"] > low.summary["mean_wait_minutes"]
+    assert high.summary["unserved"] == 0
+
+
+def test_scarce_aircraft_wait_to_fill_their_seats_and_plentiful_ones_do_not(tmp_path, monkeypatch):
+    trips = [(minute, "AB") for minute in range(60)]
+    scarce, plentiful = (recorded(tmp_path, {"AB": 6}, {"A": count}, trips, seats=4) for count in (4, 30))
+    assert statistics.median(waits(fly(plentiful), "AB")) == 0
+    with_filling = mean_wait(scarce, "rolling")
+    monkeypatch.setattr(takeoffs, "_should_fill_up", lambda *_: False)
+    assert with_filling < mean_wait(scarce, "rolling")
+
+
+def test_a_request_that_can_never_fly_is_not_planned_for_in_every_step(monkeypatch):
+    solve = mock.Mock(wraps=rebalancing.linear_sum_assignment)
+    monkeypatch.setattr(rebalancing, "linear_sum_assignment", solve)
+    scenario = one_way(["AD", "DE", "ED"], {"DE": 5})
+    scenario = dataclasses.replace(scenario, demand=Demand("trips", trips=(Trip(0, "A", "D"),) * 3))
+    result = simulate(Setup(scenario, "rolling"))
+    assert result.summary["unserved"] == 1
+    assert 0 < solve.call_count <= scenario.network.end_step + 10
+
+
+def test_an_assignment_stays_small_in_a_large_fleet(tmp_path, monkeypatch):
+    solve = mock.Mock(wraps=rebalancing.linear_sum_assignment)
+    monkeypatch.setattr(rebalancing, "linear_sum_assignment", solve)
+    network = recorded(tmp_path, {"AB": 3, "BC": 3}, {"A": 400, "B": 400}, [(0, "CB")]).network
+    plan = Rolling().plan(first_view(network, [("C", "B")]))
+    assert ("B", "C") in [flight.pair for flight in plan.flights]
+    assert max(solve.call_args.args[0].shape) <= 2 * MOST_MOVABLE
