@@ -162,6 +162,7 @@ class MessageValidator:
         _require(len(to) == 1, "that must go to one vertiport")
         for request in arrival.requests:
             _require(request.step == self._step, "a request must arrive in its own step")
+            _require(request.party <= request.id, "a party has the number of its first request")
             _require(self._is_request(request, to[0]), "a request must be at its origin, have a route, and fit a cabin")
         self._made.update(new)
         self._waiting |= new

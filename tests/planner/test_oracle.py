@@ -54,10 +54,10 @@ def test_the_oracle_finds_a_better_plan_when_there_is_one():
 
 class Broadcast(Agent):
     def __init__(self, flights):
-        self.outgoing = Outgoing(("vertiport:A", "vertiport:B", "vertiport:C"), Schedule(tuple(flights)))
+        self.outbox = [Outgoing(("vertiport:A", "vertiport:B", "vertiport:C"), Schedule(tuple(flights)))]
 
     def handle(self, now, mail):
-        return Reply((self.outgoing,) if now == (0, Phase.PLAN) and not mail else (), now.next(Phase.PLAN))
+        return Reply((self.outbox.pop(),) if now == (0, Phase.PLAN) and self.outbox else (), now.next(Phase.PLAN))
 
 
 def test_the_printed_pad_constraints_accept_a_schedule_that_a_vertiport_refuses():
