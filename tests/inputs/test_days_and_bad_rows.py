@@ -49,6 +49,14 @@ def test_a_run_keeps_its_day_and_where_each_request_came_from(tmp_path):
     assert flown(again) == [("07:08:00", "SF", "OAK", 1)] * 4 and next(again.recorded.trips.sources()) == (2, "1")
 
 
+def test_a_day_with_nothing_to_fly_is_kept(tmp_path):
+    scenario = city(trips=written(tmp_path, f"{HEADER}2025-03-04 07:00,SF,OAK\n2025-03-05 07:00,SF,SF"), dates="all")
+    for whole in (scenario, scenario.for_seed(2)):
+        whole.save(tmp_path / "copy.toml")
+        copy = load_scenario(tmp_path / "copy.toml")
+        assert copy.dates == whole.dates and not copy.for_seed(2).demand.trips
+
+
 def test_a_stray_date_is_no_day(tmp_path):
     path = written(tmp_path, HEADER + "2009-01-01 07:00,SF,OAK\n" + "2025-03-04 08:00,SF,OAK\n" * 200)
     assert city(trips=path, dates="all").dates == (date(2025, 3, 4),)

@@ -123,6 +123,8 @@ def calendars(rows: Rows, keys: DemandTable, timezone: str | None) -> list[Calen
 def choose_days(rows: Rows, keys: DemandTable, clock: Clock, timezone: str | None) -> tuple[Calendar, list[int]]:
     """The days on which the clock starts, in the order of the seeds. Times with no dates are on the one day 0."""
     ways, key = calendars(rows, keys, timezone), "demand.dates" if keys.dates else "demand.date"
+    if keys.source_rows is not None and isinstance(keys.dates, list):  # A saved copy, in which a day may have no trip.
+        return ways[0], list(map(date.toordinal, keys.dates))
     if not ways[0].dated:
         if (keys.date or keys.dates) and not np.isnan(ways[0].seconds).all():
             raise BadInput(f"{rows.source}: its times have no dates, so {key} has no effect. Take it out.")

@@ -115,7 +115,7 @@ def _time(ordinal: int, seconds: float) -> str:
 
 
 def choose_trips(rows: Rows, keys: DemandTable, clock: Clock, zone: str | None, places: Places) -> ChosenTrips:
-    calendar, firsts = choose_days(rows, keys, clock, zone) if len(rows) else (Calendar(rows, "day_first", zone), [0])
+    calendar, firsts = choose_days(rows, keys, clock, zone)
     days = [calendar.on(first, clock) for first in firsts]
     # A row whose time cannot be read may be on the clock. If it has no date either, it may be on any day.
     timeless = np.isnan(calendar.seconds) & ((calendar.days == 0) | (not calendar.dated))
@@ -123,9 +123,8 @@ def choose_trips(rows: Rows, keys: DemandTable, clock: Clock, zone: str | None, 
     for index, seconds in days:
         near[index] = True
         wanted[index[inside(clock, seconds) | np.isnan(seconds)]] = True
-    others = [column for role, column in rows.columns.items() if role in ("date", "booked", "passengers", "trips")]
-    index = np.flatnonzero(wanted)
-    cells = [*others[:1] * ("date" in rows.columns), calendar.times, *others]
+    index, columns = np.flatnonzero(wanted), rows.columns | {"time": calendar.times}
+    cells = [columns[role] for role in ("date", "time", "booked", "passengers", "trips") if role in columns]
     selection = Selection(rows, index, places, cells, _counts(rows, "trips", index) == 0)
     counts = selection.counts({"other_day": int((~near).sum()), "outside_clock": int((near & ~wanted).sum())})
     chance = (wanted & ~timeless).sum() / max(1, (~timeless).sum()) or 1
