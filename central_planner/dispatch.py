@@ -67,6 +67,16 @@ def fly(
     return plan.add(aircraft.id, route.destination, step, cutoff, carry_kwh)
 
 
+def fullest_able(plan: Plan, route: Route, step: int) -> int | None:
+    """Of the aircraft that can fly the route at this step, the fullest: a full battery wastes its time on a charger.
+
+    Among equals it is the last to be ready, which leaves the others for earlier flights.
+    """
+    network = plan.view.network
+    able = [aircraft for aircraft in plan.aircraft_at(route.origin) if plan.able_from(aircraft, route) <= step]
+    return max(able, key=lambda a: (network.after_flight(a, route, step).kwh, a.ready)).id if able else None
+
+
 def make_room(plan: Plan, vertiport: str, cutoff: int | None = None) -> bool:
     """Have a stand free there. If none is, send aircraft away."""
     while not plan.has_room(vertiport):

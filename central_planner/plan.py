@@ -85,6 +85,11 @@ class Plan:
         step = max(not_before, self.view.first_step, able, landing - profile.steps)
         return self._timetable.first_free(profile.reservations, step)
 
+    def allows(self, aircraft: int, destination: str, step: int) -> bool:
+        """Whether the flight is safe at this step, with a stand to stay on."""
+        flight = self._draft(aircraft, destination, step, None, 0.0)
+        return not isinstance(flight, str) and self._stands.first_landing_at(destination) <= flight.landing
+
     def objection(self, aircraft: int, destination: str, step: int, carry_kwh: float = 0.0) -> str | None:
         """The rule that this flight would break, if any. Stands are left to `check`: a later flight can free one."""
         flight = self._draft(aircraft, destination, step, None, carry_kwh)
@@ -115,10 +120,13 @@ class Plan:
             self._stands.remove(flight)
             self._place(before)
 
+    def departures(self, pair: Pair) -> list[FlightPlan]:
+        """The pair's flights that have yet to board, scheduled or in this plan, in order."""
+        return sorted((*self.view.departures.get(pair, ()), *self._by_pair.get(pair, ())), key=lambda f: f.takeoff)
+
     def takeoffs(self, pair: Pair) -> dict[int, int]:
         """When each of the pair's waiting requests leaves under this plan, by request id, if it does."""
-        flights = sorted((*self.view.departures.get(pair, ()), *self._by_pair.get(pair, ())), key=lambda f: f.takeoff)
-        return expected_takeoffs(self._network, self.view.queues.get(pair, ()), flights)
+        return expected_takeoffs(self._network, self.view.queues.get(pair, ()), self.departures(pair))
 
     def serves(self, request: Request) -> bool:
         """Whether a flight, scheduled or in this plan, will take the request."""

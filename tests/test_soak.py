@@ -95,3 +95,12 @@ def test_it_fails_without_the_vertiports_sequencing(monkeypatch):
     monkeypatch.setattr(Tower, "_takeoff_pad", lambda self, flight: self._pads.take_off(flight.takeoff))
     monkeypatch.setattr(Tower, "_landing_pad", lambda self, landing, step: self._pads.land(step))
     assert is_broken()
+
+
+@pytest.mark.parametrize("seed", range(1, 11))
+def test_mail_that_waits_for_the_next_phase_changes_nothing(seed, monkeypatch):
+    setup, _ = soak.world(seed, ("fcfs",))
+    held = simulate(setup)
+    monkeypatch.setattr("vertisync.engine.lockstep.READ_IN", {})
+    at_once = simulate(setup)
+    assert (held.flights, held.trips, held.mishaps) == (at_once.flights, at_once.trips, at_once.mishaps)
