@@ -35,17 +35,26 @@ def show_scenario(scenario: Scenario, as_json: bool, notes: tuple[str, ...] = ()
     else:
         check = CapacityCheck()
         notes += (f"With over {QUICK_ROUTES:,} routes, demand is not compared with capacity. Run: vertisync capacity",)
+    warnings = (*check.warnings, *_few_gain(scenario))
     if as_json:
-        print_json({"format": 1, **more, **facts(scenario), **vars(check), "notes": notes})
+        print_json({"format": 1, **more, **facts(scenario), **vars(check), "warnings": warnings, "notes": notes})
         return
     rows = list(describe(scenario))
     if check.peak_factor and check.max_factor and not check.warnings:
         share, when = check.peak_factor / check.max_factor, time_span(check.peak_start, check.peak_end, check.peak_date)
         rows.append(("Capacity", f"The peak is {share:.0%} of the most that any policy could sustain ({when})."))
     print_table(rows, title=f"{scenario.name} is a valid scenario")
-    for label, lines in (("Note", notes), ("Warning", check.warnings)):
+    for label, lines in (("Note", notes), ("Warning", warnings)):
         for line in lines:
             click.echo(f"{label}: {line}")
+
+
+def _few_gain(scenario: Scenario) -> list[str]:
+    outlook = scenario.travellers and scenario.travellers.outlook()
+    if not (outlook and outlook.few_gain):
+        return []
+    cure = "Air taxis help on long or slow trips that start and end near a vertiport. Check the sites and ground.kmh."
+    return [f"{'few' if outlook.gaining else 'none'} would gain from flying. {outlook} {cure}"]
 
 
 def time_span(start: str, end: str, date: str | None) -> str:

@@ -15,6 +15,7 @@ from rich.text import Text
 
 from vertisync.engine.briefing import printable
 from vertisync.plurals import counted
+from vertisync.results.gains import who_gains
 from vertisync.results.result import Result
 from vertisync.terminal import shell_path
 
@@ -104,6 +105,9 @@ def _figures(result: Result) -> Iterator[tuple[str, object]]:
         yield "Longest wait", f"{summary['max_wait_minutes']:.1f} min"
     elif impatient:
         yield "Abandoned", left
+    gains = who_gains(result.scenario, result.trips)
+    for number, sentence in enumerate(gains.sentences() if gains else ()):
+        yield "" if number else "Door to door", sentence
     yield "Flights", f"{summary['flights']} ({summary['empty_flights']} empty)"
     if summary.load_factor is not None:
         overall = summary.load_factor * (1 - summary.empty_flights / summary.flights)  # Earlier runs lack the key.

@@ -1,20 +1,30 @@
-"""Which row of the user's file each request came from. No agent is told that."""
+"""Which row of the user's file each request came from, and its way from door to door. No agent is told that."""
 
 from collections.abc import Sequence
+from math import isnan
 
 from vertisync.inputs.setup import Setup
-from vertisync.results.rows import TripRow
+from vertisync.results.rows import FlightRow, TripRow
 
 
-def add_sources(setup: Setup, trips: Sequence[TripRow]) -> None:
-    """Fill in `source_row` and `source_id`, if the demand is from a trip list."""
+def add_sources(setup: Setup, trips: Sequence[TripRow], flights: Sequence[FlightRow]) -> None:
+    """Fill in the fields that come from a trip list, if the demand is from one."""
     scenario = setup.scenario
     if not (scenario.recorded and scenario.demand.trips):
         return
     from demand_generator.requests import with_trips
 
     # Equal trips may be from different rows, so they are told apart by identity.
-    sources = dict(zip(map(id, scenario.demand.trips), scenario.recorded.trips.sources(), strict=True))
-    made = {request.id: id(trip) for trip, request in with_trips(scenario.network, scenario.demand, setup.seed)}
-    for row in trips:
-        row.source_row, row.source_id = sources.get(made.get(row.request, 0), (None, None))
+    places = {id(trip): place for place, trip in enumerate(scenario.demand.trips)}
+    made = {r.id: places[id(trip)] for trip, r in with_trips(scenario.network, scenario.demand, setup.seed)}
+    known = [row for row in trips if row.request in made]
+    sources = list(scenario.recorded.trips.sources())
+    for row in known:
+        row.source_row, row.source_id = sources[made[row.request]]
+    if scenario.travellers:
+        listed = scenario.recorded.trips.each_trip()[[made[row.request] for row in known]]
+        landed = {flight.flight: flight.destination for flight in flights}
+        arrivals = [(landed.get(row.flight or 0, row.destination), row.landing_step) for row in known]
+        times = zip(known, scenario.travellers.door_to_door(listed, arrivals), listed["ground"], strict=True)
+        for row, *minutes in times:
+            row.door_to_door_minutes, row.ground_minutes = (None if isnan(m) else round(float(m), 6) for m in minutes)

@@ -78,7 +78,7 @@ class RunState:
         """The audited result, after the last round."""
         setup, recorder, last_step = self.setup, self.recorder, self.lockstep.now.step
         flights, trips, mishaps = recorder.flights(), recorder.trips(), recorder.mishaps(last_step)
-        add_sources(setup, trips)
+        add_sources(setup, trips, flights)
         unlimited = self.network.unlimited_fleet
         passages = complete_flights(self.network, setup.scenario.km, flights, recorder.late_passages)
         recorder.charges.add_unlimited(flights, last_step)

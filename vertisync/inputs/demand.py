@@ -14,7 +14,7 @@ from shared.model.route import Pair
 from vertisync.inputs import limits
 from vertisync.inputs.clock import DAY, Clock, format_short_time, format_time
 from vertisync.inputs.documents import Mistake, place
-from vertisync.inputs.schema import DemandTable
+from vertisync.inputs.schema import DemandTable, GroundTable
 
 _KINDS = {
     "pairs": ("pairs", "trips"),
@@ -22,7 +22,10 @@ _KINDS = {
         ("table", "table_hours", "columns.per_hour", "columns.start", "columns.end", "columns.hour"), ("table",)
     ),
     **dict.fromkeys(("time_unit", "date", "dates", "day_first"), ("trips",)),
-    **{f"columns.{role}": ("trips",) for role in ("am_pm", "date", "passengers", "booked", "id")},
+    **{
+        f"columns.{role}": ("trips",)
+        for role in ("am_pm", "date", "passengers", "booked", "id", "duration", "end_time")
+    },
     **dict.fromkeys(("sheet", "columns", "zones", "max_access_km", "max_bad_share"), ("trips", "table")),
 }
 """The kinds of demand that each key may stand beside."""
@@ -163,6 +166,15 @@ def time_notes(table: DemandTable, clock: Clock) -> Iterator[Mistake]:
         night = ' Write 1 a.m. of the next day as "25:00".' if clock.end_seconds > DAY else ""
         problem = "this has no effect, because no step of the clock is between its start and end."
         yield Mistake(place("demand.pairs", outside[0]), problem + others + night)
+
+
+def ground_notes(ground: GroundTable | None, has_doors: bool) -> Iterator[Mistake]:
+    """A `[ground]` that has no effect, and a fare that nobody gave."""
+    if ground and not has_doors:
+        yield Mistake("ground", "this has no effect, because the demand is not trips with positions. Take it out.")
+    elif ground and ground.choice == "value" and not ground.model_fields_set & {"extra_fare", "extra_fare_per_km"}:
+        problem = f"this is not given, so a flight is taken to cost each passenger {ground.extra_fare:g} more"
+        yield Mistake("ground.extra_fare", f"{problem} than the trip by ground. Set your own.")
 
 
 def expected_by_pair(demand: Demand, network: Network) -> dict[Pair, float]:

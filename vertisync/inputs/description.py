@@ -6,6 +6,7 @@ from typing import Any
 from vertisync.inputs.clock import format_short_time, format_time
 from vertisync.inputs.demand import expected_by_pair, expected_requests
 from vertisync.inputs.scenario import Scenario
+from vertisync.inputs.schema import GroundTable
 from vertisync.plurals import counted
 
 
@@ -26,6 +27,7 @@ def facts(scenario: Scenario) -> dict[str, Any]:
         "expected_requests": round(expected_requests(scenario.demand, network), 6),
         **({"dates": list(map(str, scenario.dates))} if scenario.dates else {}),
         "source_rows": rows and rows.document(),
+        **({"door_to_door": vars(scenario.travellers.outlook())} if scenario.travellers else {}),
     }
 
 
@@ -62,15 +64,34 @@ def describe(scenario: Scenario) -> Iterator[tuple[str, str]]:
         )
     if rows := scenario.source_rows:
         yield "Rows", f"{rows}."
+    if scenario.travellers:
+        yield from _ground(scenario.travellers.ways.ground)
+        yield "Who would gain", str(scenario.travellers.outlook())
+
+
+def _ground(ground: GroundTable) -> Iterator[tuple[str, str]]:
+    stops = f"{ground.check_in_minutes:g} min to check in, and {ground.exit_minutes:g} min to exit"
+    yield "Door to door", f"{ground.kmh:g} km/h by ground, over the great circle. {stops}."
+    fare = f"{ground.extra_fare:g}" + f" plus {ground.extra_fare_per_km:g} a km" * bool(ground.extra_fare_per_km)
+    median, high = ground.value_of_time, ground.value_of_time * ground.value_of_time_p90_factor
+    rule = {
+        "all": "All fly, even if that is slower",
+        "faster": "They fly if that is quicker",
+        "value": f"They fly if the time saved is worth an extra fare of {fare}. "
+        f"Half value an hour at over {median:g}, and a tenth at over {high:g}",
+    }
+    yield "Travellers", f"They expect to wait {ground.expected_wait_minutes:g} min. {rule[ground.choice]}."
 
 
 def _demand(scenario: Scenario) -> str:
     demand, network = scenario.demand, scenario.network
     weights = expected_by_pair(demand, network)
     expected = sum(weights.values())
+    if not expected and scenario.travellers:
+        return "None: no traveller chooses to fly within the clock."
     if not expected:
         return "None: there is no trip, or every rate or factor is zero within the clock."
-    exact = demand.process == "trips" and demand.scale % 1 == 0
+    exact = scenario.distinct_demands is not None
     kind = "from recorded trips" if demand.process == "trips" else f"drawn by a {demand.process.title()} process"
     busiest = max(weights, key=weights.__getitem__)
     text = (

@@ -14,6 +14,7 @@ REASONS = {
     "no_trips": "with no trips",
     "unknown_place": "with an unknown place",
     "unreadable": "that cannot be read",
+    "stays_on_ground": "staying on the ground",
     "totals": "holding totals",
 }
 """Why a row is left out. It is counted under the first that applies."""

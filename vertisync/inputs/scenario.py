@@ -17,7 +17,7 @@ from shared.model.route import Link
 from vertisync.inputs import limits
 from vertisync.inputs.aircraft import TypeFigures, spell_out
 from vertisync.inputs.clock import Clock
-from vertisync.inputs.demand import Reach, check_requests, drawn_demand, refuse_unused_keys, time_notes
+from vertisync.inputs.demand import Reach, check_requests, drawn_demand, ground_notes, refuse_unused_keys, time_notes
 from vertisync.inputs.documents import Mistake, document_of, locate, read_toml
 from vertisync.inputs.files import is_visible
 from vertisync.inputs.network import NetworkBuilder
@@ -28,6 +28,7 @@ from vertisync.writing import write_file
 
 if TYPE_CHECKING:
     from vertisync.inputs.recorded.source import Contents, Source
+    from vertisync.inputs.recorded.travellers import Travellers
 
 
 @dataclass(frozen=True)
@@ -59,11 +60,22 @@ class Scenario:
     @property
     def source_rows(self) -> RowCounts | None:
         """What became of the rows of its file of demand, if it has or had one."""
+        return self._with_earlier_rows(self.recorded.chosen.counts if self.recorded else None)
+
+    def _with_earlier_rows(self, now: RowCounts | None) -> RowCounts | None:
         earlier = self.file.demand.source_rows
-        now = self.recorded.chosen.counts if self.recorded else None
         if earlier is None:
             return now
         return RowCounts.of(now.used if now else earlier["used"], earlier, now.left_out if now else {})
+
+    @property
+    def travellers(self) -> "Travellers | None":
+        """With `[ground]` and trips that have positions: all who might fly, and what flying offers them."""
+        return self.recorded.travellers if self.recorded else None
+
+    @property
+    def _draws_values(self) -> bool:
+        return bool(self.travellers and self.travellers.ways.ground.choice == "value")
 
     @property
     def dates(self) -> tuple[date, ...]:
@@ -74,16 +86,23 @@ class Scenario:
     @property
     def distinct_demands(self) -> int | None:
         """Seeds that differ by a multiple of this give the same requests. None if each seed draws its own."""
-        return max(1, len(self.dates)) if self.demand.process == "trips" and self.demand.scale % 1 == 0 else None
+        fixed = self.demand.process == "trips" and self.demand.scale % 1 == 0 and not self._draws_values
+        return max(1, len(self.dates)) if fixed else None
 
     def for_seed(self, seed: int) -> "Scenario":
-        """The scenario whose `demand` this seed flies. Of `dates`, seed n has the nth alone."""
-        dates = self.dates
-        if len(dates) < 2 or not self.recorded:
+        """The scenario whose `demand` this seed flies. Of `dates`, seed n has the nth alone.
+
+        Under `ground.choice = "value"`, the seed also draws the values of time.
+        """
+        dates, file, recorded = self.dates, self.file, self.recorded
+        if not recorded or not (len(dates) > 1 or self._draws_values):
             return self
-        day = (seed - 1) % len(dates)
-        recorded, keys = self.recorded.only(day), self.file.demand.model_copy(update={"dates": [dates[day]]})
-        file, demand = self.file.model_copy(update={"demand": keys}), replace(self.demand, trips=recorded.trips.trips)
+        if len(dates) > 1:
+            day = (seed - 1) % len(dates)
+            recorded, keys = recorded.only(day), file.demand.model_copy(update={"dates": [dates[day]]})
+            file = file.model_copy(update={"demand": keys})
+        recorded = recorded.with_seed(seed)
+        demand = replace(self.demand, trips=recorded.trips.trips)
         return dataclasses.replace(self, file=file, demand=demand, recorded=recorded)
 
     def changed(
@@ -108,7 +127,7 @@ class Scenario:
         document: dict[str, Any] = self.file.document() | {"name": self.name}
         if self.file.aircraft_types:
             document["aircraft_types"] = [spell_out(table, n) for n, table in enumerate(self.file.aircraft_types)]
-        if self.recorded and (rows := self.source_rows):
+        if self.recorded and (rows := self._with_earlier_rows(self.recorded.listed.counts)):
             trips = path.with_name(f"{path.stem}-trips.csv")
             document["demand"] = self.recorded.save(self.file.demand, self.dates, trips)
             document["demand"]["source_rows"] = {"used": rows.used, **rows.left_out}
@@ -171,9 +190,13 @@ def _compile(
     else:
         from vertisync.inputs.recorded.source import read_source
 
-        recorded = read_source(file, clock, folder, earlier)
+        recorded = read_source(file, clock, folder, earlier).door_to_door(file, network)
         demand = recorded.demand(file.demand, clock, reach)
         notes += (f"{recorded.contents.rows.source}: {note}" for note in recorded.chosen.notes)
+    for unused in ground_notes(file.ground, bool(recorded and recorded.travellers)):
+        if unused.place == "ground" and any(key.startswith("ground.") for key in changes.settings):
+            raise unused
+        notes.append(f"{source}: {unused}")
     if demand.process != "trips":
         notes += (f"{source}: {note}" for note in time_notes(file.demand, clock))
     if not network.routes:

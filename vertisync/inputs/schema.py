@@ -244,6 +244,8 @@ class ColumnsTable(TomlTable):
     start: Name | None = None
     end: Name | None = None
     hour: Name | None = None
+    duration: Name | None = None
+    end_time: Name | None = None
 
 
 class DemandTable(TomlTable):
@@ -270,6 +272,20 @@ class DemandTable(TomlTable):
     notice_minutes: NotNegative = 0
 
 
+class GroundTable(TomlTable):
+    """`[ground]`"""
+
+    kmh: Annotated[float, Field(ge=0.1, le=1e6)] = 25
+    check_in_minutes: NotNegative = 5
+    exit_minutes: NotNegative = 2
+    expected_wait_minutes: NotNegative = 5
+    choice: Literal["faster", "all", "value"] = "faster"
+    extra_fare: NotNegative = 20
+    extra_fare_per_km: NotNegative = 0
+    value_of_time: Positive = 25
+    value_of_time_p90_factor: Annotated[float, Field(gt=1, le=1e6)] = 64 / 25
+
+
 class ScenarioFile(TomlTable):
     """The whole file. docs/scenarios.md explains each key."""
 
@@ -283,3 +299,4 @@ class ScenarioFile(TomlTable):
     vertiports: list[VertiportTable] = Field(max_length=limits.VERTIPORTS)
     network: NetworkTable = NetworkTable()
     demand: DemandTable
+    ground: GroundTable | None = None

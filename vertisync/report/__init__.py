@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from shared.errors import BadInput
-from vertisync.report import about, corridors, cycles, faults, fleet, headlines, pads, replay, waits
+from vertisync.report import about, corridors, cycles, doors, faults, fleet, headlines, pads, replay, waits
 from vertisync.report.pages import Page
 from vertisync.report.run import RunData
 from vertisync.results.result import Result
@@ -19,7 +19,7 @@ def write_report(result: Result, path: str | Path | None = None) -> Path:
     if target is None:
         raise BadInput(f"This run has no folder to hold its report. Give a path: write_report(result, {REPORT!r}).")
     run = RunData(result)
-    sections = (module.section(run) for module in (replay, waits, pads, corridors, fleet, cycles, faults, about))
+    sections = (module.section(run) for module in (replay, doors, waits, pads, corridors, fleet, cycles, faults, about))
     page = Page(
         title=f"{run.scenario.name} under {run.summary.policy}",
         subtitle=headlines.subtitle(run),

@@ -6,6 +6,7 @@ from vertisync.plurals import counted
 from vertisync.report.charts import decimal
 from vertisync.report.fault_spans import world_faults
 from vertisync.report.pages import Headline, Notice
+from vertisync.report.pages.page import Tone
 from vertisync.report.run import RunData
 
 
@@ -36,6 +37,8 @@ def notices(run: RunData) -> Iterator[Notice]:
         yield Notice(f"{counted(summary.unserved, 'request')} went unserved.", text)
     if not summary.requested:
         yield Notice("Nobody asked for a flight.", "The scenario has no demand within its clock.")
+    if run.gains and run.gains.few_gain:
+        yield Notice("Few travellers gain from flying.", run.gains.sentences()[0])
     if (rows := run.scenario.source_rows) and rows.left_out:
         title = f"The demand file had {counted(rows.read, 'row')}, and {rows.used:,} of them went into this run."
         yield Notice(title, f"Left out: {rows.reasons()}.", "")
@@ -55,6 +58,10 @@ def figures(run: RunData) -> Iterator[Headline]:
         "served",
     )
     yield from _waits(run)
+    if summary.mean_minutes_saved is not None:
+        saved, note = summary.mean_minutes_saved, "Door to door, against the trip by ground"
+        tone: Tone = "" if saved > 0 else "warning"
+        yield Headline("Mean time saved", decimal(saved), "min", note, tone, "mean_minutes_saved")
     yield Headline("Flights", f"{summary.flights:,}", note=f"{summary.empty_flights:,} flew empty", key="flights")
     if summary.load_factor is not None:
         note = f"On flights with passengers. {run.seats_filled:.0%} over all flights"

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from shared.model.network import Vertiport
 from vertisync.report.timeline import Counts, Timeline
+from vertisync.results.gains import who_gains
 from vertisync.results.result import Result
 from vertisync.results.rows import TripRow
 from vertisync.results.tracks import tracks
@@ -29,6 +30,7 @@ class RunData:
         seats = (self.network.seats or 0) * self.summary.flights
         self.seats_filled = self.summary.passengers / seats if seats else 0
         """The load factor over all flights, empty ones too. The summaries of earlier releases do not have it."""
+        self.gains = who_gains(self.scenario, result.trips)
         self.impatient = self.network.patience is not None
         self.faults = result.faults.plan(self.scenario, self.summary.seed)
         self.time = Timeline(self.clock, self._last_step())

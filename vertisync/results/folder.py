@@ -150,7 +150,7 @@ def read_setup(folder: Path) -> Setup:
         if not (folder / name).is_file():
             raise BadInput(f"{folder / name} is missing. Restore it, or run the scenario again.")
     scenario, faults = load_scenario(folder / SCENARIO), load_faults(folder / FAULTS)
-    return Setup(scenario, run["policy"], run["seed"], faults, run.get("params") or {})
+    return Setup(scenario.for_seed(run["seed"]), run["policy"], run["seed"], faults, run.get("params") or {})
 
 
 def load_run(folder: str | Path) -> Result:

@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-OPTIONAL = ("booked_step", "source_row", "source_id")
+OPTIONAL = ("booked_step", "source_row", "source_id", "door_to_door_minutes", "ground_minutes")
 """Fields whose columns come last in a table, and only if some row has a value."""
 ADDED = ("aircraft_type", "km", "kwh", "planned_destination", "planned_landing_step", "hold_steps", "emergency")
 """Fields that version 0.1 did not write. Their columns follow its own, which keep their places."""
@@ -73,6 +73,9 @@ class TripRow(Struct, gc=False):
     source_row: int | None = None
     source_id: str | None = None
     """For a recorded trip, its row and its id in the user's file."""
+    door_to_door_minutes: float | None = None
+    ground_minutes: float | None = None
+    """With `[ground]`: the whole trip as it was flown, and as it would have been by ground."""
 
 
 class CycleRow(Struct, gc=False):

@@ -11,6 +11,7 @@ from shared.protocol.messages import FLEET, PLANNER, vertiport_name
 from vertisync.inputs.faults import FaultPlan
 from vertisync.inputs.scenario import Scenario
 from vertisync.inputs.setup import Setup
+from vertisync.results.gains import mean_minutes_saved
 from vertisync.results.rows import FlightRow, MishapRow, TripRow
 
 
@@ -47,6 +48,7 @@ class Summary(dict[str, Any]):
     mean_wait_minutes: float | None
     p95_wait_minutes: float | None
     max_wait_minutes: float | None
+    mean_minutes_saved: float | None
     passengers: int
     split_parties: int
     load_factor: float | None
@@ -117,6 +119,7 @@ def summarise(
         "mean_wait_minutes": clock.minutes(sum(waits) / len(waits)) if waits else None,
         "p95_wait_minutes": clock.minutes(percentile(waits, 95)) if waits else None,
         "max_wait_minutes": clock.minutes(waits[-1]) if waits else None,
+        **({"mean_minutes_saved": mean_minutes_saved(trips)} if scenario.travellers else {}),
         "passengers": sum(loaded),
         "split_parties": len({trip.party for trip in trips if trip.party}),
         "load_factor": _load_factor([(passengers, size) for passengers, size in offered if passengers]),

@@ -16,7 +16,7 @@ from typing import Any
 from shared.errors import BadInput
 from vertisync.results.folder import RUN, STUDY, lock, new_folder
 from vertisync.spreadsheet import as_text, from_text
-from vertisync.studies.rows import ALL_FLIGHTS_LOAD
+from vertisync.studies.rows import ADDED
 from vertisync.studies.versions import differences
 from vertisync.terminal import shell_path
 from vertisync.writing import write_file
@@ -112,7 +112,7 @@ class ResultsFile:
         with path.open("a+b") as file:
             file.seek(0)
             first = file.readline()
-        older = [name for name in columns if name != ALL_FLIGHTS_LOAD]
+        older = [name for name in columns if name not in ADDED or name in _cells(first)]
         if _cells(first) == older:
             self._columns, self._header = older, _line(older)
         if not self._header.startswith(first) and _cells(first) != self._columns:

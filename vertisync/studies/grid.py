@@ -219,6 +219,8 @@ class Grid:
         yield "demand", _as_first_recorded(scenario.demand)
         for seed, day in enumerate(scenario.dates or [None], 1):
             yield f"demand of {day or 'every seed'}", msgspec.json.encode(scenario.for_seed(seed).demand)
+        if scenario.travellers:
+            yield "doors", b"".join(day.flown.tobytes() for day in scenario.travellers.listed.days)
         values = {axis.key: axis.values for axis in self.axes}
         varied = (_value(text) for key in values if key.startswith("policy.") for text in values[key])
         for name in (*self.base.params.values(), *varied):  # A parameter may name a file, or a run's folder.

@@ -8,9 +8,9 @@ from typing import Any
 from vertisync.plurals import counted
 from vertisync.report.pages import Headline, Notice, Page, Section, Table
 from vertisync.studies.plots import Plot, chart, draw
-from vertisync.studies.rows import ALL_FLIGHTS_LOAD, LEFT, MEAN_WAIT, P95_WAIT, Averages
+from vertisync.studies.rows import ALL_FLIGHTS_LOAD, LEFT, MEAN_WAIT, P95_WAIT, SAVED, Averages
 
-HEADER = ("Mean wait (min)", "Left unflown", "Unserved", "95th percentile (min)")
+HEADER = ("Mean wait (min)", "Left unflown", "Unserved", "95th percentile (min)", "Time saved (min)")
 NOTE = "Note"
 PLOTTED = {
     "aircraft": ("Smallest fleet", "Aircraft"),
@@ -18,6 +18,7 @@ PLOTTED = {
     LEFT: ("Passengers who left", "Requests that left unflown (%)"),
     "unserved": ("Requests never served", "Unserved requests"),
     P95_WAIT: ("95th percentile of the wait", "95th-percentile wait (min)"),
+    SAVED: ("Mean time saved, door to door", "Against the trip by ground (min)"),
     "served_by_end": ("Took off before the clock's end", "Requests"),
     "empty_flights": ("Empty flights", "Flights"),
     "load_factor": ("Load factor of flights with passengers", "Seats taken (%)"),
@@ -66,8 +67,8 @@ def cells(runs: Averages) -> list[str]:
     """The columns of `HEADER`."""
     if runs.failed == runs.runs:
         return ["–"] * len(HEADER)
-    mean, p95 = (str(runs.metrics.get(name, "–")) for name in (MEAN_WAIT, P95_WAIT))
-    return [mean, f"{runs.mean('abandoned_share'):.1%}", f"{round(runs.mean('unserved'), 2):g}", p95]
+    mean, p95, saved = (str(runs.metrics.get(name, "–")) for name in (MEAN_WAIT, P95_WAIT, SAVED))
+    return [mean, f"{runs.mean('abandoned_share'):.1%}", f"{round(runs.mean('unserved'), 2):g}", p95, saved]
 
 
 def remark(runs: Averages) -> str:

@@ -17,9 +17,12 @@ FROM_SUMMARY = (
     *("airborne_minutes", "lost_messages", "violations"),
 )
 ALL_FLIGHTS_LOAD = "load_factor_all_flights"
+SAVED = "mean_minutes_saved"
+ADDED = (ALL_FLIGHTS_LOAD, SAVED)
+"""Columns that an older folder may lack."""
 METRICS = (
     *(MEAN_WAIT, P95_WAIT, LEFT, "unserved", "served_by_end", "empty_flights", "airborne_minutes"),
-    *("load_factor", ALL_FLIGHTS_LOAD),
+    *("load_factor", *ADDED),
 )
 """The columns whose averages a study gives."""
 SAMPLE = "sample"
@@ -28,7 +31,7 @@ SAMPLE = "sample"
 
 def columns(*varied: str) -> list[str]:
     """The header of results.csv."""
-    own = "refusals", "cancellations", ALL_FLIGHTS_LOAD, "error"
+    own = "refusals", "cancellations", *ADDED, "error"
     return list(dict.fromkeys(("run", *varied, "seed", "status", *FROM_SUMMARY, *own)))
 
 
@@ -37,7 +40,7 @@ def row_of(result: Result) -> Row:
     summary = result.summary
     return {name: summary[name] for name in ("seed", *FROM_SUMMARY)} | {
         "status": "ok",
-        ALL_FLIGHTS_LOAD: summary[ALL_FLIGHTS_LOAD],
+        **{name: summary.get(name) for name in ADDED},
         "refusals": sum(summary["refused_flights"].values()),
         "cancellations": sum(summary["cancelled_flights"].values()),
         "error": f"Violation of {result.violations[0]}." if result.violations else "",

@@ -16,7 +16,7 @@ class Sampling:
     days: int | None = None
     """How many recorded days the seeds take in turn. None if each seed draws its requests."""
     random: bool = False
-    """Whether two seeds differ on one recorded day, by their faults or by a scale that is not whole."""
+    """Whether two seeds differ on one recorded day, by faults, values of time or a scale that is not whole."""
 
     @classmethod
     def of(cls, setup: Setup, seeds: tuple[int, ...]) -> "Sampling":
@@ -60,6 +60,8 @@ class Sampling:
         if days > 1:
             return f"The seeds repeat the {days} recorded days, so each day is flown once.", ""
         if self.random:
-            covered = "An interval covers only random faults and a scale that is not whole, and not other days."
+            covered = (
+                "An interval covers only random faults, values of time and a scale that is not whole, not other days."
+            )
             return "Every seed has the same recorded day.", f"{covered} {cure}"
         return "On these recorded trips every seed is the same run, so it is flown once.", cure

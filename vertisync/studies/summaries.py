@@ -250,7 +250,7 @@ def _table(header: list[str], rows: list[list[str]]) -> Table:
     kept = [
         index
         for index, name in enumerate(header)
-        if name not in ("Unserved", NOTE) or any(row[index] not in ("", "0", "–") for row in rows)
+        if name not in ("Unserved", HEADER[-1], NOTE) or any(row[index] not in ("", "0", "–") for row in rows)
     ]
     return Table("", [header[index] for index in kept], [[row[index] for index in kept] for row in rows])
 

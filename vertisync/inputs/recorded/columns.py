@@ -19,6 +19,10 @@ def _times(cells: Sequence[str]) -> bool:
     return mostly(lambda cell: (":" in cell or len(cell) > 9) and moment_in(cell)[2], cells)
 
 
+def _spans(cells: Sequence[str]) -> bool:
+    return not cells or mostly(lambda cell: cell[0].isdigit() and "-" not in cell, cells)
+
+
 def _bookings(cells: Sequence[str]) -> bool:
     return not cells or mostly(lambda cell: cell[0].isdigit() and cell not in ("0", "1"), cells) or _times(cells)
 
@@ -53,6 +57,7 @@ def _place(end: str) -> Role:
 _POSITIONS = _coordinates("origin_", "origin") | _coordinates("destination_", "destination")
 _PLACES = {end: _place(end) for end in ENDS}
 _TIME_UNITS = "start date minutes seconds"
+_SPANS = "duration, duration *, trip minutes, trip seconds, trip time"
 _TRIP_ROLES = {
     "am_pm": Role("am_pm"),
     "time": Role(
@@ -70,6 +75,8 @@ _TRIP_ROLES = {
     "id": Role("trip id, request id, id, trip number, request number", "request, trip, number", "", distinct, True),
     "source_row": Role(),
     "source_id": Role(),
+    "duration": Role("", _SPANS, "trip time minutes seconds hour", _spans),
+    "end_time": Role("", "destination time, destination time *, destination", "end trip date", _times),
 }
 _TABLE_ROLES = {
     "per_hour": Role("per hour, trips hour, passengers hour", "", "trip trips request passengers flow count number"),

@@ -24,6 +24,8 @@ _CURES = {
 }
 _CODES = {reason: code for code, reason in enumerate(REASONS)}
 _USED = len(REASONS)
+DOOR_DIGITS = 7
+"""Of a degree, which is a centimetre. A run's copy of the trips holds the same."""
 _NAMED = 3
 """How many bad rows a message names."""
 
@@ -40,10 +42,13 @@ class Selection:
         self.origins, self.destinations = both = [ends.vertiports() for ends in self.ends]
         unknown = np.any(np.equal(both, UNKNOWN), axis=0)
         fits = ~rows.numbers.unreadable()[index]
+        self.doors = self._doors(places) if places.door_to_door and any(e.has_points() for e in self.ends) else None
+        """For each row the latitude and longitude of both ends. NaN for one that only names two vertiports."""
+        free = np.zeros(len(index), bool) if self.doors is None else ~np.isnan(self.doors[:, 0])
         reasons = {
             "no_position": fits & np.any(np.equal(both, NO_POSITION), axis=0),
             "too_far": fits & np.any(np.equal(both, TOO_FAR), axis=0),
-            "same_vertiport": fits & (self.origins == self.destinations) & ~unknown,
+            "same_vertiport": fits & (self.origins == self.destinations) & ~unknown & ~free,
             "no_trips": fits & empty,
             "unknown_place": fits & unknown,
             "unreadable": np.any([column.unreadable()[index] for column in self._cells], axis=0),
@@ -85,6 +90,13 @@ class Selection:
         firsts = places[np.sort(np.unique((self.origins * len(ids) + self.destinations)[places], return_index=True)[1])]
         numbers = self.rows.numbers.values
         return {(ids[self.origins[at]], ids[self.destinations[at]]): int(numbers[self.index[at]]) for at in firsts}
+
+    def _doors(self, places: Places) -> Floats:
+        """An end with no usable position is at the vertiport that it names."""
+        own, sites = np.stack([ends.points() for ends in self.ends], axis=1), np.array(places.positions, float)
+        lacking = places.nearest(own.reshape(-1, 2)).reshape(-1, 2, 1) < 0
+        doors = np.where(lacking, sites[np.maximum(0, np.column_stack([self.origins, self.destinations]))], own)
+        return np.where(lacking.all(axis=1), np.nan, doors.reshape(-1, 4)).round(DOOR_DIGITS)
 
     def _problem(self, place: int) -> BadInput:
         at = self.index[place]

@@ -36,9 +36,11 @@ class Places:
     spellings: tuple[str, ...]
     reach_km: float
     zones: Zones
+    door_to_door: bool = False
+    """Whether a trip with positions chooses its own vertiports."""
 
     @staticmethod
-    def of(vertiports: Sequence[WaypointTable], reach_km: float, zones: Zones) -> "Places":
+    def of(vertiports: Sequence[WaypointTable], reach_km: float, zones: Zones, door_to_door: bool = False) -> "Places":
         """The places of these vertiports and zones."""
         by_name, by_id = dict[str, list[int]](), dict[str, list[int]]()
         for index, vertiport in enumerate(vertiports):
@@ -47,7 +49,7 @@ class Places:
                 by_name.setdefault(loose(vertiport.name), []).append(index)
         positions = tuple((vertiport.lat, vertiport.lon) for vertiport in vertiports)
         ids, names = tuple(v.id for v in vertiports), tuple(v.name for v in vertiports if v.name)
-        return Places(ids, positions, by_name | by_id, ids + names, reach_km, zones)
+        return Places(ids, positions, by_name | by_id, ids + names, reach_km, zones, door_to_door)
 
     @property
     def unplaced(self) -> list[str]:

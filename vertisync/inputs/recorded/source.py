@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from shared.model.demand import Demand
+from shared.model.network import Network
 from vertisync.inputs.clock import Clock
 from vertisync.inputs.demand import Reach, demand_at
 from vertisync.inputs.documents import Mistake
@@ -15,8 +16,10 @@ from vertisync.inputs.files import Frame, printable
 from vertisync.inputs.recorded.od_table import read_od_table
 from vertisync.inputs.recorded.places import Places
 from vertisync.inputs.recorded.rates import ChosenRates, choose_rates
+from vertisync.inputs.recorded.travellers import Travellers
 from vertisync.inputs.recorded.trip_list import read_trip_list
 from vertisync.inputs.recorded.trips import ChosenTrips, choose_trips
+from vertisync.inputs.recorded.ways import Ways
 from vertisync.inputs.recorded.zones import Zones, best_fit, labels_of, read_zones
 from vertisync.inputs.schema import DemandTable, ScenarioFile, WaypointTable
 from vertisync.inputs.tables.column import Rows
@@ -31,6 +34,8 @@ class Contents:
     """All that they depend on."""
     rows: Rows
     zones: Zones
+    durations: bool
+    """Whether the trips' own times by ground were read."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,13 @@ class Source:
     choosing: tuple[object, ...]
     """All else that `chosen` depends on."""
     chosen: ChosenTrips | ChosenRates
+    travellers: Travellers | None = None
+    """With `[ground]`, all who might fly. `chosen` is then those who do."""
+
+    @property
+    def listed(self) -> ChosenTrips | ChosenRates:
+        """The demand before any traveller has chosen, which is what a copy holds."""
+        return self.travellers.listed if self.travellers else self.chosen
 
     @property
     def trips(self) -> ChosenTrips:
@@ -51,7 +63,19 @@ class Source:
 
     def only(self, day: int) -> "Source":
         """With one of its days alone."""
-        return replace(self, choosing=(), chosen=self.trips.only(day))
+        travellers = self.travellers and self.travellers.only(day)
+        return replace(self, choosing=(), chosen=self.trips.only(day), travellers=travellers)
+
+    def with_seed(self, seed: int) -> "Source":
+        """With the values of time that this seed draws."""
+        return replace(self, chosen=self.travellers.flying(seed)) if self.travellers else self
+
+    def door_to_door(self, file: ScenarioFile, network: Network) -> "Source":
+        """Under the file's `[ground]`, if it has one and the trips have positions. The seed is 1."""
+        if not (file.ground and isinstance(self.chosen, ChosenTrips) and self.chosen.has_doors):
+            return self
+        travellers = Travellers.of(self.chosen, Ways.of(file, file.ground, network), file.demand.notice_minutes)
+        return replace(self, travellers=travellers).with_seed(1)
 
     def demand(self, keys: DemandTable, clock: Clock, reach: Reach) -> Demand:
         """The demand in steps. A pair that cannot be flown is refused."""
@@ -65,13 +89,14 @@ class Source:
 
     def save(self, keys: DemandTable, dates: Sequence[date], path: Path) -> dict[str, Any]:
         """A `[demand]` table that gives the same demand without the file. Trips are written to `path`."""
-        kept = ["scale", "patience_minutes", "notice_minutes"]
+        kept = ["scale", "patience_minutes", "notice_minutes", *["max_access_km"] * bool(self.travellers)]
+        listed = self.listed
         table: dict[str, Any]
-        if isinstance(self.chosen, ChosenTrips):
-            table = {"trips": self.chosen.save(path, bool(dates)).name} | ({"dates": list(dates)} if dates else {})
+        if isinstance(listed, ChosenTrips):
+            table = {"trips": listed.save(path, bool(dates)).name} | ({"dates": list(dates)} if dates else {})
         else:
             kept += ["process", "profile"]
-            table = {"pairs": [rate.document() for rate in self.chosen.rates]}
+            table = {"pairs": [rate.document() for rate in listed.rates]}
         return {key: value for key, value in keys.document().items() if key in kept} | table
 
 
@@ -79,27 +104,30 @@ def read_source(file: ScenarioFile, clock: Clock, folder: Path, earlier: Source 
     """What `earlier` has read or chosen already is not done again."""
     keys, zone = file.demand, file.clock.timezone
     contents = earlier.contents if isinstance(earlier, Source) else earlier
-    if contents is None or contents.reading != _reading(keys):
-        contents = read_contents(keys, folder, file.vertiports)
-    places = Places.of(file.vertiports, keys.max_access_km, contents.zones)
+    door_to_door = bool(file.ground and keys.trips)
+    if contents is None or contents.reading != _reading(keys) or door_to_door > contents.durations:
+        contents = read_contents(keys, folder, file.vertiports, door_to_door)
+    places = Places.of(file.vertiports, keys.max_access_km, contents.zones, door_to_door)
     choosing = clock, zone, places, keys.date, keys.dates, keys.day_first, keys.table_hours, keys.max_bad_share
     if isinstance(earlier, Source) and earlier.contents is contents and earlier.choosing == choosing:
-        return earlier
+        return Source(contents, choosing, earlier.listed)
     rows = contents.rows
     chosen = choose_trips(rows, keys, clock, zone, places) if keys.trips else choose_rates(rows, keys, clock, places)
     return Source(contents, choosing, chosen)
 
 
-def read_contents(keys: DemandTable, folder: Path, vertiports: Sequence[WaypointTable]) -> Contents:
+def read_contents(
+    keys: DemandTable, folder: Path, vertiports: Sequence[WaypointTable], durations: bool = False
+) -> Contents:
     """A matrix is told from a list by its `vertiports` and zones."""
     ways = read_zones(_file(keys, "zones", folder), keys.max_bad_share) if keys.zones else [{}]
     if keys.trips:
-        rows = read_trip_list(_file(keys, "trips", folder), keys)
+        rows = read_trip_list(_file(keys, "trips", folder), keys, durations)
     else:
         any_way = {label: point for zones in ways for label, point in zones.items()}
         rows = read_od_table(_file(keys, "table", folder), keys, Places.of(vertiports, keys.max_access_km, any_way))
     labels = labels_of(rows) if keys.zones else set()
-    return Contents(_reading(keys), rows, ways[best_fit([len(zones.keys() & labels) for zones in ways])])
+    return Contents(_reading(keys), rows, ways[best_fit([len(zones.keys() & labels) for zones in ways])], durations)
 
 
 def _reading(keys: DemandTable) -> tuple[object, ...]:

@@ -8,6 +8,7 @@ import numpy as np
 from vertisync.inputs import limits
 from vertisync.inputs.files import Frame
 from vertisync.inputs.recorded.columns import TRIP_COLUMNS
+from vertisync.inputs.recorded.durations import duration_readers
 from vertisync.inputs.recorded.ends import end_readers
 from vertisync.inputs.schema import DemandTable
 from vertisync.inputs.tables.column import Column, Reader, Rows, read_columns
@@ -16,7 +17,7 @@ from vertisync.inputs.tables.numbers import Numbers
 from vertisync.inputs.tables.table import open_table
 
 
-def read_trip_list(file: Path | Frame, keys: DemandTable) -> Rows:
+def read_trip_list(file: Path | Frame, keys: DemandTable, door_to_door: bool) -> Rows:
     """Its columns by role. A copy that `Scenario.save` wrote also says which row each trip had at first."""
     table = open_table(file, TRIP_COLUMNS(keys.columns.document()), keys.sheet)
     table.drop_total()
@@ -33,6 +34,8 @@ def read_trip_list(file: Path | Frame, keys: DemandTable) -> Rows:
     id = "source_id" if is_copy else "id"
     if id in table:
         readers["id"] = Reader(table.found[id][:1], quick=partial(np.array, dtype=object))
+    if door_to_door:
+        readers |= duration_readers(table, keys.time_unit)
     rows = read_columns(table, readers | end_readers(table))
     if is_copy:  # An earlier release did not keep the rows, and those of the copy would mislead.
         rows.columns.setdefault("source_row", Column("", np.zeros(len(rows))))

@@ -20,7 +20,8 @@ from vertisync.inputs import limits
 from vertisync.inputs.clock import DAY, Clock, format_exact_time
 from vertisync.inputs.files import quoted
 from vertisync.inputs.recorded.days import Calendar, choose_days, inside
-from vertisync.inputs.recorded.left_out import Selection
+from vertisync.inputs.recorded.durations import ROLES, own_minutes
+from vertisync.inputs.recorded.left_out import DOOR_DIGITS, Selection
 from vertisync.inputs.recorded.places import Places
 from vertisync.inputs.row_counts import RowCounts
 from vertisync.inputs.schema import DemandTable
@@ -32,6 +33,9 @@ from vertisync.writing import write_file
 _FIELDS = "at seconds booked origin destination passengers trips source_row"
 _ROW = np.dtype(list(zip(_FIELDS.split(), ["i4", "f8", "f8", "i2", "i2", "i2", "i4", "i4"], strict=True)))
 """A row that is flown. `at` is its index among the `Rows`, and times are seconds since the day's first midnight."""
+_DOOR_ROW = np.dtype([*_ROW.descr, ("doors", "f8", 4), ("ground", "f8"), ("left", "f8")])
+"""For door to door: also its positions, its minutes by ground and when it left its door. NaN where not known."""
+_DOOR_COLUMNS = ("origin_lat", "origin_lon", "destination_lat", "destination_lon", "duration_minutes")
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,8 @@ class Day:
     ordinal: int
     flown: NDArray[Any]
     counts: RowCounts
+    stayed: int = 0
+    """Trips that chose to go by ground."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,11 @@ class ChosenTrips:
     counts: RowCounts
     notes: tuple[str, ...]
 
+    @property
+    def has_doors(self) -> bool:
+        """Whether it was read for door to door, from a file with positions."""
+        return bool(self.days[0].flown.dtype == _DOOR_ROW)
+
     def only(self, day: int) -> "ChosenTrips":
         """The same, with one of its days alone."""
         return replace(self, days=(self.days[day],), counts=self.days[day].counts)
@@ -68,14 +79,14 @@ class ChosenTrips:
     @cached_property
     def trips(self) -> tuple[Trip, ...]:
         """A row with a count gives that many."""
-        flown, step, id = self._each_trip(), cache(self.clock.step_at), self.vertiports.__getitem__
+        flown, step, id = self.each_trip(), cache(self.clock.step_at), self.vertiports.__getitem__
         booked = (None if seconds != seconds else max(0, step(seconds)) for seconds in flown["booked"].tolist())
         ends = (map(id, flown[end].tolist()) for end in ("origin", "destination"))
         return tuple(map(Trip, map(step, flown["seconds"].tolist()), *ends, flown["passengers"].tolist(), booked))
 
     def sources(self) -> Iterator[tuple[int | None, str | None]]:
         """For each of `trips`, its row and its id in the file that the user gave."""
-        flown = self._each_trip()
+        flown = self.each_trip()
         return zip((row or None for row in flown["source_row"].tolist()), self._ids(flown), strict=True)
 
     def save(self, path: Path, dated: bool) -> Path:
@@ -88,24 +99,32 @@ class ChosenTrips:
         for day in self.days:
             time = cache(partial(_time, day.ordinal if dated else 0))
             for row, id in zip(day.flown.tolist(), self._ids(day.flown), strict=True):
-                at, seconds, booked, origin, destination, *numbers = row
+                at, seconds, booked, origin, destination, *numbers = row[: len(_ROW)]
+                doors = _door_cells(*row[len(_ROW) : -1]) if self.has_doors else []
+                ends = ("", "") if any(doors) else (ids[origin], ids[destination])
                 times = time(seconds), "" if booked != booked else time(booked if dated else max(0, booked))
-                lines.setdefault(at, (*times, ids[origin], ids[destination], *numbers, as_text(id or "")))
+                lines.setdefault(at, (*times, *ends, *numbers, as_text(id or ""), *doors))
         header = ("time", "booked", "origin", "destination", "passengers", "trips", "source_row", "source_id")
         table = io.StringIO()
-        csv.writer(table, lineterminator="\n").writerows([header, *lines.values()])
+        csv.writer(table, lineterminator="\n").writerows([header + _DOOR_COLUMNS * self.has_doors, *lines.values()])
         data = table.getvalue().encode()
         names = (path.with_stem(f"{path.stem}-{number}") if number > 1 else path for number in count(1))
         free = next(name for name in names if not name.exists() or (name.is_file() and name.read_bytes() == data))
         write_file(free, data)
         return free
 
-    def _each_trip(self) -> NDArray[Any]:
+    def each_trip(self) -> NDArray[Any]:
+        """The row of each of `trips`."""
         return self.days[0].flown.repeat(self.days[0].flown["trips"])
 
     def _ids(self, flown: NDArray[Any]) -> list[str | None]:
         ids = [""] * len(flown) if self.ids is None else self.ids[flown["at"]].tolist()
         return [(id and "".join(filter(str.isprintable, from_text(id.strip())[:200])).strip()) or None for id in ids]
+
+
+def _door_cells(doors: Floats, minutes: float) -> list[str]:
+    values = [*doors, np.nan if np.isnan(doors[0]) else minutes]
+    return ["" if value != value else f"{value:.{DOOR_DIGITS}f}" for value in values]
 
 
 def _time(ordinal: int, seconds: float) -> str:
@@ -131,17 +150,19 @@ def choose_trips(rows: Rows, keys: DemandTable, clock: Clock, zone: str | None, 
     chance = (wanted & ~timeless).sum() / max(1, (~timeless).sum()) or 1
     notes = selection.check(counts, keys, np.where(timeless[index], chance, 1))
     place_of, notice = np.cumsum(wanted) - 1, _notice(calendar)
+    own_times, remarks = (None, []) if selection.doors is None else own_minutes(calendar, selection, selection.doors)
     chosen = []
     for first, (own, seconds) in zip(firsts, days, strict=True):
         on_clock = inside(clock, seconds) | np.isnan(seconds)
         away = {"other_day": len(rows) - len(own) - int(timeless.sum()), "outside_clock": int((~on_clock).sum())}
         mine = place_of[own[on_clock]]
         kept = selection.kept[mine]
-        flown = _flown(selection, mine[kept], seconds[on_clock][kept], notice)
+        flown = _flown(selection, mine[kept], seconds[on_clock][kept], notice, own_times)
         chosen.append(Day(first, flown, selection.counts(away, np.concatenate([mine, place_of[timeless]]))))
     ids = rows.columns["id"].values if "id" in rows.columns else None
-    used = selection.used_columns() + [rows.columns[role].name for role in ("id", "source_row") if role in rows.columns]
-    notes = [*rows.notes, *rows.unused(used), *_notes(calendar, index[selection.kept], clock, keys), *notes]
+    extras = ("id", "source_row", *ROLES * (own_times is not None))
+    used = selection.used_columns() + [rows.columns[role].name for role in extras if role in rows.columns]
+    notes = [*rows.notes, *rows.unused(used), *_notes(calendar, index[selection.kept], clock, keys), *remarks, *notes]
     return ChosenTrips(tuple(chosen), clock, places.ids, ids, selection.first_rows(), counts, tuple(notes))
 
 
@@ -158,9 +179,13 @@ def _notice(calendar: Calendar) -> Floats | None:
     return np.asarray(np.maximum(0, notice + np.where(dated, calendar.days - days, notice < -DAY / 2) * float(DAY)))
 
 
-def _flown(selection: Selection, places: Integers, seconds: Floats, notice: Floats | None) -> NDArray[Any]:
+def _flown(
+    selection: Selection, places: Integers, seconds: Floats, notice: Floats | None, own_times: Floats | None
+) -> NDArray[Any]:
     rows, at = selection.rows, selection.index[places]
-    flown = np.zeros(len(at), _ROW)
+    flown = np.zeros(len(at), _ROW if own_times is None else _DOOR_ROW)
+    if own_times is not None and selection.doors is not None:
+        flown["doors"], flown["ground"], flown["left"] = selection.doors[places], own_times[places], np.nan
     flown["at"], flown["seconds"] = at, seconds
     flown["booked"] = np.nan if notice is None else np.round(seconds - notice[at], 6)
     flown["origin"], flown["destination"] = selection.origins[places], selection.destinations[places]
@@ -168,8 +193,16 @@ def _flown(selection: Selection, places: Integers, seconds: Floats, notice: Floa
     flown["source_row"] = np.nan_to_num(rows.columns.get("source_row", rows.numbers).values[at])
     if flown["trips"].sum(dtype=float) > limits.REQUESTS:
         raise BadInput(f"{rows.source}: a day may have {limits.REQUESTS:,} trips. Shorten the clock.")
-    # The order of the file's rows decides only who is first among those who ask for one pair at one instant.
-    return flown[np.lexsort([flown[field] for field in ("destination", "origin", "seconds")])]
+    return in_order(flown)
+
+
+def in_order(flown: NDArray[Any]) -> NDArray[Any]:
+    """The order of the file's rows decides only who is first among those who ask for one pair at one instant."""
+    keys = [flown[field] for field in ("destination", "origin", "seconds")]
+    if flown.dtype == _DOOR_ROW:  # Until a trip has chosen its pair, only its doors tell it from another.
+        undecided = np.isnan(flown["left"]) & ~np.isnan(flown["doors"][:, 0])
+        keys = [*flown["doors"].T, *(np.where(undecided, -1, key) for key in keys[:2]), keys[2]]
+    return flown[np.lexsort(keys)]
 
 
 def _notes(calendar: Calendar, kept: Integers, clock: Clock, keys: DemandTable) -> Iterator[str]:

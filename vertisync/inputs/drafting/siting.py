@@ -1,0 +1,154 @@
+"""The candidate sites that together save the travellers the most time.
+
+A site pays only with a partner, so adding the best site one at a time is not enough. The search swaps one site for
+another while that helps. Then it forces a promising pair in, drops the two least useful sites, and swaps again.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vertisync.inputs.recorded.travellers import Travellers, doors_of
+from vertisync.inputs.tables.column import Floats
+
+_SAMPLE_CELLS = 2_400_000
+"""Trips times candidates. With more, the search is on an even sample of the trips. The figures shown are of all."""
+_WORK = 10**10
+"""Sums of a trip's legs after which the search ends with what it has: about half a minute."""
+_PAIRS = 100
+"""How many pairs are forced in without a gain before the search ends."""
+_NEXT = 3
+"""How many sites beyond those asked for are shown."""
+
+
+@dataclass(frozen=True)
+class Addition:
+    """What one more site adds to those before it. Hours are those of all passengers, on a mean day."""
+
+    id: str
+    status: str
+    """One of "required", "chosen" and "not chosen"."""
+    added_hours: float
+    total_hours: float
+    trips_gaining: float
+
+
+class _Savings:
+    """The minutes that sets of candidates save these trips, of those that any set could help."""
+
+    def __init__(self, travellers: Travellers, most_cells: float = np.inf) -> None:
+        self._ways = ways = travellers.ways
+        journeys = np.concatenate(travellers.journeys)
+        helped = np.flatnonzero(journeys["saved"] > 0)
+        helped = helped[:: 1 + int(len(helped) * len(ways.sites) // most_cells)]
+        rows, journeys = np.concatenate([day.flown for day in travellers.listed.days])[helped], journeys[helped]
+        self._trips = rows["trips"] / len(travellers.journeys)
+        self._passengers = (self._trips * rows["passengers"]).astype(np.float32)
+        self._km, self._ground = journeys["km"], journeys["ground"].astype(np.float32)
+        self._by_air = ways.by_air.astype(np.float32)
+        self._access, self._egress = (self._legs(doors) for doors in doors_of(rows))
+        self.work = 0
+
+    def _legs(self, doors: Floats) -> Floats:
+        """A row for each candidate."""
+        parts = np.array_split(doors, 1 + len(doors) // 10_000)
+        return np.hstack([self._ways.legs(part).T.astype(np.float32, order="C") for part in parts]).copy()
+
+    def _worth(self, minutes: Floats) -> Floats:
+        """Of each row of times from door to door. Nobody is made to lose time."""
+        saved = np.maximum(0, self._ground - minutes)
+        self.work += minutes.size
+        if self._ways.ground.choice == "value":
+            saved *= self._ways.chance(saved, self._km)
+            self.work += 10 * minutes.size
+        return np.asarray(np.einsum("...t,t->...", saved, self._passengers), float)
+
+    def _minutes(self, sites: Sequence[int]) -> Floats:
+        least, egress = self._ground, self._egress[list(sites)]
+        for site in sites:
+            least = np.minimum(least, self._access[site] + (self._by_air[site, list(sites), None] + egress).min(axis=0))
+        self.work += len(sites) * egress.size
+        return least
+
+    def of(self, sites: Sequence[int]) -> float:
+        return float(self._worth(self._minutes(sites)))
+
+    def gaining(self, sites: Sequence[int]) -> float:
+        return float(self._trips[self._minutes(sites) < self._ground].sum())
+
+    def _with_each(self, sites: Sequence[int], others: Sequence[int]) -> Floats:
+        others = list(others)
+        access, egress = self._access[others], self._egress[others]
+        leaving, arriving = np.full((2, *access.shape), np.inf, np.float32)
+        for site in sites:
+            np.minimum(leaving, self._by_air[others, site, None] + self._egress[site], out=leaving)
+            np.minimum(arriving, self._by_air[site, others, None] + self._access[site], out=arriving)
+        self.work += 2 * (1 + len(sites)) * access.size
+        return np.asarray(np.minimum(self._minutes(sites), np.minimum(access + leaving, arriving + egress)))
+
+    def best_addition(self, sites: Sequence[int], among: Collection[int] | None = None) -> tuple[int, float]:
+        """The site that adds most, and what all then save."""
+        others = sorted(set(range(len(self._by_air)) if among is None else among) - set(sites))
+        worth = np.hstack([self._worth(self._with_each(sites, others[n : n + 8])) for n in range(0, len(others), 8)])
+        return others[int(worth.argmax())], float(worth.max())
+
+    def best_pairs(self, sites: Sequence[int], among: Collection[int] | None = None) -> list[tuple[int, int]]:
+        """Pairs of other sites, in the order of what flights between the two would add."""
+        others = sorted(set(range(len(self._by_air)) if among is None else among) - set(sites))
+        least, access, egress, worth = self._minutes(sites), self._access[others], self._egress[others], {}
+        for place, first in enumerate(others[:-1], 1):
+            there = self._access[first] + self._by_air[first, others[place:], None] + egress[place:]
+            back = access[place:] + self._by_air[others[place:], first, None] + self._egress[first]
+            added = self._worth(np.minimum(least, np.minimum(there, back)))
+            worth |= {(first, second): value for second, value in zip(others[place:], added, strict=True)}
+            self.work += 3 * there.size
+        return sorted(worth, key=lambda pair: -worth[pair])
+
+
+def choose_sites(travellers: Travellers, count: int, required: Sequence[int]) -> list[Addition]:
+    """The `count` best of the travellers' vertiports, the most useful first, and then the next few."""
+    chosen = _search(_Savings(travellers, _SAMPLE_CELLS), count, required)
+    savings, ids = _Savings(travellers), travellers.listed.vertiports
+    order = list(required) or list(savings.best_pairs([], chosen)[0])
+    while len(order) < min(len(ids), count + _NEXT):
+        order.append(savings.best_addition(order, chosen if len(order) < count else None)[0])
+    additions, before = [], 0.0
+    for number, site in enumerate(order, 1):
+        status = "required" if site in required else "chosen" if site in chosen else "not chosen"
+        hours, gaining = savings.of(order[:number]) / 60, savings.gaining(order[:number])
+        additions.append(Addition(ids[site], status, round(hours - before, 2), round(hours, 2), round(gaining, 1)))
+        before = hours
+    return additions
+
+
+def _search(savings: _Savings, count: int, required: Sequence[int]) -> list[int]:
+    best = list(required) or list(savings.best_pairs([])[0])
+    while len(best) < count:
+        best.append(savings.best_addition(best)[0])
+    best, tried = _swapped(savings, best, required), set[frozenset[int]]()
+    pairs = savings.best_pairs(best)[:_PAIRS] if count - len(required) > 1 else []
+    while pairs and savings.work < _WORK:
+        pair = pairs.pop(0)
+        sites = [*best, *pair]
+        while len(sites) > count:
+            rests = ([other for other in sites if other != site] for site in sites if site not in (*required, *pair))
+            sites = max(rests, key=savings.of)
+        if frozenset(sites) not in tried:
+            tried.add(frozenset(sites))
+            sites = _swapped(savings, sites, required)
+            if savings.of(sites) > savings.of(best):
+                best, pairs = sites, savings.best_pairs(sites)[:_PAIRS]
+    return best
+
+
+def _swapped(savings: _Savings, sites: list[int], required: Sequence[int]) -> list[int]:
+    """Each site in turn gives way to the best that could stand in its place, until a round changes nothing."""
+    free, unchanged = [site for site in sites if site not in required], 0
+    while unchanged < len(free) and savings.work < _WORK:
+        worth, site = savings.of([*required, *free]), free.pop(0)
+        other, with_other = savings.best_addition([*required, *free])
+        better = with_other > worth * (1 + 1e-5)  # Single precision must not make two sets take turns.
+        free.append(other if better else site)
+        unchanged = 1 if better else unchanged + 1
+    return [*required, *free]

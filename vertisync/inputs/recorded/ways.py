@@ -1,0 +1,88 @@
+"""The two ways from door to door, by ground and by air, and how a traveller chooses between them."""
+
+import math
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from shared.model.network import Network
+from vertisync.inputs.geography import EARTH_RADIUS_KM
+from vertisync.inputs.recorded.places import on_sphere
+from vertisync.inputs.schema import GroundTable, ScenarioFile
+from vertisync.inputs.tables.column import Floats, Integers
+
+_CHUNK = 10_000
+"""Trips whose legs to every vertiport are in memory at once."""
+
+
+def km_between(starts: Floats, ends: Floats) -> Floats:
+    """Along the great circle, between rows of latitude and longitude."""
+    return _arc_km(on_sphere(starts), on_sphere(ends))
+
+
+def _arc_km(starts: Floats, ends: Floats) -> Floats:
+    """Between unit vectors, which are along the last axis."""
+    chord = np.sqrt(sum(np.square(starts[..., axis] - ends[..., axis]) for axis in range(3)))
+    return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(1, chord / 2)))
+
+
+@dataclass(frozen=True)
+class Ways:
+    """All that a traveller knows. It depends on no policy, fleet size or fault."""
+
+    ground: GroundTable
+    sites: Floats
+    """Each vertiport's latitude and longitude."""
+    by_air: Floats
+    """The minutes to reckon with from one vertiport's entrance to another's exit. Infinite where there is no route."""
+    reach_km: float
+
+    @staticmethod
+    def of(file: ScenarioFile, ground: GroundTable, network: Network) -> "Ways":
+        """A flight takes the time of the fastest type that can fly it."""
+        index = {vertiport.id: number for number, vertiport in enumerate(file.vertiports)}
+        steps = np.full((len(index), len(index)), np.inf)
+        for profile in (profile for type in network.aircraft_types for profile in type.profiles):
+            pair = index[profile.origin], index[profile.destination]
+            steps[pair] = min(steps[pair], profile.steps)
+        fixed = ground.check_in_minutes + ground.expected_wait_minutes + ground.exit_minutes
+        sites = np.array([(vertiport.lat, vertiport.lon) for vertiport in file.vertiports], float)
+        return Ways(ground, sites, steps * network.step_minutes + fixed, file.demand.max_access_km)
+
+    def minutes(self, starts: Floats, ends: Floats) -> Floats:
+        """By ground, between rows of latitude and longitude."""
+        return km_between(starts, ends) / self.ground.kmh * 60
+
+    def legs(self, doors: Floats) -> Floats:
+        """The minutes between each door and each vertiport. Infinite beyond `reach_km`."""
+        km = _arc_km(on_sphere(doors)[:, None], on_sphere(self.sites))
+        return np.where(km <= self.reach_km, km / self.ground.kmh * 60, np.inf)
+
+    def best_pairs(self, starts: Floats, ends: Floats) -> tuple[Integers, Integers, Floats]:
+        """For each trip the vertiports of its quickest way by air, and its minutes: infinite if there is none."""
+        origins, destinations = np.zeros((2, len(starts)), np.int64)
+        least = np.full(len(starts), np.inf)
+        for first in range(0, len(starts), _CHUNK):
+            access, egress = self.legs(starts[first : first + _CHUNK]), self.legs(ends[first : first + _CHUNK])
+            rest, trying = self.by_air.min() + egress.min(axis=1), np.arange(len(access))
+            for nearest in access.argsort(axis=1, kind="stable").T:  # Until an origin is too far to be any better.
+                trying = trying[access[trying, nearest[trying]] + rest[trying] < least[first + trying]]
+                origin = nearest[trying]
+                totals = access[trying, origin][:, None] + self.by_air[origin] + egress[trying]
+                better = totals.min(axis=1) < least[first + trying]
+                at, totals = first + trying[better], totals[better]
+                origins[at], destinations[at], least[at] = origin[better], totals.argmin(axis=1), totals.min(axis=1)
+        return origins, destinations, least
+
+    def chance(self, saved: Floats, km: Floats) -> Floats:
+        """That a traveller flies, who would save these minutes on a trip of this length."""
+        ground = self.ground
+        if ground.choice != "value":
+            return np.asarray(saved > (0 if ground.choice == "faster" else -np.inf), float)
+        from scipy.special import ndtr
+
+        spread = math.log(ground.value_of_time_p90_factor) / NormalDist().inv_cdf(0.9)
+        fare = ground.extra_fare + ground.extra_fare_per_km * km
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(saved > 0, ndtr(np.log(ground.value_of_time * saved / 60 / fare) / spread), 0)
