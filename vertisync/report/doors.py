@@ -7,7 +7,7 @@ import numpy as np
 
 from vertisync.inputs.tables.column import Flags
 from vertisync.report.charts import Trace, amount_axis, decimal, figure, filled, long_table
-from vertisync.report.pages import Chart, Section, Table
+from vertisync.report.pages import Chart, Part, Section, Table
 from vertisync.report.pages.palette import BLUE, VERMILION
 from vertisync.report.run import RunData, grouped
 from vertisync.results.gains import mean_minutes_saved, minutes_saved
@@ -21,7 +21,7 @@ def section(run: RunData) -> Section:
     if run.gains is None:
         return Section("Who gains", [])
     flown = [trip for trip in run.result.trips if minutes_saved(trip) is not None]
-    parts = [_spread(run.gains.saved), _against_ground(flown), _by_pair(run, flown)] if flown else []
+    parts: list[Part] = [_spread(run.gains.saved), _against_ground(flown), _by_pair(run, flown)] if flown else []
     return Section("Who gains", parts, " ".join(run.gains.sentences()))
 
 
@@ -48,7 +48,7 @@ def _against_ground(flown: Sequence[TripRow]) -> Chart:
     dots = {"name": "A trip", "x": ground, "y": air, "mode": "markers", "hovertemplate": hover}
     ends = [0, min(max(ground), max(air))]
     equal = {"name": "No gain", "x": ends, "y": ends, "mode": "lines", "hoverinfo": "skip"}
-    traces = [
+    traces: list[Trace] = [
         dots | {"marker": {"color": BLUE, "size": 5, "opacity": 0.55}},
         equal | {"line": {"color": VERMILION, "dash": "dash"}},
     ]

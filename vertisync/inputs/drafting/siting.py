@@ -7,10 +7,16 @@ another while that helps. Then it forces a promising pair in, drops the two leas
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from vertisync.inputs.recorded.travellers import Travellers, doors_of
 from vertisync.inputs.tables.column import Floats
+
+Minutes = NDArray[Any]
+"""In single precision, which is twice as quick."""
 
 _SAMPLE_CELLS = 2_400_000
 """Trips times candidates. With more, the search is on an even sample of the trips. The figures shown are of all."""
@@ -50,12 +56,12 @@ class _Savings:
         self._access, self._egress = (self._legs(doors) for doors in doors_of(rows))
         self.work = 0
 
-    def _legs(self, doors: Floats) -> Floats:
+    def _legs(self, doors: Floats) -> Minutes:
         """A row for each candidate."""
         parts = np.array_split(doors, 1 + len(doors) // 10_000)
-        return np.hstack([self._ways.legs(part).T.astype(np.float32, order="C") for part in parts]).copy()
+        return np.ascontiguousarray(np.hstack([self._ways.legs(part).T.astype(np.float32) for part in parts]))
 
-    def _worth(self, minutes: Floats) -> Floats:
+    def _worth(self, minutes: Minutes) -> Floats:
         """Of each row of times from door to door. Nobody is made to lose time."""
         saved = np.maximum(0, self._ground - minutes)
         self.work += minutes.size
@@ -64,7 +70,7 @@ class _Savings:
             self.work += 10 * minutes.size
         return np.asarray(np.einsum("...t,t->...", saved, self._passengers), float)
 
-    def _minutes(self, sites: Sequence[int]) -> Floats:
+    def _minutes(self, sites: Sequence[int]) -> Minutes:
         least, egress = self._ground, self._egress[list(sites)]
         for site in sites:
             least = np.minimum(least, self._access[site] + (self._by_air[site, list(sites), None] + egress).min(axis=0))
@@ -77,7 +83,7 @@ class _Savings:
     def gaining(self, sites: Sequence[int]) -> float:
         return float(self._trips[self._minutes(sites) < self._ground].sum())
 
-    def _with_each(self, sites: Sequence[int], others: Sequence[int]) -> Floats:
+    def _with_each(self, sites: Sequence[int], others: Sequence[int]) -> Minutes:
         others = list(others)
         access, egress = self._access[others], self._egress[others]
         leaving, arriving = np.full((2, *access.shape), np.inf, np.float32)
@@ -96,7 +102,8 @@ class _Savings:
     def best_pairs(self, sites: Sequence[int], among: Collection[int] | None = None) -> list[tuple[int, int]]:
         """Pairs of other sites, in the order of what flights between the two would add."""
         others = sorted(set(range(len(self._by_air)) if among is None else among) - set(sites))
-        least, access, egress, worth = self._minutes(sites), self._access[others], self._egress[others], {}
+        least, access, egress = self._minutes(sites), self._access[others], self._egress[others]
+        worth: dict[tuple[int, int], float] = {}
         for place, first in enumerate(others[:-1], 1):
             there = self._access[first] + self._by_air[first, others[place:], None] + egress[place:]
             back = access[place:] + self._by_air[others[place:], first, None] + self._egress[first]

@@ -30,8 +30,8 @@ from vertisync.inputs.tables.moments import LOCAL
 from vertisync.spreadsheet import as_text, from_text
 from vertisync.writing import write_file
 
-_FIELDS = "at seconds booked origin destination passengers trips source_row"
-_ROW = np.dtype(list(zip(_FIELDS.split(), ["i4", "f8", "f8", "i2", "i2", "i2", "i4", "i4"], strict=True)))
+_FIELDS = ("at", "seconds", "booked", "origin", "destination", "passengers", "trips", "source_row")
+_ROW = np.dtype(list(zip(_FIELDS, ["i4", "f8", "f8", "i2", "i2", "i2", "i4", "i4"], strict=True)))
 """A row that is flown. `at` is its index among the `Rows`, and times are seconds since the day's first midnight."""
 _DOOR_ROW = np.dtype([*_ROW.descr, ("doors", "f8", 4), ("ground", "f8"), ("left", "f8")])
 """For door to door: also its positions, its minutes by ground and when it left its door. NaN where not known."""
@@ -99,8 +99,8 @@ class ChosenTrips:
         for day in self.days:
             time = cache(partial(_time, day.ordinal if dated else 0))
             for row, id in zip(day.flown.tolist(), self._ids(day.flown), strict=True):
-                at, seconds, booked, origin, destination, *numbers = row[: len(_ROW)]
-                doors = _door_cells(*row[len(_ROW) : -1]) if self.has_doors else []
+                at, seconds, booked, origin, destination, *numbers = row[: len(_FIELDS)]
+                doors = _door_cells(*row[len(_FIELDS) : -1]) if self.has_doors else []
                 ends = ("", "") if any(doors) else (ids[origin], ids[destination])
                 times = time(seconds), "" if booked != booked else time(booked if dated else max(0, booked))
                 lines.setdefault(at, (*times, *ends, *numbers, as_text(id or ""), *doors))
