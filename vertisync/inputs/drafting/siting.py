@@ -6,7 +6,6 @@ another while that helps. Then it forces a promising pair in, drops the two leas
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-
 from typing import Any
 
 import numpy as np

@@ -10,7 +10,7 @@ from typing import Any
 
 from shared.model.disruptions import Disruptions
 from vertisync.inputs.scenario import Scenario
-from vertisync.results.audit import air, energy, ground, requests
+from vertisync.results.audit import air, doors, energy, ground, requests
 from vertisync.results.audit.violation import Found, Violation
 from vertisync.results.rows import ChargeRow, FlightRow, PassageRow, TripRow
 
@@ -48,6 +48,7 @@ def audit(
         *requests.patience(scenario, trips),
         *requests.recorded(scenario, trips),
         *requests.bookings(scenario, trips),
+        *doors.door_to_door(scenario, flights, trips),
     ]
     return sorted(found, key=lambda violation: violation.step)
 
