@@ -187,7 +187,7 @@ def test_the_audit_sees_a_door_to_door_time_that_was_changed(tmp_path):
     path = run_to_folder(Setup(scenario, "fcfs"), tmp_path / "run", in_process=True).folder / "trips.csv"
     [row] = csv.DictReader(path.read_text().splitlines())
     for column in ("door_to_door_minutes", "ground_minutes"):
-        path.write_text(as_csv([list(row), (row | {column: float(row[column]) - 1}).values()]))
+        path.write_bytes(as_csv([list(row), (row | {column: float(row[column]) - 1}).values()]))
         assert "door to door" in [violation.rule for violation in load_run(path.parent).violations]
 
 

@@ -53,7 +53,9 @@ def test_no_figure_is_broken_on_a_terminal(compared, width):
 def test_long_keys_fold_before_a_figure_does():
     keys = ["aircraft", "vertiports.*.pads", "operations.turnaround_minutes", "demand.patience_minutes"]
     console = Console(file=io.StringIO(), width=80)
-    print_figures(Table("", [*keys, *HEADER[:4]], [[1, 2, 3, 4, "264.53 ± 146.53", "12.5%", "0", "9.00 ± 1.00"]]), console)
+    print_figures(
+        Table("", [*keys, *HEADER[:4]], [[1, 2, 3, 4, "264.53 ± 146.53", "12.5%", "0", "9.00 ± 1.00"]]), console
+    )
     assert "264.53 ± 146.53  12.5%" in console.file.getvalue()
 
 
