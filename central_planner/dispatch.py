@@ -57,7 +57,7 @@ def fly(
     plan: Plan, route: Route, cutoff: int | None = None, among: Choice = None, not_before: int = 0, carry_kwh: float = 0
 ) -> FlightPlan | None:
     """Add the earliest flight on a route, by the aircraft at its origin that can leave first."""
-    if not make_room(plan, route.destination, cutoff):
+    if not make_room(plan, route.destination, cutoff, route.origin if among else None):
         return None
     parked = filter(among, plan.aircraft_at(route.origin))
     aircraft = min(parked, key=lambda aircraft: plan.able_from(aircraft, route, carry_kwh), default=None)
@@ -77,21 +77,22 @@ def fullest_able(plan: Plan, route: Route, step: int) -> int | None:
     return max(able, key=lambda a: (network.after_flight(a, route, step).kwh, a.ready)).id if able else None
 
 
-def make_room(plan: Plan, vertiport: str, cutoff: int | None = None) -> bool:
-    """Have a stand free there. If none is, send aircraft away."""
+def make_room(plan: Plan, vertiport: str, cutoff: int | None = None, avoided: str | None = None) -> bool:
+    """Have a stand free there. If none is, send aircraft away, if possible not through `avoided`."""
     while not plan.has_room(vertiport):
-        if not send_away(plan, vertiport, cutoff):
+        if not send_away(plan, vertiport, cutoff, avoided):
             return False
     return True
 
 
-def send_away(plan: Plan, vertiport: str, cutoff: int | None = None) -> bool:
+def send_away(plan: Plan, vertiport: str, cutoff: int | None = None, avoided: str | None = None) -> bool:
     """Along the way to the nearest free stand, each vertiport passes an aircraft on, the last first.
 
     Every vertiport on the way keeps its number of aircraft. So one spare stand anywhere in reach is enough.
     """
     airways, network, keep = plan.view.airways, plan.view.network, len(plan)
-    paths = [path for end, path in airways.paths_from(vertiport).items() if plan.has_room(end)]
+    around = airways.paths_around(vertiport, avoided) if avoided else {}
+    paths = [path for end, path in (*around.items(), *airways.paths_from(vertiport).items()) if plan.has_room(end)]
     paths.sort(key=lambda path: vertiport not in airways.paths_from(path.nodes[-1]))  # Dead ends come last.
     for path in paths:
         routes = (network.route(*pair) for pair in list(pairwise(path.nodes))[::-1])

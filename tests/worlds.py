@@ -80,7 +80,10 @@ def can_hold(scenario):
 
 
 def _add_real_aircraft(rng, document, longest):
-    """`longest` is the minutes of the longest route. The first type can fly every route, and the others may not."""
+    """`longest` is the minutes of the longest route. The first type can fly every route, and the others may not.
+
+    With stands they all can: an aircraft that cannot leave could hold a vertiport's only stand for good.
+    """
     vertiports, network = document["vertiports"], document["network"]
     has_stands = "stands" in vertiports[0]
     if rng.random() < 0.3:
@@ -95,7 +98,11 @@ def _add_real_aircraft(rng, document, longest):
     def battery(speed=200, is_first=True):
         wind = document.get("weather", {}).get("wind_kmh", 0)
         most = 2 + 2 * (longest * 200 / (speed - wind) + 1.5)  # Each of three links may round up.
-        usable = most * (len(dry) + 1) * rng.uniform(1.15, 2.5) if is_first or dry else most * rng.uniform(0.3, 2)
+        usable = (
+            most * (len(dry) + 1) * rng.uniform(1.15, 2.5)
+            if is_first or dry or has_stands
+            else most * rng.uniform(0.3, 2)
+        )
         reserve, kw = HOLDING_KWH if has_stands or rng.random() < 0.7 else 10, rng.choice([120, 360, 600])
         table = {"capacity_kwh": reserve + usable, "reserve_kwh": reserve, "cruise_kw": 120}
         table |= {"takeoff_kwh": 1, "landing_kwh": 1, "empty_share": rng.choice([1, 0.8, 0.5])}
