@@ -10,7 +10,7 @@ from vertisync.inputs.scenario import load_scenario
 
 
 @click.command("keys")
-@click.option("--scenario", required=True, metavar="NAME|FILE", help="A TOML file, or la, la-full or metro.")
+@click.option("--scenario", required=True, metavar="NAME|FILE", help="A TOML file, or a built-in name such as la.")
 @click.option("--out", type=PATH, default="keys", metavar="DIR", help="The folder to write. Default: keys.")
 @json_option
 def command(scenario: str, out: Path, as_json: bool) -> int:

@@ -18,7 +18,7 @@ from vertisync.writing import write_file
 
 @click.command("new")
 @click.argument("file", type=PATH)
-@click.option("--from", "base", metavar="NAME|FILE", help="Start from this scenario: la, la-full, metro or a file.")
+@click.option("--from", "base", metavar="NAME|FILE", help="Start from this file, or a built-in name such as la.")
 @click.option("--sites", type=PATH, metavar="FILE", help="Vertiports, as GeoJSON or a table: id or name, lat, lon.")
 @click.option("--trips", type=PATH, metavar="FILE", help="Recorded trips. Alone, it also gives the sites.")
 @click.option("--table", type=PATH, metavar="FILE", help="An origin-destination table, in place of --trips.")

@@ -73,7 +73,7 @@ def scenario_options(command: Callable[..., Any]) -> Callable[..., Any]:
     A command that has an argument `params` gets the policy's parameters there.
     """
 
-    @click.option("--scenario", required=True, metavar="NAME|FILE", help="A TOML file, or la, la-full or metro.")
+    @click.option("--scenario", required=True, metavar="NAME|FILE", help="A TOML file, or a built-in name such as la.")
     @change_options
     @functools.wraps(command)
     def load(scenario: str, changes: dict[str, Any], **others: Any) -> Any:

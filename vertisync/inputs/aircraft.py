@@ -12,7 +12,8 @@ from vertisync.inputs.schema import BatteryTable, ScenarioFile, TypeTable
 DEFAULT_TYPE = "default"
 """The id of the one type of a scenario that lists none."""
 
-_RATES = {"charge_kw", "charge_curve"}
+CHARGE_RATES = {"charge_kw", "charge_curve"}
+"""The two ways to say how a battery charges. One that is given later replaces the other."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ def spell_out(table: TypeTable, index: int) -> dict[str, Any]:
         raise Mistake(place("aircraft_types", index, "like"), problem)
     base, _ = read_toml(known[like])
     if isinstance(own.get("battery"), dict) and base["battery"]:
-        replaced = _RATES if _RATES & own["battery"].keys() else set()
+        replaced = CHARGE_RATES if CHARGE_RATES & own["battery"].keys() else set()
         own["battery"] = {key: value for key, value in base["battery"].items() if key not in replaced} | own["battery"]
     return {"id": table.id} | base | own
 

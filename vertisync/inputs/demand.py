@@ -10,7 +10,7 @@ from shared.errors import suggest
 from shared.model.demand import Demand, Rate
 from shared.model.network import Network
 from shared.model.paths import shortest_paths
-from shared.model.route import Pair
+from shared.model.route import Link, Pair
 from vertisync.inputs import limits
 from vertisync.inputs.clock import DAY, Clock, format_short_time, format_time
 from vertisync.inputs.documents import Mistake, place
@@ -188,6 +188,26 @@ def expected_by_pair(demand: Demand, network: Network) -> dict[Pair, float]:
     for rate, total in zip(demand.rates, totals, strict=True):
         expected[rate.origin, rate.destination] += total
     return {pair: count for pair, count in expected.items() if count}
+
+
+def busiest_vertiports(demand: Demand, network: Network) -> list[str]:
+    """By the requests that start or end there. A tie goes to the one with more arrivals, and then to the earlier."""
+    expected = expected_by_pair(demand, network)
+    starts, ends = ({vertiport.id: 0.0 for vertiport in network.vertiports} for _ in range(2))
+    for (origin, destination), count in expected.items():
+        starts[origin] += count
+        ends[destination] += count
+    return sorted(ends, key=lambda id: (-round(starts[id] + ends[id], 6), -round(ends[id], 6)))
+
+
+def busiest_links(demand: Demand, network: Network) -> list[Link]:
+    """The links of all routes, by the requests that use them. A tie goes to the link of the earlier route."""
+    expected = expected_by_pair(demand, network)
+    loads: defaultdict[Link, float] = defaultdict(float)
+    for route in network.routes:
+        for link in route.links:
+            loads[link] += expected.get(route.pair, 0)
+    return sorted(loads, key=lambda link: -round(loads[link], 6))
 
 
 def expected_requests(demand: Demand, network: Network) -> float:

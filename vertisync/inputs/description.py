@@ -22,6 +22,7 @@ def facts(scenario: Scenario) -> dict[str, Any]:
         "vertiports": len(network.vertiports),
         "pads": sum(vertiport.pads for vertiport in network.vertiports),
         "aircraft": len(network.fleet),
+        **({"aircraft_types": _by_type(scenario)} if scenario.file.aircraft_types else {}),
         "routes": len(network.routes),
         "process": scenario.demand.process,
         "expected_requests": round(expected_requests(scenario.demand, network), 6),
@@ -37,24 +38,19 @@ def describe(scenario: Scenario) -> Iterator[tuple[str, str]]:
     span = f"{format_short_time(clock.start_seconds)} to {format_short_time(clock.end_seconds)}"
     yield "Clock", f"{span}, in {counted(clock.end_step, 'step')} of {clock.step_minutes:g} min."
     pads = [vertiport.pads for vertiport in network.vertiports]
-    ids = ", ".join(vertiport.id for vertiport in network.vertiports[:12]) + ", ..." * (len(pads) > 12)
+    ids = _some([vertiport.id for vertiport in network.vertiports])
     yield "Vertiports", f"{len(pads)}, with {_range(min(pads), max(pads))} pads each: {ids}."
     if stands := [vertiport.stands for vertiport in network.vertiports if vertiport.stands]:
         yield "Stands", f"{sum(stands):,} at {counted(len(stands), 'vertiport')}."
-    minutes = [clock.minutes(route.steps) for route in network.routes]
+    minutes = [clock.minutes(profile.steps) for type in network.aircraft_types for profile in type.profiles]
     waypoints = len({name for route in network.routes for name, _ in route.waypoints})
     through = f"through {counted(waypoints, 'waypoint')}" if waypoints else "all direct"
-    yield "Routes", f"{len(minutes):,}, {through}. A flight takes {_range(min(minutes), max(minutes))} min."
-    separation, turnaround = clock.minutes(network.pad_separation), clock.minutes(network.turnaround)
-    yield "On the ground", f"{separation:g} min of pad separation, and {turnaround:g} min of turnaround."
-    homes = sum(vertiport.aircraft > 0 for vertiport in network.vertiports)
-    seats = f"Each has {counted(network.seats, 'seat')}" if network.seats else "Each takes one request"
-    yield "Fleet", f"{len(network.fleet):,} aircraft, starting at {counted(homes, 'vertiport')}. {seats}."
-    if battery := network.battery:
-        longest = max(network.routes, key=lambda route: route.kwh)
-        size = f"{battery.capacity_kwh:g} kWh, {battery.reserve_kwh:g} in reserve"
-        use = f"{longest.kwh:.1f} kWh, and {clock.minutes(network.recharge_steps(longest)):g} min to recharge"
-        yield "Battery", f"{size}. A flight takes up to {use} at {battery.charge_kwh * 60 / clock.step_minutes:g} kW."
+    yield "Routes", f"{len(network.routes):,}, {through}. A flight takes {_range(min(minutes), max(minutes))} min."
+    turnarounds = [clock.minutes(type.turnaround) for type in network.aircraft_types]
+    separation, turnaround = clock.minutes(network.pad_separation), _range(min(turnarounds), max(turnarounds))
+    yield "On the ground", f"{separation:g} min of pad separation, and {turnaround} min of turnaround."
+    yield from _fleet(scenario)
+    yield from _surroundings(scenario)
     yield "Demand", _demand(scenario)
     dates = scenario.dates
     if dates:
@@ -81,6 +77,66 @@ def _ground(ground: GroundTable) -> Iterator[tuple[str, str]]:
         f"Half value an hour at over {median:g}, and a tenth at over {high:g}",
     }
     yield "Travellers", f"They expect to wait {ground.expected_wait_minutes:g} min. {rule[ground.choice]}."
+
+
+def _fleet(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    network = scenario.network
+    homes = sum(vertiport.aircraft > 0 for vertiport in network.vertiports)
+    fleet = f"{len(network.fleet):,} aircraft, starting at {counted(homes, 'vertiport')}."
+    if scenario.file.aircraft_types:
+        yield "Fleet", fleet
+    for type in network.aircraft_types:
+        seats = f"Each has {counted(type.seats, 'seat')}" if type.seats else "Each takes one request"
+        if scenario.file.aircraft_types:
+            speed = scenario.types[type.id].cruise_kmh
+            flies = f"flies {len(type.profiles):,} of the routes{f' at {speed:g} km/h' if speed else ''}"
+            yield "Type", f"{type.id}: {_by_type(scenario)[type.id]:,} aircraft. {seats}, and {flies}."
+        else:
+            yield "Fleet", f"{fleet} {seats}."
+        if type.battery and type.profiles:
+            battery, longest = type.battery, max(type.profiles, key=lambda profile: profile.kwh)
+            size = f"{battery.capacity_kwh:g} kWh, {battery.reserve_kwh:g} in reserve"
+            use = f"{longest.kwh:.1f} kWh, and {scenario.clock.minutes(network.recharge_steps(longest)):g} min"
+            rate = f"{'up to ' * bool(battery.curve)}{battery.charge_kwh / network.step_hours:g} kW"
+            yield "Battery", f"{size}. A flight takes up to {use} to recharge at {rate}."
+
+
+def _by_type(scenario: Scenario) -> dict[str, int]:
+    return {type: sum(counts[type] for counts in scenario.fleet.values()) for type in scenario.types}
+
+
+def _surroundings(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    network, weather = scenario.network, scenario.file.weather
+    chargers = [v.chargers for v in network.vertiports if v.chargers is not None]
+    powers = [v.charger_kw for v in network.vertiports if v.charger_kw]
+    grids = [v.grid_kw for v in network.vertiports if v.grid_kw]
+    sentences = []
+    if chargers:
+        others = ", and one for every aircraft elsewhere" * (len(chargers) < len(network.vertiports))
+        sentences.append(f"{counted(sum(chargers), 'charger')} at {counted(len(chargers), 'vertiport')}{others}.")
+    if network.without_chargers:
+        sentences.append(f"None at {_some(sorted(network.without_chargers))}.")
+    if powers:
+        sentences.append(f"A charger gives {_range(min(powers), max(powers))} kW.")
+    if grids:
+        sentences.append(f"The grid gives {_range(min(grids), max(grids))} kW at {counted(len(grids), 'vertiport')}.")
+    if network.charge_in_turnaround and network.battery:
+        sentences.append("Charging may start on landing.")
+    if sentences:
+        yield "Charging", " ".join(sentences)
+    if weather.wind_kmh:
+        yield "Wind", f"{weather.wind_kmh:g} km/h, from {weather.wind_from_degrees:g} degrees."
+    curfews = [
+        f"{vertiport.id} from {format_short_time(curfew.start)} to {format_short_time(curfew.end)}"
+        for vertiport in scenario.file.vertiports
+        for curfew in vertiport.curfews
+    ]
+    if curfews:
+        yield "Curfews", f"{_some(curfews)}."
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:12]) + ", ..." * (len(names) > 12)
 
 
 def _demand(scenario: Scenario) -> str:

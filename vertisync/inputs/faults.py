@@ -1,27 +1,23 @@
 """Fault files, format 1, and what they mean for one scenario and seed."""
 
 import random
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any, TypeVar
 
 import tomli_w
-from pydantic import Field
 
 from shared.errors import suggest
-from shared.model.disruptions import Delay, DelayPhase, Disruptions, Grounding, LinkClosure, PadClosure, PowerCut
+from shared.model.disruptions import Delay, Disruptions, Grounding, LinkClosure, PadClosure, PowerCut
 from shared.model.network import Vertiport
 from shared.model.route import Link
 from shared.model.steps import FOREVER, Window
-from shared.protocol.messages import agent_names
-from vertisync.inputs import limits
+from shared.protocol.messages import agent_names, vertiport_name
+from vertisync.inputs.demand import busiest_links, busiest_vertiports
 from vertisync.inputs.documents import (
     Mistake,
-    Time,
-    TomlTable,
-    Whole,
     check_window,
     document_of,
     duration_steps,
@@ -30,108 +26,22 @@ from vertisync.inputs.documents import (
     read_toml,
     validate,
 )
+from vertisync.inputs.fault_schema import (
+    KINDS,
+    Busiest,
+    ClosureTable,
+    DelayTable,
+    FaultFile,
+    PowerCutTable,
+    TimedTable,
+    WireTable,
+    count_of,
+)
 from vertisync.inputs.files import quoted
 from vertisync.inputs.scenario import Scenario
-from vertisync.inputs.schema import Id, NotNegative
 from vertisync.writing import write_file
 
-Agents = Annotated[str, Field(max_length=200)]
-Chance = Annotated[float, Field(ge=0, le=1)]
-Minutes = Annotated[float, Field(ge=0, le=24 * 60)]
-Milliseconds = Annotated[float, Field(ge=0, le=60_000)]
-
-
-class TimedTable(TomlTable):
-    """A fault that lasts. Without `start` it holds from the first step, and without `end` to the last."""
-
-    start: Time | None = None
-    end: Time | None = None
-
-    def is_over_by(self, seconds: int) -> bool:
-        """Whether it has ended by this time since midnight."""
-        return self.end is not None and self.end <= seconds
-
-
-class CommsTable(TimedTable):
-    """`[[comms]]`"""
-
-    sender: Agents = Field("*", alias="from")
-    receiver: Agents = Field("*", alias="to")
-    latency_minutes: Minutes = 0
-    jitter_minutes: Minutes = 0
-    drop: Chance = 0
-    duplicate: Chance = 0
-
-
-class OutageTable(TimedTable):
-    """`[[outages]]`"""
-
-    agent: Agents
-
-
-class ClosureTable(TimedTable):
-    """`[[closures]]`"""
-
-    vertiport: Id | None = None
-    pads: Annotated[Whole, Field(ge=0)] | None = None
-    link: Annotated[list[Id], Field(min_length=2, max_length=2)] | None = None
-    sudden: bool = False
-
-
-class PowerCutTable(TimedTable):
-    """`[[power_cuts]]`"""
-
-    vertiport: Id
-    chargers: Annotated[Whole, Field(ge=0, le=limits.AIRCRAFT)] | None = None
-    grid_kw: NotNegative | None = None
-
-
-class DelayTable(TimedTable):
-    """`[[delays]]`"""
-
-    phase: DelayPhase
-    share: Chance
-    mean_minutes: Minutes
-    max_minutes: Minutes | None = None
-    vertiport: Id | None = None
-    link: Annotated[list[Id], Field(min_length=2, max_length=2)] | None = None
-
-
-class GroundingTable(TimedTable):
-    """`[[groundings]]`"""
-
-    aircraft: Annotated[Whole, Field(ge=0)]
-
-
-class WireTable(TimedTable):
-    """`[[wire]]`"""
-
-    agent: Agents = "*"
-    latency_ms: Milliseconds = 0
-    jitter_ms: Milliseconds = 0
-    drop: Annotated[float, Field(ge=0, lt=1)] = 0
-    duplicate: Chance = 0
-
-
-class KillTable(TomlTable):
-    """`[[kills]]`"""
-
-    agent: Agents
-    at: Time
-
-
-class FaultFile(TomlTable):
-    """The whole file. docs/faults.md explains each key."""
-
-    format: Literal[1]
-    comms: list[CommsTable] = Field([], max_length=limits.FAULTS)
-    outages: list[OutageTable] = Field([], max_length=limits.FAULTS)
-    closures: list[ClosureTable] = Field([], max_length=limits.FAULTS)
-    groundings: list[GroundingTable] = Field([], max_length=limits.FAULTS)
-    power_cuts: list[PowerCutTable] = Field([], max_length=limits.FAULTS)
-    delays: list[DelayTable] = Field([], max_length=limits.FAULTS)
-    wire: list[WireTable] = Field([], max_length=limits.FAULTS)
-    kills: list[KillTable] = Field([], max_length=limits.FAULTS)
+T = TypeVar("T")
 
 
 class Comms(Window, frozen=True):
@@ -188,24 +98,23 @@ class Faults:
     def is_random(self) -> bool:
         """Whether the seed decides what they do in the simulated world."""
         radio = any(c.jitter_minutes or 0 < c.drop < 1 or 0 < c.duplicate < 1 for c in self.file.comms)
-        return radio or any(table.aircraft for table in self.file.groundings)
+        return radio or any(t.aircraft for t in self.file.groundings) or any(t.share for t in self.file.delays)
 
     def plan(self, scenario: Scenario, seed: int) -> FaultPlan:
         """The faults of one run. Raises `BadInput` if they name something that the scenario does not have."""
         try:
-            return _FaultPlanner(self.file, scenario).plan(seed)
+            return _FaultPlanner(self.file.fitted(scenario.clock), scenario).plan(seed)
         except Mistake as mistake:
             raise mistake.in_file(self.source, self.text) from None
 
     def notes(self, scenario: Scenario) -> tuple[str, ...]:
         """Faults outside the clock. They are allowed, because one file may serve a whole day and a part of it."""
-        clock, notes = scenario.clock, []
+        clock, file, notes = scenario.clock, self.file.fitted(scenario.clock), []
         early = f"has no effect, because the clock starts at {clock.time_at(0)}"
         late = f"comes after the clock ends at {clock.time_at(clock.end_step)}, so it has no effect if all have landed"
-        for kind in ("comms", "outages", "closures", "groundings", "power_cuts", "delays", "wire", "kills"):
-            for index, table in enumerate(getattr(self.file, kind)):
-                start = table.at if kind == "kills" else table.start
-                if start is not None and start >= clock.end_seconds:
+        for kind in KINDS:
+            for index, table in enumerate(getattr(file, kind)):
+                if table.start is not None and table.start >= clock.end_seconds:
                     notes.append(f"{self.source}: {place(kind, index)} {late}.")
                 elif kind != "kills" and table.is_over_by(clock.start_seconds):
                     notes.append(f"{self.source}: {place(kind, index)} {early}.")
@@ -230,6 +139,8 @@ def build_faults(document: Mapping[str, Any]) -> Faults:
 def _faults(document: dict[str, Any], source: str, text: str) -> Faults:
     try:
         file = validate(FaultFile, document)
+        if file.written_for and file.written_for.end <= file.written_for.start:
+            raise Mistake("written_for.end", 'this is not after start. Write 1 a.m. of the next day as "25:00".')
         for kind, tables in (("comms", file.comms), ("wire", file.wire)):
             for index, table in enumerate(tables):
                 if table.model_fields_set <= {"start", "end", "sender", "receiver", "agent"}:
@@ -240,6 +151,12 @@ def _faults(document: dict[str, Any], source: str, text: str) -> Faults:
 
 
 NO_FAULTS = build_faults({})
+
+
+def _ranked(ranking: Sequence[T], rank: Busiest, where: str) -> T:
+    if rank.busiest > len(ranking):
+        raise Mistake(f"{where}.busiest", f"the network has only {len(ranking):,}. Give a lower number.")
+    return ranking[rank.busiest - 1]
 
 
 class _FaultPlanner:
@@ -295,10 +212,11 @@ class _FaultPlanner:
         if table.vertiport is None or table.link is not None:
             raise Mistake(where, "a closure is of one thing. Give it either a vertiport (and pads) or a link.")
         vertiport = self._vertiport(table.vertiport, where)
-        if (table.pads or 0) > vertiport.pads:
+        pads = vertiport.pads if table.pads is None else count_of(table.pads, vertiport.pads)
+        if pads > vertiport.pads:
             problem = f"{vertiport.id} has only {vertiport.pads} pads. Close fewer, or leave pads out for all."
             raise Mistake(f"{where}.pads", problem)
-        return PadClosure(*window, vertiport.id, vertiport.pads if table.pads is None else table.pads, table.sudden)
+        return PadClosure(*window, vertiport.id, pads, table.sudden)
 
     def _power_cut(self, table: PowerCutTable, where: str) -> PowerCut:
         window, vertiport = self._window(table, where), self._vertiport(table.vertiport, where)
@@ -325,13 +243,17 @@ class _FaultPlanner:
             None if table.link is None else self._link(table.link, where),
         )
 
-    def _vertiport(self, id: str, where: str) -> Vertiport:
+    def _vertiport(self, id: str | Busiest, where: str) -> Vertiport:
+        if isinstance(id, Busiest):
+            id = _ranked(busiest_vertiports(self._scenario.demand, self._scenario.network), id, f"{where}.vertiport")
         ids = [vertiport.id for vertiport in self._scenario.network.vertiports]
         if id not in ids:
             raise Mistake(f"{where}.vertiport", f"there is no vertiport {id!r}. {suggest(id, ids)}")
         return self._scenario.network.vertiport(id)
 
-    def _link(self, ends: list[str], where: str) -> Link:
+    def _link(self, ends: list[str] | Busiest, where: str) -> Link:
+        if isinstance(ends, Busiest):
+            return _ranked(busiest_links(self._scenario.demand, self._scenario.network), ends, f"{where}.link")
         link = ends[0], ends[1]
         if link not in self._scenario.links:
             known = (f"{start} to {end}" for start, end in self._scenario.links)
@@ -344,11 +266,12 @@ class _FaultPlanner:
         for index, table in enumerate(self._file.groundings):
             where = place("groundings", index)
             start, end = self._window(table, where)
-            if table.aircraft > len(fleet):
+            count = count_of(table.aircraft, len(fleet))
+            if count > len(fleet):
                 raise Mistake(f"{where}.aircraft", f"the fleet has only {len(fleet)} aircraft. Ground fewer.")
             down = {id for other in groundings if other.start < end and start < other.end for id in other.aircraft}
             rng = random.Random(f"groundings {seed} {index}")
-            drawn = sorted(fleet, key=lambda id: (id in down, rng.random()))[: table.aircraft]
+            drawn = sorted(fleet, key=lambda id: (id in down, rng.random()))[:count]
             groundings.append(Grounding(start, end, tuple(sorted(drawn))))
         return tuple(grounding for grounding in groundings if grounding.aircraft)
 
@@ -367,7 +290,10 @@ class _FaultPlanner:
     def _window(self, table: TimedTable, where: str) -> tuple[int, int]:
         return check_window(self._scenario.clock, table.start, table.end, where)
 
-    def _agents(self, pattern: str, where: str) -> frozenset[str]:
+    def _agents(self, pattern: str | Busiest, where: str) -> frozenset[str]:
+        if isinstance(pattern, Busiest):
+            ranking = busiest_vertiports(self._scenario.demand, self._scenario.network)
+            return frozenset([vertiport_name(_ranked(ranking, pattern, where))])
         wildcards = pattern.replace("[", "[[]").replace("?", "[?]")
         if matches := frozenset(name for name in self._names if fnmatchcase(name, wildcards)):
             return matches

@@ -57,7 +57,19 @@ class NetworkBuilder:
         needs_lengths = file.aircraft_types or file.weather.wind_kmh
         if network.cruise_kmh and network.links and all(link.minutes for link in network.links) and not needs_lengths:
             yield Mistake("network.cruise_kmh", "this has no effect, because every link has its minutes. Take it out.")
-        linked = {node for link in self.links.steps for node in link}
+        for index, vertiport in enumerate(file.vertiports):
+            keys = sorted(vertiport.document().keys() & {"chargers", "charger_kw", "grid_kw"})
+            if keys and not any(type.battery for type in self.types.values()):
+                problem = "this has no effect, because no aircraft has a battery. Add [battery], or take it out."
+                yield Mistake(place("vertiports", index, keys[0]), problem)
+                break
+        for type in self._flying if file.aircraft_types else ():
+            origins = {profile.origin for profile in type.profiles}
+            stuck = [home for home in self._homes(type.id) if home not in origins]
+            if stuck:
+                problem = f"aircraft of type {type.id} never leave {stuck[0]}, because no route from there is in range"
+                yield Mistake("vertiports", f"{problem}. Park them elsewhere.")
+        linked = {node for link in self.links.steps for node in link} if network.waypoints else set()
         if loose := [waypoint.id for waypoint in network.waypoints if waypoint.id not in linked]:
             yield Mistake("network.waypoints", f"{loose[0]} has no effect, because no link leads there. Add links.")
 
@@ -126,10 +138,15 @@ class NetworkBuilder:
             if self._without_chargers == self._vertiports:
                 raise Mistake("vertiports", f"none has a charger, and {type.label} needs one. Set chargers = 1 at one.")
             profiles, refused = within_range(type, battery, profiles, self._without_chargers)
-            self.out_of_range = refused | self.out_of_range
+            for pair, why in refused.items():
+                self._cannot_fly(pair, why)
         if len(self._used) > 1:
             profiles = self._in_reach(type, profiles)
         return AircraftType(tuple(profiles), turnaround, battery, type.seats, type.id)
+
+    def _cannot_fly(self, pair: Pair, why: str) -> None:
+        earlier = self.out_of_range.get(pair)
+        self.out_of_range[pair] = f"{earlier} Also, {why}" if earlier else why
 
     def _in_reach(self, type: TypeFigures, profiles: list[FlightProfile]) -> list[FlightProfile]:
         """A type does not count for a pair that it cannot get to. Otherwise a large party would wait for it in vain."""
@@ -138,9 +155,10 @@ class NetworkBuilder:
             graph.setdefault(profile.origin, {})[profile.destination] = 1
         reached = shortest_paths(graph, "")
         for origin, destination in (profile.pair for profile in profiles if profile.origin not in reached):
-            self.out_of_range[origin, destination] = (
+            self._cannot_fly(
+                (origin, destination),
                 f"{type.label} could fly from {origin} to {destination}, but none can reach {origin}. "
-                f"Add a route in its range that leads to {origin}, or park one there."
+                f"Add a route in its range that leads to {origin}, or park one there.",
             )
         return [profile for profile in profiles if profile.origin in reached]
 

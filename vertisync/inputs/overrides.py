@@ -10,6 +10,7 @@ from typing import Any
 
 from shared.errors import BadInput, suggest
 from vertisync.inputs import limits
+from vertisync.inputs.aircraft import CHARGE_RATES, read_fleet, read_types
 from vertisync.inputs.documents import TOO_DEEP, Mistake, toml_value, validate
 from vertisync.inputs.files import Frame, is_visible, printable, quoted
 from vertisync.inputs.lines import line_too_deep
@@ -52,7 +53,10 @@ class Changes:
             if total < 1 or total % 1:
                 problem = "is empty" if total < 1 else "is not whole"
                 raise Mistake(option("aircraft"), f"a fleet of {total:g} {problem}. Ask for one aircraft or more.")
-            for table, count in zip(document["vertiports"], spread_fleet(file.vertiports, int(total)), strict=True):
+            spread = (
+                _spread_types(file, int(total)) if file.aircraft_types else spread_fleet(file.vertiports, int(total))
+            )
+            for table, count in zip(document["vertiports"], spread, strict=True):
                 table["aircraft"] = count
         return validate(ScenarioFile, document)
 
@@ -124,6 +128,8 @@ def set_key(document: dict[str, Any], key: str, value: object) -> None:
     for table in tables:
         if not isinstance(table, dict):
             raise Mistake(key, f"{path[-1]} is not a table. Name one key, such as vertiports.*.pads.")
+        if last in CHARGE_RATES and value is not None:
+            table.update(dict.fromkeys(CHARGE_RATES & table.keys()))
         table[last] = toml_value(value)
 
 
@@ -131,6 +137,8 @@ def _children(parent: object, part: str, key: str) -> list[Any]:
     if isinstance(parent, dict):
         if part == "*" or part.isdecimal():
             raise Mistake(key, f"there is no list in which to find {part}. Add one to the file, or shorten the key.")
+        if part == "aircraft" and isinstance(parent.get(part), int):
+            del parent[part]  # A count by type replaces a plain number.
         return [parent.setdefault(part, {})]
     if not isinstance(parent, list):
         raise Mistake(key, f"there is no {part} inside a single value. Shorten the key.")
@@ -145,14 +153,34 @@ def _children(parent: object, part: str, key: str) -> list[Any]:
 
 def spread_fleet(vertiports: list[VertiportTable], total: int) -> list[int]:
     """`total` aircraft in the scenario's own proportions, by largest remainder. What finds no stand moves on."""
-    weights = [vertiport.total_aircraft for vertiport in vertiports]
+    return _spread([v.total_aircraft for v in vertiports], total, [v.stands or total + 1 for v in vertiports])
+
+
+def _spread_types(file: ScenarioFile, total: int) -> list[dict[str, int]]:
+    """As `spread_fleet`, keeping the mix. Each type keeps an aircraft if there are enough: a pair may depend on it."""
+    types = list(read_types(file))
+    fleet = list(read_fleet(file, types).values())
+    mix = [sum(counts[type] for counts in fleet) for type in types]
+    totals = _spread(mix, total, [total] * len(types))
+    for index, count in enumerate(mix):
+        if count and not totals[index] and max(totals) > 1:
+            totals[totals.index(max(totals))] -= 1
+            totals[index] = 1
+    spread: list[dict[str, int]] = [{} for _ in fleet]
+    for type, count in zip(types, totals, strict=True):
+        room = [(v.stands or total + 1) - sum(here.values()) for v, here in zip(file.vertiports, spread, strict=True)]
+        for here, parked in zip(spread, _spread([counts[type] for counts in fleet], count, room), strict=True):
+            here[type] = parked
+    return spread
+
+
+def _spread(weights: list[int], total: int, room: list[int]) -> list[int]:
     if not any(weights):
-        weights = [1] * len(vertiports)
+        weights = [1] * len(weights)
     shares = [divmod(total * weight, sum(weights)) for weight in weights]
     counts = [whole for whole, _ in shares]
     for index in sorted(range(len(counts)), key=lambda index: -shares[index][1])[: total - sum(counts)]:
         counts[index] += 1
-    room = [vertiport.stands or total for vertiport in vertiports]
     if sum(room) > total:
         counts = [min(count, stands) for count, stands in zip(counts, room, strict=True)]
         for index in sorted(range(len(counts)), key=lambda index: -weights[index]):

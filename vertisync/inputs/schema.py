@@ -157,8 +157,8 @@ class WeatherTable(TomlTable):
     wind_from_degrees: Annotated[float, Field(ge=0, le=360)] | None = None
 
 
-class CurfewTable(TomlTable):
-    """An entry of a vertiport's `curfews`."""
+class SpanTable(TomlTable):
+    """From one clock time to before another, such as a curfew."""
 
     start: Time
     end: Time
@@ -182,7 +182,7 @@ class VertiportTable(WaypointTable):
     chargers: Count | None = None
     charger_kw: Positive | None = None
     grid_kw: Positive | None = None
-    curfews: list[CurfewTable] = Field(default=[], max_length=limits.CURFEWS)
+    curfews: list[SpanTable] = Field(default=[], max_length=limits.CURFEWS)
 
     @property
     def total_aircraft(self) -> int:

@@ -24,7 +24,7 @@ class FaultSpan(NamedTuple):
 
 
 def world_faults(run: RunData) -> Iterator[FaultSpan]:
-    disruptions, file = run.faults.disruptions, run.result.faults.file
+    disruptions, file = run.faults.disruptions, run.result.faults.file.fitted(run.clock)
     for pads in disruptions.pads:
         id, all_pads = pads.vertiport, counted(run.network.vertiport(pads.vertiport).pads, "pad")
         details = "" if run.names[id] == id else f" ({run.names[id]})"
@@ -44,7 +44,7 @@ def world_faults(run: RunData) -> Iterator[FaultSpan]:
 
 
 def simulator_faults(run: RunData) -> Iterator[FaultSpan]:
-    for wire in run.result.faults.file.wire:
+    for wire in run.result.faults.file.fitted(run.clock).wire:
         yield FaultSpan(*wire.steps(run.clock), f"In the simulator only: a poor connection to {_agents(wire.agent)}")
     for step, agent in run.faults.kills:
         yield FaultSpan(step, step, f"In the simulator only: the process of {agent} is killed")

@@ -13,6 +13,7 @@ from statistics import fmean
 from demand_generator.requests import requests
 from shared.errors import BadInput
 from vertisync.inputs import limits
+from vertisync.inputs.fault_schema import count_of
 from vertisync.inputs.setup import Setup
 from vertisync.results.result import Result
 from vertisync.results.summary import percentile
@@ -132,7 +133,7 @@ def largest_fleet(base: Setup, seeds: tuple[int, ...]) -> int:
     network = base.scenario.network
     days = seeds if base.scenario.dates else seeds[:1]  # One recorded day may be far busier than another.
     made = max(sum(1 for _ in requests(network, base.scenario.for_seed(seed).demand, seed)) for seed in days)
-    grounded = sum(table.aircraft for table in base.faults.file.groundings)
+    grounded = sum(count_of(table.aircraft, 2 * made) for table in base.faults.file.groundings)
     return min(max(len(network.fleet), 2 * made + grounded), limits.AIRCRAFT)
 
 

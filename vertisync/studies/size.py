@@ -7,6 +7,7 @@ from typing import Any
 
 from shared.errors import BadInput
 from vertisync.analysis.capacity import capacity
+from vertisync.inputs.fault_schema import count_of
 from vertisync.inputs.setup import Setup
 from vertisync.results.folder import STUDY
 from vertisync.results.tables import write_csv
@@ -66,7 +67,7 @@ def check_sizing(grid: Grid) -> None:
     base = grid.base
     if check_policy(base.policy).unlimited_fleet:
         raise BadInput(f"{base.policy} is a yardstick, and has no fleet to size. Choose another --policy.")
-    grounded = max((table.aircraft for table in base.faults.file.groundings), default=0)
+    grounded = max((count_of(table.aircraft, 0) for table in base.faults.file.groundings), default=0)
     replace(grid, aircraft=grounded if grounded > len(base.scenario.network.fleet) else None).check(every_case=True)
 
 
