@@ -54,7 +54,7 @@ def test_nothing_changes_before_a_fault_begins(policy):
 
 
 def test_a_poor_radio_keeps_most_of_the_peak_flying_and_repeats_for_its_seed():
-    la, radio = load_scenario("la", {"clock.end": "08:00"}), load_faults("radio")
+    la, radio = load_scenario("la", {"clock.end": "08:31"}), load_faults("radio")
     clean, poor, again = (simulate(Setup(la, "fcfs", 1, faults)) for faults in (NO_FAULTS, radio, radio))
     departures = [sum(f.passengers for f in run.flights if 120 <= f.takeoff_step < 240) for run in (clean, poor)]
     assert departures[1] >= 0.7 * departures[0]

@@ -30,6 +30,10 @@ def test_the_seeds_cover_every_policy_operation_and_fault():
     for feature in ("battery", "seats", "patience", "has_stands"):
         assert sum(bool(getattr(setup.scenario.network, feature)) for setup in setups) >= 10, feature
     assert sum(bool(setup.scenario.demand.notice) for setup in setups) >= 10
+    for feature in ("speed_spreads", "limited_charging", "without_chargers", "charge_in_turnaround"):
+        assert sum(bool(getattr(setup.scenario.network, feature)) for setup in setups) >= 10, feature
+    for kind in ("power_cuts", "delays"):
+        assert sum(bool(getattr(setup.faults.file, kind)) for setup in setups) >= 10, kind
     for kind in ("comms", "outages", "closures", "groundings"):
         assert sum(bool(getattr(setup.faults.file, kind)) for setup in setups) >= 50, kind
 

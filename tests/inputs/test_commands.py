@@ -170,15 +170,14 @@ def test_new_refuses(option, text, words, tmp_path):
     assert not (tmp_path / "city.toml").exists()
 
 
-def test_check_describes_a_scenario_and_warns_only_above_capacity():
+def test_check_describes_a_scenario_and_warns_only_above_capacity(tmp_path):
     status, text = command("check", "la")
     assert status == 0 and "About 518 requests on 4 pairs" in text and "Warning" not in text
     status, text = command("check", "la", "--aircraft", 20)
     assert status == 0 and "Warning: demand exceeds capacity" in text and "at least 32 aircraft" in text
     assert json.loads(command("check", "la", "--demand-scale", 0, "--json")[1])["max_factor"] is None
-    assert "has only 3 pads" in refusal(
-        command, "check", "la", "--faults", "disruption", "--set", "vertiports.*.pads=3"
-    )
+    faults = written(tmp_path, 'format = 1\nclosures = [{ vertiport = "DTW", pads = 8 }]', "faults.toml")
+    assert "has only 3 pads" in refusal(command, "check", "la", "--faults", faults, "--set", "vertiports.*.pads=3")
 
 
 def test_check_says_how_to_check_faults(tmp_path):

@@ -196,8 +196,9 @@ def test_a_pair_with_a_rate_of_zero_needs_no_route():
 
 def test_a_fault_that_is_over_before_the_clock_starts_is_pointed_out_and_changes_nothing(tmp_path):
     run = ("run", "--scenario", "la", "--policy", "fcfs", "--in-process", "--set", "clock.start=10:50")
-    faulty = launch(*run, "--faults", "disruption", "--out", tmp_path / "faulty")
-    assert faulty.returncode == 0 and "closures[2] has no effect, because the clock starts at 10:50" in faulty.stderr
+    early = written(tmp_path, 'format = 1\nclosures = [{ vertiport = "DTW", end = "07:30" }]', "early.toml")
+    faulty = launch(*run, "--faults", early, "--out", tmp_path / "faulty")
+    assert faulty.returncode == 0 and "closures[1] has no effect, because the clock starts at 10:50" in faulty.stderr
     launch(*run, "--out", tmp_path / "clean")
     assert (tmp_path / "faulty/flights.csv").read_bytes() == (tmp_path / "clean/flights.csv").read_bytes()
 

@@ -150,7 +150,7 @@ def test_it_halves_the_wait_in_los_angeles():
 
 
 def test_a_poor_radio_keeps_most_of_the_peak_flying():
-    la = load_scenario("la", {"clock.end": "08:00"})
+    la = load_scenario("la", {"clock.end": "08:31"})
     runs = [fly(la, faults=faults) for faults in (NO_FAULTS, load_faults("radio"))]
     clean, poor = (sum(f.passengers for f in run.flights if 120 <= f.takeoff_step < 240) for run in runs)
     assert poor >= 0.7 * clean

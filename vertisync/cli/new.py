@@ -9,6 +9,7 @@ from shared.errors import BadInput
 from vertisync.cli.description import show_scenario
 from vertisync.cli.options import PATH, json_option, set_option
 from vertisync.inputs import limits
+from vertisync.inputs.documents import built_in
 from vertisync.inputs.drafting.commented import commented_toml
 from vertisync.inputs.drafting.draft import SITES, Draft, draft_city
 from vertisync.inputs.scenario import load_scenario, name_of
@@ -29,6 +30,9 @@ from vertisync.writing import write_file
     metavar="N",
     help=f"How many sites to find in --trips. Default: {SITES}.",
 )
+@click.option(
+    "--aircraft-type", type=click.Choice(list(built_in("aircraft"))), help="Make every aircraft this built-in type."
+)
 @set_option
 @json_option
 def command(
@@ -39,6 +43,7 @@ def command(
     table: Path | None,
     zones: Path | None,
     vertiports: int | None,
+    aircraft_type: str | None,
     settings: dict[str, object],
     as_json: bool,
 ) -> int:
@@ -61,6 +66,8 @@ def command(
     ):
         if wrong:
             raise BadInput(problem)
+    if aircraft_type:
+        settings = {"aircraft_types": [{"id": aircraft_type, "like": aircraft_type}]} | settings
     files = {key: path for key, path in (("trips", trips), ("table", table), ("zones", zones)) if path}
     try:
         if base or not (sites or trips):

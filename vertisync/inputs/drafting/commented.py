@@ -22,11 +22,16 @@ _COMMENTS = {
     "clock.step_minutes": "durations round up to steps. A vertiport has one takeoff and one landing a step",
     "operations.pad_separation_minutes": "between two takeoffs from a pad, and after a landing",
     "operations.turnaround_minutes": "on the ground between two flights",
-    "operations.seats": "without this, each request has an aircraft to itself",
+    "operations.seats": "unless a type has its own. Without any, each request has an aircraft to itself",
     "battery.capacity_kwh": "aircraft start full. Without [battery], energy sets no limit",
     "battery.reserve_kwh": "every flight must leave this",
     "battery.charge_kw": "while parked, after the turnaround",
     "battery.cruise_kw": "a flight takes takeoff_kwh + cruise_kw x its hours + landing_kwh",
+    "aircraft_types.like": "a built-in, illustrative type. Add seats, cruise_kmh or battery to replace its own",
+    "weather.wind_from_degrees": "270 is from the west",
+    "vertiports.chargers": "without this, every parked aircraft has one",
+    "vertiports.grid_kw": "the most that its chargers draw together",
+    "vertiports.curfews": "no takeoff and no planned landing",
     "vertiports.pads": "for takeoffs and landings",
     "vertiports.aircraft": "parked here at the start",
     "vertiports.stands": "places to park; without this, there is no limit",
@@ -50,7 +55,7 @@ _EXAMPLES: dict[str, dict[str, Any]] = {
     "operations": {"turnaround_minutes": 5, "seats": 4},
     "battery": {"capacity_kwh": 150, "reserve_kwh": 30, "charge_kw": 300}
     | {"takeoff_kwh": 5, "cruise_kw": 120, "landing_kwh": 5},
-    "vertiports": {"stands": 20},
+    "vertiports": {"stands": 20, "chargers": 4, "grid_kw": 1000},
     "demand": {"scale": 1.5, "patience_minutes": 30},
 }
 
@@ -65,12 +70,12 @@ def commented_toml(scenario: Scenario, path: Path, remarks: Mapping[str, str]) -
     if "trips" in document["demand"]:
         document["demand"] = {k: v for k, v in document["demand"].items() if k not in ("process", "pairs", "profile")}
     parts = [_HEADING + tomlkit.dumps({"name": scenario.name})]
-    for name in ("clock", "operations", "battery", "vertiports", "network", "demand"):
+    for name in ("clock", "operations", "battery", "aircraft_types", "weather", "vertiports", "network", "demand"):
         text = "".join(f"# {line}\n" for line in textwrap.wrap(remarks.get(name, ""), 110))
-        if name == "vertiports":
+        if isinstance(document.get(name), list):
             tables = (_table("" if index else name, keys) for index, keys in enumerate(document[name]))
             parts.append(text + "\n".join(f"[[{name}]]\n{table}" for table in tables))
-        elif name in document or name in _EXAMPLES:
+        elif name in document or (name == "battery" and not scenario.file.aircraft_types):
             parts.append(f"{text}{'' if name in document else '# '}[{name}]\n{_table(name, document.get(name, {}))}")
     return "\n".join(parts)
 
@@ -93,7 +98,7 @@ def _inline(value: Any) -> Item:
         table = tomlkit.inline_table()
         table.update({key: _inline(entry) for key, entry in value.items()})
         return table
-    if isinstance(value, list) and not (value and isinstance(value[0], str | date)):
+    if isinstance(value, list) and not (value and isinstance(value[0], str | date | float)):
         return Array(list(map(_inline, value)), Trivia(), multiline=True)  # To append each takes quadratic time.
     item: Item = tomlkit.item(int(value) if isinstance(value, float) and value.is_integer() else value)
     return item

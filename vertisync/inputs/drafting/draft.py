@@ -70,7 +70,8 @@ def draft_city(
     if not sites:
         remarks["vertiports"] = "The sites are the centres of clusters of trip ends. Move them to real places. "
     if not (contents or "demand.pairs" in settings):
-        document["demand"] |= {"process": "poisson", "pairs": _placeholder_pairs(vertiports)}
+        pairs = _in_range(_placeholder_pairs(vertiports), document, vertiports, name, settings)
+        document["demand"] |= {"process": "poisson", "pairs": pairs}
         remarks["demand"] = "These rates are placeholders. Put in your own, or name a file of trips or a table."
         notes.append("The demand is a placeholder. Put your own rates into the file, or give --trips or --table.")
     if not all("pads" in site and "aircraft" in site for site in vertiports):
@@ -146,6 +147,23 @@ def _placeholder_pairs(vertiports: list[dict[str, Any]]) -> list[dict[str, Any]]
         others.sort(key=lambda site: distance_km(origin["lat"], origin["lon"], site["lat"], site["lon"]))
         pairs += [{"from": origin["id"], "to": site["id"], "per_hour": 12 / len(others[:4])} for site in others[:4]]
     return pairs
+
+
+def _in_range(
+    pairs: list[dict[str, Any]],
+    document: dict[str, Any],
+    sites: list[dict[str, Any]],
+    name: str,
+    settings: Mapping[str, object],
+) -> list[dict[str, Any]]:
+    """Those that the aircraft type can fly, if one is set."""
+    if "aircraft_types" not in settings:
+        return pairs
+    trial = document | {"demand": {"pairs": [pairs[0] | {"per_hour": 0}]}}
+    trial["vertiports"] = [site | {"pads": 1, "aircraft": 1, "stands": None} for site in sites]
+    others = {key: value for key, value in settings.items() if not key.startswith(("vertiports", "demand"))}
+    network = assemble(copy.deepcopy(trial), name, Path.cwd(), Changes(others)).network
+    return [pair for pair in pairs if network.has_route(pair["from"], pair["to"])]
 
 
 def _sized(
