@@ -7,7 +7,7 @@ from typing import Any
 
 from central_planner.policies import AnyPolicy
 from shared.errors import BadInput
-from vertisync.engine.simulation import HostFactory, Progress, Simulation, make_setup, resumed, stored
+from vertisync.engine.simulation import HostFactory, Listener, Progress, Simulation, make_setup, play, resumed, stored
 from vertisync.inputs.scenario import Scenario
 from vertisync.inputs.setup import DEFAULT_POLICY, Setup
 from vertisync.results.folder import SUMMARY, load_run
@@ -39,18 +39,29 @@ def run(
 
 
 def run_to_folder(
-    setup: Setup, out: Path | None, in_process: bool, progress: Progress | None = None, bus: HostFactory | None = None
+    setup: Setup,
+    out: Path | None,
+    in_process: bool,
+    progress: Progress | None = None,
+    bus: HostFactory | None = None,
+    listener: Listener | None = None,
 ) -> Result:
     """Without a `bus`, separate processes all run on this machine."""
-    return stored(setup, out, _hosts(in_process, bus)).result(progress)
+    return play(stored(setup, out, _hosts(in_process, bus)), progress, listener)
 
 
-def resume(folder: Path, in_process: bool, progress: Progress | None = None, bus: HostFactory | None = None) -> Result:
+def resume(
+    folder: Path,
+    in_process: bool,
+    progress: Progress | None = None,
+    bus: HostFactory | None = None,
+    listener: Listener | None = None,
+) -> Result:
     """Go on with a stored run."""
     if (folder / SUMMARY).exists():
         logging.getLogger("vertisync").warning("This run was finished already.")
         return load_run(folder)
-    return resumed(folder, _hosts(in_process, bus)).result(progress)
+    return play(resumed(folder, _hosts(in_process, bus)), progress, listener)
 
 
 def _hosts(in_process: bool, bus: HostFactory | None) -> HostFactory | None:

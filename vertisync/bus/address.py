@@ -57,15 +57,13 @@ def greets(address: Address, seconds: float) -> bool:
         return False
 
 
-def parse_address(text: str, option: str, has_key: bool) -> Address:
-    """The value of `--bind` or `--connect`."""
+def parse_address(text: str, option: str, has_key: bool, cure: str = "") -> Address:
+    """The value of `--bind`, `--connect` or `--feed`. `cure` says how to give a key, if not with `--key`."""
     match = _FORM.fullmatch(text)
     if not match or int(match[2]) > 65535:
         raise BadInput(f"{option} {text}: this is not an address. Write HOST:PORT, such as 127.0.0.1:7400.")
     address = Address("0.0.0.0" if match[1] == "*" else match[1], int(match[2]))
     if not has_key and not address.is_loopback:
-        raise BadInput(
-            f"{option} {text}: beyond loopback, the bus must be encrypted. Make keys with `vertisync keys`, "
-            "and give --key its file."
-        )
+        cure = cure or "Make keys with `vertisync keys`, and give --key its file."
+        raise BadInput(f"{option} {text}: beyond loopback, the bus must be encrypted. {cure}")
     return address

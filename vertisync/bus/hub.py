@@ -1,19 +1,15 @@
 """The coordinator's one socket. Calls are published on it, and hellos and answers come up the same connections."""
 
-import logging
-from contextlib import suppress
 from functools import partial
-from threading import Thread
 
 import zmq
 from msgspec import Struct
-from zmq.utils import z85
 
-from shared.errors import BadInput
 from shared.protocol.codec import UNREADABLE, BadMessage, decoder, unpack
 from vertisync.bus.address import Address
 from vertisync.bus.frames import MAX_ANSWER_BYTES, SUBSCRIBE, UNSUBSCRIBE, Answer, Hello, joined, salvage, send, topic
 from vertisync.bus.keys import CoordinatorKey
+from vertisync.bus.server import listen
 from vertisync.engine.rejections import Rejections
 
 PING_MS = 1500
@@ -22,7 +18,6 @@ SILENCE_MS = 6000
 
 _SUBSCRIPTIONS = SUBSCRIBE, UNSUBSCRIBE
 _decode_answer = decoder(Answer)
-_notices = logging.getLogger("vertisync")
 
 
 class Joining(Struct):
@@ -49,12 +44,7 @@ class Hub:
             hub.linger, hub.backlog, hub.maxmsgsize = 0, 1024, MAX_ANSWER_BYTES
             hub.heartbeat_ivl, hub.heartbeat_timeout = PING_MS, SILENCE_MS
             hub.xpub_manual = True  # Otherwise any key could subscribe to every topic.
-            if key:
-                requests = self._context.socket(zmq.REP)
-                requests.bind("inproc://zeromq.zap.01")
-                Thread(target=_check_keys, args=(requests, key), daemon=True).start()
-                hub.curve_server, hub.curve_secretkey = True, key.secret.encode()
-            self.address = self._bind(address)
+            self.address = listen(hub, address, key, "--bind")
         except BaseException:
             self.close()
             raise
@@ -90,7 +80,7 @@ class Hub:
     def close(self) -> None:
         """Close the socket, and stop checking keys."""
         self._socket.close(linger=0)
-        self._context.term()  # This wakes `_check_keys`, and waits until it has closed its own socket.
+        self._context.term()  # This wakes the thread that checks keys, and waits until it has closed its own socket.
 
     def _subscription(self, frame: zmq.Frame) -> Joining | Hello | None:
         subscribes = frame.bytes.startswith(SUBSCRIBE)
@@ -120,42 +110,3 @@ class Hub:
             return frame.get("User-Id")  # type: ignore[return-value]
         except zmq.ZMQError:
             return ""
-
-    def _bind(self, address: Address) -> Address:
-        """Listen at each of the host's addresses that this machine has. Returns the first."""
-        bound: list[Address] = []
-        try:
-            for numeric in address.resolved():
-                try:
-                    self._socket.ipv6 = numeric.is_ipv6
-                    self._socket.bind(f"tcp://{numeric.host}:{bound[0].port if bound else address.port}")
-                except zmq.ZMQError as error:
-                    if error.errno == zmq.EADDRINUSE and address.port:
-                        cure = "Stop what uses it, or give --bind another."
-                        raise BadInput(f"{address}: the port is in use. {cure}") from None
-                    problem: object = error.strerror
-                else:
-                    port = int(self._socket.get_string(zmq.LAST_ENDPOINT).rpartition(":")[2])
-                    bound.append(numeric._replace(port=port))
-        except (OSError, UnicodeError) as error:
-            problem = getattr(error, "strerror", error)
-        if not bound:
-            cure = "Give --bind one of its own addresses, and a port above 1023."
-            raise BadInput(f"{address}: this machine cannot listen there ({problem}). {cure}")
-        return bound[0]
-
-
-def _check_keys(requests: "zmq.Socket[bytes]", key: CoordinatorKey) -> None:
-    """Admit only known keys, and have ZeroMQ mark every frame with the name of its key's owner (ZAP, its RFC 27).
-
-    pyzmq's `ThreadAuthenticator` has an event loop watch the socket, which the default one on Windows cannot do.
-    """
-    warned = False
-    with requests, suppress(zmq.ContextTerminated):
-        while True:
-            version, number, _, _, _, mechanism, *credentials = requests.recv_multipart()
-            name = key.agents.get(z85.encode(credentials[0]).decode(), "") if mechanism == b"CURVE" else ""
-            if not name and not warned:
-                warned = True
-                _notices.warning("Refused a process whose key this coordinator does not know.")
-            requests.send_multipart([version, number, b"200" if name else b"400", b"", name.encode(), b""])

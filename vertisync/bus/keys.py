@@ -15,6 +15,8 @@ from vertisync.writing import write_file
 
 Z85 = Annotated[str, Meta(min_length=40, max_length=40)]
 MAX_FILE_BYTES = 2**20
+LISTENER = "listener"
+"""The name of the one key that may hear the feed. An agent's key must not read other agents' mail."""
 
 
 class _Key(Struct, frozen=True, tag_field="role"):
@@ -73,8 +75,8 @@ def write_keys(folder: Path, names: Iterable[str]) -> dict[str, Path]:
     return paths
 
 
-def read_key(path: Path, kind: type[K]) -> K:
-    """The value of `--key`."""
+def read_key(path: Path, kind: type[K], option: str = "--key") -> K:
+    """The value of that option."""
     try:
         with path.open("rb") as file:
             key: _AnyKey = msgspec.json.decode(file.read(MAX_FILE_BYTES), type=_AnyKey)
@@ -82,15 +84,24 @@ def read_key(path: Path, kind: type[K]) -> K:
             z85.decode(text)
     except OSError as error:
         raise BadInput(
-            f"{path}: it cannot be read ({error.strerror}). Give --key a file from `vertisync keys`."
+            f"{path}: it cannot be read ({error.strerror}). Give {option} a file from `vertisync keys`."
         ) from None
     except Exception:  # The decoders' own words could quote the secret.
-        raise BadInput(f"{path}: this is not a key. Give --key a file from `vertisync keys`.") from None
+        raise BadInput(f"{path}: this is not a key. Give {option} a file from `vertisync keys`.") from None
     if not isinstance(key, kind):
         owner = key.name if isinstance(key, AgentKey) else "the coordinator"
         wanted = "coordinator.key" if kind is CoordinatorKey else "the agent's own file"
-        raise BadInput(f"{path}: this is the key of {owner}. Give --key {wanted}.")
+        raise BadInput(f"{path}: this is the key of {owner}. Give {option} {wanted}.")
     return key
+
+
+def read_feed_key(path: Path) -> CoordinatorKey:
+    """The value of `--feed-key`: the coordinator's key, admitting only the listener's."""
+    key = read_key(path, CoordinatorKey, "--feed-key")
+    listeners = {public: name for public, name in key.agents.items() if name == LISTENER}
+    if not listeners:
+        raise BadInput(f"{path}: it admits no listener. Make new keys with `vertisync keys --listener`.")
+    return CoordinatorKey(1, key.secret, listeners)
 
 
 def _new_secret() -> str:

@@ -4,9 +4,10 @@ import click
 
 from vertisync.api import resume
 from vertisync.cli.bus_options import bus_config_options, in_process_option, prints_aside
+from vertisync.cli.feed_options import feed_options
 from vertisync.cli.options import PATH, json_option
 from vertisync.cli.output import progress_bar, show_result
-from vertisync.engine.simulation import HostFactory
+from vertisync.engine.simulation import HostFactory, Listener
 
 
 @click.command("resume")
@@ -14,7 +15,8 @@ from vertisync.engine.simulation import HostFactory
 @in_process_option
 @bus_config_options(required=False)
 @json_option
-def command(folder: Path, in_process: bool, bus: HostFactory | None, as_json: bool) -> int:
+@feed_options
+def command(folder: Path, in_process: bool, bus: HostFactory | None, listener: Listener | None, as_json: bool) -> int:
     """Go on with a run that was stopped.
 
     Every agent runs on this machine, unless --bind lets others join as they do under `coordinator`.
@@ -23,5 +25,5 @@ def command(folder: Path, in_process: bool, bus: HostFactory | None, as_json: bo
     if in_process and bus:
         raise click.UsageError("--in-process runs every agent here, so none can join. Leave it out, or --bind.")
     with prints_aside(), progress_bar() as progress:
-        result = resume(folder, in_process, progress, bus)
+        result = resume(folder, in_process, progress, bus, listener)
     return show_result(result, as_json)

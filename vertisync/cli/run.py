@@ -5,6 +5,7 @@ import click
 
 from vertisync.api import run_to_folder
 from vertisync.cli.bus_options import in_process_option, prints_aside
+from vertisync.cli.feed_options import feed_options
 from vertisync.cli.options import faults_option, json_option, out_option, policy_option, scenario_options, seed_option
 from vertisync.cli.output import progress_bar, show_result
 from vertisync.inputs.setup import Setup
@@ -12,7 +13,7 @@ from vertisync.inputs.setup import Setup
 
 def run_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """The options that `run` and `coordinator` share."""
-    return scenario_options(policy_option(seed_option(faults_option(out_option(json_option(command))))))
+    return scenario_options(policy_option(seed_option(faults_option(out_option(json_option(feed_options(command)))))))
 
 
 def fly(params: dict[str, object], as_json: bool, **options: Any) -> int:

@@ -54,6 +54,8 @@ class Lockstep:
         self.rejections = Rejections()
         """Of this round. The bus adds the frames that it throws out."""
         self._observer = observer
+        self.listener: Callable[[Envelope], None] | None = None
+        """Told of each message after the observer."""
         self.radio = radio
         self._validator = validator
         self._sent = dict.fromkeys(names, 0)
@@ -94,6 +96,8 @@ class Lockstep:
         envelope = Envelope(sender, self._sent[sender], step, outgoing.body)
         if self._observer:
             self._observer.see(envelope)
+        if self.listener:
+            self.listener(envelope)
         phase = READ_IN.get(type(outgoing.body), Phase.ARRIVE)
         on_time = self._later[Moment(step, phase)] if phase == self.now.phase + 1 else self._mail
         by_radio = self.radio.comms and isinstance(outgoing.body, Radio)

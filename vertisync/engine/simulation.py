@@ -13,7 +13,7 @@ from central_planner.policies import AnyPolicy, find_policy
 from central_planner.policy import Policy
 from central_planner.view import View
 from shared.errors import BadInput, RunFailed
-from shared.protocol.agent import Agent, Reply
+from shared.protocol.agent import Agent, Envelope, Reply
 from shared.protocol.messages import PLANNER
 from vertisync.engine.in_process import InProcess
 from vertisync.engine.journal import Journal, as_it_was
@@ -47,6 +47,22 @@ class AgentHost(Protocol):
 
 
 HostFactory = Callable[[RunState], AbstractContextManager[AgentHost]]
+
+
+class Listener(Protocol):
+    """Follows a run as it is played, and cannot change it."""
+
+    def begin(self, state: RunState) -> None:
+        """Before anything else. A resumed run is already where its log ends."""
+
+    def before_step(self, step: int) -> None:
+        """The step starts when this returns."""
+
+    def see(self, envelope: Envelope) -> None:
+        """Every message, as it is sent."""
+
+    def end(self, outcome: Result | BaseException) -> None:
+        """The run is over, or has stopped."""
 
 
 class Simulation:
@@ -216,6 +232,28 @@ def make_setup(scenario: object, policy: object, params: object, seed: Any, faul
 def simulate(setup: Setup, agents: Mapping[str, Agent] | None = None, policy: AnyPolicy | None = None) -> Result:
     """A run in this process, with no files. `agents` and `policy` replace those that the setup would make."""
     return Simulation._of(RunState(setup, policy), None, lambda state: nullcontext(InProcess(state, agents))).result()
+
+
+def play(simulation: Simulation, progress: Progress | None, listener: Listener | None) -> Result:
+    """Play the steps that are left."""
+    if listener is None:
+        return simulation.result(progress)
+
+    def before_step(done: float, total: float, label: str) -> None:
+        listener.before_step(simulation.now)
+        if progress:
+            progress(done, total, label)
+
+    with simulation:
+        listener.begin(simulation._state)
+        simulation._state.lockstep.listener = listener.see
+        try:
+            result = simulation.result(before_step)
+        except BaseException as error:
+            listener.end(error)
+            raise
+    listener.end(result)
+    return result
 
 
 def stored(setup: Setup, out: Path | None, hosts: HostFactory | None) -> Simulation:
