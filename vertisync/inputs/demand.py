@@ -59,8 +59,8 @@ class Reach:
         self._out_of_range = out_of_range
         self._ids = [vertiport.id for vertiport in network.vertiports]
         graph: dict[str, dict[str, int]] = {"": {v.id: 0 for v in network.vertiports if v.aircraft}}
-        for route in network.routes:
-            graph.setdefault(route.origin, {})[route.destination] = route.steps
+        for origin, destination in (route.pair for route in network.routes):
+            graph.setdefault(origin, {})[destination] = 1
         self._reached = shortest_paths(graph, "").keys()
 
     def knows(self, *ids: str) -> bool:

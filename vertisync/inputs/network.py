@@ -41,7 +41,7 @@ class NetworkBuilder:
         file, clock, operations = self._file, self._clock, self._file.operations
         patience = file.demand.patience_minutes
         separation = duration_steps(clock, operations.pad_separation_minutes, "operations.pad_separation_minutes")
-        return Network(
+        network = Network(
             vertiports=tuple(self._vertiport(table, index) for index, table in enumerate(file.vertiports)),
             aircraft_types=self._flying,
             step_minutes=clock.step_minutes,
@@ -49,7 +49,9 @@ class NetworkBuilder:
             pad_separation=max(1, separation),  # With one takeoff and one landing a step, none is the same as one.
             patience=None if patience is None else clock.steps(patience),
             charge_in_turnaround=operations.charge_in_turnaround,
-        ).with_extra_reservations()
+        )
+        may_need_extra = file.aircraft_types or any(vertiport.curfews for vertiport in file.vertiports)
+        return network.with_extra_reservations() if may_need_extra else network
 
     def unused_keys(self) -> Iterator[Mistake]:
         """What is valid but changes nothing in this network."""
