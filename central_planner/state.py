@@ -12,9 +12,9 @@ from central_planner.view import View
 from shared.model.aircraft import Aircraft
 from shared.model.airways import Airways
 from shared.model.demand import Request
-from shared.model.flight import FlightPlan
+from shared.model.flight import FlightPlan, Reason
 from shared.model.network import Network
-from shared.model.resources import landing_reservations
+from shared.model.resources import Reservation, landing_reservations
 from shared.model.route import Link, Pair
 from shared.model.timetable import Timetable
 from shared.protocol.messages import FleetReport, QueueReport
@@ -42,6 +42,7 @@ class PlannerState:
         """Scheduled, and not yet known to have flown or missed."""
         self.invalid: dict[int, FlightPlan] = {}
         """Those of them that cannot fly. Their slots stay taken until the fleet says that it will not use them."""
+        self._blocked_pads: dict[str, tuple[int, ...]] = {}
         self._late_landings: tuple[tuple[str, int], ...] = ()
         self._flown: list[FlightPlan] = []  # in order of landing
         self._next_flight = 1
@@ -108,6 +109,7 @@ class PlannerState:
         for pair in [pair for pair, flights in self._departures.items() if pair[0] == id and flights[0].takeoff < step]:
             self._set_departures(pair, (flight for flight in self._departures[pair] if flight.takeoff >= step))
         self._timetable.set_open_pads(id, report.open_pads)
+        self._blocked_pads[id] = report.blocked_pads
         if report.power:
             self._timetable.set_power(id, *report.power)
         if (report.open_pads == 0) != (id in self._closed_vertiports):
@@ -155,9 +157,6 @@ class PlannerState:
         )
         if self._network.limited_charging:
             aircraft = {id: self._unplugged(state, first_step) for id, state in aircraft.items()}
-        timetable = self._timetable.copy()
-        for vertiport, landing in self._late_landings:
-            timetable.add(landing_reservations(vertiport), landing)
         return View(
             network=self._network,
             step=step,
@@ -174,9 +173,19 @@ class PlannerState:
             memo=memo,
             bookings=tuple(self._bookings.values()),
             booked_steps=MappingProxyType(self._booked_steps.copy()),
-            _timetable=timetable,
+            _timetable=self._timetable_with_delays(step),
             _next_flight=self._next_flight,
         )
+
+    def _timetable_with_delays(self, step: int) -> Timetable:
+        """A late landing takes a pad when it really comes. A blocked pad is like one landing after another."""
+        timetable, k = self._timetable.copy(), self._network.pad_separation
+        for vertiport, landing in self._late_landings:
+            timetable.add(landing_reservations(vertiport), landing)
+        for vertiport, ends in self._blocked_pads.items():
+            for landing in (landing for end in ends for landing in range(end - k, step - k, -k)):
+                timetable.add([Reservation((Reason.PADS, vertiport), 0, True)], landing)
+        return timetable
 
     def _unplugged(self, aircraft: Aircraft, first_step: int) -> Aircraft:
         """Where charging is limited, an aircraft is not sure to gain anything before a new booking could start."""

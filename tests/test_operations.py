@@ -79,10 +79,11 @@ def test_one_failed_flight_does_not_leave_the_later_ones_without_stands():
     assert [mishap for mishap in result.mishaps if mishap.step > 90 and mishap.reason == "stands"] == []
 
 
-def test_flights_that_were_spaced_out_for_a_slow_radio_close_up_after_it():
-    result = rush_with_ten_stands("fcfs", comms=[{"latency_minutes": 2, "start": "06:10", "end": "06:40"}])
-    slow, after = (sum(start <= flight.takeoff_step < start + 40 for flight in result.flights) for start in (60, 130))
-    assert after > 2 * slow
+def test_a_slow_radio_does_not_hold_stands_for_longer():
+    slow_radio = [{"latency_minutes": 2, "start": "06:10", "end": "06:40"}]
+    runs = rush_with_ten_stands("fcfs", comms=slow_radio), rush_with_ten_stands("fcfs")
+    slow, clean = (sum(60 <= flight.takeoff_step < 100 for flight in run.flights) for run in runs)
+    assert slow > 0.8 * clean
 
 
 @pytest.mark.parametrize("policy", BUILT_IN)

@@ -83,7 +83,7 @@ def test_a_class_that_cannot_be_made_is_bad_input(tmp_path, name, cure):
         ([(1, "C", 0), (2, "C", 1), (3, "C", 2)], {}, "rule 4"),
         ([(1, "C", 0), (1, "A", 7)], {}, "rule 5"),
         ([(1, "C", 0), (1, "A", 8)], {"battery": {"capacity_kwh": 15, "charge_kw": 60, "cruise_kw": 200}}, "rule 6"),
-        ([(1, "C", 0), (2, "C", 8), (1, "A", 8)], {"vertiports.C.stands": 1}, "stands"),
+        ([(1, "C", 0), (2, "C", 8), (1, "A", 15)], {"vertiports.C.stands": 1}, "stands"),
         ([(1, "C", -1)], {}, "the clock"),
     ],
 )

@@ -14,6 +14,7 @@ from shared.model.demand import Request
 from shared.model.disruptions import Disruptions
 from shared.model.flight import FlightPlan, Reason
 from shared.model.network import Network
+from shared.model.steps import FOREVER
 from shared.protocol import messages as m
 from shared.protocol.agent import Agent, Envelope, Moment, Outgoing, Phase, Reply, Reporter
 from shared.protocol.lifecycle import addressed
@@ -30,11 +31,8 @@ class VertiportOperator(Agent):
         self._id = id
         self._disruptions = disruptions
         vertiport = network.vertiport(id)
-        self._apron = (
-            Tower(network, vertiport, disruptions)
-            if network.flights_can_be_late(disruptions)
-            else Apron(network, vertiport)
-        )
+        self._tower = Tower(network, vertiport, disruptions) if network.flights_can_be_late(disruptions) else None
+        self._apron = self._tower or Apron(network, vertiport)
         self._chargers = self._apron.timetable.chargers(id) if vertiport.limits_charging else None
         self._queues: dict[str, deque[Request]] = {}  # by destination
         self._joined: list[Request] = []
@@ -69,8 +67,8 @@ class VertiportOperator(Agent):
                     self._apron.note_airborne(flight)
                 case m.Landing() as landing:
                     self._land(landing)
-                case m.PadRequest() as request if isinstance(self._apron, Tower):
-                    self._outbox.append(addressed(self._apron.sequence(request, now.step)))
+                case m.PadRequest() as request if self._tower:
+                    self._outbox.append(addressed(self._tower.sequence(request, now.step)))
                 case m.Diversion(flight):
                     self._apron.forget_inbound(flight)
                 case m.Poll():
@@ -125,6 +123,8 @@ class VertiportOperator(Agent):
     def _begin_step(self, step: int) -> None:
         if self._chargers and step:
             self._charge(self._chargers, step - 1)
+        if self._tower and self._tower.next_news(self._step) <= step:
+            self._reporter.news = True
         self._step = step
         self._apron.expire(step)
         if self._changes and self._changes[0] <= step:
@@ -177,7 +177,8 @@ class VertiportOperator(Agent):
         joined = [request for queue in self._queues.values() for request in queue] if whole else self._joined
         left = () if whole else tuple(self._left)
         power = (self._chargers.count, self._chargers.grid_kw) if self._chargers else None
-        report = m.QueueReport(self._reporter.serial, whole, tuple(joined), left, self._apron.open_pads, power)
+        blocked = self._tower.blocked_pads(now.step) if self._tower else ()
+        report = m.QueueReport(self._reporter.serial, whole, tuple(joined), left, self._apron.open_pads, power, blocked)
         self._outbox.append(addressed(report))
         self._joined, self._left = [], []
         self._reporter.sent(now)
@@ -186,6 +187,8 @@ class VertiportOperator(Agent):
         alarms = [self._reporter.alarm(now)]
         if self._changes:
             alarms.append(Moment(self._changes[0], Phase.ARRIVE))
+        if self._tower and self._tower.next_news(now.step) < FOREVER:
+            alarms.append(Moment(self._tower.next_news(now.step), Phase.REPORT))
         if self._chargers and wants_charge(self._network, self._chargers, self._apron.parked.values()):
             alarms.append(now.next(Phase.ARRIVE))
         if (patience := self._network.patience) is not None:

@@ -8,7 +8,7 @@ from shared.model.flight import FlightPlan
 from shared.model.network import Network, Vertiport
 from shared.model.pads import NumberedPads
 from shared.model.route import Route
-from shared.model.steps import FOREVER
+from shared.model.steps import FOREVER, Window
 from shared.protocol.messages import Holding, Landing, PadClearance, PadRequest
 from vertiport_agent.apron import PAST, Apron
 
@@ -19,32 +19,19 @@ class Tower(Apron):
     def __init__(self, network: Network, vertiport: Vertiport, disruptions: Disruptions) -> None:
         super().__init__(network, vertiport)
         self._disruptions = disruptions
-        self._blocked: dict[int, int] = {}  # by pad, the first step after a delay on it
+        self._blocked: dict[int, Window] = {}  # by pad, its last delay
         self._cleared: dict[int, list[int]] = {}  # by flight, the pads that it may use in this step
 
     def sequence(self, request: PadRequest, step: int) -> PadClearance:
         """At most one takeoff and one landing. A landing may use the pad and the stand that the takeoff frees."""
         departure, parked = request.departure, self._stands.held(PAST)
         holding = sorted(request.holding, key=lambda one: (not one.emergency, one.steps_left, one.flight.landing))
-        trial, self._cleared = self._pads.copy(), {}
-        if (
-            departure
-            and self._outbound.get(step) == departure
-            and self._clear(departure, trial, self._usable(self.open_pads, step), step, False)
-        ):
-            is_here = departure.aircraft in self.parked or self._network.unlimited_fleet
-            if not is_here:  # With no turnaround it may be about to land, and then needs no stand.
-                holding.sort(key=lambda one: one.flight.aircraft != departure.aircraft)
-                is_here = (
-                    bool(holding)
-                    and holding[0].flight.aircraft == departure.aircraft
-                    and self._clear_landing(holding[:1], trial.copy(), parked - 1, step) is not None
-                )
-            if not is_here:
-                return self.sequence(PadRequest(None, request.holding), step)
-            parked -= 1
-        takeoff = departure.id if departure and departure.id in self._cleared else None
+        trial, self._cleared, takeoff = self._pads.copy(), {}, None
+        if departure and self._clear_takeoff(departure, trial, step):
+            takeoff, parked = departure.id, parked - 1
         landing = self._clear_landing(holding, trial, parked, step)
+        if departure and takeoff and not self._is_here(departure.aircraft, holding, landing):
+            return self.sequence(PadRequest(None, request.holding), step)
         waiting = [one for one in holding if one.flight.id != landing]
         no_room = (
             one.flight.id
@@ -59,11 +46,24 @@ class Tower(Apron):
         for landing in [landing for landing in self._pads.landings if landing < step]:
             self._pads.remove(landing, arriving=True)
 
-    def _clear(self, flight: FlightPlan, trial: NumberedPads, pads: list[int], step: int, arriving: bool) -> bool:
-        pad = trial.land(step, pads) if arriving else trial.take_off(step, pads)
+    def blocked_pads(self, step: int) -> tuple[int, ...]:
+        """For each pad whose delay has begun, the step at which it ends."""
+        return tuple(window.end for window in self._blocked.values() if window.covers(step))
+
+    def next_news(self, step: int) -> int:
+        """The next step at which a delay on a pad begins."""
+        return min((window.start for window in self._blocked.values() if window.start > step), default=FOREVER)
+
+    def _clear_takeoff(self, flight: FlightPlan, trial: NumberedPads, step: int) -> bool:
+        pad = self._outbound.get(step) == flight and trial.take_off(step, self._usable(self.open_pads, step))
         if pad:
             self._cleared[flight.id] = [pad]
-        return pad is not None
+        return bool(pad)
+
+    def _is_here(self, aircraft: int, holding: list[Holding], landing: int | None) -> bool:
+        """With no turnaround, an aircraft can leave in the step in which it lands."""
+        lands = any((one.flight.aircraft, one.flight.id) == (aircraft, landing) for one in holding)
+        return lands or aircraft in self.parked or self._network.unlimited_fleet
 
     def _clear_landing(self, holding: list[Holding], trial: NumberedPads, parked: int, step: int) -> int | None:
         """An emergency with no more time than the queue needs takes a blocked pad, and does without a stand."""
@@ -71,7 +71,9 @@ class Tower(Apron):
             cannot_wait = one.emergency and one.steps_left <= len(holding) * self._network.pad_separation
             most = self._pads_for(one, step)
             pads = list(range(1, most + 1)) if cannot_wait else self._usable(most, step)
-            if (cannot_wait or parked < self._stands.count) and self._clear(one.flight, trial, pads, step, True):
+            pad = (cannot_wait or parked < self._stands.count) and trial.land(step, pads)
+            if pad:
+                self._cleared[one.flight.id] = [pad]
                 return one.flight.id
         return None
 
@@ -84,7 +86,10 @@ class Tower(Apron):
         return pads - max(min(closed(id, t) for t in moments), closed(id, step, only_sudden=True))
 
     def _usable(self, most: int, step: int) -> list[int]:
-        return [pad for pad in range(1, most + 1) if self._blocked.get(pad, 0) <= step]
+        return [pad for pad in range(1, most + 1) if self._free_from(pad) <= step]
+
+    def _free_from(self, pad: int) -> int:
+        return self._blocked[pad].end if pad in self._blocked else 0
 
     def _wait(self, one: Holding, place: int, parked: int, step: int) -> int:
         """About how many more steps a flight holds, with `place` others ahead of it."""
@@ -95,7 +100,7 @@ class Tower(Apron):
         lacking = parked + place + 1 - self._stands.count
         if pads <= 0 or lacking > len(leaving):
             return FOREVER
-        blocked = min(self._blocked.get(pad, 0) for pad in range(1, pads + 1)) - step
+        blocked = min(map(self._free_from, range(1, pads + 1))) - step
         return max(max(blocked, k) + place * max(1, k // pads), leaving[lacking - 1] - step if lacking > 0 else 0)
 
     def _takeoff_pad(self, flight: FlightPlan) -> int | None:
@@ -111,7 +116,8 @@ class Tower(Apron):
         )
         lost = sum(steps for _, steps in self._disruptions.draw_delays("pad", flight.id, route, step))
         if pad and lost:
-            self._blocked[pad] = step + self._network.pad_separation + lost
+            start = step + self._network.pad_separation
+            self._blocked[pad] = Window(start, start + lost)
         return pad
 
     def _keep_closed_pads(self, open_pads: int) -> None:

@@ -75,6 +75,8 @@ class QueueReport(Report, frozen=True):
     open_pads: Count
     power: tuple[Count, float] | None = None
     """The chargers that work and the kW of the grid, where charging is limited."""
+    blocked_pads: tuple[Count, ...] = ()
+    """For each pad that a delay blocks, the step at which that ends."""
 
 
 class FleetReport(Report, frozen=True):

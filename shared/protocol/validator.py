@@ -243,6 +243,7 @@ class MessageValidator:
 
     def _queue_report(self, report: m.QueueReport, sender: str, to: Receivers) -> None:
         _require(report.open_pads <= self._pads[sender], "it has fewer pads than it calls open")
+        _require(all(end <= self._step + MAX_BUSY_STEPS for end in report.blocked_pads), "no delay is so long")
         if report.power:
             vertiport = self._network.vertiport(sender.partition(":")[2])
             is_possible = all(0 <= told <= most for told, most in zip(report.power, vertiport.power, strict=True))
