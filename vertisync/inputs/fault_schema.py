@@ -155,9 +155,9 @@ class FaultFile(TomlTable):
     kills: list[KillTable] = Field([], max_length=limits.FAULTS)
 
     def fitted(self, clock: Clock) -> "FaultFile":
-        """With its times moved and stretched from `written_for` to the clock, if a fault would start outside it."""
+        """With its times moved and stretched from `written_for` to the clock, if no fault would start within it."""
         span, starts = self.written_for, [table.start for kind in KINDS for table in getattr(self, kind)]
-        if span is None or all(clock.start_seconds <= at < clock.end_seconds for at in starts if at is not None):
+        if span is None or any(clock.start_seconds <= at < clock.end_seconds for at in starts if at is not None):
             return self
         scale = (clock.end_seconds - clock.start_seconds) / (span.end - span.start)
 

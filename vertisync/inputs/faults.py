@@ -267,7 +267,7 @@ class _FaultPlanner:
             where = place("groundings", index)
             start, end = self._window(table, where)
             count = count_of(table.aircraft, len(fleet))
-            if count > len(fleet):
+            if count > len(fleet) and not self._file.written_for:
                 raise Mistake(f"{where}.aircraft", f"the fleet has only {len(fleet)} aircraft. Ground fewer.")
             down = {id for other in groundings if other.start < end and start < other.end for id in other.aircraft}
             rng = random.Random(f"groundings {seed} {index}")
