@@ -4,6 +4,7 @@ import errno
 import os
 import stat
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
 
@@ -40,3 +41,11 @@ def write_file(path: Path, content: bytes | str, new: bool = False, mode: int = 
         if isinstance(error, OSError):
             error.filename = str(path)
         raise
+
+
+def write_unless_taken(path: Path, data: bytes) -> Path:
+    """Another file at `path`, which may be the user's original, is kept: this one then gets a number."""
+    names = (path.with_stem(f"{path.stem}-{number}") if number > 1 else path for number in count(1))
+    free = next(name for name in names if not name.exists() or (name.is_file() and name.read_bytes() == data))
+    write_file(free, data)
+    return free

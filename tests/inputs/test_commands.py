@@ -79,6 +79,23 @@ def test_the_suggested_pads_and_fleet_carry_the_demand(count, seed, spread, tmp_
     assert facts["aircraft"] < 8 * capacity(scenario).min_aircraft
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        ["--sites", EXAMPLES / "bay-sites.csv", "--table", EXAMPLES / "bay-table.csv", "--set", "clock.end=08:00"],
+        ["--trips", EXAMPLES / "bay-trips.csv"],
+        ["--trips", "taxis.csv", "--vertiports", 4],
+    ],
+    ids=["table", "sparse", "busy"],
+)
+def test_the_first_guess_of_the_fleet_is_enough_and_half_of_it_is_not(options, tmp_path):
+    taxi_trips(tmp_path, 150, seed=5, spread=3)
+    command("new", "city.toml", *options)
+    scenario = load_scenario("city.toml")
+    whole, half = (simulate(Setup(scenario.changed(aircraft=len(scenario.network.fleet) // n))) for n in (1, 2))
+    assert whole.summary.mean_wait_minutes < 6 < half.summary.mean_wait_minutes
+
+
 @pytest.mark.parametrize("name", built_in("scenarios"))
 def test_a_commented_copy_of_a_built_in_scenario_is_the_same(name, tmp_path):
     command("new", "mine.toml", "--from", name)

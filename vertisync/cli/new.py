@@ -1,17 +1,21 @@
 import dataclasses
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
 
 from shared.errors import BadInput
+from vertisync.analysis.first_guess import first_guess
 from vertisync.cli.description import show_scenario
 from vertisync.cli.options import PATH, json_option, set_option
+from vertisync.cli.output import print_table
 from vertisync.inputs import limits
 from vertisync.inputs.documents import built_in
 from vertisync.inputs.drafting.commented import commented_toml
 from vertisync.inputs.drafting.draft import SITES, Draft, draft_city
+from vertisync.inputs.drafting.siting import Addition
 from vertisync.inputs.scenario import load_scenario, name_of
 from vertisync.terminal import shell_path
 from vertisync.writing import write_file
@@ -28,11 +32,12 @@ from vertisync.writing import write_file
     "--vertiports",
     type=click.IntRange(2, limits.VERTIPORTS),
     metavar="N",
-    help=f"How many sites to find in --trips. Default: {SITES}.",
+    help=f"How many of --sites to choose, by the time saved. Or how many sites to find in --trips ({SITES}).",
 )
 @click.option(
     "--aircraft-type", type=click.Choice(list(built_in("aircraft"))), help="Make every aircraft this built-in type."
 )
+@click.option("--map", "outline", type=PATH, metavar="FILE", help="GeoJSON, such as a coast, for the report's map.")
 @set_option
 @json_option
 def command(
@@ -44,6 +49,7 @@ def command(
     zones: Path | None,
     vertiports: int | None,
     aircraft_type: str | None,
+    outline: Path | None,
     settings: dict[str, object],
     as_json: bool,
 ) -> int:
@@ -60,8 +66,8 @@ def command(
         (base and sites, "--from and --sites both give the vertiports. Keep one."),
         (table and not (base or sites), "--table needs vertiports. Add --sites FILE or --from SCENARIO."),
         (
-            vertiports and (base or sites or not trips),
-            "--vertiports is for --trips alone. Drop it, or the other options.",
+            vertiports and (base or not trips),
+            "--vertiports needs --trips, and no --from. Drop it, or change those.",
         ),
     ):
         if wrong:
@@ -69,14 +75,15 @@ def command(
     if aircraft_type:
         settings = {"aircraft_types": [{"id": aircraft_type, "like": aircraft_type}]} | settings
     files = {key: path for key, path in (("trips", trips), ("table", table), ("zones", zones)) if path}
+    settings = {"map.geojson": str(outline.absolute())} | settings if outline else settings
     try:
         if base or not (sites or trips):
             demand = {f"demand.{key}": path.absolute() for key, path in files.items() if key != "trips"}
             draft = Draft(load_scenario(base or "la", demand | settings, trips=trips))
         else:
-            draft = draft_city(str(file), sites, files, vertiports or SITES, settings)
+            draft = draft_city(str(file), sites, files, vertiports, settings, first_guess)
     except BadInput as error:
-        if re.search(r"et (demand|clock)\.", str(error)):
+        if re.search(r"et (demand|clock|ground)\.", str(error)):
             raise BadInput(f"{error} Here, a key is set with --set KEY=VALUE.") from error
         raise
     scenario = draft.scenario if "name" in settings else dataclasses.replace(draft.scenario, name=name_of(file))
@@ -91,7 +98,19 @@ def command(
         if os.path.lexists(file) and isinstance(error, FileExistsError):
             raise taken from None
         raise BadInput(f"{file}: it cannot be written ({error.strerror}). Choose another place.") from error
-    show_scenario(scenario, as_json, draft.notes, file=str(file))
+    siting = {"siting": list(map(vars, draft.siting))} if draft.siting else {}
+    show_scenario(scenario, as_json, draft.notes, file=str(file), **siting)
     if not as_json:
+        if draft.siting:
+            _show_siting(draft.siting)
         click.echo(f"Wrote {file}. To fly it: vertisync run --scenario {shell_path(file)}")
     return 0
+
+
+def _show_siting(additions: Sequence[Addition]) -> None:
+    rows = (
+        (n, site.id, site.status, f"{site.added_hours:,.1f}", f"{site.total_hours:,.1f}", f"{site.trips_gaining:,.0f}")
+        for n, site in enumerate(additions, 1)
+    )
+    header = "", "Site", "Status", "Adds (h)", "Total (h)", "Trips that gain"
+    print_table(rows, header, "Passenger-hours saved a day, at the expected wait, as each site is added")

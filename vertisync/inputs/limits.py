@@ -5,6 +5,7 @@ NESTING = 16
 """Of the parts of a TOML key, and of lists and tables inside one another. The formats need five."""
 TABLE_BYTES = 500_000_000
 """Of a file, also once it is unpacked."""
+MAP_BYTES = 100_000_000
 ROWS = 5_000_000
 MEMBERS = 100
 """Of the files in a zip archive, these are searched for the table."""

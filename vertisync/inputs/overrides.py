@@ -75,6 +75,9 @@ class Changes:
                 settings[f"demand.{kind}"] = str(Path(name).absolute())
             for key in replaced if name and isinstance(document.get("demand"), dict) else ():
                 document["demand"].pop(key, None)
+        outline = settings.get("map.geojson")
+        if isinstance(outline, str) and os.path.exists(outline) and not os.path.exists(folder / outline):  # noqa: PTH110
+            settings["map.geojson"] = str(Path(outline).absolute())
         for key, value in settings.items():
             set_key(document, key, value)
 

@@ -21,10 +21,11 @@ from vertisync.inputs.demand import Reach, check_requests, drawn_demand, ground_
 from vertisync.inputs.documents import Mistake, document_of, locate, read_toml
 from vertisync.inputs.files import is_visible
 from vertisync.inputs.network import NetworkBuilder
+from vertisync.inputs.outline import read_outline
 from vertisync.inputs.overrides import Changes
 from vertisync.inputs.row_counts import RowCounts
 from vertisync.inputs.schema import ScenarioFile
-from vertisync.writing import write_file
+from vertisync.writing import write_file, write_unless_taken
 
 if TYPE_CHECKING:
     from vertisync.inputs.recorded.source import Contents, Source
@@ -56,6 +57,8 @@ class Scenario:
     """Its aircraft types by id, in the file's units. A scenario that lists none has one, called "default"."""
     fleet: Mapping[str, Mapping[str, int]] = field(default_factory=dict, repr=False)
     """How many aircraft start at each vertiport, by type. They are numbered from 1 in this order."""
+    outline: str | None = field(default=None, repr=False, compare=False)
+    """What a map of it shows of `map.geojson`, as GeoJSON."""
 
     @property
     def source_rows(self) -> RowCounts | None:
@@ -122,7 +125,7 @@ class Scenario:
         return assemble(self.file.document(), self.source, self.folder, changes, earlier=earlier)
 
     def save(self, path: str | Path) -> None:
-        """Write a copy that needs no other file, but for a clean CSV file of recorded trips beside it."""
+        """Write a copy that needs no other file, but for its recorded trips and its map, which go beside it."""
         path = Path(path)
         document: dict[str, Any] = self.file.document() | {"name": self.name}
         if self.file.aircraft_types:
@@ -131,6 +134,9 @@ class Scenario:
             trips = path.with_name(f"{path.stem}-trips.csv")
             document["demand"] = self.recorded.save(self.file.demand, self.dates, trips)
             document["demand"]["source_rows"] = {"used": rows.used, **rows.left_out}
+        if self.outline:
+            outline = write_unless_taken(path.with_name(f"{path.stem}-map.geojson"), self.outline.encode())
+            document["map"] = {"geojson": outline.name}
         write_file(path, tomli_w.dumps(document))
 
 
@@ -205,10 +211,13 @@ def _compile(
     if recorded and file.demand.dates:
         check_requests(replace(demand, trips=recorded.trips.only(recorded.trips.busiest()).trips), network)
     demand = replace(demand, notice=clock.steps(file.demand.notice_minutes))
+    outline = read_outline(folder / file.map.geojson, file.vertiports) if file.map else None
     name = file.name or name_of(Path(source))
     links = builder.links
     figures = links.km, builder.types, builder.fleet
-    return Scenario(name, file, clock, network, demand, links.steps, source, folder, tuple(notes), recorded, *figures)
+    return Scenario(
+        name, file, clock, network, demand, links.steps, source, folder, tuple(notes), recorded, *figures, outline
+    )
 
 
 def name_of(path: Path) -> str:

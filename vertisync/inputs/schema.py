@@ -286,6 +286,12 @@ class GroundTable(TomlTable):
     value_of_time_p90_factor: Annotated[float, Field(gt=1, le=1e6)] = 64 / 25
 
 
+class MapTable(TomlTable):
+    """`[map]`"""
+
+    geojson: FileName
+
+
 class ScenarioFile(TomlTable):
     """The whole file. docs/scenarios.md explains each key."""
 
@@ -300,3 +306,4 @@ class ScenarioFile(TomlTable):
     network: NetworkTable = NetworkTable()
     demand: DemandTable
     ground: GroundTable | None = None
+    map: MapTable | None = None

@@ -4,28 +4,36 @@ from pathlib import Path
 
 from shared.errors import BadInput
 from vertisync.report import about, corridors, cycles, doors, faults, fleet, headlines, pads, replay, waits
+from vertisync.report.backdrop import Tiles
 from vertisync.report.pages import Page
 from vertisync.report.run import RunData
 from vertisync.results.result import Result
 
+__all__ = ["Tiles", "write_report"]
+
 REPORT = "report.html"
 
 
-def write_report(result: Result, path: str | Path | None = None) -> Path:
-    """Write the run's report, which works offline. The default path is `report.html` in the run's folder."""
+def write_report(result: Result, path: str | Path | None = None, *, tiles: Tiles | None = None) -> Path:
+    """Write the run's report. The default path is `report.html` in the run's folder.
+
+    It works offline. With `tiles`, a browser that is online also loads them under the map.
+    """
     if not isinstance(result, Result):
         raise BadInput("A report is made from a Result. For a run's folder, use write_report(load_run(folder)).")
     target = result.folder if path is None else Path(path)
     if target is None:
         raise BadInput(f"This run has no folder to hold its report. Give a path: write_report(result, {REPORT!r}).")
-    run = RunData(result)
+    run = RunData(result, tiles)
     sections = (module.section(run) for module in (replay, doors, waits, pads, corridors, fleet, cycles, faults, about))
+    network = f"Its map loads tiles from {tiles.origin}" if tiles else "It needs no network"
     page = Page(
         title=f"{run.scenario.name} under {run.summary.policy}",
         subtitle=headlines.subtitle(run),
         notices=list(headlines.notices(run)),
         headlines=list(headlines.figures(run)),
         sections=[section for section in sections if section.parts or section.text],
-        footer="A simulation, not a record of real flights. This one file is the whole report, and needs no network.",
+        footer=f"A simulation, not a record of real flights. This one file is the whole report. {network}.",
+        pictures_from=tiles.origin if tiles else "",
     )
     return page.write(target / REPORT if target.is_dir() else target)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,34 +18,37 @@ Points = NDArray[np.float64]
 ROUNDS = 150
 
 
+class Projection(NamedTuple):
+    """Flat kilometres from one point, the short way round the Earth."""
+
+    lat: float
+    lon: float
+
+    def km(self, lat: Any, lon: Any) -> tuple[Any, Any]:
+        """East and north, of numbers or of arrays."""
+        north = math.radians(EARTH_RADIUS_KM)
+        east = north * math.cos(math.radians(self.lat))
+        return ((lon - self.lon + 180) % 360 - 180) * east, (lat - self.lat) * north
+
+
 class MapPositions(NamedTuple):
     """A point for each node. Without coordinates, its unit is a step of flight."""
 
     points: Points
-    in_kilometres: bool
+    projection: Projection | None
 
 
 def lay_out(scenario: Scenario, nodes: Sequence[WaypointTable]) -> MapPositions:
-    known = _projected(nodes)
+    places = {n: (node.lat, node.lon) for n, node in enumerate(nodes) if node.lat is not None and node.lon is not None}
+    projection = Projection(*next(iter(places.values()), (0, 0)))
+    known = {number: projection.km(*place) for number, place in places.items()}
     index = {node.id: number for number, node in enumerate(nodes)}
     vertiports = [index[vertiport.id] for vertiport in scenario.file.vertiports]
     if all(number in known for number in vertiports) and len({known[number] for number in vertiports}) > 1:
         if len(known) == len(nodes):
-            return MapPositions(np.array(list(known.values())), True)
-        return MapPositions(_between_neighbours(known, _link_steps(scenario.links, index)), True)
-    return MapPositions(_by_flight_time(_link_steps(scenario.links, index)), False)
-
-
-def _projected(nodes: Sequence[WaypointTable]) -> dict[int, tuple[float, float]]:
-    """Kilometres from the first node that has coordinates, the short way round the Earth."""
-    places = {n: (node.lat, node.lon) for n, node in enumerate(nodes) if node.lat is not None and node.lon is not None}
-    first_lat, first_lon = next(iter(places.values()), (0, 0))
-    north = math.radians(EARTH_RADIUS_KM)
-    east = north * math.cos(math.radians(first_lat))
-    return {
-        number: (((lon - first_lon + 180) % 360 - 180) * east, (lat - first_lat) * north)
-        for number, (lat, lon) in places.items()
-    }
+            return MapPositions(np.array(list(known.values())), projection)
+        return MapPositions(_between_neighbours(known, _link_steps(scenario.links, index)), projection)
+    return MapPositions(_by_flight_time(_link_steps(scenario.links, index)), None)
 
 
 def _link_steps(links: Mapping[Link, int], index: Mapping[str, int]) -> NDArray[np.float64]:

@@ -31,10 +31,12 @@ class NetworkMap {
   #pan = [0, 0];
   #ground = document.createElement("canvas");
   #marks = [];
+  #last = null;
 
   constructor(canvas, run) {
     this.canvas = canvas;
     this.run = run;
+    this.backdrop = new Backdrop(run, () => this.#last && this.#redraw());
     this.longestQueue = Math.max(8, largest(run.vertiports.map(({ queue }) => largest(queue.counts))));
   }
 
@@ -57,10 +59,8 @@ class NetworkMap {
     });
     const margin = width < 500 ? 56 : 140;
     this.scale = this.zoom * Math.min(Math.max(1, width - margin) / east.span, Math.max(1, height - 110) / north.span);
-    this.points = this.run.points.map(([x, y]) => [
-      width / 2 + this.#pan[0] + (x - east.middle) * this.scale,
-      height / 2 + this.#pan[1] - (y - north.middle) * this.scale,
-    ]);
+    this.origin = [width / 2 + this.#pan[0] - east.middle * this.scale, height / 2 + this.#pan[1] + north.middle * this.scale];
+    this.points = this.run.points.map(([x, y]) => [this.origin[0] + x * this.scale, this.origin[1] - y * this.scale]);
     const room = Math.sqrt((width * height) / this.run.vertiports.length) * this.zoom;
     this.size = Math.min(1.15, Math.max(0.55, room / 140));
     Object.assign(this, { width, height, pen: sharpen(this.canvas, width, height) });
@@ -68,7 +68,8 @@ class NetworkMap {
     this.labels = this.#placeLabels();
   }
 
-  draw({ aircraft, queues, closedLinks, closedPads, grounded }) {
+  draw(moment) {
+    const { aircraft, queues, closedLinks, closedPads, grounded } = (this.#last = moment);
     const { pen } = this;
     pen.clearRect(0, 0, this.width, this.height);
     pen.drawImage(this.#ground, 0, 0, this.width, this.height);
@@ -96,10 +97,16 @@ class NetworkMap {
     return [x0 + (x1 - x0) * share - lane * Math.sin(heading), y0 + (y1 - y0) * share + lane * Math.cos(heading), heading];
   }
 
+  #redraw() {
+    this.#drawGround(sharpen(this.#ground, this.width, this.height));
+    this.draw(this.#last);
+  }
+
   #drawGround(pen) {
+    this.backdrop.draw(pen, this);
     const { links, vertiports } = this.run;
     const busiest = Math.max(1, largest(links.map(([, , flights]) => flights)));
-    pen.strokeStyle = "#b9c9d8";
+    pen.strokeStyle = this.backdrop.isEmpty ? "#b9c9d8" : "#8fa8bf";
     pen.globalAlpha = Math.min(1, Math.max(0.12, 150 / links.length));
     for (const [from, to, flights] of links) {
       pen.lineWidth = (0.7 + (3.8 * flights) / busiest) * this.size;

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from shared.model.steps import FOREVER
+from vertisync.report.backdrop import backdrop
 from vertisync.report.fault_spans import faults_on_axis
 from vertisync.report.layout import lay_out
 from vertisync.report.pages import Section, Widget
@@ -24,7 +25,7 @@ def section(run: RunData) -> Section:
     def asset(name: str) -> str:
         return files("vertisync.report").joinpath(name).read_text(encoding="utf-8")
 
-    script = asset("map.js") + asset("replay.js")
+    script = asset("backdrop.js") + asset("map.js") + asset("replay.js")
     return Section("Replay", [Widget("replay", asset("replay.html"), asset("replay.css"), script, _data(run))])
 
 
@@ -44,7 +45,8 @@ def _data(run: RunData) -> dict[str, Any]:
         "stepSeconds": run.clock.step_minutes * 60,
         "lastStep": time.last_step,
         "busiestStep": np.argmax(waiting + airborne),
-        "inKilometres": layout.in_kilometres,
+        "inKilometres": bool(layout.projection),
+        **backdrop(run.scenario, layout.projection, run.tiles),
         "points": layout.points.round(3),
         "ids": list(index),
         "vertiports": [_vertiport(run, vertiport.id, grounded[vertiport.id]) for vertiport in file.vertiports],

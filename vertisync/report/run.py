@@ -6,6 +6,7 @@ from itertools import chain
 from typing import TypeVar
 
 from shared.model.network import Vertiport
+from vertisync.report.backdrop import Tiles
 from vertisync.report.timeline import Counts, Timeline
 from vertisync.results.gains import who_gains
 from vertisync.results.result import Result
@@ -19,8 +20,8 @@ Key = TypeVar("Key")
 class RunData:
     """A result, with its rows grouped and counted as several sections need them."""
 
-    def __init__(self, result: Result) -> None:
-        self.result = result
+    def __init__(self, result: Result, tiles: Tiles | None = None) -> None:
+        self.result, self.tiles = result, tiles
         self.scenario, self.network, self.clock = result.scenario, result.scenario.network, result.scenario.clock
         self.summary = result.summary
         self.tracks = tracks(result)

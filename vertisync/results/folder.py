@@ -33,7 +33,7 @@ FORMAT = 1
 PACKAGES = ("vertisync", "highspy", "msgpack", "msgspec", "numpy", "pulp", "pyzmq")
 RUN, SCENARIO, FAULTS, SUMMARY, LOG = "run.json", "scenario.toml", "faults.toml", "summary.json", "messages.log"
 LOCK, STUDY, POLICY = ".lock", "study.json", "policy.py"
-INPUTS = SCENARIO, "scenario-trips.csv", FAULTS
+INPUTS = SCENARIO, "scenario-trips.csv", "scenario-map.geojson", FAULTS
 
 
 def new_folder(label: str) -> Path:

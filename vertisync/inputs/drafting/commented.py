@@ -48,6 +48,12 @@ _COMMENTS = {
     "demand.date": "the day of that file on which the clock starts",
     "demand.dates": 'seed n flies the nth of these days: "all", "weekdays", "weekends" or a list',
     "demand.zones": "a position for each zone in the file of demand",
+    "ground.kmh": "over the great circle. For the whole trip, the file's own duration or end_time comes first",
+    "ground.check_in_minutes": "from the vertiport's entrance until the request is made",
+    "ground.exit_minutes": "from landing to the street",
+    "ground.expected_wait_minutes": "what a traveller expects when choosing; results use the real wait",
+    "ground.choice": 'who flies: "faster" if it is quicker, "all", or "value" if that is worth ground.extra_fare',
+    "map.geojson": "a coast or districts, drawn under the network in the report",
     "demand.scale": "multiplies the demand",
     "demand.patience_minutes": "passengers leave after waiting this long; without this, they stay",
 }
@@ -67,10 +73,13 @@ def commented_toml(scenario: Scenario, path: Path, remarks: Mapping[str, str]) -
         table.update({key: table[key].removesuffix(":00") for key in ("start", "end", "at") if key in table})
     for key in {"trips", "table", "zones"} & document["demand"].keys():
         document["demand"][key] = _relative(scenario.folder / document["demand"][key], path.absolute().parent)
+    if "map" in document:
+        document["map"]["geojson"] = _relative(scenario.folder / document["map"]["geojson"], path.absolute().parent)
     if "trips" in document["demand"]:
         document["demand"] = {k: v for k, v in document["demand"].items() if k not in ("process", "pairs", "profile")}
     parts = [_HEADING + tomlkit.dumps({"name": scenario.name})]
-    for name in ("clock", "operations", "battery", "aircraft_types", "weather", "vertiports", "network", "demand"):
+    order = "clock", "operations", "battery", "aircraft_types", "weather", "vertiports", "network", "demand"
+    for name in dict.fromkeys([*order, *(key for key in document if key not in ("format", "name"))]):
         text = "".join(f"# {line}\n" for line in textwrap.wrap(remarks.get(name, ""), 110))
         if isinstance(document.get(name), list):
             tables = (_table("" if index else name, keys) for index, keys in enumerate(document[name]))

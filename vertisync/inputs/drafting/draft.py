@@ -1,7 +1,7 @@
 """A first scenario for a city, from its sites, its trips or both."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from vertisync.inputs import limits
 from vertisync.inputs.clock import DAY, Clock, format_short_time
 from vertisync.inputs.documents import Mistake, validate
 from vertisync.inputs.drafting.sites import read_sites
-from vertisync.inputs.drafting.sizing import Sizes, suggest_sizes
+from vertisync.inputs.drafting.siting import Addition, choose_sites
 from vertisync.inputs.geography import distance_km
 from vertisync.inputs.overrides import Changes, set_key, spread_fleet
 from vertisync.inputs.recorded.columns import ENDS
@@ -24,11 +24,12 @@ from vertisync.inputs.recorded.rates import windows
 from vertisync.inputs.recorded.source import Contents, Source, read_contents
 from vertisync.inputs.recorded.zones import labels_of
 from vertisync.inputs.scenario import Scenario, assemble
-from vertisync.inputs.schema import ClockTable, DemandTable, ScenarioFile, VertiportTable
+from vertisync.inputs.schema import ClockTable, DemandTable, GroundTable, ScenarioFile, VertiportTable
 from vertisync.inputs.tables.column import Floats, Integers, Rows
 
 SITES = 8
 
+_GROUND = ("kmh", "check_in_minutes", "exit_minutes", "expected_wait_minutes", "choice")
 _SHORTER_STEPS = (0.25, 0.1, 0.05)
 _CROWDED = 0.9
 """Takeoffs a step above which steps are made shorter."""
@@ -46,14 +47,33 @@ class Draft:
     remarks: dict[str, str] = field(default_factory=dict)
     """Where a part of it came from, for the comment above that table."""
     notes: tuple[str, ...] = ()
+    siting: tuple[Addition, ...] = ()
+    """If its sites were chosen from candidates, what each adds."""
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """Suggested pads and aircraft."""
+
+    pads: dict[str, int]
+    fleet: int
+    shares: dict[str, int]
+    """The fleet starts at the vertiports in these proportions."""
+    crowding: float
+    """Takeoffs a step at the busiest vertiport. One is the most that can be flown."""
 
 
 def draft_city(
-    name: str, sites: Path | None, files: Mapping[str, Path], count: int, settings: Mapping[str, object]
+    name: str,
+    sites: Path | None,
+    files: Mapping[str, Path],
+    count: int | None,
+    settings: Mapping[str, object],
+    suggest: Callable[[Scenario], Sizes],
 ) -> Draft:
     """`files` are keys of `[demand]`. Without `sites`, there are `count` where the trips start and end.
 
-    `settings` win over what is suggested.
+    With both, the `count` best sites are chosen. `settings` win over what `suggest` gives.
     """
     document: dict[str, Any] = {
         "format": 1,
@@ -64,9 +84,18 @@ def draft_city(
     }
     remarks = {"operations": "These figures and the cruising speed are assumptions. Put in your own."}
     try:
-        vertiports, notes, contents = _read(document, sites, count, settings)
+        vertiports, notes, contents = _read(document, sites, count or SITES, settings)
     except Mistake as mistake:
         raise mistake.in_file(name, "", str(Changes(settings))) from None
+    required = [number for number, site in enumerate(vertiports) if site.pop("required", False)]
+    trials = _Trials(document, name, settings, contents)
+    siting: list[Addition] = []
+    if sites and count:
+        siting = _siting(trials, vertiports, count, required, sites)
+        vertiports = [site for site in vertiports if site["id"] in {addition.id for addition in siting[:count]}]
+        remarks["vertiports"] = f"These are the {count} candidates that save the travellers the most time. "
+    if "ground" in document:
+        remarks["ground"] = "Door to door. These figures are assumptions. Without this table, every trip flies."
     if not sites:
         remarks["vertiports"] = "The sites are the centres of clusters of trip ends. Move them to real places. "
     if not (contents or "demand.pairs" in settings):
@@ -75,9 +104,9 @@ def draft_city(
         remarks["demand"] = "These rates are placeholders. Put in your own, or name a file of trips or a table."
         notes.append("The demand is a placeholder. Put your own rates into the file, or give --trips or --table.")
     if not all("pads" in site and "aircraft" in site for site in vertiports):
-        remark = "Pads and aircraft that were not given are suggested for the busiest hour, with room to spare."
+        remark = "Pads and aircraft that were not given are a first guess. `vertisync size` improves it."
         remarks["vertiports"] = remarks.get("vertiports", "") + remark
-    return Draft(_sized(document, vertiports, name, Changes(settings), contents), remarks, tuple(notes))
+    return Draft(_sized(trials, vertiports, suggest), remarks, tuple(notes), tuple(siting))
 
 
 def _read(
@@ -96,18 +125,20 @@ def _read(
         starts, ends = windows(contents.rows) if contents else (np.empty(0), np.empty(0))
         _fit_clock(document, starts[ends < np.inf], ends[ends < np.inf] - 1)
         return vertiports, notes, contents
-    contents = read_contents(keys, Path.cwd(), [])
+    contents = read_contents(keys, Path.cwd(), [], durations=True)
     rows = contents.rows
     if not len(rows):
         raise BadInput(f"{rows.source}: there are no trips below its header. Add some.")
     index, seconds = _times_of_day(rows, keys, clock)
     _fit_clock(document, seconds, seconds)
+    places, some = Places.of([], keys.max_access_km, contents.zones), index[:: 1 + len(index) // 500_000]
+    points = np.vstack([Ends(rows, end, some, places).points() for end in ENDS])
+    if not np.isnan(points).all():
+        document["ground"] = GroundTable().model_dump(include=set(_GROUND))
     if sites:
         return *read_sites(sites, () if keys.zones else labels_of(rows)), contents
     from vertisync.inputs.drafting.clusters import cluster_sites
 
-    places, some = Places.of([], keys.max_access_km, contents.zones), index[:: 1 + len(index) // 500_000]
-    points = np.vstack([Ends(rows, end, some, places).points() for end in ENDS])
     return cluster_sites(points, count, rows.source), [], contents
 
 
@@ -166,27 +197,54 @@ def _in_range(
     return [pair for pair in pairs if network.has_route(pair["from"], pair["to"])]
 
 
-def _sized(
-    document: dict[str, Any], sites: list[dict[str, Any]], name: str, changes: Changes, contents: Contents | None
-) -> Scenario:
-    """The scenario, with the pads, the aircraft and the step that the sites and the settings leave open."""
-    recorded: Source | Contents | None = contents
+@dataclass
+class _Trials:
+    """Builds the document with different vertiports, and reads its file of demand only once."""
 
-    def build(vertiports: list[dict[str, Any]], settings: Mapping[str, object]) -> Scenario:
-        nonlocal recorded
-        whole = copy.deepcopy(document | {"vertiports": vertiports})
-        scenario = assemble(whole, name, Path.cwd(), Changes(settings), earlier=recorded)
-        recorded = scenario.recorded
+    document: dict[str, Any]
+    name: str
+    settings: Mapping[str, object]
+    recorded: Source | Contents | None
+
+    def build(self, vertiports: list[dict[str, Any]], settings: Mapping[str, object]) -> Scenario:
+        whole = copy.deepcopy(self.document | {"vertiports": vertiports})
+        scenario = assemble(whole, self.name, Path.cwd(), Changes(settings), earlier=self.recorded)
+        self.recorded = scenario.recorded
         return scenario
 
-    trial = [site | {"pads": 1, "aircraft": 1, "stands": None} for site in sites]
-    others = {key: value for key, value in changes.settings.items() if not key.endswith((".stands", ".aircraft"))}
-    sizes = suggest_sizes(build(trial, others))
-    if sizes.crowding > _CROWDED and "clock.step_minutes" not in others:
-        longest = document["clock"]["step_minutes"] * _CROWDED / sizes.crowding
-        document["clock"]["step_minutes"] = next((s for s in _SHORTER_STEPS if s <= longest), _SHORTER_STEPS[-1])
-        sizes = suggest_sizes(build(trial, others))
-    return build(_filled(sites, sizes, build(trial, others).file), changes.settings)
+    def unsized(self, sites: list[dict[str, Any]]) -> Scenario:
+        """With one pad and one aircraft at each site."""
+        others = {key: value for key, value in self.settings.items() if not key.endswith((".stands", ".aircraft"))}
+        return self.build([site | {"pads": 1, "aircraft": 1, "stands": None} for site in sites], others)
+
+
+def _siting(
+    trials: _Trials, sites: list[dict[str, Any]], count: int, required: list[int], path: Path
+) -> list[Addition]:
+    if not len(required) <= count <= len(sites):
+        limit = f"has only {len(sites)} sites" if count > len(sites) else f"marks {len(required)} sites as required"
+        raise BadInput(f"{path}: it {limit}, so {count} cannot be chosen. Change --vertiports.")
+    travellers = trials.unsized(sites).travellers if "ground" in trials.document else None
+    if travellers is None:
+        cure = "Give trips with coordinates, add --zones, or drop --vertiports to keep all sites"
+        raise BadInput(f"{path}: sites are chosen by the time saved, and the trips have no positions. {cure}.")
+    return choose_sites(travellers, count, required)
+
+
+def _sized(trials: _Trials, sites: list[dict[str, Any]], suggest: Callable[[Scenario], Sizes]) -> Scenario:
+    """The scenario, with the pads, the aircraft and the clock that the sites and the settings leave open."""
+    clock, trial = trials.document["clock"], trials.unsized(sites)
+    if trial.travellers and trial.travellers.last_request() >= trial.clock.end_seconds:
+        end = (trial.travellers.last_request() // 1800 + 1) * 1800
+        one_of_many = (trial.file.demand.date or trial.dates) and trial.clock.end_seconds <= DAY
+        clock["end"] = format_short_time(min(end, DAY) if one_of_many else end)  # The next day's trips stay out.
+        trial = trials.unsized(sites)
+    sizes = suggest(trial)
+    if sizes.crowding > _CROWDED and "clock.step_minutes" not in trials.settings:
+        longest = clock["step_minutes"] * _CROWDED / sizes.crowding
+        clock["step_minutes"] = next((s for s in _SHORTER_STEPS if s <= longest), _SHORTER_STEPS[-1])
+        sizes = suggest(trials.unsized(sites))
+    return trials.build(_filled(sites, sizes, trial.file), trials.settings)
 
 
 def _filled(sites: list[dict[str, Any]], sizes: Sizes, trial: ScenarioFile) -> list[dict[str, Any]]:
@@ -196,9 +254,9 @@ def _filled(sites: list[dict[str, Any]], sizes: Sizes, trial: ScenarioFile) -> l
     if any("aircraft" in site for site in sites):
         return filled
     wanted = [
-        vertiport.model_copy(update={"aircraft": sizes.aircraft[vertiport.id], "stands": site.get("stands")})
+        vertiport.model_copy(update={"aircraft": sizes.shares[vertiport.id], "stands": site.get("stands")})
         for vertiport, site in zip(trial.vertiports, sites, strict=True)
     ]
     room = sum(site.get("stands", limits.AIRCRAFT) for site in sites)
-    total = max(1, min(sum(sizes.aircraft.values()), room * 3 // 4, limits.AIRCRAFT))
+    total = max(1, min(sizes.fleet, room * 3 // 4, limits.AIRCRAFT))
     return [site | {"aircraft": count} for site, count in zip(filled, spread_fleet(wanted, total), strict=True)]

@@ -25,7 +25,8 @@ _RANGES = {"pads": (1, limits.PADS), "aircraft": (0, limits.AIRCRAFT), "stands":
 def read_sites(path: Path, labels: Collection[str] = ()) -> tuple[list[dict[str, Any]], list[str]]:
     """A `[[vertiports]]` table for each row, with no key for an empty cell, and notes on how the file was read.
 
-    Of several columns of ids, the one that has the `loose` labels of the trips is used.
+    Of several columns of ids, the one that has the `loose` labels of the trips is used. A site that is marked
+    has the key `required`, which is not one of a scenario.
     """
     table = open_table(path, SITE_COLUMNS)
     readers = {f"id {index}": Reader([index], partial(_text, 100)) for index in table.found.get("id", ())}
@@ -33,6 +34,8 @@ def read_sites(path: Path, labels: Collection[str] = ()) -> tuple[list[dict[str,
         readers["name"] = Reader(table.found["name"][:1], partial(_text, 200))
     for role in _RANGES.keys() & table.found.keys():
         readers[role] = Reader([table.index(role)], partial(_count, table.numbers(role), *_RANGES[role]))
+    if "required" in table:
+        readers["required"] = Reader([table.index("required")], _mark)
     rows, points = read_positions(table, readers)
     if len(rows) > limits.VERTIPORTS:
         problem = f"the limit is {limits.VERTIPORTS} vertiports. Take some out."
@@ -48,7 +51,7 @@ def read_sites(path: Path, labels: Collection[str] = ()) -> tuple[list[dict[str,
         if math.isnan(lat + lon) or not columns["id"].values[at]:
             role = "lat" if math.isnan(lat) else "lon" if math.isnan(lon) else "id"
             raise rows.mistake(at, columns.get(role) or columns["geometry"], "the cell is empty. Fill it in.")
-        site = {role: columns[role].values[at] for role in ("id", "name", *_RANGES) if role in columns}
+        site = {role: columns[role].values[at] for role in ("id", "name", "required", *_RANGES) if role in columns}
         if columns.get("name") is columns["id"] or is_missing(site.get("name", "")):
             site["name"] = None
         sites.append({key: value for key, value in (site | {"lat": lat, "lon": lon}).items() if value is not None})
@@ -86,6 +89,15 @@ def _text(most: int, cell: str) -> str:
     if len(text) > most or not is_visible(text):
         raise ValueError(f"{quoted(text)} has an invisible character, or more than {most} characters. Type it again.")
     return text
+
+
+def _mark(cell: str) -> bool | None:
+    mark = loose(cell)
+    if mark in ("yes", "y", "true", "1", "x", "required"):
+        return True
+    if mark in ("no", "n", "false", "0") or is_missing(cell):
+        return None
+    raise ValueError(f"{quoted(cell)} is neither yes nor no. Write yes for a site that must be chosen.")
 
 
 def _count(numbers: Numbers, least: int, most: int, cell: str) -> int | None:

@@ -93,6 +93,7 @@ _SITE_ROLES = {
     **_coordinates("", ""),
     **{f"{a}_{b}": Role(f"{a} {b}") for a in ("lat", "lon") for b in ("minutes", "seconds", "hemisphere")},
     **{role: Role(role, "", "count number") for role in ("pads", "aircraft", "stands")},
+    "required": Role("required, required *"),
     "id": Role("id, code", "feature id, number, id *, code *", "place", distinct, True),
     "name": Role("name, place name", "place, place name *, name *", "", distinct, True),
 }

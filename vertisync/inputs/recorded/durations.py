@@ -24,6 +24,8 @@ _SLOWEST_KMH = 2.5
 
 def duration_readers(table: DataTable, time_unit: str | None) -> dict[str, Reader]:
     readers = {}
+    for role in table.found.keys() & ROLES:  # Of two that fit equally, the first is read.
+        table.found[role] = table.found[role][:1]
     if "duration" in table:
         unit = next(iter(_units(table.header[table.index("duration")])), 1)
         readers["duration"] = Reader(

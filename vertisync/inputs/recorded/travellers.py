@@ -75,6 +75,15 @@ class Travellers:
         longer = journeys["access"] + journeys["egress"] > journeys["ground"]
         return Outlook(int(trips.sum()), int(trips[gains].sum()), round(float(mean), 6), int(trips[longer].sum()))
 
+    def last_request(self) -> float:
+        """The latest time at which any that may fly asks for a flight, in seconds since midnight."""
+        journeys, rows = np.concatenate(self.journeys), np.concatenate([day.flown for day in self.listed.days])
+        may_fly = self.ways.chance(journeys["saved"], journeys["km"]) > 0
+        return float(self._requests(rows, journeys)[may_fly].max(initial=0))
+
+    def _requests(self, rows: NDArray[Any], journeys: NDArray[Any]) -> Floats:
+        return np.asarray(np.round(rows["seconds"] + 60 * (journeys["access"] + self.ways.ground.check_in_minutes), 6))
+
     def flying(self, seed: int) -> ChosenTrips:
         """Those who fly, each from the time of its request. The seed gives each trip its value of time."""
         listed = self.listed
@@ -97,14 +106,14 @@ class Travellers:
 
     def _flying(self, day: Day, journeys: NDArray[Any], seed: int) -> tuple[Day, NDArray[Any]]:
         """The day, and the rows that choose to fly. Of those, a request after the clock's end is left out."""
-        rows, ground = day.flown.copy(), self.ways.ground
+        rows = day.flown.copy()
         door: Flags = ~np.isnan(journeys["km"])
         chance = np.where(door, self.ways.chance(journeys["saved"], journeys["km"]), 1)
         each = np.arange(len(rows)).repeat(rows["trips"])
         flies = np.random.default_rng([seed, _VALUES_OF_TIME]).random(len(each)) < chance[each]
         rows["trips"] = np.bincount(each[flies], minlength=len(rows))
         leaves = rows["seconds"].copy()
-        asks = np.round(leaves + 60 * (journeys["access"] + ground.check_in_minutes), 6)
+        asks = self._requests(rows, journeys)
         booked = np.where(np.isnan(rows["booked"]), asks - self.notice_seconds, rows["booked"])
         changes = {"seconds": asks, "booked": np.minimum(leaves, booked), "left": leaves}
         for name, values in (changes | {n: journeys[n] for n in ("origin", "destination", "ground")}).items():

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date, timedelta, timezone
 from functools import cache, cached_property, partial
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +27,7 @@ from vertisync.inputs.schema import DemandTable
 from vertisync.inputs.tables.column import Floats, Integers, Rows
 from vertisync.inputs.tables.moments import LOCAL
 from vertisync.spreadsheet import as_text, from_text
-from vertisync.writing import write_file
+from vertisync.writing import write_unless_taken
 
 _FIELDS = ("at", "seconds", "booked", "origin", "destination", "passengers", "trips", "source_row")
 _ROW = np.dtype(list(zip(_FIELDS, ["i4", "f8", "f8", "i2", "i2", "i2", "i4", "i4"], strict=True)))
@@ -90,10 +89,7 @@ class ChosenTrips:
         return zip((row or None for row in flown["source_row"].tolist()), self._ids(flown), strict=True)
 
     def save(self, path: Path, dated: bool) -> Path:
-        """Write a clean file that reads back as the same trips, in the same order.
-
-        Another file at `path`, which may be the one that they came from, is kept: this one then gets a number.
-        """
+        """Write a clean file that reads back as the same trips, in the same order. Returns where it went."""
         lines: dict[int, tuple[object, ...]] = {}  # Two days of a long clock may share a row.
         ids = list(map(as_text, self.vertiports))
         for day in self.days:
@@ -107,11 +103,7 @@ class ChosenTrips:
         header = ("time", "booked", "origin", "destination", "passengers", "trips", "source_row", "source_id")
         table = io.StringIO()
         csv.writer(table, lineterminator="\n").writerows([header + _DOOR_COLUMNS * self.has_doors, *lines.values()])
-        data = table.getvalue().encode()
-        names = (path.with_stem(f"{path.stem}-{number}") if number > 1 else path for number in count(1))
-        free = next(name for name in names if not name.exists() or (name.is_file() and name.read_bytes() == data))
-        write_file(free, data)
-        return free
+        return write_unless_taken(path, table.getvalue().encode())
 
     def each_trip(self) -> NDArray[Any]:
         """The row of each of `trips`."""

@@ -40,6 +40,7 @@ _WORDS = {
     "pads": "pads pad fatos vertipads helipads",
     "aircraft": "aircraft fleet vehicles",
     "stands": "stands parking gates",
+    "required": "required mandatory",
     "remark": "remark remarks note notes comment comments",
     **{word: word for word in ("x", "y", "per", "period", "booked", "duration", "row", "feature")},
     "": "of the up off tpep lpep utc local unix epoch deg degrees decimal dec dd dms wgs84",

@@ -115,6 +115,8 @@ class Page:
     headlines: Sequence[Headline] = ()
     sections: Sequence[Section] = ()
     footer: str = ""
+    pictures_from: str = ""
+    """A server from which it may load pictures. The browser blocks all other traffic."""
 
     def _html(self) -> str:
         templates = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)

@@ -1,50 +1,60 @@
-"""Pads and a fleet for a scenario's busiest hour: a rule of thumb with room to spare, not an optimum."""
+"""Pads and a fleet for a scenario's busiest hour: a start for `size`, not an optimum."""
 
 import math
 from collections import Counter, defaultdict
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec.structs import replace
 
 from shared.model.network import Network
 from shared.model.pads import takeoff_rate
 from shared.model.route import Pair
+from vertisync.analysis.steady import largest_factor, least_fleet
+from vertisync.analysis.stretches import busiest_day
 from vertisync.inputs import limits
+from vertisync.inputs.drafting.draft import Sizes
 from vertisync.inputs.scenario import Scenario
 
 BUSY = 0.6
-"""The share of the busiest hour for which a pad or an aircraft is planned to be in use."""
+"""The share of the busiest hour for which a pad is planned to be in use."""
+_ROUTES_IN_ALL = 3000
+"""Each hour needs linear programs, so on a large network only the hours with the most flying are tried."""
 _POOLING_MINUTES = 5
 """Passengers who come within this time are taken to share a flight."""
 
 
-@dataclass(frozen=True)
-class Sizes:
-    """Suggested pads and aircraft, by vertiport."""
-
-    pads: dict[str, int]
-    aircraft: dict[str, int]
-    crowding: float
-    """Takeoffs a step at the busiest vertiport. One is the most that can be flown."""
-
-
-def suggest_sizes(scenario: Scenario) -> Sizes:
+def first_guess(scenario: Scenario) -> Sizes:
     """For the busiest of its days."""
-    if scenario.dates and scenario.recorded:
-        scenario = scenario.for_seed(1 + scenario.recorded.trips.busiest())
-    network = scenario.network
+    scenario = busiest_day(scenario)
+    network, hours = scenario.network, _hourly_flights(scenario)
     movements: dict[str, float] = {vertiport.id: 0.0 for vertiport in network.vertiports}
     busy = dict(movements)
-    for flights in _hourly_flights(scenario):
+    for flights in hours:
         for id, (takeoffs, steps) in _work(flights, network).items():
             movements[id], busy[id] = max(movements[id], takeoffs), max(busy[id], steps)
     per_pad = BUSY * takeoff_rate(1, network.pad_separation)
     pads = {id: math.ceil(round(rate / per_pad, 9) + 0.5) for id, rate in movements.items()}
     return Sizes(
         {id: min(count, network.pad_separation, limits.PADS) for id, count in pads.items()},
-        {id: math.ceil(steps / BUSY) for id, steps in busy.items()},
+        _fleet(network, hours),
+        {id: math.ceil(100 * steps) for id, steps in busy.items()},
         max(movements.values()),
     )
+
+
+def _fleet(network: Network, hours: list[dict[Pair, float]]) -> int:
+    """The capacity model's least fleet for the hardest hour, and its square root again for the bursts in that hour."""
+    network = replace(network, vertiports=tuple(replace(v, pads=network.pad_separation) for v in network.vertiports))
+
+    def loaded(flights: dict[Pair, float]) -> float:
+        return sum(rate * network.busy_steps(network.route(*pair)) for pair, rate in flights.items())
+
+    least = 0.0
+    for flights in sorted(filter(loaded, hours), key=loaded)[-(1 + _ROUTES_IN_ALL // len(network.routes)) :]:
+        share = min(1, 0.99 * largest_factor(network, flights, any_fleet=True))  # If even the most pads are too few.
+        fleet = share and least_fleet(network, {pair: rate * share for pair, rate in flights.items()})
+        least = max(least, fleet / share if fleet else 2 * loaded(flights))
+    return math.ceil(least + math.sqrt(least))
 
 
 def _hourly_flights(scenario: Scenario) -> list[dict[Pair, float]]:
@@ -58,6 +68,8 @@ def _hourly_flights(scenario: Scenario) -> list[dict[Pair, float]]:
             requests = {(rate.origin, rate.destination): rate.per_step * peak for rate in rates}
             peaks.append({pair: _pooled(rate, rate, network) for pair, rate in requests.items()})
         return peaks
+    if not demand.trips:
+        return []
     steps = np.minimum([trip.step for trip in demand.trips], network.end_step - 1)
     busiest = int(steps[np.argmax(np.searchsorted(steps, steps + hour) - np.arange(len(steps)))])
     hours = []
