@@ -1,10 +1,9 @@
 """How good the sites that `new` chooses are, and how long it takes to choose them.
 
-Quality is the time saved by 4 of 12 candidates, against the best 4 by brute force, on 40 seeded regions. Speed is that of
-the whole command, for 200 candidates and 100,000 trips between 40 districts.
+Quality is the time saved by 4 of 12 candidates, against the best 4 by brute force, on 40 seeded regions. Speed is
+that of the whole command, for 200 candidates and 100,000 trips between 40 districts.
 """
 
-import json
 from collections.abc import Iterable
 from itertools import combinations, permutations
 from pathlib import Path
@@ -35,7 +34,8 @@ def region(folder: Path, seed: int, candidates: int, trips: int) -> tuple[Path, 
 def share_of_best(sites: Path, trips: Path) -> float:
     chosen = draft_city("city", sites, {"trips": trips}, 4, {}, first_guess).siting[:4]
     travellers = draft_city("city", sites, {"trips": trips}, None, {}, first_guess).scenario.travellers
-    assert travellers
+    if travellers is None:
+        raise ValueError("the trips have no positions")
     ways, ground = travellers.ways, travellers.journeys[0]["ground"]
     access, egress = (ways.legs(doors).T for doors in doors_of(travellers.listed.days[0].flown))
 
@@ -52,6 +52,5 @@ def run(scratch: Path) -> Iterable[Figure]:
     sites, trips = region(scratch, 1, 200, 100_000)
     for count in (10, 40):
         files = "--sites", sites, "--trips", trips
-        cost = cost_of_vertisync("new", scratch / f"{count}.toml", *files, "--vertiports", str(count), "--json")
-        assert json.loads(cost.output)["vertiports"] == count
+        cost = cost_of_vertisync("new", scratch / f"{count}.toml", *files, "--vertiports", str(count))
         yield Figure(f"{count} of 200 sites, for 100,000 trips", cost.seconds, "s")

@@ -156,7 +156,7 @@ def test_a_new_scenario_takes_another_file_of_trips(tmp_path):
 def test_a_new_scenario_goes_on_reading_the_coordinates_that_its_sites_came_from(tmp_path):
     path = written(tmp_path, "time,from,to,o_lat,o_lon,d_lat,d_lon\n07:00,Pine St,Oak St,37.79,-122.4,37.8,-122.3")
     command("new", "city.toml", "--trips", path, "--vertiports", 2)
-    assert flown(load_scenario("city.toml")) == [("07:00:00", "V2", "V1", 1)]
+    assert flown(load_scenario("city.toml")) == [("07:05:00", "V2", "V1", 1)]  # After check-in.
 
 
 def test_new_never_overwrites(tmp_path):
