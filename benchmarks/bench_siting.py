@@ -4,6 +4,7 @@ Quality is the time saved by 4 of 12 candidates, against the best 4 by brute for
 that of the whole command, for 200 candidates and 100,000 trips between 40 districts.
 """
 
+import os
 from collections.abc import Iterable
 from itertools import combinations, permutations
 from pathlib import Path
@@ -52,5 +53,7 @@ def run(scratch: Path) -> Iterable[Figure]:
     sites, trips = region(scratch, 1, 200, 100_000)
     for count in (10, 40):
         files = "--sites", sites, "--trips", trips
-        cost = cost_of_vertisync("new", scratch / f"{count}.toml", *files, "--vertiports", str(count))
-        yield Figure(f"{count} of 200 sites, for 100,000 trips", cost.seconds, "s")
+        before = os.times()
+        cost_of_vertisync("new", scratch / f"{count}.toml", *files, "--vertiports", str(count))
+        seconds = sum(os.times()[2:4]) - sum(before[2:4])
+        yield Figure(f"{count} of 200 sites, for 100,000 trips, in CPU time", seconds, "s")

@@ -16,6 +16,7 @@ from tests.inputs.support import as_csv, command, flown, refusal, written
 from vertisync import build_scenario, load_run, load_scenario
 from vertisync.api import resume, run_to_folder
 from vertisync.engine.simulation import simulate
+from vertisync.inputs.faults import build_faults
 from vertisync.inputs.geography import distance_km
 from vertisync.inputs.setup import Setup
 from vertisync.results.gains import who_gains
@@ -109,6 +110,8 @@ def test_each_trip_takes_the_quickest_pair_which_need_not_be_the_nearest(tmp_pat
         ("Trip Seconds", 2700),
         ("duration (h)", 0.75),
         ("travel_time_min", 45),
+        ("DurationMinutes", "45:00"),
+        ("duration_ms", 2_700_000),
         ("end_time", "06:45"),
         ("dropoff_datetime", "6:45 AM"),
     ],
@@ -180,6 +183,31 @@ def test_a_run_folder_needs_no_other_file(tmp_path):
     assert copy.demand == scenario.changed({"ground.choice": "all"}).demand
     (result.folder / "summary.json").unlink()
     assert resume(result.folder, in_process=True).trips == result.trips
+
+
+def test_each_seed_has_its_day_and_its_values_of_time_also_in_a_copy(tmp_path):
+    rows = [trip(f"2025-03-0{day} 06:{minute:02}", 0, 40) for day in (3, 4) for minute in range(day * 5)]
+    scenario = line(tmp_path, rows, demand={"dates": "all"}, choice="value", extra_fare=24)
+    scenario.save(tmp_path / "all.toml")
+    for seed, trips in ((1, 15), (2, 20), (3, 15)):
+        day = scenario.for_seed(seed)
+        day.save(tmp_path / f"{seed}.toml")
+        assert day.source_rows.used + day.source_rows.left_out["stays_on_ground"] == trips
+        for copy in (day, load_scenario(tmp_path / "all.toml"), load_scenario(tmp_path / f"{seed}.toml")):
+            assert (copy.for_seed(seed).demand, copy.for_seed(seed).source_rows) == (day.demand, day.source_rows)
+    assert scenario.for_seed(1).demand != scenario.for_seed(3).demand
+
+
+def test_a_diverted_trip_goes_on_by_ground(tmp_path):
+    scenario = line(tmp_path, [trip("06:00", 40, 0)]).changed(
+        {"battery": {"capacity_kwh": 200, "reserve_kwh": 100, "charge_kw": 300, "cruise_kw": 200}}
+    )
+    faults = build_faults({"closures": [{"vertiport": "A", "start": "06:10", "sudden": True}]})
+    result = simulate(Setup(scenario, "fcfs", faults=faults))
+    [row] = result.trips
+    assert (row.status, result.flights[0].destination, result.violations) == ("diverted", "B", [])
+    assert row.door_to_door_minutes == pytest.approx(row.landing_step / 2 + 3 + 80, abs=1e-3)
+    assert "1 flew and arrived no sooner" in who_gains(scenario, result.trips).sentences()[1]
 
 
 def test_the_audit_sees_a_door_to_door_time_that_was_changed(tmp_path):

@@ -17,7 +17,11 @@ from vertisync.inputs.tables.table import DataTable
 
 ROLES = ("duration", "end_time")
 
-_MINUTES_IN = {"ms": 1 / 60_000, "s|secs?|seconds": 1 / 60, "mins?|minutes": 1, "h|hrs?|hours": 60}
+_MINUTES_IN = {
+    word: minutes
+    for words, minutes in (("ms", 1 / 60_000), ("s sec secs seconds", 1 / 60), ("min mins minutes", 1), ("h hours", 60))
+    for word in words.split()
+}
 _SLOWEST_KMH = 2.5
 """Durations with no unit are seconds if, as minutes, the median trip would be slower than this."""
 
@@ -27,25 +31,27 @@ def duration_readers(table: DataTable, time_unit: str | None) -> dict[str, Reade
     for role in table.found.keys() & ROLES:  # Of two that fit equally, the first is read.
         table.found[role] = table.found[role][:1]
     if "duration" in table:
-        unit = next(iter(_units(table.header[table.index("duration")])), 1)
-        readers["duration"] = Reader(
-            [table.index("duration")], partial(_minutes, table.numbers("duration"), unit), "f8"
-        )
+        index = table.index("duration")
+        read = partial(_minutes, table.numbers("duration"), _unit(table.header[index]))
+        readers["duration"] = Reader([index], read, "f8")
     if "end_time" in table:
         moments = Moments(time_unit, table.numbers("end_time"))
         readers["end_time"] = moments.reader([table.index("end_time")], optional=True)
     return readers
 
 
-def _units(name: str) -> list[float]:
-    """The minutes in the unit that a column's name states, if it does."""
-    return [minutes for unit, minutes in _MINUTES_IN.items() if re.search(rf"(?<![a-z])({unit})\W*$", name.lower())]
+def _unit(name: str) -> float | None:
+    """The minutes in the unit that ends a column's name, if one does."""
+    words = re.findall("[A-Z]?[a-z]+|[A-Z]+", name)
+    return _MINUTES_IN.get(words[-1].lower()) if words else None
 
 
-def _minutes(numbers: Numbers, unit: float, cell: str) -> float:
-    """A number, or a span such as 0:45:00. That is how pandas writes one, after "0 days"."""
+def _minutes(numbers: Numbers, unit: float | None, cell: str) -> float:
+    """A number, or a span such as 0:45:00, which pandas writes after "0 days". In minutes, 12:30 is 12.5."""
     seconds = seconds_of(re.sub("^0 days? ", "", cell.strip()))
-    return numbers.number(cell) * unit if seconds is None else seconds / 60
+    if seconds is None:
+        return numbers.number(cell) * (unit or 1)
+    return seconds / (3600 if unit == 1 and cell.count(":") == 1 else 60)
 
 
 def own_minutes(calendar: Calendar, selection: Selection, doors: Floats) -> tuple[Floats, list[str]]:
@@ -57,7 +63,7 @@ def own_minutes(calendar: Calendar, selection: Selection, doors: Floats) -> tupl
         column = columns["duration"]
         ways.append(column.values[index])
         known = (ways[0] > 0) & (km > 0)
-        if known.any() and not _units(column.name):
+        if known.any() and not _unit(column.name):
             in_seconds = np.median(km[known] / ways[0][known]) * 60 < _SLOWEST_KMH
             ways[0] = ways[0] / (60 if in_seconds else 1)
             notes.append(

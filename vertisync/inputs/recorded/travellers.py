@@ -87,9 +87,8 @@ class Travellers:
     def flying(self, seed: int) -> ChosenTrips:
         """Those who fly, each from the time of its request. The seed gives each trip its value of time."""
         listed = self.listed
-        days, willing = zip(
-            *(self._flying(*day, seed) for day in zip(listed.days, self.journeys, strict=True)), strict=True
-        )
+        both = [self._flying(day, journeys, seed) for day, journeys in zip(listed.days, self.journeys, strict=True)]
+        days, willing = zip(*both, strict=True)
         flown = np.concatenate([day.flown for day in days])
         counts = _counts(listed.counts, np.concatenate(willing), flown["at"])
         ids = listed.vertiports
@@ -143,6 +142,5 @@ def _journeys(rows: NDArray[Any], ways: Ways) -> NDArray[Any]:
 def _counts(listed: RowCounts, willing: NDArray[Any], flown: NDArray[Any]) -> RowCounts:
     """From the rows that choose to fly, and those of them that do. Two days of a long clock may share a row."""
     wanted, used = len(np.unique(willing)), len(np.unique(flown))
-    return RowCounts.of(
-        used, listed.left_out, {"stays_on_ground": listed.used - wanted, "outside_clock": wanted - used}
-    )
+    left_out = {"stays_on_ground": listed.used - wanted, "outside_clock": wanted - used}
+    return RowCounts.of(used, listed.left_out, left_out)
