@@ -14,8 +14,10 @@ from rich.table import Table
 from rich.text import Text
 
 from vertisync.engine.briefing import printable
+from vertisync.inputs.prices import money
 from vertisync.plurals import counted
 from vertisync.results.gains import who_gains
+from vertisync.results import costs
 from vertisync.results.result import Result
 from vertisync.terminal import shell_path
 
@@ -114,6 +116,10 @@ def _figures(result: Result) -> Iterator[tuple[str, object]]:
         yield "Load factor", f"{summary.load_factor:.0%} on flights with passengers, {overall:.0%} over all flights"
     if summary["split_parties"]:
         yield "Split parties", f"{summary['split_parties']}, for being larger than an aircraft"
+    if paid := summary.costs:
+        yield "Cost of the day", "; ".join(filter(None, [money(paid["total"], paid["currency"]), costs.shares(paid)]))
+        parts = (f"{costs.label(part)} {money(paid[part], None)}" for part in costs.PARTS.values() if paid[part])
+        yield from (("", line) for line in (", ".join(parts), costs.unpriced_note(paid["unpriced"])) if line)
     for label, key in (("Refused flights", "refused_flights"), ("Cancelled flights", "cancelled_flights")):
         if summary[key]:
             yield label, ", ".join(f"{reason} {count}" for reason, count in summary[key].items())

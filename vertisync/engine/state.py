@@ -15,6 +15,7 @@ from vertisync.engine.rejections import Rejected, Rejections
 from vertisync.engine.sources import add_sources
 from vertisync.inputs.setup import Setup
 from vertisync.results.audit import audit
+from vertisync.results.costs import costs_of
 from vertisync.results.record import complete_flights
 from vertisync.results.result import Result
 from vertisync.results.summary import summarise
@@ -94,6 +95,8 @@ class RunState:
             bad_messages=self.rejections.total(),
             bad_message_reasons={reason: count for (_, reason), count in self.rejections.items()},
         )
+        if setup.scenario.file.costs is not None and not unlimited:  # The yardstick has no fleet to pay for.
+            summary["costs"] = costs_of(setup.scenario, flights, recorder.charges)
         return Result(
             setup.scenario,
             setup.faults,

@@ -5,6 +5,7 @@ from typing import Any
 
 from vertisync.inputs.clock import format_short_time, format_time
 from vertisync.inputs.demand import expected_by_pair, expected_requests
+from vertisync.inputs.prices import describe_prices
 from vertisync.inputs.scenario import Scenario
 from vertisync.inputs.schema import GroundTable
 from vertisync.plurals import counted
@@ -63,6 +64,7 @@ def describe(scenario: Scenario) -> Iterator[tuple[str, str]]:
     if scenario.travellers:
         yield from _ground(scenario.travellers.ways.ground)
         yield "Who would gain", str(scenario.travellers.outlook())
+    yield from describe_prices(scenario.file)
 
 
 def _ground(ground: GroundTable) -> Iterator[tuple[str, str]]:

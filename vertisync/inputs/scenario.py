@@ -23,6 +23,7 @@ from vertisync.inputs.files import is_visible
 from vertisync.inputs.network import NetworkBuilder
 from vertisync.inputs.outline import read_outline
 from vertisync.inputs.overrides import Changes
+from vertisync.inputs.prices import check_prices
 from vertisync.inputs.row_counts import RowCounts
 from vertisync.inputs.schema import ScenarioFile
 from vertisync.writing import write_file, write_unless_taken
@@ -182,6 +183,7 @@ def _compile(
     file: ScenarioFile, source: str, folder: Path, changes: Changes, earlier: "Source | Contents | None"
 ) -> Scenario:
     clock = _clock(file)
+    check_prices(file)
     builder = NetworkBuilder(file, clock)
     network = builder.network()
     reach = Reach(network, builder.out_of_range)

@@ -91,6 +91,7 @@ Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 Positive = Annotated[float, Field(gt=0, le=1e6)]
 NotNegative = Annotated[float, Field(ge=0, le=1e6)]
+Price = Annotated[float, Field(ge=0, le=1e12)]
 Seats = Annotated[Whole, Field(ge=1, le=limits.PARTY)]
 Count = Annotated[Whole, Field(ge=0, le=limits.AIRCRAFT)]
 Curve = Annotated[
@@ -137,6 +138,35 @@ class BatteryTable(BatteryKeys):
     cruise_kw: NotNegative
 
 
+class PriceTable(TomlTable):
+    """An entry of `costs.kwh`."""
+
+    at: Time
+    price: Price
+
+
+class TypeCostsTable(TomlTable):
+    """A type's `costs`. What it leaves out is that of `[costs]`."""
+
+    aircraft_day: Price = 0
+    flight_hour: Price = 0
+    landing: Price = 0
+
+
+Prices = Annotated[list[PriceTable], Field(min_length=1, max_length=limits.PROFILE)]
+
+
+class CostsTable(TypeCostsTable):
+    """`[costs]`"""
+
+    currency: Name | None = None
+    pad_day: Price = 0
+    stand_day: Price = 0
+    charger_day: Price = 0
+    peak_kw_day: Price = 0
+    kwh: Annotated[float | list[PriceTable], either(lambda v: isinstance(v, list), Price, Prices)] = 0
+
+
 class TypeTable(TomlTable):
     """`[[aircraft_types]]`"""
 
@@ -148,6 +178,7 @@ class TypeTable(TomlTable):
     departure_minutes: NotNegative = 0
     approach_minutes: NotNegative = 0
     battery: Annotated[BatteryKeys | Literal[False], either(lambda v: v is False, BatteryKeys, bool)] | None = None
+    costs: TypeCostsTable | None = None
 
 
 class WeatherTable(TomlTable):
@@ -302,6 +333,7 @@ class ScenarioFile(TomlTable):
     battery: BatteryTable | None = None
     aircraft_types: list[TypeTable] = Field(default=[], max_length=limits.AIRCRAFT_TYPES)
     weather: WeatherTable = WeatherTable()
+    costs: CostsTable | None = None
     vertiports: list[VertiportTable] = Field(max_length=limits.VERTIPORTS)
     network: NetworkTable = NetworkTable()
     demand: DemandTable

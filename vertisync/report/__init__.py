@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from shared.errors import BadInput
-from vertisync.report import about, corridors, cycles, doors, faults, fleet, headlines, pads, replay, waits
+from vertisync.report import about, corridors, costs, cycles, doors, faults, fleet, headlines, pads, replay, waits
 from vertisync.report.backdrop import Tiles
 from vertisync.report.pages import Page
 from vertisync.report.run import RunData
@@ -25,7 +25,8 @@ def write_report(result: Result, path: str | Path | None = None, *, tiles: Tiles
     if target is None:
         raise BadInput(f"This run has no folder to hold its report. Give a path: write_report(result, {REPORT!r}).")
     run = RunData(result, tiles)
-    sections = (module.section(run) for module in (replay, doors, waits, pads, corridors, fleet, cycles, faults, about))
+    modules = replay, doors, waits, pads, corridors, fleet, costs, cycles, faults, about
+    sections = (module.section(run) for module in modules)
     network = f"Its map loads tiles from {tiles.origin}" if tiles else "It needs no network"
     page = Page(
         title=f"{run.scenario.name} under {run.summary.policy}",

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from vertisync.plurals import counted
+from vertisync.report import costs
 from vertisync.report.charts import decimal
 from vertisync.report.fault_spans import world_faults
 from vertisync.report.pages import Headline, Notice
@@ -66,6 +67,7 @@ def figures(run: RunData) -> Iterator[Headline]:
     if summary.load_factor is not None:
         note = f"On flights with passengers. {run.seats_filled:.0%} over all flights"
         yield Headline("Load factor", f"{summary.load_factor:.0%}", note=note, key="load_factor")
+    yield from costs.headlines(summary.costs)
     violations = len(run.result.violations)
     yield Headline(
         "Safety audit",

@@ -90,6 +90,16 @@ class ChargeLog:
         levels = accumulate(change for _, change in sorted(self._changes[vertiport].items()))
         return round(max(levels, default=0) / self._network.step_hours, 3)
 
+    def kwh_by_step(self) -> dict[int, float]:
+        """What all vertiports together drew in each step."""
+        drawn: defaultdict[int, float] = defaultdict(float)
+        for changes in self._changes.values():
+            steps = sorted(changes)
+            for (start, end), kwh in zip(pairwise(steps), accumulate(changes[step] for step in steps), strict=False):
+                for step in range(start, end):
+                    drawn[step] += kwh
+        return drawn
+
     def _add_stay(self, aircraft: Aircraft, end: int) -> None:
         battery, hours = self._network.type_of(aircraft.id).battery, self._network.step_hours
         most, kwh, step = (

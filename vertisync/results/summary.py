@@ -65,6 +65,7 @@ class Summary(dict[str, Any]):
     diverted: int | None
     diverted_flights: int | None
     emergencies: int | None
+    costs: dict[str, Any] | None
     last_step: int
     refused_flights: dict[str, int]
     cancelled_flights: dict[str, int]

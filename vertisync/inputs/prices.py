@@ -1,0 +1,84 @@
+"""A scenario's `[costs]`: its checks, the prices that hold for a type or a step, and the prices in plain words."""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from itertools import pairwise
+
+from vertisync.inputs.clock import Clock, format_short_time
+from vertisync.inputs.documents import Mistake, place
+from vertisync.inputs.schema import CostsTable, PriceTable, ScenarioFile
+
+PER = {
+    "aircraft_day": "for each aircraft",
+    "flight_hour": "for an hour in the air",
+    "landing": "for each landing",
+    "pad_day": "for each pad",
+    "stand_day": "for each stand",
+    "charger_day": "for each charger",
+    "peak_kw_day": "for each kW of a vertiport's peak power",
+    "kwh": "for each kWh",
+}
+"""What each price is for."""
+
+
+def check_prices(file: ScenarioFile) -> None:
+    """Raise `Mistake` where a price would have to be assumed."""
+    if file.costs is None:
+        for index, type in enumerate(file.aircraft_types):
+            if type.costs is not None:
+                problem = "this has no effect, because the scenario has no [costs]. Add that table, even an empty one."
+                raise Mistake(place("aircraft_types", index, "costs"), problem)
+    elif isinstance(tariff := file.costs.kwh, list):
+        if tariff[0].at > file.clock.start:
+            start = format_short_time(file.clock.start)
+            problem = f'energy has no price from {start}, when the clock starts. Add an entry with at = "{start}".'
+            raise Mistake(place("costs.kwh", 0, "at"), problem)
+        for index, (earlier, later) in enumerate(pairwise(tariff), 1):
+            if later.at <= earlier.at:
+                problem = 'this is not after the time before it. Write 1 a.m. of the next day as "25:00".'
+                raise Mistake(place("costs.kwh", index, "at"), problem)
+
+
+def type_prices(file: ScenarioFile, type_id: str) -> CostsTable:
+    """`[costs]`, with the type's own prices in their place. Its `model_fields_set` has the keys that were given."""
+    own = next((type.costs for type in file.aircraft_types if type.id == type_id), None)
+    return (file.costs or CostsTable()).model_copy(update=own.document() if own else {})
+
+
+class Tariff:
+    """The price of a kWh in each step."""
+
+    def __init__(self, costs: CostsTable, clock: Clock) -> None:
+        entries = costs.kwh if isinstance(costs.kwh, list) else [PriceTable.model_construct(at=0, price=costs.kwh)]
+        self._steps = [clock.step_at(entry.at) for entry in entries]
+        self._prices = [entry.price for entry in entries]
+        self.last = self._prices[-1]
+
+    def at(self, step: int) -> float:
+        """The price that holds as this step begins."""
+        return self._prices[bisect_right(self._steps, step) - 1]
+
+
+def money(amount: float, currency: str | None) -> str:
+    """Such as "12,400 USD" or "3.25 USD"."""
+    return f"{amount:,.{0 if amount >= 1000 or not amount else 2}f} {currency or ''}".strip()
+
+
+def describe_prices(file: ScenarioFile) -> Iterator[tuple[str, str]]:
+    """A label and a sentence for the prices, if there are any, and for those of each type that has its own."""
+    if file.costs is None:
+        return
+    unit = f", in {file.costs.currency}" if file.costs.currency else ""
+    yield "Prices", f"For one day{unit}: {_listed(file.costs) or 'none is given'}. Any other counts as 0."
+    for type in file.aircraft_types:
+        if type.costs and (own := _listed(CostsTable(**type.costs.document()))):
+            yield f"Prices of {type.id}", f"{own}."
+
+
+def _listed(costs: CostsTable) -> str:
+    def text(price: float | list[PriceTable]) -> str:
+        if isinstance(price, list):
+            return " and ".join(f"{text(entry.price)} from {format_short_time(entry.at)}" for entry in price)
+        return f"{price:,.10g}"
+
+    return "; ".join(f"{text(getattr(costs, key))} {PER[key]}" for key in PER if key in costs.model_fields_set)

@@ -1,0 +1,37 @@
+"""What the day costs, part by part."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from vertisync.inputs.prices import money
+from vertisync.report.pages import Headline, Section, Table
+from vertisync.report.run import RunData
+from vertisync.results.costs import PARTS, label, shares, unpriced_note
+
+
+
+def section(run: RunData) -> Section:
+    costs = run.summary.costs
+    return Section("Costs", [table(costs)] if costs else [])
+
+
+def headlines(costs: Mapping[str, Any] | None) -> Iterator[Headline]:
+    """The total, if the run has `costs`."""
+    if costs:
+        total = money(costs["total"], None)
+        yield Headline("Cost of the day", total, costs["currency"] or "", shares(costs), key="cost")
+
+
+def table(costs: Mapping[str, Any]) -> Table:
+    """From a summary's `costs`, or from their means over several runs."""
+    total, divided = costs["total"], [costs["per_passenger"], costs["per_passenger_km"]]
+    rows = []
+    for key, part in (*PARTS.items(), ("", "total")):
+        name = label(part).capitalize() + " (no price given)" * (key in costs["unpriced"])
+        share = costs[part] / total if total else 0
+        each = ["–" if whole is None else f"{whole * share:,.2f}" for whole in divided]
+        if costs[part] or key in (*costs["unpriced"], ""):
+            rows.append([name, f"{costs[part]:,.{0 if total >= 1000 else 2}f}", f"{share:.0%}", *each])
+    unit = f"In {costs['currency']}. " if costs["currency"] else ""
+    caption = f"{unit}A run counts as one day. {unpriced_note(costs['unpriced'])}".strip()
+    return Table("", ["Part", "A day", "Share", "A passenger", "A passenger-km"], rows, caption)

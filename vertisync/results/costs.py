@@ -1,0 +1,108 @@
+"""What a run costs, counted as one day. docs/costs.md has the rules."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+from vertisync.inputs.prices import PER, Tariff, money, type_prices
+from vertisync.inputs.scenario import Scenario
+from vertisync.results.record import DIGITS, ChargeLog
+from vertisync.results.rows import ChargeRow, FlightRow
+
+PARTS = dict(
+    zip(PER, ("aircraft", "flight_hours", "landings", "pads", "stands", "chargers", "peak_kw", "energy"), strict=True)
+)
+"""The part of the cost that each price gives."""
+
+
+class InUse(NamedTuple):
+    """The most that one vertiport had in use at once."""
+
+    pads: int
+    stands: int
+    chargers: int
+
+
+def in_use(scenario: Scenario, flights: Sequence[FlightRow], charges: Sequence[ChargeRow]) -> dict[str, InUse]:
+    """By vertiport. An aircraft is on a stand from the step of its landing to before that of its takeoff."""
+    pads: Counter[str] = Counter()
+    parked = {vertiport.id: Counter({-1: vertiport.aircraft}) for vertiport in scenario.network.vertiports}
+    plugged: dict[str, Counter[int]] = {id: Counter() for id in parked}
+    for flight in flights:
+        pads[flight.origin] = max(pads[flight.origin], flight.takeoff_pad)
+        pads[flight.destination] = max(pads[flight.destination], flight.landing_pad)
+        parked[flight.origin][flight.takeoff_step] -= 1
+        parked[flight.destination][flight.landing_step] += 1
+    for charge in charges:
+        plugged[charge.vertiport][charge.start_step] += 1
+        plugged[charge.vertiport][charge.end_step] -= 1
+    return {id: InUse(pads[id], _most(parked[id]), _most(plugged[id])) for id in parked}
+
+
+def _most(changes: Mapping[int, int]) -> int:
+    return max(accumulate(change for _, change in sorted(changes.items())), default=0)
+
+
+def costs_of(scenario: Scenario, flights: Sequence[FlightRow], log: ChargeLog) -> dict[str, Any]:
+    """The summary's `costs`, for a scenario that has `[costs]`."""
+    parts, unpriced = dict.fromkeys(PARTS.values(), 0.0), set()
+    for key, quantity, amount, is_priced in _items(scenario, flights, log):
+        parts[PARTS[key]] += amount
+        if quantity and not is_priced:
+            unpriced.add(key)
+    total, loaded = math.fsum(parts.values()), [flight for flight in flights if flight.passengers]
+    passengers = sum(flight.passengers for flight in loaded)
+    km = 0 if any(f.km is None for f in loaded) else sum(f.passengers * (f.km or 0) for f in loaded)
+    return {
+        "currency": type_prices(scenario.file, "").currency,
+        "total": round(total, DIGITS),
+        **{part: round(amount, DIGITS) for part, amount in parts.items()},
+        "per_passenger": round(total / passengers, DIGITS) if passengers else None,
+        "per_passenger_km": round(total / km, DIGITS) if km else None,
+        "unpriced": [key for key in PER if key in unpriced],
+    }
+
+
+def label(part: str) -> str:
+    """A part's name in a sentence."""
+    return {"flight_hours": "hours in the air", "peak_kw": "peak power"}.get(part, part)
+
+
+def shares(costs: Mapping[str, Any]) -> str:
+    """The cost by passenger and by passenger-kilometre, as far as they are known."""
+    units = {"per_passenger": "a passenger", "per_passenger_km": "a passenger-km"}
+    known = {unit: costs[key] for key, unit in units.items() if costs[key] is not None}
+    return ", ".join(f"{money(amount, costs['currency'])} {unit}" for unit, amount in known.items())
+
+
+def unpriced_note(keys: Iterable[str]) -> str:
+    """The sentence for the summary's `unpriced`."""
+    listed = ", ".join(keys)
+    return listed and f"[costs] gives no price for {listed}, so that counts as 0."
+
+
+def _items(scenario: Scenario, flights: Sequence[FlightRow], log: ChargeLog) -> Iterator[tuple[str, float, float, bool]]:
+    """Each thing that is paid for: the key of its price, its quantity, its cost, and whether that price is given."""
+    file = scenario.file
+    prices = {id: type_prices(file, id) for id in ("", *scenario.types)}
+
+    def item(key: str, quantity: float, type: str = "") -> tuple[str, float, float, bool]:
+        return key, quantity, quantity * getattr(prices[type], key), key in prices[type].model_fields_set
+
+    for type in scenario.types:
+        own = [flight for flight in flights if flight.aircraft_type == type]
+        yield item("aircraft_day", sum(counts[type] for counts in scenario.fleet.values()), type)
+        yield item("flight_hour", sum(f.landing_step - f.takeoff_step for f in own) * scenario.network.step_hours, type)
+        yield item("landing", len(own), type)
+    used, tariff = in_use(scenario, flights, log.rows()), Tariff(prices[""], scenario.clock)
+    for site in file.vertiports:
+        yield item("pad_day", site.pads)
+        yield item("stand_day", used[site.id].stands if site.stands is None else site.stands)
+        yield item("charger_day", used[site.id].chargers if site.chargers is None else site.chargers)
+        yield item("peak_kw_day", log.peak_kw(site.id))
+    charged, kwh = log.kwh_by_step(), sum(flight.kwh or 0 for flight in flights)
+    missing = max(0.0, kwh - sum(charged.values()))  # Every battery starts full.
+    energy = sum(amount * tariff.at(step) for step, amount in charged.items()) + missing * tariff.last
+    yield "kwh", kwh, energy, "kwh" in prices[""].model_fields_set
