@@ -1,7 +1,4 @@
-"""What `size --for` costs: a day of 400 requests on 7 vertiports, with batteries, under the default policy.
-
-The figure is the CPU time of the whole command, workers included, so it does not depend on what else the machine does.
-"""
+"""What `size --for` costs: a day of 400 requests on 7 vertiports, with batteries, under the default policy."""
 
 import json
 import random
@@ -10,14 +7,29 @@ from itertools import permutations
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
+from benchmarks.measure import Figure, cost_of_vertisync
+
 REQUESTS, HOURS = 400, 16
+
+
+def run(scratch: Path) -> Iterator[Figure]:
+    scenario, out = scratch / "town.toml", scratch / "design"
+    scenario.write_text(tomli_w.dumps(town()))
+    target = "--for", "aircraft,pads,stands,chargers", "--max-p95-wait", "10"
+    cost = cost_of_vertisync("size", "--scenario", scenario, *target, "--workers", "2", "--out", out, "--json")
+    yield Figure("A day of 400 requests on 7 vertiports, designed with two workers", cost.seconds / 60, "min")
+    yield Figure("Designs tried", json.loads(cost.output)["designs_tried"])
+    yield Figure("Runs", len((out / "results.csv").read_bytes().splitlines()) - 1)
 
 
 def town() -> dict[str, Any]:
     """Seven vertiports within 40 km, with demand by their sizes, and a peak in the morning and in the evening."""
     draw = random.Random(7)
     sites = [{"id": id, "lat": 34 + 0.3 * draw.random(), "lon": -118 - 0.35 * draw.random()} for id in "ABCDEFG"]
-    weights = {pair: a * b for (pair, (a, b)) in zip(permutations("ABCDEFG", 2), permutations((5, 3, 2, 2, 1, 1, 1), 2), strict=True)}
+    sizes = dict(zip("ABCDEFG", (5, 3, 2, 2, 1, 1, 1), strict=True))
+    weights = {(a, b): sizes[a] * sizes[b] for a, b in permutations(sizes, 2)}
     each = REQUESTS / HOURS / sum(weights.values())
     factors = {"06:00": 0.7, "07:00": 1.7, "09:00": 0.8, "16:00": 1.5, "19:00": 0.6}
     prices = {"aircraft_day": 900, "flight_hour": 110, "landing": 20, "pad_day": 300, "stand_day": 60}

@@ -14,8 +14,9 @@ from vertisync.inputs.setup import Setup
 from vertisync.studies.estimates import Estimate
 from vertisync.studies.grid import Grid
 from vertisync.studies.rows import Averages
-from vertisync.studies.search import WITH_LEAVERS, FleetTest, Target, Trial, search
+from vertisync.studies.search import FleetTest, Trial, search
 from vertisync.studies.size import check_sizing, size_fleet
+from vertisync.studies.target import WITH_LEAVERS, Target
 
 SEEDS = (1, 2, 3)
 MEAN, P95 = "mean_wait_minutes", "p95_wait_minutes"

@@ -16,8 +16,8 @@ from rich.text import Text
 from vertisync.engine.briefing import printable
 from vertisync.inputs.prices import money
 from vertisync.plurals import counted
-from vertisync.results.gains import who_gains
 from vertisync.results import costs
+from vertisync.results.gains import who_gains
 from vertisync.results.result import Result
 from vertisync.terminal import shell_path
 

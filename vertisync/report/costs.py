@@ -9,7 +9,6 @@ from vertisync.report.run import RunData
 from vertisync.results.costs import PARTS, label, shares, unpriced_note
 
 
-
 def section(run: RunData) -> Section:
     costs = run.summary.costs
     return Section("Costs", [table(costs)] if costs else [])

@@ -83,7 +83,9 @@ def unpriced_note(keys: Iterable[str]) -> str:
     return listed and f"[costs] gives no price for {listed}, so that counts as 0."
 
 
-def _items(scenario: Scenario, flights: Sequence[FlightRow], log: ChargeLog) -> Iterator[tuple[str, float, float, bool]]:
+def _items(
+    scenario: Scenario, flights: Sequence[FlightRow], log: ChargeLog
+) -> Iterator[tuple[str, float, float, bool]]:
     """Each thing that is paid for: the key of its price, its quantity, its cost, and whether that price is given."""
     file = scenario.file
     prices = {id: type_prices(file, id) for id in ("", *scenario.types)}

@@ -43,7 +43,7 @@ class DaskWorkers(Workers):
         with suppress(TimeoutError):
             self._client.close()
 
-    def _slots(self) -> int:
+    def slots(self) -> int:
         if time.monotonic() > self._next_count:
             threads = sum(self._call(self._client.nthreads).values())
             if self._threads and not threads:

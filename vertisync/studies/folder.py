@@ -24,8 +24,11 @@ from vertisync.writing import write_file
 RESULTS, BOUNDS, PAGE = "results.csv", "bounds.csv", "report.html"
 
 
-def claim(out: Path | None, label: str, study: Mapping[str, Any] | None) -> Path:
-    """A folder for this study: a new one, or one that holds the same study. With no `study`, it must be empty."""
+def claim(out: Path | None, label: str, study: Mapping[str, Any] | None, others: Iterable[str] = ()) -> Path:
+    """A folder for this study: a new one, or one that holds the same study. With no `study`, it must be empty.
+
+    `others` names the files that this study writes beside the usual ones.
+    """
     folder = out or new_folder(label)
     text = json.dumps(study, indent=2, default=str) + "\n"
     try:
@@ -36,7 +39,7 @@ def claim(out: Path | None, label: str, study: Mapping[str, Any] | None) -> Path
         elif (folder / STUDY).exists():
             _require_same(folder, json.loads(text))
         else:
-            for name in (RUN, RESULTS, BOUNDS, PAGE):
+            for name in (RUN, RESULTS, BOUNDS, PAGE, *others):
                 if (folder / name).exists():
                     raise BadInput(f"{folder} holds other results ({name}). Give --out a new folder.")
             write_file(folder / STUDY, text)
@@ -113,7 +116,7 @@ class ResultsFile:
             file.seek(0)
             first = file.readline()
         older = [name for name in columns if name not in ADDED or name in _cells(first)]
-        if _cells(first) == older:
+        if _cells(first) == older and first.endswith(b"\n"):  # An older folder keeps its own columns.
             self._columns, self._header = older, _line(older)
         if not self._header.startswith(first) and _cells(first) != self._columns:
             raise BadInput(f"{path}: its columns are not this study's. Restore the file, or give --out a new folder.")

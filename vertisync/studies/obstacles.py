@@ -13,7 +13,7 @@ YARDSTICK = "fcfs-unlimited"
 
 
 def find_obstacle(base: Setup, test: FleetTest, capacity: Capacity) -> tuple[str, str]:
-    """The kind of obstacle (stands, pads, faults, corridors or policy), and an explanation."""
+    """The kind of obstacle (stands, chargers, pads, faults, corridors or policy), and an explanation."""
     kind, text = _experiment(base, test, largest_fleet(base, test.seeds))
     if capacity.peak_factor > capacity.max_factor_unlimited_fleet:
         share, full = capacity.max_factor_unlimited_fleet / capacity.peak_factor, capacity.limits_unlimited_fleet
@@ -37,6 +37,12 @@ def _experiment(setup: Setup, test: FleetTest, aircraft: int) -> tuple[str, str]
         setup = replace(setup, scenario=setup.scenario.changed({"vertiports.*.stands": None}))
         if meets(setup):
             return solved("stands", "Add stands.")
+    if any(vertiport.limits_charging or vertiport.charger_kw for vertiport in network.vertiports):
+        gone.append("unlimited charging")
+        keys = (f"vertiports.*.{key}" for key in ("chargers", "charger_kw", "grid_kw"))
+        setup = replace(setup, scenario=setup.scenario.changed(dict.fromkeys(keys)))
+        if meets(setup):
+            return solved("chargers", "Add chargers, or raise charger_kw or grid_kw.")
     with_own_pads = setup
     pads = min(limits.PADS, network.pad_separation + max(v.pads for v in network.vertiports))
     if any(vertiport.pads < network.pad_separation for vertiport in network.vertiports):

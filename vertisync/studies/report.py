@@ -7,25 +7,43 @@ from typing import Any
 
 from vertisync.plurals import counted
 from vertisync.report.pages import Headline, Notice, Page, Section, Table
+from vertisync.results.costs import PARTS, label, unpriced_note
 from vertisync.studies.plots import Plot, chart, draw
-from vertisync.studies.rows import ALL_FLIGHTS_LOAD, LEFT, MEAN_WAIT, P95_WAIT, SAVED, Averages
+from vertisync.studies.rows import ALL_FLIGHTS_LOAD, COST, LEFT, MEAN_WAIT, P95_WAIT, SAVED, Averages
 
-HEADER = ("Mean wait (min)", "Left unflown", "Unserved", "95th percentile (min)", "Time saved (min)")
+OPTIONAL = {
+    SAVED: "Time saved (min)",
+    "diverted": "Diverted",
+    "emergencies": "Emergencies",
+    "late_flights": "Late flights",
+    "hold_minutes": "Holding (min)",
+    "kwh": "Energy (kWh)",
+    COST: "Cost of the day",
+    "cost_per_passenger": "Cost a passenger",
+    "cost_per_passenger_km": "Cost a passenger-km",
+}
+"""Figures that many scenarios do not have. Each is shown only if some case has it."""
+HEADER = ("Mean wait (min)", "Left unflown", "Unserved", "95th percentile (min)", *OPTIONAL.values())
 NOTE = "Note"
 PLOTTED = {
     "aircraft": ("Smallest fleet", "Aircraft"),
     MEAN_WAIT: ("Mean wait", "Mean wait (min)"),
     LEFT: ("Passengers who left", "Requests that left unflown (%)"),
     "unserved": ("Requests never served", "Unserved requests"),
+    "diverted": ("Requests set down at another vertiport", "Diverted requests"),
     P95_WAIT: ("95th percentile of the wait", "95th-percentile wait (min)"),
     SAVED: ("Mean time saved, door to door", "Against the trip by ground (min)"),
+    COST: ("Cost of the day", "Cost"),
+    "cost_per_passenger": ("Cost a passenger", "Cost"),
+    "hold_minutes": ("Holding over vertiports", "Holding (min)"),
+    "kwh": ("Energy used", "Energy (kWh)"),
     "served_by_end": ("Took off before the clock's end", "Requests"),
     "empty_flights": ("Empty flights", "Flights"),
     "load_factor": ("Load factor of flights with passengers", "Seats taken (%)"),
     ALL_FLIGHTS_LOAD: ("Load factor of all flights, empty ones included", "Seats taken (%)"),
 }
 PERCENT = (LEFT, "load_factor", ALL_FLIGHTS_LOAD)
-LOSSES = (LEFT, "unserved")
+LOSSES = (LEFT, "unserved", "diverted")
 
 
 @dataclass(frozen=True)
@@ -41,6 +59,7 @@ class StudyReport:
     """By metric, the main one first."""
     notices: Sequence[Notice] = ()
     headlines: Sequence[Headline] = ()
+    costs: Sequence[Table] = ()
 
     @property
     def method(self) -> str:
@@ -53,7 +72,7 @@ class StudyReport:
         """Write the HTML page."""
         charts = [chart(plot) for plot in self.plots.values()]
         sections = [Section("Plots", charts, self.method)] if charts else []
-        sections.append(Section("Figures", [self.table]))
+        sections.append(Section("Figures", [self.table, *self.costs]))
         footer = "results.csv, beside this page, has a row for each run."
         Page(self.title, self.subtitle, self.notices, self.headlines, sections, footer).write(path)
 
@@ -67,8 +86,28 @@ def cells(runs: Averages) -> list[str]:
     """The columns of `HEADER`."""
     if runs.failed == runs.runs:
         return ["–"] * len(HEADER)
-    mean, p95, saved = (str(runs.metrics.get(name, "–")) for name in (MEAN_WAIT, P95_WAIT, SAVED))
-    return [mean, f"{runs.mean('abandoned_share'):.1%}", f"{round(runs.mean('unserved'), 2):g}", p95, saved]
+    mean, p95 = (str(runs.metrics.get(name, "–")) for name in (MEAN_WAIT, P95_WAIT))
+    optional = (_amount(runs, name) for name in OPTIONAL)
+    return [mean, f"{runs.mean('abandoned_share'):.1%}", f"{round(runs.mean('unserved'), 2):g}", p95, *optional]
+
+
+def _amount(runs: Averages, name: str) -> str:
+    found = runs.metrics.get(name)
+    if found is None or not (found.mean or found.margin):
+        return "0" if found else "–"
+    if found.mean < 1000:
+        return str(found)
+    return f"{found.mean:,.0f}" + ("" if found.margin is None else f" ± {found.margin:,.0f}")
+
+
+def cost_parts(cases: Mapping[str, Averages]) -> list[Table]:
+    """The parts of each case's cost, or no table if none has one."""
+    parts = {f"{COST}_{part}": label(part).capitalize() for part in PARTS.values()}
+    shown = [name for name in parts if any(runs.mean(name) for runs in cases.values())]
+    rows = [[case, *(_amount(runs, name) for name in (*shown, COST))] for case, runs in cases.items()]
+    return [Table("The cost of a day, by its parts", ["Case", *map(parts.__getitem__, shown), "Total"], rows)] * bool(
+        shown
+    )
 
 
 def remark(runs: Averages) -> str:
@@ -92,14 +131,15 @@ def plots_of(series: Mapping[str, Mapping[Any, Averages]], x_label: str) -> dict
             label: {x: runs.metrics[name].times(scale) for x, runs in points.items() if name in runs.metrics}
             for label, points in series.items()
         }
-        if any(lines.values()) and (name in lost or name not in LOSSES):
+        applies = any(runs.mean(name) for runs in cases) or name not in (*LOSSES, *OPTIONAL)
+        if any(lines.values()) and applies:
             whom = "Of those who flew." if lost else "Nobody left unflown."
             plots[name] = Plot(title, x_label, y_label, lines, caption=whom if name.endswith("wait_minutes") else "")
     return plots
 
 
 def notices_of(cases: Collection[Averages], first_failure: str = "") -> list[Notice]:
-    """Violations, failed runs and yardsticks."""
+    """Violations, failed runs, missing prices and yardsticks."""
     notices = []
     if violations := sum(runs.violations for runs in cases):
         notices.append(
@@ -108,6 +148,8 @@ def notices_of(cases: Collection[Averages], first_failure: str = "") -> list[Not
     if failed := sum(runs.failed for runs in cases):
         title = f"{failed} of {sum(runs.runs for runs in cases)} runs failed, and count in no figure."
         notices.append(Notice(title, f"results.csv has each reason. The first: {first_failure}", "bad"))
+    if unpriced := dict.fromkeys(key for runs in cases for key in runs.unpriced):
+        notices.append(Notice(unpriced_note(unpriced), "", ""))
     if any(runs.yardstick for runs in cases):
         explained = "An aircraft appears wherever one is needed, so no real fleet can fly it."
         notices.append(Notice("A yardstick has an unlimited fleet.", explained, ""))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
+from vertisync.results.costs import PARTS
 from vertisync.results.result import Result
 from vertisync.studies.estimates import Estimate, estimate
 
@@ -18,11 +19,16 @@ FROM_SUMMARY = (
 )
 ALL_FLIGHTS_LOAD = "load_factor_all_flights"
 SAVED = "mean_minutes_saved"
-ADDED = (ALL_FLIGHTS_LOAD, SAVED)
-"""Columns that an older folder may lack."""
+LATER = (ALL_FLIGHTS_LOAD, SAVED, "diverted", "emergencies", "late_flights", "hold_minutes", "kwh")
+"""Figures of the summary that version 0.1 did not have."""
+COST, UNPRICED = "cost", "unpriced"
+COSTS = {COST: "total"} | {f"{COST}_{key}": key for key in ("per_passenger", "per_passenger_km", *PARTS.values())}
+"""The column of each figure in the summary's `costs`."""
+ADDED = (*LATER, *COSTS, UNPRICED)
+"""Columns that an older folder may lack. They come last, so that the others keep their places."""
 METRICS = (
     *(MEAN_WAIT, P95_WAIT, LEFT, "unserved", "served_by_end", "empty_flights", "airborne_minutes"),
-    *("load_factor", *ADDED),
+    *("load_factor", *LATER, *COSTS),
 )
 """The columns whose averages a study gives."""
 SAMPLE = "sample"
@@ -31,16 +37,18 @@ SAMPLE = "sample"
 
 def columns(*varied: str) -> list[str]:
     """The header of results.csv."""
-    own = "refusals", "cancellations", *ADDED, "error"
+    own = "refusals", "cancellations", "error", *ADDED
     return list(dict.fromkeys(("run", *varied, "seed", "status", *FROM_SUMMARY, *own)))
 
 
 def row_of(result: Result) -> Row:
     """Nothing in a row depends on the wall clock, or on where the run was made."""
-    summary = result.summary
+    summary, costs = result.summary, result.summary.costs or {}
     return {name: summary[name] for name in ("seed", *FROM_SUMMARY)} | {
         "status": "ok",
-        **{name: summary.get(name) for name in ADDED},
+        **{name: summary.get(name) for name in LATER},
+        **{name: costs.get(key) for name, key in COSTS.items()},
+        UNPRICED: " ".join(costs.get(UNPRICED, ())),
         "refusals": sum(summary["refused_flights"].values()),
         "cancellations": sum(summary["cancelled_flights"].values()),
         "error": f"Violation of {result.violations[0]}." if result.violations else "",
@@ -66,6 +74,8 @@ class Averages:
     metrics: Mapping[str, Estimate]
     samples: int = 1
     """How many independent values an interval comes from."""
+    unpriced: tuple[str, ...] = ()
+    """The prices that some run needed, and that the scenario does not give."""
 
     def mean(self, metric: str) -> float:
         """0 for a metric that no run has."""
@@ -104,4 +114,5 @@ def average(rows: Iterable[Row], *extra: str) -> Averages:
         errors[0] if errors else "",
         {name: found for name, found in estimates.items() if found},
         len(by_seed(rows, "seed")),
+        tuple(dict.fromkeys(key for row in rows for key in row.get(UNPRICED, "").split())),
     )

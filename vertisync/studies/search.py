@@ -8,53 +8,22 @@ fewer does not. It is the smallest of all unless a larger fleet can wait longer,
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from statistics import fmean
+from typing import TypeVar
 
 from demand_generator.requests import requests
 from shared.errors import BadInput
 from vertisync.inputs import limits
 from vertisync.inputs.fault_schema import count_of
 from vertisync.inputs.setup import Setup
-from vertisync.results.result import Result
-from vertisync.results.summary import percentile
-from vertisync.studies.rows import LEFT, MEAN_WAIT, P95_WAIT, Averages, Row, average, row_of
+from vertisync.studies.rows import MEAN_WAIT, Averages, Row, average
 from vertisync.studies.sampling import Sampling
+from vertisync.studies.target import WITH_LEAVERS, Target, row_with_waits
 from vertisync.studies.workers import Workers
 
-WAITS = {MEAN_WAIT: "mean wait", P95_WAIT: "95th-percentile wait"}
-WITH_LEAVERS = {metric: f"{metric}_with_leavers" for metric in WAITS}
-TOO_LONG = "is too long"
 STRIDES = (1.25, 1.5)
 """The first factors from one fleet to the next. Then each is 2."""
 GAP_TRIALS = 6
 """How many fleets are tried around the best one when stands make both small and large fleets miss."""
-
-
-@dataclass(frozen=True)
-class Target:
-    """Limits on means over the seeds: `minutes` for one or both of `WAITS`, and the share who may leave."""
-
-    minutes: Mapping[str, float]
-    max_left: float
-
-    def __str__(self) -> str:
-        return " and ".join(f"a {WAITS[metric]} of at most {limit:g} min" for metric, limit in self.minutes.items())
-
-    def miss(self, runs: Averages) -> str:
-        """Why these runs miss the target, or nothing if they meet it."""
-        if runs.failed:
-            return runs.error
-        if runs.mean("unserved"):
-            return "requests went unserved"
-        for metric, limit in self.minutes.items():
-            if runs.mean(metric) > limit:
-                return f"the {WAITS[metric]} {TOO_LONG}"
-        if runs.mean(LEFT) > self.max_left:
-            return f"more than {self.max_left * 100:g}% left"
-        for metric, limit in self.minutes.items():
-            if (wait := runs.mean(WITH_LEAVERS[metric])) > limit:
-                return f"counting those who left, the {WAITS[metric]} is {wait:.2f} min"
-        return ""
 
 
 @dataclass(frozen=True)
@@ -71,6 +40,9 @@ class Trial:
         """Orders the fleets that miss, the nearest first."""
         runs = self.averages
         return runs.failed, runs.mean("unserved"), runs.mean(WITH_LEAVERS[MEAN_WAIT])
+
+
+T = TypeVar("T", bound=Trial)
 
 
 @dataclass(frozen=True)
@@ -93,26 +65,23 @@ class FleetTest:
             ]
         else:
             setups = [replace(base, scenario=scenario, seed=seed) for seed in sampling.samples]
-            rows = self.workers.simulate(setups, _row_with_leavers, f"{aircraft} aircraft{label}")
-        runs = average(sampling.marked(rows), *WITH_LEAVERS.values())
+            rows = self.workers.simulate(setups, row_with_waits, f"{aircraft} aircraft{label}")
+        runs = average(sampling.marked(rows), *self.target.columns)
         return Trial(aircraft, rows, runs, self.target.miss(runs))
-
-
-def _row_with_leavers(result: Result) -> Row:
-    """A run's row, and its waits with those who left counted at the time that they gave up."""
-    ends = ((t.abandoned_step if t.takeoff_step is None else t.takeoff_step, t.request_step) for t in result.trips)
-    waits = sorted(end - request for end, request in ends if end is not None) or [0]
-    minutes = map(result.scenario.clock.minutes, (fmean(waits), percentile(waits, 95)))
-    return row_of(result) | dict(zip(WITH_LEAVERS.values(), minutes, strict=True))
 
 
 def search(base: Setup, test: FleetTest, start: int) -> list[Trial]:
     """Every fleet that was tried, the smallest first. The first that meets the target, if any does, is the answer."""
-    tried: dict[int, Trial] = {}
+    return search_fleets(base, test.seeds, start, lambda aircraft: test.fly(base, aircraft))
+
+
+def search_fleets(base: Setup, seeds: tuple[int, ...], start: int, fly: Callable[[int], T], gap: float = 0) -> list[T]:
+    """As `search`, with any way to `fly` a fleet. The answer may be too large by the share `gap`."""
+    tried: dict[int, T] = {}
 
     def meets(aircraft: int) -> bool:
         if aircraft not in tried:
-            tried[aircraft] = test.fly(base, aircraft)
+            tried[aircraft] = fly(aircraft)
         return not tried[aircraft].miss
 
     stands = sum(vertiport.stands or limits.AIRCRAFT for vertiport in base.scenario.network.vertiports)
@@ -120,11 +89,11 @@ def search(base: Setup, test: FleetTest, start: int) -> list[Trial]:
     start = min(start, room)
     good: int | None = start
     if not meets(start):
-        good = _grow(start, min(room, largest_fleet(base, test.seeds)), meets)
+        good = _grow(start, min(room, largest_fleet(base, seeds)), meets)
         if good is None and base.scenario.network.has_stands:
             good = _look_between(tried, meets)
     if good is not None:
-        _narrow(good, max((aircraft for aircraft in tried if aircraft < good), default=0), meets)
+        _narrow(good, max((aircraft for aircraft in tried if aircraft < good), default=0), meets, gap)
     return [tried[aircraft] for aircraft in sorted(tried)]
 
 
@@ -160,9 +129,9 @@ def _look_between(tried: Mapping[int, Trial], meets: Callable[[int], bool]) -> i
     return None
 
 
-def _narrow(good: int, bad: int, meets: Callable[[int], bool]) -> None:
+def _narrow(good: int, bad: int, meets: Callable[[int], bool], gap: float) -> None:
     """`bad` is 0 while no smaller fleet is known to miss."""
     strides = iter(STRIDES)
-    while good - bad > 1:
+    while good - bad > max(1, gap * good):
         aircraft = (good + bad) // 2 if bad else max(1, math.floor(good / next(strides, 2)))
         good, bad = (aircraft, bad) if meets(aircraft) else (good, aircraft)

@@ -15,7 +15,7 @@ from vertisync.studies.folder import RESULTS, claim, lacks_versions, record_vers
 from vertisync.studies.grid import Case, Grid
 from vertisync.studies.jobs import check_policy
 from vertisync.studies.obstacles import find_obstacle
-from vertisync.studies.rows import LEFT, columns
+from vertisync.studies.rows import columns
 from vertisync.studies.search import FleetTest, Trial, search
 
 
@@ -50,7 +50,7 @@ class Sizing:
             "scenario": self.base.scenario.name,
             "policy": self.base.policy,
             "seeds": self.test.seeds,
-            "target": _target(self.test),
+            "target": self.test.target.document(),
             "min_aircraft": self.sustaining,
             "obstacle": self.obstacle,
             "reason": self.obstacle and f"{self.verdict} {self.explanation}",
@@ -73,7 +73,7 @@ def check_sizing(grid: Grid) -> None:
 
 def size_cases(grid: Grid, test: FleetTest, out: Path | None) -> tuple[Path, dict[Case, Sizing]]:
     """A search for each case of a grid that varies only a policy's parameters, and the study's folder."""
-    folder = claim(out, f"{grid.base.scenario.name}-size", grid.document("size") | {"target": _target(test)})
+    folder = claim(out, f"{grid.base.scenario.name}-size", grid.document("size") | {"target": test.target.document()})
     if lacks_versions(folder):
         if (folder / RESULTS).exists():
             logging.getLogger(__name__).warning("The earlier rows are kept in %s", set_aside(folder))
@@ -95,7 +95,3 @@ def size_fleet(base: Setup, test: FleetTest, start: int | None = None) -> Sizing
     curve = search(base, test, start or bounds.min_aircraft or len(base.scenario.network.fleet))
     obstacle = find_obstacle(base, test, bounds) if all(trial.miss for trial in curve) else ()
     return Sizing(base, test, bounds.min_aircraft, curve, *obstacle)
-
-
-def _target(test: FleetTest) -> dict[str, float]:
-    return {**test.target.minutes, LEFT: test.target.max_left}

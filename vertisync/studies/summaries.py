@@ -10,11 +10,22 @@ from vertisync.report.pages import Headline, Notice, Table
 from vertisync.studies.estimates import Estimate
 from vertisync.studies.grid import Axis, Case, Grid
 from vertisync.studies.plots import Plot
-from vertisync.studies.report import HEADER, LOSSES, NOTE, StudyReport, cells, notices_of, plots_of, remark
+from vertisync.studies.report import (
+    HEADER,
+    LOSSES,
+    NOTE,
+    OPTIONAL,
+    StudyReport,
+    cells,
+    cost_parts,
+    notices_of,
+    plots_of,
+    remark,
+)
 from vertisync.studies.rows import LEFT, MEAN_WAIT, P95_WAIT, Averages, by_seed
 from vertisync.studies.sampling import Sampling
-from vertisync.studies.search import TOO_LONG
 from vertisync.studies.sweep import Sweep
+from vertisync.studies.target import TOO_LONG
 
 if TYPE_CHECKING:  # These load the solver, which a sweep's own process does without.
     from vertisync.studies.compare import Comparison
@@ -45,6 +56,7 @@ def of_sweep(sweep: Sweep) -> StudyReport:
         _table([*(axis.name for axis in grid.axes), *HEADER, NOTE], rows),
         plots_of(dict(list(series.items())[:MOST_SERIES]), AXIS_LABELS.get(along.key, along.name)),
         notices,
+        costs=cost_parts({", ".join(case): runs for case, runs in list(sweep.cases.items())[:MOST_ROWS]}),
     )
 
 
@@ -108,6 +120,7 @@ def of_sizing(sizing: "Sizing") -> StudyReport:
         dict(sorted(plots.items(), key=lambda entry: entry[0] != lead)),
         [*_verdict(sizing), *_repeats(samplings)],
         headlines,
+        cost_parts({f"{trial.aircraft} aircraft": trial.averages for trial in curve}),
     )
 
 
@@ -184,6 +197,7 @@ def of_comparison(comparison: "Comparison") -> StudyReport:
         plots,
         notices,
         [_wait(name, runs, unit="min mean wait") for name, runs in named.items()],
+        cost_parts(named),
     )
 
 
@@ -250,7 +264,7 @@ def _table(header: list[str], rows: list[list[str]]) -> Table:
     kept = [
         index
         for index, name in enumerate(header)
-        if name not in ("Unserved", HEADER[-1], NOTE) or any(row[index] not in ("", "0", "–") for row in rows)
+        if name not in ("Unserved", *OPTIONAL.values(), NOTE) or any(row[index] not in ("", "0", "–") for row in rows)
     ]
     return Table("", [header[index] for index in kept], [[row[index] for index in kept] for row in rows])
 

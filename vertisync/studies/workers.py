@@ -57,7 +57,7 @@ class Workers(ABC):
             future.add_done_callback(done.put)
 
         while True:
-            for key, job in islice(fresh, max(0, self._slots() - len(running))):
+            for key, job in islice(fresh, max(0, self.slots() - len(running))):
                 start(key, job)
             if not running:
                 return
@@ -100,7 +100,7 @@ class Workers(ABC):
         """Stop at once, and drop the jobs that are running."""
 
     @abstractmethod
-    def _slots(self) -> int:
+    def slots(self) -> int:
         """How many jobs may be submitted at once."""
 
     @abstractmethod
@@ -128,7 +128,7 @@ class LocalWorkers(Workers):
         for pool in (*self._idle, *self._busy.values()):
             pool.shutdown(kill_workers=True)
 
-    def _slots(self) -> int:
+    def slots(self) -> int:
         return self._count
 
     def _submit(self, job: Callable[[], Any]) -> Any:

@@ -117,6 +117,8 @@ class Page:
     footer: str = ""
     pictures_from: str = ""
     """A server from which it may load pictures. The browser blocks all other traffic."""
+    opening: Sequence[tuple[str, str]] = ()
+    """Paragraphs that come before all else, each after a few words in bold."""
 
     def _html(self) -> str:
         templates = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)

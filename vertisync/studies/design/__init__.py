@@ -1,0 +1,1 @@
+"""`size --for`: the cheapest aircraft, pads, stands and chargers that meet a target."""

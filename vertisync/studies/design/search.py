@@ -1,0 +1,195 @@
+"""The search for the cheapest design. docs/sizing.md describes its steps.
+
+Nothing here depends on the wall clock or on the number of workers. So a search that is repeated asks for the same
+designs, finds their runs in its folder, and goes on from where it stopped.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from demand_generator.requests import requests
+from shared.errors import BadInput
+from vertisync.analysis.capacity import Peak
+from vertisync.inputs.prices import money, type_prices
+from vertisync.studies.design.space import AIRCRAFT, LEAST, UNLIMITED, Design, Item, Move
+from vertisync.studies.design.trials import IN_USE, DesignTrial, Trials
+from vertisync.studies.search import search_fleets
+from vertisync.studies.target import at
+
+FLEET_GAP = 0.15
+"""The first fleet need not be the smallest. What it has to spare can be traded for pads, stands and chargers."""
+RETRIES = 4
+"""How often the first design gets one more of everything, if it misses the target once it has limits."""
+NOISE = 0.02
+"""A change in the ratio to the target, or in the cost, that chance alone often makes."""
+EXCHANGE_RATE = 0.3
+"""In looking for a cheaper design, waits that are 1% shorter are worth this many percent of the cost."""
+PATIENCE = 25
+"""For each item, how many designs are tried after the last that was cheaper."""
+WORK = 1_000_000
+"""Simulated steps times vertiports, after which no more exchanges are tried. That is a few minutes on one core."""
+
+
+class DesignSearch:
+    """`effort` multiplies `PATIENCE` and `WORK`."""
+
+    def __init__(self, trials: Trials, effort: float = 1) -> None:
+        self._trials, self._space, self._effort = trials, trials.space, effort
+        self.tried: dict[Design, DesignTrial] = {}
+        """In the order in which they were asked for."""
+        self.generous: list[DesignTrial] = []
+        self._best: DesignTrial | None = None
+        self._harm: dict[object, float] = {}
+        """How much each kind of move raised the ratio to the target, when it was last tried."""
+        self._stage = "Finding a first design"
+
+    def run(self) -> DesignTrial | None:
+        """The cheapest design that was found, if any meets the target."""
+        self.generous = sorted(self._generous(), key=lambda trial: (trial.ratio if trial.miss else 0, trial.cost))
+        for generous in self.generous:
+            start = None if generous.miss or (self._best and self._work_left <= 0) else self._trimmed(generous)
+            if start:
+                self._descend(start)
+        if self._best:
+            self._explore(self._best)
+        return self._best
+
+    def _fly(self, design: Design, likely: Iterable[Design] = ()) -> DesignTrial:
+        if design not in self.tried:
+            self._show_progress()
+            self.tried[design] = self._trials.fly(design, likely)
+        return self.tried[design]
+
+    def _show_progress(self) -> None:
+        """The end is not known. The bar takes it that one more design will be tried for each item."""
+        label, done = f"{self._stage}: design {len(self.tried) + 1}", len(self.tried)
+        if costs := [trial.cost for trial in self.tried.values() if not trial.miss]:
+            label += f", the cheapest so far {money(min(costs), type_prices(self._space.base.file, '').currency)}"
+        self._trials.test.workers.progress(done, done + len(self._space.items), label)
+
+    @property
+    def _work_left(self) -> float:
+        runs = len(self._trials.sampling.samples) * sum(not trial.averages.failed for trial in self.tried.values())
+        return WORK * self._effort - runs * self._space.base.clock.end_step * len(self._space.vertiports)
+
+    def _generous(self) -> Iterator[DesignTrial]:
+        """For each mix of types, a fleet that is enough when nothing else is scarce, or else the nearest to it."""
+        space, base = self._space, self._trials.base
+        if AIRCRAFT not in space.kinds:
+            yield self._fly(space.generous())
+        for shares in self._fleet_shares() if AIRCRAFT in space.kinds else ():
+            try:
+                scenario = space.scenario(space.generous(len(base.scenario.network.fleet), shares))
+            except BadInput:  # These types cannot fly every pair.
+                continue
+
+            def fly(fleet: int, shares: dict[Item, float] = shares) -> DesignTrial:
+                return self._fly(space.generous(fleet, shares))
+
+            start = Peak(scenario, any_fleet=True).min_aircraft() or len(scenario.network.fleet)
+            seeds = self._trials.test.seeds
+            curve = search_fleets(replace(base, scenario=scenario), seeds, start, fly, FLEET_GAP)
+            yield min(curve, key=lambda trial: trial.ratio if trial.miss else 0)
+
+    def _fleet_shares(self) -> Iterator[dict[Item, float]]:
+        """Each type alone, and the scenario's own fleet if it is mixed. A type starts where the early requests are."""
+        scenario, seeds = self._space.base, self._trials.sampling.samples
+        early: Counter[str] = Counter()
+        for seed in seeds:
+            made = requests(scenario.network, scenario.for_seed(seed).demand, seed)
+            for number, request in enumerate(made, len(scenario.fleet)):
+                early[request.origin] += 1_000_000 // number
+        for type in scenario.types:
+            yield {Item(AIRCRAFT, id, type): early[id] if early else 1 for id in scenario.fleet}
+        if len(scenario.network.aircraft_types) > 1:
+            yield {Item(AIRCRAFT, id, type): n for id, fleet in scenario.fleet.items() for type, n in fleet.items()}
+
+    def _trimmed(self, generous: DesignTrial) -> DesignTrial | None:
+        """The design with only the pads, stands and chargers that its runs used."""
+        space, counts = self._space, self._space.counts(generous.design)
+        for item in space.items:
+            if item.kind != AIRCRAFT:
+                used = (int(row[at(IN_USE[item.kind], item.vertiport)]) for row in generous.rows)
+                counts[item] = max(LEAST[item.kind], *used)
+        for _ in range(1 + RETRIES):
+            trial = self._fly(space.parked(counts))
+            if not trial.miss:
+                return trial
+            counts = {item: n + (n > 0 or item.kind != AIRCRAFT) for item, n in counts.items()}
+        return None
+
+    def _descend(self, trial: DesignTrial) -> None:
+        """Take units away, first those that save the most for the wait that they add, until none can go."""
+        self._stage, missed = "Taking units away", set[object]()
+        while smaller := self._smaller(trial, missed):
+            trial = smaller
+        if self._best is None or trial.cost < self._best.cost:
+            self._best = trial
+
+    def _smaller(self, trial: DesignTrial, missed: set[object]) -> DesignTrial | None:
+        """A move that has `missed` once is tried again only when no other is left, and a cut never."""
+        space = self._space
+        moves: dict[object, Move] = {kind: move for kind, move in space.cuts(trial.design) if kind not in missed}
+        moves |= {move: move for move in space.removals(trial.design)}
+        designs = {name: space.after(trial.design, move) for name, move in moves.items()}
+
+        def alike(name: object) -> object:
+            """An aircraft does about as much good wherever it starts."""
+            item = moves[name][0][0]
+            return (item.kind, item.type) if item.kind == AIRCRAFT else name
+
+        def rank(name: object) -> tuple[bool, float]:
+            if name in missed:
+                return True, self._harm[name]
+            saving = space.price(trial.design) - space.price(designs[name])
+            return False, -saving / max(NOISE, self._harm.get(alike(name), 0))
+
+        judged = set()
+        while designs:
+            name, *others = sorted(designs, key=rank)
+            if name in judged:  # It meets the target, and it is still the best move.
+                return self.tried[designs[name]]
+            smaller = self._fly(designs[name], (designs[other] for other in others))
+            self._harm[name] = self._harm[alike(name)] = smaller.ratio - trial.ratio
+            if smaller.miss or smaller.cost > (1 + NOISE) * trial.cost:
+                missed.add(name)
+                del designs[name]
+            else:
+                missed.discard(name)
+                judged.add(name)
+        return None
+
+    def _explore(self, best: DesignTrial) -> None:
+        """Try the neighbours of the most promising designs, whether those meet the target or not."""
+        space, expanded = self._space, {design for design in self.tried if UNLIMITED in design}
+        patience = PATIENCE * self._effort * len(space.items)
+        give_up = len(self.tried) + patience
+        while True:
+            self._stage = "Trying exchanges"
+            fresh = [t for t in self.tried.values() if t.design not in expanded and t.cost]
+            hopeful = [t for t in fresh if not t.miss or t.cost < best.cost]
+            if not hopeful:
+                return
+            parent = min(hopeful, key=lambda t: t.cost * t.ratio**EXCHANGE_RATE)
+            expanded.add(parent.design)
+            designs = self._neighbours(parent, best.cost)
+            for index, design in enumerate(designs):
+                if self._work_left <= 0 or len(self.tried) >= give_up:
+                    return
+                trial = self._fly(design, designs[index + 1 :])
+                if not trial.miss and trial.cost < best.cost:
+                    self._descend(trial)
+                    if self._best and self._best is not best:
+                        if self._best.cost < (1 - NOISE / 4) * best.cost:
+                            give_up = len(self.tried) + patience
+                        best = self._best
+
+    def _neighbours(self, parent: DesignTrial, cost: float) -> list[Design]:
+        """Of a design that misses the target, only those that may be cheaper than `cost`."""
+        space, design = self._space, parent.design
+        moves = [*space.exchanges(design), *space.additions(), *([] if parent.miss else space.removals(design))]
+        most = space.price(design) + cost - parent.cost if parent.miss else math.inf
+        designs = dict.fromkeys(space.after(design, move) for move in moves)
+        return sorted((d for d in designs if d not in self.tried and space.price(d) < most), key=space.price)
