@@ -37,9 +37,10 @@ def network(run: LocatedRun) -> Iterator[Feature]:
     for node in run.nodes:
         properties: dict[str, Any] = {"kind": "waypoint", "id": node.id, "name": node.name or node.id}
         if isinstance(node, VertiportTable):
-            properties |= {"kind": "vertiport", "pads": node.pads, "stands": node.stands, "aircraft": node.aircraft}
+            properties |= {"kind": "vertiport", "pads": node.pads, "stands": node.stands}
+            properties |= {"aircraft": node.total_aircraft, "chargers": node.chargers, "grid_kw": node.grid_kw}
         yield _feature("Point", [node.lon, node.lat], properties)
-    loads = Counter(link for track in run.tracks for link in track.route.links)
+    loads = Counter(link for track in run.tracks for link in track.links)
     for link, steps in run.scenario.links.items():
         properties = {"kind": "link", "from": link[0], "to": link[1]}
         properties |= {"minutes": run.clock.minutes(steps), "flights": loads[link]}
@@ -48,9 +49,10 @@ def network(run: LocatedRun) -> Iterator[Feature]:
 
 def flights(run: LocatedRun) -> Iterator[Feature]:
     clock = run.clock
-    for flight, route, steps in run.tracks:
+    for track in run.tracks:
+        flight, type, nodes, steps = track
         seconds = [round(clock.seconds_at(step), 3) for step in steps]
-        lines = _cut([Point(*run.positions[node], at) for node, at in zip(route.nodes, seconds, strict=True)])
+        lines = _cut([Point(*run.positions[node], at) for node, at in zip(nodes, seconds, strict=True)])
         properties = {
             "kind": "flight",
             "flight": flight.flight,
@@ -63,6 +65,11 @@ def flights(run: LocatedRun) -> Iterator[Feature]:
             "start": (MIDNIGHT + timedelta(seconds=round(seconds[0]))).isoformat(),
             "end": (MIDNIGHT + timedelta(seconds=round(seconds[-1]))).isoformat(),
             "seconds": [point.seconds for line in lines for point in line],
+            "aircraft_type": type.id,
+            "planned_destination": flight.planned_destination or flight.destination,
+            "late_minutes": clock.minutes(track.late_steps),
+            "hold_minutes": clock.minutes(flight.hold_steps),
+            "emergency": bool(flight.emergency),
         }
         yield _line(lines, properties)
 

@@ -19,7 +19,7 @@ class LocatedRun:
 
     def __init__(self, result: Result) -> None:
         self.scenario, self.clock = result.scenario, result.scenario.clock
-        file, network = self.scenario.file, self.scenario.network
+        file = self.scenario.file
         self.nodes = [*file.vertiports, *file.network.waypoints]
         self.positions = {n.id: Position(n.lat, n.lon) for n in self.nodes if n.lat is not None and n.lon is not None}
         where = result.folder or self.scenario.name
@@ -29,10 +29,11 @@ class LocatedRun:
                 f"{where}: an export needs coordinates, and the scenario has none for {names}. Give each vertiport "
                 "and waypoint lat and lon, and run it again. The report works without them."
             )
+        self.tracks = tracks(result)
+        tracked = {track.flight.flight for track in self.tracks}
         for flight in result.flights:
-            if not network.has_route(flight.origin, flight.destination):
+            if flight.flight not in tracked:
                 raise BadInput(
                     f"{where}: flight {flight.flight} in flights.csv has no route from {flight.origin!r} to "
                     f"{flight.destination!r}. Restore the file, or run the scenario again."
                 )
-        self.tracks = tracks(result)

@@ -21,12 +21,13 @@ def section(run: RunData) -> Section:
     entries: dict[Link, list[int]] = defaultdict(list)
     passes: dict[str, list[int]] = defaultdict(list)
     empty = Counter[Link]()
-    for flight, route, steps in run.tracks:
-        for link, step in zip(route.links, steps, strict=False):
-            entries[link].append(step)
-            empty[link] += not flight.passengers
-        for waypoint, step in zip(route.nodes[1:-1], steps[1:-1], strict=True):
-            passes[waypoint].append(step)
+    for track in run.tracks:
+        for leg in track.legs:
+            if not leg.is_hold:
+                entries[leg.link].append(leg.entered)
+                empty[leg.link] += not track.flight.passengers
+            if leg.link[0] not in run.names:
+                passes[leg.link[0]].append(leg.entered)
     busiest = sorted(entries, key=lambda link: -len(entries[link]))[:MOST_LINKS]
     parts: list[Part] = [_totals(busiest, entries, empty), _over_time(run, busiest, entries)] if entries else []
     if passes:
@@ -41,8 +42,8 @@ def section(run: RunData) -> Section:
 def _bottleneck(run: RunData, entries: Mapping[Link, list[int]], passes: Mapping[str, list[int]]) -> str:
     """The place with the fullest half hour. Waypoints that the same flights pass are one corridor."""
     time, span = run.time, min(run.time.last_step, run.clock.steps(30))
-    flown = dict.fromkeys(track.route for track in run.tracks)
-    corridors = grouped(passes, lambda waypoint: tuple(route for route in flown if waypoint in route.nodes))
+    flown = dict.fromkeys(track.nodes for track in run.tracks)
+    corridors = grouped(passes, lambda waypoint: tuple(nodes for nodes in flown if waypoint in nodes))
     places = {f"the corridor through {' and '.join(ids)}": passes[ids[0]] for ids in corridors.values()}
     places |= {f"the link {' → '.join(link)}": steps for link, steps in entries.items() if link[0] not in passes}
     peaks = {}

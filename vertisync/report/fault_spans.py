@@ -1,17 +1,22 @@
-"""The injected faults in words and in time, for the table, the charts and the replay."""
+"""The injected faults and the curfews in words and in time, for the table, the charts and the replay."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from shared.model.disruptions import Delay, PowerCut
+from shared.model.steps import FOREVER
 from vertisync.plurals import counted
 from vertisync.report.charts import short
 from vertisync.report.pages import plain, tint
 from vertisync.report.pages.palette import INK
-from vertisync.report.run import RunData
+from vertisync.report.run import RunData, grouped
 
 LABEL_WIDTH = 0.05
 """The share of a phone's time axis that an upright label covers."""
 MOST_IN_TOOLTIP = 10
+MOST_NAMED = 4
+"""Of the vertiports that share a curfew."""
+DELAYS = {"air": "Delays in the air", "turnaround": "Slow turnarounds", "pad": "Blocked pads"}
 
 
 class FaultSpan(NamedTuple):
@@ -28,11 +33,16 @@ def world_faults(run: RunData) -> Iterator[FaultSpan]:
     for pads in disruptions.pads:
         id, all_pads = pads.vertiport, counted(run.network.vertiport(pads.vertiport).pads, "pad")
         details = "" if run.names[id] == id else f" ({run.names[id]})"
+        details += ", without warning and also to aircraft in the air" if pads.sudden else ""
         yield FaultSpan(pads.start, pads.end, f"{pads.pads} of {all_pads} closed at {id}", details)
     for closure in disruptions.links:
         yield FaultSpan(closure.start, closure.end, f"Link closed: {' → '.join(closure.link)}")
     for grounding in disruptions.groundings:
         yield FaultSpan(grounding.start, grounding.end, f"{len(grounding.aircraft):,} aircraft grounded")
+    for cut in disruptions.power_cuts:
+        yield FaultSpan(cut.start, cut.end, f"Power cut at {cut.vertiport}", _power_lost(cut))
+    for delay in disruptions.delays:
+        yield FaultSpan(delay.start, delay.end, DELAYS[delay.phase], _time_lost(run, delay))
     for outage in file.outages:
         yield FaultSpan(*outage.steps(run.clock), f"No radio to or from {_agents(outage.agent)}")
     for comms in file.comms:
@@ -55,9 +65,20 @@ def faults_on_axis(run: RunData) -> list[FaultSpan]:
     return sorted(fault for fault in world_faults(run) if fault.start < min(fault.end, run.time.last_step + 1))
 
 
+def curfews_on_axis(run: RunData) -> Iterator[FaultSpan]:
+    """Vertiports with the same hours share one."""
+    curfews = [
+        (max(0, c.start), c.end, vertiport.id) for vertiport in run.network.vertiports for c in vertiport.curfews
+    ]
+    for (start, end), same in sorted(grouped(curfews, lambda curfew: curfew[:2]).items()):
+        where = ", ".join(id for _, _, id in same) if len(same) <= MOST_NAMED else counted(len(same), "vertiport")
+        if start < min(end, run.time.last_step + 1):
+            yield FaultSpan(start, end, f"Curfew at {where}")
+
+
 def fault_bands(run: RunData) -> dict[str, Any]:
     """The part of a chart's layout that shades it wherever a fault lasted, and names each fault at its start."""
-    time, faults = run.time, faults_on_axis(run)
+    time, faults = run.time, _banded(run)
     faulty = time.in_progress((fault.start, fault.end) for fault in faults) > 0
     edges = [step for step, pair in enumerate(zip([False, *faulty], [*faulty, False], strict=True)) if sum(pair) == 1]
     band = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "line": {"width": 0}}
@@ -74,7 +95,26 @@ def fault_bands(run: RunData) -> dict[str, Any]:
 
 
 def bands_caption(run: RunData) -> str:
-    return " Grey bands are faults." if faults_on_axis(run) else ""
+    return " Grey bands are faults." if _banded(run) else ""
+
+
+def _banded(run: RunData) -> list[FaultSpan]:
+    """A fault that lasts all through the run has no band, which would hide the others."""
+    return [fault for fault in faults_on_axis(run) if fault.start > 0 or fault.end <= run.time.last_step]
+
+
+def _power_lost(cut: PowerCut) -> str:
+    if cut.chargers == FOREVER:
+        return ": no charger works"
+    chargers = [f"{counted(cut.chargers, 'charger')} out"] if cut.chargers else []
+    grid = [] if cut.grid_kw is None else [f"the grid gives at most {cut.grid_kw:,g} kW"]
+    return f": {', and '.join(chargers + grid) or 'no loss'}"
+
+
+def _time_lost(run: RunData, delay: Delay) -> str:
+    where = f" to {delay.vertiport}" if delay.vertiport else f" on {' → '.join(delay.link)}" if delay.link else ""
+    most = "" if delay.max_steps == FOREVER else f" and at most {run.clock.minutes(delay.max_steps):g}"
+    return f": {100 * delay.share:g}% of flights{where}, by a mean of {run.clock.minutes(delay.mean_steps):g} min{most}"
 
 
 def _label(run: RunData, faults: list[FaultSpan]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from vertisync.report.charts import amount_axis, figure, filled, limit_line
 from vertisync.report.pages import Chart, Section, series_style
 from vertisync.report.pages.palette import BLUE, GREY, ORANGE, SKY
 from vertisync.report.run import RunData, grouped
+from vertisync.report.state_of_charge import landing_kwh
 from vertisync.report.timeline import Counts
 
 MOST_BARS = 200
@@ -85,7 +86,7 @@ def _batteries(run: RunData, battery: Battery) -> Chart:
     time = run.time
     periods = grouped(run.tracks, lambda track: time.period_of(track.flight.takeoff_step))
     before = [[track.flight.takeoff_kwh or 0 for track in periods[period]] for period in range(time.periods)]
-    after = [[(f.takeoff_kwh or 0) - route.kwh for f, route, _ in periods[period]] for period in range(time.periods)]
+    after = [[landing_kwh(track.flight) for track in periods[period]] for period in range(time.periods)]
     line = time.by_period("%{y:.1f} kWh") | {"mode": "lines+markers"}
     traces = [
         line | series_style(0, 5) | {"name": "Mean at takeoff", "y": [fmean(kwh) if kwh else None for kwh in before]},

@@ -5,10 +5,23 @@ const INK = "#1c2733";
 const MUTED = "#566473";
 const GROUND = "#f1f6fa";
 const ALARM = "#d55e00";
-const ARROW = new Path2D("M7 0L-6 5L-3 0L-6 -5Z");
 const PLUM = "#8a2f6b";
-const NO_ENTRY = new Path2D("M-7 -7h14v14h-14ZM-4 -1.5v3h8v-3Z");
-const GROUNDED = new Path2D("M0 -8L5 4L0 1L-5 4ZM-7 5.5h14v2h-14Z");
+const FOLLOWED = "#009e73";
+const SHAPES = [ // Of the types of aircraft, in turn. Each points to the right.
+  "M7 0L-6 5L-3 0L-6 -5Z",
+  "M7 0L0 3.9A4.4 4.4 0 1 1 0 -3.9Z",
+  "M7 0L2 1.8V6H-1V1.8H-6V-1.8H-1V-6H2V-1.8Z",
+  "M7 0L2 4H-5V-4H2Z",
+];
+const shapeOf = (type) => SHAPES[type % SHAPES.length];
+const SIGNS = { // Under a vertiport: the sign and its colour.
+  closedPads: [new Path2D("M-7 -7h14v14h-14ZM-4 -1.5v3h8v-3Z"), ALARM],
+  grounded: [new Path2D("M0 -8L5 4L0 1L-5 4ZM-7 5.5h14v2h-14Z"), PLUM],
+  powerCut: [new Path2D("M3 -8L-6 1.5H-1L-3 8L6 -1.5H1Z"), ALARM],
+  curfew: [new Path2D("M0 -7A7 7 0 1 0 7 1A5.5 5.5 0 0 1 0 -7Z"), MUTED],
+};
+const HOLD_RADIUS = 27; // In pixels. A hold is drawn as a circle round the vertiport, and its size means nothing.
+const HOLD_MINUTES = 8; // For one turn of that circle.
 const LANE = 2.5; // Traffic keeps this many pixels to the right, so the two ways of a corridor do not overlap.
 
 /** Match the canvas to its size on screen, and return a context that draws in CSS pixels. */
@@ -68,20 +81,31 @@ class NetworkMap {
     this.labels = this.#placeLabels();
   }
 
+  /** When zoomed in, put this aircraft in the middle if it is near an edge. */
+  keepInView({ from, to, share = 0 }) {
+    const [x, y] = this.#along(from, to, share);
+    const [dx, dy] = [this.width / 2 - x, this.height / 2 - y];
+    if (this.zoom > 1 && Math.max(Math.abs(dx) / this.width, Math.abs(dy) / this.height) > 0.4) this.move(1, dx, dy);
+  }
+
   draw(moment) {
-    const { aircraft, queues, closedLinks, closedPads, grounded } = (this.#last = moment);
+    const { aircraft, followed, queues, closedLinks, signs, minutes } = (this.#last = moment);
     const { pen } = this;
     pen.clearRect(0, 0, this.width, this.height);
     pen.drawImage(this.#ground, 0, 0, this.width, this.height);
     this.#marks = [];
+    if (followed?.nodes) this.#drawCourse(followed.nodes);
     for (const [from, to] of closedLinks) this.#drawClosedLink(from, to);
-    for (const plane of aircraft) this.#drawAircraft(plane);
-    queues.forEach((queue, index) => this.#drawVertiport(index, queue, closedPads[index], grounded[index]));
+    for (const index of new Set(aircraft.filter(({ holding }) => holding).map(({ to }) => to))) this.#drawHold(index);
+    for (const plane of aircraft) if (plane !== followed && !plane.holding) this.#drawAircraft(plane, minutes);
+    queues.forEach((queue, index) => this.#drawVertiport(index, queue, signs[index]));
     pen.textAlign = "left";
     for (const { text, font, colour, x, y } of this.labels) {
       pen.font = font;
       this.#write(pen, text, x, y, colour);
     }
+    for (const plane of aircraft) if (plane !== followed && plane.holding) this.#drawAircraft(plane, minutes);
+    if (followed) this.#drawAircraft(followed, minutes, true);
   }
 
   /** The aircraft or vertiport that was last drawn nearest to this pixel, if any is near. */
@@ -183,24 +207,48 @@ class NetworkMap {
     });
   }
 
-  #drawAircraft(plane) {
+  #drawCourse(nodes) {
+    const line = nodes.slice(1).map((to, leg) => [0, 1].map((share) => this.#along(nodes[leg], to, share).slice(0, 2)));
+    Object.assign(this.pen, { strokeStyle: FOLLOWED, lineWidth: 2 });
+    this.pen.stroke(new Path2D(`M${line.flat().join("L")}`));
+  }
+
+  #drawHold(index) {
+    this.pen.setLineDash([2, 4]);
+    this.#disc(this.pen, ...this.points[index], HOLD_RADIUS * this.size, "transparent", MUTED);
+    this.pen.setLineDash([]);
+  }
+
+  /** The pixel and the heading. The golden angle spreads those that hold at one vertiport round its circle. */
+  #place({ from, to, share, flight, holding, parked }, minutes) {
+    if (!holding && !parked) return this.#along(from, to, share);
+    const [[x, y], radius] = [this.points[to], HOLD_RADIUS * this.size];
+    if (parked) return [x - radius, y, -Math.PI / 2];
+    const angle = 2.4 * flight + (2 * Math.PI * minutes) / HOLD_MINUTES;
+    return [x + radius * Math.cos(angle), y + radius * Math.sin(angle), angle + Math.PI / 2];
+  }
+
+  #drawAircraft(plane, minutes, followed = false) {
     const { pen } = this;
-    const [x, y, heading] = this.#along(plane.from, plane.to, plane.share);
+    const [x, y, heading] = this.#place(plane, minutes);
+    const shape = new Path2D(shapeOf(plane.type));
     pen.save();
     pen.translate(x, y);
     pen.rotate(heading);
     const scale = Math.max(0.8, this.size * 1.15);
     pen.scale(scale, scale);
+    if (followed) this.#disc(pen, 0, 0, 11.5, "#b5e6d6", FOLLOWED);
+    if (plane.diverting) this.#disc(pen, 0, 0, 9, "transparent", ALARM);
     pen.fillStyle = plane.passengers ? "#0072b2" : "#fff";
     pen.strokeStyle = plane.passengers ? "#fff" : MUTED;
     pen.lineWidth = 2;
-    pen.stroke(ARROW);
-    pen.fill(ARROW);
+    pen.stroke(shape);
+    pen.fill(shape);
     pen.restore();
     this.#marks.push({ x, y, plane });
   }
 
-  #drawVertiport(index, queue, closedPads, grounded) {
+  #drawVertiport(index, queue, signs) {
     const { pen } = this;
     const [x, y] = this.points[index];
     const radius = Math.max(7, (7 + 11 * Math.sqrt(queue / this.longestQueue)) * this.size);
@@ -213,8 +261,8 @@ class NetworkMap {
     } else {
       this.#disc(pen, x, y, 6 * this.size, "#0a2a4a", "#fff");
     }
-    if (closedPads) this.#badge(NO_ENTRY, ALARM, closedPads, x, y + radius + 11);
-    if (grounded) this.#badge(GROUNDED, PLUM, grounded, x, y + radius + (closedPads ? 28 : 11));
+    const shown = Object.entries(signs).filter(([, count]) => count);
+    shown.forEach(([name, count], row) => this.#badge(...SIGNS[name], count, x, y + radius + 11 + 17 * row));
     this.#marks.push({ x, y, vertiport: index });
   }
 
@@ -236,7 +284,7 @@ class NetworkMap {
     this.pen.stroke(new Path2D(`M${x - 6} ${y - 6}l12 12m0 -12l-12 12`));
   }
 
-  /** A sign and a count, side by side about this point. */
+  /** A sign and its count, if it has one, side by side about this point. */
   #badge(sign, colour, count, x, y) {
     const { pen } = this;
     pen.save();
@@ -244,7 +292,7 @@ class NetworkMap {
     Object.assign(pen, { fillStyle: colour, strokeStyle: "#fff", lineWidth: 3, font: `700 11px ${FONT}`, textAlign: "left" });
     pen.stroke(sign);
     pen.fill(sign);
-    this.#write(pen, count, 10, 1, colour);
+    if (count !== true) this.#write(pen, count, 10, 1, colour);
     pen.restore();
   }
 

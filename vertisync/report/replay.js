@@ -3,15 +3,19 @@
 const element = (name) => document.getElementById(`replay-${name}`);
 const run = JSON.parse(element("data").textContent);
 const map = new NetworkMap(element("map"), run);
-const longestFlight = largest(run.routes.map(({ offsets }) => offsets.at(-1)));
+const follower = new Follower(run);
+const longestFlight = largest(run.courses.map(({ offsets }) => offsets.at(-1)));
 const MOST_QUEUES = 12;
-const LANES = 3; // Of marks for faults that overlap.
+const LANES = 6; // Of marks for faults that overlap.
 const ARROW_KEYS = { ArrowLeft: [1, 60, 0], ArrowRight: [1, -60, 0], ArrowUp: [1, 0, 60], ArrowDown: [1, 0, -60] };
 const ZOOM_KEYS = { "+": [2], "=": [2], "-": [1 / 2] };
 
 let now = run.busiestStep; // In steps. While playing, it runs between them.
+let signs = []; // What is out of order at each vertiport.
 let frame = null;
 let pointer = null;
+let pressed = null; // Where the pointer went down, to tell a click from a drag.
+let shown = null; // The step that the map shows.
 
 /** How many items of a sorted list have a key of at most `limit`. */
 function countUpTo(list, limit, key = (item) => item) {
@@ -34,15 +38,21 @@ function clockText(step) {
   return parts.map((part) => String(part).padStart(2, "0")).join(":");
 }
 
+function flightOf([takeoff, course, passengers, flight, aircraft]) {
+  return { ...run.courses[course], takeoff, passengers, flight, aircraft };
+}
+
+/** Those in the air. One that holds is on a leg from a vertiport to itself. */
 function aircraftNow() {
   const tookOffBy = (step) => countUpTo(run.flights, step, ([takeoff]) => takeoff);
-  const recent = run.flights.slice(tookOffBy(now - longestFlight), tookOffBy(now));
-  return recent.flatMap(([takeoff, route, passengers, flight, aircraft]) => {
-    const { nodes, offsets } = run.routes[route];
+  return run.flights.slice(tookOffBy(now - longestFlight), tookOffBy(now)).map(flightOf).flatMap((flight) => {
+    const { nodes, offsets, takeoff } = flight;
     const leg = countUpTo(offsets, now - takeoff) - 1;
     if (leg === nodes.length - 1) return [];
+    const [from, to] = nodes.slice(leg);
     const share = (now - takeoff - offsets[leg]) / (offsets[leg + 1] - offsets[leg]);
-    return { from: nodes[leg], to: nodes[leg + 1], share, nodes, passengers, flight, aircraft };
+    const diverting = from !== to && nodes.slice(0, leg).some((node, index) => node === nodes[index + 1]);
+    return { ...flight, from, to, share, diverting, holding: from === to };
   });
 }
 
@@ -56,8 +66,17 @@ function show() {
   const aircraft = aircraftNow();
   const queues = run.vertiports.map(({ queue }) => countNow(queue));
   const closedLinks = lasting(run.closedLinks).map((closure) => closure.slice(2));
-  const grounded = run.vertiports.map((vertiport) => countNow(vertiport.grounded));
-  map.draw({ aircraft, queues, closedLinks, closedPads: closedPadsNow(), grounded });
+  const [closedPads, powerCuts] = [closedPadsNow(), lasting(run.powerCuts).map(([, , index]) => index)];
+  signs = run.vertiports.map(({ grounded, curfews }, index) => ({
+    closedPads: closedPads[index],
+    grounded: countNow(grounded),
+    powerCut: powerCuts.includes(index),
+    curfew: lasting(curfews).length > 0,
+  }));
+  const followed = follower.show(aircraft);
+  if (followed && shown !== now) map.keepInView(followed);
+  shown = now;
+  map.draw({ aircraft, followed, queues, closedLinks, signs, minutes: (now * run.stepSeconds) / 60 });
   element("time").value = Math.floor(now);
   element("time").ariaValueText = element("clock").textContent = clockText(Math.floor(now));
   element("airborne").textContent = number(aircraft.length);
@@ -90,22 +109,27 @@ const shortTime = (step) => clockText(step).replace(/:00$/, "");
 const faultText = ([start, end, name]) => `${name}, ${shortTime(start)} to ${end > run.lastStep ? "the end" : shortTime(end)}`;
 const create = (tag, properties) => Object.assign(document.createElement(tag), properties);
 
+const allThrough = ([start, end]) => start === 0 && end > run.lastStep; // These come last, so that the news is on top.
+const marked = [...run.faults, ...run.curfews].sort((a, b) => allThrough(a) - allThrough(b) || a[0] - b[0]);
+const kindOf = (span) => (run.curfews.includes(span) ? "curfew" : "");
+
 function showFaults() {
-  const texts = lasting(run.faults).map(faultText);
+  const items = lasting(marked).map((span) => ({ textContent: faultText(span), className: kindOf(span) }));
   const list = element("faults");
-  if (list.textContent === texts.join("")) return; // Or the reader could not scroll it while the replay plays.
-  list.replaceChildren(...texts.map((textContent) => create("li", { textContent })));
+  // If nothing changed, the list stays, or the reader could not scroll it while the replay plays.
+  if (list.textContent === items.map(({ textContent }) => textContent).join("")) return;
+  list.replaceChildren(...items.map((item) => create("li", item)));
 }
 
-/** Above the slider: a bar for each fault, which goes to its start. */
+/** Above the slider: a bar for each fault and curfew, which goes to its start. */
 function markFaults() {
   const free = Array(LANES).fill(0);
-  for (const fault of run.faults) {
+  for (const fault of marked) {
     const [start, end] = [fault[0], Math.min(fault[1], run.lastStep)];
     const unused = free.findIndex((step) => step <= start);
     const lane = unused < 0 ? free.indexOf(Math.min(...free)) : unused;
     free[lane] = Math.max(free[lane], end, start + 1);
-    const mark = create("button", { type: "button", title: faultText(fault), ariaLabel: faultText(fault) });
+    const mark = create("button", { type: "button", className: kindOf(fault), title: faultText(fault), ariaLabel: faultText(fault) });
     const percent = (steps) => `${(100 * steps) / run.lastStep}%`;
     Object.assign(mark.style, { gridRow: lane + 1, marginLeft: percent(start), width: percent(end - start) });
     mark.addEventListener("click", () => goTo(start));
@@ -113,16 +137,30 @@ function markFaults() {
   }
 }
 
+/** A flight in words: where it goes and who is on board, and then anything that was not planned. */
+function flightLines({ nodes, passengers, planned, late, emergency, holding, to }) {
+  const [origin, destination] = [nodes[0], nodes.at(-1)].map((node) => run.ids[node]);
+  const lines = [`${origin} → ${destination}, ${passengers ? `${passengers} on board` : "empty"}`];
+  if (holding) lines.push(`Holding over ${run.ids[to]}`);
+  if (planned !== undefined) lines.push(`Diverts from ${run.ids[planned]}`);
+  else if (late > 0) lines.push(`Lands ${number((late * run.stepSeconds) / 60)} min late`);
+  if (emergency) lines.push("An emergency");
+  return lines;
+}
+
 function describe({ plane, vertiport: index }) {
   if (plane) {
-    const [origin, destination] = [plane.nodes[0], plane.nodes.at(-1)].map((node) => run.ids[node]);
-    const load = plane.passengers ? `${plane.passengers} on board` : "empty";
-    return `${origin} → ${destination}, ${load}\nFlight ${plane.flight}, aircraft ${plane.aircraft}`;
+    const type = run.types.length > 1 ? ` (${run.types[plane.type].id})` : "";
+    if (plane.parked) return `Aircraft ${plane.aircraft}${type}, parked`;
+    return [...flightLines(plane), `Flight ${plane.flight}, aircraft ${plane.aircraft}${type}`].join("\n");
   }
-  const { name, queue, parked, grounded, stands, pads } = run.vertiports[index];
-  const lines = [name, `${countNow(queue)} waiting`, `${pads - closedPadsNow()[index]} of ${pads} pads open`];
+  const { name, queue, parked, stands, pads } = run.vertiports[index];
+  const { closedPads, grounded, powerCut, curfew } = signs[index];
+  const lines = [name, `${countNow(queue)} waiting`, `${pads - closedPads} of ${pads} pads open`];
   if (parked) lines.push(`${countNow(parked)} aircraft parked${stands ? ` on ${stands} stands` : ""}`);
-  if (countNow(grounded)) lines.push(`${countNow(grounded)} of them grounded`);
+  if (grounded) lines.push(`${grounded} of them grounded`);
+  if (powerCut) lines.push("Power cut");
+  if (curfew) lines.push("Curfew");
   return lines.join("\n");
 }
 
@@ -192,8 +230,32 @@ function moveMap(...how) {
 function point(event) {
   const [before, dragging] = [pointer, event.type === "pointermove" && event.buttons && map.zoom > 1];
   pointer = { x: event.offsetX, y: event.offsetY };
+  if (event.type === "pointerdown") pressed = pointer;
   if (dragging && before) moveMap(1, pointer.x - before.x, pointer.y - before.y);
   else showTip();
+}
+
+function follow(id) {
+  follower.choose(id);
+  shown = null;
+  show();
+}
+
+function followClicked({ offsetX: x, offsetY: y }) {
+  const plane = pressed && Math.hypot(x - pressed.x, y - pressed.y) < 5 && map.markAt(x, y)?.plane;
+  if (plane) follow(plane.aircraft);
+}
+
+/** In a mixed fleet, the key names the shape of each type. */
+function listTypes() {
+  const first = element("key").firstElementChild;
+  for (const [index, { id }] of run.types.entries()) {
+    const entry = first.cloneNode(true);
+    entry.querySelector("path").setAttribute("d", shapeOf(index));
+    entry.querySelector("path").setAttribute("fill", INK);
+    entry.lastChild.textContent = id;
+    first.before(entry);
+  }
 }
 
 function resize() {
@@ -204,7 +266,13 @@ function resize() {
 
 element("time").max = run.lastStep;
 element("left").parentElement.hidden = !run.left;
-element("marks").hidden = element("faults").parentElement.hidden = !run.faults.length;
+element("marks").hidden = element("faults").parentElement.hidden = !marked.length;
+if (run.curfews.length) element("faults-title").textContent = run.faults.length ? "Faults and curfews" : "Curfews";
+if (run.types.length > 1) listTypes();
+element("holding-key").hidden = !run.courses.some(({ nodes }) => new Set(nodes).size < nodes.length);
+element("diverted-key").hidden = run.courses.every(({ planned }) => planned === undefined);
+element("power-key").hidden = !run.powerCuts.length;
+element("curfew-key").hidden = !run.curfews.length;
 element("link-key").hidden = !run.closedLinks.length;
 element("pads-key").hidden = !run.closedPads.length;
 element("grounded-key").hidden = !run.vertiports.some(({ grounded }) => largest(grounded.counts));
@@ -216,6 +284,7 @@ element("time").addEventListener("input", ({ target }) => {
   now = target.valueAsNumber;
   show();
 });
+element("followed").addEventListener("change", ({ target }) => follow(Number(target.value)));
 element("zoom-in").addEventListener("click", () => moveMap(2));
 element("zoom-out").addEventListener("click", () => moveMap(1 / 2));
 map.canvas.parentElement.addEventListener("keydown", (event) => {
@@ -224,6 +293,7 @@ map.canvas.parentElement.addEventListener("keydown", (event) => {
   event.preventDefault();
   moveMap(...move);
 });
+map.canvas.addEventListener("click", followClicked);
 map.canvas.addEventListener("pointerdown", point);
 map.canvas.addEventListener("pointermove", point);
 map.canvas.addEventListener("pointerleave", ({ pointerType }) => {

@@ -37,6 +37,7 @@ class RunData:
         self.time = Timeline(self.clock, self._last_step())
         self.departures = grouped(self.flights, lambda flight: flight.origin)
         self.arrivals = grouped(self.flights, lambda flight: flight.destination)
+        self.flights_of = grouped(self.flights, lambda flight: flight.aircraft)
         self.trips_from = grouped(result.trips, lambda trip: trip.origin)
         self.parked = {vertiport.id: self._parked(vertiport) for vertiport in self.network.vertiports if self.fleet}
         """How many aircraft stand at each vertiport at the end of each step."""

@@ -1,0 +1,98 @@
+// Following one aircraft through the replay: what it is doing, its flights, and its state of charge.
+
+class Follower {
+  /** The aircraft's number, or 0. */
+  id = 0;
+  #flights = [];
+
+  constructor(run) {
+    this.run = run;
+    const name = ({ type }, index) => `Aircraft ${index + 1}${run.types.length > 1 ? ` (${run.types[type].id})` : ""}`;
+    for (const [index, aircraft] of run.fleet.entries()) element("followed").add(new Option(name(aircraft, index), index + 1));
+    element("follow").hidden = !run.fleet.length;
+  }
+
+  choose(id) {
+    this.aircraft = this.run.fleet[id - 1];
+    this.id = element("followed").value = this.aircraft ? id : 0;
+    this.#flights = this.run.flights.filter(([, , , , aircraft]) => aircraft === this.id).map(flightOf);
+    element("follow").classList.toggle("chosen-one", this.id > 0);
+    element("flights").replaceChildren(...this.#flights.map((flight) => this.#row(flight)));
+    element("doing").textContent = "";
+  }
+
+  /** Show this moment, and return the aircraft for the map: one of those in the air, or where it is parked. */
+  show(airborne) {
+    if (!this.id) return null;
+    const flying = airborne.find(({ aircraft }) => aircraft === this.id);
+    const started = countUpTo(this.#flights, now, ({ takeoff }) => takeoff);
+    const at = this.#flights[started - 1]?.nodes.at(-1) ?? this.aircraft.home;
+    const doing = flying ? flightLines(flying).join(". ") : `Parked at ${this.run.vertiports[at].name}`;
+    element("doing").textContent = `${doing}.${this.#chargeText()}`;
+    this.#markRow(started - 1);
+    this.#drawCharge();
+    return flying ?? { from: at, to: at, parked: true, type: this.aircraft.type, aircraft: this.id };
+  }
+
+  #row(flight) {
+    const times = `${shortTime(flight.takeoff)}–${shortTime(flight.takeoff + flight.offsets.at(-1))}`;
+    const button = create("button", { type: "button", textContent: `${times} ${flightLines(flight).join(". ")}` });
+    button.addEventListener("click", () => goTo(flight.takeoff));
+    const row = create("li");
+    row.append(button);
+    return row;
+  }
+
+  /** The latest flight is marked, and scrolled into view when it changes. */
+  #markRow(index) {
+    const list = element("flights");
+    const [before, row] = [list.querySelector("[aria-current]"), list.children[index]];
+    if (row === before) return;
+    before?.removeAttribute("aria-current");
+    row?.setAttribute("aria-current", "true");
+    list.scrollTop = row ? row.offsetTop - (list.clientHeight - row.offsetHeight) / 2 : 0;
+  }
+
+  /** A run records the energy of a whole flight or spell of charging, so the line between their ends is straight. */
+  #chargeText() {
+    if (!this.aircraft.battery) return "";
+    const { steps, kwh } = this.aircraft.battery;
+    const last = countUpTo(steps, now) - 1;
+    const rate = last + 1 < steps.length ? (kwh[last + 1] - kwh[last]) / (steps[last + 1] - steps[last]) : 0;
+    const level = kwh[last] + rate * (now - steps[last]);
+    const percent = Math.round((100 * level) / this.run.types[this.aircraft.type].capacityKwh);
+    return ` State of charge ${percent}% (${level.toFixed(1)} kWh)${rate > 0 ? ", charging" : ""}.`;
+  }
+
+  /** The whole run: a band for each flight, and over them the state of charge against the reserve. */
+  #drawCharge() {
+    const { clientWidth: width, clientHeight: height } = element("charge");
+    const pen = sharpen(element("charge"), width, height);
+    const { capacityKwh, reserveKwh } = this.run.types[this.aircraft.type];
+    const x = (step) => 54 + ((width - 58) * Math.min(step, this.run.lastStep)) / this.run.lastStep;
+    const y = (share) => 8 + (height - 28) * (1 - share);
+    const line = (points, strokeStyle, lineWidth, dashes = []) => {
+      Object.assign(pen, { strokeStyle, lineWidth }).setLineDash(dashes);
+      pen.stroke(new Path2D(`M${points.map(([step, share]) => `${x(step)} ${y(share)}`).join("L")}`));
+    };
+    const level = (share) => [[0, share], [this.run.lastStep, share]];
+    for (const { takeoff, offsets, passengers } of this.#flights) {
+      const box = [x(takeoff), y(1), Math.max(1, x(takeoff + offsets.at(-1)) - x(takeoff)), y(0) - y(1)];
+      Object.assign(pen, { fillStyle: "#bfdcee", strokeStyle: "#aab5c0" })[passengers ? "fillRect" : "strokeRect"](...box);
+    }
+    line(level(0), "#aab5c0", 1);
+    Object.assign(pen, { fillStyle: MUTED, font: `11px ${FONT}` }).fillText(shortTime(0), x(0), height - 8);
+    pen.textAlign = "right";
+    pen.fillText(shortTime(this.run.lastStep), x(this.run.lastStep), height - 8);
+    if (this.aircraft.battery) {
+      const { steps, kwh } = this.aircraft.battery;
+      const points = steps.map((step, index) => [step, kwh[index] / capacityKwh]);
+      pen.fillText("100%", x(0) - 5, y(1));
+      if (reserveKwh > 0.15 * capacityKwh) pen.fillText("0%", x(0) - 5, y(0));
+      pen.fillText("Reserve", x(0) - 5, y(reserveKwh / capacityKwh));
+      line(level(reserveKwh / capacityKwh), ALARM, 1.2, [5, 4]);
+      line([...points, [this.run.lastStep, points.at(-1)[1]]], INK, 1.8);
+    }
+    line([[now, -0.04], [now, 1.06]], FOLLOWED, 2.5);
+  }
+}
