@@ -66,10 +66,10 @@ def test_the_exports_hold_and_divert(result, tmp_path):
     files, flight = write_exports(result, tmp_path), result.flights[-1]
     steps = [passage.step for passage in result.passages if passage.flight == flight.flight]
     line = features(files.flights)[-1]
-    assert line["properties"]["seconds"] == [6 * 3600 + 30 * step for step in steps]
-    assert line["geometry"]["coordinates"][2] == line["geometry"]["coordinates"][3]
-    assert (line["properties"]["planned_destination"], line["properties"]["destination"]) == ("C", "A")
-    places = [feature["properties"] for feature in features(files.network)]
+    assert line["seconds"] == [6 * 3600 + 30 * step for step in steps]
+    assert line["coordinates"][2] == line["coordinates"][3]
+    assert (line["planned_destination"], line["destination"]) == ("C", "A")
+    places = features(files.network)
     assert places[0]["aircraft"] == 3
     assert [place["flights"] for place in places if (place.get("from"), place.get("to")) == ("C", "A")] == [1]
 
@@ -104,7 +104,7 @@ def test_a_click_on_an_aircraft_follows_it(page):
     x, y = page.locator("#replay-map").evaluate("""canvas => {
         const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
         const white = new Uint32Array(data.buffer).map(colour => colour === 0xffffffff);
-        const at = white.findLastIndex((_, at) => white[at] && white[at + 1] && white[at + canvas.width]);
+        const at = white.findIndex((_, at) => [0, 1, canvas.width, canvas.width + 1].every(n => white[at + n]));
         return [at % canvas.width, Math.floor(at / canvas.width)];
     }""")
     page.click("#replay-map", position={"x": x, "y": y})
