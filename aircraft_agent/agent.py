@@ -97,7 +97,9 @@ class Fleet(Agent):
 
     def _objection(self, flight: FlightPlan) -> Reason | None:
         """Booked charging does not count here: only what the vertiport has really given."""
-        reason = self._network.objection(self._aircraft_for(flight), replace(flight, charging=()))
+        reason = self._network.objection(
+            self._aircraft_for(flight), replace(flight, charging=()) if flight.charging else flight
+        )
         conflict = self._timetable.conflict(self._network.profile(flight).slots, flight.takeoff)
         return reason or (conflict.resource[0] if conflict else None)
 

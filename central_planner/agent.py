@@ -148,12 +148,13 @@ class Planner(Agent):
             if plan is None and not _is_overfull(view):
                 return None
             plan = Plan(view) if plan is None else plan
-            checked = _checked(view, plan.flights) if plan else plan
+            checked = plan if plan.view is view else _on(view, plan)
+            checked.check()
         except (Exception, SystemExit) as error:
             raise RunFailed(_failure_message(self._policy, view.step, error)) from error
         for vertiport in checked.overfull():  # Under any policy, or an aircraft would hold there with no end.
             send_away(checked, vertiport)
-        flights = checked.flights
+        flights = _in_time_order(checked)
         if not flights and plan.memo == view.memo:
             return None
         pairs = {flight.pair for flight in flights}
@@ -176,17 +177,27 @@ def _is_overfull(view: View) -> bool:
     return view.network.has_stands and bool(PlannedStands(view).overfull())
 
 
-def _checked(view: View, flights: Sequence[FlightPlan]) -> Plan:
-    """The same flights in time order, on a plan that the policy has never touched."""
-    plan = Plan(view)
-    for flight in sorted(flights, key=lambda flight: flight.takeoff):
-        network = view.network
+def _on(view: View, stale: Plan) -> Plan:
+    """The flights of a plan that was made from another view, checked against this one."""
+    plan, network = Plan(view), view.network
+    for flight in sorted(stale.flights, key=lambda flight: flight.takeoff):
         extra = (
             plan.extra_aircraft(flight.origin, network.type_of(flight.aircraft)) if network.unlimited_fleet else None
         )
         plan.add_again(flight, extra.id if extra else None)
-    plan.check()
     return plan
+
+
+def _in_time_order(plan: Plan) -> tuple[FlightPlan, ...]:
+    """Its flights, numbered in the order of their takeoffs. So is each aircraft of an unlimited fleet."""
+    network, flights = plan.view.network, sorted(plan.flights, key=lambda flight: flight.takeoff)
+    types = len(network.aircraft_types)
+    return tuple(
+        replace(
+            flight, id=id, aircraft=id * types + flight.aircraft % types if network.unlimited_fleet else flight.aircraft
+        )
+        for id, flight in enumerate(flights, plan.view._next_flight)
+    )
 
 
 def _failure_message(policy: Policy, step: int, error: BaseException) -> str:

@@ -60,7 +60,13 @@ def fly(
     if not make_room(plan, route.destination, cutoff, route.origin if among else None):
         return None
     parked = filter(among, plan.aircraft_at(route.origin))
-    aircraft = min(parked, key=lambda aircraft: plan.able_from(aircraft, route, carry_kwh), default=None)
+    aircraft, soonest = None, FOREVER
+    for other in parked:
+        if other.ready >= soonest:  # Nor can any that follows be sooner.
+            break
+        able = plan.able_from(other, route, carry_kwh)
+        if able < soonest:
+            aircraft, soonest = other, able
     step = plan.earliest(aircraft.id, route.destination, not_before, carry_kwh) if aircraft else None
     if aircraft is None or step is None:
         return None

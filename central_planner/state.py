@@ -109,7 +109,8 @@ class PlannerState:
         for pair in [pair for pair, flights in self._departures.items() if pair[0] == id and flights[0].takeoff < step]:
             self._set_departures(pair, (flight for flight in self._departures[pair] if flight.takeoff >= step))
         self._timetable.set_open_pads(id, report.open_pads)
-        self._blocked_pads[id] = report.blocked_pads
+        if report.blocked_pads:  # The last ones that it has told of run out by themselves.
+            self._blocked_pads[id] = report.blocked_pads
         if report.power:
             self._timetable.set_power(id, *report.power)
         if (report.open_pads == 0) != (id in self._closed_vertiports):

@@ -2,6 +2,7 @@
 
 from msgspec import Struct
 
+from shared.model.chargers import charging_reservations
 from shared.model.flight import FlightPlan, Reason
 from shared.model.network import Network, Vertiport
 from shared.model.pads import NumberedPads
@@ -32,6 +33,7 @@ class Apron:
         self._stands = Stands(vertiport.stands or FOREVER, vertiport.aircraft)
         self.timetable = Timetable(ground_resources(vertiport, self._pads))
         self.parked = {aircraft.id: aircraft for aircraft in network.fleet if aircraft.at == vertiport.id}
+        self._needs: dict[tuple[str, str, str], list[Reservation]] = {}  # by pair and aircraft type
         self._last_departure = 0, 0  # its aircraft and step
         self._inbound: dict[FlightPlan, Inbound] = {}
         self._outbound: dict[int, FlightPlan] = {}  # by takeoff step
@@ -119,6 +121,7 @@ class Apron:
         for flight in list(self._not_departed):
             self.release(flight)
         self._keep_closed_pads(open_pads)
+        self._pads.is_plenty = False
         self._pads.open = open_pads
         return voided
 
@@ -169,7 +172,13 @@ class Apron:
 
     def _reservations(self, flight: FlightPlan) -> list[Reservation]:
         """Those that are this vertiport's to give."""
-        return [need for need in self._network.reservations(flight) if need.resource in self.timetable]
+        key = flight.origin, flight.destination, self._network.type_of(flight.aircraft).id
+        if key not in self._needs:
+            self._needs[key] = [
+                need for need in self._network.profile(flight).reservations if need.resource in self.timetable
+            ]
+        is_charged_here = flight.charging and flight.origin == self._vertiport.id
+        return [*self._needs[key], *charging_reservations(flight)] if is_charged_here else self._needs[key]
 
     def _reserve(self, flight: FlightPlan) -> None:
         self.timetable.add(self._reservations(flight), flight.takeoff)

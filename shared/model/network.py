@@ -1,8 +1,8 @@
 """The network as agents see it: every duration is a whole number of steps."""
 
 import math
-from collections.abc import Collection, Iterable
-from functools import cached_property
+from collections.abc import Callable, Collection, Iterable
+from functools import cached_property, lru_cache
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -126,10 +126,11 @@ class Network(Struct, frozen=True, dict=True):
         """The vertiport with this id."""
         return self._vertiports[id]
 
-    def type_of(self, aircraft: int) -> AircraftType:
+    @cached_property
+    def type_of(self) -> Callable[[int], AircraftType]:
         """The type of the aircraft with this id. Ids beyond the fleet take the types in turn."""
-        home = self._homes.get(aircraft)
-        return home[0] if home else self.aircraft_types[aircraft % len(self.aircraft_types)]
+        types, homes = self.aircraft_types, self._homes
+        return lru_cache(2**15)(lambda id: homes[id][0] if id in homes else types[id % len(types)])
 
     def has_aircraft(self, id: int) -> bool:
         """Whether an aircraft can have this id."""

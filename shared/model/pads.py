@@ -50,10 +50,14 @@ class NumberedPads(Pads):
 
     def __init__(self, count: int, separation: int) -> None:
         super().__init__(count, separation)
+        self.is_plenty = count >= separation
+        """Whether rule 3 alone keeps this rule. That ends with the first closure."""
         self._takeoff_from = [0] * count
         self._landing_from = [0] * count
 
     def fits(self, step: int, arriving: bool) -> bool:
+        if self.is_plenty:
+            return True
         near = range(step - self.separation + 1, step + self.separation)  # Nothing further away matters.
         takeoffs, landings = self.takeoffs.intersection(near), self.landings.intersection(near)
         (landings if arriving else takeoffs).add(step)

@@ -13,6 +13,9 @@ from vertisync.inputs.faults import FaultPlan
 from vertisync.results.record import DIGITS, ChargeLog
 from vertisync.results.rows import CycleRow, FlightRow, MishapRow, TripRow
 
+_NOT_RECORDED = frozenset((m.QueueReport, m.FleetReport, m.Booking, m.Clearance))
+"""Half of all messages, which would otherwise be tried against every case."""
+
 
 def stall_steps(network: Network, faults: FaultPlan) -> int:
     """How long nobody may leave a queue before a run counts as stuck.
@@ -62,6 +65,8 @@ class Recorder:
 
     def see(self, envelope: Envelope) -> None:
         """Note what a message says has happened."""
+        if type(envelope.body) in _NOT_RECORDED:
+            return
         match envelope.body:
             case m.Notice(requests):
                 for request in requests:
