@@ -1,7 +1,4 @@
-"""Theory meets simulation: a day of constant demand on `la`, just below and just above its limit.
-
-`python -m tests.planner.test_stability` prints the table in docs/cycles.md.
-"""
+"""Theory meets simulation: a day of constant demand on `la`, just below and just above its limit."""
 
 from vertisync.engine.simulation import simulate
 from vertisync.inputs.scenario import load_scenario
@@ -33,8 +30,3 @@ def test_queues_grow_above_the_limit():
     queues = mean_queues(1.1)
     assert queues[0] < queues[2] < queues[4]
     assert queues[-1] > EXCESS / 2
-
-
-if __name__ == "__main__":
-    for factor in (0.9, 1.1):
-        print(f"| {factor} |", " | ".join(f"{queue:.0f}" for queue in mean_queues(factor)), "|", flush=True)
