@@ -8,7 +8,7 @@ from central_planner.policies.cycles.airborne import least_flights
 from central_planner.policies.cycles.cycle import CycleRequests
 from central_planner.policies.cycles.greedy import fly_counts, serve_loads
 from central_planner.policies.cycles.model import Model, Prices, Scope
-from central_planner.policies.cycles.solving import BRANCH_UP_TO, Status, horizon, solve, waiting
+from central_planner.policies.cycles.solving import Status, horizon, solve, waiting
 from central_planner.policy import Policy
 from central_planner.view import View
 from shared.model.route import Pair
@@ -57,7 +57,7 @@ def _best_plan(cycle: CycleRequests, greedy: Plan, needed: Collection[Pair], lea
         if scope.size(cycle) > MOST_VARIABLES:
             break
         # On a longer horizon airborne time is at stake, and not only waiting, so larger models are searched.
-        plan = solve(Model(cycle, scope, _prices(cycle, greedy, steps)), BRANCH_UP_TO << min(doubling, 1))
+        plan = solve(Model(cycle, scope, _prices(cycle, greedy, steps)), effort=2 if doubling else 1)
         greedy.status = Status.NO_SOLUTION if plan is None else Status.BETTER
         if plan is not None and _rank(cycle, plan) <= _rank(cycle, best):
             best = plan

@@ -48,14 +48,15 @@ def horizon(greedy: Plan) -> int:
     return max((f.takeoff + delays[f.aircraft] for f in greedy.flights), default=view.first_step) + MARGIN
 
 
-def solve(model: Model, branch_up_to: int = BRANCH_UP_TO) -> Plan | None:
+def solve(model: Model, effort: int = 1) -> Plan | None:
     """The model's flights up to the last loaded one, and greedy ones for any load that it leaves behind.
 
-    Only a model with at most `branch_up_to` variables goes on to branch and bound.
+    Only a model with at most `effort` × `BRANCH_UP_TO` variables goes on to branch and bound.
     """
     solution = None
     with suppress(SearchLimitReached):
-        solution = model.program.solve_milp(ITERATIONS, NODES if model.program.variable_count <= branch_up_to else 0)
+        is_small = model.program.variable_count <= effort * BRANCH_UP_TO
+        solution = model.program.solve_milp(ITERATIONS, NODES if is_small else 0)
     if solution is None:
         return None
     takeoffs = model.departures(solution)
