@@ -47,7 +47,8 @@ def rebalance(plan: Plan, forecast: Forecast, empty_cost: float) -> None:
 
     ends = berths.place[chosen]
     moves = ends != supply.at
-    queue = totals(supply.at, moves, len(arrays.vertiports)) * arrays.takeoff_interval
+    # An aircraft may have to wait for the others that leave its vertiport, and they get about every second takeoff.
+    queue = totals(supply.at, moves, len(arrays.vertiports)) * 2 * arrays.takeoff_interval
     chances = berths.chance(chosen, able[rows, ends] + 1 + queue[supply.at].astype(np.int64))
     due = np.flatnonzero(moves & supply.is_idle & (chances >= DUE))
     for row in due[np.argsort(-chances[due], kind="stable")]:

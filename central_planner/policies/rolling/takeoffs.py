@@ -37,9 +37,9 @@ def _fly_load(plan: Plan, forecast: Forecast, load: OpenLoad, soon: int) -> bool
     if not plan.has_room(route.destination):
         _free_a_stand(plan, route.destination, soon)
         aircraft = fullest_able(plan, route, load.first_step)
-    last = soon + 1 + view.first_step - view.step if view.network.has_stands else soon
-    if load.first_step == view.first_step and not view.network.has_stands:
-        last = view.first_step
+    last = soon if load.first_step > view.first_step else view.first_step
+    if view.network.has_stands:  # A stand can be booked in the step after it is freed.
+        last = soon + 1 + view.first_step - view.step
     for step in range(load.first_step, min(last, load.last_step) + 1):
         if aircraft is not None and plan.allows(aircraft, route.destination, step):
             plan.add(aircraft, route.destination, step)

@@ -1,0 +1,47 @@
+"""What halving and doubling each constant of `rolling` does, for the table in docs/rolling.md.
+
+Each figure is a geometric mean over one network of each of the twelve kinds, as a ratio to the same runs with the
+defaults. Only the first two hours are flown.
+"""
+
+import importlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from statistics import geometric_mean
+from unittest import mock
+
+import vertisync
+from benchmarks.measure import header, row
+from vertisync.studies.benchmark.kinds import KINDS
+from vertisync.studies.benchmark.networks import write_network
+
+CONSTANTS = {
+    "forecast": ("SHORT_MEMORY", "LONG_MEMORY", "SURPRISE", "PRIOR_REQUESTS"),
+    "needs": ("AGEING",),
+    "supply": ("HORIZON",),
+    "berths": ("PERIODS", "RETURNS_VARIANCE"),
+    "rebalancing": ("ENERGY_COST", "PAD_COST", "DUE"),
+    "rolling.takeoffs": ("AHEAD", "DELIVERY"),
+    "rolling.rescue": ("OVERDUE",),
+}
+
+
+def run(scratch: Path) -> Iterator[str]:
+    scenarios = [vertisync.load_scenario(write_network(kind, 1, scratch), {"clock.end": "09:00"}) for kind in KINDS]
+    defaults = _figures(scenarios)
+    yield header("Constant", "Value", "Halved: mean, 95th percentile, empty", "Doubled")
+    for file, names in CONSTANTS.items():
+        module = importlib.import_module(f"central_planner.policies.{file}")
+        for name in names:
+            value, cells = getattr(module, name), []
+            for changed in (value / 2, value * 2):
+                with mock.patch.object(module, name, type(value)(changed)):
+                    ratios = [new / old for new, old in zip(_figures(scenarios), defaults, strict=True)]
+                cells.append(", ".join(f"{ratio - 1:+.0%}" for ratio in ratios))
+            yield row(f"`{name}`", f"{value:g}", *cells)
+
+
+def _figures(scenarios: Sequence[vertisync.Scenario]) -> list[float]:
+    summaries = [vertisync.run(scenario, "rolling").summary for scenario in scenarios]
+    keys = ("mean_wait_minutes", "p95_wait_minutes", "empty_flights")
+    return [geometric_mean(max(summary[key], 0.1) for summary in summaries) for key in keys]
