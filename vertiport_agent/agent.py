@@ -189,7 +189,8 @@ class VertiportOperator(Agent):
             alarms.append(Moment(self._changes[0], Phase.ARRIVE))
         if self._tower and self._tower.next_news(now.step) < FOREVER:
             alarms.append(Moment(self._tower.next_news(now.step), Phase.REPORT))
-        if self._chargers and wants_charge(self._network, self._chargers, self._apron.parked.values()):
+        parked = self._apron.parked.values()
+        if self._chargers and self._chargers.count and wants_charge(self._network, parked, self._apron.departures()):
             alarms.append(now.next(Phase.ARRIVE))
         if (patience := self._network.patience) is not None:
             alarms += [Moment(queue[0].step + patience + 1, Phase.ARRIVE) for queue in self._queues.values() if queue]

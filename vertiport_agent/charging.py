@@ -39,9 +39,9 @@ def share_power(
     return tuple(limits.items())
 
 
-def wants_charge(network: Network, chargers: Chargers, parked: Iterable[Aircraft]) -> bool:
-    """Whether any of these aircraft could be given more energy, now or after its turnaround."""
-    return bool(chargers.count) and any(_takes_kw(network, aircraft) for aircraft in parked)
+def wants_charge(network: Network, parked: Iterable[Aircraft], departures: Iterable[FlightPlan]) -> bool:
+    """Whether any of these aircraft would be plugged in, now or after its turnaround."""
+    return any(_takes_kw(network, aircraft) >= TOP_UP_KW for aircraft in parked) or any(f.charging for f in departures)
 
 
 def _takes_kw(network: Network, aircraft: Aircraft) -> float:

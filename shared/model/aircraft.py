@@ -1,7 +1,7 @@
 """Aircraft and their types. Rule 5 (turnaround) and rule 6 (energy) are here."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from msgspec import Struct
 
@@ -34,11 +34,10 @@ class Battery(Struct, frozen=True):
         """What a battery that holds `kwh` holds after so many steps on the charger."""
         if not self.curve:
             return min(self.capacity_kwh, kwh + max(0, steps) * min(self.charge_kwh, limit))
-        for _ in range(steps):
-            before, kwh = kwh, min(self.capacity_kwh, kwh + min(self._rate(kwh), limit))
-            if kwh == before:
-                break
-        return kwh
+        levels = _levels(self, kwh, limit) if steps > 1 else [kwh]
+        while len(levels) <= steps:
+            levels.append(min(self.capacity_kwh, levels[-1] + min(self._rate(levels[-1]), limit)))
+        return levels[max(0, steps)]
 
     def steps_to_reach(self, kwh: float, need: float, limit: float = math.inf) -> int:
         """The steps on the charger from `kwh` to `need`, or `FOREVER`."""
@@ -69,6 +68,12 @@ class Battery(Struct, frozen=True):
                 return rate if kwh <= low else rate + (next_rate - rate) * (kwh - low) / (high - low)
             low, rate = high, next_rate
         return rate
+
+
+@lru_cache(1024)
+def _levels(battery: Battery, kwh: float, limit: float) -> list[float]:
+    """What it holds after each step, as far as that is worked out. A parked aircraft is asked about in every step."""
+    return [kwh]
 
 
 class Aircraft(Struct, frozen=True):
