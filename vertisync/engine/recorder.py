@@ -117,6 +117,11 @@ class Recorder:
                 for trip in self._leave_queue(requests, envelope.step):
                     trip.status, trip.abandoned_step = "abandoned", envelope.step
 
+    @property
+    def airborne_empty(self) -> int:
+        """How many flights are in the air with nobody on board."""
+        return sum(not trips for trips in self._aboard.values())
+
     def is_over(self, step: int) -> bool:
         """After the clock's end: nobody waits and nothing flies, or the run is stuck."""
         if step < self._end_step or self.airborne:

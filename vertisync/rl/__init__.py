@@ -1,0 +1,14 @@
+"""Reinforcement learning: a Gymnasium environment, and a base class that flies a trained model as a policy."""
+
+try:
+    import gymnasium
+except ImportError as error:
+    raise ImportError("vertisync.rl needs Gymnasium. In your clone of VertiSync, run: pip install '.[rl]'") from error
+
+from vertisync.rl.environment import VertiSyncEnv
+from vertisync.rl.observation import FEATURES
+from vertisync.rl.policy import SharePolicy
+
+__all__ = ["FEATURES", "SharePolicy", "VertiSyncEnv"]
+
+gymnasium.register("VertiSync-v0", entry_point="vertisync.rl:VertiSyncEnv")

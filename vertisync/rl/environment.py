@@ -1,0 +1,88 @@
+"""The Gymnasium environment. An episode is one audited run."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
+
+from shared.errors import BadInput
+from vertisync.engine.simulation import Simulation, make_setup
+from vertisync.engine.state import RunState
+from vertisync.inputs.scenario import Scenario
+from vertisync.results.result import Result
+from vertisync.rl.dispatcher import Dispatcher, shares_of
+from vertisync.rl.observation import FEATURES, Observation, observe
+from vertisync.rl.policy import DECISION_MINUTES, decision_steps
+
+DRAWN_SEEDS = 10**6, 2**31
+"""Of episodes that are given no seed. Studies use small seeds, which training must not have seen."""
+
+
+class VertiSyncEnv(gymnasium.Env[Observation, ArrayLike]):
+    """An action is the wanted share of the spare aircraft for each vertiport. docs/learning.md has the rest."""
+
+    def __init__(
+        self,
+        scenario: Scenario | str | Path = "la",
+        *,
+        decision_minutes: float = DECISION_MINUTES,
+        empty_cost: float = 0.1,
+        faults: str | Path | Mapping[str, Any] | None = None,
+        render_mode: None = None,
+    ) -> None:
+        if not (isinstance(empty_cost, Real) and 0 <= empty_cost < math.inf):
+            raise BadInput(f"empty_cost: {empty_cost!r:.60} is not allowed. Give a number, 0 or more.")
+        if render_mode is not None:  # A TypeError, after which libraries that ask for pictures try again without.
+            raise TypeError("render_mode: this environment draws nothing. Pass its `result` to `write_report`.")
+        self._setup = make_setup(scenario, Dispatcher, None, 1, faults)
+        self._network = self._setup.scenario.network
+        self._decision_steps = decision_steps(decision_minutes, self._network)
+        self._empty_cost = float(empty_cost)
+        self._simulation: Simulation | None = None
+        self.vertiports = tuple(vertiport.id for vertiport in self._network.vertiports)
+        """Their ids, in the order of an action and of an observation's rows."""
+        self.result: Result | None = None
+        """That of the last episode that ended, with its tables."""
+        self.action_space = Box(0, 1, (len(self.vertiports),), np.float32)
+        self.observation_space = Box(0, 1, (len(self.vertiports) * len(FEATURES),), np.float32)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Start the run with this seed, and play its first step. `info["seed"]` is the seed, also if it was drawn."""
+        super().reset(seed=seed)
+        seed = int(self.np_random.integers(*DRAWN_SEEDS)) if seed is None else seed
+        self._dispatcher = Dispatcher()
+        state = RunState(replace(self._setup, seed=seed), self._dispatcher)
+        self._recorder = state.recorder
+        self._simulation = Simulation._of(state, None, None)
+        self._simulation.step()
+        return observe(self._dispatcher), {"seed": seed}
+
+    def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Fly until the next decision. The last `info` has the run's `summary`."""
+        simulation = self._simulation
+        if simulation is None:
+            raise gymnasium.error.ResetNeeded("No episode is under way. Call reset().")
+        self._dispatcher.shares = shares_of(action, self._network)
+        waited = empty = 0
+        for _ in range(self._decision_steps):
+            waited += self._recorder.waiting
+            empty += self._recorder.airborne_empty
+            simulation.step()
+            if simulation.done:
+                break
+        minutes = self._network.step_minutes
+        info: dict[str, Any] = {"wait_minutes": float(waited * minutes), "empty_minutes": float(empty * minutes)}
+        if simulation.done:
+            self.result, self._simulation = simulation.result(), None
+            info["summary"] = self.result.summary
+        reward = -info["wait_minutes"] - self._empty_cost * info["empty_minutes"]
+        return observe(self._dispatcher), reward, simulation.done, False, info
