@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +36,7 @@ class VertiSyncEnv(gymnasium.Env[Observation, ArrayLike]):
         faults: str | Path | Mapping[str, Any] | None = None,
         render_mode: None = None,
     ) -> None:
-        if not (isinstance(empty_cost, Real) and 0 <= empty_cost < math.inf):
+        if not (isinstance(empty_cost, int | float | np.number) and 0 <= empty_cost < math.inf):
             raise BadInput(f"empty_cost: {empty_cost!r:.60} is not allowed. Give a number, 0 or more.")
         if render_mode is not None:  # A TypeError, after which libraries that ask for pictures try again without.
             raise TypeError("render_mode: this environment draws nothing. Pass its `result` to `write_report`.")

@@ -1,8 +1,8 @@
 """A trained model as an ordinary policy."""
 
 from abc import abstractmethod
-from numbers import Real
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from central_planner.plan import Plan
@@ -40,6 +40,6 @@ class SharePolicy(Dispatcher):
 
 def decision_steps(minutes: float, network: Network) -> int:
     """The steps from one decision to the next, rounded up like every duration."""
-    if not (isinstance(minutes, Real) and 0 < minutes <= LONGEST_DECISION_MINUTES):
+    if not (isinstance(minutes, int | float | np.number) and 0 < minutes <= LONGEST_DECISION_MINUTES):
         raise BadInput(f"decision_minutes: {minutes!r:.60} is not allowed. Give a number of minutes above 0.")
     return max(1, Clock(0, 0, network.step_minutes).steps(minutes))
