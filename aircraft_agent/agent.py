@@ -12,6 +12,7 @@ from msgspec.structs import replace
 
 from aircraft_agent.clearances import Clearances
 from aircraft_agent.flying import Flight
+from aircraft_agent.own import FleetRules
 from shared.model.aircraft import Aircraft
 from shared.model.disruptions import Disruptions
 from shared.model.flight import FlightPlan, Reason
@@ -25,7 +26,8 @@ from shared.protocol.lifecycle import addressed
 class Fleet(Agent):
     """The agent that flies every aircraft."""
 
-    def __init__(self, network: Network, disruptions: Disruptions) -> None:
+    def __init__(self, network: Network, disruptions: Disruptions, own: FleetRules | None = None) -> None:
+        self._own = own
         self._network = network
         self._disruptions = disruptions
         self._aircraft = {aircraft.id: aircraft for aircraft in network.fleet}
@@ -91,6 +93,9 @@ class Fleet(Agent):
         if flight.id in self._flown:
             return False
         reason = self._clearances.why_void(clearance, self._step) or self._objection(flight)
+        if self._own and not reason:
+            kwh = self._network.kwh_at(self._aircraft_for(flight), self._step)
+            reason = None if self._own.allows_takeoff(flight, kwh) else Reason.OPERATOR
         if reason:
             self._cancel(flight, reason)
         return reason is None
@@ -125,6 +130,8 @@ class Fleet(Agent):
         passages = tuple(flight.passages) if self._step > plan.landing else ()
         landing = m.Landing(plan, flight.kwh, passages, flight.hold_steps, flight.emergency)
         self._outbox.append(addressed(landing, flight.route.destination))
+        if self._own:
+            self._own.landed(plan)
 
     def _charge(self, sender: str, limits: tuple[tuple[int, float], ...]) -> None:
         step = self._step
@@ -149,8 +156,12 @@ class Fleet(Agent):
     def _begin_step(self, step: int) -> None:
         self._step = step
         self._clearances.forget_before(step)
+        grounded = self._own.grounded(self._aircraft, step) if self._own else self._clearances.grounded
+        has_changed, self._clearances.grounded = grounded != self._clearances.grounded, grounded
         if self._changes and self._changes[0] <= step:
             self._changes.popleft()
+            has_changed = True
+        if has_changed:
             self._reporter.news = True
             for clearance in self._clearances:
                 reason = self._clearances.why_void(clearance, step)
@@ -168,7 +179,7 @@ class Fleet(Agent):
             aircraft=tuple((self._aircraft | self._changed if whole else self._changed).values()),
             cleared=tuple([clearance.flight.id for clearance in self._clearances] if whole else self._cleared),
             slowest_steps=self._slowest_steps,
-            grounded=tuple(sorted(self._disruptions.grounded(now.step))),
+            grounded=tuple(sorted(self._clearances.grounded.union(self._disruptions.grounded(now.step)))),
             closed_links=self._disruptions.closed_links(now.step),
             late_landings=self._late_landings(),
         )
@@ -181,4 +192,6 @@ class Fleet(Agent):
         alarms += [Moment(min(steps), Phase.FLY) for steps in (self._clearances.by_step, self._landings) if steps]
         if self._changes:
             alarms.append(Moment(self._changes[0], Phase.ARRIVE))
+        if self._own:
+            alarms.append(now.next(Phase.REPORT))
         return min(alarms)

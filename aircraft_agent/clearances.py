@@ -17,6 +17,8 @@ class Clearances:
         self._cancelled: dict[FlightPlan, Reason] = {}
         self.by_step: dict[int, dict[FlightPlan, Clearance]] = {}
         """By takeoff step."""
+        self.grounded: frozenset[int] = frozenset()
+        """By a user's operator, and not by a fault."""
 
     def __iter__(self) -> Iterator[Clearance]:
         return iter([clearance for held in self.by_step.values() for clearance in held.values()])
@@ -48,6 +50,8 @@ class Clearances:
             return Reason.ROUTE
         if flight.takeoff < step:
             return Reason.LATE
+        if flight.aircraft in self.grounded:
+            return Reason.GROUNDED
         if not disruptions.changes:
             return None
         if disruptions.blocks(network.profile(flight), step):

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from aircraft_agent.agent import Fleet
 from aircraft_agent.flying import Airspace, Flight
+from aircraft_agent.own import FleetRules
 from shared.model.aircraft import Aircraft
 from shared.model.disruptions import Disruptions
 from shared.model.flight import FlightPlan, Reason
@@ -23,8 +24,8 @@ from shared.protocol.lifecycle import addressed
 class LateFleet(Fleet):
     """A fleet that slows, holds and diverts."""
 
-    def __init__(self, network: Network, disruptions: Disruptions) -> None:
-        super().__init__(network, disruptions)
+    def __init__(self, network: Network, disruptions: Disruptions, own: FleetRules | None = None) -> None:
+        super().__init__(network, disruptions, own)
         self._airspace = Airspace(network, disruptions)
         self._flown_step = -1
         self._departures: dict[str, FlightPlan] = {}  # that wait for a pad in this step, by origin

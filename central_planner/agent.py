@@ -109,8 +109,10 @@ class Planner(Agent):
                 self._link.outbound.add(step, math.ceil((envelope.step - issued) * HOPS / hops))
             case Refusal(flight, Reason.STANDS):
                 self._broadcast.discard(flight.id)  # It was heard, so it is no sign of loss.
-            case Refusal(flight, reason) if reason not in TEMPORARY:
+            case Refusal(flight, reason, _, until) if reason not in TEMPORARY:
                 self._state.invalidate(flight)
+                if until is not None:
+                    self._state.withheld.add(flight, envelope.sender == vertiport_name(flight.origin), until, step)
             case Cancellation(flight):
                 self._state.cancel(flight)
 

@@ -9,6 +9,7 @@ from types import MappingProxyType
 from msgspec.structs import replace
 
 from central_planner.view import View
+from central_planner.withheld import WithheldSteps
 from shared.model.aircraft import Aircraft
 from shared.model.airways import Airways
 from shared.model.demand import Request
@@ -46,6 +47,7 @@ class PlannerState:
         self._late_landings: tuple[tuple[str, int], ...] = ()
         self._flown: list[FlightPlan] = []  # in order of landing
         self._next_flight = 1
+        self.withheld = WithheldSteps()
 
         self._queues: dict[Pair, tuple[Request, ...]] = {}
         self._departures: dict[Pair, tuple[FlightPlan, ...]] = {}
@@ -81,6 +83,7 @@ class PlannerState:
         if self.pending.get(flight.id) == flight:
             self.invalidate(flight)
             del self.pending[flight.id], self.invalid[flight.id]
+            self.withheld.note_cancelled(flight)
             self._timetable.remove(self._network.reservations(flight), flight.takeoff)
 
     def read_notice(self, step: int, requests: Iterable[Request]) -> None:

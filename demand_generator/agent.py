@@ -23,12 +23,20 @@ class DemandGenerator(Agent):
         outbox = []
         while self._bookings and self._bookings[0][0] <= now.step:
             outbox.append(Outgoing((PLANNER,), Notice(tuple(self._bookings.popleft()[1]))))
-        arrivals: dict[str, list[Request]] = {}
+        made = []
         while self._next and self._next.step <= now.step:
-            arrivals.setdefault(self._next.origin, []).append(self._next)
+            made.append(self._next)
             self._next = next(self._requests, None)
-        outbox += (Outgoing((vertiport_name(origin),), Arrival(tuple(made))) for origin, made in arrivals.items())
+        outbox += arrivals(made)
         if self._next is None:
             return Reply(tuple(outbox))
         step = min(self._next.step, self._bookings[0][0]) if self._bookings else self._next.step
         return Reply(tuple(outbox), Moment(step, Phase.ARRIVE))
+
+
+def arrivals(made: Sequence[Request]) -> list[Outgoing]:
+    """The messages that bring these requests to their origins."""
+    by_origin: dict[str, list[Request]] = {}
+    for request in made:
+        by_origin.setdefault(request.origin, []).append(request)
+    return [Outgoing((vertiport_name(origin),), Arrival(tuple(new))) for origin, new in by_origin.items()]

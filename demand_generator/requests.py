@@ -26,18 +26,26 @@ def bookings(network: Network, demand: Demand, seed: int) -> dict[int, list[Requ
 
 
 def with_trips(network: Network, demand: Demand, seed: int) -> Iterator[tuple[Trip, Request]]:
-    """Each request with its trip. A party larger than an aircraft becomes several requests, all full but the last."""
-    rng = np.random.default_rng(seed)
-    trips = _recorded(demand, rng) if demand.process == "trips" else _drawn(demand, network.end_step, rng)
+    """Each request with its trip."""
     ids = count(1)
-    for trip in trips:
-        seats = network.largest_type((trip.origin, trip.destination)).seats or trip.passengers
-        party = 0
-        for left in range(trip.passengers, 0, -seats):
-            id = next(ids)
-            if trip.passengers > seats:
-                party = party or id
-            yield trip, Request(id, trip.origin, trip.destination, trip.step, min(left, seats), party)
+    return ((trip, request) for trip in trips(network, demand, seed) for request in requests_of(network, trip, ids))
+
+
+def trips(network: Network, demand: Demand, seed: int) -> Iterator[Trip]:
+    """Every trip, in order."""
+    rng = np.random.default_rng(seed)
+    return _recorded(demand, rng) if demand.process == "trips" else _drawn(demand, network.end_step, rng)
+
+
+def requests_of(network: Network, trip: Trip, ids: Iterator[int]) -> Iterator[Request]:
+    """A party larger than an aircraft becomes several requests, all full but the last."""
+    seats = network.largest_type((trip.origin, trip.destination)).seats or trip.passengers
+    party = 0
+    for left in range(trip.passengers, 0, -seats):
+        id = next(ids)
+        if trip.passengers > seats:
+            party = party or id
+        yield Request(id, trip.origin, trip.destination, trip.step, min(left, seats), party)
 
 
 def _drawn(demand: Demand, end_step: int, rng: np.random.Generator) -> Iterator[Trip]:

@@ -19,7 +19,9 @@ def blocks(page, language):
 
 
 @pytest.mark.skipif(not shutil.which("bash") and not os.environ.get("CI"), reason="the commands are written for bash")
-@pytest.mark.parametrize("page", ["README.md", "docs/your-city.md", "docs/policies.md", "docs/scoring.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/your-city.md", "docs/policies.md", "docs/scoring.md", "docs/agents.md"]
+)
 def test_the_commands_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     commands = [block for block in blocks(page, "sh") if "python3 -m venv" not in block]
@@ -37,6 +39,10 @@ def test_the_python_examples_run(tmp_path):
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "la.html").is_file()
+
+
+def test_the_example_of_an_own_agent_runs():
+    exec("\n".join(blocks("docs/agents.md", "python")), {})
 
 
 def test_the_tutorial_shows_the_policy_that_is_tested():

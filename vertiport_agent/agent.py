@@ -1,4 +1,4 @@
-"""A vertiport's operator. It trusts no schedule.
+"""A vertiport's agent. It trusts no schedule.
 
 One flight, top to bottom: the destination hears the `Schedule` and books the landing; the origin hears the
 `Booking` and clears the takeoff; at `Takeoff` the origin picks a pad and boards whoever has waited longest; at
@@ -20,13 +20,21 @@ from shared.protocol.agent import Agent, Envelope, Moment, Outgoing, Phase, Repl
 from shared.protocol.lifecycle import addressed
 from vertiport_agent.apron import Apron
 from vertiport_agent.charging import share_power, wants_charge
+from vertiport_agent.own import OperatorRules, VertiportOperator
 from vertiport_agent.tower import Tower
 
 
-class VertiportOperator(Agent):
+class VertiportAgent(Agent):
     """The agent of one vertiport."""
 
-    def __init__(self, network: Network, id: str, disruptions: Disruptions) -> None:
+    def __init__(
+        self,
+        network: Network,
+        id: str,
+        disruptions: Disruptions,
+        operator: type[VertiportOperator] | VertiportOperator | None = None,
+        seed: int = 0,
+    ) -> None:
         self._network = network
         self._id = id
         self._disruptions = disruptions
@@ -35,6 +43,7 @@ class VertiportOperator(Agent):
         self._apron = self._tower or Apron(network, vertiport)
         self._chargers = self._apron.timetable.chargers(id) if vertiport.limits_charging else None
         self._queues: dict[str, deque[Request]] = {}  # by destination
+        self._own = None if operator is None else OperatorRules(operator, network, id, seed, self._queues)
         self._joined: list[Request] = []
         self._left: list[Request] = []
         self._reporter = Reporter()
@@ -84,20 +93,36 @@ class VertiportOperator(Agent):
         self._reporter.news = True
 
     def _book_landing(self, flight: FlightPlan, issued: int) -> None:
+        is_asked = self._own and self._apron.booked_at(flight) is None
         if reason := self._objection(flight) or self._apron.book_landing(flight, self._step):
             self._refuse(flight, reason, issued)
-        elif (booked := self._apron.booked_at(flight)) is not None:
-            self._outbox.append(addressed(m.Booking(flight, issued, booked)))
+        elif not (is_asked and self._operator_refuses(flight, issued)):
+            self._outbox.append(addressed(m.Booking(flight, issued, self._apron.booked_at(flight) or 0)))
 
     def _clear_takeoff(self, booking: m.Booking) -> None:
         flight = booking.flight
+        is_asked = self._own and flight not in self._apron.departures()
         if reason := self._objection(flight) or self._apron.book_takeoff(flight):
             self._refuse(flight, reason, booking.issued)
-        else:
+        elif not (is_asked and self._operator_refuses(flight, booking.issued)):
             self._outbox.append(addressed(m.Clearance(flight, booking.issued, booking.booked)))
+
+    def _operator_refuses(self, flight: FlightPlan, issued: int) -> bool:
+        """A user's operator is asked once the rules have booked a flight. If it refuses, the booking is taken back."""
+        if flight.origin == self._id:
+            others = [other.takeoff for other in self._apron.departures() if other != flight]
+        else:
+            others = [other.landing for other in self._apron.arrivals() if other != flight]
+        until = self._own.refuses_until(flight, others, self._step) if self._own else None
+        if until is not None:
+            self._apron.release(flight)
+            self._outbox.append(addressed(m.Refusal(flight, Reason.OPERATOR, issued, until)))
+        return until is not None
 
     def _depart(self, flight: FlightPlan) -> None:
         pad = self._apron.take_off(flight)
+        if self._own:
+            self._own.takeoffs.append(self._step)
         queue = self._queues.get(flight.destination, deque())
         type = self._network.type_of(flight.aircraft)
         aboard = [queue.popleft() for _ in boarders(queue, type.seats, flight.cutoff)]
@@ -108,6 +133,8 @@ class VertiportOperator(Agent):
             self._outbox.append(addressed(m.Payload(flight, sum(request.passengers for request in aboard))))
 
     def _land(self, landing: m.Landing) -> None:
+        if self._own:
+            self._own.landings.append(self._step)
         self._outbox.append(addressed(m.Parked(landing.flight.id, self._apron.land(landing, self._step))))
 
     def _objection(self, flight: FlightPlan) -> Reason | None:

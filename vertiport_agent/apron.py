@@ -49,6 +49,10 @@ class Apron:
         """Those that are cleared, in order."""
         return [flight for _, flight in sorted(self._outbound.items())]
 
+    def arrivals(self) -> list[FlightPlan]:
+        """Those whose landings are booked."""
+        return list(self._inbound)
+
     def booked_at(self, flight: FlightPlan) -> int | None:
         """The step in which the flight's landing was booked, if it is."""
         inbound = self._inbound.get(flight)

@@ -8,13 +8,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from aircraft_agent.own import FleetOperator as FleetOperator
     from central_planner.dispatch import serve as serve
     from central_planner.plan import Plan as Plan
     from central_planner.plan import UnsafePlan as UnsafePlan
     from central_planner.policy import Policy as Policy
     from central_planner.view import View as View
+    from demand_generator.own import DemandModel as DemandModel
     from shared.errors import BadInput as BadInput
     from shared.errors import RunFailed as RunFailed
+    from vertiport_agent.own import VertiportOperator as VertiportOperator
     from vertisync.api import run as run
     from vertisync.engine.simulation import Simulation as Simulation
     from vertisync.inputs.scenario import Scenario as Scenario
@@ -26,6 +29,8 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "BadInput": "shared.errors",
+    "DemandModel": "demand_generator.own",
+    "FleetOperator": "aircraft_agent.own",
     "Plan": "central_planner.plan",
     "Policy": "central_planner.policy",
     "Result": "vertisync.results.result",
@@ -33,6 +38,7 @@ _HOMES = {
     "Scenario": "vertisync.inputs.scenario",
     "Simulation": "vertisync.engine.simulation",
     "UnsafePlan": "central_planner.plan",
+    "VertiportOperator": "vertiport_agent.own",
     "View": "central_planner.view",
     "build_scenario": "vertisync.inputs.scenario",
     "load_run": "vertisync.results.folder",

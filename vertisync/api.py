@@ -23,18 +23,21 @@ def run(
     faults: str | Path | Mapping[str, Any] | None = None,
     out: str | Path | None = None,
     in_process: bool = True,
+    agents: Mapping[str, Any] | None = None,
 ) -> Result:
     """Fly a scenario and audit it.
 
     `policy` is a built-in name, "file.py:ClassName", a class or an instance. `params` are its constructor's keywords.
     `faults` is a built-in name, a file, or a dictionary with a fault file's keys. A run in this process leaves no
-    files unless `out` names a folder for them.
+    files unless `out` names a folder for them. `agents` maps "demand", "fleet", "vertiport:ID" or "vertiport:*" to
+    your own, each given as a policy is.
     """
     if in_process:
-        return Simulation(scenario, policy, params=params, seed=seed, faults=faults, out=out).result()
-    setup = make_setup(scenario, policy, params, seed, faults)
-    if not isinstance(policy, str):
-        raise BadInput('policy: another process cannot see a class. Save it in a file, and pass "file.py:Name".')
+        return Simulation(scenario, policy, params=params, seed=seed, faults=faults, out=out, agents=agents).result()
+    setup = make_setup(scenario, policy, params, seed, faults, agents)
+    for name, code in {**(agents or {}), "policy": policy}.items():
+        if not isinstance(code, str):
+            raise BadInput(f'{name}: another process cannot see a class. Save it in a file, and pass "file.py:Name".')
     return run_to_folder(setup, None if out is None else Path(out), in_process)
 
 

@@ -1,10 +1,7 @@
 """The built-in policies, and how any policy is found and made. Each is imported only when it is asked for."""
 
-import importlib.util
 import inspect
 import pkgutil
-import sys
-import traceback
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -14,6 +11,7 @@ import msgspec
 
 from central_planner.policy import Policy
 from shared.errors import BadInput, suggest
+from shared.loading import load_class
 
 BUILT_IN = {
     "vertisync": "cycles.vertisync:VertiSync",
@@ -39,7 +37,7 @@ def find_policy(policy: AnyPolicy) -> type[Policy]:
     if not file.endswith(".py"):
         cure = f"{suggest(policy, BUILT_IN)} Name your own as file.py:ClassName."
         raise BadInput(f"There is no policy {policy!r}. {cure}")
-    return _concrete(_from_file(Path(file), class_name), file)
+    return _concrete(load_class(Path(file), class_name, Policy, "policy"), file)
 
 
 def has_unlimited_fleet(policy: AnyPolicy) -> bool:
@@ -99,34 +97,6 @@ def _converted(value: Any, parameter: inspect.Parameter) -> Any:
         raise BadInput(f"policy.{parameter.name}: {value!r:.60} is not allowed. {error}.") from None
     except TypeError:  # The annotation is one that msgspec cannot check.
         return value
-
-
-def _from_file(path: Path, class_name: str) -> type[Policy]:
-    spec = importlib.util.spec_from_file_location(f"vertisync_policy_{path.stem}", path)
-    if not path.is_file() or spec is None or spec.loader is None:
-        raise BadInput(f"{path}: there is no such policy file. Check the path.")
-    folder = str(path.absolute().parent)
-    if folder not in sys.path:
-        sys.path.append(folder)  # Last, so that a file beside the policy cannot hide a library.
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    try:
-        spec.loader.exec_module(module)
-    except Exception as error:
-        frames = error.__traceback__
-        while frames and frames.tb_frame.f_code.co_filename != spec.origin:
-            frames = frames.tb_next
-        trace = "".join(traceback.format_exception(type(error), error, frames)).rstrip()
-        raise BadInput(f"{path}: the file fails to load. Fix this error:\n{trace}") from error
-    policies = {
-        name: value
-        for name, value in vars(module).items()
-        if isinstance(value, type) and issubclass(value, Policy) and value is not Policy
-    }
-    if class_name not in policies:
-        misspelt = policies and not hasattr(module, class_name)
-        cure = suggest(class_name, policies) if misspelt else f"Write `class {class_name}(vertisync.Policy)`."
-        raise BadInput(f"{path}: {class_name!r} is not a policy there. {cure}")
-    return policies[class_name]
 
 
 def _concrete(policy: type[Policy], source: str) -> type[Policy]:

@@ -9,6 +9,9 @@ from msgspec import Struct
 from shared.model.route import Pair
 from shared.model.steps import FOREVER, Count
 
+PROVISIONAL_ID = 2**30
+"""Ids from here up are for bookings whose requests get their real ids only when they are made."""
+
 
 class Request(Struct, frozen=True):
     """A party that wants to fly, from the step in which it is at its origin."""

@@ -79,3 +79,4 @@ class Reason(StrEnum):
     LATE = "late"
     REPLANNED = "replanned"
     LOST = "lost"
+    OPERATOR = "operator"

@@ -120,12 +120,14 @@ class Clearance(Radio, frozen=True):
     booked: Count
 
 
-class Refusal(Radio, frozen=True):
+class Refusal(Radio, frozen=True, omit_defaults=True):
     """A vertiport cannot book or clear the flight."""
 
     flight: FlightPlan
     reason: Reason
     issued: Count
+    until: Count | None = None
+    """The sender wants no takeoff (a destination: no landing) from the flight's own step to before this one."""
 
 
 class Recall(Radio, frozen=True):

@@ -17,7 +17,7 @@ from vertisync.bus.host import FAILED_HANDSHAKES, Host, Ticket
 from vertisync.bus.hub import Hub
 from vertisync.bus.keys import make_keys, write_keys
 from vertisync.bus.switchboard import Switchboard
-from vertisync.engine.own_policy import agreed_policy, digest
+from vertisync.engine.own_code import agreed_code, digest
 
 COORDINATOR, KEYS = make_keys(["fleet", "vertiport:Z"])
 HOSTED = "--host", "vertiport:*", "--host", "demand"
@@ -217,8 +217,8 @@ def test_an_agent_does_not_wait_at_an_address_that_only_a_listener_can_use(cli, 
 def test_a_planner_loads_only_the_file_that_its_user_names_and_only_if_it_is_the_runs(tmp_path):
     (theirs := tmp_path / "theirs.py").write_bytes(b"a = 1\n")
     (mine := tmp_path / "mine.py").write_bytes(b"a = 1\r\n")
-    assert agreed_policy(f"{theirs}:P", digest(theirs), f"{mine}:P") == f"{mine}:P"
+    assert agreed_code("planner", f"{theirs}:P", digest(theirs), f"{mine}:P") == f"{mine}:P"
     mine.write_text("a = 2\n")
     for offered in (None, f"{mine}:P", f"{theirs}:Q", f"{tmp_path}/none.py:P"):
         with pytest.raises(BadInput):
-            agreed_policy(f"{theirs}:P", digest(theirs), offered)
+            agreed_code("planner", f"{theirs}:P", digest(theirs), offered)

@@ -3,6 +3,7 @@
 import importlib.util
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -58,7 +59,8 @@ def test_rows_equal_single_runs_with_no_shared_file_and_a_worker_killed(cluster,
     (desk / "trips.csv").write_text("\n".join(["time,origin,destination", *trips]))
     write_toml(desk / "radio.toml", {"format": 1, "comms": [{"end": "06:20", "drop": 0.2}]})
     study = ("sweep", "--scenario", "triangle.toml", "--trips", "trips.csv", "--faults", "radio.toml", "--json")
-    study += ("--set", "policy.start=9")
+    study += ("--set", "policy.start=9", "--agent", "demand=agents.py:WaryTravellers")
+    shutil.copy(ROOT / "examples" / "agents.py", desk)
     study += ("--vary", "policy=mine.py:Held,mine.py:Broken", "--vary", "aircraft=4,6", "--scheduler", address)
     command = start(*study, "--seeds", "1-4", "--out", "out")
     eventually(lambda: len(held_workers(gate)) == 2 or command.poll() is not None)
@@ -77,7 +79,14 @@ def test_rows_equal_single_runs_with_no_shared_file_and_a_worker_killed(cluster,
     assert [row["run"] for row in rows] == [str(run) for run in range(1, 17)]
     for row in rows[:8]:
         scenario = load_scenario("triangle.toml", aircraft=int(row["aircraft"]), trips="trips.csv")
-        setup = Setup(scenario, "mine.py:Held", int(row["seed"]), load_faults("radio.toml"), {"start": 9})
+        setup = Setup(
+            scenario,
+            "mine.py:Held",
+            int(row["seed"]),
+            load_faults("radio.toml"),
+            {"start": 9},
+            {"demand": "agents.py:WaryTravellers"},
+        )
         assert_row_is_run(row, simulate(setup).summary)
     assert all('mine.py", line' in row["error"] and "return 1 / 0" in row["error"] for row in rows[8:])
 

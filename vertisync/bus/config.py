@@ -5,6 +5,7 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
 from shared.errors import BadInput, RunFailed
+from shared.protocol.messages import DEMAND
 from vertisync.bus.address import ANY_LOOPBACK_PORT, Address
 from vertisync.bus.coordinator import Coordinator
 from vertisync.bus.host import Ticket
@@ -12,6 +13,8 @@ from vertisync.bus.hub import Hub
 from vertisync.bus.keys import CoordinatorKey, make_keys
 from vertisync.bus.launcher import Launcher
 from vertisync.engine.briefing import agents_called
+from vertisync.engine.kept_code import NOT_JOINED
+from vertisync.engine.own_code import EXTERNAL
 from vertisync.engine.state import RunState
 
 
@@ -35,6 +38,8 @@ class BusConfig:
     def open(self, state: RunState) -> Iterator[Coordinator]:
         """A `HostFactory`. It listens at the address, and at the end it stops or dismisses every agent."""
         hosted = agents_called(self.hosted, state.briefings, "--host")
+        if DEMAND in hosted and state.code.get(DEMAND) == EXTERNAL:
+            raise BadInput(NOT_JOINED)
         key, keys = make_keys(hosted, self.key) if self.key else (None, {})
         keyless = [name for name in state.briefings if key and name not in key.agents.values()]
         if keyless:

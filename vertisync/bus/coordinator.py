@@ -9,7 +9,6 @@ import msgspec
 
 from shared.errors import RunFailed
 from shared.protocol.agent import Reply
-from shared.protocol.messages import PLANNER
 from vertisync.bus.frames import INSTANCE_BYTES, Brief, Replay, Turn
 from vertisync.bus.host import Ticket
 from vertisync.bus.hub import Hub
@@ -20,7 +19,7 @@ from vertisync.bus.wire import PoorWire
 from vertisync.engine.briefing import PastTurn, printable
 from vertisync.engine.journal import Journal
 from vertisync.engine.lockstep import Round
-from vertisync.engine.own_policy import digest, policy_file
+from vertisync.engine.own_code import code_file, digest
 from vertisync.engine.state import LogMismatch, RunState
 
 REPLAY_TURNS = 500
@@ -87,9 +86,9 @@ class Coordinator:
 
     def _catch_up(self, names: set[str]) -> None:
         """Whoever dies on the way is behind again afterwards."""
-        policy_digest = digest(policy_file(self._journal.policy))
+        code = self._journal.code()
         for name in sorted(names):
-            self._board.call(name, Brief, self._state.briefings[name], policy_digest if name == PLANNER else "")
+            self._board.call(name, Brief, self._state.briefings[name], digest(code_file(code.get(name, ""))))
         self._collect()
         batches: dict[str, list[PastTurn]] = {name: [] for name in names}
         for name, turn in self._journal.history(names):
@@ -145,6 +144,8 @@ class Coordinator:
 
     def _start(self, name: str) -> None:
         instance = os.urandom(INSTANCE_BYTES)
-        policy = self._journal.policy if name == PLANNER and policy_file(self._journal.policy) else None
+        code = self._journal.code().get(name, "")
         self._board.reserve(name, instance)
-        self._launcher.start(msgspec.structs.replace(self._tickets[name], instance=instance, policy=policy))
+        self._launcher.start(
+            msgspec.structs.replace(self._tickets[name], instance=instance, code=code if code_file(code) else None)
+        )

@@ -6,13 +6,15 @@ repeated until it is answered, and a process that hears a call twice repeats its
 """
 
 from contextlib import suppress
-from typing import Annotated
+from typing import Annotated, Any, get_args
 
+import msgspec
 import zmq
 from msgspec import Meta, Raw, Struct
 
 from shared.protocol.agent import Envelope, Moment, Outgoing, Reply
-from shared.protocol.codec import BadMessage, unpack
+from shared.protocol.codec import BadMessage, decoder, pack, unpack
+from shared.protocol.messages import Message
 from vertisync.engine.briefing import Briefing, PastTurn
 
 SUBSCRIBE, UNSUBSCRIBE = b"\x01", b"\x00"
@@ -43,8 +45,8 @@ class Brief(_Call, frozen=True):
     """Make the agent afresh. The calls that follow are numbered on from this one."""
 
     briefing: Briefing
-    policy_digest: str
-    """If the policy is a user's own, the SHA-256 of its file. The file itself is never sent."""
+    code_digest: str
+    """If the policy or the agent is a user's own, the SHA-256 of its file. The file itself is never sent."""
 
 
 class Replay(_Call, frozen=True):
@@ -69,6 +71,8 @@ class Goodbye(_Call, frozen=True):
 
 
 Call = Brief | Replay | Turn | Goodbye
+_decode_call = decoder(Call)
+_FIELDS = {kind.__name__: kind.__struct_fields__ for kind in get_args(Message)}
 
 
 class Answer(Struct, frozen=True, array_like=True, gc=False):
@@ -104,6 +108,34 @@ def joined(socket: "zmq.Socket[bytes]", part: zmq.Frame) -> bytes:
             part = socket.recv(zmq.DONTWAIT, copy=False)
             parts.append(part.bytes.removeprefix(GOES_ON))
     return b"".join(parts)
+
+
+def read_call(frame: bytes) -> Call:
+    """Without whatever a later release has added. It raises one of `UNREADABLE`."""
+    try:
+        call: Call = _decode_call(frame)
+    except msgspec.ValidationError:
+        match msgspec.msgpack.decode(frame):
+            case ["turn", number, now, list(mail), *_]:
+                plain = ["turn", number, now, _known(mail)]
+            case ["replay", number, list(turns), *_]:
+                plain = ["replay", number, [[now, _known(mail), reply] for now, mail, reply, *_ in turns]]
+            case [str(kind), number, *_] if kind not in ("brief", "turn", "replay", "goodbye"):
+                plain = ["replay", number, []]  # Nothing to do, and an empty answer.
+            case _:
+                raise
+        call = _decode_call(pack(plain))
+    return call
+
+
+def _known(mail: list[Any]) -> list[Envelope]:
+    envelopes = []
+    for sender, number, step, message, *_ in mail:
+        with suppress(msgspec.ValidationError, KeyError):
+            names = "kind", *_FIELDS[message["kind"]]
+            body = {name: message[name] for name in names if name in message}
+            envelopes.append(msgspec.convert([sender, number, step, body], Envelope))
+    return envelopes
 
 
 def salvage(frame: bytes) -> tuple[Answer | None, list[str]]:

@@ -12,13 +12,13 @@ from msgspec import Struct
 
 from shared.errors import BadInput, RunFailed
 from shared.protocol.agent import Agent, Reply
-from shared.protocol.codec import UNREADABLE, decoder, pack
+from shared.protocol.codec import UNREADABLE, pack
 from vertisync.bus import frames
 from vertisync.bus.address import Address, greets
 from vertisync.bus.frames import Answer, Brief, Goodbye, Replay, Turn
 from vertisync.bus.keys import AgentKey, public_key
-from vertisync.engine.briefing import PROTOCOL, PlannerBriefing, explain, make_agent, printable
-from vertisync.engine.own_policy import agreed_policy
+from vertisync.engine.briefing import PROTOCOL, explain, make_agent, printable
+from vertisync.engine.own_code import agreed_code
 
 HELLO_MS = 25, 1000
 """How soon a hello is repeated at first, and how often an idle process says it."""
@@ -36,7 +36,7 @@ class Ticket(Struct, frozen=True):
     address: Address
     key: AgentKey | None
     instance: bytes = b""
-    policy: str | None = None
+    code: str | None = None
     """The one `file.py:Class` that this process may load. It never loads a file because the coordinator names it."""
 
 
@@ -52,7 +52,7 @@ class Host:
         self._wait_seconds = wait_seconds
         self._instance = ticket.instance or os.urandom(frames.INSTANCE_BYTES)
         self._hello = frames.SUBSCRIBE + pack(frames.Hello(PROTOCOL, ticket.name, self._instance))
-        self._policy: str | None = None
+        self._code: str | None = None
         self._dialled: Address | None = None
         self._briefs: deque[int] = deque(maxlen=100)
         self._failed_handshakes, self._was_greeted = 0, False
@@ -99,11 +99,10 @@ class Host:
 
     def _answer_calls(self, socket: "zmq.Socket[bytes]", monitor: "zmq.Socket[bytes]") -> Goodbye:
         socket.rcvtimeo = timeout_ms = HELLO_MS[0]
-        decode = decoder(frames.Call)
         number, answer = -1, b""
         while True:
             try:
-                call = decode(frames.joined(socket, socket.recv(0, False)).partition(self._instance)[2])
+                call = frames.read_call(frames.joined(socket, socket.recv(0, False)).partition(self._instance)[2])
             except zmq.Again:
                 self._check_connection(socket, monitor)
                 socket.send(self._hello)
@@ -116,8 +115,7 @@ class Host:
             if type(call) is Brief and call.number not in self._briefs:
                 self._briefs.append(call.number)
                 number = call.number - 1
-                if isinstance(call.briefing, PlannerBriefing):
-                    self._policy = agreed_policy(call.briefing.policy, call.policy_digest, self._ticket.policy)
+                self._code = agreed_code(self._ticket.name, call.briefing.own, call.code_digest, self._ticket.code)
             if call.number == number + 1:
                 number = self.working_on = call.number
                 answer, self.working_on = self._work(call), None
@@ -128,7 +126,7 @@ class Host:
         try:
             reply = Reply()
             if isinstance(call, Brief):
-                self._agent = make_agent(call.briefing, self._policy)
+                self._agent = make_agent(call.briefing, self._code)
             elif isinstance(call, Turn):
                 reply = self._agent.handle(call.now, call.mail)
             else:

@@ -16,7 +16,7 @@ from shared.protocol.codec import pack
 from vertisync.bus.frames import PART_BYTES, Answer, Brief, Goodbye, Hello, Replay, Turn, topic
 from vertisync.bus.hub import PING_MS, SILENCE_MS, Hub, Joining
 from vertisync.bus.wire import PoorWire
-from vertisync.engine.briefing import PROTOCOL, printable
+from vertisync.engine.briefing import OLDEST_PROTOCOL, PROTOCOL, printable
 
 TICK_MS = 100
 RESEND_SECONDS = 0.005, 0.1
@@ -163,7 +163,7 @@ class Switchboard:
             self._send(seat, now)
 
     def _objection(self, hello: Hello, owner: str) -> str | None:
-        if hello.protocol != PROTOCOL:
+        if not OLDEST_PROTOCOL <= hello.protocol <= PROTOCOL:
             return (
                 f"it speaks protocol {hello.protocol}, and the coordinator speaks {PROTOCOL}. "
                 "Install the same VertiSync on both machines."

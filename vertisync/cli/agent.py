@@ -1,4 +1,5 @@
 import os
+import re
 import threading
 import time
 from pathlib import Path
@@ -20,8 +21,9 @@ from vertisync.inputs.files import is_visible
 @click.option("--connect", required=True, metavar="ADDRESS", help="HOST:PORT of the coordinator.")
 @key_option
 @click.option("--policy", metavar="FILE.py:CLASS", help="For the planner: your copy of the run's own policy.")
+@click.option("--agent", "own", metavar="FILE.py:CLASS", help="For any other: your copy of the run's own agent.")
 @wait_option
-def command(name: str, connect: str, key: Path | None, policy: str | None, wait: int) -> int:
+def command(name: str, connect: str, key: Path | None, policy: str | None, own: str | None, wait: int) -> int:
     """Join a coordinator as planner, fleet, demand or vertiport:ID."""
     address = parse_address(connect, "--connect", has_key=key is not None)
     if not address.port or address != address.from_here:
@@ -33,7 +35,10 @@ def command(name: str, connect: str, key: Path | None, policy: str | None, wait:
         raise BadInput(f"{name!r} is not an agent's name. Use planner, fleet, demand or vertiport:ID.")
     if policy and name != PLANNER:
         raise BadInput(f"--policy {policy}: only the planner has a policy. Leave it out.")
-    host = Host(Ticket(name, address, own_key, policy=policy), wait)
+    if own and name == PLANNER:
+        raise BadInput(f"--agent {own}: the planner's own code is its policy. Give --policy.")
+    code = policy or (own and re.sub(r"^(demand|fleet|vertiport:[^=]*)=", "", own))  # As the coordinator was given it.
+    host = Host(Ticket(name, address, own_key, code=code), wait)
     threading.Thread(target=_leave_if_hung, args=(host, name), daemon=True).start()
     click.echo(f"{name} is looking for its coordinator at {address}.", err=True)
     with prints_aside():

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import click
 
+from shared.errors import BadInput
 from vertisync.cli.study_options import StudyOptions, names_in, setup_options, vary_parameter_option
 from vertisync.cli.study_output import show_study
 from vertisync.inputs.setup import Setup
@@ -29,6 +30,8 @@ def command(
 ) -> int:
     """Fly several policies on the same requests, over many seeds."""
     names = names_in("--policies", policies, "vertisync,fcfs")
+    if bound and base.has_own_demand:
+        raise BadInput("--bound holds for the scenario's requests, which your own demand changes. Leave it out.")
     if fleet:
         base = replace(base, scenario=base.scenario.changed(aircraft=fleet))
     grid = Grid(base, (Axis("policy", names), *vary), options.seeds, merged=True)

@@ -36,6 +36,14 @@ policy_option = click.option(
     metavar="P",
     help=f"{', '.join(BUILT_IN)}, or file.py:ClassName. Default: {DEFAULT_POLICY}.",
 )
+agent_option = click.option(
+    "--agent",
+    "agents",
+    multiple=True,
+    metavar="NAME=FILE.py:CLASS",
+    callback=lambda context, parameter, texts: dict(map(_own_agent, texts)),
+    help="Your own demand, fleet, vertiport:ID or vertiport:*.",
+)
 faults_option = click.option(
     "--faults",
     metavar="NAME|FILE",
@@ -95,6 +103,13 @@ def scenario_options(command: Callable[..., Any]) -> Callable[..., Any]:
 def pop_params(settings: dict[str, Any]) -> dict[str, Any]:
     """Take the policy's parameters out of what `--set` gave."""
     return {key.removeprefix("policy."): settings.pop(key) for key in list(settings) if key.startswith("policy.")}
+
+
+def _own_agent(text: str) -> tuple[str, str]:
+    name, _, code = text.partition("=")
+    if not (name and code):
+        raise BadInput(f"--agent {text}: write it as NAME=FILE.py:CLASS, such as 'vertiport:*=mine.py:Operator'.")
+    return name.strip(), code.strip()
 
 
 def _setting(text: str) -> tuple[str, object]:

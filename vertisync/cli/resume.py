@@ -20,7 +20,7 @@ def command(folder: Path, in_process: bool, bus: HostFactory | None, listener: L
     """Go on with a run that was stopped.
 
     Every agent runs on this machine, unless --bind lets others join as they do under `coordinator`.
-    A run under a policy of your own runs that file's code again.
+    A run under a policy or an agent of your own runs that file's code again.
     """
     if in_process and bus:
         raise click.UsageError("--in-process runs every agent here, so none can join. Leave it out, or --bind.")

@@ -11,12 +11,21 @@ from typing import Any
 import click
 
 from shared.errors import BadInput
-from vertisync.cli.options import PATH, faults_option, json_option, out_option, pop_params, scenario_options
+from vertisync.cli.options import (
+    PATH,
+    agent_option,
+    faults_option,
+    json_option,
+    out_option,
+    pop_params,
+    scenario_options,
+)
 from vertisync.cli.output import progress_bar
 from vertisync.inputs.faults import Faults
 from vertisync.inputs.scenario import Scenario
 from vertisync.inputs.setup import DEFAULT_POLICY, Setup
 from vertisync.studies.grid import Axis, parse_axis, split_values
+from vertisync.studies.jobs import check_own_agents
 from vertisync.studies.workers import LocalWorkers, Workers
 
 MAX_SEEDS = 100_000
@@ -103,11 +112,14 @@ def setup_options(command: Callable[..., Any]) -> Callable[..., Any]:
     inner = study_options(command)
 
     @scenario_options
+    @agent_option
     @faults_option
     @plot_option
     @functools.wraps(inner)
     def gather(scenario: Scenario, faults: Faults, params: Any, policy: str = DEFAULT_POLICY, **others: Any) -> Any:
-        return inner(base=Setup(scenario, policy, faults=faults, params=params), **others)
+        base = Setup(scenario, policy, faults=faults, params=params, agents=others.pop("agents"))
+        check_own_agents(base)
+        return inner(base=base, **others)
 
     @functools.wraps(gather)
     def keep_fleet(aircraft: int | None, **others: Any) -> Any:

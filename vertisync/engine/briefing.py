@@ -7,7 +7,7 @@ import time
 import traceback
 from collections.abc import Collection
 from fnmatch import fnmatchcase
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from msgspec import Struct
 
@@ -16,12 +16,13 @@ from shared.model.demand import Demand
 from shared.model.disruptions import Disruptions
 from shared.model.network import Network
 from shared.protocol.agent import Agent, Envelope, Moment, Reply
-
-if TYPE_CHECKING:
-    from central_planner.policies import AnyPolicy
+from shared.protocol.messages import DEMAND, FLEET, vertiport_name
+from vertisync.engine.own_code import EXTERNAL, find_agent
 
 PROTOCOL = 3
-"""Raise it whenever frames, messages or an agent's answers to the same mail change."""
+"""Raise it whenever frames or messages grow, or a built-in agent's answers to the same mail change."""
+OLDEST_PROTOCOL = 3
+"""The first public one. Since then the protocol only grows, so an agent that speaks any later one may join."""
 
 PastTurn = tuple[Moment, list[Envelope], Reply]
 """One round of one agent, as `Agent.replay` takes it."""
@@ -37,11 +38,19 @@ class PlannerBriefing(_Briefing, frozen=True):
     policy: str
     params: dict[str, Any]
 
+    @property
+    def own(self) -> str:
+        """What the other briefings call their code."""
+        return self.policy
+
 
 class FleetBriefing(_Briefing, frozen=True):
     """The fleet knows of groundings and closed links."""
 
     disruptions: Disruptions
+    seed: int = 0
+    own: str | None = None
+    """A user's class, if the agent is to ask one."""
 
 
 class DemandBriefing(_Briefing, frozen=True):
@@ -49,6 +58,8 @@ class DemandBriefing(_Briefing, frozen=True):
 
     demand: Demand
     seed: int
+    own: str | None = None
+    """A user's class, or `external`. The agent then also hears who has boarded, and who has given up."""
 
 
 class VertiportBriefing(_Briefing, frozen=True):
@@ -56,35 +67,45 @@ class VertiportBriefing(_Briefing, frozen=True):
 
     id: str
     disruptions: Disruptions
+    seed: int = 0
+    own: str | None = None
+    """A user's class, if the agent is to ask one."""
 
 
 Briefing = PlannerBriefing | FleetBriefing | DemandBriefing | VertiportBriefing
 
 
-def make_agent(briefing: Briefing, policy: "AnyPolicy | None" = None) -> Agent:
-    """`policy` is what a planner loads in place of the one that its briefing names.
+def make_agent(briefing: Briefing, code: Any = None) -> Agent:
+    """`code` is what to load in place of the policy, or of the user's class, that the briefing names.
 
     Each kind is imported only where it runs: there may be a hundred vertiport processes.
     """
+    code = briefing.own if code is None else code
     match briefing:
-        case PlannerBriefing(network, name, params):
+        case PlannerBriefing(network, _, params):
             from central_planner.agent import Planner
             from central_planner.policies import make_policy
 
-            return Planner(network, make_policy(name if policy is None else policy, params), time.perf_counter)
-        case FleetBriefing(network, disruptions):
+            return Planner(network, make_policy(code, params), time.perf_counter)
+        case FleetBriefing(network, disruptions, seed):
             from aircraft_agent.agent import Fleet
             from aircraft_agent.late import LateFleet
+            from aircraft_agent.own import FleetRules
 
-            return (LateFleet if network.flights_can_be_late(disruptions) else Fleet)(network, disruptions)
+            own = None if code is None else FleetRules(find_agent(FLEET, code), network, seed)
+            return (LateFleet if network.flights_can_be_late(disruptions) else Fleet)(network, disruptions, own)
         case DemandBriefing(network, demand, seed):
             from demand_generator.agent import DemandGenerator
+            from demand_generator.own import ModelledDemand
 
-            return DemandGenerator(network, demand, seed)
-        case VertiportBriefing(network, id, disruptions):
-            from vertiport_agent.agent import VertiportOperator
+            if code is None or code == EXTERNAL:
+                return DemandGenerator(network, demand, seed)
+            return ModelledDemand(find_agent(DEMAND, code), network, demand, seed)
+        case VertiportBriefing(network, id, disruptions, seed):
+            from vertiport_agent.agent import VertiportAgent
 
-            return VertiportOperator(network, id, disruptions)
+            operator = None if code is None else find_agent(vertiport_name(id), code)
+            return VertiportAgent(network, id, disruptions, operator, seed)
 
 
 def agents_called(patterns: Collection[str], names: Collection[str], option: str) -> list[str]:

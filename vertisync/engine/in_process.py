@@ -3,12 +3,14 @@
 import logging
 from collections.abc import Collection, Mapping
 
-from central_planner.policy import Policy
+from shared.errors import BadInput
 from shared.protocol.agent import Agent, Reply
-from shared.protocol.messages import PLANNER
+from shared.protocol.messages import DEMAND
 from vertisync.engine.briefing import explain, make_agent
 from vertisync.engine.journal import Journal
+from vertisync.engine.kept_code import NOT_JOINED
 from vertisync.engine.lockstep import Round
+from vertisync.engine.own_code import EXTERNAL
 from vertisync.engine.state import LogMismatch, RunState
 
 
@@ -16,6 +18,8 @@ class InProcess:
     """An `AgentHost` that calls its agents. Those that are `given` replace the built-in ones of the same names."""
 
     def __init__(self, state: RunState, given: Mapping[str, Agent] | None = None) -> None:
+        if state.code.get(DEMAND) == EXTERNAL:
+            raise BadInput(NOT_JOINED)
         self._state = state
         self._given = given or {}
         self._journal: Journal | None = None
@@ -40,17 +44,20 @@ class InProcess:
 
     def kill(self, name: str) -> None:
         """The agent loses its state, if there is a log to rebuild it from. A user's own instance cannot be rebuilt."""
-        is_instance = name in self._given or (name == PLANNER and isinstance(self._state.policy, Policy))
+        is_instance = name in self._given or not isinstance(self._state.code.get(name), str | type | None)
         if self._journal and not is_instance:
             self._journal.record_restart(name, "a fault killed it")
             self._make([name])
 
     def _make(self, names: Collection[str]) -> None:
         state, journal = self._state, self._journal
-        policy = journal.policy if journal and isinstance(state.policy, str) else state.policy
+        kept = journal.code() if journal else {}
         for name in names:
+            code = state.code.get(name)
             try:
-                self.agents[name] = make_agent(state.briefings[name], policy)
+                self.agents[name] = make_agent(
+                    state.briefings[name], kept[name] if kept and isinstance(code, str) else code
+                )
             except (Exception, SystemExit) as error:
                 raise state.failure(name, "failed", explain(error)) from error
         for name, turn in journal.history(set(names)) if journal else ():

@@ -8,11 +8,10 @@ from pathlib import Path
 from shared.errors import BadInput
 from shared.protocol.agent import Reply
 from vertisync.engine.briefing import PROTOCOL, PastTurn
+from vertisync.engine.kept_code import as_it_was, copies
 from vertisync.engine.lockstep import Lockstep, Round
-from vertisync.engine.log import FORMAT, Header, LogReader, LogWriter, RestartEntry, RoundEntry
-from vertisync.engine.own_policy import class_name, digest, policy_file
+from vertisync.engine.log import Header, LogReader, LogWriter, RestartEntry, RoundEntry
 from vertisync.engine.state import LogMismatch, RunState
-from vertisync.results.folder import POLICY
 
 _notices = logging.getLogger("vertisync")
 
@@ -24,8 +23,7 @@ class Journal:
         self.rounds = 0
         self._state = state
         self._path = path
-        file = policy_file(state.setup.policy)
-        self._policy_file = str(file.absolute()) if file else None
+        self._originals = {name: str(file.absolute()) for name, file in copies(state.setup).items()}
         try:
             keep_bytes = self._read()
         except (BadInput, LogMismatch) as problem:
@@ -33,10 +31,9 @@ class Journal:
             keep_bytes = 0
         self._open(keep_bytes)
 
-    @property
-    def policy(self) -> str:
-        """What a planner that starts now must load."""
-        return as_it_was(self._state.setup.policy, self._policy_file, self._path.parent)
+    def code(self) -> dict[str, str]:
+        """What each agent that starts now must load."""
+        return as_it_was(self._state.setup, self._originals, self._path.parent)
 
     def start_again(self, problem: LogMismatch) -> None:
         """Keep the log under another name, and go back to the start of the run."""
@@ -78,13 +75,13 @@ class Journal:
         self._writer.close()
 
     def _open(self, keep_bytes: int) -> None:
-        self._writer = LogWriter(self._path, Header(FORMAT, PROTOCOL, self._policy_file), keep_bytes)
+        self._writer = LogWriter(self._path, Header.of(PROTOCOL, self._originals), keep_bytes)
 
     def _read(self) -> int:
         """Returns how many bytes are sound."""
         reader, state = LogReader(self._path, Reply), self._state
         if reader.header:
-            self._policy_file = reader.header.policy_file
+            self._originals = reader.header.originals
             if reader.header.protocol != PROTOCOL:
                 raise LogMismatch(f"It is in protocol {reader.header.protocol}, and this VertiSync speaks {PROTOCOL}.")
         for entry in reader:
@@ -108,16 +105,6 @@ class Journal:
         )
         self._state.reset()
         self.rounds = 0
-
-
-def as_it_was(policy: str, original: str | None, folder: Path) -> str:
-    """The policy as the run began with it: the user's file, beside what it reads, or the copy if that has changed."""
-    file, copy = policy_file(policy), folder / POLICY
-    if file is None:
-        return policy
-    file = Path(original or file)
-    unchanged = not copy.is_file() or digest(file) == digest(copy)
-    return f"{(file if unchanged else copy).absolute()}:{class_name(policy)}"
 
 
 def _redo(lockstep: Lockstep, entry: RoundEntry[Reply]) -> Round:

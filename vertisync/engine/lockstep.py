@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 from shared.errors import RunFailed
 from shared.protocol.agent import START, Envelope, Moment, Outgoing, Phase, Reply
-from shared.protocol.messages import Arrival, Clearance, FleetReport, QueueReport, Radio
+from shared.protocol.messages import DEMAND, Abandoned, Arrival, Boarded, Clearance, FleetReport, QueueReport, Radio
 from shared.protocol.validator import MessageValidator
 from vertisync.engine.radio import RadioChannel
 from vertisync.engine.rejections import Rejected, Rejections
@@ -48,8 +48,15 @@ class Lockstep:
     """
 
     def __init__(
-        self, names: Sequence[str], validator: MessageValidator, radio: RadioChannel, observer: Observer | None
+        self,
+        names: Sequence[str],
+        validator: MessageValidator,
+        radio: RadioChannel,
+        observer: Observer | None,
+        tells_demand: bool = False,
     ) -> None:
+        """With `tells_demand`, the demand hears in the next step who has boarded, and who has given up."""
+        self._tells_demand = tells_demand
         self.now = START
         self.rejections = Rejections()
         """Of this round. The bus adds the frames that it throws out."""
@@ -98,6 +105,8 @@ class Lockstep:
             self._observer.see(envelope)
         if self.listener:
             self.listener(envelope)
+        if self._tells_demand and isinstance(outgoing.body, Boarded | Abandoned):
+            self._later[Moment(step + 1, Phase.ARRIVE)][DEMAND].append(envelope)
         phase = READ_IN.get(type(outgoing.body), Phase.ARRIVE)
         on_time = self._later[Moment(step, phase)] if phase == self.now.phase + 1 else self._mail
         by_radio = self.radio.comms and isinstance(outgoing.body, Radio)

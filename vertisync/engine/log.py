@@ -6,7 +6,7 @@ together, and lets a reader stop at the first block that is not whole.
 
 import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -18,6 +18,7 @@ from shared.model.steps import Count
 from shared.protocol.agent import Phase
 from shared.protocol.codec import BadMessage, pack, unpack
 from vertisync.engine.rejections import Rejected
+from vertisync.results.folder import POLICY
 
 FORMAT = 1
 BLOCK_BYTES = 2**17
@@ -34,6 +35,19 @@ class Header(Struct, frozen=True):
     protocol: int
     policy_file: str | None = None
     """Where a user's policy was, as an absolute path."""
+    agent_files: dict[str, str] = {}
+    """The same for the files of a user's agents, by the names of their copies."""
+
+    @classmethod
+    def of(cls, protocol: int, originals: Mapping[str, str]) -> "Header":
+        """`originals` has the path of each file of the user's, by the name of its copy."""
+        agents = dict(originals)
+        return cls(FORMAT, protocol, agents.pop(POLICY, None), agents)
+
+    @property
+    def originals(self) -> dict[str, str]:
+        """What `of` was given."""
+        return self.agent_files | ({POLICY: self.policy_file} if self.policy_file else {})
 
 
 class RoundEntry(Struct, Generic[R], frozen=True, array_like=True, omit_defaults=True, tag="round"):

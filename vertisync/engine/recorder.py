@@ -2,9 +2,11 @@
 
 import math
 
+from msgspec.structs import replace
+
 from shared.model.aircraft import Aircraft
 from shared.model.airways import Airways
-from shared.model.demand import Request
+from shared.model.demand import PROVISIONAL_ID, Request
 from shared.model.flight import FlightPlan, Reason
 from shared.model.network import Network
 from shared.protocol import messages as m
@@ -55,6 +57,7 @@ class Recorder:
         self.charges = ChargeLog(network)
         self._trips: dict[int, TripRow] = {}
         self._booked: dict[Request, int] = {}
+        self._provisional: dict[Request, list[int]] = {}  # bookings by all but their ids
         self._flights: dict[int, FlightRow] = {}
         self._aboard: dict[int, list[TripRow]] = {}
         self._unflown: dict[int, FlightPlan] = {}
@@ -70,7 +73,10 @@ class Recorder:
         match envelope.body:
             case m.Notice(requests):
                 for request in requests:
-                    self._booked.setdefault(request, envelope.step)
+                    if request.id < PROVISIONAL_ID:
+                        self._booked.setdefault(request, envelope.step)
+                    else:
+                        self._provisional.setdefault(replace(request, id=0, party=0), []).append(envelope.step)
             case m.Arrival(requests):
                 self.waiting += len(requests)
                 for r in requests:
@@ -81,7 +87,7 @@ class Recorder:
                         r.passengers,
                         r.step,
                         party=r.party or None,
-                        booked_step=self._booked.pop(r, None),
+                        booked_step=self._booked_step(r),
                     )
             case m.Cycle(flights, requests, status, solve_seconds):
                 row = CycleRow(
@@ -145,6 +151,10 @@ class Recorder:
             if id in self._mishaps or flight.takeoff <= last_step
         ]
         return sorted(rows, key=lambda row: (row.step, row.flight))
+
+    def _booked_step(self, request: Request) -> int | None:
+        alike = self._provisional.get(replace(request, id=0, party=0)) if self._provisional else None
+        return self._booked.pop(request, alike.pop(0) if alike else None)
 
     def _board(self, flight: FlightRow, pad: int, requests: tuple[int, ...]) -> None:
         flight.takeoff_pad = pad

@@ -16,16 +16,17 @@ from shared.errors import BadInput, RunFailed
 from shared.protocol.agent import Agent, Envelope, Reply
 from shared.protocol.messages import PLANNER
 from vertisync.engine.in_process import InProcess
-from vertisync.engine.journal import Journal, as_it_was
+from vertisync.engine.journal import Journal
+from vertisync.engine.kept_code import FAILURE, as_it_was, by_name, copies, one_each, take_corrections
 from vertisync.engine.lockstep import Round
 from vertisync.engine.log import LogReader, RoundEntry
-from vertisync.engine.own_policy import policy_file
-from vertisync.engine.state import AgentLost, LogMismatch, RunState
+from vertisync.engine.state import AgentLost, LogMismatch, OwnAgentFailed, RunState
 from vertisync.inputs.faults import build_faults, load_faults
 from vertisync.inputs.scenario import Scenario, load_scenario
 from vertisync.inputs.setup import DEFAULT_POLICY, Setup
 from vertisync.results.folder import LOG, begin, finish, lock, read_setup, resume_command
 from vertisync.results.result import Result
+from vertisync.writing import write_file
 
 Progress = Callable[[float, float, str], None]
 """Told how much is done, of how much, and a label."""
@@ -77,11 +78,11 @@ class Simulation:
         seed: int = 1,
         faults: str | Path | Mapping[str, Any] | None = None,
         out: str | Path | None = None,
+        agents: Mapping[str, Any] | None = None,
     ) -> None:
-        state = RunState(make_setup(scenario, policy, params, seed, faults), policy)
-        self._open(
-            state, None if out is None else lambda: begin(state.setup, Path(out), policy_file(state.setup.policy))
-        )
+        setup = make_setup(scenario, policy, params, seed, faults, agents)
+        state = RunState(setup, policy, one_each(by_name(agents or {}, setup.scenario)))
+        self._open(state, None if out is None else lambda: begin(state.setup, Path(out), copies(setup)))
 
     @classmethod
     def _of(cls, state: RunState, folder: Callable[[], Path] | None, hosts: HostFactory | None) -> Self:
@@ -103,6 +104,7 @@ class Simulation:
                 self._folder = folder()
                 self._stack.enter_context(lock(self._folder))
                 self._journal = self._stack.enter_context(closing(Journal(state, self._folder / LOG)))
+                (self._folder / FAILURE).unlink(missing_ok=True)
             self._start_agents()
             played = state.lockstep.now.step if self._journal and self._journal.rounds else -1
             self._kills = deque(kill for kill in state.fault_plan.kills if kill[0] > played)
@@ -173,6 +175,9 @@ class Simulation:
         self._stack.__exit__(kind, error, traceback)
         if self._folder and not was_closed and isinstance(error, KeyboardInterrupt | AgentLost):
             _notices.warning("The run is saved. You can go on with: %s", resume_command(self._folder))
+        if self._folder and not was_closed and isinstance(error, OwnAgentFailed):
+            write_file(self._folder / FAILURE, f"{error}\n".encode(errors="replace"))
+            _notices.warning("The run is saved. Correct your agent, and go on with: %s", resume_command(self._folder))
 
     def _start_agents(self) -> None:
         journal = cast(Journal, self._journal)  # Only `InProcess` runs without one.
@@ -204,34 +209,51 @@ class Simulation:
         raise RunFailed(f"{where}: {problem}, and go on with: {resume_command(self._folder)}") from error
 
 
-def make_setup(scenario: object, policy: object, params: object, seed: Any, faults: Any) -> Setup:
+def make_setup(
+    scenario: object, policy: object, params: object, seed: Any, faults: Any, agents: object = None
+) -> Setup:
     """From the arguments that a user gives to `Simulation` or `run`."""
     if not isinstance(scenario, Scenario | str | Path):
         raise BadInput("scenario: pass a name, a file or a Scenario. `build_scenario` makes one from a dictionary.")
     if isinstance(policy, Policy) or (isinstance(policy, type) and issubclass(policy, Policy)):
-        kind = find_policy(policy)
-        policy = f"{kind.__module__}.{kind.__name__}"
+        policy = _label(find_policy(policy))
     if not isinstance(policy, str):
         raise BadInput(f"policy: {policy!r} is not a policy. Pass a name, or a subclass or an instance of Policy.")
     if not isinstance(params, Mapping | None):
         raise BadInput(f"params: {params!r:.60} is not a dictionary. Pass one such as {{'empty_cost': 0.5}}.")
     if not hasattr(seed, "__index__") or not 0 <= seed < 2**63:
         raise BadInput(f"seed: {seed!r} is not allowed. Pass a whole number from 0 up.")
+    agents = {} if agents is None else agents
+    if not isinstance(agents, Mapping) or not all(isinstance(name, str) for name in agents):
+        raise BadInput(f"agents: {agents!r:.60} is not a dictionary by name. Pass one such as {{'demand': Mine}}.")
     setup = Setup(
         scenario if isinstance(scenario, Scenario) else load_scenario(scenario),
         policy,
         operator.index(seed),
         load_faults(faults) if isinstance(faults, str | Path) else build_faults(faults or {}),
         params or {},
+        {name: _label(code) for name, code in agents.items()},
     )
     for note in setup.faults.notes(setup.scenario):
         _notices.warning("%s", note)
     return setup
 
 
-def simulate(setup: Setup, agents: Mapping[str, Agent] | None = None, policy: AnyPolicy | None = None) -> Result:
-    """A run in this process, with no files. `agents` and `policy` replace those that the setup would make."""
-    return Simulation._of(RunState(setup, policy), None, lambda state: nullcontext(InProcess(state, agents))).result()
+def _label(code: object) -> str:
+    """What a run's files call a policy or an agent."""
+    kind = code if isinstance(code, type) else type(code)
+    return code if isinstance(code, str) else f"{kind.__module__}.{kind.__name__}"
+
+
+def simulate(
+    setup: Setup,
+    agents: Mapping[str, Agent] | None = None,
+    policy: AnyPolicy | None = None,
+    own: Mapping[str, Any] | None = None,
+) -> Result:
+    """A run in this process, with no files. `agents` replace whole agents, and `policy` and `own` the setup's code."""
+    state = RunState(setup, policy, own)
+    return Simulation._of(state, None, lambda state: nullcontext(InProcess(state, agents))).result()
 
 
 def play(simulation: Simulation, progress: Progress | None, listener: Listener | None) -> Result:
@@ -259,7 +281,7 @@ def play(simulation: Simulation, progress: Progress | None, listener: Listener |
 def stored(setup: Setup, out: Path | None, hosts: HostFactory | None) -> Simulation:
     """A new run in the folder `out`, or in a new one under `runs/`."""
     state = RunState(setup)
-    return Simulation._of(state, lambda: begin(state.setup, out, policy_file(setup.policy)), hosts)
+    return Simulation._of(state, lambda: begin(state.setup, out, copies(setup)), hosts)
 
 
 def resumed(folder: Path, hosts: HostFactory | None) -> Simulation:
@@ -267,5 +289,7 @@ def resumed(folder: Path, hosts: HostFactory | None) -> Simulation:
     setup, header = read_setup(folder), None
     with suppress(BadInput):  # The journal sets such a log aside.
         header = LogReader(folder / LOG, Reply).header
-    policy = as_it_was(setup.policy, header.policy_file if header else None, folder)
-    return Simulation._of(RunState(setup, policy), lambda: folder, hosts)
+    originals = header.originals if header else {}
+    take_corrections(setup, originals, folder)
+    code = as_it_was(setup, originals, folder)
+    return Simulation._of(RunState(setup, code.pop(PLANNER), code), lambda: folder, hosts)

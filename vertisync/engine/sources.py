@@ -1,5 +1,6 @@
 """Which row of the user's file each request came from, and its way from door to door. No agent is told that."""
 
+from collections import defaultdict, deque
 from collections.abc import Sequence
 from math import isnan
 
@@ -16,7 +17,11 @@ def add_sources(setup: Setup, trips: Sequence[TripRow], flights: Sequence[Flight
 
     # Equal trips may be from different rows, so they are told apart by identity.
     places = {id(trip): place for place, trip in enumerate(scenario.demand.trips)}
-    made = {r.id: places[id(trip)] for trip, r in with_trips(scenario.network, scenario.demand, setup.seed)}
+    due: defaultdict[object, deque[int]] = defaultdict(deque)  # Not by id: a user's own demand drops and adds trips.
+    for trip, r in with_trips(scenario.network, scenario.demand, setup.seed):
+        due[r.step, r.origin, r.destination, r.passengers].append(places[id(trip)])
+    alike = ((row.request, due[row.request_step, row.origin, row.destination, row.passengers]) for row in trips)
+    made = {request: rows.popleft() for request, rows in alike if rows}
     known = [row for row in trips if row.request in made]
     sources = list(scenario.recorded.trips.sources())
     for row in known:

@@ -1,12 +1,15 @@
 """The state of one run, apart from its agents: their briefings, the clock and the record."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from central_planner.policies import AnyPolicy, has_unlimited_fleet
 from shared.errors import RunFailed
 from shared.protocol.messages import DEMAND, FLEET, PLANNER, vertiport_name
 from shared.protocol.validator import MessageValidator
 from vertisync.engine.briefing import Briefing, DemandBriefing, FleetBriefing, PlannerBriefing, VertiportBriefing
+from vertisync.engine.kept_code import by_name, check_agents
 from vertisync.engine.lockstep import Lockstep, Observer
 from vertisync.engine.parameters import checked
 from vertisync.engine.radio import RadioChannel
@@ -27,29 +30,38 @@ class AgentLost(RunFailed):
     """An agent hangs, keeps dying or stays away. Unlike an error in the agent, that need not happen again."""
 
 
+class OwnAgentFailed(RunFailed):
+    """A user's agent has raised an error, hung or given a nonsense answer."""
+
+
 class LogMismatch(RunFailed):
     """The run does not repeat what its log holds."""
 
 
 class RunState:
-    """Making one checks the whole setup. `policy` is what to load in place of `setup.policy`."""
+    """Making one checks the whole setup. `policy` and `agents` are what to load in place of the setup's."""
 
-    def __init__(self, setup: Setup, policy: AnyPolicy | None = None) -> None:
-        self.policy = setup.policy if policy is None else policy
+    def __init__(self, setup: Setup, policy: AnyPolicy | None = None, agents: Mapping[str, Any] | None = None) -> None:
         self.setup = setup = checked(replace(setup, scenario=setup.scenario.for_seed(setup.seed)), policy)
+        named = by_name(setup.agents, setup.scenario)
+        own = by_name(agents, setup.scenario) if agents else named
+        check_agents(own)
+        self.code: dict[str, Any] = {PLANNER: setup.policy if policy is None else policy, **own}
+        """What each agent loads: a name, a class or an instance."""
         self.fault_plan = setup.faults.plan(setup.scenario, setup.seed)
         disruptions = self.fault_plan.disruptions
         network = setup.scenario.network.with_limited_charging([cut.vertiport for cut in disruptions.power_cuts])
-        if has_unlimited_fleet(self.policy):
+        if has_unlimited_fleet(self.code[PLANNER]):
             network = network.with_unlimited_fleet()
         self.network = network
         self.briefings: dict[str, Briefing] = {
             PLANNER: PlannerBriefing(network, setup.policy, dict(setup.params)),
-            FLEET: FleetBriefing(network, disruptions),
-            DEMAND: DemandBriefing(network, setup.scenario.demand, setup.seed),
+            FLEET: FleetBriefing(network, disruptions, setup.seed, named.get(FLEET)),
+            DEMAND: DemandBriefing(network, setup.scenario.demand, setup.seed, named.get(DEMAND)),
         }
         for vertiport in network.vertiports:
-            self.briefings[vertiport_name(vertiport.id)] = VertiportBriefing(network, vertiport.id, disruptions)
+            name = vertiport_name(vertiport.id)
+            self.briefings[name] = VertiportBriefing(network, vertiport.id, disruptions, setup.seed, named.get(name))
         self.reset()
 
     def reset(self) -> None:
@@ -63,7 +75,9 @@ class RunState:
     def new_lockstep(self, observer: Observer | None = None) -> Lockstep:
         """A clock at the start of the run."""
         radio = RadioChannel(self.fault_plan.comms, self.setup.seed)
-        return Lockstep(list(self.briefings), MessageValidator(self.network), radio, observer)
+        return Lockstep(
+            list(self.briefings), MessageValidator(self.network), radio, observer, self.setup.has_own_demand
+        )
 
     def count(self, rejected: Rejected) -> None:
         """Add a round's rejected messages to those of the summary."""
@@ -73,6 +87,8 @@ class RunState:
     def failure(self, agent: str, verb: str, why: str, kind: type[RunFailed] = RunFailed) -> RunFailed:
         """An error that names the agent and the simulated time."""
         step = self.lockstep.now.step
+        if kind is RunFailed and agent != PLANNER and agent in self.code:
+            kind = OwnAgentFailed
         return kind(f"{agent} {verb} at {self.setup.scenario.clock.time_at(step)} (step {step}). {why}")
 
     def result(self) -> Result:
@@ -84,7 +100,16 @@ class RunState:
         passages = complete_flights(self.network, setup.scenario.km, flights, recorder.late_passages)
         recorder.charges.add_unlimited(flights, last_step)
         charges = recorder.charges.rows()
-        violations = audit(setup.scenario, self.fault_plan.disruptions, flights, trips, unlimited, passages, charges)
+        violations = audit(
+            setup.scenario,
+            self.fault_plan.disruptions,
+            flights,
+            trips,
+            unlimited,
+            passages,
+            charges,
+            setup.has_own_demand,
+        )
         summary = summarise(setup, self.fault_plan, flights, trips, mishaps, last_step)
         summary.update(
             vertiports={v.id: {"peak_kw": recorder.charges.peak_kw(v.id)} for v in self.network.vertiports},

@@ -28,6 +28,7 @@ MEANINGS: dict[str, str] = {
     Reason.CLOSURE: "A pad or a link was closed",
     Reason.GROUNDED: "The aircraft was grounded",
     Reason.LATE: "Its schedule, booking or clearance came too late",
+    Reason.OPERATOR: "Your own operator refused it",
     Reason.REPLANNED: "The planner withdrew it",
     Reason.LOST: "A radio message was lost",
 }

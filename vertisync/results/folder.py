@@ -4,7 +4,7 @@ import dataclasses
 import json
 import platform
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
 from importlib import metadata
@@ -53,8 +53,11 @@ def new_folder(label: str) -> Path:
     return folder
 
 
-def begin(setup: Setup, out: Path | None, policy_file: Path | None = None) -> Path:
-    """Claim a folder, and store all that decides the run. No file that is there is overwritten."""
+def begin(setup: Setup, out: Path | None, code: Mapping[str, Path] | None = None) -> Path:
+    """Claim a folder, and store all that decides the run. No file that is there is overwritten.
+
+    `code` has the user's files, by the names of their copies.
+    """
     folder = out or new_folder(f"{setup.scenario.name}-{setup.policy.rpartition(':')[2]}")
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -62,14 +65,13 @@ def begin(setup: Setup, out: Path | None, policy_file: Path | None = None) -> Pa
             raise _taken(folder)
         if (folder / STUDY).exists():
             raise BadInput(f"{folder} holds a study, whose page a report would overwrite. {_other_folder()}.")
-        copy = folder / POLICY
-        if policy_file and copy.exists() and copy.read_bytes() == policy_file.read_bytes():
-            policy_file = None
-        inputs = (*INPUTS, POLICY) if policy_file else INPUTS
-        for name in (*inputs, LOG, *(f"{table}.csv" for table in TABLES)):
+        copies = {name: file.read_bytes() for name, file in (code or {}).items()}
+        there = [name for name in copies if (folder / name).exists() and (folder / name).read_bytes() == copies[name]]
+        copies = {name: content for name, content in copies.items() if name not in there}
+        for name in (*INPUTS, *copies, LOG, *(f"{table}.csv" for table in TABLES)):
             if (folder / name).exists():
                 raise BadInput(f"{folder / name} would be overwritten. {_other_folder()}.")
-        _store(setup, folder, policy_file)
+        _store(setup, folder, copies)
     except OSError as error:
         if isinstance(error, FileExistsError) and folder.is_dir():
             raise _taken(folder) from None
@@ -109,18 +111,19 @@ def resume_command(folder: Path) -> str:
     return f"vertisync resume {shell_path(folder)}"
 
 
-def _store(setup: Setup, folder: Path, policy_file: Path | None) -> None:
+def _store(setup: Setup, folder: Path, copies: Mapping[str, bytes]) -> None:
     """All or nothing, so that a full disk does not leave a folder that can be neither resumed nor used."""
     run = {"format": FORMAT, "policy": setup.policy, "params": setup.params, "seed": setup.seed}
+    run |= {"agents": setup.agents} if setup.agents else {}
     (folder / RUN).touch(exist_ok=False)  # Of two runs that start at once, one wins.
     try:
         setup.scenario.save(folder / SCENARIO)
         setup.faults.save(folder / FAULTS)
-        if policy_file:
-            write_file(folder / POLICY, policy_file.read_bytes())
+        for name, content in copies.items():
+            write_file(folder / name, content)
         write_file(folder / RUN, json.dumps(run | {"versions": _versions()}, indent=2))
     except BaseException:
-        for name in (*INPUTS, RUN, *[POLICY] * bool(policy_file)):
+        for name in (*INPUTS, RUN, *copies):
             (folder / name).unlink(missing_ok=True)
         raise
 
@@ -145,12 +148,21 @@ def read_setup(folder: Path) -> Setup:
         raise _taken(folder)
     if not (folder / RUN).is_file():
         raise BadInput(f"{folder}: this is not a run's folder: it has no {RUN}. Check the path.")
-    run = _read_json(folder / RUN, {"policy": str, "seed": int, "params": dict[str, Any] | None})
+    run = _read_json(
+        folder / RUN, {"policy": str, "seed": int, "params": dict[str, Any] | None, "agents": dict[str, str] | None}
+    )
     for name in (SCENARIO, FAULTS):
         if not (folder / name).is_file():
             raise BadInput(f"{folder / name} is missing. Restore it, or run the scenario again.")
     scenario, faults = load_scenario(folder / SCENARIO), load_faults(folder / FAULTS)
-    return Setup(scenario.for_seed(run["seed"]), run["policy"], run["seed"], faults, run.get("params") or {})
+    return Setup(
+        scenario.for_seed(run["seed"]),
+        run["policy"],
+        run["seed"],
+        faults,
+        run.get("params") or {},
+        run.get("agents") or {},
+    )
 
 
 def load_run(folder: str | Path) -> Result:
@@ -174,7 +186,7 @@ def load_run(folder: str | Path) -> Result:
         charges = log.rows()
     else:
         passages, charges = read_rows(folder / "passages.csv", PassageRow), read_rows(folder / "charges.csv", ChargeRow)
-        violations = audit(scenario, disruptions, flights, trips, unlimited, passages, charges)
+        violations = audit(scenario, disruptions, flights, trips, unlimited, passages, charges, setup.has_own_demand)
     violations += against_summary(scenario, summary, trips)
     return Result(
         scenario, setup.faults, summary, flights, trips, cycles, mishaps, violations, folder, passages, charges

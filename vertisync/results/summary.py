@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any, TypedDict
 
 from shared.model.airways import Airways
 from shared.model.route import Pair
-from shared.protocol.messages import FLEET, PLANNER, vertiport_name
+from shared.protocol.messages import DEMAND, FLEET, PLANNER, vertiport_name
 from vertisync.inputs.faults import FaultPlan
-from vertisync.inputs.scenario import Scenario
 from vertisync.inputs.setup import Setup
 from vertisync.results.gains import mean_minutes_saved
 from vertisync.results.rows import FlightRow, MishapRow, TripRow
@@ -34,6 +33,7 @@ class Summary(dict[str, Any]):
     scenario: str
     policy: str
     params: dict[str, Any] | None
+    agents: dict[str, str] | None
     seed: int
     date: str | None
     unlimited_fleet: bool
@@ -107,6 +107,7 @@ def summarise(
         "scenario": scenario.name,
         "policy": setup.policy,
         **({"params": params} if params else {}),
+        **({"agents": dict(setup.agents)} if setup.agents else {}),
         "seed": setup.seed,
         **({"date": str(scenario.dates[0])} if scenario.dates else {}),
         "aircraft": len(scenario.network.fleet),
@@ -139,7 +140,7 @@ def summarise(
         "last_step": last_step,
         "refused_flights": dict(sorted(Counter(m.reason for m in mishaps if m.outcome == "refused").items())),
         "cancelled_flights": dict(sorted(Counter(m.reason for m in mishaps if m.outcome == "cancelled").items())),
-        "unserved_pairs": _unserved(scenario, faults, flights, trips, last_step) if statuses["unserved"] else [],
+        "unserved_pairs": _unserved(setup, faults, flights, trips, last_step) if statuses["unserved"] else [],
     }
     return Summary(figures)
 
@@ -161,10 +162,10 @@ def percentile(ordered: Sequence[float], percent: float) -> float:
 
 
 def _unserved(
-    scenario: Scenario, faults: FaultPlan, flights: Sequence[FlightRow], trips: Sequence[TripRow], step: int
+    setup: Setup, faults: FaultPlan, flights: Sequence[FlightRow], trips: Sequence[TripRow], step: int
 ) -> list[UnservedPair]:
     """For each pair with requests left, how many, and what stood in their way when the run stopped."""
-    network, disruptions = scenario.network, faults.disruptions
+    network, disruptions = setup.scenario.network, faults.disruptions
     closed = [v.id for v in network.vertiports if disruptions.closed_pads(v.id, step) >= v.pads]
     airways = Airways(network, disruptions.closed_links(step), closed)
     places = {aircraft.id: aircraft.at for aircraft in network.fleet} | {f.aircraft: f.destination for f in flights}
@@ -186,6 +187,8 @@ def _unserved(
             return f"every stand at {destination} stays taken"
         if any(cut.covers(step) for cut in disruptions.power_cuts):
             return "a power cut stays, and no aircraft is charged for them"
+        if setup.agents.keys() - {DEMAND}:
+            return "your own agents refuse their flights, or the policy plans none"
         return "the policy plans no flight for them"
 
     left = Counter((trip.origin, trip.destination) for trip in trips if trip.status == "unserved")

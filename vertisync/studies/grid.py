@@ -196,7 +196,8 @@ class Grid:
 
     def document(self, command: str = "sweep") -> dict[str, Any]:
         """All that decides the rows. Two studies are the same if these are equal."""
-        scenario, codes = self.base.scenario, list(filter(None, map(read_policy, self.policies)))
+        scenario = self.base.scenario
+        codes = list(filter(None, map(read_policy, (*self.policies, *self.base.agents.values()))))
         files = chain(self._files(), *(code.files().items() for code in codes))
         return {
             "format": 1,
@@ -207,6 +208,7 @@ class Grid:
             "seeds": list(self.seeds),
             "policy": self.base.policy,
             **({"params": dict(self.base.params)} if self.base.params else {}),
+            **({"agents": dict(self.base.agents)} if self.base.agents else {}),
             "aircraft": self.aircraft,
             "scenario": scenario.file.document(),
             "faults": self.base.faults.file.document(),

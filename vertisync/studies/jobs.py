@@ -10,6 +10,9 @@ from typing import TypeVar
 from central_planner.policies import find_policy
 from central_planner.policy import Policy
 from shared.errors import BadInput, RunFailed
+from shared.protocol.messages import PLANNER
+from vertisync.engine.kept_code import by_name, check_agents
+from vertisync.engine.own_code import EXTERNAL
 from vertisync.engine.simulation import simulate
 from vertisync.inputs.setup import Setup
 from vertisync.results.result import Result
@@ -44,10 +47,10 @@ def attempt_with(wanted: Mapping[str, str | None], job: Callable[[], T]) -> T | 
     return attempt(job)
 
 
-def run_job(setup: Setup, digest: Callable[[Result], T], code: PolicyCode | None) -> Callable[[], T]:
-    """A job that flies the setup and gives `digest(result)`. `code` is that of a user's policy."""
+def run_job(setup: Setup, digest: Callable[[Result], T], codes: Mapping[str, PolicyCode | None]) -> Callable[[], T]:
+    """A job that flies the setup and gives `digest(result)`. `codes` has a copy of each `file.py:Class`."""
     one_day = replace(setup, scenario=setup.scenario.for_seed(setup.seed))  # The other days need not travel.
-    return functools.partial(_fly, one_day, digest, code)
+    return functools.partial(_fly, one_day, digest, codes)
 
 
 def check_policy(policy: str) -> type[Policy]:
@@ -56,5 +59,16 @@ def check_policy(policy: str) -> type[Policy]:
         return find_policy(policy)
 
 
-def _fly(setup: Setup, digest: Callable[[Result], T], code: PolicyCode | None) -> T:
-    return digest(simulate(setup, policy=code.load() if code else None))
+def check_own_agents(setup: Setup) -> None:
+    """The same for a user's agents."""
+    if EXTERNAL in setup.agents.values():
+        raise BadInput(f"--agent: no {EXTERNAL} agent can join the runs of a study. Give file.py:ClassName.")
+    with contextlib.redirect_stdout(sys.stderr):
+        check_agents(by_name(setup.agents, setup.scenario))
+
+
+def _fly(setup: Setup, digest: Callable[[Result], T], codes: Mapping[str, PolicyCode | None]) -> T:
+    named = {PLANNER: setup.policy, **by_name(setup.agents, setup.scenario)}
+    copies = {name: codes[code] for name, code in named.items()}
+    classes = {name: copy.load() for name, copy in copies.items() if copy}
+    return digest(simulate(setup, policy=classes.pop(PLANNER, None), own=classes))

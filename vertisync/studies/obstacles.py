@@ -13,7 +13,7 @@ YARDSTICK = "fcfs-unlimited"
 
 
 def find_obstacle(base: Setup, test: FleetTest, capacity: Capacity) -> tuple[str, str]:
-    """The kind of obstacle (stands, chargers, pads, faults, corridors or policy), and an explanation."""
+    """The kind of obstacle (stands, chargers, pads, faults, agents, corridors or policy), and an explanation."""
     kind, text = _experiment(base, test, largest_fleet(base, test.seeds))
     if capacity.peak_factor > capacity.max_factor_unlimited_fleet:
         share, full = capacity.max_factor_unlimited_fleet / capacity.peak_factor, capacity.limits_unlimited_fleet
@@ -55,6 +55,11 @@ def _experiment(setup: Setup, test: FleetTest, aircraft: int) -> tuple[str, str]
         setup = replace(setup, faults=NO_FAULTS)
         if meets(setup):
             return solved("faults", "Use milder faults, or relax the target.")
+    if setup.agents:
+        gone.append("only built-in agents")
+        setup, with_own_pads = replace(setup, agents={}), replace(with_own_pads, agents={})
+        if meets(setup):
+            return solved("agents", "Change your own agents, or relax the target.")
     if not meets(replace(setup, policy=YARDSTICK, params={})):
         return "corridors", (
             "The corridors are the limit, with each vertiport's one takeoff and one landing a step: it is missed even "

@@ -1,4 +1,4 @@
-"""A copy of a user's policy file and of the user's modules that it imports.
+"""A copy of a user's file, for a policy or an agent, and of the user's modules that it imports.
 
 A study reads them once, and every run imports them from that copy. So neither an edit during the study, nor a worker's
 own files, nor a module that a worker imported for an earlier study can change a row.
@@ -17,13 +17,12 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from central_planner.policy import Policy
 from shared.errors import RunFailed
-from vertisync.engine.own_policy import class_name, policy_file
+from vertisync.engine.own_code import class_name, code_file
 from vertisync.studies.versions import LIBRARIES, OWN_PACKAGES, differences, version_of
 
 MAIN = "vertisync_policy"
-"""The name of the policy's own module."""
+"""The name of the file's own module."""
 
 
 @dataclass
@@ -43,8 +42,8 @@ class PolicyCode(importlib.abc.MetaPathFinder, importlib.abc.SourceLoader):  # t
         own = {name: self.sources[path] for name, path in self.paths.items()}
         return {self.policy: own.pop(MAIN)} | {f"module {name} of {self.policy}": own[name] for name in sorted(own)}
 
-    def load(self) -> type[Policy]:
-        """The policy's class, from a fresh import of its file."""
+    def load(self) -> type[Any]:
+        """The class, from a fresh import of its file."""
         different = differences({name: version_of(name) for name in self.libraries}, self.libraries)
         if different:
             raise RunFailed(f"{self.policy} imports other versions on a worker: {different}. Install the same ones.")
@@ -58,7 +57,7 @@ class PolicyCode(importlib.abc.MetaPathFinder, importlib.abc.SourceLoader):  # t
             sys.path.append(folder)  # For a module whose name is computed.
         module = sys.modules[MAIN] = importlib.util.module_from_spec(self.find_spec(MAIN))
         self.exec_module(module)
-        kind: type[Policy] = getattr(module, class_name(self.policy))
+        kind: type[Any] = getattr(module, class_name(self.policy))
         return kind
 
     def find_spec(self, fullname: str, path: object = None, target: object = None) -> Any:
@@ -79,8 +78,8 @@ class PolicyCode(importlib.abc.MetaPathFinder, importlib.abc.SourceLoader):  # t
 
 
 def read_policy(policy: str) -> PolicyCode | None:
-    """None for a built-in policy, and for a file that is missing."""
-    file = policy_file(policy)
+    """Of `file.py:Class`. None for a built-in policy, and for a file that is missing."""
+    file = code_file(policy)
     if file is None or not file.is_file():
         return None
     code, folder = PolicyCode(policy), str(file.absolute().parent)

@@ -16,7 +16,7 @@ class Sampling:
     days: int | None = None
     """How many recorded days the seeds take in turn. None if each seed draws its requests."""
     random: bool = False
-    """Whether two seeds differ on one recorded day, by faults, values of time or a scale that is not whole."""
+    """Whether two seeds differ on one recorded day, by faults, values of time, a user's agent or the scale."""
 
     @classmethod
     def of(cls, setup: Setup, seeds: tuple[int, ...]) -> "Sampling":
@@ -24,7 +24,8 @@ class Sampling:
         scenario = setup.scenario
         if scenario.demand.process != "trips":
             return cls(seeds)
-        return cls(seeds, len(scenario.dates) or 1, scenario.distinct_demands is None or setup.faults.is_random)
+        is_random = scenario.distinct_demands is None or setup.faults.is_random or bool(setup.agents)
+        return cls(seeds, len(scenario.dates) or 1, is_random)
 
     @cached_property
     def first_of_day(self) -> dict[int, int]:

@@ -42,8 +42,8 @@ class Workers(ABC):
         self._code = functools.cache(read_policy)
 
     def job(self, setup: Setup, digest: Callable[[Result], T]) -> Callable[[], T]:
-        """A job that gives the `digest` of the setup's result. A policy's files are read only for its first job."""
-        return run_job(setup, digest, self._code(setup.policy))
+        """A job that gives the `digest` of the setup's result. A user's files are read only for their first job."""
+        return run_job(setup, digest, {code: self._code(code) for code in (setup.policy, *setup.agents.values())})
 
     def finished(self, jobs: Iterable[tuple[K, Callable[[], T]]]) -> Iterator[tuple[K, T | Failure]]:
         """Each job's key and outcome, as they finish. A job is taken from `jobs` only when it is about to start."""

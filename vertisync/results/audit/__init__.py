@@ -25,10 +25,12 @@ def audit(
     unlimited_fleet: bool = False,
     passages: Sequence[PassageRow] | None = None,
     charges: Sequence[ChargeRow] | None = None,
+    own_demand: bool = False,
 ) -> list[Violation]:
     """Without `passages` flights are taken to be on time, and without `charges` aircraft to charge while parked.
 
     An unlimited fleet has a new aircraft for each flight: turnarounds, charging, stands and groundings do not apply.
+    A user's own demand need not make the scenario's trips or bookings, and a trip that it adds has no doors.
     """
     flights = sorted(flights, key=lambda flight: (flight.takeoff_step, flight.flight))
     found, flown = air.follow(scenario, disruptions, flights, passages, unlimited_fleet)
@@ -44,12 +46,12 @@ def audit(
         ]
         found += energy.chargers(scenario, disruptions, charges or ())
     found += [*requests.boarding(scenario, flights, trips), *requests.seats(flown, trips), *requests.order(trips)]
-    found += [
-        *requests.patience(scenario, trips),
-        *requests.recorded(scenario, trips),
-        *requests.bookings(scenario, trips),
-        *doors.door_to_door(scenario, flights, trips),
-    ]
+    found += requests.patience(scenario, trips)
+    if own_demand:
+        trips = [trip for trip in trips if (trip.ground_minutes, trip.door_to_door_minutes) != (None, None)]
+    else:
+        found += [*requests.recorded(scenario, trips), *requests.bookings(scenario, trips)]
+    found += doors.door_to_door(scenario, flights, trips)
     return sorted(found, key=lambda violation: violation.step)
 
 

@@ -1,0 +1,41 @@
+"""The steps in which a vertiport's operator has said that it wants no takeoff, or no landing."""
+
+from collections import defaultdict
+
+from shared.model.flight import FlightPlan, Reason
+from shared.model.resources import Reservation, ResourceId
+from shared.model.timetable import Timetable
+
+HORIZON_STEPS = 720
+"""No step further ahead is withheld. An operator that says "never" would otherwise fill the memory."""
+
+
+class WithheldSteps:
+    """Policies see them as taken. Without that, they would ask for a refused step again at once."""
+
+    def __init__(self) -> None:
+        self._steps: defaultdict[ResourceId, set[int]] = defaultdict(set)
+        self._refused: set[int] = set()
+
+    def add(self, flight: FlightPlan, by_origin: bool, until: int, now: int) -> None:
+        """Withhold the flight's own step, and those after it that are before `until`."""
+        self._refused.add(flight.id)
+        resource, first = _ends(flight)[not by_origin]
+        self._steps[resource].update(range(first, min(until, now + HORIZON_STEPS)))
+
+    def note_cancelled(self, flight: FlightPlan) -> None:
+        """Unless they refused it, the operators at its ends may now have room again. Only asking will tell."""
+        if self._steps and flight.id not in self._refused:
+            for resource, step in _ends(flight):
+                self._steps[resource] = {other for other in self._steps[resource] if other < step}
+        self._refused.discard(flight.id)
+
+    def reserve(self, timetable: Timetable, now: int) -> None:
+        """Mark them as taken."""
+        for resource, steps in self._steps.items():
+            steps -= {step for step in steps if step < now}
+            timetable.add([Reservation(resource, step) for step in steps], 0)
+
+
+def _ends(flight: FlightPlan) -> tuple[tuple[ResourceId, int], ...]:
+    return ((Reason.DEPARTURE, flight.origin), flight.takeoff), ((Reason.APPROACH, flight.destination), flight.landing)

@@ -1,0 +1,102 @@
+"""A user's own demand, and the agent that asks it for each step's trips."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import count, islice
+from typing import Any, NamedTuple
+
+from msgspec.structs import replace
+
+from demand_generator.agent import arrivals
+from demand_generator.requests import bookings, requests_of, trips
+from shared.model.demand import PROVISIONAL_ID, Demand, Request, Trip
+from shared.model.network import Network
+from shared.own_agent import Guard, Nonsense, OwnAgent, whole_number
+from shared.protocol.agent import Agent, Envelope, Moment, Outgoing, Phase, Reply
+from shared.protocol.messages import PLANNER, Abandoned, Boarded, Notice
+
+MAX_PASSENGERS = 100_000
+"""In one step."""
+
+
+class Party(NamedTuple):
+    """People who want to fly together."""
+
+    origin: str
+    destination: str
+    passengers: int = 1
+
+
+class DemandModel(OwnAgent):
+    """Your own demand. It may drop the scenario's trips and add others. A request that is made cannot be taken back."""
+
+    waiting: Sequence[Request]
+    """The requests that wait as this step begins, oldest first."""
+
+    def trips(self, parties: Sequence[Party]) -> Iterable[tuple[str, str, int]]:
+        """Called in every step of the clock, with the scenario's trips. Return those that are really made.
+
+        Each is `(origin, destination, passengers)`.
+        """
+        return parties
+
+    def boarded(self, request: Request, wait_minutes: float) -> None:
+        """The request took off in the step before this one."""
+
+    def abandoned(self, request: Request, wait_minutes: float) -> None:
+        """The request ran out of patience in the step before this one."""
+
+
+class ModelledDemand(Agent):
+    """Bookings are the scenario's. One that the model drops in its step is a passenger who does not come."""
+
+    def __init__(self, model: type[DemandModel] | DemandModel, network: Network, demand: Demand, seed: int) -> None:
+        self._guard = Guard(model, network, f"demand {seed}", waiting=())
+        self._network = network
+        self._last_step = network.end_step - (demand.process != "trips")
+        self._parties: defaultdict[int, list[Party]] = defaultdict(list)
+        for trip in trips(network, demand, seed):
+            self._parties[trip.step].append(Party(trip.origin, trip.destination, trip.passengers))
+        self._bookings = bookings(network, demand, seed)
+        self._ids = count(1)
+        self._waiting: dict[int, Request] = {}
+
+    def handle(self, now: Moment, mail: Sequence[Envelope]) -> Reply:
+        self._guard.set(step=now.step)
+        for envelope in mail:
+            if isinstance(envelope.body, Boarded | Abandoned):
+                for request in filter(None, (self._waiting.pop(id, None) for id in envelope.body.requests)):
+                    minutes = (envelope.step - request.step) * self._network.step_minutes
+                    self._guard.tell(type(envelope.body).__name__.lower(), request, minutes)
+        if now.step > self._last_step:
+            return Reply()
+        outbox = self._make_requests(now.step) if now.phase is Phase.ARRIVE else []
+        return Reply(tuple(outbox), now.next(Phase.ARRIVE))
+
+    def _make_requests(self, step: int) -> list[Outgoing]:
+        self._guard.set(waiting=tuple(self._waiting.values()))
+        parties = self._guard.ask("trips", self._read, tuple(self._parties.pop(step, ())))
+        made = [request for party in parties for request in requests_of(self._network, Trip(step, *party), self._ids)]
+        self._waiting.update((request.id, request) for request in made)
+        booked = tuple(replace(request, id=PROVISIONAL_ID + request.id) for request in self._bookings.pop(step, ()))
+        return [*([Outgoing((PLANNER,), Notice(booked))] if booked else []), *arrivals(made)]
+
+    def _read(self, answer: Any) -> list[Party]:
+        wanted = "Return a list of (origin, destination, passengers), or an empty one."
+        if not isinstance(answer, Iterable):
+            raise Nonsense(wanted)
+        parties = []
+        for item in islice(answer, MAX_PASSENGERS + 1):
+            match item:
+                case (str(origin), str(destination), passengers):
+                    party = Party(str(origin), str(destination), whole_number(passengers, wanted))
+                case _:
+                    raise Nonsense(wanted)
+            if not self._network.has_route(party.origin, party.destination):
+                raise Nonsense(f"No route leads from {origin!r:.40} to {destination!r:.40}. See self.network.routes.")
+            if party.passengers < 1:
+                raise Nonsense("A trip needs one passenger or more.")
+            parties.append(party)
+        if sum(party.passengers for party in parties) > MAX_PASSENGERS:
+            raise Nonsense(f"One step may have at most {MAX_PASSENGERS:,} passengers.")
+        return parties
