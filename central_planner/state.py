@@ -184,6 +184,7 @@ class PlannerState:
     def _timetable_with_delays(self, step: int) -> Timetable:
         """A late landing takes a pad when it really comes. A blocked pad is like one landing after another."""
         timetable, k = self._timetable.copy(), self._network.pad_separation
+        self.withheld.reserve(timetable, step)
         for vertiport, landing in self._late_landings:
             timetable.add(landing_reservations(vertiport), landing)
         for vertiport, ends in self._blocked_pads.items():

@@ -21,7 +21,7 @@ def schema() -> dict[str, Any]:
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": f"VertiSync's protocol {PROTOCOL}",
-        "description": "A frame, as protocol.md describes it. Frames are msgpack: a base64 string here is binary there.",
+        "description": "A frame: see protocol.md. Frames are msgpack, so a base64 string here is binary there.",
         "anyOf": [{"$ref": f"#/$defs/{name}"} for name in ("Hello", "Call", "Answer")],
         "$defs": dict(sorted(definitions.items())),
     }
