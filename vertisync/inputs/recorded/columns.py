@@ -1,7 +1,9 @@
 """The columns of trip lists, origin-destination tables, and tables of sites or zones."""
 
+import re
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import pairwise
 
 from vertisync.inputs.tables.header import ColumnNames, Role, mostly
 from vertisync.inputs.tables.moments import date_in, moment_in
@@ -31,7 +33,22 @@ def _places(cells: Sequence[str]) -> bool:
     return not mostly(lambda cell: ":" in cell and moment_in(cell), cells)
 
 
+def _amounts(cells: Sequence[str]) -> bool:
+    """Not serial numbers, which only rise."""
+    numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 20]
+    return len(numbers) == len(cells) == 1 or not all(before < after for before, after in pairwise(numbers))
+
+
+def _hours(cells: Sequence[str]) -> bool:
+    return mostly(lambda cell: not re.search(r"[.,]0*[1-9]", cell), cells)
+
+
+def _windows(cells: Sequence[str]) -> bool:
+    return mostly(re.compile(r"\d\d?:\d\d[^-\u2013]{0,6}(?:[-\u2013]|to) ?\d\d?:\d\d").match, cells)
+
+
 def distinct(cells: Sequence[str]) -> bool:
+    """Whether most cells differ, as ids do."""
     return len(set(cells)) > len(cells) / 2
 
 
@@ -70,8 +87,8 @@ _TRIP_ROLES = {
     "booked": Role("", "booked, booked time", _TIME_UNITS, _bookings),
     **_POSITIONS,
     **_PLACES,
-    "passengers": Role("passengers", "", "count number"),
-    "trips": Role("trips, count trip, count request, count", "", "count number"),
+    "passengers": Role("passengers", "", "count number", _amounts),
+    "trips": Role("trips, count trip, count request, count", "", "count number", _amounts),
     "id": Role("trip id, request id, id, trip number, request number", "request, trip, number", "", distinct, True),
     "source_row": Role(),
     "source_id": Role(),
@@ -82,10 +99,16 @@ _TABLE_ROLES = {
     "per_hour": Role("per hour, trips hour, passengers hour", "", "trip trips request passengers flow count number"),
     **_POSITIONS,
     **_PLACES,
-    "start": Role("origin start, origin time, origin hour", "origin", "start time hour period", _times),
-    "end": Role("destination end, destination time, destination hour", "destination", "end time hour period", _times),
-    "hour": Role("hour", "", "date"),
-    "time": Role("time, period", "", "time date"),
+    "start": Role("origin start, origin time, origin hour", "origin, origin start *", "start time hour period", _times),
+    # A stop is a place, unless it holds times.
+    "end": Role(
+        "destination end, destination time, destination hour",
+        "destination, destination end *, place",
+        "end time hour period",
+        _times,
+    ),
+    "hour": Role("hour", "", "date", _hours),
+    "time": Role("time, period", "*", "time date period", _windows),
     "trips": Role("trips, count, passengers, flow", "", "trip count number per date flow"),
 }
 _SITE_ROLES = {
@@ -101,6 +124,6 @@ _NEEDS = [f"{end} | {end}_lat {end}_lon" for end in ENDS]
 _SITE_CURE = "Call the right column {role}: sites and zones have id or name, lat and lon, or come as GeoJSON."
 
 TRIP_COLUMNS = partial(ColumnNames, _TRIP_ROLES, ["time", *_NEEDS], _TRIP_CURE)
-TABLE_COLUMNS = partial(ColumnNames, _TABLE_ROLES, [*_NEEDS, "trips | per_hour", " | start end"], _TABLE_CURE)
+TABLE_COLUMNS = partial(ColumnNames, _TABLE_ROLES, [*_NEEDS, "trips | per_hour"], _TABLE_CURE)
 """These two take the user's own names."""
 SITE_COLUMNS = ColumnNames(_SITE_ROLES, ["lat lon | geometry", "name | id"], _SITE_CURE)

@@ -13,7 +13,7 @@ from vertisync.inputs.tables.header import mostly, sample
 from vertisync.inputs.tables.positions import degrees_reader, position
 from vertisync.inputs.tables.sheet import is_missing
 from vertisync.inputs.tables.table import DataTable
-from vertisync.inputs.tables.words import UNKNOWN_WORD, meanings
+from vertisync.inputs.tables.words import UNKNOWN_WORD, is_vague, meanings
 
 
 def end_readers(table: DataTable) -> dict[str, Reader]:
@@ -28,6 +28,8 @@ def end_readers(table: DataTable) -> dict[str, Reader]:
         for half in halves if with_coordinates else ():
             readers[half] = degrees_reader(half, [table.index(half)])
         labels = [] if named else table.found.get(end, [])[:4]
+        if with_coordinates and not is_vague(table.header[table.index(halves[0])]):
+            labels = [index for index in labels if not is_vague(table.header[index])]
         for index in [index for index in labels if UNKNOWN_WORD not in meanings(table.header[index])] or labels:
             if not (with_coordinates and mostly(position, sample(table.sheet, table.header_row, index, 20))):
                 readers[f"{end} {index}"] = Reader([index])

@@ -3,6 +3,7 @@
 import math
 import re
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -36,12 +37,18 @@ def read_od_table(file: Path | Frame, keys: DemandTable, places: Places) -> Rows
 
 
 def is_total(label: str, places: Places) -> bool:
+    """Whether a row or a column with this label adds up the others."""
     return len(label) < 20 and fold(label) in ("total", "totals", "grandtotal", "sum", "all") and not places.has(label)
 
 
 def _long(table: DataTable) -> Rows:
     value = "per_hour" if "per_hour" in table and not table.names.chosen.get("trips") else "trips"
     readers = {value: Reader([table.index(value)], table.numbers(value).number, float), "first": Reader([0])}
+    if "start" in table and "end" not in table and "hour" in meanings(table.header[table.index("start")]):
+        table.found["hour"] = table.found.pop("start")
+    if ("start" in table) != ("end" in table):
+        both = replace(table.names, needs=["start end"])
+        raise table.mistake(both.problem(table.found, table.header))
     for role in ("start", "end") if "start" in table else ():
         readers[role] = Reader([table.index(role)], partial(_time, table.numbers(role)), float)
     for role in [role for role in ("hour", "time") if role in table and "start" not in table][:1]:
@@ -65,6 +72,8 @@ def _span(hourly: bool, side: int, cell: str) -> float:
     parts = [cell] if re.match(r"\d{4}-", cell) else re.split(r"[-\u2013]| to ", cell)
     with suppress(ValueError):
         times = [_time(Numbers((), True), part.strip()) for part in parts]
+        if len(times) == 2 and re.search(r"(?i)\d\s*(?:[-\u2013]|to)[\d:\s]+p\.?m", cell):
+            times[0] += 12 * 3600 * (times[0] + 12 * 3600 < times[1])  # 4-7 PM starts at 16:00, and 11-1 PM at 11:00.
         if len(times) == 2 or not cell:
             return times[-side]
         if hourly and len(times) == 1 and times[0] % 3600 == 0:

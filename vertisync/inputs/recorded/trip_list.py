@@ -1,4 +1,4 @@
-"""A list of trips as its file has it, before any clock or network is laid over it."""
+"""A list of trips as its file has it, with no regard to a clock or a network."""
 
 from functools import partial
 from pathlib import Path
@@ -6,15 +6,17 @@ from pathlib import Path
 import numpy as np
 
 from vertisync.inputs import limits
-from vertisync.inputs.files import Frame
+from vertisync.inputs.files import Frame, quoted
 from vertisync.inputs.recorded.columns import TRIP_COLUMNS
 from vertisync.inputs.recorded.durations import duration_readers
 from vertisync.inputs.recorded.ends import end_readers
 from vertisync.inputs.schema import DemandTable
 from vertisync.inputs.tables.column import Column, Reader, Rows, read_columns
+from vertisync.inputs.tables.header import mostly, sample
 from vertisync.inputs.tables.moments import LOCAL, MOMENT, Moments, date_in
 from vertisync.inputs.tables.numbers import Numbers
-from vertisync.inputs.tables.table import open_table
+from vertisync.inputs.tables.table import DataTable, open_table
+from vertisync.inputs.tables.words import says_utc
 
 
 def read_trip_list(file: Path | Frame, keys: DemandTable, door_to_door: bool) -> Rows:
@@ -25,7 +27,7 @@ def read_trip_list(file: Path | Frame, keys: DemandTable, door_to_door: bool) ->
     readers = {"time": moments.reader([table.index(role) for role in ("time", "am_pm") if role in table])}
     if "date" in table:
         readers["date"] = Reader(table.found["date"][:1], date_in, MOMENT, lambda cell: (0, 0, np.nan, LOCAL))
-    if "booked" in table:
+    if "booked" in table and _has_booking_times(table, keys.time_unit):
         readers["booked"] = moments.reader([table.index("booked")], optional=True)
     is_copy = keys.source_rows is not None
     for role, most in (("passengers", limits.PARTY), ("trips", limits.REQUESTS), ("source_row", limits.ROWS * 2)):
@@ -41,6 +43,11 @@ def read_trip_list(file: Path | Frame, keys: DemandTable, door_to_door: bool) ->
         rows.columns.setdefault("source_row", Column("", np.zeros(len(rows))))
     if "date" in rows.columns:
         _add_dates(rows.columns["time"], rows.columns["date"], "date" in table.names.chosen)
+    for column in rows.columns.values():
+        if column.values.dtype == MOMENT and says_utc(column.name):
+            column.values["offset"][column.values["offset"] == LOCAL] = 0
+    if not any(rows.columns["time"].values[order].any() for order in ("day_first", "month_first")):
+        rows.notes += _unread_dates(table)
     if not len(rows):
         rows.notes.append(f"There are no trips below the header in row {table.header_row}, so nothing will fly.")
     elif keys.time_unit and not moments.units:
@@ -50,6 +57,22 @@ def read_trip_list(file: Path | Frame, keys: DemandTable, door_to_door: bool) ->
     if "unix" in moments.units:
         rows.notes.append("Its Unix times were read as UTC.")
     return rows
+
+
+def _has_booking_times(table: DataTable, unit: str | None) -> bool:
+    """A column called `booked` may hold seats, or dates alone."""
+    cells = table.sample("booked")
+    return "booked" in table.names.chosen or not cells or mostly(Moments(unit, table.numbers("time")).read, cells)
+
+
+def _unread_dates(table: DataTable) -> list[str]:
+    """A note for a file whose times have no dates, if another column may say that they are on several days."""
+    for index, name in enumerate(table.header if "date" not in table.names.chosen else ()):
+        cells = sample(table.sheet, table.header_row, index)
+        if len(set(cells)) > 1 and mostly(lambda cell: len(cell) > 5 and date_in(cell)[:2] != (0, 0), cells[:20]):
+            cure = "If it has the dates of the trips, set demand.columns.date to its name"
+            return [f"All rows are flown on one day, although the column {quoted(name)} has several dates. {cure}."]
+    return []
 
 
 def _count(numbers: Numbers, role: str, most: int, cell: str) -> int:

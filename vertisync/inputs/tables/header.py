@@ -9,7 +9,7 @@ from itertools import islice
 
 from vertisync.inputs.files import quoted
 from vertisync.inputs.tables.sheet import Row, Sheet, is_missing
-from vertisync.inputs.tables.words import fold, meanings
+from vertisync.inputs.tables.words import fold, is_vague, meanings, says_utc
 
 Found = dict[str, list[int]]
 """For each role that has a column, the columns that may hold it, with the best first."""
@@ -37,13 +37,14 @@ class Role:
         return [({*words} - {"*"}, {*words, *self.besides.split()}, sure) for words, sure in names if words]
 
     def rank(self, own_name: str, name: str, sample: Callable[[], Sequence[str]]) -> tuple[int, ...] | None:
-        """How well a column fits. Less is better, and None is not at all."""
+        """How well a column fits. Less is better, and None is not at all. A vague name needs cells that fit."""
+        vague = is_vague(name)
         for text in (name, re.split(r"[(\[\uff08]", name)[0]):  # Then without a unit in brackets.
             if fold(text) == fold(own_name) and self.holds(sample()):
                 return (-1, text != name)
             for place, (needed, allowed, sure) in enumerate(self._names):
-                if needed <= meanings(text) <= allowed and (sure or self.holds(sample())):
-                    return place, not self.holds(sample()), len(meanings(text)), text != name
+                if needed <= meanings(text) <= allowed and ((sure and not vague) or self.holds(sample())):
+                    return vague, place, not self.holds(sample()), len(meanings(text)), says_utc(name), text != name
         return None
 
 

@@ -13,7 +13,7 @@ _WORDS = {
     "origin start": "start starting started begin",
     "destination": "destination destinations dest dst d to target dropoff drop do arrival arr return work workplace "
     "wgeocode",
-    "destination end": "end ending ended until",
+    "destination end": "end ending ended until finish",
     "place": "place location loc zone area tract taz geocode node centroid point position vertiport site station stop "
     "kiosk airport arpt heliport facility community census district address emplacement",
     "id": "id uid uuid key geoid ident pk",
@@ -26,31 +26,43 @@ _WORDS = {
     "geometry": "geometry geom wkt coordinates coords latlon latlng latlong",
     "time": "time datetime timestamp ts at",
     "date": "date day",
-    "hour": "hour hr h",
+    "hour": "hour hr h hod",
     "per hour": "hourly tripsh",
     "minutes": "minutes min",
     "seconds": "seconds secs sec s ms",
     "am_pm": "ampm amorpm meridiem meridian",
     "request": "request requested req rq",
-    "trip": "trip ride rental journey order service travel",
+    "trip": "trip ride rental journey order service travel flight fl",
     "trips": "trips rides journeys requests",
     "count": "count cnt n",
-    "flow": "flow flows demand volume rate value daily commuters workers jobs s000",
-    "passengers": "passengers passenger pax people persons riders travellers travelers partysize groupsize",
+    "flow": "flow flows demand volume rate value daily commuters workers jobs s000 ridership totaltrips",
+    "passengers": "passengers passenger pax people persons riders travellers travelers partysize groupsize "
+    "totalpassengers totalpax",
     "pads": "pads pad fatos vertipads helipads",
     "aircraft": "aircraft fleet vehicles",
     "stands": "stands parking gates",
     "required": "required mandatory",
     "remark": "remark remarks note notes comment comments",
     **{word: word for word in ("x", "y", "per", "period", "booked", "duration", "row", "feature")},
-    "": "of the up off tpep lpep utc local unix epoch deg degrees decimal dec dd dms wgs84",
+    "": "of the up off tpep lpep utc gmt local unix epoch deg degrees decimal dec dd dms wgs84",
 }
 _MEANINGS = {word: frozenset(meanings.split()) for meanings, words in _WORDS.items() for word in words.split()}
+_VAGUE = re.compile(r"home|residence|(?<!net)work|^[nh]$|^passenger(no|nr|num|number)$")
 
 
 def fold(name: str) -> str:
     """A name without its case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def is_vague(name: str) -> bool:
+    """Whether a name often means something else. Not every trip starts at `home`, and `n` may number the rows."""
+    return bool(_VAGUE.search(fold(name)))
+
+
+def says_utc(name: str) -> bool:
+    """Whether a name says that its times are in UTC, as `pickup_utc` does and `time (UTC-8)` does not."""
+    return bool(re.search(r"(?:(?<![A-Za-z])(?i:utc|gmt)|(?<=[a-z])(?:UTC|Utc|GMT))(?![a-z]|\s*[-+\u2212]\s*\d)", name))
 
 
 @lru_cache(10_000)

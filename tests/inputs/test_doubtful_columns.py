@@ -1,0 +1,103 @@
+"""Columns whose names or cells could be taken for something else."""
+
+import pytest
+
+from tests.inputs.support import flown, refusal, written
+from vertisync.inputs.scenario import build_scenario
+
+SF, OAK = "37.79,-122.40", "37.80,-122.27"
+
+
+def read(folder, rows, kind="trips", zone=None, **keys):
+    return build_scenario(
+        {
+            "clock": {"start": "06:00", "end": "22:00", "step_minutes": 1} | ({"timezone": zone} if zone else {}),
+            "operations": {"pad_separation_minutes": 2, "turnaround_minutes": 5},
+            "vertiports": [
+                {"id": "SF", "lat": 37.79, "lon": -122.40, "pads": 1, "aircraft": 1},
+                {"id": "OAK", "lat": 37.80, "lon": -122.27, "pads": 1},
+            ],
+            "network": {"cruise_kmh": 200},
+            "demand": {kind: str(written(folder, rows.replace(" / ", "\n"))), **keys},
+        }
+    )
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second", "parties"),
+    [
+        ("n", "1", "2", [1, 1]),
+        ("n", "2", "1", [1, 1, 1]),
+        ("count", "1", "2", [1, 1, 1]),
+        ("passenger_no", "17", "18", [1, 1]),
+        ("passenger_no", "2", "2", [2, 2]),
+        ("n_passengers", "1", "2", [1, 2]),
+        ("total_passengers", "1", "2", [1, 2]),
+        ("booked", "2", "3", [1, 1]),
+        ("booked_at", "2025-03-01", "2025-03-02", [1, 1]),
+    ],
+)
+def test_one_more_column(tmp_path, header, first, second, parties):
+    scenario = read(tmp_path, f"time,from,to,{header} / 06:10,SF,OAK,{first} / 06:20,SF,OAK,{second}")
+    assert [trip.passengers for trip in scenario.demand.trips] == parties
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "time,home,work,from,to / 17:00,SF,OAK,OAK,SF",
+        f"time,home,work,o_lat,o_lon,d_lat,d_lon / 17:00,SF,OAK,{OAK},{SF}",
+        f"time,home_lat,home_lon,pickup_lat,pickup_lon,dropoff_lat,dropoff_lon / 17:00,{SF},{OAK},{SF}",
+        "time,home,work / 17:00,OAK,SF",
+    ],
+)
+def test_home_and_work_are_the_ends_only_if_nothing_else_is(tmp_path, rows):
+    assert [trip[1:3] for trip in flown(read(tmp_path, rows))] == [("OAK", "SF")]
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "step"),
+    [
+        ("pickup_time_utc", "2025-03-04 14:10", 10),
+        ("Time (GMT)", "2025-03-04 14:10", 10),
+        ("Time (UTC-8)", "2025-03-04 14:10", 490),
+        ("start_time_utc,start_time_local", "2025-03-04 14:10,2025-03-04 06:10", 10),
+    ],
+)
+def test_a_name_may_say_utc(tmp_path, header, cells, step):
+    scenario = read(tmp_path, f"{header},from,to / {cells},SF,OAK", zone="America/Los_Angeles")
+    assert scenario.demand.trips[0].step == step
+
+
+def test_days_are_not_merged_in_silence(tmp_path):
+    rows = ",time,from,to / 2025-03-04,06:10,SF,OAK / 2025-03-05,06:20,SF,OAK"
+    assert "covers 2 days" in refusal(read, tmp_path, f"FL_DATE{rows}")
+    assert "'Datum' has several dates" in " ".join(read(tmp_path, f"Datum{rows}").notes)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "hours"),
+    [
+        ("window_start,window_end", "07:00,09:00", (7, 9)),
+        ("start,stop", "07:00,09:00", (7, 9)),
+        ("start_time,finish_time", "07:00,09:00", (7, 9)),
+        ("time_slot", "07:00-09:00", (7, 9)),
+        ("departure_hour", "7", (7, 8)),
+        ("hod", "7", (7, 8)),
+        ("period", "4-7 PM", (16, 19)),
+        ("period", "11-1 PM", (11, 13)),
+        ("period", "7 AM - 9 PM", (7, 21)),
+    ],
+)
+def test_the_window_of_a_rate(tmp_path, header, cells, hours):
+    (rate,) = read(tmp_path, f"origin,destination,per_hour,{header} / SF,OAK,6,{cells}", "table").demand.rates
+    assert (6 + rate.start / 60, 6 + rate.end / 60) == hours
+
+
+def test_a_table_with_row_numbers_and_flight_hours(tmp_path):
+    scenario = read(tmp_path, "n,origin,destination,flow,h / 1,SF,OAK,30,0.4", "table", table_hours=1)
+    assert [rate.per_step for rate in scenario.demand.rates] == [0.5]
+
+
+def test_a_start_needs_an_end(tmp_path):
+    assert "no column for end" in refusal(read, tmp_path, "from,to,per_hour,start / SF,OAK,6,07:00", "table")
