@@ -81,7 +81,7 @@ def check_replay(now: Moment, reply: Reply, logged: Reply) -> None:
         raise RunFailed(
             f"Catching up, it does not say at step {now.step} what the log holds. Resume with the scenario, faults "
             "and seed that the run began with, and the versions in its run.json, or run the scenario again. "
-            "Your own policy must use no clock and no unseeded randomness."
+            "Your own policy or agent must use no clock and no unseeded randomness."
         )
 
 

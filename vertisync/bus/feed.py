@@ -5,11 +5,13 @@ PUB never waits for a subscriber and reads nothing from one, so no subscriber ca
 
 import time
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import msgspec
 import zmq
 
+from shared.model.demand import Request
 from shared.protocol.agent import Envelope
 from shared.protocol.codec import pack
 from shared.protocol.messages import Abandoned, Arrival, Boarded
@@ -41,7 +43,7 @@ class Feed:
     def __init__(self, address: Address | None, key: CoordinatorKey | None = None, pace: float | None = None) -> None:
         self._pace = pace
         self._numbers: Counter[str] = Counter()
-        self._waiting: dict[int, tuple[str, int]] = {}  # the origin and the step of each request
+        self._waiting: dict[int, Request] = {}
         self._queues: Counter[str] = Counter()
         self._flown = self._abandoned = self._waited_steps = 0
         self._step = 0
@@ -58,11 +60,12 @@ class Feed:
             raise
         self._open_at = time.monotonic() + (JOIN_SECONDS if address else 0)
 
-    def subscribe(self) -> "zmq.Socket[bytes]":
-        """A socket that hears every message, for another thread of this process. Close it before the feed."""
+    def subscribe(self, *topics: str) -> "zmq.Socket[bytes]":
+        """A socket for another thread of this process, which hears these topics or else all."""
         socket = self._context.socket(zmq.SUB)
         socket.rcvhwm, socket.linger = 0, 0
-        socket.subscribe(b"")
+        for topic in topics or ("",):
+            socket.subscribe(topic)
         socket.connect(_IN_PROCESS)
         return socket
 
@@ -70,9 +73,9 @@ class Feed:
         """A resumed run takes its figures from what has been flown so far."""
         self._state, self._step = state, state.lockstep.now.step
         for trip in state.recorder.trips():
-            self._join(trip.request, trip.origin, trip.request_step)
+            self._join([Request(trip.request, trip.origin, trip.destination, trip.request_step, trip.passengers)])
             if trip.status != "unserved":
-                self._leave(trip.request, trip.takeoff_step)
+                self._leave([trip.request], trip.takeoff_step)
         time.sleep(max(0.0, self._open_at - time.monotonic()))
         self._socket.get(zmq.EVENTS)  # This takes in the subscriptions that have come meanwhile.
         self._due = time.monotonic()
@@ -80,16 +83,15 @@ class Feed:
 
     def see(self, envelope: Envelope) -> None:
         """Publish an agent's message."""
-        fields = msgspec.structs.asdict(envelope.body)
-        kind = type(envelope.body).__name__
-        self._publish(kind, envelope.step, {"sender": envelope.sender, **fields})
+        fields = {"sender": envelope.sender, **msgspec.structs.asdict(envelope.body)}
         match envelope.body:
             case Arrival(requests):
-                for request in requests:
-                    self._join(request.id, request.origin, request.step)
-            case Boarded(requests=ids) | Abandoned(requests=ids):
-                for id in ids:
-                    self._leave(id, envelope.step if isinstance(envelope.body, Boarded) else None)
+                self._join(requests)
+            case Boarded(requests=ids):
+                fields["passengers"] = sum(request.passengers for request in self._leave(ids, envelope.step))
+            case Abandoned(ids):
+                self._leave(ids, None)
+        self._publish(type(envelope.body).__name__, envelope.step, fields)
 
     def before_step(self, step: int) -> None:
         """Tell how the last step ended, and wait until this one is due."""
@@ -156,17 +158,16 @@ class Feed:
         }
         self._publish("Status", self._step, fields)
 
-    def _join(self, id: int, origin: str, step: int) -> None:
-        self._waiting[id] = origin, step
-        self._queues[origin] += 1
+    def _join(self, requests: Sequence[Request]) -> None:
+        self._waiting.update((request.id, request) for request in requests)
+        self._queues.update(request.origin for request in requests)
 
-    def _leave(self, id: int, takeoff: int | None) -> None:
-        if id not in self._waiting:  # A message may name a request twice.
-            return
-        origin, step = self._waiting.pop(id)
-        self._queues[origin] -= 1
+    def _leave(self, ids: Sequence[int], takeoff: int | None) -> list[Request]:
+        requests = [self._waiting.pop(id) for id in ids if id in self._waiting]
+        self._queues.subtract(request.origin for request in requests)
         if takeoff is None:
-            self._abandoned += 1
+            self._abandoned += len(requests)
         else:
-            self._flown += 1
-            self._waited_steps += takeoff - step
+            self._flown += len(requests)
+            self._waited_steps += sum(takeoff - request.step for request in requests)
+        return requests

@@ -110,7 +110,7 @@ class Host:
                 continue
             except UNREADABLE:
                 continue
-            if type(call) is Goodbye:
+            if isinstance(call, Goodbye):
                 return call
             if type(call) is Brief and call.number not in self._briefs:
                 self._briefs.append(call.number)

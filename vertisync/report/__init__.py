@@ -9,7 +9,7 @@ from vertisync.report.pages import Page
 from vertisync.report.run import RunData
 from vertisync.results.result import Result
 
-__all__ = ["Tiles", "write_report"]
+__all__ = ["REPORT", "Tiles", "write_report"]
 
 REPORT = "report.html"
 

@@ -4,13 +4,13 @@ const element = (name) => document.getElementById(`replay-${name}`);
 const run = JSON.parse(element("data").textContent);
 const map = new NetworkMap(element("map"), run);
 const follower = new Follower(run);
-const longestFlight = largest(run.courses.map(({ offsets }) => offsets.at(-1)));
 const MOST_QUEUES = 12;
 const LANES = 6; // Of marks for faults that overlap.
 const ARROW_KEYS = { ArrowLeft: [1, 60, 0], ArrowRight: [1, -60, 0], ArrowUp: [1, 0, 60], ArrowDown: [1, 0, -60] };
 const ZOOM_KEYS = { "+": [2], "=": [2], "-": [1 / 2] };
 
 let now = run.busiestStep; // In steps. While playing, it runs between them.
+let longestFlight = largest(run.courses.map(({ offsets }) => offsets.at(-1)));
 let signs = []; // What is out of order at each vertiport.
 let frame = null;
 let pointer = null;
@@ -63,6 +63,7 @@ function closedPadsNow() {
 }
 
 function show() {
+  now = Math.min(now, run.knownStep ?? now); // A live run has come only so far.
   const aircraft = aircraftNow();
   const queues = run.vertiports.map(({ queue }) => countNow(queue));
   const closedLinks = lasting(run.closedLinks).map((closure) => closure.slice(2));
@@ -181,7 +182,8 @@ function drawProfile() {
   const peak = Math.max(1, largest(run.waiting.counts));
   pen.fillStyle = "#f5c659";
   for (let x = 4; x < width - 4; x++) {
-    const bar = ((height - 16) * countNow(run.waiting, ((x - 4) / (width - 8)) * run.lastStep)) / peak;
+    const step = ((x - 4) / (width - 8)) * run.lastStep;
+    const bar = step > run.knownStep ? 0 : ((height - 16) * countNow(run.waiting, step)) / peak;
     pen.fillRect(x, height - 15 - bar, 1, bar);
   }
   pen.fillStyle = "#aab5c0";

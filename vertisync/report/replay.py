@@ -37,11 +37,17 @@ class _Course(NamedTuple):
 
 
 def section(run: RunData) -> Section:
+    return Section("Replay", [widget(run)])
+
+
+def widget(run: RunData) -> Widget:
+    """The map with its controls. The live page has it too."""
+
     def asset(name: str) -> str:
         return files("vertisync.report").joinpath(name).read_text(encoding="utf-8")
 
     script = "".join(map(asset, ("backdrop.js", "map.js", "follow.js", "replay.js")))
-    return Section("Replay", [Widget("replay", asset("replay.html"), asset("replay.css"), script, _data(run))])
+    return Widget("replay", asset("replay.html"), asset("replay.css"), script, _data(run))
 
 
 def _data(run: RunData) -> dict[str, Any]:

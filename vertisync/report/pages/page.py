@@ -119,20 +119,24 @@ class Page:
     """A server from which it may load pictures. The browser blocks all other traffic."""
     opening: Sequence[tuple[str, str]] = ()
     """Paragraphs that come before all else, each after a few words in bold."""
+    is_live: bool = False
+    """If so, it has no charts, and may ask its own server for news."""
 
-    def _html(self) -> str:
+    def html(self) -> str:
+        """The whole page."""
+        plotly = "" if self.is_live else files("plotly").joinpath("package_data", "plotly.min.js").read_text("utf-8")
         templates = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
         templates.filters |= {"breakable": breakable, "json": script_json, "figure": _figure}
         return templates.from_string(_asset("page.html")).render(
             page=self,
             css=Markup(_asset("page.css")),
             script=Markup(_asset("page.js")),
-            plotly=Markup(files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8")),
+            plotly=Markup(plotly),
         )
 
     def write(self, path: Path) -> Path:
         """Write it as one HTML file, with Plotly inside."""
-        content = self._html().encode()
+        content = self.html().encode()
         try:
             write_file(path, content)
         except OSError as error:

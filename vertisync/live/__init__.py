@@ -1,0 +1,1 @@
+"""`--watch`: the report's map in a browser, live from the feed."""

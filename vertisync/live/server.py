@@ -1,0 +1,94 @@
+"""A read-only web server on loopback, for one page and its updates."""
+
+import secrets
+import threading
+import time
+from contextlib import suppress
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from socketserver import TCPServer
+from typing import Any
+
+POLL_SECONDS = 10.0
+"""The longest that a request for updates waits for one."""
+BATCH_SECONDS = 0.1
+MOST_UPDATES = 2000
+"""In one answer."""
+HTML = "text/html; charset=utf-8"
+
+
+class PageServer(ThreadingHTTPServer):
+    """Its address holds a secret, so other users of this machine cannot read the run."""
+
+    def __init__(self, page: bytes) -> None:
+        super().__init__(("127.0.0.1", 0), _Handler)
+        self.hosts = {f"{host}:{self.server_address[1]}" for host in ("127.0.0.1", "localhost")}
+        self.root = f"/{secrets.token_urlsafe(12)}/"
+        self.url = f"http://127.0.0.1:{self.server_address[1]}{self.root}"
+        self.files = {"": page}
+        self.dismissed = threading.Event()
+        """Set once a page has all that it needs."""
+        self._updates: list[bytes] = []
+        self._news = threading.Condition()
+        threading.Thread(target=self.serve_forever, args=(0.1,), daemon=True).start()
+
+    def add(self, update: bytes) -> None:
+        """Keep one, as JSON, for every page that is open now or later."""
+        with self._news:
+            self._updates.append(update)
+            self._news.notify_all()
+
+    def updates_from(self, first: int) -> bytes:
+        """A JSON array. It waits a moment first, so that a fast run is not slowed by many small answers."""
+        time.sleep(BATCH_SECONDS)
+        with self._news:
+            self._news.wait_for(lambda: len(self._updates) > first, POLL_SECONDS)
+            return b"[" + b",".join(self._updates[first : first + MOST_UPDATES]) + b"]"
+
+    def server_bind(self) -> None:
+        """Without `HTTPServer`'s look-up of this machine's name, which can take seconds."""
+        TCPServer.server_bind(self)
+
+    def close(self) -> None:
+        """Stop answering."""
+        self.shutdown()
+        self.server_close()
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: PageServer
+    timeout = 30
+
+    def handle(self) -> None:
+        with suppress(OSError):  # The page was closed.
+            super().handle()
+
+    def do_GET(self) -> None:
+        """Another Host means that some web site has pointed its own name at this machine."""
+        server = self.server
+        root, name = self.path[: len(server.root)], self.path[len(server.root) :]
+        if self.headers.get("Host") not in server.hosts or not secrets.compare_digest(
+            root.encode(), server.root.encode()
+        ):
+            self.send_error(HTTPStatus.FORBIDDEN)
+        elif name in server.files:
+            self._send(HTML, server.files[name])
+        elif name.isascii() and name.isdigit() and len(name) < 10:
+            self._send("application/json", server.updates_from(int(name)))
+        elif name == "done":
+            self._send("text/plain", b"")
+            server.dismissed.set()
+        else:
+            self.send_error(HTTPStatus.NOT_FOUND)
+
+    def log_message(self, format: str, *args: Any) -> None:
+        pass
+
+    def _send(self, kind: str, content: bytes) -> None:
+        self.send_response(HTTPStatus.OK)
+        self.send_header("Content-Type", kind)
+        self.send_header("Content-Length", str(len(content)))
+        self.send_header("Cache-Control", "no-store")
+        self.send_header("X-Content-Type-Options", "nosniff")
+        self.end_headers()
+        self.wfile.write(content)
