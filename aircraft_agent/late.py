@@ -71,6 +71,8 @@ class LateFleet(Fleet):
         stands = self._network.vertiport(vertiport).stands
         if stands is None:
             return True
+        if self._network.stands_from_takeoff:
+            return sum(aircraft.at == vertiport for aircraft in self._aircraft.values()) < stands
         flights = (clearance.flight for clearance in self._clearances)
         leaving = {flight.aircraft for flight in flights if flight.origin == vertiport and flight.takeoff <= landing}
         later = {f.plan.aircraft for f in self._airborne.values() if f.expected_landing(self._step) > landing}

@@ -79,7 +79,10 @@ class Plan:
         profile = self._network.type_of(aircraft).by_pair.get((state.at, destination))
         if profile is None or not self.view.airways.is_open(profile):
             return None
-        able, landing = self.able_from(state, profile, carry_kwh), self._stands.first_landing_at(destination)
+        able, landing = (
+            self.able_from(state, profile, carry_kwh),
+            self._stands.first_landing_at(destination, profile.steps),
+        )
         if FOREVER in (able, landing):
             return None
         step = max(not_before, self.view.first_step, able, landing - profile.steps)
@@ -88,7 +91,10 @@ class Plan:
     def allows(self, aircraft: int, destination: str, step: int) -> bool:
         """Whether the flight is safe at this step, with a stand to stay on."""
         flight = self._draft(aircraft, destination, step, None, 0.0)
-        return not isinstance(flight, str) and self._stands.first_landing_at(destination) <= flight.landing
+        return (
+            not isinstance(flight, str)
+            and self._stands.first_landing_at(destination, flight.landing - step) <= flight.landing
+        )
 
     def objection(self, aircraft: int, destination: str, step: int, carry_kwh: float = 0.0) -> str | None:
         """The rule that this flight would break, if any. Stands are left to `check`: a later flight can free one."""

@@ -17,6 +17,7 @@ class PlannedStands(dict[str, Stands]):
     """The stands of each vertiport that has a limit, with the scheduled flights on them."""
 
     def __init__(self, view: View) -> None:
+        self._from_takeoff = view.network.stands_from_takeoff
         if view.network.has_stands:
             self.update({v.id: Stands(v.stands) for v in view.network.vertiports if v.stands is not None})
             for flight in chain(*view.departures.values()):
@@ -39,9 +40,10 @@ class PlannedStands(dict[str, Stands]):
         """Whether one more aircraft can come and stay."""
         return vertiport not in self or not self[vertiport].is_full
 
-    def first_landing_at(self, vertiport: str) -> int:
-        """From which step an aircraft may land there and stay; `FOREVER` until another makes room."""
-        return self[vertiport].first_free(0, arriving=True) if vertiport in self else 0
+    def first_landing_at(self, vertiport: str, steps: int) -> int:
+        """From which step a flight of so many `steps` may land there and stay; `FOREVER` until another makes room."""
+        free = self[vertiport].first_free(-FOREVER, arriving=True) if vertiport in self else 0
+        return min(FOREVER, free + self._early(steps)) if free > -FOREVER and vertiport in self else 0
 
     def overfull(self) -> list[str]:
         """The vertiports that end up with more aircraft than stands, as they do when a departure fails."""
@@ -57,8 +59,12 @@ class PlannedStands(dict[str, Stands]):
             leaves[flight.aircraft] = flight.takeoff
         return None
 
+    def _early(self, steps: int) -> int:
+        """How long before its landing a flight of so many steps holds its stand."""
+        return steps + 1 if self._from_takeoff else 0
+
     def _uses(self, flight: FlightPlan) -> Iterator[tuple[Stands, int, bool]]:
         if flight.origin in self:
             yield self[flight.origin], flight.takeoff, False
         if flight.destination in self:
-            yield self[flight.destination], flight.landing, True
+            yield self[flight.destination], flight.landing - self._early(flight.landing - flight.takeoff), True

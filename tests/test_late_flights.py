@@ -129,6 +129,17 @@ def test_a_full_vertiport_gets_an_aircraft_sent_away_under_a_policy_that_does_no
     assert {(flight.aircraft, flight.destination) for flight in result.flights} == {(1, "C"), (5, "B")}
 
 
+def test_an_aircraft_with_no_reserve_does_not_leave_for_a_stand_that_a_fault_may_keep_taken():
+    battery = BATTERY | {"capacity_kwh": 6, "reserve_kwh": 0}
+    settings = {"vertiports.C.aircraft": 1, "vertiports.C.stands": 1, "battery": battery}
+    faults = {"closures": [{"link": ["C", "A"], "start": "06:01"}]}
+    result = vertisync.run(triangle_scenario(settings), "fcfs", faults=faults)
+    assert (result.violations, result.summary["hold_minutes"]) == ([], 0)
+    leaves = {flight.takeoff_step for flight in result.flights if flight.origin == "C"}
+    comes = [flight for flight in result.flights if flight.destination == "C"]
+    assert comes and all(leaves.isdisjoint(range(flight.takeoff_step, flight.landing_step + 1)) for flight in comes)
+
+
 def busy_vertiport(stands):
     """Guerreiro et al., AIAA 2020-2903: with 15 minutes on the ground, a stand gives 8 movements an hour."""
     spokes = [{"id": f"S{n}", "pads": 4, "aircraft": 20} for n in range(3)]

@@ -1,7 +1,7 @@
 """The network as agents see it: every duration is a whole number of steps."""
 
 import math
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property, lru_cache
 
 from msgspec import Struct
@@ -16,6 +16,8 @@ from shared.model.route import FlightProfile, Link, Pair, Route
 from shared.model.steps import FOREVER, Window
 
 NO_LIMIT_KW = 1e12
+LEAST_HOLD_MINUTES = 10
+"""A reserve that lasts less is too small to wait in the air for a stand."""
 
 
 class Vertiport(Struct, frozen=True):
@@ -61,6 +63,8 @@ class Network(Struct, frozen=True, dict=True):
     """The longest wait that a passenger accepts."""
     unlimited_fleet: bool = False
     charge_in_turnaround: bool = False
+    stands_from_takeoff: bool = False
+    """Whether a flight leaves only for a stand that is free already. See `with_faults`."""
 
     @cached_property
     def _vertiports(self) -> dict[str, Vertiport]:
@@ -232,11 +236,20 @@ class Network(Struct, frozen=True, dict=True):
         )
         return replace(self, aircraft_types=tuple(types))
 
-    def with_limited_charging(self, ids: Collection[str]) -> "Network":
-        """For a run with power cuts: charging is booked at these vertiports too, with a charger for each aircraft."""
-        ids = set(ids) - self.limited_charging
+    def with_faults(self, disruptions: Disruptions) -> "Network":
+        """For a run with any fault of the simulated world.
+
+        Charging is booked wherever power may be cut, with a charger for each aircraft. And a departure may fail, so
+        aircraft with too small a reserve cannot count on the stand that it frees.
+        """
+        ids = {cut.vertiport for cut in disruptions.power_cuts} - self.limited_charging
         vertiports = tuple(replace(v, chargers=len(self.fleet)) if v.id in ids else v for v in self.vertiports)
-        return replace(self, vertiports=vertiports) if ids else self
+        batteries, steps = (
+            [type.battery for type in self.aircraft_types if type.battery],
+            LEAST_HOLD_MINUTES / self.step_minutes,
+        )
+        cannot_hold = any(battery.reserve_kwh < steps * battery.hold_kwh for battery in batteries)
+        return replace(self, vertiports=vertiports, stands_from_takeoff=self.has_stands and cannot_hold)
 
     def with_unlimited_fleet(self) -> "Network":
         """For the yardstick policy: no aircraft is parked anywhere, and each flight gets an `extra_aircraft`."""

@@ -50,7 +50,9 @@ class RunState:
         """What each agent loads: a name, a class or an instance."""
         self.fault_plan = setup.faults.plan(setup.scenario, setup.seed)
         disruptions = self.fault_plan.disruptions
-        network = setup.scenario.network.with_limited_charging([cut.vertiport for cut in disruptions.power_cuts])
+        network = setup.scenario.network
+        if disruptions.changes or self.fault_plan.comms:
+            network = network.with_faults(disruptions)
         if has_unlimited_fleet(self.code[PLANNER]):
             network = network.with_unlimited_fleet()
         self.network = network
