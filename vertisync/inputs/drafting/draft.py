@@ -19,7 +19,7 @@ from vertisync.inputs.overrides import Changes, set_key, spread_fleet
 from vertisync.inputs.recorded.columns import ENDS
 from vertisync.inputs.recorded.days import calendars, choose_days
 from vertisync.inputs.recorded.ends import Ends
-from vertisync.inputs.recorded.places import Places
+from vertisync.inputs.recorded.places import TOO_FAR, Places
 from vertisync.inputs.recorded.rates import windows
 from vertisync.inputs.recorded.source import Contents, Source, read_contents
 from vertisync.inputs.recorded.zones import labels_of
@@ -29,6 +29,8 @@ from vertisync.inputs.tables.column import Floats, Integers, Rows
 
 SITES = 8
 
+_AT_SITE_KM = 0.1
+"""A position this near to a site is the site's own, to three decimals of a degree."""
 _GROUND = ("kmh", "check_in_minutes", "exit_minutes", "expected_wait_minutes", "choice")
 _SHORTER_STEPS = (0.25, 0.1, 0.05)
 _CROWDED = 0.9
@@ -84,7 +86,7 @@ def draft_city(
     }
     remarks = {"operations": "These figures and the cruising speed are assumptions. Put in your own."}
     try:
-        vertiports, notes, contents = _read(document, sites, count or SITES, settings)
+        vertiports, notes, contents = _read(document, sites, count, settings)
     except Mistake as mistake:
         raise mistake.in_file(name, "", str(Changes(settings))) from None
     required = [number for number, site in enumerate(vertiports) if site.pop("required", False)]
@@ -110,7 +112,7 @@ def draft_city(
 
 
 def _read(
-    document: dict[str, Any], sites: Path | None, count: int, settings: Mapping[str, object]
+    document: dict[str, Any], sites: Path | None, count: int | None, settings: Mapping[str, object]
 ) -> tuple[list[dict[str, Any]], list[str], Contents | None]:
     """The vertiports, notes on them, and the file of demand. The document's clock is fitted to that file."""
     asked = copy.deepcopy(document)
@@ -133,13 +135,26 @@ def _read(
     _fit_clock(document, seconds, seconds)
     places, some = Places.of([], keys.max_access_km, contents.zones), index[:: 1 + len(index) // 500_000]
     points = np.vstack([Ends(rows, end, some, places).points() for end in ENDS])
-    if not np.isnan(points).all():
+    vertiports, notes = read_sites(sites, () if keys.zones else labels_of(rows)) if sites else ([], [])
+    if _has_doors(points, [] if count else vertiports):
         document["ground"] = GroundTable().model_dump(include=set(_GROUND))
     if sites:
-        return *read_sites(sites, () if keys.zones else labels_of(rows)), contents
+        return vertiports, notes, contents
     from vertisync.inputs.drafting.clusters import cluster_sites
 
-    return cluster_sites(points, count, rows.source), [], contents
+    return cluster_sites(points, count or SITES, rows.source), [], contents
+
+
+def _has_doors(points: Floats, vertiports: list[dict[str, Any]]) -> bool:
+    """Whether trips have positions of their own. A file of flights may only repeat those of the vertiports."""
+    known = points[~np.isnan(points).any(axis=1)]
+    if not (len(known) and vertiports):
+        return bool(len(known))
+    sites = [
+        validate(VertiportTable, {key: site[key] for key in ("id", "lat", "lon")} | {"pads": 1}, "vertiports")
+        for site in vertiports
+    ]
+    return bool((Places.of(sites, _AT_SITE_KM, {}).nearest(known) == TOO_FAR).any())
 
 
 def _fit_clock(document: dict[str, Any], starts: Floats, lasts: Floats) -> None:
