@@ -148,3 +148,17 @@ def test_names_keep_zero_width_joiners(tmp_path):
     command("run", "--scenario", tmp_path / "a.toml", "--policy", "fcfs", "--in-process", "--out", tmp_path / "run")
     assert f"1,{name},B" in (tmp_path / "run" / "trips.csv").read_text(encoding="utf-8")
     assert command("check", tmp_path / "run")[0] == 0
+
+
+def test_parquet_with_unmarked_text_or_a_matrix(tmp_path):
+    pd.DataFrame({"time": ["06:10"], "from": [b"SF"], "to": [b"OAK"]}).to_parquet(tmp_path / "trips")
+    assert [trip[1:3] for trip in flown(city(trips=tmp_path / "trips"))] == [("SF", "OAK")]
+    pd.DataFrame([[0, 120], [0, 0]], ["SF", "OAK"], ["SF", "OAK"]).to_parquet(tmp_path / "matrix")
+    (rate,) = city(table=tmp_path / "matrix").demand.rates
+    assert (rate.origin, rate.destination, rate.per_step) == ("SF", "OAK", 1)
+
+
+@pytest.mark.parametrize("ending", ["bz2", "xz", "tar.gz"])
+def test_other_packed_files_are_named_as_such(tmp_path, ending):
+    pd.DataFrame({"time": ["06:10"], "from": ["SF"], "to": ["OAK"]}).to_csv(tmp_path / f"trips.{ending}")
+    assert "Unpack it first" in refusal(city, trips=tmp_path / f"trips.{ending}")

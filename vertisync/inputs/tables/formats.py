@@ -21,6 +21,7 @@ _PACKING = 200
 
 
 def sheets_of(file: Path | Frame) -> Iterator[Sheet]:
+    """Each sheet of a workbook, each file of an archive, or each way to split a text file."""
     data = file.csv if isinstance(file, Frame) else read_bytes(file, limits.TABLE_BYTES)
     return _sheets(data, str(file), None)
 
@@ -48,12 +49,14 @@ def _sheets(data: bytes, name: str, title: str | None) -> Iterator[Sheet]:
             yield Sheet(name, numbered(_features(data, name), 0), title=title)
         elif data.startswith((b"%PDF", b"\0\0\x27\x0a")):
             raise BadInput(f"{name}: a PDF file or a shapefile cannot be read. Save it as CSV, or as GeoJSON.")
+        elif re.match(rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|(?s:.{257})ustar[\0 ]", data[:300]):
+            raise BadInput(f"{name}: of packed files, only gzip and zip can be read. Unpack it first.")
         else:
             yield from delimited_sheets(data, name, title)
 
 
 def _members(archive: zipfile.ZipFile, name: str) -> Iterator[Sheet]:
-    """A file that is no table, such as a licence, does not spoil the others."""
+    """A file that is no table, such as a licence, does not keep the others from being read."""
     if any(member.lower().endswith(".shp") for member in archive.namelist()):
         raise BadInput(f"{name}: a shapefile cannot be read. Save it as GeoJSON, in degrees (EPSG:4326).")
     for member in archive.namelist()[: limits.MEMBERS]:

@@ -21,9 +21,10 @@ class ParquetSheet(Sheet):
         self._file = pyarrow.parquet.ParquetFile(io.BytesIO(data))
         if self._file.metadata.num_rows > limits.ROWS:
             raise too_many_rows(name)
-        self._names: list[str] = self._file.schema_arrow.names
+        names: list[str] = self._file.schema_arrow.names
+        self._names = sorted(names, key=lambda name: not name.startswith("__index_level_"))  # pandas puts it last.
         first = next(self._file.iter_batches(HEAD_ROWS), None)
-        rows = zip(*map(_texts, first.columns if first else ()), strict=True)
+        rows = zip(*map(_texts, first.select(self._names).columns if first else ()), strict=True)
         super().__init__(name, numbered([self._names, *rows]), title=title)
 
     def batches(self, header_row: int, width: int, indexes: Sequence[int]) -> Iterator[Batch]:
@@ -39,6 +40,8 @@ class ParquetSheet(Sheet):
 
 
 def _texts(column: Any) -> list[str]:
+    if str(column.type) in ("binary", "large_binary"):  # Older programs do not mark their text as text.
+        return [cell.decode(errors="replace") if cell else "" for cell in column.to_pylist()]
     if str(column.type).startswith(("int", "uint", "timestamp", "double", "float", "string", "large_string")):
         return list(column.cast("string").fill_null("").to_numpy(zero_copy_only=False).tolist())
     return list(map(cell_text, column.to_pylist()))
