@@ -101,3 +101,11 @@ def test_a_table_with_row_numbers_and_flight_hours(tmp_path):
 
 def test_a_start_needs_an_end(tmp_path):
     assert "no column for end" in refusal(read, tmp_path, "from,to,per_hour,start / SF,OAK,6,07:00", "table")
+
+
+@pytest.mark.parametrize(("first", "origin"), [("", "OAK"), ("FID", "OAK"), ("OBJECTID", "OAK"), ("id", "SF")])
+def test_row_numbers_are_the_last_choice_for_the_ids_of_zones(tmp_path, first, origin):
+    zones = written(tmp_path, f"{first},ward,lat,lon\n1,2,{SF}\n2,1,{OAK}", "zones.csv")
+    scenario = read(tmp_path, "time,from,to / 06:10,1,2", zones=str(zones))
+    assert scenario.demand.trips[0].origin == origin
+    assert "fits too" in " ".join(scenario.notes)

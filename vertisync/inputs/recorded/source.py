@@ -12,7 +12,7 @@ from shared.model.network import Network
 from vertisync.inputs.clock import Clock
 from vertisync.inputs.demand import Reach, demand_at
 from vertisync.inputs.documents import Mistake
-from vertisync.inputs.files import Frame, printable
+from vertisync.inputs.files import Frame, printable, quoted
 from vertisync.inputs.recorded.od_table import read_od_table
 from vertisync.inputs.recorded.places import Places
 from vertisync.inputs.recorded.rates import ChosenRates, choose_rates
@@ -120,14 +120,20 @@ def read_contents(
     keys: DemandTable, folder: Path, vertiports: Sequence[WaypointTable], durations: bool = False
 ) -> Contents:
     """A matrix is told from a list by its `vertiports` and zones."""
-    ways = read_zones(_file(keys, "zones", folder), keys.max_bad_share) if keys.zones else [{}]
+    ways = read_zones(_file(keys, "zones", folder), keys.max_bad_share) if keys.zones else [("", {})]
     if keys.trips:
         rows = read_trip_list(_file(keys, "trips", folder), keys, durations)
     else:
-        any_way = {label: point for zones in ways for label, point in zones.items()}
+        any_way = {label: point for _, zones in ways for label, point in zones.items()}
         rows = read_od_table(_file(keys, "table", folder), keys, Places.of(vertiports, keys.max_access_km, any_way))
     labels = labels_of(rows) if keys.zones else set()
-    return Contents(_reading(keys), rows, ways[best_fit([len(zones.keys() & labels) for zones in ways])], durations)
+    name, zones = ways[best_fit([len(zones.keys() & labels) for _, zones in ways])]
+    found = zones.keys() & labels
+    others = [other for other, way in ways if found <= way.keys() and any(way[key] != zones[key] for key in found)]
+    if others:
+        cure = "If that is wrong, take the first out of the file of zones"
+        rows.notes.append(f"The zones were found by their column {quoted(name)}. {quoted(others[0])} fits too. {cure}.")
+    return Contents(_reading(keys), rows, zones, durations)
 
 
 def _reading(keys: DemandTable) -> tuple[object, ...]:

@@ -25,6 +25,8 @@ Zones = dict[str, Point]
 NOWHERE = math.nan, math.nan
 
 _TYPOGRAPHY = str.maketrans("\u2018\u2019\u2010\u2013\u2014", "''---", "\u200b\u200c\u200d\u200e\u200f\ufeff")
+_ROW_NUMBERS = re.compile(r"|unnamed\d*|index|(ogc)?fid|gid|objectid\d*|cartodbid|featureid")
+"""What pandas and mapping programs call the numbers that they give to rows."""
 _OTHER_KEYS = 8
 """How many columns with other names are tried as the zones' ids."""
 
@@ -75,14 +77,15 @@ def _point(cell: str) -> Point:
     return point
 
 
-def read_zones(file: Path | Frame, max_bad_share: float) -> list[Zones]:
-    """By each column that may hold their ids, which is any whose cells differ. All have the zones' names too."""
+def read_zones(file: Path | Frame, max_bad_share: float) -> list[tuple[str, Zones]]:
+    """Each column that may hold their ids, which is any whose cells differ, and the zones by it and by their names."""
     table = open_table(file, replace(SITE_COLUMNS, needs=SITE_COLUMNS.needs[:1]))
     names = table.found.get("name", [])[:1]
     named = sorted(table.found.get("id", []) + names, key=lambda index: "place" not in meanings(table.header[index]))
     free = sorted({*range(len(table.header))}.difference(*(table.found.get(r, ()) for r in ("lat", "lon", "geometry"))))
     others = (i for i in free if distinct(sample(table.sheet, table.header_row, i)))
     indexes = list(dict.fromkeys([*named, *islice(others, _OTHER_KEYS)]))
+    indexes.sort(key=lambda index: bool(_ROW_NUMBERS.fullmatch(fold(table.header[index]))))
     rows, points = read_positions(table, {str(index): Reader([index], loose) for index in indexes})
     for column in (rows.numbers, *rows.columns.values()):
         if len(column.problems) > max_bad_share * len(rows):
@@ -91,7 +94,8 @@ def read_zones(file: Path | Frame, max_bad_share: float) -> list[Zones]:
         raise table.mistake("no zone below this header has a position. Add them.")
     points[rows.numbers.unreadable()] = math.nan
     keys = {index: _by_label(rows.columns[str(index)], points) for index in indexes}
-    return [(keys[names[0]] if names else {}) | key for key in keys.values()] or [{}]
+    by_name = keys[names[0]] if names else {}
+    return [(table.header[index], by_name | key) for index, key in keys.items()] or [("", {})]
 
 
 def _by_label(column: Column, points: Floats) -> Zones:
