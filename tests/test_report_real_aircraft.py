@@ -2,15 +2,19 @@
 
 import dataclasses
 import json
+import random
+import re
 
 import pytest
 
 import vertisync
 from tests.browser import browser, open_page  # noqa: F401
-from tests.support import triangle
+from tests.support import triangle, triangle_scenario
 from tests.test_export import commands, features
 from tests.test_late_flights import BATTERY, Script, late
-from tests.test_report import counts_at, scrub
+from tests.test_report import counts_at, fly, scrub, table, text_of, traces
+from tests.worlds import random_faults, random_scenario
+from vertisync.cli.output import show_result
 from vertisync.export import write_exports
 from vertisync.results.tracks import tracks
 
@@ -122,3 +126,61 @@ def test_the_replay_marks_delays_sudden_closures_power_cuts_and_curfews(page):
     key = page.locator("#replay .key li:visible").all_inner_texts()
     assert {"<b>fast", "slow", "Holding", "Diverting", "Power cut", "Curfew"} <= set(key)
     assert len(json.loads(page.text_content("#replay-data"))["courses"]) == 3
+
+
+def test_power_and_chargers_are_shown_against_limits_that_drop_in_a_power_cut(page, result):
+    row = table(page, "Charging at each vertiport")[0]
+    page.locator("select[aria-label='Power and chargers']").select_option("A")
+    drawn = traces(page, "Power and chargers")
+    assert max(drawn["Power"]["y"]) == result.summary.vertiports["A"]["peak_kw"] == 90
+    assert sum(drawn["Power"]["y"]) / 120 == pytest.approx(sum(c.kwh for c in result.charges if c.vertiport == "A"))
+    assert (drawn["Grid limit"]["y"], drawn["Chargers"]["y"]) == ([90, 90], [1, 1, 0, 0, 1, 1])
+    assert [x[-8:-3] for x in drawn["Chargers"]["x"][2:4]] == ["06:10", "06:15"]
+    assert (row["Peak (kW)"], row["Grid limit (kW)"], row["Most on chargers"]) == ("90", "90", "1 of 1")
+
+
+def test_punctuality_has_the_holding_the_diversion_and_the_lowest_battery(page, result):
+    flight, row = result.flights[-1], table(page, "Holding at each vertiport")[0]
+    assert (row["Vertiport"], row["Flights to it"], row["On time"], row["Diverted"]) == ("C", "3", "33%", "1")
+    assert float(row["Holding (min)"]) == result.summary.hold_minutes > 0
+    [incident] = table(page, "Diversions and emergencies")
+    assert (incident["Planned to"], incident["Landed at"], incident["Emergency"]) == ("C", "A", "no")
+    lowest = page.locator(".headline", has_text="Lowest battery").locator(".value").inner_text()
+    assert lowest == incident["Battery"] == f"{1 - flight.kwh / 50:.0%}"
+    assert "1 flight diverted." in page.inner_text(".notice >> nth=0")
+
+
+def test_each_type_has_its_own_figures_and_its_own_turnaround(page):
+    rows = [(row["Type"], row["Aircraft"], row["Seats"], row["Flights"]) for row in table(page, "By aircraft type")]
+    assert rows == [("<b>fast", "2", "2", "2"), ("slow", "1", "4", "1")]
+    assert sum(traces(page, "What the fleet was doing")["In turnaround"]["y"]) == 2 + 12 + 2
+
+
+def test_the_terminal_and_the_report_leave_out_what_does_not_apply(result, tmp_path, capsys):
+    labels = ("Distance", "Energy", "Peak power", "Late flights", "Diverted")
+    show_result(result, as_json=False)
+    printed = capsys.readouterr().out
+    assert all(label in printed for label in labels) and "Emergencies" not in printed
+    assert "300 kW at C" in printed
+
+    simple = fly(triangle_scenario())
+    show_result(simple, as_json=False)
+    shown = capsys.readouterr().out + text_of(vertisync.write_report(simple, tmp_path))
+    assert [word for word in (*labels[1:], "Punctuality", "<h2>Charging", "By aircraft type") if word in shown] == []
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_in_any_world_the_replay_has_each_battery_as_the_flights_record_it(seed, tmp_path):
+    rng = random.Random(seed)
+    scenario = random_scenario(rng, real=True)
+    run = fly(scenario, faults=random_faults(rng, scenario, real=True))
+    html = vertisync.write_report(run, tmp_path).read_text(encoding="utf-8")
+    replay = json.loads(re.search(r'id="replay-data">(.*?)</script>', html)[1])
+    landings = {
+        number: step + replay["courses"][course]["offsets"][-1] for step, course, _, number, _ in replay["flights"]
+    }
+    assert landings == {flight.flight: flight.landing_step for flight in run.flights}
+    for flight in run.flights:
+        battery = replay["fleet"][flight.aircraft - 1].get("battery")
+        shown = battery["kwh"][battery["steps"].index(flight.takeoff_step)] if battery else 0
+        assert shown == pytest.approx(flight.takeoff_kwh or 0, abs=0.06)

@@ -19,6 +19,7 @@ from vertisync.plurals import counted
 from vertisync.results import costs
 from vertisync.results.gains import who_gains
 from vertisync.results.result import Result
+from vertisync.results.summary import highest_peak, load_factor_all_flights
 from vertisync.terminal import shell_path
 
 SHOWN = 10
@@ -112,8 +113,9 @@ def _figures(result: Result) -> Iterator[tuple[str, object]]:
         yield "" if number else "Door to door", sentence
     yield "Flights", f"{summary['flights']} ({summary['empty_flights']} empty)"
     if summary.load_factor is not None:
-        overall = summary.load_factor * (1 - summary.empty_flights / summary.flights)  # Earlier runs lack the key.
+        overall = load_factor_all_flights(summary)
         yield "Load factor", f"{summary.load_factor:.0%} on flights with passengers, {overall:.0%} over all flights"
+    yield from _energy_and_delays(result)
     if summary["split_parties"]:
         yield "Split parties", f"{summary['split_parties']}, for being larger than an aircraft"
     if paid := summary.costs:
@@ -129,3 +131,23 @@ def _figures(result: Result) -> Iterator[tuple[str, object]]:
     for reason, count in list((summary.bad_message_reasons or {}).items())[:SHOWN]:
         yield "", f"{count} × {printable(reason)}"
     yield "Audit", counted(len(result.violations), "violation") if result.violations else "no violation"
+
+
+def _energy_and_delays(result: Result) -> Iterator[tuple[str, object]]:
+    summary, peak = result.summary, highest_peak(result.summary)
+    if summary.km:
+        yield "Distance", f"{summary.km:,.0f} km ({summary.empty_km or 0:,.0f} empty)"
+    if summary.kwh:
+        yield "Energy", f"{summary.kwh:,.0f} kWh"
+    if peak:
+        grid_kw = result.scenario.network.vertiport(peak[0]).grid_kw
+        yield "Peak power", f"{peak[1]:,.0f} kW at {peak[0]}" + (f", whose grid has {grid_kw:,g}" if grid_kw else "")
+    if summary.late_flights:
+        yield "Late flights", f"{summary.late_flights}, with {summary.hold_minutes or 0:,.1f} min of holding"
+    if summary.diverted_flights:
+        yield (
+            "Diverted",
+            f"{counted(summary.diverted_flights, 'flight')}, with {counted(summary.diverted or 0, 'request')}",
+        )
+    if summary.emergencies:
+        yield "Emergencies", summary.emergencies

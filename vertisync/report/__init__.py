@@ -3,7 +3,21 @@
 from pathlib import Path
 
 from shared.errors import BadInput
-from vertisync.report import about, corridors, costs, cycles, doors, faults, fleet, headlines, pads, replay, waits
+from vertisync.report import (
+    about,
+    charging,
+    corridors,
+    costs,
+    cycles,
+    doors,
+    faults,
+    fleet,
+    headlines,
+    pads,
+    punctuality,
+    replay,
+    waits,
+)
 from vertisync.report.backdrop import Tiles
 from vertisync.report.pages import Page
 from vertisync.report.run import RunData
@@ -12,6 +26,7 @@ from vertisync.results.result import Result
 __all__ = ["REPORT", "Tiles", "write_report"]
 
 REPORT = "report.html"
+SECTIONS = replay, doors, costs, waits, punctuality, pads, charging, corridors, fleet, cycles, faults, about
 
 
 def write_report(result: Result, path: str | Path | None = None, *, tiles: Tiles | None = None) -> Path:
@@ -25,8 +40,7 @@ def write_report(result: Result, path: str | Path | None = None, *, tiles: Tiles
     if target is None:
         raise BadInput(f"This run has no folder to hold its report. Give a path: write_report(result, {REPORT!r}).")
     run = RunData(result, tiles)
-    modules = replay, doors, waits, pads, corridors, fleet, costs, cycles, faults, about
-    sections = (module.section(run) for module in modules)
+    sections = (module.section(run) for module in SECTIONS)
     network = f"Its map loads tiles from {tiles.origin}" if tiles else "It needs no network"
     page = Page(
         title=f"{run.scenario.name} under {run.summary.policy}",

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from vertisync.report.pages import Table, plain
-from vertisync.report.pages.palette import SCALE, VERMILION
+from vertisync.report.pages.palette import COLOURS, SCALE, VERMILION
 
 Figure = dict[str, Any]
 Trace = dict[str, Any]
@@ -12,6 +12,7 @@ Trace = dict[str, Any]
 MOST_ROWS = 300
 """Of a table. The run's CSV files have the rest."""
 LONGEST_LABEL = 14
+HATCHES = ("", "/", ".", "\\", "x", "-")
 
 
 def figure(traces: Sequence[Trace], **layout: Any) -> Figure:
@@ -56,6 +57,11 @@ def filled(colour: str, hatch: str = "") -> dict[str, Any]:
     """A bar's marker. Hatching tells it from its neighbour without the colour."""
     pattern = {"shape": hatch, "fgcolor": "#fff", "bgcolor": colour, "size": 5, "solidity": 0.25}
     return {"color": colour, **({"pattern": pattern} if hatch else {})}
+
+
+def series_fill(index: int) -> dict[str, Any]:
+    """The marker of one of several series of bars."""
+    return filled(COLOURS[index % len(COLOURS)], HATCHES[index % len(HATCHES)])
 
 
 def limit_line(name: str, xaxis: dict[str, Any], value: float) -> Trace:

@@ -6,12 +6,11 @@ from collections.abc import Iterator
 from shared.model.flight import Reason
 from shared.model.steps import FOREVER
 from vertisync.plurals import counted
-from vertisync.report.charts import amount_axis, figure, filled, long_table
+from vertisync.report.charts import amount_axis, figure, long_table, series_fill
 from vertisync.report.fault_spans import bands_caption, fault_bands, simulator_faults, world_faults
-from vertisync.report.pages import COLOURS, Chart, Part, Section, Table, plain
+from vertisync.report.pages import Chart, Part, Section, Table, plain
 from vertisync.report.run import RunData, grouped
 
-HATCHES = ("", "/", ".", "\\", "x", "-")
 MEANINGS: dict[str, str] = {
     Reason.ROUTE: "It did not follow a route of the network",
     Reason.SLOT: "Another flight held one of its slots",
@@ -75,7 +74,7 @@ def _mishaps_over_time(run: RunData) -> Chart:
             "name": plain(reason),
             **time.by_period("%{y} flights"),
             "y": time.per_period(mishap.step for mishap in mishaps),
-            "marker": filled(COLOURS[index % len(COLOURS)], HATCHES[index % len(HATCHES)]),
+            "marker": series_fill(index),
         }
         for index, (reason, mishaps) in enumerate(reasons)
     ]

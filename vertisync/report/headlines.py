@@ -1,14 +1,16 @@
-"""The top of the report. Every figure here is the summary's own."""
+"""The top of the report. Every figure here is the summary's own, but for the lowest battery."""
 
 from collections.abc import Iterator
 
 from vertisync.plurals import counted
 from vertisync.report import costs
-from vertisync.report.charts import decimal
+from vertisync.report.charts import decimal, short
 from vertisync.report.fault_spans import world_faults
 from vertisync.report.pages import Headline, Notice
 from vertisync.report.pages.page import Tone
 from vertisync.report.run import RunData
+from vertisync.report.state_of_charge import lowest_battery
+from vertisync.results.summary import highest_peak
 
 
 def subtitle(run: RunData) -> str:
@@ -36,6 +38,12 @@ def notices(run: RunData) -> Iterator[Notice]:
     if summary.unserved:
         text = "The waits below leave out those who never flew. Faults has the reasons."
         yield Notice(f"{counted(summary.unserved, 'request')} went unserved.", text)
+    if summary.emergencies:
+        text = "Those aircraft were short of energy, or had held for too long. Punctuality lists them."
+        yield Notice(f"{counted(summary.emergencies, 'flight')} had an emergency.", text)
+    if summary.diverted_flights:
+        text = f"{counted(summary.diverted or 0, 'request')} ended at another vertiport, and did not count as flown."
+        yield Notice(f"{counted(summary.diverted_flights, 'flight')} diverted.", text if summary.diverted else "")
     if not summary.requested:
         yield Notice("Nobody asked for a flight.", "The scenario has no demand within its clock.")
     if run.gains and run.gains.few_gain:
@@ -68,6 +76,10 @@ def figures(run: RunData) -> Iterator[Headline]:
         note = f"On flights with passengers. {run.seats_filled:.0%} over all flights"
         yield Headline("Load factor", f"{summary.load_factor:.0%}", note=note, key="load_factor")
     yield from costs.headlines(summary.costs)
+    if peak := highest_peak(summary):
+        yield Headline("Peak power", f"{peak[1]:,.0f}", "kW", f"At {short(peak[0])}, the highest of any vertiport")
+    if run.shows_lateness:
+        yield from _lateness(run)
     violations = len(run.result.violations)
     yield Headline(
         "Safety audit",
@@ -77,6 +89,18 @@ def figures(run: RunData) -> Iterator[Headline]:
         "bad" if violations else "good",
         "violations",
     )
+
+
+def _lateness(run: RunData) -> Iterator[Headline]:
+    summary, lowest = run.summary, lowest_battery(run.tracks)
+    note = f"{summary.hold_minutes or 0:,.1f} min of holding in all"
+    yield Headline(
+        "Late flights", f"{summary.late_flights or 0:,}", f"of {summary.flights:,}", note, key="late_flights"
+    )
+    if lowest:
+        tone: Tone = "warning" if lowest.share < lowest.reserve_share - 1e-6 else ""
+        note = f"Its reserve is {lowest.reserve_share:.0%}"
+        yield Headline("Lowest battery", f"{lowest.share:.0%}", note=note, tone=tone)
 
 
 def _waits(run: RunData) -> Iterator[Headline]:

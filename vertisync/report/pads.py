@@ -10,6 +10,9 @@ from vertisync.report.pages.palette import BLUE, GREY, ORANGE
 from vertisync.report.run import RunData
 from vertisync.report.waits import Waits
 
+Spans = list[tuple[int, int, int]]
+"""Each has a row of the timeline, its first step and its end."""
+
 MOST_PADS, MOST_FLIGHTS = 64, 2000
 """In one chart of all vertiports."""
 
@@ -60,8 +63,8 @@ def _timelines(run: RunData, use: Mapping[str, float]) -> ChartChoice:
         f"A bar is the {run.clock.minutes(run.network.pad_separation):g} min of separation after a takeoff (thick) or "
         "a landing (thin). A landing may follow a takeoff at once."
     )
-    if run.faults.disruptions.pads:
-        caption += " An aircraft that is in the air when its pad closes still lands."
+    if any(not closure.sudden for closure in run.faults.disruptions.pads):
+        caption += " An aircraft that is in the air when its pad closes still lands, unless the closure is sudden."
     return ChartChoice("A timeline for each pad", charts, caption)
 
 
@@ -75,7 +78,8 @@ def _timeline(run: RunData, title: str, vertiports: Sequence[Vertiport]) -> Char
         for f in run.arrivals[vertiport.id]:
             landings.append((rows.get((f.destination, f.landing_pad)), f.landing_step, f"{f.flight} from {f.origin}"))
     traces = [
-        *_closed(run, vertiports, rows),
+        *_background(run, "Closed", _closed(run, vertiports, rows), "/"),
+        *_background(run, "Curfew", _curfews(run, vertiports, rows), "."),
         _bars(run, takeoffs) | {"name": "Takeoff", "width": 0.78, "marker": {"color": BLUE}},
         _bars(run, landings) | {"name": "Landing", "width": 0.42, "marker": {"color": ORANGE}},
     ]
@@ -104,26 +108,39 @@ def _border(row: int) -> dict[str, Any]:
     return {"type": "line", "line": {"color": GREY, "width": 1}, **place}
 
 
-def _closed(run: RunData, vertiports: Sequence[Vertiport], rows: dict[tuple[str, int], int]) -> Iterator[Trace]:
+def _curfews(run: RunData, vertiports: Sequence[Vertiport], rows: dict[tuple[str, int], int]) -> Spans:
+    return [
+        (rows[vertiport.id, pad], curfew.start, min(curfew.end, run.time.last_step))
+        for vertiport in vertiports
+        for curfew in vertiport.curfews
+        for pad in range(1, vertiport.pads + 1)
+        if curfew.start < run.time.last_step
+    ]
+
+
+def _closed(run: RunData, vertiports: Sequence[Vertiport], rows: dict[tuple[str, int], int]) -> Spans:
     """The pads with the highest numbers close."""
     disruptions, last = run.faults.disruptions, run.time.last_step
     changes = [step for step in disruptions.changes if step < last]
-    spans = [
+    return [
         (rows[vertiport.id, pad], start, end)
         for vertiport in vertiports
         for start, end in zip(changes, [*changes[1:], last], strict=False)
         for pad in range(max(0, vertiport.pads - disruptions.closed_pads(vertiport.id, start)) + 1, vertiport.pads + 1)
     ]
+
+
+def _background(run: RunData, name: str, spans: Spans, hatch: str) -> Iterator[Trace]:
     if spans:
         yield {
             "type": "bar",
             "orientation": "h",
-            "name": "Closed",
+            "name": name,
             "y": [row for row, _, _ in spans],
             "base": [run.time.at(start) for _, start, _ in spans],
             "x": [run.time.width(end - start) for _, start, end in spans],
             "width": 1,
-            "marker": filled(GREY, "/"),
+            "marker": filled(GREY, hatch),
             "hoverinfo": "name",
         }
 

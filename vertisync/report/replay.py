@@ -82,7 +82,7 @@ def _data(run: RunData) -> dict[str, Any]:
         "courses": [{key: value for key, value in course._asdict().items() if value is not None} for course in courses],
         "flights": flights,
         "waiting": _changes(waiting),
-        "flown": _changes(time.so_far(trip.takeoff_step for trip in run.result.trips)),
+        "flown": _changes(time.so_far(trip.takeoff_step for trip in run.result.trips if trip.status == "flown")),
         "left": _changes(time.so_far(trip.abandoned_step for trip in run.result.trips)) if run.impatient else None,
         "faults": [[start, end, name + details] for start, end, name, details in faults_on_axis(run)],
         "curfews": [[start, end, name] for start, end, name, _ in curfews_on_axis(run)],

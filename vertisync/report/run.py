@@ -11,6 +11,7 @@ from vertisync.report.timeline import Counts, Timeline
 from vertisync.results.gains import who_gains
 from vertisync.results.result import Result
 from vertisync.results.rows import TripRow
+from vertisync.results.summary import load_factor_all_flights
 from vertisync.results.tracks import tracks
 
 Row = TypeVar("Row")
@@ -28,12 +29,13 @@ class RunData:
         self.flights = [track.flight for track in self.tracks]
         self.fleet = [] if self.summary.unlimited_fleet else [aircraft.id for aircraft in self.network.fleet]
         """The aircraft that park and charge. The yardstick has none: each of its flights gets a new one."""
-        seats = (self.network.seats or 0) * self.summary.flights
-        self.seats_filled = self.summary.passengers / seats if seats else 0
-        """The load factor over all flights, empty ones too. The summaries of earlier releases do not have it."""
+        self.seats_filled = load_factor_all_flights(self.summary)
         self.gains = who_gains(self.scenario, result.trips)
         self.impatient = self.network.patience is not None
         self.faults = result.faults.plan(self.scenario, self.summary.seed)
+        self.shows_lateness = bool(
+            self.summary.late_flights or (self.flights and self.faults.disruptions.make_flights_late)
+        )
         self.time = Timeline(self.clock, self._last_step())
         self.departures = grouped(self.flights, lambda flight: flight.origin)
         self.arrivals = grouped(self.flights, lambda flight: flight.destination)

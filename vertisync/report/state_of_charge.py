@@ -1,8 +1,27 @@
 """What each battery held through the run: the sums of what `flights.csv` and `charges.csv` record."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from vertisync.results.rows import ChargeRow, FlightRow
+from vertisync.results.tracks import Track
+
+
+class Landing(NamedTuple):
+    """A flight's state of charge as it landed, and its type's reserve, from 0 to 1."""
+
+    share: float
+    reserve_share: float
+    flight: FlightRow
+
+
+def lowest_battery(tracks: Iterable[Track]) -> Landing | None:
+    landings = (
+        Landing(landing_kwh(flight) / battery.capacity_kwh, battery.reserve_kwh / battery.capacity_kwh, flight)
+        for flight, battery in ((track.flight, track.type.battery) for track in tracks)
+        if battery
+    )
+    return min(landings, key=lambda landing: landing.share, default=None)
 
 
 def landing_kwh(flight: FlightRow) -> float:

@@ -87,7 +87,7 @@ class Timeline:
         """The x of a trace with a point for each period, and a tooltip with the whole period and this `value`."""
         return {"x": self.middles(), "hovertext": self.period_names(), "hovertemplate": "%{hovertext}<br>" + value}
 
-    def curve(self, values: Counts, peaks: bool = False) -> dict[str, Any]:
+    def curve(self, values: Counts | NDArray[np.float64], peaks: bool = False) -> dict[str, Any]:
         """The x and y of a trace. Of a long run it has one step in every few: the first, or the highest for `peaks`.
 
         Each point has its own step's time and value, so that a tooltip is exact.

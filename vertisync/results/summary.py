@@ -145,6 +145,19 @@ def summarise(
     return Summary(figures)
 
 
+def load_factor_all_flights(summary: Summary) -> float:
+    """Version 0.1 did not record it. Its aircraft were all alike, so it follows from the other figures."""
+    if summary.load_factor_all_flights is not None or not summary.load_factor:
+        return summary.load_factor_all_flights or 0.0
+    return summary.load_factor * (1 - summary.empty_flights / summary.flights)
+
+
+def highest_peak(summary: Summary) -> tuple[str, float] | None:
+    """The vertiport that drew the most power, and its kW. None if nothing charged."""
+    peaks = [(id, kw) for id, figures in (summary.vertiports or {}).items() if (kw := figures.get("peak_kw"))]
+    return max(peaks, key=lambda peak: peak[1], default=None)
+
+
 def _load_factor(flights: Sequence[tuple[int, int]]) -> float | None:
     """From each flight's passengers and seats."""
     return round(sum(aboard for aboard, _ in flights) / sum(seats for _, seats in flights), 6) if flights else None
