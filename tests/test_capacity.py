@@ -7,9 +7,12 @@ from collections import Counter
 
 import pytest
 
+from shared.errors import BadInput
 from tests.support import launch, write_toml
 from tests.worlds import random_scenario
+from vertisync.analysis.aircraft import most_places
 from vertisync.analysis.capacity import capacity
+from vertisync.analysis.paper_model.formulation import formulate
 from vertisync.analysis.steady import largest_factor
 from vertisync.analysis.theorems import theorems
 from vertisync.engine.simulation import simulate
@@ -17,6 +20,7 @@ from vertisync.inputs.scenario import build_scenario, load_scenario
 from vertisync.inputs.setup import Setup
 
 CORRIDOR = "the corridor through MERGE and SPLIT"
+BATTERY = {"capacity_kwh": 90, "charge_kw": 120, "cruise_kw": 60}
 
 
 def document(links=("AB", "BA"), aircraft=(4, 0), pairs=("AB",)):
@@ -57,9 +61,26 @@ def test_a_limit_is_named_only_if_every_way_to_fly_the_demand_fills_it(aircraft,
         ({"operations.seats": 3}, 6, "the fleet"),
         ({"demand.scale": 4}, 0.5, "the fleet"),
         ({"demand.patience_minutes": 1}, 2, "the fleet"),
-        ({"battery": {"capacity_kwh": 90, "charge_kw": 120, "cruise_kw": 60}}, 4 / 3, "the fleet"),
+        ({"battery": BATTERY}, 4 / 3, "the fleet"),
         ({"vertiports.B.pads": 1}, 1, "the pads at B"),
-        ({"vertiports.B.stands": 1}, 10 / 11, "the stands at B"),
+        (
+            {"vertiports.B.stands": 1, "operations.turnaround_minutes": 10, "vertiports.A.aircraft": 9},
+            0.5,
+            "the stands at B",
+        ),
+        ({"battery": BATTERY | {"empty_share": 0.5}}, 40 / 27.5, "the fleet"),
+        (
+            {"battery": BATTERY, "operations.turnaround_minutes": 5, "operations.charge_in_turnaround": True},
+            1,
+            "the fleet",
+        ),
+        ({"battery": BATTERY, "vertiports.*.charger_kw": 60}, 1, "the fleet"),
+        (
+            {"battery": BATTERY | {"charge_kw": 60}, "vertiports.A.chargers": 1, "vertiports.B.chargers": 0},
+            0.5,
+            "the chargers at A",
+        ),
+        ({"battery": BATTERY, "vertiports.A.grid_kw": 30, "vertiports.B.chargers": 0}, 0.25, "the grid at A"),
     ],
 )
 def test_what_a_shuttle_sustains(settings, factor, limit):
@@ -70,16 +91,67 @@ def test_what_a_shuttle_sustains(settings, factor, limit):
 def test_aircraft_charge_where_there_is_room_only_as_far_as_their_batteries_allow():
     def factor(kwh):
         battery = {"capacity_kwh": kwh, "charge_kw": 60, "cruise_kw": 60}
-        return capacity(shuttle({"battery": battery, "vertiports.B.stands": 1})).max_factor
+        return capacity(shuttle({"battery": battery, "vertiports.B.stands": 1}, aircraft=(8, 0))).max_factor
 
-    assert (factor(5), factor(10)) == pytest.approx((10 / 21, 10 / 11))
+    assert (factor(5), factor(10)) == pytest.approx((1, 2))
 
 
-def test_too_many_aircraft_for_the_stands_are_in_the_way():
+def test_six_stands_and_a_quarter_of_an_hour_on_the_ground_give_48_movements_an_hour():
+    settings = {"operations.pad_separation_minutes": 1, "operations.turnaround_minutes": 15}
+    found = capacity(shuttle(settings | {"vertiports.B.pads": 2, "vertiports.B.stands": 6}, aircraft=(40, 0)))
+    assert (2 * found.max_factor * found.requests_per_hour, found.limits) == (48, ("the stands at B",))
+
+
+def test_a_curve_charges_no_faster_than_from_the_reserve_to_a_flights_energy():
+    """The rate halves over those 5 kWh. That takes 10 ln 2 steps, or less as each step keeps its first rate."""
+    curve = {"capacity_kwh": 20, "reserve_kwh": 10, "cruise_kw": 60, "charge_curve": [[0, 600], [0.5, 120], [1, 0]]}
+    steps = 20 / capacity(shuttle({"battery": curve})).max_factor - 10
+    assert 6 < steps < 10 * math.log(2)
+
+
+def two_types(**slow):
+    types = [{"id": "fast", "seats": 2}, {"id": "slow", "seats": 6, "cruise_kmh": 100} | slow]
+    return shuttle(
+        {"network.cruise_kmh": 200, "aircraft_types": types, "vertiports.A.aircraft": {"fast": 2, "slow": 2}}
+    )
+
+
+def test_each_type_carries_its_own_seats_at_its_own_speed():
+    found = capacity(two_types())
+    assert found.max_factor == pytest.approx(10 * (2 * 2 / 20 + 2 * 6 / 40))
+    assert found.limits == ("the aircraft of type fast", "the aircraft of type slow")
+    assert (found.min_aircraft, found.max_factor_unlimited_fleet) == (1, 30)
+    assert "behind a slow one" in found.notes[0]
+
+
+def test_a_type_counts_only_where_it_has_the_range():
+    found = capacity(two_types(battery=BATTERY | {"capacity_kwh": 9}))
+    assert (found.max_factor, found.limits) == (2, ("the aircraft of type fast",))
+
+
+def test_wind_costs_more_one_way_than_it_gives_the_other():
+    places = {"vertiports.A.lat": 0, "vertiports.A.lon": 0, "vertiports.B.lat": 0, "vertiports.B.lon": 0.1}
+    wind = {"network.cruise_kmh": 200, "weather": {"wind_kmh": 100, "wind_from_degrees": 90}}
+    assert capacity(shuttle(places | wind)).max_factor == pytest.approx(40 / (20 + 7))
+
+
+def test_what_the_figures_and_the_theorems_do_not_cover_is_said():
+    scenario = shuttle({"vertiports.B.curfews": [{"start": "07:00", "end": "07:30"}]}, aircraft=(20, 0))
+    assert "without a curfew" in capacity(scenario).notes[0]
+    assert theorems(scenario).failed_assumptions == ("the theorem has no curfews",)
+    scenario = shuttle({"battery": BATTERY, "vertiports.B.chargers": 1}, aircraft=(40, 0))
+    assert "chargers" in theorems(scenario).failed_assumptions[0]
+    with pytest.raises(ValueError, match="charge at one rate"):
+        formulate(scenario.network, {}, 10)
+    with pytest.raises(BadInput, match="has 2 types"):
+        theorems(two_types())
+
+
+def test_an_aircraft_in_the_air_holds_no_stand():
     found = capacity(
         shuttle({"vertiports.*.stands": 20}, aircraft=(20, 19), pairs=["AB"]).changed({"vertiports.*.pads": 10})
     )
-    assert (found.max_factor, found.max_factor_unlimited_fleet) == (5, 10)
+    assert (found.max_factor, found.max_factor_unlimited_fleet) == (10, 10)
 
 
 def test_the_least_fleet_and_the_share_that_a_smaller_one_flies():
@@ -126,6 +198,20 @@ def test_a_swamped_run_flies_no_more_than_the_bound(seed):
     loads = {pair: count / result.summary["last_step"] for pair, count in flown.items()}
     assert flown.total() > 10
     assert largest_factor(scenario.network, loads) > 0.9
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_swamped_run_of_real_aircraft_carries_no_more_than_the_bound(seed):
+    changes = {"clock.end": "12:00", "demand.process": "poisson", "demand.patience_minutes": 8}
+    scenario = random_scenario(random.Random(seed), real=True).changed(changes, demand_scale=3)
+    result = simulate(Setup(scenario, "fcfs", seed))
+    flown = Counter((trip.origin, trip.destination) for trip in result.trips if trip.status == "flown")
+    steps = result.summary["last_step"]
+    assert flown.total() > 10
+    assert (
+        largest_factor(scenario.network, {p: n / steps / most_places(scenario.network, p) for p, n in flown.items()})
+        > 0.9
+    )
 
 
 def test_theorem_1_applies_to_a_symmetric_shuttle_with_enough_aircraft():

@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 import random
+from collections import Counter
 
 import pytest
 
@@ -17,7 +18,7 @@ from shared.model.demand import Request
 from shared.model.network import Vertiport
 from shared.model.pads import NumberedPads
 from shared.model.route import FlightProfile
-from tests.support import network_of
+from tests.support import network_of, triangle_scenario
 from tests.worlds import random_faults, random_scenario
 from vertisync.analysis.bound import mean_time_in_queue, mean_wait_bound
 from vertisync.engine.simulation import simulate
@@ -45,7 +46,7 @@ def total_wait(network, *steps, passengers=1):
         (shuttle(), 0 + 6 + 12),
         (shuttle(turnaround=2), 0 + 10 + 20),
         (shuttle(aircraft=3, pads=1, pad_separation=4), 0 + 4 + 8),
-        (shuttle(aircraft=3, stands=1), 0 + 4 + 8),
+        (shuttle(aircraft=3, stands=1, turnaround=4), 0 + 4 + 8),
         (shuttle(unlimited_fleet=True, stands=1), 0 + 1 + 2),
         (shuttle(seats=2), 0 + 0 + 6),
         (shuttle(patience=7), 0 + 6 + 8),
@@ -102,22 +103,30 @@ def can_be_flown(network, made, total):
             for v in network.vertiports
         )
 
+    def fits_stands(parked):
+        return all(parked[v.id] <= v.stands for v in network.vertiports if v.stands)
+
     @functools.cache
     def rest(step, fleet, flights, waiting, budget):
         waiting = tuple(r for r in waiting if patience is None or step <= r.step + patience)
         if budget < sum(wait_to_come(r, step, fleet) for r in waiting):
             return False
-        if not waiting:
+        if not waiting and fits_stands(Counter(a.at for a in fleet)):
             return True
+        if step > 40:
+            return False
         options = [
             [None, *(r for r in network.routes if r.origin == a.at and network.able_from(a, r) <= step)] for a in fleet
         ]
         for routes in itertools.product(*options):
             flown = flights | {(route, step) for route in routes if route}
-            held = [a.at for a in fleet] + [route.destination for route in routes if route]
+            coming = Counter(route.destination for route, t in flown if t + route.steps > step)
+            held = (
+                Counter(route.destination if route else a.at for a, route in zip(fleet, routes, strict=True)) - coming
+            )
             if len(flown) < len(flights) + sum(map(bool, routes)) or not is_safe(flown):
                 continue
-            if any(held.count(v.id) > v.stands for v in network.vertiports if v.stands):
+            if not fits_stands(held):
                 continue
             queues = ([r for r in waiting if r.pair == route.pair] for route in routes if route)
             gone = [r for queue in queues for r in boarders(queue, network.seats, step)]
@@ -159,10 +168,26 @@ def test_the_bound_is_below_the_best_schedule_and_mostly_meets_it():
     assert met >= 30
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_no_policy_beats_the_bound(seed):
+def test_two_types_a_curfew_and_one_charger_each_raise_the_bound():
+    def waits(settings):
+        base = {"demand.scale": 0, "vertiports.B.aircraft": 0, "network.cruise_kmh": 200}
+        network = triangle_scenario(base | settings).network
+        return round(3 * mean_wait_bound(network, [Request(id, "A", "C", 0, 2) for id in (1, 2, 3)]))
+
+    types = [{"id": "small", "seats": 1}, {"id": "large", "seats": 2}]
+    assert waits({}) == 0 + 1 + 4
+    assert waits({"aircraft_types": types, "vertiports.A.aircraft": {"small": 2, "large": 1}}) == 0 + 16 + 32
+    assert waits({"vertiports.C.curfews": [{"start": "06:00", "end": "06:08"}]}) == 10 + 11 + 14
+    battery = {"battery": {"capacity_kwh": 6, "cruise_kw": 120, "charge_kw": 720}, "vertiports.A.aircraft": 1}
+    assert waits(battery) < waits(battery | {"vertiports.*.grid_kw": 60})
+
+
+@pytest.mark.parametrize(
+    ("seed", "real"), [*((seed, False) for seed in range(8)), *((seed, True) for seed in range(8))]
+)
+def test_no_policy_beats_the_bound(seed, real):
     rng = random.Random(seed)
-    scenario = random_scenario(rng)
+    scenario = random_scenario(rng, real=real)
     setups = [Setup(scenario, policy, seed) for policy in BUILT_IN]
     setups.append(Setup(scenario, "fcfs", seed, random_faults(rng, scenario)))
     made = list(requests(scenario.network, scenario.demand, seed))

@@ -15,6 +15,7 @@ from shared.errors import BadInput, RunFailed
 from shared.model.demand import Request
 from shared.model.network import Network
 from shared.model.route import Pair
+from vertisync.analysis.aircraft import counts_passengers, most_places, places, profiles, types_on
 from vertisync.analysis.relaxation import Relaxation
 
 MOST_VARIABLES = 300_000
@@ -24,7 +25,7 @@ OWN_STEPS = 24
 
 
 def mean_wait_bound(network: Network, requests: Iterable[Request]) -> float:
-    """In steps. No policy that flies every request has a lower mean wait, with or without faults.
+    """In steps. No policy that flies every request has a lower mean wait, unless faults make flights late.
 
     With a patience, this bounds the mean over all requests, where one that leaves counts the steps that it spent
     in the queue: `network.patience + 1`. `mean_time_in_queue` gives a run's figure. The mean wait of the flown
@@ -34,7 +35,7 @@ def mean_wait_bound(network: Network, requests: Iterable[Request]) -> float:
     if not made:
         return 0.0
     last = max(request.step for request in made)
-    tail = max(network.busy_steps(route) + network.recharge_steps(route) for route in network.routes)
+    tail = max(network.busy_steps(route) + network.recharge_steps(route) for route in profiles(network))
     tail += OWN_STEPS * _shares_flights(network)
     total, left_before = None, math.inf
     for _ in range(HORIZONS):
@@ -62,18 +63,18 @@ def mean_time_in_queue(network: Network, mean_wait: float, flown: int, abandoned
 
 
 def _size(network: Network, requests: Sequence[Request], steps: int) -> int:
-    queues = len({(request.pair, request.passengers if network.seats else 1) for request in requests})
+    queues = len({(request.pair, request.passengers if _shares_flights(network) else 1) for request in requests})
     per_step = (
-        len(network.routes) * (2 if network.battery else 1)
+        len(profiles(network)) * (2 if network.battery else 1)
         + queues * (1 + _shares_flights(network))
-        + 8 * len(network.vertiports)
+        + (5 + 3 * len(network.aircraft_types)) * len(network.vertiports)
     )
     groups = len({(request.pair, request.step, request.passengers) for request in requests})
     return steps * per_step + groups * (2 + OWN_STEPS * _shares_flights(network))
 
 
 def _shares_flights(network: Network) -> bool:
-    return (network.seats or 1) > 1
+    return any(places(type) > 1 for type in network.aircraft_types)
 
 
 def _least_wait(network: Network, requests: Sequence[Request], last: int, steps: int) -> tuple[float, float, float]:
@@ -82,35 +83,35 @@ def _least_wait(network: Network, requests: Sequence[Request], last: int, steps:
     by_pair: defaultdict[Pair, list[Request]] = defaultdict(list)
     for request in requests:
         by_pair[request.pair].append(request)
-    queues = [
-        queue
-        for pair, made in by_pair.items()
-        for queue in _board(network, relaxation.program, relaxation.takeoffs[pair], made)
-    ]
+    queues = [queue for pair, made in by_pair.items() for queue in _board(network, relaxation, pair, made)]
     if (solution := relaxation.program.solve(solver="ipm", run_crossover="off")) is None:
         raise RunFailed("HiGHS found no schedule for the bound, although flying nothing is one.")
     waiting = solution.values[np.array(queues)].sum(axis=0)
     return solution.cost, float(waiting[last]), float(waiting[-1])
 
 
-def _board(network: Network, program: Program, takeoffs: Indices, requests: Sequence[Request]) -> list[Indices]:
+def _board(network: Network, relaxation: Relaxation, pair: Pair, requests: Sequence[Request]) -> list[Indices]:
     """Rule 7 for one pair, in any order of boarding. Returns a queue for each size of party."""
-    seats, steps = network.seats or 1, len(takeoffs)
-    if seats == 1:
+    program, types = relaxation.program, types_on(network, pair)
+    takeoffs = np.array([relaxation.takeoffs[type.by_pair[pair]] for type in types])
+    seats, steps = np.array([[places(type)] for type in types]), takeoffs.shape[1]
+    if most_places(network, pair) == 1:
         return [_queue(network, program, Counter(request.step for request in requests), takeoffs)]
     parties: defaultdict[int, Counter[int]] = defaultdict(Counter)
+    by_size = counts_passengers(network, pair)
     for request in requests:
-        parties[request.passengers][request.step] += 1
+        parties[request.passengers if by_size else 1][request.step] += 1
     room = program.rows(steps, most=0)
     program.add(room, takeoffs, -seats)
-    awkward = {size: program.rows(steps, most=0) for size in parties if seats % size}
+    awkward = {size: program.rows(steps, most=0) for size in parties if (seats % size).any()}
     for size, rows in awkward.items():  # So many parties of this size or more fill an aircraft, with seats to spare.
         program.add(rows, takeoffs, -(seats // size))
     queues = []
     for size, arrivals in parties.items():
         late = program.variables(steps)
-        early = {step: _own_boarding(program, takeoffs, step, count) for step, count in arrivals.items()}
-        queues.append(_queue(network, program, arrivals, late, early))
+        able = takeoffs[seats[:, 0] >= size]
+        early = {step: _own_boarding(program, able, step, count) for step, count in arrivals.items()}
+        queues.append(_queue(network, program, arrivals, late[None], early))
         for step, boarding in [(0, late), *early.items()]:
             when = slice(step, step + len(boarding))
             program.add(room[when], boarding, size)
@@ -125,9 +126,11 @@ def _own_boarding(program: Program, takeoffs: Indices, step: int, count: int) ->
 
     From the common queue, a quarter of a four-seat flight carries a whole passenger. Here it carries a quarter.
     """
-    flights = takeoffs[step:-1][:OWN_STEPS]
-    boarding = program.variables(len(flights), cost=np.arange(len(flights)))
-    program.add(program.rows(len(flights), most=0), [boarding, flights], [[1], [-count]])
+    flights = takeoffs[:, step:-1][:, :OWN_STEPS]
+    steps = flights.shape[1]
+    boarding, rows = program.variables(steps, cost=np.arange(steps)), program.rows(steps, most=0)
+    program.add(rows, boarding)
+    program.add(rows, flights, -count)
     return boarding
 
 
@@ -138,12 +141,15 @@ def _queue(
     boarding: Indices,
     early: Mapping[int, Indices] | None = None,
 ) -> Indices:
-    """How many wait after each step. A request boards early, or joins this queue, or is one of those that leave."""
-    queue, flow = program.variables(len(boarding), cost=1), program.rows(len(boarding), least=0)
-    program.add(flow, [queue, boarding])
+    """How many wait after each step. A request boards early, or joins this queue, or is one of those that leave.
+
+    Each row of `boarding` has a variable for each step, which takes requests from the queue.
+    """
+    queue, flow = program.variables(boarding.shape[1], cost=1), program.rows(boarding.shape[1], least=0)
+    program.add(flow, [queue, *boarding])
     program.add(flow[1:], queue[:-1], -1)
     for step, count in arrivals.items():
-        own = early[step] if early else boarding[:0]
+        own = early[step] if early else queue[:0]
         fate, joining = program.equations(equal=count), program.variables(cost=len(own))
         program.add(fate, own)
         program.add([fate, flow[step + len(own)]], joining, [1, -1])

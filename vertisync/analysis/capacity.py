@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from shared.model.network import Network
 from vertisync.analysis.steady import greatest_share, largest_factor, least_fleet, limits
 from vertisync.analysis.stretches import busiest_day, stretches
 from vertisync.inputs.scenario import Scenario
@@ -31,6 +32,8 @@ class Capacity:
     """The clock times of the peak."""
     peak_date: str | None
     """With `demand.dates`, the day with the most trips. All figures are of that day."""
+    notes: tuple[str, ...] = ()
+    """What the figures leave out. They are upper bounds all the same."""
 
 
 class Peak:
@@ -58,7 +61,7 @@ class Peak:
 
 
 def capacity(scenario: Scenario) -> Capacity:
-    """Upper bounds on what any policy can sustain, with empty flights, charging, seats and stands counted."""
+    """Upper bounds on what any policy can sustain, with types, empty flights, charging, seats and stands counted."""
     network, own = scenario.network, Peak(scenario)
     peak, unlimited = own.stretch, Peak(scenario, any_fleet=True)
     # With any fleet, another stretch may be the hardest. Its factor is put on the scale of the peak.
@@ -75,4 +78,15 @@ def capacity(scenario: Scenario) -> Capacity:
         peak_start=own.start,
         peak_end=own.end,
         peak_date=own.date,
+        notes=not_counted(network),
     )
+
+
+def not_counted(network: Network) -> tuple[str, ...]:
+    """The rules of this network that steady traffic cannot model, each as a sentence."""
+    notes = []
+    if any(vertiport.curfews for vertiport in network.vertiports):
+        notes.append("Capacity is that of the hours without a curfew. Requests during one must wait until it ends.")
+    if network.speed_spreads:
+        notes.append("Capacity does not count the gaps that a fast aircraft needs behind a slow one in a link.")
+    return tuple(notes)

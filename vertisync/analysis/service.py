@@ -99,7 +99,7 @@ class _Period:
         self.program = program = Program()
         self.takeoffs = {pair: program.choices(k, cost=-value) for pair, value in worth.items()}
         flights = {
-            slot: np.array([np.roll(self.takeoffs[pair], offset) for pair, offset in uses])
+            slot: np.array([np.roll(self.takeoffs[route.pair], offset) for route, offset in uses])
             for slot, uses in slot_uses(network.route(*pair) for pair in worth).items()
         }
         for choices in flights.values():

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 
 from shared.model.flight import Reason
 from shared.model.resources import ResourceId
-from shared.model.route import FlightProfile, Pair
+from shared.model.route import FlightProfile
 
-Uses = list[tuple[Pair, int]]
-"""Routes, each with the steps from its takeoff to its use of a resource."""
+Uses = list[tuple[FlightProfile, int]]
+"""Routes as one type flies them, each with the steps from its takeoff to its use of a resource."""
 
 
 def slot_uses(routes: Iterable[FlightProfile]) -> defaultdict[ResourceId, Uses]:
@@ -16,6 +16,6 @@ def slot_uses(routes: Iterable[FlightProfile]) -> defaultdict[ResourceId, Uses]:
     uses: defaultdict[ResourceId, Uses] = defaultdict(list)
     for route in routes:
         for resource, offset, _ in route.reservations:
-            if resource[0] is not Reason.PADS:
-                uses[resource].append((route.pair, offset))
+            if resource[0] in (Reason.SLOT, Reason.DEPARTURE, Reason.APPROACH):
+                uses[resource].append((route, offset))
     return uses

@@ -1,6 +1,6 @@
 """A day's demand as stretches of constant rates, so that a morning flow and the evening's flow back do not cancel."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,7 +9,9 @@ import numpy as np
 
 from demand_generator.requests import requests
 from shared.model.demand import Request
+from shared.model.network import Network
 from shared.model.route import Pair
+from vertisync.analysis.aircraft import counts_passengers, most_places, profiles
 from vertisync.analysis.steady import Loads
 from vertisync.inputs.scenario import Scenario
 
@@ -41,7 +43,7 @@ def busiest_day(scenario: Scenario) -> Scenario:
 
 def stretches(scenario: Scenario) -> list[Stretch]:
     """Those that may be the hardest to fly, in order. There is always one."""
-    most = min(MOST, max(FEWEST, ROUTES_IN_ALL // len(scenario.network.routes)))
+    most = min(MOST, max(FEWEST, ROUTES_IN_ALL // len(profiles(scenario.network))))
     found = _recorded(scenario, most) if scenario.demand.process == "trips" else _drawn(scenario, most)
     busy = [stretch for stretch in found if stretch.factor and any(stretch.loads.values())]
     return busy or found[:1] or [Stretch(0, scenario.network.end_step, 0.0, {}, {})]
@@ -52,7 +54,7 @@ def _drawn(scenario: Scenario, most: int) -> list[Stretch]:
     network, demand, found = scenario.network, scenario.demand, []
     for start, end, holding in demand.windows(network.end_step):
         rates = {(rate.origin, rate.destination): rate.per_step * demand.scale for rate in holding}
-        loads = {pair: rate / (network.seats or 1) for pair, rate in rates.items()}
+        loads = {pair: rate / most_places(network, pair) for pair, rate in rates.items()}
         found.append(Stretch(*max(demand.factors(start, end), key=lambda part: part[2]), rates, loads))
     busiest = _busiest([stretch.factor * sum(stretch.requests.values()) for stretch in found], most)
     return [found[index] for index in busiest]
@@ -71,7 +73,7 @@ def _recorded(scenario: Scenario, most: int) -> list[Stretch]:
         if some:
             each = scenario.demand.scale * len(made) / end / len(some)
             rates = {pair: count * each for pair, count in Counter(request.pair for request in some).items()}
-            loads = {pair: count * each for pair, count in _least_flights(some, network.seats).items()}
+            loads = {pair: count * each for pair, count in _least_flights(network, some).items()}
             found.append(Stretch(start, start + hour, len(some) / hour / (len(made) / end), rates, loads))
     return found
 
@@ -82,12 +84,18 @@ def _busiest(sizes: Sequence[float], most: int) -> list[int]:
     return [max(part.tolist(), key=sizes.__getitem__) for part in parts]
 
 
-def _least_flights(made: Sequence[Request], seats: int | None) -> Loads:
-    """A pair needs a flight for each full load, and one for each party that fills more than half the seats."""
-    if not seats:
-        return Counter(request.pair for request in made)
-    passengers: Counter[Pair] = Counter()
+def _least_flights(network: Network, made: Sequence[Request]) -> Loads:
+    """A pair needs a flight for each full load, and one for each party that fills more than half the seats.
+
+    The second would overstate the seats that are filled, so it is left out where they decide the type or the energy.
+    """
+    first, *others = network.aircraft_types
+    whole_flights = not others and (first.battery is None or first.battery.empty_share == 1)
+    sizes: defaultdict[Pair, list[int]] = defaultdict(list)
     for request in made:
-        passengers[request.pair] += request.passengers
-    large = Counter(request.pair for request in made if 2 * request.passengers > seats)
-    return {pair: max(count / seats, large[pair]) for pair, count in passengers.items()}
+        sizes[request.pair].append(request.passengers)
+    loads = {}
+    for pair, parties in sizes.items():
+        seats, counted = most_places(network, pair), parties if counts_passengers(network, pair) else [1] * len(parties)
+        loads[pair] = max(sum(counted) / seats, whole_flights * sum(2 * size > seats for size in counted))
+    return loads

@@ -5,7 +5,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from central_planner.solver import SearchLimitReached
+from shared.errors import BadInput
 from shared.model.network import Network
+from vertisync.analysis.aircraft import charges_freely
 from vertisync.analysis.capacity import DIGITS, Peak
 from vertisync.analysis.service import ServiceVector, TakeoffCounts, service_vectors
 from vertisync.analysis.steady import connected_parts
@@ -33,6 +35,12 @@ class Theorems:
 
 
 def theorems(scenario: Scenario) -> Theorems:
+    """Raises `BadInput` for a mixed fleet."""
+    if len(scenario.network.aircraft_types) > 1:
+        raise BadInput(
+            f"{scenario.source}: the paper's theorems are for aircraft that are all alike, and this fleet has "
+            f"{len(scenario.network.aircraft_types)} types. Keep one type, or find the capacity without the theorems."
+        )
     network, demand = scenario.network, Peak(scenario).stretch
     vectors = factor = mix = symmetric = counterexample = cycle_steps = None
     with suppress(SearchLimitReached):
@@ -71,5 +79,9 @@ def _failed_assumptions(network: Network) -> Iterator[str]:
         yield f"the theorem's fleet counts no aircraft in turnaround; with them it is {turning}, and there are {fleet}"
     if len(connected_parts(network)) > 1:
         yield "not every vertiport can reach every other"
+    if not charges_freely(network):
+        yield "the theorem has every aircraft charge at one level rate, with no curve and no limit of chargers or power"
+    if any(vertiport.curfews for vertiport in network.vertiports):
+        yield "the theorem has no curfews"
     if short := [v.id for v in network.vertiports if v.stands is not None and v.stands <= fleet]:
         yield f"the whole fleet cannot park at {', '.join(short)} with a stand to spare"

@@ -77,13 +77,16 @@ def _show_capacity(scenario: Scenario, found: Capacity) -> None:
     if found.min_aircraft is None:
         click.echo("No fleet can sustain the peak.")
     else:
-        click.echo(f"Sustaining the peak takes at least {found.min_aircraft} aircraft.")
+        mix = ", with the best mix of types" if len(scenario.network.aircraft_types) > 1 else ""
+        click.echo(f"Sustaining the peak takes at least {found.min_aircraft} aircraft{mix}.")
     if found.max_share_flown < 1:
         rest = "queue up" if scenario.network.patience is None else "run out of patience and leave"
         click.echo(f"If the peak lasted, {fleet} could fly at most {found.max_share_flown:.1%}. The rest would {rest}.")
     elif scenario.network.patience is not None:
         click.echo("Patience changes none of this: these are demands that can be flown in full, with nobody left.")
     click.echo("These are upper bounds for any policy. Waits become long at a much lower demand.")
+    for note in found.notes:
+        click.echo(note)
 
 
 def _show_vectors(scenario: Scenario, applied: Theorems) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import click
 
-from vertisync.analysis.capacity import DIGITS, Peak
+from vertisync.analysis.capacity import DIGITS, Peak, not_counted
 from vertisync.cli.output import print_json, print_table
 from vertisync.inputs.description import describe, facts
 from vertisync.inputs.scenario import Scenario
@@ -32,6 +32,7 @@ def show_scenario(scenario: Scenario, as_json: bool, notes: tuple[str, ...] = ()
     notes += scenario.notes
     if len(scenario.network.routes) <= QUICK_ROUTES:
         check = _check_capacity(scenario)
+        notes += not_counted(scenario.network)
     else:
         check = CapacityCheck()
         notes += (f"With over {QUICK_ROUTES:,} routes, demand is not compared with capacity. Run: vertisync capacity",)

@@ -26,7 +26,7 @@ from vertisync.results.result import Result
 __all__ = ["REPORT", "Tiles", "write_report"]
 
 REPORT = "report.html"
-SECTIONS = replay, doors, costs, waits, punctuality, pads, charging, corridors, fleet, cycles, faults, about
+SECTIONS = replay, doors, waits, punctuality, pads, charging, corridors, fleet, costs, cycles, faults, about
 
 
 def write_report(result: Result, path: str | Path | None = None, *, tiles: Tiles | None = None) -> Path:

@@ -107,7 +107,8 @@ def _chart(run: RunData, title: str, kw: Levels, plugged: Levels, site: _Site | 
 
 def _area(run: RunData, name: str, levels: Levels, colour: str) -> Trace:
     look = {"mode": "lines", "line": {"color": colour, "shape": "hv", "width": 1.2}, "fill": "tozeroy"}
-    return run.time.curve(levels, peaks=True) | look | {"name": name, "fillcolor": tint(colour)}
+    cuts = (cut.start for cut in run.faults.disruptions.power_cuts)  # Or an earlier peak would seem to last into one.
+    return run.time.curve(levels, peaks=True, also=cuts) | look | {"name": name, "fillcolor": tint(colour)}
 
 
 def _limit(run: RunData, name: str, levels: Levels) -> Trace:

@@ -87,12 +87,15 @@ class Timeline:
         """The x of a trace with a point for each period, and a tooltip with the whole period and this `value`."""
         return {"x": self.middles(), "hovertext": self.period_names(), "hovertemplate": "%{hovertext}<br>" + value}
 
-    def curve(self, values: Counts | NDArray[np.float64], peaks: bool = False) -> dict[str, Any]:
+    def curve(
+        self, values: Counts | NDArray[np.float64], peaks: bool = False, also: Iterable[int] = ()
+    ) -> dict[str, Any]:
         """The x and y of a trace. Of a long run it has one step in every few: the first, or the highest for `peaks`.
 
-        Each point has its own step's time and value, so that a tooltip is exact.
+        Each point has its own step's time and value, so that a tooltip is exact. It has the steps of `also` too.
         """
         few = math.ceil(len(values) / MOST_POINTS)
         firsts = range(0, len(values), few)
         steps = [first + int(values[first : first + few].argmax()) for first in firsts] if peaks else list(firsts)
+        steps = sorted({*steps, *(step for step in also if step < len(values))})
         return {"x": [self.at(step) for step in steps], "y": values[steps]}

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from demand_generator.requests import requests
+from shared.errors import BadInput
 from vertisync.analysis.bound import mean_time_in_queue, mean_wait_bound
 from vertisync.inputs.faults import NO_FAULTS
 from vertisync.inputs.scenario import Scenario
@@ -89,6 +90,11 @@ class Comparison:
 
 def compare(grid: Grid, folder: Path, workers: Workers, with_bound: bool) -> Comparison:
     """Fly a grid whose first axis is the policy."""
+    if with_bound and grid.base.faults.plan(grid.base.scenario, seed=1).disruptions.make_flights_late:
+        raise BadInput(
+            f"{grid.base.faults.source}: the lower bound is for flights that land as planned, and these faults have "
+            "delays or sudden closures. Compare without the bound, or without these faults."
+        )
     swept, scenario, sampling = sweep(grid, folder, workers), grid.base.scenario, _by_requests(grid)
     seeds = Sampling.of(grid.base, grid.seeds).samples if with_bound else {}
     alike = {seed: seed if seed in sampling.samples else sampling.first_of_day[seed] for seed in seeds}

@@ -8,6 +8,7 @@ from shared.model.aircraft import Aircraft
 from shared.model.flight import FlightPlan
 from shared.model.network import Network
 from shared.model.route import Pair
+from vertisync.analysis.aircraft import charges_freely
 from vertisync.analysis.paper_model import constraints
 from vertisync.analysis.paper_model.variables import Variables
 
@@ -22,6 +23,14 @@ def formulate(
     """So many requests wait for each pair, and `horizon` is the last takeoff step. The paper has no seats or stands."""
     if network.seats or network.has_stands or network.patience is not None:
         raise ValueError("the paper's formulation has no seats, stands or patience")
+    if len(network.aircraft_types) > 1 or any(vertiport.curfews for vertiport in network.vertiports):
+        raise ValueError("the paper's formulation has one type of aircraft, and no curfews")
+    if (
+        not charges_freely(network)
+        or network.charge_in_turnaround
+        or (network.battery and network.battery.empty_share < 1)
+    ):
+        raise ValueError("in the paper's formulation, a route has one energy, and ready aircraft charge at one rate")
     variables = Variables(network, network.fleet if fleet is None else fleet, queues, horizon)
     for constrain in (
         constraints.serve_all,
