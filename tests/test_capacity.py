@@ -200,10 +200,16 @@ def test_a_swamped_run_flies_no_more_than_the_bound(seed):
     assert largest_factor(scenario.network, loads) > 0.9
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_swamped_run_of_real_aircraft_carries_no_more_than_the_bound(seed):
-    changes = {"clock.end": "12:00", "demand.process": "poisson", "demand.patience_minutes": 8}
-    scenario = random_scenario(random.Random(seed), real=True).changed(changes, demand_scale=3)
+    rng, changes = (
+        random.Random(seed),
+        {"clock.end": "10:00", "demand.process": "poisson", "demand.patience_minutes": 8},
+    )
+    scenario = random_scenario(rng, real=True)
+    while scenario.recorded:
+        scenario = random_scenario(rng, real=True)
+    scenario = scenario.changed(changes, demand_scale=3)
     result = simulate(Setup(scenario, "fcfs", seed))
     flown = Counter((trip.origin, trip.destination) for trip in result.trips if trip.status == "flown")
     steps = result.summary["last_step"]

@@ -170,7 +170,7 @@ def test_the_bound_is_below_the_best_schedule_and_mostly_meets_it():
 
 def test_two_types_a_curfew_and_one_charger_each_raise_the_bound():
     def waits(settings):
-        base = {"demand.scale": 0, "vertiports.B.aircraft": 0, "network.cruise_kmh": 200}
+        base = {"demand.scale": 0, "vertiports.B.aircraft": 0}
         network = triangle_scenario(base | settings).network
         return round(3 * mean_wait_bound(network, [Request(id, "A", "C", 0, 2) for id in (1, 2, 3)]))
 

@@ -37,6 +37,7 @@ def mean_wait_bound(network: Network, requests: Iterable[Request]) -> float:
     last = max(request.step for request in made)
     tail = max(network.busy_steps(route) + network.recharge_steps(route) for route in profiles(network))
     tail += OWN_STEPS * _shares_flights(network)
+    tail += max(route.steps for route in profiles(network)) * network.has_stands  # The last flights need stands too.
     total, left_before = None, math.inf
     for _ in range(HORIZONS):
         if (size := _size(network, made, last + tail + 1)) > MOST_VARIABLES:
