@@ -21,6 +21,7 @@ from shared.model.route import FlightProfile
 from tests.support import network_of, triangle_scenario
 from tests.worlds import random_faults, random_scenario
 from vertisync.analysis.bound import mean_time_in_queue, mean_wait_bound
+from vertisync.analysis.relaxation import Relaxation
 from vertisync.engine.simulation import simulate
 from vertisync.inputs.scenario import load_scenario
 from vertisync.inputs.setup import Setup
@@ -168,6 +169,23 @@ def test_the_bound_is_below_the_best_schedule_and_mostly_meets_it():
     assert met >= 30
 
 
+def fits_the_relaxation(result):
+    network = result.scenario.network
+    relaxation = Relaxation(network, result.summary["last_step"] + 1)
+    flown = {
+        (flight.aircraft_type, flight.origin, flight.destination, flight.takeoff_step) for flight in result.flights
+    }
+    for route, takeoffs in relaxation.takeoffs.items():
+        fixed = [(route.type, *route.pair, step) in flown for step in range(len(takeoffs))]
+        relaxation.program.add(relaxation.program.equations(len(fixed), fixed), takeoffs)
+    return relaxation.program.solve() is not None
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_flights_of_a_run_with_real_aircraft_meet_every_row_of_the_bound(seed):
+    assert fits_the_relaxation(simulate(Setup(random_scenario(random.Random(seed), real=True), "fcfs", seed)))
+
+
 def test_two_types_a_curfew_and_one_charger_each_raise_the_bound():
     def waits(settings):
         base = {"demand.scale": 0, "vertiports.B.aircraft": 0}
@@ -183,7 +201,7 @@ def test_two_types_a_curfew_and_one_charger_each_raise_the_bound():
 
 
 @pytest.mark.parametrize(
-    ("seed", "real"), [*((seed, False) for seed in range(8)), *((seed, True) for seed in range(8))]
+    ("seed", "real"), [*((seed, False) for seed in range(8)), *((seed, True) for seed in range(4))]
 )
 def test_no_policy_beats_the_bound(seed, real):
     rng = random.Random(seed)

@@ -209,10 +209,12 @@ class _TypeTraffic:
                 program.add(parked, [self.ready[id], plugged], [1, -1])
                 program.add(parked, self.leaving[id], self.turnaround * network.charge_in_turnaround)
         carried, room = program.variables(len(routes)), program.rows(len(routes), least=0)
-        program.add(room, [flights, carried], [[battery.usable_kwh + KWH_TOLERANCE], [-1]])
+        program.add(room, flights, battery.usable_kwh + KWH_TOLERANCE)
         origins, destinations = ([rows[route.pair[end]] for route in routes] for end in (0, 1))
-        program.add([[room], [origins]], [flights, filled], -used)
-        program.add([origins, destinations], carried, [[-1], [1]])
+        for spending in room, np.array(origins):
+            program.add(spending, [flights, filled], -used)
+            program.add(spending, carried, -1)
+        program.add(destinations, carried)
         if battery.curve:
             curve, row = CurveTime(battery), program.rows(least=0)
             program.add(row, [plugged for plugged, _ in self.charging.values()])
@@ -220,7 +222,7 @@ class _TypeTraffic:
 
     def _count_aircraft(self, cost: float) -> None:
         """Little's law: a route keeps its flights a step, times the steps that each takes, aircraft busy."""
-        program, routes, rows = self._program, self._type.profiles, {}
+        program, routes, rows = self._program, self._type.profiles, dict[str, Indices]()
         for part in connected_parts(self._network, self._type.by_pair):
             self.in_use[part], row = program.variables(cost=cost), program.equations()
             program.add(row, self.in_use[part], -1)

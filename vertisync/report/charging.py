@@ -11,6 +11,7 @@ from vertisync.report.charts import Trace, amount_axis, figure, limit_line
 from vertisync.report.pages import Chart, ChartChoice, Section, Table, tint
 from vertisync.report.pages.palette import BLUE, GREEN
 from vertisync.report.run import RunData, grouped
+from vertisync.report.timeline import Counts
 from vertisync.results.rows import ChargeRow
 
 Levels = NDArray[np.float64]
@@ -90,7 +91,7 @@ def section(run: RunData) -> Section:
     return Section("Charging", [choice, table], text)
 
 
-def _chart(run: RunData, title: str, kw: Levels, plugged: Levels, site: _Site | None = None) -> Chart:
+def _chart(run: RunData, title: str, kw: Levels, plugged: Counts, site: _Site | None = None) -> Chart:
     traces = [_area(run, "Power", kw.round(1), BLUE), _area(run, "On chargers", plugged, GREEN) | {"yaxis": "y2"}]
     if site and np.isfinite(site.grid_kw).any():
         traces.append(_limit(run, "Grid limit", site.grid_kw))
@@ -105,7 +106,7 @@ def _chart(run: RunData, title: str, kw: Levels, plugged: Levels, site: _Site | 
     return Chart(title, figure(traces, hovermode="x", **axes), height=360)
 
 
-def _area(run: RunData, name: str, levels: Levels, colour: str) -> Trace:
+def _area(run: RunData, name: str, levels: Levels | Counts, colour: str) -> Trace:
     look = {"mode": "lines", "line": {"color": colour, "shape": "hv", "width": 1.2}, "fill": "tozeroy"}
     cuts = (cut.start for cut in run.faults.disruptions.power_cuts)  # Or an earlier peak would seem to last into one.
     return run.time.curve(levels, peaks=True, also=cuts) | look | {"name": name, "fillcolor": tint(colour)}
