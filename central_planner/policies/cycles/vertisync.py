@@ -36,6 +36,8 @@ class VertiSync(Policy):
 
     def plan(self, view: View) -> Plan | None:
         """Start a cycle if the last is over, or repair it after a fault. Then serve later requests, and rebalance."""
+        if not view.requests_seen and not view.bookings:
+            return None
         cycle, demand, plan = CycleRequests.current(view, closed=False), forecast(view), Plan(view)
         prices = Prices(
             empty=lambda route: self._empty_cost * (route.steps + view.network.recharge_steps(route)),
