@@ -4,7 +4,7 @@
     python benchmarks/fly_in_bluesky.py RUN_DIR
 
 This needs `pip install bluesky-simulator`, and not VertiSync, so it can have an environment of its own. BlueSky runs
-detached, with no socket. It passes over a command that it does not know, and flies a type that it does not know as a
+detached, with no socket. It skips a command that it does not know, and flies a type that it does not know as a
 Boeing 747, so both are checked here. Exit status 1 means that a command failed, or that a flight was missing, was of
 another type, or never arrived.
 """

@@ -42,7 +42,7 @@ def serve(plan: Plan, origin: str, destination: str, cutoff: int | None = None) 
 def suitable_types(plan: Plan, pair: Pair) -> tuple[list[AircraftType], int]:
     """The types that can take the pair's first party without a flight, and the first step at which to take it.
 
-    No party is passed over. So while one waits that some type cannot seat, a new flight goes after those planned.
+    No party is skipped. So while one waits that some type cannot seat, a new flight goes after those planned.
     """
     types = [type for type in plan.view.network.aircraft_types if pair in type.by_pair]
     queue = plan.view.queues.get(pair, ())

@@ -14,6 +14,8 @@ from shared.protocol.messages import PLANNER, Arrival, Notice, vertiport_name
 
 
 class DemandGenerator(Agent):
+    """The agent that makes the requests of one seed."""
+
     def __init__(self, network: Network, demand: Demand, seed: int) -> None:
         self._requests = requests(network, demand, seed)
         self._next = next(self._requests, None)

@@ -17,6 +17,7 @@ class NoiseLimit(vertisync.VertiportOperator):
         return step
 
     def is_too_loud(self, steps, window):
+        """Whether some window of steps has too many of these takeoffs."""
         steps = sorted(steps)
         return any(last - first < window for first, last in zip(steps, steps[self.takeoffs_allowed :], strict=False))
 

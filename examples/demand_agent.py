@@ -15,7 +15,7 @@ import zmq
 PROTOCOL, ARRIVE = 3, 0
 
 
-class Demand:
+class DemandAgent:
     """The same briefing and mail must always give the same replies."""
 
     def __init__(self, briefing):
@@ -26,6 +26,7 @@ class Demand:
         self.waiting = {}  # the origin of each request
 
     def play(self, now, mail):
+        """One turn: read the mail, and answer."""
         step, phase = now
         for _sender, _number, _step, message in mail:
             if message["kind"] in ("Boarded", "Abandoned"):
@@ -78,7 +79,7 @@ while True:
     if number == last_number + 1:
         reply = [[], None]
         if kind == "brief":
-            agent = Demand(fields[0])
+            agent = DemandAgent(fields[0])
         elif kind == "turn":
             reply = agent.play(fields[0], fields[1])
         elif kind == "replay":

@@ -6,6 +6,8 @@ import vertisync
 
 
 class Shuttle(vertisync.Policy):
+    """Oldest request first, with simple rebalancing."""
+
     def plan(self, view: vertisync.View) -> vertisync.Plan:
         plan = vertisync.Plan(view)
         for request in view.unplanned:

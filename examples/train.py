@@ -64,12 +64,15 @@ class ByVertiport(VecEnvWrapper):
         self.venv.env_method("reset", seed=seed)
 
     def reset(self):
+        """Start new episodes, and give an observation for each vertiport."""
         return rows(self.venv.reset())
 
     def step_async(self, actions):
+        """Join the actions of the vertiports into shares, and send them."""
         self.venv.step_async(shares(actions).reshape(-1, self.vertiports))
 
     def step_wait(self):
+        """Give each vertiport its observation and its network's reward."""
         observations, rewards, dones, infos = self.venv.step_wait()
         rewards = rewards - rewards.mean()
         infos = [{"episode": info.get("episode")} for info in infos for _ in range(self.vertiports)]

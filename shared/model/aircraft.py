@@ -119,7 +119,7 @@ class AircraftType(Struct, frozen=True, dict=True):
         return self.seats is None or passengers <= self.seats
 
     def kwh_needed(self, profile: FlightProfile, carry_kwh: float = 0.0) -> float:
-        """At takeoff: enough to land with the reserve whoever boards, and with `carry_kwh` or the way to a charger."""
+        """At takeoff: enough for a full load and the reserve, and for `carry_kwh` or the way to a charger."""
         return profile.kwh + self.battery.reserve_kwh + max(profile.onward_kwh, carry_kwh) if self.battery else 0.0
 
     def kwh_used(self, profile: FlightProfile, passengers: int) -> float:

@@ -6,7 +6,7 @@ from shared.model.demand import Request
 
 
 def boarders(queue: Iterable[Request], seats: int | None, cutoff: int | None = None) -> list[Request]:
-    """The head of one pair's queue that fits into one aircraft. No party is split, and none is passed over."""
+    """The head of one pair's queue that fits into one aircraft. No party is split, and none is skipped."""
     aboard: list[Request] = []
     free = seats or 1
     for request in queue:

@@ -9,7 +9,7 @@ from shared.model.flight import Charge, FlightPlan, Reason
 from shared.model.resources import Reservation, Resource
 
 KW_GRAIN = 10
-"""A limit is a multiple of this, unless a charger or the grid sets it, so that it seldom changes along a curve."""
+"""A limit is a multiple of this, unless a charger or the grid sets it, so that it rarely changes along a curve."""
 LEAST_KW = 1e-3
 """Less than this is what rounding leaves over."""
 

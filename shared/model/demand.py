@@ -31,6 +31,8 @@ class Request(Struct, frozen=True):
 
 
 class Rate(Struct, frozen=True, omit_defaults=True):
+    """The mean number of requests a step on one pair."""
+
     origin: str
     destination: str
     per_step: float
@@ -40,6 +42,8 @@ class Rate(Struct, frozen=True, omit_defaults=True):
 
 
 class Trip(Struct, frozen=True, array_like=True, gc=False):
+    """One recorded request."""
+
     step: int
     origin: str
     destination: str
@@ -49,6 +53,8 @@ class Trip(Struct, frozen=True, array_like=True, gc=False):
 
 
 class Demand(Struct, frozen=True):
+    """Where requests come from: rates to draw them from, or recorded trips."""
+
     process: Literal["poisson", "bernoulli", "trips"]
     rates: tuple[Rate, ...] = ()
     """At a factor of 1, and before `scale`."""

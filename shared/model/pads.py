@@ -23,7 +23,7 @@ class Pads(Resource):
         if self.open >= k:
             return True
         near = range(step - k + 1, step + k)
-        if arriving:  # It is seldom so busy that a plain count of its rivals leaves a doubt.
+        if arriving:  # It is rarely so busy that a plain count of its rivals leaves a doubt.
             rivals = len(landings.intersection(near)) + len(takeoffs.intersection(near[k:]))
         else:
             rivals = len(takeoffs.intersection(near)) + len(landings.intersection(near[: k - 1]))

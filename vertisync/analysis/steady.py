@@ -26,7 +26,7 @@ Loads = Mapping[Pair, float]
 
 TOLERANCE = 1e-7
 SPARE = 1e-3
-"""How much of each resource to try to spare. It is small, so that sparing one seldom uses up another."""
+"""How much of each resource to try to spare. It is small, so that sparing one rarely uses up another."""
 
 
 def largest_factor(network: Network, loads: Loads, any_fleet: bool = False) -> float:

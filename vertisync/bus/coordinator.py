@@ -85,7 +85,7 @@ class Coordinator:
         self._board.dismiss(status, reason)
 
     def _catch_up(self, names: set[str]) -> None:
-        """Whoever dies on the way is behind again afterwards."""
+        """An agent that dies on the way is behind again afterwards."""
         code = self._journal.code()
         for name in sorted(names):
             self._board.call(name, Brief, self._state.briefings[name], digest(code_file(code.get(name, ""))))

@@ -42,7 +42,7 @@ class _Call(Struct, frozen=True, array_like=True, gc=False, tag=str.lower):
 
 
 class Brief(_Call, frozen=True):
-    """Make the agent afresh. The calls that follow are numbered on from this one."""
+    """Make the agent again. The calls that follow are numbered on from this one."""
 
     briefing: Briefing
     code_digest: str

@@ -32,7 +32,7 @@ class Pulse:
             self._stopped_seconds = self._stopped_seconds + elapsed if stopped else 0.0
             if self._cpu_seconds is None:
                 self._cpu_seconds = sum(process.cpu_times()[:4])
-            # Finding its children means reading every process of the machine, so that is done seldom.
+            # Finding its children means reading every process of the machine, so that is done rarely.
             if self._idle_seconds > min(self._sampled_seconds + IDLE_SECONDS / 3, IDLE_SECONDS + grace_seconds):
                 self._sampled_seconds = self._idle_seconds
                 used = sum(sum(member.cpu_times()[:4]) for member in (process, *process.children(recursive=True)))

@@ -69,7 +69,7 @@ class Switchboard:
         self._turned_away: deque[bytes] = deque(maxlen=MAX_STRANGERS)
 
     def call(self, name: str, kind: type[Brief | Replay | Turn | Goodbye], *fields: Any) -> None:
-        """The answer appears in `answers`. A `Brief` waits for whoever comes; other calls lapse with their process."""
+        """The answer appears in `answers`. A `Brief` waits for any process; other calls end with their process."""
         seat = self.owing[name] = self.seats[name]
         seat.number += 1
         seat.call, seat.is_brief = pack(kind(seat.number, *fields)), kind is Brief
@@ -177,7 +177,7 @@ class Switchboard:
         return None
 
     def _weigh_rival(self, seat: Seat, hello: Hello, now: float) -> None:
-        """The name's holder may be on a machine that has just died, so it must show life after its rival has come."""
+        """The name's holder may be on a machine that has just died, so it must answer after the new one has come."""
         if len(self._rivals) > MAX_STRANGERS:
             self._rivals.clear()
         since, signs = self._rivals.setdefault(hello.instance, (now, seat.signs_of_life))

@@ -38,7 +38,7 @@ class AgentHost(Protocol):
     """A run's agents, wherever they are."""
 
     def start(self, journal: Journal) -> None:
-        """Make every agent afresh, and replay the log to it. Raises `LogMismatch` if one does not repeat it."""
+        """Make every agent again, and replay the log to it. Raises `LogMismatch` if one does not repeat it."""
 
     def play(self, round: Round) -> dict[str, Reply]:
         """Each agent's reply to its mail."""

@@ -151,7 +151,7 @@ class NetworkBuilder:
         self.out_of_range[pair] = f"{earlier} Also, {why}" if earlier else why
 
     def _in_reach(self, type: TypeFigures, profiles: list[FlightProfile]) -> list[FlightProfile]:
-        """A type does not count for a pair that it cannot get to. Otherwise a large party would wait for it in vain."""
+        """A type does not count for a pair that it cannot get to. Otherwise a large party would wait for ever."""
         graph = {"": dict.fromkeys(self._homes(type.id), 0)}
         for profile in profiles:
             graph.setdefault(profile.origin, {})[profile.destination] = 1

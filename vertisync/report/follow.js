@@ -53,7 +53,7 @@ class Follower {
     list.scrollTop = row ? row.offsetTop - (list.clientHeight - row.offsetHeight) / 2 : 0;
   }
 
-  /** A run records the energy of a whole flight or spell of charging, so the line between their ends is straight. */
+  /** A run records the energy of a whole flight or charging period, so the line between their ends is straight. */
   #chargeText() {
     if (!this.aircraft.battery) return "";
     const { steps, kwh } = this.aircraft.battery;

@@ -6,7 +6,7 @@ from vertisync.plurals import counted
 from vertisync.report import costs
 from vertisync.report.charts import decimal, short
 from vertisync.report.fault_spans import world_faults
-from vertisync.report.pages import Headline, Notice
+from vertisync.report.pages import Headline, PageNotice
 from vertisync.report.pages.page import Tone
 from vertisync.report.run import RunData
 from vertisync.report.state_of_charge import lowest_battery
@@ -27,33 +27,33 @@ def subtitle(run: RunData) -> str:
     return " · ".join(filter(None, facts))
 
 
-def notices(run: RunData) -> Iterator[Notice]:
+def notices(run: RunData) -> Iterator[PageNotice]:
     summary = run.summary
     if violations := len(run.result.violations):
         text = "The flights broke the safety rules, or the run's files were changed. See Faults."
-        yield Notice(f"The audit found {counted(violations, 'violation')}.", text, "bad")
+        yield PageNotice(f"The audit found {counted(violations, 'violation')}.", text, "bad")
     if not run.fleet:
         text = "Under this policy, a new, charged aircraft appears wherever one is needed. No real fleet can do this."
-        yield Notice("A yardstick, not a fleet.", text)
+        yield PageNotice("A yardstick, not a fleet.", text)
     if summary.unserved:
         text = "The waits below leave out those who never flew. Faults has the reasons."
-        yield Notice(f"{counted(summary.unserved, 'request')} went unserved.", text)
+        yield PageNotice(f"{counted(summary.unserved, 'request')} went unserved.", text)
     if summary.emergencies:
         text = "Those aircraft were short of energy, or had held for too long. Punctuality lists them."
-        yield Notice(f"{counted(summary.emergencies, 'flight')} had an emergency.", text)
+        yield PageNotice(f"{counted(summary.emergencies, 'flight')} had an emergency.", text)
     if summary.diverted_flights:
         text = f"{counted(summary.diverted or 0, 'request')} ended at another vertiport, and did not count as flown."
-        yield Notice(f"{counted(summary.diverted_flights, 'flight')} diverted.", text if summary.diverted else "")
+        yield PageNotice(f"{counted(summary.diverted_flights, 'flight')} diverted.", text if summary.diverted else "")
     if not summary.requested:
-        yield Notice("Nobody asked for a flight.", "The scenario has no demand within its clock.")
+        yield PageNotice("Nobody asked for a flight.", "The scenario has no demand within its clock.")
     if run.gains and run.gains.few_gain:
-        yield Notice("Few travellers gain from flying.", run.gains.sentences()[0])
+        yield PageNotice("Few travellers gain from flying.", run.gains.sentences()[0])
     if (rows := run.scenario.source_rows) and rows.left_out:
         title = f"The demand file had {counted(rows.read, 'row')}, and {rows.used:,} of them went into this run."
-        yield Notice(title, f"Left out: {rows.reasons()}.", "")
+        yield PageNotice(title, f"Left out: {rows.reasons()}.", "")
     if summary.split_parties:
         text = "A party larger than an aircraft is split, and each part counts as a request."
-        yield Notice(f"{counted(summary.split_parties, 'party', 'parties')} had to split.", text, "")
+        yield PageNotice(f"{counted(summary.split_parties, 'party', 'parties')} had to split.", text, "")
 
 
 def figures(run: RunData) -> Iterator[Headline]:

@@ -29,7 +29,7 @@ def landing_kwh(flight: FlightRow) -> float:
 
 
 def battery_levels(capacity_kwh: float, flights: Iterable[FlightRow], charges: Iterable[ChargeRow]) -> dict[int, float]:
-    """One aircraft's kWh at step 0, and at both ends of each of its flights and spells of charging."""
+    """One aircraft's kWh at step 0, and at both ends of each of its flights and charging periods."""
     changes = [(f.takeoff_step, f.landing_step, -(f.kwh or 0)) for f in flights]
     changes += [(charge.start_step, charge.end_step, charge.kwh) for charge in charges]
     levels, kwh = {0: capacity_kwh}, capacity_kwh

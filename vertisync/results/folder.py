@@ -166,7 +166,7 @@ def read_setup(folder: Path) -> Setup:
 
 
 def load_run(folder: str | Path) -> Result:
-    """A finished run, audited afresh from its files."""
+    """A finished run, audited again from its files."""
     folder = Path(folder)
     setup = read_setup(folder)
     if not (folder / SUMMARY).exists():

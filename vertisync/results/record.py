@@ -48,7 +48,7 @@ def complete_flights(
 
 
 class ChargeLog:
-    """Spells of charging, and the power that they draw."""
+    """Charging periods, and the power that they draw."""
 
     def __init__(self, network: Network) -> None:
         self._network = network
@@ -59,7 +59,7 @@ class ChargeLog:
         )  # in kWh a step
 
     def add(self, aircraft: Aircraft, start: int, end: int, limit_kw: float, kwh: float) -> None:
-        """Charging at an even rate. It extends the aircraft's last spell if it can."""
+        """Charging at an even rate. It extends the aircraft's last period if it can."""
         row = self._last.get(aircraft.id)
         if row is None or (row.vertiport, row.end_step, row.limit_kw) != (aircraft.at, start, limit_kw):
             row = self._last[aircraft.id] = ChargeRow(aircraft.id, aircraft.at, start, start, limit_kw, 0.0)

@@ -43,7 +43,7 @@ class PassageRow(Struct, gc=False):
 
 
 class ChargeRow(Struct, gc=False):
-    """A spell on a charger at one limit, from `start_step` to before `end_step`."""
+    """A period on a charger at one limit, from `start_step` to before `end_step`."""
 
     aircraft: int
     vertiport: str

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from vertisync.plurals import counted
-from vertisync.report.pages import Headline, Notice, Page, Section, Table
+from vertisync.report.pages import Headline, Page, PageNotice, Section, Table
 from vertisync.results.costs import PARTS, label, unpriced_note
 from vertisync.studies.plots import Plot, chart, draw
 from vertisync.studies.rows import ALL_FLIGHTS_LOAD, COST, LEFT, MEAN_WAIT, P95_WAIT, SAVED, Averages
@@ -57,7 +57,7 @@ class StudyReport:
     table: Table
     plots: Mapping[str, Plot]
     """By metric, the main one first."""
-    notices: Sequence[Notice] = ()
+    notices: Sequence[PageNotice] = ()
     headlines: Sequence[Headline] = ()
     costs: Sequence[Table] = ()
 
@@ -138,19 +138,21 @@ def plots_of(series: Mapping[str, Mapping[Any, Averages]], x_label: str) -> dict
     return plots
 
 
-def notices_of(cases: Collection[Averages], first_failure: str = "") -> list[Notice]:
+def notices_of(cases: Collection[Averages], first_failure: str = "") -> list[PageNotice]:
     """Violations, failed runs, missing prices and yardsticks."""
     notices = []
     if violations := sum(runs.violations for runs in cases):
         notices.append(
-            Notice(f"The audit found {counted(violations, 'violation')}.", "results.csv names each run's first.", "bad")
+            PageNotice(
+                f"The audit found {counted(violations, 'violation')}.", "results.csv names each run's first.", "bad"
+            )
         )
     if failed := sum(runs.failed for runs in cases):
         title = f"{failed} of {sum(runs.runs for runs in cases)} runs failed, and count in no figure."
-        notices.append(Notice(title, f"results.csv has each reason. The first: {first_failure}", "bad"))
+        notices.append(PageNotice(title, f"results.csv has each reason. The first: {first_failure}", "bad"))
     if unpriced := dict.fromkeys(key for runs in cases for key in runs.unpriced):
-        notices.append(Notice(unpriced_note(unpriced), "", ""))
+        notices.append(PageNotice(unpriced_note(unpriced), "", ""))
     if any(runs.yardstick for runs in cases):
         explained = "An aircraft appears wherever one is needed, so no real fleet can fly it."
-        notices.append(Notice("A yardstick has an unlimited fleet.", explained, ""))
+        notices.append(PageNotice("A yardstick has an unlimited fleet.", explained, ""))
     return notices

@@ -116,7 +116,7 @@ def _grow(aircraft: int, most: int, meets: Callable[[int], bool]) -> int | None:
 
 
 def _look_between(tried: Mapping[int, Trial], meets: Callable[[int], bool]) -> int | None:
-    """A fleet that fills the stands blocks itself, so the strides may have passed over the best fleets."""
+    """A fleet that fills the stands blocks itself, so the strides may have skipped the best fleets."""
     for _ in range(GAP_TRIALS):
         best = min(tried.values(), key=lambda trial: trial.distance).aircraft
         below = max((aircraft for aircraft in tried if aircraft < best), default=0)

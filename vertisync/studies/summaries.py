@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from vertisync.plurals import counted
-from vertisync.report.pages import Headline, Notice, Table
+from vertisync.report.pages import Headline, PageNotice, Table
 from vertisync.studies.estimates import Estimate
 from vertisync.studies.grid import Axis, Case, Grid
 from vertisync.studies.plots import Plot
@@ -43,9 +43,9 @@ def of_sweep(sweep: Sweep) -> StudyReport:
     series = _series(grid, {case: runs for case, runs in sweep.cases.items() if runs.failed < runs.runs})
     notices = [*notices_of(sweep.cases.values(), sweep.first_failure), *_repeats(sweep.samplings.values())]
     if len(series) > MOST_SERIES:
-        notices.append(Notice(f"The plots show only {MOST_SERIES} of {len(series)} lines.", "results.csv has all."))
+        notices.append(PageNotice(f"The plots show only {MOST_SERIES} of {len(series)} lines.", "results.csv has all."))
     if len(sweep.cases) > MOST_ROWS:
-        notices.append(Notice(f"The table shows the first {MOST_ROWS} cases.", "results.csv has all."))
+        notices.append(PageNotice(f"The table shows the first {MOST_ROWS} cases.", "results.csv has all."))
     rows = [[*case, *cells(runs), remark(runs)] for case, runs in list(sweep.cases.items())[:MOST_ROWS]]
     flown = max(sweep.cases.values(), key=lambda runs: runs.yardstick)
     policy = "" if any(axis.key == "policy" for axis in grid.axes) else f" under {flown.label(grid.base.policy)}"
@@ -143,8 +143,8 @@ def of_sizings(grid: Grid, sizings: Mapping[Case, "Sizing"]) -> StudyReport:
     )
 
 
-def _verdict(sizing: "Sizing") -> list[Notice]:
-    verdict = Notice(sizing.verdict, sizing.explanation or _doubt(sizing), "good" if sizing.answer else "bad")
+def _verdict(sizing: "Sizing") -> list[PageNotice]:
+    verdict = PageNotice(sizing.verdict, sizing.explanation or _doubt(sizing), "good" if sizing.answer else "bad")
     return [verdict, *notices_of([trial.averages for trial in sizing.curve if not trial.averages.failed])]
 
 
@@ -174,11 +174,11 @@ def of_comparison(comparison: "Comparison") -> StudyReport:
         if grid.base.scenario.network.patience is not None:
             who_counts = " Here and in × bound, those who left count with the time that they waited."
         explained = f"No policy with this fleet can do better, even if it knows every request in advance.{who_counts}"
-        notices.append(Notice(f"The lower bound on the mean wait is {bound} min.", explained, ""))
+        notices.append(PageNotice(f"The lower bound on the mean wait is {bound} min.", explained, ""))
         if MEAN_WAIT in plots and not who_counts:
             plots[MEAN_WAIT] = replace(plots[MEAN_WAIT], levels={"Lower bound": bound.mean})
     if comparison.bound_error:
-        notices.append(Notice("A seed has no lower bound.", comparison.bound_error, "bad"))
+        notices.append(PageNotice("A seed has no lower bound.", comparison.bound_error, "bad"))
     for metric in (MEAN_WAIT, LEFT):
         if samples > 1 and metric in plots:
             plots[f"{metric} by seed"] = _by_seed(comparison, metric, plots[metric])
@@ -201,7 +201,7 @@ def of_comparison(comparison: "Comparison") -> StudyReport:
     )
 
 
-def _differences(comparison: "Comparison") -> Iterator[Notice]:
+def _differences(comparison: "Comparison") -> Iterator[PageNotice]:
     """Each policy against the baseline, and the two real fleets with the shortest waits against each other."""
     policies, baseline = comparison.policies, comparison.baseline
     real = [policy for policy, runs in policies.items() if MEAN_WAIT in runs.metrics and not runs.yardstick]
@@ -215,7 +215,7 @@ def _differences(comparison: "Comparison") -> Iterator[Notice]:
             continue
         name, other = (policies[policy].label(policy) for policy in pair)
         if not difference.mean and not difference.margin:
-            yield Notice(f"The mean wait is the same under {name} as under {other}.", "", "")
+            yield PageNotice(f"The mean wait is the same under {name} as under {other}.", "", "")
             continue
         if difference.margin is None:
             verdict = "This is one sample, so it cannot show whether the difference is significant."
@@ -227,14 +227,14 @@ def _differences(comparison: "Comparison") -> Iterator[Notice]:
         if any(policies[shorter].mean(lost) > policies[longer].mean(lost) for lost in LOSSES):
             verdict += f" But more requests are not flown under {shorter}, and their waits do not count."
         size, way = replace(difference, mean=abs(difference.mean)), "shorter" if difference.mean < 0 else "longer"
-        yield Notice(f"The mean wait is {size} min {way} under {name} than under {other}.", verdict, "")
+        yield PageNotice(f"The mean wait is {size} min {way} under {name} than under {other}.", verdict, "")
 
 
-def _repeats(samplings: Iterable[Sampling]) -> list[Notice]:
+def _repeats(samplings: Iterable[Sampling]) -> list[PageNotice]:
     """What to know about seeds that repeat a recorded day. In a sweep, it may hold for only some cases."""
     remarks = dict.fromkeys(sampling.remark for sampling in samplings)
     some = "This holds for some of the cases. " if len(remarks) > 1 else ""
-    return [Notice(title, f"{some}{text}".strip()) for title, text in filter(None, remarks)]
+    return [PageNotice(title, f"{some}{text}".strip()) for title, text in filter(None, remarks)]
 
 
 def _samples(cases: Iterable[Averages]) -> int:

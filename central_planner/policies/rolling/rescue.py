@@ -1,4 +1,4 @@
-"""The guarantee of progress. A request that the weighing of costs passes over is served greedily, in full."""
+"""The guarantee of progress. A request that the weighing of costs skips is served greedily, in full."""
 
 from collections.abc import Iterable, Iterator
 

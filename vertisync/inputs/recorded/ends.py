@@ -81,7 +81,7 @@ class Ends:
         if self._labels and places.unplaced:
             self.columns = []
         self.used = [column.name for column in self.columns]
-        """The names of the columns that `vertiports` went by."""
+        """The names of the columns that `vertiports` used."""
 
     def points(self) -> Floats:
         """For each row its own position or its zone's, or NaN."""

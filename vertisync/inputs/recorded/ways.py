@@ -35,7 +35,7 @@ class Ways:
     sites: Floats
     """Each vertiport's latitude and longitude."""
     by_air: Floats
-    """The minutes to reckon with from one vertiport's entrance to another's exit. Infinite where there is no route."""
+    """The minutes expected from one vertiport's entrance to another's exit. Infinite where there is no route."""
     reach_km: float
 
     @staticmethod

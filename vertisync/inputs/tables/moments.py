@@ -89,7 +89,7 @@ class Moments:
             return _EXCEL_EPOCH + days, _EXCEL_EPOCH + days, seconds, LOCAL
         if value * UNITS[unit] >= 10_000 * 3600:
             raise ValueError(f"{quoted(cell)} is too many {unit} since midnight. Write it as 2024-05-21 06:05:30.")
-        # A part of an hour or of a day is seldom saved with enough digits to give the second exactly.
+        # A part of an hour or of a day is rarely saved with enough digits to give the second exactly.
         return 0, 0, round(value * UNITS[unit], 6 if unit == "seconds" else 0), LOCAL
 
 

@@ -51,7 +51,7 @@ class DataTable:
         return Numbers(self.sample(role), self.sheet.point)
 
     def drop_total(self) -> None:
-        """Pass over a last row of totals. In a longer file than the sheet's head, it is one bad row among many."""
+        """Skip a last row of totals. In a longer file than the sheet's head, it is one bad row among many."""
         row, cells = self.sheet.head[-1]
         if row > self.header_row and fold(cells[0]) in ("total", "totals", "grandtotal"):
             self.sheet.head.pop()

@@ -9,8 +9,8 @@ fonts, margins and grid.
 """
 
 from vertisync.report.pages.escaping import plain
-from vertisync.report.pages.page import Chart, ChartChoice, Headline, Notice, Page, Part, Section, Table, Widget
+from vertisync.report.pages.page import Chart, ChartChoice, Headline, Page, PageNotice, Part, Section, Table, Widget
 from vertisync.report.pages.palette import COLOURS, series_style, tint
 
-__all__ = ["COLOURS", "Chart", "ChartChoice", "Headline", "Notice", "Page", "Part", "Section", "Table", "Widget"]
+__all__ = ["COLOURS", "Chart", "ChartChoice", "Headline", "Page", "PageNotice", "Part", "Section", "Table", "Widget"]
 __all__ += ["plain", "series_style", "tint"]

@@ -30,7 +30,7 @@ class Headline:
 
 
 @dataclass(frozen=True)
-class Notice:
+class PageNotice:
     """What a reader must know before reading any figure."""
 
     title: str
@@ -111,7 +111,7 @@ class Page:
 
     title: str
     subtitle: str = ""
-    notices: Sequence[Notice] = ()
+    notices: Sequence[PageNotice] = ()
     headlines: Sequence[Headline] = ()
     sections: Sequence[Section] = ()
     footer: str = ""

@@ -1,7 +1,7 @@
 """Rechecks the rules from a scenario and a run's tables alone.
 
 It shares no code with the agents, on purpose: it reads the scenario's own figures, and checks the steps that were
-really flown, the pads that were really used, and every spell of charging.
+really flown, the pads that were really used, and every charging period.
 """
 
 import math

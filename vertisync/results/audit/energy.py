@@ -1,4 +1,4 @@
-"""Rule 6: every battery, followed through its flights and its spells of charging."""
+"""Rule 6: every battery, followed through its flights and its charging periods."""
 
 import math
 from collections import defaultdict
@@ -19,10 +19,10 @@ TOLERANCE = 1e-3
 
 
 def batteries(scenario: Scenario, flights: Sequence[Flown], charges: Sequence[ChargeRow] | None) -> Found:
-    """Each flight leaves the reserve whoever boards, no battery runs empty, and each spell gives what it says."""
-    spells: dict[int, list[ChargeRow]] = defaultdict(list)
+    """Each flight leaves the reserve at full load, no battery runs empty, and each charge is as recorded."""
+    periods: dict[int, list[ChargeRow]] = defaultdict(list)
     for charge in sorted(charges or (), key=lambda charge: -charge.start_step):
-        spells[charge.aircraft].append(charge)
+        periods[charge.aircraft].append(charge)
     hours, fleet = scenario.clock.step_minutes / 60, dict[int, _Parked]()
     for flight, type_id, route, _, seats in flights:
         type, name, step = scenario.types[type_id], f"flight {flight.flight}", flight.takeoff_step
@@ -33,7 +33,7 @@ def batteries(scenario: Scenario, flights: Sequence[Flown], charges: Sequence[Ch
                 parked.charge(
                     step - parked.since, scenario.network.vertiport(flight.origin).charger_kw or math.inf, hours
                 )
-            yield from parked.follow(spells[flight.aircraft], step, hours)
+            yield from parked.follow(periods[flight.aircraft], step, hours)
             cruise_hours = max(0.0, route.steps * hours - (type.departure_minutes + type.approach_minutes) / 60)
             kwh, full = parked.kwh, battery.takeoff_kwh + battery.cruise_kw * cruise_hours + battery.landing_kwh
             filled = flight.passengers / seats if seats else min(1, flight.passengers)
@@ -52,7 +52,7 @@ def batteries(scenario: Scenario, flights: Sequence[Flown], charges: Sequence[Ch
         for verb, found, recorded in ("has", kwh, flight.takeoff_kwh), ("uses", used, flight.kwh):
             if recorded is not None and not math.isclose(recorded, found, abs_tol=TOLERANCE):
                 yield Violation(RULE, step, f"{name} {verb} {found:g} kWh, not the {recorded:g} recorded")
-    for aircraft, rest in spells.items():
+    for aircraft, rest in periods.items():
         if aircraft in fleet:
             yield from fleet[aircraft].follow(rest, math.inf, hours)
         elif rest:
@@ -97,22 +97,22 @@ class _Parked:
     since: int
     """The first step in which it may charge."""
 
-    def follow(self, spells: list[ChargeRow], takeoff: float, hours: float) -> Found:
-        """Take the spells that start before a takeoff from the end of the list."""
-        while spells and spells[-1].start_step < takeoff:
-            spell, before = spells.pop(), self.kwh
-            name = f"aircraft {spell.aircraft}"
-            if spell.vertiport != self.at or not self.since <= spell.start_step < spell.end_step <= takeoff:
+    def follow(self, periods: list[ChargeRow], takeoff: float, hours: float) -> Found:
+        """Take the periods that start before a takeoff from the end of the list."""
+        while periods and periods[-1].start_step < takeoff:
+            period, before = periods.pop(), self.kwh
+            name = f"aircraft {period.aircraft}"
+            if period.vertiport != self.at or not self.since <= period.start_step < period.end_step <= takeoff:
                 yield Violation(
-                    "charging", spell.start_step, f"{name} is not parked at {spell.vertiport} and free to charge"
+                    "charging", period.start_step, f"{name} is not parked at {period.vertiport} and free to charge"
                 )
-            self.charge(int(min(spell.end_step, takeoff)) - max(spell.start_step, self.since), spell.limit_kw, hours)
-            self.since = max(self.since, spell.end_step)
-            if not math.isclose(self.kwh - before, spell.kwh, abs_tol=TOLERANCE):
+            self.charge(int(min(period.end_step, takeoff)) - max(period.start_step, self.since), period.limit_kw, hours)
+            self.since = max(self.since, period.end_step)
+            if not math.isclose(self.kwh - before, period.kwh, abs_tol=TOLERANCE):
                 yield Violation(
                     "charging",
-                    spell.start_step,
-                    f"{name} takes {self.kwh - before:g} kWh, not the {spell.kwh:g} recorded",
+                    period.start_step,
+                    f"{name} takes {self.kwh - before:g} kWh, not the {period.kwh:g} recorded",
                 )
 
     def charge(self, steps: int, limit_kw: float, hours: float) -> None:

@@ -1,7 +1,7 @@
 """A benchmark's table and plots."""
 
 from vertisync.plurals import counted
-from vertisync.report.pages import Headline, Notice, Table
+from vertisync.report.pages import Headline, PageNotice, Table
 from vertisync.studies.benchmark.scores import BASELINE, BOUND, RATIOS, Scores
 from vertisync.studies.estimates import Estimate
 from vertisync.studies.plots import Plot
@@ -60,14 +60,14 @@ def _plot(scores: Scores, policies: list[str], ratio: str) -> Plot:
     return Plot(TITLES[ratio], "Kind of network", f"{TITLES[ratio]} (× {BASELINE})", series, {BASELINE: 1}, only)
 
 
-def _notices(scores: Scores) -> list[Notice]:
+def _notices(scores: Scores) -> list[PageNotice]:
     cases = scores.sweep.cases.values()
     notices = notices_of(cases, scores.sweep.first_failure)
     if any(runs.mean("unserved") for runs in cases):
-        notices.append(Notice("Some requests were never served.", "The policy has no score for that kind.", "bad"))
+        notices.append(PageNotice("Some requests were never served.", "The policy has no score for that kind.", "bad"))
     if any(BOUND in by_policy and by_policy[BOUND].note for by_policy in scores.kinds.values()):
         text = "--bounds sets how many of each kind get one, and bounds.csv says why any of those has none."
-        notices.append(Notice("Not every network has a lower bound.", text, ""))
+        notices.append(PageNotice("Not every network has a lower bound.", text, ""))
     return notices
 
 

@@ -6,10 +6,10 @@ from vertisync.inputs.description import describe
 from vertisync.inputs.prices import money
 from vertisync.plurals import counted
 from vertisync.report import costs, doors, replay
-from vertisync.report.pages import Notice, Page, Section, Table
+from vertisync.report.pages import Page, PageNotice, Section, Table
 from vertisync.report.run import RunData
 from vertisync.studies.design.sentences import days, fleet, listed, names, opening, unit
-from vertisync.studies.design.study import Answer, DesignStudy, seeds_of
+from vertisync.studies.design.study import ChosenDesign, DesignStudy, seeds_of
 from vertisync.studies.design.trials import IN_USE
 from vertisync.studies.report import notices_of
 from vertisync.studies.rows import MEAN_WAIT, P95_WAIT
@@ -39,7 +39,7 @@ def client_page(study: DesignStudy, title: str | None, notes: Sequence[str]) -> 
     )
 
 
-def notices(study: DesignStudy) -> list[Notice]:
+def notices(study: DesignStudy) -> list[PageNotice]:
     """Violations in any run. The sentences say the rest."""
     return [notice for notice in notices_of([trial.averages for trial in study.flown]) if notice.tone == "bad"]
 
@@ -63,7 +63,7 @@ def _assumptions(study: DesignStudy) -> Iterator[tuple[str, str]]:
         yield "Search", f"{tried}. It does not try every design, so a cheaper one may exist."
 
 
-def _sites(study: DesignStudy, answer: Answer) -> Table:
+def _sites(study: DesignStudy, answer: ChosenDesign) -> Table:
     trial, rows = answer.trial, []
 
     def most(column: str, id: str) -> str:
@@ -80,7 +80,7 @@ def _sites(study: DesignStudy, answer: Answer) -> Table:
     return Table("", [*header, "Mean wait (min)", "95th percentile (min)"], rows)
 
 
-def _smaller(answer: Answer) -> Table:
+def _smaller(answer: ChosenDesign) -> Table:
     rows = []
     for item, trial in sorted(answer.smaller.items(), key=lambda entry: entry[1].ratio):
         runs = trial.averages

@@ -9,7 +9,7 @@ from vertisync.plurals import counted
 from vertisync.results.costs import PARTS, label, shares, unpriced_note
 from vertisync.results.gains import who_gains
 from vertisync.studies.design.space import AIRCRAFT, Item
-from vertisync.studies.design.study import Answer, DesignStudy, seeds_of
+from vertisync.studies.design.study import ChosenDesign, DesignStudy, seeds_of
 from vertisync.studies.design.trials import DesignTrial
 from vertisync.studies.rows import LEFT, MEAN_WAIT, P95_WAIT
 from vertisync.studies.target import WAITS, at
@@ -82,7 +82,7 @@ def _what_to_build(study: DesignStudy, scenario: Scenario) -> Iterator[str]:
         yield f"• {name}: {built}{start}."
 
 
-def _cost(answer: Answer) -> str:
+def _cost(answer: ChosenDesign) -> str:
     costs = answer.costs
     largest = sorted((part for part in PARTS.values() if costs[part]), key=lambda part: -costs[part])[:3]
     parts = listed(f"{costs[part] / costs['total']:.0%} is for {label(part)}" for part in largest)
@@ -105,7 +105,7 @@ def _service(study: DesignStudy, trial: DesignTrial) -> str:
     return f"On {days(study, trial)}, with {requests:,.0f} requests a day, {_waits(study, trial)}"
 
 
-def _check(study: DesignStudy, answer: Answer) -> tuple[str, str]:
+def _check(study: DesignStudy, answer: ChosenDesign) -> tuple[str, str]:
     check, recorded = answer.check, study.base.scenario.demand.process == "trips"
     if check is None:
         cure = "Leave some days out of --seeds" if len(study.base.scenario.dates) > 1 else "Give trips of several days"
@@ -122,7 +122,7 @@ def _check(study: DesignStudy, answer: Answer) -> tuple[str, str]:
     return "It fails the check.", f"{text} So {check.miss}. {cure}"
 
 
-def _gains(answer: Answer) -> str:
+def _gains(answer: ChosenDesign) -> str:
     example = answer.example
     gains = who_gains(example.scenario, example.trips)
     if gains is None:
@@ -131,7 +131,7 @@ def _gains(answer: Answer) -> str:
     return "Few do. " * gains.few_gain + day + " ".join(gains.sentences())
 
 
-def _limits(study: DesignStudy, answer: Answer) -> Iterator[str]:
+def _limits(study: DesignStudy, answer: ChosenDesign) -> Iterator[str]:
     bounds = capacity(answer.scenario)
     if bounds.limits and bounds.peak_factor:
         peak = f"{bounds.peak_start[:-3]} to {bounds.peak_end[:-3]}"

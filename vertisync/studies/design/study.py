@@ -26,7 +26,7 @@ SEEDS, CHECKS = 3, 10
 
 
 @dataclass(frozen=True)
-class Answer:
+class ChosenDesign:
     """The cheapest design that was found, and what else is known about it."""
 
     trial: DesignTrial
@@ -55,7 +55,7 @@ class DesignStudy:
     test: FleetTest
     folder: Path
     tried: list[DesignTrial]
-    answer: Answer | None
+    answer: ChosenDesign | None
     obstacle: str | None = None
     explanation: str = ""
 
@@ -141,7 +141,7 @@ def find_design(base: Setup, space: DesignSpace, test: FleetTest, out: Path | No
         return replace(study, obstacle=obstacle, explanation=explanation)
 
 
-def _answer(trials: Trials, best: DesignTrial) -> Answer:
+def _answer(trials: Trials, best: DesignTrial) -> ChosenDesign:
     space, workers, unseen = trials.space, trials.test.workers, _unseen(trials.base, trials.test.seeds)
     workers.progress(1, 1, "Checking the answer on other seeds")
     check = trials.fly(best.design, seeds=unseen) if unseen.seeds else None
@@ -149,7 +149,7 @@ def _answer(trials: Trials, best: DesignTrial) -> Answer:
     setup = replace(trials.base, scenario=scenario, seed=trials.test.seeds[0])
     (example,) = workers.simulate([setup], _whole, "Flying the answer for its page")
     smaller = {move[0][0]: trials.fly(space.after(best.design, move)) for move in space.removals(best.design)}
-    return Answer(best, scenario, example, check, smaller)
+    return ChosenDesign(best, scenario, example, check, smaller)
 
 
 def _whole(result: Result) -> Result:
