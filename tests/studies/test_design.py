@@ -143,13 +143,13 @@ def test_the_check_uses_other_seeds_and_says_when_it_fails(design):
     assert "It fails the check." in dict(client_page(study, None, ()).opening)
 
 
-@pytest.mark.parametrize(("days", "used", "checked"), [(1, (1, 2, 3), None), (3, (1, 2), [3]), (5, (1, 2, 3), [4, 5])])
+@pytest.mark.parametrize(("days", "used", "checked"), [(1, 5, None), (3, 2, [3]), (7, 5, [6, 7])])
 def test_recorded_days_are_left_for_the_check(design, tmp_path, days, used, checked):
     trips = (f"2024-05-0{day} 06:{day + minute:02},A,B\n" for day in range(1, days + 1) for minute in (0, 20))
     (tmp_path / "trips.csv").write_text("time,origin,destination\n" + "".join(trips))
     document = two_sites(demand={"trips": str(tmp_path / "trips.csv"), "dates": "all"})
-    assert default_seeds(build_scenario(document)) == used
-    study = design(document, 12, ["aircraft"], used)
+    study = design(document, 12, ["aircraft"], default_seeds(build_scenario(document)))
+    assert len(study.test.seeds) == used
     assert (study.document()["check"] or {}).get("seeds") == checked
     assert ("It is not checked on other days." in dict(client_page(study, None, ()).opening)) == (checked is None)
     assert len(load_scenario(study.folder / "scenario.toml").dates) == days
@@ -168,7 +168,7 @@ def test_the_page_opens_on_the_answer_and_prints_within_a4(desk, visit):
     arguments = "--scenario", "two.toml", "--policy", "fcfs", "--for", ",".join(KINDS), "--max-p95-wait", 12
     done = launch("size", *arguments, *own, "--out", "out", "--json")
     answer = json.loads(done.stdout)
-    assert (done.returncode, answer["seeds"]) == (0, [1, 2, 3])
+    assert (done.returncode, answer["seeds"]) == (0, [1, 2, 3, 4, 5])
     assert {row["vertiports.A.pads"] for row in read_results(desk / "out")} > {str(answer["vertiports"]["A"]["pads"])}
     page = visit(desk / "out/report.html")
     text = page.inner_text("main")

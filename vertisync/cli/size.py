@@ -35,7 +35,7 @@ from vertisync.studies.target import WAITS, Target
 def command(base: Setup, fleet: int | None, vary: tuple[Axis, ...], options: StudyOptions, **others: Any) -> int:
     """Find the smallest fleet that meets a target for the wait, or with --for the cheapest design.
 
-    The search starts from the fleet that can just sustain the peak, or from --aircraft. With --for, it uses seeds 1-3
+    The search starts from the fleet that can just sustain the peak, or from --aircraft. With --for, it uses up to 5 seeds
     unless you give --seeds, and checks its answer on others.
     """
     sites = tuple(base.scenario.fleet) if others.pop("everywhere") else ()

@@ -18,7 +18,9 @@ from vertisync.studies.design.trials import IN_USE, DesignTrial, Trials
 from vertisync.studies.search import search_fleets
 from vertisync.studies.target import at
 
-FLEET_GAP = 0.15
+START = 2
+"""The first fleet, against the one that sustains the peak with every seat filled and no aircraft ever idle."""
+FLEET_GAP = 0.2
 """The first fleet need not be the smallest. What it has to spare can be traded for pads, stands and chargers."""
 RETRIES = 4
 """How often the first design gets one more of everything, if it misses the target once it has limits."""
@@ -88,7 +90,7 @@ class DesignSearch:
             def fly(fleet: int, shares: dict[Item, float] = shares) -> DesignTrial:
                 return self._fly(space.generous(fleet, shares))
 
-            start = Peak(scenario, any_fleet=True).min_aircraft() or len(scenario.network.fleet)
+            start = max(START * (Peak(scenario, any_fleet=True).min_aircraft() or 0), len(space.vertiports))
             seeds = self._trials.test.seeds
             curve = search_fleets(replace(base, scenario=scenario), seeds, start, fly, FLEET_GAP)
             yield min(curve, key=lambda trial: trial.ratio if trial.miss else 0)
@@ -122,14 +124,17 @@ class DesignSearch:
 
     def _descend(self, trial: DesignTrial) -> None:
         """Take units away, first those that save the most for the wait that they add, until none can go."""
-        self._stage, missed = "Taking units away", set[object]()
-        while smaller := self._smaller(trial, missed):
-            trial = smaller
+        self._stage, missed, least = "Taking units away", set[object](), trial.cost
+        while smaller := self._smaller(trial, missed, (1 + NOISE) * least):
+            trial, least = smaller, min(least, smaller.cost)
         if self._best is None or trial.cost < self._best.cost:
             self._best = trial
 
-    def _smaller(self, trial: DesignTrial, missed: set[object]) -> DesignTrial | None:
-        """A move that has `missed` once is tried again only when no other is left, and a cut never."""
+    def _smaller(self, trial: DesignTrial, missed: set[object], most: float) -> DesignTrial | None:
+        """The next design on the way down, which may cost at `most` so much: fewer units can mean more empty flights.
+
+        A move that has `missed`, or whose like has, is tried only when no other is left. A cut is not tried again.
+        """
         space = self._space
         moves: dict[object, Move] = {kind: move for kind, move in space.cuts(trial.design) if kind not in missed}
         moves |= {move: move for move in space.removals(trial.design)}
@@ -141,8 +146,8 @@ class DesignSearch:
             return (item.kind, item.type) if item.kind == AIRCRAFT else name
 
         def rank(name: object) -> tuple[bool, float]:
-            if name in missed:
-                return True, self._harm[name]
+            if alike(name) in missed:
+                return True, self._harm.get(name, self._harm[alike(name)])
             saving = space.price(trial.design) - space.price(designs[name])
             return False, -saving / max(NOISE, self._harm.get(alike(name), 0))
 
@@ -153,11 +158,11 @@ class DesignSearch:
                 return self.tried[designs[name]]
             smaller = self._fly(designs[name], (designs[other] for other in others))
             self._harm[name] = self._harm[alike(name)] = smaller.ratio - trial.ratio
-            if smaller.miss or smaller.cost > (1 + NOISE) * trial.cost:
-                missed.add(name)
+            if smaller.miss or smaller.cost > most:
+                missed.add(alike(name))
                 del designs[name]
             else:
-                missed.discard(name)
+                missed.discard(alike(name))
                 judged.add(name)
         return None
 

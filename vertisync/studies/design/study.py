@@ -21,8 +21,10 @@ from vertisync.studies.rows import COSTS
 from vertisync.studies.sampling import Sampling
 from vertisync.studies.search import FleetTest
 
-SEEDS, CHECKS = 3, 10
-"""How many seeds the search uses unless it is told, and the most that its answer is checked on."""
+SEEDS, CHECKS = 5, 10
+"""The most seeds that the search uses unless it is told, and the most that its answer is checked on."""
+DESIGN_WORK = 20_000
+"""Seeds times steps times vertiports, for one design. With this much, a search takes minutes and not hours."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,8 @@ def seeds_of(trial: DesignTrial) -> list[int]:
 
 def default_seeds(scenario: Scenario) -> tuple[int, ...]:
     """Few, because each of many designs is flown with them. Of several recorded days, one is left for the check."""
-    return tuple(range(1, 1 + min(SEEDS, len(scenario.dates) - 1 if len(scenario.dates) > 1 else SEEDS)))
+    affordable, days = DESIGN_WORK // (scenario.clock.end_step * len(scenario.fleet)), len(scenario.dates)
+    return tuple(range(1, 1 + max(1, min(SEEDS, affordable, days - 1 if days > 1 else SEEDS))))
 
 
 def design_space(scenario: Scenario, kinds: Collection[str]) -> DesignSpace:
