@@ -166,4 +166,4 @@ def test_the_terminal_the_report_and_a_study_show_the_cost(shuttle, tmp_path):
     assert [(case["cost"]["mean"], case["cost_energy"]["mean"]) for case in cases] == [(2715, 15), (3615, 15)]
     study = (out / "report.html").read_text(encoding="utf-8")
     assert "3,615" in study
-    assert all("gives no price for flight_hour, landing" in text for text in (printed, page, study))
+    assert all("No price is given for flight_hour, landing" in text for text in (printed, page, study))

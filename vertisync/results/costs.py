@@ -80,7 +80,7 @@ def shares(costs: Mapping[str, Any]) -> str:
 def unpriced_note(keys: Iterable[str]) -> str:
     """The sentence for the summary's `unpriced`."""
     listed = ", ".join(keys)
-    return listed and f"[costs] gives no price for {listed}, so that counts as 0."
+    return listed and f"No price is given for {listed}, so that counts as 0."
 
 
 def _items(

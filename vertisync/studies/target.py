@@ -26,8 +26,8 @@ FAR = 10.0
 
 
 def at(metric: str, vertiport: str) -> str:
-    """The column of a figure at one vertiport."""
-    return f"{metric} at {vertiport}"
+    """The column of a figure at one vertiport, or with "" in the whole network."""
+    return f"{metric} at {vertiport}" if vertiport else metric
 
 
 def wait_columns(vertiports: Sequence[str]) -> list[str]:
@@ -75,7 +75,7 @@ class Target:
         """Each figure, its limit, and what to say if it is above."""
         for id in ("", *self.vertiports):
             where = f" at {id}" if id else ""
-            means = {name: runs.mean(at(name, id) if id else name) for name in (*WAITS, LEFT, *WITH_LEAVERS.values())}
+            means = {name: runs.mean(at(name, id)) for name in (*WAITS, LEFT, *WITH_LEAVERS.values())}
             for metric, limit in self.minutes.items():
                 yield means[metric], limit, f"the {WAITS[metric]}{where} {TOO_LONG}"
             yield means[LEFT], self.max_left, f"more than {self.max_left * 100:g}% left{where}"

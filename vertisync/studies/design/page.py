@@ -13,7 +13,7 @@ from vertisync.studies.design.study import ChosenDesign, DesignStudy, seeds_of
 from vertisync.studies.design.trials import IN_USE
 from vertisync.studies.report import notices_of
 from vertisync.studies.rows import MEAN_WAIT, P95_WAIT
-from vertisync.studies.target import at
+from vertisync.studies.target import TOO_LONG, at
 
 
 def client_page(study: DesignStudy, title: str | None, notes: Sequence[str]) -> Page:
@@ -77,7 +77,11 @@ def _sites(study: DesignStudy, answer: ChosenDesign) -> Table:
         minutes = (f"{wait.mean:.1f}" if wait else "–" for wait in waits)
         rows.append([names(answer.scenario)[site.id], aircraft, *counts, most("peak_kw", site.id), *minutes])
     header = ["Vertiport", "Aircraft at the start", "Pads", "Stands", "Chargers", "Peak power (kW)"]
-    return Table("", [*header, "Mean wait (min)", "95th percentile (min)"], rows)
+    header += ["Mean wait (min)", "95th percentile (min)"]
+    if not answer.scenario.network.battery:
+        for row in (header, *rows):
+            del row[4:6]
+    return Table("", header, rows)
 
 
 def _smaller(answer: ChosenDesign) -> Table:
@@ -86,6 +90,8 @@ def _smaller(answer: ChosenDesign) -> Table:
         runs = trial.averages
         figures = [f"{runs.mean(MEAN_WAIT):.1f}", f"{runs.mean(P95_WAIT):.1f}", money(trial.cost, None)]
         outcome = "It cannot be flown" if runs.failed else f"Missed: {trial.miss}" if trial.miss else "Met"
+        if trial.miss.endswith(f"wait {TOO_LONG}"):  # The row shows the wait.
+            outcome = "Missed"
         rows.append([f"One {unit(item, answer.scenario)}", *(["–"] * 3 if runs.failed else figures), outcome])
     header = ["Taken away", "Mean wait (min)", "95th percentile (min)", "Cost of the day", "Target"]
     return Table("", header, rows, "The design with one unit taken away. The nearest to the target is first.")

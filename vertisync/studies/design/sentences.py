@@ -1,8 +1,10 @@
 """The answer of a design study in sentences, for a reader who sees nothing else."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import product
 
 from vertisync.analysis.capacity import capacity
+from vertisync.inputs.clock import format_short_time
 from vertisync.inputs.prices import money
 from vertisync.inputs.scenario import Scenario
 from vertisync.plurals import counted
@@ -12,7 +14,7 @@ from vertisync.studies.design.space import AIRCRAFT, Item
 from vertisync.studies.design.study import ChosenDesign, DesignStudy, seeds_of
 from vertisync.studies.design.trials import DesignTrial
 from vertisync.studies.rows import LEFT, MEAN_WAIT, P95_WAIT
-from vertisync.studies.target import WAITS, at
+from vertisync.studies.target import TOO_LONG, WAITS, at
 
 MOST_SITES = 12
 """With more vertiports than this, only the table says what each has."""
@@ -86,7 +88,10 @@ def _cost(answer: ChosenDesign) -> str:
     costs = answer.costs
     largest = sorted((part for part in PARTS.values() if costs[part]), key=lambda part: -costs[part])[:3]
     parts = listed(f"{costs[part] / costs['total']:.0%} is for {label(part)}" for part in largest)
-    total = ": ".join(filter(None, [f"{money(costs['total'], costs['currency'])} a day", shares(costs)]))
+    clock = answer.scenario.clock
+    hours = f"{format_short_time(clock.start_seconds)} to {format_short_time(clock.end_seconds)}"
+    day = f"{money(costs['total'], costs['currency'])} a day, for the requests from {hours}"
+    total = ": ".join(filter(None, [day, shares(costs)]))
     return " ".join(filter(None, [f"{total}.", parts and f"Of that, {parts}.", unpriced_note(costs["unpriced"])]))
 
 
@@ -119,7 +124,7 @@ def _check(study: DesignStudy, answer: ChosenDesign) -> tuple[str, str]:
     if not check.miss:
         return "It passes the check.", text
     cure = "Search with more --seeds or a stricter target, or build more than this."
-    return "It fails the check.", f"{text} So {check.miss}. {cure}"
+    return "It fails the check.", f"{text} It misses the target because {check.miss}. {cure}"
 
 
 def _gains(answer: ChosenDesign) -> str:
@@ -127,7 +132,7 @@ def _gains(answer: ChosenDesign) -> str:
     gains = who_gains(example.scenario, example.trips)
     if gains is None:
         return "This is not known. It needs recorded trips with positions, and a [ground] table to compare with."
-    day = f"On {example.summary.date}, " if example.summary.date else ""
+    day = f"These figures are of {example.summary.date}. " if example.summary.date else ""
     return "Few do. " * gains.few_gain + day + " ".join(gains.sentences())
 
 
@@ -146,4 +151,13 @@ def _limits(study: DesignStudy, answer: ChosenDesign) -> Iterator[str]:
         yield f"Nothing is spare: with any one of its {listed(study.space.kinds)} taken away, it misses the target."
     if flown and not spare:
         item = max(flown, key=lambda item: flown[item].ratio)
-        yield f"The waits depend most on the last {unit(item, answer.scenario)}: without it, {flown[item].miss}."
+        yield f"The waits depend most on the last {unit(item, answer.scenario)}: without it, {_why(study, flown[item])}."
+
+
+def _why(study: DesignStudy, trial: DesignTrial) -> str:
+    """Why it misses the target, with the figure."""
+    for id, metric in product(("", *study.space.vertiports), WAITS):
+        wait = f"the {WAITS[metric]}" + f" at {id}" * bool(id)
+        if trial.miss == f"{wait} {TOO_LONG}":
+            return f"{wait} is {trial.averages.mean(at(metric, id)):.1f} min"
+    return trial.miss
