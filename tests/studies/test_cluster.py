@@ -139,3 +139,12 @@ def test_without_dask_the_message_names_the_extra(desk):
     arguments = ("sweep", "--scenario", "triangle.toml", "--policy", "fcfs", "--scheduler", "tcp://127.0.0.1:0")
     done = launch(*arguments, env={"PYTHONPATH": str(desk)})
     assert (done.returncode, "pip install '.[dask]'" in done.stderr) == (2, True)
+
+
+def test_a_design_is_the_same_as_on_this_machine(cluster, desk):
+    search = "size", "--scenario", "triangle.toml", "--policy", "fcfs", "--for", "pads", "--max-p95-wait", 15
+    options = "--set", "costs.pad_day=300", "--seeds", 1, "--effort", 0
+    for out, where in (("far", ("--scheduler", cluster[0])), ("near", ("--workers", 1))):
+        done = launch(*search, *options, *where, "--out", out)
+        assert done.returncode == 0, done.stderr
+    assert (desk / "far/scenario.toml").read_text() == (desk / "near/scenario.toml").read_text()

@@ -107,6 +107,19 @@ def test_it_chooses_the_cheaper_type_even_if_the_scenario_has_none_of_it(design)
     assert [(site.pads, site.stands) for site in scenario.file.vertiports] == [(2, None)] * 2
 
 
+def test_a_slow_type_is_not_cheap_because_nobody_would_fly_it(design, tmp_path):
+    trips = "".join(f"06:{minute},34,-118,34.3,-118\n" for minute in (10, 20))
+    (tmp_path / "trips.csv").write_text(f"time,origin_lat,origin_lon,destination_lat,destination_lon\n{trips}")
+    types = [{"id": "fast", "cruise_kmh": 200}, {"id": "slow", "cruise_kmh": 20, "costs": {"aircraft_day": 1}}]
+    sites = [{"id": id, "lat": lat, "lon": -118, "pads": 1} for id, lat in (("A", 34), ("B", 34.3))]
+    sites[0]["aircraft"] = {"fast": 1}
+    demand = {"demand": {"trips": str(tmp_path / "trips.csv")}, "ground": {"kmh": 25}}
+    document = two_sites(aircraft_types=types, vertiports=sites, network={}, battery=None, **demand)
+    study = design(document, 60, ["aircraft"])
+    assert (study.answer.example.summary.served, study.answer.scenario.network.aircraft_types[0].id) == (2, "fast")
+    assert dict(client_page(study, "", ()).opening)["Who gains."].startswith("2 of 2 trips")
+
+
 def test_everywhere_protects_a_quiet_vertiport(design, tmp_path):
     def waits_at_b(study):
         return next(row["wait_minutes"] for row in study.answer.example.table("trips") if row["origin"] == "B")
@@ -140,7 +153,7 @@ def test_the_check_uses_other_seeds_and_says_when_it_fails(design):
     wait = fmean(simulate(Setup(study.answer.scenario, "fcfs", seed)).summary[P95] for seed in check["seeds"])
     assert (check["seeds"], check[P95]["mean"]) == (list(range(quietest + 1, quietest + 11)), pytest.approx(wait))
     assert (wait > 12, check["meets_target"]) == (True, False)
-    assert "It fails the check." in dict(client_page(study, None, ()).opening)
+    assert "It fails the check." in dict(client_page(study, "", ()).opening)
 
 
 @pytest.mark.parametrize(("days", "used", "checked"), [(1, 5, None), (3, 2, [3]), (7, 5, [6, 7])])
@@ -151,7 +164,7 @@ def test_recorded_days_are_left_for_the_check(design, tmp_path, days, used, chec
     study = design(document, 12, ["aircraft"], default_seeds(build_scenario(document)))
     assert len(study.test.seeds) == used
     assert (study.document()["check"] or {}).get("seeds") == checked
-    assert ("It is not checked on other days." in dict(client_page(study, None, ()).opening)) == (checked is None)
+    assert ("It is not checked on other days." in dict(client_page(study, "", ()).opening)) == (checked is None)
     assert len(load_scenario(study.folder / "scenario.toml").dates) == days
 
 
@@ -166,9 +179,9 @@ def test_the_page_opens_on_the_answer_and_prints_within_a4(desk, visit):
     write_toml(desk / "two.toml", two_sites(costs=PRICES | {"currency": "EUR"}))
     own = "--title", "<i>Our</i> plan", "--notes", "<script>Draft</script>", "--effort", 0, "--workers", 1
     arguments = "--scenario", "two.toml", "--policy", "fcfs", "--for", ",".join(KINDS), "--max-p95-wait", 12
-    done = launch("size", *arguments, *own, "--out", "out", "--json")
+    done = launch("size", *arguments, *own, "--seeds", 2, "--out", "out", "--json")
     answer = json.loads(done.stdout)
-    assert (done.returncode, answer["seeds"]) == (0, [1, 2, 3, 4, 5])
+    assert (done.returncode, answer["seeds"]) == (0, [2])
     assert {row["vertiports.A.pads"] for row in read_results(desk / "out")} > {str(answer["vertiports"]["A"]["pads"])}
     page = visit(desk / "out/report.html")
     text = page.inner_text("main")

@@ -35,8 +35,8 @@ from vertisync.studies.target import WAITS, Target
 def command(base: Setup, fleet: int | None, vary: tuple[Axis, ...], options: StudyOptions, **others: Any) -> int:
     """Find the smallest fleet that meets a target for the wait, or with --for the cheapest design.
 
-    The search starts from the fleet that can just sustain the peak, or from --aircraft. With --for, it uses up to 5 seeds
-    unless you give --seeds, and checks its answer on others.
+    The search starts from the fleet that can just sustain the peak, or from --aircraft. With --for, it uses
+    up to 5 seeds unless you give --seeds, and checks its answer on others.
     """
     sites = tuple(base.scenario.fleet) if others.pop("everywhere") else ()
     target = _target(others.pop("mean"), others.pop("p95"), others.pop("max_left"), sites)
@@ -81,7 +81,8 @@ def _design(
     space = design_space(base.scenario, kinds)
     with options.workers() as workers:
         study = find_design(base, space, FleetTest(target, seeds, workers), options.out, effort)
-    page = client_page(study, title, notes)
+    # Bytes of the command line that are not UTF-8 could not be written.
+    page = client_page(study, click.format_filename(title or ""), [click.format_filename(note) for note in notes])
     page.write(study.folder / PAGE)
     if options.as_json:
         print_json(study.document())

@@ -110,7 +110,7 @@ def of_sizing(sizing: "Sizing") -> StudyReport:
         ]
     rows = []
     for trial in curve:
-        note = "" if trial.miss.endswith(TOO_LONG) else trial.miss  # The row shows the wait.
+        note = "" if trial.miss.endswith(f"wait {TOO_LONG}") else trial.miss  # The row shows the wait.
         rows.append([str(trial.aircraft), "missed" if trial.miss else "met", *cells(trial.averages), note])
     return StudyReport(
         f"Fleet size for {sizing.base.scenario.name} under {sizing.base.policy}",
@@ -275,11 +275,13 @@ def _conditions(grid: Grid, flown: Iterable[Averages], samplings: Iterable[Sampl
     seeds = list(max(samplings, key=lambda sampling: len(sampling.samples)).samples)
     one_fleet = not any(key == "vertiports" or key.endswith("aircraft") for key in varied)
     scale, fleet = base.scenario.file.demand.scale, grid.aircraft or len(base.scenario.network.fleet)
+    prices = base.scenario.file.costs
     facts = (
         counted(len(seeds), "seed") if len(seeds) > 1 else f"seed {seeds[0]}",
         one_fleet and not all(runs.yardstick for runs in flown) and f"{fleet} aircraft",
         scale != 1 and "demand.scale" not in varied and f"demand × {scale:g}",
         *(f"{k} = {v}" for k, v in base.params.items() if f"policy.{k}" not in varied and len(str(v)) < 80),
+        prices and prices.currency and "costs.currency" not in varied and f"costs in {prices.currency}",
         "faults" not in varied
         and base.faults.file.document().keys() - {"format"}
         and f"faults from {base.faults.source}",

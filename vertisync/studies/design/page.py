@@ -16,7 +16,7 @@ from vertisync.studies.rows import MEAN_WAIT, P95_WAIT
 from vertisync.studies.target import TOO_LONG, at
 
 
-def client_page(study: DesignStudy, title: str | None, notes: Sequence[str]) -> Page:
+def client_page(study: DesignStudy, title: str, notes: Sequence[str]) -> Page:
     """`title` and `notes` are the user's own."""
     answer, base = study.answer, study.base
     sections = [Section("Assumptions", [Table("", ["Setting", "Value"], list(_assumptions(study)))])]

@@ -6,13 +6,14 @@ designs, finds their runs in its folder, and goes on from where it stopped.
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 
 from demand_generator.requests import requests
 from shared.errors import BadInput
 from vertisync.analysis.capacity import Peak
 from vertisync.inputs.prices import money, type_prices
+from vertisync.inputs.scenario import Scenario
 from vertisync.studies.design.space import AIRCRAFT, LEAST, UNLIMITED, Design, Item, Move
 from vertisync.studies.design.trials import IN_USE, DesignTrial, Trials
 from vertisync.studies.search import search_fleets
@@ -49,7 +50,8 @@ class DesignSearch:
 
     def run(self) -> DesignTrial | None:
         """The cheapest design that was found, if any meets the target."""
-        self.generous = sorted(self._generous(), key=lambda trial: (trial.ratio if trial.miss else 0, trial.cost))
+        found = map(self._generous, self._fleet_shares() if AIRCRAFT in self._space.kinds else [{}])
+        self.generous = sorted(found, key=lambda trial: (trial.ratio if trial.miss else 0, trial.cost))
         for generous in self.generous:
             start = None if generous.miss or (self._best and self._work_left <= 0) else self._trimmed(generous)
             if start:
@@ -76,37 +78,42 @@ class DesignSearch:
         runs = len(self._trials.sampling.samples) * sum(not trial.averages.failed for trial in self.tried.values())
         return WORK * self._effort - runs * self._space.base.clock.end_step * len(self._space.vertiports)
 
-    def _generous(self) -> Iterator[DesignTrial]:
-        """For each mix of types, a fleet that is enough when nothing else is scarce, or else the nearest to it."""
+    def _generous(self, shares: dict[Item, float]) -> DesignTrial:
+        """A fleet in these shares that is enough when nothing else is scarce, or else the nearest to it."""
         space, base = self._space, self._trials.base
-        if AIRCRAFT not in space.kinds:
-            yield self._fly(space.generous())
-        for shares in self._fleet_shares() if AIRCRAFT in space.kinds else ():
-            try:
-                scenario = space.scenario(space.generous(len(base.scenario.network.fleet), shares))
-            except BadInput:  # These types cannot fly every pair.
-                continue
+        if not shares:
+            return self._fly(space.generous())
+        scenario = self._generous_scenario(shares) or base.scenario
+        start = max(START * (Peak(scenario, any_fleet=True).min_aircraft() or 0), len(space.vertiports))
 
-            def fly(fleet: int, shares: dict[Item, float] = shares) -> DesignTrial:
-                return self._fly(space.generous(fleet, shares))
+        def fly(fleet: int) -> DesignTrial:
+            return self._fly(space.generous(fleet, shares))
 
-            start = max(START * (Peak(scenario, any_fleet=True).min_aircraft() or 0), len(space.vertiports))
-            seeds = self._trials.test.seeds
-            curve = search_fleets(replace(base, scenario=scenario), seeds, start, fly, FLEET_GAP)
-            yield min(curve, key=lambda trial: trial.ratio if trial.miss else 0)
+        curve = search_fleets(replace(base, scenario=scenario), self._trials.test.seeds, start, fly, FLEET_GAP)
+        return min(curve, key=lambda trial: trial.ratio if trial.miss else 0)
 
-    def _fleet_shares(self) -> Iterator[dict[Item, float]]:
-        """Each type alone, and the scenario's own fleet if it is mixed. A type starts where the early requests are."""
-        scenario, seeds = self._space.base, self._trials.sampling.samples
+    def _generous_scenario(self, shares: dict[Item, float]) -> Scenario | None:
+        """None if such a fleet cannot fly every pair."""
+        try:
+            return self._space.scenario(self._space.generous(len(self._space.base.network.fleet), shares))
+        except BadInput:
+            return None
+
+    def _fleet_shares(self) -> list[dict[Item, float]]:
+        """Each type alone, starting where the early requests are, and the scenario's own fleet if it is mixed."""
+        scenario = self._space.base
         early: Counter[str] = Counter()
-        for seed in seeds:
+        for seed in self._trials.sampling.samples:
             made = requests(scenario.network, scenario.for_seed(seed).demand, seed)
             for number, request in enumerate(made, len(scenario.fleet)):
                 early[request.origin] += 1_000_000 // number
-        for type in scenario.types:
-            yield {Item(AIRCRAFT, id, type): early[id] if early else 1 for id in scenario.fleet}
-        if len(scenario.network.aircraft_types) > 1:
-            yield {Item(AIRCRAFT, id, type): n for id, fleet in scenario.fleet.items() for type, n in fleet.items()}
+        alone: list[dict[Item, float]] = [
+            {Item(AIRCRAFT, id, type): early[id] if early else 1 for id in scenario.fleet} for type in scenario.types
+        ]
+        fleets = [shares for shares in alone if self._generous_scenario(shares)]
+        if not fleets or len(scenario.network.aircraft_types) > 1:
+            fleets.append({Item(AIRCRAFT, id, t): n for id, own in scenario.fleet.items() for t, n in own.items()})
+        return fleets
 
     def _trimmed(self, generous: DesignTrial) -> DesignTrial | None:
         """The design with only the pads, stands and chargers that its runs used."""

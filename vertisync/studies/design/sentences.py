@@ -151,7 +151,7 @@ def _limits(study: DesignStudy, answer: ChosenDesign) -> Iterator[str]:
         yield f"Nothing is spare: with any one of its {listed(study.space.kinds)} taken away, it misses the target."
     if flown and not spare:
         item = max(flown, key=lambda item: flown[item].ratio)
-        yield f"The waits depend most on the last {unit(item, answer.scenario)}: without it, {_why(study, flown[item])}."
+        yield f"Waits depend most on the last {unit(item, answer.scenario)}: without it, {_why(study, flown[item])}."
 
 
 def _why(study: DesignStudy, trial: DesignTrial) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from itertools import permutations
 from typing import NamedTuple
 
+from shared.errors import BadInput
 from vertisync.inputs import limits
 from vertisync.inputs.overrides import Changes
 from vertisync.inputs.prices import type_prices
@@ -74,7 +75,10 @@ class DesignSpace:
                 sites[id][kind] = {type: counts[Item(kind, id, type)] for type in base.types}
             else:
                 sites[id][kind] = None if count == UNLIMITED else count
-        return assemble(document, base.source, base.folder, Changes({}), earlier=base.recorded)
+        scenario = assemble(document, base.source, base.folder, Changes({}), earlier=base.recorded)
+        if len(scenario.demand.trips) < len(base.demand.trips):  # A slow type would be cheap because nobody flies.
+            raise BadInput("fewer travellers would choose to fly than with the scenario's own aircraft")
+        return scenario
 
     def generous(self, fleet: int = 0, shares: Mapping[Item, float] | None = None) -> Design:
         """With as many pads as can be used, no limit on stands or chargers, and a fleet spread by these shares."""

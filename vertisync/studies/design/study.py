@@ -140,7 +140,7 @@ def find_design(base: Setup, space: DesignSpace, test: FleetTest, out: Path | No
         if study.answer:
             study.answer.scenario.save(folder / SCENARIO)
             return study
-        obstacle, explanation = _obstacle(study, search.generous[0] if search.generous else None)
+        obstacle, explanation = _obstacle(study, search.generous[0])
         return replace(study, obstacle=obstacle, explanation=explanation)
 
 
@@ -166,15 +166,14 @@ def _unseen(base: Setup, used: tuple[int, ...]) -> Sampling:
     return Sampling.of(base, tuple(seed for seed in after if samples.get(seed) == seed)[:CHECKS])
 
 
-def _obstacle(study: DesignStudy, generous: DesignTrial | None) -> tuple[str, str]:
-    if generous and not generous.miss:
+def _obstacle(study: DesignStudy, generous: DesignTrial) -> tuple[str, str]:
+    if not generous.miss:
         return "policy", (
             f"It is met with unlimited stands and chargers, but under {study.base.policy} not with as many as those "
             "runs used, or a few more. Leave stands or chargers out of --for, or try another policy."
         )
-    if generous and AIRCRAFT not in study.space.kinds:
+    if AIRCRAFT not in study.space.kinds:
         plenty = " and ".join(study.space.kinds)
         return "fleet", f"With this fleet, {generous.miss} however many {plenty} there are. Add aircraft to --for."
-    flown = generous and not generous.averages.failed
-    scenario = study.space.scenario(generous.design) if generous and flown else study.base.scenario
+    scenario = study.base.scenario if generous.averages.failed else study.space.scenario(generous.design)
     return find_obstacle(replace(study.base, scenario=scenario), study.test, capacity(scenario))
