@@ -3,6 +3,7 @@
 import importlib.util
 import sys
 import traceback
+from collections.abc import Container
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +22,7 @@ def load_class(path: Path, class_name: str, base: type[Any], noun: str) -> type[
     try:
         spec.loader.exec_module(module)
     except Exception as error:
-        frames = error.__traceback__
-        while frames and frames.tb_frame.f_code.co_filename != spec.origin:
-            frames = frames.tb_next
-        trace = "".join(traceback.format_exception(type(error), error, frames)).rstrip()
+        trace = own_traceback(error, [spec.origin])
         raise BadInput(f"{path}: the file fails to load. Fix this error:\n{trace}") from error
     classes = {
         name: value
@@ -36,3 +34,11 @@ def load_class(path: Path, class_name: str, base: type[Any], noun: str) -> type[
         cure = suggest(class_name, classes) if misspelt else f"Write `class {class_name}(vertisync.{base.__name__})`."
         raise BadInput(f"{path}: {class_name!r} is not a {noun} there. {cure}")
     return classes[class_name]
+
+
+def own_traceback(error: BaseException, files: Container[str | None]) -> str:
+    """The error's traceback, from its first frame in one of the user's files."""
+    frames = error.__traceback__
+    while frames and frames.tb_frame.f_code.co_filename not in files:
+        frames = frames.tb_next
+    return "".join(traceback.format_exception(type(error), error, frames)).rstrip()

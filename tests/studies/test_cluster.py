@@ -106,11 +106,14 @@ def test_workers_use_the_senders_modules_and_must_have_its_versions(cluster, des
         (desk / name).parent.mkdir(parents=True, exist_ok=True)
         (desk / name).write_text(text)
     study = ("sweep", "--scenario", "triangle.toml", "--policy", "own.py:Own", "--seeds", "1-4", "--scheduler", address)
+    (desk / "figures.py").write_text("import helper\ndef start(result): return helper.START")
+    study += ("--metric", "figures.py:start")
     waits = []
     for step in (0, 40):
         (desk / "tools/inner/start.py").write_text(f"START = {step}")
         done = launch(*study, "--out", step)
         assert done.returncode == 0, done.stdout + done.stderr
+        assert {row["start"] for row in read_results(desk / str(step))} == {str(step)}
         waits.append([float(row["mean_wait_minutes"]) for row in read_results(desk / str(step))])
     assert all(early < late for early, late in zip(*waits, strict=True))
     done = launch(*study, "--out", "other", env=other_version(desk, "highspy"))

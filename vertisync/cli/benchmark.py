@@ -8,7 +8,7 @@ import click
 from shared.errors import BadInput
 from vertisync.cli.options import pop_params, set_option
 from vertisync.cli.output import print_json
-from vertisync.cli.study_options import StudyOptions, names_in, plot_option, study_options
+from vertisync.cli.study_options import StudyOptions, figure_options, names_in, study_options
 from vertisync.cli.study_output import show_study
 from vertisync.inputs.scenario import load_scenario
 from vertisync.inputs.setup import Setup
@@ -57,7 +57,7 @@ POLICIES = "vertisync,rolling"
     help="Find the lower bound on this many networks of each kind. Default: 1.",
 )
 @click.option("--write-only", is_flag=True, help="Write the networks as scenario files, and fly nothing.")
-@plot_option
+@figure_options
 @study_options
 def command(
     policies: tuple[str, ...],
@@ -94,6 +94,7 @@ def command(
         first = load_scenario(write_network(kinds[0], options.seeds[0], Path(trial)), settings)
         base = Setup(first, BASELINE, params=params)
         suite = suites.Suite(base, axes, (suites.SEED,), folder=Path(trial), settings=settings, history_days=history)
+        suite = replace(suite, metrics=options.metrics)
         suite.check()
         study = suite.document()
     with options.workers() as workers:

@@ -34,7 +34,7 @@ def command(
         raise BadInput("--bound holds for the scenario's requests, which your own demand changes. Leave it out.")
     if fleet:
         base = replace(base, scenario=base.scenario.changed(aircraft=fleet))
-    grid = Grid(base, (Axis("policy", names), *vary), options.seeds, merged=True)
+    grid = Grid(base, (Axis("policy", names), *vary), options.seeds, merged=True, metrics=options.metrics)
     grid.check(every_case=True)
     with options.workers() as workers:
         folder = claim(options.out, f"{base.scenario.name}-compare", grid.document("compare"))

@@ -40,7 +40,7 @@ def command(base: Setup, fleet: int | None, vary: tuple[Axis, ...], options: Stu
     """
     sites = tuple(base.scenario.fleet) if others.pop("everywhere") else ()
     target = _target(others.pop("mean"), others.pop("p95"), others.pop("max_left"), sites)
-    grid = Grid(base, vary, options.seeds, fleet)
+    grid = Grid(base, vary, options.seeds, fleet, metrics=options.metrics)
     check_sizing(grid)
     if others["kinds"]:
         return _design(grid, target, options, **others)
@@ -48,7 +48,7 @@ def command(base: Setup, fleet: int | None, vary: tuple[Axis, ...], options: Stu
         if value not in (None, ()):
             raise BadInput(f"--{name} belongs to a search for a design. Add --for aircraft, or leave it out.")
     with options.workers() as workers:
-        folder, sizings = size_cases(grid, FleetTest(target, options.seeds, workers), options.out)
+        folder, sizings = size_cases(grid, FleetTest(target, options.seeds, workers, grid.metrics), options.out)
     cases = [{"values": grid.values(case)} | sizing.document() for case, sizing in sizings.items()]
     report = of_sizings(grid, sizings) if vary else of_sizing(sizings[()])
     document = {"cases": cases} if vary else sizings[()].document()
@@ -80,7 +80,7 @@ def _design(
         seeds = default_seeds(base.scenario)
     space = design_space(base.scenario, kinds)
     with options.workers() as workers:
-        study = find_design(base, space, FleetTest(target, seeds, workers), options.out, effort)
+        study = find_design(base, space, FleetTest(target, seeds, workers, grid.metrics), options.out, effort)
     # Bytes of the command line that are not UTF-8 could not be written.
     page = client_page(study, click.format_filename(title or ""), [click.format_filename(note) for note in notes])
     page.write(study.folder / PAGE)

@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,13 +26,32 @@ from vertisync.inputs.scenario import Scenario
 from vertisync.inputs.setup import DEFAULT_POLICY, Setup
 from vertisync.studies.grid import Axis, parse_axis, split_values
 from vertisync.studies.jobs import check_own_agents
+from vertisync.studies.labels import Labels
+from vertisync.studies.own_metrics import OwnMetrics, read_metrics
 from vertisync.studies.workers import LocalWorkers, Workers
 
 MAX_SEEDS = 100_000
 ADDRESS = re.compile(r"((tcp|tls|wss?)://)?([\w.-]+|\[[\w:.%]+\]):(?P<port>[0-9]{1,5})", re.ASCII)
-PICTURES = (".png", ".svg", ".pdf")
+PICTURES = (".png", ".svg", ".pdf", ".eps")
 
-plot_option = click.option("--plot", type=PATH, metavar="FILE", help="Also draw the main plot, as .png, .svg or .pdf.")
+
+def figure_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """The user's own figures, and the picture. They go into the `options` of a command under `study_options`."""
+
+    @click.option("--metric", multiple=True, metavar="FILE.py:FUNCTION", help="Add your own figure of each run.")
+    @click.option("--plot", type=PATH, metavar="FILE", help=f"Also draw the main plot, as {', '.join(PICTURES)}.")
+    @click.option("--plot-metric", metavar="NAME", help="Draw this column instead. Default: the first --metric.")
+    @click.option("--plot-title", metavar="TEXT", help="The picture's title. An empty text removes it.")
+    @click.option("--xlabel", metavar="TEXT", help="The label of its horizontal axis.")
+    @click.option("--ylabel", metavar="TEXT", help="The label of its vertical axis.")
+    @click.option("--label", multiple=True, metavar="NAME=TEXT", help="Replace a name in its legend or rows.")
+    @functools.wraps(command)
+    def gather(metric: tuple[str, ...], **others: Any) -> Any:
+        labels = Labels(*(others.pop(name) for name in ("plot_title", "xlabel", "ylabel", "label")))
+        figures = {name: others.pop(name) for name in ("plot", "plot_metric")}
+        return command(figures=figures | {"labels": labels, "metrics": read_metrics(metric)}, **others)
+
+    return gather
 
 
 def parse_seeds(text: str) -> tuple[int, ...]:
@@ -66,9 +85,17 @@ class StudyOptions:
     worker_count: int | None
     scheduler: str | None
     as_json: bool
-    plot: Path | None
+    metrics: OwnMetrics = OwnMetrics()
+    plot: Path | None = None
+    plot_metric: str | None = None
+    labels: Labels = Labels()
 
     def __post_init__(self) -> None:
+        if self.plot is None and (self.plot_metric or self.labels != Labels()):
+            raise BadInput("Labels and --plot-metric change a picture, and none is asked for. Add --plot FILE.")
+        for entry in self.labels.names:
+            if "=" not in entry:
+                raise BadInput(f"--label {entry!r}: the new text is missing. Write NAME=TEXT, such as fcfs=Baseline.")
         if self.plot is not None and (self.plot.suffix.lower() not in PICTURES or self.plot.is_dir()):
             raise BadInput(f"--plot {self.plot}: this is not a picture's name. End it with {', '.join(PICTURES)}.")
         if self.scheduler is not None:
@@ -97,9 +124,9 @@ def study_options(command: Callable[..., Any]) -> Callable[..., Any]:
     @click.option("--scheduler", metavar="ADDRESS", help="Send the runs to this Dask scheduler.")
     @json_option
     @functools.wraps(command)
-    def gather(seeds: str, plot: Path | None = None, **others: Any) -> Any:
+    def gather(seeds: str, figures: Mapping[str, Any] | None = None, **others: Any) -> Any:
         values = {name: others.pop(name) for name in ("out", "worker_count", "scheduler", "as_json")}
-        return command(options=StudyOptions(parse_seeds(seeds), plot=plot, **values), **others)
+        return command(options=StudyOptions(parse_seeds(seeds), **values, **figures or {}), **others)
 
     return gather
 
@@ -114,7 +141,7 @@ def setup_options(command: Callable[..., Any]) -> Callable[..., Any]:
     @scenario_options
     @agent_option
     @faults_option
-    @plot_option
+    @figure_options
     @functools.wraps(inner)
     def gather(scenario: Scenario, faults: Faults, params: Any, policy: str = DEFAULT_POLICY, **others: Any) -> Any:
         base = Setup(scenario, policy, faults=faults, params=params, agents=others.pop("agents"))

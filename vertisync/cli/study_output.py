@@ -10,6 +10,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
+from shared.errors import BadInput, suggest
 from vertisync.cli.output import print_json
 from vertisync.cli.study_options import StudyOptions
 from vertisync.report.pages import Table
@@ -23,12 +24,17 @@ NARROWEST, WIDEST = 8, 32
 
 def show_study(report: StudyReport, document: object, folder: Path, options: StudyOptions) -> int:
     """Returns the exit status. The files come first, because a reader of the output may leave early."""
-    plot = options.plot
+    plot, metric = options.plot, options.plot_metric or next(iter(options.metrics.names), None)
     try:
         report.write_page(folder / PAGE)
         if plot and report.plots:
+            if metric not in report.plots:
+                if options.plot_metric:
+                    cure = suggest(options.plot_metric, report.plots)
+                    raise BadInput(f"--plot-metric {metric}: this study has no such plot. {cure}")
+                metric = None
             plot.parent.mkdir(parents=True, exist_ok=True)
-            report.write_picture(plot)
+            report.write_picture(plot, options.labels, metric)
         elif plot:
             click.echo(f"No run gave a figure, so {plot} is not drawn.", err=True)
     finally:

@@ -25,7 +25,7 @@ def command(base: Setup, fleet: int | None, vary: tuple[str, ...], options: Stud
 
     To continue a sweep that stopped, repeat its command with the same --out.
     """
-    grid = Grid(base, tuple(map(parse_axis, vary)), options.seeds, fleet)
+    grid = Grid(base, tuple(map(parse_axis, vary)), options.seeds, fleet, metrics=options.metrics)
     grid.check()
     with options.workers() as workers:
         swept = sweep(grid, claim(options.out, f"{base.scenario.name}-sweep", grid.document()), workers)

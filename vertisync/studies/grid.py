@@ -25,7 +25,9 @@ from vertisync.inputs.scenario import Scenario
 from vertisync.inputs.schema import ScenarioFile
 from vertisync.inputs.setup import Setup
 from vertisync.studies.jobs import check_policy
+from vertisync.studies.own_metrics import OwnMetrics
 from vertisync.studies.policy_code import read_policy
+from vertisync.studies.rows import SAMPLE, columns
 from vertisync.studies.sampling import Sampling
 from vertisync.studies.versions import versions
 
@@ -84,6 +86,7 @@ class Grid:
     """The fleet of every case, unless an axis sets it."""
     merged: bool = False
     """Whether a policy has one case, with an empty value, for all values of a parameter that it does not have."""
+    metrics: OwnMetrics = OwnMetrics()
 
     @cached_property
     def runs(self) -> int:
@@ -145,6 +148,9 @@ class Grid:
                 raise BadInput(f"--vary {key}: there is no such key. {suggest(first, known)} {whole}")
             if keys.count(key) > 1:
                 raise BadInput(f"--vary {key}: it is varied twice. List all its values in one --vary.")
+        for name in self.metrics.names:
+            if name in columns(*(axis.name for axis in self.axes), "kind", "network", "waits", SAMPLE):
+                raise BadInput(f"--metric: a study has a column {name} already. Rename your function.")
         runs = len(self.seeds) * math.prod(len(axis.values) for axis in self.axes)
         if runs > MAX_RUNS:
             raise BadInput(f"This study has {runs:,} runs, and the limit is {MAX_RUNS:,}. Split it.")
@@ -198,6 +204,7 @@ class Grid:
         """All that decides the rows. Two studies are the same if these are equal."""
         scenario = self.base.scenario
         codes = list(filter(None, map(read_policy, (*self.policies, *self.base.agents.values()))))
+        codes += self.metrics.codes
         files = chain(self._files(), *(code.files().items() for code in codes))
         return {
             "format": 1,
@@ -209,6 +216,7 @@ class Grid:
             "policy": self.base.policy,
             **({"params": dict(self.base.params)} if self.base.params else {}),
             **({"agents": dict(self.base.agents)} if self.base.agents else {}),
+            **({"metrics": [code.policy for code in self.metrics.codes]} if self.metrics.codes else {}),
             "aircraft": self.aircraft,
             "scenario": scenario.file.document(),
             "faults": self.base.faults.file.document(),

@@ -20,10 +20,13 @@ from vertisync.writing import write_file
 MARKERS = "osD^xv+*"
 DASHES = ("-", "--", ":", "-.", (0, (8, 2)))
 LEVEL = {"dash": "dot", "width": 1.5}
-PICTURE_STYLE: dict[Any, bool] = dict.fromkeys(
-    ("text.parse_math", "text.usetex", "axes.formatter.use_mathtext", "axes.spines.top", "axes.spines.right"), False
-)
-"""No text is read as mathematics, whatever the user's own settings for Matplotlib are."""
+PICTURE_STYLE: dict[Any, Any] = {
+    **dict.fromkeys(("text.parse_math", "text.usetex", "axes.formatter.use_mathtext"), False),
+    **dict.fromkeys(("axes.spines.top", "axes.spines.right", "pdf.use14corefonts", "ps.useafm"), False),
+    **dict.fromkeys(("pdf.fonttype", "ps.fonttype"), 42),
+}
+"""Whatever the user's own settings for Matplotlib are, no text is read as mathematics, and fonts are embedded as
+TrueType (type 42): many publishers refuse Matplotlib's type 3."""
 DPI = 100
 LEGEND_PIXELS = 20
 """Of one entry. On a phone, each has a line to itself."""
@@ -94,6 +97,11 @@ class Plot:
         lowest = min([*means, *filter(None, self.levels.values())])
         return lowest / 2, 1.3 * max(point.mean + (point.margin or 0) for point in points)
 
+    @property
+    def has_negatives(self) -> bool:
+        """If not, the axis of the values starts at 0, and so does every bar."""
+        return any(point.mean < 0 for points in self.series.values() for point in points.values())
+
     def points(self, index: int) -> tuple[list[float], list[float], list[float], list[float]]:
         """One series' places, means, and bars below and above. In a name's row, the series stand side by side."""
         points, names = list(self.series.values())[index], self.names
@@ -101,7 +109,7 @@ class Plot:
         placed = {names.index(x) + shift if isinstance(x, str) else x: point for x, point in points.items()}
         xs = sorted(placed)
         means, margins = [placed[x].mean for x in xs], [placed[x].margin or 0.0 for x in xs]
-        floor = self.log_range[0] if self.log_range else 0.0  # A bar ends at the axis: no metric is negative.
+        floor = self.log_range[0] if self.log_range else -math.inf if self.has_negatives else 0.0
         return xs, means, [min(margin, mean - floor) for margin, mean in zip(margins, means, strict=True)], margins
 
 
@@ -175,7 +183,8 @@ def draw(plots: Sequence[Plot], title: str, path: Path) -> None:
         inches = max(1.6 + plot.rows_pixels / DPI if plot.names else 4.2 for plot in plots)
         figure = Figure(figsize=(2.5 + 4.5 * len(plots), inches), layout="constrained")
         width = int(11 * figure.get_figwidth())  # Matplotlib's own wrapping reads $ as mathematics in any case.
-        figure.suptitle("\n".join(textwrap.fill(line, width) for line in title.splitlines()), fontsize=11)
+        if title:
+            figure.suptitle("\n".join(textwrap.fill(line, width) for line in title.splitlines()), fontsize=11)
         legend: dict[str, Any] = {}
         for axes, plot in zip(figure.subplots(1, len(plots), squeeze=False)[0], plots, strict=True):
             legend |= _draw_on(axes, plot)
@@ -220,10 +229,11 @@ def _draw_on(axes: Any, plot: Plot) -> dict[str, Any]:
     if plot.log_range:
         axes.set(yscale="log", ylim=plot.log_range)
         axes.yaxis.set_major_formatter("{x:g}")
-    else:
+    elif not plot.has_negatives:
         axes.set(**{f"{value}lim": (0, None)})
     axes.minorticks_off()  # Those of a logarithmic axis are labelled as mathematics.
     axes.set(**{f"{place}label": plot.x_label, f"{value}label": plot.y_label})
     axes.set_title(plot.caption, fontsize=9, color="dimgrey")
-    axes.grid(axis=value, alpha=0.3)
+    axes.grid(axis=value, color="0.9")  # EPS has no transparency.
+    axes.set_axisbelow(True)
     return legend

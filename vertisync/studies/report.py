@@ -8,6 +8,7 @@ from typing import Any
 from vertisync.plurals import counted
 from vertisync.report.pages import Headline, Page, PageNotice, Section, Table
 from vertisync.results.costs import PARTS, label, unpriced_note
+from vertisync.studies.labels import Labels
 from vertisync.studies.plots import Plot, chart, draw
 from vertisync.studies.rows import ALL_FLIGHTS_LOAD, COST, LEFT, MEAN_WAIT, P95_WAIT, SAVED, Averages
 
@@ -76,19 +77,32 @@ class StudyReport:
         footer = "results.csv, beside this page, has a row for each run."
         Page(self.title, self.subtitle, self.notices, self.headlines, sections, footer).write(path)
 
-    def write_picture(self, path: Path) -> None:
-        """The main plot, and beside it the passengers who are missing from it."""
-        plots = [plot for index, (name, plot) in enumerate(self.plots.items()) if index == 0 or name in LOSSES]
-        draw(plots, f"{self.title}\n{self.subtitle}", path)
+    def write_picture(self, path: Path, labels: Labels = Labels(), metric: str | None = None) -> None:
+        """The plot of a metric, or else the main one, and beside it the passengers who are missing from it."""
+        shown = dict.fromkeys([metric or next(iter(self.plots)), *(name for name in LOSSES if name in self.plots)])
+        title = f"{self.title}\n{self.subtitle}" if labels.title is None else labels.title
+        draw(labels.applied([self.plots[name] for name in shown]), title, path)
 
 
 def cells(runs: Averages) -> list[str]:
-    """The columns of `HEADER`."""
+    """The columns of `HEADER`, and then the user's own."""
     if runs.failed == runs.runs:
-        return ["–"] * len(HEADER)
+        return ["–"] * (len(HEADER) + len(runs.own))
     mean, p95 = (str(runs.metrics.get(name, "–")) for name in (MEAN_WAIT, P95_WAIT))
-    optional = (_amount(runs, name) for name in OPTIONAL)
+    optional = *(_amount(runs, name) for name in OPTIONAL), *own_cells(runs)
     return [mean, f"{runs.mean('abandoned_share'):.1%}", f"{round(runs.mean('unserved'), 2):g}", p95, *optional]
+
+
+def own_cells(runs: Averages) -> list[str]:
+    """A user's figure may be of any size, so one below 1 keeps three significant digits."""
+    shown = []
+    for name in runs.own:
+        found = runs.metrics.get(name)
+        if found and abs(found.mean) < 1:
+            shown.append(f"{found.mean:.3g}" + ("" if found.margin is None else f" ± {found.margin:.2g}"))
+        else:
+            shown.append(_amount(runs, name))
+    return shown
 
 
 def _amount(runs: Averages, name: str) -> str:
@@ -125,7 +139,8 @@ def plots_of(series: Mapping[str, Mapping[Any, Averages]], x_label: str) -> dict
     cases = [runs for points in series.values() for runs in points.values()]
     lost = [name for name in LOSSES if any(runs.mean(name) for runs in cases)]
     plots = {}
-    for name, (title, y_label) in PLOTTED.items():
+    own = {name: (name, name) for runs in cases for name in runs.own}
+    for name, (title, y_label) in (PLOTTED | own).items():
         scale = 100 if name in PERCENT else 1
         lines = {
             label: {x: runs.metrics[name].times(scale) for x, runs in points.items() if name in runs.metrics}

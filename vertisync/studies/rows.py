@@ -76,6 +76,8 @@ class Averages:
     """How many independent values an interval comes from."""
     unpriced: tuple[str, ...] = ()
     """The prices that some run needed, and that the scenario does not give."""
+    own: tuple[str, ...] = ()
+    """The names of the user's figures."""
 
     def mean(self, metric: str) -> float:
         """0 for a metric that no run has."""
@@ -88,8 +90,13 @@ class Averages:
     def document(self) -> dict[str, Any]:
         """For JSON."""
         counts = {"runs": self.runs, "failed": self.failed, "violations": self.violations}
-        metrics = {name: self.metrics[name].document() if name in self.metrics else None for name in METRICS}
+        metrics: dict[str, Any] = self._documents(METRICS)
+        if self.own:
+            metrics["metrics"] = self._documents(self.own)
         return counts | {"unlimited_fleet": self.yardstick, "error": self.error or None} | metrics
+
+    def _documents(self, names: Iterable[str]) -> dict[str, Any]:
+        return {name: self.metrics[name].document() if name in self.metrics else None for name in names}
 
 
 def by_seed(rows: Iterable[Row], metric: str) -> dict[int, float]:
@@ -101,11 +108,11 @@ def by_seed(rows: Iterable[Row], metric: str) -> dict[int, float]:
     return {seed: fmean(found) for seed, found in values.items()}
 
 
-def average(rows: Iterable[Row], *extra: str) -> Averages:
-    """The averages of `METRICS`, and of any `extra` columns. The cells may be numbers or text."""
+def average(rows: Iterable[Row], *extra: str, own: tuple[str, ...] = ()) -> Averages:
+    """The averages of `METRICS`, of any `extra` columns and of a user's `own`. The cells may be numbers or text."""
     rows = list(rows)
     errors = [row["error"] for row in rows if row["status"] == "failed"]
-    estimates = {name: estimate(by_seed(rows, name).values()) for name in (*METRICS, *extra)}
+    estimates = {name: estimate(by_seed(rows, name).values()) for name in (*METRICS, *extra, *own)}
     return Averages(
         len(rows),
         len(errors),
@@ -115,4 +122,5 @@ def average(rows: Iterable[Row], *extra: str) -> Averages:
         {name: found for name, found in estimates.items() if found},
         len(by_seed(rows, "seed")),
         tuple(dict.fromkeys(key for row in rows for key in row.get(UNPRICED, "").split())),
+        own,
     )

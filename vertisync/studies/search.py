@@ -15,6 +15,7 @@ from shared.errors import BadInput
 from vertisync.inputs import limits
 from vertisync.inputs.fault_schema import count_of
 from vertisync.inputs.setup import Setup
+from vertisync.studies.own_metrics import OwnMetrics
 from vertisync.studies.rows import MEAN_WAIT, Averages, Row, average
 from vertisync.studies.sampling import Sampling
 from vertisync.studies.target import WITH_LEAVERS, Target, row_with_waits
@@ -52,6 +53,7 @@ class FleetTest:
     target: Target
     seeds: tuple[int, ...]
     workers: Workers
+    metrics: OwnMetrics = OwnMetrics()
 
     def fly(self, base: Setup, aircraft: int, label: str = "") -> Trial:
         """A fleet that the scenario or the faults rule out misses. A run that fails leaves no verdict, and raises."""
@@ -65,8 +67,8 @@ class FleetTest:
             ]
         else:
             setups = [replace(base, scenario=scenario, seed=seed) for seed in sampling.samples]
-            rows = self.workers.simulate(setups, row_with_waits, f"{aircraft} aircraft{label}")
-        runs = average(sampling.marked(rows), *self.target.columns)
+            rows = self.workers.simulate(setups, self.metrics.added_to(row_with_waits), f"{aircraft} aircraft{label}")
+        runs = average(sampling.marked(rows), *self.target.columns, own=self.metrics.names)
         return Trial(aircraft, rows, runs, self.target.miss(runs))
 
 

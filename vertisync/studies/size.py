@@ -81,7 +81,7 @@ def size_cases(grid: Grid, test: FleetTest, out: Path | None) -> tuple[Path, dic
     try:
         sizings = {case: size_fleet(grid.with_policy(case), test, grid.aircraft) for case in grid.cases()}
         rows = (row | grid.values(case) for case in sizings for trial in sizings[case].curve for row in trial.rows)
-        header = columns(*(axis.name for axis in grid.axes), "aircraft")
+        header = [*columns(*(axis.name for axis in grid.axes), "aircraft"), *test.metrics.names]
         write_csv(folder / RESULTS, header, (row | {"run": run} for run, row in enumerate(rows, 1)))
     finally:
         if not (folder / RESULTS).exists():  # The folder is free again for a corrected command.

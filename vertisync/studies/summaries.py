@@ -53,7 +53,7 @@ def of_sweep(sweep: Sweep) -> StudyReport:
         f"Sweep of {grid.base.scenario.name}{policy}",
         f"{counted(len(sweep.cases), 'case')}, {_conditions(grid, sweep.cases.values(), sweep.samplings.values())}",
         _samples(sweep.cases.values()),
-        _table([*(axis.name for axis in grid.axes), *HEADER, NOTE], rows),
+        _table([*(axis.name for axis in grid.axes), *HEADER, *grid.metrics.names, NOTE], rows),
         plots_of(dict(list(series.items())[:MOST_SERIES]), AXIS_LABELS.get(along.key, along.name)),
         notices,
         costs=cost_parts({", ".join(case): runs for case, runs in list(sweep.cases.items())[:MOST_ROWS]}),
@@ -116,7 +116,7 @@ def of_sizing(sizing: "Sizing") -> StudyReport:
         f"Fleet size for {sizing.base.scenario.name} under {sizing.base.policy}",
         f"{counted(len(curve), 'fleet')} tried, {_conditions(grid, (), samplings)}",
         _samples(trial.averages for trial in curve),
-        _table(["Aircraft", "Target", *HEADER, NOTE], rows),
+        _table(["Aircraft", "Target", *HEADER, *sizing.test.metrics.names, NOTE], rows),
         dict(sorted(plots.items(), key=lambda entry: entry[0] != lead)),
         [*_verdict(sizing), *_repeats(samplings)],
         headlines,
@@ -137,7 +137,7 @@ def of_sizings(grid: Grid, sizings: Mapping[Case, "Sizing"]) -> StudyReport:
         f"Fleet size for {grid.base.scenario.name} under {grid.base.policy}",
         f"{counted(len(sizings), 'case')}, {_conditions(grid, (), samplings)}",
         _samples(trial.averages for sizing in sizings.values() for trial in sizing.curve),
-        _table([*(axis.name for axis in grid.axes), "Aircraft", *HEADER], rows),
+        _table([*(axis.name for axis in grid.axes), "Aircraft", *HEADER, *grid.metrics.names], rows),
         plots_of(_series(grid, fleets), _along(grid).name),
         [*notices, *_repeats(samplings)],
     )
@@ -182,7 +182,8 @@ def of_comparison(comparison: "Comparison") -> StudyReport:
     for metric in (MEAN_WAIT, LEFT):
         if samples > 1 and metric in plots:
             plots[f"{metric} by seed"] = _by_seed(comparison, metric, plots[metric])
-    header = ["Policy", *HEADER, f"Mean × {comparison.baseline}", *(["× bound"] if bound else []), NOTE]
+    header = ["Policy", *HEADER, *grid.metrics.names, f"Mean × {comparison.baseline}"]
+    header += ["× bound", NOTE] if bound else [NOTE]
     rows = []
     for policy, runs in policies.items():
         ratios = [comparison.to_baseline(policy), *([comparison.to_bound(policy)] if bound else [])]

@@ -71,7 +71,8 @@ def sweep(
 
     `digest` makes a run's row, and `extra` names the columns that it has beyond those of `row_of`.
     """
-    header = [*columns(*(axis.name for axis in grid.axes)), *extra]
+    header = [*columns(*(axis.name for axis in grid.axes)), *extra, *grid.metrics.names]
+    digest = grid.metrics.added_to(digest)
     shared = cache(lambda sampling: sampling)  # Equal ones share their table of seeds.
     samplings = {case: shared(grid.sampling(case)) for case in grid.cases()}
     total = sum(len(sampling.samples) for sampling in samplings.values())
@@ -111,7 +112,7 @@ def sweep(
             record(labels, outcome)
         results.sort()
         swept = Sweep(grid, folder, results, samplings, first[1])
-        swept.cases.update((case, average(rows)) for case, rows in swept.rows())
+        swept.cases.update((case, average(rows, own=grid.metrics.names)) for case, rows in swept.rows())
         return swept
 
 

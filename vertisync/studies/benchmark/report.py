@@ -5,7 +5,7 @@ from vertisync.report.pages import Headline, PageNotice, Table
 from vertisync.studies.benchmark.scores import BASELINE, BOUND, RATIOS, Scores
 from vertisync.studies.estimates import Estimate
 from vertisync.studies.plots import Plot
-from vertisync.studies.report import HEADER, NOTE, StudyReport, notices_of
+from vertisync.studies.report import HEADER, NOTE, StudyReport, notices_of, own_cells, plots_of
 
 ALL = "All kinds"
 TITLES = dict(zip(RATIOS, ("Mean wait", "95th percentile", "Empty flights"), strict=True))
@@ -24,19 +24,22 @@ def of_benchmark(scores: Scores, changes: list[str]) -> StudyReport:
     """`changes` are the options that make it differ from the plain benchmark, in words."""
     seeds = scores.sweep.grid.axes[1].values
     policies = [policy for policy in scores.policies if policy != BASELINE]
-    rows = [
-        [kind, policy, _shown(s.mean_wait_minutes), *(_shown(getattr(s, ratio)) for ratio in RATIOS), s.note]
-        for kind, by_policy in scores.kinds.items()
-        for policy, s in by_policy.items()
-    ]
+    own, rows = scores.sweep.grid.metrics.names, []
+    for kind, by_policy in scores.kinds.items():
+        for policy, s in by_policy.items():
+            figures = [_shown(s.mean_wait_minutes), *(_shown(getattr(s, ratio)) for ratio in RATIOS)]
+            figures += own_cells(scores.own[kind, policy]) if (kind, policy) in scores.own else [""] * len(own)
+            rows.append([kind, policy, *figures, s.note])
     headlines = []
     for policy in policies:
         worst, overall = scores.worst(policy), [_shown(scores.overall(policy, ratio)) for ratio in RATIOS]
         note = f"worst: {worst}, {_shown(scores.kinds[worst][policy].mean_ratio)}"
-        rows.append([ALL, policy, "", *overall, note])
+        rows.append([ALL, policy, "", *overall, *[""] * len(own), note])
         headlines.append(Headline(f"Mean wait: {policy}", overall[0], f"× {BASELINE}", note, key=policy))
-    header = ["Kind", "Policy", HEADER[0], "Mean (×)", "95th percentile (×)", "Empty flights (×)", NOTE]
+    header = ["Kind", "Policy", HEADER[0], "Mean (×)", "95th percentile (×)", "Empty flights (×)", *own, NOTE]
     plots = {ratio: _plot(scores, policies, ratio) for ratio in RATIOS}
+    series = {policy: {kind: scores.own[kind, policy] for kind in scores.kinds} for _, policy in scores.own}
+    plots |= {name: plot for name, plot in plots_of(series, "Kind of network").items() if name in own}
     return _PooledReport(
         f"Benchmark on {counted(len(scores.kinds), 'kind')} of network",
         ", ".join([f"{counted(len(seeds), 'network')} of each", *changes]),

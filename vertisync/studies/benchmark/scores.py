@@ -9,7 +9,7 @@ from typing import Any
 from vertisync.results.summary import percentile
 from vertisync.studies.benchmark.suite import waits
 from vertisync.studies.report import remark
-from vertisync.studies.rows import Row, average
+from vertisync.studies.rows import SAMPLE, Averages, Row, average
 from vertisync.studies.sweep import Sweep
 
 BASELINE = "fcfs"
@@ -37,6 +37,8 @@ class Scores:
     sweep: Sweep
     kinds: Mapping[str, Mapping[str, Score]]
     """By kind, and then by policy or `BOUND`."""
+    own: Mapping[tuple[str, str], Averages]
+    """By kind and policy, the user's figures over the networks."""
 
     @classmethod
     def of(cls, sweep: Sweep, bounds: Sequence[Row]) -> "Scores":
@@ -50,7 +52,13 @@ class Scores:
             kinds[kind] = {policy: _score(runs, _score(baseline)) for policy, runs in by_policy.items()}
             if bounds:
                 kinds[kind][BOUND] = _bound([row for row in bounds if row["kind"] == kind], baseline)
-        return cls(sweep, kinds)
+        own = {
+            (kind, policy): average((row | {SAMPLE: row["network"]} for row in runs), own=sweep.grid.metrics.names)
+            for kind, by_policy in rows.items()
+            for policy, runs in by_policy.items()
+            if sweep.grid.metrics.names
+        }
+        return cls(sweep, kinds, own)
 
     @property
     def policies(self) -> list[str]:
@@ -70,6 +78,9 @@ class Scores:
     def document(self) -> dict[str, Any]:
         """For JSON."""
         sweep = self.sweep.document()
+        kinds = {kind: {name: asdict(s) for name, s in scores.items()} for kind, scores in self.kinds.items()}
+        for (kind, policy), runs in self.own.items():
+            kinds[kind][policy]["metrics"] = runs.document()["metrics"]
         return {
             "seeds": [int(seed) for seed in self.sweep.grid.axes[1].values],
             **{key: sweep[key] for key in ("runs", "failed", "violations", "folder")},
@@ -78,7 +89,7 @@ class Scores:
                 policy: {ratio: self.overall(policy, ratio) for ratio in RATIOS} | {"worst_kind": self.worst(policy)}
                 for policy in self.policies
             },
-            "kinds": {kind: {name: asdict(s) for name, s in scores.items()} for kind, scores in self.kinds.items()},
+            "kinds": kinds,
         }
 
 

@@ -53,7 +53,9 @@ class Suite(Grid):
         scenario, params = self.scenario(kind, network), dict(self.base.params)
         if self.history_days:
             params["history"] = str(write_history(kind, int(network), self.folder / NETWORKS, self.history_days))
-        return Grid(replace(self.base, scenario=scenario, params=params), self.axes[2:], self.seeds)
+        return Grid(
+            replace(self.base, scenario=scenario, params=params), self.axes[2:], self.seeds, metrics=self.metrics
+        )
 
     def document(self, command: str = "benchmark") -> dict[str, Any]:
         """All that decides the rows."""

@@ -128,7 +128,8 @@ def design_space(scenario: Scenario, kinds: Collection[str]) -> DesignSpace:
 
 def find_design(base: Setup, space: DesignSpace, test: FleetTest, out: Path | None, effort: float = 1) -> DesignStudy:
     """Search, check the answer, and write its scenario. The runs that `out` holds already are not made again."""
-    record = Grid(base, (), test.seeds).document("size") | {"target": test.target.document(), "for": space.kinds}
+    record = Grid(base, (), test.seeds, metrics=test.metrics).document("size")
+    record |= {"target": test.target.document(), "for": space.kinds}
     folder = claim(out, f"{base.scenario.name}-design", record, INPUTS[:2])
     with sole_writer(folder):
         trials = Trials(base, space, test, folder)

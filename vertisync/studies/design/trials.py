@@ -45,7 +45,8 @@ class Trials:
         self._keys = [space.key(item) for item in space.items]
         self._waits = wait_columns(space.vertiports)
         local = (at(name, id) for id in space.vertiports for name in (*IN_USE.values(), "peak_kw"))
-        self._file = ResultsFile(folder / RESULTS, [*columns(*self._keys), *self._waits, *local], MAX_RUNS)
+        header = [*columns(*self._keys), *self._waits, *local, *test.metrics.names]
+        self._file = ResultsFile(folder / RESULTS, header, MAX_RUNS)
         self._rows: dict[tuple[Design, int], Row] = {
             (tuple(int(row[key] or UNLIMITED) for key in self._keys), int(row["seed"])): row
             for row in self._file.rows()
@@ -91,7 +92,8 @@ class Trials:
         workers, setups = self.test.workers, {(design, setup.seed): setup for design, setup in runs}
         numbers = {key: self._last_run + number for number, key in enumerate(setups, 1)}
         self._last_run += len(setups)
-        for key, row in workers.finished((key, workers.job(setup, _row)) for key, setup in setups.items()):
+        digest = self.test.metrics.added_to(_row)
+        for key, row in workers.finished((key, workers.job(setup, digest)) for key, setup in setups.items()):
             design = {name: "" if count == UNLIMITED else count for name, count in zip(self._keys, key[0], strict=True)}
             if isinstance(row, Failure):
                 settings = " ".join(f"{name}={count}" for name, count in design.items() if count != "")
