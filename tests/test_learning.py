@@ -113,6 +113,14 @@ def test_recorded_days_take_turns_with_ground_travel_and_bookings_are_seen(tmp_p
         assert (summary.date, summary.served) == (f"2025-03-0{day}", day) and summary.mean_minutes_saved > 0
 
 
+def test_a_users_own_agents_take_part():
+    agents = {"demand": f"{ROOT}/examples/agents.py:WaryTravellers"}
+    scenario = triangle_scenario({"demand.scale": 4})
+    _, result = episode(gymnasium.make(ID, scenario=scenario, agents=agents), lambda _: [0, 0, 0], 1)
+    wary, usual = (vertisync.run(scenario, "fcfs", agents=given) for given in (agents, None))
+    assert result.trips == wary.trips != usual.trips
+
+
 def test_an_episode_without_a_seed_draws_one_that_repeats_it():
     env = gymnasium.make(ID, scenario=triangle_scenario())
     first, second = (episode(env, lambda _: [1, 2, 3], None)[1] for _ in range(2))

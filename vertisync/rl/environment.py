@@ -12,6 +12,7 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from shared.errors import BadInput
+from vertisync.engine.kept_code import by_name, one_each
 from vertisync.engine.simulation import Simulation, make_setup
 from vertisync.engine.state import RunState
 from vertisync.inputs.scenario import Scenario
@@ -34,13 +35,15 @@ class VertiSyncEnv(gymnasium.Env[Observation, ArrayLike]):
         decision_minutes: float = DECISION_MINUTES,
         empty_cost: float = 0.1,
         faults: str | Path | Mapping[str, Any] | None = None,
+        agents: Mapping[str, Any] | None = None,
         render_mode: None = None,
     ) -> None:
         if not (isinstance(empty_cost, int | float | np.number) and 0 <= empty_cost < math.inf):
             raise BadInput(f"empty_cost: {empty_cost!r:.60} is not allowed. Give a number, 0 or more.")
         if render_mode is not None:  # A TypeError, after which libraries that ask for pictures try again without.
             raise TypeError("render_mode: this environment draws nothing. Pass its `result` to `write_report`.")
-        self._setup = make_setup(scenario, Dispatcher, None, 1, faults)
+        self._setup = make_setup(scenario, Dispatcher, None, 1, faults, agents)
+        self._agents = by_name(agents or {}, self._setup.scenario)
         self._network = self._setup.scenario.network
         self._decision_steps = decision_steps(decision_minutes, self._network)
         self._empty_cost = float(empty_cost)
@@ -59,7 +62,7 @@ class VertiSyncEnv(gymnasium.Env[Observation, ArrayLike]):
         super().reset(seed=seed)
         seed = int(self.np_random.integers(*DRAWN_SEEDS)) if seed is None else seed
         self._dispatcher = Dispatcher()
-        state = RunState(replace(self._setup, seed=seed), self._dispatcher)
+        state = RunState(replace(self._setup, seed=seed), self._dispatcher, one_each(self._agents))
         self._recorder = state.recorder
         self._simulation = Simulation._of(state, None, None)
         self._simulation.step()

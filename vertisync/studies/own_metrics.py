@@ -14,7 +14,7 @@ from shared.errors import BadInput, RunFailed
 from shared.loading import own_traceback
 from vertisync.engine.own_code import class_name
 from vertisync.results.result import Result
-from vertisync.studies.policy_code import PolicyCode, read_policy
+from vertisync.studies.policy_code import MAIN, PolicyCode, read_policy
 from vertisync.studies.rows import Row
 
 Digest = Callable[[Result], Row]
@@ -55,7 +55,7 @@ def read_metrics(texts: Iterable[str]) -> OwnMetrics:
             with contextlib.redirect_stdout(sys.stderr):
                 function: Any = code.load()
         except (Exception, SystemExit) as error:
-            if not (isinstance(error, AttributeError) and getattr(error.obj, "__loader__", None) is code):
+            if not (isinstance(error, AttributeError) and error.obj is sys.modules[MAIN]):
                 trace = own_traceback(error, code.sources)
                 raise BadInput(f"{file}: the file fails to load. Fix this error:\n{trace}") from error
             function = None
