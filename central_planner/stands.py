@@ -43,7 +43,7 @@ class PlannedStands(dict[str, Stands]):
     def first_landing_at(self, vertiport: str, steps: int) -> int:
         """From which step a flight of so many `steps` may land there and stay; `FOREVER` until another makes room."""
         free = self[vertiport].first_free(-FOREVER, arriving=True) if vertiport in self else 0
-        return min(FOREVER, free + self._early(steps)) if free > -FOREVER and vertiport in self else 0
+        return min(FOREVER, free + self.early(steps)) if free > -FOREVER and vertiport in self else 0
 
     def overfull(self) -> list[str]:
         """The vertiports that end up with more aircraft than stands, as they do when a departure fails."""
@@ -59,7 +59,7 @@ class PlannedStands(dict[str, Stands]):
             leaves[flight.aircraft] = flight.takeoff
         return None
 
-    def _early(self, steps: int) -> int:
+    def early(self, steps: int) -> int:
         """How long before its landing a flight of so many steps holds its stand."""
         return steps + 1 if self._from_takeoff else 0
 
@@ -67,4 +67,4 @@ class PlannedStands(dict[str, Stands]):
         if flight.origin in self:
             yield self[flight.origin], flight.takeoff, False
         if flight.destination in self:
-            yield self[flight.destination], flight.landing - self._early(flight.landing - flight.takeoff), True
+            yield self[flight.destination], flight.landing - self.early(flight.landing - flight.takeoff), True

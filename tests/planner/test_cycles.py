@@ -108,7 +108,9 @@ def test_no_flight_is_made_for_a_passenger_who_will_have_left(policy):
 @BOTH_CLASSES
 def test_an_idle_aircraft_gives_up_its_stand(policy):
     plan = plan_for(policy, [AC], {"vertiports.C.aircraft": 1, "vertiports.C.stands": 1})
-    assert [(flight.origin, flight.takeoff) for flight in plan.flights if "C" in flight.pair] == [("C", 0), ("A", 0)]
+    loaded, away = sorted((flight for flight in plan.flights if "C" in flight.pair), key=lambda flight: flight.origin)
+    assert (loaded.takeoff, away.origin) == (0, "C")
+    assert away.takeoff <= loaded.landing
     assert plan.status in ("optimal", "horizon limit")
 
 

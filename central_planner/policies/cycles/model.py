@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from statistics import fmean
 from typing import NamedTuple
 
@@ -189,20 +190,20 @@ def _scheduled_on_pads(model: Model, vertiport: str, steps: Iterable[int]) -> tu
 
 
 def limit_stands(model: Model) -> None:
-    """A flight holds a stand at its destination from its booking, and frees one at its origin after its takeoff."""
+    """A flight holds a stand at its destination from its landing, and frees one at its origin with its takeoff."""
     view, planned = model.view, PlannedStands(model.view)
     if not planned:
         return
     taking: defaultdict[str, ByStep] = defaultdict(lambda: defaultdict(list))
     for (step, route, _), variable in model.flights:
-        taking[route.destination][step - (view.first_step - view.step)].append(variable)
-    last = max([model.steps.stop, *(flights[-1].takeoff for flights in view.departures.values())])
+        taking[route.destination][step + route.steps - planned.early(route.steps)].append(variable)
+    last = max(model.steps.stop, *(aircraft.ready for aircraft in view.aircraft.values()), *chain(*taking.values()), 0)
     for vertiport, stands in planned.items():
         free: list[int] = []
         before = 0
-        for step in range(view.step, last + 1):
+        for step in range(view.step - 1, last + 1):
             room = max(0, stands.count - stands.held(step))
-            taken, given_up = taking[vertiport].get(step, []), model.leaving[vertiport].get(step - 1, [])
+            taken, given_up = taking[vertiport].get(step, []), model.leaving[vertiport].get(step, [])
             now_free = model.program.variable()
             model.program.equal(room - before, [now_free, *taken], [*free, *given_up])
             free, before = [now_free], room

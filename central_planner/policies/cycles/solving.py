@@ -61,7 +61,8 @@ def solve(model: Model, effort: int = 1) -> Plan | None:
         return None
     takeoffs = model.departures(solution)
     end = max((takeoff.step for takeoff in takeoffs if takeoff.loaded), default=model.steps.stop)
-    plan = roster(model.cycle, [takeoff for takeoff in takeoffs if takeoff.step <= end])
+    frees_stands = model.view.network.has_stands  # A later flight may make room for a landing.
+    plan = roster(model.cycle, [takeoff for takeoff in takeoffs if takeoff.step <= end or frees_stands])
     if plan is None:
         return None
     solved = len(plan)
