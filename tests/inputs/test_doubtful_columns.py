@@ -3,6 +3,7 @@
 import pytest
 
 from tests.inputs.support import flown, refusal, written
+from vertisync.inputs.drafting.sites import read_sites
 from vertisync.inputs.scenario import build_scenario
 
 SF, OAK = "37.79,-122.40", "37.80,-122.27"
@@ -33,6 +34,7 @@ def read(folder, rows, kind="trips", zone=None, **keys):
         ("passenger_no", "2", "2", [2, 2]),
         ("n_passengers", "1", "2", [1, 2]),
         ("total_passengers", "1", "2", [1, 2]),
+        ("service_day", "Mon", "Mon", [1, 1]),
         ("booked", "2", "3", [1, 1]),
         ("booked_at", "2025-03-01", "2025-03-02", [1, 1]),
     ],
@@ -48,10 +50,12 @@ def test_one_more_column(tmp_path, header, first, second, parties):
         "time,home,work,from,to / 17:00,SF,OAK,OAK,SF",
         f"time,home,work,o_lat,o_lon,d_lat,d_lon / 17:00,SF,OAK,{OAK},{SF}",
         f"time,home_lat,home_lon,pickup_lat,pickup_lon,dropoff_lat,dropoff_lon / 17:00,{SF},{OAK},{SF}",
+        "time,pickup_zone,from,to / 17:00,SF,OAK,SF",
+        "time,o_lat,Origin longitude (W),to / 17:00,37.80,122.27,SF",
         "time,home,work / 17:00,OAK,SF",
     ],
 )
-def test_home_and_work_are_the_ends_only_if_nothing_else_is(tmp_path, rows):
+def test_the_columns_of_the_ends(tmp_path, rows):
     assert [trip[1:3] for trip in flown(read(tmp_path, rows))] == [("OAK", "SF")]
 
 
@@ -83,6 +87,7 @@ def test_days_are_not_merged_in_silence(tmp_path):
         ("start_time,finish_time", "07:00,09:00", (7, 9)),
         ("time_slot", "07:00-09:00", (7, 9)),
         ("departure_hour", "7", (7, 8)),
+        ("window", "07:00-09:00", (7, 9)),
         ("hod", "7", (7, 8)),
         ("period", "4-7 PM", (16, 19)),
         ("period", "11-1 PM", (11, 13)),
@@ -95,8 +100,13 @@ def test_the_window_of_a_rate(tmp_path, header, cells, hours):
 
 
 def test_a_table_with_row_numbers_and_flight_hours(tmp_path):
-    scenario = read(tmp_path, "n,origin,destination,flow,h / 1,SF,OAK,30,0.4", "table", table_hours=1)
-    assert [rate.per_step for rate in scenario.demand.rates] == [0.5]
+    scenario = read(
+        tmp_path,
+        "n,origin,destination,flow,h,pax,opening_hours / 1,SF,OAK,30,0.4,9,07:00-08:00",
+        "table",
+        table_hours=1,
+    )
+    assert [(rate.per_step, rate.start) for rate in scenario.demand.rates] == [(0.5, 0)]
 
 
 def test_a_start_needs_an_end(tmp_path):
@@ -109,3 +119,22 @@ def test_row_numbers_are_the_last_choice_for_the_ids_of_zones(tmp_path, first, o
     scenario = read(tmp_path, "time,from,to / 06:10,1,2", zones=str(zones))
     assert scenario.demand.trips[0].origin == origin
     assert "fits too" in " ".join(scenario.notes)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("Latitude (S),Longitude (W)", "33.4,70.6"),
+        ("Latitude °S,Longitude °W", "33.4,-70.6"),
+        ("lat,N/S,lon,E/W", "33.4,S,70.6,W"),
+        ("lat,lat_dir,lon,lon_dir", "33.4,S,70.6,W"),
+    ],
+)
+def test_the_side_of_the_globe(tmp_path, header, cells):
+    sites, _ = read_sites(written(tmp_path, f"name,{header}\na,{cells}\nb,{cells.replace('33.4', '33.5')}"))
+    assert (sites[0]["lat"], sites[0]["lon"]) == (-33.4, -70.6)
+
+
+def test_longitude_first_gets_a_note(tmp_path):
+    _, notes = read_sites(written(tmp_path, 'name,coordinates\na,"-74.9, 40.1"\nb,"-74.5, 40.3"'))
+    assert "Antarctica" in notes[-1]

@@ -57,6 +57,10 @@ def read_sites(path: Path, labels: Collection[str] = ()) -> tuple[list[dict[str,
         sites.append({key: value for key, value in (site | {"lat": lat, "lon": lon}).items() if value is not None})
     _check(sites, rows)
     notes = [*rows.notes, *rows.unused([column.name for column in columns.values()])]
+    if all(site["lat"] < -60 for site in sites):
+        notes.append(
+            "All sites are in Antarctica. If that is wrong, swap latitude and longitude: latitude comes first."
+        )
     return sites, [f"{rows.source}: {note}" for note in notes]
 
 

@@ -10,6 +10,7 @@ from vertisync.inputs.tables.moments import date_in, moment_in
 from vertisync.inputs.tables.positions import latitude, longitude, position
 
 ENDS = ("origin", "destination")
+_PLAIN_ENDS = {"origin": "from o orig source", "destination": "to d dest target"}
 
 _CURE = "Rename the column, or set demand.columns.{role} to its name."
 _TRIP_CURE = f"{_CURE} If this is an origin-destination table, give it as demand.table."
@@ -68,7 +69,7 @@ def _coordinates(prefix: str, end: str) -> dict[str, Role]:
 def _place(end: str) -> Role:
     names = ("id", "place id", "code", "place code", "place", "place number", "name", "place name", "geometry", "")
     fitting = [f"{end} {name}" for name in names] + [f"{end} {name} *" for name in names[:-1]]
-    return Role("", ",".join(fitting), "trip start end", _places, several=True)
+    return Role("", ",".join(fitting), "trip start end", _places, several=True, aliases=_PLAIN_ENDS[end])
 
 
 _POSITIONS = _coordinates("origin_", "origin") | _coordinates("destination_", "destination")
@@ -108,13 +109,20 @@ _TABLE_ROLES = {
         _times,
     ),
     "hour": Role("hour", "", "date", _hours),
-    "time": Role("time, period", "*", "time date period", _windows),
-    "trips": Role("trips, count, passengers, flow", "", "trip count number per date flow"),
+    "time": Role("time, period", "time *, period *", "time date", _windows, aliases="window slot interval"),
+    "trips": Role(
+        "trips, count, passengers, flow",
+        "",
+        "trip count number per date flow",
+        aliases="count tripcount requests demand flow volume",
+    ),
 }
 _SITE_ROLES = {
     "geometry": Role("geometry", "place, *", "place", partial(mostly, position), True),
     **_coordinates("", ""),
-    **{f"{a}_{b}": Role(f"{a} {b}") for a in ("lat", "lon") for b in ("minutes", "seconds", "hemisphere")},
+    **{f"{a}_{b}": Role(f"{a} {b}") for a in ("lat", "lon") for b in ("minutes", "seconds")},
+    "lat_hemisphere": Role("lat hemisphere", aliases="ns"),
+    "lon_hemisphere": Role("lon hemisphere", aliases="ew"),
     **{role: Role(role, "", "count number") for role in ("pads", "aircraft", "stands")},
     "required": Role("required, required *"),
     "id": Role("id, code", "feature id, number, id *, code *", "place", distinct, True),

@@ -26,7 +26,7 @@ def end_readers(table: DataTable) -> dict[str, Reader]:
             raise table.mistake(f"demand.columns.{named[0]} has no effect. Name either {end}, or both its coordinates.")
         with_coordinates = len(halves) == 2 and not chosen.get(end)
         for half in halves if with_coordinates else ():
-            readers[half] = degrees_reader(half, [table.index(half)])
+            readers[half] = degrees_reader(half, [table.index(half)], table.header[table.index(half)])
         labels = [] if named else table.found.get(end, [])[:4]
         if with_coordinates and not is_vague(table.header[table.index(halves[0])]):
             labels = [index for index in labels if not is_vague(table.header[index])]

@@ -63,7 +63,7 @@ def read_positions(table: DataTable, readers: Mapping[str, Reader]) -> tuple[Row
             raise table.mistake("these are distances. Give degrees of latitude and longitude.", half)
         whole = all(re.fullmatch(r"-?\d+([.,]0*)?", cell) for cell in table.sample(half))
         parts = [f"{half}_{part}" for part in ("minutes", "seconds") * whole + ("hemisphere",)]
-        degrees[half] = degrees_reader(half, [table.index(role) for role in (half, *parts) if role in table])
+        degrees[half] = degrees_reader(half, [table.index(role) for role in (half, *parts) if role in table], name)
     rows = read_columns(table, {**readers, **degrees})
     if fold(rows.columns["lat"].name) == "y" or fold(rows.columns["lon"].name) == "x":
         rows.notes.append("Its x and y were read as degrees of longitude and latitude, not as distances.")

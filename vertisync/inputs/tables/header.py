@@ -29,6 +29,8 @@ class Role:
     """Whether the first cells that are not empty look right."""
     several: bool = False
     """Whether every column that fits is kept. Otherwise only the best is, and a tie is refused."""
+    aliases: str = ""
+    """Exact names that come next after its own, in this order, if the cells fit."""
 
     @cached_property
     def _names(self) -> list[tuple[set[str], set[str], bool]]:
@@ -38,10 +40,10 @@ class Role:
 
     def rank(self, own_name: str, name: str, sample: Callable[[], Sequence[str]]) -> tuple[int, ...] | None:
         """How well a column fits. Less is better, and None is not at all. A vague name needs cells that fit."""
-        vague = is_vague(name)
-        for text in (name, re.split(r"[(\[\uff08]", name)[0]):  # Then without a unit in brackets.
-            if fold(text) == fold(own_name) and self.holds(sample()):
-                return (-1, text != name)
+        vague, exact = is_vague(name), [fold(own_name), *self.aliases.split()]
+        for text in (name, re.split(r"[(\[\uff08°]", name)[0]):  # Then without a unit in brackets.
+            if fold(text) in exact and self.holds(sample()):
+                return -1, exact.index(fold(text)), text != name
             for place, (needed, allowed, sure) in enumerate(self._names):
                 if needed <= meanings(text) <= allowed and ((sure and not vague) or self.holds(sample())):
                     return vague, place, not self.holds(sample()), len(meanings(text)), says_utc(name), text != name

@@ -27,12 +27,15 @@ def latitude(cell: str) -> float:
 
 
 def longitude(cell: str) -> float:
+    """NaN for an empty cell."""
     return _degrees(cell, "longitude", 180, "EW")
 
 
-def degrees_reader(role: str, indexes: list[int]) -> Reader:
-    """For a role that ends in lat or lon."""
-    read, most = (latitude, 90) if role.endswith("lat") else (longitude, 180)
+def degrees_reader(role: str, indexes: list[int], name: str) -> Reader:
+    """For a role that ends in lat or lon. The column's name may give the side, as `Longitude (°W)` does."""
+    read, most, side = (latitude, 90, "s|south") if role.endswith("lat") else (longitude, 180, "w|west")
+    if re.search(rf"(?i)[(\[°]\s*(deg\w*\.? )?({side})\W*$", name):
+        return Reader(indexes, lambda cell: read(cell) * (-1 if re.match(r"\s*\d[^NSEW]*$", cell) else 1), float)
     return Reader(indexes, read, float, quick=partial(_plain_degrees, most))
 
 

@@ -22,7 +22,7 @@ _WORDS = {
     "name": "name title",
     "lat": "lat latitude intptlat blklatdd",
     "lon": "lon lng long longitude intptlon intptlong blklondd",
-    "hemisphere": "hemisphere hemis ns ew",
+    "hemisphere": "hemisphere hemis ns ew dir",
     "geometry": "geometry geom wkt coordinates coords latlon latlng latlong",
     "time": "time datetime timestamp ts at",
     "date": "date day",
@@ -47,7 +47,7 @@ _WORDS = {
     "": "of the up off tpep lpep utc gmt local unix epoch deg degrees decimal dec dd dms wgs84",
 }
 _MEANINGS = {word: frozenset(meanings.split()) for meanings, words in _WORDS.items() for word in words.split()}
-_VAGUE = re.compile(r"home|residence|(?<!net)work|^[nh]$|^passenger(no|nr|num|number)$")
+_VAGUE = re.compile(r"home|residence|(?<!net)work|^[nh]$|.day$|^passenger(no|nr|num|number)$")
 
 
 def fold(name: str) -> str:
