@@ -19,7 +19,7 @@ from vertisync.engine.state import RunState
 from vertisync.live.server import PageServer
 from vertisync.live.updates import TOPICS, Updates
 from vertisync.report import REPORT, headlines, replay, write_report
-from vertisync.report.pages import Headline, Notice, Page, Section
+from vertisync.report.pages import Headline, Page, PageNotice, Section
 from vertisync.report.run import RunData
 from vertisync.results.result import Result
 
@@ -109,7 +109,7 @@ def _page(state: RunState, pace: float | None) -> Page:
     return Page(
         title=f"{run.scenario.name} under {run.summary.policy}",
         subtitle=headlines.subtitle(run),
-        notices=[Notice("Live.", "The run is going on.", "good")],
+        notices=[PageNotice("Live.", "The run is going on.", "good")],
         headlines=figures,
         sections=[Section("Map", [replace(widget, script=script, data=data)])],
         footer="A simulation, not a record of real flights. This page only listens, and cannot change the run.",
