@@ -29,7 +29,7 @@ def serve(plan: Plan, origin: str, destination: str, cutoff: int | None = None) 
     types, not_before = suitable_types(plan, pair)
     best: tuple[FlightPlan, ...] = ()
     for type in types:
-        route, among = type.by_pair[pair], _of_type(plan, type)
+        route, among = type.by_pair[pair], of_type(plan, type)
         flight = fly(plan, route, cutoff, among, not_before) if _fetch(plan, route, cutoff, among) else None
         if flight and len(types) == 1:
             return flight
@@ -73,13 +73,15 @@ def fly(
     return plan.add(aircraft.id, route.destination, step, cutoff, carry_kwh)
 
 
-def fullest_able(plan: Plan, route: Route, step: int) -> int | None:
+def fullest_able(plan: Plan, route: Route, step: int, among: Choice = None) -> int | None:
     """Of the aircraft that can fly the route at this step, the fullest: a full battery wastes its time on a charger.
 
     Among equals it is the last to be ready, which leaves the others for earlier flights.
     """
     network = plan.view.network
-    able = [aircraft for aircraft in plan.aircraft_at(route.origin) if plan.able_from(aircraft, route) <= step]
+    able = [
+        a for a in filter(among, plan.aircraft_at(route.origin)) if a.ready <= step and plan.able_from(a, route) <= step
+    ]
     return max(able, key=lambda a: (network.after_flight(a, route, step).kwh, a.ready)).id if able else None
 
 
@@ -108,7 +110,8 @@ def send_away(plan: Plan, vertiport: str, cutoff: int | None = None, avoided: st
     return False
 
 
-def _of_type(plan: Plan, type: AircraftType) -> Choice:
+def of_type(plan: Plan, type: AircraftType) -> Choice:
+    """The choice of the aircraft of one type."""
     network = plan.view.network
     return None if len(network.aircraft_types) == 1 else lambda aircraft: network.type_of(aircraft.id) is type
 

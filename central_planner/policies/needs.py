@@ -6,6 +6,8 @@ from central_planner.plan import Plan
 from central_planner.policies.forecast import Forecast
 from central_planner.policies.loads import loads_by_pair
 from central_planner.policies.route_arrays import route_arrays
+from shared.model.aircraft import AircraftType
+from shared.model.boarding import boarders
 from shared.model.demand import Request
 from shared.model.route import Pair
 from shared.model.steps import FOREVER
@@ -26,6 +28,10 @@ class OpenLoad(NamedTuple):
     weight: float
     """Of one step of its waiting."""
     requests: tuple[Request, ...]
+
+    def share_aboard(self, type: AircraftType) -> float:
+        """The share of its requests that one aircraft of this type can take."""
+        return len(boarders(self.requests, type.seats)) / len(self.requests) if self.pair in type.by_pair else 0.0
 
 
 def open_loads(plan: Plan, forecast: Forecast) -> list[OpenLoad]:

@@ -6,7 +6,7 @@ That is one assignment problem, which is solved exactly. Only the flights that c
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from central_planner.dispatch import fullest_able
+from central_planner.dispatch import fullest_able, of_type
 from central_planner.plan import Plan
 from central_planner.policies.berths import Berths
 from central_planner.policies.forecast import Forecast
@@ -21,6 +21,7 @@ ENERGY_COST = 1.0
 """The steps of waiting that a step of recharging is worth when the batteries are at their reserve. Full, it is 0."""
 PAD_COST = 0.25
 """What `DUE` gains, for a flight that takes a last free pad, with each loaded flight that it may hold up."""
+SP = 1.0
 DUE = 0.15
 """An aircraft leaves once the chance is this high that it is needed by the time it arrives."""
 
@@ -30,20 +31,22 @@ def rebalance(plan: Plan, forecast: Forecast, empty_cost: float) -> None:
 
     Aircraft count from the end of their last flight in the plan. Requests that the plan does not serve count as needs.
     """
-    view, arrays = plan.view, route_arrays(plan.view)
+    view, network, arrays = plan.view, plan.view.network, route_arrays(plan.view)
     if all(plan.aircraft(id).ready > view.first_step for id in view.aircraft):
         return
     loads = open_loads(plan, forecast)
-    if not loads and view.first_step >= view.network.end_step:
+    if not loads and view.first_step >= network.end_step:
         return
     supply = Supply(plan, forecast, loads)
     berths = Berths(view, forecast, loads, supply)
     able = np.minimum(supply.able, berths.horizon).astype(np.int64)
-    prices = empty_cost * arrays.chains.flying + ENERGY_COST * supply.spent * arrays.chains.recharge
-    if view.network.has_stands:
+    prices = empty_cost * arrays.chain_flying + ENERGY_COST * supply.spent * arrays.chain_recharge
+    if network.has_stands:
         prices = prices + _stand_prices(plan, forecast, supply)
     prices = np.where(arrays.may_rebalance, prices, np.inf)
-    rows, chosen = linear_sum_assignment(prices[:, berths.place][supply.at] - berths.worth(able))
+    rows, chosen = linear_sum_assignment(
+        prices[:, :, berths.place][supply.type, supply.at] - berths.worth(supply.type, able)
+    )
 
     ends = berths.place[chosen]
     moves = ends != supply.at
@@ -52,9 +55,10 @@ def rebalance(plan: Plan, forecast: Forecast, empty_cost: float) -> None:
     chances = berths.chance(chosen, able[rows, ends] + 1 + queue[supply.at].astype(np.int64))
     due = np.flatnonzero(moves & supply.is_idle & (chances >= DUE))
     for row in due[np.argsort(-chances[due], kind="stable")]:
-        start, stop = supply.at[row], arrays.chains.first_stop[supply.at[row], ends[row]]
-        route = view.network.route(view.network.vertiports[start].id, view.network.vertiports[stop].id)
-        aircraft = fullest_able(plan, route, view.first_step)
+        start, type = supply.at[row], network.aircraft_types[supply.type[row]]
+        stop = arrays.first_stop[supply.type[row], start, ends[row]]
+        route = type.by_pair[network.vertiports[start].id, network.vertiports[stop].id]
+        aircraft = fullest_able(plan, route, view.first_step, of_type(plan, type))
         if aircraft is None or not plan.allows(aircraft, route.destination, view.first_step):
             continue
         if chances[row] >= min(DUE + PAD_COST * _held_up(plan, forecast, route), 1 - DUE):
@@ -68,7 +72,7 @@ def _stand_prices(plan: Plan, forecast: Forecast, supply: Supply) -> Numbers:
     held = supply.under_way(half_trip)
     coming = arrays.arriving(forecast.requests(plan.view, 1)[arrays.origin, 0] * forecast.shares) * half_trip / 2
     chances = normal_chance((held + coming + 0.5 - stands) / np.sqrt(0.1 + coming))
-    prices: Numbers = np.where(arrays.may_rebalance, arrays.chains.busy, 0) * chances
+    prices: Numbers = np.where(arrays.may_rebalance, arrays.chain_busy, 0) * chances * SP
     return prices
 
 

@@ -1,4 +1,4 @@
-"""The open routes as arrays, in which vertiports and routes go by number.
+"""The open routes as arrays, in which vertiports, routes and aircraft types go by number.
 
 The same bytes must come out on any processor. So code on these arrays uses only +, -, *, / and square roots, stable
 sorts, and sums in a fixed order: no `exp`, no power and no matrix product.
@@ -30,17 +30,17 @@ class Chains:
         sums = np.zeros((3, len(numbers), len(numbers)))
         sums[0] = np.where(np.eye(len(numbers)), 0, np.inf)
         for route in routes:
-            steps = route.steps + network.turnaround, route.steps, network.recharge_steps(route)
+            steps = network.busy_steps(route), route.steps, network.recharge_steps(route)
             sums[:, numbers[route.origin], numbers[route.destination]] = steps
         self.first_stop: Indices = np.tile(np.arange(len(numbers)), (len(numbers), 1))
         for via in range(len(numbers)):  # Floyd and Warshall's method.
             through = sums[:, :, via, None] + sums[:, None, via]
             self.first_stop = np.where(through[0] < sums[0], self.first_stop[:, via, None], self.first_stop)
             sums = np.where(through[0] < sums[0], through, sums)
+        self.sums: Numbers = sums
+        """The steps that it is busy, that it flies, and that it must recharge."""
         self.busy: Numbers = sums[0]
         """The steps of its flights and turnarounds. They are infinite where there is no chain."""
-        self.flying: Numbers = sums[1]
-        self.recharge: Numbers = sums[2]
 
 
 class RouteArrays:
@@ -51,27 +51,36 @@ class RouteArrays:
         self.pairs = {route.pair: number for number, route in enumerate(routes)}
         self.origin: Indices = np.array([self.vertiports[route.origin] for route in routes], dtype=np.int64)
         self.destination: Indices = np.array([self.vertiports[route.destination] for route in routes], dtype=np.int64)
-        self.busy: Numbers = np.array([route.steps + network.turnaround for route in routes], dtype=np.float64)
+        self.busy: Numbers = np.array([network.busy_steps(route) for route in routes], dtype=np.float64)
         """By route, the steps from a takeoff to the end of the turnaround after it."""
         self.recharge: Numbers = np.array([network.recharge_steps(route) for route in routes], dtype=np.float64)
-        self.usual_recharge = self.leaving(self.recharge * self.shares(np.ones(len(routes))))
-        """By vertiport, the mean over its routes."""
         self.takeoff_interval = np.array([max(1, network.pad_separation / v.pads) for v in network.vertiports])
         """By vertiport, the mean steps from one takeoff to the next when its pads are in full use."""
 
-        self.chains = Chains(network, routes)
-        chains = self.chains.busy[np.isfinite(self.chains.busy) & (self.chains.busy > 0)]
-        self.mean_chain = float(chains.sum() / max(1, len(chains)))
-        back = self.chains.busy[self.destination, self.origin]
+        chains = Chains(network, routes)
+        lengths = chains.busy[np.isfinite(chains.busy) & (chains.busy > 0)]
+        self.mean_chain = float(lengths.sum() / max(1, len(lengths)))
+        back = chains.busy[self.destination, self.origin]
         self.back: Numbers = np.where(np.isfinite(back), back, self.busy)
         """By route, the steps of the way back, or of the way out if there is none."""
         self.round_trip: Numbers = self.busy + self.back + 2 * self.recharge
         """The steps until an aircraft that flies the route can fly it again."""
 
-        reach = np.isfinite(Chains(network, network.routes).busy)  # A closure will end, so it strands no aircraft.
-        in_circuit = (reach & reach.T).sum(1) > 1
-        self.may_rebalance = np.isfinite(self.chains.busy) & (reach.T | ~in_circuit[:, None])
-        """By start and end. No spare aircraft leaves a circuit of routes to which it cannot return."""
+        types = network.aircraft_types
+        self.types = {type.id: number for number, type in enumerate(types)}
+        self.flies = np.array([[route.pair in type.by_pair for route in routes] for type in types], dtype=np.float64)
+        """By type and route, 1 if it is in range."""
+        own = [[type.by_pair[route.pair] for route in routes if route.pair in type.by_pair] for type in types]
+        by_type = [Chains(network, profiles) for profiles in own] if len(types) > 1 else [chains]
+        self.chain_busy, self.chain_flying, self.chain_recharge = np.stack([chains.sums for chains in by_type], axis=1)
+        """By type, start and end, as are the next two."""
+        self.first_stop: Indices = np.array([chains.first_stop for chains in by_type])
+        self.may_rebalance = np.isfinite(self.chain_busy) & [_may_leave(network, type.profiles) for type in types]
+        direct = np.array([[network.recharge_steps(t.by_pair.get(r.pair, r)) for r in routes] for t in types])
+        self.usual_recharge = np.array(
+            [self.leaving(steps * self.shares(flies)) for steps, flies in zip(direct, self.flies, strict=True)]
+        )
+        """By type and vertiport, the mean over its routes from there."""
 
     def shares(self, by_route: Numbers) -> Numbers:
         """Each route's share of the sum at its origin."""
@@ -85,6 +94,14 @@ class RouteArrays:
     def arriving(self, by_route: ArrayLike) -> Numbers:
         """The sum over the routes to each vertiport."""
         return totals(self.destination, by_route, len(self.vertiports))
+
+
+def _may_leave(network: Network, routes: Sequence[FlightProfile]) -> NDArray[np.bool_]:
+    """By start and end. No spare aircraft leaves a circuit to which it cannot return. Closures end, so none counts."""
+    reach = np.isfinite(Chains(network, routes).busy)
+    in_circuit = (reach & reach.T).sum(1) > 1
+    allowed: NDArray[np.bool_] = reach.T | ~in_circuit[:, None]
+    return allowed
 
 
 _made: WeakKeyDictionary[Airways, RouteArrays] = WeakKeyDictionary()

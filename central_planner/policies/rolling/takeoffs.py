@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from central_planner.dispatch import fly, fullest_able
+from central_planner.dispatch import Choice, fly, fullest_able, of_type, suitable_types
 from central_planner.plan import Plan
 from central_planner.policies.forecast import Forecast
 from central_planner.policies.needs import OpenLoad, open_loads
 from central_planner.policies.route_arrays import normal_chance, route_arrays, totals
-from shared.model.route import Pair
+from shared.model.aircraft import AircraftType
+from shared.model.route import FlightProfile, Pair
 from shared.model.steps import FOREVER
 
 AHEAD = 0.1
@@ -29,16 +30,58 @@ def fly_loads(plan: Plan, forecast: Forecast) -> None:
 
 
 def _fly_load(plan: Plan, forecast: Forecast, load: OpenLoad, soon: int) -> bool:
-    """A later step is fixed only for a booking, or to keep a stand. Otherwise it is better chosen when it comes."""
-    view, route = plan.view, plan.view.network.route(*load.pair)
-    aircraft = fullest_able(plan, route, load.first_step)
-    if aircraft is None or _should_fill_up(plan, forecast, load):
+    """Fly the load on the best type that can leave. If none can for lack of energy, book the charging for it."""
+    if not plan.aircraft_at(load.pair[0]):
         return False
+    types, not_before = _best_types(plan, load)
+    load = load._replace(first_step=max(load.first_step, not_before)) if not_before else load
+    for type in types:
+        route, among = type.by_pair[load.pair], of_type(plan, type)
+        if fullest_able(plan, route, load.first_step, among) is None:
+            continue
+        if _should_fill_up(plan, forecast, load, type.seats):
+            return False
+        if _take_off(plan, load, route, among, soon):
+            return True
+    return load.pair[0] in plan.view.network.limited_charging and _book_charging(plan, load, types)
+
+
+def _best_types(plan: Plan, load: OpenLoad) -> tuple[list[AircraftType], int]:
+    """The type that takes most of the load is first. Then comes the one with fewest other routes, and the fastest."""
+    types, not_before = suitable_types(plan, load.pair)
+    if len(types) > 1:
+        types = [type for type in types if load.share_aboard(type)]
+        types.sort(key=lambda type: (-load.share_aboard(type), len(type.profiles), type.by_pair[load.pair].steps))
+    return types, not_before
+
+
+def _book_charging(plan: Plan, load: OpenLoad, types: list[AircraftType]) -> bool:
+    """Schedule the flight once its charging is due to start. That puts it ahead of the aircraft that nobody waits for."""
+    network, keep = plan.view.network, len(plan)
+    route = network.route(*load.pair)
     if not plan.has_room(route.destination):
-        _free_a_stand(plan, route.destination, soon)
-        aircraft = fullest_able(plan, route, load.first_step)
+        return False
+    flight = fly(plan, route, among=lambda aircraft: network.type_of(aircraft.id) in types, not_before=load.first_step)
+    if (
+        flight
+        and flight.charging
+        and flight.charging[0].start <= plan.view.first_step
+        and flight.takeoff <= load.last_step
+    ):
+        return True
+    plan.undo(keep)
+    return False
+
+
+def _take_off(plan: Plan, load: OpenLoad, route: FlightProfile, among: Choice, soon: int) -> bool:
+    """A later step is fixed only for a booking, or to keep a stand. Otherwise it is better chosen when it comes."""
+    view = plan.view
+    if not plan.has_room(route.destination):
+        landing = 0 if view.network.stands_from_takeoff else load.first_step + route.steps
+        _free_a_stand(plan, route.destination, max(soon, landing))
+    aircraft = fullest_able(plan, route, load.first_step, among)
     last = soon if load.first_step > view.first_step else view.first_step
-    if view.network.has_stands:  # A stand can be booked in the step after it is freed.
+    if view.network.has_stands:  # A stand goes to the flight that books it first.
         last = soon + 1 + view.first_step - view.step
     for step in range(load.first_step, min(last, load.last_step) + 1):
         if aircraft is not None and plan.allows(aircraft, route.destination, step):
@@ -47,15 +90,15 @@ def _fly_load(plan: Plan, forecast: Forecast, load: OpenLoad, soon: int) -> bool
     return False
 
 
-def _free_a_stand(plan: Plan, vertiport: str, soon: int) -> None:
-    """Send away an aircraft that can leave soon: with passengers if any wait, or else to the most free stands."""
+def _free_a_stand(plan: Plan, vertiport: str, last: int) -> None:
+    """Send away an aircraft that can leave by `last`: with passengers if any wait, or else to the most free stands."""
     view, network, keep = plan.view, plan.view.network, len(plan)
     ends = [end for end in view.airways.paths_from(vertiport) if network.has_route(vertiport, end)]
     free = {end: (network.vertiport(end).stands or FOREVER) - len(plan.aircraft_at(end)) for end in ends}
     ends.sort(key=lambda end: ((vertiport, end) not in view.queues, -free[end]))
     for end in [end for end in ends if plan.has_room(end)] or ends[:1]:
         flight = fly(plan, network.route(vertiport, end))
-        if flight and flight.takeoff <= soon:
+        if flight and flight.takeoff <= last:
             return
         plan.undo(keep)
 
@@ -79,13 +122,13 @@ def _in_turn(plan: Plan, forecast: Forecast, loads: list[OpenLoad]) -> list[Open
     return [load for _, _, load in turns]
 
 
-def _should_fill_up(plan: Plan, forecast: Forecast, load: OpenLoad) -> bool:
+def _should_fill_up(plan: Plan, forecast: Forecast, load: OpenLoad, seats: int | None) -> bool:
     """Whether a flight with free seats should wait for more requests.
 
     To wait a step costs the load its weight. It saves those who come in that step their wait for the next flight.
     """
     view, arrays, network = plan.view, route_arrays(plan.view), plan.view.network
-    if not network.seats or sum(request.passengers for request in view.queues.get(load.pair, ())) >= network.seats:
+    if not seats or sum(request.passengers for request in view.queues.get(load.pair, ())) >= seats:
         return False
     leaves = FOREVER if network.patience is None else load.requests[0].step + network.patience
     if not load.first_step == view.first_step < min(network.end_step, leaves):
