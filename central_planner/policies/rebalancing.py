@@ -21,7 +21,6 @@ ENERGY_COST = 1.0
 """The steps of waiting that a step of recharging is worth when the batteries are at their reserve. Full, it is 0."""
 PAD_COST = 0.25
 """What `DUE` gains, for a flight that takes a last free pad, with each loaded flight that it may hold up."""
-SP = 1.0
 DUE = 0.15
 """An aircraft leaves once the chance is this high that it is needed by the time it arrives."""
 
@@ -66,13 +65,13 @@ def rebalance(plan: Plan, forecast: Forecast, empty_cost: float) -> None:
 
 
 def _stand_prices(plan: Plan, forecast: Forecast, supply: Supply) -> Numbers:
-    """An aircraft on its way holds a stand that it cannot give up. Each step costs the chance that a load needs it."""
+    """An aircraft on its way has a stand booked until it is ready. Each step costs the chance that a load needs it."""
     arrays, network, half_trip = route_arrays(plan.view), plan.view.network, forecast.round_trip / 2
     stands = np.array([vertiport.stands or len(network.fleet) + 1 for vertiport in network.vertiports])
     held = supply.under_way(half_trip)
     coming = arrays.arriving(forecast.requests(plan.view, 1)[arrays.origin, 0] * forecast.shares) * half_trip / 2
     chances = normal_chance((held + coming + 0.5 - stands) / np.sqrt(0.1 + coming))
-    prices: Numbers = np.where(arrays.may_rebalance, arrays.chain_busy, 0) * chances * SP
+    prices: Numbers = np.where(arrays.may_rebalance, arrays.chain_busy, 0) * chances
     return prices
 
 

@@ -76,7 +76,7 @@ class Supply:
 
 
 def _energy(view: View, fleet: Sequence[Aircraft]) -> tuple[Numbers, float]:
-    """What each aircraft has above its reserve, in steps of charging, and the share of the usable energy that is gone."""
+    """What each aircraft has above its reserve, in steps of charging, and the share of usable energy that is gone."""
     network, in_hand, left, usable = view.network, np.zeros(len(fleet)), 0.0, TINY
     for row, aircraft in enumerate(fleet):
         if battery := network.type_of(aircraft.id).battery:

@@ -95,6 +95,10 @@ class Timetable:
         if count != self.pads(vertiport).open:
             self._to_change(Reason.PADS, vertiport).open = count
 
+    def set_pad_separation(self, vertiport: str, steps: int) -> None:
+        """For new reservations. Those that are made stay as they are."""
+        self._to_change(Reason.PADS, vertiport).separation = steps
+
     def _to_change(self, kind: Reason, place: str) -> Any:
         return self._own.get((kind, place)) or self._unshare((kind, place))
 

@@ -14,6 +14,7 @@ from central_planner.policies.cycles.solving import Status
 from central_planner.policies.forecast import forecast
 from central_planner.policies.rebalancing import rebalance
 from central_planner.policy import Policy
+from central_planner.slack import Slack, SlackMinutes
 from central_planner.view import View
 
 EMPTY_COST = 0.15
@@ -30,14 +31,21 @@ class VertiSync(Policy):
 
     stateless = True
 
-    def __init__(self, empty_cost: Annotated[float, Meta(ge=0, le=1000)] = EMPTY_COST) -> None:
-        """`empty_cost` is the minutes of one request's waiting that a minute of empty flight is worth."""
+    def __init__(
+        self, empty_cost: Annotated[float, Meta(ge=0, le=1000)] = EMPTY_COST, slack_minutes: SlackMinutes = 0
+    ) -> None:
+        """`empty_cost` is the minutes of one request's waiting that a minute of empty flight is worth.
+
+        `slack_minutes` is spare time after each turnaround and each use of a pad.
+        """
         self._empty_cost = empty_cost
+        self._slack = Slack(slack_minutes)
 
     def plan(self, view: View) -> Plan | None:
         """Start a cycle if the last is over, or repair it after a fault. Then serve later requests, and rebalance."""
         if not view.requests_seen and not view.bookings:
             return None
+        view = self._slack.added_to(view)
         cycle, demand, plan = CycleRequests.current(view, closed=False), forecast(view), Plan(view)
         prices = Prices(
             empty=lambda route: self._empty_cost * (route.steps + view.network.recharge_steps(route)),

@@ -12,6 +12,7 @@ from central_planner.policies.rolling.rescue import serve_if_still, serve_overdu
 from central_planner.policies.rolling.takeoffs import fly_loads
 from central_planner.policies.route_arrays import route_arrays
 from central_planner.policy import Policy
+from central_planner.slack import Slack, SlackMinutes
 from central_planner.view import View
 
 
@@ -19,17 +20,22 @@ class Rolling(Policy):
     """Moves aircraft ahead of demand, which it estimates from past requests, bookings and any `history`.
 
     `empty_cost` is the minutes of one request's waiting that a minute of empty flight is worth.
+    `slack_minutes` is spare time after each turnaround and each use of a pad.
     """
 
     stateless = True
 
     def __init__(
-        self, empty_cost: Annotated[float, Meta(ge=0, le=1000)] = EMPTY_COST, history: History | None = None
+        self,
+        empty_cost: Annotated[float, Meta(ge=0, le=1000)] = EMPTY_COST,
+        history: History | None = None,
+        slack_minutes: SlackMinutes = 0,
     ) -> None:
         if not isinstance(history, History | None):
             raise ValueError('a history is read with its scenario. Pass it as params={"history": ...}, with the class')
         self._empty_cost = empty_cost
         self._history = history
+        self._slack = Slack(slack_minutes)
         self._usual_day: UsualDay | None = None
 
     def plan(self, view: View) -> Plan | None:
@@ -37,6 +43,7 @@ class Rolling(Policy):
         is_over = view.first_step >= view.network.end_step and not view.bookings
         if not view.airways.routes or not view.aircraft or (is_over and not view.unplanned):
             return None
+        view = self._slack.added_to(view)
         plan = Plan(view)
         plan.status = "greedy"
         if not is_over or any(aircraft.ready >= view.first_step for aircraft in view.aircraft.values()):

@@ -56,7 +56,7 @@ def _best_types(plan: Plan, load: OpenLoad) -> tuple[list[AircraftType], int]:
 
 
 def _book_charging(plan: Plan, load: OpenLoad, types: list[AircraftType]) -> bool:
-    """Schedule the flight once its charging is due to start. That puts it ahead of the aircraft that nobody waits for."""
+    """Schedule the flight once its charging is due to start. So it charges before the aircraft that are idle."""
     network, keep = plan.view.network, len(plan)
     route = network.route(*load.pair)
     if not plan.has_room(route.destination):
