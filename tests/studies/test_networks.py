@@ -10,7 +10,7 @@ from shared.errors import BadInput
 from vertisync import build_scenario, load_scenario
 from vertisync.analysis.steady import largest_factor
 from vertisync.studies.benchmark.cities import city
-from vertisync.studies.benchmark.kinds import KINDS
+from vertisync.studies.benchmark.kinds import ALL_KINDS
 from vertisync.studies.benchmark.networks import write_history, write_network
 
 
@@ -26,7 +26,7 @@ def test_a_kind_and_a_seed_give_the_same_bytes_everywhere(tmp_path):
     assert digest.hexdigest()[:16] == "4d8848020c87c86c"
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", ALL_KINDS)
 def test_every_seed_gives_a_valid_scenario_and_sizes_differ(kind, tmp_path):
     scenarios = [load_scenario(write_network(kind, seed, tmp_path)) for seed in range(101, 116)]
     assert not any(scenario.notes for scenario in scenarios)

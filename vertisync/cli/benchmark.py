@@ -14,7 +14,7 @@ from vertisync.inputs.scenario import load_scenario
 from vertisync.inputs.setup import Setup
 from vertisync.plurals import counted
 from vertisync.studies.benchmark import suite as suites
-from vertisync.studies.benchmark.kinds import KINDS
+from vertisync.studies.benchmark.kinds import ALL_KINDS, KINDS
 from vertisync.studies.benchmark.networks import check_kind, write_history, write_network
 from vertisync.studies.benchmark.report import of_benchmark
 from vertisync.studies.benchmark.scores import BASELINE, Scores
@@ -39,7 +39,8 @@ POLICIES = "vertisync,rolling"
     multiple=True,
     default=list(KINDS),
     metavar="A,B",
-    help=f"Default: {', '.join(KINDS)}. Also direct-N and corridors-N, which are cities of N vertiports.",
+    help=f"Default: {', '.join(KINDS)}. Also mixed-speeds, few-chargers and tight-grid; "
+    "and direct-N and corridors-N, which are cities of N vertiports.",
 )
 @set_option
 @click.option(
@@ -76,7 +77,7 @@ def command(
     kinds = names_in("--kinds", kinds, "mesh,hub")
     for kind in kinds:
         check_kind(kind)
-        if history and kind not in KINDS:
+        if history and kind not in ALL_KINDS:
             raise BadInput(f"--history: {kind} has no earlier days. Its rates are steady: --set policy.history=rates.")
     if write_only:
         if settings:

@@ -54,6 +54,12 @@ class Design:
     spare_stands: int | None = None
     seats: int | None = None
     battery: Mapping[str, float] = field(default_factory=dict)
+    tapers: bool = False
+    """Whether charging slows from 60% on, to a fifth of `charge_kw` when full."""
+    limits: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """By vertiport, its `chargers` or `grid_kw`."""
+    corridor_kmh: tuple[int, int] | None = None
+    """The speeds of a fast and a slow half of the fleet. The places then lie in order along one corridor."""
 
     @property
     def fleet(self) -> int:
@@ -62,8 +68,16 @@ class Design:
 
     def flight_minutes(self, pair: Pair) -> float:
         """At cruise speed, plus one minute for takeoff and landing, to the nearest step."""
-        minutes = math.dist(self.places[pair[0]], self.places[pair[1]]) / CRUISE_KMH * 60 + 1
+        kmh = sum(self.corridor_kmh) / 2 if self.corridor_kmh else CRUISE_KMH
+        minutes = math.dist(self.places[pair[0]], self.places[pair[1]]) / kmh * 60 + 1
         return round(minutes / STEP_MINUTES) * STEP_MINUTES
+
+    def mean_kw(self) -> dict[str, float]:
+        """By vertiport, the power that puts back the energy of the flights that leave it, empty ones too."""
+        kw: dict[str, float] = defaultdict(float)
+        for pair, rate in self._flights():
+            kw[pair[0]] += rate * self._kwh(pair)
+        return kw
 
     def document(self, rng: Random) -> dict[str, Any]:
         """The keys of a scenario file. Aircraft start at random, more of them where more requests start."""
@@ -75,22 +89,29 @@ class Design:
             pads_in_use = max(leaving[id], arriving[id]) * self.pad_separation_minutes / 60
             pads = self.pads.get(id, max(2, math.ceil(pads_in_use / PAD_LOAD)))
             stands = {} if self.spare_stands is None else {"stands": parked[id] + self.spare_stands}
-            vertiports.append(node(id, km) | {"pads": pads, "aircraft": parked[id]} | stands)
+            fast = (parked[id] + len(vertiports) % 2) // 2
+            aircraft = {"fast": fast, "slow": parked[id] - fast} if self.corridor_kmh else parked[id]
+            vertiports.append({**node(id, km), "pads": pads, "aircraft": aircraft, **stands, **self.limits.get(id, {})})
         routes = self.routes or permutations(self.places, 2)
         operations = {
             "pad_separation_minutes": self.pad_separation_minutes,
             "turnaround_minutes": self.turnaround_minutes,
         }
+        battery: dict[str, Any] = dict(self.battery)
+        if self.tapers:
+            kw = battery.pop("charge_kw")
+            battery["charge_curve"] = [[0.6, kw], [1.0, kw / 5]]
         return {
             "clock": clock(START_SECONDS, MINUTES),
             "operations": operations | ({"seats": self.seats} if self.seats else {}),
-            **({"battery": dict(self.battery)} if self.battery else {}),
+            **({"battery": battery} if battery else {}),
             "vertiports": vertiports,
             "network": {"links": [{"from": a, "to": b, "minutes": self.flight_minutes((a, b))} for a, b in routes]},
             "demand": {
                 "profile": [{"at": format_time(START_SECONDS + 60 * at), "factor": f} for at, f in self.profile],
                 "pairs": pair_tables(self.rates),
             },
+            **self._corridor(),
         }
 
     def trips(self, rng: Random) -> list[tuple[int, str, str]]:
@@ -101,22 +122,45 @@ class Design:
         ]
         return sorted(trip for wave in waves for trip in _poisson(wave, rng))
 
+    def _corridor(self) -> dict[str, Any]:
+        """The types, and in place of direct links a lane each way, with a waypoint beside each vertiport."""
+        if not self.corridor_kmh:
+            return {}
+        waypoints, links = [], []
+        for lane, north, ids in (("E", -1, list(self.places)), ("W", 1, list(self.places)[::-1])):
+            waypoints += [node(lane + id, (self.places[id][0], north)) for id in ids]
+            links += [(lane + a, lane + b) for a, b in pairwise(ids)]
+            links += [(id, lane + id) for id in ids[:-1]] + [(lane + id, id) for id in ids[1:]]
+        speeds = zip(("fast", "slow"), self.corridor_kmh, strict=True)
+        return {
+            "aircraft_types": [{"id": id, "cruise_kmh": kmh} for id, kmh in speeds],
+            "network": {
+                "cruise_kmh": CRUISE_KMH,
+                "waypoints": waypoints,
+                "links": [{"from": a, "to": b} for a, b in links],
+            },
+        }
+
     def _aircraft_in_use(self) -> float:
-        """On average, if each request has its own aircraft and empty ones go to the nearest shortage."""
+        return sum(rate * self._busy_minutes(pair) for pair, rate in self._flights()) / 60
+
+    def _flights(self) -> list[tuple[Pair, float]]:
+        """So many an hour, if each request has its own aircraft and empty ones go to the nearest shortage."""
         spare = surplus(self.rates)
         flights = list(self.rates.items())
         for a, b in sorted(permutations(spare, 2), key=self.flight_minutes):
             moved = max(0, min(spare[a], -spare[b]))
             spare[a], spare[b] = spare[a] - moved, spare[b] + moved
             flights.append(((a, b), moved))
-        return sum(rate * self._busy_minutes(pair) for pair, rate in flights) / 60
+        return flights
 
     def _busy_minutes(self, pair: Pair) -> float:
-        minutes, battery = self.flight_minutes(pair), self.battery
-        if not battery:
-            return minutes + self.turnaround_minutes
-        kwh = battery["takeoff_kwh"] + battery["cruise_kw"] * minutes / 60 + battery["landing_kwh"]
-        return minutes + self.turnaround_minutes + kwh / battery["charge_kw"] * 60
+        minutes = self.flight_minutes(pair) + self.turnaround_minutes
+        return minutes + self._kwh(pair) / self.battery["charge_kw"] * 60 if self.battery else minutes
+
+    def _kwh(self, pair: Pair) -> float:
+        battery = self.battery
+        return battery["takeoff_kwh"] + battery["cruise_kw"] * self.flight_minutes(pair) / 60 + battery["landing_kwh"]
 
 
 def _poisson(wave: Wave, rng: Random) -> Iterator[tuple[int, str, str]]:

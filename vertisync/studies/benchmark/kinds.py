@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from itertools import permutations
+from itertools import accumulate, permutations
 from random import Random
 
 from shared.model.route import Pair
@@ -65,24 +65,14 @@ def one_pad(rng: Random) -> Design:
 
 
 def few_stands(rng: Random) -> Design:
-    """Hardly more stands than aircraft. A flight holds a stand from its takeoff, so the load is light."""
+    """Hardly more stands than aircraft. The load is light."""
     return replace(_town(rng), spare_stands=rng.choice([1, 1, 2]), load=rng.uniform(0.35, 0.55))
 
 
 def slow_charge(rng: Random) -> Design:
     """Charging takes longer than flying. Batteries start full, so the load may pass 1 for a morning."""
     design = _town(rng)
-    cruise_kw = rng.randint(110, 150)
-    longest_kwh = 10 + cruise_kw * max(map(design.flight_minutes, design.rates)) / 60
-    battery = {
-        "capacity_kwh": 40 + max(rng.randint(70, 110), math.ceil(1.2 * longest_kwh)),
-        "reserve_kwh": 40,
-        "charge_kw": round(cruise_kw * rng.uniform(0.6, 1)),
-        "takeoff_kwh": 5,
-        "cruise_kw": cruise_kw,
-        "landing_kwh": 5,
-    }
-    return replace(design, battery=battery, load=rng.uniform(0.75, 1.15))
+    return replace(design, battery=_battery(rng, design, (0.6, 1)), load=rng.uniform(0.75, 1.15))
 
 
 def overload(rng: Random) -> Design:
@@ -113,13 +103,55 @@ def surge(rng: Random) -> Design:
     return replace(design, waves=waves, pads={CENTRE: rng.randint(3, 5)})
 
 
-KINDS: Mapping[str, Callable[[Random], Design]] = {
-    kind.__name__.replace("_", "-"): kind
-    for kind in (
-        *(commute, few_stands, hub, mesh, one_pad, overload),
-        *(regional, reversal, shuttle, slow_charge, sparse, surge),
-    )
-}
+def mixed_speeds(rng: Random) -> Design:
+    """Towns along one corridor, which fast and slow aircraft share."""
+    design = _town(rng, (4, 6), per_vertiport=(5, 9))
+    kms = accumulate(rng.uniform(8, 16) for _ in design.places)
+    places = {id: (km, 0.0) for id, km in zip(design.places, kms, strict=True)}
+    return replace(design, places=places, corridor_kmh=(rng.randint(220, 280), rng.randint(110, 160)))
+
+
+def few_chargers(rng: Random) -> Design:
+    """Fast chargers, but only about as many as the flights need."""
+    design = _fast_charging(rng)
+    kw = design.battery["charge_kw"] * rng.uniform(0.65, 0.9)
+    return replace(design, limits={id: {"chargers": max(1, round(need / kw))} for id, need in design.mean_kw().items()})
+
+
+def tight_grid(rng: Random) -> Design:
+    """A charger for every aircraft, on a grid that gives about the mean power that the flights need."""
+    design, share = _fast_charging(rng), rng.uniform(0.85, 1.2)
+    return replace(design, limits={id: {"grid_kw": round(need * share)} for id, need in design.mean_kw().items()})
+
+
+def _by_name(*kinds: Callable[[Random], Design]) -> Mapping[str, Callable[[Random], Design]]:
+    return {kind.__name__.replace("_", "-"): kind for kind in kinds}
+
+
+KINDS = _by_name(
+    commute, few_stands, hub, mesh, one_pad, overload, regional, reversal, shuttle, slow_charge, sparse, surge
+)
+"""The twelve that a benchmark flies by default."""
+ALL_KINDS = {**KINDS, **_by_name(mixed_speeds, few_chargers, tight_grid)}
+
+
+def _fast_charging(rng: Random) -> Design:
+    design = _town(rng)
+    return replace(design, battery=_battery(rng, design, (2, 2.8)), tapers=True)
+
+
+def _battery(rng: Random, design: Design, charge_to_cruise: tuple[float, float]) -> dict[str, float]:
+    """Enough for a few flights. The range is that of its charging power, as a multiple of its power in cruise."""
+    cruise_kw = rng.randint(110, 150)
+    longest_kwh = 10 + cruise_kw * max(map(design.flight_minutes, design.rates)) / 60
+    return {
+        "capacity_kwh": 40 + max(rng.randint(70, 110), math.ceil(1.2 * longest_kwh)),
+        "reserve_kwh": 40,
+        "charge_kw": round(cruise_kw * rng.uniform(*charge_to_cruise)),
+        "takeoff_kwh": 5,
+        "cruise_kw": cruise_kw,
+        "landing_kwh": 5,
+    }
 
 
 def _town(

@@ -13,7 +13,7 @@ import tomli_w
 from shared.errors import BadInput, suggest
 from vertisync.inputs.clock import format_time
 from vertisync.studies.benchmark.cities import city
-from vertisync.studies.benchmark.kinds import KINDS
+from vertisync.studies.benchmark.kinds import ALL_KINDS
 from vertisync.writing import write_file
 
 CITY = re.compile(r"(direct|corridors)-([2-9]|[1-9][0-9]|[12][0-9][0-9]|300)")
@@ -23,9 +23,9 @@ TODAY = date(2025, 6, 30)
 
 def check_kind(kind: str) -> None:
     """Refuse a name that is no kind."""
-    if kind not in KINDS and not CITY.fullmatch(kind):
+    if kind not in ALL_KINDS and not CITY.fullmatch(kind):
         raise BadInput(
-            f"{kind!r} is not a kind of network. {suggest(kind, KINDS)} "
+            f"{kind!r} is not a kind of network. {suggest(kind, ALL_KINDS)} "
             "For a city of 2 to 300 vertiports, write direct-30 or corridors-30."
         )
 
@@ -35,9 +35,9 @@ def write_network(kind: str, seed: int, folder: Path) -> Path:
     check_kind(kind)
     name = f"{kind}-{seed}"
     folder.mkdir(parents=True, exist_ok=True)
-    if kind in KINDS:
+    if kind in ALL_KINDS:
         rng = Random(name)
-        design = KINDS[kind](rng)
+        design = ALL_KINDS[kind](rng)
         document = {"format": 1, "name": name, **design.document(rng)}
         if design.waves:
             document["demand"] = {"trips": _write_days(kind, seed, [0], folder / f"{name}-trips.csv").name}
@@ -50,12 +50,12 @@ def write_network(kind: str, seed: int, folder: Path) -> Path:
 
 
 def write_history(kind: str, seed: int, folder: Path, days: int = 1) -> Path:
-    """Write a trip list of earlier days on one of `KINDS`, for `policy.history`: the same rates, other requests."""
+    """Write a trip list of earlier days on one of `ALL_KINDS`, for `policy.history`: the same rates, other requests."""
     return _write_days(kind, seed, list(range(days, 0, -1)), folder / f"{kind}-{seed}-history.csv")
 
 
 def _write_days(kind: str, seed: int, days_ago: list[int], path: Path) -> Path:
-    design = KINDS[kind](Random(f"{kind}-{seed}"))
+    design = ALL_KINDS[kind](Random(f"{kind}-{seed}"))
     lines = ["time,origin,destination"]
     for ago in days_ago:
         for second, origin, destination in design.trips(Random(f"{kind}-{seed}-{ago}")):
