@@ -7,7 +7,7 @@ from vertisync.results.rows import ChargeRow, FlightRow
 from vertisync.results.tracks import Track
 
 
-class Landing(NamedTuple):
+class LandingCharge(NamedTuple):
     """A flight's state of charge as it landed, and its type's reserve, from 0 to 1."""
 
     share: float
@@ -15,9 +15,9 @@ class Landing(NamedTuple):
     flight: FlightRow
 
 
-def lowest_battery(tracks: Iterable[Track]) -> Landing | None:
+def lowest_battery(tracks: Iterable[Track]) -> LandingCharge | None:
     landings = (
-        Landing(landing_kwh(flight) / battery.capacity_kwh, battery.reserve_kwh / battery.capacity_kwh, flight)
+        LandingCharge(landing_kwh(flight) / battery.capacity_kwh, battery.reserve_kwh / battery.capacity_kwh, flight)
         for flight, battery in ((track.flight, track.type.battery) for track in tracks)
         if battery
     )
