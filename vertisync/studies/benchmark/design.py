@@ -84,7 +84,7 @@ class Design:
         leaving, arriving = by_end(self.rates, 0), by_end(self.rates, 1)
         even = sum(self.rates.values()) / len(self.places)
         parked = Counter(rng.choices(list(self.places), [leaving[id] + even for id in self.places], k=self.fleet))
-        vertiports = []
+        vertiports: list[dict[str, Any]] = []
         for id, km in self.places.items():
             pads_in_use = max(leaving[id], arriving[id]) * self.pad_separation_minutes / 60
             pads = self.pads.get(id, max(2, math.ceil(pads_in_use / PAD_LOAD)))

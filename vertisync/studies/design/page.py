@@ -79,7 +79,8 @@ def _sites(study: DesignStudy, answer: ChosenDesign) -> Table:
     header = ["Vertiport", "Aircraft at the start", "Pads", "Stands", "Chargers", "Peak power (kW)"]
     header += ["Mean wait (min)", "95th percentile (min)"]
     if not answer.scenario.network.battery:
-        for row in (header, *rows):
+        del header[4:6]
+        for row in rows:
             del row[4:6]
     return Table("", header, rows)
 
