@@ -3,11 +3,11 @@
 from collections import defaultdict
 
 from shared.model.flight import FlightPlan, Reason
-from shared.model.resources import Reservation, ResourceId
+from shared.model.resources import ResourceId
 from shared.model.timetable import Timetable
 
-HORIZON_STEPS = 720
-"""No step further ahead is withheld. An operator that says "never" would otherwise fill the memory."""
+HORIZON_STEPS = 2880
+"""No step further ahead is withheld, or "never" would fill the memory. A queue beyond it is refused in every step."""
 
 
 class WithheldSteps:
@@ -21,7 +21,7 @@ class WithheldSteps:
         """Withhold the flight's own step, and those after it that are before `until`."""
         self._refused.add(flight.id)
         resource, first = _ends(flight)[not by_origin]
-        self._steps[resource].update(range(first, min(until, now + HORIZON_STEPS)))
+        self._steps[resource].update(range(max(first, now), min(until, now + HORIZON_STEPS)))
 
     def note_cancelled(self, flight: FlightPlan) -> None:
         """Unless they refused it, the operators at its ends may now have room again. Only asking will tell."""
@@ -31,10 +31,10 @@ class WithheldSteps:
         self._refused.discard(flight.id)
 
     def reserve(self, timetable: Timetable, now: int) -> None:
-        """Mark them as taken."""
+        """Mark them as taken. It is called in every step."""
         for resource, steps in self._steps.items():
-            steps -= {step for step in steps if step < now}
-            timetable.add([Reservation(resource, step) for step in steps], 0)
+            steps.discard(now - 1)
+            timetable.take_slots(resource, steps)
 
 
 def _ends(flight: FlightPlan) -> tuple[tuple[ResourceId, int], ...]:

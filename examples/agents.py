@@ -4,10 +4,10 @@ import vertisync
 
 
 class NoiseLimit(vertisync.VertiportOperator):
-    """Limits noise: at most four takeoffs in any ten minutes."""
+    """Limits noise: at most two takeoffs in any three minutes."""
 
-    takeoffs_allowed = 4
-    minutes = 10
+    takeoffs_allowed = 2
+    minutes = 3
 
     def earliest_takeoff(self, flight, takeoffs):
         window = round(self.minutes / self.network.step_minutes)

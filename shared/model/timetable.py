@@ -90,6 +90,10 @@ class Timetable:
             changed = self._to_change(Reason.CHARGERS, vertiport)
             changed.count, changed.grid_kw = chargers, grid_kw
 
+    def take_slots(self, resource: ResourceId, steps: set[int]) -> None:
+        """Mark these steps of a `Slot` as taken, by no flight."""
+        self._to_change(*resource).taken |= steps
+
     def set_open_pads(self, vertiport: str, count: int) -> None:
         """Close or open pads. Reservations stay as they are."""
         if count != self.pads(vertiport).open:

@@ -1,5 +1,6 @@
 """A user's own agents: they work wherever a run does, can only refuse, and fail with their name and their line."""
 
+import gc
 import random
 import shutil
 import threading
@@ -41,7 +42,7 @@ def test_every_policy_serves_everybody_under_a_noise_limit(policy):
     assert 0 < result.summary.refused_flights["operator"] < 4 * len(result.flights)
     for origin in "ABC":
         steps = [flight.takeoff_step for flight in result.flights if flight.origin == origin]
-        assert all(fifth - first >= 20 for first, fifth in zip(steps, steps[4:], strict=False))
+        assert all(third - first >= 6 for first, third in zip(steps, steps[2:], strict=False))
 
 
 def test_the_planner_asks_again_for_the_step_that_the_operator_offers():
@@ -198,7 +199,7 @@ def test_a_study_runs_them_and_notices_an_edit(start, scenario, tmp_path):
     assert start(*study).status() == 0
     for seed, row in enumerate(read_results(tmp_path / "out"), 1):
         assert_row_is_run(row, vertisync.run(triangle_scenario(BUSY), "fcfs", seed=seed, agents=examples()).summary)
-    (tmp_path / "agents.py").write_text(EXAMPLES.read_text().replace("takeoffs_allowed = 4", "takeoffs_allowed = 2"))
+    (tmp_path / "agents.py").write_text(EXAMPLES.read_text().replace("takeoffs_allowed = 2", "takeoffs_allowed = 1"))
     again = start(*study)
     assert again.status() == 2
     assert "agents.py" in again.stderr
@@ -208,7 +209,7 @@ BROKEN = """\
 import time, vertisync
 
 class Mine(vertisync.{base}):
-    timeout_seconds = 3
+    timeout_seconds = 2
 
     def {method}(self, *arguments):
         if self.step >= 20:
@@ -253,8 +254,6 @@ def test_a_broken_agent_ends_the_run_which_goes_on_once_it_is_corrected(
 
 
 def test_no_thread_outlives_its_run():
-    import gc
-
     before = set(threading.enumerate())
     vertisync.run(triangle_scenario(), "fcfs", agents=examples())
     wait_until(lambda: [gc.collect(), set(threading.enumerate()) <= before][1], 20)
