@@ -8,10 +8,12 @@ import pytest
 from click.testing import CliRunner
 from scipy import stats
 
+from shared.errors import BadInput
 from tests.browser import LAPTOP, PHONE
 from tests.studies.support import read_results
 from tests.support import launch, triangle_scenario
 from vertisync.cli import vertisync
+from vertisync.inputs.faults import load_faults
 from vertisync.inputs.setup import Setup
 from vertisync.studies.compare import compare
 from vertisync.studies.estimates import estimate, paired_ratio
@@ -88,6 +90,12 @@ def test_with_a_patience_those_who_left_count_against_the_bound(desk, workers):
     comparison = compare(Grid(Setup(scenario), (Axis("policy", ("fcfs",)),), (1, 2, 3)), desk, workers, True)
     assert comparison.policies["fcfs"].mean("mean_wait_minutes") < comparison.bound.mean
     assert comparison.to_bound("fcfs").mean >= 1
+
+
+def test_the_bound_is_refused_where_faults_make_flights_late(desk, workers):
+    grid = Grid(Setup(triangle_scenario(), faults=load_faults("delays")), (Axis("policy", ("fcfs",)),), (1,))
+    with pytest.raises(BadInput, match="land as planned"):
+        compare(grid, desk, workers, True)
 
 
 def test_a_violation_gives_status_1_and_a_misspelt_policy_2(desk):
