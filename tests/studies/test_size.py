@@ -19,6 +19,7 @@ from vertisync.studies.size import check_sizing, size_fleet
 from vertisync.studies.target import WITH_LEAVERS, Target
 
 SEEDS = (1, 2, 3)
+SMALL_BATTERY = {"capacity_kwh": 10, "cruise_kw": 120, "charge_kw": 600}
 MEAN, P95 = "mean_wait_minutes", "p95_wait_minutes"
 
 
@@ -118,7 +119,8 @@ def test_a_fleet_is_not_good_because_requests_went_unserved(size):
     [
         ("pads", 2, {"operations.pad_separation_minutes": 10, "vertiports.*.pads": 1}, {}),
         ("corridors", 1, {"clock.end": "06:10", "demand.scale": 10, "vertiports.*.pads": 4}, {}),
-        ("stands", 0.6, {"vertiports.*.stands": 3}, {}),
+        ("stands", 0.6, {"vertiports.*.stands": 1, "vertiports.A.stands": 3}, {}),
+        ("chargers", 2, {"battery": SMALL_BATTERY, "vertiports.*.chargers": 1, "vertiports.*.grid_kw": 30}, {}),
         ("faults", 2, {}, {"closures": [{"link": ["W", "C"], "end": "06:25"}]}),
         ("policy", 1, {"vertiports.B.aircraft": 0}, {}),
     ],

@@ -64,14 +64,15 @@ def _assumptions(study: DesignStudy) -> Iterator[tuple[str, str]]:
 
 
 def _sites(study: DesignStudy, answer: ChosenDesign) -> Table:
-    trial, rows = answer.trial, []
+    trial = answer.trial
+    rows: list[list[str]] = []
 
     def most(column: str, id: str) -> str:
         return f"{max(float(row[at(column, id)]) for row in trial.rows):,.0f}"
 
     for site in answer.scenario.file.vertiports:
         built = {"pads": site.pads, "stands": site.stands, "chargers": site.chargers}
-        counts = (f"{most(IN_USE[kind], site.id)} in use" if n is None else n for kind, n in built.items())
+        counts = (f"{most(IN_USE[kind], site.id)} in use" if n is None else str(n) for kind, n in built.items())
         waits = (trial.averages.metrics.get(at(metric, site.id)) for metric in (MEAN_WAIT, P95_WAIT))
         aircraft = fleet(answer.scenario.fleet[site.id]).replace(" aircraft", "", 1)
         minutes = (f"{wait.mean:.1f}" if wait else "–" for wait in waits)
