@@ -120,7 +120,7 @@ def _figures(result: Result) -> Iterator[tuple[str, object]]:
         yield "Split parties", f"{summary['split_parties']}, for being larger than an aircraft"
     if paid := summary.costs:
         yield "Cost of the day", "; ".join(filter(None, [money(paid["total"], paid["currency"]), costs.shares(paid)]))
-        parts = (f"{costs.label(part)} {money(paid[part], None)}" for part in costs.PARTS.values() if paid[part])
+        parts = (f"{costs.label(p)} {money(paid[p], whole=paid['total'])}" for p in costs.PARTS.values() if paid[p])
         yield from (("", line) for line in (", ".join(parts), costs.unpriced_note(paid["unpriced"])) if line)
     for label, key in (("Refused flights", "refused_flights"), ("Cancelled flights", "cancelled_flights")):
         if summary[key]:

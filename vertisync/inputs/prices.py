@@ -59,9 +59,9 @@ class Tariff:
         return self._prices[bisect_right(self._steps, step) - 1]
 
 
-def money(amount: float, currency: str | None) -> str:
-    """Such as "12,400 USD" or "3.25 USD"."""
-    return f"{amount:,.{0 if amount >= 1000 or not amount else 2}f} {currency or ''}".strip()
+def money(amount: float, currency: str | None = None, whole: float = 0) -> str:
+    """Such as "12,400 USD" or "3.25 USD". A part has as many decimals as its `whole`."""
+    return f"{amount:,.{0 if (whole or amount) >= 1000 else 2}f} {currency or ''}".strip()
 
 
 def describe_prices(file: ScenarioFile) -> Iterator[tuple[str, str]]:

@@ -17,7 +17,7 @@ def section(run: RunData) -> Section:
 def headlines(costs: Mapping[str, Any] | None) -> Iterator[Headline]:
     """The total, if the run has `costs`."""
     if costs:
-        total = money(costs["total"], None)
+        total = money(costs["total"])
         yield Headline("Cost of the day", total, costs["currency"] or "", shares(costs), key="cost")
 
 
@@ -30,7 +30,7 @@ def table(costs: Mapping[str, Any]) -> Table:
         share = costs[part] / total if total else 0
         each = ["–" if whole is None else f"{whole * share:,.2f}" for whole in divided]
         if costs[part] or key in (*costs["unpriced"], ""):
-            rows.append([name, f"{costs[part]:,.{0 if total >= 1000 else 2}f}", f"{share:.0%}", *each])
+            rows.append([name, money(costs[part], whole=total), f"{share:.0%}", *each])
     unit = f"In {costs['currency']}. " if costs["currency"] else ""
     caption = f"{unit}A run counts as one day. {unpriced_note(costs['unpriced'])}".strip()
     return Table("", ["Part", "A day", "Share", "A passenger", "A passenger-km"], rows, caption)

@@ -90,7 +90,7 @@ def _smaller(answer: ChosenDesign) -> Table:
     rows = []
     for item, trial in sorted(answer.smaller.items(), key=lambda entry: entry[1].ratio):
         runs = trial.averages
-        figures = [f"{runs.mean(MEAN_WAIT):.1f}", f"{runs.mean(P95_WAIT):.1f}", money(trial.cost, None)]
+        figures = [f"{runs.mean(MEAN_WAIT):.1f}", f"{runs.mean(P95_WAIT):.1f}", money(trial.cost)]
         outcome = "It cannot be flown" if runs.failed else f"Missed: {trial.miss}" if trial.miss else "Met"
         if trial.miss.endswith(f"wait {TOO_LONG}"):  # The row shows the wait.
             outcome = "Missed"

@@ -31,8 +31,8 @@ EXCHANGE_RATE = 0.3
 """In looking for a cheaper design, waits that are 1% shorter are worth this many percent of the cost."""
 PATIENCE = 25
 """For each item, how many designs are tried after the last that was cheaper."""
-WORK = 1_000_000
-"""Simulated steps times vertiports, after which no more exchanges are tried. That is a few minutes on one core."""
+WORK, REQUEST_WORK = 800_000, 30
+"""The work after which no more exchanges are tried: a few minutes on one core. A step at one vertiport counts as 1."""
 
 
 class DesignSearch:
@@ -75,8 +75,9 @@ class DesignSearch:
 
     @property
     def _work_left(self) -> float:
-        runs = len(self._trials.sampling.samples) * sum(not trial.averages.failed for trial in self.tried.values())
-        return WORK * self._effort - runs * self._space.base.clock.end_step * len(self._space.vertiports)
+        steps = self._space.base.clock.end_step * len(self._space.vertiports)
+        rows = (row for trial in self.tried.values() if not trial.averages.failed for row in trial.rows)
+        return WORK * self._effort - sum(steps + REQUEST_WORK * int(row["requested"]) for row in rows)
 
     def _generous(self, shares: dict[Item, float]) -> DesignTrial:
         """A fleet in these shares that is enough when nothing else is scarce, or else the nearest to it."""

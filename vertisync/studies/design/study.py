@@ -9,7 +9,7 @@ from shared.errors import BadInput
 from vertisync.analysis.capacity import capacity
 from vertisync.inputs.scenario import Scenario
 from vertisync.inputs.setup import Setup
-from vertisync.results.folder import INPUTS, SCENARIO
+from vertisync.results.folder import FAULTS, INPUTS, SCENARIO
 from vertisync.results.result import Result
 from vertisync.studies.design.search import DesignSearch
 from vertisync.studies.design.space import AIRCRAFT, CHARGERS, DesignSpace, Item
@@ -130,7 +130,7 @@ def find_design(base: Setup, space: DesignSpace, test: FleetTest, out: Path | No
     """Search, check the answer, and write its scenario. The runs that `out` holds already are not made again."""
     record = Grid(base, (), test.seeds, metrics=test.metrics).document("size")
     record |= {"target": test.target.document(), "for": space.kinds}
-    folder = claim(out, f"{base.scenario.name}-design", record, INPUTS[:2])
+    folder = claim(out, f"{base.scenario.name}-design", record, set(INPUTS) - {FAULTS})
     with sole_writer(folder):
         trials = Trials(base, space, test, folder)
         search = DesignSearch(trials, effort)
