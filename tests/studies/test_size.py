@@ -120,7 +120,7 @@ def test_a_fleet_is_not_good_because_requests_went_unserved(size):
         ("pads", 2, {"operations.pad_separation_minutes": 10, "vertiports.*.pads": 1}, {}),
         ("corridors", 1, {"clock.end": "06:10", "demand.scale": 10, "vertiports.*.pads": 4}, {}),
         ("stands", 0.6, {"vertiports.*.stands": 1, "vertiports.A.stands": 3}, {}),
-        ("chargers", 2, {"battery": SMALL_BATTERY, "vertiports.*.chargers": 1, "vertiports.*.grid_kw": 30}, {}),
+        ("chargers", 7, {"battery": SMALL_BATTERY, "vertiports.B.aircraft": 0, "vertiports.*.charger_kw": 9}, {}),
         ("faults", 2, {}, {"closures": [{"link": ["W", "C"], "end": "06:25"}]}),
         ("policy", 1, {"vertiports.B.aircraft": 0}, {}),
     ],
