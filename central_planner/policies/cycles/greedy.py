@@ -42,6 +42,7 @@ def fly_counts(cycle: CycleRequests, plan: Plan, counts: Mapping[Pair, int]) -> 
         left[origin][destination] = count
     loads = Counter({pair: len(loads) for pair, loads in cycle.loads.items()})
     turns = sorted((aircraft.ready, aircraft.id) for aircraft in plan.view.aircraft.values())
+    blocked: list[tuple[int, int]] = []  # perhaps only until a stand is freed
     while turns:
         aircraft = plan.aircraft(heappop(turns)[1])
         choices = [
@@ -55,3 +56,7 @@ def fly_counts(cycle: CycleRequests, plan: Plan, counts: Mapping[Pair, int]) -> 
             left[aircraft.at][destination] -= 1
             loads[aircraft.at, destination] -= 1
             heappush(turns, (plan.aircraft(aircraft.id).ready, aircraft.id))
+            while blocked and plan.view.network.vertiport(aircraft.at).stands:
+                heappush(turns, blocked.pop())
+        elif left[aircraft.at].total():
+            blocked.append((aircraft.ready, aircraft.id))
