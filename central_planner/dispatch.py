@@ -1,5 +1,6 @@
 """Serving one request greedily: fetch the aircraft that can be there first, make room for it, and fly."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 
@@ -13,6 +14,9 @@ from shared.model.steps import FOREVER
 
 TRIALS = 6
 """How many ways to fetch an aircraft are tried against the timetable, in order of how soon it could be there."""
+
+NEAR = 1.5
+"""Of the free stands up to so many times as far as the nearest, an aircraft is sent where requests most lack one."""
 
 Choice = Callable[[Aircraft], bool] | None
 """Which aircraft may make a flight. None is any."""
@@ -101,6 +105,12 @@ def send_away(plan: Plan, vertiport: str, cutoff: int | None = None, avoided: st
     airways, network, keep = plan.view.airways, plan.view.network, len(plan)
     around = airways.paths_around(vertiport, avoided) if avoided else {}
     paths = [path for end, path in (*around.items(), *airways.paths_from(vertiport).items()) if plan.has_room(end)]
+    if len(paths) > 1 and not around:
+        near = [
+            path for path in paths if path.steps <= NEAR * paths[0].steps and len(path.nodes) <= len(paths[0].nodes)
+        ]
+        calls = Counter(request.origin for request in plan.view.recent_requests)
+        paths.insert(0, max(near, key=lambda path: calls[path.nodes[-1]] / (1 + len(plan.aircraft_at(path.nodes[-1])))))
     paths.sort(key=lambda path: vertiport not in airways.paths_from(path.nodes[-1]))  # Dead ends come last.
     for path in paths:
         routes = (network.route(*pair) for pair in list(pairwise(path.nodes))[::-1])
