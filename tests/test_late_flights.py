@@ -140,6 +140,17 @@ def test_an_aircraft_with_no_reserve_does_not_leave_for_a_stand_that_a_fault_may
     assert comes and all(leaves.isdisjoint(range(flight.takeoff_step, flight.landing_step + 1)) for flight in comes)
 
 
+def test_a_run_of_short_flights_does_not_end_while_an_aircraft_holds():
+    settings = {
+        "clock": {"start": "06:00", "end": "06:01", "step_minutes": 0.05},
+        "operations": {"pad_separation_minutes": 0.05, "turnaround_minutes": 0},
+        "network": {"links": [{"from": a, "to": b, "minutes": 0.5} for a, b in ("AC", "BC")]},
+    }
+    faults = {"closures": [{"vertiport": "C", "sudden": True, "start": "06:00:10"}]}
+    [flight] = scripted([(1, "C", 0)], faults, settings).flights
+    assert (flight.hold_steps, flight.emergency) == (1201, 1)
+
+
 def busy_vertiport(stands):
     """Guerreiro et al., AIAA 2020-2903: with 15 minutes on the ground, a stand gives 8 movements an hour."""
     spokes = [{"id": f"S{n}", "pads": 4, "aircraft": 20} for n in range(3)]

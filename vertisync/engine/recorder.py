@@ -4,6 +4,7 @@ import math
 
 from msgspec.structs import replace
 
+from aircraft_agent.flying import MOST_HOLD_MINUTES
 from shared.model.aircraft import Aircraft
 from shared.model.airways import Airways
 from shared.model.demand import PROVISIONAL_ID, Request
@@ -51,6 +52,8 @@ class Recorder:
         self._network = network
         self._end_step = network.end_step
         self._stall_steps = stall_steps(network, faults)
+        can_hold = network.flights_can_be_late(faults.disruptions)
+        self._hold_steps = can_hold * math.ceil(3 * MOST_HOLD_MINUTES / network.step_minutes)
         self._last_progress = max(network.end_step, faults.last_change)
         self._charging: dict[int, Aircraft] = {}  # those that have landed where charging is limited
         self.late_passages: dict[int, tuple[tuple[str, int], ...]] = {}
@@ -130,8 +133,8 @@ class Recorder:
 
     def is_over(self, step: int) -> bool:
         """After the clock's end: nobody waits and nothing flies, or the run is stuck."""
-        if step < self._end_step or self.airborne:
-            return step > self._last_progress + 2 * self._stall_steps  # A policy that flies empty while people wait.
+        if step < self._end_step or self.airborne:  # A policy may fly empty for ever while people wait.
+            return step > self._last_progress + 2 * self._stall_steps + self._hold_steps
         return not self.waiting or step > self._last_progress + self._stall_steps
 
     def flights(self) -> list[FlightRow]:
