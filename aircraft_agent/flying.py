@@ -4,6 +4,7 @@ A link is a queue. Only its first flight may leave it, one in a step, and only t
 in that step. A flight that leaves its last link holds over the vertiport, until that gives it a pad and a stand.
 """
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -123,14 +124,16 @@ class Airspace:
     def keep_holding(self, flight: Flight, step: int, has_no_room: bool, is_usable: Callable[[str], bool]) -> bool:
         """For a flight that may not land in this step: divert at its last chance, or hold. False if it diverts."""
         battery = flight.battery
-        routes = self._alternates(flight, step, is_usable) if has_no_room and not flight.emergency else ()
+        # Two steps, here and below, because a takeoff may enter its first link in the last one.
+        would_strand = flight.kwh - 2 * battery.hold_kwh < self._kwh_to_leave(flight)
+        may_divert = (has_no_room or would_strand) and not flight.emergency
+        routes = self._alternates(flight, step, is_usable) if may_divert else ()
         route = min(routes, key=lambda route: (route.steps, route.destination), default=None)
         if route:
             queue = self._links.get(route.links[0])
             is_free = not queue or queue[-1].passages[-1][1] < step
-            # Two steps, because a takeoff may enter its first link in the last one.
             is_last_chance = battery.hold_kwh and _spare_kwh(flight, route) < 2 * battery.hold_kwh
-            if is_free and (is_last_chance or step - flight.passages[-1][1] >= self._most_hold):
+            if is_free and (would_strand or is_last_chance or step - flight.passages[-1][1] >= self._most_hold):
                 self.land(flight)
                 flight.route, flight.delays = route, {}
                 flight.kwh -= route.steps * battery.cruise_kwh
@@ -138,6 +141,12 @@ class Airspace:
                 return False
         flight.emergency |= not self.state_of(flight).steps_to_emergency
         return True
+
+    def _kwh_to_leave(self, flight: Flight) -> float:
+        """The least that it must land with to fly again."""
+        type, here = flight.type, flight.route.destination
+        routes = (route for route in type.profiles if route.origin == here) if flight.route.onward_kwh else ()
+        return min(map(type.kwh_needed, routes), default=-math.inf) - KWH_TOLERANCE
 
     def _alternates(self, flight: Flight, step: int, is_usable: Callable[[str], bool]) -> Iterable[FlightProfile]:
         for vertiport in self._network.vertiports:

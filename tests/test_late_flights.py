@@ -151,6 +151,32 @@ def test_a_run_of_short_flights_does_not_end_while_an_aircraft_holds():
     assert (flight.hold_steps, flight.emergency) == (1201, 1)
 
 
+def to_a_site_without_chargers(pad_delay):
+    """Aircraft 1 makes a round trip, charges no more than it must, and then finds the pad blocked by aircraft 2."""
+    settings = {"battery": BATTERY | {"capacity_kwh": 60, "reserve_kwh": 20, "cruise_kw": 300, "charge_kw": 60}}
+    settings |= {"vertiports.C.pads": 1, "vertiports.C.chargers": 0, "demand.scale": 0, "clock.end": "07:00"}
+
+    class Busy(vertisync.Policy):
+        def plan(self, view):
+            plan = vertisync.Plan(view)
+            if view.step == 0:
+                for destination in "CAC":
+                    last = plan.add(1, destination, plan.earliest(1, destination))
+                plan.add(2, "C", last.takeoff - 4)
+            return plan
+
+    faults = {"delays": [late("pad", pad_delay, vertiport="C", start="06:10")]}
+    result = vertisync.run(triangle_scenario(settings), Busy(), faults=faults)
+    assert result.violations == []
+    return result.flights[-1]
+
+
+def test_holding_does_not_strand_an_aircraft_at_a_site_without_chargers():
+    short, long = to_a_site_without_chargers(2), to_a_site_without_chargers(10)
+    assert (short.destination, short.hold_steps) == ("C", 4) and short.takeoff_kwh - short.kwh >= 20 + 15
+    assert (long.destination, long.emergency) == ("A", 0)
+
+
 def busy_vertiport(stands):
     """Guerreiro et al., AIAA 2020-2903: with 15 minutes on the ground, a stand gives 8 movements an hour."""
     spokes = [{"id": f"S{n}", "pads": 4, "aircraft": 20} for n in range(3)]

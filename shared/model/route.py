@@ -51,7 +51,7 @@ class FlightProfile(Route, frozen=True, dict=True):
     type: str = ""
     """The id of the aircraft type."""
     onward_kwh: float = 0.0
-    """If the destination has no chargers, the least that takes the aircraft on to one that has."""
+    """If the destination has no chargers, what takes the aircraft on to one that has, with a margin for holding."""
     extra: tuple[Reservation, ...] = ()
     """What only some routes need. `Network.with_extra_reservations` fills it in."""
 

@@ -105,12 +105,15 @@ def test_a_vertiport_has_chargers_a_grid_and_curfews():
 
 
 def test_a_flight_carries_the_energy_to_get_from_charger_to_charger():
-    """B and C have none, and a battery has 80 kWh to use. From A to D, 78 km, it may stop at both."""
+    """B and C have none, and a battery has 80 kWh to use. From A to D, 78 km, it may stop at both.
+
+    A flight from a charger takes a margin for holding: half a reserve, or half of the room that is left.
+    """
     settings = {"vertiports.B.chargers": 0, "vertiports.C.chargers": 0}
     onward = {
         pair: round(p.onward_kwh) for pair, p in profiles(line([0, 20, 35, 78], settings, battery=BATTERY)).items()
     }
-    assert [onward[pair] for pair in ("AB", "AC", "BC", "DC", "CD")] == [20, 35, 35, 35, 0]
+    assert [onward[pair] for pair in ("AB", "AC", "BC", "DC", "CD")] == [20 + 10, 35 + 5, 35, 35 + 1, 0]
     assert "D is out of the range of every aircraft" in refusal(line, [0, 20, 35, 82], settings, battery=BATTERY)
 
 

@@ -53,8 +53,13 @@ def within_range(
     for profile in profiles:
         pair = origin, destination = profile.nodes[0], profile.nodes[-1]
         extra = before.get(origin, 0.0) + onward.get(destination, 0.0)
-        if profile.kwh + battery.reserve_kwh + extra - top <= KWH_TOLERANCE:
-            flown.append(replace(profile, onward_kwh=onward[destination]) if destination in onward else profile)
+        room = top - profile.kwh - battery.reserve_kwh - extra
+        if room >= -KWH_TOLERANCE:
+            # For holding where it cannot charge. Half the room is left, because the top of a curve takes hours.
+            margin = 0 if origin in onward else max(0, min(battery.reserve_kwh, room)) / 2
+            flown.append(
+                replace(profile, onward_kwh=onward[destination] + margin) if destination in onward else profile
+            )
             continue
         takes = f"the route from {origin} to {destination} takes {profile.kwh:g} kWh"
         takes += "" if type.table.model_fields_set == {"id"} else f" for {type.label}"
