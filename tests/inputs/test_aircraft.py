@@ -239,3 +239,18 @@ def test_the_tiltrotor_charges_from_20_to_80_percent_in_the_time_of_vertisims_mo
     first, second = vertisync.run(line(kms, None, [TILT], [1], demand={"trips": trips}), "fcfs").flights
     assert (first.kwh, second.kwh) == pytest.approx((128, 96), abs=1)
     assert (second.takeoff_step - first.landing_step) / 2 == pytest.approx(34, rel=0.1)
+
+
+WEST_WIND = {"weather": {"wind_kmh": 30, "wind_from_degrees": 270}}
+
+
+def test_a_type_leaves_a_pair_to_another_if_the_wind_would_keep_it_there(tmp_path):
+    types = [{"id": "bus", "seats": 4, "battery": BATTERY}, {"id": "cab", "seats": 2}]
+    trips = written(tmp_path, "time,origin,destination,passengers\n06:00,A,B,3\n06:05,A,B,3\n")
+    scenario = line([0, 80], None, types, [{"bus": 1, "cab": 1}], demand={"trips": trips}, **WEST_WIND)
+    assert vertisync.run(scenario, "fcfs").summary["passengers"] == 6
+
+
+def test_a_flight_with_no_way_back_against_the_wind_is_pointed_out_before_the_run():
+    [note] = line([0, 80], battery=BATTERY, **WEST_WIND).notes
+    assert "can fly to B, and never leave: the route from B to A takes 107 kWh" in note

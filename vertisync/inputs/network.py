@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
+from msgspec.structs import replace
+
 from shared.model.aircraft import AircraftType
 from shared.model.network import Network, Vertiport
 from shared.model.paths import shortest_paths
@@ -35,6 +37,8 @@ class NetworkBuilder:
         self._used = [type for type in self.types.values() if self._homes(type.id)]
         self._flying = tuple(map(self._aircraft_type, self._used))
         self._check_range()
+        if len(self._flying) > 1:
+            self._flying = tuple(map(self._without_dead_ends, self._flying))
 
     def network(self) -> Network:
         """The network as the agents see it."""
@@ -54,7 +58,7 @@ class NetworkBuilder:
         return network.with_extra_reservations() if may_need_extra else network
 
     def unused_keys(self) -> Iterator[Mistake]:
-        """What is valid but changes nothing in this network."""
+        """What is valid but changes nothing in this network, or leaves aircraft where they cannot fly."""
         file, network = self._file, self._file.network
         needs_lengths = file.aircraft_types or file.weather.wind_kmh
         if network.cruise_kmh and network.links and all(link.minutes for link in network.links) and not needs_lengths:
@@ -71,6 +75,11 @@ class NetworkBuilder:
             if stuck:
                 problem = f"aircraft of type {type.id} never leave {stuck[0]}, because no route from there is in range"
                 yield Mistake("vertiports", f"{problem}. Park them elsewhere.")
+        for type in self._flying if self.out_of_range else ():
+            for end, start in (profile.pair[::-1] for profile in _dead_ends(type)):
+                if why := self.out_of_range.get((end, start)):
+                    yield Mistake("vertiports", f"{self.types[type.id].label} can fly to {end}, and never leave: {why}")
+                    break
         linked = {node for link in self.links.steps for node in link} if network.waypoints else set()
         if loose := [waypoint.id for waypoint in network.waypoints if waypoint.id not in linked]:
             yield Mistake("network.waypoints", f"{loose[0]} has no effect, because no link leads there. Add links.")
@@ -164,6 +173,15 @@ class NetworkBuilder:
             )
         return [profile for profile in profiles if profile.origin in reached]
 
+    def _without_dead_ends(self, type: AircraftType) -> AircraftType:
+        """A type stays away from a vertiport that it could never leave, where another type can come and go."""
+        dead_ends = {profile.pair for profile in _dead_ends(type) if profile.origin not in self._without_chargers}
+        covered = set[Pair]().union(
+            *(other.by_pair.keys() - {profile.pair for profile in _dead_ends(other)} for other in self._flying)
+        )
+        avoided = dead_ends & covered
+        return replace(type, profiles=tuple(profile for profile in type.profiles if profile.pair not in avoided))
+
     def _check_range(self) -> None:
         """With one type and chargers everywhere, a listed route must be in range. Otherwise each vertiport must be."""
         if not self._file.aircraft_types and not self._without_chargers:
@@ -208,3 +226,8 @@ class NetworkBuilder:
                     f"{vertiport.id} starts with {vertiport.total_aircraft} aircraft on {vertiport.stands} stands. "
                     "Add stands, or park some elsewhere.",
                 )
+
+
+def _dead_ends(type: AircraftType) -> list[FlightProfile]:
+    origins = {profile.origin for profile in type.profiles}
+    return [profile for profile in type.profiles if profile.destination not in origins]
