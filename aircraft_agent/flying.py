@@ -170,6 +170,7 @@ class Airspace:
         if flight.link < len(flight.route.links):
             self._links.setdefault(flight.route.links[flight.link], deque()).append(flight)
         else:
+            flight.emergency |= flight.kwh < flight.battery.reserve_kwh / 2 - 1000 * KWH_TOLERANCE
             self.holding.setdefault(link[1], []).append(flight)
 
 

@@ -177,6 +177,16 @@ def test_holding_does_not_strand_an_aircraft_at_a_site_without_chargers():
     assert (long.destination, long.emergency) == ("A", 0)
 
 
+def test_an_aircraft_that_arrives_with_under_half_its_reserve_is_an_emergency_even_if_it_lands_at_once():
+    battery = BATTERY | {"capacity_kwh": 7.5, "reserve_kwh": 1.5}
+    # The first is late, so the second gives way at the waypoint, which costs it 1 kWh.
+    settings = {"battery": battery, "aircraft_types": [{"id": "fuel", "battery": False}, {"id": "cell"}]}
+    settings |= {"vertiports.A.aircraft": {"fuel": 1}, "vertiports.B.aircraft": {"cell": 1}}
+    faults = {"delays": [late("air", 0.5, link=["A", "W"])]}
+    _, slowed = scripted([(1, "C", 0), (2, "C", 1)], faults, settings).flights
+    assert (slowed.kwh, slowed.hold_steps, slowed.emergency) == (7, 0, 1)
+
+
 def busy_vertiport(stands):
     """Guerreiro et al., AIAA 2020-2903: with 15 minutes on the ground, a stand gives 8 movements an hour."""
     spokes = [{"id": f"S{n}", "pads": 4, "aircraft": 20} for n in range(3)]
