@@ -5,7 +5,7 @@ from msgspec.structs import replace
 
 import vertisync
 from central_planner.policies import BUILT_IN
-from shared.model.disruptions import Disruptions
+from shared.model.disruptions import Disruptions, PadClosure
 from tests.support import triangle_scenario
 from vertisync.results.audit import audit
 
@@ -253,8 +253,23 @@ def test_the_audit_allows_no_lateness_without_a_cause_and_no_landing_at_a_sudden
     run = closed_for_good(BATTERY | {"capacity_kwh": 14, "reserve_kwh": 8})
     disruptions, calm = run.faults.plan(run.scenario, 1).disruptions, [replace(run.flights[0], emergency=0)]
     assert [v.rule for v in audit(run.scenario, disruptions, calm, run.trips, False, run.passages, run.charges)] == [
-        "closures"
+        "closures",
+        "emergencies",
     ]
     assert "rule 1 (routes)" in {
         v.rule for v in audit(run.scenario, Disruptions(), run.flights, run.trips, False, run.passages, run.charges)
     }
+
+
+def test_the_audit_believes_neither_a_false_emergency_nor_a_false_plan_nor_a_diversion_to_a_closed_vertiport():
+    def rules(run, *closures, **changes):
+        pads = (*run.faults.plan(run.scenario, 1).disruptions.pads, *closures)
+        flights = [replace(run.flights[0], **changes)]
+        found = audit(run.scenario, Disruptions(pads), flights, run.trips, False, run.passages, run.charges)
+        return [violation.rule for violation in found]
+
+    run = closed_for_good(BATTERY)
+    assert rules(run) == []
+    assert rules(run, emergency=1) == ["emergencies"]
+    assert rules(run, planned_landing_step=run.flights[0].landing_step)[0] == "rule 1 (routes)"
+    assert rules(run, PadClosure(30, 999, run.flights[0].destination, 2)) == ["closures"]

@@ -57,6 +57,10 @@ def follow(
                 problem = "leaves before the start"
             elif numbers[row.flight] > 1:
                 problem = "is listed twice"
+            elif row.planned_landing_step not in (None, planned[-1][1]):
+                problem = (
+                    f"is said to be due at step {row.planned_landing_step}, and its links take {route.steps} steps"
+                )
             elif row.aircraft_type not in (None, type.id):
                 problem = f"is said to be of type {row.aircraft_type}, and its aircraft is of type {type.id}"
             elif (

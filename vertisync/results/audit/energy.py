@@ -16,10 +16,15 @@ from vertisync.results.rows import ChargeRow
 RULE = "rule 6 (energy)"
 TOLERANCE = 1e-3
 """In kWh or kW. The tables are rounded, and their errors add up over a day."""
+HOLD_HOURS = 1
+"""An aircraft that has held for so long is an emergency, whatever its battery holds."""
 
 
 def batteries(scenario: Scenario, flights: Sequence[Flown], charges: Sequence[ChargeRow] | None) -> Found:
-    """Each flight leaves the reserve at full load, no battery runs empty, and each charge is as recorded."""
+    """Each flight leaves the reserve at full load, no battery runs empty, and each charge is as recorded.
+
+    An emergency may land where others may not, so it must be a true one.
+    """
     periods: dict[int, list[ChargeRow]] = defaultdict(list)
     for charge in sorted(charges or (), key=lambda charge: -charge.start_step):
         periods[charge.aircraft].append(charge)
@@ -27,6 +32,7 @@ def batteries(scenario: Scenario, flights: Sequence[Flown], charges: Sequence[Ch
     for flight, type_id, route, _, seats in flights:
         type, name, step = scenario.types[type_id], f"flight {flight.flight}", flight.takeoff_step
         battery, kwh, used = type.battery, 0.0, 0.0
+        is_short = flight.hold_steps + 1 >= HOLD_HOURS / hours
         if battery:
             parked = fleet.get(flight.aircraft) or _Parked(battery, flight.origin, battery.capacity_kwh, 0)
             if charges is None:
@@ -47,8 +53,14 @@ def batteries(scenario: Scenario, flights: Sequence[Flown], charges: Sequence[Ch
                 )
             elif kwh - used < -TOLERANCE:
                 yield Violation(RULE, flight.landing_step, f"{name} empties the battery of aircraft {flight.aircraft}")
+            spare = kwh - used - battery.reserve_kwh / 2
+            is_short |= spare < hold_kw * hours + TOLERANCE
+            if spare < -TOLERANCE and kwh - full >= battery.reserve_kwh and not flight.emergency:
+                yield Violation("emergencies", step, f"{name} lands under half its reserve, and is not an emergency")
             wait = 0 if scenario.file.operations.charge_in_turnaround else scenario.clock.steps(type.turnaround_minutes)
             fleet[flight.aircraft] = _Parked(battery, flight.destination, kwh - used, flight.landing_step + wait)
+        if flight.emergency and not is_short:
+            yield Violation("emergencies", step, f"{name} is said to be an emergency, and could have held for longer")
         for verb, found, recorded in ("has", kwh, flight.takeoff_kwh), ("uses", used, flight.kwh):
             if recorded is not None and not math.isclose(recorded, found, abs_tol=TOLERANCE):
                 yield Violation(RULE, step, f"{name} {verb} {found:g} kWh, not the {recorded:g} recorded")

@@ -85,14 +85,17 @@ def closures(scenario: Scenario, disruptions: Disruptions, flights: Sequence[Flo
         return not closed or pad <= scenario.network.vertiport(vertiport).pads - closed
 
     sudden = [closure for closure in disruptions.pads if closure.sudden]
-    for flight, _, route, _, _ in flights if disruptions.pads or disruptions.links else ():
-        step, problem = flight.takeoff_step, None
+    for flight, _, route, track, _ in flights if disruptions.pads or disruptions.links else ():
+        step, problem, end = flight.takeoff_step, None, flight.destination
+        diverts = [left for (here, _), (again, left) in pairwise(track) if here == again]
         if any(c.start <= step < c.end and c.link in route.links for c in disruptions.links):
             problem = "takes off for a closed link"
         elif not is_open(flight.origin, flight.takeoff_pad, step):
             problem = f"takes off from closed pad {flight.takeoff_pad} at {flight.origin}"
         elif not is_open(route.destination, 1, step):
             problem = f"takes off for {route.destination}, which is closed"
+        elif diverts and not is_open(end, 1, diverts[-1]):
+            problem = f"diverts to {end}, which is closed"
         elif flight.emergency:
             continue
         elif not is_open(flight.destination, flight.landing_pad, flight.landing_step, sudden):
