@@ -235,6 +235,8 @@ def test_a_late_run_is_the_same_in_one_process_in_many_and_after_kills(tmp_path)
         (None, {}, {}),
         ("rule 1 (routes)", {}, {1: 1}),
         ("rule 1 (routes)", {1: {"hold_steps": 2}}, {}),
+        ("rule 1 (routes)", {1: {"destination": "nowhere"}}, {}),
+        ("rule 1 (routes)", {1: {"km": 1}}, {}),
         ("rule 2 (slots)", {}, {1: 3}),
         ("rule 2 (slots)", {1: {"hold_steps": 2}}, {5: 9}),
         ("rule 6 (energy)", {1: {"landing_step": 900, "hold_steps": 889, "kwh": None}}, {}),
@@ -270,6 +272,7 @@ def test_the_audit_believes_neither_a_false_emergency_nor_a_false_plan_nor_a_div
 
     run = closed_for_good(BATTERY)
     assert rules(run) == []
+    assert [v.rule for v in audit(run.scenario, Disruptions(), [], [], False, run.passages, [])] == ["rule 1 (routes)"]
     assert rules(run, emergency=1) == ["emergencies"]
     assert rules(run, planned_landing_step=run.flights[0].landing_step)[0] == "rule 1 (routes)"
     assert rules(run, PadClosure(30, 999, run.flights[0].destination, 2)) == ["closures"]

@@ -38,11 +38,16 @@ def follow(
     tracks: dict[int, Track] = defaultdict(list)
     for passage in sorted(passages or (), key=lambda passage: passage.step):
         tracks[passage.flight].append((passage.node, passage.step))
-    found, flown = [], []
+    found = [
+        Violation("rule 1 (routes)", track[0][1], f"flight {id} has passages, and is not among the flights")
+        for id, track in tracks.items()
+        if id not in numbers
+    ]
+    flown = []
     for row in flights:
         stated = network.types_by_id.get(row.aircraft_type or "")
         type = stated if stated and unlimited_fleet else network.type_of(row.aircraft)
-        goal = (may_be_late and row.planned_destination) or row.destination
+        goal = (may_be_late and row.destination in scenario.fleet and row.planned_destination) or row.destination
         route = type.by_pair.get((row.origin, goal))
         if route is None:
             problem: str | None = f"flies from {row.origin} to {goal}, where there is no route for its type"
@@ -74,6 +79,9 @@ def follow(
                 problem = (
                     _off_track(row, route, type.by_pair, track) if may_be_late else "does not pass its nodes as planned"
                 )
+            km = sum(scenario.km.get((start, end), 0) for (start, _), (end, _) in pairwise(track))
+            if not problem and row.km is not None and abs(row.km - km) > 0.001:
+                problem = f"flies {km:.3f} km, not the {row.km} recorded"
             flown.append(Flown(row, type.id, route, planned if problem else track, scenario.types[type.id].seats))
         if problem:
             found.append(Violation("rule 1 (routes)", row.takeoff_step, f"flight {row.flight} {problem}"))
