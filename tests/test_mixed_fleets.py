@@ -136,3 +136,12 @@ def test_the_audit_catches_a_planted_violation_of_each_rule_of_charging():
     assert "charging" in rules(run, charges=[replace(first, start_step=first.start_step - 1), *rest])
     assert "charging" in rules(run, charges=[replace(first, vertiport="A" if first.vertiport == "C" else "C"), *rest])
     assert "rule 6 (energy)" in rules(run, charges=[first])
+
+
+def test_the_reason_for_an_unserved_party_counts_only_the_types_that_seat_it(tmp_path):
+    (tmp_path / "trips.csv").write_text("time,origin,destination,passengers\n06:00,A,C,4\n06:20,A,C,4\n")
+    faults = {"closures": [{"link": ["C", "A"]}]}
+    [pair] = vertisync.run(
+        mixed(demand={"trips": str(tmp_path / "trips.csv")}), "fcfs", faults=faults
+    ).summary.unserved_pairs
+    assert pair["reason"] == "no aircraft that may fly has an open way to A"

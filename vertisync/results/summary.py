@@ -183,7 +183,9 @@ def _unserved(
     airways = Airways(network, disruptions.closed_links(step), closed)
     places = {aircraft.id: aircraft.at for aircraft in network.fleet} | {f.aircraft: f.destination for f in flights}
     grounded, parked = disruptions.grounded(step), Counter(places.values())
-    usable = {at for id, at in places.items() if id not in grounded}
+    usable = {(at, network.type_of(id).id) for id, at in places.items() if id not in grounded}
+    left = Counter((trip.origin, trip.destination) for trip in trips if trip.status == "unserved")
+    first_party = {(t.origin, t.destination): t.passengers for t in reversed(trips) if t.status == "unserved"}
 
     def why(pair: Pair) -> str:
         origin, destination = pair
@@ -191,7 +193,10 @@ def _unserved(
             return "a link or a vertiport of the route stays closed"
         if not usable:
             return "every aircraft stays grounded"
-        if not any(origin in airways.paths_from(at) for at in usable):
+        able = {
+            type.id for type in network.aircraft_types if pair in type.by_pair and type.has_seats_for(first_party[pair])
+        }
+        if not any(type in able and origin in airways.paths_from(at, type) for at, type in usable):
             return f"no aircraft that may fly has an open way to {origin}"
         agents = {PLANNER, FLEET, *map(vertiport_name, pair)}
         if any(comms.covers(step) and agents & comms.senders and agents & comms.receivers for comms in faults.comms):
@@ -204,7 +209,6 @@ def _unserved(
             return "your own agents refuse their flights, or the policy plans none"
         return "the policy plans no flight for them"
 
-    left = Counter((trip.origin, trip.destination) for trip in trips if trip.status == "unserved")
     return [
         {"origin": pair[0], "destination": pair[1], "requests": count, "reason": why(pair)}
         for pair, count in sorted(left.items())
