@@ -79,10 +79,8 @@ class Plan:
         profile = self._network.type_of(aircraft).by_pair.get((state.at, destination))
         if profile is None or not self.view.airways.is_open(profile):
             return None
-        able, landing = (
-            self.able_from(state, profile, carry_kwh),
-            self._stands.first_landing_at(destination, profile.steps),
-        )
+        able = self.able_from(state, profile, carry_kwh)
+        landing = self._stands.first_landing_at(destination, profile.steps)
         if FOREVER in (able, landing):
             return None
         step = max(not_before, self.view.first_step, able, landing - profile.steps)
@@ -217,10 +215,8 @@ class Plan:
         able = network.able_from(aircraft, route, carry_kwh)
         if aircraft.at not in network.limited_charging or type.battery is None or able == FOREVER:
             return able, ()
-        need, start = (
-            type.kwh_needed(type.by_pair[route.pair], carry_kwh),
-            max(aircraft.charges_from, self.view.first_step),
-        )
+        need = type.kwh_needed(type.by_pair[route.pair], carry_kwh)
+        start = max(aircraft.charges_from, self.view.first_step)
         charges = self._timetable.chargers(aircraft.at).earliest(
             type.battery, aircraft.kwh, need, start, network.step_hours
         )

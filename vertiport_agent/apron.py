@@ -73,12 +73,9 @@ class Apron:
         if reason:
             return reason
         if self._vertiport.stands:
-            self._stands.add(flight.landing, arriving=True)
-            if self._stands.held(flight.landing) > self._stands.count or self._stands.is_overfull(
-                flight.landing, FOREVER
-            ):
-                self._stands.remove(flight.landing, arriving=True)
+            if not self._stands.fits(flight.landing, arriving=True):
                 return Reason.STANDS
+            self._stands.add(flight.landing, arriving=True)
         self._reserve(flight)
         self._inbound[flight] = Inbound(step)
         return None

@@ -244,11 +244,9 @@ class Network(Struct, frozen=True, dict=True):
         """
         ids = {cut.vertiport for cut in disruptions.power_cuts} - self.limited_charging
         vertiports = tuple(replace(v, chargers=len(self.fleet)) if v.id in ids else v for v in self.vertiports)
-        batteries, steps = (
-            [type.battery for type in self.aircraft_types if type.battery],
-            LEAST_HOLD_MINUTES / self.step_minutes,
-        )
-        cannot_hold = any(battery.reserve_kwh < steps * battery.hold_kwh for battery in batteries)
+        batteries = [type.battery for type in self.aircraft_types if type.battery]
+        steps = LEAST_HOLD_MINUTES / self.step_minutes
+        cannot_hold = any(battery.reserve_kwh + KWH_TOLERANCE < steps * battery.hold_kwh for battery in batteries)
         return replace(self, vertiports=vertiports, stands_from_takeoff=self.has_stands and cannot_hold)
 
     def with_unlimited_fleet(self) -> "Network":

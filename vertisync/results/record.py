@@ -37,11 +37,8 @@ def complete_flights(
         passages += [PassageRow(row.flight, node, step) for node, step in track]
         links = [(start, end) for (start, _), (end, _) in pairwise(track) if start != end]
         row.km = round(sum(km[link] for link in links), 3) if all(link in km for link in links) else None
-        row.aircraft_type, row.planned_destination, row.planned_landing_step = (
-            type.id,
-            destination,
-            row.takeoff_step + route.steps,
-        )
+        row.aircraft_type, row.planned_destination = type.id, destination
+        row.planned_landing_step = row.takeoff_step + route.steps
         if row.kwh is None and type.battery:
             row.kwh = round(route.kwh, DIGITS)
     return passages
@@ -54,9 +51,7 @@ class ChargeLog:
         self._network = network
         self._rows: list[ChargeRow] = []
         self._last: dict[int, ChargeRow] = {}
-        self._changes: defaultdict[str, defaultdict[int, float]] = defaultdict(
-            lambda: defaultdict(float)
-        )  # in kWh a step
+        self._changes = defaultdict[str, defaultdict[int, float]](lambda: defaultdict(float))  # in kWh a step
 
     def add(self, aircraft: Aircraft, start: int, end: int, limit_kw: float, kwh: float) -> None:
         """Charging at an even rate. It extends the aircraft's last period if it can."""
@@ -102,11 +97,8 @@ class ChargeLog:
 
     def _add_stay(self, aircraft: Aircraft, end: int) -> None:
         battery, hours = self._network.type_of(aircraft.id).battery, self._network.step_hours
-        most, kwh, step = (
-            self._network.vertiport(aircraft.at).charger_kw or math.inf,
-            aircraft.kwh,
-            aircraft.charges_from,
-        )
+        most = self._network.vertiport(aircraft.at).charger_kw or math.inf
+        kwh, step = aircraft.kwh, aircraft.charges_from
         while battery and step < end and battery.capacity_kwh - kwh > 10**-DIGITS:
             # On a curve the limit follows the rate, so that the rows show how the power falls.
             limit = min(most, wanted_kw(battery, kwh, hours) if battery.curve else battery.charge_kwh / hours)

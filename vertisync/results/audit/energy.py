@@ -132,11 +132,10 @@ class _Parked:
         capacity, curve = self.battery.capacity_kwh, self.battery.charge_curve
         if not curve:
             self.kwh = min(capacity, self.kwh + max(0, steps) * min(limit_kw, self.battery.charge_kw or 0) * hours)
-        for _ in range(steps) if curve else ():
-            before, self.kwh = (
-                self.kwh,
-                min(capacity, self.kwh + min(limit_kw, _on_curve(curve or (), self.kwh / capacity)) * hours),
-            )
+            return
+        for _ in range(steps):
+            before = self.kwh
+            self.kwh = min(capacity, before + min(limit_kw, _on_curve(curve, before / capacity)) * hours)
             if self.kwh == before:
                 break
 
