@@ -40,7 +40,8 @@ def serve(plan: Plan, origin: str, destination: str, cutoff: int | None = None) 
         if flight and (not best or (flight.takeoff, flight.landing) < (best[-1].takeoff, best[-1].landing)):
             best = plan.since(keep)
         plan.undo(keep)
-    return [None, *map(plan.add_again, best)][-1]
+    added = [plan.add_again(flight) for flight in best]
+    return added[-1] if added else None
 
 
 def suitable_types(plan: Plan, pair: Pair) -> tuple[list[AircraftType], int]:

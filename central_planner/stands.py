@@ -42,8 +42,8 @@ class PlannedStands(dict[str, Stands]):
 
     def first_landing_at(self, vertiport: str, steps: int) -> int:
         """From which step a flight of so many `steps` may land there and stay; `FOREVER` until another makes room."""
-        free = self[vertiport].first_free(-FOREVER, arriving=True) if vertiport in self else 0
-        return min(FOREVER, free + self.early(steps)) if free > -FOREVER and vertiport in self else 0
+        free = self[vertiport].first_free(-FOREVER, arriving=True) if vertiport in self else -FOREVER
+        return min(FOREVER, free + self.early(steps)) if free > -FOREVER else 0
 
     def overfull(self) -> list[str]:
         """The vertiports that end up with more aircraft than stands, as they do when a departure fails."""

@@ -76,10 +76,6 @@ class Timetable:
         """To read: how many are open, and the steps of the takeoffs and the landings."""
         return cast(Pads, self._resources[Reason.PADS, vertiport])
 
-    def slot(self, waypoint: str) -> Slot:
-        """To read: the steps at which flights pass a waypoint."""
-        return cast(Slot, self._resources[Reason.SLOT, waypoint])
-
     def chargers(self, vertiport: str) -> Chargers:
         """To read: the charging that is booked at a vertiport that limits it."""
         return cast(Chargers, self._resources[Reason.CHARGERS, vertiport])
