@@ -17,8 +17,8 @@ import gymnasium
 import numpy as np
 import torch
 from stable_baselines3 import PPO
-from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import VecEnvWrapper, VecNormalize
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper, VecNormalize
 
 from vertisync import load_scenario
 from vertisync.rl import FEATURES, SharePolicy
@@ -35,8 +35,8 @@ def rows(observations):
 
 
 def shares(outputs):
-    """The network's outputs are from -1 to 1, and start near 0. So training starts from even shares."""
-    return (outputs + 1) / 2
+    """Outputs from -1 to 1 give shares that differ up to 150 times. They start near 0, which is even shares."""
+    return np.exp(2.5 * outputs)
 
 
 class Trained(SharePolicy):
@@ -64,15 +64,12 @@ class ByVertiport(VecEnvWrapper):
         self.venv.env_method("reset", seed=seed)
 
     def reset(self):
-        """Start new episodes, and give an observation for each vertiport."""
         return rows(self.venv.reset())
 
     def step_async(self, actions):
-        """Join the actions of the vertiports into shares, and send them."""
         self.venv.step_async(shares(actions).reshape(-1, self.vertiports))
 
     def step_wait(self):
-        """Give each vertiport its observation and its network's reward."""
         observations, rewards, dones, infos = self.venv.step_wait()
         rewards = rewards - rewards.mean()
         infos = [{"episode": info.get("episode")} for info in infos for _ in range(self.vertiports)]
@@ -84,17 +81,18 @@ def train(name, episodes, seed):
     scenario = load_scenario(name)
     length = max(1, int(scenario.clock.minutes(scenario.clock.end_step) // DECISION_MINUTES))  # All end together.
     options = {"scenario": scenario, "decision_minutes": DECISION_MINUTES, "max_episode_steps": length}
-    envs = ByVertiport(make_vec_env(lambda: gymnasium.make("vertisync.rl:VertiSync-v0", **options), SIDE_BY_SIDE))
+    makers = [lambda: Monitor(gymnasium.make("vertisync.rl:VertiSync-v0", **options))] * SIDE_BY_SIDE
+    envs = ByVertiport(DummyVecEnv(makers))
     model = PPO(
         "MlpPolicy",
         VecNormalize(envs, norm_obs=False, gamma=0.85),
         learning_rate=lambda left: 3e-3 * left,
         n_steps=25,
-        batch_size=100,
-        n_epochs=5,
+        batch_size=200,
+        n_epochs=10,
         gamma=0.85,
         clip_range=0.3,
-        policy_kwargs={"net_arch": [32], "log_std_init": -0.7},
+        policy_kwargs={"net_arch": [32], "log_std_init": -1},
         stats_window_size=64,
         seed=seed,
         device="cpu",
