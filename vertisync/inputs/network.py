@@ -73,8 +73,8 @@ class NetworkBuilder:
             origins = {profile.origin for profile in type.profiles}
             stuck = [home for home in self._homes(type.id) if home not in origins]
             if stuck:
-                problem = f"aircraft of type {type.id} never leave {stuck[0]}, because no route from there is in range"
-                yield Mistake("vertiports", f"{problem}. Park them elsewhere.")
+                problem = f"aircraft of type {type.id} never leave {stuck[0]}, because no route from there"
+                yield Mistake("vertiports", f"{problem} is in range with a way back. Park them elsewhere.")
         for type in self._flying if self.out_of_range else ():
             for end, start in (profile.pair[::-1] for profile in _dead_ends(type)):
                 if why := self.out_of_range.get((end, start)):
