@@ -87,7 +87,7 @@ def test_of_two_files_in_an_archive_one_must_be_named(tmp_path):
 def test_parquet_says_how_to_install_its_extra(tmp_path, monkeypatch):
     path = written(tmp_path, FORMATS["Parquet"]())
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
-    assert "pip install 'vertisync[parquet]'" in refusal(city, trips=path)
+    assert "pip install '.[parquet]'" in refusal(city, trips=path)
 
 
 def test_a_far_cell_does_not_take_all_memory(tmp_path):

@@ -17,7 +17,8 @@ class ParquetSheet(Sheet):
         try:
             import pyarrow.parquet
         except ImportError:
-            raise BadInput(f"{name}: Parquet needs an extra. Run: pip install 'vertisync[parquet]'") from None
+            cure = "In your clone of VertiSync, run: pip install '.[parquet]'"
+            raise BadInput(f"{name}: Parquet needs an extra. {cure}") from None
         self._file = pyarrow.parquet.ParquetFile(io.BytesIO(data))
         if self._file.metadata.num_rows > limits.ROWS:
             raise too_many_rows(name)
