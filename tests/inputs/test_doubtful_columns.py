@@ -2,7 +2,9 @@
 
 import pytest
 
-from tests.inputs.support import flown, refusal, written
+import vertisync
+from tests.inputs.support import command, flown, refusal, written
+from tests.support import ROOT
 from vertisync.inputs.drafting.sites import read_sites
 from vertisync.inputs.scenario import build_scenario
 
@@ -138,3 +140,12 @@ def test_the_side_of_the_globe(tmp_path, header, cells):
 def test_longitude_first_gets_a_note(tmp_path):
     _, notes = read_sites(written(tmp_path, 'name,coordinates\na,"-74.9, 40.1"\nb,"-74.5, 40.3"'))
     assert "Antarctica" in notes[-1]
+
+
+def test_a_saved_copy_of_trips_from_door_to_door_gets_no_note(tmp_path):
+    trips = ROOT / "examples" / "bay-trips.csv"
+    command("new", tmp_path / "bay.toml", "--trips", trips, "--vertiports", 4)
+    scenario = vertisync.load_scenario(tmp_path / "bay.toml")
+    scenario.save(tmp_path / "copy.toml")
+    copy = vertisync.load_scenario(tmp_path / "copy.toml")
+    assert (copy.notes, copy.demand.trips) == ((), scenario.demand.trips)

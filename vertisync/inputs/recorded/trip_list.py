@@ -68,7 +68,7 @@ def _has_booking_times(table: DataTable, unit: str | None) -> bool:
 def _unread_dates(table: DataTable) -> list[str]:
     """A note for a file whose times have no dates, if another column may say that they are on several days."""
     for index, name in enumerate(table.header if "date" not in table.names.chosen else ()):
-        cells = sample(table.sheet, table.header_row, index)
+        cells = [cell for cell in sample(table.sheet, table.header_row, index) if ":" not in cell[:3]]  # not 07:02:46
         if len(set(cells)) > 1 and mostly(lambda cell: len(cell) > 5 and date_in(cell)[:2] != (0, 0), cells[:20]):
             cure = "If it has the dates of the trips, set demand.columns.date to its name"
             return [f"All rows are flown on one day, although the column {quoted(name)} has several dates. {cure}."]

@@ -102,7 +102,10 @@ class ChosenTrips:
                 lines.setdefault(at, (*times, *ends, *numbers, as_text(id or ""), *doors))
         header = ("time", "booked", "origin", "destination", "passengers", "trips", "source_row", "source_id")
         table = io.StringIO()
-        csv.writer(table, lineterminator="\n").writerows([header + _DOOR_COLUMNS * self.has_doors, *lines.values()])
+        columns = zip(header + _DOOR_COLUMNS * self.has_doors, *lines.values(), strict=True)
+        is_trimmed = self.has_doors and bool(lines)  # An empty column of ends or durations would be remarked on.
+        kept = [column for column in columns if not is_trimmed or any(cell != "" for cell in column[1:])]
+        csv.writer(table, lineterminator="\n").writerows(zip(*kept, strict=True))
         return write_unless_taken(path, table.getvalue().encode())
 
     def each_trip(self) -> NDArray[Any]:
