@@ -19,7 +19,7 @@ CONSTANTS: dict[str, tuple[str, ...]] = {
     "forecast": ("SHORT_MEMORY", "LONG_MEMORY", "SURPRISE", "PRIOR_REQUESTS"),
     "needs": ("AGEING",),
     "supply": ("HORIZON",),
-    "berths": ("PERIODS", "RETURNS_VARIANCE"),
+    "berths": ("PERIODS",),
     "rebalancing": ("ENERGY_COST", "PAD_COST", "DUE"),
     "rolling.takeoffs": ("AHEAD", "DELIVERY"),
     "rolling.rescue": ("OVERDUE",),

@@ -12,7 +12,7 @@ from shared.model.demand import Request
 from shared.model.route import Pair
 from shared.model.steps import FOREVER
 
-AGEING = 1.5
+AGEING = 3.0
 """What a request's weight, 1 at first, gains for each round trip that it has waited."""
 
 
