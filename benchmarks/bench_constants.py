@@ -21,7 +21,7 @@ CONSTANTS: dict[str, tuple[str, ...]] = {
     "supply": ("HORIZON",),
     "berths": ("PERIODS",),
     "rebalancing": ("ENERGY_COST", "PAD_COST", "DUE"),
-    "rolling.takeoffs": ("AHEAD", "DELIVERY"),
+    "rolling.takeoffs": ("AHEAD", "GIVE_WAY", "DELIVERY"),
     "rolling.rescue": ("OVERDUE",),
 }
 

@@ -9,7 +9,7 @@ from benchmarks.measure import header, row
 from vertisync.studies.benchmark.networks import write_network
 
 SEEDS = (1, 2)
-MEAN_MINUTES = (0, 2, 5)
+MEAN_MINUTES = (0, 2, 10)
 POLICIES = (("fcfs", 0), ("vertisync", 0), ("vertisync", 1), ("rolling", 0), ("rolling", 1))
 """Each with its slack in minutes."""
 FIGURES = {

@@ -44,7 +44,7 @@ class Berths:
             fit = np.array([arrays.leaving(forecast.shares * flies) for flies in arrays.flies])[:, place]
         for number, queue in queues.items():
             for berth, load in enumerate(queue[: sizes[number]], firsts[number]):
-                weight[berth] = load.weight
+                weight[berth] = max(load.weight, queue[0].weight)  # A long queue will make this load as old.
                 if len(types) > 1:
                     fit[:, berth] = [load.share_aboard(type) for type in types]
         saved = chances * weight[:, None] * (1 - middles / self.horizon)

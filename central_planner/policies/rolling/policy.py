@@ -52,8 +52,10 @@ class Rolling(Policy):
             demand = forecast(view, self._usual_day)
             serve_overdue(plan, demand.round_trip)
             rescued = len(plan)
-            fly_loads(plan, demand)
+            gave_way = fly_loads(plan, demand, give_way=True)
             rebalance(plan, demand, self._empty_cost)
+            if gave_way:
+                fly_loads(plan, demand)
             if plan and not rescued:
                 plan.status = "assigned"
         serve_if_still(plan)

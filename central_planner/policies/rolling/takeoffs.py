@@ -15,18 +15,33 @@ from shared.model.steps import FOREVER
 
 AHEAD = 0.1
 """In round trips: a booked load gets its flight this early, so that no other flight takes its pads."""
+GIVE_WAY = 0.3
+"""In round trips: a load that is this much younger than the oldest may lose its aircraft to an empty flight."""
 DELIVERY = 2.0
 """What a load's weight gains if its destination is sure to need the aircraft that it brings."""
 
 
-def fly_loads(plan: Plan, forecast: Forecast) -> None:
-    """Schedule the loads that can leave now, the most useful first, and then the booked ones that soon can."""
+def fly_loads(plan: Plan, forecast: Forecast, give_way: bool = False) -> bool:
+    """Schedule the loads that can leave now, the most useful first, and then the booked ones that soon can.
+
+    With `give_way`, pass over those that are much younger than the oldest, and say whether there were any. A flight
+    from or to a vertiport with a long wait never gives way.
+    """
     now = plan.view.first_step
     soon = now + math.ceil(AHEAD * forecast.round_trip)
+    due = [load for load in open_loads(plan, forecast) if load.first_step <= soon]
+    loads = due
+    if give_way and due:
+        gap = GIVE_WAY * forecast.round_trip
+        urgent = {load.pair[0] for load in due if load.requests[0].step < now - gap}
+        if urgent:
+            young = due[0].requests[0].step + gap
+            loads = [load for load in due if load.requests[0].step <= young or not urgent.isdisjoint(load.pair)]
     stuck: set[Pair] = set()
-    for load in _in_turn(plan, forecast, [load for load in open_loads(plan, forecast) if load.first_step <= soon]):
+    for load in _in_turn(plan, forecast, loads):
         if load.pair in stuck or not _fly_load(plan, forecast, load, soon):
             stuck.add(load.pair)
+    return len(loads) < len(due)
 
 
 def _fly_load(plan: Plan, forecast: Forecast, load: OpenLoad, soon: int) -> bool:
