@@ -98,7 +98,7 @@ def test_in_the_page(run, visit):
     assert set(grid.locator(".ytick").all_text_contents()) == set(TEXTS)
     ids, cells = sorted(TEXTS), grid.locator(".nsewdrag")
     box = cells.bounding_box()
-    for row, column in ((0, 1), (2, 3)):
+    for row, column in ((0, 1), (3, 2)):
         cells.hover(position={"x": box["width"] * (column + 0.5) / 4, "y": box["height"] * (row + 0.5) / 4}, force=True)
         grid.locator(".hovertext", has_text=f"{ids[row]} → {ids[column]}").wait_for(state="attached")
 

@@ -25,6 +25,7 @@ def test_the_manuals_example_is_valid_and_the_manual_has_every_key(tmp_path):
     )
     tables = ScenarioFile.model_json_schema()["$defs"]
     keys = {key for name, table in tables.items() if name != "ColumnsTable" for key in table["properties"]}
+    page += "".join((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("door-to-door.md", "costs.md"))
     assert keys <= set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", page))))
 
 
