@@ -56,7 +56,7 @@ def _fly_load(plan: Plan, forecast: Forecast, load: OpenLoad, soon: int) -> bool
             continue
         if _should_fill_up(plan, forecast, load, type.seats):
             return False
-        if _take_off(plan, load, route, among, soon):
+        if _take_off(plan, forecast, load, route, among, soon):
             return True
     return load.pair[0] in plan.view.network.limited_charging and _book_charging(plan, load, types)
 
@@ -88,12 +88,13 @@ def _book_charging(plan: Plan, load: OpenLoad, types: list[AircraftType]) -> boo
     return False
 
 
-def _take_off(plan: Plan, load: OpenLoad, route: FlightProfile, among: Choice, soon: int) -> bool:
+def _take_off(plan: Plan, forecast: Forecast, load: OpenLoad, route: FlightProfile, among: Choice, soon: int) -> bool:
     """A later step is fixed only for a booking, or to keep a stand. Otherwise it is better chosen when it comes."""
     view = plan.view
     if not plan.has_room(route.destination):
         landing = 0 if view.network.stands_from_takeoff else load.first_step + route.steps
-        _free_a_stand(plan, route.destination, max(soon, landing))
+        if not _fly_booked(plan, forecast, route.destination, max(soon, landing)):
+            _free_a_stand(plan, route.destination, max(soon, landing))
     aircraft = fullest_able(plan, route, load.first_step, among)
     last = soon if load.first_step > view.first_step else view.first_step
     if view.network.has_stands:  # A stand goes to the flight that books it first.
@@ -102,6 +103,18 @@ def _take_off(plan: Plan, load: OpenLoad, route: FlightProfile, among: Choice, s
         if aircraft is not None and plan.allows(aircraft, route.destination, step):
             plan.add(aircraft, route.destination, step)
             return True
+    return False
+
+
+def _fly_booked(plan: Plan, forecast: Forecast, vertiport: str, last: int) -> bool:
+    """Free a stand by scheduling a booked load that leaves by `last`, so that no aircraft goes away empty."""
+    view, keep = plan.view, len(plan)
+    for load in open_loads(plan, forecast) if view.bookings else ():
+        if load.pair[0] == vertiport and view.first_step < load.first_step <= last:
+            flight = fly(plan, view.network.route(*load.pair), not_before=load.first_step)
+            if flight and flight.takeoff <= last:
+                return True
+            plan.undo(keep)
     return False
 
 
