@@ -1,4 +1,4 @@
-"""Waiting against empty flying, as `policy.empty_cost` goes from a quarter of each policy's default to four times it.
+"""Waiting against empty flying, as `policy.empty_cost` rises from each policy's default.
 
 Each point is one `vertisync benchmark` on one network of each of the twelve kinds. Both of its figures are geometric
 means of ratios to `fcfs`. It redraws docs/images/empty-cost.png.
@@ -13,7 +13,7 @@ from benchmarks.measure import IMAGES, header, row, study
 from central_planner.policies import parameters
 from vertisync.report.pages import COLOURS
 
-FACTORS = (0.25, 0.5, 1, 2, 4)
+COSTS = (0.3, 0.6, 1.2)
 STYLES = {"vertisync": "o-", "rolling": "s--"}
 
 
@@ -22,14 +22,14 @@ def run(scratch: Path) -> Iterator[str]:
     axes = canvas.subplots()
     yield header("Policy", "`empty_cost`", "Mean wait (× `fcfs`)", "Empty flights (× `fcfs`)")
     for (policy, style), colour in zip(STYLES.items(), COLOURS, strict=False):
-        points = []
-        for factor in FACTORS:
-            cost = factor * parameters(policy)["empty_cost"].default
+        points, offset = [], (4, 7) if policy == "vertisync" else (-16, -16)
+        default = parameters(policy)["empty_cost"].default
+        for cost in (default, *COSTS):
             options = ("--policies", policy, "--set", f"policy.empty_cost={cost}", "--seeds", "1", "--bounds", "0")
-            overall = study("benchmark", *options, "--out", scratch / f"{policy}-{factor}")["overall"][policy]
+            overall = study("benchmark", *options, "--out", scratch / f"{policy}-{cost}")["overall"][policy]
             points.append((overall["empty_ratio"], overall["mean_ratio"]))
-            label = f"{cost:g}" + (" (default)" if factor == 1 else "")
-            axes.annotate(label, points[-1], xytext=(5, 5), textcoords="offset points", color=colour, fontsize=9)
+            label = f"{cost:g}" + (" (default)" if cost == default else "")
+            axes.annotate(label, points[-1], xytext=offset, textcoords="offset points", color=colour, fontsize=9)
             yield row(f"`{policy}`", label, overall["mean_ratio"], overall["empty_ratio"])
         axes.plot(*zip(*points, strict=True), style, color=colour, label=policy)
     axes.plot(1, 1, "D", color="black", label="fcfs")
