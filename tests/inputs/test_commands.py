@@ -243,6 +243,8 @@ def test_check_sees_tables_that_keep_the_rules_and_are_not_the_runs(edit, rule, 
     edit(*rows)
     for (name, table), edited in zip(tables.items(), rows, strict=True):
         written(folder, as_csv([table.fieldnames, *(row.values() for row in edited)]), name)
+    if not rows[0]:
+        written(folder, "flight,node,step", "passages.csv")
     status, text = command("check", folder, "--json")
     [found] = json.loads(text)["details"]
     assert (status, found["rule"]) == (1, rule) and words in found["detail"]
