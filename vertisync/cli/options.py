@@ -48,7 +48,7 @@ faults_option = click.option(
     "--faults",
     metavar="NAME|FILE",
     callback=lambda context, parameter, name: NO_FAULTS if name is None else load_faults(name),
-    help="A fault file, or one that is built in: crashes, disruption, radio.",
+    help="A fault file, or one that is built in: crashes, delays, disruption, radio, storm.",
 )
 set_option = click.option(
     "--set",
