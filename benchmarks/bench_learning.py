@@ -16,10 +16,10 @@ SEEDS = range(1, 6)
 
 def run(scratch: Path) -> Iterator[str]:
     scenario = vertisync.load_scenario("la")
-    env = gymnasium.make("vertisync.rl:VertiSync-v0", scenario=scenario)
+    env = gymnasium.make("vertisync.rl:VertiSync-v1", scenario=scenario)
 
     def episode(action: Callable[[], np.ndarray], seed: int) -> vertisync.Result:
-        env.reset(seed=seed)
+        env.reset(options={"seed": seed})
         env.action_space.seed(seed)
         while not env.step(action())[2]:
             pass

@@ -21,7 +21,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper, VecNormalize
 
 from vertisync import load_scenario
-from vertisync.rl import FEATURES, SharePolicy
+from vertisync.rl import FEATURES, CentredPolicy
 
 DECISION_MINUTES = 6
 SIDE_BY_SIDE = 4
@@ -34,12 +34,12 @@ def rows(observations):
     return 2 * observations.reshape(-1, len(FEATURES)) - 1
 
 
-def shares(outputs):
+def action(outputs):
     """Outputs from -1 to 1 give shares that differ up to 150 times. They start near 0, which is even shares."""
-    return np.exp(2.5 * outputs)
+    return 2 * np.exp(2.5 * outputs).astype(float) / np.exp(2.5) - 1
 
 
-class Trained(SharePolicy):
+class Trained(CentredPolicy):
     """Flies a model that `train` has saved."""
 
     decision_minutes = DECISION_MINUTES
@@ -48,7 +48,7 @@ class Trained(SharePolicy):
         self.model = PPO.load(model, device="cpu")
 
     def act(self, observation):
-        return shares(self.model.predict(rows(observation), deterministic=True)[0])
+        return action(self.model.predict(rows(observation), deterministic=True)[0])
 
 
 class ByVertiport(VecEnvWrapper):
@@ -61,13 +61,14 @@ class ByVertiport(VecEnvWrapper):
 
     def seed(self, seed=None):
         """From now on, every environment draws the same seeds for its episodes."""
-        self.venv.env_method("reset", seed=seed)
+        for env in self.venv.envs:
+            env.np_random = np.random.default_rng(seed)
 
     def reset(self):
         return rows(self.venv.reset())
 
     def step_async(self, actions):
-        self.venv.step_async(shares(actions).reshape(-1, self.vertiports))
+        self.venv.step_async(action(actions).reshape(-1, self.vertiports))
 
     def step_wait(self):
         observations, rewards, dones, infos = self.venv.step_wait()
@@ -81,7 +82,7 @@ def train(name, episodes, seed):
     scenario = load_scenario(name)
     length = max(1, int(scenario.clock.minutes(scenario.clock.end_step) // DECISION_MINUTES))  # All end together.
     options = {"scenario": scenario, "decision_minutes": DECISION_MINUTES, "max_episode_steps": length}
-    makers = [lambda: Monitor(gymnasium.make("vertisync.rl:VertiSync-v0", **options))] * SIDE_BY_SIDE
+    makers = [lambda: Monitor(gymnasium.make("vertisync.rl:VertiSync-v1", **options))] * SIDE_BY_SIDE
     envs = ByVertiport(DummyVecEnv(makers))
     model = PPO(
         "MlpPolicy",

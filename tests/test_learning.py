@@ -15,15 +15,15 @@ import vertisync
 from tests.support import ROOT, launch, triangle, triangle_scenario, write_toml
 from tests.test_docs import blocks
 from tests.worlds import random_faults, random_scenario
-from vertisync.rl import FEATURES, SharePolicy
+from vertisync.rl import FEATURES, CentredPolicy, SharePolicy
 
-ID = "vertisync.rl:VertiSync-v0"
-ODD_NUMBERS = (0, 0, 1, 0.3, -2, 1e308, 1e-320, np.nan, np.inf, -np.inf)
+ID, OLD_ID = "vertisync.rl:VertiSync-v1", "vertisync.rl:VertiSync-v0"
+ODD_NUMBERS = (-1, -1, 1, 0.3, -2, 1e308, 1e-320, np.nan, np.inf, -np.inf)
 
 
 def episode(env, act, seed):
     """Its total reward, and its result."""
-    observation, info = env.reset(seed=seed)
+    observation, info = env.reset(options={"seed": seed})
     total, done = 0.0, False
     while not done:
         assert "summary" not in info
@@ -72,7 +72,7 @@ def test_a_request_that_a_fault_strands_waits_until_the_run_stops():
     assert result.summary.unserved and total == pytest.approx(-cost_in_tables(result, 0.1))
 
 
-@pytest.mark.parametrize("action", [[0, 0, 0], [np.nan, -1, 0]])
+@pytest.mark.parametrize("action", [[-1, -1, -1], [np.nan, -2, -1]])
 def test_without_a_share_it_flies_as_fcfs_on_the_requests_of_the_seed(action):
     _, result = episode(gymnasium.make(ID, scenario=triangle_scenario()), lambda _: action, 7)
     fcfs = vertisync.run(triangle_scenario(), "fcfs", seed=7)
@@ -81,7 +81,7 @@ def test_without_a_share_it_flies_as_fcfs_on_the_requests_of_the_seed(action):
 
 @pytest.mark.parametrize(
     ("action", "wanted"),
-    [([1, 1, 1, 1], [8, 8, 8, 8]), ([0, 300, 0, 100], [0, 24, 0, 8]), ([1, 0, 0, 0], [32, 0, 0, 0])],
+    [([0, 0, 0, 0], [8, 8, 8, 8]), ([-1, -0.25, -1, -0.75], [0, 24, 0, 8]), ([300, -1, -1, -1], [32, 0, 0, 0])],
 )
 def test_spare_aircraft_reach_their_shares_and_stay(action, wanted):
     env = gymnasium.make(ID, scenario=vertisync.load_scenario("la", {"clock.end": "08:00", "demand.scale": 1e-9}))
@@ -95,7 +95,7 @@ def test_no_aircraft_is_sent_where_it_cannot_come_back_from():
     document = triangle()
     document["network"] = {"links": [{"from": a, "to": b, "minutes": 3} for a, b in ("AB", "BA", "AC")]}
     document["demand"] = {"pairs": [{"from": "A", "to": "B", "per_hour": 20}]}
-    _, result = episode(gymnasium.make(ID, scenario=vertisync.build_scenario(document)), lambda _: [0, 0, 1], 1)
+    _, result = episode(gymnasium.make(ID, scenario=vertisync.build_scenario(document)), lambda _: [-1, -1, 1], 1)
     assert result.summary.served == result.summary.requested > 0
 
 
@@ -107,16 +107,16 @@ def test_recorded_days_take_turns_with_ground_travel_and_bookings_are_seen(tmp_p
     scenario = vertisync.load_scenario("la").changed(settings, trips=trips)
     env = gymnasium.make(ID, scenario=scenario)
     for seed, day in (1, 3), (2, 4):
-        booked = env.reset(seed=seed)[0].reshape(4, -1)[:, FEATURES.index("booked")]
+        booked = env.reset(options={"seed": seed})[0].reshape(4, -1)[:, FEATURES.index("booked")]
         assert booked == pytest.approx([day / (day + 8), 0, 0, 0])
-        summary = episode(env, lambda _: [1, 1, 0, 0], seed)[1].summary
+        summary = episode(env, lambda _: [1, 1, -1, -1], seed)[1].summary
         assert (summary.date, summary.served) == (f"2025-03-0{day}", day) and summary.mean_minutes_saved > 0
 
 
 def test_a_users_own_agents_take_part():
     agents = {"demand": f"{ROOT}/examples/agents.py:WaryTravellers"}
     scenario = triangle_scenario({"demand.scale": 4})
-    _, result = episode(gymnasium.make(ID, scenario=scenario, agents=agents), lambda _: [0, 0, 0], 1)
+    _, result = episode(gymnasium.make(ID, scenario=scenario, agents=agents), lambda _: [-1, -1, -1], 1)
     wary, usual = (vertisync.run(scenario, "fcfs", agents=given) for given in (agents, None))
     assert result.trips == wary.trips != usual.trips
 
@@ -130,6 +130,27 @@ def test_an_episode_without_a_seed_draws_one_that_repeats_it():
         env.step([1, 2, 3])
 
 
+def test_the_seeds_that_a_library_gives_repeat_and_are_never_those_of_a_study():
+    env = gymnasium.make(ID, scenario=triangle_scenario())
+    first, again = ([env.reset(seed=seed)[1]["seed"] for seed in (0, 1, None, 2)] for _ in range(2))
+    assert first == again and len(set(first)) == 4 and min(first) >= 10**6
+    with pytest.raises(vertisync.BadInput, match="whole number"):
+        env.reset(options={"seed": "1"})
+
+
+@pytest.mark.filterwarnings("ignore:.*out of date")
+def test_a_model_of_the_first_version_keeps_its_spaces_its_seeds_and_its_flights():
+    class Old(SharePolicy):
+        def act(self, observation):
+            return [0.75, -0.5, 0.25]
+
+    old, new = (gymnasium.make(id, scenario=triangle_scenario()) for id in (OLD_ID, ID))
+    assert (old.action_space, new.action_space) == tuple(gymnasium.spaces.Box(low, 1, (3,)) for low in (0, -1))
+    assert old.reset(seed=4)[1]["seed"] == 4
+    flights = episode(new, lambda _: [0.5, -1, -0.5], 4)[1].flights
+    assert flights == episode(old, Old().act, 4)[1].flights == vertisync.run(triangle_scenario(), Old, seed=4).flights
+
+
 @pytest.mark.parametrize("mode", ["sync", "async"])
 def test_vector_environments_give_the_same_episodes(mode):
     options = {"scenario": triangle_scenario(), "faults": "radio"}
@@ -137,18 +158,18 @@ def test_vector_environments_give_the_same_episodes(mode):
     envs = gymnasium.make_vec(ID, 2, mode, spawn, **options)
     waits = {}
     try:
-        envs.reset(seed=3)
+        seeds = envs.reset(seed=3)[1]["seed"]
         while len(waits) < 2:
             *_, done, _, info = envs.step(np.ones((2, 3), np.float32))
             for index in np.flatnonzero(done):
-                waits.setdefault(3 + index, info["summary"]["mean_wait_minutes"][index])
+                waits.setdefault(seeds[index], info["summary"]["mean_wait_minutes"][index])
     finally:
         envs.close()
     env = gymnasium.make(ID, **options)
-    assert waits == {seed: episode(env, lambda _: [1, 1, 1], seed)[1].summary.mean_wait_minutes for seed in (3, 4)}
+    assert waits == {seed: episode(env, lambda _: [1, 1, 1], seed)[1].summary.mean_wait_minutes for seed in seeds}
 
 
-class Erratic(SharePolicy):
+class Erratic(CentredPolicy):
     """Any change in an observation changes its action."""
 
     decision_minutes = 1.2

@@ -5,10 +5,11 @@ try:
 except ImportError as error:
     raise ImportError("vertisync.rl needs Gymnasium. In your clone of VertiSync, run: pip install '.[rl]'") from error
 
-from vertisync.rl.environment import VertiSyncEnv
+from vertisync.rl.environment import CentredEnv, VertiSyncEnv
 from vertisync.rl.observation import FEATURES
-from vertisync.rl.policy import SharePolicy
+from vertisync.rl.policy import CentredPolicy, SharePolicy
 
-__all__ = ["FEATURES", "SharePolicy", "VertiSyncEnv"]
+__all__ = ["FEATURES", "CentredEnv", "CentredPolicy", "SharePolicy", "VertiSyncEnv"]
 
 gymnasium.register("VertiSync-v0", entry_point="vertisync.rl:VertiSyncEnv")
+gymnasium.register("VertiSync-v1", entry_point="vertisync.rl:CentredEnv")

@@ -36,14 +36,14 @@ class Dispatcher(Policy):
         return plan
 
 
-def shares_of(action: ArrayLike, network: Network) -> Shares | None:
-    """An action as shares that add up to 1. NaN and negative numbers count as 0. None if no number is above 0."""
+def shares_of(action: ArrayLike, network: Network, lowest: float) -> Shares | None:
+    """An action as shares that add up to 1. NaN, and numbers up to `lowest`, get none. None if all do."""
     count = len(network.vertiports)
     try:
         weights = np.asarray(action, dtype=np.float64).reshape(count)
     except (TypeError, ValueError, OverflowError):
         raise BadInput(f"action: {action!r:.60} is not allowed. Give {count} numbers, one a vertiport.") from None
-    weights = np.nan_to_num(weights).clip(min=0)
+    weights = np.nan_to_num(weights - lowest).clip(min=0)
     if not weights.any():
         return None
     weights /= weights.max()  # So that their sum is finite.

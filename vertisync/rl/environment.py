@@ -22,11 +22,14 @@ from vertisync.rl.observation import FEATURES, Observation, observe
 from vertisync.rl.policy import DECISION_MINUTES, decision_steps
 
 DRAWN_SEEDS = 10**6, 2**31
-"""Of episodes that are given no seed. Studies use small seeds, which training must not have seen."""
+"""Of the runs that an environment draws. Studies use small seeds, which training must not have seen."""
 
 
 class VertiSyncEnv(gymnasium.Env[Observation, ArrayLike]):
-    """An action is the wanted share of the spare aircraft for each vertiport. docs/learning.md has the rest."""
+    """`VertiSync-v0`. An action is each vertiport's wanted share of the spare aircraft. See docs/learning.md."""
+
+    _lowest_action = 0
+    _seed_names_the_run = True
 
     def __init__(
         self,
@@ -52,15 +55,20 @@ class VertiSyncEnv(gymnasium.Env[Observation, ArrayLike]):
         """Their ids, in the order of an action and of an observation's rows."""
         self.result: Result | None = None
         """That of the last episode that ended, with its tables."""
-        self.action_space = Box(0, 1, (len(self.vertiports),), np.float32)
+        self.action_space = Box(self._lowest_action, 1, (len(self.vertiports),), np.float32)
         self.observation_space = Box(0, 1, (len(self.vertiports) * len(FEATURES),), np.float32)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Start the run with this seed, and play its first step. `info["seed"]` is the seed, also if it was drawn."""
+        """Start the run with `options["seed"]` or a drawn seed, and play its first step. `info["seed"]` says which."""
         super().reset(seed=seed)
-        seed = int(self.np_random.integers(*DRAWN_SEEDS)) if seed is None else seed
+        seed = (options or {}).get("seed", seed if self._seed_names_the_run else None)
+        if seed is None:
+            seed = self.np_random.integers(*DRAWN_SEEDS)
+        if not (isinstance(seed, int | np.integer) and seed >= 0):
+            raise BadInput(f"seed: {seed!r:.60} is not allowed. Give a whole number, 0 or more.")
+        seed = int(seed)
         self._dispatcher = Dispatcher()
         state = RunState(replace(self._setup, seed=seed), self._dispatcher, one_each(self._agents))
         self._recorder = state.recorder
@@ -73,7 +81,7 @@ class VertiSyncEnv(gymnasium.Env[Observation, ArrayLike]):
         simulation = self._simulation
         if simulation is None:
             raise gymnasium.error.ResetNeeded("No episode is under way. Call reset().")
-        self._dispatcher.shares = shares_of(action, self._network)
+        self._dispatcher.shares = shares_of(action, self._network, self._lowest_action)
         waited = empty = 0
         for _ in range(self._decision_steps):
             waited += self._recorder.waiting
@@ -88,3 +96,13 @@ class VertiSyncEnv(gymnasium.Env[Observation, ArrayLike]):
             info["summary"] = self.result.summary
         reward = -info["wait_minutes"] - self._empty_cost * info["empty_minutes"]
         return observe(self._dispatcher), reward, simulation.done, False, info
+
+
+class CentredEnv(VertiSyncEnv):
+    """`VertiSync-v1`. A new model's outputs lie round 0, so actions are from -1 to 1.
+
+    Libraries give `reset` small seeds, which studies use too. So such a seed only starts the draws of the runs' seeds.
+    """
+
+    _lowest_action = -1
+    _seed_names_the_run = False

@@ -18,10 +18,11 @@ LONGEST_DECISION_MINUTES = 1_000_000
 
 
 class SharePolicy(Dispatcher):
-    """Write `act`. It is asked as the environment would ask it, so the flights are those of the environment."""
+    """Write `act`. It is asked as `VertiSync-v0` would ask it, so the flights are those of the environment."""
 
     decision_minutes = DECISION_MINUTES
     """Set it to that of the environment in which the model was trained."""
+    _lowest_action = 0
     _next_decision = 1
 
     @abstractmethod
@@ -33,9 +34,15 @@ class SharePolicy(Dispatcher):
         if view.step == 0:  # An instance may fly more than one run.
             self.shares, self.in_use, self._next_decision = None, frozenset(), 1
         while self._next_decision <= view.step:
-            self.shares = shares_of(self.act(observe(self)), view.network)
+            self.shares = shares_of(self.act(observe(self)), view.network, self._lowest_action)
             self._next_decision += decision_steps(self.decision_minutes, view.network)
         return super().plan(view)
+
+
+class CentredPolicy(SharePolicy):
+    """The same for `VertiSync-v1`: `act` gives numbers from -1 to 1."""
+
+    _lowest_action = -1
 
 
 def decision_steps(minutes: float, network: Network) -> int:
