@@ -3,27 +3,22 @@
 The built-in agent sends every message and checks every rule. The user's object only answers its questions.
 """
 
-import ctypes
 import inspect
+import numbers
 import operator
-import queue
 import random
 import reprlib
-import sys
-import threading
 import traceback
-import weakref
 from collections.abc import Callable
-from contextlib import suppress
+from itertools import takewhile
 from typing import Any, ClassVar, Generic, TypeVar
 
-from shared.errors import RunFailed
+from shared.errors import BadInput, RunFailed
 from shared.model.network import Network
+from shared.time_limit import Overdue, TimeLimit
 
 A = TypeVar("A", bound="OwnAgent")
 T = TypeVar("T")
-
-_Job = Callable[[], Any]
 
 
 class OwnAgent:
@@ -48,19 +43,13 @@ class Nonsense(Exception):
 
 
 class Guard(Generic[A]):
-    """Calls the user's methods. An error, a hang or a nonsense answer raises `RunFailed` with the user's line.
-
-    They run in a thread of their own, because only that can be given up on any system and from any thread.
-    """
+    """Calls the user's methods. An error, a hang or a nonsense answer raises `RunFailed` with the user's line."""
 
     def __init__(self, own: type[A] | A, network: Network, seed: str, **attributes: Any) -> None:
         self._kind = own if isinstance(own, type) else type(own)
-        self._jobs: queue.SimpleQueue[_Job | None] = queue.SimpleQueue()
-        self._outcomes: queue.SimpleQueue[tuple[Any, BaseException | None]] = queue.SimpleQueue()
-        self._thread = threading.Thread(target=_work, args=(self._jobs, self._outcomes), daemon=True)
-        self._thread.start()
-        weakref.finalize(self, self._jobs.put, None)
-        self._own: A = self._run("__init__", own) if isinstance(own, type) else own
+        self._limit, self._seconds = TimeLimit(), timeout_of(own)
+        self._own: A = self._run("__init__", lambda: own()) if isinstance(own, type) else own
+        self._seconds = timeout_of(self._own)
         self.set(network=network, step=0, rng=random.Random(seed), **attributes)
         self.tell("start")
 
@@ -83,41 +72,41 @@ class Guard(Generic[A]):
             except Nonsense as wanted:
                 raise Nonsense(f"returned {reprlib.repr(answer)}. {wanted}") from None
 
-        answer: T = self._run(method, job)
-        return answer
+        return self._run(method, job)
 
-    def _run(self, method: str, job: _Job) -> Any:
-        self._jobs.put(job)
-        answer, error = self._wait(method)
-        if error is None:
-            return answer
+    def _run(self, method: str, job: Callable[[], T]) -> T:
         name = f"{self._kind.__name__}.{method}"
-        if isinstance(error, Nonsense):
+        try:
+            return self._limit.call(job, self._seconds)
+        except KeyboardInterrupt:
+            raise
+        except Nonsense as error:
             raise RunFailed(f"{name}{self._place(method)} {error}") from None
-        frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename != __file__]
-        trace = "".join([*traceback.format_list(frames), *traceback.format_exception_only(error)]).rstrip()
-        raise RunFailed(f"{name}{'' if frames else self._place(method)} raised an error:\n{trace}") from error
-
-    def _wait(self, method: str) -> tuple[Any, BaseException | None]:
-        """Time is counted in short waits, so that a suspended process does not take its sleep for a hang."""
-        limit, waited = self._kind.timeout_seconds, 0.0
-        while limit is None or waited < limit:
-            with suppress(queue.Empty):
-                return self._outcomes.get(timeout=0.25)
-            waited += 0.25
-        id = self._thread.ident or 0
-        stack = traceback.extract_stack(sys._current_frames()[id])
-        frames = [frame for frame in stack if frame.filename not in (__file__, threading.__file__)]
-        # An endless loop would go on using a core of a notebook or of a study's worker.
-        ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(id), ctypes.py_object(SystemExit))
-        raise RunFailed(
-            f"{self._kind.__name__}.{method} hangs: it has not returned after {limit:g} s. If it needs longer, "
-            f"set timeout_seconds in its class. It is at:\n{''.join(traceback.format_list(frames)).rstrip()}"
-        )
+        except Overdue as overdue:
+            raise RunFailed(
+                f"{name} hangs: it has not returned after {self._seconds:g} s. If it needs longer, "
+                f"set timeout_seconds in its class. It is at:\n{_users_lines(overdue.stack).rstrip()}"
+            ) from None
+        except BaseException as error:
+            lines = _users_lines(traceback.extract_tb(error.__traceback__))
+            trace = "".join([lines, *traceback.format_exception_only(error)]).rstrip()
+            raise RunFailed(f"{name}{'' if lines else self._place(method)} raised an error:\n{trace}") from error
 
     def _place(self, method: str) -> str:
         code = getattr(inspect.unwrap(getattr(self._kind, method)), "__code__", None)
         return f" ({code.co_filename}, line {code.co_firstlineno})" if code else ""
+
+
+def timeout_of(own: type[OwnAgent] | OwnAgent) -> float | None:
+    """Raises `BadInput` for a `timeout_seconds` that is no time."""
+    seconds: Any = own.timeout_seconds
+    if seconds is None:
+        return None
+    if isinstance(seconds, bool) or not isinstance(seconds, numbers.Real) or not float(seconds) > 0:
+        name = (own if isinstance(own, type) else type(own)).__name__
+        cure = "Give a number of seconds above 0, without quotes, or None for no limit."
+        raise BadInput(f"{name}.timeout_seconds: {reprlib.repr(seconds)} is not allowed. {cure}")
+    return float(seconds)
 
 
 def whole_number(value: Any, wanted: str) -> int:
@@ -127,10 +116,7 @@ def whole_number(value: Any, wanted: str) -> int:
     return operator.index(value)
 
 
-def _work(jobs: "queue.SimpleQueue[_Job | None]", outcomes: "queue.SimpleQueue[tuple[Any, Any]]") -> None:
-    for job in iter(jobs.get, None):
-        try:
-            outcomes.put((job(), None))
-        except BaseException as error:
-            outcomes.put((None, error))
-        del job  # It may refer to the guard, whose end ends this thread.
+def _users_lines(stack: traceback.StackSummary) -> str:
+    """Those that were called from this file."""
+    inner = list(takewhile(lambda frame: frame.filename != __file__, reversed(stack)))
+    return "".join(traceback.format_list(inner[::-1]))

@@ -5,6 +5,7 @@ import random
 import shutil
 import threading
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -206,10 +207,10 @@ def test_a_study_runs_them_and_notices_an_edit(start, scenario, tmp_path):
 
 
 BROKEN = """\
-import time, vertisync
+import re, time, vertisync
 
 class Mine(vertisync.{base}):
-    timeout_seconds = 2
+    timeout_seconds = 1
 
     def {method}(self, *arguments):
         if self.step >= 20:
@@ -226,7 +227,7 @@ DEMAND = "demand", "DemandModel", "trips"
         (*OPERATOR, "1 / 0", ["line 8", "ZeroDivisionError"], []),
         (*OPERATOR, "raise SystemExit", ["line 8"], ["--in-process"]),
         (*OPERATOR, "while True: pass", ["hangs", "line 8"], ["--in-process"]),
-        (*DEMAND, "time.sleep(1000)", ["hangs", "line 8"], []),
+        (*DEMAND, "re.match('(a+)+$', 'a' * 99 + 'b')", ["hangs", "line 8"], []),
         (*OPERATOR, "return False", ["line 6", "returned False", "whole number"], ["--in-process"]),
         (*DEMAND, "return None", ["line 6", "returned None"], ["--in-process"]),
         (*DEMAND, "return [('A', 'Z', 1)]", ["line 6", "No route"], ["--in-process"]),
@@ -255,7 +256,8 @@ def test_a_broken_agent_ends_the_run_which_goes_on_once_it_is_corrected(
 
 def test_no_thread_outlives_its_run():
     before = set(threading.enumerate())
-    vertisync.run(triangle_scenario(), "fcfs", agents=examples())
+    with ThreadPoolExecutor() as pool:  # On the main thread, an agent needs none of its own.
+        pool.submit(vertisync.run, triangle_scenario(), "fcfs", agents=examples()).result()
     wait_until(lambda: [gc.collect(), set(threading.enumerate()) <= before][1], 20)
 
 

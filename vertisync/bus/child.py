@@ -10,12 +10,14 @@ from typing import BinaryIO
 import msgspec
 
 from shared.errors import BadInput, RunFailed
+from shared.time_limit import TimeLimit
 from vertisync.bus.host import Host, Ticket
 from vertisync.terminal import prepare_streams
 
 
 def main() -> None:
     lifeline = _set_streams_aside()
+    TimeLimit.may_end_process = True
     if line := lifeline.readline():
         _arm(lifeline)
         threading.Thread(target=_end_with, args=(lifeline,), daemon=True).start()

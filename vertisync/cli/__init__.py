@@ -7,6 +7,7 @@ import sys
 import click
 
 from shared.errors import BadInput, RunFailed
+from shared.time_limit import TimeLimit
 from vertisync.terminal import IN_COMMAND, prepare_streams
 
 COMMANDS = (
@@ -54,6 +55,7 @@ def vertisync() -> None:
 def main() -> None:
     """Exit status: 0 done, 1 the run failed or the audit found a violation, 2 bad input, 130 interrupted."""
     prepare_streams()
+    TimeLimit.may_end_process = True
     arguments = sys.argv[1:]  # Given none, click would expand `--host "*"` into file names on Windows.
     if sys.platform == "win32":
         arguments = list(map(os.path.expanduser, arguments))

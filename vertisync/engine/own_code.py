@@ -10,6 +10,7 @@ from typing import Any
 
 from shared.errors import BadInput
 from shared.loading import load_class
+from shared.own_agent import timeout_of
 from shared.protocol.messages import DEMAND, FLEET, PLANNER, VERTIPORT, role_of
 
 EXTERNAL = "external"
@@ -37,13 +38,13 @@ def find_agent(name: str, code: object) -> Any:
     """The class or the instance that `code` stands for, if it suits the agent of this name."""
     path, noun = BASES[role_of(name)]
     base = pkgutil.resolve_name(path)
-    if isinstance(code, base) or (isinstance(code, type) and issubclass(code, base)):
-        return code
     file = code_file(code) if isinstance(code, str) else None
-    if file is None:
+    own: Any = load_class(file, class_name(str(code)), base, noun) if file else code
+    if not (isinstance(own, base) or (isinstance(own, type) and issubclass(own, base))):
         cure = f"Subclass vertisync.{base.__name__}, and name it as file.py:ClassName."
         raise BadInput(f"{name}: {code!r:.80} is not a {noun}. {cure}")
-    return load_class(file, class_name(str(code)), base, noun)
+    timeout_of(own)
+    return own
 
 
 def digest(path: Path | None) -> str:

@@ -65,7 +65,7 @@ class VertiSyncEnv(gymnasium.Env[Observation, ArrayLike]):
         super().reset(seed=seed)
         seed = (options or {}).get("seed", seed if self._seed_names_the_run else None)
         if seed is None:
-            seed = self.np_random.integers(*DRAWN_SEEDS)
+            seed = int(self.np_random.integers(*DRAWN_SEEDS))
         if not (isinstance(seed, int | np.integer) and seed >= 0):
             raise BadInput(f"seed: {seed!r:.60} is not allowed. Give a whole number, 0 or more.")
         seed = int(seed)

@@ -11,6 +11,7 @@ from central_planner.policies import find_policy
 from central_planner.policy import Policy
 from shared.errors import BadInput, RunFailed
 from shared.protocol.messages import PLANNER
+from shared.time_limit import TimeLimit
 from vertisync.engine.kept_code import by_name, check_agents
 from vertisync.engine.own_code import EXTERNAL
 from vertisync.engine.simulation import simulate
@@ -30,7 +31,8 @@ class Failure:
 
 
 def attempt(job: Callable[[], T]) -> T | Failure:
-    """Run a job. Any error becomes a `Failure`."""
+    """Run a job, in a worker. Any error becomes a `Failure`."""
+    TimeLimit.may_end_process = True
     try:
         return job()
     except (BadInput, RunFailed) as error:
