@@ -62,7 +62,7 @@ def _drawn(demand: Demand, end_step: int, rng: np.random.Generator) -> Iterator[
 
 
 def _recorded(demand: Demand, rng: np.random.Generator) -> Iterator[Trip]:
-    """A scale of 1.3 makes every trip once, and a second time with probability 0.3."""
+    """Each trip is made `scale` times on average. For a run, `Scenario.for_seed` has made any copies already."""
     whole, part = divmod(demand.scale, 1)
     for trip in demand.trips:
         for _ in range(int(whole) + (part > 0 and rng.random() < part)):

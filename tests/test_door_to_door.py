@@ -207,6 +207,7 @@ def test_a_diverted_trip_goes_on_by_ground(tmp_path):
     [row] = result.trips
     assert (row.status, result.flights[0].destination, result.violations) == ("diverted", "B", [])
     assert row.door_to_door_minutes == pytest.approx(row.landing_step / 2 + 3 + 80, abs=1e-3)
+    assert (result.summary.served, result.summary.passengers, result.summary.mean_wait_minutes) == (0, 0, None)
     assert "1 flew and arrived no sooner" in who_gains(scenario, result.trips).sentences()[1]
 
 
@@ -217,6 +218,66 @@ def test_the_audit_sees_a_door_to_door_time_that_was_changed(tmp_path):
     for column in ("door_to_door_minutes", "ground_minutes"):
         path.write_bytes(as_csv([list(row), (row | {column: float(row[column]) - 1}).values()]))
         assert "door to door" in [violation.rule for violation in load_run(path.parent).violations]
+
+
+def closed(scenario, **curfews):
+    spans = {id: [dict(zip(("start", "end"), span, strict=True)) for span in own] for id, own in curfews.items()}
+    return scenario.changed({f"vertiports.{id}.curfews": own for id, own in spans.items()})
+
+
+@pytest.mark.parametrize(
+    ("curfews", "saved", "to"),
+    [
+        # It would take off at 06:10 and land at B at 06:20, and so save 80 - 23 = 57 min.
+        ({"A": [("06:00", "06:10"), ("06:11", "09:00")], "B": [("06:00", "06:20")]}, 57, "B"),
+        ({"A": [("06:00", "06:30")]}, 37, "B"),
+        ({"A": [("05:00", "06:40"), ("06:05", "06:20"), ("06:40", "06:50")]}, 17, "B"),
+        ({"B": [("06:15", "06:30")]}, 47, "B"),
+        ({"B": [("06:15", "06:30")], "A": [("06:18", "06:25")]}, 42, "B"),
+        ({"B": [("06:00", "08:00")]}, 57 - 2.5 - 20, "C"),
+        ({"A": [("06:00", "07:07")]}, 0, None),
+    ],
+)
+def test_travellers_know_the_curfews_at_both_ends(curfews, saved, to, tmp_path):
+    scenario = closed(line(tmp_path, [trip("06:00", 0, 40, 79.9999)], ["duration_minutes"]), **curfews)
+    assert scenario.travellers.outlook().mean_minutes_saved == pytest.approx(saved, abs=1e-3)
+    assert flown(scenario) == [("06:04:00", "A", to, 1)] * bool(to)
+
+
+def test_each_copy_of_a_trip_chooses_for_itself_and_passes_the_audit(tmp_path):
+    rows = [trip(f"06:{minute:02}", 0, 40, 30) for minute in range(0, 50, 5)]
+    scenario = closed(line(tmp_path, rows, ["duration_minutes"], {"scale": 3.5}), A=[("06:00", "06:40")])
+    result = run_to_folder(Setup(scenario.changed(aircraft=9), "fcfs", 4), tmp_path / "run", in_process=True)
+    # Flying saves 7 min, so only those who leave home after 06:23 fly.
+    assert min(t.booked_step for t in result.trips) > 46 and len({t.request_step for t in result.trips}) > 10
+    assert {t.source_row for t in result.trips} <= set(range(2, 12))
+    for t in result.trips:
+        assert t.door_to_door_minutes == pytest.approx(4 + (t.landing_step - t.request_step) / 2 + 3, abs=0.5)
+    loaded = load_run(result.folder)
+    assert loaded.violations == [] and who_gains(loaded.scenario, loaded.trips) == who_gains(
+        result.scenario, result.trips
+    )
+
+
+def test_those_who_would_gain_are_not_those_who_choose_to_fly(tmp_path):
+    rows = [trip(f"06:{minute:02}", *((0, 40) if minute % 3 else (1, 3)), 5) for minute in range(30)]
+    line(tmp_path, rows, ["passengers"], choice="value", extra_fare=45).save(tmp_path / "city.toml")
+    facts = json.loads(command("check", tmp_path / "city.toml", "--json")[1])
+    share = NormalDist(0, math.log(64 / 25) / NormalDist().inv_cdf(0.9)).cdf(math.log(25 * 57 / 60 / 45))
+    assert (facts["door_to_door"]["gaining"], facts["choose_to_fly"]) == (20, pytest.approx(20 * share, abs=1e-3))
+    result = simulate(Setup(load_scenario(tmp_path / "city.toml", aircraft=12), "fcfs"))
+    parties = len(result.trips) // 2
+    assert 0 < parties < 10 and result.summary.travellers == {"trips": 30, "would_gain": 20, "chose_to_fly": parties}
+    [(title, _)] = who_gains(result.scenario, result.trips).warnings()
+    assert title == "Few of those who would gain choose to fly."
+
+
+def test_the_terminal_counts_the_rows_of_the_run_and_not_of_all_days(tmp_path):
+    rows = [trip(f"2025-03-0{day} 06:{minute:02}", 0, 40) for day in (3, 4) for minute in range(day)]
+    line(tmp_path, rows, demand={"dates": "all"}).save(tmp_path / "city.toml")
+    arguments = "--scenario", tmp_path / "city.toml", "--policy", "fcfs", "--seed", 2, "--out", tmp_path / "run"
+    assert "Rows of demand on 2025-03-04: 7 read, 4 used" in command("run", *arguments, "--in-process")[1]
+    assert "On all 2 days together: 7 read, 7 used" in command("check", tmp_path / "city.toml")[1]
 
 
 def test_rows_that_name_vertiports_fly_as_they_stand(tmp_path):

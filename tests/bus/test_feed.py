@@ -18,6 +18,7 @@ from vertisync.bus import feed as feed_module
 from vertisync.bus.address import ANY_LOOPBACK_PORT
 from vertisync.bus.feed import Feed
 from vertisync.bus.keys import read_feed_key, write_keys
+from vertisync.inputs.faults import build_faults
 from vertisync.inputs.setup import Setup
 
 FCFS = Setup(triangle_scenario(), "fcfs")
@@ -97,6 +98,17 @@ def test_a_resumed_run_tells_the_figures_of_the_whole_run(tmp_path, subscribe):
         waiting = [trip.origin for trip in trips if trip.request_step <= status["step"] < trip.takeoff_step]
         assert status["queues"] == {id: waiting.count(id) for id in "ABC"}
         assert status["flown"] == sum(trip.takeoff_step <= status["step"] for trip in trips)
+
+
+def test_a_diverted_request_is_not_counted_as_flown_by_the_feed_or_the_summary(tmp_path, subscribe):
+    faults = build_faults({"closures": [{"vertiport": "C", "start": "06:20", "end": "07:00", "sudden": True}]})
+    with closing(Feed(ANY_LOOPBACK_PORT)) as feed:
+        subscriber = subscribe(feed.address)
+        result = run_to_folder(Setup(FCFS.scenario, "fcfs", faults=faults), tmp_path, in_process=True, listener=feed)
+        last = of_kind(heard(subscriber), "Status")[-1]
+    waits = [(trip.takeoff_step - trip.request_step) / 2 for trip in result.trips if trip.status == "flown"]
+    assert last["diverted"] == result.summary.diverted > 0 and last["flown"] == result.summary.served == len(waits)
+    assert last["mean_wait_minutes"] == result.summary.mean_wait_minutes == pytest.approx(sum(waits) / len(waits))
 
 
 def test_a_stalled_subscriber_loses_messages_and_holds_nothing_up(tmp_path, subscribe, monkeypatch):

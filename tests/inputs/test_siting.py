@@ -84,7 +84,7 @@ def test_where_nobody_would_gain_new_says_so_and_the_scenario_runs(tmp_path):
     text = choose(tmp_path, *region(1, trips=20), 3, "--set", "ground.check_in_minutes=500")
     assert "Warning: none would gain from flying. 0 of 20 trips" in text
     assert (
-        "0 of 20 trips (0%) arrived sooner"
+        "0 of 20 trips (0%) would be quicker"
         in command("run", "--scenario", "city.toml", "--in-process", "--out", "r")[1]
     )
     assert command("report", "r")[0] == 0

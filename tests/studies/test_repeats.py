@@ -72,7 +72,7 @@ def test_json_has_no_interval_either_and_the_reason_goes_to_standard_error(recor
         ({"comms": [{"latency_minutes": 1, "jitter_minutes": 1}]}, 1, 7),
         ({"groundings": [{"aircraft": 1}]}, 1, 7),
         (None, 1.5, 7),
-        (None, 2, 1),
+        (None, 2, 7),
         ({"comms": [{"latency_minutes": 1}], "closures": [{"vertiport": "A", "end": "06:10"}]}, 1, 1),
     ],
 )
@@ -87,9 +87,9 @@ def test_a_random_fault_with_no_effect_gives_no_interval(recorded, desk, workers
 
 
 def test_each_case_of_a_sweep_has_its_own_seeds_also_when_it_continues(recorded, desk, workers):
-    grid = grid_of(recorded(), "demand=1,1.5,2", seeds=3)
+    grid = grid_of(recorded(), "demand=1,1.5", seeds=3)
     report, whole = of_sweep(sweep(grid, desk, workers)), (desk / "results.csv").read_bytes()
-    assert [row["run"] for row in read_results(desk)] == list("14567")
+    assert [row["run"] for row in read_results(desk)] == list("1456")
     assert "some of the cases" in said(report)
     (desk / "results.csv").write_bytes(whole[:-150])
     sweep(grid, desk, workers)

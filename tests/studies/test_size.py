@@ -121,6 +121,8 @@ def test_a_fleet_is_not_good_because_requests_went_unserved(size):
         ("corridors", 1, {"clock.end": "06:10", "demand.scale": 10, "vertiports.*.pads": 4}, {}),
         ("stands", 0.6, {"vertiports.*.stands": 1, "vertiports.A.stands": 3}, {}),
         ("chargers", 7, {"battery": SMALL_BATTERY, "vertiports.B.aircraft": 0, "vertiports.*.charger_kw": 9}, {}),
+        ("curfews", 3, {"vertiports.C.curfews": [{"start": "06:00", "end": "06:25"}]}, {}),
+        ("curfews", 1, {"vertiports.A.curfews": [{"start": "06:00", "end": "06:25"}], "vertiports.B.aircraft": 0}, {}),
         ("faults", 2, {}, {"closures": [{"link": ["W", "C"], "end": "06:25"}]}),
         ("policy", 1, {"vertiports.B.aircraft": 0}, {}),
     ],

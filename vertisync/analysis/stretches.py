@@ -38,7 +38,7 @@ class Stretch:
 def busiest_day(scenario: Scenario) -> Scenario:
     """Of many recorded days, the one with the most trips. Only that one is judged."""
     recorded = scenario.recorded
-    return scenario.for_seed(recorded.trips.busiest() + 1) if recorded and scenario.dates else scenario
+    return scenario.for_seed(recorded.trips.busiest() + 1, copies=False) if recorded and scenario.dates else scenario
 
 
 def stretches(scenario: Scenario) -> list[Stretch]:

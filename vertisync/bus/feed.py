@@ -14,7 +14,7 @@ import zmq
 from shared.model.demand import Request
 from shared.protocol.agent import Envelope
 from shared.protocol.codec import pack
-from shared.protocol.messages import Abandoned, Arrival, Boarded
+from shared.protocol.messages import Abandoned, Arrival, Boarded, Landing
 from vertisync.bus.address import Address
 from vertisync.bus.keys import CoordinatorKey
 from vertisync.bus.server import listen
@@ -45,7 +45,8 @@ class Feed:
         self._numbers: Counter[str] = Counter()
         self._waiting: dict[int, Request] = {}
         self._queues: Counter[str] = Counter()
-        self._flown = self._abandoned = self._waited_steps = 0
+        self._aboard: dict[int, list[int]] = {}  # the waits of each flight's requests
+        self._flown = self._diverted = self._abandoned = self._waited_steps = 0
         self._step = 0
         self._due = self._repeat_at = 0.0
         self._context = zmq.Context()
@@ -75,7 +76,9 @@ class Feed:
         for trip in state.recorder.trips():
             self._join([Request(trip.request, trip.origin, trip.destination, trip.request_step, trip.passengers)])
             if trip.status != "unserved":
-                self._leave([trip.request], trip.takeoff_step)
+                self._leave([trip.request], trip.takeoff_step, trip.flight or 0)
+            if trip.status == "diverted":
+                self._set_down(trip.flight or 0)
         time.sleep(max(0.0, self._open_at - time.monotonic()))
         self._socket.get(zmq.EVENTS)  # This takes in the subscriptions that have come meanwhile.
         self._due = time.monotonic()
@@ -87,8 +90,12 @@ class Feed:
         match envelope.body:
             case Arrival(requests):
                 self._join(requests)
-            case Boarded(requests=ids):
-                fields["passengers"] = sum(request.passengers for request in self._leave(ids, envelope.step))
+            case Boarded(flight, _, ids):
+                fields["passengers"] = sum(request.passengers for request in self._leave(ids, envelope.step, flight))
+            case Landing(plan, passages=passages):
+                if passages and passages[-1][0] != plan.destination:
+                    self._set_down(plan.id)
+                self._aboard.pop(plan.id, None)
             case Abandoned(ids):
                 self._leave(ids, None)
         self._publish(type(envelope.body).__name__, envelope.step, fields)
@@ -153,6 +160,7 @@ class Feed:
             "queues": {vertiport.id: self._queues[vertiport.id] for vertiport in self._state.network.vertiports},
             "airborne": self._state.recorder.airborne,
             "flown": self._flown,
+            "diverted": self._diverted,
             "abandoned": self._abandoned,
             "mean_wait_minutes": clock.minutes(self._waited_steps / self._flown) if self._flown else None,
         }
@@ -162,12 +170,21 @@ class Feed:
         self._waiting.update((request.id, request) for request in requests)
         self._queues.update(request.origin for request in requests)
 
-    def _leave(self, ids: Sequence[int], takeoff: int | None) -> list[Request]:
+    def _leave(self, ids: Sequence[int], takeoff: int | None, flight: int = 0) -> list[Request]:
         requests = [self._waiting.pop(id) for id in ids if id in self._waiting]
         self._queues.subtract(request.origin for request in requests)
         if takeoff is None:
             self._abandoned += len(requests)
         else:
-            self._flown += len(requests)
-            self._waited_steps += sum(takeoff - request.step for request in requests)
+            waits = [takeoff - request.step for request in requests]
+            self._aboard.setdefault(flight, []).extend(waits)
+            self._flown += len(waits)
+            self._waited_steps += sum(waits)
         return requests
+
+    def _set_down(self, flight: int) -> None:
+        """Its requests are at another vertiport, so they no longer count as flown."""
+        waits = self._aboard.pop(flight, [])
+        self._flown -= len(waits)
+        self._diverted += len(waits)
+        self._waited_steps -= sum(waits)

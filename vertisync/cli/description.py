@@ -54,7 +54,8 @@ def _few_gain(scenario: Scenario) -> list[str]:
     outlook = scenario.travellers and scenario.travellers.outlook()
     if not (outlook and outlook.few_gain):
         return []
-    cure = "Air taxis help on long or slow trips that start and end near a vertiport. Check the sites and ground.kmh."
+    check = "the sites" + ", their curfews" * any(v.curfews for v in scenario.network.vertiports) + " and ground.kmh"
+    cure = f"Air taxis help on long or slow trips that start and end near a vertiport. Check {check}."
     return [f"{'few' if outlook.gaining else 'none'} would gain from flying. {outlook} {cure}"]
 
 

@@ -91,8 +91,12 @@ def scenario_options(command: Callable[..., Any]) -> Callable[..., Any]:
         elif params:
             raise BadInput(f"--set policy.{next(iter(params))}: this command flies no policy. Leave it out.")
         loaded = load_scenario(scenario, **changes)
-        if loaded.source_rows:
-            click.echo(f"Rows of demand: {loaded.source_rows}.", err=others.get("as_json", True))
+        flown = loaded.for_seed(others["seed"]) if "seed" in others else loaded
+        if flown.source_rows:
+            days = f" on {flown.dates[0]}" if len(flown.dates) == 1 else f" on all {len(flown.dates):,} days together"
+            click.echo(
+                f"Rows of demand{days * (len(loaded.dates) > 1)}: {flown.source_rows}.", err=others.get("as_json", True)
+            )
         for note in loaded.notes + others.get("faults", NO_FAULTS).notes(loaded):
             click.echo(f"Note: {note}", err=True)
         return command(scenario=loaded, **others)

@@ -59,7 +59,7 @@ def _of_trip_list(path: Path, scenario: Scenario) -> History:
         if "have no dates" not in str(error):
             raise
         earlier = scenario.changed({"demand.dates": None}, trips=path)
-    days = [earlier.for_seed(seed).demand for seed in range(1, max(1, len(earlier.dates)) + 1)]
+    days = [earlier.for_seed(seed, copies=False).demand for seed in range(1, max(1, len(earlier.dates)) + 1)]
     return _mean_day(((t.step, t.origin, t.destination) for day in days for t in day.trips), len(days), scenario)
 
 

@@ -14,6 +14,7 @@ from vertisync.plurals import counted
 def facts(scenario: Scenario) -> dict[str, Any]:
     """The figures of the description, for JSON."""
     network, clock, rows = scenario.network, scenario.clock, scenario.source_rows
+    travellers = scenario.travellers
     return {
         "scenario": scenario.name,
         "start": clock.time_at(0),
@@ -29,7 +30,7 @@ def facts(scenario: Scenario) -> dict[str, Any]:
         "expected_requests": round(expected_requests(scenario.demand, network), 6),
         **({"dates": list(map(str, scenario.dates))} if scenario.dates else {}),
         "source_rows": rows and rows.document(),
-        **({"door_to_door": vars(scenario.travellers.outlook())} if scenario.travellers else {}),
+        **({"door_to_door": vars(travellers.outlook()), "choose_to_fly": travellers.choosing()} if travellers else {}),
     }
 
 
@@ -59,11 +60,16 @@ def describe(scenario: Scenario) -> Iterator[tuple[str, str]]:
             "Days",
             f"{len(dates):,}, from {min(dates)} to {max(dates)}: one for each seed. The demand is of {dates[0]}.",
         )
+    all_days = f"On all {len(dates):,} days together: " * (len(dates) > 1)
     if rows := scenario.source_rows:
-        yield "Rows", f"{rows}."
-    if scenario.travellers:
-        yield from _ground(scenario.travellers.ways.ground)
-        yield "Who would gain", str(scenario.travellers.outlook())
+        yield "Rows", f"{all_days}{rows}."
+    if travellers := scenario.travellers:
+        yield from _ground(travellers.ways.ground)
+        outlook, choosing = travellers.outlook(), travellers.choosing()
+        yield "Who would gain", f"{all_days}{outlook}"
+        if travellers.ways.ground.choice == "value":
+            share = f"About {choosing:,.0f} of all {outlook.trips:,} ({choosing / max(1, outlook.trips):.0%})"
+            yield "Who chooses to fly", f"{share}: those to whom the time saved is worth the fare."
     yield from describe_prices(scenario.file)
 
 
@@ -155,7 +161,7 @@ def _demand(scenario: Scenario) -> str:
     text = (
         f"{'' if exact else 'About '}{counted(round(expected), 'request')} on {counted(len(weights), 'pair')}, {kind}"
     )
-    text += f", at a scale of {demand.scale:g}." if demand.scale != 1 else "."
+    text += f", at a scale of {scale:g}." if (scale := scenario.file.demand.scale) != 1 else "."
     text += f" {busiest[0]} to {busiest[1]} has {weights[busiest] / expected:.1%}, and no pair has more."
     if network.patience is not None:
         text += f" Passengers leave after {scenario.clock.minutes(network.patience):g} min."

@@ -90,23 +90,25 @@ class Scenario:
     @property
     def distinct_demands(self) -> int | None:
         """Seeds that differ by a multiple of this give the same requests. None if each seed draws its own."""
-        fixed = self.demand.process == "trips" and self.demand.scale % 1 == 0 and not self._draws_values
+        fixed = self.demand.process == "trips" and self.file.demand.scale in (0, 1) and not self._draws_values
         return max(1, len(self.dates)) if fixed else None
 
-    def for_seed(self, seed: int) -> "Scenario":
+    def for_seed(self, seed: int, copies: bool = True) -> "Scenario":
         """The scenario whose `demand` this seed flies. Of `dates`, seed n has the nth alone.
 
-        Under `ground.choice = "value"`, the seed also draws the values of time.
+        The seed also draws the values of time, and the `copies` of recorded trips at a scale above 1. These then stand
+        in `demand.trips`, in place of the scale.
         """
         dates, file, recorded = self.dates, self.file, self.recorded
-        if not recorded or not (len(dates) > 1 or self._draws_values):
+        scale = max(1, file.demand.scale) if copies and self.demand.process == "trips" else 1
+        if not recorded or not (len(dates) > 1 or self._draws_values or scale > 1):
             return self
         if len(dates) > 1:
             day = (seed - 1) % len(dates)
             recorded, keys = recorded.only(day), file.demand.model_copy(update={"dates": [dates[day]]})
             file = file.model_copy(update={"demand": keys})
-        recorded = recorded.with_seed(seed)
-        demand = replace(self.demand, trips=recorded.trips.trips)
+        recorded = recorded.with_seed(seed, scale)
+        demand = replace(self.demand, trips=recorded.trips.trips, scale=file.demand.scale / scale)
         return dataclasses.replace(self, file=file, demand=demand, recorded=recorded)
 
     def changed(
@@ -205,6 +207,8 @@ def _compile(
         if unused.place == "ground" and any(key.startswith("ground.") for key in changes.settings):
             raise unused
         notes.append(f"{source}: {unused}")
+    if recorded and file.demand.time_unit and "time_unit" not in recorded.contents.used_keys:
+        notes.append(f"{source}: No time is a bare number, so demand.time_unit has no effect.")
     if demand.process != "trips":
         notes += (f"{source}: {note}" for note in time_notes(file.demand, clock))
     if not network.routes:

@@ -46,8 +46,7 @@ def notices(run: RunData) -> Iterator[PageNotice]:
         yield PageNotice(f"{counted(summary.diverted_flights, 'flight')} diverted.", text if summary.diverted else "")
     if not summary.requested:
         yield PageNotice("Nobody asked for a flight.", "The scenario has no demand within its clock.")
-    if run.gains and run.gains.few_gain:
-        yield PageNotice("Few travellers gain from flying.", run.gains.sentences()[0])
+    yield from (PageNotice(*warning) for warning in (run.gains.warnings() if run.gains else ()))
     if (rows := run.scenario.source_rows) and rows.left_out:
         title = f"The demand file had {counted(rows.read, 'row')}, and {rows.used:,} of them went into this run."
         yield PageNotice(title, f"Left out: {rows.reasons()}.", "")

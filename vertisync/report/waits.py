@@ -13,7 +13,7 @@ from vertisync.report.pages import Chart, Part, Section, Table, plain, series_st
 from vertisync.report.pages.palette import BLUE, ORANGE, SKY, VERMILION
 from vertisync.report.run import RunData, grouped
 from vertisync.results.rows import TripRow
-from vertisync.results.summary import percentile
+from vertisync.results.summary import flown_waits, percentile
 
 MOST_DOTS = 2000
 MOST_PLACES = 20
@@ -24,7 +24,7 @@ class Waits:
     """The waits of some requests, in minutes."""
 
     def __init__(self, run: RunData, trips: Sequence[TripRow]) -> None:
-        steps = sorted(trip.takeoff_step - trip.request_step for trip in trips if trip.takeoff_step is not None)
+        steps = sorted(wait for _, wait in flown_waits(trips))
         self._impatient = run.impatient
         self.requests = len(trips)
         self.mean = run.clock.minutes(sum(steps) / len(steps)) if steps else None
@@ -50,7 +50,7 @@ class Waits:
 
 def section(run: RunData) -> Section:
     queue = run.queue(run.result.trips)
-    text = "A wait runs from request to takeoff, and counts only for those who flew."
+    text = "A wait runs from request to takeoff, and counts only for those who were flown to their destination."
     if queue.any():
         text += f" The queues peaked at {run.time.text(int(queue.argmax()))}, with {queue.max():,} waiting."
     return Section("Waits", list(_parts(run)), text) if run.result.trips else Section("Waits", [])
@@ -97,11 +97,7 @@ def _over_time(run: RunData) -> Chart:
 
 
 def _dots(run: RunData) -> Iterator[Trace]:
-    flown = [
-        (trip.request_step, trip.takeoff_step - trip.request_step)
-        for trip in run.result.trips
-        if trip.takeoff_step is not None
-    ]
+    flown = flown_waits(run.result.trips)
     if 0 < len(flown) <= MOST_DOTS:
         yield {
             "name": "One request",
@@ -153,7 +149,7 @@ def _grid(
 
 def _spread(run: RunData) -> Chart:
     trips = run.result.trips
-    waits = Counter(trip.takeoff_step - trip.request_step for trip in trips if trip.takeoff_step is not None)
+    waits = Counter(wait for _, wait in flown_waits(trips))
     steps = sorted({0, *waits})
     trace = {
         "x": [run.clock.minutes(step) for step in steps],

@@ -52,7 +52,8 @@ def costs_of(scenario: Scenario, flights: Sequence[FlightRow], log: ChargeLog) -
         parts[PARTS[key]] += amount
         if quantity and not is_priced:
             unpriced.add(key)
-    total, loaded = math.fsum(parts.values()), [flight for flight in flights if flight.passengers]
+    total = math.fsum(parts.values())
+    loaded = [f for f in flights if f.passengers and f.planned_destination in (None, f.destination)]  # Not diverted.
     passengers = sum(flight.passengers for flight in loaded)
     km = 0 if any(f.km is None for f in loaded) else sum(f.passengers * (f.km or 0) for f in loaded)
     return {

@@ -17,7 +17,7 @@ from filelock import FileLock, Timeout
 
 from shared.errors import BadInput
 from vertisync.inputs.faults import load_faults
-from vertisync.inputs.scenario import load_scenario
+from vertisync.inputs.scenario import Scenario, load_scenario
 from vertisync.inputs.setup import Setup
 from vertisync.inputs.tables.records import read_rows
 from vertisync.results.audit import against_summary, audit
@@ -155,14 +155,16 @@ def read_setup(folder: Path) -> Setup:
         if not (folder / name).is_file():
             raise BadInput(f"{folder / name} is missing. Restore it, or run the scenario again.")
     scenario, faults = load_scenario(folder / SCENARIO), load_faults(folder / FAULTS)
-    return Setup(
-        scenario.for_seed(run["seed"]),
-        run["policy"],
-        run["seed"],
-        faults,
-        run.get("params") or {},
-        run.get("agents") or {},
-    )
+    is_earlier = (folder / SUMMARY).exists() and "rules" not in _read_json(folder / SUMMARY, {})
+    scenario = _by_first_rules(scenario, run["seed"]) if is_earlier else scenario.for_seed(run["seed"])
+    return Setup(scenario, run["policy"], run["seed"], faults, run.get("params") or {}, run.get("agents") or {})
+
+
+def _by_first_rules(scenario: Scenario, seed: int) -> Scenario:
+    """Up to version 0.2, a copy of a trip had the time of its original, and travellers knew of no curfew."""
+    then = scenario.changed({"vertiports.*.curfews": []}) if scenario.travellers else scenario
+    then = then.for_seed(seed, copies=False)
+    return dataclasses.replace(scenario, demand=then.demand, recorded=then.recorded)
 
 
 def load_run(folder: str | Path) -> Result:

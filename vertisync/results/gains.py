@@ -1,6 +1,6 @@
 """Who gains from flying, and how much: door to door with the real waits, against the trip by ground."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from statistics import fmean, median
 
@@ -11,49 +11,65 @@ from vertisync.results.rows import TripRow
 
 @dataclass(frozen=True)
 class Gains:
-    """Of one run. A party that was split counts as a trip for each of its requests."""
+    """Of one run. To be quicker by air, to choose to fly, and to really arrive sooner are three different things."""
 
-    stayed: int
-    """Trips that did not ask for a flight."""
+    trips: int
+    """All that have positions."""
+    would_gain: int
+    """Those that would be quicker by air at the expected wait, whatever the fare."""
+    chose_to_fly: int
     unflown: int
-    """Trips that asked for one, and left or were never served."""
+    """Their requests that left or were never served. A party that was split makes several requests."""
     saved: tuple[float, ...]
-    """The minutes that each trip that flew saved. Less than 0 is a loss."""
+    """The minutes that each request that took off saved. Less than 0 is a loss."""
     passenger_hours: float
     """What all their passengers saved, less what they lost."""
 
     @property
-    def trips(self) -> int:
-        """All that have positions."""
-        return self.stayed + self.unflown + len(self.saved)
+    def stayed(self) -> int:
+        """Trips that did not ask for a flight."""
+        return self.trips - self.chose_to_fly
 
     @property
     def gaining(self) -> int:
-        """Those that arrived sooner than by ground."""
+        """The requests that arrived sooner than by ground."""
         return sum(minutes > 0 for minutes in self.saved)
 
-    @property
-    def few_gain(self) -> bool:
-        """Whether most did not."""
-        return 2 * self.gaining < self.trips
+    def warnings(self) -> Iterator[tuple[str, str]]:
+        """A title and a sentence for each of the three that most travellers miss."""
+        would, chose, arrived = self._three()
+        if 2 * self.would_gain < self.trips:
+            yield "Few travellers would gain from flying.", would
+        if 2 * self.chose_to_fly < self.would_gain:
+            yield "Few of those who would gain choose to fly.", chose
+        if 2 * self.gaining < len(self.saved) + self.unflown:
+            yield "Few of those who chose to fly arrived sooner.", arrived
 
     def sentences(self) -> list[str]:
-        """For a reader who sees nothing else. The first says how many gained."""
-        gained, lost = [m for m in self.saved if m > 0], [-m for m in self.saved if m <= 0]
-        first = f"{len(gained):,} of {counted(self.trips, 'trip')} ({len(gained) / max(1, self.trips):.0%}) arrived"
-        how_much = f", by {median(gained):.1f} min at the median and {max(gained):.1f} at most" if gained else ""
-        others = (
-            lost and f"{len(lost):,} flew and arrived no sooner (they lost {fmean(lost):.1f} min on average)",
-            self.unflown and f"{self.unflown:,} asked for a flight and got none",
-            self.stayed and f"{self.stayed:,} stayed on the ground",
-        )
-        rest = ", and ".join(part for part in others if isinstance(part, str))
-        sentences = [f"{first} sooner by air than by ground{how_much}.", *[f"Of the others, {rest}."] * bool(rest)]
+        """For a reader who sees nothing else."""
+        would, chose, arrived = self._three()
+        sentences = [f"{would} {chose}", *[arrived] * bool(self.chose_to_fly)]
         if self.saved:
             verb, hours = "saved" if fmean(self.saved) >= 0 else "lost", f"{self.passenger_hours:,.1f} hours"
-            mean = f"On average, a trip that flew {verb} {abs(fmean(self.saved)):.1f} min"
+            mean = f"On average, a request that took off {verb} {abs(fmean(self.saved)):.1f} min"
             sentences.append(f"{mean}. The net saving of all passengers is {hours}.")
         return sentences
+
+    def _three(self) -> tuple[str, str, str]:
+        whole, declined = max(1, self.trips), self.would_gain - self.chose_to_fly
+        would = f"{self.would_gain:,} of {counted(self.trips, 'trip')} ({self.would_gain / whole:.0%}) would be quicker"
+        chose = f"{self.chose_to_fly:,} ({self.chose_to_fly / whole:.0%} of all) chose to fly"
+        chose += f": for {declined:,} more, the time saved was not worth the fare" * (declined > 0)
+        gained, lost = [m for m in self.saved if m > 0], [-m for m in self.saved if m <= 0]
+        requests = counted(len(self.saved) + self.unflown, "request")
+        parts = [f"Of their {requests}, {len(gained):,} arrived sooner than by ground"]
+        if gained:
+            parts[0] += f", by {median(gained):.1f} min at the median and {max(gained):.1f} at most"
+        if lost:
+            parts.append(f"{len(lost):,} flew and arrived no sooner (they lost {fmean(lost):.1f} min on average)")
+        if self.unflown:
+            parts.append(f"{self.unflown:,} got no flight")
+        return f"{would} by air.", f"{chose}.", f"{'; '.join(parts)}."
 
 
 def who_gains(scenario: Scenario, trips: Sequence[TripRow]) -> Gains | None:
@@ -62,9 +78,12 @@ def who_gains(scenario: Scenario, trips: Sequence[TripRow]) -> Gains | None:
         return None
     asked = [trip for trip in trips if trip.ground_minutes is not None]
     saved = [(minutes, trip.passengers) for trip in asked if (minutes := minutes_saved(trip)) is not None]
-    stayed = round(scenario.recorded.trips.days[0].stayed * scenario.demand.scale)
     hours = round(sum(minutes * passengers for minutes, passengers in saved) / 60, 6)
-    return Gains(stayed, len(asked) - len(saved), tuple(minutes for minutes, _ in saved), hours)
+    day, scale = scenario.recorded.trips.days[0], scenario.demand.scale
+    chose = len({trip.party or trip.request for trip in asked})
+    would_gain = max(0, chose + round((day.declined - day.losing) * scale))
+    minutes_each = tuple(minutes for minutes, _ in saved)
+    return Gains(chose + round(day.stayed * scale), would_gain, chose, len(asked) - len(saved), minutes_each, hours)
 
 
 def minutes_saved(trip: TripRow) -> float | None:
@@ -75,6 +94,6 @@ def minutes_saved(trip: TripRow) -> float | None:
 
 
 def mean_minutes_saved(trips: Iterable[TripRow]) -> float | None:
-    """Over the requests that flew."""
+    """Over the requests that took off. One that was diverted went on by ground."""
     saved = [minutes for minutes in map(minutes_saved, trips) if minutes is not None]
     return round(fmean(saved), 6) if saved else None

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from shared.model.airways import Airways
@@ -10,8 +10,11 @@ from shared.model.route import Pair
 from shared.protocol.messages import DEMAND, FLEET, PLANNER, vertiport_name
 from vertisync.inputs.faults import FaultPlan
 from vertisync.inputs.setup import Setup
-from vertisync.results.gains import mean_minutes_saved
+from vertisync.results.gains import mean_minutes_saved, who_gains
 from vertisync.results.rows import FlightRow, MishapRow, TripRow
+
+RULES = 2
+"""The edition of the rules by which requests are made and counted. A summary of the first does not say so."""
 
 
 class UnservedPair(TypedDict):
@@ -30,6 +33,7 @@ class Summary(dict[str, Any]):
     """
 
     format: int
+    rules: int | None
     scenario: str
     policy: str
     params: dict[str, Any] | None
@@ -49,6 +53,7 @@ class Summary(dict[str, Any]):
     p95_wait_minutes: float | None
     max_wait_minutes: float | None
     mean_minutes_saved: float | None
+    travellers: dict[str, int] | None
     passengers: int
     split_parties: int
     load_factor: float | None
@@ -98,12 +103,12 @@ def summarise(
     seats = {type.id: type.seats for type in scenario.network.aircraft_types}
     offered = [(f.passengers, size) for f in flights if (size := seats.get(f.aircraft_type or ""))]
     params = {name: value for name, value in setup.params.items() if not isinstance(value, dict | list)}
-    takeoffs = [(trip.request_step, trip.takeoff_step) for trip in trips if trip.takeoff_step is not None]
-    waits = sorted(takeoff - request for request, takeoff in takeoffs)
+    waits, gains = sorted(wait for _, wait in flown_waits(trips)), who_gains(scenario, trips)
     statuses = Counter(trip.status for trip in trips)
     loaded = [flight.passengers for flight in flights if flight.passengers]
     figures = {
         "format": 1,
+        "rules": RULES,
         "scenario": scenario.name,
         "policy": setup.policy,
         **({"params": params} if params else {}),
@@ -121,8 +126,13 @@ def summarise(
         "mean_wait_minutes": clock.minutes(sum(waits) / len(waits)) if waits else None,
         "p95_wait_minutes": clock.minutes(percentile(waits, 95)) if waits else None,
         "max_wait_minutes": clock.minutes(waits[-1]) if waits else None,
-        **({"mean_minutes_saved": mean_minutes_saved(trips)} if scenario.travellers else {}),
-        "passengers": sum(loaded),
+        **({"mean_minutes_saved": mean_minutes_saved(trips)} if gains else {}),
+        **(
+            {"travellers": {key: getattr(gains, key) for key in ("trips", "would_gain", "chose_to_fly")}}
+            if gains
+            else {}
+        ),
+        "passengers": sum(trip.passengers for trip in trips if trip.status == "flown"),
         "split_parties": len({trip.party for trip in trips if trip.party}),
         "load_factor": _load_factor([(passengers, size) for passengers, size in offered if passengers]),
         "load_factor_all_flights": _load_factor(offered),
@@ -143,6 +153,11 @@ def summarise(
         "unserved_pairs": _unserved(setup, faults, flights, trips, last_step) if statuses["unserved"] else [],
     }
     return Summary(figures)
+
+
+def flown_waits(trips: Iterable[TripRow]) -> list[tuple[int, int]]:
+    """The step and the wait of each request that was flown. One that was diverted is not: it did not get there."""
+    return [(t.request_step, (t.takeoff_step or 0) - t.request_step) for t in trips if t.status == "flown"]
 
 
 def load_factor_all_flights(summary: Summary) -> float:

@@ -13,7 +13,7 @@ YARDSTICK = "fcfs-unlimited"
 
 
 def find_obstacle(base: Setup, test: FleetTest, capacity: Capacity) -> tuple[str, str]:
-    """The kind of obstacle (stands, chargers, pads, faults, agents, corridors or policy), and an explanation."""
+    """The kind of obstacle, as docs/studies.md lists them, and an explanation."""
     kind, text = _experiment(base, test, largest_fleet(base, test.seeds))
     if capacity.peak_factor > capacity.max_factor_unlimited_fleet:
         share, full = capacity.max_factor_unlimited_fleet / capacity.peak_factor, capacity.limits_unlimited_fleet
@@ -32,6 +32,13 @@ def _experiment(setup: Setup, test: FleetTest, aircraft: int) -> tuple[str, str]
     def solved(kind: str, cure: str) -> tuple[str, str]:
         return kind, f"The {kind} are the limit: with {' and '.join(gone)}, {aircraft} aircraft meet it. {cure}"
 
+    curfews = {site.id: site.document()["curfews"] for site in setup.scenario.file.vertiports if site.curfews}
+    shorten = f"Passengers wait for a curfew to end. Shorten the curfews at {', '.join(curfews)}, or relax the target."
+    if curfews:  # Nothing that can be built makes up for a curfew, so it is tried before all else.
+        gone.append("no curfews")
+        setup = replace(setup, scenario=setup.scenario.changed({"vertiports.*.curfews": []}))
+        if meets(setup):
+            return solved("curfews", shorten)
     if network.has_stands:
         gone.append("unlimited stands")
         setup = replace(setup, scenario=setup.scenario.changed({"vertiports.*.stands": None}))
@@ -65,6 +72,14 @@ def _experiment(setup: Setup, test: FleetTest, aircraft: int) -> tuple[str, str]
             "The corridors are the limit, with each vertiport's one takeoff and one landing a step: it is missed even "
             "with more pads and an aircraft always available. Add routes or vertiports, or relax the target."
         )
+    if curfews:
+        sites = [
+            site | {"curfews": curfews.get(site["id"], [])} for site in setup.scenario.file.document()["vertiports"]
+        ]
+        if not meets(
+            replace(setup, scenario=setup.scenario.changed({"vertiports": sites}), policy=YARDSTICK, params={})
+        ):
+            return "curfews", f"The curfews are a limit: it is missed even with an aircraft always available. {shorten}"
     if "more pads" in gone and not meets(replace(with_own_pads, policy=YARDSTICK, params={}, faults=NO_FAULTS)):
         return "pads", (
             "The pads are a limit: even with an aircraft always available, it is met only with more of them. "

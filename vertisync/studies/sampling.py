@@ -61,8 +61,6 @@ class Sampling:
         if days > 1:
             return f"The seeds repeat the {days} recorded days, so each day is flown once.", ""
         if self.random:
-            covered = (
-                "An interval covers only random faults, values of time and a scale that is not whole, not other days."
-            )
+            covered = "An interval covers only random faults, values of time and what a scale draws, not other days."
             return "Every seed has the same recorded day.", f"{covered} {cure}"
         return "On these recorded trips every seed is the same run, so it is flown once.", cure

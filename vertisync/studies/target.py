@@ -9,7 +9,7 @@ from typing import Any
 from vertisync.inputs.clock import Clock
 from vertisync.results.result import Result
 from vertisync.results.rows import TripRow
-from vertisync.results.summary import percentile
+from vertisync.results.summary import flown_waits, percentile
 from vertisync.studies.rows import LEFT, MEAN_WAIT, P95_WAIT, Averages, Row, row_of
 
 WAITS = {MEAN_WAIT: "mean wait", P95_WAIT: "95th-percentile wait"}
@@ -94,7 +94,7 @@ def row_with_waits(result: Result) -> Row:
 
 
 def _waits(trips: Sequence[TripRow], clock: Clock) -> Row:
-    flown = [trip.takeoff_step - trip.request_step for trip in trips if trip.takeoff_step is not None]
+    flown = [wait for _, wait in flown_waits(trips)]
     left = [trip.abandoned_step - trip.request_step for trip in trips if trip.abandoned_step is not None]
     row: Row = {LEFT: round(len(left) / len(trips), 6) if trips else 0.0}
     for names, waits in ((WAITS, sorted(flown)), (WITH_LEAVERS.values(), sorted(flown + left))):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from shared.model.demand import Demand
 from shared.model.network import Network
@@ -13,6 +13,7 @@ from vertisync.inputs.clock import Clock
 from vertisync.inputs.demand import Reach, demand_at
 from vertisync.inputs.documents import Mistake
 from vertisync.inputs.files import Frame, printable, quoted
+from vertisync.inputs.recorded.copies import with_copies
 from vertisync.inputs.recorded.od_table import read_od_table
 from vertisync.inputs.recorded.places import Places
 from vertisync.inputs.recorded.rates import ChosenRates, choose_rates
@@ -36,6 +37,8 @@ class Contents:
     zones: Zones
     durations: bool
     """Whether the trips' own times by ground were read."""
+    used_keys: frozenset[str]
+    """Which of `time_unit`, `timezone`, `day_first` and `zones` have anything to act on in these rows."""
 
 
 @dataclass(frozen=True)
@@ -44,15 +47,13 @@ class Source:
 
     contents: Contents
     choosing: tuple[object, ...]
-    """All else that `chosen` depends on."""
+    """All else that `listed` depends on."""
+    listed: ChosenTrips | ChosenRates
+    """The demand before any trip is copied or any traveller has chosen, which is what a saved scenario holds."""
     chosen: ChosenTrips | ChosenRates
+    """What is flown."""
     travellers: Travellers | None = None
-    """With `[ground]`, all who might fly. `chosen` is then those who do."""
-
-    @property
-    def listed(self) -> ChosenTrips | ChosenRates:
-        """The demand before any traveller has chosen, which is what a copy holds."""
-        return self.travellers.listed if self.travellers else self.chosen
+    """With `[ground]`, all who might fly."""
 
     @property
     def trips(self) -> ChosenTrips:
@@ -61,14 +62,25 @@ class Source:
             raise TypeError("this demand is from a table")
         return self.chosen
 
+    @property
+    def _listed_trips(self) -> ChosenTrips:
+        return cast(ChosenTrips, self.listed)
+
     def only(self, day: int) -> "Source":
         """With one of its days alone."""
         travellers = self.travellers and self.travellers.only(day)
-        return replace(self, choosing=(), chosen=self.trips.only(day), travellers=travellers)
+        listed = self._listed_trips.only(day)
+        return replace(self, choosing=(), listed=listed, chosen=listed, travellers=travellers)
 
-    def with_seed(self, seed: int) -> "Source":
-        """With the values of time that this seed draws."""
-        return replace(self, chosen=self.travellers.flying(seed)) if self.travellers else self
+    def with_seed(self, seed: int, scale: float = 1) -> "Source":
+        """With what this seed draws: the copies of a scale above 1, which needs one day alone, and values of time."""
+        travellers, trips = self.travellers, self._listed_trips
+        if scale > 1:
+            trips = with_copies(
+                trips, travellers.origins() if travellers else trips.days[0].flown["origin"], scale, seed
+            )
+            travellers = travellers and travellers.with_trips(trips)
+        return replace(self, chosen=travellers.flying(seed) if travellers else trips)
 
     def door_to_door(self, file: ScenarioFile, network: Network) -> "Source":
         """Under the file's `[ground]`, if it has one and the trips have positions. The seed is 1."""
@@ -110,10 +122,10 @@ def read_source(file: ScenarioFile, clock: Clock, folder: Path, earlier: Source 
     places = Places.of(file.vertiports, keys.max_access_km, contents.zones, door_to_door)
     choosing = clock, zone, places, keys.date, keys.dates, keys.day_first, keys.table_hours, keys.max_bad_share
     if isinstance(earlier, Source) and earlier.contents is contents and earlier.choosing == choosing:
-        return Source(contents, choosing, earlier.listed)
+        return Source(contents, choosing, earlier.listed, earlier.listed)
     rows = contents.rows
     chosen = choose_trips(rows, keys, clock, zone, places) if keys.trips else choose_rates(rows, keys, clock, places)
-    return Source(contents, choosing, chosen)
+    return Source(contents, choosing, chosen, chosen)
 
 
 def read_contents(
@@ -121,8 +133,9 @@ def read_contents(
 ) -> Contents:
     """A matrix is told from a list by its `vertiports` and zones."""
     ways = read_zones(_file(keys, "zones", folder), keys.max_bad_share) if keys.zones else [("", {})]
+    used: set[str] = set()
     if keys.trips:
-        rows = read_trip_list(_file(keys, "trips", folder), keys, durations)
+        rows, used = read_trip_list(_file(keys, "trips", folder), keys, durations)
     else:
         any_way = {label: point for _, zones in ways for label, point in zones.items()}
         rows = read_od_table(_file(keys, "table", folder), keys, Places.of(vertiports, keys.max_access_km, any_way))
@@ -133,7 +146,7 @@ def read_contents(
     if others:
         cure = "If that is wrong, take the first out of the file of zones"
         rows.notes.append(f"The zones were found by their column {quoted(name)}. {quoted(others[0])} fits too. {cure}.")
-    return Contents(_reading(keys), rows, zones, durations)
+    return Contents(_reading(keys), rows, zones, durations, frozenset(used | ({"zones"} if found else set())))
 
 
 def _reading(keys: DemandTable) -> tuple[object, ...]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from vertisync.inputs.recorded.trips import ChosenTrips, Day, in_order
 from vertisync.inputs.recorded.ways import Ways, km_between
 from vertisync.inputs.row_counts import RowCounts
-from vertisync.inputs.tables.column import Flags, Floats
+from vertisync.inputs.tables.column import Flags, Floats, Integers
 
 _VALUES_OF_TIME = 7
 """Keeps their random numbers apart from the others of a seed."""
@@ -66,10 +66,29 @@ class Travellers:
         """With one of its days alone."""
         return replace(self, listed=self.listed.only(day), journeys=(self.journeys[day],))
 
+    def with_trips(self, listed: ChosenTrips) -> "Travellers":
+        """Other trips, with the same ways."""
+        return Travellers.of(listed, self.ways, self.notice_seconds / 60)
+
+    def origins(self) -> Integers:
+        """For each row of the first day, a number that it shares with those that would join the same queues."""
+        rows, journeys = self.listed.days[0].flown, self.journeys[0]
+        named = np.isnan(journeys["km"])
+        return np.where(named, rows["origin"], journeys["origin"]).astype(np.int64) * 2 + (journeys["saved"] > 0)
+
+    def choosing(self) -> float:
+        """How many of the trips of `outlook` are expected to choose to fly. Under "value", not all that would gain."""
+        journeys = np.concatenate(self.journeys)
+        return round(float(self._trips() @ self.ways.chance(journeys["saved"], journeys["km"])), 6)
+
+    def _trips(self) -> Integers:
+        """For each row of all days, its trips if it has positions."""
+        has_doors = ~np.isnan(np.concatenate(self.journeys)["km"])
+        return np.asarray(np.concatenate([day.flown["trips"] for day in self.listed.days]) * has_doors)
+
     def outlook(self) -> Outlook:
         """Over all its days."""
-        journeys = np.concatenate(self.journeys)
-        trips = np.concatenate([day.flown["trips"] for day in self.listed.days]) * ~np.isnan(journeys["km"])
+        journeys, trips = np.concatenate(self.journeys), self._trips()
         gains = journeys["saved"] > 0
         mean = np.average(journeys["saved"][gains], weights=trips[gains]) if gains.any() else 0
         longer = journeys["access"] + journeys["egress"] > journeys["ground"]
@@ -119,7 +138,9 @@ class Travellers:
             rows[name][door] = values[door]
         rows = rows[rows["trips"] > 0]
         flown = in_order(rows[rows["seconds"] < self.listed.clock.end_seconds])
-        return Day(day.ordinal, flown, _counts(day.counts, rows["at"], flown["at"]), int((~flies).sum())), rows["at"]
+        gains = (~door | (journeys["saved"] > 0))[each]
+        choices = (int(these.sum()) for these in (~flies, ~flies & gains, flies & ~gains))
+        return Day(day.ordinal, flown, _counts(day.counts, rows["at"], flown["at"]), *choices), rows["at"]
 
 
 def doors_of(rows: NDArray[Any]) -> tuple[Floats, Floats]:
@@ -129,7 +150,7 @@ def doors_of(rows: NDArray[Any]) -> tuple[Floats, Floats]:
 
 def _journeys(rows: NDArray[Any], ways: Ways) -> NDArray[Any]:
     journeys, (starts, ends) = np.zeros(len(rows), _JOURNEY), doors_of(rows)
-    origins, destinations, by_air = ways.best_pairs(starts, ends)
+    origins, destinations, by_air = ways.best_pairs(starts, ends, rows["seconds"])
     journeys["origin"], journeys["destination"] = origins, destinations
     journeys["km"] = km_between(starts, ends)
     journeys["ground"] = np.where(np.isnan(rows["ground"]), ways.minutes(starts, ends), rows["ground"])

@@ -19,8 +19,11 @@ from vertisync.inputs.tables.table import DataTable, open_table
 from vertisync.inputs.tables.words import says_utc
 
 
-def read_trip_list(file: Path | Frame, keys: DemandTable, door_to_door: bool) -> Rows:
-    """Its columns by role. A copy that `Scenario.save` wrote also says which row each trip had at first."""
+def read_trip_list(file: Path | Frame, keys: DemandTable, door_to_door: bool) -> tuple[Rows, set[str]]:
+    """Its columns by role, and the keys on how to read times that can act on them.
+
+    A copy that `Scenario.save` wrote also says which row each trip had at first.
+    """
     table = open_table(file, TRIP_COLUMNS(keys.columns.document()), keys.sheet)
     table.drop_total()
     moments = Moments(keys.time_unit, table.numbers("time"))
@@ -50,13 +53,17 @@ def read_trip_list(file: Path | Frame, keys: DemandTable, door_to_door: bool) ->
         rows.notes += _unread_dates(table)
     if not len(rows):
         rows.notes.append(f"There are no trips below the header in row {table.header_row}, so nothing will fly.")
-    elif keys.time_unit and not moments.units:
-        rows.notes.append("No time is a bare number, so demand.time_unit has no effect.")
     if "days" in moments.units and not keys.time_unit:
         rows.notes.append("Its times are bare numbers, and were read as days, as Excel holds them.")
     if "unix" in moments.units:
         rows.notes.append("Its Unix times were read as UTC.")
-    return rows
+    times = [column.values for column in rows.columns.values() if column.values.dtype == MOMENT]
+    can_act = {
+        "time_unit": bool(moments.units),
+        "timezone": any((values["offset"] != LOCAL).any() for values in times),
+        "day_first": any((values["day_first"] != values["month_first"]).any() for values in times),
+    }
+    return rows, {key for key, acts in can_act.items() if acts}
 
 
 def _has_booking_times(table: DataTable, unit: str | None) -> bool:

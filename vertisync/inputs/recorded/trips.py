@@ -46,6 +46,10 @@ class Day:
     counts: RowCounts
     stayed: int = 0
     """Trips that chose to go by ground."""
+    declined: int = 0
+    """Those of them that would be quicker by air, but not by enough for the fare."""
+    losing: int = 0
+    """Trips that fly although they expect it to be slower."""
 
 
 @dataclass(frozen=True)

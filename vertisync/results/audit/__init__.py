@@ -58,12 +58,14 @@ def audit(
 def against_summary(scenario: Scenario, summary: Mapping[str, Any], trips: Sequence[TripRow]) -> Found:
     """Tables that keep every rule may still not be the run's own, if a passenger or a wait was taken out of them."""
     end = scenario.clock.end_step
-    waits = [trip.takeoff_step - trip.request_step for trip in trips if trip.takeoff_step is not None]
+    took_off = [trip for trip in trips if trip.takeoff_step is not None]
+    counted = [trip for trip in took_off if trip.status == "flown" or not summary.get("rules")]  # 0.2 counted all.
+    waits = [(trip.takeoff_step or 0) - trip.request_step for trip in counted]
     mean = sum(waits) / len(waits) * scenario.clock.step_minutes if waits else 0
     if len(trips) != (made := summary["requested"]):
         yield Violation("rule 8 (the end)", end, f"{made} requests were made, and trips.csv has {len(trips)}")
-    elif len(waits) != (flown := summary["served"] + (summary.get("diverted") or 0)):
-        yield Violation("rule 8 (the end)", end, f"{flown} requests were flown, and trips.csv has {len(waits)}")
+    elif len(took_off) != (flown := summary["served"] + (summary.get("diverted") or 0)):
+        yield Violation("rule 8 (the end)", end, f"{flown} requests took off, and trips.csv has {len(took_off)}")
     elif not math.isclose(mean, told := summary.get("mean_wait_minutes") or 0, abs_tol=1e-5):
         detail = f"the mean wait is {told:g} min in summary.json, and {mean:g} min by the steps of trips.csv"
         yield Violation("rule 7 (requests)", end, detail)

@@ -133,7 +133,7 @@ def _gains(answer: ChosenDesign) -> str:
     if gains is None:
         return "This is not known. It needs recorded trips with positions, and a [ground] table to compare with."
     day = f"These figures are of {example.summary.date}. " if example.summary.date else ""
-    return "Few do. " * gains.few_gain + day + " ".join(gains.sentences())
+    return "".join(f"{title} " for title, _ in gains.warnings()) + day + " ".join(gains.sentences())
 
 
 def _limits(study: DesignStudy, answer: ChosenDesign) -> Iterator[str]:
