@@ -94,7 +94,9 @@ def test_the_replay_follows_an_aircraft_through_its_hold_its_diversion_and_its_c
     assert page.inner_text("#replay-clock") == "06:20:00"
     assert page.inner_text("#replay-doing") == "A → A, empty. Diverts from C. State of charge 100% (50.0 kWh)."
     assert scrub(page, 50) == counts_at(result, 50) == {"waiting": 0, "airborne": 1, "flown": 0}
-    assert "Holding over C" in page.inner_text("#replay-doing")
+    assert "Holding over C. Diverts from C. Could not land at C: every pad was closed" in page.inner_text(
+        "#replay-doing"
+    )
     scrub(page, flight.landing_step)
     assert page.inner_text("#replay-doing").startswith("Parked at A.")
     assert f"({50 - flight.kwh:.1f} kWh)" in page.inner_text("#replay-doing")
@@ -145,6 +147,8 @@ def test_punctuality_has_the_holding_the_diversion_and_the_lowest_battery(page, 
     assert float(row["Holding (min)"]) == result.summary.hold_minutes > 0
     [incident] = table(page, "Diversions and emergencies")
     assert (incident["Planned to"], incident["Landed at"], incident["Emergency"]) == ("C", "A", "no")
+    [hold] = table(page, "Why flights held or diverted")
+    assert (hold["Over"], hold["Then"], hold["Why it could not land"]) == ("C", "Diverted", "Every pad was closed")
     lowest = page.locator(".headline", has_text="Lowest battery").locator(".value").inner_text()
     assert lowest == incident["Battery"] == f"{1 - flight.kwh / 50:.0%}"
     assert "1 flight diverted." in page.inner_text(".notice >> nth=0")

@@ -1,21 +1,33 @@
-"""The injected faults and the curfews in words and in time, for the table, the charts and the replay."""
+"""The injected faults and the curfews in words and in time, for the table, the charts and the replay.
 
-from collections.abc import Iterator
+Where there is room for few, the most serious come first. A fault's weight is the share of the flights that it stops
+where it acts, times the longest queue of the requests that depend on those flights, while it lasts.
+"""
+
+from collections.abc import Container, Iterable, Iterator
+from functools import cache
 from typing import Any, NamedTuple
 
 from shared.model.disruptions import Delay, PowerCut
+from shared.model.route import Link, Pair
 from shared.model.steps import FOREVER
+from shared.protocol.messages import vertiport_name
 from vertisync.plurals import counted
 from vertisync.report.charts import short
 from vertisync.report.pages import plain, tint
-from vertisync.report.pages.palette import INK
+from vertisync.report.pages.palette import INK, VERMILION
 from vertisync.report.run import RunData, grouped
+from vertisync.report.timeline import Counts
 
 LABEL_WIDTH = 0.05
 """The share of a phone's time axis that an upright label covers."""
 MOST_IN_TOOLTIP = 10
 MOST_NAMED = 4
 """Of the vertiports that share a curfew."""
+LINGERING_SHARE = 0.5
+"""A fault that stops fewer flights is not named after its end: the queue that is left may well have another cause."""
+POWER_CUT_SHARE = 0.5
+"""A power cut stops fewer flights than a closure, because aircraft fly on with what they have charged."""
 DELAYS = {"air": "Delays in the air", "turnaround": "Slow turnarounds", "pad": "Blocked pads"}
 
 
@@ -26,31 +38,54 @@ class FaultSpan(NamedTuple):
     end: int
     name: str
     details: str = ""
+    share: float = 0
+    """About how many of the flights it stops, on its `pairs`."""
+    pairs: frozenset[Pair] | None = None
+    """None is all of them."""
+    weight: float = 0
+    cleared: int = 0
+    """When its queue is back to the length at its start."""
 
 
 def world_faults(run: RunData) -> Iterator[FaultSpan]:
     disruptions, file = run.faults.disruptions, run.result.faults.file.fitted(run.clock)
+    flight_steps = sum(f.landing_step - f.takeoff_step for f in run.flights) / max(1, len(run.flights)) or 1
+
+    def slowing(steps: float) -> float:
+        return steps / (steps + flight_steps)
+
     for pads in disruptions.pads:
-        id, all_pads = pads.vertiport, counted(run.network.vertiport(pads.vertiport).pads, "pad")
+        id, all_pads = pads.vertiport, run.network.vertiport(pads.vertiport).pads
+        name = f"{pads.pads} of {counted(all_pads, 'pad')} closed at {id}"
         details = "" if run.names[id] == id else f" ({run.names[id]})"
         details += ", without warning and also to aircraft in the air" if pads.sudden else ""
-        yield FaultSpan(pads.start, pads.end, f"{pads.pads} of {all_pads} closed at {id}", details)
+        yield FaultSpan(pads.start, pads.end, name, details, pads.pads / all_pads, _pairs(run, [id]))
     for closure in disruptions.links:
-        yield FaultSpan(closure.start, closure.end, f"Link closed: {' → '.join(closure.link)}")
+        name = f"Link closed: {' → '.join(closure.link)}"
+        yield FaultSpan(closure.start, closure.end, name, "", 1, _pairs(run, [closure.link]))
     for grounding in disruptions.groundings:
-        yield FaultSpan(grounding.start, grounding.end, f"{len(grounding.aircraft):,} aircraft grounded")
+        count = len(grounding.aircraft)
+        share = count / max(1, len(run.network.fleet))
+        yield FaultSpan(grounding.start, grounding.end, f"{count:,} aircraft grounded", "", share)
     for cut in disruptions.power_cuts:
-        yield FaultSpan(cut.start, cut.end, f"Power cut at {cut.vertiport}", _power_lost(cut))
+        share = POWER_CUT_SHARE / (1 if cut.chargers == FOREVER else 2)
+        name, pairs = f"Power cut at {cut.vertiport}", _pairs(run, [cut.vertiport])
+        yield FaultSpan(cut.start, cut.end, name, _power_lost(cut), share, pairs)
     for delay in disruptions.delays:
-        yield FaultSpan(delay.start, delay.end, DELAYS[delay.phase], _time_lost(run, delay))
+        share = slowing(delay.share * min(delay.mean_steps, delay.max_steps))
+        pairs = _pairs(run, filter(None, [delay.link or delay.vertiport]))
+        yield FaultSpan(delay.start, delay.end, DELAYS[delay.phase], _time_lost(run, delay), share, pairs)
     for outage in file.outages:
-        yield FaultSpan(*outage.steps(run.clock), f"No radio to or from {_agents(outage.agent)}")
+        name = f"No radio to or from {_agents(outage.agent)}"
+        yield FaultSpan(*outage.steps(run.clock), name, "", 1, _pairs(run, _named(run, [outage.agent])))
     for comms in file.comms:
         details = (
             f" from {_agents(comms.sender)} to {_agents(comms.receiver)}: {comms.latency_minutes:g} min late, "
             f"{comms.jitter_minutes:g} min of jitter, {100 * comms.drop:g}% lost, {100 * comms.duplicate:g}% repeated"
         )
-        yield FaultSpan(*comms.steps(run.clock), "Poor radio", details)
+        share = max(comms.drop, slowing(comms.latency_minutes / run.clock.step_minutes))
+        pairs = _pairs(run, _named(run, [comms.sender, comms.receiver]))
+        yield FaultSpan(*comms.steps(run.clock), "Poor radio", details, share, pairs)
 
 
 def simulator_faults(run: RunData) -> Iterator[FaultSpan]:
@@ -61,19 +96,21 @@ def simulator_faults(run: RunData) -> Iterator[FaultSpan]:
 
 
 def faults_on_axis(run: RunData) -> list[FaultSpan]:
-    """Those of the simulated world that hold at some step of the time axis, in order."""
-    return sorted(fault for fault in world_faults(run) if fault.start < min(fault.end, run.time.last_step + 1))
+    """Those of the simulated world that hold at some step of the time axis, the most serious first."""
+    return _ranked(run, world_faults(run))
 
 
-def curfews_on_axis(run: RunData) -> Iterator[FaultSpan]:
+def curfews_on_axis(run: RunData) -> list[FaultSpan]:
     """Vertiports with the same hours share one."""
     curfews = [
         (max(0, c.start), c.end, vertiport.id) for vertiport in run.network.vertiports for c in vertiport.curfews
     ]
-    for (start, end), same in sorted(grouped(curfews, lambda curfew: curfew[:2]).items()):
-        where = ", ".join(id for _, _, id in same) if len(same) <= MOST_NAMED else counted(len(same), "vertiport")
-        if start < min(end, run.time.last_step + 1):
-            yield FaultSpan(start, end, f"Curfew at {where}")
+    spans = []
+    for (start, end), same in grouped(curfews, lambda curfew: curfew[:2]).items():
+        ids = [id for _, _, id in same]
+        where = ", ".join(ids) if len(ids) <= MOST_NAMED else counted(len(ids), "vertiport")
+        spans.append(FaultSpan(start, end, f"Curfew at {where}", "", 1, _pairs(run, ids)))
+    return _ranked(run, spans)
 
 
 def fault_bands(run: RunData) -> dict[str, Any]:
@@ -81,21 +118,48 @@ def fault_bands(run: RunData) -> dict[str, Any]:
     time, faults = run.time, _banded(run)
     faulty = time.in_progress((fault.start, fault.end) for fault in faults) > 0
     edges = [step for step, pair in enumerate(zip([False, *faulty], [*faulty, False], strict=True)) if sum(pair) == 1]
+    bands = [(start, end, tint(INK, 0.07)) for start, end in zip(edges[::2], edges[1::2], strict=True)]
+    if len(faults) > 1:
+        bands.append((faults[0].start, min(faults[0].end, time.last_step + 1), tint(VERMILION, 0.16)))
     band = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "line": {"width": 0}}
-    shapes = [
-        band | {"x0": time.at(start), "x1": time.at(end), "fillcolor": tint(INK, 0.07)}
-        for start, end in zip(edges[::2], edges[1::2], strict=True)
-    ]
-    groups: list[list[FaultSpan]] = []
+    shapes = [band | {"x0": time.at(start), "x1": time.at(end), "fillcolor": colour} for start, end, colour in bands]
+    groups: dict[int, list[FaultSpan]] = {}
     for fault in faults:
-        if not groups or fault.start - groups[-1][0].start > LABEL_WIDTH * time.last_step:
-            groups.append([])
-        groups[-1].append(fault)
-    return {"shapes": shapes, "annotations": [_label(run, group) for group in groups]}
+        near = (start for start in groups if abs(fault.start - start) <= LABEL_WIDTH * time.last_step)
+        groups.setdefault(next(near, fault.start), []).append(fault)
+    labels = [_label(run, groups[start], groups[start][0] is faults[0]) for start in sorted(groups)]
+    return {"shapes": shapes, "annotations": labels}
 
 
 def bands_caption(run: RunData) -> str:
-    return " Grey bands are faults." if _banded(run) else ""
+    count = len(_banded(run))
+    return " Grey bands are faults." * (count > 0) + " Red is the most serious." * (count > 1)
+
+
+def _ranked(run: RunData, faults: Iterable[FaultSpan]) -> list[FaultSpan]:
+    @cache
+    def queue(pairs: frozenset[Pair] | None) -> Counts:
+        by_pair = run.trips_between
+        return run.queue(trip for pair in (by_pair if pairs is None else pairs) for trip in by_pair[pair])
+
+    ranked = []
+    for fault in faults:
+        if fault.start < min(fault.end, run.time.last_step + 1):
+            waiting = queue(fault.pairs)
+            after = (waiting[fault.end :] > waiting[fault.start]) & (fault.share >= LINGERING_SHARE)
+            weight = fault.share * (1 + int(waiting[fault.start : fault.end].max()))  # A live run has no queue yet.
+            ranked.append(fault._replace(weight=weight, cleared=fault.end + [*after, False].index(False)))
+    return sorted(ranked, key=lambda fault: (-fault.weight, *fault[:4]))
+
+
+def _pairs(run: RunData, places: Iterable[str | Link]) -> frozenset[Pair] | None:
+    """Those with requests that use one of these vertiports or links. With none given, it is all."""
+    found = [run.pairs_using[place] for place in places]
+    return frozenset().union(*found) if found else None
+
+
+def _named(run: RunData, agents: Container[str]) -> list[str]:
+    return [id for id in run.names if vertiport_name(id) in agents]
 
 
 def _banded(run: RunData) -> list[FaultSpan]:
@@ -117,13 +181,14 @@ def _time_lost(run: RunData, delay: Delay) -> str:
     return f": {100 * delay.share:g}% of flights{where}, by a mean of {run.clock.minutes(delay.mean_steps):g} min{most}"
 
 
-def _label(run: RunData, faults: list[FaultSpan]) -> dict[str, Any]:
-    """One label for faults that start close together. Its tooltip lists them."""
+def _label(run: RunData, faults: list[FaultSpan], is_bold: bool) -> dict[str, Any]:
+    """One label for faults that start close together. It names the first, and its tooltip lists them."""
     more = f", and {len(faults) - 1:,} more" if len(faults) > 1 else ""
     lines = (f"{run.time.text(fault.start)} {plain(fault.name)}" for fault in faults[:MOST_IN_TOOLTIP])
     place = {"x": run.time.at(faults[0].start), "xanchor": "left", "yref": "paper", "y": 1, "yanchor": "top"}
     look = {"textangle": -90, "showarrow": False, "borderpad": 0, "bgcolor": "#fffa", "font": {"size": 10}}
-    return place | look | {"text": plain(short(faults[0].name, 32)) + more, "hovertext": "<br>".join(lines)}
+    name = plain(short(faults[0].name, 32))
+    return place | look | {"text": (f"<b>{name}</b>" if is_bold else name) + more, "hovertext": "<br>".join(lines)}
 
 
 def _agents(pattern: str) -> str:

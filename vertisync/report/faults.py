@@ -57,7 +57,7 @@ def _parts(run: RunData) -> Iterator[Part]:
         yield long_table("Unserved requests", ["From", "To", "Requests", "Why"], unserved)
     faults = [
         [time.text(start), "the end" if end == FOREVER else time.text(end), name + details]
-        for start, end, name, details in sorted([*world_faults(run), *simulator_faults(run)])
+        for start, end, name, details in sorted(fault[:4] for fault in (*world_faults(run), *simulator_faults(run)))
     ]
     if faults:
         yield long_table("Faults injected", ["From", "Until", "What"], faults)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from vertisync.plurals import counted
 from vertisync.report.charts import amount_axis, decimal, figure, long_table
 from vertisync.report.fault_spans import bands_caption, fault_bands
+from vertisync.report.holds import Hold, holds
 from vertisync.report.pages import Chart, Part, Section, Table, tint
 from vertisync.report.pages.palette import BLUE, ORANGE
 from vertisync.report.run import RunData, grouped
@@ -37,13 +38,14 @@ def section(run: RunData) -> Section:
 
 
 def _parts(run: RunData) -> Iterator[Part]:
-    holds: defaultdict[str, list[Leg]] = defaultdict(list)
-    for leg in (leg for track in run.tracks for leg in track.legs if leg.is_hold and leg.left > leg.entered):
-        holds[leg.link[0]].append(leg)
+    held = holds(run)
+    legs = [hold.leg for hold in held if hold.leg.left > hold.leg.entered]
     yield _lateness(run)
-    if holds:
-        yield _holding(run, [leg for legs in holds.values() for leg in legs])
-    yield _vertiports(run, holds)
+    if legs:
+        yield _holding(run, legs)
+    yield _vertiports(run, grouped(legs, lambda leg: leg.link[0]))
+    if held:
+        yield _reasons(run, held)
     if any(track.is_diverted or track.flight.emergency for track in run.tracks):
         yield _incidents(run)
 
@@ -100,6 +102,21 @@ def _vertiports(run: RunData, holds: defaultdict[str, list[Leg]]) -> Table:
     ]
     caption = "A flight counts for its planned destination, and a hold for the vertiport over which it was flown."
     return Table("Holding at each vertiport", header, rows, caption)
+
+
+def _reasons(run: RunData, held: list[Hold]) -> Table:
+    rows = [
+        [
+            *(run.time.text(hold.leg.entered), hold.track.flight.flight, run.name(hold.leg.link[0])),
+            decimal(run.clock.minutes(hold.leg.left - hold.leg.entered)),
+            "Diverted" if hold.diverts else "Landed",
+            hold.why.capitalize(),
+        ]
+        for hold in sorted(held, key=lambda hold: (not hold.diverts, hold.leg.entered - hold.leg.left))
+    ]
+    header = ["Time", "Flight", "Over", "Held (min)", "Then", "Why it could not land"]
+    caption = "Diversions come first, then the longest holds. A flight diverts if it lacks the energy or time to hold."
+    return long_table("Why flights held or diverted", header, rows, caption)
 
 
 def _incidents(run: RunData) -> Table:

@@ -110,19 +110,22 @@ const shortTime = (step) => clockText(step).replace(/:00$/, "");
 const faultText = ([start, end, name]) => `${name}, ${shortTime(start)} to ${end > run.lastStep ? "the end" : shortTime(end)}`;
 const create = (tag, properties) => Object.assign(document.createElement(tag), properties);
 
-const allThrough = ([start, end]) => start === 0 && end > run.lastStep; // These come last, so that the news is on top.
-const marked = [...run.faults, ...run.curfews].sort((a, b) => allThrough(a) - allThrough(b) || a[0] - b[0]);
+const marked = [...run.faults, ...run.curfews].sort((a, b) => a[0] - b[0]);
+const ranked = [...marked].sort((a, b) => b[3] - a[3]); // By weight.
 const kindOf = (span) => (run.curfews.includes(span) ? "curfew" : "");
 
+/** The most serious comes first. If that has ended and its queue is still there, it stands above the others. */
 function showFaults() {
-  const items = lasting(marked).map((span) => ({ textContent: faultText(span), className: kindOf(span) }));
+  const first = ranked.find(([start, , , , cleared]) => start <= now && now < cleared);
+  element("ended").textContent = first?.[1] <= now ? `The queue has not cleared since: ${faultText(first)}` : "";
+  const items = lasting(ranked).map((span) => ({ textContent: faultText(span), className: kindOf(span) }));
   const list = element("faults");
   // If nothing changed, the list stays, or the reader could not scroll it while the replay plays.
   if (list.textContent === items.map(({ textContent }) => textContent).join("")) return;
   list.replaceChildren(...items.map((item) => create("li", item)));
 }
 
-/** Above the slider: a bar for each fault and curfew, which goes to its start. */
+/** Above the slider: a bar for each fault and curfew, which goes to its start. A more serious one is darker. */
 function markFaults() {
   const free = Array(LANES).fill(0);
   for (const fault of marked) {
@@ -133,18 +136,22 @@ function markFaults() {
     const mark = create("button", { type: "button", className: kindOf(fault), title: faultText(fault), ariaLabel: faultText(fault) });
     const percent = (steps) => `${(100 * steps) / run.lastStep}%`;
     Object.assign(mark.style, { gridRow: lane + 1, marginLeft: percent(start), width: percent(end - start) });
+    mark.style.opacity = 0.4 + (0.6 * fault[3]) / (ranked[0][3] || 1);
     mark.addEventListener("click", () => goTo(start));
     element("marks").append(mark);
   }
 }
 
 /** A flight in words: where it goes and who is on board, and then anything that was not planned. */
-function flightLines({ nodes, passengers, planned, late, emergency, holding, to }) {
+function flightLines({ nodes, passengers, planned, late, emergency, holding, to, flight }) {
   const [origin, destination] = [nodes[0], nodes.at(-1)].map((node) => run.ids[node]);
   const lines = [`${origin} → ${destination}, ${passengers ? `${passengers} on board` : "empty"}`];
   if (holding) lines.push(`Holding over ${run.ids[to]}`);
   if (planned !== undefined) lines.push(`Diverts from ${run.ids[planned]}`);
   else if (late > 0) lines.push(`Lands ${number((late * run.stepSeconds) / 60)} min late`);
+  for (const [step, id, why] of run.holds[flight] ?? []) {
+    if (holding === undefined || step <= now) lines.push(`Could not land at ${id}: ${why}`); // On the map, not before.
+  }
   if (emergency) lines.push("An emergency");
   return lines;
 }

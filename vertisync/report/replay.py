@@ -11,7 +11,8 @@ import numpy as np
 from shared.model.aircraft import AircraftType
 from shared.model.steps import FOREVER
 from vertisync.report.backdrop import backdrop
-from vertisync.report.fault_spans import curfews_on_axis, faults_on_axis
+from vertisync.report.fault_spans import FaultSpan, curfews_on_axis, faults_on_axis
+from vertisync.report.holds import holds
 from vertisync.report.layout import lay_out
 from vertisync.report.pages import Section, Widget
 from vertisync.report.run import RunData, grouped
@@ -66,6 +67,7 @@ def _data(run: RunData) -> dict[str, Any]:
     loads.update(link for track in run.tracks for link in track.links)
     waiting, grounded = run.queue(run.result.trips), _grounded(run)
     airborne = time.in_progress((flight.takeoff_step, flight.landing_step) for flight in run.flights)
+    held = grouped(holds(run), lambda hold: str(hold.track.flight.flight))
     return {
         "startSeconds": run.clock.start_seconds,
         "stepSeconds": run.clock.step_minutes * 60,
@@ -84,12 +86,17 @@ def _data(run: RunData) -> dict[str, Any]:
         "waiting": _changes(waiting),
         "flown": _changes(time.so_far(trip.takeoff_step for trip in run.result.trips if trip.status == "flown")),
         "left": _changes(time.so_far(trip.abandoned_step for trip in run.result.trips)) if run.impatient else None,
-        "faults": [[start, end, name + details] for start, end, name, details in faults_on_axis(run)],
-        "curfews": [[start, end, name] for start, end, name, _ in curfews_on_axis(run)],
+        "faults": list(map(_span, faults_on_axis(run))),
+        "curfews": list(map(_span, curfews_on_axis(run))),
+        "holds": {flight: [[h.leg.entered, h.leg.link[0], h.why] for h in own] for flight, own in held.items()},
         "closedLinks": [[c.start, c.end, index[c.link[0]], index[c.link[1]]] for c in run.faults.disruptions.links],
         "closedPads": [[c.start, c.end, index[c.vertiport], c.pads] for c in run.faults.disruptions.pads],
         "powerCuts": [[cut.start, cut.end, index[cut.vertiport]] for cut in run.faults.disruptions.power_cuts],
     }
+
+
+def _span(fault: FaultSpan) -> list[Any]:
+    return [fault.start, fault.end, fault.name + fault.details, round(fault.weight, 3), fault.cleared]
 
 
 def _course(track: Track, index: Mapping[str, int], types: Mapping[str, int]) -> _Course:

@@ -2,10 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from itertools import chain
 from typing import TypeVar
 
 from shared.model.network import Vertiport
+from shared.model.route import Link, Pair
 from vertisync.report.backdrop import Tiles
 from vertisync.report.timeline import Counts, Timeline
 from vertisync.results.gains import who_gains
@@ -41,9 +43,21 @@ class RunData:
         self.arrivals = grouped(self.flights, lambda flight: flight.destination)
         self.flights_of = grouped(self.flights, lambda flight: flight.aircraft)
         self.trips_from = grouped(result.trips, lambda trip: trip.origin)
+        self.trips_between = grouped(result.trips, lambda trip: (trip.origin, trip.destination))
         self.parked = {vertiport.id: self._parked(vertiport) for vertiport in self.network.vertiports if self.fleet}
         """How many aircraft stand at each vertiport at the end of each step."""
         self.names = {vertiport.id: vertiport.name or vertiport.id for vertiport in self.scenario.file.vertiports}
+
+    @cached_property
+    def pairs_using(self) -> defaultdict[str | Link, set[Pair]]:
+        """For each vertiport and link, the pairs with requests that use it."""
+        pairs: defaultdict[str | Link, set[Pair]] = defaultdict(set)
+        for pair in self.trips_between:
+            places: list[str | Link] = [*pair]
+            places += self.network.route(*pair).links if self.network.has_route(*pair) else ()
+            for place in places:
+                pairs[place].add(pair)
+        return pairs
 
     def name(self, vertiport: str) -> str:
         """With the id, which the charts use."""

@@ -1,0 +1,86 @@
+"""The report names the cause: the fault that made the queue, and the reason for each hold."""
+
+import random
+from collections import Counter
+
+import pytest
+
+import vertisync
+from tests.browser import browser, visit  # noqa: F401
+from tests.support import triangle_scenario
+from tests.test_report import fly, scrub
+from tests.worlds import random_faults, random_scenario
+from vertisync.report import holds
+from vertisync.report.fault_spans import faults_on_axis
+from vertisync.report.run import RunData
+
+LESSER = {
+    "closures": [{"vertiport": "DTE", "pads": 1, "start": "06:29", "end": "06:55"}],
+    "groundings": [{"aircraft": 1, "start": "06:29", "end": "06:55"}],
+    "delays": [{"phase": phase, "share": 0.2, "mean_minutes": 1, "start": "06:29"} for phase in ("air", "pad")],
+}
+WHEN = {"start": "06:30", "end": "06:50"}
+
+
+def with_lesser_faults(kind, fault):
+    faults = LESSER | {kind: [*LESSER.get(kind, []), fault | WHEN]}
+    return vertisync.run(vertisync.load_scenario("la", {"clock.end": "07:10"}), "fcfs", faults=faults)
+
+
+def test_the_panel_and_the_charts_name_the_closure_first_and_while_its_queue_lasts(visit, tmp_path):  # noqa: F811
+    page = visit(vertisync.write_report(with_lesser_faults("closures", {"vertiport": "RDB"}), tmp_path))
+    labels = page.locator(".chart[aria-label='Requests waiting'] .annotation-text").all_text_contents()
+    assert labels == ["10 of 10 pads closed at RDB, and 4 more"]
+    scrub(page, 90)
+    assert page.inner_text("#replay-faults li >> nth=0").startswith("10 of 10 pads closed at RDB")
+    assert page.inner_text("#replay-ended") == ""
+    scrub(page, 102)
+    assert "since: 10 of 10 pads closed at RDB" in page.inner_text("#replay-ended")
+
+
+@pytest.mark.parametrize(
+    ("kind", "fault", "name"),
+    [
+        ("closures", {"link": ["MERGE", "SPLIT"]}, "Link closed: MERGE → SPLIT"),
+        ("groundings", {"aircraft": 30}, "30 aircraft grounded"),
+        ("outages", {"agent": "vertiport:RDB"}, "No radio to or from vertiport:RDB"),
+        ("delays", {"phase": "turnaround", "share": 1, "mean_minutes": 30}, "Slow turnarounds"),
+    ],
+)
+def test_a_serious_fault_of_any_kind_comes_first(kind, fault, name):
+    assert faults_on_axis(RunData(with_lesser_faults(kind, fault)))[0].name.startswith(name)
+
+
+def late_runs(seeds):
+    crowded = triangle_scenario({"vertiports.*.pads": 1, "demand.scale": 4})
+    for phase in ("air", "pad"):
+        yield (
+            phase,
+            vertisync.run(crowded, "fcfs", faults={"delays": [{"phase": phase, "share": 0.5, "mean_minutes": 3}]}),
+        )
+    for seed in seeds:
+        scenario = random_scenario(rng := random.Random(seed), real=True)
+        yield seed, fly(scenario, faults=random_faults(rng, scenario, real=True))
+
+
+def test_in_any_world_each_hold_has_a_reason_that_the_flights_bear_out():
+    seen = Counter()
+    for seed, result in late_runs(range(40)):
+        scenario, found = result.scenario, holds.holds(RunData(result))
+        assert {h.track.flight.flight for h in found} == {
+            f.flight for f in result.flights if f.hold_steps or f.planned_destination != f.destination
+        }
+        for hold in found:
+            id, entered, left = hold.leg.link[0], hold.leg.entered, hold.leg.left
+            others = [f for f in result.flights if f is not hold.track.flight]
+            landings = [f.landing_step for f in others if f.destination == id]
+            takeoffs = [f.takeoff_step for f in others if f.origin == id]
+            vertiport, separation = scenario.network.vertiport(id), scenario.network.pad_separation
+            assert hold.reasons == [holds.BUSY] if seed == "air" else hold.reasons, seed
+            if any(reason.endswith(holds.BUSY) for reason in hold.reasons):
+                assert any(entered - separation <= step <= left for step in landings + takeoffs), seed
+            if holds.NO_STAND in hold.reasons:
+                stood = vertiport.aircraft + sum(s <= left for s in landings) - sum(s <= entered for s in takeoffs)
+                assert stood >= vertiport.stands, seed
+            seen.update(hold.reasons)
+    assert {holds.BUSY, holds.BLOCKED, holds.NO_STAND, "every pad was closed"} <= set(seen)
