@@ -1,14 +1,16 @@
-"""The user's GeoJSON under the network, and tiles that the test gives the browser in place of a server."""
+"""The user's GeoJSON under the network, and tiles from a server of the test's own."""
 
 import io
 import json
 import math
-import re
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
-from matplotlib.image import imread, imsave
+from matplotlib.image import imsave
 
 from tests.browser import LAPTOP, browser, visit  # noqa: F401
+from tests.bus.support import wait_until
 from tests.inputs.support import SITES, city, command, refusal, written
 from tests.support import triangle_scenario
 from vertisync import load_run, load_scenario, write_report
@@ -97,35 +99,62 @@ def test_a_wrong_map_is_refused(text, words, tmp_path):
     assert words in refusal(run_with, tmp_path, text) and not (tmp_path / "run").exists()
 
 
-def test_tiles_are_loaded_only_on_request_and_with_their_credit(tmp_path, browser):  # noqa: F811
-    folder, address, red_tile, asked = run_with(tmp_path).folder, "http://127.0.0.1:8000", io.BytesIO(), []
+@pytest.fixture
+def tile_server():
+    """Like OpenStreetMap's, it refuses a request with no Referer, and sends a picture with the refusal."""
+    red_tile = io.BytesIO()
     imsave(red_tile, [[(1.0, 0.0, 0.0)]], format="png")
-    command("report", folder, "--tiles-from", address + "/{z}/{x}/{y}.png", "<b>Mine</b>")
 
-    def answer(route):
-        asked.append(route.request.url.removeprefix(address))
-        route.fulfill(body=red_tile.getvalue(), content_type="image/png")
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            server.asked[self.path] = self.headers["Referer"]
+            self.send_response(200 if self.headers["Referer"] else 403)
+            self.send_header("Access-Control-Allow-Origin", "*")
+            self.end_headers()
+            self.wfile.write(red_tile.getvalue())
 
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.asked, server.url = {}, f"http://127.0.0.1:{server.server_port}/{{z}}/{{x}}/{{y}}.png"
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+IS_RED = """() => {
+  const [red, green] = document.getElementById("replay-map").getContext("2d").getImageData(30, 250, 1, 1).data;
+  return red > green + 100;
+}"""
+
+
+def test_a_refused_tile_is_not_drawn_and_an_opened_report_gets_its_tiles(tmp_path, browser, tile_server, monkeypatch):  # noqa: F811
+    folder, asked = run_with(tmp_path).folder, tile_server.asked
     with browser.new_page(**LAPTOP) as page:
-        page.route(re.compile("^http"), answer)
-        page.goto((folder / "report.html").as_uri())
-        page.wait_for_selector("html[data-ready]", state="attached", timeout=120_000)
-        red, green = imread(io.BytesIO(page.locator("#replay-map").screenshot()), "png")[250, 30, :2]
-        assert page.locator("#replay-credit").inner_text() == "<b>Mine</b>" and red > 0.9 and green < 0.5
+        page.set_default_timeout(120_000)
+        monkeypatch.setattr("webbrowser.open", page.goto)
+        command("report", folder, "--tiles-from", tile_server.url, "<b>Mine</b>", "--open")
+        wait_until(lambda: page.evaluate(IS_RED))
+        assert page.inner_text("#replay-credit") == "<b>Mine</b>"
+        assert set(asked.values()) == {"/".join(page.url.split("/")[:3]) + "/"}  # Without the secret in its path.
+        page.goto((folder / "report.html").as_uri(), wait_until="networkidle")
+        page.wait_for_selector("#replay-credit:has-text('Some tiles did not come')")
+        page.click("#replay-forward")
+        assert not page.evaluate(IS_RED)
     assert 0 < len(asked) < 40 and all(path.startswith("/") for path in asked)
-    zoom = int(asked[0].split("/")[1])
+    zoom = int(min(asked).split("/")[1])
     for site in SITES:
         x = (site["lon"] + 180) / 360 * 2**zoom
         y = (1 - math.log(math.tan(math.pi / 4 + math.radians(site["lat"]) / 2)) / math.pi) / 2 * 2**zoom
         assert f"/{zoom}/{int(x)}/{int(y)}.png" in asked
 
 
-def test_tiles_need_an_address_a_credit_and_positions(tmp_path):
+def test_tiles_need_an_address_a_credit_and_positions(tmp_path, visit):  # noqa: F811
     folder = run_with(tmp_path).folder
     for url in ("http://127.0.0.1/tile.png", "http://127.0.0.1; script-src */{z}/{x}/{y}"):
         assert "not the address of map tiles" in refusal(command, "report", folder, "--tiles-from", url, "Mine")
     assert "credit" in refusal(command, "report", folder, "--tiles-from", "http://127.0.0.1/{z}/{x}/{y}", " ")
-    command("report", folder, "--tiles")  # The page is read as text, and never opened.
+    command("report", folder, "--tiles")
+    page = visit(folder / "report.html")  # It is offline, and fails the test if it asks for anything.
+    assert "--tiles --open" in page.inner_text("#replay-credit")
     assert "OpenStreetMap contributors" in (folder / "report.html").read_text(encoding="utf-8")
     sketch = run_to_folder(
         Setup(triangle_scenario().changed({"vertiports.*.lat": None, "vertiports.*.lon": None}), "fcfs"),

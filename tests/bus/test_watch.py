@@ -69,6 +69,21 @@ def test_the_page_follows_the_run_and_ends_with_its_report(watch, tmp_path):
     assert (tmp_path / "out" / "report.html").is_file()
 
 
+def test_the_command_waits_for_a_slow_second_tab(watch, browser, tmp_path):  # noqa: F811
+    run, page = watch(write_policy(tmp_path))
+    with browser.new_page() as second:
+        held = []
+        second.route("**/report.html", lambda route: held.append(route))
+        second.goto(page.url)
+        (tmp_path / "go").touch()
+        page.wait_for_selector(".notice a")
+        wait_until(lambda: second.wait_for_timeout(1000) or held)
+        held[0].continue_()
+        second.wait_for_selector(".notice a, .notice.warning")
+        assert "The run is over." in second.inner_text(".notice")
+    assert run.status() == 0
+
+
 def test_the_page_shows_why_a_run_stopped_as_text(watch, tmp_path):
     run, page = watch(write_policy(tmp_path, HOLD + "raise ValueError('<b>no</b>')"))
     page.wait_for_selector("[data-key=clock]:text('06:14:30')")

@@ -1,4 +1,5 @@
 import webbrowser
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,16 +8,19 @@ import click
 from vertisync.cli.options import PATH, json_option
 from vertisync.cli.output import print_json
 from vertisync.inputs.outline import read_outline
+from vertisync.live.server import PageServer
 from vertisync.report import write_report
 from vertisync.report.backdrop import Tiles
 from vertisync.results.folder import load_run
+
+OPENING_SECONDS = 60
 
 
 @click.command("report")
 @click.argument("folder", type=PATH, metavar="RUN_DIR")
 @click.option("--open", "show", is_flag=True, help="Open it in a browser.")
 @click.option("--map", "outline", type=PATH, metavar="FILE", help="GeoJSON to draw under the network.")
-@click.option("--tiles", is_flag=True, help="Let the page load OpenStreetMap's tiles when it is opened online.")
+@click.option("--tiles", is_flag=True, help="Draw OpenStreetMap's tiles under the map. Use it with --open.")
 @click.option("--tiles-from", nargs=2, metavar="URL CREDIT", help="The same from your server: .../{z}/{x}/{y}.png.")
 @json_option
 def command(
@@ -33,8 +37,26 @@ def command(
     else:
         click.echo(f"The report is {path}")
         click.echo(f"Open it in a browser: {path.resolve().as_uri()}")
-    if show and not webbrowser.open(path.resolve().as_uri()):
-        click.echo("No browser could be started here. Copy the file to a machine that has one.", err=True)
+    if show and (tiles or tiles_from):
+        _serve(path)
+    elif show:
+        _open(path.resolve().as_uri())
+    elif tiles and not tiles_from:
+        click.echo("OpenStreetMap gives no tiles to a file. Add --open, or put the file on a web server.", err=True)
     if result.violations:
         click.echo(f"The audit found violations ({len(result.violations)}). The report lists them.", err=True)
     return 1 if result.violations else 0
+
+
+def _serve(path: Path) -> None:
+    """A tile server wants to know which site asks. A browser tells it that only for a page that came from a server."""
+    with closing(PageServer(path.read_bytes())) as server:
+        if _open(server.url):
+            click.echo(f"Opening it with its tiles at {server.url}", err=True)
+            server.wait_until_opened(OPENING_SECONDS)
+
+
+def _open(address: str) -> bool:
+    if not (is_open := webbrowser.open(address)):
+        click.echo("No browser could be started here. Copy the file to a machine that has one.", err=True)
+    return is_open

@@ -85,7 +85,13 @@ async function finish({ report, violations, error }) {
   run.lastStep = Math.max(1, run.knownStep);
   refitAt = 0;
   redraw();
-  await fetch("done").catch(() => {}); // Another page may have said so first.
+  leave();
+}
+
+/** The command ends when every open page has said this, so each says it once. */
+function leave() {
+  removeEventListener("pagehide", leave);
+  fetch("done", { keepalive: true }).catch(() => {});
 }
 
 async function listen() {
@@ -112,4 +118,5 @@ latest.addEventListener("click", () => {
   goTo(run.knownStep);
   if (now < run.lastStep) play();
 });
+addEventListener("pagehide", leave);
 listen().catch(() => announce("warning", "The connection is lost.", "The command has ended. See its terminal."));

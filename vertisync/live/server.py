@@ -3,11 +3,12 @@
 import secrets
 import threading
 import time
+from collections import Counter
 from contextlib import suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from socketserver import TCPServer
-from typing import Any
+from typing import Any, Literal
 
 POLL_SECONDS = 10.0
 """The longest that a request for updates waits for one."""
@@ -26,8 +27,7 @@ class PageServer(ThreadingHTTPServer):
         self.root = f"/{secrets.token_urlsafe(12)}/"
         self.url = f"http://127.0.0.1:{self.server_address[1]}{self.root}"
         self.files = {"": page}
-        self.dismissed = threading.Event()
-        """Set once a page has all that it needs."""
+        self._pages: Counter[str] = Counter()
         self._updates: list[bytes] = []
         self._news = threading.Condition()
         threading.Thread(target=self.serve_forever, args=(0.1,), daemon=True).start()
@@ -44,6 +44,22 @@ class PageServer(ThreadingHTTPServer):
         with self._news:
             self._news.wait_for(lambda: len(self._updates) > first, POLL_SECONDS)
             return b"[" + b",".join(self._updates[first : first + MOST_UPDATES]) + b"]"
+
+    def count_page(self, event: Literal["opened", "done"]) -> None:
+        """A page is done when it has all that it needs, or is closed."""
+        with self._news:
+            self._pages[event] += 1
+            self._news.notify_all()
+
+    def wait_until_opened(self, seconds: float) -> None:
+        """Until a browser has fetched the page."""
+        with self._news:
+            self._news.wait_for(lambda: self._pages["opened"] > 0, seconds)
+
+    def wait_until_done(self, seconds: float) -> None:
+        """Until the page was opened, and is done in every tab."""
+        with self._news:
+            self._news.wait_for(lambda: 0 < self._pages["opened"] <= self._pages["done"], seconds)
 
     def server_bind(self) -> None:
         """Without `HTTPServer`'s look-up of this machine's name, which can take seconds."""
@@ -73,11 +89,13 @@ class _Handler(BaseHTTPRequestHandler):
             self.send_error(HTTPStatus.FORBIDDEN)
         elif name in server.files:
             self._send(HTML, server.files[name])
+            if not name:
+                server.count_page("opened")
         elif name.isascii() and name.isdigit() and len(name) < 10:
             self._send("application/json", server.updates_from(int(name)))
         elif name == "done":
             self._send("text/plain", b"")
-            server.dismissed.set()
+            server.count_page("done")
         else:
             self.send_error(HTTPStatus.NOT_FOUND)
 

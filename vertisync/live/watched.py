@@ -71,10 +71,10 @@ class WatchedFeed(Feed):
         self._server.add(json.dumps(last).encode())
 
     def close(self) -> None:
-        """Give a page the time to fetch the report, and stop."""
+        """Give every page the time to fetch the report, and stop."""
         try:
             if self._server:
-                self._server.dismissed.wait(self._farewell_seconds)
+                self._server.wait_until_done(self._farewell_seconds)
                 self._server.close()
         finally:
             super().close()

@@ -21,9 +21,13 @@ class Backdrop {
 
   /** `changed` is called when tiles have come. */
   constructor({ areas, lines, tiles }, changed) {
+    if (tiles) this.#say(tiles.credit);
+    if (tiles?.needsReferer && !location.protocol.startsWith("http")) {
+      this.#say("OpenStreetMap gives no tiles to a file. To see them: vertisync report RUN_DIR --tiles --open");
+      tiles = null;
+    }
     Object.assign(this, { areas: areas.map(pathOf), lines: pathOf(lines), tiles, changed });
     this.isEmpty = !(areas.length || lines.length || tiles);
-    if (tiles) Object.assign(document.getElementById("replay-credit"), { textContent: tiles.credit, hidden: false });
   }
 
   /** `origin` is the pixel of the point 0, 0, and `scale` the pixels in a kilometre. */
@@ -64,20 +68,30 @@ class Backdrop {
         const x = ((column % count) + count) % count;
         const picture = this.#picture(url.replace("{z}", zoom).replace("{x}", x).replace("{y}", row));
         const [x0, y0, x1, y1] = [left(column), top(row), left(column + 1), top(row + 1)].map(Math.round);
-        if (picture.complete && picture.naturalWidth) pen.drawImage(picture, x0, y0, x1 - x0, y1 - y0);
+        if (picture) pen.drawImage(picture, x0, y0, x1 - x0, y1 - y0);
       }
     }
     pen.globalAlpha = 1;
   }
 
+  /** The tile, once it has come. An `Image` would also show the picture that comes with an error, so it is fetched. */
   #picture(address) {
     if (!this.#pictures.has(address)) {
-      const onload = () => {
-        cancelAnimationFrame(this.#due);
-        this.#due = requestAnimationFrame(this.changed);
-      };
-      this.#pictures.set(address, Object.assign(new Image(), { onload, src: address }));
+      this.#pictures.set(address, null);
+      this.#fetch(address).catch(() => this.#say(`${this.tiles.credit}. Some tiles did not come`));
     }
     return this.#pictures.get(address);
+  }
+
+  async #fetch(address) {
+    const answer = await fetch(address, { referrerPolicy: "origin" });
+    if (!answer.ok) throw new Error(answer.status);
+    this.#pictures.set(address, await createImageBitmap(await answer.blob()));
+    cancelAnimationFrame(this.#due);
+    this.#due = requestAnimationFrame(this.changed);
+  }
+
+  #say(textContent) {
+    Object.assign(document.getElementById("replay-credit"), { textContent, hidden: false });
   }
 }

@@ -41,6 +41,7 @@ def backdrop(scenario: Scenario, projection: Projection | None, tiles: Tiles | N
     data: dict[str, Any] = {"areas": [], "lines": [], "tiles": None}
     if tiles and projection:
         data["tiles"] = {"url": tiles.url, "credit": tiles.credit, **projection._asdict()}
+        data["tiles"]["needsReferer"] = tiles.origin == Tiles().origin  # OpenStreetMap's tile policy asks for one.
     if scenario.outline and projection:
         import shapely
 
