@@ -96,12 +96,12 @@ def test_a_vertiport_has_chargers_a_grid_and_curfews():
     curfews = [{"start": "06:10", "end": "30:00"}, {"start": "02:00", "end": "05:00"}]
     keys = {"chargers": 2, "charger_kw": 50, "grid_kw": 80, "curfews": curfews}
     settings = {f"vertiports.B.{key}": value for key, value in keys.items()} | {"operations.charge_in_turnaround": True}
-    scenario = line([0, 10], settings, battery=BATTERY)
+    scenario = line([0, 10], settings | {"operations.turnaround_minutes": 2}, battery=BATTERY)
     b = scenario.network.vertiport("B")
     assert (b.chargers, b.charger_kw, b.grid_kw, b.curfews) == (2, 50, 80, (Window(20, 2880),))
     assert scenario.network.charge_in_turnaround and profiles(scenario)["AB"].extra
     assert "B from 06:10 to 30:00" in dict(describe(scenario))["Curfews"]
-    assert "no aircraft has a battery" in line([0, 10], settings).notes[0]
+    assert "no aircraft has a battery" in refusal(line, [0, 10], settings)
 
 
 def test_a_flight_carries_the_energy_to_get_from_charger_to_charger():

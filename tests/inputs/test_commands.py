@@ -232,7 +232,7 @@ def _nobody_waits(flights, trips):
     ("edit", "rule", "words"),
     [
         (lambda flights, trips: (flights.clear(), trips.clear()), "rule 8 (the end)", "were made, and trips.csv has 0"),
-        (_nobody_flies, "rule 8 (the end)", "were flown, and trips.csv has 0"),
+        (_nobody_flies, "rule 8 (the end)", "took off, and trips.csv has 0"),
         (_nobody_waits, "rule 7 (requests)", "the mean wait is"),
     ],
 )

@@ -88,7 +88,7 @@ def test_nights_as_seeds(tmp_path):
 )
 def test_times_are_converted_to_the_clocks_zone(cell, day, time, tmp_path):
     scenario = city("00:00", "24:00", trips=written(tmp_path, f"{HEADER}{cell},SF,OAK"))
-    local = scenario.changed({"clock.timezone": "America/Chicago", "demand.date": f"2025-{day}"})
+    local = scenario.changed({"clock.timezone": "America/Chicago", "demand.date": f"2025-{day}"}, strict=False)
     local.save(tmp_path / "copy.toml")
     assert flown(local)[0][0][:5] == time and load_scenario(tmp_path / "copy.toml").demand == local.demand
     assert "not a time zone" in refusal(scenario.changed, {"clock.timezone": "Chicago"})

@@ -36,7 +36,7 @@ def test_a_power_cut_takes_chargers_or_power_or_else_all():
     plan = planned(power_cuts=cuts)
     assert plan.disruptions.power_cuts == tuple(PowerCut(0, 20, "A", *cut) for cut in ((FOREVER,), (1,), (0, 50)))
     assert plan.last_change == 20
-    assert not planned({"battery": None}, power_cuts=cuts).disruptions.power_cuts
+    assert not planned({"battery": None, "vertiports.A.chargers": None}, power_cuts=cuts).disruptions.power_cuts
 
 
 def test_a_run_waits_for_the_end_of_a_curfew():

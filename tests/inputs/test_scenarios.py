@@ -100,7 +100,6 @@ def test_a_mistake_is_named_with_its_file_and_line(old, new, words, tmp_path):
         ({"settings": {"clock.start.hour": 5}}, "start is not a table"),
         ({"settings": {"": 5}}, "this is not a key"),
         ({"settings": {"network.cruise_kmh": 100}}, "this has no effect, because every link has its minutes"),
-        ({"settings": {"demand.process": "bernoulli"}, "trips": "x.csv"}, "recorded trips replace it"),
         ({"settings": {"demand.process": "bernoulli"}, "demand_scale": 5}, "a Bernoulli process makes at most one"),
         ({"settings": {"vertiports": [{"id": n, "pads": 1} for n in range(301)]}}, "301 entries, and the limit is 300"),
     ],
@@ -199,7 +198,7 @@ def test_a_fault_that_is_over_before_the_clock_starts_is_pointed_out_and_changes
     run = ("run", "--scenario", "la", "--policy", "fcfs", "--in-process", "--set", "clock.start=10:50")
     early = written(tmp_path, 'format = 1\nclosures = [{ vertiport = "DTW", end = "07:30" }]', "early.toml")
     faulty = launch(*run, "--faults", early, "--out", tmp_path / "faulty")
-    assert faulty.returncode == 0 and "closures[1] has no effect, because the clock starts at 10:50" in faulty.stderr
+    assert faulty.returncode == 0 and "closures[1]: this has no effect, because it is over" in faulty.stderr
     launch(*run, "--out", tmp_path / "clean")
     assert (tmp_path / "faulty/flights.csv").read_bytes() == (tmp_path / "clean/flights.csv").read_bytes()
 

@@ -300,7 +300,7 @@ def test_split_parties_and_the_scale_count_towards_the_limit_on_requests(tmp_pat
 def test_a_unit_for_bare_numbers_does_not_bar_a_file_of_clock_times(tmp_path):
     scenario = city(trips=written(tmp_path, HEADER + "07:00,SF,OAK"), time_unit="seconds")
     assert flown(scenario) == [("07:00:00", "SF", "OAK", 1)]
-    assert "demand.time_unit has no effect" in scenario.notes[0]
+    assert "demand.time_unit: this has no effect" in scenario.notes[0]
 
 
 def test_a_header_alone_is_a_day_with_no_demand_but_makes_no_new_scenario(tmp_path):

@@ -1,4 +1,4 @@
-"""Pads and a fleet for a scenario's busiest hour: a start for `size`, not an optimum."""
+"""Pads, a fleet and chargers for a scenario's busiest time: a start for `size`, not an optimum."""
 
 import math
 from collections import Counter, defaultdict
@@ -21,6 +21,8 @@ _ROUTES_IN_ALL = 3000
 """Each hour needs linear programs, so on a large network only the hours with the most flying are tried."""
 _POOLING_MINUTES = 5
 """Passengers who come within this time are taken to share a flight."""
+_BUFFER_MINUTES = 180
+"""Batteries carry a fleet through a shorter peak than this, so chargers are planned for the mean over so long."""
 
 
 def first_guess(scenario: Scenario) -> Sizes:
@@ -42,6 +44,26 @@ def first_guess(scenario: Scenario) -> Sizes:
     )
 
 
+def guess_chargers(scenario: Scenario) -> dict[str, int]:
+    """For each vertiport, the n that put back the energy of its busiest hours, and the root of n again for bursts.
+
+    Each flight is taken to need one back, as in `_work`. The two ends share the energy of both, if both can charge.
+    """
+    scenario = busiest_day(scenario)
+    network, most = scenario.network, dict.fromkeys(scenario.fleet, 0.0)
+    for flights in _hourly_flights(scenario, _BUFFER_MINUTES):
+        busy: dict[str, float] = defaultdict(float)
+        for pair, rate in flights.items():
+            route, both_ways = network.route(*pair), 2 * rate - min(rate, flights.get(pair[::-1], 0)) / 2
+            ends = [network.vertiport(id) for id in pair if id not in network.without_chargers]
+            for site in ends:
+                at_its_power = route.kwh / (site.charger_kw or math.inf) / network.step_hours
+                busy[site.id] += both_ways / len(ends) * max(network.recharge_steps(route), at_its_power)
+        most = {id: max(count, busy[id]) for id, count in most.items()}
+    room = {site.id: site.stands or len(network.fleet) for site in network.vertiports}
+    return {id: max(1, min(room[id], math.ceil(count + math.sqrt(count)))) for id, count in most.items()}
+
+
 def _fleet(network: Network, hours: list[dict[Pair, float]]) -> int:
     """The capacity model's least fleet for the hardest hour, and its square root again for the bursts in that hour."""
     network = replace(network, vertiports=tuple(replace(v, pads=network.pad_separation) for v in network.vertiports))
@@ -57,10 +79,13 @@ def _fleet(network: Network, hours: list[dict[Pair, float]]) -> int:
     return math.ceil(least + math.sqrt(least))
 
 
-def _hourly_flights(scenario: Scenario) -> list[dict[Pair, float]]:
-    """Flights with passengers, a step on each pair: for each hour of recorded trips, or at the peak of each window."""
+def _hourly_flights(scenario: Scenario, minutes: int = 60) -> list[dict[Pair, float]]:
+    """Flights with passengers, a step on each pair: for each hour of recorded trips, or at the peak of each window.
+
+    Recorded trips may be counted in spans of other `minutes`.
+    """
     network, demand = scenario.network, scenario.demand
-    hour = min(network.end_step, scenario.clock.steps(60))
+    hour = min(network.end_step, scenario.clock.steps(minutes))
     if demand.process != "trips":
         peaks = []
         for start, end, rates in demand.windows(network.end_step):

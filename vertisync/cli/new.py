@@ -7,14 +7,14 @@ from pathlib import Path
 import click
 
 from shared.errors import BadInput
-from vertisync.analysis.first_guess import first_guess
+from vertisync.analysis.first_guess import first_guess, guess_chargers
 from vertisync.cli.description import show_scenario
 from vertisync.cli.options import PATH, json_option, set_option
 from vertisync.cli.output import print_table
 from vertisync.inputs import limits
 from vertisync.inputs.documents import built_in
 from vertisync.inputs.drafting.commented import commented_toml
-from vertisync.inputs.drafting.draft import SITES, Draft, draft_city
+from vertisync.inputs.drafting.draft import SITES, Draft, draft_city, fitted_to_aircraft
 from vertisync.inputs.drafting.siting import Addition
 from vertisync.inputs.scenario import load_scenario, name_of
 from vertisync.terminal import shell_path
@@ -55,7 +55,7 @@ def command(
 ) -> int:
     """Write FILE, a commented scenario, from another one, from your sites or from your trips.
 
-    With no option it is a copy of la. Pads and aircraft that you do not give are suggested.
+    With no option it is a copy of la. Pads, aircraft and chargers that you do not give are suggested.
     """
     taken = BadInput(f"{file} exists already, and is never overwritten. Choose another name.")
     if os.path.lexists(file):
@@ -76,12 +76,15 @@ def command(
         settings = {"aircraft_types": [{"id": aircraft_type, "like": aircraft_type}]} | settings
     files = {key: path for key, path in (("trips", trips), ("table", table), ("zones", zones)) if path}
     settings = {"map.geojson": str(outline.absolute())} | settings if outline else settings
+    is_copy = base or not (sites or trips)
     try:
-        if base or not (sites or trips):
+        if is_copy:
             demand = {f"demand.{key}": path.absolute() for key, path in files.items() if key != "trips"}
             draft = Draft(load_scenario(base or "la", demand | settings, trips=trips))
         else:
             draft = draft_city(str(file), sites, files, vertiports, settings, first_guess)
+        if aircraft_type or not is_copy:
+            draft = fitted_to_aircraft(draft, guess_chargers)
     except BadInput as error:
         if re.search(r"et (demand|clock|ground)\.", str(error)):
             raise BadInput(f"{error} Here, a key is set with --set KEY=VALUE.") from error

@@ -12,7 +12,7 @@ from shared.model.network import Network
 from shared.model.paths import shortest_paths
 from shared.model.route import Link, Pair
 from vertisync.inputs import limits
-from vertisync.inputs.clock import DAY, Clock, format_short_time, format_time
+from vertisync.inputs.clock import Clock, format_short_time, format_time
 from vertisync.inputs.documents import Mistake, place
 from vertisync.inputs.schema import DemandTable, GroundTable
 
@@ -152,27 +152,18 @@ def _check_windows(hourly: Sequence[HourlyRate], places: Sequence[str]) -> None:
 
 
 def time_notes(table: DemandTable, clock: Clock) -> Iterator[Mistake]:
-    """Times that may not mean what was intended: a factor from before a night clock, and windows outside the clock."""
+    """A factor from before a night clock, which may be meant for the next day."""
     begun = [point.at for point in table.profile if point.at <= clock.start_seconds]
     if begun and clock.may_be_tomorrow(begun[-1]):
         yield Mistake(
             place("demand.profile", len(begun) - 1, "at"),
             'this is before the clock starts, so it holds from the start. Write 1 a.m. of the next day as "25:00".',
         )
-    steps = (clock.window(pair.start, pair.end) for pair in table.pairs)
-    outside = [index for index, (start, end) in enumerate(steps) if start >= min(end, clock.end_step)]
-    if outside:
-        others = f" The same is true of {len(outside) - 1:,} more." if len(outside) > 1 else ""
-        night = ' Write 1 a.m. of the next day as "25:00".' if clock.end_seconds > DAY else ""
-        problem = "this has no effect, because no step of the clock is between its start and end."
-        yield Mistake(place("demand.pairs", outside[0]), problem + others + night)
 
 
-def ground_notes(ground: GroundTable | None, has_doors: bool) -> Iterator[Mistake]:
-    """A `[ground]` that has no effect, and a fare that nobody gave."""
-    if ground and not has_doors:
-        yield Mistake("ground", "this has no effect, because the demand is not trips with positions. Take it out.")
-    elif ground and ground.choice == "value" and not ground.model_fields_set & {"extra_fare", "extra_fare_per_km"}:
+def fare_notes(ground: GroundTable) -> Iterator[Mistake]:
+    """A fare that nobody gave."""
+    if ground.choice == "value" and not ground.model_fields_set & {"extra_fare", "extra_fare_per_km"}:
         problem = f"this is not given, so a flight is taken to cost each passenger {ground.extra_fare:g} more"
         yield Mistake("ground.extra_fare", f"{problem} than the trip by ground. Set your own.")
 

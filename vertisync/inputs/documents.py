@@ -74,7 +74,7 @@ class Mistake(Exception):
 
     def __init__(self, place: str, problem: str) -> None:
         super().__init__(f"{place}: {problem}")
-        self.place = place
+        self.place, self.problem = place, problem
 
     def in_file(self, source: str, text: str, changes: str = "") -> BadInput:
         """With the file's name, the line in its `text`, and the `changes` that were made from outside."""

@@ -58,10 +58,6 @@ class TimedTable(TomlTable):
     start: Time | None = None
     end: Time | None = None
 
-    def is_over_by(self, seconds: int) -> bool:
-        """Whether it has ended by this time since midnight."""
-        return self.end is not None and self.end <= seconds
-
     def steps(self, clock: Clock) -> tuple[int, int]:
         """Its first step, and the step after its last."""
         return clock.window(self.start, self.end)

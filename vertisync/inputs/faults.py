@@ -18,6 +18,7 @@ from shared.protocol.messages import agent_names, vertiport_name
 from vertisync.inputs.demand import busiest_links, busiest_vertiports
 from vertisync.inputs.documents import (
     Mistake,
+    built_in,
     check_window,
     document_of,
     duration_steps,
@@ -39,6 +40,7 @@ from vertisync.inputs.fault_schema import (
 )
 from vertisync.inputs.files import quoted
 from vertisync.inputs.scenario import Scenario
+from vertisync.inputs.unused import ANY_USE, FAULTS, Unused, Use
 from vertisync.writing import write_file
 
 T = TypeVar("T")
@@ -107,17 +109,20 @@ class Faults:
         except Mistake as mistake:
             raise mistake.in_file(self.source, self.text) from None
 
+    def unused(self, scenario: Scenario, use: Use = ANY_USE) -> Unused:
+        """Those that have no effect in this scenario."""
+        return Unused(self.file.fitted(scenario.clock), FAULTS, scenario.facts(use))
+
     def notes(self, scenario: Scenario) -> tuple[str, ...]:
-        """Faults outside the clock. They are allowed, because one file may serve a whole day and a part of it."""
-        clock, file, notes = scenario.clock, self.file.fitted(scenario.clock), []
-        early = f"has no effect, because the clock starts at {clock.time_at(0)}"
+        """Faults that have no effect, or may have none. They are allowed, because one file may serve many scenarios."""
+        clock, file = scenario.clock, self.file.fitted(scenario.clock)
+        is_users = self.source not in built_in("faults")
+        notes = [f"{self.source}: {note}" for note in self.unused(scenario).notes() if is_users]
         late = f"comes after the clock ends at {clock.time_at(clock.end_step)}, so it has no effect if all have landed"
         for kind in KINDS:
             for index, table in enumerate(getattr(file, kind)):
                 if table.start is not None and table.start >= clock.end_seconds:
                     notes.append(f"{self.source}: {place(kind, index)} {late}.")
-                elif kind != "kills" and table.is_over_by(clock.start_seconds):
-                    notes.append(f"{self.source}: {place(kind, index)} {early}.")
         return tuple(notes)
 
     def save(self, path: Path) -> None:

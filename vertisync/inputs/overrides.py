@@ -1,10 +1,11 @@
 """Changes to a scenario's document from outside the file: `--set`, `--aircraft`, `--demand-scale` and `--trips`."""
 
+import json
 import os
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -35,15 +36,20 @@ class Changes:
     aircraft: int | None = None
     demand_scale: float | None = None
     trips: Any = None
+    strict: bool = True
+    """Whether a setting that has no effect is refused."""
+    earlier: Mapping[str, object] = field(default_factory=dict)
+    """The settings that the document has had before."""
+
+    def given(self) -> dict[str, object]:
+        """All keys that are not the file's own, with their values."""
+        trips = {} if self.trips is None else {"demand.trips": self.trips}
+        return {key: toml_value(value, key=key) for key, value in {**self.earlier, **trips, **self.settings}.items()}
 
     def apply(self, document: dict[str, Any], folder: Path) -> ScenarioFile:
         """`folder` is the scenario's own."""
         self._set(document, folder)
         file = validate(ScenarioFile, document)
-        if file.demand.trips is not None:
-            for key, value in self.settings.items():
-                if re.match(r"demand\.(process|pairs|profile)\b", key) and value is not None:
-                    raise Mistake(printable(key), "this has no effect, because recorded trips replace it. Take it out.")
         if self.demand_scale is None and self.aircraft is None:
             return file
         if self.demand_scale is not None:
@@ -97,6 +103,14 @@ class Changes:
             if value is not None:
                 said.append(f"{option(keyword)}{equals}{quoted(toml_value(value))}")
         return f" (with {comma.join(said)})" if said else ""
+
+
+def setting_text(key: str, value: object) -> str:
+    """For a page. A file has only its name, because a page may be shared."""
+    if key in ("demand.trips", "demand.table", "demand.zones", "map.geojson") and value is not None:
+        value = Path(str(value)).name
+    text = value if isinstance(value, str) else json.dumps(value, default=str, ensure_ascii=False)
+    return printable(f"{key} = {text if len(text) <= 200 else text[:200] + '...'}")
 
 
 def _number(given: object, name: str, most: int) -> float:

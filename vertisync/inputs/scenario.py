@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -17,7 +17,7 @@ from shared.model.route import Link
 from vertisync.inputs import limits
 from vertisync.inputs.aircraft import TypeFigures, spell_out
 from vertisync.inputs.clock import Clock
-from vertisync.inputs.demand import Reach, check_requests, drawn_demand, ground_notes, refuse_unused_keys, time_notes
+from vertisync.inputs.demand import Reach, check_requests, drawn_demand, fare_notes, refuse_unused_keys, time_notes
 from vertisync.inputs.documents import Mistake, document_of, locate, read_toml
 from vertisync.inputs.files import is_visible
 from vertisync.inputs.network import NetworkBuilder
@@ -26,6 +26,7 @@ from vertisync.inputs.overrides import Changes
 from vertisync.inputs.prices import check_prices
 from vertisync.inputs.row_counts import RowCounts
 from vertisync.inputs.schema import ScenarioFile
+from vertisync.inputs.unused import ANY_USE, SCENARIO, Facts, Unused, Use
 from vertisync.writing import write_file, write_unless_taken
 
 if TYPE_CHECKING:
@@ -60,6 +61,25 @@ class Scenario:
     """How many aircraft start at each vertiport, by type. They are numbered from 1 in this order."""
     outline: str | None = field(default=None, repr=False, compare=False)
     """What a map of it shows of `map.geojson`, as GeoJSON."""
+    settings: Mapping[str, object] = field(default_factory=dict, repr=False, compare=False)
+    """The keys that were given from outside its file."""
+
+    def facts(self, use: Use = ANY_USE) -> Facts:
+        """What decides whether a key has an effect."""
+        read_keys = self.recorded.contents.used_keys if self.recorded else frozenset()
+        parts = self.file, self.clock, self.network, self.demand, self.types
+        return Facts(*parts, read_keys, bool(self.travellers), self.settings, use)
+
+    def unused(self, use: Use = ANY_USE) -> Unused:
+        """Its keys that have no effect."""
+        return Unused(self.file, SCENARIO, self.facts(use))
+
+    def refuse_unused(self, keys: Iterable[str], use: Use = ANY_USE) -> None:
+        """Raise `BadInput` for the first of these dotted keys that has no effect."""
+        unused = self.unused(use)
+        for key in keys:
+            if mistake := unused.refusal(key):
+                raise mistake.in_file(self.source, "", str(Changes({key: self.settings[key]})))
 
     @property
     def source_rows(self) -> RowCounts | None:
@@ -118,12 +138,14 @@ class Scenario:
         aircraft: int | None = None,
         demand_scale: float | None = None,
         trips: Any = None,
+        strict: bool = True,
     ) -> "Scenario":
         """A copy with other values, as `--set`, `--aircraft`, `--demand-scale` and `--trips` give them.
 
         The file of demand is read again only for `trips` (a file or a DataFrame), or a key that says how to read it.
+        A setting that has no effect is refused, if `strict`.
         """
-        changes = Changes(settings or {}, aircraft, demand_scale, trips)
+        changes = Changes(settings or {}, aircraft, demand_scale, trips, strict, self.settings)
         earlier = self.recorded if trips is None else None
         return assemble(self.file.document(), self.source, self.folder, changes, earlier=earlier)
 
@@ -150,11 +172,12 @@ def load_scenario(
     aircraft: int | None = None,
     demand_scale: float | None = None,
     trips: Any = None,
+    strict: bool = True,
 ) -> Scenario:
     """A scenario file, or a built-in scenario by name, with any changes as for `Scenario.changed`."""
     path = locate(name, "scenarios")
     document, text = read_toml(path)
-    changes = Changes(settings or {}, aircraft, demand_scale, trips)
+    changes = Changes(settings or {}, aircraft, demand_scale, trips, strict)
     return assemble(document, os.fspath(name), path.resolve().parent, changes, text)
 
 
@@ -190,11 +213,7 @@ def _compile(
     network = builder.network()
     reach = Reach(network, builder.out_of_range)
     refuse_unused_keys(file.demand)
-    notes = []
-    for unused in builder.unused_keys():
-        if unused.place in changes.settings:
-            raise unused
-        notes.append(f"{source}: {unused}")
+    notes = [f"{source}: {note}" for note in builder.unused_keys() if note.place == "vertiports"]
     if file.demand.trips is None and file.demand.table is None:
         recorded, demand = None, drawn_demand(file.demand, clock, reach)
     else:
@@ -203,12 +222,8 @@ def _compile(
         recorded = read_source(file, clock, folder, earlier).door_to_door(file, network)
         demand = recorded.demand(file.demand, clock, reach)
         notes += (f"{recorded.contents.rows.source}: {note}" for note in recorded.chosen.notes)
-    for unused in ground_notes(file.ground, bool(recorded and recorded.travellers)):
-        if unused.place == "ground" and any(key.startswith("ground.") for key in changes.settings):
-            raise unused
-        notes.append(f"{source}: {unused}")
-    if recorded and file.demand.time_unit and "time_unit" not in recorded.contents.used_keys:
-        notes.append(f"{source}: No time is a bare number, so demand.time_unit has no effect.")
+    if recorded and recorded.travellers:
+        notes += (f"{source}: {note}" for note in fare_notes(recorded.travellers.ways.ground))
     if demand.process != "trips":
         notes += (f"{source}: {note}" for note in time_notes(file.demand, clock))
     if not network.routes:
@@ -221,9 +236,26 @@ def _compile(
     name = file.name or name_of(Path(source))
     links = builder.links
     figures = links.km, builder.types, builder.fleet
-    return Scenario(
-        name, file, clock, network, demand, links.steps, source, folder, tuple(notes), recorded, *figures, outline
+    scenario = Scenario(
+        name,
+        file,
+        clock,
+        network,
+        demand,
+        links.steps,
+        source,
+        folder,
+        (),
+        recorded,
+        *figures,
+        outline,
+        changes.given(),
     )
+    unused = scenario.unused()
+    for mistake in filter(None, map(unused.refusal, changes.settings if changes.strict else ())):
+        raise mistake
+    notes += (f"{source}: {note}" for note in unused.notes(scenario.settings))
+    return dataclasses.replace(scenario, notes=tuple(notes))
 
 
 def name_of(path: Path) -> str:

@@ -14,6 +14,7 @@ from typing import Any
 
 import msgspec
 
+from central_planner.policies import has_unlimited_fleet
 from shared.errors import BadInput, suggest
 from shared.model.demand import Demand
 from vertisync.engine.parameters import checked
@@ -24,6 +25,7 @@ from vertisync.inputs.overrides import parse_value, set_key
 from vertisync.inputs.scenario import Scenario
 from vertisync.inputs.schema import ScenarioFile
 from vertisync.inputs.setup import Setup
+from vertisync.inputs.unused import Use
 from vertisync.studies.jobs import check_policy
 from vertisync.studies.own_metrics import OwnMetrics
 from vertisync.studies.policy_code import read_policy
@@ -125,22 +127,52 @@ class Grid:
         return {axis.name: value for axis, value in zip(self.axes, case, strict=True)}
 
     def check(self, every_case: bool = False) -> None:
-        """Raise `BadInput` unless some case is valid, or every case. In a sweep, an invalid case's rows say why."""
+        """Raise `BadInput` unless some case is valid, or every case. In a sweep, an invalid case's rows say why.
+
+        A key that is varied or set must have an effect in some case.
+        """
         self._check_keys()
-        first = None
+        first, is_valid = None, False
+        idle: dict[str, Mistake | None] = dict.fromkeys([*self.base.scenario.settings] * bool(self.axes))
+        idle |= dict.fromkeys(axis.key for axis in self.axes if len(axis.values) > 1 or axis.key not in OWN_KEYS)
         for case in self.cases():
             try:
-                self.setup(case)
+                setup = self.setup(case)
             except BadInput as error:
                 first = first or error
-            else:
-                if not every_case:
-                    return
-        if first:
+                continue
+            is_valid = True
+            values = dict(zip(self._keys, case, strict=True))
+            for key in [key for key in idle if values.get(key, "").lower() != "none"]:  # Only a value can tell.
+                idle[key] = self._no_effect(key, setup)
+                if idle[key] is None:
+                    del idle[key]
+            if not (every_case or idle):
+                return
+        if first and (every_case or not is_valid):
             raise first
+        for key, why in idle.items():
+            if why:
+                raise BadInput(f"{'--vary' if key in self._keys else '--set'} {key}: {why.problem}")
+
+    @cached_property
+    def _keys(self) -> list[str]:
+        return [axis.key for axis in self.axes]
+
+    def _no_effect(self, key: str, setup: Setup) -> Mistake | None:
+        """Why a key that is varied or set changes nothing in this case."""
+        scenario, use = setup.scenario, Use()
+        if key in self._keys:
+            on_time = not setup.faults.plan(scenario, setup.seed).disruptions.make_flights_late
+            use = Use(on_time, has_unlimited_fleet(setup.policy))
+        if key.startswith(("faults.wire", "faults.kills")):
+            return Mistake(key, "this has no effect, because faults of the simulator never change results.")
+        if key.startswith("faults."):
+            return setup.faults.unused(scenario, use).refusal(key.removeprefix("faults."))
+        return scenario.unused(use).refusal("vertiports.*.aircraft" if key == "aircraft" else key)
 
     def _check_keys(self) -> None:
-        keys = [axis.key for axis in self.axes]
+        keys = self._keys
         known = [*OWN_KEYS, *ScenarioFile.model_fields]
         for key in keys:
             if (first := key.partition(".")[0]) not in known:
@@ -187,7 +219,7 @@ class Grid:
         of_faults = {key.removeprefix("faults."): settings.pop(key) for key in texts if key.startswith("faults.")}
         scenario = self.base.scenario
         if settings or aircraft is not None or scale is not None or trips:
-            scenario = scenario.changed(settings, aircraft=aircraft, demand_scale=scale, trips=trips)
+            scenario = scenario.changed(settings, aircraft=aircraft, demand_scale=scale, trips=trips, strict=False)
         faults = _changed_faults(faults, of_faults) if of_faults else faults
         faults.plan(scenario, self.seeds[0])
         return replace(self.with_policy(case, scenario), seed=self.seeds[0], faults=faults)

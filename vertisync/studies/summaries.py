@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from vertisync.inputs.overrides import setting_text
 from vertisync.plurals import counted
 from vertisync.report.pages import Headline, PageNotice, Table
 from vertisync.studies.estimates import Estimate
@@ -281,6 +282,11 @@ def _conditions(grid: Grid, flown: Iterable[Averages], samplings: Iterable[Sampl
         counted(len(seeds), "seed") if len(seeds) > 1 else f"seed {seeds[0]}",
         one_fleet and not all(runs.yardstick for runs in flown) and f"{fleet} aircraft",
         scale != 1 and "demand.scale" not in varied and f"demand × {scale:g}",
+        *(
+            setting_text(key, value)
+            for key, value in base.scenario.settings.items()
+            if key not in varied | {"demand.scale"}
+        ),
         *(f"{k} = {v}" for k, v in base.params.items() if f"policy.{k}" not in varied and len(str(v)) < 80),
         prices and prices.currency and "costs.currency" not in varied and f"costs in {prices.currency}",
         "faults" not in varied

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +32,10 @@ SITES = 8
 _AT_SITE_KM = 0.1
 """A position this near to a site is the site's own, to three decimals of a degree."""
 _GROUND = ("kmh", "check_in_minutes", "exit_minutes", "expected_wait_minutes", "choice")
+_CHARGERS = (
+    "Chargers that were not given are a first guess: enough to put back the energy of each vertiport's busiest three "
+    "hours, with a margin. `vertisync size --for chargers` improves it."
+)
 _SHORTER_STEPS = (0.25, 0.1, 0.05)
 _CROWDED = 0.9
 """Takeoffs a step above which steps are made shorter."""
@@ -109,6 +113,23 @@ def draft_city(
         remark = "Pads and aircraft that were not given are a first guess. `vertisync size` improves it."
         remarks["vertiports"] = remarks.get("vertiports", "") + remark
     return Draft(_sized(trials, vertiports, suggest), remarks, tuple(notes), tuple(siting))
+
+
+def fitted_to_aircraft(draft: Draft, suggest: Callable[[Scenario], dict[str, int]]) -> Draft:
+    """Without the figures that its aircraft types replace, and with chargers wherever their number is left open.
+
+    With no limit, every parked aircraft would hold a charger to top up, and the day would be billed for them all.
+    """
+    scenario, unused = draft.scenario, draft.scenario.unused()
+    changes: dict[str, object] = {
+        key: None for key in ("operations.seats", "network.cruise_kmh") if unused.refusal(key)
+    }
+    if scenario.network.battery and any(site.chargers is None for site in scenario.file.vertiports):
+        chargers, sites = suggest(scenario), scenario.file.document()["vertiports"]
+        changes["vertiports"] = [site | {"chargers": site.get("chargers", chargers[site["id"]])} for site in sites]
+        remark = f"{draft.remarks.get('vertiports', '')} {_CHARGERS}".strip()
+        draft = replace(draft, remarks=draft.remarks | {"vertiports": remark}, notes=(*draft.notes, _CHARGERS))
+    return replace(draft, scenario=scenario.changed(changes))
 
 
 def _read(
@@ -208,7 +229,7 @@ def _in_range(
     trial = document | {"demand": {"pairs": [pairs[0] | {"per_hour": 0}]}}
     trial["vertiports"] = [site | {"pads": 1, "aircraft": 1, "stands": None} for site in sites]
     others = {key: value for key, value in settings.items() if not key.startswith(("vertiports", "demand"))}
-    network = assemble(copy.deepcopy(trial), name, Path.cwd(), Changes(others)).network
+    network = assemble(copy.deepcopy(trial), name, Path.cwd(), Changes(others, strict=False)).network
     return [pair for pair in pairs if network.has_route(pair["from"], pair["to"])]
 
 
@@ -221,9 +242,9 @@ class _Trials:
     settings: Mapping[str, object]
     recorded: Source | Contents | None
 
-    def build(self, vertiports: list[dict[str, Any]], settings: Mapping[str, object]) -> Scenario:
+    def build(self, vertiports: list[dict[str, Any]], settings: Mapping[str, object], strict: bool = False) -> Scenario:
         whole = copy.deepcopy(self.document | {"vertiports": vertiports})
-        scenario = assemble(whole, self.name, Path.cwd(), Changes(settings), earlier=self.recorded)
+        scenario = assemble(whole, self.name, Path.cwd(), Changes(settings, strict=strict), earlier=self.recorded)
         self.recorded = scenario.recorded
         return scenario
 
@@ -259,7 +280,7 @@ def _sized(trials: _Trials, sites: list[dict[str, Any]], suggest: Callable[[Scen
         longest = clock["step_minutes"] * _CROWDED / sizes.crowding
         clock["step_minutes"] = next((s for s in _SHORTER_STEPS if s <= longest), _SHORTER_STEPS[-1])
         sizes = suggest(trials.unsized(sites))
-    return trials.build(_filled(sites, sizes, trial.file), trials.settings)
+    return trials.build(_filled(sites, sizes, trial.file), trials.settings, strict=True)
 
 
 def _filled(sites: list[dict[str, Any]], sizes: Sizes, trial: ScenarioFile) -> list[dict[str, Any]]:

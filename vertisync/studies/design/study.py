@@ -117,7 +117,7 @@ def design_space(scenario: Scenario, kinds: Collection[str]) -> DesignSpace:
     if scenario.file.costs is None:
         raise BadInput(
             f"{scenario.source}: --for finds the cheapest design, and there are no prices. Add [costs], or give them "
-            "as --set costs.aircraft_day=PRICE, and likewise pad_day, stand_day and charger_day."
+            "as --set costs.aircraft_day=PRICE, and likewise pad_day and stand_day."
         )
     if not any(type.battery for type in scenario.types.values()):
         kinds = set(kinds) - {CHARGERS}
