@@ -14,7 +14,6 @@ from typing import Any
 
 import msgspec
 
-from central_planner.policies import has_unlimited_fleet
 from shared.errors import BadInput, suggest
 from shared.model.demand import Demand
 from vertisync.engine.parameters import checked
@@ -164,7 +163,7 @@ class Grid:
         scenario, use = setup.scenario, Use()
         if key in self._keys:
             on_time = not setup.faults.plan(scenario, setup.seed).disruptions.make_flights_late
-            use = Use(on_time, has_unlimited_fleet(setup.policy))
+            use = Use(on_time, check_policy(setup.policy).unlimited_fleet)
         if key.startswith(("faults.wire", "faults.kills")):
             return Mistake(key, "this has no effect, because faults of the simulator never change results.")
         if key.startswith("faults."):
