@@ -131,10 +131,10 @@ def test_both_load_factors_are_given(grid, desk, workers):
 
 
 def test_the_subtitle_says_what_all_runs_share(compared, grid, desk, workers):
-    assert compared.subtitle == "The same requests, 2 seeds, 4 aircraft, demand × 2"
+    assert compared.subtitle == "The same requests, 2 seeds, 4 aircraft, demand × 2, demand.patience_minutes = 5"
     fleets = replace(grid, axes=(Axis("aircraft", ("2", "3")), Axis("demand.scale", ("1",))), seeds=(7,))
     swept = of_sweep(sweep(fleets, desk / "experiments", workers))
     assert (swept.subtitle, swept.method) == (
-        "2 cases, seed 7",
+        "2 cases, seed 7, demand.patience_minutes = 5",
         "One seed, or one run repeated, gives no confidence interval.",
     )
