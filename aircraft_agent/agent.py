@@ -108,14 +108,17 @@ class Fleet(Agent):
         conflict = self._timetable.conflict(self._network.profile(flight).slots, flight.takeoff)
         return reason or (conflict.resource[0] if conflict else None)
 
-    def _take_off(self, plan: FlightPlan) -> Flight:
+    def _new_flight(self, plan: FlightPlan) -> Flight:
         network, route = self._network, self._network.profile(plan)
-        aircraft = network.after_flight(self._aircraft_for(plan), route, plan.takeoff)
-        flight = self._airborne[plan.id] = Flight(plan, network.type_of(plan.aircraft), route, aircraft.kwh)
+        kwh = network.after_flight(self._aircraft_for(plan), route, plan.takeoff).kwh
+        return Flight(plan, network.type_of(plan.aircraft), route, kwh)
+
+    def _take_off(self, plan: FlightPlan) -> Flight:
+        flight = self._airborne[plan.id] = self._new_flight(plan)
         self._flown.add(plan.id)
-        self._timetable.add(route.slots, plan.takeoff)
-        self._outbox.append(addressed(m.Takeoff(plan, aircraft.kwh + route.kwh)))
-        self._update(aircraft)
+        self._timetable.add(flight.route.slots, plan.takeoff)
+        self._outbox.append(addressed(m.Takeoff(plan, flight.kwh + flight.route.kwh)))
+        self._update(self._network.landed(plan.aircraft, plan.destination, plan.landing, flight.kwh))
         return flight
 
     def _load(self, flight: Flight, passengers: int) -> None:

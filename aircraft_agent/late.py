@@ -5,7 +5,7 @@ departure that is due and the aircraft that hold there. Only a `PadClearance` le
 that gets none is cancelled, and the planner plans its passengers again.
 """
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 from msgspec.structs import replace
 
@@ -15,7 +15,8 @@ from aircraft_agent.own import FleetRules
 from shared.model.aircraft import Aircraft
 from shared.model.disruptions import Disruptions
 from shared.model.flight import FlightPlan, Reason
-from shared.model.network import Network
+from shared.model.network import TOGETHER_STEPS, Network
+from shared.model.steps import FOREVER
 from shared.protocol import messages as m
 from shared.protocol.agent import Envelope, Moment, Outgoing, Phase
 from shared.protocol.lifecycle import addressed
@@ -40,6 +41,14 @@ class LateFleet(Fleet):
                 self._follow(flight, self._step)
             self._ask_for_pads()
         answers = {e.sender.partition(":")[2]: e.body for e in mail if isinstance(e.body, m.PadClearance)}
+        leaving = [
+            plan for at, answer in answers.items() if (plan := self._departures.get(at)) and plan.id == answer.takeoff
+        ]
+        while self._network.stands_from_takeoff and (plan := self._without_free_stand(leaving)):
+            leaving.remove(plan)
+            self._cancel(self._departures.pop(plan.origin), Reason.STANDS)
+            if self._is_full(plan.origin):  # A landing there was cleared for the stand of this aircraft.
+                answers[plan.origin] = replace(answers[plan.origin], landing=None)
         for vertiport, answer in answers.items():
             self._use_pads(vertiport, answer)
         for vertiport, answer in answers.items():
@@ -55,31 +64,60 @@ class LateFleet(Fleet):
         for flight in self._departures.values():
             self._timetable.remove(self._network.profile(flight).slots, self._step)
         for vertiport in sorted({*self._departures, *self._airspace.holding}):
-            holding = tuple(map(self._airspace.state_of, self._airspace.holding.get(vertiport, ())))
+            is_full = vertiport in self._airspace.holding and self._is_full(vertiport)
+            holding = self._airspace.states(vertiport, self._step, is_full)
             request = m.PadRequest(self._departures.get(vertiport), holding)
             self._outbox.append(Outgoing((m.vertiport_name(vertiport),), request))
 
     def _objection(self, flight: FlightPlan) -> Reason | None:
         if flight.origin in self._departures or any(other.id == flight.id for other in self._departures.values()):
             return Reason.DEPARTURE
-        return super()._objection(flight) or (
-            None if self._has_stand(flight.destination, flight.landing) else Reason.STANDS
+        if reason := super()._objection(flight):
+            return reason
+        if not self._network.stands_from_takeoff and not self._has_stand(flight.destination, flight.landing):
+            return Reason.STANDS
+        if not self._disruptions.make_flights_late:
+            return None
+        others = (other for other in self._departures.values() if other.destination == flight.destination)
+        return (
+            None if self._airspace.has_time_for(map(self._new_flight, (flight, *others)), self._step) else Reason.HELD
         )
 
     def _has_stand(self, vertiport: str, landing: int) -> bool:
         """Whether one more can land there at that step, after those that come before it and the cleared departures."""
-        stands = self._network.vertiport(vertiport).stands
-        if stands is None:
+        if self._network.vertiport(vertiport).stands is None:
             return True
-        if self._network.stands_from_takeoff:
-            return sum(aircraft.at == vertiport for aircraft in self._aircraft.values()) < stands
         flights = (clearance.flight for clearance in self._clearances)
         leaving = {flight.aircraft for flight in flights if flight.origin == vertiport and flight.takeoff <= landing}
         later = {f.plan.aircraft for f in self._airborne.values() if f.expected_landing(self._step) > landing}
-        return (
-            sum(a.at == vertiport and id not in leaving and id not in later for id, a in self._aircraft.items())
-            < stands
-        )
+        return self._free_stands(vertiport, leaving | later) > 0
+
+    def _without_free_stand(self, leaving: Sequence[FlightPlan]) -> FlightPlan | None:
+        """Of the flights that have a pad in this step, one whose stand is not free once all of them have left."""
+        gone = {flight.aircraft for flight in leaving}
+        for count, flight in reversed(list(enumerate(leaving))):
+            before = sum(other.destination == flight.destination for other in leaving[:count])
+            if self._free_stands(flight.destination, gone) + self._starts_ring(flight) <= before:
+                return flight
+        return None
+
+    def _starts_ring(self, flight: FlightPlan) -> bool:
+        """Whether it exchanges stands with aircraft that follow at once, and that a waypoint keeps from this step."""
+        last = self._step + TOGETHER_STEPS
+        soon = {c.flight.origin: c.flight for c in self._clearances if c.flight.takeoff <= last}
+        ring = [flight]
+        while (other := soon.pop(ring[-1].destination, None)) and self._aircraft_for(other).ready <= other.takeoff:
+            ring.append(other)
+            if other.destination == flight.origin:
+                return any(self._network.profile(one).waypoints for one in ring)
+        return False
+
+    def _free_stands(self, vertiport: str, without: Container[int] = ()) -> int:
+        """Those that no aircraft holds or is on its way to, apart from these aircraft."""
+        stands = self._network.vertiport(vertiport).stands
+        if stands is None:
+            return FOREVER
+        return stands - sum(a.at == vertiport and id not in without for id, a in self._aircraft.items())
 
     def _use_pads(self, vertiport: str, answer: m.PadClearance) -> None:
         """With no turnaround, an aircraft can land and leave in one step. Pads see its takeoff first all the same."""
@@ -116,10 +154,12 @@ class LateFleet(Fleet):
             self._outbox.append(addressed(m.Diversion(flight.plan, flight.route.destination), here))
             self._follow(flight, self._step + flight.route.steps)
 
+    def _is_full(self, vertiport: str) -> bool:
+        """Of aircraft that have landed."""
+        return self._free_stands(vertiport, {flight.plan.aircraft for flight in self._airborne.values()}) <= 0
+
     def _is_usable(self, vertiport: str) -> bool:
-        """An alternate must have a stand that no aircraft holds or is on its way to."""
-        stands = self._network.vertiport(vertiport).stands
-        return stands is None or sum(aircraft.at == vertiport for aircraft in self._aircraft.values()) < stands
+        return self._free_stands(vertiport) > 0
 
     def _follow(self, flight: Flight, landing: int) -> Aircraft:
         """Bring what is known of the aircraft in line with its flight."""

@@ -12,10 +12,11 @@ from collections.abc import Callable, Sequence
 
 from msgspec.structs import replace
 
-from central_planner.dispatch import send_away
 from central_planner.link_quality import HOPS, LinkQuality, ReportSequence
 from central_planner.plan import Plan, UnsafePlan
 from central_planner.policy import Policy
+from central_planner.rescue import Rescue
+from central_planner.room import send_away
 from central_planner.stands import PlannedStands
 from central_planner.state import PlannerState
 from central_planner.view import View
@@ -53,6 +54,7 @@ class Planner(Agent):
         self._state = PlannerState(network)
         self._reports: defaultdict[str, ReportSequence] = defaultdict(ReportSequence)
         self._link = LinkQuality()
+        self._rescue = Rescue()
         self._uncleared: dict[int, FlightPlan] = {}
         self._broadcast: set[int] = set()
         self._fleet_heard = 0
@@ -87,6 +89,7 @@ class Planner(Agent):
             view = self.view = self._state.view(now.step, now.step + lead, self._memo)
             out_of_touch = now.step - self._fleet_heard > 2 * HEARTBEAT_STEPS
             cycle = None if out_of_touch else plan(view)
+            self._rescue.note(view, cycle)
             if cycle:
                 self._memo = cycle.memo
                 self._state.schedule(cycle.flights)
@@ -141,27 +144,30 @@ class Planner(Agent):
         return [Outgoing(tuple(sorted(silent)), Poll())] if silent else []
 
     def _make_cycle(self, view: View) -> Cycle | None:
-        started = self._stopwatch()
+        started, is_stuck = self._stopwatch(), self._rescue.is_due(view)
         try:
             day_over = view.step > self._network.end_step and not view.queues
             plan = None if day_over else self._policy.plan(view)
             if plan is not None and not isinstance(plan, Plan):
                 raise TypeError(f"plan() must return a Plan or None, not {type(plan).__name__}")
-            if plan is None and not _is_overfull(view):
+            if plan is None and not is_stuck and not _is_overfull(view):
                 return None
             plan = Plan(view) if plan is None else plan
             checked = plan if plan.view is view else _on(view, plan)
             checked.check()
+            checked.status = plan.status
         except (Exception, SystemExit) as error:
             raise RunFailed(_failure_message(self._policy, view.step, error)) from error
         for vertiport in checked.overfull():  # Under any policy, or an aircraft would hold there with no end.
             send_away(checked, vertiport)
+        if is_stuck:
+            self._rescue.add_to(checked)
         flights = _in_time_order(checked)
         if not flights and plan.memo == view.memo:
             return None
         pairs = {flight.pair for flight in flights}
         requests = sum(len(checked.takeoffs(pair)) - len(view._takeoffs(pair)) for pair in pairs)
-        return Cycle(flights, max(0, requests), str(plan.status), self._stopwatch() - started, str(plan.memo))
+        return Cycle(flights, max(0, requests), str(checked.status), self._stopwatch() - started, str(plan.memo))
 
     def _orders(self, view: View) -> list[Outgoing]:
         outbox = []

@@ -1,11 +1,11 @@
 """Serving one request greedily: fetch the aircraft that can be there first, make room for it, and fly."""
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 
 from central_planner.hops import Hop, hops_with_energy
 from central_planner.plan import Plan
+from central_planner.room import move
 from shared.model.aircraft import Aircraft, AircraftType
 from shared.model.flight import FlightPlan
 from shared.model.paths import Path
@@ -14,9 +14,6 @@ from shared.model.steps import FOREVER
 
 TRIALS = 6
 """How many ways to fetch an aircraft are tried against the timetable, in order of how soon it could be there."""
-
-NEAR = 1.5
-"""Of the free stands up to so many times as far as the nearest, an aircraft is sent where requests most lack one."""
 
 Choice = Callable[[Aircraft], bool] | None
 """Which aircraft may make a flight. None is any."""
@@ -44,6 +41,19 @@ def serve(plan: Plan, origin: str, destination: str, cutoff: int | None = None) 
     return added[-1] if added else None
 
 
+def serve_oldest(plan: Plan, made_before: float = FOREVER) -> Iterator[FlightPlan]:
+    """Serve each pair's oldest request that has no flight, oldest first, for as long as the caller asks for more."""
+    pairs: set[Pair] = set()
+    for request in plan.view.unplanned:
+        if request.step < made_before and request.pair not in pairs:
+            pairs.add(request.pair)
+            keep = len(plan)
+            if not plan.serves(request) and (flight := serve(plan, *request.pair)) and plan.serves(request):
+                yield flight
+            else:
+                plan.undo(keep)
+
+
 def suitable_types(plan: Plan, pair: Pair) -> tuple[list[AircraftType], int]:
     """The types that can take the pair's first party without a flight, and the first step at which to take it.
 
@@ -62,20 +72,11 @@ def fly(
     plan: Plan, route: Route, cutoff: int | None = None, among: Choice = None, not_before: int = 0, carry_kwh: float = 0
 ) -> FlightPlan | None:
     """Add the earliest flight on a route, by the aircraft at its origin that can leave first."""
-    if not make_room(plan, route.destination, cutoff, route.origin if among else None):
+    aircraft = plan.first_able(filter(among, plan.aircraft_at(route.origin)), route, carry_kwh)
+    if aircraft is None:
         return None
-    parked = filter(among, plan.aircraft_at(route.origin))
-    aircraft, soonest = None, FOREVER
-    for other in parked:
-        if other.ready >= soonest:  # Nor can any that follows be sooner.
-            break
-        able = plan.able_from(other, route, carry_kwh)
-        if able < soonest:
-            aircraft, soonest = other, able
-    step = plan.earliest(aircraft.id, route.destination, not_before, carry_kwh) if aircraft else None
-    if aircraft is None or step is None:
-        return None
-    return plan.add(aircraft.id, route.destination, step, cutoff, carry_kwh)
+    profile = plan.view.network.type_of(aircraft.id).by_pair[route.pair]
+    return move(plan, aircraft.id, Hop(profile, carry_kwh), cutoff, not_before)
 
 
 def fullest_able(plan: Plan, route: Route, step: int, among: Choice = None) -> int | None:
@@ -88,37 +89,6 @@ def fullest_able(plan: Plan, route: Route, step: int, among: Choice = None) -> i
         a for a in filter(among, plan.aircraft_at(route.origin)) if a.ready <= step and plan.able_from(a, route) <= step
     ]
     return max(able, key=lambda a: (network.after_flight(a, route, step).kwh, a.ready)).id if able else None
-
-
-def make_room(plan: Plan, vertiport: str, cutoff: int | None = None, avoided: str | None = None) -> bool:
-    """Have a stand free there. If none is, send aircraft away, if possible not through `avoided`."""
-    while not plan.has_room(vertiport):
-        if not send_away(plan, vertiport, cutoff, avoided):
-            return False
-    return True
-
-
-def send_away(plan: Plan, vertiport: str, cutoff: int | None = None, avoided: str | None = None) -> bool:
-    """Along the way to the nearest free stand, each vertiport passes an aircraft on, the last first.
-
-    Every vertiport on the way keeps its number of aircraft. So one spare stand anywhere in reach is enough.
-    """
-    airways, network, keep = plan.view.airways, plan.view.network, len(plan)
-    around = airways.paths_around(vertiport, avoided) if avoided else {}
-    paths = [path for end, path in (*around.items(), *airways.paths_from(vertiport).items()) if plan.has_room(end)]
-    if len(paths) > 1 and not around:
-        near = [
-            path for path in paths if path.steps <= NEAR * paths[0].steps and len(path.nodes) <= len(paths[0].nodes)
-        ]
-        calls = Counter(request.origin for request in plan.view.recent_requests)
-        paths.insert(0, max(near, key=lambda path: calls[path.nodes[-1]] / (1 + len(plan.aircraft_at(path.nodes[-1])))))
-    paths.sort(key=lambda path: vertiport not in airways.paths_from(path.nodes[-1]))  # Dead ends come last.
-    for path in paths:
-        routes = (network.route(*pair) for pair in list(pairwise(path.nodes))[::-1])
-        if all(plan.has_room(route.destination) and fly(plan, route, cutoff) for route in routes):
-            return True
-        plan.undo(keep)
-    return False
 
 
 def of_type(plan: Plan, type: AircraftType) -> Choice:
@@ -158,7 +128,7 @@ def _ways(
     type = network.types_by_id[route.type]
     if type.battery and network.without_chargers:  # Then it matters which aircraft goes, and what it holds.
         for aircraft in filter(among, map(plan.aircraft, view.aircraft)):
-            path, hops = hops_with_energy(view, aircraft, route)
+            path, hops = hops_with_energy(plan, aircraft, lambda other: other.pair == route.pair)
             if hops:
                 yield (max(aircraft.ready, view.first_step) + path.steps, path), hops, _only(aircraft.id)
         return

@@ -1,50 +1,53 @@
-"""The way of an empty aircraft through a network in which some vertiports have no chargers."""
+"""The way of an empty aircraft through a network in which it cannot charge everywhere."""
 
 import heapq
 import math
+from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
-from central_planner.view import View
+from central_planner.plan import Plan
 from shared.model.aircraft import KWH_TOLERANCE, Aircraft
 from shared.model.paths import Path
 from shared.model.route import FlightProfile
 
 
 class Hop(NamedTuple):
-    """One empty flight of a chain."""
+    """One flight of a chain."""
 
     route: FlightProfile
     carry_kwh: float = 0.0
     """What it must land with above its reserve, because it cannot charge before the next flight."""
 
 
-def hops_with_energy(view: View, aircraft: Aircraft, route: FlightProfile) -> tuple[Path, list[Hop]]:
-    """The quickest chain after which the aircraft can fly the route. It has no hop if none is needed, or will help.
+def hops_with_energy(
+    plan: Plan, aircraft: Aircraft, is_goal: Callable[[FlightProfile], bool]
+) -> tuple[Path, list[Hop]]:
+    """The quickest chain after which the aircraft can fly a route that `is_goal`. It is empty if no chain helps.
 
-    An aircraft that is at the origin with too little energy goes to a charger, and comes back.
+    An aircraft that is at that route's origin with too little energy goes to a charger, and comes back.
     """
-    network, type = view.network, view.network.type_of(aircraft.id)
-    battery, bare = type.battery, network.without_chargers
-    full, reserve = (battery.capacity_kwh, battery.reserve_kwh) if battery else (0.0, 0.0)
+    view, network, type = plan.view, plan.view.network, plan.view.network.type_of(aircraft.id)
+    full, reserve = (type.battery.capacity_kwh, type.battery.reserve_kwh) if type.battery else (0.0, 0.0)
     most: dict[str, float] = {}  # the most energy with which a quicker chain leaves each vertiport
     frontier = [(Path(0, (aircraft.at,)), aircraft.kwh)]
     while frontier:
         path, kwh = heapq.heappop(frontier)
         at = path.nodes[-1]
-        kwh = kwh if at in bare else full
+        kwh = full if plan.can_charge(at) else kwh
         if kwh <= most.get(at, -math.inf):
             continue
         most[at] = kwh
-        if at == route.origin and kwh + KWH_TOLERANCE >= type.kwh_needed(route):
-            hops = [Hop(route)]
-            for pair in list(pairwise(path.nodes))[::-1]:
-                carry = type.kwh_needed(*hops[0]) - reserve if pair[1] in bare else 0.0
-                hops.insert(0, Hop(type.by_pair[pair], carry))
-            return path, hops[:-1]
         for vertiport in network.vertiports:
-            hop = type.by_pair.get((at, vertiport.id))
-            if hop and view.airways.is_open(hop) and kwh + KWH_TOLERANCE >= type.kwh_needed(hop):
-                longer = Path(path.steps + network.busy_steps(hop), (*path.nodes, vertiport.id))
-                heapq.heappush(frontier, (longer, kwh - hop.kwh))
+            route = type.by_pair.get((at, vertiport.id))
+            if not route or not view.airways.is_open(route) or kwh + KWH_TOLERANCE < type.kwh_needed(route):
+                continue
+            if is_goal(route):
+                hops = [Hop(route)]
+                for pair in list(pairwise(path.nodes))[::-1]:
+                    carry = 0.0 if plan.can_charge(pair[1]) else type.kwh_needed(*hops[0]) - reserve
+                    hops.insert(0, Hop(type.by_pair[pair], carry))
+                return path, hops[:-1]
+            longer = Path(path.steps + network.busy_steps(route), (*path.nodes, vertiport.id))
+            heapq.heappush(frontier, (longer, kwh - route.kwh))
     return Path(0, ()), []

@@ -1,5 +1,6 @@
 """A plan: the flights that a policy adds to the schedule, checked against the rules as they are added."""
 
+from collections.abc import Iterable
 from operator import attrgetter
 
 from central_planner.stands import PlannedStands
@@ -8,7 +9,7 @@ from shared.errors import RunFailed
 from shared.model.aircraft import Aircraft, AircraftType
 from shared.model.demand import Request
 from shared.model.flight import Charge, FlightPlan
-from shared.model.route import Pair, Route
+from shared.model.route import FlightProfile, Pair, Route
 from shared.model.steps import FOREVER
 
 _READY_FIRST = attrgetter("ready", "id")
@@ -29,7 +30,7 @@ class Plan:
         """Text to get back as `view.memo`."""
         self._network = view.network
         self._timetable = view.timetable()
-        self._stands = PlannedStands(view)
+        self._stands = PlannedStands(view, view.network.stands_from_takeoff)
         self._aircraft = dict(view.aircraft)
         self._places: dict[str, dict[int, Aircraft]] = {vertiport.id: {} for vertiport in view.network.vertiports}
         for id, aircraft in self._aircraft.items():
@@ -71,20 +72,33 @@ class Plan:
             return self._book_charging(aircraft, route, carry_kwh)[0]
         return self._network.able_from(aircraft, route, carry_kwh)
 
+    def first_able(self, fleet: Iterable[Aircraft], route: Route, carry_kwh: float = 0.0) -> Aircraft | None:
+        """Of these aircraft, in the order of `aircraft_at`, the first to be ready and charged for the route."""
+        first, soonest = None, FOREVER
+        for aircraft in fleet:
+            if aircraft.ready >= soonest:  # Nor can any that follows be sooner.
+                break
+            if (able := self.able_from(aircraft, route, carry_kwh)) < soonest:
+                first, soonest = aircraft, able
+        return first
+
+    def can_charge(self, vertiport: str) -> bool:
+        """Whether it has a charger that works."""
+        return vertiport not in self._network.limited_charging or self._timetable.chargers(vertiport).work
+
     def earliest(self, aircraft: int, destination: str, not_before: int = 0, carry_kwh: float = 0.0) -> int | None:
         """The earliest safe takeoff step. None without an open route, the energy, or a stand until another leaves."""
-        state = self._aircraft.get(aircraft)
-        if state is None:
-            raise KeyError(f"{aircraft!r} is not the id of an aircraft in view.aircraft")
-        profile = self._network.type_of(aircraft).by_pair.get((state.at, destination))
-        if profile is None or not self.view.airways.is_open(profile):
+        profile = self._open_profile(aircraft, destination)
+        if profile is None or (landing := self._stands.first_landing_at(destination, profile.steps)) == FOREVER:
             return None
-        able = self.able_from(state, profile, carry_kwh)
-        landing = self._stands.first_landing_at(destination, profile.steps)
-        if FOREVER in (able, landing):
+        return self.first_safe(aircraft, destination, max(not_before, landing - profile.steps), carry_kwh)
+
+    def first_safe(self, aircraft: int, destination: str, not_before: int = 0, carry_kwh: float = 0.0) -> int | None:
+        """As `earliest`, but it leaves the stand to `check`: a flight that is added later can free one."""
+        profile = self._open_profile(aircraft, destination)
+        if profile is None or (able := self.able_from(self._aircraft[aircraft], profile, carry_kwh)) == FOREVER:
             return None
-        step = max(not_before, self.view.first_step, able, landing - profile.steps)
-        return self._timetable.first_free(profile.reservations, step)
+        return self._timetable.first_free(profile.reservations, max(not_before, self.view.first_step, able))
 
     def allows(self, aircraft: int, destination: str, step: int) -> bool:
         """Whether the flight is safe at this step, with a stand to stay on."""
@@ -150,11 +164,19 @@ class Plan:
 
     def check(self) -> None:
         """Raise `UnsafePlan` if the plan as a whole parks more aircraft at a vertiport than it has stands."""
-        if self._stands and (flight := self._stands.overfilled_by(self.flights)):
+        stands = PlannedStands(self.view, False, self.flights) if self._network.stands_from_takeoff else self._stands
+        if stands and (flight := stands.overfilled_by(self.flights)):
             raise UnsafePlan(
                 f"the flight of aircraft {flight.aircraft} to {flight.destination} at step {flight.takeoff} breaks "
                 "the rule of stands: every stand there is held. Fly another aircraft away by the step of its landing"
             )
+
+    def _open_profile(self, aircraft: int, destination: str) -> FlightProfile | None:
+        state = self._aircraft.get(aircraft)
+        if state is None:
+            raise KeyError(f"{aircraft!r} is not the id of an aircraft in view.aircraft")
+        profile = self._network.type_of(aircraft).by_pair.get((state.at, destination))
+        return profile if profile and self.view.airways.is_open(profile) else None
 
     def _append(
         self,

@@ -4,11 +4,14 @@ An aircraft holds a stand from its landing. In the step of its takeoff, another 
 """
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
+from operator import itemgetter
 
 from central_planner.view import View
+from shared.model.aircraft import Aircraft
 from shared.model.flight import FlightPlan
+from shared.model.network import TOGETHER_STEPS, Network
 from shared.model.resources import Stands
 from shared.model.steps import FOREVER
 
@@ -16,8 +19,9 @@ from shared.model.steps import FOREVER
 class PlannedStands(dict[str, Stands]):
     """The stands of each vertiport that has a limit, with the scheduled flights on them."""
 
-    def __init__(self, view: View) -> None:
-        self._from_takeoff = view.network.stands_from_takeoff
+    def __init__(self, view: View, from_takeoff: bool = False, flights: Iterable[FlightPlan] = ()) -> None:
+        """With `from_takeoff`, a flight holds its stand all the way. `flights` are added to the scheduled ones."""
+        self._from_takeoff = from_takeoff
         if view.network.has_stands:
             self.update({v.id: Stands(v.stands) for v in view.network.vertiports if v.stands is not None})
             for flight in chain(*view.departures.values()):
@@ -25,6 +29,8 @@ class PlannedStands(dict[str, Stands]):
             parked = Counter(aircraft.at for aircraft in (*view.aircraft.values(), *view.grounded.values()))
             for vertiport, stands in self.items():
                 stands.held_at_last = parked[vertiport]
+            for flight in flights:
+                self.add(flight)
 
     def add(self, flight: FlightPlan) -> None:
         """Free a stand at the flight's origin, and hold one at its destination."""
@@ -68,3 +74,25 @@ class PlannedStands(dict[str, Stands]):
             yield self[flight.origin], flight.takeoff, False
         if flight.destination in self:
             yield self[flight.destination], flight.landing - self.early(flight.landing - flight.takeoff), True
+
+
+def without_stand(
+    network: Network, fleet: Mapping[int, Aircraft], itineraries: Mapping[int, Sequence[FlightPlan]], step: int
+) -> FlightPlan | None:
+    """After a fault, the first flight from `step` on that would find every stand taken. `fleet` is before them all."""
+    changes: list[tuple[int, int, str, FlightPlan | None]] = []
+    for id, aircraft in fleet.items():
+        landing = 0 if network.stands_from_takeoff else aircraft.ready - network.type_of(id).turnaround
+        changes.append((landing if landing > step else -1, 1, aircraft.at, None))
+        for flight in itineraries.get(id, ()):
+            needed = flight.takeoff + TOGETHER_STEPS if network.stands_from_takeoff else FOREVER
+            changes += (
+                (flight.takeoff, -1, flight.origin, None),
+                (min(needed, flight.landing), 1, flight.destination, flight),
+            )
+    held: Counter[str] = Counter()
+    for _, change, vertiport, comes in sorted(changes, key=itemgetter(0, 1)):
+        held[vertiport] += change
+        if comes and comes.takeoff >= step and held[vertiport] > (network.vertiport(vertiport).stands or FOREVER):
+            return comes
+    return None

@@ -8,6 +8,7 @@ from types import MappingProxyType
 
 from msgspec.structs import replace
 
+from central_planner.stands import without_stand
 from central_planner.view import View
 from central_planner.withheld import WithheldSteps
 from shared.model.aircraft import Aircraft
@@ -37,6 +38,7 @@ class PlannerState:
         self._expected = dict(self._reported)  # after each one's itinerary
         self._grounded: frozenset[int] = frozenset()
         self._itineraries: dict[int, list[FlightPlan]] = {}
+        self._is_off_plan = False  # whether a stand that a flight counts on may stay taken
         self._unsure: set[int] = set()  # aircraft whose itinerary must be walked again
 
         self.pending: dict[int, FlightPlan] = {}
@@ -75,8 +77,13 @@ class PlannerState:
         """Stop counting on a flight. Its reservations stay until `cancel`."""
         if self.pending.get(flight.id) == flight and flight.id not in self.invalid:
             self.invalid[flight.id] = flight
+            self._is_off_plan = self._network.has_stands
             self._leave_itinerary(flight)
             self._set_departures(flight.pair, (f for f in self._departures.get(flight.pair, ()) if f != flight))
+            # With stands its later flights go too. Or the aircraft would wait for them, on a stand that others need.
+            later = self._itineraries.get(flight.aircraft, []) if self._network.has_stands else []
+            for other in reversed([other for other in later if other.takeoff > flight.takeoff]):
+                self.invalidate(other)
 
     def cancel(self, flight: FlightPlan) -> None:
         """Forget a flight that will never fly, and free its reservations."""
@@ -124,6 +131,7 @@ class PlannerState:
         """Read a report made at `step`, before that step's takeoffs."""
         moved = {aircraft.id: aircraft for aircraft in report.aircraft}
         for id in moved.keys() & self._reported.keys():
+            self._is_off_plan |= self._network.has_stands and bool(report.late_landings)
             self._reported[id] = moved[id]
             self._unsure.add(id)
         grounded = frozenset(id for id in report.grounded if id in self._reported)
@@ -141,16 +149,20 @@ class PlannerState:
             self._closed_links = report.closed_links
             self._airways = Airways(self._network, self._closed_links, self._closed_vertiports)
 
-    def _settle(self) -> None:
-        """Work out where each aircraft will be, and invalidate the flights that it can no longer make."""
-        for id in sorted(self._unsure):
-            self._walk_itinerary(id)
-        self._unsure.clear()
+    def _settle(self, step: int) -> None:
+        """Work out where each aircraft will be, and invalidate the flights that it, or a stand, is lacking for."""
+        while self._unsure:
+            for id in sorted(self._unsure):
+                self._walk_itinerary(id)
+            self._unsure.clear()
+            if self._is_off_plan and (flight := without_stand(self._network, self._reported, self._itineraries, step)):
+                self.invalidate(flight)
+        self._is_off_plan = False
 
     def view(self, step: int, first_step: int, memo: str) -> View:
         """Settle what has been heard since the last view, and show it. The view holds nothing that changes later."""
         self._drop_old_entries(step)
-        self._settle()
+        self._settle(step)
         new = [r for r in self._new if (queue := self._queues.get(r.pair)) and queue[0].id <= r.id]
         if self._new:
             self._count_new()
@@ -200,7 +212,7 @@ class PlannerState:
     def _walk_itinerary(self, id: int) -> None:
         state: Aircraft = self._reported[id]
         for flight in tuple(self._itineraries.get(id, ())):
-            if id in self._grounded or self._network.objection(state, flight):
+            if flight.id in self.invalid or id in self._grounded or self._network.objection(state, flight):
                 self.invalidate(flight)
             else:
                 state = self._network.after_flight(

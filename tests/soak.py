@@ -1,24 +1,30 @@
 """The seeded simulation test: `python -m tests.soak 17` repeats one seed, and `python -m tests.soak 1 2000` a range.
 
 The seed picks a network, a policy and faults of every kind. Nothing unsafe may ever fly, and once the faults end
-every passenger must be flown, or have run out of patience.
+every passenger must be flown, or have run out of patience. Only a sudden closure may cause an emergency.
 """
 
 import random
 import sys
 import traceback
+from contextlib import suppress
 
 from msgspec.structs import replace
 
+from central_planner.plan import Plan
 from central_planner.policies import BUILT_IN
+from central_planner.policy import Policy
 from demand_generator.requests import requests
+from shared.errors import BadInput
 from shared.model.flight import FlightPlan
 from shared.protocol.agent import Agent, Outgoing, Phase, Reply
 from shared.protocol.messages import PLANNER, Cycle, Recall, Schedule, vertiport_name
-from tests.worlds import random_faults, random_scenario
+from tests.worlds import random_city, random_faults, random_scenario
 from vertisync.engine.briefing import make_agent
 from vertisync.engine.simulation import simulate
 from vertisync.engine.state import RunState
+from vertisync.inputs.faults import NO_FAULTS, load_faults
+from vertisync.inputs.preflight import refuse_hopeless
 from vertisync.inputs.setup import Setup
 
 
@@ -73,14 +79,42 @@ class Reckless(Agent):
         return self.said[-1]
 
 
-def world(seed, policies=tuple(BUILT_IN)):
-    rng = random.Random(seed)
-    scenario = random_scenario(rng, real=True)
+class OnlyDirect(Policy):
+    """A user's first policy: it fetches no aircraft and frees no stand, so it relies on the planner's guarantee."""
+
+    stateless = True
+
+    def plan(self, view):
+        plan = Plan(view)
+        for request in view.unplanned:
+            for aircraft in () if plan.serves(request) else plan.aircraft_at(request.origin):
+                if (
+                    view.network.type_of(aircraft.id).has_seats_for(request.passengers)
+                    and (step := plan.earliest(aircraft.id, request.destination)) is not None
+                ):
+                    plan.add(aircraft.id, request.destination, step)
+                    break
+        return plan
+
+
+POLICIES = (*BUILT_IN, f"{__file__}:OnlyDirect")
+
+
+def world(seed, policies=POLICIES):
+    """The first of the seed's scenarios that the product accepts."""
+    rng, is_city = random.Random(seed), seed % 3 == 0
+    while True:
+        with suppress(BadInput):
+            scenario = random_city(rng) if is_city else random_scenario(rng, real=True)
+            refuse_hopeless(scenario)
+            break
     faults = random_faults(rng, scenario, real=True)
+    if is_city and rng.random() < 0.6:
+        faults = rng.choice([NO_FAULTS, load_faults("delays"), load_faults("storm")])
     return Setup(scenario, rng.choice(policies), seed, faults), rng
 
 
-def fly(seed, policies=tuple(BUILT_IN)):
+def fly(seed, policies=POLICIES):
     setup, rng = world(seed, policies)
     simulation = RunState(setup)
     name = rng.choice([PLANNER, *simulation.briefings])
@@ -91,7 +125,7 @@ def fly(seed, policies=tuple(BUILT_IN)):
     return simulate(setup, agents)
 
 
-def failure(seed, policies=tuple(BUILT_IN)):
+def failure(seed, policies=POLICIES):
     """What went wrong with this seed, if anything."""
     try:
         result = fly(seed, policies)
@@ -104,6 +138,9 @@ def failure(seed, policies=tuple(BUILT_IN)):
         return "the requests in the result are not those that were made"
     if result.summary["unserved"]:
         return f"{result.summary['policy']} leaves requests unserved: {result.summary['unserved_pairs']}"
+    closures = result.faults.plan(result.scenario, seed).disruptions.pads
+    if result.summary["emergencies"] and not any(closure.sudden for closure in closures):
+        return f"{result.summary['policy']} has an emergency, and no vertiport was closed suddenly"
     return None
 
 

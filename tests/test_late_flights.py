@@ -82,7 +82,7 @@ def test_the_aircraft_with_the_least_time_left_lands_first():
     links = [
         {"from": a, "to": b, "minutes": t} for a, b, t in [("A", "C", 3), ("B", "C", 5), ("C", "A", 3), ("C", "B", 3)]
     ]
-    settings = {"battery": BATTERY, "network.links": links, "network.waypoints": []}
+    settings = {"battery": BATTERY | {"capacity_kwh": 70}, "network.links": links, "network.waypoints": []}
     result = scripted([(1, "C", 0), (4, "C", 0)], faults, settings)
     assert [(flight.aircraft, flight.landing_step) for flight in sorted(result.flights, key=lambda f: f.aircraft)] == [
         (1, 17),
@@ -106,7 +106,7 @@ def test_an_aircraft_diverts_while_it_still_has_half_its_reserve():
     result = closed_for_good(BATTERY | {"capacity_kwh": 46})
     [flight] = result.flights
     assert (flight.planned_destination, flight.destination, flight.emergency) == ("C", "A", 0)
-    assert 20 <= flight.takeoff_kwh - flight.kwh <= 21
+    assert 22 <= flight.takeoff_kwh - flight.kwh <= 23  # Half the reserve, and two minutes to wait for a landing.
     assert [passage.node for passage in result.passages] == ["A", "W", "C", "C", "A"]
     assert (result.trips[0].status, result.summary["diverted"], result.summary["served"]) == ("diverted", 1, 0)
 
@@ -151,7 +151,7 @@ def test_a_run_of_short_flights_does_not_end_while_an_aircraft_holds():
     assert (flight.hold_steps, flight.emergency) == (1201, 1)
 
 
-def to_a_site_without_chargers(pad_delay):
+def to_a_site_without_chargers(pad_delay, *closures):
     """Aircraft 1 makes a round trip, charges no more than it must, and then finds the pad blocked by aircraft 2."""
     settings = {"battery": BATTERY | {"capacity_kwh": 60, "reserve_kwh": 20, "cruise_kw": 300, "charge_kw": 60}}
     settings |= {"vertiports.C.pads": 1, "vertiports.C.chargers": 0, "demand.scale": 0, "clock.end": "07:00"}
@@ -165,7 +165,7 @@ def to_a_site_without_chargers(pad_delay):
                 plan.add(2, "C", last.takeoff - 4)
             return plan
 
-    faults = {"delays": [late("pad", pad_delay, vertiport="C", start="06:10")]}
+    faults = {"delays": [late("pad", pad_delay, vertiport="C", start="06:10")], "closures": closures}
     result = vertisync.run(triangle_scenario(settings), Busy(), faults=faults)
     assert result.violations == []
     return result.flights[-1]
@@ -174,7 +174,10 @@ def to_a_site_without_chargers(pad_delay):
 def test_holding_does_not_strand_an_aircraft_at_a_site_without_chargers():
     short, long = to_a_site_without_chargers(2), to_a_site_without_chargers(10)
     assert (short.destination, short.hold_steps) == ("C", 4) and short.takeoff_kwh - short.kwh >= 20 + 15
-    assert (long.destination, long.emergency) == ("A", 0)
+    assert (long.destination, long.emergency) == ("C", 0) and long.takeoff_kwh - long.kwh >= 20 + 15
+    start = triangle_scenario().clock.time_at(short.takeoff_step + 1)
+    closed = to_a_site_without_chargers(2, {"vertiport": "C", "sudden": True, "start": start})
+    assert (closed.destination, closed.emergency) == ("A", 0)
 
 
 def test_an_aircraft_that_arrives_with_under_half_its_reserve_is_an_emergency_even_if_it_lands_at_once():

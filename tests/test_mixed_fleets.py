@@ -144,4 +144,4 @@ def test_the_reason_for_an_unserved_party_counts_only_the_types_that_seat_it(tmp
     [pair] = vertisync.run(
         mixed(demand={"trips": str(tmp_path / "trips.csv")}), "fcfs", faults=faults
     ).summary.unserved_pairs
-    assert pair["reason"] == "no aircraft that may fly has an open way to A"
+    assert pair["reason"] == "no aircraft that may fly has an open way to A: the link from C to A stays closed"

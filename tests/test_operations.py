@@ -97,10 +97,10 @@ def test_a_battery_that_holds_one_flight_and_a_slow_charger_still_serve_everyone
 @pytest.mark.parametrize(
     ("faults", "settings", "reason"),
     [
-        ({"closures": [{"link": ["B", "W"], "start": "06:05"}]}, {}, "stays closed"),
+        ({"closures": [{"link": ["B", "W"], "start": "06:05"}]}, {}, "the link from B to W stays closed"),
         ({"groundings": [{"aircraft": 4, "start": "06:05"}]}, {}, "stays grounded"),
         ({"outages": [{"agent": "planner", "start": "06:05"}]}, {}, "radio"),
-        ({}, {"network.routes": [["A", "W", "C"], ["B", "W", "C"]]}, "open way to B"),
+        ({"closures": [{"link": ["C", "B"]}]}, {}, "open way to B: the link from C to B stays closed"),
     ],
 )
 def test_a_run_that_cannot_go_on_stops_and_says_why(fly, policy, faults, settings, reason):

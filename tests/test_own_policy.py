@@ -132,7 +132,7 @@ def test_the_view_is_read_only(meddle):
 
 
 @pytest.mark.parametrize("stop", ["A", "B"])
-def test_a_policy_that_never_rests_still_comes_to_an_end(stop):
+def test_a_policy_that_never_rests_leaves_nobody_behind(stop):
     class Carousel(vertisync.Policy):
         def plan(self, view):
             plan = vertisync.Plan(view)
@@ -145,4 +145,4 @@ def test_a_policy_that_never_rests_still_comes_to_an_end(stop):
     scenario = triangle_scenario({"demand.pairs": [{"from": "A", "to": "C", "per_hour": 20}]})
     result = vertisync.run(scenario, Carousel)
     assert result.violations == []
-    assert (result.summary["unserved"] == 0) == (result.summary["last_step"] < 120) == (stop == "A")
+    assert (result.summary.unserved, bool(result.summary.rescued)) == (0, stop == "B")

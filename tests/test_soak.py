@@ -26,12 +26,16 @@ def test_no_fault_breaks_a_rule_or_loses_a_passenger(seed):
 
 def test_the_seeds_cover_every_policy_operation_and_fault():
     setups = [soak.world(seed)[0] for seed in SEEDS]
-    assert {setup.policy for setup in setups} == set(soak.BUILT_IN)
+    assert {setup.policy for setup in setups} == set(soak.POLICIES)
     for feature in ("battery", "seats", "patience", "has_stands"):
         assert sum(bool(getattr(setup.scenario.network, feature)) for setup in setups) >= 10, feature
     assert sum(bool(setup.scenario.demand.notice) for setup in setups) >= 10
     for feature in ("speed_spreads", "limited_charging", "without_chargers", "charge_in_turnaround"):
         assert sum(bool(getattr(setup.scenario.network, feature)) for setup in setups) >= 10, feature
+    late = [s.scenario.network for s in setups if s.faults.file.delays and s.scenario.network.has_stands]
+    assert sum(bool(network.without_chargers) for network in late) >= 5
+    assert sum(len({len(type.profiles) for type in network.aircraft_types}) > 1 for network in late) >= 5
+    assert any(type.battery and not type.battery.reserve_kwh for network in late for type in network.aircraft_types)
     for kind in ("power_cuts", "delays"):
         assert sum(bool(getattr(setup.faults.file, kind)) for setup in setups) >= 10, kind
     for kind in ("comms", "outages", "closures", "groundings"):

@@ -10,8 +10,6 @@ from vertisync.inputs.files import Frame
 from vertisync.inputs.scenario import build_scenario
 
 START, MINUTES = 6 * 3600, 20
-HOLDING_KWH = 50
-"""A reserve that lasts 20 minutes at the highest power that is drawn."""
 
 
 def random_scenario(rng: random.Random, extras=True, real=False):
@@ -64,46 +62,26 @@ def random_scenario(rng: random.Random, extras=True, real=False):
         document["demand"]["notice_minutes"] = rng.randint(1, 50) / 2
     if real:
         _add_real_aircraft(rng, document, max(sum(links[link] for link in pairwise(route)) for route in routes))
-    scenario = build_scenario(document)
-    if "stands" in vertiports[0] and scenario.network.battery and not can_hold(scenario):
-        document["battery"]["capacity_kwh"] += HOLDING_KWH
-        document["battery"]["reserve_kwh"] += HOLDING_KWH
-        return build_scenario(document)
-    return scenario
-
-
-def can_hold(scenario):
-    """Whether late flights are safe here: every reserve lasts 20 minutes, and every vertiport has chargers."""
-    batteries = [type.battery for type in scenario.types.values() if type.battery]
-    lasts = all(battery.reserve_kwh >= max(battery.cruise_kw, battery.hold_kw) / 3 for battery in batteries)
-    return lasts and not scenario.network.without_chargers
+    return build_scenario(document)
 
 
 def _add_real_aircraft(rng, document, longest):
-    """`longest` is the minutes of the longest route. The first type can fly every route, and the others may not.
-
-    With stands they all can: an aircraft that cannot leave could hold a vertiport's only stand for good.
-    """
+    """`longest` is the minutes of the longest route. The first type can fly every route, and the others may not."""
     vertiports, network = document["vertiports"], document["network"]
-    has_stands = "stands" in vertiports[0]
     if rng.random() < 0.3:
         network["cruise_kmh"] = 200
         document["weather"] = {"wind_kmh": rng.choice([10, 30, 50]), "wind_from_degrees": rng.randrange(360)}
         for node in vertiports + network["waypoints"]:
             node.update(lat=rng.uniform(40, 40.1), lon=rng.uniform(10, 10.1))
     dry = []
-    if not has_stands and rng.random() < 0.25:
+    if rng.random() < 0.3:
         dry = rng.sample(vertiports, rng.randint(1, min(2, len(vertiports) - 1)))
 
     def battery(speed=200, is_first=True):
         wind = document.get("weather", {}).get("wind_kmh", 0)
         most = 2 + 2 * (longest * 200 / (speed - wind) + 1.5)  # Each of three links may round up.
-        usable = (
-            most * (len(dry) + 1) * rng.uniform(1.15, 2.5)
-            if is_first or dry or has_stands
-            else most * rng.uniform(0.3, 2)
-        )
-        reserve, kw = HOLDING_KWH if has_stands or rng.random() < 0.7 else 10, rng.choice([120, 360, 600])
+        usable = most * (len(dry) + 1) * rng.uniform(1.15, 2.5) if is_first else most * rng.uniform(0.3, 2)
+        reserve, kw = rng.choice([0, 2, 10, 20, 50]), rng.choice([120, 360, 600])
         table = {"capacity_kwh": reserve + usable, "reserve_kwh": reserve, "cruise_kw": 120}
         table |= {"takeoff_kwh": 1, "landing_kwh": 1, "empty_share": rng.choice([1, 0.8, 0.5])}
         curves = [[0.2, 2 * kw], [1, 0]], [[0, kw / 2], [0.5, kw], [0.9, kw / 3]]
@@ -151,6 +129,35 @@ def _add_real_aircraft(rng, document, longest):
         pairs = demand.pop("pairs")
         del demand["process"]
         demand["trips"] = _parties(rng, pairs)
+
+
+def random_city(rng: random.Random):
+    """An hour on a map, with built-in types, few stands, and sites without chargers."""
+    types = rng.choice([["multicopter"], ["multicopter", "tiltrotor"], ["multicopter", "tiltrotor", "helicopter"]])
+    span, ids = rng.choice([0.15, 0.3, 0.5]), "ABCDE"[: rng.randint(3, 5)]
+    vertiports = []
+    for id in ids:
+        aircraft = Counter(rng.choices(types, k=rng.randint(id == "A", 3)))
+        place = {"id": id, "lat": 37.5 + rng.uniform(0, span), "lon": -122 + rng.uniform(0, span)}
+        stands = max(1, aircraft.total() + rng.choice([0, 0, 1, 2]))
+        chargers = rng.choice([{}, {}, {"chargers": 0}, {"chargers": 1}, {"chargers": 2, "grid_kw": 200}])
+        vertiports.append(place | {"pads": rng.randint(1, 2), "aircraft": dict(aircraft), "stands": stands} | chargers)
+    wanted = rng.sample(list(permutations(ids, 2)), rng.randint(1, 4))
+    return build_scenario(
+        {
+            "clock": {"start": format_time(START), "end": format_time(START + 3600), "step_minutes": 1},
+            "operations": {
+                "pad_separation_minutes": rng.randint(1, 3),
+                "turnaround_minutes": rng.choice([3, 5, 8]),
+                "charge_in_turnaround": rng.random() < 0.5,
+            },
+            "aircraft_types": [{"id": type, "like": type} for type in types],
+            "vertiports": vertiports,
+            "network": {"cruise_kmh": 200},
+            "weather": {"wind_kmh": rng.choice([0, 0, 25]), "wind_from_degrees": rng.randrange(360)},
+            "demand": {"pairs": [{"from": a, "to": b, "per_hour": rng.uniform(2, 8)} for a, b in wanted]},
+        }
+    )
 
 
 def _parties(rng, pairs):
@@ -216,8 +223,8 @@ def random_faults(rng: random.Random, scenario, real=False):
     }
     if real and rng.random() < 0.5:
         document["power_cuts"] = some(power_cut)
-    if real and can_hold(scenario) and rng.random() < 0.6:
+    if real and rng.random() < 0.6:
         document["delays"] = [delay(phase) for phase in ("air", "turnaround", "pad") if rng.random() < 0.6]
-    if real and can_hold(scenario) and rng.random() < 0.4:
+    if real and rng.random() < 0.4:
         document["closures"] += some(lambda: pad_closure() | {"sudden": True})
     return build_faults(document)

@@ -25,7 +25,7 @@ class Tower(Apron):
     def sequence(self, request: PadRequest, step: int) -> PadClearance:
         """At most one takeoff and one landing. A landing may use the pad and the stand that the takeoff frees."""
         departure, parked = request.departure, self._stands.held(PAST)
-        holding = sorted(request.holding, key=lambda one: (not one.emergency, one.steps_left, one.flight.landing))
+        holding = sorted(request.holding, key=self._priority)
         trial, self._cleared, takeoff = self._pads.copy(), {}, None
         if departure and self._clear_takeoff(departure, trial, step):
             takeoff, parked = departure.id, parked - 1
@@ -66,16 +66,23 @@ class Tower(Apron):
         return lands or aircraft in self.parked or self._network.unlimited_fleet
 
     def _clear_landing(self, holding: list[Holding], trial: NumberedPads, parked: int, step: int) -> int | None:
-        """An emergency with no more time than the queue needs takes a blocked pad, and does without a stand."""
+        """One that cannot wait gets a blocked pad cleared. If it is an emergency, it also does without a stand."""
         for one in holding:
-            cannot_wait = one.emergency and one.steps_left <= len(holding) * self._network.pad_separation
+            cannot_wait = self._cannot_wait(one)
             most = self._pads_for(one, step)
             pads = list(range(1, most + 1)) if cannot_wait else self._usable(most, step)
-            pad = (cannot_wait or parked < self._stands.count) and trial.land(step, pads)
+            pad = ((cannot_wait and one.emergency) or parked < self._stands.count) and trial.land(step, pads)
             if pad:
                 self._cleared[one.flight.id] = [pad]
                 return one.flight.id
         return None
+
+    def _cannot_wait(self, one: Holding) -> bool:
+        """Whether it has no more time than one other landing would take."""
+        return _spare_steps(one) <= self._network.pad_separation
+
+    def _priority(self, one: Holding) -> tuple[bool, bool, int, int]:
+        return not self._cannot_wait(one), not one.emergency, _spare_steps(one), one.flight.landing
 
     def _pads_for(self, one: Holding, step: int) -> int:
         """It may use the pads up to this number. Only a sudden closure binds a flight that had left before it."""
@@ -122,3 +129,7 @@ class Tower(Apron):
 
     def _keep_closed_pads(self, open_pads: int) -> None:
         """Nothing: a flight gets its pad only when it is here."""
+
+
+def _spare_steps(one: Holding) -> int:
+    return one.steps_left if one.spare_steps is None else one.spare_steps

@@ -38,11 +38,6 @@ class Airways:
             self._paths[key] = shortest_paths(self._graph(key[1]), vertiport)
         return MappingProxyType(self._paths[key])
 
-    def paths_around(self, vertiport: str, avoided: str) -> Mapping[str, Path]:
-        """As `paths_from`, with no stop at one vertiport."""
-        graph = self._graph(None)
-        return shortest_paths(graph, vertiport, graph.keys() - {avoided})
-
     def _graph(self, type: str | None) -> dict[str, dict[str, int]]:
         if type not in self._graphs:
             graph = self._graphs[type] = {}

@@ -23,6 +23,11 @@ class Chargers(Resource):
         self.charger_kw = charger_kw or math.inf
         self._limits: dict[int, tuple[float, ...]] = {}
 
+    @property
+    def work(self) -> bool:
+        """Whether there is a charger, and power for it."""
+        return self.count > 0 and self.grid_kw >= LEAST_KW
+
     def free_kw(self, step: int) -> float:
         """The most that one more aircraft can get in this step."""
         limits = self._limits.get(step, ())
@@ -51,7 +56,7 @@ class Chargers(Resource):
         charges: list[Charge] = []
         while kwh < need - KWH_TOLERANCE:
             wanted = wanted_kw(battery, kwh, hours)
-            if not self.count or self.grid_kw < LEAST_KW or not wanted:
+            if not self.work or not wanted:
                 return None
             kw = min(wanted, self.free_kw(step))
             if kw:

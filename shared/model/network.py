@@ -16,8 +16,8 @@ from shared.model.route import FlightProfile, Link, Pair, Route
 from shared.model.steps import FOREVER, Window
 
 NO_LIMIT_KW = 1e12
-LEAST_HOLD_MINUTES = 10
-"""A reserve that lasts less is too small to wait in the air for a stand."""
+TOGETHER_STEPS = 2
+"""Aircraft that exchange their stands take off in one step, or within so many if they might meet at a waypoint."""
 
 
 class Vertiport(Struct, frozen=True):
@@ -64,7 +64,9 @@ class Network(Struct, frozen=True, dict=True):
     unlimited_fleet: bool = False
     charge_in_turnaround: bool = False
     stands_from_takeoff: bool = False
-    """Whether a flight leaves only for a stand that is free already. See `with_faults`."""
+    """Whether a flight leaves only for a stand that is free already, or that an aircraft leaves together with it."""
+    recovery_steps: int = 0
+    """From the landing of a stranded aircraft until it can fly again."""
 
     @cached_property
     def _vertiports(self) -> dict[str, Vertiport]:
@@ -82,6 +84,17 @@ class Network(Struct, frozen=True, dict=True):
         """The most that one aircraft can gain in a step at each vertiport."""
         kw = {v.id: min(v.charger_kw or math.inf, v.grid_kw or math.inf) for v in self.vertiports}
         return {v.id: 0.0 if v.chargers == 0 else kw[v.id] * self.step_hours for v in self.vertiports}
+
+    @cached_property
+    def _kwh_to_leave(self) -> dict[tuple[str, str], float]:
+        """By type and vertiport without chargers, the least with which it can go on to a charger."""
+        least: dict[tuple[str, str], float] = {}
+        for type in self.aircraft_types:
+            for profile in type.profiles if type.battery and self.without_chargers else ():
+                if profile.origin in self.without_chargers:
+                    key = type.id, profile.origin
+                    least[key] = min(type.kwh_needed(profile), least.get(key, math.inf))
+        return least
 
     @property
     def step_hours(self) -> float:
@@ -211,8 +224,26 @@ class Network(Struct, frozen=True, dict=True):
         )
 
     def landed(self, id: int, at: str, step: int, kwh: float) -> Aircraft:
-        """An aircraft that lands at this step."""
-        return Aircraft(id, at, step + self.type_of(id).turnaround, kwh, step if self.charge_in_turnaround else None)
+        """An aircraft that lands at this step. If it is stranded, it is as it will be after its recovery."""
+        type = self.type_of(id)
+        if lacking := self.recovery_kwh(id, at, kwh):
+            return Aircraft(id, at, step + max(type.turnaround, self.recovery_steps), kwh + lacking)
+        return Aircraft(id, at, step + type.turnaround, kwh, step if self.charge_in_turnaround else None)
+
+    def low_kwh(self, type: AircraftType, at: str) -> float:
+        """What an aircraft should never land with less than.
+
+        It is half its reserve, enough to wait for one other landing, and where it cannot charge enough to leave again.
+        """
+        if type.battery is None:
+            return 0.0
+        waiting = (self.pad_separation + 1) * type.battery.hold_kwh
+        return max(type.battery.reserve_kwh / 2, waiting, self._kwh_to_leave.get((type.id, at), 0.0))
+
+    def recovery_kwh(self, id: int, at: str, kwh: float) -> float:
+        """What must be brought to an aircraft that lands with `kwh`, because it is stranded. Nearly always 0."""
+        lacking = self._kwh_to_leave.get((self.type_of(id).id, at), kwh) - kwh
+        return lacking if lacking > KWH_TOLERANCE else 0.0
 
     def with_extra_reservations(self) -> "Network":
         """With each profile's `extra`: the curfews at its ends, and its links that are flown at different speeds."""
@@ -229,25 +260,10 @@ class Network(Struct, frozen=True, dict=True):
                 ),
             )
 
-        if not self.speed_spreads and not any(vertiport.curfews for vertiport in self.vertiports):
-            return self
         types = (
             replace(t, profiles=tuple(replace(p, extra=extra(p)) for p in t.profiles)) for t in self.aircraft_types
         )
         return replace(self, aircraft_types=tuple(types))
-
-    def with_faults(self, disruptions: Disruptions) -> "Network":
-        """For a run with any fault of the simulated world.
-
-        Charging is booked wherever power may be cut, with a charger for each aircraft. And a departure may fail, so
-        aircraft with too small a reserve cannot count on the stand that it frees.
-        """
-        ids = {cut.vertiport for cut in disruptions.power_cuts} - self.limited_charging
-        vertiports = tuple(replace(v, chargers=len(self.fleet)) if v.id in ids else v for v in self.vertiports)
-        batteries = [type.battery for type in self.aircraft_types if type.battery]
-        steps = LEAST_HOLD_MINUTES / self.step_minutes
-        cannot_hold = any(battery.reserve_kwh + KWH_TOLERANCE < steps * battery.hold_kwh for battery in batteries)
-        return replace(self, vertiports=vertiports, stands_from_takeoff=self.has_stands and cannot_hold)
 
     def with_unlimited_fleet(self) -> "Network":
         """For the yardstick policy: no aircraft is parked anywhere, and each flight gets an `extra_aircraft`."""
@@ -294,9 +310,11 @@ class Network(Struct, frozen=True, dict=True):
         return (origin, destination) in self._routes
 
     def largest_type(self, pair: Pair) -> AircraftType:
-        """Of those that can fly a pair that has a route. A larger party is split."""
-        types = self.aircraft_types
-        return types[0] if len(types) == 1 else max((type for type in types if pair in type.by_pair), key=_size)
+        """Of those that can fly a pair that has a route, and can do so again and again. A larger party is split."""
+        if len(self.aircraft_types) == 1:
+            return self.aircraft_types[0]
+        able = (type for type in self.aircraft_types if pair in type.by_pair)
+        return max(able, key=lambda type: (type.by_pair[pair].use, _size(type)))
 
     def busy_steps(self, profile: FlightProfile) -> int:
         """From a takeoff until the aircraft has turned round."""

@@ -1,5 +1,6 @@
 """A route, and how one type of aircraft flies it."""
 
+from enum import IntEnum
 from functools import cached_property
 from itertools import pairwise
 
@@ -41,6 +42,16 @@ class Route(Struct, frozen=True, dict=True):
         return tuple(pairwise(self.nodes))
 
 
+class Use(IntEnum):
+    """How often the aircraft of a type can fly a route that is in their range."""
+
+    NEVER = 0
+    """They could not land, or another type can fly it and come back. A run leaves it out."""
+    ONE_WAY = 1
+    """There is no way back to where they started."""
+    REGULAR = 2
+
+
 class FlightProfile(Route, frozen=True, dict=True):
     """A route, with the time and the energy that one type of aircraft needs for it."""
 
@@ -51,9 +62,10 @@ class FlightProfile(Route, frozen=True, dict=True):
     type: str = ""
     """The id of the aircraft type."""
     onward_kwh: float = 0.0
-    """If the destination has no chargers, what takes the aircraft on to one that has, with a margin for holding."""
+    """What it must land with above its reserve: to go on from a vertiport without chargers, and for being late."""
     extra: tuple[Reservation, ...] = ()
     """What only some routes need. `Network.with_extra_reservations` fills it in."""
+    use: Use = Use.REGULAR
 
     @cached_property
     def steps(self) -> int:

@@ -17,6 +17,9 @@ FLEET = "fleet"
 DEMAND = "demand"
 VERTIPORT = "vertiport"
 
+RESCUE = "rescue"
+"""The status of a `Cycle` in which the planner has served requests because the policy did not."""
+
 
 def vertiport_name(id: str) -> str:
     """The name of a vertiport's agent."""
@@ -166,6 +169,8 @@ class Holding(Struct, frozen=True):
     """Until its battery is empty."""
     steps_to_emergency: Count
     emergency: bool
+    spare_steps: Count | None = None
+    """How long it can still wait, so that neither it nor a flight after it runs low (in an emergency: runs empty)."""
 
 
 class PadRequest(Event, frozen=True):

@@ -10,6 +10,7 @@ from vertisync.cli.output import print_json
 from vertisync.inputs.documents import built_in
 from vertisync.inputs.faults import NO_FAULTS, Faults, load_faults
 from vertisync.inputs.files import printable
+from vertisync.inputs.preflight import refuse_hopeless
 from vertisync.inputs.scenario import Scenario, load_scenario
 from vertisync.plurals import counted
 from vertisync.terminal import shell_path
@@ -27,6 +28,7 @@ def command(target: str, changes: dict[str, Any], faults: Faults, as_json: bool)
     """Validate and describe a scenario, or audit a run again from its files."""
     if not _is_run(target):
         scenario = _load(target, changes)
+        refuse_hopeless(scenario)
         faults.plan(scenario, seed=1)
         from vertisync.cli.description import show_scenario  # It loads the solver, which bad input need not wait for.
 

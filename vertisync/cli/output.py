@@ -100,6 +100,8 @@ def _figures(result: Result) -> Iterator[tuple[str, object]]:
     )
     if summary["unserved"]:
         yield "Unserved", f"{summary['unserved']}, marked in trips.csv"
+    if summary.rescued:
+        yield "Rescued", f"{summary.rescued}, which the planner served because the policy did not"
     left = f"{summary['abandoned']} left unflown ({summary['abandoned_share']:.1%})"
     impatient = result.scenario.network.patience is not None
     if summary["served"]:
@@ -151,3 +153,5 @@ def _energy_and_delays(result: Result) -> Iterator[tuple[str, object]]:
         )
     if summary.emergencies:
         yield "Emergencies", summary.emergencies
+    if summary.recoveries:
+        yield "Recoveries", f"{summary.recoveries}, of aircraft that were stranded without a charger"

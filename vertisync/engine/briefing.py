@@ -19,7 +19,7 @@ from shared.protocol.agent import Agent, Envelope, Moment, Reply
 from shared.protocol.messages import DEMAND, FLEET, vertiport_name
 from vertisync.engine.own_code import EXTERNAL, find_agent
 
-PROTOCOL = 3
+PROTOCOL = 4
 """Raise it whenever frames or messages grow, or a built-in agent's answers to the same mail change."""
 OLDEST_PROTOCOL = 3
 """The first public one. Since then the protocol only grows, so an agent that speaks any later one may join."""

@@ -5,6 +5,7 @@ import math
 from msgspec.structs import replace
 
 from aircraft_agent.flying import MOST_HOLD_MINUTES
+from central_planner.rescue import RESCUE_MINUTES
 from shared.model.aircraft import Aircraft
 from shared.model.airways import Airways
 from shared.model.demand import PROVISIONAL_ID, Request
@@ -24,7 +25,7 @@ def stall_steps(network: Network, faults: FaultPlan) -> int:
     """How long nobody may leave a queue before a run counts as stuck.
 
     It is several times the slowest way to fetch an aircraft: across the network, with a full recharge and a
-    slow radio at each stop.
+    slow radio at each stop. Before that, the planner may wait for the policy, and for an aircraft's recovery.
     """
     airways = Airways(network)
     stops = max(len(path.nodes) for v in network.vertiports for path in airways.paths_from(v.id).values())
@@ -42,7 +43,8 @@ def stall_steps(network: Network, faults: FaultPlan) -> int:
     radio = 6 * math.ceil(sum(comms.latency_steps + comms.jitter_steps for comms in faults.comms))
     fetch = (stops + 1) * (flight + network.turnaround + network.pad_separation + radio + 2 * HEARTBEAT_STEPS)
     lossy = any(0 < comms.drop < 1 for comms in faults.comms)
-    return fetch * (20 if lossy else 4)
+    rescue = 2 * math.ceil(RESCUE_MINUTES / network.step_minutes) + network.recovery_steps
+    return fetch * (20 if lossy else 4) + rescue
 
 
 class Recorder:
@@ -182,6 +184,7 @@ class Recorder:
             self.late_passages[row.flight] = landing.passages
         if network.type_of(row.aircraft).battery:
             row.kwh = round((row.takeoff_kwh or 0) - landing.kwh, DIGITS)
+            row.recovery_kwh = round(network.recovery_kwh(row.aircraft, row.destination, landing.kwh), DIGITS) or None
             if row.destination in network.limited_charging:
                 self._charging[row.aircraft] = network.landed(row.aircraft, row.destination, step, landing.kwh)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from central_planner.policies import AnyPolicy, has_unlimited_fleet
 from shared.errors import RunFailed
-from shared.protocol.messages import DEMAND, FLEET, PLANNER, vertiport_name
+from shared.protocol.messages import DEMAND, FLEET, PLANNER, RESCUE, vertiport_name
 from shared.protocol.validator import MessageValidator
 from vertisync.engine.briefing import Briefing, DemandBriefing, FleetBriefing, PlannerBriefing, VertiportBriefing
 from vertisync.engine.kept_code import by_name, check_agents
@@ -16,6 +16,7 @@ from vertisync.engine.radio import RadioChannel
 from vertisync.engine.recorder import Recorder
 from vertisync.engine.rejections import Rejected, Rejections
 from vertisync.engine.sources import add_sources
+from vertisync.inputs.preflight import network_to_fly, refuse_hopeless
 from vertisync.inputs.setup import Setup
 from vertisync.results.audit import audit
 from vertisync.results.costs import costs_of
@@ -50,11 +51,12 @@ class RunState:
         """What each agent loads: a name, a class or an instance."""
         self.fault_plan = setup.faults.plan(setup.scenario, setup.seed)
         disruptions = self.fault_plan.disruptions
-        network = setup.scenario.network
-        if disruptions.changes or self.fault_plan.comms:
-            network = network.with_faults(disruptions)
         if has_unlimited_fleet(self.code[PLANNER]):
-            network = network.with_unlimited_fleet()
+            network = setup.scenario.network.with_unlimited_fleet()
+        else:
+            network = network_to_fly(setup.scenario, self.fault_plan)
+            if not setup.has_own_demand:
+                refuse_hopeless(setup.scenario)
         self.network = network
         self.briefings: dict[str, Briefing] = {
             PLANNER: PlannerBriefing(network, setup.policy, dict(setup.params)),
@@ -115,6 +117,7 @@ class RunState:
         summary = summarise(setup, self.fault_plan, flights, trips, mishaps, last_step)
         summary.update(
             vertiports={v.id: {"peak_kw": recorder.charges.peak_kw(v.id)} for v in self.network.vertiports},
+            rescued=sum(cycle.requests for cycle in recorder.cycles if cycle.status == RESCUE),
             unlimited_fleet=unlimited,
             violations=len(violations),
             restarts=self.restarts,

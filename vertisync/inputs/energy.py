@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable
+from functools import lru_cache
 
 from msgspec.structs import replace
 
@@ -46,7 +47,7 @@ def within_range(
     type: TypeFigures, battery: Battery, profiles: list[FlightProfile], without_chargers: Collection[str]
 ) -> tuple[list[FlightProfile], dict[Pair, str]]:
     """The profiles that the type can fly, with their `onward_kwh`, and for each other the cause and the cure."""
-    top = _most_kwh(battery)
+    top = most_kwh(battery)
     onward = _from_chargers(((p.destination, p.origin, p.kwh) for p in profiles), without_chargers)
     before = _from_chargers(((p.origin, p.destination, p.kwh) for p in profiles), without_chargers)
     flown, refused = [], {}
@@ -79,7 +80,8 @@ def within_range(
     return flown, refused
 
 
-def _most_kwh(battery: Battery) -> float:
+@lru_cache(64)
+def most_kwh(battery: Battery) -> float:
     """What charging reaches, starting from the reserve."""
     if not battery.curve:
         return battery.capacity_kwh

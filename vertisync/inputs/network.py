@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
-from msgspec.structs import replace
-
 from shared.model.aircraft import AircraftType
 from shared.model.network import Network, Vertiport
 from shared.model.paths import shortest_paths
@@ -12,6 +10,7 @@ from shared.model.route import FlightProfile, Pair
 from shared.model.steps import Window
 from vertisync.inputs import limits
 from vertisync.inputs.aircraft import TypeFigures, read_fleet, read_types
+from vertisync.inputs.circuits import with_uses
 from vertisync.inputs.clock import Clock
 from vertisync.inputs.documents import Mistake, check_window, duration_steps, place
 from vertisync.inputs.energy import battery_in_steps, flight_kwh, within_range
@@ -37,14 +36,13 @@ class NetworkBuilder:
         self._used = [type for type in self.types.values() if self._homes(type.id)]
         self._flying = tuple(map(self._aircraft_type, self._used))
         self._check_range()
-        if len(self._flying) > 1:
-            self._flying = tuple(map(self._without_dead_ends, self._flying))
 
     def network(self) -> Network:
         """The network as the agents see it."""
         file, clock, operations = self._file, self._clock, self._file.operations
         patience = file.demand.patience_minutes
         separation = duration_steps(clock, operations.pad_separation_minutes, "operations.pad_separation_minutes")
+        recovery = operations.recovery_minutes if self._without_chargers else 0
         network = Network(
             vertiports=tuple(self._vertiport(table, index) for index, table in enumerate(file.vertiports)),
             aircraft_types=self._flying,
@@ -53,8 +51,10 @@ class NetworkBuilder:
             pad_separation=max(1, separation),  # With one takeoff and one landing a step, none is the same as one.
             patience=None if patience is None else clock.steps(patience),
             charge_in_turnaround=operations.charge_in_turnaround,
+            recovery_steps=duration_steps(clock, recovery, "operations.recovery_minutes"),
         )
-        may_need_extra = file.aircraft_types or any(vertiport.curfews for vertiport in file.vertiports)
+        network = with_uses(network, self._refit)
+        may_need_extra = len(self._flying) > 1 or any(vertiport.curfews for vertiport in file.vertiports)
         return network.with_extra_reservations() if may_need_extra else network
 
     def unused_keys(self) -> Iterator[Mistake]:
@@ -173,14 +173,10 @@ class NetworkBuilder:
             )
         return [profile for profile in profiles if profile.origin in reached]
 
-    def _without_dead_ends(self, type: AircraftType) -> AircraftType:
-        """A type stays away from a vertiport that it could never leave, where another type can come and go."""
-        dead_ends = {profile.pair for profile in _dead_ends(type) if profile.origin not in self._without_chargers}
-        covered = set[Pair]().union(
-            *(other.by_pair.keys() - {profile.pair for profile in _dead_ends(other)} for other in self._flying)
-        )
-        avoided = dead_ends & covered
-        return replace(type, profiles=tuple(profile for profile in type.profiles if profile.pair not in avoided))
+    def _refit(self, type: AircraftType, profiles: list[FlightProfile]) -> list[FlightProfile]:
+        if type.battery is None:
+            return profiles
+        return within_range(self.types[type.id], type.battery, profiles, self._without_chargers)[0]
 
     def _check_range(self) -> None:
         """With one type and chargers everywhere, a listed route must be in range. Otherwise each vertiport must be."""

@@ -115,6 +115,7 @@ class OperationsTable(TomlTable):
     turnaround_minutes: NotNegative = 0
     seats: Seats | None = None
     charge_in_turnaround: bool = False
+    recovery_minutes: NotNegative = 120
 
 
 class BatteryKeys(TomlTable):

@@ -38,6 +38,12 @@ def notices(run: RunData) -> Iterator[PageNotice]:
     if summary.unserved:
         text = "The waits below leave out those who never flew. Faults has the reasons."
         yield PageNotice(f"{counted(summary.unserved, 'request')} went unserved.", text)
+    if summary.rescued:
+        text = "The policy gave them no flight for an hour, so the planner did."
+        yield PageNotice(f"The planner had to rescue {counted(summary.rescued, 'request')}.", text)
+    if summary.recoveries:
+        text = "They landed late where they could not charge, and waited until energy was brought."
+        yield PageNotice(f"Aircraft were stranded {counted(summary.recoveries, 'time')}.", text)
     if summary.emergencies:
         text = "Those aircraft were short of energy, or had held for too long. Punctuality lists them."
         yield PageNotice(f"{counted(summary.emergencies, 'flight')} had an emergency.", text)

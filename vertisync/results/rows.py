@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-OPTIONAL = ("booked_step", "source_row", "source_id", "door_to_door_minutes", "ground_minutes")
+OPTIONAL = ("booked_step", "source_row", "source_id", "door_to_door_minutes", "ground_minutes", "recovery_kwh")
 """Fields whose columns come last in a table, and only if some row has a value."""
 ADDED = ("aircraft_type", "km", "kwh", "planned_destination", "planned_landing_step", "hold_steps", "emergency")
 """Fields that version 0.1 did not write. Their columns follow its own, which keep their places."""
@@ -32,6 +32,8 @@ class FlightRow(Struct, gc=False):
     planned_landing_step: int | None = None
     hold_steps: int = 0
     emergency: int = 0
+    recovery_kwh: float | None = None
+    """What was brought to its aircraft, if the flight left it stranded."""
 
 
 class PassageRow(Struct, gc=False):

@@ -3,27 +3,16 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, Any
 
-from shared.model.airways import Airways
-from shared.model.route import Pair
-from shared.protocol.messages import DEMAND, FLEET, PLANNER, vertiport_name
 from vertisync.inputs.faults import FaultPlan
 from vertisync.inputs.setup import Setup
 from vertisync.results.gains import mean_minutes_saved, who_gains
 from vertisync.results.rows import FlightRow, MishapRow, TripRow
+from vertisync.results.unserved import UnservedPair, unserved_pairs
 
 RULES = 2
 """The edition of the rules by which requests are made and counted. A summary of the first does not say so."""
-
-
-class UnservedPair(TypedDict):
-    """A pair with requests that were never flown, and why."""
-
-    origin: str
-    destination: str
-    requests: int
-    reason: str
 
 
 class Summary(dict[str, Any]):
@@ -70,6 +59,8 @@ class Summary(dict[str, Any]):
     diverted: int | None
     diverted_flights: int | None
     emergencies: int | None
+    recoveries: int | None
+    rescued: int | None
     costs: dict[str, Any] | None
     last_step: int
     refused_flights: dict[str, int]
@@ -147,10 +138,11 @@ def summarise(
         "diverted": statuses["diverted"],
         "diverted_flights": sum(flight.destination != flight.planned_destination for flight in flights),
         "emergencies": sum(flight.emergency for flight in flights),
+        "recoveries": sum(flight.recovery_kwh is not None for flight in flights),
         "last_step": last_step,
         "refused_flights": dict(sorted(Counter(m.reason for m in mishaps if m.outcome == "refused").items())),
         "cancelled_flights": dict(sorted(Counter(m.reason for m in mishaps if m.outcome == "cancelled").items())),
-        "unserved_pairs": _unserved(setup, faults, flights, trips, last_step) if statuses["unserved"] else [],
+        "unserved_pairs": unserved_pairs(setup, faults, flights, trips, last_step),
     }
     return Summary(figures)
 
@@ -187,44 +179,3 @@ def percentile(ordered: Sequence[float], percent: float) -> float:
     position = (len(ordered) - 1) * percent / 100
     below, above = ordered[math.floor(position)], ordered[math.ceil(position)]
     return below + (above - below) * (position % 1)
-
-
-def _unserved(
-    setup: Setup, faults: FaultPlan, flights: Sequence[FlightRow], trips: Sequence[TripRow], step: int
-) -> list[UnservedPair]:
-    """For each pair with requests left, how many, and what stood in their way when the run stopped."""
-    network, disruptions = setup.scenario.network, faults.disruptions
-    closed = [v.id for v in network.vertiports if disruptions.closed_pads(v.id, step) >= v.pads]
-    airways = Airways(network, disruptions.closed_links(step), closed)
-    places = {aircraft.id: aircraft.at for aircraft in network.fleet} | {f.aircraft: f.destination for f in flights}
-    grounded, parked = disruptions.grounded(step), Counter(places.values())
-    usable = {(at, network.type_of(id).id) for id, at in places.items() if id not in grounded}
-    left = Counter((trip.origin, trip.destination) for trip in trips if trip.status == "unserved")
-    first_party = {(t.origin, t.destination): t.passengers for t in reversed(trips) if t.status == "unserved"}
-
-    def why(pair: Pair) -> str:
-        origin, destination = pair
-        if not airways.is_open(network.route(*pair)):
-            return "a link or a vertiport of the route stays closed"
-        if not usable:
-            return "every aircraft stays grounded"
-        able = {
-            type.id for type in network.aircraft_types if pair in type.by_pair and type.has_seats_for(first_party[pair])
-        }
-        if not any(type in able and origin in airways.paths_from(at, type) for at, type in usable):
-            return f"no aircraft that may fly has an open way to {origin}"
-        agents = {PLANNER, FLEET, *map(vertiport_name, pair)}
-        if any(comms.covers(step) and agents & comms.senders and agents & comms.receivers for comms in faults.comms):
-            return "the radio stays too poor for a flight to be cleared"
-        if parked[destination] >= (network.vertiport(destination).stands or math.inf):
-            return f"every stand at {destination} stays taken"
-        if any(cut.covers(step) for cut in disruptions.power_cuts):
-            return "a power cut stays, and no aircraft is charged for them"
-        if setup.agents.keys() - {DEMAND}:
-            return "your own agents refuse their flights, or the policy plans none"
-        return "the policy plans no flight for them"
-
-    return [
-        {"origin": pair[0], "destination": pair[1], "requests": count, "reason": why(pair)}
-        for pair, count in sorted(left.items())
-    ]

@@ -41,6 +41,7 @@ def audit(
     if not unlimited_fleet:
         found += [
             *ground.turnarounds(scenario, flown),
+            *energy.recoveries(scenario, flown),
             *ground.stands(scenario, routed),
             *ground.groundings(disruptions, routed),
         ]

@@ -11,13 +11,15 @@ from vertisync.inputs.scenario import Scenario
 from vertisync.inputs.schema import BatteryTable
 from vertisync.results.audit.air import Flown
 from vertisync.results.audit.violation import Found, Violation
-from vertisync.results.rows import ChargeRow
+from vertisync.results.rows import ChargeRow, FlightRow
 
 RULE = "rule 6 (energy)"
 TOLERANCE = 1e-3
 """In kWh or kW. The tables are rounded, and their errors add up over a day."""
 HOLD_HOURS = 1
 """An aircraft that has held for so long is an emergency, whatever its battery holds."""
+FUEL_HOURS = 1.5
+"""The holding that an aircraft without a battery has fuel for."""
 
 
 def batteries(scenario: Scenario, flights: Sequence[Flown], charges: Sequence[ChargeRow] | None) -> Found:
@@ -32,7 +34,8 @@ def batteries(scenario: Scenario, flights: Sequence[Flown], charges: Sequence[Ch
     for flight, type_id, route, _, seats in flights:
         type, name, step = scenario.types[type_id], f"flight {flight.flight}", flight.takeoff_step
         battery, kwh, used = type.battery, 0.0, 0.0
-        is_short = flight.hold_steps + 1 >= HOLD_HOURS / hours
+        queue = _queue_steps(scenario, flight, flights) if flight.emergency else 0
+        is_short = flight.hold_steps >= min(HOLD_HOURS / hours - 1, FUEL_HOURS / hours - queue)
         if battery:
             parked = fleet.get(flight.aircraft) or _Parked(battery, flight.origin, battery.capacity_kwh, 0)
             if charges is None:
@@ -54,11 +57,12 @@ def batteries(scenario: Scenario, flights: Sequence[Flown], charges: Sequence[Ch
             elif kwh - used < -TOLERANCE:
                 yield Violation(RULE, flight.landing_step, f"{name} empties the battery of aircraft {flight.aircraft}")
             spare = kwh - used - battery.reserve_kwh / 2
-            is_short |= spare < hold_kw * hours + TOLERANCE
+            is_short |= spare < hold_kw * hours + TOLERANCE or kwh - used < hold_kw * queue * hours + TOLERANCE
             if spare < -TOLERANCE and kwh - full >= battery.reserve_kwh and not flight.emergency:
                 yield Violation("emergencies", step, f"{name} lands under half its reserve, and is not an emergency")
             wait = 0 if scenario.file.operations.charge_in_turnaround else scenario.clock.steps(type.turnaround_minutes)
-            fleet[flight.aircraft] = _Parked(battery, flight.destination, kwh - used, flight.landing_step + wait)
+            left = kwh - used + (flight.recovery_kwh or 0)
+            fleet[flight.aircraft] = _Parked(battery, flight.destination, left, flight.landing_step + wait)
         if flight.emergency and not is_short:
             yield Violation("emergencies", step, f"{name} is said to be an emergency, and could have held for longer")
         for verb, found, recorded in ("has", kwh, flight.takeoff_kwh), ("uses", used, flight.kwh):
@@ -69,6 +73,39 @@ def batteries(scenario: Scenario, flights: Sequence[Flown], charges: Sequence[Ch
             yield from fleet[aircraft].follow(rest, math.inf, hours)
         elif rest:
             yield Violation("charging", rest[-1].start_step, f"aircraft {aircraft} charges, and has used no energy")
+
+
+def _queue_steps(scenario: Scenario, flight: FlightRow, flights: Sequence[Flown]) -> int:
+    """How long it could take to land the flight, and each other that was bound there while it was in the air."""
+    rivals = sum(
+        row.takeoff_step <= flight.landing_step
+        and flight.takeoff_step <= row.landing_step
+        and any(node == flight.destination for node, _ in track[1:])
+        for row, _, _, track, _ in flights
+    )
+    return rivals * scenario.network.pad_separation + 1
+
+
+def recoveries(scenario: Scenario, flights: Sequence[Flown]) -> Found:
+    """Energy is brought only to a late aircraft where it cannot charge, and that takes its time."""
+    steps, recovered = scenario.network.recovery_steps, dict[int, int]()
+    for flight, type, route, _, _ in flights:
+        name, step = f"aircraft {flight.aircraft}", flight.takeoff_step
+        if step < recovered.pop(flight.aircraft, step):
+            yield Violation("recovery", step, f"{name} flies flight {flight.flight} before its recovery is over")
+        if flight.recovery_kwh is not None:
+            recovered[flight.aircraft], battery = flight.landing_step + steps, scenario.types[type].battery
+            kwh = (flight.takeoff_kwh or 0) - (flight.kwh or 0) + flight.recovery_kwh
+            is_dry = scenario.network.vertiport(flight.destination).chargers == 0
+            if not (
+                is_dry
+                and battery
+                and kwh < battery.capacity_kwh + TOLERANCE
+                and flight.landing_step > step + route.steps
+            ):
+                yield Violation(
+                    "recovery", step, f"{name} is recovered after flight {flight.flight}, and is not stranded"
+                )
 
 
 def chargers(scenario: Scenario, disruptions: Disruptions, charges: Sequence[ChargeRow]) -> Found:

@@ -1,0 +1,159 @@
+"""Making room for a flight at a vertiport whose stands are all taken, and why stands never lock the network.
+
+An aircraft that must land at a full vertiport needs another to leave it. That one may need a third to leave its own
+destination, and so on. The search for this chain follows every flight that a parked aircraft can really make, with its
+type and its energy. It ends in one of three ways:
+
+1. At a free stand. The aircraft of the chain leave, the last first.
+2. At the origin of the first aircraft, whose stand is free once it has left. All of them take off together.
+3. In a group of full vertiports that no aircraft can leave in one flight. Then one that can leave in several flights
+   makes all but the last of them, and the search starts again. It now reaches further.
+
+What remains is a full group that none of its aircraft can ever leave. Such a group is there from the start, and a run
+that needs it is refused. No flight takes an aircraft to where it cannot leave again (`vertisync/inputs/circuits.py`).
+So each request can always be served, whatever was flown before, and `rescue.py` does that if the policy does not.
+"""
+
+import heapq
+from collections import Counter
+from collections.abc import Iterator, Set
+from itertools import pairwise
+
+from central_planner.hops import Hop, hops_with_energy
+from central_planner.plan import Plan
+from shared.model.aircraft import KWH_TOLERANCE, Aircraft
+from shared.model.flight import FlightPlan
+from shared.model.network import TOGETHER_STEPS
+from shared.model.paths import Path
+from shared.model.route import FlightProfile
+
+NEAR = 1.5
+"""Of the free stands up to so many times as far as the nearest, an aircraft is sent where requests most lack one."""
+TRIES = 100
+"""To find a step at which the aircraft of a ring can all leave. If none does, the planner tries again later."""
+
+Move = tuple[int, Hop]
+"""An aircraft, and the flight that it is to make."""
+
+
+def move(
+    plan: Plan, aircraft: int, hop: Hop, cutoff: int | None = None, not_before: int = 0, kept: Set[int] = frozenset()
+) -> FlightPlan | None:
+    """Add the aircraft's earliest flight, after those that make room for it. If there is none, add nothing.
+
+    The aircraft of `kept` stay where they are.
+    """
+    (origin, destination), keep, kept = hop.route.pair, len(plan), {*kept, aircraft}
+    for _ in range(len(plan.view.aircraft) + 1):  # Faults can leave it short of several stands.
+        if plan.has_room(destination):
+            if flight := _add(plan, (aircraft, hop), cutoff, not_before):
+                return flight
+            break
+        if send_away(plan, destination, cutoff, kept):
+            continue
+        reached = _search(plan, destination, kept)
+        if origin in reached and destination not in plan.overfull():
+            if _rotate(plan, [*_moves(plan, reached[origin], kept)[::-1], (aircraft, hop)], cutoff, not_before):
+                return plan.since(keep)[-1]
+            break
+        if not _open_up(plan, reached.keys(), cutoff, kept):
+            break
+    plan.undo(keep)
+    return None
+
+
+def send_away(plan: Plan, vertiport: str, cutoff: int | None = None, kept: Set[int] = frozenset()) -> bool:
+    """Free a stand by a chain of flights that ends at a free one. The other vertiports on it stay as full."""
+    view, keep = plan.view, len(plan)
+    paths = [path for end, path in _search(plan, vertiport, kept).items() if plan.has_room(end)]
+    if len(paths) > 1:
+        near = [p for p in paths if p.steps <= NEAR * paths[0].steps and len(p.nodes) <= len(paths[0].nodes)]
+        calls = Counter(request.origin for request in view.recent_requests)
+        paths.insert(0, max(near, key=lambda path: calls[path.nodes[-1]] / (1 + len(plan.aircraft_at(path.nodes[-1])))))
+    paths.sort(key=lambda path: vertiport not in view.airways.paths_from(path.nodes[-1]))  # Dead ends come last.
+    for path in paths:
+        if all(_add(plan, one, cutoff) for one in _moves(plan, path, kept)[::-1]):
+            return True
+        plan.undo(keep)
+    return False
+
+
+def _search(plan: Plan, start: str, kept: Set[int]) -> dict[str, Path]:
+    """The quickest chain to each vertiport, nearest first. Each of its flights leaves a full one."""
+    found: dict[str, Path] = {}
+    frontier = [Path(0, (start,))]
+    while frontier:
+        path = heapq.heappop(frontier)
+        at = path.nodes[-1]
+        if found.setdefault(at, path) is path and not plan.has_room(at):
+            for route, later in _ways_out(plan, at, kept):
+                steps = path.steps + later + plan.view.network.busy_steps(route)
+                heapq.heappush(frontier, Path(steps, (*path.nodes, route.destination)))
+    return found
+
+
+def _ways_out(plan: Plan, vertiport: str, kept: Set[int]) -> Iterator[tuple[FlightProfile, int]]:
+    """Each route that an aircraft there can fly, and how much later than the first aircraft that one is ready."""
+    view, can_charge, seen = plan.view, plan.can_charge(vertiport), set()
+    parked = _movable(plan, vertiport, kept)
+    for aircraft in parked:
+        type, later = view.network.type_of(aircraft.id), aircraft.ready - max(parked[0].ready, view.first_step)
+        for end in view.network.vertiports:
+            route = None if end.id in seen else type.by_pair.get((vertiport, end.id))
+            if (
+                route
+                and view.airways.is_open(route)
+                and (can_charge or aircraft.kwh + KWH_TOLERANCE >= type.kwh_needed(route))
+            ):
+                seen.add(end.id)
+                yield route, max(0, later)
+
+
+def _movable(plan: Plan, vertiport: str, kept: Set[int]) -> list[Aircraft]:
+    return [aircraft for aircraft in plan.aircraft_at(vertiport) if aircraft.id not in kept]
+
+
+def _moves(plan: Plan, path: Path, kept: Set[int]) -> list[Move]:
+    """For each flight of a chain, the aircraft that can leave first."""
+    network, moves = plan.view.network, []
+    for pair in pairwise(path.nodes):
+        aircraft = plan.first_able(_movable(plan, pair[0], kept), network.route(*pair))
+        if aircraft is None:
+            raise RuntimeError(f"no aircraft can fly from {pair[0]} to {pair[1]}, though the search found one")
+        moves.append((aircraft.id, Hop(network.type_of(aircraft.id).by_pair[pair])))
+    return moves
+
+
+def _add(plan: Plan, one: Move, cutoff: int | None, not_before: int = 0, stands: bool = True) -> FlightPlan | None:
+    aircraft, (route, carry_kwh) = one
+    step = (plan.earliest if stands else plan.first_safe)(aircraft, route.destination, not_before, carry_kwh)
+    return None if step is None else plan.add(aircraft, route.destination, step, cutoff, carry_kwh)
+
+
+def _rotate(plan: Plan, ring: list[Move], cutoff: int | None, start: int) -> bool:
+    """Each aircraft flies to the stand of the one before it. The first takes that of the last, if it leaves in time."""
+    keep, most = len(plan), ring[0][1].route.steps
+    if plan.view.network.stands_from_takeoff:
+        most = min(most, TOGETHER_STEPS) * any(hop.route.waypoints for _, hop in ring)
+    for _ in range(TRIES):
+        step = start
+        for one in ring:
+            if not (flight := _add(plan, one, cutoff, step, stands=False)):
+                return False
+            step = flight.takeoff
+        if step - plan.since(keep)[0].takeoff <= most:
+            return True
+        plan.undo(keep)
+        start = step - most
+    return False
+
+
+def _open_up(plan: Plan, group: Set[str], cutoff: int | None, kept: Set[int]) -> bool:
+    """Bring an aircraft of a full group of vertiports to within one flight of leaving it."""
+    keep = len(plan)
+    for aircraft in (aircraft for vertiport in group for aircraft in _movable(plan, vertiport, kept)):
+        _, hops = hops_with_energy(plan, aircraft, lambda route: route.destination not in group)
+        if hops and all(move(plan, aircraft.id, hop, cutoff, 0, kept) for hop in hops):
+            return True
+        plan.undo(keep)
+    return False

@@ -1,0 +1,175 @@
+"""Every request that a run accepts is flown: stands never lock, no aircraft is lost, and the hopeless is refused."""
+
+from pathlib import Path
+
+import pytest
+from msgspec.structs import replace
+
+import vertisync
+from central_planner.policies import BUILT_IN
+from tests.soak import OnlyDirect
+from tests.support import launch, triangle_scenario
+from tests.test_late_flights import Script, late
+from vertisync.results.audit import audit
+
+CASES = Path(__file__).parent / "cases"
+FLEETS = [*(policy for policy in BUILT_IN if policy != "fcfs-unlimited"), OnlyDirect]
+
+
+def flies_all(scenario, policy, **options):
+    result = vertisync.run(scenario, policy, **options)
+    assert (result.violations, result.summary.unserved) == ([], 0)
+    assert policy is OnlyDirect or policy == "lp" or not result.summary.rescued
+    return result
+
+
+@pytest.mark.parametrize("policy", FLEETS)
+@pytest.mark.parametrize(("case", "seed"), [("tight-stands", 6), ("one-stand", 1), ("two-types", 1)])
+def test_stands_do_not_lock(case, seed, policy):
+    assert flies_all(CASES / f"{case}.toml", policy, seed=seed).mishaps == []
+
+
+def test_a_storm_loses_no_aircraft_and_an_ordinary_day_has_no_emergency():
+    flies_all(CASES / "tight-stands.toml", "fcfs", seed=12, faults="storm")
+    summary = flies_all(CASES / "few-chargers.toml", "fcfs", faults="delays").summary
+    assert (summary.emergencies, summary.recoveries) == (0, 0)
+
+
+def network(tmp_path, links, places, trips, ranges, **more):
+    """`links` are minutes by pair, both ways unless the pair has a ">". `places` are a fleet and stands by vertiport.
+
+    `ranges` has each type's minutes of flight and its seats.
+    """
+    rows = [f"06:{minute:02},{a},{b},{party}" for minute, (a, b, party) in enumerate(trips)]
+    (tmp_path / "trips.csv").write_text("\n".join(["time,origin,destination,passengers", *rows]))
+    ways = {
+        (way[0], way[-1]): t for pair, t in links.items() for way in ([pair] if ">" in pair else [pair, pair[::-1]])
+    }
+    battery = {"reserve_kwh": 10, "cruise_kw": 60, "charge_kw": 600}
+    document = {
+        "clock": {"start": "06:00", "end": "06:30", "step_minutes": 1},
+        "operations": {"pad_separation_minutes": 1, "turnaround_minutes": 1},
+        "aircraft_types": [
+            {"id": id, "seats": seats, "battery": battery | {"capacity_kwh": 10 + minutes}}
+            for id, (minutes, seats) in ranges.items()
+        ],
+        "vertiports": [{"id": id, "pads": 1, "aircraft": fleet, "stands": n} for id, (fleet, n) in places.items()],
+        "network": {"links": [{"from": a, "to": b, "minutes": t} for (a, b), t in ways.items()]},
+        "demand": {"trips": str(tmp_path / "trips.csv")},
+    }
+    return vertisync.build_scenario(document | more)
+
+
+@pytest.mark.parametrize("faults", [None, {"delays": [late("pad", 2), late("turnaround", 2)]}])
+def test_two_aircraft_on_a_line_exchange_their_stands(tmp_path, faults):
+    """The large one must get past the small one, which can fly only between A and B."""
+    places = {"A": ({"large": 1}, 1), "B": ({"small": 1}, 1), "C": ({}, 1)}
+    scenario = network(tmp_path, {"AB": 4, "BC": 9}, places, ["BC4"], {"large": (9, 4), "small": (4, 1)})
+    first, second, last = flies_all(scenario, "fcfs", faults=faults).flights
+    assert {first.origin, second.origin} == {"A", "B"} and (last.aircraft, last.destination) == (1, "C")
+    assert first.takeoff_step == second.takeoff_step
+
+
+def test_an_aircraft_that_needs_two_flights_to_get_out_of_the_way_makes_them(tmp_path):
+    """B and C are full, and their aircraft can fly only to each other. But the one at B can go on from C to D."""
+    places = {"A": ({"far": 1}, 1), "B": ({"near": 1}, 1), "C": ({"short": 1}, 1), "D": ({}, 1)}
+    ranges = {"far": (12, 4), "near": (8, 1), "short": (4, 1)}
+    result = flies_all(network(tmp_path, {"AB": 12, "BC": 4, "CD": 8}, places, ["AB4"], ranges), "fcfs")
+    assert [(f.origin, f.destination) for f in result.flights if f.aircraft == 2] == [("B", "C"), ("C", "D")]
+
+
+@pytest.mark.parametrize("policy", FLEETS)
+def test_a_type_does_not_leave_its_circuit_for_good_when_another_can_come_back(tmp_path, policy):
+    """The large type could fly to C and D, and then never again between A and B. So the party for C is split."""
+    places = {"A": ({"large": 1}, 3), "B": ({"small": 1}, 3), "C": ({}, 3), "D": ({}, 3)}
+    links, ranges = {"AB": 4, "B>C": 4, "C>B": 12, "CD": 4}, {"large": (5, 4), "small": (12, 2)}
+    result = flies_all(network(tmp_path, links, places, ["BC4", "AB4", "BC4", "AB4"], ranges), policy)
+    assert {f.destination for f in result.flights if f.aircraft == 1} <= {"A", "B"}
+
+
+def test_a_way_through_a_vertiport_that_is_locked_for_good_is_not_counted_on(tmp_path):
+    places = {"A": ({"far": 1}, 2), "B": ({"short": 1}, 1), "C": ({}, 1), "D": ({}, 1)}
+    links, ranges = {"AB": 5, "BC": 5, "AD": 9, "DC": 9}, {"far": (9, 4), "short": (2, 1)}
+    result = flies_all(network(tmp_path, links, places, ["CD1"], ranges), "fcfs")
+    assert [flight.destination for flight in result.flights] == ["D", "C", "D"]
+
+
+def test_an_aircraft_that_can_never_leave_the_only_stand_is_named_before_the_run(tmp_path):
+    done = launch("check", CASES / "blocked.toml")
+    assert done.returncode == 2 and "aircraft 2 (type multicopter) can never leave E" in done.stderr
+    with pytest.raises(vertisync.BadInput, match="Add a stand at E"):
+        vertisync.run(CASES / "blocked.toml", out=tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+    flies_all(vertisync.load_scenario(CASES / "blocked.toml", {"vertiports.E.stands": 2}), "fcfs")
+
+
+def test_more_requests_than_a_one_way_route_has_aircraft_for_are_refused(tmp_path):
+    def one_way(*trips):
+        return network(tmp_path, {"A>B": 4}, {"A": ({"t": 2}, 2), "B": ({}, 5)}, trips, {"t": (5, 1)})
+
+    flies_all(one_way("AB1", "AB1"), "fcfs")
+    with pytest.raises(vertisync.BadInput, match=r"from A to B has a way back.*can take 2 requests"):
+        vertisync.run(one_way("AB1", "AB1", "AB1"))
+
+
+def test_the_planner_serves_after_an_hour_those_whom_a_policy_leaves_and_says_so(tmp_path):
+    class Idle(vertisync.Policy):
+        stateless = True
+
+        def plan(self, view):
+            return None
+
+    result = vertisync.run(triangle_scenario(), Idle)
+    assert result.summary.rescued == result.summary.served == result.summary.requested > 0
+    assert min(trip.takeoff_step - trip.request_step for trip in result.trips) > 120
+    killed = vertisync.run(
+        triangle_scenario(), Idle, faults={"kills": [{"agent": "planner", "at": "07:10"}]}, out=tmp_path
+    )
+    assert (killed.summary.restarts, killed.flights) == (1, result.flights)
+
+
+def stranding(flights=((1, "C", 0),), **settings):
+    """Every vertiport closes, so the aircraft holds over C, which has no chargers, until it is an emergency."""
+    battery = {"capacity_kwh": 40, "reserve_kwh": 10, "charge_kw": 300, "cruise_kw": 120}
+    scenario = triangle_scenario({"battery": battery, "vertiports.C.chargers": 0, "demand.scale": 0} | settings)
+    closures = [{"vertiport": id, "sudden": True, "start": "06:01", "end": "06:25"} for id in "ABC"]
+
+    class Return(Script):
+        def plan(self, view):
+            plan = super().plan(view)
+            if view.step > 50 and view.aircraft[1].at == "C":
+                plan.add(1, "A", plan.earliest(1, "A"))
+            return plan
+
+    return vertisync.run(scenario.changed({"clock.end": "09:00"}), Return(flights), faults={"closures": closures})
+
+
+@pytest.mark.parametrize(("settings", "steps"), [({}, 240), ({"operations.recovery_minutes": 30}, 60)])
+def test_a_stranded_aircraft_is_recovered(settings, steps):
+    result = stranding(**settings)
+    stranded, back = result.flights
+    assert (result.violations, stranded.emergency, result.summary.recoveries) == ([], 1, 1)
+    assert (back.takeoff_step - stranded.landing_step, back.takeoff_kwh) == (steps, 10 + 6)
+
+
+def test_the_audit_allows_no_recovery_that_is_too_quick_or_not_needed():
+    run = stranding()
+    disruptions = run.faults.plan(run.scenario, 1).disruptions
+
+    def rules(scenario=run.scenario, flights=run.flights):
+        return {v.rule for v in audit(scenario, disruptions, flights, [], False, run.passages, run.charges)}
+
+    assert rules(run.scenario.changed({"operations.recovery_minutes": 121})) == {"recovery"}
+    assert rules(flights=[run.flights[0], replace(run.flights[1], recovery_kwh=1)]) >= {"recovery"}
+    assert rules(flights=[replace(run.flights[0], recovery_kwh=None), run.flights[1]]) >= {"rule 6 (energy)"}
+
+
+@pytest.mark.parametrize("capacity", [6, 7, 30])
+@pytest.mark.parametrize("faults", [{"delays": [late("air", 3), late("pad", 5)]}, "storm"])
+def test_a_battery_with_no_reserve_does_not_run_empty(capacity, faults):
+    """The longest route takes 6 kWh."""
+    battery = {"capacity_kwh": capacity, "charge_kw": 300, "cruise_kw": 120}
+    scenario = triangle_scenario({"battery": battery, "vertiports.C.pads": 1, "demand.scale": 2})
+    result = flies_all(scenario, "fcfs", faults=faults)
+    assert faults == "storm" or not result.summary.emergencies
+    assert min(flight.takeoff_kwh - flight.kwh for flight in result.flights) >= 0

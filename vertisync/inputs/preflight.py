@@ -1,0 +1,120 @@
+"""What is settled before a run starts: demand that can never be flown is refused, and faults get their margins.
+
+A scenario that is refused here still loads, so that a run that was stored with it opens.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+
+from msgspec.structs import replace
+
+from shared.model.aircraft import KWH_TOLERANCE, AircraftType
+from shared.model.network import Network
+from shared.model.route import FlightProfile, Pair
+from vertisync.inputs.circuits import Circuits
+from vertisync.inputs.demand import expected_by_pair
+from vertisync.inputs.documents import Mistake, place
+from vertisync.inputs.energy import most_kwh
+from vertisync.inputs.faults import FaultPlan
+from vertisync.inputs.scenario import Scenario
+from vertisync.plurals import counted
+
+LATE_MINUTES = 5
+"""An aircraft carries the energy to be this late, and then to wait for two other landings."""
+STAND_MINUTES = 30
+"""To count on a stand that is not free yet, it must be able to hold for so long: the departure there may fail."""
+
+
+def refuse_hopeless(scenario: Scenario) -> None:
+    """Raise `BadInput` if no policy could fly the demand, even with no fault."""
+    for mistake in _obstacles(scenario):
+        raise mistake.in_file(scenario.source, "", "")
+
+
+def _obstacles(scenario: Scenario) -> Iterator[Mistake]:
+    network, circuits = scenario.network, Circuits(scenario.network)
+    for pair, requests in expected_by_pair(scenario.demand, network).items():
+        types = [type for type in network.aircraft_types if pair in type.by_pair and type.by_pair[pair].use]
+        if not types:
+            yield _blocked(network, circuits, pair)
+        if network.patience is None and not any(pair[0] in circuits.reach(type.id, pair[1]) for type in types):
+            seats = sum(circuits.comers(type.id, pair[0]) * (type.seats or 1) for type in types)
+            if requests > seats:
+                yield Mistake(
+                    "network",
+                    f"no aircraft that flies from {pair[0]} to {pair[1]} has a way back. So the fleet can take "
+                    f"{counted(seats, 'request')} there, and about {math.ceil(requests):,} are made. Add a route in "
+                    f"its range from {pair[1]} toward {pair[0]}, or park more aircraft at {pair[0]}.",
+                )
+
+
+def _blocked(network: Network, circuits: Circuits, pair: Pair) -> Mistake:
+    """The pair's own ends are the likeliest to be locked. Otherwise it is a vertiport on the way."""
+    ids = [vertiport.id for vertiport in network.vertiports]
+    nobody = f"nobody can fly from {pair[0]} to {pair[1]}"
+    at = next(filter(circuits.locked, (*pair[::-1], *ids)), None)
+    if at is None:
+        problem = f"{nobody}, because no aircraft that has the range can get to {pair[0]} and come back"
+        return Mistake("vertiports", f"{problem}. Park one there, or add a charger on its way.")
+    group = [id for id in ids if id in circuits.locked(at)]
+    held = [aircraft for aircraft in network.fleet if aircraft.at in group]
+    types = " and ".join(Counter(network.type_of(aircraft.id).id for aircraft in held))
+    numbers = ", ".join(str(aircraft.id) for aircraft in held[:5]) + " and others" * (len(held) > 5)
+    return Mistake(
+        place("vertiports", ids.index(at), "aircraft"),
+        f"aircraft {numbers} (type {types}) can never leave {' and '.join(group)}, because no other vertiport is in "
+        f"range with a way back. No other stand is there, so {nobody}. Add a stand at {at}, or park them elsewhere.",
+    )
+
+
+def network_to_fly(scenario: Scenario, faults: FaultPlan) -> Network:
+    """The network that the agents get. It has only the routes that are of use.
+
+    With faults, charging is booked wherever power may be cut, and flights carry energy for being late. If a battery is
+    too small to wait for a stand, every flight leaves only for a stand that is free.
+    """
+    network, disruptions = scenario.network, faults.disruptions
+    types = [replace(type, profiles=tuple(p for p in type.profiles if p.use)) for type in network.aircraft_types]
+    if tuple(types) != network.aircraft_types:
+        network = replace(network, aircraft_types=tuple(types)).with_extra_reservations()
+    if disruptions.changes or faults.comms:
+        types = list(network.aircraft_types)
+        cut = {cut.vertiport for cut in disruptions.power_cuts} - network.limited_charging
+        vertiports = tuple(replace(v, chargers=len(network.fleet)) if v.id in cut else v for v in network.vertiports)
+        for_stand = {v.id: STAND_MINUTES / network.step_minutes for v in vertiports if v.stands is not None}
+        is_short = any(
+            _margin_kwh(network, type, profile, for_stand[profile.destination]) > _room_kwh(network, type, profile)
+            for type in types
+            for profile in type.profiles
+            if profile.destination in for_stand
+        )
+        late = (LATE_MINUTES / network.step_minutes + 2 * network.pad_separation) * disruptions.make_flights_late
+        steps = {v.id: max(late, 0 if is_short else for_stand.get(v.id, 0)) for v in vertiports}
+        types = [
+            replace(type, profiles=tuple(_with_margin(network, type, p, steps[p.destination]) for p in type.profiles))
+            for type in types
+        ]
+        network = replace(network, vertiports=vertiports, aircraft_types=tuple(types), stands_from_takeoff=is_short)
+    return network
+
+
+def _with_margin(network: Network, type: AircraftType, profile: FlightProfile, steps: float) -> FlightProfile:
+    kwh = min(_margin_kwh(network, type, profile, steps), _room_kwh(network, type, profile))
+    return replace(profile, onward_kwh=profile.onward_kwh + kwh) if kwh > KWH_TOLERANCE else profile
+
+
+def _margin_kwh(network: Network, type: AircraftType, profile: FlightProfile, steps: float) -> float:
+    """What the flight must carry in addition, to lose so many steps and not run low."""
+    if type.battery is None or not steps:
+        return 0.0
+    spare = type.kwh_needed(profile) - profile.kwh - network.low_kwh(type, profile.destination)
+    return steps * max(type.battery.cruise_kwh, type.battery.hold_kwh) - spare
+
+
+def _room_kwh(network: Network, type: AircraftType, profile: FlightProfile) -> float:
+    """What it can carry in addition. Only half counts if the charge curve falls to zero: its top takes hours."""
+    if type.battery is None or profile.origin in network.without_chargers:
+        return 0.0
+    top = most_kwh(type.battery)
+    return max(0.0, top - type.kwh_needed(profile)) / (1 if top == type.battery.capacity_kwh else 2)
