@@ -17,7 +17,7 @@ from central_planner.plan import Plan, UnsafePlan
 from central_planner.policy import Policy
 from central_planner.rescue import Rescue
 from central_planner.room import send_away
-from central_planner.stands import PlannedStands
+from central_planner.stands import is_overfull
 from central_planner.state import PlannerState
 from central_planner.view import View
 from shared.errors import RunFailed
@@ -150,7 +150,7 @@ class Planner(Agent):
             plan = None if day_over else self._policy.plan(view)
             if plan is not None and not isinstance(plan, Plan):
                 raise TypeError(f"plan() must return a Plan or None, not {type(plan).__name__}")
-            if plan is None and not is_stuck and not _is_overfull(view):
+            if plan is None and not is_stuck and not is_overfull(view):
                 return None
             plan = Plan(view) if plan is None else plan
             checked = plan if plan.view is view else _on(view, plan)
@@ -179,10 +179,6 @@ class Planner(Agent):
             destinations = sorted({vertiport_name(flight.destination) for flight in due})
             outbox.append(Outgoing(tuple(destinations), Schedule(tuple(due))))
         return outbox
-
-
-def _is_overfull(view: View) -> bool:
-    return view.network.has_stands and bool(PlannedStands(view).overfull())
 
 
 def _on(view: View, stale: Plan) -> Plan:

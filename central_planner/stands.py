@@ -26,7 +26,7 @@ class PlannedStands(dict[str, Stands]):
             self.update({v.id: Stands(v.stands) for v in view.network.vertiports if v.stands is not None})
             for flight in chain(*view.departures.values()):
                 self.add(flight)
-            parked = Counter(aircraft.at for aircraft in (*view.aircraft.values(), *view.grounded.values()))
+            parked = _parked_at_last(view)
             for vertiport, stands in self.items():
                 stands.held_at_last = parked[vertiport]
             for flight in flights:
@@ -74,6 +74,16 @@ class PlannedStands(dict[str, Stands]):
             yield self[flight.origin], flight.takeoff, False
         if flight.destination in self:
             yield self[flight.destination], flight.landing - self.early(flight.landing - flight.takeoff), True
+
+
+def is_overfull(view: View) -> bool:
+    """Whether a vertiport ends up with more aircraft than stands."""
+    parked = _parked_at_last(view) if view.network.has_stands else {}
+    return any(count > (view.network.vertiport(at).stands or count) for at, count in parked.items())
+
+
+def _parked_at_last(view: View) -> Counter[str]:
+    return Counter(aircraft.at for aircraft in (*view.aircraft.values(), *view.grounded.values()))
 
 
 def without_stand(

@@ -1,8 +1,8 @@
 """What the planner believes: the last reports, with every scheduled flight taken to fly until it is known not to."""
 
-from bisect import insort
+from bisect import bisect, insort
 from collections import Counter, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from operator import attrgetter
 from types import MappingProxyType
 
@@ -22,6 +22,8 @@ from shared.model.timetable import Timetable
 from shared.protocol.messages import FleetReport, QueueReport
 
 RECENT_MINUTES = 180
+FLIGHTS_A_SKIP = 4
+"""An itinerary skips one walk for so many of its flights. So the mean work of a step does not grow with its length."""
 
 
 class PlannerState:
@@ -38,6 +40,8 @@ class PlannerState:
         self._expected = dict(self._reported)  # after each one's itinerary
         self._grounded: frozenset[int] = frozenset()
         self._itineraries: dict[int, list[FlightPlan]] = {}
+        self._after: dict[int, dict[int, Aircraft]] = {}  # by aircraft and flight, as of the last walk
+        self._skipped: Counter[int] = Counter()
         self._is_off_plan = False  # whether a stand that a flight counts on may stay taken
         self._unsure: set[int] = set()  # aircraft whose itinerary must be walked again
 
@@ -78,6 +82,7 @@ class PlannerState:
         if self.pending.get(flight.id) == flight and flight.id not in self.invalid:
             self.invalid[flight.id] = flight
             self._is_off_plan = self._network.has_stands
+            self._after.pop(flight.aircraft, None)
             self._leave_itinerary(flight)
             self._set_departures(flight.pair, (f for f in self._departures.get(flight.pair, ()) if f != flight))
             # With stands its later flights go too. Or the aircraft would wait for them, on a stand that others need.
@@ -210,15 +215,36 @@ class PlannerState:
         return replace(aircraft, charging_step=first_step) if is_late else aircraft
 
     def _walk_itinerary(self, id: int) -> None:
-        state: Aircraft = self._reported[id]
-        for flight in tuple(self._itineraries.get(id, ())):
+        state, flights = self._reported[id], self._itineraries.get(id, [])
+        known = self._still_valid(id, flights)
+        if known:
+            state = self._after[id][flights[known - 1].id]
+        else:
+            self._after[id] = {}
+        after = self._after[id]
+        for flight in flights[known:]:
             if flight.id in self.invalid or id in self._grounded or self._network.objection(state, flight):
                 self.invalidate(flight)
             else:
-                state = self._network.after_flight(
-                    state, self._network.profile(flight), flight.takeoff, flight.charging
-                )
+                state = after[flight.id] = self._fly(state, flight)
         self._expected[id] = state
+
+    def _still_valid(self, id: int, flights: Sequence[FlightPlan]) -> int:
+        """How many of its first flights need no new walk: those of the last one, if the aircraft is no worse off.
+
+        An aircraft that charges is reported in every step, and under overload its itinerary is long. That is still
+        walked now and then, so that plans can use the energy that the aircraft has gained.
+        """
+        after, state = self._after.get(id, {}), self._reported[id]
+        self._skipped[id] = (self._skipped[id] + 1) % (1 + len(flights) // FLIGHTS_A_SKIP)
+        if not self._skipped[id] or flights[0].id not in after or id in self._grounded:
+            return 0
+        if self._network.objection(state, flights[0]) or self._fly(state, flights[0]).kwh < after[flights[0].id].kwh:
+            return 0
+        return bisect(flights, False, key=lambda flight: flight.id not in after)
+
+    def _fly(self, aircraft: Aircraft, flight: FlightPlan) -> Aircraft:
+        return self._network.after_flight(aircraft, self._network.profile(flight), flight.takeoff, flight.charging)
 
     def _leave_itinerary(self, flight: FlightPlan) -> None:
         itinerary = self._itineraries.get(flight.aircraft, [])

@@ -7,7 +7,6 @@ every passenger must be flown, or have run out of patience. Only a sudden closur
 import random
 import sys
 import traceback
-from contextlib import suppress
 
 from msgspec.structs import replace
 
@@ -15,7 +14,6 @@ from central_planner.plan import Plan
 from central_planner.policies import BUILT_IN
 from central_planner.policy import Policy
 from demand_generator.requests import requests
-from shared.errors import BadInput
 from shared.model.flight import FlightPlan
 from shared.protocol.agent import Agent, Outgoing, Phase, Reply
 from shared.protocol.messages import PLANNER, Cycle, Recall, Schedule, vertiport_name
@@ -24,7 +22,6 @@ from vertisync.engine.briefing import make_agent
 from vertisync.engine.simulation import simulate
 from vertisync.engine.state import RunState
 from vertisync.inputs.faults import NO_FAULTS, load_faults
-from vertisync.inputs.preflight import refuse_hopeless
 from vertisync.inputs.setup import Setup
 
 
@@ -101,13 +98,8 @@ POLICIES = (*BUILT_IN, f"{__file__}:OnlyDirect")
 
 
 def world(seed, policies=POLICIES):
-    """The first of the seed's scenarios that the product accepts."""
     rng, is_city = random.Random(seed), seed % 3 == 0
-    while True:
-        with suppress(BadInput):
-            scenario = random_city(rng) if is_city else random_scenario(rng, real=True)
-            refuse_hopeless(scenario)
-            break
+    scenario = random_city(rng) if is_city else random_scenario(rng, real=True)
     faults = random_faults(rng, scenario, real=True)
     if is_city and rng.random() < 0.6:
         faults = rng.choice([NO_FAULTS, load_faults("delays"), load_faults("storm")])

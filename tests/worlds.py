@@ -2,16 +2,36 @@
 
 import random
 from collections import Counter
+from contextlib import suppress
+from functools import wraps
 from itertools import pairwise, permutations
 
+from shared.errors import BadInput
 from vertisync.inputs.clock import format_time
 from vertisync.inputs.faults import build_faults
 from vertisync.inputs.files import Frame
+from vertisync.inputs.preflight import refuse_hopeless
 from vertisync.inputs.scenario import build_scenario
 
 START, MINUTES = 6 * 3600, 20
 
 
+def accepted(draw):
+    """Draws again for as long as the product refuses the scenario."""
+
+    @wraps(draw)
+    def first_accepted(*arguments, **options):
+        for _ in range(100):
+            with suppress(BadInput):
+                scenario = draw(*arguments, **options)
+                refuse_hopeless(scenario)
+                return scenario
+        raise AssertionError("100 scenarios in a row are refused")
+
+    return first_accepted
+
+
+@accepted
 def random_scenario(rng: random.Random, extras=True, real=False):
     """Every vertiport can reach every other. `extras` adds batteries, seats, stands, patience and notice.
 
@@ -131,6 +151,7 @@ def _add_real_aircraft(rng, document, longest):
         demand["trips"] = _parties(rng, pairs)
 
 
+@accepted
 def random_city(rng: random.Random):
     """An hour on a map, with built-in types, few stands, and sites without chargers."""
     types = rng.choice([["multicopter"], ["multicopter", "tiltrotor"], ["multicopter", "tiltrotor", "helicopter"]])

@@ -24,8 +24,9 @@ def share_power(
     claims = [
         (flight.aircraft, charge.kw)
         for flight in departures
+        if flight.charging and flight.charging[0].start <= step and flight.aircraft in able
         for charge in flight.charging
-        if charge.start <= step < charge.end and flight.aircraft in able
+        if charge.start <= step < charge.end
     ]
     spare = (aircraft for aircraft in able.values() if _takes_kw(network, aircraft) >= TOP_UP_KW)
     claims += [(aircraft.id, chargers.charger_kw) for aircraft in sorted(spare, key=lambda a: _rank(network, a, step))]
