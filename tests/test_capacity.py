@@ -202,9 +202,10 @@ def test_a_swamped_run_flies_no_more_than_the_bound(seed):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_a_swamped_run_of_real_aircraft_carries_no_more_than_the_bound(seed):
+    """It is long, because the energy with which the batteries start is not steady."""
     rng, changes = (
         random.Random(seed),
-        {"clock.end": "10:00", "demand.process": "poisson", "demand.patience_minutes": 8},
+        {"clock.end": "14:00", "demand.process": "poisson", "demand.patience_minutes": 8},
     )
     scenario = random_scenario(rng, real=True)
     while scenario.recorded:

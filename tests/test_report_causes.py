@@ -58,6 +58,8 @@ def late_runs(seeds):
             phase,
             vertisync.run(crowded, "fcfs", faults={"delays": [{"phase": phase, "share": 0.5, "mean_minutes": 3}]}),
         )
+    slow = {"delays": [{"phase": "turnaround", "share": 0.5, "mean_minutes": 3}]}
+    yield "stands", vertisync.run(triangle_scenario({"vertiports.C.stands": 1}), "fcfs", faults=slow)
     for seed in seeds:
         scenario = random_scenario(rng := random.Random(seed), real=True)
         yield seed, fly(scenario, faults=random_faults(rng, scenario, real=True))

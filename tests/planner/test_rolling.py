@@ -220,9 +220,9 @@ def test_scarce_aircraft_wait_to_fill_their_seats_and_plentiful_ones_do_not(tmp_
 def test_a_request_that_can_never_fly_is_not_planned_for_in_every_step(monkeypatch):
     solve = mock.Mock(wraps=rebalancing.linear_sum_assignment)
     monkeypatch.setattr(rebalancing, "linear_sum_assignment", solve)
-    scenario = one_way(["AD", "DE", "ED"], {"DE": 5})
-    scenario = dataclasses.replace(scenario, demand=Demand("trips", trips=(Trip(0, "A", "D"),) * 2))
-    result = simulate(Setup(scenario, "rolling", faults=build_faults({"groundings": [{"aircraft": 1}]})))
+    scenario = one_way(["AD", "DA", "DE", "ED"], {"DE": 5})
+    scenario = dataclasses.replace(scenario, demand=Demand("trips", trips=(Trip(0, "A", "D"),) * 3))
+    result = simulate(Setup(scenario, "rolling", faults=build_faults({"closures": [{"link": ["D", "A"]}]})))
     assert result.summary["unserved"] == 1
     assert 0 < solve.call_count <= scenario.network.end_step + 10
 
