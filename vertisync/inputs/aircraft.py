@@ -35,6 +35,10 @@ class TypeFigures:
         is_own = getattr(self.table, key) is not None
         return place("aircraft_types", self.index, key) if is_own else f"{otherwise}.{key}".lstrip(".")
 
+    def flies_in(self, wind_kmh: float) -> bool:
+        """Whether this wind is within its limit."""
+        return self.table.max_wind_kmh is None or wind_kmh <= self.table.max_wind_kmh
+
     @property
     def label(self) -> str:
         """For a message."""

@@ -34,6 +34,10 @@ class NetworkBuilder:
         self.out_of_range: dict[Pair, str] = {}
         """Why some type cannot fly a pair. If none can, the pair has no route, and demand on it is refused."""
         self._used = [type for type in self.types.values() if self._homes(type.id)]
+        wind = file.weather.wind_kmh
+        self._too_windy = {type.id: _over_limit(type, wind) for type in self._used if not type.flies_in(wind)}
+        if len(self._too_windy) == len(self._used):
+            raise Mistake("weather.wind_kmh", f"no aircraft can fly: {' Also, '.join(self._too_windy.values())}")
         self._flying = tuple(map(self._aircraft_type, self._used))
         self._check_range()
 
@@ -57,19 +61,12 @@ class NetworkBuilder:
         may_need_extra = len(self._flying) > 1 or any(vertiport.curfews for vertiport in file.vertiports)
         return network.with_extra_reservations() if may_need_extra else network
 
-    def unused_keys(self) -> Iterator[Mistake]:
-        """What is valid but changes nothing in this network, or leaves aircraft where they cannot fly."""
-        file, network = self._file, self._file.network
-        needs_lengths = file.aircraft_types or file.weather.wind_kmh
-        if network.cruise_kmh and network.links and all(link.minutes for link in network.links) and not needs_lengths:
-            yield Mistake("network.cruise_kmh", "this has no effect, because every link has its minutes. Take it out.")
-        for index, vertiport in enumerate(file.vertiports):
-            keys = sorted(vertiport.document().keys() & {"chargers", "charger_kw", "grid_kw"})
-            if keys and not any(type.battery for type in self.types.values()):
-                problem = "this has no effect, because no aircraft has a battery. Add [battery], or take it out."
-                yield Mistake(place("vertiports", index, keys[0]), problem)
-                break
-        for type in self._flying if file.aircraft_types else ():
+    def notes(self) -> Iterator[Mistake]:
+        """On aircraft that are left where they cannot fly."""
+        for type in self._flying if self._file.aircraft_types else ():
+            if type.id in self._too_windy:
+                yield Mistake("weather.wind_kmh", self._too_windy[type.id])
+                continue
             origins = {profile.origin for profile in type.profiles}
             stuck = [home for home in self._homes(type.id) if home not in origins]
             if stuck:
@@ -80,9 +77,6 @@ class NetworkBuilder:
                 if why := self.out_of_range.get((end, start)):
                     yield Mistake("vertiports", f"{self.types[type.id].label} can fly to {end}, and never leave: {why}")
                     break
-        linked = {node for link in self.links.steps for node in link} if network.waypoints else set()
-        if loose := [waypoint.id for waypoint in network.waypoints if waypoint.id not in linked]:
-            yield Mistake("network.waypoints", f"{loose[0]} has no effect, because no link leads there. Add links.")
 
     def _vertiport(self, table: VertiportTable, index: int) -> Vertiport:
         counts = tuple(self.fleet[table.id][type.id] for type in self._flying)
@@ -137,9 +131,14 @@ class NetworkBuilder:
         return [vertiport for vertiport, counts in self.fleet.items() if counts[type]]
 
     def _aircraft_type(self, type: TypeFigures) -> AircraftType:
-        clock, timing = self._clock, self.links.timing(type)
+        clock = self._clock
         turnaround = duration_steps(clock, type.turnaround_minutes, type.place("turnaround_minutes", "operations"))
         battery, profiles = battery_in_steps(type, clock), []
+        if type.id in self._too_windy:
+            for nodes in self._routes:
+                self._cannot_fly((nodes[0], nodes[-1]), self._too_windy[type.id])
+            return AircraftType((), turnaround, battery, type.seats, type.id)
+        timing = self.links.timing(type)
         for nodes in self._routes:
             offsets = timing(nodes)
             minutes = offsets[-1] * clock.step_minutes
@@ -192,7 +191,8 @@ class NetworkBuilder:
             if why:
                 raise Mistake(place("vertiports", index), f"{id} is out of the range of every aircraft: {why}")
             for type in self._used if id in self._without_chargers else ():
-                if type.battery and self.fleet[id][type.id] and id not in origins[type.id]:
+                has_no_way = id not in origins[type.id] and type.id not in self._too_windy
+                if type.battery and self.fleet[id][type.id] and has_no_way:
                     problem = f"{type.label} would be stranded at {id}, which has no chargers and none in its range"
                     raise Mistake(place("vertiports", index, "aircraft"), f"{problem}. Add one, or park it elsewhere.")
 
@@ -222,6 +222,12 @@ class NetworkBuilder:
                     f"{vertiport.id} starts with {vertiport.total_aircraft} aircraft on {vertiport.stands} stands. "
                     "Add stands, or park some elsewhere.",
                 )
+
+
+def _over_limit(type: TypeFigures, wind_kmh: float) -> str:
+    problem = f"{type.label} does not fly in a wind of {wind_kmh:g} km/h"
+    cure = "Lower weather.wind_kmh, or raise the type's max_wind_kmh"
+    return f"{problem}, because its limit is {type.table.max_wind_kmh:g}. {cure}."
 
 
 def _dead_ends(type: AircraftType) -> list[FlightProfile]:

@@ -4,7 +4,6 @@ A scenario that is refused here still loads, so that a run that was stored with 
 """
 
 import math
-from collections import Counter
 from collections.abc import Iterator
 
 from msgspec.structs import replace
@@ -37,7 +36,7 @@ def _obstacles(scenario: Scenario) -> Iterator[Mistake]:
     for pair, requests in expected_by_pair(scenario.demand, network).items():
         types = [type for type in network.aircraft_types if pair in type.by_pair and type.by_pair[pair].use]
         if not types:
-            yield _blocked(network, circuits, pair)
+            yield _blocked(scenario, circuits, pair)
         if network.patience is None and not any(pair[0] in circuits.reach(type.id, pair[1]) for type in types):
             seats = sum(circuits.comers(type.id, pair[0]) * (type.seats or 1) for type in types)
             if requests > seats:
@@ -49,9 +48,9 @@ def _obstacles(scenario: Scenario) -> Iterator[Mistake]:
                 )
 
 
-def _blocked(network: Network, circuits: Circuits, pair: Pair) -> Mistake:
+def _blocked(scenario: Scenario, circuits: Circuits, pair: Pair) -> Mistake:
     """The pair's own ends are the likeliest to be locked. Otherwise it is a vertiport on the way."""
-    ids = [vertiport.id for vertiport in network.vertiports]
+    network, ids = scenario.network, list(scenario.fleet)
     nobody = f"nobody can fly from {pair[0]} to {pair[1]}"
     at = next(filter(circuits.locked, (*pair[::-1], *ids)), None)
     if at is None:
@@ -59,12 +58,16 @@ def _blocked(network: Network, circuits: Circuits, pair: Pair) -> Mistake:
         return Mistake("vertiports", f"{problem}. Park one there, or add a charger on its way.")
     group = [id for id in ids if id in circuits.locked(at)]
     held = [aircraft for aircraft in network.fleet if aircraft.at in group]
-    types = " and ".join(Counter(network.type_of(aircraft.id).id for aircraft in held))
+    types = [scenario.types[id] for id in dict.fromkeys(network.type_of(aircraft.id).id for aircraft in held)]
     numbers = ", ".join(str(aircraft.id) for aircraft in held[:5]) + " and others" * (len(held) > 5)
+    why, wind = "no other vertiport is in range with a way back", scenario.file.weather.wind_kmh
+    if not all(type.flies_in(wind) for type in types):
+        why = f"a wind of {wind:g} km/h is over their limit" + f", or {why}" * (len(types) > 1)
     return Mistake(
         place("vertiports", ids.index(at), "aircraft"),
-        f"aircraft {numbers} (type {types}) can never leave {' and '.join(group)}, because no other vertiport is in "
-        f"range with a way back. No other stand is there, so {nobody}. Add a stand at {at}, or park them elsewhere.",
+        f"aircraft {numbers} (type {' and '.join(type.id for type in types)}) can never leave {' and '.join(group)}, "
+        f"because {why}. No other stand is there, so {nobody}. "
+        f"Add a stand at {at}, or park them elsewhere.",
     )
 
 

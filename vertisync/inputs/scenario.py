@@ -213,7 +213,7 @@ def _compile(
     network = builder.network()
     reach = Reach(network, builder.out_of_range)
     refuse_unused_keys(file.demand)
-    notes = [f"{source}: {note}" for note in builder.unused_keys() if note.place == "vertiports"]
+    notes = [f"{source}: {note}" for note in builder.notes()]
     if file.demand.trips is None and file.demand.table is None:
         recorded, demand = None, drawn_demand(file.demand, clock, reach)
     else:

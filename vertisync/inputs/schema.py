@@ -176,6 +176,7 @@ class TypeTable(TomlTable):
     seats: Seats | None = None
     turnaround_minutes: NotNegative | None = None
     cruise_kmh: Positive | None = None
+    max_wind_kmh: NotNegative | None = None
     departure_minutes: NotNegative = 0
     approach_minutes: NotNegative = 0
     battery: Annotated[BatteryKeys | Literal[False], either(lambda v: v is False, BatteryKeys, bool)] | None = None

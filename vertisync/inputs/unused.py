@@ -116,6 +116,7 @@ def _of_batteries(*keys: str) -> str:
 
 _CHARGING = "vertiports.*.chargers vertiports.*.charger_kw vertiports.*.grid_kw operations.charge_in_turnaround"
 _VALUE_OF_TIME = "ground.value_of_time ground.value_of_time_p90_factor"
+_OF_FLYING = "seats", "turnaround_minutes", "cruise_kmh", "departure_minutes", "approach_minutes", "battery"
 _OWN_TYPES = "every aircraft type has its own"
 
 SCENARIO = (
@@ -140,6 +141,12 @@ SCENARIO = (
         "there is no wind",
         "Set weather.wind_kmh",
         quiet=lambda f: True,
+    ),
+    Row(
+        " ".join(f"aircraft_types.*.{key}" for key in _OF_FLYING),
+        lambda f, type: not f.types[type.id].flies_in(f.file.weather.wind_kmh),
+        "the type is over its limit for the wind, and does not fly",
+        quiet=lambda f: True,  # The wind has a note of its own.
     ),
     Row(
         "weather.wind_from_degrees",

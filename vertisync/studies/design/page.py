@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 from vertisync.inputs.description import describe
-from vertisync.inputs.overrides import setting_text
 from vertisync.inputs.prices import money
 from vertisync.plurals import counted
 from vertisync.report import costs, doors, replay
@@ -57,8 +56,6 @@ def _assumptions(study: DesignStudy) -> Iterator[tuple[str, str]]:
     yield "Scheduling", f"The policy {base.policy}{params}."
     has_faults = base.faults.file.document().keys() - {"format"}
     yield "Faults", f"From {base.faults.source}." if has_faults else "None: no delay, closure or breakdown."
-    if settings := base.scenario.settings:
-        yield "Changed from the file", f"{'; '.join(setting_text(*setting) for setting in settings.items())}."
     yield from describe(answer.scenario if answer else base.scenario)
     if answer:
         seeds = ", ".join(map(str, seeds_of(answer.trial)))
