@@ -121,6 +121,18 @@ def test_workers_use_the_senders_modules_and_must_have_its_versions(cluster, des
     assert "other versions: highspy" in done.stderr
 
 
+def test_no_thread_of_a_worker_has_to_import_scipy():
+    script = """
+import sys, vertisync.studies.cluster
+before = set(sys.modules)
+import vertisync.analysis.bound, vertisync.analysis.steady
+from central_planner.policies import BUILT_IN, find_policy
+list(map(find_policy, BUILT_IN))
+print([name for name in set(sys.modules) - before if name.startswith("scipy")])
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True) == "[]\n"
+
+
 def test_a_scheduler_that_is_not_there_is_bad_input(desk):
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))

@@ -2,14 +2,18 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
+
+# A worker loads this file before any job. SciPy's imports are circular, and can fail in two threads at once.
+import scipy.optimize
+import scipy.sparse.csgraph  # noqa: F401
 
 from shared.errors import BadInput, RunFailed
-from vertisync.studies.jobs import Failure, attempt_with
-from vertisync.studies.versions import versions
+from vertisync.studies.jobs import Failure, attempt
+from vertisync.studies.versions import differences, versions
 from vertisync.studies.workers import POLL_SECONDS, Workers
 
 try:
@@ -17,8 +21,18 @@ try:
 except ImportError:
     raise BadInput("--scheduler needs Dask. In your clone of VertiSync, run: pip install '.[dask]'") from None
 
+T = TypeVar("T")
+
 CONNECT_SECONDS = 10
 LOST = "The Dask scheduler at {} is gone. Start it again, and repeat the command."
+
+
+def _attempt_with(wanted: Mapping[str, str | None], job: Callable[[], T]) -> T | Failure:
+    """On another machine, which must have the sender's versions: others may give other results."""
+    different = differences(versions(), wanted)
+    if different:
+        raise RunFailed(f"a worker has other versions: {different}")
+    return attempt(job)
 
 
 class DaskWorkers(Workers):
@@ -52,7 +66,7 @@ class DaskWorkers(Workers):
         return 2 * max(1, self._threads)
 
     def _submit(self, job: Callable[[], Any]) -> Any:
-        return self._call(self._client.submit, attempt_with, versions(), job, pure=False)
+        return self._call(self._client.submit, _attempt_with, versions(), job, pure=False)
 
     def _call(self, method: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
         try:

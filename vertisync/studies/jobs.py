@@ -18,7 +18,6 @@ from vertisync.engine.simulation import simulate
 from vertisync.inputs.setup import Setup
 from vertisync.results.result import Result
 from vertisync.studies.policy_code import PolicyCode
-from vertisync.studies.versions import differences, versions
 
 T = TypeVar("T")
 
@@ -39,14 +38,6 @@ def attempt(job: Callable[[], T]) -> T | Failure:
         return Failure(str(error))
     except (Exception, SystemExit) as error:
         return Failure(f"{type(error).__name__}: {error}")
-
-
-def attempt_with(wanted: Mapping[str, str | None], job: Callable[[], T]) -> T | Failure:
-    """On another machine, which must have the sender's versions: others may give other results."""
-    different = differences(versions(), wanted)
-    if different:
-        raise RunFailed(f"a worker has other versions: {different}")
-    return attempt(job)
 
 
 def run_job(setup: Setup, digest: Callable[[Result], T], codes: Mapping[str, PolicyCode | None]) -> Callable[[], T]:
