@@ -51,6 +51,12 @@ def test_a_serious_fault_of_any_kind_comes_first(kind, fault, name):
     assert faults_on_axis(RunData(with_lesser_faults(kind, fault)))[0].name.startswith(name)
 
 
+def test_a_changed_landing_time_does_not_stop_the_report():
+    result = fly(triangle_scenario({"vertiports.*.stands": 50}))
+    result.flights[-1].landing_step += 10**9
+    assert [hold.track.flight for hold in holds.holds(RunData(result))] == result.flights[-1:]
+
+
 def late_runs(seeds):
     crowded = triangle_scenario({"vertiports.*.pads": 1, "demand.scale": 4})
     for phase in ("air", "pad"):

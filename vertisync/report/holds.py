@@ -27,13 +27,13 @@ class Hold(NamedTuple):
 
 
 def holds(run: RunData) -> list[Hold]:
-    """In order of takeoff."""
+    """In order of takeoff. Of files that were changed, it reads only holds at vertiports and within the run."""
     found, blocked = [], _blocked_pads(run)
     for track in run.tracks:
         for number, leg in enumerate(legs := track.legs, 1):
-            if leg.is_hold:
+            if leg.is_hold and leg.link[0] in run.names:
                 diverts = number < len(legs)  # It then had no room in the last step either.
-                steps = range(leg.entered, leg.left + diverts)
+                steps = range(leg.entered, min(leg.left + diverts, run.time.last_step + 1))
                 reasons = dict.fromkeys(_reason(run, track, leg.link[0], step, blocked) for step in steps)
                 found.append(Hold(track, leg, diverts, list(reasons)))
     return found
