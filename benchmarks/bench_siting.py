@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks.measure import Figure, cost_of_vertisync
 from vertisync.analysis.first_guess import first_guess
 from vertisync.inputs.drafting.draft import draft_city
-from vertisync.inputs.recorded.travellers import doors_of
+from vertisync.trips.demand.travellers import doors_of
 
 
 def region(folder: Path, seed: int, candidates: int, trips: int) -> tuple[Path, Path]:

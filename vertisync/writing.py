@@ -1,8 +1,6 @@
 """Every file is written here, except those that grow as a run or a study goes on."""
 
-import errno
 import os
-import stat
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -14,9 +12,7 @@ def write_file(path: Path, content: bytes | str, new: bool = False, mode: int = 
     Text is written as UTF-8. With `new`, a file that exists raises `FileExistsError`. `mode` is for a new file.
     """
     data = content.encode() if isinstance(content, str) else content
-    if new:
-        path.touch(mode, exist_ok=False)
-    elif path.exists() and not path.is_file():  # A pipe or a device cannot be replaced.
+    if not new and path.exists() and not path.is_file():  # A pipe or a device cannot be replaced.
         path.write_bytes(data)
         return
     target = Path(os.path.realpath(path))  # A link stays a link.
@@ -27,20 +23,17 @@ def write_file(path: Path, content: bytes | str, new: bool = False, mode: int = 
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        if target.exists():
-            if not os.access(target, os.W_OK):
-                raise OSError(errno.EACCES, os.strerror(errno.EACCES))
-            with suppress(OSError):  # Some file systems have no permissions.
-                draft.chmod(stat.S_IMODE(target.stat().st_mode))
+        if new or target.exists():
+            path.open("xb" if new else "ab").close()  # It refuses a name that is taken, or a file that is read-only.
+        with suppress(OSError):  # There may be no earlier file, and some file systems have no permissions.
+            draft.chmod((draft if new else target).stat().st_mode)
         draft.replace(target)
-    except BaseException as error:
-        with suppress(OSError):
-            if new:
-                path.unlink()
-            draft.unlink()
-        if isinstance(error, OSError):
-            error.filename = str(path)
+    except OSError as error:
+        error.filename = str(path)
         raise
+    finally:
+        with suppress(OSError):
+            draft.unlink()
 
 
 def write_unless_taken(path: Path, data: bytes) -> Path:

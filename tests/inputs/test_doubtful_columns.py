@@ -78,7 +78,8 @@ def test_a_name_may_say_utc(tmp_path, header, cells, step):
 def test_days_are_not_merged_in_silence(tmp_path):
     rows = ",time,from,to / 2025-03-04,06:10,SF,OAK / 2025-03-05,06:20,SF,OAK"
     assert "covers 2 days" in refusal(read, tmp_path, f"FL_DATE{rows}")
-    assert "'Datum' has several dates" in " ".join(read(tmp_path, f"Datum{rows}").notes)
+    assert "Set demand.columns.date to 'Datum'" in refusal(read, tmp_path, f"Datum{rows}")
+    assert len(flown(read(tmp_path, f"Datum{rows}", columns={"date": ""}))) == 2
 
 
 @pytest.mark.parametrize(
@@ -115,11 +116,11 @@ def test_a_start_needs_an_end(tmp_path):
     assert "no column for end" in refusal(read, tmp_path, "from,to,per_hour,start / SF,OAK,6,07:00", "table")
 
 
-@pytest.mark.parametrize(("first", "origin"), [("", "OAK"), ("FID", "OAK"), ("OBJECTID", "OAK"), ("id", "SF")])
-def test_row_numbers_are_the_last_choice_for_the_ids_of_zones(tmp_path, first, origin):
+@pytest.mark.parametrize("first", ["", "FID", "OBJECTID"])
+def test_row_numbers_are_the_last_choice_for_the_ids_of_zones(tmp_path, first):
     zones = written(tmp_path, f"{first},ward,lat,lon\n1,2,{SF}\n2,1,{OAK}", "zones.csv")
     scenario = read(tmp_path, "time,from,to / 06:10,1,2", zones=str(zones))
-    assert scenario.demand.trips[0].origin == origin
+    assert scenario.demand.trips[0].origin == "OAK"
     assert "fits too" in " ".join(scenario.notes)
 
 

@@ -81,7 +81,7 @@ def test_of_two_files_in_an_archive_one_must_be_named(tmp_path):
     path = written(tmp_path, zipped({"a.csv": CSV, "b.csv": "time;from;to\n08:00;SF;OAK"}))
     assert "'a.csv' and 'b.csv' both hold" in refusal(city, trips=path)
     assert flown(city(trips=path, sheet="b.csv")) == [("08:00:00", "SF", "OAK", 1)]
-    assert "it unpacks to 20 MB" in refusal(city, trips=written(tmp_path, gzip.compress(b" " * 20_000_000)))
+    assert "unpacks to more than the limit" in refusal(city, trips=written(tmp_path, gzip.compress(b" " * 20_000_000)))
 
 
 def test_parquet_says_how_to_install_its_extra(tmp_path, monkeypatch):
@@ -135,7 +135,7 @@ def test_geojson_sites_and_zones(tmp_path):
         (37.4, -121.9),
     ]
     in_feet = [({"id": 1}, {"type": "Point", "coordinates": [987000, 210000]})]
-    assert "Save the file in degrees" in refusal(city, trips=trips, zones=geojson(in_feet))
+    assert "in a map projection" in refusal(city, trips=trips, zones=geojson(in_feet))
     lookup = written(tmp_path, "LocationID,Borough,Zone,service_zone\n1,EWR,Newark Airport,EWR", "lookup.csv")
     assert "no column for lat, nor for lon" in refusal(city, trips=trips, zones=lookup)
 

@@ -21,9 +21,14 @@ DEEP = {
 
 @pytest.mark.parametrize("load", [load_scenario, load_faults])
 @pytest.mark.parametrize("kind", DEEP)
-def test_sixteen_levels_are_read_and_more_are_refused(tmp_path, load, kind):
+def test_sixteen_parts_of_a_key_are_read_and_deep_nesting_is_refused(tmp_path, load, kind):
     path = tmp_path / "deep.toml"
-    for depth, words in (16, "no such key"), (17, "line 2: this is nested too deeply"), (30_000, "too deeply"):
+    is_key = kind not in ("lists", "inline tables")
+    for depth, words in (
+        (16, "no such key"),
+        (17, "line 2: this is nested" if is_key else "no such key"),
+        (30_000, "too deeply"),
+    ):
         path.write_text(f"format = 1\n{DEEP[kind](depth)}\n")
         assert words in refusal(load, path)
 
@@ -33,7 +38,7 @@ def test_text_comments_and_numbers_are_not_nesting():
     strings = [f'"\\"{marks}"', f"'{marks}\\'", f'"""\n"{marks}""""', f"'''\n'{marks}'''"]
     text = "".join(f"a = {value} # {marks}\n" for value in (*strings, str([[0.5]] * 40)))
     assert line_too_deep(text) is None
-    assert line_too_deep(text + DEEP["lists"](17)) == 8
+    assert line_too_deep(text + DEEP["header"](17)) == 8
 
 
 @pytest.mark.parametrize(

@@ -93,8 +93,7 @@ def test_a_table_from_outside_replaces_the_pairs(tmp_path):
         (",SF,OAKK\nSF,0,1", "column 'OAKK': there is no vertiport 'OAKK'"),
         (",SF,OAK\nSF,0,1\nLAX,1,1", "there is no vertiport 'LAX'"),
         (",SF,,OAK\nSF,0,5,1", "no vertiport '(no name)'"),
-        ("Destination,SF,OAK\nSF,0,1", "destinations run down the side"),
-        (",Origin,\n,SF,OAK\nSF,0,1", "row 2: 'Origin' suggests that destinations run down the side"),
+        (",Origin,\n,SF,OAK\nSF,0,1", "row 2: 'Origin' suggests that the origins are along the top"),
         ("a,b\n1,2", "A matrix has the vertiports along its top row"),
     ],
 )

@@ -288,7 +288,7 @@ def test_limits_on_files(tmp_path):
     assert "a line may have" in refusal(city, trips=written(tmp_path, HEADER + "," * 2_000_000))
     with zipfile.ZipFile(bomb := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", b" " * 20_000_000)
-    assert "it unpacks to 20 MB" in refusal(city, trips=written(tmp_path, bomb.getvalue(), "bomb.xlsx"))
+    assert "unpacks to more than the limit" in refusal(city, trips=written(tmp_path, bomb.getvalue(), "bomb.xlsx"))
 
 
 def test_split_parties_and_the_scale_count_towards_the_limit_on_requests(tmp_path):

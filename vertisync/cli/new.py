@@ -15,6 +15,7 @@ from vertisync.inputs import limits
 from vertisync.inputs.documents import built_in
 from vertisync.inputs.drafting.commented import commented_toml
 from vertisync.inputs.drafting.draft import SITES, Draft, draft_city, fitted_to_aircraft
+from vertisync.inputs.drafting.sites import SiteOptions, share_columns
 from vertisync.inputs.drafting.siting import Addition
 from vertisync.inputs.scenario import load_scenario, name_of
 from vertisync.terminal import shell_path
@@ -24,10 +25,13 @@ from vertisync.writing import write_file
 @click.command("new")
 @click.argument("file", type=PATH)
 @click.option("--from", "base", metavar="NAME|FILE", help="Start from this file, or a built-in name such as la.")
-@click.option("--sites", type=PATH, metavar="FILE", help="Vertiports, as GeoJSON or a table: id or name, lat, lon.")
+@click.option("--sites", type=PATH, metavar="FILE", help="Vertiports, as a table with lat and lon, or a map file.")
 @click.option("--trips", type=PATH, metavar="FILE", help="Recorded trips. Alone, it also gives the sites.")
 @click.option("--table", type=PATH, metavar="FILE", help="An origin-destination table, in place of --trips.")
-@click.option("--zones", type=PATH, metavar="FILE", help="A table or GeoJSON file with a position for each zone.")
+@click.option("--zones", type=PATH, metavar="FILE", help="A table or a map file with a position for each zone.")
+@click.option("--columns", multiple=True, metavar="ROLE=NAME", help="Name a column of the sites or zones, as lat=Y.")
+@click.option("--sites-sheet", metavar="NAME", help="The sheet or the layer that has the sites.")
+@click.option("--crs", metavar="EPSG:N", help="The projection of positions that are in metres or feet.")
 @click.option(
     "--vertiports",
     type=click.IntRange(2, limits.VERTIPORTS),
@@ -47,6 +51,9 @@ def command(
     trips: Path | None,
     table: Path | None,
     zones: Path | None,
+    columns: Sequence[str],
+    sites_sheet: str | None,
+    crs: str | None,
     vertiports: int | None,
     aircraft_type: str | None,
     outline: Path | None,
@@ -63,6 +70,10 @@ def command(
     for wrong, problem in (
         (file.suffix.lower() != ".toml", f"{file}: this names the scenario to write. End it in .toml."),
         (trips and table, "--trips and --table both give the demand. Keep one."),
+        (not all("=" in column for column in columns), "--columns needs ROLE=NAME, such as lat=Y."),
+        (columns and not (sites or zones), "--columns is for --sites and --zones. For trips, set demand.columns."),
+        (sites_sheet and not sites, "--sites-sheet has no effect without --sites. Drop it."),
+        (crs and not (sites or trips or table or zones), "--crs has no effect without a file to read. Drop it."),
         (base and sites, "--from and --sites both give the vertiports. Keep one."),
         (table and not (base or sites), "--table needs vertiports. Add --sites FILE or --from SCENARIO."),
         (
@@ -78,11 +89,16 @@ def command(
     settings = {"map.geojson": str(outline.absolute())} | settings if outline else settings
     is_copy = base or not (sites or trips)
     try:
+        named = {role.strip(): name.strip() for role, _, name in (column.partition("=") for column in columns)}
+        of_sites, of_zones = share_columns(named, sites, zones)
+        options = SiteOptions(of_sites, sites_sheet, crs or str(settings.get("demand.crs", "")) or None)
+        settings = {f"demand.zone_columns.{role}": name for role, name in of_zones.items()} | settings
+        settings = {"demand.crs": crs} | settings if crs and files else settings
         if is_copy:
             demand = {f"demand.{key}": path.absolute() for key, path in files.items() if key != "trips"}
             draft = Draft(load_scenario(base or "la", demand | settings, trips=trips))
         else:
-            draft = draft_city(str(file), sites, files, vertiports, settings, first_guess)
+            draft = draft_city(str(file), sites, files, vertiports, settings, first_guess, options)
         if aircraft_type or not is_copy:
             draft = fitted_to_aircraft(draft, guess_chargers)
     except BadInput as error:

@@ -21,7 +21,9 @@ _KINDS = {
     **dict.fromkeys(
         ("table", "table_hours", "columns.per_hour", "columns.start", "columns.end", "columns.hour"), ("table",)
     ),
-    **dict.fromkeys(("time_unit", "date", "dates", "day_first"), ("trips",)),
+    **dict.fromkeys(("origins", "fill_down", "add_repeats"), ("table",)),
+    **dict.fromkeys(("zone_sheet", "zone_columns", "crs", "decimal_mark"), ("trips", "table")),
+    **dict.fromkeys(("time_unit", "duration_unit", "date", "dates", "day_first"), ("trips",)),
     **{
         f"columns.{role}": ("trips",)
         for role in ("am_pm", "date", "passengers", "booked", "id", "duration", "end_time")

@@ -21,7 +21,7 @@ from pydantic import (
 from shared.errors import BadInput, suggest
 from vertisync.inputs import limits
 from vertisync.inputs.clock import DAY, Clock, format_time, parse_time
-from vertisync.inputs.files import Frame, encoding_of, printable, quoted, read_bytes
+from vertisync.inputs.files import Frame, printable, quoted, read_bytes, text_of
 from vertisync.inputs.lines import line_of, line_too_deep
 
 if TYPE_CHECKING:
@@ -35,10 +35,7 @@ Time = Annotated[int, BeforeValidator(parse_time), PlainSerializer(format_time)]
 Whole = Annotated[int, BeforeValidator(lambda n: int(n) if isinstance(n, float) and n.is_integer() else n)]
 """An integer. Spreadsheets and pandas often make it 4.0."""
 
-TOO_DEEP = (
-    f"this is nested too deeply. A key may have {limits.NESTING} parts, and {limits.NESTING} brackets may be open at "
-    "once. Shorten the key, or close the brackets."
-)
+TOO_DEEP = f"this is nested too deeply. A key may have {limits.NESTING} parts. Shorten it, or close the brackets."
 _TYPOS = (
     ("[\u201c\u201d\u2018\u2019]", 'Use straight quotes ("), not curly ones'),
     ("[\u00a0\u202f\u200b\ufeff]", "It has an invisible or no-break space: type the line again"),
@@ -125,13 +122,15 @@ def read_toml(path: Path) -> tuple[dict[str, Any], str]:
     data = read_bytes(path, limits.TOML_BYTES)
     if data.startswith(b"PK\x03\x04") or path.suffix.lower() in (".csv", ".tsv"):
         raise BadInput(f"{path}: this is a table, not TOML. To make a scenario of it, see: vertisync new --help")
-    text = re.sub("\r\n?", "\n", data.decode(encoding_of(data, path))).removesuffix("\x1a")
+    text = re.sub("\r\n?", "\n", text_of(data, path))
     line = line_too_deep(text)
     if line:
         raise BadInput(f"{path}, line {line}: {TOO_DEEP}")
     try:
         return tomllib.loads(text), text
-    except (ValueError, RecursionError) as error:
+    except RecursionError:
+        raise BadInput(f"{path}: {TOO_DEEP}") from None
+    except ValueError as error:
         raise _not_toml(path, text, str(error)) from error
 
 

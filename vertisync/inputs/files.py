@@ -1,21 +1,24 @@
 """A user's file as bytes and as text, and its words in a message."""
 
-import codecs
 import hashlib
 from pathlib import Path
 from typing import Any
 
 from shared.errors import BadInput
 
-FALLBACK = "cp1252"
+END_OF_FILE = b"\x1a"
+"""As DOS marks it."""
+NOT_TEXT = "this is not text in an encoding that is known. Save the file as UTF-8"
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # It starts as UTF-16's mark does, so it comes first.
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
+_ENCODINGS = (
+    *("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
+    *("cp874", "cp932", "cp949", "gb18030", "big5"),
+    *(f"cp{page}" for page in range(1250, 1258)),
 )
+"""Unicode, and the code pages in which Windows saves text."""
+_WESTERN = 0.008
+"""How much surer chardet must be of another code page than of Windows-1252. A few accents say too little: without
+this, it reads Logroño as Chinese and Sète as Czech."""
 
 
 class Frame(str):
@@ -47,25 +50,23 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise BadInput(f"{path}: it cannot be read ({error.strerror}). Check the path and its permissions.") from error
 
 
-def encoding_of(data: bytes, path: Path | str) -> str:
-    """An encoding that decodes all of it: the one of its byte-order mark, UTF-16, UTF-8 or else Windows-1252."""
-    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
-    if not encodings:
-        even, odd = data[:200:2].count(0), data[1:200:2].count(0)
-        if max(even, odd) > len(data[:200]) // 4:
-            encodings = ["utf-16-be" if even > odd else "utf-16-le"]
-        elif data.isascii():
-            return "utf-8"
-    problem = ""
-    for encoding in encodings or ["utf-8", FALLBACK]:
-        try:
-            data.decode(encoding)
-        except UnicodeDecodeError as error:
-            line = data.count(b"\n", 0, error.start) + 1
-            problem = problem or f"{path}, line {line}: this is not text in an encoding that is known"
-        else:
-            return encoding
-    raise BadInput(f"{problem}. Save the file as UTF-8.")
+def encoding_of(data: bytes) -> str:
+    """Its most likely encoding. Bytes that are no text get UTF-8, and then fail to decode."""
+    if data.isascii() and b"\0" not in data:  # Loading chardet would add a sixth to the start of every process.
+        return "utf-8"
+    import chardet
+
+    guesses = chardet.detect_all(data, True, max_bytes=len(data) + 1, include_encodings=_ENCODINGS, compat_names=False)
+    best = max(guesses, key=lambda guess: guess["confidence"] + _WESTERN * (guess["encoding"] == "cp1252"))
+    return best["encoding"] or "utf-8"
+
+
+def text_of(data: bytes, path: Path | str) -> str:
+    data = data.removesuffix(END_OF_FILE)
+    try:
+        return data.decode(encoding_of(data))
+    except UnicodeDecodeError:
+        raise BadInput(f"{path}: {NOT_TEXT}.") from None
 
 
 def quoted(value: object) -> str:

@@ -2,15 +2,20 @@
 
 TOML_BYTES = 32_000_000
 NESTING = 16
-"""Of the parts of a TOML key, and of lists and tables inside one another. The formats need five."""
+"""Of the parts of a TOML key. The formats need five."""
 TABLE_BYTES = 500_000_000
 """Of a file, also once it is unpacked."""
+PACKING = 200
+"""Real workbooks and tables unpack to 3 to 30 times their size."""
+TOO_PACKED = f"it unpacks to more than the limit, {TABLE_BYTES // 10**6} MB or {PACKING} times its size. Cut it down."
 MAP_BYTES = 100_000_000
+MAP_POINTS = 2_000_000
+"""Of one shape."""
 ROWS = 5_000_000
 MEMBERS = 100
 """Of the files in a zip archive, these are searched for the table."""
 COLUMNS = 2_000
-LINE_CHARACTERS = 1_000_000
+LINE_BYTES = 1_000_000
 WORKBOOK_CELLS = 20_000_000
 
 VERTIPORTS = 300
@@ -31,3 +36,8 @@ REQUESTS = 2_000_000
 PARTY = 1_000
 FAULTS = 1_000
 """Of each kind."""
+
+
+def unpacked(size: int) -> int:
+    """The most bytes that a file of this size may unpack to."""
+    return min(TABLE_BYTES, max(10_000_000, PACKING * size))

@@ -4,16 +4,19 @@ import json
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from shared.errors import BadInput
 from vertisync.inputs import limits
-from vertisync.inputs.files import encoding_of, quoted, read_bytes
+from vertisync.inputs.files import quoted, read_bytes, text_of
 from vertisync.inputs.schema import WaypointTable
 
 MOST_POINTS = 12_000
 """About 150 kB in a report."""
+_MOST_SEARCHED = 200_000
+"""Points among which the ones to keep are searched. Of more, only every second or third is."""
 _MARGIN = 1.5
 """What is kept on each side of the network, as a multiple of its size. A wide map of a tall network shows that much."""
 _FINEST = 1 / 4000
@@ -34,36 +37,74 @@ def read_outline(path: Path, vertiports: Sequence[WaypointTable]) -> str:
 
 @lru_cache(1)  # A sweep builds its scenario again for each case.
 def _outline(data: bytes, name: str, network: Box) -> str:
+    import numpy as np
     import shapely
 
     west, south, east, north = network
     narrowing = max(0.01, math.cos(math.radians(south)))
     size = max((east - west) * narrowing, north - south)
     up, across = _MARGIN * size, _MARGIN * size / narrowing
-    box = shapely.box(west - across, south - up, east + across, north + up)
-    shapes = _shapes(data, name)
-    near = shapely.get_parts(shapely.intersection(shapely.make_valid(shapes[shapely.intersects(shapes, box)]), box))
-    near = near[shapely.length(near) > 0]
+    box = west - across, south - up, east + across, north + up
+    near = _clipped(_shapes(data, name), box)
     if not len(near):
         raise BadInput(f"{name}: it has no area or line near the vertiports. Check that longitude comes first.")
+    # An area is simplified as its rings, because shapely would repair it, which takes minutes if it crosses itself.
+    rings, areas = shapely.get_rings(near, return_index=True)
+    lines = np.concatenate([rings, near[shapely.get_dimensions(near) == 1]])
+    xy, line = shapely.get_coordinates(lines, return_index=True)
+    at_ends = (np.diff(line, prepend=-1) > 0) | (np.diff(line, append=len(lines)) > 0)
+    searched = at_ends | (np.arange(len(xy)) % (1 + len(xy) // _MOST_SEARCHED) == 0)
+    lines = shapely.linestrings(xy[searched], indices=line[searched])
     tolerance, points = size * _FINEST, math.inf
     while points > MOST_POINTS:  # Shapes that are smaller than the tolerance go altogether.
-        near = shapely.simplify(near[shapely.length(near) > 4 * tolerance], tolerance, preserve_topology=False)
-        tolerance, points = 1.5 * tolerance, shapely.get_num_coordinates(near).sum()
-    kept = near[~shapely.is_empty(near)]
-    rounded = shapely.transform(shapely.geometrycollections(kept), lambda points: points.round(5))
-    return json.dumps(shapely.geometry.mapping(rounded), separators=(",", ":"))
+        lines[shapely.length(lines) <= 4 * tolerance] = None
+        lines = shapely.simplify(lines, tolerance, preserve_topology=False)
+        tolerance, points = 1.5 * tolerance, shapely.get_num_coordinates(lines).sum()
+    drawn: list[Any] = [shapely.get_coordinates(line).round(5).tolist() if line is not None else [] for line in lines]
+    kept = [{"type": "LineString", "coordinates": line} for line in drawn[len(rings) :] if line]
+    for _, own in groupby(range(len(rings)), areas.__getitem__):
+        shell, *holes = (drawn[index] for index in own)
+        kept += [{"type": "Polygon", "coordinates": [ring for ring in (shell, *holes) if len(ring) > 3]}] * (
+            len(shell) > 3
+        )
+    return json.dumps({"type": "GeometryCollection", "geometries": kept}, separators=(",", ":"))
+
+
+def _clipped(shapes: Any, box: Box) -> Any:
+    """Their parts within the box. An area that is too tangled to cut is drawn as a line."""
+    import numpy as np
+    import shapely
+
+    def clip(shape: Any) -> Any:
+        try:
+            return shapely.clip_by_rect(shape, *box)
+        except shapely.GEOSException:
+            return shapely.clip_by_rect(shape.boundary, *box)
+
+    west, south, east, north = shapely.bounds(shapes).T
+    inside = (west >= box[0]) & (south >= box[1]) & (east <= box[2]) & (north <= box[3])
+    near = np.concatenate([shapes[inside], shapely.get_parts([*map(clip, shapes[~inside]), None])])
+    return near[shapely.length(near) > 0]
 
 
 def _shapes(data: bytes, name: str) -> Any:
-    """An array of each geometry that the file has."""
+    """An array of each area and line that the file has."""
     import shapely
 
     cure = "Save it as GeoJSON, in degrees of longitude and latitude (EPSG:4326)"
+    if any(max(part.count(b"["), part.count(b",") / 4) > limits.MAP_POINTS for part in data.split(b"coordinates")):
+        raise BadInput(f"{name}: a shape has more than {limits.MAP_POINTS:,} points, the limit. Simplify it.")
+    whole = []
+
+    def take(entry: dict[str, Any]) -> dict[str, Any]:  # At once, because lists of numbers take much memory.
+        if entry.get("type") in ("LineString", "MultiLineString", "Polygon", "MultiPolygon") and "coordinates" in entry:
+            whole.append(shapely.geometry.shape(entry))
+        return {"type": entry.get("type")}
+
     try:
-        document = json.loads(data.decode(encoding_of(data, name)))
-        geometries = (part.get("geometry", part) for part in document.get("features", [document]))
-        shapes = shapely.get_parts([shapely.geometry.shape(geometry) for geometry in geometries if geometry] or [None])
+        if not json.loads(text_of(data, name), object_hook=take)["type"]:
+            raise ValueError("it has no type")
+        shapes = shapely.get_parts(whole or [None])
     except Exception as error:  # A wrong shape shows in any way at all.
         raise BadInput(f"{name}: this is not GeoJSON ({quoted(str(error))}). {cure}.") from error
     if not (abs(shapely.get_coordinates(shapes)) <= 360).all():

@@ -19,8 +19,8 @@ from vertisync.inputs.schema import ScenarioFile, VertiportTable
 from vertisync.terminal import IN_COMMAND, option
 
 _REPLACES = {
-    "trips": ("table", "table_hours", "source_rows"),
-    "table": ("trips", "pairs", "time_unit", "date", "dates", "day_first", "source_rows"),
+    "trips": ("table", "table_hours", "origins", "fill_down", "add_repeats", "source_rows"),
+    "table": ("trips", "pairs", "time_unit", "duration_unit", "date", "dates", "day_first", "source_rows"),
     "zones": (),
     "date": ("dates",),
     "dates": ("date",),

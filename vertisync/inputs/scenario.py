@@ -30,8 +30,8 @@ from vertisync.inputs.unused import ANY_USE, SCENARIO, Facts, Unused, Use
 from vertisync.writing import write_file, write_unless_taken
 
 if TYPE_CHECKING:
-    from vertisync.inputs.recorded.source import Contents, Source
-    from vertisync.inputs.recorded.travellers import Travellers
+    from vertisync.trips.demand.travellers import Travellers
+    from vertisync.trips.source import Contents, Source
 
 
 @dataclass(frozen=True)
@@ -217,7 +217,7 @@ def _compile(
     if file.demand.trips is None and file.demand.table is None:
         recorded, demand = None, drawn_demand(file.demand, clock, reach)
     else:
-        from vertisync.inputs.recorded.source import read_source
+        from vertisync.trips.source import read_source
 
         recorded = read_source(file, clock, folder, earlier).door_to_door(file, network)
         demand = recorded.demand(file.demand, clock, reach)

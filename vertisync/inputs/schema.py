@@ -281,6 +281,16 @@ class ColumnsTable(TomlTable):
     end_time: Name | None = None
 
 
+class ZoneColumnsTable(TomlTable):
+    """As `ColumnsTable`, for the file of zones."""
+
+    id: Name | None = None
+    name: Name | None = None
+    lat: Name | None = None
+    lon: Name | None = None
+    geometry: Name | None = None
+
+
 class DemandTable(TomlTable):
     """`[demand]`"""
 
@@ -292,7 +302,15 @@ class DemandTable(TomlTable):
     zones: FileName | None = None
     sheet: Name | None = None
     columns: ColumnsTable = ColumnsTable()
+    zone_sheet: Name | None = None
+    zone_columns: ZoneColumnsTable = ZoneColumnsTable()
+    crs: Name | None = None
+    decimal_mark: Literal[".", ","] | None = None
+    origins: Literal["rows", "columns"] | None = None
+    fill_down: bool | None = None
+    add_repeats: bool = False
     time_unit: Literal["seconds", "minutes", "hours", "days"] | None = None
+    duration_unit: Literal["seconds", "minutes", "hours"] | None = None
     date: Annotated[datetime.date, BeforeValidator(_date)] | None = None
     dates: Annotated[str | list[datetime.date], BeforeValidator(_dates)] | None = None
     day_first: bool | None = None

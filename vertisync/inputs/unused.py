@@ -212,6 +212,7 @@ SCENARIO = (
     _read_key("demand.time_unit", "no time is a bare number"),
     _read_key("demand.day_first", "no date could have its day first or its month first"),
     _read_key("demand.zones", "no row of the demand names one of its zones"),
+    Row("demand.zone_columns demand.zone_sheet", lambda f, _: not f.file.demand.zones, "there is no demand.zones"),
     _read_key("clock.timezone", "no time of a trip has an offset from UTC")._replace(
         quiet=lambda f: f.file.demand.source_rows is not None  # The times of a saved copy are converted already.
     ),
@@ -221,7 +222,7 @@ SCENARIO = (
         "every trip has its own time of booking",
     ),
     Row(
-        "demand.columns.duration demand.columns.end_time",
+        "demand.columns.duration demand.columns.end_time demand.duration_unit",
         lambda f, _: not f.has_doors,
         "trips do not go from door to door",
         "Add [ground], or take it out",

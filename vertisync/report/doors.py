@@ -5,13 +5,13 @@ from statistics import fmean
 
 import numpy as np
 
-from vertisync.inputs.tables.column import Flags
 from vertisync.report.charts import Trace, amount_axis, decimal, figure, filled, long_table
 from vertisync.report.pages import Chart, Part, Section, Table
 from vertisync.report.pages.palette import BLUE, VERMILION
 from vertisync.report.run import RunData, grouped
 from vertisync.results.gains import mean_minutes_saved, minutes_saved
 from vertisync.results.rows import TripRow
+from vertisync.trips.typed.table import Flags
 
 MOST_DOTS = 2000
 MOST_BARS = 30

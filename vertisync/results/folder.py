@@ -19,8 +19,8 @@ from shared.errors import BadInput
 from vertisync.inputs.faults import load_faults
 from vertisync.inputs.scenario import Scenario, load_scenario
 from vertisync.inputs.setup import Setup
-from vertisync.inputs.tables.records import read_rows
 from vertisync.results.audit import against_summary, audit
+from vertisync.results.reading import read_rows
 from vertisync.results.record import ChargeLog, complete_flights
 from vertisync.results.result import TABLES, Result
 from vertisync.results.rows import ChargeRow, CycleRow, FlightRow, MishapRow, PassageRow, TripRow

@@ -8,8 +8,8 @@ from scipy.cluster.vq import kmeans2, vq
 
 from shared.errors import BadInput
 from vertisync.inputs.geography import EARTH_RADIUS_KM
-from vertisync.inputs.recorded.places import on_sphere
-from vertisync.inputs.tables.column import Floats
+from vertisync.trips.typed.places import on_sphere
+from vertisync.trips.typed.table import Floats
 
 _SAMPLE = 20_000
 _STARTS = 5

@@ -12,20 +12,18 @@ from shared.errors import BadInput
 from vertisync.inputs import limits
 from vertisync.inputs.clock import DAY, Clock, format_short_time
 from vertisync.inputs.documents import Mistake, validate
-from vertisync.inputs.drafting.sites import read_sites
+from vertisync.inputs.drafting.sites import SiteOptions, read_sites
 from vertisync.inputs.drafting.siting import Addition, choose_sites
 from vertisync.inputs.geography import distance_km
 from vertisync.inputs.overrides import Changes, set_key, spread_fleet
-from vertisync.inputs.recorded.columns import ENDS
-from vertisync.inputs.recorded.days import calendars, choose_days
-from vertisync.inputs.recorded.ends import Ends
-from vertisync.inputs.recorded.places import TOO_FAR, Places
-from vertisync.inputs.recorded.rates import windows
-from vertisync.inputs.recorded.source import Contents, Source, read_contents
-from vertisync.inputs.recorded.zones import labels_of
 from vertisync.inputs.scenario import Scenario, assemble
 from vertisync.inputs.schema import ClockTable, DemandTable, GroundTable, ScenarioFile, VertiportTable
-from vertisync.inputs.tables.column import Floats, Integers, Rows
+from vertisync.trips.demand.rates import windows
+from vertisync.trips.source import Contents, Source, read_contents
+from vertisync.trips.typed.days import calendars, choose_days
+from vertisync.trips.typed.layouts import ENDS
+from vertisync.trips.typed.places import TOO_FAR, Places, labels_of
+from vertisync.trips.typed.table import Floats, Integers, Rows
 
 SITES = 8
 
@@ -76,6 +74,7 @@ def draft_city(
     count: int | None,
     settings: Mapping[str, object],
     suggest: Callable[[Scenario], Sizes],
+    options: SiteOptions | None = None,
 ) -> Draft:
     """`files` are keys of `[demand]`. Without `sites`, there are `count` where the trips start and end.
 
@@ -90,7 +89,7 @@ def draft_city(
     }
     remarks = {"operations": "These figures and the cruising speed are assumptions. Put in your own."}
     try:
-        vertiports, notes, contents = _read(document, sites, count, settings)
+        vertiports, notes, contents = _read(document, sites, count, settings, options)
     except Mistake as mistake:
         raise mistake.in_file(name, "", str(Changes(settings))) from None
     required = [number for number, site in enumerate(vertiports) if site.pop("required", False)]
@@ -133,7 +132,11 @@ def fitted_to_aircraft(draft: Draft, suggest: Callable[[Scenario], dict[str, int
 
 
 def _read(
-    document: dict[str, Any], sites: Path | None, count: int | None, settings: Mapping[str, object]
+    document: dict[str, Any],
+    sites: Path | None,
+    count: int | None,
+    settings: Mapping[str, object],
+    options: SiteOptions | None,
 ) -> tuple[list[dict[str, Any]], list[str], Contents | None]:
     """The vertiports, notes on them, and the file of demand. The document's clock is fitted to that file."""
     asked = copy.deepcopy(document)
@@ -142,7 +145,7 @@ def _read(
             set_key(asked, key, value)
     keys, clock = validate(DemandTable, asked["demand"], "demand"), validate(ClockTable, asked["clock"], "clock")
     if not keys.trips:
-        vertiports, notes = read_sites(sites) if sites else ([], [])
+        vertiports, notes = read_sites(sites, (), options) if sites else ([], [])
         known = [validate(VertiportTable, site | {"pads": 1}, "vertiports") for site in vertiports]
         contents = read_contents(keys, Path.cwd(), known) if keys.table else None
         starts, ends = windows(contents.rows) if contents else (np.empty(0), np.empty(0))
@@ -155,8 +158,8 @@ def _read(
     index, seconds = _times_of_day(rows, keys, clock)
     _fit_clock(document, seconds, seconds)
     places, some = Places.of([], keys.max_access_km, contents.zones), index[:: 1 + len(index) // 500_000]
-    points = np.vstack([Ends(rows, end, some, places).points() for end in ENDS])
-    vertiports, notes = read_sites(sites, () if keys.zones else labels_of(rows)) if sites else ([], [])
+    points = np.vstack([places.locate(rows, end, some).points for end in ENDS])
+    vertiports, notes = read_sites(sites, () if keys.zones else labels_of(rows), options) if sites else ([], [])
     if _has_doors(points, [] if count else vertiports):
         document["ground"] = GroundTable().model_dump(include=set(_GROUND))
     if sites:

@@ -3,60 +3,98 @@
 import math
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from shared.errors import BadInput, suggest
 from vertisync.inputs import limits
 from vertisync.inputs.files import is_visible, quoted
-from vertisync.inputs.recorded.columns import SITE_COLUMNS
-from vertisync.inputs.recorded.zones import best_fit, loose, read_positions
-from vertisync.inputs.tables.column import Column, Reader, Rows
-from vertisync.inputs.tables.numbers import Numbers
-from vertisync.inputs.tables.sheet import is_missing
-from vertisync.inputs.tables.table import open_table
-from vertisync.inputs.tables.words import UNKNOWN_WORD, meanings
+from vertisync.inputs.schema import ZoneColumnsTable
 from vertisync.spreadsheet import from_text
+from vertisync.trips.text.formats import sheets_of
+from vertisync.trips.typed.layouts import SITES
+from vertisync.trips.typed.numbers import Numbers
+from vertisync.trips.typed.table import Column, Rows, Table, open_table
+from vertisync.trips.typed.words import UNKNOWN_WORD, fold, is_missing, meanings, numbers_rows
+from vertisync.trips.typed.zones import best_fit, loose, other_keys, read_positions
 
 _RANGES = {"pads": (1, limits.PADS), "aircraft": (0, limits.AIRCRAFT), "stands": (1, limits.AIRCRAFT)}
+_OTHER_IDS = "Or name another column with --columns id=NAME."
 
 
-def read_sites(path: Path, labels: Collection[str] = ()) -> tuple[list[dict[str, Any]], list[str]]:
+@dataclass(frozen=True)
+class SiteOptions:
+    """How to read a file of sites."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    sheet: str | None = None
+    crs: str | None = None
+
+
+def share_columns(
+    columns: Mapping[str, str], sites: Path | None, zones: Path | None
+) -> tuple[dict[str, str], dict[str, str]]:
+    """The names of `--columns` for the sites, and for the zones. With both files, each gets those that it has."""
+    roles = [role for role in SITES.roles if role != "unnamed_geometry"] if sites else ZoneColumnsTable.model_fields
+    for role in columns.keys() - set(roles):
+        raise BadInput(f"--columns: there is no role {quoted(role)}. {suggest(role, roles)}")
+    if not (columns and sites and zones):
+        return (dict(columns), {}) if sites else ({}, dict(columns))
+    in_sites, in_zones = (
+        {fold(cell) for sheet in sheets_of(file) for _, cells in sheet.head[: sheet.headers] for cell in cells}
+        for file in (sites, zones)
+    )
+    of_zones = {
+        r: name for r, name in columns.items() if name and fold(name) in in_zones and r in ZoneColumnsTable.model_fields
+    }
+    return {role: name for role, name in columns.items() if fold(name) in in_sites or role not in of_zones}, of_zones
+
+
+def read_sites(
+    path: Path, labels: Collection[str] = (), options: SiteOptions | None = None
+) -> tuple[list[dict[str, Any]], list[str]]:
     """A `[[vertiports]]` table for each row, with no key for an empty cell, and notes on how the file was read.
 
     Of several columns of ids, the one that has the `loose` labels of the trips is used. A site that is marked
     has the key `required`, which is not one of a scenario.
     """
-    table = open_table(path, SITE_COLUMNS)
-    readers = {f"id {index}": Reader([index], partial(_text, 100)) for index in table.found.get("id", ())}
-    if "name" in table:
-        readers["name"] = Reader(table.found["name"][:1], partial(_text, 200))
-    for role in _RANGES.keys() & table.found.keys():
-        readers[role] = Reader([table.index(role)], partial(_count, table.numbers(role), *_RANGES[role]))
+    options = options or SiteOptions()
+    table = open_table(path, replace(SITES, chosen=options.columns), options.sheet)
+    points = read_positions(table, options.crs)
+    columns = {"name": table.read(table.found["name"][:1], partial(_text, 200), object)} if "name" in table else {}
+    for role in filter(table.found.get, _RANGES):
+        count = partial(_count, table.numbers(table.index(role)), *_RANGES[role])
+        columns[role] = table.read([table.index(role)], count, object)
     if "required" in table:
-        readers["required"] = Reader([table.index("required")], _mark)
-    rows, points = read_positions(table, readers)
+        columns["required"] = table.read([table.index("required")], _mark, object)
+    rows = table.rows(columns, {})
     if len(rows) > limits.VERTIPORTS:
         problem = f"the limit is {limits.VERTIPORTS} vertiports. Take some out."
         raise rows.mistake(limits.VERTIPORTS, rows.numbers, problem)
     if len(rows) < 2:
         raise table.mistake("a network needs two sites or more below this header. Add some.")
-    columns = {"id": _ids(rows, labels)} | {key: c for key, c in rows.columns.items() if not key.startswith("id ")}
-    for column in (rows.numbers, *columns.values()):
+    columns["id"] = _ids(table, rows, labels)
+    for column in (rows.numbers, points, *columns.values()):
         if column.problems:
             raise rows.mistake(min(column.problems), column)
     sites = []
-    for at, (lat, lon) in enumerate(points.tolist()):
-        if math.isnan(lat + lon) or not columns["id"].values[at]:
-            role = "lat" if math.isnan(lat) else "lon" if math.isnan(lon) else "id"
-            raise rows.mistake(at, columns.get(role) or columns["geometry"], "the cell is empty. Fill it in.")
+    for at, (lat, lon) in enumerate(points.values.tolist()):
+        if math.isnan(lat + lon):
+            name = points.names[0 if math.isnan(lat) else -1]
+            raise rows.mistake(at, replace(points, names=[name]), "the cell is empty. Fill it in.")
+        if not columns["id"].values[at]:
+            raise rows.mistake(at, columns["id"], f"the cell is empty. Fill it in. {_OTHER_IDS}")
         site = {role: columns[role].values[at] for role in ("id", "name", "required", *_RANGES) if role in columns}
         if columns.get("name") is columns["id"] or is_missing(site.get("name", "")):
             site["name"] = None
         sites.append({key: value for key, value in (site | {"lat": lat, "lon": lon}).items() if value is not None})
     _check(sites, rows)
-    notes = [*rows.notes, *rows.unused([column.name for column in columns.values()])]
+    notes = [*rows.notes, *rows.unused([points, *columns.values()])]
     if all(site["lat"] < -60 for site in sites):
         notes.append(
             "All sites are in Antarctica. If that is wrong, swap latitude and longitude: latitude comes first."
@@ -64,13 +102,24 @@ def read_sites(path: Path, labels: Collection[str] = ()) -> tuple[list[dict[str,
     return sites, [f"{rows.source}: {note}" for note in notes]
 
 
-def _ids(rows: Rows, labels: Collection[str]) -> Column:
-    """The names are better ids than a column such as `region_id`, or one with gaps."""
-    options = [column for key, column in rows.columns.items() if key.startswith("id ") or key == "name"]
+def _ids(table: Table, rows: Rows, labels: Collection[str]) -> Column:
+    """The names are better ids than a column such as `region_id`, or one with gaps. The last choice is the rows."""
+
+    def fit(column: Column) -> int:
+        return sum(loose(str(id)) in labels for id in column.values) * all(column.values)
+
+    names, chosen = rows.columns.get("name"), table.layout.chosen
+    options = [table.read([index], partial(_text, 100), object) for index in table.found.get("id", ())]
+    options += [names] if names and not chosen.get("id") else []
     options.sort(key=lambda column: (not any(column.values), UNKNOWN_WORD in meanings(column.name)))
-    fits = [sum(loose(str(id)) in labels for id in column.values) * all(column.values) for column in options]
-    best = options[best_fit(fits)]
-    return options[0] if best is rows.columns.get("name") and all(options[0].values) else best
+    if not options:
+        others = (index for index in other_keys(table) if not numbers_rows(table.header[index]))
+        options = [column for index in others if fit(column := table.read([index], partial(_text, 100), object))]
+    if not options:
+        rows.notes.append("No column was found for id or name, so each site is called by its row. See --columns.")
+        return Column([], np.array([f"row{number}" for number in rows.numbers.values], object))
+    best = options[best_fit(list(map(fit, options)))]
+    return options[0] if best is names and all(options[0].values) else best
 
 
 def _check(sites: list[dict[str, Any]], rows: Rows) -> None:
@@ -79,7 +128,9 @@ def _check(sites: list[dict[str, Any]], rows: Rows) -> None:
         for key, what in ((loose(site["id"]), "id"), ((site["lat"], site["lon"]), "position")):
             if key in seen:
                 problem = f"{quoted(site['id'])} has the same {what} as the site in row {seen[key]}"
-                raise rows.mistake(at, rows.numbers, f"{problem}. Give each its own.")
+                raise rows.mistake(
+                    at, rows.numbers, f"{problem}. Give each its own. {_OTHER_IDS * (what == 'id')}".strip()
+                )
             seen[key] = rows.numbers.values[at]
         if site.get("aircraft", 0) > site.get("stands", math.inf):
             problem = "these are more than its stands. Add stands, or park some elsewhere."

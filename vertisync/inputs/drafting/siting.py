@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vertisync.inputs.recorded.travellers import Travellers, doors_of
-from vertisync.inputs.tables.column import Floats
+from vertisync.trips.demand.travellers import Travellers, doors_of
+from vertisync.trips.typed.table import Floats
 
 Minutes = NDArray[Any]
 """In single precision, which is twice as quick."""

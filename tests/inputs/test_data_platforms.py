@@ -1,0 +1,211 @@
+"""Files as Spark, mapping programs and other countries' Windows write them, and small files that ask for too much."""
+
+import gzip
+import json
+import random
+import sys
+from datetime import datetime
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pyogrio.raw
+import pyproj
+import pytest
+import shapely
+
+from tests.inputs.support import SITES, as_csv, city, command, flown, refusal, written
+from tests.inputs.test_formats import zipped
+from vertisync.inputs import limits
+from vertisync.inputs.drafting.sites import SiteOptions, read_sites
+from vertisync.inputs.scenario import load_scenario
+
+TRIP = {"time": [datetime(2025, 3, 4, 7, 5)], "origin": ["SF"], "destination": ["OAK"]}
+FLOWN = [("07:05:00", "SF", "OAK", 1)]
+UTM = "EPSG:32610"
+METRES = [pyproj.Proj(UTM)(site["lon"], site["lat"]) for site in SITES]
+IDS = [site["id"] for site in SITES]
+
+
+def parquet(path, columns, metadata=None, **options):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    pq.write_table(pa.table(columns, metadata=metadata), path, **options)
+    return path
+
+
+def are_the_sites(path, **options):
+    found = read_sites(path, options=SiteOptions(**options))[0]
+    return [(s["id"], round(s["lat"], 4), round(s["lon"], 4)) for s in found] == [
+        (s["id"], s["lat"], s["lon"]) for s in SITES
+    ]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        *(
+            ("cp1252", names)
+            for names in ("Logroño Cádiz Lugo", "Sète Agde Nice", "Tromsø Bodø Oslo", "Malmö Lund Umeå")
+        ),
+        ("cp949", "김포 잠실 판교"),
+        ("cp932", "東京 羽田空港 横浜"),
+        ("gbk", "北京 上海 深圳"),
+        ("cp1251", "Москва Внуково Химки"),
+        ("cp1250", "Łódź Kraków Gdańsk"),
+    ],
+)
+def test_names_in_a_code_page(encoding, names, tmp_path):
+    rows = [["name", "lat", "lon"], *([name, f"37.5{n}", f"126.8{n}"] for n, name in enumerate(names.split()))]
+    sites, notes = read_sites(written(tmp_path, as_csv(rows, encoding=encoding)))
+    assert [site["id"] for site in sites] == names.split() and "not UTF-8" in notes[0]
+
+
+def test_sparks_times_are_utc(tmp_path):
+    path = parquet(tmp_path / "t", TRIP | {"time": [datetime(2025, 3, 4, 15, 5)]}, use_deprecated_int96_timestamps=True)
+    assert flown(city(end="20:00", trips=path).changed({"clock.timezone": "America/Los_Angeles"})) == FLOWN
+
+
+def test_a_folder_of_parquet_files(tmp_path):
+    for day, part in (4, 0), (4, 1), (5, 0):
+        parquet(tmp_path / "t" / f"date=2025-03-0{day}" / f"part-{part}.parquet", TRIP | {"time": ["07:05"]})
+    written(tmp_path / "t", "", "_SUCCESS"), written(tmp_path / "t", "crc", ".part-0.parquet.crc")
+    assert flown(city(trips=tmp_path / "t", date="2025-03-04")) == FLOWN * 2
+    (tmp_path / "t" / "_delta_log").mkdir()  # Some of its files would be old versions.
+    assert "not one of plain Parquet files" in refusal(city, trips=tmp_path / "t")
+
+
+@pytest.mark.parametrize(
+    "odd",
+    [
+        pa.array([2**31 - 1], pa.date32()),
+        pa.array([1], pa.timestamp("s", "Nowhere/Land")),
+        pa.array([[("a", 1)]], pa.map_(pa.string(), pa.int8())),
+        pa.array([{"a": ["b"]}]),
+        pa.array([b"\xff\xfe"]),
+        pa.array([None]),
+    ],
+    ids=str,
+)
+def test_a_column_that_is_not_used_may_be_odd(odd, tmp_path):
+    assert flown(city(trips=parquet(tmp_path / "t", {"extra": odd} | TRIP))) == FLOWN
+
+
+@pytest.mark.parametrize("crs", [None, UTM])
+def test_geoparquet(crs, tmp_path):
+    points = shapely.points(METRES if crs else [(site["lon"], site["lat"]) for site in SITES])
+    about = {"encoding": "WKB"} | ({"crs": pyproj.CRS(crs).to_json_dict()} if crs else {})
+    geo = {"geo": json.dumps({"primary_column": "geom", "columns": {"geom": about}})}
+    columns = {"id": IDS, "geom": shapely.to_wkb(shapely.buffer(points, 0.01))}
+    assert are_the_sites(parquet(tmp_path / "s", columns, geo))
+    assert are_the_sites(parquet(tmp_path / "s", columns), crs=crs)
+
+
+@pytest.mark.parametrize(
+    "geometry", [[None] * 3, [b"\x07\xff"] * 3, ["POINT (-122.3937 37.7955)", "", ""], ["POINT (5e5 4e6)"] * 3]
+)
+def test_coordinates_beside_a_geometry_that_is_of_no_use(geometry, tmp_path):
+    columns = {key: [site[key] for site in SITES] for key in ("id", "lat", "lon")}
+    assert are_the_sites(parquet(tmp_path / "s", columns | {"geometry": geometry}))
+
+
+def layer(path, name="sites", crs=UTM):
+    shapes = shapely.to_wkb(shapely.buffer(shapely.points(METRES), 50))
+    pyogrio.raw.write(path, shapes, [np.array(IDS, object)], ["id"], layer=name, geometry_type="Polygon", crs=crs)
+    return path
+
+
+def test_shapefiles_and_geopackages(tmp_path, monkeypatch):
+    shapefile = layer(tmp_path / "sites.shp")
+    archive = written(tmp_path, zipped({f"a/{p.name}": p.read_bytes() for p in tmp_path.iterdir()}), "sites.zip")
+    assert are_the_sites(shapefile) and are_the_sites(archive) and are_the_sites(layer(tmp_path / "a.gpkg"))
+    assert "'sites' and 'zones' both hold" in refusal(read_sites, both := layer(tmp_path / "a.gpkg", "zones"))
+    assert are_the_sites(both, sheet="sites")
+    trips = written(tmp_path, "time,from,to\n07:05,SF,OAK")
+    assert flown(city(trips=trips, zones=both, zone_sheet="zones")) == FLOWN
+    (tmp_path / "sites.prj").unlink()
+    assert "--crs" in refusal(read_sites, shapefile) and are_the_sites(shapefile, crs=UTM)
+    monkeypatch.setitem(sys.modules, "pyogrio.raw", None)
+    assert "pip install '.[gis]'" in refusal(read_sites, shapefile)
+
+
+def test_metres_need_their_projection(tmp_path):
+    sites = written(tmp_path, as_csv([["id", "x", "y"], *([id, *xy] for id, xy in zip(IDS, METRES, strict=True))]), "s")
+    trips = written(
+        tmp_path, as_csv([["time", "start_x", "start_y", "end_x", "end_y"], ["07:05", *METRES[0], *METRES[1]]])
+    )
+    for message in refusal(read_sites, sites), refusal(city, trips=trips):
+        assert "metres or feet in a map projection" in message and "--crs EPSG:" in message
+    assert "no coordinate system" in refusal(city, trips=trips, crs="UTM")
+    command("new", tmp_path / "a.toml", "--sites", sites, "--trips", trips, "--crs", UTM)
+    assert flown(load_scenario(tmp_path / "a.toml")) == FLOWN
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [
+            'A,"MULTIPOLYGON (((179.8 -17, 180 -17, 180 -16, 179.8 -16, 179.8 -17)), '
+            '((-180 -17, -179.9 -17, -179.9 -16, -180 -16, -180 -17)))"'
+        ],
+        ["A,POINT (179.8 -16.5)", "A,POINT (-179.9 -16.5)"],
+    ],
+)
+def test_a_zone_on_both_sides_of_longitude_180(rows, tmp_path):
+    sites = [site | {"lat": -16.5, "lon": lon} for site, lon in zip(SITES, (179.95, 179.5, -179.7), strict=True)]
+    zones = written(tmp_path, "\n".join(["zone,geometry", *rows, "B,POINT (1 1)"]), "zones.csv")
+    assert flown(city(sites=sites, trips=written(tmp_path, "time,from,to\n07:05,A,OAK"), zones=zones)) == FLOWN
+
+
+@pytest.mark.parametrize(
+    ("data", "name"),
+    [
+        (b"\x89HDF\r\n\x1a\n\0\0\xff", "OMX"),
+        ("<NUMBER OF ZONES> 24\n<TOTAL OD FLOW> 3.0\n<END OF METADATA>\n\nOrigin 1\n 2 : 3.0;", "TNTP"),
+        ('{"features": [{"attributes": {"id": 1}, "geometry": {"x": 1.5, "y": 2.5}}]}', "Esri JSON"),
+        ('{"type": "Topology", "arcs": []}', "TopoJSON"),
+        ('[{"from": "SF"}]', "JSON"),
+        ('<?xml version="1.0"?><kml/>', "KML"),
+        (b"ARROW1\0\0\xff", "Feather"),
+    ],
+)
+def test_another_format_is_named(data, name, tmp_path):
+    message = refusal(city, table=written(tmp_path, data))
+    assert name in message and "UTF-8" not in message
+
+
+def test_packed_files_share_one_limit(tmp_path):
+    part = gzip.compress(b"a,b\n" + b" " * 4_000_000)
+    assert "unpacks to more than the limit" in refusal(
+        city, trips=written(tmp_path, zipped(dict.fromkeys("abc", part)))
+    )
+
+
+def test_one_long_string_in_many_rows(tmp_path):
+    long = pa.DictionaryArray.from_arrays(pa.array([0] * 20_000, pa.int32()), ["S" * 900_000])
+    trips = {key: values * 20_000 for key, values in TRIP.items()}
+    assert "more than the limit" in refusal(
+        city, trips=parquet(tmp_path / "t", trips | {"origin": long}, store_schema=False)
+    )
+    assert city(trips=parquet(tmp_path / "t", trips | {"note": long}, store_schema=False)).source_rows.used == 20_000
+    parts = {"xl/workbook.xml": "", "xl/sharedStrings.xml": f"<si><t>{'S' * 900_000}</t></si>"}
+    parts["xl/worksheets/sheet1.xml"] = "".join(f'<c r="A{row}" t="s"><v>0</v></c>' for row in range(1, 600))
+    assert "500 MB of text" in refusal(city, trips=written(tmp_path, zipped(parts)))
+
+
+def test_a_far_cell_in_an_ods_file(tmp_path):
+    content = (
+        '<a xmlns:table="urn:oasis:names:tc:opendocument:xmlns:table:1.0"><table:table>'
+        '<table:table-row table:number-rows-repeated="999000"><table:table-cell/></table:table-row><table:table-row>'
+        '<table:table-cell table:number-columns-repeated="90"/><table:table-cell value="1"/></table:table-row>'
+        "</table:table></a>"
+    )
+    assert "20,000,000 cells" in refusal(city, trips=written(tmp_path, zipped({"content.xml": content})))
+
+
+def test_a_map_that_crosses_itself_or_has_too_many_points(tmp_path, monkeypatch):
+    rng, scenario = random.Random(1), city(pairs=[{"from": "SF", "to": "OAK", "per_hour": 6}])
+    ring = [[rng.uniform(-124, -121), rng.uniform(37, 38)] for _ in range(2000)]
+    path = written(tmp_path, json.dumps({"type": "Polygon", "coordinates": [[*ring, ring[0]]]}))
+    assert shapely.get_num_coordinates(shapely.from_geojson(scenario.changed({"map.geojson": path}).outline)) > 1000
+    monkeypatch.setattr(limits, "MAP_POINTS", 1999)
+    assert "1,999 points" in refusal(scenario.changed, {"map.geojson": written(tmp_path, path.read_text() + " ")})

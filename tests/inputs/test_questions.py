@@ -1,0 +1,187 @@
+"""A guess that would change the demand is right, or it is a question whose answers are options."""
+
+import json
+
+import pytest
+
+from tests.inputs.support import city, command, flown, refusal, written
+from tests.inputs.test_od_tables import per_hour
+from vertisync.inputs.drafting.sites import read_sites
+from vertisync.inputs.scenario import load_scenario
+
+MATRIX = "SF,OAK,SJC\nSF,0,30,20\nOAK,2,0,4\nSJC,1,5,0"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        *("to \\ from", "Destination", "D/O", "dest_zone", "Exit Station Two-Letter Code", "nach / von", "ToFrom"),
+        *("Alighting stop,Boarding stop ->\n", "Exit stations,Entry stations->,WEEKDAY\n", ",Origin\n", ",,From\n\n"),
+        *("Destinations\n", "Rows are destinations and columns are origins\n", "Origins along the top\n"),
+    ],
+)
+def test_a_matrix_that_may_have_its_origins_on_top(labels, tmp_path):
+    path = written(tmp_path, f"{labels},{MATRIX}")
+    assert 'Set demand.origins to "columns"' in refusal(city, table=path)
+    for origins, rates in ("columns", (2, 30)), ("rows", (30, 2)):
+        found = per_hour(city(table=path, origins=origins))
+        assert (found["SF", "OAK"], found["OAK", "SF"]) == rates
+
+
+@pytest.mark.parametrize(
+    "labels",
+    ["from \\ to", "O/D", "Trips to work\n", ",Origin-destination matrix\n", "Boarding,Alighting\n", "Rows: origins\n"],
+)
+def test_a_matrix_that_says_nothing_else_has_its_origins_down_the_side(labels, tmp_path):
+    assert per_hour(city(table=written(tmp_path, f"{labels},{MATRIX}")))["SF", "OAK"] == 30
+
+
+def test_only_a_matrix_has_a_side_for_its_origins(tmp_path):
+    assert "no effect" in refusal(city, table=written(tmp_path, "from,to,per_hour\nSF,OAK,1"), origins="columns")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",SF,OAK,SJC,Exits\nSF,0,30,20,50\nOAK,2,0,4,6\nSJC,1,5,0,6\nEntries,3,35,24,62",
+        ",Summe,SF,OAK,SJC\nSumme,,3,35,24\nSF,50,0,30,20\nOAK,6,2,0,4\nSJC,6,1,5,0",
+        ",SF,OAK,SJC,\nSF,0,30,20,50\nOAK,2,0,4,6\nSJC,1,5,0,6\n,3,35,24,62",
+        ",SF,OAK,SJC,Out\nSF,0,30,20,51\nOAK,2,0,4,6\nSJC,1,5,0,6",  # Its cells were rounded.
+    ],
+)
+def test_sums_at_the_edges_of_a_matrix_are_totals(text, tmp_path):
+    scenario = city(table=written(tmp_path, text))
+    assert sum(per_hour(scenario).values()) == 62 and "unknown_place" not in scenario.source_rows.left_out
+
+
+def test_an_edge_that_holds_no_sums_is_an_unknown_place(tmp_path):
+    assert "no vertiport 'LAX'" in refusal(city, table=written(tmp_path, f",{MATRIX}\nLAX,3,20,24"))
+
+
+SEGMENTS = "hour,from,to,{},n_trips\n7,SF,OAK,{},4.5\n7,SF,OAK,{},2.5\n8,OAK,SF,{},3"
+
+
+@pytest.mark.parametrize(("cells", "trips"), [("income low high low", 7), ("tier 1 2 1", 7), ("mode All car All", 2.5)])
+def test_segments_add_up(cells, trips, tmp_path):
+    path = written(tmp_path, SEGMENTS.format(*cells.split()))
+    assert per_hour(city(table=path)) == {("SF", "OAK"): trips, ("OAK", "SF"): 3}
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        "income low low high",
+        "date 2024-05-07 2024-05-08 2024-05-07",
+        "Tag 7.5.2024 8.5.2024 7.5.2024",
+        "id 1 2 3",
+        "day,fare Mon,3 Tue,4 Mon,5",
+        "year 2023 2024 2024",
+    ],
+)
+def test_days_and_repeats_are_added_up_only_on_request(cells, tmp_path):
+    path = written(tmp_path, SEGMENTS.format(*cells.split()))
+    assert "in row 2 already. Set demand.add_repeats" in refusal(city, table=path)
+    assert per_hour(city(table=path, add_repeats=True))["SF", "OAK"] == 7
+
+
+def test_a_pivot_table(tmp_path):
+    path = written(tmp_path, "from,to,per_hour\nSF,OAK,1\n,SJC,2\nOAK,SF,3\n,SJC,4")
+    assert "demand.fill_down" in refusal(city, table=path)
+    assert per_hour(city(table=path, fill_down=False)) == {("SF", "OAK"): 1, ("OAK", "SF"): 3}
+    assert list(per_hour(city(table=path, fill_down=True)).items())[1::2] == [(("SF", "SJC"), 2), (("OAK", "SJC"), 4)]
+
+
+@pytest.mark.parametrize(("mark", "rate"), [(".", 1.2), (",", 1200)])
+def test_a_decimal_mark(mark, rate, tmp_path):
+    path = written(tmp_path, "from;to;per_hour\nSF;OAK;1.200")
+    assert "demand.decimal_mark" in refusal(city, table=path)
+    assert per_hour(city(table=path, decimal_mark=mark)) == {("SF", "OAK"): rate}
+
+
+@pytest.mark.parametrize("name", ["earliest_pickup_time", "Desired departure", "requestedPickupTime"])
+def test_a_request_for_a_later_pickup_is_a_booking(name, tmp_path):
+    path = written(tmp_path, f",rq_time,start,end,{name},latest_pickup_time\n0,0,SF,OAK,1800,2000\n1,600,OAK,SF,,900")
+    trips = city("00:00", step=1, trips=path, time_unit="seconds").demand.trips
+    assert [(trip.step, trip.booked) for trip in trips] == [(10, 10), (30, 0)]
+    trips = city("00:00", step=1, trips=path, time_unit="seconds", columns={"time": "rq_time"}).demand.trips
+    assert [(trip.step, trip.booked) for trip in trips] == [(0, None), (10, None)]
+
+
+def test_the_count_of_a_tour(tmp_path):
+    text = "trip_id,tour_id,trip_count,destination,origin,depart\n11,1,2,OAK,SF,8\n12,1,2,SF,OAK,9\n15,2,1,SF,SJC,9"
+    keys = {"trips": written(tmp_path, text), "time_unit": "hours"}
+    assert """Set demand.columns.trips to "" if each row is one trip, or to 'trip_count'""" in refusal(city, **keys)
+    assert [len(flown(city(**keys, columns={"trips": name}))) for name in ("", "trip_count")] == [3, 5]
+
+
+@pytest.mark.parametrize("time", ["depart", "when"])
+def test_a_row_of_trips_from_home_to_work_is_no_header(time, tmp_path):
+    rows = ["1200000101,shop,OAK,SF,shop,8", "1200000105,work,SF,OAK,home,13", "1300000201,work,SJC,SF,work,7"]
+    text = "\n".join([f"trip_id,primary_purpose,destination,origin,purpose,{time}", *rows])
+    keys = {"trips": written(tmp_path, text), "time_unit": "hours"}
+    if time == "when":
+        assert "row 1: there is no column for time" in refusal(city, **keys)
+        keys["columns"] = {"time": time}
+    assert [trip[0] for trip in flown(city(**keys))] == ["07:00:00", "08:00:00", "13:00:00"]
+
+
+def by_ground(tmp_path, header, cells, zone=None, **keys):
+    path = written(tmp_path, f"o_lat,o_lon,d_lat,d_lon,{header}\n37.79,-122.40,37.80,-122.27,{cells}")
+    settings = {"ground.choice": "all"} | ({"clock.timezone": zone} if zone else {})
+    return city("00:00", trips=path, **keys).changed(settings).travellers.listed.days[0].flown["ground"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("cells", "zone"),
+    [
+        ("2025-03-09 01:50,2025-03-09 03:10", "America/Los_Angeles"),
+        ("2025-03-09T09:50Z,2025-03-09T10:10Z", "America/Los_Angeles"),
+        ("2025-03-09 01:50-08:00,2025-03-09 03:10-07:00", None),
+        ("2025-11-02 01:50,2025-11-02 01:10", "America/Los_Angeles"),
+        ("2025-11-02 01:50,2025-11-02 02:10", "America/Los_Angeles"),
+        ("2025-11-02 01:10,2025-11-02 01:30", "America/Los_Angeles"),
+    ],
+)
+def test_a_trip_while_the_clocks_change(cells, zone, tmp_path):
+    assert by_ground(tmp_path, "pickup_time,dropoff_time", cells, zone) == [20]
+
+
+def test_a_duration_that_is_neither_minutes_nor_seconds(tmp_path):
+    assert "demand.duration_unit" in refusal(by_ground, tmp_path, "time,duration", "07:00,0.5")
+    assert by_ground(tmp_path, "time,duration", "07:00,0.5", duration_unit="hours") == [30]
+
+
+@pytest.mark.parametrize("names", ["x_coord,y_coord", "XCOORD,YCOORD", "X Coordinate,Y Coordinate", "coord_x,coord_y"])
+def test_other_names_for_x_and_y(names, tmp_path):
+    sites, _ = read_sites(written(tmp_path, f"zone_id,{names}\n1,11.5,48.1\n2,11.78,48.35"))
+    assert sites[1] == {"id": "2", "lat": 48.35, "lon": 11.78}
+
+
+def test_sites_with_no_ids_are_called_by_their_rows_unless_the_trips_name_them(tmp_path):
+    path = written(tmp_path, "Latitude,Longitude,Nome\n-23.51,-46.61,Norte\n-23.43,-46.48,Leste")
+    assert [site["id"] for site in read_sites(path)[0]] == ["row2", "row3"]
+    assert [site["id"] for site in read_sites(path, {"norte"})[0]] == ["Norte", "Leste"]
+
+
+def test_columns_of_sites_and_zones_can_be_named(tmp_path):
+    sites = written(tmp_path, "Ort,Breite,Laenge\nNord,48.10,11.50\nOst,48.35,11.78", "sites.csv")
+    zones = written(tmp_path, "Bezirk,id,lat,lon\n1,2,48.11,11.51\n2,1,48.34,11.77", "zones.csv")
+    table = written(tmp_path, "from,to,per_hour\n1,2,6")
+    new = "new", "city.toml", "--sites", sites, "--zones", zones, "--table", table, "--json"
+    assert "--columns lat=NAME" in refusal(command, *new)
+    assert "no role 'latt'" in refusal(command, *new, "--columns", "latt=Breite")
+    new += "--columns", "lat=Breite", "--columns", "lon=Laenge", "--columns", "name=Ort"
+    assert "demand.zone_columns.id to 'id' or 'Bezirk'" in refusal(command, *new)
+    assert json.loads(command(*new, "--columns", "id=Bezirk")[1])["source_rows"]["used"] == 1
+    assert per_hour(load_scenario("city.toml")) == {("Nord", "Ost"): 6}
+
+
+@pytest.mark.parametrize("above", ["", "sep=;\n", "Sites;spring\n"])
+def test_a_title_or_a_shape_is_no_header_of_sites(above, tmp_path):
+    text = f"{above}the_geom;Art\nPOLYGON ((1 1, 3 1, 3 3, 1 3, 1 1));a\nPOINT (4.5 5.5);b\nPOINT (6.5 5.5);b"
+    assert [(site["lat"], site["lon"]) for site in read_sites(written(tmp_path, text))[0]][:2] == [(2, 2), (5.5, 4.5)]

@@ -1,1 +1,0 @@
-"""Tables as people save them: their formats, headers, numbers, times and positions."""

@@ -1,0 +1,106 @@
+"""The rates of an origin-destination table that one scenario flies."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from shared.errors import BadInput
+from shared.model.route import Pair
+from vertisync.inputs.clock import DAY, Clock
+from vertisync.inputs.demand import HourlyRate
+from vertisync.inputs.files import quoted
+from vertisync.inputs.row_counts import RowCounts
+from vertisync.inputs.schema import DemandTable
+from vertisync.trips.demand.left_out import Selection
+from vertisync.trips.typed.layouts import ENDS
+from vertisync.trips.typed.places import Places
+from vertisync.trips.typed.table import Floats, Integers, Rows
+
+Window = tuple[float, float]
+"""Seconds since midnight. It is from 0 to infinity where the table gives no times."""
+
+
+@dataclass(frozen=True)
+class ChosenRates:
+    """The rates that are flown, in the order of the vertiports, so that the order of the rows changes nothing."""
+
+    rates: list[HourlyRate]
+    rows: dict[Pair, int]
+    """The first row of each pair."""
+    counts: RowCounts
+    notes: tuple[str, ...]
+
+
+def windows(rows: Rows) -> tuple[Floats, Floats]:
+    """The start and the end of each row. One from 22:00 to 02:00 ends on the next day."""
+    if "start" not in rows.columns:
+        return np.zeros(len(rows)), np.full(len(rows), np.inf)
+    starts, ends = np.nan_to_num(rows.columns["start"].values), np.nan_to_num(rows.columns["end"].values, nan=np.inf)
+    return starts, np.where(ends <= starts, ends + DAY, ends)
+
+
+def choose_rates(rows: Rows, keys: DemandTable, clock: Clock, places: Places) -> ChosenRates:
+    kind = next(role for role in ("per_hour", "trips", "cells") if role in rows.columns)
+    figures, totals, hours = rows.columns[kind], rows.columns["total"].values, keys.table_hours
+    starts, ends = windows(rows)
+    tomorrow = (ends <= clock.start_seconds) & (starts + DAY < clock.end_seconds)
+    starts, ends = starts + tomorrow * DAY, ends + tomorrow * DAY
+    index = np.flatnonzero(~totals & (ends > clock.start_seconds) & (starts < clock.end_seconds))
+    cells = [figures, *(rows.columns[role] for role in ("start", "end") if role in rows.columns)]
+    selection = Selection(rows, index, places, cells, figures.values[index] == 0)
+    counts = selection.counts({"totals": int(totals.sum()), "outside_clock": int((~totals).sum()) - len(index)})
+    notes = [*rows.notes, *rows.unused(selection.used_columns()), *selection.check(counts, keys)]
+    kept = index[selection.kept]
+    if kind == "per_hour" and hours:
+        raise BadInput(f"{rows.source}: its figures are per hour, so demand.table_hours has no effect. Take it out.")
+    covered = (ends - starts)[kept] / 3600 if kind == "trips" and not hours else hours or 1
+    if np.isinf(covered).any():
+        cure = "Set demand.table_hours to the hours that they cover, such as 1 or 24"
+        raise BadInput(f"{rows.source}: its trips may be those of an hour, a morning or a day. {cure}.")
+    if kind == "cells":
+        unit, where = f"in {hours:g} hours" if hours else "an hour", keys.origins or "rows"
+        notes.append(
+            f"It was read as a matrix of trips {unit}, with origins in its {where}. Each cell counts as a row."
+        )
+    per_hour, spans = figures.values[kept] / covered, list(zip(starts[kept].tolist(), ends[kept].tolist(), strict=True))
+    if per_hour.max() > 1e6:
+        raise rows.mistake(kept[per_hour.argmax()], rows.numbers, "this is over a million trips an hour. Correct it.")
+    if not keys.add_repeats:
+        _refuse_repeats(rows, kept, starts, ends)
+    parts: dict[tuple[int, ...], dict[Window, list[float]]] = defaultdict(lambda: defaultdict(list))
+    pairs = map(tuple, np.column_stack([selection.origins, selection.destinations])[selection.kept].tolist())
+    for pair, span, rate in zip(pairs, spans, per_hour.tolist(), strict=True):
+        parts[pair][span].append(rate)
+    shared = sum(any(len(rates) > 1 for rates in by_window.values()) for by_window in parts.values())
+    if shared:
+        notes.append(f"Pairs of vertiports for which several rows were added up: {shared:,}.")
+    rates = [HourlyRate(places.ids[a], places.ids[b], *sums) for a, b in sorted(parts) for sums in _added(parts[a, b])]
+    return ChosenRates(rates, selection.first_rows(), counts, tuple(notes))
+
+
+def _added(by_window: dict[Window, list[float]]) -> Iterator[tuple[float, int | None, int | None]]:
+    """The rates of one pair, in windows that do not overlap."""
+    for start, end in pairwise(sorted({edge for window in by_window for edge in window})):
+        rates = [rate for (first, last), own in by_window.items() if first <= start < last for rate in own]
+        if rates:
+            yield math.fsum(rates), int(start) or None, None if math.isinf(end) else int(end)
+
+
+def _refuse_repeats(rows: Rows, kept: Integers, starts: Floats, ends: Floats) -> None:
+    """Two rows of one pair and segment at one time may be a mistake, two days, or parts of one demand."""
+    keys = rows.columns["key"].values
+    order = kept[np.lexsort((starts[kept], keys[kept]))]
+    earlier, later = order[:-1], order[1:]
+    for at in np.flatnonzero((keys[earlier] == keys[later]) & (starts[later] < ends[earlier]))[:1]:
+        labels = [quoted(c.labels[c.values[later[at]]]) for end in ENDS for c in rows.places[end][:1]]
+        pair = "the pair from {} to {}".format(*labels) if len(labels) == 2 else "this pair"
+        cure = (
+            "Set demand.add_repeats to true to add such rows up. For the mean of N days, also set demand.scale to 1/N"
+        )
+        raise rows.mistake(
+            later[at], rows.numbers, f"{pair} is in row {rows.numbers.values[earlier[at]]} already. {cure}."
+        )

@@ -1,0 +1,88 @@
+"""The features of a map as a sheet: a row for each, with its properties and its centroid in degrees."""
+
+import json
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from shared.errors import BadInput
+from vertisync.inputs import limits
+from vertisync.inputs.files import quoted
+from vertisync.trips.text.sheet import Sheet, check_rows, missing_extra, numbered
+
+Point = tuple[float, float]
+
+
+def geojson_sheet(text: str, name: str, title: str | None) -> Sheet:
+    from shapely.geometry import shape
+
+    def shapes(entry: dict[str, Any]) -> object:  # At once, because lists of numbers take ten times the memory.
+        is_feature = "attributes" not in entry and isinstance(entry.get("geometry"), dict) and entry["geometry"]
+        return entry | {"geometry": shape(entry["geometry"])} if is_feature else entry
+
+    document = json.loads(text, object_hook=shapes)
+    features = document.get("features") if isinstance(document, dict) else None
+    if features is None or any("attributes" in feature for feature in features[:1]):
+        kind = "Esri JSON" if features else "TopoJSON" if "arcs" in document else "JSON, which has no features"
+        raise BadInput(f"{name}: VertiSync does not read this {kind}. Export it as GeoJSON (f=geojson), or as CSV.")
+    geometries = [feature.get("geometry") for feature in features]
+    projected = any(geometry and abs(geometry.bounds[1]) > 90 for geometry in geometries)
+    crs = (document.get("crs") or {}).get("properties", {}).get("name") if projected else None
+    rows = [(f.get("properties") or {}) | ({"feature id": f["id"]} if "id" in f else {}) for f in features]
+    header = list(dict.fromkeys(key for row in rows for key in row if key != "geometry"))[: limits.COLUMNS - 1]
+    columns = [*([row.get(key) for row in rows] for key in header), point_cells(geometries, crs, name)]
+    return Sheet(name, numbered([[*header, "geometry"], *zip(*columns, strict=True)], 0), title, headers=1)
+
+
+def layer_sheets(file: Path | bytes, name: str) -> Iterator[Sheet]:
+    """Of a shapefile or a GeoPackage."""
+    try:
+        import pyogrio.raw
+    except ImportError:
+        raise missing_extra(name, "a shapefile or a GeoPackage", "gis") from None
+    from shapely import from_wkb
+
+    sheets = []
+    with warnings.catch_warnings(action="ignore"):  # GDAL remarks on heights, and on a GeoPackage that has no name.
+        for layer, _ in pyogrio.list_layers(file):
+            check_rows(pyogrio.read_info(file, layer=layer)["features"], name)
+            about, ids, shapes, columns = pyogrio.raw.read(file, layer=layer, return_fids=True, datetime_as_string=True)
+            table = dict(zip(about["fields"], (column.tolist() for column in columns), strict=True))
+            table |= {} if isinstance(file, Path) or "fid" in table else {"fid": ids.tolist()}
+            table |= {} if shapes is None else {"geometry": point_cells(from_wkb(shapes), about["crs"], name)}
+            rows = numbered([table, *zip(*table.values(), strict=True)], 0)
+            sheets.append(Sheet(f"{name}, layer {quoted(layer)}", rows, layer, headers=1))
+    return iter(sheets)
+
+
+def point_cells(shapes: Sequence[Any], crs: str | None, name: str) -> list[str]:
+    """Their centroids as WKT. With no `crs`, they are left as they are."""
+    points = [centroid(shape) if shape else None for shape in shapes]
+    moved = iter(in_degrees(list(filter(None, points)), crs, name) if crs else filter(None, points))
+    return ["POINT ({:.8f} {:.8f})".format(*next(moved)) if point else "" for point in points]
+
+
+def centroid(shape: Any) -> Point:
+    """Its x and y. A shape in degrees may be cut in two at longitude 180."""
+    import shapely
+
+    west, south, east, north = shape.bounds
+    if not (east - west > 180 and max(-west, east) <= 180 and max(-south, north) <= 90):
+        return shape.centroid.x, shape.centroid.y
+    middle = shapely.transform(shape, lambda xy: xy + (xy < 0) * [360, 0]).centroid
+    return (middle.x + 180) % 360 - 180, middle.y
+
+
+def in_degrees(points: list[Point], crs: str, name: str) -> list[Point]:
+    """Longitudes and latitudes, from the x and y of this coordinate system."""
+    if crs in ("EPSG:4326", "OGC:CRS84") or not points:
+        return points
+    try:
+        from pyproj import Transformer
+    except ImportError:
+        raise missing_extra(name, "converting its coordinates", "gis") from None
+    try:
+        return [(x, y) for x, y in Transformer.from_crs(crs, "EPSG:4326", always_xy=True).itransform(points)]
+    except RuntimeError:
+        raise BadInput(f"{name}: {quoted(crs)} is no coordinate system of the Earth. Give one as EPSG:32632.") from None

@@ -1,0 +1,114 @@
+"""A Parquet file, or a folder of them, as a sheet. Only the columns that are read are unpacked."""
+
+import io
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+from shared.errors import BadInput
+from vertisync.inputs import limits
+from vertisync.inputs.files import quoted, read_bytes
+from vertisync.trips.text.features import point_cells
+from vertisync.trips.text.sheet import HEAD_ROWS, Body, Sheet, cell_text, check_rows, missing_extra, numbered
+
+
+def folder_sheet(folder: Path) -> Sheet:
+    """As Spark and Hive write a table. A folder inside it that is called `date=2025-03-04` gives a column."""
+    inside = (path.relative_to(folder) for path in sorted(folder.rglob("*")) if path.is_file())
+    paths = [path for path in inside if not any(part.startswith((".", "_")) for part in path.parts)]
+    if sum((folder / path).stat().st_size for path in paths) > limits.TABLE_BYTES:
+        raise BadInput(f"{folder}: the limit is {limits.TABLE_BYTES // 10**6} MB. Give one of the files in it.")
+    files = [(read_bytes(folder / path, limits.TABLE_BYTES), path.parent.parts) for path in paths]
+    parts = [
+        (data, dict(unquote(name).split("=", 1) for name in above if "=" in name)) for data, above in files if data
+    ]
+    if not parts or not all(data.startswith(b"PAR1") for data, _ in parts) or (folder / "_delta_log").exists():
+        raise BadInput(f"{folder}: this is a folder, and not one of plain Parquet files. Give a file.")
+    return ParquetSheet(parts, str(folder), None)
+
+
+class ParquetSheet(Sheet):
+    """Its rows are numbered as in a CSV file of it: the header is row 1. Each part may have columns of one value."""
+
+    def __init__(self, parts: Sequence[tuple[bytes, dict[str, str]]], name: str, title: str | None) -> None:
+        try:
+            from pyarrow.parquet import ParquetFile
+        except ImportError:
+            raise missing_extra(name, "Parquet", "parquet") from None
+        self.name = name
+        self._parts = [(data, fixed, ParquetFile(io.BytesIO(data))) for data, fixed in parts]
+        self._count = sum(file.metadata.num_rows for *_, file in self._parts)
+        check_rows(self._count, name)
+        names = dict.fromkeys(name for _, fixed, file in self._parts for name in (*file.schema_arrow.names, *fixed))
+        self._names = sorted(names, key=lambda name: not name.startswith("__index_level_"))  # pandas puts it last.
+        columns = [list[str]() for _ in names][: limits.COLUMNS + 1]
+        for column, cells in zip(self._names, columns, strict=False):
+            with suppress(BadInput):  # A column that cannot be read matters only if it is used.
+                batches = self._cells(column, HEAD_ROWS)
+                while len(cells) < min(self._count, HEAD_ROWS):
+                    cells += next(batches)
+        super().__init__(name, numbered([self._names, *zip_longest(*columns)]), title, headers=1)
+
+    def body(self, header_row: int, width: int) -> Body:
+        return Body(range(2, self._count + 2), [], lambda index: self._cells(self._names[index], 10_000))
+
+    def _cells(self, column: str, batch_rows: int) -> Iterator[list[str]]:
+        from pyarrow.compute import binary_length
+        from pyarrow.parquet import ParquetFile
+
+        size, most = 0, max(limits.unpacked(sum(len(data) for data, *_ in self._parts)), 100 * self._count)
+        try:
+            for data, fixed, file in self._parts:
+                leaves = [n for n, leaf in enumerate(file.schema) if f"{leaf.path}.".startswith(f"{column}.")]
+                groups = map(file.metadata.row_group, range(file.num_row_groups))
+                chunks = [group.column(leaf) for group in groups for leaf in leaves]
+                if not chunks:
+                    yield [fixed.get(column, "")] * file.metadata.num_rows
+                    continue
+                if sum(chunk.total_uncompressed_size for chunk in chunks) > most or any(
+                    chunk.num_values > 4 * limits.ROWS for chunk in chunks
+                ):
+                    raise BadInput(f"{self.name}, column {quoted(column)}: {limits.TOO_PACKED}")
+                # One long string may stand for many, so their size is counted before they are unpacked.
+                delta = any("DELTA" in encoding for chunk in chunks for encoding in chunk.encodings)
+                shared = [] if delta else [chunk.path_in_schema for chunk in chunks]
+                reader = ParquetFile(io.BytesIO(data), read_dictionary=shared, coerce_int96_timestamp_unit="us")
+                for batch in reader.iter_batches(100 if delta else batch_rows, columns=[column], use_threads=False):
+                    values = batch[column]
+                    if hasattr(values, "dictionary"):
+                        size += binary_length(values.dictionary).take(values.indices).sum().as_py() or 0
+                    size += values.nbytes * delta
+                    if size > most:
+                        raise BadInput(f"{self.name}, column {quoted(column)}: {limits.TOO_PACKED}")
+                    yield self._texts(values, column, file, chunks[0].physical_type)
+        except BadInput:
+            raise
+        except Exception as error:  # Arrow has many kinds of error for a damaged file.
+            raise BadInput(f"{self.name}, column {quoted(column)}: it is damaged ({quoted(str(error))}).") from error
+
+    def _texts(self, values: Any, column: str, file: Any, stored_as: str) -> list[str]:
+        values = values.dictionary_decode() if hasattr(values, "dictionary") else values
+        kind, geo = str(values.type), json.loads((file.metadata.metadata or {}).get(b"geo", "{}")).get("columns", {})
+        if column in geo:
+            from shapely import from_wkb, points
+
+            crs = geo[column].get("crs")
+            if isinstance(crs, dict):
+                crs = "{authority}:{code}".format(**crs["id"]) if "id" in crs else json.dumps(crs)
+            cells = values.to_pylist()
+            shapes = [cell and points(cell["x"], cell["y"]) for cell in cells] if "struct" in kind else from_wkb(cells)
+            return point_cells(shapes, crs, self.name)
+        if kind.endswith("binary"):  # Older programs do not mark their text as text, nor their shapes as shapes.
+            cells = [cell or b"" for cell in values.to_pylist()]
+            return [cell.hex() if cell[:1] < b"\2" else cell.decode(errors="replace") for cell in cells]
+        if stored_as == "INT96":  # Spark's and Hive's times are in UTC, and do not say so.
+            return [cell and f"{cell}Z" for cell in self._texts(values, column, file, "")]
+        if kind.startswith(("int", "uint", "timestamp", "double", "float", "string", "large_string")):
+            return list(values.cast("string").fill_null("").to_numpy(zero_copy_only=False).tolist())
+        return (
+            [""] * len(values) if stored_as == "BYTE_ARRAY" and "<" in kind else [*map(cell_text, values.to_pylist())]
+        )

@@ -1,0 +1,225 @@
+"""Finding a table in a file, and typing its columns. A bad cell is only noted, because its row may not be needed."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from itertools import chain, count, islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from shared.errors import BadInput, suggest
+from vertisync.inputs.files import Frame, printable, quoted
+from vertisync.trips.text.formats import sheets_of
+from vertisync.trips.text.sheet import Body, Row, Sheet, at_row
+from vertisync.trips.typed.header import Found, Layout, listed, sample
+from vertisync.trips.typed.numbers import Numbers
+from vertisync.trips.typed.words import fold, is_missing
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+_REMEMBERED = 100_000
+"""How many different cells of a column keep their value, and how many rows their own problem."""
+
+
+@dataclass
+class Column:
+    """A value for each row."""
+
+    names: list[str]
+    """Of the file's columns that it was read from."""
+    values: NDArray[Any]
+    problems: dict[int, tuple[str, str]] = field(default_factory=dict)
+    """For each row that has no value, the name of the cell's column and what is wrong."""
+    labels: list[str] = field(default_factory=list)
+    """In a column of places, the different texts. `values` are indexes into them."""
+
+    @property
+    def name(self) -> str:
+        """The first of its names."""
+        return self.names[0] if self.names else ""
+
+    def unreadable(self) -> Flags:
+        """For each row, whether it has a problem."""
+        flags = np.zeros(len(self.values), bool)
+        flags[list(self.problems)] = True
+        return flags
+
+
+@dataclass
+class Rows:
+    """The typed table."""
+
+    source: str
+    header: list[str]
+    numbers: Column
+    """Each row's number. Its problems are those of whole rows."""
+    columns: dict[str, Column]
+    """By role. `origin` and `destination` are latitudes and longitudes."""
+    places: dict[str, list[Column]]
+    """For each end, the columns that may name it, with the best first."""
+    notes: list[str]
+
+    def __len__(self) -> int:
+        return len(self.numbers.values)
+
+    def mistake(self, index: int, column: Column, problem: str = "") -> BadInput:
+        """An error at one cell. By default it is the cell's own problem."""
+        name, problem = (column.name, problem) if problem else column.problems[index]
+        return at_row(self.source, self.numbers.values[index], name, problem)
+
+    def unused(self, used: Iterable[Column]) -> list[str]:
+        """A note on the other columns of the header, if there are any."""
+        names = {name for column in used for name in column.names}
+        others = listed([name for name in self.header if name not in names])
+        return [f"Columns that are not used: {others}."] if others else []
+
+
+@dataclass
+class Table:
+    """The text below a header, and the columns of each role."""
+
+    sheet: Sheet
+    header_row: int
+    header: list[str]
+    found: Found
+    layout: Layout
+    decimal_mark: str | None = None
+
+    def __post_init__(self) -> None:
+        self.notes = [self.sheet.note] if self.sheet.note else []
+        self.header = [cell.strip() for cell in self.header]
+        while self.found and not self.header[-1]:  # A matrix may have a last column of totals with no name.
+            self.header.pop()
+
+    def __contains__(self, role: str) -> bool:
+        return role in self.found
+
+    @cached_property
+    def _body(self) -> Body:
+        return self.sheet.body(self.header_row, len(self.header))
+
+    def index(self, role: str) -> int:
+        """The place of a role's one column."""
+        first, *others = self.found[role]
+        if others:
+            problem = f"both {quoted(self.header[first])} and {quoted(self.header[others[0]])} may hold the {role}"
+            raise self.mistake(f"{problem}. {self.layout.option.format(role=role)}.")
+        return first
+
+    def sample(self, index: int, most: int | None = None) -> list[str]:
+        """The first cells of a column that are not empty."""
+        return sample(self.sheet, self.header_row, index, most)
+
+    def numbers(self, *indexes: int) -> Numbers:
+        """A reader of the numbers in these columns."""
+        return Numbers(chain.from_iterable(map(self.sample, indexes)), self.sheet.point, self.decimal_mark)
+
+    def drop_total(self) -> None:
+        """Skip a last row of totals. In a longer file than the sheet's head, it is one bad row among many."""
+        row, cells = self.sheet.head[-1]
+        if row > self.header_row and fold(cells[0]) in ("total", "totals", "grandtotal"):
+            self.sheet.head.pop()
+
+    def cells(self, *indexes: int) -> Iterator[str]:
+        """Of a column, or of several joined by spaces."""
+        columns = [chain.from_iterable(self._body.column(index)) for index in indexes]
+        return (
+            columns[0] if len(columns) == 1 else map(" ".join, zip(*(map(str.strip, c) for c in columns), strict=True))
+        )
+
+    def labels(self, index: int) -> Column:
+        """A column whose text stays as it is, also NA."""
+        codes = defaultdict[str, int](count().__next__)
+        values = np.fromiter(map(codes.__getitem__, self.cells(index)), np.int32)
+        return Column([self.header[index]], values, labels=list(map(str.strip, codes)))
+
+    def read(
+        self,
+        indexes: Sequence[int],
+        parse: Callable[[str], Any],
+        dtype: DTypeLike = float,
+        failed: Callable[[str], Any] = lambda cell: math.nan,
+        quick: Callable[[list[str]], NDArray[Any] | None] = lambda cells: None,
+    ) -> Column:
+        """`parse` raises `ValueError` with the problem and its cure. Unless it gives objects, NA reaches it as "".
+
+        `quick` reads a whole batch if it can, for a column in which few cells are alike.
+        """
+        names, parts, cells = [self.header[index] for index in indexes], [np.empty(0, dtype)], self.cells(*indexes)
+        errors, problems, first = dict[str, tuple[str, str]](), dict[int, tuple[str, str]](), 0
+
+        @lru_cache(_REMEMBERED)
+        def value(cell: str) -> Any:
+            try:
+                return parse("" if dtype is not object and is_missing(cell) else cell.strip())
+            except ValueError as error:
+                errors[cell] = names[0], str(error) if len(errors) < _REMEMBERED else "it cannot be read. Correct it."
+                return failed(cell)
+
+        while batch := list(islice(cells, 1000)):
+            parts.append(
+                np.fromiter(map(value, batch), dtype, len(batch)) if (values := quick(batch)) is None else values
+            )
+            if errors and not errors.keys().isdisjoint(batch):
+                problems.update((at, errors[cell]) for at, cell in enumerate(batch, first) if cell in errors)
+            first += len(batch)
+        return Column(names, np.concatenate(parts), problems)
+
+    def rows(self, columns: dict[str, Column], places: dict[str, list[Column]]) -> Rows:
+        """The typed table of these columns."""
+        cure = "Put quotes round a cell that holds the separator, or give each column a name"
+        problem = "", f"it has more cells than the {len(self.header)} of the header. {cure}."
+        numbers = Column([], np.array(self._body.numbers, np.int32), dict.fromkeys(self._body.too_wide, problem))
+        return Rows(self.sheet.name, self.header, numbers, columns, places, self.notes)
+
+    def mistake(self, problem: str, index: int | None = None) -> BadInput:
+        """An error in the header, or in a whole column."""
+        return at_row(self.sheet.name, self.header_row, None if index is None else self.header[index], problem)
+
+
+def open_table(
+    file: Path | Frame,
+    layout: Layout,
+    title: str | None = None,
+    other_header: Callable[[Sheet], Row | None] = lambda sheet: None,
+) -> Table:
+    """With the first separator that gives it, or on the one sheet that has it. `other_header` is for a matrix."""
+    tables, titles, errors = dict[str | None, Table](), set[str](), list[BadInput]()
+    likeliest: tuple[tuple[int, ...], BadInput] | None = None
+    for sheet in sheets_of(file):
+        if title and sheet.title is None:
+            raise BadInput(f"{file}: this is not a workbook, so {layout.sheet_option.split()[1]} has no effect.")
+        titles.add(name := printable(sheet.title or "").strip())
+        if sheet.title in tables or (title and name.casefold() != title.casefold()):
+            continue
+        errors += filter(None, [sheet.error])
+        for row in sheet.head[: sheet.headers]:
+            found = layout.match(sheet, row)
+            if len(row[1]) > 1 and not layout.missing(found):
+                tables[sheet.title] = Table(sheet, *row, found, layout)
+                break
+            likeness = len(row[1]) > 1, len(found), len(row[1])
+            if likeliest is None or likeness > likeliest[0]:
+                problem = layout.problem(layout.missing(found) or [next(iter(layout.roles))], row[1])
+                likeliest = likeness, at_row(sheet.name, row[0], None, problem)
+        if sheet.title not in tables and (header := other_header(sheet)):
+            tables[sheet.title] = Table(sheet, *header, {}, layout)
+        if None in tables:
+            break
+    if len(tables) > 1:
+        both = " and ".join(map(quoted, list(tables)[:2]))
+        raise BadInput(f"{file}: {both} both hold such a table. {layout.sheet_option} the name of one.")
+    if tables:
+        return tables.popitem()[1]
+    if title and not (errors or likeliest):
+        raise BadInput(f"{file}: it has no sheet {quoted(title)} with rows. {suggest(title, titles)}")
+    if likeliest and not (errors and likeliest[0] < (True, 2 if sheet.title else 0)):
+        raise likeliest[1]
+    raise errors[0] if errors else BadInput(f"{file}: it is empty. Save it again, with a header and rows.")
