@@ -162,10 +162,14 @@ class Plan:
 
     conjure = extra_aircraft  # Its name in version 0.1.
 
-    def check(self) -> None:
-        """Raise `UnsafePlan` if the plan as a whole parks more aircraft at a vertiport than it has stands."""
+    def without_stand(self) -> FlightPlan | None:
+        """A flight of this plan that would park more aircraft at a vertiport than it has stands."""
         stands = PlannedStands(self.view, False, self.flights) if self._network.stands_from_takeoff else self._stands
-        if stands and (flight := stands.overfilled_by(self.flights)):
+        return stands.overfilled_by(self.flights) if stands else None
+
+    def check(self) -> None:
+        """Raise `UnsafePlan` if a flight is `without_stand`."""
+        if flight := self.without_stand():
             raise UnsafePlan(
                 f"the flight of aircraft {flight.aircraft} to {flight.destination} at step {flight.takeoff} breaks "
                 "the rule of stands: every stand there is held. Fly another aircraft away by the step of its landing"

@@ -52,7 +52,7 @@ def move(
         if send_away(plan, destination, cutoff, kept):
             continue
         reached = _search(plan, destination, kept)
-        if origin in reached and destination not in plan.overfull():
+        if origin in reached:
             if _rotate(plan, [*_moves(plan, reached[origin], kept)[::-1], (aircraft, hop)], cutoff, not_before):
                 return plan.since(keep)[-1]
             break
@@ -142,7 +142,7 @@ def _rotate(plan: Plan, ring: list[Move], cutoff: int | None, start: int) -> boo
                 return False
             step = flight.takeoff
         if step - plan.since(keep)[0].takeoff <= most:
-            return True
+            return plan.without_stand() is None  # A fault may have left a vertiport too full.
         plan.undo(keep)
         start = step - most
     return False

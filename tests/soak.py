@@ -68,7 +68,8 @@ class Reckless(Agent):
 
     def flight(self, step):
         aircraft, at = self.rng.choice(list(self.places.items()))
-        route = self.rng.choice([r for r in self.network.routes if r.origin == at or self.rng.random() < 0.1])
+        routes = [r for r in self.network.routes if r.origin == at or self.rng.random() < 0.1]
+        route = self.rng.choice(routes or self.network.routes)
         takeoff = step + self.rng.randint(0, 4)
         flight = FlightPlan(1_000_000 + len(self.said), aircraft, *route.pair, takeoff, takeoff + route.steps)
         self.said.append(replace(flight, landing=flight.landing + 1) if self.rng.random() < 0.05 else flight)

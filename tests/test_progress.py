@@ -108,7 +108,9 @@ def test_more_requests_than_a_one_way_route_has_aircraft_for_are_refused(tmp_pat
         return network(tmp_path, {"A>B": 4}, {"A": ({"t": 2}, 2), "B": ({}, 5)}, trips, {"t": (5, 1)})
 
     flies_all(one_way("AB1", "AB1"), "fcfs")
-    with pytest.raises(vertisync.BadInput, match=r"from A to B has a way back.*can take 2 requests"):
+    with pytest.raises(
+        vertisync.BadInput, match=r"from A to B has no way back.*take 3 of them away from A, and only 2"
+    ):
         vertisync.run(one_way("AB1", "AB1", "AB1"))
 
 

@@ -175,7 +175,7 @@ def random_city(rng: random.Random):
             "aircraft_types": [{"id": type, "like": type} for type in types],
             "vertiports": vertiports,
             "network": {"cruise_kmh": 200},
-            "weather": {"wind_kmh": rng.choice([0, 0, 25]), "wind_from_degrees": rng.randrange(360)},
+            "weather": {"wind_kmh": rng.choice([0, 0, 0, 25, 25, 60]), "wind_from_degrees": rng.randrange(360)},
             "demand": {"pairs": [{"from": a, "to": b, "per_hour": rng.uniform(2, 8)} for a, b in wanted]},
         }
     )

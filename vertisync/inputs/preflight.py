@@ -4,11 +4,13 @@ A scenario that is refused here still loads, so that a run that was stored with 
 """
 
 import math
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from msgspec.structs import replace
 
 from shared.model.aircraft import KWH_TOLERANCE, AircraftType
+from shared.model.demand import Demand
 from shared.model.network import Network
 from shared.model.route import FlightProfile, Pair
 from vertisync.inputs.circuits import Circuits
@@ -17,7 +19,6 @@ from vertisync.inputs.documents import Mistake, place
 from vertisync.inputs.energy import most_kwh
 from vertisync.inputs.faults import FaultPlan
 from vertisync.inputs.scenario import Scenario
-from vertisync.plurals import counted
 
 LATE_MINUTES = 5
 """An aircraft carries the energy to be this late, and then to wait for two other landings."""
@@ -32,20 +33,34 @@ def refuse_hopeless(scenario: Scenario) -> None:
 
 
 def _obstacles(scenario: Scenario) -> Iterator[Mistake]:
-    network, circuits = scenario.network, Circuits(scenario.network)
-    for pair, requests in expected_by_pair(scenario.demand, network).items():
+    network, demand, circuits = scenario.network, scenario.demand, Circuits(scenario.network)
+    used_up: defaultdict[str, float] = defaultdict(float)  # by origin, the aircraft that leave it for good
+    for pair, requests in expected_by_pair(demand, network).items():
+        origin, destination = pair
         types = [type for type in network.aircraft_types if pair in type.by_pair and type.by_pair[pair].use]
         if not types:
             yield _blocked(scenario, circuits, pair)
-        if network.patience is None and not any(pair[0] in circuits.reach(type.id, pair[1]) for type in types):
-            seats = sum(circuits.comers(type.id, pair[0]) * (type.seats or 1) for type in types)
-            if requests > seats:
+        if network.patience is None and not any(origin in circuits.reach(type.id, destination) for type in types):
+            used_up[origin] += _flights(demand, network, pair, requests)
+            fleet = sum(circuits.comers(type.id, origin) for type in network.aircraft_types)
+            if used_up[origin] > fleet:
                 yield Mistake(
                     "network",
-                    f"no aircraft that flies from {pair[0]} to {pair[1]} has a way back. So the fleet can take "
-                    f"{counted(seats, 'request')} there, and about {math.ceil(requests):,} are made. Add a route in "
-                    f"its range from {pair[1]} toward {pair[0]}, or park more aircraft at {pair[0]}.",
+                    f"an aircraft that flies from {origin} to {destination} has no way back. The demand can take "
+                    f"{math.ceil(used_up[origin]):,} of them away from {origin}, and only {fleet:,} can get there. Add "
+                    f"a route in their range that leads back, park more aircraft at {origin}, or set "
+                    "demand.patience_minutes.",
                 )
+
+
+def _flights(demand: Demand, network: Network, pair: Pair, requests: float) -> float:
+    """How many a pair's requests can need, if none waits to fill up. A random count may be 3 deviations high."""
+    if demand.process != "trips":
+        return requests + 3 * math.sqrt(requests)
+    seats, passengers = network.largest_type(pair).seats, Counter[int]()
+    for trip in demand.trips:
+        passengers[trip.step] += trip.passengers * ((trip.origin, trip.destination) == pair)
+    return sum(-(-count // seats) for count in passengers.values()) if seats and demand.scale == 1 else requests
 
 
 def _blocked(scenario: Scenario, circuits: Circuits, pair: Pair) -> Mistake:
@@ -81,7 +96,7 @@ def network_to_fly(scenario: Scenario, faults: FaultPlan) -> Network:
     types = [replace(type, profiles=tuple(p for p in type.profiles if p.use)) for type in network.aircraft_types]
     if tuple(types) != network.aircraft_types:
         network = replace(network, aircraft_types=tuple(types)).with_extra_reservations()
-    if disruptions.changes or faults.comms:
+    if disruptions.changes or disruptions.delays or faults.comms:
         types = list(network.aircraft_types)
         cut = {cut.vertiport for cut in disruptions.power_cuts} - network.limited_charging
         vertiports = tuple(replace(v, chargers=len(network.fleet)) if v.id in cut else v for v in network.vertiports)
