@@ -165,6 +165,7 @@ def test_a_zone_on_both_sides_of_longitude_180(rows, tmp_path):
         ('{"type": "Topology", "arcs": []}', "TopoJSON"),
         ('[{"from": "SF"}]', "JSON"),
         ('<?xml version="1.0"?><kml/>', "KML"),
+        (b"\x89PNG\r\n\x1a\n\0\0\xff", "image/png"),
         (b"ARROW1\0\0\xff", "Feather"),
     ],
 )

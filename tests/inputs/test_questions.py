@@ -185,3 +185,24 @@ def test_columns_of_sites_and_zones_can_be_named(tmp_path):
 def test_a_title_or_a_shape_is_no_header_of_sites(above, tmp_path):
     text = f"{above}the_geom;Art\nPOLYGON ((1 1, 3 1, 3 3, 1 3, 1 1));a\nPOINT (4.5 5.5);b\nPOINT (6.5 5.5);b"
     assert [(site["lat"], site["lon"]) for site in read_sites(written(tmp_path, text))[0]][:2] == [(2, 2), (5.5, 4.5)]
+
+
+@pytest.mark.parametrize("text", ["{0},SF,OAK\n{1},,\nSF,0,30\nOAK,2,0", ",,{0},\n,,SF,OAK\n{1},SF,0,30\n,OAK,2,0"])
+def test_a_label_for_the_side_below_the_corner_or_beside_the_places(text, tmp_path):
+    assert per_hour(city(table=written(tmp_path, text.format("destination", "origin"))))["SF", "OAK"] == 30
+    path = written(tmp_path, text.format("origin", "destination"))
+    assert "demand.origins" in refusal(city, table=path)
+    assert per_hour(city(table=path, origins="columns"))["SF", "OAK"] == 2
+
+
+@pytest.mark.parametrize(
+    ("header", "times"),
+    [
+        ("time,earliest_pickup", ["07:10:00", "07:30:00"]),  # Nobody leaves before asking.
+        ("time,scheduled_time", ["07:00:00", "07:10:00"]),
+        ("pickup_time,earliest_pickup", ["07:00:00", "07:10:00"]),
+    ],
+)
+def test_which_of_two_times_is_flown(header, times, tmp_path):
+    path = written(tmp_path, f"{header},from,to\n07:00,07:30,SF,OAK\n07:10,07:00,OAK,SF")
+    assert [trip[0] for trip in flown(city(trips=path))] == times

@@ -8,7 +8,6 @@ from shared.errors import BadInput
 
 END_OF_FILE = b"\x1a"
 """As DOS marks it."""
-NOT_TEXT = "this is not text in an encoding that is known. Save the file as UTF-8"
 
 _ENCODINGS = (
     *("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
@@ -66,7 +65,16 @@ def text_of(data: bytes, path: Path | str) -> str:
     try:
         return data.decode(encoding_of(data))
     except UnicodeDecodeError:
-        raise BadInput(f"{path}: {NOT_TEXT}.") from None
+        raise not_text(data, path) from None
+
+
+def not_text(data: bytes, path: Path | str) -> BadInput:
+    import chardet
+
+    kind = chardet.detect(data)["mime_type"]
+    if kind in (None, "text/plain"):
+        return BadInput(f"{path}: this is not text in an encoding that is known. Save the file as UTF-8.")
+    return BadInput(f"{path}: this is not text, but a kind of file that is not read here ({kind}). Give another.")
 
 
 def quoted(value: object) -> str:

@@ -9,7 +9,7 @@ from vertisync.inputs import limits
 _PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
 _LONG_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_PART}\.){{{limits.NESTING}}}", re.MULTILINE)
 _LONGEST = 300_000
-"""Of a text that is searched. `tomlkit` takes a second for this many characters."""
+"""Of a text that is searched. `tomlkit` takes two seconds for this many characters."""
 _MARK = "the place that is looked for"
 
 
@@ -27,7 +27,7 @@ def line_of(text: str, place: str) -> int | None:
     import tomlkit
 
     keys: list[Any] = [int(number) - 1 if number else key for number, key in re.findall(r"\[(\d+)\]|([^.\[]+)", place)]
-    with suppress(ValueError, LookupError, TypeError, RecursionError, tomlkit.exceptions.TOMLKitError):
+    with suppress(ValueError, LookupError, TypeError, RuntimeError, tomlkit.exceptions.TOMLKitError):
         node: Any = tomlkit.parse(text if len(text) <= _LONGEST else "")
         document, parent, key = node, node, keys[0]
         for depth, part in enumerate(keys, 1):
@@ -36,7 +36,13 @@ def line_of(text: str, place: str) -> int | None:
         while node and isinstance(node, dict | tomlkit.items.AoT):
             parent, key = node, next(iter(node)) if isinstance(node, dict) else 0
             node = parent[key]
-        if not isinstance(node, dict) and document.as_string() == text:  # It reorders the tables of a scattered list.
-            parent[key] = _MARK
-            return int(document.as_string().split(_MARK)[0].count("\n")) + 1
+        if isinstance(node, dict):  # An empty table.
+            return None
+        before, lines = document.as_string(), text.split("\n")
+        parent[key] = _MARK
+        index = int(document.as_string().split(_MARK)[0].count("\n"))
+        if before == text:
+            return index + 1
+        line = before.split("\n")[index]  # It has brought the tables of a scattered list together.
+        return lines.index(line) + 1 if lines.count(line) == 1 else None
     return None

@@ -16,7 +16,7 @@ from vertisync.inputs.schema import WaypointTable
 MOST_POINTS = 12_000
 """About 150 kB in a report."""
 _MOST_SEARCHED = 200_000
-"""Points among which the ones to keep are searched. Of more, only every second or third is."""
+"""Points among which the ones to keep are searched. Of more, every nth is, and the ends of the longest steps."""
 _MARGIN = 1.5
 """What is kept on each side of the network, as a multiple of its size. A wide map of a tall network shows that much."""
 _FINEST = 1 / 4000
@@ -53,7 +53,9 @@ def _outline(data: bytes, name: str, network: Box) -> str:
     lines = np.concatenate([rings, near[shapely.get_dimensions(near) == 1]])
     xy, line = shapely.get_coordinates(lines, return_index=True)
     at_ends = (np.diff(line, prepend=-1) > 0) | (np.diff(line, append=len(lines)) > 0)
-    searched = at_ends | (np.arange(len(xy)) % (1 + len(xy) // _MOST_SEARCHED) == 0)
+    steps = abs(np.diff(xy, axis=0, prepend=xy[:1])).sum(axis=1)
+    far = steps > np.sort(steps)[-min(len(xy), _MOST_SEARCHED // 2)]
+    searched = at_ends | far | np.roll(far, -1) | (np.arange(len(xy)) % (1 + len(xy) // _MOST_SEARCHED) == 0)
     lines = shapely.linestrings(xy[searched], indices=line[searched])
     tolerance, points = size * _FINEST, math.inf
     while points > MOST_POINTS:  # Shapes that are smaller than the tolerance go altogether.
@@ -94,7 +96,9 @@ def _shapes(data: bytes, name: str) -> Any:
     cure = "Save it as GeoJSON, in degrees of longitude and latitude (EPSG:4326)"
     if any(max(part.count(b"["), part.count(b",") / 4) > limits.MAP_POINTS for part in data.split(b"coordinates")):
         raise BadInput(f"{name}: a shape has more than {limits.MAP_POINTS:,} points, the limit. Simplify it.")
-    whole = []
+    if data.startswith((b"\0\0\x27\x0a", b"SQLite", b"PK\3\4")):
+        raise BadInput(f"{name}: a map cannot be a shapefile, a GeoPackage or an archive. {cure}.")
+    text, whole = text_of(data, name), []
 
     def take(entry: dict[str, Any]) -> dict[str, Any]:  # At once, because lists of numbers take much memory.
         if entry.get("type") in ("LineString", "MultiLineString", "Polygon", "MultiPolygon") and "coordinates" in entry:
@@ -102,7 +106,7 @@ def _shapes(data: bytes, name: str) -> Any:
         return {"type": entry.get("type")}
 
     try:
-        if not json.loads(text_of(data, name), object_hook=take)["type"]:
+        if not json.loads(text, object_hook=take)["type"]:
             raise ValueError("it has no type")
         shapes = shapely.get_parts(whole or [None])
     except Exception as error:  # A wrong shape shows in any way at all.

@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, cast
 
@@ -26,10 +27,12 @@ from vertisync.trips.typed.table import Rows
 from vertisync.trips.typed.trip_list import read_trip_list
 from vertisync.trips.typed.zones import Zones, choose_zones, read_zones
 
-_READING_KEYS = (
+_READING = attrgetter(
     *("trips", "table", "sheet", "columns", "zones", "zone_sheet", "zone_columns", "crs", "decimal_mark"),
     *("time_unit", "duration_unit", "origins", "fill_down"),
 )
+_CHOOSING = attrgetter("date", "dates", "day_first", "table_hours", "max_bad_share", "add_repeats")
+"""The keys that decide the typed table, and those that decide what is flown of it."""
 
 
 @dataclass(frozen=True)
@@ -122,20 +125,10 @@ def read_source(file: ScenarioFile, clock: Clock, folder: Path, earlier: Source 
     keys, zone = file.demand, file.clock.timezone
     contents = earlier.contents if isinstance(earlier, Source) else earlier
     door_to_door = bool(file.ground and keys.trips)
-    if contents is None or contents.reading != _reading(keys) or door_to_door > contents.durations:
+    if contents is None or contents.reading != _READING(keys) or door_to_door > contents.durations:
         contents = read_contents(keys, folder, file.vertiports, door_to_door)
     places = Places.of(file.vertiports, keys.max_access_km, contents.zones, door_to_door)
-    choosing = (
-        clock,
-        zone,
-        places,
-        keys.date,
-        keys.dates,
-        keys.day_first,
-        keys.table_hours,
-        keys.max_bad_share,
-        keys.add_repeats,
-    )
+    choosing = clock, zone, places, _CHOOSING(keys)
     if isinstance(earlier, Source) and earlier.contents is contents and earlier.choosing == choosing:
         return Source(contents, choosing, earlier.listed, earlier.listed)
     rows = contents.rows
@@ -156,13 +149,8 @@ def read_contents(
         rows = read_od_table(_file(keys, "table", folder), keys, Places.of(vertiports, keys.max_access_km, any_way))
     labels = labels_of(rows) if keys.zones else set()
     zones = choose_zones(ways, labels, str(keys.zones), rows.notes)
-    return Contents(
-        _reading(keys), rows, zones, durations, frozenset(used | ({"zones"} if zones.keys() & labels else set()))
-    )
-
-
-def _reading(keys: DemandTable) -> tuple[object, ...]:
-    return tuple(getattr(keys, key) for key in _READING_KEYS)
+    used |= {"zones"} if zones.keys() & labels else set()
+    return Contents(_READING(keys), rows, zones, durations, frozenset(used))
 
 
 def _file(keys: DemandTable, key: str, folder: Path) -> Path | Frame:

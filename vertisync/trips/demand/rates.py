@@ -62,10 +62,8 @@ def choose_rates(rows: Rows, keys: DemandTable, clock: Clock, places: Places) ->
         cure = "Set demand.table_hours to the hours that they cover, such as 1 or 24"
         raise BadInput(f"{rows.source}: its trips may be those of an hour, a morning or a day. {cure}.")
     if kind == "cells":
-        unit, where = f"in {hours:g} hours" if hours else "an hour", keys.origins or "rows"
-        notes.append(
-            f"It was read as a matrix of trips {unit}, with origins in its {where}. Each cell counts as a row."
-        )
+        unit, side = f"in {hours:g} hours" if hours else "an hour", keys.origins or "rows"
+        notes.append(f"It was read as a matrix of trips {unit}, with origins in {side}. Each cell counts as a row.")
     per_hour, spans = figures.values[kept] / covered, list(zip(starts[kept].tolist(), ends[kept].tolist(), strict=True))
     if per_hour.max() > 1e6:
         raise rows.mistake(kept[per_hour.argmax()], rows.numbers, "this is over a million trips an hour. Correct it.")
@@ -98,9 +96,6 @@ def _refuse_repeats(rows: Rows, kept: Integers, starts: Floats, ends: Floats) ->
     for at in np.flatnonzero((keys[earlier] == keys[later]) & (starts[later] < ends[earlier]))[:1]:
         labels = [quoted(c.labels[c.values[later[at]]]) for end in ENDS for c in rows.places[end][:1]]
         pair = "the pair from {} to {}".format(*labels) if len(labels) == 2 else "this pair"
-        cure = (
-            "Set demand.add_repeats to true to add such rows up. For the mean of N days, also set demand.scale to 1/N"
-        )
-        raise rows.mistake(
-            later[at], rows.numbers, f"{pair} is in row {rows.numbers.values[earlier[at]]} already. {cure}."
-        )
+        problem = f"{pair} is in row {rows.numbers.values[earlier[at]]} already"
+        cure = "Set demand.add_repeats to true to add them up and, for the mean of N days, demand.scale to 1/N"
+        raise rows.mistake(later[at], rows.numbers, f"{problem}. {cure}.")

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from shared.errors import BadInput
 from vertisync.inputs import limits
-from vertisync.inputs.files import END_OF_FILE, NOT_TEXT, Frame, encoding_of, printable, quoted, read_bytes, text_of
+from vertisync.inputs.files import END_OF_FILE, Frame, encoding_of, not_text, printable, quoted, read_bytes, text_of
 from vertisync.trips.text.features import geojson_sheet, layer_sheets
 from vertisync.trips.text.parquet import ParquetSheet, folder_sheet
 from vertisync.trips.text.sheet import Row, Sheet, at_row, check_rows
@@ -124,14 +124,14 @@ def _delimited(data: bytes, name: str, title: str | None) -> Iterator[Sheet]:
     note = "" if encoding.startswith("utf") else f"It is not UTF-8, and was read in the code page {encoding}."
     stated = re.match(r'"?sep=([^\w"\r\n\0])"?\s*[\r\n]', data[:200].decode(encoding, "ignore"), re.IGNORECASE)
     for separator in stated[1] if stated else ",;\t|":
-        lines = io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
-        yield Sheet(name, _csv_rows(lines, separator, b'"' in data, name), title, separator == ",", note)
+        yield Sheet(name, _csv_rows(data, encoding, separator, name), title, separator == ",", note)
 
 
-def _csv_rows(lines: io.TextIOWrapper, separator: str, has_quotes: bool, name: str) -> Iterator[Row]:
+def _csv_rows(data: bytes, encoding: str, separator: str, name: str) -> Iterator[Row]:
+    lines = io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
     reader, number, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), 0, 0
     try:
-        yield from () if has_quotes else enumerate(reader, 1)  # The quick way.
+        yield from () if b'"' in data else enumerate(reader, 1)  # The quick way.
         for cells in reader:
             line += 1
             if reader.line_num > line:  # A stray quote would swallow the rows after it in silence.
@@ -146,4 +146,4 @@ def _csv_rows(lines: io.TextIOWrapper, separator: str, has_quotes: bool, name: s
             name, number + 1, None, f"it cannot be split into cells ({error}). Look for a stray quote."
         ) from None
     except UnicodeError:
-        raise BadInput(f"{name}: {NOT_TEXT}.") from None
+        raise not_text(data, name) from None

@@ -28,6 +28,7 @@ _SIDES = re.compile(
     r"|(rows?|side|down)|(columns?|cols|top|across))(?![^\W_])"
 )
 """Words for origins, for destinations, for rows and for columns."""
+_SIDE_LABELS = ("origin", "origins", "from", "destination", "destinations", "to")
 _OCCASION = re.compile(r"date|datum|day|week|month|year|season|period|scenario|version")
 _ROUNDING = 0.01
 """How far a row of totals may be from the sums of the others, as a share of all their figures."""
@@ -160,15 +161,16 @@ def _matrix_header(sheet: Sheet, places: Places) -> Row | None:
 
 
 def _side(top: list[str], below: list[str]) -> int:
-    """The column of origins. It is the first that is filled, unless another is called so."""
+    """The column of origins. It is the first that is filled, unless another is called so or it only holds a label."""
     named = (index for index, cell in enumerate(top[: len(below)]) if fold(cell) in ("origin", "from"))
-    return next(named, next(index for index, cell in enumerate(below) if cell.strip()))
+    filled = [index for index, cell in enumerate(below) if cell.strip()]
+    return next(named, filled[len(filled) > 2 and fold(below[filled[0]]) in _SIDE_LABELS])
 
 
 def _matrix(table: Table, keys: DemandTable, places: Places) -> Rows:
     header, first = table.header, next(cells for row, cells in table.sheet.head if row > table.header_row)
     side = min(_side(header, first), len(header) - 1)
-    if not keys.origins and (sign := _origins_on_top(table, side)):
+    if not keys.origins and (sign := _origins_on_top(table, side, first)):
         cure = 'Set demand.origins to "columns" if they are, or to "rows" if they are down the side'
         raise table.mistake(f"{quoted(sign)} suggests that the origins are along the top. {cure}.")
     others = [*range(side), *range(side + 1, len(header))]
@@ -208,8 +210,10 @@ def _margins(figures: Floats, down: Column, across: Column, places: Places) -> F
     return totals
 
 
-def _origins_on_top(table: Table, side: int) -> str | None:
+def _origins_on_top(table: Table, side: int, first: list[str]) -> str | None:
     """A label that says so: the corner, a short one in the rows above it, or one that names rows or columns."""
+    for cell in (cell for cell in first[: side + 1] if fold(cell) in _SIDE_LABELS):  # As pandas puts it, or beside.
+        return cell.strip() if fold(cell).startswith(("dest", "to")) else None
     for row, cells in table.sheet.head[: table.sheet.headers]:
         for index, cell in enumerate(cells if row <= table.header_row else ()):
             text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell[:200]).lower().replace("tofrom", "to from")

@@ -111,7 +111,7 @@ def read_shapes(table: Table, index: int, crs: str | None) -> Column:
 def _converted(table: Table, column: Column, crs: str | None) -> Column:
     if crs is None:
         problem = "these are metres or feet in a map projection, not degrees of latitude and longitude"
-        cure = "To convert them, name the projection by its EPSG code: new --crs EPSG:32632, say, or set demand.crs"
+        cure = "To convert them, give its code, as in new --crs EPSG:32632. In a scenario, that is the key demand.crs"
         raise table.mistake(f"{problem}. {cure}.", table.header.index(column.name))
     points = np.array(in_degrees(column.values[:, ::-1].tolist(), crs, table.sheet.name))[:, ::-1]
     column.values = np.where(abs(points) <= [90, 180], points.round(8), np.nan)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from vertisync.inputs import limits
-from vertisync.inputs.clock import seconds_of
+from vertisync.inputs.clock import DAY, seconds_of
 from vertisync.inputs.files import Frame, quoted
 from vertisync.inputs.schema import DemandTable
 from vertisync.trips.typed.header import mostly
@@ -91,9 +91,11 @@ def _read_times(table: Table, moments: Moments) -> dict[str, Column]:
     if "booked" in table and ("booked" in chosen or not table.sample(at := table.index("booked")) or has_times(at)):
         columns["booked"] = _moments(table, [table.index("booked")], moments, optional=True)
     wanted = [index for index in sorted(free) if _WANTED.match(fold(table.header[index])) and has_times(index)]
-    if wanted and "time" not in chosen and "request" in meanings(columns["time"].name):
+    if wanted and "time" not in chosen and _is_request(columns["time"].name, table.header[wanted[0]]):
         asked, pickups = columns["time"], _moments(table, wanted[:1], moments, optional=True)
-        at_once = np.isnan(pickups.values["seconds"]) & ~pickups.unreadable()
+        late = asked.values["seconds"] - pickups.values["seconds"]
+        late *= asked.values["day_first"] == pickups.values["day_first"]
+        at_once = (np.isnan(pickups.values["seconds"]) & ~pickups.unreadable()) | ((late > 0) & (late < DAY / 2))
         pickups.values[at_once] = asked.values[at_once]
         pickups.problems |= {at: problem for at, problem in asked.problems.items() if at_once[at]}
         columns = ({} if "booked" in chosen else {"booked": asked}) | columns | {"time": pickups}
@@ -108,6 +110,12 @@ def _read_times(table: Table, moments: Moments) -> dict[str, Column]:
     elif taken.all() and "date" not in chosen:
         _check_one_day(table, sorted(free))
     return columns
+
+
+def _is_request(time: str, wanted: str) -> bool:
+    """By the names of the two columns. A plain `time` beside a scheduled one is when the trip really left."""
+    is_scheduled = fold(wanted).startswith(("planned", "scheduled"))
+    return "request" in meanings(time) or not (is_scheduled or "origin" in meanings(time))
 
 
 def _moments(table: Table, indexes: list[int], moments: Moments, optional: bool = False) -> Column:
