@@ -94,23 +94,15 @@ class LateFleet(Fleet):
 
     def _without_free_stand(self, leaving: Sequence[FlightPlan]) -> FlightPlan | None:
         """Of the flights that have a pad in this step, one whose stand is not free once all of them have left."""
-        gone = {flight.aircraft for flight in leaving}
+        gone, last = {flight.aircraft for flight in leaving}, self._step + TOGETHER_STEPS
         for count, flight in reversed(list(enumerate(leaving))):
             before = sum(other.destination == flight.destination for other in leaving[:count])
-            if self._free_stands(flight.destination, gone) + self._starts_ring(flight) <= before:
+            lacking = before + 1 - self._free_stands(flight.destination, gone)
+            soon = (c.flight for c in self._clearances if c.flight.takeoff <= last)
+            ready = (other for other in soon if self._aircraft_for(other).ready <= other.takeoff)
+            if lacking > 1 or (lacking == 1 and flight not in self._network.ring_starts([*leaving, *ready])):
                 return flight
         return None
-
-    def _starts_ring(self, flight: FlightPlan) -> bool:
-        """Whether it exchanges stands with aircraft that follow at once, and that a waypoint keeps from this step."""
-        last = self._step + TOGETHER_STEPS
-        soon = {c.flight.origin: c.flight for c in self._clearances if c.flight.takeoff <= last}
-        ring = [flight]
-        while (other := soon.pop(ring[-1].destination, None)) and self._aircraft_for(other).ready <= other.takeoff:
-            ring.append(other)
-            if other.destination == flight.origin:
-                return any(self._network.profile(one).waypoints for one in ring)
-        return False
 
     def _free_stands(self, vertiport: str, without: Container[int] = ()) -> int:
         """Those that no aircraft holds or is on its way to, apart from these aircraft."""

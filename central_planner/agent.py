@@ -154,6 +154,8 @@ class Planner(Agent):
                 return None
             plan = Plan(view) if plan is None else plan
             checked = plan if plan.view is view else _on(view, plan)
+            while view.network.stands_from_takeoff and (flight := checked.without_stand()):
+                checked.undo(checked.flights.index(flight))  # It keeps the rules, but the fleet would not let it go.
             checked.check()
             checked.status = plan.status
         except (Exception, SystemExit) as error:

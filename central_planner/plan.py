@@ -30,7 +30,7 @@ class Plan:
         """Text to get back as `view.memo`."""
         self._network = view.network
         self._timetable = view.timetable()
-        self._stands = PlannedStands(view, view.network.stands_from_takeoff)
+        self._stands = PlannedStands(view)
         self._aircraft = dict(view.aircraft)
         self._places: dict[str, dict[int, Aircraft]] = {vertiport.id: {} for vertiport in view.network.vertiports}
         for id, aircraft in self._aircraft.items():
@@ -164,7 +164,7 @@ class Plan:
 
     def without_stand(self) -> FlightPlan | None:
         """A flight of this plan that would park more aircraft at a vertiport than it has stands."""
-        stands = PlannedStands(self.view, False, self.flights) if self._network.stands_from_takeoff else self._stands
+        stands = PlannedStands(self.view, self.flights) if self._network.stands_from_takeoff else self._stands
         return stands.overfilled_by(self.flights) if stands else None
 
     def check(self) -> None:

@@ -1,6 +1,7 @@
 """When a plan's flights hold stands.
 
-An aircraft holds a stand from its landing. In the step of its takeoff, another can land on that stand.
+An aircraft holds a stand from its landing, or under `stands_from_takeoff` all the way. In the step in which it leaves,
+another can take that stand.
 """
 
 from collections import Counter
@@ -19,17 +20,20 @@ from shared.model.steps import FOREVER
 class PlannedStands(dict[str, Stands]):
     """The stands of each vertiport that has a limit, with the scheduled flights on them."""
 
-    def __init__(self, view: View, from_takeoff: bool = False, flights: Iterable[FlightPlan] = ()) -> None:
-        """With `from_takeoff`, a flight holds its stand all the way. `flights` are added to the scheduled ones."""
-        self._from_takeoff = from_takeoff
+    def __init__(self, view: View, added: Sequence[FlightPlan] = ()) -> None:
+        self._from_takeoff = view.network.stands_from_takeoff
+        self._ring_starts: set[FlightPlan] = set()
         if view.network.has_stands:
             self.update({v.id: Stands(v.stands) for v in view.network.vertiports if v.stands is not None})
-            for flight in chain(*view.departures.values()):
+            scheduled = list(chain(*view.departures.values()))
+            if self._from_takeoff and added:
+                self._ring_starts = view.network.ring_starts([*scheduled, *added])
+            for flight in scheduled:
                 self.add(flight)
             parked = _parked_at_last(view)
             for vertiport, stands in self.items():
                 stands.held_at_last = parked[vertiport]
-            for flight in flights:
+            for flight in added:
                 self.add(flight)
 
     def add(self, flight: FlightPlan) -> None:
@@ -60,20 +64,25 @@ class PlannedStands(dict[str, Stands]):
         leaves: dict[int, int] = {}
         for flight in sorted(flights, key=lambda flight: -flight.takeoff):
             stands = self.get(flight.destination)
-            if stands and stands.is_overfull(flight.landing, leaves.get(flight.aircraft, FOREVER) - 1):
+            if stands and stands.is_overfull(self._held_from(flight), leaves.get(flight.aircraft, FOREVER) - 1):
                 return flight
             leaves[flight.aircraft] = flight.takeoff
         return None
 
     def early(self, steps: int) -> int:
         """How long before its landing a flight of so many steps holds its stand."""
-        return steps + 1 if self._from_takeoff else 0
+        return steps if self._from_takeoff else 0
+
+    def _held_from(self, flight: FlightPlan) -> int:
+        if self._ring_starts and flight in self._ring_starts:
+            return min(flight.landing, flight.takeoff + TOGETHER_STEPS)
+        return flight.landing - self.early(flight.landing - flight.takeoff)
 
     def _uses(self, flight: FlightPlan) -> Iterator[tuple[Stands, int, bool]]:
         if flight.origin in self:
             yield self[flight.origin], flight.takeoff, False
         if flight.destination in self:
-            yield self[flight.destination], flight.landing - self.early(flight.landing - flight.takeoff), True
+            yield self[flight.destination], self._held_from(flight), True
 
 
 def is_overfull(view: View) -> bool:

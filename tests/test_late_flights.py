@@ -137,7 +137,7 @@ def test_an_aircraft_with_no_reserve_does_not_leave_for_a_stand_that_a_fault_may
     assert (result.violations, result.summary["hold_minutes"]) == ([], 0)
     leaves = {flight.takeoff_step for flight in result.flights if flight.origin == "C"}
     comes = [flight for flight in result.flights if flight.destination == "C"]
-    assert comes and all(leaves.isdisjoint(range(flight.takeoff_step, flight.landing_step + 1)) for flight in comes)
+    assert comes and all(leaves.isdisjoint(range(flight.takeoff_step + 1, flight.landing_step + 1)) for flight in comes)
 
 
 def test_a_run_of_short_flights_does_not_end_while_an_aircraft_holds():

@@ -245,6 +245,21 @@ class Network(Struct, frozen=True, dict=True):
         lacking = self._kwh_to_leave.get((self.type_of(id).id, at), kwh) - kwh
         return lacking if lacking > KWH_TOLERANCE else 0.0
 
+    def ring_starts(self, flights: Iterable[FlightPlan]) -> set[FlightPlan]:
+        """The flights that exchange stands with others which follow at once, and which a waypoint may hold back."""
+        leaving = {(flight.origin, flight.takeoff): flight for flight in flights}
+
+        def starts_ring(first: FlightPlan) -> bool:
+            ring, steps = [first], range(first.takeoff, first.takeoff + TOGETHER_STEPS + 1)
+            while ring[-1].destination != first.origin:
+                other = next(filter(None, (leaving.get((ring[-1].destination, step)) for step in steps)), None)
+                if other is None or other in ring:
+                    return False
+                ring.append(other)
+            return any(self.profile(flight).waypoints for flight in ring)
+
+        return set(filter(starts_ring, leaving.values()))
+
     def with_extra_reservations(self) -> "Network":
         """With each profile's `extra`: the curfews at its ends, and its links that are flown at different speeds."""
 
