@@ -48,7 +48,7 @@ def test_only_a_matrix_has_a_side_for_its_origins(tmp_path):
 @pytest.mark.parametrize(
     "text",
     [
-        ",SF,OAK,SJC,Exits\nSF,0,30,20,50\nOAK,2,0,4,6\nSJC,1,5,0,6\nEntries,3,35,24,62",
+        ",SF,OAK,SJC,Exits\nSF,0,30,20,50\nOAK,2,0,4,6\nSJC,1,5,0,6\nEntries,3,35,24,62\nSource: a survey",
         ",Summe,SF,OAK,SJC\nSumme,,3,35,24\nSF,50,0,30,20\nOAK,6,2,0,4\nSJC,6,1,5,0",
         ",SF,OAK,SJC,\nSF,0,30,20,50\nOAK,2,0,4,6\nSJC,1,5,0,6\n,3,35,24,62",
         ",SF,OAK,SJC,Out\nSF,0,30,20,51\nOAK,2,0,4,6\nSJC,1,5,0,6",  # Its cells were rounded.

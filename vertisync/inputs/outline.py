@@ -66,9 +66,8 @@ def _outline(data: bytes, name: str, network: Box) -> str:
     kept = [{"type": "LineString", "coordinates": line} for line in drawn[len(rings) :] if line]
     for _, own in groupby(range(len(rings)), areas.__getitem__):
         shell, *holes = (drawn[index] for index in own)
-        kept += [{"type": "Polygon", "coordinates": [ring for ring in (shell, *holes) if len(ring) > 3]}] * (
-            len(shell) > 3
-        )
+        if len(shell) > 3:
+            kept.append({"type": "Polygon", "coordinates": [shell, *(hole for hole in holes if len(hole) > 3)]})
     return json.dumps({"type": "GeometryCollection", "geometries": kept}, separators=(",", ":"))
 
 

@@ -142,8 +142,7 @@ def _csv_rows(data: bytes, encoding: str, separator: str, name: str) -> Iterator
             number += 1
             yield number, cells
     except csv.Error as error:
-        raise at_row(
-            name, number + 1, None, f"it cannot be split into cells ({error}). Look for a stray quote."
-        ) from None
+        problem = f"it cannot be split into cells ({error}). Look for a stray quote."
+        raise at_row(name, number + 1, None, problem) from None
     except UnicodeError:
         raise not_text(data, name) from None

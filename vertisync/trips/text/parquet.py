@@ -22,10 +22,9 @@ def folder_sheet(folder: Path) -> Sheet:
     paths = [path for path in inside if not any(part.startswith((".", "_")) for part in path.parts)]
     if sum((folder / path).stat().st_size for path in paths) > limits.TABLE_BYTES:
         raise BadInput(f"{folder}: the limit is {limits.TABLE_BYTES // 10**6} MB. Give one of the files in it.")
-    files = [(read_bytes(folder / path, limits.TABLE_BYTES), path.parent.parts) for path in paths]
-    parts = [
-        (data, dict(unquote(name).split("=", 1) for name in above if "=" in name)) for data, above in files if data
-    ]
+    keys = (dict(unquote(name).split("=", 1) for name in path.parent.parts if "=" in name) for path in paths)
+    files = (read_bytes(folder / path, limits.TABLE_BYTES) for path in paths)
+    parts = [(data, fixed) for data, fixed in zip(files, keys, strict=True) if data]
     if not parts or not all(data.startswith(b"PAR1") for data, _ in parts) or (folder / "_delta_log").exists():
         raise BadInput(f"{folder}: this is a folder, and not one of plain Parquet files. Give a file.")
     return ParquetSheet(parts, str(folder), None)
@@ -61,6 +60,7 @@ class ParquetSheet(Sheet):
         from pyarrow.parquet import ParquetFile
 
         size, most = 0, max(limits.unpacked(sum(len(data) for data, *_ in self._parts)), 100 * self._count)
+        too_large = BadInput(f"{self.name}, column {quoted(column)}: {limits.TOO_PACKED}")
         try:
             for data, fixed, file in self._parts:
                 leaves = [n for n, leaf in enumerate(file.schema) if f"{leaf.path}.".startswith(f"{column}.")]
@@ -69,10 +69,8 @@ class ParquetSheet(Sheet):
                 if not chunks:
                     yield [fixed.get(column, "")] * file.metadata.num_rows
                     continue
-                if sum(chunk.total_uncompressed_size for chunk in chunks) > most or any(
-                    chunk.num_values > 4 * limits.ROWS for chunk in chunks
-                ):
-                    raise BadInput(f"{self.name}, column {quoted(column)}: {limits.TOO_PACKED}")
+                if sum(max(chunk.total_uncompressed_size, chunk.num_values) for chunk in chunks) > most:
+                    raise too_large
                 # One long string may stand for many, so their size is counted before they are unpacked.
                 delta = any("DELTA" in encoding for chunk in chunks for encoding in chunk.encodings)
                 shared = [] if delta else [chunk.path_in_schema for chunk in chunks]
@@ -83,7 +81,7 @@ class ParquetSheet(Sheet):
                         size += binary_length(values.dictionary).take(values.indices).sum().as_py() or 0
                     size += values.nbytes * delta
                     if size > most:
-                        raise BadInput(f"{self.name}, column {quoted(column)}: {limits.TOO_PACKED}")
+                        raise too_large
                     yield self._texts(values, column, file, chunks[0].physical_type)
         except BadInput:
             raise
@@ -107,8 +105,11 @@ class ParquetSheet(Sheet):
             return [cell.hex() if cell[:1] < b"\2" else cell.decode(errors="replace") for cell in cells]
         if stored_as == "INT96":  # Spark's and Hive's times are in UTC, and do not say so.
             return [cell and f"{cell}Z" for cell in self._texts(values, column, file, "")]
-        if kind.startswith(("int", "uint", "timestamp", "double", "float", "string", "large_string")):
+        if kind.startswith(("timestamp", "double", "float", "string", "large_string")):
             return list(values.cast("string").fill_null("").to_numpy(zero_copy_only=False).tolist())
-        return (
-            [""] * len(values) if stored_as == "BYTE_ARRAY" and "<" in kind else [*map(cell_text, values.to_pylist())]
-        )
+        if kind.startswith(("int", "uint")):
+            coded = values.dictionary_encode(null_encoding="encode")  # Each different cell becomes text once.
+            texts = coded.dictionary.cast("string").fill_null("").to_numpy(zero_copy_only=False)
+            return list(texts[coded.indices.to_numpy()].tolist())
+        is_nested_text = stored_as == "BYTE_ARRAY" and "<" in kind  # Its size has not been counted.
+        return [""] * len(values) if is_nested_text else list(map(cell_text, values.to_pylist()))

@@ -43,10 +43,10 @@ class Calendar:
         self.times = Column(column.names, self.seconds, problems | column.problems)
         self.seconds[list(self.times.problems)] = np.nan
 
-    def local(self, column: Column) -> tuple[Integers, Floats]:
+    def local(self, column: Column, index: Integers | slice = slice(None)) -> tuple[Integers, Floats]:
         """The days and seconds of a column of times. Those with an offset are converted to the clock's time zone."""
-        days, seconds, offsets = (column.values[part].copy() for part in (self.order, "seconds", "offset"))
-        at = np.flatnonzero((offsets != LOCAL) & (column.values[self.order] > 0) & bool(self.timezone))
+        days, seconds, offsets = (column.values[part][index].copy() for part in (self.order, "seconds", "offset"))
+        at = np.flatnonzero((offsets != LOCAL) & (days > 0) & bool(self.timezone))
         utc = seconds[at] - offsets[at]
         later, seconds[at] = divmod(utc + self._ahead(days[at], utc, datetime.fromtimestamp), DAY)
         days[at] += later.astype(days.dtype)
@@ -59,11 +59,11 @@ class Calendar:
         ahead = [moment(900 * max(0, quarter), zone).utcoffset() for quarter in quarters.tolist()]
         return np.array(ahead, "timedelta64[s]").astype(float)[which]
 
-    def gap(self, column: Column, sign: int) -> Floats:
+    def gap(self, column: Column, sign: int, index: Integers | slice = slice(None)) -> Floats:
         """The seconds by which another column is later (1) or earlier (-1). With no dates, 23:00 is before 01:00."""
-        days, seconds = self.local(column)
-        span, dated = sign * (seconds - self.seconds), (days > 0) & self.dated
-        return np.asarray(span + np.where(dated, sign * (days - self.days), span < -DAY / 2) * float(DAY))
+        days, seconds = self.local(column, index)
+        span, dated = sign * (seconds - self.seconds[index]), (days > 0) & self.dated
+        return np.asarray(span + np.where(dated, sign * (days - self.days[index]), span < -DAY / 2) * float(DAY))
 
     def elapsed(self, ends: Column, index: Integers) -> Floats:
         """The real seconds of these rows, also when the clocks change. In an hour that is repeated, the fewest."""
@@ -72,16 +72,15 @@ class Calendar:
             def local(seconds: float, zone: tzinfo) -> datetime:
                 return datetime.fromtimestamp(seconds, UTC).replace(tzinfo=zone, fold=fold)
 
-            ahead = np.where(
-                times["offset"] == LOCAL, self._ahead(times[self.order], times["seconds"], local), times["offset"]
-            )
-            return np.asarray(times[self.order] * float(DAY) + times["seconds"] - ahead)
+            days, seconds, stated = times[self.order], times["seconds"], times["offset"]
+            ahead = np.where(stated == LOCAL, self._ahead(days, seconds, local), stated)
+            return np.asarray(days * float(DAY) + seconds - ahead)
 
         first, last = self.rows.columns["time"].values[index], ends.values[index]
         spans = np.array([utc(last, late) - utc(first, early) for early, late in ((0, 0), (0, 1), (1, 1))])
         known = bool(self.timezone) | ((first["offset"] != LOCAL) & (last["offset"] != LOCAL))
         real = np.where(spans >= 0, spans, np.inf).min(axis=0)
-        return np.where(known & self.dated & (last[self.order] > 0), real, self.gap(ends, 1)[index])
+        return np.where(known & self.dated & (last[self.order] > 0), real, self.gap(ends, 1, index))
 
     @cached_property
     def dates(self) -> list[int]:

@@ -117,10 +117,10 @@ def date_alone(cell: str) -> Moment:
 
 def iso_moments(cells: list[str]) -> NDArray[Any] | None:
     """The quick way. None unless all are ISO times, or ISO dates with local times or all in UTC."""
-    is_dated = not _ISO_TIMES.fullmatch("\n".join(cells))
+    is_dated = len(cells[0]) > 8 or not _ISO_TIMES.fullmatch("\n".join(cells))
     cells = cells if is_dated else [f"2000-01-01T{cell}" for cell in cells]
     text, offset = "\n" + "\n".join(cells), LOCAL
-    if text.count("Z\n") + text.endswith("Z") == len(cells):
+    if text.endswith("Z") and text.count("Z\n") == len(cells) - 1:
         cells, offset = [cell[:-1] for cell in cells], 0
     alike = text.count("\n20") == text.count("-") / 2 == len(cells) and min(map(len, cells), default=0) >= 16
     if alike:  # NumPy warns of a time zone.

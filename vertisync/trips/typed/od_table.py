@@ -121,9 +121,8 @@ def _fill_down(rows: Rows, wanted: bool | None) -> None:
             origins.values = origins.values[np.maximum.accumulate(np.arange(len(rows)) * ~empty)]
         elif wanted is None and len(rows.places["origin"]) == 1 and empty.sum() >= max(2, len(rows) / 2):
             cure = "Set demand.fill_down to true if each is that of the row above, or to false to leave them out"
-            raise rows.mistake(
-                int(empty.argmax()), rows.numbers, f"the origin is missing here, and in half of the rows. {cure}."
-            )
+            problem = "the origin is missing here, and in half of the rows"
+            raise rows.mistake(int(empty.argmax()), rows.numbers, f"{problem}. {cure}.")
 
 
 def _time(numbers: Numbers, cell: str) -> float:
@@ -202,11 +201,10 @@ def _margins(figures: Floats, down: Column, across: Column, places: Places) -> F
     """The rows that are totals: by their names, or because they are no place and hold the sums of the others."""
     totals, known = _totals([down], places), np.array(list(map(places.has, across.labels)))[across.values]
     figures = np.nan_to_num(figures[:, known]) * ~totals[:, None]
-    sums = figures.sum(axis=0)
-    for row in np.flatnonzero(abs(2 * figures - sums).sum(axis=1) < _ROUNDING * sums.sum()):
-        totals[row] = not places.has(down.labels[down.values[row]]) and (
-            row in (0, len(totals) - 1) and len(totals) > 2
-        )
+    sums, filled = figures.sum(axis=0), np.flatnonzero(figures.any(axis=1))
+    for row in filled[[0, -1]] if len(filled) > 1 else ():
+        holds_sums = abs(2 * figures[row] - sums).sum() < _ROUNDING * sums.sum()
+        totals[row] = holds_sums and len(totals) > 2 and not places.has(down.labels[down.values[row]])
     return totals
 
 

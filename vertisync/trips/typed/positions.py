@@ -53,9 +53,8 @@ def position(cell: str) -> Point | None:
         return point if abs(point[0]) <= 90 and abs(point[1]) <= 180 else None
     text = cell.strip("()[] ")[:100]
     sides = _SIDES.fullmatch(text)
-    parts = (
-        [*filter(None, sides.groups())] if sides else text.split(next((m for m in (";", ", ", " ") if m in text), ","))
-    )
+    between = next((mark for mark in (";", ", ", " ") if mark in text), ",")
+    parts = list(filter(None, sides.groups())) if sides else text.split(between)
     with suppress(ValueError):
         if sides or (len(parts) == 2 and all(set(part) & set(".,°") for part in parts)):
             return degrees("lat", parts[0]), degrees("lon", parts[1])

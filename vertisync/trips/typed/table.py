@@ -130,9 +130,8 @@ class Table:
     def cells(self, *indexes: int) -> Iterator[str]:
         """Of a column, or of several joined by spaces."""
         columns = [chain.from_iterable(self._body.column(index)) for index in indexes]
-        return (
-            columns[0] if len(columns) == 1 else map(" ".join, zip(*(map(str.strip, c) for c in columns), strict=True))
-        )
+        joined = (" ".join(map(str.strip, row)) for row in zip(*columns, strict=True))
+        return columns[0] if len(columns) == 1 else joined
 
     def labels(self, index: int) -> Column:
         """A column whose text stays as it is, also NA."""
@@ -164,9 +163,8 @@ class Table:
                 return failed(cell)
 
         while batch := list(islice(cells, 1000)):
-            parts.append(
-                np.fromiter(map(value, batch), dtype, len(batch)) if (values := quick(batch)) is None else values
-            )
+            values = quick(batch)
+            parts.append(np.fromiter(map(value, batch), dtype, len(batch)) if values is None else values)
             if errors and not errors.keys().isdisjoint(batch):
                 problems.update((at, errors[cell]) for at, cell in enumerate(batch, first) if cell in errors)
             first += len(batch)

@@ -53,9 +53,8 @@ def read_positions(table: Table, crs: str | None) -> Column:
         lats, lons = _parts(table, "lat"), _parts(table, "lon")
         ways.append((is_projected(table, lats[0], lons[0]), partial(read_coordinates, table, lats, lons, crs)))
     for index in table.found.get("geometry", table.found.get("unnamed_geometry", []))[:1]:
-        first = table.layout.chosen.get("geometry") or (
-            table.header[index] == "geometry" and not table.layout.chosen.get("lat")
-        )
+        chosen = table.layout.chosen
+        first = chosen.get("geometry") or (table.header[index] == "geometry" and not chosen.get("lat"))
         ways.insert(0 if first else len(ways), (is_projected(table, index), partial(read_shapes, table, index, crs)))
     ways.sort(key=lambda way: way[0])
     column = ways[0][1]()
@@ -114,9 +113,8 @@ def choose_zones(ways: dict[str, Zones], labels: Collection[str], source: str, n
     """By the column that has these `loose` labels. Of two that do, only their names can settle it."""
     name = list(ways)[best_fit([len(zones.keys() & labels) for zones in ways.values()])]
     zones, found = ways[name], ways[name].keys() & labels
-    for other in (
-        other for other, way in ways.items() if found <= way.keys() and any(way[k] != zones[k] for k in found)
-    ):
+    fitting = (other for other, way in ways.items() if found <= way.keys())
+    for other in (other for other in fitting if any(ways[other][key] != zones[key] for key in found)):
         cure = f"Set demand.zone_columns.id to {quoted(name)} or {quoted(other)}"
         if not (numbers_rows(other) or "place" in meanings(name) - meanings(other)):
             raise BadInput(f"{source}: two columns have the ids of the zones, and put them in other places. {cure}.")
