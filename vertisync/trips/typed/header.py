@@ -63,7 +63,7 @@ class Layout:
     """Each is a choice between sets of roles, such as "geometry | lat lon"."""
     option: str
     """How the user names a column. `{role}` is filled in."""
-    sheet_option: str = "Set demand.sheet to"
+    sheet_option: str = "demand.sheet"
     hint: str = ""
     """For a header that lacks a column."""
     chosen: Mapping[str, str] = field(default_factory=dict)

@@ -137,7 +137,5 @@ TRIPS = Layout(_TRIP_ROLES, ["time | departure", *_NEEDS], _OPTION, hint=_TRIP_H
 TABLE = Layout(_TABLE_ROLES, [*_NEEDS, "trips | per_hour"], _OPTION, hint=_TABLE_HINT)
 _POSITION = "lat lon | geometry | unnamed_geometry"
 # A header needs one known name. Otherwise a title would be one, above a column of shapes.
-SITES = Layout(
-    _SITE_ROLES, [_POSITION, "lat | geometry | name | id"], "Give --columns {role}=NAME", "Give --sites-sheet"
-)
-ZONES = Layout(_SITE_ROLES, [_POSITION], "Set demand.zone_columns.{role} to its name", "Set demand.zone_sheet to")
+SITES = Layout(_SITE_ROLES, [_POSITION, "lat | geometry | name | id"], "Give --columns {role}=NAME", "--sites-sheet")
+ZONES = Layout(_SITE_ROLES, [_POSITION], "Set demand.zone_columns.{role} to its name", "demand.zone_sheet")

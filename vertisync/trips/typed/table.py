@@ -193,7 +193,7 @@ def open_table(
     likeliest: tuple[tuple[int, ...], BadInput] | None = None
     for sheet in sheets_of(file):
         if title and sheet.title is None:
-            raise BadInput(f"{file}: this is not a workbook, so {layout.sheet_option.split()[1]} has no effect.")
+            raise BadInput(f"{file}: this is not a workbook, so {layout.sheet_option} has no effect. Take it out.")
         titles.add(name := printable(sheet.title or "").strip())
         if sheet.title in tables or (title and name.casefold() != title.casefold()):
             continue
@@ -213,7 +213,7 @@ def open_table(
             break
     if len(tables) > 1:
         both = " and ".join(map(quoted, list(tables)[:2]))
-        raise BadInput(f"{file}: {both} both hold such a table. {layout.sheet_option} the name of one.")
+        raise BadInput(f"{file}: {both} both hold such a table. Set {layout.sheet_option} to the name of one.")
     if tables:
         return tables.popitem()[1]
     if title and not (errors or likeliest):
