@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+from dataclasses import astuple
 
 import numpy as np
 import pytest
@@ -10,6 +11,8 @@ import pytest
 import vertisync
 from tests.studies.support import read_results
 from tests.support import launch
+from vertisync.studies.benchmark.suite import waits
+from vertisync.studies.estimates import paired_ratio
 
 POLICIES = """
 from central_planner.policies.fcfs import FirstComeFirstServed
@@ -23,7 +26,8 @@ class Late(FirstComeFirstServed):
 
 class Picky(FirstComeFirstServed):
     def plan(self, view):
-        return None if view.network.seats else super().plan(view)
+        assert not view.network.seats
+        return super().plan(view)
 """
 SMALL = ("benchmark", "--kinds", "sparse,shuttle", "--set", "clock.end=07:40", "--workers", "1", "--out", "out")
 LATE = "mine.py:Late"
@@ -68,7 +72,21 @@ def test_scores_pool_the_requests_of_runs_that_anyone_can_repeat(desk):
     assert "different study" in launch(*command, "--set", "demand.notice_minutes=5", cwd=desk).stderr
 
 
-def test_a_policy_that_strands_passengers_gets_no_score(desk):
+def test_ratios_are_to_the_chosen_baseline_with_the_interval_of_paired_networks(desk):
+    options = ("--seeds", "101-104", "--policies", "fcfs", "--baseline", LATE, "--set", "policy.steps=30")
+    scores = json.loads(launch(*SMALL, *options, "--bounds", "0", "--json", cwd=desk).stdout)
+    rows = read_results(desk / "out")
+    for kind, by_policy in scores["kinds"].items():
+        fcfs, late = (
+            {r["network"]: sum(waits(r)) for r in rows if (r["kind"], r["policy"]) == (kind, p)} for p in ("fcfs", LATE)
+        )
+        expected, score = paired_ratio(fcfs, late), by_policy["fcfs"]
+        assert (score["mean_ratio"], score["mean_ratio_margin"]) == pytest.approx(astuple(expected), abs=1e-4)
+        assert (score["cpu_seconds"] > 0, by_policy[LATE]["mean_ratio"]) == (True, 1)
+    assert (scores["baseline"], scores["overall"]["fcfs"]["mean_ratio_margin"] > 0) == (LATE, True)
+
+
+def test_a_policy_that_fails_on_one_kind_gets_no_score(desk):
     done = launch(*SMALL, "--seeds", "101", "--policies", "mine.py:Picky", "--bounds", "0", "--json", cwd=desk)
     scores = json.loads(done.stdout)
     assert done.returncode == 1

@@ -52,6 +52,18 @@ def test_rows_that_are_not_reproduced_are_kept_apart_from_new_ones(released):
     assert [row["mean_wait_minutes"] for row in read_results(results.parent)] == [r["mean_wait_minutes"] for r in rows]
 
 
+def test_a_finished_benchmark_is_scored_again_but_gets_no_rows_from_other_code(released):
+    """The release after 0.1.0 wrote this folder."""
+    command = ("benchmark", "--kinds=sparse", "--seeds=1-2", "--set=clock.end=07:40", "--workers=1", "--out=benchmark")
+    results, before = released / "benchmark/results.csv", (released / "benchmark/results.csv").read_bytes()
+    done = launch(*command, "--baseline", "rolling", "--json", cwd=released)
+    assert (done.returncode, "other versions" in done.stderr, results.read_bytes()) == (0, True, before)
+    score = json.loads(done.stdout)["kinds"]["sparse"]["fcfs"]
+    assert (score["mean_ratio"], score["cpu_seconds"]) == (pytest.approx(3.3 / 3.65), None)
+    results.write_bytes(before[:-9])
+    assert "different study" in launch(*command, cwd=released).stderr
+
+
 def test_other_trips_are_still_another_study(released):
     with (released / "trips.csv").open("a") as file:
         file.write("06:29,A,C\n")

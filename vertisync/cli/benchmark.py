@@ -33,14 +33,15 @@ POLICIES = "vertisync,rolling"
     metavar="A,B",
     help=f"Built in, or file.py:ClassName. Default: {POLICIES}.",
 )
+@click.option("--baseline", default=BASELINE, metavar="POLICY", help=f"What the ratios are to. Default: {BASELINE}.")
 @click.option(
     "--kinds",
     "--kind",
     multiple=True,
     default=list(KINDS),
     metavar="A,B",
-    help=f"Default: {', '.join(KINDS)}. Also mixed-speeds, few-chargers and tight-grid; "
-    "and direct-N and corridors-N, which are cities of N vertiports.",
+    help=f"Default: {', '.join(KINDS)}. Also {', '.join(kind for kind in ALL_KINDS if kind not in KINDS)}; "
+    "all, which is all those; and direct-N and corridors-N, which are cities of N vertiports.",
 )
 @set_option
 @click.option(
@@ -62,6 +63,7 @@ POLICIES = "vertisync,rolling"
 @study_options
 def command(
     policies: tuple[str, ...],
+    baseline: str,
     kinds: tuple[str, ...],
     settings: dict[str, object],
     history: int,
@@ -69,12 +71,13 @@ def command(
     write_only: bool,
     options: StudyOptions,
 ) -> int:
-    """Score policies against fcfs and the lower bound, on generated networks of ordinary kinds.
+    """Score policies against a baseline and the lower bound, on generated networks of ordinary kinds.
 
     Each seed gives one network of each kind. Report on seeds up to 100, and tune on seeds from 101.
     To continue a benchmark that stopped, repeat its command with the same --out.
     """
     kinds = names_in("--kinds", kinds, "mesh,hub")
+    kinds = tuple(dict.fromkeys(kind for name in kinds for kind in (ALL_KINDS if name == "all" else [name])))
     for kind in kinds:
         check_kind(kind)
         if history and kind not in ALL_KINDS:
@@ -89,7 +92,7 @@ def command(
     params = pop_params(settings)
     if history and "history" in params:
         raise BadInput("--history sets policy.history, and so does --set. Give only one.")
-    policies = tuple(dict.fromkeys((BASELINE, *names_in("--policies", policies, POLICIES))))
+    policies = tuple(dict.fromkeys((BASELINE, *names_in("--policies", policies, POLICIES), baseline)))
     axes = Axis("kind", kinds), Axis("network", tuple(map(str, options.seeds))), Axis("policy", policies)
     with tempfile.TemporaryDirectory() as trial:  # Bad input leaves no folder behind.
         first = load_scenario(write_network(kinds[0], options.seeds[0], Path(trial)), settings)
@@ -100,7 +103,7 @@ def command(
         study = suite.document()
     with options.workers() as workers:
         suite = replace(suite, folder=claim(options.out, "benchmark", study))
-        scores = Scores.of(suites.fly(suite, workers), suites.bounds(suite, bounds, workers))
+        scores = Scores.of(suites.fly(suite, workers), suites.bounds(suite, bounds, workers), baseline)
     return show_study(of_benchmark(scores, changes), scores.document(), suite.folder, options)
 
 

@@ -7,6 +7,7 @@ import csv
 import io
 import json
 import logging
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import count
@@ -16,7 +17,7 @@ from typing import Any
 from shared.errors import BadInput
 from vertisync.results.folder import RUN, STUDY, lock, new_folder
 from vertisync.spreadsheet import as_text, from_text
-from vertisync.studies.rows import ADDED
+from vertisync.studies.rows import ADDED, CPU
 from vertisync.studies.versions import differences
 from vertisync.terminal import shell_path
 from vertisync.writing import write_file
@@ -69,6 +70,11 @@ def _require_same(folder: Path, study: Mapping[str, Any]) -> None:
     if changed and not different:
         different.append(f"files ({', '.join(changed)})")
     software = differences(held["versions"], study["versions"]) if "versions" in held else ""
+    if software and different in ([], ["scenario"]) and _is_finished_benchmark(folder, held):
+        logging.getLogger(__name__).warning(
+            "%s was flown with other versions (%s). Its rows are shown.", folder, software
+        )
+        return
     if software:
         different.append(f"versions ({software})")
     if different:
@@ -78,6 +84,19 @@ def _require_same(folder: Path, study: Mapping[str, Any]) -> None:
         )
     if "versions" in held and files != study["files"]:
         record_versions(folder, study)
+
+
+def _is_finished_benchmark(folder: Path, study: Mapping[str, Any]) -> bool:
+    """Such a folder can be scored again under any version, because no new run would join its rows.
+
+    Its "scenario" follows from its kinds and settings, so that can differ only as versions spell it.
+    """
+    if study["command"] != "benchmark" or not (folder / RESULTS).exists():
+        return False
+    header, *rows = [_cells(line) for line in (folder / RESULTS).read_bytes().split(b"\n")[:-1]] or [[]]
+    whole = (dict(zip(header, row, strict=True)) for row in rows if len(row) == len(header))
+    done = {row.get("run") for row in whole if row.get("status") == "ok"}
+    return done == {str(run + 1) for run in range(math.prod(len(axis["values"]) for axis in study["vary"]))}
 
 
 def _record(folder: Path) -> dict[str, Any]:
@@ -115,7 +134,7 @@ class ResultsFile:
         with path.open("a+b") as file:
             file.seek(0)
             first = file.readline()
-        older = [name for name in columns if name not in ADDED or name in _cells(first)]
+        older = [name for name in columns if name not in (*ADDED, CPU) or name in _cells(first)]
         if _cells(first) == older and first.endswith(b"\n"):  # An older folder keeps its own columns.
             self._columns, self._header = older, _line(older)
         if not self._header.startswith(first) and _cells(first) != self._columns:

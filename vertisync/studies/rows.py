@@ -31,6 +31,8 @@ METRICS = (
     *("load_factor", *LATER, *COSTS),
 )
 """The columns whose averages a study gives."""
+CPU = "cpu_seconds"
+"""A column of benchmarks alone, which older ones lack. It is the only one that differs when a run is repeated."""
 SAMPLE = "sample"
 """Rows that share this key count as one value. It is in no file."""
 

@@ -2,9 +2,10 @@
 
 import logging
 import re
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from vertisync.studies.grid import Case, Grid
 from vertisync.studies.jobs import Failure
 from vertisync.studies.rows import (
     ALL_FLIGHTS_LOAD,
+    CPU,
     FROM_SUMMARY,
     Averages,
     Row,
@@ -105,7 +107,8 @@ def sweep(
                     for labels in due:
                         record(labels, Failure(str(error)))
                 else:
-                    yield from ((labels, workers.job(replace(setup, seed=labels["seed"]), digest)) for labels in due)
+                    for labels in due:
+                        yield labels, partial(_timed, workers.job(replace(setup, seed=labels["seed"]), digest))
 
         workers.progress(done, total, f"Runs: {done} of {total}")
         for labels, outcome in workers.finished(jobs()):
@@ -114,6 +117,11 @@ def sweep(
         swept = Sweep(grid, folder, results, samplings, first[1])
         swept.cases.update((case, average(rows, own=grid.metrics.names)) for case, rows in swept.rows())
         return swept
+
+
+def _timed(job: Callable[[], Row]) -> Row:
+    started = time.thread_time()
+    return job() | {CPU: round(time.thread_time() - started, 3)}
 
 
 def _due(samplings: Mapping[Case, Sampling], results: ResultsFile) -> Iterator[tuple[Case, list[tuple[int, int]]]]:

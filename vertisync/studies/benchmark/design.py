@@ -4,7 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise, permutations
+from itertools import cycle, islice, pairwise, permutations
 from random import Random
 from typing import Any
 
@@ -16,7 +16,6 @@ Point = tuple[float, float]
 Rates = Mapping[Pair, float]
 """Requests an hour."""
 
-START_SECONDS = 7 * 3600
 MINUTES = 180
 STEP_MINUTES = 0.5
 CRUISE_KMH = 200
@@ -60,6 +59,12 @@ class Design:
     """By vertiport, its `chargers` or `grid_kw`."""
     corridor_kmh: tuple[int, int] | None = None
     """The speeds of a fast and a slow half of the fleet. The places then lie in order along one corridor."""
+    types: Sequence[str] = ()
+    """Built-in types, which the aircraft take in turn. `battery` then serves only to size the fleet."""
+    parties: Sequence[int] = ()
+    """With `waves`, each request draws its number of passengers from these."""
+    start_seconds: int = 7 * 3600
+    minutes: int = MINUTES
 
     @property
     def fleet(self) -> int:
@@ -85,42 +90,54 @@ class Design:
         even = sum(self.rates.values()) / len(self.places)
         parked = Counter(rng.choices(list(self.places), [leaving[id] + even for id in self.places], k=self.fleet))
         vertiports: list[dict[str, Any]] = []
+        types = cycle(self.types)
         for id, km in self.places.items():
             pads_in_use = max(leaving[id], arriving[id]) * self.pad_separation_minutes / 60
             pads = self.pads.get(id, max(2, math.ceil(pads_in_use / PAD_LOAD)))
             stands = {} if self.spare_stands is None else {"stands": parked[id] + self.spare_stands}
             fast = (parked[id] + len(vertiports) % 2) // 2
             aircraft = {"fast": fast, "slow": parked[id] - fast} if self.corridor_kmh else parked[id]
+            aircraft = dict(Counter(islice(types, parked[id]))) if self.types and parked[id] else aircraft
             vertiports.append({**node(id, km), "pads": pads, "aircraft": aircraft, **stands, **self.limits.get(id, {})})
         routes = self.routes or permutations(self.places, 2)
         operations = {
             "pad_separation_minutes": self.pad_separation_minutes,
             "turnaround_minutes": self.turnaround_minutes,
         }
-        battery: dict[str, Any] = dict(self.battery)
+        battery: dict[str, Any] = {} if self.types else dict(self.battery)
         if self.tapers:
             kw = battery.pop("charge_kw")
             battery["charge_curve"] = [[0.6, kw], [1.0, kw / 5]]
         return {
-            "clock": clock(START_SECONDS, MINUTES),
+            "clock": clock(self.start_seconds, self.minutes),
             "operations": operations | ({"seats": self.seats} if self.seats else {}),
             **({"battery": battery} if battery else {}),
             "vertiports": vertiports,
             "network": {"links": [{"from": a, "to": b, "minutes": self.flight_minutes((a, b))} for a, b in routes]},
             "demand": {
-                "profile": [{"at": format_time(START_SECONDS + 60 * at), "factor": f} for at, f in self.profile],
+                "profile": [{"at": format_time(self.start_seconds + 60 * at), "factor": f} for at, f in self.profile],
                 "pairs": pair_tables(self.rates),
             },
             **self._corridor(),
+            **self._built_in_types(),
         }
 
     def trips(self, rng: Random) -> list[tuple[int, str, str]]:
         """One day's requests in order: the second of the day, the origin and the destination."""
         waves = self.waves or [
             Wave(start, end, scaled(self.rates, factor * sum(self.rates.values())))
-            for (start, factor), (end, _) in pairwise([*self.profile, (MINUTES, 0)])
+            for (start, factor), (end, _) in pairwise([*self.profile, (self.minutes, 0)])
         ]
-        return sorted(trip for wave in waves for trip in _poisson(wave, rng))
+        return sorted(trip for wave in waves for trip in _poisson(wave, self.start_seconds, rng))
+
+    def _built_in_types(self) -> dict[str, Any]:
+        """The types, and links whose times follow from their speeds."""
+        if not self.types:
+            return {}
+        return {
+            "aircraft_types": [{"id": name, "like": name} for name in dict.fromkeys(self.types)],
+            "network": {"links": [{"from": a, "to": b} for a, b in self.routes or permutations(self.places, 2)]},
+        }
 
     def _corridor(self) -> dict[str, Any]:
         """The types, and in place of direct links a lane each way, with a waypoint beside each vertiport."""
@@ -135,7 +152,6 @@ class Design:
         return {
             "aircraft_types": [{"id": id, "cruise_kmh": kmh} for id, kmh in speeds],
             "network": {
-                "cruise_kmh": CRUISE_KMH,
                 "waypoints": waypoints,
                 "links": [{"from": a, "to": b} for a, b in links],
             },
@@ -163,12 +179,12 @@ class Design:
         return battery["takeoff_kwh"] + battery["cruise_kw"] * self.flight_minutes(pair) / 60 + battery["landing_kwh"]
 
 
-def _poisson(wave: Wave, rng: Random) -> Iterator[tuple[int, str, str]]:
+def _poisson(wave: Wave, start_seconds: int, rng: Random) -> Iterator[tuple[int, str, str]]:
     pairs, weights = list(wave.rates), list(wave.rates.values())
     per_second = sum(weights) / 3600
     second = 60 * wave.start + rng.expovariate(per_second)
     while second < 60 * wave.end:
-        yield START_SECONDS + int(second), *rng.choices(pairs, weights)[0]
+        yield start_seconds + int(second), *rng.choices(pairs, weights)[0]
         second += rng.expovariate(per_second)
 
 

@@ -10,6 +10,9 @@ from shared.model.route import Pair
 from vertisync.studies.benchmark.design import MINUTES, Design, Point, Rates, Wave, by_end, scaled
 
 CENTRE = "V1"
+TILTROTOR = {"takeoff_kwh": 6, "cruise_kw": 104, "landing_kwh": 6, "charge_kw": 220}
+"""About what the built-in type uses, and its power of charging when it is half full."""
+PARTIES = (1, 1, 1, 1, 2, 2, 2, 3, 4)
 
 
 def mesh(rng: Random) -> Design:
@@ -124,6 +127,60 @@ def tight_grid(rng: Random) -> Design:
     return replace(design, limits={id: {"grid_kw": round(need * share)} for id, need in design.mean_kw().items()})
 
 
+def tiltrotors(rng: Random) -> Design:
+    """A city whose tiltrotors must share their four seats at the peak."""
+    design = _town(rng, per_vertiport=(8, 20))
+    return replace(design, types=["tiltrotor"], battery=TILTROTOR, load=rng.uniform(0.9, 1.8))
+
+
+def helicopters(rng: Random) -> Design:
+    """Helicopters between an airport and its spokes."""
+    return replace(hub(rng), types=["helicopter"], load=rng.uniform(0.7, 1.4))
+
+
+def mixed_fleet(rng: Random) -> Design:
+    """Tiltrotors, and multicopters that lack the range for some routes and the seats for some parties."""
+    design = replace(tiltrotors(rng), types=["tiltrotor", "multicopter"], load=rng.uniform(0.45, 0.8), parties=PARTIES)
+    places = {id: (0.7 * east, 0.7 * north) for id, (east, north) in design.places.items()}
+    return replace(design, places=places, waves=[Wave(0, MINUTES, design.rates)])
+
+
+def two_cities(rng: Random) -> Design:
+    """Two cities about 70 km apart. Between a fifth and nearly all of the requests go from one to the other."""
+    design = _town(rng, (4, 8), km=(8, 14), per_vertiport=(6, 16))
+    far, km = list(design.places)[rng.randint(2, len(design.places) - 2) :], rng.uniform(60, 80)
+    places = {id: (east + km * (id in far), north) for id, (east, north) in design.places.items()}
+    share, back = rng.uniform(0.2, 0.9), rng.uniform(0.3, 1)
+    local = {(a, b): rate for (a, b), rate in design.rates.items() if (a in far) == (b in far)}
+    between = {pair: rate * (1 if pair[0] in far else back) for pair, rate in design.rates.items() if pair not in local}
+    rates = scaled(local, (1 - share) * _total(design)) | scaled(between, share * _total(design))
+    return replace(
+        design, places=places, rates=rates, types=["tiltrotor"], battery=TILTROTOR, load=rng.uniform(0.8, 1.8)
+    )
+
+
+def whole_day(rng: Random) -> Design:
+    """Tiltrotors take parties to the centre in the morning, and home in the evening."""
+    design = _town(rng, (4, 7), per_vertiport=(6, 10))
+    sizes = {(id, CENTRE): rng.uniform(0.3, 1) for id in design.places if id != CENTRE}
+    inward = _with_return(sizes, rng.uniform(0.05, 0.2), _total(design))
+    outward = {(b, a): rate for (a, b), rate in inward.items()}
+    waves = Wave(0, 840, scaled(design.rates, 0.3 * _total(design))), Wave(30, 180, inward), Wave(570, 750, outward)
+    design = replace(design, rates=inward, waves=waves, parties=PARTIES, minutes=840)
+    return replace(design, types=["tiltrotor"], battery=TILTROTOR, load=rng.uniform(0.7, 1.1))
+
+
+def busy_pads(rng: Random) -> Design:
+    """For ten hours, single pads are so busy that nearly every flight must be full. Aircraft are to spare."""
+    design = _town(rng, (2, 4), km=(15, 30))
+    rates = {(a, b): design.rates[a, b] + design.rates[b, a] for a, b in design.rates}
+    separation = rng.choice([2, 2.5, 3])
+    wanted = 4 * rng.uniform(0.7, 0.88) * 60 / separation
+    rates = scaled(rates, sum(rates.values()) * wanted / max(by_end(rates, 0).values()))
+    design = replace(design, rates=rates, pad_separation_minutes=separation, pads=dict.fromkeys(design.places, 1))
+    return replace(design, seats=4, load=4 * rng.uniform(0.45, 0.6), profile=((0, 1),), minutes=600)
+
+
 def _by_name(*kinds: Callable[[Random], Design]) -> Mapping[str, Callable[[Random], Design]]:
     return {kind.__name__.replace("_", "-"): kind for kind in kinds}
 
@@ -132,7 +189,11 @@ KINDS = _by_name(
     commute, few_stands, hub, mesh, one_pad, overload, regional, reversal, shuttle, slow_charge, sparse, surge
 )
 """The twelve that a benchmark flies by default."""
-ALL_KINDS = {**KINDS, **_by_name(mixed_speeds, few_chargers, tight_grid)}
+ALL_KINDS = {
+    **KINDS,
+    **_by_name(mixed_speeds, few_chargers, tight_grid),
+    **_by_name(tiltrotors, helicopters, mixed_fleet, two_cities, whole_day, busy_pads),
+}
 
 
 def _fast_charging(rng: Random) -> Design:

@@ -56,9 +56,11 @@ def write_history(kind: str, seed: int, folder: Path, days: int = 1) -> Path:
 
 def _write_days(kind: str, seed: int, days_ago: list[int], path: Path) -> Path:
     design = ALL_KINDS[kind](Random(f"{kind}-{seed}"))
-    lines = ["time,origin,destination"]
+    lines = ["time,origin,destination" + ",passengers" * bool(design.parties)]
     for ago in days_ago:
-        for second, origin, destination in design.trips(Random(f"{kind}-{seed}-{ago}")):
-            lines.append(f"{TODAY - timedelta(ago)} {format_time(second)},{origin},{destination}")
+        rng = Random(f"{kind}-{seed}-{ago}")
+        for second, origin, destination in design.trips(rng):
+            party = f",{rng.choice(design.parties)}" if design.parties else ""
+            lines.append(f"{TODAY - timedelta(ago)} {format_time(second)},{origin},{destination}{party}")
     write_file(path, "\n".join([*lines, ""]).encode())
     return path

@@ -17,7 +17,7 @@ from vertisync.studies.benchmark.networks import write_history, write_network
 from vertisync.studies.folder import BOUNDS, ResultsFile, sole_writer
 from vertisync.studies.grid import Case, Grid
 from vertisync.studies.jobs import Failure
-from vertisync.studies.rows import Row, row_of
+from vertisync.studies.rows import CPU, Row, row_of
 from vertisync.studies.sweep import Sweep, sweep
 from vertisync.studies.workers import Workers
 
@@ -65,7 +65,7 @@ class Suite(Grid):
 
 def fly(suite: Suite, workers: Workers) -> Sweep:
     """Complete results.csv. It keeps every wait, because percentiles of single runs cannot be pooled."""
-    return sweep(suite, suite.folder, workers, _row_with_waits, ["waits"])
+    return sweep(suite, suite.folder, workers, _row_with_waits, ["waits", CPU])
 
 
 def _row_with_waits(result: Result) -> Row:
