@@ -17,6 +17,7 @@ BUILT_IN = {
     "vertisync": "cycles.vertisync:VertiSync",
     "vertisync-literal": "cycles.literal:LiteralVertiSync",
     "rolling": "rolling.policy:Rolling",
+    "rebalancing-lp": "rebalancing_lp:RebalancingLP",
     "fcfs": "fcfs:FirstComeFirstServed",
     "fcfs-unlimited": "fcfs:UnlimitedFleet",
 }

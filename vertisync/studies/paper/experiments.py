@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean, linear_regression
 
-from central_planner.policies import BUILT_IN
 from vertisync.analysis.capacity import capacity
 from vertisync.analysis.service import service_vectors
 from vertisync.analysis.theorems import theorems
@@ -15,7 +14,7 @@ from vertisync.studies.plots import Plot
 from vertisync.studies.rows import MEAN_WAIT, average
 
 EXAMPLE_1 = ((0.1, 0, 0, 0.1, 0, 0, 0, 0), (0, 0.1, 0.1, 0, 0, 0, 0, 0), (0, 0.1, 0, 0, 0, 0, 0, 0))
-POLICIES = tuple(map(Variant, BUILT_IN))
+POLICIES = tuple(map(Variant, ("vertisync", "vertisync-literal", "rolling", "fcfs", "fcfs-unlimited")))
 TURNAROUND = Variant(turnaround_minutes=5)
 OVERLOAD = Variant(demand_scale=1.2)
 FLEETS = {size: Variant() if size == 32 else Variant(aircraft=size) for size in (24, 28, 32, 36, 40, 48, 64)}
