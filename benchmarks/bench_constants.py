@@ -21,7 +21,8 @@ CONSTANTS: dict[str, tuple[str, ...]] = {
     "supply": ("HORIZON",),
     "berths": ("PERIODS",),
     "rebalancing": ("ENERGY_COST", "PAD_COST", "DUE"),
-    "rolling.takeoffs": ("AHEAD", "GIVE_WAY", "DELIVERY"),
+    "takeoffs": ("AHEAD", "GIVE_WAY", "DELIVERY"),
+    "rolling.jams": ("JAM",),
     "rolling.rescue": ("OVERDUE",),
 }
 

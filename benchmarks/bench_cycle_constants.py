@@ -7,9 +7,8 @@ from benchmarks.bench_constants import table
 from vertisync.studies.benchmark.networks import write_network
 
 CONSTANTS = {
-    "cycles.least_wait": ("MOST_FLIGHTS",),
+    "cycles.least_wait": ("MOST_FLIGHTS", "UNSERVED"),
     "cycles.solving": ("MARGIN", "ITERATIONS", "BRANCH_UP_TO", "NODES"),
-    "cycles.vertisync": ("UNSERVED",),
 }
 
 

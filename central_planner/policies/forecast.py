@@ -105,8 +105,8 @@ def forecast(view: View, usual_day: UsualDay | None = None) -> Forecast:
         usual = usual_day.rates
         short_usual, long_usual = ((usual[:, latest::-1] * weights).sum(1) for weights in (short, long))
         by_route = by_route + usual_day.counts_near(latest + int(round_trip / 2), LONG_MEMORY * round_trip / 4)
-    else:  # As much as the fleet could fly out and back, evenly from all vertiports.
-        usual = np.full((count, 1), len(view.aircraft) / round_trip / count)
+    else:  # As much as the fleet could fly out and back.
+        usual = len(view.aircraft) / round_trip * _origin_shares(view, short_counts, seen.sum())[:, None]
         short_usual, long_usual = usual[:, 0] * short_steps, usual[:, 0] * long_steps
 
     long_level = (long_counts.sum() + PRIOR_REQUESTS) / (long_usual.sum() + PRIOR_REQUESTS)
@@ -120,6 +120,21 @@ def forecast(view: View, usual_day: UsualDay | None = None) -> Forecast:
     rates = leaving[arrays.origin] * shares
     sharing = _sharing(view, arrays, rates)
     return Forecast(round_trip, rates, leaving, arrays.arriving(rates), shares, sharing, usual, correction, notices)
+
+
+def _origin_shares(view: View, counts: Numbers, requests: float) -> Numbers:
+    """Equal shares, but less for the vertiports that show no sign of demand: no request, and no aircraft at the start.
+
+    Together they get at most the share of the signs that came from a new place, which is 0 while all come from one.
+    What they lose goes to the others, by their `counts` of requests.
+    """
+    origins = {origin for origin, _ in view.requests_seen}
+    is_known = (counts > 0) | [bool(v.aircraft) or v.id in origins for v in view.network.vertiports]
+    new = max(is_known.sum() - 1, 0) / max(len(view.network.fleet) + requests - 1, 1)
+    shares = np.where(is_known, 1 / len(counts), min(1 / len(counts), new / max((~is_known).sum(), 1)))
+    weights = counts + TINY * is_known
+    shares += (1 - shares.sum()) * weights / (weights.sum() + TINY * TINY)
+    return shares
 
 
 def _believed_errors(counts: Numbers, usual: Numbers, is_history: bool) -> Numbers:

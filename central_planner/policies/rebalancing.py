@@ -18,7 +18,10 @@ from shared.model.route import FlightProfile
 EMPTY_COST = 0.04
 """The default of `policy.empty_cost`."""
 ENERGY_COST = 1.0
-"""The steps of waiting that a step of recharging is worth when the batteries are at their reserve. Full, it is 0."""
+"""The steps of waiting that a step of recharging is worth when the batteries are at their reserve.
+
+It falls with the square of the energy that is gone, because a half-full fleet can still fly every load at once.
+"""
 PAD_COST = 0.25
 """What `DUE` gains, for a flight that takes a last free pad, with each loaded flight that it may hold up."""
 DUE = 0.15
@@ -39,7 +42,7 @@ def rebalance(plan: Plan, forecast: Forecast, empty_cost: float) -> None:
     supply = Supply(plan, forecast, loads)
     berths = Berths(view, forecast, loads, supply)
     able = np.minimum(supply.able, berths.horizon).astype(np.int64)
-    prices = empty_cost * arrays.chain_flying + ENERGY_COST * supply.spent * arrays.chain_recharge
+    prices = empty_cost * arrays.chain_flying + ENERGY_COST * supply.spent * supply.spent * arrays.chain_recharge
     if network.has_stands:
         prices = prices + _stand_prices(plan, forecast, supply)
     prices = np.where(arrays.may_rebalance, prices, np.inf)

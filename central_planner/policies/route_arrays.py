@@ -60,6 +60,7 @@ class RouteArrays:
         chains = Chains(network, routes)
         lengths = chains.busy[np.isfinite(chains.busy) & (chains.busy > 0)]
         self.mean_chain = float(lengths.sum() / max(1, len(lengths)))
+        self.longest_chain = float(lengths.max(initial=0))
         back = chains.busy[self.destination, self.origin]
         self.back: Numbers = np.where(np.isfinite(back), back, self.busy)
         """By route, the steps of the way back, or of the way out if there is none."""

@@ -14,13 +14,16 @@ from shared.model.network import NO_LIMIT_KW
 
 HORIZON = 0.6
 """In units of a round trip plus two mean chains of empty flights."""
+REACH = 1.8
+"""In longest chains: the least horizon. An aircraft from far away must have time to be of use after it arrives."""
 MOST_MOVABLE = 150
 """The aircraft that one assignment may move, and the free berths that it offers. It bounds the work on any network."""
 
 
 def horizon(view: View, forecast: Forecast) -> float:
     """How many steps ahead the rebalancing looks."""
-    return HORIZON * (forecast.round_trip + 2 * route_arrays(view).mean_chain)
+    arrays = route_arrays(view)
+    return max(HORIZON * (forecast.round_trip + 2 * arrays.mean_chain), REACH * arrays.longest_chain)
 
 
 class Supply:

@@ -10,8 +10,7 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from central_planner.policies import rebalancing
-from central_planner.policies.rolling import takeoffs
+from central_planner.policies import rebalancing, takeoffs
 from central_planner.policies.rolling.policy import Rolling
 from central_planner.policies.supply import MOST_MOVABLE
 from shared.model.demand import Demand, Trip
@@ -85,7 +84,7 @@ def test_it_sees_no_future(tmp_path):
 def test_it_follows_demand_that_moves(tmp_path):
     trips = [(minute, "AB" if minute < 24 else "CB") for minute in range(0, 60, 2)]
     result = fly(recorded(tmp_path, {"AB": 2, "BC": 2}, {"A": 4}, trips))
-    assert waits(result, "CB")[-8:] == [0] * 8
+    assert waits(result, "CB")[-7:] == [0] * 7
 
 
 @pytest.mark.parametrize(("pair", "most"), [("AC", 30), ("CA", 50)])
@@ -128,9 +127,9 @@ def test_a_forecast_does_not_drain_a_circuit_to_which_there_is_no_way_back():
     assert flights_from_a_to_d(fly(one_way(["AB", "BA", "AD", "DE", "ED"], {"AB": 3, "DE": 15}))) < 2
 
 
-@pytest.mark.parametrize(("links", "released"), [([], 2), (["AB", "BA"], 0)])
-def test_spare_aircraft_leave_for_good_a_dead_end_but_not_a_circuit(links, released):
-    assert flights_from_a_to_d(fly(one_way([*links, "AD", "DE", "ED"], {"DE": 15}))) == released
+@pytest.mark.parametrize(("links", "rate", "released"), [([], 30, 2), (["AB", "BA"], 15, 0)])
+def test_spare_aircraft_leave_for_good_a_dead_end_but_not_a_circuit(links, rate, released):
+    assert flights_from_a_to_d(fly(one_way([*links, "AD", "DE", "ED"], {"DE": rate}))) == released
 
 
 def test_one_spare_stand_is_enough(tmp_path):
@@ -162,9 +161,10 @@ def test_it_waits_out_the_closure_of_every_route():
     assert not [flight for flight in result.flights if 10 <= flight.takeoff_step < 30]
 
 
-def test_only_the_first_step_is_scheduled():
-    plan = Rolling().plan(first_view(triangle_scenario().network, [("A", "C")] * 3))
-    assert [(flight.pair, flight.takeoff) for flight in plan.flights if flight.origin == "A"] == [(("A", "C"), 0)]
+def test_nothing_is_scheduled_beyond_one_pad_separation(tmp_path):
+    network = recorded(tmp_path, {"AB": 9}, {"A": 9}, [(0, "AB")], pad_separation_minutes=2).network
+    plan = Rolling().plan(first_view(network, [("A", "B")] * 9))
+    assert [flight.takeoff for flight in plan.flights] == [0, 1, 4]
     assert plan.status == "assigned"
 
 

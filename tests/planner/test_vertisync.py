@@ -50,7 +50,9 @@ BUSY.append({"battery": {"capacity_kwh": 30, "reserve_kwh": 5, "charge_kw": 120,
 @pytest.mark.parametrize("settings", BUSY, ids=["plain", "seats", "stands", "battery"])
 def test_all_who_wait_at_a_cycles_start_are_scheduled_and_nothing_later_delays_them(settings):
     policy = Promising()
-    result = vertisync.run(triangle_scenario({"demand.scale": 3, "clock.end": "07:00"} | settings), policy)
+    result = vertisync.run(
+        triangle_scenario({"demand.scale": 3, "clock.end": "07:00", "vertiports.B.aircraft": 3} | settings), policy
+    )
     assert (result.violations, result.summary["unserved"]) == ([], 0)
     assert "mid-cycle" in {cycle.status for cycle in result.cycles}
     promised = [trip for trip in result.trips if trip.request in policy.promised]

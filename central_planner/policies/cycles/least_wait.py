@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from central_planner.plan import Plan
 from central_planner.policies.cycles.cycle import CycleRequests
+from central_planner.policies.cycles.greedy import serve_loads
 from central_planner.policies.cycles.model import Model, Prices, Scope
 from central_planner.policies.cycles.solving import Status, horizon, solve
 from central_planner.solver import TOLERANCE
@@ -13,10 +14,21 @@ from shared.model.route import FlightProfile
 
 MOST_FLIGHTS = 3_000
 """A cycle with more flights to choose from keeps its greedy plan."""
+UNSERVED = 1000
+"""The penalty for a request that a cycle leaves behind, in steps of waiting and of empty flight."""
 
 
-def improve(cycle: CycleRequests, greedy: Plan, prices: Prices) -> Plan:
+def plan_cycle(cycle: CycleRequests, empty_cost: float, round_trip: float) -> Plan:
     """The better of the greedy plan and the MILP's. The MILP is left out if a lower bound shows that it cannot win."""
+    greedy = Plan(cycle.view)
+    serve_loads(cycle, greedy)
+    if not greedy:
+        return greedy
+    prices = Prices(
+        empty=lambda route: empty_cost * (route.steps + cycle.view.network.recharge_steps(route)),
+        left_behind=UNSERVED * (1 + empty_cost),
+        long_wait=round_trip,
+    )
     cost = _cost(cycle, greedy, prices)
     if cost <= (0, _lower_bound(cycle, prices) + TOLERANCE):
         greedy.status = Status.OPTIMAL

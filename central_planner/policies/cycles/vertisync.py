@@ -6,21 +6,14 @@ from msgspec import Meta
 
 from central_planner.plan import Plan
 from central_planner.policies.cycles.cycle import CycleRequests
-from central_planner.policies.cycles.greedy import serve_loads
-from central_planner.policies.cycles.least_wait import improve
-from central_planner.policies.cycles.mid_cycle import serve_later_requests
-from central_planner.policies.cycles.model import Prices
+from central_planner.policies.cycles.least_wait import plan_cycle
 from central_planner.policies.cycles.solving import Status
 from central_planner.policies.forecast import forecast
-from central_planner.policies.rebalancing import rebalance
+from central_planner.policies.rebalancing import EMPTY_COST, rebalance
+from central_planner.policies.takeoffs import fly_loads
 from central_planner.policy import Policy
 from central_planner.slack import Slack, SlackMinutes
 from central_planner.view import View
-
-EMPTY_COST = 0.15
-"""Higher than that of `rolling`: a cycle fetches an aircraft for each of its loads, whatever the price."""
-UNSERVED = 1000
-"""The penalty for a request that a cycle leaves behind, in steps of waiting and of empty flight."""
 
 
 class VertiSync(Policy):
@@ -46,16 +39,10 @@ class VertiSync(Policy):
         if not view.requests_seen and not view.bookings:
             return None
         view = self._slack.added_to(view)
-        cycle, demand, plan = CycleRequests.current(view, closed=False), forecast(view), Plan(view)
-        prices = Prices(
-            empty=lambda route: self._empty_cost * (route.steps + view.network.recharge_steps(route)),
-            left_behind=UNSERVED * (1 + self._empty_cost),
-            long_wait=demand.round_trip,
-        )
-        serve_loads(cycle, plan)
-        if plan:
-            plan = cycle.record(improve(cycle, plan, prices))
-        serve_later_requests(plan, cycle.start, prices)
+        cycle, demand = CycleRequests.current(view, closed=False), forecast(view)
+        if plan := plan_cycle(cycle, self._empty_cost, demand.round_trip):
+            cycle.record(plan)
+        fly_loads(plan, demand)
         plan.status = plan.status or (Status.MID_CYCLE if plan else Status.REBALANCING)
         rebalance(plan, demand, self._empty_cost)
         return plan or None

@@ -5,12 +5,15 @@ from typing import Annotated
 from msgspec import Meta
 
 from central_planner.plan import Plan
+from central_planner.policies.cycles.cycle import CycleRequests
+from central_planner.policies.cycles.least_wait import plan_cycle
 from central_planner.policies.forecast import UsualDay, forecast
 from central_planner.policies.history import History
 from central_planner.policies.rebalancing import EMPTY_COST, rebalance
+from central_planner.policies.rolling.jams import has_jam
 from central_planner.policies.rolling.rescue import serve_if_still, serve_overdue
-from central_planner.policies.rolling.takeoffs import fly_loads
 from central_planner.policies.route_arrays import route_arrays
+from central_planner.policies.takeoffs import fly_loads
 from central_planner.policy import Policy
 from central_planner.slack import Slack, SlackMinutes
 from central_planner.view import View
@@ -39,7 +42,7 @@ class Rolling(Policy):
         self._usual_day: UsualDay | None = None
 
     def plan(self, view: View) -> Plan | None:
-        """The status is "assigned", or "greedy" if a request had to be rescued."""
+        """The status is "assigned", "greedy" if a request had to be rescued, or that of the cycle that clears a jam."""
         is_over = view.first_step >= view.network.end_step and not view.bookings
         if not view.airways.routes or not view.aircraft or (is_over and not view.unplanned):
             return None
@@ -50,13 +53,17 @@ class Rolling(Policy):
             if self._history and (not self._usual_day or self._usual_day.arrays is not route_arrays(view)):
                 self._usual_day = UsualDay(self._history, view)
             demand = forecast(view, self._usual_day)
-            serve_overdue(plan, demand.round_trip)
-            rescued = len(plan)
+            if has_jam(plan):
+                cycle = CycleRequests(view, view.step, view.unplanned, closed=False)
+                plan = plan_cycle(cycle, self._empty_cost, demand.round_trip) or plan
+            if not plan:
+                serve_overdue(plan, demand.round_trip)
+            has_status = bool(plan)
             gave_way = fly_loads(plan, demand, give_way=True)
             rebalance(plan, demand, self._empty_cost)
             if gave_way:
                 fly_loads(plan, demand)
-            if plan and not rescued:
+            if plan and not has_status:
                 plan.status = "assigned"
         serve_if_still(plan)
         return plan

@@ -89,7 +89,7 @@ def _book_charging(plan: Plan, load: OpenLoad, types: list[AircraftType]) -> boo
 
 
 def _take_off(plan: Plan, forecast: Forecast, load: OpenLoad, route: FlightProfile, among: Choice, soon: int) -> bool:
-    """A later step is fixed only for a booking, or to keep a stand. Otherwise it is better chosen when it comes."""
+    """The step is within one use of a pad, or near a booking's time. A later one is better chosen when it comes."""
     view = plan.view
     if not plan.has_room(route.destination):
         landing = 0 if view.network.stands_from_takeoff else load.first_step + route.steps
@@ -99,6 +99,7 @@ def _take_off(plan: Plan, forecast: Forecast, load: OpenLoad, route: FlightProfi
     last = soon if load.first_step > view.first_step else view.first_step
     if view.network.has_stands:  # A stand goes to the flight that books it first.
         last = soon + 1 + view.first_step - view.step
+    last = max(last, view.first_step + view.network.pad_separation)
     for step in range(load.first_step, min(last, load.last_step) + 1):
         if aircraft is not None and plan.allows(aircraft, route.destination, step):
             plan.add(aircraft, route.destination, step)
@@ -153,7 +154,8 @@ def _in_turn(plan: Plan, forecast: Forecast, loads: list[OpenLoad]) -> list[Open
 def _should_fill_up(plan: Plan, forecast: Forecast, load: OpenLoad, seats: int | None) -> bool:
     """Whether a flight with free seats should wait for more requests.
 
-    To wait a step costs the load its weight. It saves those who come in that step their wait for the next flight.
+    To wait a step costs the load its weight. It saves those who come in that step their wait for the next aircraft.
+    What they would wait for a pad is not saved, because a flight that waits leaves the pad unused.
     """
     view, arrays, network = plan.view, route_arrays(plan.view), plan.view.network
     if not seats or sum(request.passengers for request in view.queues.get(load.pair, ())) >= seats:
@@ -164,5 +166,6 @@ def _should_fill_up(plan: Plan, forecast: Forecast, load: OpenLoad, seats: int |
     route = arrays.pairs[load.pair]
     others = [aircraft.ready - view.first_step for aircraft in plan.aircraft_at(load.pair[0])[1:]]
     headway = max(steps / flights for flights, steps in enumerate([*others, arrays.back[route]], 1))
+    headway -= arrays.takeoff_interval[arrays.origin[route]]
     rivals = forecast.rates[arrays.origin == arrays.origin[route]]  # They share the aircraft by the square root rule.
     return bool(load.weight < headway * np.sqrt(rivals * forecast.rates[route]).sum())
