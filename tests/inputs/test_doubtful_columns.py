@@ -55,6 +55,7 @@ def test_one_more_column(tmp_path, header, first, second, parties):
         "time,pickup_zone,from,to / 17:00,SF,OAK,SF",
         "time,o_lat,Origin longitude (W),to / 17:00,37.80,122.27,SF",
         "time,home,work / 17:00,OAK,SF",
+        "time,pickup_name,departure,to / 17:00,Pine St,OAK,SF",
     ],
 )
 def test_the_columns_of_the_ends(tmp_path, rows):

@@ -44,7 +44,8 @@ def read_trip_list(file: Path | Frame, keys: DemandTable, door_to_door: bool) ->
     table = open_table(file, replace(TRIPS, chosen=keys.columns.document()), keys.sheet)
     table.decimal_mark, is_copy = keys.decimal_mark, keys.source_rows is not None
     table.drop_total()
-    table.found.setdefault("time", table.found.pop("departure", []))
+    for index in table.found.pop("departure", []):
+        table.found.setdefault("origin" if "time" in table else "time", []).append(index)
     moments = Moments(keys.time_unit, table.numbers(table.index("time")))
     columns = _read_times(table, moments)
     if "trips" in table and not is_copy:
