@@ -16,13 +16,13 @@ So each request can always be served, whatever was flown before, and `rescue.py`
 
 import heapq
 from collections import Counter
-from collections.abc import Iterator, Set
+from collections.abc import Iterator, Mapping, Set
 from itertools import pairwise
 
 from central_planner.hops import Hop, hops_with_energy
 from central_planner.plan import Plan
 from shared.model.aircraft import KWH_TOLERANCE, Aircraft
-from shared.model.flight import FlightPlan
+from shared.model.flight import FlightPlan, Reason
 from shared.model.network import TOGETHER_STEPS
 from shared.model.paths import Path
 from shared.model.route import FlightProfile
@@ -49,9 +49,9 @@ def move(
             if flight := _add(plan, (aircraft, hop), cutoff, not_before):
                 return flight
             break
-        if send_away(plan, destination, cutoff, kept):
-            continue
         reached = _search(plan, destination, kept)
+        if not _ring_is_sooner(plan, reached, origin) and _pass_on(plan, reached, cutoff, kept):
+            continue
         if origin in reached:
             if _rotate(plan, [*_moves(plan, reached[origin], kept)[::-1], (aircraft, hop)], cutoff, not_before):
                 return plan.since(keep)[-1]
@@ -62,10 +62,14 @@ def move(
     return None
 
 
-def send_away(plan: Plan, vertiport: str, cutoff: int | None = None, kept: Set[int] = frozenset()) -> bool:
+def send_away(plan: Plan, vertiport: str, cutoff: int | None = None) -> bool:
     """Free a stand by a chain of flights that ends at a free one. The other vertiports on it stay as full."""
-    view, keep = plan.view, len(plan)
-    paths = [path for end, path in _search(plan, vertiport, kept).items() if plan.has_room(end)]
+    return _pass_on(plan, _search(plan, vertiport, frozenset()), cutoff, frozenset())
+
+
+def _pass_on(plan: Plan, reached: Mapping[str, Path], cutoff: int | None, kept: Set[int]) -> bool:
+    view, keep, vertiport = plan.view, len(plan), next(iter(reached))
+    paths = [path for end, path in reached.items() if plan.has_room(end)]
     if len(paths) > 1:
         near = [p for p in paths if p.steps <= NEAR * paths[0].steps and len(p.nodes) <= len(paths[0].nodes)]
         calls = Counter(request.origin for request in view.recent_requests)
@@ -76,6 +80,14 @@ def send_away(plan: Plan, vertiport: str, cutoff: int | None = None, kept: Set[i
             return True
         plan.undo(keep)
     return False
+
+
+def _ring_is_sooner(plan: Plan, reached: Mapping[str, Path], origin: str) -> bool:
+    """Whether the way to the nearest free stand has to wait, as for a curfew, for longer than the whole ring takes."""
+    network, free = plan.view.network, next((path for end, path in reached.items() if plan.has_room(end)), None)
+    if free is None or origin not in reached or plan.has_room(origin):
+        return False
+    return reached[origin].steps < free.steps - sum(network.busy_steps(network.route(*p)) for p in pairwise(free.nodes))
 
 
 def _search(plan: Plan, start: str, kept: Set[int]) -> dict[str, Path]:
@@ -93,11 +105,11 @@ def _search(plan: Plan, start: str, kept: Set[int]) -> dict[str, Path]:
 
 
 def _ways_out(plan: Plan, vertiport: str, kept: Set[int]) -> Iterator[tuple[FlightProfile, int]]:
-    """Each route that an aircraft there can fly, and how much later than the first aircraft that one is ready."""
+    """Each route that an aircraft there can fly, and how long after the first aircraft is ready it could leave."""
     view, can_charge, seen = plan.view, plan.can_charge(vertiport), set()
     parked = _movable(plan, vertiport, kept)
     for aircraft in parked:
-        type, later = view.network.type_of(aircraft.id), aircraft.ready - max(parked[0].ready, view.first_step)
+        type, ready = view.network.type_of(aircraft.id), max(aircraft.ready, view.first_step)
         for end in view.network.vertiports:
             route = None if end.id in seen else type.by_pair.get((vertiport, end.id))
             if (
@@ -106,7 +118,8 @@ def _ways_out(plan: Plan, vertiport: str, kept: Set[int]) -> Iterator[tuple[Flig
                 and (can_charge or aircraft.kwh + KWH_TOLERANCE >= type.kwh_needed(route))
             ):
                 seen.add(end.id)
-                yield route, max(0, later)
+                curfews = [need for need in route.extra if need.resource[0] is Reason.CURFEW]
+                yield route, view._timetable.first_free(curfews, ready) - max(parked[0].ready, view.first_step)
 
 
 def _movable(plan: Plan, vertiport: str, kept: Set[int]) -> list[Aircraft]:

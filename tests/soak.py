@@ -100,7 +100,7 @@ POLICIES = (*BUILT_IN, f"{__file__}:OnlyDirect")
 
 def world(seed, policies=POLICIES):
     rng, is_city = random.Random(seed), seed % 3 == 0
-    scenario = random_city(rng) if is_city else random_scenario(rng, real=True)
+    scenario = random_city(rng, seed=seed) if is_city else random_scenario(rng, real=True, seed=seed)
     faults = random_faults(rng, scenario, real=True)
     if is_city and rng.random() < 0.6:
         faults = rng.choice([NO_FAULTS, load_faults("delays"), load_faults("storm")])

@@ -19,7 +19,7 @@ FLEETS = [*(policy for policy in BUILT_IN if policy != "fcfs-unlimited"), OnlyDi
 def flies_all(scenario, policy, **options):
     result = vertisync.run(scenario, policy, **options)
     assert (result.violations, result.summary.unserved) == ([], 0)
-    assert policy is OnlyDirect or policy == "lp" or not result.summary.rescued
+    assert policy is OnlyDirect or not result.summary.rescued
     return result
 
 
@@ -104,14 +104,23 @@ def test_an_aircraft_that_can_never_leave_the_only_stand_is_named_before_the_run
 
 
 def test_more_requests_than_a_one_way_route_has_aircraft_for_are_refused(tmp_path):
-    def one_way(*trips):
-        return network(tmp_path, {"A>B": 4}, {"A": ({"t": 2}, 2), "B": ({}, 5)}, trips, {"t": (5, 1)})
+    def one_way(*trips, stands=5):
+        return network(tmp_path, {"A>B": 4}, {"A": ({"t": 2}, 2), "B": ({}, stands)}, trips, {"t": (5, 1)})
 
     flies_all(one_way("AB1", "AB1"), "fcfs")
-    with pytest.raises(
-        vertisync.BadInput, match=r"from A to B has no way back.*take 3 of them away from A, and only 2"
-    ):
+    with pytest.raises(vertisync.BadInput, match=r"from A to B has no way back.*3 such flights, and only 2 aircraft"):
         vertisync.run(one_way("AB1", "AB1", "AB1"))
+    with pytest.raises(vertisync.BadInput, match="2 such flights, and the stands at B and beyond have room for 1"):
+        vertisync.run(one_way("AB1", "AB1", stands=1))
+
+
+def test_room_is_not_made_by_way_of_a_curfew(tmp_path):
+    """The nearest free stand to B is at C, which is closed all day."""
+    places = {"A": ({"t": 1}, 1), "B": ({"t": 1}, 1), "C": ({}, 1), "D": ({}, 1)}
+    curfew = {"vertiports.C.curfews": [{"start": "06:00", "end": "18:00"}]}
+    for links in ({"AB": 4, "BC": 2, "BD": 9}, {"AB": 4, "BC": 2, "CD": 2}):
+        scenario = network(tmp_path, links, places, ["AB1"], {"t": (9, 1)}).changed(curfew)
+        assert flies_all(scenario, "fcfs").summary.max_wait_minutes == 0
 
 
 def test_the_planner_serves_after_an_hour_those_whom_a_policy_leaves_and_says_so(tmp_path):
@@ -175,3 +184,8 @@ def test_a_battery_with_no_reserve_does_not_run_empty(capacity, faults):
     result = flies_all(scenario, "fcfs", faults=faults)
     assert faults == "storm" or not result.summary.emergencies
     assert min(flight.takeoff_kwh - flight.kwh for flight in result.flights) >= 0
+
+
+@pytest.mark.parametrize("policy", FLEETS)
+def test_no_exchange_of_stands_is_planned_that_the_fleet_cancels_again_and_again(policy):
+    assert len(flies_all(CASES / "swap.toml", policy, faults="delays").mishaps) < 20

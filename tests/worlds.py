@@ -7,10 +7,10 @@ from functools import wraps
 from itertools import pairwise, permutations
 
 from shared.errors import BadInput
+from vertisync.engine.preflight import refuse_hopeless
 from vertisync.inputs.clock import format_time
 from vertisync.inputs.faults import build_faults
 from vertisync.inputs.files import Frame
-from vertisync.inputs.preflight import refuse_hopeless
 from vertisync.inputs.scenario import build_scenario
 
 START, MINUTES = 6 * 3600, 20
@@ -20,11 +20,11 @@ def accepted(draw):
     """Draws again for as long as the product refuses the scenario."""
 
     @wraps(draw)
-    def first_accepted(*arguments, **options):
+    def first_accepted(*arguments, seed=1, **options):
         for _ in range(100):
             with suppress(BadInput):
                 scenario = draw(*arguments, **options)
-                refuse_hopeless(scenario)
+                refuse_hopeless(scenario, seed)
                 return scenario
         raise AssertionError("100 scenarios in a row are refused")
 

@@ -12,11 +12,11 @@ from vertisync.engine.briefing import Briefing, DemandBriefing, FleetBriefing, P
 from vertisync.engine.kept_code import by_name, check_agents
 from vertisync.engine.lockstep import Lockstep, Observer
 from vertisync.engine.parameters import checked
+from vertisync.engine.preflight import network_to_fly, refuse_hopeless
 from vertisync.engine.radio import RadioChannel
 from vertisync.engine.recorder import Recorder
 from vertisync.engine.rejections import Rejected, Rejections
 from vertisync.engine.sources import add_sources
-from vertisync.inputs.preflight import network_to_fly, refuse_hopeless
 from vertisync.inputs.setup import Setup
 from vertisync.results.audit import audit
 from vertisync.results.costs import costs_of
@@ -56,7 +56,7 @@ class RunState:
         else:
             network = network_to_fly(setup.scenario, self.fault_plan)
             if not setup.has_own_demand:
-                refuse_hopeless(setup.scenario)
+                refuse_hopeless(setup.scenario, setup.seed)
         self.network = network
         self.briefings: dict[str, Briefing] = {
             PLANNER: PlannerBriefing(network, setup.policy, dict(setup.params)),

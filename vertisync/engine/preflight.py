@@ -4,15 +4,17 @@ A scenario that is refused here still loads, so that a run that was stored with 
 """
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator
 
 from msgspec.structs import replace
 
+from demand_generator.requests import requests
+from shared.errors import BadInput
 from shared.model.aircraft import KWH_TOLERANCE, AircraftType
-from shared.model.demand import Demand
 from shared.model.network import Network
 from shared.model.route import FlightProfile, Pair
+from shared.model.steps import FOREVER
 from vertisync.inputs.circuits import Circuits
 from vertisync.inputs.demand import expected_by_pair
 from vertisync.inputs.documents import Mistake, place
@@ -26,41 +28,52 @@ STAND_MINUTES = 30
 """To count on a stand that is not free yet, it must be able to hold for so long: the departure there may fail."""
 
 
-def refuse_hopeless(scenario: Scenario) -> None:
-    """Raise `BadInput` if no policy could fly the demand, even with no fault."""
-    for mistake in _obstacles(scenario):
-        raise mistake.in_file(scenario.source, "", "")
+class Hopeless(BadInput):
+    """The scenario is valid, but its fleet cannot fly its demand, even with no fault."""
 
 
-def _obstacles(scenario: Scenario) -> Iterator[Mistake]:
-    network, demand, circuits = scenario.network, scenario.demand, Circuits(scenario.network)
-    used_up: defaultdict[str, float] = defaultdict(float)  # by origin, the aircraft that leave it for good
-    for pair, requests in expected_by_pair(demand, network).items():
-        origin, destination = pair
-        types = [type for type in network.aircraft_types if pair in type.by_pair and type.by_pair[pair].use]
+def refuse_hopeless(scenario: Scenario, seed: int = 1) -> None:
+    """Raise `Hopeless` if requests of this seed would be left."""
+    for mistake in _obstacles(scenario, seed):
+        raise Hopeless(f"{scenario.source}: {mistake}")
+
+
+def _obstacles(scenario: Scenario, seed: int) -> Iterator[Mistake]:
+    network, circuits = scenario.network, Circuits(scenario.network)
+    one_way: dict[Pair, list[str]] = {}  # with the types that fly each
+    for pair in expected_by_pair(scenario.demand, network):
+        types = [type.id for type in network.aircraft_types if pair in type.by_pair and type.by_pair[pair].use]
         if not types:
             yield _blocked(scenario, circuits, pair)
-        if network.patience is None and not any(origin in circuits.reach(type.id, destination) for type in types):
-            used_up[origin] += _flights(demand, network, pair, requests)
-            fleet = sum(circuits.comers(type.id, origin) for type in network.aircraft_types)
-            if used_up[origin] > fleet:
-                yield Mistake(
-                    "network",
-                    f"an aircraft that flies from {origin} to {destination} has no way back. The demand can take "
-                    f"{math.ceil(used_up[origin]):,} of them away from {origin}, and only {fleet:,} can get there. Add "
-                    f"a route in their range that leads back, park more aircraft at {origin}, or set "
-                    "demand.patience_minutes.",
-                )
+        if network.patience is None and not any(pair[0] in circuits.reach(type, pair[1]) for type in types):
+            one_way[pair] = types
+    flights = _flights(scenario.for_seed(seed), seed) if one_way else Counter()
+    for (origin, destination), types in one_way.items():
+        before = {at for at in circuits.homes for type in types if origin in circuits.reach(type, at)}
+        after = {at for type in types for at in circuits.reach(type, destination)}
+        leaving = [pair for pair in one_way if pair[0] in before and pair[1] not in before]
+        fleet = sum(
+            circuits.homes[at][type] for at in before for type in {t for pair in leaving for t in one_way[pair]}
+        )
+        stands = sum((network.vertiport(at).stands or FOREVER) - circuits.homes[at].total() for at in after)
+        problem = f"an aircraft that flies from {origin} to {destination} has no way back. Seed {seed} needs"
+        cure = "Add a route in its range that leads back, set demand.patience_minutes, or"
+        if (needed := sum(flights[pair] for pair in leaving)) > fleet:
+            lack = f"{needed:,} such flights, and only {fleet:,} aircraft can get to {origin}"
+            yield Mistake("network", f"{problem} {lack}. {cure} park more aircraft there.")
+        if (needed := sum(flights[pair] for pair in one_way if pair[0] not in after and pair[1] in after)) > stands:
+            lack = f"{needed:,} such flights, and the stands at {destination} and beyond have room for {stands:,}"
+            yield Mistake("network", f"{problem} {lack}. {cure} add stands there.")
 
 
-def _flights(demand: Demand, network: Network, pair: Pair, requests: float) -> float:
-    """How many a pair's requests can need, if none waits to fill up. A random count may be 3 deviations high."""
-    if demand.process != "trips":
-        return requests + 3 * math.sqrt(requests)
-    seats, passengers = network.largest_type(pair).seats, Counter[int]()
-    for trip in demand.trips:
-        passengers[trip.step] += trip.passengers * ((trip.origin, trip.destination) == pair)
-    return sum(-(-count // seats) for count in passengers.values()) if seats and demand.scale == 1 else requests
+def _flights(scenario: Scenario, seed: int) -> Counter[Pair]:
+    """How many each pair needs, if no aircraft waits to fill up."""
+    network, places, flights = scenario.network, Counter[tuple[Pair, int]](), Counter[Pair]()
+    for request in requests(network, scenario.demand, seed):
+        places[request.pair, request.step] += request.passengers if network.largest_type(request.pair).seats else 1
+    for (pair, _), count in places.items():
+        flights[pair] += math.ceil(count / (network.largest_type(pair).seats or 1))
+    return flights
 
 
 def _blocked(scenario: Scenario, circuits: Circuits, pair: Pair) -> Mistake:
