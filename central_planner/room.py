@@ -75,11 +75,17 @@ def _pass_on(plan: Plan, reached: Mapping[str, Path], cutoff: int | None, kept: 
         calls = Counter(request.origin for request in view.recent_requests)
         paths.insert(0, max(near, key=lambda path: calls[path.nodes[-1]] / (1 + len(plan.aircraft_at(path.nodes[-1])))))
     paths.sort(key=lambda path: vertiport not in view.airways.paths_from(path.nodes[-1]))  # Dead ends come last.
+    tried: list[tuple[FlightPlan, ...]] = []
     for path in paths:
-        if all(_add(plan, one, cutoff) for one in _moves(plan, path, kept)[::-1]):
-            return True
+        is_made = all(_add(plan, one, cutoff) for one in _moves(plan, path, kept)[::-1])
+        tried += [plan.since(keep)] * is_made
         plan.undo(keep)
-    return False
+        # A short wait for a pad can push a flight into a curfew, which the search does not see.
+        if is_made and not any(view.network.vertiport(id).curfews for id in path.nodes[1:]):
+            break
+    for flight in min(tried, key=lambda chain: chain[-1].takeoff, default=()):
+        plan.add_again(flight)
+    return bool(tried)
 
 
 def _ring_is_sooner(plan: Plan, reached: Mapping[str, Path], origin: str) -> bool:
