@@ -3,6 +3,7 @@
 import gzip
 import json
 import random
+import struct
 import sys
 from datetime import datetime
 
@@ -47,6 +48,8 @@ def are_the_sites(path, **options):
             ("cp1252", names)
             for names in ("Logroño Cádiz Lugo", "Sète Agde Nice", "Tromsø Bodø Oslo", "Malmö Lund Umeå")
         ),
+        ("cp1252", "Næstved Århus Ålesund"),
+        ("cp1252", "Œuvre Noël Orléans"),
         ("cp949", "김포 잠실 판교"),
         ("cp932", "東京 羽田空港 横浜"),
         ("gbk", "北京 上海 深圳"),
@@ -58,6 +61,13 @@ def test_names_in_a_code_page(encoding, names, tmp_path):
     rows = [["name", "lat", "lon"], *([name, f"37.5{n}", f"126.8{n}"] for n, name in enumerate(names.split()))]
     sites, notes = read_sites(written(tmp_path, as_csv(rows, encoding=encoding)))
     assert [site["id"] for site in sites] == names.split() and "not UTF-8" in notes[0]
+
+
+@pytest.mark.parametrize("name", ["Ørje", "£ zone"])
+def test_one_accent_in_many_rows_is_still_western(name, tmp_path):
+    rows = [["time", "from", "to"], *([f"07:{n % 60:02}", name, "OAK"] for n in range(200))]
+    sites = [SITES[0] | {"name": name}, *SITES[1:]]
+    assert city(sites=sites, trips=written(tmp_path, as_csv(rows, encoding="cp1252"))).source_rows.used == 200
 
 
 def test_sparks_times_are_utc(tmp_path):
@@ -138,6 +148,9 @@ def test_metres_need_their_projection(tmp_path):
     assert "no coordinate system" in refusal(city, trips=trips, crs="UTM")
     command("new", tmp_path / "a.toml", "--sites", sites, "--trips", trips, "--crs", UTM)
     assert flown(load_scenario(tmp_path / "a.toml")) == FLOWN
+    by_id = written(tmp_path, "time,from,to\n07:05,SF,OAK", "ids.csv")
+    command("new", tmp_path / "b.toml", "--sites", sites, "--trips", by_id, "--crs", UTM)
+    assert load_scenario(tmp_path / "b.toml").notes == ()
 
 
 @pytest.mark.parametrize(
@@ -201,6 +214,12 @@ def test_a_far_cell_in_an_ods_file(tmp_path):
         "</table:table></a>"
     )
     assert "20,000,000 cells" in refusal(city, trips=written(tmp_path, zipped({"content.xml": content})))
+
+
+def test_a_far_cell_in_an_xlsb_file(tmp_path):
+    sheet = b"\x81\x01\0\x94\x01\x10" + struct.pack("<4I", 0, 1_048_575, 0, 16_383)
+    parts = {"xl/workbook.bin": "", "xl/worksheets/sheet1.bin": sheet}
+    assert "20,000,000 cells" in refusal(city, trips=written(tmp_path, zipped(parts)))
 
 
 def test_a_map_that_crosses_itself_or_has_too_many_points(tmp_path, monkeypatch):

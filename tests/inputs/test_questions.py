@@ -103,6 +103,22 @@ def test_a_decimal_mark(mark, rate, tmp_path):
     assert per_hour(city(table=path, decimal_mark=mark)) == {("SF", "OAK"): rate}
 
 
+@pytest.mark.parametrize(
+    ("key", "value", "text"),
+    [
+        ("decimal_mark", ",", "from;to;per_hour\nSF;OAK;1.200"),
+        ("fill_down", True, "from,to,per_hour\nSF,OAK,1\n,SJC,2"),
+        ("add_repeats", True, "from,to,per_hour\nSF,OAK,1\nSF,OAK,2"),
+        ("crs", "EPSG:32610", "o_x,o_y,to,per_hour\n553400,4183300,OAK,1"),
+    ],
+)
+def test_an_answer_to_no_question_has_no_effect(key, value, text, tmp_path):
+    assert not any("no effect" in note for note in city(table=written(tmp_path, text), **{key: value}).notes)
+    path = written(tmp_path, "from,to,per_hour\nSF,OAK,1.5")
+    assert f"demand.{key}: this has no effect" in city(table=path, **{key: value}).notes[-1]
+    assert "has no effect" in refusal(city(table=path).changed, {f"demand.{key}": value})
+
+
 @pytest.mark.parametrize("name", ["earliest_pickup_time", "Desired departure", "requestedPickupTime"])
 def test_a_request_for_a_later_pickup_is_a_booking(name, tmp_path):
     path = written(tmp_path, f",rq_time,start,end,{name},latest_pickup_time\n0,0,SF,OAK,1800,2000\n1,600,OAK,SF,,900")

@@ -1,6 +1,7 @@
 """A user's file as bytes and as text, and its words in a message."""
 
 import hashlib
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,15 +10,12 @@ from shared.errors import BadInput
 END_OF_FILE = b"\x1a"
 """As DOS marks it."""
 
-_ENCODINGS = (
-    *("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
-    *("cp874", "cp932", "cp949", "gb18030", "big5"),
-    *(f"cp{page}" for page in range(1250, 1258)),
-)
+_LATIN = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1250", "cp1252", "cp1254", "cp1257"
+_OTHERS = "cp874", "cp932", "cp949", "gb18030", "big5", "cp1251", "cp1253", "cp1255", "cp1256"
 """Unicode, and the code pages in which Windows saves text."""
-_WESTERN = 0.008
-"""How much surer chardet must be of another code page than of Windows-1252. A few accents say too little: without
-this, it reads Logroño as Chinese and Sète as Czech."""
+_WESTERN = 0.5
+"""How much surer chardet must be of another page than of Windows-1252, if one letter is beyond ASCII. It falls with the
+cube of their number. A few accents say too little: without this, chardet reads Sète and Ørje as Czech."""
 
 
 class Frame(str):
@@ -55,8 +53,11 @@ def encoding_of(data: bytes) -> str:
         return "utf-8"
     import chardet
 
-    guesses = chardet.detect_all(data, True, max_bytes=len(data) + 1, include_encodings=_ENCODINGS, compat_names=False)
-    best = max(guesses, key=lambda guess: guess["confidence"] + _WESTERN * (guess["encoding"] == "cp1252"))
+    # A word of another script is a run of bytes above 127. Single accents, as in Århus, would pass for Chinese.
+    pages = _LATIN + _OTHERS * bool(re.search(rb"[\x80-\xff]{4}", data))
+    lead = _WESTERN / max(1, len(set(data.translate(None, bytes(range(128)))))) ** 3
+    guesses = chardet.detect_all(data, True, max_bytes=len(data) + 1, include_encodings=pages, compat_names=False)
+    best = max(guesses, key=lambda guess: guess["confidence"] + lead * (guess["encoding"] == "cp1252"))
     return best["encoding"] or "utf-8"
 
 

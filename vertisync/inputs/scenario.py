@@ -66,7 +66,7 @@ class Scenario:
 
     def facts(self, use: Use = ANY_USE) -> Facts:
         """What decides whether a key has an effect."""
-        read_keys = self.recorded.contents.used_keys if self.recorded else frozenset()
+        read_keys = frozenset(self.recorded.used_keys if self.recorded else ())
         parts = self.file, self.clock, self.network, self.demand, self.types
         return Facts(*parts, read_keys, bool(self.travellers), self.settings, use)
 

@@ -211,6 +211,10 @@ SCENARIO = (
     ),
     _read_key("demand.time_unit", "no time is a bare number"),
     _read_key("demand.day_first", "no date could have its day first or its month first"),
+    _read_key("demand.crs", "no position is in metres or feet, or its file states the projection"),
+    _read_key("demand.decimal_mark", "every number can be read in one way only"),
+    _read_key("demand.fill_down", "no origin is empty"),
+    _read_key("demand.add_repeats", "no pair is listed twice for one time"),
     _read_key("demand.zones", "no row of the demand names one of its zones"),
     Row("demand.zone_columns demand.zone_sheet", lambda f, _: not f.file.demand.zones, "there is no demand.zones"),
     _read_key("clock.timezone", "no time of a trip has an offset from UTC")._replace(

@@ -45,8 +45,6 @@ class Contents:
     zones: Zones
     durations: bool
     """Whether the trips' own times by ground were read."""
-    used_keys: frozenset[str]
-    """Which of `time_unit`, `timezone`, `day_first` and `zones` have anything to act on in these rows."""
 
 
 @dataclass(frozen=True)
@@ -66,23 +64,23 @@ class Source:
     @property
     def trips(self) -> ChosenTrips:
         """`chosen`, for those who know that it is from a trip list."""
-        if not isinstance(self.chosen, ChosenTrips):
-            raise TypeError("this demand is from a table")
-        return self.chosen
+        return cast(ChosenTrips, self.chosen)
 
     @property
-    def _listed_trips(self) -> ChosenTrips:
-        return cast(ChosenTrips, self.listed)
+    def used_keys(self) -> set[str]:
+        """The keys on how to read its files that have anything to act on."""
+        repeats = isinstance(self.listed, ChosenRates) and self.listed.has_repeats
+        return self.contents.rows.used_keys.union(["add_repeats"] * repeats)
 
     def only(self, day: int) -> "Source":
         """With one of its days alone."""
         travellers = self.travellers and self.travellers.only(day)
-        listed = self._listed_trips.only(day)
+        listed = cast(ChosenTrips, self.listed).only(day)
         return replace(self, choosing=(), listed=listed, chosen=listed, travellers=travellers)
 
     def with_seed(self, seed: int, scale: float = 1) -> "Source":
         """With what this seed draws: the copies of a scale above 1, which needs one day alone, and values of time."""
-        travellers, trips = self.travellers, self._listed_trips
+        travellers, trips = self.travellers, cast(ChosenTrips, self.listed)
         if scale > 1:
             trips = with_copies(
                 trips, travellers.origins() if travellers else trips.days[0].flown["origin"], scale, seed
@@ -140,17 +138,17 @@ def read_contents(
     keys: DemandTable, folder: Path, vertiports: Sequence[WaypointTable], durations: bool = False
 ) -> Contents:
     """A matrix is told from a list by its `vertiports` and zones."""
-    ways = read_zones(_file(keys, "zones", folder), keys) if keys.zones else {"": {}}
     used: set[str] = set()
+    ways = read_zones(_file(keys, "zones", folder), keys, used) if keys.zones else {"": {}}
     if keys.trips:
-        rows, used = read_trip_list(_file(keys, "trips", folder), keys, durations)
+        rows = read_trip_list(_file(keys, "trips", folder), keys, durations)
     else:
         any_way = {label: point for zones in ways.values() for label, point in zones.items()}
         rows = read_od_table(_file(keys, "table", folder), keys, Places.of(vertiports, keys.max_access_km, any_way))
     labels = labels_of(rows) if keys.zones else set()
     zones = choose_zones(ways, labels, str(keys.zones), rows.notes)
-    used |= {"zones"} if zones.keys() & labels else set()
-    return Contents(_READING(keys), rows, zones, durations, frozenset(used))
+    rows.used_keys.update(used, ["zones"] * bool(zones.keys() & labels))
+    return Contents(_READING(keys), rows, zones, durations)
 
 
 def _file(keys: DemandTable, key: str, folder: Path) -> Path | Frame:

@@ -92,6 +92,8 @@ def draft_city(
         vertiports, notes, contents = _read(document, sites, count, settings, options)
     except Mistake as mistake:
         raise mistake.in_file(name, "", str(Changes(settings))) from None
+    if sites and contents and "crs" not in contents.rows.used_keys:  # It is for the sites alone.
+        settings = {key: value for key, value in settings.items() if key != "demand.crs"}
     required = [number for number, site in enumerate(vertiports) if site.pop("required", False)]
     trials = _Trials(document, name, settings, contents)
     siting: list[Addition] = []

@@ -14,7 +14,7 @@ import numpy as np
 from shared.errors import BadInput, suggest
 from vertisync.inputs import limits
 from vertisync.inputs.files import is_visible, quoted
-from vertisync.inputs.schema import ZoneColumnsTable
+from vertisync.inputs.schema import DemandTable, ZoneColumnsTable
 from vertisync.spreadsheet import from_text
 from vertisync.trips.text.formats import sheets_of
 from vertisync.trips.typed.layouts import SITES
@@ -64,12 +64,12 @@ def read_sites(
     has the key `required`, which is not one of a scenario.
     """
     options = options or SiteOptions()
-    table = open_table(path, replace(SITES, chosen=options.columns), options.sheet)
-    points = read_positions(table, options.crs)
+    keys = DemandTable.model_construct(crs=options.crs)
+    table = open_table(path, replace(SITES, chosen=options.columns), keys, options.sheet)
+    points = read_positions(table)
     columns = {"name": table.read(table.found["name"][:1], partial(_text, 200), object)} if "name" in table else {}
     for role in filter(table.found.get, _RANGES):
-        count = partial(_count, table.numbers(table.index(role)), *_RANGES[role])
-        columns[role] = table.read([table.index(role)], count, object)
+        columns[role] = table.figures(table.index(role), partial(_count, *_RANGES[role]), object)
     if "required" in table:
         columns["required"] = table.read([table.index("required")], _mark, object)
     rows = table.rows(columns, {})
@@ -155,5 +155,5 @@ def _mark(cell: str) -> bool | None:
     raise ValueError(f"{quoted(cell)} is neither yes nor no. Write yes for a site that must be chosen.")
 
 
-def _count(numbers: Numbers, least: int, most: int, cell: str) -> int | None:
+def _count(least: int, most: int, numbers: Numbers, cell: str) -> int | None:
     return None if is_missing(cell) else numbers.whole(cell, least, most)

@@ -33,6 +33,8 @@ class ChosenRates:
     """The first row of each pair."""
     counts: RowCounts
     notes: tuple[str, ...]
+    has_repeats: bool
+    """Whether `demand.add_repeats` has anything to add, at any time of day."""
 
 
 def windows(rows: Rows) -> tuple[Floats, Floats]:
@@ -67,8 +69,8 @@ def choose_rates(rows: Rows, keys: DemandTable, clock: Clock, places: Places) ->
     per_hour, spans = figures.values[kept] / covered, list(zip(starts[kept].tolist(), ends[kept].tolist(), strict=True))
     if per_hour.max() > 1e6:
         raise rows.mistake(kept[per_hour.argmax()], rows.numbers, "this is over a million trips an hour. Correct it.")
-    if not keys.add_repeats:
-        _refuse_repeats(rows, kept, starts, ends)
+    if not keys.add_repeats and (repeat := _repeat(rows, kept, starts, ends)):
+        raise repeat
     parts: dict[tuple[int, ...], dict[Window, list[float]]] = defaultdict(lambda: defaultdict(list))
     pairs = map(tuple, np.column_stack([selection.origins, selection.destinations])[selection.kept].tolist())
     for pair, span, rate in zip(pairs, spans, per_hour.tolist(), strict=True):
@@ -77,7 +79,8 @@ def choose_rates(rows: Rows, keys: DemandTable, clock: Clock, places: Places) ->
     if shared:
         notes.append(f"Pairs of vertiports for which several rows were added up: {shared:,}.")
     rates = [HourlyRate(places.ids[a], places.ids[b], *sums) for a, b in sorted(parts) for sums in _added(parts[a, b])]
-    return ChosenRates(rates, selection.first_rows(), counts, tuple(notes))
+    has_repeats = bool(_repeat(rows, np.flatnonzero(~totals), starts, ends))
+    return ChosenRates(rates, selection.first_rows(), counts, tuple(notes), has_repeats)
 
 
 def _added(by_window: dict[Window, list[float]]) -> Iterator[tuple[float, int | None, int | None]]:
@@ -88,7 +91,7 @@ def _added(by_window: dict[Window, list[float]]) -> Iterator[tuple[float, int | 
             yield math.fsum(rates), int(start) or None, None if math.isinf(end) else int(end)
 
 
-def _refuse_repeats(rows: Rows, kept: Integers, starts: Floats, ends: Floats) -> None:
+def _repeat(rows: Rows, kept: Integers, starts: Floats, ends: Floats) -> BadInput | None:
     """Two rows of one pair and segment at one time may be a mistake, two days, or parts of one demand."""
     keys = rows.columns["key"].values
     order = kept[np.lexsort((starts[kept], keys[kept]))]
@@ -98,4 +101,5 @@ def _refuse_repeats(rows: Rows, kept: Integers, starts: Floats, ends: Floats) ->
         pair = "the pair from {} to {}".format(*labels) if len(labels) == 2 else "this pair"
         problem = f"{pair} is in row {rows.numbers.values[earlier[at]]} already"
         cure = "Set demand.add_repeats to true to add them up and, for the mean of N days, demand.scale to 1/N"
-        raise rows.mistake(later[at], rows.numbers, f"{problem}. {cure}.")
+        return rows.mistake(later[at], rows.numbers, f"{problem}. {cure}.")
+    return None

@@ -1,6 +1,7 @@
 """The sheets of a workbook: .xlsx, .xls or .ods."""
 
 import io
+import math
 import re
 import zipfile
 from collections.abc import Iterator
@@ -15,6 +16,8 @@ WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 _FORMULA = re.compile(rb"<(\w+:|)c\b([^<>]*)>\s*<\1f\b[^<>]*(?:/>|>[^<]*</\1f>)\s*(?:<\1v\b[^<>]*>([^<]*)(?:</\1v>)?)?")
 _ODS_FORMULA = re.compile(rb"<table:table-cell(?=[^<>]* table:formula=)(?![^<>]* office:value-type=)")
+_XLSB_ENDS = rb"(?s)\x94\x01\x10.{4}(.{4}).{4}(.{4})"
+"""The record in which a sheet of an .xlsb file states its last row and column."""
 _NO_VALUE = b"(a formula with no value: open the workbook, and save it)"
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
@@ -49,6 +52,8 @@ def _prepared(archive: zipfile.ZipFile) -> tuple[bytes, int, int]:
                 cells = max(cells, _xlsx_cells(part))
                 characters += sum(lengths[int(n)] for n in re.findall(rb' t="s"[^<>]*>\s*<[^<>]*>(\d+)', part))
                 part = _FORMULA.sub(partial(_formula, stale), part) if re.search(rb"f>|<f ", part) else part
+            elif member.startswith("xl/worksheets/") and (ends := re.search(_XLSB_ENDS, part[:1000])):
+                cells = max(cells, math.prod(1 + int.from_bytes(end, "little") for end in ends.groups()))
             elif member == "content.xml":
                 cells, characters = _ods_size(part)
                 part = _ODS_FORMULA.sub(rb'\g<0> office:value-type="string" office:string-value="%b"' % _NO_VALUE, part)

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import pairwise
 
 from vertisync.trips.typed.header import Layout, Role, mostly
-from vertisync.trips.typed.moments import date_in, moment_in
+from vertisync.trips.typed.moments import Moments, date_in
 from vertisync.trips.typed.positions import degrees, position
 
 ENDS = ("origin", "destination")
@@ -15,7 +15,7 @@ _PLAIN_ENDS = {"origin": "from o orig source", "destination": "to d dest target"
 
 def _times(cells: Sequence[str]) -> bool:
     """Clock times, and not dates to which a program added midnight."""
-    return mostly(lambda cell: (":" in cell or len(cell) > 9) and moment_in(cell)[2], cells)
+    return mostly(lambda cell: (":" in cell or len(cell) > 9) and Moments().read(cell)[2], cells)
 
 
 def _spans(cells: Sequence[str]) -> bool:
@@ -27,7 +27,7 @@ def _bookings(cells: Sequence[str]) -> bool:
 
 
 def _places(cells: Sequence[str]) -> bool:
-    return not mostly(lambda cell: ":" in cell and moment_in(cell), cells)
+    return not mostly(lambda cell: ":" in cell and Moments().read(cell), cells)
 
 
 def _amounts(cells: Sequence[str]) -> bool:

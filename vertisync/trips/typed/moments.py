@@ -46,9 +46,8 @@ _PLAIN_FORMS = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d
 class Moments:
     """Reads one column of times, each into a `MOMENT`."""
 
-    def __init__(self, unit: str | None, numbers: Numbers) -> None:
-        self._unit = unit
-        self._numbers = numbers
+    def __init__(self, unit: str | None = None, numbers: Numbers | None = None) -> None:
+        self._unit, self._numbers = unit, numbers or Numbers()
         self.units: set[str] = set()
         """Those of the bare numbers that it has read, and "unix" for Unix times."""
 
@@ -87,11 +86,6 @@ class Moments:
             raise ValueError(f"{quoted(cell)} is too many {unit} since midnight. Write it as 2024-05-21 06:05:30.")
         # A part of an hour or of a day is rarely saved with enough digits to give the second exactly.
         return 0, 0, round(value * UNITS[unit], 6 if unit == "seconds" else 0), LOCAL
-
-
-def moment_in(cell: str) -> Moment:
-    """Of a cell that needs no unit to be a time."""
-    return Moments(None, Numbers((), True)).read(cell)
 
 
 def date_in(cell: str) -> Moment:

@@ -34,9 +34,11 @@ def _readings(cell: str) -> dict[str, float]:
 class Numbers:
     """Reads the numbers of one column. Whether 1,234 is a thousand is told by those that can be read only one way."""
 
-    def __init__(self, sample: Iterable[str], point: bool, mark: str | None = None) -> None:
+    def __init__(
+        self, sample: Iterable[str] = (), point: bool = True, mark: str | None = None, used_keys: set[str] | None = None
+    ) -> None:
         self._marks = {mark} if mark else {min(found) for found in map(_readings, set(sample)) if len(found) == 1}
-        self._point = point and not self._marks
+        self._point, self._used_keys = point and not self._marks, set() if used_keys is None else used_keys
 
     def number(self, cell: str) -> float:
         """One that is finite and not negative."""
@@ -44,6 +46,7 @@ class Numbers:
             return float(cell)
         readings = _readings(cell)
         if len(set(readings.values())) > 1:
+            self._used_keys.add("decimal_mark")
             marks = {"."} if self._point and "." in cell else self._marks
             if len(marks) != 1:
                 low, high = sorted(readings.values())

@@ -43,11 +43,10 @@ def read_od_table(file: Path | Frame, keys: DemandTable, places: Places) -> Rows
     if chosen.get("time") == "":  # No times at all.
         chosen.setdefault("hour", "")
     layout = replace(TABLE, chosen=chosen)
-    table = open_table(file, layout, keys.sheet, lambda sheet: None if chosen else _matrix_header(sheet, places))
-    table.decimal_mark = keys.decimal_mark
+    table = open_table(file, layout, keys, keys.sheet, lambda sheet: None if chosen else _matrix_header(sheet, places))
     if table.found and keys.origins:
         raise table.mistake("it has a row for each pair, and is no matrix, so demand.origins has no effect.")
-    rows = _long(table, keys, places) if table.found else _matrix(table, keys, places)
+    rows = (_long if table.found else _matrix)(table, places)
     if not len(rows):
         raise table.mistake("there are no pairs below this header. Add some.")
     return rows
@@ -73,23 +72,23 @@ def _alike(columns: Iterable[Column]) -> Integers:
     return keys
 
 
-def _long(table: Table, keys: DemandTable, places: Places) -> Rows:
+def _long(table: Table, places: Places) -> Rows:
     value = "per_hour" if "per_hour" in table and not table.layout.chosen.get("trips") else "trips"
-    columns = {value: table.read([table.index(value)], table.numbers(table.index(value)).number)}
+    columns = {value: table.figures(table.index(value), Numbers.number)}
     if "start" in table and "end" not in table and "hour" in meanings(table.header[table.index("start")]):
         table.found["hour"] = table.found.pop("start")
     if ("start" in table) != ("end" in table):
         raise table.mistake(table.layout.problem(["end" if "start" in table else "start"], table.header))
     for role in ("start", "end") if "start" in table else ():
-        columns[role] = table.read([table.index(role)], partial(_time, table.numbers(table.index(role))))
+        columns[role] = table.figures(table.index(role), _time)
     for role in [role for role in ("hour", "time") if role in table and "start" not in table][:1]:
         for side, name in enumerate(("start", "end")):
             columns[name] = table.read([table.index(role)], partial(_span, role == "hour", side))
-    rows = read_ends(table, columns, keys.crs)
+    rows = read_ends(table, columns)
     if not len(rows):
         return rows
     if "origin" not in columns:
-        _fill_down(rows, keys.fill_down)
+        _fill_down(rows, table.keys.fill_down)
     labels = [column for end in ENDS for column in rows.places[end]]
     ends = [*labels, *(columns[end] for end in ENDS if end in columns)]
     total, pairs = _totals([*labels, table.labels(0)], places), _alike(ends)
@@ -117,6 +116,7 @@ def _fill_down(rows: Rows, wanted: bool | None) -> None:
     """A pivot table names each origin once, and leaves the cells below it empty."""
     for origins in rows.places["origin"]:
         empty = np.array([not label for label in origins.labels])[origins.values]
+        rows.used_keys.update(["fill_down"] * bool(empty.any()))
         if wanted:
             origins.values = origins.values[np.maximum.accumulate(np.arange(len(rows)) * ~empty)]
         elif wanted is None and len(rows.places["origin"]) == 1 and empty.sum() >= max(2, len(rows) / 2):
@@ -139,7 +139,7 @@ def _span(hourly: bool, side: int, cell: str) -> float:
     """The start (side 0) or the end of "07:00-09:00" or "7-9". In a column of hours, 7 is from 07:00 to 08:00."""
     parts = [cell] if re.match(r"\d{4}-", cell) else re.split(r"[-\u2013]| to ", cell)
     with suppress(ValueError):
-        times = [_time(Numbers((), True), part.strip()) for part in parts]
+        times = [_time(Numbers(), part.strip()) for part in parts]
         if len(times) == 2 and re.search(r"(?i)\d\s*(?:[-\u2013]|to)[\d:\s]+p\.?m", cell):
             times[0] += 12 * 3600 * (times[0] + 12 * 3600 < times[1])  # 4-7 PM starts at 16:00, and 11-1 PM at 11:00.
         if len(times) == 2 or not cell:
@@ -166,10 +166,10 @@ def _side(top: list[str], below: list[str]) -> int:
     return next(named, filled[len(filled) > 2 and fold(below[filled[0]]) in _SIDE_LABELS])
 
 
-def _matrix(table: Table, keys: DemandTable, places: Places) -> Rows:
+def _matrix(table: Table, places: Places) -> Rows:
     header, first = table.header, next(cells for row, cells in table.sheet.head if row > table.header_row)
     side = min(_side(header, first), len(header) - 1)
-    if not keys.origins and (sign := _origins_on_top(table, side, first)):
+    if not table.keys.origins and (sign := _origins_on_top(table, side, first)):
         cure = 'Set demand.origins to "columns" if they are, or to "rows" if they are down the side'
         raise table.mistake(f"{quoted(sign)} suggests that the origins are along the top. {cure}.")
     others = [*range(side), *range(side + 1, len(header))]
@@ -191,7 +191,7 @@ def _matrix(table: Table, keys: DemandTable, places: Places) -> Rows:
     cells = Column([header[index] for index in (side, *across)], figures.ravel(), problems)
     ends = [replace(down, values=down.values.repeat(width)), replace(top, values=np.tile(top.values, height))]
     typed = {"cells": cells, "total": Column([], total.ravel()), "key": Column([], _alike(ends))}
-    origins, destinations = ends[::-1] if keys.origins == "columns" else ends
+    origins, destinations = ends[::-1] if table.keys.origins == "columns" else ends
     rows = table.rows(typed, {"origin": [origins], "destination": [destinations]})
     broken = {at * width + n: problem for at, problem in rows.numbers.problems.items() for n in range(width)}
     return replace(rows, numbers=Column([], rows.numbers.values.repeat(width), broken))

@@ -23,7 +23,7 @@ TOO_FAR, NO_POSITION, UNKNOWN = -1, -2, -3
 """In place of a vertiport's index."""
 
 
-def read_ends(table: Table, columns: dict[str, Column], crs: str | None) -> Rows:
+def read_ends(table: Table, columns: dict[str, Column]) -> Rows:
     """These columns, and each that may hold an end. Columns that the user named are read alone."""
     places, chosen = {}, table.layout.chosen
     for end in ENDS:
@@ -33,8 +33,8 @@ def read_ends(table: Table, columns: dict[str, Column], crs: str | None) -> Rows
             raise table.mistake(f"demand.columns.{named[0]} has no effect. Name either {end}, or both its coordinates.")
         labels = [] if named else table.found.get(end, [])[:4]
         both = list(map(table.index, halves)) if len(halves) == 2 and not chosen.get(end) else []
-        if both and (crs or not labels or not is_projected(table, *both)):
-            columns[end] = read_coordinates(table, both[:1], both[1:], crs)
+        if both and (table.keys.crs or not labels or not is_projected(table, *both)):
+            columns[end] = read_coordinates(table, both[:1], both[1:])
             labels = [i for i in labels if is_vague(table.header[i]) <= is_vague(table.header[both[0]])]
             labels = [i for i in labels if not mostly(position, table.sample(i, 20))]
         plain = [index for index in labels if UNKNOWN_WORD not in meanings(table.header[index])]

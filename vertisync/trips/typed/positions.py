@@ -78,23 +78,23 @@ def is_projected(table: Table, *indexes: int) -> bool:
     """Whether these columns, of coordinates or of shapes, hold metres or feet."""
 
     def is_far(cell: str) -> bool:
-        return abs((shape_point(cell) or [_signed(Numbers((), True), cell)])[0]) > 360
+        return abs((shape_point(cell) or [_signed(Numbers(), cell)])[0]) > 360
 
     return any(mostly(is_far, table.sample(index, 20)) for index in indexes)
 
 
-def read_coordinates(table: Table, lats: list[int], lons: list[int], crs: str | None) -> Column:
+def read_coordinates(table: Table, lats: list[int], lons: list[int]) -> Column:
     """Each half may be in several columns: degrees, minutes and so on."""
     projected = len(lats) == 1 and is_projected(table, lats[0], lons[0])
     lat, lon = (
-        table.read(own, partial(_signed, table.numbers(own[0]))) if projected else _read_degrees(table, half, own)
+        table.figures(own[0], _signed) if projected else _read_degrees(table, half, own)
         for half, own in (("lat", lats), ("lon", lons))
     )
     column = Column(lat.names + lon.names, np.column_stack([lat.values, lon.values]), lon.problems | lat.problems)
-    return _converted(table, column, crs) if projected else column
+    return _converted(table, column) if projected else column
 
 
-def read_shapes(table: Table, index: int, crs: str | None) -> Column:
+def read_shapes(table: Table, index: int) -> Column:
     """The positions of a column that has each in one cell."""
     projected = is_projected(table, index)
 
@@ -104,11 +104,12 @@ def read_shapes(table: Table, index: int, crs: str | None) -> Column:
         raise ValueError(f"{quoted(cell)} is not a position. Write it as POINT (-122.4 37.8).")
 
     column = table.read([index], point, "2f8", lambda cell: NOWHERE)
-    return _converted(table, column, crs) if projected else column
+    return _converted(table, column) if projected else column
 
 
-def _converted(table: Table, column: Column, crs: str | None) -> Column:
-    if crs is None:
+def _converted(table: Table, column: Column) -> Column:
+    table.used_keys.add("crs")
+    if (crs := table.keys.crs) is None:
         problem = "these are metres or feet in a map projection, not degrees of latitude and longitude"
         cure = "To convert them, give its code, as in new --crs EPSG:32632. In a scenario, that is the key demand.crs"
         raise table.mistake(f"{problem}. {cure}.", table.header.index(column.name))

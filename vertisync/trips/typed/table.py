@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from itertools import chain, count, islice
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from shared.errors import BadInput, suggest
 from vertisync.inputs.files import Frame, printable, quoted
+from vertisync.inputs.schema import DemandTable
 from vertisync.trips.text.formats import sheets_of
 from vertisync.trips.text.sheet import Body, Row, Sheet, at_row
 from vertisync.trips.typed.header import Found, Layout, listed, sample
@@ -65,6 +66,8 @@ class Rows:
     places: dict[str, list[Column]]
     """For each end, the columns that may name it, with the best first."""
     notes: list[str]
+    used_keys: set[str]
+    """The keys on how to read it that have anything to act on, such as `time_unit`."""
 
     def __len__(self) -> int:
         return len(self.numbers.values)
@@ -90,10 +93,10 @@ class Table:
     header: list[str]
     found: Found
     layout: Layout
-    decimal_mark: str | None = None
+    keys: DemandTable
 
     def __post_init__(self) -> None:
-        self.notes = [self.sheet.note] if self.sheet.note else []
+        self.notes, self.used_keys = [self.sheet.note] if self.sheet.note else [], set[str]()
         self.header = [cell.strip() for cell in self.header]
         while self.found and not self.header[-1]:  # A matrix may have a last column of totals with no name.
             self.header.pop()
@@ -113,13 +116,18 @@ class Table:
             raise self.mistake(f"{problem}. {self.layout.option.format(role=role)}.")
         return first
 
+    def others(self) -> list[int]:
+        """The places of the columns that have no role."""
+        return sorted(set(range(len(self.header))).difference(*self.found.values()))
+
     def sample(self, index: int, most: int | None = None) -> list[str]:
         """The first cells of a column that are not empty."""
         return sample(self.sheet, self.header_row, index, most)
 
     def numbers(self, *indexes: int) -> Numbers:
         """A reader of the numbers in these columns."""
-        return Numbers(chain.from_iterable(map(self.sample, indexes)), self.sheet.point, self.decimal_mark)
+        cells = chain.from_iterable(map(self.sample, indexes))
+        return Numbers(cells, self.sheet.point, self.keys.decimal_mark, self.used_keys)
 
     def drop_total(self) -> None:
         """Skip a last row of totals. In a longer file than the sheet's head, it is one bad row among many."""
@@ -170,12 +178,16 @@ class Table:
             first += len(batch)
         return Column(names, np.concatenate(parts), problems)
 
+    def figures(self, index: int, parse: Callable[[Numbers, str], Any], dtype: DTypeLike = float) -> Column:
+        """A column whose `parse` needs a reader of its numbers."""
+        return self.read([index], partial(parse, self.numbers(index)), dtype)
+
     def rows(self, columns: dict[str, Column], places: dict[str, list[Column]]) -> Rows:
         """The typed table of these columns."""
         cure = "Put quotes round a cell that holds the separator, or give each column a name"
         problem = "", f"it has more cells than the {len(self.header)} of the header. {cure}."
         numbers = Column([], np.array(self._body.numbers, np.int32), dict.fromkeys(self._body.too_wide, problem))
-        return Rows(self.sheet.name, self.header, numbers, columns, places, self.notes)
+        return Rows(self.sheet.name, self.header, numbers, columns, places, self.notes, self.used_keys)
 
     def mistake(self, problem: str, index: int | None = None) -> BadInput:
         """An error in the header, or in a whole column."""
@@ -185,7 +197,8 @@ class Table:
 def open_table(
     file: Path | Frame,
     layout: Layout,
-    title: str | None = None,
+    keys: DemandTable,
+    title: str | None,
     other_header: Callable[[Sheet], Row | None] = lambda sheet: None,
 ) -> Table:
     """With the first separator that gives it, or on the one sheet that has it. `other_header` is for a matrix."""
@@ -201,14 +214,14 @@ def open_table(
         for row in sheet.head[: sheet.headers]:
             found = layout.match(sheet, row)
             if len(row[1]) > 1 and not layout.missing(found):
-                tables[sheet.title] = Table(sheet, *row, found, layout)
+                tables[sheet.title] = Table(sheet, *row, found, layout, keys)
                 break
             likeness = len(row[1]) > 1, len(found), len(row[1])
             if likeliest is None or likeness > likeliest[0]:
                 problem = layout.problem(layout.missing(found) or [next(iter(layout.roles))], row[1])
                 likeliest = likeness, at_row(sheet.name, row[0], None, problem)
         if sheet.title not in tables and (header := other_header(sheet)):
-            tables[sheet.title] = Table(sheet, *header, {}, layout)
+            tables[sheet.title] = Table(sheet, *header, {}, layout, keys)
         if None in tables:
             break
     if len(tables) > 1:

@@ -36,13 +36,10 @@ _KMH = 2.5, 400
 """The median trip of a file is between these speeds, from walking to flying."""
 
 
-def read_trip_list(file: Path | Frame, keys: DemandTable, door_to_door: bool) -> tuple[Rows, set[str]]:
-    """Its columns by role, and the keys on how to read times that can act on them.
-
-    A copy that `Scenario.save` wrote also says which row each trip had at first.
-    """
-    table = open_table(file, replace(TRIPS, chosen=keys.columns.document()), keys.sheet)
-    table.decimal_mark, is_copy = keys.decimal_mark, keys.source_rows is not None
+def read_trip_list(file: Path | Frame, keys: DemandTable, door_to_door: bool) -> Rows:
+    """Its columns by role. A copy that `Scenario.save` wrote also says which row each trip had at first."""
+    table = open_table(file, replace(TRIPS, chosen=keys.columns.document()), keys, keys.sheet)
+    is_copy = keys.source_rows is not None
     table.drop_total()
     for index in table.found.pop("departure", []):
         table.found.setdefault("origin" if "time" in table else "time", []).append(index)
@@ -52,17 +49,15 @@ def read_trip_list(file: Path | Frame, keys: DemandTable, door_to_door: bool) ->
         _check_count(table, table.index("trips"))
     for role, most in (("passengers", limits.PARTY), ("trips", limits.REQUESTS), ("source_row", limits.ROWS * 2)):
         if role in table and (is_copy or role != "source_row"):
-            count = partial(_count, table.numbers(table.index(role)), role, most)
-            columns[role] = table.read([table.index(role)], count, "f4")
+            columns[role] = table.figures(table.index(role), partial(_count, role, most), "f4")
     for index in table.found.get("source_id" if is_copy else "id", [])[:1]:
         columns["id"] = Column([table.header[index]], np.fromiter(table.cells(index), object))
     for index in table.found.get("duration", [])[:door_to_door]:
         word = keys.duration_unit or "".join(re.findall("[A-Z]?[a-z]+|[A-Z]+", table.header[index])[-1:]).lower()
-        read = partial(_duration, table.numbers(index), _SECONDS_IN.get(word, np.nan))
-        columns["duration"] = table.read([index], read, "2f8", lambda cell: (np.nan, np.nan))
+        columns["duration"] = table.figures(index, partial(_duration, _SECONDS_IN.get(word, np.nan)), "2f8")
     for index in table.found.get("end_time", [])[:door_to_door]:
         columns["end_time"] = _moments(table, [index], Moments(keys.time_unit, table.numbers(index)), optional=True)
-    rows = read_ends(table, columns, keys.crs)
+    rows = read_ends(table, columns)
     if is_copy:  # An earlier release did not keep the rows, and those of the copy would mislead.
         columns.setdefault("source_row", Column([], np.zeros(len(rows))))
     if not len(rows):
@@ -77,12 +72,13 @@ def read_trip_list(file: Path | Frame, keys: DemandTable, door_to_door: bool) ->
         "timezone": "end_time" in table or any((values["offset"] != LOCAL).any() for values in times),
         "day_first": any((values["day_first"] != values["month_first"]).any() for values in times),
     }
-    return rows, {key for key, acts in can_act.items() if acts}
+    rows.used_keys.update(filter(can_act.get, can_act))
+    return rows
 
 
 def _read_times(table: Table, moments: Moments) -> dict[str, Column]:
     """The columns `time`, `date` and `booked`. A request for a later pickup is a booking."""
-    chosen, free = table.layout.chosen, set(range(len(table.header))).difference(*table.found.values())
+    chosen, free = table.layout.chosen, table.others()
     columns = {"time": _moments(table, [table.index(role) for role in ("time", "am_pm") if role in table], moments)}
 
     def has_times(index: int) -> bool:
@@ -91,7 +87,7 @@ def _read_times(table: Table, moments: Moments) -> dict[str, Column]:
 
     if "booked" in table and ("booked" in chosen or not table.sample(at := table.index("booked")) or has_times(at)):
         columns["booked"] = _moments(table, [table.index("booked")], moments, optional=True)
-    wanted = [index for index in sorted(free) if _WANTED.match(fold(table.header[index])) and has_times(index)]
+    wanted = [index for index in free if _WANTED.match(fold(table.header[index])) and has_times(index)]
     if wanted and "time" not in chosen and _is_request(columns["time"].name, table.header[wanted[0]]):
         asked, pickups = columns["time"], _moments(table, wanted[:1], moments, optional=True)
         late = asked.values["seconds"] - pickups.values["seconds"]
@@ -109,7 +105,7 @@ def _read_times(table: Table, moments: Moments) -> dict[str, Column]:
         for order in ("day_first", "month_first"):
             times[order][taken] = dates.values[order][taken]
     elif taken.all() and "date" not in chosen:
-        _check_one_day(table, sorted(free))
+        _check_one_day(table)
     return columns
 
 
@@ -128,9 +124,9 @@ def _moments(table: Table, indexes: list[int], moments: Moments, optional: bool 
     return column
 
 
-def _check_one_day(table: Table, indexes: list[int]) -> None:
-    """The times have no dates, and one of these columns may say that they are on several days."""
-    for index in indexes:
+def _check_one_day(table: Table) -> None:
+    """The times have no dates, and a column with no role may say that they are on several days."""
+    for index in table.others():
         if len(set(table.sample(index))) > 1 and mostly(is_date, table.sample(index, 20)):
             name = quoted(table.header[index])
             cure = f'Set demand.columns.date to {name} if they are those of the trips, or to "" to fly all on one day'
@@ -146,7 +142,7 @@ def _check_count(table: Table, index: int) -> None:
         raise table.mistake(f"each row has its own {quoted(own[0])}, and also this count. {cure}.", index)
 
 
-def _count(numbers: Numbers, role: str, most: int, cell: str) -> int:
+def _count(role: str, most: int, numbers: Numbers, cell: str) -> int:
     """An empty party is 0."""
     try:
         return numbers.whole(cell, 0, most) if cell or role == "trips" else 0
@@ -154,7 +150,7 @@ def _count(numbers: Numbers, role: str, most: int, cell: str) -> int:
         raise ValueError(f'{error} To count 1 for each row, set demand.columns.{role} to "".') from None
 
 
-def _duration(numbers: Numbers, unit: float, cell: str) -> tuple[float, float]:
+def _duration(unit: float, numbers: Numbers, cell: str) -> tuple[float, float]:
     """A figure and the seconds in its unit. pandas writes a span such as 0:45:00 after "0 days"."""
     seconds = seconds_of(re.sub("^0 days? ", "", cell))
     if seconds is None:

@@ -41,21 +41,20 @@ def best_fit(fits: Sequence[float]) -> int:
 
 def other_keys(table: Table) -> list[int]:
     """Columns with no role that may hold ids, because their cells differ."""
-    free = sorted(set(range(len(table.header))).difference(*table.found.values()))
-    return [] if "id" in table.layout.chosen else [i for i in free if distinct(table.sample(i))][:_OTHER_KEYS]
+    return [] if "id" in table.layout.chosen else [i for i in table.others() if distinct(table.sample(i))][:_OTHER_KEYS]
 
 
-def read_positions(table: Table, crs: str | None) -> Column:
+def read_positions(table: Table) -> Column:
     """Each row's latitude and longitude, or NaN. Of coordinates and a shape, one stands in where the other is empty."""
     table.drop_total()
     ways = []
     if "lat" in table and "lon" in table:
         lats, lons = _parts(table, "lat"), _parts(table, "lon")
-        ways.append((is_projected(table, lats[0], lons[0]), partial(read_coordinates, table, lats, lons, crs)))
+        ways.append((is_projected(table, lats[0], lons[0]), partial(read_coordinates, table, lats, lons)))
     for index in table.found.get("geometry", table.found.get("unnamed_geometry", []))[:1]:
         chosen = table.layout.chosen
         first = chosen.get("geometry") or (table.header[index] == "geometry" and not chosen.get("lat"))
-        ways.insert(0 if first else len(ways), (is_projected(table, index), partial(read_shapes, table, index, crs)))
+        ways.insert(0 if first else len(ways), (is_projected(table, index), partial(read_shapes, table, index)))
     ways.sort(key=lambda way: way[0])
     column = ways[0][1]()
     lacking = np.isnan(column.values).any(axis=1)
@@ -80,10 +79,11 @@ def _parts(table: Table, half: str) -> list[int]:
     return [index, *(table.index(role) for role in roles if role in table)]
 
 
-def read_zones(file: Path | Frame, keys: DemandTable) -> dict[str, Zones]:
+def read_zones(file: Path | Frame, keys: DemandTable, used_keys: set[str]) -> dict[str, Zones]:
     """For each column that may hold their ids, with the likeliest first, the zones by it and by their names."""
-    table = open_table(file, replace(ZONES, chosen=keys.zone_columns.document()), keys.zone_sheet)
-    points, names = read_positions(table, keys.crs), table.found.get("name", [])[:1]
+    table = open_table(file, replace(ZONES, chosen=keys.zone_columns.document()), keys, keys.zone_sheet)
+    table.used_keys = used_keys
+    points, names = read_positions(table), table.found.get("name", [])[:1]
     rows = table.rows({}, {})
     for column in (rows.numbers, points):
         if len(column.problems) > keys.max_bad_share * len(rows):
