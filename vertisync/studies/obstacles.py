@@ -1,15 +1,21 @@
 """Why no fleet meets a target. Each possible cause is removed in turn, and the runs are made again."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from vertisync.analysis.capacity import Capacity
 from vertisync.inputs import limits
 from vertisync.inputs.faults import NO_FAULTS
 from vertisync.inputs.setup import Setup
-from vertisync.studies.search import FleetTest, largest_fleet
+from vertisync.studies.search import YARDSTICK, FleetTest, Trial, largest_fleet
 
-YARDSTICK = "fcfs-unlimited"
-"""It always has an aircraft available, so its waits come from pads and corridors alone."""
+
+def all_refused(tried: Sequence[Trial]) -> tuple[str, str] | None:
+    """The obstacle if nothing could be flown. The reason is that of the largest fleet."""
+    if not all(trial.averages.failed for trial in tried):
+        return None
+    largest = max(tried, key=lambda trial: trial.aircraft)
+    return "scenario", f"Nothing was flown, because every trial was refused. {largest.miss}"
 
 
 def find_obstacle(base: Setup, test: FleetTest, capacity: Capacity) -> tuple[str, str]:

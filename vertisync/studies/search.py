@@ -6,14 +6,16 @@ fewer does not. It is the smallest of all unless a larger fleet can wait longer,
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from demand_generator.requests import requests
 from shared.errors import BadInput
+from vertisync.engine.preflight import refuse_hopeless
 from vertisync.inputs import limits
 from vertisync.inputs.fault_schema import count_of
+from vertisync.inputs.scenario import Scenario
 from vertisync.inputs.setup import Setup
 from vertisync.studies.own_metrics import OwnMetrics
 from vertisync.studies.rows import MEAN_WAIT, Averages, Row, average
@@ -21,6 +23,8 @@ from vertisync.studies.sampling import Sampling
 from vertisync.studies.target import WITH_LEAVERS, Target, row_with_waits
 from vertisync.studies.workers import Workers
 
+YARDSTICK = "fcfs-unlimited"
+"""It always has an aircraft available, so its waits come from pads and corridors alone."""
 STRIDES = (1.25, 1.5)
 """The first factors from one fleet to the next. Then each is 2."""
 GAP_TRIALS = 6
@@ -59,17 +63,25 @@ class FleetTest:
         """A fleet that the scenario or the faults rule out misses. A run that fails leaves no verdict, and raises."""
         sampling = Sampling.of(base, self.seeds)
         try:
-            scenario = base.scenario.changed(aircraft=aircraft)
-            base.faults.plan(scenario, self.seeds[0])
+            setups = trial_setups(base, base.scenario.changed(aircraft=aircraft), sampling.samples)
         except BadInput as error:
             rows = [
                 {"aircraft": aircraft, "seed": s, "status": "failed", "error": str(error)} for s in sampling.samples
             ]
         else:
-            setups = [replace(base, scenario=scenario, seed=seed) for seed in sampling.samples]
             rows = self.workers.simulate(setups, self.metrics.added_to(row_with_waits), f"{aircraft} aircraft{label}")
         runs = average(sampling.marked(rows), *self.target.columns, own=self.metrics.names)
         return Trial(aircraft, rows, runs, self.target.miss(runs))
+
+
+def trial_setups(base: Setup, scenario: Scenario, seeds: Iterable[int]) -> list[Setup]:
+    """One for each seed. Raises `BadInput` if the faults do not fit the scenario, or a run would be refused."""
+    setups = [replace(base, scenario=scenario, seed=seed) for seed in seeds]
+    base.faults.plan(scenario, setups[0].seed)
+    if base.policy != YARDSTICK and not base.has_own_demand:
+        for setup in setups:
+            refuse_hopeless(scenario.for_seed(setup.seed), setup.seed)
+    return setups
 
 
 def search(base: Setup, test: FleetTest, start: int) -> list[Trial]:

@@ -14,7 +14,7 @@ from vertisync.results.tables import write_csv
 from vertisync.studies.folder import RESULTS, claim, lacks_versions, record_versions, set_aside
 from vertisync.studies.grid import Case, Grid
 from vertisync.studies.jobs import check_policy
-from vertisync.studies.obstacles import find_obstacle
+from vertisync.studies.obstacles import all_refused, find_obstacle
 from vertisync.studies.rows import columns
 from vertisync.studies.search import FleetTest, Trial, search
 
@@ -93,5 +93,5 @@ def size_fleet(base: Setup, test: FleetTest, start: int | None = None) -> Sizing
     """Search from the fleet `start`, or else from the one that sustains the peak."""
     bounds = capacity(base.scenario)
     curve = search(base, test, start or bounds.min_aircraft or len(base.scenario.network.fleet))
-    obstacle = find_obstacle(base, test, bounds) if all(trial.miss for trial in curve) else ()
+    obstacle = (all_refused(curve) or find_obstacle(base, test, bounds)) if all(trial.miss for trial in curve) else ()
     return Sizing(base, test, bounds.min_aircraft, curve, *obstacle)

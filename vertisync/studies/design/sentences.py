@@ -118,6 +118,8 @@ def _check(study: DesignStudy, answer: ChosenDesign) -> tuple[str, str]:
             f"The search used all the recorded trips, so the design fits them closely and may miss the target on "
             f"another day. {cure}, with demand.dates, to check it."
         )
+    if check.averages.failed:
+        return "It fails the check.", f"On a day that the search did not use, it cannot be flown. {check.miss}"
     text = f"On {days(study, check)} that the search did not use, {_waits(study, check)}"
     if recorded and len(study.base.scenario.dates) < 2:
         text += " These runs have the same trips, so they say nothing about other days."

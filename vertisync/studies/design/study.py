@@ -16,7 +16,7 @@ from vertisync.studies.design.space import AIRCRAFT, CHARGERS, DesignSpace, Item
 from vertisync.studies.design.trials import DesignTrial, Trials
 from vertisync.studies.folder import claim, sole_writer
 from vertisync.studies.grid import Grid
-from vertisync.studies.obstacles import find_obstacle
+from vertisync.studies.obstacles import all_refused, find_obstacle
 from vertisync.studies.rows import COSTS
 from vertisync.studies.sampling import Sampling
 from vertisync.studies.search import FleetTest
@@ -141,7 +141,7 @@ def find_design(base: Setup, space: DesignSpace, test: FleetTest, out: Path | No
         if study.answer:
             study.answer.scenario.save(folder / SCENARIO)
             return study
-        obstacle, explanation = _obstacle(study, search.generous[0])
+        obstacle, explanation = all_refused(study.tried) or _obstacle(study, search.generous[0])
         return replace(study, obstacle=obstacle, explanation=explanation)
 
 

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
@@ -10,13 +10,13 @@ from shared.errors import BadInput, RunFailed
 from vertisync.inputs.setup import Setup
 from vertisync.results.costs import InUse, in_use
 from vertisync.results.result import Result
-from vertisync.studies.design.space import UNLIMITED, Design, DesignSpace
+from vertisync.studies.design.space import AIRCRAFT, UNLIMITED, Design, DesignSpace
 from vertisync.studies.folder import RESULTS, ResultsFile
 from vertisync.studies.grid import MAX_RUNS
 from vertisync.studies.jobs import Failure
 from vertisync.studies.rows import COST, Row, average, columns
 from vertisync.studies.sampling import Sampling
-from vertisync.studies.search import FleetTest, Trial
+from vertisync.studies.search import FleetTest, Trial, trial_setups
 from vertisync.studies.target import at, row_with_waits, wait_columns
 
 IN_USE = {kind: f"{kind}_in_use" for kind in InUse._fields}
@@ -56,8 +56,8 @@ class Trials:
             logging.getLogger(__name__).warning("%s holds %d runs already.", folder, len(self._rows))
 
     def fly(self, design: Design, likely: Iterable[Design] = (), seeds: Sampling | None = None) -> DesignTrial:
-        """A design that no scenario may have misses. Workers that would be idle start on the `likely` next designs."""
-        sampling, aircraft = seeds or self.sampling, 0
+        """A design that is refused misses. Workers that would be idle start on the `likely` next designs."""
+        sampling = seeds or self.sampling
         try:
             due = list(self._due(design, sampling))
         except BadInput as error:
@@ -66,7 +66,8 @@ class Trials:
             if due:
                 self._run([*due, *islice(self._ahead(likely), -len(due) % max(1, self.test.workers.slots()))])
             rows = [self._rows[design, seed] for seed in sampling.samples]
-            aircraft = int(rows[0]["aircraft"])
+        fleet = [count for item, count in self.space.counts(design).items() if item.kind == AIRCRAFT]
+        aircraft = sum(fleet) if fleet else len(self.space.base.network.fleet)
         runs, target = average(sampling.marked(rows), *self._waits), self.test.target
         return DesignTrial(aircraft, rows, runs, target.miss(runs), design, target.ratio(runs))
 
@@ -77,9 +78,7 @@ class Trials:
     def _due(self, design: Design, sampling: Sampling) -> Iterator[tuple[Design, Setup]]:
         seeds = [seed for seed in sampling.samples if (design, seed) not in self._rows]
         if seeds:
-            scenario = self.space.scenario(design)
-            self.base.faults.plan(scenario, seeds[0])
-            yield from ((design, replace(self.base, scenario=scenario, seed=seed)) for seed in seeds)
+            yield from ((design, setup) for setup in trial_setups(self.base, self.space.scenario(design), seeds))
 
     def _ahead(self, designs: Iterable[Design]) -> Iterator[tuple[Design, Setup]]:
         for design in designs:
