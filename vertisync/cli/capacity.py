@@ -9,6 +9,7 @@ from vertisync.analysis.theorems import Theorems, theorems
 from vertisync.cli.description import time_span
 from vertisync.cli.options import json_option, scenario_options
 from vertisync.cli.output import print_json, print_table
+from vertisync.engine.preflight import refuse_hopeless
 from vertisync.inputs.scenario import Scenario
 
 
@@ -18,6 +19,7 @@ from vertisync.inputs.scenario import Scenario
 @json_option
 def command(scenario: Scenario, theory: bool, as_json: bool) -> int:
     """Find the most demand that any policy can sustain, and what limits it."""
+    refuse_hopeless(scenario)
     found, applied = capacity(scenario), theorems(scenario) if theory else None
     if as_json:
         document = {key: _finite(value) for key, value in asdict(found).items()}

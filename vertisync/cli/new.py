@@ -11,6 +11,7 @@ from vertisync.analysis.first_guess import first_guess, guess_chargers
 from vertisync.cli.description import show_scenario
 from vertisync.cli.options import PATH, json_option, set_option
 from vertisync.cli.output import print_table
+from vertisync.engine.preflight import refuse_hopeless
 from vertisync.inputs import limits
 from vertisync.inputs.documents import built_in
 from vertisync.inputs.drafting.commented import commented_toml
@@ -106,6 +107,7 @@ def command(
             raise BadInput(f"{error} Here, a key is set with --set KEY=VALUE.") from error
         raise
     scenario = draft.scenario if "name" in settings else dataclasses.replace(draft.scenario, name=name_of(file))
+    refuse_hopeless(scenario)
     text = commented_toml(scenario, file, draft.remarks)
     try:
         data = text.encode()
