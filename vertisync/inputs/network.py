@@ -35,9 +35,9 @@ class NetworkBuilder:
         """Why some type cannot fly a pair. If none can, the pair has no route, and demand on it is refused."""
         self._used = [type for type in self.types.values() if self._homes(type.id)]
         wind = file.weather.wind_kmh
-        self._too_windy = {type.id: _over_limit(type, wind) for type in self._used if not type.flies_in(wind)}
+        self._too_windy = {type.id: _over_limit([type], wind) for type in self._used if not type.flies_in(wind)}
         if len(self._too_windy) == len(self._used):
-            raise Mistake("weather.wind_kmh", f"no aircraft can fly: {' Also, '.join(self._too_windy.values())}")
+            raise Mistake("weather.wind_kmh", f"no aircraft can fly: {_over_limit(self._used, wind)}")
         self._flying = tuple(map(self._aircraft_type, self._used))
         self._check_range()
 
@@ -224,10 +224,12 @@ class NetworkBuilder:
                 )
 
 
-def _over_limit(type: TypeFigures, wind_kmh: float) -> str:
-    problem = f"{type.label} does not fly in a wind of {wind_kmh:g} km/h"
-    cure = "Lower weather.wind_kmh, or raise the type's max_wind_kmh"
-    return f"{problem}, because its limit is {type.table.max_wind_kmh:g}. {cure}."
+def _over_limit(types: list[TypeFigures], wind_kmh: float) -> str:
+    first, *others = types
+    problem = f"{first.label} does not fly in a wind of {wind_kmh:g} km/h"
+    more = "".join(f", and that of {type.label} is {type.table.max_wind_kmh:g}" for type in others)
+    cure = f"Lower weather.wind_kmh, or raise {'a' if others else 'the'} type's max_wind_kmh"
+    return f"{problem}, because its limit is {first.table.max_wind_kmh:g}{more}. {cure}."
 
 
 def _dead_ends(type: AircraftType) -> list[FlightProfile]:
