@@ -11,7 +11,7 @@ from tests.support import triangle_scenario
 from tests.test_report import fly, scrub
 from tests.worlds import random_faults, random_scenario
 from vertisync.report import holds
-from vertisync.report.fault_spans import faults_on_axis
+from vertisync.report.fault_spans import bands_caption, faults_on_axis
 from vertisync.report.run import RunData
 
 LESSER = {
@@ -30,12 +30,45 @@ def with_lesser_faults(kind, fault):
 def test_the_panel_and_the_charts_name_the_closure_first_and_while_its_queue_lasts(visit, tmp_path):  # noqa: F811
     page = visit(vertisync.write_report(with_lesser_faults("closures", {"vertiport": "RDB"}), tmp_path))
     labels = page.locator(".chart[aria-label='Requests waiting'] .annotation-text").all_text_contents()
-    assert labels == ["10 of 10 pads closed at RDB, and 4 more"]
+    assert labels == ["10 of 10 pads closed at RDB, and 3 more"]
     scrub(page, 90)
     assert page.inner_text("#replay-faults li >> nth=0").startswith("10 of 10 pads closed at RDB")
     assert page.inner_text("#replay-ended") == ""
     scrub(page, 102)
     assert "since: 10 of 10 pads closed at RDB" in page.inner_text("#replay-ended")
+
+
+def test_a_short_closure_is_named_but_not_blamed_for_the_queue_that_it_found(visit, tmp_path):  # noqa: F811
+    scenario = vertisync.load_scenario("la", {"clock.end": "07:30"})
+    slow = {"share": 1, "mean_minutes": 8, "start": "06:20", "end": "07:20"}
+    faults = {
+        "delays": [slow | {"phase": phase} for phase in ("air", "turnaround")],
+        "closures": [
+            {"vertiport": "DTW", "start": at, "end": to} for at, to in (("06:21", "06:23"), ("07:10", "07:15"))
+        ],
+    }
+    result = vertisync.run(scenario, "fcfs", faults=faults)
+    left = {kind: vertisync.run(scenario, "fcfs", faults=faults | {kind: []}).summary for kind in faults}
+    assert left["delays"].mean_wait_minutes < left["closures"].mean_wait_minutes / 2
+    first, *closures = faults_on_axis(RunData(result))
+    assert first.name == "Several delays" and [closure.cleared for closure in closures] == [c.end for c in closures]
+    page = visit(vertisync.write_report(result, tmp_path))
+    labels = page.locator(".chart[aria-label='Requests waiting'] .annotation-text").all_text_contents()
+    assert labels == ["Several delays10 of 10 pads closed at DTW", "10 of 10 pads closed at DTW"]
+    scrub(page, 144)
+    assert page.inner_text("#replay-faults li >> nth=0").startswith("10 of 10 pads closed at DTW")
+    assert page.inner_text("#replay-faults .worst").startswith("Several delays")
+    scrub(page, 170)
+    assert "since: Several delays" in page.inner_text("#replay-ended")
+    assert page.evaluate("getComputedStyle(document.getElementById('replay-faults'), '::before').content") == "none"
+
+
+def test_no_fault_is_blamed_if_the_queue_grew_as_fast_before_it():
+    scenario = triangle_scenario({"demand.scale": 30, "clock.end": "06:40"})
+    late = {"groundings": [{"aircraft": "50%", "start": at, "end": "07:10"} for at in ("06:50", "06:55")]}
+    run = RunData(vertisync.run(scenario, "fcfs", faults=late))
+    assert [fault.cleared - fault.end for fault in faults_on_axis(run)] == [0, 0]
+    assert bands_caption(run) == " Grey bands are faults."
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,14 @@
 """The injected faults and the curfews in words and in time, for the table, the charts and the replay.
 
 Where there is room for few, the most serious come first. A fault's weight is the share of the flights that it stops
-where it acts, times the longest queue of the requests that depend on those flights, while it lasts.
+where it acts, times how much the queue for those flights grows while it lasts. The queue that it finds does not count.
 """
 
 from collections.abc import Container, Iterable, Iterator
 from functools import cache
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from shared.model.disruptions import Delay, PowerCut
 from shared.model.route import Link, Pair
@@ -24,7 +26,9 @@ LABEL_WIDTH = 0.05
 MOST_IN_TOOLTIP = 10
 MOST_NAMED = 4
 """Of the vertiports that share a curfew."""
-LINGERING_SHARE = 0.5
+CLOSURE_SHARE = 0.5
+"""A closure of this share of a vertiport's pads, or of a link, is always named."""
+LINGERING_SHARE = 0.25
 """A fault that stops fewer flights is not named after its end: the queue that is left may well have another cause."""
 POWER_CUT_SHARE = 0.5
 """A power cut stops fewer flights than a closure, because aircraft fly on with what they have charged."""
@@ -42,12 +46,16 @@ class FaultSpan(NamedTuple):
     """About how many of the flights it stops, on its `pairs`."""
     pairs: frozenset[Pair] | None = None
     """None is all of them."""
+    is_closure: bool = False
     weight: float = 0
+    raises_queue: bool = False
+    """Its queue grew more while it lasted than in the same time before it."""
     cleared: int = 0
-    """When its queue is back to the length at its start."""
+    """When its queue is back to the length at its start, or what it added is no longer most of it."""
 
 
-def world_faults(run: RunData) -> Iterator[FaultSpan]:
+def world_faults(run: RunData, join_delays: bool = False) -> Iterator[FaultSpan]:
+    """`join_delays` makes one of those with the same time and place, because the queue cannot tell them apart."""
     disruptions, file = run.faults.disruptions, run.result.faults.file.fitted(run.clock)
     flight_steps = sum(f.landing_step - f.takeoff_step for f in run.flights) / max(1, len(run.flights)) or 1
 
@@ -59,10 +67,11 @@ def world_faults(run: RunData) -> Iterator[FaultSpan]:
         name = f"{pads.pads} of {counted(all_pads, 'pad')} closed at {id}"
         details = "" if run.names[id] == id else f" ({run.names[id]})"
         details += ", without warning and also to aircraft in the air" if pads.sudden else ""
-        yield FaultSpan(pads.start, pads.end, name, details, pads.pads / all_pads, _pairs(run, [id]))
+        share = pads.pads / all_pads
+        yield FaultSpan(pads.start, pads.end, name, details, share, _pairs(run, [id]), share >= CLOSURE_SHARE)
     for closure in disruptions.links:
         name = f"Link closed: {' → '.join(closure.link)}"
-        yield FaultSpan(closure.start, closure.end, name, "", 1, _pairs(run, [closure.link]))
+        yield FaultSpan(closure.start, closure.end, name, "", 1, _pairs(run, [closure.link]), is_closure=True)
     for grounding in disruptions.groundings:
         count = len(grounding.aircraft)
         share = count / max(1, len(run.network.fleet))
@@ -71,10 +80,15 @@ def world_faults(run: RunData) -> Iterator[FaultSpan]:
         share = POWER_CUT_SHARE / (1 if cut.chargers == FOREVER else 2)
         name, pairs = f"Power cut at {cut.vertiport}", _pairs(run, [cut.vertiport])
         yield FaultSpan(cut.start, cut.end, name, _power_lost(cut), share, pairs)
-    for delay in disruptions.delays:
-        share = slowing(delay.share * min(delay.mean_steps, delay.max_steps))
-        pairs = _pairs(run, filter(None, [delay.link or delay.vertiport]))
-        yield FaultSpan(delay.start, delay.end, DELAYS[delay.phase], _time_lost(run, delay), share, pairs)
+    alike = grouped(disruptions.delays, lambda delay: (delay.start, delay.end, delay.link or delay.vertiport))
+    for delays in alike.values() if join_delays else ([delay] for delay in disruptions.delays):
+        first = delays[0]
+        share = slowing(sum(delay.share * min(delay.mean_steps, delay.max_steps) for delay in delays))
+        name, details = DELAYS[first.phase], _time_lost(run, first)
+        if len(delays) > 1:
+            name, details = "Several delays", f"{_where(first)} ({', '.join(DELAYS[d.phase].lower() for d in delays)})"
+        pairs = _pairs(run, filter(None, [first.link or first.vertiport]))
+        yield FaultSpan(first.start, first.end, name, details, share, pairs)
     for outage in file.outages:
         name = f"No radio to or from {_agents(outage.agent)}"
         yield FaultSpan(*outage.steps(run.clock), name, "", 1, _pairs(run, _named(run, [outage.agent])))
@@ -97,7 +111,7 @@ def simulator_faults(run: RunData) -> Iterator[FaultSpan]:
 
 def faults_on_axis(run: RunData) -> list[FaultSpan]:
     """Those of the simulated world that hold at some step of the time axis, the most serious first."""
-    return _ranked(run, world_faults(run))
+    return _ranked(run, world_faults(run, join_delays=True))
 
 
 def curfews_on_axis(run: RunData) -> list[FaultSpan]:
@@ -119,21 +133,26 @@ def fault_bands(run: RunData) -> dict[str, Any]:
     faulty = time.in_progress((fault.start, fault.end) for fault in faults) > 0
     edges = [step for step, pair in enumerate(zip([False, *faulty], [*faulty, False], strict=True)) if sum(pair) == 1]
     bands = [(start, end, tint(INK, 0.07)) for start, end in zip(edges[::2], edges[1::2], strict=True)]
-    if len(faults) > 1:
-        bands.append((faults[0].start, min(faults[0].end, time.last_step + 1), tint(VERMILION, 0.16)))
+    if worst := _worst(faults):
+        bands.append((worst.start, min(worst.end, time.last_step + 1), tint(VERMILION, 0.16)))
     band = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "line": {"width": 0}}
     shapes = [band | {"x0": time.at(start), "x1": time.at(end), "fillcolor": colour} for start, end, colour in bands]
     groups: dict[int, list[FaultSpan]] = {}
     for fault in faults:
         near = (start for start in groups if abs(fault.start - start) <= LABEL_WIDTH * time.last_step)
         groups.setdefault(next(near, fault.start), []).append(fault)
-    labels = [_label(run, groups[start], groups[start][0] is faults[0]) for start in sorted(groups)]
+    labels = [_label(run, groups[start], worst) for start in sorted(groups)]
     return {"shapes": shapes, "annotations": labels}
 
 
 def bands_caption(run: RunData) -> str:
-    count = len(_banded(run))
-    return " Grey bands are faults." * (count > 0) + " Red is the most serious." * (count > 1)
+    faults = _banded(run)
+    return " Grey bands are faults." * bool(faults) + " Red seems to add most to the queue." * bool(_worst(faults))
+
+
+def _worst(ranked: list[FaultSpan]) -> FaultSpan | None:
+    """The first of several, if the queue bears that out."""
+    return ranked[0] if len(ranked) > 1 and ranked[0].raises_queue else None
 
 
 def _ranked(run: RunData, faults: Iterable[FaultSpan]) -> list[FaultSpan]:
@@ -145,11 +164,20 @@ def _ranked(run: RunData, faults: Iterable[FaultSpan]) -> list[FaultSpan]:
     ranked = []
     for fault in faults:
         if fault.start < min(fault.end, run.time.last_step + 1):
-            waiting = queue(fault.pairs)
-            after = (waiting[fault.end :] > waiting[fault.start]) & (fault.share >= LINGERING_SHARE)
-            weight = fault.share * (1 + int(waiting[fault.start : fault.end].max()))  # A live run has no queue yet.
-            ranked.append(fault._replace(weight=weight, cleared=fault.end + [*after, False].index(False)))
+            start, end = fault.start, fault.end
+            waiting = np.insert(queue(fault.pairs), 0, 0)  # At the start of each step.
+            growth, after = _growth(waiting[start : end + 1]), waiting[end + 1 :]
+            raises_queue = growth > _growth(waiting[max(0, 2 * start - end) : start + 1])
+            lingers = (waiting[start] < after) & (after < 2 * growth) & raises_queue & (fault.share >= LINGERING_SHARE)
+            weight = fault.share * (1 + growth)  # A live run has no queue yet.
+            cleared = end + [*lingers, False].index(False)
+            ranked.append(fault._replace(weight=weight, raises_queue=raises_queue, cleared=cleared))
     return sorted(ranked, key=lambda fault: (-fault.weight, *fault[:4]))
+
+
+def _growth(queue: Counts) -> int:
+    """The largest rise from one step to any later one."""
+    return int((queue - np.minimum.accumulate(queue)).max())
 
 
 def _pairs(run: RunData, places: Iterable[str | Link]) -> frozenset[Pair] | None:
@@ -175,20 +203,25 @@ def _power_lost(cut: PowerCut) -> str:
     return f": {', and '.join(chargers + grid) or 'no loss'}"
 
 
+def _where(delay: Delay) -> str:
+    return f" to {delay.vertiport}" if delay.vertiport else f" on {' → '.join(delay.link)}" if delay.link else ""
+
+
 def _time_lost(run: RunData, delay: Delay) -> str:
-    where = f" to {delay.vertiport}" if delay.vertiport else f" on {' → '.join(delay.link)}" if delay.link else ""
+    where = _where(delay)
     most = "" if delay.max_steps == FOREVER else f" and at most {run.clock.minutes(delay.max_steps):g}"
     return f": {100 * delay.share:g}% of flights{where}, by a mean of {run.clock.minutes(delay.mean_steps):g} min{most}"
 
 
-def _label(run: RunData, faults: list[FaultSpan], is_bold: bool) -> dict[str, Any]:
-    """One label for faults that start close together. It names the first, and its tooltip lists them."""
-    more = f", and {len(faults) - 1:,} more" if len(faults) > 1 else ""
+def _label(run: RunData, faults: list[FaultSpan], worst: FaultSpan | None) -> dict[str, Any]:
+    """One label for faults that start close together. It names the first and the first closure. Its tooltip has all."""
+    named = dict.fromkeys([faults[0], next((fault for fault in faults if fault.is_closure), faults[0])])
+    more = f", and {len(faults) - len(named):,} more" if len(faults) > len(named) else ""
     lines = (f"{run.time.text(fault.start)} {plain(fault.name)}" for fault in faults[:MOST_IN_TOOLTIP])
     place = {"x": run.time.at(faults[0].start), "xanchor": "left", "yref": "paper", "y": 1, "yanchor": "top"}
     look = {"textangle": -90, "showarrow": False, "borderpad": 0, "bgcolor": "#fffa", "font": {"size": 10}}
-    name = plain(short(faults[0].name, 32))
-    return place | look | {"text": (f"<b>{name}</b>" if is_bold else name) + more, "hovertext": "<br>".join(lines)}
+    names = (("<b>{}</b>" if fault is worst else "{}").format(plain(short(fault.name, 32))) for fault in named)
+    return place | look | {"text": "<br>".join(names) + more, "hovertext": "<br>".join(lines)}
 
 
 def _agents(pattern: str) -> str:

@@ -114,14 +114,17 @@ const marked = [...run.faults, ...run.curfews].sort((a, b) => a[0] - b[0]);
 const ranked = [...marked].sort((a, b) => b[3] - a[3]); // By weight.
 const kindOf = (span) => (run.curfews.includes(span) ? "curfew" : "");
 
-/** The most serious comes first. If that has ended and its queue is still there, it stands above the others. */
+/** Closures come first, and the most serious is bold. If that has ended and its queue is still there, it stands above them. */
 function showFaults() {
   const first = ranked.find(([start, , , , cleared]) => start <= now && now < cleared);
-  element("ended").textContent = first?.[1] <= now ? `The queue has not cleared since: ${faultText(first)}` : "";
-  const items = lasting(ranked).map((span) => ({ textContent: faultText(span), className: kindOf(span) }));
+  element("ended").textContent = first?.[1] <= now ? `Ended, but the queue has not cleared since: ${faultText(first)}` : "";
+  const items = lasting(ranked)
+    .sort((a, b) => b[5] - a[5])
+    .map((span) => ({ textContent: faultText(span), className: kindOf(span) + (span === first && span[6] ? " worst" : "") }));
   const list = element("faults");
   // If nothing changed, the list stays, or the reader could not scroll it while the replay plays.
-  if (list.textContent === items.map(({ textContent }) => textContent).join("")) return;
+  if (list.dataset.items === JSON.stringify(items)) return;
+  list.dataset.items = JSON.stringify(items);
   list.replaceChildren(...items.map((item) => create("li", item)));
 }
 

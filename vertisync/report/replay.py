@@ -96,7 +96,8 @@ def _data(run: RunData) -> dict[str, Any]:
 
 
 def _span(fault: FaultSpan) -> list[Any]:
-    return [fault.start, fault.end, fault.name + fault.details, round(fault.weight, 3), fault.cleared]
+    rank = round(fault.weight, 3), fault.cleared, fault.is_closure, fault.raises_queue
+    return [fault.start, fault.end, fault.name + fault.details, *rank]
 
 
 def _course(track: Track, index: Mapping[str, int], types: Mapping[str, int]) -> _Course:
