@@ -138,6 +138,32 @@ def test_shapefiles_and_geopackages(tmp_path, monkeypatch):
     assert "pip install '.[gis]'" in refusal(read_sites, shapefile)
 
 
+def test_a_shapefile_that_lacks_a_part(tmp_path):
+    names, points = np.array(["Zürich", "Genève", "Köln"], object), shapely.to_wkb(shapely.points(METRES))
+    pyogrio.raw.write(path := tmp_path / "a.shp", points, [names], ["name"], geometry_type="Point", crs=UTM)
+    (tmp_path / "a.cpg").unlink()
+    assert [site["id"] for site in read_sites(path)[0]] == list(names)
+    (tmp_path / "a.shx").unlink()
+    assert ".shx" in refusal(read_sites, path)
+
+
+@pytest.mark.parametrize(
+    ("header", "end"),
+    [("start_facility_id,start_x,start_y,end_facility_id,end_x,end_y", "7,{},{}"), ("from,to", "POINT ({} {})")],
+)
+def test_trips_in_metres_beside_numbers_or_in_one_cell(header, end, tmp_path):
+    path = written(tmp_path, f"time,{header}\n07:05,{end.format(*METRES[0])},{end.format(*METRES[1])}")
+    assert "demand.crs" in refusal(city, trips=path) and flown(city(trips=path, crs=UTM)) == FLOWN
+
+
+@pytest.mark.parametrize(
+    "sheets", [['<row r="1000000">' + "<c/>" * 99 + "<c><v>1</v></c>"], ["<c r='S1000000'><v>1</v></c>"] * 2]
+)
+def test_far_cells_with_no_stated_place_or_on_several_sheets(sheets, tmp_path):
+    parts = {"xl/workbook.xml": ""} | {f"xl/worksheets/sheet{n}.xml": sheet for n, sheet in enumerate(sheets)}
+    assert "20,000,000 cells" in refusal(city, trips=written(tmp_path, zipped(parts)))
+
+
 def test_metres_need_their_projection(tmp_path):
     sites = written(tmp_path, as_csv([["id", "x", "y"], *([id, *xy] for id, xy in zip(IDS, METRES, strict=True))]), "s")
     trips = written(
@@ -228,4 +254,5 @@ def test_a_map_that_crosses_itself_or_has_too_many_points(tmp_path, monkeypatch)
     path = written(tmp_path, json.dumps({"type": "Polygon", "coordinates": [[*ring, ring[0]]]}))
     assert shapely.get_num_coordinates(shapely.from_geojson(scenario.changed({"map.geojson": path}).outline)) > 1000
     monkeypatch.setattr(limits, "MAP_POINTS", 1999)
+    assert "1,999 points" in refusal(read_sites, path)
     assert "1,999 points" in refusal(scenario.changed, {"map.geojson": written(tmp_path, path.read_text() + " ")})

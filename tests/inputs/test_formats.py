@@ -156,6 +156,13 @@ def test_parquet_with_unmarked_text_or_a_matrix(tmp_path):
     pd.DataFrame([[0, 120], [0, 0]], ["SF", "OAK"], ["SF", "OAK"]).to_parquet(tmp_path / "matrix")
     (rate,) = city(table=tmp_path / "matrix").demand.rates
     assert (rate.origin, rate.destination, rate.per_step) == ("SF", "OAK", 1)
+    pd.read_parquet(tmp_path / "matrix").rename_axis("zone").to_parquet(tmp_path / "named")
+    assert city(table=tmp_path / "named").demand.rates == (rate,)
+
+
+def test_an_address_of_two_lines_is_no_stray_quote(tmp_path):
+    text = '# {"from": "us"}\ntime,from,to,note\n07:00,SF,OAK,"Flat 1, 2 High St, Town, UK\nring"\n07:02,OAK,SF,'
+    assert len(flown(city(trips=written(tmp_path, text)))) == 2
 
 
 @pytest.mark.parametrize("ending", ["bz2", "xz", "tar.gz"])

@@ -4,9 +4,9 @@ import json
 
 import pytest
 
-from tests.inputs.support import city, command, flown, refusal, written
+from tests.inputs.support import SITES, city, command, flown, refusal, written
 from tests.inputs.test_od_tables import per_hour
-from vertisync.inputs.drafting.sites import read_sites
+from vertisync.inputs.drafting.sites import SiteOptions, read_sites
 from vertisync.inputs.scenario import load_scenario
 
 MATRIX = "SF,OAK,SJC\nSF,0,30,20\nOAK,2,0,4\nSJC,1,5,0"
@@ -21,6 +21,7 @@ def folder(tmp_path, monkeypatch):
     "labels",
     [
         *("to \\ from", "Destination", "D/O", "dest_zone", "Exit Station Two-Letter Code", "nach / von", "ToFrom"),
+        *("naar \\ van", "Salida / Entrada", "# rows are destinations\n", "Spalten = Quelle; Zeilen = Ziel\n"),
         *("Alighting stop,Boarding stop ->\n", "Exit stations,Entry stations->,WEEKDAY\n", ",Origin\n", ",,From\n\n"),
         *("Destinations\n", "Rows are destinations and columns are origins\n", "Origins along the top\n"),
     ],
@@ -39,6 +40,36 @@ def test_a_matrix_that_may_have_its_origins_on_top(labels, tmp_path):
 )
 def test_a_matrix_that_says_nothing_else_has_its_origins_down_the_side(labels, tmp_path):
     assert per_hour(city(table=written(tmp_path, f"{labels},{MATRIX}")))["SF", "OAK"] == 30
+
+
+def test_a_note_below_a_matrix_counts_and_a_span_of_time_above_it_does_not(tmp_path):
+    assert "demand.origins" in refusal(city, table=written(tmp_path, f",{MATRIX}\n\nNote: columns are origins"))
+    for title in "January to March 2024", "Start,07:00\nEnd,09:00":
+        assert per_hour(city(table=written(tmp_path, f"{title}\n,{MATRIX}")))["SF", "OAK"] == 30
+
+
+NUMBERED = [site | {"id": str(number)} for number, site in enumerate(SITES, 1)]
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        (",zone,1,2\n0,1,0,30\n1,2,2,0", {}),
+        ("No.,Station,2,1\n1,2,0,2\n2,1,30,0", {}),
+        ("Zones:,2\n,1,2\n1,0,30\n2,2,0", {}),
+        (",,Ziel\n,,1,2\nQuelle,1,0,30\n,2,2,0", {}),
+        (",,1,2\n,,San Francisco,Jack London's Square\n1,San Francisco,0,30\n2,Jack London's Square,2,0", {}),
+        ("2024-05-07,1,2\n1,0,30\n2,2,0", {}),
+        ("2,1,2\n1,0,30\n2,2,0", {"origins": "rows"}),
+    ],
+)
+def test_the_top_and_the_side_of_a_matrix_are_found_among_other_numbers(text, keys, tmp_path):
+    assert per_hour(city(sites=NUMBERED, table=written(tmp_path, text), **keys)) == {("1", "2"): 30, ("2", "1"): 2}
+
+
+def test_a_list_with_unknown_names_is_no_matrix(tmp_path):
+    path = written(tmp_path, "Tag,Stunde,Ein,Aus,Zahl\n2024-01-01,7,SF,OAK,3\n2024-01-01,8,SF,OAK,5")
+    assert "no column for origin" in refusal(city, table=path)
 
 
 def test_only_a_matrix_has_a_side_for_its_origins(tmp_path):
@@ -81,12 +112,66 @@ def test_segments_add_up(cells, trips, tmp_path):
         "id 1 2 3",
         "day,fare Mon,3 Tue,4 Mon,5",
         "year 2023 2024 2024",
+        "Jahr 2023 2024 2024",
+        "record_id 1 2 3",
+        "mode_share 0.5 0.6 0.1",
     ],
 )
 def test_days_and_repeats_are_added_up_only_on_request(cells, tmp_path):
     path = written(tmp_path, SEGMENTS.format(*cells.split()))
     assert "in row 2 already. Set demand.add_repeats" in refusal(city, table=path)
     assert per_hour(city(table=path, add_repeats=True))["SF", "OAK"] == 7
+
+
+def test_a_segment_that_adds_up_the_others_is_a_total_unless_it_is_alone(tmp_path):
+    pairs = "SF,OAK", "OAK,SF", "SF,SJC"
+    for name in "All modes", "Yhteensä":
+        rows = "".join(f"\ncar,{pair},6\nbus,{pair},4\n{name},{pair},10" for pair in pairs)
+        assert list(per_hour(city(table=written(tmp_path, f"mode,from,to,per_hour{rows}"))).values()) == [10] * 3
+    path = written(tmp_path, "mode,from,to,per_hour\nAll,SF,OAK,6\nAll,OAK,SF,4\nTotal,,,10")
+    assert per_hour(city(table=path)) == {("SF", "OAK"): 6, ("OAK", "SF"): 4}
+
+
+def test_a_pivot_table_with_subtotals(tmp_path):
+    path = written(tmp_path, "from,to,per_hour\nSF,OAK,1\n,SJC,2\nSF Total,,3\nOAK,SF,3\n,SJC,4\nSJC,SF,5")
+    assert "demand.fill_down" in refusal(city, table=path)
+    assert sorted(per_hour(city(table=path, fill_down=True)).values()) == [1, 2, 3, 4, 5]
+
+
+def test_a_question_is_never_a_bad_row(tmp_path):
+    path = written(tmp_path, "from;to;per_hour\nSF;OAK;1.200\nOAK;SF;3")
+    assert "demand.decimal_mark" in refusal(city, table=path, max_bad_share=1)
+
+
+@pytest.mark.parametrize(("name", "days"), [("Fahrtag", ("2024-01-01", "2024-01-02")), ("weekday", ("Mon", "Tue"))])
+def test_a_second_day_far_down_the_file(name, days, tmp_path):
+    path = written(tmp_path, f"{name},time,from,to" + "".join(f"\n{day},07:00,SF,OAK" * 1000 for day in days))
+    assert "Set demand.columns.date" in refusal(city, trips=path)
+
+
+def test_a_wanted_time_with_no_date_follows_its_request(tmp_path):
+    rows = "2025-03-04 23:30,00:30,SF,OAK\n2025-03-04 22:10,-1,OAK,SF"
+    scenario = city("22:00", "26:00", trips=written(tmp_path, f"request_time,pickup_window_start,from,to\n{rows}"))
+    assert [(trip.step, trip.booked) for trip in scenario.demand.trips] == [(20, 20), (300, 180)]
+    path = written(tmp_path, "request_time,date,desired_time,from,to\n2025-03-01 10:00,2025-03-04,08:00,SF,OAK")
+    assert flown(city(trips=path, date="2025-03-04")) == [("08:00:00", "SF", "OAK", 1)]
+
+
+def test_times_as_hours_and_minutes_run_together(tmp_path):
+    path = written(tmp_path, "dep_time,from,to\n705,SF,OAK\n1330,SF,OAK")
+    assert [trip[0] for trip in flown(city(trips=path, time_unit="hhmm"))] == ["07:05:00", "13:30:00"]
+
+
+def test_a_position_in_square_brackets(tmp_path):
+    path = written(tmp_path, 'name,coordinates\na,"[11.5, 48.1]"\nb,"[11.6, 48.2]"')
+    assert "--crs OGC:CRS84" in refusal(read_sites, path)
+    for crs, lat in ("OGC:CRS84", 48.1), ("EPSG:4326", 11.5):
+        assert read_sites(path, options=SiteOptions(crs=crs))[0][0]["lat"] == lat
+
+
+def test_two_columns_of_places_that_both_have_the_zones(tmp_path):
+    zones = written(tmp_path, "district,TAZ,lat,lon\n1,2,37.8,-122.4\n2,1,37.8,-122.27", "zones.csv")
+    assert "zone_columns.id" in refusal(city, trips=written(tmp_path, "time,from,to\n07:00,1,2"), zones=zones)
 
 
 def test_a_pivot_table(tmp_path):
@@ -119,7 +204,9 @@ def test_an_answer_to_no_question_has_no_effect(key, value, text, tmp_path):
     assert "has no effect" in refusal(city(table=path).changed, {f"demand.{key}": value})
 
 
-@pytest.mark.parametrize("name", ["earliest_pickup_time", "Desired departure", "requestedPickupTime"])
+@pytest.mark.parametrize(
+    "name", ["earliest_pickup_time", "Desired departure", "requestedPickupTime", "pickup_time_earliest"]
+)
 def test_a_request_for_a_later_pickup_is_a_booking(name, tmp_path):
     path = written(tmp_path, f",rq_time,start,end,{name},latest_pickup_time\n0,0,SF,OAK,1800,2000\n1,600,OAK,SF,,900")
     trips = city("00:00", step=1, trips=path, time_unit="seconds").demand.trips

@@ -88,13 +88,18 @@ def _clipped(shapes: Any, box: Box) -> Any:
     return near[shapely.length(near) > 0]
 
 
+def check_points(data: bytes, name: str) -> None:
+    """Of each shape in a GeoJSON file, before it is parsed."""
+    if any(max(part.count(b"["), part.count(b",") / 4) > limits.MAP_POINTS for part in data.split(b"coordinates")):
+        raise BadInput(f"{name}: a shape has more than {limits.MAP_POINTS:,} points, the limit. Simplify it.")
+
+
 def _shapes(data: bytes, name: str) -> Any:
     """An array of each area and line that the file has."""
     import shapely
 
     cure = "Save it as GeoJSON, in degrees of longitude and latitude (EPSG:4326)"
-    if any(max(part.count(b"["), part.count(b",") / 4) > limits.MAP_POINTS for part in data.split(b"coordinates")):
-        raise BadInput(f"{name}: a shape has more than {limits.MAP_POINTS:,} points, the limit. Simplify it.")
+    check_points(data, name)
     if data.startswith((b"\0\0\x27\x0a", b"SQLite", b"PK\3\4")):
         raise BadInput(f"{name}: a map cannot be a shapefile, a GeoPackage or an archive. {cure}.")
     text, whole = text_of(data, name), []

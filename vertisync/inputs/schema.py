@@ -309,7 +309,7 @@ class DemandTable(TomlTable):
     origins: Literal["rows", "columns"] | None = None
     fill_down: bool | None = None
     add_repeats: bool = False
-    time_unit: Literal["seconds", "minutes", "hours", "days"] | None = None
+    time_unit: Literal["seconds", "minutes", "hours", "days", "hhmm"] | None = None
     duration_unit: Literal["seconds", "minutes", "hours"] | None = None
     date: Annotated[datetime.date, BeforeValidator(_date)] | None = None
     dates: Annotated[str | list[datetime.date], BeforeValidator(_dates)] | None = None

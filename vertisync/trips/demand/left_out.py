@@ -13,6 +13,7 @@ from vertisync.inputs.schema import DemandTable
 from vertisync.plurals import counted
 from vertisync.trips.text.sheet import at_row
 from vertisync.trips.typed.layouts import ENDS
+from vertisync.trips.typed.numbers import Question
 from vertisync.trips.typed.places import NO_POSITION, TOO_FAR, UNKNOWN, Places
 from vertisync.trips.typed.table import Column, Flags, Floats, Integers, Rows
 
@@ -66,6 +67,10 @@ class Selection:
         source = self.rows.source
         if "max_access_km" in keys.model_fields_set and not any(ends.has_points for ends in self.ends):
             raise Mistake("demand.max_access_km", f"this has no effect: {source} has no coordinates. Take it out.")
+        for column in self._cells:
+            asked = [at for at, (_, problem) in column.problems.items() if isinstance(problem, Question)]
+            for at in np.intersect1d(asked, self.index[self._reasons == _CODES["unreadable"]])[:1]:
+                raise self.rows.mistake(int(at), column)
         bad = np.flatnonzero(np.isin(self._reasons, [_CODES["unknown_place"], _CODES["unreadable"]]))
         weights = weights * (self._reasons != _CODES["no_trips"])
         share = weights[bad].sum() / weights.sum() if len(bad) else 0

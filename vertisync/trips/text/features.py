@@ -8,20 +8,22 @@ from typing import Any
 
 from shared.errors import BadInput
 from vertisync.inputs import limits
-from vertisync.inputs.files import quoted
+from vertisync.inputs.files import encoding_of, quoted, text_of
+from vertisync.inputs.outline import check_points
 from vertisync.trips.text.sheet import Sheet, check_rows, missing_extra, numbered
 
 Point = tuple[float, float]
 
 
-def geojson_sheet(text: str, name: str, title: str | None) -> Sheet:
+def geojson_sheet(data: bytes, name: str, title: str | None) -> Sheet:
     from shapely.geometry import shape
 
     def shapes(entry: dict[str, Any]) -> object:  # At once, because lists of numbers take ten times the memory.
         is_feature = "attributes" not in entry and isinstance(entry.get("geometry"), dict) and entry["geometry"]
         return entry | {"geometry": shape(entry["geometry"])} if is_feature else entry
 
-    document = json.loads(text, object_hook=shapes)
+    check_points(data, name)
+    document = json.loads(text_of(data, name), object_hook=shapes)
     features = document.get("features") if isinstance(document, dict) else None
     if features is None or any("attributes" in feature for feature in features[:1]):
         kind = "Esri JSON" if features else "TopoJSON" if "arcs" in document else "JSON, which has no features"
@@ -43,7 +45,12 @@ def layer_sheets(file: Path | bytes, name: str) -> Iterator[Sheet]:
         raise missing_extra(name, "a shapefile or a GeoPackage", "gis") from None
     from shapely import from_wkb
 
+    def has_part(ending: str) -> bool:
+        return isinstance(file, bytes) or any(file.with_suffix(own).exists() for own in (ending, ending.upper()))
+
     sheets = []
+    if not has_part(".shx"):
+        raise BadInput(f"{name}: a shapefile has several parts. Put its .shx, .dbf and .prj files beside it.")
     with warnings.catch_warnings(action="ignore"):  # GDAL remarks on heights, and on a GeoPackage that has no name.
         for layer, _ in pyogrio.list_layers(file):
             check_rows(pyogrio.read_info(file, layer=layer)["features"], name)
@@ -51,8 +58,11 @@ def layer_sheets(file: Path | bytes, name: str) -> Iterator[Sheet]:
             table = dict(zip(about["fields"], (column.tolist() for column in columns), strict=True))
             table |= {} if isinstance(file, Path) or "fid" in table else {"fid": ids.tolist()}
             table |= {} if shapes is None else {"geometry": point_cells(from_wkb(shapes), about["crs"], name)}
-            rows = numbered([table, *zip(*table.values(), strict=True)], 0)
-            sheets.append(Sheet(f"{name}, layer {quoted(layer)}", rows, layer, headers=1))
+            rows = list(numbered([table, *zip(*table.values(), strict=True)], 0))
+            if not has_part(".cpg") and about["encoding"] == "ISO-8859-1":  # It states no encoding.
+                page = encoding_of(" ".join(cell for _, cells in rows for cell in cells).encode("latin-1"))
+                rows = [(n, [cell.encode("latin-1").decode(page, "replace") for cell in cells]) for n, cells in rows]
+            sheets.append(Sheet(f"{name}, layer {quoted(layer)}", iter(rows), layer, headers=1))
     return iter(sheets)
 
 

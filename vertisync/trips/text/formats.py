@@ -12,7 +12,7 @@ from pathlib import Path
 
 from shared.errors import BadInput
 from vertisync.inputs import limits
-from vertisync.inputs.files import END_OF_FILE, Frame, encoding_of, not_text, printable, quoted, read_bytes, text_of
+from vertisync.inputs.files import END_OF_FILE, Frame, encoding_of, not_text, printable, quoted, read_bytes
 from vertisync.trips.text.features import geojson_sheet, layer_sheets
 from vertisync.trips.text.parquet import ParquetSheet, folder_sheet
 from vertisync.trips.text.sheet import Row, Sheet, at_row, check_rows
@@ -28,6 +28,7 @@ _OTHERS = {
     rb"(?s).*<NUMBER OF \w+>": "TNTP file. Give its trips as CSV, with the columns origin, destination and trips",
     rb"\W*<(\?xml|kml|gpx|html|!DOCTYPE)": "XML, KML or HTML file. Export it as CSV, .xlsx or GeoJSON",
     rb"(?s)BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|.{257}ustar": "kind of archive. Unpack it first",
+    rb'\{".*\}\r?\n\{"': "JSON Lines file. Export it as CSV",
     rb"ARROW1|FEA1": "Arrow or Feather file. Save it as Parquet or CSV",
     rb"<stata_dta>|\$FL[23]@|\0{12}\xc2\xea\x81": "Stata, SPSS or SAS file. Export it as CSV",
     rb"RD[XA]\d\n|X\n\0\0\0|\x80[\x02-\x05]|\x93NUMPY": "R, pickle or NumPy file. Export it as CSV",
@@ -96,8 +97,8 @@ def _sheets(data: bytes, archive: zipfile.ZipFile | None, name: str, title: str 
         yield from layer_sheets(data, name)
     elif other := next((other for start, other in _OTHERS.items() if re.match(start, data[:1000])), None):
         raise BadInput(f"{name}: VertiSync does not read this {other}.")
-    elif re.match(rb'\W{0,200}\{\W{0,200}"', data[:400].replace(b"\0", b"")):
-        yield geojson_sheet(text_of(data, name), name, title)
+    elif re.match(rb'[^\w#]{0,200}\{\W{0,200}"', data[:400].replace(b"\0", b"")):
+        yield geojson_sheet(data, name, title)
     else:
         yield from _delimited(data.removesuffix(END_OF_FILE), name, title)
 
@@ -130,6 +131,10 @@ def _delimited(data: bytes, name: str, title: str | None) -> Iterator[Sheet]:
 def _csv_rows(data: bytes, encoding: str, separator: str, name: str) -> Iterator[Row]:
     lines = io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
     reader, number, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), 0, 0
+    # In an address a space follows each comma. In a row it does only if the first row is written so too.
+    between = re.escape(separator) + "(?! )" * (
+        f"{separator} " not in data[:2000].decode(encoding, "ignore").split("\n")[0]
+    )
     try:
         yield from () if b'"' in data else enumerate(reader, 1)  # The quick way.
         for cells in reader:
@@ -137,7 +142,7 @@ def _csv_rows(data: bytes, encoding: str, separator: str, name: str) -> Iterator
             if reader.line_num > line:  # A stray quote would swallow the rows after it in silence.
                 line, parts = reader.line_num, [part for cell in cells if len(part := cell.splitlines()) > 1]
                 inner = (text for first, *middle, last in parts for text in (*middle, first + last))
-                if any(text.count(separator) >= max(2, len(cells) - 1) for text in inner):
+                if any(len(re.findall(between, text)) >= max(2, len(cells) - 1) for text in inner):
                     raise csv.Error("a quoted cell holds whole rows")
             number += 1
             yield number, cells

@@ -13,7 +13,7 @@ from shared.errors import BadInput
 from vertisync.inputs import limits
 from vertisync.inputs.files import quoted, read_bytes
 from vertisync.trips.text.features import point_cells
-from vertisync.trips.text.sheet import HEAD_ROWS, Body, Sheet, cell_text, check_rows, missing_extra, numbered
+from vertisync.trips.text.sheet import HEAD_ROWS, Body, Sheet, cell_text, check_rows, missing_extra
 
 
 def folder_sheet(folder: Path) -> Sheet:
@@ -22,7 +22,8 @@ def folder_sheet(folder: Path) -> Sheet:
     paths = [path for path in inside if not any(part.startswith((".", "_")) for part in path.parts)]
     if sum((folder / path).stat().st_size for path in paths) > limits.TABLE_BYTES:
         raise BadInput(f"{folder}: the limit is {limits.TABLE_BYTES // 10**6} MB. Give one of the files in it.")
-    keys = (dict(unquote(name).split("=", 1) for name in path.parent.parts if "=" in name) for path in paths)
+    folders = ([name.removesuffix("__HIVE_DEFAULT_PARTITION__") for name in path.parent.parts] for path in paths)
+    keys = (dict(unquote(name).split("=", 1) for name in names if "=" in name) for names in folders)
     files = (read_bytes(folder / path, limits.TABLE_BYTES) for path in paths)
     parts = [(data, fixed) for data, fixed in zip(files, keys, strict=True) if data]
     if not parts or not all(data.startswith(b"PAR1") for data, _ in parts) or (folder / "_delta_log").exists():
@@ -43,14 +44,16 @@ class ParquetSheet(Sheet):
         self._count = sum(file.metadata.num_rows for *_, file in self._parts)
         check_rows(self._count, name)
         names = dict.fromkeys(name for _, fixed, file in self._parts for name in (*file.schema_arrow.names, *fixed))
-        self._names = sorted(names, key=lambda name: not name.startswith("__index_level_"))  # pandas puts it last.
+        index = (self._parts[0][2].schema_arrow.pandas_metadata or {}).get("index_columns", [])
+        self._names = sorted(names, key=lambda name: name not in index)  # pandas puts it last.
         columns = [list[str]() for _ in names][: limits.COLUMNS + 1]
         for column, cells in zip(self._names, columns, strict=False):
             with suppress(BadInput):  # A column that cannot be read matters only if it is used.
                 batches = self._cells(column, HEAD_ROWS)
                 while len(cells) < min(self._count, HEAD_ROWS):
                     cells += next(batches)
-        super().__init__(name, numbered([self._names, *zip_longest(*columns)]), title, headers=1)
+        rows = map(list, [self._names, *zip_longest(*columns, fillvalue="")])
+        super().__init__(name, enumerate(rows, 1), title, headers=1)
 
     def body(self, header_row: int, width: int) -> Body:
         return Body(range(2, self._count + 2), [], lambda index: self._cells(self._names[index], 10_000))
@@ -82,6 +85,7 @@ class ParquetSheet(Sheet):
                     size += values.nbytes * delta
                     if size > most:
                         raise too_large
+                    values = values.dictionary_encode() if str(values.type).startswith(("int", "uint")) else values
                     yield self._texts(values, column, file, chunks[0].physical_type)
         except BadInput:
             raise
@@ -89,7 +93,10 @@ class ParquetSheet(Sheet):
             raise BadInput(f"{self.name}, column {quoted(column)}: it is damaged ({quoted(str(error))}).") from error
 
     def _texts(self, values: Any, column: str, file: Any, stored_as: str) -> list[str]:
-        values = values.dictionary_decode() if hasattr(values, "dictionary") else values
+        if hasattr(values, "dictionary"):  # Each different cell becomes text once.
+            coded = values.indices.dictionary_encode(null_encoding="encode")
+            texts = self._texts(values.dictionary.take(coded.dictionary), column, file, stored_as)
+            return list(map(texts.__getitem__, coded.indices.to_numpy().tolist()))
         kind, geo = str(values.type), json.loads((file.metadata.metadata or {}).get(b"geo", "{}")).get("columns", {})
         if column in geo:
             from shapely import from_wkb, points
@@ -105,11 +112,7 @@ class ParquetSheet(Sheet):
             return [cell.hex() if cell[:1] < b"\2" else cell.decode(errors="replace") for cell in cells]
         if stored_as == "INT96":  # Spark's and Hive's times are in UTC, and do not say so.
             return [cell and f"{cell}Z" for cell in self._texts(values, column, file, "")]
-        if kind.startswith(("timestamp", "double", "float", "string", "large_string")):
+        if kind.startswith(("timestamp", "int", "uint", "double", "float", "string", "large_string")):
             return list(values.cast("string").fill_null("").to_numpy(zero_copy_only=False).tolist())
-        if kind.startswith(("int", "uint")):
-            coded = values.dictionary_encode(null_encoding="encode")  # Each different cell becomes text once.
-            texts = coded.dictionary.cast("string").fill_null("").to_numpy(zero_copy_only=False)
-            return list(texts[coded.indices.to_numpy()].tolist())
         is_nested_text = stored_as == "BYTE_ARRAY" and "<" in kind  # Its size has not been counted.
         return [""] * len(values) if is_nested_text else list(map(cell_text, values.to_pylist()))

@@ -4,7 +4,7 @@ from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from itertools import chain, islice
+from itertools import chain, islice, repeat, zip_longest
 from typing import NamedTuple
 
 from msgspec import msgpack
@@ -50,6 +50,8 @@ class Sheet:
     """What cut `head` short. It counts only if the table turns out to be on this sheet."""
 
     def __post_init__(self) -> None:
+        self.comments: list[Row] = []
+        """The first rows that begin with `#`."""
         self.rows = filter(self._is_filled, self.rows)
         self.head: list[Row] = []
         """The first rows that hold something. The header is among them."""
@@ -66,12 +68,12 @@ class Sheet:
         numbers, too_wide, packed = array("i"), list[int](), [list[bytes]() for _ in range(width)]
         while batch := list(islice(rows, _BATCH_ROWS)):
             own, cells = zip(*batch, strict=True)
-            if set(map(len, cells)) != {width}:
+            if max(map(len, cells)) > width:
                 too_wide += (at for at, row in enumerate(cells, len(numbers)) if "".join(row[width:]).strip())
-                cells = tuple(row[:width] + [""] * (width - len(row)) for row in cells)
             numbers.extend(own)
-            for parts, column in zip(packed, zip(*cells, strict=True), strict=True):
-                parts.append(msgpack.encode(column))
+            columns = map(msgpack.encode, zip_longest(*cells, fillvalue=""))
+            for parts, column in zip(packed, chain(columns, repeat(msgpack.encode([""] * len(own)))), strict=False):
+                parts.append(column)
         return Body(numbers, too_wide, lambda index: map(msgpack.decode, packed[index]))
 
     def _is_filled(self, row: Row) -> bool:
@@ -81,7 +83,11 @@ class Sheet:
             if any(cells[limits.COLUMNS :]):
                 raise at_row(self.name, row[0], None, f"the limit is {limits.COLUMNS:,} columns. Take some out.")
             del cells[limits.COLUMNS :]
-        return bool(cells) and (cells[0].lstrip()[:1] not in "#" or any(map(str.strip, cells[1:])))
+        if cells and (cells[0].lstrip()[:1] not in "#" or any(map(str.strip, cells[1:]))):
+            return True
+        if cells and cells[0] and len(self.comments) < self.headers:
+            self.comments.append(row)
+        return False
 
 
 def numbered(rows: Iterable[Iterable[object]], first: int = 1) -> Iterator[Row]:

@@ -49,11 +49,11 @@ def _prepared(archive: zipfile.ZipFile) -> tuple[bytes, int, int]:
     with zipfile.ZipFile(copy := io.BytesIO(), "w") as new:
         for member, part in parts.items():
             if member.startswith("xl/worksheets/") and member.endswith(".xml"):
-                cells = max(cells, _xlsx_cells(part))
+                cells += _xlsx_cells(part)
                 characters += sum(lengths[int(n)] for n in re.findall(rb' t="s"[^<>]*>\s*<[^<>]*>(\d+)', part))
                 part = _FORMULA.sub(partial(_formula, stale), part) if re.search(rb"f>|<f ", part) else part
             elif member.startswith("xl/worksheets/") and (ends := re.search(_XLSB_ENDS, part[:1000])):
-                cells = max(cells, math.prod(1 + int.from_bytes(end, "little") for end in ends.groups()))
+                cells += math.prod(1 + int.from_bytes(end, "little") for end in ends.groups())
             elif member == "content.xml":
                 cells, characters = _ods_size(part)
                 part = _ODS_FORMULA.sub(rb'\g<0> office:value-type="string" office:string-value="%b"' % _NO_VALUE, part)
@@ -77,9 +77,14 @@ def _xls_cells(data: bytes) -> int:
 def _xlsx_cells(sheet: bytes) -> int:
     """Of the whole rectangle around the cells that hold something."""
     filled = rb"(?=[^<>]*+(?<!/)>)"
-    rows = max(map(int, re.findall(rb' r="[A-Z]+(\d+)"' + filled, sheet)), default=0)
-    letters = set(re.findall(rb' r="([A-Z]+)\d+"' + filled, sheet))
-    return rows * max((sum((c - 64) * 26**n for n, c in enumerate(reversed(word))) for word in letters), default=0)
+    height = max(map(int, re.findall(rb" r=.[A-Z]+(\d+)" + filled, sheet)), default=0)
+    words = set(re.findall(rb" r=.([A-Z]+)\d+" + filled, sheet))
+    width = max((sum((c - 64) * 26**n for n, c in enumerate(reversed(word))) for word in words), default=0)
+    if re.search(rb"[<:]c(?![^<>]* r=)[ >]", sheet):  # A cell or a row need not state its place.
+        rows = re.split(rb"<(?:\w+:)?row\b", sheet)
+        height = max(height, len(rows), *map(int, re.findall(rb"row [^<>]*?\br=.(\d+)", sheet)))
+        width += max(len(re.findall(rb"<(?:\w+:)?c\b(?![^<>]* r=)", row)) for row in rows)
+    return height * width
 
 
 def _ods_size(content: bytes) -> tuple[int, int]:

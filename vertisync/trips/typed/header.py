@@ -101,7 +101,7 @@ class Layout:
     def problem(self, roles: Sequence[str], cells: Sequence[str]) -> str:
         """That a header lacks these roles, and the cure."""
         wanted = [f"called {quoted(self.chosen[role])}" if self.chosen.get(role) else f"for {role}" for role in roles]
-        cure = self.option.format(role=roles[0])
+        cure = self.option.format(role=roles[0]) + ", and do the same for the rest" * (len(roles) > 1)
         return f"there is no column {', nor '.join(wanted)} among {listed(cells)}. {cure}. {self.hint}".strip()
 
 

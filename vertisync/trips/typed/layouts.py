@@ -131,7 +131,7 @@ _SITE_ROLES = {
 _NEEDS = [f"{end} | {end}_lat {end}_lon" for end in ENDS]
 _OPTION = "Set demand.columns.{role} to its name"
 _TRIP_HINT = "If this is an origin-destination table, give it as demand.table."
-_TABLE_HINT = "A matrix has the vertiports along its top row."
+_TABLE_HINT = "A matrix has the vertiports along its top row, and needs demand.origins if its corner is a number."
 
 TRIPS = Layout(_TRIP_ROLES, ["time | departure", *_NEEDS], _OPTION, hint=_TRIP_HINT)
 TABLE = Layout(_TABLE_ROLES, [*_NEEDS, "trips | per_hour"], _OPTION, hint=_TABLE_HINT)

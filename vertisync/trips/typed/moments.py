@@ -76,9 +76,12 @@ class Moments:
         if unit is None:
             raise ValueError(
                 f"{quoted(cell)} is a bare number, which may be in any unit. Write it as 06:05, or set "
-                'demand.time_unit to "seconds", "minutes" or "hours" since midnight, or "days" for Excel\'s own times.'
+                'demand.time_unit to "seconds", "minutes" or "hours" since midnight, "hhmm" for 1730, or "days" for '
+                "Excel's own times."
             )
         self.units.add(unit)
+        if unit == "hhmm":
+            return self.read(f"{value // 100:.0f}:{value % 100:02g}")
         if unit == "days" and value < _EXCEL_DATES.stop and int(value) in _EXCEL_DATES:
             days, seconds = divmod(round(value * DAY), DAY)
             return _EXCEL_EPOCH + days, _EXCEL_EPOCH + days, seconds, LOCAL

@@ -16,6 +16,10 @@ _FORMS = {
 }
 
 
+class Question(ValueError):
+    """A cell that only the user can settle. Its row is never left out as a bad one."""
+
+
 def plain(cell: str) -> str:
     """With the digits, spaces and minus of ASCII, and no space at its ends."""
     return cell.strip() if cell.isascii() else unicodedata.normalize("NFKC", cell).strip().replace("\u2212", "-")
@@ -50,7 +54,7 @@ class Numbers:
             marks = {"."} if self._point and "." in cell else self._marks
             if len(marks) != 1:
                 low, high = sorted(readings.values())
-                raise ValueError(f'{quoted(cell)} may be {low:g} or {high:g}. Set demand.decimal_mark to "." or ",".')
+                raise Question(f'{quoted(cell)} may be {low:g} or {high:g}. Set demand.decimal_mark to "." or ",".')
             readings = {mark: readings[mark] for mark in marks}
         value = next(iter(readings.values()), math.nan)
         if not 0 <= value < math.inf:

@@ -2,10 +2,11 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -19,16 +20,22 @@ from vertisync.trips.typed.moments import Moments, is_date
 from vertisync.trips.typed.numbers import Numbers
 from vertisync.trips.typed.places import Places, read_ends
 from vertisync.trips.typed.table import Column, Flags, Floats, Integers, Rows, Table, open_table
-from vertisync.trips.typed.words import fold, meanings, numbers_rows
+from vertisync.trips.typed.words import UNKNOWN_WORD, fold, meanings
 from vertisync.trips.typed.zones import loose
 
 _SIDES = re.compile(
-    r"(?<![^\W_])(?:(o|from|von|ori?g[ie]\w*|orig|source|entr(?:y|ies|ance)|boardings?|depart\w*|pick-?ups?|start|productions?|quelle)"
-    r"|(d|to|nach|dest\w*|target|exits?|alightings?|arriv\w*|drop-?offs?|end|attractions?|ziel)"
-    r"|(rows?|side|down)|(columns?|cols|top|across))(?![^\W_])"
+    r"(?<![^\W_])(?:(o|from|von|ori?g[ie]\w*|orig|source|entr(?:y|ies|ance)|boardings?|depart\w*|pick-?ups?|start|productions?"
+    r"|quelle|einstieg|entrada)"
+    r"|(d|to|nach|dest\w*|target|exits?|alightings?|arriv\w*|drop-?offs?|end|attractions?|ziel|ausstieg)"
+    r"|(rows?|side|down|zeilen?)|(columns?|cols|top|across|spalten?))(?![^\W_])"
 )
 """Words for origins, for destinations, for rows and for columns."""
-_SIDE_LABELS = ("origin", "origins", "from", "destination", "destinations", "to")
+_SIDE_LABEL = re.compile(rf"{_SIDES.pattern}(?:[ _](?:station|stop|zone|id)s?)?")
+_TOTAL = re.compile(r"(?i)^\W*((grand|sub)?total|totals|summe|sum|all|(ins)?gesamt)\W*$|\btotal\b|^all (?!other)")
+_SEGMENT = re.compile(
+    r"income|purpose|segment|gender|activity|occupation|(user|ticket|fare|card|rider|passenger|person)type"
+    r"|(mode|class|tier|sex)(id|name|code)?$|^age(group|band|range)?$"
+)
 _OCCASION = re.compile(r"date|datum|day|week|month|year|season|period|scenario|version")
 _ROUNDING = 0.01
 """How far a row of totals may be from the sums of the others, as a share of all their figures."""
@@ -43,7 +50,7 @@ def read_od_table(file: Path | Frame, keys: DemandTable, places: Places) -> Rows
     if chosen.get("time") == "":  # No times at all.
         chosen.setdefault("hour", "")
     layout = replace(TABLE, chosen=chosen)
-    table = open_table(file, layout, keys, keys.sheet, lambda sheet: None if chosen else _matrix_header(sheet, places))
+    table = open_table(file, layout, keys, keys.sheet, lambda sheet: None if chosen else _top(sheet, places, keys))
     if table.found and keys.origins:
         raise table.mistake("it has a row for each pair, and is no matrix, so demand.origins has no effect.")
     rows = (_long if table.found else _matrix)(table, places)
@@ -52,14 +59,14 @@ def read_od_table(file: Path | Frame, keys: DemandTable, places: Places) -> Rows
     return rows
 
 
-def _is_total(label: str, places: Places) -> bool:
-    return len(label) < 20 and fold(label) in ("total", "totals", "grandtotal", "sum", "all") and not places.has(label)
+def _where(column: Column, test: Callable[[str], object]) -> Flags:
+    """The rows whose label passes."""
+    return np.array([bool(test(label)) for label in column.labels], bool).take(column.values)
 
 
-def _totals(columns: Iterable[Column], places: Places) -> Flags:
-    """The rows that are called a total in any of these columns."""
-    flags = [np.array([_is_total(label, places) for label in column.labels], bool)[column.values] for column in columns]
-    return np.asarray(np.any(flags, axis=0))
+def _totals(column: Column, places: Places) -> Flags:
+    """The rows that are called a total."""
+    return _where(column, lambda label: _TOTAL.search(label[:100]) and not places.has(label))
 
 
 def _alike(columns: Iterable[Column]) -> Integers:
@@ -87,41 +94,51 @@ def _long(table: Table, places: Places) -> Rows:
     rows = read_ends(table, columns)
     if not len(rows):
         return rows
-    if "origin" not in columns:
-        _fill_down(rows, table.keys.fill_down)
     labels = [column for end in ENDS for column in rows.places[end]]
     ends = [*labels, *(columns[end] for end in ENDS if end in columns)]
-    total, pairs = _totals([*labels, table.labels(0)], places), _alike(ends)
-    used = {name for column in (*ends, *columns.values()) for name in column.names}
-    segments = _segments(table, used) if pairs.max() < len(rows) - 1 else []
-    for segment in segments:  # A row for "all" segments is a total, if its pair also has a row for one of them.
-        of_all = _totals([segment], places)
+    placed = np.any([_where(c, bool) if c.labels else ~np.isnan(c.values[:, 0]) for c in ends], axis=0)
+    total = np.any([_totals(table.labels(0), places) & ~placed, *(_totals(c, places) for c in labels)], axis=0)
+    if "origin" not in columns:
+        _fill_down(rows, total, table.keys.fill_down)
+    pairs, used = _alike(ends), {name for column in (*ends, *columns.values()) for name in column.names}
+    others = [
+        table.labels(n) for n, name in enumerate(table.header) if name not in used and pairs.max() < len(rows) - 1
+    ]
+    for other in others:  # A row for "all" segments is a total, if its pair also has a row for one of them.
+        of_all = _totals(other, places) | _sum_of_others(other, pairs, np.nan_to_num(columns[value].values) * ~total)
         total |= of_all & np.isin(pairs, pairs[~of_all])
-    columns |= {"total": Column([], total), "key": Column([], _alike([Column([], pairs[:, None]), *segments]))}
+    key = _alike([Column([], pairs[:, None]), *_segments(others)])
+    columns |= {"total": Column([], total), "key": Column([], key)}
     return rows
 
 
-def _segments(table: Table, used: set[str]) -> list[Column]:
-    """The columns that split one demand into parts, such as by income. None if the table is of several occasions."""
-    segments = []
-    for index, name in enumerate(table.header):
-        if name not in used and not (numbers_rows(name) or fold(name) in ("id", "rowid", "no", "n")):
-            segments.append(column := table.labels(index))
-            if len(column.labels) > 1 and (_OCCASION.search(fold(name)) or mostly(is_date, column.labels[:20])):
-                return []
-    return segments
+def _sum_of_others(column: Column, pairs: Integers, figures: Floats) -> Flags:
+    """The rows of a label that has as many trips as all others together, for each pair. Of two, that may be chance."""
+    largest: Flags = column.values == np.bincount(column.values, figures).argmax()
+    rest = abs(np.bincount(pairs, np.where(largest, figures, -figures))).sum()
+    return largest & (len(column.labels) > 2 and pairs.max() > 1 and rest < _ROUNDING * figures.sum())
 
 
-def _fill_down(rows: Rows, wanted: bool | None) -> None:
+def _segments(columns: list[Column]) -> list[Column]:
+    """Those that are known to split one demand into parts, such as by income. None in a table of several occasions."""
+    varied = [column for column in columns if len(column.labels) > 1]
+    if any(_OCCASION.search(fold(column.name)) or mostly(is_date, column.labels[:20]) for column in varied):
+        return []
+    named = (column for column in varied if _SEGMENT.search(fold(column.name)))
+    return [column for column in named if not mostly(re.compile(r"\d+\.\d+").fullmatch, column.labels[:20])]
+
+
+def _fill_down(rows: Rows, total: Flags, wanted: bool | None) -> None:
     """A pivot table names each origin once, and leaves the cells below it empty."""
     for origins in rows.places["origin"]:
-        empty = np.array([not label for label in origins.labels])[origins.values]
+        empty = ~_where(origins, bool) & ~total
+        once = not empty[0] and np.bincount(origins.values[~empty]).max() == 1
         rows.used_keys.update(["fill_down"] * bool(empty.any()))
         if wanted:
             origins.values = origins.values[np.maximum.accumulate(np.arange(len(rows)) * ~empty)]
-        elif wanted is None and len(rows.places["origin"]) == 1 and empty.sum() >= max(2, len(rows) / 2):
+        elif wanted is None and len(rows.places["origin"]) == 1 and empty.sum() > 1 and (once or empty.mean() >= 0.5):
             cure = "Set demand.fill_down to true if each is that of the row above, or to false to leave them out"
-            problem = "the origin is missing here, and in half of the rows"
+            problem = "the origin is missing here and in other rows, as in a pivot table"
             raise rows.mistake(int(empty.argmax()), rows.numbers, f"{problem}. {cure}.")
 
 
@@ -150,26 +167,40 @@ def _span(hourly: bool, side: int, cell: str) -> float:
     raise ValueError(f"{quoted(cell)} is not {'a whole hour or ' * hourly}a span of time. {cure}.")
 
 
-def _matrix_header(sheet: Sheet, places: Places) -> Row | None:
-    """The first row that has a place along the top, and none above the origins: with one, it is a row of a list."""
-    for row, (_, below) in zip(sheet.head[: sheet.headers], sheet.head[1:], strict=False):
-        side, top = _side(row[1], below), [*row[1], *[""] * len(below)]
-        if any(map(places.has, top[:side] + top[side + 1 :])) and (len(below) > side + 1 or places.has(below[side])):
-            return None if places.has(top[side]) or re.fullmatch(r"\s*[1-9]\d*\s*", top[side]) else row
+def _top(sheet: Sheet, places: Places, keys: DemandTable) -> Row | None:
+    """The header of a matrix: the first row with places above figures. With a figure in its corner, it is a list."""
+    head, has = sheet.head[: sheet.headers + 1], cache(places.has)
+    for at, (row, (_, below)) in enumerate(pairwise(head)):
+        top, under = row[1], [*below, *[""] * len(row[1])]
+        known = [index for index, cell in enumerate(top) if index and has(cell)]
+        above_places = any(has(under[index]) and not loose(under[index]).isdecimal() for index in known)
+        if not known or above_places or (len(below) < 2 and not has(below[0])):
+            continue
+        # A title may hold one number that is also an id.
+        if len(known) > 1 or not any(sum(map(has, cells)) > 1 and not has(cells[0]) for _, cells in head[at + 1 :]):
+            is_figure = re.fullmatch(r"\s*[1-9]\d*\s*", top[0]) or mostly(is_date, [top[0], below[0]])
+            is_list = (has(top[0]) or is_figure) and {"origin", "from"}.isdisjoint(map(fold, top[1:]))
+            return None if is_list and not keys.origins else row
     return None
 
 
-def _side(top: list[str], below: list[str]) -> int:
-    """The column of origins. It is the first that is filled, unless another is called so or it only holds a label."""
-    named = (index for index, cell in enumerate(top[: len(below)]) if fold(cell) in ("origin", "from"))
-    filled = [index for index, cell in enumerate(below) if cell.strip()]
-    return next(named, filled[len(filled) > 2 and fold(below[filled[0]]) in _SIDE_LABELS])
+def _side(table: Table, places: Places) -> int:
+    """The column of origins: the one that is called so, or else the one with most places before those of the top."""
+
+    def fit(index: int) -> tuple[int, bool, int]:
+        """Of two that fit, the first is a running number, unless the second is one of figures."""
+        name, count = table.header[index], sum(map(places.has, set(table.sample(index))))
+        is_later = count and not (name.isdecimal() or _TOTAL.search(name))
+        return count, bool(table.sample(index)), index if is_later else -index
+
+    named = (index for index, name in enumerate(table.header) if fold(name) in ("origin", "from"))
+    first = next(index for index, name in enumerate(table.header) if index and places.has(name))
+    return next(named, max(range(first), key=fit))
 
 
 def _matrix(table: Table, places: Places) -> Rows:
-    header, first = table.header, next(cells for row, cells in table.sheet.head if row > table.header_row)
-    side = min(_side(header, first), len(header) - 1)
-    if not table.keys.origins and (sign := _origins_on_top(table, side, first)):
+    header, side = table.header, _side(table, places)
+    if not table.keys.origins and (sign := _origins_on_top(table, side)):
         cure = 'Set demand.origins to "columns" if they are, or to "rows" if they are down the side'
         raise table.mistake(f"{quoted(sign)} suggests that the origins are along the top. {cure}.")
     others = [*range(side), *range(side + 1, len(header))]
@@ -199,7 +230,7 @@ def _matrix(table: Table, places: Places) -> Rows:
 
 def _margins(figures: Floats, down: Column, across: Column, places: Places) -> Flags:
     """The rows that are totals: by their names, or because they are no place and hold the sums of the others."""
-    totals, known = _totals([down], places), np.array(list(map(places.has, across.labels)))[across.values]
+    totals, known = _totals(down, places), np.array(list(map(places.has, across.labels)))[across.values]
     figures = np.nan_to_num(figures[:, known]) * ~totals[:, None]
     sums, filled = figures.sum(axis=0), np.flatnonzero(figures.any(axis=1))
     for row in filled[[0, -1]] if len(filled) > 1 else ():
@@ -208,18 +239,28 @@ def _margins(figures: Floats, down: Column, across: Column, places: Places) -> F
     return totals
 
 
-def _origins_on_top(table: Table, side: int, first: list[str]) -> str | None:
-    """A label that says so: the corner, a short one in the rows above it, or one that names rows or columns."""
-    for cell in (cell for cell in first[: side + 1] if fold(cell) in _SIDE_LABELS):  # As pandas puts it, or beside.
-        return cell.strip() if fold(cell).startswith(("dest", "to")) else None
-    for row, cells in table.sheet.head[: table.sheet.headers]:
-        for index, cell in enumerate(cells if row <= table.header_row else ()):
+def _origins_on_top(table: Table, side: int) -> str | None:
+    """A label that says so: the corner, a short one above it or beside the rows, or one that names rows or columns.
+
+    A corner of two unknown words, such as "naar / van", may say so too.
+    """
+    first = next(cells for row, cells in table.sheet.head if row > table.header_row)
+    beside = first[:side] if "".join(first[side + 1 :]).strip() else first[: side + 1]  # pandas gives it a row.
+    for label in filter(None, (_SIDE_LABEL.fullmatch(cell.strip().lower()) for cell in beside)):
+        if label.lastindex in (1, 2) and len(label[0]) > 1:
+            return label.string if label.lastindex == 2 else None
+    for row, cells in (*table.sheet.head, *table.sheet.comments):
+        is_dated = row < table.header_row and re.search(r"\d", "".join(cells))  # As "January to March 2024" is.
+        for index, cell in enumerate(cells if row <= table.header_row or not any(cells[1:]) else ()):
             text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell[:200]).lower().replace("tofrom", "to from")
+            text = re.sub(r"(?<=\w) to |^(start|end)\W*$", " ", text) if is_dated else text
             words = [match.lastindex for match in _SIDES.finditer(text)]
             ends, axes = [word for word in words if word in (1, 2)], [word for word in words if word in (3, 4)]
+            is_corner, parts = (row, index) == (table.header_row, side), re.split(r"[\\/\uff3c\uff0f]", text)
             is_label = len(text.split()) <= 5 and len(set(ends)) == 1 and not meanings(cell) & {"trips", "flow"}
-            if not axes and (index == side if row == table.header_row else is_label):
-                axes = [4 if index > side else 3]
-            if next(zip(ends, axes, strict=False), None) in ((1, 4), (2, 3)):
+            if not axes and (is_corner or (row < table.header_row and is_label)):
+                axes = [4 if index > side or not _SIDES.search(parts[0]) else 3]
+            is_foreign = is_corner and not ends and list(map(meanings, parts)) == [{UNKNOWN_WORD}] * 2
+            if is_foreign or next(zip(ends, axes, strict=False), None) in ((1, 4), (2, 3)):
                 return cell.strip()
     return None

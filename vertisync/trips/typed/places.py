@@ -14,7 +14,7 @@ from vertisync.inputs.schema import WaypointTable
 from vertisync.spreadsheet import from_text
 from vertisync.trips.typed.header import mostly
 from vertisync.trips.typed.layouts import ENDS
-from vertisync.trips.typed.positions import NOWHERE, is_projected, position, read_coordinates
+from vertisync.trips.typed.positions import NOWHERE, is_projected, position, read_coordinates, read_shapes, shape_point
 from vertisync.trips.typed.table import Column, Floats, Integers, Rows, Table
 from vertisync.trips.typed.words import UNKNOWN_WORD, is_missing, is_vague, meanings
 from vertisync.trips.typed.zones import Zones, best_fit, loose
@@ -33,13 +33,21 @@ def read_ends(table: Table, columns: dict[str, Column]) -> Rows:
             raise table.mistake(f"demand.columns.{named[0]} has no effect. Name either {end}, or both its coordinates.")
         labels = [] if named else table.found.get(end, [])[:4]
         both = list(map(table.index, halves)) if len(halves) == 2 and not chosen.get(end) else []
-        if both and (table.keys.crs or not labels or not is_projected(table, *both)):
+        if both and (table.keys.crs or not is_projected(table, *both) or not any(_is_sure(table, i) for i in labels)):
             columns[end] = read_coordinates(table, both[:1], both[1:])
             labels = [i for i in labels if is_vague(table.header[i]) <= is_vague(table.header[both[0]])]
             labels = [i for i in labels if not mostly(position, table.sample(i, 20))]
+        elif labels and mostly(shape_point, table.sample(labels[0], 20)) and is_projected(table, labels[0]):
+            columns[end] = read_shapes(table, labels.pop(0))
         plain = [index for index in labels if UNKNOWN_WORD not in meanings(table.header[index])]
         places[end] = list(map(table.labels, plain or labels))
     return table.rows(columns, places)
+
+
+def _is_sure(table: Table, index: int) -> bool:
+    """Whether a column of places needs no coordinates. Numbers of facilities may be those of vertiports by chance."""
+    cells, is_plain = table.sample(index, 20), not meanings(table.header[index]) & {"place", UNKNOWN_WORD}
+    return bool(cells) and bool(is_plain or table.keys.zones or not mostly(str.isdecimal, cells))
 
 
 def labels_of(rows: Rows) -> set[str]:

@@ -96,9 +96,10 @@ def read_coordinates(table: Table, lats: list[int], lons: list[int]) -> Column:
 
 def read_shapes(table: Table, index: int) -> Column:
     """The positions of a column that has each in one cell."""
-    projected = is_projected(table, index)
+    projected, swapped = is_projected(table, index), _has_longitude_first(table, index)
 
     def point(cell: str) -> Point:
+        cell = _swapped(cell) if swapped else cell
         if found := (shape_point if projected else position)(cell) if cell else NOWHERE:
             return found
         raise ValueError(f"{quoted(cell)} is not a position. Write it as POINT (-122.4 37.8).")
@@ -107,17 +108,38 @@ def read_shapes(table: Table, index: int) -> Column:
     return _converted(table, column) if projected else column
 
 
+def _swapped(cell: str) -> str:
+    return re.sub(r"^\[(.*), *(.*)\]$", r"[\2, \1]", cell)
+
+
+def _has_longitude_first(table: Table, index: int) -> bool:
+    """In square brackets, GeoJSON has it first, and other programs have it last."""
+    cells = [cell for cell in table.sample(index) if cell.startswith("[")]
+    if not cells or "lat" in table.header[index][:3].lower() or not all(position(_swapped(cell)) for cell in cells):
+        return False
+    if not all(map(position, cells)):
+        return True
+    if table.keys.crs not in ("OGC:CRS84", "EPSG:4326"):
+        cure = "Give new --crs OGC:CRS84 if it is the longitude, or EPSG:4326 if not. In a scenario, that is demand.crs"
+        raise table.mistake(
+            f"the first figure of {quoted(cells[0])} may be the longitude or the latitude. {cure}.", index
+        )
+    table.used_keys.add("crs")
+    return table.keys.crs == "OGC:CRS84"
+
+
 def _converted(table: Table, column: Column) -> Column:
     table.used_keys.add("crs")
     if (crs := table.keys.crs) is None:
         problem = "these are metres or feet in a map projection, not degrees of latitude and longitude"
         cure = "To convert them, give its code, as in new --crs EPSG:32632. In a scenario, that is the key demand.crs"
+        cure += ". To use ids instead, name their columns in demand.columns" * ("origin" in table)
         raise table.mistake(f"{problem}. {cure}.", table.header.index(column.name))
     points = np.array(in_degrees(column.values[:, ::-1].tolist(), crs, table.sheet.name))[:, ::-1]
     column.values = np.where(abs(points) <= [90, 180], points.round(8), np.nan)
     if np.isnan(column.values).any(axis=1).all():
         raise table.mistake(f"its positions are not in {quoted(crs)}. Name the projection that they are in.")
-    table.notes.append(f"Its positions were converted from {crs}.")
+    table.notes += {f"Its positions were converted from {crs}."} - {*table.notes}
     return column
 
 

@@ -18,12 +18,13 @@ from vertisync.inputs.schema import DemandTable
 from vertisync.trips.text.formats import sheets_of
 from vertisync.trips.text.sheet import Body, Row, Sheet, at_row
 from vertisync.trips.typed.header import Found, Layout, listed, sample
-from vertisync.trips.typed.numbers import Numbers
+from vertisync.trips.typed.numbers import Numbers, Question
 from vertisync.trips.typed.words import fold, is_missing
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Problem = tuple[str, str | Question]
 
 _REMEMBERED = 100_000
 """How many different cells of a column keep their value, and how many rows their own problem."""
@@ -36,7 +37,7 @@ class Column:
     names: list[str]
     """Of the file's columns that it was read from."""
     values: NDArray[Any]
-    problems: dict[int, tuple[str, str]] = field(default_factory=dict)
+    problems: dict[int, Problem] = field(default_factory=dict)
     """For each row that has no value, the name of the cell's column and what is wrong."""
     labels: list[str] = field(default_factory=list)
     """In a column of places, the different texts. `values` are indexes into them."""
@@ -74,8 +75,8 @@ class Rows:
 
     def mistake(self, index: int, column: Column, problem: str = "") -> BadInput:
         """An error at one cell. By default it is the cell's own problem."""
-        name, problem = (column.name, problem) if problem else column.problems[index]
-        return at_row(self.source, self.numbers.values[index], name, problem)
+        name, own = (column.name, problem) if problem else column.problems[index]
+        return at_row(self.source, self.numbers.values[index], name, str(own))
 
     def unused(self, used: Iterable[Column]) -> list[str]:
         """A note on the other columns of the header, if there are any."""
@@ -160,14 +161,15 @@ class Table:
         `quick` reads a whole batch if it can, for a column in which few cells are alike.
         """
         names, parts, cells = [self.header[index] for index in indexes], [np.empty(0, dtype)], self.cells(*indexes)
-        errors, problems, first = dict[str, tuple[str, str]](), dict[int, tuple[str, str]](), 0
+        errors, problems, first = dict[str, Problem](), dict[int, Problem](), 0
 
         @lru_cache(_REMEMBERED)
         def value(cell: str) -> Any:
             try:
                 return parse("" if dtype is not object and is_missing(cell) else cell.strip())
             except ValueError as error:
-                errors[cell] = names[0], str(error) if len(errors) < _REMEMBERED else "it cannot be read. Correct it."
+                problem = str(error) if len(errors) < _REMEMBERED else "it cannot be read. Correct it."
+                errors[cell] = names[0], Question(problem) if isinstance(error, Question) else problem
                 return failed(cell)
 
         while batch := list(islice(cells, 1000)):

@@ -27,10 +27,13 @@ from vertisync.trips.typed.moments import (
 from vertisync.trips.typed.numbers import Numbers
 from vertisync.trips.typed.places import read_ends
 from vertisync.trips.typed.table import Column, Floats, Integers, Rows, Table, open_table
-from vertisync.trips.typed.words import fold, meanings, says_utc
+from vertisync.trips.typed.words import fold, is_missing, meanings, says_utc
 
-_WANTED = re.compile(r"(earliest|desired|preferred|requested|wanted|planned|scheduled)(?=(pick|pu|dep|start|time))")
-_ONE_TRIP = re.compile(r"tour|(trip|request|ride|journey)(id|num|no$|nr$|seq)")
+_WISH = "earliest|desired|preferred|requested|wanted|planned|scheduled|reserved"
+_START = "pickup|pick|pu|departure|dep|start|time"
+_WANTED = re.compile(rf"({_WISH})({_START})|({_START})+({_WISH})|({_START})*(window|tw)(start|begin|open)|ept$")
+_ONE_TRIP = re.compile(r"tour($|count|type|purpose)|(tour|trip|request|ride|journey|leg)(id|num|no$|nr$|seq)")
+_DAYS = re.compile(r"(week|trip|travel|service)?day(of(week|month|year)|num|name|id)?|dow")
 _SECONDS_IN = {"ms": 1e-3, "s": 1, "sec": 1, "secs": 1, "min": 60, "mins": 60, "h": 3600} | UNITS
 _KMH = 2.5, 400
 """The median trip of a file is between these speeds, from walking to flying."""
@@ -83,7 +86,7 @@ def _read_times(table: Table, moments: Moments) -> dict[str, Column]:
 
     def has_times(index: int) -> bool:
         """A column called `booked` may hold seats, or dates alone."""
-        return mostly(moments.read, table.sample(index))
+        return mostly(moments.read, [cell for cell in table.sample(index) if cell != "-1"])
 
     if "booked" in table and ("booked" in chosen or not table.sample(at := table.index("booked")) or has_times(at)):
         columns["booked"] = _moments(table, [table.index("booked")], moments, optional=True)
@@ -91,6 +94,11 @@ def _read_times(table: Table, moments: Moments) -> dict[str, Column]:
     if wanted and "time" not in chosen and _is_request(columns["time"].name, table.header[wanted[0]]):
         asked, pickups = columns["time"], _moments(table, wanted[:1], moments, optional=True)
         late = asked.values["seconds"] - pickups.values["seconds"]
+        undated = (pickups.values["day_first"] | pickups.values["month_first"]) == 0
+        if undated.all() and "date" not in {*table.found, *chosen}:
+            _check_one_day(table)
+            for order in ("day_first", "month_first"):  # 00:30 is on the day after a request at 23:30.
+                pickups.values[order] = asked.values[order] + (asked.values[order] > 0) * (late >= DAY / 2)
         late *= asked.values["day_first"] == pickups.values["day_first"]
         at_once = (np.isnan(pickups.values["seconds"]) & ~pickups.unreadable()) | ((late > 0) & (late < DAY / 2))
         pickups.values[at_once] = asked.values[at_once]
@@ -111,13 +119,13 @@ def _read_times(table: Table, moments: Moments) -> dict[str, Column]:
 
 def _is_request(time: str, wanted: str) -> bool:
     """By the names of the two columns. A plain `time` beside a scheduled one is when the trip really left."""
-    is_scheduled = fold(wanted).startswith(("planned", "scheduled"))
+    is_scheduled = re.search("planned|scheduled", fold(wanted))
     return "request" in meanings(time) or not (is_scheduled or "origin" in meanings(time))
 
 
 def _moments(table: Table, indexes: list[int], moments: Moments, optional: bool = False) -> Column:
-    """An empty cell is a problem, unless the time is `optional`."""
-    read = (lambda cell: moments.read(cell) if cell else NEVER) if optional else moments.read
+    """An empty cell, or -1, is a problem, unless the time is `optional`."""
+    read = (lambda cell: NEVER if cell in ("", "-1") else moments.read(cell)) if optional else moments.read
     column = table.read(indexes, read, MOMENT, date_alone, iso_moments)
     if says_utc(column.name):
         column.values["offset"][column.values["offset"] == LOCAL] = 0
@@ -127,16 +135,19 @@ def _moments(table: Table, indexes: list[int], moments: Moments, optional: bool 
 def _check_one_day(table: Table) -> None:
     """The times have no dates, and a column with no role may say that they are on several days."""
     for index in table.others():
-        if len(set(table.sample(index))) > 1 and mostly(is_date, table.sample(index, 20)):
-            name = quoted(table.header[index])
-            cure = f'Set demand.columns.date to {name} if they are those of the trips, or to "" to fly all on one day'
-            raise table.mistake(f"it has several dates, and the times have none. {cure}.", index)
+        name, cells = table.header[index], table.sample(index, 20)
+        has_dates = mostly(is_date, cells) and not re.search("birth|^dob$", fold(name))
+        if (has_dates or _DAYS.fullmatch(fold(name))) and sum(not is_missing(c) for c in set(table.cells(index))) > 1:
+            own = f"{quoted(name)} if they are those of the trips, or to " * has_dates
+            cure = f'Set demand.columns.date to {own}"" to fly all on one day'
+            raise table.mistake(f"it has several days, and the times have no dates. {cure}.", index)
 
 
 def _check_count(table: Table, index: int) -> None:
     """Where each row is a trip with its own id or number, a count may be that of its tour or of its traveller."""
     name, named = table.header[index], "trips" in table.layout.chosen or fold(table.header[index]) == "trips"
     own = [other for other in table.header if other != name and _ONE_TRIP.match(fold(other))]
+    own += [other for other in table.header if fold(other) == "id" and "trip" in fold(name)]
     if own and not named and any(cell.strip() != "1" for cell in table.cells(index)):
         cure = f'Set demand.columns.trips to "" if each row is one trip, or to {quoted(name)} if it multiplies'
         raise table.mistake(f"each row has its own {quoted(own[0])}, and also this count. {cure}.", index)
@@ -147,7 +158,7 @@ def _count(role: str, most: int, numbers: Numbers, cell: str) -> int:
     try:
         return numbers.whole(cell, 0, most) if cell or role == "trips" else 0
     except ValueError as error:
-        raise ValueError(f'{error} To count 1 for each row, set demand.columns.{role} to "".') from None
+        raise type(error)(f'{error} To count 1 for each row, set demand.columns.{role} to "".') from None
 
 
 def _duration(unit: float, numbers: Numbers, cell: str) -> tuple[float, float]:

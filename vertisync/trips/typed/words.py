@@ -14,8 +14,8 @@ _WORDS = {
     "destination": "destination destinations dest dst d to target dropoff drop do arrival arr return work workplace "
     "wgeocode alighting",
     "destination end": "end ending ended until finish",
-    "place": "place location loc zone area tract taz geocode node centroid point position vertiport site station stop "
-    "kiosk airport arpt heliport facility community census district address emplacement coord coordinate",
+    "place": "place location loc zone area tract taz geocode node centroid point pos position vertiport site station "
+    "stop kiosk airport arpt heliport facility community census district address emplacement coord coordinate",
     "id": "id uid uuid key geoid ident pk",
     "code": "code iata icao",
     "number": "number num no nr numbe",
@@ -54,11 +54,13 @@ _ROW_NUMBERS = re.compile(r"|unnamed\d*|index(level\d+)?|(ogc)?fid|gid|objectid\
 _MISSING = re.compile(r"[-\u2013\u2014.?]*|[#(<]?(n[/.]?a\.?|nan|nat|null|none|nil|blank|missing|unknown)[)>]?|\\n")
 
 
+@lru_cache(10_000)
 def fold(name: str) -> str:
     """A name without its case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
+@lru_cache(10_000)
 def is_vague(name: str) -> bool:
     """Whether a name often means something else. Not every trip starts at `home`, and `n` may number the rows."""
     return bool(_VAGUE.search(fold(name)))

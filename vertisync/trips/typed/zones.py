@@ -91,7 +91,7 @@ def read_zones(file: Path | Frame, keys: DemandTable, used_keys: set[str]) -> di
     if np.isnan(points.values).any(axis=1).all():
         raise table.mistake("no zone below this header has a position. Add them.")
     points.values[rows.numbers.unreadable()] = np.nan
-    named = table.found.get("id", []) + ([] if keys.zone_columns.id else names)
+    named = table.found.get("id", []) + ([] if keys.zone_columns.id else table.found.get("name", []))
     named.sort(key=lambda index: "place" not in meanings(table.header[index]))
     indexes = sorted(named + other_keys(table), key=lambda index: numbers_rows(table.header[index]))
     by_name = _by_label(table, names[0], points.values) if names else {}
