@@ -112,6 +112,25 @@ def test_in_a_file_it_gets_one_note(tmp_path):
     assert "ground.extra_fare: this has no effect" in note and "true of ground.value_of_time" in note
 
 
+def test_a_file_is_told_to_drop_the_key_and_a_setting_to_use_the_types_own(tmp_path):
+    scenario = world("own type", tmp_path)
+    notes = [note for note in scenario.notes if "has its own" in note]
+    assert len(notes) == 2 and all(note.endswith("Take it out.") for note in notes)
+    assert "Set aircraft_types.*.cruise_kmh" in refusal(scenario.changed, {"network.cruise_kmh": 100})
+
+
+def test_a_profile_outside_the_clock_is_refused_but_a_point_may_be_moved_there(tmp_path):
+    scenario = world("plain", tmp_path)
+    assert "at no step of the clock" in refusal(scenario.changed, {"demand.profile": [{"at": "09:00", "factor": 3}]})
+    assert scenario.changed({"demand.profile.1.at": "09:00"}).demand != scenario.demand
+    assert len(sweep("plain", tmp_path, "--vary", "demand.profile.1.at=06:10,09:00")) == 2
+
+
+def test_a_curfew_after_the_clock_can_hold_up_the_last_flights(tmp_path):
+    busy = world("plain", tmp_path).changed({"demand.scale": 3})
+    assert outcome(busy.changed({"vertiports.A.curfews": [{"start": "06:35", "end": "07:00"}]})) != outcome(busy)
+
+
 @pytest.mark.parametrize("name", ["la", "la-full", "commuter-day", "metro"])
 def test_built_in_scenarios_have_no_such_key(name):
     assert load_scenario(name).notes == ()
@@ -152,6 +171,10 @@ def sweep(name, folder, *options):
         ("plain", ["--vary", "faults.power_cuts.1.vertiport=A,B"]),
         ("plain", ["--vary", "faults.wire.1.drop=0,0.5"]),
         ("plain", ["--vary", "aircraft=2,3", "--policy", "fcfs-unlimited"]),
+        ("plain", ["--vary", "demand.profile.1.at=09:00,10:00"]),
+        ("plain", ["--vary", "demand.profile.1.at=05:00,06:00"]),
+        ("plain", ["--vary", "demand.pairs.1.start=05:00,06:00"]),
+        ("plain", ["--vary", "demand.pairs.1.end=06:30,10:00"]),
         ("battery", ["--vary", "battery.hold_kw=50,500"]),
     ],
 )

@@ -28,6 +28,8 @@ class Use(NamedTuple):
     yardstick: bool = False
     any_type: bool = False
     """A search may add aircraft of a type that has none."""
+    compared: bool = False
+    """A study compares several values of the key with each other, and not with the file's own."""
 
 
 ANY_USE = Use()
@@ -86,23 +88,36 @@ class Row(NamedTuple):
     cure: str = "Take it out"
     quiet: Callable[[Facts], bool] = lambda facts: False
     """When a note would only be noise. From outside the file it is refused all the same."""
+    instead: str = ""
+    """The cure for a key from outside the file, where it is another."""
 
 
 def _own_price(key: str) -> Row:
     def all_have_it(facts: Facts, _: object) -> bool:
         return facts.all_types(lambda type: type.costs and key in type.costs.model_fields_set)
 
-    return Row(f"costs.{key}", all_have_it, "every type has its own", f"Set aircraft_types.*.costs.{key}")
+    return Row(f"costs.{key}", all_have_it, "every type has its own", instead=f"Set aircraft_types.*.costs.{key}")
 
 
 def _read_key(key: str, because: str) -> Row:
     return Row(key, lambda f, _: key.partition(".")[2] not in f.read_keys, because)
 
 
+def _beyond_clock(key: str, is_beyond: Callable[[Clock, Any], bool]) -> Row:
+    because = "no value is between clock.start and clock.end"
+    return Row(key, lambda f, entry: f.use.compared and is_beyond(f.clock, entry), because, "Give a time between them")
+
+
 def _is_replaced(facts: Facts, point: Any) -> bool:
     step_at = facts.clock.step_at
     later = (step_at(other.at) for other in facts.file.demand.profile if other.at > point.at)
     return max(0, step_at(point.at)) >= min(facts.clock.end_step, next(later, facts.clock.end_step))
+
+
+def _is_idle_point(facts: Facts, point: Any) -> bool:
+    """To set only its time may move it out of the clock, and that is an effect."""
+    is_moved = any(key.startswith("demand.profile.") and key.endswith(".at") for key in facts.settings)
+    return _is_replaced(facts, point) and (facts.use.compared or not is_moved)
 
 
 def _is_outside(facts: Facts, pair: Any) -> bool:
@@ -117,23 +132,29 @@ def _of_batteries(*keys: str) -> str:
 _CHARGING = "vertiports.*.chargers vertiports.*.charger_kw vertiports.*.grid_kw operations.charge_in_turnaround"
 _VALUE_OF_TIME = "ground.value_of_time ground.value_of_time_p90_factor"
 _OF_FLYING = "seats", "turnaround_minutes", "cruise_kmh", "departure_minutes", "approach_minutes", "battery"
+_NEVER_HOLDS = "it holds at no step of the clock"
 _OWN_TYPES = "every aircraft type has its own"
 
 SCENARIO = (
     # Aircraft
     Row("aircraft_types.*", lambda f, type: not f.has_aircraft(type.id), "no vertiport has an aircraft of this type"),
-    Row("operations.seats", lambda f, _: f.all_types(lambda t: t.seats), _OWN_TYPES, "Set aircraft_types.*.seats"),
+    Row(
+        "operations.seats",
+        lambda f, _: f.all_types(lambda t: t.seats),
+        _OWN_TYPES,
+        instead="Set aircraft_types.*.seats",
+    ),
     Row(
         "operations.turnaround_minutes",
         lambda f, _: f.all_types(lambda type: type.turnaround_minutes is not None),
         _OWN_TYPES,
-        "Set aircraft_types.*.turnaround_minutes",
+        instead="Set aircraft_types.*.turnaround_minutes",
     ),
     Row(
         "battery",
         lambda f, _: f.all_types(lambda type: type.battery is not None),
         _OWN_TYPES,
-        "Set the keys of aircraft_types.*.battery",
+        instead="Set the keys of aircraft_types.*.battery",
     ),
     Row(
         "aircraft_types.*.max_wind_kmh",
@@ -183,9 +204,14 @@ SCENARIO = (
         "network.cruise_kmh",
         lambda f, _: f.all_types(lambda t: t.cruise_kmh) and not any(k.minutes for k in f.file.network.links or ()),
         _OWN_TYPES,
-        "Set aircraft_types.*.cruise_kmh",
+        instead="Set aircraft_types.*.cruise_kmh",
     ),
-    Row("network.waypoints.*", lambda f, node: node.id not in f.linked, "no link of a route leads there", "Add links"),
+    Row(
+        "network.waypoints.*",
+        lambda f, node: node.id not in f.linked,
+        "no link of a route leads there",
+        "Add links, or take it out",
+    ),
     Row("network.links.*", lambda f, link: (link.origin, link.destination) not in f.linked, "no route uses it"),
     Row(
         "vertiports.*.curfews.*",
@@ -200,9 +226,8 @@ SCENARIO = (
         "recorded trips replace it",
         quiet=lambda f: f.is_set("demand.trips"),
     ),
-    Row(
-        "demand.profile.*.factor", _is_replaced, "it holds at no step of the clock", quiet=lambda f: f.is_set("clock.")
-    ),
+    Row("demand.profile.*", _is_idle_point, _NEVER_HOLDS, quiet=lambda f: f.is_set("clock.")),
+    Row("demand.profile.*.factor", _is_replaced, _NEVER_HOLDS, quiet=lambda f: f.is_set("clock.")),
     Row(
         "demand.pairs.*",
         _is_outside,
@@ -247,7 +272,10 @@ SCENARIO = (
     ),
     # Prices
     *map(_own_price, ("aircraft_day", "flight_hour", "landing")),
-    # These depend on the faults or the policy, so only a study knows of them.
+    # Only a study knows of these, because they depend on the faults, the policy or what is varied.
+    _beyond_clock("demand.profile.*.at", lambda clock, point: point.at <= clock.start_seconds),
+    _beyond_clock("demand.pairs.*.start", lambda clock, pair: pair.start <= clock.start_seconds),
+    _beyond_clock("demand.pairs.*.end", lambda clock, pair: pair.end >= clock.end_seconds),
     Row(
         _of_batteries("hold_kw"),
         lambda f, _: f.use.on_time and not f.network.has_stands,
@@ -311,12 +339,17 @@ class Unused:
         for row, (first, *others) in places.items():
             are_alike = len(others) > 3 or any(isinstance(part, int) for part in first)
             more = f"{len(others):,} more" if are_alike else ", ".join(place(*other) for other in others)
-            yield Mistake(place(*first), _problem(row) + f" The same is true of {more}." * bool(others))
+            yield Mistake(
+                place(*first), _problem(row.because, row.cure) + f" The same is true of {more}." * bool(others)
+            )
 
     def refusal(self, key: str) -> Mistake | None:
         """If nothing that this dotted key sets has any effect."""
         parts = [part for at, value, _ in _find(self._file, key.split(".")) for part in self._each(at, value)]
-        return Mistake(place(*parts[0]), _problem(self._rows[parts[0]])) if parts and parts[0] and all(parts) else None
+        if not (parts and parts[0] and all(parts)):
+            return None
+        row = self._rows[parts[0]]
+        return Mistake(place(*parts[0]), _problem(row.because, row.instead or row.cure))
 
     def _unused_part(self, location: Location) -> Location | None:
         """The key itself or a table that holds it, if that has no effect."""
@@ -330,8 +363,8 @@ class Unused:
             yield from (part for key, child in children.items() for part in self._each((*location, key), child))
 
 
-def _problem(row: Row) -> str:
-    return f"this has no effect, because {row.because}. {row.cure}."
+def _problem(because: str, cure: str) -> str:
+    return f"this has no effect, because {because}. {cure}."
 
 
 def _children(value: object) -> dict[Any, Any]:

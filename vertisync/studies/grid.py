@@ -163,7 +163,8 @@ class Grid:
         scenario, use = setup.scenario, Use()
         if key in self._keys:
             on_time = not setup.faults.plan(scenario, setup.seed).disruptions.make_flights_late
-            use = Use(on_time, check_policy(setup.policy).unlimited_fleet)
+            compared = len(self.axes[self._keys.index(key)].values) > 1
+            use = Use(on_time, check_policy(setup.policy).unlimited_fleet, compared=compared)
         if key.startswith(("faults.wire", "faults.kills")):
             return Mistake(key, "this has no effect, because faults of the simulator never change results.")
         if key.startswith("faults."):
