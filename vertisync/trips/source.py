@@ -74,8 +74,8 @@ class Source:
 
     def only(self, day: int) -> "Source":
         """With one of its days alone."""
-        travellers = self.travellers and self.travellers.only(day)
         listed = cast(ChosenTrips, self.listed).only(day)
+        travellers = self.travellers and replace(self.travellers, listed=listed)
         return replace(self, choosing=(), listed=listed, chosen=listed, travellers=travellers)
 
     def with_seed(self, seed: int, scale: float = 1) -> "Source":
@@ -85,21 +85,21 @@ class Source:
             trips = with_copies(
                 trips, travellers.origins() if travellers else trips.days[0].flown["origin"], scale, seed
             )
-            travellers = travellers and travellers.with_trips(trips)
+            travellers = travellers and replace(travellers, listed=trips)
         return replace(self, chosen=travellers.flying(seed) if travellers else trips)
 
     def door_to_door(self, file: ScenarioFile, network: Network) -> "Source":
         """Under the file's `[ground]`, if it has one and the trips have positions. The seed is 1."""
         if not (file.ground and isinstance(self.chosen, ChosenTrips) and self.chosen.has_doors):
             return self
-        travellers = Travellers.of(self.chosen, Ways.of(file, file.ground, network), file.demand.notice_minutes)
+        notice = self.chosen.clock.minutes(self.chosen.clock.steps(file.demand.notice_minutes)) * 60
+        travellers = Travellers(self.chosen, Ways.of(file, file.ground, network), notice)
         return replace(self, travellers=travellers).with_seed(1)
 
     def demand(self, keys: DemandTable, clock: Clock, reach: Reach) -> Demand:
         """The demand in steps. A pair that cannot be flown is refused."""
         for pair, row in self.chosen.rows.items():
-            problem = reach.problem(*pair)
-            if problem:
+            if problem := reach.problem(*pair):
                 raise at_row(self.contents.rows.source, row, None, problem)
         if isinstance(self.chosen, ChosenTrips):
             return Demand("trips", trips=self.chosen.trips, scale=keys.scale)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -50,26 +51,16 @@ class Outlook:
 
 @dataclass(frozen=True)
 class Travellers:
-    """All the trips that might fly, and a `_JOURNEY` for each row of each day. A row with no positions has NaN."""
+    """All the trips that might fly."""
 
     listed: ChosenTrips
     ways: Ways
-    journeys: tuple[NDArray[Any], ...]
     notice_seconds: float
 
-    @staticmethod
-    def of(listed: ChosenTrips, ways: Ways, notice_minutes: float) -> "Travellers":
-        """Each finds its best way by air."""
-        notice = listed.clock.minutes(listed.clock.steps(notice_minutes)) * 60
-        return Travellers(listed, ways, tuple(_journeys(day.flown, ways) for day in listed.days), notice)
-
-    def only(self, day: int) -> "Travellers":
-        """With one of its days alone."""
-        return replace(self, listed=self.listed.only(day), journeys=(self.journeys[day],))
-
-    def with_trips(self, listed: ChosenTrips) -> "Travellers":
-        """Other trips, with the same ways."""
-        return Travellers.of(listed, self.ways, self.notice_seconds / 60)
+    @cached_property
+    def journeys(self) -> list[NDArray[Any]]:
+        """A `_JOURNEY` for each row of each day. A row with no positions has NaN."""
+        return [_journeys(day.flown, self.ways) for day in self.listed.days]
 
     def origins(self) -> Integers:
         """For each row of the first day, a number that it shares with those that would join the same queues."""

@@ -10,7 +10,7 @@ from shared.errors import BadInput
 from vertisync.inputs import limits
 from vertisync.inputs.files import encoding_of, quoted, text_of
 from vertisync.inputs.outline import check_points
-from vertisync.trips.text.sheet import Sheet, check_rows, missing_extra, numbered
+from vertisync.trips.text.sheet import Sheet, check_rows, from_extra, numbered
 
 Point = tuple[float, float]
 
@@ -39,10 +39,8 @@ def geojson_sheet(data: bytes, name: str, title: str | None) -> Sheet:
 
 def layer_sheets(file: Path | bytes, name: str) -> Iterator[Sheet]:
     """Of a shapefile or a GeoPackage."""
-    try:
-        import pyogrio.raw
-    except ImportError:
-        raise missing_extra(name, "a shapefile or a GeoPackage", "gis") from None
+    from_extra("pyogrio.raw", "gis", name, "a shapefile or a GeoPackage")
+    import pyogrio
     from shapely import from_wkb
 
     def has_part(ending: str) -> bool:
@@ -88,11 +86,8 @@ def in_degrees(points: list[Point], crs: str, name: str) -> list[Point]:
     """Longitudes and latitudes, from the x and y of this coordinate system."""
     if crs in ("EPSG:4326", "OGC:CRS84") or not points:
         return points
+    transformer = from_extra("pyproj", "gis", name, "converting its coordinates").Transformer
     try:
-        from pyproj import Transformer
-    except ImportError:
-        raise missing_extra(name, "converting its coordinates", "gis") from None
-    try:
-        return [(x, y) for x, y in Transformer.from_crs(crs, "EPSG:4326", always_xy=True).itransform(points)]
+        return [(x, y) for x, y in transformer.from_crs(crs, "EPSG:4326", always_xy=True).itransform(points)]
     except RuntimeError:
         raise BadInput(f"{name}: {quoted(crs)} is no coordinate system of the Earth. Give one as EPSG:32632.") from None

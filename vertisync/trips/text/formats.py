@@ -7,15 +7,14 @@ import re
 import tempfile
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from shared.errors import BadInput
 from vertisync.inputs import limits
-from vertisync.inputs.files import END_OF_FILE, Frame, encoding_of, not_text, printable, quoted, read_bytes
+from vertisync.inputs.files import END_OF_FILE, Frame, encoding_of, not_text, printable, read_bytes
 from vertisync.trips.text.features import geojson_sheet, layer_sheets
 from vertisync.trips.text.parquet import ParquetSheet, folder_sheet
-from vertisync.trips.text.sheet import Row, Sheet, at_row, check_rows
+from vertisync.trips.text.sheet import Row, Sheet, at_row, check_rows, reading
 from vertisync.trips.text.workbook import WORKBOOK_PARTS, worksheets
 
 Unpacked = tuple[bytes, zipfile.ZipFile | None]
@@ -40,7 +39,7 @@ _OTHERS = {
 
 def sheets_of(file: Path | Frame) -> Iterator[Sheet]:
     """Each sheet of a workbook, each file of an archive, each layer of a map, or each way to split a text file."""
-    with _reading(str(file)):
+    with reading(str(file)):
         if isinstance(file, Path) and file.is_dir():
             yield folder_sheet(file)
             return
@@ -77,7 +76,7 @@ def _unpacker(room: int, name: str) -> Callable[[bytes], Unpacked]:
 def _member(archive: zipfile.ZipFile, member: str, content: Unpacked, name: str) -> Iterator[Sheet]:
     """A file that is no table, such as a licence, does not keep the others from being read."""
     try:
-        with _reading(name):
+        with reading(name):
             if not content[0].startswith(_SHAPEFILE):
                 yield from _sheets(*content, name, member)
                 return
@@ -101,17 +100,6 @@ def _sheets(data: bytes, archive: zipfile.ZipFile | None, name: str, title: str 
         yield geojson_sheet(data, name, title)
     else:
         yield from _delimited(data.removesuffix(END_OF_FILE), name, title)
-
-
-@contextmanager
-def _reading(name: str) -> Iterator[None]:
-    try:
-        yield
-    except (BadInput, GeneratorExit, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # Damage shows in any way at all, and a panic in calamine is no `Exception`.
-        problem = f"it is damaged, locked, or not a table ({quoted(str(error))})"
-        raise BadInput(f"{name}: {problem}. Save it again, with no password.") from error
 
 
 def _delimited(data: bytes, name: str, title: str | None) -> Iterator[Sheet]:

@@ -13,7 +13,7 @@ from shared.errors import BadInput
 from vertisync.inputs import limits
 from vertisync.inputs.files import quoted, read_bytes
 from vertisync.trips.text.features import point_cells
-from vertisync.trips.text.sheet import HEAD_ROWS, Body, Sheet, cell_text, check_rows, missing_extra
+from vertisync.trips.text.sheet import HEAD_ROWS, Body, Sheet, cell_text, check_rows, from_extra, reading
 
 
 def folder_sheet(folder: Path) -> Sheet:
@@ -35,12 +35,8 @@ class ParquetSheet(Sheet):
     """Its rows are numbered as in a CSV file of it: the header is row 1. Each part may have columns of one value."""
 
     def __init__(self, parts: Sequence[tuple[bytes, dict[str, str]]], name: str, title: str | None) -> None:
-        try:
-            from pyarrow.parquet import ParquetFile
-        except ImportError:
-            raise missing_extra(name, "Parquet", "parquet") from None
-        self.name = name
-        self._parts = [(data, fixed, ParquetFile(io.BytesIO(data))) for data, fixed in parts]
+        self.name, self._open = name, from_extra("pyarrow.parquet", "parquet", name, "Parquet").ParquetFile
+        self._parts = [(data, fixed, self._open(io.BytesIO(data))) for data, fixed in parts]
         self._count = sum(file.metadata.num_rows for *_, file in self._parts)
         check_rows(self._count, name)
         names = dict.fromkeys(name for _, fixed, file in self._parts for name in (*file.schema_arrow.names, *fixed))
@@ -60,11 +56,10 @@ class ParquetSheet(Sheet):
 
     def _cells(self, column: str, batch_rows: int) -> Iterator[list[str]]:
         from pyarrow.compute import binary_length
-        from pyarrow.parquet import ParquetFile
 
         size, most = 0, max(limits.unpacked(sum(len(data) for data, *_ in self._parts)), 100 * self._count)
         too_large = BadInput(f"{self.name}, column {quoted(column)}: {limits.TOO_PACKED}")
-        try:
+        with reading(f"{self.name}, column {quoted(column)}"):
             for data, fixed, file in self._parts:
                 leaves = [n for n, leaf in enumerate(file.schema) if f"{leaf.path}.".startswith(f"{column}.")]
                 groups = map(file.metadata.row_group, range(file.num_row_groups))
@@ -77,7 +72,7 @@ class ParquetSheet(Sheet):
                 # One long string may stand for many, so their size is counted before they are unpacked.
                 delta = any("DELTA" in encoding for chunk in chunks for encoding in chunk.encodings)
                 shared = [] if delta else [chunk.path_in_schema for chunk in chunks]
-                reader = ParquetFile(io.BytesIO(data), read_dictionary=shared, coerce_int96_timestamp_unit="us")
+                reader = self._open(io.BytesIO(data), read_dictionary=shared, coerce_int96_timestamp_unit="us")
                 for batch in reader.iter_batches(100 if delta else batch_rows, columns=[column], use_threads=False):
                     values = batch[column]
                     if hasattr(values, "dictionary"):
@@ -87,10 +82,6 @@ class ParquetSheet(Sheet):
                         raise too_large
                     values = values.dictionary_encode() if str(values.type).startswith(("int", "uint")) else values
                     yield self._texts(values, column, file, chunks[0].physical_type)
-        except BadInput:
-            raise
-        except Exception as error:  # Arrow has many kinds of error for a damaged file.
-            raise BadInput(f"{self.name}, column {quoted(column)}: it is damaged ({quoted(str(error))}).") from error
 
     def _texts(self, values: Any, column: str, file: Any, stored_as: str) -> list[str]:
         if hasattr(values, "dictionary"):  # Each different cell becomes text once.

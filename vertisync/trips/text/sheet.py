@@ -2,10 +2,12 @@
 
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from importlib import import_module
 from itertools import chain, islice, repeat, zip_longest
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from msgspec import msgpack
 
@@ -120,5 +122,22 @@ def check_rows(count: int, name: str) -> None:
         raise BadInput(f"{name}: it has more than {limits.ROWS:,} rows, the limit. Keep the days that you need.")
 
 
-def missing_extra(name: str, what: str, extra: str) -> BadInput:
-    return BadInput(f"{name}: {what} needs an extra. In your clone of VertiSync, run: pip install '.[{extra}]'")
+def from_extra(module: str, extra: str, name: str, what: str) -> Any:
+    """A library that only an extra installs."""
+    try:
+        return import_module(module)
+    except ImportError:
+        cure = f"In your clone of VertiSync, run: pip install '.[{extra}]'"
+        raise BadInput(f"{name}: {what} needs an extra. {cure}") from None
+
+
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Damage shows in any way at all, and a panic in calamine is no `Exception`."""
+    try:
+        yield
+    except (BadInput, GeneratorExit, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:
+        problem = f"it is damaged, locked, or not a table ({quoted(str(error))})"
+        raise BadInput(f"{name}: {problem}. Save it again, with no password.") from error
