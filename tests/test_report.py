@@ -217,7 +217,7 @@ def test_unserved_requests_are_announced_with_their_reason(tmp_path):
     result = fly(triangle_scenario(), faults=build_faults({"closures": [{"vertiport": "C", "start": "06:10"}]}))
     text = text_of(write_report(result, tmp_path))
     assert f"{result.summary['unserved']} requests went unserved." in text
-    assert "a link or a vertiport of the route stays closed" in text
+    assert "C stays closed" in text
     assert "2 of 2 pads closed at C" in text
 
 
