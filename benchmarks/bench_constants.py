@@ -18,7 +18,7 @@ from vertisync.studies.benchmark.networks import write_network
 CONSTANTS: dict[str, tuple[str, ...]] = {
     "forecast": ("SHORT_MEMORY", "LONG_MEMORY", "SURPRISE", "PRIOR_REQUESTS"),
     "needs": ("AGEING",),
-    "supply": ("HORIZON",),
+    "supply": ("HORIZON", "REACH"),
     "berths": ("PERIODS",),
     "rebalancing": ("ENERGY_COST", "PAD_COST", "DUE"),
     "takeoffs": ("AHEAD", "GIVE_WAY", "DELIVERY"),
