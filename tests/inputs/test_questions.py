@@ -44,7 +44,7 @@ def test_a_matrix_that_says_nothing_else_has_its_origins_down_the_side(labels, t
 
 def test_a_note_below_a_matrix_counts_and_a_span_of_time_above_it_does_not(tmp_path):
     assert "demand.origins" in refusal(city, table=written(tmp_path, f",{MATRIX}\n\nNote: columns are origins"))
-    for title in "January to March 2024", "Start,07:00\nEnd,09:00":
+    for title in "January to March 2024", "# exported to csv", "Start,07:00\nEnd,09:00":
         assert per_hour(city(table=written(tmp_path, f"{title}\n,{MATRIX}")))["SF", "OAK"] == 30
 
 
@@ -65,6 +65,16 @@ NUMBERED = [site | {"id": str(number)} for number, site in enumerate(SITES, 1)]
 )
 def test_the_top_and_the_side_of_a_matrix_are_found_among_other_numbers(text, keys, tmp_path):
     assert per_hour(city(sites=NUMBERED, table=written(tmp_path, text), **keys)) == {("1", "2"): 30, ("2", "1"): 2}
+
+
+def test_a_corner_above_ids_and_names(tmp_path):
+    path = written(tmp_path, "to/from,name,SF,OAK\nSF,San Francisco,0,30")
+    assert "demand.origins" in refusal(city, table=path)
+
+
+def test_figures_below_an_unknown_zone_are_no_side(tmp_path):
+    path = written(tmp_path, ",99,1,2\n99,3,0,0\n1,2,0,30\n2,1,2,0")
+    assert per_hour(city(sites=NUMBERED, table=path, max_bad_share=1)) == {("1", "2"): 30, ("2", "1"): 2}
 
 
 def test_a_list_with_unknown_names_is_no_matrix(tmp_path):
@@ -171,7 +181,10 @@ def test_a_position_in_square_brackets(tmp_path):
 
 def test_two_columns_of_places_that_both_have_the_zones(tmp_path):
     zones = written(tmp_path, "district,TAZ,lat,lon\n1,2,37.8,-122.4\n2,1,37.8,-122.27", "zones.csv")
-    assert "zone_columns.id" in refusal(city, trips=written(tmp_path, "time,from,to\n07:00,1,2"), zones=zones)
+    keys = {"trips": written(tmp_path, "time,from,to\n07:00,1,2"), "zones": zones}
+    assert "zone_columns.id" in refusal(city, **keys)
+    zones.write_text(zones.read_text().replace("TAZ", "zone_id"))
+    assert flown(city(**keys)) == [("07:00:00", "OAK", "SF", 1)]
 
 
 def test_a_pivot_table(tmp_path):

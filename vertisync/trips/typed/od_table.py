@@ -188,14 +188,14 @@ def _side(table: Table, places: Places) -> int:
     """The column of origins: the one that is called so, or else the one with most places before those of the top."""
 
     def fit(index: int) -> tuple[int, bool, int]:
-        """Of two that fit, the first is a running number, unless the second is one of figures."""
-        name, count = table.header[index], sum(map(places.has, set(table.sample(index))))
-        is_later = count and not (name.isdecimal() or _TOTAL.search(name))
-        return count, bool(table.sample(index)), index if is_later else -index
+        """Of two that fit, the first is a running number."""
+        count = sum(map(places.has, set(table.sample(index))))
+        return count, bool(table.sample(index)), index if count else -index
 
     named = (index for index, name in enumerate(table.header) if fold(name) in ("origin", "from"))
     first = next(index for index, name in enumerate(table.header) if index and places.has(name))
-    return next(named, max(range(first), key=fit))
+    others = (n for n, name in enumerate(table.header[:first]) if not (name.isdecimal() or _TOTAL.search(name)))
+    return next(named, max([0, *others], key=fit))
 
 
 def _matrix(table: Table, places: Places) -> Rows:
@@ -256,9 +256,9 @@ def _origins_on_top(table: Table, side: int) -> str | None:
             text = re.sub(r"(?<=\w) to |^(start|end)\W*$", " ", text) if is_dated else text
             words = [match.lastindex for match in _SIDES.finditer(text)]
             ends, axes = [word for word in words if word in (1, 2)], [word for word in words if word in (3, 4)]
-            is_corner, parts = (row, index) == (table.header_row, side), re.split(r"[\\/\uff3c\uff0f]", text)
+            is_corner, parts = row == table.header_row and index <= side, re.split(r"[\\/\uff3c\uff0f]", text)
             is_label = len(text.split()) <= 5 and len(set(ends)) == 1 and not meanings(cell) & {"trips", "flow"}
-            if not axes and (is_corner or (row < table.header_row and is_label)):
+            if not axes and (is_corner or (row < table.header_row and is_label and "#" not in cell)):
                 axes = [4 if index > side or not _SIDES.search(parts[0]) else 3]
             is_foreign = is_corner and not ends and list(map(meanings, parts)) == [{UNKNOWN_WORD}] * 2
             if is_foreign or next(zip(ends, axes, strict=False), None) in ((1, 4), (2, 3)):

@@ -116,7 +116,8 @@ def choose_zones(ways: dict[str, Zones], labels: Collection[str], source: str, n
     fitting = (other for other, way in ways.items() if found <= way.keys())
     for other in (other for other in fitting if any(ways[other][key] != zones[key] for key in found)):
         cure = f"Set demand.zone_columns.id to {quoted(name)} or {quoted(other)}"
-        if not (numbers_rows(other) or "place" in meanings(name) - meanings(other)):
+        is_better = "place" in meanings(name) and (meanings(name) - meanings(other)) & {"place", "id"}
+        if not (numbers_rows(other) or is_better):
             raise BadInput(f"{source}: two columns have the ids of the zones, and put them in other places. {cure}.")
         notes.append(f"The zones were found by their column {quoted(name)}. {quoted(other)} fits too. {cure}.")
     return zones
