@@ -124,6 +124,13 @@ def layer(path, name="sites", crs=UTM):
     return path
 
 
+def test_a_row_of_totals_in_parquet(tmp_path):
+    columns = {
+        key: [*(site[key] for site in SITES), last] for key, last in (("id", "Total"), ("lat", None), ("lon", None))
+    }
+    assert are_the_sites(parquet(tmp_path / "s", columns))
+
+
 def test_shapefiles_and_geopackages(tmp_path, monkeypatch):
     shapefile = layer(tmp_path / "sites.shp")
     archive = written(tmp_path, zipped({f"a/{p.name}": p.read_bytes() for p in tmp_path.iterdir()}), "sites.zip")

@@ -129,8 +129,45 @@ def test_segments_add_up(cells, trips, tmp_path):
 )
 def test_days_and_repeats_are_added_up_only_on_request(cells, tmp_path):
     path = written(tmp_path, SEGMENTS.format(*cells.split()))
-    assert "in row 2 already. Set demand.add_repeats" in refusal(city, table=path)
+    assert "Set demand.add_repeats" in refusal(city, table=path)
     assert per_hour(city(table=path, add_repeats=True))["SF", "OAK"] == 7
+
+
+@pytest.mark.parametrize(
+    "cells", ["Tag,hour|2025-08-0{},7", "hour|2025-08-0{} 07:00", "year,hour|202{},7", "day_of_week,hour|{},7"]
+)
+def test_a_table_of_several_days_in_which_no_pair_repeats(cells, tmp_path):
+    text = "{},from,to,trips\n{cell},SF,OAK,3\n{cell},OAK,SF,5".format(cells.split("|")[0], cell=cells.split("|")[1])
+    path = written(tmp_path, text.format(1, 2))
+    assert "several days or occasions. Set demand.add_repeats" in refusal(city, table=path)
+    added = city(table=path, add_repeats=True)
+    assert not any("no effect" in note for note in added.notes)
+    assert per_hour(added) == per_hour(city(table=written(tmp_path, text.format(1, 1))))
+
+
+def test_a_file_with_no_header_keeps_the_row_whose_cells_were_named(tmp_path):
+    path = written(tmp_path, "2024-01-01,SF,OAK,3\n2024-01-01,OAK,SF,5")
+    for cells in ("SF", "OAK", "3"), ("OAK", "SF", "5"):
+        columns = dict(zip(("origin", "destination", "per_hour"), cells, strict=True))
+        assert per_hour(city(table=path, columns=columns)) == {("SF", "OAK"): 3, ("OAK", "SF"): 5}
+    for first, trips in ("07:05,SF,OAK", 2), ("0,1,2", 1):
+        columns = dict(zip(("time", "origin", "destination"), first.split(","), strict=True))
+        assert city(trips=written(tmp_path, f"{first}\n07:10,OAK,SF"), columns=columns).source_rows.read == trips
+    options = SiteOptions({"id": "a", "lat": "48.1", "lon": "11.5"})
+    assert len(read_sites(written(tmp_path, "a,48.1,11.5\nb,48.2,11.6"), options=options)[0]) == 2
+
+
+def test_an_hour_beside_its_minutes_is_not_the_time(tmp_path):
+    path = written(tmp_path, "depart_hour,depart_minute,from,to\n7,30,SF,OAK")
+    assert "no column for time" in refusal(city, trips=path, time_unit="hours")
+
+
+def test_the_short_header_of_r(tmp_path):
+    path = written(tmp_path, '"time","origin","destination"\n"1","07:00","SF","OAK"\n"2","07:02","OAK","SF"')
+    assert [trip[1] for trip in flown(city(trips=path))] == ["SF", "OAK"]
+    path = written(tmp_path, '"SF","OAK"\n"SF",0,30\n"OAK",2,0')
+    assert per_hour(city(table=path)) == {("SF", "OAK"): 30, ("OAK", "SF"): 2}
+    assert "more cells" in refusal(city, sites=NUMBERED, table=written(tmp_path, "o,d,per_hour\n1,2,3,5\n2,1,3,4"))
 
 
 def test_a_segment_that_adds_up_the_others_is_a_total_unless_it_is_alone(tmp_path):
@@ -151,6 +188,8 @@ def test_a_pivot_table_with_subtotals(tmp_path):
 def test_a_question_is_never_a_bad_row(tmp_path):
     path = written(tmp_path, "from;to;per_hour\nSF;OAK;1.200\nOAK;SF;3")
     assert "demand.decimal_mark" in refusal(city, table=path, max_bad_share=1)
+    path = written(tmp_path, "time,from,to\n07:00,SF,OAK\n730,SF,OAK")
+    assert "demand.time_unit" in refusal(city, trips=path, max_bad_share=1)
 
 
 @pytest.mark.parametrize(("name", "days"), [("Fahrtag", ("2024-01-01", "2024-01-02")), ("weekday", ("Mon", "Tue"))])
@@ -179,11 +218,12 @@ def test_a_position_in_square_brackets(tmp_path):
         assert read_sites(path, options=SiteOptions(crs=crs))[0][0]["lat"] == lat
 
 
-def test_two_columns_of_places_that_both_have_the_zones(tmp_path):
-    zones = written(tmp_path, "district,TAZ,lat,lon\n1,2,37.8,-122.4\n2,1,37.8,-122.27", "zones.csv")
+@pytest.mark.parametrize("other", ["district", "id"])
+def test_two_columns_of_places_that_both_have_the_zones(other, tmp_path):
+    zones = written(tmp_path, f"{other},area,lat,lon\n1,2,37.8,-122.4\n2,1,37.8,-122.27", "zones.csv")
     keys = {"trips": written(tmp_path, "time,from,to\n07:00,1,2"), "zones": zones}
     assert "zone_columns.id" in refusal(city, **keys)
-    zones.write_text(zones.read_text().replace("TAZ", "zone_id"))
+    zones.write_text(zones.read_text().replace("area", "zone_id"))
     assert flown(city(**keys)) == [("07:00:00", "OAK", "SF", 1)]
 
 
@@ -235,7 +275,7 @@ def test_the_count_of_a_tour(tmp_path):
     assert [len(flown(city(**keys, columns={"trips": name}))) for name in ("", "trip_count")] == [3, 5]
 
 
-@pytest.mark.parametrize("time", ["depart", "when"])
+@pytest.mark.parametrize("time", ["depart", "depart_hour", "when"])
 def test_a_row_of_trips_from_home_to_work_is_no_header(time, tmp_path):
     rows = ["1200000101,shop,OAK,SF,shop,8", "1200000105,work,SF,OAK,home,13", "1300000201,work,SJC,SF,work,7"]
     text = "\n".join([f"trip_id,primary_purpose,destination,origin,purpose,{time}", *rows])

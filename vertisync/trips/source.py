@@ -29,9 +29,9 @@ from vertisync.trips.typed.zones import Zones, choose_zones, read_zones
 
 _READING = attrgetter(
     *("trips", "table", "sheet", "columns", "zones", "zone_sheet", "zone_columns", "crs", "decimal_mark"),
-    *("time_unit", "duration_unit", "origins", "fill_down"),
+    *("time_unit", "duration_unit", "origins", "fill_down", "add_repeats"),
 )
-_CHOOSING = attrgetter("date", "dates", "day_first", "table_hours", "max_bad_share", "add_repeats")
+_CHOOSING = attrgetter("date", "dates", "day_first", "table_hours", "max_bad_share")
 """The keys that decide the typed table, and those that decide what is flown of it."""
 
 

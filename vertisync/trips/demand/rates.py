@@ -17,6 +17,7 @@ from vertisync.inputs.row_counts import RowCounts
 from vertisync.inputs.schema import DemandTable
 from vertisync.trips.demand.left_out import Selection
 from vertisync.trips.typed.layouts import ENDS
+from vertisync.trips.typed.od_table import ADD_REPEATS
 from vertisync.trips.typed.places import Places
 from vertisync.trips.typed.table import Floats, Integers, Rows
 
@@ -100,6 +101,5 @@ def _repeat(rows: Rows, kept: Integers, starts: Floats, ends: Floats) -> BadInpu
         labels = [quoted(c.labels[c.values[later[at]]]) for end in ENDS for c in rows.places[end][:1]]
         pair = "the pair from {} to {}".format(*labels) if len(labels) == 2 else "this pair"
         problem = f"{pair} is in row {rows.numbers.values[earlier[at]]} already"
-        cure = "Set demand.add_repeats to true to add them up and, for the mean of N days, demand.scale to 1/N"
-        return rows.mistake(later[at], rows.numbers, f"{problem}. {cure}.")
+        return rows.mistake(later[at], rows.numbers, f"{problem}. {ADD_REPEATS}.")
     return None

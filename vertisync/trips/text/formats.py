@@ -113,7 +113,14 @@ def _delimited(data: bytes, name: str, title: str | None) -> Iterator[Sheet]:
     note = "" if encoding.startswith("utf") else f"It is not UTF-8, and was read in the code page {encoding}."
     stated = re.match(r'"?sep=([^\w"\r\n\0])"?\s*[\r\n]', data[:200].decode(encoding, "ignore"), re.IGNORECASE)
     for separator in stated[1] if stated else ",;\t|":
-        yield Sheet(name, _csv_rows(data, encoding, separator, name), title, separator == ",", note)
+        sheet = Sheet(name, _csv_rows(data, encoding, separator, name), title, separator == ",", note)
+        if (
+            re.match(rb'".*\n"', data) and sheet.head
+        ):  # R gives the column of its quoted row names no cell in the header.
+            header, *rows = (cells for _, cells in sheet.head)
+            if len({cells[0] for cells in rows if len(cells) == len(header) + 1 and cells[-1]}) == len(rows) > 1:
+                header.insert(0, "")
+        yield sheet
 
 
 def _csv_rows(data: bytes, encoding: str, separator: str, name: str) -> Iterator[Row]:

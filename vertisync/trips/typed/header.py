@@ -14,7 +14,7 @@ from vertisync.trips.typed.words import fold, is_missing, is_vague, meanings, sa
 Found = dict[str, list[int]]
 """For each role that has a column, the columns that may hold it, with the best first."""
 
-_DATA = re.compile(r"(?:(?:MULTI)?(?:POINT|POLYGON) ?\(|[-+(\[]*\d)[\d\WT]*(?:Z|[AP]M)?", re.IGNORECASE)
+DATA = re.compile(r"(?:(?:MULTI)?(?:POINT|POLYGON) ?\(|[-+(\[]*\d)[\d\WT]*(?:Z|[AP]M)?", re.IGNORECASE)
 """A number, a time or a position is no name. Otherwise a row of trips from `home` to `work` would be a header."""
 
 
@@ -78,7 +78,7 @@ class Layout:
             for role, chosen in self.chosen.items()
         }
         taken = {index for indexes in found.values() for index in indexes[:1]}
-        taken.update(index for index, name in names.items() if _DATA.fullmatch(name))
+        taken.update(index for index, name in names.items() if DATA.fullmatch(name))
         first_cells = cache(lambda index: sample(sheet, header[0], index, 20))
         for own_name, role in self.roles.items():
             if own_name not in found:

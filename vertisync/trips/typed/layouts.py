@@ -87,6 +87,7 @@ _TRIP_ROLES = {
     **_PLACES,
     # The time, where there is no other. It is a place if nothing else is.
     "departure": Role(holds=_spans, aliases="depart departs dep"),
+    "origin_hour": Role("origin hour", "", "start trip date"),
     "passengers": Role("passengers", "", "count number", _amounts),
     "trips": Role("trips, count trip, count request, count", "", "count number", _amounts),
     "id": Role("trip id, request id, id, trip number, request number", "request, trip, number", "", distinct, True),
@@ -133,7 +134,7 @@ _OPTION = "Set demand.columns.{role} to its name"
 _TRIP_HINT = "If this is an origin-destination table, give it as demand.table."
 _TABLE_HINT = "A matrix has the vertiports along its top row, and needs demand.origins if its corner is a number."
 
-TRIPS = Layout(_TRIP_ROLES, ["time | departure", *_NEEDS], _OPTION, hint=_TRIP_HINT)
+TRIPS = Layout(_TRIP_ROLES, ["time | departure | origin_hour", *_NEEDS], _OPTION, hint=_TRIP_HINT)
 TABLE = Layout(_TABLE_ROLES, [*_NEEDS, "trips | per_hour"], _OPTION, hint=_TABLE_HINT)
 _POSITION = "lat lon | geometry | unnamed_geometry"
 # A header needs one known name. Otherwise a title would be one, above a column of shapes.

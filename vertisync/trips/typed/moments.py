@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from vertisync.inputs.clock import DAY, seconds_of
 from vertisync.inputs.files import quoted
-from vertisync.trips.typed.numbers import Numbers, plain
+from vertisync.trips.typed.numbers import Numbers, Question, plain
 
 UNITS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": DAY}
 UNIX_EPOCH = date(1970, 1, 1).toordinal()
@@ -74,7 +74,7 @@ class Moments:
                 return UNIX_EPOCH + int(days), UNIX_EPOCH + int(days), round(seconds, 3), 0
         unit = self._unit or ("days" if value % 1 and (value < 1 or int(value) in _THIS_HALF_CENTURY) else None)
         if unit is None:
-            raise ValueError(
+            raise Question(
                 f"{quoted(cell)} is a bare number, which may be in any unit. Write it as 06:05, or set "
                 'demand.time_unit to "seconds", "minutes" or "hours" since midnight, "hhmm" for 1730, or "days" for '
                 "Excel's own times."

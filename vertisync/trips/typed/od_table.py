@@ -23,6 +23,8 @@ from vertisync.trips.typed.table import Column, Flags, Floats, Integers, Rows, T
 from vertisync.trips.typed.words import UNKNOWN_WORD, fold, meanings
 from vertisync.trips.typed.zones import loose
 
+ADD_REPEATS = "Set demand.add_repeats to true to add them up and, for the mean of N days, demand.scale to 1/N"
+
 _SIDES = re.compile(
     r"(?<![^\W_])(?:(o|from|von|ori?g[ie]\w*|orig|source|entr(?:y|ies|ance)|boardings?|depart\w*|pick-?ups?|start|productions?"
     r"|quelle|einstieg|entrada)"
@@ -53,6 +55,8 @@ def read_od_table(file: Path | Frame, keys: DemandTable, places: Places) -> Rows
     table = open_table(file, layout, keys, keys.sheet, lambda sheet: None if chosen else _top(sheet, places, keys))
     if table.found and keys.origins:
         raise table.mistake("it has a row for each pair, and is no matrix, so demand.origins has no effect.")
+    if all(chosen.get(end) and places.has(chosen[end]) for end in ENDS):
+        table.keep_header()
     rows = (_long if table.found else _matrix)(table, places)
     if not len(rows):
         raise table.mistake("there are no pairs below this header. Add some.")
@@ -91,6 +95,11 @@ def _long(table: Table, places: Places) -> Rows:
     for role in [role for role in ("hour", "time") if role in table and "start" not in table][:1]:
         for side, name in enumerate(("start", "end")):
             columns[name] = table.read([table.index(role)], partial(_span, role == "hour", side))
+    times = [table.index(role) for role in ("start", "hour") if role in table]
+    for index, _ in table.with_days([*table.others(), *times], _OCCASION):
+        table.used_keys.add("add_repeats")
+        if not table.keys.add_repeats:
+            raise table.mistake(f"it has figures for several days or occasions. {ADD_REPEATS}.", index)
     rows = read_ends(table, columns)
     if not len(rows):
         return rows
@@ -122,7 +131,7 @@ def _sum_of_others(column: Column, pairs: Integers, figures: Floats) -> Flags:
 def _segments(columns: list[Column]) -> list[Column]:
     """Those that are known to split one demand into parts, such as by income. None in a table of several occasions."""
     varied = [column for column in columns if len(column.labels) > 1]
-    if any(_OCCASION.search(fold(column.name)) or mostly(is_date, column.labels[:20]) for column in varied):
+    if any(_OCCASION.search(fold(column.name)) for column in varied):
         return []
     named = (column for column in varied if _SEGMENT.search(fold(column.name)))
     return [column for column in named if not mostly(re.compile(r"\d+\.\d+").fullmatch, column.labels[:20])]

@@ -1,11 +1,12 @@
 """Finding a table in a file, and typing its columns. A bad cell is only noted, because its row may not be needed."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, partial
-from itertools import chain, count, islice
+from itertools import chain, count, filterfalse, islice, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,8 @@ from vertisync.inputs.files import Frame, printable, quoted
 from vertisync.inputs.schema import DemandTable
 from vertisync.trips.text.formats import sheets_of
 from vertisync.trips.text.sheet import Body, Row, Sheet, at_row
-from vertisync.trips.typed.header import Found, Layout, listed, sample
+from vertisync.trips.typed.header import DATA, Found, Layout, listed, mostly, sample
+from vertisync.trips.typed.moments import date_in, is_date
 from vertisync.trips.typed.numbers import Numbers, Question
 from vertisync.trips.typed.words import fold, is_missing
 
@@ -28,6 +30,7 @@ Problem = tuple[str, str | Question]
 
 _REMEMBERED = 100_000
 """How many different cells of a column keep their value, and how many rows their own problem."""
+_DAYS = re.compile(r"(week|trip|travel|service)?day(of(week|month|year)|num|name|id)?|dow")
 
 
 @dataclass
@@ -101,6 +104,14 @@ class Table:
         self.header = [cell.strip() for cell in self.header]
         while self.found and not self.header[-1]:  # A matrix may have a last column of totals with no name.
             self.header.pop()
+        if any(DATA.fullmatch(self.header[i]) for r in ("time", "lat", "origin_lat") for i in self.found.get(r, ())):
+            self.keep_header()
+
+    def keep_header(self) -> None:
+        """The user named the cells of a row, in a file that has no header. 0, 1, 2 is the header that pandas gives."""
+        if any(name != str(number) for number, name in enumerate(filter(None, self.header))):
+            self.header_row = next(row for row, cells in self.sheet.head if len(cells) >= len(self.header)) - 1
+            self.notes += {"It has no header, so its first row was read too."} - {*self.notes}
 
     def __contains__(self, role: str) -> bool:
         return role in self.found
@@ -129,6 +140,16 @@ class Table:
         """A reader of the numbers in these columns."""
         cells = chain.from_iterable(map(self.sample, indexes))
         return Numbers(cells, self.sheet.point, self.keys.decimal_mark, self.used_keys)
+
+    def with_days(self, indexes: Iterable[int], names: re.Pattern[str] = _DAYS) -> Iterator[tuple[int, bool]]:
+        """Those of these columns that hold several days, and whether they hold them as dates."""
+        for index in indexes:
+            name = fold(self.header[index])
+            dated = mostly(is_date, self.sample(index, 20)) and not re.search("birth|^dob$", name)
+            cells = set(self.cells(index)) if dated or _DAYS.fullmatch(name) or names.fullmatch(name) else ()
+            days = (date_in(c)[:2] for c in cells if mostly(is_date, [c])) if dated else filterfalse(is_missing, cells)
+            if any(day != other for day, other in pairwise(days)):
+                yield index, dated
 
     def drop_total(self) -> None:
         """Skip a last row of totals. In a longer file than the sheet's head, it is one bad row among many."""

@@ -13,27 +13,16 @@ from vertisync.inputs.files import Frame, quoted
 from vertisync.inputs.schema import DemandTable
 from vertisync.trips.typed.header import mostly
 from vertisync.trips.typed.layouts import TRIPS
-from vertisync.trips.typed.moments import (
-    LOCAL,
-    MOMENT,
-    NEVER,
-    UNITS,
-    Moments,
-    date_alone,
-    date_in,
-    is_date,
-    iso_moments,
-)
+from vertisync.trips.typed.moments import LOCAL, MOMENT, NEVER, UNITS, Moments, date_alone, date_in, iso_moments
 from vertisync.trips.typed.numbers import Numbers
 from vertisync.trips.typed.places import read_ends
 from vertisync.trips.typed.table import Column, Floats, Integers, Rows, Table, open_table
-from vertisync.trips.typed.words import fold, is_missing, meanings, says_utc
+from vertisync.trips.typed.words import fold, meanings, says_utc
 
 _WISH = "earliest|desired|preferred|requested|wanted|planned|scheduled|reserved"
 _START = "pickup|pick|pu|departure|dep|start|time"
 _WANTED = re.compile(rf"({_WISH})({_START})|({_START})+({_WISH})|({_START})*(window|tw)(start|begin|open)|ept$")
 _ONE_TRIP = re.compile(r"tour($|count|type|purpose)|(tour|trip|request|ride|journey|leg)(id|num|no$|nr$|seq)")
-_DAYS = re.compile(r"(week|trip|travel|service)?day(of(week|month|year)|num|name|id)?|dow")
 _SECONDS_IN = {"ms": 1e-3, "s": 1, "sec": 1, "secs": 1, "min": 60, "mins": 60, "h": 3600} | UNITS
 _KMH = 2.5, 400
 """The median trip of a file is between these speeds, from walking to flying."""
@@ -46,6 +35,9 @@ def read_trip_list(file: Path | Frame, keys: DemandTable, door_to_door: bool) ->
     table.drop_total()
     for index in table.found.pop("departure", []):
         table.found.setdefault("origin" if "time" in table else "time", []).append(index)
+    if "time" not in table and any(re.search("min(ute)?s?$", fold(table.header[i])) for i in table.others()):
+        raise table.mistake(table.layout.problem(["time"], table.header))  # The hour alone would lose the minutes.
+    table.found.setdefault("time", table.found.pop("origin_hour", []))
     moments = Moments(keys.time_unit, table.numbers(table.index("time")))
     columns = _read_times(table, moments)
     if "trips" in table and not is_copy:
@@ -134,13 +126,10 @@ def _moments(table: Table, indexes: list[int], moments: Moments, optional: bool 
 
 def _check_one_day(table: Table) -> None:
     """The times have no dates, and a column with no role may say that they are on several days."""
-    for index in table.others():
-        name, cells = table.header[index], table.sample(index, 20)
-        has_dates = mostly(is_date, cells) and not re.search("birth|^dob$", fold(name))
-        if (has_dates or _DAYS.fullmatch(fold(name))) and sum(not is_missing(c) for c in set(table.cells(index))) > 1:
-            own = f"{quoted(name)} if they are those of the trips, or to " * has_dates
-            cure = f'Set demand.columns.date to {own}"" to fly all on one day'
-            raise table.mistake(f"it has several days, and the times have no dates. {cure}.", index)
+    for index, dated in table.with_days(table.others()):
+        own = f"{quoted(table.header[index])} if they are those of the trips, or to " * dated
+        cure = f'Set demand.columns.date to {own}"" to fly all on one day'
+        raise table.mistake(f"it has several days, and the times have no dates. {cure}.", index)
 
 
 def _check_count(table: Table, index: int) -> None:

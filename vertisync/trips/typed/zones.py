@@ -17,12 +17,14 @@ from vertisync.trips.text.features import Point
 from vertisync.trips.typed.layouts import ZONES, distinct
 from vertisync.trips.typed.positions import NOWHERE, is_projected, read_coordinates, read_shapes
 from vertisync.trips.typed.table import Column, Floats, Table, open_table
-from vertisync.trips.typed.words import meanings, numbers_rows
+from vertisync.trips.typed.words import fold, meanings, numbers_rows
 
 Zones = dict[str, Point]
 """Their positions, by `loose` label."""
 
 _TYPOGRAPHY = str.maketrans("\u2018\u2019\u2010\u2013\u2014", "''---", "\u200b\u200c\u200d\u200e\u200f\ufeff")
+_ZONE = re.compile("zone|taz|location")
+"""Other words for a place, such as `area`, may be a size or a larger district."""
 _OTHER_KEYS = 8
 """How many columns with other names are tried as ids."""
 
@@ -116,7 +118,8 @@ def choose_zones(ways: dict[str, Zones], labels: Collection[str], source: str, n
     fitting = (other for other, way in ways.items() if found <= way.keys())
     for other in (other for other in fitting if any(ways[other][key] != zones[key] for key in found)):
         cure = f"Set demand.zone_columns.id to {quoted(name)} or {quoted(other)}"
-        is_better = "place" in meanings(name) and (meanings(name) - meanings(other)) & {"place", "id"}
+        own = meanings(name) if "place" in meanings(name) else frozenset()
+        is_better = (own - meanings(other)) & ({"place", "id"} if _ZONE.search(fold(name)) else {"id"})
         if not (numbers_rows(other) or is_better):
             raise BadInput(f"{source}: two columns have the ids of the zones, and put them in other places. {cure}.")
         notes.append(f"The zones were found by their column {quoted(name)}. {quoted(other)} fits too. {cure}.")
