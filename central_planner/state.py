@@ -51,6 +51,7 @@ class PlannerState:
         """Those of them that cannot fly. Their slots stay taken until the fleet says that it will not use them."""
         self._blocked_pads: dict[str, tuple[int, ...]] = {}
         self._late_landings: tuple[tuple[str, int], ...] = ()
+        self._late_step: int | None = None
         self._flown: list[FlightPlan] = []  # in order of landing
         self._next_flight = 1
         self.withheld = WithheldSteps()
@@ -125,7 +126,7 @@ class PlannerState:
             self._set_departures(pair, (flight for flight in self._departures[pair] if flight.takeoff >= step))
         self._timetable.set_open_pads(id, report.open_pads)
         if report.blocked_pads:  # The last ones that it has told of run out by themselves.
-            self._blocked_pads[id] = report.blocked_pads
+            self._blocked_pads[id], self._late_step = report.blocked_pads, step
         if report.power:
             self._timetable.set_power(id, *report.power)
         if (report.open_pads == 0) != (id in self._closed_vertiports):
@@ -142,6 +143,8 @@ class PlannerState:
         grounded = frozenset(id for id in report.grounded if id in self._reported)
         self._unsure |= grounded - self._grounded
         self._grounded, self._late_landings = grounded, report.late_landings
+        if report.late_landings:
+            self._late_step = step
         for flight in [flight for flight in self.pending.values() if flight.takeoff < step]:
             state = moved.get(flight.aircraft) or self._reported.get(flight.aircraft)
             if state and state.ready >= flight.landing + self._network.type_of(flight.aircraft).turnaround:
@@ -194,6 +197,7 @@ class PlannerState:
             memo=memo,
             bookings=tuple(self._bookings.values()),
             booked_steps=MappingProxyType(self._booked_steps.copy()),
+            late_step=self._late_step,
             _timetable=self._timetable_with_delays(step),
             _next_flight=self._next_flight,
         )

@@ -50,6 +50,8 @@ class View:
     """The booked requests that are still to come, oldest first. None can board before its own step."""
     booked_steps: Mapping[int, int] = field(default_factory=dict)
     """By id, when each of those was booked, and each recent request that was."""
+    late_step: int | None = None
+    """When a late landing or a blocked pad was last reported, if ever."""
 
     def __getstate__(self) -> dict[str, Any]:
         """A read-only mapping cannot be pickled, so its dictionary goes in its place."""

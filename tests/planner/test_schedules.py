@@ -6,7 +6,7 @@ import vertisync
 from central_planner.policies.rebalancing_lp import RebalancingLP
 from tests.planner.test_cycles import network_of
 from tests.planner.test_rolling import fly, recorded
-from tests.support import first_view
+from tests.support import first_view, triangle_scenario
 from vertisync.inputs.clock import format_time
 
 both = pytest.mark.parametrize("policy", ["vertisync", "rolling"])
@@ -96,3 +96,11 @@ def test_the_lp_moves_empty_aircraft_only_once_in_a_period(tmp_path):
         ("B", 42, 1),
         ("A", 60, 0),
     ]
+
+
+def test_rolling_plans_no_jam_while_flights_run_late():
+    scenario = triangle_scenario({"vertiports.*.pads": 1, "vertiports.A.aircraft": 9, "demand.scale": 8})
+    late = {"delays": [{"phase": "air", "share": 1, "mean_minutes": 1}]}
+    calm, delayed = (vertisync.run(scenario, "rolling", faults=faults).cycles for faults in (None, late))
+    assert {cycle.status for cycle in calm if cycle.start_step > 12} - {"assigned", "greedy"}
+    assert not {cycle.status for cycle in delayed if cycle.start_step > 12} - {"assigned", "greedy"}

@@ -12,11 +12,15 @@ from central_planner.policies.loads import loads_by_pair
 
 JAM = 2
 """The loads that wait for each pad of a vertiport that is jammed."""
+ON_TIME_MINUTES = 30
+"""Such a plan is made only after so long without a late flight. Delays break it up, and it then lengthens the waits."""
 
 
 def has_jam(plan: Plan) -> bool:
     """Whether a long queue has had an aircraft for a pad separation, and the last plan for such queues is flown."""
     view, network, separation = plan.view, plan.view.network, plan.view.network.pad_separation
+    if view.late_step is not None and (view.step - view.late_step) * network.step_minutes < ON_TIME_MINUTES:
+        return False
     by_pair = loads_by_pair(view, view.unplanned)
     loads = Counter(origin for (origin, _), queue in by_pair.items() for _ in queue)
     pads = {origin: network.vertiport(origin).pads for origin in loads}
