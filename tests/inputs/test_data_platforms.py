@@ -3,8 +3,10 @@
 import gzip
 import json
 import random
+import sqlite3
 import struct
 import sys
+from contextlib import closing
 from datetime import datetime
 
 import numpy as np
@@ -14,6 +16,7 @@ import pyogrio.raw
 import pyproj
 import pytest
 import shapely
+import xlwt
 
 from tests.inputs.support import SITES, as_csv, city, command, flown, refusal, written
 from tests.inputs.test_formats import zipped
@@ -225,6 +228,39 @@ def test_packed_files_share_one_limit(tmp_path):
     assert "unpacks to more than the limit" in refusal(
         city, trips=written(tmp_path, zipped(dict.fromkeys("abc", part)))
     )
+
+
+def test_short_rows_count_towards_that_limit(tmp_path):
+    text = b"time,from,to\n" + b"x\n" * 1_100_000
+    rows = parquet(tmp_path / "t", {key: pa.repeat(values[0], 1_100_000) for key, values in TRIP.items()})
+    for data in gzip.compress(text), zipped({"t.csv": text}), rows.read_bytes():
+        assert "unpacks to more than the limit" in refusal(city, trips=written(tmp_path, data))
+
+
+def test_the_search_for_a_header_has_a_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "TITLE_CELLS", 5)
+    monkeypatch.setattr(limits, "SEARCHED_CELLS", 20)
+    title, trips = "a,b,c\n" * 2, "time,from,to\n07:05,SF,OAK"
+    assert "row 1: there is no column" in refusal(city, trips=written(tmp_path, title + trips))
+    path = written(tmp_path, zipped({"a": title, "b": title, "t": trips}))
+    assert "demand.sheet" in refusal(city, trips=path) and flown(city(trips=path, sheet="t")) == FLOWN
+
+
+def test_a_view_in_a_geopackage_is_not_read(tmp_path):
+    with closing(sqlite3.connect(path := layer(tmp_path / "a.gpkg"))) as database:
+        database.executescript(
+            "PRAGMA journal_mode = WAL; CREATE VIEW v AS SELECT 1 AS fid, 'a' AS name, 1.5 AS lat, 2.5 AS lon;"
+            "INSERT INTO gpkg_contents(table_name, data_type) VALUES ('v', 'attributes')"
+        )
+    assert are_the_sites(path)
+
+
+def test_a_far_cell_in_an_xls_file(tmp_path):
+    sheet = (book := xlwt.Workbook()).add_sheet("Trips")
+    sheet.write(0, 0, "time")
+    sheet.write(65_535, 255, "x")
+    book.save(tmp_path / "t.xls")
+    assert "stray cell" in refusal(city, trips=tmp_path / "t.xls")
 
 
 def test_one_long_string_in_many_rows(tmp_path):

@@ -12,6 +12,10 @@ MAP_BYTES = 100_000_000
 MAP_POINTS = 2_000_000
 """Of one shape."""
 ROWS = 5_000_000
+ROW_BYTES = 10
+"""In a packed file, a row counts as at least this much. Even an empty one takes time and memory."""
+TITLE_CELLS, SEARCHED_CELLS = 2_000, 15_000
+"""Of text that is tried as a header: on one sheet, and in a whole file."""
 MEMBERS = 100
 """Of the files in a zip archive, these are searched for the table."""
 COLUMNS = 2_000

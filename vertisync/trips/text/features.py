@@ -1,8 +1,10 @@
 """The features of a map as a sheet: a row for each, with its properties and its centroid in degrees."""
 
 import json
+import sqlite3
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -62,6 +64,14 @@ def layer_sheets(file: Path | bytes, name: str) -> Iterator[Sheet]:
                 rows = [(n, [cell.encode("latin-1").decode(page, "replace") for cell in cells]) for n, cells in rows]
             sheets.append(Sheet(f"{name}, layer {quoted(layer)}", iter(rows), layer, headers=1))
     return iter(sheets)
+
+
+def without_views(geopackage: bytes) -> bytes:
+    """A view is a program, which may never end."""
+    with closing(sqlite3.connect(":memory:", isolation_level=None)) as database:
+        database.deserialize(geopackage[:18] + b"\1\1" + geopackage[20:])  # In memory it can have no write-ahead log.
+        database.executescript("PRAGMA writable_schema = ON; DELETE FROM sqlite_master WHERE type LIKE 'view'")
+        return database.serialize()
 
 
 def point_cells(shapes: Sequence[Any], crs: str | None, name: str) -> list[str]:

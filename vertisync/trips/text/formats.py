@@ -12,7 +12,7 @@ from pathlib import Path
 from shared.errors import BadInput
 from vertisync.inputs import limits
 from vertisync.inputs.files import END_OF_FILE, Frame, encoding_of, not_text, printable, read_bytes
-from vertisync.trips.text.features import geojson_sheet, layer_sheets
+from vertisync.trips.text.features import geojson_sheet, layer_sheets, without_views
 from vertisync.trips.text.parquet import ParquetSheet, folder_sheet
 from vertisync.trips.text.sheet import Row, Sheet, at_row, check_rows, reading
 from vertisync.trips.text.workbook import WORKBOOK_PARTS, worksheets
@@ -58,6 +58,7 @@ def sheets_of(file: Path | Frame) -> Iterator[Sheet]:
 
 def _unpacker(room: int, name: str) -> Callable[[bytes], Unpacked]:
     """All that is unpacked from one file counts towards one limit."""
+    whole = room
 
     def unpack(data: bytes) -> Unpacked:
         nonlocal room
@@ -66,7 +67,7 @@ def _unpacker(room: int, name: str) -> Callable[[bytes], Unpacked]:
             room -= len(data)
         archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(b"PK\3\4") and room >= 0 else None
         room -= sum(member.file_size for member in archive.infolist()) if archive else 0
-        if room < 0:
+        if min(room, whole - limits.ROW_BYTES * max(data.count(b"\n"), data.count(b"\r"))) < 0:
             raise BadInput(f"{name}: {limits.TOO_PACKED}")
         return data, archive
 
@@ -93,7 +94,7 @@ def _sheets(data: bytes, archive: zipfile.ZipFile | None, name: str, title: str 
     elif data.startswith(b"PAR1"):
         yield ParquetSheet([(data, {})], name, title)
     elif data.startswith(b"SQLite format 3\0"):
-        yield from layer_sheets(data, name)
+        yield from layer_sheets(without_views(data), name)
     elif other := next((other for start, other in _OTHERS.items() if re.match(start, data[:1000])), None):
         raise BadInput(f"{name}: VertiSync does not read this {other}.")
     elif re.match(rb'[^\w#]{0,200}\{\W{0,200}"', data[:400].replace(b"\0", b"")):

@@ -39,6 +39,9 @@ class ParquetSheet(Sheet):
         self._parts = [(data, fixed, self._open(io.BytesIO(data))) for data, fixed in parts]
         self._count = sum(file.metadata.num_rows for *_, file in self._parts)
         check_rows(self._count, name)
+        self._room = limits.unpacked(sum(len(data) for data, _ in parts))
+        if self._count * limits.ROW_BYTES > self._room:
+            raise BadInput(f"{name}: {limits.TOO_PACKED}")
         names = dict.fromkeys(name for _, fixed, file in self._parts for name in (*file.schema_arrow.names, *fixed))
         index = (self._parts[0][2].schema_arrow.pandas_metadata or {}).get("index_columns", [])
         self._names = sorted(names, key=lambda name: name not in index)  # pandas puts it last.
@@ -65,7 +68,7 @@ class ParquetSheet(Sheet):
     def _cells(self, column: str, batch_rows: int) -> Iterator[list[str]]:
         from pyarrow.compute import binary_length
 
-        size, most = 0, max(limits.unpacked(sum(len(data) for data, *_ in self._parts)), 100 * self._count)
+        size, most = 0, max(self._room, 100 * self._count)
         too_large = BadInput(f"{self.name}, column {quoted(column)}: {limits.TOO_PACKED}")
         with reading(f"{self.name}, column {quoted(column)}"):
             for data, fixed, file in self._parts:

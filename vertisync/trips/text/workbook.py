@@ -26,9 +26,9 @@ def worksheets(data: bytes, archive: zipfile.ZipFile | None, name: str) -> Itera
     """Each sheet that is not hidden. A formula gives the value that was last saved."""
     from python_calamine import CalamineWorkbook, CellError, SheetTypeEnum, SheetVisibleEnum
 
-    data, cells, characters = _prepared(archive) if archive else (data, _xls_cells(data), 0)
+    data, cells, characters = _prepared(archive) if archive else (data, 2 * _xls_cells(data), 0)
     if cells > limits.WORKBOOK_CELLS or characters > limits.TABLE_BYTES:  # Calamine has no limit on its memory.
-        limit = f"{limits.WORKBOOK_CELLS:,} cells, with {limits.TABLE_BYTES // 10**6} MB of text"
+        limit = f"{limits.WORKBOOK_CELLS:,} cells (half that in .xls), with {limits.TABLE_BYTES // 10**6} MB of text"
         raise BadInput(f"{name}: the limit is {limit}. Delete any stray cell far from the table, or save it as CSV.")
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     for sheet in book.sheets_metadata:
@@ -69,7 +69,7 @@ def _formula(stale: bool, cell: re.Match[bytes]) -> bytes:
 
 
 def _xls_cells(data: bytes) -> int:
-    """Of all sheets, which are loaded at once. Each states its last row and column in a DIMENSIONS record."""
+    """Of all sheets, which are loaded at once and then copied. A DIMENSIONS record gives the size of each."""
     ends = re.findall(rb"(?s)\0\x02\x0e\0..\0\0(..[\0\x01]\0).\0(.[\0\x01])\0\0", data)
     return sum(int.from_bytes(rows, "little") * int.from_bytes(columns, "little") for rows, columns in ends)
 

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from shared.errors import BadInput, suggest
+from vertisync.inputs import limits
 from vertisync.inputs.files import Frame, printable, quoted
 from vertisync.inputs.schema import DemandTable
 from vertisync.trips.text.formats import sheets_of
@@ -227,6 +228,7 @@ def open_table(
     """With the first separator that gives it, or on the one sheet that has it. `other_header` is for a matrix."""
     tables, titles, errors = dict[str | None, Table](), set[str](), list[BadInput]()
     likeliest: tuple[tuple[int, ...], BadInput] | None = None
+    searched = 0
     for sheet in sheets_of(file):
         if title and sheet.title is None:
             raise BadInput(f"{file}: this is not a workbook, so {layout.sheet_option} has no effect. Take it out.")
@@ -234,7 +236,15 @@ def open_table(
         if sheet.title in tables or (title and name.casefold() != title.casefold()):
             continue
         errors += filter(None, [sheet.error])
+        if searched > limits.SEARCHED_CELLS:
+            raise BadInput(
+                f"{file}: it has more text than the limit of a search. Set {layout.sheet_option} to the table."
+            )
+        last = searched + limits.TITLE_CELLS
         for row in sheet.head[: sheet.headers]:
+            if searched > last:
+                break
+            searched += sum(not DATA.fullmatch(cell.strip()[:200] or "0") for cell in row[1])
             found = layout.match(sheet, row)
             if len(row[1]) > 1 and not layout.missing(found):
                 tables[sheet.title] = Table(sheet, *row, found, layout, keys)
