@@ -126,12 +126,19 @@ def _origin_shares(view: View, counts: Numbers, requests: float) -> Numbers:
     """Equal shares, but less for the vertiports that show no sign of demand: no request, and no aircraft at the start.
 
     Together they get at most the share of the signs that came from a new place, which is 0 while all come from one.
-    What they lose goes to the others, by their `counts` of requests.
+    While all requests come from one, any other gets at most its share of the fleet. What they lose goes to the rest, by
+    their `counts` of requests.
     """
-    origins = {origin for origin, _ in view.requests_seen}
-    is_known = (counts > 0) | [bool(v.aircraft) or v.id in origins for v in view.network.vertiports]
-    new = max(is_known.sum() - 1, 0) / max(len(view.network.fleet) + requests - 1, 1)
+    origins, vertiports = {origin for origin, _ in view.requests_seen}, view.network.vertiports
+    has_requests, parked = (
+        (counts > 0) | [v.id in origins for v in vertiports],
+        np.array([v.aircraft for v in vertiports]),
+    )
+    is_known, signs = has_requests | (parked > 0), len(view.network.fleet) + requests
+    new = max(is_known.sum() - 1, 0) / max(signs - 1, 1)
     shares = np.where(is_known, 1 / len(counts), min(1 / len(counts), new / max((~is_known).sum(), 1)))
+    if has_requests.sum() == 1:
+        shares = np.where(is_known & ~has_requests, np.minimum(shares, parked / max(signs, 1)), shares)
     weights = counts + TINY * is_known
     shares += (1 - shares.sum()) * weights / (weights.sum() + TINY * TINY)
     return shares

@@ -42,14 +42,14 @@ class RebalancingLP(Policy):
 
 
 def _fly_from_origin(plan: Plan, request: Request) -> bool:
-    """A flight is fixed if it leaves within a pad separation, or if it has to book a charger or free a stand."""
+    """A flight is fixed if it leaves within a pad separation, or if it has to book a charger or a stand."""
     network, now, keep = plan.view.network, plan.view.first_step, len(plan)
     route, (types, not_before) = network.route(*request.pair), suitable_types(plan, request.pair)
     suitable = {a.id for a in plan.aircraft_at(request.origin) if network.type_of(a.id) in types}
     fullest = fullest_able(plan, route, now, lambda aircraft: aircraft.id in suitable)
     chosen = suitable if fullest is None else {fullest}
     flight = fly(plan, route, None, lambda aircraft: aircraft.id in chosen, not_before) if chosen else None
-    is_fixed = flight and (flight.takeoff <= now + network.pad_separation or flight.charging or len(plan) > keep + 1)
+    is_fixed = flight and (flight.takeoff <= now + network.pad_separation or flight.charging or network.has_stands)
     if not (is_fixed and plan.serves(request)):
         plan.undo(keep)
     return len(plan) > keep

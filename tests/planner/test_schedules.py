@@ -37,10 +37,11 @@ def test_a_saturated_pad_has_a_takeoff_in_nearly_every_separation(tmp_path, poli
 
 
 @both
-@pytest.mark.parametrize(("first", "others"), [(0, 1), (0, 3), (12, 1), (12, 3)])
-def test_no_aircraft_is_sent_away_from_the_only_demand(tmp_path, policy, first, others):
+@pytest.mark.parametrize(("first", "others", "parked"), [(0, 1, 0), (0, 3, 0), (12, 1, 0), (12, 3, 0), (0, 2, 1)])
+def test_no_aircraft_is_sent_away_from_the_only_demand(tmp_path, policy, first, others, parked):
     """Six aircraft stand where the six requests start."""
     places = [{"id": f"V{n}", "lat": 41.8 + n / 10, "lon": -87.6, "pads": 1, "stands": 4} for n in range(others)]
+    places[-1]["aircraft"] = parked
     scenario = with_trips(
         tmp_path,
         [(first + 5 * n, "HOME", f"V{n % others}", 4) for n in range(6)],
