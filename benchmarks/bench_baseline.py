@@ -1,4 +1,4 @@
-"""Both policies against the rebalancing LP, on five networks of every kind. None of the three was tuned on them."""
+"""Both policies against the rebalancing LP, on five networks of every kind. Neither policy was tuned on them."""
 
 from collections.abc import Iterator
 from pathlib import Path
