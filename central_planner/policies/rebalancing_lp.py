@@ -11,6 +11,7 @@ from scipy.optimize import linear_sum_assignment
 from central_planner.dispatch import fly, fullest_able, suitable_types
 from central_planner.plan import Plan
 from central_planner.policies.loads import loads_by_pair
+from central_planner.policies.rolling.rescue import serve_if_still
 from central_planner.policies.route_arrays import route_arrays
 from central_planner.policy import Policy
 from central_planner.view import View
@@ -38,6 +39,7 @@ class RebalancingLP(Policy):
         is_due = view.step % max(1, round(self._period_minutes / view.network.step_minutes)) == 0
         if is_due and view.aircraft and view.airways.routes:
             _even_out(plan, waiting[: len(view.aircraft)])
+            serve_if_still(plan)  # The flow knows nothing of stands, or of vertiports without chargers.
         return plan
 
 
