@@ -137,7 +137,6 @@ class PlannerState:
         """Read a report made at `step`, before that step's takeoffs."""
         moved = {aircraft.id: aircraft for aircraft in report.aircraft}
         for id in moved.keys() & self._reported.keys():
-            self._is_off_plan |= self._network.has_stands and bool(report.late_landings)
             self._reported[id] = moved[id]
             self._unsure.add(id)
         grounded = frozenset(id for id in report.grounded if id in self._reported)
@@ -145,6 +144,7 @@ class PlannerState:
         self._grounded, self._late_landings = grounded, report.late_landings
         if report.late_landings:
             self._late_step = step
+            self._is_off_plan |= self._network.has_stands and not moved.keys().isdisjoint(self._reported)
         for flight in [flight for flight in self.pending.values() if flight.takeoff < step]:
             state = moved.get(flight.aircraft) or self._reported.get(flight.aircraft)
             if state and state.ready >= flight.landing + self._network.type_of(flight.aircraft).turnaround:

@@ -54,9 +54,9 @@ class Circuits:
         reached = {at for home in homes for at in self.reach(type, home) if home in self.reach(type, at)}
         return {(at, end) for at in reached for end in self._next.get((type, at), ()) if at in self.reach(type, end)}
 
-    def comers(self, type: str, vertiport: str) -> int:
-        """How many aircraft of the type can get there."""
-        return sum(types[type] for at, types in self.homes.items() if types[type] and vertiport in self.reach(type, at))
+    def reached(self, type: str) -> set[str]:
+        """The vertiports that some aircraft of the type can get to."""
+        return {at for home, types in self.homes.items() if types[type] for at in self.reach(type, home)}
 
 
 def with_uses(network: Network, refit: Refit) -> Network:
@@ -75,7 +75,7 @@ def with_uses(network: Network, refit: Refit) -> Network:
 def _marked(type: AircraftType, circuits: Circuits, regular: Mapping[str, set[Pair]], refit: Refit) -> AircraftType:
     own, covered = regular[type.id], set[Pair]().union(*regular.values())
     in_circuit = {origin for origin, _ in own}
-    reached = {at for at in circuits.homes if circuits.comers(type.id, at)}
+    reached = circuits.reached(type.id)
 
     def is_of_use(profile: FlightProfile) -> bool:
         """A type that has no circuit where it starts may still leave for one, and so free its stands."""
