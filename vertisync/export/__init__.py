@@ -1,0 +1,43 @@
+"""A run for other tools: GeoJSON for maps, and a scenario for the BlueSky air-traffic simulator."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from shared.errors import BadInput
+from vertisync.export.bluesky import write_bluesky
+from vertisync.export.geojson import write_flights, write_network
+from vertisync.plurals import some
+from vertisync.results.result import Result
+from vertisync.results.tracks import tracks
+
+
+class Exports(NamedTuple):
+    """The files that were written, and what their user should know."""
+
+    network: Path
+    flights: Path
+    bluesky: Path
+    warnings: list[str]
+
+
+def write_exports(result: Result, folder: Path) -> Exports:
+    """Raises `BadInput` if a node has no coordinates, or a flight has no route."""
+    scenario, flown, where = result.scenario, tracks(result), result.folder or result.scenario.name
+    nodes = [*scenario.file.vertiports, *scenario.file.network.waypoints]
+    places = {node.id: (node.lat, node.lon) for node in nodes if node.lat is not None and node.lon is not None}
+    if missing := [repr(node.id) for node in nodes if node.id not in places]:
+        raise BadInput(
+            f"{where}: an export needs coordinates, and the scenario has none for {some(missing)}. Give each "
+            "vertiport and waypoint lat and lon, and run it again. The report works without them."
+        )
+    tracked = {track.flight.flight for track in flown}
+    for flight in result.flights:
+        if flight.flight not in tracked:
+            raise BadInput(
+                f"{where}: flight {flight.flight} in flights.csv has no route from {flight.origin!r} to "
+                f"{flight.destination!r}. Restore the file, or run the scenario again."
+            )
+    network, flights, commands = folder / "network.geojson", folder / "flights.geojson", folder / "bluesky.scn"
+    write_network(network, scenario, places, flown)
+    write_flights(flights, scenario.clock, places, flown)
+    return Exports(network, flights, commands, write_bluesky(commands, scenario, places, flown))
