@@ -152,14 +152,16 @@ class Fleet(Agent):
         for at, answer in answers.items():
             for flight in airspace.holding.get(at, [])[:]:
                 if airspace.diverts(flight, self._step, flight.plan.id in answer.no_room, guard.free_stands):
-                    self._outbox.append(addressed(m.Diversion(flight.plan, flight.route.destination), at))
+                    self._outbox.append(
+                        addressed(m.Diversion(flight.plan, flight.route.destination, flight.plan.level_m), at)
+                    )
                     self._follow(flight, self._step + flight.route.steps)
 
     def _take_off(self, plan: FlightPlan) -> None:
         flight = self._guard.new_flight(self._guard.departures.pop(plan.origin))
         self._flown.add(plan.id)
         self._airspace.enter(flight, self._step)
-        self._outbox.append(addressed(m.Takeoff(plan, flight.kwh + flight.route.kwh)))
+        self._outbox.append(addressed(m.Takeoff(plan, flight.kwh + flight.route.kwh, plan.level_m)))
         self._update(self._landed(flight, plan.landing))
 
     def _land(self, flight: Flight) -> None:

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from functools import partial
 from operator import attrgetter
 
+from msgspec.structs import replace
+
 from central_planner.stands import PlannedStands
 from central_planner.view import View, expected_takeoffs
 from shared.errors import RunFailed
@@ -140,7 +142,7 @@ class Plan:
     def add(
         self, aircraft: int, destination: str, step: int, cutoff: int | None = None, carry_kwh: float = 0.0
     ) -> FlightPlan:
-        """Fly the aircraft from where it is, and book the charging that it needs.
+        """Fly the aircraft from where it is, and book the level and the charging that it needs.
 
         With `cutoff`, only requests made by that step may board. It lands with `carry_kwh` above its reserve.
         """
@@ -216,12 +218,13 @@ class Plan:
         return profile
 
     def _append(self, flight: FlightPlan) -> FlightPlan:
-        state = self._aircraft[flight.aircraft]
+        state, profile = self._aircraft[flight.aircraft], self._network.profile(flight)
+        flight = replace(flight, level_m=self._reserved.free_level(profile, flight.takeoff))
         self._added.append((flight, state))
         self._by_pair.setdefault(flight.pair, []).append(flight)
         self._reserved.add(reservations_of(self._network, flight), flight.takeoff)
         self._stands.add(flight)
-        self._place(after_flight(self._network, state, self._network.profile(flight), flight.takeoff, flight.charging))
+        self._place(after_flight(self._network, state, profile, flight.takeoff, flight.charging))
         return flight
 
     def _draft(

@@ -18,9 +18,11 @@ def has_aircraft(network: Network, id: int) -> bool:
 
 
 def can_fly(network: Network, flight: FlightPlan) -> bool:
-    """Rule 1: whether the flight has a route and the time that its aircraft needs, and charges before it leaves."""
+    """Rule 1: whether it has a route, the time that it needs and no unknown level, and charges on the ground."""
     profile = network.type_of(flight.aircraft).by_pair.get(flight.pair)
     if profile is None or flight.landing != flight.takeoff + profile.steps:
+        return False
+    if flight.level_m is not None and flight.level_m not in network.levels_m:
         return False
     step = 0
     for charge in flight.charging:
@@ -39,12 +41,15 @@ def largest_type(network: Network, pair: Pair) -> AircraftType:
 
 
 def speed_spreads(network: Network) -> dict[Link, int]:
-    """For each link that is flown at different speeds, how many steps longer the slowest takes than the fastest."""
+    """For each link that is flown at different speeds, how many steps longer the slowest takes than the fastest.
+
+    A spread of one step, as rounding gives, does not count: a flight can only catch up, and the slots forbid that.
+    """
     times: dict[Link, set[int]] = {}
     for profile in network.profiles:
         for link, steps in zip(profile.links, profile.link_steps, strict=True):
             times.setdefault(link, set()).add(steps)
-    return {link: max(steps) - min(steps) for link, steps in times.items() if len(steps) > 1}
+    return {link: max(steps) - min(steps) for link, steps in times.items() if max(steps) - min(steps) > 1}
 
 
 def with_profiles(network: Network, change: Callable[[AircraftType, FlightProfile], FlightProfile]) -> Network:

@@ -28,6 +28,8 @@ class FlightPlan(Struct, frozen=True):
     """If set, only requests made by this step board."""
     charging: tuple[Charge, ...] = ()
     """What is booked for its aircraft at the origin, where chargers or power are limited."""
+    level_m: float | None = None
+    """Its height between the terminal areas, where rule 9 is on. If that is not free at takeoff, it gets another."""
 
     @property
     def pair(self) -> tuple[str, str]:
@@ -41,6 +43,7 @@ class Reason(StrEnum):
     ROUTE = "route"
     SLOT = "slot"
     OVERTAKING = "overtaking"
+    AIRSPACE = "airspace"
     APPROACH = "approach"
     DEPARTURE = "departure"
     PADS = "pads"

@@ -10,6 +10,7 @@ from functools import cached_property, lru_cache
 from msgspec import Struct
 
 from shared.model.aircraft import Aircraft, AircraftType, Battery
+from shared.model.airspace import Airspace
 from shared.model.flight import FlightPlan
 from shared.model.route import FlightProfile, Pair
 from shared.model.steps import FOREVER, Window
@@ -64,6 +65,12 @@ class Network(Struct, frozen=True, dict=True):
     """Whether a flight leaves only for a stand that is free already, or that an aircraft leaves together with it."""
     recovery_steps: int = 0
     """From the landing of a stranded aircraft until it can fly again."""
+    airspace: Airspace | None = None
+
+    @property
+    def levels_m(self) -> tuple[float, ...]:
+        """The heights at which aircraft fly. There are none where rule 9 is off."""
+        return self.airspace.levels_m if self.airspace else ()
 
     @cached_property
     def step_hours(self) -> float:

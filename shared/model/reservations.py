@@ -3,17 +3,22 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, cast
 
+from shared.model.airspace import Levels, Trajectory
 from shared.model.chargers import Chargers, charging_reservations
 from shared.model.fleet import speed_spreads
 from shared.model.flight import FlightPlan, Reason
 from shared.model.network import Network, Vertiport
 from shared.model.pads import Pads
-from shared.model.resources import Curfews, LinkOrder, Reservation, Resource, ResourceId, Slot
+from shared.model.resources import LEVELS, Curfews, LinkOrder, Reservation, Resource, ResourceId, Slot
+from shared.model.route import FlightProfile
 
 
 def reservations_of(network: Network, flight: FlightPlan) -> Iterable[Reservation]:
     """All that the flight needs, apart from a stand."""
-    needs = network.profile(flight).reservations
+    profile = network.profile(flight)
+    needs = profile.reservations
+    if flight.level_m is not None:
+        needs = *needs[:-1], Reservation(LEVELS, 0, Trajectory(profile.nodes, profile.offsets, flight.level_m))
     return (*needs, *charging_reservations(flight)) if flight.charging else needs
 
 
@@ -43,7 +48,7 @@ class ReservationTable:
             resources[Reason.OVERTAKING, repr(link)] = LinkOrder(spread)
         for vertiport in network.vertiports:
             resources |= ground_resources(vertiport, Pads(vertiport.pads, network.pad_separation))
-        return cls(resources)
+        return cls(resources | {LEVELS: Levels(network.airspace)})
 
     def __contains__(self, resource: ResourceId) -> bool:
         return resource in self._resources
@@ -85,6 +90,10 @@ class ReservationTable:
     def chargers(self, vertiport: str) -> Chargers:
         """To read: the charging that is booked at a vertiport that limits it."""
         return cast(Chargers, self._resources[Reason.CHARGERS, vertiport])
+
+    def free_level(self, profile: FlightProfile, step: int) -> float | None:
+        """The first level that is free for a takeoff at this step, if there is one."""
+        return cast(Levels, self._resources[LEVELS]).free(step, Trajectory(profile.nodes, profile.offsets))
 
     def to_change(self, id: ResourceId) -> Any:
         """The resource, which no copy shares from now on. If its limits change, its reservations stay as they are."""

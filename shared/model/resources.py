@@ -13,6 +13,9 @@ from shared.model.steps import Window
 ResourceId = tuple[Reason, str]
 """Its kind, which is also the reason given when it is full, and the id of its vertiport or waypoint."""
 
+LEVELS: ResourceId = Reason.AIRSPACE, ""
+"""The one resource of the whole network."""
+
 
 class Reservation(NamedTuple):
     """One use of a resource by a flight."""
@@ -20,8 +23,8 @@ class Reservation(NamedTuple):
     resource: ResourceId
     offset: int
     """The steps from the takeoff to this use."""
-    use: float = 0
-    """What the resource must know of it: whether the aircraft arrives, its steps in a link, or its kW."""
+    use: Any = 0
+    """What the resource must know of it: whether the aircraft arrives, its steps in a link, its kW or its way."""
 
     def explain(self, takeoff: int) -> str:
         """The rule that a flight breaks if this reservation does not fit."""
@@ -32,6 +35,7 @@ class Reservation(NamedTuple):
             Reason.APPROACH: f"rule 3 (approach): {place} has another landing at step {step}",
             Reason.PADS: f"rule 4 (pads): no pad at {place} is free at step {step}",
             Reason.OVERTAKING: f"rule 2 (order): it would overtake or be overtaken on the link {place}",
+            Reason.AIRSPACE: "rule 9 (airspace): at every level it would come too close to another flight",
             Reason.CURFEW: f"a curfew: {place} has one at step {step}",
             Reason.CHARGERS: f"the limits of charging: {place} has no charger or power left at step {step}",
         }[kind]

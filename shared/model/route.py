@@ -6,8 +6,9 @@ from itertools import pairwise
 
 from msgspec import Struct
 
+from shared.model.airspace import Trajectory
 from shared.model.flight import Reason
-from shared.model.resources import Reservation, landing_reservations
+from shared.model.resources import LEVELS, Reservation, landing_reservations
 
 Pair = tuple[str, str]
 """An origin and a destination, by vertiport id."""
@@ -98,8 +99,9 @@ class FlightProfile(Route, frozen=True, dict=True):
 
     @cached_property
     def reservations(self) -> tuple[Reservation, ...]:
-        """All that a flight needs, apart from a stand and charging. Pads come last: they take longest to check."""
+        """All that a flight needs, apart from a stand and charging. Pads, and last any level, take longest to check."""
         takeoff = (Reservation((kind, self.origin), 0) for kind in (Reason.DEPARTURE, Reason.PADS))
         needs = *takeoff, *landing_reservations(self.destination, self.steps), *self.slots
         needs += tuple(reservation for reservation in self.extra if reservation not in needs)
-        return tuple(sorted(needs, key=lambda reservation: reservation.resource[0] is Reason.PADS))
+        any_level = Reservation(LEVELS, 0, Trajectory(self.nodes, self.offsets))
+        return *sorted(needs, key=lambda reservation: reservation.resource[0] is Reason.PADS), any_level

@@ -159,6 +159,8 @@ class Takeoff(Event, frozen=True):
     flight: FlightPlan
     kwh: float
     """In the battery, before the flight's energy is taken."""
+    level_m: float | None = None
+    """The one that it really flies at."""
 
 
 class Payload(Event, frozen=True):
@@ -201,6 +203,7 @@ class Diversion(Event, frozen=True):
 
     flight: FlightPlan
     alternate: str
+    level_m: float | None = None
 
 
 class Charging(Event, frozen=True):

@@ -62,6 +62,8 @@ class Recorder:
         self._planned_until = 0  # A policy may wait on purpose. It counts for up to a day.
         self._charging: dict[int, Aircraft] = {}  # those that have landed where charging is limited
         self.late_passages: dict[int, tuple[tuple[str, int], ...]] = {}
+        self.levels: dict[int, list[float | None]] = {}
+        """By flight, that of its takeoff and that of each diversion."""
         self.charges = ChargeLog(network)
         self._trips: dict[int, TripRow] = {}
         self._booked: dict[Request, int] = {}
@@ -117,20 +119,22 @@ class Recorder:
             case m.Refusal(flight, reason) | m.Cancellation(flight, reason) if flight.id in self._unflown:
                 outcome = "refused" if isinstance(envelope.body, m.Refusal) else "cancelled"
                 self._mishaps.setdefault(flight.id, _mishap(flight, envelope.step, outcome, reason, envelope.sender))
-            case m.Takeoff(f, kwh):
+            case m.Takeoff(f, kwh, level_m):
                 self.airborne += 1
                 self._unflown.pop(f.id, None)
                 self._mishaps.pop(f.id, None)
                 self._flights[f.id] = FlightRow(
                     f.id, f.aircraft, f.origin, f.destination, f.takeoff, f.landing, takeoff_kwh=round(kwh, 6) or None
                 )
+                self.levels[f.id] = [level_m]
             case m.Boarded(id, pad, requests) if id in self._flights:
                 self._board(self._flights[id], pad, requests)
             case m.Parked(id, pad) if id in self._flights:
                 self._land(self._flights[id], pad, envelope.step)
             case m.Landing() as landing:
                 self._note_landing(landing, envelope.step)
-            case m.Diversion(flight, alternate):
+            case m.Diversion(flight, alternate, level_m):
+                self.levels[flight.id].append(level_m)
                 self._flights[flight.id].destination = alternate
             case m.Abandoned(requests):
                 for trip in self._leave_queue(requests, envelope.step):

@@ -142,7 +142,7 @@ class RunState:
         flights, trips, mishaps = recorder.flights(), recorder.trips(), recorder.mishaps(last_step)
         _add_file_rows(setup.scenario, self._made, trips, flights)
         unlimited = self.network.unlimited_fleet
-        passages = complete_flights(self.network, setup.scenario.km, flights, recorder.late_passages)
+        passages = complete_flights(self.network, setup.scenario.km, flights, recorder.late_passages, recorder.levels)
         recorder.charges.add_unlimited(flights, last_step)
         tables = flights, trips, recorder.cycles, mishaps
         result = Result(setup.scenario, setup.faults, Summary(), *tables, [], None, passages, recorder.charges.rows())

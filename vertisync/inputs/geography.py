@@ -4,6 +4,9 @@ import math
 
 EARTH_RADIUS_KM = 6371.0088
 
+Position = tuple[float, float]
+"""A latitude and a longitude."""
+
 
 def distance_km(lat1: float, lon1: float, lat2: float, lon2: float) -> float:
     """Along the great circle."""

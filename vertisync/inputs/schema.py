@@ -11,6 +11,7 @@ from vertisync.inputs import limits
 from vertisync.inputs.clock import Clock, format_time
 from vertisync.inputs.documents import Time, TomlTable, Whole, either
 from vertisync.inputs.files import Frame, is_visible, quoted
+from vertisync.inputs.geography import Position
 from vertisync.inputs.row_counts import REASONS
 
 
@@ -80,6 +81,12 @@ def _curve(points: list[list[float]]) -> list[list[float]]:
     if not any(kw for _, kw in points):
         raise ValueError("this never charges. Give a point more than 0 kW")
     return points
+
+
+def _levels(levels: list[float]) -> list[float]:
+    if len(set(levels)) < len(levels):
+        raise ValueError("a level is listed twice. List each once")
+    return levels
 
 
 _OR_NUMBER = BeforeValidator(lambda value: str(value) if type(value) is int and abs(value) < 10**18 else value)
@@ -210,6 +217,11 @@ class WaypointTable(TomlTable):
     lat: Latitude | None = None
     lon: Longitude | None = None
 
+    @property
+    def position(self) -> Position | None:
+        """If it has one."""
+        return None if self.lat is None or self.lon is None else (self.lat, self.lon)
+
 
 class VertiportTable(WaypointTable):
     """`[[vertiports]]`"""
@@ -243,6 +255,16 @@ class NetworkTable(TomlTable):
     waypoints: list[WaypointTable] = Field(default=[], max_length=limits.WAYPOINTS)
     links: list[LinkTable] | None = Field(default=None, max_length=limits.PAIRS)
     routes: list[list[Id]] | None = Field(default=None, max_length=limits.PAIRS)
+
+
+class AirspaceTable(TomlTable):
+    """`[airspace]`"""
+
+    separation_m: NotNegative = 600
+    levels_m: Annotated[list[Positive], Field(min_length=1, max_length=100), AfterValidator(_levels)] = Field(
+        default=[300.0, 400.0, 500.0, 600.0]
+    )
+    terminal_km: Positive = 1.5
 
 
 class ProfileTable(TomlTable):
@@ -377,6 +399,7 @@ class ScenarioFile(TomlTable):
     costs: CostsTable | None = None
     vertiports: list[VertiportTable] = Field(max_length=limits.VERTIPORTS)
     network: NetworkTable = NetworkTable()
+    airspace: AirspaceTable = AirspaceTable()
     demand: DemandTable
     ground: GroundTable | None = None
     map: MapTable | None = None

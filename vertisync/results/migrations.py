@@ -62,7 +62,7 @@ def _with_earlier_demand(scenario: Scenario, seed: int) -> Scenario:
 def _from_version_0_1(stored: Result) -> Result:
     """What it did not write follows from its flights. The summary gets attributes only: its keys stay the file's."""
     summary, network = stored.summary, stored.scenario.network
-    passages = complete_flights(network, stored.scenario.km, stored.flights, {})
+    passages = complete_flights(network, stored.scenario.km, stored.flights, {}, {})
     log = ChargeLog(with_unlimited_fleet(network) if summary.unlimited_fleet else network)
     log.add_unlimited(sorted(stored.flights, key=lambda flight: flight.takeoff_step), summary.last_step)
     summary.vertiports = {v.id: {"peak_kw": log.peak_kw(v.id)} for v in network.vertiports}

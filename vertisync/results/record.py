@@ -20,9 +20,16 @@ DIGITS = 6
 
 
 def complete_flights(
-    network: Network, km: Mapping[Link, float], flights: Iterable[FlightRow], late: Mapping[int, Sequence[Passage]]
+    network: Network,
+    km: Mapping[Link, float],
+    flights: Iterable[FlightRow],
+    late: Mapping[int, Sequence[Passage]],
+    levels: Mapping[int, Sequence[float | None]],
 ) -> list[PassageRow]:
-    """Fill in what each row lacks, and return all passages. `late` has those of the flights that were off plan."""
+    """Fill in what each row lacks, and return all passages. `late` has those of the flights that were off plan.
+
+    `levels` has each flight's at its takeoff, and then at each diversion.
+    """
     passages: list[PassageRow] = []
     for row in flights:
         type, destination = network.type_of(row.aircraft), row.planned_destination or row.destination
@@ -32,7 +39,11 @@ def complete_flights(
         track = late.get(row.flight) or [
             (node, row.takeoff_step + offset) for node, offset in zip(route.nodes, route.offsets, strict=True)
         ]
-        passages += [PassageRow(row.flight, node, step) for node, step in track]
+        later = iter(levels.get(row.flight, ()))
+        row.level_m = level = next(later, None)
+        for (before, _), (node, step) in pairwise([("", 0), *track]):
+            level = next(later, level) if node == before else level
+            passages.append(PassageRow(row.flight, node, step, level))
         links = [(start, end) for (start, _), (end, _) in pairwise(track) if start != end]
         row.km = round(sum(km[link] for link in links), 3) if all(link in km for link in links) else None
         row.aircraft_type, row.planned_destination = type.id, destination

@@ -36,6 +36,8 @@ class FlightRow(Struct, gc=False):
     emergency: int = 0
     recovery_kwh: float | None = None
     """What was brought to its aircraft, if the flight left it stranded."""
+    level_m: float | None = None
+    """The level that it took off for, where rule 9 is on."""
 
 
 class PassageRow(Struct, gc=False):
@@ -44,6 +46,8 @@ class PassageRow(Struct, gc=False):
     flight: int
     node: str
     step: int
+    level_m: float | None = None
+    """That of the route which it is on. A diversion may have another than the flight."""
 
 
 class ChargeRow(Struct, gc=False):

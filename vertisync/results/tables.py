@@ -24,7 +24,16 @@ Row = TypeVar("Row", bound=msgspec.Struct)
 
 OPTIONAL = ("booked_step", "source_row", "source_id", "door_to_door_minutes", "ground_minutes", "recovery_kwh")
 """Fields whose columns come last in a table, and only if some row has a value."""
-ADDED = ("aircraft_type", "km", "kwh", "planned_destination", "planned_landing_step", "hold_steps", "emergency")
+ADDED = (
+    "aircraft_type",
+    "km",
+    "kwh",
+    "planned_destination",
+    "planned_landing_step",
+    "hold_steps",
+    "emergency",
+    "level_m",
+)
 """Fields whose columns follow the clock times. A new one goes here, so that the other columns keep their places."""
 CURE = "Restore the file, or run the scenario again."
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:[,.'\s]\d{3})+")

@@ -9,7 +9,7 @@ from shared.model.paths import shortest_paths
 from shared.model.route import Link, Pair
 from vertisync.inputs.clock import Clock
 from vertisync.inputs.documents import Mistake, duration_steps, place
-from vertisync.inputs.geography import bearing_degrees, distance_km
+from vertisync.inputs.geography import Position, bearing_degrees, distance_km
 from vertisync.inputs.schema import ScenarioFile, WaypointTable
 from vertisync.scenario.aircraft import TypeFigures
 
@@ -26,8 +26,11 @@ class Links:
         self.nodes = self._read_nodes()
         self.km: dict[Link, float] = {}
         """The length of each link that has one."""
+        self.lines: dict[Link, tuple[Position, ...]] = {}
+        """The points of each link whose ends have positions."""
         self.steps: dict[Link, int] = {}
-        """The steps of each link in still air, at the network's speed. Routes are chosen by these."""
+        """The steps of each link in still air, at the network's speed."""
+        self._milliseconds: dict[Link, int] = {}  # The same, to choose routes by. Whole numbers add up exactly.
         self._read_links()
         self._vertiports = {vertiport.id for vertiport in file.vertiports}
         self.routes = list(self._shortest_routes() if file.network.routes is None else self._read_routes())
@@ -38,14 +41,15 @@ class Links:
             raise Mistake(where, f"{node!r} is neither a vertiport nor a waypoint. {suggest(node, self.nodes)}")
 
     def offsets(self, nodes: tuple[str, ...], type: TypeFigures) -> tuple[int, ...]:
-        """The type's steps from takeoff to each node of a route."""
+        """The type's steps from takeoff to each node of a route. Only the time from takeoff is rounded up.
+
+        So waypoints do not make a route longer, and a flight may pass several in one step.
+        """
         minutes = [self._minutes(link, type) for link in pairwise(nodes)]
         minutes[0] += type.departure_minutes
         minutes[-1] += type.approach_minutes
         what = f"the route from {nodes[0]} to {nodes[-1]}"
-        steps = [max(1, duration_steps(self._clock, part, "network", what)) for part in minutes]
-        duration_steps(self._clock, sum(steps) * self._clock.step_minutes, "network", what)
-        return tuple(accumulate(steps, initial=0))
+        return 0, *(max(1, duration_steps(self._clock, total, "network", what)) for total in accumulate(minutes))
 
     def check_wind(self, type: TypeFigures) -> None:
         """Refuse a wind in which `offsets` cannot be worked out."""
@@ -81,10 +85,8 @@ class Links:
         return Mistake(where, f"the link from {link[0]} to {link[1]} has no {what}. {cure}")
 
     def _positions(self, link: Link) -> tuple[float, float, float, float] | None:
-        a, b = self.nodes[link[0]], self.nodes[link[1]]
-        if a.lat is None or a.lon is None or b.lat is None or b.lon is None:
-            return None
-        return a.lat, a.lon, b.lat, b.lon
+        a, b = self.nodes[link[0]].position, self.nodes[link[1]].position
+        return (*a, *b) if a and b else None
 
     def _read_nodes(self) -> dict[str, WaypointTable]:
         if len(self._file.vertiports) < 2:
@@ -119,6 +121,8 @@ class Links:
 
     def _add(self, link: Link, minutes: float | None, where: str) -> None:
         ends, what = self._positions(link), "this"
+        if ends:
+            self.lines[link] = ends[:2], ends[2:]
         if minutes and self._file.network.cruise_kmh:
             self.km[link] = minutes * self._file.network.cruise_kmh / 60
         elif ends:
@@ -131,6 +135,7 @@ class Links:
             cure = "Give it minutes in network.links, or give both ends lat and lon and set network.cruise_kmh."
             raise self._lacks(link, "flight time", cure)
         self.steps[link] = max(1, duration_steps(self._clock, minutes, where, what))
+        self._milliseconds[link] = round(minutes * 60_000)
 
     def _read_routes(self) -> Iterator[tuple[str, ...]]:
         pairs: set[Pair] = set()
@@ -152,8 +157,8 @@ class Links:
 
     def _shortest_routes(self) -> Iterator[tuple[str, ...]]:
         graph: dict[str, dict[str, int]] = {}
-        for (start, end), steps in self.steps.items():
-            graph.setdefault(start, {})[end] = steps
+        for (start, end), time in self._milliseconds.items():
+            graph.setdefault(start, {})[end] = time
         waypoints = self.nodes.keys() - self._vertiports
         for origin in self._file.vertiports:
             paths = shortest_paths(graph, origin.id, waypoints)

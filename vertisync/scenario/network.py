@@ -15,6 +15,7 @@ from vertisync.inputs.clock import Clock
 from vertisync.inputs.documents import Mistake, check_window, duration_steps, place, within
 from vertisync.inputs.schema import ScenarioFile, VertiportTable
 from vertisync.scenario.aircraft import TypeFigures, battery_in_steps, check_fleet, read_fleet, read_types, within_range
+from vertisync.scenario.airspace import build_airspace
 from vertisync.scenario.circuits import reachable, with_uses
 from vertisync.scenario.links import Links
 
@@ -71,6 +72,7 @@ class NetworkBuilder:
             patience=None if patience is None else clock.steps(patience),
             charge_in_turnaround=operations.charge_in_turnaround,
             recovery_steps=duration_steps(clock, recovery, "operations.recovery_minutes"),
+            airspace=build_airspace(file, self.links.lines),
         )
         network = with_uses(network, self._refit)
         may_need_extra = len(self._flying) > 1 or any(vertiport.curfews for vertiport in file.vertiports)

@@ -19,6 +19,7 @@ from vertisync.inputs import limits
 from vertisync.inputs.clock import Clock
 from vertisync.inputs.documents import Mistake, document_of, locate, read_toml
 from vertisync.inputs.files import is_visible
+from vertisync.inputs.geography import Position
 from vertisync.inputs.outline import read_outline
 from vertisync.inputs.row_counts import RowCounts
 from vertisync.inputs.schema import ScenarioFile
@@ -49,6 +50,8 @@ class Scenario:
     """The steps of each link in still air, at the network's speed. A type's own are in its profiles."""
     km: Mapping[Link, float]
     """The length of each link for which the scenario gives one."""
+    lines: Mapping[Link, tuple[Position, ...]]
+    """The points of each link whose ends have positions: its start, any bends, and its end."""
     types: Mapping[str, TypeFigures]
     """Its aircraft types by id, in the file's units. A scenario that lists none has one, called "default"."""
     fleet: Mapping[str, Mapping[str, int]]
@@ -242,7 +245,7 @@ def _compile(file: ScenarioFile, source: str, folder: Path, earlier: "RecordedDe
         check_requests(replace(demand, trips=recorded.trips.only(recorded.trips.busiest()).trips), network)
     demand = replace(demand, notice=clock.steps(file.demand.notice_minutes))
     outline = read_outline(folder / file.map.geojson, file.vertiports) if file.map else None
-    model = clock, network, demand, built.links.steps, built.links.km, built.types, built.fleet
+    model = clock, network, demand, built.links.steps, built.links.km, built.links.lines, built.types, built.fleet
     return Scenario(file.name or name_of(Path(source)), file, *model, source, folder, tuple(notes), recorded, outline)
 
 

@@ -112,6 +112,9 @@ def network_rules(
     cure = "Add links, or take it out"
     yield Rule("network.waypoints.*", lambda node: node.id not in used, "no link of a route leads there", cure)
     yield Rule("network.links.*", lambda link: (link.origin, link.destination) not in used, "no route uses it")
+    yield Rule("airspace", not network.airspace, "a node has no position", "Give each lat and lon, or take it out")
+    is_off = not file.airspace.separation_m
+    yield Rule("airspace.levels_m airspace.terminal_km", is_off, "airspace.separation_m is 0", quiet=bool(settings))
     over, moved = "it is over before the clock starts", any(key.startswith("clock.") for key in settings)
     yield Rule("vertiports.*.curfews.*", lambda curfew: curfew.end <= file.clock.start, over, quiet=moved)
     for key in TypeCostsTable.model_fields:
