@@ -89,7 +89,7 @@ def test_lines_are_cut_at_longitude_180(tmp_path, longitudes, parts, seconds):
 
     _, files = export(fiji(*longitudes), tmp_path)
     flight = next(feature for feature in features(files.flights) if feature["origin"] == "A")
-    assert [[lon for lon, _ in line] for line in lines(flight)] == parts
+    assert [[lon for lon, *_ in line] for line in lines(flight)] == parts
     assert (flight["type"] == "MultiLineString") == (len(parts) > 1)
     assert [at - flight["seconds"][0] for at in flight["seconds"]] == seconds
     assert lines(flight)[0][1][1] == (-17.05 if seconds[1] == 30 else -17.1)

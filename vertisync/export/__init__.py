@@ -38,6 +38,6 @@ def write_exports(result: Result, folder: Path) -> Exports:
                 f"{flight.destination!r}. Restore the file, or run the scenario again."
             )
     network, flights, commands = folder / "network.geojson", folder / "flights.geojson", folder / "bluesky.scn"
-    write_network(network, scenario, places, flown)
-    write_flights(flights, scenario.clock, places, flown)
+    write_network(network, scenario, flown)
+    write_flights(flights, scenario, flown)
     return Exports(network, flights, commands, write_bluesky(commands, scenario, places, flown))

@@ -40,11 +40,11 @@ class Clock:
         """Whether a time before the start would be on the clock a day later, as 01:00 would from 22:00 to 26:00."""
         return seconds < self.start_seconds and seconds + DAY < self.end_seconds
 
-    def seconds_at(self, step: int) -> float:
+    def seconds_at(self, step: float) -> float:
         """Since midnight."""
         return self.start_seconds + step * self.step_minutes * 60
 
-    def time_at(self, step: int) -> str:
+    def time_at(self, step: float) -> str:
         """Such as "06:03:30". Hours may pass 24."""
         return format_time(self.seconds_at(step))
 

@@ -67,7 +67,7 @@ def _activity(run: RunData) -> Chart:
     empty = time.in_progress((f.takeoff_step, f.landing_step) for f in run.flights if not f.passengers)
     states = [("With passengers", loaded, LOADED), ("Flying empty", empty, EMPTY)]
     if run.fleet:
-        turning = time.in_progress((f.landing_step, f.landing_step + t.turnaround) for f, t, _, _ in run.tracks)
+        turning = time.in_progress((f.landing_step, f.landing_step + t.turnaround) for f, t, *_ in run.tracks)
         states += [("In turnaround", turning, {"color": ORANGE})] if run.network.turnaround else []
         states.append(("Parked", len(run.fleet) - loaded - empty - turning, {"color": "#e3e8ed"}))
     traces = [
