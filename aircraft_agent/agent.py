@@ -12,10 +12,10 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from aircraft_agent.airspace import Airspace
 from aircraft_agent.dynamics import Dynamics, Flight
 from aircraft_agent.guard import TakeoffGuard
 from aircraft_agent.own import FleetRules
+from aircraft_agent.traffic import Traffic
 from shared.model.aircraft import Aircraft
 from shared.model.disruptions import Disruptions, flights_can_be_late
 from shared.model.energy import after_charge, after_landing, kwh_at
@@ -42,8 +42,8 @@ class Fleet(Agent):
         self._disruptions = disruptions
         self._can_be_late = flights_can_be_late(network, disruptions)
         self._aircraft = {aircraft.id: aircraft for aircraft in network.fleet}
-        self._airspace = Airspace(network, disruptions, dynamics)
-        self._guard = TakeoffGuard(network, disruptions, self._aircraft, self._airspace)
+        self._traffic = Traffic(network, disruptions, dynamics)
+        self._guard = TakeoffGuard(network, disruptions, self._aircraft, self._traffic)
         self._flown: set[int] = set()
         self._slow_turnarounds: dict[int, list[tuple[int, int]]] = {}  # aircraft and steps lost, by planned end
         self._reporter = Reporter()
@@ -71,7 +71,7 @@ class Fleet(Agent):
                 case m.PadClearance() as answer:
                     answers[m.vertiport_id(envelope.sender)] = answer
                 case m.Payload(plan, passengers):  # A flight has paid for full seats, and gets back what it saves.
-                    flight = self._airspace.flights[plan.id]
+                    flight = self._traffic.flights[plan.id]
                     flight.kwh += flight.route.kwh - flight.type.kwh_used(flight.route, passengers)
                     self._update(self._landed(flight, plan.landing))
                 case m.Poll():
@@ -94,18 +94,18 @@ class Fleet(Agent):
             self._cleared.append(plan.id)
 
     def _fly(self, answers: dict[str, m.PadClearance]) -> None:
-        step, airspace = self._step, self._airspace
+        step, traffic = self._step, self._traffic
         if not self._can_be_late:
             self._admit_departures()
-            for flight in airspace.advance(step) if self._flown_step < step else ():
+            for flight in traffic.advance(step) if self._flown_step < step else ():
                 self._land(flight)
         elif self._flown_step < step:
-            airspace.advance(step)
-            for flight in (flight for flights in airspace.holding.values() for flight in flights):
+            traffic.advance(step)
+            for flight in (flight for flights in traffic.holding.values() for flight in flights):
                 self._follow(flight, step)
             self._admit_departures()
-            for at in sorted({*self._guard.departures, *airspace.holding}):
-                holding = airspace.states(at, step, self._guard.is_full(at)) if at in airspace.holding else ()
+            for at in sorted({*self._guard.departures, *traffic.holding}):
+                holding = traffic.states(at, step, self._guard.is_full(at)) if at in traffic.holding else ()
                 request = m.PadRequest(self._guard.departures.get(at), holding)
                 self._outbox.append(Outgoing((m.vertiport_name(at),), request))
         else:
@@ -122,51 +122,66 @@ class Fleet(Agent):
             if self._own and not reason:
                 kwh = kwh_at(self._network, guard.aircraft_for(plan), step)
                 reason = None if self._own.allows_takeoff(plan, kwh) else Reason.OPERATOR
+            if not reason and self._traffic.without_level(
+                [flight := guard.new_flight(plan)], step, not self._can_be_late
+            ):
+                reason = Reason.AIRSPACE
             if reason:
                 self._cancel(plan, reason)
                 continue
             guard.admit(plan)
             if not self._can_be_late:
-                self._take_off(plan)
+                self._take_off(flight)
         guard.by_step.pop(step, None)
 
     def _use_pads(self, answers: dict[str, m.PadClearance]) -> None:
-        guard, airspace = self._guard, self._airspace
+        guard, traffic = self._guard, self._traffic
         due = ((guard.departures.get(at), answer.takeoff) for at, answer in answers.items())
-        leaving = [plan for plan, cleared in due if plan and plan.id == cleared]
-        while self._network.stands_from_takeoff and (plan := guard.without_free_stand(leaving)):
-            leaving.remove(plan)
-            self._cancel(plan, Reason.STANDS)
+        leaving = {plan: guard.new_flight(plan) for plan, cleared in due if plan and plan.id == cleared}
+        while objection := self._last_objection(leaving, answers):
+            plan, reason = objection
+            del leaving[plan]
+            self._cancel(plan, reason)
             if guard.is_full(plan.origin):  # A landing there was cleared for the stand of this aircraft.
                 answers[plan.origin] = replace(answers[plan.origin], landing=None)
         for at, answer in answers.items():
-            landing = next((f for f in airspace.holding.get(at, ()) if f.plan.id == answer.landing), None)
-            # With no turnaround, an aircraft can land and leave in one step. Pads see its takeoff first all the same.
-            plan = guard.departures.get(at)
-            if plan and plan in leaving and not self._flies(plan.aircraft, apart_from=landing):
-                self._take_off(plan)
-            elif plan:
-                self._cancel(plan, Reason.HELD)
+            landing = next((f for f in traffic.holding.get(at, ()) if f.plan.id == answer.landing), None)
+            if (departure := guard.departures.get(at)) in leaving:
+                self._take_off(leaving[departure])
+            elif departure:
+                self._cancel(departure, Reason.HELD)
             if landing:
                 self._land(landing)
         for at, answer in answers.items():
-            for flight in airspace.holding.get(at, [])[:]:
-                if airspace.diverts(flight, self._step, flight.plan.id in answer.no_room, guard.free_stands):
+            for flight in traffic.holding.get(at, [])[:]:
+                if traffic.diverts(flight, self._step, flight.plan.id in answer.no_room, guard.free_stands):
                     self._outbox.append(
-                        addressed(m.Diversion(flight.plan, flight.route.destination, flight.plan.level_m), at)
+                        addressed(m.Diversion(flight.plan, flight.route.destination, flight.level_m), at)
                     )
                     self._follow(flight, self._step + flight.route.steps)
 
-    def _take_off(self, plan: FlightPlan) -> None:
-        flight = self._guard.new_flight(self._guard.departures.pop(plan.origin))
+    def _last_objection(
+        self, leaving: dict[FlightPlan, Flight], answers: dict[str, m.PadClearance]
+    ) -> tuple[FlightPlan, Reason] | None:
+        """Against one of the flights that have a pad. Each that stays changes what the others find."""
+        if self._network.stands_from_takeoff and (plan := self._guard.without_free_stand(list(leaving))):
+            return plan, Reason.STANDS
+        for plan in leaving:  # With no turnaround, an aircraft can land and leave in one step. Its takeoff is first.
+            if self._flies(plan.aircraft, apart_from=answers[plan.origin].landing):
+                return plan, Reason.HELD
+        flight = self._traffic.without_level(list(leaving.values()), self._step)
+        return (flight.plan, Reason.AIRSPACE) if flight else None
+
+    def _take_off(self, flight: Flight) -> None:
+        plan = self._guard.departures.pop(flight.plan.origin)
         self._flown.add(plan.id)
-        self._airspace.enter(flight, self._step)
-        self._outbox.append(addressed(m.Takeoff(plan, flight.kwh + flight.route.kwh, plan.level_m)))
+        self._traffic.enter(flight, self._step)
+        self._outbox.append(addressed(m.Takeoff(plan, flight.kwh + flight.route.kwh, flight.level_m)))
         self._update(self._landed(flight, plan.landing))
 
     def _land(self, flight: Flight) -> None:
         plan, step = flight.plan, self._step
-        self._airspace.leave(self._airspace.flights.pop(plan.id))
+        self._traffic.leave(self._traffic.flights.pop(plan.id))
         self._guard.release(plan)
         passages = tuple(flight.passages) if step > plan.landing else ()
         landing = m.Landing(plan, flight.kwh, passages, flight.hold_steps, flight.emergency)
@@ -191,8 +206,8 @@ class Fleet(Agent):
     def _cancel(self, plan: FlightPlan, reason: Reason) -> None:
         self._outbox.append(addressed(m.Cancellation(plan, self._guard.cancel(plan, reason))))
 
-    def _flies(self, aircraft: int, apart_from: Flight | None = None) -> bool:
-        return any(f.plan.aircraft == aircraft and f is not apart_from for f in self._airspace.flights.values())
+    def _flies(self, aircraft: int, apart_from: int | None = None) -> bool:
+        return any(f.plan.aircraft == aircraft and id != apart_from for id, f in self._traffic.flights.items())
 
     def _landed(self, flight: Flight, step: int) -> Aircraft:
         return after_landing(self._network, flight.plan.aircraft, flight.route.destination, step, flight.kwh)
@@ -223,7 +238,7 @@ class Fleet(Agent):
             for clearance in guard.clearances():
                 if reason := guard.why_void(clearance, step):
                     self._cancel(clearance.flight, reason)
-        for flight in self._airspace.flights.values() if self._can_be_late else ():
+        for flight in self._traffic.flights.values() if self._can_be_late else ():
             self._follow(flight, flight.expected_landing(step))
         for id, lost in self._slow_turnarounds.pop(step, ()):
             aircraft = self._aircraft[id]
@@ -232,7 +247,7 @@ class Fleet(Agent):
     def _report(self, serial: int, whole: bool) -> None:
         step, k = self._step, self._network.pad_separation
         self._landed_late = [(at, landing) for at, landing in self._landed_late if landing + k > step]
-        expected = ((f, f.expected_landing(step)) for f in self._airspace.flights.values() if self._can_be_late)
+        expected = ((f, f.expected_landing(step)) for f in self._traffic.flights.values() if self._can_be_late)
         report = m.FleetReport(
             serial=serial,
             whole=whole,
@@ -247,8 +262,8 @@ class Fleet(Agent):
         self._changed, self._cleared, self._slowest_steps = {}, [], None
 
     def _alarm(self, now: Moment) -> Moment:
-        is_flying = self._airspace.flights or self._guard.departures
-        flying = min([self._airspace.dynamics.next_step() if is_flying else FOREVER, *self._guard.by_step])
+        is_flying = self._traffic.flights or self._guard.departures
+        flying = min([self._traffic.dynamics.next_step() if is_flying else FOREVER, *self._guard.by_step])
         watches = self._own or (is_flying and self._can_be_late)
         return min(
             self._reporter.alarm(now, 0 if watches else min(self._slow_turnarounds, default=FOREVER)),

@@ -1,8 +1,9 @@
 """What moves the aircraft. Dynamics know no rule of the ground: they only say when a flight is over its vertiport."""
 
+import heapq
 from abc import ABC, abstractmethod
-from collections import deque
-from collections.abc import Callable, Sequence
+from collections import defaultdict, deque
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field
 
 from shared.model.aircraft import KWH_TOLERANCE, AircraftType, Battery
@@ -24,11 +25,14 @@ class Flight:
     """That of its plan, or of its last diversion."""
     kwh: float
     """What it lands with, if it loses no more time."""
+    level_m: float | None = None
     passages: list[tuple[str, int]] = field(default_factory=list)
     link: int = 0
     """Which of the route's links it is in. After the last, it holds."""
     delays: dict[Link, int] = field(default_factory=dict)
     """The steps that it is going to lose. Nobody knows of them before it is due to leave that link."""
+    owed_steps: int = 0
+    """Those of its delays that rule 9 did not let it lose on the way. It loses them over its destination."""
     hold_steps: int = 0
     emergency: bool = False
 
@@ -43,6 +47,11 @@ class Flight:
         return self.passages[-1][1] + self.route.link_steps[self.link]
 
     @property
+    def steps(self) -> list[int]:
+        """When it was at each node of its route, as far as it has come."""
+        return [step for _, step in self.passages[-1 - self.link :]]
+
+    @property
     def is_holding(self) -> bool:
         """Whether it has left its last link."""
         return self.link == len(self.route.links)
@@ -55,12 +64,21 @@ class Flight:
         """By what is known before the flying of `step`."""
         is_delayed = not self.is_holding and self.due < step
         leaves = self.due + self.delays.get(self.route.links[self.link], 0) if is_delayed else step
-        return self.soonest_landing(max(step, leaves))
+        return self.soonest_landing(max(step, leaves)) + self.owed_steps
+
+    def hold(self) -> None:
+        """Wait for one step over a vertiport."""
+        self.hold_steps += 1
+        self.kwh -= self.battery.hold_kwh
 
     def steps_to(self, kwh: float) -> int:
         """How many steps it can hold before it has less than this. It is negative if it would arrive with less."""
         spare, rate = self.kwh - kwh + KWH_TOLERANCE, self.battery.hold_kwh
         return int(min(FOREVER, spare // rate)) if rate else FOREVER if spare >= 0 else -1
+
+
+Forecast = dict[Flight, list[int]]
+"""When each flight is at each node of its route, if none loses more time than rule 2 takes from it."""
 
 
 class Dynamics(ABC):
@@ -73,6 +91,10 @@ class Dynamics(ABC):
     @abstractmethod
     def advance(self, step: int) -> list[Flight]:
         """Fly a step, and return those that arrive. Where flights can be late, update `passages`, `link` and `kwh`."""
+
+    def foresee(self, new: Sequence[Flight], step: int) -> Forecast:
+        """For these flights if they start in this step, and for any that they would slow down."""
+        return {flight: [step + offset for offset in flight.route.offsets] for flight in new}
 
     def next_step(self) -> int:
         """Before this step, `advance` would have nothing to do. By default it is called in each step of a flight."""
@@ -96,41 +118,116 @@ class OnTime(Dynamics):
 
 
 class LinkQueues(Dynamics):
-    """Flights are delayed and slow down, and rule 2 holds on the steps that they really fly.
+    """Flights are delayed and slow down, and rules 2 and 9 hold on the steps that they really fly.
 
-    A link is a queue. Only its first flight may leave it, one in a step, and only to a waypoint that no other flight
-    passes in that step. Its delay ends early if the flights in the link `must_hurry`.
+    A delay is granted one step at a time. It ends early if the flights in its link `must_hurry`. If one more step would
+    cause a `conflict`, the flight goes on, and loses the rest over its destination.
     """
 
-    def __init__(self, disruptions: Disruptions, must_hurry: Callable[[Sequence[Flight], int], bool]) -> None:
+    def __init__(
+        self,
+        disruptions: Disruptions,
+        must_hurry: Callable[[Sequence[Flight], int], bool],
+        conflict: Callable[[Forecast], Flight | None],
+    ) -> None:
         self._disruptions = disruptions
         self._must_hurry = must_hurry
-        self._links: dict[Link, deque[Flight]] = {}
+        self._conflict = conflict
+        self._forecast: Forecast = {}
+        self._overhead: list[Flight] = []  # those that are at their destinations, and still owe steps
+
+    def foresee(self, new: Sequence[Flight], step: int) -> Forecast:
+        return through_queues(self._rivals(new) | {flight: [step] for flight in new}, step + 1)
 
     def start(self, flight: Flight, step: int) -> None:
         if step == flight.plan.takeoff:  # A diversion has no delays.
             for link, steps in self._disruptions.draw_delays("air", flight.plan.id, flight.route, step):
                 flight.delays[link] = flight.delays.get(link, 0) + steps
-        self._links.setdefault(flight.route.links[0], deque()).append(flight)
+        self._forecast |= self.foresee([flight], step)
 
     def advance(self, step: int) -> list[Flight]:
-        passed: set[str] = set()
-        arrived = []
-        due = [(link, queue) for link, queue in self._links.items() if any(flight.due <= step for flight in queue)]
-        for link, queue in sorted(due, key=lambda item: (item[1][0].due, item[1][0].plan.id)):
-            first, is_waypoint = queue[0], queue[0].link + 1 < len(queue[0].route.links)
-            if link in first.delays and self._must_hurry(queue, step):
-                del first.delays[link]
-            if first.due + first.delays.get(link, 0) <= step and not (is_waypoint and link[1] in passed):
-                passed.add(link[1])
-                first.passages.append((link[1], step))
-                first.link += 1
-                if is_waypoint:
-                    self._links.setdefault(first.route.links[first.link], deque()).append(queue.popleft())
-                else:
-                    arrived.append(queue.popleft())
-                if not queue:
-                    del self._links[link]
-            for flight in queue:
-                flight.kwh -= flight.battery.cruise_kwh * (flight.due <= step)
+        self._grant_delays(step)
+        for flight, steps in list(self._forecast.items()):
+            while not flight.is_holding and steps[flight.link + 1] == step:
+                flight.link += 1
+                flight.passages.append((flight.route.nodes[flight.link], step))
+            if flight.is_holding:
+                del self._forecast[flight]
+                self._overhead.append(flight)
+            elif flight.due <= step:
+                flight.kwh -= flight.battery.cruise_kwh
+        arrived = [flight for flight in self._overhead if not flight.owed_steps or self._must_hurry([flight], step)]
+        for flight in arrived:
+            flight.owed_steps = 0
+            self._overhead.remove(flight)
+        for flight in self._overhead:
+            flight.owed_steps -= 1
+            flight.hold()
         return arrived
+
+    def _grant_delays(self, step: int) -> None:
+        """To the flights that would leave a link in this step, and have time to lose in it."""
+        held: set[tuple[Flight, Link]] = set()
+        while due := next(filter(None, (self._delay_left(f, step) for f in self._forecast if f.delays)), None):
+            flight, link, steps = due
+            rivals = self._rivals([flight])
+            behind = (other for other in rivals if other is not flight and other.route.links[other.link] == link)
+            if not self._must_hurry([flight, *sorted(behind, key=lambda other: rivals[other][-1])], step):
+                slower = through_queues(rivals, step, held | {(flight, link)})
+                if not self._conflict(slower):
+                    held.add((flight, link))
+                    self._forecast |= slower
+                    continue
+                flight.owed_steps += steps
+            del flight.delays[link]
+
+    def _delay_left(self, flight: Flight, step: int) -> tuple[Flight, Link, int] | None:
+        route, steps = flight.route, self._forecast[flight]
+        for link, least, entered, left in zip(route.links, route.link_steps, steps, steps[1:], strict=False):
+            if left == step and (more := entered + least + flight.delays.get(link, 0) - step) > 0:
+                return flight, link, more
+        return None
+
+    def _rivals(self, flights: Sequence[Flight]) -> Forecast:
+        """Those in the air that may meet one of these in a queue, with their steps so far."""
+        routes, at_waypoints = {f.route.nodes for f in flights}, any(f.route.waypoints for f in flights)
+        return {f: f.steps for f in self._forecast if f.route.nodes in routes or (at_waypoints and f.route.waypoints)}
+
+
+def through_queues(so_far: Forecast, first: int, held: Container[tuple[Flight, Link]] = ()) -> Forecast:
+    """Rule 2, from the step `first` on. In that step, the `held` flights stay in their links.
+
+    A link is a queue. Only its first flight may leave it, one in a step, and only to a waypoint that no other flight
+    passes in that step. Of two that want a waypoint, the one that was due first gets it.
+    """
+    forecast = {flight: list(steps) for flight, steps in so_far.items()}
+    queues: defaultdict[Link, deque[Flight]] = defaultdict(deque)
+    turns: list[tuple[int, int, int, Link]] = []  # when the first of each queue tries to leave it
+    taken: set[tuple[object, int]] = set()
+
+    def call(link: Link, step: int) -> None:
+        flight = queues[link][0]
+        due = forecast[flight][-1] + flight.route.link_steps[len(forecast[flight]) - 1]
+        heapq.heappush(turns, (max(step, due), due, flight.plan.id, link))
+
+    def join(flight: Flight, step: int) -> None:
+        link = flight.route.links[len(forecast[flight]) - 1]
+        queues[link].append(flight)
+        if len(queues[link]) == 1:
+            call(link, step)
+
+    for flight in sorted(forecast, key=lambda flight: forecast[flight][-1]):
+        join(flight, first)
+    while turns:
+        step, _, _, link = heapq.heappop(turns)
+        flight = queues[link][0]
+        is_last = link[1] == flight.route.destination
+        slot = link if is_last else link[1], step
+        if slot not in taken and not (step == first and (flight, link) in held):
+            taken.add(slot)
+            forecast[queues[link].popleft()].append(step)
+            if not is_last:
+                join(flight, step)
+        if queues[link]:
+            call(link, step + 1)
+    return forecast

@@ -4,8 +4,8 @@ from collections.abc import Container, Mapping, Sequence
 
 from msgspec.structs import replace
 
-from aircraft_agent.airspace import Airspace
 from aircraft_agent.dynamics import Flight
+from aircraft_agent.traffic import Traffic
 from shared.model.aircraft import Aircraft
 from shared.model.disruptions import Disruptions
 from shared.model.energy import after_flight, why_unable
@@ -22,13 +22,13 @@ class TakeoffGuard:
     """Keeps the clearances, and says why a flight may not leave. A clearance is good for its own step, and no other."""
 
     def __init__(
-        self, network: Network, disruptions: Disruptions, aircraft: Mapping[int, Aircraft], airspace: Airspace
+        self, network: Network, disruptions: Disruptions, aircraft: Mapping[int, Aircraft], traffic: Traffic
     ) -> None:
-        """It only reads `aircraft` and `airspace`, which are the fleet's."""
+        """It only reads `aircraft` and `traffic`, which are the fleet's."""
         self._network = network
         self._disruptions = disruptions
         self._aircraft = aircraft
-        self._airspace = airspace
+        self._traffic = traffic
         self._reserved = ReservationTable.of(network)  # the planned slots of the departures and the flights in the air
         self._cancelled: dict[FlightPlan, Reason] = {}
         self.by_step: dict[int, dict[FlightPlan, Clearance]] = {}
@@ -102,14 +102,14 @@ class TakeoffGuard:
         if network.has_stands and not network.stands_from_takeoff and not self._has_stand(flight):
             return Reason.STANDS
         new = (self.new_flight(plan) for plan in (flight, *others) if plan.destination == flight.destination)
-        is_held = self._disruptions.make_flights_late and not self._airspace.has_time_for(new, step)
+        is_held = self._disruptions.make_flights_late and not self._traffic.has_time_for(new, step)
         return Reason.HELD if is_held else None
 
     def new_flight(self, plan: FlightPlan) -> Flight:
         """The flight as it would be after its takeoff."""
         network, route = self._network, self._network.profile(plan)
         kwh = after_flight(network, self.aircraft_for(plan), route, plan.takeoff).kwh
-        return Flight(plan, network.type_of(plan.aircraft), route, kwh)
+        return Flight(plan, network.type_of(plan.aircraft), route, kwh, plan.level_m)
 
     def without_free_stand(self, leaving: Sequence[FlightPlan]) -> FlightPlan | None:
         """Of the flights that have a pad in this step, one whose stand is not free once all of them have left."""
@@ -132,7 +132,7 @@ class TakeoffGuard:
 
     def is_full(self, vertiport: str) -> bool:
         """Of aircraft that have landed."""
-        return self.free_stands(vertiport, {flight.plan.aircraft for flight in self._airspace.flights.values()}) <= 0
+        return self.free_stands(vertiport, {flight.plan.aircraft for flight in self._traffic.flights.values()}) <= 0
 
     def aircraft_for(self, flight: FlightPlan) -> Aircraft:
         """One that does not exist is nowhere."""
@@ -141,7 +141,7 @@ class TakeoffGuard:
 
     def _has_stand(self, flight: FlightPlan) -> bool:
         """Whether it can land as planned, after those that come before it and the cleared departures."""
-        there, landing, airborne = flight.destination, flight.landing, self._airspace.flights.values()
+        there, landing, airborne = flight.destination, flight.landing, self._traffic.flights.values()
         cleared = (clearance.flight for clearance in self.clearances())
         leaving = {other.aircraft for other in cleared if other.origin == there and other.takeoff <= landing}
         later = {other.plan.aircraft for other in airborne if other.expected_landing(flight.takeoff) > landing}

@@ -5,7 +5,7 @@ from collections import Counter
 
 from msgspec.structs import replace
 
-from aircraft_agent.airspace import MOST_HOLD_MINUTES
+from aircraft_agent.traffic import MOST_HOLD_MINUTES
 from central_planner.dispatch import RESCUE_MINUTES
 from shared.model.aircraft import Aircraft
 from shared.model.airways import Airways

@@ -8,8 +8,10 @@ vertiport. A flight leaves or diverts only if each can still wait for one landin
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 from aircraft_agent.dynamics import Dynamics, Flight, LinkQueues, OnTime
+from aircraft_agent.separation import Separation
 from shared.model.aircraft import KWH_TOLERANCE
 from shared.model.disruptions import Disruptions, flights_can_be_late
 from shared.model.energy import low_kwh
@@ -20,7 +22,7 @@ MOST_HOLD_MINUTES = 30
 """At one vertiport, for an aircraft that can divert. After twice as long in all, it is an emergency."""
 
 
-class Airspace:
+class Traffic:
     """Every flight in the air."""
 
     def __init__(self, network: Network, disruptions: Disruptions, dynamics: Dynamics | None) -> None:
@@ -29,11 +31,18 @@ class Airspace:
         self._most_hold = max(1, round(MOST_HOLD_MINUTES / network.step_minutes))
         self._bound_for: dict[str, list[Flight]] = {vertiport.id: [] for vertiport in network.vertiports}
         can_be_late = flights_can_be_late(network, disruptions)
-        self.dynamics = dynamics or (LinkQueues(disruptions, self._must_hurry) if can_be_late else OnTime())
+        self._separation = Separation(network)
+        queues = LinkQueues(disruptions, self._must_hurry, self._separation.conflict)
+        self.dynamics = dynamics or (queues if can_be_late else OnTime())
         self.flights: dict[int, Flight] = {}
         """By id."""
         self.holding: dict[str, list[Flight]] = {}
         """By vertiport."""
+
+    def without_level(self, new: Sequence[Flight], step: int, start: bool = True) -> Flight | None:
+        """Give each a level. Or return one that may not start now. With `start`, all must then `enter`, or none."""
+        blocked = self._separation.conflict(self.dynamics.foresee(new, step), new, start) if new else None
+        return blocked if blocked is None or blocked in new else new[-1]
 
     def enter(self, flight: Flight, step: int) -> None:
         """A flight starts on its route."""
@@ -46,12 +55,13 @@ class Airspace:
     def advance(self, step: int) -> list[Flight]:
         """Fly one step, and return those that have begun to hold."""
         for flight in (flight for flights in self.holding.values() for flight in flights):
-            flight.hold_steps += 1
-            flight.kwh -= flight.battery.hold_kwh
+            flight.hold()
         arrived = self.dynamics.advance(step)
         for flight in arrived:
             flight.emergency |= flight.kwh < flight.battery.reserve_kwh / 2 - 1000 * KWH_TOLERANCE
             self.holding.setdefault(flight.route.destination, []).append(flight)
+        if arrived:
+            self._separation.forget_before(min(flight.plan.takeoff for flight in self.flights.values()))
         return arrived
 
     def leave(self, flight: Flight) -> None:
@@ -97,16 +107,16 @@ class Airspace:
         is_low = here in self._network.without_chargers and flight.steps_to(self._low_kwh(flight)) < 2
         may_divert = (has_no_room or is_low) and not flight.emergency
         options = self._diversions(flight, step, free_stands) if may_divert else ()
-        best = min(options, key=lambda other: (other.route.steps, other.route.destination), default=None)
-        if best:
-            entered = (other.route.links[0] for other in self.flights.values() if other.passages[-1] == (here, step))
-            is_free = best.route.links[0] not in entered
-            is_last_chance = best.steps_to(self._low_kwh(best)) < k + 2
-            if is_free and (is_low or is_last_chance or step - flight.passages[-1][1] >= self._most_hold):
-                self.leave(flight)
-                flight.route, flight.delays, flight.kwh = best.route, {}, best.kwh
-                self.enter(flight, step)
-                return True
+        options = sorted(options, key=lambda other: (other.route.steps, other.route.destination))
+        is_last_chance = options and options[0].steps_to(self._low_kwh(options[0])) < k + 2
+        if options and (is_low or is_last_chance or step - flight.passages[-1][1] >= self._most_hold):
+            entered = {other.route.links[0] for other in self.flights.values() if other.passages[-1] == (here, step)}
+            for best in takewhile(lambda other: other.route.links[0] not in entered, options):
+                if not self.without_level([best], step):
+                    self.leave(flight)
+                    flight.route, flight.delays, flight.kwh, flight.level_m = best.route, {}, best.kwh, best.level_m
+                    self.enter(flight, step)
+                    return True
         flight.emergency |= self._steps_to_emergency(flight) <= 0
         return False
 
