@@ -217,6 +217,7 @@ def test_the_files_costs_and_exports_of_a_run(tmp_path):
     assert set(result.summary) <= set(Summary.__annotations__)
     assert listed("results.md", "costs") == set(result.summary.costs)
     rare = {"scenario-map.geojson", "policy.py", "agent-1.py", "code.json", "failure.txt", "messages-1.log", ".lock"}
+    rare.add("scenario-zones.geojson")
     assert listed("results.md", "a-runs-folder") == {path.name for path in result.folder.iterdir()} | rare
     features = [f for path in (exports.network, exports.flights) for f in json.loads(path.read_text())["features"]]
     manual = {kind.strip("`"): {"kind", *names(others)} for _, kind, _, others in rows("results.md", "geojson")}

@@ -1,7 +1,8 @@
-"""A user's GeoJSON file of coasts or districts, cut down to what a map of the network shows."""
+"""A user's GeoJSON file: its shapes, and for a coast or districts what a map of the network shows of them."""
 
 import json
 import math
+import re
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import groupby
@@ -21,6 +22,8 @@ _MARGIN = 1.5
 """What is kept on each side of the network, as a multiple of its size. A wide map of a tall network shows that much."""
 _FINEST = 1 / 4000
 """The smallest detail that is kept, as a share of the network's size."""
+_NAME_KEYS = "name$", ".*name", "nom", "title|label|designator", "ident$|id$"
+"""Patterns for the property that names a feature, the best first."""
 
 Box = tuple[float, float, float, float]
 
@@ -45,7 +48,7 @@ def _outline(data: bytes, name: str, network: Box) -> str:
     size = max((east - west) * narrowing, north - south)
     up, across = _MARGIN * size, _MARGIN * size / narrowing
     box = west - across, south - up, east + across, north + up
-    near = _clipped(_shapes(data, name), box)
+    near = _clipped(shapely.get_parts(read_shapes(data, name)[1]), box)
     if not len(near):
         raise BadInput(f"{name}: it has no area or line near the vertiports. Check that longitude comes first.")
     # An area is simplified as its rings, because shapely would repair it, which takes minutes if it crosses itself.
@@ -94,27 +97,35 @@ def check_points(data: bytes, name: str) -> None:
         raise BadInput(f"{name}: a shape has more than {limits.MAP_POINTS:,} points, the limit. Simplify it.")
 
 
-def _shapes(data: bytes, name: str) -> Any:
-    """An array of each area and line that the file has."""
+def read_shapes(data: bytes, name: str) -> tuple[list[str], list[Any]]:
+    """The names, which may be empty, and the areas and lines. A point is None."""
     import shapely
 
     cure = "Save it as GeoJSON, in degrees of longitude and latitude (EPSG:4326)"
     check_points(data, name)
     if data.startswith((b"\0\0\x27\x0a", b"SQLite", b"PK\3\4")):
-        raise BadInput(f"{name}: a map cannot be a shapefile, a GeoPackage or an archive. {cure}.")
-    text, whole = text_of(data, name), []
+        raise BadInput(f"{name}: this cannot be a shapefile, a GeoPackage or an archive. {cure}.")
+    text, names, shapes = text_of(data, name), list[str](), list[Any]()
 
     def take(entry: dict[str, Any]) -> dict[str, Any]:  # At once, because lists of numbers take much memory.
-        if entry.get("type") in ("LineString", "MultiLineString", "Polygon", "MultiPolygon") and "coordinates" in entry:
-            whole.append(shapely.geometry.shape(entry))
-        return {"type": entry.get("type")}
+        kind = str(entry.get("type")).lower().removeprefix("multi")
+        if kind in ("point", "linestring", "polygon") and "coordinates" in entry:
+            shapes.append(None if kind == "point" else shapely.geometry.shape(entry))
+        elif kind == "feature":
+            names.extend([_name_of(entry)] * (len(shapes) - len(names)))
+        return {key: value for key, value in entry.items() if isinstance(value, str)}
 
     try:
-        if not json.loads(text, object_hook=take)["type"]:
+        if not json.loads(text, object_hook=take).get("type"):
             raise ValueError("it has no type")
-        shapes = shapely.get_parts(whole or [None])
     except Exception as error:  # A wrong shape shows in any way at all.
         raise BadInput(f"{name}: this is not GeoJSON ({quoted(str(error))}). {cure}.") from error
     if not (abs(shapely.get_coordinates(shapes)) <= 360).all():
         raise BadInput(f"{name}: its coordinates are not degrees. {cure}.")
-    return shapes
+    return names + [""] * (len(shapes) - len(names)), shapes or [None]
+
+
+def _name_of(feature: dict[str, Any]) -> str:
+    given = (feature.get("properties") or {}).items()
+    found = (text for pattern in _NAME_KEYS for key, text in given if re.match(pattern, key.lower()) and text.strip())
+    return " ".join(next(found, "").split())

@@ -265,6 +265,7 @@ class AirspaceTable(TomlTable):
         default=[300.0, 400.0, 500.0, 600.0]
     )
     terminal_km: Positive = 1.5
+    avoid: FileName | None = None
 
 
 class ProfileTable(TomlTable):

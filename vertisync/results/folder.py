@@ -31,7 +31,7 @@ FORMAT = 1
 PACKAGES = ("vertisync", "highspy", "msgpack", "msgspec", "numpy", "pulp", "pyzmq", "scipy")
 RUN, SCENARIO, FAULTS, SUMMARY, LOG = "run.json", "scenario.toml", "faults.toml", "summary.json", "messages.log"
 LOCK, STUDY = ".lock", "study.json"
-INPUTS = SCENARIO, "scenario-trips.csv", "scenario-map.geojson", FAULTS
+INPUTS = SCENARIO, "scenario-trips.csv", "scenario-map.geojson", "scenario-zones.geojson", FAULTS
 _OTHER_FOLDER = "Give ", Argument("out"), " a new folder"
 
 

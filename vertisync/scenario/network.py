@@ -14,6 +14,7 @@ from vertisync.inputs import limits
 from vertisync.inputs.clock import Clock
 from vertisync.inputs.documents import Mistake, check_window, duration_steps, place, within
 from vertisync.inputs.schema import ScenarioFile, VertiportTable
+from vertisync.plurals import counted
 from vertisync.scenario.aircraft import TypeFigures, battery_in_steps, check_fleet, read_fleet, read_types, within_range
 from vertisync.scenario.airspace import build_airspace
 from vertisync.scenario.circuits import reachable, with_uses
@@ -23,12 +24,13 @@ from vertisync.scenario.links import Links
 class NetworkBuilder:
     """Checks a file's routes, vertiports and fleet. It raises `Mistake` at the first that is wrong."""
 
-    def __init__(self, file: ScenarioFile, clock: Clock) -> None:
+    def __init__(self, file: ScenarioFile, clock: Clock, zone_file: bytes | None) -> None:
         self._file = file
         self._clock = clock
         self._without_chargers = {vertiport.id for vertiport in file.vertiports if vertiport.chargers == 0}
         self.types = read_types(file)
-        self.links = Links(file, clock, next(filter(None, (type.cruise_kmh for type in self.types.values())), None))
+        speed = next(filter(None, (type.cruise_kmh for type in self.types.values())), None)
+        self.links = Links(file, clock, speed, zone_file)
         self.fleet = read_fleet(file, self.types)
         check_fleet(file.vertiports)
         self._problems: defaultdict[Pair, list[str]] = defaultdict(list)
@@ -56,7 +58,7 @@ class NetworkBuilder:
         if origin == destination:
             return f"{origin} is both the origin and the destination. Change one of them."
         no_route = f"there is no route from {origin} to {destination}. Add one to the network, or take out this demand."
-        return self._out_of_range(origin, destination) or no_route
+        return self.links.no_way.get((origin, destination)) or self._out_of_range(origin, destination) or no_route
 
     def _network(self) -> Network:
         file, clock, operations = self._file, self._clock, self._file.operations
@@ -79,7 +81,12 @@ class NetworkBuilder:
         return with_extra_reservations(network) if may_need_extra else network
 
     def notes(self) -> Iterator[Mistake]:
-        """On aircraft that are left where they cannot fly."""
+        """On zones that do not work as they seem to, and on aircraft that are left where they cannot fly."""
+        if count := self.links.closed and self.links.closed.without_area:
+            problem = f"a point or a line closes nothing, and the file has {count:,} of them"
+            yield Mistake("airspace.avoid", f"{problem}. Draw each zone as an area.")
+        for why in list(self.links.no_way.values())[:1]:
+            yield Mistake("airspace.avoid", f"{counted(len(self.links.no_way), 'pair')} cannot be flown: {why}")
         for type in self._flying:
             origins = {profile.origin for profile in type.profiles}
             if type.id in self._too_windy:

@@ -35,7 +35,7 @@ _REPLACES = {
     "demand.dates": ("date",),
 }
 """The keys of `[demand]` that go when one of these is given from outside."""
-FILE_KEYS = "demand.trips", "demand.table", "demand.zones", "map.geojson"
+FILE_KEYS = "demand.trips", "demand.table", "demand.zones", "airspace.avoid", "map.geojson"
 
 
 class _Amounts(TomlTable):

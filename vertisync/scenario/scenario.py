@@ -18,7 +18,7 @@ from shared.model.route import Link
 from vertisync.inputs import limits
 from vertisync.inputs.clock import Clock
 from vertisync.inputs.documents import Mistake, document_of, locate, read_toml
-from vertisync.inputs.files import is_visible
+from vertisync.inputs.files import is_visible, read_bytes
 from vertisync.inputs.geography import Position
 from vertisync.inputs.outline import read_outline
 from vertisync.inputs.row_counts import RowCounts
@@ -28,10 +28,20 @@ from vertisync.scenario.demand import check_requests, demand_notes, listed_deman
 from vertisync.scenario.network import NetworkBuilder
 from vertisync.scenario.overrides import Changes
 from vertisync.scenario.prices import check_tariff
-from vertisync.scenario.unused import ANY_USE, FlownAs, Unused, misplaced_keys, network_rules, rate_rules, trip_rules
+from vertisync.scenario.unused import (
+    ANY_USE,
+    FlownAs,
+    Rule,
+    Unused,
+    misplaced_keys,
+    network_rules,
+    rate_rules,
+    trip_rules,
+)
 from vertisync.writing import write_file, write_unless_taken
 
 if TYPE_CHECKING:
+    from vertisync.inputs.closed_zones import Zone
     from vertisync.scenario.recorded import RecordedDemand
     from vertisync.scenario.travellers import Travellers
     from vertisync.trips.demand_file import DemandFile
@@ -66,6 +76,10 @@ class Scenario:
     """Its file of demand, as it was read."""
     outline: str | None = field(compare=False)
     """What a map of it shows of `map.geojson`, as GeoJSON."""
+    zones: "tuple[Zone, ...]"
+    """The closed zones that are near its links."""
+    zone_file: bytes | None = field(compare=False)
+    """The whole file of `airspace.avoid`, as it was read."""
     settings: Mapping[str, object] = field(default_factory=dict, compare=False)
     """The keys that were given from outside its file."""
 
@@ -77,7 +91,8 @@ class Scenario:
         file, settings, read_keys = self.file, self.settings, self.recorded.file.rows.used_keys if self.recorded else ()
         of_network = network_rules(file, self.network, self.types, settings, use)
         of_trips = trip_rules(file, self.demand, read_keys, bool(self.travellers), settings)
-        return Unused(file, [*of_network, *rate_rules(file, settings, use), *of_trips])
+        far = Rule("airspace.avoid", not self.zones, "no zone is near the vertiports", "Check its coordinates")
+        return Unused(file, [far, *of_network, *rate_rules(file, settings, use), *of_trips])
 
     def refuse_unused(self, keys: Iterable[str], use: FlownAs = ANY_USE) -> None:
         """Raise `BadInput` for the first of these dotted keys that has no effect."""
@@ -152,10 +167,12 @@ class Scenario:
         """
         changes = Changes(settings or {}, aircraft, demand_scale, trips, strict, self.settings)
         earlier = self.recorded if trips is None else None
-        return assemble(self.file.document(), self.source, self.folder, changes, earlier=earlier)
+        return assemble(
+            self.file.document(), self.source, self.folder, changes, earlier=earlier, zone_file=self.zone_file
+        )
 
     def save(self, path: str | Path) -> None:
-        """Write a copy that needs no other file, but for its recorded trips and its map, which go beside it."""
+        """Write a copy that needs no other file, but for its recorded trips, zones and map, which go beside it."""
         path = Path(path)
         document: dict[str, Any] = self.file.document() | {"name": self.name}
         if self.file.aircraft_types:
@@ -164,6 +181,9 @@ class Scenario:
             trips = path.with_name(f"{path.stem}-trips.csv")
             document["demand"] = self.recorded.save(self.file.demand, self.dates, trips)
             document["demand"]["source_rows"] = {"used": rows.used, **rows.left_out}
+        if self.zone_file:
+            zones = write_unless_taken(path.with_name(f"{path.stem}-zones.geojson"), self.zone_file)
+            document["airspace"]["avoid"] = zones.name
         if self.outline:
             outline = write_unless_taken(path.with_name(f"{path.stem}-map.geojson"), self.outline.encode())
             document["map"] = {"geojson": outline.name}
@@ -204,10 +224,14 @@ def assemble(
     changes: Changes,
     text: str = "",
     earlier: "RecordedDemand | DemandFile | None" = None,
+    zone_file: bytes | None = None,
 ) -> Scenario:
-    """`text` is the document's own, for line numbers. `earlier` is a file of demand that was read before."""
+    """`text` is the document's own, for line numbers. `earlier`, a file of demand, and `zone_file` were read before."""
     try:
-        scenario = _compile(changes.apply(document, folder), source, folder, earlier)
+        file = changes.apply(document, folder)
+        if zone_file is None or changes.values.keys() & {"airspace", "airspace.avoid"}:
+            zone_file = read_bytes(folder / file.airspace.avoid, limits.MAP_BYTES) if file.airspace.avoid else None
+        scenario = _compile(file, source, folder, earlier, zone_file)
     except Mistake as mistake:
         raise changes.refusal(mistake, source, text) from None
     scenario = dataclasses.replace(scenario, settings={**changes.earlier, **changes.values})
@@ -217,7 +241,13 @@ def assemble(
     return dataclasses.replace(scenario, notes=(*scenario.notes, *notes))
 
 
-def _compile(file: ScenarioFile, source: str, folder: Path, earlier: "RecordedDemand | DemandFile | None") -> Scenario:
+def _compile(
+    file: ScenarioFile,
+    source: str,
+    folder: Path,
+    earlier: "RecordedDemand | DemandFile | None",
+    zone_file: bytes | None,
+) -> Scenario:
     clock = file.clock.as_clock()
     if clock.end_seconds <= clock.start_seconds:
         raise Mistake("clock.end", 'this is not after clock.start. Write 2 a.m. of the next day as "26:00".')
@@ -227,7 +257,7 @@ def _compile(file: ScenarioFile, source: str, folder: Path, earlier: "RecordedDe
     for mistake in Unused(file, misplaced_keys(file)).notes():
         raise mistake
     check_tariff(file)
-    built = NetworkBuilder(file, clock)
+    built = NetworkBuilder(file, clock, zone_file)
     network, notes = built.network, [f"{source}: {note}" for note in built.notes()]
     if file.demand.trips is None and file.demand.table is None:
         recorded, demand = None, listed_demand(file.demand, clock, built)
@@ -239,14 +269,17 @@ def _compile(file: ScenarioFile, source: str, folder: Path, earlier: "RecordedDe
         notes += (f"{recorded.file.rows.source}: {note}" for note in recorded.chosen.notes)
     notes += (f"{source}: {note}" for note in demand_notes(file, bool(recorded and recorded.travellers)))
     if not network.routes:
-        raise Mistake("network", "no vertiport has a route to another. Add links, or routes.")
+        why = next((f": {why}" for why in built.links.no_way.values()), ". Add links, or routes.")
+        raise Mistake("network", f"no vertiport has a route to another{why}")
     check_requests(demand, network)
     if recorded and file.demand.dates:
         check_requests(replace(demand, trips=recorded.trips.only(recorded.trips.busiest()).trips), network)
     demand = replace(demand, notice=clock.steps(file.demand.notice_minutes))
     outline = read_outline(folder / file.map.geojson, file.vertiports) if file.map else None
     model = clock, network, demand, built.links.steps, built.links.km, built.links.lines, built.types, built.fleet
-    return Scenario(file.name or name_of(Path(source)), file, *model, source, folder, tuple(notes), recorded, outline)
+    zones = built.links.closed.near(built.links.lines.values()) if built.links.closed else ()
+    files = recorded, outline, zones, zone_file
+    return Scenario(file.name or name_of(Path(source)), file, *model, source, folder, tuple(notes), *files)
 
 
 def name_of(path: Path) -> str:
