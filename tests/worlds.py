@@ -94,6 +94,7 @@ def random_scenario(rng: random.Random, extras=True, real=False, one_way=False, 
         document["demand"]["notice_minutes"] = rng.randint(1, 50) / 2
     if real:
         _add_real_aircraft(rng, document, max(sum(links[link] for link in pairwise(route)) for route in routes))
+        _add_airspace(random.Random(str(vertiports) + str(links)), document)
     return build_scenario(document)
 
 
@@ -163,6 +164,25 @@ def _add_real_aircraft(rng, document, longest):
         demand["trips"] = _parties(rng, pairs)
 
 
+def _airspace(rng):
+    """Mostly much tighter than the default, so that flights do wait for a level."""
+    return {
+        "separation_m": rng.choice([0, 150, 600, 600, 2000, 5000]),
+        "levels_m": [300, 400, 500, 600][: rng.choice([1, 1, 2, 2, 4])],
+        "terminal_km": rng.choice([0.1, 0.5, 1.5, 3]),
+    }
+
+
+def _add_airspace(rng, document):
+    """Positions, levels, and links that are shorter than a step."""
+    network = document["network"]
+    for node in document["vertiports"] + network["waypoints"] if rng.random() < 0.7 else ():
+        node.update(lat=rng.uniform(40, 40.1), lon=rng.uniform(10, 10.1))
+        document["airspace"] = _airspace(rng)
+    for link in network["links"] if rng.random() < 0.3 else ():
+        link["minutes"] = max(0.05, link["minutes"] - rng.choice([0, 0.2, 0.4, 1]))
+
+
 @accepted
 def random_city(rng: random.Random, rush=False):
     """An hour on a map, with built-in types, few stands, and sites without chargers."""
@@ -187,6 +207,7 @@ def random_city(rng: random.Random, rush=False):
             "aircraft_types": [{"id": type, "like": type} for type in types],
             "vertiports": vertiports,
             "network": {"cruise_kmh": 200},
+            "airspace": _airspace(random.Random(str(vertiports))),
             "weather": {"wind_kmh": rng.choice([0, 0, 0, 25, 25, 60]), "wind_from_degrees": rng.randrange(360)},
             "demand": {"pairs": [{"from": a, "to": b, "per_hour": rng.uniform(2, 8) * (1 + rush)} for a, b in wanted]},
         }
