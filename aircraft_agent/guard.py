@@ -118,8 +118,9 @@ class TakeoffGuard:
             before = sum(other.destination == flight.destination for other in leaving[:count])
             lacking = before + 1 - self.free_stands(flight.destination, gone)
             soon = (c.flight for c in self.clearances() if c.flight.takeoff <= flight.takeoff + TOGETHER_STEPS)
-            ready = (other for other in soon if self.aircraft_for(other).ready <= other.takeoff)
-            if lacking > 1 or (lacking == 1 and flight not in ring_starts(self._network, [*leaving, *ready])):
+            ready = [other for other in soon if self.aircraft_for(other).ready <= other.takeoff]
+            is_freed = lacking == 1 and any(other.origin == flight.destination for other in ready)
+            if lacking > 0 and not (is_freed and flight in ring_starts(self._network, [*leaving, *ready])):
                 return flight
         return None
 
