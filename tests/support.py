@@ -101,4 +101,5 @@ def broken_rules(run, disruptions=Disruptions(), **changes):  # noqa: B008
 
 def on_time(scenario, flights):
     """The passages of these flights, if they keep to their plans."""
-    return complete_flights(scenario.network, scenario.km, map(replace, flights), {})
+    levels = {flight.flight: [flight.level_m] for flight in flights}
+    return complete_flights(scenario.network, scenario.km, map(replace, flights), {}, levels)

@@ -16,10 +16,10 @@ from vertisync.scenario.setup import Setup
 
 # Steps: A or B to C 6, C to A or B 6, pad separation 4, turnaround 2. Aircraft 1-3 start at A, and 4 at B.
 FLIGHTS = {
-    1: FlightRow(1, 1, "A", "C", 0, 6, 1, 1, 1),
-    2: FlightRow(2, 2, "A", "C", 1, 7, 2, 2, 1),
-    3: FlightRow(3, 4, "B", "C", 10, 16, 1, 1, 0),
-    4: FlightRow(4, 1, "C", "A", 11, 17, 2, 1, 0),
+    1: FlightRow(1, 1, "A", "C", 0, 6, 1, 1, 1, level_m=300),
+    2: FlightRow(2, 2, "A", "C", 1, 7, 2, 2, 1, level_m=400),
+    3: FlightRow(3, 4, "B", "C", 10, 16, 1, 1, 0, level_m=300),
+    4: FlightRow(4, 1, "C", "A", 11, 17, 2, 1, 0, level_m=400),
 }
 TRIPS = {1: TripRow(1, "A", "C", 1, 0, 0, 6, 1, "flown"), 2: TripRow(2, "A", "C", 1, 0, 1, 7, 2, "flown")}
 BATTERY = {"capacity_kwh": 20, "reserve_kwh": 5, "charge_kw": 120, "takeoff_kwh": 2, "cruise_kw": 100, "landing_kwh": 2}
@@ -76,6 +76,7 @@ def test_what_is_just_within_the_rules_passes(case):
         ("rule 7 (requests)", {"flights": {1: {"passengers": 0}}, "trips": {1: {"passengers": 0}}}),
         ("rule 8 (the end)", {"trips": {2: {"request": 3}}}),
         ("rule 8 (the end)", {"trips": {2: {"request_step": 60}}}),
+        ("rule 9 (airspace)", {"flights": {2: {"level_m": None}}}),
         (
             "seats",
             {"settings": {"operations.seats": 2}, "flights": {1: {"passengers": 3}}, "trips": {1: {"passengers": 3}}},

@@ -29,11 +29,13 @@ from vertisync.engine.parameters import checked
 from vertisync.engine.preflight import network_to_fly
 from vertisync.engine.recorder import Recorder
 from vertisync.results.audit import audit
+from vertisync.results.audit.airspace import close_approaches
 from vertisync.results.costs import costs_of
 from vertisync.results.record import complete_flights
 from vertisync.results.result import Result, Summary
 from vertisync.results.rows import FlightRow, TripRow
 from vertisync.results.summary import summarise
+from vertisync.results.tracks import tracks
 from vertisync.scenario.scenario import Scenario
 from vertisync.scenario.setup import Setup
 
@@ -146,12 +148,15 @@ class RunState:
         recorder.charges.add_unlimited(flights, last_step)
         tables = flights, trips, recorder.cycles, mishaps
         result = Result(setup.scenario, setup.faults, Summary(), *tables, [], None, passages, recorder.charges.rows())
-        result.violations.extend(audit(result, self.fault_plan.disruptions, unlimited, setup.has_own_demand))
+        approaches = close_approaches(setup.scenario, tracks(result))
+        disruptions = self.fault_plan.disruptions
+        result.violations.extend(audit(result, disruptions, unlimited, setup.has_own_demand, approaches))
         result.summary.update(
             summarise(setup, self.fault_plan, result, last_step),
             vertiports={v.id: {"peak_kw": recorder.charges.peak_kw(v.id)} for v in self.network.vertiports},
             rescued=sum(cycle.requests for cycle in recorder.cycles if cycle.status == RESCUE),
             unlimited_fleet=unlimited,
+            closest_m=round(approaches[0].metres, 1) if approaches else None,
             violations=len(result.violations),
             restarts=self.restarts,
             lost_messages=self.lockstep.radio.lost,

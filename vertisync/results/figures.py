@@ -113,6 +113,7 @@ _TABLE = (
     Figure("cost_chargers", "Chargers", use=MEAN, source="costs.chargers"),
     Figure("cost_peak_kw", "Peak power", use=MEAN, source="costs.peak_kw"),
     Figure("cost_energy", "Energy", use=MEAN, source="costs.energy"),
+    Figure("closest_m", "Closest approach", "m"),
 )
 FIGURES = {figure.key: figure for figure in _TABLE}
 """In the order of a study's columns. A new figure comes last, so that the others keep their places."""

@@ -82,6 +82,7 @@ class Summary(dict[str, Any]):
     refused_flights: dict[str, int]
     cancelled_flights: dict[str, int]
     unserved_pairs: list[UnservedPair]
+    closest_m: float | None
     violations: int
     restarts: int
     lost_messages: int

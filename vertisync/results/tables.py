@@ -23,18 +23,11 @@ from vertisync.writing import write_file
 Row = TypeVar("Row", bound=msgspec.Struct)
 
 OPTIONAL = ("booked_step", "source_row", "source_id", "door_to_door_minutes", "ground_minutes", "recovery_kwh")
-"""Fields whose columns come last in a table, and only if some row has a value."""
-ADDED = (
-    "aircraft_type",
-    "km",
-    "kwh",
-    "planned_destination",
-    "planned_landing_step",
-    "hold_steps",
-    "emergency",
-    "level_m",
-)
-"""Fields whose columns follow the clock times. A new one goes here, so that the other columns keep their places."""
+"""Fields whose columns follow those of `ADDED`, and only if some row has a value."""
+ADDED = ("aircraft_type", "km", "kwh", "planned_destination", "planned_landing_step", "hold_steps", "emergency")
+"""Fields whose columns follow the clock times."""
+LAST = ("level_m",)
+"""A new field goes here, so that the other columns keep their places."""
 CURE = "Restore the file, or run the scenario again."
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:[,.'\s]\d{3})+")
 
@@ -49,12 +42,13 @@ def columns(kind: type[Row], rows: Sequence[Row], clock: Clock) -> dict[str, Seq
         times = {f"{name[:-4]}time": list(map(time_at, cells[name])) for name in names if name.endswith("step")}
         return {**{name: cells[name] for name in names}, **times}
 
-    table = with_times([name for name in fields if name not in ADDED + OPTIONAL])
+    table = with_times([name for name in fields if name not in ADDED + OPTIONAL + LAST])
     if "request_step" in cells:
         waits = zip(cells["request_step"], cells["takeoff_step"], strict=True)
         table["wait_minutes"] = [None if end is None else clock.minutes(end - start) for start, end in waits]
     optional = [name for name in OPTIONAL if any(cell is not None for cell in cells.get(name, ()))]
-    return table | with_times([name for name in ADDED if name in fields] + optional)
+    table |= with_times([name for name in ADDED if name in fields] + optional)
+    return table | with_times([name for name in LAST if name in fields])
 
 
 def write_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:

@@ -5,25 +5,36 @@ really flown, the pads that were really used, and every charging period.
 """
 
 import math
+from collections.abc import Sequence
 
 from shared.model.disruptions import Disruptions
-from vertisync.results.audit import air, energy, ground, requests
+from vertisync.results.audit import air, airspace, energy, ground, requests
 from vertisync.results.audit.air import Found
 from vertisync.results.figures import MEAN_WAIT, wait_figures
 from vertisync.results.result import Result
 from vertisync.results.rows import Violation
+from vertisync.results.tracks import tracks
 
 
-def audit(run: Result, disruptions: Disruptions, unlimited: bool = False, own_demand: bool = False) -> list[Violation]:
+def audit(
+    run: Result,
+    disruptions: Disruptions,
+    unlimited: bool = False,
+    own_demand: bool = False,
+    approaches: Sequence[airspace.Approach] | None = None,
+) -> list[Violation]:
     """An unlimited fleet has a new aircraft for each flight: turnarounds, charging, stands and groundings do not apply.
 
     A user's own demand need not make the scenario's trips or bookings, and a trip that it adds has no doors.
+    A caller that has the run's `close_approaches` already can save working them out again.
     """
     scenario, trips = run.scenario, run.trips
     flights = sorted(run.flights, key=lambda flight: (flight.takeoff_step, flight.flight))
     found, flown = air.follow(scenario, disruptions, flights, run.passages, unlimited)
     routed = [flight.row for flight in flown]
     found += [*air.separation(flown), *ground.approaches(routed), *ground.pads(scenario, routed)]
+    approaches = airspace.close_approaches(scenario, tracks(run)) if approaches is None else approaches
+    found += [*airspace.levels(run), *airspace.separation(scenario, approaches)]
     found += [*ground.closures(scenario, disruptions, flown), *ground.curfews(scenario, flown)]
     found += energy.batteries(scenario, flown, () if unlimited else run.charges)
     if not unlimited:
