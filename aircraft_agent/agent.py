@@ -46,6 +46,7 @@ class Fleet(Agent):
         self._guard = TakeoffGuard(network, disruptions, self._aircraft, self._traffic)
         self._flown: set[int] = set()
         self._slow_turnarounds: dict[int, list[tuple[int, int]]] = {}  # aircraft and steps lost, by planned end
+        self._charging: dict[str, tuple[m.Limits, int]] = {}  # by vertiport: limits, and their end
         self._reporter = Reporter()
         self._changed: dict[int, Aircraft] = {}  # since the last report, as are the next two
         self._cleared: list[int] = []
@@ -60,8 +61,8 @@ class Fleet(Agent):
             self._begin_step(now.step)
         for envelope in mail:
             match envelope.body:
-                case m.Charging(limits):
-                    self._charge(m.vertiport_id(envelope.sender), limits)
+                case m.Charging(limits, steps):
+                    self._charging[m.vertiport_id(envelope.sender)] = limits, now.step - 1 + steps
                 case m.Clearance() as clearance:
                     self._keep(clearance)
                 case m.Recall(flights):
@@ -76,6 +77,8 @@ class Fleet(Agent):
                     self._update(self._landed(flight, plan.landing))
                 case m.Poll():
                     self._reporter.polled = True
+        if now.phase is Phase.REPORT:
+            self._charge()
         if now.phase is Phase.FLY:
             self._fly(answers)
         if due := self._reporter.take(now):
@@ -197,11 +200,16 @@ class Fleet(Agent):
         if lost and aircraft.id in self._aircraft:
             self._slow_turnarounds.setdefault(max(aircraft.ready, step + 1), []).append((aircraft.id, lost))
 
-    def _charge(self, at: str, limits: tuple[tuple[int, float], ...]) -> None:
-        for id, kw in limits:
-            aircraft = self._aircraft[id]
-            if aircraft.at == at and aircraft.charges_from < self._step:
-                self._update(after_charge(self._network, aircraft, self._step - 1, kw))
+    def _charge(self) -> None:
+        """Count the step before this one. Phase 0 is over, so no vertiport can take its limits for that step back."""
+        step = self._step
+        for at, (limits, end) in list(self._charging.items()):
+            for id, kw in limits if step <= end else ():
+                aircraft = self._aircraft.get(id)
+                if aircraft and aircraft.at == at and aircraft.charges_from < step:
+                    self._update(after_charge(self._network, aircraft, step - 1, step, kw))
+            if end <= step:
+                del self._charging[at]
 
     def _cancel(self, plan: FlightPlan, reason: Reason) -> None:
         self._outbox.append(addressed(m.Cancellation(plan, self._guard.cancel(plan, reason))))
@@ -264,7 +272,7 @@ class Fleet(Agent):
     def _alarm(self, now: Moment) -> Moment:
         is_flying = self._traffic.flights or self._guard.departures
         flying = min([self._traffic.dynamics.next_step() if is_flying else FOREVER, *self._guard.by_step])
-        watches = self._own or (is_flying and self._can_be_late)
+        watches = self._own or self._charging or (is_flying and self._can_be_late)
         return min(
             self._reporter.alarm(now, 0 if watches else min(self._slow_turnarounds, default=FOREVER)),
             now.next(Phase.FLY, flying),

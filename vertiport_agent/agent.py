@@ -11,7 +11,6 @@ from collections.abc import Sequence
 from shared.model.boarding import boarders
 from shared.model.demand import Request
 from shared.model.disruptions import Disruptions, flights_can_be_late
-from shared.model.energy import after_charge
 from shared.model.fleet import can_fly
 from shared.model.flight import FlightPlan, Reason
 from shared.model.network import Network
@@ -19,7 +18,8 @@ from shared.model.steps import FOREVER
 from shared.protocol import messages as m
 from shared.protocol.agent import Agent, Envelope, Moment, Outgoing, Phase, Reply, Reporter
 from shared.protocol.lifecycle import addressed
-from vertiport_agent.apron import Apron, share_power, takes_charge
+from vertiport_agent.apron import Apron
+from vertiport_agent.charging import PowerSharing
 from vertiport_agent.own import OperatorRules, VertiportOperator
 from vertiport_agent.tower import Tower
 
@@ -40,8 +40,9 @@ class VertiportAgent(Agent):
         self._disruptions = disruptions
         vertiport = network.vertiport(id)
         self._tower = Tower(network, vertiport, disruptions) if flights_can_be_late(network, disruptions) else None
-        self._apron = self._tower or Apron(network, vertiport, disruptions)
-        self._chargers = self._apron.reserved.chargers(id) if vertiport.limits_charging else None
+        self._apron = apron = self._tower or Apron(network, vertiport, disruptions)
+        self._chargers = apron.reserved.chargers(id) if vertiport.limits_charging else None
+        self._power = self._chargers and PowerSharing(network, self._chargers, apron.parked, apron.outbound)
         self._queues: dict[str, deque[Request]] = {}  # by destination
         self._own = None if operator is None else OperatorRules(operator, network, id, seed, self._queues)
         self._joined: list[Request] = []
@@ -69,16 +70,20 @@ class VertiportAgent(Agent):
                             self._book(flight, envelope.step)
                 case m.Acceptance(flight, issued, booked) if flight.origin == self._id:
                     self._book(flight, issued, booked)
+                    self._share_anew(bool(flight.charging))
                 case m.Cancellation(flight):
                     self._apron.release(flight)
+                    self._share_anew(bool(flight.charging))
                 case m.Takeoff(flight) if flight.origin == self._id:
                     self._depart(flight)
+                    self._share_anew()
                 case m.Takeoff(flight):
                     self._apron.note_airborne(flight)
                 case m.Landing(flight, kwh):
                     if self._own:
                         self._own.landings.append(now.step)
                     self._send(m.Parked(flight.id, self._apron.land(flight, kwh, now.step)))
+                    self._share_anew()
                 case m.PadRequest() as request if self._tower:
                     self._send(self._tower.sequence(request, now.step))
                 case m.Diversion(flight):
@@ -131,14 +136,14 @@ class VertiportAgent(Agent):
     def _send(self, message: m.Message) -> None:
         self._outbox.append(addressed(message))
 
+    def _share_anew(self, has_changed: bool = True) -> None:
+        if self._power and has_changed:
+            self._power.interrupt(self._step)
+
     def _begin_step(self, step: int) -> None:
         apron, last, self._step = self._apron, self._step, step
-        if self._chargers and step:  # A step's charging is settled once it is known who has left and who has landed.
-            limits = share_power(self._network, self._chargers, apron.parked, apron.outbound, step - 1)
-            for id, kw in limits:
-                apron.parked[id] = after_charge(self._network, apron.parked[id], step - 1, kw)
-            if limits:
-                self._send(m.Charging(limits))
+        if self._power and self._power.end < step and (charging := self._power.renew()):
+            self._send(charging)
         if self._tower and self._tower.next_news(last) <= step:
             self._reporter.news = True
         apron.expire(step)
@@ -152,6 +157,7 @@ class VertiportAgent(Agent):
         for flight in self._apron.follow_closures(self._step):
             self._send(m.Refusal(flight, Reason.CLOSURE, self._step))
         self._reporter.news |= self._apron.pads.open != was_open or self._chargers is not None
+        self._share_anew()
         if self._chargers:
             chargers, grid_kw = self._network.vertiport(self._id).power
             cuts = [cut for cut in self._disruptions.power_cuts if cut.vertiport == self._id and cut.covers(self._step)]
@@ -176,13 +182,8 @@ class VertiportAgent(Agent):
         self._joined, self._left = [], []
 
     def _alarm(self, now: Moment) -> Moment:
-        apron, step = self._apron, self._disruptions.next_change(now.step)
+        step = min(self._disruptions.next_change(now.step), self._power.end + 1 if self._power else FOREVER)
         if (patience := self._network.patience) is not None:
             step = min([step, *(queue[0].step + patience + 1 for queue in self._queues.values() if queue)])
-        if self._chargers and self._chargers.count:
-            is_booked = any(flight.charging for flight in apron.outbound.values())
-            latest_first = reversed(apron.parked.values())  # The last to land is the least likely to be full.
-            if is_booked or any(takes_charge(self._network, aircraft) for aircraft in latest_first):
-                step = now.step + 1
         report = self._reporter.alarm(now, self._tower.next_news(now.step) if self._tower else FOREVER)
         return min(report, Moment(step, Phase.ARRIVE))

@@ -54,11 +54,11 @@ def after_flight(
     return after_landing(network, aircraft.id, profile.destination, takeoff + profile.steps, kwh)
 
 
-def after_charge(network: Network, aircraft: Aircraft, step: int, kw: float) -> Aircraft:
-    """The aircraft once it has charged in this step, at a vertiport that limits charging."""
-    battery, steps = network.type_of(aircraft.id).battery, int(aircraft.charges_from <= step)
+def after_charge(network: Network, aircraft: Aircraft, start: int, end: int, kw: float) -> Aircraft:
+    """The aircraft once it has charged from step `start` to before `end`, at a vertiport that limits charging."""
+    battery, steps = network.type_of(aircraft.id).battery, end - max(start, aircraft.charges_from)
     kwh = battery.charged(aircraft.kwh, steps, kw * network.step_hours) if battery else 0.0
-    return Aircraft(aircraft.id, aircraft.at, aircraft.ready, kwh, step + 1)
+    return Aircraft(aircraft.id, aircraft.at, aircraft.ready, kwh, end)
 
 
 def after_landing(network: Network, id: int, at: str, step: int, kwh: float) -> Aircraft:

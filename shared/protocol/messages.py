@@ -19,6 +19,9 @@ FLEET = "fleet"
 DEMAND = "demand"
 VERTIPORT = "vertiport"
 
+Limits = tuple[tuple[Count, float], ...]
+"""Aircraft, each with the most kW that it may draw."""
+
 RESCUE = "rescue"
 """The status of a `Planned` in which the planner has served requests because the policy did not."""
 
@@ -207,10 +210,12 @@ class Diversion(Event, frozen=True):
 
 
 class Charging(Event, frozen=True):
-    """What a vertiport that limits charging has given in the step before this one."""
+    """What a vertiport that limits charging gives, from the step before this one on. It is sent in phase 0."""
 
-    limits: tuple[tuple[Count, float], ...]
-    """Each aircraft that was plugged in, with its limit in kW."""
+    limits: Limits
+    """Each aircraft that is plugged in, with its limit in kW. It gets nothing in a step in which it is not there."""
+    steps: Count = 1
+    """For how many steps they hold, unless the vertiport's next `Charging` replaces them sooner."""
 
 
 class Landing(Event, frozen=True):

@@ -52,7 +52,7 @@ class MessageValidator:
         self._planned: dict[int, dict[FlightPlan, FlightState]] = {}  # by takeoff step, until that has passed
         self._flying: dict[int, FlightState] = {}  # by id, from takeoff until it is parked
         self._pad_requests: dict[str, m.PadRequest] = {}
-        self._charged: dict[str, tuple[int, m.Charging]] = {}  # each sender's last, with its step
+        self._charged: dict[str, int] = {}  # the step of each sender's last `Charging`
 
     def objection(self, sender: str, outgoing: Outgoing, step: int) -> str | None:
         """Why the message is rejected: who sent what, and the rule. None lets it through."""
@@ -123,17 +123,14 @@ class MessageValidator:
         step = self._step
         match body:
             case m.Charging():
-                last_step, last = self._charged.get(sender, (None, None))
-                if body != last:  # Most repeat the last one, which has passed.
-                    limits, (chargers, grid_kw) = dict(body.limits), vertiport.power
-                    _require(vertiport.limits_charging, "only a vertiport with limits tells that")
-                    _require(all(has_aircraft(self._network, id) for id in limits), "it names an unknown aircraft")
-                    _require(len(body.limits) == len(limits) <= chargers, "it has fewer chargers than it uses")
-                    each_fits = all(0 < kw <= (vertiport.charger_kw or grid_kw) for kw in limits.values())
-                    all_fit = sum(limits.values()) <= grid_kw + LEAST_KW
-                    _require(each_fits and all_fit, "it has less power than it gives")
-                _require(last_step != step, "it has told of that step already")
-                self._charged[sender] = step, body
+                limits, (chargers, grid_kw) = dict(body.limits), vertiport.power
+                _require(vertiport.limits_charging, "only a vertiport with limits tells that")
+                _require(all(has_aircraft(self._network, id) for id in limits), "it names an unknown aircraft")
+                _require(len(body.limits) == len(limits) <= chargers, "it has fewer chargers than it uses")
+                each_fits = all(0 < kw <= (vertiport.charger_kw or grid_kw) for kw in limits.values())
+                _require(each_fits and sum(limits.values()) <= grid_kw + LEAST_KW, "it has less power than it gives")
+                _require(self._charged.get(sender) != step, "it has told of that step already")
+                self._charged[sender] = step
             case m.QueueReport(power=power):
                 _require(body.open_pads <= vertiport.pads, "it has fewer pads than it calls open")
                 _require(all(end <= step + MAX_BUSY_STEPS for end in body.blocked_pads), "no delay is so long")

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from shared.errors import RunFailed
 from shared.model.steps import Count
+from shared.protocol import messages as m
 from shared.protocol.agent import START, Envelope, Moment, Outgoing, Phase, Reply
-from shared.protocol.messages import DEMAND, Abandoned, Arrival, Boarded, Clearance, FleetReport, QueueReport, Radio
 from shared.protocol.validator import MessageValidator
 from vertisync.engine.recorder import Recorder
 from vertisync.inputs.files import printable
@@ -21,7 +21,13 @@ MAX_ROUNDS = 1000
 """In one phase. A flight needs four."""
 REASON_CHARACTERS = 400
 
-READ_IN = {Arrival: Phase.REPORT, QueueReport: Phase.PLAN, FleetReport: Phase.PLAN, Clearance: Phase.FLY}
+READ_IN = {
+    m.Arrival: Phase.REPORT,
+    m.Charging: Phase.REPORT,
+    m.QueueReport: Phase.PLAN,
+    m.FleetReport: Phase.PLAN,
+    m.Clearance: Phase.FLY,
+}
 """Sent in the phase before that one, these need no answer until it begins. Holding them saves a quarter of rounds."""
 
 Rejected = tuple[tuple[str, str, Count], ...]
@@ -141,11 +147,11 @@ class Lockstep:
             self._recorder.see(envelope)
         if self.listener:
             self.listener(envelope)
-        if self._tells_demand and isinstance(outgoing.body, Boarded | Abandoned):
-            self._later[Moment(step + 1, Phase.ARRIVE)][DEMAND].append(envelope)
+        if self._tells_demand and isinstance(outgoing.body, m.Boarded | m.Abandoned):
+            self._later[Moment(step + 1, Phase.ARRIVE)][m.DEMAND].append(envelope)
         phase = READ_IN.get(type(outgoing.body), Phase.ARRIVE)
         on_time = self._later[Moment(step, phase)] if phase == self.now.phase + 1 else self._mail
-        by_radio = self.radio.comms and isinstance(outgoing.body, Radio)
+        by_radio = self.radio.comms and isinstance(outgoing.body, m.Radio)
         for receiver in outgoing.to:
             for delay in self.radio.delays(sender, receiver, step) if by_radio else (0,):
                 (self._later[Moment(step + delay, Phase.ARRIVE)] if delay else on_time)[receiver].append(envelope)

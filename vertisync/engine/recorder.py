@@ -7,11 +7,10 @@ from msgspec.structs import replace
 
 from aircraft_agent.traffic import MOST_HOLD_MINUTES
 from central_planner.dispatch import RESCUE_MINUTES
-from shared.model.aircraft import Aircraft
 from shared.model.airways import Airways
 from shared.model.demand import PROVISIONAL_ID, Request
 from shared.model.disruptions import flights_can_be_late
-from shared.model.energy import after_charge, after_landing, recharge_steps, recovery_kwh
+from shared.model.energy import after_landing, recharge_steps, recovery_kwh
 from shared.model.flight import FlightPlan, Reason
 from shared.model.network import Network
 from shared.protocol import messages as m
@@ -60,7 +59,6 @@ class Recorder:
         self._hold_steps = can_hold * math.ceil(3 * MOST_HOLD_MINUTES / network.step_minutes)
         self._last_progress = max(network.end_step, faults.last_change)
         self._planned_until = 0  # A policy may wait on purpose. It counts for up to a day.
-        self._charging: dict[int, Aircraft] = {}  # those that have landed where charging is limited
         self.late_passages: dict[int, tuple[tuple[str, int], ...]] = {}
         self.levels: dict[int, list[float | None]] = {}
         """By flight, that of its takeoff and that of each diversion."""
@@ -86,8 +84,8 @@ class Recorder:
         if type(envelope.body) in _NOT_RECORDED:
             return
         match envelope.body:
-            case m.Charging(limits):  # First, because a day with batteries has more of these than of any other.
-                self._charge(envelope.step - 1, limits)
+            case m.Charging(limits, steps):
+                self.charges.set_limits(m.vertiport_id(envelope.sender), envelope.step - 1, steps, limits)
             case m.Notice(requests):
                 for request in requests:
                     if request.id < PROVISIONAL_ID:
@@ -121,6 +119,7 @@ class Recorder:
                 self._mishaps.setdefault(flight.id, _mishap(flight, envelope.step, outcome, reason, envelope.sender))
             case m.Takeoff(f, kwh, level_m):
                 self.airborne += 1
+                self.charges.unplug(f.aircraft, envelope.step)
                 self._unflown.pop(f.id, None)
                 self._mishaps.pop(f.id, None)
                 self._flights[f.id] = FlightRow(
@@ -215,13 +214,8 @@ class Recorder:
             row.kwh = round((row.takeoff_kwh or 0) - landing.kwh, DIGITS)
             row.recovery_kwh = round(recovery_kwh(network, row.aircraft, row.destination, landing.kwh), DIGITS) or None
             if row.destination in network.limited_charging:
-                self._charging[row.aircraft] = after_landing(network, row.aircraft, row.destination, step, landing.kwh)
-
-    def _charge(self, step: int, limits: tuple[tuple[int, float], ...]) -> None:
-        for id, kw in limits:
-            if aircraft := self._charging.get(id):
-                charged = self._charging[id] = after_charge(self._network, aircraft, step, kw)
-                self.charges.add(aircraft, step, step + 1, kw, charged.kwh - aircraft.kwh)
+                aircraft = after_landing(network, row.aircraft, row.destination, step, landing.kwh)
+                self.charges.parked[aircraft.id] = aircraft
 
     def _leave_queue(self, requests: tuple[int, ...], step: int) -> list[TripRow]:
         trips = [trip for id in requests if (trip := self._trips.get(id)) and trip.status == "unserved"]

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from shared.model.aircraft import Aircraft
 from shared.model.chargers import wanted_kw
 from shared.model.energy import after_landing
+from shared.model.flight import Charge
 from shared.model.network import Network
 from shared.model.route import Link
 from vertisync.results.rows import ChargeRow, FlightRow, Passage, PassageRow
@@ -62,6 +63,21 @@ class ChargeLog:
         self._last: dict[int, ChargeRow] = {}
         self.drawn = {vertiport.id: defaultdict[int, float](float) for vertiport in network.vertiports}
         """The kWh that each vertiport drew in each step."""
+        self.parked: dict[int, Aircraft] = {}
+        """Those that stand where charging is limited, as far as their charging is added."""
+        self._limits: dict[str, dict[int, Charge]] = {}  # by vertiport and aircraft
+
+    def set_limits(self, vertiport: str, start: int, steps: int, limits: Iterable[tuple[int, float]]) -> None:
+        """Each aircraft's kW for so many steps. The vertiport's earlier limits end at `start`."""
+        for id in self._limits.get(vertiport, ()):
+            self._add_limited(vertiport, id, start)
+        self._limits[vertiport] = {id: Charge(start, start + steps, kw) for id, kw in limits}
+
+    def unplug(self, id: int, step: int) -> None:
+        """The aircraft charges no more from this step on, until it is `parked` again."""
+        if aircraft := self.parked.get(id):
+            self._add_limited(aircraft.at, id, step)
+            del self.parked[id]
 
     def add(self, aircraft: Aircraft, start: int, end: int, limit_kw: float, kwh: float) -> None:
         """Charging at an even rate. It extends the aircraft's last period if it can."""
@@ -74,13 +90,19 @@ class ChargeLog:
             self.drawn[aircraft.at][step] += kwh / (end - start)
 
     def add_unlimited(self, flights: Sequence[FlightRow], last_step: int) -> None:
-        """Where nothing limits it, an aircraft charges until it is full or leaves. The flights must be in order."""
+        """Where nothing limits it, an aircraft charges until it is full or leaves. The flights must be in order.
+
+        This ends the log, also where charging is limited.
+        """
+        for id in list(self.parked):
+            self.unplug(id, last_step)
         network, leaves = self._network, dict[int, int]()
         for row in reversed(flights) if network.has_batteries and not network.unlimited_fleet else ():
             if row.destination not in network.limited_charging and row.kwh is not None:
                 kwh = (row.takeoff_kwh or 0) - row.kwh
                 aircraft = after_landing(network, row.aircraft, row.destination, row.landing_step, kwh)
-                self._add_stay(aircraft, leaves.get(row.aircraft, last_step))
+                most = network.vertiport(aircraft.at).charger_kw or math.inf
+                self._add_stay(aircraft, 0, leaves.get(row.aircraft, last_step), most)
             leaves[row.aircraft] = row.takeoff_step
 
     def rows(self) -> list[ChargeRow]:
@@ -92,16 +114,22 @@ class ChargeLog:
         """The most that it drew in one step."""
         return round(max(self.drawn[vertiport].values(), default=0) / self._network.step_hours, 3)
 
-    def _add_stay(self, aircraft: Aircraft, end: int) -> None:
+    def _add_limited(self, vertiport: str, id: int, end: int) -> None:
+        aircraft, charge = self.parked.get(id), self._limits.get(vertiport, {}).get(id)
+        if aircraft and charge and aircraft.at == vertiport:
+            self.parked[id] = self._add_stay(aircraft, charge.start, min(charge.end, end), charge.kw)
+
+    def _add_stay(self, aircraft: Aircraft, start: int, end: int, most_kw: float) -> Aircraft:
+        """Returns the aircraft as it is afterwards."""
         battery, hours = self._network.type_of(aircraft.id).battery, self._network.step_hours
-        most = self._network.vertiport(aircraft.at).charger_kw or math.inf
-        kwh, step = aircraft.kwh, aircraft.charges_from
+        kwh, step = aircraft.kwh, max(start, aircraft.charges_from)
         while battery and step < end and battery.capacity_kwh - kwh > 10**-DIGITS:
             # On a curve the limit follows the rate, so that the rows show how the power falls.
-            limit = min(most, wanted_kw(battery, kwh, hours) if battery.curve else battery.charge_kwh / hours)
+            limit = min(most_kw, wanted_kw(battery, kwh, hours) if battery.curve else battery.charge_kwh / hours)
             if not limit:
-                return
+                break
             steps = 1 if battery.curve else min(end - step, max(1, int((battery.capacity_kwh - kwh) / (limit * hours))))
             before, kwh = kwh, battery.charged(kwh, steps, limit * hours)
             self.add(aircraft, step, step + steps, limit, kwh - before)
             step += steps
+        return replace(aircraft, kwh=kwh, charging_step=step)

@@ -1,0 +1,98 @@
+"""How a vertiport that limits charging shares out its chargers and its power."""
+
+from collections.abc import Mapping
+
+from shared.model.aircraft import Aircraft, Battery
+from shared.model.chargers import LEAST_KW, Chargers, wanted_kw
+from shared.model.energy import after_charge
+from shared.model.flight import FlightPlan
+from shared.model.network import Network
+from shared.model.steps import FOREVER
+from shared.protocol.messages import Charging
+
+TOP_UP_KW = 1
+"""A battery that takes less than this is full enough. On a curve that falls to zero, it would never be full."""
+SWAP_SHARE = 0.05
+"""A spare charger moves to another aircraft only if its state of charge is lower by this much."""
+MOST_STEPS = 20
+"""How far ahead the limits are worked out. A landing or a takeoff would waste most of a longer look."""
+
+
+class PowerSharing:
+    """Sets the limits for a stretch of steps, in each of which sharing anew would give every battery the same."""
+
+    def __init__(
+        self, network: Network, chargers: Chargers, parked: dict[int, Aircraft], leaving: Mapping[int, FlightPlan]
+    ) -> None:
+        """`parked` and `leaving`, which is by takeoff step, are the apron's. It adds to the energy of those parked."""
+        self._network = network
+        self._chargers = chargers
+        self._parked = parked
+        self._leaving = leaving
+        self._limits: dict[int, float] = {}
+        self._start = self.end = 0
+        """The first step for which the limits do not hold."""
+
+    def interrupt(self, step: int) -> None:
+        """Share anew from this step on, because the aircraft, their bookings or the supply have changed in it."""
+        self.end = min(self.end, step)
+
+    def renew(self) -> Charging | None:
+        """Start the next stretch. Call it in the step after `end`, when it is known who has left and who has landed."""
+        parked, step, old = self._parked, self.end, self._limits
+        for id in old.keys() & parked.keys():
+            parked[id] = after_charge(self._network, parked[id], self._start, step, old[id])
+        batteries = {id: battery for id in parked if (battery := self._network.type_of(id).battery)}
+        able = {id: battery for id, battery in batteries.items() if parked[id].charges_from <= step}
+        wanting = [id for id, battery in able.items() if self._kw(battery, parked[id].kwh) >= TOP_UP_KW]
+        limits = self._limits = self._share(able, wanting, step)
+
+        changes = [edge for f in self._leaving.values() for c in f.charging for edge in (c.start, c.end) if edge > step]
+        changes += [parked[id].charges_from for id in batteries if id not in able]
+        self._start, self.end = step, min(changes, default=FOREVER)
+        if (
+            limits and sum(limits.values()) > self._chargers.grid_kw - LEAST_KW
+        ):  # What one battery leaves can go to another.
+            self.end = step + 1
+        lowest = min((parked[id].kwh / able[id].capacity_kwh for id in wanting if id not in limits), default=1)
+        for id, kw in limits.items():
+            most = min(self.end - step, MOST_STEPS)
+            self.end = step + self._steady_steps(able[id], parked[id].kwh, kw, lowest + SWAP_SHARE, most)
+        return Charging(tuple(limits.items()), self.end - step if limits else 1) if limits or old else None
+
+    def _share(self, able: Mapping[int, Battery], wanting: list[int], step: int) -> dict[int, float]:
+        """The limit in kW of each aircraft that is plugged in during the step.
+
+        What is booked comes first, for the earliest departure first. All that is left goes to the emptiest aircraft.
+        """
+        parked, chargers = self._parked, self._chargers
+        claims: list[tuple[int, float | None]] = [
+            (flight.aircraft, charge.kw)
+            for _, flight in sorted(self._leaving.items())
+            for charge in flight.charging
+            if charge.start <= step < charge.end and flight.aircraft in able
+        ]
+        fleet = (parked[id] for id in wanting)
+        ranks = ((a.kwh / able[a.id].capacity_kwh - SWAP_SHARE * (a.charging_step == step), a.id) for a in fleet)
+        claims += [(id, None) for _, id in sorted(ranks)]
+        limits: dict[int, float] = {}
+        for id, booked in claims:
+            if (has := limits.get(id, 0.0)) or len(limits) < chargers.count:
+                wanted = wanted_kw(able[id], parked[id].kwh, self._network.step_hours)
+                kw = min(booked or wanted, wanted, chargers.charger_kw, chargers.grid_kw - sum(limits.values()) + has)
+                if kw >= max(has, LEAST_KW):
+                    limits[id] = kw
+        return limits
+
+    def _steady_steps(self, battery: Battery, kwh: float, kw: float, swap_share: float, most: int) -> int:
+        """Until the battery is full enough, wants more power than now, or reaches the share that loses its charger."""
+        hours = self._network.step_hours
+        wanted = wanted_kw(battery, kwh, hours) + LEAST_KW
+        for steps in range(1, most):
+            kwh = battery.charged(kwh, 1, kw * hours)
+            if not TOP_UP_KW <= self._kw(battery, kwh) <= wanted or kwh / battery.capacity_kwh >= swap_share:
+                return steps
+        return most
+
+    def _kw(self, battery: Battery, kwh: float) -> float:
+        return (battery.charged(kwh, 1) - kwh) / self._network.step_hours
