@@ -109,7 +109,8 @@ class Fleet(Agent):
             self._admit_departures()
             for at in sorted({*self._guard.departures, *traffic.holding}):
                 holding = traffic.states(at, step, self._guard.is_full(at)) if at in traffic.holding else ()
-                request = m.PadRequest(self._guard.departures.get(at), holding)
+                landings = traffic.next_landings(at, step) if self._network.pad_occupancy else ()
+                request = m.PadRequest(self._guard.departures.get(at), holding, landings)
                 self._outbox.append(Outgoing((m.vertiport_name(at),), request))
         else:
             self._use_pads(answers)

@@ -84,6 +84,12 @@ class Traffic:
             if steps < self._network.pad_separation
         )
 
+    def next_landings(self, vertiport: str, step: int) -> tuple[int, ...]:
+        """When the flights that a takeoff there could delay expect to land, once this step is flown."""
+        holding = self.holding.get(vertiport, ())
+        steps = (step if one in holding else one.expected_landing(step + 1) for one in self._bound_for[vertiport])
+        return tuple(sorted(landing for landing in steps if landing < step + self._network.pad_separation))
+
     def states(self, vertiport: str, step: int, stands_are_taken: bool) -> tuple[Holding, ...]:
         """What a vertiport must know of the flights that hold over it.
 

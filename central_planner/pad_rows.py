@@ -3,12 +3,13 @@
 from collections.abc import Container, Mapping
 
 from central_planner.solver import Program
+from shared.model.network import Network
 
 
 def add_pad_rows(
     program: Program,
+    network: Network,
     pads: int,
-    k: int,
     steps: range,
     leaving: Mapping[int, list[int]],
     landing: Mapping[int, list[int]],
@@ -21,10 +22,10 @@ def add_pad_rows(
     """
     ready: list[int] = []
     kept: list[int] = []
-    given: dict[int, list[int]] = {}  # After a takeoff, a pad may go straight to the landing pool.
+    given: dict[int, list[int]] = {}  # By the paper's rule, a pad may go straight from a takeoff to the landing pool.
     for step in steps:
-        ago = step - k
-        if step in leaving or step in takeoffs:
+        ago = step - network.pad_separation
+        if not network.pad_occupancy and (step in leaving or step in takeoffs):
             given[step] = [program.variable()]
             program.at_most(step in takeoffs, given[step], leaving.get(step, []))
         moved, now_ready, now_kept = program.variable(), program.variable(), program.variable()

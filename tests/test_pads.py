@@ -8,28 +8,29 @@ from hypothesis import strategies as st
 from shared.model.pads import NumberedPads, Pads
 
 
-def brute_force(takeoffs, landings, pads, k):
+def brute_force(takeoffs, landings, pads, k, occupancy):
     events = sorted([(step, False) for step in takeoffs] + [(step, True) for step in landings])
     clashes = [
         (i, j)
         for (i, (first, landed)), (j, (second, lands)) in combinations(enumerate(events), 2)
-        if second - first < k and (landed or not lands)
+        if second - first < k and (landed or not lands or occupancy)
     ]
     return any(all(pad[i] != pad[j] for i, j in clashes) for pad in product(range(pads), repeat=len(events)))
 
 
-@settings(max_examples=400, derandomize=True, database=None, deadline=None)
+@settings(max_examples=600, derandomize=True, database=None, deadline=None)
 @given(
     st.integers(1, 3),
     st.integers(1, 6),
     st.lists(st.tuples(st.integers(0, 11), st.booleans()), min_size=5, max_size=7, unique=True),
+    st.booleans(),
 )
-def test_both_forms_agree_with_brute_force(pads, k, uses):
-    counted, numbered = Pads(pads, k), NumberedPads(pads, k)
+def test_both_forms_agree_with_brute_force(pads, k, uses, occupancy):
+    counted, numbered = Pads(pads, k, occupancy), NumberedPads(pads, k, occupancy)
     for step, arriving in uses:
         trial = counted.copy()
         trial.add(step, arriving)
-        fits = brute_force(trial.takeoffs, trial.landings, pads, k)
+        fits = brute_force(trial.takeoffs, trial.landings, pads, k, occupancy)
         assert counted.fits(step, arriving) == numbered.fits(step, arriving) == fits
         if fits:
             counted = trial

@@ -29,7 +29,7 @@ class Apron:
         self._not_departed: dict[FlightPlan, None] = {}  # the flights that can still be released, in order
         self._closed_pads: dict[FlightPlan, int] = {}  # of the flights whose pad closed while they were in the air
         self._needs: dict[tuple[str, Pair], list[Reservation]] = {}  # by type and pair
-        self.pads = NumberedPads(vertiport.pads, network.pad_separation)
+        self.pads = NumberedPads(vertiport.pads, network.pad_separation, network.pad_occupancy)
         self.reserved = ReservationTable(ground_resources(vertiport, self.pads))
         self.parked = {aircraft.id: aircraft for aircraft in network.fleet if aircraft.at == vertiport.id}
         self.inbound: dict[FlightPlan, int] = {}

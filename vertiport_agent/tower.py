@@ -28,6 +28,8 @@ class Tower(Apron):
         trial, self._cleared, takeoff = self.pads.copy(), {}, None
         is_due = departure and self.outbound.get(step) == departure
         if departure and is_due and (pad := trial.take_off(step, self._usable(self.pads.open, step))):
+            if not self._leaves_pads(request, trial, parked):
+                return self.sequence(PadRequest(None, request.holding), step)
             self._cleared[departure.id], takeoff, parked = [pad], departure.id, parked - 1
         landing = self._clear_landing(holding, trial, parked, step)
         # With no turnaround, an aircraft can leave in the step in which it lands.
@@ -55,6 +57,11 @@ class Tower(Apron):
     def next_news(self, step: int) -> int:
         """The next step at which a delay on a pad begins."""
         return min((window.start for window in self._blocked.values() if window.start > step), default=FOREVER)
+
+    def _leaves_pads(self, request: PadRequest, after: NumberedPads, parked: int) -> bool:
+        """Whether a takeoff delays no landing, apart from those that would have no stand without it."""
+        without_stand = sum(one.emergency and self._cannot_wait(one) for one in request.holding)
+        return after.can_serve((), request.landings[: max(without_stand, self._stands.count - parked)])
 
     def _clear_landing(self, holding: list[Holding], trial: NumberedPads, parked: int, step: int) -> int | None:
         """One that cannot wait gets a blocked pad cleared. If it is an emergency, it also does without a stand."""
@@ -97,7 +104,8 @@ class Tower(Apron):
         if pads <= 0 or lacking > len(leaving):
             return FOREVER
         blocked = min(map(self._free_from, range(1, pads + 1))) - step
-        return max(max(blocked, k) + place * max(1, k // pads), leaving[lacking - 1] - step if lacking > 0 else 0)
+        for_stand = leaving[lacking - 1] + k * self._network.pad_occupancy - step if lacking > 0 else 0
+        return max(max(blocked, k) + place * max(1, k // pads), for_stand)
 
     def _takeoff_pad(self, flight: FlightPlan) -> int | None:
         return self.pads.take_off(flight.takeoff, self._cleared.pop(flight.id, []))

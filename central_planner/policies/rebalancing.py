@@ -267,7 +267,7 @@ def _held_up(plan: Plan, forecast: Forecast, route: FlightProfile) -> float:
     rate = 0.0
     for place, step, lands in ((route.origin, now, False), (route.destination, now + route.steps, True)):
         pads, number = reserved.pads(place).copy(), arrays.vertiports[place]
-        pads.open -= pads.open < pads.separation
+        pads.open -= pads.open < plan.view.network.pad_steps
         if not pads.fits(step, lands):
-            rate += forecast.leaving[number] + lands * forecast.arriving[number]
+            rate += forecast.leaving[number] + (lands or pads.occupancy) * forecast.arriving[number]
     return rate * plan.view.network.pad_separation

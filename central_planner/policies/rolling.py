@@ -85,7 +85,7 @@ def has_jam(plan: Plan) -> bool:
     by_pair = loads_by_pair(view, view.unplanned)
     loads = Counter(origin for (origin, _), queue in by_pair.items() for _ in queue)
     pads = {origin: network.vertiport(origin).pads for origin in loads}
-    crowded = {origin for origin, count in loads.items() if pads[origin] < separation and count >= JAM * pads[origin]}
+    crowded = {at for at, count in loads.items() if pads[at] < network.pad_steps and count >= JAM * pads[at]}
     takeoffs = (flights[-1].takeoff for pair, flights in view.departures.items() if flights and pair[0] in crowded)
     return all(takeoff <= view.first_step + separation for takeoff in takeoffs) and any(
         plan.able_from(aircraft, network.route(*pair)) <= view.first_step - separation

@@ -56,7 +56,7 @@ class RouteArrays:
         self.busy: Numbers = np.array([busy_steps(network, route) for route in routes], dtype=np.float64)
         """By route, the steps from a takeoff to the end of the turnaround after it."""
         self.recharge: Numbers = np.array([recharge_steps(network, route) for route in routes], dtype=np.float64)
-        self.takeoff_interval = np.array([max(1, network.pad_separation / v.pads) for v in network.vertiports])
+        self.takeoff_interval = np.array([max(1, network.pad_steps / v.pads) for v in network.vertiports])
         """By vertiport, the mean steps from one takeoff to the next when its pads are in full use."""
 
         chains = Chains(network, filter(airways.empty_flights, routes))

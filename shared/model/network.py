@@ -66,6 +66,13 @@ class Network(Struct, frozen=True, dict=True):
     recovery_steps: int = 0
     """From the landing of a stranded aircraft until it can fly again."""
     airspace: Airspace | None = None
+    pad_occupancy: bool = False
+    """Whether a takeoff also closes its pad to landings for the separation."""
+
+    @property
+    def pad_steps(self) -> int:
+        """How long a pad needs for one takeoff and one landing. With so many pads, rule 4 never binds."""
+        return self.pad_separation * (2 if self.pad_occupancy else 1)
 
     @property
     def levels_m(self) -> tuple[float, ...]:

@@ -2,6 +2,7 @@
 
 With separation k, on one pad: two takeoffs are k steps apart, and nothing follows a landing for k steps.
 A landing may follow a takeoff at once. In one step, takeoffs come first.
+Under `occupancy`, nothing follows a takeoff for k steps either.
 """
 
 from collections.abc import Collection, Container, Iterable
@@ -12,17 +13,21 @@ from shared.model.resources import Resource
 class Pads(Resource):
     """The pads of one vertiport, counted. A plan uses this form, because it leaves open which pad a flight gets."""
 
-    def __init__(self, count: int, separation: int) -> None:
+    def __init__(self, count: int, separation: int, occupancy: bool = False) -> None:
         self.open = count
         self.separation = separation
+        self.occupancy = occupancy
         self.takeoffs: set[int] = set()
         self.landings: set[int] = set()
 
     def fits(self, step: int, arriving: bool) -> bool:
         k, takeoffs, landings = self.separation, self.takeoffs, self.landings
-        if self.open >= k:
+        if self.open >= k + k * self.occupancy:
             return True
         near = range(step - k + 1, step + k)
+        if self.occupancy:  # No k steps may have more uses than there are pads.
+            uses = sorted([step, *takeoffs.intersection(near), *landings.intersection(near)])
+            return all(last - first >= k for first, last in zip(uses, uses[self.open :], strict=False))
         if arriving:  # It is rarely so busy that a plain count of its rivals leaves a doubt.
             rivals = len(landings.intersection(near)) + len(takeoffs.intersection(near[k:]))
         else:
@@ -43,9 +48,9 @@ class NumberedPads(Pads):
     latest. This needs no knowledge of the future, and fails only if every assignment fails.
     """
 
-    def __init__(self, count: int, separation: int) -> None:
-        super().__init__(count, separation)
-        self.is_plenty = count >= separation
+    def __init__(self, count: int, separation: int, occupancy: bool = False) -> None:
+        super().__init__(count, separation, occupancy)
+        self.is_plenty = count >= separation + separation * occupancy
         """Whether rule 3 alone keeps this rule. That ends with the first closure."""
         self._takeoff_from = [0] * count
         self._landing_from = [0] * count
@@ -63,6 +68,8 @@ class NumberedPads(Pads):
         for pad in range(1, self.open + 1) if among is None else among:
             if self._takeoff_from[pad - 1] <= step:
                 self._takeoff_from[pad - 1] = step + self.separation
+                if self.occupancy:
+                    self._landing_from[pad - 1] = step + self.separation
                 return pad
         return None
 
@@ -87,9 +94,9 @@ class NumberedPads(Pads):
         return all(trial.land(step) if is_landing else trial.take_off(step) for step, is_landing in events)
 
 
-def takeoff_rate(pads: int, separation: int) -> float:
-    """The most takeoffs a step in the long run, and as many landings: one of each for a pad in k steps."""
-    return min(1, pads / separation)
+def takeoff_rate(pads: int, steps: int) -> float:
+    """The most takeoffs a step in the long run, and as many landings, if a pad has one of each in so many steps."""
+    return min(1, pads / steps)
 
 
 def _pads_needed(takeoffs: Container[int], landings: Container[int], separation: int, step: int, landing: bool) -> int:

@@ -47,7 +47,9 @@ class ReservationTable:
         for link, spread in speed_spreads(network).items():
             resources[Reason.OVERTAKING, repr(link)] = LinkOrder(spread)
         for vertiport in network.vertiports:
-            resources |= ground_resources(vertiport, Pads(vertiport.pads, network.pad_separation))
+            resources |= ground_resources(
+                vertiport, Pads(vertiport.pads, network.pad_separation, network.pad_occupancy)
+            )
         return cls(resources | {LEVELS: Levels(network.airspace)})
 
     def __contains__(self, resource: ResourceId) -> bool:

@@ -190,6 +190,8 @@ class PadRequest(Event, frozen=True):
 
     departure: FlightPlan | None
     holding: tuple[Holding, ...]
+    landings: tuple[Count, ...] = ()
+    """Under `pad_occupancy`, when the flights that need a pad within the separation are expected, soonest first."""
 
 
 class PadClearance(Event, frozen=True):

@@ -7,6 +7,7 @@ import random
 from collections import Counter
 
 import pytest
+from msgspec.structs import replace
 
 from central_planner.policies import BUILT_IN
 from demand_generator.requests import requests
@@ -20,7 +21,7 @@ from shared.model.fleet import with_unlimited_fleet
 from shared.model.network import Vertiport
 from shared.model.pads import NumberedPads
 from shared.model.route import FlightProfile
-from tests.support import network_of, triangle_scenario
+from tests.support import network_of, triangle_scenario, with_type
 from tests.worlds import random_faults, random_scenario
 from vertisync.analysis.bound import Relaxation, mean_wait_bound
 from vertisync.engine.simulation import simulate
@@ -100,7 +101,7 @@ def can_be_flown(network, made, total):
         marks += [("down", route.destination, t + route.steps) for route, t in flights]
         marks += [("past", waypoint, t + offset) for route, t in flights for waypoint, offset in route.waypoints]
         return len(set(marks)) == len(marks) and all(
-            NumberedPads(v.pads, k).can_serve(
+            NumberedPads(v.pads, k, network.pad_occupancy).can_serve(
                 *([t for *at, t in marks if at == [kind, v.id]] for kind in ("up", "down"))
             )
             for v in network.vertiports
@@ -161,10 +162,23 @@ def tiny_case(rng):
     return network, [Request(id, *rng.choice(pairs), step, rng.randint(1, 2)) for id, step in enumerate(steps, 1)]
 
 
-def test_the_bound_is_below_the_best_schedule_and_mostly_meets_it():
+def with_links_of_no_steps(network):
+    """Each route gets two waypoints of its own, which it passes in its first step."""
+    routes = [
+        replace(r, nodes=(r.origin, f"{r.pair}1", f"{r.pair}2", *r.nodes[1:]), offsets=(0, 1, 1, *r.offsets[1:]))
+        for r in network.routes
+    ]
+    return with_type(network, profiles=tuple(routes))
+
+
+@pytest.mark.parametrize(
+    "change", [lambda network: network, functools.partial(replace, pad_occupancy=True), with_links_of_no_steps]
+)
+def test_the_bound_is_below_the_best_schedule_and_mostly_meets_it(change):
     met = 0
     for seed in range(40):
         network, made = tiny_case(random.Random(seed))
+        network = change(network)
         bound = round(mean_wait_bound(network, made) * len(made))
         assert not can_be_flown(network, made, bound - 1), f"seed {seed}"
         met += can_be_flown(network, made, bound)

@@ -78,16 +78,18 @@ def test_requests_that_balance_each_other_still_need_an_aircraft_brought_to_them
     assert least_flights(cycle) == {("A", "B"): 1, BC: 1, ("C", "B"): 1}
 
 
+@pytest.mark.parametrize("occupancy", [False, True])
 @pytest.mark.parametrize("seed", range(40))
-def test_the_pools_of_pads_allow_just_what_pads_can_serve(seed):
+def test_the_pools_of_pads_allow_just_what_pads_can_serve(seed, occupancy):
     rng = random.Random(seed)
-    network = network_of({"AB": 1, "BA": 1}, {"A": 5, "B": 5}, pads=rng.randint(2, 3)).network
+    scenario = network_of({"AB": 1, "BA": 1}, {"A": 5, "B": 5}, pads=rng.randint(2, 3 + occupancy))
+    network = scenario.changed({"operations.pad_occupancy": occupancy}).network
     steps = {origin: set(rng.sample(range(8), rng.randint(1, 4))) for origin in "AB"}
     cycle = CycleRequests.current(first_view(network, []), closed=False)
     model = Model(cycle, Scope(range(8), dict.fromkeys([("A", "B"), ("B", "A")], range(8))), Prices(lambda _: 1, 1))
     for (step, route, _), variable in model.flights:
         model.program.equal(step in steps[route.origin], [variable])
-    pads = NumberedPads(network.vertiports[0].pads, network.pad_separation)
+    pads = NumberedPads(network.vertiports[0].pads, network.pad_separation, occupancy)
     fits = all(pads.can_serve(steps[here], [step + 1 for step in steps[there]]) for here, there in ("AB", "BA"))
     repeat = f"pytest tests/planner/test_cycles.py -k 'pools and {seed}'"
     assert (model.program.solve() is not None) == fits, repeat

@@ -6,6 +6,7 @@ from collections import Counter
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from central_planner.solver import SearchLimitReached
 from shared.model.network import Vertiport
@@ -48,7 +49,8 @@ def small_networks(draw):
     for a, b in draw(st.permutations(list(itertools.permutations("ABC", 2))))[:3]:
         steps = tuple(itertools.accumulate(draw(st.tuples(few, few) | st.tuples(st.integers(1, 4))), initial=0))
         routes.append(FlightProfile((a, "W", b) if len(steps) == 3 else (a, b), steps))
-    return network_of(tuple(Vertiport(id, draw(few), 1) for id in "ABC"), tuple(routes), 100, draw(few), 0)
+    network = network_of(tuple(Vertiport(id, draw(few), 1) for id in "ABC"), tuple(routes), 100, draw(few), 0)
+    return replace(network, pad_occupancy=draw(st.booleans()))
 
 
 def test_the_three_vectors_of_the_papers_first_example_are_among_ours():

@@ -88,9 +88,9 @@ class Relaxation:
         self._chargers, self._grids = {}, {}
         for v in network.vertiports:
             ends = [flights.get((kind, v.id), never) for kind in (Reason.DEPARTURE, Reason.APPROACH)]
-            if v.pads < network.pad_separation:
+            if v.pads < network.pad_steps:
                 leaving, landing = (dict(enumerate(end[:, None].tolist())) for end in ends)
-                add_pad_rows(program, v.pads, network.pad_separation, range(steps), leaving, landing)
+                add_pad_rows(program, network, v.pads, range(steps), leaving, landing)
             if v.stands is not None:  # One is held from a landing to the next takeoff, and is free in that step.
                 program.add(self._stock(v.aircraft, most=v.stands)[1], ends, [[1], [-1]])
             self._chargers[v.id] = program.rows(steps, most=v.chargers or math.inf)

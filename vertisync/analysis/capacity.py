@@ -14,7 +14,7 @@ from shared.model.demand import Request
 from shared.model.fleet import speed_spreads
 from shared.model.network import Network
 from shared.model.route import Pair
-from vertisync.analysis.common import by_pair, counts_passengers, most_places, profiles
+from vertisync.analysis.common import airspace_notes, by_pair, counts_passengers, most_places, profiles
 from vertisync.analysis.steady import Loads, greatest_share, largest_factor, least_fleet, limits
 from vertisync.scenario.scenario import Scenario
 
@@ -102,7 +102,7 @@ def capacity(scenario: Scenario) -> Capacity:
         peak_start=own.start,
         peak_end=own.end,
         peak_date=own.date,
-        notes=not_counted(network),
+        notes=not_counted(network) + airspace_notes(network),
     )
 
 

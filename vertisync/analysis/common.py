@@ -20,6 +20,12 @@ def optimum(program: Program, **options: object) -> Solution:
     return solution
 
 
+def airspace_notes(network: Network) -> tuple[str, ...]:
+    """No program here has rule 9. It only takes flights away, so their bounds hold with it."""
+    note = "Separation in space (rule 9) is not counted. It can only hold flights back, so the bound still holds."
+    return (note,) if network.levels_m else ()
+
+
 def profiles(network: Network) -> list[FlightProfile]:
     """Each route, once for each type that can fly it."""
     return [profile for type in network.aircraft_types for profile in type.profiles]

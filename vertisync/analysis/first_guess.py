@@ -48,10 +48,10 @@ def first_guess(scenario: Scenario) -> Sizes:
         return {route.origin: (full + empty) * (busy_steps(network, route) + recharge_steps(network, route))}
 
     movements = _most(network, hours, lambda route, full, empty: {route.origin: full, route.destination: empty})
-    per_pad = BUSY * takeoff_rate(1, network.pad_separation)
+    per_pad = BUSY * takeoff_rate(1, network.pad_steps)
     pads = {id: math.ceil(round(rate / per_pad, 9) + 0.5) for id, rate in movements.items()}
     return Sizes(
-        {id: min(count, network.pad_separation, limits.PADS) for id, count in pads.items()},
+        {id: min(count, network.pad_steps, limits.PADS) for id, count in pads.items()},
         _fleet(network, hours),
         {id: math.ceil(100 * busy) for id, busy in _most(network, hours, aircraft).items()},
         max(movements.values()),
@@ -76,7 +76,7 @@ def guess_chargers(scenario: Scenario) -> dict[str, int]:
 
 def _fleet(network: Network, hours: list[dict[Pair, float]]) -> int:
     """The capacity model's least fleet for the hardest hour, and its square root again for the bursts in that hour."""
-    network = replace(network, vertiports=tuple(replace(v, pads=network.pad_separation) for v in network.vertiports))
+    network = replace(network, vertiports=tuple(replace(v, pads=network.pad_steps) for v in network.vertiports))
 
     def loaded(flights: dict[Pair, float]) -> float:
         return sum(rate * busy_steps(network, network.route(*pair)) for pair, rate in flights.items())

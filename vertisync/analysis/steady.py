@@ -111,7 +111,7 @@ class _Traffic:
             self._program.add(row := self._program.rows(most=1), flights)
             self.resources.append((f"the corridor through {' and '.join(waypoints)}", row))
 
-        rates = {v: takeoff_rate(v.pads, network.pad_separation) for v in network.vertiports}
+        rates = {v: takeoff_rate(v.pads, network.pad_steps) for v in network.vertiports}
         pads = [self._limit("pads" if rate < 1 else "approach and departure", v, rate) for v, rate in rates.items()]
         stands = [self._limit("stands", v, v.stands) for v in rates]
         power = [(self._limit("chargers", v, v.chargers), self._limit("grid", v, v.grid_kw and 1)) for v in rates]

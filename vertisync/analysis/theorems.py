@@ -63,7 +63,7 @@ def service_vectors(network: Network) -> list[ServiceVector]:
     for route in network.routes:
         room = dict.fromkeys(slot_uses([route]), k)
         for kind, end in (Reason.DEPARTURE, route.origin), (Reason.APPROACH, route.destination):
-            room[kind, end] = round(k * takeoff_rate(network.vertiport(end).pads, k))
+            room[kind, end] = min(k, network.vertiport(end).pads)
         for counts, used in candidates[:]:
             for count in range(1, min(most - used[place] for place, most in room.items()) + 1):
                 candidates.append((counts + Counter({route.pair: count}), used + Counter(dict.fromkeys(room, count))))
@@ -94,10 +94,10 @@ def schedule(network: Network, counts: TakeoffCounts, worth: dict[Pair, float] |
         program.add(program.rows(k, most=1), flights[slot])
     for vertiport in network.vertiports:
         ends = [flights.get((kind, vertiport.id)) for kind in (Reason.DEPARTURE, Reason.APPROACH)]
-        if vertiport.pads < k and any(end is not None for end in ends):
+        if vertiport.pads < network.pad_steps and any(end is not None for end in ends):
             # Flights compete for a pad only within k steps, so two periods hold every conflict.
             leaving, landing = ({} if end is None else dict(enumerate(end.T.tolist() * 2)) for end in ends)
-            add_pad_rows(program, vertiport.pads, k, range(2 * k), leaving, landing)
+            add_pad_rows(program, network, vertiport.pads, range(2 * k), leaving, landing)
     for pair, count in counts.items():
         program.add(program.equations(equal=count), takeoffs[pair])
     if (solution := program.solve(mip_max_nodes=MOST_NODES, mip_rel_gap=0)) is None:
@@ -210,9 +210,10 @@ def asymmetry(network: Network, vectors: Sequence[ServiceVector] | None) -> Take
 
 
 def slot_count(network: Network) -> int:
-    """S of Theorem 1. The paper puts a slot at each end of a link, so vertiports count too."""
-    links = {link: n for route in network.routes for link, n in zip(route.links, route.link_steps, strict=True)}
-    return len({node for link in links for node in link}) + sum(steps - 1 for steps in links.values())
+    """S of Theorem 1: each node, vertiports too, and each step that some route spends inside a link."""
+    links = {pair for route in network.routes for pair in zip(route.links, route.link_steps, strict=True)}
+    inside = {(link, step) for link, steps in links for step in range(1, steps)}
+    return len({node for link, _ in links for node in link}) + len(inside)
 
 
 def sufficient_fleet(network: Network, turnaround: int = 0) -> int:
@@ -257,5 +258,9 @@ def _failed_assumptions(network: Network, symmetric: bool | None, counts: Takeof
         yield "the theorem has every aircraft charge at one level rate, with no curve and no limit of chargers or power"
     if any(vertiport.curfews for vertiport in network.vertiports):
         yield "the theorem has no curfews"
+    if network.pad_occupancy and any(vertiport.pads < network.pad_steps for vertiport in network.vertiports):
+        yield "the theorem lets a landing follow a takeoff at once, and operations.pad_occupancy does not"
+    if network.levels_m:
+        yield "the theorem has no separation in space (rule 9), which airspace.separation_m = 0 turns off"
     if short := [v.id for v in network.vertiports if v.stands is not None and v.stands <= fleet]:
         yield f"the whole fleet cannot park at {', '.join(short)} with a stand to spare"

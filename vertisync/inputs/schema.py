@@ -124,6 +124,7 @@ class OperationsTable(TomlTable):
     """`[operations]`"""
 
     pad_separation_minutes: NotNegative
+    pad_occupancy: bool = False
     turnaround_minutes: NotNegative = 0
     seats: Seats | None = None
     charge_in_turnaround: bool = False

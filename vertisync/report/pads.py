@@ -52,7 +52,7 @@ def _timelines(run: RunData, use: Mapping[str, float]) -> ChartChoice:
         charts.insert(0, _timeline(run, "All vertiports", vertiports))
     caption = (
         f"A bar is the {run.clock.minutes(run.network.pad_separation):g} min of separation after a takeoff (thick) or "
-        "a landing (thin). A landing may follow a takeoff at once."
+        f"a landing (thin). A landing may {'not ' * run.network.pad_occupancy}follow a takeoff at once."
     )
     if any(not closure.sudden for closure in run.faults.disruptions.pads):
         caption += " An aircraft that is in the air when its pad closes still lands, unless the closure is sudden."

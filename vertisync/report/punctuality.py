@@ -43,7 +43,7 @@ def holds(run: RunData) -> Iterator[Hold]:
 
 
 def _reason(run: RunData, flight: FlightRow, id: str, step: int, landed: Mapping[tuple[str, int], int]) -> str:
-    """From the tables. An open pad on which nobody has just landed, and on which nobody lands now, was blocked.
+    """From the tables. An open pad that no separation keeps closed, and on which nobody lands now, was blocked.
 
     A closure that gave warning binds only the flights that left while it lasted.
     """
@@ -55,6 +55,8 @@ def _reason(run: RunData, flight: FlightRow, id: str, step: int, landed: Mapping
     if id in run.parked and vertiport.stands is not None and run.parked[id][step] >= vertiport.stands:
         return NO_STAND
     in_use = {landed.get((id, step - ago)) for ago in range(run.network.pad_separation)}
+    if run.network.pad_occupancy:
+        in_use |= {f.takeoff_pad for f in run.departures[id] if 0 <= step - f.takeoff_step < run.network.pad_separation}
     is_busy = (id, step) in landed or in_use.issuperset(range(1, vertiport.pads - closed + 1))
     reason = BLOCKED if not is_busy and any(delay.phase == "pad" for delay in disruptions.delays) else BUSY
     return f"{closed} of {counted(vertiport.pads, 'pad')} closed, and {reason}" if closed else reason

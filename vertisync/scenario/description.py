@@ -51,7 +51,8 @@ def describe(scenario: Scenario) -> Iterator[tuple[str, str]]:
     yield "Routes", f"{len(network.routes):,}, {through}. A flight takes {_range(minutes)} min."
     turnarounds = [clock.minutes(type.turnaround) for type in network.aircraft_types]
     separation, turnaround = clock.minutes(network.pad_separation), _range(turnarounds)
-    yield "On the ground", f"{separation:g} min of pad separation, and {turnaround} min of turnaround."
+    occupancy = " after every takeoff and landing" * network.pad_occupancy
+    yield "On the ground", f"{separation:g} min of pad separation{occupancy}, and {turnaround} min of turnaround."
     yield from _fleet(scenario)
     yield from _surroundings(scenario)
     yield "Demand", _demand(scenario)

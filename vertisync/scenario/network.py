@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, permutations
 
 from shared.errors import suggest
 from shared.model.aircraft import AircraftType
 from shared.model.fleet import with_extra_reservations
 from shared.model.network import Network, Vertiport
 from shared.model.route import FlightProfile, Pair
+from shared.model.stands import TOGETHER_STEPS
 from shared.model.steps import Window
 from vertisync.inputs import limits
 from vertisync.inputs.clock import Clock
@@ -33,6 +34,10 @@ class NetworkBuilder:
         self.links = Links(file, clock, speed, zone_file)
         self.fleet = read_fleet(file, self.types)
         check_fleet(file.vertiports)
+        separation = duration_steps(clock, file.operations.pad_separation_minutes, "operations.pad_separation_minutes")
+        self._separation = max(1, separation)  # With one takeoff and one landing a step, none is the same as one.
+        self._least_steps = self._exchange_steps() if file.operations.pad_occupancy else {}
+        self._slowed: list[Pair] = []
         self._problems: defaultdict[Pair, list[str]] = defaultdict(list)
         """Why some types cannot fly a pair. If none can, the pair has no route, and demand on it is refused."""
         self._used = [type for type in self.types.values() if self._homes(type.id)]
@@ -63,30 +68,36 @@ class NetworkBuilder:
     def _network(self) -> Network:
         file, clock, operations = self._file, self._clock, self._file.operations
         patience = file.demand.patience_minutes
-        separation = duration_steps(clock, operations.pad_separation_minutes, "operations.pad_separation_minutes")
         recovery = operations.recovery_minutes if self._without_chargers else 0
         network = Network(
             vertiports=tuple(self._vertiport(table, index) for index, table in enumerate(file.vertiports)),
             aircraft_types=self._flying,
             step_minutes=clock.step_minutes,
             end_step=clock.end_step,
-            pad_separation=max(1, separation),  # With one takeoff and one landing a step, none is the same as one.
+            pad_separation=self._separation,
+            pad_occupancy=operations.pad_occupancy,
             patience=None if patience is None else clock.steps(patience),
             charge_in_turnaround=operations.charge_in_turnaround,
             recovery_steps=duration_steps(clock, recovery, "operations.recovery_minutes"),
             airspace=build_airspace(file, self.links.lines),
         )
         network = with_uses(network, self._refit)
-        may_need_extra = len(self._flying) > 1 or any(vertiport.curfews for vertiport in file.vertiports)
+        may_need_extra = (
+            len(self._flying) > 1 or self._slowed or any(vertiport.curfews for vertiport in file.vertiports)
+        )
         return with_extra_reservations(network) if may_need_extra else network
 
     def notes(self) -> Iterator[Mistake]:
-        """On zones that do not work as they seem to, and on aircraft that are left where they cannot fly."""
+        """On zones that do not work as they seem to, on slowed routes, and on aircraft that cannot fly."""
         if count := self.links.closed and self.links.closed.without_area:
             problem = f"a point or a line closes nothing, and the file has {count:,} of them"
             yield Mistake("airspace.avoid", f"{problem}. Draw each zone as an area.")
         for why in list(self.links.no_way.values())[:1]:
             yield Mistake("airspace.avoid", f"{counted(len(self.links.no_way), 'pair')} cannot be flown: {why}")
+        for start, end in self._slowed[:1]:
+            minutes, count = self._clock.minutes(self._least_steps[start, end]), len(set(self._slowed))
+            problem = f"this slows {counted(count, 'route')} to {minutes:g} min, so that aircraft can exchange stands"
+            yield Mistake("operations.pad_occupancy", f"{problem}. A second pad at {end} avoids it from {start}.")
         for type in self._flying:
             origins = {profile.origin for profile in type.profiles}
             if type.id in self._too_windy:
@@ -120,6 +131,13 @@ class NetworkBuilder:
     def _homes(self, *types: str) -> list[str]:
         return [vertiport for vertiport, counts in self.fleet.items() if any(counts[type] for type in types)]
 
+    def _exchange_steps(self) -> dict[Pair, int]:
+        """The least steps of each flight that may need the stand, and the only pad, of one that leaves with it."""
+        fleet = sum(site.total_aircraft for site in self._file.vertiports)
+        steps = self._separation + TOGETHER_STEPS * any(len(nodes) > 2 for nodes in self.links.routes)
+        ends = permutations((site for site in self._file.vertiports if site.stands), 2)
+        return {(a.id, b.id): steps for a, b in ends if b.pads == 1 and (a.stands or 0) + (b.stands or 0) <= fleet}
+
     def _aircraft_type(self, type: TypeFigures) -> AircraftType:
         clock = self._clock
         turnaround = duration_steps(clock, type.turnaround_minutes, type.place("turnaround_minutes", "operations"))
@@ -130,7 +148,10 @@ class NetworkBuilder:
             return AircraftType((), turnaround, battery, type.seats, type.id)
         self.links.check_wind(type)
         for nodes in self.links.routes:
-            offsets = self.links.offsets(nodes, type)
+            offsets, pair = self.links.offsets(nodes, type), (nodes[0], nodes[-1])
+            if offsets[-1] < self._least_steps.get(pair, 0):
+                offsets = *offsets[:-1], self._least_steps[pair]
+                self._slowed.append(pair)
             profiles.append(FlightProfile(nodes, offsets, type.flight_kwh(offsets[-1] * clock.step_minutes), type.id))
         if battery:
             if self._without_chargers == self.fleet.keys():

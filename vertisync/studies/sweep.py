@@ -8,6 +8,7 @@ from statistics import fmean
 from demand_generator.requests import requests
 from shared.errors import BadInput
 from vertisync.analysis.bound import mean_wait_bound
+from vertisync.analysis.common import airspace_notes
 from vertisync.plurals import counted
 from vertisync.report.pages import PageNotice
 from vertisync.results import migrations
@@ -69,8 +70,9 @@ def compare(store: Store, with_bound: bool = False) -> StudyReport:
     title, axes = f"Policies on {scenario.name}", [Axis("policy", tuple(policies))]
     report = report_of(store, title, "The same requests", axes, {(p,): runs for p, runs in policies.items()}, ratios)
     plots, notices = dict(report.plots), [*report.notices, *_differences(policies, baseline)]
+    notes = airspace_notes(scenario.network) if bound else ()
     if bound:
-        text = "No policy with this fleet can do better, even if it knows every request in advance."
+        text = " ".join(["No policy with this fleet can do better, even if it knows every request in advance.", *notes])
         if scenario.network.patience is not None:
             text += " Here and in × bound, those who left count with the time that they waited."
         elif MEAN_WAIT in plots:
@@ -84,7 +86,8 @@ def compare(store: Store, with_bound: bool = False) -> StudyReport:
         | {"ratio_to_bound": document_of(to_bound[policy])}
         for policy, runs in policies.items()
     ]
-    document = {"baseline": baseline, BOUND: document_of(bound), "bound_error": bound_error, "policies": listed}
+    document = {"baseline": baseline, BOUND: document_of(bound), "bound_error": bound_error}
+    document |= {"bound_notes": list(notes), "policies": listed}
     return replace(report, document=report.document | document, plots=plots, notices=notices)
 
 

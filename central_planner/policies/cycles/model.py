@@ -86,7 +86,7 @@ class Scope:
     def size(self, cycle: CycleRequests) -> int:
         """About how many variables the model would have, at most."""
         network, steps = cycle.view.network, len(self.steps)
-        tight = sum(vertiport.pads < network.pad_separation for vertiport in network.vertiports)
+        tight = sum(vertiport.pads < network.pad_steps for vertiport in network.vertiports)
         pools = 3 * tight * (steps + max(route.steps for route in network.routes))
         empty = sum(map(len, self.empty.values()))
         return steps * (len(cycle.loads) + len(network.vertiports)) + empty + pools
@@ -198,21 +198,21 @@ def separate_flights(model: Model) -> None:
 
 
 def separate_on_pads(model: Model) -> None:
-    """Rule 4, in place of (2f) and (2i). A vertiport with k pads or more needs no rows."""
-    k = model.view.network.pad_separation
-    for vertiport in (vertiport.id for vertiport in model.view.network.vertiports):
+    """Rule 4, in place of (2f) and (2i). A vertiport with plenty of pads needs no rows."""
+    program, network, k = model.program, model.view.network, model.view.network.pad_separation
+    for vertiport in (vertiport.id for vertiport in network.vertiports):
         pads = model.reserved.pads(vertiport).open
         leaving, landing = model.leaving[vertiport], model.landing[vertiport]
-        if pads >= k or not (used := [*leaving, *landing]):
+        if pads >= network.pad_steps or not (used := [*leaving, *landing]):
             continue
         steps = range(min(used) - k + 1, max(used) + k)
-        add_pad_rows(model.program, pads, k, steps, leaving, landing, *_scheduled_on_pads(model, vertiport, steps))
+        add_pad_rows(program, network, pads, steps, leaving, landing, *_scheduled_on_pads(model, vertiport, steps))
 
 
 def _scheduled_on_pads(model: Model, vertiport: str, steps: Iterable[int]) -> tuple[set[int], set[int]]:
     """The scheduled takeoffs and landings, less any for which a closure has left no pad."""
     scheduled = model.reserved.pads(vertiport)
-    fitted = Pads(scheduled.open, scheduled.separation)
+    fitted = Pads(scheduled.open, scheduled.separation, scheduled.occupancy)
     for step in steps:
         for arriving, taken in ((False, scheduled.takeoffs), (True, scheduled.landings)):
             if step in taken and fitted.fits(step, arriving):

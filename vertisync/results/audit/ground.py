@@ -21,7 +21,8 @@ def approaches(flights: Sequence[FlightRow]) -> Found:
 
 def pads(scenario: Scenario, flights: Sequence[FlightRow]) -> Found:
     """Rule 4, on the pads that were used."""
-    k = scenario.clock.steps(scenario.file.operations.pad_separation_minutes)
+    operations = scenario.file.operations
+    k = max(1, scenario.clock.steps(operations.pad_separation_minutes))
     pads = {vertiport.id: vertiport.pads for vertiport in scenario.file.vertiports}
     uses: dict[tuple[str, int], list[tuple[int, bool, int]]] = defaultdict(list)
     for flight in flights:
@@ -32,7 +33,7 @@ def pads(scenario: Scenario, flights: Sequence[FlightRow]) -> Found:
         if not 1 <= pad <= pads[vertiport]:
             yield Violation("rule 4 (pads)", events[0][0], f"{vertiport} has no pad {pad}, for flight {events[0][2]}")
         for (before, landed, first), (step, lands, second) in pairwise(events):
-            if step - before < k and (landed or not lands):
+            if step - before < k and (landed or not lands or operations.pad_occupancy):
                 detail = f"flight {second} uses pad {pad} at {vertiport} {step - before} steps after flight {first}"
                 yield Violation("rule 4 (pads)", step, detail)
 

@@ -121,7 +121,7 @@ def _experiments(setup: Setup, aircraft: int, meets: Callable[[str, Setup], bool
     curfews = {site.id: site.document()["curfews"] for site in setup.scenario.file.vertiports if site.curfews}
     shorten = f"Passengers wait for a curfew to end. Shorten the curfews at {', '.join(curfews)}, or relax the target."
     own_pads = {site.id: site.pads for site in network.vertiports}
-    few_pads = min(own_pads.values()) < network.pad_separation
+    few_pads = min(own_pads.values()) < network.pad_steps
 
     def causes() -> Iterator[tuple[str, str, Setup, str]]:
         """The kind, words for its absence, the setup without it, and the cure."""

@@ -35,7 +35,7 @@ Move = tuple[tuple[Item, int], ...]
 
 def plenty_of_pads(network: Network) -> int:
     """More than any vertiport can use."""
-    return min(limits.PADS, network.pad_separation + max(site.pads for site in network.vertiports))
+    return min(limits.PADS, network.pad_steps + max(site.pads for site in network.vertiports))
 
 
 class DesignSpace:
