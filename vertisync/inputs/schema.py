@@ -230,6 +230,8 @@ class VertiportTable(WaypointTable):
     pads: Annotated[Whole, Field(ge=1, le=limits.PADS)]
     aircraft: Annotated[int | dict[str, int], either(lambda v: isinstance(v, dict), Count, dict[str, Count])] = 0
     stands: Annotated[Whole, Field(ge=1, le=limits.AIRCRAFT)] | None = None
+    max_pads: Annotated[Whole, Field(ge=1, le=limits.PADS)] | None = None
+    max_stands: Annotated[Whole, Field(ge=1, le=limits.AIRCRAFT)] | None = None
     chargers: Count | None = None
     charger_kw: Positive | None = None
     grid_kw: Positive | None = None
@@ -364,6 +366,7 @@ class DemandTable(TomlTable):
     max_access_km: Positive = 100
     source_rows: Annotated[dict[str, Annotated[int, Field(ge=0, le=10**9)]], AfterValidator(_counts)] | None = None
     scale: NotNegative = 1
+    resample: bool | None = None
     patience_minutes: NotNegative | None = None
     notice_minutes: NotNegative = 0
 

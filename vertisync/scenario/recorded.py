@@ -60,12 +60,12 @@ class RecordedDemand:
         travellers = self.travellers and replace(self.travellers, listed=listed)
         return replace(self, choosing=(), listed=listed, chosen=listed, travellers=travellers)
 
-    def with_seed(self, seed: int, scale: float) -> "RecordedDemand":
-        """With what this seed draws: the copies of a scale above 1, which needs one day alone, and values of time."""
+    def with_seed(self, seed: int, scale: float, is_new: bool) -> "RecordedDemand":
+        """With what this seed draws: values of time and, of one day alone, a new day or the copies of a scale."""
         travellers, trips = self.travellers, cast(ChosenTrips, self.listed)
-        if scale > 1:
+        if scale > 1 or is_new:
             origins = travellers.origins() if travellers else trips.days[0].flown["origin"]
-            trips = _with_copies(trips, origins, scale, seed)
+            trips = _with_copies(trips, origins, scale, seed, is_new)
             travellers = travellers and replace(travellers, listed=trips)
         return replace(self, chosen=travellers.flying(seed) if travellers else trips)
 
@@ -80,7 +80,7 @@ class RecordedDemand:
 
     def save(self, keys: DemandTable, dates: Sequence[date], path: Path) -> dict[str, Any]:
         """A `[demand]` table that gives the same demand without the file. Trips are written to `path`."""
-        kept = ["scale", "patience_minutes", "notice_minutes", *["max_access_km"] * bool(self.travellers)]
+        kept = ["scale", "resample", "patience_minutes", "notice_minutes", *["max_access_km"] * bool(self.travellers)]
         listed = self.listed
         table: dict[str, Any]
         if isinstance(listed, ChosenTrips):
@@ -115,13 +115,15 @@ def read_recorded(
     return RecordedDemand(read, choosing, listed, travellers.flying(1), travellers)
 
 
-def _with_copies(listed: ChosenTrips, origins: Integers, scale: float, seed: int) -> ChosenTrips:
+def _with_copies(listed: ChosenTrips, origins: Integers, scale: float, seed: int, is_new: bool) -> ChosenTrips:
     """Its first day, with the copies. `origins` has a number for each row. A larger scale only adds copies.
 
     A copy stands for another traveller. If it had its original's time, the two would always share an aircraft, and
     growth would look cheap. So each set of copies gets new times, in two steps that keep the shape of each origin's
     day. Every recorded time moves a little: further where trips are rare. Then the origin's trips take these times in a
     new order, in which only trips that were close in time can change places.
+
+    A day that `is_new` has copies alone, and a Poisson number of each trip. So it may be busier, as real days are.
     """
     day, clock = listed.days[0], listed.clock
     if day.flown["trips"].sum() * scale > limits.ROWS:
@@ -130,9 +132,10 @@ def _with_copies(listed: ChosenTrips, origins: Integers, scale: float, seed: int
     if not len(trips):
         return listed
     order = np.argsort(origins, kind="stable")
-    trips, origins, sets = trips[order], origins[order], math.ceil(scale) - 1
-    seconds = trips["seconds"]
-    draws = np.random.default_rng([seed, _COPIES]).uniform(-1, 1, (sets, 3, len(trips)))
+    trips, origins, rng = trips[order], origins[order], np.random.default_rng([seed, _COPIES])
+    counts = rng.poisson(scale, len(trips)) if is_new else np.full(len(trips), scale - 1)
+    seconds, sets = trips["seconds"], math.ceil(counts.max())
+    draws = rng.uniform(-1, 1, (sets, 3, len(trips)))
     reach = np.concatenate([_reach(own) for own in np.split(seconds, np.flatnonzero(np.diff(origins)) + 1)])
     first = max(clock.start_seconds, seconds.min() - _LEAST_SECONDS)
     last = min(clock.end_seconds, seconds.max() + _LEAST_SECONDS)
@@ -144,8 +147,9 @@ def _with_copies(listed: ChosenTrips, origins: Integers, scale: float, seed: int
     times = np.minimum(np.floor(times), clock.end_seconds - 1)
     copies["booked"] = np.maximum(0, copies["booked"]) + times - copies["seconds"]
     copies["seconds"], copies["trips"] = times, 1
-    made = (draws[:, 2] + 1) / 2 < scale - 1 - np.arange(sets)[:, None]
-    return replace(listed, days=(replace(day, flown=in_order(np.concatenate([day.flown, copies[made]]))),))
+    made = (draws[:, 2] + 1) / 2 < counts - np.arange(sets)[:, None]
+    originals = day.flown[:0] if is_new else day.flown
+    return replace(listed, days=(replace(day, flown=in_order(np.concatenate([originals, copies[made]]))),))
 
 
 def _reach(seconds: Floats) -> Floats:

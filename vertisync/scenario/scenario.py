@@ -131,7 +131,12 @@ class Scenario:
     def distinct_demands(self) -> int | None:
         """Seeds that differ by a multiple of this give the same requests. None if each seed draws its own."""
         fixed = self.demand.process == "trips" and self.file.demand.scale in (0, 1) and not self._draws_values
-        return max(1, len(self.dates)) if fixed else None
+        return len(self.recorded_seeds) if fixed and not self.file.demand.resample else None
+
+    @property
+    def recorded_seeds(self) -> range:
+        """One for each recorded day. With `demand.resample`, every other seed draws a new day from these."""
+        return range(1, 1 + max(1, len(self.dates)))
 
     def for_seed(self, seed: int, copies: bool = True) -> "Scenario":
         """The scenario whose `demand` this seed flies. Of `dates`, seed n has the nth alone.
@@ -141,13 +146,14 @@ class Scenario:
         """
         dates, file, recorded = self.dates, self.file, self.recorded
         scale = max(1, file.demand.scale) if copies and self.demand.process == "trips" else 1
-        if not recorded or not (len(dates) > 1 or self._draws_values or scale > 1):
+        is_new = bool(copies and file.demand.trips and file.demand.resample and seed not in self.recorded_seeds)
+        if not recorded or not (len(dates) > 1 or self._draws_values or scale > 1 or is_new):
             return self
         if len(dates) > 1:
             day = (seed - 1) % len(dates)
-            recorded, keys = recorded.only(day), file.demand.model_copy(update={"dates": [dates[day]]})
-            file = file.model_copy(update={"demand": keys})
-        recorded = recorded.with_seed(seed, scale)
+            keys = file.demand.model_copy(update={"dates": [dates[day]], "resample": is_new or None})
+            recorded, file = recorded.only(day), file.model_copy(update={"demand": keys})
+        recorded = recorded.with_seed(seed, scale, is_new)
         demand = replace(self.demand, trips=recorded.trips.trips, scale=file.demand.scale / scale)
         return dataclasses.replace(self, file=file, demand=demand, recorded=recorded)
 

@@ -121,6 +121,7 @@ def network_rules(
         yield of_types(f"costs.{key}", all(t.costs and key in t.costs.model_fields_set for t in tables), f"costs.{key}")
 
     # Only a study knows of these, because they depend on the faults or the policy.
+    yield Rule("vertiports.*.max_pads vertiports.*.max_stands", use.compared, "only size --for builds anything")
     batteries, on_time = "battery aircraft_types.*.battery", use.on_time and not network.has_stands
     cure = "Give --faults with delays"
     yield Rule(keys_of(batteries, "hold_kw"), on_time, "no flight can be late, so none holds", cure)
@@ -173,6 +174,7 @@ def trip_rules(
         "zones": "no row of the demand names one of its zones",
     }.items():
         yield Rule(f"demand.{key}", key not in read_keys, because)
+    yield Rule("demand.resample", not file.demand.trips, "each seed draws its own day from the rates", quiet=True)
     yield Rule("demand.zone_columns demand.zone_sheet", not file.demand.zones, "there is no demand.zones")
     is_copy = file.demand.source_rows is not None  # Its times are converted already.
     yield Rule("clock.timezone", "timezone" not in read_keys, "no time of a trip has an offset from UTC", quiet=is_copy)
