@@ -66,9 +66,10 @@ def test_every_part_is_as_by_hand(shuttle):
         "chargers": 2 * 80,
         "peak_kw": 120 * 0.5,
         "energy": 60 * 0.25,
+        "return_flights": 2 * (10 / 60 * 120 + 20 + 30 * 0.25),
     }
-    shares = {"total": 4215, "per_passenger": 4215 / 5, "per_passenger_km": 4215 / 100}
-    assert sum(parts.values()) == 4215
+    shares = {"total": 4310, "per_passenger": 4310 / 5, "per_passenger_km": 4310 / 100}
+    assert sum(parts.values()) == 4310
     assert fly(shuttle()).summary.costs == parts | shares | {"currency": "USD", "unpriced": []}
 
 
@@ -129,7 +130,7 @@ def test_no_price_is_assumed_in_silence(shuttle):
 
 def test_what_cannot_be_divided_is_null(shuttle):
     costs = fly(shuttle(), {"network.cruise_kmh": None}).summary.costs
-    assert (costs["per_passenger"], costs["per_passenger_km"]) == (843, None)
+    assert (costs["per_passenger"], costs["per_passenger_km"]) == (862, None)
     assert fly(shuttle(), {"demand.scale": 0}).summary.costs["per_passenger"] is None
 
 
@@ -157,13 +158,13 @@ def test_the_terminal_the_report_and_a_study_show_the_cost(shuttle, tmp_path):
         "run", "--scenario", scenario, "--policy", "fcfs", "--in-process", "--out", tmp_path / "run"
     ).stdout
     page = write_report(load_run(tmp_path / "run")).read_text(encoding="utf-8")
-    assert "2,715 <b>; 543.00 <b> a passenger, 27.15 <b> a passenger-km" in printed
-    assert 'data-key="cost">2,715<' in page
-    assert "543.00 &lt;b&gt;" in page
+    assert "2,730 <b>; 546.00 <b> a passenger, 27.30 <b> a passenger-km" in printed
+    assert 'data-key="cost">2,730<' in page
+    assert "546.00 &lt;b&gt;" in page
     out = tmp_path / "sweep"
     sweep = "--policy", "fcfs", "--vary", "aircraft=3,4", "--workers", 1, "--out", out, "--json"
     cases = json.loads(launch("sweep", "--scenario", scenario, *sweep).stdout)["cases"]
-    assert [(case["cost"]["mean"], case["cost_energy"]["mean"]) for case in cases] == [(2715, 15), (3615, 15)]
+    assert [(case["cost"]["mean"], case["cost_energy"]["mean"]) for case in cases] == [(2730, 15), (3630, 15)]
     study = (out / "report.html").read_text(encoding="utf-8")
-    assert "3,615" in study
+    assert "3,630" in study
     assert all("No price is given for flight_hour, landing" in text for text in (printed, page, study))

@@ -115,6 +115,8 @@ class AircraftType(Struct, frozen=True, dict=True):
     seats: int | None = None
     """None gives each request an aircraft to itself."""
     id: str = ""
+    start_kwh: tuple[tuple[str, float], ...] = ()
+    """What those that start at each vertiport hold at step 0. Where it is not listed, they are full."""
 
     @cached_property
     def by_pair(self) -> dict[Pair, FlightProfile]:
@@ -130,6 +132,10 @@ class AircraftType(Struct, frozen=True, dict=True):
     def new_aircraft(self, id: int, at: str) -> Aircraft:
         """One that is ready, with a full battery."""
         return Aircraft(id, at, 0, self.battery.capacity_kwh if self.battery else 0.0)
+
+    def first_aircraft(self, id: int, at: str) -> Aircraft:
+        """One of the fleet, at step 0."""
+        return Aircraft(id, at, 0, dict(self.start_kwh).get(at, self.new_aircraft(id, at).kwh))
 
     def has_seats_for(self, passengers: int) -> bool:
         """Whether a party of this size can board."""

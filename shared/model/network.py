@@ -113,7 +113,7 @@ class Network(Struct, frozen=True, dict=True):
     @cached_property
     def fleet(self) -> tuple[Aircraft, ...]:
         """The aircraft at step 0, numbered from 1 in the order of the vertiports, and then of the types."""
-        return tuple(type.new_aircraft(id, home) for id, (type, home) in enumerate(self._homes(), 1))
+        return tuple(type.first_aircraft(id, home) for id, (type, home) in enumerate(self._homes(), 1))
 
     @cached_property
     def types_by_id(self) -> dict[str, AircraftType]:

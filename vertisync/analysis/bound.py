@@ -205,7 +205,8 @@ class Relaxation:
         program, usable, at_home, pools = self.program, battery.usable_kwh, homes(self._network, type), {}
         for id, most in self._network.charger_kwh.items():
             rate = min(battery.charge_kwh, most)
-            pool, pools[id] = self._stock(at_home[id])  # In full batteries.
+            spare = max(0, type.first_aircraft(0, id).kwh - battery.reserve_kwh)
+            pool, pools[id] = self._stock(at_home[id] * spare / usable)  # In full batteries.
             gained = program.variables(self._steps)
             self._add(pools[id], gained, -1, delay=1)
             program.add(program.rows(self._steps, most=0), [gained, parked[id]], [[1.0], [-rate / usable]])

@@ -15,6 +15,7 @@ from rich.text import Text
 from vertisync.inputs.files import printable
 from vertisync.plurals import counted
 from vertisync.results import costs
+from vertisync.results.balance import balance_lines
 from vertisync.results.figures import COST, FIGURES, LEFT, MEAN_WAIT, P95_WAIT, Figure
 from vertisync.results.gains import who_gains
 from vertisync.results.result import Result
@@ -118,8 +119,9 @@ def _figures(result: Result) -> Iterator[tuple[str, str] | None]:
     yield row("split_parties", ", for being larger than an aircraft")
     if paid := summary.costs:
         yield FIGURES[COST].label, "; ".join(filter(None, [money(paid["total"], paid["currency"]), costs.shares(paid)]))
-        parts = (f"{costs.label(p)} {money(paid[p], whole=paid['total'])}" for p in costs.PARTS.values() if paid[p])
+        parts = (f"{costs.label(p)} {money(paid[p], whole=paid['total'])}" for p in costs.PARTS.values() if paid.get(p))
         yield from (("", line) for line in (", ".join(parts), costs.unpriced_note(paid["unpriced"])) if line)
+    yield from balance_lines(summary)
     for figure in FIGURES["refusals"], FIGURES["cancellations"]:
         if reasons := summary[figure.source]:
             yield figure.label, ", ".join(f"{reason} {count}" for reason, count in reasons.items())

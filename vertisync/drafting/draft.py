@@ -33,7 +33,7 @@ SITES = 8
 
 _AT_SITE_KM = 0.1
 """A position this near to a site is the site's own, to three decimals of a degree."""
-_GROUND = ("kmh", "check_in_minutes", "exit_minutes", "expected_wait_minutes", "choice")
+_GROUND = ("kmh", "check_in_minutes", "exit_minutes", "expected_wait_minutes")
 _SIZES = "Pads and aircraft that were not given are a first guess. `vertisync size` improves it."
 _CHARGERS = (
     "Chargers that were not given are a first guess: enough to put back the energy of each vertiport's busiest three "

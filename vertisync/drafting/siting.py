@@ -72,7 +72,7 @@ class _Savings:
         saved = np.maximum(0, self._ground - minutes)
         self.work += minutes.size
         if self._modes.ground.choice == "value":
-            saved *= self._modes.chance(saved, self._km)
+            saved *= self._modes.chance(saved, self._km, self._km)  # Its flight is about as long as the trip.
             self.work += 10 * minutes.size
         return np.asarray(np.einsum("...t,t->...", saved, self._passengers), float)
 

@@ -48,12 +48,31 @@ def _useful_network(scenario: Scenario, seed: int) -> tuple[Network, list[Mistak
     if blocked := next((pair for pair in pairs if not network.has_route(*pair)), None):
         return network, [_blocked(scenario, Circuits(scenario.network), blocked)]
     network = with_needed_loads(network, pairs)
+    if mistakes := list(stranded_at_start(scenario, network).values()):
+        return network, mistakes
     if not any(profile.needs_load for profile in network.profiles):
         return network, []
     day = scenario.for_seed(seed)
     count = OneWayCount(network, requests(day.network, day.demand, seed))
     network = count.with_free_flights()
     return network, [Mistake("network", f"with seed {seed}, {problem}") for _, problem in count.shortages().values()]
+
+
+def stranded_at_start(scenario: Scenario, network: Network) -> dict[str, Mistake]:
+    """By vertiport without chargers, why aircraft that start there could not leave.
+
+    They need the energy for one route that they may fly empty. If there is none, passengers may ask for any.
+    """
+    found = {}
+    for type in network.aircraft_types:
+        for at, kwh in (start for start in type.start_kwh if start[0] in network.without_chargers):
+            needs = {profile: type.kwh_needed(profile) for profile in type.profiles if profile.origin == at}
+            need = min((n for p, n in needs.items() if not p.needs_load), default=max(needs.values(), default=0))
+            if need - kwh > KWH_TOLERANCE:
+                problem = f"{at} has no chargers. An aircraft starts there with {kwh:g} kWh, and needs {need:g}"
+                where = place("aircraft_types", scenario.types[type.id].index, "initial_charge")
+                found[at] = Mistake(where, f"{problem}. Raise this, add a charger, or park it elsewhere.")
+    return found
 
 
 def _blocked(scenario: Scenario, circuits: Circuits, pair: Pair) -> Mistake:

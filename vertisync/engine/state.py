@@ -30,7 +30,7 @@ from vertisync.engine.preflight import network_to_fly
 from vertisync.engine.recorder import Recorder
 from vertisync.results.audit import audit
 from vertisync.results.audit.airspace import close_approaches
-from vertisync.results.costs import costs_of
+from vertisync.results.balance import balance_of
 from vertisync.results.record import complete_flights
 from vertisync.results.result import Result, Summary
 from vertisync.results.rows import FlightRow, TripRow
@@ -163,8 +163,7 @@ class RunState:
             bad_messages=self.rejections.total(),
             bad_message_reasons={reason: count for (_, reason), count in self.rejections.items()},
         )
-        if setup.scenario.file.costs is not None and not unlimited:  # The yardstick has no fleet to pay for.
-            result.summary["costs"] = costs_of(result, recorder.charges)
+        result.summary.update(balance_of(result, recorder.charges))
         return result
 
 
@@ -200,6 +199,6 @@ def _add_file_rows(scenario: Scenario, made: list[int], trips: Sequence[TripRow]
         listed = scenario.recorded.trips.each_trip()[places]
         landed = {flight.flight: flight.destination for flight in flights}
         arrivals = [(landed.get(row.flight or 0, row.destination), row.landing_step) for row in known]
-        times = zip(known, scenario.travellers.door_to_door(listed, arrivals), listed["ground"], strict=True)
-        for row, *minutes in times:
-            row.door_to_door_minutes, row.ground_minutes = (None if isnan(m) else round(float(m), 6) for m in minutes)
+        for row, figures in zip(known, scenario.travellers.door_to_door(listed, arrivals).tolist(), strict=True):
+            figures = [None if isnan(figure) else round(figure, 6) for figure in figures]
+            row.door_to_door_minutes, row.ground_minutes, row.ground_km = figures

@@ -193,7 +193,24 @@ class TypeTable(TomlTable):
     departure_minutes: NotNegative = 0
     approach_minutes: NotNegative = 0
     battery: Annotated[BatteryKeys | Literal[False], either(lambda v: v is False, BatteryKeys, bool)] | None = None
+    initial_charge: Annotated[float, Field(ge=0, le=1)] = 1
     costs: TypeCostsTable | None = None
+    kg_per_hour: NotNegative | None = None
+
+
+class FaresTable(TomlTable):
+    """`[fares]`"""
+
+    base: Price = 0
+    per_km: Price = 0
+
+
+class EmissionsTable(TomlTable):
+    """`[emissions]`"""
+
+    kg_per_kwh: NotNegative | None = None
+    kg_per_hour: NotNegative | None = None
+    ground_kg_per_km: NotNegative | None = None
 
 
 class WeatherTable(TomlTable):
@@ -379,10 +396,15 @@ class GroundTable(TomlTable):
     exit_minutes: NotNegative = 2
     expected_wait_minutes: NotNegative = 5
     choice: Literal["faster", "all", "value"] = "faster"
+    cost_per_km: Price = 0
     extra_fare: NotNegative = 20
     extra_fare_per_km: NotNegative = 0
     value_of_time: Positive = 25
     value_of_time_p90_factor: Annotated[float, Field(gt=1, le=1e6)] = 64 / 25
+
+    def choice_with(self, fares: FaresTable | None) -> str:
+        """With fares, travellers choose by value, unless all must fly."""
+        return "value" if fares and self.choice == "faster" else self.choice
 
 
 class MapTable(TomlTable):
@@ -402,6 +424,8 @@ class ScenarioFile(TomlTable):
     aircraft_types: list[TypeTable] = Field(default=[], max_length=limits.AIRCRAFT_TYPES)
     weather: WeatherTable = WeatherTable()
     costs: CostsTable | None = None
+    fares: FaresTable | None = None
+    emissions: EmissionsTable | None = None
     vertiports: list[VertiportTable] = Field(max_length=limits.VERTIPORTS)
     network: NetworkTable = NetworkTable()
     airspace: AirspaceTable = AirspaceTable()

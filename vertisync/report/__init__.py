@@ -136,6 +136,12 @@ def _headlines(run: RunData) -> Iterator[Headline]:
         yield headline("load_factor", f"On flights with passengers. {overall:.0%} over all flights")
     if paid := summary.costs:
         yield Headline(FIGURES[COST].label, money(paid["total"]), paid["currency"] or "", shares(paid), key=COST)
+    for key in ("revenue", "profit"):
+        if (amount := summary.get(key)) is not None:
+            note = "The fares of those who arrived" if key == "revenue" else "Revenue less the cost of the day"
+            yield headline(key, note, amount < 0, paid["currency"] if paid else "")
+    if summary.co2_kg is not None:
+        yield headline("co2_kg", f"{text('ground_co2_kg')} by ground" * (summary.ground_co2_kg is not None))
     if peak := highest_peak(summary):
         yield Headline("Peak power", f"{peak[1]:,.0f}", "kW", f"At {short(peak[0])}, the highest of any vertiport")
     if run.shows_lateness:

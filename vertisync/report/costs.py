@@ -1,17 +1,19 @@
-"""What the day costs, part by part."""
+"""What the day costs, part by part, and what it earns and emits."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from vertisync.report.pages import Section, Table
 from vertisync.report.run import RunData
+from vertisync.results.balance import balance_lines
 from vertisync.results.costs import PARTS, label, unpriced_note
 from vertisync.scenario.prices import money
 
 
 def section(run: RunData) -> Section:
-    costs = run.summary.costs
-    return Section("Costs", [table(costs)] if costs else [])
+    costs, lines = run.summary.costs, list(balance_lines(run.summary))
+    balance = [Table("", ["Figure", "A day"], lines)] if lines else []
+    return Section("Costs" if costs else "Balance", [table(costs), *balance] if costs else balance)
 
 
 def table(costs: Mapping[str, Any]) -> Table:
@@ -20,10 +22,11 @@ def table(costs: Mapping[str, Any]) -> Table:
     rows = []
     for key, part in (*PARTS.items(), ("", "total")):
         name = (label(part).capitalize() if key else "Total") + " (no price given)" * (key in costs["unpriced"])
-        share = costs[part] / total if total else 0
+        amount = costs.get(part) or 0  # An earlier version may not know the part.
+        share = amount / total if total else 0
         each = ["–" if whole is None else f"{whole * share:,.2f}" for whole in divided]
-        if costs[part] or key in (*costs["unpriced"], ""):
-            rows.append([name, money(costs[part], whole=total), f"{share:.0%}", *each])
+        if amount or key in (*costs["unpriced"], ""):
+            rows.append([name, money(amount, whole=total), f"{share:.0%}", *each])
     unit = f"In {costs['currency']}. " if costs["currency"] else ""
     caption = f"{unit}A run counts as one day. {unpriced_note(costs['unpriced'])}".strip()
     return Table("", ["Part", "A day", "Share", "A passenger", "A passenger-km"], rows, caption)

@@ -211,7 +211,7 @@ def _fleet(run: RunData, index: dict[str, int], types: dict[str, int]) -> list[d
         if type.battery:
             changes = [(f.takeoff_step, f.landing_step, -(f.kwh or 0)) for f in run.flights_of[id]]
             changes += [(charge.start_step, charge.end_step, charge.kwh) for charge in charges[id]]
-            levels, kwh = {0: type.battery.capacity_kwh}, type.battery.capacity_kwh
+            levels = {0: (kwh := run.network.fleet[id - 1].kwh)}
             for start, end, change in sorted(changes):
                 levels |= {start: kwh, end: kwh + change}
                 kwh += change

@@ -11,14 +11,15 @@ from shared.model.steps import FOREVER
 from vertisync.results.figures import COST, FIGURES
 from vertisync.results.record import DIGITS, ChargeLog
 from vertisync.results.result import Result
+from vertisync.results.returns import Flying
 from vertisync.results.rows import ChargeRow, FlightRow
 from vertisync.scenario.prices import PER, kwh_price, money, type_prices
 from vertisync.scenario.scenario import Scenario
 
 PARTS = dict(
     zip(PER, ("aircraft", "flight_hours", "landings", "pads", "stands", "chargers", "peak_kw", "energy"), strict=True)
-)
-"""The part of the cost that each price gives."""
+) | {"return_flights": "return_flights"}
+"""The part of the cost that each price gives, and last the return flights, which have several."""
 
 
 class InUse(NamedTuple):
@@ -49,7 +50,7 @@ def _most(changes: Mapping[int, int]) -> int:
     return max(accumulate(change for _, change in sorted(changes.items())), default=0)
 
 
-def costs_of(run: Result, log: ChargeLog) -> dict[str, Any]:
+def costs_of(run: Result, log: ChargeLog, returns: Iterable[Flying]) -> dict[str, Any]:
     """The summary's `costs`, for a scenario that has `[costs]`."""
     scenario, flights = run.scenario, run.flights
     prices = {id: type_prices(scenario.file, id) for id in ("", *scenario.types)}
@@ -71,11 +72,13 @@ def costs_of(run: Result, log: ChargeLog) -> dict[str, Any]:
         pay("stand_day", used[site.id].stands if site.stands is None else site.stands)
         pay("charger_day", used[site.id].chargers if site.chargers is None else site.chargers)
         pay("peak_kw_day", log.peak_kw(site.id))
-    charged = [(step, amount) for drawn in log.drawn.values() for step, amount in drawn.items()]
-    kwh = sum(flight.kwh or 0 for flight in flights)
-    missing = max(0.0, kwh - sum(amount for _, amount in charged))  # Every battery starts full.
-    energy = sum(amount * price_at(step) for step, amount in charged) + missing * price_at(FOREVER)
-    pay("kwh", kwh, amount=energy)
+    # The batteries must end as they began. What they lack is charged last, and what they have gained is not needed.
+    unpaid = sum(flight.kwh or 0 for flight in flights)
+    for step, kwh in (*sorted(entry for drawn in log.drawn.values() for entry in drawn.items()), (FOREVER, unpaid)):
+        paid = min(kwh, unpaid)
+        pay("kwh", paid, amount=paid * price_at(step))
+        unpaid -= paid
+    parts["return_flights"] = sum((own.cost for own in returns), 0.0)
     total = math.fsum(parts.values())
     loaded = [f for f in flights if f.passengers and f.planned_destination in (None, f.destination)]  # Not diverted.
     passengers = sum(flight.passengers for flight in loaded)

@@ -114,6 +114,13 @@ _TABLE = (
     Figure("cost_peak_kw", "Peak power", use=MEAN, source="costs.peak_kw"),
     Figure("cost_energy", "Energy", use=MEAN, source="costs.energy"),
     Figure("closest_m", "Closest approach", "m"),
+    Figure("cost_return_flights", "Return flights", use=MEAN, source="costs.return_flights"),
+    Figure("no_way_back", "Aircraft with no way back", use=TABLE | OPTIONAL),
+    Figure("revenue", "Revenue", use=TABLE | PLOT | OPTIONAL, title="Revenue of the day"),
+    Figure("profit", "Profit", use=TABLE | PLOT | OPTIONAL, title="Profit of the day"),
+    Figure("co2_kg", "CO2", "kg", use=TABLE | PLOT | OPTIONAL, title="CO2 of the flights"),
+    Figure("return_co2_kg", "CO2 of return flights", "kg", use=TABLE | OPTIONAL),
+    Figure("ground_co2_kg", "CO2 by ground", "kg", ",.0f", TABLE | PLOT | OPTIONAL, "CO2, had they gone by ground"),
 )
 FIGURES = {figure.key: figure for figure in _TABLE}
 """In the order of a study's columns. A new figure comes last, so that the others keep their places."""

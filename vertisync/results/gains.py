@@ -73,8 +73,8 @@ class Gains:
 
 
 def who_gains(scenario: Scenario, trips: Sequence[TripRow]) -> Gains | None:
-    """From a run's scenario and trips. None without `[ground]`, or if the trips have no positions."""
-    if not (scenario.travellers and scenario.recorded):
+    """From a run's scenario and trips. None without `[ground]` and a trip list with positions."""
+    if not (scenario.travellers and scenario.recorded and scenario.file.demand.trips):
         return None
     asked = [trip for trip in trips if trip.ground_minutes is not None]
     saved = [(minutes, trip.passengers) for trip in asked if (minutes := minutes_saved(trip)) is not None]

@@ -63,7 +63,7 @@ class ChargeLog:
         self._last: dict[int, ChargeRow] = {}
         self.drawn = {vertiport.id: defaultdict[int, float](float) for vertiport in network.vertiports}
         """The kWh that each vertiport drew in each step."""
-        self.parked: dict[int, Aircraft] = {}
+        self.parked = {aircraft.id: aircraft for aircraft in network.fleet if aircraft.at in network.limited_charging}
         """Those that stand where charging is limited, as far as their charging is added."""
         self._limits: dict[str, dict[int, Charge]] = {}  # by vertiport and aircraft
 
@@ -96,14 +96,16 @@ class ChargeLog:
         """
         for id in list(self.parked):
             self.unplug(id, last_step)
-        network, leaves = self._network, dict[int, int]()
+        network, leaves, stays = self._network, dict[int, int](), []
         for row in reversed(flights) if network.has_batteries and not network.unlimited_fleet else ():
             if row.destination not in network.limited_charging and row.kwh is not None:
                 kwh = (row.takeoff_kwh or 0) - row.kwh
                 aircraft = after_landing(network, row.aircraft, row.destination, row.landing_step, kwh)
-                most = network.vertiport(aircraft.at).charger_kw or math.inf
-                self._add_stay(aircraft, 0, leaves.get(row.aircraft, last_step), most)
+                stays.append((aircraft, leaves.get(row.aircraft, last_step)))
             leaves[row.aircraft] = row.takeoff_step
+        stays += [(a, leaves.get(a.id, last_step)) for a in network.fleet if a.at not in network.limited_charging]
+        for aircraft, end in stays:
+            self._add_stay(aircraft, 0, end, network.vertiport(aircraft.at).charger_kw or math.inf)
 
     def rows(self) -> list[ChargeRow]:
         """In order of their start."""

@@ -78,6 +78,13 @@ class Summary(dict[str, Any]):
     recoveries: int | None
     rescued: int | None
     costs: dict[str, Any] | None
+    return_flights: int | None
+    no_way_back: int | None
+    revenue: float | None
+    profit: float | None
+    co2_kg: float | None
+    return_co2_kg: float | None
+    ground_co2_kg: float | None
     last_step: int
     refused_flights: dict[str, int]
     cancelled_flights: dict[str, int]

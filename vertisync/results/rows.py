@@ -84,6 +84,8 @@ class TripRow(Struct, gc=False):
     door_to_door_minutes: float | None = None
     ground_minutes: float | None = None
     """With `[ground]`: the whole trip as it was flown, and as it would have been by ground."""
+    ground_km: float | None = None
+    """The great circle from door to door."""
 
 
 class PlanRow(Struct, gc=False):

@@ -22,7 +22,15 @@ from vertisync.writing import write_file
 
 Row = TypeVar("Row", bound=msgspec.Struct)
 
-OPTIONAL = ("booked_step", "source_row", "source_id", "door_to_door_minutes", "ground_minutes", "recovery_kwh")
+OPTIONAL = (
+    "booked_step",
+    "source_row",
+    "source_id",
+    "door_to_door_minutes",
+    "ground_minutes",
+    "ground_km",
+    "recovery_kwh",
+)
 """Fields whose columns follow those of `ADDED`, and only if some row has a value."""
 ADDED = ("aircraft_type", "km", "kwh", "planned_destination", "planned_landing_step", "hold_steps", "emergency")
 """Fields whose columns follow the clock times."""

@@ -14,7 +14,7 @@ from vertisync.inputs import limits
 from vertisync.inputs.clock import Clock
 from vertisync.inputs.documents import Mistake, built_in, duration_steps, place, read_toml, validate
 from vertisync.inputs.files import quoted
-from vertisync.inputs.schema import BatteryTable, ScenarioFile, TypeTable, VertiportTable
+from vertisync.inputs.schema import BatteryTable, EmissionsTable, ScenarioFile, TypeTable, VertiportTable
 
 DEFAULT_TYPE = "default"
 """The id of the one type of a scenario that lists none."""
@@ -51,6 +51,11 @@ class TypeFigures(TypeTable):
         hours = max(0.0, minutes - self.departure_minutes - self.approach_minutes) / 60
         return self.battery.takeoff_kwh + self.battery.cruise_kw * hours + self.battery.landing_kwh
 
+    def kg_co2(self, emissions: EmissionsTable, hours: float, kwh: float) -> float | None:
+        """Of flights that take so long, and so much from the battery. None if the scenario does not say."""
+        factor, amount = (emissions.kg_per_kwh, kwh) if self.battery else (self.kg_per_hour, hours)
+        return None if factor is None else factor * amount
+
     @property
     def label(self) -> str:
         """For a message."""
@@ -86,6 +91,7 @@ def read_types(file: ScenarioFile) -> dict[str, TypeFigures]:
             where = "aircraft_types", index, "battery"
             battery = _complete(validate(BatteryTable, table.battery.document(), *where), place(*where))
         shared = file.operations.model_dump(include={"seats", "turnaround_minutes"})
+        shared["kg_per_hour"] = file.emissions and file.emissions.kg_per_hour
         keys = shared | {"cruise_kmh": file.network.cruise_kmh} | table.document() | {"battery": battery}
         types[table.id] = TypeFigures.model_validate(keys | {"table": table, "index": index})
     return types
@@ -151,7 +157,18 @@ def battery_in_steps(type: TypeFigures, clock: Clock) -> Battery | None:
     duration_steps(clock, (table.capacity_kwh - table.reserve_kwh) / top_kw * 60, where, "a full recharge")
     points = tuple((share * table.capacity_kwh, kwh(kw)) for share, kw in curve)
     rates = kwh(table.cruise_kw), kwh(table.hold_kw or 0)
-    return Battery(table.capacity_kwh, table.reserve_kwh, kwh(top_kw), points, table.empty_share, *rates)
+    battery = Battery(table.capacity_kwh, table.reserve_kwh, kwh(top_kw), points, table.empty_share, *rates)
+    start, reserve = type.initial_charge * table.capacity_kwh, table.reserve_kwh
+    if start < reserve and battery.charged(start, limits.DURATION_STEPS) < reserve:
+        problem = f"from here it never reaches its reserve. Raise this to {reserve / table.capacity_kwh:g} or more."
+        raise Mistake(place("aircraft_types", type.index, "initial_charge"), problem)
+    return battery
+
+
+def arrival_kwh(battery: Battery, profiles: list[FlightProfile], without_chargers: Collection[str]) -> dict[str, float]:
+    """By vertiport without chargers, what is left of a full battery after the easiest way in, with a full load."""
+    before = _from_chargers(((p.origin, p.destination, p.kwh) for p in profiles), without_chargers)
+    return {at: max(0.0, most_kwh(battery) - kwh) for at, kwh in sorted(before.items())}
 
 
 def within_range(

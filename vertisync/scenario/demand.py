@@ -59,7 +59,7 @@ def demand_at(hourly: Sequence[HourlyRate], table: DemandTable, clock: Clock, pl
 
 def demand_notes(file: ScenarioFile, has_doors: bool) -> Iterator[Mistake]:
     """On a fare that nobody gave, and on a factor from before a night clock, which may be meant for the next day."""
-    ground = file.ground if has_doors else None
+    ground = file.ground if has_doors and not file.fares else None
     if ground and ground.choice == "value" and not ground.model_fields_set & {"extra_fare", "extra_fare_per_km"}:
         problem = f"this is not given, so a flight is taken to cost each passenger {ground.extra_fare:g} more"
         yield Mistake("ground.extra_fare", f"{problem} than the trip by ground. Set your own.")

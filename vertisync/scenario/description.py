@@ -5,7 +5,7 @@ from typing import Any
 
 from shared.model.energy import recharge_steps
 from vertisync.inputs.clock import format_short_time, format_time
-from vertisync.inputs.schema import GroundTable, TypeCostsTable
+from vertisync.inputs.schema import FaresTable, GroundTable, TypeCostsTable
 from vertisync.plurals import counted, some
 from vertisync.scenario.demand import expected_by_pair, expected_requests
 from vertisync.scenario.prices import PER
@@ -63,7 +63,7 @@ def describe(scenario: Scenario) -> Iterator[tuple[str, str]]:
     if rows := scenario.source_rows:
         yield "Rows", f"{all_days}{rows}."
     if travellers := scenario.travellers:
-        yield from _ground(travellers.modes.ground)
+        yield from _ground(travellers.modes.ground, scenario.file.fares)
         savings, choosing = travellers.savings(), travellers.choosing()
         yield "Who would gain", f"{all_days}{savings}"
         if travellers.modes.ground.choice == "value":
@@ -75,6 +75,8 @@ def describe(scenario: Scenario) -> Iterator[tuple[str, str]]:
     for type in scenario.file.aircraft_types:
         if type.costs and (own := _prices(type.costs)):
             yield f"Prices of {type.id}", f"{own}."
+    if fares := scenario.file.fares:
+        yield "Fare", f"{fares.base:,.10g}{f' plus {fares.per_km:,.10g} a km' * bool(fares.per_km)} for each passenger."
 
 
 def _prices(costs: TypeCostsTable) -> str:
@@ -86,15 +88,16 @@ def _prices(costs: TypeCostsTable) -> str:
     return "; ".join(f"{text(getattr(costs, key))} {PER[key]}" for key in PER if key in costs.model_fields_set)
 
 
-def _ground(ground: GroundTable) -> Iterator[tuple[str, str]]:
+def _ground(ground: GroundTable, fares: FaresTable | None) -> Iterator[tuple[str, str]]:
     stops = f"{ground.check_in_minutes:g} min to check in, and {ground.exit_minutes:g} min to exit"
     yield "Door to door", f"{ground.kmh:g} km/h by ground, over the great circle. {stops}."
-    fare = f"{ground.extra_fare:g}" + f" plus {ground.extra_fare_per_km:g} a km" * bool(ground.extra_fare_per_km)
+    extra = f"{ground.extra_fare:g}" + f" plus {ground.extra_fare_per_km:g} a km" * bool(ground.extra_fare_per_km)
+    fare = f"the fare, less {ground.cost_per_km:g} a km by ground" if fares else f"an extra fare of {extra}"
     median, high = ground.value_of_time, ground.value_of_time * ground.value_of_time_p90_factor
     rule = {
         "all": "All fly, even if that is slower",
         "faster": "They fly if that is quicker",
-        "value": f"They fly if the time saved is worth an extra fare of {fare}. "
+        "value": f"They fly if the time saved is worth {fare}. "
         f"Half value an hour at over {median:g}, and a tenth at over {high:g}",
     }
     yield "Travellers", f"They expect to wait {ground.expected_wait_minutes:g} min. {rule[ground.choice]}."
@@ -117,6 +120,8 @@ def _fleet(scenario: Scenario) -> Iterator[tuple[str, str]]:
         if type.battery and type.profiles:
             battery, longest = type.battery, max(type.profiles, key=lambda profile: profile.kwh)
             size = f"{battery.capacity_kwh:g} kWh, {battery.reserve_kwh:g} in reserve"
+            if (least := min(kwh for _, kwh in type.start_kwh)) < battery.capacity_kwh:
+                size += f", and as little as {least:.1f} at the start"
             use = f"{longest.kwh:.1f} kWh, and {scenario.clock.minutes(recharge_steps(network, longest)):g} min"
             rate = f"{'up to ' * bool(battery.curve)}{battery.charge_kwh / network.step_hours:g} kW"
             yield "Battery", f"{size}. A flight takes up to {use} to recharge at {rate}."

@@ -16,7 +16,15 @@ from vertisync.inputs.clock import Clock
 from vertisync.inputs.documents import Mistake, check_window, duration_steps, place, within
 from vertisync.inputs.schema import ScenarioFile, VertiportTable
 from vertisync.plurals import counted
-from vertisync.scenario.aircraft import TypeFigures, battery_in_steps, check_fleet, read_fleet, read_types, within_range
+from vertisync.scenario.aircraft import (
+    TypeFigures,
+    arrival_kwh,
+    battery_in_steps,
+    check_fleet,
+    read_fleet,
+    read_types,
+    within_range,
+)
 from vertisync.scenario.airspace import build_airspace
 from vertisync.scenario.circuits import reachable, with_uses
 from vertisync.scenario.links import Links
@@ -88,7 +96,7 @@ class NetworkBuilder:
         return with_extra_reservations(network) if may_need_extra else network
 
     def notes(self) -> Iterator[Mistake]:
-        """On zones that do not work as they seem to, on slowed routes, and on aircraft that cannot fly."""
+        """On zones that do not work as they seem to, slowed routes, missing emissions and aircraft that cannot fly."""
         if count := self.links.closed and self.links.closed.without_area:
             problem = f"a point or a line closes nothing, and the file has {count:,} of them"
             yield Mistake("airspace.avoid", f"{problem}. Draw each zone as an area.")
@@ -99,6 +107,9 @@ class NetworkBuilder:
             problem = f"this slows {counted(count, 'route')} to {minutes:g} min, so that aircraft can exchange stands"
             yield Mistake("operations.pad_occupancy", f"{problem}. A second pad at {end} avoids it from {start}.")
         for type in self._flying:
+            if (emissions := self._file.emissions) and self.types[type.id].kg_co2(emissions, 1, 1) is None:
+                problem = f"this is not given, so the CO2 of {self.types[type.id].label} is not known. Add it."
+                yield Mistake(f"emissions.kg_per_{'kwh' if type.battery else 'hour'}", problem)
             origins = {profile.origin for profile in type.profiles}
             if type.id in self._too_windy:
                 yield Mistake("weather.wind_kmh", self._too_windy[type.id])
@@ -153,15 +164,19 @@ class NetworkBuilder:
                 offsets = *offsets[:-1], self._least_steps[pair]
                 self._slowed.append(pair)
             profiles.append(FlightProfile(nodes, offsets, type.flight_kwh(offsets[-1] * clock.step_minutes), type.id))
+        starts = {}
         if battery:
             if self._without_chargers == self.fleet.keys():
                 raise Mistake("vertiports", f"none has a charger, and {type.label} needs one. Set chargers = 1 at one.")
+            most = arrival_kwh(battery, profiles, self._without_chargers)
+            wanted = type.initial_charge * battery.capacity_kwh
+            starts = {at: min(wanted, most.get(at, wanted)) for at in self._homes(type.id)}
             profiles, refused = within_range(type, battery, profiles, self._without_chargers)
             for pair, why in refused.items():
                 self._problems[pair].append(why)
         if len(self._used) > 1:
             profiles = self._in_reach(type, profiles)
-        return AircraftType(tuple(profiles), turnaround, battery, type.seats, type.id)
+        return AircraftType(tuple(profiles), turnaround, battery, type.seats, type.id, tuple(starts.items()))
 
     def _out_of_range(self, origin: str, destination: str) -> str:
         return " Also, ".join(self._problems.get((origin, destination), ()))

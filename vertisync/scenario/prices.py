@@ -1,4 +1,4 @@
-"""A scenario's `[costs]`: its check, and the prices that hold for a type or a step."""
+"""A scenario's `[costs]` and `[fares]`: their check, and the prices that hold for a type or a step."""
 
 from bisect import bisect_right
 
@@ -19,8 +19,11 @@ PER = {
 """What each price is for."""
 
 
-def check_tariff(file: ScenarioFile) -> None:
+def check_prices(file: ScenarioFile) -> None:
     """Raise `Mistake` where a price would have to be assumed."""
+    for site in file.vertiports:
+        if file.fares and file.fares.per_km and site.lat is None:
+            raise Mistake("fares.per_km", f"this needs the distance between vertiports. Give {site.id} lat and lon.")
     if file.costs and isinstance(tariff := file.costs.kwh, list):
         if tariff[0].at > file.clock.start:
             start = format_short_time(file.clock.start)
@@ -44,4 +47,4 @@ def kwh_price(costs: CostsTable, clock: Clock, step: int) -> float:
 
 def money(amount: float, currency: str | None = None, whole: float = 0) -> str:
     """Such as "12,400 USD" or "3.25 USD". A part has as many decimals as its `whole`."""
-    return f"{amount:,.{0 if (whole or amount) >= 1000 else 2}f} {currency or ''}".strip()
+    return f"{amount:,.{0 if abs(whole or amount) >= 1000 else 2}f} {currency or ''}".strip()

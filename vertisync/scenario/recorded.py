@@ -18,14 +18,14 @@ from vertisync.inputs.clock import Clock
 from vertisync.inputs.schema import DemandTable, ScenarioFile
 from vertisync.scenario.demand import demand_at
 from vertisync.scenario.travellers import ModeChoice, Travellers
-from vertisync.trips.demand.rates import ChosenRates, choose_rates
+from vertisync.trips.demand.rates import ChosenRates, choose_rates, save_table
 from vertisync.trips.demand.trips import ChosenTrips, choose_trips, in_order
 from vertisync.trips.demand_file import DemandFile, read_demand_file
 from vertisync.trips.text.sheet import at_row
 from vertisync.trips.typed.places import Places
 from vertisync.trips.typed.table import Floats, Integers
 
-_CHOOSING = attrgetter("date", "dates", "day_first", "table_hours", "max_bad_share")
+_CHOOSING = attrgetter("date", "dates", "day_first", "table_hours", "profile", "max_bad_share")
 """The keys that decide what is flown of a file."""
 _COPIES = 8
 """Keeps the random numbers of copied trips apart from the others of a seed."""
@@ -88,6 +88,8 @@ class RecordedDemand:
         else:
             kept += ["process", "profile"]
             table = {"pairs": [rate.document() for rate in listed.rates]}
+            if listed.with_doors:  # Rows that differed in a column which is not kept look like repeats.
+                table = {"table": save_table(listed.with_doors, path).name, "add_repeats": True, "decimal_mark": "."}
         return {key: value for key, value in keys.document().items() if key in kept} | table
 
 
@@ -97,10 +99,10 @@ def read_recorded(
     """As seed 1 flies it. What `earlier` has read or chosen already is not done again."""
     keys, zone = file.demand, file.clock.timezone
     read = earlier.file if isinstance(earlier, RecordedDemand) else earlier
-    door_to_door = bool(file.ground and keys.trips)
-    if not (read and read.serves(keys, door_to_door, zone)):
-        read = read_demand_file(keys, folder, file.vertiports, zone, door_to_door)
-    places = Places.of(file.vertiports, keys.max_access_km, read.zones, door_to_door)
+    durations = bool(file.ground and keys.trips)
+    if not (read and read.serves(keys, durations, zone)):
+        read = read_demand_file(keys, folder, file.vertiports, zone, durations)
+    places = Places.of(file.vertiports, keys.max_access_km, read.zones, bool(file.ground))
     rows, choosing = read.rows, (clock, zone, places, _CHOOSING(keys))
     if isinstance(earlier, RecordedDemand) and earlier.file is read and earlier.choosing == choosing:
         listed = earlier.listed
@@ -108,11 +110,13 @@ def read_recorded(
         listed = choose_trips(rows, keys, clock, zone, places)
     else:
         listed = choose_rates(rows, keys, clock, places)
-    if not (file.ground and isinstance(listed, ChosenTrips) and listed.has_doors):
+    with_doors = listed.with_doors if isinstance(listed, ChosenRates) else listed if listed.has_doors else None
+    if not (file.ground and with_doors):
         return RecordedDemand(read, choosing, listed, listed)
     notice = clock.minutes(clock.steps(keys.notice_minutes)) * 60
-    travellers = Travellers(listed, ModeChoice(file, file.ground, network), notice)
-    return RecordedDemand(read, choosing, listed, travellers.flying(1), travellers)
+    travellers = Travellers(with_doors, ModeChoice(file, file.ground, network), notice)
+    chosen = travellers.flying_rates(listed) if isinstance(listed, ChosenRates) else travellers.flying(1)
+    return RecordedDemand(read, choosing, listed, chosen, travellers)
 
 
 def _with_copies(listed: ChosenTrips, origins: Integers, scale: float, seed: int, is_new: bool) -> ChosenTrips:

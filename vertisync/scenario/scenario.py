@@ -27,7 +27,7 @@ from vertisync.scenario.aircraft import TypeFigures, spell_out
 from vertisync.scenario.demand import check_requests, demand_notes, listed_demand
 from vertisync.scenario.network import NetworkBuilder
 from vertisync.scenario.overrides import Changes
-from vertisync.scenario.prices import check_tariff
+from vertisync.scenario.prices import check_prices
 from vertisync.scenario.unused import (
     ANY_USE,
     FlownAs,
@@ -114,12 +114,12 @@ class Scenario:
 
     @property
     def travellers(self) -> "Travellers | None":
-        """With `[ground]` and trips that have positions: all who might fly, and what flying offers them."""
+        """With `[ground]` and demand that has positions: all who might fly, and what flying offers them."""
         return self.recorded.travellers if self.recorded else None
 
     @property
     def _draws_values(self) -> bool:
-        return bool(self.travellers and self.travellers.modes.ground.choice == "value")
+        return bool(self.file.demand.trips and self.travellers and self.travellers.modes.ground.choice == "value")
 
     @property
     def dates(self) -> tuple[date, ...]:
@@ -178,7 +178,7 @@ class Scenario:
         )
 
     def save(self, path: str | Path) -> None:
-        """Write a copy that needs no other file, but for its recorded trips, zones and map, which go beside it."""
+        """Write a copy that needs no other file, but for its trips, zones and map, which go beside it."""
         path = Path(path)
         document: dict[str, Any] = self.file.document() | {"name": self.name}
         if self.file.aircraft_types:
@@ -262,7 +262,7 @@ def _compile(
         raise Mistake("clock.step_minutes", f"{problem}. Use longer steps, or an earlier clock.end.")
     for mistake in Unused(file, misplaced_keys(file)).notes():
         raise mistake
-    check_tariff(file)
+    check_prices(file)
     built = NetworkBuilder(file, clock, zone_file)
     network, notes = built.network, [f"{source}: {note}" for note in built.notes()]
     if file.demand.trips is None and file.demand.table is None:

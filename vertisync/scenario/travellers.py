@@ -1,4 +1,4 @@
-"""Door to door: which trips of a list fly, between which vertiports, and when they ask for their flights."""
+"""Door to door: which trips of a list or a table fly, between which vertiports, and when they ask for their flights."""
 
 import math
 from collections.abc import Sequence
@@ -11,8 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared.model.network import Network
+from shared.model.route import Pair
 from vertisync.inputs.row_counts import RowCounts
 from vertisync.inputs.schema import GroundTable, ScenarioFile
+from vertisync.trips.demand.rates import ChosenRates, added_rates
 from vertisync.trips.demand.trips import ChosenTrips, Day, in_order
 from vertisync.trips.typed.places import arc_km, km_between, on_sphere
 from vertisync.trips.typed.table import Flags, Floats, Integers
@@ -23,10 +25,10 @@ _APART = 1e12
 """More steps than any trip can take to its landing."""
 _VALUES_OF_TIME = 7
 """Keeps their random numbers apart from the others of a seed."""
-_JOURNEY = np.dtype(
-    [("origin", "i2"), ("destination", "i2"), *((name, "f8") for name in ["km", "ground", "access", "egress", "saved"])]
-)
-"""A trip's best way by air. `ground` is its minutes by ground, and `saved` those that it expects to save by air."""
+_FIGURES = "km", "air_km", "ground", "access", "egress", "saved"
+_JOURNEY = np.dtype([("origin", "i2"), ("destination", "i2"), *((name, "f8") for name in _FIGURES)])
+"""A trip's best way by air. `km` is from door to door, and `air_km` between its vertiports. `ground` is its minutes
+by ground, and `saved` those that it expects to save by air."""
 
 
 class _Curfews:
@@ -63,7 +65,8 @@ class ModeChoice:
             pair = index[profile.origin], index[profile.destination]
             steps[pair] = min(steps[pair], profile.steps)
         fixed = ground.check_in_minutes + ground.expected_wait_minutes + ground.exit_minutes
-        self.ground, self.reach_km = ground, file.demand.max_access_km
+        self.ground = ground.model_copy(update={"choice": ground.choice_with(file.fares)})
+        self.fares, self.reach_km = file.fares, file.demand.max_access_km
         self.sites = np.array([(vertiport.lat, vertiport.lon) for vertiport in file.vertiports], float)
         self.by_air = steps * network.step_minutes + fixed
         """The minutes from one vertiport's entrance to another's exit, by the fastest type. Infinite with no route."""
@@ -101,15 +104,18 @@ class ModeChoice:
                 origins[at], destinations[at], least[at] = origin[better], totals.argmin(axis=1), totals.min(axis=1)
         return origins, destinations, least
 
-    def chance(self, saved: Floats, km: Floats) -> Floats:
-        """That a traveller flies, who would save these minutes on a trip of this length."""
-        ground = self.ground
+    def chance(self, saved: Floats, km: Floats, air_km: Floats) -> Floats:
+        """That a traveller flies, with these figures of a `_JOURNEY`. However cheap it is, it must save time."""
+        ground, fares = self.ground, self.fares
         if ground.choice != "value":
             return np.asarray(saved > (0 if ground.choice == "faster" else -np.inf), float)
         from scipy.special import ndtr
 
         spread = math.log(ground.value_of_time_p90_factor) / NormalDist().inv_cdf(0.9)
-        fare = ground.extra_fare + ground.extra_fare_per_km * km
+        if fares:
+            fare = np.maximum(0, fares.base + fares.per_km * air_km - ground.cost_per_km * km)
+        else:
+            fare = ground.extra_fare + ground.extra_fare_per_km * km
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(saved > 0, ndtr(np.log(ground.value_of_time * saved / 60 / fare) / spread), 0)
 
@@ -156,22 +162,20 @@ class Travellers:
 
     @cached_property
     def journeys(self) -> NDArray[Any]:
-        """A `_JOURNEY` for each of the `rows`. A row with no positions has NaN."""
+        """A `_JOURNEY` for each of the `rows`. A row with no positions has its own vertiports, and NaN for `km`."""
         return np.concatenate([_journeys(day.flown, self.modes) for day in self.listed.days])
 
-    def _chances(self) -> Floats:
-        """Of each row, and 0 for one with no positions."""
-        km = self.journeys["km"]
-        return np.where(np.isnan(km), 0, self.modes.chance(self.journeys["saved"], km))
+    def _chances(self, journeys: NDArray[Any], without_positions: int) -> Floats:
+        chances = self.modes.chance(journeys["saved"], journeys["km"], journeys["air_km"])
+        return np.where(np.isnan(journeys["km"]), without_positions, chances)
 
     def origins(self) -> Integers:
         """For each row, a number that it shares with those that would join the same queues."""
-        origins = np.where(np.isnan(self.journeys["km"]), self.rows["origin"], self.journeys["origin"])
-        return np.asarray(origins.astype(np.int64) * 2 + (self.journeys["saved"] > 0))
+        return np.asarray(self.journeys["origin"].astype(np.int64) * 2 + (self.journeys["saved"] > 0))
 
     def choosing(self) -> float:
         """How many of the trips of `savings` are expected to choose to fly. Under "value", not all that would gain."""
-        return round(float(self.rows["trips"] @ self._chances()), 6)
+        return round(float(self.rows["trips"] @ self._chances(self.journeys, 0)), 6)
 
     def savings(self) -> TimeSavings:
         """Over all its days."""
@@ -179,11 +183,13 @@ class Travellers:
         gains = journeys["saved"] > 0
         mean = np.average(journeys["saved"][gains], weights=trips[gains]) if gains.any() else 0
         longer = journeys["access"] + journeys["egress"] > journeys["ground"]
-        return TimeSavings(int(trips.sum()), int(trips[gains].sum()), round(float(mean), 6), int(trips[longer].sum()))
+        whole, gaining, slower = (round(float(some.sum())) for some in (trips, trips[gains], trips[longer]))
+        return TimeSavings(whole, gaining, round(float(mean), 6), slower)
 
     def last_request(self) -> float:
         """The latest time at which any that may fly asks for a flight, in seconds since midnight."""
-        return float(self._requests(self.rows, self.journeys)[self._chances() > 0].max(initial=0))
+        may_fly = self._chances(self.journeys, 0) > 0
+        return float(np.nanmax(self._requests(self.rows, self.journeys)[may_fly], initial=0))
 
     def _requests(self, rows: NDArray[Any], journeys: NDArray[Any]) -> Floats:
         return np.asarray(np.round(rows["seconds"] + 60 * (journeys["access"] + self.modes.ground.check_in_minutes), 6))
@@ -196,25 +202,45 @@ class Travellers:
         days, willing = zip(*both, strict=True)
         flown = np.concatenate([day.flown for day in days])
         counts = _counts(listed.counts, np.concatenate(willing), flown["at"])
-        ids = listed.vertiports
+        return replace(listed, days=days, counts=counts, rows=self._first_rows(flown))
+
+    def flying_rates(self, table: ChosenRates) -> ChosenRates:
+        """Of a table's rates, the share that flies, on the pairs that it takes."""
+        rows = self.rows
+        rows["origin"], rows["destination"] = self.journeys["origin"], self.journeys["destination"]
+        rows["per_hour"] *= self._chances(self.journeys, 1)
+        rows = rows[rows["per_hour"] > 0]
+        rates, counts = added_rates(rows, self.listed.vertiports), _counts(table.counts, rows["at"], rows["at"])
+        return replace(table, rates=rates, counts=counts, rows=self._first_rows(rows))
+
+    def _first_rows(self, flown: NDArray[Any]) -> dict[Pair, int]:
+        ids = self.listed.vertiports
         firsts = flown[np.unique(flown["origin"].astype(int) * len(ids) + flown["destination"], return_index=True)[1]]
-        rows = {(ids[o], ids[d]): row for o, d, row in firsts[["origin", "destination", "source_row"]].tolist()}
-        return replace(listed, days=days, counts=counts, rows=rows)
+        return {(ids[o], ids[d]): row for o, d, row in firsts[["origin", "destination", "source_row"]].tolist()}
+
+    def mean_km(self) -> dict[Pair, float]:
+        """By pair, from door to door, of those who are expected to fly it."""
+        journeys, ids = self.journeys, self.listed.vertiports
+        pairs = journeys["origin"].astype(int) * len(ids) + journeys["destination"]
+        km = np.where(np.isnan(journeys["km"]), journeys["air_km"], journeys["km"])
+        flying = self.rows["trips"] * self._chances(journeys, 1)
+        totals, trips = np.bincount(pairs, flying * km), np.bincount(pairs, flying)
+        return {(ids[n // len(ids)], ids[n % len(ids)]): float(totals[n] / trips[n]) for n in np.flatnonzero(trips)}
 
     def door_to_door(self, rows: NDArray[Any], arrivals: Sequence[tuple[str, int | None]]) -> Floats:
-        """The minutes of rows that fly, from where each landed and at which step. NaN for one that did not."""
+        """Of rows that fly, from where and when each landed: minutes by air and by ground, and km. NaN if unknown."""
         index = {id: number for number, id in enumerate(self.listed.vertiports)}
         landings = np.array([np.nan if step is None else self.listed.clock.seconds_at(step) for _, step in arrivals])
         egress = self.modes.minutes(self.modes.sites[[index[id] for id, _ in arrivals]], doors_of(rows)[1])
-        return np.asarray((landings - rows["left"]) / 60 + self.modes.ground.exit_minutes + egress)
+        by_air = (landings - rows["left"]) / 60 + self.modes.ground.exit_minutes + egress
+        return np.column_stack([by_air, rows["ground"], km_between(*doors_of(rows))])
 
     def _flying(self, day: Day, journeys: NDArray[Any], seed: int) -> tuple[Day, NDArray[Any]]:
         """The day, and the rows that choose to fly. Of those, a request after the clock's end is left out."""
         rows = day.flown.copy()
         door: Flags = ~np.isnan(journeys["km"])
-        chance = np.where(door, self.modes.chance(journeys["saved"], journeys["km"]), 1)
         each = np.arange(len(rows)).repeat(rows["trips"])
-        flies = np.random.default_rng([seed, _VALUES_OF_TIME]).random(len(each)) < chance[each]
+        flies = np.random.default_rng([seed, _VALUES_OF_TIME]).random(len(each)) < self._chances(journeys, 1)[each]
         rows["trips"] = np.bincount(each[flies], minlength=len(rows))
         leaves = rows["seconds"].copy()
         asks = self._requests(rows, journeys)
@@ -237,8 +263,10 @@ def doors_of(rows: NDArray[Any]) -> tuple[Floats, Floats]:
 def _journeys(rows: NDArray[Any], modes: ModeChoice) -> NDArray[Any]:
     journeys, (starts, ends) = np.zeros(len(rows), _JOURNEY), doors_of(rows)
     origins, destinations, by_air = modes.best_pairs(starts, ends, rows["seconds"])
-    journeys["origin"], journeys["destination"] = origins, destinations
     journeys["km"] = km_between(starts, ends)
+    for end, best in ("origin", origins), ("destination", destinations):
+        journeys[end] = np.where(np.isnan(journeys["km"]), rows[end], best)
+    journeys["air_km"] = km_between(modes.sites[journeys["origin"]], modes.sites[journeys["destination"]])
     journeys["ground"] = np.where(np.isnan(rows["ground"]), modes.minutes(starts, ends), rows["ground"])
     journeys["access"] = modes.minutes(starts, modes.sites[origins])
     journeys["egress"] = modes.minutes(modes.sites[destinations], ends)

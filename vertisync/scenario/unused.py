@@ -70,6 +70,8 @@ def misplaced_keys(file: ScenarioFile) -> Iterator[Rule]:
         keys_of("demand.columns", "minute am_pm date passengers booked id duration end_time"), kind != "trips", other
     )
     yield Rule("demand.dates", demand.date, "demand.date is given too", "Keep one")
+    because, cure = "the extra fare follows from [fares]", "Take it out, and give ground.cost_per_km"
+    yield Rule("ground.extra_fare ground.extra_fare_per_km", file.fares, because, cure)
     yield Rule("aircraft_types.*.costs", not file.costs, "there is no [costs]", "Add that table, even an empty one")
 
 
@@ -95,9 +97,15 @@ def network_rules(
     yield Rule(keys, lambda type: not types[type.id].flies_in(wind), too_windy, quiet=True)
 
     charging = "vertiports.*.chargers vertiports.*.charger_kw vertiports.*.grid_kw operations.charge_in_turnaround"
-    keys = f"{charging} operations.recovery_minutes costs.charger_day costs.peak_kw_day costs.kwh"
+    keys = f"{charging} operations.recovery_minutes costs.charger_day costs.peak_kw_day costs.kwh emissions.kg_per_kwh"
     has_battery = any(types[id].battery for id in flying)
     yield Rule(keys, not has_battery, "no aircraft has a battery", "Add [battery], or take it out")
+    yield Rule("aircraft_types.*.initial_charge", lambda type: not types[type.id].battery, "it has no battery")
+    yield Rule("aircraft_types.*.kg_per_hour", lambda type: types[type.id].battery, "it has a battery")
+    all_own = all(types[id].battery or types[id].table.kg_per_hour is not None for id in flying)
+    yield Rule("emissions.kg_per_hour", all_own, "every aircraft type has a battery, or its own")
+    unplaced = any(site.lat is None for site in file.vertiports)
+    yield Rule("emissions.ground_kg_per_km", unplaced, "a vertiport has no position", "Give each its lat and lon")
     yield Rule("vertiports.*.charger_kw vertiports.*.grid_kw", lambda site: site.chargers == 0, "it has no chargers")
     yield Rule("operations.recovery_minutes", not network.without_chargers, "every vertiport has chargers")
     at_once, cure = not any(type.turnaround_minutes for type in types.values()), "Set operations.turnaround_minutes"
@@ -127,7 +135,7 @@ def network_rules(
     yield Rule(keys_of(batteries, "hold_kw"), on_time, "no flight can be late, so none holds", cure)
     yield Rule(
         f"{charging} {keys_of(batteries, 'charge_kw')} vertiports.*.aircraft vertiports.*.stands costs "
-        "operations.turnaround_minutes aircraft_types.*.turnaround_minutes aircraft_types.*.costs",
+        "operations.turnaround_minutes " + keys_of("aircraft_types.*", "turnaround_minutes costs initial_charge"),
         use.yardstick,
         "a yardstick has a new, charged aircraft for each flight, and no costs",
         "Choose another --policy",
@@ -164,6 +172,7 @@ def trip_rules(
     file: ScenarioFile, demand: Demand, read_keys: Collection[str], has_doors: bool, settings: Collection[str]
 ) -> Iterator[Rule]:
     """For a file of demand, and for `[ground]`. `read_keys` are those that the file gave something to do."""
+    is_copy = file.demand.source_rows is not None  # It was written with all the answers that it could need.
     for key, because in {
         "time_unit": "no time is a bare number",
         "day_first": "no date could have its day first or its month first",
@@ -173,22 +182,24 @@ def trip_rules(
         "add_repeats": "no pair is listed twice for one time",
         "zones": "no row of the demand names one of its zones",
     }.items():
-        yield Rule(f"demand.{key}", key not in read_keys, because)
+        yield Rule(f"demand.{key}", key not in read_keys, because, quiet=is_copy)
     yield Rule("demand.resample", not file.demand.trips, "each seed draws its own day from the rates", quiet=True)
     yield Rule("demand.zone_columns demand.zone_sheet", not file.demand.zones, "there is no demand.zones")
-    is_copy = file.demand.source_rows is not None  # Its times are converted already.
     yield Rule("clock.timezone", "timezone" not in read_keys, "no time of a trip has an offset from UTC", quiet=is_copy)
     all_booked = demand.trips and not has_doors and all(trip.booked is not None for trip in demand.trips)
     yield Rule("demand.notice_minutes", all_booked, "every trip has its own time of booking")
 
     keys = "demand.columns.duration demand.columns.end_time demand.duration_unit"
     yield Rule(keys, not has_doors, "trips do not go from door to door", "Add [ground], or take it out")
-    yield Rule("ground", not has_doors, "the demand is not trips with positions")
+    yield Rule("ground", not has_doors, "the demand has no positions or zones of its own")
     ground, values = file.ground or GroundTable(), "ground.value_of_time ground.value_of_time_p90_factor"
     because = 'travellers weigh the fare against their time only under ground.choice = "value"'
     fares = "ground.extra_fare ground.extra_fare_per_km"
-    yield Rule(f"{fares} {values}", ground.choice != "value", because, "Set that, or take it out")
-    has_fare = ground.extra_fare or ground.extra_fare_per_km or any(key in settings for key in fares.split())
+    yield Rule("ground.cost_per_km", not file.fares, "there is no fare to compare it with", "Add [fares]")
+    yield Rule("ground.choice", file.fares and ground.choice == "faster", "with [fares], travellers choose by value")
+    by_value = ground.choice_with(file.fares) == "value"
+    yield Rule(f"{fares} {values} ground.cost_per_km", not by_value, because, "Set that, or take it out")
+    has_fare = file.fares or ground.extra_fare or ground.extra_fare_per_km or set(fares.split()) & set(settings)
     yield Rule(values, not has_fare, "flying costs no more", "Set ground.extra_fare, or take it out")
 
 

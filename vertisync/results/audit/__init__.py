@@ -36,7 +36,7 @@ def audit(
     approaches = airspace.close_approaches(scenario, tracks(run)) if approaches is None else approaches
     found += [*airspace.levels(run), *airspace.separation(scenario, approaches)]
     found += [*ground.closures(scenario, disruptions, flown), *ground.curfews(scenario, flown)]
-    found += energy.batteries(scenario, flown, () if unlimited else run.charges)
+    found += energy.batteries(scenario, flown, () if unlimited else run.charges, unlimited)
     if not unlimited:
         found += [*ground.turnarounds(scenario, flown), *energy.recoveries(scenario, flown)]
         found += [*ground.stands(scenario, routed), *ground.groundings(disruptions, routed)]

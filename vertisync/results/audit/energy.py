@@ -21,13 +21,15 @@ FUEL_HOURS = 1.5
 """The holding that an aircraft without a battery has fuel for."""
 
 
-def batteries(scenario: Scenario, flights: Sequence[Flown], charges: Sequence[ChargeRow]) -> Found:
+def batteries(scenario: Scenario, flights: Sequence[Flown], charges: Sequence[ChargeRow], unlimited: bool) -> Found:
     """Each flight leaves the reserve at full load, no battery runs empty, and each charge is as recorded.
 
     An emergency may land where others may not, so it must be a true one.
     """
     periods = grouped(sorted(charges, key=lambda charge: -charge.start_step), lambda charge: charge.aircraft)
-    hours, fleet = scenario.clock.step_minutes / 60, dict[int, _Parked]()
+    hours, network = scenario.clock.step_minutes / 60, scenario.network
+    starts = ((aircraft, scenario.types[network.type_of(aircraft.id).id].battery) for aircraft in network.fleet)
+    fleet = {a.id: _Parked(battery, a.at, a.kwh, 0) for a, battery in starts if battery and not unlimited}
     for flight, type_id, route, _, seats in flights:
         type, name, step = scenario.types[type_id], f"flight {flight.flight}", flight.takeoff_step
         battery, kwh, used = type.battery, 0.0, 0.0
@@ -64,7 +66,7 @@ def batteries(scenario: Scenario, flights: Sequence[Flown], charges: Sequence[Ch
         if aircraft in fleet:
             yield from fleet[aircraft].follow(rest, math.inf, hours)
         elif rest:
-            yield Violation("charging", rest[-1].start_step, f"aircraft {aircraft} charges, and has used no energy")
+            yield Violation("charging", rest[-1].start_step, f"aircraft {aircraft} charges, and has no battery")
 
 
 def _queue_steps(scenario: Scenario, flight: FlightRow, flights: Sequence[Flown]) -> int:

@@ -117,7 +117,7 @@ def patience(scenario: Scenario, trips: Sequence[TripRow]) -> Found:
 def door_to_door(scenario: Scenario, flights: Sequence[FlightRow], trips: Sequence[TripRow]) -> Found:
     """Each request has the times of one of the scenario's trips that ask for its pair in its step."""
     ground, clock = scenario.file.ground, scenario.clock
-    if not (ground and scenario.recorded and scenario.travellers):
+    if not (ground and scenario.recorded and scenario.travellers and scenario.file.demand.trips):
         return
     listed: dict[tuple[int, str, str], list[Any]] = defaultdict(list)
     for recorded, row in zip(scenario.demand.trips, scenario.recorded.trips.each_trip(), strict=True):

@@ -1,25 +1,37 @@
 """The rates of an origin-destination table that one scenario flies."""
 
+import csv
+import io
 import math
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shared.errors import BadInput
 from shared.model.route import Pair
-from vertisync.inputs.clock import DAY, Clock
+from vertisync.inputs.clock import DAY, Clock, format_time
 from vertisync.inputs.row_counts import RowCounts
 from vertisync.inputs.schema import DemandTable, HourlyRate
+from vertisync.spreadsheet import as_text
 from vertisync.trips.demand.left_out import RowFilter
+from vertisync.trips.demand.trips import DOOR_COLUMNS, ChosenTrips, Day, door_cells
 from vertisync.trips.typed.od_table import windows
 from vertisync.trips.typed.places import Places
-from vertisync.trips.typed.table import Rows
+from vertisync.trips.typed.table import Floats, Rows
+from vertisync.writing import write_unless_taken
 
 Window = tuple[float, float]
 """Seconds since midnight. It is from 0 to infinity where the table gives no times."""
+_WHOLE, _REAL = ("at", "source_row", "origin", "destination"), ("start", "end", "per_hour", "trips", "passengers")
+_ROW = np.dtype([*((n, "i4") for n in _WHOLE), *((n, "f8") for n in (*_REAL, "seconds", "ground")), ("doors", "f8", 4)])
+"""A row of a table, with the fields of a trip that a traveller chooses by. Its `trips` are those expected within the
+clock. It has no time of its own, and no time by ground: both are NaN."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +43,19 @@ class ChosenRates:
     """The first row of each pair."""
     counts: RowCounts
     notes: tuple[str, ...]
+    with_doors: ChosenTrips | None = None
+    """For door to door, its rows as one day of trips. There are then no `rates` until the travellers have chosen."""
+
+
+def save_table(with_doors: ChosenTrips, path: Path) -> Path:
+    """Write a clean file that reads back as the same rows. Returns where it went."""
+    ids, rows, table = list(map(as_text, with_doors.vertiports)), with_doors.days[0].flown, io.StringIO()
+    writer = csv.writer(table, lineterminator="\n")
+    writer.writerow(["per_hour", "start", "end", "origin", "destination", *DOOR_COLUMNS[:4]])
+    for rate, start, end, a, b, doors in rows[["per_hour", "start", "end", "origin", "destination", "doors"]].tolist():
+        window, cells = (format_time(start), "" if math.isinf(end) else format_time(end)), door_cells(doors, math.nan)
+        writer.writerow([rate, *window, *(("", "") if any(cells) else (ids[a], ids[b])), *cells[:4]])
+    return write_unless_taken(path, table.getvalue().encode())
 
 
 def choose_rates(rows: Rows, keys: DemandTable, clock: Clock, places: Places) -> ChosenRates:
@@ -54,18 +79,37 @@ def choose_rates(rows: Rows, keys: DemandTable, clock: Clock, places: Places) ->
     if kind == "cells":
         unit, side = f"in {hours:g} hours" if hours else "an hour", keys.origins or "rows"
         notes.append(f"It was read as a matrix of trips {unit}, with origins in {side}. Each cell counts as a row.")
-    per_hour, spans = figures.values[kept] / covered, list(zip(starts[kept].tolist(), ends[kept].tolist(), strict=True))
+    per_hour = figures.values[kept] / covered
     if per_hour.max() > 1e6:
         raise rows.mistake(kept[per_hour.argmax()], rows.numbers, "this is over a million trips an hour. Correct it.")
-    parts: dict[tuple[int, ...], dict[Window, list[float]]] = defaultdict(lambda: defaultdict(list))
-    pairs = map(tuple, np.column_stack([filtered.origins, filtered.destinations])[filtered.kept].tolist())
-    for pair, span, rate in zip(pairs, spans, per_hour.tolist(), strict=True):
-        parts[pair][span].append(rate)
-    shared = sum(any(len(rates) > 1 for rates in by_window.values()) for by_window in parts.values())
-    if shared:
+    own, starts, ends = np.zeros(len(kept), _ROW), starts[kept], ends[kept]
+    own["at"], own["source_row"], own["passengers"] = kept, rows.numbers.values[kept], 1
+    own["origin"], own["destination"] = filtered.origins[filtered.kept], filtered.destinations[filtered.kept]
+    own["start"], own["end"], own["per_hour"] = starts, ends, per_hour
+    if filtered.doors is not None:
+        own["doors"], own["seconds"], own["ground"] = filtered.doors[filtered.kept], np.nan, np.nan
+        own["trips"] = per_hour * (_hours_until(ends, keys, clock) - _hours_until(starts, keys, clock))
+        with_doors = ChosenTrips((Day(0, own, counts),), clock, places.ids, None, {}, counts, ())
+        return ChosenRates([], {}, counts, tuple(notes), with_doors)
+    alike = Counter(own[["origin", "destination", "start", "end"]].tolist())
+    if shared := len({key[:2] for key, count in alike.items() if count > 1}):
         notes.append(f"Pairs of vertiports for which several rows were added up: {shared:,}.")
-    rates = [HourlyRate(places.ids[a], places.ids[b], *sums) for a, b in sorted(parts) for sums in _added(parts[a, b])]
-    return ChosenRates(rates, filtered.first_rows(), counts, tuple(notes))
+    return ChosenRates(added_rates(own, places.ids), filtered.first_rows(), counts, tuple(notes))
+
+
+def _hours_until(seconds: Floats, keys: DemandTable, clock: Clock) -> Floats:
+    """The hours of the clock before these times, each counted at the factor of the profile."""
+    edges = np.clip([0, *(point.at for point in keys.profile), np.inf], clock.start_seconds, clock.end_seconds)
+    totals = np.cumsum(np.diff(edges) * [1, *(point.factor for point in keys.profile)])
+    return np.asarray(np.interp(seconds, edges, [0, *totals]) / 3600)
+
+
+def added_rates(rows: NDArray[Any], ids: Sequence[str]) -> list[HourlyRate]:
+    """The rates of these rows of a table, added up by pair."""
+    parts: dict[tuple[int, int], dict[Window, list[float]]] = defaultdict(lambda: defaultdict(list))
+    for a, b, start, end, rate in rows[["origin", "destination", "start", "end", "per_hour"]].tolist():
+        parts[a, b][start, end].append(rate)
+    return [HourlyRate(ids[a], ids[b], *sums) for a, b in sorted(parts) for sums in _added(parts[a, b])]
 
 
 def _added(by_window: dict[Window, list[float]]) -> Iterator[tuple[float, int | None, int | None]]:

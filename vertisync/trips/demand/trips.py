@@ -34,7 +34,7 @@ _ROW = np.dtype(list(zip(_FIELDS, ["i4", "f8", "f8", "i2", "i2", "i2", "i4", "i4
 """A row that is flown. `at` is its index among the `Rows`, and times are seconds since the day's first midnight."""
 _DOOR_ROW = np.dtype([*_ROW.descr, ("doors", "f8", 4), ("ground", "f8"), ("left", "f8")])
 """For door to door: also its positions, its minutes by ground and when it left its door. NaN where not known."""
-_DOOR_COLUMNS = ("origin_lat", "origin_lon", "destination_lat", "destination_lon", "duration_minutes")
+DOOR_COLUMNS = ("origin_lat", "origin_lon", "destination_lat", "destination_lon", "duration_minutes")
 
 
 @dataclass(frozen=True)
@@ -100,13 +100,13 @@ class ChosenTrips:
             time = cache(partial(_time, day.ordinal if dated else 0))
             for row, id in zip(day.flown.tolist(), self._ids(day.flown), strict=True):
                 at, seconds, booked, origin, destination, *numbers = row[: len(_FIELDS)]
-                doors = _door_cells(*row[len(_FIELDS) : -1]) if self.has_doors else []
+                doors = door_cells(*row[len(_FIELDS) : -1]) if self.has_doors else []
                 ends = ("", "") if any(doors) else (ids[origin], ids[destination])
                 times = time(seconds), "" if booked != booked else time(booked if dated else max(0, booked))
                 lines.setdefault(at, (*times, *ends, *numbers, as_text(id or ""), *doors))
         header = ("time", "booked", "origin", "destination", "passengers", "trips", "source_row", "source_id")
         table = io.StringIO()
-        columns = zip(header + _DOOR_COLUMNS * self.has_doors, *lines.values(), strict=True)
+        columns = zip(header + DOOR_COLUMNS * self.has_doors, *lines.values(), strict=True)
         is_trimmed = self.has_doors and bool(lines)  # An empty column of ends or durations would be remarked on.
         kept = [column for column in columns if not is_trimmed or any(cell != "" for cell in column[1:])]
         csv.writer(table, lineterminator="\n").writerows(zip(*kept, strict=True))
@@ -121,7 +121,7 @@ class ChosenTrips:
         return [(id and "".join(filter(str.isprintable, from_text(id.strip())[:200])).strip()) or None for id in ids]
 
 
-def _door_cells(doors: Floats, minutes: float) -> list[str]:
+def door_cells(doors: Floats, minutes: float) -> list[str]:
     values = [*doors, np.nan if np.isnan(doors[0]) else minutes]
     return ["" if value != value else f"{value:.{DOOR_DIGITS}f}" for value in values]
 
