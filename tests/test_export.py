@@ -1,12 +1,15 @@
 """The exports. `benchmarks/fly_in_bluesky.py` flies one in BlueSky itself."""
 
 import json
+import re
+import subprocess
+import sys
 from datetime import datetime
 
 import pytest
 
 from shared.errors import BadInput
-from tests.support import launch, triangle, triangle_scenario
+from tests.support import ROOT, launch, triangle, triangle_scenario
 from vertisync.api import run_to_folder
 from vertisync.engine.simulation import simulate
 from vertisync.export import write_exports
@@ -113,10 +116,12 @@ def test_bluesky_creates_each_flight_on_time_at_the_speed_of_its_links(tmp_path)
     assert created == {f"VS{flight.flight}": (30 * flight.takeoff_step, "EC35") for flight in result.flights}
 
     flight = next(flight for flight in result.flights if (flight.origin, flight.destination) == ("RDB", "DTW"))
-    (_, create), *waypoints, (_, delete), _ = [(n, a) for _, n, a in lines if a[0] == f"VS{flight.flight}"]
+    own = [(n, a) for _, n, a in lines if a[0] == f"VS{flight.flight}" and n in ("CRE", "ADDWPT", "AT")]
+    (_, create), *waypoints, (_, delete) = own
+    assert {create[5], *(arguments[2] for _, arguments in waypoints)} == {"984.3"} and flight.level_m == 300
     assert [arguments[1] for _, arguments in waypoints] == ["V5_MERGE", "V6_SPLIT", "V3_DTW"]
     assert delete[1:] == ["V3_DTW", "DO", f"DEL VS{flight.flight}"]
-    # 13.07 km to the east-north-east in 3.5 minutes is 121 knots true, and 119.2 calibrated at 1,000 feet.
+    # 13.07 km to the east-north-east in 3.5 minutes is 121 knots true, and 119.2 calibrated at 300 m.
     assert float(create[4]) == pytest.approx(67, abs=0.2)
     assert float(create[6]) == pytest.approx(119.2, abs=0.2)
 
@@ -126,6 +131,29 @@ def test_flights_too_fast_for_bluesky_are_warned_of(tmp_path):
     assert f"at most 259 km/h. {len(result.flights)} of {len(result.flights)} flights" in files.warnings[0]
     _, files = export(triangle_scenario(network={"cruise_kmh": 250}), tmp_path)
     assert files.warnings == []
+
+
+def test_bluesky_itself_flies_hairpins_and_fast_links_on_time_and_finds_only_a_planted_conflict(tmp_path):
+    waypoints = [{"id": "W", "lat": 34.06, "lon": -118.39}, {"id": "X", "lat": 34.01, "lon": -118.38}]
+    network = {"waypoints": waypoints, "cruise_kmh": 290, "routes": [["A", "W", "X", "C"], ["C", "A"], ["B", "C"]]}
+    network["routes"] += [["C", "B"]]
+    result = run_to_folder(Setup(triangle_scenario({"clock.end": "06:15"}, network=network), "fcfs"), tmp_path, True)
+    files = write_exports(result, tmp_path)
+    # A twin of one flight, at its level, is the one conflict that BlueSky should find.
+    twin = next(flight.flight for flight in result.flights if flight.origin == "A")
+    sign, lines = re.compile(rf"VS{twin}\b"), files.bluesky.read_text().splitlines(keepends=True)
+    files.bluesky.write_text("".join(line + sign.sub("VS0", line) * bool(sign.search(line)) for line in lines))
+    document = json.loads(files.flights.read_text())
+    original = next(feature for feature in document["features"] if feature["properties"]["flight"] == twin)
+    document["features"].append(original | {"properties": original["properties"] | {"flight": 0}})
+    files.flights.write_text(json.dumps(document))
+
+    command = [sys.executable, ROOT / "benchmarks" / "fly_in_bluesky.py", tmp_path]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=280)
+    figures = json.loads(done.stdout or pytest.fail(done.stderr))
+    assert (done.returncode, figures["flights"], figures["pairs_within_150_m"]) == (1, len(result.flights) + 1, 1)
+    assert -5 <= figures["earliest_s"] <= figures["latest_s"] <= 10
+    assert figures["most_off_track_m"] < 300
 
 
 def test_no_speed_is_so_low_that_bluesky_reads_a_mach_number(tmp_path):

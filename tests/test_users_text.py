@@ -118,6 +118,7 @@ def test_in_the_exports(run):
     commands = [line for line in lines if not line.startswith("# ")]
     assert not any(line.endswith("\\") for line in lines), "BlueSky would join it to the next line"
     assert all(
-        re.fullmatch(r"[\d:.]+>(TIME|PAN|DEFWPT|CRE|ADDWPT|AT|VNAV) [A-Z\d_,.:-]+( VS\d+)?", c) for c in commands
+        re.fullmatch(r"[\d:.]+>(TIME|PAN|DEFWPT|CRE|BANK|ADDWPTMODE|ADDWPT|AT|SPD|MOVE) [A-Z\d_,.:-]+( VS\d+)?", c)
+        for c in commands
     )
     assert len({command.split()[1].split(",")[0] for command in commands if ">DEFWPT" in command}) == len(TEXTS)

@@ -24,8 +24,7 @@ def write_exports(result: Result, folder: Path) -> Exports:
     """Raises `BadInput` if a node has no coordinates, or a flight has no route."""
     scenario, flown, where = result.scenario, tracks(result), result.folder or result.scenario.name
     nodes = [*scenario.file.vertiports, *scenario.file.network.waypoints]
-    places = {node.id: (node.lat, node.lon) for node in nodes if node.lat is not None and node.lon is not None}
-    if missing := [repr(node.id) for node in nodes if node.id not in places]:
+    if missing := [repr(node.id) for node in nodes if node.position is None]:
         raise BadInput(
             f"{where}: an export needs coordinates, and the scenario has none for {some(missing)}. Give each "
             "vertiport and waypoint lat and lon, and run it again. The report works without them."
@@ -40,4 +39,4 @@ def write_exports(result: Result, folder: Path) -> Exports:
     network, flights, commands = folder / "network.geojson", folder / "flights.geojson", folder / "bluesky.scn"
     write_network(network, scenario, flown)
     write_flights(flights, scenario, flown)
-    return Exports(network, flights, commands, write_bluesky(commands, scenario, places, flown))
+    return Exports(network, flights, commands, write_bluesky(commands, scenario, flown))
