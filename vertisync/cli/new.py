@@ -40,7 +40,8 @@ from vertisync.writing import write_file
 @click.option(
     "--aircraft-type", type=click.Choice(list(built_in("aircraft"))), help="Make every aircraft this built-in type."
 )
-@click.option("--map", "outline", type=PATH, metavar="FILE", help="GeoJSON, such as a coast, for the report's map.")
+@click.option("--avoid", type=PATH, metavar="FILE", help="GeoJSON of closed zones, such as airports, to fly round.")
+@click.option("--map", "outline", type=PATH, metavar="FILE", help="GeoJSON of land, for maps. Closed zones: --avoid.")
 @set_option
 @json_option
 def command(
@@ -55,6 +56,7 @@ def command(
     crs: str | None,
     vertiports: int | None,
     aircraft_type: str | None,
+    avoid: Path | None,
     outline: Path | None,
     settings: dict[str, object],
     as_json: bool,
@@ -85,6 +87,7 @@ def command(
         settings = {"aircraft_types": [{"id": aircraft_type, "like": aircraft_type}]} | settings
     files = {key: path for key, path in (("trips", trips), ("table", table), ("zones", zones)) if path}
     settings = {"map.geojson": str(outline.absolute())} | settings if outline else settings
+    settings = settings | {"airspace.avoid": str(avoid.absolute())} if avoid else settings
     of_sites, of_zones = share_columns(columns, sites, zones)
     reading = {"chosen": of_sites, "sheet": sites_sheet, "crs": crs or str(settings.get("demand.crs", "")) or None}
     settings = {f"demand.zone_columns.{role}": name for role, name in of_zones.items()} | settings

@@ -18,7 +18,7 @@ OPENING_SECONDS = 60
 @click.command("report")
 @click.argument("folder", type=PATH, metavar="RUN_DIR")
 @click.option("--open", "show", is_flag=True, help="Open it in a browser.")
-@click.option("--map", "outline", type=PATH, metavar="FILE", help="GeoJSON to draw under the network.")
+@click.option("--map", "outline", type=PATH, metavar="FILE", help="GeoJSON of land, to draw under the network.")
 @click.option("--tiles", is_flag=True, help="Draw OpenStreetMap's tiles under the map. Use it with --open.")
 @click.option("--tiles-from", nargs=2, metavar="URL CREDIT", help="The same from your server: .../{z}/{x}/{y}.png.")
 @json_option

@@ -40,6 +40,10 @@ _COMMENTS = {
     "network.waypoints": "points in the air; each holds one aircraft a step",
     "network.links": "each is one-way. Without links, vertiports are joined directly",
     "network.routes": "at most one for a pair. Without routes, each pair gets its shortest path",
+    "airspace.avoid": "closed zones. Routes go round them, except one that holds their origin or destination",
+    "airspace.separation_m": "between two flights at one level; 0 turns the rule off",
+    "airspace.levels_m": "a flight gets the first that is free",
+    "airspace.terminal_km": "the separation does not apply so near to a vertiport",
     "demand.process": 'or "bernoulli", for at most one request a step on a pair',
     "demand.profile": "from each time on, the rates are multiplied by its factor",
     "demand.pairs": "requests an hour, at a factor of 1",
@@ -63,6 +67,7 @@ _EXAMPLES: dict[str, dict[str, Any]] = {
     "battery": {"capacity_kwh": 150, "reserve_kwh": 30, "charge_kw": 300}
     | {"takeoff_kwh": 5, "cruise_kw": 120, "landing_kwh": 5},
     "vertiports": {"stands": 20, "chargers": 4, "grid_kw": 1000},
+    "airspace": {"separation_m": 600, "levels_m": [300, 400, 500, 600], "terminal_km": 1.5},
     "demand": {"scale": 1.5, "patience_minutes": 30},
 }
 
@@ -78,7 +83,7 @@ def commented_toml(scenario: Scenario, path: Path, remarks: Mapping[str, str]) -
     if "trips" in document["demand"]:
         document["demand"] = {k: v for k, v in document["demand"].items() if k not in ("process", "pairs", "profile")}
     parts = [_HEADING + tomlkit.dumps({"name": scenario.name})]
-    order = "clock", "operations", "battery", "aircraft_types", "weather", "vertiports", "network", "demand"
+    order = "clock", "operations", "battery", "aircraft_types", "weather", "vertiports", "network", "airspace", "demand"
     for name in dict.fromkeys([*order, *(key for key in document if key not in ("format", "name"))]):
         text = "".join(f"# {line}\n" for line in textwrap.wrap(remarks.get(name, ""), 110))
         if isinstance(document.get(name), list):

@@ -92,31 +92,37 @@ closed_zones = lru_cache(4)(ClosedZones)
 def _shortest(shapes: Any, holds: Any, sites: Any, metres: Any, pairs: Sequence[tuple[int, int]]) -> Iterator[Any]:
     """Each of these pairs that has a way, with its points. `holds` says for each shape which sites are in it."""
     is_open = holds.any(axis=1)  # To some pair. The others are merged, which leaves fewer corners.
-    shapes = np.concatenate([shapes[is_open], shapely.get_parts(shapely.union_all(shapes[~is_open]))])
-    holds = np.pad(holds[is_open], ((0, len(shapes) - is_open.sum()), (0, 0)))
-    xy, a, b = _tangents(shapes, sites)
+    closed, shapes, holds = shapely.get_parts(shapely.union_all(shapes[~is_open])), shapes[is_open], holds[is_open]
+    xy, a, b = _tangents(np.concatenate([shapes, closed]), holds, sites)
     lines = shapely.linestrings(np.stack([xy[a], xy[b]], axis=1))
-    zones, edges = shapely.STRtree(lines).query(shapes, "dwithin", CLEARANCE_M)
-    # From a site that is nearer to a zone than the clearance, half of its own distance must do.
-    room = shapely.distance(shapes[:, None], shapely.points([*sites, (1e12, 1e12)])) / 2
-    room = np.minimum(*(room[zones, np.minimum(end[edges], len(sites))] for end in (a, b)))
-    blocks = room >= CLEARANCE_M
-    blocks[~blocks] = shapely.dwithin(shapes[zones[~blocks]], lines[edges[~blocks]], room[~blocks])
-    blocked = csr_array((blocks.astype(int), (edges, zones)), (len(lines), len(shapes)))
-    usable = blocked @ ~holds.any(axis=1) == 0
-    a, b, blocked = a[usable], b[usable], blocked[usable]
+    tree, usable = shapely.STRtree(lines), np.ones(len(lines), bool)
+
+    def blocks(shape: Any) -> Any:
+        """From a site that is nearer to the zone than the clearance, half of its own distance must do."""
+        room = np.full(len(xy), CLEARANCE_M, float)
+        room[: len(sites)] = np.minimum(CLEARANCE_M, shapely.distance(shape, shapely.points(sites)) / 2)
+        near, found = tree.query(shape.envelope.buffer(CLEARANCE_M)), np.zeros(len(lines), bool)
+        near = near[usable[near]]
+        shapely.prepare(shape)
+        found[near] = shapely.dwithin(shape, lines[near], np.minimum(room[a[near]], room[b[near]]))
+        return found
+
+    for shape in closed:
+        usable &= ~blocks(shape)
+    blocked = np.reshape([blocks(shape)[usable] for shape in shapes], (len(shapes), usable.sum()))
+    a, b = a[usable], b[usable]
     km = np.tile(km_between(*((xy[end] / metres)[:, ::-1] for end in (a, b))), 2)
     tails, heads = np.concatenate([a, b]), np.concatenate([b, a])
     heads[heads < len(sites)] += len(xy)  # A way arrives at a copy of the site, so that none goes on from there.
 
     @lru_cache(len(sites))
-    def search(start: int, open_at_end: tuple[bool, ...]) -> Any:
-        free = np.tile(blocked @ ~(holds[:, start] | open_at_end) == 0, 2)
+    def search(start: int, open_zones: tuple[bool, ...]) -> Any:
+        free = np.tile(~blocked[~np.array(open_zones, bool)].any(axis=0), 2)
         graph = csr_array((km[free], (tails[free], heads[free])), (len(xy) + len(sites),) * 2)
         return dijkstra(graph, indices=start, return_predecessors=True)[1]
 
     for start, end in pairs:
-        before = search(start, tuple(holds[:, end]))
+        before = search(start, tuple(holds[:, start] | holds[:, end]))
         way = [end, before[len(xy) + end]]
         while way[-1] >= len(sites):
             way.append(before[way[-1]])
@@ -124,10 +130,11 @@ def _shortest(shapes: Any, holds: Any, sites: Any, metres: Any, pairs: Sequence[
             yield (start, end), xy[way[::-1]]
 
 
-def _tangents(shapes: Any, sites: Any) -> tuple[Any, Any, Any]:
+def _tangents(shapes: Any, holds: Any, sites: Any) -> tuple[Any, Any, Any]:
     """The sites and then the corners, and the two ends of each line that only touches the outlines at its ends."""
     outlines = shapely.buffer(shapely.simplify(shapes, _DETAIL_M), _MARGIN_M, join_style="mitre", mitre_limit=2)
-    is_within = shapely.intersects(outlines[:, None], shapely.points(sites)).any(axis=0)
+    # From between a zone and its outline, no line only touches the outline. So such a site gets every line.
+    is_within = shapely.intersects(outlines[:, None], shapely.points(sites)).sum(axis=0) > holds.sum(axis=0)
     corners = [np.hstack([sites, np.zeros((len(sites), 4))])]
     for ring in shapely.get_rings(shapely.orient_polygons(_without_bays(shapely.get_parts(outlines), sites))):
         at = shapely.get_coordinates(ring)[:-1]

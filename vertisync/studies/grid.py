@@ -270,14 +270,16 @@ class Grid:
             yield f"demand of {day or 'every seed'}", msgspec.json.encode(scenario.for_seed(seed).demand)
         if scenario.travellers:
             yield "doors", b"".join(day.flown.tobytes() for day in scenario.travellers.listed.days)
+        if scenario.zone_file:
+            yield "closed zones", scenario.zone_file
         values = {axis.key: axis.values for axis in self.axes}
         varied = (_value(text) for key in values if key.startswith("policy.") for text in values[key])
         for name in (*self.base.params.values(), *varied):  # A parameter may name a file, or a run's folder.
             if isinstance(name, str):
                 with contextlib.suppress(OSError, ValueError):
                     yield name, (Path(name, "trips.csv") if Path(name).is_dir() else Path(name)).read_bytes()
-        for key in ("faults", "trips", "demand.trips", "demand.table", "demand.zones"):
-            folders = (Path(), scenario.folder) if key.startswith("demand.") else (Path(),)
+        for key in ("faults", "trips", "demand.trips", "demand.table", "demand.zones", "airspace.avoid"):
+            folders = (Path(), scenario.folder) if "." in key else (Path(),)
             for name, folder in product(values.get(key, ()), folders):  # The scenario's own folder wins.
                 with contextlib.suppress(OSError):
                     yield name, (folder / name).read_bytes()

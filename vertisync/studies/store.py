@@ -35,7 +35,7 @@ from vertisync.studies.rows import CPU, CURVES, TEXTS, Row, Runs, Sampling, colu
 from vertisync.studies.versions import differences
 from vertisync.studies.workers import Failure, Workers
 from vertisync.terminal import shell_path
-from vertisync.writing import write_file
+from vertisync.writing import write_file, write_unless_taken
 
 T = TypeVar("T")
 Job = Callable[[], Row]
@@ -130,6 +130,8 @@ def study(
             write_file(folder / STUDY, json.dumps(record, indent=2) + "\n")
             if codes := grid.codes():
                 write_file(folder / CODE, archive(codes))
+            if zones := grid.base.scenario.zone_file:
+                write_unless_taken(folder / "scenario-zones.geojson", zones)
             return ask(is_closed=False)
         except RunFailed:
             if record["command"] == "size" and (folder / RESULTS).read_bytes().count(b"\n") == 1:
