@@ -48,7 +48,11 @@ def describe(scenario: Scenario) -> Iterator[tuple[str, str]]:
     minutes = [clock.minutes(profile.steps) for type in network.aircraft_types for profile in type.profiles]
     waypoints = len({name for route in network.routes for name, _ in route.waypoints})
     through = f"through {counted(waypoints, 'waypoint')}" if waypoints else "all direct"
+    if bent := sum(len(scenario.lines.get(route.pair, ())) > 2 for route in network.routes):
+        through = f"of which {bent:,} go round closed zones"
     yield "Routes", f"{len(network.routes):,}, {through}. A flight takes {_range(minutes)} min."
+    if zones := scenario.zones:
+        yield "Closed zones", f"{len(zones):,} nearby: {some(dict.fromkeys(zone.name for zone in zones))}."
     turnarounds = [clock.minutes(type.turnaround) for type in network.aircraft_types]
     separation, turnaround = clock.minutes(network.pad_separation), _range(turnarounds)
     occupancy = " after every takeoff and landing" * network.pad_occupancy

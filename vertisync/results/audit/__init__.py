@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 
 from shared.model.disruptions import Disruptions
-from vertisync.results.audit import air, airspace, energy, ground, requests
+from vertisync.results.audit import air, airspace, energy, ground, requests, zones
 from vertisync.results.audit.air import Found
 from vertisync.results.figures import MEAN_WAIT, wait_figures
 from vertisync.results.result import Result
@@ -34,7 +34,7 @@ def audit(
     routed = [flight.row for flight in flown]
     found += [*air.separation(flown), *ground.approaches(routed), *ground.pads(scenario, routed)]
     approaches = airspace.close_approaches(scenario, tracks(run)) if approaches is None else approaches
-    found += [*airspace.levels(run), *airspace.separation(scenario, approaches)]
+    found += [*airspace.levels(run), *airspace.separation(scenario, approaches), *zones.crossings(run)]
     found += [*ground.closures(scenario, disruptions, flown), *ground.curfews(scenario, flown)]
     found += energy.batteries(scenario, flown, () if unlimited else run.charges, unlimited)
     if not unlimited:

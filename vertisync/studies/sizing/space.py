@@ -96,7 +96,7 @@ class DesignSpace:
                 sites[id][kind] = {type: counts[Item(kind, id, type)] for type in base.types}
             else:
                 sites[id][kind] = None if count == UNLIMITED else count
-        scenario = assemble(document, base.source, base.folder, Changes({}), earlier=base.recorded)
+        scenario = assemble(document, base.source, base.folder, Changes({}), "", base.recorded, base.zone_file)
         if len(scenario.demand.trips) < len(base.demand.trips):  # A slow type would be cheap because nobody flies.
             raise BadInput("fewer travellers would choose to fly than with the scenario's own aircraft")
         return scenario
