@@ -3,7 +3,7 @@
 import heapq
 from abc import ABC, abstractmethod
 from collections import defaultdict, deque
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from shared.model.aircraft import KWH_TOLERANCE, AircraftType, Battery
@@ -31,6 +31,8 @@ class Flight:
     """Which of the route's links it is in. After the last, it holds."""
     delays: dict[Link, int] = field(default_factory=dict)
     """The steps that it is going to lose. Nobody knows of them before it is due to leave that link."""
+    slow_steps: Mapping[Link, int] = field(default_factory=dict)
+    """The steps that it needs more than its profile says, because of a simulator's limits."""
     owed_steps: int = 0
     """Those of its delays that rule 9 did not let it lose on the way. It loses them over its destination."""
     hold_steps: int = 0
@@ -147,6 +149,7 @@ class LinkQueues(Dynamics):
 
     def advance(self, step: int) -> list[Flight]:
         self._grant_delays(step)
+        self._move(step)
         for flight, steps in list(self._forecast.items()):
             while not flight.is_holding and steps[flight.link + 1] == step:
                 flight.link += 1
@@ -164,6 +167,9 @@ class LinkQueues(Dynamics):
             flight.owed_steps -= 1
             flight.hold()
         return arrived
+
+    def _move(self, step: int) -> None:
+        """For a simulator: fly this step, and put off the forecast of any flight that has not kept to it."""
 
     def _grant_delays(self, step: int) -> None:
         """To the flights that would leave a link in this step, and have time to lose in it."""
@@ -208,6 +214,7 @@ def through_queues(so_far: Forecast, first: int, held: Container[tuple[Flight, L
     def call(link: Link, step: int) -> None:
         flight = queues[link][0]
         due = forecast[flight][-1] + flight.route.link_steps[len(forecast[flight]) - 1]
+        due += flight.slow_steps.get(link, 0)
         heapq.heappush(turns, (max(step, due), due, flight.plan.id, link))
 
     def join(flight: Flight, step: int) -> None:

@@ -13,7 +13,7 @@ from itertools import takewhile
 from aircraft_agent.dynamics import Dynamics, Flight, LinkQueues, OnTime
 from aircraft_agent.separation import Separation
 from shared.model.aircraft import KWH_TOLERANCE
-from shared.model.disruptions import Disruptions, flights_can_be_late
+from shared.model.disruptions import BLUESKY, Disruptions, flights_can_be_late
 from shared.model.energy import low_kwh
 from shared.model.network import Network
 from shared.protocol.messages import Holding
@@ -32,8 +32,12 @@ class Traffic:
         self._bound_for: dict[str, list[Flight]] = {vertiport.id: [] for vertiport in network.vertiports}
         can_be_late = flights_can_be_late(network, disruptions)
         self._separation = Separation(network)
-        queues = LinkQueues(disruptions, self._must_hurry, self._separation.conflict)
-        self.dynamics = dynamics or (queues if can_be_late else OnTime())
+        queues = disruptions, self._must_hurry, self._separation.conflict
+        if disruptions.dynamics == BLUESKY and network.airspace:
+            from aircraft_agent.bluesky import BlueSky  # It needs an extra.
+
+            dynamics = BlueSky(network.airspace, network.step_minutes * 60, *queues)
+        self.dynamics: Dynamics = dynamics or (LinkQueues(*queues) if can_be_late else OnTime())
         self.flights: dict[int, Flight] = {}
         """By id."""
         self.holding: dict[str, list[Flight]] = {}

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from central_planner.policies import AnyPolicy
 from shared.errors import BadInput
+from shared.model.disruptions import BUILT_IN
 from shared.own_code import read_kept
 from vertisync.engine.simulation import FAILURE, HostFactory, Progress, Run, Simulation, make_setup
 from vertisync.engine.state import RunState
@@ -33,17 +34,20 @@ def run(
     out: str | Path | None = None,
     in_process: bool = True,
     agents: Mapping[str, Any] | None = None,
+    dynamics: str = BUILT_IN,
 ) -> Result:
     """Fly a scenario and audit it.
 
     `policy` is a built-in name, "file.py:ClassName", a class or an instance. `params` are its constructor's keywords.
     `faults` is a built-in name, a file, or a dictionary with a fault file's keys. A run in this process leaves no
     files unless `out` names a folder for them. `agents` maps "demand", "fleet", "vertiport:ID" or "vertiport:*" to
-    your own, each given as a policy is.
+    your own, each given as a policy is. With `dynamics="bluesky"`, BlueSky moves the aircraft.
     """
     if in_process:
-        return Simulation(scenario, policy, params=params, seed=seed, faults=faults, out=out, agents=agents).result()
-    setup = make_setup(scenario, policy, params, seed, faults, agents)
+        return Simulation(
+            scenario, policy, params=params, seed=seed, faults=faults, out=out, agents=agents, dynamics=dynamics
+        ).result()
+    setup = make_setup(scenario, policy, params, seed, faults, agents, dynamics)
     for name, code in {**(agents or {}), "policy": policy}.items():
         if not isinstance(code, str):
             raise BadInput(f'{name}: another process cannot see a class. Save it in a file, and pass "file.py:Name".')

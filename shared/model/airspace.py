@@ -48,9 +48,9 @@ class Airspace(Struct, frozen=True, dict=True):
 
         Of the nodes that it passes in one step, the last is reached at that step. In between, it moves evenly.
         """
-        timed: list[Point] = [(*self._lines[nodes[0], nodes[1]][0][:2], steps[0])]
+        timed: list[Point] = [(*self.lines_by_link[nodes[0], nodes[1]][0][:2], steps[0])]
         for end, links in groupby(zip(pairwise(nodes), steps[1:], strict=True), itemgetter(1)):
-            points = [point for link, _ in links for point in self._lines[link][1:]]
+            points = [point for link, _ in links for point in self.lines_by_link[link][1:]]
             start, km, whole = timed[-1][2], 0.0, sum(point[2] for point in points)
             for lat, lon, more in points[:-1]:
                 km += more
@@ -94,7 +94,8 @@ class Airspace(Struct, frozen=True, dict=True):
         return [self._on_map(*position) for position in self.vertiports]
 
     @cached_property
-    def _lines(self) -> dict[tuple[str, str], tuple[Point, ...]]:
+    def lines_by_link(self) -> dict[tuple[str, str], tuple[Point, ...]]:
+        """The points of each line."""
         return {line.link: line.points for line in self.lines}
 
 

@@ -15,6 +15,9 @@ from shared.model.network import Network
 from shared.model.route import Link, Route
 from shared.model.steps import FOREVER, Window
 
+DYNAMICS = BUILT_IN, BLUESKY = "built-in", "bluesky"
+"""What can move the aircraft."""
+
 
 class PadClosure(Window, frozen=True):
     """So many of a vertiport's pads are closed: those with the highest numbers."""
@@ -73,6 +76,8 @@ class Disruptions(Struct, frozen=True, dict=True):
     delays: tuple[Delay, ...] = ()
     seed: int = 0
     """Delays are drawn from it."""
+    dynamics: str = BUILT_IN
+    """It is no fault, but any other makes flights late as a delay does."""
 
     @cached_property
     def changes(self) -> tuple[int, ...]:
@@ -83,7 +88,7 @@ class Disruptions(Struct, frozen=True, dict=True):
     @cached_property
     def make_flights_late(self) -> bool:
         """Whether an aircraft may be unable to land at its planned step."""
-        return bool(self.delays) or any(closure.sudden for closure in self.pads)
+        return bool(self.delays) or self.dynamics != BUILT_IN or any(closure.sudden for closure in self.pads)
 
     def next_change(self, step: int) -> int:
         """The first of `changes` after this step, or `FOREVER`."""

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from shared.errors import BadInput, RunFailed
-from shared.own_code import EXTERNAL, OwnCode
+from shared.own_code import OwnCode
 from shared.protocol.agent import Reply
-from shared.protocol.messages import DEMAND
 from vertisync.bus.address import ANY_LOOPBACK_PORT, Address
 from vertisync.bus.frames import INSTANCE_BYTES, Brief, Replay, Turn
 from vertisync.bus.host import Ticket
@@ -22,7 +21,7 @@ from vertisync.bus.wire import PoorWire
 from vertisync.engine.briefing import PastTurn, agents_called
 from vertisync.engine.lockstep import Round
 from vertisync.engine.log import Journal
-from vertisync.engine.state import NOT_JOINED, AgentLost, LogMismatch, RunState
+from vertisync.engine.state import AgentLost, LogMismatch, RunState
 from vertisync.inputs.files import printable
 
 REPLAY_TURNS = 500
@@ -74,8 +73,7 @@ class Coordinator:
     def __init__(self, config: BusConfig, state: RunState) -> None:
         self._state, self._wait_seconds = state, config.wait_seconds
         self._hosted = agents_called(config.hosted, state.briefings, "--host")
-        if DEMAND in self._hosted and state.code.get(DEMAND) == EXTERNAL:
-            raise BadInput(NOT_JOINED)
+        state.check_hosted(self._hosted)
         key, self._keys = make_keys(self._hosted, config.key) if config.key else (None, {})
         if keyless := [name for name in state.briefings if key and name not in key.agents.values()]:
             raise BadInput(f"--key: it has no key for {keyless[0]}. Run `vertisync keys` for this scenario.")

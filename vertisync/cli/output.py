@@ -12,6 +12,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
+from shared.model.disruptions import BLUESKY
 from vertisync.inputs.files import printable
 from vertisync.plurals import counted
 from vertisync.results import costs
@@ -72,6 +73,7 @@ def show_result(result: Result, as_json: bool) -> int:
         print_json(summary | {"violations": len(result.violations), "folder": str(result.folder)})
     else:
         title = f"{summary.scenario} under {summary.policy}, seed {summary.seed}"
+        title += ", flown by BlueSky" * (summary.dynamics == BLUESKY)
         print_table(filter(None, _figures(result)), title=title)
         for pair in summary.unserved_pairs[:SHOWN]:
             click.echo("Unserved: {requests} from {origin} to {destination}: {reason}.".format_map(pair))

@@ -1,5 +1,6 @@
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from dataclasses import fields
 from functools import partial, reduce
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import click
 
 from shared.errors import BadInput
+from shared.model.disruptions import BUILT_IN, DYNAMICS
 from vertisync.api import run_to_folder
 from vertisync.bus.address import parse_address
 from vertisync.bus.coordinator import BusConfig
@@ -46,7 +48,12 @@ follow_options = _all_of(
     click.option("--pace", type=float, metavar="X", help="Simulated seconds to each real one. Default: no waiting."),
     click.option("--watch", is_flag=True, help="Show the run on a map in the browser, as it goes."),
 )
-setup_options = _all_of(scenario_options, policy_option, agent_option, seed_option, faults_option, out_option)
+dynamics_option = click.option(
+    "--dynamics", type=click.Choice(DYNAMICS), default=BUILT_IN, help=f"What moves the aircraft. Default: {BUILT_IN}."
+)
+setup_options = _all_of(
+    scenario_options, policy_option, agent_option, seed_option, faults_option, dynamics_option, out_option
+)
 
 
 def bind_options(required: bool) -> Decorator:
@@ -90,7 +97,7 @@ def follow(
 
 def fly(out: Path | None, in_process: bool, bus: BusConfig | None, **options: Any) -> int:
     """Make the run that `setup_options` describe."""
-    setup = Setup(**{name: options.pop(name) for name in ("scenario", "policy", "params", "agents", "seed", "faults")})
+    setup = Setup(**{field.name: options.pop(field.name) for field in fields(Setup)})
     return follow(partial(run_to_folder, setup, out, in_process, bus=bus), **options)
 
 

@@ -106,7 +106,7 @@ def network_to_fly(setup: Setup, faults: FaultPlan) -> Network:
     """
     scenario, seed, disruptions = setup.scenario, setup.seed, faults.disruptions
     network = _useful_network(scenario, seed)[0] if setup.has_own_demand else refuse_hopeless(scenario, seed)
-    if not (disruptions.changes or disruptions.delays or faults.comms):
+    if not (disruptions.changes or disruptions.make_flights_late or faults.comms):
         return network
     cut = {cut.vertiport for cut in disruptions.power_cuts} - network.limited_charging
     vertiports = tuple(replace(v, chargers=len(network.fleet)) if v.id in cut else v for v in network.vertiports)

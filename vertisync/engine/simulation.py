@@ -13,13 +13,14 @@ from central_planner.policies import AnyPolicy, find_policy
 from central_planner.policy import Policy
 from central_planner.view import View
 from shared.errors import BadInput, RunFailed
-from shared.own_code import EXTERNAL, OwnCode, importable
+from shared.model.disruptions import BUILT_IN
+from shared.own_code import OwnCode, importable
 from shared.protocol.agent import Agent, Reply
-from shared.protocol.messages import DEMAND, PLANNER
+from shared.protocol.messages import PLANNER
 from vertisync.engine.briefing import explain, make_agent
 from vertisync.engine.lockstep import Round
 from vertisync.engine.log import Journal, RoundEntry
-from vertisync.engine.state import NOT_JOINED, AgentLost, LogMismatch, OwnAgentFailed, RunState
+from vertisync.engine.state import AgentLost, LogMismatch, OwnAgentFailed, RunState
 from vertisync.results.folder import LOG, begin, finish, lock, resume_command
 from vertisync.results.result import Result
 from vertisync.scenario.faults import build_faults, load_faults
@@ -56,8 +57,7 @@ class InProcess:
     """An `AgentHost` that calls its agents. The results are those of separate processes, byte for byte."""
 
     def __init__(self, state: RunState) -> None:
-        if state.code.get(DEMAND) == EXTERNAL:
-            raise BadInput(NOT_JOINED)
+        state.check_hosted(state.briefings)
         self._state = state
         self._journal: Journal | None = None
         self.agents: dict[str, Agent] = {}
@@ -235,14 +235,21 @@ class Simulation(Run):
         faults: str | Path | Mapping[str, Any] | None = None,
         out: str | Path | None = None,
         agents: Mapping[str, Any] | None = None,
+        dynamics: str = BUILT_IN,
     ) -> None:
-        setup = make_setup(scenario, policy, params, seed, faults, agents)
+        setup = make_setup(scenario, policy, params, seed, faults, agents, dynamics)
         state = RunState(setup, policy, agents)
         super().__init__(state, None if out is None else lambda: begin(state.setup, Path(out), state.files_to_keep()))
 
 
 def make_setup(
-    scenario: object, policy: object, params: object, seed: Any, faults: Any, agents: object = None
+    scenario: object,
+    policy: object,
+    params: object,
+    seed: Any,
+    faults: Any,
+    agents: object = None,
+    dynamics: str = BUILT_IN,
 ) -> Setup:
     """From the arguments that a user gives to `Simulation` or `run`."""
     if not isinstance(scenario, Scenario | str | Path):
@@ -265,6 +272,7 @@ def make_setup(
         load_faults(faults) if isinstance(faults, str | Path) else build_faults(faults or {}),
         params or {},
         {name: _label(code) for name, code in agents.items()},
+        dynamics,
     )
     for note in setup.faults.notes(setup.scenario):
         _notices.warning("%s", note)

@@ -1,7 +1,7 @@
 """The state of one run, apart from its agents: their briefings, the clock and the record."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from itertools import groupby
@@ -12,8 +12,9 @@ from msgspec import structs
 
 from central_planner.policies import AnyPolicy, find_policy, has_unlimited_fleet
 from shared.errors import Argument, BadInput, RunFailed
+from shared.model.disruptions import BLUESKY
 from shared.model.fleet import with_unlimited_fleet
-from shared.own_code import OwnCode, check_agents, files_to_keep, importable, read_code
+from shared.own_code import EXTERNAL, OwnCode, check_agents, files_to_keep, importable, read_code
 from shared.protocol.messages import DEMAND, FLEET, PLANNER, RESCUE, agent_names, role_of, vertiport_name
 from shared.protocol.validator import MessageValidator
 from vertisync.engine.briefing import (
@@ -86,7 +87,7 @@ class RunState:
             policy = find_policy(code) if isinstance(code := self.code[PLANNER], OwnCode) else code
             self.setup = setup = checked(replace(setup, scenario=setup.scenario.for_seed(setup.seed)), policy)
             check_agents({name: self.code[name] for name in own})
-        self.fault_plan = setup.faults.plan(setup.scenario, setup.seed)
+        self.fault_plan = setup.fault_plan()
         disruptions = self.fault_plan.disruptions
         if has_unlimited_fleet(policy):
             network = with_unlimited_fleet(setup.scenario.network)
@@ -109,6 +110,13 @@ class RunState:
             name = vertiport_name(vertiport.id)
             self.briefings[name] = VertiportBriefing(network, vertiport.id, disruptions, setup.seed, named.get(name))
         self.reset()
+
+    def check_hosted(self, names: Container[str]) -> None:
+        """Raises `BadInput` if one of these agents cannot run on this machine."""
+        if DEMAND in names and self.code.get(DEMAND) == EXTERNAL:
+            raise BadInput(NOT_JOINED)
+        if FLEET in names and self.setup.dynamics == BLUESKY:
+            import aircraft_agent.bluesky  # noqa: F401
 
     def files_to_keep(self) -> dict[str, bytes]:
         """The user's code, for the run's folder."""

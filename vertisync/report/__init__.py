@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from shared.errors import BadInput
+from shared.model.disruptions import BLUESKY
 from vertisync.plurals import counted
 from vertisync.report import charging, corridors, costs, doors, faults, fleet, pads, plans, punctuality, replay, waits
 from vertisync.report.charts import short
@@ -72,6 +73,7 @@ def subtitle(run: RunData) -> str:
         f"demand × {scale:g}" if scale != 1 else "",
         f"{counted(len(injected), 'fault')} injected" if injected else "",
         f"seed {run.summary.seed}",
+        "flown by BlueSky" if run.summary.dynamics == BLUESKY else "",
     )
     return " · ".join(filter(None, facts))
 

@@ -9,12 +9,13 @@ from contextlib import contextmanager
 from datetime import datetime
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 from filelock import FileLock, Timeout
 
 from shared.errors import Argument, BadInput
+from shared.model.disruptions import DYNAMICS
 from shared.own_code import version_of
 from vertisync.results import migrations
 from vertisync.results.audit import against_summary, audit
@@ -28,7 +29,7 @@ from vertisync.terminal import shell_path
 from vertisync.writing import write_file
 
 FORMAT = 1
-PACKAGES = ("vertisync", "highspy", "msgpack", "msgspec", "numpy", "pulp", "pyzmq", "scipy")
+PACKAGES = ("vertisync", "bluesky-simulator", "highspy", "msgpack", "msgspec", "numpy", "pulp", "pyzmq", "scipy")
 RUN, SCENARIO, FAULTS, SUMMARY, LOG = "run.json", "scenario.toml", "faults.toml", "summary.json", "messages.log"
 LOCK, STUDY = ".lock", "study.json"
 INPUTS = SCENARIO, "scenario-trips.csv", "scenario-map.geojson", "scenario-zones.geojson", FAULTS
@@ -107,7 +108,7 @@ def resume_command(folder: Path) -> str:
 def _store(setup: Setup, folder: Path, copies: Mapping[str, bytes]) -> None:
     """All or nothing, so that a full disk does not leave a folder that can be neither resumed nor used."""
     run = {"format": FORMAT, "policy": setup.policy, "params": setup.params, "seed": setup.seed}
-    run |= {"agents": setup.agents} if setup.agents else {}
+    run |= {"dynamics": setup.dynamics} | ({"agents": setup.agents} if setup.agents else {})
     (folder / RUN).touch(exist_ok=False)  # Of two runs that start at once, one wins.
     try:
         setup.scenario.save(folder / SCENARIO)
@@ -143,12 +144,13 @@ def read_setup(folder: Path) -> Setup:
     if not (folder / RUN).is_file():
         raise BadInput(f"{folder}: this is not a run's folder: it has no {RUN}. Check the path.")
     kinds = {"policy": str, "seed": int, "params": dict[str, Any] | None, "agents": dict[str, str] | None}
-    run = _read_json(folder / RUN, kinds)
+    run = _read_json(folder / RUN, kinds | {"dynamics": Literal[*DYNAMICS] | None})
     for name in (SCENARIO, FAULTS):
         if not (folder / name).is_file():
             raise BadInput(f"{folder / name} is missing. Restore it, or run the scenario again.")
     scenario, faults = load_scenario(folder / SCENARIO).for_seed(run["seed"]), load_faults(folder / FAULTS)
-    return Setup(scenario, run["policy"], run["seed"], faults, run.get("params") or {}, run.get("agents") or {})
+    given = {key: run[key] for key in ("params", "agents", "dynamics") if run.get(key)}
+    return Setup(scenario, run["policy"], run["seed"], faults, **given)
 
 
 def load_run(folder: str | Path) -> Result:
@@ -165,7 +167,7 @@ def load_run(folder: str | Path) -> Result:
     run = Result(setup.scenario, setup.faults, summary, violations=[], folder=folder, **tables)
     if migrations.is_earlier(summary):
         return migrations.earlier_run(run)
-    disruptions = setup.faults.plan(setup.scenario, setup.seed).disruptions
+    disruptions = setup.fault_plan().disruptions
     # Opening a run executes none of a user's code, so only the summary can speak for their own policy.
     unlimited = summary.unlimited_fleet if "." in setup.policy else setup.policy == "fcfs-unlimited"
     violations = [*audit(run, disruptions, unlimited, setup.has_own_demand), *against_summary(run)]

@@ -44,6 +44,7 @@ class Summary(dict[str, Any]):
     params: dict[str, Any] | None
     agents: dict[str, str] | None
     seed: int
+    dynamics: str | None
     date: str | None
     unlimited_fleet: bool
     aircraft: int

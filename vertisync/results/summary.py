@@ -35,6 +35,7 @@ def summarise(setup: Setup, faults: FaultPlan, run: Result, last_step: int) -> d
         **({"params": params} if params else {}),
         **({"agents": dict(setup.agents)} if setup.agents else {}),
         "seed": setup.seed,
+        "dynamics": setup.dynamics,
         **({"date": str(scenario.dates[0])} if scenario.dates else {}),
         "aircraft": len(scenario.network.fleet),
         **({"source_rows": rows.document()} if rows else {}),

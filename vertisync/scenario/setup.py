@@ -1,12 +1,16 @@
 """All that decides a run's results."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from typing import Any
 
+from msgspec import structs
+
+from shared.errors import Argument, BadInput, suggest
+from shared.model.disruptions import BUILT_IN, DYNAMICS
 from shared.protocol.messages import DEMAND
-from vertisync.scenario.faults import NO_FAULTS, Faults
+from vertisync.scenario.faults import NO_FAULTS, FaultPlan, Faults
 from vertisync.scenario.scenario import Scenario
 
 DEFAULT_POLICY = "vertisync"
@@ -24,6 +28,19 @@ class Setup:
     """The keywords of the policy's constructor."""
     agents: Mapping[str, str] = field(default_factory=dict)
     """A user's own, as `file.py:Class`, by an agent's name or by a pattern with `*`."""
+    dynamics: str = BUILT_IN
+
+    def __post_init__(self) -> None:
+        given = Argument("dynamics", str(self.dynamics))
+        if self.dynamics not in DYNAMICS:
+            raise BadInput(given, f": there are no such dynamics. {suggest(given.value, DYNAMICS)}")
+        if self.dynamics != BUILT_IN and not self.scenario.network.airspace:
+            raise BadInput(f"{self.scenario.source}: ", given, " needs lat and lon for every vertiport and waypoint.")
+
+    def fault_plan(self) -> FaultPlan:
+        """The faults in steps, with the dynamics."""
+        plan = self.faults.plan(self.scenario, self.seed)
+        return replace(plan, disruptions=structs.replace(plan.disruptions, dynamics=self.dynamics))
 
     @property
     def has_own_demand(self) -> bool:
