@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 
 from tests.inputs.support import as_csv, command, refusal, written
+from vertisync.engine.simulation import simulate
 from vertisync.inputs.geography import distance_km
 from vertisync.scenario.scenario import load_scenario
+from vertisync.scenario.setup import Setup
 
 
 @pytest.fixture(autouse=True)
@@ -111,6 +113,49 @@ def test_sites_are_chosen_for_those_who_would_pay(tmp_path):
 )
 def test_siting_refuses(count, marks, words, tmp_path):
     assert words in refusal(choose, tmp_path, *region(1, trips=5), count, marks=marks)
+
+
+def from_table(folder, zones, trips, *options):
+    written(folder, as_csv([["zone", "lat", "lon"], *([f"Z{n}", *zone] for n, zone in enumerate(zones))]), "zones.csv")
+    rows = ([f"Z{a}", f"Z{b}", 7, count] for (a, b), count in np.ndenumerate(trips))
+    written(folder, as_csv([["origin", "destination", "hour", "trips"], *rows]))
+    files = "--table", "table.csv", "--zones", "zones.csv"
+    return json.loads(command("new", "city.toml", *files, "--set", "ground.kmh=30", "--json", *options)[1])
+
+
+@pytest.mark.parametrize("cells", [2_400_000, 600])
+def test_a_table_between_zones_weighs_its_rows_by_their_trips(cells, tmp_path, monkeypatch):
+    monkeypatch.setattr("vertisync.drafting.siting._SAMPLE_CELLS", cells)  # A sample must not miss the heavy rows.
+    sites, doors, _ = region(3, trips=20)
+    zones, trips = doors[:, 0], (np.random.default_rng(1).pareto(0.8, (20, 20)) / 50).round(2)
+    written(tmp_path, as_csv([["id", "lat", "lon"], *([f"S{n}", *site] for n, site in enumerate(sites))]), "sites.csv")
+    steps = from_table(tmp_path, zones, trips, "--sites", "sites.csv", "--vertiports", 3)["siting"]
+    hours = hours_saved(sites, [(a, b) for a in zones for b in zones], trips.ravel())
+    assert steps[2]["total_hours"] == pytest.approx(hours(chosen()), abs=0.02)
+    assert hours(chosen()) >= 0.98 * max(map(hours, combinations(range(12), 3))) > 0
+
+
+def test_without_candidates_the_sites_are_where_a_tables_trips_are(tmp_path):
+    from_table(tmp_path, [(40, 10), (40.4, 10), (40.6, 10)], [[0, 99, 1], [0, 0, 0], [0, 0, 0]], "--vertiports", 2)
+    found = [site.lat for site in load_scenario("city.toml").file.vertiports]
+    assert found == pytest.approx([0.99 * 40.4 + 0.01 * 40.6, 40], abs=1e-3)
+
+
+@pytest.mark.parametrize("type", [(), ("--aircraft-type", "tiltrotor")])
+def test_example_prices_give_every_figure_and_a_setting_wins(type, tmp_path):
+    options = "--vertiports", 2, "--example-prices", "--set", "fares.base=5", *type
+    from_table(tmp_path, [(40, 10), (40.4, 10)], [[0, 9], [0, 0]], *options)
+    scenario = load_scenario("city.toml")
+    summary = simulate(Setup(scenario, "fcfs")).summary
+    assert (scenario.file.fares.base, scenario.notes, summary.costs["unpriced"]) == (5, (), [])
+    assert summary.revenue and summary.profit and summary.co2_kg and summary.ground_co2_kg
+
+
+def test_no_aircraft_is_put_where_it_could_not_leave(tmp_path):
+    low = "--aircraft-type", "tiltrotor", "--set", "aircraft_types.1.initial_charge=0.25"
+    dry = "--set", "vertiports.V2.chargers=0"
+    from_table(tmp_path, [(40, 10), (40.4, 10)], [[0, 9], [0, 0]], "--vertiports", 2, *low, *dry)
+    assert {aircraft.at for aircraft in load_scenario("city.toml").network.fleet} == {"V1"}
 
 
 def test_siting_needs_positions(tmp_path):

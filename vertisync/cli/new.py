@@ -35,13 +35,14 @@ from vertisync.writing import write_file
     "--vertiports",
     type=click.IntRange(2, limits.VERTIPORTS),
     metavar="N",
-    help=f"How many of --sites to choose, by the time saved. Or how many sites to find in --trips ({SITES}).",
+    help=f"How many of --sites to choose, by the time saved. Or how many sites to find in the demand ({SITES}).",
 )
 @click.option(
     "--aircraft-type", type=click.Choice(list(built_in("aircraft"))), help="Make every aircraft this built-in type."
 )
 @click.option("--avoid", type=PATH, metavar="FILE", help="GeoJSON of closed zones, such as airports, to fly round.")
 @click.option("--map", "outline", type=PATH, metavar="FILE", help="GeoJSON of land, for maps. Closed zones: --avoid.")
+@click.option("--example-prices", is_flag=True, help="Write invented prices, fares and emissions, to start from.")
 @set_option
 @json_option
 def command(
@@ -58,6 +59,7 @@ def command(
     aircraft_type: str | None,
     avoid: Path | None,
     outline: Path | None,
+    example_prices: bool,
     settings: dict[str, object],
     as_json: bool,
 ) -> int:
@@ -65,7 +67,7 @@ def command(
 
     With no option it is a copy of la. Pads, aircraft and chargers that you do not give are suggested.
     """
-    is_copy = base or not (sites or trips)
+    is_copy = base or not (sites or trips or table)
     for wrong, problem in (
         (os.path.lexists(file), f"{file} exists already, and is never overwritten. Choose another name."),
         (file.suffix.lower() != ".toml", f"{file}: this names the scenario to write. End it in .toml."),
@@ -75,8 +77,9 @@ def command(
         (crs and not (sites or trips or table or zones), "--crs has no effect without a file to read. Drop it."),
         (base and sites, "--from and --sites both give the vertiports. Keep one."),
         ("vertiports" in settings and not is_copy, "--set vertiports would replace the sites. Set a key of theirs."),
-        (table and not (base or sites), "--table needs vertiports. Add --sites FILE or --from SCENARIO."),
-        (vertiports and (base or not trips), "--vertiports needs --trips, and no --from. Drop it, or change those."),
+        (table and not (base or sites or zones or vertiports), "--table needs vertiports. Add --sites or --from."),
+        (vertiports and (base or not (trips or table)), "--vertiports needs --trips or --table, and no --from."),
+        (example_prices and is_copy, "--example-prices is not for a copy. Drop it: the file has them as comments."),
     ):
         if wrong:
             raise BadInput(problem)
@@ -97,7 +100,7 @@ def command(
             demand = {f"demand.{key}": path.absolute() for key, path in files.items() if key != "trips"}
             draft = Draft(load_scenario(base or "la", demand | settings, trips=trips))
         else:
-            draft = draft_city(str(file), sites, files, vertiports, settings, **reading)
+            draft = draft_city(str(file), sites, files, vertiports, settings, example_prices, **reading)
     except BadInput as error:  # A cure may be a key, and there is no file yet to write it in.
         raise BadInput(*error.args, " In `new`, a key is set with --set KEY=VALUE." * bool(files)) from error
     if aircraft_type or not is_copy:

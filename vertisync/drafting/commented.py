@@ -1,5 +1,6 @@
 """A scenario as a TOML file for people to edit, with a comment on each key and examples of the keys left out."""
 
+import json
 import os
 import textwrap
 from collections.abc import Mapping
@@ -24,7 +25,7 @@ _COMMENTS = {
     "operations.pad_separation_minutes": "between two takeoffs from a pad, and after a landing",
     "operations.turnaround_minutes": "on the ground between two flights",
     "operations.seats": "unless a type has its own. Without any, each request has an aircraft to itself",
-    "battery.capacity_kwh": "aircraft start full. Without [battery], energy sets no limit",
+    "battery.capacity_kwh": "without [battery], energy sets no limit",
     "battery.reserve_kwh": "every flight must leave this",
     "battery.charge_kw": "while parked, after the turnaround",
     "battery.cruise_kw": "a flight takes takeoff_kwh + cruise_kw x its hours + landing_kwh",
@@ -58,11 +59,23 @@ _COMMENTS = {
     "ground.exit_minutes": "from landing to the street",
     "ground.expected_wait_minutes": "what a traveller expects when choosing; results use the real wait",
     "ground.choice": 'who flies: "faster" if it is quicker, "all", or "value" if that is worth ground.extra_fare',
+    "ground.cost_per_km": "what a passenger pays by ground. With [fares], travellers weigh the difference",
+    "costs.aircraft_day": "a run counts as one day, however long its clock is",
+    "fares.base": "for each passenger",
+    "emissions.kg_per_hour": "for aircraft without a battery",
     "map.geojson": "a coast or districts, drawn under the network in the report",
     "demand.scale": "multiplies the demand",
     "demand.patience_minutes": "passengers leave after waiting this long; without this, they stay",
 }
-_EXAMPLES: dict[str, dict[str, Any]] = {
+EXAMPLE_PRICES: dict[str, dict[str, Any]] = {
+    "costs": {"currency": "USD", "aircraft_day": 900, "flight_hour": 110, "landing": 10, "pad_day": 300}
+    | {"stand_day": 60, "charger_day": 80, "peak_kw_day": 0.5, "kwh": 0.25},
+    "fares": {"base": 20, "per_km": 1.5},
+    "emissions": {"kg_per_kwh": 0.35, "kg_per_hour": 400, "ground_kg_per_km": 0.2},
+    "ground": {"cost_per_km": 1.5},
+}
+"""Invented, and only of a plausible size."""
+_EXAMPLES: dict[str, dict[str, Any]] = EXAMPLE_PRICES | {
     "operations": {"turnaround_minutes": 5, "seats": 4},
     "battery": {"capacity_kwh": 150, "reserve_kwh": 30, "charge_kw": 300}
     | {"takeoff_kwh": 5, "cruise_kw": 120, "landing_kwh": 5},
@@ -84,12 +97,15 @@ def commented_toml(scenario: Scenario, path: Path, remarks: Mapping[str, str]) -
         document["demand"] = {k: v for k, v in document["demand"].items() if k not in ("process", "pairs", "profile")}
     parts = [_HEADING + tomlkit.dumps({"name": scenario.name})]
     order = "clock", "operations", "battery", "aircraft_types", "weather", "vertiports", "network", "airspace", "demand"
-    for name in dict.fromkeys([*order, *(key for key in document if key not in ("format", "name"))]):
+    offered = ["battery"] * (not scenario.file.aircraft_types) + ["costs", "fares", "emissions"]
+    for name in dict.fromkeys(
+        [*order, "ground", *offered, *(key for key in document if key not in ("format", "name"))]
+    ):
         text = "".join(f"# {line}\n" for line in textwrap.wrap(remarks.get(name, ""), 110))
         if isinstance(document.get(name), list):
             tables = (_table("" if index else name, keys) for index, keys in enumerate(document[name]))
             parts.append(text + "\n".join(f"[[{name}]]\n{table}" for table in tables))
-        elif name in document or (name == "battery" and not scenario.file.aircraft_types):
+        elif name in document or name in offered or (name == "ground" and "zones" in document["demand"]):
             parts.append(f"{text}{'' if name in document else '# '}[{name}]\n{_table(name, document.get(name, {}))}")
     return "\n".join(parts)
 
@@ -99,7 +115,7 @@ def _table(name: str, keys: Mapping[str, Any]) -> str:
     for key, value in {**keys, **_EXAMPLES.get(name, {}), **keys}.items():
         item, comment = _inline(value), _COMMENTS.get(f"{name}.{key}", "")
         if key not in keys:
-            table.add(tomlkit.comment(f"{key} = {value}{comment and f'  # {comment}'}"))
+            table.add(tomlkit.comment(f"{key} = {json.dumps(value)}{comment and f'  # {comment}'}"))
         elif isinstance(item, Array) and key != "dates":
             table.add(tomlkit.comment(f"{key}: {comment}")).add(key, item)
         else:

@@ -1,7 +1,7 @@
-"""A first scenario for a city, from its sites, its trips or both."""
+"""A first scenario for a city, from its sites, its demand or both."""
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import repeat
 from pathlib import Path
@@ -11,8 +11,10 @@ import numpy as np
 
 from shared.errors import BadInput
 from vertisync.analysis.first_guess import Sizes, first_guess, guess_chargers
+from vertisync.drafting.commented import EXAMPLE_PRICES
 from vertisync.drafting.sites import read_sites
-from vertisync.drafting.siting import Addition, choose_sites, cluster_sites
+from vertisync.drafting.siting import Addition, choose_sites, cluster_sites, repeated
+from vertisync.engine.preflight import stranded_at_start
 from vertisync.inputs import limits
 from vertisync.inputs.clock import DAY, Clock, format_short_time
 from vertisync.inputs.documents import Mistake, document_of, validate
@@ -39,6 +41,7 @@ _CHARGERS = (
     "Chargers that were not given are a first guess: enough to put back the energy of each vertiport's busiest three "
     "hours, with a margin. `vertisync size --for chargers` improves it."
 )
+_PRICES = "The prices, fares and emissions that were not given are only examples. Put in your own."
 _SHORTER_STEPS = (0.25, 0.1, 0.05)
 _CROWDED = 0.9
 """Takeoffs a step above which steps are made shorter."""
@@ -66,6 +69,7 @@ def draft_city(
     files: Mapping[str, Path],
     count: int | None,
     settings: Mapping[str, object],
+    example_prices: bool = False,
     **reading: Any,
 ) -> Draft:
     """`files` are keys of `[demand]`. Without `sites`, there are `count` where the trips start and end.
@@ -74,7 +78,10 @@ def draft_city(
     """
     city = _City(name, files, settings)
     try:
-        notes = city.read(sites, count, reading)
+        notes = city.read(sites, count, reading, example_prices or any(key.startswith("fares") for key in settings))
+        if example_prices:
+            city.invent_prices()
+            notes.append(_PRICES)
         siting = city.choose(count, sites) if sites and count else []
         if not (city.recorded or "demand.pairs" in settings):
             city.invent_demand()
@@ -85,14 +92,15 @@ def draft_city(
 
 
 def fitted_to_aircraft(draft: Draft) -> Draft:
-    """Without the figures that its aircraft types replace, and with chargers wherever their number is left open.
+    """Without the figures that its aircraft have no use for, and with chargers wherever their number is left open.
 
     With no limit, every parked aircraft would hold a charger to top up, and the day would be billed for them all.
     """
     scenario, unused = draft.scenario, draft.scenario.unused()
-    changes: dict[str, object] = {
-        key: None for key in ("operations.seats", "network.cruise_kmh") if unused.refusal(key)
-    }
+    changes: dict[str, object] = dict.fromkeys(filter(unused.refusal, ("operations.seats", "network.cruise_kmh")))
+    for name, table in ("costs", scenario.file.costs), ("emissions", scenario.file.emissions):
+        if table:
+            changes[name] = {key: v for key, v in table.document().items() if not unused.refusal(f"{name}.{key}")}
     if scenario.network.has_batteries and any(site.chargers is None for site in scenario.file.vertiports):
         chargers, sites = guess_chargers(scenario), scenario.file.document()["vertiports"]
         changes["vertiports"] = [site | {"chargers": site.get("chargers", chargers[site["id"]])} for site in sites]
@@ -118,7 +126,7 @@ class _City:
         self.recorded: RecordedDemand | DemandFile | None = None
         """Its file of demand, which is read only once."""
 
-    def read(self, sites: Path | None, count: int | None, reading: Mapping[str, Any]) -> list[str]:
+    def read(self, sites: Path | None, count: int | None, reading: Mapping[str, Any], is_priced: bool) -> list[str]:
         """The sites and the file of demand, to which the clock is fitted. Returns the notes on the sites."""
         asked = copy.deepcopy(self._document)
         for key, value in self._settings.items():
@@ -129,16 +137,18 @@ class _City:
         points = self._trip_ends(file, clock) if file else np.empty((0, 2))
         labels = labels_of(file.rows) if file and not keys.zones else ()
         self._sites, notes = read_sites(sites, labels, **reading) if sites else ([], [])
+        if keys.table and not file:
+            file = read_demand_file(keys, Path.cwd(), _nodes(self._sites), clock.timezone)
+            starts, ends = windows(file.rows)
+            self._fit_clock(starts[ends < np.inf], ends[ends < np.inf] - 1)
+            if count or is_priced or not sites:  # Otherwise it is taken as a forecast of those who fly.
+                points = _table_ends(file)
         if _has_doors(points, [] if count else self._sites):
             self._document["ground"] = GroundTable().model_dump(include=set(_GROUND))
             self.remarks["ground"] = "Door to door. These figures are assumptions. Without this table, all trips fly."
         if file and not sites:
             self._sites = cluster_sites(points, count or SITES, file.rows.source)
             self.remarks["vertiports"] = "The sites are the centres of clusters of trip ends. Move them to real places."
-        if keys.table and not file:
-            file = read_demand_file(keys, Path.cwd(), _nodes(self._sites), clock.timezone)
-            starts, ends = windows(file.rows)
-            self._fit_clock(starts[ends < np.inf], ends[ends < np.inf] - 1)
         if sites and not (file and "crs" in file.rows.used_keys):  # It is for the sites alone.
             self._settings.pop("demand.crs", None)
         self.recorded = file
@@ -173,6 +183,12 @@ class _City:
         self.remarks["vertiports"] = f"These are the {count} candidates that save the travellers the most time."
         return siting
 
+    def invent_prices(self) -> None:
+        """Illustrative ones. `[ground]` gets its price only if it is there."""
+        for table in EXAMPLE_PRICES.keys() - ({"ground"} - self._document.keys()):
+            self._document[table] = self._document.get(table, {}) | EXAMPLE_PRICES[table]
+        self.remarks["costs"] = _PRICES
+
     def invent_demand(self) -> None:
         """Twelve requests an hour from each site, shared among the nearest others that it has a route to."""
         first = self._sites[0]["id"]  # A scenario needs a pair. At a rate of 0, that needs no route.
@@ -202,7 +218,8 @@ class _City:
             self.remarks["vertiports"] = f"{self.remarks.get('vertiports', '')} {_SIZES}".strip()
         document = self._with_pads(sizes.pads.values())
         if not any("aircraft" in site for site in self._sites):  # Such a column is the whole fleet.
-            for site, count in zip(document["vertiports"], _parked(sizes, self._file().vertiports), strict=True):
+            parked = _parked(sizes, self._file().vertiports, stranded_at_start(trial, trial.network))
+            for site, count in zip(document["vertiports"], parked, strict=True):
                 site["aircraft"] = count
         return assemble(document, self._name, Path.cwd(), Changes(self._settings), earlier=self.recorded)
 
@@ -227,12 +244,22 @@ class _City:
         return scenario
 
 
-def _parked(sizes: Sizes, sites: list[VertiportTable]) -> list[int]:
+def _parked(sizes: Sizes, sites: list[VertiportTable], barred: Collection[str]) -> list[int]:
     """The suggested fleet, less the aircraft that are given. It leaves a quarter of the stands free."""
-    stands = [site.stands or limits.AIRCRAFT for site in sites]
+    stands = [0 if site.id in barred else site.stands or limits.AIRCRAFT for site in sites]
     room = [0 if "aircraft" in site.model_fields_set else count for site, count in zip(sites, stands, strict=True)]
     total = max(1, min(sizes.fleet, sum(stands) * 3 // 4, limits.AIRCRAFT)) - sum(site.total_aircraft for site in sites)
     return spread(max(0, min(total, sum(room) - 1)), list(sizes.shares.values()), room)
+
+
+def _table_ends(file: DemandFile) -> Floats:
+    """The positions of a table's trips, as if it were a list of them."""
+    rows, places = file.rows, Places.of([], file.keys.max_access_km, file.zones)
+    (role, figures), (starts, ends) = next(iter(rows.columns.items())), windows(rows)
+    hours = np.where(ends < np.inf, (ends - starts) / 3600, 1) if role == "per_hour" else 1
+    trips = np.nan_to_num(figures.values) * hours * ~rows.columns["total"].values
+    points = np.vstack([places.locate(rows, end, np.arange(len(rows))).points for end in ENDS])
+    return repeated(points, np.tile(trips, 2))
 
 
 def _has_doors(points: Floats, vertiports: list[dict[str, Any]]) -> bool:

@@ -23,7 +23,7 @@ Minutes = NDArray[Any]
 """In single precision, which is twice as quick."""
 
 _SAMPLE_CELLS = 2_400_000
-"""Trips times candidates. With more, the search is on an even sample of the trips. The figures shown are of all."""
+"""Trips times candidates. With more, the search is on a sample of the trips. The figures shown are of all."""
 _WORK = 10**10
 """Sums of a trip's legs after which the search ends with what it has: about half a minute."""
 _PAIRS = 100
@@ -53,9 +53,9 @@ class _Savings:
     def __init__(self, travellers: Travellers, most_cells: float = np.inf) -> None:
         self._modes = modes = travellers.modes
         helped = np.flatnonzero(travellers.journeys["saved"] > 0)
-        helped = helped[:: 1 + int(len(helped) * len(modes.sites) // most_cells)]
-        rows, journeys = travellers.rows[helped], travellers.journeys[helped]
-        self._trips = rows["trips"] / len(travellers.listed.days)
+        trips = _sample(travellers.rows["trips"][helped], most_cells / len(modes.sites))
+        rows, journeys = travellers.rows[helped[trips > 0]], travellers.journeys[helped[trips > 0]]
+        self._trips = trips[trips > 0] / len(travellers.listed.days)
         self._passengers = (self._trips * rows["passengers"]).astype(np.float32)
         self._km, self._ground = journeys["km"], journeys["ground"].astype(np.float32)
         self._by_air = modes.by_air.astype(np.float32)
@@ -119,6 +119,14 @@ class _Savings:
         return sorted(worth, key=lambda pair: -worth[pair])
 
 
+def _sample(weights: Floats, most: float) -> Floats:
+    """Weights with the same sum, of which at most so many are not 0. A heavy row of a table is never missed."""
+    if len(weights) <= most:
+        return weights
+    unit = weights.sum() / int(most)
+    return np.asarray(np.diff(np.round(np.cumsum(weights) / unit), prepend=0) * unit)
+
+
 def choose_sites(travellers: Travellers, count: int, required: Sequence[int]) -> list[Addition]:
     """The `count` best of the travellers' vertiports, the most useful first, and then the next few."""
     chosen = _search(_Savings(travellers, _SAMPLE_CELLS), count, required)
@@ -165,6 +173,14 @@ def _swapped(savings: _Savings, sites: list[int], required: Sequence[int]) -> li
         free.append(other if better else site)
         unchanged = 1 if better else unchanged + 1
     return [*required, *free]
+
+
+def repeated(points: Floats, weights: Floats) -> Floats:
+    """For `cluster_sites`: each point about as often as its weight is, in proportion."""
+    known = (weights > 0) & ~np.isnan(points).any(axis=1)
+    points, same = np.unique(points[known], axis=0, return_inverse=True)
+    totals = np.bincount(same.ravel(), weights[known], len(points))
+    return points.repeat(np.ceil(totals / (totals.sum() or 1) * _SAMPLE_POINTS / 2).astype(int), axis=0)
 
 
 def cluster_sites(points: Floats, count: int, source: str) -> list[dict[str, Any]]:
