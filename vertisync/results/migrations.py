@@ -19,6 +19,7 @@ from typing import Any
 
 import msgpack
 import msgspec
+from msgspec import structs
 
 from shared.model.fleet import with_unlimited_fleet
 from vertisync.results.record import ChargeLog, complete_flights
@@ -50,12 +51,15 @@ def earlier_run(stored: Result) -> Result:
         stored = _from_version_0_1(stored)
     found = Violation("the rules of its version", summary.last_step, "only the number of violations was stored")
     scenario = _with_earlier_demand(stored.scenario, summary.seed)
+    types = tuple(structs.replace(type, start_kwh=()) for type in scenario.network.aircraft_types)  # All were full.
+    scenario = replace(scenario, network=structs.replace(scenario.network, aircraft_types=types))
     return replace(stored, scenario=scenario, violations=[found] * summary.violations)
 
 
 def _with_earlier_demand(scenario: Scenario, seed: int) -> Scenario:
-    """A copy of a trip had the time of its original, and travellers knew of no curfew."""
-    then = scenario.changed({"vertiports.*.curfews": []} if scenario.travellers else {}).for_seed(seed, copies=False)
+    """A copy of a trip had the time of its original, travellers knew of no curfew, and all of a table flew."""
+    changes: dict[str, Any] = {"ground": None} if scenario.file.demand.table else {"vertiports.*.curfews": []}
+    then = scenario.changed(changes if scenario.travellers else {}).for_seed(seed, copies=False)
     return replace(scenario, demand=then.demand, recorded=then.recorded)
 
 

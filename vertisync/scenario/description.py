@@ -1,5 +1,6 @@
 """A scenario in plain words."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -124,7 +125,7 @@ def _fleet(scenario: Scenario) -> Iterator[tuple[str, str]]:
         if type.battery and type.profiles:
             battery, longest = type.battery, max(type.profiles, key=lambda profile: profile.kwh)
             size = f"{battery.capacity_kwh:g} kWh, {battery.reserve_kwh:g} in reserve"
-            if (least := min(kwh for _, kwh in type.start_kwh)) < battery.capacity_kwh:
+            if (least := min(dict(type.start_kwh).values(), default=math.inf)) < battery.capacity_kwh:
                 size += f", and as little as {least:.1f} at the start"
             use = f"{longest.kwh:.1f} kWh, and {scenario.clock.minutes(recharge_steps(network, longest)):g} min"
             rate = f"{'up to ' * bool(battery.curve)}{battery.charge_kwh / network.step_hours:g} kW"
