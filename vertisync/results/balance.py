@@ -64,7 +64,7 @@ def balance_lines(summary: Summary) -> Iterator[tuple[str, str]]:
         yield "No way back", f"{lost}. Each counts as one empty flight on its dearest route"
     for key in ("revenue", "profit"):
         if key in summary:
-            yield FIGURES[key].label, money(summary[key], (summary.costs or {}).get("currency"))
+            yield FIGURES[key].label, money(summary[key], (summary.costs or {}).get("currency"), summary["revenue"])
     for key in ("co2_kg", "return_co2_kg", "ground_co2_kg"):
         if key in summary:
             yield FIGURES[key].label, FIGURES[key].text(summary[key])
