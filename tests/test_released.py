@@ -9,13 +9,14 @@ import pytest
 
 import vertisync
 from tests.inputs.support import command
-from tests.support import ROOT, launch
+from tests.support import ROOT, launch, triangle_scenario
+from tests.test_export import features
 
 RELEASED = ROOT / "tests" / "released"
 
 
 OWN_CODE = RELEASED / "0.2.0-own-code"
-FINISHED = "format-1", "0.1.0/finished", "0.2.0", "0.2.0-own-code/finished"
+FINISHED = "format-1", "0.1.0/finished", "0.2.0", "0.2.0-own-code/finished", "0.1.0-waypoints", "0.2.0-waypoints"
 
 
 @pytest.fixture(params=FINISHED)
@@ -33,7 +34,36 @@ def test_it_opens_whole(folder):
     assert stored.summary.load_factor_all_flights == pytest.approx(stored.summary.passengers / seats)
     assert vertisync.write_report(stored).is_file()
     assert command("export", folder)[0] == command("resume", folder)[0] == 0
-    assert len(json.loads((folder / "flights.geojson").read_text())["features"]) == len(stored.flights)
+    lines = features(folder / "flights.geojson")
+    assert [line["seconds"][-1] for line in lines] == [
+        stored.scenario.clock.seconds_at(f.landing_step) for f in stored.flights
+    ]
+    assert {(line["level_m"], len(line["coordinates"][0])) for line in lines} == {(None, 2)}
+
+
+def test_a_run_keeps_the_routes_and_the_times_of_its_version(tmp_path):
+    """Both releases flew the same flights, and only the second wrote their passages and their energy."""
+    first, second = (vertisync.load_run(RELEASED / f"{version}-waypoints") for version in ("0.1.0", "0.2.0"))
+    assert (first.flights, first.passages, first.charges) == (second.flights, second.passages, second.charges)
+    assert [(row.node, row.step) for row in first.passages[:3]] == [("A", 1), ("S", 4), ("B", 8)]
+    for stored in first, second:
+        page = vertisync.write_report(stored, tmp_path).read_text(encoding="utf-8")
+        assert "A flight takes 3.5 to 4 min" in page and "600 m" not in page
+    again = vertisync.run(first.scenario, "fcfs", out=tmp_path / "again")
+    assert {(flight.landing_step - flight.takeoff_step, flight.level_m is None) for flight in again.flights} == {
+        (6, False)
+    }
+    assert vertisync.load_run(again.folder).violations == []
+
+
+@pytest.mark.parametrize("name", ["run.json", "summary.json"])
+def test_a_later_format_is_refused(name, tmp_path):
+    path = vertisync.run(triangle_scenario(), "fcfs", out=tmp_path).folder / name
+    document = json.loads(path.read_text())
+    assert document["format"] == 2
+    path.write_text(json.dumps(document | {"format": 3}))
+    with pytest.raises(vertisync.BadInput, match="Open it with the VertiSync that wrote it"):
+        vertisync.load_run(tmp_path)
 
 
 @pytest.mark.parametrize("violations", [0, 2])
@@ -82,6 +112,7 @@ def test_an_unfinished_run_keeps_its_log_and_ends_as_the_release_would_have_ende
     assert done.returncode == 0
     assert "flown again from the start" in done.stderr
     assert (folder / "messages-1.log").read_bytes() == log
+    assert [json.loads((folder / name).read_text())["format"] for name in ("run.json", "summary.json")] == [2, 2]
     assert launch("log", folder / "messages-1.log").stdout == lines != ""
     for name in ("flights.csv", "trips.csv"):
         new, old = ((path / name).read_text().splitlines() for path in (folder, RELEASED / "0.1.0" / "finished"))

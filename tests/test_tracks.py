@@ -13,7 +13,7 @@ KM = 1 / 111.19508
 
 
 def corridor(kms, west=10.0):
-    """From A to B along the equator, with nodes at these km. A step is 1 km of flight, and one request flies."""
+    """From A to B along the equator, with nodes at these km. A step is 1 km of flight."""
     nodes = [{"id": f"N{n}", "lat": 0, "lon": (west + km * KM + 180) % 360 - 180} for n, km in enumerate(kms)]
     ends = [nodes[0] | {"id": "A", "pads": 1, "aircraft": 1}, nodes[-1] | {"id": "B", "pads": 1}]
     route = ["A", *(node["id"] for node in nodes[1:-1]), "B"]
@@ -46,3 +46,14 @@ def test_a_bend_is_timed_by_distance_and_a_diversion_has_its_own_level():
         (*a, 11, 400, "A"),
         (*a, 12, 400, "A"),
     ]
+
+
+@pytest.mark.parametrize(
+    "order", [sorted, reversed, lambda rows: sorted(rows, key=lambda row: row.split(",")[1])[::-1]]
+)
+def test_passages_of_one_step_are_read_in_their_order_however_they_were_sorted(order, tmp_path):
+    result = vertisync.run(corridor([0, 1.5, 3.1, 3.3, 3.9, 5.2, 5.5]), "fcfs", out=tmp_path)
+    header, *rows = (tmp_path / "passages.csv").read_text().splitlines()
+    (tmp_path / "passages.csv").write_text("\n".join([header, *order(rows)]))
+    again = vertisync.load_run(tmp_path)
+    assert (again.violations, tracks(again)) == ([], tracks(result))

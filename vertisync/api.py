@@ -12,7 +12,7 @@ from shared.model.disruptions import BUILT_IN
 from shared.own_code import read_kept
 from vertisync.engine.simulation import FAILURE, HostFactory, Progress, Run, Simulation, make_setup
 from vertisync.engine.state import RunState
-from vertisync.results.folder import LOG, SUMMARY, begin, load_run, read_setup
+from vertisync.results.folder import LOG, SUMMARY, begin, load_run, read_setup, reopen
 from vertisync.results.migrations import original_files
 from vertisync.results.result import Result
 from vertisync.scenario.scenario import Scenario
@@ -90,7 +90,7 @@ def resume(
         if has_failed or not (folder / name).exists():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             write_file(folder / name, content)
-    run = Run(state, lambda: folder, _hosts(in_process, bus))
+    run = Run(state, lambda: reopen(setup, folder), _hosts(in_process, bus))
     return listener.follow(run, progress) if listener else run.result(progress)
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from shared.model.network import Vertiport
 from vertisync.inputs.clock import Clock
 from vertisync.results.gains import who_gains
+from vertisync.results.migrations import scenario_as_flown
 from vertisync.results.result import Result
 from vertisync.results.rows import Row, TripRow, grouped
 from vertisync.results.tracks import tracks
@@ -98,7 +99,8 @@ class RunData:
 
     def __init__(self, result: Result) -> None:
         self.result, self.summary = result, result.summary
-        self.scenario, self.network, self.clock = result.scenario, result.scenario.network, result.scenario.clock
+        self.scenario = scenario_as_flown(result)
+        self.network, self.clock = self.scenario.network, self.scenario.clock
         self.tracks = tracks(result)
         self.flights = [track.flight for track in self.tracks]
         self.fleet = [] if self.summary.unlimited_fleet else [aircraft.id for aircraft in self.network.fleet]

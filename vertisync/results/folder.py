@@ -19,16 +19,16 @@ from shared.model.disruptions import DYNAMICS
 from shared.own_code import version_of
 from vertisync.results import migrations
 from vertisync.results.audit import against_summary, audit
-from vertisync.results.result import TABLES, Result, Summary
+from vertisync.results.result import FORMAT, TABLES, Result, Summary
 from vertisync.results.rows import FlightRow, TripRow
 from vertisync.results.tables import CURE, columns, read_rows, write_csv
+from vertisync.results.tracks import in_flown_order
 from vertisync.scenario.faults import load_faults
 from vertisync.scenario.scenario import load_scenario
 from vertisync.scenario.setup import Setup
 from vertisync.terminal import shell_path
 from vertisync.writing import write_file
 
-FORMAT = 1
 PACKAGES = ("vertisync", "bluesky-simulator", "highspy", "msgpack", "msgspec", "numpy", "pulp", "pyzmq", "scipy")
 RUN, SCENARIO, FAULTS, SUMMARY, LOG = "run.json", "scenario.toml", "faults.toml", "summary.json", "messages.log"
 LOCK, STUDY = ".lock", "study.json"
@@ -107,8 +107,6 @@ def resume_command(folder: Path) -> str:
 
 def _store(setup: Setup, folder: Path, copies: Mapping[str, bytes]) -> None:
     """All or nothing, so that a full disk does not leave a folder that can be neither resumed nor used."""
-    run = {"format": FORMAT, "policy": setup.policy, "params": setup.params, "seed": setup.seed}
-    run |= {"dynamics": setup.dynamics} | ({"agents": setup.agents} if setup.agents else {})
     (folder / RUN).touch(exist_ok=False)  # Of two runs that start at once, one wins.
     try:
         setup.scenario.save(folder / SCENARIO)
@@ -116,11 +114,25 @@ def _store(setup: Setup, folder: Path, copies: Mapping[str, bytes]) -> None:
         for name, content in copies.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             write_file(folder / name, content)
-        write_file(folder / RUN, json.dumps(run | {"versions": _versions()}, indent=2))
+        _write_run(setup, folder)
     except BaseException:
         for name in (*INPUTS, RUN, *copies):
             (folder / name).unlink(missing_ok=True)
         raise
+
+
+def _write_run(setup: Setup, folder: Path) -> None:
+    run = {"format": FORMAT, "policy": setup.policy, "params": setup.params, "seed": setup.seed}
+    run |= {"dynamics": setup.dynamics} | ({"agents": setup.agents} if setup.agents else {})
+    versions = {"python": platform.python_version()} | {name: version_of(name) or "not installed" for name in PACKAGES}
+    write_file(folder / RUN, json.dumps(run | {"versions": versions}, indent=2))
+
+
+def reopen(setup: Setup, folder: Path) -> Path:
+    """Take up an unfinished run. One of an earlier format is flown again, and so it becomes a run of this version."""
+    if migrations.is_earlier(_read_json(folder / RUN, {})):
+        _write_run(setup, folder)
+    return folder
 
 
 def finish(folder: Path, result: Result) -> Result:
@@ -167,6 +179,7 @@ def load_run(folder: str | Path) -> Result:
     run = Result(setup.scenario, setup.faults, summary, violations=[], folder=folder, **tables)
     if migrations.is_earlier(summary):
         return migrations.earlier_run(run)
+    run = dataclasses.replace(run, passages=in_flown_order(setup.scenario, run.passages))
     disruptions = setup.fault_plan().disruptions
     # Opening a run executes none of a user's code, so only the summary can speak for their own policy.
     unlimited = summary.unlimited_fleet if "." in setup.policy else setup.policy == "fcfs-unlimited"
@@ -180,7 +193,7 @@ def _read_json(path: Path, kinds: dict[str, Any]) -> dict[str, Any]:
         document = json.loads(path.read_text(encoding="utf-8-sig"))
     except (OSError, ValueError, RecursionError) as error:
         raise BadInput(f"{path}: it cannot be read ({error}). {CURE}") from error
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
+    if not isinstance(document, dict) or document.get("format") not in range(1, FORMAT + 1):
         raise BadInput(
             f"{path}: it is not in format {FORMAT}. Open it with the VertiSync that wrote it, or a later one."
         )
@@ -190,7 +203,3 @@ def _read_json(path: Path, kinds: dict[str, Any]) -> dict[str, Any]:
         except msgspec.ValidationError:
             raise BadInput(f"{path}: {key} is missing or wrong. {CURE}") from None
     return document
-
-
-def _versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: version_of(name) or "not installed" for name in PACKAGES}

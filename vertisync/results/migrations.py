@@ -9,11 +9,11 @@
 import csv
 import html
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from hashlib import sha256
-from itertools import count
+from itertools import accumulate, count, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +25,10 @@ from shared.model.fleet import with_unlimited_fleet
 from vertisync.results.record import ChargeLog, complete_flights
 from vertisync.results.result import Result
 from vertisync.results.rows import Violation
-from vertisync.scenario.scenario import Scenario
+from vertisync.scenario.aircraft import TypeFigures
+from vertisync.scenario.links import Links
+from vertisync.scenario.overrides import Changes
+from vertisync.scenario.scenario import Scenario, assemble
 from vertisync.spreadsheet import from_text
 
 OLDEST_PROTOCOL = 3
@@ -34,9 +37,9 @@ OLDEST_PROTOCOL = 3
 NOT_AUDITED = "An earlier version flew this run by other rules, so it is not audited again. This is what it found."
 
 
-def is_earlier(summary: Mapping[str, Any]) -> bool:
-    """Whether version 0.2, or one before it, finished this run."""
-    return "rules" not in summary
+def is_earlier(document: Mapping[str, Any]) -> bool:
+    """Whether version 0.2, or one before it, wrote this run.json or summary.json."""
+    return document.get("format") == 1
 
 
 def missing_tables(summary: Mapping[str, Any]) -> tuple[str, ...]:
@@ -45,7 +48,7 @@ def missing_tables(summary: Mapping[str, Any]) -> tuple[str, ...]:
 
 
 def earlier_run(stored: Result) -> Result:
-    """The whole run, from the files that its version wrote."""
+    """The whole run, from the files that its version wrote. Its network is today's, so that it can be flown again."""
     summary = stored.summary
     if missing_tables(summary):
         stored = _from_version_0_1(stored)
@@ -56,16 +59,43 @@ def earlier_run(stored: Result) -> Result:
     return replace(stored, scenario=scenario, violations=[found] * summary.violations)
 
 
+def scenario_as_flown(run: Result) -> Scenario:
+    """To describe the run. That of an earlier one has the routes and the times of its version, and no rule 9."""
+    if not is_earlier(run.summary):
+        return run.scenario
+    then = _as_then(run.scenario, {"airspace.separation_m": 0})
+    return replace(run.scenario, file=then.file, network=then.network)
+
+
+class _LinkByLink(Links):
+    """Each link's time was rounded up on its own, and routes were chosen by those steps."""
+
+    def offsets(self, nodes: tuple[str, ...], type: TypeFigures) -> tuple[int, ...]:
+        minutes = [self._minutes(link, type) for link in pairwise(nodes)]
+        minutes[0] += type.departure_minutes
+        minutes[-1] += type.approach_minutes
+        return tuple(accumulate((max(1, self._clock.steps(part)) for part in minutes), initial=0))
+
+    def _shortest_routes(self) -> Iterator[tuple[str, ...]]:
+        self._milliseconds = self.steps
+        return super()._shortest_routes()
+
+
+def _as_then(now: Scenario, settings: Mapping[str, object]) -> Scenario:
+    changes = Changes(settings, strict=False)
+    return assemble(now.file.document(), now.source, now.folder, changes, earlier=now.recorded, links=_LinkByLink)
+
+
 def _with_earlier_demand(scenario: Scenario, seed: int) -> Scenario:
     """A copy of a trip had the time of its original, travellers knew of no curfew, and all of a table flew."""
     changes: dict[str, Any] = {"ground": None} if scenario.file.demand.table else {"vertiports.*.curfews": []}
-    then = scenario.changed(changes if scenario.travellers else {}).for_seed(seed, copies=False)
+    then = _as_then(scenario, changes if scenario.travellers else {}).for_seed(seed, copies=False)
     return replace(scenario, demand=then.demand, recorded=then.recorded)
 
 
 def _from_version_0_1(stored: Result) -> Result:
     """What it did not write follows from its flights. The summary gets attributes only: its keys stay the file's."""
-    summary, network = stored.summary, stored.scenario.network
+    summary, network = stored.summary, scenario_as_flown(stored).network
     passages = complete_flights(network, stored.scenario.km, stored.flights, {}, {})
     log = ChargeLog(with_unlimited_fleet(network) if summary.unlimited_fleet else network)
     log.add_unlimited(sorted(stored.flights, key=lambda flight: flight.takeoff_step), summary.last_step)

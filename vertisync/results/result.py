@@ -12,6 +12,8 @@ from vertisync.results.tables import columns
 from vertisync.scenario.faults import Faults
 from vertisync.scenario.scenario import Scenario
 
+FORMAT = 2
+"""Of a run's folder. It is raised when the rules change, because the audit knows only today's."""
 TABLES: dict[str, type[Struct]] = {
     "flights": FlightRow,
     "trips": TripRow,
@@ -38,7 +40,6 @@ class Summary(dict[str, Any]):
     """
 
     format: int
-    rules: int | None
     scenario: str
     policy: str
     params: dict[str, Any] | None

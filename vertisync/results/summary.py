@@ -9,13 +9,10 @@ from shared.protocol.messages import DEMAND, FLEET, PLANNER, vertiport_name
 from vertisync.plurals import some
 from vertisync.results.figures import LEFT, MEAN_WAIT, P95_WAIT, wait_figures
 from vertisync.results.gains import who_gains
-from vertisync.results.result import Result, Summary, UnservedPair
+from vertisync.results.result import FORMAT, Result, Summary, UnservedPair
 from vertisync.results.rows import grouped
 from vertisync.scenario.faults import FaultPlan
 from vertisync.scenario.setup import Setup
-
-RULES = 2
-"""The edition of the rules by which requests are made and counted."""
 
 
 def summarise(setup: Setup, faults: FaultPlan, run: Result, last_step: int) -> dict[str, object]:
@@ -28,8 +25,7 @@ def summarise(setup: Setup, faults: FaultPlan, run: Result, last_step: int) -> d
     waits, gains = wait_figures(trips, clock), who_gains(scenario, trips)
     statuses = Counter(trip.status for trip in trips)
     return {
-        "format": 1,
-        "rules": RULES,
+        "format": FORMAT,
         "scenario": scenario.name,
         "policy": setup.policy,
         **({"params": params} if params else {}),

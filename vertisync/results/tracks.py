@@ -8,7 +8,7 @@ from shared.model.aircraft import AircraftType
 from shared.model.route import Link
 from vertisync.inputs.geography import Position, distance_km
 from vertisync.results.result import Result
-from vertisync.results.rows import FlightRow, Passage, grouped
+from vertisync.results.rows import FlightRow, Passage, PassageRow, grouped
 from vertisync.scenario.scenario import Scenario
 
 
@@ -97,6 +97,18 @@ def tracks(result: Result) -> list[Track]:
             steps = tuple(flight.takeoff_step + offset for offset in route.offsets)
             found.append(Track(flight, type, route.nodes, steps, (flight.level_m,) * len(steps)))
     return found
+
+
+def in_flown_order(scenario: Scenario, passages: Sequence[PassageRow]) -> list[PassageRow]:
+    """However a spreadsheet has sorted them. Several can be in one step, and then only the routes tell their order."""
+    network, ordered = scenario.network, []
+    for rows in grouped(passages, lambda row: row.flight).values():
+        rows.sort(key=lambda row: row.step)
+        stops = pairwise(row.node for row in rows if row.node in scenario.fleet)
+        way = [node for pair in stops if network.has_route(*pair) for node in network.route(*pair).nodes]
+        at, fits = grouped(rows, lambda row: row.node), sorted(way) == sorted(row.node for row in rows)
+        ordered += [at[node].pop(0) for node in way] if fits else rows
+    return ordered
 
 
 def points(scenario: Scenario, track: Track) -> list[Point]:

@@ -33,13 +33,13 @@ from vertisync.scenario.links import Links
 class NetworkBuilder:
     """Checks a file's routes, vertiports and fleet. It raises `Mistake` at the first that is wrong."""
 
-    def __init__(self, file: ScenarioFile, clock: Clock, zone_file: bytes | None) -> None:
+    def __init__(self, file: ScenarioFile, clock: Clock, zone_file: bytes | None, links: type[Links]) -> None:
         self._file = file
         self._clock = clock
         self._without_chargers = {vertiport.id for vertiport in file.vertiports if vertiport.chargers == 0}
         self.types = read_types(file)
         speed = next(filter(None, (type.cruise_kmh for type in self.types.values())), None)
-        self.links = Links(file, clock, speed, zone_file)
+        self.links = links(file, clock, speed, zone_file)
         self.fleet = read_fleet(file, self.types)
         check_fleet(file.vertiports)
         separation = duration_steps(clock, file.operations.pad_separation_minutes, "operations.pad_separation_minutes")

@@ -25,6 +25,7 @@ from vertisync.inputs.row_counts import RowCounts
 from vertisync.inputs.schema import ScenarioFile
 from vertisync.scenario.aircraft import TypeFigures, spell_out
 from vertisync.scenario.demand import check_requests, demand_notes, listed_demand
+from vertisync.scenario.links import Links
 from vertisync.scenario.network import NetworkBuilder
 from vertisync.scenario.overrides import Changes
 from vertisync.scenario.prices import check_prices
@@ -231,13 +232,17 @@ def assemble(
     text: str = "",
     earlier: "RecordedDemand | DemandFile | None" = None,
     zone_file: bytes | None = None,
+    links: type[Links] = Links,
 ) -> Scenario:
-    """`text` is the document's own, for line numbers. `earlier`, a file of demand, and `zone_file` were read before."""
+    """`text` is the document's own, for line numbers. `earlier`, a file of demand, and `zone_file` were read before.
+
+    `links` makes the routes and their times.
+    """
     try:
         file = changes.apply(document, folder)
         if zone_file is None or changes.values.keys() & {"airspace", "airspace.avoid"}:
             zone_file = read_bytes(folder / file.airspace.avoid, limits.MAP_BYTES) if file.airspace.avoid else None
-        scenario = _compile(file, source, folder, earlier, zone_file)
+        scenario = _compile(file, source, folder, earlier, zone_file, links)
     except Mistake as mistake:
         raise changes.refusal(mistake, source, text) from None
     scenario = dataclasses.replace(scenario, settings={**changes.earlier, **changes.values})
@@ -253,6 +258,7 @@ def _compile(
     folder: Path,
     earlier: "RecordedDemand | DemandFile | None",
     zone_file: bytes | None,
+    links: type[Links],
 ) -> Scenario:
     clock = file.clock.as_clock()
     if clock.end_seconds <= clock.start_seconds:
@@ -263,7 +269,7 @@ def _compile(
     for mistake in Unused(file, misplaced_keys(file)).notes():
         raise mistake
     check_prices(file)
-    built = NetworkBuilder(file, clock, zone_file)
+    built = NetworkBuilder(file, clock, zone_file, links)
     network, notes = built.network, [f"{source}: {note}" for note in built.notes()]
     if file.demand.trips is None and file.demand.table is None:
         recorded, demand = None, listed_demand(file.demand, clock, built)
