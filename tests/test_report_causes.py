@@ -127,7 +127,7 @@ def test_in_any_world_each_hold_has_a_reason_that_the_flights_bear_out():
             landings = [f.landing_step for f in others if f.destination == id]
             takeoffs = [f.takeoff_step for f in others if f.origin == id]
             vertiport, separation = scenario.network.vertiport(id), scenario.network.pad_separation
-            assert hold.reasons == [punctuality.BUSY] if seed == "air" else hold.reasons, seed
+            assert hold.reasons and (seed != "air" or {*hold.reasons} <= {punctuality.BUSY, punctuality.DELAYED}), seed
             if any(reason.endswith(punctuality.BUSY) for reason in hold.reasons):
                 assert any(entered - separation <= step <= left for step in landings + takeoffs), seed
             if punctuality.NO_STAND in hold.reasons:

@@ -133,6 +133,7 @@ def test_once_landed_each_flight_has_the_reports_track(tmp_path):
             flight = flights[track.flight.flight]
             assert [nodes[node] for node in flight["nodes"]] == list(track.nodes)
             assert [flight["takeoff"] + offset for offset in flight["offsets"]] == list(track.steps)
+            assert flight["levels"] == list(track.levels[: len(flight["levels"])])
             assert flight["passengers"] == track.flight.passengers
             late += track.late_steps > 0
     assert late

@@ -9,6 +9,9 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import shapely
+from shapely.affinity import translate
+
 from vertisync.inputs.schema import VertiportTable
 from vertisync.results.tracks import Point, Track, points
 from vertisync.scenario.scenario import Scenario
@@ -46,6 +49,16 @@ def _network(scenario: Scenario, tracks: Sequence[Track]) -> Iterator[Feature]:
         properties = {"kind": "link", "from": link[0], "to": link[1]}
         properties |= {"minutes": scenario.clock.minutes(steps), "flights": loads[link]}
         yield _line(_cut([Point(*place) for place in scenario.lines[link]]), properties)
+    yield from _zones(scenario)
+
+
+def _zones(scenario: Scenario) -> Iterator[Feature]:
+    """Cut at longitude 180 like the lines, and with outer rings anticlockwise, as section 3.1.6 asks."""
+    for name, shape in scenario.zones:
+        sides = {turn: shape & shapely.box(turn - 180, -90, turn + 180, 90) for turn in (-360, 0, 360)}
+        parts = shapely.get_parts([translate(side, -turn) for turn, side in sides.items()])
+        whole = shapely.orient_polygons(shapely.union_all(parts[shapely.area(parts) > 0]))
+        yield _feature(whole.geom_type, shapely.geometry.mapping(whole)["coordinates"], {"kind": "zone", "name": name})
 
 
 def _flights(scenario: Scenario, tracks: Sequence[Track]) -> Iterator[Feature]:

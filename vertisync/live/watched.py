@@ -83,11 +83,11 @@ class Updates:
         step = message["step"]
         match message:
             case {"kind": "Takeoff", "flight": plan}:
-                self._take_off(plan, step)
+                self._take_off(plan, step, message["level_m"])
             case {"kind": "Boarded", "flight": id, "passengers": passengers} if id in self._airborne:
                 self._airborne[id]["passengers"] = passengers
             case {"kind": "Diversion", "flight": plan, "alternate": alternate} if plan.id in self._airborne:
-                self._divert(self._airborne[plan.id], plan, alternate, step)
+                self._divert(self._airborne[plan.id], plan, alternate, step, message["level_m"])
             case {"kind": "Landing", "flight": plan}:
                 self._land(plan, message)
             case {"kind": "FleetReport", "grounded": grounded}:
@@ -96,7 +96,7 @@ class Updates:
                 return self._end_step(message)
         return None
 
-    def _take_off(self, plan: FlightPlan, step: int) -> None:
+    def _take_off(self, plan: FlightPlan, step: int, level_m: float | None) -> None:
         type = self._network.type_of(plan.aircraft)
         profile = type.by_pair[plan.origin, plan.destination]
         self._parked.pop(plan.aircraft, None)
@@ -108,14 +108,18 @@ class Updates:
             "type": self._network.aircraft_types.index(type),
             "nodes": [self._index[node] for node in profile.nodes],
             "offsets": list(profile.offsets),
+            "levels": [level_m] * len(profile.nodes),
         }
 
-    def _divert(self, flight: dict[str, Any], plan: FlightPlan, alternate: str, step: int) -> None:
+    def _divert(
+        self, flight: dict[str, Any], plan: FlightPlan, alternate: str, step: int, level_m: float | None
+    ) -> None:
         self._hold(flight, step)
         here = list(self._index)[flight["nodes"][-1]]
         profile = self._network.type_of(plan.aircraft).by_pair[here, alternate]
         flight["nodes"] += [self._index[node] for node in profile.nodes[1:]]
         flight["offsets"] += [step - flight["takeoff"] + offset for offset in profile.offsets[1:]]
+        flight["levels"] += [level_m] * len(profile.nodes)
         flight["planned"] = self._index[plan.destination]
 
     def _land(self, plan: FlightPlan, landing: dict[str, Any]) -> None:

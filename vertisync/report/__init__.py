@@ -7,7 +7,20 @@ from pathlib import Path
 from shared.errors import BadInput
 from shared.model.disruptions import BLUESKY
 from vertisync.plurals import counted
-from vertisync.report import charging, corridors, costs, doors, faults, fleet, pads, plans, punctuality, replay, waits
+from vertisync.report import (
+    airspace,
+    charging,
+    corridors,
+    costs,
+    doors,
+    faults,
+    fleet,
+    pads,
+    plans,
+    punctuality,
+    replay,
+    waits,
+)
 from vertisync.report.charts import short
 from vertisync.report.pages import Headline, Page, PageNotice, Section, Table, Tone
 from vertisync.report.replay import Tiles
@@ -22,7 +35,7 @@ from vertisync.scenario.prices import money
 __all__ = ["REPORT", "Tiles", "write_report"]
 
 REPORT = "report.html"
-SECTIONS = doors, waits, punctuality, pads, charging, corridors, fleet, costs, plans, faults
+SECTIONS = doors, waits, punctuality, pads, charging, corridors, airspace, fleet, costs, plans, faults
 
 
 def write_report(result: Result, path: str | Path | None = None, *, tiles: Tiles | None = None) -> Path:

@@ -1,7 +1,9 @@
-// What lies under the network: the scenario's own areas and lines, and online tiles if the report asks for them.
+// What lies under the network: the scenario's own areas, lines and closed zones, and online tiles if the report asks for them.
 
 const KM_A_DEGREE = 111.195;
 const TILE = 256;
+const CLOSED = "#b2182b";
+const HATCH = 7; // Pixels between the lines across a closed zone.
 
 /** A path in kilometres, from lists of steps in metres. */
 function pathOf(lines) {
@@ -15,18 +17,30 @@ function pathOf(lines) {
   return path;
 }
 
+/** Red stripes that keep their width on the screen, for a pen that draws in kilometres. */
+function hatching(pen, scale) {
+  const stripe = new OffscreenCanvas(HATCH, HATCH).getContext("2d");
+  stripe.fillStyle = `${CLOSED}18`;
+  stripe.fillRect(0, 0, HATCH, HATCH);
+  stripe.fillStyle = `${CLOSED}70`;
+  stripe.fillRect(0, 0, HATCH, 1);
+  const pattern = pen.createPattern(stripe.canvas, "repeat");
+  pattern.setTransform(new DOMMatrix().scale(1 / scale).rotate(45));
+  return pattern;
+}
+
 class Backdrop {
   #pictures = new Map();
   #due = 0;
 
   /** `changed` is called when tiles have come. */
-  constructor({ areas, lines, tiles }, changed) {
+  constructor({ areas, lines, zones, tiles }, changed) {
     if (tiles) this.#say(tiles.credit);
     if (tiles?.needsReferer && !location.protocol.startsWith("http")) {
       this.#say("OpenStreetMap gives no tiles to a file. To see them: vertisync report RUN_DIR --tiles --open");
       tiles = null;
     }
-    Object.assign(this, { areas: areas.map(pathOf), lines: pathOf(lines), tiles, changed });
+    Object.assign(this, { areas: areas.map(pathOf), lines: pathOf(lines), zones: zones.map(({ rings }) => pathOf(rings)), tiles, changed });
     this.isEmpty = !(areas.length || lines.length || tiles);
   }
 
@@ -48,6 +62,8 @@ class Backdrop {
     if (this.tiles) this.#drawTiles(pen, view);
     Object.assign(pen, { strokeStyle: "#c2bfb0", lineWidth: 1 / scale });
     inKilometres(() => [...this.areas, this.lines].forEach((path) => pen.stroke(path)));
+    Object.assign(pen, { fillStyle: hatching(pen, scale), strokeStyle: CLOSED, lineWidth: 1.2 / scale });
+    inKilometres(() => this.zones.forEach((zone) => [pen.fill(zone, "evenodd"), pen.stroke(zone)]));
   }
 
   /** Web Mercator tiles, each stretched to its place on this flat map. Only those in view are asked for. */

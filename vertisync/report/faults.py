@@ -35,6 +35,7 @@ MEANINGS: dict[str, str] = {
     Reason.ROUTE: "It did not follow a route of the network",
     Reason.SLOT: "Another flight held one of its slots",
     Reason.OVERTAKING: "It and another flight would have changed their order in a link",
+    Reason.AIRSPACE: "No level was free along its route",
     Reason.APPROACH: "Another flight was to land there in the same step",
     Reason.DEPARTURE: "Another flight was to take off there in the same step",
     Reason.PADS: "No pad was free within the separation",

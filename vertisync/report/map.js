@@ -22,6 +22,7 @@ const SIGNS = { // Under a vertiport: the sign and its colour.
 };
 const HOLD_RADIUS = 27; // In pixels. A hold is drawn as a circle round the vertiport, and its size means nothing.
 const HOLD_MINUTES = 8; // For one turn of that circle.
+const MOST_LEVEL_LABELS = 60; // With more aircraft than this in view, the numbers would hide the map.
 const LANE = 2.5; // Traffic keeps this many pixels to the right, so the two ways of a corridor do not overlap.
 
 /** Match the canvas to its size on screen, and return a context that draws in CSS pixels. */
@@ -34,6 +35,8 @@ function sharpen(canvas, width, height) {
   pen.textBaseline = "middle";
   return pen;
 }
+
+const shortened = (name) => (name.length > 24 ? `${name.slice(0, 23)}…` : name);
 
 function largest(numbers) {
   return numbers.reduce((most, number) => Math.max(most, number), -Infinity);
@@ -66,14 +69,14 @@ class NetworkMap {
   fit() {
     const { clientWidth: width, clientHeight: height } = this.canvas;
     const [east, north] = [0, 1].map((axis) => {
-      const values = this.run.points.map((point) => point[axis]);
+      const values = [...this.run.points, ...Object.values(this.run.bends).flat()].map((point) => point[axis]);
       const [low, high] = [-largest(values.map((value) => -value)), largest(values)];
       return { middle: (low + high) / 2, span: Math.max(high - low, 1e-6) };
     });
     const margin = width < 500 ? 56 : 140;
     this.scale = this.zoom * Math.min(Math.max(1, width - margin) / east.span, Math.max(1, height - 110) / north.span);
     this.origin = [width / 2 + this.#pan[0] - east.middle * this.scale, height / 2 + this.#pan[1] + north.middle * this.scale];
-    this.points = this.run.points.map(([x, y]) => [this.origin[0] + x * this.scale, this.origin[1] - y * this.scale]);
+    this.points = this.run.points.map((point) => this.#pixel(point));
     const room = Math.sqrt((width * height) / this.run.vertiports.length) * this.zoom;
     this.size = Math.min(1.15, Math.max(0.55, room / 140));
     Object.assign(this, { width, height, pen: sharpen(this.canvas, width, height) });
@@ -98,6 +101,7 @@ class NetworkMap {
     for (const [from, to] of closedLinks) this.#drawClosedLink(from, to);
     for (const index of new Set(aircraft.filter(({ holding }) => holding).map(({ to }) => to))) this.#drawHold(index);
     for (const plane of aircraft) if (plane !== followed && !plane.holding) this.#drawAircraft(plane, minutes);
+    this.#writeLevels();
     queues.forEach((queue, index) => this.#drawVertiport(index, queue, signs[index]));
     pen.textAlign = "left";
     for (const { text, font, colour, x, y } of this.labels) {
@@ -114,11 +118,37 @@ class NetworkMap {
     return this.#marks.filter((mark) => distance(mark) < 18).sort((a, b) => distance(a) - distance(b))[0];
   }
 
+  /** Of a link, in pixels. */
+  length(from, to) {
+    return this.#pieces(from, to).reduce((sum, { length }) => sum + length, 0);
+  }
+
+  #pixel([x, y]) {
+    return [this.origin[0] + x * this.scale, this.origin[1] - y * this.scale];
+  }
+
+  /** A link's straight pieces between its bends, each moved to its lane. */
+  #pieces(from, to) {
+    const line = [this.points[from], ...(this.run.bends[`${from} ${to}`] ?? []).map((bend) => this.#pixel(bend)), this.points[to]];
+    return line.slice(1).map(([x1, y1], index) => {
+      const [x0, y0] = line[index];
+      const [heading, lane] = [Math.atan2(y1 - y0, x1 - x0), LANE * this.size];
+      const at = (gone) => [x0 + gone * Math.cos(heading) - lane * Math.sin(heading), y0 + gone * Math.sin(heading) + lane * Math.cos(heading)];
+      return { at, heading, length: Math.hypot(x1 - x0, y1 - y0) };
+    });
+  }
+
+  /** The pixel and the heading at a share of a link's length. */
   #along(from, to, share) {
-    const [[x0, y0], [x1, y1]] = [this.points[from], this.points[to]];
-    const heading = Math.atan2(y1 - y0, x1 - x0);
-    const lane = LANE * this.size;
-    return [x0 + (x1 - x0) * share - lane * Math.sin(heading), y0 + (y1 - y0) * share + lane * Math.cos(heading), heading];
+    const pieces = this.#pieces(from, to);
+    let gone = share * this.length(from, to);
+    while (pieces.length > 1 && gone > pieces[0].length) gone -= pieces.shift().length;
+    return [...pieces[0].at(gone), pieces[0].heading];
+  }
+
+  #pathThrough(nodes) {
+    const pieces = nodes.slice(1).flatMap((to, leg) => this.#pieces(nodes[leg], to));
+    return new Path2D(`M${pieces.flatMap(({ at, length }) => [at(0), at(length)]).join("L")}`);
   }
 
   #redraw() {
@@ -134,10 +164,7 @@ class NetworkMap {
     pen.globalAlpha = Math.min(1, Math.max(0.12, 150 / links.length));
     for (const [from, to, flights] of links) {
       pen.lineWidth = (0.7 + (3.8 * flights) / busiest) * this.size;
-      pen.beginPath();
-      pen.moveTo(...this.#along(from, to, 0));
-      pen.lineTo(...this.#along(from, to, 1));
-      pen.stroke();
+      pen.stroke(this.#pathThrough([from, to]));
     }
     pen.globalAlpha = 1;
     for (const [x, y] of this.points.slice(vertiports.length)) this.#disc(pen, x, y, 4 * this.size, "#fff", "#8fa3b5");
@@ -190,13 +217,13 @@ class NetworkMap {
     taken.push({ x: 0, y: 18, width: 140 }, { x: 0, y: 32, width: 140 }); // The clock.
     const overlap = (a, b) => a.x < b.x + b.width + 2 && b.x < a.x + a.width + 2 && Math.abs(a.y - b.y) < 14;
     const inside = ({ x, width }) => this.zoom > 1 || (x > 2 && x + width < this.width - 2);
-    return points.flatMap(([x, y], index) => {
+    const nodes = points.flatMap(([x, y], index) => {
       if (x < 0 || y < 0 || x > this.width || y > this.height) return [];
       const { texts, font, colour, gap } = this.#lettering(index);
       const sides = this.#quietSides(index);
       this.pen.font = font;
       const places = texts.flatMap((whole) => {
-        const text = whole.length > 24 ? `${whole.slice(0, 23)}…` : whole;
+        const text = shortened(whole);
         const { width } = this.pen.measureText(text);
         const left = (dx) => x + dx * (gap + 3) + ((dx - 1) * width) / 2;
         return sides.map(({ dx, dy }) => ({ text, font, colour, width, x: left(dx), y: y + dy * (gap + 7) }));
@@ -205,12 +232,28 @@ class NetworkMap {
       if (place) taken.push(place);
       return place ?? [];
     });
+    const font = (this.pen.font = `italic 600 11px ${FONT}`);
+    const zones = this.run.zones.flatMap(({ name, middle }) => {
+      const [[x, y], text] = [this.#pixel(middle), shortened(name)];
+      const { width } = this.pen.measureText(text);
+      const places = [0, 18, -18, 36].map((down) => ({ text, font, colour: CLOSED, width, x: x - width / 2, y: y + down }));
+      const place = places.find((label) => inside(label) && !taken.some((other) => overlap(label, other)));
+      if (place) taken.push(place);
+      return place ?? [];
+    });
+    return [...nodes, ...zones];
   }
 
   #drawCourse(nodes) {
-    const line = nodes.slice(1).map((to, leg) => [0, 1].map((share) => this.#along(nodes[leg], to, share).slice(0, 2)));
     Object.assign(this.pen, { strokeStyle: FOLLOWED, lineWidth: 2 });
-    this.pen.stroke(new Path2D(`M${line.flat().join("L")}`));
+    this.pen.stroke(this.#pathThrough(nodes));
+  }
+
+  /** Beside the aircraft that are drawn so far, so that names and queues cover them. */
+  #writeLevels() {
+    const seen = this.#marks.filter(({ x, y, plane }) => plane?.level && x > 0 && y > 0 && x < this.width && y < this.height);
+    Object.assign(this.pen, { font: `9px ${FONT}`, textAlign: "left" });
+    for (const { x, y, plane } of seen.length > MOST_LEVEL_LABELS ? [] : seen) this.#write(this.pen, plane.level, x + 8, y - 7, MUTED);
   }
 
   #drawHold(index) {
@@ -275,10 +318,10 @@ class NetworkMap {
   }
 
   #drawClosedLink(from, to) {
-    const [[x0, y0], [x, y], [x1, y1]] = [0, 0.5, 1].map((share) => this.#along(from, to, share));
+    const [x, y] = this.#along(from, to, 0.5);
     Object.assign(this.pen, { strokeStyle: ALARM, lineWidth: 2 });
     this.pen.setLineDash([4, 5]);
-    this.pen.stroke(new Path2D(`M${x0} ${y0}L${x1} ${y1}`));
+    this.pen.stroke(this.#pathThrough([from, to]));
     this.pen.setLineDash([]);
     this.pen.lineWidth = 3.5;
     this.pen.stroke(new Path2D(`M${x - 6} ${y - 6}l12 12m0 -12l-12 12`));

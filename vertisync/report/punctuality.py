@@ -9,12 +9,13 @@ from vertisync.report.charts import LOADED, area, chart, histogram, percent, tab
 from vertisync.report.faults import chart_with_faults
 from vertisync.report.pages import ORANGE, Part, Section, Table
 from vertisync.report.run import RunData
-from vertisync.results.rows import FlightRow, grouped
+from vertisync.results.rows import grouped
 from vertisync.results.tracks import Leg, Track
 
 NO_STAND = "no stand was free"
 BLOCKED = "a pad was still blocked after a landing"
 BUSY = "other flights were using the pads"
+DELAYED = "it lost its delay here, because slowing down would have brought it too near another flight"
 
 
 class Hold(NamedTuple):
@@ -38,16 +39,16 @@ def holds(run: RunData) -> Iterator[Hold]:
             if leg.is_hold and leg.link[0] in run.names:
                 diverts = number < len(legs)  # It then had no room in the last step either.
                 steps = range(leg.entered, min(leg.left + diverts, run.time.last_step + 1))
-                reasons = dict.fromkeys(_reason(run, track.flight, leg.link[0], step, landed) for step in steps)
+                reasons = dict.fromkeys(_reason(run, track, leg.link[0], step, landed) for step in steps)
                 yield Hold(track, leg, diverts, list(reasons))
 
 
-def _reason(run: RunData, flight: FlightRow, id: str, step: int, landed: Mapping[tuple[str, int], int]) -> str:
+def _reason(run: RunData, track: Track, id: str, step: int, landed: Mapping[tuple[str, int], int]) -> str:
     """From the tables. An open pad that no separation keeps closed, and on which nobody lands now, was blocked.
 
     A closure that gave warning binds only the flights that left while it lasted.
     """
-    vertiport, disruptions = run.network.vertiport(id), run.faults.disruptions
+    flight, vertiport, disruptions = track.flight, run.network.vertiport(id), run.faults.disruptions
     closed = min(disruptions.closed_pads(id, moment) for moment in (flight.takeoff_step, step))
     closed = max(closed, disruptions.closed_pads(id, step, only_sudden=True))
     if closed >= vertiport.pads:
@@ -58,7 +59,13 @@ def _reason(run: RunData, flight: FlightRow, id: str, step: int, landed: Mapping
     if run.network.pad_occupancy:
         in_use |= {f.takeoff_pad for f in run.departures[id] if 0 <= step - f.takeoff_step < run.network.pad_separation}
     is_busy = (id, step) in landed or in_use.issuperset(range(1, vertiport.pads - closed + 1))
-    reason = BLOCKED if not is_busy and any(delay.phase == "pad" for delay in disruptions.delays) else BUSY
+    may_be_blocked = any(delay.phase == "pad" for delay in disruptions.delays)
+    if not is_busy and flight.level_m and (route := track.type.by_pair.get((flight.origin, id))):
+        lost = sum(steps for _, steps in disruptions.draw_delays("air", flight.flight, route, flight.takeoff_step))
+        is_due = may_be_blocked and step >= flight.takeoff_step + route.steps + lost
+        if lost and id == flight.planned_destination and not is_due:
+            return DELAYED
+    reason = BLOCKED if may_be_blocked and not is_busy else BUSY
     return f"{closed} of {counted(vertiport.pads, 'pad')} closed, and {reason}" if closed else reason
 
 

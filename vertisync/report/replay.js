@@ -42,17 +42,27 @@ function flightOf([takeoff, course, passengers, flight, aircraft]) {
   return { ...run.courses[course], takeoff, passengers, flight, aircraft };
 }
 
+/** The leg that a flight is on, and the share of it that is flown. It goes evenly to the last node of each step. */
+function legAt({ nodes, offsets }, time) {
+  let leg = countUpTo(offsets, time) - 1;
+  const share = (time - offsets[leg]) / (offsets[leg + 1] - offsets[leg]);
+  const lengths = [map.length(nodes[leg], nodes[leg + 1])];
+  for (let at = leg + 1; offsets[at + 1] === offsets[at] && nodes[at + 1] !== nodes[at]; at++) lengths.push(map.length(nodes[at], nodes[at + 1]));
+  let gone = share * lengths.reduce((sum, length) => sum + length);
+  for (; lengths.length > 1 && gone > lengths[0]; leg++) gone -= lengths.shift();
+  return [leg, gone / (lengths[0] || 1)];
+}
+
 /** Those in the air. One that holds is on a leg from a vertiport to itself. */
 function aircraftNow() {
   const tookOffBy = (step) => countUpTo(run.flights, step, ([takeoff]) => takeoff);
   return run.flights.slice(tookOffBy(now - longestFlight), tookOffBy(now)).map(flightOf).flatMap((flight) => {
-    const { nodes, offsets, takeoff } = flight;
-    const leg = countUpTo(offsets, now - takeoff) - 1;
-    if (leg === nodes.length - 1) return [];
+    const { nodes, offsets, levels, takeoff } = flight;
+    if (now - takeoff >= offsets.at(-1)) return [];
+    const [leg, share] = legAt(flight, now - takeoff);
     const [from, to] = nodes.slice(leg);
-    const share = (now - takeoff - offsets[leg]) / (offsets[leg + 1] - offsets[leg]);
     const diverting = from !== to && nodes.slice(0, leg).some((node, index) => node === nodes[index + 1]);
-    return { ...flight, from, to, share, diverting, holding: from === to };
+    return { ...flight, from, to, share, diverting, holding: from === to, level: levels?.[leg] ?? levels?.at(-1) };
   });
 }
 
@@ -146,9 +156,10 @@ function markFaults() {
 }
 
 /** A flight in words: where it goes and who is on board, and then anything that was not planned. */
-function flightLines({ nodes, passengers, planned, late, emergency, holding, to, flight }) {
+function flightLines({ nodes, passengers, planned, late, emergency, holding, to, flight, levels, level = levels?.[0] }) {
   const [origin, destination] = [nodes[0], nodes.at(-1)].map((node) => run.ids[node]);
   const lines = [`${origin} → ${destination}, ${passengers ? `${passengers} on board` : "empty"}`];
+  if (level) lines.push(`At ${number(level)} m`);
   if (holding) lines.push(`Holding over ${run.ids[to]}`);
   if (planned !== undefined) lines.push(`Diverts from ${run.ids[planned]}`);
   else if (late > 0) lines.push(`Lands ${number((late * run.stepSeconds) / 60)} min late`);
@@ -283,6 +294,8 @@ if (run.curfews.length) element("faults-title").textContent = run.faults.length 
 if (run.types.length > 1) listTypes();
 element("holding-key").hidden = !run.courses.some(({ nodes }) => new Set(nodes).size < nodes.length);
 element("diverted-key").hidden = run.courses.every(({ planned }) => planned === undefined);
+element("level-key").hidden = !run.hasLevels;
+element("zone-key").hidden = !run.zones.length;
 element("power-key").hidden = !run.powerCuts.length;
 element("curfew-key").hidden = !run.curfews.length;
 element("link-key").hidden = !run.closedLinks.length;

@@ -1,13 +1,13 @@
 """The map and its replay: the data that `replay.js` plays.
 
-A node is at its coordinates, or else where distance follows flight time. Under the network are the scenario's outlines,
-and online tiles if the user asks for them.
+A node is at its coordinates, or else where distance follows flight time. Under the network are the scenario's outlines
+and closed zones, and online tiles if the user asks for them.
 """
 
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared.errors import BadInput
+from shared.model.route import Link
 from shared.model.steps import FOREVER
 from vertisync.inputs.files import quoted
 from vertisync.inputs.geography import EARTH_RADIUS_KM
@@ -33,7 +34,9 @@ ROUNDS = 150
 _ADDRESS = re.compile(r"(https?://[a-z0-9.-]+(?::\d{1,5})?)/[!-~]*", re.IGNORECASE | re.ASCII)
 MOST_IDLE_LINKS = 300
 """With more links than this, the map draws only those that flights used."""
-COURSE = "nodes", "offsets", "type", "late", "planned", "emergency"
+ZONE_DETAIL_DEGREES = 1e-4
+"""About 10 m. It keeps the page small."""
+COURSE = "nodes", "offsets", "levels", "type", "late", "planned", "emergency"
 """What flights that went alike share. A node comes twice for a hold. The plan is given only where it differs."""
 
 
@@ -119,11 +122,11 @@ def _backdrop(scenario: Scenario, projection: Projection | None, tiles: Tiles | 
     """For `map.js`. An area is a list of rings. A ring or a line is east, north, east, north... in metres."""
     if tiles and not projection:
         raise BadInput("Map tiles need the position of each vertiport. Give them lat and lon, or drop the tiles.")
-    data: dict[str, Any] = {"areas": [], "lines": [], "tiles": None}
+    data: dict[str, Any] = {"areas": [], "lines": [], "zones": [], "tiles": None}
     if tiles and projection:
         data["tiles"] = {"url": tiles.url, "credit": tiles.credit, **projection._asdict()}
         data["tiles"]["needsReferer"] = tiles.origin == Tiles().origin  # OpenStreetMap's tile policy asks for one.
-    if scenario.outline and projection:
+    if (scenario.outline or scenario.zones) and projection:
         import shapely
 
         def steps(line: Any) -> list[int]:
@@ -136,6 +139,10 @@ def _backdrop(scenario: Scenario, projection: Projection | None, tiles: Tiles | 
                 data["areas"].append([steps(ring) for ring in shapely.get_rings(part)])
             else:
                 data["lines"].append(steps(part))
+        for name, shape in scenario.zones:
+            rings = shapely.get_rings(shapely.get_parts(shape.simplify(ZONE_DETAIL_DEGREES)))
+            lon, lat = shape.point_on_surface().coords[0]
+            data["zones"].append({"name": name, "rings": list(map(steps, rings)), "middle": projection.km(lat, lon)})
     return data
 
 
@@ -160,7 +167,8 @@ def _data(run: RunData, tiles: Tiles | None) -> dict[str, Any]:
     for track in run.tracks:
         f, planned = track.flight, index.get(track.flight.planned_destination or "") if track.is_diverted else None
         nodes, offsets = tuple(index[node] for node in track.nodes), tuple(at - track.steps[0] for at in track.steps)
-        course = nodes, offsets, types[track.type.id], track.late_steps, planned, f.emergency
+        levels = track.levels if f.level_m else None
+        course = nodes, offsets, levels, types[track.type.id], track.late_steps, planned, f.emergency
         flights.append([f.takeoff_step, courses.setdefault(course, len(courses)), f.passengers, f.flight, f.aircraft])
     loads = Counter(dict.fromkeys(run.scenario.links, 0) if len(run.scenario.links) <= MOST_IDLE_LINKS else {})
     loads.update(link for track in run.tracks for link in track.links)
@@ -178,6 +186,8 @@ def _data(run: RunData, tiles: Tiles | None) -> dict[str, Any]:
         "ids": list(index),
         "vertiports": [_vertiport(run, vertiport.id, grounded[vertiport.id]) for vertiport in file.vertiports],
         "links": [[index[start], index[end], flights] for (start, end), flights in loads.items()],
+        "bends": {f"{index[a]} {index[b]}": bends for (a, b), bends in _bends(run, loads, projection).items()},
+        "hasLevels": bool(run.network.levels_m),
         "types": [
             {"id": t.id} | ({"capacityKwh": b.capacity_kwh, "reserveKwh": b.reserve_kwh} if (b := t.battery) else {})
             for t in run.network.aircraft_types
@@ -195,6 +205,13 @@ def _data(run: RunData, tiles: Tiles | None) -> dict[str, Any]:
         "closedPads": [[c.start, c.end, index[c.vertiport], c.pads] for c in run.faults.disruptions.pads],
         "powerCuts": [[cut.start, cut.end, index[cut.vertiport]] for cut in run.faults.disruptions.power_cuts],
     }
+
+
+def _bends(run: RunData, drawn: Iterable[Link], projection: Projection | None) -> dict[Link, list[Points]]:
+    """Of the links that the map shows. A live page has no flights yet, and may come to show any."""
+    lines, closed = run.scenario.lines, (closure.link for closure in run.faults.disruptions.links)
+    bent = (link for link in ((*drawn, *closed) if run.tracks else lines) if len(lines.get(link, ())) > 2)
+    return {link: [np.round(projection.km(*at), 3) for at in lines[link][1:-1]] for link in bent if projection}
 
 
 def _span(fault: FaultSpan) -> list[Any]:
