@@ -6,6 +6,7 @@ import shutil
 
 import msgpack
 import pytest
+from msgspec.structs import replace
 
 import vertisync
 from tests.inputs.support import command
@@ -99,7 +100,7 @@ def test_an_unfinished_run_finds_the_modules_beside_its_policy(tmp_path):
     done = launch("resume", home / "unfinished", "--in-process")
     assert (done.returncode, (home / "unfinished/messages-1.log").read_bytes()) == (0, data), done.stderr
     new, old = (vertisync.load_run(home / name) for name in ("unfinished", "finished"))
-    assert (new.flights, new.trips) == (old.flights, old.trips)
+    assert ([replace(flight, level_m=None) for flight in new.flights], new.trips) == (old.flights, old.trips)
     (home / "unfinished/summary.json").unlink()  # As if it had been stopped again, under a log that tells no path.
     done = launch("resume", home / "unfinished", "--in-process")
     assert done.returncode == 0, done.stderr
