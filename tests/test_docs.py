@@ -13,6 +13,7 @@ import sys
 
 import click
 import pytest
+import shapely
 
 import vertisync
 from central_planner.policies import BUILT_IN
@@ -209,7 +210,10 @@ def test_the_keys_of_the_summary():
 
 def test_the_files_costs_and_exports_of_a_run(tmp_path):
     (tmp_path / "trips.csv").write_text("time,origin,destination\n06:01,A,C\n")
-    scenario = triangle_scenario({"costs.landing": 1}).changed(trips=tmp_path / "trips.csv")
+    (zone := tmp_path / "zone.geojson").write_text(shapely.to_geojson(shapely.box(-118.5, 34.1, -118.45, 34.15)))
+    scenario = triangle_scenario({"costs.landing": 1, "airspace.avoid": str(zone)}).changed(
+        trips=tmp_path / "trips.csv"
+    )
     result = vertisync.run(scenario, "fcfs", out=tmp_path / "run")
     vertisync.write_report(result)
     exports = write_exports(result, result.folder)
@@ -217,7 +221,6 @@ def test_the_files_costs_and_exports_of_a_run(tmp_path):
     assert set(result.summary) <= set(Summary.__annotations__)
     assert listed("results.md", "costs") == set(result.summary.costs)
     rare = {"scenario-map.geojson", "policy.py", "agent-1.py", "code.json", "failure.txt", "messages-1.log", ".lock"}
-    rare.add("scenario-zones.geojson")
     assert listed("results.md", "a-runs-folder") == {path.name for path in result.folder.iterdir()} | rare
     features = [f for path in (exports.network, exports.flights) for f in json.loads(path.read_text())["features"]]
     manual = {kind.strip("`"): {"kind", *names(others)} for _, kind, _, others in rows("results.md", "geojson")}
