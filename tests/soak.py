@@ -20,6 +20,7 @@ from shared.protocol.agent import Agent, Outgoing, Phase, Reply
 from shared.protocol.messages import PLANNER, Planned, Recall, Schedule, vertiport_name
 from tests.worlds import random_city, random_faults, random_scenario
 from vertisync.engine.briefing import make_agent
+from vertisync.engine.preflight import Hopeless
 from vertisync.engine.simulation import simulate
 from vertisync.engine.state import RunState
 from vertisync.scenario.faults import NO_FAULTS, load_faults
@@ -137,6 +138,8 @@ def failure(seed, policies=POLICIES):
     """What went wrong with this seed, if anything."""
     try:
         result = fly(seed, policies)
+    except Hopeless as refusal:  # Faults can make a world need more levels than it has.
+        return None if "airspace.levels_m" in str(refusal) else traceback.format_exc()
     except Exception:
         return traceback.format_exc()
     made = [(r.id, r.step, *r.pair) for r in requests(result.scenario.network, result.scenario.demand, seed)]

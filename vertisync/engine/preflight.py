@@ -25,10 +25,12 @@ LATE_MINUTES = 5
 """An aircraft carries the energy to be this late, and then to wait for two other landings."""
 STAND_MINUTES = 30
 """To count on a stand that is not free yet, it must be able to hold for so long: the departure there may fail."""
+ENOUGH_LEVELS = 4
+"""For aircraft that exchange their stands. To need more, five routes of one ring would all have to meet."""
 
 
 class Hopeless(BadInput):
-    """The scenario is valid, but its fleet cannot fly its demand, even with no fault."""
+    """The scenario is valid, but its fleet cannot fly its demand, whatever the policy."""
 
 
 def refuse_hopeless(scenario: Scenario, seed: int = 1) -> Network:
@@ -48,7 +50,7 @@ def _useful_network(scenario: Scenario, seed: int) -> tuple[Network, list[Mistak
     if blocked := next((pair for pair in pairs if not network.has_route(*pair)), None):
         return network, [_blocked(scenario, Circuits(scenario.network), blocked)]
     network = with_needed_loads(network, pairs)
-    if mistakes := list(stranded_at_start(scenario, network).values()):
+    if mistakes := list(stranded_at_start(scenario, network).values()) + _too_few_levels(network):
         return network, mistakes
     if not any(profile.needs_load for profile in network.profiles):
         return network, []
@@ -73,6 +75,21 @@ def stranded_at_start(scenario: Scenario, network: Network) -> dict[str, Mistake
                 where = place("aircraft_types", scenario.types[type.id].index, "initial_charge")
                 found[at] = Mistake(where, f"{problem}. Raise this, add a charger, or park it elsewhere.")
     return found
+
+
+def _too_few_levels(network: Network) -> list[Mistake]:
+    """Aircraft that exchange their stands are in the air together. Only the last may leave as the first one lands."""
+    mistakes, all_at_once = [], network.stands_from_takeoff or network.pad_occupancy
+    for group, size in (
+        Circuits(network).rings() if network.has_stands and 0 < len(network.levels_m) < ENOUGH_LEVELS else ()
+    ):
+        if len(network.levels_m) < (needed := min(size - (not all_at_once), ENOUGH_LEVELS)):
+            problem = f"every stand at {' and '.join(sorted(group))} can be taken by aircraft that cannot leave them"
+            cure = (
+                f"They can then only exchange their stands, which needs {needed} levels. Add a level, or a stand there"
+            )
+            mistakes.append(Mistake("airspace.levels_m", f"{problem}. {cure}."))
+    return mistakes
 
 
 def _blocked(scenario: Scenario, circuits: Circuits, pair: Pair) -> Mistake:
@@ -124,7 +141,10 @@ def network_to_fly(setup: Setup, faults: FaultPlan) -> Network:
         kwh = min(_margin_kwh(network, type, profile, steps), _room_kwh(network, type, profile))
         return replace(profile, onward_kwh=profile.onward_kwh + kwh) if kwh > KWH_TOLERANCE else profile
 
-    return replace(with_profiles(network, with_margin), vertiports=vertiports, stands_from_takeoff=is_short)
+    network = replace(with_profiles(network, with_margin), vertiports=vertiports, stands_from_takeoff=is_short)
+    for mistake in _too_few_levels(network):
+        raise Hopeless(f"{scenario.source}: {mistake}")
+    return network
 
 
 def _margin_kwh(network: Network, type: AircraftType, profile: FlightProfile, steps: float) -> float:

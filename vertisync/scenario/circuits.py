@@ -5,7 +5,7 @@ A circuit is a group of vertiports in which a type can get from each to every ot
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 
 from msgspec.structs import replace
@@ -57,6 +57,17 @@ class Circuits:
     def reached(self, type: str) -> set[str]:
         """The vertiports that some aircraft of the type can get to."""
         return {at for home, types in self.homes.items() if types[type] for at in self.reach(type, home)}
+
+    def rings(self) -> Iterator[tuple[set[str], int]]:
+        """Each group that aircraft can fill for good, and the most that must then exchange their stands at once."""
+        network, fleet = self._network, sum(self.homes.values(), Counter[str]())
+        limited = [vertiport.id for vertiport in network.vertiports if vertiport.stands]
+        groups = {frozenset(self.locked(at) or self.reach(type, at)) for type in fleet for at in limited}
+        for group in sorted((group for group in groups if len(group) > 1 and group <= {*limited}), key=sorted):
+            kept = [type for type in fleet if any(self.reach(type, at) <= group for at in group & self.reached(type))]
+            if sum(fleet[type] for type in kept) >= sum(network.vertiport(at).stands or 0 for at in group):
+                pairs = {(at, end) for type in kept for at in group for end in self._next.get((type, at), ())}
+                yield set(group), 2 if all(pair[::-1] in pairs for pair in pairs) else len(group)
 
 
 def with_uses(network: Network, refit: Refit) -> Network:
