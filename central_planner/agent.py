@@ -41,7 +41,7 @@ class Planner(Agent):
         self._state = PlannerState(network)
         self._reports: defaultdict[str, ReportSequence] = defaultdict(ReportSequence)
         self._link = LinkQuality()
-        self._rescue = Rescue()
+        self._rescue = Rescue(network.end_step if policy.holds_flights else 0)
         self._uncleared: dict[int, FlightPlan] = {}
         self._broadcast: set[int] = set()
         self._fleet_heard = 0

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
+from operator import itemgetter
 
 from central_planner.plan import Plan
 from central_planner.room import Hop, hops_with_energy, move
@@ -32,16 +33,18 @@ def serve(plan: Plan, origin: str, destination: str, cutoff: int | None = None) 
     if not network.has_route(*pair) or not plan.view.airways.is_open(network.route(*pair)):
         return None
     types, not_before = suitable_types(plan, pair)
-    best: tuple[FlightPlan, ...] = ()
+    options = []
     for type in types:
         route, among = type.by_pair[pair], of_type(plan, type)
         flight = fly(plan, route, cutoff, among, not_before) if _fetch(plan, route, cutoff, among) else None
         if flight and len(types) == 1:
             return flight
-        if flight and (not best or (flight.takeoff, flight.landing) < (best[-1].takeoff, best[-1].landing)):
-            best = plan.since(keep)
+        if flight:
+            price = sum(plan.view._flight_price(network.profile(each)) for each in plan.since(keep))
+            aboard = price and list(plan.takeoffs(pair).values()).count(flight.takeoff)
+            options.append(((flight.takeoff + price / max(1, aboard), flight.landing), plan.since(keep)))
         plan.undo(keep)
-    added = [plan.add_again(flight) for flight in best]
+    added = [plan.add_again(flight) for flight in min(options, key=itemgetter(0))[1]] if options else []
     return added[-1] if added else None
 
 
@@ -164,13 +167,14 @@ class Rescue:
     This is the planner's guarantee of progress. `room.py` says why it can always be kept.
     """
 
-    def __init__(self) -> None:
-        self._since = 0
+    def __init__(self, first_step: int = 0) -> None:
+        """No waiting counts before `first_step`."""
+        self._since = first_step
 
     def note(self, view: View, cycle: Planned | None) -> None:
         """Call it in every step, with the plan that was made."""
         if not view.queues or (cycle and cycle.requests and cycle.status != RESCUE):
-            self._since = view.step
+            self._since = max(self._since, view.step)
 
     def is_due(self, view: View) -> bool:
         """Whether it is time, and no request that waits has a flight."""

@@ -16,6 +16,9 @@ class Policy(ABC):
     unlimited_fleet: ClassVar[bool] = False
     """True for a yardstick that flies each flight with a new `Plan.extra_aircraft`."""
 
+    holds_flights: bool = False
+    """True if it lets requests wait on purpose. The planner's hour before a rescue then starts at `clock.end`."""
+
     @abstractmethod
     def plan(self, view: View) -> Plan | None:
         """Called in every step. Return a `Plan(view)` with the flights to add, or None."""

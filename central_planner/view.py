@@ -1,6 +1,6 @@
 """What a policy sees."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from types import MappingProxyType
@@ -13,7 +13,11 @@ from shared.model.demand import Request
 from shared.model.flight import FlightPlan
 from shared.model.network import Network
 from shared.model.reservations import ReservationTable
-from shared.model.route import Pair
+from shared.model.route import FlightProfile, Pair
+
+
+def _free(profile: FlightProfile) -> float:
+    return 0.0
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,8 @@ class View:
     """By id, when each of those was booked, and each recent request that was."""
     late_step: int | None = None
     """When a late landing or a blocked pad was last reported, if ever."""
+    _flight_price: Callable[[FlightProfile], float] = field(default=_free, repr=False)
+    """The steps of one request's waiting that a flight is worth, where a built-in policy has a `wait_hour`."""
 
     def __getstate__(self) -> dict[str, Any]:
         """A read-only mapping cannot be pickled, so its dictionary goes in its place."""

@@ -45,7 +45,7 @@ PERIODS = 12
 """The chances are worked out once for each. More would only cost time."""
 
 
-def rebalance(plan: Plan, forecast: Forecast, empty_cost: float) -> None:
+def rebalance(plan: Plan, forecast: Forecast, empty_cost: Numbers | float) -> None:
     """Add the empty flights that should leave at `view.first_step`. Call it in every step, after the loaded flights.
 
     Aircraft count from the end of their last flight in the plan. Requests that the plan does not serve count as needs.

@@ -6,6 +6,7 @@ from central_planner.dispatch import serve_if_still, serve_oldest
 from central_planner.plan import Plan
 from central_planner.policies.cycles.cycle import CycleRequests
 from central_planner.policies.cycles.vertisync import plan_cycle
+from central_planner.policies.economy import with_prices
 from central_planner.policies.forecast import UsualDay, forecast
 from central_planner.policies.history import History
 from central_planner.policies.loads import loads_by_pair
@@ -15,6 +16,7 @@ from central_planner.policies.takeoffs import fly_loads
 from central_planner.policy import Policy
 from central_planner.slack import Slack, SlackMinutes
 from central_planner.view import View
+from shared.model.prices import WaitHour
 
 JAM = 2
 """The loads that wait for each pad of a vertiport that is jammed."""
@@ -29,6 +31,7 @@ class Rolling(Policy):
 
     `empty_cost` is the minutes of one request's waiting that a minute of empty flight is worth.
     `slack_minutes` is spare time after each turnaround and each use of a pad.
+    `wait_hour` is the money that an hour of one passenger's waiting is worth, against the scenario's prices.
     """
 
     stateless = True
@@ -38,11 +41,13 @@ class Rolling(Policy):
         empty_cost: EmptyCost = EMPTY_COST,
         history: History | None = None,
         slack_minutes: SlackMinutes = 0,
+        wait_hour: WaitHour = None,
     ) -> None:
         if not isinstance(history, History | None):
             raise ValueError('a history is read with its scenario. Pass it as params={"history": ...}, with the class')
         self._empty_cost = empty_cost
         self._history = history
+        self._wait_hour, self.holds_flights = wait_hour, wait_hour is not None
         self._slack = Slack(slack_minutes)
         self._usual_day: UsualDay | None = None
 
@@ -57,7 +62,8 @@ class Rolling(Policy):
         if not is_over or any(aircraft.ready >= view.first_step for aircraft in view.aircraft.values()):
             if self._history and (not self._usual_day or self._usual_day.arrays is not route_arrays(view)):
                 self._usual_day = UsualDay(self._history, view)
-            demand = forecast(view, self._usual_day)
+            view, demand, money = with_prices(view, forecast(view, self._usual_day), self._wait_hour)
+            plan = plan if plan.view is view else Plan(view)
             if has_jam(plan):
                 cycle = CycleRequests(view, view.step, view.unplanned, closed=False)
                 plan = plan_cycle(cycle, self._empty_cost, demand.round_trip) or plan
@@ -65,7 +71,7 @@ class Rolling(Policy):
                 serve_overdue(plan, demand.round_trip)
             has_status = bool(plan)
             fly_loads(plan, demand)
-            rebalance(plan, demand, self._empty_cost)
+            rebalance(plan, demand, self._empty_cost + money)
             if plan and not has_status:
                 plan.status = "assigned"
         serve_if_still(plan)

@@ -52,11 +52,12 @@ def _fly_load(plan: Plan, forecast: Forecast, load: OpenLoad, soon: int) -> bool
 
 
 def _best_types(plan: Plan, load: OpenLoad) -> tuple[list[AircraftType], int]:
-    """The type that takes most of the load is first. Then comes the one with fewest other routes, and the fastest."""
+    """By the price for each request, the share of the load that it takes, the fewest other routes, and its speed."""
     types, not_before = suitable_types(plan, load.pair)
     if len(types) > 1:
         types = [type for type in types if load.share_aboard(type)]
         types.sort(key=lambda type: (-load.share_aboard(type), len(type.profiles), type.by_pair[load.pair].steps))
+        types.sort(key=lambda type: plan.view._flight_price(type.by_pair[load.pair]) / load.share_aboard(type))
     return types, not_before
 
 

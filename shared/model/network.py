@@ -12,6 +12,7 @@ from msgspec import Struct
 from shared.model.aircraft import Aircraft, AircraftType, Battery
 from shared.model.airspace import Airspace
 from shared.model.flight import FlightPlan
+from shared.model.prices import Prices
 from shared.model.route import FlightProfile, Pair
 from shared.model.steps import FOREVER, Window
 
@@ -65,6 +66,8 @@ class Network(Struct, frozen=True, dict=True):
     """Whether a flight leaves only for a stand that is free already, or that an aircraft leaves together with it."""
     recovery_steps: int = 0
     """From the landing of a stranded aircraft until it can fly again."""
+    prices: Prices | None = None
+    """None in a scenario without `[costs]`."""
     airspace: Airspace | None = None
     pad_occupancy: bool = False
     """Whether a takeoff also closes its pad to landings for the separation."""
@@ -134,6 +137,13 @@ class Network(Struct, frozen=True, dict=True):
     def profile(self, flight: FlightPlan) -> FlightProfile:
         """How the flight's aircraft flies its route."""
         return self.type_of(flight.aircraft).by_pair[flight.origin, flight.destination]
+
+    def flight_cost(self, profile: FlightProfile, step: int) -> float:
+        """The money for a full flight's time, its landing, and its energy at the price of this step."""
+        prices, hours = self.prices, profile.steps * self.step_hours
+        if prices is None:
+            return 0.0
+        return hours * prices.flight_hour[profile.type] + prices.landing[profile.type] + profile.kwh * prices.kwh(step)
 
     def has_route(self, origin: str, destination: str) -> bool:
         """Whether some type can fly from one to the other without a stop."""

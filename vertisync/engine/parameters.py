@@ -11,6 +11,7 @@ import msgspec
 from central_planner.policies import BUILT_IN, AnyPolicy, find_policy, keywords, make_policy, parameters
 from central_planner.policies.history import History, Span
 from shared.errors import BadInput
+from shared.model.prices import WaitHour
 from vertisync.inputs.documents import toml_value
 from vertisync.inputs.files import printable
 from vertisync.results.folder import load_run
@@ -42,6 +43,10 @@ def checked(setup: Setup, policy: AnyPolicy | None = None) -> Setup:
     history = parameters(policy).get("history") if isinstance(params.get("history"), str) else None
     if history and history.annotation == History | None:  # A user's own parameter of that name is passed on as it is.
         params["history"] = json.loads(msgspec.json.encode(read_history(params["history"], setup.scenario)))
+    wait_hour = parameters(policy).get("wait_hour") if params.get("wait_hour") is not None else None
+    if wait_hour and wait_hour.annotation == WaitHour and setup.scenario.file.costs is None:
+        cure = "Add that table with your prices, or take it out"
+        raise BadInput(f"policy.wait_hour: this has no effect, because the scenario has no [costs]. {cure}.")
     if params:
         make_policy(policy, params)
     elif isinstance(policy, type) or (isinstance(policy, str) and policy not in BUILT_IN):

@@ -1,7 +1,9 @@
 """A scenario's `[costs]` and `[fares]`: their check, and the prices that hold for a type or a step."""
 
 from bisect import bisect_right
+from collections.abc import Iterable
 
+from shared.model.prices import Prices
 from vertisync.inputs.clock import Clock, format_short_time
 from vertisync.inputs.documents import Mistake, check_order, place
 from vertisync.inputs.schema import CostsTable, ScenarioFile
@@ -43,6 +45,20 @@ def kwh_price(costs: CostsTable, clock: Clock, step: int) -> float:
     if not isinstance(costs.kwh, list):
         return costs.kwh
     return costs.kwh[bisect_right(costs.kwh, step, key=lambda entry: clock.step_at(entry.at)) - 1].price
+
+
+def prices_to_plan_with(file: ScenarioFile, clock: Clock, type_ids: Iterable[str]) -> Prices | None:
+    """What the planner is told of `[costs]`."""
+    if file.costs is None:
+        return None
+    own = {id: type_prices(file, id) for id in type_ids}
+    changes = (max(0, clock.step_at(entry.at)) for entry in file.costs.kwh) if isinstance(file.costs.kwh, list) else [0]
+    return Prices(
+        {id: costs.flight_hour for id, costs in own.items()},
+        {id: costs.landing for id, costs in own.items()},
+        file.costs.peak_kw_day,
+        tuple((step, kwh_price(file.costs, clock, step)) for step in sorted(set(changes))),
+    )
 
 
 def money(amount: float, currency: str | None = None, whole: float = 0) -> str:

@@ -7,6 +7,7 @@ from central_planner.plan import Plan
 from central_planner.policies.cycles.cycle import CycleRequests, serve_loads
 from central_planner.policies.cycles.model import Model, Prices, Scope
 from central_planner.policies.cycles.solving import Status, horizon, solve
+from central_planner.policies.economy import with_prices
 from central_planner.policies.forecast import forecast
 from central_planner.policies.rebalancing import EMPTY_COST, EmptyCost, rebalance
 from central_planner.policies.takeoffs import fly_loads
@@ -16,6 +17,7 @@ from central_planner.solver import TOLERANCE
 from central_planner.view import View
 from shared.model.energy import able_from, recharge_steps
 from shared.model.paths import Path
+from shared.model.prices import WaitHour
 from shared.model.route import FlightProfile
 
 MOST_FLIGHTS = 3_000
@@ -32,12 +34,16 @@ class VertiSync(Policy):
 
     stateless = True
 
-    def __init__(self, empty_cost: EmptyCost = EMPTY_COST, slack_minutes: SlackMinutes = 0) -> None:
+    def __init__(
+        self, empty_cost: EmptyCost = EMPTY_COST, slack_minutes: SlackMinutes = 0, wait_hour: WaitHour = None
+    ) -> None:
         """`empty_cost` is the minutes of one request's waiting that a minute of empty flight is worth.
 
         `slack_minutes` is spare time after each turnaround and each use of a pad.
+        `wait_hour` is the money that an hour of one passenger's waiting is worth, against the scenario's prices.
         """
         self._empty_cost = empty_cost
+        self._wait_hour, self.holds_flights = wait_hour, wait_hour is not None
         self._slack = Slack(slack_minutes)
 
     def plan(self, view: View) -> Plan | None:
@@ -45,12 +51,13 @@ class VertiSync(Policy):
         if not view.requests_seen and not view.bookings:
             return None
         view = self._slack.added_to(view)
-        cycle, demand = CycleRequests.current(view, closed=False), forecast(view)
+        view, demand, money = with_prices(view, forecast(view), self._wait_hour)
+        cycle = CycleRequests.current(view, closed=False)
         if plan := plan_cycle(cycle, self._empty_cost, demand.round_trip):
             cycle.record(plan)
         fly_loads(plan, demand)
         plan.status = plan.status or (Status.MID_CYCLE if plan else Status.REBALANCING)
-        rebalance(plan, demand, self._empty_cost)
+        rebalance(plan, demand, self._empty_cost + money)
         return plan or None
 
 
@@ -60,9 +67,10 @@ def plan_cycle(cycle: CycleRequests, empty_cost: float, round_trip: float) -> Pl
     serve_loads(cycle, greedy)
     if not greedy:
         return greedy
+    network, money = cycle.view.network, cycle.view._flight_price
     prices = Prices(
-        empty=lambda route: empty_cost * (route.steps + recharge_steps(cycle.view.network, route)),
-        left_behind=UNSERVED * (1 + empty_cost),
+        empty=lambda route: empty_cost * (route.steps + recharge_steps(network, route)) + money(route),
+        left_behind=UNSERVED * (1 + empty_cost) + sum(money(network.profile(flight)) for flight in greedy.flights),
         long_wait=round_trip,
     )
     cost = _cost(cycle, greedy, prices)
@@ -84,6 +92,8 @@ def _cost(cycle: CycleRequests, plan: Plan, prices: Prices) -> tuple[int, float]
     """How many of the cycle's requests get no flight, and the objective for the rest."""
     first, route = cycle.view.first_step, cycle.view.network.route
     unserved, cost = 0, sum(prices.empty(route(*flight.pair)) for flight in plan.flights)
+    money, profile = cycle.view._flight_price, cycle.view.network.profile
+    cost += sum(money(profile(flight)) - money(route(*flight.pair)) for flight in plan.flights)  # Each by its own type.
     for pair, loads in cycle.loads.items():
         takeoffs = plan.takeoffs(pair)
         for load in loads:
