@@ -33,7 +33,7 @@ def test_the_seeds_cover_every_policy_operation_and_fault():
         assert sum(bool(getattr(setup.scenario.network, feature)) for setup in setups) >= 10, feature
     assert sum(bool(setup.scenario.demand.notice) for setup in setups) >= 10
     assert sum(bool(speed_spreads(setup.scenario.network)) for setup in setups) >= 10
-    for feature in ("limited_charging", "without_chargers", "charge_in_turnaround"):
+    for feature in ("limited_charging", "without_chargers", "charge_in_turnaround", "pad_occupancy"):
         assert sum(bool(getattr(setup.scenario.network, feature)) for setup in setups) >= 10, feature
     late = [s.scenario.network for s in setups if s.faults.file.delays and s.scenario.network.has_stands]
     assert sum(bool(network.without_chargers) for network in late) >= 5

@@ -95,6 +95,7 @@ def random_scenario(rng: random.Random, extras=True, real=False, one_way=False, 
     if real:
         _add_real_aircraft(rng, document, max(sum(links[link] for link in pairwise(route)) for route in routes))
         _add_airspace(random.Random(str(vertiports) + str(links)), document)
+        document["operations"]["pad_occupancy"] = _pad_occupancy(vertiports)
     return build_scenario(document)
 
 
@@ -164,6 +165,10 @@ def _add_real_aircraft(rng, document, longest):
         demand["trips"] = _parties(rng, pairs)
 
 
+def _pad_occupancy(vertiports):
+    return random.Random(f"pads {vertiports}").random() < 0.3
+
+
 def _airspace(rng):
     """Mostly much tighter than the default, so that flights do wait for a level."""
     return {
@@ -201,6 +206,7 @@ def random_city(rng: random.Random, rush=False):
             "clock": {"start": format_time(START), "end": format_time(START + 3600), "step_minutes": 1},
             "operations": {
                 "pad_separation_minutes": rng.randint(1, 3),
+                "pad_occupancy": _pad_occupancy(vertiports),
                 "turnaround_minutes": rng.choice([3, 5, 8]),
                 "charge_in_turnaround": rng.random() < 0.5,
             },
