@@ -2,7 +2,7 @@
 
 All lie at random in a square of 60 km, so zones overlap and some hold vertiports. A zone has 64 to 360 points, and a
 radius of 1 to 5 km. In a ragged one, each point is up to 10% nearer. The shortest ways are those along the zones' own
-points, 1 cm outside them. `tests/test_detours.py` checks the search itself by brute force.
+points, with nothing simplified. `tests/test_detours.py` checks the search itself by brute force.
 """
 
 import json
@@ -12,6 +12,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
+from numpy.typing import NDArray
 
 from benchmarks.measure import header, row
 from vertisync import build_scenario
@@ -42,19 +43,23 @@ def region(path: Path, seed: int, roughness: float) -> Scenario:
     )
 
 
+def over_shortest(scenario: Scenario, clearance_m: float) -> NDArray[np.float64]:
+    """For each route, as a share of the shortest way that keeps this far from the zones."""
+    detours.closed_zones.cache_clear()
+    with patch.multiple(detours, CLEARANCE_M=clearance_m, _DETAIL_M=0, _MARGIN_M=clearance_m + 0.01):
+        shortest = scenario.changed().km
+    return np.array([scenario.km.get(link, np.inf) / km - 1 for link, km in shortest.items()])
+
+
 def run(scratch: Path) -> Iterable[str]:
-    yield header(
-        "Zones", "Routes", "With bends", "Loading (CPU s)", "`changed` (CPU s)", "Over the shortest: mean", "Most"
-    )
+    lengths = "Over the shortest: mean", "Most", "Most, if that keeps 4 m clear too"
+    yield header("Zones", "Routes with bends", "Loading (CPU s)", "`changed` (CPU s)", *lengths)
     for name, roughness in (("Circles", 0), ("Ragged", 0.1)):
         started = time.process_time()
         scenario = region(scratch / "zones.geojson", 1, roughness)
         loaded = time.process_time()
         scenario.changed(aircraft=50)
         seconds = loaded - started, time.process_time() - loaded
-        detours.closed_zones.cache_clear()
-        with patch.multiple(detours, CLEARANCE_M=0.001, _DETAIL_M=0, _MARGIN_M=0.01):
-            shortest = scenario.changed().km
-        over = np.array([scenario.km.get(link, np.inf) / km - 1 for link, km in shortest.items()])
-        bent = sum(len(line) > 2 for line in scenario.lines.values())
-        yield row(name, f"{len(scenario.km):,}", f"{bent:,}", *seconds, f"{over.mean():.2%}", f"{over.max():.2%}")
+        bent = f"{sum(len(line) > 2 for line in scenario.lines.values()):,} of {len(scenario.lines):,}"
+        over, over_clear = over_shortest(scenario, 0.001), over_shortest(scenario, detours.CLEARANCE_M)
+        yield row(name, bent, *seconds, *(f"{share:.2%}" for share in (over.mean(), over.max(), over_clear.max())))
