@@ -75,7 +75,8 @@ def test_a_wrong_file_is_refused(zones, words, tmp_path):
 
 
 def test_what_closes_nothing_gets_a_note(tmp_path):
-    assert "a point or a line closes nothing, and the file has 2" in zoned(tmp_path, [WALL, POINT, LINE]).notes[0]
+    notes = zoned(tmp_path, [WALL, POINT, LINE, WALL | {"type": "Poligon"}]).notes
+    assert "only a polygon closes anything, and the file has 3 other shapes" in notes[0]
     scenario = zoned(tmp_path, [polygon(box(500, 0, 510, 10))])
     assert not scenario.zones and "no zone is near the vertiports" in scenario.notes[0]
     assert "no zone is near" in refusal(scenario.changed, {"airspace.avoid": tmp_path / "zones.geojson"})

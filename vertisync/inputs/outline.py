@@ -98,7 +98,7 @@ def check_points(data: bytes, name: str) -> None:
 
 
 def read_shapes(data: bytes, name: str) -> tuple[list[str], list[Any]]:
-    """The names, which may be empty, and the areas and lines. A point is None."""
+    """The names, which may be empty, and the areas and lines. A feature with neither has None."""
     import shapely
 
     cure = "Save it as GeoJSON, in degrees of longitude and latitude (EPSG:4326)"
@@ -109,9 +109,10 @@ def read_shapes(data: bytes, name: str) -> tuple[list[str], list[Any]]:
 
     def take(entry: dict[str, Any]) -> dict[str, Any]:  # At once, because lists of numbers take much memory.
         kind = str(entry.get("type")).lower().removeprefix("multi")
-        if kind in ("point", "linestring", "polygon") and "coordinates" in entry:
-            shapes.append(None if kind == "point" else shapely.geometry.shape(entry))
-        elif kind == "feature":
+        if kind in ("linestring", "polygon") and "coordinates" in entry:
+            shapes.append(shapely.geometry.shape(entry))
+        elif kind == "feature" or {"geometry", "properties"} <= entry.keys():
+            shapes.extend([None] * (len(shapes) == len(names)))
             names.extend([_name_of(entry)] * (len(shapes) - len(names)))
         return {key: value for key, value in entry.items() if isinstance(value, str)}
 

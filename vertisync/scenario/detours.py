@@ -92,8 +92,8 @@ closed_zones = lru_cache(4)(ClosedZones)
 def _shortest(shapes: Any, holds: Any, sites: Any, metres: Any, pairs: Sequence[tuple[int, int]]) -> Iterator[Any]:
     """Each of these pairs that has a way, with its points. `holds` says for each shape which sites are in it."""
     is_open = holds.any(axis=1)  # To some pair. The others are merged, which leaves fewer corners.
-    closed, shapes, holds = shapely.get_parts(shapely.union_all(shapes[~is_open])), shapes[is_open], holds[is_open]
-    xy, a, b = _tangents(np.concatenate([shapes, closed]), holds, sites)
+    closed, shapes, holds = shapely.union_all(shapes[~is_open]), shapes[is_open], holds[is_open]
+    xy, a, b = _tangents(np.array([*shapes, closed]), holds, sites)
     lines = shapely.linestrings(np.stack([xy[a], xy[b]], axis=1))
     tree, usable = shapely.STRtree(lines), np.ones(len(lines), bool)
 
@@ -107,7 +107,7 @@ def _shortest(shapes: Any, holds: Any, sites: Any, metres: Any, pairs: Sequence[
         found[near] = shapely.dwithin(shape, lines[near], np.minimum(room[a[near]], room[b[near]]))
         return found
 
-    for shape in closed:
+    for shape in shapely.get_parts(closed):
         usable &= ~blocks(shape)
     blocked = np.reshape([blocks(shape)[usable] for shape in shapes], (len(shapes), usable.sum()))
     a, b = a[usable], b[usable]

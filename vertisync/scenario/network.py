@@ -98,7 +98,7 @@ class NetworkBuilder:
     def notes(self) -> Iterator[Mistake]:
         """On zones that do not work as they seem to, slowed routes, missing emissions and aircraft that cannot fly."""
         if count := self.links.closed and self.links.closed.without_area:
-            problem = f"a point or a line closes nothing, and the file has {count:,} of them"
+            problem = f"only a polygon closes anything, and the file has {counted(count, 'other shape')}"
             yield Mistake("airspace.avoid", f"{problem}. Draw each zone as an area.")
         for why in list(self.links.no_way.values())[:1]:
             yield Mistake("airspace.avoid", f"{counted(len(self.links.no_way), 'pair')} cannot be flown: {why}")
