@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 from tests.inputs.support import refusal
 from tests.zones import box, circle, drawn, node, polygon, zoned
 from vertisync.inputs.geography import distance_km
+from vertisync.scenario import detours
 
 WALL = polygon(box(8, -3, 12, 6))
 ROUND_WALL = 2 * math.hypot(8, 3) + 4
@@ -139,3 +140,13 @@ def test_among_ragged_zones_that_overlap_each_way_is_the_shortest(seed, tmp_path
         if line := scenario.lines.get((a.id, b.id)):
             assert not shapely.intersects(drawn(line), closed).any()
         assert least - 1e-6 <= scenario.km.get((a.id, b.id), math.inf) <= least * 1.01
+
+
+def test_a_scribble_has_few_corners(tmp_path, monkeypatch):
+    """Repaired, it has thousands of points in many parts."""
+    rng, sizes, tangents = random.Random(1), [], detours._tangents
+    monkeypatch.setattr(detours, "_tangents", lambda *given: sizes.append(len((found := tangents(*given))[0])) or found)
+    scenario = zoned(tmp_path, [polygon([(rng.uniform(5, 15), rng.uniform(-5, 5)) for _ in range(150)])])
+    shape = scenario.zones[0].shape
+    assert shapely.get_num_coordinates(shape) > 1000 and max(sizes) < 50
+    assert not drawn(scenario.lines["A", "B"]).intersects(shape)

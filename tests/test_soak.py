@@ -35,6 +35,7 @@ def test_the_seeds_cover_every_policy_operation_and_fault():
     assert sum(bool(speed_spreads(setup.scenario.network)) for setup in setups) >= 10
     for feature in ("limited_charging", "without_chargers", "charge_in_turnaround", "pad_occupancy"):
         assert sum(bool(getattr(setup.scenario.network, feature)) for setup in setups) >= 10, feature
+    assert sum(any(len(line) > 2 for line in setup.scenario.lines.values()) for setup in setups) >= 10
     late = [s.scenario.network for s in setups if s.faults.file.delays and s.scenario.network.has_stands]
     assert sum(bool(network.without_chargers) for network in late) >= 5
     assert sum(len({len(type.profiles) for type in network.aircraft_types}) > 1 for network in late) >= 5

@@ -3,10 +3,13 @@
 import random
 from collections import Counter
 from contextlib import suppress
-from functools import wraps
+from functools import partial, wraps
 from itertools import pairwise, permutations
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from shared.errors import BadInput
+from tests.zones import circle, collection, polygon
 from vertisync.engine.preflight import refuse_hopeless
 from vertisync.inputs.clock import format_time
 from vertisync.inputs.files import Frame
@@ -190,7 +193,7 @@ def _add_airspace(rng, document):
 
 @accepted
 def random_city(rng: random.Random, rush=False):
-    """An hour on a map, with built-in types, few stands, and sites without chargers."""
+    """An hour on a map, with built-in types, few stands, sites without chargers, and closed zones."""
     types = rng.choice([["multicopter"], ["multicopter", "tiltrotor"], ["multicopter", "tiltrotor", "helicopter"]])
     span, ids = rng.choice([0.15, 0.3, 0.5]), "ABCDE"[: rng.randint(3, 5)]
     vertiports = []
@@ -201,23 +204,37 @@ def random_city(rng: random.Random, rush=False):
         chargers = rng.choice([{}, {}, {"chargers": 0}, {"chargers": 1}, {"chargers": 2, "grid_kw": 200}])
         vertiports.append(place | {"pads": rng.randint(1, 2), "aircraft": dict(aircraft), "stands": stands} | chargers)
     wanted = rng.sample(list(permutations(ids, 2)), rng.randint(1, 4))
-    return build_scenario(
-        {
-            "clock": {"start": format_time(START), "end": format_time(START + 3600), "step_minutes": 1},
-            "operations": {
-                "pad_separation_minutes": rng.randint(1, 3),
-                "pad_occupancy": _pad_occupancy(vertiports),
-                "turnaround_minutes": rng.choice([3, 5, 8]),
-                "charge_in_turnaround": rng.random() < 0.5,
-            },
-            "aircraft_types": [{"id": type, "like": type} for type in types],
-            "vertiports": vertiports,
-            "network": {"cruise_kmh": 200},
-            "airspace": _airspace(random.Random(str(vertiports))),
-            "weather": {"wind_kmh": rng.choice([0, 0, 0, 25, 25, 60]), "wind_from_degrees": rng.randrange(360)},
-            "demand": {"pairs": [{"from": a, "to": b, "per_hour": rng.uniform(2, 8) * (1 + rush)} for a, b in wanted]},
-        }
-    )
+    document = {
+        "clock": {"start": format_time(START), "end": format_time(START + 3600), "step_minutes": 1},
+        "operations": {
+            "pad_separation_minutes": rng.randint(1, 3),
+            "pad_occupancy": _pad_occupancy(vertiports),
+            "turnaround_minutes": rng.choice([3, 5, 8]),
+            "charge_in_turnaround": rng.random() < 0.5,
+        },
+        "aircraft_types": [{"id": type, "like": type} for type in types],
+        "vertiports": vertiports,
+        "network": {"cruise_kmh": 200},
+        "airspace": _airspace(random.Random(str(vertiports))),
+        "weather": {"wind_kmh": rng.choice([0, 0, 0, 25, 25, 60]), "wind_from_degrees": rng.randrange(360)},
+        "demand": {"pairs": [{"from": a, "to": b, "per_hour": rng.uniform(2, 8) * (1 + rush)} for a, b in wanted]},
+    }
+    with TemporaryDirectory() as folder:  # A scenario keeps the file's contents.
+        if zones := _zones(random.Random(f"zones of {vertiports}"), vertiports, span):
+            path = document["airspace"]["avoid"] = Path(folder, "zones.geojson")
+            path.write_text(collection(*zones), encoding="utf-8")
+        return build_scenario(document)
+
+
+def _zones(rng, vertiports, span):
+    """Round or ragged, and each on the line between two vertiports: some over one of them."""
+    zones = []
+    for _ in range(rng.choice([0, 1, 2, 3, 5])):
+        (start, end), share, least = rng.sample(vertiports, 2), rng.choice([0, 0.3, 0.5]), rng.choice([0.3, 1])
+        lon, lat = (start[key] + share * (end[key] - start[key]) for key in ("lon", "lat"))
+        ring = circle(0, 0, span * rng.uniform(3, 20), rng.choice([3, 7, 64]), partial(rng.uniform, least, 1))
+        zones.append(polygon(ring, home=(lat, lon)))
+    return zones
 
 
 def _parties(rng, pairs):
