@@ -7,8 +7,6 @@ from functools import lru_cache, partial
 from operator import attrgetter
 from types import MappingProxyType
 
-from msgspec.structs import replace
-
 from central_planner.stands import without_stand
 from central_planner.view import View
 from shared.model.aircraft import Aircraft
@@ -138,7 +136,7 @@ class PlannerState:
             self._closed = self._closed - {id} if report.open_pads else self._closed | {id}
         if report.blocked_pads:  # The last ones that it has told of run out by themselves.
             self._blocked_pads[id], self._late_step = report.blocked_pads, step
-        if report.power:
+        if report.power and report.power != attrgetter("count", "grid_kw")(self._reserved.chargers(id)):
             chargers = self._reserved.to_change((Reason.CHARGERS, id))
             chargers.count, chargers.grid_kw = report.power
 
@@ -186,8 +184,9 @@ class PlannerState:
         aircraft = self._expected.copy()
         for id in grounded:
             del aircraft[id]
-        if self._network.limited_charging:
-            aircraft = {id: self._unplugged(state, first_step) for id, state in aircraft.items()}
+        if limited := self._network.limited_charging:  # None is sure to gain anything before a booking could start.
+            idle = [a for a in aircraft.values() if a.at in limited and a.charges_from < first_step]
+            aircraft |= {a.id: Aircraft(a.id, a.at, a.ready, a.kwh, first_step) for a in idle}
         return View(
             network=self._network,
             step=step,
@@ -219,11 +218,6 @@ class PlannerState:
             for landing in (landing for end in ends for landing in range(end - k, step - k, -k)):
                 reserved.add([Reservation((Reason.PADS, vertiport), 0, True)], landing)
         return reserved
-
-    def _unplugged(self, aircraft: Aircraft, first_step: int) -> Aircraft:
-        """Where charging is limited, an aircraft is not sure to gain anything before a new booking could start."""
-        is_late = aircraft.at in self._network.limited_charging and aircraft.charges_from < first_step
-        return replace(aircraft, charging_step=first_step) if is_late else aircraft
 
     def _walk_itinerary(self, id: int) -> None:
         state, flights = self._reported[id], self._itineraries.get(id, [])

@@ -4,8 +4,6 @@ Times are multiples of the round trip, so that no constant depends on the size o
 """
 
 from dataclasses import dataclass
-from itertools import repeat
-from operator import attrgetter
 
 import numpy as np
 
@@ -56,8 +54,8 @@ class Forecast:
         """By origin and for each of so many steps from `view.first_step`, the requests not yet heard of."""
         view = self._view
         ahead = view.first_step + np.arange(steps)
-        unbooked = np.searchsorted(self._notices, ahead - view.step, "right") / len(self._notices)
-        usual = self._usual[:, np.minimum(ahead, self._usual.shape[1] - 1)]
+        unbooked = self._notices.searchsorted(ahead - view.step, "right") / len(self._notices)
+        usual = self._usual.take(ahead, axis=1, mode="clip")
         requests: Numbers = np.maximum(usual + self._correction[:, None], 0) * (
             unbooked * (ahead < view.network.end_step)
         )
@@ -101,11 +99,11 @@ def forecast(view: View, usual_day: UsualDay | None = None) -> Forecast:
     """The forecast from the view's recent requests and bookings."""
     arrays, count = route_arrays(view), len(view.network.vertiports)
     routes, ages, notices = _heard(view, arrays)
-    seen = totals(routes, np.ones(len(routes)), len(arrays.pairs))
+    seen = np.bincount(routes, minlength=len(arrays.pairs))
     round_trip = _round_trip(arrays, seen + usual_day.counts if usual_day else seen)
 
     # Bookings show today's demand up to a later step. Ages count back from there.
-    latest = min(view.step + int(notices.mean()), view.network.end_step)
+    latest = min(view.step + int(notices.sum()) // len(notices), view.network.end_step)
     oldest = max(latest, ages.max(initial=0))
     short, long = (_fading(oldest + 1, memory * round_trip) for memory in (SHORT_MEMORY, LONG_MEMORY))
     by_route = totals(routes, long[ages], len(arrays.pairs))
@@ -118,7 +116,7 @@ def forecast(view: View, usual_day: UsualDay | None = None) -> Forecast:
         short_usual, long_usual = ((usual[:, latest::-1] * weights).sum(1) for weights in (short, long))
         by_route = by_route + usual_day.counts_near(latest + int(round_trip / 2), LONG_MEMORY * round_trip / 4)
     else:  # As much as the fleet could fly out and back.
-        usual = len(view.aircraft) / round_trip * _origin_shares(view, short_counts, seen.sum())[:, None]
+        usual = len(view.aircraft) / round_trip * _origin_shares(view, short_counts, len(routes))[:, None]
         short_usual, long_usual = usual[:, 0] * short_steps, usual[:, 0] * long_steps
 
     long_level = (long_counts.sum() + PRIOR_REQUESTS) / (long_usual.sum() + PRIOR_REQUESTS)
@@ -135,7 +133,7 @@ def forecast(view: View, usual_day: UsualDay | None = None) -> Forecast:
     return Forecast(round_trip, rates, leaving, arriving, shares, sharing, usual, correction, notices, view)
 
 
-def _origin_shares(view: View, counts: Numbers, requests: float) -> Numbers:
+def _origin_shares(view: View, counts: Numbers, requests: int) -> Numbers:
     """Equal shares, but less for the vertiports that show no sign of demand: no request, and no aircraft at the start.
 
     Together they get at most the share of the signs that came from a new place, which is 0 while all come from one.
@@ -143,10 +141,10 @@ def _origin_shares(view: View, counts: Numbers, requests: float) -> Numbers:
     their `counts` of requests.
     """
     origins, vertiports = {origin for origin, _ in view.requests_seen}, view.network.vertiports
-    has_requests, parked = (
-        (counts > 0) | [v.id in origins for v in vertiports],
-        np.array([v.aircraft for v in vertiports]),
-    )
+    if len(origins) == len(vertiports):
+        return np.full(len(vertiports), 1 / len(vertiports))
+    has_requests = (counts > 0) | [v.id in origins for v in vertiports]
+    parked = np.array([v.aircraft for v in vertiports])
     is_known, signs = has_requests | (parked > 0), len(view.network.fleet) + requests
     new = max(is_known.sum() - 1, 0) / max(signs - 1, 1)
     shares = np.where(is_known, 1 / len(counts), min(1 / len(counts), new / max((~is_known).sum(), 1)))
@@ -162,10 +160,11 @@ def _believed_errors(counts: Numbers, usual: Numbers, is_history: bool) -> Numbe
 
     Without a history, the origins are expected to differ before their counts show it.
     """
-    errors = counts - usual * (counts.sum() / (usual.sum() + TINY))
-    chance = counts.mean() + TINY  # The variance of a Poisson count is its mean.
+    total = float(counts.sum())
+    errors = counts - usual * (total / (usual.sum() + TINY))
+    chance = total / len(counts) + TINY  # The variance of a Poisson count is its mean.
     prior = 0.0 if is_history else chance * chance / PRIOR_REQUESTS
-    spread = (max(np.square(errors).mean() - chance, 0) + prior) / 2
+    spread = (max(np.square(errors).sum() / len(counts) - chance, 0) + prior) / 2
     believed: Numbers = errors * (spread / (spread + chance))
     return believed
 
@@ -179,8 +178,8 @@ def _destination_shares(arrays: RouteArrays, counts: Numbers) -> Numbers:
 def _heard(view: View, arrays: RouteArrays) -> tuple[Indices, Indices, Indices]:
     """Each request's route, and the steps since it was heard of. Then the steps of notice that they gave, sorted."""
     requests, pairs = (*view.recent_requests, *view.bookings), arrays.pairs
-    routes = np.fromiter(map(pairs.get, map(attrgetter("origin", "destination"), requests), repeat(-1)), np.int64)
-    heard = np.fromiter(map(attrgetter("step"), requests), np.int64)
+    routes = np.array([pairs.get((r.origin, r.destination), -1) for r in requests], dtype=np.int64)
+    heard = np.array([request.step for request in requests], dtype=np.int64)
     notices = np.zeros(1, dtype=np.int64)
     if requests and view.booked_steps:
         booked = np.array([view.booked_steps.get(request.id, -1) for request in requests])
@@ -192,7 +191,7 @@ def _heard(view: View, arrays: RouteArrays) -> tuple[Indices, Indices, Indices]:
     return routes[is_open], np.maximum(view.step - heard[is_open], 0), np.sort(notices)
 
 
-def _round_trip(arrays: RouteArrays, counts: Numbers) -> float:
+def _round_trip(arrays: RouteArrays, counts: Numbers | Indices) -> float:
     """The mean by these counts, or over all routes if there are none."""
     weights = counts + TINY
     return max(1.0, float((arrays.round_trip * weights).sum() / (weights.sum() + TINY * TINY)))
@@ -200,7 +199,7 @@ def _round_trip(arrays: RouteArrays, counts: Numbers) -> float:
 
 def _fading(steps: int, memory: float) -> Numbers:
     """The weight of each age: (1 + x/4)^-4, which stands for e^-x."""
-    weights: Numbers = 1 / np.square(np.square(1 + np.arange(steps) / (4 * memory)))
+    weights: Numbers = 1 / np.square(np.square(1 + np.arange(float(steps)) / (4 * memory)))
     return weights
 
 
@@ -228,5 +227,5 @@ def _sharing(view: View, arrays: RouteArrays, rates: Numbers) -> Numbers:
         return np.ones(len(rates))
     party = (sum(view.passengers_seen.values()) + 1) / (sum(view.requests_seen.values()) + 1)
     roots = np.sqrt(rates * arrays.round_trip)
-    sharing: Numbers = np.clip(roots * roots.sum() / max(1, len(view.aircraft)), 1, max(1.0, seats / party))
+    sharing: Numbers = np.maximum(np.minimum(roots * roots.sum() / max(1, len(view.aircraft)), seats / party), 1)
     return sharing

@@ -20,7 +20,6 @@ from central_planner.policies.route_arrays import TINY, Indices, Numbers, normal
 from central_planner.view import View
 from shared.model.aircraft import Aircraft
 from shared.model.energy import kwh_at
-from shared.model.network import NO_LIMIT_KW
 from shared.model.route import FlightProfile
 
 EMPTY_COST = 0.04
@@ -65,7 +64,7 @@ def rebalance(plan: Plan, forecast: Forecast, empty_cost: Numbers | float) -> No
         prices = prices + _stand_prices(plan, forecast, supply)
     prices = np.where(arrays.may_rebalance, prices, np.inf)
     rows, chosen = linear_sum_assignment(
-        prices[:, :, needs.place][supply.type, supply.at] - needs.worth(supply.type, able)
+        prices[supply.type, supply.at][:, needs.place] - needs.worth(supply.type, able)
     )
 
     ends = needs.place[chosen]
@@ -102,9 +101,7 @@ class Supply:
         routes, ends = routes[ends < horizon], ends[ends < horizon]
         at = np.concatenate(([arrays.vertiports[aircraft.at] for aircraft in fleet], arrays.destination[routes]))
         ready = np.concatenate(([max(0, aircraft.ready - now) for aircraft in fleet], ends))
-        types = np.concatenate(
-            ([arrays.types[network.type_of(id).id] for id in view.aircraft], arrays.flies[:, routes].argmax(0))
-        )
+        types = np.concatenate(([arrays.fleet_types[id] for id in view.aircraft], arrays.flies[:, routes].argmax(0)))
 
         first = np.arange(len(at))
         if len(at) > MOST_MOVABLE:
@@ -122,7 +119,7 @@ class Supply:
         """The share of the fleet's usable energy that is gone."""
         if network.has_batteries:
             in_hand, self.spent = _energy(view, fleet)
-            in_hand = np.concatenate((in_hand, in_hand.mean() - arrays.recharge[routes]))
+            in_hand = np.concatenate((in_hand, in_hand.sum() / len(fleet) - arrays.recharge[routes]))
             short = totals(at, in_hand < arrays.usual_recharge[types, at], self._count)
             slowness = _slowness(view, short)[self.type]
             way = arrays.chain_recharge[self.type, self.at] - in_hand[movable, None]
@@ -158,15 +155,9 @@ def _slowness(view: View, short: Numbers) -> Numbers:
 
     The aircraft that are `short` of energy there share its chargers and its grid.
     """
-    network = view.network
-    slowness = np.ones((len(network.aircraft_types), len(short)))
-    if network.limited_charging or any(vertiport.charger_kw for vertiport in network.vertiports):
-        kw = np.array([[t.battery.charge_kwh / network.step_hours if t.battery else 0] for t in network.aircraft_types])
-        chargers, grid_kw = np.array([vertiport.power for vertiport in network.vertiports]).T
-        charger_kw = np.array([vertiport.charger_kw or NO_LIMIT_KW for vertiport in network.vertiports])
-        sharing = np.maximum(short, 1)
-        given = np.minimum(np.minimum(kw, charger_kw) * np.minimum(chargers / sharing, 1), grid_kw / sharing)
-        slowness = np.maximum(kw / (given + TINY), 1)
+    arrays, sharing = route_arrays(view), np.maximum(short, 1)
+    given = np.minimum(arrays.charger_kw * np.minimum(arrays.chargers / sharing, 1), arrays.grid_kw / sharing)
+    slowness: Numbers = np.maximum(arrays.battery_kw / (given + TINY), 1)
     return slowness
 
 
@@ -192,10 +183,10 @@ class Needs:
 
         held = np.bincount(supply.at, minlength=len(called))
         sizes = np.maximum(held, np.minimum(np.ceil((called + 2 * deviation).max(1)), len(supply.at)).astype(np.int64))
-        place, rank = np.repeat(np.arange(len(sizes)), sizes), ranks(sizes)
+        place, firsts = np.arange(len(sizes)).repeat(sizes), sizes.cumsum() - sizes
+        rank = np.arange(len(place)) - firsts[place]
         chances = normal_chance((called[place] - rank[:, None] - 0.5) / deviation[place])
-        weight, firsts = np.ones(len(place)), np.cumsum(sizes) - sizes
-        arrays, types = route_arrays(view), view.network.aircraft_types
+        weight, arrays, types = np.ones(len(place)), route_arrays(view), view.network.aircraft_types
         fit = np.ones((len(types), len(place)))
         if len(types) > 1:
             fit = np.array([arrays.leaving(forecast.shares * flies) for flies in arrays.flies])[:, place]
@@ -206,13 +197,13 @@ class Needs:
                     fit[:, need] = [load.share_aboard(type) for type in types]
         saved = chances * weight[:, None] * (1 - middles / self.horizon)
 
-        best_first = np.argsort(np.where(rank < held[place], -np.inf, -saved.sum(1)), kind="stable")
+        best_first = np.where(rank < held[place], -np.inf, -saved.sum(1)).argsort(kind="stable")
         kept = best_first[: len(supply.at) + MOST_MOVABLE]
         self.place: Indices = place[kept]
         """By need, the number of its vertiport."""
         self._chances, self._fit = chances[kept], fit[:, kept]
         self._worth = np.zeros((len(kept), self.horizon + 1))
-        self._worth[:, -2::-1] = np.cumsum(np.repeat(saved[kept, ::-1], self._length, axis=1), axis=1)
+        saved[kept, ::-1].repeat(self._length, axis=1).cumsum(axis=1, out=self._worth[:, -2::-1])
 
     def worth(self, types: Indices, steps: Indices) -> Numbers:
         """By aircraft and need, from each aircraft's type and the step at which it could be at each vertiport."""
@@ -240,7 +231,7 @@ class Needs:
         """By vertiport, how many flights for unknown requests have left it, and ended there, by each of the steps."""
         arrays = route_arrays(view)
         made = np.zeros((len(arrays.vertiports), self.horizon + 1))
-        made[:, 1:] = np.cumsum(forecast.requests(self.horizon), axis=1)
+        forecast.requests(self.horizon).cumsum(axis=1, out=made[:, 1:])
         flights = forecast.shares / forecast.sharing
         starts = arrays.origin * (self.horizon + 1)
         lagged = starts - (arrays.busy + spent * arrays.recharge).astype(np.int64)

@@ -65,7 +65,7 @@ def _even_out(plan: Plan, waiting: list[Request]) -> None:
     fleet = [plan.aircraft(id) for id in view.aircraft]
     share = (len(fleet) - len(waiting)) // len(network.vertiports) if view.first_step < network.end_step else 0
     ends = [arrays.vertiports[request.origin] for request in waiting] + [*arrays.vertiports.values()] * share
-    types = np.array([arrays.types[network.type_of(aircraft.id).id] for aircraft in fleet])
+    types = np.array([arrays.fleet_types[id] for id in view.aircraft])
     starts = np.array([arrays.vertiports[aircraft.at] for aircraft in fleet])
     steps = arrays.chain_busy[types, starts][:, ends]
     steps += (steps > 0) * np.array([[max(0, aircraft.ready - view.first_step)] for aircraft in fleet])

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from central_planner.view import View
 from shared.model.airways import Airways
 from shared.model.energy import busy_steps, recharge_steps
-from shared.model.network import Network
+from shared.model.network import NO_LIMIT_KW, Network
 from shared.model.route import FlightProfile
 
 Numbers = NDArray[np.float64]
@@ -71,6 +71,7 @@ class RouteArrays:
 
         types = network.aircraft_types
         self.types = {type.id: number for number, type in enumerate(types)}
+        self.fleet_types = {aircraft.id: self.types[network.type_of(aircraft.id).id] for aircraft in network.fleet}
         self.flies = np.array([[route.pair in type.by_pair for route in routes] for type in types], dtype=np.float64)
         """By type and route, 1 if it is in range."""
         own = [[type.by_pair[route.pair] for route in routes if route.pair in type.by_pair] for type in types]
@@ -86,6 +87,10 @@ class RouteArrays:
             [self.leaving(steps * self.shares(flies)) for steps, flies in zip(direct, self.flies, strict=True)]
         )
         """By type and vertiport, the mean over its routes from there."""
+        self.battery_kw = np.array([[t.battery.charge_kwh / network.step_hours if t.battery else 0] for t in types])
+        self.charger_kw = np.minimum(self.battery_kw, [v.charger_kw or NO_LIMIT_KW for v in network.vertiports])
+        """By type and vertiport, the most that one aircraft takes."""
+        self.chargers, self.grid_kw = np.array([vertiport.power for vertiport in network.vertiports]).T
 
     def shares(self, by_route: Numbers) -> Numbers:
         """Each route's share of the sum at its origin."""
@@ -126,7 +131,7 @@ def totals(groups: ArrayLike, amounts: ArrayLike, count: int) -> Numbers:
 
 def ranks(sizes: Indices) -> Indices:
     """0, 1, 2 and so on within each of groups that have these sizes and follow one another."""
-    numbers: Indices = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    numbers: Indices = np.arange(sizes.sum()) - (sizes.cumsum() - sizes).repeat(sizes)
     return numbers
 
 
