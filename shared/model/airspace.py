@@ -19,8 +19,11 @@ from shared.model.resources import Resource
 Point = tuple[float, float, float]
 """A latitude and a longitude, with a distance or a time."""
 
-Segment = tuple[float, float, float, float, float, float]
-"""An even, straight movement: its first and last step, its x and y as if at step 0, and their metres a step."""
+Box = tuple[float, float, float, float]
+"""West, east, south and north."""
+
+Segment = tuple[float, float, Box, tuple[float, float, float, float]]
+"""An even, straight movement: its first and last step, its box, and its x and y as if at step 0 with their speeds."""
 
 
 class Line(Struct, frozen=True, array_like=True):
@@ -70,8 +73,10 @@ class Airspace(Struct, frozen=True, dict=True):
                 vx, vy = (next_x - x) / (end - start), (next_y - y) / (end - start)
                 x, y = x - vx * start, y - vy * start
                 for enters, leaves in (*sorted(self._in_terminal_areas(x, y, vx, vy)), (end, end)):
-                    if start < min(enters, end):
-                        yield start, min(enters, end), x, y, vx, vy
+                    if start < (last := min(enters, end)):
+                        west, east = sorted((x + vx * start, x + vx * last))
+                        south, north = sorted((y + vy * start, y + vy * last))
+                        yield start, last, (west, east, south, north), (x, y, vx, vy)
                     start = max(start, leaves)
 
     def _in_terminal_areas(self, x: float, y: float, vx: float, vy: float) -> Iterator[tuple[float, float]]:
@@ -144,26 +149,27 @@ class Levels(Resource):
         return other
 
     def _segments(self, step: int, use: Trajectory) -> list[Segment]:
-        segments = self._airspace.segments(use.nodes, use.offsets) if self._airspace else ()
         return [
-            (start + step, end + step, x - vx * step, y - vy * step, vx, vy) for start, end, x, y, vx, vy in segments
+            (start + step, end + step, box, (x - vx * step, y - vy * step, vx, vy))
+            for start, end, box, (x, y, vx, vy) in (self._airspace.segments(*use[:2]) if self._airspace else ())
         ]
 
     def _is_free(self, step: int, use: Trajectory, level: float) -> bool:
         taken = self._taken[level]
         if not (taken and self._airspace):
             return True
-        least2 = self._airspace.separation_m * self._airspace.separation_m
-        for start, end, x, y, vx, vy in self._segments(step, use):
+        least = self._airspace.separation_m
+        for start, end, (west, east, south, north), (x, y, vx, vy) in self._segments(step, use):
+            west, east, south, north = west - least, east + least, south - least, north + least
             near = taken[bisect_left(taken, (start - self._longest - 1,)) : bisect_left(taken, (end, math.inf))]
-            for other_start, other_end, other_x, other_y, other_vx, other_vy in near:
-                if other_end >= start:
-                    dx, dy, dvx, dvy = other_x - x, other_y - y, other_vx - vx, other_vy - vy
+            for first, last, box, other in near:
+                if last >= start and box[0] < east and box[1] > west and box[2] < north and box[3] > south:
+                    dx, dy, dvx, dvy = other[0] - x, other[1] - y, other[2] - vx, other[3] - vy
                     when = -(dx * dvx + dy * dvy) / (dvx * dvx + dvy * dvy or 1)  # of their closest approach
                     # Planning spends much time here, and calls of `min` and `max` would double it.
                     when = start if when < start else end if when > end else when
-                    when = other_start if when < other_start else other_end if when > other_end else when
+                    when = first if when < first else last if when > last else when
                     dx, dy = dx + dvx * when, dy + dvy * when
-                    if dx * dx + dy * dy < least2:
+                    if dx * dx + dy * dy < least * least:
                         return False
         return True
