@@ -92,7 +92,9 @@ def test_the_replay_follows_an_aircraft_through_its_hold_its_diversion_and_its_c
     page.select_option("#replay-followed", label=f"Aircraft {DIVERTED} (<b>fast)")
     page.click("#replay-flights button")
     assert page.inner_text("#replay-clock") == "06:20:00"
-    assert page.inner_text("#replay-doing") == "A → A, empty. Diverts from C. State of charge 100% (50.0 kWh)."
+    assert (
+        page.inner_text("#replay-doing") == "A → A, empty. At 300 m. Diverts from C. State of charge 100% (50.0 kWh)."
+    )
     assert scrub(page, 50) == counts_at(result, 50) == {"waiting": 0, "airborne": 1, "flown": 0}
     assert "Holding over C. Diverts from C. Could not land at C: every pad was closed" in page.inner_text(
         "#replay-doing"
@@ -115,7 +117,7 @@ def test_a_click_on_an_aircraft_follows_it(page):
     }""")
     page.click("#replay-map", position={"x": x, "y": y})
     assert page.input_value("#replay-followed") == str(SLOW)
-    assert page.inner_text("#replay-doing") == "A → C, empty."
+    assert page.inner_text("#replay-doing") == "A → C, empty. At 300 m."
 
 
 def test_the_replay_marks_delays_sudden_closures_power_cuts_and_curfews(page):
