@@ -157,7 +157,7 @@ def test_the_pages_draw_offline_with_the_share_who_left_and_users_text_as_text(a
     assert read_results(swept.folder)[-1]["name"] == "'=1+1"
     policies = replace(grid, axes=(Axis("policy", ("fcfs", "fcfs-unlimited")),))
     compared = ask(policies, compare)
-    sizing = size_fleet(base, Target({"mean_wait_minutes": 3}, 0.01), (1, 2))
+    sizing = size_fleet(base, Target({"mean_wait_minutes": 3}, 0.3), (1, 2))
     for findings, screen, shown in [
         (swept, LAPTOP, f"name = {HOSTILE}"),
         (compared, PHONE, "fcfs-unlimited (yardstick)"),

@@ -1,10 +1,9 @@
-"""`size --for`, against every cheaper design of a small network."""
+"""`size --for`, against single runs of a small network."""
 
 import json
-from itertools import product
+from functools import partial
 from statistics import fmean
 
-import numpy as np
 import pytest
 
 from demand_generator.requests import requests
@@ -14,6 +13,7 @@ from tests.support import launch, triangle, write_toml
 from vertisync import build_scenario, load_scenario
 from vertisync.engine.simulation import simulate
 from vertisync.scenario.setup import Setup
+from vertisync.studies.estimates import document_of, estimate
 from vertisync.studies.grid import Grid
 from vertisync.studies.sizing.page import sizing_report
 from vertisync.studies.sizing.space import KINDS, DesignSpace
@@ -43,39 +43,26 @@ def design(ask):
     def design(document, minutes, kinds=KINDS, seeds=(1,), everywhere=False, workers=None, out="out", effort=0):
         scenario = build_scenario(document)
         target = Target({P95: minutes}, 0.01, tuple(scenario.fleet) * everywhere)
-        grid, space = Grid(Setup(scenario, "fcfs"), (), seeds), DesignSpace(scenario, kinds)
+        grid, space = Grid(Setup(scenario, "fcfs"), (), tuple(seeds)), DesignSpace(scenario, kinds)
         return ask(grid, size_design, out, workers, target=target, space=space, effort=effort)
 
     return design
 
 
-def cost_if_met(scenario, settings, minutes):
-    """None for a design that misses the target, or that no scenario may have."""
-    try:
-        summary = simulate(Setup(scenario.changed(settings), "fcfs")).summary
-    except BadInput:
-        return None
-    return None if summary.served < summary.requested or summary[P95] > minutes else summary.costs["total"]
+def mean_on(scenario, key, seeds):
+    return fmean(simulate(Setup(scenario, "fcfs", seed)).summary[key] or 0 for seed in seeds)
 
 
 @pytest.mark.slow
-def test_the_answer_is_within_3_percent_of_the_cheapest_and_has_nothing_to_spare(design):
-    study = design(two_sites(), 12, effort=0.5)
+def test_the_answer_holds_on_new_days_and_nothing_much_cheaper_does(design):
+    study, days = design(two_sites(), 12, seeds=range(1, 7), effort=0.2), range(1001, 1031)
     scenario = load_scenario(study.trials.store.folder / "scenario.toml")
-    cost = cost_if_met(scenario, {}, 12)
-    assert cost == study.document()["cost"]
-    keys = [f"vertiports.{id}.{kind}" for id in "AB" for kind in KINDS]
-    counts = [getattr(site, kind) for site in scenario.file.vertiports for kind in KINDS]
-    assert not any(cost_if_met(scenario, {key: count - 1}, 12) for key, count in zip(keys, counts, strict=True))
-
-    prices, flying = [900, 300, 60, 80] * 2, study.answer.rows[0]["passengers"] / 2 * (20 + 110 * 5 / 60)
-    fleet = study.answer.aircraft
-    sites = [site for site in product(range(fleet + 1), (1, 2, 3), range(1, 5), range(3)) if site[2] >= site[0]]
-    cheaper = [a + b for a, b in product(sites, sites) if np.dot(a + b, prices) + flying < cost / 1.03]
-    # Each flight takes 6 minutes of an aircraft, so one alone cannot keep up. No site needs stands beyond the fleet.
-    cheaper = [d for d in cheaper if d[0] + d[4] >= max(2, d[2], d[6], d[3] + d[7])]
-    assert len(cheaper) > 100
-    assert not any((cost_if_met(scenario, dict(zip(keys, d, strict=True)), 12) or cost) < cost / 1.03 for d in cheaper)
+    costs = [simulate(Setup(scenario, "fcfs", seed)).summary.costs["total"] for seed in range(1, 7)]
+    assert fmean(costs) == pytest.approx(study.document()["cost"])
+    assert mean_on(scenario, P95, days) <= 12 * 1.05
+    plenty = {"vertiports.*.pads": 4, "vertiports.*.stands": None, "vertiports.*.chargers": None}
+    assert mean_on(scenario.changed(plenty, aircraft=study.answer.aircraft - 2), P95, days) > 12
+    assert len(study.smaller) > 4 and not any(t.meets and t.cost < 0.98 * fmean(costs) for t in study.smaller.values())
 
 
 def test_it_chooses_the_cheaper_type_even_if_the_scenario_has_none_of_it(design):
@@ -106,7 +93,7 @@ def test_everywhere_protects_a_quiet_vertiport(design, tmp_path):
 
     trips = "".join(f"06:{minute:02},A,C\n" for minute in range(30))
     (tmp_path / "trips.csv").write_text(f"time,origin,destination\n{trips}06:29,B,C\n")
-    document = triangle(costs=PRICES, demand={"trips": str(tmp_path / "trips.csv")})
+    document = triangle(costs=PRICES, demand={"trips": str(tmp_path / "trips.csv"), "resample": False})
     document["operations"]["seats"] = 4
     document["network"]["links"][-1]["minutes"] = 15
     overall, everywhere = (design(document, 7, ["aircraft"], (1,), on, out=str(on)) for on in (False, True))
@@ -114,38 +101,129 @@ def test_everywhere_protects_a_quiet_vertiport(design, tmp_path):
 
 
 def test_an_interrupted_search_goes_on_and_more_workers_give_the_same_answer(design):
-    whole, rest = HereAndNow(), HereAndNow()
-    expected = design(two_sites(), 12, workers=whole, out="whole").document()
+    whole, rest, search = HereAndNow(), HereAndNow(), partial(design, two_sites(), 12, ["aircraft", "pads"], (1, 2, 3))
+    expected = search(workers=whole, out="whole").document()
     with pytest.raises(KeyboardInterrupt):
-        design(two_sites(), 12, workers=HereAndNow(most=9))
-    for study in (design(two_sites(), 12, workers=rest), design(two_sites(), 12, workers=HereAndNow(5), out="five")):
+        search(workers=HereAndNow(most=25))
+    for study in (search(workers=rest), search(workers=HereAndNow(3), out="three")):
         assert {key for key, value in study.document().items() if value != expected[key]} == {"scenario_file"}
-    assert rest.jobs == whole.jobs - 9
+    assert rest.jobs == whole.jobs - 25
     with pytest.raises(BadInput, match="target"):
         design(two_sites(), 13)
 
 
-def test_the_check_uses_other_seeds_and_says_when_it_fails(design):
+def test_a_design_that_fits_only_a_quiet_day_fails_its_check_and_the_search_goes_on(design):
     scenario = build_scenario(two_sites())
     quietest = min(range(1, 20), key=lambda seed: len(list(requests(scenario.network, scenario.demand, seed))))
     study = design(two_sites(), 12, ["aircraft"], (quietest,))
+    document = study.document()
+    check, waits = document["check"], [mean_on(study.scenario, P95, [seed]) for seed in document["check"]["seeds"]]
+    assert document["failed_checks"] > 0 and (check["meets_target"], check["days"]) == (True, 20)
+    assert check[P95] == document_of(estimate(waits)) and check[P95]["mean"] <= 12 and check[P95]["high"] <= 12.6
+    assert check["share_of_days_met"] == fmean(wait <= 12 for wait in waits)
+    on_these_days = [row for row in read_results(study.trials.store.folder) if int(row["seed"]) in check["seeds"]]
+    assert len(on_these_days) == 20, "no other design has flown them"
+
+
+def test_if_every_design_fails_its_check_there_is_no_answer(design, monkeypatch):
+    monkeypatch.setattr("vertisync.studies.sizing.trials.CHECK_SPREAD", 1000)
+    for module in ("cheapest", "study"):
+        monkeypatch.setattr(f"vertisync.studies.sizing.{module}.ROUNDS", 1)
+    study = design(two_sites(), 12, ["aircraft"])
+    assert (study.answer, study.obstacle, sizing_report(study).notices[0].tone) == (None, "days", "bad")
+    assert not (study.trials.store.folder / "scenario.toml").exists()
+
+
+def recorded(folder, days=1, **keys):
+    trips = (f"2024-05-0{day} 06:{day + minute:02},A,B\n" for day in range(1, days + 1) for minute in (0, 10, 20))
+    (folder / "trips.csv").write_text("time,origin,destination\n" + "".join(trips))
+    return two_sites(demand={"trips": str(folder / "trips.csv"), "dates": "all", **keys})
+
+
+@pytest.mark.parametrize(
+    ("days", "keys", "used", "first"),
+    [(1, {}, (1, 2, 3), []), (4, {}, (1, 2, 5), [3, 4]), (4, {"resample": False}, (1, 2), [3, 4])],
+)
+def test_the_check_takes_the_recorded_days_that_are_left_and_then_new_ones(design, tmp_path, days, keys, used, first):
+    document = recorded(tmp_path, days, **keys)
+    assert default_seeds(build_scenario(document), 3) == used
+    study = design(document, 12, ["aircraft"], used)
     check = study.document()["check"]
-    wait = fmean(simulate(Setup(study.scenario, "fcfs", seed)).summary[P95] for seed in check["seeds"])
-    assert (check["seeds"], check[P95]["mean"]) == (list(range(quietest + 1, quietest + 11)), pytest.approx(wait))
-    assert (wait > 12, check["meets_target"]) == (True, False)
-    assert "It fails the check." in dict(sizing_report(study).opening)
+    assert check["seeds"][: len(first)] == first and not {*used} & {*check["seeds"]}
+    assert (check["days"], check["recorded_days"]) == (2 if keys else 20, len(first))
+    saved = load_scenario(study.trials.store.folder / "scenario.toml")
+    waits = (simulate(Setup(saved, "fcfs", seed)).summary[P95] for seed in check["seeds"])
+    assert fmean(wait for wait in waits if wait is not None) == pytest.approx(check[P95]["mean"])
 
 
-@pytest.mark.parametrize(("days", "used", "checked"), [(1, 5, None), (3, 2, [3]), (7, 5, [6, 7])])
-def test_recorded_days_are_left_for_the_check(design, tmp_path, days, used, checked):
-    trips = (f"2024-05-0{day} 06:{day + minute:02},A,B\n" for day in range(1, days + 1) for minute in (0, 20))
-    (tmp_path / "trips.csv").write_text("time,origin,destination\n" + "".join(trips))
-    document = two_sites(demand={"trips": str(tmp_path / "trips.csv"), "dates": "all"})
-    study = design(document, 12, ["aircraft"], default_seeds(build_scenario(document)))
-    assert len(study.trials.sampling.seeds) == used
-    assert (study.document()["check"] or {}).get("seeds") == checked
-    assert ("It is not checked on other days." in dict(sizing_report(study).opening)) == (checked is None)
-    assert len(load_scenario(study.trials.store.folder / "scenario.toml").dates) == days
+def test_a_scenario_may_forbid_new_days_and_is_then_not_checked(design, tmp_path):
+    study = design(recorded(tmp_path, resample=False), 12, ["aircraft"])
+    assert (study.answer.meets, study.document()["check"]) == (True, None)
+
+
+def test_a_run_is_stopped_only_if_it_has_missed_and_no_second_day_follows(design, tmp_path):
+    study = design(recorded(tmp_path), 2, ["aircraft", "chargers"], (1, 2, 3))
+    stopped = [trial for trial in study.tried if trial.is_stopped]
+    assert any(len(trial.rows) == 1 for trial in stopped)
+    for trial in stopped:
+        *_, row = trial.rows
+        assert mean_on(study.trials.scenario(trial.design), P95, [row["seed"]]) > 2 * row["stopped_above"]
+        assert (trial.meets, trial.verdict()[P95], trial.verdict()["cost"]) == (False, None, None)
+    rows = [row for row in read_results(study.trials.store.folder) if row["status"] == "stopped"]
+    assert len(rows) == len(stopped) and not any(row[P95] or row["requested"] or row["cost"] for row in rows)
+
+
+def with_room(**keys):
+    document = two_sites(operations={"pad_separation_minutes": 6, "seats": 2}, battery=None)
+    return document | {"vertiports": [site | keys for site in document["vertiports"]]}
+
+
+def test_no_design_that_is_flown_has_more_than_there_is_room_for(design):
+    study = design(with_room(pads=5, max_pads=3, max_stands=3), 14)
+    columns = [f"vertiports.{id}.{kind}" for id in "AB" for kind in ("pads", "stands")]
+    assert study.check.meets
+    assert max(int(row[key]) for row in read_results(study.trials.store.folder) for key in columns) == 3
+
+
+@pytest.mark.parametrize("kind", ["pads", "stands"])
+def test_too_little_room_is_named(design, kind):
+    study = design(with_room(**{f"max_{kind}": 1}), 8)
+    assert (study.answer, study.obstacle, f"max_{kind} = 1 at A" in study.explanation) == (None, kind, True)
+    with pytest.raises(BadInput, match=f"Add {kind} to --for"):
+        design(with_room(pads=2, **{f"max_{kind}": 1}), 8, ["aircraft"])
+
+
+def test_a_stand_that_is_never_occupied_is_kept_for_an_aircraft_on_its_way(design, tmp_path):
+    """With one stand at B, its aircraft would have to leave empty before the one from A could be sent there."""
+    (tmp_path / "trips.csv").write_text("time,origin,destination\n06:00,A,B\n06:03,B,A\n")
+    sites = [{"id": id, "pads": 2, "aircraft": 1} for id in "AB"]
+    demand = {"trips": str(tmp_path / "trips.csv"), "resample": False}
+    study = design(two_sites(vertiports=sites, demand=demand, battery=None), 1, ["stands"]).document()
+    assert study["vertiports"]["B"]["stands"] == study["in_use"]["B"]["stands_promised"] == 2
+    assert study["in_use"]["B"]["stands_in_use"] == 1
+
+
+def test_the_design_can_fly_again_tomorrow(design, tmp_path):
+    """All fly from NAP, so the fleet ends the day at the other end."""
+    trips = "".join(f"07:{minute:02},NAP,LOOP,4\n" for minute in range(0, 30, 5))
+    (tmp_path / "trips.csv").write_text(f"time,origin,destination,passengers\n{trips}")
+    sites = {"LOOP": (41.881, -87.642), "NAP": (41.7797, -88.1456)}
+    document = {
+        "clock": {"start": "07:00", "end": "07:30", "step_minutes": 1},
+        "operations": {"pad_separation_minutes": 2, "turnaround_minutes": 5},
+        "aircraft_types": [{"id": "t", "like": "tiltrotor"}],
+        "vertiports": [{"id": id, "lat": y, "lon": x, "pads": 2, "aircraft": 2} for id, (y, x) in sites.items()],
+        "demand": {"trips": str(tmp_path / "trips.csv"), "resample": False},
+        "costs": PRICES,
+    }
+    study = design(document, 2)
+    run, (_, nap) = study.example, study.scenario.file.vertiports
+    gone = sum(1 if flight.origin == "NAP" else -1 for flight in run.flights)
+    assert (run.summary.no_way_back, run.summary.return_flights >= gone > 0) == (0, True)
+    assert study.document()["costs"]["return_flights"] == run.summary.costs["return_flights"] > 20 * gone
+    assert nap.chargers or all(
+        a.kwh < run.scenario.types["t"].battery.capacity_kwh for a in run.scenario.network.fleet if a.at == "NAP"
+    )
 
 
 @pytest.mark.parametrize(("kinds", "obstacle"), [(["pads", "stands"], "fleet"), (["aircraft"], "pads")])

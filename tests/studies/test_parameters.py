@@ -17,7 +17,7 @@ def assert_rows_are_runs(folder, **fixed):
     for row in read_results(folder):
         params = {"every": int(row["policy.every"])} | fixed if row["policy"] == "mine.py:Slow" else {}
         scenario = vertisync.load_scenario("triangle.toml", aircraft=int(row["aircraft"]))
-        assert_row_is_run(row, vertisync.run(scenario, row["policy"], params=params).summary)
+        assert_row_is_run(row, vertisync.run(scenario, row["policy"], params=params, seed=int(row["seed"])).summary)
 
 
 def test_a_sweep_varies_them_along_a_numeric_axis_and_keeps_them(desk, visit):

@@ -30,7 +30,9 @@ def both(ask, size_fleet):
 
     def both(scenario):
         base, space = Setup(scenario, "fcfs"), DesignSpace(scenario, ["aircraft"])
-        return size_fleet(base, TARGET, (1,)), ask(Grid(base, (), (1,)), size_design, target=TARGET, space=space)
+        return size_fleet(base, TARGET, (1,)), ask(
+            Grid(base, (), (1,)), size_design, target=TARGET, space=space, effort=0
+        )
 
     return both
 
@@ -38,12 +40,13 @@ def both(ask, size_fleet):
 def test_a_refused_trial_misses_and_the_search_goes_on(both):
     """No aircraft comes back, so each request needs its own."""
     scenario = build_scenario(ONE_WAY)
-    needed = run(scenario, "fcfs").summary.requested
     sizing, study = both(scenario)
-    assert sizing.answer.aircraft == study.answer.aircraft == needed
+    needed = run(scenario, "fcfs").summary.requested
     assert f"only {needed - 1} aircraft" in next(t.reason for t in sizing.tried if t.aircraft == needed - 1)
-    check = dict(sizing_report(study).opening)["It fails the check."]
-    assert "has no way back" in check and "mean wait" not in check
+    for found in (sizing, study):
+        assert (
+            found.failed_checks and found.answer.aircraft >= max(row["requested"] for row in found.check.rows) > needed
+        )
 
 
 def test_a_scenario_that_no_fleet_can_fly_is_the_obstacle(both):

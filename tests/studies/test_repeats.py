@@ -52,7 +52,9 @@ def said(report):
     return " ".join(f"{notice.title} {notice.text}" for notice in report.notices)
 
 
-@pytest.mark.parametrize("command", [("compare", "--bound"), ("sweep",), ("size", "--max-mean-wait", 3)])
+@pytest.mark.parametrize(
+    "command", [("compare", "--bound"), ("sweep",), ("size", "--max-mean-wait", 3, "--set", "demand.resample=false")]
+)
 def test_one_recorded_day_is_flown_once_and_has_no_interval(recorded, desk, command):
     day = ("--trips", "trips.csv", "--set", "demand.date=2025-03-04", "--policy", "fcfs", "--workers", 1)
     done = launch(*command, "--scenario", "triangle.toml", *day, "--out", "out")
@@ -118,9 +120,11 @@ def test_more_seeds_than_dates_do_not_narrow_an_interval(recorded, desk, ask, fa
     assert "repeat the 3 recorded days" in said(report)
 
 
-def test_size_flies_each_date_once(recorded, size_fleet):
-    sizing = size_fleet(recorded(dates="all"), Target({MEAN: 4}, 0), tuple(range(2, 9)))
-    assert {(row["seed"], row["requested"]) for row in sizing.answer.rows} == {(2, 10), (3, 15), (4, 8)}
+def test_size_flies_each_date_once_and_meets_the_target_on_those_alone(recorded, size_fleet):
+    sizing = size_fleet(recorded(dates="all"), Target({MEAN: 4}, 0), tuple(range(2, 6)))
+    own = [row for row in (*sizing.answer.rows, *sizing.check.rows) if row["seed"] <= 3]
+    assert [(row["seed"], row["requested"]) for row in own] == [(2, 10), (3, 15), (1, 8)]
+    assert fmean(row[MEAN] for row in own[:2]) <= 4 >= own[2][MEAN]
 
 
 def test_with_one_seed_size_speaks_of_no_interval_even_if_waits_equal_the_target(size_fleet):

@@ -5,6 +5,7 @@ from statistics import fmean
 
 import pytest
 
+from demand_generator.requests import requests
 from shared.errors import BadInput, RunFailed
 from tests.studies.support import HereAndNow, read_results
 from tests.support import launch, triangle_scenario
@@ -33,9 +34,14 @@ def size(desk, size_fleet):
     return size
 
 
-def flown(figure, aircraft, settings=None):
+def flown(figure, aircraft, settings=None, seeds=SEEDS):
     scenario = triangle_scenario(settings).changed(aircraft=aircraft)
-    return fmean(simulate(Setup(scenario, "fcfs", seed)).summary[figure] for seed in SEEDS)
+    return fmean(simulate(Setup(scenario, "fcfs", seed)).summary[figure] for seed in seeds)
+
+
+def first_to_meet(sizing):
+    """On the days of the search. It is the first fleet that is checked."""
+    return next(trial.aircraft for trial in sizing.tried if trial.check)
 
 
 def test_the_answer_meets_the_target_and_one_aircraft_fewer_does_not(desk):
@@ -56,9 +62,22 @@ def test_the_answer_meets_the_target_and_one_aircraft_fewer_does_not(desk):
     document = json.loads(done.stdout)
     fleet = document["aircraft"]
     assert done.returncode == 0
-    assert flown(MEAN, fleet) <= 2 < flown(MEAN, fleet - 1)
+    *smaller, last = (case for case in document["curve"] if case["aircraft"] <= fleet)
+    assert (smaller[-1]["aircraft"], any(case["meets_target"] for case in smaller)) == (fleet - 1, False)
+    assert flown(MEAN, fleet) == pytest.approx(last[MEAN]["mean"]) and last[MEAN]["mean"] <= 2
     assert fleet > document["min_aircraft"] == document["curve"][0]["aircraft"]
-    assert len(read_results(desk / "out")) == 3 * len(document["curve"])
+    assert len(read_results(desk / "out")) == 3 * len(document["curve"]) + 20 * (1 + document["failed_checks"])
+
+
+def test_a_fleet_that_misses_on_new_days_is_not_the_answer(size_fleet):
+    base = Setup(triangle_scenario(), "fcfs")
+    quietest = min(
+        range(1, 20), key=lambda seed: len(list(requests(base.scenario.network, base.scenario.demand, seed)))
+    )
+    sizing = size_fleet(base, Target({P95: 6}, 0.01), (quietest,))
+    fleet, failed = sizing.answer.aircraft, [trial for trial in sizing.tried if trial.check and not trial.meets]
+    assert failed[-1].aircraft == fleet - 1 and failed[-1].reason.startswith("on new days")
+    assert flown(P95, fleet, seeds=range(100, 130)) <= 6 * 1.05 < flown(P95, failed[0].aircraft, seeds=range(100, 130))
 
 
 def test_an_interrupted_search_goes_on_and_flies_no_run_twice(size, desk):
@@ -71,14 +90,14 @@ def test_an_interrupted_search_goes_on_and_flies_no_run_twice(size, desk):
 
 
 def test_a_target_for_the_95th_percentile(size):
-    fleet = size({P95: 4}).answer.aircraft
+    fleet = first_to_meet(size({P95: 4}))
     assert flown(P95, fleet) <= 4 < flown(P95, fleet - 1)
 
 
 def test_a_short_peak_needs_fewer_aircraft_than_sustain_it(size):
     settings = {"demand.profile": [{"at": "06:00", "factor": 2.5}, {"at": "06:05", "factor": 0.5}]}
     sizing = size({MEAN: 10}, settings)
-    fleet = sizing.answer.aircraft
+    fleet = first_to_meet(sizing)
     assert 1 < fleet < sizing.sustaining
     assert flown(MEAN, fleet, settings) <= 10 < flown(MEAN, fleet - 1, settings)
 
@@ -101,14 +120,14 @@ def test_the_search_finds_good_fleets_that_its_strides_pass_over():
 def test_a_fleet_is_not_good_because_passengers_left(size):
     settings = {"demand.patience_minutes": 5}
     assert flown(MEAN, 1, settings) <= 5
-    fleet = size({MEAN: 5}, settings).answer.aircraft
+    fleet = first_to_meet(size({MEAN: 5}, settings))
     assert flown("abandoned_share", fleet, settings) <= 0.01 < flown("abandoned_share", fleet - 1, settings)
 
 
 def test_those_who_may_leave_still_count_in_the_wait(size):
     settings = {"demand.patience_minutes": 8}
     sizing = size({MEAN: 4.5}, settings, max_left=0.9)
-    fewer = next(trial for trial in sizing.tried if trial.aircraft == sizing.answer.aircraft - 1)
+    fewer = next(trial for trial in sizing.tried if trial.aircraft == first_to_meet(sizing) - 1)
     assert flown(MEAN, fewer.aircraft, settings) <= 4.5
     assert fewer.reason.startswith("counting those who left")
 
@@ -125,7 +144,7 @@ def test_a_fleet_is_not_good_because_requests_went_unserved(size):
     [
         ("pads", 2, {"operations.pad_separation_minutes": 10, "vertiports.*.pads": 1}, {}),
         ("corridors", 1, {"clock.end": "06:10", "demand.scale": 10, "vertiports.*.pads": 4}, {}),
-        ("stands", 0.6, {"vertiports.*.stands": 1, "vertiports.A.stands": 3}, {}),
+        ("stands", 0.8, {"vertiports.*.stands": 1, "vertiports.A.stands": 3}, {}),
         ("chargers", 7, {"battery": SMALL_BATTERY, "vertiports.B.aircraft": 0, "vertiports.*.charger_kw": 9}, {}),
         ("curfews", 3, {"vertiports.C.curfews": [{"start": "06:00", "end": "06:25"}]}, {}),
         ("curfews", 1, {"vertiports.A.curfews": [{"start": "06:00", "end": "06:25"}], "vertiports.B.aircraft": 0}, {}),

@@ -21,6 +21,7 @@ COMMANDS = (
     "benchmark",
     "sweep",
     "size",
+    "price",
     "capacity",
     "paper",
     "resume",

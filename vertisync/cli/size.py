@@ -1,10 +1,10 @@
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import partial, wraps
 from typing import Any
 
 import click
-from click.core import ParameterSource
 
 from shared.errors import BadInput, suggest
 from vertisync.cli.options import policy_option
@@ -15,34 +15,52 @@ from vertisync.studies.sizing.page import sizing_report, sizings_report
 from vertisync.studies.sizing.space import KINDS, DesignSpace
 from vertisync.studies.sizing.study import check_sizing, default_seeds, size_design, size_fleets
 from vertisync.studies.sizing.trials import WAITS, Target
+from vertisync.studies.store import held_seeds
+
+
+def target_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command that has a `grid` the argument `target`."""
+
+    @click.option("--max-mean-wait", "mean", type=float, metavar="MINUTES", help="The target for the mean wait.")
+    @click.option("--max-p95-wait", "p95", type=float, metavar="MINUTES", help="The target for the 95th percentile.")
+    @click.option("--max-left", type=float, default=0.01, metavar="SHARE", help="How many may leave. Default: 0.01.")
+    @click.option("--everywhere", is_flag=True, help="Each vertiport must meet the target too.")
+    @wraps(command)
+    def gather(grid: Grid, mean: float, p95: float, max_left: float, everywhere: bool, **others: Any) -> Any:
+        target = _target(mean, p95, max_left, tuple(grid.base.scenario.fleet) * everywhere)
+        check_sizing(grid)
+        return command(grid=grid, target=target, **others)
+
+    return gather
+
+
+def with_seeds(grid: Grid, options: StudyOptions, days: int | None = None) -> Grid:
+    """Without --seeds, a study that is in the folder keeps its own."""
+    if click.get_current_context().get_parameter_source("seeds") is not click.core.ParameterSource.DEFAULT:
+        return grid
+    return replace(grid, seeds=held_seeds(options.out) or default_seeds(grid.base.scenario, days))
 
 
 @click.command("size")
-@click.option("--max-mean-wait", "mean", type=float, metavar="MINUTES", help="The target for the mean wait.")
-@click.option("--max-p95-wait", "p95", type=float, metavar="MINUTES", help="The target for the 95th percentile.")
-@click.option("--max-left", type=float, default=0.01, metavar="SHARE", help="How many may leave. Default: 0.01.")
-@click.option("--everywhere", is_flag=True, help="Each vertiport must meet the target too.")
 @click.option("--for", "kinds", multiple=True, metavar="LIST", help=f"Find the cheapest of these: {','.join(KINDS)}.")
-@click.option("--effort", type=float, metavar="FACTOR", help="With --for: how long to try exchanges. Default: 1.")
+@click.option("--effort", type=float, metavar="FACTOR", help="With --for: how long to search. Default: 1.")
 @click.option("--title", metavar="TEXT", help="With --for: the title of the page.")
 @click.option("--notes", "--note", multiple=True, metavar="TEXT", help="With --for: a paragraph for the page.")
 @policy_option
 @vary_parameter_option
 @grid_options
-def command(grid: Grid, options: StudyOptions, **others: Any) -> int:
+@target_options
+def command(grid: Grid, options: StudyOptions, target: Target, **others: Any) -> int:
     """Find the smallest fleet that meets a target for the wait, or with --for the cheapest design.
 
     The search starts from the fleet that can just sustain the peak, or from --aircraft. With --for, it uses
-    up to 5 seeds unless you give --seeds, and checks its answer on others.
+    4 to 10 seeds unless you give --seeds. It goes on until its answer also meets the target on 20 new days.
     """
-    sites = tuple(grid.base.scenario.fleet) if others.pop("everywhere") else ()
-    target = _target(others.pop("mean"), others.pop("p95"), others.pop("max_left"), sites)
-    check_sizing(grid)
     record = {"command": "size", "target": target.document()}
     if not others["kinds"]:
         for name in (name for name, value in others.items() if value not in (None, ())):
             raise BadInput(f"--{name} belongs to a search for a design. Add --for aircraft, or leave it out.")
-        sizings = options.ask(grid, record, partial(size_fleets, target=target))
+        sizings = options.ask(with_seeds(grid, options, len(grid.seeds)), record, partial(size_fleets, target=target))
         return show_study(sizings_report(sizings) if grid.axes else sizing_report(sizings[()]), options)
     kinds, effort = names_in("--for", others["kinds"], ",".join(KINDS)), others["effort"]
     for kind in set(kinds) - set(KINDS):
@@ -51,9 +69,7 @@ def command(grid: Grid, options: StudyOptions, **others: Any) -> int:
         raise BadInput(f"--for makes one search and one page, so it takes no {'--vary' if grid.axes else '--plot'}.")
     if not 0 <= (effort or 0) < math.inf:
         raise BadInput(f"--effort {effort:g}: this is not a factor. Give a number, 0 or more.")
-    grid = replace(grid, base=grid.setup(()), aircraft=None)
-    if click.get_current_context().get_parameter_source("seeds") is ParameterSource.DEFAULT:
-        grid = replace(grid, seeds=default_seeds(grid.base.scenario))
+    grid = with_seeds(replace(grid, base=grid.setup(()), aircraft=None), options)
     space = DesignSpace(grid.base.scenario, kinds)
     search = partial(size_design, target=target, space=space, effort=1 if effort is None else effort)
     sizing = options.ask(grid, record | {"for": space.kinds}, search, [name for name in INPUTS if name != FAULTS])

@@ -147,7 +147,7 @@ def grid_options(command: Callable[..., Any]) -> Callable[..., Any]:
     @figure_options
     @study_options
     @functools.wraps(command)
-    def gather(options: StudyOptions, vary: tuple[str, ...], fleet: int | None, **others: Any) -> Any:
+    def gather(options: StudyOptions, fleet: int | None, vary: tuple[str, ...] = (), **others: Any) -> Any:
         grid = Grid(
             Setup(**_taken(Setup, others)), tuple(map(parse_axis, vary)), options.seeds, fleet, metrics=options.metrics
         )

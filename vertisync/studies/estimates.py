@@ -22,7 +22,7 @@ class Estimate:
         return self.mean - (self.margin or 0), self.mean + (self.margin or 0)
 
     def __str__(self) -> str:
-        digits = ",.2f" if self.mean < 1000 else ",.0f"
+        digits = ",.2f" if abs(self.mean) < 1000 else ",.0f"
         return f"{self.mean:{digits}}" + ("" if self.margin is None else f" ± {self.margin:{digits}}")
 
 

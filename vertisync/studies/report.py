@@ -23,7 +23,12 @@ T = TypeVar("T")
 
 MOST_ROWS = 500
 MOST_SERIES = 12
-AXIS_LABELS = {"aircraft": "Aircraft", "policy": "Policy", "demand_scale": "Demand (× the scenario's)"}
+AXIS_LABELS = {
+    "aircraft": "Aircraft",
+    "policy": "Policy",
+    "demand_scale": "Demand (× the scenario's)",
+    "fares.base": "Base fare",
+}
 LOSSES = [figure.key for figure in used_as(FigureUse.LOSS)]
 
 

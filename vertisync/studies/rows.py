@@ -50,6 +50,8 @@ class Sampling:
     """How many recorded days the seeds take in turn. None if each seed draws its requests."""
     random: bool = False
     """Whether two seeds differ on one recorded day, by faults, values of time, a user's agent or the scale."""
+    recorded: range = range(0)
+    """With `demand.resample`, the seeds that fly a recorded day. Each other seed draws a day."""
 
     @classmethod
     def of(cls, setup: Setup, seeds: tuple[int, ...]) -> "Sampling":
@@ -57,6 +59,8 @@ class Sampling:
         scenario = setup.scenario
         if scenario.demand.process != "trips":
             return cls(seeds)
+        if scenario.file.demand.resample:
+            return cls(seeds, recorded=scenario.recorded_seeds)
         is_random = scenario.distinct_demands is None or setup.faults.is_random or bool(setup.agents)
         return cls(seeds, len(scenario.dates) or 1, is_random)
 

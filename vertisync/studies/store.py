@@ -33,7 +33,7 @@ from vertisync.spreadsheet import as_text, from_text
 from vertisync.studies.grid import Grid, Values
 from vertisync.studies.rows import CPU, CURVES, TEXTS, Row, Runs, Sampling, columns, row_of
 from vertisync.studies.versions import differences
-from vertisync.studies.workers import Failure, Workers
+from vertisync.studies.workers import Failure, Watch, Workers
 from vertisync.terminal import shell_path
 from vertisync.writing import write_file, write_unless_taken
 
@@ -63,6 +63,7 @@ class Case(NamedTuple):
     sampling: Sampling
     setup: Callable[[], Setup]
     """It is called only if a run is missing. If it raises `BadInput`, that is why each missing run failed."""
+    watch: Watch[Row] | None = None
 
 
 @dataclass(frozen=True)
@@ -134,13 +135,20 @@ def study(
                 write_unless_taken(folder / "scenario-zones.geojson", zones)
             return ask(is_closed=False)
         except RunFailed:
-            if record["command"] == "size" and (folder / RESULTS).read_bytes().count(b"\n") == 1:
+            if "target" in record and (folder / RESULTS).read_bytes().count(b"\n") == 1:
                 for name in (RESULTS, STUDY):  # No run ended, so the folder is free again for a corrected command.
                     (folder / name).unlink()
             raise
         except KeyboardInterrupt:
             _warn("To resume, repeat the command with --out %s", shell_path(folder))
             raise
+
+
+def held_seeds(folder: Path | None) -> tuple[int, ...]:
+    """Those of the study that a folder holds, if it holds one."""
+    with suppress(OSError, ValueError, TypeError, KeyError, RecursionError):
+        return tuple(map(int, json.loads((folder / STUDY).read_bytes())["seeds"])) if folder else ()
+    return ()
 
 
 def claim(out: Path | None, label: str, patterns: Iterable[str]) -> Path:
@@ -194,7 +202,7 @@ class RunFile:
     name: str
     varied: Sequence[str]
     header: Sequence[str]
-    job: Callable[[Setup], Job]
+    job: Callable[..., Job]
     strict: bool = False
 
     def __post_init__(self) -> None:
@@ -248,11 +256,11 @@ class RunFile:
             done, failed = done + 1, failed + isinstance(outcome, Failure)
             show()
         own = self.store.grid.metrics.names
-        return {v: Runs([self.rows[v, seed] for seed in sampling.flown], sampling, own) for v, sampling, _ in cases}
+        return {v: Runs([self.rows[v, seed] for seed in sampling.flown], sampling, own) for v, sampling, *_ in cases}
 
     def _due(self, cases: Iterable[Case]) -> Iterator[tuple[Row, Job]]:
         """Each missing run's place and job. A case is built only when its turn comes."""
-        for index, (values, sampling, build) in enumerate(cases):
+        for index, (values, sampling, build, watch) in enumerate(cases):
             places: list[Row] = [
                 dict(zip(self.varied, values, strict=True)) | {"run": run, "seed": seed}
                 for run, seed in enumerate(sampling.seeds, index * len(sampling.seeds) + 1)
@@ -268,9 +276,10 @@ class RunFile:
                 continue
             if self._is_closed:
                 raise Unfinished
+            job = partial(self.job, watch=watch) if watch else self.job
             for place in places:
                 number = {"run": next(self._numbers)} if self.strict else {}
-                yield place | number, partial(_timed, self.job(replace(setup, seed=place["seed"])))
+                yield place | number, partial(_timed, job(replace(setup, seed=place["seed"])))
 
     def add(self, place: Row, outcome: Row | Failure) -> None:
         """Keep a row. `place` has its number, its seed and its varied cells."""

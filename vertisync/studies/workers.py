@@ -26,12 +26,15 @@ import loky
 from shared.errors import BadInput, RunFailed
 from shared.own_code import OwnCode, read_code
 from shared.time_limit import TimeLimit
-from vertisync.engine.simulation import simulate
+from vertisync.engine.simulation import Run
+from vertisync.engine.state import RunState
 from vertisync.results.result import Result
 from vertisync.scenario.setup import Setup
 
 K = TypeVar("K")
 T = TypeVar("T")
+Watch = Callable[[Run], T | None]
+"""Plays the steps of a run. If it returns anything, the run stops there, and that is the outcome of its job."""
 
 ATTEMPTS = 3
 """A job has failed when this many workers have died in it."""
@@ -57,8 +60,9 @@ def attempt(job: Callable[[], T]) -> T | Failure:
         return Failure(f"{type(error).__name__}: {error}")
 
 
-def _fly(setup: Setup, digest: Callable[[Result], T], codes: Mapping[str, OwnCode | None]) -> T:
-    return digest(simulate(setup, copies=codes))
+def _fly(setup: Setup, digest: Callable[[Result], T], codes: Mapping[str, OwnCode | None], watch: Watch[T] | None) -> T:
+    with Run(RunState(setup, copies=codes)) as run:
+        return (watch and watch(run)) or digest(run.result())
 
 
 class Workers(ABC):
@@ -68,11 +72,11 @@ class Workers(ABC):
         self.progress: Callable[[float, float, str], None] = lambda done, total, label: None
         self._code = functools.cache(read_code)
 
-    def job(self, setup: Setup, digest: Callable[[Result], T]) -> Callable[[], T]:
+    def job(self, setup: Setup, digest: Callable[[Result], T], watch: Watch[T] | None = None) -> Callable[[], T]:
         """A job that gives the `digest` of the setup's result. A user's files are read only for their first job."""
         one_day = replace(setup, scenario=setup.scenario.for_seed(setup.seed))  # The other days need not travel.
         codes = {code: self._code(code) for code in (setup.policy, *setup.agents.values())}
-        return functools.partial(_fly, one_day, digest, codes)
+        return functools.partial(_fly, one_day, digest, codes, watch)
 
     def finished(self, jobs: Iterable[tuple[K, Callable[[], T]]]) -> Iterator[tuple[K, T | Failure]]:
         """Each job's key and outcome, as they finish. A job is taken from `jobs` only when it is about to start."""

@@ -12,11 +12,12 @@ from dataclasses import replace
 from demand_generator.requests import requests
 from shared.errors import BadInput
 from vertisync.analysis.capacity import Peak
+from vertisync.scenario.demand import expected_requests
 from vertisync.scenario.prices import money, type_prices
 from vertisync.scenario.scenario import Scenario
 from vertisync.studies.sizing.fleets import search_fleets
-from vertisync.studies.sizing.space import AIRCRAFT, LEAST, UNLIMITED, Design, DesignSpace, Item, Move
-from vertisync.studies.sizing.trials import IN_USE, Trial, Trials, at
+from vertisync.studies.sizing.space import AIRCRAFT, LEAST, STANDS, UNLIMITED, Design, DesignSpace, Item, Move
+from vertisync.studies.sizing.trials import IN_USE, PROMISED, Trial, Trials, at
 
 START = 2
 """The first fleet, against the one that sustains the peak with every seat filled and no aircraft ever idle."""
@@ -30,63 +31,105 @@ EXCHANGE_RATE = 0.3
 """In looking for a cheaper design, waits that are 1% shorter are worth this many percent of the cost."""
 PATIENCE = 25
 """For each item, how many designs are tried after the last that was cheaper."""
-WORK, REQUEST_WORK = 800_000, 30
-"""The work after which no more exchanges are tried: a few minutes on one core. A step at one vertiport counts as 1."""
+WORK, REQUEST_WORK, ITEM_RUNS = 700_000, 30, 11
+"""The work after which no cheaper design is tried: a few minutes on one core. A step at one vertiport counts as 1. But
+a large network needs so many runs for each item to come near its cheapest design."""
+SEARCH_SPREAD = 0.7
+"""More than the check asks for: of many designs that just meet the target on a few days, the cheapest was lucky."""
+ROUNDS, JOINING = 10, 7
+"""How many designs may fail their checks. Of the days of each, from the hardest down, one in so many joins the search.
+The hardest alone would ask for more than the target does."""
 
 
 class DesignSearch:
-    """`effort` multiplies `PATIENCE` and `WORK`."""
+    """`effort` multiplies `PATIENCE` and the work."""
 
     def __init__(self, trials: Trials, space: DesignSpace, effort: float = 1) -> None:
-        self._trials, self._space, self._effort = trials, space, effort
+        self._asked, self._space, self._effort = trials, space, effort
+        self.trials = replace(trials, target=replace(trials.target, spread=SEARCH_SPREAD))
+        """What a design must meet to be checked."""
         self.tried: dict[Design, Trial] = {}
         """In the order in which they were asked for."""
         self._best: Trial | None = None
         self._harm: dict[object, float] = {}
         """How much each kind of move raised the ratio to the target, when it was last tried."""
         self._stage = "Finding a first design"
+        base = space.base
+        work = base.clock.end_step * len(space.vertiports) + REQUEST_WORK * expected_requests(base.demand, base.network)
+        self._runs, self._most_runs = 0, max(WORK / work, ITEM_RUNS * len(space.items))
 
     def run(self) -> Trial | None:
-        """The cheapest design that was found, if any meets the target."""
-        found = map(self._generous, self._fleet_shares() if AIRCRAFT in self._space.kinds else [{}])
-        for generous in sorted(found, key=lambda trial: trial.cost):
-            if generous.meets and (not self._best or self._work_left > 0) and (start := self._trimmed(generous)):
-                self._descend(start)
+        """The cheapest design that was found and passed its check, if any, on the seeds that were asked for."""
+        for _ in range(ROUNDS):
+            if not (best := self._cheapest() or self._without_spread()):
+                break
+            answer = self.tried[best.design] = self.trials.checked(best)
+            if answer.meets:
+                return replace(answer.on(self._asked.sampling.seeds), target=self._asked.target, check=answer.check)
+            days = (
+                sorted(check.sampling.flown, key=lambda seed: -check.on([seed]).ratio)
+                if (check := answer.check)
+                else []
+            )
+            self.trials = replace(self.trials, added_days=(*self.trials.added_days, *days[::JOINING]))
+        return None
+
+    def _cheapest(self) -> Trial | None:
+        """After a failed check, it goes on from a clearly dearer design that meets the target on the added days."""
+        least, self._best = (1 + NOISE / 2) * self._best.cost if self._best else 0, None
+        earlier = [t for t in self.tried.values() if t.meets and t.cost > least and UNLIMITED not in t.design]
+        earlier.sort(key=lambda trial: trial.cost)
+        if start := next((trial for t in earlier if (trial := self._fly(t.design)).meets), None):
+            self._descend(start)
+        else:
+            found = map(self._generous, self._fleet_shares() if AIRCRAFT in self._space.kinds else [{}])
+            for generous in sorted(found, key=lambda trial: trial.cost):
+                if generous.meets and (not self._best or self._may_go_on()) and (start := self._trimmed(generous)):
+                    self._descend(start)
         if self._best:
             self._explore(self._best)
         return self._best
 
-    def _fly(self, design: Design, likely: Iterable[Design] = ()) -> Trial:
-        if design not in self.tried:
+    def _without_spread(self) -> Trial | None:
+        """Where nothing has room for chance on the days of the search, the check alone decides."""
+        self.trials = replace(self.trials, target=replace(self.trials.target, spread=0))
+        self.tried = {design: trial for design, trial in self.tried.items() if trial.check}
+        return self._cheapest()
+
+    def _fly(self, design: Design, rival: Trial | None = None, likely: Iterable[Design] = ()) -> Trial:
+        """A design that has missed is not flown again, even if days were added."""
+        known = self.tried.get(design)
+        if not known or (known.meets and known.sampling != self.trials.sampling):
             self._show_progress()
-            self.tried[design] = self._trials.fly(design, likely=likely)
+            trial = self.tried[design] = self.trials.race(design, rival, likely) if rival else self.trials.fly(design)
+            self._runs += 0 if trial.errors else len(trial.rows) - len(known.rows if known else ())
         return self.tried[design]
+
+    def _may_go_on(self, least_effort: float = 0) -> bool:
+        return self._runs < self._most_runs * max(least_effort, self._effort)
 
     def _show_progress(self) -> None:
         """The end is not known. The bar takes it that one more design will be tried for each item."""
         label, done = f"{self._stage}: design {len(self.tried) + 1}", len(self.tried)
         if costs := [trial.cost for trial in self.tried.values() if trial.meets]:
             label += f", the cheapest so far {money(min(costs), type_prices(self._space.base.file, '').currency)}"
-        self._trials.store.workers.progress(done, done + len(self._space.items), label)
-
-    @property
-    def _work_left(self) -> float:
-        steps = self._space.base.clock.end_step * len(self._space.vertiports)
-        rows = (row for trial in self.tried.values() if not trial.errors for row in trial.rows)
-        return WORK * self._effort - sum(steps + REQUEST_WORK * row["requested"] for row in rows)
+        self.trials.store.workers.progress(done, done + len(self._space.items), label)
 
     def _generous(self, shares: dict[Item, float]) -> Trial:
         """A fleet in these shares that is enough when nothing else is scarce, or else the nearest to it."""
-        space, base = self._space, self._trials.base
+        space, base = self._space, self.trials.base
         if not shares:
             return self._fly(space.generous())
         scenario = self._generous_scenario(shares) or base.scenario
         start = max(START * (Peak(scenario, any_fleet=True).min_aircraft() or 0), len(space.vertiports))
+        enough: list[Trial] = []
 
         def fly(fleet: int) -> Trial:
-            return self._fly(space.generous(fleet, shares))
+            trial = self._fly(space.generous(fleet, shares), enough[-1] if enough else None)
+            enough.extend([trial] * trial.meets)
+            return trial
 
-        curve = search_fleets(replace(base, scenario=scenario), self._trials.sampling.seeds, start, fly, FLEET_GAP)
+        curve = search_fleets(replace(base, scenario=scenario), self.trials.sampling.seeds, start, fly, FLEET_GAP)
         return min(curve, key=lambda trial: 0 if trial.meets else trial.ratio)
 
     def _generous_scenario(self, shares: dict[Item, float]) -> Scenario | None:
@@ -100,7 +143,7 @@ class DesignSearch:
         """Each type alone, starting where the early requests are, and the scenario's own fleet if it is mixed."""
         scenario = self._space.base
         early: Counter[str] = Counter()
-        for seed in self._trials.sampling.flown:
+        for seed in self.trials.sampling.flown:
             made = requests(scenario.network, scenario.for_seed(seed).demand, seed)
             for number, request in enumerate(made, len(scenario.fleet)):
                 early[request.origin] += 1_000_000 // number
@@ -117,17 +160,22 @@ class DesignSearch:
         space, counts = self._space, self._space.counts(generous.design)
         for item in space.items:
             if item.kind != AIRCRAFT:
-                used = (row[at(IN_USE[item.kind], item.vertiport)] for row in generous.rows)
+                used = (
+                    row[at(PROMISED if item.kind == STANDS else IN_USE[item.kind], item.vertiport)]
+                    for row in generous.rows
+                )
                 counts[item] = max(LEAST[item.kind], *used)
-        for _ in range(1 + RETRIES):
-            trial = self._fly(space.parked(counts))
+        if not generous.mean("no_way_back"):  # Otherwise the network itself has no way back.
+            self.trials = replace(self.trials, target=replace(self.trials.target, closes=True))
+        for retry in range(1 + RETRIES):
+            trial = self._fly(space.parked(counts), generous)
             if trial.meets:
                 return trial
-            counts = {item: n + (n > 0 or item.kind != AIRCRAFT) for item, n in counts.items()}
+            counts = {item: n + (item.kind != AIRCRAFT or (n > 0 and retry > 0)) for item, n in counts.items()}
         return None
 
     def _descend(self, trial: Trial) -> None:
-        """Take units away, first those that save the most for the wait that they add, until none can go."""
+        """Take units away, first those that save the most for the wait that they add, while the work allows."""
         self._stage, missed, least = "Taking units away", set[object](), trial.cost
         while smaller := self._smaller(trial, missed, (1 + NOISE) * least):
             trial, least = smaller, min(least, smaller.cost)
@@ -160,8 +208,11 @@ class DesignSearch:
             name, *others = sorted(designs, key=rank)
             if name in judged:  # It meets the target, and it is still the best move.
                 return self.tried[designs[name]]
-            smaller = self._fly(designs[name], (designs[other] for other in others))
-            self._harm[name] = self._harm[alike(name)] = smaller.ratio - trial.ratio
+            if not self._may_go_on(least_effort=1):
+                return next((self.tried[designs[other]] for other in others if other in judged), None)
+            smaller = self._fly(designs[name], trial, (designs[other] for other in others))
+            same_days = trial.on([row["seed"] for row in smaller.rows])
+            self._harm[name] = self._harm[alike(name)] = smaller.ratio - same_days.ratio
             if not smaller.meets or smaller.cost > most:
                 missed.add(alike(name))
                 del designs[name]
@@ -177,7 +228,9 @@ class DesignSearch:
         give_up = len(self.tried) + patience
         while True:
             self._stage = "Trying exchanges"
-            fresh = [t for t in self.tried.values() if t.design not in expanded and t.cost]
+            fresh = [
+                t for t in self.tried.values() if t.design not in expanded and t.cost and not (t.errors or t.check)
+            ]
             hopeful = [t for t in fresh if t.meets or t.cost < best.cost]
             if not hopeful:
                 return
@@ -185,9 +238,9 @@ class DesignSearch:
             expanded.add(parent.design)
             designs = self._neighbours(parent, best.cost)
             for index, design in enumerate(designs):
-                if self._work_left <= 0 or len(self.tried) >= give_up:
+                if not self._may_go_on() or len(self.tried) >= give_up:
                     return
-                trial = self._fly(design, designs[index + 1 :])
+                trial = self._fly(design, best, designs[index + 1 :])
                 if trial.meets and trial.cost < best.cost:
                     self._descend(trial)
                     if self._best and self._best is not best:

@@ -3,10 +3,11 @@
 The search starts from the fleet that can just sustain the peak, steps up or down in growing strides until one fleet
 meets the target and a smaller one misses it, and then halves the gap. So the answer meets the target and one aircraft
 fewer does not. It is the smallest of all unless a larger fleet can wait longer, as it may by chance with few seeds.
+If that fleet misses on new days, the same search goes on upwards, and now checks each fleet.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from demand_generator.requests import requests
@@ -22,12 +23,14 @@ from vertisync.studies.store import OBSTACLES
 
 STRIDES = (1.25, 1.5)
 """The first factors from one fleet to the next. Then each is 2."""
+SHORT_STRIDES = (1.04, 1.08, *STRIDES)
+"""From a fleet that is known to be near the answer."""
 GAP_TRIALS = 6
 """How many fleets are tried around the best one when stands make both small and large fleets miss."""
 
 
 def search_fleets(
-    base: Setup, seeds: tuple[int, ...], start: int, fly: Callable[[int], Trial], gap: float = 0
+    base: Setup, seeds: tuple[int, ...], start: int, fly: Callable[[int], Trial], gap: float = 0, upwards: bool = False
 ) -> list[Trial]:
     """Every fleet that was tried, the smallest first. The first that meets the target may be too large by `gap`."""
     tried: dict[int, Trial] = {}
@@ -42,12 +45,26 @@ def search_fleets(
     start = min(start, room)
     good: int | None = start
     if not meets(start):
-        good = _grow(start, min(room, largest_fleet(base, seeds)), meets)
-        if good is None and base.scenario.network.has_stands:
+        good = _grow(start, min(room, largest_fleet(base, seeds)), meets, SHORT_STRIDES if upwards else STRIDES)
+        if good is None and not upwards and base.scenario.network.has_stands:
             good = _look_between(tried, meets)
-    if good is not None:
+    if good is not None and not (upwards and good == start):
         _narrow(good, max((aircraft for aircraft in tried if aircraft < good), default=0), meets, gap)
     return [tried[aircraft] for aircraft in sorted(tried)]
+
+
+def check_fleets(trials: Trials, tried: list[Trial]) -> list[Trial]:
+    """With the larger fleets that it took until one met the target on new days too. Larger ones stay unchecked."""
+    first = next((trial.aircraft for trial in tried if trial.meets), None)
+    if first is None:
+        return tried
+    base, seeds = trials.base, trials.sampling.seeds
+    checked = search_fleets(base, seeds, first, lambda aircraft: trials.checked(trials.fleet(aircraft)), upwards=True)
+    return [
+        *(t for t in tried if t.aircraft < first),
+        *checked,
+        *(t for t in tried if t.aircraft > checked[-1].aircraft),
+    ]
 
 
 def largest_fleet(base: Setup, seeds: tuple[int, ...]) -> int:
@@ -59,8 +76,8 @@ def largest_fleet(base: Setup, seeds: tuple[int, ...]) -> int:
     return min(max(len(network.fleet), 2 * made + grounded), limits.AIRCRAFT)
 
 
-def _grow(aircraft: int, most: int, meets: Callable[[int], bool]) -> int | None:
-    strides = iter(STRIDES)
+def _grow(aircraft: int, most: int, meets: Callable[[int], bool], factors: Iterable[float]) -> int | None:
+    strides = iter(factors)
     while aircraft < most:
         aircraft = min(most, math.ceil(aircraft * next(strides, 2)))
         if meets(aircraft):
@@ -84,7 +101,7 @@ def _look_between(tried: Mapping[int, Trial], meets: Callable[[int], bool]) -> i
 
 def _distance(trial: Trial) -> tuple[float, ...]:
     """Orders the fleets that miss, the nearest first."""
-    return len(trial.errors), trial.mean("unserved"), trial.mean(WITH_LEAVERS[MEAN_WAIT])
+    return trial.is_stopped or bool(trial.errors), trial.mean("unserved"), trial.mean(WITH_LEAVERS[MEAN_WAIT])
 
 
 def _narrow(good: int, bad: int, meets: Callable[[int], bool], gap: float) -> None:
@@ -98,11 +115,11 @@ def _narrow(good: int, bad: int, meets: Callable[[int], bool], gap: float) -> No
 def find_obstacle(trials: Trials, setup: Setup) -> tuple[str, str]:
     """Why no fleet meets the target: the kind of obstacle, as docs/sizing.md lists them, and an explanation."""
     store, aircraft = trials.store, largest_fleet(setup, trials.sampling.seeds)
-    varied = [axis.name for axis in store.grid.axes]
-    file = trial_file(store, OBSTACLES, [*varied, "flown with", "aircraft"])
+    file = trial_file(store, OBSTACLES, [*trials.file.varied[: len(trials.values)], "flown with", "aircraft"])
 
     def meets(experiment: str, changed: Setup) -> bool:
-        return Trials(store, file, changed, trials.target, values=(*trials.values, experiment)).fleet(aircraft).meets
+        other = Trials(store, file, changed, trials.target, None, (*trials.values, experiment), trials.added_days)
+        return other.checked(other.fleet(aircraft)).meets
 
     (kind, text), bounds = _experiments(setup, aircraft, meets), capacity(setup.scenario)
     if bounds.peak_factor > bounds.max_factor_unlimited_fleet:

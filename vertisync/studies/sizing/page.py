@@ -80,8 +80,15 @@ def _fleets(store: Store, lead: str, axes: Sequence[Axis], trials: Mapping[Value
     """As a sweep over these axes and the fleet."""
     title = f"Fleet size for {store.grid.base.scenario.name} under {store.grid.base.policy}"
     fleets = Axis(AIRCRAFT, tuple(values[-1] for values in trials))
-    outcomes = {"Target": ["met" if trial.meets else "missed" for trial in trials.values()]}
+    outcomes = {"Target": [_outcome(trial) for trial in trials.values()]}
     return report_of(store, title, lead, [*axes, fleets], trials, outcomes)
+
+
+def _outcome(trial: Trial) -> str:
+    where = (
+        " on new days" if trial.check else " on the recorded trips" if trial.exceeded and trial.exceeded.days else ""
+    )
+    return ("met" if trial.meets else "missed") + where
 
 
 def _verdict(sizing: Sizing) -> list[PageNotice]:
@@ -89,7 +96,7 @@ def _verdict(sizing: Sizing) -> list[PageNotice]:
     if not sizing.answer:
         return [PageNotice(sizing.missed, sizing.explanation, "bad")]
     if sizing.check and not sizing.check.meets:
-        return [PageNotice("It fails the check:", f"{sizing.check.reason}".removesuffix(".") + ".")]
+        return [PageNotice("It fails the check:", f"{sizing.check.reason}".removesuffix(".") + ".", "bad")]
     return []
 
 
@@ -100,8 +107,9 @@ def _opening(sizing: Sizing, answer: Trial) -> Iterator[tuple[str, str]]:
         yield "What it costs.", _cost(sizing, answer)
     days = f"On {_days(sizing, answer)}, with {answer.mean('requested'):,.0f} requests a day"
     yield "How long passengers wait.", f"{days}, {_waits(sizing, answer)}"
-    if sizing.example:
+    if sizing.example or sizing.check:
         yield _check(sizing)
+    if sizing.example:
         yield "Who gains.", _gains(sizing.example)
         yield "What limits the network.", " ".join(_limits(sizing))
 
@@ -190,22 +198,16 @@ def _waits(sizing: Sizing, trial: Trial) -> str:
 
 
 def _check(sizing: Sizing) -> tuple[str, str]:
-    check, several_days = sizing.check, len(sizing.scenario.dates) > 1
+    check = sizing.check
     if check is None:
-        cure = "Leave some days out of --seeds" if several_days else "Give trips of several days"
-        return "It is not checked on other days.", (
-            f"The search used all the recorded trips, so the design fits them closely and may miss the target on "
-            f"another day. {cure}, with demand.dates, to check it."
-        )
+        return "It is not checked on other days.", "The search used all the recorded trips, and made no other days."
     if check.errors:
         return "It fails the check.", f"On a day that the search did not use, it cannot be flown. {check.reason}"
     text = f"On {_days(sizing, check)} that the search did not use, {_waits(sizing, check)}"
     if check.sampling.days == 1:
         text += " These runs have the same trips, so they say nothing about other days."
-    if check.meets:
-        return "It passes the check.", text
-    cure = "Search with more --seeds or a stricter target, or build more than this."
-    return "It fails the check.", f"{text} It misses the target because {check.reason}. {cure}"
+    text += f" Taken alone, {check.share_met:.0%} of these days meet the target."
+    return ("It passes the check.", text) if check.meets else ("It fails the check.", f"{text} It misses the target.")
 
 
 def _gains(example: Result) -> str:
@@ -227,7 +229,7 @@ def _limits(sizing: Sizing) -> Iterator[str]:
     smaller = {_unit(item, sizing.scenario): trial for item, trial in sizing.smaller.items()}
     if spare := [unit for unit, trial in smaller.items() if trial.meets]:
         yield f"The target is still met with one fewer {listed(spare)}, but the day then costs more."
-    elif space:
+    elif space and sizing.answer and len(smaller) == len(space.removals(sizing.answer.design)):
         yield f"Nothing is spare: with any one of its {listed(space.kinds)} taken away, it misses the target."
         if missed := {unit: trial.exceeded for unit, trial in smaller.items() if trial.exceeded}:
             unit = max(missed, key=lambda unit: smaller[unit].ratio)

@@ -62,6 +62,12 @@ class DesignSpace:
             item: getattr(type_prices(scenario.file, item.type), PRICES[item.kind]) for item in self.items
         }
         self._sites = {site.id: site for site in scenario.file.vertiports}
+        bounds = {Item(k, id): getattr(site, f"max_{k}") for id, site in self._sites.items() for k in (PADS, STANDS)}
+        self.most: dict[Item, int] = {item: most for item, most in bounds.items() if most}
+        for (kind, id, _), most in self.most.items():
+            if kind not in kinds and (getattr(self._sites[id], kind) or UNLIMITED) > most:
+                problem = f"{id} may have {most} {kind} (max_{kind}), and the scenario gives it more"
+                raise BadInput(f"{scenario.source}: {problem}. Add {kind} to --for, or set its {kind} to {most}.")
 
     def key(self, item: Item) -> str:
         """The item's key in a scenario, which also names its column."""
@@ -97,14 +103,17 @@ class DesignSpace:
             else:
                 sites[id][kind] = None if count == UNLIMITED else count
         scenario = assemble(document, base.source, base.folder, Changes({}), "", base.recorded, base.zone_file)
-        if len(scenario.demand.trips) < len(base.demand.trips):  # A slow type would be cheap because nobody flies.
+        flying, own = (each.travellers.choosing() if each.travellers else 0 for each in (scenario, base))
+        if flying < own:  # A slow type would be cheap because nobody flies.
             raise BadInput("fewer travellers would choose to fly than with the scenario's own aircraft")
         return scenario
 
     def generous(self, fleet: int = 0, shares: Mapping[Item, float] | None = None) -> Design:
-        """With as many pads as can be used, no limit on stands or chargers, and a fleet spread by these shares."""
+        """With as many pads, stands and chargers as can be used or may be built, and a fleet spread by these shares."""
         pads = plenty_of_pads(self.base.network)
         counts = {item: {AIRCRAFT: 0, PADS: pads}.get(item.kind, UNLIMITED) for item in self.items}
+        counts = self._bounded(counts)
+        fleet = min(fleet, sum(self._free_stands(counts).values()) - 1)
         claims = [(-share, item, share) for item, share in (shares or {}).items() if share]
         heapq.heapify(claims)
         for _ in range(fleet):  # The divisor method: a larger fleet takes no aircraft from any vertiport.
@@ -127,6 +136,7 @@ class DesignSpace:
 
     def parked(self, counts: dict[Item, int]) -> Design:
         """Aircraft that have no stand start at the vertiport that has the most to spare."""
+        counts = self._bounded(counts)
         free = self._free_stands(counts)
         for item in self.items:
             while item.kind == AIRCRAFT and counts[item] and free[item.vertiport] < 0 < max(free.values()):
@@ -134,6 +144,9 @@ class DesignSpace:
                 counts[item], counts[other] = counts[item] - 1, counts[other] + 1
                 free = self._free_stands(counts)
         return tuple(counts[item] for item in self.items)
+
+    def _bounded(self, counts: Mapping[Item, int]) -> dict[Item, int]:
+        return {item: min(count, self.most.get(item, count)) for item, count in counts.items()}
 
     def _free_stands(self, counts: Mapping[Item, int]) -> dict[str, int]:
         return {
@@ -148,13 +161,13 @@ class DesignSpace:
         spare = (item for item in self.items if counts[item] > LEAST[item.kind])
         return [((item, -1),) for item in sorted(spare, key=lambda item: -counts[item])]
 
-    def cuts(self, design: Design) -> Iterator[tuple[str, Move]]:
-        """For pads, stands and chargers: about a quarter fewer wherever there is more than one."""
+    def cuts(self, design: Design) -> Iterator[tuple[object, Move]]:
+        """A quarter fewer pads, stands or chargers, everywhere or at one vertiport. Or half the chargers everywhere."""
         counts = self.counts(design)
-        for kind in self.kinds:
-            move = tuple((item, -max(1, n // 4)) for item, n in counts.items() if item.kind == kind and n > 1)
-            if kind != AIRCRAFT and move and sum(change for _, change in move) < -1:
-                yield kind, move
+        for kind, parts in ((PADS, 4), (STANDS, 4), (CHARGERS, 4), (CHARGERS, 2)):
+            move = tuple((item, -max(1, n // parts)) for item, n in counts.items() if item.kind == kind and n > 1)
+            yield from [((kind, parts), move)] * (len(move) > 1)
+            yield from ((item, ((item, change),)) for item, change in move if change < -1 and parts == 4)
 
     def exchanges(self, design: Design) -> list[Move]:
         """One unit goes to another vertiport, or one aircraft is of another type, or there is one unit more."""

@@ -1,5 +1,6 @@
 """A search from start to finish: for a fleet or for a design, with its verdict."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import Any
 from shared.errors import BadInput
 from vertisync.analysis.capacity import Peak
 from vertisync.inputs.fault_schema import count_of
+from vertisync.plurals import some
 from vertisync.results import migrations
 from vertisync.results.figures import FIGURES, LEFT
 from vertisync.results.folder import SCENARIO
@@ -15,17 +17,15 @@ from vertisync.results.result import Result
 from vertisync.scenario.prices import type_prices
 from vertisync.scenario.scenario import Scenario, load_scenario
 from vertisync.studies.grid import Grid, Values, check_policy
-from vertisync.studies.rows import Sampling, totals
-from vertisync.studies.sizing.cheapest import DesignSearch
-from vertisync.studies.sizing.fleets import find_obstacle, search_fleets
+from vertisync.studies.rows import totals
+from vertisync.studies.sizing.cheapest import ROUNDS, DesignSearch
+from vertisync.studies.sizing.fleets import check_fleets, find_obstacle, search_fleets
 from vertisync.studies.sizing.space import AIRCRAFT, KINDS, DesignSpace, Item
-from vertisync.studies.sizing.trials import Target, Trial, Trials, trial_file
+from vertisync.studies.sizing.trials import IN_USE, PROMISED, Target, Trial, Trials, at, trial_file, with_new_days
 from vertisync.studies.store import PAGE, RESULTS, Store, Unfinished
 
-SEEDS, CHECKS = 5, 10
-"""The most seeds that the search for a design uses unless it is told, and the most that its answer is checked on."""
-DESIGN_WORK = 20_000
-"""Seeds times steps times vertiports, for one design. With this much, a search takes minutes and not hours."""
+FEWEST_DAYS, MOST_DAYS, DAYS_WORK = 4, 10, 7_500
+"""Unless it is told, a search flies as many days as take this many steps times vertiports."""
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,25 @@ class Sizing:
     explanation: str = ""
     sustaining: int | None = None
     """Of a fleet: no smaller one sustains a peak that never ends."""
-    check: Trial | None = None
-    """Of a design: the answer on seeds or days that the search did not use, if there are any."""
     smaller: Mapping[Item, Trial] = field(default_factory=dict)
-    """Of a design: the answer with one unit fewer of each item that may have fewer."""
+    """Of a design: the answer with one unit fewer of each item, as far as the search has tried that."""
     example: Result | None = None
     """Of a design: the answer's run with the first seed."""
+
+    @property
+    def check(self) -> Trial | None:
+        """The answer on days that the search did not use. None if the scenario forbids new days, and has no others."""
+        return self.answer.check if self.answer else None
+
+    @property
+    def failed_checks(self) -> int:
+        """How many cheaper answers missed on their new days."""
+        return sum(bool(trial.check and not trial.check.meets) for trial in self.tried)
+
+    def most(self, column: str, vertiport: str) -> float:
+        """The answer's largest figure on any day, such as of `IN_USE` or `PROMISED`."""
+        rows = (row for trial in (self.answer, self.check) if trial for row in trial.rows)
+        return float(max(row.get(at(column, vertiport), 0) for row in rows))
 
     @cached_property
     def scenario(self) -> Scenario:
@@ -53,8 +66,8 @@ class Sizing:
 
     @property
     def flown(self) -> list[Trial]:
-        """The trials that were not refused, and the check."""
-        return [trial for trial in (*self.tried, self.check) if trial and not trial.errors]
+        """The trials that were not refused, and their checks."""
+        return [trial for trial in (*self.tried, *(t.check for t in self.tried)) if trial and not trial.errors]
 
     @property
     def missed(self) -> str:
@@ -80,6 +93,8 @@ class Sizing:
             "obstacle": self.obstacle,
             "reason": self.obstacle and f"{self.missed} {self.explanation}",
             "violations": totals(self.flown)["violations"],
+            "check": self.check and self.check.confidence(),
+            "failed_checks": self.failed_checks,
         }
         if not space:
             curve = [{"aircraft": trial.aircraft} | trial.verdict() for trial in self.tried]
@@ -92,7 +107,9 @@ class Sizing:
             "vertiports": {site.id: site.model_dump(include=set(KINDS)) for site in self.scenario.file.vertiports},
             "costs": self.costs(answer),
             "figures": answer.document(),
-            "check": self.check and {"seeds": list(self.check.sampling.flown)} | self.check.verdict(),
+            "in_use": {
+                id: {key: self.most(key, id) for key in (*IN_USE.values(), PROMISED)} for id in space.vertiports
+            },
             "one_fewer": {space.key(item): trial.verdict() for item, trial in self.smaller.items()},
         }
 
@@ -112,13 +129,21 @@ def size_fleets(store: Store, target: Target) -> dict[Values, Sizing]:
     file = trial_file(store, RESULTS, [*(axis.name for axis in grid.axes), AIRCRAFT])
     sustaining, sizings = Peak(grid.base.scenario).min_aircraft(), {}
     start = grid.aircraft or sustaining or len(grid.base.scenario.network.fleet)
+    scenario = grid.base.scenario if store.is_closed else with_new_days(grid.base.scenario)
     for values in grid.cases():
-        trials = Trials(store, file, grid.with_policy(values), target, values=values)
-        tried = _stored_fleets(trials) if store.is_closed else search_fleets(grid.base, grid.seeds, start, trials.fleet)
-        answer = next((trial for trial in tried if trial.meets), None)
-        obstacle, explanation = (None, "") if answer else _obstacle(trials, tried)
-        sizings[values] = Sizing(trials, tried, answer, obstacle, explanation, sustaining)
+        trials = Trials(store, file, grid.with_policy(values, scenario), target, values=values)
+        tried = (
+            _stored_fleets(trials) if store.is_closed else search_fleets(trials.base, grid.seeds, start, trials.fleet)
+        )
+        sizings[values] = replace(fleet_sizing(trials, tried), sustaining=sustaining)
     return sizings
+
+
+def fleet_sizing(trials: Trials, tried: list[Trial]) -> Sizing:
+    """From the fleets that were tried on the days of the search, the smallest that holds on new days too."""
+    tried = tried if trials.store.is_closed else check_fleets(trials, tried)
+    answer = next((trial for trial in tried if trial.meets), None)
+    return Sizing(trials, tried, answer) if answer else Sizing(trials, tried, None, *_obstacle(trials, tried))
 
 
 def _stored_fleets(trials: Trials) -> list[Trial]:
@@ -131,45 +156,41 @@ def _stored_fleets(trials: Trials) -> list[Trial]:
     return [replace(trial, missed_earlier=trial.aircraft in missed) for trial in tried]
 
 
-def default_seeds(scenario: Scenario) -> tuple[int, ...]:
-    """Few, because each of many designs is flown with them. Of several recorded days, one is left for the check."""
-    affordable, days = DESIGN_WORK // (scenario.clock.end_step * len(scenario.fleet)), len(scenario.dates)
-    return tuple(range(1, 1 + max(1, min(SEEDS, affordable, days - 1 if days > 1 else SEEDS))))
+def default_seeds(scenario: Scenario, days: int | None = None) -> tuple[int, ...]:
+    """By default few, because each of many designs is flown with them. Half of several recorded days are left out."""
+    days = days or max(FEWEST_DAYS, min(MOST_DAYS, DAYS_WORK // (scenario.clock.end_step * len(scenario.fleet))))
+    dates = len(scenario.dates)
+    recorded = range(1, 1 + min(days, math.ceil(dates / 2)))
+    drawn = 0 if dates > 1 and scenario.file.demand.resample is False else days - len(recorded)
+    return (*recorded, *range(dates + 1, dates + 1 + drawn))
 
 
 def size_design(store: Store, target: Target, space: DesignSpace, effort: float = 1) -> Sizing:
-    """Search, check the answer, and write its scenario."""
+    """Search until a design passes its check, and write its scenario."""
     file, saved = trial_file(store, RESULTS, map(space.key, space.items)), store.folder / SCENARIO
-    trials = Trials(store, file, store.grid.base, target, space)
+    space = space if store.is_closed else DesignSpace(with_new_days(space.base), space.kinds)
+    searched = trials = Trials(store, file, replace(store.grid.base, scenario=space.base), target, space)
     if not store.is_closed:
         search = DesignSearch(trials, space, effort)
-        answer, tried = search.run(), list(search.tried.values())
+        answer, tried, searched = search.run(), search.tried, search.trials
     elif saved.exists() or (store.folder / PAGE).exists():  # Another version's search may have taken other steps.
-        answer, tried = trials.fly(space.design_of(load_scenario(saved))) if saved.exists() else None, trials.stored()
+        answer = trials.stored_answer(space.design_of(load_scenario(saved))) if saved.exists() else None
+        tried = {trial.design: trial for trial in trials.stored()}
     else:
         raise Unfinished
     if not answer:
-        return Sizing(trials, tried, None, *_obstacle(trials, tried))
-    unseen = _unseen(trials)
-    check = trials.fly(answer.design, "Checking the answer", sampling=unseen) if unseen.seeds else None
-    smaller = {move[0][0]: trials.fly(space.after(answer.design, move)) for move in space.removals(answer.design)}
+        return Sizing(trials, list(tried.values()), None, *_obstacle(searched, list(tried.values())))
+    fewer = {move[0][0]: space.after(answer.design, move) for move in space.removals(answer.design)}
+    smaller = {item: tried.get(d) or trials.fly(d) for item, d in fewer.items() if d in tried or store.is_closed}
     setup = replace(trials.base, scenario=space.scenario(answer.design), seed=store.grid.seeds[0])
     (example,) = store.workers.simulate([setup], _whole)
     if not store.is_closed:
         setup.scenario.save(saved)
-    return Sizing(trials, tried, answer, check=check, smaller=smaller, example=example)
+    return Sizing(trials, list(tried.values()), answer, smaller=smaller, example=example)
 
 
 def _whole(result: Result) -> Result:
     return result
-
-
-def _unseen(trials: Trials) -> Sampling:
-    """The next seeds whose runs are independent of those of the search."""
-    base, used = trials.base, trials.sampling.seeds
-    after = range(max(used) + 1, max(used) + 1 + max(CHECKS, len(base.scenario.dates)))
-    samples = Sampling.of(base, (*used, *after)).flown
-    return Sampling.of(base, tuple(seed for seed in after if samples.get(seed) == seed)[:CHECKS])
 
 
 def _obstacle(trials: Trials, tried: list[Trial]) -> tuple[str, str]:
@@ -180,13 +201,17 @@ def _obstacle(trials: Trials, tried: list[Trial]) -> tuple[str, str]:
         return "scenario", f"Nothing was flown, because every trial was refused. {largest.reason}"
     if not space:
         return find_obstacle(trials, trials.base)
-    nearest = min(flown, key=lambda trial: trial.ratio)
+    if sum(bool(trial.check) for trial in tried) >= ROUNDS:
+        return "days", f"{ROUNDS} designs met it on the days of the search, but not on new days. Give more --seeds."
+    nearest = min(flown, key=lambda trial: (-len(trial.rows), trial.ratio))
     if nearest.meets:
         return "policy", (
             f"It is met with unlimited stands and chargers, but under {trials.base.policy} not with as many as those "
             "runs used, or a few more. Leave stands or chargers out of --for, or try another policy."
         )
-    if AIRCRAFT not in space.kinds:
-        plenty = " and ".join(space.kinds)
-        return "fleet", f"With this fleet, {nearest.reason} however many {plenty} there are. Add aircraft to --for."
-    return find_obstacle(trials, replace(trials.base, scenario=space.scenario(nearest.design)))
+    plenty = " and ".join(space.kinds)
+    kind, text = "fleet", f"With this fleet, {nearest.reason} with all the {plenty} it may have. Add aircraft to --for."
+    if AIRCRAFT in space.kinds:
+        kind, text = find_obstacle(trials, replace(trials.base, scenario=space.scenario(nearest.design)))
+    room = [f"max_{i.kind} = {n} at {i.vertiport}" for i, n in space.most.items() if kind in (i.kind, "fleet")]
+    return kind, text + f" The search keeps to {some(room)}." * bool(room)

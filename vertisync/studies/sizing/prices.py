@@ -1,0 +1,163 @@
+"""`price`: at each fare, the smallest fleet and its profit, when travellers expect the wait that they get.
+
+A longer expected wait lowers the demand, which changes the fleet and so the real wait. Each round moves the expected
+wait towards the real one: all the way at first, and by a smaller share each time that it has gone too far.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, cast
+
+from vertisync.analysis.capacity import Peak
+from vertisync.plurals import counted
+from vertisync.report.pages import PageNotice
+from vertisync.results.figures import COST, MEAN_WAIT
+from vertisync.scenario.prices import money, type_prices
+from vertisync.studies.estimates import Estimate
+from vertisync.studies.grid import Axis, Values
+from vertisync.studies.plots import Plot
+from vertisync.studies.report import AXIS_LABELS, StudyReport, notices_of, plots_of, report_of
+from vertisync.studies.rows import Runs, totals
+from vertisync.studies.sizing.fleets import search_fleets
+from vertisync.studies.sizing.space import AIRCRAFT
+from vertisync.studies.sizing.study import Sizing, fleet_sizing
+from vertisync.studies.sizing.trials import Target, Trial, Trials, trial_file, with_new_days
+from vertisync.studies.store import RESULTS, RunFile, Store
+
+FARE, EXPECTED = "fares.base", "ground.expected_wait_minutes"
+PROFIT, PASSENGERS, EXPECTED_WAIT = "profit", "passengers", "expected_wait_minutes"
+AGREED_MINUTES = 1
+ROUNDS, FREE_ROUNDS = 12, 3
+"""After the free rounds the fleet may only grow. Otherwise two fleets could take turns for ever: the small one's waits
+put off so many that the large one seems idle."""
+PROBLEMS = {
+    "no_fleet": "no fleet meets the target",
+    "nobody_flies": "nobody flies",
+    "unsettled": "the waits do not agree",
+}
+"""By `status`. Such a fare cannot be the best."""
+
+FareCase = dict[str, Any]
+"""As in the JSON."""
+
+
+def price(store: Store, target: Target, fares: Sequence[float]) -> StudyReport:
+    """Every fare has the same days, so that chance does not choose the best one."""
+    file, base = trial_file(store, RESULTS, [FARE, EXPECTED, AIRCRAFT]), store.grid.base
+    sizings = {fare: _settled(store, file, target, fare) for fare in fares}
+    cases = [_case(fare, sizing) for fare, sizing in sizings.items()]
+    good = [case for case in cases if case["status"] == "ok"]
+    best = max(good, key=lambda case: case[PROFIT], default={})
+    document: dict[str, Any] = {
+        "best_fare": best.get("fare"),
+        "break_even_fares": [
+            round(a["fare"] + (b["fare"] - a["fare"]) * a[PROFIT] / (a[PROFIT] - b[PROFIT]), 2)
+            for a, b in pairwise(good)
+            if (a[PROFIT] < 0) != (b[PROFIT] < 0)
+        ],
+        "subsidy_per_passenger": best.get("subsidy_per_passenger"),
+    }
+    runs = [sizing.answer or Runs([], sizing.trials.sampling, ()) for sizing in sizings.values()]
+    names: list[Values] = [(f"{case['fare']:.12g}", str(case[AIRCRAFT] or "–")) for case in cases]
+    axes = [Axis(key, values) for key, values in zip((FARE, AIRCRAFT), zip(*names, strict=True), strict=True)]
+    headings = {PASSENGERS: "Passengers", EXPECTED_WAIT: "Expected wait (min)"}
+    last = {text: ["–" if c[key] is None else f"{c[key]:,.1f}" for c in cases] for key, text in headings.items()}
+    title, lead = f"Fares for {base.scenario.name} under {base.policy}", f"The smallest fleets with {target}"
+    report = report_of(store, title, lead, axes, dict(zip(names, runs, strict=True)), last)
+    plots = plots_of({"": dict(zip(fares, runs, strict=True))}, AXIS_LABELS[FARE])
+    first = {PROFIT: replace(plots[PROFIT], levels={"Break-even": 0})} if PROFIT in plots else {}
+    for key in (PASSENGERS, AIRCRAFT) if first else ():
+        points = {case["fare"]: Estimate(case[key]) for case in cases if case[AIRCRAFT]}
+        first[key] = Plot(key.title(), AXIS_LABELS[FARE], key.title(), {"": points})
+    flown = [trial for sizing in sizings.values() for trial in sizing.flown]
+    document |= {"policy": base.policy, "target": target.document(), "cases": cases}
+    return replace(
+        report,
+        opening=list(_answer(best, good, document["break_even_fares"], store)) if best else (),
+        notices=[*_problems(cases, bool(base.scenario.travellers)), *notices_of(flown)],
+        plots=first | {key: plot for key, plot in plots.items() if key not in first},
+        document=report.document | totals(flown) | document,
+    )
+
+
+def _settled(store: Store, file: RunFile, target: Target, fare: float) -> Sizing:
+    """Of the last round. A fleet is checked on new days only once the waits agree, and may only grow after that."""
+    scenario = with_new_days(store.grid.base.scenario.changed({FARE: fare}, strict=False))
+    wait = scenario.travellers.modes.ground.expected_wait_minutes if scenario.travellers else None
+    fleet = store.grid.aircraft or Peak(scenario).min_aircraft() or len(scenario.network.fleet)
+    sizing, turns, gap = None, 1, 0.0
+
+    def error(tried: Sequence[Trial]) -> float:
+        """Where no fleet meets the target, the nearest one's wait may put off so many that it does."""
+        nearest = min([*target.minutes.values(), *(trial.mean(MEAN_WAIT) for trial in tried if not trial.errors)])
+        found = next((trial.mean(MEAN_WAIT) for trial in tried if trial.meets), nearest)
+        return 0 if wait is None else found - wait
+
+    for number in range(1, ROUNDS + 1):
+        base = replace(
+            store.grid.base, scenario=scenario.changed({} if wait is None else {EXPECTED: wait}, strict=False)
+        )
+        trials = Trials(store, file, base, target, values=(f"{fare:.12g}", "" if wait is None else f"{wait:g}"))
+        tried = search_fleets(base, store.grid.seeds, fleet, trials.fleet, upwards=bool(sizing) or number > FREE_ROUNDS)
+        if abs(error(tried)) <= AGREED_MINUTES or number == ROUNDS:
+            sizing = fleet_sizing(trials, tried)
+            tried = sizing.tried
+        if wait is None or abs(error(tried)) <= AGREED_MINUTES:
+            break
+        fleet = next((trial.aircraft for trial in tried if trial.meets), fleet)
+        turns, gap = turns + (gap * error(tried) < 0), error(tried)
+        wait = round(wait + gap / turns, 2)
+    return cast(Sizing, sizing)
+
+
+def _case(fare: float, sizing: Sizing) -> FareCase:
+    """It also writes the scenario."""
+    answer, sized, travellers = sizing.answer, sizing.document(), sizing.scenario.travellers
+    case: FareCase = {"fare": fare} | {key: sized[key] for key in (AIRCRAFT, "obstacle", "reason", "check")}
+    case |= {key: answer and round(answer.mean(key), 6) for key in (PASSENGERS, "revenue", COST, PROFIT, MEAN_WAIT)}
+    case[EXPECTED_WAIT] = travellers.modes.ground.expected_wait_minutes if travellers else case[MEAN_WAIT]
+    path = sizing.trials.store.folder / f"fare-{fare:.12g}.toml"
+    sizing.scenario.save(path)
+    status = "no_fleet" if not answer else "ok" if case[PASSENGERS] else "nobody_flies"
+    if status == "ok" and abs(case[MEAN_WAIT] - case[EXPECTED_WAIT]) > AGREED_MINUTES:
+        status = "unsettled"
+    subsidy = round(max(0, -case[PROFIT]) / case[PASSENGERS], 6) if case[PASSENGERS] else None
+    figures = answer and answer.document()
+    return case | {"status": status, "subsidy_per_passenger": subsidy, "scenario_file": str(path), "figures": figures}
+
+
+def _answer(best: FareCase, good: list[FareCase], evens: list[float], store: Store) -> Iterator[tuple[str, str]]:
+    currency = type_prices(store.grid.base.scenario.file, "").currency
+    fleet = f"{counted(round(best[PASSENGERS]), 'passenger')} and {best[AIRCRAFT]} aircraft"
+    result = f"{'a loss' if best[PROFIT] < 0 else 'a profit'} of {money(abs(best[PROFIT]), currency)} a day"
+    text = f"At {money(best['fare'], currency)}, {fleet} give {result}."
+    if best is good[0] or best is good[-1]:
+        text += " It is at an end of the fares that work, so try one beyond it too."
+    yield "The best fare.", f"{text} Its scenario is {Path(best['scenario_file']).name}."
+    if best[PROFIT] < 0:
+        least = min(good, key=lambda case: case["subsidy_per_passenger"])
+        needs = (
+            f"{money(c['subsidy_per_passenger'], currency)} at a fare of {money(c['fare'], currency)}"
+            for c in (best, least)
+        )
+        yield (
+            "No fare breaks even.",
+            f"The subsidy for each passenger is {', and at least '.join(dict.fromkeys(needs))}.",
+        )
+    else:
+        fares = " and ".join(money(fare, currency) for fare in evens)
+        yield "Break-even.", f"At a fare of about {fares}." if evens else "Every fare that works makes a profit."
+
+
+def _problems(cases: list[FareCase], respond: bool) -> Iterator[PageNotice]:
+    if not any(case["status"] == "ok" for case in cases):
+        yield PageNotice("There is no best fare.", "Try other fares.", "bad")
+    for case in cases:
+        if problem := PROBLEMS.get(case["status"]):
+            yield PageNotice(f"At a fare of {case['fare']:,.12g}, {problem}.", case["reason"] or "")
+    if not respond:
+        yield PageNotice(
+            "The fare and the wait do not change the demand.", "That needs [ground], and demand with positions."
+        )
