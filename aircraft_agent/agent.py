@@ -179,6 +179,8 @@ class Fleet(Agent):
     def _take_off(self, flight: Flight) -> None:
         plan = self._guard.departures.pop(flight.plan.origin)
         self._flown.add(plan.id)
+        if self._network.pad_occupancy:
+            self._traffic.pad_uses[plan.origin].append(self._step)
         self._traffic.enter(flight, self._step)
         self._outbox.append(addressed(m.Takeoff(plan, flight.kwh + flight.route.kwh, flight.level_m)))
         self._update(self._landed(flight, plan.landing))
@@ -186,6 +188,7 @@ class Fleet(Agent):
     def _land(self, flight: Flight) -> None:
         plan, step = flight.plan, self._step
         self._traffic.leave(self._traffic.flights.pop(plan.id))
+        self._traffic.pad_uses[flight.route.destination].append(step)
         self._guard.release(plan)
         passages = tuple(flight.passages) if step > plan.landing else ()
         landing = m.Landing(plan, flight.kwh, passages, flight.hold_steps, flight.emergency)

@@ -102,7 +102,9 @@ class TakeoffGuard:
         if network.has_stands and not network.stands_from_takeoff and not self._has_stand(flight):
             return Reason.STANDS
         new = (self.new_flight(plan) for plan in (flight, *others) if plan.destination == flight.destination)
-        is_held = self._disruptions.make_flights_late and not self._traffic.has_time_for(new, step)
+        cleared = self.clearances() if network.pad_occupancy else ()
+        takeoffs = (c.flight.takeoff for c in cleared if c.flight.origin == flight.destination)
+        is_held = self._disruptions.make_flights_late and not self._traffic.has_time_for(new, step, takeoffs)
         return Reason.HELD if is_held else None
 
     def new_flight(self, plan: FlightPlan) -> Flight:

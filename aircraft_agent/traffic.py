@@ -6,6 +6,7 @@ One figure keeps late flights from running low: the steps that each can spare, g
 vertiport. A flight leaves or diverts only if each can still wait for one landing. If one cannot, its delay ends early.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import takewhile
@@ -42,6 +43,8 @@ class Traffic:
         """By id."""
         self.holding: dict[str, list[Flight]] = {}
         """By vertiport."""
+        self.pad_uses = {vertiport.id: deque[int](maxlen=network.pad_steps) for vertiport in network.vertiports}
+        """By vertiport, the last steps in which a flight closed a pad to landings."""
 
     def without_level(self, new: Sequence[Flight], step: int, start: bool = True) -> Flight | None:
         """Give each a level. Or return one that may not start now. With `start`, all must then `enter`, or none."""
@@ -76,16 +79,20 @@ class Traffic:
         if not self.holding[here]:
             del self.holding[here]
 
-    def has_time_for(self, new: Iterable[Flight], step: int) -> bool:
-        """Whether these can start for one vertiport: each flight there can wait for a landing, or is sure of a pad."""
+    def has_time_for(self, new: Iterable[Flight], step: int, takeoffs: Iterable[int] = ()) -> bool:
+        """Whether these can start for one vertiport: each flight there can wait for a landing, or is sure of a pad.
+
+        After a short flight, a pad may still be closed by one of the `pad_uses`, or by one of these cleared `takeoffs`.
+        """
         new = [replace(flight, passages=[(flight.route.origin, step)], link=0) for flight in new]
-        vertiport = new[0].route.destination
+        vertiport, k = new[0].route.destination, self._network.pad_separation
         spare = self._spare_steps(vertiport, step, new)
         soonest = {flight: flight.soonest_landing(step) for flight in spare}
+        first, uses = min(soonest[flight] for flight in new), (*self.pad_uses[vertiport], *takeoffs)
         return all(
-            sum(other <= soonest[flight] + max(0, steps) for other in soonest.values()) <= self._pads(vertiport, step)
-            for flight, steps in spare.items()
-            if steps < self._network.pad_separation
+            sum(other <= last for other in soonest.values()) + sum(max(use, first) <= last < use + k for use in uses)
+            <= self._pads(vertiport, step)
+            for last in (soonest[flight] + max(0, steps) for flight, steps in spare.items() if steps < k)
         )
 
     def next_landings(self, vertiport: str, step: int) -> tuple[int, ...]:

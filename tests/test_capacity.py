@@ -8,9 +8,11 @@ from collections import Counter
 import pytest
 
 from shared.errors import BadInput
+from shared.model.demand import Request
 from tests.paper_model.formulation import formulate
-from tests.support import launch, write_toml
+from tests.support import launch, triangle_scenario, write_toml
 from tests.worlds import random_scenario
+from vertisync.analysis.bound import mean_wait_bound
 from vertisync.analysis.capacity import capacity
 from vertisync.analysis.common import most_places
 from vertisync.analysis.steady import largest_factor
@@ -145,6 +147,34 @@ def test_what_the_figures_and_the_theorems_do_not_cover_is_said():
         formulate(scenario.network, {}, 10)
     with pytest.raises(BadInput, match="has 2 types"):
         theorems(two_types())
+
+
+@pytest.mark.parametrize("metres", [600, 0])
+def test_rule_9_is_said_to_be_left_out_where_it_is_on(metres):
+    scenario = triangle_scenario({"airspace.separation_m": metres})
+    for said in capacity(scenario).notes, theorems(scenario).failed_assumptions:
+        assert any("rule 9" in sentence for sentence in said) == bool(metres)
+
+
+def test_links_of_no_steps_and_links_that_round_differently_give_the_right_figures():
+    """From A the waypoints come at steps 1, 1 and 2, and from B at 1, 2 and 2. Each route takes 4 steps."""
+    minutes = {"AX": 0.1, "BX": 0.4, "XY": 0.2, "YZ": 0.3, "ZC": 1, "CA": 2, "CB": 2}
+    scenario = build_scenario(
+        document(aircraft=(8, 8, 0), pairs=("AC", "BC"))
+        | {
+            "operations": {"pad_separation_minutes": 0.5},
+            "network": {
+                "waypoints": [{"id": id} for id in "XYZ"],
+                "links": [{"from": a, "to": b, "minutes": time} for (a, b), time in minutes.items()],
+            },
+        }
+    )
+    network, found, applied = scenario.network, capacity(scenario), theorems(scenario)
+    assert [network.route(start, "C").link_steps for start in "AB"] == [(1, 0, 1, 2), (1, 1, 0, 2)]
+    assert (found.max_factor, applied.factor, found.notes) == (5, 5, ())  # One flight a step
+    assert applied.slots == 6 + 1 + 3 + 3  # The nodes, and the steps inside ZC, CA and CB
+    made = [Request(id, start, "C", 0) for id, start in enumerate("AABB", 1)]
+    assert 4 * mean_wait_bound(network, made) == 0 + 1 + 2 + 3
 
 
 def test_an_aircraft_in_the_air_holds_no_stand():

@@ -57,6 +57,26 @@ def test_a_takeoff_is_held_back_for_a_late_landing():
     assert [(mishap.flight, mishap.reason) for mishap in result.mishaps] == [(2, "held")]
 
 
+@pytest.mark.parametrize("occupancy", [False, True])
+@pytest.mark.parametrize(("phase", "flies"), [("air", False), ("turnaround", True)])
+def test_a_short_flight_that_cannot_hold_does_not_leave_for_a_pad_that_will_still_be_closed(occupancy, phase, flies):
+    """A late landing closes a pad until step 12. Under `pad_occupancy`, a takeoff at step 10 closes the other."""
+    tiny = {"id": "tiny", "battery": {"capacity_kwh": 1, "charge_kw": 60, "cruise_kw": 120}}
+    ways = ("A", "C", 3), ("C", "A", 3), ("B", "C", 0.5), ("C", "B", 0.5)
+    settings = {
+        "operations.pad_occupancy": occupancy,
+        "network": {"links": [{"from": a, "to": b, "minutes": t} for a, b, t in ways]},
+        "aircraft_types": [{"id": "big"}, tiny],
+        "vertiports.A.aircraft": {"big": 1},
+        "vertiports.B.aircraft": {"tiny": 1},
+        "vertiports.C.aircraft": {"big": 1},
+        "vertiports.C.pads": 1 + occupancy,
+    }
+    faults = {"delays": [late(phase, 1)]}
+    result = scripted([(1, "C", 0), (2, "C", 10), *[(3, "A", 10)] * occupancy], faults, settings)
+    assert (any(flight.aircraft == 2 for flight in result.flights), result.summary["emergencies"]) == (flies, 0)
+
+
 def test_a_slow_turnaround_cancels_only_the_flights_that_it_must():
     flights = [(1, "C", 0), (1, "A", 8), (2, "C", 20), (2, "A", 50)]
     result = scripted(flights, {"delays": [late("turnaround", 3)]})

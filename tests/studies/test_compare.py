@@ -105,6 +105,12 @@ def test_with_a_patience_those_who_left_count_against_the_bound(ask):
     assert document["policies"][0]["ratio_to_bound"]["mean"] >= 1
 
 
+def test_the_bound_says_that_it_leaves_out_rule_9(ask):
+    report = ask(grid_of(Setup(triangle_scenario()), "fcfs"), compare, with_bound=True)
+    (note,) = report.document["bound_notes"]
+    assert "rule 9" in note and any(note in notice.text for notice in report.notices)
+
+
 def test_if_one_seed_is_too_large_for_a_bound_the_others_give_none(ask, monkeypatch):
     grid, seen = grid_of(Setup(triangle_scenario()), "fcfs"), []
 
