@@ -48,9 +48,16 @@ def test_a_zone_as_people_save_it(form, tmp_path):
     assert km(zoned(tmp_path, SAVED[form])) == ROUND_WALL
 
 
-def test_longitudes_may_go_on_to_360(tmp_path):
-    ring = polygon(box(8, -3, 12, 6), home=(40, -75))["coordinates"][0]
-    assert km(zoned(tmp_path, with_ring([[lon + 360, lat] for lon, lat in ring]), home=(40, -75))) == ROUND_WALL
+@pytest.mark.parametrize("home", [(40, -75), (51, -0.14)])
+def test_longitudes_may_go_on_to_360(home, tmp_path):
+    ring = polygon(box(8, -3, 12, 6), home=home)["coordinates"][0]
+    assert km(zoned(tmp_path, with_ring([[lon % 360, lat] for lon, lat in ring]), home=home)) == ROUND_WALL
+
+
+def test_the_whole_world_may_be_closed_but_for_a_hole(tmp_path):
+    world = [[-180, -90], [180, -90], [180, 90], [-180, 90]]
+    hole = polygon([(-5, -5), (25, -5), (25, 5), (12, 5), (12, -3), (8, -3), (8, 5), (-5, 5)])["coordinates"][0]
+    assert km(zoned(tmp_path, [{"type": "Polygon", "coordinates": [world, hole]}])) == ROUND_WALL
 
 
 SWAPPED = with_ring([point[::-1] for point in RING])

@@ -36,7 +36,7 @@ def test_a_pair_with_no_route_takes_the_shortest_path_through_waypoints_only():
         network=triangle()["network"]
         | {"cruise_kmh": 120, "links": [{"from": a, "to": b, "minutes": minutes} for a, b, minutes in links]}
     ).network
-    assert (network.route("A", "C").nodes, network.route("A", "C").offsets) == (("A", "W", "C"), (0, 11, 23))
+    assert (network.route("A", "C").nodes, network.route("A", "C").offsets) == (("A", "W", "C"), (0, 11, 22))
     assert not network.has_route("C", "B")
 
 

@@ -60,7 +60,7 @@ def _placed(shape: Any, lon: float) -> Any:
     """Moved by whole turns to be near this longitude. One that is drawn across longitude 180 goes the short way."""
 
     def moved(x: Any, y: Any) -> Any:
-        x = x + 360 * (x < 0) * (180 < np.ptp(x) < 360)
+        x = x + 360 * np.round((x[0] - x) / 360) if np.ptp(x) < 360 else x  # The whole world stays whole.
         return x + 360 * round((lon - (x.min() + x.max()) / 2) / 360), y
 
     return shapely.transform(shape, moved, interleaved=False) if shape else None
