@@ -99,7 +99,9 @@ def move(
         if not _ring_is_sooner(plan, reached, origin) and _pass_on(plan, reached, cutoff, kept):
             continue
         if origin in reached:
-            if _rotate(plan, [*_moves(plan, reached[origin], kept)[::-1], (aircraft, hop)], cutoff, not_before):
+            others = _moves(plan, reached[origin], kept)
+            orders = (others[::-1], others) if len(others) > 1 and plan.view.network.levels_m else (others[::-1],)
+            if any(_rotate(plan, [*order, (aircraft, hop)], cutoff, not_before) for order in orders):
                 return plan.since(keep)[-1]
             break
         if not _open_up(plan, reached.keys(), cutoff, kept):
@@ -211,20 +213,29 @@ def _add(plan: Plan, one: Move, cutoff: int | None, not_before: int = 0, stands:
 
 
 def _rotate(plan: Plan, ring: list[Move], cutoff: int | None, start: int) -> bool:
-    """Each aircraft flies to the stand of the one before it. The first takes that of the last, if it leaves in time."""
-    keep, most = len(plan), ring[0][1].route.steps
-    if plan.view.network.stands_from_takeoff:
-        most = min(most, TOGETHER_STEPS) * any(hop.route.waypoints for _, hop in ring)
+    """Each aircraft flies to the stand of another, which leaves in time. They take off in this order.
+
+    Against the direction of the ring, all are in the air together. Along it, one can leave as the one before it lands,
+    so a single level is enough.
+    """
+    keep, together = len(plan), plan.view.network.stands_from_takeoff
+    most = min(ring[0][1].route.steps, TOGETHER_STEPS) * any(hop.route.waypoints for _, hop in ring)
     for _ in range(TRIES):
         step = start
         for one in ring:
             if not (flight := _add(plan, one, cutoff, step, stands=False)):
+                plan.undo(keep)
                 return False
             step = flight.takeoff
-        if step - plan.since(keep)[0].takeoff <= most:
-            return plan.without_stand() is None  # A fault may have left a vertiport too full.
+        flights = plan.since(keep)
+        leaves = {flight.origin: flight.takeoff for flight in flights}
+        late = step - flights[0].takeoff - most if together else max(leaves[f.destination] - f.landing for f in flights)
+        if late <= 0 and plan.without_stand() is None:  # A fault may have left a vertiport too full.
+            return True
         plan.undo(keep)
-        start = step - most
+        if late <= 0:
+            break
+        start = flights[0].takeoff + late
     return False
 
 

@@ -190,5 +190,18 @@ def test_aircraft_that_can_only_exchange_their_stands_need_a_level_each():
     for levels, faults in ([300], None), ([300, 400], "delays"):
         summary = vertisync.run(cross({"levels_m": levels}, **tables), "fcfs", faults=faults).summary
         assert summary["served"] == summary["requested"] > 0
-    with pytest.raises(vertisync.BadInput, match="levels_m: every stand at E and W"):
+    with pytest.raises(vertisync.BadInput, match=r"levels_m: there is one level, .* every stand at W.* E"):
         vertisync.run(cross({"levels_m": [300]}, **tables), "fcfs", faults="delays")
+
+
+def test_three_aircraft_on_one_level_exchange_their_stands_one_after_another():
+    sites = [{"id": id, "lat": lat, "lon": lon, "pads": 1, "stands": 1} for id, (lat, lon) in PLACES.items()]
+    tables = {
+        "vertiports": [site | {"aircraft": int(site["id"] != "N")} for site in sites],
+        "network": {"cruise_kmh": 200, "routes": [["W", "E"], ["E", "S"], ["S", "W"]]},
+        "demand": {"pairs": [{"from": "W", "to": "E", "per_hour": 6}]},
+    }
+    # With such a separation, only one flight can be outside the terminal areas.
+    result = vertisync.run(cross({"levels_m": [300], "separation_m": 50_000}, **tables), "fcfs")
+    assert result.summary["served"] == result.summary["requested"] > 0
+    assert result.violations == []

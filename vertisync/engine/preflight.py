@@ -14,6 +14,7 @@ from shared.model.network import Network
 from shared.model.route import FlightProfile, Pair
 from vertisync.engine.one_way import OneWayCount, with_needed_loads
 from vertisync.inputs.documents import Mistake, place
+from vertisync.plurals import some
 from vertisync.scenario.aircraft import most_kwh
 from vertisync.scenario.circuits import Circuits
 from vertisync.scenario.demand import expected_by_pair
@@ -25,8 +26,6 @@ LATE_MINUTES = 5
 """An aircraft carries the energy to be this late, and then to wait for two other landings."""
 STAND_MINUTES = 30
 """To count on a stand that is not free yet, it must be able to hold for so long: the departure there may fail."""
-ENOUGH_LEVELS = 4
-"""For aircraft that exchange their stands. To need more, five routes of one ring would all have to meet."""
 
 
 class Hopeless(BadInput):
@@ -78,18 +77,15 @@ def stranded_at_start(scenario: Scenario, network: Network) -> dict[str, Mistake
 
 
 def _too_few_levels(network: Network) -> list[Mistake]:
-    """Aircraft that exchange their stands are in the air together. Only the last may leave as the first one lands."""
-    mistakes, all_at_once = [], network.stands_from_takeoff or network.pad_occupancy
-    for group, size in (
-        Circuits(network).rings() if network.has_stands and 0 < len(network.levels_m) < ENOUGH_LEVELS else ()
-    ):
-        if len(network.levels_m) < (needed := min(size - (not all_at_once), ENOUGH_LEVELS)):
-            problem = f"every stand at {' and '.join(sorted(group))} can be taken by aircraft that cannot leave them"
-            cure = (
-                f"They can then only exchange their stands, which needs {needed} levels. Add a level, or a stand there"
-            )
-            mistakes.append(Mistake("airspace.levels_m", f"{problem}. {cure}."))
-    return mistakes
+    """Aircraft that exchange their stands need two levels, unless each may leave just as the one before it lands."""
+    is_short = len(network.levels_m) == 1 and (network.stands_from_takeoff or network.pad_occupancy)
+    cure = "Aircraft may then have to exchange their stands, and would meet head-on. Add a level, or stands there"
+    return [
+        Mistake(
+            "airspace.levels_m", f"there is one level, and the fleet can fill every stand at {some(group)}. {cure}."
+        )
+        for group in (Circuits(network).may_need_ring() if is_short else ())
+    ]
 
 
 def _blocked(scenario: Scenario, circuits: Circuits, pair: Pair) -> Mistake:

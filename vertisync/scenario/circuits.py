@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from shared.model.aircraft import AircraftType
 from shared.model.network import Network
 from shared.model.route import FlightProfile, Pair, Use
+from shared.model.steps import FOREVER
 
 Refit = Callable[[AircraftType, list[FlightProfile]], list[FlightProfile]]
 """Those of a type's profiles that are still in range when it has no others, with the energy to go on from each."""
@@ -58,16 +59,12 @@ class Circuits:
         """The vertiports that some aircraft of the type can get to."""
         return {at for home, types in self.homes.items() if types[type] for at in self.reach(type, home)}
 
-    def rings(self) -> Iterator[tuple[set[str], int]]:
-        """Each group that aircraft can fill for good, and the most that must then exchange their stands at once."""
-        network, fleet = self._network, sum(self.homes.values(), Counter[str]())
-        limited = [vertiport.id for vertiport in network.vertiports if vertiport.stands]
-        groups = {frozenset(self.locked(at) or self.reach(type, at)) for type in fleet for at in limited}
-        for group in sorted((group for group in groups if len(group) > 1 and group <= {*limited}), key=sorted):
-            kept = [type for type in fleet if any(self.reach(type, at) <= group for at in group & self.reached(type))]
-            if sum(fleet[type] for type in kept) >= sum(network.vertiport(at).stands or 0 for at in group):
-                pairs = {(at, end) for type in kept for at in group for end in self._next.get((type, at), ())}
-                yield set(group), 2 if all(pair[::-1] in pairs for pair in pairs) else len(group)
+    def may_need_ring(self) -> Iterator[list[str]]:
+        """Each vertiport, with all that a type can fly to from it, if the fleet can fill every stand of these."""
+        for (_, at), ends in self._next.items():
+            stands = sum(self._network.vertiport(id).stands or FOREVER for id in (at, *ends))
+            if stands <= len(self._network.fleet):
+                yield [at, *ends]
 
 
 def with_uses(network: Network, refit: Refit) -> Network:
