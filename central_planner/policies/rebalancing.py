@@ -5,7 +5,7 @@ That is one assignment problem, which is solved exactly. Only the flights that c
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Annotated
 
 import numpy as np
@@ -42,6 +42,14 @@ MOST_MOVABLE = 150
 """The aircraft that one assignment may move, and the unmet needs that it offers. It bounds the work on any network."""
 PERIODS = 12
 """The chances are worked out once for each. More would only cost time."""
+PAUSE, MOST_PAUSE_MINUTES = 0.125, 2
+"""In mean chains: how often the assignment is made while there is no news."""
+
+
+def is_due(view: View, fleet: Iterable[Aircraft]) -> bool:
+    """Whether to rebalance in this step. Nine empty flights in ten follow a request, or the end of a turnaround."""
+    pause = round(min(PAUSE * route_arrays(view).mean_chain, MOST_PAUSE_MINUTES / view.network.step_minutes))
+    return view.step % max(1, pause) == 0 or bool(view.new_requests) or any(a.ready == view.first_step for a in fleet)
 
 
 def rebalance(plan: Plan, forecast: Forecast, empty_cost: Numbers | float) -> None:
@@ -50,13 +58,14 @@ def rebalance(plan: Plan, forecast: Forecast, empty_cost: Numbers | float) -> No
     Aircraft count from the end of their last flight in the plan. Requests that the plan does not serve count as needs.
     """
     view, network, arrays = plan.view, plan.view.network, route_arrays(plan.view)
-    if all(plan.aircraft(id).ready > view.first_step for id in view.aircraft):
+    fleet = [plan.aircraft(id) for id in view.aircraft]
+    if not is_due(view, fleet) or all(aircraft.ready > view.first_step for aircraft in fleet):
         return
     loads = open_loads(plan, forecast)
     if not loads and view.first_step >= network.end_step:
         return
     horizon = max(HORIZON * (forecast.round_trip + 2 * arrays.mean_chain), REACH * arrays.longest_chain)
-    supply = Supply(plan, loads, horizon)
+    supply = Supply(view, fleet, loads, horizon)
     needs = Needs(view, forecast, loads, supply, horizon)
     able = np.minimum(supply.able, needs.horizon).astype(np.int64)
     prices = empty_cost * arrays.chain_flying + ENERGY_COST * supply.spent * supply.spent * arrays.chain_recharge
@@ -92,9 +101,8 @@ class Supply:
     Those that could take off first are movable, and have one row in each array. The others are fixed.
     """
 
-    def __init__(self, plan: Plan, loads: Sequence[OpenLoad], horizon: float) -> None:
-        view, arrays, now = plan.view, route_arrays(plan.view), plan.view.first_step
-        fleet, network = [plan.aircraft(id) for id in view.aircraft], view.network
+    def __init__(self, view: View, fleet: Sequence[Aircraft], loads: Sequence[OpenLoad], horizon: float) -> None:
+        network, arrays, now = view.network, route_arrays(view), view.first_step
         routes = np.array([arrays.pairs[load.pair] for load in loads], dtype=np.int64)
         # A load that waits now has no aircraft at hand, so it will wait for about half of an empty flight.
         ends = np.maximum([load.first_step - now for load in loads], arrays.mean_chain / 2) + arrays.busy[routes]

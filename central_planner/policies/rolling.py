@@ -10,7 +10,7 @@ from central_planner.policies.economy import with_prices
 from central_planner.policies.forecast import UsualDay, forecast
 from central_planner.policies.history import History
 from central_planner.policies.loads import loads_by_pair
-from central_planner.policies.rebalancing import EMPTY_COST, EmptyCost, rebalance
+from central_planner.policies.rebalancing import EMPTY_COST, EmptyCost, is_due, rebalance
 from central_planner.policies.route_arrays import route_arrays
 from central_planner.policies.takeoffs import fly_loads
 from central_planner.policy import Policy
@@ -54,7 +54,8 @@ class Rolling(Policy):
     def plan(self, view: View) -> Plan | None:
         """The status is "assigned", "greedy" if a request had to be rescued, or that of the cycle that clears a jam."""
         is_over = view.first_step >= view.network.end_step and not view.bookings
-        if not view.airways.routes or not view.aircraft or (is_over and not view.unplanned):
+        has_work = view.unplanned or view.bookings or (not is_over and is_due(view, view.aircraft.values()))
+        if not (view.airways.routes and view.aircraft and has_work):
             return None
         view = self._slack.added_to(view)
         plan = Plan(view)

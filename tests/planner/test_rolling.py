@@ -13,6 +13,7 @@ import pytest
 from central_planner.policies import rebalancing, takeoffs
 from central_planner.policies.rebalancing import MOST_MOVABLE
 from central_planner.policies.rolling import Rolling
+from shared.model.aircraft import Aircraft
 from shared.model.demand import Demand, Trip
 from tests.support import ROOT, first_view, triangle_scenario
 from vertisync.engine.simulation import simulate
@@ -234,3 +235,16 @@ def test_an_assignment_stays_small_in_a_large_fleet(tmp_path, monkeypatch):
     plan = Rolling().plan(first_view(network, [("C", "B")]))
     assert ("B", "C") in [flight.pair for flight in plan.flights]
     assert max(solve.call_args.args[0].shape) <= 2 * MOST_MOVABLE
+
+
+def test_it_rebalances_at_once_on_news_and_else_after_a_pause(tmp_path):
+    network = recorded(tmp_path, {"AB": 30}, {"A": 2}, [(0, "AB")]).network
+    quiet, called = first_view(network, []), first_view(network, [("B", "A")])
+
+    def due_steps(view, ready):
+        fleet = [Aircraft(1, "A", ready)]
+        return [s for s in range(10) if rebalancing.is_due(dataclasses.replace(view, step=s, first_step=s), fleet)]
+
+    assert due_steps(quiet, ready=0) == [0, 4, 8]  # Every two minutes.
+    assert due_steps(quiet, ready=5) == [0, 4, 5, 8]
+    assert due_steps(called, ready=0) == list(range(10))

@@ -9,7 +9,7 @@ from central_planner.policies.cycles.model import Model, Prices, Scope
 from central_planner.policies.cycles.solving import Status, horizon, solve
 from central_planner.policies.economy import with_prices
 from central_planner.policies.forecast import forecast
-from central_planner.policies.rebalancing import EMPTY_COST, EmptyCost, rebalance
+from central_planner.policies.rebalancing import EMPTY_COST, EmptyCost, is_due, rebalance
 from central_planner.policies.takeoffs import fly_loads
 from central_planner.policy import Policy
 from central_planner.slack import Slack, SlackMinutes
@@ -48,7 +48,7 @@ class VertiSync(Policy):
 
     def plan(self, view: View) -> Plan | None:
         """Start a cycle if the last is over, or repair it after a fault. Then serve later requests, and rebalance."""
-        if not view.requests_seen and not view.bookings:
+        if not (view.unplanned or view.bookings or (view.requests_seen and is_due(view, view.aircraft.values()))):
             return None
         view = self._slack.added_to(view)
         view, demand, money = with_prices(view, forecast(view), self._wait_hour)
