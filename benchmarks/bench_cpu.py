@@ -8,7 +8,7 @@ import vertisync
 from benchmarks.measure import header, row
 from vertisync.studies.networks import write_network
 
-BUILT_IN, GENERATED = ("la", "metro"), ("mesh", "one-pad")
+BUILT_IN, GENERATED = ("la", "metro", "commuter-day"), ("mesh", "one-pad")
 
 
 def run(scratch: Path) -> Iterator[str]:

@@ -221,7 +221,7 @@ class PlannerState:
 
     def _walk_itinerary(self, id: int) -> None:
         state, flights = self._reported[id], self._itineraries.get(id, [])
-        known = self._still_valid(id, flights)
+        known = self._still_valid(id, flights) if flights else 0
         if known:
             state = self._after[id][flights[known - 1].id]
         else:

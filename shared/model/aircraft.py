@@ -1,8 +1,7 @@
 """Aircraft and their types. Rule 5 (turnaround) and rule 6 (energy) are here."""
 
 import math
-from collections.abc import Callable
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 
 from msgspec import Struct
 
@@ -36,7 +35,7 @@ class Battery(Struct, frozen=True, dict=True):
         if not self.curve:
             return min(self.capacity_kwh, kwh + max(0, steps) * min(self.charge_kwh, limit))
         if steps == 1:  # Asked for each aircraft in each step, so it avoids the calls of `min`.
-            rate = self._rate(kwh)
+            rate = _on_curve(self.curve, kwh)
             kwh += limit if limit < rate else rate
             return kwh if kwh < self.capacity_kwh else self.capacity_kwh
         levels = _levels(self, kwh, limit)
@@ -54,7 +53,7 @@ class Battery(Struct, frozen=True, dict=True):
             return math.ceil((need - kwh - KWH_TOLERANCE) / min(self.charge_kwh, limit))
         steps = 0
         while need - kwh > KWH_TOLERANCE:
-            gain = min(self._rate(kwh), limit)
+            gain = min(_on_curve(self.curve, kwh), limit)
             if gain < KWH_TOLERANCE * 1000:
                 return FOREVER
             kwh, steps = kwh + gain, steps + 1
@@ -65,11 +64,6 @@ class Battery(Struct, frozen=True, dict=True):
         if self.curve:
             return self.steps_to_reach(self.reserve_kwh, self.reserve_kwh + kwh)
         return max(0, math.ceil((kwh - KWH_TOLERANCE) / self.charge_kwh))
-
-    @cached_property
-    def _rate(self) -> Callable[[float], float]:
-        """By what it holds. Several agents ask for the same in one step."""
-        return lru_cache(1024)(partial(_on_curve, self.curve))
 
 
 def _on_curve(curve: tuple[tuple[float, float], ...], kwh: float) -> float:

@@ -45,6 +45,7 @@ class MessageValidator:
         self._vertiports = {m.vertiport_name(vertiport.id): vertiport for vertiport in network.vertiports}
         self._nodes = {node for route in network.routes for node in route.nodes}
         self._full_kwh = max(type.new_aircraft(0, "").kwh for type in network.aircraft_types) + 1000 * KWH_TOLERANCE
+        self._largest = {route.pair: largest_type(network, route.pair) for route in network.routes}
         self._step = 0
         self._made: set[int] = set()
         self._waiting: dict[int, Request] = {}
@@ -227,8 +228,8 @@ class MessageValidator:
         return self._at.get(request.origin) == vertiport and request.step <= self._step and self._fits(request)
 
     def _fits(self, request: Request) -> bool:
-        network, pair, count = self._network, request.pair, request.passengers
-        return network.has_route(*pair) and count > 0 and largest_type(network, pair).has_seats_for(count)
+        type, count = self._largest.get(request.pair), request.passengers
+        return type is not None and count > 0 and type.has_seats_for(count)
 
     def _is_aircraft(self, aircraft: Aircraft) -> bool:
         last = self._step + MAX_BUSY_STEPS
