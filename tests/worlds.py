@@ -99,6 +99,11 @@ def random_scenario(rng: random.Random, extras=True, real=False, one_way=False, 
         _add_real_aircraft(rng, document, max(sum(links[link] for link in pairwise(route)) for route in routes))
         _add_airspace(random.Random(str(vertiports) + str(links)), document)
         document["operations"]["pad_occupancy"] = _pad_occupancy(vertiports)
+        document["costs"] = {"landing": 1}
+        if "battery" in document and "aircraft_types" not in document and random.Random(str(links)).random() < 0.3:
+            document["aircraft_types"] = [{"id": "default"}]
+        for type in document.get("aircraft_types", ()):
+            type |= _first_charge(vertiports, type)
     return build_scenario(document)
 
 
@@ -172,6 +177,10 @@ def _pad_occupancy(vertiports):
     return random.Random(f"pads {vertiports}").random() < 0.3
 
 
+def _first_charge(*seed):
+    return {"initial_charge": random.Random(str(seed)).choice([1, 1, 1, 0.9, 0.6, 0.3, 0])}
+
+
 def _airspace(rng):
     """Mostly much tighter than the default, so that flights do wait for a level."""
     return {
@@ -212,7 +221,8 @@ def random_city(rng: random.Random, rush=False):
             "turnaround_minutes": rng.choice([3, 5, 8]),
             "charge_in_turnaround": rng.random() < 0.5,
         },
-        "aircraft_types": [{"id": type, "like": type} for type in types],
+        "aircraft_types": [{"id": type, "like": type} | _first_charge(vertiports, type) for type in types],
+        "costs": {"landing": 1},
         "vertiports": vertiports,
         "network": {"cruise_kmh": 200},
         "airspace": _airspace(random.Random(str(vertiports))),
