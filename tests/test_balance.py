@@ -18,6 +18,7 @@ from vertisync.engine.preflight import refuse_hopeless
 from vertisync.engine.simulation import simulate
 from vertisync.inputs.geography import EARTH_RADIUS_KM
 from vertisync.results.balance import balance_lines
+from vertisync.results.migrations import earlier_run
 from vertisync.results.returns import cheapest_returns
 from vertisync.results.rows import FlightRow
 from vertisync.scenario.faults import build_faults
@@ -160,6 +161,11 @@ def test_a_low_first_charge_delays_the_flight_and_only_what_is_used_is_paid_for(
     result = fly(line(["06:00,A,B,4"], settings), policy)
     assert result.flights[0].takeoff_step == 50 / 2 and sum(charge.kwh for charge in result.charges) >= 2 * 85
     assert result.summary.costs["energy"] == pytest.approx(result.summary.kwh * 0.25)
+
+
+def test_a_run_of_a_release_started_full_everywhere(line):
+    stored = fly(line(["06:00,A,B,4"], DRY))
+    assert {aircraft.kwh for aircraft in earlier_run(stored).scenario.network.fleet} == {100}
 
 
 def test_the_bound_knows_of_the_first_charge(line):

@@ -125,11 +125,11 @@ _TABLE = (
 FIGURES = {figure.key: figure for figure in _TABLE}
 """In the order of a study's columns. A new figure comes last, so that the others keep their places."""
 
-_LEADING = (MEAN_WAIT, LEFT, "unserved", "diverted", P95_WAIT)
+_LEADING = (MEAN_WAIT, LEFT, "unserved", "diverted", P95_WAIT, "revenue", "profit")
 
 
 def used_as(use: FigureUse) -> list[Figure]:
-    """In the order of a page: the mean wait, those who are missing from it, and then what is special to a scenario."""
+    """In the order of a page: the mean wait, those who are missing from it, money, and what is special to a scenario."""
     leading = [FIGURES[key] for key in _LEADING]
     others = sorted((figure for figure in _TABLE if figure not in leading), key=lambda f: OPTIONAL not in f.use)
     return [figure for figure in leading + others if use in figure.use]
