@@ -1,5 +1,6 @@
 """Revenue, the return flights and CO2 against sums by hand, and how travellers respond to a fare."""
 
+import dataclasses
 import math
 from itertools import permutations
 from random import Random
@@ -18,7 +19,8 @@ from vertisync.engine.preflight import refuse_hopeless
 from vertisync.engine.simulation import simulate
 from vertisync.inputs.geography import EARTH_RADIUS_KM
 from vertisync.results.balance import balance_lines
-from vertisync.results.migrations import earlier_run
+from vertisync.results.migrations import scenario_as_flown
+from vertisync.results.result import Summary
 from vertisync.results.returns import cheapest_returns
 from vertisync.results.rows import FlightRow
 from vertisync.scenario.faults import build_faults
@@ -165,7 +167,8 @@ def test_a_low_first_charge_delays_the_flight_and_only_what_is_used_is_paid_for(
 
 def test_a_run_of_a_release_started_full_everywhere(line):
     stored = fly(line(["06:00,A,B,4"], DRY))
-    assert {aircraft.kwh for aircraft in earlier_run(stored).scenario.network.fleet} == {100}
+    earlier = dataclasses.replace(stored, summary=Summary(format=1))
+    assert [scenario_as_flown(run).network.fleet[0].kwh for run in (stored, earlier)] == pytest.approx([60, 100])
 
 
 def test_the_bound_knows_of_the_first_charge(line):

@@ -54,8 +54,6 @@ def earlier_run(stored: Result) -> Result:
         stored = _from_version_0_1(stored)
     found = Violation("the rules of its version", summary.last_step, "only the number of violations was stored")
     scenario = _with_earlier_demand(stored.scenario, summary.seed)
-    types = tuple(structs.replace(type, start_kwh=()) for type in scenario.network.aircraft_types)  # All were full.
-    scenario = replace(scenario, network=structs.replace(scenario.network, aircraft_types=types))
     return replace(stored, scenario=scenario, violations=[found] * summary.violations)
 
 
@@ -64,7 +62,8 @@ def scenario_as_flown(run: Result) -> Scenario:
     if not is_earlier(run.summary):
         return run.scenario
     then = _as_then(run.scenario, {"airspace.separation_m": 0})
-    return replace(run.scenario, file=then.file, network=then.network)
+    types = tuple(structs.replace(type, start_kwh=()) for type in then.network.aircraft_types)  # All started full.
+    return replace(run.scenario, file=then.file, network=structs.replace(then.network, aircraft_types=types))
 
 
 class _LinkByLink(Links):
