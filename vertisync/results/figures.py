@@ -129,7 +129,7 @@ _LEADING = (MEAN_WAIT, LEFT, "unserved", "diverted", P95_WAIT, "revenue", "profi
 
 
 def used_as(use: FigureUse) -> list[Figure]:
-    """In the order of a page: the mean wait, those who are missing from it, money, and what is special to a scenario."""
+    """In the order of a page: the mean wait, those who are missing from it, money, and what a scenario adds."""
     leading = [FIGURES[key] for key in _LEADING]
     others = sorted((figure for figure in _TABLE if figure not in leading), key=lambda f: OPTIONAL not in f.use)
     return [figure for figure in leading + others if use in figure.use]
