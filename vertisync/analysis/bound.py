@@ -20,7 +20,7 @@ from shared.model.energy import busy_steps, recharge_steps
 from shared.model.flight import Reason
 from shared.model.network import Network
 from shared.model.route import FlightProfile, Pair
-from vertisync.analysis.common import by_pair, counts_passengers, homes, most_places, optimum, profiles, slot_uses
+from vertisync.analysis.common import by_pair, counts_passengers, homes, most_places, optimum, slot_uses
 
 MOST_VARIABLES = 300_000
 HORIZONS = 4
@@ -38,7 +38,7 @@ def mean_wait_bound(network: Network, requests: Iterable[Request]) -> float:
     made = list(requests)
     if not made:
         return 0.0
-    last, routes = max(request.step for request in made), profiles(network)
+    last, routes = max(request.step for request in made), network.profiles
     tail = max(busy_steps(network, route) + recharge_steps(network, route) for route in routes)
     shared = any((type.seats or 1) > 1 for type in network.aircraft_types)
     tail += OWN_STEPS * shared
@@ -66,7 +66,7 @@ def mean_wait_bound(network: Network, requests: Iterable[Request]) -> float:
 
 def _size(network: Network, requests: Sequence[Request], steps: int, shared: bool) -> int:
     queues = len({(request.pair, request.passengers if shared else 1) for request in requests})
-    per_step = len(profiles(network)) * (1 + network.has_batteries) + queues * (1 + shared)
+    per_step = len(network.profiles) * (1 + network.has_batteries) + queues * (1 + shared)
     per_step += (5 + 3 * len(network.aircraft_types)) * len(network.vertiports)
     groups = len({(request.pair, request.step, request.passengers) for request in requests})
     return steps * per_step + groups * (2 + OWN_STEPS * shared)
@@ -81,7 +81,7 @@ class Relaxation:
     def __init__(self, network: Network, steps: int) -> None:
         self.program = program = Program()
         self._network, self._steps = network, steps
-        self.takeoffs = {route: program.variables(steps, most=self._allowed(route)) for route in profiles(network)}
+        self.takeoffs = {route: program.variables(steps, most=self._allowed(route)) for route in network.profiles}
         """For each route and type."""
         never = program.variables(steps, most=0)
         flights = {slot: self._one_a_step(uses)[:steps] for slot, uses in slot_uses(self.takeoffs).items()}

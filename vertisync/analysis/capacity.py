@@ -14,7 +14,7 @@ from shared.model.demand import Request
 from shared.model.fleet import speed_spreads
 from shared.model.network import Network
 from shared.model.route import Pair
-from vertisync.analysis.common import airspace_notes, by_pair, counts_passengers, most_places, profiles
+from vertisync.analysis.common import airspace_notes, by_pair, counts_passengers, most_places
 from vertisync.analysis.steady import Loads, greatest_share, largest_factor, least_fleet, limits
 from vertisync.scenario.scenario import Scenario
 
@@ -134,7 +134,7 @@ def drawn_stretches(scenario: Scenario) -> list[Stretch]:
 
 def _stretches(scenario: Scenario) -> list[Stretch]:
     """Those that may be the hardest to fly, in order. There is always one."""
-    most = min(MOST, max(FEWEST, ROUTES_IN_ALL // len(profiles(scenario.network))))
+    most = min(MOST, max(FEWEST, ROUTES_IN_ALL // len(scenario.network.profiles)))
     if scenario.demand.process == "trips":
         found = _recorded_stretches(scenario, most)
     else:

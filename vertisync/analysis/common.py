@@ -26,11 +26,6 @@ def airspace_notes(network: Network) -> tuple[str, ...]:
     return (note,) if network.levels_m else ()
 
 
-def profiles(network: Network) -> list[FlightProfile]:
-    """Each route, once for each type that can fly it."""
-    return [profile for type in network.aircraft_types for profile in type.profiles]
-
-
 def homes(network: Network, type: AircraftType) -> Counter[str]:
     """How many aircraft of the type start at each vertiport."""
     return Counter(aircraft.at for aircraft in network.fleet if network.type_of(aircraft.id) is type)

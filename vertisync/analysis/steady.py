@@ -19,7 +19,7 @@ from shared.model.flight import Reason
 from shared.model.network import Network, Vertiport
 from shared.model.pads import takeoff_rate
 from shared.model.route import FlightProfile, Pair
-from vertisync.analysis.common import homes, most_places, optimum, profiles, slot_uses
+from vertisync.analysis.common import homes, most_places, optimum, slot_uses
 
 Loads = Mapping[Pair, float]
 """The flights a step that each pair's passengers fill, in the largest type that can fly it."""
@@ -99,7 +99,7 @@ class _Traffic:
         """The name of each in plain words, and the row that holds it to its size."""
         self.in_use: list[Indices] = []
         """For each type, its aircraft in each part of the network, under the part's first vertiport."""
-        routes = profiles(network)
+        routes = network.profiles
         self._flights = dict(zip(routes, self._program.variables(len(routes)), strict=True))
         self._seats = dict(zip(loads, self._program.rows(len(loads), least=0), strict=True))
 

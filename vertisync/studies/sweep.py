@@ -86,7 +86,7 @@ def compare(store: Store, with_bound: bool = False) -> StudyReport:
         | {"ratio_to_bound": document_of(to_bound[policy])}
         for policy, runs in policies.items()
     ]
-    document = {"baseline": baseline, BOUND: document_of(bound), "bound_error": bound_error}
+    document: dict[str, object] = {"baseline": baseline, BOUND: document_of(bound), "bound_error": bound_error}
     document |= {"bound_notes": list(notes), "policies": listed}
     return replace(report, document=report.document | document, plots=plots, notices=notices)
 
