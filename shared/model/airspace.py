@@ -10,11 +10,11 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, lru_cache
 from itertools import groupby, pairwise
 from operator import itemgetter
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from msgspec import Struct
 
-from shared.model.resources import Resource
+from shared.model.resources import LEVELS, Reservation, Resource
 
 Point = tuple[float, float, float]
 """A latitude and a longitude, with a distance or a time."""
@@ -112,6 +112,11 @@ class Trajectory(NamedTuple):
     """The steps from its start to each node."""
     level_m: float | None = None
     """None fits if any level is free, and reserves nothing."""
+
+    @property
+    def reservation(self) -> Reservation:
+        """Its use is not a number, so it is in no message."""
+        return Reservation(LEVELS, 0, cast(float, self))
 
 
 class Levels(Resource):

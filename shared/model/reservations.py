@@ -18,7 +18,7 @@ def reservations_of(network: Network, flight: FlightPlan) -> Iterable[Reservatio
     profile = network.profile(flight)
     needs = profile.reservations
     if flight.level_m is not None:
-        needs = *needs[:-1], Reservation(LEVELS, 0, Trajectory(profile.nodes, profile.offsets, flight.level_m))
+        needs = *needs[:-1], Trajectory(profile.nodes, profile.offsets, flight.level_m).reservation
     return (*needs, *charging_reservations(flight)) if flight.charging else needs
 
 

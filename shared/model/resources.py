@@ -23,8 +23,8 @@ class Reservation(NamedTuple):
     resource: ResourceId
     offset: int
     """The steps from the takeoff to this use."""
-    use: Any = 0
-    """What the resource must know of it: whether the aircraft arrives, its steps in a link, its kW or its way."""
+    use: float = 0
+    """What the resource must know of it: whether the aircraft arrives, its steps in a link, or its kW."""
 
     def explain(self, takeoff: int) -> str:
         """The rule that a flight breaks if this reservation does not fit."""

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from shared.model.airspace import Trajectory
 from shared.model.flight import Reason
-from shared.model.resources import LEVELS, Reservation, landing_reservations
+from shared.model.resources import Reservation, landing_reservations
 
 Pair = tuple[str, str]
 """An origin and a destination, by vertiport id."""
@@ -103,5 +103,5 @@ class FlightProfile(Route, frozen=True, dict=True):
         takeoff = (Reservation((kind, self.origin), 0) for kind in (Reason.DEPARTURE, Reason.PADS))
         needs = *takeoff, *landing_reservations(self.destination, self.steps), *self.slots
         needs += tuple(reservation for reservation in self.extra if reservation not in needs)
-        any_level = Reservation(LEVELS, 0, Trajectory(self.nodes, self.offsets))
+        any_level = Trajectory(self.nodes, self.offsets).reservation
         return *sorted(needs, key=lambda reservation: reservation.resource[0] is Reason.PADS), any_level
