@@ -51,6 +51,8 @@ class Pilot:
         self.legs = [(_way(*a[:2], *b[:2])[0], (b[2] - a[2]) * step_seconds) for a, b in pairwise(points)]
         """The metres and the planned seconds from each point to the next."""
         self.top_speed = max(FASTEST, *(metres / seconds for metres, seconds in self.legs if seconds))
+        self.is_agile = self.top_speed / ACCELERATION <= min(step_seconds, 2 * LOOK_AHEAD_SECONDS)
+        """Whether it can stop and go on at one step's notice, as a delay asks."""
         self.state = *points[0][:2], _way(*points[0][:2], *points[1][:2])[1], 0.0, level_m or 300.0
         """Latitude, longitude, heading, speed and height."""
         self.link = self._reached = 0
@@ -98,16 +100,24 @@ class BlueSky(LinkQueues):
 
     def start(self, flight: Flight, step: int) -> None:
         super().start(flight, step)
+        pilot = self._pilots[flight] = Pilot(self._airspace, flight.route, flight.level_m, self._step_seconds)
+        if not pilot.is_agile:  # It loses its delays over its destination.
+            flight.owed_steps, flight.delays = sum(flight.delays.values()), {}
         flight.delays = {link: steps + flight.slow_steps.get(link, 0) for link, steps in flight.delays.items()}
-        self._pilots[flight] = Pilot(self._airspace, flight.route, flight.level_m, self._step_seconds)
 
     def _move(self, step: int) -> None:
         pilots = self._pilots = {flight: self._pilots[flight] for flight in self._forecast}
-        if pilots and self._fly({pilots[flight]: steps for flight, steps in self._forecast.items()}, step):
+        if pilots and self._fly({pilot: self._aims(flight, step) for flight, pilot in pilots.items()}, step):
             so_far = {f: self._forecast[f][: p.link + 1] for f, p in pilots.items() if p.link < len(f.route.links)}
             slower = through_queues(so_far, step + 1)
             self._conflict(slower)  # If there is one, it is too late to avoid, and the audit reports it.
             self._forecast |= slower
+
+    def _aims(self, flight: Flight, step: int) -> list[int]:
+        """Its forecast. But it slows down for others only once it is due, because they may yet leave its slot free."""
+        steps, due = self._forecast[flight], flight.due + flight.slow_steps.get(flight.route.links[flight.link], 0)
+        wait = (steps[flight.link + 1] - due) * (step < due and self._pilots[flight].is_agile)
+        return [at - wait * (node > flight.link) for node, at in enumerate(steps)]
 
     def _try(self, route: FlightProfile) -> dict[Link, int]:
         """The steps that the route's links take more than planned. It is flown alone until it keeps its times."""

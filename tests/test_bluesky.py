@@ -11,7 +11,10 @@ import pytest
 
 import vertisync
 from aircraft_agent import bluesky as adapter
+from aircraft_agent.dynamics import Flight
 from shared.errors import BadInput, RunFailed
+from shared.model.disruptions import Disruptions
+from shared.model.flight import FlightPlan
 from tests.support import ROOT, launch, triangle, write_toml
 from vertisync.api import resume
 from vertisync.inputs.geography import distance_km
@@ -98,6 +101,28 @@ def test_a_flight_that_misses_a_node_against_the_forecast_is_late_and_keeps_its_
     result = fly(scenario=hairpin({"airspace.separation_m": 0}))
     assert (result.violations, result.summary.served) == ([], result.summary.requested)
     assert all(f.landing_step - f.hold_steps > f.planned_landing_step for f in result.flights if f.origin != "C")
+
+
+def test_steps_that_are_too_short_to_brake_in_lose_their_delays_over_the_destination():
+    delays = [{"phase": "air", "share": 0.7, "mean_minutes": 1}]
+    result = fly(scenario=hairpin({"clock.step_minutes": 0.1, "clock.end": "06:05"}), faults={"delays": delays})
+    assert result.violations == []
+    assert max(flight.hold_steps for flight in result.flights) > 10
+
+
+def test_a_flight_that_gives_way_takes_its_slot_back_if_the_other_is_delayed():
+    network = hairpin({"vertiports.A.lat": 34.01, "vertiports.B.lat": 34.004}).network
+    dynamics = adapter.BlueSky(network.airspace, 30, Disruptions(), lambda *_: False, lambda _: None)
+    routes = enumerate(network.aircraft_types[0].by_pair[origin, "C"] for origin in "AB")
+    first, second = (Flight(FlightPlan(n, n, *r.pair, 0, r.steps), network.aircraft_types[0], r, 50) for n, r in routes)
+    for flight in first, second:
+        flight.passages.append((flight.route.origin, 0))
+        dynamics.start(flight, 0)
+    first.delays["A", "W"] = 4
+    for step in range(1, 12):
+        dynamics.advance(step)
+    # Both are due at W in step 2, and the second learns only in that step that it may pass.
+    assert (second.passages[1], first.passages[1]) == (("W", 2), ("W", 6))
 
 
 def test_a_diversion_is_flown_too():
