@@ -167,12 +167,12 @@ def test_the_pages_draw_offline_with_the_share_who_left_and_users_text_as_text(a
     for findings, screen, shown in [
         (swept, LAPTOP, f"name = {HOSTILE}"),
         (compared, PHONE, "fcfs-unlimited (yardstick)"),
-        (sizing_report(sizing), PHONE, f"is {sizing.answer.aircraft} aircraft"),
+        (sizing_report(sizing), PHONE, f"{sizing.answer.aircraft} aircraft"),
     ]:
         page = visit(findings.write_page(), screen)
         assert HOSTILE in page.inner_text("h1")
         assert shown in page.inner_text("main")
         assert page.locator("figure h3").all_inner_texts()[:2] == ["Mean wait", "Passengers who left"]
         assert page.locator("figure").first.locator(".errorbar path").count() >= 2
-        assert page.locator("th:has-text('Mean wait') + th").inner_text() == "Left unflown"
+        assert page.locator("th:has-text('Mean wait') + th").last.text_content() == "Left unflown"
         assert page.evaluate("document.documentElement.scrollWidth") == screen["viewport"]["width"]

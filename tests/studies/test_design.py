@@ -49,6 +49,10 @@ def design(ask):
     return design
 
 
+def first_day(study):
+    return simulate(Setup(study.scenario, "fcfs", 1))
+
+
 def mean_on(scenario, key, seeds):
     return fmean(simulate(Setup(scenario, "fcfs", seed)).summary[key] or 0 for seed in seeds)
 
@@ -83,13 +87,13 @@ def test_a_slow_type_is_not_cheap_because_nobody_would_fly_it(design, tmp_path):
     demand = {"demand": {"trips": str(tmp_path / "trips.csv")}, "ground": {"kmh": 25}}
     document = two_sites(aircraft_types=types, vertiports=sites, network={}, battery=None, **demand)
     study = design(document, 60, ["aircraft"])
-    assert (study.example.summary.served, study.scenario.network.aircraft_types[0].id) == (2, "fast")
-    assert dict(sizing_report(study).opening)["Who gains."].startswith("2 of 2 trips")
+    assert (first_day(study).summary.served, study.scenario.network.aircraft_types[0].id) == (2, "fast")
+    assert "2 of 2 trips" in sizing_report(study).client.html()
 
 
 def test_everywhere_protects_a_quiet_vertiport(design, tmp_path):
     def waits_at_b(study):
-        return next(row["wait_minutes"] for row in study.example.table("trips") if row["origin"] == "B")
+        return next(row["wait_minutes"] for row in first_day(study).table("trips") if row["origin"] == "B")
 
     trips = "".join(f"06:{minute:02},A,C\n" for minute in range(30))
     (tmp_path / "trips.csv").write_text(f"time,origin,destination\n{trips}06:29,B,C\n")
@@ -217,7 +221,7 @@ def test_the_design_can_fly_again_tomorrow(design, tmp_path):
         "costs": PRICES,
     }
     study = design(document, 2)
-    run, (_, nap) = study.example, study.scenario.file.vertiports
+    run, (_, nap) = first_day(study), study.scenario.file.vertiports
     gone = sum(1 if flight.origin == "NAP" else -1 for flight in run.flights)
     assert (run.summary.no_way_back, run.summary.return_flights >= gone > 0) == (0, True)
     assert study.document()["costs"]["return_flights"] == run.summary.costs["return_flights"] > 20 * gone
@@ -244,8 +248,7 @@ def test_the_page_opens_on_the_answer_and_prints_within_a4(desk, visit):
     page = visit(desk / "out/report.html")
     text = page.inner_text("main")
     assert page.inner_text("h1") == "<i>Our</i> plan"
-    assert text.startswith("What to build.")
-    parts = f"{answer['cost']:,.0f} EUR a day", "Who gains", "What limits", "<script>Draft</script>", "Assumptions"
+    parts = f"{answer['check']['cost']['mean']:,.0f} EUR", "<script>Draft</script>", "The sites", "Assumptions"
     assert sorted(parts, key=text.index) == list(parts)
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     assert (

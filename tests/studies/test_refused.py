@@ -53,7 +53,7 @@ def test_a_scenario_that_no_fleet_can_fly_is_the_obstacle(both):
     scenario = build_scenario(ONE_WAY).changed({"vertiports.B.stands": 2})
     for study in both(scenario):
         assert study.obstacle == "scenario" and "add stands there" in study.explanation
-        assert "every trial was refused" in sizing_report(study).write_page().read_text(encoding="utf-8")
+        assert "cannot all be flown" in sizing_report(study).write_page().read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

@@ -80,7 +80,7 @@ def assert_holds(now, then, key=""):
 def test_a_finished_study_shows_its_rows_and_gives_the_answer_that_it_gave(name, workers, caplog):
     before, document = files(name), repeat(name)
     assert (files(name), "Its rows are shown" in caplog.text) == (before, True)
-    assert workers.jobs == (name == "0.2/design"), "only the map of a design needs a run"
+    assert workers.jobs == 0
     assert Path(name, "report.html").exists()
     if "/" in name:
         assert_holds(document, json.loads(Path(f"{name}.json").read_text()))

@@ -60,8 +60,9 @@ def test_one_recorded_day_is_flown_once_and_has_no_interval(recorded, desk, comm
     done = launch(*command, "--scenario", "triangle.toml", *day, "--out", "out")
     assert (done.returncode, "±" in done.stdout, "lies within" in done.stdout) == (0, False, False), done.stderr
     assert {row["seed"] for row in read_results(desk / "out")} == {"1"}
-    for text in (done.stdout, (desk / "out/report.html").read_text(encoding="utf-8")):
-        assert "flown once" in text and "demand.dates" in text
+    assert "flown once" in done.stdout and "demand.dates" in done.stdout
+    said = "say nothing about other days" if command[0] == "size" else "flown once"
+    assert said in (desk / "out/report.html").read_text(encoding="utf-8")
 
 
 def test_json_has_no_interval_either_and_the_reason_goes_to_standard_error(recorded):

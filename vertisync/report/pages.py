@@ -133,20 +133,23 @@ class Page:
     pictures_from: str = ""
     """A server from which it may load pictures. The browser blocks all other traffic."""
     opening: Sequence[tuple[str, str]] = ()
-    """Paragraphs that come before all else, each after a few words in bold."""
+    """Paragraphs that come before the sections, each after a few words in bold."""
+    cover: Widget | None = None
+    """The map beside the headlines of a client's page. No table scrolls on such a page."""
     is_live: bool = False
-    """If so, it has no charts, and may ask its own server for news."""
+    """If so, it may ask its own server for news."""
 
     def html(self) -> str:
         """The whole page."""
-        plotly = "" if self.is_live else files("plotly").joinpath("package_data", "plotly.min.js").read_text("utf-8")
+        has_charts = any(isinstance(part, Chart | ChartChoice) for section in self.sections for part in section.parts)
+        plotly = files("plotly").joinpath("package_data", "plotly.min.js").read_text("utf-8") if has_charts else ""
         templates = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
         templates.filters |= {"breakable": _breakable, "json": _script_json}
         parts = {"css": asset("page.css"), "script": asset("page.js"), "plotly": plotly}
         return templates.from_string(asset("page.html")).render(page=self, **parts)
 
     def write(self, path: Path) -> Path:
-        """Write it as one HTML file, with Plotly inside."""
+        """Write it as one HTML file, with Plotly inside if it has charts."""
         content = self.html().encode()
         try:
             write_file(path, content)

@@ -146,6 +146,22 @@ def _backdrop(scenario: Scenario, projection: Projection | None, tiles: Tiles | 
     return data
 
 
+def ground(
+    scenario: Scenario, loads: Mapping[Link, float], others: Iterable[Link] = (), tiles: Tiles | None = None
+) -> dict[str, Any]:
+    """What `map.js` draws once. A link is as wide as its load. It may come to draw the `others` too."""
+    nodes, (points, projection) = [*scenario.file.vertiports, *scenario.file.network.waypoints], lay_out(scenario)
+    index = {node.id: number for number, node in enumerate(nodes)}
+    bends = {
+        f"{index[a]} {index[b]}": [np.round(projection.km(*at), 3) for at in line]
+        for a, b in (*loads, *others)
+        if projection and (line := scenario.lines.get((a, b), ())[1:-1])
+    }
+    links = [[index[start], index[end], load] for (start, end), load in loads.items()]
+    network = {"points": points.round(3), "ids": list(index), "links": links, "bends": bends}
+    return {"inKilometres": bool(projection), **network, **_backdrop(scenario, projection, tiles)}
+
+
 def section(run: RunData, tiles: Tiles | None = None) -> Section:
     return Section("Replay", [widget(run, tiles)])
 
@@ -160,7 +176,6 @@ def _data(run: RunData, tiles: Tiles | None) -> dict[str, Any]:
     """Nodes, types and courses are named by their place in their lists. The vertiports are the first nodes."""
     file, time = run.scenario.file, run.time
     index = {node.id: number for number, node in enumerate([*file.vertiports, *file.network.waypoints])}
-    points, projection = lay_out(run.scenario)
     types = {id: number for number, id in enumerate(run.network.types_by_id)}
     courses: dict[tuple[object, ...], int] = {}
     flights = []
@@ -175,18 +190,16 @@ def _data(run: RunData, tiles: Tiles | None) -> dict[str, Any]:
     waiting, grounded = run.queue(run.result.trips), _grounded(run)
     airborne = time.in_progress((flight.takeoff_step, flight.landing_step) for flight in run.flights)
     held = grouped(holds(run), lambda hold: str(hold.track.flight.flight))
+    closed = [closure.link for closure in run.faults.disruptions.links]
     return {
+        **ground(
+            run.scenario, loads, closed if run.tracks else run.scenario.lines, tiles
+        ),  # A live page has no flights yet.
         "startSeconds": run.clock.start_seconds,
         "stepSeconds": run.clock.step_minutes * 60,
         "lastStep": time.last_step,
         "busiestStep": np.argmax(waiting + airborne),
-        "inKilometres": bool(projection),
-        **_backdrop(run.scenario, projection, tiles),
-        "points": points.round(3),
-        "ids": list(index),
         "vertiports": [_vertiport(run, vertiport.id, grounded[vertiport.id]) for vertiport in file.vertiports],
-        "links": [[index[start], index[end], flights] for (start, end), flights in loads.items()],
-        "bends": {f"{index[a]} {index[b]}": bends for (a, b), bends in _bends(run, loads, projection).items()},
         "hasLevels": bool(run.network.levels_m),
         "types": [
             {"id": t.id} | ({"capacityKwh": b.capacity_kwh, "reserveKwh": b.reserve_kwh} if (b := t.battery) else {})
@@ -205,13 +218,6 @@ def _data(run: RunData, tiles: Tiles | None) -> dict[str, Any]:
         "closedPads": [[c.start, c.end, index[c.vertiport], c.pads] for c in run.faults.disruptions.pads],
         "powerCuts": [[cut.start, cut.end, index[cut.vertiport]] for cut in run.faults.disruptions.power_cuts],
     }
-
-
-def _bends(run: RunData, drawn: Iterable[Link], projection: Projection | None) -> dict[Link, list[Points]]:
-    """Of the links that the map shows. A live page has no flights yet, and may come to show any."""
-    lines, closed = run.scenario.lines, (closure.link for closure in run.faults.disruptions.links)
-    bent = (link for link in ((*drawn, *closed) if run.tracks else lines) if len(lines.get(link, ())) > 2)
-    return {link: [np.round(projection.km(*at), 3) for at in lines[link][1:-1]] for link in bent if projection}
 
 
 def _span(fault: FaultSpan) -> list[Any]:

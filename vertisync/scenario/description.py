@@ -36,16 +36,16 @@ def facts(scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def describe(scenario: Scenario) -> Iterator[tuple[str, str]]:
-    """A label and a sentence or two for each part."""
+def describe(scenario: Scenario, for_client: bool = False) -> Iterator[tuple[str, str]]:
+    """A label and a sentence or two for each part. A client's page has no technical ones, and has its own counts."""
     network, clock = scenario.network, scenario.clock
     span = f"{format_short_time(clock.start_seconds)} to {format_short_time(clock.end_seconds)}"
-    yield "Clock", f"{span}, in {counted(clock.end_step, 'step')} of {clock.step_minutes:g} min."
-    pads = [vertiport.pads for vertiport in network.vertiports]
-    ids = some(scenario.fleet, 12)
-    yield "Vertiports", f"{len(pads)}, with {_range(pads)} {'pads' if max(pads) > 1 else 'pad'} each: {ids}."
-    if stands := [vertiport.stands for vertiport in network.vertiports if vertiport.stands]:
-        yield "Stands", f"{sum(stands):,} at {counted(len(stands), 'vertiport')}."
+    if not for_client:
+        yield "Clock", f"{span}, in {counted(clock.end_step, 'step')} of {clock.step_minutes:g} min."
+        pads, ids = [vertiport.pads for vertiport in network.vertiports], some(scenario.fleet, 12)
+        yield "Vertiports", f"{len(pads)}, with {_range(pads)} {'pads' if max(pads) > 1 else 'pad'} each: {ids}."
+        if stands := [vertiport.stands for vertiport in network.vertiports if vertiport.stands]:
+            yield "Stands", f"{sum(stands):,} at {counted(len(stands), 'vertiport')}."
     minutes = [clock.minutes(profile.steps) for type in network.aircraft_types for profile in type.profiles]
     waypoints = len({name for route in network.routes for name, _ in route.waypoints})
     through = f"through {counted(waypoints, 'waypoint')}" if waypoints else "all direct"
@@ -58,14 +58,14 @@ def describe(scenario: Scenario) -> Iterator[tuple[str, str]]:
     separation, turnaround = clock.minutes(network.pad_separation), _range(turnarounds)
     occupancy = " after every takeoff and landing" * network.pad_occupancy
     yield "On the ground", f"{separation:g} min of pad separation{occupancy}, and {turnaround} min of turnaround."
-    yield from _fleet(scenario)
-    yield from _surroundings(scenario)
-    yield "Demand", _demand(scenario)
-    if dates := scenario.dates:
+    yield from _fleet(scenario, for_client)
+    yield from _surroundings(scenario, for_client)
+    yield "Demand", _demand(scenario, for_client)
+    if (dates := scenario.dates) and not for_client:
         days = f"{len(dates):,}, from {min(dates)} to {max(dates)}"
         yield "Days", f"{days}: one for each seed. The demand is of {dates[0]}."
     all_days = f"On all {len(dates):,} days together: " * (len(dates) > 1)
-    if rows := scenario.source_rows:
+    if (rows := scenario.source_rows) and not for_client:
         yield "Rows", f"{all_days}{rows}."
     if travellers := scenario.travellers:
         yield from _ground(travellers.modes.ground, scenario.file.fares)
@@ -95,7 +95,7 @@ def _prices(costs: TypeCostsTable) -> str:
 
 def _ground(ground: GroundTable, fares: FaresTable | None) -> Iterator[tuple[str, str]]:
     stops = f"{ground.check_in_minutes:g} min to check in, and {ground.exit_minutes:g} min to exit"
-    yield "Door to door", f"{ground.kmh:g} km/h by ground, over the great circle. {stops}."
+    yield "Door to door", f"{ground.kmh:g} km/h by ground, in a straight line. {stops}."
     extra = f"{ground.extra_fare:g}" + f" plus {ground.extra_fare_per_km:g} a km" * bool(ground.extra_fare_per_km)
     fare = f"the fare, less {ground.cost_per_km:g} a km by ground" if fares else f"an extra fare of {extra}"
     median, high = ground.value_of_time, ground.value_of_time * ground.value_of_time_p90_factor
@@ -108,20 +108,21 @@ def _ground(ground: GroundTable, fares: FaresTable | None) -> Iterator[tuple[str
     yield "Travellers", f"They expect to wait {ground.expected_wait_minutes:g} min. {rule[ground.choice]}."
 
 
-def _fleet(scenario: Scenario) -> Iterator[tuple[str, str]]:
+def _fleet(scenario: Scenario, for_client: bool) -> Iterator[tuple[str, str]]:
     network = scenario.network
     homes = sum(vertiport.aircraft > 0 for vertiport in network.vertiports)
     fleet = f"{len(network.fleet):,} aircraft, starting at {counted(homes, 'vertiport')}."
-    if scenario.file.aircraft_types:
+    if scenario.file.aircraft_types and not for_client:
         yield "Fleet", fleet
     for type in network.aircraft_types:
         seats = f"Each has {counted(type.seats, 'seat')}" if type.seats else "Each takes one request"
         if scenario.file.aircraft_types:
             speed = scenario.types[type.id].cruise_kmh
             flies = f"flies {len(type.profiles):,} of the routes{f' at {speed:g} km/h' if speed else ''}"
-            yield "Type", f"{type.id}: {_by_type(scenario)[type.id]:,} aircraft. {seats}, and {flies}."
+            count = "" if for_client else f": {_by_type(scenario)[type.id]:,} aircraft"
+            yield "Type", f"{type.id}{count}. {seats}, and {flies}."
         else:
-            yield "Fleet", f"{fleet} {seats}."
+            yield ("Aircraft", f"{seats}.") if for_client else ("Fleet", f"{fleet} {seats}.")
         if type.battery and type.profiles:
             battery, longest = type.battery, max(type.profiles, key=lambda profile: profile.kwh)
             size = f"{battery.capacity_kwh:g} kWh, {battery.reserve_kwh:g} in reserve"
@@ -136,13 +137,13 @@ def _by_type(scenario: Scenario) -> dict[str, int]:
     return {type: sum(counts[type] for counts in scenario.fleet.values()) for type in scenario.types}
 
 
-def _surroundings(scenario: Scenario) -> Iterator[tuple[str, str]]:
+def _surroundings(scenario: Scenario, for_client: bool) -> Iterator[tuple[str, str]]:
     network, weather = scenario.network, scenario.file.weather
     sentences = []
-    if chargers := [v.chargers for v in network.vertiports if v.chargers is not None]:
+    if chargers := [v.chargers for v in network.vertiports if v.chargers is not None and not for_client]:
         others = ", and one for every aircraft elsewhere" * (len(chargers) < len(network.vertiports))
         sentences.append(f"{counted(sum(chargers), 'charger')} at {counted(len(chargers), 'vertiport')}{others}.")
-    if network.without_chargers:
+    if network.without_chargers and not for_client:
         sentences.append(f"None at {some(sorted(network.without_chargers), 12)}.")
     if powers := [v.charger_kw for v in network.vertiports if v.charger_kw]:
         sentences.append(f"A charger gives {_range(powers)} kW.")
@@ -163,14 +164,15 @@ def _surroundings(scenario: Scenario) -> Iterator[tuple[str, str]]:
         yield "Curfews", f"{some(curfews, 12)}."
 
 
-def _demand(scenario: Scenario) -> str:
+def _demand(scenario: Scenario, for_client: bool) -> str:
     demand, network = scenario.demand, scenario.network
     weights = expected_by_pair(demand, network)
     expected = sum(weights.values())
     if not expected:
         return f"None: no {'traveller chooses to fly' if scenario.travellers else 'request is made'} within the clock."
     about = "" if scenario.distinct_demands else "About "
-    kind = "from recorded trips" if demand.process == "trips" else f"drawn by a {demand.process.title()} process"
+    drawn = "at random times" if for_client else f"drawn by a {demand.process.title()} process"
+    kind = "from recorded trips" if demand.process == "trips" else drawn
     busiest = max(weights, key=weights.__getitem__)
     text = f"{about}{counted(round(expected), 'request')} on {counted(len(weights), 'pair')}, {kind}"
     text += f", at a scale of {scale:g}." if (scale := scenario.file.demand.scale) != 1 else "."

@@ -61,6 +61,8 @@ class StudyReport(Page):
     """By figure, the main one first."""
     method: str = ""
     """How to read the figures."""
+    client: Page | None = None
+    """A page for a client, which is written in the place of this one."""
     keeps_page: bool = False
     """Whether a page that is there must stay, because it holds an earlier version's verdict."""
 
@@ -68,6 +70,8 @@ class StudyReport(Page):
         """Write it into the study's folder."""
         if self.keeps_page and (self.folder / PAGE).exists():
             return self.folder / PAGE
+        if self.client:
+            return self.client.write(self.folder / PAGE)
         plots = Section("Plots", [chart(plot) for plot in self.plots.values()], self.method)
         figures = Section("Figures", [self.table, *self.costs] if self.table else [])
         sections = [section for section in (plots, figures, *self.sections) if section.parts]

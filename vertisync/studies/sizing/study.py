@@ -13,7 +13,6 @@ from vertisync.plurals import some
 from vertisync.results import migrations
 from vertisync.results.figures import FIGURES, LEFT
 from vertisync.results.folder import SCENARIO
-from vertisync.results.result import Result
 from vertisync.scenario.prices import type_prices
 from vertisync.scenario.scenario import Scenario, load_scenario
 from vertisync.studies.grid import Grid, Values, check_policy
@@ -41,8 +40,6 @@ class Sizing:
     """Of a fleet: no smaller one sustains a peak that never ends."""
     smaller: Mapping[Item, Trial] = field(default_factory=dict)
     """Of a design: the answer with one unit fewer of each item, as far as the search has tried that."""
-    example: Result | None = None
-    """Of a design: the answer's run with the first seed."""
 
     @property
     def check(self) -> Trial | None:
@@ -182,15 +179,9 @@ def size_design(store: Store, target: Target, space: DesignSpace, effort: float 
         return Sizing(trials, list(tried.values()), None, *_obstacle(searched, list(tried.values())))
     fewer = {move[0][0]: space.after(answer.design, move) for move in space.removals(answer.design)}
     smaller = {item: tried.get(d) or trials.fly(d) for item, d in fewer.items() if d in tried or store.is_closed}
-    setup = replace(trials.base, scenario=space.scenario(answer.design), seed=store.grid.seeds[0])
-    (example,) = store.workers.simulate([setup], _whole)
     if not store.is_closed:
-        setup.scenario.save(saved)
-    return Sizing(trials, list(tried.values()), answer, smaller=smaller, example=example)
-
-
-def _whole(result: Result) -> Result:
-    return result
+        space.scenario(answer.design).save(saved)
+    return Sizing(trials, list(tried.values()), answer, smaller=smaller)
 
 
 def _obstacle(trials: Trials, tried: list[Trial]) -> tuple[str, str]:
