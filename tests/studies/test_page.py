@@ -204,6 +204,13 @@ def test_settings_are_compared_in_words(study, visit, desk):
     assert "None meets the target" in page.inner_text("main") and "failures of communication" in page.inner_text("main")
 
 
+def test_the_page_of_fares_leads_with_the_best_one_and_where_it_breaks_even(study, visit):
+    found, page = study("price --fares 10,900 --max-mean-wait 15", town()), read(visit)
+    (even,), best = found["break_even_fares"], found["cases"][1]
+    assert list(headlines(page).items())[:2] == [("Best base fare", "900.00"), ("Break-even fare", f"{even:.2f}")]
+    assert float(headlines(page)["Profit a day"].replace(",", "")) == pytest.approx(best["profit"], abs=0.5)
+
+
 @pytest.mark.parametrize("name", ["0.1/size", "0.2/design"])
 def test_a_released_study_gets_the_page(study, visit, desk, monkeypatch, name):
     monkeypatch.chdir(shutil.copytree(Path(__file__).with_name("released"), desk / "released"))

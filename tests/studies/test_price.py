@@ -63,7 +63,7 @@ def test_each_case_agrees_with_its_own_runs_and_the_best_has_the_most_profit(pri
         pytest.approx(5 - 55 * low["profit"] / (high["profit"] - low["profit"]), abs=0.01)
     ]
     assert (nobody["status"], nobody["passengers"], nobody["revenue"]) == ("nobody_flies", 0, 0)
-    assert "At 60" in page and "nobody flies" in page and "Profit" in (desk / "fares.svg").read_text()
+    assert ">60.00<" in page and "Nobody flies" in page and "Profit" in (desk / "fares.svg").read_text()
     assert price("5", "--set", "ground.cost_per_km=0.1")[1]["cases"] == [low] and price.workers.jobs == 0
 
 

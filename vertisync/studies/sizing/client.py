@@ -64,7 +64,7 @@ class ClientPage:
         if shown and (limits := list(self._limits(shown))):
             sections.append(Section("Gains and limits", [Table("", ["Subject", "Result"], limits)]))
         if shown and sizing.answer:
-            sections.append(self._confidence(sizing.answer))
+            sections.append(self._confidence(sizing.answer, shown))
         sections.append(Section("Assumptions", [Table("", ["Subject", "Assumed"], list(self._assumptions()))]))
         headlines = [*first, *(self._headlines(shown) if shown else self._nearest())]
         footer = "A simulation, not a record of real flights. Its figures are only as good as its assumptions."
@@ -258,7 +258,7 @@ class ClientPage:
         elif space and len(sizing.smaller) == len(space.removals(shown.design)):
             yield "Spare", f"Nothing: with any one of its {listed(space.kinds)} gone, it misses the target."
 
-    def _confidence(self, answer: Trial) -> Section:
+    def _confidence(self, answer: Trial, shown: Trial) -> Section:
         sizing, check, last = self.sizing, self.sizing.check, self.sizing.check or answer
         tried = counted(len(sizing.tried), "design" if sizing.trials.space else "fleet")
         others = " A cheaper design may exist." * bool(sizing.trials.space)
@@ -267,8 +267,8 @@ class ClientPage:
             failed = f" {counted(sizing.failed_checks, 'earlier answer')} failed it." * (
                 check.meets and sizing.failed_checks > 0
             )
-            shown = "these days" if self.shown is check else "the days of the search"
-            method.append(("Check", f"The answer then flew {_days(check)}.{failed} The large figures are of {shown}."))
+            days = "these days" if shown is check else "the days of the search"
+            method.append(("Check", f"The answer then flew {_days(check)}.{failed} The large figures are of {days}."))
         if last.sampling.days == 1:
             method.append(("Days", "All runs have the same trips, so they say nothing about other days."))
         else:
@@ -282,7 +282,7 @@ class ClientPage:
         ranges = [
             [_heading(key), " to ".join(map(FIGURES[key].number, found.ends))]
             for key in (MEAN_WAIT, P95_WAIT, "passengers", COST, "revenue", "profit")
-            if (found := last.estimate(key)) and found.margin
+            if (found := shown.estimate(key)) and found.margin
         ]
         tables = (
             Table("", ["Part", "What was done"], method, half=True),
@@ -301,15 +301,15 @@ class ClientPage:
         yield from describe(self.sizing.scenario, for_client=True)
 
 
-def compared(title: str, plots: Iterable[Plot], rows: Sequence[Case], *keys: str) -> Section:
+def compared(title: str, plots: Sequence[Plot], rows: Sequence[Case], *keys: str) -> Section:
     """Plots, and a table with those of these figures and the usual ones that some trial has."""
     trials = [trial for _, trial in rows if trial]
     figures = (*keys, MEAN_WAIT, LEFT, P95_WAIT, COST, *dict.fromkeys(name for trial in trials for name in trial.own))
     keys = tuple(key for key in figures if key == MEAN_WAIT or any(trial.mean(key) for trial in trials))
     cells = [[*first.values(), *(_mean(trial, key) for key in keys)] for first, trial in rows]
-    charts = [chart(replace(plot, caption=f"{plot.caption} A bar is a range with 95% confidence.")) for plot in plots]
     table = Table("", [*rows[0][0], *map(_heading, keys)], cells)
-    return Section(title, [*charts, table], "These are means over the days of the search.")
+    text = "These are means over the days of the search." + " A bar is a range with 95% confidence." * bool(plots)
+    return Section(title, [*map(chart, plots), table], text)
 
 
 def _figure(key: str) -> Figure:

@@ -4,7 +4,7 @@ A longer expected wait lowers the demand, which changes the fleet and so the rea
 wait towards the real one: all the way at first, and by a smaller share each time that it has gone too far.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import Any, cast
 
 from vertisync.analysis.capacity import Peak
 from vertisync.plurals import counted
-from vertisync.report.pages import PageNotice
+from vertisync.report.pages import Headline, Page, PageNotice
 from vertisync.results.figures import COST, MEAN_WAIT
 from vertisync.scenario.prices import money, type_prices
 from vertisync.studies.estimates import Estimate
@@ -20,6 +20,7 @@ from vertisync.studies.grid import Axis, Values
 from vertisync.studies.plots import Plot
 from vertisync.studies.report import AXIS_LABELS, StudyReport, notices_of, plots_of, report_of
 from vertisync.studies.rows import Runs, totals
+from vertisync.studies.sizing.client import ClientPage, compared
 from vertisync.studies.sizing.fleets import search_fleets
 from vertisync.studies.sizing.space import AIRCRAFT
 from vertisync.studies.sizing.study import Sizing, fleet_sizing
@@ -79,7 +80,36 @@ def price(store: Store, target: Target, fares: Sequence[float]) -> StudyReport:
         notices=[*_problems(cases, bool(base.scenario.travellers)), *notices_of(flown)],
         plots=first | {key: plot for key, plot in plots.items() if key not in first},
         document=report.document | totals(flown) | document,
+        client=_page(sizings, document, list(first.values())[:2], flown),
     )
+
+
+def _page(sizings: Mapping[float, Sizing], found: Mapping[str, Any], plots: list[Plot], flown: Sequence[Runs]) -> Page:
+    """For a client, of the best fare. Its figures are of the search's days, as those of the other fares are."""
+    best, evens, rows = found["best_fare"], found["break_even_fares"], []
+    for case in found["cases"]:
+        fleet = PROBLEMS.get(case["status"], f"{case[AIRCRAFT]} aircraft").capitalize()
+        rows.append(({"Base fare": money(case["fare"]), "Fleet": fleet}, sizings[case["fare"]].answer))
+    sizing = sizings[min(sizings) if best is None else best]
+    scenario, shown = sizing.scenario, None if best is None else sizing.answer
+    currency, first = type_prices(scenario.file, "").currency or "", []
+    if shown:
+        is_last = best in (min(sizings), max(sizings))
+        first.append(
+            Headline("Best base fare", money(best), currency, "One beyond those tried may be better" * is_last)
+        )
+        even = Headline("Break-even fare", " and ".join(map(money, evens)), currency, "Estimated between two fares")
+        none = "No fare breaks even" if shown.mean(PROFIT) < 0 else "Every fare that works makes a profit"
+        first.append(even if evens else Headline(even.label, "None found", note=none))
+    section = compared("The fares that were tried", plots, rows, PASSENGERS, "revenue", PROFIT)
+    page = ClientPage(sizing, shown, flown).page(f"Fares for {scenario.name}", section, first=first)
+    notices = [PageNotice("There is no best fare.", "None of the fares that were tried works.", "bad")] * (not shown)
+    notices += [PageNotice("Fares do not change the demand here.", "The same passengers fly at any fare.")] * (
+        not scenario.travellers
+    )
+    is_flat = not (scenario.file.fares and scenario.file.fares.per_km)  # Then the mean fare is the base fare.
+    headlines = [headline for headline in page.headlines if not (is_flat and headline.key == "fare")]
+    return replace(page, notices=[*notices, *page.notices], headlines=headlines)
 
 
 def _settled(store: Store, file: RunFile, target: Target, fare: float) -> Sizing:
