@@ -121,6 +121,7 @@ _TABLE = (
     Figure("co2_kg", "CO2", "kg", use=TABLE | PLOT | OPTIONAL, title="CO2 of the flights"),
     Figure("return_co2_kg", "CO2 of return flights", "kg", use=TABLE | OPTIONAL),
     Figure("ground_co2_kg", "CO2 by ground", "kg", ",.0f", TABLE | PLOT | OPTIONAL, "CO2, had they gone by ground"),
+    Figure("return_flights", "Return flights"),
 )
 FIGURES = {figure.key: figure for figure in _TABLE}
 """In the order of a study's columns. A new figure comes last, so that the others keep their places."""

@@ -280,7 +280,10 @@ class ClientPage:
                 ("Days", f"{drawn * is_drawn}The target is for the mean of all days, so some days may miss it.")
             )
         ranges = [
-            [_heading(key), " to ".join(map(FIGURES[key].number, found.ends))]
+            [
+                _heading(key),
+                " to ".join(FIGURES[key].number(end if key == "profit" else max(0, end)) for end in found.ends),
+            ]
             for key in (MEAN_WAIT, P95_WAIT, "passengers", COST, "revenue", "profit")
             if (found := shown.estimate(key)) and found.margin
         ]
