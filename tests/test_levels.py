@@ -5,13 +5,16 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 import vertisync
+from aircraft_agent.agent import Fleet
 from central_planner.policies import BUILT_IN
 from shared.model.airspace import Levels, Trajectory
+from shared.model.disruptions import Disruptions
 from shared.model.flight import FlightPlan
 from shared.protocol.agent import Outgoing
-from shared.protocol.messages import Schedule
+from shared.protocol.messages import Schedule, Takeoff
 from tests.test_guards import Scripted
 from tests.test_late_flights import Script, late
 from vertisync.engine.simulation import simulate
@@ -89,6 +92,21 @@ def test_the_fleet_trusts_no_level(levels, said, flown, reasons):
     result = simulate(Setup(cross({"levels_m": levels}), "fcfs"), {"planner": planner})
     assert (sorted(row.level_m for row in result.flights), result.violations) == (flown, [])
     assert [row.reason for row in result.mishaps] == reasons
+
+
+def test_a_fleet_that_names_no_level_flies_at_those_of_the_plans():
+    class Silent(Fleet):
+        def handle(self, now, mail):
+            reply = super().handle(now, mail)
+            return replace(reply, outbox=tuple(map(without_level, reply.outbox)))
+
+    def without_level(sent):
+        return replace(sent, body=replace(sent.body, level_m=None)) if isinstance(sent.body, Takeoff) else sent
+
+    setup = Setup(cross(per_hour=8), "fcfs")
+    result = simulate(setup, {"fleet": Silent(setup.scenario.network, Disruptions())})
+    assert (result.flights, result.violations, result.summary["bad_messages"]) == (simulate(setup).flights, [], 0)
+    assert len({row.level_m for row in result.flights}) > 1
 
 
 def test_a_delay_that_would_cause_a_conflict_is_lost_over_the_destination():

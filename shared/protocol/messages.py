@@ -163,7 +163,7 @@ class Takeoff(Event, frozen=True):
     kwh: float
     """In the battery, before the flight's energy is taken."""
     level_m: float | None = None
-    """The one that it really flies at."""
+    """The one that it really flies at. Without it, that of its plan."""
 
 
 class Payload(Event, frozen=True):

@@ -167,7 +167,7 @@ class MessageValidator:
     def _from_fleet(self, body: m.Message, to: tuple[str, ...]) -> None:
         step, network = self._step, self._network
         if isinstance(body, m.Takeoff | m.Diversion):
-            _require(body.level_m in (network.levels_m or (None,)), "it needs one of the network's levels, if any")
+            _require(body.level_m in (None, *network.levels_m), "the network has no such level")
         match body:
             case m.FleetReport():
                 _require((body.slowest_steps or 0) <= step, "its delay is longer than the run")

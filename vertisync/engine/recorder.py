@@ -125,7 +125,7 @@ class Recorder:
                 self._flights[f.id] = FlightRow(
                     f.id, f.aircraft, f.origin, f.destination, f.takeoff, f.landing, takeoff_kwh=round(kwh, 6) or None
                 )
-                self.levels[f.id] = [level_m]
+                self.levels[f.id] = [level_m or f.level_m]
             case m.Boarded(id, pad, requests) if id in self._flights:
                 self._board(self._flights[id], pad, requests)
             case m.Parked(id, pad) if id in self._flights:
@@ -133,7 +133,7 @@ class Recorder:
             case m.Landing() as landing:
                 self._note_landing(landing, envelope.step)
             case m.Diversion(flight, alternate, level_m):
-                self.levels[flight.id].append(level_m)
+                self.levels[flight.id].append(level_m or self.levels[flight.id][-1])
                 self._flights[flight.id].destination = alternate
             case m.Abandoned(requests):
                 for trip in self._leave_queue(requests, envelope.step):

@@ -83,7 +83,7 @@ class Updates:
         step = message["step"]
         match message:
             case {"kind": "Takeoff", "flight": plan}:
-                self._take_off(plan, step, message["level_m"])
+                self._take_off(plan, step, message["level_m"] or plan.level_m)
             case {"kind": "Boarded", "flight": id, "passengers": passengers} if id in self._airborne:
                 self._airborne[id]["passengers"] = passengers
             case {"kind": "Diversion", "flight": plan, "alternate": alternate} if plan.id in self._airborne:
@@ -119,7 +119,7 @@ class Updates:
         profile = self._network.type_of(plan.aircraft).by_pair[here, alternate]
         flight["nodes"] += [self._index[node] for node in profile.nodes[1:]]
         flight["offsets"] += [step - flight["takeoff"] + offset for offset in profile.offsets[1:]]
-        flight["levels"] += [level_m] * len(profile.nodes)
+        flight["levels"] += [level_m or flight["levels"][-1]] * len(profile.nodes)
         flight["planned"] = self._index[plan.destination]
 
     def _land(self, plan: FlightPlan, landing: dict[str, Any]) -> None:
