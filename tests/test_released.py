@@ -39,7 +39,7 @@ def test_it_opens_whole(folder):
     assert [line["seconds"][-1] for line in lines] == [
         stored.scenario.clock.seconds_at(f.landing_step) for f in stored.flights
     ]
-    assert {(line["level_m"], len(line["coordinates"][0])) for line in lines} == {(None, 2)}
+    assert {(line["level_m"], line["coordinates"][0][2]) for line in lines} == {(None, 300)}
 
 
 def test_a_run_keeps_the_routes_and_the_times_of_its_version(tmp_path):

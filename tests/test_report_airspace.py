@@ -59,10 +59,10 @@ def test_the_closest_approach_is_the_summarys_and_wrong_levels_do_not_stop_the_r
     assert "used 1 of 4 levels" in airspace.section(RunData(dataclasses.replace(result, flights=flights))).text
 
 
-def test_without_the_rule_there_is_no_section_and_no_height(tmp_path):
+def test_without_the_rule_there_is_no_section_and_one_height(tmp_path):
     result = vertisync.run(scenario_of(ENDS, airspace={"separation_m": 0}), "fcfs")
     assert not airspace.section(RunData(result)).parts
-    assert {len(f["coordinates"][0]) for f in features(write_exports(result, tmp_path).flights)} == {2}
+    assert {at[2] for f in features(write_exports(result, tmp_path).flights) for at in f["coordinates"]} == {300}
 
 
 def test_a_hold_that_keeps_a_late_flight_clear_of_another_is_told_apart():

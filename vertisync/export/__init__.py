@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from shared.errors import BadInput
 from vertisync.export.bluesky import write_bluesky
-from vertisync.export.geojson import write_flights, write_network
+from vertisync.export.geojson import flight_features, network_features, write_geojson
 from vertisync.plurals import some
 from vertisync.results.result import Result
 from vertisync.results.tracks import tracks
@@ -37,6 +37,6 @@ def write_exports(result: Result, folder: Path) -> Exports:
                 f"{flight.destination!r}. Restore the file, or run the scenario again."
             )
     network, flights, commands = folder / "network.geojson", folder / "flights.geojson", folder / "bluesky.scn"
-    write_network(network, scenario, flown)
-    write_flights(flights, scenario, flown)
+    write_geojson(network, network_features(scenario, flown))
+    write_geojson(flights, flight_features(scenario, flown))
     return Exports(network, flights, commands, write_bluesky(commands, scenario, flown))

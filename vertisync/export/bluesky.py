@@ -23,8 +23,6 @@ BANK_DEGREES = 89
 """A track has corners, and BlueSky has to turn almost on the spot to follow it."""
 SLOWEST = 2.5
 """In m/s. BlueSky takes a speed under 2 for a Mach number."""
-ONLY_LEVEL_M = 300
-"""Of every flight, where rule 9 is off."""
 
 
 def write_bluesky(path: Path, scenario: Scenario, tracks: Sequence[Track]) -> list[str]:
@@ -67,7 +65,7 @@ def _commands(scenario: Scenario, track: Track, names: Mapping[str, str]) -> Ite
     for number, (is_hold, group) in enumerate(stages):
         legs = list(group)
         (start, onward), end = legs[0], legs[-1][1]
-        metres = ONLY_LEVEL_M if end.level_m is None else end.level_m
+        metres = end.height_m
         here, feet = _place(start), f"{metres / 0.3048:.1f}"
         heading = f"{bearing_degrees(*start[:2], *onward[:2]):.1f}"
         if is_hold:

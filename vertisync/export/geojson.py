@@ -23,21 +23,13 @@ MIDNIGHT = datetime(1970, 1, 1)
 """A run has no date, and the time sliders of map tools need one."""
 
 
-def write_network(path: Path, scenario: Scenario, tracks: Sequence[Track]) -> None:
-    _write_geojson(path, _network(scenario, tracks))
-
-
-def write_flights(path: Path, scenario: Scenario, tracks: Sequence[Track]) -> None:
-    _write_geojson(path, _flights(scenario, tracks))
-
-
-def _write_geojson(path: Path, features: Iterable[Feature]) -> None:
+def write_geojson(path: Path, features: Iterable[Feature]) -> None:
     """RFC 7946, a feature a line. With `<` escaped, the text is safe to paste into a web page's script."""
     lines = ",\n".join(json.dumps(feature).replace("<", "\\u003c") for feature in features)
     write_file(path, f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n')
 
 
-def _network(scenario: Scenario, tracks: Sequence[Track]) -> Iterator[Feature]:
+def network_features(scenario: Scenario, tracks: Sequence[Track]) -> Iterator[Feature]:
     for node in (*scenario.file.vertiports, *scenario.file.network.waypoints):
         properties: dict[str, Any] = {"kind": "waypoint", "id": node.id, "name": node.name or node.id}
         if isinstance(node, VertiportTable):
@@ -48,7 +40,8 @@ def _network(scenario: Scenario, tracks: Sequence[Track]) -> Iterator[Feature]:
     for link, steps in scenario.links.items():
         properties = {"kind": "link", "from": link[0], "to": link[1]}
         properties |= {"minutes": scenario.clock.minutes(steps), "flights": loads[link]}
-        yield _line(_cut([Point(*place) for place in scenario.lines[link]]), properties)
+        lines = _cut([Point(*place) for place in scenario.lines[link]])
+        yield _line([[(point.lon, point.lat) for point in line] for line in lines], properties)
     yield from _zones(scenario)
 
 
@@ -61,7 +54,7 @@ def _zones(scenario: Scenario) -> Iterator[Feature]:
         yield _feature(whole.geom_type, shapely.geometry.mapping(whole)["coordinates"], {"kind": "zone", "name": name})
 
 
-def _flights(scenario: Scenario, tracks: Sequence[Track]) -> Iterator[Feature]:
+def flight_features(scenario: Scenario, tracks: Sequence[Track]) -> Iterator[Feature]:
     clock = scenario.clock
     for track in tracks:
         flight, lines = track.flight, _cut(points(scenario, track))
@@ -81,7 +74,7 @@ def _flights(scenario: Scenario, tracks: Sequence[Track]) -> Iterator[Feature]:
             "emergency": bool(flight.emergency),
             "level_m": flight.level_m,
         }
-        yield _line(lines, properties)
+        yield _line([[(point.lon, point.lat, point.height_m) for point in line] for line in lines], properties)
 
 
 def _cut(whole: list[Point]) -> list[list[Point]]:
@@ -101,8 +94,7 @@ def _cut(whole: list[Point]) -> list[list[Point]]:
     return [line for line in lines if len(line) > 1]
 
 
-def _line(lines: list[list[Point]], properties: dict[str, Any]) -> Feature:
-    parts = [[[lon, lat, level][: 2 if level is None else 3] for lat, lon, _, level, _ in line] for line in lines]
+def _line(parts: Sequence[object], properties: dict[str, Any]) -> Feature:
     if len(parts) == 1:
         return _feature("LineString", parts[0], properties)
     return _feature("MultiLineString", parts, properties)

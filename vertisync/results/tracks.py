@@ -76,6 +76,11 @@ class Point(NamedTuple):
     node: str | None = None
     """None for a bend."""
 
+    @property
+    def height_m(self) -> float:
+        """Other tools need one, also where rule 9 is off. All flights are then at the first of the default levels."""
+        return self.level_m or 300.0
+
 
 def tracks(result: Result) -> list[Track]:
     """In order of takeoff. A flight whose passages do not fit it has those of its route, or no track without one."""
