@@ -19,6 +19,7 @@ from tests.test_guards import Scripted
 from tests.test_late_flights import Script, late
 from vertisync.engine.simulation import simulate
 from vertisync.inputs.geography import distance_km
+from vertisync.scenario.description import describe
 from vertisync.scenario.setup import Setup
 
 PLACES = {"W": (0, -0.1), "E": (0, 0.1), "S": (-0.1, 0), "N": (0.1, 0)}
@@ -56,6 +57,16 @@ def test_each_flight_gets_the_first_level_that_is_free():
 def test_without_the_rule_no_flight_has_a_level():
     result = fly(cross({"separation_m": 0}), [(1, "E", 0), (3, "W", 0)])
     assert [row.level_m for row in result.flights] == [None, None]
+
+
+def test_the_description_says_whether_flights_are_kept_apart():
+    def said(*airspace, **more):
+        return dict(describe(cross(*airspace, **more)))["In the air"]
+
+    links = [{"from": a, "to": b, "minutes": 3} for id in PLACES for a, b in ((id, "P"), ("P", id))]
+    assert said() == "4 levels, at 300 to 600 m. 600 m of separation, beyond 1.5 km from every vertiport."
+    assert said({"separation_m": 0}).endswith("taken to be apart, because separation is off.")
+    assert said(network={"waypoints": [{"id": "P"}], "links": links}).endswith("there is no lat and lon for P.")
 
 
 def test_a_flight_waits_for_a_level_and_a_plan_that_does_not_is_refused():

@@ -6,7 +6,7 @@ from typing import Any
 
 from shared.model.energy import recharge_steps
 from vertisync.inputs.clock import format_short_time, format_time
-from vertisync.inputs.schema import FaresTable, GroundTable, TypeCostsTable
+from vertisync.inputs.schema import FaresTable, GroundTable, ScenarioFile, TypeCostsTable
 from vertisync.plurals import counted, some
 from vertisync.scenario.demand import expected_by_pair, expected_requests
 from vertisync.scenario.prices import PER
@@ -52,6 +52,8 @@ def describe(scenario: Scenario, for_client: bool = False) -> Iterator[tuple[str
     if bent := sum(len(scenario.lines.get(route.pair, ())) > 2 for route in network.routes):
         through = f"of which {bent:,} go round closed zones"
     yield "Routes", f"{len(network.routes):,}, {through}. A flight takes {_range(minutes)} min."
+    if not for_client:
+        yield "In the air", _airspace(scenario.file)
     if zones := scenario.zones:
         yield "Closed zones", f"{len(zones):,} nearby: {some(dict.fromkeys(zone.name for zone in zones))}."
     turnarounds = [clock.minutes(type.turnaround) for type in network.aircraft_types]
@@ -82,6 +84,15 @@ def describe(scenario: Scenario, for_client: bool = False) -> Iterator[tuple[str
             yield f"Prices of {type.id}", f"{own}."
     if fares := scenario.file.fares:
         yield "Fare", f"{fares.base:,.10g}{f' plus {fares.per_km:,.10g} a km' * bool(fares.per_km)} for each passenger."
+
+
+def _airspace(file: ScenarioFile) -> str:
+    rule, unplaced = file.airspace, [n.id for n in (*file.vertiports, *file.network.waypoints) if not n.position]
+    if unplaced or not rule.separation_m:
+        why = f"there is no lat and lon for {some(unplaced)}" if unplaced else "separation is off"
+        return f"Routes that cross are taken to be apart, because {why}."
+    levels = f"{counted(len(rule.levels_m), 'level')}, at {_range(rule.levels_m)} m"
+    return f"{levels}. {rule.separation_m:,g} m of separation, beyond {rule.terminal_km:g} km from every vertiport."
 
 
 def _prices(costs: TypeCostsTable) -> str:
