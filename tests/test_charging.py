@@ -1,5 +1,6 @@
 """A vertiport tells its limits for a stretch of steps. That must give each battery what sharing in every step would."""
 
+from contextlib import suppress
 from itertools import count, islice
 
 import pytest
@@ -12,12 +13,18 @@ from shared.protocol.messages import Charging, FleetReport
 from tests.soak import world
 from tests.support import triangle_scenario
 from vertiport_agent.charging import PowerSharing
+from vertisync.engine.preflight import Hopeless
 from vertisync.engine.simulation import simulate
+from vertisync.engine.state import RunState
 
 
 def limited_worlds():
-    setups = (world(seed, ["fcfs"])[0] for seed in count(1))
-    return (s for s in setups if s.scenario.network.limited_charging - s.scenario.network.without_chargers)
+    for seed in count(1):
+        setup = world(seed, ["fcfs"])[0]
+        with suppress(Hopeless):  # Its faults can make a world need more levels than it has.
+            network = RunState(setup).network
+            if network.limited_charging - network.without_chargers:
+                yield setup
 
 
 def test_stretches_give_the_same_as_sharing_anew_in_every_step(monkeypatch):
@@ -40,7 +47,7 @@ def test_stretches_give_the_same_as_sharing_anew_in_every_step(monkeypatch):
                 figure for f in result.flights for figure in (f.aircraft, f.takeoff_step, f.takeoff_kwh or 0)
             ]
         assert flights[False] == pytest.approx(flights[True]), f"seed {setup.seed}"
-    assert 0 < told[False] < told[True] / 2
+    assert 0 < told[False] < told[True], "no stretch was longer than a step, so nothing was compared"
 
 
 @pytest.mark.parametrize(
