@@ -79,6 +79,7 @@ class Planner(Agent):
             self._rescue.note(view, cycle)
             if cycle:
                 self._memo = cycle.memo
+                self._state.charging_limits |= cycle.charging_limits
                 self._state.schedule(cycle.flights)
                 self._uncleared.update((flight.id, flight) for flight in cycle.flights)
                 outbox.append(Outgoing((), cycle))
@@ -152,14 +153,20 @@ class Planner(Agent):
         if is_stuck:
             self._rescue.add_to(checked)
         flights = _in_time_order(checked)
-        if not flights and plan.memo == view.memo:
+        limits = {id: limit for id, limit in plan.charging_limits.items() if limit != view.charging_limits.get(id)}
+        if not flights and not limits and plan.memo == view.memo:
             return None
         pairs = {flight.pair for flight in flights}
         requests = sum(len(checked.takeoffs(pair)) - len(view._takeoffs(pair)) for pair in pairs)
-        return m.Planned(flights, max(0, requests), str(checked.status), self._stopwatch() - started, str(plan.memo))
+        seconds = self._stopwatch() - started
+        return m.Planned(flights, max(0, requests), str(checked.status), seconds, str(plan.memo), limits)
 
     def _orders(self, view: View) -> list[Outgoing]:
-        outbox = []
+        outbox = [  # A limit on charging is never confirmed, and so it is repeated.
+            Outgoing((m.vertiport_name(id),), limit)
+            for id, limit in self._state.charging_limits.items()
+            if limit != view.charging_limits.get(id) or view.step % HEARTBEAT_STEPS == 0
+        ]
         if invalid := tuple(flight for flight in self._state.invalid.values() if flight.takeoff >= view.step):
             outbox.append(Outgoing((m.FLEET,), m.Recall(invalid)))
         due = [f for f in self._uncleared.values() if view.step <= f.takeoff and f.id not in self._state.invalid]

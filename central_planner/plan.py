@@ -14,9 +14,11 @@ from shared.model.demand import Request
 from shared.model.energy import able_from, after_flight, why_unable
 from shared.model.fleet import can_fly, extra_aircraft
 from shared.model.flight import Charge, FlightPlan
+from shared.model.network import NO_LIMIT_KW
 from shared.model.reservations import reservations_of
 from shared.model.route import FlightProfile, Pair, Route
 from shared.model.steps import FOREVER
+from shared.protocol.messages import ChargingLimit
 
 _READY_FIRST = attrgetter("ready", "id")
 _NO_STAND = "the rule of stands: every stand there is held. Fly another aircraft away by the step of its landing"
@@ -35,6 +37,8 @@ class Plan:
         """For `cycles.csv`: how good the plan is known to be, such as "optimal"."""
         self.memo = view.memo
         """Text to get back as `view.memo`."""
+        self.charging_limits: dict[str, ChargingLimit] = {}
+        """What `limit_charging` has set, by vertiport."""
         self._network = view.network
         self._reserved = view.reserved()
         self._stands = PlannedStands(view)
@@ -154,6 +158,26 @@ class Plan:
         """Add a flight of another plan, or one that was undone, with the same charging. It gets a new id."""
         id = flight.aircraft if aircraft is None else aircraft
         return self._append(self._draft(id, flight.destination, flight.takeoff, flight.cutoff, 0.0, flight.charging))
+
+    def limit_charging(
+        self, vertiport: str, kw: float | None = None, up_to_kwh: float | None = None, slow_bookings: bool = False
+    ) -> None:
+        """Until the next call, top batteries up only within `kw` for the vertiport, and to `up_to_kwh` above reserve.
+
+        None is no limit. What a flight has booked is always given. With `slow_bookings`, later plans book within `kw`.
+        """
+        network, amounts = self._network, [NO_LIMIT_KW if most is None else float(most) for most in (kw, up_to_kwh)]
+        if vertiport not in self._places:
+            raise KeyError(f"{vertiport!r} is not the id of a vertiport")
+        if not all(amount >= 0 for amount in amounts):
+            raise ValueError(f"a limit on charging is 0 or more, or None, not kw={kw} and up_to_kwh={up_to_kwh}")
+        if not network.has_batteries or network.unlimited_fleet:
+            return
+        if vertiport not in network.limited_charging:
+            cure = "Give your policy a method limits_charging(self, network) that returns True"
+            raise ValueError(f"aircraft charge at {vertiport} with no booking, so it takes no limit. {cure}")
+        limit = ChargingLimit(min(amounts[0], NO_LIMIT_KW), min(amounts[1], NO_LIMIT_KW), bool(slow_bookings))
+        self.charging_limits[vertiport] = limit
 
     def undo(self, keep: int) -> None:
         """Take back all but the first `keep` flights. Note `len(plan)` before a trial, and pass it here."""

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from central_planner.plan import Plan
 from central_planner.view import View
+from shared.model.network import Network
 
 
 class Policy(ABC):
@@ -18,6 +19,10 @@ class Policy(ABC):
 
     holds_flights: bool = False
     """True if it lets requests wait on purpose. The planner's hour before a rescue then starts at `clock.end`."""
+
+    def limits_charging(self, network: Network) -> bool:
+        """Asked before the run. True makes every vertiport take bookings for charging, and so `Plan.limit_charging`."""
+        return False
 
     @abstractmethod
     def plan(self, view: View) -> Plan | None:

@@ -18,11 +18,13 @@ from shared.model.network import Network
 from shared.model.reservations import ReservationTable, reservations_of
 from shared.model.resources import Reservation, ResourceId, landing_reservations
 from shared.model.route import FlightProfile, Link, Pair
-from shared.protocol.messages import FleetReport, QueueReport
+from shared.protocol.messages import ChargingLimit, FleetReport, QueueReport
 
 RECENT_MINUTES = 180
 FLIGHTS_A_SKIP = 4
 """An itinerary skips one walk for so many of its flights. So the mean work of a step does not grow with its length."""
+SLOWEST_CHARGE_HOURS = 2
+"""Whatever limit a policy sets, bookings get the power to fill a battery in this time. So every flight can be made."""
 HORIZON_STEPS = 2880
 """No step further ahead is withheld, or "never" would fill the memory. A queue beyond it is refused in every step."""
 
@@ -57,6 +59,7 @@ class PlannerState:
         self._flown: list[FlightPlan] = []  # in order of landing
         self._next_flight = 1
         self.withheld = WithheldSteps()
+        self.charging_limits: dict[str, ChargingLimit] = {}
 
         self._queues: dict[Pair, tuple[Request, ...]] = {}
         self._departures: dict[Pair, tuple[FlightPlan, ...]] = {}
@@ -204,6 +207,7 @@ class PlannerState:
             bookings=tuple(self._bookings.values()),
             booked_steps=MappingProxyType(self._booked_steps.copy()),
             late_step=self._late_step,
+            charging_limits=MappingProxyType(self.charging_limits.copy()),
             _reserved=self._reserved_with_delays(step),
             _next_flight=self._next_flight,
         )
@@ -212,6 +216,11 @@ class PlannerState:
         """A late landing takes a pad when it really comes. A blocked pad is like one landing after another."""
         reserved, k = self._reserved.copy(), self._network.pad_separation
         self.withheld.reserve(reserved, step)
+        for vertiport, limit in self.charging_limits.items():
+            if limit.slow_bookings:
+                chargers = reserved.to_change((Reason.CHARGERS, vertiport))
+                kwh = max(type.battery.usable_kwh for type in self._network.aircraft_types if type.battery)
+                chargers.grid_kw = min(chargers.grid_kw, max(limit.kw, kwh / SLOWEST_CHARGE_HOURS))
         for vertiport, landing in self._late_landings:
             reserved.add(landing_reservations(vertiport), landing)
         for vertiport, ends in self._blocked_pads.items():

@@ -14,6 +14,7 @@ from shared.model.flight import FlightPlan
 from shared.model.network import Network
 from shared.model.reservations import ReservationTable
 from shared.model.route import FlightProfile, Pair
+from shared.protocol.messages import ChargingLimit
 
 
 def _free(profile: FlightProfile) -> float:
@@ -56,6 +57,8 @@ class View:
     """By id, when each of those was booked, and each recent request that was."""
     late_step: int | None = None
     """When a late landing or a blocked pad was last reported, if ever."""
+    charging_limits: Mapping[str, ChargingLimit] = field(default_factory=dict)
+    """By vertiport, the last that a plan has set."""
     _flight_price: Callable[[FlightProfile], float] = field(default=_free, repr=False)
     """The steps of one request's waiting that a flight is worth, where a built-in policy has a `wait_hour`."""
 

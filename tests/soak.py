@@ -4,6 +4,7 @@ The seed picks a network, a policy and faults of every kind. Nothing unsafe may 
 every passenger must be flown, or have run out of patience. Only a sudden closure may cause an emergency.
 """
 
+import dataclasses
 import random
 import sys
 import traceback
@@ -12,7 +13,7 @@ from functools import partial
 from msgspec.structs import replace
 
 from central_planner.plan import Plan
-from central_planner.policies import BUILT_IN
+from central_planner.policies import BUILT_IN, make_policy
 from central_planner.policy import Policy
 from demand_generator.requests import requests
 from shared.model.flight import FlightPlan
@@ -109,6 +110,44 @@ class Wanderer(OnlyDirect):
         return plan
 
 
+class Miser(Policy):
+    """Flies as another policy does, and limits charging at random: often to nothing, and sometimes for good."""
+
+    stateless = True
+
+    def __init__(self, policy, chance):
+        self.policy = make_policy(policy if policy in BUILT_IN else globals()[policy], {})
+        self.chance = chance
+
+    def limits_charging(self, network):
+        return True
+
+    def plan(self, view):
+        plan, rng = self.policy.plan(view), random.Random(f"{self.chance} {view.step}")
+        plan = Plan(view) if plan is None else plan
+        for vertiport in view.network.vertiports:
+            if not view.step or rng.random() < self.chance:
+                kw, kwh = (rng.choice([0, 0, 1e-6, rng.uniform(0, most), None]) for most in (400, 60))
+                plan.limit_charging(vertiport.id, kw, kwh, slow_bookings=rng.random() < 0.5)
+        return plan
+
+
+def with_prices_or_limits(setup):
+    """It has random numbers of its own, so the rest of a seed's world stays as it is."""
+    rng, scenario = random.Random(f"prices {setup.seed}"), setup.scenario
+    if setup.policy in ("rolling", "vertisync") and rng.random() < 0.6:
+        times = (scenario.clock.time_at(step) for step in (0, *sorted(rng.sample(range(10, 120, 10), 2))))
+        costs = {"flight_hour": rng.choice([0, 600]), "peak_kw_day": rng.choice([0, 0.5, 50])}
+        costs["kwh"] = [{"at": at, "price": rng.choice([0, 0.1, 0.5])} for at in times]
+        scenario = scenario.changed({f"costs.{key}": price for key, price in costs.items()}, strict=False)
+        return dataclasses.replace(setup, scenario=scenario, params={"wait_hour": rng.choice([0, 5, 60, 1000])})
+    if setup.policy != "fcfs-unlimited" and scenario.network.has_batteries and rng.random() < 0.4:
+        params = {"policy": setup.policy.rpartition(":")[2], "chance": rng.choice([0, 0.02, 0.5])}
+        return dataclasses.replace(setup, policy=MISER, params=params)
+    return setup
+
+
+MISER = f"{__file__}:Miser"
 POLICIES = (*BUILT_IN, f"{__file__}:OnlyDirect", f"{__file__}:Wanderer")
 
 
@@ -119,7 +158,8 @@ def world(seed, policies=POLICIES):
     faults = random_faults(rng, scenario, real=True, rough=is_heavy)
     if is_city and not is_heavy and rng.random() < 0.6:
         faults = rng.choice([NO_FAULTS, load_faults("delays"), load_faults("storm")])
-    return Setup(scenario, rng.choice(policies), seed, faults), rng
+    setup = Setup(scenario, rng.choice(policies), seed, faults)
+    return with_prices_or_limits(setup) if policies is POLICIES else setup, rng
 
 
 def fly(seed, policies=POLICIES):

@@ -28,7 +28,9 @@ def test_no_fault_breaks_a_rule_or_loses_a_passenger(seed):
 
 def test_the_seeds_cover_every_policy_operation_and_fault():
     setups = [soak.world(seed)[0] for seed in SEEDS]
-    assert {setup.policy for setup in setups} == set(soak.POLICIES)
+    assert {setup.policy for setup in setups} == {*soak.POLICIES, soak.MISER}
+    assert sum(setup.policy == soak.MISER for setup in setups) >= 10
+    assert sum("wait_hour" in setup.params for setup in setups) >= 10
     for feature in ("battery", "seats", "patience", "has_stands"):
         assert sum(bool(getattr(setup.scenario.network, feature)) for setup in setups) >= 10, feature
     assert sum(bool(setup.scenario.demand.notice) for setup in setups) >= 10

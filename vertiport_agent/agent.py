@@ -88,6 +88,8 @@ class VertiportAgent(Agent):
                     self._send(self._tower.sequence(request, now.step))
                 case m.Diversion(flight):
                     self._apron.forget_inbound(flight)
+                case m.ChargingLimit() as limit if self._power:
+                    self._power.follow(limit, envelope.step, now.step)
                 case m.Poll():
                     self._reporter.polled = True
         self._reporter.news |= bool(self._joined or self._left)

@@ -6,9 +6,9 @@ from shared.model.aircraft import Aircraft, Battery
 from shared.model.chargers import LEAST_KW, Chargers, wanted_kw
 from shared.model.energy import after_charge
 from shared.model.flight import FlightPlan
-from shared.model.network import Network
+from shared.model.network import NO_LIMIT_KW, Network
 from shared.model.steps import FOREVER
-from shared.protocol.messages import Charging
+from shared.protocol.messages import Charging, ChargingLimit
 
 TOP_UP_KW = 1
 """A battery that takes less than this is full enough. On a curve that falls to zero, it would never be full."""
@@ -30,12 +30,19 @@ class PowerSharing:
         self._parked = parked
         self._leaving = leaving
         self._limits: dict[int, float] = {}
+        self._asked, self._asked_step = ChargingLimit(NO_LIMIT_KW, NO_LIMIT_KW, False), 0
         self._start = self.end = 0
         """The first step for which the limits do not hold."""
 
     def interrupt(self, step: int) -> None:
         """Share anew from this step on, because the aircraft, their bookings or the supply have changed in it."""
         self.end = min(self.end, step)
+
+    def follow(self, limit: ChargingLimit, sent: int, step: int) -> None:
+        """Keep to the planner's limit from this step on, unless the radio has brought a later one first."""
+        if sent >= self._asked_step:
+            self.interrupt(FOREVER if limit == self._asked else step)
+            self._asked, self._asked_step = limit, sent
 
     def renew(self) -> Charging | None:
         """Start the next stretch. Call it in the step after `end`, when it is known who has left and who has landed."""
@@ -44,16 +51,14 @@ class PowerSharing:
             parked[id] = after_charge(self._network, parked[id], self._start, step, old[id])
         batteries = {id: battery for id in parked if (battery := self._network.type_of(id).battery)}
         able = {id: battery for id, battery in batteries.items() if parked[id].charges_from <= step}
-        wanting = [id for id, battery in able.items() if self._kw(battery, parked[id].kwh) >= TOP_UP_KW]
+        wanting = [id for id, battery in able.items() if self._top_up_kw(battery, parked[id].kwh) >= TOP_UP_KW]
         limits = self._limits = self._share(able, wanting, step)
 
         changes = [edge for f in self._leaving.values() for c in f.charging for edge in (c.start, c.end) if edge > step]
         changes += [parked[id].charges_from for id in batteries if id not in able]
         self._start, self.end = step, min(changes, default=FOREVER)
-        if (
-            limits and sum(limits.values()) > self._chargers.grid_kw - LEAST_KW
-        ):  # What one battery leaves can go to another.
-            self.end = step + 1
+        if limits and sum(limits.values()) > min(self._chargers.grid_kw, self._asked.kw) - LEAST_KW:
+            self.end = step + 1  # What one battery leaves can go to another.
         lowest = min((parked[id].kwh / able[id].capacity_kwh for id in wanting if id not in limits), default=1)
         for id, kw in limits.items():
             most = min(self.end - step, MOST_STEPS)
@@ -79,7 +84,8 @@ class PowerSharing:
         for id, booked in claims:
             if (has := limits.get(id, 0.0)) or len(limits) < chargers.count:
                 wanted = wanted_kw(able[id], parked[id].kwh, self._network.step_hours)
-                kw = min(booked or wanted, wanted, chargers.charger_kw, chargers.grid_kw - sum(limits.values()) + has)
+                grid_kw = chargers.grid_kw if booked else min(chargers.grid_kw, self._asked.kw)
+                kw = min(booked or wanted, wanted, chargers.charger_kw, grid_kw - sum(limits.values()) + has)
                 if kw >= max(has, LEAST_KW):
                     limits[id] = kw
         return limits
@@ -90,9 +96,11 @@ class PowerSharing:
         wanted = wanted_kw(battery, kwh, hours) + LEAST_KW
         for steps in range(1, most):
             kwh = battery.charged(kwh, 1, kw * hours)
-            if not TOP_UP_KW <= self._kw(battery, kwh) <= wanted or kwh / battery.capacity_kwh >= swap_share:
+            if not TOP_UP_KW <= self._top_up_kw(battery, kwh) <= wanted or kwh / battery.capacity_kwh >= swap_share:
                 return steps
         return most
 
-    def _kw(self, battery: Battery, kwh: float) -> float:
+    def _top_up_kw(self, battery: Battery, kwh: float) -> float:
+        if kwh >= battery.reserve_kwh + self._asked.up_to_kwh:
+            return 0.0
         return (battery.charged(kwh, 1) - kwh) / self._network.step_hours

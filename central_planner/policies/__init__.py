@@ -11,6 +11,7 @@ import msgspec
 
 from central_planner.policy import Policy
 from shared.errors import BadInput, suggest
+from shared.model.network import Network
 from shared.own_code import OwnCode, code_file, load_class
 
 BUILT_IN = {
@@ -46,6 +47,14 @@ def has_unlimited_fleet(policy: AnyPolicy) -> bool:
     """Without loading a built-in policy's solver, which only the planner's process needs."""
     is_built_in = isinstance(policy, str) and policy in BUILT_IN
     return policy == "fcfs-unlimited" if is_built_in else find_policy(policy).unlimited_fleet
+
+
+def limits_charging(policy: AnyPolicy, params: Mapping[str, Any], network: Network) -> bool:
+    """The policy is made only if it has an answer of its own. No built-in one is loaded without parameters."""
+    if not network.has_batteries or (isinstance(policy, str) and policy in BUILT_IN and not params):
+        return False
+    has_answer = find_policy(policy).limits_charging is not Policy.limits_charging
+    return has_answer and make_policy(policy, params).limits_charging(network)
 
 
 def parameters(policy: AnyPolicy) -> dict[str, inspect.Parameter]:

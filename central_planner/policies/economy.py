@@ -27,13 +27,17 @@ DOUBT = 1.5
 """A count of flights to come varies by so many of its standard deviations, because the rates are only estimates."""
 MOST_WAITING = 2
 """In prices of its flight. A load's waiting comes to one on average, so at this much the forecast was wrong."""
+RUSH_HOURS = 4
+"""The energy of so many hours is taken to set the day's peak power."""
+FLEET_COST = 0.125
+"""For the time that a flight takes its aircraft. At 1/4, a busy fleet would have the loads of `Forecast.sharing`."""
 STRIDES = (0.5, 0.3, 0.18, 0.11, 0.06, 0.04, 0.02, 0.01)
 """The most by which each round of the search may change a shortage. Larger strides would swing for ever."""
 
 
 def with_prices(view: View, forecast: Forecast, wait_hour: float | None) -> tuple[View, Forecast, Numbers | float]:
     """The view and the forecast to plan on, and what to add to `empty_cost`, by type, start and end."""
-    if wait_hour is None or view.network.prices is None or not view.airways.routes:
+    if wait_hour is None or view.network.prices is None or not (view.airways.routes and view.aircraft):
         return view, forecast, 0.0
     economy = Economy(view, forecast, max(wait_hour, LEAST_WAIT_HOUR))
     sharing = np.maximum(forecast.sharing, economy.sizes)
@@ -75,12 +79,14 @@ class Economy:
         arrays, network, types = self._arrays, self._view.network, self._view.network.aircraft_types
         by_type = [sum(map(self._own, t.profiles)) / (sum(p.steps for p in t.profiles) + TINY) for t in types]
         load = np.maximum(arrays.leaving(self._forecast.shares * self.sizes), 1)
-        can_fetch = (network.patience or FOREVER) > arrays.mean_chain  # If not, only an aircraft at hand is in time.
+        can_fetch = network.patience is None or network.patience > arrays.mean_chain  # Or one must be there already.
         costs: Numbers = np.array(by_type)[:, None, None] * self._factors * (~self._is_urgent * can_fetch / load)
         return costs
 
     def _own(self, profile: FlightProfile) -> float:
-        return self._view.network.flight_cost(profile, self._view.step) / self._wait_step
+        network = self._view.network
+        power = profile.kwh * network.prices.peak_kw_day / RUSH_HOURS if network.prices else 0
+        return (network.flight_cost(profile, self._view.step) + power) / self._wait_step
 
     def _price(self, profile: FlightProfile) -> float:
         numbers = self._arrays.vertiports
@@ -94,6 +100,9 @@ class Economy:
         """
         view, arrays, network, rates = self._view, self._arrays, self._view.network, self._forecast.rates
         own = np.array([self._own(type.by_pair[pair]) for type, pair in zip(self._types, arrays.pairs, strict=True)])
+        busy = sum(aircraft.ready > view.first_step for aircraft in view.aircraft.values()) / len(view.aircraft)
+        load = np.sqrt(rates * arrays.round_trip).sum() / len(view.aircraft)
+        own += FLEET_COST * arrays.round_trip * np.square(busy * load)
         most = np.maximum([(type.seats or 1) / self._party for type in self._types], 1)
         requests = rates * max(0, network.end_step - view.first_step)
         requests += [len(self._queues.get(pair, ())) for pair in arrays.pairs]
@@ -133,17 +142,14 @@ class Economy:
         """For a takeoff, before the request's patience ends or a curfew starts."""
         network, now = self._view.network, self._view.first_step
         ends = (profile.origin, 0), (profile.destination, profile.steps)
-        curfews = (
-            c.start - steps for id, steps in ends for c in network.vertiport(id).curfews if c.start - steps > now
-        )
-        return min([FOREVER if network.patience is None else request.step + network.patience, *curfews])
+        curfews = (curfew.start - steps for id, steps in ends for curfew in network.vertiport(id).curfews)
+        leaves = FOREVER if network.patience is None else request.step + network.patience
+        return min([leaves, *(step for step in curfews if step > now)])
 
     def _steps_to_leave(self, pair: Pair) -> float:
         """How long it could take until every pair that waits at the origin has had an aircraft and a pad."""
         view, network, arrays = self._view, self._view.network, self._arrays
         rivals, route = sum(origin == pair[0] for origin, _ in self._queues), network.route(*pair)
-        at_hand = sum(
-            able_from(network, a, route) <= view.first_step for a in view.aircraft.values() if a.at == pair[0]
-        )
-        fetching = 0 if at_hand >= rivals else arrays.longest_chain + arrays.recharge[arrays.pairs[pair]]
+        able = [able_from(network, a, route) <= view.first_step for a in view.aircraft.values() if a.at == pair[0]]
+        fetching = 0 if sum(able) >= rivals else arrays.longest_chain + arrays.recharge[arrays.pairs[pair]]
         return (rivals + 1) * network.pad_separation + fetching

@@ -10,12 +10,14 @@ from central_planner.policies.economy import with_prices
 from central_planner.policies.forecast import UsualDay, forecast
 from central_planner.policies.history import History
 from central_planner.policies.loads import loads_by_pair
+from central_planner.policies.power import is_worth_limiting, limit_charging
 from central_planner.policies.rebalancing import EMPTY_COST, EmptyCost, is_due, rebalance
 from central_planner.policies.route_arrays import route_arrays
 from central_planner.policies.takeoffs import fly_loads
 from central_planner.policy import Policy
 from central_planner.slack import Slack, SlackMinutes
 from central_planner.view import View
+from shared.model.network import Network
 from shared.model.prices import WaitHour
 
 JAM = 2
@@ -51,6 +53,9 @@ class Rolling(Policy):
         self._slack = Slack(slack_minutes)
         self._usual_day: UsualDay | None = None
 
+    def limits_charging(self, network: Network) -> bool:
+        return is_worth_limiting(network, self._wait_hour)
+
     def plan(self, view: View) -> Plan | None:
         """The status is "assigned", "greedy" if a request had to be rescued, or that of the cycle that clears a jam."""
         is_over = view.first_step >= view.network.end_step and not view.bookings
@@ -73,6 +78,7 @@ class Rolling(Policy):
             has_status = bool(plan)
             fly_loads(plan, demand)
             rebalance(plan, demand, self._empty_cost + money)
+            limit_charging(plan, demand, self._wait_hour)
             if plan and not has_status:
                 plan.status = "assigned"
         serve_if_still(plan)

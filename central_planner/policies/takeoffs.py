@@ -57,7 +57,9 @@ def _best_types(plan: Plan, load: OpenLoad) -> tuple[list[AircraftType], int]:
     if len(types) > 1:
         types = [type for type in types if load.share_aboard(type)]
         types.sort(key=lambda type: (-load.share_aboard(type), len(type.profiles), type.by_pair[load.pair].steps))
-        types.sort(key=lambda type: plan.view._flight_price(type.by_pair[load.pair]) / load.share_aboard(type))
+        prices = {type.id: plan.view._flight_price(type.by_pair[load.pair]) / load.share_aboard(type) for type in types}
+        fair = min(prices.values(), default=0) + route_arrays(plan.view).mean_chain / 2
+        types.sort(key=lambda type: max(prices[type.id], fair))
     return types, not_before
 
 

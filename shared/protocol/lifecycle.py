@@ -74,6 +74,7 @@ TRANSITIONS: dict[type, Transition] = {
     m.PadRequest: Transition((FLEET,), (VERTIPORT,)),
     m.PadClearance: Transition((VERTIPORT,), (FLEET,)),
     m.Charging: Transition((VERTIPORT,), (FLEET,)),
+    m.ChargingLimit: Transition((PLANNER,), (VERTIPORT,)),
     m.Arrival: Transition((DEMAND,), (VERTIPORT,)),
     m.Notice: Transition((DEMAND,), (PLANNER,)),
     m.Abandoned: Transition((VERTIPORT,), ()),

@@ -3,14 +3,14 @@
 `lifecycle.py` says who may send each, and when.
 """
 
-from typing import get_args
+from typing import Annotated, get_args
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from shared.model.aircraft import Aircraft
 from shared.model.demand import Request
 from shared.model.flight import FlightPlan, Reason
-from shared.model.network import Network
+from shared.model.network import NO_LIMIT_KW, Network
 from shared.model.route import Link
 from shared.model.steps import Count
 
@@ -19,6 +19,7 @@ FLEET = "fleet"
 DEMAND = "demand"
 VERTIPORT = "vertiport"
 
+Amount = Annotated[float, Meta(ge=0, le=NO_LIMIT_KW)]
 Limits = tuple[tuple[Count, float], ...]
 """Aircraft, each with the most kW that it may draw."""
 
@@ -114,6 +115,17 @@ class Schedule(Radio, frozen=True):
     """The planner asks the destinations to book these flights."""
 
     flights: tuple[FlightPlan, ...]
+
+
+class ChargingLimit(Radio, frozen=True):
+    """How far the vertiport is to charge aircraft beyond what is booked, until the planner sends another."""
+
+    kw: Amount
+    """It tops up no battery with power that would bring its whole draw above this."""
+    up_to_kwh: Amount
+    """Nor one that holds so much above its reserve."""
+    slow_bookings: bool
+    """Whether the planner keeps new bookings within `kw` too."""
 
 
 class Acceptance(Radio, frozen=True, tag="Booking"):
@@ -240,6 +252,8 @@ class Planned(Record, frozen=True, tag="Cycle"):
     status: str
     solve_seconds: float
     memo: str
+    charging_limits: dict[str, ChargingLimit] = {}
+    """Those that it changes, by vertiport."""
 
 
 class Boarded(Record, frozen=True):
@@ -270,6 +284,7 @@ Message = (
     | FleetReport
     | Poll
     | Schedule
+    | ChargingLimit
     | Acceptance
     | Clearance
     | Refusal

@@ -41,7 +41,9 @@ def has_only_grown(old, new):
     if old.keys() - {"description", "title"} != new.keys() - {"description", "title"}:
         return False
     for key, was in old.items():
-        if key in ("$defs", "properties"):
+        if key == "discriminator":
+            holds = was["mapping"].items() <= new[key]["mapping"].items()
+        elif key in ("$defs", "properties"):
             holds = all(name in new[key] and has_only_grown(was[name], new[key][name]) for name in was)
         elif key == "prefixItems":
             holds = len(new[key]) >= len(was) and all(map(has_only_grown, was, new[key]))

@@ -111,18 +111,19 @@ def _blocked(scenario: Scenario, circuits: Circuits, pair: Pair) -> Mistake:
     )
 
 
-def network_to_fly(setup: Setup, faults: FaultPlan) -> Network:
+def network_to_fly(setup: Setup, faults: FaultPlan, books_charging: bool = False) -> Network:
     """The network that the agents get. It raises `Hopeless`, unless a user's agent makes the requests.
 
-    With faults, charging is booked wherever power may be cut, and flights carry energy for being late. If a battery is
-    too small to wait for a stand, every flight leaves only for a stand that is free.
+    Charging is booked wherever power may be cut, and everywhere with `books_charging`. With faults, flights carry
+    energy for being late. If a battery is too small to wait for a stand, every flight leaves only for a free one.
     """
     scenario, seed, disruptions = setup.scenario, setup.seed, faults.disruptions
     network = _useful_network(scenario, seed)[0] if setup.has_own_demand else refuse_hopeless(scenario, seed)
-    if not (disruptions.changes or disruptions.make_flights_late or faults.comms):
-        return network
-    cut = {cut.vertiport for cut in disruptions.power_cuts} - network.limited_charging
+    cut = {v.id for v in network.vertiports} if books_charging else {cut.vertiport for cut in disruptions.power_cuts}
+    cut -= network.limited_charging
     vertiports = tuple(replace(v, chargers=len(network.fleet)) if v.id in cut else v for v in network.vertiports)
+    if not (disruptions.changes or disruptions.make_flights_late or faults.comms):
+        return replace(network, vertiports=vertiports) if cut else network
     for_stand = {v.id: STAND_MINUTES / network.step_minutes for v in vertiports if v.stands is not None}
     is_short = any(
         _margin_kwh(network, type, profile, for_stand[profile.destination]) > _room_kwh(network, type, profile)

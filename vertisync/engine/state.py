@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from msgspec import structs
 
-from central_planner.policies import AnyPolicy, find_policy, has_unlimited_fleet
+from central_planner.policies import AnyPolicy, find_policy, has_unlimited_fleet, limits_charging
 from shared.errors import Argument, BadInput, RunFailed
 from shared.model.disruptions import BLUESKY
 from shared.model.fleet import with_unlimited_fleet
@@ -87,12 +87,13 @@ class RunState:
             policy = find_policy(code) if isinstance(code := self.code[PLANNER], OwnCode) else code
             self.setup = setup = checked(replace(setup, scenario=setup.scenario.for_seed(setup.seed)), policy)
             check_agents({name: self.code[name] for name in own})
+            is_booked = limits_charging(policy, setup.params, setup.scenario.network)
         self.fault_plan = setup.fault_plan()
         disruptions = self.fault_plan.disruptions
         if has_unlimited_fleet(policy):
             network = with_unlimited_fleet(setup.scenario.network)
         else:
-            network = network_to_fly(setup, self.fault_plan)
+            network = network_to_fly(setup, self.fault_plan, is_booked)
         self.network = network
         demand = setup.scenario.demand
         self._made: list[int] = []

@@ -9,6 +9,7 @@ from central_planner.policies.cycles.model import Model, Prices, Scope
 from central_planner.policies.cycles.solving import Status, horizon, solve
 from central_planner.policies.economy import with_prices
 from central_planner.policies.forecast import forecast
+from central_planner.policies.power import is_worth_limiting, limit_charging
 from central_planner.policies.rebalancing import EMPTY_COST, EmptyCost, is_due, rebalance
 from central_planner.policies.takeoffs import fly_loads
 from central_planner.policy import Policy
@@ -16,6 +17,7 @@ from central_planner.slack import Slack, SlackMinutes
 from central_planner.solver import TOLERANCE
 from central_planner.view import View
 from shared.model.energy import able_from, recharge_steps
+from shared.model.network import Network
 from shared.model.paths import Path
 from shared.model.prices import WaitHour
 from shared.model.route import FlightProfile
@@ -46,9 +48,13 @@ class VertiSync(Policy):
         self._wait_hour, self.holds_flights = wait_hour, wait_hour is not None
         self._slack = Slack(slack_minutes)
 
+    def limits_charging(self, network: Network) -> bool:
+        return is_worth_limiting(network, self._wait_hour)
+
     def plan(self, view: View) -> Plan | None:
         """Start a cycle if the last is over, or repair it after a fault. Then serve later requests, and rebalance."""
-        if not (view.unplanned or view.bookings or (view.requests_seen and is_due(view, view.aircraft.values()))):
+        has_begun = view.requests_seen or self.limits_charging(view.network)
+        if not (view.unplanned or view.bookings or (has_begun and is_due(view, view.aircraft.values()))):
             return None
         view = self._slack.added_to(view)
         view, demand, money = with_prices(view, forecast(view), self._wait_hour)
@@ -58,7 +64,8 @@ class VertiSync(Policy):
         fly_loads(plan, demand)
         plan.status = plan.status or (Status.MID_CYCLE if plan else Status.REBALANCING)
         rebalance(plan, demand, self._empty_cost + money)
-        return plan or None
+        limit_charging(plan, demand, self._wait_hour)
+        return plan if plan or plan.charging_limits else None
 
 
 def plan_cycle(cycle: CycleRequests, empty_cost: float, round_trip: float) -> Plan:
