@@ -234,3 +234,31 @@ def test_three_aircraft_on_one_level_exchange_their_stands_one_after_another():
     result = vertisync.run(cross({"levels_m": [300], "separation_m": 50_000}, **tables), "fcfs")
     assert result.summary["served"] == result.summary["requested"] > 0
     assert result.violations == []
+
+
+@pytest.mark.parametrize(
+    ("ring", "via", "airspace", "flies"),
+    [
+        ("WES", [], {"levels_m": [300, 400]}, True),
+        ("WES", [], {"levels_m": [300, 400], "separation_m": 50_000}, False),
+        ("WES", [], {"levels_m": [300, 400, 500], "separation_m": 50_000}, True),
+        ("WES", ["P"], None, True),
+        ("WESN", ["P"], {"separation_m": 0}, False),
+    ],
+)
+def test_a_ring_that_must_take_off_together_flies_or_is_refused(ring, via, airspace, flies):
+    sites = [{"id": id, "lat": PLACES[id][0], "lon": PLACES[id][1], "pads": 1, "stands": 1} for id in ring]
+    routes = [[a, *via, b] for a, b in pairwise(ring + ring[0])]
+    scenario = cross(
+        airspace,
+        vertiports=[*(site | {"aircraft": 1} for site in sites), {"id": "X", "lat": 1, "lon": 1, "pads": 1}],
+        network={"cruise_kmh": 200, "routes": routes, "waypoints": [{"id": id, "lat": 0, "lon": 0} for id in via]},
+        battery={"capacity_kwh": 40, "reserve_kwh": 8, "cruise_kw": 120, "charge_kw": 300},
+        demand={"pairs": [{"from": "W", "to": "E", "per_hour": 6}]},
+    )
+    if flies:
+        summary = vertisync.run(scenario, "fcfs", faults="delays").summary
+        assert (summary["served"], summary["violations"]) == (summary["requested"], 0) and summary["served"]
+    else:
+        with pytest.raises(vertisync.BadInput, match="may have to exchange their stands at once"):
+            vertisync.run(scenario, "fcfs", faults="delays")

@@ -3,15 +3,23 @@
 A scenario that is refused here still loads, so that a run that was stored with it opens.
 """
 
+from collections.abc import Iterator
+from itertools import chain, pairwise
+
 from msgspec.structs import replace
 
 from demand_generator.requests import requests
 from shared.errors import BadInput
 from shared.model.aircraft import KWH_TOLERANCE, AircraftType
+from shared.model.airspace import Trajectory
+from shared.model.airways import Airways
 from shared.model.energy import low_kwh
 from shared.model.fleet import with_extra_reservations, with_profiles
 from shared.model.network import Network
+from shared.model.reservations import ReservationTable
 from shared.model.route import FlightProfile, Pair
+from shared.model.stands import TOGETHER_STEPS
+from shared.model.steps import FOREVER
 from vertisync.engine.one_way import OneWayCount, with_needed_loads
 from vertisync.inputs.documents import Mistake, place
 from vertisync.plurals import some
@@ -88,6 +96,23 @@ def _too_few_levels(network: Network) -> list[Mistake]:
     ]
 
 
+def _crowded_rings(network: Network) -> Iterator[Mistake]:
+    """With `stands_from_takeoff`, the aircraft of a ring must take off together. This tries it as the planner would."""
+    airways, empty = Airways(network), ReservationTable.of(network)
+    for at, *ends in Circuits(network).may_need_ring():
+        is_full = sum(network.vertiport(id).stands or FOREVER for id in airways.paths_from(at)) <= len(network.fleet)
+        for back in filter(None, (airways.paths_from(end).get(at) for end in ends if is_full)):
+            ring, table, step = [network.route(*pair) for pair in pairwise((at, *back.nodes))], empty.copy(), 0
+            for route in reversed(ring):
+                step = table.first_free([*route.slots, Trajectory(route.nodes, route.offsets).reservation], step)
+                level = Trajectory(route.nodes, route.offsets, table.free_level(route, step))
+                table.add([*route.slots, level.reservation], step)
+            if step > min(ring[-1].steps, TOGETHER_STEPS) * any(route.waypoints for route in ring):
+                problem = f"with faults, the aircraft at {some(back.nodes)} may have to exchange their stands at once"
+                cause = "their waypoints or airspace.levels_m have no room for so many"
+                yield Mistake("vertiports", f"{problem}, and {cause}. Add a stand at one of these.")
+
+
 def _blocked(scenario: Scenario, circuits: Circuits, pair: Pair) -> Mistake:
     """The pair's own ends are the likeliest to be locked. Otherwise it is a vertiport on the way."""
     network, ids = scenario.network, list(scenario.fleet)
@@ -139,7 +164,7 @@ def network_to_fly(setup: Setup, faults: FaultPlan, books_charging: bool = False
         return replace(profile, onward_kwh=profile.onward_kwh + kwh) if kwh > KWH_TOLERANCE else profile
 
     network = replace(with_profiles(network, with_margin), vertiports=vertiports, stands_from_takeoff=is_short)
-    for mistake in _too_few_levels(network):
+    for mistake in chain(_too_few_levels(network), _crowded_rings(network) if is_short else ()):
         raise Hopeless(f"{scenario.source}: {mistake}")
     return network
 
