@@ -16,9 +16,9 @@ MOST_BEYOND = 3
 """The longest of those times, in round trips."""
 MARGIN = 0.25
 """The flights for which an aircraft keeps spare energy, if charging later would save just what its waiting costs."""
-REFILL = 7
-"""Scales the hours in which the fleet makes up what it lacks. More gives a lower peak, and longer waits."""
-MOST_REFILL = 4
+REFILL = 6
+"""Scales the hours in which a half-empty fleet could get a full charge. More gives a lower peak, and longer waits."""
+MOST_REFILL = 3
 """The longest of those times, in units of patience. A passenger who leaves has no price, and must not be a saving."""
 GRAIN = 5
 """A limit is a multiple of so many kW or kWh, so that it rarely changes."""
@@ -57,7 +57,8 @@ def limit_charging(plan: Plan, forecast: Forecast, wait_hour: float | None) -> N
     hours = REFILL * math.sqrt(prices.peak_kw_day * usual / wait_hour)
     if network.patience is not None:
         hours = min(hours, MOST_REFILL * network.patience * network.step_hours)
-    total_kw = lacking / (hours * max(0, 1 - lacking / sum(usable)) + TINY)
+    # The root makes it rise early: a high limit that is used only late in the rush costs as much, and helps less.
+    total_kw = sum(usable) / (hours + TINY) * math.sqrt(lacking / (max(0, sum(usable) - lacking) + TINY))
     used = (arrays.leaving(kwh * seen) + arrays.arriving(kwh * seen)) * (arrays.chargers > 0)
     for vertiport, share in zip(network.vertiports, used / (used.sum() + TINY), strict=True):
         before = view.charging_limits.get(vertiport.id)
