@@ -54,7 +54,7 @@ def command(grid: Grid, options: StudyOptions, target: Target, **others: Any) ->
     """Find the smallest fleet that meets a target for the wait, or with --for the cheapest design.
 
     The search starts from the fleet that can just sustain the peak, or from --aircraft. With --for, it uses
-    4 to 10 seeds unless you give --seeds. It goes on until its answer also meets the target on 20 new days.
+    3 to 10 seeds unless you give --seeds. It goes on until its answer also meets the target on 20 new days.
     """
     record = {"command": "size", "target": target.document()}
     if not others["kinds"]:

@@ -31,7 +31,7 @@ EXCHANGE_RATE = 0.3
 """In looking for a cheaper design, waits that are 1% shorter are worth this many percent of the cost."""
 PATIENCE = 25
 """For each item, how many designs are tried after the last that was cheaper."""
-WORK, REQUEST_WORK, ITEM_RUNS = 700_000, 30, 11
+WORK, REQUEST_WORK, ITEM_RUNS = 700_000, 30, 8
 """The work after which no cheaper design is tried: a few minutes on one core. A step at one vertiport counts as 1. But
 a large network needs so many runs for each item to come near its cheapest design."""
 SEARCH_SPREAD = 0.7
@@ -122,12 +122,10 @@ class DesignSearch:
             return self._fly(space.generous())
         scenario = self._generous_scenario(shares) or base.scenario
         start = max(START * (Peak(scenario, any_fleet=True).min_aircraft() or 0), len(space.vertiports))
-        enough: list[Trial] = []
 
         def fly(fleet: int) -> Trial:
-            trial = self._fly(space.generous(fleet, shares), enough[-1] if enough else None)
-            enough.extend([trial] * trial.meets)
-            return trial
+            rivals = (t for t in reversed(self.tried.values()) if t.meets and t.sampling == self.trials.sampling)
+            return self._fly(space.generous(fleet, shares), next(rivals, None))
 
         curve = search_fleets(replace(base, scenario=scenario), self.trials.sampling.seeds, start, fly, FLEET_GAP)
         return min(curve, key=lambda trial: 0 if trial.meets else trial.ratio)

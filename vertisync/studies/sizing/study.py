@@ -23,7 +23,7 @@ from vertisync.studies.sizing.space import AIRCRAFT, KINDS, DesignSpace, Item
 from vertisync.studies.sizing.trials import IN_USE, PROMISED, Target, Trial, Trials, at, trial_file, with_new_days
 from vertisync.studies.store import PAGE, RESULTS, Store, Unfinished
 
-FEWEST_DAYS, MOST_DAYS, DAYS_WORK = 4, 10, 7_500
+FEWEST_DAYS, MOST_DAYS, DAYS_WORK = 3, 10, 7_500
 """Unless it is told, a search flies as many days as take this many steps times vertiports."""
 
 
