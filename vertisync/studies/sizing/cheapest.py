@@ -12,7 +12,6 @@ from dataclasses import replace
 from demand_generator.requests import requests
 from shared.errors import BadInput
 from vertisync.analysis.capacity import Peak
-from vertisync.scenario.demand import expected_requests
 from vertisync.scenario.prices import money, type_prices
 from vertisync.scenario.scenario import Scenario
 from vertisync.studies.sizing.fleets import search_fleets
@@ -31,9 +30,8 @@ EXCHANGE_RATE = 0.3
 """In looking for a cheaper design, waits that are 1% shorter are worth this many percent of the cost."""
 PATIENCE = 25
 """For each item, how many designs are tried after the last that was cheaper."""
-WORK, REQUEST_WORK, ITEM_RUNS = 700_000, 30, 8
-"""The work after which no cheaper design is tried: a few minutes on one core. A step at one vertiport counts as 1. But
-a large network needs so many runs for each item to come near its cheapest design."""
+RUNS, DAY_RUNS, ITEM_RUNS = 175, 29, 8
+"""No cheaper design is tried after so many runs, or so many for each day or for each kind at each vertiport."""
 SEARCH_SPREAD = 0.7
 """More than the check asks for: of many designs that just meet the target on a few days, the cheapest was lucky."""
 ROUNDS, JOINING = 10, 7
@@ -42,7 +40,7 @@ The hardest alone would ask for more than the target does."""
 
 
 class DesignSearch:
-    """`effort` multiplies `PATIENCE` and the work."""
+    """`effort` multiplies `PATIENCE` and the runs."""
 
     def __init__(self, trials: Trials, space: DesignSpace, effort: float = 1) -> None:
         self._asked, self._space, self._effort = trials, space, effort
@@ -54,9 +52,8 @@ class DesignSearch:
         self._harm: dict[object, float] = {}
         """How much each kind of move raised the ratio to the target, when it was last tried."""
         self._stage = "Finding a first design"
-        base = space.base
-        work = base.clock.end_step * len(space.vertiports) + REQUEST_WORK * expected_requests(base.demand, base.network)
-        self._runs, self._most_runs = 0, max(WORK / work, ITEM_RUNS * len(space.items))
+        self._runs, counts = 0, len(space.kinds) * len(space.vertiports)
+        self._most_runs = max(RUNS, DAY_RUNS * len(trials.sampling.flown), ITEM_RUNS * counts)
 
     def run(self) -> Trial | None:
         """The cheapest design that was found and passed its check, if any, on the seeds that were asked for."""
@@ -173,7 +170,7 @@ class DesignSearch:
         return None
 
     def _descend(self, trial: Trial) -> None:
-        """Take units away, first those that save the most for the wait that they add, while the work allows."""
+        """Take units away, first those that save the most for the wait that they add, while runs are left."""
         self._stage, missed, least = "Taking units away", set[object](), trial.cost
         while smaller := self._smaller(trial, missed, (1 + NOISE) * least):
             trial, least = smaller, min(least, smaller.cost)

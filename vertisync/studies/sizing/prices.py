@@ -72,7 +72,7 @@ def price(store: Store, target: Target, fares: Sequence[float]) -> StudyReport:
     for key in (PASSENGERS, AIRCRAFT) if first else ():
         points = {case["fare"]: Estimate(case[key]) for case in cases if case[AIRCRAFT]}
         first[key] = Plot(key.title(), AXIS_LABELS[FARE], key.title(), {"": points})
-    flown = [trial for sizing in sizings.values() for trial in sizing.flown]
+    flown = [Runs([row for row in file.rows.values() if row["status"] == "ok"], runs[0].sampling, ())]  # Of all rounds.
     document |= {"policy": base.policy, "target": target.document(), "cases": cases}
     return replace(
         report,
@@ -126,9 +126,7 @@ def _settled(store: Store, file: RunFile, target: Target, fare: float) -> Sizing
         return 0 if wait is None else found - wait
 
     for number in range(1, ROUNDS + 1):
-        base = replace(
-            store.grid.base, scenario=scenario.changed({} if wait is None else {EXPECTED: wait}, strict=False)
-        )
+        base = replace(store.grid.base, scenario=scenario if wait is None else scenario.changed({EXPECTED: wait}))
         trials = Trials(store, file, base, target, values=(f"{fare:.12g}", "" if wait is None else f"{wait:g}"))
         tried = search_fleets(base, store.grid.seeds, fleet, trials.fleet, upwards=bool(sizing) or number > FREE_ROUNDS)
         if abs(error(tried)) <= AGREED_MINUTES or number == ROUNDS:
@@ -168,17 +166,12 @@ def _answer(best: FareCase, good: list[FareCase], evens: list[float], store: Sto
     yield "The best fare.", f"{text} Its scenario is {Path(best['scenario_file']).name}."
     if best[PROFIT] < 0:
         least = min(good, key=lambda case: case["subsidy_per_passenger"])
-        needs = (
-            f"{money(c['subsidy_per_passenger'], currency)} at a fare of {money(c['fare'], currency)}"
-            for c in (best, least)
-        )
-        yield (
-            "No fare breaks even.",
-            f"The subsidy for each passenger is {', and at least '.join(dict.fromkeys(needs))}.",
-        )
+        needs = [[money(c[key], currency) for key in ("subsidy_per_passenger", "fare")] for c in (best, least)]
+        text = " It is least at a fare of {1}, with {0}.".format(*needs[1]) * (least is not best)
+        yield "No fare breaks even.", f"At the best fare, each passenger needs a subsidy of {needs[0][0]}.{text}"
     else:
         fares = " and ".join(money(fare, currency) for fare in evens)
-        yield "Break-even.", f"At a fare of about {fares}." if evens else "Every fare that works makes a profit."
+        yield "Break-even.", f"At a fare of about {fares}." if evens else "It is beyond these fares."
 
 
 def _problems(cases: list[FareCase], respond: bool) -> Iterator[PageNotice]:
@@ -188,6 +181,4 @@ def _problems(cases: list[FareCase], respond: bool) -> Iterator[PageNotice]:
         if problem := PROBLEMS.get(case["status"]):
             yield PageNotice(f"At a fare of {case['fare']:,.12g}, {problem}.", case["reason"] or "")
     if not respond:
-        yield PageNotice(
-            "The fare and the wait do not change the demand.", "That needs [ground], and demand with positions."
-        )
+        yield PageNotice("Fares do not change the demand.", "That needs [ground], and demand with positions or zones.")

@@ -162,12 +162,12 @@ class DesignSpace:
         return [((item, -1),) for item in sorted(spare, key=lambda item: -counts[item])]
 
     def cuts(self, design: Design) -> Iterator[tuple[object, Move]]:
-        """A quarter fewer pads, stands or chargers, everywhere or at one vertiport. Or half the chargers everywhere."""
+        """A quarter fewer pads, stands or chargers, or half the chargers: everywhere, or at one vertiport."""
         counts = self.counts(design)
         for kind, parts in ((PADS, 4), (STANDS, 4), (CHARGERS, 4), (CHARGERS, 2)):
             move = tuple((item, -max(1, n // parts)) for item, n in counts.items() if item.kind == kind and n > 1)
             yield from [((kind, parts), move)] * (len(move) > 1)
-            yield from ((item, ((item, change),)) for item, change in move if change < -1 and parts == 4)
+            yield from (((item, parts), ((item, change),)) for item, change in move if change < -1)
 
     def exchanges(self, design: Design) -> list[Move]:
         """One unit goes to another vertiport, or one aircraft is of another type, or there is one unit more."""
