@@ -8,10 +8,12 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import cycle, islice
 
 from demand_generator.requests import requests
 from shared.errors import BadInput
 from vertisync.analysis.capacity import Peak
+from vertisync.results.figures import MEAN_WAIT, WITH_LEAVERS
 from vertisync.scenario.prices import money, type_prices
 from vertisync.scenario.scenario import Scenario
 from vertisync.studies.sizing.fleets import search_fleets
@@ -23,7 +25,7 @@ START = 2
 FLEET_GAP = 0.2
 """The first fleet need not be the smallest. What it has to spare can be traded for pads, stands and chargers."""
 RETRIES = 4
-"""How often the first design gets one more of everything, if it misses the target once it has limits."""
+"""How often a design gets still more units, if it misses the target once it has limits or after a failed check."""
 NOISE = 0.02
 """A change in the ratio to the target, or in the cost, that chance alone often makes."""
 EXCHANGE_RATE = 0.3
@@ -34,9 +36,9 @@ RUNS, DAY_RUNS, ITEM_RUNS = 175, 29, 8
 """No cheaper design is tried after so many runs, or so many for each day or for each kind at each vertiport."""
 SEARCH_SPREAD = 0.7
 """More than the check asks for: of many designs that just meet the target on a few days, the cheapest was lucky."""
-ROUNDS, JOINING = 10, 7
-"""How many designs may fail their checks. Of the days of each, from the hardest down, one in so many joins the search.
-The hardest alone would ask for more than the target does."""
+ROUNDS, JOINING = 10, slice(1, None, 4)
+"""How many designs may fail their checks, and which of the days of each join the search, from the hardest down. The
+hardest alone would ask for far more than the target does."""
 
 
 class DesignSearch:
@@ -57,26 +59,19 @@ class DesignSearch:
 
     def run(self) -> Trial | None:
         """The cheapest design that was found and passed its check, if any, on the seeds that were asked for."""
+        answer = None
         for _ in range(ROUNDS):
-            if not (best := self._cheapest() or self._without_spread()):
+            if not (best := self._cheapest(answer) or self._without_spread(answer)):
                 break
             answer = self.tried[best.design] = self.trials.checked(best)
             if answer.meets:
                 return replace(answer.on(self._asked.sampling.seeds), target=self._asked.target, check=answer.check)
-            days = (
-                sorted(check.sampling.flown, key=lambda seed: -check.on([seed]).ratio)
-                if (check := answer.check)
-                else []
-            )
-            self.trials = replace(self.trials, added_days=(*self.trials.added_days, *days[::JOINING]))
         return None
 
-    def _cheapest(self) -> Trial | None:
-        """After a failed check, it goes on from a clearly dearer design that meets the target on the added days."""
-        least, self._best = (1 + NOISE / 2) * self._best.cost if self._best else 0, None
-        earlier = [t for t in self.tried.values() if t.meets and t.cost > least and UNLIMITED not in t.design]
-        earlier.sort(key=lambda trial: trial.cost)
-        if start := next((trial for t in earlier if (trial := self._fly(t.design)).meets), None):
+    def _cheapest(self, failed: Trial | None) -> Trial | None:
+        """From the start, or from the design that has `failed` its check."""
+        self._best = None
+        if start := failed and failed.check and self._strengthened(failed.design, failed.check):
             self._descend(start)
         else:
             found = map(self._generous, self._fleet_shares() if AIRCRAFT in self._space.kinds else [{}])
@@ -87,11 +82,28 @@ class DesignSearch:
             self._explore(self._best)
         return self._best
 
-    def _without_spread(self) -> Trial | None:
+    def _strengthened(self, design: Design, check: Trial) -> Trial | None:
+        """With one more of everything where the waits were longest: at more vertiports, the further it has missed."""
+        days = sorted(check.sampling.flown, key=lambda seed: -check.on([seed]).ratio)
+        added = dict.fromkeys([*self.trials.added_days, *(days[JOINING] or days)])
+        self._stage, self.trials = "Adding units", replace(self.trials, added_days=tuple(added))
+        space, counts = self._space, self._space.counts(design)
+        main = max(space.base.types, key=lambda type: sum(n for item, n in counts.items() if item.type == type))
+        worst = sorted(space.vertiports, key=lambda id: -check.mean(at(WITH_LEAVERS[MEAN_WAIT], id)))
+        steps = math.ceil(EXCHANGE_RATE * min(1, check.ratio - 1) * check.aircraft)
+        for _ in range(1 + RETRIES):
+            more = Counter(islice(cycle(worst), steps))
+            move = tuple((item, more[item.vertiport]) for item in space.items if item.type in ("", main))
+            if (trial := self._fly(space.after(design, move))).meets:
+                return trial
+            steps += math.ceil(steps / 2)
+        return None
+
+    def _without_spread(self, failed: Trial | None) -> Trial | None:
         """Where nothing has room for chance on the days of the search, the check alone decides."""
         self.trials = replace(self.trials, target=replace(self.trials.target, spread=0))
         self.tried = {design: trial for design, trial in self.tried.items() if trial.check}
-        return self._cheapest()
+        return self._cheapest(failed)
 
     def _fly(self, design: Design, rival: Trial | None = None, likely: Iterable[Design] = ()) -> Trial:
         """A design that has missed is not flown again, even if days were added."""
