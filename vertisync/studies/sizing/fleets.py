@@ -7,7 +7,7 @@ If that fleet misses on new days, the same search goes on upwards, and now check
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 from demand_generator.requests import requests
@@ -21,19 +21,27 @@ from vertisync.studies.sizing.space import plenty_of_pads
 from vertisync.studies.sizing.trials import YARDSTICK, Trial, Trials, trial_file
 from vertisync.studies.store import OBSTACLES
 
-STRIDES = (1.25, 1.5)
+STRIDES, SHORT_STRIDES = (1.25, 1.5), (1.04, 1.08, 1.25, 1.5)
 """The first factors from one fleet to the next. Then each is 2."""
-SHORT_STRIDES = (1.04, 1.08, *STRIDES)
-"""From a fleet that is known to be near the answer."""
 GAP_TRIALS = 6
 """How many fleets are tried around the best one when stands make both small and large fleets miss."""
 
 
 def search_fleets(
-    base: Setup, seeds: tuple[int, ...], start: int, fly: Callable[[int], Trial], gap: float = 0, upwards: bool = False
+    base: Setup,
+    seeds: tuple[int, ...],
+    start: int,
+    fly: Callable[[int], Trial],
+    gap: float = 0,
+    near: bool = False,
+    upwards: bool = False,
 ) -> list[Trial]:
-    """Every fleet that was tried, the smallest first. The first that meets the target may be too large by `gap`."""
+    """Every fleet that was tried, the smallest first. The first that meets the target may be too large by `gap`.
+
+    `start` may be known to be `near` the answer. A search `upwards` tries no smaller fleet.
+    """
     tried: dict[int, Trial] = {}
+    strides = SHORT_STRIDES if near or upwards else STRIDES
 
     def meets(aircraft: int) -> bool:
         if aircraft not in tried:
@@ -45,11 +53,11 @@ def search_fleets(
     start = min(start, room)
     good: int | None = start
     if not meets(start):
-        good = _grow(start, min(room, largest_fleet(base, seeds)), meets, SHORT_STRIDES if upwards else STRIDES)
+        good = _grow(start, min(room, largest_fleet(base, seeds)), meets, iter(strides))
         if good is None and not upwards and base.scenario.network.has_stands:
             good = _look_between(tried, meets)
     if good is not None and not (upwards and good == start):
-        _narrow(good, max((aircraft for aircraft in tried if aircraft < good), default=0), meets, gap)
+        _narrow(good, max((aircraft for aircraft in tried if aircraft < good), default=0), meets, gap, iter(strides))
     return [tried[aircraft] for aircraft in sorted(tried)]
 
 
@@ -60,11 +68,8 @@ def check_fleets(trials: Trials, tried: list[Trial]) -> list[Trial]:
         return tried
     base, seeds = trials.base, trials.sampling.seeds
     checked = search_fleets(base, seeds, first, lambda aircraft: trials.checked(trials.fleet(aircraft)), upwards=True)
-    return [
-        *(t for t in tried if t.aircraft < first),
-        *checked,
-        *(t for t in tried if t.aircraft > checked[-1].aircraft),
-    ]
+    larger = [trial for trial in tried if trial.aircraft > checked[-1].aircraft]
+    return [trial for trial in tried if trial.aircraft < first] + checked + larger
 
 
 def largest_fleet(base: Setup, seeds: tuple[int, ...]) -> int:
@@ -76,8 +81,7 @@ def largest_fleet(base: Setup, seeds: tuple[int, ...]) -> int:
     return min(max(len(network.fleet), 2 * made + grounded), limits.AIRCRAFT)
 
 
-def _grow(aircraft: int, most: int, meets: Callable[[int], bool], factors: Iterable[float]) -> int | None:
-    strides = iter(factors)
+def _grow(aircraft: int, most: int, meets: Callable[[int], bool], strides: Iterator[float]) -> int | None:
     while aircraft < most:
         aircraft = min(most, math.ceil(aircraft * next(strides, 2)))
         if meets(aircraft):
@@ -104,9 +108,8 @@ def _distance(trial: Trial) -> tuple[float, ...]:
     return trial.is_stopped or bool(trial.errors), trial.mean("unserved"), trial.mean(WITH_LEAVERS[MEAN_WAIT])
 
 
-def _narrow(good: int, bad: int, meets: Callable[[int], bool], gap: float) -> None:
+def _narrow(good: int, bad: int, meets: Callable[[int], bool], gap: float, strides: Iterator[float]) -> None:
     """`bad` is 0 while no smaller fleet is known to miss."""
-    strides = iter(STRIDES)
     while good - bad > max(1, gap * good):
         aircraft = (good + bad) // 2 if bad else max(1, math.floor(good / next(strides, 2)))
         good, bad = (aircraft, bad) if meets(aircraft) else (good, aircraft)

@@ -128,7 +128,8 @@ def _settled(store: Store, file: RunFile, target: Target, fare: float) -> Sizing
     for number in range(1, ROUNDS + 1):
         base = replace(store.grid.base, scenario=scenario if wait is None else scenario.changed({EXPECTED: wait}))
         trials = Trials(store, file, base, target, values=(f"{fare:.12g}", "" if wait is None else f"{wait:g}"))
-        tried = search_fleets(base, store.grid.seeds, fleet, trials.fleet, upwards=bool(sizing) or number > FREE_ROUNDS)
+        upwards = bool(sizing) or number > FREE_ROUNDS
+        tried = search_fleets(base, store.grid.seeds, fleet, trials.fleet, near=number > 1, upwards=upwards)
         if abs(error(tried)) <= AGREED_MINUTES or number == ROUNDS:
             sizing = fleet_sizing(trials, tried)
             tried = sizing.tried
