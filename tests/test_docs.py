@@ -90,8 +90,9 @@ def test_the_commands_run(page, tmp_path):
     commands = [block for block in blocks(page, "sh") if "python3 -m venv" not in block]
     assert commands
     script = f'vertisync() {{ {shlex.join(launch_command())} "$@"; }}\n' + "\n".join(commands)
-    # The search for a design takes minutes, so here it has the first half hour of the trips.
+    # A search takes minutes, so here it has the first trips, two days, and the quickest policy.
     script = script.replace("size --scenario bay.toml", "size --scenario bay.toml --set clock.end=07:30 --effort 0")
+    script = re.sub(r"vertisync (size|price) ", r"\g<0>--policy fcfs --seeds 1-2 ", script)
     done = subprocess.run(
         ["bash", "-ec", script], cwd=tmp_path, env=os.environ | {"BROWSER": "true"}, capture_output=True, text=True
     )

@@ -15,6 +15,7 @@ from vertisync.plurals import counted
 from vertisync.report.pages import Headline, Page, PageNotice
 from vertisync.results.figures import COST, MEAN_WAIT
 from vertisync.scenario.prices import money, type_prices
+from vertisync.scenario.scenario import Scenario
 from vertisync.studies.estimates import Estimate
 from vertisync.studies.grid import Axis, Values
 from vertisync.studies.plots import Plot
@@ -77,7 +78,7 @@ def price(store: Store, target: Target, fares: Sequence[float]) -> StudyReport:
     return replace(
         report,
         opening=list(_answer(best, good, document["break_even_fares"], store)) if best else (),
-        notices=[*_problems(cases, bool(base.scenario.travellers)), *notices_of(flown)],
+        notices=[*_problems(cases, _weighs_fares(base.scenario)), *notices_of(flown)],
         plots=first | {key: plot for key, plot in plots.items() if key not in first},
         document=report.document | totals(flown) | document,
         client=_page(sizings, document, list(first.values())[:2], flown),
@@ -105,7 +106,7 @@ def _page(sizings: Mapping[float, Sizing], found: Mapping[str, Any], plots: list
     page = ClientPage(sizing, shown, flown).page(f"Fares for {scenario.name}", section, first=first)
     notices = [PageNotice("There is no best fare.", "None of the fares that were tried works.", "bad")] * (not shown)
     notices += [PageNotice("Fares do not change the demand here.", "The same passengers fly at any fare.")] * (
-        not scenario.travellers
+        not _weighs_fares(scenario)
     )
     is_flat = not (scenario.file.fares and scenario.file.fares.per_km)  # Then the mean fare is the base fare.
     headlines = [headline for headline in page.headlines if not (is_flat and headline.key == "fare")]
@@ -175,6 +176,10 @@ def _answer(best: FareCase, good: list[FareCase], evens: list[float], store: Sto
         yield "Break-even.", f"At a fare of about {fares}." if evens else "It is beyond these fares."
 
 
+def _weighs_fares(scenario: Scenario) -> bool:
+    return bool(scenario.travellers and scenario.travellers.modes.ground.choice == "value")
+
+
 def _problems(cases: list[FareCase], respond: bool) -> Iterator[PageNotice]:
     if not any(case["status"] == "ok" for case in cases):
         yield PageNotice("There is no best fare.", "Try other fares.", "bad")
@@ -182,4 +187,4 @@ def _problems(cases: list[FareCase], respond: bool) -> Iterator[PageNotice]:
         if problem := PROBLEMS.get(case["status"]):
             yield PageNotice(f"At a fare of {case['fare']:,.12g}, {problem}.", case["reason"] or "")
     if not respond:
-        yield PageNotice("Fares do not change the demand.", "That needs [ground], and demand with positions or zones.")
+        yield PageNotice("Fares do not change the demand.", "That needs [ground], and trips that choose by value.")

@@ -105,7 +105,7 @@ class Sizing:
             "costs": self.costs(answer),
             "figures": answer.document(),
             "in_use": {
-                id: {key: self.most(key, id) for key in (*IN_USE.values(), PROMISED)} for id in space.vertiports
+                id: {key: int(self.most(key, id)) for key in (*IN_USE.values(), PROMISED)} for id in space.vertiports
             },
             "one_fewer": {space.key(item): trial.verdict() for item, trial in self.smaller.items()},
         }
