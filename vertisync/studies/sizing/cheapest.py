@@ -18,7 +18,7 @@ from vertisync.scenario.prices import money, type_prices
 from vertisync.scenario.scenario import Scenario
 from vertisync.studies.sizing.fleets import search_fleets
 from vertisync.studies.sizing.space import AIRCRAFT, LEAST, STANDS, UNLIMITED, Design, DesignSpace, Item, Move
-from vertisync.studies.sizing.trials import IN_USE, PROMISED, Trial, Trials, at
+from vertisync.studies.sizing.trials import CHECK_SPREAD, IN_USE, PROMISED, Trial, Trials, at
 
 START = 2
 """The first fleet, against the one that sustains the peak with every seat filled and no aircraft ever idle."""
@@ -35,8 +35,9 @@ PATIENCE = 25
 RUNS, DAY_RUNS, ITEM_RUNS = 175, 29, 8
 """No cheaper design is tried after so many runs, or so many for each day or for each kind at each vertiport."""
 SEARCH_SPREAD = 0.7
-"""More than the check asks for: of many designs that just meet the target on a few days, the cheapest was lucky."""
-ROUNDS, JOINING = 10, slice(1, None, 4)
+"""More than the check asks for: of many designs that just meet the target on a few days, the cheapest was lucky. After
+a failed check there are more days, and the check's own is enough."""
+ROUNDS, JOINING = 10, slice(2, None, 4)
 """How many designs may fail their checks, and which of the days of each join the search, from the hardest down. The
 hardest alone would ask for far more than the target does."""
 
@@ -86,7 +87,8 @@ class DesignSearch:
         """With one more of everything where the waits were longest: at more vertiports, the further it has missed."""
         days = sorted(check.sampling.flown, key=lambda seed: -check.on([seed]).ratio)
         added = dict.fromkeys([*self.trials.added_days, *(days[JOINING] or days)])
-        self._stage, self.trials = "Adding units", replace(self.trials, added_days=tuple(added))
+        target = replace(self.trials.target, spread=min(self.trials.target.spread, CHECK_SPREAD))
+        self._stage, self.trials = "Adding units", replace(self.trials, target=target, added_days=tuple(added))
         space, counts = self._space, self._space.counts(design)
         main = max(space.base.types, key=lambda type: sum(n for item, n in counts.items() if item.type == type))
         worst = sorted(space.vertiports, key=lambda id: -check.mean(at(WITH_LEAVERS[MEAN_WAIT], id)))
@@ -96,7 +98,7 @@ class DesignSearch:
             move = tuple((item, more[item.vertiport]) for item in space.items if item.type in ("", main))
             if (trial := self._fly(space.after(design, move))).meets:
                 return trial
-            steps += math.ceil(steps / 2)
+            steps += math.ceil(steps / 3)
         return None
 
     def _without_spread(self, failed: Trial | None) -> Trial | None:
