@@ -119,7 +119,7 @@ def test_the_return_flights_are_the_cheapest_of_all_assignments(line, seed):
     flights = [FlightRow(n, n + 1, f"V{n}", f"V{end}", 0, 1, aircraft_type="e") for n, end in enumerate(ends)]
     cost = [[(a != b) * 7 + abs(a - b) / 2 * (1.5 + 0.25) for a in km] for b in km]
     least = min(sum(cost[end][home] for end, home in zip(ends, homes, strict=True)) for homes in permutations(range(5)))
-    assert cheapest_returns(scenario, flights, scenario.network.aircraft_types[0]).cost == pytest.approx(least)
+    assert cheapest_returns(scenario.network, flights, scenario.network.aircraft_types[0]).cost == pytest.approx(least)
 
 
 def test_aircraft_take_each_others_places_only_within_a_type(line):

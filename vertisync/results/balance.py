@@ -44,7 +44,7 @@ def balance_of(run: Result, log: ChargeLog) -> dict[str, Any]:
         paid = (t.passengers * (fares.base + (fares.per_km and fares.per_km * air_km(p))) for t, p in flown)
         figures["revenue"] = math.fsum(paid)
     if (file.costs or figures["co2_kg"] is not None) and not run.summary.unlimited_fleet:
-        returns = {type.id: cheapest_returns(scenario, run.flights, type) for type in types}
+        returns = {type.id: cheapest_returns(scenario.network, run.flights, type) for type in types}
         figures["return_flights"] = round(sum(own.flights for own in returns.values()))
         figures["no_way_back"] = round(sum(own.no_way_back for own in returns.values()))
         figures["return_co2_kg"] = co2_kg(returns)

@@ -3,17 +3,17 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
+from shared.model.prices import Prices
 from shared.model.steps import FOREVER
 from vertisync.results.figures import COST, FIGURES
 from vertisync.results.record import DIGITS, ChargeLog
 from vertisync.results.result import Result
 from vertisync.results.returns import Flying
 from vertisync.results.rows import ChargeRow, FlightRow
-from vertisync.scenario.prices import PER, kwh_price, money, type_prices
+from vertisync.scenario.prices import PER, money, type_prices
 from vertisync.scenario.scenario import Scenario
 
 PARTS = dict(
@@ -66,7 +66,7 @@ def costs_of(run: Result, log: ChargeLog, returns: Iterable[Flying]) -> dict[str
         pay("aircraft_day", sum(counts[type] for counts in scenario.fleet.values()), type)
         pay("flight_hour", sum(f.landing_step - f.takeoff_step for f in own) * scenario.network.step_hours, type)
         pay("landing", len(own), type)
-    used, price_at = in_use(scenario, flights, run.charges), partial(kwh_price, prices[""], scenario.clock)
+    used, price_at = in_use(scenario, flights, run.charges), cast(Prices, scenario.network.prices).kwh
     for site in scenario.file.vertiports:
         pay("pad_day", site.pads)
         pay("stand_day", used[site.id].stands if site.stands is None else site.stands)

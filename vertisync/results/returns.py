@@ -11,6 +11,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from shared.model.aircraft import AircraftType
@@ -18,8 +19,6 @@ from shared.model.network import Network
 from shared.model.route import FlightProfile
 from shared.model.steps import FOREVER
 from vertisync.results.rows import FlightRow, grouped
-from vertisync.scenario.prices import kwh_price, type_prices
-from vertisync.scenario.scenario import Scenario
 
 _TOLERANCE_KWH = 1e-5
 """The tables are rounded."""
@@ -36,9 +35,8 @@ class Flying(NamedTuple):
     """Aircraft that cannot be put back. Each counts as one flight on the dearest route of its type."""
 
 
-def cheapest_returns(scenario: Scenario, flights: Sequence[FlightRow], type: AircraftType) -> Flying:
+def cheapest_returns(network: Network, flights: Sequence[FlightRow], type: AircraftType) -> Flying:
     """For one type. Any of its aircraft may take the place of any other. The flights must be in order."""
-    network, prices = scenario.network, type_prices(scenario.file, type.id)
     last = {flight.aircraft: flight for flight in flights if flight.aircraft_type == type.id}
     homes, away = Counter(network.fleet[id - 1].at for id in last), Counter[tuple[str, float]]()
     for flight in last.values():
@@ -50,11 +48,10 @@ def cheapest_returns(scenario: Scenario, flights: Sequence[FlightRow], type: Air
             away[at, kwh] += 1
     if not away:
         return Flying()
-    price_of_kwh = kwh_price(prices, scenario.clock, FOREVER)
 
     def empty(profile: FlightProfile) -> Flying:
-        hours, kwh = profile.steps * network.step_hours, type.kwh_used(profile, 0)
-        return Flying(hours * prices.flight_hour + prices.landing + kwh * price_of_kwh, hours, kwh, 1)
+        profile = replace(profile, kwh=type.kwh_used(profile, 0))
+        return Flying(network.flight_cost(profile, FOREVER), profile.steps * network.step_hours, profile.kwh, 1)
 
     legs, homes = {profile: empty(profile) for profile in type.profiles}, +homes
     no_way = max(legs.values())._replace(no_way_back=1)

@@ -1,6 +1,5 @@
 """A scenario's `[costs]` and `[fares]`: their check, and the prices that hold for a type or a step."""
 
-from bisect import bisect_right
 from collections.abc import Iterable
 
 from shared.model.prices import Prices
@@ -40,25 +39,14 @@ def type_prices(file: ScenarioFile, type_id: str) -> CostsTable:
     return (file.costs or CostsTable()).model_copy(update=own.document() if own else {})
 
 
-def kwh_price(costs: CostsTable, clock: Clock, step: int) -> float:
-    """The price that holds as this step begins."""
-    if not isinstance(costs.kwh, list):
-        return costs.kwh
-    return costs.kwh[bisect_right(costs.kwh, step, key=lambda entry: clock.step_at(entry.at)) - 1].price
-
-
-def prices_to_plan_with(file: ScenarioFile, clock: Clock, type_ids: Iterable[str]) -> Prices | None:
-    """What the planner is told of `[costs]`."""
+def prices_in_steps(file: ScenarioFile, clock: Clock, type_ids: Iterable[str]) -> Prices | None:
+    """`[costs]` in steps, for the planner and for the bill. A step has the price of energy that holds as it begins."""
     if file.costs is None:
         return None
-    own = {id: type_prices(file, id) for id in type_ids}
-    changes = (max(0, clock.step_at(entry.at)) for entry in file.costs.kwh) if isinstance(file.costs.kwh, list) else [0]
-    return Prices(
-        {id: costs.flight_hour for id, costs in own.items()},
-        {id: costs.landing for id, costs in own.items()},
-        file.costs.peak_kw_day,
-        tuple((step, kwh_price(file.costs, clock, step)) for step in sorted(set(changes))),
-    )
+    own, kwh = {id: type_prices(file, id) for id in type_ids}, file.costs.kwh
+    tariff = {max(0, clock.step_at(entry.at)): entry.price for entry in kwh} if isinstance(kwh, list) else {0: kwh}
+    flight_hour, landing = {id: own[id].flight_hour for id in own}, {id: own[id].landing for id in own}
+    return Prices(flight_hour, landing, file.costs.peak_kw_day, tuple(tariff.items()))
 
 
 def money(amount: float, currency: str | None = None, whole: float = 0) -> str:

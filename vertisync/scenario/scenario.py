@@ -28,7 +28,7 @@ from vertisync.scenario.demand import check_requests, demand_notes, listed_deman
 from vertisync.scenario.links import Links
 from vertisync.scenario.network import NetworkBuilder
 from vertisync.scenario.overrides import Changes
-from vertisync.scenario.prices import check_prices, prices_to_plan_with
+from vertisync.scenario.prices import check_prices, prices_in_steps
 from vertisync.scenario.unused import (
     ANY_USE,
     FlownAs,
@@ -270,7 +270,7 @@ def _compile(
         raise mistake
     check_prices(file)
     built = NetworkBuilder(file, clock, zone_file, links)
-    network = replace(built.network, prices=prices_to_plan_with(file, clock, built.types))
+    network = replace(built.network, prices=prices_in_steps(file, clock, built.types))
     notes = [f"{source}: {note}" for note in built.notes()]
     if file.demand.trips is None and file.demand.table is None:
         recorded, demand = None, listed_demand(file.demand, clock, built)
