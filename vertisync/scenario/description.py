@@ -7,7 +7,7 @@ from typing import Any
 from shared.model.energy import recharge_steps
 from vertisync.inputs.clock import format_short_time, format_time
 from vertisync.inputs.schema import FaresTable, GroundTable, ScenarioFile, TypeCostsTable
-from vertisync.plurals import counted, some
+from vertisync.plurals import counted, listed, some
 from vertisync.scenario.demand import expected_by_pair, expected_requests
 from vertisync.scenario.prices import PER
 from vertisync.scenario.scenario import Scenario
@@ -84,6 +84,11 @@ def describe(scenario: Scenario, for_client: bool = False) -> Iterator[tuple[str
             yield f"Prices of {type.id}", f"{own}."
     if fares := scenario.file.fares:
         yield "Fare", f"{fares.base:,.10g}{f' plus {fares.per_km:,.10g} a km' * bool(fares.per_km)} for each passenger."
+    if emissions := scenario.file.emissions:
+        factors = {"a kWh": emissions.kg_per_kwh, "a passenger-km by ground": emissions.ground_kg_per_km}
+        for id, type in ((id, type) for id, type in scenario.types.items() if not type.battery):
+            factors["an hour in the air" + f" in {id}" * (len(scenario.types) > 1)] = type.kg_per_hour
+        yield "CO2", f"{listed(f'{kg:g} kg {unit}' for unit, kg in factors.items() if kg is not None) or 'Not given'}."
 
 
 def _airspace(file: ScenarioFile) -> str:
