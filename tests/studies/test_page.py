@@ -141,6 +141,8 @@ def test_a_design_has_the_figures_of_its_own_runs_on_the_days_of_the_check(study
         f"next day: {fmean(day.return_flights for day in days):.1f} on average",
         f"against {fmean(day.ground_co2_kg for day in days):.0f} kg",
         "no price: hours in the air and energy",
+        f"for {cost / fmean(day.costs['total'] / day.costs['per_passenger_km'] for day in days):.2f} EUR a km",
+        "0.3 kg a kWh and 0.2 kg a passenger-km by ground",
     ):
         assert page.inner_text("main").count(text) == 1
     drawn = json.loads(page.text_content("#sites-data"))

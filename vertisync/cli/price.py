@@ -39,6 +39,7 @@ def command(grid: Grid, options: StudyOptions, target: Target, fares: list[float
     """Find the demand, the fleet and the profit at each fare, and the best fare.
 
     Each fleet is the smallest that meets the target, as in `size`. Travellers expect the mean wait that they get.
+    It uses 3 to 10 seeds unless you give --seeds.
     """
     if grid.base.scenario.file.costs is None:
         problem = "a profit needs prices, and there are none. Add [costs], or give --set costs.aircraft_day=PRICE"

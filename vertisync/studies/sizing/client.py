@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from statistics import fmean
 
 from vertisync.analysis.capacity import capacity
 from vertisync.inputs.clock import format_short_time
@@ -16,6 +17,7 @@ from vertisync.results.figures import COST, FIGURES, LEFT, MEAN_WAIT, P95_WAIT, 
 from vertisync.scenario.description import describe
 from vertisync.scenario.prices import money, type_prices
 from vertisync.studies.plots import Plot, chart
+from vertisync.studies.report import CaseTable
 from vertisync.studies.rows import Runs, totals
 from vertisync.studies.sizing.space import AIRCRAFT, CHARGERS, PADS, PRICES, STANDS, Item
 from vertisync.studies.sizing.study import Sizing
@@ -36,7 +38,8 @@ OBSTACLES = {
 }
 DISRUPTIONS = {"closures": "closures", "groundings": "breakdowns", "power_cuts": "power cuts", "delays": "delays"}
 """The other kinds of fault are failures of communication."""
-PEAK_KW = "peak_kw"
+PEAK_KW, PER_KM = "peak_kw", "cost_per_passenger_km"
+MEANS = "These are means over the days of the search."
 
 Case = tuple[Mapping[str, str], Trial | None]
 """A row of a comparison: its first cells by their headings, and the trial that gives the others."""
@@ -155,8 +158,8 @@ class ClientPage:
             note = f"from {hours}" + f". It leaves out what has no price: {unpriced}" * bool(unpriced)
             yield Headline("Cost of a day", money(cost), currency, note, "warning" if unpriced else "", COST)
         if shown.by_sample(COST) and passengers:
-            km = shown.mean("cost_per_passenger_km")
-            note = f"{passengers:,.0f} fly each day" + f", for {money(km, currency)} a km" * bool(km)
+            km = fmean(row[COST] / row[PER_KM] if row.get(PER_KM) else 0 for row in shown.rows)  # Of all passengers.
+            note = f"{passengers:,.0f} fly each day" + (f", for {money(cost / km, currency)} a km" if km else "")
             yield Headline("Cost of a passenger", money(cost / passengers), currency, note)
         else:
             yield Headline("Passengers", f"{passengers:,.0f}", "a day")
@@ -224,7 +227,7 @@ class ClientPage:
             elif sizing.answer and sum(stands.values()) == sizing.answer.aircraft + 1:
                 cause = "One stand in the network must always be free, so that aircraft can move"
             elif without and not without.meets:
-                cause = "Without it, flights are planned with less room, and the target is missed"
+                cause = "Without it, flights are planned with less room, and the target may be missed"
             else:
                 cause = "It may be spare"
             causes[cause].append(self._names[id])
@@ -252,11 +255,12 @@ class ClientPage:
             peak, most = f"{bounds.peak_start[:-3]} to {bounds.peak_end[:-3]}", bounds.max_factor / bounds.peak_factor
             text = f"If the peak ({peak}) went on, the network could carry at most {most:.1f} times that demand."
             yield "Room to grow", f"{text} The limit would be {listed(bounds.limits)}."
-        spare = (item for item, trial in sizing.smaller.items() if trial.meets)
+        kept = {item: trial for item, trial in sizing.smaller.items() if trial.meets}
+        spare = (item for item, trial in kept.items() if sizing.answer and trial.cost >= sizing.answer.cost)
         if units := listed(f"{kind.removesuffix('s')} at {self._names[id]}" for kind, id, _ in spare):
             yield "Spare", f"The target is still met with one fewer {units}, but the day then costs more."
-        elif space and len(sizing.smaller) == len(space.removals(shown.design)):
-            yield "Spare", f"Nothing: with any one of its {listed(space.kinds)} gone, it misses the target."
+        elif space and not kept and len(sizing.smaller) == len(space.removals(shown.design)):
+            yield "Spare", f"Nothing: with any one of its {listed(space.kinds)} gone, it may miss the target."
 
     def _confidence(self, answer: Trial, shown: Trial) -> Section:
         sizing, check, last = self.sizing, self.sizing.check, self.sizing.check or answer
@@ -304,15 +308,18 @@ class ClientPage:
         yield from describe(self.sizing.scenario, for_client=True)
 
 
-def compared(title: str, plots: Sequence[Plot], rows: Sequence[Case], *keys: str) -> Section:
-    """Plots, and a table with those of these figures and the usual ones that some trial has."""
+def case_table(rows: Sequence[Case], *keys: str) -> CaseTable:
+    """With those of these figures and the usual ones that some trial has."""
     trials = [trial for _, trial in rows if trial]
     figures = (*keys, MEAN_WAIT, LEFT, P95_WAIT, COST, *dict.fromkeys(name for trial in trials for name in trial.own))
     keys = tuple(key for key in figures if key == MEAN_WAIT or any(trial.mean(key) for trial in trials))
     cells = [[*first.values(), *(_mean(trial, key) for key in keys)] for first, trial in rows]
-    table = Table("", [*rows[0][0], *map(_heading, keys)], cells)
-    text = "These are means over the days of the search." + " A bar is a range with 95% confidence." * bool(plots)
-    return Section(title, [*map(chart, plots), table], text)
+    return CaseTable("", [*rows[0][0], *map(_heading, keys)], cells)
+
+
+def compared(title: str, plots: Sequence[Plot], table: Table) -> Section:
+    """Several trials side by side."""
+    return Section(title, [*map(chart, plots), table], MEANS + " A bar is a range with 95% confidence." * bool(plots))
 
 
 def _figure(key: str) -> Figure:

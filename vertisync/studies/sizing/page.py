@@ -10,7 +10,7 @@ from vertisync.studies.estimates import Estimate
 from vertisync.studies.grid import Axis, Values
 from vertisync.studies.plots import Plot
 from vertisync.studies.report import LOSSES, CaseTable, StudyReport, lines_of, notices_of, report_of
-from vertisync.studies.sizing.client import ClientPage, compared
+from vertisync.studies.sizing.client import ClientPage, case_table, compared
 from vertisync.studies.sizing.space import AIRCRAFT
 from vertisync.studies.sizing.study import Sizing
 from vertisync.studies.sizing.trials import Trial
@@ -36,8 +36,8 @@ def sizing_report(sizing: Sizing, title: str = "", notes: Sequence[str] = ()) ->
         }
         report = replace(report, plots=plots | {key: plot for key, plot in report.plots.items() if key not in plots})
         shown = [plot for key, plot in report.plots.items() if key in (*limits, *LOSSES, *sizing.tried[0].own)]
-        rows = [({"Aircraft": str(t.aircraft), "Target": _outcome(t)}, t) for t in sizing.tried]
-        page = client.page(f"The smallest fleet for {name}", compared("The fleets that were tried", shown, rows))
+        table = case_table([({"Aircraft": str(t.aircraft), "Target": _outcome(t)}, t) for t in sizing.tried])
+        page = client.page(f"The smallest fleet for {name}", compared("The fleets that were tried", shown, table))
     smallest = [("What to build.", _smallest(sizing, sizing.answer))] if sizing.answer and not trials.space else []
     return replace(
         report,
@@ -81,8 +81,9 @@ def _settings_page(store: Store, sizings: Mapping[Values, Sizing], flown: Sequen
         ({"Setting": names[v], "Smallest fleet": fleets.get(v, "None meets the target")}, answers.get(v)) for v in names
     ]
     first = [Headline("Best setting", names[best], note=f"of {len(names)} ways of scheduling")] * bool(answers)
-    client, title = replace(ClientPage.of(sizings[best]), others=flown), store.grid.base.scenario.name
-    return client.page(f"The smallest fleet for {title}", compared("Ways of scheduling", (), rows), first=first)
+    client, name = replace(ClientPage.of(sizings[best]), others=flown), store.grid.base.scenario.name
+    section = compared("Ways of scheduling", (), case_table(rows))
+    return client.page(f"The smallest fleet for {name}", section, first=first)
 
 
 def in_lines(headlines: Iterable[Headline]) -> list[tuple[str, str]]:

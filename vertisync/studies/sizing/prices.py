@@ -12,16 +12,15 @@ from typing import Any, cast
 
 from vertisync.analysis.capacity import Peak
 from vertisync.plurals import counted
-from vertisync.report.pages import Headline, Page, PageNotice
-from vertisync.results.figures import COST, MEAN_WAIT
+from vertisync.report.pages import Headline, Page, PageNotice, Section
+from vertisync.results.figures import COST, FIGURES, MEAN_WAIT
 from vertisync.scenario.prices import money, type_prices
 from vertisync.scenario.scenario import Scenario
 from vertisync.studies.estimates import Estimate
-from vertisync.studies.grid import Axis, Values
 from vertisync.studies.plots import Plot
-from vertisync.studies.report import AXIS_LABELS, StudyReport, notices_of, plots_of, report_of
+from vertisync.studies.report import AXIS_LABELS, StudyReport, notices_of, plots_of
 from vertisync.studies.rows import Runs, totals
-from vertisync.studies.sizing.client import ClientPage, compared
+from vertisync.studies.sizing.client import MEANS, ClientPage, case_table, compared
 from vertisync.studies.sizing.fleets import search_fleets
 from vertisync.studies.sizing.space import AIRCRAFT
 from vertisync.studies.sizing.study import Sizing, fleet_sizing
@@ -61,36 +60,39 @@ def price(store: Store, target: Target, fares: Sequence[float]) -> StudyReport:
         ],
         "subsidy_per_passenger": best.get("subsidy_per_passenger"),
     }
-    runs = [sizing.answer or Runs([], sizing.trials.sampling, ()) for sizing in sizings.values()]
-    names: list[Values] = [(f"{case['fare']:.12g}", str(case[AIRCRAFT] or "–")) for case in cases]
-    axes = [Axis(key, values) for key, values in zip((FARE, AIRCRAFT), zip(*names, strict=True), strict=True)]
-    headings = {PASSENGERS: "Passengers", EXPECTED_WAIT: "Expected wait (min)"}
-    last = {text: ["–" if c[key] is None else f"{c[key]:,.1f}" for c in cases] for key, text in headings.items()}
-    title, lead = f"Fares for {base.scenario.name} under {base.policy}", f"The smallest fleets with {target}"
-    report = report_of(store, title, lead, axes, dict(zip(names, runs, strict=True)), last)
-    plots = plots_of({"": dict(zip(fares, runs, strict=True))}, AXIS_LABELS[FARE])
+    runs = {fare: sizing.answer or Runs([], sizing.trials.sampling, ()) for fare, sizing in sizings.items()}
+    plots = plots_of({"": runs}, AXIS_LABELS[FARE])
     first = {PROFIT: replace(plots[PROFIT], levels={"Break-even": 0})} if PROFIT in plots else {}
     for key in (PASSENGERS, AIRCRAFT) if first else ():
         points = {case["fare"]: Estimate(case[key]) for case in cases if case[AIRCRAFT]}
         first[key] = Plot(key.title(), AXIS_LABELS[FARE], key.title(), {"": points})
-    flown = [Runs([row for row in file.rows.values() if row["status"] == "ok"], runs[0].sampling, ())]  # Of all rounds.
+    flown = [Runs([r for r in file.rows.values() if r["status"] == "ok"], runs[fares[0]].sampling, ())]  # All rounds.
     document |= {"policy": base.policy, "target": target.document(), "cases": cases}
-    return replace(
-        report,
+    rows = [(_first_cells(case), sizings[case["fare"]].answer) for case in cases]
+    table = case_table(rows, PASSENGERS, "revenue", PROFIT)
+    return StudyReport(
+        f"Fares for {base.scenario.name} under {base.policy}",
+        f"The smallest fleets with {target}",
+        [*_problems(cases, bool(base.scenario.travellers)), *notices_of(flown)],
         opening=list(_answer(best, good, document["break_even_fares"], store)) if best else (),
-        notices=[*_problems(cases, _weighs_fares(base.scenario)), *notices_of(flown)],
+        folder=store.folder,
+        document={"scenario": base.scenario.name, "seeds": store.grid.seeds} | totals(flown) | document,
+        table=table,
+        method=f"{MEANS} --json also gives confidence intervals.",
         plots=first | {key: plot for key, plot in plots.items() if key not in first},
-        document=report.document | totals(flown) | document,
-        client=_page(sizings, document, list(first.values())[:2], flown),
+        client=_page(sizings, document, compared("The fares that were tried", list(first.values())[:2], table), flown),
     )
 
 
-def _page(sizings: Mapping[float, Sizing], found: Mapping[str, Any], plots: list[Plot], flown: Sequence[Runs]) -> Page:
+def _first_cells(case: FareCase) -> dict[str, str]:
+    fleet = PROBLEMS.get(case["status"], f"{case[AIRCRAFT]} aircraft").capitalize()
+    wait = FIGURES[MEAN_WAIT].number(case[EXPECTED_WAIT] if case[PASSENGERS] else None)
+    return {AXIS_LABELS[FARE]: money(case["fare"]), "Fleet": fleet, "Expected wait (min)": wait}
+
+
+def _page(sizings: Mapping[float, Sizing], found: Mapping[str, Any], section: Section, flown: Sequence[Runs]) -> Page:
     """For a client, of the best fare. Its figures are of the search's days, as those of the other fares are."""
-    best, evens, rows = found["best_fare"], found["break_even_fares"], []
-    for case in found["cases"]:
-        fleet = PROBLEMS.get(case["status"], f"{case[AIRCRAFT]} aircraft").capitalize()
-        rows.append(({"Base fare": money(case["fare"]), "Fleet": fleet}, sizings[case["fare"]].answer))
+    best, evens = found["best_fare"], found["break_even_fares"]
     sizing = sizings[min(sizings) if best is None else best]
     scenario, shown = sizing.scenario, None if best is None else sizing.answer
     currency, first = type_prices(scenario.file, "").currency or "", []
@@ -102,7 +104,6 @@ def _page(sizings: Mapping[float, Sizing], found: Mapping[str, Any], plots: list
         even = Headline("Break-even fare", " and ".join(map(money, evens)), currency, "Estimated between two fares")
         none = "No fare breaks even" if shown.mean(PROFIT) < 0 else "Every fare that works makes a profit"
         first.append(even if evens else Headline(even.label, "None found", note=none))
-    section = compared("The fares that were tried", plots, rows, PASSENGERS, "revenue", PROFIT)
     page = ClientPage(sizing, shown, flown).page(f"Fares for {scenario.name}", section, first=first)
     notices = [PageNotice("There is no best fare.", "None of the fares that were tried works.", "bad")] * (not shown)
     notices += [PageNotice("Fares do not change the demand here.", "The same passengers fly at any fare.")] * (
