@@ -149,6 +149,8 @@ def test_example_prices_give_every_figure_and_a_setting_wins(type, tmp_path):
     summary = simulate(Setup(scenario, "fcfs")).summary
     assert (scenario.file.fares.base, scenario.notes, summary.costs["unpriced"]) == (5, (), [])
     assert summary.revenue and summary.profit and summary.co2_kg and summary.ground_co2_kg
+    scenario.save("copy.toml")
+    assert (load_scenario("copy.toml").demand, load_scenario("copy.toml").notes) == (scenario.demand, ())
 
 
 def test_no_aircraft_is_put_where_it_could_not_leave(tmp_path):

@@ -1,7 +1,5 @@
 """The rates of an origin-destination table that one scenario flies."""
 
-import csv
-import io
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -20,11 +18,10 @@ from vertisync.inputs.row_counts import RowCounts
 from vertisync.inputs.schema import DemandTable, HourlyRate
 from vertisync.spreadsheet import as_text
 from vertisync.trips.demand.left_out import RowFilter
-from vertisync.trips.demand.trips import DOOR_COLUMNS, ChosenTrips, Day, door_cells
+from vertisync.trips.demand.trips import DOOR_COLUMNS, ChosenTrips, Day, door_cells, save_rows
 from vertisync.trips.typed.od_table import windows
 from vertisync.trips.typed.places import Places
 from vertisync.trips.typed.table import Floats, Rows
-from vertisync.writing import write_unless_taken
 
 Window = tuple[float, float]
 """Seconds since midnight. It is from 0 to infinity where the table gives no times."""
@@ -49,13 +46,12 @@ class ChosenRates:
 
 def save_table(with_doors: ChosenTrips, path: Path) -> Path:
     """Write a clean file that reads back as the same rows. Returns where it went."""
-    ids, rows, table = list(map(as_text, with_doors.vertiports)), with_doors.days[0].flown, io.StringIO()
-    writer = csv.writer(table, lineterminator="\n")
-    writer.writerow(["per_hour", "start", "end", "origin", "destination", *DOOR_COLUMNS[:4]])
+    ids, rows, lines = list(map(as_text, with_doors.vertiports)), with_doors.days[0].flown, []
     for rate, start, end, a, b, doors in rows[["per_hour", "start", "end", "origin", "destination", "doors"]].tolist():
         window, cells = (format_time(start), "" if math.isinf(end) else format_time(end)), door_cells(doors, math.nan)
-        writer.writerow([rate, *window, *(("", "") if any(cells) else (ids[a], ids[b])), *cells[:4]])
-    return write_unless_taken(path, table.getvalue().encode())
+        lines.append([rate, *window, *(("", "") if any(cells) else (ids[a], ids[b])), *cells[:4]])
+    ends = ["origin", "destination"]
+    return save_rows(path, ["per_hour", "start", "end", *ends, *DOOR_COLUMNS[:4]], lines, optional=ends)
 
 
 def choose_rates(rows: Rows, keys: DemandTable, clock: Clock, places: Places) -> ChosenRates:

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta, timezone
 from functools import cache, cached_property, partial
@@ -104,13 +104,9 @@ class ChosenTrips:
                 ends = ("", "") if any(doors) else (ids[origin], ids[destination])
                 times = time(seconds), "" if booked != booked else time(booked if dated else max(0, booked))
                 lines.setdefault(at, (*times, *ends, *numbers, as_text(id or ""), *doors))
-        header = ("time", "booked", "origin", "destination", "passengers", "trips", "source_row", "source_id")
-        table = io.StringIO()
-        columns = zip(header + DOOR_COLUMNS * self.has_doors, *lines.values(), strict=True)
-        is_trimmed = self.has_doors and bool(lines)  # An empty column of ends or durations would be remarked on.
-        kept = [column for column in columns if not is_trimmed or any(cell != "" for cell in column[1:])]
-        csv.writer(table, lineterminator="\n").writerows(zip(*kept, strict=True))
-        return write_unless_taken(path, table.getvalue().encode())
+        usual = ("time", "booked", "origin", "destination", "passengers", "trips", "source_row", "source_id")
+        header = usual + DOOR_COLUMNS * self.has_doors
+        return save_rows(path, header, lines.values(), optional=header if self.has_doors and lines else ())
 
     def each_trip(self) -> NDArray[Any]:
         """The row of each of `trips`."""
@@ -119,6 +115,14 @@ class ChosenTrips:
     def _ids(self, flown: NDArray[Any]) -> list[str | None]:
         ids = [""] * len(flown) if self.ids is None else self.ids[flown["at"]].tolist()
         return [(id and "".join(filter(str.isprintable, from_text(id.strip())[:200])).strip()) or None for id in ids]
+
+
+def save_rows(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]], optional: Sequence[str]) -> Path:
+    """Returns where it went. An `optional` column is left out if it is empty, because a reader would remark on it."""
+    columns, table = zip(header, *rows, strict=True), io.StringIO()
+    kept = [column for column in columns if column[0] not in optional or any(cell != "" for cell in column[1:])]
+    csv.writer(table, lineterminator="\n").writerows(zip(*kept, strict=True))
+    return write_unless_taken(path, table.getvalue().encode())
 
 
 def door_cells(doors: Floats, minutes: float) -> list[str]:
