@@ -197,6 +197,11 @@ def test_too_little_room_is_named(design, kind):
         design(with_room(pads=2, **{f"max_{kind}": 1}), 8, ["aircraft"])
 
 
+def test_room_for_stands_is_named_too_when_more_pads_alone_would_not_do(design):
+    study = design(with_room(max_pads=1, max_stands=1), 8)
+    assert study.obstacle == "pads" and "max_pads = 1 at A, max_stands = 1 at A" in study.explanation
+
+
 def test_a_stand_that_is_never_occupied_is_kept_for_an_aircraft_on_its_way(design, tmp_path):
     """With one stand at B, its aircraft would have to leave empty before the one from A could be sent there."""
     (tmp_path / "trips.csv").write_text("time,origin,destination\n06:00,A,B\n06:03,B,A\n")

@@ -204,5 +204,5 @@ def _obstacle(trials: Trials, tried: list[Trial]) -> tuple[str, str]:
     kind, text = "fleet", f"With this fleet, {nearest.reason} with all the {plenty} it may have. Add aircraft to --for."
     if AIRCRAFT in space.kinds:
         kind, text = find_obstacle(trials, replace(trials.base, scenario=space.scenario(nearest.design)))
-    room = [f"max_{i.kind} = {n} at {i.vertiport}" for i, n in space.most.items() if kind in (i.kind, "fleet")]
-    return kind, text + f" The search keeps to {some(room)}." * bool(room)
+    room = [f"max_{i.kind} = {n} at {i.vertiport}" for i, n in space.most.items()]
+    return kind, text + f" The search keeps to {some(room, 12)}." * bool(room)
