@@ -72,6 +72,7 @@ def test_if_no_fare_breaks_even_it_gives_the_subsidy(price):
     best = found["cases"][1]
     assert (found["best_fare"], found["break_even_fares"]) == (3, [])
     assert found["subsidy_per_passenger"] == pytest.approx(best["cost"] / best["passengers"] - 3)
+    assert f"least subsidy is {found['subsidy_per_passenger']:.2f} a passenger, at a fare of 3.00" in page
     assert "No fare breaks even" in page and "do not change the demand" in page
 
 

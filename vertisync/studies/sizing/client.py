@@ -211,7 +211,7 @@ class ClientPage:
         if self._knows_sites and any(
             getattr(v, kind) is None for v in scenario.file.vertiports for kind in self._built
         ):
-            caption += " Stands and chargers that have no limit are the most that were in use at once."
+            caption += " Stands and chargers with no limit are those of the busiest day. Each day pays for its own."
         return Table("", list(columns), list(zip(*columns.values(), strict=True)), caption)
 
     def _empty_stands(self) -> Iterator[str]:
@@ -341,6 +341,8 @@ def _waits(trial: Trial) -> Headline:
 
 def _mean(trial: Trial | None, key: str, vertiport: str = "") -> str:
     found = trial.estimate(at(key, vertiport)) if trial else None
+    if found and key == "profit":  # The best fare is chosen by it, so a reader must see how sure it is.
+        return str(found)
     return _figure(key).number(found.mean if found else None)
 
 

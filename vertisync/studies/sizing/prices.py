@@ -7,11 +7,9 @@ wait towards the real one: all the way at first, and by a smaller share each tim
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from pathlib import Path
 from typing import Any, cast
 
 from vertisync.analysis.capacity import Peak
-from vertisync.plurals import counted
 from vertisync.report.pages import Headline, Page, PageNotice, Section
 from vertisync.results.figures import COST, FIGURES, MEAN_WAIT
 from vertisync.scenario.prices import money, type_prices
@@ -22,6 +20,7 @@ from vertisync.studies.report import AXIS_LABELS, StudyReport, notices_of, plots
 from vertisync.studies.rows import Runs, totals
 from vertisync.studies.sizing.client import MEANS, ClientPage, case_table, compared
 from vertisync.studies.sizing.fleets import search_fleets
+from vertisync.studies.sizing.page import in_lines
 from vertisync.studies.sizing.space import AIRCRAFT
 from vertisync.studies.sizing.study import Sizing, fleet_sizing
 from vertisync.studies.sizing.trials import Target, Trial, Trials, trial_file, with_new_days
@@ -59,6 +58,7 @@ def price(store: Store, target: Target, fares: Sequence[float]) -> StudyReport:
             if (a[PROFIT] < 0) != (b[PROFIT] < 0)
         ],
         "subsidy_per_passenger": best.get("subsidy_per_passenger"),
+        "scenario_file": best.get("scenario_file"),
     }
     runs = {fare: sizing.answer or Runs([], sizing.trials.sampling, ()) for fare, sizing in sizings.items()}
     plots = plots_of({"": runs}, AXIS_LABELS[FARE])
@@ -70,17 +70,18 @@ def price(store: Store, target: Target, fares: Sequence[float]) -> StudyReport:
     document |= {"policy": base.policy, "target": target.document(), "cases": cases}
     rows = [(_first_cells(case), sizings[case["fare"]].answer) for case in cases]
     table = case_table(rows, PASSENGERS, "revenue", PROFIT)
+    page = _page(sizings, document, compared("The fares that were tried", list(first.values())[:2], table), flown)
     return StudyReport(
         f"Fares for {base.scenario.name} under {base.policy}",
         f"The smallest fleets with {target}",
         [*_problems(cases, bool(base.scenario.travellers)), *notices_of(flown)],
-        opening=list(_answer(best, good, document["break_even_fares"], store)) if best else (),
+        opening=in_lines(page.headlines) if best else (),
         folder=store.folder,
         document={"scenario": base.scenario.name, "seeds": store.grid.seeds} | totals(flown) | document,
         table=table,
-        method=f"{MEANS} --json also gives confidence intervals.",
+        method=f"{MEANS} The profit has its 95% confidence interval.",
         plots=first | {key: plot for key, plot in plots.items() if key not in first},
-        client=_page(sizings, document, compared("The fares that were tried", list(first.values())[:2], table), flown),
+        client=page,
     )
 
 
@@ -102,7 +103,9 @@ def _page(sizings: Mapping[float, Sizing], found: Mapping[str, Any], section: Se
             Headline("Best base fare", money(best), currency, "One beyond those tried may be better" * is_last)
         )
         even = Headline("Break-even fare", " and ".join(map(money, evens)), currency, "Estimated between two fares")
-        none = "No fare breaks even" if shown.mean(PROFIT) < 0 else "Every fare that works makes a profit"
+        least, fare = min((c["subsidy_per_passenger"], c["fare"]) for c in found["cases"] if c["status"] == "ok")
+        subsidy = f"No fare breaks even. The least subsidy is {money(least)} a passenger, at a fare of {money(fare)}"
+        none = subsidy if least else "Every fare that works makes a profit"
         first.append(even if evens else Headline(even.label, "None found", note=none))
     page = ClientPage(sizing, shown, flown).page(f"Fares for {scenario.name}", section, first=first)
     notices = [PageNotice("There is no best fare.", "None of the fares that were tried works.", "bad")] * (not shown)
@@ -157,24 +160,6 @@ def _case(fare: float, sizing: Sizing) -> FareCase:
     subsidy = round(max(0, -case[PROFIT]) / case[PASSENGERS], 6) if case[PASSENGERS] else None
     figures = answer and answer.document()
     return case | {"status": status, "subsidy_per_passenger": subsidy, "scenario_file": str(path), "figures": figures}
-
-
-def _answer(best: FareCase, good: list[FareCase], evens: list[float], store: Store) -> Iterator[tuple[str, str]]:
-    currency = type_prices(store.grid.base.scenario.file, "").currency
-    fleet = f"{counted(round(best[PASSENGERS]), 'passenger')} and {best[AIRCRAFT]} aircraft"
-    result = f"{'a loss' if best[PROFIT] < 0 else 'a profit'} of {money(abs(best[PROFIT]), currency)} a day"
-    text = f"At {money(best['fare'], currency)}, {fleet} give {result}."
-    if best is good[0] or best is good[-1]:
-        text += " It is at an end of the fares that work, so try one beyond it too."
-    yield "The best fare.", f"{text} Its scenario is {Path(best['scenario_file']).name}."
-    if best[PROFIT] < 0:
-        least = min(good, key=lambda case: case["subsidy_per_passenger"])
-        needs = [[money(c[key], currency) for key in ("subsidy_per_passenger", "fare")] for c in (best, least)]
-        text = " It is least at a fare of {1}, with {0}.".format(*needs[1]) * (least is not best)
-        yield "No fare breaks even.", f"At the best fare, each passenger needs a subsidy of {needs[0][0]}.{text}"
-    else:
-        fares = " and ".join(money(fare, currency) for fare in evens)
-        yield "Break-even.", f"At a fare of about {fares}." if evens else "It is beyond these fares."
 
 
 def _weighs_fares(scenario: Scenario) -> bool:
