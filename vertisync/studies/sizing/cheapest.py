@@ -32,8 +32,9 @@ EXCHANGE_RATE = 0.3
 """In looking for a cheaper design, waits that are 1% shorter are worth this many percent of the cost."""
 PATIENCE = 25
 """For each item, how many designs are tried after the last that was cheaper."""
-RUNS, DAY_RUNS, ITEM_RUNS = 175, 29, 8
-"""No cheaper design is tried after so many runs, or so many for each day or for each kind at each vertiport."""
+RUNS, WORK, DAY_RUNS, ITEM_RUNS = 175, 500_000, 29, 5
+"""No cheaper design is tried after so many runs, or so many steps times vertiports. But a search always gets so many
+runs for each of its days, and so many for each kind at each vertiport."""
 SEARCH_SPREAD = 0.7
 """More than the check asks for: of many designs that just meet the target on a few days, the cheapest was lucky. After
 a failed check there are more days, and the check's own is enough."""
@@ -56,7 +57,8 @@ class DesignSearch:
         """How much each kind of move raised the ratio to the target, when it was last tried."""
         self._stage = "Finding a first design"
         self._runs, counts = 0, len(space.kinds) * len(space.vertiports)
-        self._most_runs = max(RUNS, DAY_RUNS * len(trials.sampling.flown), ITEM_RUNS * counts)
+        runs = min(RUNS, WORK // (space.base.clock.end_step * len(space.vertiports)))
+        self._most_runs = max(runs, DAY_RUNS * len(trials.sampling.flown), ITEM_RUNS * counts)
 
     def run(self) -> Trial | None:
         """The cheapest design that was found and passed its check, if any, on the seeds that were asked for."""
