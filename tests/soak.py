@@ -21,7 +21,7 @@ from shared.protocol.agent import Agent, Outgoing, Phase, Reply
 from shared.protocol.messages import PLANNER, Planned, Recall, Schedule, vertiport_name
 from tests.worlds import random_city, random_faults, random_scenario
 from vertisync.engine.briefing import make_agent
-from vertisync.engine.preflight import Hopeless
+from vertisync.engine.preflight import Hopeless, network_to_fly
 from vertisync.engine.simulation import simulate
 from vertisync.engine.state import RunState
 from vertisync.scenario.faults import NO_FAULTS, load_faults
@@ -158,6 +158,10 @@ def world(seed, policies=POLICIES):
     faults = random_faults(rng, scenario, real=True, rough=is_heavy)
     if is_city and not is_heavy and rng.random() < 0.6:
         faults = rng.choice([NO_FAULTS, load_faults("delays"), load_faults("storm")])
+    try:
+        network_to_fly(Setup(scenario, "fcfs", seed, faults), faults.plan(scenario, seed))
+    except Hopeless:  # Faults can make a world need more levels than it has. So follow the message's cure.
+        scenario = scenario.changed({"airspace.levels_m": [300, 400]})
     setup = Setup(scenario, rng.choice(policies), seed, faults)
     return with_prices_or_limits(setup) if policies is POLICIES else setup, rng
 
@@ -178,8 +182,6 @@ def failure(seed, policies=POLICIES):
     """What went wrong with this seed, if anything."""
     try:
         result = fly(seed, policies)
-    except Hopeless as refusal:  # Faults can make a world need more levels than it has.
-        return None if "airspace.levels_m" in str(refusal) else traceback.format_exc()
     except Exception:
         return traceback.format_exc()
     made = [(r.id, r.step, *r.pair) for r in requests(result.scenario.network, result.scenario.demand, seed)]
