@@ -71,8 +71,9 @@ class Fleet(Agent):
                             self._cancel(plan, Reason.REPLANNED)
                 case m.PadClearance() as answer:
                     answers[m.vertiport_id(envelope.sender)] = answer
-                case m.Payload(plan, passengers):  # A flight has paid for full seats, and gets back what it saves.
+                case m.Payload(plan, passengers, requests):  # It has paid for full seats, and gets back what it saves.
                     flight = self._traffic.flights[plan.id]
+                    flight.requests = requests
                     flight.kwh += flight.route.kwh - flight.type.kwh_used(flight.route, passengers)
                     self._update(self._landed(flight, plan.landing))
                 case m.Poll():
@@ -191,7 +192,8 @@ class Fleet(Agent):
         self._traffic.pad_uses[flight.route.destination].append(step)
         self._guard.release(plan)
         passages = tuple(flight.passages) if step > plan.landing else ()
-        landing = m.Landing(plan, flight.kwh, passages, flight.hold_steps, flight.emergency)
+        not_there = tuple(request for request in flight.requests if request.destination != flight.route.destination)
+        landing = m.Landing(plan, flight.kwh, passages, flight.hold_steps, flight.emergency, not_there)
         self._outbox.append(addressed(landing, flight.route.destination))
         if self._own:
             self._own.tell("landed", plan)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from shared.model.aircraft import KWH_TOLERANCE, AircraftType, Battery
+from shared.model.demand import Request
 from shared.model.disruptions import Disruptions
 from shared.model.flight import FlightPlan
 from shared.model.route import FlightProfile, Link
@@ -37,6 +38,8 @@ class Flight:
     """Those of its delays that rule 9 did not let it lose on the way. It loses them over its destination."""
     hold_steps: int = 0
     emergency: bool = False
+    requests: tuple[Request, ...] = ()
+    """Those on board that may have to fly on."""
 
     @property
     def battery(self) -> Battery:

@@ -4,6 +4,7 @@ One flight, top to bottom: reports build the state; the policy plans; the plan i
 broadcast, again in every step until the fleet reports the clearance. A flight that can no longer fly is recalled.
 """
 
+import dataclasses
 import inspect
 import math
 import traceback
@@ -20,6 +21,7 @@ from central_planner.room import send_away
 from central_planner.stands import PlannedStands
 from central_planner.state import PlannerState
 from central_planner.view import View
+from central_planner.withdrawals import withdrawable
 from shared.errors import RunFailed
 from shared.model.flight import FlightPlan, Reason
 from shared.model.network import Network
@@ -72,9 +74,9 @@ class Planner(Agent):
         if now.phase is Phase.PLAN and now.step > self._planned_step:
             self._planned_step = now.step
             outbox += self._polls(now.step)
-            lead = self._link.lead(now.step)
-            view = self.view = self._state.view(now.step, now.step + lead, self._memo)
+            view = self._state.view(now.step, now.step + self._link.lead(now.step), self._memo)
             out_of_touch = now.step - self._fleet_heard > 2 * HEARTBEAT_STEPS
+            view = self.view = view if out_of_touch else self._after_withdrawals(view)
             cycle = None if out_of_touch else plan(view)
             self._rescue.note(view, cycle)
             if cycle:
@@ -88,7 +90,7 @@ class Planner(Agent):
 
     def _receive(self, step: int, envelope: Envelope) -> None:
         if isinstance(envelope.body, m.Notice):  # It says nothing of the radio's delay.
-            self._state.read_notice(envelope.step, envelope.body.requests)
+            self._state.read_notice(envelope.step, envelope.body)
             return
         self._link.inbound.add(step, step - envelope.step)
         match envelope.body:
@@ -131,10 +133,25 @@ class Planner(Agent):
             silent.add(m.FLEET)
         return [Outgoing(tuple(sorted(silent)), m.Poll())] if silent else []
 
+    def _after_withdrawals(self, view: View) -> View:
+        """A flight that the policy takes back is recalled, like one that can no longer fly."""
+        try:
+            flights = list(self._policy.withdraw(view) or ())
+            if not all(isinstance(flight, FlightPlan) for flight in flights):
+                raise TypeError("withdraw() must return flights of view.departures")
+        except (Exception, SystemExit) as error:
+            raise RunFailed(_failure_message(self._policy, view.step, error)) from error
+        if not (flights := withdrawable(view, flights)):
+            return view
+        for flight in flights:
+            self._state.invalidate(flight)
+        after = self._state.view(view.step, view.first_step, view.memo)
+        return dataclasses.replace(after, new_requests=view.new_requests, cancelled=view.cancelled)
+
     def _make_cycle(self, view: View) -> m.Planned | None:
         started, is_stuck = self._stopwatch(), self._rescue.is_due(view)
         try:
-            day_over = view.step > self._network.end_step and not view.queues
+            day_over = view.step > self._network.end_step and not (view.queues or view.bookings)
             plan = None if day_over else self._policy.plan(view)
             if plan is not None and not isinstance(plan, Plan):
                 raise TypeError(f"plan() must return a Plan or None, not {type(plan).__name__}")
@@ -156,7 +173,8 @@ class Planner(Agent):
         limits = {id: limit for id, limit in plan.charging_limits.items() if limit != view.charging_limits.get(id)}
         if not flights and not limits and plan.memo == view.memo:
             return None
-        pairs = {flight.pair for flight in flights}
+        named = {flight.origin for flight in flights if flight.requests}
+        pairs = {flight.pair for flight in flights} | {pair for pair in view.queues if pair[0] in named}
         requests = sum(len(checked.takeoffs(pair)) - len(view._takeoffs(pair)) for pair in pairs)
         seconds = self._stopwatch() - started
         return m.Planned(flights, max(0, requests), str(checked.status), seconds, str(plan.memo), limits)

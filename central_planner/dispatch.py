@@ -27,10 +27,11 @@ Choice = Callable[[Aircraft], bool] | None
 def serve(plan: Plan, origin: str, destination: str, cutoff: int | None = None) -> FlightPlan | None:
     """Add the earliest flight on a pair, after the empty flights that it needs. If there is none, add nothing.
 
-    In a mixed fleet, its aircraft seats the first party that has no flight.
+    In a mixed fleet, its aircraft seats the first party that has no flight. Without a route, it flies the first leg.
     """
-    network, pair, keep = plan.view.network, (origin, destination), len(plan)
-    if not network.has_route(*pair) or not plan.view.airways.is_open(network.route(*pair)):
+    network, keep = plan.view.network, len(plan)
+    pair = next(iter(network.legs(origin, destination)), None)
+    if not pair or not plan.view.airways.is_open(network.route(*pair)):
         return None
     types, not_before = suitable_types(plan, pair)
     options = []

@@ -1,13 +1,14 @@
 """A plan: the flights that a policy adds to the schedule, checked against the rules as they are added."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from operator import attrgetter
 
 from msgspec.structs import replace
 
+from central_planner.passengers import whereabouts, why_not_aboard
 from central_planner.stands import PlannedStands
-from central_planner.view import View, expected_takeoffs
+from central_planner.view import View, expected_takeoffs, with_named
 from shared.errors import RunFailed
 from shared.model.aircraft import KWH_TOLERANCE, Aircraft, AircraftType
 from shared.model.demand import Request
@@ -29,7 +30,7 @@ class UnsafePlan(RunFailed):
 
 
 class Plan:
-    """Add each aircraft's flights in order. Whoever has waited longest for a flight's pair boards it."""
+    """Add each aircraft's flights in order. A flight that names nobody boards the head of its pair's queue."""
 
     def __init__(self, view: View) -> None:
         self.view = view
@@ -48,6 +49,7 @@ class Plan:
             self._places[aircraft.at][id] = aircraft
         self._added: list[tuple[FlightPlan, Aircraft]] = []
         self._by_pair: dict[Pair, list[FlightPlan]] = {}
+        self._named = list(view._named)
         self._offers: dict[tuple[Aircraft, Pair, float], tuple[int, tuple[Charge, ...]]] = {}  # until flights change
 
     def __len__(self) -> int:
@@ -65,6 +67,10 @@ class Plan:
     def aircraft(self, id: int) -> Aircraft:
         """Where the aircraft is, and from when, after its last flight in this plan."""
         return self._aircraft[id]
+
+    def request(self, id: int) -> Request | None:
+        """Where the request waits, and from when, after its last flight in this plan. None if it has arrived."""
+        return whereabouts(self.view, self._boarding, id)
 
     def aircraft_at(self, vertiport: str) -> list[Aircraft]:
         """The aircraft whose last flight ends there, the first to be ready first."""
@@ -144,20 +150,31 @@ class Plan:
         return self._stands.first_landing_at(destination, flight.landing - step) <= flight.landing
 
     def add(
-        self, aircraft: int, destination: str, step: int, cutoff: int | None = None, carry_kwh: float = 0.0
+        self,
+        aircraft: int,
+        destination: str,
+        step: int,
+        cutoff: int | None = None,
+        carry_kwh: float = 0.0,
+        requests: Iterable[int] = (),
     ) -> FlightPlan:
         """Fly the aircraft from where it is, and book the level and the charging that it needs.
 
         With `cutoff`, only requests made by that step may board. It lands with `carry_kwh` above its reserve.
+        `requests` are the ids of those who board. Whoever is going elsewhere waits at `destination` for another flight.
         """
         if not hasattr(step, "__index__"):
             raise TypeError(f"a takeoff step is a whole number, not {step!r}")
-        return self._append(self._draft(aircraft, destination, int(step), cutoff, carry_kwh))
+        ids = tuple(requests)
+        if not all(hasattr(id, "__index__") for id in ids):
+            raise TypeError("requests are whole numbers. Pass request.id for each")
+        return self._append(self._draft(aircraft, destination, int(step), cutoff, carry_kwh), tuple(map(int, ids)))
 
     def add_again(self, flight: FlightPlan, aircraft: int | None = None) -> FlightPlan:
-        """Add a flight of another plan, or one that was undone, with the same charging. It gets a new id."""
+        """Add a flight of another plan, or one that was undone, with its charging and passengers. It gets a new id."""
         id = flight.aircraft if aircraft is None else aircraft
-        return self._append(self._draft(id, flight.destination, flight.takeoff, flight.cutoff, 0.0, flight.charging))
+        draft = self._draft(id, flight.destination, flight.takeoff, flight.cutoff, 0.0, flight.charging)
+        return self._append(draft, flight.requests, flight.service_step)
 
     def limit_charging(
         self, vertiport: str, kw: float | None = None, up_to_kwh: float | None = None, slow_bookings: bool = False
@@ -184,6 +201,8 @@ class Plan:
         while len(self._added) > keep:
             flight, before = self._added.pop()
             self._by_pair[flight.pair].pop()
+            if flight.requests:
+                self._named.pop()
             self._reserved.remove(reservations_of(self._network, flight), flight.takeoff)
             self._stands.add(flight, -1)
             self._place(before)
@@ -194,7 +213,7 @@ class Plan:
 
     def takeoffs(self, pair: Pair) -> dict[int, int]:
         """When each of the pair's waiting requests leaves under this plan, by request id, if it does."""
-        return expected_takeoffs(self._network, self.view.queues.get(pair, ()), self.departures(pair))
+        return expected_takeoffs(self._network, self.view.queues.get(pair, ()), self._boarding(pair))
 
     def serves(self, request: Request) -> bool:
         """Whether a flight, scheduled or in this plan, will take the request."""
@@ -220,6 +239,9 @@ class Plan:
         if flight := self.without_stand():
             raise _unsafe(flight.aircraft, flight.destination, flight.takeoff, _NO_STAND)
 
+    def _boarding(self, pair: Pair) -> Sequence[FlightPlan]:
+        return with_named(pair, self.departures(pair), self._named)
+
     def _known(self, aircraft: int) -> Aircraft:
         if aircraft not in self._aircraft:
             raise KeyError(f"{aircraft!r} is not the id of an aircraft in view.aircraft")
@@ -241,9 +263,14 @@ class Plan:
                 return "the rule of one-way routes: it has no passenger, and no way back"
         return profile
 
-    def _append(self, flight: FlightPlan) -> FlightPlan:
+    def _append(self, flight: FlightPlan, requests: tuple[int, ...], service_step: int | None = None) -> FlightPlan:
         state, profile = self._aircraft[flight.aircraft], self._network.profile(flight)
-        flight = replace(flight, level_m=self._reserved.free_level(profile, flight.takeoff))
+        level = self._reserved.free_level(profile, flight.takeoff)
+        flight = replace(flight, level_m=level, requests=requests, service_step=service_step)
+        if requests:
+            if problem := why_not_aboard(self.view, self._boarding, flight):
+                raise _unsafe(flight.aircraft, flight.destination, flight.takeoff, problem)
+            self._named.append(flight)
         self._added.append((flight, state))
         self._by_pair.setdefault(flight.pair, []).append(flight)
         self._reserved.add(reservations_of(self._network, flight), flight.takeoff)

@@ -1,10 +1,12 @@
 """The one interface behind which every policy stands."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import ClassVar
 
 from central_planner.plan import Plan
 from central_planner.view import View
+from shared.model.flight import FlightPlan
 from shared.model.network import Network
 
 
@@ -23,6 +25,10 @@ class Policy(ABC):
     def limits_charging(self, network: Network) -> bool:
         """Asked before the run. True makes every vertiport take bookings for charging, and so `Plan.limit_charging`."""
         return False
+
+    def withdraw(self, view: View) -> Iterable[FlightPlan]:
+        """Called in every step, before `plan`. Return the flights of `view.departures` to take back."""
+        return ()
 
     @abstractmethod
     def plan(self, view: View) -> Plan | None:

@@ -2,8 +2,9 @@
 
 from bisect import bisect, insort
 from collections import Counter, defaultdict, deque
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache, partial
+from itertools import chain
 from operator import attrgetter
 from types import MappingProxyType
 
@@ -11,20 +12,22 @@ from central_planner.stands import without_stand
 from central_planner.view import View
 from shared.model.aircraft import Aircraft
 from shared.model.airways import Airways
-from shared.model.demand import Request
+from shared.model.demand import IN_TURN, Request
 from shared.model.energy import after_flight, why_unable
 from shared.model.flight import FlightPlan, Reason
+from shared.model.journeys import queued
 from shared.model.network import Network
 from shared.model.reservations import ReservationTable, reservations_of
 from shared.model.resources import Reservation, ResourceId, landing_reservations
 from shared.model.route import FlightProfile, Link, Pair
-from shared.protocol.messages import ChargingLimit, FleetReport, QueueReport
+from shared.protocol.messages import ChargingLimit, FleetReport, Notice, QueueReport
 
 RECENT_MINUTES = 180
 FLIGHTS_A_SKIP = 4
 """An itinerary skips one walk for so many of its flights. So the mean work of a step does not grow with its length."""
 SLOWEST_CHARGE_HOURS = 2
 """Whatever limit a policy sets, bookings get the power to fill a battery in this time. So every flight can be made."""
+_SOONEST = attrgetter("step", "id")
 HORIZON_STEPS = 2880
 """No step further ahead is withheld, or "never" would fill the memory. A queue beyond it is refused in every step."""
 
@@ -63,8 +66,10 @@ class PlannerState:
 
         self._queues: dict[Pair, tuple[Request, ...]] = {}
         self._departures: dict[Pair, tuple[FlightPlan, ...]] = {}
-        self._last_request: dict[str, int] = {}  # by origin; ids rise with time
+        self._named: dict[int, FlightPlan] = {}
+        self._last_request: dict[str, tuple[int, int]] = {}  # by origin
         self._new: list[Request] = []
+        self._cancelled: list[Request] = []
         self._bookings: dict[int, Request] = {}
         self._booked_steps: dict[int, int] = {}
         self._recent: deque[Request] = deque()
@@ -79,6 +84,8 @@ class PlannerState:
             self._reserved.add(reservations_of(self._network, flight), flight.takeoff)
             departures = (*self._departures.get(flight.pair, ()), flight)
             self._departures[flight.pair] = tuple(sorted(departures, key=lambda flight: flight.takeoff))
+            if flight.requests:
+                self._named[flight.id] = flight
             if (profile := self._network.profile(flight)).needs_load:
                 self._one_way[flight.id] = profile
             if flight.aircraft in self._reported:
@@ -109,25 +116,34 @@ class PlannerState:
             self.withheld.note_cancelled(flight)
             self._reserved.remove(reservations_of(self._network, flight), flight.takeoff)
 
-    def read_notice(self, step: int, requests: Iterable[Request]) -> None:
-        """Take note of requests that were booked at `step`."""
-        for request in requests:
-            self._bookings[request.id], self._booked_steps[request.id] = request, step
+    def read_notice(self, step: int, notice: Notice) -> None:
+        """Take note of what was booked and cancelled at `step`. One that waits leaves with its origin's report."""
+        for request in notice.requests:
+            self._bookings[request.id], self._booked_steps[request.id] = queued(self._network, request), step
+        if ids := set(notice.cancelled):
+            known = chain(self._bookings.values(), *self._queues.values())
+            self._cancelled += (request for request in known if request.id in ids and not request.legs)
+            for request in self._cancelled:
+                self._bookings.pop(request.id, None)
 
     def read_vertiport(self, id: str, step: int, report: QueueReport) -> None:
         """Read a report made at `step`, before that step's takeoffs."""
         if report.whole:
             self._queues = {pair: queue for pair, queue in self._queues.items() if pair[0] != id}
         joined: dict[Pair, list[Request]] = {}
-        for request in sorted(report.joined, key=lambda request: request.id):
+        left = {request.id for request in report.left}
+        for request in sorted(report.joined, key=_SOONEST):
             if request.origin == id and self._network.has_route(*request.pair):
                 joined.setdefault(request.pair, []).append(request)
-                if request.id > self._last_request.get(id, 0):
-                    self._last_request[id] = request.id
-                    self._new.append(request)
+                if _SOONEST(request) > self._last_request.get(id, (0, 0)):
+                    self._last_request[id] = _SOONEST(request)
+                    self._new += [request] * (request.id not in left)  # A cancelled booking comes and goes at once.
         for pair, requests in joined.items():
-            self._queues[pair] = (*self._queues.get(pair, ()), *requests)
-        left = {request.id for request in report.left}
+            queue = list(self._queues.get(pair, ()))
+            for request in requests:
+                insort(queue, request, key=IN_TURN)
+            self._queues[pair] = tuple(queue)
+        self._bookings |= {request.id: request for request in report.sent_on}
         for pair in {request.pair: None for request in report.left if request.pair in self._queues}:
             self._queues[pair] = tuple(request for request in self._queues[pair] if request.id not in left)
             if not self._queues[pair]:
@@ -177,12 +193,13 @@ class PlannerState:
 
     def view(self, step: int, first_step: int, memo: str) -> View:
         """Settle what has been heard since the last view, and show it. The view holds nothing that changes later."""
-        new = [r for r in self._new if (queue := self._queues.get(r.pair)) and queue[0].id <= r.id]
+        new = [request for request in self._new if request in reversed(self._queues.get(request.pair, ()))]
+        cancelled, self._cancelled = tuple(self._cancelled), []
         if self._new:
             self._count_new()
         self._drop_old_entries(step)
         self._settle(step)
-        self._bookings = {id: request for id, request in sorted(self._bookings.items()) if request.step > step}
+        self._bookings = {r.id: r for r in sorted(self._bookings.values(), key=_SOONEST) if r.step > step}
         grounded = {id: self._expected[id] for id in sorted(self._grounded)}
         aircraft = self._expected.copy()
         for id in grounded:
@@ -198,7 +215,7 @@ class PlannerState:
             grounded=MappingProxyType(grounded),
             queues=MappingProxyType(self._queues.copy()),
             departures=MappingProxyType(self._departures.copy()),
-            new_requests=tuple(sorted(new, key=lambda request: request.id)),
+            new_requests=tuple(sorted(new, key=IN_TURN)),
             recent_requests=tuple(self._recent),
             requests_seen=MappingProxyType(self._requests_seen),
             passengers_seen=MappingProxyType(self._passengers_seen),
@@ -208,6 +225,8 @@ class PlannerState:
             booked_steps=MappingProxyType(self._booked_steps.copy()),
             late_step=self._late_step,
             charging_limits=MappingProxyType(self.charging_limits.copy()),
+            cancelled=cancelled,
+            _named=tuple(self._named.values()),
             _reserved=self._reserved_with_delays(step),
             _next_flight=self._next_flight,
         )
@@ -266,7 +285,9 @@ class PlannerState:
             itinerary.remove(flight)
             self._unsure.add(flight.aircraft)
 
-    def _drop_departures(self, pair: Pair, gone: Container[FlightPlan]) -> None:
+    def _drop_departures(self, pair: Pair, gone: Sequence[FlightPlan]) -> None:
+        for flight in gone:
+            self._named.pop(flight.id, None)
         if flights := tuple(flight for flight in self._departures.get(pair, ()) if flight not in gone):
             self._departures[pair] = flights
         else:

@@ -1,38 +1,72 @@
 """The demand generator: brings each request to its origin, in the step in which it is made.
 
-It tells the planner of a booked request in the step in which it is booked.
+It tells the planner of a booking, and of a cancellation, in the step in which that happens.
 """
 
 from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Sequence
+from itertools import count
 
-from demand_generator.requests import bookings, requests
-from shared.model.demand import Demand, Request
+from demand_generator.requests import requests_of, trips
+from shared.model.demand import Demand, Request, Trip
 from shared.model.network import Network
 from shared.protocol.agent import Agent, Envelope, Moment, Outgoing, Phase, Reply
 from shared.protocol.messages import PLANNER, Arrival, Notice, vertiport_name
+
+
+class Announcements:
+    """What is to be told in each step."""
+
+    def __init__(self) -> None:
+        self._booked, self._made, self._not_coming, self._leaving = (
+            defaultdict[int, list[Request]](list) for _ in range(4)
+        )
+
+    def tell_planner(self, trip: Trip, requests: Sequence[Request], notice: int) -> None:
+        """A booking is neither before step 0 nor after its request. Nor is it cancelled before it is heard of."""
+        heard = max(0, trip.step - notice if trip.booked is None else min(trip.booked, trip.step))
+        if trip.booked is not None or notice:
+            self._booked[heard] += requests
+        if trip.cancelled is not None:
+            self._not_coming[max(heard, trip.cancelled)] += requests
+
+    def tell_origin(self, trip: Trip, requests: Sequence[Request]) -> None:
+        """A request that was cancelled before its step comes and goes at once. So every request has its number."""
+        self._made[trip.step] += requests
+        if trip.cancelled is not None:
+            self._leaving[max(trip.step, trip.cancelled)] += requests
+
+    def steps(self) -> list[int]:
+        """Those with anything to tell, in order."""
+        return sorted({*self._booked, *self._made, *self._not_coming, *self._leaving})
+
+    def take(self, step: int) -> tuple[Outgoing, ...]:
+        """The step's messages."""
+        booked, not_coming = tuple(self._booked.pop(step, ())), tuple(r.id for r in self._not_coming.pop(step, ()))
+        outbox = [Outgoing((PLANNER,), Notice(booked, not_coming))] if booked or not_coming else []
+        by_origin = defaultdict[str, tuple[list[Request], list[int]]](lambda: ([], []))
+        for request in self._made.pop(step, ()):
+            by_origin[request.origin][0].append(request)
+        for request in self._leaving.pop(step, ()):
+            by_origin[request.origin][1].append(request.id)
+        for at, (made, leaving) in by_origin.items():
+            outbox.append(Outgoing((vertiport_name(at),), Arrival(tuple(made), tuple(leaving))))
+        return tuple(outbox)
 
 
 class DemandGenerator(Agent):
     """The agent that makes the requests of one seed."""
 
     def __init__(self, network: Network, demand: Demand, seed: int) -> None:
-        self._made: dict[int, list[Request]] = {}
-        for request in requests(network, demand, seed):
-            self._made.setdefault(request.step, []).append(request)
-        self._booked = bookings(network, demand, seed)
-        self._steps = sorted({*self._made, *self._booked})
+        self._announcements, ids = Announcements(), count(1)
+        for trip in trips(network, demand, seed):
+            requests = list(requests_of(network, trip, ids))
+            self._announcements.tell_planner(trip, requests, demand.notice)
+            self._announcements.tell_origin(trip, requests)
+        self._steps = self._announcements.steps()
 
     def handle(self, now: Moment, mail: Sequence[Envelope]) -> Reply:
-        outbox = announce(self._booked.pop(now.step, ()), self._made.pop(now.step, ()))
         later = bisect_right(self._steps, now.step)
-        return Reply(outbox, Moment(self._steps[later], Phase.ARRIVE) if later < len(self._steps) else None)
-
-
-def announce(booked: Sequence[Request], made: Sequence[Request]) -> tuple[Outgoing, ...]:
-    """The messages that tell the planner of one step's bookings, and bring its requests to their origins."""
-    by_origin: dict[str, list[Request]] = {}
-    for request in made:
-        by_origin.setdefault(request.origin, []).append(request)
-    notice = [Outgoing((PLANNER,), Notice(tuple(booked)))] if booked else []
-    return *notice, *(Outgoing((vertiport_name(at),), Arrival(tuple(new))) for at, new in by_origin.items())
+        alarm = Moment(self._steps[later], Phase.ARRIVE) if later < len(self._steps) else None
+        return Reply(self._announcements.take(now.step), alarm)

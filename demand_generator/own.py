@@ -5,14 +5,12 @@ from collections.abc import Iterable, Sequence
 from itertools import count, islice
 from typing import Any, NamedTuple
 
-from msgspec.structs import replace
-
-from demand_generator.agent import announce
-from demand_generator.requests import bookings, requests_of, trips
+from demand_generator.agent import Announcements
+from demand_generator.requests import requests_of, trips
 from shared.model.demand import PROVISIONAL_ID, Demand, Request, Trip
 from shared.model.network import Network
 from shared.own_agent import Guard, Nonsense, OwnAgent, whole_number
-from shared.protocol.agent import Agent, Envelope, Moment, Outgoing, Phase, Reply
+from shared.protocol.agent import Agent, Envelope, Moment, Phase, Reply
 from shared.protocol.messages import Abandoned, Boarded
 
 MAX_PASSENGERS = 100_000
@@ -54,10 +52,11 @@ class ModelledDemand(Agent):
         self._guard = Guard(model, network, f"demand {seed}", waiting=())
         self._network = network
         self._last_step = network.end_step - (demand.process != "trips")
-        self._parties: defaultdict[int, list[Party]] = defaultdict(list)
+        self._trips: defaultdict[int, list[Trip]] = defaultdict(list)
+        self._announcements, provisional = Announcements(), count(PROVISIONAL_ID + 1)
         for trip in trips(network, demand, seed):
-            self._parties[trip.step].append(Party(trip.origin, trip.destination, trip.passengers))
-        self._bookings = bookings(network, demand, seed)
+            self._trips[trip.step].append(trip)
+            self._announcements.tell_planner(trip, list(requests_of(network, trip, provisional)), demand.notice)
         self._ids = count(1)
         self._waiting: dict[int, Request] = {}
 
@@ -67,19 +66,26 @@ class ModelledDemand(Agent):
             if isinstance(envelope.body, Boarded | Abandoned):
                 for request in filter(None, (self._waiting.pop(id, None) for id in envelope.body.requests)):
                     minutes = (envelope.step - request.step) * self._network.step_minutes
-                    self._guard.tell(type(envelope.body).__name__.lower(), request, minutes)
-        if now.step > self._last_step:
-            return Reply()
-        outbox = self._make_requests(now.step) if now.phase is Phase.ARRIVE else ()
-        return Reply(outbox, now.next(Phase.ARRIVE))
+                    if isinstance(envelope.body, Boarded) or not envelope.body.cancelled:
+                        self._guard.tell(type(envelope.body).__name__.lower(), request, minutes)
+        if now.phase is Phase.ARRIVE and now.step <= self._last_step:
+            self._make_requests(now.step)
+        outbox = self._announcements.take(now.step)
+        later = [0] if now.step <= self._last_step else self._announcements.steps()
+        return Reply(outbox, now.next(Phase.ARRIVE, later[0]) if later else None)
 
-    def _make_requests(self, step: int) -> tuple[Outgoing, ...]:
+    def _make_requests(self, step: int) -> None:
+        """A party that is one of the scenario's keeps its priority and its cancellation."""
         self._guard.set(waiting=tuple(self._waiting.values()))
-        parties = self._guard.ask("trips", self._read, tuple(self._parties.pop(step, ())))
-        made = [request for party in parties for request in requests_of(self._network, Trip(step, *party), self._ids)]
-        self._waiting.update((request.id, request) for request in made)
-        booked = tuple(replace(request, id=PROVISIONAL_ID + request.id) for request in self._bookings.pop(step, ()))
-        return announce(booked, made)
+        listed = [(Party(trip.origin, trip.destination, trip.passengers), trip) for trip in self._trips.pop(step, ())]
+        alike: defaultdict[Party, list[Trip]] = defaultdict(list)
+        for party, trip in reversed(listed):
+            alike[party].append(trip)
+        for party in self._guard.ask("trips", self._read, tuple(party for party, _ in listed)):
+            trip = alike[party].pop() if alike[party] else Trip(step, *party)
+            made = list(requests_of(self._network, trip, self._ids))
+            self._waiting.update((request.id, request) for request in made)
+            self._announcements.tell_origin(trip, made)
 
     def _read(self, answer: Any) -> list[Party]:
         wanted = "Return a list of (origin, destination, passengers), or an empty one."
@@ -92,7 +98,7 @@ class ModelledDemand(Agent):
                     party = Party(str(origin), str(destination), whole_number(passengers, wanted))
                 case _:
                     raise Nonsense(wanted)
-            if not self._network.has_route(party.origin, party.destination):
+            if not self._network.legs(party.origin, party.destination):
                 raise Nonsense(f"No route leads from {origin!r:.40} to {destination!r:.40}. See self.network.routes.")
             if party.passengers < 1:
                 raise Nonsense("A trip needs one passenger or more.")

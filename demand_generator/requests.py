@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 
 from shared.model.demand import Demand, Request, Trip
-from shared.model.fleet import largest_type
+from shared.model.journeys import largest_party
 from shared.model.network import Network
 
 
@@ -14,18 +14,6 @@ def requests(network: Network, demand: Demand, seed: int) -> Iterator[Request]:
     """Every request, in order."""
     ids = count(1)
     return (request for trip in trips(network, demand, seed) for request in requests_of(network, trip, ids))
-
-
-def bookings(network: Network, demand: Demand, seed: int) -> dict[int, list[Request]]:
-    """The requests that are booked at each step. A booking is neither before step 0 nor after its request."""
-    booked: dict[int, list[Request]] = {}
-    ids, has_any = count(1), demand.notice or any(trip.booked is not None for trip in demand.trips)
-    for trip in trips(network, demand, seed) if has_any else ():
-        made = list(requests_of(network, trip, ids))
-        if trip.booked is not None or demand.notice:
-            step = trip.step - demand.notice if trip.booked is None else min(trip.booked, trip.step)
-            booked.setdefault(max(0, step), []).extend(made)
-    return booked
 
 
 def trips(network: Network, demand: Demand, seed: int) -> Iterator[Trip]:
@@ -37,13 +25,13 @@ def trips(network: Network, demand: Demand, seed: int) -> Iterator[Trip]:
 
 def requests_of(network: Network, trip: Trip, ids: Iterator[int]) -> Iterator[Request]:
     """A party larger than an aircraft becomes several requests, all full but the last."""
-    seats = largest_type(network, (trip.origin, trip.destination)).seats or trip.passengers
+    seats = largest_party(network, trip.origin, trip.destination)
     party = 0
     for left in range(trip.passengers, 0, -seats):
         id = next(ids)
         if trip.passengers > seats:
             party = party or id
-        yield Request(id, trip.origin, trip.destination, trip.step, min(left, seats), party)
+        yield Request(id, trip.origin, trip.destination, trip.step, min(left, seats), party, trip.priority)
 
 
 def _drawn(demand: Demand, end_step: int, rng: np.random.Generator) -> Iterator[Trip]:
@@ -56,7 +44,7 @@ def _drawn(demand: Demand, end_step: int, rng: np.random.Generator) -> Iterator[
             if len(made) > 1:
                 rng.shuffle(made)  # Otherwise the pairs listed first would always be ahead within a step.
             for index in made.tolist():
-                yield Trip(step, rates[index].origin, rates[index].destination)
+                yield Trip(step, rates[index].origin, rates[index].destination, priority=rates[index].priority)
 
 
 def trips_made(demand: Demand, seed: int) -> Iterator[int]:

@@ -1,18 +1,18 @@
 """A vertiport's agent. It trusts no schedule.
 
 One flight, top to bottom: the destination hears the `Schedule` and books the landing; the origin hears the
-`Acceptance` and clears the takeoff; at `Takeoff` the origin picks a pad and boards whoever has waited longest; at
-`Landing` the destination picks a pad. Where flights can be late, the `Tower` also clears each of these in its step.
+`Acceptance` and clears the takeoff; at `Takeoff` the origin picks a pad and checks who boards; at `Landing` the
+destination picks a pad, and receives those who fly on. Where flights can be late, the `Tower` also clears each of these
+in its step.
 """
 
-from collections import deque
 from collections.abc import Sequence
 
-from shared.model.boarding import boarders
 from shared.model.demand import Request
 from shared.model.disruptions import Disruptions, flights_can_be_late
 from shared.model.fleet import can_fly
 from shared.model.flight import FlightPlan, Reason
+from shared.model.journeys import flies_on
 from shared.model.network import Network
 from shared.model.steps import FOREVER
 from shared.protocol import messages as m
@@ -21,6 +21,7 @@ from shared.protocol.lifecycle import addressed
 from vertiport_agent.apron import Apron
 from vertiport_agent.charging import PowerSharing
 from vertiport_agent.own import OperatorRules, VertiportOperator
+from vertiport_agent.queues import Queues
 from vertiport_agent.tower import Tower
 
 
@@ -43,10 +44,8 @@ class VertiportAgent(Agent):
         self._apron = apron = self._tower or Apron(network, vertiport, disruptions)
         self._chargers = apron.reserved.chargers(id) if vertiport.limits_charging else None
         self._power = self._chargers and PowerSharing(network, self._chargers, apron.parked, apron.outbound)
-        self._queues: dict[str, deque[Request]] = {}  # by destination
-        self._own = None if operator is None else OperatorRules(operator, network, id, seed, self._queues)
-        self._joined: list[Request] = []
-        self._left: list[Request] = []
+        self._queues = Queues(network)
+        self._own = None if operator is None else OperatorRules(operator, network, id, seed, self._queues.by_stop)
         self._reporter = Reporter()
         self._step = -1
         self._outbox: list[Outgoing] = []
@@ -57,10 +56,10 @@ class VertiportAgent(Agent):
             self._begin_step(now.step)
         for envelope in mail:
             match envelope.body:
-                case m.Arrival(requests):
-                    for request in requests:
-                        self._queues.setdefault(request.destination, deque()).append(request)
-                    self._joined += requests
+                case m.Arrival(requests, cancelled):
+                    self._queues.join(requests)
+                    if cancelled:
+                        self._tell_gone(self._queues.cancel(set(cancelled)), cancelled=True)
                 case m.Schedule(flights):
                     for flight in flights if self._network.has_stands else ():
                         if flight.origin == self._id and not self._objection(flight):
@@ -79,10 +78,8 @@ class VertiportAgent(Agent):
                     self._share_anew()
                 case m.Takeoff(flight):
                     self._apron.note_airborne(flight)
-                case m.Landing(flight, kwh):
-                    if self._own:
-                        self._own.landings.append(now.step)
-                    self._send(m.Parked(flight.id, self._apron.land(flight, kwh, now.step)))
+                case m.Landing() as landing:
+                    self._land(landing)
                     self._share_anew()
                 case m.PadRequest() as request if self._tower:
                     self._send(self._tower.sequence(request, now.step))
@@ -92,7 +89,7 @@ class VertiportAgent(Agent):
                     self._power.follow(limit, envelope.step, now.step)
                 case m.Poll():
                     self._reporter.polled = True
-        self._reporter.news |= bool(self._joined or self._left)
+        self._reporter.news |= bool(self._queues.joined or self._queues.left)
         if due := self._reporter.take(now):
             self._report(*due)
         return Reply(tuple(self._outbox), self._alarm(now))
@@ -119,14 +116,21 @@ class VertiportAgent(Agent):
         pad = self._apron.take_off(flight)
         if self._own:
             self._own.takeoffs.append(self._step)
-        queue = self._queues.get(flight.destination, deque())
-        type = self._network.type_of(flight.aircraft)
-        aboard = [queue.popleft() for _ in boarders(queue, type.seats, flight.cutoff)]
+        aboard, battery = self._queues.board(flight), self._network.type_of(flight.aircraft).battery
         self._send(m.Boarded(flight.id, pad, tuple(request.id for request in aboard)))
-        self._left += aboard
         self._reporter.news = True
-        if type.battery and type.battery.empty_share < 1:
-            self._send(m.Payload(flight, sum(request.passengers for request in aboard)))
+        may_fly_on = tuple(request for request in aboard if self._tower or request.destination != flight.destination)
+        if may_fly_on or (battery and battery.empty_share < 1):
+            self._send(m.Payload(flight, sum(request.passengers for request in aboard), may_fly_on))
+
+    def _land(self, landing: m.Landing) -> None:
+        flight, step, going_on = landing.flight, self._step, list(landing.requests)
+        if self._own:
+            self._own.landings.append(step)
+        if flight.destination != self._id:
+            going_on = [r for r in going_on if flies_on(self._network, self._disruptions, r, self._id, step)]
+        self._queues.receive(going_on, self._id, step)
+        self._send(m.Parked(flight.id, self._apron.land(flight, landing.kwh, step), tuple(r.id for r in going_on)))
 
     def _objection(self, flight: FlightPlan) -> Reason | None:
         if not can_fly(self._network, flight):
@@ -151,8 +155,7 @@ class VertiportAgent(Agent):
         apron.expire(step)
         if self._disruptions.next_change(last) <= step:
             self._follow_disruptions()
-        if self._network.patience is not None:
-            self._drop_impatient(step - self._network.patience)
+        self._tell_gone(self._queues.begin_step(step))
 
     def _follow_disruptions(self) -> None:
         was_open = self._apron.pads.open
@@ -166,26 +169,21 @@ class VertiportAgent(Agent):
             self._chargers.count = max(0, chargers - sum(cut.chargers for cut in cuts))
             self._chargers.grid_kw = min([grid_kw, *(cut.grid_kw for cut in cuts if cut.grid_kw is not None)])
 
-    def _drop_impatient(self, oldest_step: int) -> None:
-        gone = []
-        for queue in self._queues.values():
-            while queue and queue[0].step < oldest_step:
-                gone.append(queue.popleft())
-        if gone:
-            self._send(m.Abandoned(tuple(request.id for request in gone)))
-            self._left += gone
+    def _tell_gone(self, requests: Sequence[Request], cancelled: bool = False) -> None:
+        if requests:
+            self._send(m.Abandoned(tuple(request.id for request in requests), cancelled))
 
     def _report(self, serial: int, whole: bool) -> None:
-        joined = [request for queue in self._queues.values() for request in queue] if whole else self._joined
-        left = () if whole else tuple(self._left)
+        queues = self._queues
+        joined, left = (tuple(queues), ()) if whole else (tuple(queues.joined), tuple(queues.left))
         power = (self._chargers.count, self._chargers.grid_kw) if self._chargers else None
         blocked = self._tower.blocked_pads(self._step) if self._tower else ()
-        self._send(m.QueueReport(serial, whole, tuple(joined), left, self._apron.pads.open, power, blocked))
-        self._joined, self._left = [], []
+        self._send(
+            m.QueueReport(serial, whole, joined, left, self._apron.pads.open, power, blocked, (*queues.sent_on,))
+        )
+        queues.joined, queues.left, queues.sent_on = [], [], []
 
     def _alarm(self, now: Moment) -> Moment:
         step = min(self._disruptions.next_change(now.step), self._power.end + 1 if self._power else FOREVER)
-        if (patience := self._network.patience) is not None:
-            step = min([step, *(queue[0].step + patience + 1 for queue in self._queues.values() if queue)])
         report = self._reporter.alarm(now, self._tower.next_news(now.step) if self._tower else FOREVER)
-        return min(report, Moment(step, Phase.ARRIVE))
+        return min(report, Moment(min(step, self._queues.next_change()), Phase.ARRIVE))

@@ -1,6 +1,5 @@
 """A user's own rules for a vertiport."""
 
-from collections import deque
 from collections.abc import Mapping, Sequence
 from functools import partial
 
@@ -17,7 +16,7 @@ class VertiportOperator(OwnAgent):
     id: str
     """Of its vertiport."""
     queues: Mapping[str, Sequence[Request]]
-    """The requests that wait here, by destination, oldest first."""
+    """The requests that wait here, by their next stop, in the order in which they board."""
 
     def earliest_takeoff(self, flight: FlightPlan, takeoffs: Sequence[int]) -> int:
         """Return `flight.takeoff` to clear it. A later step refuses it, and the planner leaves the steps between free.
@@ -40,7 +39,7 @@ class OperatorRules:
         network: Network,
         id: str,
         seed: int,
-        queues: Mapping[str, deque[Request]],
+        queues: Mapping[str, Sequence[Request]],
     ) -> None:
         self._guard = Guard(operator, network, f"vertiport:{id} {seed}", id=id, queues={})
         self._id = id

@@ -124,7 +124,9 @@ class Economy:
         view, queue, route = self._view, self._queues[pair], self._arrays.pairs[pair]
         type, price, size = self._types[route], self._prices[route], self.sizes[route]
         start, end = self._arrays.origin[route], self._arrays.destination[route]
-        if view.first_step + self._steps_to_leave(pair) >= self._last_step(queue[0], type.by_pair[pair]):
+        if view.first_step + self._steps_to_leave(pair) >= self._last_step(
+            min(r.step for r in queue), type.by_pair[pair]
+        ):
             self._is_urgent[start] = True
             return
         while len(aboard := boarders(queue, type.seats)) < len(queue):
@@ -138,12 +140,12 @@ class Economy:
             self._held.update(request.id for request in queue)
             self._factors[start, end] *= max(0, 1 - passengers / self._party / size)  # An empty flight would take them.
 
-    def _last_step(self, request: Request, profile: FlightProfile) -> int:
-        """For a takeoff, before the request's patience ends or a curfew starts."""
+    def _last_step(self, made: int, profile: FlightProfile) -> int:
+        """For a takeoff, before a request's patience ends or a curfew starts."""
         network, now = self._view.network, self._view.first_step
         ends = (profile.origin, 0), (profile.destination, profile.steps)
         curfews = (curfew.start - steps for id, steps in ends for curfew in network.vertiport(id).curfews)
-        leaves = FOREVER if network.patience is None else request.step + network.patience
+        leaves = FOREVER if network.patience is None else made + network.patience
         return min([leaves, *(step for step in curfews if step > now)])
 
     def _steps_to_leave(self, pair: Pair) -> float:

@@ -4,7 +4,7 @@ from central_planner.dispatch import serve
 from central_planner.plan import Plan
 from central_planner.policy import Policy
 from central_planner.view import View
-from shared.model.demand import Request
+from shared.model.demand import IN_TURN, Request
 from shared.model.fleet import largest_type
 from shared.model.flight import FlightPlan
 from shared.model.route import Pair
@@ -21,7 +21,7 @@ class FirstComeFirstServed(Policy):
     stateless = True
 
     def plan(self, view: View) -> Plan | None:
-        turns = sorted({*view.unplanned, *view.new_requests}, key=lambda request: request.id)
+        turns = sorted({*view.unplanned, *view.new_requests}, key=IN_TURN)
         if not turns:
             return None
         plan = Plan(view)
@@ -38,7 +38,7 @@ class FirstComeFirstServed(Policy):
         return plan
 
     def _serve(self, plan: Plan, request: Request) -> FlightPlan | None:
-        return serve(plan, request.origin, request.destination)
+        return serve(plan, *request.pair)
 
 
 class UnlimitedFleet(FirstComeFirstServed):
@@ -48,8 +48,8 @@ class UnlimitedFleet(FirstComeFirstServed):
 
     def _serve(self, plan: Plan, request: Request) -> FlightPlan | None:
         aircraft = plan.extra_aircraft(request.origin, largest_type(plan.view.network, request.pair))
-        step = plan.earliest(aircraft.id, request.destination)
-        return None if step is None else plan.add(aircraft.id, request.destination, step)
+        step = plan.earliest(aircraft.id, request.next_stop)
+        return None if step is None else plan.add(aircraft.id, request.next_stop, step)
 
 
 def _latest_of_use(plan: Plan, request: Request) -> int:

@@ -178,11 +178,11 @@ def _destination_shares(arrays: RouteArrays, counts: Numbers) -> Numbers:
 def _heard(view: View, arrays: RouteArrays) -> tuple[Indices, Indices, Indices]:
     """Each request's route, and the steps since it was heard of. Then the steps of notice that they gave, sorted."""
     requests, pairs = (*view.recent_requests, *view.bookings), arrays.pairs
-    routes = np.array([pairs.get((r.origin, r.destination), -1) for r in requests], dtype=np.int64)
+    routes = np.array([pairs.get((r.origin, r.via or r.destination), -1) for r in requests], dtype=np.int64)
     heard = np.array([request.step for request in requests], dtype=np.int64)
     notices = np.zeros(1, dtype=np.int64)
     if requests and view.booked_steps:
-        booked = np.array([view.booked_steps.get(request.id, -1) for request in requests])
+        booked = np.array([-1 if r.legs else view.booked_steps.get(r.id, -1) for r in requests])
         notices = np.where(booked < 0, 0, heard - booked)
         later = notices[booked > 0]  # Those of step 0 were booked before the clock started, nobody knows when.
         notices[booked == 0] = np.maximum(notices[booked == 0], later.mean() if len(later) else notices.max())

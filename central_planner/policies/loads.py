@@ -10,7 +10,7 @@ from central_planner.policies.route_arrays import route_arrays
 from central_planner.view import View
 from shared.model.aircraft import AircraftType
 from shared.model.boarding import boarders
-from shared.model.demand import Request
+from shared.model.demand import IN_TURN, Request
 from shared.model.network import Network
 from shared.model.route import Pair
 from shared.model.steps import FOREVER
@@ -21,7 +21,7 @@ AGEING = 3.0
 
 @dataclass(frozen=True)
 class Load:
-    """The requests that one flight takes, oldest first."""
+    """The requests that one flight takes, in turn."""
 
     requests: tuple[Request, ...]
     deadline: int
@@ -48,13 +48,14 @@ def _loads(network: Network, queue: list[Request]) -> Iterator[Load]:
         if network.patience is None:
             yield Load(tuple(aboard), FOREVER, FOREVER)
         else:
-            yield Load(tuple(aboard), aboard[0].step + network.patience, aboard[-1].step + network.patience)
+            steps = [request.step + network.patience for request in aboard]
+            yield Load(tuple(aboard), min(steps), max(steps))
 
 
 class OpenLoad(NamedTuple):
     """Requests that would board together."""
 
-    id: int
+    turn: tuple[int, int]
     """That of its first request."""
     pair: Pair
     first_step: int
@@ -70,15 +71,16 @@ class OpenLoad(NamedTuple):
 
 
 def open_loads(plan: Plan, forecast: Forecast) -> list[OpenLoad]:
-    """The loads on open routes that no flight will take, whether they wait or are booked. The oldest is first."""
+    """The loads on open routes that no flight will take, whether they wait or are booked. They are in turn."""
     view, numbers = plan.view, route_arrays(plan.view).pairs
     served = {id for pair in view.queues for id in plan.takeoffs(pair)}
     found = []
     for pair, loads in loads_by_pair(view, (r for r in view.unplanned if r.id not in served)).items():
         for load in loads:
-            waited = sum(view.first_step - request.step for request in load.requests)
+            waited = sum(view.first_step - request.counts_from for request in load.requests)
             weight = len(load.requests) + AGEING * waited / forecast.round_trip
-            found.append(OpenLoad(load.requests[0].id, pair, view.first_step, load.last_chance, weight, load.requests))
+            turn = IN_TURN(load.requests[0])
+            found.append(OpenLoad(turn, pair, view.first_step, load.last_chance, weight, load.requests))
     booked: dict[Pair, list[Request]] = {}
     for request in view.bookings:
         if request.pair in numbers:
@@ -93,7 +95,6 @@ def open_loads(plan: Plan, forecast: Forecast) -> list[OpenLoad]:
             if spare:
                 del spare[0]
             else:
-                found.append(
-                    OpenLoad(group[0].id, pair, max(view.first_step, group[-1].step), FOREVER, len(group), group)
-                )
+                step = max(view.first_step, group[-1].step)
+                found.append(OpenLoad(IN_TURN(group[0]), pair, step, FOREVER, len(group), group))
     return sorted(found)

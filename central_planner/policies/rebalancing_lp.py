@@ -14,7 +14,7 @@ from central_planner.policies.loads import loads_by_pair
 from central_planner.policies.route_arrays import route_arrays
 from central_planner.policy import Policy
 from central_planner.view import View
-from shared.model.demand import Request
+from shared.model.demand import IN_TURN, Request
 from shared.model.steps import FOREVER
 
 
@@ -31,7 +31,7 @@ class RebalancingLP(Policy):
         heads = [load.requests[0] for loads in loads_by_pair(view, view.unplanned).values() for load in loads]
         waiting: list[Request] = []
         stuck = set()
-        for request in sorted(heads, key=lambda request: request.id):
+        for request in sorted(heads, key=IN_TURN):
             if request.pair in stuck or not (plan.serves(request) or _fly_from_origin(plan, request)):
                 stuck.add(request.pair)
                 waiting.append(request)

@@ -132,7 +132,7 @@ def _should_fill_up(plan: Plan, forecast: Forecast, load: OpenLoad, seats: int |
     view, arrays, network = plan.view, route_arrays(plan.view), plan.view.network
     if not seats or sum(request.passengers for request in view.queues.get(load.pair, ())) >= seats:
         return False
-    leaves = FOREVER if network.patience is None else load.requests[0].step + network.patience
+    leaves = FOREVER if network.patience is None else min(r.step for r in load.requests) + network.patience
     if not load.first_step == view.first_step < min(network.end_step, leaves):
         return False
     route = arrays.pairs[load.pair]

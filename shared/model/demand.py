@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
+from operator import attrgetter
 from typing import Literal
 
 from msgspec import Struct
@@ -14,7 +15,10 @@ PROVISIONAL_ID = 2**30
 
 
 class Request(Struct, frozen=True):
-    """A party that wants to fly, from the step in which it is at its origin."""
+    """A party that wants to fly, from the step in which it is at its origin.
+
+    If it changes aircraft, it keeps its id and its destination. Its origin and its step are then those of the stop.
+    """
 
     id: Count
     origin: str
@@ -23,11 +27,32 @@ class Request(Struct, frozen=True):
     passengers: Count = 1
     party: Count = 0
     """The id of the party's first request, if the party was too large for one aircraft; otherwise 0."""
+    priority: int = 0
+    legs: Count = 0
+    """How many flights it has taken."""
+    via: str = ""
+    """Its next stop, if no route leads to its destination."""
+    head_start: Count = 0
+    """The steps of waiting that its priority counts for. Whoever hears of a request works out this and `via`."""
+
+    @property
+    def next_stop(self) -> str:
+        """Where its next flight ends, unless one names it."""
+        return self.via or self.destination
 
     @property
     def pair(self) -> Pair:
-        """Its origin and its destination."""
-        return self.origin, self.destination
+        """That of its queue: its origin and its next stop."""
+        return self.origin, self.via or self.destination
+
+    @property
+    def counts_from(self) -> int:
+        """The step that sets its place in a queue."""
+        return self.step - self.head_start
+
+
+IN_TURN = attrgetter("counts_from", "id")
+"""The order of every queue. A head start is finite, so each request gets its turn."""
 
 
 class Rate(Struct, frozen=True, omit_defaults=True):
@@ -38,7 +63,8 @@ class Rate(Struct, frozen=True, omit_defaults=True):
     per_step: float
     start: int = 0
     end: int = FOREVER
-    """It holds from `start` to before this step. Two windows of one pair never overlap."""
+    """It holds from `start` to before this step. Two windows of one pair and one priority never overlap."""
+    priority: int = 0
 
 
 class Trip(Struct, frozen=True, array_like=True, gc=False):
@@ -50,6 +76,9 @@ class Trip(Struct, frozen=True, array_like=True, gc=False):
     passengers: int = 1
     booked: int | None = None
     """The step at which it was booked, in place of the demand's `notice`."""
+    priority: int = 0
+    cancelled: int | None = None
+    """The step at which it is cancelled, unless it has taken off before."""
 
 
 class Demand(Struct, frozen=True):
@@ -65,6 +94,11 @@ class Demand(Struct, frozen=True):
     scale: float = 1.0
     notice: int = 0
     """How many steps before each request the planner hears of it."""
+
+    @property
+    def priorities(self) -> tuple[int, ...]:
+        """Its classes, the lowest first."""
+        return tuple(sorted({rate.priority for rate in self.rates} | {trip.priority for trip in self.trips}))
 
     def factor(self, step: int) -> float:
         """What the rates are multiplied by at this step, `scale` included."""

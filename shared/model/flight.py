@@ -16,7 +16,7 @@ class Charge(Struct, frozen=True, array_like=True):
 
 
 class FlightPlan(Struct, frozen=True):
-    """What was scheduled. It names no passengers: whoever has waited longest for its pair boards."""
+    """What was scheduled."""
 
     id: Count
     aircraft: Count
@@ -25,11 +25,15 @@ class FlightPlan(Struct, frozen=True):
     takeoff: Count
     landing: Count
     cutoff: int | None = None
-    """If set, only requests made by this step board."""
+    """If set, only requests made by this step board. A head start counts."""
     charging: tuple[Charge, ...] = ()
     """What is booked for its aircraft at the origin, where chargers or power are limited."""
     level_m: float | None = None
     """Its height between the terminal areas, where rule 9 is on. If that is not free at takeoff, it gets another."""
+    requests: tuple[Count, ...] = ()
+    """Who boards. If it names nobody, the head of its pair's queue does."""
+    service_step: Count | None = None
+    """For a timetabled service, its published takeoff."""
 
     @property
     def pair(self) -> tuple[str, str]:

@@ -5,15 +5,16 @@ It is data, with look-ups. What follows from it is in `fleet.py`, `energy.py`, `
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 
 from msgspec import Struct
 
 from shared.model.aircraft import Aircraft, AircraftType, Battery
 from shared.model.airspace import Airspace
 from shared.model.flight import FlightPlan
+from shared.model.paths import Path, shortest_paths
 from shared.model.prices import Prices
-from shared.model.route import FlightProfile, Pair
+from shared.model.route import FlightProfile, Pair, Use
 from shared.model.steps import FOREVER, Window
 
 NO_LIMIT_KW = 1e12
@@ -71,6 +72,14 @@ class Network(Struct, frozen=True, dict=True):
     airspace: Airspace | None = None
     pad_occupancy: bool = False
     """Whether a takeoff also closes its pad to landings for the separation."""
+    transfer_steps: int = 1
+    """From a passenger's landing at a stop until they can take off again."""
+    priorities: tuple[int, ...] = ()
+    """The classes of a run's requests, the lowest first."""
+    head_start: int = 0
+    """The steps of waiting by which each of these is ahead of the one below it."""
+    ground_kmh: float = 25
+    """For a diverted passenger, who flies on only if that is quicker."""
 
     @property
     def pad_steps(self) -> int:
@@ -149,6 +158,18 @@ class Network(Struct, frozen=True, dict=True):
         """Whether some type can fly from one to the other without a stop."""
         return (origin, destination) in self._routes
 
+    def legs(self, origin: str, destination: str) -> tuple[Pair, ...]:
+        """The flights of a journey: the pair itself if it has a route, or else the quickest chain, if there is one."""
+        path = destination not in self._leg_steps.get(origin, ()) and self._chains_from(origin).get(destination)
+        if path and path.steps:
+            return (origin, path.nodes[1]), *self.legs(path.nodes[1], destination)
+        return ((origin, destination),) if self.has_route(origin, destination) else ()
+
+    @cached_property
+    def is_one_way(self) -> bool:
+        """Whether some route `needs_load`."""
+        return any(profile.needs_load for profile in self.profiles)
+
     @cached_property
     def has_batteries(self) -> bool:
         """Whether any type has one."""
@@ -184,6 +205,20 @@ class Network(Struct, frozen=True, dict=True):
         for profile in self.profiles:
             routes.setdefault(profile.pair, profile)
         return routes
+
+    @cached_property
+    def _chains_from(self) -> Callable[[str], dict[str, Path]]:
+        return cache(partial(shortest_paths, self._leg_steps))
+
+    @cached_property
+    def _leg_steps(self) -> dict[str, dict[str, int]]:
+        """A route that can be flown only so often is the last choice."""
+        graph: dict[str, dict[str, int]] = {}
+        for profile in (profile for profile in self.profiles if profile.use):
+            ends = graph.setdefault(profile.origin, {})
+            steps = profile.steps + self.transfer_steps + FOREVER * (profile.use is Use.ONE_WAY)
+            ends[profile.destination] = min(steps, ends.get(profile.destination, steps))
+        return graph
 
     def _homes(self) -> Iterator[tuple[AircraftType, str]]:
         for v in self.vertiports:

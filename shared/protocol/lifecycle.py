@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
+from shared.model.demand import Request
 from shared.model.flight import FlightPlan
 from shared.protocol import messages as m
 from shared.protocol.agent import Outgoing
@@ -41,7 +42,7 @@ class FlightState(Struct):
     destination: str
     """That of its plan, unless it has diverted."""
     status: FlightStatus = FlightStatus.UNKNOWN
-    passengers: int = 0
+    aboard: tuple[Request, ...] = ()
 
 
 ORIGIN, DESTINATION = "origin", "destination"

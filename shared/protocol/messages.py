@@ -66,12 +66,16 @@ class Arrival(Event, frozen=True):
     """Passengers reach their origin."""
 
     requests: tuple[Request, ...]
+    cancelled: tuple[Count, ...] = ()
+    """Those who leave again, if they still wait for their first flight. A cancelled booking is in both fields."""
 
 
 class Notice(Event, frozen=True):
     """Requests are booked. It does not travel by radio, so it is never late or lost."""
 
     requests: tuple[Request, ...]
+    cancelled: tuple[Count, ...] = ()
+    """The requests that are cancelled in this step, booked or waiting."""
 
 
 class Report(Radio, frozen=True):
@@ -91,6 +95,8 @@ class QueueReport(Report, frozen=True):
     """The chargers that work and the kW of the grid, where charging is limited."""
     blocked_pads: tuple[Count, ...] = ()
     """For each pad that a delay blocks, the step at which that ends."""
+    sent_on: tuple[Request, ...] = ()
+    """Those who have left for a stop, as they will wait there if their flight is on time."""
 
 
 class FleetReport(Report, frozen=True):
@@ -179,10 +185,11 @@ class Takeoff(Event, frozen=True):
 
 
 class Payload(Event, frozen=True):
-    """How many passengers have boarded. It is sent only where the energy of a flight depends on that."""
+    """Who has boarded. It is sent only where the flight's energy depends on that, or someone may have to fly on."""
 
     flight: FlightPlan
     passengers: Count
+    requests: tuple[Request, ...] = ()
 
 
 class Holding(Struct, frozen=True):
@@ -242,6 +249,8 @@ class Landing(Event, frozen=True):
     """Each node with its step, from the origin to the arrival over the last vertiport. Empty means as planned."""
     hold_steps: Count = 0
     emergency: bool = False
+    requests: tuple[Request, ...] = ()
+    """Those of its `Payload` whose destination this is not."""
 
 
 class Planned(Record, frozen=True, tag="Cycle"):
@@ -265,16 +274,18 @@ class Boarded(Record, frozen=True):
 
 
 class Parked(Record, frozen=True):
-    """The pad that the flight landed on."""
+    """The pad that the flight landed on, and who will fly on from there."""
 
     flight: Count
     pad: Count
+    requests: tuple[Count, ...] = ()
 
 
 class Abandoned(Record, frozen=True):
-    """These passengers have run out of patience."""
+    """These passengers have run out of patience, or have `cancelled`."""
 
     requests: tuple[Count, ...]
+    cancelled: bool = False
 
 
 Message = (

@@ -7,12 +7,15 @@ table in `lifecycle.py`, that it names things that exist, and that its numbers a
 import math
 from collections import Counter
 from collections.abc import Callable
+from functools import lru_cache, partial
 
 from shared.model.aircraft import KWH_TOLERANCE, Aircraft
+from shared.model.boarding import may_board
 from shared.model.chargers import LEAST_KW
 from shared.model.demand import Request
-from shared.model.fleet import has_aircraft, largest_type
+from shared.model.fleet import has_aircraft
 from shared.model.flight import FlightPlan
+from shared.model.journeys import at_stop, largest_party, may_stop_at, queued
 from shared.model.network import Network, Vertiport
 from shared.protocol import messages as m
 from shared.protocol.agent import Outgoing
@@ -45,10 +48,11 @@ class MessageValidator:
         self._vertiports = {m.vertiport_name(vertiport.id): vertiport for vertiport in network.vertiports}
         self._nodes = {node for route in network.routes for node in route.nodes}
         self._full_kwh = max(type.new_aircraft(0, "").kwh for type in network.aircraft_types) + 1000 * KWH_TOLERANCE
-        self._largest = {route.pair: largest_type(network, route.pair) for route in network.routes}
+        self._largest = lru_cache(2**16)(partial(largest_party, network))
         self._step = 0
         self._made: set[int] = set()
         self._waiting: dict[int, Request] = {}
+        self._cancelled: set[int] = set()
         self._reports: Counter[str] = Counter()
         self._planned: dict[int, dict[FlightPlan, FlightState]] = {}  # by takeoff step, until that has passed
         self._flying: dict[int, FlightState] = {}  # by id, from takeoff until it is parked
@@ -105,20 +109,25 @@ class MessageValidator:
                 _require(all(at in self._at for f in flights for at in f.pair), "a flight names an unknown vertiport")
             case m.Planned():
                 _require(0 <= body.solve_seconds < 1e9, "its solving time is not possible")
-            case m.Arrival(requests):
+            case m.Arrival(requests, cancelled):
                 last = len(self._made) + MAX_ARRIVALS
                 new = {r.id: r for r in requests if r.id not in self._made and 0 < r.id <= last}
                 _require(len(new) == len(requests), "a request's id is not new, or leaves a gap")
-                _require(step <= end, "the clock has ended")
+                _require(step <= end or not requests, "the clock has ended")
                 for r in requests:
                     _require(r.step == step, "a request must arrive in its own step")
                     _require(r.party <= r.id, "a party has the number of its first request")
-                    _require(self._is_at(r, to[0]), "a request must be at its origin, have a route, and fit a cabin")
+                    is_at_origin = self._is_at(r, to[0]) and not r.legs
+                    _require(is_at_origin, "a request must be at its origin, have a route, and fit a cabin")
                 self._made.update(new)
-                self._waiting |= new
+                self._waiting |= {id: queued(self._network, request) for id, request in new.items()}
+                self._cancelled |= self._made.intersection(cancelled)
             case m.Notice(requests):
                 are_to_come = all(r.id not in self._made and step <= r.step <= end and self._fits(r) for r in requests)
-                _require(are_to_come, "a booking must be to come, have a route, and fit a cabin")
+                _require(
+                    are_to_come and not any(r.legs for r in requests),
+                    "a booking must be to come, have a route, and fit a cabin",
+                )
 
     def _from_vertiport(self, body: m.Message, sender: str, vertiport: Vertiport) -> None:
         step = self._step
@@ -142,6 +151,9 @@ class MessageValidator:
                 _require(all(r.id in self._made and self._is_at(r, sender) for r in left), rule)
                 still = (r for r in body.joined if r not in left)
                 _require(all(self._waiting.get(r.id) == r and r.origin == vertiport.id for r in still), rule)
+                rule = "it sends on a request that is unknown, or to a stop from which it cannot go on"
+                are_known = all(r.id in self._made and r.step <= step + MAX_BUSY_STEPS for r in body.sent_on)
+                _require(are_known and all(map(self._fits, body.sent_on)), rule)
             case m.Acceptance() | m.Clearance() | m.Refusal():
                 latest = max(body.issued, getattr(body, "booked", 0))
                 _require(latest <= step, "it answers a schedule or a booking of a later step")
@@ -149,10 +161,21 @@ class MessageValidator:
                 raise _Broken("it has no such pad")
             case m.Boarded(id, _, ids):
                 state, rule = self._flying[id], "a request does not wait for that flight"
-                aboard = self._leave(ids, lambda request: request.pair == state.plan.pair, rule)
-                state.passengers = sum(request.passengers for request in aboard)
-            case m.Payload(flight, passengers):
-                _require(self._flying[flight.id].passengers == passengers, "that is not how many have boarded")
+                state.aboard = self._leave(ids, lambda request: may_board(self._network, request, state.plan), rule)
+            case m.Payload(flight, passengers, requests):
+                aboard = self._flying[flight.id].aboard
+                _require(sum(r.passengers for r in aboard) == passengers, "that is not how many have boarded")
+                _require(set(requests) <= set(aboard), "it names a request that has not boarded")
+            case m.Parked(id, _, ids):
+                state = self._flying[id]
+                going_on = [r for r in _short_of_destination(state) if r.id in ids]
+                are_able = all(may_stop_at(self._network, r, vertiport.id) for r in going_on)
+                _require(len(going_on) == len(ids) and are_able, "it names a request that cannot fly on from there")
+                _require(_changing(state) <= set(going_on), "it leaves out a request that must fly on")
+                self._waiting |= {r.id: at_stop(self._network, r, vertiport.id, step) for r in going_on}
+            case m.Abandoned(ids, True):
+                rule = "a request does not wait there for its first flight, or is not cancelled"
+                self._leave(ids, lambda r: r.origin == vertiport.id and r.id in self._cancelled and not r.legs, rule)
             case m.Abandoned(ids):
                 oldest = -math.inf if self._network.patience is None else step - self._network.patience
                 rule = "a request does not wait there, or has patience left"
@@ -186,6 +209,8 @@ class MessageValidator:
                 steps = [flight.takeoff, *(passed for _, passed in passages), step]
                 is_known = all(node in self._nodes for node, _ in passages)
                 _require(is_known and steps == sorted(steps), "its passages name an unknown node, or are out of order")
+                state, rule = self._flying[flight.id], "its requests are not those on board that have not arrived"
+                _require(_changing(state) <= set(body.requests) <= set(_short_of_destination(state)), rule)
             case m.PadRequest(departure, holding):
                 for one in holding:
                     state = self._state_of(one.flight)
@@ -220,19 +245,28 @@ class MessageValidator:
         elif flight.takeoff >= self._step:
             self._planned.setdefault(flight.takeoff, {})[flight] = state
 
-    def _leave(self, ids: tuple[int, ...], may_leave: Callable[[Request], bool], rule: str) -> list[Request]:
+    def _leave(self, ids: tuple[int, ...], may_leave: Callable[[Request], bool], rule: str) -> tuple[Request, ...]:
         _require(all(id in self._waiting and may_leave(self._waiting[id]) for id in ids), rule)
-        return [self._waiting.pop(id) for id in set(ids)]
+        return tuple(map(self._waiting.pop, dict.fromkeys(ids)))
 
     def _is_at(self, request: Request, vertiport: str) -> bool:
         return self._at.get(request.origin) == vertiport and request.step <= self._step and self._fits(request)
 
     def _fits(self, request: Request) -> bool:
-        type, count = self._largest.get(request.pair), request.passengers
-        return type is not None and count > 0 and type.has_seats_for(count)
+        is_known = request.origin in self._at and (not request.via or self._network.has_route(*request.pair))
+        return is_known and 0 < request.passengers <= self._largest(request.origin, request.destination)
 
     def _is_aircraft(self, aircraft: Aircraft) -> bool:
         last = self._step + MAX_BUSY_STEPS
         is_known = has_aircraft(self._network, aircraft.id) and aircraft.at in self._at
         is_in_time = 0 <= aircraft.ready <= last and 0 <= aircraft.charges_from <= last
         return is_known and is_in_time and abs(aircraft.kwh) <= self._full_kwh
+
+
+def _short_of_destination(state: FlightState) -> list[Request]:
+    return [request for request in state.aboard if request.destination != state.destination]
+
+
+def _changing(state: FlightState) -> set[Request]:
+    """Those on board who must fly on. After a diversion, anyone may go on by ground."""
+    return set(_short_of_destination(state) if state.destination == state.plan.destination else ())

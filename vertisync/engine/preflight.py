@@ -25,7 +25,7 @@ from vertisync.inputs.documents import Mistake, place
 from vertisync.plurals import some
 from vertisync.scenario.aircraft import most_kwh
 from vertisync.scenario.circuits import Circuits
-from vertisync.scenario.demand import expected_by_pair
+from vertisync.scenario.demand import expected_by_leg
 from vertisync.scenario.faults import FaultPlan
 from vertisync.scenario.scenario import Scenario
 from vertisync.scenario.setup import Setup
@@ -50,7 +50,7 @@ def refuse_hopeless(scenario: Scenario, seed: int = 1) -> Network:
 
 def _useful_network(scenario: Scenario, seed: int) -> tuple[Network, list[Mistake]]:
     """With only the routes that are of use, and what would leave requests."""
-    network, pairs = scenario.network, expected_by_pair(scenario.demand, scenario.network)
+    network, pairs = scenario.network, expected_by_leg(scenario.demand, scenario.network)
     types = tuple(replace(type, profiles=tuple(p for p in type.profiles if p.use)) for type in network.aircraft_types)
     if types != network.aircraft_types:
         network = with_extra_reservations(replace(network, aircraft_types=types))
@@ -59,7 +59,7 @@ def _useful_network(scenario: Scenario, seed: int) -> tuple[Network, list[Mistak
     network = with_needed_loads(network, pairs)
     if mistakes := list(stranded_at_start(scenario, network).values()) + _too_few_levels(network):
         return network, mistakes
-    if not any(profile.needs_load for profile in network.profiles):
+    if not network.is_one_way:
         return network, []
     day = scenario.for_seed(seed)
     count = OneWayCount(network, requests(day.network, day.demand, seed))

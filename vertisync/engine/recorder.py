@@ -16,7 +16,7 @@ from shared.model.network import Network
 from shared.protocol import messages as m
 from shared.protocol.agent import HEARTBEAT_STEPS, Envelope
 from vertisync.results.record import DIGITS, ChargeLog
-from vertisync.results.rows import FlightRow, MishapRow, PlanRow, TripRow
+from vertisync.results.rows import FlightRow, LegRow, MishapRow, PlanRow, TripRow
 from vertisync.scenario.faults import FaultPlan
 
 _NOT_RECORDED = frozenset((m.QueueReport, m.FleetReport, m.Acceptance, m.Clearance))
@@ -64,6 +64,8 @@ class Recorder:
         """By flight, that of its takeoff and that of each diversion."""
         self.charges = ChargeLog(network)
         self._trips: dict[int, TripRow] = {}
+        self._waiting: dict[int, tuple[str, int]] = {}  # by request: where, and since when
+        self._legs: list[LegRow] = []
         self._booked: dict[Request, int] = {}
         self._provisional: dict[Request, list[int]] = {}  # bookings by all but their ids
         self._flights: dict[int, FlightRow] = {}
@@ -95,6 +97,7 @@ class Recorder:
             case m.Arrival(requests):
                 self.queues.update(request.origin for request in requests)
                 for r in requests:
+                    self._waiting[r.id] = r.origin, r.step
                     self._trips[r.id] = TripRow(
                         r.id,
                         r.origin,
@@ -103,6 +106,7 @@ class Recorder:
                         r.step,
                         party=r.party or None,
                         booked_step=self._booked_step(r),
+                        priority=r.priority,
                     )
             case m.Planned(flights, requests, status, solve_seconds):
                 row = PlanRow(
@@ -122,23 +126,23 @@ class Recorder:
                 self.charges.unplug(f.aircraft, envelope.step)
                 self._unflown.pop(f.id, None)
                 self._mishaps.pop(f.id, None)
-                self._flights[f.id] = FlightRow(
-                    f.id, f.aircraft, f.origin, f.destination, f.takeoff, f.landing, takeoff_kwh=round(kwh, 6) or None
-                )
+                flown = self._flights[f.id] = FlightRow(f.id, f.aircraft, *f.pair, f.takeoff, f.landing)
+                flown.takeoff_kwh, flown.service_step = round(kwh, 6) or None, f.service_step
+                flown.named = int(bool(f.requests))
                 self.levels[f.id] = [level_m or f.level_m]
             case m.Boarded(id, pad, requests) if id in self._flights:
                 self._board(self._flights[id], pad, requests)
-            case m.Parked(id, pad) if id in self._flights:
-                self._land(self._flights[id], pad, envelope.step)
+            case m.Parked(id, pad, requests) if id in self._flights:
+                self._land(self._flights[id], pad, envelope.step, requests)
             case m.Landing() as landing:
                 self._note_landing(landing, envelope.step)
             case m.Diversion(flight, alternate, level_m):
                 self.levels[flight.id].append(level_m or self.levels[flight.id][-1])
                 self._flights[flight.id].destination = alternate
-            case m.Abandoned(requests):
+            case m.Abandoned(requests, cancelled):
                 for trip in self._leave_queue(requests, envelope.step):
-                    trip.status, trip.abandoned_step = "abandoned", envelope.step
-                    self.statuses["abandoned"] += 1
+                    trip.status, trip.abandoned_step = "cancelled" if cancelled else "abandoned", envelope.step
+                    self.statuses[trip.status] += 1
 
     def passengers(self, flight: int) -> int:
         """Who have boarded it."""
@@ -171,6 +175,10 @@ class Recorder:
         """Every request."""
         return sorted(self._trips.values(), key=lambda row: row.request)
 
+    def legs(self) -> list[LegRow]:
+        """By request, in the order flown."""
+        return sorted(self._legs, key=lambda row: row.request)
+
     def mishaps(self, last_step: int) -> list[MishapRow]:
         """Each flight that was broadcast and did not fly, with the first reason given. Silence means a lost message."""
         rows = [
@@ -189,20 +197,30 @@ class Recorder:
         self._aboard[flight.flight] = self._leave_queue(requests, flight.takeoff_step)
         for trip in self._aboard[flight.flight]:
             flight.passengers += trip.passengers
-            trip.status, trip.flight = "flown", flight.flight
-            trip.takeoff_step, trip.landing_step = flight.takeoff_step, flight.landing_step
+            if not trip.legs:
+                trip.flight, trip.takeoff_step = flight.flight, flight.takeoff_step
+            trip.status, trip.landing_step, trip.legs = "flown", flight.landing_step, trip.legs + 1
+            self._legs.append(LegRow(trip.request, trip.legs, flight.flight))
             self.statuses["flown"] += 1
-            self.waited_steps += flight.takeoff_step - trip.request_step
+            self.waited_steps += trip.wait_steps
 
-    def _land(self, flight: FlightRow, pad: int, step: int) -> None:
+    def _land(self, flight: FlightRow, pad: int, step: int, going_on: tuple[int, ...]) -> None:
         self.airborne -= 1
         flight.landing_pad, flight.landing_step = pad, step
         for trip in self._aboard.pop(flight.flight, ()):
             trip.landing_step = step
-            if trip.destination != flight.destination:
+            if trip.destination == flight.destination:
+                continue
+            self.statuses["flown"] -= 1
+            self.waited_steps -= trip.wait_steps
+            if trip.request in going_on:
+                trip.status = "unserved"
+                self._waiting[trip.request] = flight.destination, step + self._network.transfer_steps
+                self.queues[flight.destination] += 1
+                self._last_progress = max(self._last_progress, step + self._network.transfer_steps)
+            else:
                 trip.status = "diverted"
-                self.statuses.update(flown=-1, diverted=1)
-                self.waited_steps -= flight.takeoff_step - trip.request_step
+                self.statuses["diverted"] += 1
 
     def _note_landing(self, landing: m.Landing, step: int) -> None:
         network, row = self._network, self._flights[landing.flight.id]
@@ -218,9 +236,11 @@ class Recorder:
                 self.charges.parked[aircraft.id] = aircraft
 
     def _leave_queue(self, requests: tuple[int, ...], step: int) -> list[TripRow]:
-        trips = [trip for id in requests if (trip := self._trips.get(id)) and trip.status == "unserved"]
-        if trips:
-            self.queues.subtract(trip.origin for trip in trips)
+        trips = [self._trips[id] for id in dict.fromkeys(requests) if id in self._waiting]
+        for trip in trips:
+            place, since = self._waiting.pop(trip.request)
+            self.queues[place] -= 1
+            trip.stop_wait_steps += step - since if trip.legs else 0
             self._last_progress = max(self._last_progress, step)
         return trips
 

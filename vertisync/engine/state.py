@@ -1,7 +1,7 @@
 """The state of one run, apart from its agents: their briefings, the clock and the record."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Mapping
 from copy import deepcopy
 from dataclasses import replace
 from itertools import groupby
@@ -34,7 +34,7 @@ from vertisync.results.audit.airspace import close_approaches
 from vertisync.results.balance import balance_of
 from vertisync.results.record import complete_flights
 from vertisync.results.result import Result, Summary
-from vertisync.results.rows import FlightRow, TripRow
+from vertisync.results.stays import stays
 from vertisync.results.summary import summarise
 from vertisync.results.tracks import tracks
 from vertisync.scenario.scenario import Scenario
@@ -94,7 +94,6 @@ class RunState:
             network = with_unlimited_fleet(setup.scenario.network)
         else:
             network = network_to_fly(setup, self.fault_plan, is_booked)
-        self.network = network
         demand = setup.scenario.demand
         self._made: list[int] = []
         if demand.process == "trips":  # They are drawn here, so that we know the rows of the file that they came from.
@@ -102,6 +101,7 @@ class RunState:
 
             self._made = list(trips_made(demand, setup.seed))
             demand = structs.replace(demand, trips=tuple(demand.trips[place] for place in self._made), scale=1.0)
+        self.network = network = structs.replace(network, priorities=demand.priorities)
         self.briefings: dict[str, Briefing] = {
             PLANNER: PlannerBriefing(network, setup.policy, dict(setup.params)),
             FLEET: FleetBriefing(network, disruptions, setup.seed, named.get(FLEET)),
@@ -151,12 +151,13 @@ class RunState:
         """The audited result, after the last round."""
         setup, recorder, last_step = self.setup, self.recorder, self.lockstep.now.step
         flights, trips, mishaps = recorder.flights(), recorder.trips(), recorder.mishaps(last_step)
-        _add_file_rows(setup.scenario, self._made, trips, flights)
         unlimited = self.network.unlimited_fleet
         passages = complete_flights(self.network, setup.scenario.km, flights, recorder.late_passages, recorder.levels)
         recorder.charges.add_unlimited(flights, last_step)
         tables = flights, trips, recorder.cycles, mishaps
-        result = Result(setup.scenario, setup.faults, Summary(), *tables, [], None, passages, recorder.charges.rows())
+        more = passages, recorder.charges.rows(), recorder.legs()
+        result = Result(setup.scenario, setup.faults, Summary(), *tables, [], None, *more)
+        _add_file_rows(result, self._made)
         approaches = close_approaches(setup.scenario, tracks(result))
         disruptions = self.fault_plan.disruptions
         result.violations.extend(audit(result, disruptions, unlimited, setup.has_own_demand, approaches))
@@ -189,8 +190,9 @@ def by_name(agents: Mapping[str, T], scenario: Scenario) -> dict[str, T]:
     return chosen
 
 
-def _add_file_rows(scenario: Scenario, made: list[int], trips: Sequence[TripRow], flights: Sequence[FlightRow]) -> None:
+def _add_file_rows(run: Result, made: list[int]) -> None:
     """Which row of a trip list each request came from, and its way from door to door. No agent is told that."""
+    scenario, trips = run.scenario, run.trips
     if not (scenario.recorded and made):
         return
     due: defaultdict[object, deque[int]] = defaultdict(deque)  # Not by id: a user's own demand drops and adds trips.
@@ -206,8 +208,8 @@ def _add_file_rows(scenario: Scenario, made: list[int], trips: Sequence[TripRow]
         row.source_row, row.source_id = sources[place]
     if scenario.travellers:
         listed = scenario.recorded.trips.each_trip()[places]
-        landed = {flight.flight: flight.destination for flight in flights}
-        arrivals = [(landed.get(row.flight or 0, row.destination), row.landing_step) for row in known]
+        landed = {s.trip.request: s.flight and (s.flight.destination, s.flight.landing_step) for s in stays(run)}
+        arrivals = [landed[row.request] or (row.destination, None) for row in known]
         for row, figures in zip(known, scenario.travellers.door_to_door(listed, arrivals).tolist(), strict=True):
             figures = [None if isnan(figure) else round(figure, 6) for figure in figures]
             row.door_to_door_minutes, row.ground_minutes, row.ground_km = figures

@@ -129,6 +129,8 @@ class OperationsTable(TomlTable):
     seats: Seats | None = None
     charge_in_turnaround: bool = False
     recovery_minutes: NotNegative = 120
+    transfer_minutes: NotNegative = 5
+    priority_minutes: Positive = 60
 
 
 class BatteryKeys(TomlTable):

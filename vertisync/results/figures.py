@@ -142,7 +142,7 @@ def wait_steps(trips: Iterable[TripRow], with_leavers: bool = False) -> list[int
     With `with_leavers`, one that left counts too, until it left.
     """
     counted = ("flown", "abandoned") if with_leavers else ("flown",)
-    return sorted((t.takeoff_step or t.abandoned_step or 0) - t.request_step for t in trips if t.status in counted)
+    return sorted(t.wait_steps for t in trips if t.status in counted)
 
 
 def wait_figures(trips: Sequence[TripRow], clock: Clock) -> dict[str, float | None]:

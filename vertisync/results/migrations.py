@@ -24,7 +24,7 @@ from msgspec import structs
 from shared.model.fleet import with_unlimited_fleet
 from vertisync.results.record import ChargeLog, complete_flights
 from vertisync.results.result import Result
-from vertisync.results.rows import Violation
+from vertisync.results.rows import LegRow, Violation
 from vertisync.scenario.aircraft import TypeFigures
 from vertisync.scenario.links import Links
 from vertisync.scenario.overrides import Changes
@@ -43,15 +43,19 @@ def is_earlier(document: Mapping[str, Any]) -> bool:
 
 
 def missing_tables(summary: Mapping[str, Any]) -> tuple[str, ...]:
-    """Those that version 0.1 did not write. It had no late flights and no limits on charging."""
-    return ("passages", "charges") if is_earlier(summary) and "late_flights" not in summary else ()
+    """Those that its version did not write. Version 0.1 had no late flights and no limits on charging."""
+    if not is_earlier(summary):
+        return ()
+    return ("legs",) if "late_flights" in summary else ("legs", "passages", "charges")
 
 
 def earlier_run(stored: Result) -> Result:
     """The whole run, from the files that its version wrote. Its network is today's, so that it can be flown again."""
     summary = stored.summary
-    if missing_tables(summary):
+    if "passages" in missing_tables(summary):
         stored = _from_version_0_1(stored)
+    trips = [structs.replace(trip, legs=int(trip.flight is not None)) for trip in stored.trips]
+    stored = replace(stored, trips=trips, legs=[LegRow(t.request, 1, t.flight) for t in trips if t.flight is not None])
     found = Violation("the rules of its version", summary.last_step, "only the number of violations was stored")
     scenario = _with_earlier_demand(stored.scenario, summary.seed)
     return replace(stored, scenario=scenario, violations=[found] * summary.violations)
@@ -133,9 +137,8 @@ def _earlier_demands(scenario: Scenario, is_first_version: bool) -> dict[str, ob
     """What had a checksum, by its name. None for what the others cover."""
     if not is_first_version:
         days = enumerate(scenario.dates or ["every seed"], 1)
-        return {"demand": None} | {
-            f"demand of {day}": _with_earlier_demand(scenario, seed).demand for seed, day in days
-        }
+        demands = {f"demand of {d}": msgspec.to_builtins(_with_earlier_demand(scenario, n).demand) for n, d in days}
+        return {"demand": None} | {name: d | {"trips": [t[:5] for t in d["trips"]]} for name, d in demands.items()}
     demand = scenario.demand
     rates = [{"origin": r.origin, "destination": r.destination, "per_step": r.per_step} for r in demand.rates]
     trips = [(trip.step, trip.origin, trip.destination, trip.passengers) for trip in demand.trips]

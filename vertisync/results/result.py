@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypedDict
 from msgspec import Struct
 
 from shared.errors import BadInput, suggest
-from vertisync.results.rows import ChargeRow, FlightRow, MishapRow, PassageRow, PlanRow, TripRow, Violation
+from vertisync.results.rows import ChargeRow, FlightRow, LegRow, MishapRow, PassageRow, PlanRow, TripRow, Violation
 from vertisync.results.tables import columns
 from vertisync.scenario.faults import Faults
 from vertisync.scenario.scenario import Scenario
@@ -21,6 +21,7 @@ TABLES: dict[str, type[Struct]] = {
     "mishaps": MishapRow,
     "passages": PassageRow,
     "charges": ChargeRow,
+    "legs": LegRow,
 }
 
 
@@ -122,6 +123,7 @@ class Result:
     folder: Path | None = None
     passages: list[PassageRow] = field(default_factory=list, repr=False)
     charges: list[ChargeRow] = field(default_factory=list, repr=False)
+    legs: list[LegRow] = field(default_factory=list, repr=False)
 
     def table(self, name: str) -> list[dict[str, Any]]:
         """The rows of a table such as "flights" or "trips", as in its CSV file, for `pandas.DataFrame`."""

@@ -38,6 +38,18 @@ class FlightRow(Struct, gc=False):
     """What was brought to its aircraft, if the flight left it stranded."""
     level_m: float | None = None
     """The level that it took off for, where rule 9 is on."""
+    service_step: int | None = None
+    """For a timetabled service, its published takeoff."""
+    named: int = 0
+    """1 if its plan named who boards."""
+
+
+class LegRow(Struct, gc=False):
+    """A flight that a request took. Its legs are numbered from 1."""
+
+    request: int
+    leg: int
+    flight: int
 
 
 class PassageRow(Struct, gc=False):
@@ -62,7 +74,7 @@ class ChargeRow(Struct, gc=False):
 
 
 class TripRow(Struct, gc=False):
-    """A request, and what became of it."""
+    """A request, and what became of it. Its takeoff and its flight are its first, and its landing is its last."""
 
     request: int
     origin: str
@@ -72,8 +84,9 @@ class TripRow(Struct, gc=False):
     takeoff_step: int | None = None
     landing_step: int | None = None
     flight: int | None = None
-    status: Literal["flown", "diverted", "abandoned", "unserved"] = "unserved"
+    status: Literal["flown", "diverted", "abandoned", "cancelled", "unserved"] = "unserved"
     abandoned_step: int | None = None
+    """When it left its queue, for lack of patience or because it was cancelled."""
     party: int | None = None
     """For a party that was split, the number of its first request."""
     booked_step: int | None = None
@@ -86,6 +99,16 @@ class TripRow(Struct, gc=False):
     """With `[ground]`: the whole trip as it was flown, and as it would have been by ground."""
     ground_km: float | None = None
     """The great circle from door to door."""
+    priority: int = 0
+    legs: int = 0
+    stop_wait_steps: int = 0
+    """What it waited at its stops, beyond the time that a change takes."""
+
+    @property
+    def wait_steps(self) -> int:
+        """All its waiting, if it has been flown or has left."""
+        end = self.abandoned_step if self.takeoff_step is None else self.takeoff_step
+        return (end or 0) - self.request_step + self.stop_wait_steps
 
 
 class PlanRow(Struct, gc=False):

@@ -34,7 +34,7 @@ OPTIONAL = (
 """Fields whose columns follow those of `ADDED`, and only if some row has a value."""
 ADDED = ("aircraft_type", "km", "kwh", "planned_destination", "planned_landing_step", "hold_steps", "emergency")
 """Fields whose columns follow the clock times."""
-LAST = ("level_m",)
+LAST = ("level_m", "service_step", "named", "priority", "legs", "stop_wait_steps")
 """A new field goes here, so that the other columns keep their places."""
 CURE = "Restore the file, or run the scenario again."
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:[,.'\s]\d{3})+")
@@ -52,8 +52,8 @@ def columns(kind: type[Row], rows: Sequence[Row], clock: Clock) -> dict[str, Seq
 
     table = with_times([name for name in fields if name not in ADDED + OPTIONAL + LAST])
     if "request_step" in cells:
-        waits = zip(cells["request_step"], cells["takeoff_step"], strict=True)
-        table["wait_minutes"] = [None if end is None else clock.minutes(end - start) for start, end in waits]
+        waits = zip(cells["request_step"], cells["takeoff_step"], cells["stop_wait_steps"], strict=True)
+        table["wait_minutes"] = [None if end is None else clock.minutes(end - at + more) for at, end, more in waits]
     optional = [name for name in OPTIONAL if any(cell is not None for cell in cells.get(name, ()))]
     table |= with_times([name for name in ADDED if name in fields] + optional)
     return table | with_times([name for name in LAST if name in fields])

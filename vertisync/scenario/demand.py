@@ -3,9 +3,10 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
 
 from shared.model.demand import Demand, Rate
-from shared.model.fleet import largest_type
+from shared.model.journeys import largest_party
 from shared.model.network import Network
 from shared.model.route import Pair
 from vertisync.inputs import limits
@@ -72,14 +73,23 @@ def demand_notes(file: ScenarioFile, has_doors: bool) -> Iterator[Mistake]:
 def expected_by_pair(demand: Demand, network: Network) -> dict[Pair, float]:
     """The requests of the whole run, on each pair that has any. A party larger than an aircraft makes several."""
     expected: defaultdict[Pair, float] = defaultdict(float)
+    seats = cache(partial(largest_party, network))
     for trip in demand.trips:
-        seats = largest_type(network, (trip.origin, trip.destination)).seats
-        parts = -(-trip.passengers // seats) if seats else 1
+        parts = -(-trip.passengers // seats(trip.origin, trip.destination))
         expected[trip.origin, trip.destination] += parts * demand.scale
     totals = _over_windows(demand, network.end_step, lambda parts: sum((end - start) * f for start, end, f in parts))
     for rate, total in zip(demand.rates, totals, strict=True):
         expected[rate.origin, rate.destination] += total
     return {pair: count for pair, count in expected.items() if count}
+
+
+def expected_by_leg(demand: Demand, network: Network) -> dict[Pair, float]:
+    """The same on each route. A journey counts on each of its legs."""
+    expected: defaultdict[Pair, float] = defaultdict(float)
+    for pair, count in expected_by_pair(demand, network).items():
+        for leg in network.legs(*pair):
+            expected[leg] += count
+    return dict(expected)
 
 
 def expected_requests(demand: Demand, network: Network) -> float:

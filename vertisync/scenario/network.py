@@ -14,7 +14,7 @@ from shared.model.steps import Window
 from vertisync.inputs import limits
 from vertisync.inputs.clock import Clock
 from vertisync.inputs.documents import Mistake, check_window, duration_steps, place, within
-from vertisync.inputs.schema import ScenarioFile, VertiportTable
+from vertisync.inputs.schema import GroundTable, ScenarioFile, VertiportTable
 from vertisync.plurals import counted
 from vertisync.scenario.aircraft import (
     TypeFigures,
@@ -62,7 +62,7 @@ class NetworkBuilder:
 
     def why_not(self, origin: str, destination: str) -> str | None:
         """Why a pair cannot be flown, and what to do about it. None if it can be flown."""
-        if self.network.has_route(origin, destination):
+        if self.network.legs(origin, destination):
             problem = f"no aircraft can reach {origin} to fly to {destination}. Add a route that leads to {origin}"
             return None if origin in self._reached else f"{problem}, or park aircraft there."
         for end in (origin, destination):
@@ -88,6 +88,9 @@ class NetworkBuilder:
             charge_in_turnaround=operations.charge_in_turnaround,
             recovery_steps=duration_steps(clock, recovery, "operations.recovery_minutes"),
             airspace=build_airspace(file, self.links.lines),
+            transfer_steps=max(1, duration_steps(clock, operations.transfer_minutes, "operations.transfer_minutes")),
+            head_start=clock.steps(operations.priority_minutes),
+            ground_kmh=(file.ground or GroundTable()).kmh,
         )
         network = with_uses(network, self._refit)
         may_need_extra = (

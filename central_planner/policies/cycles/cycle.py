@@ -9,7 +9,7 @@ from central_planner.dispatch import serve
 from central_planner.plan import Plan
 from central_planner.policies.loads import Load, loads_by_pair
 from central_planner.view import View, expected_takeoffs
-from shared.model.demand import Request
+from shared.model.demand import IN_TURN, Request
 from shared.model.route import Pair
 from shared.model.steps import FOREVER
 
@@ -20,7 +20,7 @@ class CycleRequests:
 
     view: View
     start: int
-    """The requests made by this step belong to the cycle."""
+    """The requests made by this step belong to the cycle. A head start counts."""
     requests: tuple[Request, ...]
     """Those of them that have no flight, oldest first."""
     closed: bool
@@ -32,7 +32,7 @@ class CycleRequests:
         start, _ = _last_cycle(view)
         if not under_way(view):
             start = max((request.step for request in view.unplanned), default=start)
-        return cls(view, start, tuple(request for request in view.unplanned if request.step <= start), closed)
+        return cls(view, start, tuple(r for r in view.unplanned if r.counts_from <= start), closed)
 
     @property
     def cutoff(self) -> int | None:
@@ -55,7 +55,8 @@ class CycleRequests:
         steps = []
         for pair in self.loads:
             takeoffs = plan.takeoffs(pair)
-            steps += [takeoffs[r.id] for r in self.view.queues[pair] if r.step <= self.start and r.id in takeoffs]
+            own = (r.id for r in self.view.queues[pair] if r.counts_from <= self.start)
+            steps += [takeoffs[id] for id in own if id in takeoffs]
         return steps
 
 
@@ -69,9 +70,9 @@ def under_way(view: View) -> bool:
         return False
     for pair, flights in view.departures.items():
         queue = view.queues.get(pair)
-        if queue and queue[0].step <= start and flights[-1].takeoff >= view.first_step:
+        if queue and queue[0].counts_from <= start and flights[-1].takeoff >= view.first_step:
             takeoffs = expected_takeoffs(view.network, queue, flights)
-            if any(takeoffs.get(request.id, -1) >= view.first_step for request in queue if request.step <= start):
+            if any(takeoffs.get(r.id, -1) >= view.first_step for r in queue if r.counts_from <= start):
                 return True
     return False
 
@@ -91,7 +92,7 @@ def serve_loads(cycle: CycleRequests, plan: Plan) -> None:
         insort(rides[flight.pair], flight.takeoff)
     soonest: dict[Pair, int] = {}
     turns = [(pair, load) for pair, loads in cycle.loads.items() for load in loads]
-    for pair, load in sorted(turns, key=lambda turn: turn[1].requests[0].id):
+    for pair, load in sorted(turns, key=lambda turn: IN_TURN(turn[1].requests[0])):
         if rides[pair] and rides[pair][0] <= load.last_chance:
             del rides[pair][0]
         elif soonest.get(pair, 0) <= load.last_chance:

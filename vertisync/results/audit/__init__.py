@@ -8,11 +8,12 @@ import math
 from collections.abc import Sequence
 
 from shared.model.disruptions import Disruptions
-from vertisync.results.audit import air, airspace, energy, ground, requests, zones
+from vertisync.results.audit import air, airspace, energy, ground, journeys, requests, zones
 from vertisync.results.audit.air import Found
 from vertisync.results.figures import MEAN_WAIT, wait_figures
 from vertisync.results.result import Result
 from vertisync.results.rows import Violation
+from vertisync.results.stays import stays
 from vertisync.results.tracks import tracks
 
 
@@ -41,20 +42,21 @@ def audit(
         found += [*ground.turnarounds(scenario, flown), *energy.recoveries(scenario, flown)]
         found += [*ground.stands(scenario, routed), *ground.groundings(disruptions, routed)]
         found += energy.chargers(scenario, disruptions, run.charges)
-    found += [*requests.boarding(scenario, flights, trips), *requests.seats(flown, trips), *requests.order(trips)]
-    found += requests.patience(scenario, trips)
+    queued = stays(run)
+    found += [*requests.numbers(scenario, trips), *journeys.legs(run, queued), *journeys.seats(flown, queued)]
+    found += [*journeys.order(scenario, queued, own_demand), *journeys.patience(scenario, queued)]
     if own_demand:
         trips = [trip for trip in trips if (trip.ground_minutes, trip.door_to_door_minutes) != (None, None)]
     else:
         found += [*requests.recorded(scenario, trips), *requests.bookings(scenario, trips)]
-    found += requests.door_to_door(scenario, flights, trips)
+    found += requests.door_to_door(scenario, queued, trips)
     return sorted(found, key=lambda violation: violation.step)
 
 
 def against_summary(run: Result) -> Found:
     """Tables that keep every rule may still not be the run's own, if a passenger or a wait was taken out of them."""
     summary, trips, end = run.summary, run.trips, run.scenario.clock.end_step
-    took_off = [trip for trip in trips if trip.takeoff_step is not None]
+    took_off = [trip for trip in trips if trip.status in ("flown", "diverted")]
     mean = wait_figures(took_off, run.scenario.clock)[MEAN_WAIT] or 0
     if len(trips) != (made := summary.requested):
         yield Violation(requests.RULE_8, end, f"{made} requests were made, and trips.csv has {len(trips)}")
