@@ -41,6 +41,19 @@ class FlightPlan(Struct, frozen=True):
         return self.origin, self.destination
 
 
+class Service(Struct, frozen=True):
+    """One takeoff of the timetable. It is flown under every policy, full or empty, and never before its step."""
+
+    origin: str
+    destination: str
+    step: Count
+
+    @property
+    def pair(self) -> tuple[str, str]:
+        """Its origin and its destination."""
+        return self.origin, self.destination
+
+
 class Reason(StrEnum):
     """Why a flight was refused or cancelled."""
 

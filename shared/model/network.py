@@ -11,7 +11,7 @@ from msgspec import Struct
 
 from shared.model.aircraft import Aircraft, AircraftType, Battery
 from shared.model.airspace import Airspace
-from shared.model.flight import FlightPlan
+from shared.model.flight import FlightPlan, Service
 from shared.model.paths import Path, shortest_paths
 from shared.model.prices import Prices
 from shared.model.route import FlightProfile, Pair, Use
@@ -80,6 +80,8 @@ class Network(Struct, frozen=True, dict=True):
     """The steps of waiting by which each of these is ahead of the one below it."""
     ground_kmh: float = 25
     """For a diverted passenger, who flies on only if that is quicker."""
+    services: tuple[Service, ...] = ()
+    """The timetable, in order of step."""
 
     @property
     def pad_steps(self) -> int:

@@ -29,6 +29,8 @@ WAYPOINTS = 2_000
 PAIRS = 100_000
 """Of links, and of routes."""
 PROFILE = 10_000
+SERVICES = 20_000
+"""Takeoffs, of the whole timetable."""
 PADS = 1_000
 AIRCRAFT = 100_000
 AIRCRAFT_TYPES = 20

@@ -390,6 +390,17 @@ class DemandTable(TomlTable):
     notice_minutes: NotNegative = 0
 
 
+class ServiceTable(TomlTable):
+    """`[[services]]`"""
+
+    origin: Id = Field(alias="from")
+    destination: Id = Field(alias="to")
+    start: Time | None = None
+    end: Time | None = None
+    every_minutes: Positive | None = None
+    times: Annotated[list[Time], Field(min_length=1, max_length=limits.SERVICES)] | None = None
+
+
 class GroundTable(TomlTable):
     """`[ground]`"""
 
@@ -431,6 +442,7 @@ class ScenarioFile(TomlTable):
     vertiports: list[VertiportTable] = Field(max_length=limits.VERTIPORTS)
     network: NetworkTable = NetworkTable()
     airspace: AirspaceTable = AirspaceTable()
-    demand: DemandTable
+    services: list[ServiceTable] = Field(default=[], max_length=limits.SERVICES)
+    demand: DemandTable = DemandTable()
     ground: GroundTable | None = None
     map: MapTable | None = None

@@ -16,9 +16,9 @@ from vertisync.inputs.schema import DemandTable, HourlyRate, ScenarioFile
 from vertisync.scenario.network import NetworkBuilder
 
 
-def listed_demand(table: DemandTable, clock: Clock, built: NetworkBuilder) -> Demand:
+def listed_demand(table: DemandTable, clock: Clock, built: NetworkBuilder, may_be_none: bool) -> Demand:
     """That of `demand.pairs`. A pair with a rate of 0 needs no route."""
-    if not table.pairs:
+    if not (table.pairs or may_be_none):
         raise Mistake("demand", "there is no demand. Give it pairs, a table, or a file of trips.")
     listed = {}
     for index, pair in enumerate(table.pairs):

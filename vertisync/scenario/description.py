@@ -28,6 +28,7 @@ def facts(scenario: Scenario) -> dict[str, Any]:
         "aircraft": len(network.fleet),
         **({"aircraft_types": _by_type(scenario)} if scenario.file.aircraft_types else {}),
         "routes": len(network.routes),
+        **({"services": len(network.services)} if network.services else {}),
         "process": scenario.demand.process,
         "expected_requests": round(expected_requests(scenario.demand, network), 6),
         **({"dates": list(map(str, scenario.dates))} if scenario.dates else {}),
@@ -62,6 +63,10 @@ def describe(scenario: Scenario, for_client: bool = False) -> Iterator[tuple[str
     yield "On the ground", f"{separation:g} min of pad separation{occupancy}, and {turnaround} min of turnaround."
     yield from _fleet(scenario, for_client)
     yield from _surroundings(scenario, for_client)
+    if services := network.services:
+        first, last = (format_short_time(clock.seconds_at(service.step)) for service in (services[0], services[-1]))
+        pairs = some(dict.fromkeys(" to ".join(service.pair) for service in services))
+        yield "Services", f"{counted(len(services), 'takeoff')}, from {first} to {last}: {pairs}."
     yield "Demand", _demand(scenario, for_client)
     if (dates := scenario.dates) and not for_client:
         days = f"{len(dates):,}, from {min(dates)} to {max(dates)}"

@@ -60,7 +60,7 @@ class NetworkBuilder:
         """As the agents see it."""
         self._reached = reachable(self._homes(*self.types), (route.pair for route in self.network.routes))
 
-    def why_not(self, origin: str, destination: str) -> str | None:
+    def why_not(self, origin: str, destination: str, what: str = "demand") -> str | None:
         """Why a pair cannot be flown, and what to do about it. None if it can be flown."""
         if self.network.legs(origin, destination):
             problem = f"no aircraft can reach {origin} to fly to {destination}. Add a route that leads to {origin}"
@@ -70,7 +70,7 @@ class NetworkBuilder:
                 return f"there is no vertiport {end!r}. {suggest(end, self.fleet)}"
         if origin == destination:
             return f"{origin} is both the origin and the destination. Change one of them."
-        no_route = f"there is no route from {origin} to {destination}. Add one to the network, or take out this demand."
+        no_route = f"there is no route from {origin} to {destination}. Add one to the network, or take out this {what}."
         return self.links.no_way.get((origin, destination)) or self._out_of_range(origin, destination) or no_route
 
     def _network(self) -> Network:

@@ -80,7 +80,7 @@ class Changes:
             set_key(document, key, Path(value).absolute() if is_here else value)
         file, amounts = validate(ScenarioFile, document), validate(_Amounts, self._amounts)
         if amounts.demand_scale is not None:
-            document["demand"]["scale"] = file.demand.scale * amounts.demand_scale
+            document.setdefault("demand", {})["scale"] = file.demand.scale * amounts.demand_scale
         if amounts.aircraft is not None:
             for table, counts in zip(document["vertiports"], _spread_fleet(file, amounts.aircraft), strict=True):
                 table["aircraft"] = counts if file.aircraft_types else counts[DEFAULT_TYPE]

@@ -29,6 +29,7 @@ from vertisync.scenario.links import Links
 from vertisync.scenario.network import NetworkBuilder
 from vertisync.scenario.overrides import Changes
 from vertisync.scenario.prices import check_prices, prices_in_steps
+from vertisync.scenario.services import read_services, service_notes
 from vertisync.scenario.unused import (
     ANY_USE,
     FlownAs,
@@ -270,10 +271,11 @@ def _compile(
         raise mistake
     check_prices(file)
     built = NetworkBuilder(file, clock, zone_file, links)
-    network = replace(built.network, prices=prices_in_steps(file, clock, built.types))
-    notes = [f"{source}: {note}" for note in built.notes()]
+    services = read_services(file.services, clock, built)
+    network = replace(built.network, prices=prices_in_steps(file, clock, built.types), services=services)
+    notes = [f"{source}: {note}" for note in (*built.notes(), *service_notes(file.services, clock))]
     if file.demand.trips is None and file.demand.table is None:
-        recorded, demand = None, listed_demand(file.demand, clock, built)
+        recorded, demand = None, listed_demand(file.demand, clock, built, bool(services))
     else:
         from vertisync.scenario.recorded import read_recorded
 
