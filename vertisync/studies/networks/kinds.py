@@ -180,6 +180,15 @@ def busy_pads(rng: Random) -> Sketch:
     return replace(sketch, seats=4, load=4 * rng.uniform(0.45, 0.6), profile=((0, 1),), minutes=600)
 
 
+def hub_changes(rng: Random) -> Sketch:
+    """A hub whose spokes also trade with one another: 30 to 70% of the requests change aircraft there."""
+    sketch, share = hub(rng), rng.uniform(0.3, 0.7)
+    sizes = {id: rate for id, rate in by_end(sketch.rates, 0).items() if id != CENTRE}
+    through = {(a, b): sizes[a] * sizes[b] * rng.lognormvariate(0, 0.5) for a, b in permutations(sizes, 2)}
+    rates = scaled(sketch.rates, (1 - share) * _total(sketch)) | scaled(through, share * _total(sketch))
+    return replace(sketch, rates=rates, seats=rng.randint(4, 6), load=rng.uniform(0.7, 1.4))
+
+
 def _by_name(*kinds: Callable[[Random], Sketch]) -> Mapping[str, Callable[[Random], Sketch]]:
     return {kind.__name__.replace("_", "-"): kind for kind in kinds}
 
@@ -192,6 +201,7 @@ ALL_KINDS = {
     **KINDS,
     **_by_name(mixed_speeds, few_chargers, tight_grid),
     **_by_name(tiltrotors, helicopters, mixed_fleet, two_cities, whole_day, busy_pads),
+    **_by_name(hub_changes),
 }
 
 

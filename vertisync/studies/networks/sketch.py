@@ -48,7 +48,7 @@ class Sketch:
     waves: Sequence[Wave] = ()
     """Demand whose direction changes. It replaces `rates` and `profile` in the scenario, as a trip list."""
     routes: Sequence[Pair] | None = None
-    """By default, every pair."""
+    """By default, every pair. Requests on any other pair change aircraft at the first of the `places`."""
     pads: Mapping[str, int] = field(default_factory=dict)
     spare_stands: int | None = None
     seats: int | None = None
@@ -65,6 +65,17 @@ class Sketch:
     """With `waves`, each request draws its number of passengers from these."""
     start_seconds: int = 7 * 3600
     minutes: int = MINUTES
+
+    @property
+    def legs(self) -> Rates:
+        """`rates` by route. A request that changes aircraft counts on both of its routes."""
+        legs: dict[Pair, float] = defaultdict(float)
+        for (a, b), rate in self.rates.items():
+            for leg in pairwise(
+                (a, b) if not self.routes or (a, b) in self.routes else (a, next(iter(self.places)), b)
+            ):
+                legs[leg] += rate
+        return legs
 
     @property
     def fleet(self) -> int:
@@ -87,7 +98,7 @@ class Sketch:
 
     def document(self, rng: Random) -> dict[str, Any]:
         """The keys of a scenario file. Aircraft start at random, more of them where more requests start."""
-        leaving, arriving = by_end(self.rates, 0), by_end(self.rates, 1)
+        leaving, arriving = by_end(self.legs, 0), by_end(self.legs, 1)
         even = sum(self.rates.values()) / len(self.places)
         parked = Counter(rng.choices(list(self.places), [leaving[id] + even for id in self.places], k=self.fleet))
         vertiports: list[dict[str, Any]] = []
@@ -148,7 +159,7 @@ class Sketch:
     def _flights(self) -> list[tuple[Pair, float]]:
         """So many an hour, if each request has its own aircraft and empty ones go to the nearest shortage."""
         spare = surplus(self.rates)
-        flights = list(self.rates.items())
+        flights = list(self.legs.items())
         for a, b in sorted(permutations(spare, 2), key=self.flight_minutes):
             moved = max(0, min(spare[a], -spare[b]))
             spare[a], spare[b] = spare[a] - moved, spare[b] + moved
