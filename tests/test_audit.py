@@ -10,7 +10,7 @@ from tests.support import on_time, triangle_scenario
 from vertisync.engine.simulation import simulate
 from vertisync.results.audit import audit
 from vertisync.results.result import Result, Summary
-from vertisync.results.rows import ChargeRow, FlightRow, TripRow
+from vertisync.results.rows import ChargeRow, FlightRow, LegRow, TripRow
 from vertisync.scenario.faults import NO_FAULTS
 from vertisync.scenario.setup import Setup
 
@@ -29,9 +29,13 @@ UNFLOWN = {"takeoff_step": None, "landing_step": None, "flight": None}
 def broken_rules(flights=None, trips=None, settings=None, **disruptions):
     scenario = triangle_scenario(settings)
     flights = [replace(row, **(flights or {}).get(id, {})) for id, row in FLIGHTS.items()]
+    flights = [replace(row, planned_destination=row.destination) for row in flights]
     trips = [replace(row, **(trips or {}).get(id, {})) for id, row in TRIPS.items()]
+    trips = [replace(row, legs=int(bool(row.flight))) for row in trips]
+    legs = [LegRow(row.request, 1, row.flight) for row in trips if row.flight]
     charges = [ChargeRow(1, "C", 8, 11, 120, 3)] if "battery" in (settings or {}) else []
-    run = Result(scenario, NO_FAULTS, Summary(), flights, trips, [], [], [], None, on_time(scenario, flights), charges)
+    passages = on_time(scenario, flights)
+    run = Result(scenario, NO_FAULTS, Summary(), flights, trips, [], [], [], None, passages, charges, legs)
     return {violation.rule for violation in audit(run, Disruptions(**disruptions))}
 
 
@@ -119,6 +123,7 @@ def test_a_recorded_passenger_who_never_became_a_request_is_missed(scale, tmp_pa
     assert not result.violations
     flights = [flight for flight in result.flights if flight.takeoff_step < 40]
     trips = [trip for trip in result.trips if trip.origin == "A"]
-    changed = dataclasses.replace(result, flights=flights, trips=trips, passages=on_time(scenario, flights))
+    legs = [leg for leg in result.legs if leg.request <= len(trips)]
+    changed = dataclasses.replace(result, flights=flights, trips=trips, legs=legs, passages=on_time(scenario, flights))
     [lost] = audit(changed, Disruptions())
     assert str(lost).startswith("rule 7 (requests), step 40: the requests from B to C are not the scenario's")

@@ -130,8 +130,9 @@ def test_check_catches_levels_that_were_edited_in_one_table(table, conflicts, tm
     result = vertisync.run(scenario_of(CROSS), "fcfs", out=tmp_path)
     assert result.summary.closest_m >= 600 and command("check", tmp_path)[0] == 0
     rows = list(csv.reader((tmp_path / f"{table}.csv").read_text().splitlines()))
-    assert rows[0][-1] == "level_m"
-    (tmp_path / f"{table}.csv").write_text("\n".join(map(",".join, [rows[0], *([*r[:-1], "300"] for r in rows[1:])])))
+    for row in rows[1:]:
+        row[rows[0].index("level_m")] = "300"
+    (tmp_path / f"{table}.csv").write_text("\n".join(map(",".join, rows)))
     status, said = command("check", tmp_path, "--json")[:2]
     assert (status, "and passages.csv gives it" in said, "m apart" in said) == (1, True, conflicts)
 

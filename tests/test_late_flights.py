@@ -290,7 +290,7 @@ def test_the_audit_believes_neither_a_false_emergency_nor_a_false_plan_nor_a_div
 
     run = closed_for_good(BATTERY)
     assert rules(run) == []
-    assert broken_rules(run, flights=[], trips=[], charges=[]) == ["rule 1 (routes)"]
+    assert broken_rules(run, flights=[], trips=[], legs=[], charges=[]) == ["rule 1 (routes)"]
     assert rules(run, emergency=1) == ["emergencies"]
     assert rules(run, planned_landing_step=run.flights[0].landing_step)[0] == "rule 1 (routes)"
     assert rules(run, PadClosure(30, 999, run.flights[0].destination, 2)) == ["closures"]

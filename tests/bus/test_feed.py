@@ -102,7 +102,7 @@ def test_a_resumed_run_tells_the_figures_of_the_whole_run(tmp_path, subscribe):
 
 
 def test_a_diverted_request_is_not_counted_as_flown_by_the_feed_or_the_summary(tmp_path, subscribe):
-    faults = build_faults({"closures": [{"vertiport": "C", "start": "06:20", "end": "07:00", "sudden": True}]})
+    faults = build_faults({"closures": [{"vertiport": "C", "start": "06:20", "end": "08:00", "sudden": True}]})
     with closing(Feed(ANY_LOOPBACK_PORT)) as feed:
         subscriber = subscribe(feed.address)
         result = run_to_folder(Setup(FCFS.scenario, "fcfs", faults=faults), tmp_path, in_process=True, listener=feed)
