@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +11,7 @@ import msgspec
 from central_planner.policies import BUILT_IN, AnyPolicy, find_policy, keywords, make_policy, parameters
 from central_planner.policies.history import History, Span
 from shared.errors import BadInput
+from shared.model.network import Network
 from shared.model.prices import WaitHour
 from vertisync.inputs.documents import toml_value
 from vertisync.inputs.files import printable
@@ -80,13 +81,14 @@ def _of_rates(scenario: Scenario) -> History:
         for rate in demand.rates
         for start, end, factor in demand.factors(rate.start, min(rate.end, scenario.network.end_step))
     )
-    return History(EXACT, tuple(spans))
+    return History(EXACT, tuple(_by_leg(spans, scenario.network)))
 
 
 def _of_run(folder: Path, scenario: Scenario) -> History:
     run = load_run(folder)
     seconds_at, step_at = run.scenario.clock.seconds_at, scenario.clock.step_at
-    return _mean_day(((step_at(seconds_at(t.request_step)), t.origin, t.destination) for t in run.trips), 1, scenario)
+    trips = (trip for trip in run.trips if trip.status != "cancelled")
+    return _mean_day(((step_at(seconds_at(t.request_step)), t.origin, t.destination) for t in trips), 1, scenario)
 
 
 def _of_trip_list(path: Path, scenario: Scenario) -> History:
@@ -97,15 +99,21 @@ def _of_trip_list(path: Path, scenario: Scenario) -> History:
     except NoDates:
         earlier = scenario.changed({"demand.dates": None}, trips=path)
     days = [earlier.for_seed(seed, copies=False).demand for seed in range(1, max(1, len(earlier.dates)) + 1)]
-    return _mean_day(((t.step, t.origin, t.destination) for day in days for t in day.trips), len(days), scenario)
+    trips = ((t.step, t.origin, t.destination) for day in days for t in day.trips if t.cancelled is None)
+    return _mean_day(trips, len(days), scenario)
 
 
 def _mean_day(trips: Iterable[tuple[int, str, str]], days: int, scenario: Scenario) -> History:
     network, length = scenario.network, scenario.clock.steps(BIN_MINUTES)
-    counts = Counter(
-        (origin, destination, step - step % length)
-        for step, origin, destination in trips
-        if 0 <= step <= network.end_step and network.has_route(origin, destination)
-    )
+    counts = Counter((a, b, step - step % length) for step, a, b in trips if 0 <= step <= network.end_step)
     spans = (Span(a, b, start, start + length, count / days) for (a, b, start), count in sorted(counts.items()))
-    return History(days, tuple(spans))
+    return History(days, tuple(_by_leg(spans, network)))
+
+
+def _by_leg(spans: Iterable[Span], network: Network) -> Iterator[Span]:
+    """A journey asks for each of its flights as soon as it can be at that flight's origin."""
+    for span in spans:
+        later = 0
+        for leg in network.legs(span.origin, span.destination):
+            yield Span(*leg, span.start + later, span.end + later, span.requests)
+            later += network.route(*leg).steps + network.transfer_steps

@@ -42,6 +42,7 @@ DURATION_STEPS = 10_000
 """Of a flight, a turnaround, a pad separation and a recharge."""
 REQUESTS = 2_000_000
 PARTY = 1_000
+PRIORITY = 1_000_000
 FAULTS = 1_000
 """Of each kind."""
 

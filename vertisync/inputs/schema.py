@@ -305,6 +305,7 @@ class PairTable(TomlTable):
     per_hour: NotNegative
     start: Time | None = None
     end: Time | None = None
+    priority: Annotated[Whole, Field(ge=-limits.PRIORITY, le=limits.PRIORITY)] = 0
 
 
 class HourlyRate(NamedTuple):
@@ -315,9 +316,10 @@ class HourlyRate(NamedTuple):
     per_hour: float
     start: int | None = None
     end: int | None = None
+    priority: int = 0
 
     def document(self) -> dict[str, object]:
-        """As an entry of `demand.pairs`."""
+        """As an entry of `demand.pairs`, for the rate of a table, which has no priority."""
         window = {key: format_time(at) for key, at in (("start", self.start), ("end", self.end)) if at is not None}
         return {"from": self.origin, "to": self.destination, "per_hour": self.per_hour, **window}
 
@@ -340,6 +342,8 @@ class ColumnsTable(TomlTable):
     trips: Name | None = None
     id: Name | None = None
     booked: Name | None = None
+    cancelled: Name | None = None
+    priority: Name | None = None
     start: Name | None = None
     end: Name | None = None
     hour: Name | None = None

@@ -24,7 +24,9 @@ def listed_demand(table: DemandTable, clock: Clock, built: NetworkBuilder, may_b
     for index, pair in enumerate(table.pairs):
         where, problem = place("demand.pairs", index), built.why_not(pair.origin, pair.destination)
         if not problem:
-            listed[where] = HourlyRate(pair.origin, pair.destination, pair.per_hour, pair.start, pair.end)
+            listed[where] = HourlyRate(
+                pair.origin, pair.destination, pair.per_hour, pair.start, pair.end, pair.priority
+            )
         elif pair.per_hour or not {pair.origin, pair.destination} <= built.fleet.keys():
             raise Mistake(where, problem)
     return demand_at(list(listed.values()), table, clock, list(listed))
@@ -32,18 +34,18 @@ def listed_demand(table: DemandTable, clock: Clock, built: NetworkBuilder, may_b
 
 def demand_at(hourly: Sequence[HourlyRate], table: DemandTable, clock: Clock, places: Sequence[str] = ()) -> Demand:
     """These rates, under the table's process, profile and scale. `places` says where the file lists each."""
-    ends: dict[Pair, float] = {}
+    ends: dict[tuple[str, str, int], float] = {}
     for index, rate in sorted(enumerate(hourly), key=lambda entry: entry[1].start or 0):
         where, start = places[index] if places else "demand.table", rate.start or 0
         check_span(start, rate.end, f"{where}.end")
-        if start < ends.get((rate.origin, rate.destination), 0):
+        if start < ends.get(key := (rate.origin, rate.destination, rate.priority), 0):
             when = f" for {format_short_time(start)}" if start else ""
             problem = f"{rate.origin} to {rate.destination} is listed twice{when}"
             raise Mistake(where, f"{problem}. Keep one, or give each a start and an end so that they do not overlap.")
-        ends[rate.origin, rate.destination] = math.inf if rate.end is None else rate.end
+        ends[key] = math.inf if rate.end is None else rate.end
     check_order((point.at for point in table.profile), "demand.profile")
     minutes = clock.step_minutes
-    rates = tuple(Rate(a, b, per_hour * minutes / 60, *clock.window(*span)) for a, b, per_hour, *span in hourly)
+    rates = tuple(Rate(a, b, n * minutes / 60, *clock.window(*span), priority) for a, b, n, *span, priority in hourly)
     profile = tuple((clock.step_at(point.at), point.factor) for point in table.profile)
     demand = Demand(table.process or "poisson", rates, profile, scale=table.scale)
     if demand.process == "bernoulli":

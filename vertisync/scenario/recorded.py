@@ -19,7 +19,7 @@ from vertisync.inputs.schema import DemandTable, ScenarioFile
 from vertisync.scenario.demand import demand_at
 from vertisync.scenario.travellers import ModeChoice, Travellers
 from vertisync.trips.demand.rates import ChosenRates, choose_rates, save_table
-from vertisync.trips.demand.trips import ChosenTrips, choose_trips, in_order
+from vertisync.trips.demand.trips import OTHER_TIMES, ChosenTrips, choose_trips, in_order
 from vertisync.trips.demand_file import DemandFile, read_demand_file
 from vertisync.trips.text.sheet import at_row
 from vertisync.trips.typed.places import Places
@@ -149,7 +149,8 @@ def _with_copies(listed: ChosenTrips, origins: Integers, scale: float, seed: int
     times = np.take_along_axis(times, np.lexsort((times, origins)), axis=1)
     copies = trips[np.lexsort((turns, origins))]
     times = np.minimum(np.floor(times), clock.end_seconds - 1)
-    copies["booked"] = np.maximum(0, copies["booked"]) + times - copies["seconds"]
+    for field in OTHER_TIMES:
+        copies[field] = np.maximum(0, copies[field]) + times - copies["seconds"]
     copies["seconds"], copies["trips"] = times, 1
     made = (draws[:, 2] + 1) / 2 < counts - np.arange(sets)[:, None]
     originals = day.flown[:0] if is_new else day.flown

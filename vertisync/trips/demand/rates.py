@@ -85,7 +85,7 @@ def choose_rates(rows: Rows, keys: DemandTable, clock: Clock, places: Places) ->
     if filtered.doors is not None:
         own["doors"], own["seconds"], own["ground"] = filtered.doors[filtered.kept], np.nan, np.nan
         own["trips"] = per_hour * (_hours_until(ends, keys, clock) - _hours_until(starts, keys, clock))
-        with_doors = ChosenTrips((Day(0, own, counts),), clock, places.ids, None, {}, counts, ())
+        with_doors = ChosenTrips((Day(0, own, counts),), clock, places.ids, {}, {}, counts, ())
         return ChosenRates([], {}, counts, tuple(notes), with_doors)
     alike = Counter(own[["origin", "destination", "start", "end"]].tolist())
     if shared := len({key[:2] for key, count in alike.items() if count > 1}):

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta, timezone
 from functools import cache, cached_property, partial
@@ -29,8 +29,12 @@ from vertisync.trips.typed.table import Floats, Integers, Rows
 from vertisync.trips.typed.trip_list import duration_seconds
 from vertisync.writing import write_unless_taken
 
-_FIELDS = ("at", "seconds", "booked", "origin", "destination", "passengers", "trips", "source_row")
-_ROW = np.dtype(list(zip(_FIELDS, ["i4", "f8", "f8", "i2", "i2", "i2", "i4", "i4"], strict=True)))
+OTHER_TIMES = ("booked", "cancelled")
+"""The fields of a row that move with its time. They are NaN where it has none."""
+_AS_READ = {"priority": 0}
+"""The roles that go to the `Trip` field of the same name as they were read, each with the value of an empty cell."""
+_FIELDS = ("at", "seconds", *OTHER_TIMES, "origin", "destination", "passengers", "trips", "source_row")
+_ROW = np.dtype(list(zip(_FIELDS, ["i4", "f8", "f8", "f8", "i2", "i2", "i2", "i4", "i4"], strict=True)))
 """A row that is flown. `at` is its index among the `Rows`, and times are seconds since the day's first midnight."""
 _DOOR_ROW = np.dtype([*_ROW.descr, ("doors", "f8", 4), ("ground", "f8"), ("left", "f8")])
 """For door to door: also its positions, its minutes by ground and when it left its door. NaN where not known."""
@@ -59,8 +63,8 @@ class ChosenTrips:
     days: tuple[Day, ...]
     clock: Clock
     vertiports: tuple[str, ...]
-    ids: NDArray[Any] | None
-    """The file's own, for all its rows."""
+    as_read: Mapping[str, NDArray[Any]]
+    """By role, for all the file's rows: its ids, and those of `_AS_READ` that it has."""
     rows: dict[Pair, int]
     """The first row of each pair."""
     counts: RowCounts
@@ -83,9 +87,14 @@ class ChosenTrips:
     def trips(self) -> tuple[Trip, ...]:
         """A row with a count gives that many."""
         flown, step, id = self.each_trip(), cache(self.clock.step_at), self.vertiports.__getitem__
-        booked = (None if seconds != seconds else max(0, step(seconds)) for seconds in flown["booked"].tolist())
-        ends = (map(id, flown[end].tolist()) for end in ("origin", "destination"))
-        return tuple(map(Trip, map(step, flown["seconds"].tolist()), *ends, flown["passengers"].tolist(), booked))
+        fields: dict[str, Iterable[Any]] = {
+            "step": map(step, flown["seconds"].tolist()),
+            **{end: map(id, flown[end].tolist()) for end in ("origin", "destination")},
+            "passengers": flown["passengers"].tolist(),
+            **{n: [None if at != at else max(0, step(at)) for at in flown[n].tolist()] for n in OTHER_TIMES},
+            **{role: self._column(role, flown, empty) for role, empty in _AS_READ.items()},
+        }
+        return tuple(map(Trip, *(fields[name] for name in Trip.__struct_fields__)))
 
     def sources(self) -> Iterator[tuple[int | None, str | None]]:
         """For each of `trips`, its row and its id in the file that the user gave."""
@@ -98,22 +107,25 @@ class ChosenTrips:
         ids = list(map(as_text, self.vertiports))
         for day in self.days:
             time = cache(partial(_time, day.ordinal if dated else 0))
-            for row, id in zip(day.flown.tolist(), self._ids(day.flown), strict=True):
-                at, seconds, booked, origin, destination, *numbers = row[: len(_FIELDS)]
+            own = (self._column(role, day.flown, empty) for role, empty in _AS_READ.items())
+            for row, id, *cells in zip(day.flown.tolist(), self._ids(day.flown), *own, strict=True):
+                at, seconds, booked, cancelled, origin, destination, *numbers = row[: len(_FIELDS)]
                 doors = door_cells(*row[len(_FIELDS) : -1]) if self.has_doors else []
                 ends = ("", "") if any(doors) else (ids[origin], ids[destination])
-                times = time(seconds), "" if booked != booked else time(booked if dated else max(0, booked))
-                lines.setdefault(at, (*times, *ends, *numbers, as_text(id or ""), *doors))
-        usual = ("time", "booked", "origin", "destination", "passengers", "trips", "source_row", "source_id")
-        header = usual + DOOR_COLUMNS * self.has_doors
-        return save_rows(path, header, lines.values(), optional=header if self.has_doors and lines else ())
+                times = ("" if t != t else time(t if dated else max(0, t)) for t in (seconds, booked, cancelled))
+                lines.setdefault(at, (*times, *ends, *numbers, as_text(id or ""), *(c or "" for c in cells), *doors))
+        header = ("time", *_FIELDS[2:], "source_id", *_AS_READ, *DOOR_COLUMNS * self.has_doors)
+        return save_rows(path, header, lines.values(), header if self.has_doors and lines else ("cancelled", *_AS_READ))
 
     def each_trip(self) -> NDArray[Any]:
         """The row of each of `trips`."""
         return self.days[0].flown.repeat(self.days[0].flown["trips"])
 
+    def _column(self, role: str, flown: NDArray[Any], empty: object) -> list[Any]:
+        return self.as_read[role][flown["at"]].tolist() if role in self.as_read else [empty] * len(flown)
+
     def _ids(self, flown: NDArray[Any]) -> list[str | None]:
-        ids = [""] * len(flown) if self.ids is None else self.ids[flown["at"]].tolist()
+        ids = self._column("id", flown, "")
         return [(id and "".join(filter(str.isprintable, from_text(id.strip())[:200])).strip()) or None for id in ids]
 
 
@@ -146,13 +158,18 @@ def choose_trips(rows: Rows, keys: DemandTable, clock: Clock, zone: str | None, 
         near[index] = True
         wanted[index[inside(clock, seconds) | np.isnan(seconds)]] = True
     index, columns = np.flatnonzero(wanted), rows.columns | {"time": calendar.times}
-    cells = [columns[role] for role in ("date", "time", "booked", "passengers", "trips") if role in columns]
+    cells = [
+        columns[role] for role in ("date", "time", *OTHER_TIMES, "passengers", "trips", *_AS_READ) if role in columns
+    ]
     filtered = RowFilter(rows, index, places, cells, _counts(rows, "trips", index) == 0)
     counts = filtered.counts({"other_day": int((~near).sum()), "outside_clock": int((near & ~wanted).sum())})
     chance = (wanted & ~timeless).sum() / max(1, (~timeless).sum()) or 1
     notes = filtered.check(counts, keys, np.where(timeless[index], chance, 1))
     place_of = np.cumsum(wanted) - 1
-    notice = np.maximum(0, calendar.gap(columns["booked"], -1)) if "booked" in columns else None
+    later = {"booked": -np.maximum(0, calendar.gap(columns["booked"], -1))} if "booked" in columns else {}
+    if "cancelled" in columns:  # A count does not start again at midnight, and nor do the times of a saved copy.
+        wraps = keys.source_rows is None and keys.time_unit not in ("seconds", "minutes")
+        later["cancelled"] = calendar.until_cancelled(columns["cancelled"], wraps)
     own_times, remarks = (None, []) if filtered.doors is None else _own_minutes(calendar, filtered, filtered.doors)
     chosen = []
     for first, (own, seconds) in zip(firsts, days, strict=True):
@@ -160,13 +177,13 @@ def choose_trips(rows: Rows, keys: DemandTable, clock: Clock, zone: str | None, 
         away = {"other_day": len(rows) - len(own) - int(timeless.sum()), "outside_clock": int((~on_clock).sum())}
         mine = place_of[own[on_clock]]
         kept = filtered.kept[mine]
-        flown = _flown(filtered, mine[kept], seconds[on_clock][kept], notice, own_times)
+        flown = _flown(filtered, mine[kept], seconds[on_clock][kept], later, own_times)
         chosen.append(Day(first, flown, filtered.counts(away, np.concatenate([mine, place_of[timeless]]))))
-    ids = rows.columns["id"].values if "id" in rows.columns else None
+    as_read = {role: columns[role].values for role in ("id", *_AS_READ) if role in columns}
     extras = ("id", "source_row", *("duration", "end_time") * (own_times is not None))
     used = filtered.used_columns() + [rows.columns[role] for role in extras if role in rows.columns]
     notes = [*rows.notes, *rows.unused(used), *_notes(calendar, index[filtered.kept], clock, keys), *remarks, *notes]
-    return ChosenTrips(tuple(chosen), clock, places.ids, ids, filtered.first_rows(), counts, tuple(notes))
+    return ChosenTrips(tuple(chosen), clock, places.ids, as_read, filtered.first_rows(), counts, tuple(notes))
 
 
 def _counts(rows: Rows, role: str, index: Integers) -> Floats:
@@ -192,14 +209,15 @@ def _own_minutes(calendar: Calendar, filtered: RowFilter, doors: Floats) -> tupl
 
 
 def _flown(
-    filtered: RowFilter, places: Integers, seconds: Floats, notice: Floats | None, own_times: Floats | None
+    filtered: RowFilter, places: Integers, seconds: Floats, later: Mapping[str, Floats], own_times: Floats | None
 ) -> NDArray[Any]:
     rows, at = filtered.rows, filtered.index[places]
     flown = np.zeros(len(at), _ROW if own_times is None else _DOOR_ROW)
     if own_times is not None and filtered.doors is not None:
         flown["doors"], flown["ground"], flown["left"] = filtered.doors[places], own_times[places], np.nan
     flown["at"], flown["seconds"] = at, seconds
-    flown["booked"] = np.nan if notice is None else np.round(seconds - notice[at], 6)
+    for field in OTHER_TIMES:
+        flown[field] = np.round(seconds + later[field][at], 6) if field in later else np.nan
     flown["origin"], flown["destination"] = filtered.origins[places], filtered.destinations[places]
     flown["passengers"], flown["trips"] = np.maximum(1, _counts(rows, "passengers", at)), _counts(rows, "trips", at)
     flown["source_row"] = np.nan_to_num(rows.columns.get("source_row", rows.numbers).values[at])

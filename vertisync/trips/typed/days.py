@@ -18,6 +18,8 @@ from vertisync.trips.typed.table import Column, Flags, Floats, Integers, Problem
 
 _STRAY = 0.01
 """A date with less than this share of the busiest one's rows is taken for a mistake, unless it is asked for."""
+_LATEST_SECONDS = 3 * 3600
+"""A cancellation with no date is after the next midnight only if that puts it less than this long after its trip."""
 _WEEK = {"all": range(7), "weekdays": range(5), "weekends": range(5, 7)}
 
 
@@ -66,6 +68,17 @@ class Calendar:
         days, seconds = self.local(column, index)
         span, dated = sign * (seconds - self.seconds[index]), (days > 0) & self.dated
         return np.asarray(span + np.where(dated, sign * (days - self.days[index]), span < -DAY / 2) * float(DAY))
+
+    def until_cancelled(self, column: Column, wraps: bool) -> Floats:
+        """The seconds from each row's time. If times without dates `wrap` at midnight, each may be on another day.
+
+        Nobody waits for a day, so a cancellation that is later than that is none.
+        """
+        days, seconds = self.local(column)
+        span = seconds - self.seconds
+        guessed = wraps * ((span < _LATEST_SECONDS - DAY) * 1 - (span > DAY / 2))
+        span += np.where((days > 0) & self.dated, days - self.days, guessed) * float(DAY)
+        return np.where(span < DAY, span, np.nan)
 
     def elapsed(self, ends: Column, index: Integers) -> Floats:
         """The real seconds of these rows, also when the clocks change. In an hour that is repeated, the fewest."""

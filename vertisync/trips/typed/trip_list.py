@@ -1,9 +1,10 @@
 """A list of trips as its file has it, with no regard to a clock or a network."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import filterfalse, islice
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from vertisync.inputs.clock import DAY, seconds_of
 from vertisync.inputs.files import Frame, quoted
 from vertisync.inputs.schema import DemandTable
 from vertisync.trips.typed.cells import Numbers, is_missing, mostly
-from vertisync.trips.typed.layouts import TRIPS
+from vertisync.trips.typed.layouts import TRIPS, Check
 from vertisync.trips.typed.moments import LOCAL, MOMENT, NEVER, UNITS, Moments, date_alone, date_in, iso_moments
 from vertisync.trips.typed.positions import read_ends
 from vertisync.trips.typed.table import Column, Floats, Integers, Rows, Table, open_table
@@ -25,7 +26,10 @@ _WINDOW = "(window|tw)(start|begin|open)"
 _WANTED = re.compile(rf"({_WISH})({_START})|({_START})+({_WISH})|({_START})*{_WINDOW}|(ept|earliest)$")
 _ONE_TRIP = re.compile(r"tour($|count|type|purpose)|(tour|trip|request|ride|journey|leg|person)(id|num|no$|nr$|seq)")
 _SMALL = re.compile(r"\d\d?(\.0)?$")
-_AT_ONCE = "", "-1", "-1.0"
+_AT_ONCE = re.compile(r"|-1(\.0)?")
+_ZERO = re.compile("0?")
+_NO = re.compile(r"(?i)|(-1|0)([.,]0+)?|no?|f(alse)?|(000\d|1899|19[07]0|9999)-\d\d-\d\d([ T][0:.]+(Z|\+00.*)?)?")
+"""What programs write for a trip that is not cancelled."""
 _SECONDS_IN = {"ms": 1e-3, "s": 1, "sec": 1, "secs": 1, "min": 60, "mins": 60, "h": 3600} | UNITS
 _NOTES = {
     "days": "Its bare numbers were read as Excel's times.",
@@ -48,6 +52,7 @@ def read_trip_list(file: Path | Frame, keys: DemandTable, door_to_door: bool) ->
     for role, most in (("passengers", limits.PARTY), ("trips", limits.REQUESTS), ("source_row", limits.ROWS * 2)):
         if role in table and (is_copy or role != "source_row"):
             columns[role] = table.figures(table.index(role), partial(_count, role, most), "f4")
+    columns |= _read_priority(table) | _read_cancelled(table, moments)
     for index in table.found.get("source_id" if is_copy else "id", [])[:1]:
         columns["id"] = Column([table.header[index]], np.fromiter(table.cells(index), object))
     for index in table.found.get("duration", [])[:door_to_door]:
@@ -55,7 +60,7 @@ def read_trip_list(file: Path | Frame, keys: DemandTable, door_to_door: bool) ->
         columns["duration"] = table.figures(index, partial(_duration, _SECONDS_IN.get(word, np.nan)), "2f8")
     for index in table.found.get("end_time", [])[:door_to_door]:
         columns["end_time"] = _moments(
-            table, [index], replace(moments, numbers=table.numbers(index), units=set()), optional=True
+            table, [index], replace(moments, numbers=table.numbers(index), units=set()), _AT_ONCE
         )
     rows = read_ends(table, columns)
     if is_copy:  # A copy without that column has lost the rows of the user's file, and its own would mislead.
@@ -78,7 +83,7 @@ def _read_times(table: Table, moments: Moments) -> dict[str, Column]:
 
     def has_times(index: int) -> bool:
         """A column called `booked` may hold seats, or dates alone. The first booking may be far down the file."""
-        filled = (cell for cell in table.cells(index) if cell not in _AT_ONCE and not is_missing(cell))
+        filled = (cell for cell in table.cells(index) if not _AT_ONCE.fullmatch(cell) and not is_missing(cell))
         return mostly(moments.read, list(islice(filled, 1000)))
 
     chosen, others, first = table.layout.chosen, table.others(), table.index("time")
@@ -96,11 +101,11 @@ def _read_times(table: Table, moments: Moments) -> dict[str, Column]:
     # A plain `time` beside a scheduled one is when the trip really left, as that of a pickup is.
     has_left = wanted and ("origin" in meanings(asked.name) or re.search("plan|sched", fold(table.header[wanted[0]])))
     if wanted and "time" not in chosen and ("request" in meanings(asked.name) or not has_left):
-        time = _moments(table, wanted[:1], moments, optional=True)
+        time = _moments(table, wanted[:1], moments, _AT_ONCE)
         columns = {} if "booked" in chosen else {"booked": asked}
         table.notes.append(f"Trips leave at {quoted(time.name)}, and {quoted(asked.name)} is when they were booked.")
     if "booked" in table and ("booked" in chosen or not table.sample(at := table.index("booked")) or has_times(at)):
-        columns["booked"] = _moments(table, [table.index("booked")], moments, optional=True)
+        columns["booked"] = _moments(table, [table.index("booked")], moments, _AT_ONCE)
     taken = bool(chosen.get("date")) | (np.bitwise_or(*time.values["days"].T) == 0)
     if "date" in table:  # A date in the time's own cell wins, unless the user named the column of dates.
         day, named = table.found["date"][0], {fold(table.header[index]): index for index in others}
@@ -113,6 +118,52 @@ def _read_times(table: Table, moments: Moments) -> dict[str, Column]:
         table.ask("columns.date", "it has several days, and the times have no dates", answers, index)
     night = np.inf if moments.units & {"seconds", "minutes"} else DAY / 2  # A count does not start again at midnight.
     return columns | {"time": time if time is asked else _not_before(time, asked, night)}
+
+
+def _read_priority(table: Table) -> dict[str, Column]:
+    def read(numbers: Numbers, cell: str) -> int:
+        return numbers.whole(cell or "0", -limits.PRIORITY, limits.PRIORITY)
+
+    def fits(cells: Sequence[str]) -> bool:
+        return mostly(lambda cell: [read(Numbers(), cell)], cells)
+
+    if (index := _fitting(table, "priority", fits, "whole numbers", "no trip has priority", _ZERO)) is None:
+        return {}
+    column = table.read([index], partial(read, table.numbers(index)), "i4", lambda cell: 0)
+    if "priority" not in table.layout.chosen and table.keys.source_rows is None and (column.values > 0).all():
+        cure = 'If 1 is the most urgent, put a minus before each. To skip it, set demand.columns.priority to ""'
+        table.notes += [f"Higher numbers in {quoted(column.name)} board first. {cure}."] * bool(len(column.values))
+    return {"priority": column}
+
+
+def _read_cancelled(table: Table, moments: Moments) -> dict[str, Column]:
+    def fits(cells: Sequence[str]) -> bool:
+        """A column of ones says yes, also where other times are bare numbers."""
+        is_yes = all(re.fullmatch(r"1([.,]0+)?", cell) for cell in cells)
+        return not is_yes and mostly(replace(moments, units=set(), zone_names=set()).read, cells)
+
+    index = _fitting(table, "cancelled", fits, "the times of the cancellations", "no trip is cancelled", _NO)
+    return {} if index is None else {"cancelled": _moments(table, [index], moments, _NO)}
+
+
+def _fitting(table: Table, role: str, fits: Check, wanted: str, outcome: str, none: re.Pattern[str]) -> int | None:
+    """The column of a role whose name exports also give to other things, such as high and low, or yes and no.
+
+    One that holds those is skipped with a note, or refused if the user named it. Its first cell may be far down.
+    """
+    found, wrong = table.found.get(role, []), None
+    for index in found:
+        filled = (cell for cell in map(str.strip, table.cells(index)) if not none.fullmatch(cell))
+        if (cells := list(islice(filterfalse(is_missing, filled), 1000))) and fits(cells):
+            return index
+        wrong = wrong or (cells and (index, f"has cells such as {quoted(cells[0])}, and not {wanted}"))
+    if not wrong:
+        return next(iter(found), None)
+    if role in table.layout.chosen:
+        raise table.mistake(f'it {wrong[1]}. Write those, or set demand.columns.{role} to "".', wrong[0])
+    cure = f'Write those to use it, or set demand.columns.{role} to "" to skip it'
+    table.notes.append(f"Its column {quoted(table.header[wrong[0]])} {wrong[1]}, so {outcome}. {cure}.")
+    return None
 
 
 def _not_before(wanted: Column, asked: Column, night: float) -> Column:
@@ -130,13 +181,13 @@ def _not_before(wanted: Column, asked: Column, night: float) -> Column:
     return replace(wanted, problems=np.where(at_once, asked.problems, wanted.problems))
 
 
-def _moments(table: Table, indexes: list[int], moments: Moments, optional: bool = False) -> Column:
-    """An empty cell, or -1, is a problem, unless the time is `optional`. "7 5" is an hour and its minutes."""
+def _moments(table: Table, indexes: list[int], moments: Moments, none: re.Pattern[str] | None = None) -> Column:
+    """`none` matches the cells that may stand for no time. "7 5" is an hour and its minutes."""
 
     def read(cell: str) -> object:
         if len(indexes) > 1:
             cell = re.sub(r"^(\d+)(?:\.0)? (\d+)(?:\.0)?\b", lambda parts: f"{parts[1]}:{parts[2]:0>2}", cell)
-        return NEVER if optional and cell in _AT_ONCE else moments.read(cell)
+        return NEVER if none and none.fullmatch(cell) else moments.read(cell)
 
     column = table.read(indexes, read, MOMENT, date_alone, iso_moments)
     if says_utc(column.name):

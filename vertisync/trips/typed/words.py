@@ -42,6 +42,7 @@ _WORDS = {
     "aircraft": "aircraft fleet vehicles",
     "stands": "stands parking gates",
     "required": "required mandatory",
+    "cancelled": "cancelled canceled cancel cancellation cancelation",
     "remark": "remark remarks note notes comment comments",
     "x": "x easting",
     "y": "y northing",
