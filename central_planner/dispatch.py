@@ -53,7 +53,7 @@ def serve_oldest(plan: Plan, made_before: float = FOREVER) -> Iterator[FlightPla
     """Serve each pair's oldest request that has no flight, oldest first, for as long as the caller asks for more."""
     pairs: set[Pair] = set()
     for request in plan.view.unplanned:
-        if request.step < made_before and request.pair not in pairs:
+        if request.counts_from < made_before and request.pair not in pairs:
             pairs.add(request.pair)
             keep = len(plan)
             if not plan.serves(request) and (flight := serve(plan, *request.pair)) and plan.serves(request):

@@ -8,6 +8,7 @@ from shared.model.boarding import boarders, may_board
 from shared.model.demand import Request
 from shared.model.flight import FlightPlan
 from shared.model.journeys import at_stop, may_stop_at
+from shared.model.network import Network
 from shared.model.route import Pair
 from shared.model.steps import FOREVER
 
@@ -28,7 +29,7 @@ def whereabouts(view: View, boarding: Boarding, id: int, before: int = FOREVER) 
             step = expected_takeoffs(network, queue, flights).get(id)
             taking = [flight for flight in flights if flight.takeoff == step]
         else:
-            taking = [flight for flight in flights if flight.requests and may_board(network, request, flight)]
+            taking = [flight for flight in flights if _takes_by_name(network, request, flight)]
         if not taking or taking[0].takeoff >= before:
             break
         stop, landing = taking[0].destination, taking[0].landing
@@ -36,25 +37,35 @@ def whereabouts(view: View, boarding: Boarding, id: int, before: int = FOREVER) 
     return request
 
 
+def _takes_by_name(network: Network, request: Request, flight: FlightPlan) -> bool:
+    return bool(flight.requests) and may_board(network, request, flight) and flight.takeoff <= _last(network, request)
+
+
+def _last(network: Network, request: Request) -> int:
+    return FOREVER if network.patience is None else request.step + network.patience
+
+
 def why_not_aboard(view: View, boarding: Boarding, flight: FlightPlan) -> str | None:
     """The rule that a new flight breaks by naming its requests."""
     network, aboard = view.network, list[Request]()
     if network.profile(flight).needs_load:
         return "the rule of one-way routes: a flight with no way back names nobody, so that it takes all that fit"
+    if (flight.takeoff - view.first_step) * network.step_hours > 24:
+        return "rule 8 (the end): no run waits for passengers who are named more than a day ahead"
     for id in flight.requests:
         request = whereabouts(view, boarding, id, flight.takeoff)
         if request is None:
             return f"rule 7 (requests): request {id} has arrived by then, or is not in view.queues or view.bookings"
-        if request in aboard or any(id in f.requests and f.takeoff >= request.step for f in boarding(request.pair)):
+        if request in aboard or any(_takes_by_name(network, request, other) for other in boarding(request.pair)):
             problem = "is named twice"
         elif request.origin != flight.origin or request.step > flight.takeoff:
             problem = f"can board at {request.origin}, from step {request.step}"
-        elif network.patience is not None and request.step + network.patience < flight.takeoff:
-            problem = f"leaves after step {request.step + network.patience}"
+        elif _last(network, request) < flight.takeoff:
+            problem = f"leaves after step {_last(network, request)}"
         elif flight.cutoff is not None and request.counts_from > flight.cutoff:
             problem = "is made after the cutoff"
         elif not may_stop_at(network, request, flight.destination):
-            problem = f"could not be sure to get from there to {request.destination}. Fly it to {request.next_stop}"
+            problem = f"has no sure way on from there, or has had too many flights. Fly it to {request.next_stop}"
         else:
             aboard.append(request)
             continue

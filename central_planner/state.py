@@ -2,7 +2,7 @@
 
 from bisect import bisect, insort
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from functools import lru_cache, partial
 from itertools import chain
 from operator import attrgetter
@@ -68,6 +68,7 @@ class PlannerState:
         self._departures: dict[Pair, tuple[FlightPlan, ...]] = {}
         self._named: dict[int, FlightPlan] = {}
         self._last_request: dict[str, tuple[int, int]] = {}  # by origin
+        self._furthest: dict[int, Request] = {}  # each request, at the last vertiport that it is known to reach
         self._new: list[Request] = []
         self._cancelled: list[Request] = []
         self._bookings: dict[int, Request] = {}
@@ -124,7 +125,8 @@ class PlannerState:
             known = chain(self._bookings.values(), *self._queues.values())
             self._cancelled += (request for request in known if request.id in ids and not request.legs)
             for request in self._cancelled:
-                self._bookings.pop(request.id, None)
+                if self._bookings.pop(request.id, None):
+                    self._booked_steps.pop(request.id, None)
 
     def read_vertiport(self, id: str, step: int, report: QueueReport) -> None:
         """Read a report made at `step`, before that step's takeoffs."""
@@ -134,7 +136,8 @@ class PlannerState:
         left = {request.id for request in report.left}
         for request in sorted(report.joined, key=_SOONEST):
             if request.origin == id and self._network.has_route(*request.pair):
-                joined.setdefault(request.pair, []).append(request)
+                if request.id not in left and self._has_not_moved_on(request):
+                    joined.setdefault(request.pair, []).append(request)
                 if _SOONEST(request) > self._last_request.get(id, (0, 0)):
                     self._last_request[id] = _SOONEST(request)
                     self._new += [request] * (request.id not in left)  # A cancelled booking comes and goes at once.
@@ -143,11 +146,9 @@ class PlannerState:
             for request in requests:
                 insort(queue, request, key=IN_TURN)
             self._queues[pair] = tuple(queue)
-        self._bookings |= {request.id: request for request in report.sent_on}
-        for pair in {request.pair: None for request in report.left if request.pair in self._queues}:
-            self._queues[pair] = tuple(request for request in self._queues[pair] if request.id not in left)
-            if not self._queues[pair]:
-                del self._queues[pair]
+        self._bookings |= {request.id: request for request in report.sent_on if self._has_not_moved_on(request)}
+        for pair in {request.pair: None for request in report.left}:
+            self._leave_queue(pair, left)
         for pair in [pair for pair, flights in self._departures.items() if pair[0] == id and flights[0].takeoff < step]:
             self._drop_departures(pair, [flight for flight in self._departures[pair] if flight.takeoff < step])
         if report.open_pads != self._reserved.pads(id).open:
@@ -158,6 +159,21 @@ class PlannerState:
         if report.power and report.power != attrgetter("count", "grid_kw")(self._reserved.chargers(id)):
             chargers = self._reserved.to_change((Reason.CHARGERS, id))
             chargers.count, chargers.grid_kw = report.power
+
+    def _has_not_moved_on(self, request: Request) -> bool:
+        """The radio can bring news from a stop before that from the vertiport before it. Nobody is in two queues."""
+        known = self._furthest.setdefault(request.id, request)
+        if known.legs < request.legs:
+            self._leave_queue(known.pair, {known.id})
+        if known.legs <= request.legs:  # A diversion may have changed its stop.
+            self._furthest[request.id] = request
+        return known.legs <= request.legs
+
+    def _leave_queue(self, pair: Pair, ids: Container[int]) -> None:
+        if queue := tuple(request for request in self._queues.get(pair, ()) if request.id not in ids):
+            self._queues[pair] = queue
+        else:
+            self._queues.pop(pair, None)
 
     def read_fleet(self, step: int, report: FleetReport) -> None:
         """Read a report made at `step`, before that step's takeoffs."""

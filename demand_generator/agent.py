@@ -28,7 +28,7 @@ class Announcements:
         heard = max(0, trip.step - notice if trip.booked is None else min(trip.booked, trip.step))
         if trip.booked is not None or notice:
             self._booked[heard] += requests
-        if trip.cancelled is not None:
+        if trip.cancelled is not None and trip.cancelled <= trip.step:
             self._not_coming[max(heard, trip.cancelled)] += requests
 
     def tell_origin(self, trip: Trip, requests: Sequence[Request]) -> None:
@@ -36,6 +36,8 @@ class Announcements:
         self._made[trip.step] += requests
         if trip.cancelled is not None:
             self._leaving[max(trip.step, trip.cancelled)] += requests
+            if trip.cancelled > trip.step:  # Only now are their ids sure.
+                self._not_coming[trip.cancelled] += requests
 
     def steps(self) -> list[int]:
         """Those with anything to tell, in order."""

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 from itertools import count, islice
 from typing import Any, NamedTuple
 
+from msgspec.structs import replace
+
 from demand_generator.agent import Announcements
 from demand_generator.requests import requests_of, trips
 from shared.model.demand import PROVISIONAL_ID, Demand, Request, Trip
@@ -29,12 +31,12 @@ class DemandModel(OwnAgent):
     """Your own demand. It may drop the scenario's trips and add others. A request that is made cannot be taken back."""
 
     waiting: Sequence[Request]
-    """The requests that wait as this step begins, oldest first."""
+    """The requests that wait for their first flight as this step begins, oldest first."""
 
-    def trips(self, parties: Sequence[Party]) -> Iterable[tuple[str, str, int]]:
+    def trips(self, parties: Sequence[Party]) -> Iterable[tuple[str, str, int] | tuple[str, str, int, int]]:
         """Called in every step of the clock, with the scenario's trips. Return those that are really made.
 
-        Each is `(origin, destination, passengers)`.
+        Each is `(origin, destination, passengers)`, or has a priority as a fourth item.
         """
         return parties
 
@@ -81,28 +83,32 @@ class ModelledDemand(Agent):
         alike: defaultdict[Party, list[Trip]] = defaultdict(list)
         for party, trip in reversed(listed):
             alike[party].append(trip)
-        for party in self._guard.ask("trips", self._read, tuple(party for party, _ in listed)):
+        for party, priority in self._guard.ask("trips", self._read, tuple(party for party, _ in listed)):
             trip = alike[party].pop() if alike[party] else Trip(step, *party)
+            trip = trip if priority is None else replace(trip, priority=priority)
             made = list(requests_of(self._network, trip, self._ids))
             self._waiting.update((request.id, request) for request in made)
             self._announcements.tell_origin(trip, made)
 
-    def _read(self, answer: Any) -> list[Party]:
+    def _read(self, answer: Any) -> list[tuple[Party, int | None]]:
         wanted = "Return a list of (origin, destination, passengers), or an empty one."
         if not isinstance(answer, Iterable):
             raise Nonsense(wanted)
         parties = []
         for item in islice(answer, MAX_PASSENGERS + 1):
             match item:
-                case (str(origin), str(destination), passengers):
+                case (str(origin), str(destination), passengers, *more) if len(more) < 2:
                     party = Party(str(origin), str(destination), whole_number(passengers, wanted))
+                    priority = whole_number(more[0], wanted) if more else None
                 case _:
                     raise Nonsense(wanted)
             if not self._network.legs(party.origin, party.destination):
                 raise Nonsense(f"No route leads from {origin!r:.40} to {destination!r:.40}. See self.network.routes.")
             if party.passengers < 1:
                 raise Nonsense("A trip needs one passenger or more.")
-            parties.append(party)
-        if sum(party.passengers for party in parties) > MAX_PASSENGERS:
+            if priority is not None and priority not in (allowed := self._network.allowed_priorities):
+                raise Nonsense(f"Give a priority that the scenario has, or the next one up: {sorted(allowed)!s:.200}.")
+            parties.append((party, priority))
+        if sum(party.passengers for party, _ in parties) > MAX_PASSENGERS:
             raise Nonsense(f"One step may have at most {MAX_PASSENGERS:,} passengers.")
         return parties

@@ -88,6 +88,11 @@ class Network(Struct, frozen=True, dict=True):
         """How long a pad needs for one takeoff and one landing. With so many pads, rule 4 never binds."""
         return self.pad_separation * (2 if self.pad_occupancy else 1)
 
+    @cached_property
+    def allowed_priorities(self) -> frozenset[int]:
+        """A user's own demand may also give one class above those of the scenario."""
+        return frozenset({0, *self.priorities, max((0, *self.priorities)) + 1})
+
     @property
     def levels_m(self) -> tuple[float, ...]:
         """The heights at which aircraft fly. There are none where rule 9 is off."""

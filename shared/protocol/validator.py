@@ -53,6 +53,7 @@ class MessageValidator:
         self._made: set[int] = set()
         self._waiting: dict[int, Request] = {}
         self._cancelled: set[int] = set()
+        self._sent_on: set[Request] = set()
         self._reports: Counter[str] = Counter()
         self._planned: dict[int, dict[FlightPlan, FlightState]] = {}  # by takeoff step, until that has passed
         self._flying: dict[int, FlightState] = {}  # by id, from takeoff until it is parked
@@ -114,20 +115,24 @@ class MessageValidator:
                 new = {r.id: r for r in requests if r.id not in self._made and 0 < r.id <= last}
                 _require(len(new) == len(requests), "a request's id is not new, or leaves a gap")
                 _require(step <= end or not requests, "the clock has ended")
+                _require(all(id in self._made or id in new for id in cancelled), "it cancels an unknown request")
                 for r in requests:
                     _require(r.step == step, "a request must arrive in its own step")
                     _require(r.party <= r.id, "a party has the number of its first request")
-                    is_at_origin = self._is_at(r, to[0]) and not r.legs
-                    _require(is_at_origin, "a request must be at its origin, have a route, and fit a cabin")
+                    _require(self._is_at(r, to[0]), "a request must be at its origin, have a route, and fit a cabin")
+                    self._check_new(r)
                 self._made.update(new)
                 self._waiting |= {id: queued(self._network, request) for id, request in new.items()}
-                self._cancelled |= self._made.intersection(cancelled)
+                self._cancelled.update(cancelled)
             case m.Notice(requests):
-                are_to_come = all(r.id not in self._made and step <= r.step <= end and self._fits(r) for r in requests)
-                _require(
-                    are_to_come and not any(r.legs for r in requests),
-                    "a booking must be to come, have a route, and fit a cabin",
-                )
+                for r in requests:
+                    is_to_come = r.id not in self._made and step <= r.step <= end
+                    _require(is_to_come and self._fits(r), "a booking must be to come, have a route, and fit a cabin")
+                    self._check_new(r)
+
+    def _check_new(self, request: Request) -> None:
+        _require(not (request.legs or request.via or request.head_start), "a new request has legs, via or head_start")
+        _require(request.priority in self._network.allowed_priorities, "the run has no such priority")
 
     def _from_vertiport(self, body: m.Message, sender: str, vertiport: Vertiport) -> None:
         step = self._step
@@ -151,9 +156,7 @@ class MessageValidator:
                 _require(all(r.id in self._made and self._is_at(r, sender) for r in left), rule)
                 still = (r for r in body.joined if r not in left)
                 _require(all(self._waiting.get(r.id) == r and r.origin == vertiport.id for r in still), rule)
-                rule = "it sends on a request that is unknown, or to a stop from which it cannot go on"
-                are_known = all(r.id in self._made and r.step <= step + MAX_BUSY_STEPS for r in body.sent_on)
-                _require(are_known and all(map(self._fits, body.sent_on)), rule)
+                _require(self._sent_on.issuperset(body.sent_on), "no request has left for that stop and that step")
             case m.Acceptance() | m.Clearance() | m.Refusal():
                 latest = max(body.issued, getattr(body, "booked", 0))
                 _require(latest <= step, "it answers a schedule or a booking of a later step")
@@ -162,10 +165,12 @@ class MessageValidator:
             case m.Boarded(id, _, ids):
                 state, rule = self._flying[id], "a request does not wait for that flight"
                 state.aboard = self._leave(ids, lambda request: may_board(self._network, request, state.plan), rule)
+                stop, landing = state.destination, state.plan.landing
+                self._sent_on.update(at_stop(self._network, request, stop, landing) for request in _changing(state))
             case m.Payload(flight, passengers, requests):
-                aboard = self._flying[flight.id].aboard
-                _require(sum(r.passengers for r in aboard) == passengers, "that is not how many have boarded")
-                _require(set(requests) <= set(aboard), "it names a request that has not boarded")
+                state, rule = self._flying[flight.id], "it leaves out a request that must fly on, or has one too many"
+                _require(sum(r.passengers for r in state.aboard) == passengers, "that is not how many have boarded")
+                _require(_changing(state) <= set(requests) <= set(state.aboard), rule)
             case m.Parked(id, _, ids):
                 state = self._flying[id]
                 going_on = [r for r in _short_of_destination(state) if r.id in ids]
@@ -253,8 +258,8 @@ class MessageValidator:
         return self._at.get(request.origin) == vertiport and request.step <= self._step and self._fits(request)
 
     def _fits(self, request: Request) -> bool:
-        is_known = request.origin in self._at and (not request.via or self._network.has_route(*request.pair))
-        return is_known and 0 < request.passengers <= self._largest(request.origin, request.destination)
+        ends = request.origin, request.destination
+        return request.origin in self._at and 0 < request.passengers <= self._largest(*ends)
 
     def _is_aircraft(self, aircraft: Aircraft) -> bool:
         last = self._step + MAX_BUSY_STEPS

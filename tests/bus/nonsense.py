@@ -5,6 +5,11 @@ from enum import Enum
 import msgspec
 from msgspec import Struct
 
+from shared.model.demand import Request
+from shared.model.steps import Count
+
+STRANGERS = {tuple[Count, ...]: (1,), tuple[Request, ...]: (Request(1, "V0", "V1", 0, legs=1),)}
+"""For the lists of requests and ids that are mostly empty."""
 SPECIAL_BYTES = b"\x00\x01\x7f\x90\x9f\xc0\xc1\xc6\xc7\xcb\xcf\xd3\xd6\xdb\xdd\xdf\xff"
 
 
@@ -30,8 +35,10 @@ def absurd(rng, value):
     """The value with one part of it, however deep, replaced by an unknown name or an impossible number."""
     match value:
         case Struct() if value.__struct_fields__:
-            name = rng.choice(value.__struct_fields__)
-            return msgspec.structs.replace(value, **{name: absurd(rng, getattr(value, name))})
+            field = rng.choice(msgspec.structs.fields(value))
+            part = getattr(value, field.name)
+            part = absurd(rng, STRANGERS.get(field.type, ()) if part == () else part)
+            return msgspec.structs.replace(value, **{field.name: part})
         case tuple() if value:
             at = rng.randrange(len(value))
             return (*value[:at], absurd(rng, value[at]), *value[at + 1 :])

@@ -8,6 +8,8 @@ from functools import partial
 from operator import attrgetter
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from shared.errors import RunFailed
 from shared.model.steps import Count
 from shared.protocol import messages as m
@@ -97,8 +99,9 @@ class Lockstep:
         recorder: Recorder | None,
         tells_demand: bool = False,
     ) -> None:
-        """With `tells_demand`, the demand hears in the next step who has boarded, and who has given up."""
+        """With `tells_demand`, the demand hears in the next step who has left their origin, and nothing of stops."""
         self._tells_demand = tells_demand
+        self._told: set[int] = set()
         self.now = START
         self.rejections = Rejections()
         """Of this round. The bus adds the frames that it throws out."""
@@ -148,7 +151,9 @@ class Lockstep:
         if self.listener:
             self.listener(envelope)
         if self._tells_demand and isinstance(outgoing.body, m.Boarded | m.Abandoned):
-            self._later[Moment(step + 1, Phase.ARRIVE)][m.DEMAND].append(envelope)
+            first = replace(outgoing.body, requests=tuple(id for id in outgoing.body.requests if id not in self._told))
+            self._told.update(first.requests)
+            self._later[Moment(step + 1, Phase.ARRIVE)][m.DEMAND].append(replace(envelope, body=first))
         phase = READ_IN.get(type(outgoing.body), Phase.ARRIVE)
         on_time = self._later[Moment(step, phase)] if phase == self.now.phase + 1 else self._mail
         by_radio = self.radio.comms and isinstance(outgoing.body, m.Radio)

@@ -49,6 +49,7 @@ def audit(
         trips = [trip for trip in trips if (trip.ground_minutes, trip.door_to_door_minutes) != (None, None)]
     else:
         found += [*requests.recorded(scenario, trips), *requests.bookings(scenario, trips)]
+        found += requests.cancellations(scenario, trips)
     found += requests.door_to_door(scenario, queued, trips)
     return sorted(found, key=lambda violation: violation.step)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from vertisync.inputs.geography import distance_km
 from vertisync.results.audit.air import Found
-from vertisync.results.rows import TripRow, Violation
+from vertisync.results.rows import TripRow, Violation, grouped
 from vertisync.results.stays import Stay
 from vertisync.scenario.scenario import Scenario
 
@@ -30,21 +30,47 @@ def numbers(scenario: Scenario, trips: Sequence[TripRow]) -> Found:
 
 
 def recorded(scenario: Scenario, trips: Sequence[TripRow]) -> Found:
-    """The passengers of recorded trips are all there, and no others. A scale that is not whole draws some."""
+    """The scenario's passengers are all there, with their priority, and no others. A scale of 1.5 draws some."""
     demand = scenario.demand
     if demand.process != "trips":
+        classes = {(rate.origin, rate.destination, rate.priority) for rate in demand.rates}
+        for trip in (trip for trip in trips if (trip.origin, trip.destination, trip.priority) not in classes):
+            yield Violation(RULE_7, trip.request_step, f"no rate has the pair and priority of request {trip.request}")
         return
-    due: Counter[tuple[int, str, str]] = Counter()
-    made: Counter[tuple[int, str, str]] = Counter()
+    due: Counter[tuple[int, str, str, int]] = Counter()
+    made: Counter[tuple[int, str, str, int]] = Counter()
     for recorded in demand.trips:
-        due[recorded.step, recorded.origin, recorded.destination] += recorded.passengers
+        due[recorded.step, recorded.origin, recorded.destination, recorded.priority] += recorded.passengers
     for trip in trips:
-        made[trip.request_step, trip.origin, trip.destination] += trip.passengers
+        made[trip.request_step, trip.origin, trip.destination, trip.priority] += trip.passengers
     least, most = math.floor(demand.scale), math.ceil(demand.scale)
     for key in due | made:
         if not least * due[key] <= made[key] <= most * due[key]:
             detail = f"the requests from {key[1]} to {key[2]} are not the scenario's: they have {made[key]} passengers"
-            yield Violation(RULE_7, key[0], detail)
+            yield Violation(RULE_7, key[0], f"{detail} of priority {key[3]}" if key[3] else detail)
+
+
+def cancellations(scenario: Scenario, trips: Sequence[TripRow]) -> Found:
+    """Nobody is cancelled without cause, or stays beyond their cancellation. Trips that are alike count together."""
+    if all(t.cancelled is None for t in scenario.demand.trips) and all(t.status != "cancelled" for t in trips):
+        return
+    listed = grouped(scenario.demand.trips, lambda t: (t.step, t.origin, t.destination, t.priority))
+    copies = math.ceil(scenario.demand.scale)
+    for key, alike in grouped(trips, lambda t: (t.request_step, t.origin, t.destination, t.priority)).items():
+        due = [(math.inf if t.cancelled is None else max(t.step, t.cancelled), t.passengers) for t in listed[key]]
+        for step, gone in grouped(alike, _soonest_cancellation).items():
+            cancelled = [trip for trip in gone if trip.status == "cancelled"]
+            stayed = sum(trip.passengers for trip in alike if _soonest_cancellation(trip) >= step)
+            if sum(trip.passengers for trip in cancelled) > copies * sum(count for at, count in due if at == step):
+                yield Violation("cancellations", key[0], f"request {cancelled[-1].request} is cancelled without cause")
+            elif due and stayed > copies * sum(count for at, count in due if at >= step):
+                yield Violation("cancellations", key[0], f"request {gone[-1].request} stays after its cancellation")
+
+
+def _soonest_cancellation(trip: TripRow) -> float:
+    """Within a step, patience runs out first, then bookings are cancelled, and then flights leave."""
+    left = trip.abandoned_step if trip.takeoff_step is None else trip.takeoff_step + 1
+    return math.inf if left is None else left
 
 
 def bookings(scenario: Scenario, trips: Sequence[TripRow]) -> Found:
