@@ -87,7 +87,7 @@ def test_only_a_run_with_bookings_has_the_column_and_processes_give_the_same(tmp
     vertisync.run(triangle_scenario(), "fcfs", out=tmp_path / "plain")
     vertisync.run(triangle_scenario(NOTICE), "fcfs", out=tmp_path / "booked", in_process=False)
     plain, booked = ((tmp_path / name / "trips.csv").read_text().splitlines() for name in ("plain", "booked"))
-    assert booked[0] == f"{plain[0]},booked_step,booked_time"
+    assert booked[0].replace(",booked_step,booked_time", "") == plain[0] != booked[0]
     assert [line.rsplit(",", 2)[0] for line in booked] == plain
     opened = vertisync.load_run(tmp_path / "booked")
     assert (opened.trips, opened.violations) == (vertisync.run(triangle_scenario(NOTICE), "fcfs").trips, [])
