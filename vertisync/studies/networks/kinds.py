@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import accumulate, permutations
 from random import Random
 
-from vertisync.studies.networks.sketch import MINUTES, Point, Rates, Sketch, Wave, by_end, scaled
+from vertisync.studies.networks.sketch import LAYOVER_MINUTES, MINUTES, Point, Rates, Sketch, Wave, by_end, scaled
 
 CENTRE = "V1"
 TILTROTOR = {"takeoff_kwh": 6, "cruise_kw": 104, "landing_kwh": 6, "charge_kw": 220}
@@ -189,6 +189,24 @@ def hub_changes(rng: Random) -> Sketch:
     return replace(sketch, rates=rates, seats=rng.randint(4, 6), load=rng.uniform(0.7, 1.4))
 
 
+def airport_shuttle(rng: Random) -> Sketch:
+    """Helicopters fly to an airport and back by a timetable, and on demand in between.
+
+    A line has the shortest usual headway that brings two or three requests for each flight in its busier direction.
+    """
+    sketch = _town(rng, (2, 5), km=(15, 35), per_vertiport=(10, 22))
+    inward = {(id, CENTRE): rng.uniform(0.3, 1) for id in sketch.places if id != CENTRE}
+    rates, wanted = _with_return(inward, rng.uniform(0.3, 0.9), _total(sketch)), rng.uniform(2, 3)
+    services = {}
+    for town, airport in inward:
+        every = next((every for every in (10, 15, 20) if rates[town, airport] * every / 60 >= wanted), 30)
+        first = 15 + rng.randrange(0, every, 5)
+        back = first + math.ceil(sketch.flight_minutes((town, airport)) + sketch.turnaround_minutes) + LAYOVER_MINUTES
+        services |= {(town, airport): (first, every), (airport, town): (back, every)}
+    sketch = replace(sketch, rates=rates, routes=list(rates), services=services)
+    return replace(sketch, types=["helicopter"], load=rng.uniform(0.7, 1.4))
+
+
 def _by_name(*kinds: Callable[[Random], Sketch]) -> Mapping[str, Callable[[Random], Sketch]]:
     return {kind.__name__.replace("_", "-"): kind for kind in kinds}
 
@@ -201,7 +219,7 @@ ALL_KINDS = {
     **KINDS,
     **_by_name(mixed_speeds, few_chargers, tight_grid),
     **_by_name(tiltrotors, helicopters, mixed_fleet, two_cities, whole_day, busy_pads),
-    **_by_name(hub_changes),
+    **_by_name(hub_changes, airport_shuttle),
 }
 
 

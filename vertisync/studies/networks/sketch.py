@@ -19,6 +19,8 @@ Rates = Mapping[Pair, float]
 MINUTES = 180
 STEP_MINUTES = 0.5
 CRUISE_KMH = 200
+LAYOVER_MINUTES = 5
+"""What a timetable allows beyond each turnaround."""
 PAD_LOAD = 0.5
 """Unless a kind sets the pads, a vertiport has two, or enough to keep their use below this share of the time."""
 
@@ -63,6 +65,8 @@ class Sketch:
     """Built-in types, which the aircraft take in turn. `battery` then serves only to size the fleet."""
     parties: Sequence[int] = ()
     """With `waves`, each request draws its number of passengers from these."""
+    services: Mapping[Pair, tuple[int, int]] = field(default_factory=dict)
+    """By route, the minute of the first published takeoff, and the minutes from each to the next."""
     start_seconds: int = 7 * 3600
     minutes: int = MINUTES
 
@@ -79,9 +83,11 @@ class Sketch:
 
     @property
     def fleet(self) -> int:
-        """The number of aircraft that gives the load."""
+        """The number of aircraft that gives the load, and at least as many as the timetable needs."""
         in_use = sum(rate * self._busy_minutes(pair) for pair, rate in self._flights()) / 60
-        return max(2, round(in_use / self.load))
+        lines = [(a, b, every) for (a, b), (_, every) in self.services.items() if a < b]
+        timetabled = sum(math.ceil(2 * (self._busy_minutes((a, b)) + LAYOVER_MINUTES) / every) for a, b, every in lines)
+        return max(2, round(in_use / self.load), timetabled)
 
     def flight_minutes(self, pair: Pair) -> float:
         """At cruise speed, plus one minute for takeoff and landing, to the nearest step."""
@@ -121,6 +127,10 @@ class Sketch:
         if self.tapers:
             kw = battery.pop("charge_kw")
             battery["charge_curve"] = [[0.6, kw], [1.0, kw / 5]]
+        services = [
+            {"from": a, "to": b, "start": format_time(self.start_seconds + 60 * first), "every_minutes": every}
+            for (a, b), (first, every) in self.services.items()
+        ]
         return {
             "clock": clock(self.start_seconds, self.minutes),
             "operations": operations | ({"seats": self.seats} if self.seats else {}),
@@ -132,6 +142,7 @@ class Sketch:
                 "pairs": pair_tables(self.rates),
             },
             **({"aircraft_types": aircraft_types} if aircraft_types else {}),
+            **({"services": services} if services else {}),
         }
 
     def trips(self, rng: Random) -> list[tuple[int, str, str]]:
