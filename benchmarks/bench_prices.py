@@ -42,7 +42,7 @@ def totals(
         if result.violations or result.summary["unserved"]:
             raise RuntimeError(f"{policy} with {params} fails on {scenario.name}")
         costs = result.summary["costs"]
-        steps = sum(((trip.takeoff_step or 0) - trip.request_step) * trip.passengers for trip in result.trips)
+        steps = sum(trip.wait_steps * trip.passengers for trip in result.trips)
         sums += costs["total"], costs["energy"], costs["peak_kw"], steps * scenario.network.step_hours
     return sums
 

@@ -134,7 +134,7 @@ class Feed:
             "time": clock.time_at(self._step),
             "queues": {vertiport.id: recorder.queues[vertiport.id] for vertiport in self._state.network.vertiports},
             "airborne": recorder.airborne,
-            **{status: recorder.statuses[status] for status in ("flown", "diverted", "abandoned")},
+            **{status: recorder.statuses[status] for status in ("flown", "diverted", "abandoned", "cancelled")},
             "mean_wait_minutes": clock.minutes(recorder.waited_steps / flown) if flown else None,
         }
         self._publish("Status", self._step, fields)

@@ -20,6 +20,7 @@ from vertisync.results.balance import balance_lines
 from vertisync.results.figures import COST, FIGURES, LEFT, MEAN_WAIT, P95_WAIT, Figure
 from vertisync.results.gains import who_gains
 from vertisync.results.result import Result
+from vertisync.results.services import punctuality_text
 from vertisync.results.summary import highest_peak
 from vertisync.scenario.prices import money
 from vertisync.terminal import shell_path
@@ -100,14 +101,21 @@ def _figures(result: Result) -> Iterator[tuple[str, str] | None]:
     yield row("requested", always=True)
     yield row("served", f" ({text('served_by_end')} took off before {clock.time_at(clock.end_step)[:-3]})", True)
     yield row("unserved", ", marked in trips.csv")
+    yield from map(row, ("cancelled", "changed_aircraft"))
     yield row("rescued", ", which the planner served because the policy did not")
     yield row(MEAN_WAIT, always=True)
     yield row("abandoned", f" ({text(LEFT)})", always=network.patience is not None)
     yield from (row(key, always=True) for key in (P95_WAIT, "max_wait_minutes"))
+    for priority, own in list((summary.priorities or {}).items())[:SHOWN]:
+        mean, p95, left = (FIGURES[key].text(own[key]) for key in (MEAN_WAIT, P95_WAIT, LEFT))
+        waits = f"{counted(own['requested'], 'request')}, mean wait {mean}, 95th percentile {p95}"
+        yield f"Priority {priority}", waits + f", {left} left" * bool(own[LEFT])
     if gains := who_gains(result.scenario, result.trips):
         yield "Door to door", "\n".join(gains.sentences())
     yield row("flights", f" ({text('empty_flights')} empty)", always=True)
     yield row("load_factor", f" on flights with passengers, {text('load_factor_all_flights')} over all flights")
+    if summary.services:
+        yield "Services", punctuality_text(summary.services)
     if summary.km:
         yield "Distance", f"{summary.km:,.0f} km ({summary.empty_km or 0:,.0f} empty)"
     yield row("kwh")

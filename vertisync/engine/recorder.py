@@ -175,6 +175,13 @@ class Recorder:
         """Every request."""
         return sorted(self._trips.values(), key=lambda row: row.request)
 
+    def waits(self, step: int) -> dict[int, int]:
+        """The steps that each request has waited by now."""
+        waits = {id: trip.wait_steps for id, trip in self._trips.items()}
+        for id, (_, since) in self._waiting.items():
+            waits[id] = max(0, step - since) + (waits[id] if self._trips[id].legs else 0)
+        return waits
+
     def legs(self) -> list[LegRow]:
         """By request, in the order flown."""
         return sorted(self._legs, key=lambda row: row.request)

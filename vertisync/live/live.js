@@ -34,7 +34,7 @@ function addFlight({ flight, takeoff, passengers, aircraft, ...course }) {
   element("diverted-key").hidden &&= course.planned === undefined;
 }
 
-function addStep({ step, flights, vertiports, flown, diverted, abandoned, airborne, mean_wait_minutes: wait }) {
+function addStep({ step, flights, vertiports, flown, diverted, abandoned, cancelled, airborne, mean_wait_minutes: wait }) {
   flights.forEach(addFlight);
   for (const [index, [queue, parked, grounded]] of vertiports.entries()) {
     const series = run.vertiports[index];
@@ -50,7 +50,7 @@ function addStep({ step, flights, vertiports, flown, diverted, abandoned, airbor
   if (run.left) extend(run.left, step, abandoned);
   run.knownStep = step;
   run.lastStep = Math.max(run.lastStep, step + 1);
-  const figures = { clock: clockText(step), requested: waiting + flown + diverted + abandoned, waiting, airborne };
+  const figures = { clock: clockText(step), requested: waiting + flown + diverted + abandoned + cancelled, waiting, airborne };
   for (const [key, value] of Object.entries({ ...figures, mean_wait_minutes: wait?.toFixed(1) ?? "–" })) {
     document.querySelector(`[data-key="${key}"]`).textContent = number(value);
   }

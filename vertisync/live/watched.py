@@ -150,7 +150,7 @@ class Updates:
         parked, grounded = Counter(self._parked.values()), Counter(map(self._parked.get, self._grounded))
         flights, self._changed = list(self._changed.values()), {}
         vertiports = [[status["queues"][v.id], parked[v.id], grounded[v.id]] for v in self._network.vertiports]
-        keys = "step", "airborne", "flown", "diverted", "abandoned", "mean_wait_minutes"
+        keys = "step", "airborne", "flown", "diverted", "abandoned", "cancelled", "mean_wait_minutes"
         figures = {key: status[key] for key in keys}
         return figures | {"flights": flights, "vertiports": vertiports}
 

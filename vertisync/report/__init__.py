@@ -19,6 +19,7 @@ from vertisync.report import (
     plans,
     punctuality,
     replay,
+    services,
     waits,
 )
 from vertisync.report.charts import short
@@ -35,7 +36,7 @@ from vertisync.scenario.prices import money
 __all__ = ["REPORT", "Tiles", "write_report"]
 
 REPORT = "report.html"
-SECTIONS = doors, waits, punctuality, pads, charging, corridors, airspace, fleet, costs, plans, faults
+SECTIONS = doors, waits, services, punctuality, pads, charging, corridors, airspace, fleet, costs, plans, faults
 
 
 def write_report(result: Result, path: str | Path | None = None, *, tiles: Tiles | None = None) -> Path:
@@ -138,14 +139,19 @@ def _headlines(run: RunData) -> Iterator[Headline]:
         return Headline(figure.label, figure.number(value), unit, note, "warning" if warns else "", key)
 
     note = f"{summary.served_by_end:,} took off before {run.time.text(run.clock.end_step)}"
+    note += f", and {summary.cancelled:,} cancelled" if summary.cancelled else ""
     yield headline("served", note, summary.unserved, f"of {summary.requested:,}")
-    yield headline(MEAN_WAIT, f"{text(LEFT)} left unflown" if run.impatient else "From request to takeoff")
+    note = "Before takeoff, and at stops" if summary.changed_aircraft else "From request to takeoff"
+    yield headline(MEAN_WAIT, f"{text(LEFT)} left unflown" if run.impatient else note)
     if (patience := run.network.patience) is not None:
         yield headline("abandoned", f"Gave up after {run.clock.minutes(patience):g} min", summary.abandoned)
     yield headline(P95_WAIT, f"Longest wait {text('max_wait_minutes')}" if summary.served else "")
     if (saved := summary.mean_minutes_saved) is not None:
         yield headline("mean_minutes_saved", "The mean from door to door, against the trip by ground", saved <= 0)
     yield headline("flights", f"{summary.empty_flights:,} flew empty")
+    if kept := summary.services:
+        note = f"{kept['flights']:,} of {kept['published']:,} flew"
+        yield headline("services_on_time_share", note, kept["flights"] < kept["published"])
     if summary.load_factor is not None:
         overall = summary.load_factor_all_flights or 0
         yield headline("load_factor", f"On flights with passengers. {overall:.0%} over all flights")

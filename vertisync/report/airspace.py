@@ -71,13 +71,14 @@ def _waits(run: RunData) -> Iterator[tuple[Pair, int]]:
     for same in grouped(run.tracks, lambda track: track.flight.aircraft).values():
         for before, track in pairwise(same):
             ready[track.flight.flight] = before.flight.landing_step + before.type.turnaround
-    aboard = grouped(run.result.trips, lambda trip: trip.flight)
+    aboard = grouped(run.stays, lambda stay: stay.flight and stay.flight.flight)
     for flight, type, *_ in sorted(run.tracks, key=lambda track: track.flight.flight):
         route = type.by_pair.get((flight.origin, flight.planned_destination or flight.destination))
         if route is None or flight.level_m not in run.network.levels_m:  # The audit reports it.
             continue
         takeoff, way = flight.takeoff_step, Trajectory(route.nodes, route.offsets)
-        since = max(ready.get(flight.flight, 0), min((t.request_step for t in aboard[flight.flight]), default=takeoff))
+        wanted = min((stay.start for stay in aboard[flight.flight]), default=takeoff)
+        since = max(ready.get(flight.flight, 0), wanted if flight.service_step is None else flight.service_step)
         step = takeoff
         while step > since and not levels.fits(step - 1, way):
             step -= 1

@@ -191,12 +191,14 @@ def curfews_on_axis(run: RunData) -> list[FaultSpan]:
 
 
 def _ranked(run: RunData, faults: Iterable[FaultSpan]) -> list[FaultSpan]:
-    pairs, network = run.trips_between, run.network
+    if not (faults := list(faults)):
+        return []
+    pairs, network = grouped(run.stays, lambda stay: stay.leg(run.network)), run.network
     used = {pair: {*pair, *(network.route(*pair).links if network.has_route(*pair) else ())} for pair in pairs}
 
     @cache
     def queue(places: tuple[str | Link, ...]) -> Counts:
-        return run.queue(t for pair in pairs if not places or not used[pair].isdisjoint(places) for t in pairs[pair])
+        return run.queue(s for pair in pairs if not places or not used[pair].isdisjoint(places) for s in pairs[pair])
 
     ranked = []
     for fault in faults:

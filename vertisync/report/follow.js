@@ -1,15 +1,33 @@
-// Following one aircraft through the replay: what it is doing, its flights, and its state of charge.
+// Following one aircraft through the replay: what it is doing, its flights, and its state of charge. Or one request.
+
+const PHASES = {
+  waits: "Waits at",
+  flies: "Flies to",
+  changes: "Changes aircraft at",
+  flown: "Has arrived at",
+  diverted: "Was set down at",
+  abandoned: "Gave up at",
+  cancelled: "Cancelled at",
+};
 
 class Follower {
   /** The aircraft's number, or 0. */
   id = 0;
   #flights = [];
+  /** Of the request, if one is followed. */
+  #phases = null;
 
   constructor(run) {
     this.run = run;
     const name = ({ type }, index) => `Aircraft ${index + 1}${run.types.length > 1 ? ` (${run.types[type].id})` : ""}`;
     for (const [index, aircraft] of run.fleet.entries()) element("followed").add(new Option(name(aircraft, index), index + 1));
-    element("follow").hidden = !run.fleet.length;
+    for (const [index, [request, from, to, , , [[step]]]] of run.journeys.entries()) {
+      element("request").add(new Option(`${request}: ${run.ids[from]} → ${run.ids[to]}, ${shortTime(step)}`, index));
+    }
+    if (run.journeys.length < run.requests) element("request").options[0].text = "Follow a request with a long wait…";
+    element("followed").hidden = !run.fleet.length;
+    element("request").hidden = !run.journeys.length;
+    element("follow").hidden = !run.fleet.length && !run.journeys.length;
   }
 
   choose(id) {
@@ -17,12 +35,40 @@ class Follower {
     this.id = element("followed").value = this.aircraft ? id : 0;
     this.#flights = this.run.flights.filter(([, , , , aircraft]) => aircraft === this.id).map(flightOf);
     element("follow").classList.toggle("chosen-one", this.id > 0);
-    element("flights").replaceChildren(...this.#flights.map((flight) => this.#row(flight)));
-    element("doing").textContent = "";
+    element("flights").replaceChildren(...this.#flights.map((flight) => this.#flightRow(flight)));
+    element("doing").textContent = element("request").value = "";
+    element("charge").parentElement.hidden = false;
+    this.#phases = null;
+  }
+
+  /** By its place in the list. Returns the step at which it is made. */
+  chooseRequest(index) {
+    this.choose(0);
+    if (!this.run.journeys[index]) return now;
+    const [request, , , passengers, priority, phases] = this.run.journeys[index];
+    this.who = `Request ${request}, for ${passengers}${priority ? `, with priority ${priority}` : ""}`;
+    this.#phases = phases.map(([step, what, at, flight]) => {
+      return { step, at, flight, text: `${PHASES[what]} ${this.run.vertiports[at].name}${flight ? ` on flight ${flight}` : ""}` };
+    });
+    element("request").value = index;
+    element("follow").classList.add("chosen-one");
+    element("charge").parentElement.hidden = true;
+    element("flights").replaceChildren(...this.#phases.map(({ step, text }) => this.#row(step, `${shortTime(step)} ${text}`)));
+    return phases[0][0];
+  }
+
+  #showRequest(airborne) {
+    const index = countUpTo(this.#phases, now, ({ step }) => step) - 1;
+    const { at, flight, text = "Not yet made" } = this.#phases[index] ?? {};
+    element("doing").textContent = `${this.who}. ${text}.`;
+    this.#markRow(index);
+    if (flight) return airborne.find((plane) => plane.flight === flight);
+    return index < 0 ? null : { from: at, to: at, onFoot: true };
   }
 
   /** Show this moment, and return the aircraft for the map: one of those in the air, or where it is parked. */
   show(airborne) {
+    if (this.#phases) return this.#showRequest(airborne);
     if (!this.id) return null;
     const flying = airborne.find(({ aircraft }) => aircraft === this.id);
     const started = countUpTo(this.#flights, now, ({ takeoff }) => takeoff);
@@ -34,10 +80,14 @@ class Follower {
     return flying ?? { from: at, to: at, parked: true, type: this.aircraft.type, aircraft: this.id };
   }
 
-  #row(flight) {
+  #flightRow(flight) {
     const times = `${shortTime(flight.takeoff)}–${shortTime(flight.takeoff + flight.offsets.at(-1))}`;
-    const button = create("button", { type: "button", textContent: `${times} ${flightLines(flight).join(". ")}` });
-    button.addEventListener("click", () => goTo(flight.takeoff));
+    return this.#row(flight.takeoff, `${times} ${flightLines(flight).join(". ")}`);
+  }
+
+  #row(step, textContent) {
+    const button = create("button", { type: "button", textContent });
+    button.addEventListener("click", () => goTo(step));
     const row = create("li");
     row.append(button);
     return row;

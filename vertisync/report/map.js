@@ -97,6 +97,7 @@ class NetworkMap {
     pen.clearRect(0, 0, this.width, this.height);
     pen.drawImage(this.#ground, 0, 0, this.width, this.height);
     this.#marks = [];
+    if (followed?.onFoot) this.#disc(pen, ...this.points[followed.to], 24 * this.size, "#b5e6d6", FOLLOWED);
     if (followed?.nodes) this.#drawCourse(followed.nodes);
     for (const [from, to] of closedLinks) this.#drawClosedLink(from, to);
     for (const index of new Set(aircraft.filter(({ holding }) => holding).map(({ to }) => to))) this.#drawHold(index);
@@ -109,7 +110,7 @@ class NetworkMap {
       this.#write(pen, text, x, y, colour);
     }
     for (const plane of aircraft) if (plane !== followed && plane.holding) this.#drawAircraft(plane, minutes);
-    if (followed) this.#drawAircraft(followed, minutes, true);
+    if (followed && !followed.onFoot) this.#drawAircraft(followed, minutes, true);
   }
 
   /** The aircraft or vertiport that was last drawn nearest to this pixel, if any is near. */

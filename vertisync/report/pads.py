@@ -25,8 +25,8 @@ def section(run: RunData) -> Section:
 def _table(run: RunData, use: Mapping[str, float]) -> Table:
     rows = []
     for vertiport in run.network.vertiports:
-        id, trips = vertiport.id, run.trips_from[vertiport.id]
-        row = {"Vertiport": run.name(id), **wait_cells(run, trips), "Longest queue": run.queue(trips).max()}
+        id, trips, queue = vertiport.id, run.trips_from[vertiport.id], run.queue(run.stays_at[vertiport.id])
+        row = {"Vertiport": run.name(id), **wait_cells(run, trips), "Longest queue": queue.max()}
         row |= {"Takeoffs": len(run.departures[id]), "Landings": len(run.arrivals[id])}
         row |= {"Pads": vertiport.pads, "Pad use": f"{use[id]:.0%}"}
         if run.parked:

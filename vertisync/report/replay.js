@@ -3,7 +3,6 @@
 const element = (name) => document.getElementById(`replay-${name}`);
 const run = JSON.parse(element("data").textContent);
 const map = new NetworkMap(element("map"), run);
-const follower = new Follower(run);
 const MOST_QUEUES = 12;
 const LANES = 6; // Of marks for faults that overlap.
 const ARROW_KEYS = { ArrowLeft: [1, 60, 0], ArrowRight: [1, -60, 0], ArrowUp: [1, 0, 60], ArrowDown: [1, 0, -60] };
@@ -119,6 +118,8 @@ function showQueues(queues) {
 const shortTime = (step) => clockText(step).replace(/:00$/, "");
 const faultText = ([start, end, name]) => `${name}, ${shortTime(start)} to ${end > run.lastStep ? "the end" : shortTime(end)}`;
 const create = (tag, properties) => Object.assign(document.createElement(tag), properties);
+
+const follower = new Follower(run);
 
 const marked = [...run.faults, ...run.curfews].sort((a, b) => a[0] - b[0]);
 const ranked = [...marked].sort((a, b) => b[3] - a[3]); // By weight.
@@ -310,6 +311,7 @@ element("time").addEventListener("input", ({ target }) => {
   show();
 });
 element("followed").addEventListener("change", ({ target }) => follow(Number(target.value)));
+element("request").addEventListener("change", ({ target }) => goTo(follower.chooseRequest(target.value)));
 element("zoom-in").addEventListener("click", () => moveMap(2));
 element("zoom-out").addEventListener("click", () => moveMap(1 / 2));
 map.canvas.parentElement.addEventListener("keydown", (event) => {

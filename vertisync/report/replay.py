@@ -7,7 +7,7 @@ and closed zones, and online tiles if the user asks for them.
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -34,6 +34,8 @@ ROUNDS = 150
 _ADDRESS = re.compile(r"(https?://[a-z0-9.-]+(?::\d{1,5})?)/[!-~]*", re.IGNORECASE | re.ASCII)
 MOST_IDLE_LINKS = 300
 """With more links than this, the map draws only those that flights used."""
+MOST_JOURNEYS = 2000
+"""The requests that a reader can follow. It keeps the page small."""
 ZONE_DETAIL_DEGREES = 1e-4
 """About 10 m. It keeps the page small."""
 COURSE = "nodes", "offsets", "levels", "type", "late", "planned", "emergency"
@@ -187,9 +189,11 @@ def _data(run: RunData, tiles: Tiles | None) -> dict[str, Any]:
         flights.append([f.takeoff_step, courses.setdefault(course, len(courses)), f.passengers, f.flight, f.aircraft])
     loads = Counter(dict.fromkeys(run.scenario.links, 0) if len(run.scenario.links) <= MOST_IDLE_LINKS else {})
     loads.update(link for track in run.tracks for link in track.links)
-    waiting, grounded = run.queue(run.result.trips), _grounded(run)
+    waiting, grounded = run.queue(run.stays), _grounded(run)
     airborne = time.in_progress((flight.takeoff_step, flight.landing_step) for flight in run.flights)
     held = grouped(holds(run), lambda hold: str(hold.track.flight.flight))
+    last = {stay.trip.request: stay for stay in run.stays}.values()
+    ends = {status: time.so_far(s.end for s in last if s.trip.status == status) for status in ("flown", "abandoned")}
     closed = [closure.link for closure in run.faults.disruptions.links]
     return {
         **ground(
@@ -208,9 +212,11 @@ def _data(run: RunData, tiles: Tiles | None) -> dict[str, Any]:
         "fleet": _fleet(run, index, types),
         "courses": [{k: v for k, v in zip(COURSE, course, strict=True) if v is not None} for course in courses],
         "flights": flights,
+        "journeys": list(_journeys(run, index)),
+        "requests": len(last),
         "waiting": _changes(waiting),
-        "flown": _changes(time.so_far(trip.takeoff_step for trip in run.result.trips if trip.status == "flown")),
-        "left": _changes(time.so_far(trip.abandoned_step for trip in run.result.trips)) if run.impatient else None,
+        "flown": _changes(ends["flown"]),
+        "left": _changes(ends["abandoned"]) if run.impatient else None,
         "faults": list(map(_span, faults_on_axis(run))),
         "curfews": list(map(_span, curfews_on_axis(run))),
         "holds": {flight: [[h.leg.entered, h.leg.link[0], h.why] for h in own] for flight, own in held.items()},
@@ -243,6 +249,28 @@ def _fleet(run: RunData, index: dict[str, int], types: dict[str, int]) -> list[d
     return fleet
 
 
+def _journeys(run: RunData, index: dict[str, int]) -> Iterator[list[Any]]:
+    """Each request's number, pair, party, priority and phases. Of many, those that were longest in queues.
+
+    A phase is its first step, what the request does, a vertiport, and for a flight its number.
+    """
+    journeys = grouped(run.stays, lambda stay: stay.trip.request)
+    longest = sorted(journeys, key=lambda id: sum(stay.start - stay.end for stay in journeys[id]))
+    for id in sorted(longest[:MOST_JOURNEYS]):
+        trip, phases = journeys[id][0].trip, list[list[Any]]()
+        for _, at, start, end, f in journeys[id]:
+            phases += [[start, "waits", at]] * (start < end)
+            if f:
+                phases += [[end, "flies", f.destination, f.flight], [f.landing_step, "changes", f.destination]]
+            elif trip.status != "unserved":
+                phases.append([end, trip.status, at])
+        if f:
+            phases[-1][1] = trip.status
+        if {trip.origin, trip.destination, *(phase[2] for phase in phases)} <= run.names.keys():  # Or it was changed.
+            listed = [[step, what, index[at], *flight] for step, what, at, *flight in phases]
+            yield [id, index[trip.origin], index[trip.destination], trip.passengers, trip.priority, listed]
+
+
 def _vertiport(run: RunData, id: str, grounded: list[tuple[int, int]]) -> dict[str, Any]:
     vertiport = run.network.vertiport(id)
     return {
@@ -250,7 +278,7 @@ def _vertiport(run: RunData, id: str, grounded: list[tuple[int, int]]) -> dict[s
         "pads": vertiport.pads,
         "stands": vertiport.stands,
         "curfews": [[curfew.start, curfew.end] for curfew in vertiport.curfews],
-        "queue": _changes(run.queue(run.trips_from[id])),
+        "queue": _changes(run.queue(run.stays_at[id])),
         "parked": _changes(run.parked[id]) if id in run.parked else None,
         "grounded": _changes(run.time.in_progress(grounded)),
     }

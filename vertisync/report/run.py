@@ -13,7 +13,8 @@ from vertisync.inputs.clock import Clock
 from vertisync.results.gains import who_gains
 from vertisync.results.migrations import scenario_as_flown
 from vertisync.results.result import Result
-from vertisync.results.rows import Row, TripRow, grouped
+from vertisync.results.rows import Row, grouped
+from vertisync.results.stays import Stay, stays
 from vertisync.results.tracks import tracks
 
 Counts = NDArray[np.int64]
@@ -63,12 +64,12 @@ class Timeline:
             "tickangle": 0,
         }
 
-    def so_far(self, steps: Iterable[int | None]) -> Counts:
+    def so_far(self, steps: Iterable[float | None]) -> Counts:
         """How many of these steps have come by each step. None never comes."""
         come = [max(0, step) for step in steps if step is not None and step <= self.last_step]
         return np.bincount(np.array(come, np.int64), minlength=self.last_step + 1).cumsum()
 
-    def in_progress(self, spans: Iterable[tuple[int, int | None]]) -> Counts:
+    def in_progress(self, spans: Iterable[tuple[int, float | None]]) -> Counts:
         """How many of the spans cover each step. An end is exclusive."""
         listed = list(spans)
         return self.so_far(start for start, _ in listed) - self.so_far(end for _, end in listed)
@@ -117,6 +118,8 @@ class RunData:
         self.flights_of = grouped(self.flights, lambda flight: flight.aircraft)
         self.trips_from = grouped(result.trips, lambda trip: trip.origin)
         self.trips_between = grouped(result.trips, lambda trip: (trip.origin, trip.destination))
+        self.stays = stays(result)
+        self.stays_at = grouped(self.stays, lambda stay: stay.at)
         self.parked = {vertiport.id: self._parked(vertiport) for vertiport in self.network.vertiports if self.fleet}
         """How many aircraft stand at each vertiport at the end of each step."""
         self.names = {vertiport.id: vertiport.name or vertiport.id for vertiport in self.scenario.file.vertiports}
@@ -126,10 +129,9 @@ class RunData:
         name = self.names[vertiport]
         return name if name == vertiport else f"{name} ({vertiport})"
 
-    def queue(self, trips: Iterable[TripRow]) -> Counts:
-        """How many of these requests wait at the end of each step."""
-        ends = ((t.request_step, t.abandoned_step if t.takeoff_step is None else t.takeoff_step) for t in trips)
-        return self.time.in_progress(ends)
+    def queue(self, queued: Iterable[Stay]) -> Counts:
+        """How many of these wait at the end of each step."""
+        return self.time.in_progress((stay.start, stay.end) for stay in queued)
 
     def _parked(self, vertiport: Vertiport) -> Counts:
         landed = self.time.so_far(flight.landing_step for flight in self.arrivals[vertiport.id])

@@ -1,7 +1,9 @@
 """How long passengers waited: over time, and by pair. Where they may leave, the share who did is beside each mean."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from statistics import fmean
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from vertisync.report.faults import chart_with_faults
 from vertisync.report.pages import BLUE, ORANGE, VERMILION, Chart, Part, Section, plain, series_style
 from vertisync.report.run import RunData
 from vertisync.results.figures import FIGURES, LEFT, MEAN_WAIT, P95_WAIT, wait_figures, wait_steps
-from vertisync.results.rows import TripRow
+from vertisync.results.rows import TripRow, grouped
 
 MOST_PLACES = 20
 """On each side of the grid of pairs."""
@@ -20,13 +22,18 @@ MOST_PLACES = 20
 def section(run: RunData) -> Section:
     if not run.result.trips:
         return Section("Waits", [])
-    queue = run.queue(run.result.trips)
+    queue = run.queue(run.stays)
     text = "A wait runs from request to takeoff, and counts only for those who were flown to their destination."
+    if changed := run.summary.changed_aircraft:
+        text += f" It includes the waits at stops, where {counted(changed, 'request')} changed aircraft."
+    if cancelled := run.summary.cancelled:
+        text += f" It leaves out the {counted(cancelled, 'request')} that passengers cancelled."
     if queue.any():
         text += f" The queues peaked at {run.time.text(int(queue.argmax()))}, with {queue.max():,} waiting."
     line = area("Waiting", ORANGE, **run.time.curve(queue), hovertemplate="%{x}<br>%{y} waiting<extra></extra>")
     queued = chart_with_faults(run, "Requests waiting", [line], "Requests", "In all queues together.", hovermode="x")
-    return Section("Waits", [_over_time(run), queued, _grid(run), _spread(run), _pairs(run)], text)
+    charts = _over_time(run), queued, _grid(run), _spread(run)
+    return Section("Waits", [*charts, *_classes(run), *_stops(run), _pairs(run)], text)
 
 
 def wait_cells(run: RunData, trips: Sequence[TripRow], *more: str) -> dict[str, object]:
@@ -87,12 +94,32 @@ def _spread(run: RunData) -> Chart:
     waits = wait_steps(run.result.trips)
     steps = sorted({0, *waits})
     x = list(map(run.clock.minutes, steps))
-    y = (np.searchsorted(waits, steps, "right") / len(run.result.trips)).round(4)
+    y = (np.searchsorted(waits, steps, "right") / max(1, len(run.result.trips) - (run.summary.cancelled or 0))).round(4)
     hover = "%{y:.1%} took off within %{x} min<extra></extra>"
     trace = area("Flown", BLUE, x=x, y=y, mode="lines" if len(steps) > 1 else "markers", hovertemplate=hover)
     yaxis = amount_axis("Share of requests", tickformat=".0%", range=[0, 1.03])
-    caption = "Of all requests, flown or not."
+    caption = "Of all requests, flown or not." + " Cancelled ones do not count." * bool(run.summary.cancelled)
     return chart("Who took off within a given wait", [trace], "Wait (min)", yaxis, caption, 300, hovermode="x")
+
+
+def _classes(run: RunData) -> Iterator[Part]:
+    classes = sorted(grouped(run.result.trips, lambda trip: trip.priority).items(), reverse=True)
+    rows = [{"Priority": str(p), **wait_cells(run, trips, P95_WAIT, "max_wait_minutes")} for p, trips in classes]
+    if len(rows) > 1:
+        yield table("Waits by priority", list(rows[0]), (row.values() for row in rows), "Higher ones board first.")
+
+
+def _stops(run: RunData) -> Iterator[Part]:
+    stops = grouped((stay for before, stay in pairwise(run.stays) if stay.trip is before.trip), lambda stay: stay.at)
+    rows = []
+    for id, own in sorted(stops.items(), key=lambda stop: -len(stop[1])):
+        waits = [float(run.clock.minutes(stay.end - stay.start)) for stay in own if stay.flight]
+        mean = fmean(waits) if waits else None
+        rows.append([run.names.get(id, id), len(own), len(own) - len(waits), mean, max(waits, default=None)])
+    header = "Stop", "Requests", "Not flown on", "Mean wait (min)", "Longest wait (min)"
+    caption = f"A wait here starts after the {run.clock.minutes(run.network.transfer_steps):g} min that a change takes."
+    if rows:
+        yield table("Changes of aircraft", header, rows, caption)
 
 
 def _pairs(run: RunData) -> Part:

@@ -81,7 +81,7 @@ def costs_of(run: Result, log: ChargeLog, returns: Iterable[Flying]) -> dict[str
     parts["return_flights"] = sum((own.cost for own in returns), 0.0)
     total = math.fsum(parts.values())
     loaded = [f for f in flights if f.passengers and f.planned_destination in (None, f.destination)]  # Not diverted.
-    passengers = sum(flight.passengers for flight in loaded)
+    passengers = sum(trip.passengers for trip in run.trips if trip.status == "flown")
     km = 0 if any(f.km is None for f in loaded) else sum(f.passengers * (f.km or 0) for f in loaded)
     return {
         "currency": prices[""].currency,

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from enum import Flag, auto
 from typing import Any
 
+from shared.model.network import Network
 from vertisync.inputs.clock import Clock
-from vertisync.results.rows import TripRow
+from vertisync.results.rows import FlightRow, TripRow
 
 
 class FigureUse(Flag):
@@ -122,6 +123,13 @@ _TABLE = (
     Figure("return_co2_kg", "CO2 of return flights", "kg", use=TABLE | OPTIONAL),
     Figure("ground_co2_kg", "CO2 by ground", "kg", ",.0f", TABLE | PLOT | OPTIONAL, "CO2, had they gone by ground"),
     Figure("return_flights", "Return flights"),
+    Figure("cancelled", "Cancelled bookings", use=TABLE | OPTIONAL),
+    Figure("changed_aircraft", "Changed aircraft", use=TABLE | OPTIONAL),
+    Figure("services", "Services flown", use=TABLE | OPTIONAL, source="services.flights"),
+    Figure("services_on_time_share", "Services on time", "", ".0%", TABLE | OPTIONAL, "", "services.on_time_share"),
+    Figure(
+        "services_load_factor", "Services' load", "", ".0%", TABLE | OPTIONAL, "", "services.load_factor_all_flights"
+    ),
 )
 FIGURES = {figure.key: figure for figure in _TABLE}
 """In the order of a study's columns. A new figure comes last, so that the others keep their places."""
@@ -146,13 +154,24 @@ def wait_steps(trips: Iterable[TripRow], with_leavers: bool = False) -> list[int
 
 
 def wait_figures(trips: Sequence[TripRow], clock: Clock) -> dict[str, float | None]:
-    """The share of these requests who left, and their waits in minutes, with `WITH_LEAVERS`. None if nobody counts."""
+    """The share of these requests who left, and their waits in minutes, with `WITH_LEAVERS`. None if nobody counts.
+
+    A request that was cancelled counts in none of them.
+    """
     flown, everyone = wait_steps(trips), wait_steps(trips, with_leavers=True)
-    figures: dict[str, float | None] = {LEFT: round((len(everyone) - len(flown)) / len(trips), 6) if trips else 0.0}
+    wanted = sum(trip.status != "cancelled" for trip in trips)
+    figures: dict[str, float | None] = {LEFT: round((len(everyone) - len(flown)) / wanted, 6) if wanted else 0.0}
     for (mean, p95), waits in ((WITH_LEAVERS.keys(), flown), (WITH_LEAVERS.values(), everyone)):
         figures[mean] = clock.minutes(sum(waits) / len(waits)) if waits else None
         figures[p95] = clock.minutes(percentile(waits, 95)) if waits else None
     return figures | {"max_wait_minutes": clock.minutes(flown[-1]) if flown else None}
+
+
+def load_factor(network: Network, flights: Iterable[FlightRow]) -> float | None:
+    """The share of their seats that these flights filled. None if no seats are given."""
+    seats = {type.id: type.seats for type in network.aircraft_types}
+    offered = [(flight.passengers, size) for flight in flights if (size := seats.get(flight.aircraft_type or ""))]
+    return round(sum(aboard for aboard, _ in offered) / sum(size for _, size in offered), 6) if offered else None
 
 
 def percentile(ordered: Sequence[float], percent: float) -> float:

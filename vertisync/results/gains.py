@@ -82,8 +82,8 @@ def who_gains(scenario: Scenario, trips: Sequence[TripRow]) -> Gains | None:
     day, scale = scenario.recorded.trips.days[0], scenario.demand.scale
     chose = len({trip.party or trip.request for trip in asked})
     would_gain = max(0, chose + round((day.declined - day.losing) * scale))
-    minutes_each = tuple(minutes for minutes, _ in saved)
-    return Gains(chose + round(day.stayed * scale), would_gain, chose, len(asked) - len(saved), minutes_each, hours)
+    minutes_each, unflown = tuple(m for m, _ in saved), sum(trip.status != "cancelled" for trip in asked) - len(saved)
+    return Gains(chose + round(day.stayed * scale), would_gain, chose, unflown, minutes_each, hours)
 
 
 def minutes_saved(trip: TripRow) -> float | None:

@@ -57,6 +57,10 @@ class Summary(dict[str, Any]):
     abandoned: int
     abandoned_share: float
     unserved: int
+    cancelled: int | None
+    changed_aircraft: int | None
+    priorities: dict[str, dict[str, Any]] | None
+    services: dict[str, Any] | None
     mean_wait_minutes: float | None
     p95_wait_minutes: float | None
     max_wait_minutes: float | None

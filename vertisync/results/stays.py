@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+from shared.model.network import Network
+from shared.model.route import Pair
 from vertisync.results.result import Result
 from vertisync.results.rows import FlightRow, TripRow, grouped
 
@@ -16,6 +18,11 @@ class Stay(NamedTuple):
     end: float
     """Infinite, if it was never served."""
     flight: FlightRow | None
+
+    def leg(self, network: Network) -> Pair:
+        """The flight that it waits for."""
+        whole = self.at, self.trip.destination
+        return next(iter(network.legs(*whole)), whole)
 
 
 def stays(run: Result) -> list[Stay]:

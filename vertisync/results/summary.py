@@ -2,28 +2,29 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 from shared.model.airways import Airways
 from shared.model.route import Pair
 from shared.protocol.messages import DEMAND, FLEET, PLANNER, vertiport_name
 from vertisync.plurals import some
-from vertisync.results.figures import LEFT, MEAN_WAIT, P95_WAIT, wait_figures
+from vertisync.results.figures import LEFT, MEAN_WAIT, P95_WAIT, load_factor, wait_figures
 from vertisync.results.gains import who_gains
 from vertisync.results.result import FORMAT, Result, Summary, UnservedPair
-from vertisync.results.rows import grouped
+from vertisync.results.rows import FlightRow, TripRow, grouped
+from vertisync.results.services import departures, service_figures
+from vertisync.results.stays import stays
 from vertisync.scenario.faults import FaultPlan
+from vertisync.scenario.scenario import Scenario
 from vertisync.scenario.setup import Setup
 
 
 def summarise(setup: Setup, faults: FaultPlan, run: Result, last_step: int) -> dict[str, object]:
     """The figures that follow from the tables."""
-    scenario, flights, trips, mishaps = run.scenario, run.flights, run.trips, run.mishaps
-    clock, rows = scenario.clock, scenario.source_rows
-    seats = {type.id: type.seats for type in scenario.network.aircraft_types}
-    offered = [(f.passengers, size) for f in flights if (size := seats.get(f.aircraft_type or ""))]
+    scenario, mishaps, rows = run.scenario, run.mishaps, run.scenario.source_rows
     params = {name: value for name, value in setup.params.items() if not isinstance(value, dict | list)}
-    waits, gains = wait_figures(trips, clock), who_gains(scenario, trips)
-    statuses = Counter(trip.status for trip in trips)
+    gains, published = who_gains(scenario, run.trips), departures(scenario, run.flights)
+    classes = sorted(grouped(run.trips, lambda trip: trip.priority).items(), reverse=True)
     return {
         "format": FORMAT,
         "scenario": scenario.name,
@@ -35,30 +36,10 @@ def summarise(setup: Setup, faults: FaultPlan, run: Result, last_step: int) -> d
         **({"date": str(scenario.dates[0])} if scenario.dates else {}),
         "aircraft": len(scenario.network.fleet),
         **({"source_rows": rows.document()} if rows else {}),
-        "requested": len(trips),
-        "served": statuses["flown"],
-        "served_by_end": sum(trip.status == "flown" and (trip.takeoff_step or 0) < clock.end_step for trip in trips),
-        "abandoned": statuses["abandoned"],
-        LEFT: waits[LEFT],
-        "unserved": statuses["unserved"],
-        **{key: waits[key] for key in (MEAN_WAIT, P95_WAIT, "max_wait_minutes")},
+        **figures_of(scenario, run.trips, run.flights),
         **(gains.figures() if gains else {}),
-        "passengers": sum(trip.passengers for trip in trips if trip.status == "flown"),
-        "split_parties": len({trip.party for trip in trips if trip.party}),
-        "load_factor": _load_factor([(passengers, size) for passengers, size in offered if passengers]),
-        "load_factor_all_flights": _load_factor(offered),
-        "flights": len(flights),
-        "empty_flights": sum(not flight.passengers for flight in flights),
-        "airborne_minutes": clock.minutes(sum(flight.landing_step - flight.takeoff_step for flight in flights)),
-        "km": _total([flight.km for flight in flights]),
-        "empty_km": _total([flight.km for flight in flights if not flight.passengers]),
-        "kwh": round(sum(flight.kwh or 0 for flight in flights), 3) if scenario.network.has_batteries else None,
-        "late_flights": sum(flight.landing_step > (flight.planned_landing_step or 0) for flight in flights),
-        "hold_minutes": clock.minutes(sum(flight.hold_steps for flight in flights)),
-        "diverted": statuses["diverted"],
-        "diverted_flights": sum(flight.destination != flight.planned_destination for flight in flights),
-        "emergencies": sum(flight.emergency for flight in flights),
-        "recoveries": sum(flight.recovery_kwh is not None for flight in flights),
+        **({"priorities": {str(p): figures_of(scenario, own) for p, own in classes}} if len(classes) > 1 else {}),
+        **({"services": service_figures(scenario, published)} if published else {}),
         "last_step": last_step,
         "refused_flights": dict(sorted(Counter(m.reason for m in mishaps if m.outcome == "refused").items())),
         "cancelled_flights": dict(sorted(Counter(m.reason for m in mishaps if m.outcome == "cancelled").items())),
@@ -66,15 +47,45 @@ def summarise(setup: Setup, faults: FaultPlan, run: Result, last_step: int) -> d
     }
 
 
+def figures_of(
+    scenario: Scenario, trips: Sequence[TripRow], flights: Sequence[FlightRow] | None = None
+) -> dict[str, Any]:
+    """The summary's keys for any of a run's requests and, if they are given, for any of its flights."""
+    clock, network = scenario.clock, scenario.network
+    waits, statuses = wait_figures(trips, clock), Counter(trip.status for trip in trips)
+    figures = {
+        "requested": len(trips),
+        "served": statuses["flown"],
+        "served_by_end": sum(trip.status == "flown" and (trip.takeoff_step or 0) < clock.end_step for trip in trips),
+        **{status: statuses[status] for status in ("diverted", "cancelled", "unserved", "abandoned")},
+        **{key: waits[key] for key in (LEFT, MEAN_WAIT, P95_WAIT, "max_wait_minutes")},
+        "passengers": sum(trip.passengers for trip in trips if trip.status == "flown"),
+        "split_parties": len({trip.party for trip in trips if trip.party}),
+        "changed_aircraft": sum(trip.legs > 1 for trip in trips),
+    }
+    if flights is None:
+        return figures
+    return figures | {
+        "load_factor": load_factor(network, (flight for flight in flights if flight.passengers)),
+        "load_factor_all_flights": load_factor(network, flights),
+        "flights": len(flights),
+        "empty_flights": sum(not flight.passengers for flight in flights),
+        "airborne_minutes": clock.minutes(sum(flight.landing_step - flight.takeoff_step for flight in flights)),
+        "km": _total([flight.km for flight in flights]),
+        "empty_km": _total([flight.km for flight in flights if not flight.passengers]),
+        "kwh": round(sum(flight.kwh or 0 for flight in flights), 3) if network.has_batteries else None,
+        "late_flights": sum(flight.landing_step > (flight.planned_landing_step or 0) for flight in flights),
+        "hold_minutes": clock.minutes(sum(flight.hold_steps for flight in flights)),
+        "diverted_flights": sum(flight.destination != flight.planned_destination for flight in flights),
+        "emergencies": sum(flight.emergency for flight in flights),
+        "recoveries": sum(flight.recovery_kwh is not None for flight in flights),
+    }
+
+
 def highest_peak(summary: Summary) -> tuple[str, float] | None:
     """The vertiport that drew the most power, and its kW. None if nothing charged."""
     peaks = [(id, kw) for id, figures in (summary.vertiports or {}).items() if (kw := figures.get("peak_kw"))]
     return max(peaks, key=lambda peak: peak[1], default=None)
-
-
-def _load_factor(flights: Sequence[tuple[int, int]]) -> float | None:
-    """From each flight's passengers and seats."""
-    return round(sum(aboard for aboard, _ in flights) / sum(seats for _, seats in flights), 6) if flights else None
 
 
 def _total(lengths: Sequence[float | None]) -> float | None:
@@ -86,10 +97,11 @@ def _unserved_pairs(setup: Setup, faults: FaultPlan, run: Result, step: int) -> 
 
     It is never the policy: the planner serves those that a policy leaves.
     """
-    waiting = grouped((t for t in run.trips if t.status == "unserved"), lambda t: (t.origin, t.destination))
-    if not waiting:
+    if not any(trip.status == "unserved" for trip in run.trips):
         return []
     network, disruptions = setup.scenario.network, faults.disruptions
+    left = (stay for stay in stays(run) if stay.trip.status == "unserved" and not stay.flight)
+    waiting = grouped(left, lambda stay: ((stay.trip.origin, stay.trip.destination), stay.leg(network)))
     closed = [v.id for v in network.vertiports if disruptions.closed_pads(v.id, step) >= v.pads]
     links, grounded = disruptions.closed_links(step), disruptions.grounded(step)
     airways = Airways(network, links, closed)
@@ -105,11 +117,10 @@ def _unserved_pairs(setup: Setup, faults: FaultPlan, run: Result, step: int) -> 
     ]
     causes = f": {some(lasting)}" if lasting else ""
 
-    def why(pair: Pair) -> str:
+    def why(pair: Pair, party: int) -> str:
         (origin, destination), route = pair, network.route(*pair)
         if on_route := [text for what, text in closures.items() if what in (*pair, *route.links)]:
             return some(on_route)
-        party = waiting[pair][0].passengers
         types = {type.id for type in network.aircraft_types if pair in type.by_pair and type.has_seats_for(party)}
         able = [id for id in places if network.type_of(id).id in types]
         free = [id for id in able if id not in grounded]
@@ -130,7 +141,10 @@ def _unserved_pairs(setup: Setup, faults: FaultPlan, run: Result, step: int) -> 
             return f"the radio stays too poor to bring an aircraft to {origin}{causes}"
         return f"no aircraft can get to {origin} with a stand and the energy to go on{causes or f': {where}'}"
 
-    return [
-        {"origin": pair[0], "destination": pair[1], "requests": len(trips), "reason": why(pair)}
-        for pair, trips in sorted(waiting.items())
-    ]
+    found: list[UnservedPair] = []
+    for (pair, leg), own in sorted(waiting.items()):
+        reason = f"they wait at {leg[0]} for a flight to {leg[1]}, and " * (leg != pair) + why(
+            leg, own[0].trip.passengers
+        )
+        found.append({"origin": pair[0], "destination": pair[1], "requests": len(own), "reason": reason})
+    return found

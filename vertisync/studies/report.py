@@ -97,7 +97,8 @@ def report_of(
         notices.append(PageNotice(f"The plots show only {MOST_SERIES} of {len(series)} lines.", "results.csv has all."))
     if len(cases) > MOST_ROWS:
         notices.append(PageNotice(f"The table shows the first {MOST_ROWS} cases.", "results.csv has all."))
-    listed, last = dict(islice(cases.items(), MOST_ROWS)), last or {}
+    listed = dict(islice(cases.items(), MOST_ROWS))
+    last = {**_by_priority(listed.values()), **(last or {})}
     figures = _shown(FigureUse.TABLE, listed.values())
     header = [*(AXIS_LABELS.get(axis.key, axis.name) for axis in axes), *(figure.heading for figure in figures), *last]
     rows = [
@@ -125,6 +126,17 @@ def _shown(use: FigureUse, cases: Collection[Runs]) -> list[Figure]:
     always = [LEFT] if use is FigureUse.TABLE else []
     usual = [f for f in used_as(use) if FigureUse.OPTIONAL not in f.use or f.key in always or _occurs(f.key, cases)]
     return usual + [Figure(name, name) for name in dict.fromkeys(name for runs in cases for name in runs.own)]
+
+
+def _by_priority(cases: Collection[Runs]) -> dict[str, list[str]]:
+    """A column of the table for each of the highest classes."""
+    classes = sorted({priority for runs in cases for priority in runs.classes}, reverse=True)[:MOST_SERIES]
+    return {
+        f"Mean wait, priority {p} (min)": [
+            cell(FIGURES[MEAN_WAIT], r.classes[p]) if p in r.classes else "–" for r in cases
+        ]
+        for p in classes
+    }
 
 
 def _occurs(key: str, cases: Collection[Runs]) -> bool:

@@ -6,7 +6,7 @@ from functools import cached_property
 from statistics import fmean
 from typing import Any
 
-from vertisync.results.figures import FIGURES, MEAN_WAIT, WITH_LEAVERS, FigureUse, used_as, wait_figures
+from vertisync.results.figures import FIGURES, MEAN_WAIT, P95_WAIT, WITH_LEAVERS, FigureUse, used_as, wait_figures
 from vertisync.results.result import Result
 from vertisync.scenario.setup import Setup
 from vertisync.studies.estimates import Estimate, document_of, estimate
@@ -15,7 +15,9 @@ Row = dict[str, Any]
 """By column: a number, a truth value, a text or a curve. An empty cell has no entry."""
 
 TEXTS = ("status", "policy", "error", "unpriced")
-CURVES = _, TRAVEL, QUEUE = "waits", "travel by hour", "queue by hour"
+BY_PRIORITY = {key: f"{key}_by_priority" for key in (MEAN_WAIT, P95_WAIT)}
+TRAVEL, QUEUE = "travel by hour", "queue by hour"
+CURVES = "waits", TRAVEL, QUEUE, *BY_PRIORITY.values()
 """Such a cell is a dictionary of numbers, and is written as `0=31 0.5=4`."""
 CPU = "cpu_seconds"
 """A column of `benchmark` alone. It is the only one that differs when a run is repeated."""
@@ -26,13 +28,18 @@ _AFTER = {"aircraft": "unlimited_fleet", "cancellations": "error", "cost_energy"
 def columns(*varied: str) -> list[str]:
     """The header of results.csv."""
     own = (name for key in FIGURES for name in (key, _AFTER.get(key)) if name)
-    return list(dict.fromkeys(("run", *varied, "seed", "status", "policy", *own, WITH_LEAVERS[MEAN_WAIT])))
+    last = WITH_LEAVERS[MEAN_WAIT], *BY_PRIORITY.values()
+    return list(dict.fromkeys(("run", *varied, "seed", "status", "policy", *own, *last)))
 
 
 def row_of(result: Result) -> Row:
     """Nothing in a row depends on the wall clock, or on where the run was made."""
-    summary = result.summary
+    summary, classes = result.summary, (result.summary.priorities or {}).items()
     return {key: figure.of(summary) for key, figure in FIGURES.items()} | {
+        **{
+            column: {int(priority): own[key] for priority, own in classes if own[key] is not None} or None
+            for key, column in BY_PRIORITY.items()
+        },
         WITH_LEAVERS[MEAN_WAIT]: wait_figures(result.trips, result.scenario.clock)[WITH_LEAVERS[MEAN_WAIT]],
         "policy": summary.policy,
         "unlimited_fleet": summary.unlimited_fleet,
@@ -114,6 +121,17 @@ class Runs:
         """0 for a figure that no run has."""
         return fmean(self.by_sample(key).values() or [0])
 
+    @cached_property
+    def classes(self) -> "dict[int, Runs]":
+        """By priority, the highest first: these runs, with the two waits of that class as their only figures."""
+
+        def only(row: Row, priority: int) -> Row:
+            waits = {key: row[name][priority] for key, name in BY_PRIORITY.items() if priority in row.get(name, ())}
+            return {"seed": row["seed"]} | waits
+
+        found = sorted({int(p) for row in self.rows for p in row.get(BY_PRIORITY[MEAN_WAIT], ())}, reverse=True)
+        return {p: Runs([only(row, p) for row in self.rows], self.sampling, ()) for p in found}
+
     @property
     def errors(self) -> list[str]:
         """Why each failed run failed."""
@@ -148,6 +166,8 @@ class Runs:
         """For JSON."""
         head = totals([self]) | {"unlimited_fleet": self.yardstick, "error": next(iter(self.errors), None)}
         own = {"metrics": {name: document_of(self.estimate(name)) for name in self.own}} if self.own else {}
+        for priority, runs in self.classes.items():
+            head.setdefault("priorities", {})[str(priority)] = {k: document_of(runs.estimate(k)) for k in BY_PRIORITY}
         return head | {figure.key: document_of(self.estimate(figure.key)) for figure in used_as(FigureUse.MEAN)} | own
 
 

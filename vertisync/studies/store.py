@@ -317,7 +317,7 @@ def _timed(job: Job) -> Row:
 def _line(cells: Iterable[object]) -> bytes:
     def flat(cell: object) -> object:
         if isinstance(cell, dict):
-            return " ".join(f"{x:g}={y}" for x, y in cell.items())
+            return " ".join(f"{x:.16g}={y}" for x, y in cell.items())
         return as_text(" ".join(map(str.strip, cell.splitlines()))) if isinstance(cell, str) else cell
 
     text = io.StringIO()

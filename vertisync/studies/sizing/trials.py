@@ -5,12 +5,13 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
+from itertools import count
 from statistics import fmean, stdev
 from typing import Any, NamedTuple
 
 from msgspec import structs
 
-from demand_generator.requests import requests
+from demand_generator.requests import requests_of, trips
 from vertisync.engine.preflight import refuse_hopeless
 from vertisync.engine.simulation import Run
 from vertisync.results.costs import InUse, in_use
@@ -107,15 +108,17 @@ class Target:
                 yield limit._replace(mean=high, most=TOLERANCE * limit.most, days=", with room for chance,")
 
     def watch(self, factor: float, run: Run) -> Row | None:
-        """Stop a run whose wait is over `factor` times its limit, even if nobody waits any longer."""
-        setup, clock = run.state.setup, run.state.setup.scenario.clock
-        count = sum(1 for _ in requests(setup.scenario.network, setup.scenario.demand, setup.seed))
-        while count and not run.done:
+        """Stop a run whose wait is over `factor` times its limit, even if nobody waits any longer.
+
+        A request that may be cancelled counts as no wait, because it may count in none at the end.
+        """
+        setup, clock, network, ids = run.state.setup, run.state.setup.scenario.clock, run.state.network, count(1)
+        made = trips(network, setup.scenario.demand, setup.seed)
+        counts = {request.id: trip.cancelled is None for trip in made for request in requests_of(network, trip, ids)}
+        while counts and not run.done:
             if run.now % max(1, clock.end_step // 30) == 0:
-                trips, now = run.state.recorder.trips(), run.now - 1
-                ends = (now if t.status == "unserved" else t.takeoff_step or t.abandoned_step or 0 for t in trips)
-                waits = sorted(end - trip.request_step for end, trip in zip(ends, trips, strict=True))
-                waits = [0] * (count - len(waits)) + waits
+                so_far = run.state.recorder.waits(run.now - 1)
+                waits = sorted(so_far.get(id, 0) * is_sure for id, is_sure in counts.items())
                 least = {MEAN_WAIT: fmean(waits), P95_WAIT: percentile(waits, 95)}
                 if any(clock.minutes(least[key]) > factor * most for key, most in self.minutes.items()):
                     return {"status": "stopped", "policy": setup.policy, STOPPED: factor}
