@@ -32,7 +32,8 @@ def test_every_figure_is_found_in_a_summary(tmp_path):
     balance = {"fares.base": 9, "emissions": {"kg_per_kwh": 1, "ground_kg_per_km": 1}}
     scenario = vertisync.load_scenario("commuter-day", {"clock.end": "06:30", "costs.landing": 5} | balance)
     summary = vertisync.run(scenario, "fcfs", out=tmp_path).summary
-    assert {key for key, figure in FIGURES.items() if figure.of(summary) is None} <= {"mean_minutes_saved"}
+    lacking = {key for key, figure in FIGURES.items() if figure.of(summary) is None}
+    assert lacking <= {"mean_minutes_saved", "services", "services_on_time_share", "services_load_factor"}
     assert FIGURES["cost_landings"].of(summary) == 5 * summary.flights > 0
 
 

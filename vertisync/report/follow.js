@@ -46,7 +46,7 @@ class Follower {
     this.choose(0);
     if (!this.run.journeys[index]) return now;
     const [request, , , passengers, priority, phases] = this.run.journeys[index];
-    this.who = `Request ${request}, for ${passengers}${priority ? `, with priority ${priority}` : ""}`;
+    this.who = `Request ${request}, ${passengers} passenger${passengers > 1 ? "s" : ""}${priority ? `, priority ${priority}` : ""}`;
     this.#phases = phases.map(([step, what, at, flight]) => {
       return { step, at, flight, text: `${PHASES[what]} ${this.run.vertiports[at].name}${flight ? ` on flight ${flight}` : ""}` };
     });

@@ -143,8 +143,7 @@ def _unserved_pairs(setup: Setup, faults: FaultPlan, run: Result, step: int) -> 
 
     found: list[UnservedPair] = []
     for (pair, leg), own in sorted(waiting.items()):
-        reason = f"they wait at {leg[0]} for a flight to {leg[1]}, and " * (leg != pair) + why(
-            leg, own[0].trip.passengers
-        )
+        reason = f"they wait at {leg[0]} for a flight to {leg[1]}, and " if leg != pair else ""
+        reason += why(leg, own[0].trip.passengers)
         found.append({"origin": pair[0], "destination": pair[1], "requests": len(own), "reason": reason})
     return found
