@@ -19,7 +19,7 @@ from aircraft_agent.traffic import Traffic
 from shared.model.aircraft import Aircraft
 from shared.model.disruptions import Disruptions, flights_can_be_late
 from shared.model.energy import after_charge, after_landing, kwh_at
-from shared.model.flight import FlightPlan, Reason
+from shared.model.flight import FlightPlan, Reason, Service
 from shared.model.network import Network
 from shared.model.steps import FOREVER
 from shared.protocol import messages as m
@@ -51,6 +51,8 @@ class Fleet(Agent):
         self._changed: dict[int, Aircraft] = {}  # since the last report, as are the next two
         self._cleared: list[int] = []
         self._slowest_steps: int | None = None
+        self._services: list[Service] = []  # that have taken off
+        self._services_reported = 0
         self._landed_late: list[tuple[str, int]] = []
         self._step = self._flown_step = -1
         self._outbox: list[Outgoing] = []
@@ -180,6 +182,7 @@ class Fleet(Agent):
     def _take_off(self, flight: Flight) -> None:
         plan = self._guard.departures.pop(flight.plan.origin)
         self._flown.add(plan.id)
+        self._services += filter(None, [plan.service])
         if self._network.pad_occupancy:
             self._traffic.pad_uses[plan.origin].append(self._step)
         self._traffic.enter(flight, self._step)
@@ -271,7 +274,9 @@ class Fleet(Agent):
             grounded=tuple(sorted(self._guard.grounded | self._disruptions.grounded(step))),
             closed_links=self._disruptions.closed_links(step),
             late_landings=(*self._landed_late, *((f.route.destination, t) for f, t in expected if t > f.plan.landing)),
+            services=tuple(self._services[0 if whole else self._services_reported :]),
         )
+        self._services_reported = len(self._services)
         self._outbox.append(addressed(report))
         self._changed, self._cleared, self._slowest_steps = {}, [], None
 

@@ -18,6 +18,7 @@ from central_planner.link_quality import HOPS, LinkQuality, ReportSequence
 from central_planner.plan import Plan, UnsafePlan
 from central_planner.policy import Policy
 from central_planner.room import send_away
+from central_planner.services import Services
 from central_planner.stands import PlannedStands
 from central_planner.state import PlannerState
 from central_planner.view import View
@@ -44,12 +45,13 @@ class Planner(Agent):
         self._reports: defaultdict[str, ReportSequence] = defaultdict(ReportSequence)
         self._link = LinkQuality()
         self._rescue = Rescue(network.end_step if policy.holds_flights else 0)
+        self._services = Services(network)
         self._uncleared: dict[int, FlightPlan] = {}
         self._broadcast: set[int] = set()
         self._fleet_heard = 0
         self._memo = ""
         self._planned_step = -1
-        self.view = self._state.view(0, 0, "")
+        self.view = self._view(0, 0, "")
         """What the planner believed when it last planned."""
 
     def handle(self, now: Moment, mail: Sequence[Envelope]) -> Reply:
@@ -74,7 +76,7 @@ class Planner(Agent):
         if now.phase is Phase.PLAN and now.step > self._planned_step:
             self._planned_step = now.step
             outbox += self._polls(now.step)
-            view = self._state.view(now.step, now.step + self._link.lead(now.step), self._memo)
+            view = self._view(now.step, now.step + self._link.lead(now.step), self._memo)
             out_of_touch = now.step - self._fleet_heard > 2 * HEARTBEAT_STEPS
             view = self.view = view if out_of_touch else self._after_withdrawals(view)
             cycle = None if out_of_touch else plan(view)
@@ -87,6 +89,9 @@ class Planner(Agent):
                 outbox.append(Outgoing((), cycle))
             outbox += self._orders(view)
         return Reply(tuple(outbox), now.next(Phase.PLAN))
+
+    def _view(self, step: int, first_step: int, memo: str) -> View:
+        return self._services.added_to(self._state.view(step, first_step, memo), self._state.pending.values())
 
     def _receive(self, step: int, envelope: Envelope) -> None:
         if isinstance(envelope.body, m.Notice):  # It says nothing of the radio's delay.
@@ -116,6 +121,7 @@ class Planner(Agent):
             case m.FleetReport() as report:
                 self._fleet_heard = step
                 self._state.read_fleet(envelope.step, report)
+                self._services.note_flown(report.services)
                 for id in report.cleared:
                     self._uncleared.pop(id, None)
                 if report.slowest_steps is not None:
@@ -145,17 +151,18 @@ class Planner(Agent):
             return view
         for flight in flights:
             self._state.invalidate(flight)
-        after = self._state.view(view.step, view.first_step, view.memo)
+        after = self._view(view.step, view.first_step, view.memo)
         return dataclasses.replace(after, new_requests=view.new_requests, cancelled=view.cancelled)
 
-    def _make_cycle(self, view: View) -> m.Planned | None:
-        started, is_stuck = self._stopwatch(), self._rescue.is_due(view)
+    def _make_cycle(self, real: View) -> m.Planned | None:
+        started, view = self._stopwatch(), self._services.shown(real)
+        is_stuck = self._rescue.is_due(view)
         try:
             day_over = view.step > self._network.end_step and not (view.queues or view.bookings)
             plan = None if day_over else self._policy.plan(view)
             if plan is not None and not isinstance(plan, Plan):
                 raise TypeError(f"plan() must return a Plan or None, not {type(plan).__name__}")
-            if plan is None and not is_stuck and not PlannedStands(view).overfull():
+            if plan is None and not is_stuck and not view.services and not PlannedStands(view).overfull():
                 return None
             plan = Plan(view) if plan is None else plan
             checked = plan if plan.view is view else _on(view, plan)
@@ -169,6 +176,11 @@ class Planner(Agent):
             send_away(checked, vertiport)
         if is_stuck:
             self._rescue.add_to(checked)
+        if view.services:
+            view, status, checked = real, checked.status, self._services.around(real, checked.flights)
+            checked.status = status
+            for vertiport in checked.overfull():
+                send_away(checked, vertiport)
         flights = _in_time_order(checked)
         limits = {id: limit for id, limit in plan.charging_limits.items() if limit != view.charging_limits.get(id)}
         if not flights and not limits and plan.memo == view.memo:

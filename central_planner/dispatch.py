@@ -37,7 +37,7 @@ def serve(plan: Plan, origin: str, destination: str, cutoff: int | None = None) 
     options = []
     for type in types:
         route, among = type.by_pair[pair], of_type(plan, type)
-        flight = fly(plan, route, cutoff, among, not_before) if _fetch(plan, route, cutoff, among) else None
+        flight = fly(plan, route, cutoff, among, not_before) if fetch(plan, route, cutoff, among) else None
         if flight and len(types) == 1:
             return flight
         if flight:
@@ -112,7 +112,7 @@ def of_type(plan: Plan, type: AircraftType) -> Choice:
     return None if len(network.aircraft_types) == 1 else lambda aircraft: network.type_of(aircraft.id) is type
 
 
-def _fetch(plan: Plan, route: FlightProfile, cutoff: int | None, among: Choice) -> bool:
+def fetch(plan: Plan, route: FlightProfile, cutoff: int | None, among: Choice) -> bool:
     """Have an aircraft at the route's origin, charged for it, as early as can be."""
     there = FOREVER
     for aircraft in filter(among, plan.aircraft_at(route.origin)):

@@ -1,5 +1,6 @@
 """A plan: the flights that a policy adds to the schedule, checked against the rules as they are added."""
 
+import dataclasses
 from collections.abc import Iterable, Sequence
 from functools import partial
 from operator import attrgetter
@@ -206,6 +207,11 @@ class Plan:
             self._reserved.remove(reservations_of(self._network, flight), flight.takeoff)
             self._stands.add(flight, -1)
             self._place(before)
+
+    def _start_from(self, step: int) -> None:
+        """Let no further flight leave, or book charging, before this step."""
+        self.view = dataclasses.replace(self.view, first_step=step)
+        self._offers.clear()
 
     def departures(self, pair: Pair) -> list[FlightPlan]:
         """The pair's flights that have yet to board, scheduled or in this plan, in order."""

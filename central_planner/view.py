@@ -11,7 +11,7 @@ from shared.model.aircraft import Aircraft
 from shared.model.airways import Airways
 from shared.model.boarding import boarders, may_board
 from shared.model.demand import IN_TURN, Request
-from shared.model.flight import FlightPlan
+from shared.model.flight import FlightPlan, Service
 from shared.model.network import Network
 from shared.model.reservations import ReservationTable
 from shared.model.route import FlightProfile, Pair
@@ -63,6 +63,8 @@ class View:
     """By vertiport, the last that a plan has set."""
     cancelled: tuple[Request, ...] = ()
     """The requests that were cancelled in this step, booked or waiting."""
+    services: tuple[Service, ...] = ()
+    """The takeoffs of the timetable that have yet to leave, in order. The planner schedules them, and no policy."""
     _named: tuple[FlightPlan, ...] = field(default=(), repr=False)
     """Those of `departures` that name their passengers."""
     _flight_price: Callable[[FlightProfile], float] = field(default=_free, repr=False)

@@ -21,6 +21,7 @@ BUILT_IN = {
     "rebalancing-lp": "rebalancing_lp:RebalancingLP",
     "fcfs": "fcfs:FirstComeFirstServed",
     "fcfs-unlimited": "fcfs:UnlimitedFleet",
+    "timetable": "timetable:Timetable",
 }
 
 AnyPolicy = str | OwnCode | type[Policy] | Policy

@@ -15,7 +15,7 @@ class FirstComeFirstServed(Policy):
     """Each request in turn gets the aircraft that can be there first, and the earliest safe steps.
 
     Nothing is moved ahead of need. A request rides a flight that is already scheduled, such as an empty one that
-    fetches an aircraft, unless a flight of its own would leave sooner.
+    fetches an aircraft, unless a flight of its own would leave sooner. A service that is about to leave is good enough.
     """
 
     stateless = True
@@ -55,6 +55,7 @@ class UnlimitedFleet(FirstComeFirstServed):
 def _latest_of_use(plan: Plan, request: Request) -> int:
     """The last takeoff step at which one more flight would help the request."""
     if (planned := plan.takeoffs(request.pair).get(request.id)) is not None:
-        return planned - 1
+        is_service = any(f.takeoff == planned and f.service for f in plan.view.departures.get(request.pair, ()))
+        return -1 if is_service else planned - 1
     patience = plan.view.network.patience
     return FOREVER - 1 if patience is None else request.step + patience

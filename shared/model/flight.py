@@ -40,6 +40,11 @@ class FlightPlan(Struct, frozen=True):
         """Its origin and its destination."""
         return self.origin, self.destination
 
+    @property
+    def service(self) -> "Service | None":
+        """The takeoff of the timetable that it flies, if any."""
+        return None if self.service_step is None else Service(self.origin, self.destination, self.service_step)
+
 
 class Service(Struct, frozen=True):
     """One takeoff of the timetable. It is flown under every policy, full or empty, and never before its step."""

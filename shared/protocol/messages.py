@@ -9,7 +9,7 @@ from msgspec import Meta, Struct
 
 from shared.model.aircraft import Aircraft
 from shared.model.demand import Request
-from shared.model.flight import FlightPlan, Reason
+from shared.model.flight import FlightPlan, Reason, Service
 from shared.model.network import NO_LIMIT_KW, Network
 from shared.model.route import Link
 from shared.model.steps import Count
@@ -111,6 +111,8 @@ class FleetReport(Report, frozen=True):
     closed_links: tuple[Link, ...]
     late_landings: tuple[tuple[str, Count], ...] = ()
     """The vertiport and the step of each landing that is off its plan: expected, or just made."""
+    services: tuple[Service, ...] = ()
+    """Those that have taken off."""
 
 
 class Poll(Radio, frozen=True):

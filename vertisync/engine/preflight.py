@@ -8,6 +8,9 @@ from itertools import chain, pairwise
 
 from msgspec.structs import replace
 
+from central_planner.plan import Plan
+from central_planner.services import Draft, reach_steps
+from central_planner.state import PlannerState
 from demand_generator.requests import requests
 from shared.errors import BadInput
 from shared.model.aircraft import KWH_TOLERANCE, AircraftType
@@ -54,17 +57,37 @@ def _useful_network(scenario: Scenario, seed: int) -> tuple[Network, list[Mistak
     types = tuple(replace(type, profiles=tuple(p for p in type.profiles if p.use)) for type in network.aircraft_types)
     if types != network.aircraft_types:
         network = with_extra_reservations(replace(network, aircraft_types=types))
-    if blocked := next((pair for pair in pairs if not network.has_route(*pair)), None):
+    needed = chain(pairs, (service.pair for service in network.services))
+    if blocked := next((pair for pair in needed if not network.has_route(*pair)), None):
         return network, [_blocked(scenario, Circuits(scenario.network), blocked)]
     network = with_needed_loads(network, pairs)
     if mistakes := list(stranded_at_start(scenario, network).values()) + _too_few_levels(network):
         return network, mistakes
     if not network.is_one_way:
-        return network, []
+        return network, _never_flown(scenario, network)
     day = scenario.for_seed(seed)
     count = OneWayCount(network, requests(day.network, day.demand, seed))
     network = count.with_free_flights()
-    return network, [Mistake("network", f"with seed {seed}, {problem}") for _, problem in count.shortages().values()]
+    mistakes = [Mistake("network", f"with seed {seed}, {problem}") for _, problem in count.shortages().values()]
+    return network, mistakes or _never_flown(scenario, network)
+
+
+def _never_flown(scenario: Scenario, network: Network) -> list[Mistake]:
+    """The services that get no aircraft, however late. If each aircraft can come back, one of each pair tells."""
+    if not (services := network.services):
+        return []
+    if reach_steps(network) < FOREVER:
+        services = tuple({service.pair: service for service in services}.values())
+    flown = Draft(Plan(PlannerState(network).view(0, 0, "")), services).takeoffs
+    return [
+        Mistake(
+            "services",
+            f"no aircraft is left to fly from {s.origin} to {s.destination} at {scenario.clock.time_at(s.step)[:-3]}. "
+            f"Add a route in its range that leads back to {s.origin}, or park more aircraft there.",
+        )
+        for s in services
+        if s not in flown
+    ]
 
 
 def stranded_at_start(scenario: Scenario, network: Network) -> dict[str, Mistake]:
