@@ -71,6 +71,7 @@ class Recorder:
         self._flights: dict[int, FlightRow] = {}
         self._aboard: dict[int, list[TripRow]] = {}
         self._unflown: dict[int, FlightPlan] = {}
+        self._services_left = set(network.services)
         self._mishaps: dict[int, MishapRow] = {}
         self.cycles: list[PlanRow] = []
         self.queues: Counter[str] = Counter()
@@ -113,7 +114,8 @@ class Recorder:
                     len(self.cycles) + 1, envelope.step, requests, round(solve_seconds, 6), len(flights), status
                 )
                 self.cycles.append(row)
-                if requests and flights and envelope.step <= self._last_progress + self._stall_steps:
+                is_of_use = requests or any(flight.service for flight in flights)
+                if is_of_use and flights and envelope.step <= self._last_progress + self._stall_steps:
                     last = min(flights[-1].takeoff, envelope.step + round(24 / self._network.step_hours))
                     self._planned_until = max(self._planned_until, last)
             case m.Schedule(flights):
@@ -128,6 +130,9 @@ class Recorder:
                 self._mishaps.pop(f.id, None)
                 flown = self._flights[f.id] = FlightRow(f.id, f.aircraft, *f.pair, f.takeoff, f.landing)
                 flown.takeoff_kwh, flown.service_step = round(kwh, 6) or None, f.service_step
+                if f.service in self._services_left:
+                    self._services_left.remove(f.service)
+                    self._last_progress = max(self._last_progress, envelope.step)
                 flown.named = int(bool(f.requests))
                 self.levels[f.id] = [level_m or f.level_m]
             case m.Boarded(id, pad, requests) if id in self._flights:
@@ -159,12 +164,13 @@ class Recorder:
         return sum(not trips for trips in self._aboard.values())
 
     def is_over(self, step: int) -> bool:
-        """After the clock's end: nobody waits and nothing flies, or the run is stuck."""
-        if self.waiting and step < self._planned_until:
+        """After the clock's end: nobody waits, no service is left and nothing flies, or the run is stuck."""
+        has_work = self.waiting or self._services_left
+        if has_work and step < self._planned_until:
             return False
         if step < self._end_step or self.airborne:  # A policy may fly empty for ever while people wait.
             return step > self._last_progress + 2 * self._stall_steps + self._hold_steps
-        return not self.waiting or step > self._last_progress + self._stall_steps
+        return not has_work or step > self._last_progress + self._stall_steps
 
     def flights(self) -> list[FlightRow]:
         """Those that have landed."""
