@@ -55,6 +55,11 @@ class Economy:
         for request in view.unplanned:
             self._queues[request.pair].append(request)
         self._types = [largest_type(view.network, pair) for pair in self._arrays.pairs]
+        scheduled = {flight.service for flights in view.departures.values() for flight in flights if not flight.cutoff}
+        self._services: defaultdict[Pair, list[int]] = defaultdict(list)  # those that a waiting load may yet get
+        for service in view.services:
+            if service not in scheduled and service.step >= view.first_step:
+                self._services[service.pair].append(service.step)
         self._balance()
         self._held: set[int] = set()
         self._is_urgent = np.zeros(len(self._arrays.vertiports), dtype=bool)
@@ -108,30 +113,36 @@ class Economy:
         requests += [len(self._queues.get(pair, ())) for pair in arrays.pairs]
         places = [arrays.vertiports[a.at] for a in (*view.aircraft.values(), *view.grounded.values())]
         away = [v.aircraft for v in network.vertiports] - np.bincount(places, minlength=len(arrays.vertiports))
-        shortage = np.zeros(len(away))
+        shortage, services = np.zeros(len(away)), [len(self._services[pair]) for pair in arrays.pairs]
         for stride in STRIDES:
             self._factors = 1 + (shortage[:, None] - shortage) / 2
             self._prices = own * self._factors[arrays.origin, arrays.destination]
             self.sizes = np.clip(np.sqrt(2 * rates * self._prices), 1, most)
-            flights = requests / self.sizes
+            flights = np.maximum(requests / self.sizes, services)
             lacking = away + arrays.leaving(flights) - arrays.arriving(flights)
             variance = arrays.leaving(flights / self.sizes) + arrays.arriving(flights / self.sizes) + 0.5
             wanted = 2 * normal_chance(lacking / (DOUBT * np.sqrt(variance))) - 1
             shortage += np.clip(wanted - shortage, -stride, stride)
 
     def _weigh(self, pair: Pair) -> None:
-        """Hold the pair's last load while a step of its waiting costs less than the route does in a mean step."""
+        """Hold the pair's last load while a step of its waiting costs less than the route does in a mean step.
+
+        A service is paid for whether or not they board it. So they also wait for one if that costs less than a flight.
+        """
         view, queue, route = self._view, self._queues[pair], self._arrays.pairs[pair]
         type, price, size = self._types[route], self._prices[route], self.sizes[route]
         start, end = self._arrays.origin[route], self._arrays.destination[route]
-        if view.first_step + self._steps_to_leave(pair) >= self._last_step(
-            min(r.step for r in queue), type.by_pair[pair]
-        ):
-            self._is_urgent[start] = True
-            return
+        last = self._last_step(min(r.step for r in queue), type.by_pair[pair])
         while len(aboard := boarders(queue, type.seats)) < len(queue):
             queue = queue[len(aboard) :]
         passengers, parties = sum(r.passengers for r in queue), [r.passengers for r in view.recent_requests] or [1]
+        service = min(self._services[pair], default=FOREVER)
+        if service < last and (service - view.first_step) * passengers / self._party < price:
+            self._held.update(request.id for request in queue)
+            return
+        if view.first_step + self._steps_to_leave(pair) >= last:
+            self._is_urgent[start] = True
+            return
         fits = sum(party for party in parties if passengers + party <= (type.seats or 0)) / sum(parties)
         mean_step = self._forecast.rates[route] * price / size + (size - 1) / 2
         waited = sum((view.first_step - request.step) * request.passengers for request in queue) / self._party

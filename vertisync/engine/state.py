@@ -160,7 +160,9 @@ class RunState:
         _add_file_rows(result, self._made)
         approaches = close_approaches(setup.scenario, tracks(result))
         disruptions = self.fault_plan.disruptions
-        result.violations.extend(audit(result, disruptions, unlimited, setup.has_own_demand, approaches))
+        result.violations.extend(
+            audit(result, disruptions, unlimited, setup.has_own_demand, approaches, bool(setup.agents))
+        )
         result.summary.update(
             summarise(setup, self.fault_plan, result, last_step),
             vertiports={v.id: {"peak_kw": recorder.charges.peak_kw(v.id)} for v in self.network.vertiports},

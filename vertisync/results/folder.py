@@ -183,7 +183,8 @@ def load_run(folder: str | Path) -> Result:
     disruptions = setup.fault_plan().disruptions
     # Opening a run executes none of a user's code, so only the summary can speak for their own policy.
     unlimited = summary.unlimited_fleet if "." in setup.policy else setup.policy == "fcfs-unlimited"
-    violations = [*audit(run, disruptions, unlimited, setup.has_own_demand), *against_summary(run)]
+    violations = audit(run, disruptions, unlimited, setup.has_own_demand, own_agents=bool(setup.agents))
+    violations += against_summary(run)
     return dataclasses.replace(run, violations=violations)
 
 

@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 
 from shared.model.disruptions import Disruptions
-from vertisync.results.audit import air, airspace, energy, ground, journeys, requests, zones
+from vertisync.results.audit import air, airspace, energy, ground, journeys, requests, services, zones
 from vertisync.results.audit.air import Found
 from vertisync.results.figures import MEAN_WAIT, wait_figures
 from vertisync.results.result import Result
@@ -23,6 +23,7 @@ def audit(
     unlimited: bool = False,
     own_demand: bool = False,
     approaches: Sequence[airspace.Approach] | None = None,
+    own_agents: bool = False,
 ) -> list[Violation]:
     """An unlimited fleet has a new aircraft for each flight: turnarounds, charging, stands and groundings do not apply.
 
@@ -42,6 +43,7 @@ def audit(
         found += [*ground.turnarounds(scenario, flown), *energy.recoveries(scenario, flown)]
         found += [*ground.stands(scenario, routed), *ground.groundings(disruptions, routed)]
         found += energy.chargers(scenario, disruptions, run.charges)
+    found += services.timetable(run, disruptions, own_agents)
     queued = stays(run)
     found += [*requests.numbers(scenario, trips), *journeys.legs(run, queued), *journeys.seats(flown, queued)]
     found += [*journeys.order(scenario, queued, own_demand), *journeys.patience(scenario, queued)]
