@@ -10,7 +10,7 @@ from contextlib import closing
 from pathlib import Path
 from statistics import geometric_mean
 
-from benchmarks.measure import header, row
+from benchmarks.measure import digests, header, row
 from central_planner.policies import BUILT_IN
 from vertisync import Result, load_scenario
 from vertisync.engine.simulation import simulate
@@ -31,7 +31,7 @@ def run(scratch: Path) -> Iterator[str]:
     yield header("Policy", "Networks", "Closest (m)", "In a storm", "Waits against the rule off", "Worst network")
     with closing(LocalWorkers()) as workers:
         for policy in BUILT_IN:
-            on, storm, off = (list(workers.simulate([Setup(s, policy, 1, f) for s, f in c], _digest)) for c in cases)
+            on, storm, off = (digests(workers, [Setup(s, policy, 1, f) for s, f in c], _digest) for c in cases)
             ratios = [(wait + 0.01) / (without + 0.01) for (wait, _), (without, _) in zip(on, off, strict=True)]
             closest = (min(metres for _, metres in runs if metres is not None) for runs in (on, storm))
             yield row(f"`{policy}`", len(scenarios), *closest, geometric_mean(ratios), max(ratios))

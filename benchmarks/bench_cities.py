@@ -8,7 +8,7 @@ from contextlib import closing
 from itertools import product
 from pathlib import Path
 
-from benchmarks.measure import header, row
+from benchmarks.measure import digests, header, row
 from vertisync import Result, load_scenario
 from vertisync.scenario.setup import Setup
 from vertisync.studies.networks import write_network
@@ -25,7 +25,7 @@ def run(scratch: Path) -> Iterator[str]:
         for size, policy in product(SIZES, ("fcfs", "vertisync", "rolling")):
             cities = [load_scenario(write_network(f"corridors-{size}", seed, scratch)) for seed in SEEDS]
             setups = [Setup(city, policy) for city in cities]
-            minutes, requests, seconds = zip(*workers.simulate(setups, _digest), strict=True)
+            minutes, requests, seconds = zip(*digests(workers, setups, _digest), strict=True)
             means[policy] = sum(minutes) / sum(requests)
             yield row(size, f"`{policy}`", means[policy], means[policy] / means["fcfs"], max(seconds))
 

@@ -6,12 +6,18 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import psutil
+
+from vertisync import Result
+from vertisync.scenario.setup import Setup
+from vertisync.studies.workers import Failure, Workers
+
+T = TypeVar("T")
 
 ROOT = Path(__file__).parent.parent
 IMAGES = ROOT / "docs" / "images"
@@ -73,6 +79,16 @@ def cost_of(command: Sequence[str | Path]) -> Cost:
 
 def cost_of_vertisync(*arguments: str | Path) -> Cost:
     return cost_of([sys.executable, ROOT / "launch.py", *arguments])
+
+
+def digests(workers: Workers, setups: Sequence[Setup], digest: Callable[[Result], T]) -> list[T]:
+    """The `digest` of each setup's result, in order. A run that fails raises."""
+    found = {}
+    for index, outcome in workers.finished(enumerate(workers.job(setup, digest) for setup in setups)):
+        if isinstance(outcome, Failure):
+            raise RuntimeError(f"{setups[index].policy}, seed {setups[index].seed}: {outcome.reason}")
+        found[index] = outcome
+    return [found[index] for index in sorted(found)]
 
 
 def study(*arguments: str | Path) -> dict[str, Any]:

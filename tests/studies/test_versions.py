@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from contextlib import closing
+from itertools import islice
 
 import pytest
 
@@ -56,9 +57,11 @@ def test_runs_use_each_policys_own_modules_as_they_were_at_its_first_run(desk):
     (desk / "b/tools/inner/start.py").write_text("START = 40")
     setups = [Setup(triangle_scenario(), f"{folder}/own.py:Own") for folder in "aba"]
     with closing(LocalWorkers(1)) as workers:
-        early, late, again = (row["mean_wait_minutes"] for row in workers.simulate(setups, row_of))
+        jobs = ((setup, workers.job(setup, row_of)) for setup in [*setups, setups[1]])
+        waits = (row["mean_wait_minutes"] for _, row in workers.finished(jobs))
+        early, late, again = islice(waits, 3)
         (desk / "b/tools/inner/start.py").write_text("START = 0")
-        assert early == again < late == workers.simulate(setups[1:2], row_of)[0]["mean_wait_minutes"]
+        assert early == again < late == next(waits)
 
 
 def test_other_versions_of_a_library_are_refused_by_name(desk):

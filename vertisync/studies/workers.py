@@ -13,7 +13,7 @@ import sys
 import threading
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -107,15 +107,6 @@ class Workers(ABC):
                 else:
                     status = "".join(f", with {code}" for code in re.findall(r"\{(\w+\(-?\d+\))\}", str(error)))
                     yield key, Failure(f"Its worker died {ATTEMPTS} times{status}.")
-
-    def simulate(self, setups: Sequence[Setup], digest: Callable[[Result], T]) -> list[T]:
-        """The `digest` of each setup's result, for what no store keeps. A run that fails raises `RunFailed`."""
-        results = {}
-        for index, outcome in self.finished(enumerate(self.job(setup, digest) for setup in setups)):
-            if isinstance(outcome, Failure):
-                raise RunFailed(f"{setups[index].policy}, seed {setups[index].seed}: {outcome.reason}")
-            results[index] = outcome
-        return [results[index] for index in sorted(results)]
 
     @abstractmethod
     def close(self) -> None:
