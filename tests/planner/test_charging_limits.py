@@ -82,9 +82,18 @@ def test_with_no_power_to_spare_flights_still_get_what_they_book(faults, slow_bo
 
 
 def test_energy_that_is_put_off_is_paid_for():
-    result = limited(electric({"costs.kwh": 0.5}, there=3, back=3), kw=0)
+    result = limited(electric({"costs.kwh": 0.5, "costs.peak_kw_day": 2}, there=3, back=3), kw=0)
+    kwh, night = 20 * len(result.flights), 24 - max(flight.landing_step for flight in result.flights) / 60
     assert not result.charges
-    assert result.summary["costs"]["energy"] == pytest.approx(0.5 * 20 * len(result.flights))
+    assert result.summary["costs"]["energy"] == pytest.approx(0.5 * kwh)
+    assert result.summary["costs"]["peak_kw"] == pytest.approx(2 * kwh / night)
+
+
+def test_a_limit_whose_end_is_lost_strands_nobody():
+    """The planner thinks that top-ups have begun. All fly one way, so empty flights need energy too."""
+    scenario = electric(there=10, back=0, aircraft=1)
+    silence = {"comms": [{"drop": 1, "start": "06:30", "end": "06:31"}, {"drop": 0.4}]}
+    assert len(limited(scenario, silence, kw=0, until=30).flights) > 5
 
 
 def test_a_lost_limit_is_repeated():

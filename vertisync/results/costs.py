@@ -20,6 +20,8 @@ PARTS = dict(
     zip(PER, ("aircraft", "flight_hours", "landings", "pads", "stands", "chargers", "peak_kw", "energy"), strict=True)
 ) | {"return_flights": "return_flights"}
 """The part of the cost that each price gives, and last the return flights, which have several."""
+LEAST_NIGHT_HOURS = 6
+"""Batteries are refilled in the rest of the 24 hours. A run that leaves less, or none, still gets so many."""
 
 
 class InUse(NamedTuple):
@@ -78,6 +80,8 @@ def costs_of(run: Result, log: ChargeLog, returns: Iterable[Flying]) -> dict[str
         paid = min(kwh, unpaid)
         pay("kwh", paid, amount=paid * price_at(step))
         unpaid -= paid
+    night = max(LEAST_NIGHT_HOURS, 24 - max((f.landing_step for f in flights), default=0) * scenario.network.step_hours)
+    pay("peak_kw_day", max(0, paid / night - sum(map(log.peak_kw, used))))  # The last charge needs power too.
     parts["return_flights"] = sum((own.cost for own in returns), 0.0)
     total = math.fsum(parts.values())
     loaded = [f for f in flights if f.passengers and f.planned_destination in (None, f.destination)]  # Not diverted.
