@@ -76,6 +76,13 @@ def test_if_no_fare_breaks_even_it_gives_the_subsidy(price):
     assert "No fare breaks even" in page and "do not change the demand" in page
 
 
+def test_fares_that_tie_are_named(price):
+    _, found, page = price("0,1e-9", ground=None, demand={"trips": "trips.csv", "resample": False})
+    assert (found["best_fare"], found["close_fares"]) == (0, [1e-9])
+    assert "may do as well" in page
+    assert price("0,1", ground=None, demand={"trips": "trips.csv", "resample": False})[1]["close_fares"] == []
+
+
 def test_a_fare_that_draws_more_than_the_stands_allow_has_no_fleet(price):
     sites = [site | {"stands": stands} for site, stands in zip(TOWN["vertiports"], (1, 2), strict=True)]
     status, found, _ = price("0", wait=3, vertiports=sites)

@@ -66,7 +66,21 @@ def test_the_answer_meets_the_target_and_one_aircraft_fewer_does_not(desk):
     assert (smaller[-1]["aircraft"], any(case["meets_target"] for case in smaller)) == (fleet - 1, False)
     assert flown(MEAN, fleet) == pytest.approx(last[MEAN]["mean"]) and last[MEAN]["mean"] <= 2
     assert fleet > document["min_aircraft"] == document["curve"][0]["aircraft"]
-    assert len(read_results(desk / "out")) == 3 * len(document["curve"]) + 20 * (1 + document["failed_checks"])
+    days = [case["runs"] for case in document["curve"]]
+    assert len(read_results(desk / "out")) == sum(days) + 20 * (1 + document["failed_checks"])
+
+
+def test_runs_that_have_missed_are_cut_short_and_stands_are_paid_for_as_built(size, desk):
+    sizing = size({MEAN: 2}, {"costs.stand_day": 7}, start=1, out="out")
+    first = [row for row in read_results(desk / "out") if row["aircraft"] == "1"]
+    assert [row["status"] for row in first] == ["stopped"]
+    assert next(trial for trial in sizing.tried if trial.aircraft == first_to_meet(sizing) - 1).is_whole
+    rows = [row for row in read_results(desk / "out") if int(row["aircraft"]) == sizing.answer.aircraft]
+    built = sum(max(int(row[f"stands_in_use at {id}"]) for row in rows) for id in "ABC")
+    document = sizing.document()
+    answer = next(case for case in document["curve"] if case["meets_target"])
+    assert answer["cost"]["mean"] == document["check"]["cost"]["mean"] == 7 * built
+    assert 7 * built > fmean(float(row["cost"]) for row in rows)
 
 
 def test_a_fleet_that_misses_on_new_days_is_not_the_answer(size_fleet):

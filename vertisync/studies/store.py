@@ -219,6 +219,7 @@ class RunFile:
                 row = migrations.earlier_study_row(row) if self._is_closed else row
                 if self._is_closed or (row["run"] and row["status"] != "failed"):
                     self.rows[tuple(row.get(name, "") for name in self.varied), row["seed"]] = row
+        self._asked: dict[tuple[Values, int], None] = {}
         self._numbers = count(1 + max((row.get("run", 0) for row in self.rows.values()), default=0))
         if self.strict and self.rows and not self._is_closed:
             _warn("%s holds %s already.", self._path, counted(len(self.rows), "run"))
@@ -231,6 +232,7 @@ class RunFile:
         With an empty `label`, the caller shows the progress.
         """
         workers, wanted = self.store.workers, [(case.values, seed) for case in cases for seed in case.sampling.flown]
+        self._asked |= dict.fromkeys(wanted)
         done, failed = sum(key in self.rows for key in wanted), 0
         if done and self.name == RESULTS and not (self.strict or self._is_closed):
             _warn("%s holds %d of the %d runs already.", self.store.folder, done, len(wanted))
@@ -292,6 +294,11 @@ class RunFile:
         if self._is_written(row):
             with self._path.open("ab") as file:
                 file.write(_line(map(row.get, self.header)))
+
+    def keep_asked(self) -> None:
+        """Forget what only idle workers flew, and number the runs as they were asked for: as with one worker."""
+        asked = (key for key in self._asked if self._is_written(self.rows[key]))
+        self.rows = {key: self.rows[key] | {"run": number} for number, key in enumerate(asked, 1)}
 
     def _sort(self) -> None:
         """Write the file again, in order and without damaged rows."""

@@ -68,7 +68,8 @@ class DesignSearch:
                 break
             answer = self.tried[best.design] = self.trials.checked(best)
             if answer.meets:
-                return replace(answer.on(self._asked.sampling.seeds), target=self._asked.target, check=answer.check)
+                asked = replace(answer.on(self._asked.sampling.seeds), target=self._asked.target)
+                return self.trials.as_built(asked, answer.check)
         return None
 
     def _cheapest(self, failed: Trial | None) -> Trial | None:

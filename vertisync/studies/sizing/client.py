@@ -138,7 +138,7 @@ class ClientPage:
             yield PageNotice("This day cannot be flown again.", "Some aircraft have no way back to where they start.")
 
     def _nearest(self) -> Iterator[Headline]:
-        whole = [t.check or t for t in self.sizing.tried if len(t.rows) == len(t.sampling.flown)]
+        whole = [t.check or t for t in self.sizing.tried if t.is_whole]
         whole = [trial for trial in whole if trial.by_sample(MEAN_WAIT) and not trial.meets]
         if nearest := min(whole, key=lambda trial: (trial.ratio, trial.mean(MEAN_WAIT)), default=None):
             yield Headline("The nearest that was tried", f"{nearest.aircraft:,}", "aircraft")
@@ -195,9 +195,9 @@ class ClientPage:
         if shown and self._knows_sites:
             prices, paid = type_prices(scenario.file, ""), []
             for site in scenario.file.vertiports:
-                used = {kind: shown.mean(at(IN_USE[kind], site.id)) for kind in IN_USE}
-                used |= site.model_dump(include=set(IN_USE), exclude_none=True)
-                built = sum(count * getattr(prices, PRICES[kind]) for kind, count in used.items())
+                counts = {kind: self._built[kind][site.id] for kind in self._built}
+                counts |= site.model_dump(include=set(IN_USE), exclude_none=True)
+                built = sum(count * getattr(prices, PRICES[kind]) for kind, count in counts.items())
                 paid.append(
                     money(built + prices.peak_kw_day * shown.mean(at(PEAK_KW, site.id)), whole=shown.mean(COST))
                 )
@@ -211,7 +211,7 @@ class ClientPage:
         if self._knows_sites and any(
             getattr(v, kind) is None for v in scenario.file.vertiports for kind in self._built
         ):
-            caption += " Stands and chargers with no limit are those of the busiest day. Each day pays for its own."
+            caption += " Stands and chargers with no limit are counted, and paid for, as on the busiest day."
         return Table("", list(columns), list(zip(*columns.values(), strict=True)), caption)
 
     def _empty_stands(self) -> Iterator[str]:

@@ -9,6 +9,7 @@ If that fleet misses on new days, the same search goes on upwards, and now check
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 from demand_generator.requests import requests
 from vertisync.analysis.capacity import capacity
@@ -59,6 +60,13 @@ def search_fleets(
     if good is not None and not (upwards and good == start):
         _narrow(good, max((aircraft for aircraft in tried if aircraft < good), default=0), meets, gap, iter(strides))
     return [tried[aircraft] for aircraft in sorted(tried)]
+
+
+def race_fleets(trials: Trials, start: int, near: bool = False, upwards: bool = False) -> list[Trial]:
+    """A fleet is dropped once it is certain to miss. If all miss, it takes whole figures to find the nearest."""
+    search = partial(search_fleets, trials.base, trials.sampling.seeds, start, near=near, upwards=upwards)
+    tried = search(lambda aircraft: trials.race((aircraft,), None))
+    return tried if any(trial.meets for trial in tried) else search(trials.fleet)
 
 
 def check_fleets(trials: Trials, tried: list[Trial]) -> list[Trial]:
@@ -121,7 +129,8 @@ def find_obstacle(trials: Trials, setup: Setup) -> tuple[str, str]:
     file = trial_file(store, OBSTACLES, [*trials.file.varied[: len(trials.values)], "flown with", "aircraft"])
 
     def meets(experiment: str, changed: Setup) -> bool:
-        other = Trials(store, file, changed, trials.target, None, (*trials.values, experiment), trials.added_days)
+        values, context = (*trials.values, experiment), f" with {experiment}"
+        other = Trials(store, file, changed, trials.target, None, values, trials.added_days, context)
         return other.checked(other.fleet(aircraft)).meets
 
     (kind, text), bounds = _experiments(setup, aircraft, meets), capacity(setup.scenario)

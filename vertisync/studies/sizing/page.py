@@ -100,6 +100,8 @@ def _fleets(store: Store, lead: str, axes: Sequence[Axis], trials: Mapping[Value
 
 
 def _outcome(trial: Trial) -> str:
+    if not (trial.is_whole or trial.errors):
+        return f"missed by day {len(trial.rows)} of {len(trial.sampling.flown)}"
     recorded = " on the recorded trips" if trial.exceeded and trial.exceeded.days else ""
     return ("met" if trial.meets else "missed") + (" on new days" if trial.check else recorded)
 
@@ -119,7 +121,7 @@ def _smallest(sizing: Sizing, answer: Trial) -> str:
         trial.aircraft
         for trial in sizing.tried
         for key, most in answer.target.minutes.items()
-        if (wait := trial.estimate(key)) and wait.margin and abs(wait.mean - most) <= wait.margin
+        if trial.is_whole and (wait := trial.estimate(key)) and wait.margin and abs(wait.mean - most) <= wait.margin
     }
     text = f"The smallest fleet with {answer.target} is {answer.aircraft} aircraft."
     if len(near) > 1:

@@ -14,12 +14,12 @@ from vertisync.report.pages import Headline, Page, PageNotice, Section
 from vertisync.results.figures import COST, FIGURES, MEAN_WAIT
 from vertisync.scenario.prices import money, type_prices
 from vertisync.scenario.scenario import Scenario
-from vertisync.studies.estimates import Estimate
+from vertisync.studies.estimates import Estimate, estimate
 from vertisync.studies.plots import Plot
 from vertisync.studies.report import AXIS_LABELS, StudyReport, notices_of, plots_of
 from vertisync.studies.rows import Runs, totals
 from vertisync.studies.sizing.client import MEANS, ClientPage, case_table, compared
-from vertisync.studies.sizing.fleets import search_fleets
+from vertisync.studies.sizing.fleets import race_fleets
 from vertisync.studies.sizing.page import in_lines
 from vertisync.studies.sizing.space import AIRCRAFT
 from vertisync.studies.sizing.study import Sizing, fleet_sizing
@@ -50,8 +50,11 @@ def price(store: Store, target: Target, fares: Sequence[float]) -> StudyReport:
     cases = [_case(fare, sizing) for fare, sizing in sizings.items()]
     good = [case for case in cases if case["status"] == "ok"]
     best = max(good, key=lambda case: case[PROFIT], default={})
+    runs = {fare: sizing.answer or Runs([], sizing.trials.sampling, ()) for fare, sizing in sizings.items()}
+    close = [c["fare"] for c in good if c is not best and not _is_ahead(runs[best["fare"]], runs[c["fare"]])]
     document: dict[str, Any] = {
         "best_fare": best.get("fare"),
+        "close_fares": close,
         "break_even_fares": [
             round(a["fare"] + (b["fare"] - a["fare"]) * a[PROFIT] / (a[PROFIT] - b[PROFIT]), 2)
             for a, b in pairwise(good)
@@ -60,7 +63,6 @@ def price(store: Store, target: Target, fares: Sequence[float]) -> StudyReport:
         "subsidy_per_passenger": best.get("subsidy_per_passenger"),
         "scenario_file": best.get("scenario_file"),
     }
-    runs = {fare: sizing.answer or Runs([], sizing.trials.sampling, ()) for fare, sizing in sizings.items()}
     plots = plots_of({"": runs}, AXIS_LABELS[FARE])
     first = {PROFIT: replace(plots[PROFIT], levels={"Break-even": 0})} if PROFIT in plots else {}
     for key in (PASSENGERS, AIRCRAFT) if first else ():
@@ -74,7 +76,7 @@ def price(store: Store, target: Target, fares: Sequence[float]) -> StudyReport:
     return StudyReport(
         f"Fares for {base.scenario.name} under {base.policy}",
         f"The smallest fleets with {target}",
-        [*_problems(cases, bool(base.scenario.travellers)), *notices_of(flown)],
+        [*_problems(cases, bool(base.scenario.travellers), close), *notices_of(flown)],
         opening=in_lines(page.headlines) if best else (),
         folder=store.folder,
         document={"scenario": base.scenario.name, "seeds": store.grid.seeds} | totals(flown) | document,
@@ -83,6 +85,15 @@ def price(store: Store, target: Target, fares: Sequence[float]) -> StudyReport:
         plots=first | {key: plot for key, plot in plots.items() if key not in first},
         client=page,
     )
+
+
+def _is_ahead(best: Runs, other: Runs) -> bool:
+    """Whether its lead in profit, day by day, is more than chance explains. One day shows that only if it is all."""
+    profits = other.by_sample(PROFIT)
+    lead = estimate([profit - profits[day] for day, profit in best.by_sample(PROFIT).items() if day in profits])
+    if lead and lead.margin is None:
+        return lead.mean > 0 and best.sampling.days == 1 and not best.sampling.random
+    return bool(lead and lead.mean > (lead.margin or 0))
 
 
 def _first_cells(case: FareCase) -> dict[str, str]:
@@ -98,10 +109,10 @@ def _page(sizings: Mapping[float, Sizing], found: Mapping[str, Any], section: Se
     scenario, shown = sizing.scenario, None if best is None else sizing.answer
     currency, first = type_prices(scenario.file, "").currency or "", []
     if shown:
-        is_last = best in (min(sizings), max(sizings))
-        first.append(
-            Headline("Best base fare", money(best), currency, "One beyond those tried may be better" * is_last)
-        )
+        close = " or ".join(map(money, found["close_fares"]))
+        doubts = [f"A fare of {close} may do as well"] * bool(close)
+        doubts += ["One beyond those tried may be better"] * (best in (min(sizings), max(sizings)))
+        first.append(Headline("Best base fare", money(best), currency, ". ".join(doubts), "warning" * bool(close)))
         even = Headline("Break-even fare", " and ".join(map(money, evens)), currency, "Estimated between two fares")
         least, fare = min((c["subsidy_per_passenger"], c["fare"]) for c in found["cases"] if c["status"] == "ok")
         subsidy = f"No fare breaks even. The least subsidy is {money(least)} a passenger, at a fare of {money(fare)}"
@@ -126,15 +137,15 @@ def _settled(store: Store, file: RunFile, target: Target, fare: float) -> Sizing
 
     def error(tried: Sequence[Trial]) -> float:
         """Where no fleet meets the target, the nearest one's wait may put off so many that it does."""
-        nearest = min([*target.minutes.values(), *(trial.mean(MEAN_WAIT) for trial in tried if not trial.errors)])
+        nearest = min([*target.minutes.values(), *(trial.mean(MEAN_WAIT) for trial in tried if trial.is_whole)])
         found = next((trial.mean(MEAN_WAIT) for trial in tried if trial.meets), nearest)
         return 0 if wait is None else found - wait
 
     for number in range(1, ROUNDS + 1):
         base = replace(store.grid.base, scenario=scenario if wait is None else scenario.changed({EXPECTED: wait}))
-        trials = Trials(store, file, base, target, values=(f"{fare:.12g}", "" if wait is None else f"{wait:g}"))
-        upwards = bool(sizing) or number > FREE_ROUNDS
-        tried = search_fleets(base, store.grid.seeds, fleet, trials.fleet, near=number > 1, upwards=upwards)
+        values = f"{fare:.12g}", "" if wait is None else f"{wait:g}"
+        trials = Trials(store, file, base, target, None, values, context=f" at a fare of {money(fare)}, round {number}")
+        tried = race_fleets(trials, fleet, near=number > 1, upwards=bool(sizing) or number > FREE_ROUNDS)
         if abs(error(tried)) <= AGREED_MINUTES or number == ROUNDS:
             sizing = fleet_sizing(trials, tried)
             tried = sizing.tried
@@ -166,9 +177,11 @@ def _weighs_fares(scenario: Scenario) -> bool:
     return bool(scenario.travellers and scenario.travellers.modes.ground.choice == "value")
 
 
-def _problems(cases: list[FareCase], respond: bool) -> Iterator[PageNotice]:
+def _problems(cases: list[FareCase], respond: bool, close: Sequence[float]) -> Iterator[PageNotice]:
     if not any(case["status"] == "ok" for case in cases):
         yield PageNotice("There is no best fare.", "Try other fares.", "bad")
+    if close:
+        yield PageNotice("Another fare may do as well.", "More --seeds, with a new --out, may tell them apart.")
     for case in cases:
         if problem := PROBLEMS.get(case["status"]):
             yield PageNotice(f"At a fare of {case['fare']:,.12g}, {problem}.", case["reason"] or "")

@@ -18,7 +18,7 @@ from vertisync.scenario.scenario import Scenario, load_scenario
 from vertisync.studies.grid import Grid, Values, check_policy
 from vertisync.studies.rows import totals
 from vertisync.studies.sizing.cheapest import ROUNDS, DesignSearch
-from vertisync.studies.sizing.fleets import check_fleets, find_obstacle, search_fleets
+from vertisync.studies.sizing.fleets import check_fleets, find_obstacle, race_fleets
 from vertisync.studies.sizing.space import AIRCRAFT, KINDS, DesignSpace, Item
 from vertisync.studies.sizing.trials import IN_USE, PROMISED, Target, Trial, Trials, at, trial_file, with_new_days
 from vertisync.studies.store import PAGE, RESULTS, Store, Unfinished
@@ -128,11 +128,11 @@ def size_fleets(store: Store, target: Target) -> dict[Values, Sizing]:
     start = grid.aircraft or sustaining or len(grid.base.scenario.network.fleet)
     scenario = grid.base.scenario if store.is_closed else with_new_days(grid.base.scenario)
     for values in grid.cases():
-        trials = Trials(store, file, grid.with_policy(values, scenario), target, values=values)
-        tried = (
-            _stored_fleets(trials) if store.is_closed else search_fleets(trials.base, grid.seeds, start, trials.fleet)
-        )
+        context = "".join(f", {name} = {value}" for name, value in grid.values(values).items())
+        trials = Trials(store, file, grid.with_policy(values, scenario), target, values=values, context=context)
+        tried = _stored_fleets(trials) if store.is_closed else _raced_fleets(trials, start)
         sizings[values] = replace(fleet_sizing(trials, tried), sustaining=sustaining)
+    file.keep_asked()
     return sizings
 
 
@@ -141,6 +141,13 @@ def fleet_sizing(trials: Trials, tried: list[Trial]) -> Sizing:
     tried = tried if trials.store.is_closed else check_fleets(trials, tried)
     answer = next((trial for trial in tried if trial.meets), None)
     return Sizing(trials, tried, answer) if answer else Sizing(trials, tried, None, *_obstacle(trials, tried))
+
+
+def _raced_fleets(trials: Trials, start: int) -> list[Trial]:
+    """The last fleet that misses is flown to its end, because a reader asks what one aircraft fewer would give."""
+    tried = race_fleets(trials, start)
+    fewer = next((trial.aircraft - 1 for trial in tried if trial.meets), None)
+    return [trials.fleet(fewer) if trial.aircraft == fewer else trial for trial in tried]
 
 
 def _stored_fleets(trials: Trials) -> list[Trial]:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
-from itertools import count
+from itertools import count, product
 from statistics import fmean, stdev
 from typing import Any, NamedTuple
 
@@ -21,7 +21,7 @@ from vertisync.scenario.scenario import Scenario
 from vertisync.scenario.setup import Setup
 from vertisync.studies.grid import Values
 from vertisync.studies.rows import Row, Runs, Sampling, row_of
-from vertisync.studies.sizing.space import UNLIMITED, Design, DesignSpace
+from vertisync.studies.sizing.space import CHARGERS, PRICES, STANDS, UNLIMITED, Design, DesignSpace, Item
 from vertisync.studies.store import Case, RunFile, Store
 
 YARDSTICK = "fcfs-unlimited"
@@ -143,6 +143,11 @@ class Trial(Runs):
         """Whether one of its runs was stopped. Then it has no figures, because they would leave out its worst day."""
         return any(STOPPED in row for row in self.rows)
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether it has flown all its days to their end."""
+        return len(self.rows) == len(self.sampling.flown) and not (self.errors or self.is_stopped)
+
     def by_sample(self, key: str) -> dict[int, float]:
         return {} if self.is_stopped else super().by_sample(key)
 
@@ -164,7 +169,7 @@ class Trial(Runs):
     @cached_property
     def exceeded(self) -> Limit | None:
         """The first limit that it does not keep, if it has flown all its days."""
-        limits = self.target.limits(self) if len(self.rows) == len(self.sampling.flown) and not self.errors else ()
+        limits = self.target.limits(self) if self.is_whole else ()
         return next((limit for limit in limits if limit.mean > limit.most), None)
 
     @property
@@ -187,10 +192,10 @@ class Trial(Runs):
 
     @property
     def note(self) -> str:
-        """The reason, unless that is a wait that the row of a table shows."""
+        """The reason, unless the row of a table shows it: a wait, or that it did not fly to the end."""
         limit = self.exceeded
         is_shown = limit and limit.figure in WAITS and not (limit.vertiport or limit.days)
-        return "" if is_shown else self.reason or ""
+        return "" if is_shown or not (self.is_whole or self.errors) else self.reason or ""
 
     @cached_property
     def ratio(self) -> float:
@@ -227,6 +232,8 @@ class Trials:
     """The cells that come before the design's in the file."""
     added_days: tuple[int, ...] = ()
     """Seeds that have joined those of the search, because an earlier answer missed on them."""
+    context: str = ""
+    """It ends each label of the progress."""
     checked_days: set[int] = field(default_factory=set)
 
     @cached_property
@@ -240,17 +247,22 @@ class Trials:
         self.file.fly(self._cases(design, sampling), label)
         return self._trial(design, sampling, sampling.flown)
 
-    def race(self, design: Design, rival: Trial, likely: Iterable[Design] = ()) -> Trial:
-        """Day by day, until it would miss even if it did as well as a dearer `rival` on the days that are left.
+    def race(self, design: Design, rival: Trial | None, likely: Iterable[Design] = ()) -> Trial:
+        """Day by day, until it would miss even if the days that are left were a dearer `rival`'s, or had no waits.
 
         Workers that would be idle start on the first day of the `likely` next designs, or later on its own next days.
         """
         seeds, cases = list(self.sampling.flown), self._cases(design, self.sampling, may_stop=True)
         firsts = (self._cases(other, self.sampling, may_stop=True)[0] for other in likely)
         for done, case in enumerate(cases, 1):
-            self.file.fly([case], "", cases[done:] if done > 1 else firsts)
+            if not self.space:  # The search for a design shows its own progress.
+                label = f"Trying {design[0]} aircraft{self.context}: day {done} of {len(cases)}"
+                self.store.workers.progress(done - 1, len(cases), label)
+            self.file.fly([case], "", cases[done:] if done > 1 or not likely else firsts)
             trial = self._trial(design, self.sampling, seeds[:done])
-            if not replace(trial, rows=[*trial.rows, *rival.on(seeds[done:]).rows]).meets:
+            ideal = {key: 0 for row in trial.rows for key in row}
+            rest = rival.on(seeds[done:]).rows if rival else [ideal | {"seed": seed} for seed in seeds[done:]]
+            if not replace(trial, rows=[*trial.rows, *rest]).meets:
                 break
         return trial
 
@@ -265,12 +277,24 @@ class Trials:
         if self.store.is_closed or not (trial.meets and sampling.seeds):
             return trial
         self.checked_days.update(sampling.seeds)
-        check = self.fly(trial.design, f"Checking {trial.aircraft} aircraft on new days", sampling)
-        return replace(trial, check=replace(check, target=replace(self.target, spread=CHECK_SPREAD)))
+        check = self.fly(trial.design, f"Checking {trial.aircraft} aircraft on new days{self.context}", sampling)
+        return self.as_built(trial, replace(check, target=replace(self.target, spread=CHECK_SPREAD)))
+
+    def as_built(self, trial: Trial, check: Trial | None = None) -> Trial:
+        """With its check. Of stands and chargers with no limit, every day pays for as many as the busiest one used."""
+        file, days = self.base.scenario.file, [*trial.rows, *(check.rows if check else ())]
+        counts, paid = self.space.counts(trial.design) if self.space else {}, defaultdict[str, float](float)
+        sites = file.vertiports if file.costs and not self.store.is_closed else []
+        for kind, site in product((STANDS, CHARGERS), sites):
+            if (built := counts.get(Item(kind, site.id), getattr(site, kind))) in (None, UNLIMITED):
+                built = max(row.get(at(IN_USE[kind], site.id), 0) for row in days)
+            paid[f"{COST}_{kind}"] += built * getattr(file.costs, PRICES[kind])
+        check = check and replace(check, rows=[_paying(row, paid) for row in check.rows])
+        return replace(trial, rows=[_paying(row, paid) for row in trial.rows], check=check)
 
     def fleet(self, aircraft: int) -> Trial:
         """Where there is no `space`."""
-        return self.fly((aircraft,), ", ".join([f"{aircraft} aircraft", *self.values]))
+        return self.fly((aircraft,), f"Trying {aircraft} aircraft{self.context}")
 
     def stored(self) -> list[Trial]:
         """Every design that the file holds with all the seeds."""
@@ -299,7 +323,7 @@ class Trials:
     def _trial(self, design: Design, sampling: Sampling, seeds: Iterable[int]) -> Trial:
         rows = [self.file.rows[self._values(design), seed] for seed in seeds]
         aircraft = self.space.fleet(design) if self.space else design[0]
-        return Trial(rows, sampling, self.store.grid.metrics.names, self.target, design, aircraft)
+        return self.as_built(Trial(rows, sampling, self.store.grid.metrics.names, self.target, design, aircraft))
 
     def _cases(self, design: Design, sampling: Sampling, may_stop: bool = False) -> list[Case]:
         """One for each day. A run is stopped only when no other days could make up for it."""
@@ -321,6 +345,15 @@ class Trials:
         if self.base.policy != YARDSTICK and not self.base.has_own_demand:
             refuse_hopeless(scenario().for_seed(seed), seed)
         return replace(self.base, scenario=scenario())
+
+
+def _paying(row: Row, parts: Mapping[str, float]) -> Row:
+    """With these parts of the cost in the place of its own."""
+    if COST not in row or not (more := round(sum(parts[key] - row[key] for key in parts), 6)):
+        return row
+    shares = {key: row[key] * (1 + more / row[COST]) for key in row if key.startswith(f"{COST}_per_") and row[COST]}
+    profit = {"profit": row["profit"] - more} if "profit" in row else {}
+    return {**row, **parts, **shares, **profit, COST: row[COST] + more}
 
 
 def with_new_days(scenario: Scenario) -> Scenario:
