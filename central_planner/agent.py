@@ -18,7 +18,7 @@ from central_planner.link_quality import HOPS, LinkQuality, ReportSequence
 from central_planner.plan import Plan, UnsafePlan
 from central_planner.policy import Policy
 from central_planner.room import send_away
-from central_planner.services import Services
+from central_planner.services import SERVICES, Services
 from central_planner.stands import PlannedStands
 from central_planner.state import PlannerState
 from central_planner.view import View
@@ -177,8 +177,9 @@ class Planner(Agent):
         if is_stuck:
             self._rescue.add_to(checked)
         if view.services:
-            view, status, checked = real, checked.status, self._services.around(real, checked.flights)
-            checked.status = status
+            view = self._state.at_full_power(real)
+            status, checked = checked.status, self._services.around(view, checked.flights)
+            checked.status = status or (SERVICES if checked else "")
             for vertiport in checked.overfull():
                 send_away(checked, vertiport)
         flights = _in_time_order(checked)

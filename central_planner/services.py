@@ -14,7 +14,7 @@ No draft is kept, so a restarted planner needs only the reports and its logged p
 import dataclasses
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, pairwise, takewhile
 from operator import itemgetter
@@ -40,6 +40,8 @@ from shared.model.steps import FOREVER
 NOTICE_MINUTES = 5
 """How long before the last moment a service is scheduled. It is the spare time of an aircraft that is fetched, and
 what a passenger waits for a service in place of a flight of their own."""
+SERVICES = "services"
+"""The status of a plan that has no other."""
 
 Slot = tuple[Sequence[Reservation], int]
 """What a service would reserve, and its takeoff."""
@@ -129,7 +131,7 @@ class Draft:
         plan._start_from(view.first_step)
 
     def ahead_of(self, other: "Draft") -> Sequence[FlightPlan]:
-        """Its flights as far as the first service that is later in the other draft, and any as urgent."""
+        """Its flights, as far as the last service that is later in the other draft."""
         sooner = [service for service, step in self.takeoffs.items() if step < other.takeoffs.get(service, FOREVER)]
         return self.flights[: max((self._ends[service] for service in sooner), default=0)]
 
@@ -145,9 +147,8 @@ class Draft:
             service = other
         if len(self._slots) < len(slots):
             self._add(service)
-            if not plan.without_stand() and slots.keys() - self._slots.keys() == {
-                f.service for f in plan.since(keep)
-            } - {None}:
+            flown = sum(flight.service is not None for flight in plan.since(keep))
+            if flown == len(slots) - len(self._slots) and not plan.without_stand():
                 return True
         plan.undo(keep)
         for service in slots.keys() - self._slots.keys():
@@ -156,7 +157,7 @@ class Draft:
         return False
 
     def _add(self, service: Service, finds_stand: bool = True) -> None:
-        """On time by an aircraft that is there, or by one that its vertiport can spare, or by any. Or else soonest."""
+        """On time from the first of `_sources` that allows it, by the type with most seats. Or else the soonest."""
         plan, network, keep = self._plan, self._plan.view.network, len(self._plan)
         needs, step = self._slots.pop(service)
         plan._reserved.remove(needs, step)
@@ -166,10 +167,8 @@ class Draft:
             return
         types = sorted(network.aircraft_types, key=lambda type: (-(type.seats or FOREVER), len(type.profiles)))
         routes = [type.by_pair[service.pair] for type in types if service.pair in type.by_pair]
-        needed = Counter(other.origin for other in self._slots)
-        spare = {v.id for v in network.vertiports if len(plan.aircraft_at(v.id)) > needed[v.id]}
         options = []
-        for sources in (set[str](), spare, {vertiport.id for vertiport in network.vertiports}):
+        for sources in self._sources():
             for route in routes:
                 if sources and not fetch(plan, route, None, _among(network, route, sources | {service.origin})):
                     continue
@@ -180,6 +179,13 @@ class Draft:
                 plan.undo(keep)
         for flight in min(options, key=itemgetter(0))[1] if options else ():
             plan.add_again(flight)
+
+    def _sources(self) -> Iterator[set[str]]:
+        """From where to fetch an aircraft: nowhere, where there are more than the coming services need, anywhere."""
+        yield set()
+        ids, needed = [v.id for v in self._plan.view.network.vertiports], Counter(s.origin for s in self._slots)
+        yield {id for id in ids if len(self._plan.aircraft_at(id)) > needed[id]}
+        yield set(ids)
 
     def _fly(self, service: Service, route: FlightProfile, step: int, finds_stand: bool) -> FlightPlan | None:
         """By the last aircraft to be ready in time, which leaves the others free for longest."""
@@ -214,8 +220,8 @@ def reach_steps(network: Network) -> int:
         for path in chain(*(airways.paths_from(v.id, type.id).values() for v in network.vertiports)):
             hops = [type.by_pair[pair] for pair in pairwise(path.nodes)]
             longest = max(longest, path.steps + sum(max(recharge_steps(network, hop), hop.kwh / kwh) for hop in hops))
-    curfews = (curfew.end - curfew.start for v in network.vertiports for curfew in v.curfews)
-    return math.ceil(2 * longest) + max(curfews, default=0)
+    curfews = (min(c.end, network.end_step) - max(c.start, 0) for v in network.vertiports for c in v.curfews)
+    return math.ceil(2 * longest) + max([0, *curfews])
 
 
 def _hold(reserved: ReservationTable, view: View, services: Iterable[Service]) -> dict[Service, Slot]:

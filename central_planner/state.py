@@ -1,5 +1,6 @@
 """What the planner believes: the last reports, with every scheduled flight taken to fly until it is known not to."""
 
+import dataclasses
 from bisect import bisect, insort
 from collections import Counter, defaultdict, deque
 from collections.abc import Container, Iterable, Sequence
@@ -246,6 +247,13 @@ class PlannerState:
             _reserved=self._reserved_with_delays(step),
             _next_flight=self._next_flight,
         )
+
+    def at_full_power(self, view: View) -> View:
+        """The view without `slow_bookings`, which must not make a service late."""
+        reserved = view.reserved()
+        for vertiport in self.charging_limits:
+            reserved.to_change((Reason.CHARGERS, vertiport)).grid_kw = self._reserved.chargers(vertiport).grid_kw
+        return dataclasses.replace(view, _reserved=reserved)
 
     def _reserved_with_delays(self, step: int) -> ReservationTable:
         """A late landing takes a pad when it really comes. A blocked pad is like one landing after another."""
