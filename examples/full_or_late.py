@@ -17,10 +17,11 @@ class FullOrLate(vertisync.Policy):
         for first in view.unplanned:
             if plan.serves(first):
                 continue
-            waiting = [request for request in view.queues[first.pair] if request.id >= first.id]
+            queue = view.queues[first.pair]
+            waiting = queue[queue.index(first) :]
             seats = max(type.seats or 1 for type in network.aircraft_types if first.pair in type.by_pair)
             is_full = sum(request.passengers for request in waiting) >= seats
-            is_late = (view.step - first.step) * network.step_minutes >= self.minutes
+            is_late = (view.step - first.counts_from) * network.step_minutes >= self.minutes
             if is_full or is_late or view.step >= network.end_step:
-                vertisync.serve(plan, first.origin, first.destination)
+                vertisync.serve(plan, *first.pair)
         return plan

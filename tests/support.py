@@ -14,8 +14,10 @@ from central_planner.state import PlannerState
 from shared.model.aircraft import AircraftType
 from shared.model.demand import Request
 from shared.model.disruptions import Disruptions
+from shared.model.journeys import queued
 from shared.model.network import Network
 from shared.protocol.messages import QueueReport
+from vertisync.inputs.files import Frame
 from vertisync.results.audit import audit
 from vertisync.results.record import complete_flights
 from vertisync.scenario.scenario import build_scenario
@@ -56,6 +58,28 @@ def triangle_scenario(settings=None, **changes):
     return build_scenario(triangle(**changes)).changed(settings)
 
 
+def line(*trips, settings=None, **changes):
+    """A to D in a line, five steps of a minute apart, with two aircraft at A and one at C. Only neighbours are linked.
+
+    A trip is a row of time, origin, destination and then, if wanted, passengers, priority, booked and cancelled.
+    """
+    frame, header = Frame("trips"), "time,origin,destination,passengers,priority,booked,cancelled"
+    rows = [trip + ",1" * (trip.count(",") == 2) for trip in trips]
+    frame.csv = "\n".join([header, *(row + "," * (6 - row.count(",")) for row in rows)]).encode()
+    links = [{"from": a, "to": b} for a, b in ("AB", "BA", "BC", "CB", "CD", "DC")]
+    document = {
+        "clock": {"start": "06:00", "end": "06:30", "step_minutes": 1},
+        "operations": {"pad_separation_minutes": 2, "turnaround_minutes": 1, "seats": 4, "transfer_minutes": 3},
+        "vertiports": [
+            {"id": id, "lat": 34 + 0.085 * n, "lon": -118.0, "pads": 2, "aircraft": (2, 0, 1, 0)[n]}
+            for n, id in enumerate("ABCD")
+        ],
+        "network": {"cruise_kmh": 120, "links": links},
+        "demand": {"trips": frame},
+    }
+    return build_scenario(document | changes).changed(settings, strict=False)
+
+
 def network_of(vertiports, routes, end_step, pad_separation, turnaround=0, battery=None, seats=None, patience=None):
     """A network with half-minute steps and one type of aircraft."""
     return Network(
@@ -76,7 +100,7 @@ def write_toml(path, document):
 def first_view(network, pairs):
     """What a policy sees at step 0, with one request waiting for each of these (origin, destination) pairs."""
     state = PlannerState(network)
-    requests = [Request(number, *pair, 0) for number, pair in enumerate(pairs, 1)]
+    requests = [queued(network, Request(number, *pair, 0)) for number, pair in enumerate(pairs, 1)]
     for vertiport in network.vertiports:
         queue = tuple(request for request in requests if request.origin == vertiport.id)
         state.read_vertiport(vertiport.id, 0, QueueReport(0, True, queue, (), vertiport.pads))

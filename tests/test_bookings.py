@@ -87,8 +87,9 @@ def test_only_a_run_with_bookings_has_the_column_and_processes_give_the_same(tmp
     vertisync.run(triangle_scenario(), "fcfs", out=tmp_path / "plain")
     vertisync.run(triangle_scenario(NOTICE), "fcfs", out=tmp_path / "booked", in_process=False)
     plain, booked = ((tmp_path / name / "trips.csv").read_text().splitlines() for name in ("plain", "booked"))
-    assert booked[0].replace(",booked_step,booked_time", "") == plain[0] != booked[0]
-    assert [line.rsplit(",", 2)[0] for line in booked] == plain
+    assert ",booked_step,booked_time" in booked[0]
+    at = booked[0].split(",").index("booked_step")
+    assert [",".join(cells[:at] + cells[at + 2 :]) for cells in (line.split(",") for line in booked)] == plain
     opened = vertisync.load_run(tmp_path / "booked")
     assert (opened.trips, opened.violations) == (vertisync.run(triangle_scenario(NOTICE), "fcfs").trips, [])
 
