@@ -133,17 +133,18 @@ def test_the_examples_fly_journeys_without_the_planners_help(policy):
     assert not result.summary.get("rescued")
 
 
-def test_a_users_demand_can_give_priority_and_hears_only_of_first_flights():
+@pytest.mark.parametrize("listed", [0, -1])
+def test_a_users_demand_can_give_priority_and_hears_only_of_first_flights(listed):
     class Ambulance(vertisync.DemandModel):
         def trips(self, parties):
-            return [*parties, ("A", "C", 4, 1)] if self.step == 0 else parties
+            return [*parties, ("A", "C", 4), ("A", "C", 4, 1)] if self.step == 0 else parties
 
         def boarded(self, request, wait_minutes):
             heard.append(request.id)
 
     heard = []
-    result = vertisync.run(line("06:00,A,C,4"), "fcfs", agents={"demand": Ambulance()})
-    assert (ways(result), heard) == (["ABC", "ABC"], [2, 1])
+    result = vertisync.run(line(f"06:00,A,C,4,{listed}"), "fcfs", agents={"demand": Ambulance()})
+    assert (ways(result), heard) == (["ABC"] * 3, [3, 2, 1] if listed else [3, 1, 2])
 
 
 def test_one_process_many_processes_and_kills_give_the_same_bytes(tmp_path):

@@ -101,7 +101,8 @@ class RunState:
 
             self._made = list(trips_made(demand, setup.seed))
             demand = structs.replace(demand, trips=tuple(demand.trips[place] for place in self._made), scale=1.0)
-        self.network = network = structs.replace(network, priorities=demand.priorities)
+        classes = sorted({0, *demand.priorities}) if setup.has_own_demand else demand.priorities
+        self.network = network = structs.replace(network, priorities=tuple(classes))
         self.briefings: dict[str, Briefing] = {
             PLANNER: PlannerBriefing(network, setup.policy, dict(setup.params)),
             FLEET: FleetBriefing(network, disruptions, setup.seed, named.get(FLEET)),
