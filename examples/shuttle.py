@@ -12,7 +12,7 @@ class Shuttle(vertisync.Policy):
         plan = vertisync.Plan(view)
         for request in view.unplanned:
             if not plan.serves(request):
-                vertisync.serve(plan, request.origin, request.destination)
+                vertisync.serve(plan, request.origin, request.next_stop)
 
         demand = Counter(request.origin for request in view.recent_requests)
         for aircraft in view.aircraft:
