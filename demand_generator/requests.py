@@ -1,6 +1,6 @@
 """The requests of a run. They depend on the demand and the seed alone."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import count
 
 import numpy as np
@@ -10,10 +10,15 @@ from shared.model.journeys import largest_party
 from shared.model.network import Network
 
 
-def requests(network: Network, demand: Demand, seed: int) -> Iterator[Request]:
-    """Every request, in order."""
+def requests(network: Network, demand: Demand, seed: int, of: Callable[[Trip], bool] | None = None) -> Iterator[Request]:
+    """Every request, in order. Or only those `of` some trips, with other ids."""
     ids = count(1)
-    return (request for trip in trips(network, demand, seed) for request in requests_of(network, trip, ids))
+    return (request for trip in filter(of, trips(network, demand, seed)) for request in requests_of(network, trip, ids))
+
+
+def is_firm(trip: Trip) -> bool:
+    """Whether it is never cancelled."""
+    return trip.cancelled is None
 
 
 def trips(network: Network, demand: Demand, seed: int) -> Iterator[Trip]:

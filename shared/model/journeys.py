@@ -2,6 +2,8 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Iterable
+from functools import cache
 
 from msgspec.structs import replace
 
@@ -31,6 +33,16 @@ def queued(network: Network, request: Request) -> Request:
 def at_stop(network: Network, request: Request, stop: str, landing: int) -> Request:
     """The request after a flight that ends short of its destination."""
     return queued(network, replace(request, origin=stop, step=landing + network.transfer_steps, legs=request.legs + 1))
+
+
+def by_leg(network: Network, requests: Iterable[Request]) -> dict[Pair, list[Request]]:
+    """Those whose chain has each route, in their order. At a stop, each has only its origin and `legs` changed."""
+    queues: dict[Pair, list[Request]] = {}
+    chain = cache(network.legs)
+    for request in requests:
+        for legs, leg in enumerate(chain(request.origin, request.destination)):
+            queues.setdefault(leg, []).append(replace(request, origin=leg[0], legs=legs) if legs else request)
+    return queues
 
 
 def may_stop_at(network: Network, request: Request, stop: str) -> bool:

@@ -3,6 +3,9 @@
 Such a route `needs_load` if it takes the aircraft out of reach of some demand, or to a limited stand. Only its first
 `free_flights` may then be empty. So a count shows before the run whether the aircraft and the stands last, in any order
 of flights. The free flights are those that this count can spare.
+
+Every leg and every service may use up an aircraft. Only the first leg of a request that is never cancelled is sure to
+bring one: before a later leg, its passengers may be diverted, or may wait for the stand that this leg would free.
 """
 
 import math
@@ -17,6 +20,7 @@ from shared.model.aircraft import AircraftType
 from shared.model.boarding import boarders
 from shared.model.demand import Request
 from shared.model.fleet import with_profiles
+from shared.model.journeys import by_leg
 from shared.model.network import Network
 from shared.model.route import FlightProfile, Pair
 from shared.model.steps import FOREVER
@@ -47,11 +51,11 @@ def with_needed_loads(network: Network, demand: Collection[Pair]) -> Network:
 class OneWayCount:
     """The aircraft and the stands that these requests use up. A free flight counts as made before the run."""
 
-    def __init__(self, network: Network, requests: Iterable[Request]) -> None:
+    def __init__(self, network: Network, requests: Iterable[Request], firm: Iterable[Request]) -> None:
+        """`firm` are those of the requests that are never cancelled."""
         self._network, self._circuits = network, Circuits(network)
-        queues: dict[Pair, list[Request]] = {}
-        for request in requests:
-            queues.setdefault(request.pair, []).append(request)
+        services, sure = Counter(service.pair for service in network.services), by_leg(network, firm)
+        queues = {pair: list[Request]() for pair in services} | by_leg(network, requests)
         self._types = {pair: [type for type in network.aircraft_types if pair in type.by_pair] for pair in queues}
         self._able = {
             pair: [type for type in _main_types(network, pair) if all(type.has_seats_for(r.passengers) for r in queue)]
@@ -64,9 +68,9 @@ class OneWayCount:
         self._least: dict[Pair, int] = {}  # those that must
         for pair, types in self._types.items():
             if any(type.by_pair[pair].needs_load for type in types):
-                self._most[pair] = _most_flights(queues[pair], types)
+                self._most[pair] = _most_flights(queues[pair], types) + services[pair]
             if all(type.by_pair[pair].needs_load for type in types):
-                self._least[pair] = _least_flights(queues[pair], types)
+                self._least[pair] = _least_flights([r for r in sure.get(pair, ()) if not r.legs], types)
 
     def with_free_flights(self) -> Network:
         """Give out free flights for as long as no shortage grows. Those that can end one come first."""
@@ -161,15 +165,20 @@ def _main_types(network: Network, pair: Pair) -> list[AircraftType]:
     return [type for type in types if type.by_pair[pair].use == max(other.by_pair[pair].use for other in types)]
 
 
-def _most_flights(queue: Iterable[Request], types: Sequence[AircraftType]) -> int:
-    """If the smallest type flies, and no aircraft waits to fill up."""
+def _most_flights(queue: Sequence[Request], types: Sequence[AircraftType]) -> int:
+    """If the smallest type flies, and no aircraft waits to fill up. At a stop, each request may come alone.
+
+    A party with priority that this type cannot seat may go ahead of all whose flights are planned. These leave empty.
+    """
     seats, flights = min(type.seats or 0 for type in types) or None, 0
-    for _, together in groupby(queue, key=lambda request: request.step):
+    for _, together in groupby(queue, key=lambda r: (r.step, r.priority, r.legs and r.id)):
         waiting = list(together)
         while waiting:
             del waiting[: max(1, len(boarders(waiting, seats)))]
             flights += 1
-    return flights
+    lowest = min((request.priority for request in queue), default=0)
+    ahead = (request.passengers for request in queue if request.priority > lowest)
+    return flights * (1 + sum(not all(type.has_seats_for(party) for type in types) for party in ahead))
 
 
 def _least_flights(queue: Sequence[Request], types: Sequence[AircraftType]) -> int:

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from central_planner.plan import Plan
 from central_planner.services import Draft, reach_steps
 from central_planner.state import PlannerState
-from demand_generator.requests import requests
+from demand_generator.requests import is_firm, requests
 from shared.errors import BadInput
 from shared.model.aircraft import KWH_TOLERANCE, AircraftType
 from shared.model.airspace import Trajectory
@@ -53,12 +53,12 @@ def refuse_hopeless(scenario: Scenario, seed: int = 1) -> Network:
 
 def _useful_network(scenario: Scenario, seed: int) -> tuple[Network, list[Mistake]]:
     """With only the routes that are of use, and what would leave requests."""
-    network, pairs = scenario.network, expected_by_leg(scenario.demand, scenario.network)
+    network = scenario.network
+    pairs = [*expected_by_leg(scenario.demand, network), *dict.fromkeys(service.pair for service in network.services)]
     types = tuple(replace(type, profiles=tuple(p for p in type.profiles if p.use)) for type in network.aircraft_types)
     if types != network.aircraft_types:
         network = with_extra_reservations(replace(network, aircraft_types=types))
-    needed = chain(pairs, (service.pair for service in network.services))
-    if blocked := next((pair for pair in needed if not network.has_route(*pair)), None):
+    if blocked := next((pair for pair in pairs if not network.has_route(*pair)), None):
         return network, [_blocked(scenario, Circuits(scenario.network), blocked)]
     network = with_needed_loads(network, pairs)
     if mistakes := list(stranded_at_start(scenario, network).values()) + _too_few_levels(network):
@@ -66,7 +66,7 @@ def _useful_network(scenario: Scenario, seed: int) -> tuple[Network, list[Mistak
     if not network.is_one_way:
         return network, _never_flown(scenario, network)
     day = scenario.for_seed(seed)
-    count = OneWayCount(network, requests(day.network, day.demand, seed))
+    count = OneWayCount(network, *(requests(day.network, day.demand, seed, of) for of in (None, is_firm)))
     network = count.with_free_flights()
     mistakes = [Mistake("network", f"with seed {seed}, {problem}") for _, problem in count.shortages().values()]
     return network, mistakes or _never_flown(scenario, network)
