@@ -10,7 +10,9 @@ from shared.model.journeys import largest_party
 from shared.model.network import Network
 
 
-def requests(network: Network, demand: Demand, seed: int, of: Callable[[Trip], bool] | None = None) -> Iterator[Request]:
+def requests(
+    network: Network, demand: Demand, seed: int, of: Callable[[Trip], bool] | None = None
+) -> Iterator[Request]:
     """Every request, in order. Or only those `of` some trips, with other ids."""
     ids = count(1)
     return (request for trip in filter(of, trips(network, demand, seed)) for request in requests_of(network, trip, ids))

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Iterable
 from functools import cache
 
@@ -43,6 +44,15 @@ def by_leg(network: Network, requests: Iterable[Request]) -> dict[Pair, list[Req
         for legs, leg in enumerate(chain(request.origin, request.destination)):
             queues.setdefault(leg, []).append(replace(request, origin=leg[0], legs=legs) if legs else request)
     return queues
+
+
+def on_legs(network: Network, amounts: Iterable[tuple[Pair, float]]) -> dict[Pair, float]:
+    """The sum for each route, where the amount of a journey counts on each of its legs."""
+    sums: defaultdict[Pair, float] = defaultdict(float)
+    for pair, amount in amounts:
+        for leg in network.legs(*pair):
+            sums[leg] += amount
+    return dict(sums)
 
 
 def may_stop_at(network: Network, request: Request, stop: str) -> bool:

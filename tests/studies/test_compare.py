@@ -114,7 +114,7 @@ def test_the_bound_says_that_it_leaves_out_rule_9(ask):
 def test_if_one_seed_is_too_large_for_a_bound_the_others_give_none(ask, monkeypatch):
     grid, seen = grid_of(Setup(triangle_scenario()), "fcfs"), []
 
-    def bound(network, requests):
+    def bound(network, requests, *_):
         seen.append(requests)
         if len(seen) == 2:
             raise BadInput("It is too large.")

@@ -20,20 +20,26 @@ from shared.model.energy import busy_steps, recharge_steps
 from shared.model.flight import Reason
 from shared.model.network import Network
 from shared.model.route import FlightProfile, Pair
-from vertisync.analysis.common import by_pair, counts_passengers, homes, most_places, optimum, slot_uses
+from vertisync.analysis.common import counts_passengers, homes, optimum, slot_uses
 
 MOST_VARIABLES = 300_000
 HORIZONS = 4
 OWN_STEPS = 24
 """With seats, for how many steps a request is told apart from the others of its pair."""
 
+Queue = tuple[str, str, int]
+"""Where its requests wait, their destination, and the size of their parties."""
 
-def mean_wait_bound(network: Network, requests: Iterable[Request]) -> float:
+
+def mean_wait_bound(network: Network, requests: Iterable[Request], unsure: int = 0, any_stops: bool = False) -> float:
     """In steps. No policy that flies every request has a lower mean wait, unless faults make flights late.
 
     With a patience, this bounds the mean over all requests, where one that leaves counts the steps that it spent
     in the queue: `network.patience + 1`. `wait_figures` gives a run's figure. The mean wait of the flown
     alone has no bound: a policy could fly one lucky passenger and let the rest leave.
+
+    `unsure` more requests may fly or be cancelled, and count with no wait. With `any_stops`, the bound also holds for a
+    policy that takes requests off their own routes and chains.
     """
     made = list(requests)
     if not made:
@@ -41,9 +47,14 @@ def mean_wait_bound(network: Network, requests: Iterable[Request]) -> float:
     last, routes = max(request.step for request in made), network.profiles
     tail = max(busy_steps(network, route) + recharge_steps(network, route) for route in routes)
     shared = any((type.seats or 1) > 1 for type in network.aircraft_types)
-    tail += OWN_STEPS * shared
+    arrivals: defaultdict[Queue, Counter[int]] = defaultdict(Counter)
+    for request in made:
+        arrivals[request.origin, request.destination, request.passengers if shared else 1][request.step] += 1
+    ways = _ways(network, arrivals, any_stops)
+    changes = max(len(network.legs(origin, destination)) for origin, destination, _ in arrivals) - 1
+    tail += changes * (tail + network.transfer_steps) + OWN_STEPS * shared
     tail += max(route.steps for route in routes) * network.has_stands  # The last flights need stands too.
-    if (size := _size(network, made, last + tail + 1, shared)) > MOST_VARIABLES:
+    if (size := _size(network, arrivals, ways, last + tail + 1, shared)) > MOST_VARIABLES:
         raise BadInput(
             f"The bound for this scenario needs a linear program of about {size:,} variables, and "
             f"{MOST_VARIABLES:,} is the most that it takes on. Use a shorter clock, a longer step or fewer "
@@ -52,24 +63,40 @@ def mean_wait_bound(network: Network, requests: Iterable[Request]) -> float:
     left_before = math.inf
     for _ in range(HORIZONS):
         relaxation = Relaxation(network, last + tail + 1)
-        queues = np.concatenate([relaxation.board(pair, some) for pair, some in by_pair(made).items()])
+        queues = np.array(relaxation.board(arrivals, ways, OWN_STEPS * shared))
         solution = optimum(relaxation.program, solver="ipm", run_crossover="off")
         waiting, left = solution.values[queues].sum(axis=0)[[last, -1]]
         if left < 1e-3 or left > left_before - 1e-3:  # Nobody is left, or more time flies none of them.
             break
         left_before = left
         tail = math.ceil(tail * min(8, max(2, 1.2 * waiting / max(waiting - left, 1e-9))))
-        if _size(network, made, last + tail + 1, shared) > MOST_VARIABLES:
+        if _size(network, arrivals, ways, last + tail + 1, shared) > MOST_VARIABLES:
             break
-    return math.ceil(solution.cost * (1 - 1e-6) - 1e-6) / len(made)  # A total of waits is a whole number.
+    total = math.ceil(solution.cost * (1 - 1e-6) - 1e-6)  # A total of waits is a whole number.
+    return total / (len(made) + unsure)
 
 
-def _size(network: Network, requests: Sequence[Request], steps: int, shared: bool) -> int:
-    queues = len({(request.pair, request.passengers if shared else 1) for request in requests})
-    per_step = len(network.profiles) * (1 + network.has_batteries) + queues * (1 + shared)
+def _ways(network: Network, first: Iterable[Queue], any_stops: bool) -> dict[Queue, list[str]]:
+    """For each queue that the requests of these can get into, the stops to which they may fly from it."""
+    ways, due = dict[Queue, list[str]](), list(first)
+    for at, destination, size in due:
+        if (at, destination, size) not in ways:
+            legs = [route.pair for route in network.routes] if any_stops else network.legs(at, destination)
+            ends = [
+                end for start, end in legs if start == at and (end == destination or network.legs(end, destination))
+            ]
+            ways[at, destination, size] = ends
+            due += [(end, destination, size) for end in ends if end != destination]
+    return ways
+
+
+def _size(
+    network: Network, arrivals: Mapping[Queue, Counter[int]], ways: Mapping[Queue, list[str]], steps: int, shared: bool
+) -> int:
+    boardings = sum(1 if end == queue[1] else 2 for queue, ends in ways.items() for end in ends)
+    per_step = len(network.profiles) * (1 + network.has_batteries) + boardings + len(ways) * shared
     per_step += (5 + 3 * len(network.aircraft_types)) * len(network.vertiports)
-    groups = len({(request.pair, request.step, request.passengers) for request in requests})
-    return steps * per_step + groups * (2 + OWN_STEPS * shared)
+    return steps * per_step + sum(len(made) * (2 + OWN_STEPS * shared * len(ways[q])) for q, made in arrivals.items())
 
 
 class Relaxation:
@@ -102,61 +129,78 @@ class Relaxation:
                     parked, wait = self._balance_aircraft(type, 0), 0
                 self._balance_energy(type, type.battery, wait, parked)
 
-    def board(self, pair: Pair, requests: Sequence[Request]) -> list[Indices]:
-        """Rule 7 for one pair, in any order of boarding. Returns a queue for each size of party."""
-        program, network, steps = self.program, self._network, self._steps
-        types = [type for type in network.aircraft_types if pair in type.by_pair]
-        takeoffs = np.array([self.takeoffs[type.by_pair[pair]] for type in types])
-        if most_places(network, pair) == 1:
-            return [self._queue(Counter(request.step for request in requests), takeoffs, {})]
-        parties: defaultdict[int, Counter[int]] = defaultdict(Counter)
-        for request in requests:
-            parties[request.passengers if counts_passengers(network, pair) else 1][request.step] += 1
-        seats, room = np.array([[type.seats or 1] for type in types]), program.rows(steps, most=0)
+    def board(self, arrivals: Mapping[Queue, Counter[int]], ways: Mapping[Queue, list[str]], own: int) -> list[Indices]:
+        """Rule 7, in any order of boarding. Returns how many wait in each queue after each step.
+
+        A new request boards in its `own` first steps, or joins its queue, or is one of those that leave.
+        """
+        program, patience = self.program, self._network.patience
+        waiting = {queue: program.variables(self._steps, cost=1) for queue in ways}
+        flows = {queue: program.rows(self._steps, least=0) for queue in ways}
+        boarders: defaultdict[Pair, list[tuple[int, int, Indices]]] = defaultdict(list)
+        for queue, flow in flows.items():
+            (at, destination, size), fates = queue, {}
+            self._add(flow, waiting[queue])
+            self._add(flow, waiting[queue], -1, delay=1)
+            for step, count in arrivals.get(queue, {}).items():
+                fates[step], early = program.equations(equal=count), min(own, self._steps - 1 - step)
+                program.add([fates[step], flow[step + early]], program.variables(cost=early), [1, -1])
+                if patience is not None:
+                    program.add(fates[step], program.variables(cost=patience + 1))
+            for end in ways[queue]:
+                types = [t for t in self._types((at, end)) if t.has_seats_for(size)]
+                able = np.reshape([self.takeoffs[t.by_pair[at, end]] for t in types], (-1, self._steps)).astype(int)
+                parts = [(0, program.variables(self._steps))]
+                program.add(flow, parts[0][1])
+                for step in fates if own else ():
+                    parts.append((step, self._own_boarding(able[:, step:-1][:, :own], arrivals[queue][step])))
+                    program.add(fates[step], parts[-1][1])
+                boarders[at, end] += [(size, *part) for part in parts]
+                if end != destination:
+                    self._change({t.by_pair[at, end].steps for t in types}, parts, flows[end, destination, size])
+        for pair, parts_by_size in boarders.items():
+            self._seat(pair, parts_by_size)
+        return list(waiting.values())
+
+    def _types(self, pair: Pair) -> list[AircraftType]:
+        return [type for type in self._network.aircraft_types if pair in type.by_pair]
+
+    def _seat(self, pair: Pair, boarders: Sequence[tuple[int, int, Indices]]) -> None:
+        """Each of `boarders` has the size of a party, a step, and how many such board in each step from then."""
+        program, types, counted = self.program, self._types(pair), counts_passengers(self._network, pair)
+        takeoffs, seats = [self.takeoffs[t.by_pair[pair]] for t in types], np.array([[t.seats or 1] for t in types])
+        sizes = sorted({size for size, _, _ in boarders if counted and (seats % size).any()})
+        room, awkward = program.rows(self._steps, most=0), {size: program.rows(self._steps, most=0) for size in sizes}
         program.add(room, takeoffs, -seats)
-        awkward = {size: program.rows(steps, most=0) for size in parties if (seats % size).any()}
         for size, rows in awkward.items():  # So many of this size or more fill an aircraft, with seats to spare.
             program.add(rows, takeoffs, -(seats // size))
-        queues = []
-        for size, arrivals in parties.items():
-            late, able = program.variables(steps), takeoffs[seats[:, 0] >= size]
-            early = {step: self._own_boarding(able[:, step:-1], count) for step, count in arrivals.items()}
-            queues.append(self._queue(arrivals, late[None], early))
-            for step, boarding in [(0, late), *early.items()]:
-                when = slice(step, step + len(boarding))
-                program.add(room[when], boarding, size)
-                for rows in (rows for smaller, rows in awkward.items() if smaller <= size):
-                    program.add(rows[when], boarding)
-        return queues
+        for size, step, boarding in boarders:
+            when = slice(step, step + len(boarding))
+            program.add(room[when], boarding, size if counted else 1)
+            for rows in (rows for smaller, rows in awkward.items() if smaller <= size):
+                program.add(rows[when], boarding)
+
+    def _change(self, flight_steps: set[int], boarders: Iterable[tuple[int, Indices]], flow: Indices) -> None:
+        """Those who board join the queue at a stop, after the flight time of any type. Or they are to leave there."""
+        program, network, aboard = self.program, self._network, self.program.equations(self._steps)
+        for step, boarding in boarders:
+            program.add(aboard[step : step + len(boarding)], boarding, -1)
+        for steps in sorted(flight_steps):
+            program.add(aboard, going := program.variables(self._steps))
+            self._add(flow, going, -1, delay=steps + network.transfer_steps)
+        if network.patience is not None:
+            program.add(aboard, program.variables(self._steps, cost=network.patience + 1))
 
     def _own_boarding(self, takeoffs: Indices, count: int) -> Indices:
         """How many of the like requests of one step board in that step and in each of the next few.
 
         From the common queue, a quarter of a four-seat flight carries a whole passenger. Here it carries a quarter.
         """
-        steps = min(OWN_STEPS, takeoffs.shape[1])
+        steps = takeoffs.shape[1]
         boarding, rows = self.program.variables(steps, cost=np.arange(steps)), self.program.rows(steps, most=0)
         self.program.add(rows, boarding)
-        self.program.add(rows, takeoffs[:, :steps], -count)
+        self.program.add(rows, takeoffs, -count)
         return boarding
-
-    def _queue(self, arrivals: Counter[int], boarding: Indices, early: Mapping[int, Indices]) -> Indices:
-        """How many wait after each step. A request boards early, or joins this queue, or is one of those that leave.
-
-        Each row of `boarding` has a variable for each step, which takes requests from the queue.
-        """
-        program, patience = self.program, self._network.patience
-        queue, flow = program.variables(self._steps, cost=1), program.rows(self._steps, least=0)
-        program.add(flow, [queue, *boarding])
-        self._add(flow, queue, -1, delay=1)
-        for step, count in arrivals.items():
-            own = early.get(step, queue[:0])
-            fate, joining = program.equations(equal=count), program.variables(cost=len(own))
-            program.add(fate, own)
-            program.add([fate, flow[step + len(own)]], joining, [1, -1])
-            if patience is not None:
-                program.add(fate, program.variables(cost=patience + 1))
-        return queue
 
     def _allowed(self, route: FlightProfile) -> NDArray[np.bool_]:
         """Whether a takeoff in each step keeps the curfews at both ends."""

@@ -3,18 +3,20 @@
 The day is cut into stretches of constant rates, so that a morning flow and the evening's flow back do not cancel.
 """
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from msgspec.structs import replace
 
-from demand_generator.requests import requests
+from demand_generator.requests import is_firm, requests
 from shared.model.demand import Request
 from shared.model.fleet import speed_spreads
+from shared.model.journeys import by_leg, on_legs
 from shared.model.network import Network
 from shared.model.route import Pair
-from vertisync.analysis.common import airspace_notes, by_pair, counts_passengers, most_places
+from vertisync.analysis.common import counts_passengers, left_out, most_places
 from vertisync.analysis.steady import Loads, greatest_share, largest_factor, least_fleet, limits
 from vertisync.scenario.scenario import Scenario
 
@@ -57,6 +59,7 @@ class Stretch:
     end: int
     factor: float
     requests: dict[Pair, float]
+    """By origin and destination."""
     loads: Loads
 
 
@@ -102,7 +105,7 @@ def capacity(scenario: Scenario) -> Capacity:
         peak_start=own.start,
         peak_end=own.end,
         peak_date=own.date,
-        notes=not_counted(network) + airspace_notes(network),
+        notes=not_counted(network) + _on_changes(peak) + left_out(scenario),
     )
 
 
@@ -116,6 +119,11 @@ def not_counted(network: Network) -> tuple[str, ...]:
     return tuple(notes)
 
 
+def _on_changes(peak: Stretch) -> tuple[str, ...]:
+    note = "A journey counts on each leg of its quickest chain. A policy that uses other stops may carry more."
+    return (note,) if peak.requests.keys() - peak.loads.keys() else ()
+
+
 def busiest_day(scenario: Scenario) -> Scenario:
     """Of many recorded days, the one with the most trips. Only that one is judged."""
     recorded = scenario.recorded
@@ -126,8 +134,10 @@ def drawn_stretches(scenario: Scenario) -> list[Stretch]:
     """Between each two changes of the rates, the time in which the profile is highest."""
     network, demand, found = scenario.network, scenario.demand, []
     for start, end, holding in demand.windows(network.end_step):
-        rates = {(rate.origin, rate.destination): rate.per_step * demand.scale for rate in holding}
-        loads = {pair: rate / most_places(network, pair) for pair, rate in rates.items()}
+        rates: defaultdict[Pair, float] = defaultdict(float)
+        for rate in holding:  # A pair has one for each priority.
+            rates[rate.origin, rate.destination] += rate.per_step * demand.scale
+        loads = {leg: rate / most_places(network, leg) for leg, rate in on_legs(network, rates.items()).items()}
         found.append(Stretch(*max(demand.factors(start, end), key=lambda part: part[2]), rates, loads))
     return found
 
@@ -147,16 +157,16 @@ def _stretches(scenario: Scenario) -> list[Stretch]:
 def _recorded_stretches(scenario: Scenario, most: int) -> list[Stretch]:
     """Hours that start at any step. A factor of 1 is the mean rate of all requests, with that hour's mix of pairs."""
     network, end = scenario.network, scenario.network.end_step
-    made = list(requests(network, replace(scenario.demand, scale=1.0), seed=0))
+    made = list(requests(network, replace(scenario.demand, scale=1.0), seed=0, of=is_firm))
     hour = min(end, scenario.clock.steps(60))
     before = np.searchsorted(np.minimum([request.step for request in made], end - 1), np.arange(end + 1))
     counts, found = before[hour:] - before[:-hour], []
     counts = counts + (np.diff(before)[: len(counts)] > 0) / 2  # Of equal hours, one that starts with a request.
     for start in _busiest(counts.tolist(), min(most, 1 + len(counts) // scenario.clock.steps(15))):
         if some := made[before[start] : before[start + hour]]:
-            each, pairs = scenario.demand.scale * len(made) / end / len(some), by_pair(some).items()
-            rates = {pair: len(parties) * each for pair, parties in pairs}
-            loads = {pair: _least_flights(network, pair, parties) * each for pair, parties in pairs}
+            each = scenario.demand.scale * len(made) / end / len(some)
+            rates = {pair: count * each for pair, count in Counter(request.pair for request in some).items()}
+            loads = {leg: _least_flights(network, leg, queue) * each for leg, queue in by_leg(network, some).items()}
             found.append(Stretch(start, start + hour, len(some) / hour / (len(made) / end), rates, loads))
     return found
 

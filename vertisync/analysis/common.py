@@ -4,13 +4,14 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 
 from central_planner.solver import Program, Solution
+from demand_generator.requests import is_firm
 from shared.errors import RunFailed
 from shared.model.aircraft import AircraftType
-from shared.model.demand import Request
 from shared.model.flight import Reason
 from shared.model.network import Network
 from shared.model.resources import ResourceId
 from shared.model.route import FlightProfile, Pair
+from vertisync.scenario.scenario import Scenario
 
 
 def optimum(program: Program, **options: object) -> Solution:
@@ -20,23 +21,21 @@ def optimum(program: Program, **options: object) -> Solution:
     return solution
 
 
-def airspace_notes(network: Network) -> tuple[str, ...]:
-    """No program here has rule 9. It only takes flights away, so their bounds hold with it."""
-    note = "Separation in space (rule 9) is not counted. It can only hold flights back, so the bound still holds."
-    return (note,) if network.levels_m else ()
+def left_out(scenario: Scenario) -> tuple[str, ...]:
+    """What no program here has, and why their bounds hold with it."""
+    network, demand = scenario.network, scenario.demand
+    notes = {
+        "Separation in space (rule 9) is not counted. It can only hold flights back": network.levels_m,
+        "Timetabled services are not counted. They only take choices from a policy": network.services,
+        "Priority is not counted. It only sets the order of boarding": len(demand.priorities) > 1,
+        "Requests that are ever cancelled get no seat. Flying one only adds work": not all(map(is_firm, demand.trips)),
+    }
+    return tuple(f"{note}, so the bound still holds." for note, applies in notes.items() if applies)
 
 
 def homes(network: Network, type: AircraftType) -> Counter[str]:
     """How many aircraft of the type start at each vertiport."""
     return Counter(aircraft.at for aircraft in network.fleet if network.type_of(aircraft.id) is type)
-
-
-def by_pair(requests: Iterable[Request]) -> dict[Pair, list[Request]]:
-    """Those of each pair, in their order."""
-    groups = defaultdict(list)
-    for request in requests:
-        groups[request.pair].append(request)
-    return groups
 
 
 def most_places(network: Network, pair: Pair) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from shared.model.energy import busy_steps, recharge_steps
+from shared.model.journeys import on_legs
 from shared.model.network import Network
 from shared.model.pads import takeoff_rate
 from shared.model.route import FlightProfile, Pair
@@ -90,15 +91,23 @@ def _fleet(network: Network, hours: list[dict[Pair, float]]) -> int:
 
 
 def _hourly_flights(scenario: Scenario, minutes: int = 60) -> list[dict[Pair, float]]:
-    """Flights with passengers, a step on each pair: for each hour of recorded trips, or at the peak of each window.
+    """Flights with passengers, a step on each route: for each hour of recorded trips, or at the peak of each window.
 
     Recorded trips may be counted in spans of other `minutes`.
     """
     network, demand = scenario.network, scenario.demand
     hour = min(network.end_step, scenario.clock.steps(minutes))
+
+    def flights(start: int, end: int, parties: dict[Pair, float], people: dict[Pair, float]) -> dict[Pair, float]:
+        """A route has its services at least."""
+        listed = Counter(service.pair for service in network.services if start <= service.step < end)
+        parties, people = (on_legs(network, amounts.items()) for amounts in (parties, people))
+        loaded = {leg: _pooled(count, people[leg], network) for leg, count in parties.items()}
+        return loaded | {leg: max(count / (end - start), loaded.get(leg, 0)) for leg, count in listed.items()}
+
     if demand.process != "trips":
-        peaks = ({pair: rate * one.factor for pair, rate in one.requests.items()} for one in drawn_stretches(scenario))
-        return [{pair: _pooled(rate, rate, network) for pair, rate in peak.items()} for peak in peaks]
+        peaks = ((one, {p: n * one.factor for p, n in one.requests.items()}) for one in drawn_stretches(scenario))
+        return [flights(one.start, one.end, rates, rates) for one, rates in peaks]
     if not demand.trips:
         return []
     steps = np.minimum([trip.step for trip in demand.trips], network.end_step - 1)
@@ -108,10 +117,11 @@ def _hourly_flights(scenario: Scenario, minutes: int = 60) -> list[dict[Pair, fl
         parties: Counter[Pair] = Counter()
         people: Counter[Pair] = Counter()
         for trip in demand.trips[np.searchsorted(steps, start) : np.searchsorted(steps, start + hour)]:
-            parties[trip.origin, trip.destination] += math.ceil(trip.passengers / (network.seats or math.inf)) or 1
-            people[trip.origin, trip.destination] += trip.passengers
+            if trip.cancelled is None or trip.cancelled > trip.step:
+                parties[trip.origin, trip.destination] += math.ceil(trip.passengers / (network.seats or math.inf)) or 1
+                people[trip.origin, trip.destination] += trip.passengers
         scale = demand.scale / hour
-        hours.append({pair: _pooled(count * scale, people[pair] * scale, network) for pair, count in parties.items()})
+        hours.append(flights(start, start + hour, *({p: n * scale for p, n in c.items()} for c in (parties, people))))
     return hours
 
 

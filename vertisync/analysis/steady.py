@@ -10,19 +10,20 @@ from copy import deepcopy
 from itertools import compress
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy.sparse.csgraph import shortest_path
 
 from central_planner.solver import Indices, Numbers, Program
 from shared.model.aircraft import KWH_TOLERANCE, AircraftType, Battery
 from shared.model.flight import Reason
+from shared.model.journeys import on_legs
 from shared.model.network import Network, Vertiport
 from shared.model.pads import takeoff_rate
 from shared.model.route import FlightProfile, Pair
 from vertisync.analysis.common import homes, most_places, optimum, slot_uses
 
 Loads = Mapping[Pair, float]
-"""The flights a step that each pair's passengers fill, in the largest type that can fly it."""
+"""The flights a step that the passengers on each route fill, in the largest type that can fly it."""
 
 TOLERANCE = 1e-7
 SPARE = 1e-3
@@ -69,8 +70,13 @@ def greatest_share(network: Network, loads: Loads, factor: float, requests: Mapp
     """The largest share of `factor` times these requests that the fleet can go on flying, if the rest may be left."""
     if not (total := sum(requests.values())):
         return 1.0
-    traffic = _Traffic(network, {pair: load * factor for pair, load in loads.items()}, any_fleet=False)
-    return max(0.0, -optimum(traffic.carry(most=1, cost=[-requests[pair] / total for pair in loads])).cost)
+    traffic, aboard = _Traffic(network, loads, any_fleet=False), on_legs(network, requests.items())
+    program = traffic.carry(most=0)
+    for pair, rate in requests.items():  # The share that is flown has its part of the load on each leg.
+        share, legs = program.variables(most=1, cost=-rate / total), network.legs(*pair) if rate else ()
+        for leg in legs:
+            program.add(traffic.seats[leg], share, -factor * loads[leg] * rate / aboard[leg])
+    return max(0.0, -optimum(program).cost)
 
 
 def connections(network: Network, routes: Sequence[FlightProfile]) -> tuple[NDArray[np.bool_], Indices]:
@@ -101,7 +107,7 @@ class _Traffic:
         """For each type, its aircraft in each part of the network, under the part's first vertiport."""
         routes = network.profiles
         self._flights = dict(zip(routes, self._program.variables(len(routes)), strict=True))
-        self._seats = dict(zip(loads, self._program.rows(len(loads), least=0), strict=True))
+        self.seats = dict(zip(loads, self._program.rows(len(loads), least=0), strict=True))
 
         corridors = defaultdict(list)  # Rule 2. Waypoints that the same routes pass are one corridor.
         for (kind, waypoint), uses in slot_uses(self._flights).items():
@@ -119,10 +125,10 @@ class _Traffic:
         for type in network.aircraft_types:
             self._add_type(type, any_fleet, aircraft_cost)
 
-    def carry(self, *, least: float = 0, most: float = math.inf, cost: ArrayLike = 0) -> Program:
-        """The program in which the pairs have seats for a factor times their loads. Each `cost` is of one factor."""
-        factors = self._program.variables(np.shape(cost), least=least, most=most, cost=cost)
-        self._program.add(list(self._seats.values()), factors, [-load for load in self._loads.values()])
+    def carry(self, *, least: float = 0, most: float = math.inf, cost: float = 0) -> Program:
+        """The program in which the pairs have seats for a factor times their loads."""
+        factor = self._program.variables(least=least, most=most, cost=cost)
+        self._program.add(list(self.seats.values()), factor, [-load for load in self._loads.values()])
         return self._program
 
     def _limit(self, kind: str, vertiport: Vertiport, size: float | None) -> Indices:
@@ -142,10 +148,10 @@ class _Traffic:
         program.add(self._stands, ready)
 
         filled = self._add_energy(type, type.battery, flights, ready) if type.battery else flights
-        loaded = np.array([pair in self._seats for pair in type.by_pair], dtype=np.bool_)
+        loaded = np.array([pair in self.seats for pair in type.by_pair], dtype=np.bool_)
         pairs = list(compress(type.by_pair, loaded))
         sizes = [(type.seats or 1) / most_places(network, pair) for pair in pairs]
-        program.add([self._seats[pair] for pair in pairs], filled[loaded], sizes)
+        program.add([self.seats[pair] for pair in pairs], filled[loaded], sizes)
 
         # Little's law: a route keeps its flights a step, times the steps that each takes, aircraft busy.
         reach, part = connections(network, routes)

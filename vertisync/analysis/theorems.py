@@ -15,6 +15,7 @@ import numpy as np
 
 from central_planner.pad_rows import add_pad_rows
 from central_planner.solver import Program, SearchLimitReached
+from demand_generator.requests import is_firm
 from shared.errors import BadInput
 from shared.model.aircraft import KWH_TOLERANCE
 from shared.model.flight import Reason
@@ -25,6 +26,7 @@ from shared.model.route import Pair
 from vertisync.analysis.capacity import DIGITS, Peak
 from vertisync.analysis.common import optimum, slot_uses
 from vertisync.analysis.steady import connections
+from vertisync.scenario.demand import expected_by_pair
 from vertisync.scenario.scenario import Scenario
 
 TakeoffCounts = Mapping[Pair, int]
@@ -176,7 +178,7 @@ def theorems(scenario: Scenario) -> Theorems:
     with suppress(SearchLimitReached):
         counterexample = asymmetry(network, vectors)
         symmetric = counterexample is None
-    failed = tuple(_failed_assumptions(network, symmetric, counterexample or {}))
+    failed = (*_failed_assumptions(network, symmetric, counterexample or {}), *_beyond_the_paper(scenario))
     if vectors and mix and not failed:
         hour = demand.factor * scenario.clock.steps(60)
         cycle_steps = cycle_bound(network, vectors, {pair: load * hour for pair, load in demand.loads.items()})
@@ -237,6 +239,17 @@ def charges_freely(network: Network) -> bool:
     """Whether every parked aircraft charges at its battery's one rate, as the paper has it."""
     batteries, weakest = (type.battery for type in network.aircraft_types), min(network.charger_kwh.values())
     return not network.limited_charging and all(not b.curve and b.charge_kwh <= weakest for b in batteries if b)
+
+
+def _beyond_the_paper(scenario: Scenario) -> list[str]:
+    network, demand = scenario.network, scenario.demand
+    has = {
+        "changes of aircraft": any(len(network.legs(*pair)) > 1 for pair in expected_by_pair(demand, network)),
+        "priority": len(demand.priorities) > 1,
+        "cancelled requests": not all(map(is_firm, demand.trips)),
+        "timetabled services": network.services,
+    }
+    return [f"the theorem has no {feature}" for feature, applies in has.items() if applies]
 
 
 def _failed_assumptions(network: Network, symmetric: bool | None, counts: TakeoffCounts) -> Iterator[str]:

@@ -74,7 +74,8 @@ def _show_capacity(scenario: Scenario, found: Capacity) -> None:
         click.echo(f"If the peak lasted, {fleet} could fly at most {found.max_share_flown:.1%}. The rest would {rest}.")
     elif scenario.network.patience is not None:
         click.echo("Patience changes none of this: these are demands that can be flown in full, with nobody left.")
-    for note in "These are upper bounds for any policy. Waits become long at a much lower demand.", *found.notes:
+    scope = "These are upper bounds for any policy that adds no stop of its own to a trip."
+    for note in f"{scope} Waits become long at a much lower demand.", *found.notes:
         click.echo(note)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 
 from shared.model.demand import Demand, Rate
-from shared.model.journeys import largest_party
+from shared.model.journeys import largest_party, on_legs
 from shared.model.network import Network
 from shared.model.route import Pair
 from vertisync.inputs import limits
@@ -87,11 +87,7 @@ def expected_by_pair(demand: Demand, network: Network) -> dict[Pair, float]:
 
 def expected_by_leg(demand: Demand, network: Network) -> dict[Pair, float]:
     """The same on each route. A journey counts on each of its legs."""
-    expected: defaultdict[Pair, float] = defaultdict(float)
-    for pair, count in expected_by_pair(demand, network).items():
-        for leg in network.legs(*pair):
-            expected[leg] += count
-    return dict(expected)
+    return on_legs(network, expected_by_pair(demand, network).items())
 
 
 def expected_requests(demand: Demand, network: Network) -> float:

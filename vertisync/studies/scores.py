@@ -25,7 +25,7 @@ from vertisync.studies.plots import Plot
 from vertisync.studies.report import CaseTable, StudyReport, cell, notices_of, plots_of
 from vertisync.studies.rows import CPU, Row, Runs, Sampling, row_of, totals
 from vertisync.studies.store import BOUNDS, Case, RunFile, Store
-from vertisync.studies.sweep import BOUND, bound_job
+from vertisync.studies.sweep import BOUND, bound_job, may_have_own_stops
 
 BASELINE = "fcfs"
 """It is always flown, and is the default baseline."""
@@ -124,6 +124,9 @@ def benchmark(store: Store, suite: Suite, baseline: str, bounds: int, changes: S
         if any(score.note for score in scores[LOWER_BOUND].values()):
             text = "--bounds sets how many of each kind get one, and bounds.csv says why any of those has none."
             notices.append(PageNotice("Not every network has a lower bound.", text, ""))
+        if may_have_own_stops(flown.values()):
+            text = "A policy that does may wait less. For one scenario, compare --bound allows for any stops."
+            notices.append(PageNotice("The lower bound is for policies that add no stop to a trip.", text, ""))
     overall, kinds = {}, {kind: dict[str, Any]() for kind in suite.kinds}
     for policy, of in scores.items():
         worst = max(of.items(), key=lambda entry: entry[1].figures.get(MEAN_RATIO, math.inf))[0]

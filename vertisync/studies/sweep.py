@@ -1,14 +1,15 @@
 """`sweep` flies every case of a grid with every seed. `compare` is a sweep over the policy, read seed by seed."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from statistics import fmean
 
-from demand_generator.requests import requests
+from central_planner.policies import BUILT_IN
+from demand_generator.requests import is_firm, requests
 from shared.errors import BadInput
 from vertisync.analysis.bound import mean_wait_bound
-from vertisync.analysis.common import airspace_notes
+from vertisync.analysis.common import left_out
 from vertisync.plurals import counted
 from vertisync.report.pages import PageNotice
 from vertisync.results import migrations
@@ -23,6 +24,7 @@ from vertisync.studies.rows import Row, Runs, Sampling
 from vertisync.studies.store import BOUNDS, Case, Job, RunFile, Store
 
 BOUND = "bound_minutes"
+_ANY_STOPS = "Under your own policy some requests changed aircraft, so the bound lets every request take any stops."
 
 
 def _fly_grid(store: Store) -> dict[Values, Runs]:
@@ -60,7 +62,8 @@ def compare(store: Store, with_bound: bool = False) -> StudyReport:
     policies = {_name(grid, values): runs for values, runs in _fly_grid(store).items()}
     flown = [policy for policy, runs in policies.items() if runs.by_sample(MEAN_WAIT)]
     baseline = "fcfs" if "fcfs" in flown else next(iter(flown or policies))
-    bound, by_seed, bound_error = _bounds(store) if with_bound else (None, {}, None)
+    any_stops = may_have_own_stops(policies.values())
+    bound, by_seed, bound_error = _bounds(store, any_stops) if with_bound else (None, {}, None)
     to_baseline = {policy: _ratio(_pairs(runs, policies[baseline])) for policy, runs in policies.items()}
     to_bound = {policy: _to_bound(scenario, runs, by_seed) if bound else None for policy, runs in policies.items()}
     ratios = {
@@ -70,9 +73,10 @@ def compare(store: Store, with_bound: bool = False) -> StudyReport:
     title, axes = f"Policies on {scenario.name}", [Axis("policy", tuple(policies))]
     report = report_of(store, title, "The same requests", axes, {(p,): runs for p, runs in policies.items()}, ratios)
     plots, notices = dict(report.plots), [*report.notices, *_differences(policies, baseline)]
-    notes = airspace_notes(scenario.network) if bound else ()
+    notes = (*left_out(scenario), *[_ANY_STOPS] * any_stops) if bound else ()
     if bound:
-        text = " ".join(["No policy with this fleet can do better, even if it knows every request in advance.", *notes])
+        who = "No policy with this fleet" + " that adds no stop of its own to a trip" * (not any_stops)
+        text = " ".join([f"{who} can do better, even if it knows every request in advance.", *notes])
         if scenario.network.patience is not None:
             text += " Here and in × bound, those who left count with the time that they waited."
         elif MEAN_WAIT in plots:
@@ -96,26 +100,35 @@ def _name(grid: Grid, values: Values) -> str:
     return ", ".join([values[0], *varied])
 
 
-def bound_job(setup: Setup) -> Job:
+def may_have_own_stops(flown: Iterable[Runs]) -> bool:
+    """Whether a request may have left its own route or chain. No built-in policy makes it."""
+    return any(row.get("changed_aircraft") and row["policy"] not in BUILT_IN for runs in flown for row in runs.rows)
+
+
+def bound_job(setup: Setup, any_stops: bool = False) -> Job:
     """For a row of bounds.csv."""
-    return partial(_bound, setup.scenario.for_seed(setup.seed), setup.seed)
+    return partial(_bound, setup.scenario.for_seed(setup.seed), setup.seed, any_stops)
 
 
-def _bound(scenario: Scenario, seed: int) -> Row:
+def _bound(scenario: Scenario, seed: int, any_stops: bool) -> Row:
+    made = partial(requests, scenario.network, scenario.demand, seed)
+    unsure = sum(1 for _ in made(lambda trip: trip.cancelled is not None and trip.cancelled > trip.step))
     try:
-        steps = mean_wait_bound(scenario.network, requests(scenario.network, scenario.demand, seed))
+        steps = mean_wait_bound(scenario.network, made(is_firm), unsure, any_stops)
     except BadInput as too_large:
         return {"status": "skipped", "error": str(too_large)}
     return {BOUND: scenario.clock.minutes(steps)}
 
 
-def _bounds(store: Store) -> tuple[Estimate | None, dict[int, float], str | None]:
+def _bounds(store: Store, any_stops: bool) -> tuple[Estimate | None, dict[int, float], str | None]:
     """The mean lower bound and that of each seed that was flown, or else why some seed has none.
 
     The busiest seeds are the first to be too large, so the mean of the others would not be a bound for the study.
     """
     base, seeds = store.grid.base, store.grid.seeds
-    file = RunFile(store, BOUNDS, (), ("seed", BOUND, "run", "status", "error"), bound_job)
+    file = RunFile(
+        store, BOUNDS, (), ("seed", BOUND, "run", "status", "error"), partial(bound_job, any_stops=any_stops)
+    )
     sampling = Sampling.of(replace(base, faults=NO_FAULTS), seeds)  # A bound knows no faults.
     (bounds,) = file.fly([Case((), sampling, lambda: base)], "Bounds").values()
     for row in bounds.rows:
