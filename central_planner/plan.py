@@ -51,6 +51,7 @@ class Plan:
         self._added: list[tuple[FlightPlan, Aircraft]] = []
         self._by_pair: dict[Pair, list[FlightPlan]] = {}
         self._named = list(view._named)
+        self._service_pair: Pair | None = None  # while a service is drafted
         self._offers: dict[tuple[Aircraft, Pair, float], tuple[int, tuple[Charge, ...]]] = {}  # until flights change
 
     def __len__(self) -> int:
@@ -174,7 +175,9 @@ class Plan:
     def add_again(self, flight: FlightPlan, aircraft: int | None = None) -> FlightPlan:
         """Add a flight of another plan, or one that was undone, with its charging and passengers. It gets a new id."""
         id = flight.aircraft if aircraft is None else aircraft
-        draft = self._draft(id, flight.destination, flight.takeoff, flight.cutoff, 0.0, flight.charging)
+        draft = self._draft(
+            id, flight.destination, flight.takeoff, flight.cutoff, 0.0, flight.charging, bool(flight.service)
+        )
         return self._append(draft, flight.requests, flight.service_step)
 
     def limit_charging(
@@ -253,7 +256,7 @@ class Plan:
             raise KeyError(f"{aircraft!r} is not the id of an aircraft in view.aircraft")
         return self._aircraft[aircraft]
 
-    def _profile(self, aircraft: Aircraft, destination: str) -> FlightProfile | str:
+    def _profile(self, aircraft: Aircraft, destination: str, is_service: bool = False) -> FlightProfile | str:
         """How the aircraft would fly there, or the rule that keeps it from the route."""
         type = self._network.type_of(aircraft.id)
         profile = type.by_pair.get((aircraft.at, destination))
@@ -261,7 +264,8 @@ class Plan:
             return f"rule 1 (routes): the aircraft is at {aircraft.at}, and it can fly no such route from there"
         if not self.view.airways.is_open(profile):
             return "a closure: a link or a vertiport of its route is closed"
-        if profile.needs_load and not self.may_be_empty(profile):
+        is_counted = is_service or profile.pair == self._service_pair  # The count before the run gave it an aircraft.
+        if profile.needs_load and not (is_counted or self.may_be_empty(profile)):
             # Whatever its step, it must be sure to take one more request.
             served = len(self.takeoffs(profile.pair))
             queue = self.view.queues.get(profile.pair, ())[: served + 1]
@@ -292,13 +296,14 @@ class Plan:
         cutoff: int | None = None,
         carry_kwh: float = 0.0,
         charging: tuple[Charge, ...] = (),
+        is_service: bool = False,
     ) -> FlightPlan:
         """The flight. Raises `UnsafePlan` with any rule that it would break, apart from that of stands."""
         network, state = self._network, self._aircraft.get(aircraft)
         breaks = partial(_unsafe, aircraft, destination, step)
         if state is None:
             raise breaks("rule 5 (turnaround): there is no such aircraft, or it is grounded")
-        if isinstance(profile := self._profile(state, destination), str):
+        if isinstance(profile := self._profile(state, destination, is_service), str):
             raise breaks(profile)
         if step < self.view.first_step:
             raise breaks(f"the clock: no new flight can be cleared for a step before {self.view.first_step}")

@@ -172,7 +172,9 @@ class Draft:
             for route in routes:
                 if sources and not fetch(plan, route, None, _among(network, route, sources | {service.origin})):
                     continue
-                if flight := self._fly(service, route, step, finds_stand):
+                plan._service_pair = service.pair
+                flight, plan._service_pair = self._fly(service, route, step, finds_stand), None
+                if flight:
                     if flight.takeoff <= step:
                         return
                     options.append((flight.takeoff, plan.since(keep)))

@@ -20,6 +20,7 @@ from vertisync.studies.store import study
 from vertisync.studies.sweep import compare
 
 HUB = "AB", "BA", "BC", "CB"
+SERVICE = [{"from": "B", "to": "C", "times": ["06:01"]}]
 
 
 def hub(settings=None, links=HUB, aircraft=(4, 0, 0), pairs=("AC",), **more):
@@ -53,7 +54,7 @@ def test_half_a_journey_does_not_count_as_flown():
 
 def test_the_classes_of_a_pair_add_up_and_the_theorem_knows_none_of_this():
     pairs = [{"from": "A", "to": "C", "per_hour": 12, "priority": priority} for priority in (0, 1)]
-    scenario = hub(demand={"pairs": pairs}, services=[{"from": "A", "to": "B", "times": ["06:10"]}])
+    scenario = hub({"operations.pad_separation_minutes": 0.5}, demand={"pairs": pairs}, services=SERVICE)
     found, failed = capacity(scenario), " ".join(theorems(scenario).failed_assumptions)
     assert found.max_factor == 0.5
     assert [note.split()[0] for note in found.notes[1:]] == ["Timetabled", "Priority"]
@@ -129,9 +130,6 @@ def test_the_bound_holds_whether_a_cancelled_request_flies_or_not(trips, tmp_pat
     assert bound == 10 / 4 <= wait
 
 
-SERVICE = [{"from": "B", "to": "C", "times": ["06:01"]}]
-
-
 @pytest.mark.parametrize(
     ("links", "rows", "services", "enough", "too_few"),
     [
@@ -151,3 +149,9 @@ def test_what_uses_up_the_aircraft_of_a_one_way_network(trips, links, rows, serv
     flies_all(scenario(enough), "fcfs")
     with pytest.raises(vertisync.BadInput, match="no way back"):
         refuse_hopeless(scenario(too_few))
+
+
+def test_an_empty_service_may_fly_where_it_has_no_way_back_and_brings_an_aircraft(trips):
+    services = [{"from": "A", "to": "B", "times": ["06:05"]}]
+    result = flies_all(hub(None, ("AB", "BC"), (1, 0, 0), demand=trips("06:00,B,C,0,"), services=services), "fcfs")
+    assert [(flight.service_step, flight.passengers) for flight in result.flights] == [(10, 0), (None, 1)]

@@ -4,8 +4,9 @@ Such a route `needs_load` if it takes the aircraft out of reach of some demand, 
 `free_flights` may then be empty. So a count shows before the run whether the aircraft and the stands last, in any order
 of flights. The free flights are those that this count can spare.
 
-Every leg and every service may use up an aircraft. Only the first leg of a request that is never cancelled is sure to
-bring one: before a later leg, its passengers may be diverted, or may wait for the stand that this leg would free.
+Every leg and every service may use up an aircraft. Only a service, or the first leg of a request that is never
+cancelled, is sure to bring one. Before a later leg, its passengers may be diverted, or may wait for the stand that this
+leg would free.
 """
 
 import math
@@ -70,7 +71,8 @@ class OneWayCount:
             if any(type.by_pair[pair].needs_load for type in types):
                 self._most[pair] = _most_flights(queues[pair], types) + services[pair]
             if all(type.by_pair[pair].needs_load for type in types):
-                self._least[pair] = _least_flights([r for r in sure.get(pair, ()) if not r.legs], types)
+                first = [request for request in sure.get(pair, ()) if not request.legs]
+                self._least[pair] = max(services[pair], _least_flights(first, types))
 
     def with_free_flights(self) -> Network:
         """Give out free flights for as long as no shortage grows. Those that can end one come first."""
@@ -140,7 +142,7 @@ class OneWayCount:
             f"an aircraft for the trips from {pair[0]} to {pair[1]}"
         ] * stays
         return lost + stays - spare, (
-            f"an aircraft that flies from {start} to {end} has no way back. The requests need {' and '.join(needs)}, "
+            f"an aircraft that flies from {start} to {end} has no way back. The demand needs {' and '.join(needs)}, "
             f"and only {spare:,} aircraft can be spared for {pair[0]}. {CURE} park more aircraft at {pair[0]}."
         )
 
@@ -153,7 +155,7 @@ class OneWayCount:
         room -= sum(count for (_, at), count in fleet.items() if at in feeding)
         needed = sum(count for pair, count in self._most.items() if pair[1] in feeding)
         return needed - room, (
-            f"an aircraft that flies from {border.origin} to {border.destination} has no way back. The requests need "
+            f"an aircraft that flies from {border.origin} to {border.destination} has no way back. The demand needs "
             f"{needed:,} such flights, and the stands at {border.destination} and beyond have room for "
             f"{max(room, 0):,}. {CURE} add stands there."
         )
