@@ -4,15 +4,19 @@ import pytest
 
 import vertisync
 from tests.browser import browser, visit  # noqa: F401
+from tests.studies.support import HereAndNow, read_results
 from tests.test_balance import east
-from tests.test_report import scrub, table
+from tests.test_report import scrub, table, text_of
 from vertisync.cli.output import show_result
 from vertisync.engine.simulation import Run
 from vertisync.engine.state import RunState
 from vertisync.results.figures import MEAN_WAIT
 from vertisync.results.summary import figures_of
 from vertisync.scenario.setup import Setup
+from vertisync.studies.grid import Axis, Grid
 from vertisync.studies.sizing.trials import Target
+from vertisync.studies.store import study
+from vertisync.studies.sweep import compare
 
 # ruff: noqa: F811
 
@@ -125,3 +129,35 @@ def test_the_replay_follows_a_passenger_from_flight_to_flight(result, tmp_path, 
     assert {row["Priority"]: row["Mean wait (min)"] for row in table(page, "Waits by priority")} == waits
     assert [row["Stop"] for row in table(page, "Changes of aircraft")] == [HUB]
     assert page.locator("b:not(#replay-queues b)").count() == 0
+
+
+def test_a_service_that_is_late_or_not_flown_is_not_on_time(line, tmp_path):
+    """The one aircraft is at B when the second is due, and C is closed for good."""
+    services = [{"from": "A", "to": "B", "times": ["06:10", "06:20"]}, {"from": "B", "to": "C", "times": ["06:59"]}]
+    result = vertisync.run(line.changed({"services": services}), "timetable", faults={"closures": [{"vertiport": "C"}]})
+    first, second = (flight for flight in result.flights if flight.service_step is not None)
+    late, aboard = second.takeoff_step - 20, first.passengers + second.passengers
+    assert first.takeoff_step == 10 and late > 40 and aboard == 3
+    assert result.summary.services == {
+        **{"published": 3, "flights": 2, "empty_flights": 1, "passengers": 3, "load_factor_all_flights": 3 / 8},
+        **{"on_time_share": pytest.approx(1 / 3, abs=1e-6), "mean_delay_minutes": late / 2, "max_delay_minutes": late},
+    }
+    page = text_of(vertisync.write_report(result, tmp_path))
+    assert "2 of 3 flown, 33% within 2 min of their time" in page and "A cross was not flown." in page
+
+
+def test_a_comparison_gives_the_waits_of_each_class_and_the_difference_in_money(line, tmp_path):
+    line = line.changed({"services": [{"from": "A", "to": "B", "times": ["06:50"]}]})
+    runs = [vertisync.run(line, policy).summary for policy in ("fcfs", "timetable")]
+    grid = Grid(Setup(line, "fcfs", 1), (Axis("policy", ("fcfs", "timetable")),), (1,))
+    report, again = (study(grid, {"command": "compare"}, tmp_path, HereAndNow(), compare) for _ in range(2))
+    assert again.document == report.document, "read back from results.csv"
+    for summary, row, found in zip(runs, read_results(tmp_path), report.document["policies"], strict=True):
+        waits = {priority: own[MEAN_WAIT] for priority, own in summary.priorities.items()}
+        assert {priority: own[MEAN_WAIT]["mean"] for priority, own in found["priorities"].items()} == waits
+        assert row["mean_wait_minutes_by_priority"] == f"1={waits['1']} 0={waits['0']}"
+        assert int(row["cancelled"]) == summary.cancelled and row["services"] == "1"
+    more = runs[1].costs["total"] - runs[0].costs["total"]
+    assert found["cost_difference_to_baseline"]["mean"] == pytest.approx(more) and more
+    sentence = f"under timetable, the cost is {abs(more):.2f} {'higher' if more > 0 else 'lower'} and the profit is"
+    assert any(sentence in notice.text for notice in report.notices)

@@ -139,7 +139,7 @@ def _headlines(run: RunData) -> Iterator[Headline]:
         return Headline(figure.label, figure.number(value), unit, note, "warning" if warns else "", key)
 
     note = f"{summary.served_by_end:,} took off before {run.time.text(run.clock.end_step)}"
-    note += f", and {summary.cancelled:,} cancelled" if summary.cancelled else ""
+    note += f". Passengers cancelled {summary.cancelled:,}" if summary.cancelled else ""
     yield headline("served", note, summary.unserved, f"of {summary.requested:,}")
     note = "Before takeoff, and at stops" if summary.changed_aircraft else "From request to takeoff"
     yield headline(MEAN_WAIT, f"{text(LEFT)} left unflown" if run.impatient else note)
