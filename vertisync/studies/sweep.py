@@ -13,7 +13,7 @@ from vertisync.analysis.common import left_out
 from vertisync.plurals import counted
 from vertisync.report.pages import PageNotice
 from vertisync.results import migrations
-from vertisync.results.figures import MEAN_WAIT, WITH_LEAVERS
+from vertisync.results.figures import COST, MEAN_WAIT, WITH_LEAVERS
 from vertisync.scenario.faults import NO_FAULTS
 from vertisync.scenario.scenario import Scenario
 from vertisync.scenario.setup import Setup
@@ -24,6 +24,8 @@ from vertisync.studies.rows import Row, Runs, Sampling
 from vertisync.studies.store import BOUNDS, Case, Job, RunFile, Store
 
 BOUND = "bound_minutes"
+MONEY = COST, "profit"
+"""The figures whose paired differences `compare` gives beside that of the wait."""
 _ANY_STOPS = "Under your own policy some requests changed aircraft, so the bound lets every request take any stops."
 
 
@@ -87,6 +89,7 @@ def compare(store: Store, with_bound: bool = False) -> StudyReport:
     listed = [
         {"policy": policy, **runs.document(), "ratio_to_baseline": document_of(to_baseline[policy])}
         | {"difference_to_baseline": document_of(_difference(runs, policies[baseline]))}
+        | {f"{key}_difference_to_baseline": document_of(_difference(runs, policies[baseline], key)) for key in MONEY}
         | {"ratio_to_bound": document_of(to_bound[policy])}
         for policy, runs in policies.items()
     ]
@@ -152,9 +155,21 @@ def _ratio(pairs: Pairs) -> Ratio | None:
     return Ratio.paired(fmean(value for value, _ in pairs) / fmean(base for _, base in pairs), pairs)
 
 
-def _difference(runs: Runs, other: Runs) -> Estimate | None:
-    """How many minutes longer the mean wait is than the other's, paired by seed."""
-    return estimate([wait - others for wait, others in _pairs(runs, other)])
+def _difference(runs: Runs, other: Runs, key: str = MEAN_WAIT) -> Estimate | None:
+    """How much larger a figure is than the other's, paired by seed."""
+    others = other.by_sample(key)
+    return estimate([value - others[seed] for seed, value in runs.by_sample(key).items() if seed in others])
+
+
+def _money(runs: Runs, other: Runs, name: str) -> str:
+    """A sentence on the day's cost and profit against the other's. It is empty without prices."""
+    found = {key: _difference(runs, other, key) for key in MONEY}
+    parts = [
+        f"the {noun} is {replace(by, mean=abs(by.mean))} {'lower' if by.mean < 0 else 'higher'}"
+        for noun, by in found.items()
+        if by and (by.mean or by.margin)
+    ]
+    return f" For a day under {name}, {' and '.join(parts)}." if parts else ""
 
 
 def _to_bound(scenario: Scenario, runs: Runs, bounds: Mapping[int, float]) -> Ratio | None:
@@ -180,8 +195,9 @@ def _differences(policies: Mapping[str, Runs], baseline: str) -> Iterator[PageNo
         if difference is None:
             continue
         name, other = (policies[policy].label(policy) for policy in pair)
+        money = _money(policies[pair[0]], policies[pair[1]], name)
         if not difference.mean and not difference.margin:
-            yield PageNotice(f"The mean wait is the same under {name} as under {other}.", "", "")
+            yield PageNotice(f"The mean wait is the same under {name} as under {other}.", money.strip(), "")
             continue
         if difference.margin is None:
             verdict = "This is one sample, so it cannot show whether the difference is significant."
@@ -193,4 +209,4 @@ def _differences(policies: Mapping[str, Runs], baseline: str) -> Iterator[PageNo
         if any(policies[shorter].mean(lost) > policies[longer].mean(lost) for lost in LOSSES):
             verdict += f" But more requests are not flown under {shorter}, and their waits do not count."
         size, way = replace(difference, mean=abs(difference.mean)), "shorter" if difference.mean < 0 else "longer"
-        yield PageNotice(f"The mean wait is {size} min {way} under {name} than under {other}.", verdict, "")
+        yield PageNotice(f"The mean wait is {size} min {way} under {name} than under {other}.", verdict + money, "")
