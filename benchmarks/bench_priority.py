@@ -20,10 +20,10 @@ from vertisync.studies.networks.kinds import ALL_KINDS
 NETWORKS = {
     "mesh": ("Many pairs, one seat, short of aircraft", 2.0),
     "commute": ("One-way demand, one seat, short of aircraft", 2.0),
-    "one-pad": ("One seat, short of pads", 2.5),
-    "tiltrotors": ("Many pairs, four seats, short of aircraft", 1.5),
+    "one-pad": ("One seat, short of pads", 3.2),
+    "tiltrotors": ("Many pairs, four seats, short of aircraft", 3.0),
     "shuttle": ("Few pairs, several seats, short of aircraft", 2.5),
-    "busy-pads": ("Four seats, short of pads", 1.5),
+    "busy-pads": ("Four seats, short of pads", 1.8),
 }
 """By kind: what it stands for, and the factor on its demand."""
 POLICIES = ("fcfs", "vertisync", "rolling")

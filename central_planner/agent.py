@@ -4,7 +4,6 @@ One flight, top to bottom: reports build the state; the policy plans; the plan i
 broadcast, again in every step until the fleet reports the clearance. A flight that can no longer fly is recalled.
 """
 
-import dataclasses
 import inspect
 import math
 import traceback
@@ -22,7 +21,7 @@ from central_planner.services import SERVICES, Services
 from central_planner.stands import PlannedStands
 from central_planner.state import PlannerState
 from central_planner.view import View
-from central_planner.withdrawals import withdrawable
+from central_planner.withdrawals import Pause, withdrawable
 from shared.errors import RunFailed
 from shared.model.flight import FlightPlan, Reason
 from shared.model.network import Network
@@ -49,9 +48,10 @@ class Planner(Agent):
         self._uncleared: dict[int, FlightPlan] = {}
         self._broadcast: set[int] = set()
         self._fleet_heard = 0
+        self._pause = Pause()
         self._memo = ""
         self._planned_step = -1
-        self.view = self._view(0, 0, "")
+        self.view = self._view(0)
         """What the planner believed when it last planned."""
 
     def handle(self, now: Moment, mail: Sequence[Envelope]) -> Reply:
@@ -72,14 +72,18 @@ class Planner(Agent):
     def _round(self, now: Moment, mail: Sequence[Envelope], plan: Callable[[View], m.Planned | None]) -> Reply:
         for envelope in mail:
             self._receive(now.step, envelope)
-        outbox = []
-        if now.phase is Phase.PLAN and now.step > self._planned_step:
+        outbox, pause = [], self._pause
+        out_of_touch = now.step - self._fleet_heard > 2 * HEARTBEAT_STEPS
+        if is_new_step := now.phase is Phase.PLAN and now.step > self._planned_step:
             self._planned_step = now.step
             outbox += self._polls(now.step)
-            view = self._view(now.step, now.step + self._link.lead(now.step), self._memo)
-            out_of_touch = now.step - self._fleet_heard > 2 * HEARTBEAT_STEPS
-            view = self.view = view if out_of_touch else self._after_withdrawals(view)
-            cycle = None if out_of_touch else plan(view)
+            self.view = self._view(now.step)
+            pause.note(self.view, [] if out_of_touch else self._withdraw(self.view))
+        if resumes := now.phase is Phase.PLAN and pause.is_due_to_end(now.step, self._state.pending):
+            self.view = pause.end(self._view(now.step))
+        if is_new_step or resumes:
+            view = self.view
+            cycle = None if out_of_touch or pause.flights else plan(view)
             self._rescue.note(view, cycle)
             if cycle:
                 self._memo = cycle.memo
@@ -90,8 +94,9 @@ class Planner(Agent):
             outbox += self._orders(view)
         return Reply(tuple(outbox), now.next(Phase.PLAN))
 
-    def _view(self, step: int, first_step: int, memo: str) -> View:
-        return self._services.added_to(self._state.view(step, first_step, memo), self._state.pending.values())
+    def _view(self, step: int) -> View:
+        view = self._state.view(step, step + self._link.lead(step), self._memo)
+        return self._services.added_to(view, self._state.pending.values())
 
     def _receive(self, step: int, envelope: Envelope) -> None:
         if isinstance(envelope.body, m.Notice):  # It says nothing of the radio's delay.
@@ -139,7 +144,7 @@ class Planner(Agent):
             silent.add(m.FLEET)
         return [Outgoing(tuple(sorted(silent)), m.Poll())] if silent else []
 
-    def _after_withdrawals(self, view: View) -> View:
+    def _withdraw(self, view: View) -> list[FlightPlan]:
         """A flight that the policy takes back is recalled, like one that can no longer fly."""
         try:
             flights = list(self._policy.withdraw(view) or ())
@@ -147,12 +152,9 @@ class Planner(Agent):
                 raise TypeError("withdraw() must return flights of view.departures")
         except (Exception, SystemExit) as error:
             raise RunFailed(_failure_message(self._policy, view.step, error)) from error
-        if not (flights := withdrawable(view, flights)):
-            return view
-        for flight in flights:
+        for flight in (flights := withdrawable(view, flights)):
             self._state.invalidate(flight)
-        after = self._view(view.step, view.first_step, view.memo)
-        return dataclasses.replace(after, new_requests=view.new_requests, cancelled=view.cancelled)
+        return flights
 
     def _make_cycle(self, real: View) -> m.Planned | None:
         started, view = self._stopwatch(), self._services.shown(real)

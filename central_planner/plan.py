@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Iterable, Sequence
 from functools import partial
 from operator import attrgetter
+from types import MappingProxyType
 
 from msgspec.structs import replace
 
@@ -247,6 +248,17 @@ class Plan:
         """Raise `UnsafePlan` if a flight is `without_stand`."""
         if flight := self.without_stand():
             raise _unsafe(flight.aircraft, flight.destination, flight.takeoff, _NO_STAND)
+
+    def _as_view(self) -> View:
+        """The view as it will be once these flights are scheduled."""
+        departures = {pair: tuple(self.departures(pair)) for pair, flights in self._by_pair.items() if flights}
+        return dataclasses.replace(
+            self.view,
+            aircraft=MappingProxyType(self._aircraft.copy()),
+            departures=MappingProxyType({**self.view.departures, **departures}),
+            _reserved=self._reserved.copy(),
+            _next_flight=self.view._next_flight + len(self),
+        )
 
     def _boarding(self, pair: Pair) -> Sequence[FlightPlan]:
         return with_named(pair, self.departures(pair), self._named)

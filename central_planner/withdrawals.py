@@ -1,10 +1,12 @@
 """Taking back scheduled flights."""
 
-from collections.abc import Iterable
+import dataclasses
+from collections.abc import Container, Iterable
 from itertools import chain
 
 from central_planner.stands import PlannedStands
 from central_planner.view import View
+from shared.model.demand import IN_TURN
 from shared.model.flight import FlightPlan
 from shared.model.steps import FOREVER
 
@@ -12,10 +14,11 @@ from shared.model.steps import FOREVER
 def withdrawable(view: View, flights: Iterable[FlightPlan]) -> list[FlightPlan]:
     """Those of them that can be withdrawn, each with the later flights of its aircraft.
 
-    None is after the clock's end, so that every run ends. Nor is one whose stand another aircraft counts on.
+    After the clock's end it takes news of a request, so that every run ends. A flight stays if another aircraft counts
+    on the stand that it frees.
     """
     wanted, gone = list(flights), list[FlightPlan]()
-    if not wanted or view.step > view.network.end_step:
+    if not wanted or (view.step > view.network.end_step and not (view.cancelled or view.new_requests)):
         return gone
     scheduled, stands = list(chain(*view.departures.values())), PlannedStands(view)
     for first in sorted(filter(scheduled.__contains__, wanted), key=lambda flight: -flight.takeoff):
@@ -34,3 +37,31 @@ def withdrawable(view: View, flights: Iterable[FlightPlan]) -> list[FlightPlan]:
 
 def _is_fixed(view: View, flight: FlightPlan) -> bool:
     return flight.service_step is not None or view.network.profile(flight).needs_load
+
+
+class Pause:
+    """After a withdrawal, planning waits until the fleet has given the slots back, so that new flights can use them.
+
+    On a perfect radio that is in the same step. On a poor one, it waits no longer than a new flight takes to clear.
+    """
+
+    def __init__(self) -> None:
+        self.flights: list[FlightPlan] = []
+        self._unplanned: list[View] = []
+
+    def note(self, view: View, withdrawn: Iterable[FlightPlan]) -> None:
+        """Call it in every step."""
+        self.flights += withdrawn
+        self._unplanned += [view] * bool(self.flights)
+
+    def is_due_to_end(self, step: int, pending: Container[int]) -> bool:
+        """False if there is no pause. `pending` are the ids of the flights that still hold their slots."""
+        holds = any(flight.id in pending for flight in self.flights)
+        return bool(self.flights) and (not holds or step > self._unplanned[0].first_step)
+
+    def end(self, view: View) -> View:
+        """The view to plan on, with the news of the whole pause."""
+        views, self._unplanned, self.flights = [*self._unplanned, view], [], []
+        new = [r for each in views for r in each.new_requests if r in view.queues.get(r.pair, ())]
+        cancelled = tuple(request for each in views for request in each.cancelled)
+        return dataclasses.replace(view, new_requests=tuple(sorted(new, key=IN_TURN)), cancelled=cancelled)

@@ -1,14 +1,17 @@
 """First come, first served: the baseline, with a real fleet and with the paper's unlimited one."""
 
+from collections.abc import Iterable
+
 from central_planner.dispatch import serve
 from central_planner.plan import Plan
+from central_planner.policies.priority import in_the_way, serve_in_turn, unneeded
 from central_planner.policy import Policy
 from central_planner.view import View
-from shared.model.demand import IN_TURN, Request
 from shared.model.fleet import largest_type
 from shared.model.flight import FlightPlan
-from shared.model.route import Pair
-from shared.model.steps import FOREVER
+
+DISPLACED = 30
+"""How many aircraft are planned again for an urgent request. With few, their passengers would lose their turn."""
 
 
 class FirstComeFirstServed(Policy):
@@ -20,25 +23,17 @@ class FirstComeFirstServed(Policy):
 
     stateless = True
 
+    def withdraw(self, view: View) -> Iterable[FlightPlan]:
+        return *unneeded(view), *(() if self.unlimited_fleet else in_the_way(view, DISPLACED))
+
     def plan(self, view: View) -> Plan | None:
-        turns = sorted({*view.unplanned, *view.new_requests}, key=IN_TURN)
-        if not turns:
+        if not (requests := {*view.unplanned, *view.new_requests}):
             return None
-        plan = Plan(view)
-        soonest: dict[Pair, int] = {}
-        for request in turns:
-            latest = _latest_of_use(plan, request)
-            if soonest.get(request.pair, view.first_step) > latest:
-                continue
-            keep = len(plan)
-            flight = self._serve(plan, request)
-            if flight is None or flight.takeoff > latest:
-                soonest[request.pair] = flight.takeoff if flight else FOREVER
-                plan.undo(keep)
+        serve_in_turn(plan := Plan(view), requests, self._serve)
         return plan
 
-    def _serve(self, plan: Plan, request: Request) -> FlightPlan | None:
-        return serve(plan, *request.pair)
+    def _serve(self, plan: Plan, origin: str, destination: str) -> FlightPlan | None:
+        return serve(plan, origin, destination)
 
 
 class UnlimitedFleet(FirstComeFirstServed):
@@ -46,16 +41,7 @@ class UnlimitedFleet(FirstComeFirstServed):
 
     unlimited_fleet = True
 
-    def _serve(self, plan: Plan, request: Request) -> FlightPlan | None:
-        aircraft = plan.extra_aircraft(request.origin, largest_type(plan.view.network, request.pair))
-        step = plan.earliest(aircraft.id, request.next_stop)
-        return None if step is None else plan.add(aircraft.id, request.next_stop, step)
-
-
-def _latest_of_use(plan: Plan, request: Request) -> int:
-    """The last takeoff step at which one more flight would help the request."""
-    if (planned := plan.takeoffs(request.pair).get(request.id)) is not None:
-        is_service = any(f.takeoff == planned and f.service for f in plan.view.departures.get(request.pair, ()))
-        return -1 if is_service else planned - 1
-    patience = plan.view.network.patience
-    return FOREVER - 1 if patience is None else request.step + patience
+    def _serve(self, plan: Plan, origin: str, destination: str) -> FlightPlan | None:
+        aircraft = plan.extra_aircraft(origin, largest_type(plan.view.network, (origin, destination)))
+        step = plan.earliest(aircraft.id, destination)
+        return None if step is None else plan.add(aircraft.id, destination, step)

@@ -2,6 +2,7 @@
 mobility-on-demand systems" (International Journal of Robotics Research, 2012). docs/scheduling.md gives its tuning.
 """
 
+from collections.abc import Iterable
 from typing import Annotated
 
 import numpy as np
@@ -11,10 +12,12 @@ from scipy.optimize import linear_sum_assignment
 from central_planner.dispatch import fly, fullest_able, serve_if_still, suitable_types
 from central_planner.plan import Plan
 from central_planner.policies.loads import loads_by_pair
+from central_planner.policies.priority import unneeded
 from central_planner.policies.route_arrays import route_arrays
 from central_planner.policy import Policy
 from central_planner.view import View
 from shared.model.demand import IN_TURN, Request
+from shared.model.flight import FlightPlan
 from shared.model.steps import FOREVER
 
 
@@ -25,6 +28,9 @@ class RebalancingLP(Policy):
 
     def __init__(self, period_minutes: Annotated[float, Meta(gt=0, le=1440)] = 2) -> None:
         self._period_minutes = period_minutes
+
+    def withdraw(self, view: View) -> Iterable[FlightPlan]:
+        return unneeded(view)
 
     def plan(self, view: View) -> Plan | None:
         plan = Plan(view)

@@ -1,6 +1,7 @@
 """Rolling horizon: in every step, look well ahead, and schedule only the takeoffs that are due."""
 
 from collections import Counter
+from collections.abc import Iterable
 
 from central_planner.dispatch import serve_if_still, serve_oldest
 from central_planner.plan import Plan
@@ -11,12 +12,14 @@ from central_planner.policies.forecast import UsualDay, forecast
 from central_planner.policies.history import History
 from central_planner.policies.loads import loads_by_pair
 from central_planner.policies.power import is_worth_limiting, limit_charging
+from central_planner.policies.priority import in_the_way, priority_first, unneeded
 from central_planner.policies.rebalancing import EMPTY_COST, EmptyCost, is_due, rebalance
 from central_planner.policies.route_arrays import route_arrays
 from central_planner.policies.takeoffs import fly_loads
 from central_planner.policy import Policy
 from central_planner.slack import Slack, SlackMinutes
 from central_planner.view import View
+from shared.model.flight import FlightPlan
 from shared.model.network import Network
 from shared.model.prices import WaitHour
 
@@ -56,16 +59,20 @@ class Rolling(Policy):
     def limits_charging(self, network: Network) -> bool:
         return is_worth_limiting(network, self._wait_hour)
 
+    def withdraw(self, view: View) -> Iterable[FlightPlan]:
+        return *unneeded(view), *in_the_way(view)
+
     def plan(self, view: View) -> Plan | None:
         """The status is "assigned", "greedy" if a request had to be rescued, or that of the cycle that clears a jam."""
-        is_over = view.first_step >= view.network.end_step and not view.bookings
-        has_work = view.unplanned or view.bookings or (not is_over and is_due(view, view.aircraft.values()))
+        has_work = view.unplanned or view.bookings or (not _is_over(view) and is_due(view, view.aircraft.values()))
         if not (view.airways.routes and view.aircraft and has_work):
             return None
-        view = self._slack.added_to(view)
+        return priority_first(self._slack.added_to(view), self._plan_others)
+
+    def _plan_others(self, view: View) -> Plan | None:
         plan = Plan(view)
         plan.status = "greedy"
-        if not is_over or any(aircraft.ready >= view.first_step for aircraft in view.aircraft.values()):
+        if not _is_over(view) or any(aircraft.ready >= view.first_step for aircraft in view.aircraft.values()):
             if self._history and (not self._usual_day or self._usual_day.arrays is not route_arrays(view)):
                 self._usual_day = UsualDay(self._history, view)
             view, demand, money = with_prices(view, forecast(view, self._usual_day), self._wait_hour)
@@ -83,6 +90,10 @@ class Rolling(Policy):
                 plan.status = "assigned"
         serve_if_still(plan)
         return plan
+
+
+def _is_over(view: View) -> bool:
+    return view.first_step >= view.network.end_step and not view.bookings
 
 
 def has_jam(plan: Plan) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
 from heapq import heappop, heappush
@@ -11,9 +11,11 @@ from central_planner.plan import Plan
 from central_planner.policies.cycles.cycle import CycleRequests, serve_loads
 from central_planner.policies.cycles.model import Model, Prices, Scope
 from central_planner.policies.cycles.solving import Status, horizon, solve, waiting
+from central_planner.policies.priority import unneeded
 from central_planner.policy import Policy
 from central_planner.solver import Program, SearchLimitReached
 from central_planner.view import View
+from shared.model.flight import FlightPlan
 from shared.model.route import Pair
 
 MOST_VARIABLES = 8_000
@@ -28,6 +30,9 @@ class LiteralVertiSync(Policy):
     """
 
     stateless = True
+
+    def withdraw(self, view: View) -> Iterable[FlightPlan]:
+        return unneeded(view)
 
     def plan(self, view: View) -> Plan | None:
         """Start a cycle if the last is over, or repair it after a fault."""

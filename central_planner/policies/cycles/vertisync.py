@@ -1,6 +1,7 @@
 """The paper's cycles, with the least waiting as their aim."""
 
 import math
+from collections.abc import Iterable
 from itertools import pairwise
 
 from central_planner.plan import Plan
@@ -10,6 +11,7 @@ from central_planner.policies.cycles.solving import Status, horizon, solve
 from central_planner.policies.economy import with_prices
 from central_planner.policies.forecast import forecast
 from central_planner.policies.power import is_worth_limiting, limit_charging
+from central_planner.policies.priority import in_the_way, priority_first, unneeded
 from central_planner.policies.rebalancing import EMPTY_COST, EmptyCost, is_due, rebalance
 from central_planner.policies.takeoffs import fly_loads
 from central_planner.policy import Policy
@@ -17,6 +19,7 @@ from central_planner.slack import Slack, SlackMinutes
 from central_planner.solver import TOLERANCE
 from central_planner.view import View
 from shared.model.energy import able_from, recharge_steps
+from shared.model.flight import FlightPlan
 from shared.model.network import Network
 from shared.model.paths import Path
 from shared.model.prices import WaitHour
@@ -51,12 +54,17 @@ class VertiSync(Policy):
     def limits_charging(self, network: Network) -> bool:
         return is_worth_limiting(network, self._wait_hour)
 
+    def withdraw(self, view: View) -> Iterable[FlightPlan]:
+        return *unneeded(view), *in_the_way(view)
+
     def plan(self, view: View) -> Plan | None:
         """Start a cycle if the last is over, or repair it after a fault. Then serve later requests, and rebalance."""
         has_begun = view.requests_seen or self.limits_charging(view.network)
         if not (view.unplanned or view.bookings or (has_begun and is_due(view, view.aircraft.values()))):
             return None
-        view = self._slack.added_to(view)
+        return priority_first(self._slack.added_to(view), self._plan_others)
+
+    def _plan_others(self, view: View) -> Plan | None:
         view, demand, money = with_prices(view, forecast(view), self._wait_hour)
         cycle = CycleRequests.current(view, closed=False)
         if plan := plan_cycle(cycle, self._empty_cost, demand.round_trip):
