@@ -103,7 +103,10 @@ def test_of_listed_links_a_pair_takes_those_that_it_may(tmp_path):
     sites = [(0, 0), (20, 0), (11, 0)]
     network = zoned(tmp_path, [WALL], sites, network=corridors("AMB", "ANB", "ASB", "MC")).network
     assert ["".join(network.route("A", end).nodes) for end in "BC"] == ["ASB", "AMC"]
-    problem = refusal(zoned, tmp_path, [WALL], sites, network=corridors("AMB", "MC"))
+    with_stop = zoned(tmp_path, [WALL], sites, network=corridors("AMB", "MC"))
+    assert with_stop.network.legs("A", "B") == (("A", "C"), ("C", "B"))
+    assert any("2 pairs cannot be flown nonstop" in note for note in with_stop.notes)
+    problem = refusal(zoned, tmp_path, [WALL], network=corridors("AMB"))
     assert "no way from A to B round the closed zones ('Z1'). Add waypoints and links" in problem
 
 

@@ -175,10 +175,12 @@ def test_what_cannot_fly_is_refused_with_its_cause(settings, words):
 
 def test_a_pair_that_no_type_can_fly_is_refused_with_the_cause_for_each(tmp_path):
     types, far = [CITY, {"id": "mid", "battery": BATTERY}], [{"from": "A", "to": "C", "per_hour": 1}]
-    message = refusal(line, [0, 30, 90], {"demand.pairs": far}, types, [{"city": 1, "mid": 1}])
+    assert len(line([0, 30, 90], {"demand.pairs": far}, types, [{"city": 1, "mid": 1}]).network.legs("A", "C")) == 2
+    km, fleet = [0, 30, 500, 530], [{"city": 1, "mid": 1}, 0, {"mid": 1}]
+    message = refusal(line, km, {"demand.pairs": far}, types, fleet)
     assert "demand.pairs[1]" in message and "type city" in message and "type mid" in message
     trips = written(tmp_path, "time,origin,destination\n06:00,A,B\n06:00,A,C\n")
-    assert "type city" in refusal(line, [0, 30, 90], None, types, [{"city": 1, "mid": 1}], demand={"trips": trips})
+    assert "type city" in refusal(line, km, None, types, fleet, demand={"trips": trips})
     types, far = [CITY, TILT], [{"from": "C", "to": "D", "per_hour": 1}]
     message = refusal(line, [0, 30, 500, 560], {"demand.pairs": far}, types, [{"tilt": 1}, 0, {"city": 1}])
     assert "type tilt could fly from" in message and "but none can reach" in message

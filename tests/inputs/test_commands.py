@@ -252,7 +252,7 @@ def test_check_audits_a_run_afresh(tmp_path):
 def _nobody_flies(flights, trips):
     flights.clear()
     for trip in trips:
-        trip |= {"status": "unserved", "flight": "", "takeoff_step": "", "landing_step": ""}
+        trip |= {"status": "unserved", "legs": 0, "flight": "", "takeoff_step": "", "landing_step": ""}
 
 
 def _nobody_waits(flights, trips):
@@ -277,6 +277,7 @@ def test_check_sees_tables_that_keep_the_rules_and_are_not_the_runs(edit, rule, 
         written(folder, as_csv([table.fieldnames, *(row.values() for row in edited)]), name)
     if not rows[0]:
         written(folder, "flight,node,step", "passages.csv")
+        written(folder, "request,leg,flight", "legs.csv")
     status, text = command("check", folder, "--json")
     [found] = json.loads(text)["details"]
     assert (status, found["rule"]) == (1, rule) and words in found["detail"]

@@ -82,6 +82,18 @@ def test_times_beside_a_flag_are_found_far_down_the_file(tmp_path):
     assert read(scenario)[-2:] == [("07:00", 0, None), ("08:00", 0, "07:45")]
 
 
+def test_midnight_in_most_rows_is_no_cancellation(tmp_path):
+    scenario = listing(tmp_path, "cancelled_on", "07:00,00:00", "07:10,06:50", "07:20,00:00:00")
+    assert [cancelled for *_, cancelled in read(scenario)] == [None, "06:50", None] and "00:00" in scenario.notes[0]
+
+
+@pytest.mark.parametrize(("role", "good"), [("priority", "2"), ("cancelled", "06:30")])
+def test_a_word_among_figures_is_named_with_both_cures(tmp_path, role, good):
+    said = refusal(listing, tmp_path, role, f"07:00,{good}", f"07:00,{good}", "07:00,yes")
+    assert f"row 4, column '{role}': 'yes'" in said and f'demand.columns.{role} to ""' in said
+    assert "such as 'yes'" in listing(tmp_path, role, f"07:00,{good}", "07:00,yes").notes[0]
+
+
 def test_ranks_that_may_count_the_other_way_get_a_note(tmp_path):
     assert "Higher numbers in 'priority' board first" in listing(tmp_path, "priority", "07:00,1", "07:01,3").notes[0]
 
@@ -99,6 +111,8 @@ def test_ranks_that_may_count_the_other_way_get_a_note(tmp_path):
         ("2025-03-04 23:00", "2025-03-03 23:30", "06:00", {"end": "24:00"}),
         ("2025-03-04 07:00", "2025-03-04 22:00", "22:00", {}),
         ("2025-03-04 07:00", "06:40", "06:40", {}),
+        ("2025-03-04 07:00", "03/04/2025 06:40", "06:40", {}),
+        ("2025-03-04 07:00", "04/03/2025 06:40", "06:40", {}),
         ("2025-03-04 07:00", "2025-04-01 07:00", None, {}),
         *(("2025-03-04 07:00", none, None, {}) for none in ("NULL", "0", "-1", "no", "1970-01-01 00:00:00")),
     ],

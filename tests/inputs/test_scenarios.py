@@ -46,7 +46,7 @@ def test_a_pair_with_no_route_takes_the_shortest_path_through_waypoints_only():
         ("step_minutes", "step_minute", "clock.step_minute: there is no such key. Did you mean 'step_minutes'?"),
         ("aircraft = 32", "seats = 4", "vertiports[1].seats: there is no such key here. It belongs in operations."),
         ('"LGB", to = "DTE", per', '"LGB", to = "DTX", per', "demand.pairs[4]: there is no vertiport 'DTX'. Did you"),
-        ('"LGB", to = "DTE", per', '"DTW", to = "DTE", per', "there is no route from DTW to DTE. Add one"),
+        ('"LGB", to = "DTE", per', '"DTE", to = "DTE", per', "DTE is both the origin and the destination"),
         ('["DTE", "LGB"]', '["DTE", "RDB"]', "network.routes[6]: there is no link from DTE to RDB. Add it"),
         ('["DTE", "LGB"]', '{ from = "DTE", to = "LGB" }', 'a list of ids, such as ["A", "W", "B"]'),
         ('id = "DTE"', 'id = "DTW"', "vertiports[4].id: 'DTW' is used twice"),

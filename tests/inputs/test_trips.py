@@ -265,9 +265,11 @@ def test_a_name_that_two_vertiports_share_is_refused(tmp_path):
     assert "may be SF or OAK" in refusal(city, sites=sites, trips=written(tmp_path, HEADER + "07:00,airport,SJC"))
 
 
-def test_a_trip_with_no_route_is_refused_with_its_row(tmp_path):
+def test_a_trip_is_refused_with_its_row_only_if_no_chain_of_flights_leads_there(tmp_path):
     path = written(tmp_path, HEADER + "07:00,RDB,DTW\n06:30,DTW,DTE")
-    assert "row 3: there is no route from DTW to DTE" in refusal(load_scenario, "la", trips=path)
+    assert len(load_scenario("la", trips=path).demand.trips) == 2
+    apart = {"network.routes": [["RDB", "MERGE", "SPLIT", "DTW"], ["DTW", "RDB"], ["DTE", "LGB"]]}
+    assert "row 3: there is no route from DTW to DTE. Add one" in refusal(load_scenario, "la", apart, trips=path)
 
 
 def test_of_two_sheets_of_trips_one_must_be_named(tmp_path):

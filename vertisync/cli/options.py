@@ -10,6 +10,7 @@ import click
 
 from central_planner.policies import BUILT_IN
 from shared.errors import BadInput
+from vertisync.scenario.description import notes_without_on_demand
 from vertisync.scenario.faults import NO_FAULTS, load_faults
 from vertisync.scenario.overrides import parse_value
 from vertisync.scenario.scenario import load_scenario
@@ -97,14 +98,18 @@ def scenario_options(command: Callable[..., Any]) -> Callable[..., Any]:
             raise BadInput(f"--set policy.{next(iter(params))}: this command flies no policy. Leave it out.")
         loaded = load_scenario(scenario, **changes, strict=False)
         if not others.get("vary"):  # A varied key may give a setting its effect, so the study checks them all.
-            loaded.refuse_unused(changes["settings"], FlownAs(any_type=bool(others.get("kinds"))))
+            own = bool(others.get("agents") or others.get("bind"))
+            as_planned = others.get("policy") in BUILT_IN and others.get("faults", NO_FAULTS) is NO_FAULTS and not own
+            use = FlownAs(any_type=bool(others.get("kinds")), as_planned=as_planned, own_agents=own)
+            loaded.refuse_unused(changes["settings"], use)
         flown = loaded.for_seed(others["seed"]) if "seed" in others else loaded
         if flown.source_rows:
             days = f" on {flown.dates[0]}" if len(flown.dates) == 1 else f" on all {len(flown.dates):,} days together"
             click.echo(
                 f"Rows of demand{days * (len(loaded.dates) > 1)}: {flown.source_rows}.", err=others.get("as_json", True)
             )
-        for note in loaded.notes + others.get("faults", NO_FAULTS).notes(loaded):
+        notes = loaded.notes + others.get("faults", NO_FAULTS).notes(loaded)
+        for note in (*notes, *(notes_without_on_demand(loaded) if others.get("policy") == "timetable" else ())):
             click.echo(f"Note: {note}", err=True)
         return command(scenario=loaded, **others)
 

@@ -25,6 +25,9 @@ _COMMENTS = {
     "operations.pad_separation_minutes": "between two takeoffs from a pad, and after a landing",
     "operations.turnaround_minutes": "on the ground between two flights",
     "operations.seats": "unless a type has its own. Without any, each request has an aircraft to itself",
+    "operations.transfer_minutes": "the least time to change aircraft, where a pair has no route",
+    "services.every_minutes": "a takeoff from start, and before end, full or empty",
+    "services.times": "a takeoff at each, full or empty",
     "battery.capacity_kwh": "without [battery], energy sets no limit",
     "battery.reserve_kwh": "every flight must leave this",
     "battery.charge_kw": "while parked, after the turnaround",
@@ -88,7 +91,7 @@ _EXAMPLES: dict[str, dict[str, Any]] = EXAMPLE_PRICES | {
 def commented_toml(scenario: Scenario, path: Path, remarks: Mapping[str, str]) -> str:
     """The text of a file at `path`. `remarks` go under the header of the table that they are keyed by."""
     document = scenario.file.document()
-    for table in (document["clock"], *document["demand"].get("profile", ())):
+    for table in (document["clock"], *document["demand"].get("profile", ()), *document.get("services", ())):
         table.update({key: table[key].removesuffix(":00") for key in ("start", "end", "at") if key in table})
     for name, _, key in (dotted.partition(".") for dotted in FILE_KEYS):
         if key in document.get(name, ()):

@@ -58,7 +58,10 @@ class _Savings:
         self._trips = trips[trips > 0] / len(travellers.listed.days)
         self._passengers = (self._trips * rows["passengers"]).astype(np.float32)
         self._km, self._ground = journeys["km"], journeys["ground"].astype(np.float32)
-        self._by_air = modes.by_air.astype(np.float32)
+        self._by_air = (modes.departures.direct + modes.at_ends).astype(np.float32)
+        self._has_stops = bool(np.isinf(self._by_air).sum() > len(modes.sites))
+        self._stop = np.float32(modes.departures.stop_minutes - modes.at_ends)
+        """What a journey takes beyond its two parts, if each of these were a journey."""
         self._access, self._egress = (self._legs(doors) for doors in doors_of(rows))
         self.work = 0
 
@@ -76,10 +79,18 @@ class _Savings:
             self.work += 10 * minutes.size
         return np.asarray(np.einsum("...t,t->...", saved, self._passengers), float)
 
+    def _among(self, sets: Sequence[Sequence[int]]) -> Minutes:
+        """For each set, the minutes between every two of its sites. A journey can stop only at those of its set."""
+        sites = np.array(sets, int)
+        direct = chains = self._by_air[sites[:, :, None], sites[:, None]]
+        for stop in range(sites.shape[1] * self._has_stops):
+            chains = np.minimum(chains, chains[:, :, stop, None] + self._stop + chains[:, None, stop])
+        return np.where(np.isinf(direct) & ~np.eye(sites.shape[1], dtype=bool), chains, direct)
+
     def _minutes(self, sites: Sequence[int]) -> Minutes:
         least, egress = self._ground, self._egress[list(sites)]
-        for site in sites:
-            least = np.minimum(least, self._access[site] + (self._by_air[site, list(sites), None] + egress).min(axis=0))
+        for site, by_air in zip(sites, self._among([sites])[0], strict=True):
+            least = np.minimum(least, self._access[site] + (by_air[:, None] + egress).min(axis=0))
         self.work += len(sites) * egress.size
         return least
 
@@ -93,17 +104,21 @@ class _Savings:
         others = list(others)
         access, egress = self._access[others], self._egress[others]
         leaving, arriving = np.full((2, *access.shape), np.inf, np.float32)
-        for site in sites:
-            np.minimum(leaving, self._by_air[others, site, None] + self._egress[site], out=leaving)
-            np.minimum(arriving, self._by_air[site, others, None] + self._access[site], out=arriving)
+        by_air = self._among([[*sites, other] for other in others])
+        for place, site in enumerate(sites):
+            np.minimum(leaving, by_air[:, -1, place, None] + self._egress[site], out=leaving)
+            np.minimum(arriving, by_air[:, place, -1, None] + self._access[site], out=arriving)
         self.work += 2 * (1 + len(sites)) * access.size
-        return np.asarray(np.minimum(self._minutes(sites), np.minimum(access + leaving, arriving + egress)))
+        least = np.minimum(self._minutes(sites), np.minimum(access + leaving, arriving + egress))
+        return np.asarray(np.minimum(least, arriving + self._stop + leaving) if self._has_stops else least)
 
     def best_addition(self, sites: Sequence[int], among: Collection[int] | None = None) -> tuple[int, float]:
         """The site that adds most, and what all then save."""
         others = sorted(set(range(len(self._by_air)) if among is None else among) - set(sites))
         worth = np.hstack([self._worth(self._with_each(sites, others[n : n + 8])) for n in range(0, len(others), 8)])
-        return others[int(worth.argmax())], float(worth.max())
+        best = others[int(worth.argmax())]
+        # `_with_each` also lets those stop at the new site who have a route, and so would not.
+        return best, self.of([*sites, best]) if self._has_stops else float(worth.max())
 
     def best_pairs(self, sites: Sequence[int], among: Collection[int] | None = None) -> list[tuple[int, int]]:
         """Pairs of other sites, in the order of what flights between the two would add."""

@@ -23,11 +23,11 @@ def listed_demand(table: DemandTable, clock: Clock, built: NetworkBuilder, may_b
     listed = {}
     for index, pair in enumerate(table.pairs):
         where, problem = place("demand.pairs", index), built.why_not(pair.origin, pair.destination)
-        if not problem:
+        if not problem and (pair.per_hour or built.network.has_route(pair.origin, pair.destination)):
             listed[where] = HourlyRate(
                 pair.origin, pair.destination, pair.per_hour, pair.start, pair.end, pair.priority
             )
-        elif pair.per_hour or not {pair.origin, pair.destination} <= built.fleet.keys():
+        elif problem and (pair.per_hour or not {pair.origin, pair.destination} <= built.fleet.keys()):
             raise Mistake(where, problem)
     return demand_at(list(listed.values()), table, clock, list(listed))
 

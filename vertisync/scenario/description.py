@@ -1,10 +1,14 @@
 """A scenario in plain words."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from msgspec.structs import replace
+
+from shared.model.demand import Demand
 from shared.model.energy import recharge_steps
+from shared.model.route import Pair
 from vertisync.inputs.clock import format_short_time, format_time
 from vertisync.inputs.schema import FaresTable, GroundTable, ScenarioFile, TypeCostsTable
 from vertisync.plurals import counted, listed, some
@@ -16,7 +20,12 @@ from vertisync.scenario.scenario import Scenario
 def facts(scenario: Scenario) -> dict[str, Any]:
     """The figures of the description, for JSON."""
     network, clock, rows = scenario.network, scenario.clock, scenario.source_rows
-    travellers = scenario.travellers
+    travellers, demand, weights = scenario.travellers, scenario.demand, expected_by_pair(scenario.demand, network)
+    passengers = {
+        "pairs_with_changes": len(_with_changes(scenario, weights)),
+        "priorities": list(demand.priorities) if any(demand.priorities) else None,
+        "expected_cancellations": round(expected_requests(_cancelled(demand), network), 6),
+    }
     return {
         "scenario": scenario.name,
         "start": clock.time_at(0),
@@ -30,7 +39,8 @@ def facts(scenario: Scenario) -> dict[str, Any]:
         "routes": len(network.routes),
         **({"services": len(network.services)} if network.services else {}),
         "process": scenario.demand.process,
-        "expected_requests": round(expected_requests(scenario.demand, network), 6),
+        "expected_requests": round(sum(weights.values()), 6),
+        **{key: value for key, value in passengers.items() if value},
         **({"dates": list(map(str, scenario.dates))} if scenario.dates else {}),
         "source_rows": rows and rows.document(),
         **({"door_to_door": vars(travellers.savings()), "choose_to_fly": travellers.choosing()} if travellers else {}),
@@ -67,7 +77,9 @@ def describe(scenario: Scenario, for_client: bool = False) -> Iterator[tuple[str
         first, last = (format_short_time(clock.seconds_at(service.step)) for service in (services[0], services[-1]))
         pairs = some(dict.fromkeys(" to ".join(service.pair) for service in services))
         yield "Services", f"{counted(len(services), 'takeoff')}, from {first} to {last}: {pairs}."
-    yield "Demand", _demand(scenario, for_client)
+    weights = expected_by_pair(scenario.demand, network)
+    yield "Demand", _demand(scenario, weights, for_client)
+    yield from _passengers(scenario, weights) if weights else ()
     if (dates := scenario.dates) and not for_client:
         days = f"{len(dates):,}, from {min(dates)} to {max(dates)}"
         yield "Days", f"{days}: one for each seed. The demand is of {dates[0]}."
@@ -75,7 +87,7 @@ def describe(scenario: Scenario, for_client: bool = False) -> Iterator[tuple[str
     if (rows := scenario.source_rows) and not for_client:
         yield "Rows", f"{all_days}{rows}."
     if travellers := scenario.travellers:
-        yield from _ground(travellers.modes.ground, scenario.file.fares)
+        yield from _ground(travellers.modes.ground, scenario.file.fares, bool(network.services))
         savings, choosing = travellers.savings(), travellers.choosing()
         yield "Who would gain", f"{all_days}{savings}"
         if travellers.modes.ground.choice == "value":
@@ -96,6 +108,14 @@ def describe(scenario: Scenario, for_client: bool = False) -> Iterator[tuple[str
         yield "CO2", f"{listed(f'{kg:g} kg {unit}' for unit, kg in factors.items() if kg is not None) or 'Not given'}."
 
 
+def notes_without_on_demand(scenario: Scenario) -> Iterator[str]:
+    """For the policy `timetable`. Travellers cannot know of it, because every policy gets the same requests."""
+    whole = math.ceil(scenario.clock.minutes(scenario.clock.end_step))
+    if scenario.travellers and (wait := scenario.travellers.modes.ground.expected_wait_minutes) < whole:
+        cure = f"To have them count on the services alone, set ground.expected_wait_minutes={max(whole, 1440)}"
+        yield f"Travellers choose as if a flight on demand came within {wait:g} min, and this policy has none. {cure}."
+
+
 def _airspace(file: ScenarioFile) -> str:
     rule, unplaced = file.airspace, [n.id for n in (*file.vertiports, *file.network.waypoints) if not n.position]
     if unplaced or not rule.separation_m:
@@ -114,7 +134,7 @@ def _prices(costs: TypeCostsTable) -> str:
     return "; ".join(f"{text(getattr(costs, key))} {PER[key]}" for key in PER if key in costs.model_fields_set)
 
 
-def _ground(ground: GroundTable, fares: FaresTable | None) -> Iterator[tuple[str, str]]:
+def _ground(ground: GroundTable, fares: FaresTable | None, has_services: bool) -> Iterator[tuple[str, str]]:
     stops = f"{ground.check_in_minutes:g} min to check in, and {ground.exit_minutes:g} min to exit"
     yield "Door to door", f"{ground.kmh:g} km/h by ground, in a straight line. {stops}."
     extra = f"{ground.extra_fare:g}" + f" plus {ground.extra_fare_per_km:g} a km" * bool(ground.extra_fare_per_km)
@@ -126,7 +146,8 @@ def _ground(ground: GroundTable, fares: FaresTable | None) -> Iterator[tuple[str
         "value": f"They fly if the time saved is worth {fare}. "
         f"Half value an hour at over {median:g}, and a tenth at over {high:g}",
     }
-    yield "Travellers", f"They expect to wait {ground.expected_wait_minutes:g} min. {rule[ground.choice]}."
+    wait = f"{ground.expected_wait_minutes:g} min" + ", or to take a service that leaves sooner" * has_services
+    yield "Travellers", f"They expect to wait {wait}. {rule[ground.choice]}."
 
 
 def _fleet(scenario: Scenario, for_client: bool) -> Iterator[tuple[str, str]]:
@@ -185,9 +206,8 @@ def _surroundings(scenario: Scenario, for_client: bool) -> Iterator[tuple[str, s
         yield "Curfews", f"{some(curfews, 12)}."
 
 
-def _demand(scenario: Scenario, for_client: bool) -> str:
+def _demand(scenario: Scenario, weights: dict[Pair, float], for_client: bool) -> str:
     demand, network = scenario.demand, scenario.network
-    weights = expected_by_pair(demand, network)
     expected = sum(weights.values())
     if not expected:
         return f"None: no {'traveller chooses to fly' if scenario.travellers else 'request is made'} within the clock."
@@ -203,6 +223,37 @@ def _demand(scenario: Scenario, for_client: bool) -> str:
     if scenario.demand.notice:
         text += f" Requests are booked {scenario.clock.minutes(scenario.demand.notice):g} min ahead."
     return text
+
+
+def _passengers(scenario: Scenario, weights: dict[Pair, float]) -> Iterator[tuple[str, str]]:
+    """Changes of aircraft, priority and cancellations, where the demand has them."""
+    demand, network, clock = scenario.demand, scenario.network, scenario.clock
+
+    def share(requests: float) -> str:
+        return f"{requests / sum(weights.values()):.1%}"
+
+    if journeys := _with_changes(scenario, weights):
+        pairs = f"On {counted(len(journeys), 'pair')}, with {share(sum(map(weights.__getitem__, journeys)))}"
+        stops = some(dict.fromkeys(stop for legs in journeys.values() for stop, _ in legs[1:]))
+        flights, least = _range(list(map(len, journeys.values()))), clock.minutes(network.transfer_steps)
+        how = f"{flights} flights, with {least:g} min or more between them"
+        yield "Changes", f"{pairs} of the requests, passengers change aircraft at {stops}. They take {how}."
+    if len(classes := demand.priorities) > 1:
+        rates = tuple(rate for rate in demand.rates if rate.priority == classes[-1])
+        trips = tuple(trip for trip in demand.trips if trip.priority == classes[-1])
+        highest = share(expected_requests(replace(demand, rates=rates, trips=trips), network))
+        ahead = f"Each counts for {clock.minutes(network.head_start):g} min more waiting than the next"
+        yield "Priority", f"Classes {some(reversed(classes))}. The first has {highest} of the requests. {ahead}."
+    if cancelled := expected_requests(_cancelled(demand), network):
+        yield "Cancellations", f"{share(cancelled)} of the requests are cancelled, unless they have taken off by then."
+
+
+def _with_changes(scenario: Scenario, pairs: Iterable[Pair]) -> dict[Pair, tuple[Pair, ...]]:
+    return {pair: legs for pair in pairs if len(legs := scenario.network.legs(*pair)) > 1}
+
+
+def _cancelled(demand: Demand) -> Demand:
+    return replace(demand, rates=(), trips=tuple(trip for trip in demand.trips if trip.cancelled is not None))
 
 
 def _range(values: Sequence[float]) -> str:

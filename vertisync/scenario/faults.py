@@ -22,7 +22,7 @@ from vertisync.inputs import fault_schema as schema
 from vertisync.inputs.documents import Mistake, check_span, check_window, duration_steps, place, within
 from vertisync.inputs.fault_schema import KINDS, Busiest, FaultFile, count_of
 from vertisync.inputs.files import quoted
-from vertisync.scenario.demand import expected_by_pair
+from vertisync.scenario.demand import expected_by_leg
 from vertisync.scenario.scenario import Scenario
 from vertisync.scenario.unused import ANY_USE, FlownAs, Rule, Unused, keys_of
 from vertisync.writing import write_file
@@ -261,10 +261,10 @@ class _FaultPlanner:
         return self._grounded[-1]
 
     def _vertiport(self, id: str | Busiest, key: str = "vertiport") -> Vertiport:
-        """The busiest has most requests start or end there. A tie goes to more arrivals, and then to the earlier."""
+        """The busiest has most requests leave or land there. A tie goes to more arrivals, and then to the earlier."""
         if isinstance(id, Busiest):
             starts, ends = (dict.fromkeys(self._scenario.fleet, 0.0) for _ in range(2))
-            for (origin, destination), count in expected_by_pair(self._scenario.demand, self._network).items():
+            for (origin, destination), count in expected_by_leg(self._scenario.demand, self._network).items():
                 starts[origin] += count
                 ends[destination] += count
             id = id.of(sorted(ends, key=lambda at: (-round(starts[at] + ends[at], 6), -round(ends[at], 6))), key)
@@ -275,7 +275,7 @@ class _FaultPlanner:
     def _link(self, ends: list[str] | Busiest) -> Link:
         """The busiest is used by most requests. A tie goes to the link of the earlier route."""
         if isinstance(ends, Busiest):
-            expected, loads = expected_by_pair(self._scenario.demand, self._network), defaultdict[Link, float](float)
+            expected, loads = expected_by_leg(self._scenario.demand, self._network), defaultdict[Link, float](float)
             for route in self._network.routes:
                 for link in route.links:
                     loads[link] += expected.get(route.pair, 0)

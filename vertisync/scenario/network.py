@@ -47,7 +47,7 @@ class NetworkBuilder:
         self._least_steps = self._exchange_steps() if file.operations.pad_occupancy else {}
         self._slowed: list[Pair] = []
         self._problems: defaultdict[Pair, list[str]] = defaultdict(list)
-        """Why some types cannot fly a pair. If none can, the pair has no route, and demand on it is refused."""
+        """Why some types cannot fly a pair. If none can, the pair has no route, and its passengers need a stop."""
         self._used = [type for type in self.types.values() if self._homes(type.id)]
         wind = file.weather.wind_kmh
         self._too_windy = {type.id: _over_limit(type, wind) for type in self._used if not type.flies_in(wind)}
@@ -55,9 +55,14 @@ class NetworkBuilder:
             hardiest = max(self._used, key=lambda type: type.max_wind_kmh or 0)
             raise Mistake("weather.wind_kmh", f"no aircraft can fly: {self._too_windy[hardiest.id]}")
         self._flying = tuple(map(self._aircraft_type, self._used))
-        self._check_range()
+        self._is_uniform = not file.aircraft_types and not self._without_chargers
+        if not self._is_uniform:
+            self._check_range()
         self.network = self._network()
         """As the agents see it."""
+        for where, pair, why in self._too_long():
+            if not self.network.legs(*pair):
+                raise Mistake(where, why)
         self._reached = reachable(self._homes(*self.types), (route.pair for route in self.network.routes))
 
     def why_not(self, origin: str, destination: str, what: str = "demand") -> str | None:
@@ -104,7 +109,9 @@ class NetworkBuilder:
             problem = f"only a polygon closes anything, and the file has {counted(count, 'other shape')}"
             yield Mistake("airspace.avoid", f"{problem}. Draw each zone as an area.")
         for why in list(self.links.no_way.values())[:1]:
-            yield Mistake("airspace.avoid", f"{counted(len(self.links.no_way), 'pair')} cannot be flown: {why}")
+            yield Mistake("airspace.avoid", f"{counted(len(self.links.no_way), 'pair')} cannot be flown nonstop: {why}")
+        for where, pair, why in list(self._too_long())[:1]:
+            yield Mistake(where, f"{why} Until then, passengers change aircraft at {self.network.legs(*pair)[0][1]}.")
         for start, end in self._slowed[:1]:
             minutes, count = self._clock.minutes(self._least_steps[start, end]), len(set(self._slowed))
             problem = f"this slows {counted(count, 'route')} to {minutes:g} min, so that aircraft can exchange stands"
@@ -198,13 +205,14 @@ class NetworkBuilder:
             return profiles
         return within_range(self.types[type.id], type.battery, profiles, self._without_chargers)[0]
 
+    def _too_long(self) -> Iterator[tuple[str, Pair, str]]:
+        """With one type and chargers everywhere, the listed routes that are out of range: their places, and why."""
+        for index, (origin, *_, destination) in enumerate((self._is_uniform and self._file.network.routes) or ()):
+            if why := self._out_of_range(origin, destination):
+                yield place("network.routes", index), (origin, destination), why
+
     def _check_range(self) -> None:
-        """With one type and chargers everywhere, a listed route must be in range. Otherwise each vertiport must be."""
-        if not self._file.aircraft_types and not self._without_chargers:
-            for index, nodes in enumerate(self._file.network.routes or ()):
-                if why := self._out_of_range(nodes[0], nodes[-1]):
-                    raise Mistake(place("network.routes", index), why)
-            return
+        """Each vertiport must be in the range of some type."""
         served = {end for type in self._flying for profile in type.profiles for end in profile.pair}
         origins = {type.id: {profile.origin for profile in type.profiles} for type in self._flying}
         for index, id in enumerate(self.fleet):

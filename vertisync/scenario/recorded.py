@@ -18,7 +18,7 @@ from vertisync.inputs.clock import Clock
 from vertisync.inputs.schema import DemandTable, ScenarioFile
 from vertisync.scenario.demand import demand_at
 from vertisync.scenario.travellers import ModeChoice, Travellers
-from vertisync.trips.demand.rates import ChosenRates, choose_rates, save_table
+from vertisync.trips.demand.rates import ChosenRates, at_times, choose_rates, save_table
 from vertisync.trips.demand.trips import OTHER_TIMES, ChosenTrips, choose_trips, in_order
 from vertisync.trips.demand_file import DemandFile, read_demand_file
 from vertisync.trips.text.sheet import at_row
@@ -113,6 +113,8 @@ def read_recorded(
     with_doors = listed.with_doors if isinstance(listed, ChosenRates) else listed if listed.has_doors else None
     if not (file.ground and with_doors):
         return RecordedDemand(read, choosing, listed, listed)
+    if keys.table and network.services:
+        with_doors = at_times(with_doors)
     notice = clock.minutes(clock.steps(keys.notice_minutes)) * 60
     travellers = Travellers(with_doors, ModeChoice(file, file.ground, network), notice)
     chosen = travellers.flying_rates(listed) if isinstance(listed, ChosenRates) else travellers.flying(1)

@@ -2,9 +2,10 @@
 
 import dataclasses
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import permutations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -94,7 +95,18 @@ class Scenario:
         of_network = network_rules(file, self.network, self.types, settings, use)
         of_trips = trip_rules(file, self.demand, read_keys, bool(self.travellers), settings)
         far = Rule("airspace.avoid", not self.zones, "no zone is near the vertiports", "Check its coordinates")
-        return Unused(file, [far, *of_network, *rate_rules(file, settings, use), *of_trips])
+        of_demand = *rate_rules(file, settings, use), *of_trips, *self._passenger_rules(use)
+        return Unused(file, [far, *of_network, *of_demand])
+
+    def _passenger_rules(self, use: FlownAs) -> Iterator[Rule]:
+        """They look at all its days, and at all who might fly."""
+        column = self.recorded.file.rows.columns.get("priority") if self.recorded else None
+        differ = len(self.demand.priorities) > 1 if column is None else (column.values != column.values[:1]).any()
+        yield Rule("operations.priority_minutes", not (differ or use.own_agents), "all requests have the same priority")
+        listed = self.recorded.listed.rows if self.recorded else ((r.origin, r.destination) for r in self.demand.rates)
+        pairs = permutations(self.fleet, 2) if self.travellers else listed
+        all_direct = use.as_planned and all(len(self.network.legs(*pair)) < 2 for pair in pairs)
+        yield Rule("operations.transfer_minutes", all_direct, "nobody changes aircraft")
 
     def refuse_unused(self, keys: Iterable[str], use: FlownAs = ANY_USE) -> None:
         """Raise `BadInput` for the first of these dotted keys that has no effect."""

@@ -14,6 +14,7 @@ from shared.model.network import Network
 from shared.model.route import Pair
 from vertisync.inputs.row_counts import RowCounts
 from vertisync.inputs.schema import GroundTable, ScenarioFile
+from vertisync.scenario.departures import Departures
 from vertisync.trips.demand.rates import ChosenRates, added_rates
 from vertisync.trips.demand.trips import ChosenTrips, Day, in_order
 from vertisync.trips.typed.places import arc_km, km_between, on_sphere
@@ -21,8 +22,6 @@ from vertisync.trips.typed.table import Flags, Floats, Integers
 
 _CHUNK = 10_000
 """Trips whose legs to every vertiport are in memory at once."""
-_APART = 1e12
-"""More steps than any trip can take to its landing."""
 _VALUES_OF_TIME = 7
 """Keeps their random numbers apart from the others of a seed."""
 _FIGURES = "km", "air_km", "ground", "access", "egress", "saved"
@@ -31,46 +30,17 @@ _JOURNEY = np.dtype([("origin", "i2"), ("destination", "i2"), *((name, "f8") for
 by ground, and `saved` those that it expects to save by air."""
 
 
-class _Curfews:
-    """The published curfews, in steps. Those of vertiport n are shifted by n times `_APART`, to sort them all."""
-
-    def __init__(self, network: Network, start_seconds: float, flight_steps: Floats) -> None:
-        windows = [np.add((w.start, w.end), n * _APART) for n, v in enumerate(network.vertiports) for w in v.curfews]
-        starts, ends = np.array([(-np.inf, -np.inf), *sorted(map(tuple, windows))]).T
-        self.starts, self.ends = starts, np.maximum.accumulate(ends)
-        self.flight_steps = np.nan_to_num(flight_steps, posinf=0)
-        self.start_seconds, self.step_minutes = start_seconds, network.step_minutes
-
-    def delays(self, origins: Integers, seconds: Floats) -> Floats:
-        """The minutes from each time until a flight from its origin may both leave and land, for each destination."""
-        wanted = (seconds - self.start_seconds) / 60 / self.step_minutes
-        usual = np.ceil(wanted - 1e-9)[:, None]
-        shifts = origins[:, None] * _APART, np.arange(len(self.flight_steps)) * _APART + self.flight_steps[origins]
-        earlier, takeoffs = None, usual
-        while earlier is None or (takeoffs > earlier).any():  # The end of one curfew may be within another.
-            earlier = takeoffs
-            for shift in shifts:
-                latest_begun = np.searchsorted(self.starts, takeoffs + shift, side="right") - 1
-                takeoffs = np.maximum(takeoffs, self.ends[latest_begun] - shift)
-        return np.where(takeoffs > usual, takeoffs - wanted[:, None], 0) * self.step_minutes
-
-
 class ModeChoice:
     """All that a traveller knows of the ways by ground and by air. It depends on no policy, fleet size or fault."""
 
     def __init__(self, file: ScenarioFile, ground: GroundTable, network: Network) -> None:
-        index = {vertiport.id: number for number, vertiport in enumerate(file.vertiports)}
-        steps = np.full((len(index), len(index)), np.inf)
-        for profile in (profile for type in network.aircraft_types for profile in type.profiles):
-            pair = index[profile.origin], index[profile.destination]
-            steps[pair] = min(steps[pair], profile.steps)
-        fixed = ground.check_in_minutes + ground.expected_wait_minutes + ground.exit_minutes
         self.ground = ground.model_copy(update={"choice": ground.choice_with(file.fares)})
         self.fares, self.reach_km = file.fares, file.demand.max_access_km
         self.sites = np.array([(vertiport.lat, vertiport.lon) for vertiport in file.vertiports], float)
-        self.by_air = steps * network.step_minutes + fixed
-        """The minutes from one vertiport's entrance to another's exit, by the fastest type. Infinite with no route."""
-        self.curfews = _Curfews(network, file.clock.start, steps) if any(v.curfews for v in file.vertiports) else None
+        self.departures = Departures(network, file.clock.start, ground.expected_wait_minutes)
+        self.at_ends = ground.check_in_minutes + ground.expected_wait_minutes + ground.exit_minutes
+        self.by_air = self.departures.minutes + self.at_ends
+        """The minutes from one vertiport's entrance to another's exit. Infinite where no chain of flights leads."""
 
     def minutes(self, starts: Floats, ends: Floats) -> Floats:
         """By ground, between rows of latitude and longitude."""
@@ -88,17 +58,17 @@ class ModeChoice:
         """
         before_takeoff = self.ground.check_in_minutes + self.ground.expected_wait_minutes
         origins, destinations = np.zeros((2, len(starts)), np.int64)
-        least = np.full(len(starts), np.inf)
+        least, shortest = np.full(len(starts), np.inf), self.by_air.min() - self.departures.most_saved
         for first in range(0, len(starts), _CHUNK):
             access, egress = self.legs(starts[first : first + _CHUNK]), self.legs(ends[first : first + _CHUNK])
-            rest, trying = self.by_air.min() + egress.min(axis=1), np.arange(len(access))
+            rest, trying = shortest + egress.min(axis=1), np.arange(len(access))
             for nearest in access.argsort(axis=1, kind="stable").T:  # Until an origin is too far to be any better.
                 trying = trying[access[trying, nearest[trying]] + rest[trying] < least[first + trying]]
                 origin = nearest[trying]
                 totals = access[trying, origin][:, None] + self.by_air[origin] + egress[trying]
-                if self.curfews:
+                if self.departures.depend_on_time:
                     takeoffs = leaves[first + trying] + 60 * (access[trying, origin] + before_takeoff)
-                    totals += self.curfews.delays(origin, takeoffs)
+                    totals += self.departures.delays(origin, takeoffs)
                 better = totals.min(axis=1) < least[first + trying]
                 at, totals = first + trying[better], totals[better]
                 origins[at], destinations[at], least[at] = origin[better], totals.argmin(axis=1), totals.min(axis=1)

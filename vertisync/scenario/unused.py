@@ -27,6 +27,9 @@ class FlownAs(NamedTuple):
     """A search may add aircraft of a type that has none."""
     compared: bool = False
     """A study compares several values of the key with each other, and not with the file's own."""
+    as_planned: bool = False
+    """There are no faults, and no policy or agent of a user's."""
+    own_agents: bool = False
 
 
 ANY_USE = FlownAs()
@@ -66,9 +69,8 @@ def misplaced_keys(file: ScenarioFile) -> Iterator[Rule]:
     yield Rule(keys_of("demand", "time_unit duration_unit date dates day_first"), kind != "trips", other)
     yield Rule(keys_of("demand", of_file), kind == "pairs", other)
     yield Rule(keys_of("demand.columns", "per_hour start end hour"), kind != "table", other)
-    yield Rule(
-        keys_of("demand.columns", "minute am_pm date passengers booked id duration end_time"), kind != "trips", other
-    )
+    of_trips = "minute am_pm date passengers booked priority cancelled id duration end_time"
+    yield Rule(keys_of("demand.columns", of_trips), kind != "trips", other)
     yield Rule("demand.dates", demand.date, "demand.date is given too", "Keep one")
     because, cure = "the extra fare follows from [fares]", "Take it out, and give ground.cost_per_km"
     yield Rule("ground.extra_fare ground.extra_fare_per_km", file.fares, because, cure)

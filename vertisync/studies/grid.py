@@ -14,7 +14,7 @@ from typing import Any
 
 import msgspec
 
-from central_planner.policies import find_policy
+from central_planner.policies import BUILT_IN, find_policy
 from central_planner.policy import Policy
 from shared.errors import BadInput, suggest
 from shared.own_code import EXTERNAL, OwnCode, OwnMetrics, check_agents, read_code
@@ -171,6 +171,8 @@ class Grid:
             on_time = not setup.faults.plan(scenario, setup.seed).disruptions.make_flights_late
             compared = len(self.axes[self._keys.index(key)].values) > 1
             use = FlownAs(on_time, check_policy(setup.policy).unlimited_fleet, compared=compared)
+        as_planned = setup.policy in BUILT_IN and setup.faults.file == NO_FAULTS.file and not setup.agents
+        use = use._replace(as_planned=as_planned, own_agents=bool(setup.agents))
         if key.startswith(("faults.wire", "faults.kills")):
             return Mistake(key, "this has no effect, because faults of the simulator never change results.")
         if key.startswith("faults."):

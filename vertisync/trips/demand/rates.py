@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,8 @@ _WHOLE, _REAL = ("at", "source_row", "origin", "destination"), ("start", "end", 
 _ROW = np.dtype([*((n, "i4") for n in _WHOLE), *((n, "f8") for n in (*_REAL, "seconds", "ground")), ("doors", "f8", 4)])
 """A row of a table, with the fields of a trip that a traveller chooses by. Its `trips` are those expected within the
 clock. It has no time of its own, and no time by ground: both are NaN."""
+_MOST_PARTS = 1_000_000
+"""Of all rows together, for `at_times`. They take about 100 MB."""
 
 
 @dataclass(frozen=True)
@@ -47,11 +49,27 @@ class ChosenRates:
 def save_table(with_doors: ChosenTrips, path: Path) -> Path:
     """Write a clean file that reads back as the same rows. Returns where it went."""
     ids, rows, lines = list(map(as_text, with_doors.vertiports)), with_doors.days[0].flown, []
+    has_times = bool(rows["start"].any() or np.isfinite(rows["end"]).any())
     for rate, start, end, a, b, doors in rows[["per_hour", "start", "end", "origin", "destination", "doors"]].tolist():
-        window, cells = (format_time(start), "" if math.isinf(end) else format_time(end)), door_cells(doors, math.nan)
+        window = format_time(start) * has_times, "" if math.isinf(end) else format_time(end)
+        cells = door_cells(doors, math.nan)
         lines.append([rate, *window, *(("", "") if any(cells) else (ids[a], ids[b])), *cells[:4]])
-    ends = ["origin", "destination"]
-    return save_rows(path, ["per_hour", "start", "end", *ends, *DOOR_COLUMNS[:4]], lines, optional=ends)
+    optional = ["start", "end", "origin", "destination"]
+    return save_rows(path, ["per_hour", *optional, *DOOR_COLUMNS[:4]], lines, optional)
+
+
+def at_times(with_doors: ChosenTrips) -> ChosenTrips:
+    """Each row of a table in equal parts, at times spread over its window, so that each can look at the timetable.
+
+    Their number is prime. Otherwise all might come at the same moment between two takeoffs of a regular service.
+    """
+    day, clock = with_doors.days[0], with_doors.clock
+    parts = next((count for count in (61, 7) if count * len(day.flown) <= _MOST_PARTS), 1)
+    rows = day.flown.repeat(parts)
+    starts, ends = (rows[edge].clip(clock.start_seconds, clock.end_seconds) for edge in ("start", "end"))
+    rows["seconds"] = starts + (ends - starts) * (np.arange(len(rows)) % parts + 0.5) / parts
+    rows["per_hour"], rows["trips"] = rows["per_hour"] / parts, rows["trips"] / parts
+    return replace(with_doors, days=(replace(day, flown=rows),))
 
 
 def choose_rates(rows: Rows, keys: DemandTable, clock: Clock, places: Places) -> ChosenRates:

@@ -167,9 +167,8 @@ def choose_trips(rows: Rows, keys: DemandTable, clock: Clock, zone: str | None, 
     notes = filtered.check(counts, keys, np.where(timeless[index], chance, 1))
     place_of = np.cumsum(wanted) - 1
     later = {"booked": -np.maximum(0, calendar.gap(columns["booked"], -1))} if "booked" in columns else {}
-    if "cancelled" in columns:  # A count does not start again at midnight, and nor do the times of a saved copy.
-        wraps = keys.source_rows is None and keys.time_unit not in ("seconds", "minutes")
-        later["cancelled"] = calendar.until_cancelled(columns["cancelled"], wraps)
+    if "cancelled" in columns:
+        later["cancelled"] = calendar.until_cancelled(columns["cancelled"], keys)
     own_times, remarks = (None, []) if filtered.doors is None else _own_minutes(calendar, filtered, filtered.doors)
     chosen = []
     for first, (own, seconds) in zip(firsts, days, strict=True):

@@ -107,7 +107,7 @@ class Numbers:
         """A whole number in this range."""
         value = self.number(cell, -math.inf if least < 0 else 0)
         if not (value.is_integer() and least <= value <= most):
-            raise ValueError(f"{quoted(cell)} is not a whole number from {least} to {most:,}. Correct it.")
+            raise ValueError(f"{quoted(cell)} is not a whole number from {least:,} to {most:,}. Correct it.")
         return int(value)
 
     def metres(self, cell: str) -> float:

@@ -1,7 +1,7 @@
 """Which days of a trip list are flown, and where each row then falls on the clock."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, tzinfo
 from functools import cached_property
 from typing import Any
@@ -69,11 +69,19 @@ class Calendar:
         span, dated = sign * (seconds - self.seconds[index]), (days > 0) & self.dated
         return np.asarray(span + np.where(dated, sign * (days - self.days[index]), span < -DAY / 2) * float(DAY))
 
-    def until_cancelled(self, column: Column, wraps: bool) -> Floats:
-        """The seconds from each row's time. If times without dates `wrap` at midnight, each may be on another day.
+    def until_cancelled(self, column: Column, keys: DemandTable) -> Floats:
+        """The seconds from each row's time. A time without a date may be on the day before or after.
 
         Nobody waits for a day, so a cancellation that is later than that is none.
         """
+        if keys.day_first is None and np.array_equal(*self.rows.columns["time"].values["days"].T):
+            # The trips' own dates do not show whether the day is first. So take the reading that is nearer to them.
+            column = replace(column, values=column.values.copy())
+            both = column.values["days"]
+            order = np.abs(both - self.days[:, None])[both.any(axis=1)].sum(axis=0).argmin()
+            both[:] = both[:, order, None]
+        # A count does not start again at midnight, and nor do the times of a saved copy.
+        wraps = keys.source_rows is None and keys.time_unit not in ("seconds", "minutes")
         days, seconds = self.local(column)
         span = seconds - self.seconds
         guessed = wraps * ((span < _LATEST_SECONDS - DAY) * 1 - (span > DAY / 2))

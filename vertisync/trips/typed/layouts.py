@@ -152,6 +152,7 @@ _FIGURES = _like(r"$|\d[^-]*$")
 _ENDS = {f"{end}_{half}": _coordinate(end, half) for end in ENDS for half in ("lat", "lon")}
 _ENDS |= {"origin": _place("origin", "from o orig source"), "destination": _place("destination", "to d dest target")}
 _TIME_WORDS = "start date minutes seconds"
+_ON = "cancelledon canceledon"
 _DURATIONS = "duration, duration *, trip minutes, trip seconds, trip time"
 _TRIP_ROLES = {
     "am_pm": Role("am_pm"),
@@ -163,7 +164,7 @@ _TRIP_ROLES = {
     ),
     "date": Role("date, origin date, request date, trip date, trip origin date", "", "start", partial(mostly, date_in)),
     "booked": Role("", "booked, booked time", _TIME_WORDS, _like(r"$|[2-9]|\d.|.*\d:\d")),  # 0 and 1 are no and yes.
-    "cancelled": Role("cancelled time, cancelled", "", f"{_TIME_WORDS} trip request", several=True),
+    "cancelled": Role("cancelled time, cancelled", "", f"{_TIME_WORDS} trip request", several=True, aliases=_ON),
     "priority": Role(several=True, aliases="prio prioritylevel priorityclass trippriority requestpriority"),
     **_ENDS,
     "origin_hour": Role("origin hour", "", "start trip date", _FIGURES, aliases="depart departs dep start"),

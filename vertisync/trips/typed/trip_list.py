@@ -1,7 +1,7 @@
 """A list of trips as its file has it, with no regard to a clock or a network."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import filterfalse, islice
@@ -14,7 +14,7 @@ from vertisync.inputs.clock import DAY, seconds_of
 from vertisync.inputs.files import Frame, quoted
 from vertisync.inputs.schema import DemandTable
 from vertisync.trips.typed.cells import Numbers, is_missing, mostly
-from vertisync.trips.typed.layouts import TRIPS, Check
+from vertisync.trips.typed.layouts import TRIPS
 from vertisync.trips.typed.moments import LOCAL, MOMENT, NEVER, UNITS, Moments, date_alone, date_in, iso_moments
 from vertisync.trips.typed.positions import read_ends
 from vertisync.trips.typed.table import Column, Floats, Integers, Rows, Table, open_table
@@ -30,6 +30,7 @@ _AT_ONCE = re.compile(r"|-1(\.0)?")
 _ZERO = re.compile("0?")
 _NO = re.compile(r"(?i)|(-1|0)([.,]0+)?|no?|f(alse)?|(000\d|1899|19[07]0|9999)-\d\d-\d\d([ T][0:.]+(Z|\+00.*)?)?")
 """What programs write for a trip that is not cancelled."""
+_MIDNIGHT = re.compile(r" *(0?0:00(:00)?|12:00(:00)? AM) *")
 _SECONDS_IN = {"ms": 1e-3, "s": 1, "sec": 1, "secs": 1, "min": 60, "mins": 60, "h": 3600} | UNITS
 _NOTES = {
     "days": "Its bare numbers were read as Excel's times.",
@@ -124,29 +125,43 @@ def _read_priority(table: Table) -> dict[str, Column]:
     def read(numbers: Numbers, cell: str) -> int:
         return numbers.whole(cell or "0", -limits.PRIORITY, limits.PRIORITY)
 
-    def fits(cells: Sequence[str]) -> bool:
-        return mostly(lambda cell: [read(Numbers(), cell)], cells)
-
-    if (index := _fitting(table, "priority", fits, "whole numbers", "no trip has priority", _ZERO)) is None:
+    index = _fitting(table, "priority", partial(read, Numbers()), "whole numbers", "no trip has priority", _ZERO)
+    if index is None:
         return {}
     column = table.read([index], partial(read, table.numbers(index)), "i4", lambda cell: 0)
     if "priority" not in table.layout.chosen and table.keys.source_rows is None and (column.values > 0).all():
         cure = 'If 1 is the most urgent, put a minus before each. To skip it, set demand.columns.priority to ""'
         table.notes += [f"Higher numbers in {quoted(column.name)} board first. {cure}."] * bool(len(column.values))
-    return {"priority": column}
+    return _skippable("priority", column)
 
 
 def _read_cancelled(table: Table, moments: Moments) -> dict[str, Column]:
-    def fits(cells: Sequence[str]) -> bool:
-        """A column of ones says yes, also where other times are bare numbers."""
-        is_yes = all(re.fullmatch(r"1([.,]0+)?", cell) for cell in cells)
-        return not is_yes and mostly(replace(moments, units=set(), zone_names=set()).read, cells)
+    trial, none = replace(moments, units=set(), zone_names=set()), _NO
 
-    index = _fitting(table, "cancelled", fits, "the times of the cancellations", "no trip is cancelled", _NO)
-    return {} if index is None else {"cancelled": _moments(table, [index], moments, _NO)}
+    def read(cell: str) -> object:
+        """A 1 says yes, also where other times are bare numbers."""
+        return trial.read("yes" if re.fullmatch(r"1([.,]0+)?", cell) else cell)
+
+    index = _fitting(table, "cancelled", read, "the times of the cancellations", "no trip is cancelled", none)
+    if index is None:
+        return {}
+    if table.keys.source_rows is None and mostly(_MIDNIGHT.fullmatch, list(islice(table.cells(index), 1000))):
+        none = re.compile(f"{_NO.pattern}|{_MIDNIGHT.pattern}")
+        table.notes.append(f"Most of {quoted(table.header[index])} is 00:00, which was read as not cancelled.")
+    return _skippable("cancelled", _moments(table, [index], moments, none))
 
 
-def _fitting(table: Table, role: str, fits: Check, wanted: str, outcome: str, none: re.Pattern[str]) -> int | None:
+def _skippable(role: str, column: Column) -> dict[str, Column]:
+    """A file may be flown without this column, so its bad cells have a second cure."""
+    for at in np.flatnonzero(column.unreadable()):
+        text = f'{column.problems[at].text} To skip the column, set demand.columns.{role} to "".'
+        column.problems[at] = replace(column.problems[at], text=text)
+    return {role: column}
+
+
+def _fitting(
+    table: Table, role: str, read: Callable[[str], object], wanted: str, outcome: str, none: re.Pattern[str]
+) -> int | None:
     """The column of a role whose name exports also give to other things, such as high and low, or yes and no.
 
     One that holds those is skipped with a note, or refused if the user named it. Its first cell may be far down.
@@ -154,9 +169,11 @@ def _fitting(table: Table, role: str, fits: Check, wanted: str, outcome: str, no
     found, wrong = table.found.get(role, []), None
     for index in found:
         filled = (cell for cell in map(str.strip, table.cells(index)) if not none.fullmatch(cell))
-        if (cells := list(islice(filterfalse(is_missing, filled), 1000))) and fits(cells):
+        cells = list(islice(filterfalse(is_missing, filled), 1000))
+        bad = [cell for cell in cells if not mostly(lambda cell: [read(cell)], [cell])]
+        if 2 * len(bad) < len(cells):
             return index
-        wrong = wrong or (cells and (index, f"has cells such as {quoted(cells[0])}, and not {wanted}"))
+        wrong = wrong or (bad and (index, f"has cells such as {quoted(bad[0])}, and not {wanted}"))
     if not wrong:
         return next(iter(found), None)
     if role in table.layout.chosen:
