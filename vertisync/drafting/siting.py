@@ -85,7 +85,7 @@ class _Savings:
         direct = chains = self._by_air[sites[:, :, None], sites[:, None]]
         for stop in range(sites.shape[1] * self._has_stops):
             chains = np.minimum(chains, chains[:, :, stop, None] + self._stop + chains[:, None, stop])
-        return np.where(np.isinf(direct) & ~np.eye(sites.shape[1], dtype=bool), chains, direct)
+        return np.asarray(np.where(np.isinf(direct) & ~np.eye(sites.shape[1], dtype=bool), chains, direct))
 
     def _minutes(self, sites: Sequence[int]) -> Minutes:
         least, egress = self._ground, self._egress[list(sites)]
