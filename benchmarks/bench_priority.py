@@ -1,11 +1,13 @@
 """What priority gives to a tenth of the requests on busy networks, and what it costs the mean wait.
 
 Each network is a generated one with more demand than it was built for. Its requests are flown twice: with priority for
-a tenth of them, drawn at random, and with none.
+a tenth of them, drawn at random, and with none. A figure is over three networks, with the worst one in brackets. The
+policies were tuned on networks from 101.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
+from operator import truediv
 from pathlib import Path
 from random import Random
 from statistics import fmean
@@ -33,13 +35,14 @@ SHARE = 0.1
 
 
 def run(scratch: Path) -> Iterator[str]:
-    yield header("Network", "Policy", "No priority (min)", "Priority (min)", "Others (min)", "Ratio", "Mean wait")
+    yield header("Network", "Policy", "Priority (min)", "Others (min)", "Ratio", "Change in the mean wait")
     for kind, (name, _) in NETWORKS.items():
         for policy in POLICIES:
-            plain = fmean(waits(kind, seed, policy, 0, scratch)[0] for seed in SEEDS)
-            by_seed = [waits(kind, seed, policy, SHARE, scratch) for seed in SEEDS]
-            mean, others, first = map(fmean, zip(*by_seed, strict=True))
-            yield row(name, f"`{policy}`", plain, first, others, f"{first / others:.2f}", f"{mean / plain - 1:+.0%}")
+            plain = [waits(kind, seed, policy, 0, scratch)[0] for seed in SEEDS]
+            mean, others, first = zip(*(waits(kind, seed, policy, SHARE, scratch) for seed in SEEDS), strict=True)
+            ratio = f"{fmean(first) / fmean(others):.2f} ({max(map(truediv, first, others)):.2f})"
+            change = f"{fmean(mean) / fmean(plain) - 1:+.0%} ({max(map(truediv, mean, plain)) - 1:+.0%})"
+            yield row(name, f"`{policy}`", f"{fmean(first):.1f}", f"{fmean(others):.1f}", ratio, change)
 
 
 def waits(kind: str, seed: int, policy: str, share: float, folder: Path) -> list[float]:
