@@ -27,7 +27,10 @@ class Policy(ABC):
         return False
 
     def withdraw(self, view: View) -> Iterable[FlightPlan]:
-        """Called in every step, before `plan`. Return the flights of `view.departures` to take back."""
+        """Called in every step, before `plan`. Return the flights of `view.departures` to take back.
+
+        Each goes with the later flights of its aircraft. `plan` then waits for their slots, if the radio is slow.
+        """
         return ()
 
     @abstractmethod
