@@ -274,7 +274,7 @@ def make_setup(
         {name: _label(code) for name, code in agents.items()},
         dynamics,
     )
-    for note in setup.faults.notes(setup.scenario):
+    for note in (*setup.faults.notes(setup.scenario), *setup.policy_notes()):
         _notices.warning("%s", note)
     return setup
 

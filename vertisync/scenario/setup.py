@@ -12,6 +12,7 @@ from shared.model.disruptions import BUILT_IN, DYNAMICS
 from shared.protocol.messages import DEMAND
 from vertisync.scenario.faults import NO_FAULTS, FaultPlan, Faults
 from vertisync.scenario.scenario import Scenario
+from vertisync.scenario.services import timetable_notes
 
 DEFAULT_POLICY = "vertisync"
 
@@ -41,6 +42,10 @@ class Setup:
         """The faults in steps, with the dynamics."""
         plan = self.faults.plan(self.scenario, self.seed)
         return replace(plan, disruptions=structs.replace(plan.disruptions, dynamics=self.dynamics))
+
+    def policy_notes(self) -> tuple[str, ...]:
+        """What a user may not expect of this policy on this scenario."""
+        return tuple(timetable_notes(self.scenario.network, self.scenario.demand)) if self.policy == "timetable" else ()
 
     @property
     def has_own_demand(self) -> bool:

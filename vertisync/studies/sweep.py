@@ -73,7 +73,9 @@ def compare(store: Store, with_bound: bool = False) -> StudyReport:
     }
     ratios |= {"× bound": [str(ratio or "–") for ratio in to_bound.values()]} if bound else {}
     title, axes = f"Policies on {scenario.name}", [Axis("policy", tuple(policies))]
-    report = report_of(store, title, "The same requests", axes, {(p,): runs for p, runs in policies.items()}, ratios)
+    may_differ = scenario.travellers and any(axis.key == "services" for axis in grid.axes)  # They know the timetable.
+    same = "The same travellers, who choose whether to fly" if may_differ else "The same requests"
+    report = report_of(store, title, same, axes, {(p,): runs for p, runs in policies.items()}, ratios)
     plots, notices = dict(report.plots), [*report.notices, *_differences(policies, baseline)]
     notes = (*left_out(scenario), *[_ANY_STOPS] * any_stops) if bound else ()
     if bound:

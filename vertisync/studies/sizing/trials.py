@@ -13,10 +13,11 @@ from msgspec import structs
 
 from demand_generator.requests import requests_of, trips
 from vertisync.engine.preflight import refuse_hopeless
-from vertisync.engine.simulation import Run
+from vertisync.engine.simulation import Run, simulate
 from vertisync.results.costs import InUse, in_use
 from vertisync.results.figures import COST, LEFT, MEAN_WAIT, P95_WAIT, WITH_LEAVERS, percentile, wait_figures
 from vertisync.results.result import Result
+from vertisync.scenario.faults import NO_FAULTS
 from vertisync.scenario.scenario import Scenario
 from vertisync.scenario.setup import Setup
 from vertisync.studies.grid import Values
@@ -28,10 +29,12 @@ YARDSTICK = "fcfs-unlimited"
 """It always has an aircraft available, so its waits come from pads and corridors alone."""
 WAITS = {MEAN_WAIT: "mean wait", P95_WAIT: "95th-percentile wait"}
 """The figures that a target can limit, as a sentence names them."""
+LATE_SERVICES = "late_services_share"
 NEVER = {
     "unserved": "requests went unserved",
     "diverted": "passengers were diverted",
     "emergencies": "an aircraft landed in an emergency",
+    LATE_SERVICES: "it cannot keep the timetable",
     "no_way_back": "an aircraft cannot get back to where it starts",
 }
 """What misses a target if it happens once."""
@@ -365,6 +368,7 @@ def with_new_days(scenario: Scenario) -> Scenario:
 def trial_file(store: Store, name: str, varied: Iterable[str]) -> RunFile:
     """Its rows also have the waits that count those who left, and the waits and the use of each vertiport."""
     vertiports, extra = store.grid.base.scenario.fleet, [*WITH_LEAVERS.values(), STOPPED]
+    extra += [LATE_SERVICES] * bool(store.grid.base.scenario.network.services)
     for figures in ((*WAITS, LEFT, *WITH_LEAVERS.values()), (*IN_USE.values(), PROMISED, "peak_kw")):
         extra += [at(figure, id) for id in vertiports for figure in figures]
     return store.runs(list(varied), _row, extra, name, strict=True)
@@ -380,4 +384,14 @@ def _row(result: Result) -> Row:
         own = wait_figures(by_origin[id], clock) if by_origin[id] else {}
         own |= dict(zip(IN_USE.values(), used, strict=True), peak_kw=result.summary["vertiports"][id]["peak_kw"])
         row |= {at(figure, id): value for figure, value in (own | {PROMISED: promised[id].stands}).items()}
-    return row
+    return row | ({LATE_SERVICES: _late_services(result)} if result.scenario.network.services else {})
+
+
+def _late_services(result: Result) -> float:
+    """Their share on a day without faults, because a fault can make a service late with any fleet."""
+    summary = result.summary
+    if summary["services"]["on_time_share"] < 1 and result.faults.file != NO_FAULTS.file:
+        summary = simulate(
+            Setup(result.scenario, YARDSTICK if summary.unlimited_fleet else "timetable", summary.seed)
+        ).summary
+    return float(round(1 - summary["services"]["on_time_share"], 6))
