@@ -181,7 +181,7 @@ class Planner(Agent):
         if view.services:
             view = self._state.at_full_power(real)
             status, checked = checked.status, self._services.around(view, checked.flights)
-            checked.status = status or (SERVICES if checked else "")
+            checked.status = status or (SERVICES if any(flight.service for flight in checked.flights) else "")
             for vertiport in checked.overfull():
                 send_away(checked, vertiport)
         flights = _in_time_order(checked)

@@ -41,7 +41,7 @@ NOTICE_MINUTES = 5
 """How long before the last moment a service is scheduled. It is the spare time of an aircraft that is fetched, and
 what a passenger waits for a service in place of a flight of their own."""
 SERVICES = "services"
-"""The status of a plan that has no other."""
+"""The status of a plan with services, unless the policy gives one."""
 
 Slot = tuple[Sequence[Reservation], int]
 """What a service would reserve, and its takeoff."""

@@ -1,12 +1,16 @@
 """Timetabled services: the planner flies them under every policy, and the audit checks them."""
 
+import json
+
 import pytest
+from click.testing import CliRunner
 from msgspec.structs import replace
 
 import vertisync
 from shared.errors import BadInput
 from tests.soak import Mortal, Wanderer
 from tests.support import broken_rules
+from vertisync.cli import compare, size
 from vertisync.engine.simulation import simulate
 from vertisync.engine.state import RunState
 from vertisync.scenario.faults import build_faults
@@ -138,3 +142,22 @@ def test_the_audit_finds_each_way_to_break_the_timetable():
 def test_a_fault_with_no_end_is_a_cause_for_a_missing_service():
     result = vertisync.run(town({"AB": [10], "AC": [20]}), "timetable", faults={"closures": [{"vertiport": "B"}]})
     assert legs(result) == [("AC", 20)] and not result.violations
+
+
+def study(command, scenario, tmp_path, *options):
+    scenario.save(tmp_path / "town.toml")
+    common = "--scenario", tmp_path / "town.toml", "--seeds", 1, "--workers", 1, "--out", tmp_path / "out", "--json"
+    return json.loads(CliRunner().invoke(command.command, [*map(str, common), *options], catch_exceptions=False).stdout)
+
+
+def test_compare_has_the_timetable_alone_the_mix_and_on_demand_alone(tmp_path):
+    scenario = with_trips(town({"AB": [30]}, aircraft=(2, 0, 0), costs={"flight_hour": 600}), tmp_path, (10, "AB"))
+    rows = study(compare, scenario, tmp_path, "--policies", "timetable,fcfs", "--without-services")["policies"]
+    found = {row["policy"]: (row["mean_wait_minutes"]["mean"], row["cost"]["mean"]) for row in rows}
+    assert found == {"timetable": (20, 200), "fcfs": (0, 400), "fcfs, services = none": (0, 200)}  # with the way back
+
+
+def test_size_takes_no_fleet_that_cannot_keep_the_timetable(tmp_path):
+    """A round trip takes 24 minutes, so a service every 10 needs three aircraft. One would do for the passenger."""
+    scenario = with_trips(town({"AB": range(0, 60, 10)}, aircraft=(1, 0, 0)), tmp_path, (0, "AB"))
+    assert study(size, scenario, tmp_path, "--policy", "fcfs", "--max-mean-wait", "30")["aircraft"] == 3
