@@ -128,7 +128,7 @@ def set_key(document: dict[str, Any], key: str, value: object) -> None:
             raise Mistake(key, f"{path[-1]} is not a table. Name one key, such as vertiports.*.pads.")
         if last in CHARGE_RATES and value is not None:
             table.update(dict.fromkeys(CHARGE_RATES & table.keys()))
-        table[last] = toml_value(value)
+        table[last] = [] if value is None and key == "services" else toml_value(value)
 
 
 def _children(parent: object, part: str, key: str) -> list[Any]:

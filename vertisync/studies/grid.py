@@ -121,6 +121,7 @@ class Grid:
             yield from product(*(axis.values for axis in self.axes))
         for policy in self.policies if self.merged else ():
             own = {f"policy.{name}" for name in self._parameters.get(policy, ())}
+            own |= {"services"} if policy != "timetable" else set()
             yield from product([policy], *(axis.values if axis.key in own else [""] for axis in self.axes[1:]))
 
     def values(self, case: Values) -> dict[str, Any]:
@@ -214,6 +215,7 @@ class Grid:
     def setup(self, case: Values) -> Setup:
         """What `run` would make of the same options. Raises `BadInput`."""
         texts = {a.key: text for a, text in zip(self.axes, case, strict=True) if a.key.partition(".")[0] != "policy"}
+        texts = {key: text for key, text in texts.items() if text}
         trips = texts.pop("trips", None)
         faults = self.base.faults
         if name := texts.pop("faults", None):
