@@ -33,7 +33,7 @@ def test_every_figure_is_found_in_a_summary(tmp_path):
     scenario = vertisync.load_scenario("commuter-day", {"clock.end": "06:30", "costs.landing": 5} | balance)
     summary = vertisync.run(scenario, "fcfs", out=tmp_path).summary
     lacking = {key for key, figure in FIGURES.items() if figure.of(summary) is None}
-    assert lacking <= {"mean_minutes_saved", "services", "services_on_time_share", "services_load_factor"}
+    assert lacking <= {"mean_minutes_saved", "services_flown", "services_on_time_share", "services_load_factor"}
     assert FIGURES["cost_landings"].of(summary) == 5 * summary.flights > 0
 
 

@@ -125,7 +125,7 @@ _TABLE = (
     Figure("return_flights", "Return flights"),
     Figure("cancelled", "Cancelled bookings", use=TABLE | OPTIONAL),
     Figure("changed_aircraft", "Changed aircraft", use=TABLE | OPTIONAL),
-    Figure("services", "Services flown", use=TABLE | OPTIONAL, source="services.flights"),
+    Figure("services_flown", "Services flown", use=TABLE | OPTIONAL, source="services.flights"),
     Figure("services_on_time_share", "Services on time", "", ".0%", TABLE | OPTIONAL, "", "services.on_time_share"),
     Figure(
         "services_load_factor", "Services' load", "", ".0%", TABLE | OPTIONAL, "", "services.load_factor_all_flights"

@@ -9,9 +9,12 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import cycle, islice
+from operator import attrgetter
 
 from demand_generator.requests import requests
 from shared.errors import BadInput
+from shared.model.demand import Request
+from shared.model.flight import Service
 from vertisync.analysis.capacity import Peak
 from vertisync.results.figures import MEAN_WAIT, WITH_LEAVERS
 from vertisync.scenario.prices import money, type_prices
@@ -152,13 +155,14 @@ class DesignSearch:
             return None
 
     def _fleet_shares(self) -> list[dict[Item, float]]:
-        """Each type alone, starting where the early requests are, and the scenario's own fleet if it is mixed."""
+        """Each type alone, starting where the early takeoffs are, and the scenario's own fleet if it is mixed."""
         scenario = self._space.base
         early: Counter[str] = Counter()
         for seed in self.trials.sampling.flown:
             made = requests(scenario.network, scenario.for_seed(seed).demand, seed)
-            for number, request in enumerate(made, len(scenario.fleet)):
-                early[request.origin] += 1_000_000 // number
+            starts: list[Request | Service] = sorted([*made, *scenario.network.services], key=attrgetter("step"))
+            for number, start in enumerate(starts, len(scenario.fleet)):
+                early[start.origin] += 1_000_000 // number
         alone: list[dict[Item, float]] = [
             {Item(AIRCRAFT, id, type): early[id] if early else 1 for id in scenario.fleet} for type in scenario.types
         ]

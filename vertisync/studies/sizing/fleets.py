@@ -81,7 +81,7 @@ def check_fleets(trials: Trials, tried: list[Trial]) -> list[Trial]:
 
 
 def largest_fleet(base: Setup, seeds: tuple[int, ...]) -> int:
-    """Two aircraft for each request or service, beside the grounded: more help only if they start far from the demand."""
+    """Two aircraft for each request or service, beside the grounded: more help only if they start far away."""
     network = base.scenario.network
     days = seeds if base.scenario.dates else seeds[:1]  # One recorded day may be far busier than another.
     made = max(sum(1 for _ in requests(network, base.scenario.for_seed(seed).demand, seed)) for seed in days)
