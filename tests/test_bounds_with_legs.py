@@ -16,6 +16,7 @@ from vertisync.analysis.theorems import theorems
 from vertisync.engine.preflight import refuse_hopeless
 from vertisync.scenario.setup import Setup
 from vertisync.studies.grid import Axis, Grid
+from vertisync.studies.sizing.trials import STAY, _row, at
 from vertisync.studies.store import study
 from vertisync.studies.sweep import compare
 
@@ -95,6 +96,13 @@ def test_the_first_guess_has_aircraft_for_the_services():
 def test_the_bound_counts_the_wait_at_a_stop(settings, aircraft, waits):
     made = [Request(id, "A", "C", 0) for id in (1, 2)]
     assert 2 * mean_wait_bound(hub(settings, aircraft=aircraft).network, made) == waits
+
+
+def test_a_search_sees_that_the_wait_is_at_the_hub(trips):
+    """Its only aircraft is ready ten minutes after the passenger."""
+    settings = {"operations.turnaround_minutes": 15}
+    row = _row(vertisync.run(hub(settings, aircraft=(1, 0, 0), demand=trips("06:00,A,C,0,")), "fcfs"))
+    assert (row[at(STAY, "A")], row[at(STAY, "B")], row[at("mean_wait_minutes", "A")]) == (0, 10, 10)
 
 
 class Pooling(FirstComeFirstServed):

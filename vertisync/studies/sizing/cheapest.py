@@ -21,7 +21,7 @@ from vertisync.scenario.prices import money, type_prices
 from vertisync.scenario.scenario import Scenario
 from vertisync.studies.sizing.fleets import search_fleets
 from vertisync.studies.sizing.space import AIRCRAFT, LEAST, STANDS, UNLIMITED, Design, DesignSpace, Item, Move
-from vertisync.studies.sizing.trials import CHECK_SPREAD, IN_USE, PROMISED, Trial, Trials, at
+from vertisync.studies.sizing.trials import CHECK_SPREAD, IN_USE, PROMISED, STAY, Trial, Trials, at
 
 START = 2
 """The first fleet, against the one that sustains the peak with every seat filled and no aircraft ever idle."""
@@ -97,7 +97,8 @@ class DesignSearch:
         self._stage, self.trials = "Adding units", replace(self.trials, target=target, added_days=tuple(added))
         space, counts = self._space, self._space.counts(design)
         main = max(space.base.types, key=lambda type: sum(n for item, n in counts.items() if item.type == type))
-        worst = sorted(space.vertiports, key=lambda id: -check.mean(at(WITH_LEAVERS[MEAN_WAIT], id)))
+        wait = STAY if check.mean("changed_aircraft") else WITH_LEAVERS[MEAN_WAIT]
+        worst = sorted(space.vertiports, key=lambda id: -check.mean(at(wait, id)))
         steps = math.ceil(EXCHANGE_RATE * min(1, check.ratio - 1) * check.aircraft)
         for _ in range(1 + RETRIES):
             more = Counter(islice(cycle(worst), steps))

@@ -300,7 +300,9 @@ class ClientPage:
     def _assumptions(self) -> Iterator[tuple[str, str]]:
         base, target = self.sizing.trials.base, self.sizing.trials.target
         left = f" At most {target.max_left:.1%} may give up." * (base.scenario.network.patience is not None)
-        yield "Waits", f"A wait runs from the request to the takeoff.{left}"
+        has_stops = self.shown and self.shown.mean("changed_aircraft")
+        stops = " Waiting at a stop is added to it, and counts for the site where the trip began." if has_stops else ""
+        yield "Waits", f"A wait runs from the request to the takeoff.{stops}{left}"
         kinds = (
             DISRUPTIONS.get(kind, "failures of communication") for kind in FAULTS if getattr(base.faults.file, kind)
         )

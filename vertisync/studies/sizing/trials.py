@@ -17,6 +17,8 @@ from vertisync.engine.simulation import Run, simulate
 from vertisync.results.costs import InUse, in_use
 from vertisync.results.figures import COST, LEFT, MEAN_WAIT, P95_WAIT, WITH_LEAVERS, percentile, wait_figures
 from vertisync.results.result import Result
+from vertisync.results.rows import grouped
+from vertisync.results.stays import stays
 from vertisync.scenario.faults import NO_FAULTS
 from vertisync.scenario.scenario import Scenario
 from vertisync.scenario.setup import Setup
@@ -47,6 +49,8 @@ IN_USE = {kind: f"{kind}_in_use" for kind in InUse._fields}
 PROMISED, STOPPED = "stands_promised", "stopped_above"
 """The most aircraft that were at a vertiport or flying to it. And, in place of all figures, how many times its limit a
 wait was certain to exceed."""
+STAY = "mean_stay_minutes"
+"""Where requests change aircraft: the mean wait at a vertiport itself. Its other waits are of whole trips from it."""
 
 
 def at(figure: str, vertiport: str) -> str:
@@ -369,7 +373,7 @@ def trial_file(store: Store, name: str, varied: Iterable[str]) -> RunFile:
     """Its rows also have the waits that count those who left, and the waits and the use of each vertiport."""
     vertiports, extra = store.grid.base.scenario.fleet, [*WITH_LEAVERS.values(), STOPPED]
     extra += [LATE_SERVICES] * bool(store.grid.base.scenario.network.services)
-    for figures in ((*WAITS, LEFT, *WITH_LEAVERS.values()), (*IN_USE.values(), PROMISED, "peak_kw")):
+    for figures in ((*WAITS, LEFT, *WITH_LEAVERS.values()), (*IN_USE.values(), PROMISED, "peak_kw"), (STAY,)):
         extra += [at(figure, id) for id in vertiports for figure in figures]
     return store.runs(list(varied), _row, extra, name, strict=True)
 
@@ -384,6 +388,9 @@ def _row(result: Result) -> Row:
         own = wait_figures(by_origin[id], clock) if by_origin[id] else {}
         own |= dict(zip(IN_USE.values(), used, strict=True), peak_kw=result.summary["vertiports"][id]["peak_kw"])
         row |= {at(figure, id): value for figure, value in (own | {PROMISED: promised[id].stands}).items()}
+    ended = (stay for stay in stays(result) if stay.end < math.inf) if row["changed_aircraft"] else ()
+    for id, there in grouped(ended, lambda stay: stay.at).items():
+        row[at(STAY, id)] = clock.minutes(fmean(stay.end - stay.start for stay in there))
     return row | ({LATE_SERVICES: _late_services(result)} if result.scenario.network.services else {})
 
 
