@@ -40,6 +40,8 @@ class Forecast:
     _usual: Numbers
     _correction: Numbers
     _notices: Indices
+    _changing: Numbers | None
+    """By origin, the share of its requests that have changed aircraft, if any has."""
     _view: View
 
     def per_hour(self, origin: str, destination: str | None = None) -> float:
@@ -54,12 +56,21 @@ class Forecast:
         """By origin and for each of so many steps from `view.first_step`, the requests not yet heard of."""
         view = self._view
         ahead = view.first_step + np.arange(steps)
-        unbooked = self._notices.searchsorted(ahead - view.step, "right") / len(self._notices)
+        unbooked = self._unbooked(ahead - view.step)
+        if self._changing is not None:  # They are heard of a flight and a change before they come.
+            arrays = route_arrays(view)
+            flight = arrays.arriving(self.rates * arrays.busy) / (self.arriving + TINY) - view.network.turnaround
+            warning = np.maximum(flight, 0)[:, None] + view.network.transfer_steps
+            unbooked = unbooked + self._changing[:, None] * (self._unbooked(ahead - view.step - warning) - unbooked)
         usual = self._usual.take(ahead, axis=1, mode="clip")
         requests: Numbers = np.maximum(usual + self._correction[:, None], 0) * (
             unbooked * (ahead < view.network.end_step)
         )
         return requests
+
+    def _unbooked(self, steps: Indices | Numbers) -> Numbers:
+        """The share of the requests that give at most so many steps of notice."""
+        return self._notices.searchsorted(steps, "right") / len(self._notices)
 
 
 class UsualDay:
@@ -98,7 +109,7 @@ class UsualDay:
 def forecast(view: View, usual_day: UsualDay | None = None) -> Forecast:
     """The forecast from the view's recent requests and bookings."""
     arrays, count = route_arrays(view), len(view.network.vertiports)
-    routes, ages, notices = _heard(view, arrays)
+    routes, ages, notices, has_changed = _heard(view, arrays)
     seen = np.bincount(routes, minlength=len(arrays.pairs))
     round_trip = _round_trip(arrays, seen + usual_day.counts if usual_day else seen)
 
@@ -130,7 +141,10 @@ def forecast(view: View, usual_day: UsualDay | None = None) -> Forecast:
     rates = leaving[arrays.origin] * shares
     sharing = _sharing(view, arrays, rates)
     arriving = arrays.arriving(rates)
-    return Forecast(round_trip, rates, leaving, arriving, shares, sharing, usual, correction, notices, view)
+    changing = None
+    if has_changed.any():
+        changing = totals(arrays.origin[routes], has_changed, count) / (arrays.leaving(seen) + 1)
+    return Forecast(round_trip, rates, leaving, arriving, shares, sharing, usual, correction, notices, changing, view)
 
 
 def _origin_shares(view: View, counts: Numbers, requests: int) -> Numbers:
@@ -175,9 +189,10 @@ def _destination_shares(arrays: RouteArrays, counts: Numbers) -> Numbers:
     return arrays.shares(counts + 2 * PRIOR_REQUESTS * others)
 
 
-def _heard(view: View, arrays: RouteArrays) -> tuple[Indices, Indices, Indices]:
-    """Each request's route, and the steps since it was heard of. Then the steps of notice that they gave, sorted."""
+def _heard(view: View, arrays: RouteArrays) -> tuple[Indices, Indices, Indices, Indices]:
+    """Each request's route, the steps since it was heard of, the sorted steps of notice, and who is at a stop."""
     requests, pairs = (*view.recent_requests, *view.bookings), arrays.pairs
+    has_changed = np.minimum(np.fromiter([request.legs for request in requests], np.int64, len(requests)), 1)
     routes = np.array([pairs.get((r.origin, r.via or r.destination), -1) for r in requests], dtype=np.int64)
     heard = np.array([request.step for request in requests], dtype=np.int64)
     notices = np.zeros(1, dtype=np.int64)
@@ -187,8 +202,9 @@ def _heard(view: View, arrays: RouteArrays) -> tuple[Indices, Indices, Indices]:
         later = notices[booked > 0]  # Those of step 0 were booked before the clock started, nobody knows when.
         notices[booked == 0] = np.maximum(notices[booked == 0], later.mean() if len(later) else notices.max())
         heard -= notices
+        notices = notices if has_changed.all() else notices[has_changed == 0]
     is_open = routes >= 0
-    return routes[is_open], np.maximum(view.step - heard[is_open], 0), np.sort(notices)
+    return routes[is_open], np.maximum(view.step - heard[is_open], 0), np.sort(notices), has_changed[is_open]
 
 
 def _round_trip(arrays: RouteArrays, counts: Numbers | Indices) -> float:
