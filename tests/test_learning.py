@@ -15,6 +15,7 @@ import vertisync
 from tests.support import ROOT, launch, triangle, triangle_scenario, write_toml
 from tests.test_docs import blocks
 from tests.worlds import random_faults, random_scenario
+from vertisync.results.stays import stays
 from vertisync.rl import FEATURES, CentredPolicy, SharePolicy
 
 ID, OLD_ID = "vertisync.rl:VertiSync-v1", "vertisync.rl:VertiSync-v0"
@@ -35,10 +36,7 @@ def episode(env, act, seed):
 
 
 def cost_in_tables(result, empty_cost):
-    waited = 0
-    for trip in result.trips:
-        ends = trip.takeoff_step, trip.abandoned_step, result.summary.last_step
-        waited += next(end for end in ends if end is not None) - trip.request_step
+    waited = sum(min(stay.end, result.summary.last_step) - stay.start for stay in stays(result))
     empty = sum(flight.landing_step - flight.takeoff_step for flight in result.flights if not flight.passengers)
     return (waited + empty_cost * empty) * result.scenario.clock.step_minutes
 
@@ -77,6 +75,23 @@ def test_without_a_share_it_flies_as_fcfs_on_the_requests_of_the_seed(action):
     _, result = episode(gymnasium.make(ID, scenario=triangle_scenario()), lambda _: action, 7)
     fcfs = vertisync.run(triangle_scenario(), "fcfs", seed=7)
     assert fcfs.trips and (result.flights, result.trips) == (fcfs.flights, fcfs.trips)
+
+
+def test_with_changes_priority_cancellations_and_services_it_still_flies_as_fcfs_and_rewards_add_up(tmp_path):
+    rows = [
+        f"06:{n + 5:02},{pair[0]},{pair[1]},{int(n % 5 == 4)},{f'06:{n + 6:02}' * (n % 4 == 3)}"
+        for n, pair in enumerate(["AB", "BC", "AC", "BA", "AB", "CA"] * 4)
+    ]
+    (tmp_path / "trips.csv").write_text("\n".join(["time,origin,destination,priority,cancelled", *rows]))
+    links = [{"from": a, "to": b, "minutes": 4} for a, b in ("AC", "CA", "BC", "CB")]
+    services = [{"from": "C", "to": "B", "times": ["06:20"]}]
+    document = triangle(network={"links": links}, demand={"trips": "trips.csv"}, services=services)
+    scenario = vertisync.load_scenario(write_toml(tmp_path / "hub.toml", document))
+    total, result = episode(gymnasium.make(ID, scenario=scenario, empty_cost=0), lambda _: [-1, -1, -1], 1)
+    fcfs = vertisync.run(scenario, "fcfs")
+    assert (result.flights, result.trips) == (fcfs.flights, fcfs.trips)
+    assert {(trip.status, trip.legs) for trip in result.trips} >= {("flown", 2), ("cancelled", 0)}
+    assert -total == sum(trip.wait_steps for trip in result.trips) * scenario.clock.step_minutes
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from central_planner.policies.forecast import UsualDay, forecast
 from central_planner.policies.history import History, Span
@@ -86,3 +87,12 @@ def test_todays_requests_correct_a_wrong_history():
 def test_the_normal_chance_is_close():
     z = np.linspace(-6, 6, 121)
     assert normal_chance(z) == pytest.approx([NormalDist().cdf(value) for value in z], abs=0.04)
+
+
+def test_passengers_on_their_way_to_a_stop_are_not_expected_again():
+    made = steady("RDB", "DTW", range(0, 300, 2)) + steady("DTW", "RDB", range(0, 300, 2), 1001)
+    changed = [replace(request, legs=int(request.origin == "DTW")) for request in made]
+    local, changing = (forecast(view_at(300, each)).requests(100) for each in (made, changed))
+    assert changing[RDB].tolist() == local[RDB].tolist()
+    assert changing[DTW, LA.network.transfer_steps] < 0.05 * local[DTW, 0]
+    assert changing[DTW, -1] == local[DTW, -1] > 0

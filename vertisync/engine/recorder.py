@@ -158,6 +158,10 @@ class Recorder:
         """How many requests are in the queues."""
         return self.queues.total()
 
+    def waiting_at(self, step: int) -> int:
+        """The same, without those who are still changing aircraft in this step."""
+        return sum(since <= step for _, since in self._waiting.values())
+
     @property
     def airborne_empty(self) -> int:
         """How many flights are in the air with nobody on board."""

@@ -6,7 +6,7 @@ A model gives each vertiport's wanted share of the spare aircraft, and those bec
 import math
 from abc import abstractmethod
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ from central_planner.view import View
 from shared.errors import BadInput
 from shared.model.aircraft import Aircraft
 from shared.model.energy import kwh_at
+from shared.model.flight import FlightPlan
 from shared.model.network import Network
 from vertisync.engine.simulation import Run, make_setup
 from vertisync.engine.state import RunState
@@ -51,6 +52,10 @@ class Dispatcher(Policy):
     """It is not asked for a plan while the fleet is out of radio contact, so this can be some steps old."""
     in_use: frozenset[int] = frozenset()
     """The aircraft that passengers wait for or are on, until they are idle again. All others are spare."""
+
+    def withdraw(self, view: View) -> Iterable[FlightPlan]:
+        """The flights that `fcfs` takes back, after a cancellation or for a request with priority."""
+        return FirstComeFirstServed().withdraw(view)
 
     def plan(self, view: View) -> Plan:
         """The flights for new requests, and the empty flights that can start now."""
@@ -238,7 +243,7 @@ class VertiSyncEnv(gymnasium.Env[Observation, ArrayLike]):
         self._dispatcher.shares = shares_of(action, self._network, self._lowest_action)
         waited = empty = 0
         for _ in range(self._decision_steps):
-            waited += self._recorder.waiting
+            waited += self._recorder.waiting_at(simulation.now - 1)
             empty += self._recorder.airborne_empty
             simulation.step()
             if simulation.done:
