@@ -112,7 +112,7 @@ def _page(sizings: Mapping[float, Sizing], found: Mapping[str, Any], section: Se
         close = " or ".join(map(money, found["close_fares"]))
         doubts = [f"A fare of {close} may do as well"] * bool(close)
         doubts += ["One beyond those tried may be better"] * (best in (min(sizings), max(sizings)))
-        first.append(Headline("Best base fare", money(best), currency, ". ".join(doubts), "warning" * bool(close)))
+        first.append(Headline("Best base fare", money(best), currency, ". ".join(doubts), "warning" if close else ""))
         even = Headline("Break-even fare", " and ".join(map(money, evens)), currency, "Estimated between two fares")
         least, fare = min((c["subsidy_per_passenger"], c["fare"]) for c in found["cases"] if c["status"] == "ok")
         subsidy = f"No fare breaks even. The least subsidy is {money(least)} a passenger, at a fare of {money(fare)}"
