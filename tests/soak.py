@@ -9,12 +9,11 @@ import random
 import sys
 import traceback
 from functools import partial
+from pathlib import Path
 
 from msgspec.structs import replace
 
-from central_planner.plan import Plan
-from central_planner.policies import BUILT_IN, make_policy
-from central_planner.policy import Policy
+from central_planner.policies import BUILT_IN
 from demand_generator.requests import requests
 from shared.model.flight import FlightPlan
 from shared.protocol.agent import Agent, Outgoing, Phase, Reply
@@ -24,7 +23,8 @@ from vertisync.engine.briefing import make_agent
 from vertisync.engine.preflight import Hopeless, network_to_fly
 from vertisync.engine.simulation import simulate
 from vertisync.engine.state import RunState
-from vertisync.scenario.faults import NO_FAULTS, load_faults
+from vertisync.inputs.clock import format_time
+from vertisync.scenario.faults import NO_FAULTS, build_faults, load_faults
 from vertisync.scenario.setup import Setup
 
 
@@ -75,61 +75,11 @@ class Reckless(Agent):
         route = self.rng.choice(routes or self.network.routes)
         takeoff = step + self.rng.randint(0, 4)
         flight = FlightPlan(1_000_000 + len(self.said), aircraft, *route.pair, takeoff, takeoff + route.steps)
+        if self.rng.random() < 0.3:
+            flight = replace(flight, requests=tuple(self.rng.choices(range(1, 3 + step // 3), k=4)))
         self.said.append(replace(flight, landing=flight.landing + 1) if self.rng.random() < 0.05 else flight)
         self.places[aircraft] = route.destination
         return self.said[-1]
-
-
-class OnlyDirect(Policy):
-    """A user's first policy: it fetches no aircraft and frees no stand, so it relies on the planner's guarantee."""
-
-    stateless = True
-
-    def plan(self, view):
-        plan = Plan(view)
-        for request in view.unplanned:
-            for aircraft in () if plan.serves(request) else plan.aircraft_at(request.origin):
-                if (
-                    view.network.type_of(aircraft.id).has_seats_for(request.passengers)
-                    and (step := plan.earliest(aircraft.id, request.destination)) is not None
-                ):
-                    plan.add(aircraft.id, request.destination, step)
-                    break
-        return plan
-
-
-class Wanderer(OnlyDirect):
-    """It also flies empty wherever it may, until the clock ends. So it wastes every aircraft that it is allowed to."""
-
-    def plan(self, view):
-        plan, rng = super().plan(view), random.Random(view.step)
-        for aircraft in view.aircraft if view.step < view.network.end_step else ():
-            end = rng.choice(view.network.vertiports).id
-            if plan.aircraft(aircraft).ready <= view.first_step and (step := plan.earliest(aircraft, end)) is not None:
-                plan.add(aircraft, end, step)
-        return plan
-
-
-class Miser(Policy):
-    """Flies as another policy does, and limits charging at random: often to nothing, and sometimes for good."""
-
-    stateless = True
-
-    def __init__(self, policy, chance):
-        self.policy = make_policy(policy if policy in BUILT_IN else globals()[policy], {})
-        self.chance = chance
-
-    def limits_charging(self, network):
-        return True
-
-    def plan(self, view):
-        plan, rng = self.policy.plan(view), random.Random(f"{self.chance} {view.step}")
-        plan = Plan(view) if plan is None else plan
-        for vertiport in view.network.vertiports:
-            if not view.step or rng.random() < self.chance:
-                kw, kwh = (rng.choice([0, 0, 1e-6, rng.uniform(0, most), None]) for most in (400, 60))
-                plan.limit_charging(vertiport.id, kw, kwh, slow_bookings=rng.random() < 0.5)
-        return plan
 
 
 def with_prices_or_limits(setup):
@@ -147,22 +97,43 @@ def with_prices_or_limits(setup):
     return setup
 
 
-MISER = f"{__file__}:Miser"
-POLICIES = (*BUILT_IN, f"{__file__}:OnlyDirect", f"{__file__}:Wanderer")
+def with_closure_ahead(setup):
+    """Closes a vertiport as passengers fly towards it under `fcfs`. Closures at random times seldom divert anyone."""
+    rng, clock = random.Random(f"closure {setup.seed}"), setup.scenario.clock
+    if not (loaded := [flight for flight in simulate(setup).flights if flight.passengers]):
+        return setup
+    flight, document = rng.choice(loaded[:3]), setup.faults.file.document()
+    start = clock.seconds_at(flight.takeoff_step + 1)
+    window = {"start": format_time(start), "end": format_time(start + rng.choice([35, 45, 90]) * 60)}
+    closures = [*document.get("closures", ()), {"vertiport": flight.destination, "sudden": True} | window]
+    scenario = setup.scenario.changed({"ground.kmh": rng.choice([1, 25]), "ground.choice": "all"}, strict=False)
+    return flyable(scenario, setup.seed, build_faults(document | {"closures": closures}))
+
+
+def flyable(scenario, seed, faults):
+    try:
+        network_to_fly(Setup(scenario, "fcfs", seed, faults), faults.plan(scenario, seed))
+    except Hopeless:  # Faults can make a world need more levels than it has. So follow the message's cure.
+        scenario = scenario.changed({"airspace.levels_m": [300, 400]})
+    return Setup(scenario, "fcfs", seed, faults)
+
+
+OWN = Path(__file__).with_name("soak_policies.py")
+MISER, WILD = f"{OWN}:Miser", f"{OWN}:Wild"
+POLICIES = (*BUILT_IN, f"{OWN}:OnlyDirect", f"{OWN}:Wanderer", WILD)
 
 
 def world(seed, policies=POLICIES):
     rng, is_city, is_heavy = random.Random(seed), seed % 3 == 0, seed % 4 == 0
     draw = random_city if is_city else partial(random_scenario, real=True, one_way=seed % 5 == 0)
-    scenario = draw(rng, seed=seed, rush=is_heavy)
+    scenario = draw(rng, seed=seed, rush=is_heavy, passengers=True)
     faults = random_faults(rng, scenario, real=True, rough=is_heavy)
     if is_city and not is_heavy and rng.random() < 0.6:
         faults = rng.choice([NO_FAULTS, load_faults("delays"), load_faults("storm")])
-    try:
-        network_to_fly(Setup(scenario, "fcfs", seed, faults), faults.plan(scenario, seed))
-    except Hopeless:  # Faults can make a world need more levels than it has. So follow the message's cure.
-        scenario = scenario.changed({"airspace.levels_m": [300, 400]})
-    setup = Setup(scenario, rng.choice(policies), seed, faults)
+    setup = flyable(scenario, seed, faults)
+    if is_heavy and random.Random(f"ahead {seed}").random() < 0.7:
+        setup = with_closure_ahead(setup)
+    setup = dataclasses.replace(setup, policy=rng.choice(policies))
     return with_prices_or_limits(setup) if policies is POLICIES else setup, rng
 
 

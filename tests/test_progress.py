@@ -10,7 +10,7 @@ from central_planner.policies import BUILT_IN
 from central_planner.state import PlannerState
 from shared.model.demand import Request
 from shared.protocol.messages import QueueReport
-from tests.soak import OnlyDirect, Wanderer
+from tests.soak_policies import OnlyDirect, Wanderer
 from tests.support import broken_rules, launch, triangle_scenario
 from tests.test_late_flights import Script, late
 from vertisync.engine.state import RunState

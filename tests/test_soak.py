@@ -42,6 +42,11 @@ def test_the_seeds_cover_every_policy_operation_and_fault():
     assert sum(bool(network.without_chargers) for network in late) >= 5
     assert sum(len({len(type.profiles) for type in network.aircraft_types}) > 1 for network in late) >= 5
     assert any(type.battery and not type.battery.reserve_kwh for network in late for type in network.aircraft_types)
+    made = [(s.scenario.network, [*s.scenario.demand.trips, *s.scenario.demand.rates]) for s in setups]
+    assert sum(any(len(network.legs(t.origin, t.destination)) > 1 for t in trips) for network, trips in made) >= 10
+    assert sum(len(setup.scenario.demand.priorities) > 1 for setup in setups) >= 10
+    assert sum(any(trip.cancelled for trip in setup.scenario.demand.trips) for setup in setups) >= 10
+    assert sum(bool(setup.scenario.network.services) for setup in setups) >= 10
     for kind in ("power_cuts", "delays"):
         assert sum(bool(getattr(setup.faults.file, kind)) for setup in setups) >= 10, kind
     for kind in ("comms", "outages", "closures", "groundings"):
@@ -54,9 +59,12 @@ def test_the_heavy_seeds_hold_divert_and_have_emergencies():
     for result in (soak.fly(seed, ("fcfs",)) for seed in SEEDS[3::4]):
         seen |= {key for key in ("diverted", "emergencies") if result.summary[key]}
         seen |= {"held" for flight in result.flights if flight.hold_steps}
-        if len(seen) == 3:
+        diverted = {flight.flight for flight in result.flights if flight.destination != flight.planned_destination}
+        went_on = (leg for leg in result.legs if leg.leg < result.trips[leg.request - 1].legs)
+        seen |= {"flown on" for leg in went_on if leg.flight in diverted}
+        if len(seen) == 4:
             break
-    assert seen == {"held", "diverted", "emergencies"}
+    assert seen == {"held", "diverted", "flown on", "emergencies"}
 
 
 @pytest.mark.parametrize("policy", soak.BUILT_IN)
@@ -93,7 +101,8 @@ def careless_pads(monkeypatch):
 
 
 def is_broken():
-    return any("breaks" in (soak.failure(seed, ("fcfs",)) or "") for seed in SEEDS)
+    """Every third seed is a city, which takes longer to fly."""
+    return any("breaks" in (soak.failure(seed, ("fcfs",)) or "") for seed in SEEDS if seed % 3)
 
 
 @pytest.mark.usefixtures("careless_pads")

@@ -1,5 +1,6 @@
 """Random small worlds: the seed picks the network, the operations, and faults of every kind with their rates."""
 
+import csv
 import random
 from collections import Counter
 from contextlib import suppress
@@ -13,6 +14,7 @@ from tests.zones import circle, collection, polygon
 from vertisync.engine.preflight import refuse_hopeless
 from vertisync.inputs.clock import format_time
 from vertisync.inputs.files import Frame
+from vertisync.scenario.circuits import reachable
 from vertisync.scenario.faults import build_faults
 from vertisync.scenario.scenario import build_scenario
 
@@ -35,11 +37,12 @@ def accepted(draw):
 
 
 @accepted
-def random_scenario(rng: random.Random, extras=True, real=False, one_way=False, rush=False):
+def random_scenario(rng: random.Random, extras=True, real=False, one_way=False, rush=False, passengers=False):
     """`extras` adds batteries, seats, stands, patience and notice.
 
     `real` adds aircraft types, parties, chargers, grid limits, wind and curfews. Without `one_way`, every
     vertiport can reach every other. A `rush` has more aircraft, and three times the demand.
+    `passengers` adds journeys, priority, cancellations and services.
     """
     ids = [f"V{n}" for n in range(rng.randint(2, 5))]
     waypoints = [f"W{n}" for n in range(rng.randint(0, 2))]
@@ -104,6 +107,8 @@ def random_scenario(rng: random.Random, extras=True, real=False, one_way=False, 
             document["aircraft_types"] = [{"id": "default"}]
         for type in document.get("aircraft_types", ()):
             type |= _first_charge(vertiports, type)
+    if passengers:
+        _add_passengers(random.Random(f"passengers {vertiports} {links}"), document, pairs)
     return build_scenario(document)
 
 
@@ -201,7 +206,7 @@ def _add_airspace(rng, document):
 
 
 @accepted
-def random_city(rng: random.Random, rush=False):
+def random_city(rng: random.Random, rush=False, passengers=False):
     """An hour on a map, with built-in types, few stands, sites without chargers, and closed zones."""
     types = rng.choice([["multicopter"], ["multicopter", "tiltrotor"], ["multicopter", "tiltrotor", "helicopter"]])
     span, ids = rng.choice([0.15, 0.3, 0.5]), "ABCDE"[: rng.randint(3, 5)]
@@ -229,6 +234,13 @@ def random_city(rng: random.Random, rush=False):
         "weather": {"wind_kmh": rng.choice([0, 0, 0, 25, 25, 60]), "wind_from_degrees": rng.randrange(360)},
         "demand": {"pairs": [{"from": a, "to": b, "per_hour": rng.uniform(2, 8) * (1 + rush)} for a, b in wanted]},
     }
+    if passengers:
+        own, pairs = random.Random(f"passengers {vertiports}"), list(permutations(ids, 2))
+        if own.random() < 0.4:  # A tree: a hub, a line, or something between.
+            tree = [(id, own.choice(ids[:n])) for n, id in enumerate(ids) if n]
+            pairs = [*tree, *((b, a) for a, b in tree)]
+            document["network"]["links"] = [{"from": a, "to": b} for a, b in pairs]
+        _add_passengers(own, document, pairs)
     with TemporaryDirectory() as folder:  # A scenario keeps the file's contents.
         if zones := _zones(random.Random(f"zones of {vertiports}"), vertiports, span):
             path = document["airspace"]["avoid"] = Path(folder, "zones.geojson")
@@ -255,6 +267,46 @@ def _parties(rng, pairs):
     frame = Frame("parties")
     frame.csv = "\n".join(rows).encode()
     return frame
+
+
+def _add_passengers(rng, document, routes):
+    """Each part is drawn by itself, so some worlds have none of them and some have all."""
+    demand, operations, network = document["demand"], document["operations"], document["network"]
+    if "pairs" in demand and rng.random() < 0.3:
+        demand.pop("process", None)
+        demand["trips"] = _parties(rng, demand.pop("pairs"))
+    is_list = "trips" in demand
+    origin, destination = ("origin", "destination") if is_list else ("from", "to")
+    rows = list(csv.DictReader(demand["trips"].csv.decode().splitlines())) if is_list else demand["pairs"]
+    if rng.random() < 0.6:
+        operations["transfer_minutes"] = rng.choice([0, 0.5, 2, 5, 12])
+        for row in rows:
+            far = [end for end in sorted(reachable([row[origin]], routes)) if (row[origin], end) not in routes]
+            row[destination] = rng.choice([row[destination], *(end for end in far * 2 if end != row[origin])])
+        pair = rng.choice(rows)[origin], rng.choice(rows)[destination]
+        if "battery" in document and pair[0] != pair[1] and pair not in routes:  # Most types lack the range for it.
+            network["links"].append({"from": pair[0], "to": pair[1], "minutes": rng.choice([8, 30])})
+            network["routes"].append(list(pair))
+    if rng.random() < 0.5:
+        operations["priority_minutes"] = rng.choice([0.5, 3, 10, 60])
+        if not is_list:
+            rows += [row | {"per_hour": row["per_hour"] / 3} for row in rows]
+        for row in rows:
+            row["priority"] = rng.choice([0, 0, 0, 1, 1, 7, -2])
+    for row in rows if is_list and rng.random() < 0.8 else ():
+        made = START + 60 * int(row["time"][3:5]) + int(row["time"][6:])
+        booked = made - rng.randrange(1200)
+        row["booked"] = rng.choice(["", format_time(booked)])
+        row["cancelled"] = rng.choice(["", "", format_time(rng.randint(booked, made)), format_time(made + 200)])
+    if is_list:
+        lines = [rows[0].keys(), *(map(str, row.values()) for row in rows)]
+        demand["trips"].csv = "\n".join(map(",".join, lines)).encode()
+    else:
+        demand["pairs"] = list({(row[origin], row[destination], row.get("priority")): row for row in rows}.values())
+    for a, b in rng.sample(routes, min(len(routes), rng.choice([0, 0, 0, 0, 1, 2, 3]))):
+        times = [format_time(START + 60 * minute) for minute in sorted(rng.sample(range(MINUTES), rng.randint(1, 3)))]
+        when = rng.choice([{"times": times}, {"start": times[0], "every_minutes": rng.choice([2, 7, 15])}])
+        document.setdefault("services", []).append({"from": a, "to": b} | when)
 
 
 def _window(rng, start=None):
