@@ -125,3 +125,16 @@ def test_a_policy_sees_the_prices():
         network = simulation.view.network
     assert (network.prices.tariff, network.prices.peak_kw_day) == (((0, 0.2), (60, 0.5)), 3)
     assert [network.flight_cost(network.route("A", "B"), step) for step in (59, 60)] == pytest.approx([124, 130])
+
+
+@both
+def test_loads_fill_up_on_each_leg_of_a_journey_but_not_at_the_cost_of_priority(policy):
+    pairs = [{"from": "A", "to": "C", "per_hour": 16}, {"from": "A", "to": "C", "per_hour": 3, "priority": 1}]
+    scenario = shuttle(
+        vertiports=[{"id": id, "pads": 2, "aircraft": 8} for id in "ABC"],
+        network={"links": [{"from": a, "to": b, "minutes": 10} for a, b in ("AB", "BA", "BC", "CB")]},
+        demand={"pairs": pairs},
+    )
+    thrifty, hasty = (fly(scenario, policy, wait_hour) for wait_hour in (20, 100_000))
+    assert all(mean_load(thrifty, origin) > 1.5 * mean_load(hasty, origin) for origin in "AB")
+    assert max(trip.wait_steps for trip in thrifty.trips if trip.priority) <= 2 * scenario.network.pad_separation
