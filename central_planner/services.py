@@ -157,7 +157,7 @@ class Draft:
         return False
 
     def _add(self, service: Service, finds_stand: bool = True) -> None:
-        """On time from the first of `_sources` that allows it, by the type with most seats. Or else the soonest."""
+        """By the first of `_choices` that is on time, or else by the soonest."""
         plan, network, keep = self._plan, self._plan.view.network, len(self._plan)
         needs, step = self._slots.pop(service)
         plan._reserved.remove(needs, step)
@@ -165,22 +165,27 @@ class Draft:
             aircraft = plan.extra_aircraft(service.origin, largest_type(network, service.pair))
             self._mark(service, move(plan, aircraft.id, Hop(network.route(*service.pair)), None, service.step))
             return
-        types = sorted(network.aircraft_types, key=lambda type: (-(type.seats or FOREVER), len(type.profiles)))
-        routes = [type.by_pair[service.pair] for type in types if service.pair in type.by_pair]
         options = []
-        for sources in self._sources():
-            for route in routes:
-                if sources and not fetch(plan, route, None, _among(network, route, sources | {service.origin})):
-                    continue
-                plan._service_pair = service.pair
-                flight, plan._service_pair = self._fly(service, route, step, finds_stand), None
-                if flight:
-                    if flight.takeoff <= step:
-                        return
-                    options.append((flight.takeoff, plan.since(keep)))
-                plan.undo(keep)
+        for route, sources in self._choices(service):
+            if sources and not fetch(plan, route, None, _among(network, route, sources | {service.origin})):
+                continue
+            if flight := self._fly(service, route, step, finds_stand):
+                if flight.takeoff <= step:
+                    return
+                options.append((flight.takeoff, plan.since(keep)))
+            plan.undo(keep)
         for flight in min(options, key=itemgetter(0))[1] if options else ():
             plan.add_again(flight)
+
+    def _choices(self, service: Service) -> Iterator[tuple[FlightProfile, set[str]]]:
+        """By which type, and from where. Most seats come first, but last a type that a coming service depends on."""
+        types = sorted(self._plan.view.network.aircraft_types, key=lambda type: -(type.seats or FOREVER))
+        routes = [type.by_pair[service.pair] for type in types if service.pair in type.by_pair]
+        pairs = {other.pair for other in self._slots} if len(routes) > 1 else ()
+        able = [[type.id for type in types if pair in type.by_pair] for pair in pairs]
+        for is_needed in (False, True):
+            if some := [route for route in routes if ([route.type] in able) == is_needed]:
+                yield from ((route, sources) for sources in self._sources() for route in some)
 
     def _sources(self) -> Iterator[set[str]]:
         """From where to fetch an aircraft: nowhere, where there are more than the coming services need, anywhere."""

@@ -161,3 +161,12 @@ def test_size_takes_no_fleet_that_cannot_keep_the_timetable(tmp_path):
     """A round trip takes 24 minutes, so a service every 10 needs three aircraft. One would do for the passenger."""
     scenario = with_trips(town({"AB": range(0, 60, 10)}, aircraft=(1, 0, 0)), tmp_path, (0, "AB"))
     assert study(size, scenario, tmp_path, "--policy", "fcfs", "--max-mean-wait", "30")["aircraft"] == 3
+
+
+def test_the_only_type_with_the_range_is_kept_for_the_service_that_needs_it():
+    sites = [{"id": id, "lat": lat, "lon": 0, "pads": 2} for id, lat in zip("ABC", (0, 0.1, 0.8), strict=True)]
+    sites[0]["aircraft"] = {"tiltrotor": 1, "multicopter": 1}
+    types = [{"id": id, "like": id} for id in sites[0]["aircraft"]]
+    changes = {"network": {"cruise_kmh": 200}, "operations": {"pad_separation_minutes": 1}}
+    scenario = town({"AB": [10], "AC": [15]}, vertiports=sites, aircraft_types=types, **changes)
+    assert delays(vertisync.run(scenario, "timetable")) == [0, 0]
