@@ -10,8 +10,8 @@ from central_planner.view import View
 from shared.model.fleet import largest_type
 from shared.model.flight import FlightPlan
 
-DISPLACED = 30
-"""How many aircraft are planned again for an urgent request. With few, their passengers would lose their turn."""
+MOST_REPLANNED = 600
+"""Up to so many flights are all planned again for priority. To do only a part costs the others more, but less CPU."""
 
 
 class FirstComeFirstServed(Policy):
@@ -24,7 +24,7 @@ class FirstComeFirstServed(Policy):
     stateless = True
 
     def withdraw(self, view: View) -> Iterable[FlightPlan]:
-        return *unneeded(view), *(() if self.unlimited_fleet else in_the_way(view, DISPLACED))
+        return *unneeded(view), *(() if self.unlimited_fleet else in_the_way(view, MOST_REPLANNED))
 
     def plan(self, view: View) -> Plan | None:
         if not (requests := {*view.unplanned, *view.new_requests}):

@@ -77,15 +77,17 @@ def _needs_help(plan: Plan, requests: Iterable[Request]) -> dict[Request, int]:
     return {request: takeoff for request, takeoff in takeoffs if takeoff > soon}
 
 
-def in_the_way(view: View, most_aircraft: int = DISPLACED) -> Iterator[FlightPlan]:
+def in_the_way(view: View, all_up_to: int = 0) -> Iterator[FlightPlan]:
     """The flights to plan again for each new request with priority: its own, and those of the best aircraft for it.
 
-    An aircraft keeps its flights up to the last that carries someone whose turn is sooner.
+    If no more flights are scheduled than `all_up_to`, it is those of every aircraft. But each aircraft keeps its
+    flights up to the last that carries someone whose turn is sooner.
     """
     if not (urgent := [request for request in view.new_requests if request.head_start]):
         return
     serve_in_turn(plan := Plan(view), urgent)
     heads, itineraries = _first_aboard(view, view.departures, chain(*view.queues.values())), list(_itineraries(view))
+    most = len(itineraries) if sum(map(len, itineraries)) <= all_up_to else DISPLACED
     for request, takeoff in _needs_help(plan, urgent).items():
         options, movable = [], {f for f in chain(*itineraries) if IN_TURN(heads.get(f, request)) >= IN_TURN(request)}
         for flights in itineraries:
@@ -94,9 +96,7 @@ def in_the_way(view: View, most_aircraft: int = DISPLACED) -> Iterator[FlightPla
         options.sort(key=itemgetter(0))
         if options and options[0][0] + view.network.pad_separation < takeoff:
             for rank, (_, free) in enumerate(options):
-                yield from (
-                    f for f in free if rank < most_aircraft or (f.pair == request.pair and f.takeoff >= takeoff)
-                )
+                yield from (f for f in free if rank < most or (f.pair == request.pair and f.takeoff >= takeoff))
 
 
 def _takeoff_instead(view: View, flight: FlightPlan, request: Request) -> int:
