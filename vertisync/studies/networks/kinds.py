@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import accumulate, permutations
 from random import Random
 
+from shared.model.route import Pair
 from vertisync.studies.networks.sketch import LAYOVER_MINUTES, MINUTES, Point, Rates, Sketch, Wave, by_end, scaled
 
 CENTRE = "V1"
@@ -197,7 +198,7 @@ def airport_shuttle(rng: Random) -> Sketch:
     sketch = _town(rng, (2, 5), km=(15, 35), per_vertiport=(10, 22))
     inward = {(id, CENTRE): rng.uniform(0.3, 1) for id in sketch.places if id != CENTRE}
     rates, wanted = _with_return(inward, rng.uniform(0.3, 0.9), _total(sketch)), rng.uniform(2, 3)
-    services = {}
+    services: dict[Pair, tuple[int, int]] = {}
     for town, airport in inward:
         every = next((every for every in (10, 15, 20) if rates[town, airport] * every / 60 >= wanted), 30)
         first = 15 + rng.randrange(0, every, 5)
