@@ -252,8 +252,8 @@ def _plan_of(view: View, flights: Sequence[FlightPlan]) -> Plan:
         if plan.aircraft(id).at == flight.origin:
             with suppress(UnsafePlan):
                 plan.add_again(flight, id)
-    if flight := plan.without_stand():
-        return _plan_of(view, [other for other in plan.flights if other is not flight])
+    if homeless := plan.without_stand():
+        return _plan_of(view, [flight for flight in plan.flights if flight is not homeless])
     return plan
 
 
