@@ -156,7 +156,7 @@ def test_a_comparison_gives_the_waits_of_each_class_and_the_difference_in_money(
         waits = {priority: own[MEAN_WAIT] for priority, own in summary.priorities.items()}
         assert {priority: own[MEAN_WAIT]["mean"] for priority, own in found["priorities"].items()} == waits
         assert row["mean_wait_minutes_by_priority"] == f"1={waits['1']} 0={waits['0']}"
-        assert int(row["cancelled"]) == summary.cancelled and row["services"] == "1"
+        assert int(row["cancelled"]) == summary.cancelled and row["services_flown"] == "1"
     more = runs[1].costs["total"] - runs[0].costs["total"]
     assert found["cost_difference_to_baseline"]["mean"] == pytest.approx(more) and more
     sentence = f"under timetable, the cost is {abs(more):.2f} {'higher' if more > 0 else 'lower'} and the profit is"
