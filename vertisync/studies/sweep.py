@@ -168,6 +168,7 @@ def _money(runs: Runs, other: Runs, name: str) -> str:
     found = {key: _difference(runs, other, key) for key in MONEY}
     parts = [
         f"the {noun} is {replace(by, mean=abs(by.mean))} {'lower' if by.mean < 0 else 'higher'}"
+        + " (not significant)" * (abs(by.mean) <= (by.margin or 0))
         for noun, by in found.items()
         if by and (by.mean or by.margin)
     ]
@@ -186,11 +187,13 @@ def _to_bound(scenario: Scenario, runs: Runs, bounds: Mapping[int, float]) -> Ra
 
 
 def _differences(policies: Mapping[str, Runs], baseline: str) -> Iterator[PageNotice]:
-    """Each policy against the baseline, and the two real fleets with the shortest waits against each other."""
+    """Each policy against the baseline and the timetable, and the two best real fleets against each other."""
     real = [policy for policy, runs in policies.items() if runs.by_sample(MEAN_WAIT) and not runs.yardstick]
     best = sorted(real, key=lambda policy: policies[policy].mean(MEAN_WAIT))[:2]
     pairs = [(policy, baseline) for policy in policies if policy != baseline]
-    if len(best) == 2 and baseline not in best:
+    if "timetable" in policies.keys() - {baseline}:
+        pairs += [("timetable", policy) for policy in policies if policy not in ("timetable", baseline)]
+    if len(best) == 2 and not any({*best} == {*pair} for pair in pairs):
         pairs.append((best[0], best[1]))
     for pair in pairs:
         difference = _difference(policies[pair[0]], policies[pair[1]])
