@@ -19,7 +19,7 @@ from aircraft_agent.traffic import Traffic
 from shared.model.aircraft import Aircraft
 from shared.model.disruptions import Disruptions, flights_can_be_late
 from shared.model.energy import after_charge, after_landing, kwh_at
-from shared.model.flight import FlightPlan, Reason, Service
+from shared.model.flight import FlightPlan, Reason, RivalFlight, Service
 from shared.model.network import Network
 from shared.model.steps import FOREVER
 from shared.protocol import messages as m
@@ -47,10 +47,10 @@ class Fleet(Agent):
         self._flown: set[int] = set()
         self._slow_turnarounds: dict[int, list[tuple[int, int]]] = {}  # aircraft and steps lost, by planned end
         self._charging: dict[str, tuple[m.Limits, int]] = {}  # by vertiport: limits, and their end
-        self._reporter = Reporter()
+        self._reporter = Reporter(operator.id for operator in network.operators)
         self._changed: dict[int, Aircraft] = {}  # since the last report, as are the next two
-        self._cleared: list[int] = []
-        self._slowest_steps: int | None = None
+        self._cleared: list[FlightPlan] = []
+        self._slowest_steps: dict[str, int] = {}  # by operator
         self._services: list[Service] = []  # that have taken off
         self._services_reported = 0
         self._landed_late: list[tuple[str, int]] = []
@@ -79,25 +79,28 @@ class Fleet(Agent):
                     flight.kwh += flight.route.kwh - flight.type.kwh_used(flight.route, passengers)
                     self._update(self._landed(flight, plan.landing))
                 case m.Poll():
-                    self._reporter.polled = True
+                    self._reporter.polled.add(m.operator_of(envelope.sender))
         if now.phase is Phase.REPORT:
             self._charge()
         if now.phase is Phase.FLY:
             self._fly(answers)
         if due := self._reporter.take(now):
-            self._report(*due)
+            self._outbox += (self._report(*one) for one in due)
+            self._changed, self._cleared, self._slowest_steps = {}, [], {}
+            self._services_reported = len(self._services)
         return Reply(tuple(self._outbox), self._alarm(now))
 
     def _keep(self, clearance: m.Clearance) -> None:
         plan = clearance.flight
-        self._slowest_steps = max(self._slowest_steps or 0, self._step - clearance.issued)
-        self._reporter.news = True
+        steps = self._step - clearance.issued
+        self._slowest_steps[plan.operator] = max(steps, self._slowest_steps.get(plan.operator, 0))
+        self._reporter.tell_all()
         if plan.id in self._flown:
             return
         if reason := self._guard.keep(clearance, self._step):
             self._cancel(plan, reason)
         else:
-            self._cleared.append(plan.id)
+            self._cleared.append(plan)
 
     def _fly(self, answers: dict[str, m.PadClearance]) -> None:
         step, traffic = self._step, self._traffic
@@ -111,7 +114,7 @@ class Fleet(Agent):
                 self._follow(flight, step)
             self._admit_departures()
             for at in sorted({*self._guard.departures, *traffic.holding}):
-                holding = traffic.states(at, step, self._guard.is_full(at)) if at in traffic.holding else ()
+                holding = traffic.states(at, step, self._guard.is_full) if at in traffic.holding else ()
                 landings = traffic.next_landings(at, step) if self._network.pad_occupancy else ()
                 request = m.PadRequest(self._guard.departures.get(at), holding, landings)
                 self._outbox.append(Outgoing((m.vertiport_name(at),), request))
@@ -149,7 +152,7 @@ class Fleet(Agent):
             plan, reason = objection
             del leaving[plan]
             self._cancel(plan, reason)
-            if guard.is_full(plan.origin):  # A landing there was cleared for the stand of this aircraft.
+            if guard.is_full(plan.origin, plan.operator):  # A landing there was cleared for this aircraft's stand.
                 answers[plan.origin] = replace(answers[plan.origin], landing=None)
         for at, answer in answers.items():
             landing = next((f for f in traffic.holding.get(at, ()) if f.plan.id == answer.landing), None)
@@ -222,6 +225,8 @@ class Fleet(Agent):
 
     def _cancel(self, plan: FlightPlan, reason: Reason) -> None:
         self._outbox.append(addressed(m.Cancellation(plan, self._guard.cancel(plan, reason))))
+        if self._network.is_shared:  # The others can have its slots.
+            self._reporter.tell_all()
 
     def _flies(self, aircraft: int, apart_from: int | None = None) -> bool:
         return any(f.plan.aircraft == aircraft and id != apart_from for id, f in self._traffic.flights.items())
@@ -240,7 +245,7 @@ class Fleet(Agent):
         if aircraft.id in self._aircraft:
             self._aircraft[aircraft.id] = aircraft
         self._changed[aircraft.id] = aircraft
-        self._reporter.news = True
+        self._reporter.tell_all()
 
     def _begin_step(self, step: int) -> None:
         guard, has_changed = self._guard, self._disruptions.next_change(self._step) <= step
@@ -251,7 +256,8 @@ class Fleet(Agent):
         grounded = self._own.grounded(self._aircraft, step) if self._own else guard.grounded
         is_missed = step - 1 in guard.by_step  # A clearance came when the departures of its step were over.
         if has_changed or is_missed or grounded != guard.grounded:
-            guard.grounded, self._reporter.news = grounded, True
+            guard.grounded = grounded
+            self._reporter.tell_all()
             for clearance in guard.clearances():
                 if reason := guard.why_void(clearance, step):
                     self._cancel(clearance.flight, reason)
@@ -261,24 +267,41 @@ class Fleet(Agent):
             aircraft = self._aircraft[id]
             self._update(replace(aircraft, ready=aircraft.ready + lost, charging_step=aircraft.charges_from))
 
-    def _report(self, serial: int, whole: bool) -> None:
-        step, k = self._step, self._network.pad_separation
+    def _report(self, operator: str, serial: int, whole: bool) -> Outgoing:
+        """Of other operators, a planner hears only where and when their flights will be."""
+        step, k, own = self._step, self._network.pad_separation, self._network.of(operator)
+        aircraft = (self._aircraft | self._changed if whole else self._changed).values()
+        cleared = [clearance.flight for clearance in self._guard.clearances()] if whole else self._cleared
+        grounded = self._guard.grounded | self._disruptions.grounded(step)
+        if own.is_shared:
+            aircraft = {a.id: a for a in aircraft if self._network.type_of(a.id).operator == operator}.values()
+            grounded = frozenset(id for id in grounded if self._network.type_of(id).operator == operator)
         self._landed_late = [(at, landing) for at, landing in self._landed_late if landing + k > step]
         expected = ((f, f.expected_landing(step)) for f in self._traffic.flights.values() if self._can_be_late)
         report = m.FleetReport(
             serial=serial,
             whole=whole,
-            aircraft=tuple((self._aircraft | self._changed if whole else self._changed).values()),
-            cleared=tuple([clearance.flight.id for clearance in self._guard.clearances()] if whole else self._cleared),
-            slowest_steps=self._slowest_steps,
-            grounded=tuple(sorted(self._guard.grounded | self._disruptions.grounded(step))),
+            aircraft=tuple(aircraft),
+            cleared=tuple([plan.id for plan in cleared if plan.operator == operator]),
+            slowest_steps=self._slowest_steps.get(operator),
+            grounded=tuple(sorted(grounded)),
             closed_links=self._disruptions.closed_links(step),
             late_landings=(*self._landed_late, *((f.route.destination, t) for f, t in expected if t > f.plan.landing)),
-            services=tuple(self._services[0 if whole else self._services_reported :]),
+            services=tuple(
+                s for s in self._services[0 if whole else self._services_reported :] if s.operator == operator
+            ),
+            rivals=self._rivals(operator) if own.is_shared else (),
         )
-        self._services_reported = len(self._services)
-        self._outbox.append(addressed(report))
-        self._changed, self._cleared, self._slowest_steps = {}, [], None
+        return Outgoing((m.planner_name(operator),), report)
+
+    def _rivals(self, operator: str) -> tuple[RivalFlight, ...]:
+        flights = [(clearance.flight, clearance.flight.level_m) for clearance in self._guard.clearances()]
+        flights += [(flight.plan, flight.level_m) for flight in self._traffic.flights.values()]
+        return tuple(
+            RivalFlight(self._network.type_of(plan.aircraft).id, *plan.pair, plan.takeoff, level_m)
+            for plan, level_m in flights
+            if plan.operator != operator
+        )
 
     def _alarm(self, now: Moment) -> Moment:
         is_flying = self._traffic.flights or self._guard.departures

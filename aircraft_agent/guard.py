@@ -30,6 +30,7 @@ class TakeoffGuard:
         self._aircraft = aircraft
         self._traffic = traffic
         self._reserved = ReservationTable.of(network)  # the planned slots of the departures and the flights in the air
+        self._promised = ReservationTable.of(network) if network.is_shared else None  # those of the cleared ones too
         self._cancelled: dict[FlightPlan, Reason] = {}
         self.by_step: dict[int, dict[FlightPlan, Clearance]] = {}
         """The clearances, by takeoff step."""
@@ -43,9 +44,17 @@ class TakeoffGuard:
         return [clearance for held in self.by_step.values() for clearance in held.values()]
 
     def keep(self, clearance: Clearance, step: int) -> Reason | None:
-        """Keep a clearance until its step, or say why it is void."""
+        """Keep a clearance until its step, or say why it is void.
+
+        Operators plan without each other. So of two flights that need one slot, the first to be cleared has it.
+        """
         flight = clearance.flight
         reason = self._cancelled.get(flight) or self.why_void(clearance, step)
+        if self._promised and not reason and flight not in self.by_step.get(flight.takeoff, ()):
+            slots = self._network.profile(flight).slots
+            if conflict := self._promised.conflict(slots, flight.takeoff):
+                return conflict.resource[0]
+            self._promised.add(slots, flight.takeoff)
         if reason is None:
             self.by_step.setdefault(flight.takeoff, {})[flight] = clearance
         return reason
@@ -62,10 +71,12 @@ class TakeoffGuard:
     def cancel(self, flight: FlightPlan, reason: Reason) -> Reason:
         """Never accept a clearance for the flight again. Returns the first reason that it was cancelled for."""
         held = self.by_step.get(flight.takeoff, {})
-        if held.pop(flight, None) and not held:
+        if (clearance := held.pop(flight, None)) and not held:
             del self.by_step[flight.takeoff]
-        if self.departures.get(flight.origin) == flight:
+        if is_admitted := self.departures.get(flight.origin) == flight:
             self.release(self.departures.pop(flight.origin))
+        if self._promised and (clearance or is_admitted):
+            self._promised.remove(self._network.profile(flight).slots, flight.takeoff)
         return self._cancelled.setdefault(flight, reason)
 
     def forget_before(self, step: int) -> None:
@@ -117,25 +128,29 @@ class TakeoffGuard:
         """Of the flights that have a pad in this step, one whose stand is not free once all of them have left."""
         gone = {flight.aircraft for flight in leaving}
         for count, flight in reversed(list(enumerate(leaving))):
-            before = sum(other.destination == flight.destination for other in leaving[:count])
-            lacking = before + 1 - self.free_stands(flight.destination, gone)
+            own = [other for other in leaving if other.operator == flight.operator]
+            before = sum(other.destination == flight.destination and other in own for other in leaving[:count])
+            lacking = before + 1 - self.free_stands(flight.destination, flight.operator, gone)
             soon = (c.flight for c in self.clearances() if c.flight.takeoff <= flight.takeoff + TOGETHER_STEPS)
-            ready = [other for other in soon if self.aircraft_for(other).ready <= other.takeoff]
+            ready = [f for f in soon if f.operator == flight.operator and self.aircraft_for(f).ready <= f.takeoff]
             is_freed = lacking == 1 and any(other.origin == flight.destination for other in ready)
-            if lacking > 0 and not (is_freed and flight in ring_starts(self._network, [*leaving, *ready])):
+            if lacking > 0 and not (is_freed and flight in ring_starts(self._network, [*own, *ready])):
                 return flight
         return None
 
-    def free_stands(self, vertiport: str, without: Container[int] = ()) -> int:
-        """Those that no aircraft holds or is on its way to, apart from these aircraft."""
-        stands = self._network.vertiport(vertiport).stands
-        if stands is None:
+    def free_stands(self, vertiport: str, operator: str, without: Container[int] = ()) -> int:
+        """The operator's stands that no aircraft holds or is on its way to, apart from these aircraft."""
+        network = self._network
+        stands, own = (each.vertiport(vertiport).stands for each in (network, network.of(operator)))
+        if stands is None or own is None:
             return FOREVER
-        return stands - sum(a.at == vertiport and id not in without for id, a in self._aircraft.items())
+        there = [id for id, a in self._aircraft.items() if a.at == vertiport and id not in without]
+        return min(stands - len(there), own - sum(network.type_of(id).operator == operator for id in there))
 
-    def is_full(self, vertiport: str) -> bool:
+    def is_full(self, vertiport: str, operator: str) -> bool:
         """Of aircraft that have landed."""
-        return self.free_stands(vertiport, {flight.plan.aircraft for flight in self._traffic.flights.values()}) <= 0
+        airborne = {flight.plan.aircraft for flight in self._traffic.flights.values()}
+        return self.free_stands(vertiport, operator, airborne) <= 0
 
     def aircraft_for(self, flight: FlightPlan) -> Aircraft:
         """One that does not exist is nowhere."""
@@ -148,4 +163,4 @@ class TakeoffGuard:
         cleared = (clearance.flight for clearance in self.clearances())
         leaving = {other.aircraft for other in cleared if other.origin == there and other.takeoff <= landing}
         later = {other.plan.aircraft for other in airborne if other.expected_landing(flight.takeoff) > landing}
-        return self.free_stands(there, leaving | later) > 0
+        return self.free_stands(there, flight.operator, leaving | later) > 0

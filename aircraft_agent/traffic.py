@@ -101,7 +101,7 @@ class Traffic:
         steps = (step if one in holding else one.expected_landing(step + 1) for one in self._bound_for[vertiport])
         return tuple(sorted(landing for landing in steps if landing < step + self._network.pad_separation))
 
-    def states(self, vertiport: str, step: int, stands_are_taken: bool) -> tuple[Holding, ...]:
+    def states(self, vertiport: str, step: int, is_full: Callable[[str, str], bool]) -> tuple[Holding, ...]:
         """What a vertiport must know of the flights that hold over it.
 
         If it may be unable to take them, they declare an emergency while they can all still land.
@@ -111,13 +111,14 @@ class Traffic:
         is_closed = self._disruptions.closed_pads(vertiport, step, only_sudden=True)
         states = []
         for flight in holding:
-            flight.emergency |= to_empty[flight] <= k and bool(is_closed or (stands_are_taken and flight.hold_steps))
+            if to_empty[flight] <= k:
+                flight.emergency |= bool(is_closed or (flight.hold_steps and is_full(vertiport, flight.plan.operator)))
             spare = (to_empty if flight.emergency else to_low)[flight]
             left, calm = self._steps_left(flight), self._steps_to_emergency(flight)
             states.append(Holding(flight.plan, max(0, left), max(0, calm), flight.emergency, max(0, spare)))
         return tuple(states)
 
-    def diverts(self, flight: Flight, step: int, has_no_room: bool, free_stands: Callable[[str], int]) -> bool:
+    def diverts(self, flight: Flight, step: int, has_no_room: bool, free_stands: Callable[[str, str], int]) -> bool:
         """For a flight that may not land in this step: it diverts at its last chance, or else it holds."""
         here, k = flight.route.destination, self._network.pad_separation
         # Two steps, here and below, because a takeoff may enter its first link in the last one.
@@ -137,13 +138,13 @@ class Traffic:
         flight.emergency |= self._steps_to_emergency(flight) <= 0
         return False
 
-    def _diversions(self, flight: Flight, step: int, free_stands: Callable[[str], int]) -> Iterable[Flight]:
+    def _diversions(self, flight: Flight, step: int, free_stands: Callable[[str, str], int]) -> Iterable[Flight]:
         """The flight as it would be on its way to each alternate that it can reach."""
         for vertiport in self._network.vertiports:
             route = flight.type.by_pair.get((flight.route.destination, vertiport.id))
             is_open = self._disruptions.closed_pads(vertiport.id, step) < vertiport.pads
             is_usable = route and not route.needs_load and not self._disruptions.blocks(route, step)
-            if route and is_usable and is_open and free_stands(vertiport.id) > 0:
+            if route and is_usable and is_open and free_stands(vertiport.id, flight.plan.operator) > 0:
                 other = replace(flight, route=route, link=0, kwh=flight.kwh - route.steps * flight.battery.cruise_kwh)
                 if other.steps_to(self._low_kwh(other)) >= 0 and self.has_time_for([other], step):
                     yield other

@@ -13,7 +13,7 @@ from collections.abc import Callable, Sequence
 from msgspec.structs import replace
 
 from central_planner.dispatch import Rescue
-from central_planner.link_quality import HOPS, LinkQuality, ReportSequence
+from central_planner.link_quality import LinkQuality, ReportSequence
 from central_planner.plan import Plan, UnsafePlan
 from central_planner.policy import Policy
 from central_planner.room import send_away
@@ -23,10 +23,12 @@ from central_planner.state import PlannerState
 from central_planner.view import View
 from central_planner.withdrawals import Pause, withdrawable
 from shared.errors import RunFailed
+from shared.model.fleet import extra_aircraft_id
 from shared.model.flight import FlightPlan, Reason
 from shared.model.network import Network
+from shared.model.reservations import booking_step
 from shared.protocol import messages as m
-from shared.protocol.agent import HEARTBEAT_STEPS, Agent, Envelope, Moment, Outgoing, Phase, Reply, check_replay
+from shared.protocol.agent import HEARTBEAT_STEPS, HOPS, Agent, Envelope, Moment, Outgoing, Phase, Reply, check_replay
 
 TEMPORARY = (Reason.AIRCRAFT, Reason.STANDS, Reason.LATE)
 """Refusals after which a flight may still fly: what it lacks may yet arrive, or an earlier copy of its schedule did."""
@@ -47,6 +49,8 @@ class Planner(Agent):
         self._services = Services(network)
         self._uncleared: dict[int, FlightPlan] = {}
         self._broadcast: set[int] = set()
+        self._early: set[int] = set()  # those that a vertiport will book only from their `booking_step`
+        self._failure = ""
         self._fleet_heard = 0
         self._pause = Pause()
         self._memo = ""
@@ -62,7 +66,7 @@ class Planner(Agent):
 
         def logged_cycle(view: View) -> m.Planned | None:
             cycle = next((outgoing.body for outgoing in logged.outbox if isinstance(outgoing.body, m.Planned)), None)
-            if self._policy.stateless:
+            if self._policy.stateless or (cycle and cycle.status == m.FAILED):
                 return cycle
             again = self._make_cycle(view)
             return replace(again, solve_seconds=cycle.solve_seconds, status=cycle.status) if again and cycle else again
@@ -85,6 +89,8 @@ class Planner(Agent):
             view = self.view
             cycle = None if out_of_touch or pause.flights else plan(view)
             self._rescue.note(view, cycle)
+            if cycle and cycle.status == m.FAILED:
+                self._policy, self._failure, self._rescue = _NoPolicy(), "", Rescue()
             if cycle:
                 self._memo = cycle.memo
                 self._state.charging_limits |= cycle.charging_limits
@@ -112,6 +118,9 @@ class Planner(Agent):
                 self._link.outbound.add(step, math.ceil((envelope.step - issued) * HOPS / hops))
             case m.Refusal(flight, Reason.STANDS):
                 self._broadcast.discard(flight.id)  # It was heard, so it is no sign of loss.
+            case m.Refusal(flight, Reason.EARLY | Reason.AIRCRAFT) if self._network.is_shared:
+                self._broadcast.discard(flight.id)  # An aircraft is not expected while its flight there is early.
+                self._early.add(flight.id)
             case m.Refusal(flight, reason, _, until) if reason not in TEMPORARY:
                 self._state.invalidate(flight)
                 if until is not None:
@@ -137,6 +146,7 @@ class Planner(Agent):
         pending, invalid = self._state.pending, self._state.invalid
         self._uncleared = {id: flight for id, flight in self._uncleared.items() if id in pending and id not in invalid}
         self._broadcast &= self._uncleared.keys()
+        self._early &= self._uncleared.keys()
         silent = {sender for sender, reports in self._reports.items() if reports.missing}
         if silent or self._broadcast:
             self._link.note_loss(step)
@@ -151,12 +161,15 @@ class Planner(Agent):
             if not all(isinstance(flight, FlightPlan) for flight in flights):
                 raise TypeError("withdraw() must return flights of view.departures")
         except (Exception, SystemExit) as error:
-            raise RunFailed(_failure_message(self._policy, view.step, error)) from error
+            self._fail(view.step, error)
+            return view
         for flight in (flights := withdrawable(view, flights)):
             self._state.invalidate(flight)
         return flights
 
     def _make_cycle(self, real: View) -> m.Planned | None:
+        if self._failure:
+            return m.Planned((), 0, m.FAILED, 0.0, self._failure)
         started, view = self._stopwatch(), self._services.shown(real)
         is_stuck = self._rescue.is_due(view)
         try:
@@ -173,7 +186,7 @@ class Planner(Agent):
             checked.check()
             checked.status = plan.status
         except (Exception, SystemExit) as error:
-            raise RunFailed(_failure_message(self._policy, view.step, error)) from error
+            return self._fail(view.step, error)
         for vertiport in checked.overfull():  # Under any policy, or an aircraft would hold there with no end.
             send_away(checked, vertiport)
         if is_stuck:
@@ -194,6 +207,13 @@ class Planner(Agent):
         seconds = self._stopwatch() - started
         return m.Planned(flights, max(0, requests), str(checked.status), seconds, str(plan.memo), limits)
 
+    def _fail(self, step: int, error: BaseException) -> m.Planned:
+        """A wrong policy ends the run, unless other operators share it. Then only the rescue serves its passengers."""
+        self._failure = _failure_message(self._policy, step, error)
+        if not self._network.is_shared:
+            raise RunFailed(self._failure) from error
+        return m.Planned((), 0, m.FAILED, 0.0, self._failure)
+
     def _orders(self, view: View) -> list[Outgoing]:
         outbox = [  # A limit on charging is never confirmed, and so it is repeated.
             Outgoing((m.vertiport_name(id),), limit)
@@ -203,11 +223,20 @@ class Planner(Agent):
         if invalid := tuple(flight for flight in self._state.invalid.values() if flight.takeoff >= view.step):
             outbox.append(Outgoing((m.FLEET,), m.Recall(invalid)))
         due = [f for f in self._uncleared.values() if view.step <= f.takeoff and f.id not in self._state.invalid]
+        if self._early:
+            due = [f for f in due if f.id not in self._early or booking_step(self._network, f) <= view.first_step]
         if due:
             self._broadcast.update(flight.id for flight in due)
             destinations = sorted({m.vertiport_name(flight.destination) for flight in due})
             outbox.append(Outgoing(tuple(destinations), m.Schedule(tuple(due))))
         return outbox
+
+
+class _NoPolicy(Policy):
+    stateless = True
+
+    def plan(self, view: View) -> None:
+        return None
 
 
 def _on(view: View, stale: Plan) -> Plan:
@@ -222,13 +251,12 @@ def _on(view: View, stale: Plan) -> Plan:
 def _in_time_order(plan: Plan) -> tuple[FlightPlan, ...]:
     """Its flights, numbered in the order of their takeoffs. So is each aircraft of an unlimited fleet."""
     network, flights = plan.view.network, sorted(plan.flights, key=lambda flight: flight.takeoff)
-    types = len(network.aircraft_types)
-    return tuple(
-        replace(
-            flight, id=id, aircraft=id * types + flight.aircraft % types if network.unlimited_fleet else flight.aircraft
-        )
-        for id, flight in enumerate(flights, plan.view._next_flight)
-    )
+    numbered = []
+    for number, flight in enumerate(flights, -(-plan.view._next_flight // len(network.operators))):
+        id, type = network.own_id(number), network.type_of(flight.aircraft)
+        aircraft = extra_aircraft_id(network, id, type) if network.unlimited_fleet else flight.aircraft
+        numbered.append(replace(flight, id=id, aircraft=aircraft))
+    return tuple(numbered)
 
 
 def _failure_message(policy: Policy, step: int, error: BaseException) -> str:

@@ -2,11 +2,9 @@
 
 from collections import deque
 
-from shared.protocol.agent import Envelope
+from shared.protocol.agent import HOPS, Envelope
 from shared.protocol.messages import Report
 
-HOPS = 3
-"""A flight needs a schedule, a booking and a clearance, one after another."""
 RETRIES = 2
 """On a lossy radio, the steps left for saying a schedule again."""
 MEMORY_STEPS = 30

@@ -15,8 +15,8 @@ from shared.errors import RunFailed
 from shared.model.aircraft import KWH_TOLERANCE, Aircraft, AircraftType
 from shared.model.demand import Request
 from shared.model.energy import able_from, after_flight, why_unable
-from shared.model.fleet import can_fly, extra_aircraft
-from shared.model.flight import Charge, FlightPlan
+from shared.model.fleet import can_fly, extra_aircraft, extra_aircraft_id
+from shared.model.flight import Charge, FlightPlan, Reason
 from shared.model.network import NO_LIMIT_KW
 from shared.model.reservations import reservations_of
 from shared.model.route import FlightProfile, Pair, Route
@@ -145,10 +145,12 @@ class Plan:
         return None if self.has_room(destination) else _NO_STAND
 
     def allows(self, aircraft: int, destination: str, step: int) -> bool:
-        """Whether the flight is safe at this step, with a stand to stay on."""
+        """Whether the flight is safe at this step, with a stand to stay on, and within its operator's share."""
         try:
             flight = self._draft(aircraft, destination, step)
         except UnsafePlan:
+            return False
+        if self._network.is_shared and self._reserved.conflict(self._network.profile(flight).extra, step):
             return False
         return self._stands.first_landing_at(destination, flight.landing - step) <= flight.landing
 
@@ -231,8 +233,9 @@ class Plan:
 
     def extra_aircraft(self, vertiport: str, type: AircraftType | None = None) -> Aircraft:
         """A new aircraft for one flight, for a policy that declares an unlimited fleet."""
-        types = self._network.aircraft_types
-        id = (self.view._next_flight + len(self)) * len(types) + (types.index(type) if type else 0)
+        id = extra_aircraft_id(
+            self._network, self.view._next_flight + len(self), type or self._network.aircraft_types[0]
+        )
         aircraft = extra_aircraft(self._network, id, vertiport)
         if aircraft is None:
             raise UnsafePlan("an aircraft that is not in the fleet breaks rule 5 (turnaround)")
@@ -326,10 +329,14 @@ class Plan:
             until = "and cannot charge enough" if charged == FOREVER else f"unless it charges until step {charged}"
             raise breaks(f"rule 6 (energy): it would use its reserve, {until}")
         id, cutoff = self.view._next_flight + len(self._added), None if cutoff is None else int(cutoff)
-        flight = FlightPlan(id, state.id, state.at, destination, step, step + profile.steps, cutoff, charging)
+        steps = step, step + profile.steps
+        flight = FlightPlan(id, state.id, state.at, destination, *steps, cutoff, charging, operator=network.operator)
         if charging and (not can_fly(network, flight) or why_unable(network, state, flight)):
             raise breaks("rule 6 (energy): its charging is not enough")
-        if conflict := self._reserved.conflict(reservations_of(network, flight), step):
+        needs = reservations_of(network, flight)
+        if network.is_shared:  # A flight beyond its operator's share is safe. The vertiport refuses it.
+            needs = [need for need in needs if need.resource[0] is not Reason.SHARE]
+        if conflict := self._reserved.conflict(needs, step):
             raise breaks(conflict.explain(step))
         return flight
 

@@ -1,6 +1,7 @@
 """What the planner believes: the last reports, with every scheduled flight taken to fly until it is known not to."""
 
 import dataclasses
+import math
 from bisect import bisect, insort
 from collections import Counter, defaultdict, deque
 from collections.abc import Container, Iterable, Sequence
@@ -15,12 +16,13 @@ from shared.model.aircraft import Aircraft
 from shared.model.airways import Airways
 from shared.model.demand import IN_TURN, Request
 from shared.model.energy import after_flight, why_unable
-from shared.model.flight import FlightPlan, Reason
+from shared.model.flight import FlightPlan, Reason, RivalFlight
 from shared.model.journeys import queued
 from shared.model.network import Network
-from shared.model.reservations import ReservationTable, reservations_of
+from shared.model.reservations import ReservationTable, at_level, reservations_of
 from shared.model.resources import Reservation, ResourceId, landing_reservations
 from shared.model.route import FlightProfile, Link, Pair
+from shared.model.shares import LIGHT_MINUTES
 from shared.protocol.messages import ChargingLimit, FleetReport, Notice, QueueReport
 
 RECENT_MINUTES = 180
@@ -59,6 +61,8 @@ class PlannerState:
         """Those of them that cannot fly. Their slots stay taken until the fleet says that it will not use them."""
         self._blocked_pads: dict[str, tuple[int, ...]] = {}
         self._late_landings: tuple[tuple[str, int], ...] = ()
+        self._rivals: list[tuple[FlightProfile, RivalFlight]] = []
+        self._rival_types = {type.id: type for type in network.rival_types}
         self._late_step: int | None = None
         self._flown: list[FlightPlan] = []  # in order of landing
         self._next_flight = 1
@@ -104,7 +108,9 @@ class PlannerState:
             if flight.id not in self._one_way:  # If it flew after all, a second one for its passengers would be empty.
                 self._drop_departures(flight.pair, [flight])
             # With stands its later flights go too. Or the aircraft would wait for them, on a stand that others need.
-            later = self._itineraries.get(flight.aircraft, []) if self._network.has_stands else []
+            # Among several operators a refusal is usual, and such waits would waste much of the fleet.
+            all_go = self._network.has_stands or self._network.is_shared
+            later = self._itineraries.get(flight.aircraft, []) if all_go else []
             for other in reversed([other for other in later if other.takeoff > flight.takeoff]):
                 self.invalidate(other)
 
@@ -155,6 +161,8 @@ class PlannerState:
         if report.open_pads != self._reserved.pads(id).open:
             self._reserved.to_change((Reason.PADS, id)).open = report.open_pads
             self._closed = self._closed - {id} if report.open_pads else self._closed | {id}
+        if self._network.is_shared:
+            self._reserved.to_change((Reason.SHARE, id)).resize(report.open_pads, report.fraction)
         if report.blocked_pads:  # The last ones that it has told of run out by themselves.
             self._blocked_pads[id], self._late_step = report.blocked_pads, step
         if report.power and report.power != attrgetter("count", "grid_kw")(self._reserved.chargers(id)):
@@ -197,6 +205,14 @@ class PlannerState:
             else:
                 self.cancel(flight)
         self._closed_links = report.closed_links
+        if self._network.is_shared:
+            self._read_rivals(step, report.rivals)
+
+    def _read_rivals(self, step: int, flights: Iterable[RivalFlight]) -> None:
+        """One that has landed is no longer reported, but its pad stays closed for the separation."""
+        k, types = self._network.pad_separation, self._rival_types
+        self._rivals = [(profile, f) for profile, f in self._rivals if step - k < f.takeoff + profile.steps < step]
+        self._rivals += ((types[f.type].by_pair[f.pair], f) for f in flights if f.type in types)
 
     def _settle(self, step: int) -> None:
         """Work out where each aircraft will be, and invalidate the flights that it, or a stand, is lacking for."""
@@ -259,6 +275,9 @@ class PlannerState:
         """A late landing takes a pad when it really comes. A blocked pad is like one landing after another."""
         reserved, k = self._reserved.copy(), self._network.pad_separation
         self.withheld.reserve(reserved, step)
+        for profile, flight in self._rivals:
+            needs = at_level(profile, flight.level_m)
+            reserved.add((need for need in needs if need.resource[0] is not Reason.SHARE), flight.takeoff)
         for vertiport, limit in self.charging_limits.items():
             if limit.slow_bookings:
                 chargers = reserved.to_change((Reason.CHARGERS, vertiport))
@@ -327,7 +346,8 @@ class PlannerState:
         self._new = []
 
     def _drop_old_entries(self, step: int) -> None:
-        over = step - self._network.pad_separation
+        network = self._network  # A flight counts against its operator's share for longer than it closes a pad.
+        over = step - max(network.pad_separation, network.is_shared * math.ceil(LIGHT_MINUTES / network.step_minutes))
         while self._flown and self._flown[0].landing < over:
             flight = self._flown.pop(0)
             self._reserved.remove(reservations_of(self._network, flight), flight.takeoff)

@@ -5,14 +5,14 @@ It tells the planner of a booking, and of a cancellation, in the step in which t
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import count
 
 from demand_generator.requests import requests_of, trips
 from shared.model.demand import Demand, Request, Trip
 from shared.model.network import Network
 from shared.protocol.agent import Agent, Envelope, Moment, Outgoing, Phase, Reply
-from shared.protocol.messages import PLANNER, Arrival, Notice, vertiport_name
+from shared.protocol.messages import Arrival, Notice, planner_name, vertiport_name
 
 
 class Announcements:
@@ -45,16 +45,24 @@ class Announcements:
 
     def take(self, step: int) -> tuple[Outgoing, ...]:
         """The step's messages."""
-        booked, not_coming = tuple(self._booked.pop(step, ())), tuple(r.id for r in self._not_coming.pop(step, ()))
-        outbox = [Outgoing((PLANNER,), Notice(booked, not_coming))] if booked or not_coming else []
-        by_origin = defaultdict[str, tuple[list[Request], list[int]]](lambda: ([], []))
-        for request in self._made.pop(step, ()):
-            by_origin[request.origin][0].append(request)
-        for request in self._leaving.pop(step, ()):
-            by_origin[request.origin][1].append(request.id)
-        for at, (made, leaving) in by_origin.items():
-            outbox.append(Outgoing((vertiport_name(at),), Arrival(tuple(made), tuple(leaving))))
-        return tuple(outbox)
+        booked, not_coming = self._booked.pop(step, ()), self._not_coming.pop(step, ())
+        made, leaving = self._made.pop(step, ()), self._leaving.pop(step, ())
+        return (
+            *_messages(Notice, booked, not_coming, lambda request: planner_name(request.operator)),
+            *_messages(Arrival, made, leaving, lambda request: vertiport_name(request.origin)),
+        )
+
+
+def _messages(
+    kind: type[Notice | Arrival], new: Iterable[Request], cancelled: Iterable[Request], to: Callable[[Request], str]
+) -> Iterator[Outgoing]:
+    """One for each receiver."""
+    mail = defaultdict[str, tuple[list[Request], list[int]]](lambda: ([], []))
+    for request in new:
+        mail[to(request)][0].append(request)
+    for request in cancelled:
+        mail[to(request)][1].append(request.id)
+    return (Outgoing((name,), kind(tuple(requests), tuple(ids))) for name, (requests, ids) in mail.items())
 
 
 class DemandGenerator(Agent):

@@ -2,13 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from functools import partial
 from itertools import count, islice
+from random import Random
 from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
 from demand_generator.agent import Announcements
-from demand_generator.requests import requests_of, trips
+from demand_generator.requests import requests_of, trips, with_operator
 from shared.model.demand import PROVISIONAL_ID, Demand, Request, Trip
 from shared.model.network import Network
 from shared.own_agent import Guard, Nonsense, OwnAgent, whole_number
@@ -60,6 +62,7 @@ class ModelledDemand(Agent):
             self._trips[trip.step].append(trip)
             self._announcements.tell_planner(trip, list(requests_of(network, trip, provisional)), demand.notice)
         self._ids = count(1)
+        self._with_operator = partial(with_operator, network, demand, Random(f"operators of new trips {seed}"))
         self._waiting: dict[int, Request] = {}
 
     def handle(self, now: Moment, mail: Sequence[Envelope]) -> Reply:
@@ -86,7 +89,7 @@ class ModelledDemand(Agent):
         for party, priority in self._guard.ask("trips", self._read, tuple(party for party, _ in listed)):
             trip = alike[party].pop() if alike[party] else Trip(step, *party)
             trip = trip if priority is None else replace(trip, priority=priority)
-            made = list(requests_of(self._network, trip, self._ids))
+            made = list(requests_of(self._network, self._with_operator(trip), self._ids))
             self._waiting.update((request.id, request) for request in made)
             self._announcements.tell_origin(trip, made)
 
@@ -102,7 +105,7 @@ class ModelledDemand(Agent):
                     priority = whole_number(more[0], wanted) if more else None
                 case _:
                     raise Nonsense(wanted)
-            if not self._network.legs(party.origin, party.destination):
+            if not all(self._network.of(one.id).legs(*party[:2]) for one in self._network.operators):
                 raise Nonsense(f"No route leads from {origin!r:.40} to {destination!r:.40}. See self.network.routes.")
             if party.passengers < 1:
                 raise Nonsense("A trip needs one passenger or more.")

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from itertools import count
+from random import Random
 
 import numpy as np
+from msgspec.structs import replace
 
 from shared.model.demand import Demand, Request, Trip
 from shared.model.journeys import largest_party
@@ -26,19 +28,28 @@ def is_firm(trip: Trip) -> bool:
 def trips(network: Network, demand: Demand, seed: int) -> Iterator[Trip]:
     """Every trip, in order."""
     if demand.process == "trips":
-        return (demand.trips[place] for place in trips_made(demand, seed))
-    return _drawn(demand, network.end_step, np.random.default_rng(seed))
+        made: Iterator[Trip] = (demand.trips[place] for place in trips_made(demand, seed))
+    else:
+        made = _drawn(demand, network.end_step, np.random.default_rng(seed))
+    rng = Random(f"operators {seed}")
+    return (with_operator(network, demand, rng, trip) for trip in made) if network.is_shared else made
+
+
+def with_operator(network: Network, demand: Demand, rng: Random, trip: Trip) -> Trip:
+    """A trip that names no operator gets one by the shares. So operators change nothing else about the trips."""
+    return trip if trip.operator else replace(trip, operator=rng.choices(network.operators, demand.shares)[0].id)
 
 
 def requests_of(network: Network, trip: Trip, ids: Iterator[int]) -> Iterator[Request]:
     """A party larger than an aircraft becomes several requests, all full but the last."""
-    seats = largest_party(network, trip.origin, trip.destination)
+    seats = largest_party(network.of(trip.operator), trip.origin, trip.destination)
     party = 0
     for left in range(trip.passengers, 0, -seats):
         id = next(ids)
         if trip.passengers > seats:
             party = party or id
-        yield Request(id, trip.origin, trip.destination, trip.step, min(left, seats), party, trip.priority)
+        fields = trip.origin, trip.destination, trip.step, min(left, seats), party, trip.priority
+        yield Request(id, *fields, operator=trip.operator)
 
 
 def _drawn(demand: Demand, end_step: int, rng: np.random.Generator) -> Iterator[Trip]:

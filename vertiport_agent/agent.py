@@ -16,13 +16,15 @@ from shared.model.journeys import flies_on
 from shared.model.network import Network
 from shared.model.steps import FOREVER
 from shared.protocol import messages as m
-from shared.protocol.agent import Agent, Envelope, Moment, Outgoing, Phase, Reply, Reporter
+from shared.protocol.agent import HOPS, Agent, Envelope, Moment, Outgoing, Phase, Reply, Reporter
 from shared.protocol.lifecycle import addressed
 from vertiport_agent.apron import Apron
 from vertiport_agent.charging import PowerSharing
 from vertiport_agent.own import OperatorRules, VertiportOperator
 from vertiport_agent.queues import Queues
 from vertiport_agent.tower import Tower
+
+CONTESTED = (Reason.APPROACH, Reason.DEPARTURE, Reason.PADS, Reason.SHARE)
 
 
 class VertiportAgent(Agent):
@@ -40,13 +42,14 @@ class VertiportAgent(Agent):
         self._id = id
         self._disruptions = disruptions
         vertiport = network.vertiport(id)
-        self._tower = Tower(network, vertiport, disruptions) if flights_can_be_late(network, disruptions) else None
-        self._apron = apron = self._tower or Apron(network, vertiport, disruptions)
-        self._chargers = apron.reserved.chargers(id) if vertiport.limits_charging else None
-        self._power = self._chargers and PowerSharing(network, self._chargers, apron.parked, apron.outbound)
+        can_be_late = flights_can_be_late(network, disruptions)
+        self._tower = Tower(network, vertiport, disruptions, seed) if can_be_late else None
+        self._apron = apron = self._tower or Apron(network, vertiport, disruptions, seed)
+        chargers = {operator: own.chargers(id) for operator, own in apron.reserved.items() if vertiport.limits_charging}
+        self._power = PowerSharing(network, chargers, apron.parked, apron.outbound) if chargers else None
         self._queues = Queues(network)
         self._own = None if operator is None else OperatorRules(operator, network, id, seed, self._queues.by_stop)
-        self._reporter = Reporter()
+        self._reporter = Reporter(apron.reserved)
         self._step = -1
         self._outbox: list[Outgoing] = []
 
@@ -54,7 +57,7 @@ class VertiportAgent(Agent):
         self._outbox = []
         if now.step > self._step:
             self._begin_step(now.step)
-        for envelope in mail:
+        for envelope in self._in_turn(mail):
             match envelope.body:
                 case m.Arrival(requests, cancelled):
                     self._queues.join(requests)
@@ -86,19 +89,40 @@ class VertiportAgent(Agent):
                 case m.Diversion(flight):
                     self._apron.forget_inbound(flight)
                 case m.ChargingLimit() as limit if self._power:
-                    self._power.follow(limit, envelope.step, now.step)
+                    self._power.follow(m.operator_of(envelope.sender), limit, envelope.step, now.step)
                 case m.Poll():
-                    self._reporter.polled = True
-        self._reporter.news |= bool(self._queues.joined or self._queues.left)
-        if due := self._reporter.take(now):
-            self._report(*due)
+                    self._reporter.polled.add(m.operator_of(envelope.sender))
+        for changed in (*self._queues.joined, *self._queues.left):
+            self._reporter.news.add(changed.operator)
+        if now.phase is Phase.REPORT:
+            self._report(now)
         return Reply(tuple(self._outbox), self._alarm(now))
+
+    def _in_turn(self, mail: Sequence[Envelope]) -> Sequence[Envelope]:
+        """What operators ask in one round is answered in the arbiter's order, and not in that of their names."""
+        if not self._apron.arbiter or len(mail) < 2:
+            return mail
+        turns = self._apron.arbiter.turns(self._step)
+
+        def turn(envelope: Envelope) -> int:
+            if isinstance(envelope.body, m.Acceptance):
+                return turns[envelope.body.flight.operator]
+            return turns[m.operator_of(envelope.sender)] if isinstance(envelope.body, m.Schedule) else -1
+
+        return sorted(mail, key=turn)
 
     def _book(self, flight: FlightPlan, issued: int, landing_booked: int | None = None) -> None:
         """Answer for the landing or, once that is booked, for the takeoff."""
         apron, until = self._apron, None
         is_new = flight not in apron.inbound and apron.outbound.get(flight.takeoff) != flight
-        reason = self._objection(flight) or (apron.book(flight, self._step) if is_new else None)
+        reason = self._objection(flight)
+        if is_new and not reason:
+            asked_for = issued + HOPS * (self._step - issued)
+            reason = (apron.arbiter and apron.arbiter.objection(flight, asked_for)) or apron.book(flight, self._step)
+            if (
+                apron.arbiter and reason in CONTESTED
+            ):  # What is in its way may be a booking that its planner cannot see.
+                until = (flight.landing if landing_booked is None else flight.takeoff) + 1
         if self._own and is_new and not reason:  # A user's operator is asked only about what the rules have booked.
             steps = [other.landing for other in apron.inbound] if landing_booked is None else list(apron.outbound)
             steps.remove(flight.landing if landing_booked is None else flight.takeoff)
@@ -118,7 +142,7 @@ class VertiportAgent(Agent):
             self._own.takeoffs.append(self._step)
         aboard, battery = self._queues.board(flight), self._network.type_of(flight.aircraft).battery
         self._send(m.Boarded(flight.id, pad, tuple(request.id for request in aboard)))
-        self._reporter.news = True
+        self._reporter.news.add(flight.operator)
         may_fly_on = tuple(request for request in aboard if self._tower or request.destination != flight.destination)
         if may_fly_on or (battery and battery.empty_share < 1):
             self._send(m.Payload(flight, sum(request.passengers for request in aboard), may_fly_on))
@@ -151,7 +175,7 @@ class VertiportAgent(Agent):
         if self._power and self._power.end < step and (charging := self._power.renew()):
             self._send(charging)
         if self._tower and self._tower.next_news(last) <= step:
-            self._reporter.news = True
+            self._reporter.tell_all()
         apron.expire(step)
         if self._disruptions.next_change(last) <= step:
             self._follow_disruptions()
@@ -161,26 +185,33 @@ class VertiportAgent(Agent):
         was_open = self._apron.pads.open
         for flight in self._apron.follow_closures(self._step):
             self._send(m.Refusal(flight, Reason.CLOSURE, self._step))
-        self._reporter.news |= self._apron.pads.open != was_open or self._chargers is not None
+        if self._apron.pads.open != was_open or self._power:
+            self._reporter.tell_all()
         self._share_anew()
-        if self._chargers:
+        if self._power:
             chargers, grid_kw = self._network.vertiport(self._id).power
             cuts = [cut for cut in self._disruptions.power_cuts if cut.vertiport == self._id and cut.covers(self._step)]
-            self._chargers.count = max(0, chargers - sum(cut.chargers for cut in cuts))
-            self._chargers.grid_kw = min([grid_kw, *(cut.grid_kw for cut in cuts if cut.grid_kw is not None)])
+            grid_kw = min([grid_kw, *(cut.grid_kw for cut in cuts if cut.grid_kw is not None)])
+            self._power.supply(max(0, chargers - sum(cut.chargers for cut in cuts)), grid_kw)
 
     def _tell_gone(self, requests: Sequence[Request], cancelled: bool = False) -> None:
         if requests:
             self._send(m.Abandoned(tuple(request.id for request in requests), cancelled))
 
-    def _report(self, serial: int, whole: bool) -> None:
-        queues = self._queues
-        joined, left = (tuple(queues), ()) if whole else (tuple(queues.joined), tuple(queues.left))
-        power = (self._chargers.count, self._chargers.grid_kw) if self._chargers else None
-        blocked = self._tower.blocked_pads(self._step) if self._tower else ()
-        self._send(
-            m.QueueReport(serial, whole, joined, left, self._apron.pads.open, power, blocked, (*queues.sent_on,))
-        )
+    def _report(self, now: Moment) -> None:
+        """Each planner hears of its own operator's requests alone."""
+        queues, arbiter = self._queues, self._apron.arbiter
+        self._reporter.news.update(arbiter.update(now.step) if arbiter else ())
+        for operator, serial, whole in self._reporter.take(now):
+            changes = (queues, (), queues.sent_on) if whole else (queues.joined, queues.left, queues.sent_on)
+            joined, left, sent_on = (tuple([r for r in each if r.operator == operator]) for each in changes)
+            power = (self._power.chargers.count, self._power.chargers.grid_kw) if self._power else None
+            blocked = self._tower.blocked_pads(self._step) if self._tower else ()
+            fraction = arbiter.shares[operator].fraction if arbiter else 1.0
+            report = m.QueueReport(
+                serial, whole, joined, left, self._apron.pads.open, power, blocked, sent_on, fraction
+            )
+            self._outbox.append(Outgoing((m.planner_name(operator),), report))
         queues.joined, queues.left, queues.sent_on = [], [], []
 
     def _alarm(self, now: Moment) -> Moment:

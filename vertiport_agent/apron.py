@@ -12,6 +12,7 @@ from shared.model.resources import Reservation
 from shared.model.route import Pair
 from shared.model.stands import Stands
 from shared.model.steps import FOREVER
+from vertiport_agent.arbiter import Arbiter
 
 PAST = -1
 """The step under which the stands keep all that has happened."""
@@ -20,17 +21,26 @@ PAST = -1
 class Apron:
     """Any subset of the pads that this books can be used, so a flight that never comes harms no other."""
 
-    def __init__(self, network: Network, vertiport: Vertiport, disruptions: Disruptions) -> None:
+    def __init__(self, network: Network, vertiport: Vertiport, disruptions: Disruptions, seed: int = 0) -> None:
+        parts = {operator.id: network.of(operator.id) for operator in network.operators}
+        own = {operator: part.vertiport(vertiport.id) for operator, part in parts.items()}
         self._network = network
         self._vertiport = vertiport
         self._disruptions = disruptions
-        self._stands = Stands(vertiport.stands or FOREVER, vertiport.aircraft)
+        self._stands = {operator: Stands(v.stands or FOREVER, v.aircraft) for operator, v in own.items()}
         self._last_departure = 0, 0  # its aircraft and step
         self._not_departed: dict[FlightPlan, None] = {}  # the flights that can still be released, in order
         self._closed_pads: dict[FlightPlan, int] = {}  # of the flights whose pad closed while they were in the air
         self._needs: dict[tuple[str, Pair], list[Reservation]] = {}  # by type and pair
         self.pads = NumberedPads(vertiport.pads, network.pad_separation, network.pad_occupancy)
-        self.reserved = ReservationTable(ground_resources(vertiport, self.pads))
+        common = ground_resources(network, vertiport, self.pads)
+        common.pop((Reason.CHARGERS, vertiport.id), None)
+        self.reserved = {
+            operator: ReservationTable(ground_resources(part, vertiport, self.pads) | common)
+            for operator, part in parts.items()
+        }
+        """By operator. Each books its own share of the chargers, and all book the same pads."""
+        self.arbiter = Arbiter(network, vertiport.id, self.pads, seed) if network.is_shared else None
         self.parked = {aircraft.id: aircraft for aircraft in network.fleet if aircraft.at == vertiport.id}
         self.inbound: dict[FlightPlan, int] = {}
         """The flights whose landings are booked, with the step in which that was done."""
@@ -41,7 +51,7 @@ class Apron:
         """Count on the stand that a flight frees. If it does not leave, an arrival holds."""
         if flight not in self._not_departed:
             self._not_departed[flight] = None
-            self._stands.add(flight.takeoff, -1)
+            self._stands[flight.operator].add(flight.takeoff, -1)
 
     def book(self, flight: FlightPlan, step: int) -> Reason | None:
         """Hold a pad and charging for a new departure, or a pad and a stand for a new arrival. Or say why not."""
@@ -52,12 +62,14 @@ class Apron:
                 return Reason.AIRCRAFT
             self.outbound[flight.takeoff] = flight
             self.expect_departure(flight)
-        elif self._vertiport.stands and self._stands.first_free(flight.landing) > flight.landing:
+        elif self._vertiport.stands and self._stands[flight.operator].first_free(flight.landing) > flight.landing:
             return Reason.STANDS
         else:
             self.inbound[flight], self._not_departed[flight] = step, None
-            self._stands.add(flight.landing, 1)
-        self.reserved.add(self._reservations(flight), flight.takeoff)
+            self._stands[flight.operator].add(flight.landing, 1)
+        self.reserved[flight.operator].add(self._reservations(flight), flight.takeoff)
+        if self.arbiter:
+            self.arbiter.add(flight)
         return None
 
     def release(self, flight: FlightPlan) -> None:
@@ -67,15 +79,15 @@ class Apron:
         del self._not_departed[flight]
         self.forget_inbound(flight)
         if flight.origin == self._vertiport.id:
-            self._stands.add(flight.takeoff, 1)
+            self._stands[flight.operator].add(flight.takeoff, 1)
         if self.outbound.get(flight.takeoff) == flight:
-            self.reserved.remove(self._reservations(self.outbound.pop(flight.takeoff)), flight.takeoff)
+            self._free(self.outbound.pop(flight.takeoff))
 
     def forget_inbound(self, flight: FlightPlan) -> None:
         """Free what is booked for a landing."""
         if self.inbound.pop(flight, None) is not None:
-            self.reserved.remove(self._reservations(flight), flight.takeoff)
-            self._stands.add(flight.landing, -1)
+            self._free(flight)
+            self._stands[flight.operator].add(flight.landing, -1)
 
     def expire(self, step: int) -> None:
         """Free what is held for flights that have missed their step, whether or not anyone said so."""
@@ -106,7 +118,7 @@ class Apron:
         if self.outbound.get(flight.takeoff) != flight:
             raise RuntimeError(f"flight {flight.id} left {flight.origin} with no clearance")
         self.release(flight)
-        self._stands.add(PAST, -1)
+        self._note_use(flight, -1)
         self.parked.pop(flight.aircraft, None)
         self._last_departure = flight.aircraft, flight.takeoff
         return _given(self._takeoff_pad(flight), flight)
@@ -115,10 +127,21 @@ class Apron:
         """The pad that the flight lands on, in the step in which it really lands."""
         pad, id = _given(self._landing_pad(flight, step), flight), flight.aircraft
         self.forget_inbound(flight)
-        self._stands.add(PAST, 1)
+        self._note_use(flight, 1)
         if self._last_departure != (id, step):  # With no turnaround it can leave in this step, and is heard first.
             self.parked[id] = after_landing(self._network, id, self._vertiport.id, step, kwh)
         return pad
+
+    def _free(self, flight: FlightPlan) -> None:
+        self.reserved[flight.operator].remove(self._reservations(flight), flight.takeoff)
+        if self.arbiter:
+            self.arbiter.remove(flight)
+
+    def _note_use(self, flight: FlightPlan, parked: int) -> None:
+        """The flight has really left (-1) or landed (1). One that has diverted counts against no share."""
+        self._stands[flight.operator].add(PAST, parked)
+        if self.arbiter and (parked < 0 or flight.destination == self._vertiport.id):
+            self.arbiter.add(flight)
 
     def _takeoff_pad(self, flight: FlightPlan) -> int | None:
         return self.pads.take_off(flight.takeoff)
@@ -139,7 +162,8 @@ class Apron:
         """Those that are this vertiport's to give."""
         profile = self._network.profile(flight)
         if (needs := self._needs.get(key := (profile.type, profile.pair))) is None:
-            needs = self._needs[key] = [need for need in profile.reservations if need.resource in self.reserved]
+            reserved = self.reserved[flight.operator]
+            needs = self._needs[key] = [need for need in profile.reservations if need.resource in reserved]
         return (
             [*needs, *charging_reservations(flight)]
             if flight.charging and flight.origin == self._vertiport.id
@@ -147,7 +171,7 @@ class Apron:
         )
 
     def _conflict(self, flight: FlightPlan) -> Reason | None:
-        conflict = self.reserved.conflict(self._reservations(flight), flight.takeoff)
+        conflict = self.reserved[flight.operator].conflict(self._reservations(flight), flight.takeoff)
         return conflict.resource[0] if conflict else None
 
     def _expects(self, flight: FlightPlan) -> bool:

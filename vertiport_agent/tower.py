@@ -12,25 +12,29 @@ from shared.model.steps import FOREVER, Window
 from shared.protocol.messages import Holding, PadClearance, PadRequest
 from vertiport_agent.apron import PAST, Apron
 
+Parked = dict[str, int]
+"""By operator, how many aircraft are on the ground."""
+
 
 class Tower(Apron):
     """Lands the aircraft with the least time left first. A takeoff whose pad a late landing has used is held back."""
 
-    def __init__(self, network: Network, vertiport: Vertiport, disruptions: Disruptions) -> None:
-        super().__init__(network, vertiport, disruptions)
+    def __init__(self, network: Network, vertiport: Vertiport, disruptions: Disruptions, seed: int = 0) -> None:
+        super().__init__(network, vertiport, disruptions, seed)
         self._blocked: dict[int, Window] = {}  # by pad, its last delay
         self._cleared: dict[int, list[int]] = {}  # by flight, the pads that it may use in this step
 
     def sequence(self, request: PadRequest, step: int) -> PadClearance:
         """At most one takeoff and one landing. A landing may use the pad and the stand that the takeoff frees."""
-        departure, parked = request.departure, self._stands.held(PAST)
+        departure, parked = request.departure, {id: stands.held(PAST) for id, stands in self._stands.items()}
         holding = sorted(request.holding, key=self._priority)
         trial, self._cleared, takeoff = self.pads.copy(), {}, None
         is_due = departure and self.outbound.get(step) == departure
         if departure and is_due and (pad := trial.take_off(step, self._usable(self.pads.open, step))):
             if not self._leaves_pads(request, trial, parked):
                 return self.sequence(PadRequest(None, request.holding), step)
-            self._cleared[departure.id], takeoff, parked = [pad], departure.id, parked - 1
+            self._cleared[departure.id], takeoff = [pad], departure.id
+            parked[departure.operator] -= 1
         landing = self._clear_landing(holding, trial, parked, step)
         # With no turnaround, an aircraft can leave in the step in which it lands.
         here = {*self.parked, *(one.flight.aircraft for one in holding if one.flight.id == landing)}
@@ -40,7 +44,7 @@ class Tower(Apron):
         no_room = (
             one.flight.id
             for place, one in enumerate(waiting)
-            if self._wait(one, place, parked + (landing is not None), step) >= one.steps_to_emergency
+            if self._wait(one, waiting[:place], parked, step) >= one.steps_to_emergency
         )
         return PadClearance(takeoff, landing, tuple(no_room))
 
@@ -58,19 +62,26 @@ class Tower(Apron):
         """The next step at which a delay on a pad begins."""
         return min((window.start for window in self._blocked.values() if window.start > step), default=FOREVER)
 
-    def _leaves_pads(self, request: PadRequest, after: NumberedPads, parked: int) -> bool:
+    def _free_stands(self, operator: str, parked: Parked) -> int:
+        """Its own. Only an emergency, or the start, leaves another's aircraft on them."""
+        stands = self._vertiport.stands or FOREVER
+        return min(self._stands[operator].count - parked[operator], stands - sum(parked.values()))
+
+    def _leaves_pads(self, request: PadRequest, after: NumberedPads, parked: Parked) -> bool:
         """Whether a takeoff delays no landing, apart from those that would have no stand without it."""
         without_stand = sum(one.emergency and self._cannot_wait(one) for one in request.holding)
-        return after.can_serve((), request.landings[: max(without_stand, self._stands.count - parked)])
+        free = min(self._free_stands(operator, parked) for operator in parked)
+        return after.can_serve((), request.landings[: max(without_stand, free)])
 
-    def _clear_landing(self, holding: list[Holding], trial: NumberedPads, parked: int, step: int) -> int | None:
+    def _clear_landing(self, holding: list[Holding], trial: NumberedPads, parked: Parked, step: int) -> int | None:
         """One that cannot wait gets a blocked pad cleared. If it is an emergency, it also does without a stand."""
         for one in holding:
             cannot_wait = self._cannot_wait(one)
             most = self._pads_for(one, step)
             pads = list(range(1, most + 1)) if cannot_wait else self._usable(most, step)
-            pad = ((cannot_wait and one.emergency) or parked < self._stands.count) and trial.land(step, pads)
-            if pad:
+            may_park = (cannot_wait and one.emergency) or self._free_stands(one.flight.operator, parked) > 0
+            if pad := may_park and trial.land(step, pads):
+                parked[one.flight.operator] += 1
                 self._cleared[one.flight.id] = [pad]
                 return one.flight.id
         return None
@@ -96,16 +107,17 @@ class Tower(Apron):
     def _free_from(self, pad: int) -> int:
         return self._blocked[pad].end if pad in self._blocked else 0
 
-    def _wait(self, one: Holding, place: int, parked: int, step: int) -> int:
-        """About how many more steps a flight holds, with `place` others ahead of it."""
-        pads, k = self._pads_for(one, step), self._network.pad_separation
-        leaving = sorted(t for t, flight in self.outbound.items() if t > step and flight.aircraft in self.parked)
-        lacking = parked + place + 1 - self._stands.count
+    def _wait(self, one: Holding, ahead: list[Holding], parked: Parked, step: int) -> int:
+        """About how many more steps a flight holds, with these others ahead of it."""
+        pads, k, operator = self._pads_for(one, step), self._network.pad_separation, one.flight.operator
+        own = (f for f in self.outbound.values() if f.operator == operator)
+        leaving = sorted(f.takeoff for f in own if f.takeoff > step and f.aircraft in self.parked)
+        lacking = sum(other.flight.operator == operator for other in ahead) + 1 - self._free_stands(operator, parked)
         if pads <= 0 or lacking > len(leaving):
             return FOREVER
         blocked = min(map(self._free_from, range(1, pads + 1))) - step
         for_stand = leaving[lacking - 1] + k * self._network.pad_occupancy - step if lacking > 0 else 0
-        return max(max(blocked, k) + place * max(1, k // pads), for_stand)
+        return max(max(blocked, k) + len(ahead) * max(1, k // pads), for_stand)
 
     def _takeoff_pad(self, flight: FlightPlan) -> int | None:
         return self.pads.take_off(flight.takeoff, self._cleared.pop(flight.id, []))

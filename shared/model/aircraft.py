@@ -111,6 +111,7 @@ class AircraftType(Struct, frozen=True, dict=True):
     id: str = ""
     start_kwh: tuple[tuple[str, float], ...] = ()
     """What those that start at each vertiport hold at step 0. Where it is not listed, they are full."""
+    operator: str = ""
 
     @cached_property
     def by_pair(self) -> dict[Pair, FlightProfile]:

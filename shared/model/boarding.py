@@ -21,8 +21,8 @@ def boarders(queue: Iterable[Request], seats: int | None, cutoff: int | None = N
 
 
 def may_board(network: Network, request: Request, flight: FlightPlan) -> bool:
-    """A flight is for the requests that it names or, if it names nobody, for those that wait for its pair."""
-    if request.origin != flight.origin or request.step > flight.takeoff:
+    """A flight is for those of its operator's requests that it names or, if it names nobody, that wait for its pair."""
+    if request.origin != flight.origin or request.step > flight.takeoff or request.operator != flight.operator:
         return False
     if flight.requests:
         return request.id in flight.requests and may_stop_at(network, request, flight.destination)

@@ -11,12 +11,19 @@ KW_GRAIN = 10
 """A limit is a multiple of this, unless a charger or the grid sets it, so that it rarely changes along a curve."""
 LEAST_KW = 1e-3
 """Less than this is what rounding leaves over."""
+TURN_STEPS = 20
+"""Operators whose shares are not whole chargers take turns, of so many steps."""
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class Chargers(Resource):
     """In each step, the power of each charger that is in use."""
 
-    def __init__(self, count: int, grid_kw: float, charger_kw: float | None) -> None:
+    def __init__(
+        self, count: int, grid_kw: float, charger_kw: float | None, span: tuple[float, float] = (0, 1)
+    ) -> None:
+        """`count` and `grid_kw` are the whole vertiport's. `span` is that of the operator that books them."""
+        self._span = None if span == (0, 1) else span
         self.count = count
         self.grid_kw = grid_kw
         self.charger_kw = charger_kw or math.inf
@@ -27,10 +34,18 @@ class Chargers(Resource):
         """Whether there is a charger, and power for it."""
         return self.count > 0 and self.grid_kw >= LEAST_KW
 
+    def supply(self, step: int) -> tuple[int, float]:
+        """The chargers and the kW that are the operator's in this step. Those of all operators add up to the whole."""
+        if not (self._span and self.count):
+            return self.count, self.grid_kw
+        shift = step // TURN_STEPS * _GOLDEN % 1  # Its multiples spread evenly, so each gets its share in the long run.
+        first, last = (int(self.count * end + shift) for end in self._span)
+        return last - first, self.grid_kw * (last - first) / self.count
+
     def free_kw(self, step: int) -> float:
         """The most that one more aircraft can get in this step."""
-        limits = self._limits.get(step, ())
-        kw = min(self.charger_kw, self.grid_kw - sum(limits)) if len(limits) < self.count else 0.0
+        limits, (count, grid_kw) = self._limits.get(step, ()), self.supply(step)
+        kw = min(self.charger_kw, grid_kw - sum(limits)) if len(limits) < count else 0.0
         return kw if kw >= LEAST_KW else 0.0
 
     def fits(self, step: int, kw: float) -> bool:

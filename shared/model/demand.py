@@ -34,6 +34,7 @@ class Request(Struct, frozen=True):
     """Its next stop, if no route leads to its destination."""
     head_start: Count = 0
     """The steps of waiting that its priority counts for. Whoever hears of a request works out this and `via`."""
+    operator: str = ""
 
     @property
     def next_stop(self) -> str:
@@ -79,6 +80,8 @@ class Trip(Struct, frozen=True, array_like=True, gc=False):
     priority: int = 0
     cancelled: int | None = None
     """The step at which it is cancelled, unless it has taken off before."""
+    operator: str = ""
+    """Where there are several and it names none, one is drawn."""
 
 
 class Demand(Struct, frozen=True):
@@ -94,6 +97,8 @@ class Demand(Struct, frozen=True):
     scale: float = 1.0
     notice: int = 0
     """How many steps before each request the planner hears of it."""
+    shares: tuple[float, ...] = (1.0,)
+    """Each operator's, of the trips that name none."""
 
     @property
     def priorities(self) -> tuple[int, ...]:

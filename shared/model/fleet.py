@@ -1,6 +1,6 @@
 """Which aircraft there are, and what they can fly."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from msgspec.structs import replace
 
@@ -10,11 +10,6 @@ from shared.model.network import NO_LIMIT_KW, Network, Vertiport
 from shared.model.resources import Reservation
 from shared.model.route import FlightProfile, Link, Pair
 from shared.model.steps import FOREVER
-
-
-def has_aircraft(network: Network, id: int) -> bool:
-    """Whether an aircraft can have this id."""
-    return network.unlimited_fleet or 1 <= id <= len(network.fleet)
 
 
 def can_fly(network: Network, flight: FlightPlan) -> bool:
@@ -46,7 +41,7 @@ def speed_spreads(network: Network) -> dict[Link, int]:
     A spread of one step, as rounding gives, does not count: a flight can only catch up, and the slots forbid that.
     """
     times: dict[Link, set[int]] = {}
-    for profile in network.profiles:
+    for profile in network.all_profiles:
         for link, steps in zip(profile.links, profile.link_steps, strict=True):
             times.setdefault(link, set()).add(steps)
     return {link: max(steps) - min(steps) for link, steps in times.items() if max(steps) - min(steps) > 1}
@@ -58,8 +53,15 @@ def with_profiles(network: Network, change: Callable[[AircraftType, FlightProfil
     return replace(network, aircraft_types=tuple(types))
 
 
+def with_parts(network: Network, parts: Iterable[Network]) -> Network:
+    """With the aircraft types of these, which are its operators' own networks after some change."""
+    types = {type.id: type for part in parts for type in part.aircraft_types}
+    changed = tuple(types[type.id] for type in network.aircraft_types)
+    return network if changed == network.aircraft_types else replace(network, aircraft_types=changed)
+
+
 def with_extra_reservations(network: Network) -> Network:
-    """With each profile's `extra`: the curfews at its ends, and its links that are flown at different speeds."""
+    """With each profile's `extra`: the curfews and shares at its ends, and its links with different speeds."""
     spreads = speed_spreads(network)
 
     def with_extra(type: AircraftType, profile: FlightProfile) -> FlightProfile:
@@ -67,7 +69,8 @@ def with_extra_reservations(network: Network) -> Network:
         links = zip(profile.links, profile.offsets, profile.link_steps, strict=False)
         curfews = (Reservation((Reason.CURFEW, end), offset) for end, offset in ends if network.vertiport(end).curfews)
         orders = (Reservation((Reason.OVERTAKING, repr(link)), *times) for link, *times in links if link in spreads)
-        return replace(profile, extra=(*curfews, *orders))
+        shares = (Reservation((Reason.SHARE, end), offset, offset > 0) for end, offset in ends if network.is_shared)
+        return replace(profile, extra=(*curfews, *orders, *shares))
 
     return with_profiles(network, with_extra)
 
@@ -76,6 +79,12 @@ def with_unlimited_fleet(network: Network) -> Network:
     """For the yardstick policy: no aircraft is parked anywhere, and each flight gets an `extra_aircraft`."""
     vertiports = tuple(Vertiport(v.id, v.pads, curfews=v.curfews) for v in network.vertiports)
     return replace(network, vertiports=vertiports, unlimited_fleet=True)
+
+
+def extra_aircraft_id(network: Network, flight: int, type: AircraftType) -> int:
+    """With an unlimited fleet, that of the aircraft of one flight."""
+    types = [other.id for other in network.aircraft_types]
+    return network.own_id(flight * len(types) + types.index(type.id))
 
 
 def extra_aircraft(network: Network, id: int, at: str) -> Aircraft | None:

@@ -34,6 +34,7 @@ class FlightPlan(Struct, frozen=True):
     """Who boards. If it names nobody, the head of its pair's queue does."""
     service_step: Count | None = None
     """For a timetabled service, its published takeoff."""
+    operator: str = ""
 
     @property
     def pair(self) -> tuple[str, str]:
@@ -43,7 +44,22 @@ class FlightPlan(Struct, frozen=True):
     @property
     def service(self) -> "Service | None":
         """The takeoff of the timetable that it flies, if any."""
-        return None if self.service_step is None else Service(self.origin, self.destination, self.service_step)
+        return None if self.service_step is None else Service(*self.pair, self.service_step, self.operator)
+
+
+class RivalFlight(Struct, frozen=True, array_like=True):
+    """All that a planner learns of another operator's flight, once that is cleared."""
+
+    type: str
+    origin: str
+    destination: str
+    takeoff: Count
+    level_m: float | None
+
+    @property
+    def pair(self) -> tuple[str, str]:
+        """Its origin and its destination."""
+        return self.origin, self.destination
 
 
 class Service(Struct, frozen=True):
@@ -52,6 +68,7 @@ class Service(Struct, frozen=True):
     origin: str
     destination: str
     step: Count
+    operator: str = ""
 
     @property
     def pair(self) -> tuple[str, str]:
@@ -81,3 +98,5 @@ class Reason(StrEnum):
     REPLANNED = "replanned"
     LOST = "lost"
     OPERATOR = "operator"
+    SHARE = "share"
+    EARLY = "early"

@@ -23,7 +23,7 @@ def largest_party(network: Network, origin: str, destination: str) -> int:
 
 def queued(network: Network, request: Request) -> Request:
     """The request as it waits, with its next stop and its head start. Some chain must lead to its destination."""
-    legs = network.legs(request.origin, request.destination)
+    legs = network.of(request.operator).legs(request.origin, request.destination)
     via = legs[0][1] if len(legs) > 1 else ""
     head_start = network.head_start * bisect_left(network.priorities, request.priority)
     if (via, head_start) == (request.via, request.head_start):
@@ -62,6 +62,7 @@ def may_stop_at(network: Network, request: Request, stop: str) -> bool:
     """
     if stop == request.next_stop:
         return True
+    network = network.of(request.operator)
     if network.is_one_way or request.legs >= len(network.vertiports):
         return False
     legs = network.legs(stop, request.destination)
@@ -75,6 +76,7 @@ def flies_on(network: Network, disruptions: Disruptions, request: Request, alter
     places = dict(zip((v.id for v in network.vertiports), network.airspace.vertiports, strict=True))
     ends = zip(places[alternate], places[request.destination], network.airspace.metres_per_degree, strict=True)
     km = math.sqrt(sum(side * side for side in ((start - end) * metres / 1000 for start, end, metres in ends)))
+    network = network.of(request.operator)
     step, by_ground = landing, landing + km / network.ground_kmh / network.step_hours
     for route in (network.route(*leg) for leg in network.legs(alternate, request.destination)):
         step += network.transfer_steps

@@ -4,10 +4,12 @@ It is data, with look-ups. What follows from it is in `fleet.py`, `energy.py`, `
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache, cached_property, lru_cache, partial
+from itertools import accumulate, compress
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from shared.model.aircraft import Aircraft, AircraftType, Battery
 from shared.model.airspace import Airspace
@@ -15,6 +17,7 @@ from shared.model.flight import FlightPlan, Service
 from shared.model.paths import Path, shortest_paths
 from shared.model.prices import Prices
 from shared.model.route import FlightProfile, Pair, Use
+from shared.model.shares import Operator
 from shared.model.steps import FOREVER, Window
 
 NO_LIMIT_KW = 1e12
@@ -34,6 +37,8 @@ class Vertiport(Struct, frozen=True):
     charger_kw: float | None = None
     grid_kw: float | None = None
     curfews: tuple[Window, ...] = ()
+    stands_by_operator: tuple[int, ...] = ()
+    """Where several operators have limited stands, how many are each one's."""
 
     @property
     def limits_charging(self) -> bool:
@@ -82,6 +87,36 @@ class Network(Struct, frozen=True, dict=True):
     """For a diverted passenger, who flies on only if that is quicker."""
     services: tuple[Service, ...] = ()
     """The timetable, in order of step."""
+    operators: tuple[Operator, ...] = (Operator(),)
+    operator: str = ""
+    """Whose own network this is, if it is a part of a shared one. The next two are set only in such a part."""
+    rival_types: tuple[AircraftType, ...] = ()
+    aircraft_ids: tuple[int, ...] = ()
+
+    @cached_property
+    def is_shared(self) -> bool:
+        """Whether there are several operators."""
+        return len(self.operators) > 1
+
+    @property
+    def parts(self) -> list["Network"]:
+        """Each operator's own network."""
+        return [self.of(operator.id) for operator in self.operators]
+
+    def of(self, operator: str) -> "Network":
+        """An operator's own network: its types, aircraft, stands and services. With one operator, that is all."""
+        return self._parts.get(operator, self)
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """Where its operator's share starts and ends, if all shares lie in a row from 0 to 1."""
+        ends = [0.0, *accumulate(one.pad_share for one in self.operators[:-1]), 1.0]
+        place = self._place(self.operator) if self.operator else None
+        return (0.0, 1.0) if place is None else (ends[place], ends[place + 1])
+
+    def own_id(self, number: int) -> int:
+        """Each operator numbers its flights by itself. So operators take the ids in turn."""
+        return number * len(self.operators) + self._place(self.operator)
 
     @property
     def pad_steps(self) -> int:
@@ -132,7 +167,7 @@ class Network(Struct, frozen=True, dict=True):
     @cached_property
     def fleet(self) -> tuple[Aircraft, ...]:
         """The aircraft at step 0, numbered from 1 in the order of the vertiports, and then of the types."""
-        return tuple(type.first_aircraft(id, home) for id, (type, home) in enumerate(self._homes(), 1))
+        return tuple(type.first_aircraft(id, home) for id, (type, home) in self._homes.items())
 
     @cached_property
     def types_by_id(self) -> dict[str, AircraftType]:
@@ -141,14 +176,28 @@ class Network(Struct, frozen=True, dict=True):
 
     @cached_property
     def type_of(self) -> Callable[[int], AircraftType]:
-        """The type of the aircraft with this id. Ids beyond the fleet take the types in turn."""
-        types, homes = self.aircraft_types, dict(enumerate(self._homes(), 1))
-        return lru_cache(2**15)(lambda id: homes[id][0] if id in homes else types[id % len(types)])
+        """The type of the aircraft with this id. Ids beyond the fleet take the operators, and their types, in turn."""
+
+        def beyond(id: int) -> AircraftType:
+            number, place = divmod(id, len(self.operators))
+            types = self.of(self.operator or self.operators[place].id).aircraft_types
+            return types[number % len(types)]
+
+        return lru_cache(2**15)(lambda id: self._homes[id][0] if id in self._homes else beyond(id))
+
+    def has_aircraft(self, id: int) -> bool:
+        """Whether an aircraft can have this id."""
+        return self.unlimited_fleet or id in self._homes
 
     @cached_property
     def profiles(self) -> tuple[FlightProfile, ...]:
         """Those of every type."""
         return tuple(profile for type in self.aircraft_types for profile in type.profiles)
+
+    @cached_property
+    def all_profiles(self) -> tuple[FlightProfile, ...]:
+        """With those of other operators, which share the air."""
+        return *self.profiles, *(profile for type in self.rival_types for profile in type.profiles)
 
     def profile(self, flight: FlightPlan) -> FlightProfile:
         """How the flight's aircraft flies its route."""
@@ -186,6 +235,11 @@ class Network(Struct, frozen=True, dict=True):
     def turnaround(self) -> int:
         """The most steps from a landing until the aircraft can leave again."""
         return max(type.turnaround for type in self.aircraft_types)
+
+    @cached_property
+    def longest_flight(self) -> int:
+        """In steps, of any operator."""
+        return max((profile.steps for profile in self.all_profiles), default=0)
 
     @cached_property
     def routes(self) -> tuple[FlightProfile, ...]:
@@ -227,7 +281,33 @@ class Network(Struct, frozen=True, dict=True):
             ends[profile.destination] = min(steps, ends.get(profile.destination, steps))
         return graph
 
-    def _homes(self) -> Iterator[tuple[AircraftType, str]]:
+    @cached_property
+    def _homes(self) -> dict[int, tuple[AircraftType, str]]:
+        homes: list[tuple[AircraftType, str]] = []
         for v in self.vertiports:
             for type, count in zip(self.aircraft_types, v.aircraft_by_type or (v.aircraft,), strict=False):
-                yield from [(type, v.id)] * count
+                homes += [(type, v.id)] * count
+        return dict(zip(self.aircraft_ids or range(1, len(homes) + 1), homes, strict=False))
+
+    @cached_property
+    def _parts(self) -> dict[str, "Network"]:
+        return {one.id: self._part(one.id) for one in self.operators if one.id and not self.operator}
+
+    def _part(self, operator: str) -> "Network":
+        is_own, vertiports = [type.operator == operator for type in self.aircraft_types], []
+        for v in self.vertiports:
+            counts, stands = tuple(compress(v.aircraft_by_type, is_own)), v.stands_by_operator
+            own = replace(v, aircraft=sum(counts), aircraft_by_type=counts, stands_by_operator=())
+            vertiports.append(replace(own, stands=stands[self._place(operator)]) if stands else own)
+        return replace(
+            self,
+            operator=operator,
+            vertiports=tuple(vertiports),
+            aircraft_types=tuple(compress(self.aircraft_types, is_own)),
+            rival_types=tuple(type for type in self.aircraft_types if type.operator != operator),
+            aircraft_ids=tuple(id for id, (type, _) in self._homes.items() if type.operator == operator),
+            services=tuple(service for service in self.services if service.operator == operator),
+        )
+
+    def _place(self, operator: str) -> int:
+        return [one.id for one in self.operators].index(operator)

@@ -11,25 +11,43 @@ from shared.model.network import Network, Vertiport
 from shared.model.pads import Pads
 from shared.model.resources import LEVELS, Curfews, LinkOrder, Reservation, Resource, ResourceId, Slot
 from shared.model.route import FlightProfile
+from shared.model.shares import PadShare
 
 
 def reservations_of(network: Network, flight: FlightPlan) -> Iterable[Reservation]:
     """All that the flight needs, apart from a stand."""
-    profile = network.profile(flight)
-    needs = profile.reservations
-    if flight.level_m is not None:
-        needs = *needs[:-1], Trajectory(profile.nodes, profile.offsets, flight.level_m).reservation
+    needs = at_level(network.profile(flight), flight.level_m)
     return (*needs, *charging_reservations(flight)) if flight.charging else needs
 
 
-def ground_resources(vertiport: Vertiport, pads: Pads) -> dict[ResourceId, Resource]:
-    """Those of one vertiport, apart from its stands."""
+def at_level(profile: FlightProfile, level_m: float | None) -> tuple[Reservation, ...]:
+    """The profile's reservations, with this level in place of any."""
+    needs = profile.reservations
+    return needs if level_m is None else (*needs[:-1], Trajectory(profile.nodes, profile.offsets, level_m).reservation)
+
+
+def booking_step(network: Network, flight: FlightPlan) -> int:
+    """From when an operator that is not light may book the flight: a separation before it needs a pad or a charger.
+
+    With stands it is a whole flight sooner, because a landing may count on the stand that this takeoff frees.
+    """
+    start = flight.charging[0].start if flight.charging else flight.takeoff
+    return start - max(network.pad_separation + 1, network.has_stands * network.longest_flight)
+
+
+def ground_resources(network: Network, vertiport: Vertiport, pads: Pads) -> dict[ResourceId, Resource]:
+    """Those of one vertiport, apart from its stands. In an operator's own network, it has that one's chargers."""
     resources: dict[Reason, Resource] = {Reason.DEPARTURE: Slot(), Reason.APPROACH: Slot(), Reason.PADS: pads}
     if vertiport.curfews:
         resources[Reason.CURFEW] = Curfews(vertiport.curfews)
     if vertiport.limits_charging:
-        resources[Reason.CHARGERS] = Chargers(*vertiport.power, vertiport.charger_kw)
+        resources[Reason.CHARGERS] = Chargers(*vertiport.power, vertiport.charger_kw, network.span)
     return {(kind, vertiport.id): resource for kind, resource in resources.items()}
+
+
+def pad_share(network: Network, pads: Pads) -> PadShare:
+    """That of the operator whose own network this is."""
+    return PadShare(pads, network.span[1] - network.span[0], network.step_minutes)
 
 
 class ReservationTable:
@@ -42,14 +60,15 @@ class ReservationTable:
     @classmethod
     def of(cls, network: Network) -> "ReservationTable":
         """Every resource of the network, with nothing reserved."""
-        waypoints = {waypoint for profile in network.profiles for waypoint in profile.nodes[1:-1]}
+        waypoints = {waypoint for profile in network.all_profiles for waypoint in profile.nodes[1:-1]}
         resources: dict[ResourceId, Resource] = {(Reason.SLOT, waypoint): Slot() for waypoint in waypoints}
         for link, spread in speed_spreads(network).items():
             resources[Reason.OVERTAKING, repr(link)] = LinkOrder(spread)
         for vertiport in network.vertiports:
-            resources |= ground_resources(
-                vertiport, Pads(vertiport.pads, network.pad_separation, network.pad_occupancy)
-            )
+            pads = Pads(vertiport.pads, network.pad_separation, network.pad_occupancy)
+            resources |= ground_resources(network, vertiport, pads)
+            if network.is_shared:
+                resources[Reason.SHARE, vertiport.id] = pad_share(network, pads)
         return cls(resources | {LEVELS: Levels(network.airspace)})
 
     def __contains__(self, resource: ResourceId) -> bool:

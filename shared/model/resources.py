@@ -36,6 +36,7 @@ class Reservation(NamedTuple):
             Reason.PADS: f"rule 4 (pads): no pad at {place} is free at step {step}",
             Reason.OVERTAKING: f"rule 2 (order): it would overtake or be overtaken on the link {place}",
             Reason.AIRSPACE: "rule 9 (airspace): at every level it would come too close to another flight",
+            Reason.SHARE: f"the shares of the pads: its operator has used its own at {place} at step {step}",
             Reason.CURFEW: f"a curfew: {place} has one at step {step}",
             Reason.CHARGERS: f"the limits of charging: {place} has no charger or power left at step {step}",
         }[kind]

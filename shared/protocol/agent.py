@@ -1,7 +1,7 @@
 """What an agent is: a state machine with no socket, clock, file or global random state."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -14,6 +14,8 @@ from shared.protocol.messages import Message
 
 HEARTBEAT_STEPS = 10
 """Vertiports and the fleet report at least this often, so that the planner notices a lost report."""
+HOPS = 3
+"""A flight needs a schedule, a booking and a clearance, one after another."""
 
 
 class Phase(IntEnum):
@@ -86,19 +88,29 @@ def check_replay(now: Moment, reply: Reply, logged: Reply) -> None:
 
 
 class Reporter:
-    """Numbers an agent's reports to the planner, and knows when the next is due."""
+    """Numbers an agent's reports to each operator's planner, and knows when the next are due."""
 
-    def __init__(self) -> None:
-        self.news = self.polled = False
-        self._serial = self._heartbeat = 0
+    def __init__(self, operators: Iterable[str]) -> None:
+        self._serials = dict.fromkeys(operators, 0)
+        self._heartbeat = 0
+        self.news: set[str] = set()
+        self.polled: set[str] = set()
 
-    def take(self, now: Moment) -> tuple[int, bool] | None:
-        """If a report is due, its serial and whether it must be whole. It then counts as sent."""
-        if now.phase is not Phase.REPORT or not (self.news or self.polled or now.step >= self._heartbeat):
-            return None
-        due, self.news, self.polled = (self._serial, self.polled), False, False
-        self._serial += 1
-        self._heartbeat = now.step - now.step % HEARTBEAT_STEPS + HEARTBEAT_STEPS
+    def tell_all(self) -> None:
+        """There is news for every operator."""
+        self.news.update(self._serials)
+
+    def take(self, now: Moment) -> list[tuple[str, int, bool]]:
+        """Each report that is due: its operator, its serial and whether it must be whole. They then count as sent."""
+        if now.phase is not Phase.REPORT:
+            return []
+        if now.step >= self._heartbeat:
+            self._heartbeat = now.step - now.step % HEARTBEAT_STEPS + HEARTBEAT_STEPS
+            self.tell_all()
+        due = [(id, self._serials[id], id in self.polled) for id in sorted(self.news | self.polled)]
+        for id, serial, _ in due:
+            self._serials[id] = serial + 1
+        self.news, self.polled = set(), set()
         return due
 
     def alarm(self, now: Moment, next_news: int = FOREVER) -> Moment:

@@ -17,7 +17,7 @@ from shared.model.demand import Request
 from shared.model.flight import FlightPlan
 from shared.protocol import messages as m
 from shared.protocol.agent import Outgoing
-from shared.protocol.messages import DEMAND, FLEET, PLANNER, VERTIPORT, vertiport_name
+from shared.protocol.messages import DEMAND, FLEET, PLANNER, VERTIPORT, planner_name, vertiport_name
 
 
 class FlightStatus(IntEnum):
@@ -87,15 +87,15 @@ TRANSITIONS: dict[type, Transition] = {
 
 
 @lru_cache(2**16)
-def names(parties: tuple[str, ...], origin: str, destination: str) -> tuple[str, ...]:
-    """The agents that a cell of the table stands for, where a message is about a flight on this pair."""
-    ends = {ORIGIN: origin, DESTINATION: destination}
-    return tuple(vertiport_name(ends[party]) if party in ends else party for party in parties)
+def names(parties: tuple[str, ...], origin: str, destination: str, operator: str) -> tuple[str, ...]:
+    """The agents that a cell of the table stands for, where a message is about this operator's flight on this pair."""
+    agents = {ORIGIN: vertiport_name(origin), DESTINATION: vertiport_name(destination), PLANNER: planner_name(operator)}
+    return tuple(agents.get(party, party) for party in parties)
 
 
 def addressed(message: m.Message, destination: str = "") -> Outgoing:
     """A message on its way to the receivers of its row. `destination` is that of a flight that may have diverted."""
     receivers, flight = TRANSITIONS[type(message)].receivers, getattr(message, "flight", None)
     if isinstance(flight, FlightPlan):
-        receivers = names(receivers, flight.origin, destination or flight.destination)
+        receivers = names(receivers, flight.origin, destination or flight.destination, flight.operator)
     return Outgoing(receivers, message)

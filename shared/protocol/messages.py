@@ -9,7 +9,7 @@ from msgspec import Meta, Struct
 
 from shared.model.aircraft import Aircraft
 from shared.model.demand import Request
-from shared.model.flight import FlightPlan, Reason, Service
+from shared.model.flight import FlightPlan, Reason, RivalFlight, Service
 from shared.model.network import NO_LIMIT_KW, Network
 from shared.model.route import Link
 from shared.model.steps import Count
@@ -25,6 +25,18 @@ Limits = tuple[tuple[Count, float], ...]
 
 RESCUE = "rescue"
 """The status of a `Planned` in which the planner has served requests because the policy did not."""
+FAILED = "policy failed"
+"""The status of the `Planned` in which one of several operators gives up its policy. Its memo has the error."""
+
+
+def planner_name(operator: str) -> str:
+    """The name of an operator's planner."""
+    return f"{PLANNER}:{operator}" if operator else PLANNER
+
+
+def operator_of(planner: str) -> str:
+    """The operator of the planner with this name."""
+    return planner.partition(":")[2]
 
 
 def vertiport_name(id: str) -> str:
@@ -39,7 +51,8 @@ def vertiport_id(name: str) -> str:
 
 def agent_names(network: Network) -> tuple[str, ...]:
     """Every agent of a run."""
-    return PLANNER, FLEET, DEMAND, *(vertiport_name(vertiport.id) for vertiport in network.vertiports)
+    planners = (planner_name(operator.id) for operator in network.operators)
+    return *planners, FLEET, DEMAND, *(vertiport_name(vertiport.id) for vertiport in network.vertiports)
 
 
 def role_of(name: str) -> str:
@@ -97,6 +110,8 @@ class QueueReport(Report, frozen=True):
     """For each pad that a delay blocks, the step at which that ends."""
     sent_on: tuple[Request, ...] = ()
     """Those who have left for a stop, as they will wait there if their flight is on time."""
+    fraction: float = 1.0
+    """Of the pads, that this operator may fill: its share, and what the others do not use."""
 
 
 class FleetReport(Report, frozen=True):
@@ -113,6 +128,8 @@ class FleetReport(Report, frozen=True):
     """The vertiport and the step of each landing that is off its plan: expected, or just made."""
     services: tuple[Service, ...] = ()
     """Those that have taken off."""
+    rivals: tuple[RivalFlight, ...] = ()
+    """Every flight of another operator that is cleared or in the air."""
 
 
 class Poll(Radio, frozen=True):

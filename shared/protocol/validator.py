@@ -6,14 +6,13 @@ table in `lifecycle.py`, that it names things that exist, and that its numbers a
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import lru_cache, partial
 
 from shared.model.aircraft import KWH_TOLERANCE, Aircraft
 from shared.model.boarding import may_board
 from shared.model.chargers import LEAST_KW
 from shared.model.demand import Request
-from shared.model.fleet import has_aircraft
 from shared.model.flight import FlightPlan
 from shared.model.journeys import at_stop, largest_party, may_stop_at, queued
 from shared.model.network import Network, Vertiport
@@ -26,6 +25,8 @@ MAX_ARRIVALS = 2**20
 
 MAX_BUSY_STEPS = 2**20
 """How far ahead an aircraft can be ready: longer than any flight, turnaround and delay."""
+
+_NO_RIVAL = "another operator's flight has an unknown type, route or level"
 
 
 class _Broken(Exception):
@@ -48,13 +49,15 @@ class MessageValidator:
         self._vertiports = {m.vertiport_name(vertiport.id): vertiport for vertiport in network.vertiports}
         self._nodes = {node for route in network.routes for node in route.nodes}
         self._full_kwh = max(type.new_aircraft(0, "").kwh for type in network.aircraft_types) + 1000 * KWH_TOLERANCE
-        self._largest = lru_cache(2**16)(partial(largest_party, network))
+        self._largest = {
+            one.id: lru_cache(2**16)(partial(largest_party, network.of(one.id))) for one in network.operators
+        }
         self._step = 0
         self._made: set[int] = set()
         self._waiting: dict[int, Request] = {}
         self._cancelled: set[int] = set()
         self._sent_on: set[Request] = set()
-        self._reports: Counter[str] = Counter()
+        self._reports: Counter[tuple[str, ...]] = Counter()  # by sender and receiver
         self._planned: dict[int, dict[FlightPlan, FlightState]] = {}  # by takeoff step, until that has passed
         self._flying: dict[int, FlightState] = {}  # by id, from takeoff until it is parked
         self._pad_requests: dict[str, m.PadRequest] = {}
@@ -76,7 +79,7 @@ class MessageValidator:
         """Nothing is noted until every check has passed."""
         row, role, flight = TRANSITIONS[type(body)], self._roles[sender], getattr(body, "flight", None)
         state = None if flight is None else self._state_of(flight)
-        ends = (state.plan.origin, state.destination) if state else ("", "")
+        ends = (state.plan.origin, state.destination, state.plan.operator) if state else ("", "", "")
         if role not in row.senders and sender not in names(row.senders, *ends):
             raise _Broken(f"only the {' or '.join(row.senders)} may send that")
         _require(self._names.issuperset(to), "a receiver is not an agent of this run")
@@ -84,24 +87,32 @@ class MessageValidator:
             raise _Broken(f"its flight's status is {state.status.name.lower()}")
         if row.receivers == (m.VERTIPORT,):
             _require(len(to) == 1 and to[0] in self._vertiports, "that must go to one vertiport")
+        elif row.receivers == (m.PLANNER,) and not state:
+            _require(len(to) == 1 and self._roles[to[0]] == m.PLANNER, "that must go to one planner")
         elif isinstance(body, m.Event) and to != names(row.receivers, *ends):
             raise _Broken(f"that must go to the {' and '.join(row.receivers)}")
+        for planner in (name for name in to if self._roles[name] == m.PLANNER) if self._network.is_shared else ():
+            is_its_own = m.PLANNER in row.receivers and set(self._operators_in(body)) <= {m.operator_of(planner)}
+            _require(is_its_own, "a planner may hear only of its own operator")
         if isinstance(body, m.Report):
             # A serial from the future would make the planner ignore every report before it.
-            _require(body.serial <= self._reports[sender], "its serial number skips a report")
+            _require(body.serial <= self._reports[sender, *to], "its serial number skips a report")
         if role == m.VERTIPORT:
             self._from_vertiport(body, sender, self._vertiports[sender])
         elif role == m.FLEET:
             self._from_fleet(body, to)
         else:
-            self._from_planner_or_demand(body, to)
+            self._from_planner_or_demand(body, sender, to)
         if isinstance(body, m.Report):
-            self._reports[sender] = max(self._reports[sender], body.serial + 1)
+            self._reports[sender, *to] = max(self._reports[sender, *to], body.serial + 1)
         if state and row.leads_to > state.status:
             self._advance(state, row.leads_to)
 
-    def _from_planner_or_demand(self, body: m.Message, to: tuple[str, ...]) -> None:
+    def _from_planner_or_demand(self, body: m.Message, sender: str, to: tuple[str, ...]) -> None:
         step, end = self._step, self._network.end_step
+        if isinstance(body, m.Schedule | m.Recall):
+            are_own = all(self._is_flight_of(m.operator_of(sender), flight) for flight in body.flights)
+            _require(are_own, "a flight, its id or its aircraft is another operator's")
         match body:
             case m.Schedule(flights):
                 for state in map(self._state_of, flights):
@@ -140,7 +151,7 @@ class MessageValidator:
             case m.Charging():
                 limits, (chargers, grid_kw) = dict(body.limits), vertiport.power
                 _require(vertiport.limits_charging, "only a vertiport with limits tells that")
-                _require(all(has_aircraft(self._network, id) for id in limits), "it names an unknown aircraft")
+                _require(all(self._network.has_aircraft(id) for id in limits), "it names an unknown aircraft")
                 _require(len(body.limits) == len(limits) <= chargers, "it has fewer chargers than it uses")
                 each_fits = all(0 < kw <= (vertiport.charger_kw or grid_kw) for kw in limits.values())
                 _require(each_fits and sum(limits.values()) <= grid_kw + LEAST_KW, "it has less power than it gives")
@@ -148,6 +159,8 @@ class MessageValidator:
                 self._charged[sender] = step
             case m.QueueReport(power=power):
                 _require(body.open_pads <= vertiport.pads, "it has fewer pads than it calls open")
+                least = min(operator.pad_share for operator in self._network.operators)
+                _require(least <= body.fraction <= 1, "its fraction is below every operator's share, or above 1")
                 _require(all(end <= step + MAX_BUSY_STEPS for end in body.blocked_pads), "no delay is so long")
                 chargers, grid_kw = vertiport.power
                 if power and not (vertiport.limits_charging and power[0] <= chargers and 0 <= power[1] <= grid_kw):
@@ -201,8 +214,11 @@ class MessageValidator:
                 _require((body.slowest_steps or 0) <= step, "its delay is longer than the run")
                 are_possible = all(map(self._is_aircraft, body.aircraft))
                 _require(are_possible, "an aircraft's id, place, step or energy is not possible")
-                _require(all(has_aircraft(network, id) for id in body.grounded), "it names an unknown aircraft")
+                _require(all(network.has_aircraft(id) for id in body.grounded), "it names an unknown aircraft")
                 _require(all(at in self._at for at, _ in body.late_landings), "it names an unknown vertiport")
+                types = network.types_by_id
+                are_known = all(f.type in types and f.pair in types[f.type].by_pair for f in body.rivals)
+                _require(are_known and all(f.level_m in (None, *network.levels_m) for f in body.rivals), _NO_RIVAL)
             case m.Takeoff(flight, kwh):
                 _require(flight.takeoff == step, "its clearance is for another step")
                 _require(flight.id not in self._flying, "a flight with that id is in the air")
@@ -232,6 +248,26 @@ class MessageValidator:
                 _require(network.has_route(state.destination, alternate), "no route leads to its alternate")
                 state.destination = alternate
 
+    def _is_flight_of(self, operator: str, flight: FlightPlan) -> bool:
+        network = self._network
+        if flight.operator != operator or not network.is_shared:
+            return flight.operator == operator
+        has_own_id = flight.id % len(network.operators) == network.of(operator).own_id(0)
+        return has_own_id and network.type_of(flight.aircraft).operator == operator
+
+    def _operators_in(self, body: m.Message) -> Iterable[str]:
+        """Those whose requests, aircraft or flight plans a message for a planner tells of."""
+        match body:
+            case m.Notice(requests):
+                return (request.operator for request in requests)
+            case m.QueueReport():
+                return (request.operator for request in (*body.joined, *body.left, *body.sent_on))
+            case m.FleetReport():
+                return (self._network.type_of(aircraft.id).operator for aircraft in body.aircraft)
+            case m.Refusal(flight) | m.Cancellation(flight):
+                return [flight.operator]
+        return ()
+
     def _state_of(self, flight: FlightPlan | int) -> FlightState:
         if isinstance(flight, int):
             _require(flight in self._flying, "its flight has not taken off, or is over")
@@ -258,12 +294,12 @@ class MessageValidator:
         return self._at.get(request.origin) == vertiport and request.step <= self._step and self._fits(request)
 
     def _fits(self, request: Request) -> bool:
-        ends = request.origin, request.destination
-        return request.origin in self._at and 0 < request.passengers <= self._largest(*ends)
+        largest = self._largest.get(request.operator) if request.origin in self._at else None
+        return largest is not None and 0 < request.passengers <= largest(request.origin, request.destination)
 
     def _is_aircraft(self, aircraft: Aircraft) -> bool:
         last = self._step + MAX_BUSY_STEPS
-        is_known = has_aircraft(self._network, aircraft.id) and aircraft.at in self._at
+        is_known = self._network.has_aircraft(aircraft.id) and aircraft.at in self._at
         is_in_time = 0 <= aircraft.ready <= last and 0 <= aircraft.charges_from <= last
         return is_known and is_in_time and abs(aircraft.kwh) <= self._full_kwh
 

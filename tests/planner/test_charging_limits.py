@@ -102,9 +102,9 @@ def test_a_lost_limit_is_repeated():
 
 
 def test_a_limit_that_the_radio_has_overtaken_is_ignored():
-    power = PowerSharing(electric().network, Chargers(1, 500, None), {1: Aircraft(1, "A", 0, 20.0)}, {})
-    power.follow(ChargingLimit(30, NO_LIMIT_KW, False), 5, 0)
-    power.follow(ChargingLimit(90, NO_LIMIT_KW, False), 4, 0)
+    power = PowerSharing(electric().network, {"": Chargers(1, 500, None)}, {1: Aircraft(1, "A", 0, 20.0)}, {})
+    power.follow("", ChargingLimit(30, NO_LIMIT_KW, False), 5, 0)
+    power.follow("", ChargingLimit(90, NO_LIMIT_KW, False), 4, 0)
     assert power.renew().limits == ((1, 30),)
 
 

@@ -111,6 +111,7 @@ class Lockstep:
         self.radio = radio
         self._validator = validator
         self._sent = dict.fromkeys(names, 0)
+        self._rivals = {name: 0 for name in names if m.role_of(name) == m.PLANNER and m.operator_of(name)}
         self._alarms = dict.fromkeys(names, START)
         self._mail = _mailboxes()
         self._later: defaultdict[Moment, defaultdict[str, list[Envelope]]] = defaultdict(_mailboxes)
@@ -158,8 +159,14 @@ class Lockstep:
         on_time = self._later[Moment(step, phase)] if phase == self.now.phase + 1 else self._mail
         by_radio = self.radio.comms and isinstance(outgoing.body, m.Radio)
         for receiver in outgoing.to:
+            heard = self._numbered_for(receiver, envelope) if receiver in self._rivals else envelope
             for delay in self.radio.delays(sender, receiver, step) if by_radio else (0,):
-                (self._later[Moment(step + delay, Phase.ARRIVE)] if delay else on_time)[receiver].append(envelope)
+                (self._later[Moment(step + delay, Phase.ARRIVE)] if delay else on_time)[receiver].append(heard)
+
+    def _numbered_for(self, planner: str, envelope: Envelope) -> Envelope:
+        """Gaps in a sender's numbers would tell one operator how much is said to the others."""
+        self._rivals[planner] += 1
+        return Envelope(envelope.sender, self._rivals[planner], envelope.step, envelope.body)
 
     def _advance(self) -> bool:
         """Move to the next moment at which an alarm rings or mail is due."""

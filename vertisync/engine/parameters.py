@@ -2,18 +2,28 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
-from central_planner.policies import BUILT_IN, AnyPolicy, find_policy, keywords, make_policy, parameters
+from central_planner.policies import (
+    BUILT_IN,
+    AnyPolicy,
+    find_policy,
+    has_unlimited_fleet,
+    keywords,
+    limits_charging,
+    make_policy,
+    parameters,
+)
 from central_planner.policies.history import History, Span
 from shared.errors import BadInput
 from shared.model.network import Network
 from shared.model.prices import WaitHour
-from vertisync.inputs.documents import toml_value
+from vertisync.inputs.documents import place, toml_value
 from vertisync.inputs.files import printable
 from vertisync.results.folder import load_run
 from vertisync.scenario.scenario import Scenario
@@ -53,6 +63,25 @@ def checked(setup: Setup, policy: AnyPolicy | None = None) -> Setup:
     elif isinstance(policy, type) or (isinstance(policy, str) and policy not in BUILT_IN):
         keywords(find_policy(policy), params)
     return replace(setup, params=params)
+
+
+def check_policies(setup: Setup, policies: Sequence[tuple[AnyPolicy, Mapping[str, Any]]]) -> tuple[bool, bool]:
+    """From each operator's policy and its parameters: whether all charging is booked, and the fleet unlimited."""
+    scenario = setup.scenario
+    for index, ((policy, params), table) in enumerate(zip(policies, scenario.file.operators, strict=False)):
+        try:
+            if table.policy:
+                keywords(find_policy(policy), params)
+        except BadInput as error:
+            raise BadInput(f"{scenario.source}: {place('operators', index, 'policy')}: {error}") from None
+    unlimited = {has_unlimited_fleet(policy) for policy, _ in policies}
+    if len(unlimited) > 1:
+        problem = (
+            "one operator's policy has an unlimited fleet, which needs no stands and no chargers, and another's not"
+        )
+        raise BadInput(f"{scenario.source}: operators: {problem}. Give such a policy to all of them, or to none.")
+    parts = zip(policies, scenario.network.parts, strict=True)
+    return any(limits_charging(*policy, own) for policy, own in parts), unlimited.pop()
 
 
 def read_history(name: str, scenario: Scenario) -> History:

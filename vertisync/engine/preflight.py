@@ -3,12 +3,14 @@
 A scenario that is refused here still loads, so that a run that was stored with it opens.
 """
 
+import math
 from collections.abc import Iterator
 from itertools import chain, pairwise
 
 from msgspec.structs import replace
 
 from central_planner.plan import Plan
+from central_planner.room import send_away
 from central_planner.services import Draft, reach_steps
 from central_planner.state import PlannerState
 from demand_generator.requests import is_firm, requests
@@ -17,7 +19,7 @@ from shared.model.aircraft import KWH_TOLERANCE, AircraftType
 from shared.model.airspace import Trajectory
 from shared.model.airways import Airways
 from shared.model.energy import low_kwh
-from shared.model.fleet import with_extra_reservations, with_profiles
+from shared.model.fleet import with_extra_reservations, with_parts, with_profiles
 from shared.model.network import Network
 from shared.model.reservations import ReservationTable
 from shared.model.route import FlightProfile, Pair
@@ -30,6 +32,7 @@ from vertisync.scenario.aircraft import most_kwh
 from vertisync.scenario.circuits import Circuits
 from vertisync.scenario.demand import expected_by_leg
 from vertisync.scenario.faults import FaultPlan
+from vertisync.scenario.operators import demand_of
 from vertisync.scenario.scenario import Scenario
 from vertisync.scenario.setup import Setup
 
@@ -53,20 +56,48 @@ def refuse_hopeless(scenario: Scenario, seed: int = 1) -> Network:
 
 def _useful_network(scenario: Scenario, seed: int) -> tuple[Network, list[Mistake]]:
     """With only the routes that are of use, and what would leave requests."""
-    network = scenario.network
-    pairs = [*expected_by_leg(scenario.demand, network), *dict.fromkeys(service.pair for service in network.services)]
+    whole = scenario.network
+    if not whole.is_shared:
+        return _useful_part(scenario, whole, seed)
+    parts, mistakes = [], list[Mistake]()
+    for own in whole.parts:
+        part, found = _useful_part(scenario, own, seed)
+        parts.append(part)
+        mistakes += (_of_operator(part, mistake) for mistake in found or _without_stands(part))
+    return with_extra_reservations(with_parts(whole, parts)), mistakes
+
+
+def _of_operator(own: Network, mistake: Mistake) -> Mistake:
+    whose = f"for the aircraft and stands of operator {own.operator}, " if own.operator else ""
+    return Mistake(mistake.place, whose + mistake.problem)
+
+
+def _without_stands(own: Network) -> list[Mistake]:
+    """Aircraft that start on another operator's stands must be able to leave them."""
+    plan = Plan(PlannerState(own).view(0, 0, ""))
+    while full := plan.overfull():
+        if not send_away(plan, full[0]):
+            return [Mistake("vertiports", f"{full[0]} is too full, and no free stand is in reach. Park fewer there.")]
+    return []
+
+
+def _useful_part(scenario: Scenario, network: Network, seed: int) -> tuple[Network, list[Mistake]]:
+    """The same for one operator's own network."""
+    given, demand = network, demand_of(scenario.demand, network)
+    pairs = [*expected_by_leg(demand, network), *dict.fromkeys(service.pair for service in network.services)]
     types = tuple(replace(type, profiles=tuple(p for p in type.profiles if p.use)) for type in network.aircraft_types)
     if types != network.aircraft_types:
         network = with_extra_reservations(replace(network, aircraft_types=types))
     if blocked := next((pair for pair in pairs if not network.has_route(*pair)), None):
-        return network, [_blocked(scenario, Circuits(scenario.network), blocked)]
+        return network, [_blocked(scenario, given, blocked)]
     network = with_needed_loads(network, pairs)
     if mistakes := list(stranded_at_start(scenario, network).values()) + _too_few_levels(network):
         return network, mistakes
     if not network.is_one_way:
         return network, _never_flown(scenario, network)
     day = scenario.for_seed(seed)
-    count = OneWayCount(network, *(requests(day.network, day.demand, seed, of) for of in (None, is_firm)))
+    made = (requests(day.network, day.demand, seed, of) for of in (None, is_firm))
+    count = OneWayCount(network, *([r for r in each if r.operator == network.operator] for each in made))
     network = count.with_free_flights()
     mistakes = [Mistake("network", f"with seed {seed}, {problem}") for _, problem in count.shortages().values()]
     return network, mistakes or _never_flown(scenario, network)
@@ -136,9 +167,9 @@ def _crowded_rings(network: Network) -> Iterator[Mistake]:
                 yield Mistake("vertiports", f"{problem}, and {cause}. Add a stand at one of these.")
 
 
-def _blocked(scenario: Scenario, circuits: Circuits, pair: Pair) -> Mistake:
+def _blocked(scenario: Scenario, network: Network, pair: Pair) -> Mistake:
     """The pair's own ends are the likeliest to be locked. Otherwise it is a vertiport on the way."""
-    network, ids = scenario.network, list(scenario.fleet)
+    circuits, ids = Circuits(network), list(scenario.fleet)
     nobody = f"nobody can fly from {pair[0]} to {pair[1]}"
     at = next(filter(circuits.locked, (*pair[::-1], *ids)), None)
     if at is None:
@@ -169,7 +200,8 @@ def network_to_fly(setup: Setup, faults: FaultPlan, books_charging: bool = False
     network = _useful_network(scenario, seed)[0] if setup.has_own_demand else refuse_hopeless(scenario, seed)
     cut = {v.id for v in network.vertiports} if books_charging else {cut.vertiport for cut in disruptions.power_cuts}
     cut -= network.limited_charging
-    vertiports = tuple(replace(v, chargers=len(network.fleet)) if v.id in cut else v for v in network.vertiports)
+    plenty = math.ceil(len(network.fleet) / min(operator.pad_share for operator in network.operators))
+    vertiports = tuple(replace(v, chargers=plenty) if v.id in cut else v for v in network.vertiports)
     if not (disruptions.changes or disruptions.make_flights_late or faults.comms):
         return replace(network, vertiports=vertiports) if cut else network
     for_stand = {v.id: STAND_MINUTES / network.step_minutes for v in vertiports if v.stands is not None}
@@ -187,8 +219,9 @@ def network_to_fly(setup: Setup, faults: FaultPlan, books_charging: bool = False
         return replace(profile, onward_kwh=profile.onward_kwh + kwh) if kwh > KWH_TOLERANCE else profile
 
     network = replace(with_profiles(network, with_margin), vertiports=vertiports, stands_from_takeoff=is_short)
-    for mistake in chain(_too_few_levels(network), _crowded_rings(network) if is_short else ()):
-        raise Hopeless(f"{scenario.source}: {mistake}")
+    for own in network.parts:
+        for mistake in chain(_too_few_levels(own), _crowded_rings(own) if is_short else ()):
+            raise Hopeless(f"{scenario.source}: {_of_operator(own, mistake)}")
     return network
 
 

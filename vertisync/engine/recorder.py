@@ -73,6 +73,8 @@ class Recorder:
         self._unflown: dict[int, FlightPlan] = {}
         self._services_left = set(network.services)
         self._mishaps: dict[int, MishapRow] = {}
+        self.failures: dict[str, str] = {}
+        """By operator, the error with which its policy ended."""
         self.cycles: list[PlanRow] = []
         self.queues: Counter[str] = Counter()
         """How many requests wait at each vertiport."""
@@ -108,7 +110,10 @@ class Recorder:
                         party=r.party or None,
                         booked_step=self._booked_step(r),
                         priority=r.priority,
+                        operator=r.operator or None,
                     )
+            case m.Planned(status=m.FAILED, memo=error):
+                self.failures[m.operator_of(envelope.sender)] = error
             case m.Planned(flights, requests, status, solve_seconds):
                 row = PlanRow(
                     len(self.cycles) + 1, envelope.step, requests, round(solve_seconds, 6), len(flights), status
@@ -120,6 +125,8 @@ class Recorder:
                     self._planned_until = max(self._planned_until, last)
             case m.Schedule(flights):
                 self._unflown.update((flight.id, flight) for flight in flights if flight.id not in self._flights)
+            case m.Refusal(_, Reason.EARLY):  # Its planner asks again.
+                pass
             case m.Refusal(flight, reason) | m.Cancellation(flight, reason) if flight.id in self._unflown:
                 outcome = "refused" if isinstance(envelope.body, m.Refusal) else "cancelled"
                 self._mishaps.setdefault(flight.id, _mishap(flight, envelope.step, outcome, reason, envelope.sender))
@@ -133,7 +140,7 @@ class Recorder:
                 if f.service in self._services_left:
                     self._services_left.remove(f.service)
                     self._last_progress = max(self._last_progress, envelope.step)
-                flown.named = int(bool(f.requests))
+                flown.named, flown.operator = int(bool(f.requests)), f.operator or None
                 self.levels[f.id] = [level_m or f.level_m]
             case m.Boarded(id, pad, requests) if id in self._flights:
                 self._board(self._flights[id], pad, requests)

@@ -10,12 +10,12 @@ from typing import Any, TypeVar
 
 from msgspec import structs
 
-from central_planner.policies import AnyPolicy, find_policy, has_unlimited_fleet, limits_charging
+from central_planner.policies import AnyPolicy, find_policy
 from shared.errors import Argument, BadInput, RunFailed
 from shared.model.disruptions import BLUESKY
 from shared.model.fleet import with_unlimited_fleet
-from shared.own_code import EXTERNAL, OwnCode, check_agents, files_to_keep, importable, read_code
-from shared.protocol.messages import DEMAND, FLEET, PLANNER, RESCUE, agent_names, role_of, vertiport_name
+from shared.own_code import EXTERNAL, OwnCode, check_agents, files_to_keep, importable
+from shared.protocol.messages import DEMAND, FLEET, PLANNER, RESCUE, agent_names, planner_name, role_of, vertiport_name
 from shared.protocol.validator import MessageValidator
 from vertisync.engine.briefing import (
     Briefing,
@@ -26,13 +26,13 @@ from vertisync.engine.briefing import (
     agents_called,
 )
 from vertisync.engine.lockstep import Lockstep, RadioChannel, Rejected, Rejections
-from vertisync.engine.parameters import checked
+from vertisync.engine.parameters import check_policies, checked
 from vertisync.engine.preflight import network_to_fly
 from vertisync.engine.recorder import Recorder
 from vertisync.results.audit import audit
 from vertisync.results.audit.airspace import close_approaches
 from vertisync.results.balance import balance_of
-from vertisync.results.record import complete_flights
+from vertisync.results.record import complete_flights, name_operators
 from vertisync.results.result import Result, Summary
 from vertisync.results.stays import stays
 from vertisync.results.summary import summarise
@@ -73,24 +73,29 @@ class RunState:
         copies: Mapping[str, OwnCode | None] | None = None,
     ) -> None:
         if copies is None:
-            copies = {label: read_code(label) for label in (setup.policy, *setup.agents.values())}
+            copies = {label: setup.read_code(label) for label in (setup.policy, *setup.other_code)}
         self.copies = {label: copy for label, copy in copies.items() if copy}
         named, own = by_name(setup.agents, setup.scenario), by_name(agents or setup.agents, setup.scenario)
-        uses = Counter(map(id, own.values()))
+        planners = {planner_name(operator.id): operator.id for operator in setup.scenario.network.operators}
+        others, policy = setup.operator_policies, setup.policy if policy is None else policy
+        policies = dict.fromkeys(planners, policy) | others
+        uses = Counter(map(id, [*own.values(), *policies.values()]))
         self.code: dict[str, Any] = {}
         """What each agent loads: a name, the copy of a file, a class or an instance."""
-        for name, code in {PLANNER: setup.policy if policy is None else policy, **own}.items():
+        for name, code in (policies | own).items():
             # Agents share no state. So an instance that is given to several is copied for each.
             instance = deepcopy(code) if uses[id(code)] > 1 else code
             self.code[name] = self.copies.get(code, code) if isinstance(code, str) else instance
         with importable(self.copies.values()):
-            policy = find_policy(code) if isinstance(code := self.code[PLANNER], OwnCode) else code
+            policy = find_policy(self.copies[policy]) if isinstance(policy, str) and policy in self.copies else policy
             self.setup = setup = checked(replace(setup, scenario=setup.scenario.for_seed(setup.seed)), policy)
             check_agents({name: self.code[name] for name in own})
-            is_booked = limits_charging(policy, setup.params, setup.scenario.network)
+            params = {name: {} if name in others else dict(setup.params) for name in planners}
+            flown = [(self.code[name] if name in others else policy, params[name]) for name in planners]
+            is_booked, is_unlimited = check_policies(setup, flown)
         self.fault_plan = setup.fault_plan()
         disruptions = self.fault_plan.disruptions
-        if has_unlimited_fleet(policy):
+        if is_unlimited:
             network = with_unlimited_fleet(setup.scenario.network)
         else:
             network = network_to_fly(setup, self.fault_plan, is_booked)
@@ -104,7 +109,10 @@ class RunState:
         classes = sorted({0, *demand.priorities}) if setup.has_own_demand else demand.priorities
         self.network = network = structs.replace(network, priorities=tuple(classes))
         self.briefings: dict[str, Briefing] = {
-            PLANNER: PlannerBriefing(network, setup.policy, dict(setup.params)),
+            **{
+                name: PlannerBriefing(network.of(operator), others.get(name, setup.policy), params[name])
+                for name, operator in planners.items()
+            },
             FLEET: FleetBriefing(network, disruptions, setup.seed, named.get(FLEET)),
             DEMAND: DemandBriefing(network, demand, setup.seed, named.get(DEMAND)),
         }
@@ -122,7 +130,7 @@ class RunState:
 
     def files_to_keep(self) -> dict[str, bytes]:
         """The user's code, for the run's folder."""
-        return files_to_keep(self.setup.policy, self.setup.agents.values(), self.copies)
+        return files_to_keep(self.setup.policy, self.setup.other_code, self.copies)
 
     def reset(self) -> None:
         """Go to the start of the run."""
@@ -144,7 +152,7 @@ class RunState:
     def failure(self, agent: str, verb: str, why: str, kind: type[RunFailed] = RunFailed) -> RunFailed:
         """An error that names the agent and the simulated time."""
         step = self.lockstep.now.step
-        if kind is RunFailed and agent != PLANNER and agent in self.code:
+        if kind is RunFailed and role_of(agent) != PLANNER and agent in self.code:
             kind = OwnAgentFailed
         return kind(f"{agent} {verb} at {self.setup.scenario.clock.time_at(step)} (step {step}). {why}")
 
@@ -154,6 +162,7 @@ class RunState:
         flights, trips, mishaps = recorder.flights(), recorder.trips(), recorder.mishaps(last_step)
         unlimited = self.network.unlimited_fleet
         passages = complete_flights(self.network, setup.scenario.km, flights, recorder.late_passages, recorder.levels)
+        name_operators(setup.scenario, flights, trips)
         recorder.charges.add_unlimited(flights, last_step)
         tables = flights, trips, recorder.cycles, mishaps
         more = passages, recorder.charges.rows(), recorder.legs()
@@ -186,7 +195,7 @@ def by_name(agents: Mapping[str, T], scenario: Scenario) -> dict[str, T]:
     chosen: dict[str, T] = {}
     for pattern in sorted(agents, key=lambda pattern: "*" not in pattern):
         matches = agents_called([pattern], names, option)
-        if PLANNER in matches or len(set(map(role_of, matches))) > 1:
+        if PLANNER in (roles := set(map(role_of, matches))) or len(roles) > 1:
             cure = "Name demand, fleet, vertiport:ID or vertiport:*. For the planner, write a policy."
             raise BadInput(option, f" {pattern}: this is not one kind of agent that can be your own. {cure}")
         chosen |= dict.fromkeys(matches, agents[pattern])

@@ -188,6 +188,7 @@ class TypeTable(TomlTable):
 
     id: Id
     like: Name | None = None
+    operator: Id | None = None
     seats: Seats | None = None
     turnaround_minutes: NotNegative | None = None
     cruise_kmh: Positive | None = None
@@ -403,6 +404,16 @@ class ServiceTable(TomlTable):
     end: Time | None = None
     every_minutes: Positive | None = None
     times: Annotated[list[Time], Field(min_length=1, max_length=limits.SERVICES)] | None = None
+    operator: Id | None = None
+
+
+class OperatorTable(TomlTable):
+    """`[[operators]]`"""
+
+    id: Id
+    share: Annotated[float, Field(ge=0, le=1)] | None = None
+    pad_share: Annotated[float, Field(ge=0.01, le=1)] | None = None
+    policy: Annotated[str, Field(min_length=1, max_length=4096)] | None = None
 
 
 class GroundTable(TomlTable):
@@ -438,6 +449,7 @@ class ScenarioFile(TomlTable):
     clock: ClockTable
     operations: OperationsTable
     battery: BatteryTable | None = None
+    operators: list[OperatorTable] = Field(default=[], max_length=limits.OPERATORS)
     aircraft_types: list[TypeTable] = Field(default=[], max_length=limits.AIRCRAFT_TYPES)
     weather: WeatherTable = WeatherTable()
     costs: CostsTable | None = None

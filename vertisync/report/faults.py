@@ -38,6 +38,8 @@ MEANINGS: dict[str, str] = {
     Reason.AIRSPACE: "No level was free along its route",
     Reason.APPROACH: "Another flight was to land there in the same step",
     Reason.DEPARTURE: "Another flight was to take off there in the same step",
+    Reason.SHARE: "Its operator had used its share of the pads",
+    Reason.EARLY: "Its operator was busy there, and could not book so far ahead",
     Reason.PADS: "No pad was free within the separation",
     Reason.STANDS: "No stand was free at the destination",
     Reason.CHARGERS: "Its charging did not fit the chargers or the grid",

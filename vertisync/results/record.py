@@ -5,7 +5,7 @@ charging where nothing limits it.
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from msgspec.structs import replace
 
@@ -15,7 +15,8 @@ from shared.model.energy import after_landing
 from shared.model.flight import Charge
 from shared.model.network import Network
 from shared.model.route import Link
-from vertisync.results.rows import ChargeRow, FlightRow, Passage, PassageRow
+from vertisync.results.rows import ChargeRow, FlightRow, Passage, PassageRow, TripRow
+from vertisync.scenario.scenario import Scenario
 
 DIGITS = 6
 
@@ -52,6 +53,12 @@ def complete_flights(
         if row.kwh is None and type.battery:
             row.kwh = round(route.kwh, DIGITS)
     return passages
+
+
+def name_operators(scenario: Scenario, flights: Iterable[FlightRow], trips: Iterable[TripRow]) -> None:
+    """The agents know an only operator by no id, but the scenario may give it one."""
+    for row in chain[FlightRow | TripRow](flights, trips) if len(scenario.file.operators) == 1 else ():
+        row.operator = scenario.file.operators[0].id
 
 
 class ChargeLog:

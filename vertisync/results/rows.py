@@ -42,6 +42,7 @@ class FlightRow(Struct, gc=False):
     """For a timetabled service, its published takeoff."""
     named: int = 0
     """1 if its plan named who boards."""
+    operator: str | None = None
 
 
 class LegRow(Struct, gc=False):
@@ -103,6 +104,7 @@ class TripRow(Struct, gc=False):
     legs: int = 0
     stop_wait_steps: int = 0
     """What it waited at its stops, beyond the time that a change takes."""
+    operator: str | None = None
 
     @property
     def wait_steps(self) -> int:

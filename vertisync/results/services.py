@@ -18,8 +18,16 @@ Departure = tuple[Service, FlightRow | None]
 
 def departures(scenario: Scenario, flights: Sequence[FlightRow]) -> list[Departure]:
     """In the order of the timetable."""
-    flown = {(f.origin, f.planned_destination, f.service_step): f for f in flights if f.service_step is not None}
-    return [(service, flown.get((*service.pair, service.step))) for service in scenario.network.services]
+    flown = {service_of(scenario, flight): flight for flight in flights}
+    return [(service, flown.get(service)) for service in scenario.network.services]
+
+
+def service_of(scenario: Scenario, flight: FlightRow) -> Service | None:
+    """The takeoff of the timetable that it says it flew."""
+    if flight.service_step is None:
+        return None
+    operator = scenario.network.of(flight.operator or "").operator
+    return Service(flight.origin, flight.planned_destination or flight.destination, flight.service_step, operator)
 
 
 def service_figures(scenario: Scenario, published: Sequence[Departure]) -> dict[str, Any]:

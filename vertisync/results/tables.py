@@ -34,7 +34,7 @@ OPTIONAL = (
 """Fields whose columns follow those of `ADDED`, and only if some row has a value."""
 ADDED = ("aircraft_type", "km", "kwh", "planned_destination", "planned_landing_step", "hold_steps", "emergency")
 """Fields whose columns follow the clock times."""
-LAST = ("level_m", "service_step", "named", "priority", "legs", "stop_wait_steps")
+LAST = ("level_m", "service_step", "named", "priority", "legs", "stop_wait_steps", "operator")
 """A new field goes here, so that the other columns keep their places."""
 CURE = "Restore the file, or run the scenario again."
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:[,.'\s]\d{3})+")

@@ -42,7 +42,8 @@ class Circuits:
     def _locked(self, vertiport: str) -> set[str]:
         """The vertiport and all that its aircraft can reach, if these aircraft fill every stand there. Or else none."""
         group = _closure([vertiport], lambda at: (end for type in self.homes[at] for end in self.reach(type, at)))
-        return group if all(self._network.vertiport(id).stands == self.homes[id].total() for id in group) else set()
+        free = sum((self._network.vertiport(id).stands or FOREVER) - self.homes[id].total() for id in group)
+        return set() if free > 0 else group
 
     def is_blocked(self, pair: Pair) -> bool:
         """Whether no flight of the pair can ever find a stand."""

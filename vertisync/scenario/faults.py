@@ -16,7 +16,7 @@ from shared.model.disruptions import Delay, Disruptions, Grounding, LinkClosure,
 from shared.model.network import Vertiport
 from shared.model.route import Link
 from shared.model.steps import FOREVER, Window
-from shared.protocol.messages import agent_names, vertiport_name
+from shared.protocol.messages import PLANNER, agent_names, vertiport_name
 from vertisync.inputs import documents
 from vertisync.inputs import fault_schema as schema
 from vertisync.inputs.documents import Mistake, check_span, check_window, duration_steps, place, within
@@ -288,7 +288,8 @@ class _FaultPlanner:
     def _agents(self, pattern: str | Busiest, key: str = "agent") -> frozenset[str]:
         if isinstance(pattern, Busiest):
             return frozenset([vertiport_name(self._vertiport(pattern, key).id)])
+        each = (f"{PLANNER}:",) * (pattern == PLANNER)  # So one file of faults suits any number of operators.
         wildcards = pattern.replace("[", "[[]").replace("?", "[?]")
-        if matches := frozenset(name for name in self._names if fnmatchcase(name, wildcards)):
+        if matches := frozenset(name for name in self._names if fnmatchcase(name, wildcards) or name.startswith(each)):
             return matches
         raise Mistake(key, f"no agent is called {quoted(pattern)}. {suggest(pattern, self._names)}")

@@ -6,11 +6,11 @@ from itertools import pairwise, permutations
 
 from shared.errors import suggest
 from shared.model.aircraft import AircraftType
-from shared.model.fleet import with_extra_reservations
+from shared.model.fleet import with_extra_reservations, with_parts
 from shared.model.network import Network, Vertiport
 from shared.model.route import FlightProfile, Pair
 from shared.model.stands import TOGETHER_STEPS
-from shared.model.steps import Window
+from shared.model.steps import FOREVER, Window
 from vertisync.inputs import limits
 from vertisync.inputs.clock import Clock
 from vertisync.inputs.documents import Mistake, check_window, duration_steps, place, within
@@ -28,6 +28,7 @@ from vertisync.scenario.aircraft import (
 from vertisync.scenario.airspace import build_airspace
 from vertisync.scenario.circuits import reachable, with_uses
 from vertisync.scenario.links import Links
+from vertisync.scenario.operators import check_fleets, operator_in, read_operators, with_stands_shared
 
 
 class NetworkBuilder:
@@ -36,6 +37,7 @@ class NetworkBuilder:
     def __init__(self, file: ScenarioFile, clock: Clock, zone_file: bytes | None, links: type[Links]) -> None:
         self._file = file
         self._clock = clock
+        self._operators = read_operators(file)
         self._without_chargers = {vertiport.id for vertiport in file.vertiports if vertiport.chargers == 0}
         self.types = read_types(file)
         speed = next(filter(None, (type.cruise_kmh for type in self.types.values())), None)
@@ -96,8 +98,11 @@ class NetworkBuilder:
             transfer_steps=max(1, duration_steps(clock, operations.transfer_minutes, "operations.transfer_minutes")),
             head_start=clock.steps(operations.priority_minutes),
             ground_kmh=(file.ground or GroundTable()).kmh,
+            operators=self._operators,
         )
-        network = with_uses(network, self._refit)
+        network = with_stands_shared(network)
+        check_fleets(network)
+        network = with_parts(network, (with_uses(part, self._refit) for part in network.parts))
         may_need_extra = (
             len(self._flying) > 1 or self._slowed or any(vertiport.curfews for vertiport in file.vertiports)
         )
@@ -157,16 +162,18 @@ class NetworkBuilder:
         fleet = sum(site.total_aircraft for site in self._file.vertiports)
         steps = self._separation + TOGETHER_STEPS * any(len(nodes) > 2 for nodes in self.links.routes)
         ends = permutations((site for site in self._file.vertiports if site.stands), 2)
+        fleet = fleet if len(self._operators) == 1 else FOREVER  # One operator can fill its own few stands.
         return {(a.id, b.id): steps for a, b in ends if b.pads == 1 and (a.stands or 0) + (b.stands or 0) <= fleet}
 
     def _aircraft_type(self, type: TypeFigures) -> AircraftType:
         clock = self._clock
         turnaround = duration_steps(clock, type.turnaround_minutes, type.place("turnaround_minutes", "operations"))
         battery, profiles = battery_in_steps(type, clock), []
+        operator = operator_in(self._file, type.operator, place("aircraft_types", type.index, "operator"))
         if type.id in self._too_windy:
             for nodes in self.links.routes:
                 self._problems[nodes[0], nodes[-1]].append(self._too_windy[type.id])
-            return AircraftType((), turnaround, battery, type.seats, type.id)
+            return AircraftType((), turnaround, battery, type.seats, type.id, operator=operator)
         self.links.check_wind(type)
         for nodes in self.links.routes:
             offsets, pair = self.links.offsets(nodes, type), (nodes[0], nodes[-1])
@@ -186,7 +193,7 @@ class NetworkBuilder:
                 self._problems[pair].append(why)
         if len(self._used) > 1:
             profiles = self._in_reach(type, profiles)
-        return AircraftType(tuple(profiles), turnaround, battery, type.seats, type.id, tuple(starts.items()))
+        return AircraftType(tuple(profiles), turnaround, battery, type.seats, type.id, tuple(starts.items()), operator)
 
     def _out_of_range(self, origin: str, destination: str) -> str:
         return " Also, ".join(self._problems.get((origin, destination), ()))

@@ -28,6 +28,7 @@ from vertisync.scenario.aircraft import TypeFigures, spell_out
 from vertisync.scenario.demand import check_requests, demand_notes, listed_demand
 from vertisync.scenario.links import Links
 from vertisync.scenario.network import NetworkBuilder
+from vertisync.scenario.operators import check_pairs, operator_notes, read_shares
 from vertisync.scenario.overrides import Changes
 from vertisync.scenario.prices import check_prices, prices_in_steps
 from vertisync.scenario.services import read_services, service_notes
@@ -283,9 +284,11 @@ def _compile(
         raise mistake
     check_prices(file)
     built = NetworkBuilder(file, clock, zone_file, links)
-    services = read_services(file.services, clock, built)
+    services = read_services(file, clock, built)
     network = replace(built.network, prices=prices_in_steps(file, clock, built.types), services=services)
-    notes = [f"{source}: {note}" for note in (*built.notes(), *service_notes(file.services, clock))]
+    notes = [
+        f"{source}: {note}" for note in (*built.notes(), *operator_notes(network), *service_notes(file.services, clock))
+    ]
     if file.demand.trips is None and file.demand.table is None:
         recorded, demand = None, listed_demand(file.demand, clock, built, bool(services))
     else:
@@ -298,6 +301,8 @@ def _compile(
     if not network.routes:
         why = next((f": {why}" for why in built.links.no_way.values()), ". Add links, or routes.")
         raise Mistake("network", f"no vertiport has a route to another{why}")
+    demand = replace(demand, shares=read_shares(file) if network.is_shared else (1.0,))
+    check_pairs(demand, network)
     check_requests(demand, network)
     if recorded and file.demand.dates:
         check_requests(replace(demand, trips=recorded.trips.only(recorded.trips.busiest()).trips), network)

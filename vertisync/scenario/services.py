@@ -10,20 +10,22 @@ from shared.model.network import Network
 from vertisync.inputs import limits
 from vertisync.inputs.clock import Clock, format_short_time
 from vertisync.inputs.documents import NEXT_DAY, Mistake, check_span, place, within
-from vertisync.inputs.schema import ServiceTable
+from vertisync.inputs.schema import ScenarioFile, ServiceTable
 from vertisync.plurals import some
 from vertisync.scenario.demand import expected_by_leg
 from vertisync.scenario.network import NetworkBuilder
+from vertisync.scenario.operators import operator_in
 
 
-def read_services(tables: Sequence[ServiceTable], clock: Clock, built: NetworkBuilder) -> tuple[Service, ...]:
+def read_services(file: ScenarioFile, clock: Clock, built: NetworkBuilder) -> tuple[Service, ...]:
     """One for each published takeoff, in order of step. It raises `Mistake` at the first that is wrong."""
     services: dict[Service, int] = {}
-    for index, table in enumerate(tables):
+    for index, table in enumerate(file.services):
         with within("services", index):
-            _check_route(table.origin, table.destination, built)
+            operator = operator_in(file, table.operator, "operator")
+            _check_route(table.origin, table.destination, operator, built)
             for seconds in _times(table, clock):
-                service = Service(table.origin, table.destination, clock.step_at(seconds))
+                service = Service(table.origin, table.destination, clock.step_at(seconds), operator)
                 this = f"{table.origin} to {table.destination} at {format_short_time(seconds)}"
                 if service in services:
                     problem = f"{this} is in the same step as another takeoff of {place('services', services[service])}"
@@ -52,10 +54,12 @@ def timetable_notes(network: Network, demand: Demand) -> Iterator[str]:
         yield f"No service flies {some(pairs)}. Under timetable, those requests may wait until the last has left."
 
 
-def _check_route(origin: str, destination: str, built: NetworkBuilder) -> None:
+def _check_route(origin: str, destination: str, operator: str, built: NetworkBuilder) -> None:
     if problem := built.why_not(origin, destination, "service"):
         raise Mistake("", problem)
-    if len(legs := built.network.legs(origin, destination)) > 1:
+    if not (legs := built.network.of(operator).legs(origin, destination)):
+        raise Mistake("operator", f"no aircraft of {operator} can fly from {origin} to {destination}. Name another.")
+    if len(legs) > 1:
         problem = f"no aircraft can fly from {origin} to {destination} without a stop"
         raise Mistake("", f"{problem}. List a service for each leg, first to {legs[0][1]}.")
 

@@ -9,7 +9,8 @@ from msgspec import structs
 
 from shared.errors import Argument, BadInput, suggest
 from shared.model.disruptions import BUILT_IN, DYNAMICS
-from shared.protocol.messages import DEMAND
+from shared.own_code import OwnCode, code_file, read_code
+from shared.protocol.messages import DEMAND, planner_name
 from vertisync.scenario.faults import NO_FAULTS, FaultPlan, Faults
 from vertisync.scenario.scenario import Scenario
 from vertisync.scenario.services import timetable_notes
@@ -46,6 +47,22 @@ class Setup:
     def policy_notes(self) -> tuple[str, ...]:
         """What a user may not expect of this policy on this scenario."""
         return tuple(timetable_notes(self.scenario.network, self.scenario.demand)) if self.policy == "timetable" else ()
+
+    @property
+    def operator_policies(self) -> dict[str, str]:
+        """By planner, the policy of each operator that has its own."""
+        operators = zip(self.scenario.network.operators, self.scenario.file.operators, strict=False)
+        return {planner_name(operator.id): table.policy for operator, table in operators if table.policy}
+
+    @property
+    def other_code(self) -> list[str]:
+        """What names code, apart from `policy`."""
+        return [*self.agents.values(), *self.operator_policies.values()]
+
+    def read_code(self, label: str) -> OwnCode | None:
+        """A file that the scenario names is found from the scenario's folder."""
+        file = code_file(label) if label in self.operator_policies.values() else None
+        return read_code(label, file and self.scenario.folder / file)
 
     @property
     def has_own_demand(self) -> bool:

@@ -101,6 +101,8 @@ def roster(cycle: CycleRequests, takeoffs: Sequence[Departure]) -> Plan | None:
                 able = max(cycle.view.first_step, able_from(network, aircraft, route))
                 step = min(step, reserved.first_free(route.reservations, able))
                 reserved.add(route.reservations, step)
+            if network.is_shared:  # The model does not know the operator's share of the pads.
+                step = plan.first_safe(aircraft.id, route.destination, step) or step
             plan.add(aircraft.id, route.destination, step, cycle.cutoff)
         plan.check()
     except UnsafePlan:

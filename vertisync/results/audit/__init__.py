@@ -47,6 +47,7 @@ def audit(
     queued = stays(run)
     found += [*requests.numbers(scenario, trips), *journeys.legs(run, queued), *journeys.seats(flown, queued)]
     found += [*journeys.order(scenario, queued, own_demand), *journeys.patience(scenario, queued)]
+    found += journeys.operators(scenario, flown, queued)
     if own_demand:
         trips = [trip for trip in trips if (trip.ground_minutes, trip.door_to_door_minutes) != (None, None)]
     else:

@@ -50,7 +50,7 @@ def _is_summed_up(trip: TripRow, stays: Sequence[Stay]) -> bool:
 
 
 def _queue(scenario: Scenario, at: str, trip: TripRow) -> Pair:
-    return next(iter(scenario.network.legs(at, trip.destination)), (at, trip.destination))
+    return next(iter(scenario.network.of(trip.operator or "").legs(at, trip.destination)), (at, trip.destination))
 
 
 def seats(flights: Sequence[Flown], stays: Sequence[Stay]) -> Found:
@@ -68,6 +68,18 @@ def seats(flights: Sequence[Flown], stays: Sequence[Stay]) -> Found:
             yield Violation("seats", step, f"{name} carries {sum(parties)} passengers on {seats} seats")
 
 
+def operators(scenario: Scenario, flights: Sequence[Flown], stays: Sequence[Stay]) -> Found:
+    """A flight is the operator's whose aircraft flies it, and carries only that operator's passengers."""
+    only = next((table.id for table in scenario.file.operators), None)
+    for flight, type, *_ in flights:
+        if flight.operator != (owner := scenario.types[type].operator or only):
+            yield Violation("operators", flight.takeoff_step, f"flight {flight.flight} is by an aircraft of {owner}")
+    for trip, *_, taken in stays:
+        if taken and taken.operator != trip.operator:
+            detail = f"request {trip.request} of {trip.operator} is on flight {taken.flight} of {taken.operator}"
+            yield Violation("operators", taken.takeoff_step, detail)
+
+
 def order(scenario: Scenario, stays: Sequence[Stay], own_demand: bool) -> Found:
     """No flight that names nobody takes a request while one that is before it in the queue still waits.
 
@@ -75,9 +87,9 @@ def order(scenario: Scenario, stays: Sequence[Stay], own_demand: bool) -> Found:
     """
     classes = {stay.trip.priority for stay in stays} | {rate.priority for rate in scenario.demand.rates}
     head_starts = {priority: rank * scenario.network.head_start for rank, priority in enumerate(sorted(classes))}
-    ahead = defaultdict[Pair, dict[int, list[tuple[int, float]]]](dict)  # by class: each start, and the last end so far
+    ahead = defaultdict[object, dict[int, list[tuple[int, float]]]](dict)  # by class: starts, and the last end so far
     for stay in sorted(stays, key=lambda s: (s.start - head_starts[s.trip.priority], s.trip.request)):
-        queue = ahead[_queue(scenario, stay.at, stay.trip)]
+        queue = ahead[stay.trip.operator, _queue(scenario, stay.at, stay.trip)]
         alike = queue.setdefault(stay.trip.priority, [])
         for others in ([alike] if own_demand else queue.values()) if stay.flight and not stay.flight.named else ():
             if (come := bisect(others, stay.end, key=itemgetter(0))) and stay.end < others[come - 1][1]:

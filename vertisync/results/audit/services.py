@@ -6,6 +6,7 @@ from shared.model.steps import FOREVER
 from vertisync.results.audit.air import Found
 from vertisync.results.result import Result
 from vertisync.results.rows import Violation
+from vertisync.results.services import service_of
 
 RULE = "services"
 
@@ -14,9 +15,8 @@ def timetable(run: Result, disruptions: Disruptions, own_agents: bool) -> Found:
     """A service may be missing only where something can stop it for good, such as a user's agent."""
     left = dict.fromkeys(run.scenario.network.services)
     for flight in run.flights:
-        if flight.service_step is None:
+        if (service := service_of(run.scenario, flight)) is None:
             continue
-        service = Service(flight.origin, flight.planned_destination or flight.destination, flight.service_step)
         this = f"flight {flight.flight} flies {_name(service)}"
         if service not in left:
             problem = "has flown already" if service in run.scenario.network.services else "is not in the timetable"

@@ -91,6 +91,7 @@ class ChosenTrips:
             "step": map(step, flown["seconds"].tolist()),
             **{end: map(id, flown[end].tolist()) for end in ("origin", "destination")},
             "passengers": flown["passengers"].tolist(),
+            "operator": [""] * len(flown),
             **{n: [None if at != at else max(0, step(at)) for at in flown[n].tolist()] for n in OTHER_TIMES},
             **{role: self._column(role, flown, empty) for role, empty in _AS_READ.items()},
         }

@@ -1,0 +1,206 @@
+"""Several operators on the same vertiports: who flies whom, what each may know, and what none can take from another."""
+
+import re
+from collections import Counter
+from statistics import fmean
+
+import pytest
+from msgspec.structs import replace
+
+from shared.errors import BadInput
+from shared.model.chargers import TURN_STEPS, Chargers
+from shared.model.demand import Request
+from shared.model.flight import FlightPlan
+from shared.protocol import messages as m
+from shared.protocol.agent import Outgoing
+from shared.protocol.validator import MessageValidator
+from tests.operators import city
+from tests.support import ROOT, broken_rules
+from vertisync import Simulation, build_scenario
+
+MISUSE = ROOT / "tests" / "operators.py"
+
+
+def fly(document, policy="fcfs", **options):
+    result = Simulation(build_scenario(document), policy, **options).result()
+    assert not result.violations
+    return result
+
+
+def waits(result, operator):
+    return [trip.wait_steps for trip in result.trips if trip.operator == operator]
+
+
+def flights(result, operator):
+    return [flight for flight in result.flights if flight.operator == operator]
+
+
+@pytest.mark.parametrize("policy", ["fcfs", "vertisync", "vertisync-literal", "rolling", "fcfs-unlimited"])
+def test_each_passenger_flies_with_their_own_operator(policy):
+    result = fly(city(per_hour=3, end="06:30"), policy)
+    types = {flight.flight: flight.aircraft_type for flight in result.flights}
+    assert {trip.operator for trip in result.trips} == {"blue", "red"}
+    assert all(types[trip.flight] == f"{trip.operator}-air" for trip in result.trips)
+    assert result.summary.bad_messages == 0
+
+
+def test_the_audit_finds_a_passenger_on_a_rivals_aircraft_and_a_flight_under_a_rivals_name():
+    result = fly(city(per_hour=1, end="06:30"))
+    other = {"blue": "red", "red": "blue"}
+    trips = [replace(result.trips[0], operator=other[result.trips[0].operator]), *result.trips[1:]]
+    assert "operators" in broken_rules(result, trips=trips)
+    swapped = {
+        name: [replace(r, operator=other[r.operator]) for r in getattr(result, name)] for name in ("trips", "flights")
+    }
+    assert set(broken_rules(result, **swapped)) == {"operators"}
+
+
+def test_one_operator_is_the_plain_case():
+    named, plain = city(["blue"]), city(["blue"])
+    del plain["operators"], plain["aircraft_types"][0]["operator"]
+    simulation = Simulation(build_scenario(named), "fcfs")
+    assert "planner" in simulation.state.briefings
+    assert simulation.result().flights == [replace(flight, operator="blue") for flight in fly(plain).flights]
+
+
+def test_operators_change_no_request_and_get_them_by_their_shares():
+    one, two = fly(city(["blue"], end="08:00")), fly(city([{"id": "blue", "share": 0.8}, "red"], end="08:00"))
+    made = [[(t.request, t.origin, t.destination, t.request_step) for t in result.trips] for result in (one, two)]
+    assert made[0] == made[1]
+    assert len(waits(two, "blue")) / len(two.trips) == pytest.approx(0.8, abs=0.12)
+
+
+def test_a_planner_hears_nothing_of_a_rivals_requests_or_idle_aircraft():
+    document = city(end="06:30")
+    document["demand"]["notice_minutes"] = 10
+    simulation, mail = Simulation(build_scenario(document), "fcfs"), []
+    planner = simulation._host.agents["planner:blue"]
+    handle = planner.handle
+    planner.handle = lambda now, envelopes: mail.extend(envelopes) or handle(now, envelopes)
+    result, text = simulation.result(), repr(mail)
+    told = set(map(int, re.findall(r"Request\(id=(\d+)", text)))
+    assert told == {trip.request for trip in result.trips if trip.operator == "blue"}
+    own = {aircraft.id for aircraft in result.scenario.network.of("blue").fleet}
+    assert set(map(int, re.findall(r"Aircraft\(id=(\d+)", text))) == own
+    assert "operator='red'" not in text
+    assert "RivalFlight(type='red-air'" in text
+    assert sorted(envelope.number for envelope in mail) == list(range(1, len(mail) + 1))
+    assert {aircraft.id for aircraft in planner.view.network.fleet} == own
+
+
+REDS = FlightPlan(3, 3, "A", "B", 0, 5, operator="red")
+BLUES = replace(REDS, id=2, aircraft=1, operator="blue")
+
+
+@pytest.mark.parametrize(
+    ("sender", "to", "body", "rule"),
+    [
+        ("planner:blue", "vertiport:B", m.Schedule((REDS,)), "another operator's"),
+        ("planner:blue", "vertiport:B", m.Schedule((replace(BLUES, aircraft=3),)), "another operator's"),
+        ("planner:blue", "vertiport:B", m.Schedule((replace(BLUES, id=3),)), "another operator's"),
+        ("planner:blue", "fleet", m.Recall((REDS,)), "another operator's"),
+        ("planner:blue", "planner:red", m.Schedule((BLUES,)), "only of its own"),
+        ("demand", "planner:blue", m.Notice((Request(1, "A", "B", 5, operator="red"),)), "only of its own"),
+        ("vertiport:B", "planner:blue", m.Refusal(REDS, m.Reason.PADS, 0), "only of its own"),
+        ("demand", "vertiport:A", m.Arrival((Request(1, "A", "B", 0, operator="green"),)), "a request must"),
+    ],
+)
+def test_no_message_acts_for_a_rival_or_tells_of_one(sender, to, body, rule):
+    validator = MessageValidator(build_scenario(city()).network)
+    assert validator.objection("planner:blue", Outgoing(("vertiport:B",), m.Schedule((BLUES,))), 0) is None
+    assert rule in validator.objection(sender, Outgoing((to,), body), 0)
+
+
+def test_of_two_that_ask_for_one_pad_in_one_step_neither_name_wins():
+    document = city(aircraft=1, end="06:10") | {"demand": {}}
+    document["services"] = [{"from": "A", "to": "B", "times": ["06:00"], "operator": id} for id in ("blue", "red")]
+    first = Counter(fly(document, seed=seed).flights[0].operator for seed in range(1, 21))
+    assert min(first["blue"], first["red"]) >= 5
+
+
+@pytest.mark.parametrize("misuse", ["Flood", "BookAhead"])
+def test_an_operator_that_floods_the_pads_leaves_the_other_its_share(misuse):
+    red = {"id": "red", "share": 0, "aircraft": 4, "policy": f"{MISUSE}:{misuse}"}
+    alone, beside = fly(city(["blue"], per_hour=4, pads=1)), fly(city(["blue", red], per_hour=4))
+    assert len(flights(beside, "red")) > 20
+    assert fmean(waits(beside, "blue")) <= 1.25 * fmean(waits(alone, "blue"))
+
+
+def test_what_one_operator_does_not_use_another_may():
+    busy = {"aircraft": 5, "per_hour": 14, "end": "07:30"}
+    half, beside_idle = fly(city(["blue"], pads=1, **busy)), fly(city(["blue", {"id": "red", "share": 0}], **busy))
+    assert fmean(waits(beside_idle, "blue")) < fmean(waits(half, "blue")) / 2
+
+
+def test_an_operator_that_parks_on_every_stand_that_it_can_leaves_the_other_its_own():
+    red = {"id": "red", "share": 0, "policy": f"{MISUSE}:Squat"}
+    result = fly(city(["blue", red], aircraft=1, stands=4))
+    assert [flight.destination for flight in flights(result, "red")] == ["A"]
+    assert result.summary.served == result.summary.requested
+
+
+def test_aircraft_that_start_on_a_rivals_stands_leave_them():
+    document = city(aircraft=0, stands=2, per_hour=2)
+    document["vertiports"][0]["aircraft"]["red-air"] = document["vertiports"][1]["aircraft"]["blue-air"] = 2
+    result = fly(document)
+    assert any("The others leave at once" in note for note in result.scenario.notes)
+    assert result.summary.served == result.summary.requested
+
+
+def test_shares_of_chargers_add_up_in_each_step_and_are_fair_in_the_long_run():
+    shares = [Chargers(2, 500, None, span) for span in ((0, 0.2), (0.2, 0.5), (0.5, 1))]
+    turns = [[share.supply(turn * TURN_STEPS) for share in shares] for turn in range(200)]
+    assert all(tuple(map(sum, zip(*turn, strict=True))) == (2, 500) for turn in turns)
+    assert [fmean(turn[n][0] for turn in turns) for n in range(3)] == pytest.approx([0.4, 0.6, 1], abs=0.02)
+
+
+def test_two_operators_share_one_charger():
+    result = fly(city(aircraft=1, per_hour=3, type={"like": "tiltrotor", "initial_charge": 0.3}, chargers=1))
+    kwh = Counter()
+    for charge in result.charges:
+        kwh[result.scenario.network.type_of(charge.aircraft).operator] += charge.kwh
+    assert result.summary.served == result.summary.requested
+    assert min(kwh.values()) > max(kwh.values()) / 2
+
+
+def test_a_silent_planner_harms_only_its_own_passengers():
+    silent = fly(city(per_hour=4), faults={"format": 1, "outages": [{"agent": "planner:red"}]})
+    assert {(trip.operator, trip.status) for trip in silent.trips} == {("blue", "flown"), ("red", "unserved")}
+    assert fmean(waits(silent, "blue")) <= fmean(waits(fly(city(per_hour=4)), "blue"))
+
+
+def test_a_policy_that_fails_ends_no_rivals_day_and_its_passengers_are_rescued(tmp_path):
+    document = city(["blue", {"id": "red", "policy": f"{MISUSE}:Broken"}], per_hour=2)
+    simulation = Simulation(build_scenario(document), "fcfs")
+    result = simulation.result()
+    assert "a mistake of its own" in simulation.state.recorder.failures["red"]
+    assert result.summary.served == result.summary.requested
+    assert fmean(waits(result, "blue")) < 10 < fmean(waits(result, "red"))
+    kills = {"format": 1, "kills": [{"agent": "planner", "at": at} for at in ("06:05", "06:20")]}
+    assert fly(document, faults=kills, out=tmp_path / "run").flights == result.flights
+
+
+def changed(change):
+    document = city()
+    change(document)
+    return document
+
+
+@pytest.mark.parametrize(
+    ("document", "words"),
+    [
+        (city(["blue", "blue"]), "'blue' is used twice"),
+        (city([{"id": "blue", "share": 0.7}, {"id": "red", "share": 0.7}]), "share add up to 1.4"),
+        (city([{"id": "blue", "pad_share": 1}, "red"]), "leave nothing for it"),
+        (city(["blue", {"id": "red", "aircraft": 0}]), "red has no aircraft"),
+        (city(["blue", {"id": "red", "policy": "rollin"}]), r"operators.*policy: There is no policy 'rollin'"),
+        (city(["blue", {"id": "red", "policy": "fcfs-unlimited"}]), "to all of them, or to none"),
+        (city([{"id": "blue", "pad_share": 0.2}, "red"], stands=5), "its share is 3 stands"),
+        (changed(lambda d: d["aircraft_types"][1].pop("operator")), "operator: this key is missing"),
+        (changed(lambda d: d["aircraft_types"][1].update(operator="rde")), "there is no operator 'rde'"),
+        (changed(lambda d: d["vertiports"][2].update(stands=1, aircraft={})), "needs a stand of its own at C"),
+    ],
+)
+def test_mistakes_are_refused_with_their_place(document, words):
+    with pytest.raises(BadInput, match=words):
+        fly(document)
