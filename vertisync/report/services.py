@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from shared.model.flight import Service
 from shared.model.route import Pair
-from vertisync.report.charts import SCALE, chart, name_axis, short, table
+from vertisync.report.charts import SCALE, Trace, chart, name_axis, short, table
 from vertisync.report.pages import BLUE, VERMILION, Chart, Part, Section
 from vertisync.report.run import RunData
 from vertisync.results.figures import FIGURES, load_factor
@@ -51,7 +51,7 @@ def _dots(
     rows = {pair: row for row, pair in enumerate(routes[:MOST_ROUTES])}
     shown = grouped((service for service in run.network.services if service.pair in rows), values.__contains__)
     flown, missed = (
-        {"mode": "markers", "x": [run.time.at(s.step) for s in own], "y": [rows[s.pair] for s in own]}
+        Trace(mode="markers", x=[run.time.at(s.step) for s in own], y=[rows[s.pair] for s in own])
         for own in (shown[True], shown[False])
     )
     amounts = [values[service] for service in shown[True]]
