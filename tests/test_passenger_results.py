@@ -147,7 +147,8 @@ def test_a_service_that_is_late_or_not_flown_is_not_on_time(line, tmp_path):
 
 
 def test_a_comparison_gives_the_waits_of_each_class_and_the_difference_in_money(line, tmp_path):
-    line = line.changed({"services": [{"from": "A", "to": "B", "times": ["06:50"]}]})
+    """On demand, the first two requests get a flight each. The timetable takes both at once."""
+    line = line.changed({"services": [{"from": "A", "to": "B", "times": ["06:50"]}]}, aircraft=2)
     runs = [vertisync.run(line, policy).summary for policy in ("fcfs", "timetable")]
     grid = Grid(Setup(line, "fcfs", 1), (Axis("policy", ("fcfs", "timetable")),), (1,))
     report, again = (study(grid, {"command": "compare"}, tmp_path, HereAndNow(), compare) for _ in range(2))
@@ -158,6 +159,6 @@ def test_a_comparison_gives_the_waits_of_each_class_and_the_difference_in_money(
         assert row["mean_wait_minutes_by_priority"] == f"1={waits['1']} 0={waits['0']}"
         assert int(row["cancelled"]) == summary.cancelled and row["services_flown"] == "1"
     more = runs[1].costs["total"] - runs[0].costs["total"]
-    assert found["cost_difference_to_baseline"]["mean"] == pytest.approx(more) and more
-    sentence = f"under timetable, the cost is {abs(more):.2f} {'higher' if more > 0 else 'lower'} and the profit is"
+    assert found["cost_difference_to_baseline"]["mean"] == pytest.approx(more) and more < 0
+    sentence = f"under timetable, the cost is {-more:.2f} lower and the profit is {-more:.2f} higher."
     assert any(sentence in notice.text for notice in report.notices)

@@ -164,10 +164,10 @@ class Runs:
 
     def document(self) -> dict[str, Any]:
         """For JSON."""
-        head = totals([self]) | {"unlimited_fleet": self.yardstick, "error": next(iter(self.errors), None)}
+        head: Row = totals([self]) | {"unlimited_fleet": self.yardstick, "error": next(iter(self.errors), None)}
         own = {"metrics": {name: document_of(self.estimate(name)) for name in self.own}} if self.own else {}
         if waits := {str(p): {k: document_of(r.estimate(k)) for k in BY_PRIORITY} for p, r in self.classes.items()}:
-            own["priorities"] = waits
+            head["priorities"] = waits
         return head | {figure.key: document_of(self.estimate(figure.key)) for figure in used_as(FigureUse.MEAN)} | own
 
 
