@@ -85,6 +85,7 @@ class Services:
 
     def around(self, view: View, wanted: Sequence[FlightPlan]) -> Plan:
         """A plan with the services that cannot wait, and those of the `wanted` flights that make no service later."""
+        wanted = self._with_way_back(view, wanted)
         services = self._until(max([view.first_step, *(flight.landing for flight in wanted)]) + self._reach)
         is_near = services and services[0].step < view.first_step + self._notice
         if not (wanted or is_near) and view.step % math.ceil(self._notice / 2):
@@ -103,6 +104,19 @@ class Services:
                 continue
             is_over = view.step > view.network.end_step  # The run goes on only for flights that it knows of.
             return _plan_of(view, [*plan.flights, *(draft.flights if is_over else draft.ahead_of(waited))])
+
+    def _with_way_back(self, view: View, flights: Sequence[FlightPlan]) -> Sequence[FlightPlan]:
+        """No draft speaks for a service that is recalled or closed. Meanwhile no aircraft may leave for good.
+
+        Without patience, the count before the run has kept an aircraft and a stand for it.
+        """
+        if self._reach < FOREVER or view.network.patience is None:
+            return flights
+        scheduled = (flight.service for flight in chain(*view.departures.values()))
+        if {*scheduled, *self._unscheduled}.issuperset(self._left):
+            return flights
+        paths, type_of = Airways(view.network).paths_from, view.network.type_of
+        return [flight for flight in flights if flight.origin in paths(flight.destination, type_of(flight.aircraft).id)]
 
     def _until(self, step: int) -> list[Service]:
         return list(takewhile(lambda service: service.step <= step, self._unscheduled))
@@ -169,7 +183,9 @@ class Draft:
         for route, sources in self._choices(service):
             if sources and not fetch(plan, route, None, _among(network, route, sources | {service.origin})):
                 continue
-            if flight := self._fly(service, route, step, finds_stand):
+            plan._service_pair = service.pair
+            flight, plan._service_pair = self._fly(service, route, step, finds_stand), None
+            if flight:
                 if flight.takeoff <= step:
                     return
                 options.append((flight.takeoff, plan.since(keep)))

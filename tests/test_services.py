@@ -8,7 +8,8 @@ from msgspec.structs import replace
 
 import vertisync
 from shared.errors import BadInput
-from tests.soak import Mortal, Wanderer
+from tests.soak import Mortal
+from tests.soak_policies import Wanderer
 from tests.support import broken_rules
 from vertisync.cli import compare, size
 from vertisync.engine.simulation import simulate
@@ -122,7 +123,7 @@ def test_a_poor_radio_and_a_restart_neither_lose_a_service_nor_fly_it_twice(poli
 def test_services_with_no_way_back_are_refused_if_they_outnumber_the_aircraft():
     assert delays(vertisync.run(town({"AB": [5, 50]}, (2, 0, 0), routes=["AB", "AC"]), Wanderer)) == [0, 0]
     with pytest.raises(BadInput, match="no aircraft is left to fly from A to B at 00:50"):
-        vertisync.run(town({"AB": [5, 50]}, (1, 0, 0), routes=["AB", "AC"]))
+        vertisync.run(town({"AB": [5, 50]}, (1, 0, 0), routes=["AB", "AC"], demand={"patience_minutes": 10}))
 
 
 def test_the_audit_finds_each_way_to_break_the_timetable():
@@ -170,3 +171,10 @@ def test_the_only_type_with_the_range_is_kept_for_the_service_that_needs_it():
     changes = {"network": {"cruise_kmh": 200}, "operations": {"pad_separation_minutes": 1}}
     scenario = town({"AB": [10], "AC": [15]}, vertiports=sites, aircraft_types=types, **changes)
     assert delays(vertisync.run(scenario, "timetable")) == [0, 0]
+
+
+def test_no_aircraft_leaves_for_good_while_a_service_that_needs_it_is_closed():
+    demand = {"patience_minutes": 10, "pairs": [{"from": "A", "to": "C", "per_hour": 30}]}
+    scenario = town({"AB": [20]}, (1, 0, 0), routes=["AB", "AC"], demand=demand)
+    faults = {"closures": [{"vertiport": "B", "end": "00:30"}]}
+    assert delays(vertisync.run(scenario, "fcfs", faults=faults)) == [10]
