@@ -268,8 +268,9 @@ def _plan_of(view: View, flights: Sequence[FlightPlan]) -> Plan:
         if plan.aircraft(id).at == flight.origin:
             with suppress(UnsafePlan):
                 plan.add_again(flight, id)
-    if homeless := plan.without_stand():
-        return _plan_of(view, [flight for flight in plan.flights if flight is not homeless])
+    if homeless := plan.without_stand():  # The last in the list gives way, and not the last to land.
+        last = next(flight for flight in reversed(plan.flights) if flight.destination == homeless.destination)
+        return _plan_of(view, [flight for flight in plan.flights if flight is not last])
     return plan
 
 

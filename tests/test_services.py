@@ -178,3 +178,9 @@ def test_no_aircraft_leaves_for_good_while_a_service_that_needs_it_is_closed():
     scenario = town({"AB": [20]}, (1, 0, 0), routes=["AB", "AC"], demand=demand)
     faults = {"closures": [{"vertiport": "B", "end": "00:30"}]}
     assert delays(vertisync.run(scenario, "fcfs", faults=faults)) == [10]
+
+
+def test_an_earlier_flight_does_not_take_the_last_stand_from_a_service():
+    sites = [{"id": "A", "pads": 1, "aircraft": 2}, {"id": "B", "pads": 1, "stands": 1}]
+    demand = {"patience_minutes": 10, "pairs": [{"from": "A", "to": "B", "per_hour": 30}]}
+    assert delays(vertisync.run(town({"AB": [40]}, routes=["AB"], vertiports=sites, demand=demand), "fcfs")) == [0]
