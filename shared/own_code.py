@@ -15,7 +15,7 @@ import math
 import pkgutil
 import sys
 import traceback
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from functools import partial
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
@@ -250,9 +250,9 @@ def _as_files(code: OwnCode, main: str, folder: str) -> dict[str, tuple[str, byt
 
 
 def read_kept(
-    folder: Path, policy: str, agents: Iterable[str], paths: Mapping[str, str], corrected: bool
+    folder: Path, policy: str, agents: Iterable[str], paths: Mapping[str, str], corrected: Container[str]
 ) -> dict[str, OwnCode | None]:
-    """What a run's folder keeps, by label. If `corrected`, an agent's original is read in place of its copy.
+    """What a run's folder keeps, by label. For those that are `corrected`, the original is read in place of the copy.
 
     `paths` stands in for a missing `ORIGINALS`.
     """
@@ -263,7 +263,7 @@ def read_kept(
     for label, stem in _stems(policy, agents).items():
         copy = folder.absolute() / f"{stem}.py"
         original, kept = partial(read_code, label, originals.get(copy)), partial(read_code, label, copy, originals)
-        copies[label] = (original() or kept()) if corrected and label != policy else (kept() or original())
+        copies[label] = (original() or kept()) if label in corrected else (kept() or original())
     return copies
 
 
@@ -313,11 +313,11 @@ def check_agents(agents: Mapping[str, object]) -> None:
 
 def agreed_code(name: str, wanted: str | None, digest: str, offered: OwnCode | str | None) -> OwnCode | str | None:
     """What an agent's process loads when the coordinator asks for `wanted`, and its own user has `offered` a file."""
-    option, noun = ("--policy", "policy") if name == PLANNER else ("--agent", name)
+    option, noun = ("--policy", "policy") if role_of(name) == PLANNER else ("--agent", name)
     file, label = code_file(wanted or ""), offered.label if isinstance(offered, OwnCode) else offered
     if wanted is None or file is None:
         if offered:
-            built_in = f"the built-in {noun}" + (f" {wanted!r}" if name == PLANNER else "")
+            built_in = f"the built-in {noun}" + (f" {wanted!r}" if noun == "policy" else "")
             raise BadInput(f"{option} {label}: the run is under {built_in}. Leave {option} out.")
         return wanted
     cure = f"Copy that file to this machine, and add {option} {f'{file.name}:{code_name(wanted)}'!r}."

@@ -84,7 +84,8 @@ def resume(
         logging.getLogger("vertisync").warning("This run was finished already.")
         return load_run(folder)
     setup, has_failed = read_setup(folder), (folder / FAILURE).exists()
-    copies = read_kept(folder, setup.policy, setup.other_code, original_files(folder / LOG), has_failed)
+    corrected = setup.agents.values() if has_failed else ()
+    copies = read_kept(folder, setup.policy, setup.other_code, original_files(folder / LOG), corrected)
     state = RunState(setup, copies=copies)
     for name, content in state.files_to_keep().items():
         if has_failed or not (folder / name).exists():

@@ -8,7 +8,7 @@ import click
 
 from shared.errors import BadInput
 from shared.own_code import read_code
-from shared.protocol.messages import PLANNER
+from shared.protocol.messages import PLANNER, role_of
 from vertisync.bus.address import parse_address
 from vertisync.bus.host import Host, Ticket
 from vertisync.bus.keys import AgentKey, read_key
@@ -25,7 +25,7 @@ from vertisync.inputs.files import is_visible
 @click.option("--agent", "own", metavar="FILE.py:CLASS", help="For any other: your copy of the run's own agent.")
 @wait_option
 def command(name: str, connect: str, key: Path | None, policy: str | None, own: str | None, wait: int) -> int:
-    """Join a coordinator as planner, fleet, demand or vertiport:ID."""
+    """Join a coordinator as planner, fleet, demand or vertiport:ID. Of several operators, each has planner:ID."""
     address = parse_address(connect, "--connect", has_key=key is not None)
     if not address.port or address != address.from_here:
         raise BadInput(f"--connect {connect}: only --bind can leave that open. Give the coordinator's host and port.")
@@ -34,9 +34,9 @@ def command(name: str, connect: str, key: Path | None, policy: str | None, own: 
         raise BadInput(f"{key}: this is the key of {own_key.name}, not of {name}. Give --key the agent's own file.")
     if not 0 < len(name) <= 200 or not is_visible(name):
         raise BadInput(f"{name!r} is not an agent's name. Use planner, fleet, demand or vertiport:ID.")
-    if policy and name != PLANNER:
+    if policy and role_of(name) != PLANNER:
         raise BadInput(f"--policy {policy}: only the planner has a policy. Leave it out.")
-    if own and name == PLANNER:
+    if own and role_of(name) == PLANNER:
         raise BadInput(f"--agent {own}: the planner's own code is its policy. Give --policy.")
     code = policy or (own and re.sub(r"^(demand|fleet|vertiport:[^=]*)=", "", own))  # As the coordinator was given it.
     host = Host(Ticket(name, address, own_key, code=read_code(code or "") or code), wait)

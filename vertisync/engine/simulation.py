@@ -12,11 +12,11 @@ from typing import Any, NoReturn, Protocol, Self, cast
 from central_planner.policies import AnyPolicy, find_policy
 from central_planner.policy import Policy
 from central_planner.view import View
-from shared.errors import BadInput, RunFailed
+from shared.errors import BadInput, RunFailed, suggest
 from shared.model.disruptions import BUILT_IN
 from shared.own_code import OwnCode, importable
 from shared.protocol.agent import Agent, Reply
-from shared.protocol.messages import PLANNER
+from shared.protocol.messages import planner_name
 from vertisync.engine.briefing import explain, make_agent
 from vertisync.engine.lockstep import Round
 from vertisync.engine.log import Journal, RoundEntry
@@ -147,7 +147,16 @@ class Run:
     @property
     def view(self) -> View:
         """The planner's belief after the last step. It never changes, so it can be kept."""
-        view: View = cast(Any, self._host).agents[PLANNER].view
+        if self.state.network.is_shared:
+            raise BadInput("view: each operator's planner has its own. Call view_of with the operator's id.")
+        return self.view_of("")
+
+    def view_of(self, operator: str) -> View:
+        """The same for the operator with this id."""
+        ids = [table.id for table in self.state.setup.scenario.file.operators]
+        if operator not in ids and (operator or len(ids) > 1):
+            raise BadInput(f"There is no operator {operator!r}. {suggest(str(operator), ids) if ids else 'Use view.'}")
+        view: View = cast(Any, self._host).agents[planner_name(operator if len(ids) > 1 else "")].view
         return view
 
     def step(self) -> None:

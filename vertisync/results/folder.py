@@ -17,6 +17,7 @@ from filelock import FileLock, Timeout
 from shared.errors import Argument, BadInput
 from shared.model.disruptions import DYNAMICS
 from shared.own_code import version_of
+from shared.protocol.messages import planner_name
 from vertisync.results import migrations
 from vertisync.results.audit import against_summary, audit
 from vertisync.results.result import FORMAT, TABLES, Result, Summary
@@ -182,7 +183,8 @@ def load_run(folder: str | Path) -> Result:
     run = dataclasses.replace(run, passages=in_flown_order(setup.scenario, run.passages))
     disruptions = setup.fault_plan().disruptions
     # Opening a run executes none of a user's code, so only the summary can speak for their own policy.
-    unlimited = summary.unlimited_fleet if "." in setup.policy else setup.policy == "fcfs-unlimited"
+    policies = {setup.operator_policies.get(planner_name(o.id), setup.policy) for o in setup.scenario.network.operators}
+    unlimited = summary.unlimited_fleet if "." in "".join(policies) else "fcfs-unlimited" in policies
     violations = audit(run, disruptions, unlimited, setup.has_own_demand, own_agents=bool(setup.agents))
     violations += against_summary(run)
     return dataclasses.replace(run, violations=violations)

@@ -60,9 +60,13 @@ class Setup:
         return [*self.agents.values(), *self.operator_policies.values()]
 
     def read_code(self, label: str) -> OwnCode | None:
-        """A file that the scenario names is found from the scenario's folder."""
+        """A file that the scenario names is looked for in the scenario's folder, and then in the working folder."""
         file = code_file(label) if label in self.operator_policies.values() else None
-        return read_code(label, file and self.scenario.folder / file)
+        named, here = file and read_code(label, self.scenario.folder / file), read_code(label)
+        if named and here and label == self.policy and named.files() != here.files():
+            problem = f"this names one file here, and another for an operator in {self.scenario.folder}"
+            raise BadInput(Argument("policy", label), f": {problem}. Give its whole path.")
+        return named or here
 
     @property
     def has_own_demand(self) -> bool:

@@ -17,7 +17,7 @@ import msgspec
 from central_planner.policies import BUILT_IN, find_policy
 from central_planner.policy import Policy
 from shared.errors import BadInput, suggest
-from shared.own_code import EXTERNAL, OwnCode, OwnMetrics, check_agents, read_code
+from shared.own_code import EXTERNAL, OwnCode, OwnMetrics, check_agents
 from vertisync.engine.parameters import checked
 from vertisync.engine.state import by_name
 from vertisync.inputs.documents import Mistake
@@ -244,7 +244,12 @@ class Grid:
 
     def codes(self) -> list[OwnCode]:
         """The user's policies, agents and metrics, as their files are now."""
-        return [*filter(None, map(read_code, (*self.policies, *self.base.agents.values()))), *self.metrics.codes]
+        setups = dict.fromkeys((*self.policies, *self.base.other_code), self.base)
+        if any(axis.key.startswith("operators") and ".py:" in "".join(axis.values) for axis in self.axes):
+            for case in self.cases():
+                with contextlib.suppress(BadInput):
+                    setups |= dict.fromkeys((setup := self.setup(case)).other_code, setup)
+        return [*filter(None, (setup.read_code(label) for label, setup in setups.items())), *self.metrics.codes]
 
     def document(self) -> dict[str, Any]:
         """All that decides the rows. Two studies are the same if these are equal."""

@@ -24,7 +24,7 @@ from typing import Any, TypeVar
 import loky
 
 from shared.errors import BadInput, RunFailed
-from shared.own_code import OwnCode, read_code
+from shared.own_code import OwnCode
 from shared.time_limit import TimeLimit
 from vertisync.engine.simulation import Run
 from vertisync.engine.state import RunState
@@ -70,13 +70,14 @@ class Workers(ABC):
 
     def __init__(self) -> None:
         self.progress: Callable[[float, float, str], None] = lambda done, total, label: None
-        self._code = functools.cache(read_code)
+        self._codes: dict[str, OwnCode | None] = {}
 
     def job(self, setup: Setup, digest: Callable[[Result], T], watch: Watch[T] | None = None) -> Callable[[], T]:
         """A job that gives the `digest` of the setup's result. A user's files are read only for their first job."""
         one_day = replace(setup, scenario=setup.scenario.for_seed(setup.seed))  # The other days need not travel.
-        codes = {code: self._code(code) for code in (setup.policy, *setup.agents.values())}
-        return functools.partial(_fly, one_day, digest, codes, watch)
+        labels = setup.policy, *setup.other_code
+        self._codes |= {label: setup.read_code(label) for label in labels if label not in self._codes}
+        return functools.partial(_fly, one_day, digest, {label: self._codes[label] for label in labels}, watch)
 
     def finished(self, jobs: Iterable[tuple[K, Callable[[], T]]]) -> Iterator[tuple[K, T | Failure]]:
         """Each job's key and outcome, as they finish. A job is taken from `jobs` only when it is about to start."""
