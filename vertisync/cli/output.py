@@ -21,7 +21,7 @@ from vertisync.results.figures import COST, FIGURES, LEFT, MEAN_WAIT, P95_WAIT, 
 from vertisync.results.gains import who_gains
 from vertisync.results.result import Result
 from vertisync.results.services import punctuality_text
-from vertisync.results.summary import highest_peak
+from vertisync.results.summary import highest_peak, operator_table
 from vertisync.scenario.prices import money
 from vertisync.terminal import shell_path
 
@@ -73,16 +73,22 @@ def show_result(result: Result, as_json: bool) -> int:
     if as_json:
         print_json(summary | {"violations": len(result.violations), "folder": str(result.folder)})
     else:
-        title = f"{summary.scenario} under {summary.policy}, seed {summary.seed}"
+        title = f"{summary.scenario} under {summary.flown_under}, seed {summary.seed}"
         title += ", flown by BlueSky" * (summary.dynamics == BLUESKY)
         print_table(filter(None, _figures(result)), title=title)
+        if len(summary.operators or ()) > 1:
+            header, *rows = operator_table(summary)
+            print_table(rows, header, "By operator")
         for pair in summary.unserved_pairs[:SHOWN]:
-            click.echo("Unserved: {requests} from {origin} to {destination}: {reason}.".format_map(pair))
+            whose = f" of {pair['operator']}" if "operator" in pair else ""
+            click.echo("Unserved: {requests}{0} from {origin} to {destination}: {reason}.".format(whose, **pair))
         for violation in result.violations[:SHOWN]:
             click.echo(f"Violation of {violation}.")
         click.echo(f"The results are in {result.folder}")
         click.echo(f"To see them: vertisync report {shell_path(str(result.folder))} --open")
-    return 1 if result.violations else 0
+    for failure in summary.failures:
+        click.echo("\n".join(map(printable, failure.splitlines())), err=True)
+    return 1 if result.violations or summary.failures else 0
 
 
 def _figures(result: Result) -> Iterator[tuple[str, str] | None]:

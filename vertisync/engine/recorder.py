@@ -118,6 +118,7 @@ class Recorder:
                 row = PlanRow(
                     len(self.cycles) + 1, envelope.step, requests, round(solve_seconds, 6), len(flights), status
                 )
+                row.operator = m.operator_of(envelope.sender) or None
                 self.cycles.append(row)
                 is_of_use = requests or any(flight.service for flight in flights)
                 if is_of_use and flights and envelope.step <= self._last_progress + self._stall_steps:

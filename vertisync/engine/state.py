@@ -1,6 +1,6 @@
 """The state of one run, apart from its agents: their briefings, the clock and the record."""
 
-from collections import Counter, defaultdict, deque
+from collections import Counter, defaultdict
 from collections.abc import Container, Mapping
 from copy import deepcopy
 from dataclasses import replace
@@ -35,7 +35,7 @@ from vertisync.results.balance import balance_of
 from vertisync.results.record import complete_flights, name_operators
 from vertisync.results.result import Result, Summary
 from vertisync.results.stays import stays
-from vertisync.results.summary import summarise
+from vertisync.results.summary import by_operator, summarise
 from vertisync.results.tracks import tracks
 from vertisync.scenario.scenario import Scenario
 from vertisync.scenario.setup import Setup
@@ -162,7 +162,7 @@ class RunState:
         flights, trips, mishaps = recorder.flights(), recorder.trips(), recorder.mishaps(last_step)
         unlimited = self.network.unlimited_fleet
         passages = complete_flights(self.network, setup.scenario.km, flights, recorder.late_passages, recorder.levels)
-        name_operators(setup.scenario, flights, trips)
+        name_operators(setup.scenario, flights, trips, recorder.cycles)
         recorder.charges.add_unlimited(flights, last_step)
         tables = flights, trips, recorder.cycles, mishaps
         more = passages, recorder.charges.rows(), recorder.legs()
@@ -185,7 +185,9 @@ class RunState:
             bad_messages=self.rejections.total(),
             bad_message_reasons={reason: count for (_, reason), count in self.rejections.items()},
         )
-        result.summary.update(balance_of(result, recorder.charges))
+        result.summary.update(balance_of(result, recorder.charges, setup.scenario.network))
+        if setup.scenario.file.operators:
+            result.summary["operators"] = by_operator(setup, result, recorder.charges, recorder.failures)
         return result
 
 
@@ -207,15 +209,17 @@ def _add_file_rows(run: Result, made: list[int]) -> None:
     scenario, trips = run.scenario, run.trips
     if not (scenario.recorded and made):
         return
-    due: defaultdict[object, deque[int]] = defaultdict(deque)  # Not by id: a user's own demand drops and adds trips.
+    due: defaultdict[object, list[int]] = defaultdict(list)  # Not by id: a user's own demand drops and adds trips.
     for place in made:
         trip = scenario.demand.trips[place]
         due[trip.step, trip.origin, trip.destination, trip.passengers].append(place)
     known, places, sources = [], [], list(scenario.recorded.trips.sources())
     for party in (list(rows) for _, rows in groupby(trips, lambda row: row.party or row.request)):
-        if alike := due[party[0].request_step, party[0].origin, party[0].destination, sum(r.passengers for r in party)]:
+        alike = due[party[0].request_step, party[0].origin, party[0].destination, sum(r.passengers for r in party)]
+        own = (n for n, place in enumerate(alike) if scenario.demand.trips[place].operator in ("", party[0].operator))
+        if (first := next(own, None)) is not None:
             known += party
-            places += [alike.popleft()] * len(party)
+            places += [alike.pop(first)] * len(party)
     for row, place in zip(known, places, strict=True):
         row.source_row, row.source_id = sources[place]
     if scenario.travellers:

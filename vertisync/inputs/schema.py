@@ -345,6 +345,7 @@ class ColumnsTable(TomlTable):
     booked: Name | None = None
     cancelled: Name | None = None
     priority: Name | None = None
+    operator: Name | None = None
     start: Name | None = None
     end: Name | None = None
     hour: Name | None = None

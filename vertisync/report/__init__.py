@@ -53,7 +53,7 @@ def write_report(result: Result, path: str | Path | None = None, *, tiles: Tiles
     sections = replay.section(run, tiles), *(module.section(run) for module in SECTIONS), _about(run)
     network = f"Its map loads tiles from {tiles.origin}" if tiles else "It needs no network"
     page = Page(
-        title=f"{run.scenario.name} under {run.summary.policy}",
+        title=f"{run.scenario.name} under {run.summary.flown_under}",
         subtitle=subtitle(run),
         notices=list(_notices(run)),
         headlines=list(_headlines(run)),
@@ -97,6 +97,9 @@ def _notices(run: RunData) -> Iterator[PageNotice]:
     if violations := len(run.result.violations):
         text = "The flights broke the safety rules, or the run's files were changed. See Faults."
         yield PageNotice(f"The audit found {counted(violations, 'violation')}.", text, "bad")
+    yield from (
+        PageNotice(failure.splitlines()[0], "The run went on without it.", "bad") for failure in summary.failures
+    )
     if not run.fleet:
         text = "Under this policy, a new, charged aircraft appears wherever one is needed. No real fleet can do this."
         yield PageNotice("A yardstick, not a fleet.", text)

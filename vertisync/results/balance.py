@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from shared.model.network import Network
 from shared.model.route import Pair
 from vertisync.inputs.geography import distance_km
 from vertisync.inputs.schema import EmissionsTable
@@ -13,14 +14,18 @@ from vertisync.results.figures import FIGURES
 from vertisync.results.record import DIGITS, ChargeLog
 from vertisync.results.result import Result, Summary
 from vertisync.results.returns import Flying, cheapest_returns
+from vertisync.results.rows import rows_of
 from vertisync.scenario.prices import money
 
 
-def balance_of(run: Result, log: ChargeLog) -> dict[str, Any]:
-    """Keys of the summary. Only those who arrive pay, and count by ground. A yardstick has no fleet to pay for."""
+def balance_of(run: Result, log: ChargeLog, part: Network) -> dict[str, Any]:
+    """Keys of the summary, for the whole network or one operator's `part`.
+
+    Only those who arrive pay, and count by ground. A yardstick has no fleet to pay for.
+    """
     scenario, file, figures = run.scenario, run.scenario.file, dict[str, Any]()
-    types, emissions = scenario.network.aircraft_types, file.emissions or EmissionsTable()
-    flown = [(trip, (trip.origin, trip.destination)) for trip in run.trips if trip.status == "flown"]
+    types, emissions = part.aircraft_types, file.emissions or EmissionsTable()
+    flown = [(trip, (trip.origin, trip.destination)) for trip in rows_of(part, run.trips) if trip.status == "flown"]
     sites = {v.id: (v.lat, v.lon) for v in file.vertiports if v.lat is not None and v.lon is not None}
 
     def air_km(pair: Pair) -> float:
@@ -49,7 +54,7 @@ def balance_of(run: Result, log: ChargeLog) -> dict[str, Any]:
         figures["no_way_back"] = round(sum(own.no_way_back for own in returns.values()))
         figures["return_co2_kg"] = co2_kg(returns)
         if file.costs:
-            figures["costs"] = costs_of(run, log, returns.values())
+            figures["costs"] = costs_of(run, log, returns.values(), part)
             figures["profit"] = figures["revenue"] - figures["costs"]["total"] if fares else None
     known = {key: value for key, value in figures.items() if value is not None}
     return known | {key: round(value, DIGITS) for key, value in known.items() if isinstance(value, float)}

@@ -15,7 +15,7 @@ from shared.model.energy import after_landing
 from shared.model.flight import Charge
 from shared.model.network import Network
 from shared.model.route import Link
-from vertisync.results.rows import ChargeRow, FlightRow, Passage, PassageRow, TripRow
+from vertisync.results.rows import ChargeRow, FlightRow, Passage, PassageRow, PlanRow, TripRow
 from vertisync.scenario.scenario import Scenario
 
 DIGITS = 6
@@ -55,9 +55,9 @@ def complete_flights(
     return passages
 
 
-def name_operators(scenario: Scenario, flights: Iterable[FlightRow], trips: Iterable[TripRow]) -> None:
+def name_operators(scenario: Scenario, *tables: Iterable[FlightRow | TripRow | PlanRow]) -> None:
     """The agents know an only operator by no id, but the scenario may give it one."""
-    for row in chain[FlightRow | TripRow](flights, trips) if len(scenario.file.operators) == 1 else ():
+    for row in chain(*tables) if len(scenario.file.operators) == 1 else ():
         row.operator = scenario.file.operators[0].id
 
 
@@ -70,6 +70,8 @@ class ChargeLog:
         self._last: dict[int, ChargeRow] = {}
         self.drawn = {vertiport.id: defaultdict[int, float](float) for vertiport in network.vertiports}
         """The kWh that each vertiport drew in each step."""
+        self.bought = {operator.id: defaultdict[int, float](float) for operator in network.operators}
+        """The same for each operator."""
         self.parked = {aircraft.id: aircraft for aircraft in network.fleet if aircraft.at in network.limited_charging}
         """Those that stand where charging is limited, as far as their charging is added."""
         self._limits: dict[str, dict[int, Charge]] = {}  # by vertiport and aircraft
@@ -93,8 +95,10 @@ class ChargeLog:
             row = self._last[aircraft.id] = ChargeRow(aircraft.id, aircraft.at, start, start, limit_kw, 0.0)
             self._rows.append(row)
         row.end_step, row.kwh = end, row.kwh + kwh
+        drawn, bought = self.drawn[aircraft.at], self.bought[self._network.type_of(aircraft.id).operator]
         for step in range(start, end):
-            self.drawn[aircraft.at][step] += kwh / (end - start)
+            drawn[step] += kwh / (end - start)
+            bought[step] += kwh / (end - start)
 
     def add_unlimited(self, flights: Sequence[FlightRow], last_step: int) -> None:
         """Where nothing limits it, an aircraft charges until it is full or leaves. The flights must be in order.

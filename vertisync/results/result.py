@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, Any, NotRequired, TypedDict
 
 from msgspec import Struct
 
 from shared.errors import BadInput, suggest
+from vertisync.plurals import listed
 from vertisync.results.rows import ChargeRow, FlightRow, LegRow, MishapRow, PassageRow, PlanRow, TripRow, Violation
 from vertisync.results.tables import columns
 from vertisync.scenario.faults import Faults
@@ -32,6 +33,7 @@ class UnservedPair(TypedDict):
     destination: str
     requests: int
     reason: str
+    operator: NotRequired[str]
 
 
 class Summary(dict[str, Any]):
@@ -60,6 +62,7 @@ class Summary(dict[str, Any]):
     cancelled: int | None
     changed_aircraft: int | None
     priorities: dict[str, dict[str, Any]] | None
+    operators: dict[str, dict[str, Any]] | None
     services: dict[str, Any] | None
     mean_wait_minutes: float | None
     p95_wait_minutes: float | None
@@ -102,6 +105,17 @@ class Summary(dict[str, Any]):
     lost_messages: int
     bad_messages: int
     bad_message_reasons: dict[str, int] | None
+
+    @property
+    def flown_under(self) -> str:
+        """For a title: the run's policy, or those of its operators."""
+        return listed(dict.fromkeys(own["policy"] for own in (self.operators or {"": self}).values()))
+
+    @property
+    def failures(self) -> list[str]:
+        """A sentence for each operator whose policy failed, with its error."""
+        errors = {id: own["error"].strip() for id, own in (self.operators or {}).items() if "error" in own}
+        return [f"The policy of {id} failed. {error}" for id, error in errors.items()]
 
     if not TYPE_CHECKING:  # A type checker would accept every misspelt name.
 

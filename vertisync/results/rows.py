@@ -6,8 +6,11 @@ from typing import Literal, NamedTuple, TypeVar
 
 from msgspec import Struct
 
+from shared.model.network import Network
+
 Row = TypeVar("Row")
 Key = TypeVar("Key")
+Owned = TypeVar("Owned", bound="FlightRow | TripRow | PlanRow")
 Passage = tuple[str, int]
 """A node, and the step at which a flight is there."""
 
@@ -122,6 +125,7 @@ class PlanRow(Struct, gc=False):
     solve_seconds: float
     flights: int = 0
     status: str = ""
+    operator: str | None = None
 
 
 class MishapRow(Struct, gc=False):
@@ -147,6 +151,11 @@ class Violation(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.rule}, step {self.step}: {self.detail}"
+
+
+def rows_of(part: Network, rows: Iterable[Owned]) -> list[Owned]:
+    """Those of the operator whose own network this is. For the whole network, all."""
+    return [row for row in rows if part.operator in ("", row.operator)]
 
 
 def grouped(rows: Iterable[Row], key: Callable[[Row], Key]) -> defaultdict[Key, list[Row]]:

@@ -22,7 +22,7 @@ class Stay(NamedTuple):
     def leg(self, network: Network) -> Pair:
         """The flight that it waits for."""
         whole = self.at, self.trip.destination
-        return next(iter(network.legs(*whole)), whole)
+        return next(iter(network.of(self.trip.operator or "").legs(*whole)), whole)
 
 
 def stays(run: Result) -> list[Stay]:

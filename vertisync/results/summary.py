@@ -1,22 +1,30 @@
 """The figures of `summary.json`, and its reasons for the requests that were left when the run stopped."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from shared.model.airways import Airways
+from shared.model.network import Network
 from shared.model.route import Pair
-from shared.protocol.messages import DEMAND, FLEET, PLANNER, vertiport_name
+from shared.protocol.messages import DEMAND, FLEET, RESCUE, planner_name, vertiport_name
 from vertisync.plurals import some
-from vertisync.results.figures import LEFT, MEAN_WAIT, P95_WAIT, load_factor, wait_figures
+from vertisync.results.balance import balance_of
+from vertisync.results.figures import FIGURES, LEFT, MEAN_WAIT, P95_WAIT, load_factor, wait_figures
 from vertisync.results.gains import who_gains
+from vertisync.results.record import ChargeLog
 from vertisync.results.result import FORMAT, Result, Summary, UnservedPair
-from vertisync.results.rows import FlightRow, TripRow, grouped
+from vertisync.results.rows import FlightRow, TripRow, grouped, rows_of
 from vertisync.results.services import departures, service_figures
 from vertisync.results.stays import stays
 from vertisync.scenario.faults import FaultPlan
 from vertisync.scenario.scenario import Scenario
 from vertisync.scenario.setup import Setup
+
+_BY_OPERATOR = (
+    f"aircraft requested served unserved diverted {LEFT} {MEAN_WAIT} {P95_WAIT} flights empty_flights load_factor "
+    "kwh cost cost_per_passenger revenue profit"
+)
 
 
 def summarise(setup: Setup, faults: FaultPlan, run: Result, last_step: int) -> dict[str, object]:
@@ -43,7 +51,24 @@ def summarise(setup: Setup, faults: FaultPlan, run: Result, last_step: int) -> d
         "last_step": last_step,
         "refused_flights": dict(sorted(Counter(m.reason for m in mishaps if m.outcome == "refused").items())),
         "cancelled_flights": dict(sorted(Counter(m.reason for m in mishaps if m.outcome == "cancelled").items())),
-        "unserved_pairs": _unserved_pairs(setup, faults, run, last_step),
+        "unserved_pairs": [
+            pair for part in scenario.network.parts for pair in _unserved_pairs(setup, faults, run, last_step, part)
+        ],
+    }
+
+
+def by_operator(setup: Setup, run: Result, log: ChargeLog, failures: Mapping[str, str]) -> dict[str, dict[str, Any]]:
+    """The summary's `operators`. `failures` has the error with which an operator's policy ended."""
+    return {
+        table.id: {
+            "policy": setup.operator_policies.get(planner_name(part.operator), setup.policy),
+            **({"error": failures[table.id]} if table.id in failures else {}),
+            "aircraft": len(part.fleet),
+            **figures_of(run.scenario, rows_of(part, run.trips), rows_of(part, run.flights)),
+            "rescued": sum(plan.requests for plan in rows_of(part, run.cycles) if plan.status == RESCUE),
+            **balance_of(run, log, part),
+        }
+        for table, part in zip(run.scenario.file.operators, run.scenario.network.parts, strict=True)
     }
 
 
@@ -82,6 +107,19 @@ def figures_of(
     }
 
 
+def operator_table(summary: Summary) -> list[list[str]]:
+    """A header with the operators, and a row for each figure that some operator has."""
+    operators = summary.operators or {}
+    rows = [
+        ["Operator", *operators],
+        ["Policy", *(o["policy"] + " (failed)" * ("error" in o) for o in operators.values())],
+    ]
+    for figure in (FIGURES[key] for key in _BY_OPERATOR.split()):
+        values = [figure.of(own) for own in operators.values()]
+        rows += [[figure.heading, *map(figure.number, values)]] * (any(values) or figure.key == MEAN_WAIT)
+    return rows
+
+
 def highest_peak(summary: Summary) -> tuple[str, float] | None:
     """The vertiport that drew the most power, and its kW. None if nothing charged."""
     peaks = [(id, kw) for id, figures in (summary.vertiports or {}).items() if (kw := figures.get("peak_kw"))]
@@ -92,28 +130,30 @@ def _total(lengths: Sequence[float | None]) -> float | None:
     return None if None in lengths else round(sum(filter(None, lengths)), 3)
 
 
-def _unserved_pairs(setup: Setup, faults: FaultPlan, run: Result, step: int) -> list[UnservedPair]:
-    """For each pair with requests left, how many, and what stood in their way at the last step.
+def _unserved_pairs(setup: Setup, faults: FaultPlan, run: Result, step: int, network: Network) -> list[UnservedPair]:
+    """For each pair with requests left in an operator's `network`, how many, and what stood in their way at the end.
 
     It is never the policy: the planner serves those that a policy leaves.
     """
-    if not any(trip.status == "unserved" for trip in run.trips):
+    unserved = {trip.request for trip in rows_of(network, run.trips) if trip.status == "unserved"}
+    if not unserved:
         return []
-    network, disruptions = setup.scenario.network, faults.disruptions
-    left = (stay for stay in stays(run) if stay.trip.status == "unserved" and not stay.flight)
+    disruptions, planner = faults.disruptions, planner_name(network.operator)
+    left = (stay for stay in stays(run) if stay.trip.request in unserved and not stay.flight)
     waiting = grouped(left, lambda stay: ((stay.trip.origin, stay.trip.destination), stay.leg(network)))
     closed = [v.id for v in network.vertiports if disruptions.closed_pads(v.id, step) >= v.pads]
     links, grounded = disruptions.closed_links(step), disruptions.grounded(step)
     airways = Airways(network, links, closed)
-    places = {a.id: a.at for a in network.fleet} | {flight.aircraft: flight.destination for flight in run.flights}
+    places = {a.id: a.at for a in network.fleet} | {f.aircraft: f.destination for f in rows_of(network, run.flights)}
     closures = {id: f"{id} stays closed" for id in closed} | {
         link: f"the link from {link[0]} to {link[1]} stays closed" for link in links
     }
-    radios = [comms for comms in faults.comms if comms.covers(step)]
+    rivals = {planner_name(one.id) for one in network.operators} - {planner}
+    radios = [c for c in faults.comms if c.covers(step) and c.senders - rivals and c.receivers - rivals]
     lasting = [
         *closures.values(),
         *(f"the power cut at {cut.vertiport} stays" for cut in disruptions.power_cuts if cut.covers(step)),
-        *(f"aircraft {id} stays grounded at {places[id]}" for id in sorted(grounded)),
+        *(f"aircraft {id} stays grounded at {places[id]}" for id in sorted(grounded) if id in places),
     ]
     causes = f": {some(lasting)}" if lasting else ""
 
@@ -129,14 +169,15 @@ def _unserved_pairs(setup: Setup, faults: FaultPlan, run: Result, step: int) -> 
         where = some(f"aircraft {id} is at {places[id]}" for id in free)
         if not any(origin in airways.paths_from(places[id], network.type_of(id).id) for id in free):
             return f"no aircraft that may fly has an open way to {origin}{causes or f': {where}'}"
-        agents = {PLANNER, FLEET, *map(vertiport_name, pair)}
+        agents = {planner, FLEET, *map(vertiport_name, pair)}
         if any(agents & comms.senders and agents & comms.receivers for comms in radios):
             return "the radio stays too poor for a flight to be cleared"
         if own := sorted(setup.agents.keys() - {DEMAND}):
             return f"your own agents refuse their flights: {some(own)}"
         parked = [id for id, at in places.items() if at == destination]
         if len(parked) >= (network.vertiport(destination).stands or len(places) + 1):
-            return f"every stand at {destination} stays taken, by aircraft {some(parked)}{causes}"
+            whose = f" of {network.operator}" * network.is_shared
+            return f"every stand{whose} at {destination} stays taken, by aircraft {some(parked)}{causes}"
         if radios:
             return f"the radio stays too poor to bring an aircraft to {origin}{causes}"
         return f"no aircraft can get to {origin} with a stand and the energy to go on{causes or f': {where}'}"
@@ -146,4 +187,6 @@ def _unserved_pairs(setup: Setup, faults: FaultPlan, run: Result, step: int) -> 
         reason = f"they wait at {leg[0]} for a flight to {leg[1]}, and " if leg != pair else ""
         reason += why(leg, own[0].trip.passengers)
         found.append({"origin": pair[0], "destination": pair[1], "requests": len(own), "reason": reason})
+        if network.operator:
+            found[-1]["operator"] = network.operator
     return found

@@ -1,6 +1,7 @@
 """A scenario in plain words."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -25,6 +26,7 @@ def facts(scenario: Scenario) -> dict[str, Any]:
         "pairs_with_changes": len(_with_changes(scenario, weights)),
         "priorities": list(demand.priorities) if any(demand.priorities) else None,
         "expected_cancellations": round(expected_requests(_cancelled(demand), network), 6),
+        "operators": _operators(scenario),
     }
     return {
         "scenario": scenario.name,
@@ -72,6 +74,14 @@ def describe(scenario: Scenario, for_client: bool = False) -> Iterator[tuple[str
     occupancy = " after every takeoff and landing" * network.pad_occupancy
     yield "On the ground", f"{separation:g} min of pad separation{occupancy}, and {turnaround} min of turnaround."
     yield from _fleet(scenario, for_client)
+    for id, own in _operators(scenario).items():
+        stands = f" and {counted(own['stands'], 'stand')}" if own["stands"] and not for_client else ""
+        policy = own["policy"] or "the run's policy"
+        fleet = "" if for_client else f"{own['aircraft']:,} aircraft{stands}, under {policy}. "
+        yield (
+            f"Operator {id}",
+            f"{fleet}It has {own['share']:.0%} of the requests, and {own['pad_share']:.0%} of each vertiport.",
+        )
     yield from _surroundings(scenario, for_client)
     if services := network.services:
         first, last = (format_short_time(clock.seconds_at(service.step)) for service in (services[0], services[-1]))
@@ -162,7 +172,7 @@ def _fleet(scenario: Scenario, for_client: bool) -> Iterator[tuple[str, str]]:
             speed = scenario.types[type.id].cruise_kmh
             flies = f"flies {len(type.profiles):,} of the routes{f' at {speed:g} km/h' if speed else ''}"
             count = "" if for_client else f": {_by_type(scenario)[type.id]:,} aircraft"
-            yield "Type", f"{type.id}{count}. {seats}, and {flies}."
+            yield "Type", f"{type.id}{f' of {type.operator}' * bool(type.operator)}{count}. {seats}, and {flies}."
         else:
             yield ("Aircraft", f"{seats}.") if for_client else ("Fleet", f"{fleet} {seats}.")
         if type.battery and type.profiles:
@@ -173,6 +183,23 @@ def _fleet(scenario: Scenario, for_client: bool) -> Iterator[tuple[str, str]]:
             use = f"{longest.kwh:.1f} kWh, and {scenario.clock.minutes(recharge_steps(network, longest)):g} min"
             rate = f"{'up to ' * bool(battery.curve)}{battery.charge_kwh / network.step_hours:g} kW"
             yield "Battery", f"{size}. A flight takes up to {use} to recharge at {rate}."
+
+
+def _operators(scenario: Scenario) -> dict[str, dict[str, Any]]:
+    """By id. A share counts the trips that name the operator, and its part of the others."""
+    demand, network, found = scenario.demand, scenario.network, {}
+    named = Counter(trip.operator for trip in demand.trips) or Counter([""])
+    for table, part, one, share in zip(
+        scenario.file.operators, network.parts, network.operators, demand.shares, strict=False
+    ):
+        found[table.id] = {
+            "share": round((share * named[""] + (named[one.id] if one.id else 0)) / named.total(), 6),
+            "pad_share": round(one.pad_share, 6),
+            "policy": table.policy,
+            "aircraft": len(part.fleet),
+            "stands": sum(vertiport.stands or 0 for vertiport in part.vertiports) or None,
+        }
+    return found
 
 
 def _by_type(scenario: Scenario) -> dict[str, int]:

@@ -99,9 +99,9 @@ def read_recorded(
     """As seed 1 flies it. What `earlier` has read or chosen already is not done again."""
     keys, zone = file.demand, file.clock.timezone
     read = earlier.file if isinstance(earlier, RecordedDemand) else earlier
-    durations = bool(file.ground and keys.trips)
-    if not (read and read.serves(keys, durations, zone)):
-        read = read_demand_file(keys, folder, file.vertiports, zone, durations)
+    durations, operators = bool(file.ground and keys.trips), tuple(one.id for one in network.operators if one.id)
+    if not (read and read.serves(keys, durations, zone, operators)):
+        read = read_demand_file(keys, folder, file.vertiports, zone, durations, operators)
     places = Places.of(file.vertiports, keys.max_access_km, read.zones, bool(file.ground))
     rows, choosing = read.rows, (clock, zone, places, _CHOOSING(keys))
     if isinstance(earlier, RecordedDemand) and earlier.file is read and earlier.choosing == choosing:

@@ -39,6 +39,7 @@ from vertisync.scenario.unused import (
     Unused,
     misplaced_keys,
     network_rules,
+    operator_rules,
     rate_rules,
     trip_rules,
 )
@@ -108,6 +109,8 @@ class Scenario:
         pairs = permutations(self.fleet, 2) if self.travellers else listed
         all_direct = use.as_planned and all(len(self.network.legs(*pair)) < 2 for pair in pairs)
         yield Rule("operations.transfer_minutes", all_direct, "nobody changes aircraft")
+        named = self.recorded.file.rows.columns.get("operator") if self.recorded else None
+        yield from operator_rules(self.file, bool(named and not use.own_agents and named.values.all()))
 
     def refuse_unused(self, keys: Iterable[str], use: FlownAs = ANY_USE) -> None:
         """Raise `BadInput` for the first of these dotted keys that has no effect."""
@@ -306,6 +309,8 @@ def _compile(
     check_requests(demand, network)
     if recorded and file.demand.dates:
         check_requests(replace(demand, trips=recorded.trips.only(recorded.trips.busiest()).trips), network)
+        for day in range(1, len(recorded.trips.days) * network.is_shared):
+            check_pairs(replace(demand, trips=recorded.trips.only(day).trips), network)
     demand = replace(demand, notice=clock.steps(file.demand.notice_minutes))
     outline = read_outline(folder / file.map.geojson, file.vertiports) if file.map else None
     model = clock, network, demand, built.links.steps, built.links.km, built.links.lines, built.types, built.fleet

@@ -69,7 +69,7 @@ def misplaced_keys(file: ScenarioFile) -> Iterator[Rule]:
     yield Rule(keys_of("demand", "time_unit duration_unit date dates day_first"), kind != "trips", other)
     yield Rule(keys_of("demand", of_file), kind == "pairs", other)
     yield Rule(keys_of("demand.columns", "per_hour start end hour"), kind != "table", other)
-    of_trips = "minute am_pm date passengers booked priority cancelled id duration end_time"
+    of_trips = "minute am_pm date passengers booked priority cancelled operator id duration end_time"
     yield Rule(keys_of("demand.columns", of_trips), kind != "trips", other)
     yield Rule("demand.dates", demand.date, "demand.date is given too", "Keep one")
     because, cure = "the extra fare follows from [fares]", "Take it out, and give ground.cost_per_km"
@@ -203,6 +203,14 @@ def trip_rules(
     yield Rule(f"{fares} {values} ground.cost_per_km", not by_value, because, "Set that, or take it out")
     has_fare = file.fares or ground.extra_fare or ground.extra_fare_per_km or set(fares.split()) & set(settings)
     yield Rule(values, not has_fare, "flying costs no more", "Set ground.extra_fare, or take it out")
+
+
+def operator_rules(file: ScenarioFile, all_named: bool) -> Iterator[Rule]:
+    """`all_named` says that every row of a trip list has its operator."""
+    keys = "operators.*.share operators.*.pad_share demand.columns.operator"
+    yield Rule(keys, len(file.operators) < 2, "the scenario does not have several [[operators]]")
+    cure = 'Take it out, or set demand.columns.operator to ""'
+    yield Rule("operators.*.share", all_named, "every trip names its operator", cure)
 
 
 class Unused:

@@ -35,21 +35,29 @@ class DemandFile:
     durations: bool
     """Whether the trips' own times by ground were read."""
     zone: str | None
+    operators: Sequence[str]
+    """The ids that its rows may name. There are none unless the scenario has several."""
 
-    def serves(self, keys: DemandTable, durations: bool, zone: str | None) -> bool:
+    def serves(self, keys: DemandTable, durations: bool, zone: str | None, operators: Sequence[str]) -> bool:
         """Whether it would be read in the same way again."""
         same_times = bool(keys.trips and not self.rows.zone_names) or zone == self.zone
-        return _READING(keys) == _READING(self.keys) and durations <= self.durations and same_times
+        same_keys = _READING(keys) == _READING(self.keys) and operators == self.operators
+        return same_keys and durations <= self.durations and same_times
 
 
 def read_demand_file(
-    keys: DemandTable, folder: Path, vertiports: Sequence[WaypointTable], zone: str | None, durations: bool = False
+    keys: DemandTable,
+    folder: Path,
+    vertiports: Sequence[WaypointTable],
+    zone: str | None,
+    durations: bool = False,
+    operators: Sequence[str] = (),
 ) -> DemandFile:
     """A matrix is told from a list by its `vertiports` and zones."""
     used: set[str] = set()
     options = read_zones(_file(keys, "zones", folder), keys, used) if keys.zones else {"": {}}
     if keys.trips:
-        rows = read_trip_list(_file(keys, "trips", folder), keys, durations)
+        rows = read_trip_list(_file(keys, "trips", folder), keys, durations, operators)
     else:
         by_any = {label: point for zones in options.values() for label, point in zones.items()}
         places = Places.of(vertiports, keys.max_access_km, by_any)
@@ -61,7 +69,7 @@ def read_demand_file(
     labels = labels_of(rows) if keys.zones else set()
     zones = choose_zones(options, labels, str(keys.zones), rows.notes)
     rows.used_keys.update(used, ["zones"] * bool(zones.keys() & labels), ["timezone"] * bool(rows.zone_names))
-    return DemandFile(rows, zones, keys, durations, zone)
+    return DemandFile(rows, zones, keys, durations, zone, operators)
 
 
 def _file(keys: DemandTable, key: str, folder: Path) -> Path | Frame:

@@ -30,7 +30,7 @@ def numbers(scenario: Scenario, trips: Sequence[TripRow]) -> Found:
 
 
 def recorded(scenario: Scenario, trips: Sequence[TripRow]) -> Found:
-    """The scenario's passengers are all there, with their priority, and no others. A scale of 1.5 draws some."""
+    """The scenario's passengers are all there, with their priority and operator, and no others. A scale draws some."""
     demand = scenario.demand
     if demand.process != "trips":
         classes = {(rate.origin, rate.destination, rate.priority) for rate in demand.rates}
@@ -48,6 +48,13 @@ def recorded(scenario: Scenario, trips: Sequence[TripRow]) -> Found:
         if not least * due[key] <= made[key] <= most * due[key]:
             detail = f"the requests from {key[1]} to {key[2]} are not the scenario's: they have {made[key]} passengers"
             yield Violation(RULE_7, key[0], f"{detail} of priority {key[3]}" if key[3] else detail)
+    named = Counter[tuple[int, str, str, int, str | None]]()
+    for t in (t for t in demand.trips if t.operator):
+        named[t.step, t.origin, t.destination, t.priority, t.operator] += least * t.passengers
+    for trip in trips if named else ():
+        named[trip.request_step, trip.origin, trip.destination, trip.priority, trip.operator] -= trip.passengers
+    for step, origin, destination, _, operator in +named:
+        yield Violation("operators", step, f"{operator} lacks a request of its own from {origin} to {destination}")
 
 
 def cancellations(scenario: Scenario, trips: Sequence[TripRow]) -> Found:

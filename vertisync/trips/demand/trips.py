@@ -31,7 +31,7 @@ from vertisync.writing import write_unless_taken
 
 OTHER_TIMES = ("booked", "cancelled")
 """The fields of a row that move with its time. They are NaN where it has none."""
-_AS_READ = {"priority": 0}
+_AS_READ = {"priority": 0, "operator": ""}
 """The roles that go to the `Trip` field of the same name as they were read, each with the value of an empty cell."""
 _FIELDS = ("at", "seconds", *OTHER_TIMES, "origin", "destination", "passengers", "trips", "source_row")
 _ROW = np.dtype(list(zip(_FIELDS, ["i4", "f8", "f8", "f8", "i2", "i2", "i2", "i4", "i4"], strict=True)))
@@ -91,7 +91,6 @@ class ChosenTrips:
             "step": map(step, flown["seconds"].tolist()),
             **{end: map(id, flown[end].tolist()) for end in ("origin", "destination")},
             "passengers": flown["passengers"].tolist(),
-            "operator": [""] * len(flown),
             **{n: [None if at != at else max(0, step(at)) for at in flown[n].tolist()] for n in OTHER_TIMES},
             **{role: self._column(role, flown, empty) for role, empty in _AS_READ.items()},
         }
@@ -114,7 +113,8 @@ class ChosenTrips:
                 doors = door_cells(*row[len(_FIELDS) : -1]) if self.has_doors else []
                 ends = ("", "") if any(doors) else (ids[origin], ids[destination])
                 times = ("" if t != t else time(t if dated else max(0, t)) for t in (seconds, booked, cancelled))
-                lines.setdefault(at, (*times, *ends, *numbers, as_text(id or ""), *(c or "" for c in cells), *doors))
+                texts = (as_text(cell) if isinstance(cell, str) else cell or "" for cell in (id, *cells))
+                lines.setdefault(at, (*times, *ends, *numbers, *texts, *doors))
         header = ("time", *_FIELDS[2:], "source_id", *_AS_READ, *DOOR_COLUMNS * self.has_doors)
         return save_rows(path, header, lines.values(), header if self.has_doors and lines else ("cancelled", *_AS_READ))
 

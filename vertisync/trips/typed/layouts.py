@@ -166,6 +166,7 @@ _TRIP_ROLES = {
     "booked": Role("", "booked, booked time", _TIME_WORDS, _like(r"$|[2-9]|\d.|.*\d:\d")),  # 0 and 1 are no and yes.
     "cancelled": Role("cancelled time, cancelled", "", f"{_TIME_WORDS} trip request", several=True, aliases=_ON),
     "priority": Role(several=True, aliases="prio prioritylevel priorityclass trippriority requestpriority"),
+    "operator": Role(several=True, aliases="operatorid operatorname operatorcode"),
     **_ENDS,
     "origin_hour": Role("origin hour", "", "start trip date", _FIGURES, aliases="depart departs dep start"),
     "minute": Role("", "origin minutes", "start trip", _like(r"\d\d?(\.0)?$")),

@@ -1,7 +1,7 @@
 """A list of trips as its file has it, with no regard to a clock or a network."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import filterfalse, islice
@@ -9,10 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from shared.errors import suggest
 from vertisync.inputs import limits
 from vertisync.inputs.clock import DAY, seconds_of
 from vertisync.inputs.files import Frame, quoted
 from vertisync.inputs.schema import DemandTable
+from vertisync.spreadsheet import from_text
 from vertisync.trips.typed.cells import Numbers, is_missing, mostly
 from vertisync.trips.typed.layouts import TRIPS
 from vertisync.trips.typed.moments import LOCAL, MOMENT, NEVER, UNITS, Moments, date_alone, date_in, iso_moments
@@ -40,7 +42,7 @@ _KMH = 2.5, 400
 """The median trip of a file is between these speeds, from walking to flying."""
 
 
-def read_trip_list(file: Path | Frame, keys: DemandTable, door_to_door: bool) -> Rows:
+def read_trip_list(file: Path | Frame, keys: DemandTable, door_to_door: bool, operators: Sequence[str] = ()) -> Rows:
     """Its columns by role. A copy that `Scenario.save` wrote also says which row each trip had at first."""
     table = open_table(file, replace(TRIPS, chosen=keys.columns.document()), keys, keys.sheet)
     is_copy = keys.source_rows is not None
@@ -53,7 +55,7 @@ def read_trip_list(file: Path | Frame, keys: DemandTable, door_to_door: bool) ->
     for role, most in (("passengers", limits.PARTY), ("trips", limits.REQUESTS), ("source_row", limits.ROWS * 2)):
         if role in table and (is_copy or role != "source_row"):
             columns[role] = table.figures(table.index(role), partial(_count, role, most), "f4")
-    columns |= _read_priority(table) | _read_cancelled(table, moments)
+    columns |= _read_priority(table) | _read_cancelled(table, moments) | _read_operator(table, operators)
     for index in table.found.get("source_id" if is_copy else "id", [])[:1]:
         columns["id"] = Column([table.header[index]], np.fromiter(table.cells(index), object))
     for index in table.found.get("duration", [])[:door_to_door]:
@@ -149,6 +151,21 @@ def _read_cancelled(table: Table, moments: Moments) -> dict[str, Column]:
         none = re.compile(f"{_NO.pattern}|{_MIDNIGHT.pattern}")
         table.notes.append(f"Most of {quoted(table.header[index])} is 00:00, which was read as not cancelled.")
     return _skippable("cancelled", _moments(table, [index], moments, none))
+
+
+def _read_operator(table: Table, ids: Sequence[str]) -> dict[str, Column]:
+    """Only for several operators: many exports have such a column, and mean their own."""
+    loose = partial(re.compile(r"[\s_-]+|\.0$").sub, "")
+
+    def read(cell: str) -> str:
+        name = from_text(cell)
+        alike = [name] if name in ids else [id for id in ids if loose(id.casefold()) == loose(name.casefold())]
+        if len(alike) != 1 and name and not is_missing(name):
+            raise ValueError(f"the scenario has no operator {quoted(name)}. {suggest(name, ids)}")
+        return alike[0] if len(alike) == 1 else ""
+
+    columns = [table.read([index], read, object, lambda cell: "") for index in table.found.get("operator", []) if ids]
+    return _skippable("operator", max(columns, key=lambda column: column.values.astype(bool).sum())) if columns else {}
 
 
 def _skippable(role: str, column: Column) -> dict[str, Column]:
