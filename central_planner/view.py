@@ -104,12 +104,12 @@ def with_named(pair: Pair, flights: Sequence[FlightPlan], named: Sequence[Flight
 def expected_takeoffs(network: Network, queue: tuple[Request, ...], flights: Iterable[FlightPlan]) -> dict[int, int]:
     """When each of one pair's requests would leave on these flights, by request id. Both are in order."""
     takeoffs: dict[int, int] = {}
-    head, patience = 0, FOREVER if network.patience is None else network.patience
+    head, end, patience = 0, len(queue), FOREVER if network.patience is None else network.patience
     for flight in flights:
         oldest = flight.takeoff - patience
-        while head < len(queue) and (queue[head].id in takeoffs or queue[head].step < oldest):
+        while head < end and (queue[head].id in takeoffs or queue[head].step < oldest):
             head += 1
-        if head == len(queue):
+        if head == end:
             break
         seats = network.type_of(flight.aircraft).seats
         if seats is None and flight.cutoff is None and not flight.requests:  # Then `boarders` would only cost time.

@@ -6,7 +6,7 @@ destination picks a pad, and receives those who fly on. Where flights can be lat
 in its step.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from shared.model.demand import Request
 from shared.model.disruptions import Disruptions, flights_can_be_late
@@ -57,7 +57,9 @@ class VertiportAgent(Agent):
         self._outbox = []
         if now.step > self._step:
             self._begin_step(now.step)
-        for envelope in self._in_turn(mail):
+        if self._apron.arbiter and len(mail) > 1:
+            mail = _in_turn(mail, self._apron.arbiter.turns(now.step))
+        for envelope in mail:
             match envelope.body:
                 case m.Arrival(requests, cancelled):
                     self._queues.join(requests)
@@ -97,19 +99,6 @@ class VertiportAgent(Agent):
         if now.phase is Phase.REPORT:
             self._report(now)
         return Reply(tuple(self._outbox), self._alarm(now))
-
-    def _in_turn(self, mail: Sequence[Envelope]) -> Sequence[Envelope]:
-        """What operators ask in one round is answered in the arbiter's order, and not in that of their names."""
-        if not self._apron.arbiter or len(mail) < 2:
-            return mail
-        turns = self._apron.arbiter.turns(self._step)
-
-        def turn(envelope: Envelope) -> int:
-            if isinstance(envelope.body, m.Acceptance):
-                return turns[envelope.body.flight.operator]
-            return turns[m.operator_of(envelope.sender)] if isinstance(envelope.body, m.Schedule) else -1
-
-        return sorted(mail, key=turn)
 
     def _book(self, flight: FlightPlan, issued: int, landing_booked: int | None = None) -> None:
         """Answer for the landing or, once that is booked, for the takeoff."""
@@ -201,10 +190,12 @@ class VertiportAgent(Agent):
     def _report(self, now: Moment) -> None:
         """Each planner hears of its own operator's requests alone."""
         queues, arbiter = self._queues, self._apron.arbiter
-        self._reporter.news.update(arbiter.update(now.step) if arbiter else ())
+        if arbiter:
+            self._reporter.news.update(arbiter.update(now.step))
         for operator, serial, whole in self._reporter.take(now):
             changes = (queues, (), queues.sent_on) if whole else (queues.joined, queues.left, queues.sent_on)
-            joined, left, sent_on = (tuple([r for r in each if r.operator == operator]) for each in changes)
+            own = ((r for r in each if r.operator == operator) for each in changes) if arbiter else changes
+            joined, left, sent_on = map(tuple, own)
             power = (self._power.chargers.count, self._power.chargers.grid_kw) if self._power else None
             blocked = self._tower.blocked_pads(self._step) if self._tower else ()
             fraction = arbiter.shares[operator].fraction if arbiter else 1.0
@@ -218,3 +209,14 @@ class VertiportAgent(Agent):
         step = min(self._disruptions.next_change(now.step), self._power.end + 1 if self._power else FOREVER)
         report = self._reporter.alarm(now, self._tower.next_news(now.step) if self._tower else FOREVER)
         return min(report, Moment(min(step, self._queues.next_change()), Phase.ARRIVE))
+
+
+def _in_turn(mail: Sequence[Envelope], turns: Mapping[str, int]) -> list[Envelope]:
+    """What operators ask in one round is answered in the arbiter's order, and not in that of their names."""
+
+    def turn(envelope: Envelope) -> int:
+        if isinstance(envelope.body, m.Acceptance):
+            return turns[envelope.body.flight.operator]
+        return turns[m.operator_of(envelope.sender)] if isinstance(envelope.body, m.Schedule) else -1
+
+    return sorted(mail, key=turn)

@@ -52,6 +52,7 @@ class MessageValidator:
         self._largest = {
             one.id: lru_cache(2**16)(partial(largest_party, network.of(one.id))) for one in network.operators
         }
+        self._least_share = min(operator.pad_share for operator in network.operators)
         self._step = 0
         self._made: set[int] = set()
         self._waiting: dict[int, Request] = {}
@@ -111,7 +112,7 @@ class MessageValidator:
     def _from_planner_or_demand(self, body: m.Message, sender: str, to: tuple[str, ...]) -> None:
         step, end = self._step, self._network.end_step
         if isinstance(body, m.Schedule | m.Recall):
-            are_own = all(self._is_flight_of(m.operator_of(sender), flight) for flight in body.flights)
+            are_own = all(map(partial(self._is_flight_of, m.operator_of(sender)), body.flights))
             _require(are_own, "a flight, its id or its aircraft is another operator's")
         match body:
             case m.Schedule(flights):
@@ -159,8 +160,9 @@ class MessageValidator:
                 self._charged[sender] = step
             case m.QueueReport(power=power):
                 _require(body.open_pads <= vertiport.pads, "it has fewer pads than it calls open")
-                least = min(operator.pad_share for operator in self._network.operators)
-                _require(least <= body.fraction <= 1, "its fraction is below every operator's share, or above 1")
+                _require(
+                    self._least_share <= body.fraction <= 1, "its fraction is below every operator's share, or above 1"
+                )
                 _require(all(end <= step + MAX_BUSY_STEPS for end in body.blocked_pads), "no delay is so long")
                 chargers, grid_kw = vertiport.power
                 if power and not (vertiport.limits_charging and power[0] <= chargers and 0 <= power[1] <= grid_kw):
@@ -178,13 +180,13 @@ class MessageValidator:
             case m.Boarded(id, _, ids):
                 state, rule = self._flying[id], "a request does not wait for that flight"
                 state.aboard = self._leave(ids, lambda request: may_board(self._network, request, state.plan), rule)
-                stop, landing = state.destination, state.plan.landing
-                self._sent_on.update(at_stop(self._network, request, stop, landing) for request in _changing(state))
+                for request in _changing(state):
+                    self._sent_on.add(at_stop(self._network, request, state.destination, state.plan.landing))
             case m.Payload(flight, passengers, requests):
                 state, rule = self._flying[flight.id], "it leaves out a request that must fly on, or has one too many"
                 _require(sum(r.passengers for r in state.aboard) == passengers, "that is not how many have boarded")
                 _require(_changing(state) <= set(requests) <= set(state.aboard), rule)
-            case m.Parked(id, _, ids):
+            case m.Parked(id, _, ids) if ids or _short_of_destination(self._flying[id]):
                 state = self._flying[id]
                 going_on = [r for r in _short_of_destination(state) if r.id in ids]
                 are_able = all(may_stop_at(self._network, r, vertiport.id) for r in going_on)
@@ -231,7 +233,8 @@ class MessageValidator:
                 is_known = all(node in self._nodes for node, _ in passages)
                 _require(is_known and steps == sorted(steps), "its passages name an unknown node, or are out of order")
                 state, rule = self._flying[flight.id], "its requests are not those on board that have not arrived"
-                _require(_changing(state) <= set(body.requests) <= set(_short_of_destination(state)), rule)
+                if (short := _short_of_destination(state)) or body.requests:
+                    _require(_changing(state) <= set(body.requests) <= set(short), rule)
             case m.PadRequest(departure, holding):
                 for one in holding:
                     state = self._state_of(one.flight)
