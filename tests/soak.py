@@ -2,12 +2,15 @@
 
 The seed picks a network, a policy and faults of every kind. Nothing unsafe may ever fly, and once the faults end
 every passenger must be flown, or have run out of patience. Only a sudden closure may cause an emergency.
+In a third of the seeds, two to four operators share the world, each with its own policy.
 """
 
 import dataclasses
 import random
+import re
 import sys
 import traceback
+from collections import Counter
 from functools import partial
 from pathlib import Path
 
@@ -15,10 +18,12 @@ from msgspec.structs import replace
 
 from central_planner.policies import BUILT_IN
 from demand_generator.requests import requests
+from shared.errors import BadInput
 from shared.model.flight import FlightPlan
 from shared.protocol.agent import Agent, Outgoing, Phase, Reply
-from shared.protocol.messages import PLANNER, Planned, Recall, Schedule, vertiport_name
-from tests.worlds import random_city, random_faults, random_scenario
+from shared.protocol.messages import FAILED, Planned, Recall, Schedule, planner_name, vertiport_name
+from tests.soak_policies import FAILURE
+from tests.worlds import random_city, random_faults, random_scenario, with_operators
 from vertisync.engine.briefing import make_agent
 from vertisync.engine.preflight import Hopeless, network_to_fly
 from vertisync.engine.simulation import simulate
@@ -44,6 +49,19 @@ class Mortal(Agent):
         reply = self.agent.handle(now, mail)
         if self.log is not None:
             self.log.append((now, mail, reply))
+        return reply
+
+
+class Watched(Agent):
+    """A planner among several. Its policy's error would not end the run, and so it would go unseen."""
+
+    def __init__(self, planner):
+        self.planner = planner
+
+    def handle(self, now, mail):
+        reply = self.planner.handle(now, mail)
+        for body in (outgoing.body for outgoing in reply.outbox if isinstance(outgoing.body, Planned)):
+            assert body.status != FAILED or FAILURE in body.memo, body.memo
         return reply
 
 
@@ -74,7 +92,8 @@ class Reckless(Agent):
         routes = [r for r in self.network.routes if r.origin == at or self.rng.random() < 0.1]
         route = self.rng.choice(routes or self.network.routes)
         takeoff = step + self.rng.randint(0, 4)
-        flight = FlightPlan(1_000_000 + len(self.said), aircraft, *route.pair, takeoff, takeoff + route.steps)
+        id, operator = self.network.own_id(1_000_000 + len(self.said)), self.network.operator
+        flight = FlightPlan(id, aircraft, *route.pair, takeoff, takeoff + route.steps, operator=operator)
         if self.rng.random() < 0.3:
             flight = replace(flight, requests=tuple(self.rng.choices(range(1, 3 + step // 3), k=4)))
         self.said.append(replace(flight, landing=flight.landing + 1) if self.rng.random() < 0.05 else flight)
@@ -121,6 +140,32 @@ def flyable(scenario, seed, faults):
 OWN = Path(__file__).with_name("soak_policies.py")
 MISER, WILD = f"{OWN}:Miser", f"{OWN}:Wild"
 POLICIES = (*BUILT_IN, f"{OWN}:OnlyDirect", f"{OWN}:Wanderer", WILD)
+RIVALS = (*(policy for policy in POLICIES if policy != "fcfs-unlimited"), f"{OWN}:Flooder", f"{OWN}:Failing")
+DRAWS = 30
+refusals = Counter()
+"""Why worlds with operators were refused before their run, and so drawn again."""
+
+
+def is_shared(seed):
+    return random.Random(f"shared {seed}").random() < 1 / 3
+
+
+def shared(setup, rough):
+    """With operators, and faults that know of them. Some worlds have no room for several, and stay as they are."""
+    rng = random.Random(f"rivals {setup.seed}")
+    policies = [setup.policy] if setup.policy == "fcfs-unlimited" else RIVALS
+    count, is_calm = rng.choice([2, 2, 3, 4]), rng.random() < 0.15
+    for draw in range(DRAWS):
+        try:
+            scenario = with_operators(rng, setup.scenario, count if draw < DRAWS / 2 else 2, policies)
+            faults = NO_FAULTS if is_calm else random_faults(rng, scenario, real=True, rough=rough)
+            network_to_fly(Setup(scenario, "fcfs", setup.seed, faults), faults.plan(scenario, setup.seed))
+        except BadInput as error:
+            words = re.sub(r"\b(V?\d[\d.:]*|[A-E]|blue|red|green|gold)\b", "_", str(error).rpartition(": ")[2])
+            refusals[words.removeprefix("for the aircraft and stands of operator _, ")[:48]] += 1
+        else:
+            return dataclasses.replace(setup, scenario=scenario, faults=faults)
+    return setup
 
 
 def world(seed, policies=POLICIES):
@@ -134,19 +179,28 @@ def world(seed, policies=POLICIES):
     if is_heavy and random.Random(f"ahead {seed}").random() < 0.7:
         setup = with_closure_ahead(setup)
     setup = dataclasses.replace(setup, policy=rng.choice(policies))
-    return with_prices_or_limits(setup) if policies is POLICIES else setup, rng
+    if policies is POLICIES:
+        setup = with_prices_or_limits(shared(setup, is_heavy) if is_shared(seed) else setup)
+    return setup, rng
 
 
-def fly(seed, policies=POLICIES):
+def fly(seed, policies=POLICIES, kills=True):
     setup, rng = world(seed, policies)
-    simulation = RunState(setup)
-    name = rng.choice([PLANNER, *simulation.briefings])
-    agents = {name: Mortal(simulation.briefings[name], rng.randrange(40))}
-    is_one_way = any(p.needs_load for type in simulation.network.aircraft_types for p in type.profiles)
-    if rng.random() < 0.25 and not simulation.network.unlimited_fleet and not is_one_way:  # It would lose the fleet.
-        planner = agents.get(PLANNER) or make_agent(simulation.briefings[PLANNER])
-        agents[PLANNER] = Reckless(planner, simulation.network, rng)
+    state = RunState(setup)
+    network, briefings = state.network, state.briefings
+    planners = [planner_name(operator.id) for operator in network.operators]
+    names = [rng.choice([planners[0], *briefings]), *planners * network.is_shared]
+    deaths = {name: rng.randrange(40) for name in names}
+    agents = {name: make_agent(briefings[name]) for name in planners}
+    agents |= {name: Mortal(briefings[name], step) for name, step in deaths.items() if kills}
+    agents |= {name: Watched(agents[name]) for name in planners if network.is_shared}
+    if rng.random() < 0.25 and not network.unlimited_fleet and not network.is_one_way:  # It would lose the fleet.
+        agents[planners[0]] = Reckless(agents[planners[0]], network.parts[0], rng)
     return simulate(setup, agents)
+
+
+def tables(result):
+    return result.flights, result.trips, result.legs, result.mishaps, result.charges, result.passages
 
 
 def failure(seed, policies=POLICIES):
@@ -165,6 +219,13 @@ def failure(seed, policies=POLICIES):
     closures = result.faults.plan(result.scenario, seed).disruptions.pads
     if result.summary["emergencies"] and not any(closure.sudden for closure in closures):
         return f"{result.summary['policy']} has an emergency, and no vertiport was closed suddenly"
+    if not result.scenario.network.is_shared:
+        return None
+    owners = {flight.flight: flight.aircraft_type.partition("-")[0] for flight in result.flights}
+    if any(owners[leg.flight] != result.trips[leg.request - 1].operator for leg in result.legs if leg.flight):
+        return "a passenger is on a rival's aircraft"
+    if tables(fly(seed, policies, kills=False)) != tables(result):
+        return "the run is not the same without its kills"
     return None
 
 
@@ -179,5 +240,7 @@ if __name__ == "__main__":
         if problem := failure(seed):
             failed += 1
             print(complaint(seed, problem), flush=True)
+    for reason, times in refusals.most_common():
+        print(f"{times:5} draws of operators were refused: {reason}")
     print(f"{len(seeds) - failed} passed, {failed} failed")
     sys.exit(bool(failed))

@@ -8,6 +8,8 @@ from central_planner.plan import Plan, UnsafePlan
 from central_planner.policies import BUILT_IN, make_policy
 from central_planner.policy import Policy
 
+FAILURE = "a mistake on purpose"
+
 
 class OnlyDirect(Policy):
     """A user's first policy: it fetches no aircraft and frees no stand, so it relies on the planner's guarantee."""
@@ -58,6 +60,39 @@ class Wild(OnlyDirect):
                     with suppress(UnsafePlan):
                         plan.add(aircraft, end, step, requests=named)
         return plan
+
+
+class Flooder(OnlyDirect):
+    """It also keeps every aircraft busy with empty flights until the clock ends, planned 40 steps ahead."""
+
+    def plan(self, view):
+        plan, rng = super().plan(view), random.Random(view.step)
+        for aircraft in view.aircraft if view.step < view.network.end_step else ():
+            for end in rng.choices(view.network.vertiports, k=4):
+                step = plan.earliest(aircraft, end.id)
+                if step is not None and step < min(view.step + 40, view.network.end_step):
+                    plan.add(aircraft, end.id, step)
+        return plan
+
+
+class Failing(Wild):
+    """It has state, and raises an error at last: while it plans, or while it withdraws."""
+
+    stateless = False
+    calls = 0
+
+    def count(self, view):
+        self.calls += 1
+        if self.calls > 7 * len(view.network.fleet):
+            raise ZeroDivisionError(FAILURE)
+
+    def withdraw(self, view):
+        self.count(view)
+        return super().withdraw(view)
+
+    def plan(self, view):
+        self.count(view)
+        return super().plan(view)
 
 
 class Miser(Policy):

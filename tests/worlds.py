@@ -5,7 +5,7 @@ import random
 from collections import Counter
 from contextlib import suppress
 from functools import partial, wraps
-from itertools import pairwise, permutations
+from itertools import pairwise, permutations, product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -16,7 +16,8 @@ from vertisync.inputs.clock import format_time
 from vertisync.inputs.files import Frame
 from vertisync.scenario.circuits import reachable
 from vertisync.scenario.faults import build_faults
-from vertisync.scenario.scenario import build_scenario
+from vertisync.scenario.overrides import Changes
+from vertisync.scenario.scenario import assemble, build_scenario
 
 START, MINUTES = 6 * 3600, 20
 
@@ -309,6 +310,39 @@ def _add_passengers(rng, document, routes):
         document.setdefault("services", []).append({"from": a, "to": b} | when)
 
 
+def with_operators(rng, scenario, count, policies):
+    """The same world, shared. The first operator has its fleet, and each other one some of the same aircraft.
+
+    Shares of the stands need not match the fleets, so some aircraft start on a rival's. It may raise `BadInput`.
+    """
+    document, ids = scenario.file.document(), rng.sample(["blue", "red", "green", "gold"], count)
+    document["operators"] = [
+        {"id": id} | ({"policy": rng.choice(policies)} if rng.random() < 0.6 else {}) for id in ids
+    ]
+    for key, choices in ("share", [0, 1, 1, 2, 5]), ("pad_share", [1, 1, 2, 3, 8]):
+        weights = [rng.choice(choices) for _ in ids]
+        for table, weight in zip(document["operators"], weights, strict=True) if any(weights) else ():
+            table[key] = weight / sum(weights)
+    types = document.get("aircraft_types") or [{"id": "default"}]
+    document["aircraft_types"] = [t | {"id": f"{id}-{t['id']}", "operator": id} for id in ids for t in types]
+    kept, moves = dict.fromkeys(ids, rng.choice([0.3, 0.6, 1])) | {ids[0]: 1}, rng.choice([0, 0, 0.3])
+    homes = {at: Counter() for at in scenario.fleet}
+    for id, (at, fleet) in product(ids, scenario.fleet.items()):
+        for type in Counter(fleet).elements():
+            if rng.random() < kept[id]:
+                homes[rng.choice(list(homes)) if rng.random() < moves else at][f"{id}-{type}"] += 1
+    times = rng.choice([1, count, count])
+    for vertiport in document["vertiports"]:
+        vertiport["aircraft"] = dict(homes[vertiport["id"]])
+        if "stands" in vertiport:
+            vertiport["stands"] = max(count, homes[vertiport["id"]].total(), vertiport["stands"] * times)
+    for service in document.get("services", ()):
+        service["operator"] = rng.choice(ids)
+    rng.shuffle(document["operators"])
+    read = {"earlier": scenario.recorded, "zone_file": scenario.zone_file}
+    return assemble(document, scenario.source, scenario.folder, Changes({}), **read)
+
+
 def _window(rng, start=None):
     start = start or START + rng.randrange(MINUTES * 60)
     return {"start": format_time(start), "end": format_time(start + rng.randint(30, 900))}
@@ -321,6 +355,7 @@ def random_faults(rng: random.Random, scenario, real=False, rough=False):
     """
     network = scenario.network
     agents = ["*", "planner", "fleet", "vertiport:*", *(f"vertiport:{v.id}" for v in network.vertiports)]
+    agents += [f"planner:{operator.id}" for operator in network.operators if network.is_shared]
 
     def some(make):
         tables = []
