@@ -162,7 +162,7 @@ class Planner(Agent):
                 raise TypeError("withdraw() must return flights of view.departures")
         except (Exception, SystemExit) as error:
             self._fail(view.step, error)
-            return view
+            return []
         for flight in (flights := withdrawable(view, flights)):
             self._state.invalidate(flight)
         return flights
