@@ -17,9 +17,11 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from central_planner.policies import BUILT_IN
+from central_planner.services import reach_steps
 from demand_generator.requests import requests
 from shared.errors import BadInput
 from shared.model.flight import FlightPlan
+from shared.model.steps import FOREVER
 from shared.protocol.agent import Agent, Outgoing, Phase, Reply
 from shared.protocol.messages import FAILED, Planned, Recall, Schedule, planner_name, vertiport_name
 from tests.soak_policies import FAILURE
@@ -196,7 +198,11 @@ def fly(seed, policies=POLICIES, kills=True):
     agents |= {name: Watched(agents[name]) for name in planners if network.is_shared}
     if rng.random() < 0.25 and not network.unlimited_fleet and not network.is_one_way:  # It would lose the fleet.
         agents[planners[0]] = Reckless(agents[planners[0]], network.parts[0], rng)
-    return simulate(setup, agents)
+    result = simulate(setup, agents)
+    if isinstance(agents[planners[0]], Reckless) and reach_steps(network) >= FOREVER:
+        # With no way back, it may waste the aircraft of a service. Every other rule must still hold.
+        result.violations[:] = (v for v in result.violations if not v.detail.startswith("no flight flies the service"))
+    return result
 
 
 def tables(result):
