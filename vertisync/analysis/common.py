@@ -27,6 +27,7 @@ def left_out(scenario: Scenario) -> tuple[str, ...]:
     notes = {
         "Separation in space (rule 9) is not counted. It can only hold flights back": network.levels_m,
         "Timetabled services are not counted. They only take choices from a policy": network.services,
+        "The operators count as one, with all aircraft and requests. Apart they can only do less": network.is_shared,
         "Priority is not counted. It only sets the order of boarding": len(demand.priorities) > 1,
         "Requests that are ever cancelled get no seat. Flying one only adds work": not all(map(is_firm, demand.trips)),
     }

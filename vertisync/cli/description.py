@@ -31,7 +31,10 @@ def show_scenario(scenario: Scenario, as_json: bool, notes: tuple[str, ...] = ()
             warnings.insert(0, _over_capacity(peak, when))
         elif factor and most < inf:
             share = f"{factor / most:.0%}"
-            rows.append(("Capacity", f"The peak is {share} of the most that any policy could sustain ({when})."))
+            pooled = ", if the operators were one" * scenario.network.is_shared
+            rows.append(
+                ("Capacity", f"The peak is {share} of the most that any policy could sustain{pooled} ({when}).")
+            )
     if as_json:
         print_json({"format": 1, **more, **facts(scenario), **figures, "warnings": warnings, "notes": notes})
         return

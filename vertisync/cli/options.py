@@ -15,7 +15,7 @@ from vertisync.scenario.faults import NO_FAULTS, load_faults
 from vertisync.scenario.overrides import parse_value
 from vertisync.scenario.scenario import load_scenario
 from vertisync.scenario.setup import DEFAULT_POLICY
-from vertisync.scenario.unused import FlownAs
+from vertisync.scenario.unused import FlownAs, unused_policy
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -102,6 +102,11 @@ def scenario_options(command: Callable[..., Any]) -> Callable[..., Any]:
             as_planned = others.get("policy") in BUILT_IN and others.get("faults", NO_FAULTS) is NO_FAULTS and not own
             use = FlownAs(any_type=bool(others.get("kinds")), as_planned=as_planned, own_agents=own)
             loaded.refuse_unused(changes["settings"], use)
+            sources = map(click.get_current_context().get_parameter_source, ("policy", "policies"))
+            if click.core.ParameterSource.COMMANDLINE in sources and (
+                mistake := unused_policy(loaded.file, "--policy")
+            ):
+                raise BadInput(str(mistake))
         flown = loaded.for_seed(others["seed"]) if "seed" in others else loaded
         if flown.source_rows:
             days = f" on {flown.dates[0]}" if len(flown.dates) == 1 else f" on all {len(flown.dates):,} days together"

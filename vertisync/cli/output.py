@@ -86,8 +86,9 @@ def show_result(result: Result, as_json: bool) -> int:
             click.echo(f"Violation of {violation}.")
         click.echo(f"The results are in {result.folder}")
         click.echo(f"To see them: vertisync report {shell_path(str(result.folder))} --open")
-    for failure in summary.failures:
-        click.echo("\n".join(map(printable, failure.splitlines())), err=True)
+    for id, error in summary.failures.items():
+        click.echo(f"The policy of {id} failed, and the run went on without it:", err=True)
+        click.echo("\n".join(map(printable, error.splitlines())), err=True)
     return 1 if result.violations or summary.failures else 0
 
 

@@ -202,7 +202,9 @@ def _print_study(report: StudyReport, as_json: bool) -> None:
         click.secho(f"{report.title}. {report.subtitle}.", bold=True)
         if report.table:
             console = Console()
-            print_figures(report.table, console if console.is_terminal else Console(width=200))
+            for table in (report.table, *report.operators):
+                console.line(table is not report.table)
+                print_figures(table, console if console.is_terminal else Console(width=200))
             click.echo(report.method)
         for heading, text in report.opening:
             click.echo(f"{click.style(heading, bold=True)} {text}")

@@ -28,6 +28,7 @@ from vertisync.inputs.files import printable
 from vertisync.results.folder import load_run
 from vertisync.scenario.scenario import Scenario
 from vertisync.scenario.setup import Setup
+from vertisync.scenario.unused import unused_policy
 
 BIN_MINUTES = 2
 """Trips are counted in bins of this length, so that many days take no more room than a few."""
@@ -42,6 +43,8 @@ def checked(setup: Setup, policy: AnyPolicy | None = None) -> Setup:
     `policy` is what to load in place of `setup.policy`.
     """
     policy = setup.policy if policy is None else policy
+    if setup.params and (mistake := unused_policy(setup.scenario.file, f"policy.{next(iter(setup.params))}")):
+        raise BadInput(str(mistake))
     params = {}
     for name, value in setup.params.items():
         try:

@@ -61,6 +61,7 @@ def _commands(scenario: Scenario, track: Track, names: Mapping[str, str]) -> Ite
     A flight is created over its origin, and deleted when BlueSky's own autopilot brings it to its destination.
     """
     sign, step_seconds = f"VS{track.flight.flight}", scenario.clock.step_minutes * 60
+    sign += f"_{re.sub('[^A-Z0-9]', '', track.type.operator.upper())}" * bool(track.type.operator)
     stages = groupby(pairwise(points(scenario, track)), lambda leg: bool(leg[0].node) and leg[0].node == leg[1].node)
     for number, (is_hold, group) in enumerate(stages):
         legs = list(group)

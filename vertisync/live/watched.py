@@ -171,7 +171,7 @@ def _page(state: RunState, pace: float | None) -> Page:
         Headline("In the air", "–", note="Aircraft", key="airborne"),
     )
     return Page(
-        title=f"{run.scenario.name} under {run.summary.policy}",
+        title=f"{run.scenario.name} under {run.summary.flown_under}",
         subtitle=subtitle(run),
         notices=[PageNotice("Live.", "The run is going on.", "good")],
         headlines=figures,

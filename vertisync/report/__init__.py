@@ -15,6 +15,7 @@ from vertisync.report import (
     doors,
     faults,
     fleet,
+    operators,
     pads,
     plans,
     punctuality,
@@ -36,7 +37,21 @@ from vertisync.scenario.prices import money
 __all__ = ["REPORT", "Tiles", "write_report"]
 
 REPORT = "report.html"
-SECTIONS = doors, waits, services, punctuality, pads, charging, corridors, airspace, fleet, costs, plans, faults
+SECTIONS = (
+    doors,
+    waits,
+    operators,
+    services,
+    punctuality,
+    pads,
+    charging,
+    corridors,
+    airspace,
+    fleet,
+    costs,
+    plans,
+    faults,
+)
 
 
 def write_report(result: Result, path: str | Path | None = None, *, tiles: Tiles | None = None) -> Path:
@@ -69,7 +84,7 @@ def _about(run: RunData) -> Section:
     summary = [
         [key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)]
         for key, value in run.summary.items()
-        if key != "unserved_pairs"
+        if key not in ("unserved_pairs", "operators")
     ]
     assumed = Table("Assumptions", ["Setting", "Value"], list(describe(run.scenario)), "In whole steps.", half=True)
     figures = Table("Summary", ["Key", "Value"], summary, "As in the run's summary.json.", half=True)
@@ -84,6 +99,7 @@ def subtitle(run: RunData) -> str:
         counted(len(sites), "vertiport"),
         counted(sum(site.pads for site in sites), "pad"),
         f"{len(run.fleet):,} aircraft" if run.fleet else "unlimited aircraft",
+        counted(len(run.network.operators), "operator") * run.network.is_shared,
         f"demand × {scale:g}" if scale != 1 else "",
         f"{counted(len(injected), 'fault')} injected" if injected else "",
         f"seed {run.summary.seed}",
@@ -97,9 +113,8 @@ def _notices(run: RunData) -> Iterator[PageNotice]:
     if violations := len(run.result.violations):
         text = "The flights broke the safety rules, or the run's files were changed. See Faults."
         yield PageNotice(f"The audit found {counted(violations, 'violation')}.", text, "bad")
-    yield from (
-        PageNotice(failure.splitlines()[0], "The run went on without it.", "bad") for failure in summary.failures
-    )
+    for id, error in summary.failures.items():
+        yield PageNotice(f"The policy of {id} failed, and the run went on without it.", error.splitlines()[-1], "bad")
     if not run.fleet:
         text = "Under this policy, a new, charged aircraft appears wherever one is needed. No real fleet can do this."
         yield PageNotice("A yardstick, not a fleet.", text)

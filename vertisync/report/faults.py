@@ -94,8 +94,9 @@ def _parts(run: RunData) -> Iterator[Part]:
     time, mishaps = run.time, run.result.mishaps
     if violations := [[time.text(v.step), v.rule, v.detail] for v in run.result.violations]:
         yield table("Violations that the audit found", ["Time", "Rule", "What happened"], violations)
-    if unserved := [[p["origin"], p["destination"], p["requests"], p["reason"]] for p in run.summary.unserved_pairs]:
-        yield table("Unserved requests", ["From", "To", "Requests", "Why"], unserved)
+    keys = ["operator"] * run.network.is_shared + ["origin", "destination", "requests", "reason"]
+    if unserved := [list(map(pair.get, keys)) for pair in run.summary.unserved_pairs]:
+        yield table("Unserved requests", ["Operator", "From", "To", "Requests", "Why"][-len(keys) :], unserved)
     spans = [(fault.start, fault.end, fault.name + fault.details) for fault in world_faults(run)]
     for wire in run.result.faults.file.fitted(run.clock).wire:
         what = f"In the simulator only: a poor connection to {_agents(wire.agent)}"

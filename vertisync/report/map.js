@@ -283,8 +283,9 @@ class NetworkMap {
     pen.scale(scale, scale);
     if (followed) this.#disc(pen, 0, 0, 11.5, "#b5e6d6", FOLLOWED);
     if (plane.diverting) this.#disc(pen, 0, 0, 9, "transparent", ALARM);
-    pen.fillStyle = plane.passengers ? "#0072b2" : "#fff";
-    pen.strokeStyle = plane.passengers ? "#fff" : MUTED;
+    const { colour } = this.run.types[plane.type];
+    pen.fillStyle = plane.passengers ? (colour ?? "#0072b2") : "#fff";
+    pen.strokeStyle = plane.passengers ? "#fff" : (colour ?? MUTED);
     pen.lineWidth = 2;
     pen.stroke(shape);
     pen.fill(shape);

@@ -16,14 +16,15 @@ def section(run: RunData) -> Section:
     plans = run.result.cycles
     if not plans:
         return Section("Plans", [])
-    text = f"The policy made {counted(len(plans), 'plan')}"
-    if len(plans) > 1:
+    text = f"The {'policies' if run.network.is_shared else 'policy'} made {counted(len(plans), 'plan')}"
+    if len(plans) > 1 and not run.network.is_shared:
         apart = run.clock.minutes((plans[-1].start_step - plans[0].start_step) / (len(plans) - 1))
         text += f", on average {apart:.1f} min apart"
     rows = []
-    for status, some in sorted(grouped(plans, lambda plan: plan.status).items(), key=lambda item: -len(item[1])):
+    kinds = grouped(plans, lambda plan: f"{plan.operator}: " * run.network.is_shared + (plan.status or "planned"))
+    for status, some in sorted(kinds.items(), key=lambda item: -len(item[1])):
         requests, flights, ms = zip(*((p.requests, p.flights, 1000 * p.solve_seconds) for p in some), strict=True)
-        rows.append([status or "planned", len(some), fmean(requests), fmean(flights), fmean(ms), max(ms)])
+        rows.append([status, len(some), fmean(requests), fmean(flights), fmean(ms), max(ms)])
     header = "Status", "Plans", "Mean requests", "Mean flights", "Mean time (ms)", "Longest (ms)"
     requested = _over_time(run, "Requests in each plan", "Requests", BLUE, lambda plan: plan.requests)
     took = _over_time(run, "Computing time of each plan", "Milliseconds", GREEN, lambda p: 1000 * p.solve_seconds)

@@ -270,16 +270,17 @@ function followClicked({ offsetX: x, offsetY: y }) {
   if (plane) follow(plane.aircraft);
 }
 
-/** In a mixed fleet, the key names the shape of each type. */
+/** In a mixed fleet, the key names the shape of each type, and its operator's colour. */
 function listTypes() {
   const first = element("key").firstElementChild;
-  for (const [index, { id }] of run.types.entries()) {
+  for (const [index, { id, colour }] of run.types.entries()) {
     const entry = first.cloneNode(true);
     entry.querySelector("path").setAttribute("d", shapeOf(index));
-    entry.querySelector("path").setAttribute("fill", INK);
+    entry.querySelector("path").setAttribute("fill", colour ?? INK);
     entry.lastChild.textContent = id;
     first.before(entry);
   }
+  if (run.types[0].colour) first.querySelector("path").setAttribute("fill", INK);
 }
 
 function resize() {

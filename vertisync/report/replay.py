@@ -9,7 +9,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import cycle, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ from shared.model.steps import FOREVER
 from vertisync.inputs.files import quoted
 from vertisync.inputs.geography import EARTH_RADIUS_KM
 from vertisync.report.faults import FaultSpan, curfews_on_axis, faults_on_axis
-from vertisync.report.pages import Section, Widget, asset
+from vertisync.report.pages import COLOURS, Section, Widget, asset
 from vertisync.report.punctuality import holds
 from vertisync.report.run import Counts, RunData
 from vertisync.results.rows import grouped
@@ -179,6 +179,7 @@ def _data(run: RunData, tiles: Tiles | None) -> dict[str, Any]:
     file, time = run.scenario.file, run.time
     index = {node.id: number for number, node in enumerate([*file.vertiports, *file.network.waypoints])}
     types = {id: number for number, id in enumerate(run.network.types_by_id)}
+    colours = dict(zip((one.id for one in run.network.operators), cycle(COLOURS)))
     courses: dict[tuple[object, ...], int] = {}
     flights = []
     for track in run.tracks:
@@ -206,7 +207,9 @@ def _data(run: RunData, tiles: Tiles | None) -> dict[str, Any]:
         "vertiports": [_vertiport(run, vertiport.id, grounded[vertiport.id]) for vertiport in file.vertiports],
         "hasLevels": bool(run.network.levels_m),
         "types": [
-            {"id": t.id} | ({"capacityKwh": b.capacity_kwh, "reserveKwh": b.reserve_kwh} if (b := t.battery) else {})
+            {"id": t.id}
+            | ({"id": f"{t.id}, of {t.operator}", "colour": colours[t.operator]} if t.operator else {})
+            | ({"capacityKwh": b.capacity_kwh, "reserveKwh": b.reserve_kwh} if (b := t.battery) else {})
             for t in run.network.aircraft_types
         ],
         "fleet": _fleet(run, index, types),

@@ -26,7 +26,7 @@ from vertisync.results.tables import CURE, columns, read_rows, write_csv
 from vertisync.results.tracks import in_flown_order
 from vertisync.scenario.faults import load_faults
 from vertisync.scenario.scenario import load_scenario
-from vertisync.scenario.setup import Setup
+from vertisync.scenario.setup import YARDSTICK, Setup
 from vertisync.terminal import shell_path
 from vertisync.writing import write_file
 
@@ -184,7 +184,7 @@ def load_run(folder: str | Path) -> Result:
     disruptions = setup.fault_plan().disruptions
     # Opening a run executes none of a user's code, so only the summary can speak for their own policy.
     policies = {setup.operator_policies.get(planner_name(o.id), setup.policy) for o in setup.scenario.network.operators}
-    unlimited = summary.unlimited_fleet if "." in "".join(policies) else "fcfs-unlimited" in policies
+    unlimited = summary.unlimited_fleet if "." in "".join(policies) else YARDSTICK in policies
     violations = audit(run, disruptions, unlimited, setup.has_own_demand, own_agents=bool(setup.agents))
     violations += against_summary(run)
     return dataclasses.replace(run, violations=violations)

@@ -112,10 +112,9 @@ class Summary(dict[str, Any]):
         return listed(dict.fromkeys(own["policy"] for own in (self.operators or {"": self}).values()))
 
     @property
-    def failures(self) -> list[str]:
-        """A sentence for each operator whose policy failed, with its error."""
-        errors = {id: own["error"].strip() for id, own in (self.operators or {}).items() if "error" in own}
-        return [f"The policy of {id} failed. {error}" for id, error in errors.items()]
+    def failures(self) -> dict[str, str]:
+        """By operator, the error with which its policy ended."""
+        return {id: own["error"] for id, own in (self.operators or {}).items() if own.get("error")}
 
     if not TYPE_CHECKING:  # A type checker would accept every misspelt name.
 

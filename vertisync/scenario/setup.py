@@ -15,7 +15,7 @@ from vertisync.scenario.faults import NO_FAULTS, FaultPlan, Faults
 from vertisync.scenario.scenario import Scenario
 from vertisync.scenario.services import timetable_notes
 
-DEFAULT_POLICY = "vertisync"
+DEFAULT_POLICY, YARDSTICK = "vertisync", "fcfs-unlimited"
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,9 @@ class Setup:
 
     @property
     def operator_policies(self) -> dict[str, str]:
-        """By planner, the policy of each operator that has its own."""
+        """By planner, the policy of each operator that has its own. The yardstick is for all of them, or for none."""
+        if self.policy == YARDSTICK:
+            return {}
         operators = zip(self.scenario.network.operators, self.scenario.file.operators, strict=False)
         return {planner_name(operator.id): table.policy for operator, table in operators if table.policy}
 

@@ -213,6 +213,14 @@ def operator_rules(file: ScenarioFile, all_named: bool) -> Iterator[Rule]:
     yield Rule("operators.*.share", all_named, "every trip names its operator", cure)
 
 
+def unused_policy(file: ScenarioFile, key: str) -> Mistake | None:
+    """If nobody flies under the run's policy. `key` is that policy, or a parameter of it."""
+    if not (file.operators and all(table.policy for table in file.operators)):
+        return None
+    cure = f"Leave it out, and set operators.{file.operators[0].id}.policy, or take that out of the scenario"
+    return Mistake(key, f"this has no effect, because every operator has its own policy. {cure}.")
+
+
 class Unused:
     """The keys of one file that have no effect, each under the first rule that says so."""
 

@@ -27,7 +27,7 @@ from vertisync.scenario.faults import NO_FAULTS, Faults, build_faults, load_faul
 from vertisync.scenario.overrides import parse_value, set_key
 from vertisync.scenario.scenario import Scenario
 from vertisync.scenario.setup import Setup
-from vertisync.scenario.unused import FlownAs
+from vertisync.scenario.unused import FlownAs, unused_policy
 from vertisync.studies.rows import CURVES, Sampling, columns
 from vertisync.studies.versions import versions
 
@@ -174,6 +174,8 @@ class Grid:
             use = FlownAs(on_time, check_policy(setup.policy).unlimited_fleet, compared=compared)
         as_planned = setup.policy in BUILT_IN and setup.faults.file == NO_FAULTS.file and not setup.agents
         use = use._replace(as_planned=as_planned, own_agents=bool(setup.agents))
+        if key == "policy":
+            return unused_policy(scenario.file, key)
         if key.startswith(("faults.wire", "faults.kills")):
             return Mistake(key, "this has no effect, because faults of the simulator never change results.")
         if key.startswith("faults."):

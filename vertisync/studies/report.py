@@ -16,7 +16,7 @@ from vertisync.scenario.overrides import setting_text
 from vertisync.studies.estimates import Estimate
 from vertisync.studies.grid import Axis, Values
 from vertisync.studies.plots import Plot, chart
-from vertisync.studies.rows import Runs, Sampling, totals
+from vertisync.studies.rows import BY_OPERATOR, Runs, Sampling, totals
 from vertisync.studies.store import PAGE, Store
 
 T = TypeVar("T")
@@ -57,6 +57,7 @@ class StudyReport(Page):
     """For JSON."""
     table: CaseTable | None = None
     costs: Sequence[Table] = ()
+    operators: Sequence[CaseTable] = ()
     plots: Mapping[str, Plot] = field(default_factory=dict)
     """By figure, the main one first."""
     method: str = ""
@@ -73,7 +74,7 @@ class StudyReport(Page):
         if self.client:
             return self.client.write(self.folder / PAGE)
         plots = Section("Plots", [chart(plot) for plot in self.plots.values()], self.method)
-        figures = Section("Figures", [self.table, *self.costs] if self.table else [])
+        figures = Section("Figures", [self.table, *self.operators, *self.costs] if self.table else [])
         sections = [section for section in (plots, figures, *self.sections) if section.parts]
         return replace(self, sections=sections).write(self.folder / PAGE)
 
@@ -116,6 +117,7 @@ def report_of(
         document={"scenario": store.grid.base.scenario.name, "seeds": store.grid.seeds, **totals(cases.values())},
         table=CaseTable.of(header, rows, len(axes)),
         costs=_cost_parts(listed),
+        operators=_by_operator(listed),
         plots=plots_of(dict(islice(series.items(), MOST_SERIES)), x_label),
         method=method,
     )
@@ -137,6 +139,15 @@ def _by_priority(cases: Collection[Runs]) -> dict[str, list[str]]:
         ]
         for p in classes
     }
+
+
+def _by_operator(cases: Mapping[Values, Runs]) -> list[CaseTable]:
+    """A row for each operator in each case, or no table if no case has several."""
+    parts = {(", ".join(v), id): own for v, runs in cases.items() for id, own in runs.operators.items()}
+    figures = [FIGURES[key] for key in BY_OPERATOR if key in (MEAN_WAIT, P95_WAIT) or _occurs(key, parts.values())]
+    rows = [[*names, *(cell(figure, own) for figure in figures)] for names, own in parts.items()]
+    table = CaseTable("By operator", ["Case", "Operator", *(figure.heading for figure in figures)], rows, names=2)
+    return [table] * any(len(runs.operators) > 1 for runs in cases.values())
 
 
 def _occurs(key: str, cases: Collection[Runs]) -> bool:
@@ -237,7 +248,7 @@ def _repeats(sampling: Sampling) -> tuple[str, str] | None:
     if days > 1:
         return f"The seeds repeat the {days} recorded days, so each day is flown once.", ""
     if sampling.random:
-        covered = "An interval covers only random faults, values of time and what a scale draws, not other days."
+        covered = "An interval covers only what is drawn, such as faults, values of time and operators, not other days."
         return "Every seed has the same recorded day.", f"{covered} {cure}"
     return "On these recorded trips every seed is the same run, so it is flown once.", cure
 
@@ -255,6 +266,7 @@ def _conditions(store: Store, axes: Sequence[Axis], cases: Collection[Runs]) -> 
         file.demand.scale != 1 and "demand.scale" not in varied and f"demand × {file.demand.scale:g}",
         *(setting_text(key, value) for key, value in settings if key not in varied | {"demand.scale"}),
         *(f"{k} = {v}" for k, v in base.params.items() if f"policy.{k}" not in varied and len(str(v)) < 80),
+        *(f"{o.id} under {o.policy}" for o in file.operators if o.policy and not any("operators" in k for k in varied)),
         file.costs and file.costs.currency and "costs.currency" not in varied and f"costs in {file.costs.currency}",
         has_faults and "faults" not in varied and f"faults from {base.faults.source}",
     )

@@ -6,7 +6,17 @@ from functools import cached_property
 from statistics import fmean
 from typing import Any
 
-from vertisync.results.figures import FIGURES, MEAN_WAIT, P95_WAIT, WITH_LEAVERS, FigureUse, used_as, wait_figures
+from vertisync.results.figures import (
+    COST,
+    FIGURES,
+    LEFT,
+    MEAN_WAIT,
+    P95_WAIT,
+    WITH_LEAVERS,
+    FigureUse,
+    used_as,
+    wait_figures,
+)
 from vertisync.results.result import Result
 from vertisync.scenario.setup import Setup
 from vertisync.studies.estimates import Estimate, document_of, estimate
@@ -16,9 +26,10 @@ Row = dict[str, Any]
 
 TEXTS = ("status", "policy", "error", "unpriced")
 BY_PRIORITY = {key: f"{key}_by_priority" for key in (MEAN_WAIT, P95_WAIT)}
+BY_OPERATOR = {key: f"{key}_by_operator" for key in (MEAN_WAIT, P95_WAIT, LEFT, COST, "profit")}
 TRAVEL, QUEUE = "travel by hour", "queue by hour"
-CURVES = "waits", TRAVEL, QUEUE, *BY_PRIORITY.values()
-"""Such a cell is a dictionary of numbers, and is written as `0=31 0.5=4`."""
+CURVES = "waits", TRAVEL, QUEUE, *BY_PRIORITY.values(), *BY_OPERATOR.values()
+"""Such a cell is a dictionary of numbers, and is written as `0=31 0.5=4`, or by operator as `blue=3 red=4`."""
 CPU = "cpu_seconds"
 """A column of `benchmark` alone. It is the only one that differs when a run is repeated."""
 _AFTER = {"aircraft": "unlimited_fleet", "cancellations": "error", "cost_energy": "unpriced"}
@@ -28,17 +39,18 @@ _AFTER = {"aircraft": "unlimited_fleet", "cancellations": "error", "cost_energy"
 def columns(*varied: str) -> list[str]:
     """The header of results.csv."""
     own = (name for key in FIGURES for name in (key, _AFTER.get(key)) if name)
-    last = WITH_LEAVERS[MEAN_WAIT], *BY_PRIORITY.values()
+    last = WITH_LEAVERS[MEAN_WAIT], *BY_PRIORITY.values(), *BY_OPERATOR.values()
     return list(dict.fromkeys(("run", *varied, "seed", "status", "policy", *own, *last)))
 
 
 def row_of(result: Result) -> Row:
     """Nothing in a row depends on the wall clock, or on where the run was made."""
-    summary, classes = result.summary, (result.summary.priorities or {}).items()
+    summary, classes = result.summary, {int(p): own for p, own in (result.summary.priorities or {}).items()}
     return {key: figure.of(summary) for key, figure in FIGURES.items()} | {
         **{
-            column: {int(priority): own[key] for priority, own in classes if own[key] is not None} or None
-            for key, column in BY_PRIORITY.items()
+            column: {name: value for name, own in parts.items() if (value := FIGURES[key].of(own)) is not None} or None
+            for by, parts in ((BY_PRIORITY, classes), (BY_OPERATOR, summary.operators or {}))
+            for key, column in by.items()
         },
         WITH_LEAVERS[MEAN_WAIT]: wait_figures(result.trips, result.scenario.clock)[WITH_LEAVERS[MEAN_WAIT]],
         "policy": summary.policy,
@@ -56,7 +68,7 @@ class Sampling:
     days: int | None = None
     """How many recorded days the seeds take in turn. None if each seed draws its requests."""
     random: bool = False
-    """Whether two seeds differ on one recorded day, by faults, values of time, a user's agent or the scale."""
+    """Whether two seeds differ on a recorded day, by faults, values of time, operators, a user's agent or scale."""
     recorded: range = range(0)
     """With `demand.resample`, the seeds that fly a recorded day. Each other seed draws a day."""
 
@@ -69,7 +81,7 @@ class Sampling:
         if scenario.file.demand.resample:
             return cls(seeds, recorded=scenario.recorded_seeds)
         is_random = scenario.distinct_demands is None or setup.faults.is_random or bool(setup.agents)
-        return cls(seeds, len(scenario.dates) or 1, is_random)
+        return cls(seeds, len(scenario.dates) or 1, is_random or scenario.network.is_shared)
 
     @cached_property
     def first_of_day(self) -> dict[int, int]:
@@ -124,13 +136,21 @@ class Runs:
     @cached_property
     def classes(self) -> "dict[int, Runs]":
         """By priority, the highest first: these runs, with the two waits of that class as their only figures."""
+        return {int(p): runs for p, runs in sorted(self._split(BY_PRIORITY).items(), reverse=True)}
 
-        def only(row: Row, priority: int) -> Row:
-            waits = {key: row[name][priority] for key, name in BY_PRIORITY.items() if priority in row.get(name, ())}
-            return {"seed": row["seed"]} | waits
+    @cached_property
+    def operators(self) -> "dict[str, Runs]":
+        """The same by operator, with its waits and its money."""
+        return self._split(BY_OPERATOR)
 
-        found = sorted({int(p) for row in self.rows for p in row.get(BY_PRIORITY[MEAN_WAIT], ())}, reverse=True)
-        return {p: Runs([only(row, p) for row in self.rows], self.sampling, ()) for p in found}
+    def _split(self, by: dict[str, str]) -> "dict[Any, Runs]":
+        def only(row: Row, part: object) -> Row:
+            return {"seed": row["seed"]} | {
+                key: row[name][part] for key, name in by.items() if part in row.get(name, ())
+            }
+
+        found = dict.fromkeys(part for name in reversed(by.values()) for row in self.rows for part in row.get(name, ()))
+        return {part: Runs([only(row, part) for row in self.rows], self.sampling, ()) for part in found}
 
     @property
     def errors(self) -> list[str]:
@@ -168,6 +188,8 @@ class Runs:
         own = {"metrics": {name: document_of(self.estimate(name)) for name in self.own}} if self.own else {}
         if waits := {str(p): {k: document_of(r.estimate(k)) for k in BY_PRIORITY} for p, r in self.classes.items()}:
             head["priorities"] = waits
+        if each := {id: {k: document_of(r.estimate(k)) for k in BY_OPERATOR} for id, r in self.operators.items()}:
+            head["operators"] = each
         return head | {figure.key: document_of(self.estimate(figure.key)) for figure in used_as(FigureUse.MEAN)} | own
 
 

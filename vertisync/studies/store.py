@@ -19,6 +19,7 @@ from functools import partial
 from itertools import count, islice
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
+from urllib.parse import quote, unquote
 
 import msgspec
 
@@ -31,7 +32,7 @@ from vertisync.results.result import Result
 from vertisync.scenario.setup import Setup
 from vertisync.spreadsheet import as_text, from_text
 from vertisync.studies.grid import Grid, Values
-from vertisync.studies.rows import CPU, CURVES, TEXTS, Row, Runs, Sampling, columns, row_of
+from vertisync.studies.rows import BY_OPERATOR, CPU, CURVES, TEXTS, Row, Runs, Sampling, columns, row_of
 from vertisync.studies.versions import differences
 from vertisync.studies.workers import Failure, Watch, Workers
 from vertisync.terminal import shell_path
@@ -311,7 +312,8 @@ class RunFile:
 
     def _typed(self, name: str, cell: str) -> Any:
         if name in CURVES:
-            return {float(x): _NUMBER.decode(y) for x, y in (point.split("=") for point in cell.split())}
+            key = unquote if name in BY_OPERATOR.values() else float
+            return {key(x): _NUMBER.decode(y) for x, y in (point.split("=") for point in cell.split())}
         return cell if name in TEXTS or name in self.varied else _NUMBER.decode(cell.lower())
 
 
@@ -324,7 +326,7 @@ def _timed(job: Job) -> Row:
 def _line(cells: Iterable[object]) -> bytes:
     def flat(cell: object) -> object:
         if isinstance(cell, dict):
-            return " ".join(f"{x:.16g}={y}" for x, y in cell.items())
+            return " ".join(f"{quote(x) if isinstance(x, str) else f'{x:.16g}'}={y}" for x, y in cell.items())
         return as_text(" ".join(map(str.strip, cell.splitlines()))) if isinstance(cell, str) else cell
 
     text = io.StringIO()

@@ -62,7 +62,11 @@ def attempt(job: Callable[[], T]) -> T | Failure:
 
 def _fly(setup: Setup, digest: Callable[[Result], T], codes: Mapping[str, OwnCode | None], watch: Watch[T] | None) -> T:
     with Run(RunState(setup, copies=codes)) as run:
-        return (watch and watch(run)) or digest(run.result())
+        if stopped := watch and watch(run):
+            return stopped
+        for id, error in (result := run.result()).summary.failures.items():
+            raise RunFailed(f"The policy of {id} failed. {error}")
+        return digest(result)
 
 
 class Workers(ABC):

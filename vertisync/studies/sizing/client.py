@@ -136,6 +136,7 @@ class ClientPage:
             yield PageNotice("It misses the target on other days.", "It suits only the days of the search.", "bad")
         if self.shown and self.shown.mean("no_way_back"):
             yield PageNotice("This day cannot be flown again.", "Some aircraft have no way back to where they start.")
+        yield from operator_notices(self.shown)
 
     def _nearest(self) -> Iterator[Headline]:
         whole = [t.check or t for t in self.sizing.tried if t.is_whole]
@@ -317,6 +318,12 @@ def case_table(rows: Sequence[Case], *keys: str) -> CaseTable:
     keys = tuple(key for key in figures if key == MEAN_WAIT or any(trial.mean(key) for trial in trials))
     cells = [[*first.values(), *(_mean(trial, key) for key in keys)] for first, trial in rows]
     return CaseTable("", [*rows[0][0], *map(_heading, keys)], cells)
+
+
+def operator_notices(trial: Trial | None) -> Iterator[PageNotice]:
+    if trial and len(trial.operators) > 1:
+        waits = ", ".join(f"{id} {own.mean(MEAN_WAIT):.1f} min" for id, own in trial.operators.items())
+        yield PageNotice("The target is for all operators together.", f"Their mean waits: {waits}.", "")
 
 
 def compared(title: str, plots: Sequence[Plot], table: Table) -> Section:

@@ -17,9 +17,9 @@ from vertisync.inputs import limits
 from vertisync.inputs.fault_schema import count_of
 from vertisync.results.figures import MEAN_WAIT, WITH_LEAVERS
 from vertisync.scenario.faults import NO_FAULTS
-from vertisync.scenario.setup import Setup
+from vertisync.scenario.setup import YARDSTICK, Setup
 from vertisync.studies.sizing.space import plenty_of_pads
-from vertisync.studies.sizing.trials import YARDSTICK, Trial, Trials, trial_file
+from vertisync.studies.sizing.trials import Trial, Trials, trial_file
 from vertisync.studies.store import OBSTACLES
 
 STRIDES, SHORT_STRIDES = (1.25, 1.5), (1.04, 1.08, 1.25, 1.5)

@@ -10,7 +10,7 @@ from vertisync.studies.estimates import Estimate
 from vertisync.studies.grid import Axis, Values
 from vertisync.studies.plots import Plot
 from vertisync.studies.report import LOSSES, CaseTable, StudyReport, lines_of, notices_of, report_of
-from vertisync.studies.sizing.client import ClientPage, case_table, compared
+from vertisync.studies.sizing.client import ClientPage, case_table, compared, operator_notices
 from vertisync.studies.sizing.space import AIRCRAFT
 from vertisync.studies.sizing.study import Sizing
 from vertisync.studies.sizing.trials import Trial
@@ -42,7 +42,7 @@ def sizing_report(sizing: Sizing, title: str = "", notes: Sequence[str] = ()) ->
     return replace(
         report,
         opening=[*smallest, *in_lines(page.headlines)],
-        notices=[*_verdict(sizing), *notices_of(sizing.flown)],
+        notices=[*_verdict(sizing), *operator_notices(sizing.answer), *notices_of(sizing.flown)],
         document=sizing.document(),
         client=replace(page, opening=[("Note.", note) for note in notes]),
         keeps_page=trials.store.is_closed and not (title or notes),

@@ -21,13 +21,12 @@ from vertisync.results.rows import grouped
 from vertisync.results.stays import stays
 from vertisync.scenario.faults import NO_FAULTS
 from vertisync.scenario.scenario import Scenario
-from vertisync.scenario.setup import Setup
+from vertisync.scenario.setup import YARDSTICK, Setup
 from vertisync.studies.grid import Values
 from vertisync.studies.rows import Row, Runs, Sampling, row_of
 from vertisync.studies.sizing.space import CHARGERS, PRICES, STANDS, UNLIMITED, Design, DesignSpace, Item
 from vertisync.studies.store import Case, RunFile, Store
 
-YARDSTICK = "fcfs-unlimited"
 """It always has an aircraft available, so its waits come from pads and corridors alone."""
 WAITS = {MEAN_WAIT: "mean wait", P95_WAIT: "95th-percentile wait"}
 """The figures that a target can limit, as a sentence names them."""
