@@ -15,7 +15,6 @@ from vertisync import Simulation, build_scenario, load_run, load_scenario, run, 
 from vertisync.export.geojson import flight_features
 from vertisync.results.costs import PARTS
 from vertisync.results.tracks import tracks
-from vertisync.scenario.faults import build_faults
 
 BROKEN = f"{ROOT / 'tests' / 'operators.py'}:Broken"
 TRIPS = "time,origin,destination,Operator ID\n6:01,A,B, RED \n6:01,A,B,\n6:01,A,B,Blue\n6:09,B,C,red\n6:10,C,A,N/A\n"
@@ -86,7 +85,7 @@ def test_an_only_operator_has_the_figures_of_the_run():
 
 
 def test_a_silent_planner_is_the_reason_for_its_own_requests(tmp_path):
-    faults = build_faults({"format": 1, "comms": [{"from": "planner:red", "drop": 1}]})
+    faults = {"format": 1, "comms": [{"from": "planner:red", "drop": 1}]}
     result = Simulation(build_scenario(city(end="06:15")), "fcfs", faults=faults).result()
     reasons = {(pair["operator"], pair["reason"]) for pair in result.summary.unserved_pairs}
     assert reasons == {("red", "the radio stays too poor for a flight to be cleared")}
