@@ -23,7 +23,7 @@ def limited_worlds():
         setup = world(seed, ["fcfs"])[0]
         with suppress(Hopeless):  # Its faults can make a world need more levels than it has.
             network = RunState(setup).network
-            if network.limited_charging - network.without_chargers:
+            if network.limited_charging - network.without_chargers and not network.services:  # They are slow to plan.
                 yield setup
 
 
