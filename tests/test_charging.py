@@ -37,8 +37,9 @@ def test_stretches_give_the_same_as_sharing_anew_in_every_step(monkeypatch):
             self.interrupt(step + 1)
         return replace(charging, steps=1) if every_step and charging else charging
 
+    setups = list(islice(limited_worlds(), 12))
     monkeypatch.setattr(PowerSharing, "renew", counted)
-    for setup in islice(limited_worlds(), 12):
+    for setup in setups:
         flights = {}
         for every_step in (False, True):
             result = simulate(setup)
