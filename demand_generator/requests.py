@@ -40,6 +40,14 @@ def with_operator(network: Network, demand: Demand, rng: Random, trip: Trip) -> 
     return trip if trip.operator else replace(trip, operator=rng.choices(network.operators, demand.shares)[0].id)
 
 
+def priorities_by_operator(network: Network, demand: Demand, seed: int) -> tuple[tuple[int, ...], ...]:
+    """Each one's classes, if they can differ. So a rival's trips neither show in a briefing nor reorder a queue."""
+    if not (network.is_shared and demand.process == "trips"):
+        return ()
+    classes = sorted({(trip.priority, trip.operator) for trip in trips(network, demand, seed)})
+    return tuple(tuple(priority for priority, id in classes if id == one.id) for one in network.operators)
+
+
 def requests_of(network: Network, trip: Trip, ids: Iterator[int]) -> Iterator[Request]:
     """A party larger than an aircraft becomes several requests, all full but the last."""
     seats = largest_party(network.of(trip.operator), trip.origin, trip.destination)

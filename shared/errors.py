@@ -30,6 +30,9 @@ class BadInput(ValueError):
 class RunFailed(RuntimeError):
     """A run could not go on. The message names who failed, and when. Exit status 1."""
 
+    agent = ""
+    """Who failed, if it was one agent."""
+
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """The cure for an unknown name: the nearest known one, or else the choices."""

@@ -12,6 +12,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 import vertisync
+from tests.operators import city
 from tests.support import ROOT, launch, triangle, triangle_scenario, write_toml
 from tests.test_docs import blocks
 from tests.worlds import random_faults, random_scenario
@@ -241,3 +242,18 @@ def test_without_gymnasium_the_message_names_the_extra():
     script = "import sys; sys.modules['gymnasium'] = None; import vertisync.rl"
     done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
     assert "pip install '.[rl]'" in done.stderr
+
+
+def test_among_several_operators_the_environment_plays_the_one_with_no_policy_for_its_own_reward():
+    with pytest.raises(vertisync.BadInput, match="Give a policy to all but one"):
+        gymnasium.make(OLD_ID, scenario=vertisync.build_scenario(city()))
+    scenario = vertisync.build_scenario(city([{"id": "blue", "policy": "fcfs"}, "red"], end="06:30"))
+    env = gymnasium.make(OLD_ID, scenario=scenario).unwrapped
+    env.reset(seed=1)
+    infos = []
+    while env.result is None:
+        infos.append(env.step([1, 0, 0])[-1])
+    waited = sum(trip.wait_steps for trip in env.result.trips if trip.operator == "red")
+    empty = sum(f.landing_step - f.takeoff_step for f in env.result.flights if f.operator == "red" and not f.passengers)
+    assert [sum(info[key] for info in infos) for key in ("wait_minutes", "empty_minutes")] == [waited, empty]
+    assert min(waited, empty) > 0

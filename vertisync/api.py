@@ -1,7 +1,7 @@
 """Whole runs, in this process or on the bus."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -74,11 +74,13 @@ def resume(
     progress: Progress | None = None,
     bus: "BusConfig | None" = None,
     listener: "Feed | None" = None,
+    without: Collection[str] = (),
 ) -> Result:
     """Go on with a stored run from where its log ends, with the code that it began with.
 
     But the copy of an agent that has failed would only fail again. So then the agents' edited files replace theirs.
-    What the folder lacks is read from the originals, and kept from now on.
+    What the folder lacks is read from the originals, and kept from now on. The planners that it goes on
+    `without` are silent from now on.
     """
     if (folder / SUMMARY).exists():
         logging.getLogger("vertisync").warning("This run was finished already.")
@@ -87,6 +89,7 @@ def resume(
     corrected = setup.agents.values() if has_failed else ()
     copies = read_kept(folder, setup.policy, setup.other_code, original_files(folder / LOG), corrected)
     state = RunState(setup, copies=copies)
+    state.go_on_without(without)
     for name, content in state.files_to_keep().items():
         if has_failed or not (folder / name).exists():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)

@@ -15,6 +15,8 @@ class Span(Struct, frozen=True, array_like=True):
     start: Count
     end: Count
     requests: Annotated[float, Meta(ge=0, le=1e12)]
+    operator: str = ""
+    """Whose they are, where there are several. A planner is given only its own."""
 
 
 class History(Struct, frozen=True, forbid_unknown_fields=True):

@@ -124,6 +124,11 @@ class AircraftType(Struct, frozen=True, dict=True):
         dearest_first = sorted(self.profiles if self.battery else (), key=self.kwh_needed, reverse=True)
         return {profile.origin: self.kwh_needed(profile) for profile in dearest_first}
 
+    def as_rival(self) -> "AircraftType":
+        """Only where and how fast it flies. The rest would tell another operator of its fleet and its requests."""
+        profiles = (FlightProfile(p.nodes, p.offsets, type=p.type, extra=p.extra) for p in self.profiles)
+        return AircraftType(tuple(profiles), id=self.id, operator=self.operator)
+
     def new_aircraft(self, id: int, at: str) -> Aircraft:
         """One that is ready, with a full battery."""
         return Aircraft(id, at, 0, self.battery.capacity_kwh if self.battery else 0.0)

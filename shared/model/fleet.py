@@ -69,7 +69,7 @@ def with_extra_reservations(network: Network) -> Network:
         links = zip(profile.links, profile.offsets, profile.link_steps, strict=False)
         curfews = (Reservation((Reason.CURFEW, end), offset) for end, offset in ends if network.vertiport(end).curfews)
         orders = (Reservation((Reason.OVERTAKING, repr(link)), *times) for link, *times in links if link in spreads)
-        shares = (Reservation((Reason.SHARE, end), offset, offset > 0) for end, offset in ends if network.is_shared)
+        shares = (Reservation((Reason.SHARE, end), steps, int(steps > 0)) for end, steps in ends if network.is_shared)
         return replace(profile, extra=(*curfews, *orders, *shares))
 
     return with_profiles(network, with_extra)

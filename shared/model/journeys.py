@@ -23,9 +23,10 @@ def largest_party(network: Network, origin: str, destination: str) -> int:
 
 def queued(network: Network, request: Request) -> Request:
     """The request as it waits, with its next stop and its head start. Some chain must lead to its destination."""
-    legs = network.of(request.operator).legs(request.origin, request.destination)
+    own = network.of(request.operator)
+    legs = own.legs(request.origin, request.destination)
     via = legs[0][1] if len(legs) > 1 else ""
-    head_start = network.head_start * bisect_left(network.priorities, request.priority)
+    head_start = network.head_start * bisect_left(own.priorities, request.priority)
     if (via, head_start) == (request.via, request.head_start):
         return request
     return replace(request, via=via, head_start=head_start)

@@ -92,6 +92,8 @@ class Network(Struct, frozen=True, dict=True):
     """Whose own network this is, if it is a part of a shared one. The next two are set only in such a part."""
     rival_types: tuple[AircraftType, ...] = ()
     aircraft_ids: tuple[int, ...] = ()
+    operator_priorities: tuple[tuple[int, ...], ...] = ()
+    """Each operator's own `priorities`, where its requests are known to have them."""
 
     @cached_property
     def is_shared(self) -> bool:
@@ -299,12 +301,19 @@ class Network(Struct, frozen=True, dict=True):
             counts, stands = tuple(compress(v.aircraft_by_type, is_own)), v.stands_by_operator
             own = replace(v, aircraft=sum(counts), aircraft_by_type=counts, stands_by_operator=())
             vertiports.append(replace(own, stands=stands[self._place(operator)]) if stands else own)
+        types, prices = tuple(compress(self.aircraft_types, is_own)), self.prices
+        if prices:
+            hour, landing = ({t.id: each[t.id] for t in types} for each in (prices.flight_hour, prices.landing))
+            prices = replace(prices, flight_hour=hour, landing=landing)
         return replace(
             self,
             operator=operator,
+            prices=prices,
+            priorities=self.operator_priorities[self._place(operator)] if self.operator_priorities else self.priorities,
+            operator_priorities=(),
             vertiports=tuple(vertiports),
-            aircraft_types=tuple(compress(self.aircraft_types, is_own)),
-            rival_types=tuple(type for type in self.aircraft_types if type.operator != operator),
+            aircraft_types=types,
+            rival_types=tuple(type.as_rival() for type in self.aircraft_types if type.operator != operator),
             aircraft_ids=tuple(id for id, (type, _) in self._homes.items() if type.operator == operator),
             services=tuple(service for service in self.services if service.operator == operator),
         )

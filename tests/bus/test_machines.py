@@ -153,7 +153,7 @@ def test_an_agent_waits_at_a_tunnel_whose_far_end_has_no_coordinator_yet(address
         tunnel.close()
         with closing(Switchboard(address, COORDINATOR, TRIANGLE_AGENTS)) as board:
             wait_until(lambda: board.listen() or board.seats["fleet"].connected or serving.done())
-            board.dismiss(0, "")
+            board.dismiss(0, dict.fromkeys(board.seats, ""))
             assert serving.result() is None
 
 
@@ -175,7 +175,7 @@ def test_a_name_may_have_an_ipv6_address_or_both_kinds(monkeypatch, bind, connec
     with closing(Switchboard(Address(bind, 0), COORDINATOR, TRIANGLE_AGENTS)) as board, ThreadPoolExecutor() as pool:
         serving = pool.submit(Host(Ticket("fleet", Address(connect, board.address.port), KEYS["fleet"]), 30).serve)
         wait_until(lambda: board.listen() or board.seats["fleet"].connected or serving.done())
-        board.dismiss(0, "")
+        board.dismiss(0, dict.fromkeys(board.seats, ""))
         assert serving.result() is None
 
 

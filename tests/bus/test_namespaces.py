@@ -1,4 +1,4 @@
-"""`la` across network namespaces of the test's own making, each of which stands for a machine."""
+"""Runs across network namespaces of the test's own making, each of which stands for a machine."""
 
 import os
 import re
@@ -11,9 +11,11 @@ import time
 
 import pytest
 
+import vertisync
 from shared.protocol.messages import agent_names
-from tests.bus.support import clean_tables, summary, tables, wait_until
-from tests.support import ROOT, launch_command
+from tests.bus.support import clean_tables, summary, tables, wait_until, write_policy
+from tests.operators import city
+from tests.support import ROOT, launch_command, write_toml
 from vertisync.bus.keys import write_keys
 from vertisync.scenario.scenario import load_scenario
 
@@ -68,6 +70,29 @@ def test_la_across_three_machines_gives_the_bytes_of_a_local_run(machines, start
     assert [command.status() for command in (run, *agents)] == [0] * 8, run.stderr
     assert tables(tmp_path / "run") == clean_tables("la")
     assert summary(tmp_path / "run")["restarts"] == 0
+
+
+def test_two_planners_on_their_own_machines_give_the_bytes_of_one_process_though_one_is_killed(
+    machines, start, tmp_path
+):
+    policy = write_policy(tmp_path, step=10)
+    scenario = write_toml(tmp_path / "city.toml", city(["blue", {"id": "red", "policy": "mine.py:Mine"}], end="06:30"))
+    keys = write_keys(tmp_path / "keys", agent_names(load_scenario(scenario).network))
+
+    def planner(name, machine, *more):
+        return start("agent", name, "--connect", "192.0.2.1:7400", "--key", keys[name], *more, before=machine)
+
+    blue, red = planner("planner:blue", machines[1]), planner("planner:red", machines[2], "--policy", policy)
+    bus = "--bind", "*:7400", "--key", keys["coordinator"], "--host=fleet", "--host=demand", "--host=vertiport:*"
+    run = start("coordinator", "--scenario", scenario, "--policy", "fcfs", "--out", "run", *bus, before=machines[0])
+    wait_until((tmp_path / "held").exists)
+    red.process.kill()
+    (tmp_path / "go").touch()
+    red = planner("planner:red", machines[2], "--policy", policy)
+    assert [command.status() for command in (run, blue, red)] == [0, 0, 0], run.stderr
+    vertisync.run(scenario, "fcfs", out=tmp_path / "here")
+    assert tables(tmp_path / "run") == tables(tmp_path / "here")
+    assert summary(tmp_path / "run")["restarts"] == 1
 
 
 def test_the_walk_through(machines, start, tmp_path):

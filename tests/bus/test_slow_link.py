@@ -64,7 +64,7 @@ def echo(size, bytes_a_second):
                 assert not link.is_cut
                 board.listen()
         assert board.answers["fleet"].outbox == (Outgoing((), message),)
-        board.dismiss(0, "")
+        board.dismiss(0, dict.fromkeys(board.seats, ""))
     return link.carried
 
 

@@ -94,15 +94,18 @@ class Coordinator:
     def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
         """Tell the agents on other machines that the run is over, and end those of this one."""
         reason = str(error) if isinstance(error, RunFailed) else "The coordinator has stopped."
+        reasons = dict.fromkeys(self._state.briefings, reason if error else "")
+        if isinstance(error, RunFailed):  # Another agent's error may quote any operator's requests, or its code.
+            reasons |= {name: "The coordinator says why." for name in self._state.rivals if name != error.agent}
         with closing(self._board), closing(self._launcher):
-            self._board.dismiss(*((1, reason) if error else (0, "")))
+            self._board.dismiss(1 if error else 0, reasons)
 
     def start(self, journal: Journal) -> None:
         """Start the processes of this machine, wait for all others, and replay the log to each."""
-        self._journal, self._behind = journal, set(self._state.briefings)
+        self._journal, self._behind = journal, set(self._state.present)
         self._board.answers.clear()
         for name in self._hosted:
-            if not self._board.seats[name].reserved:
+            if name in self._behind and not self._board.seats[name].reserved:
                 self._start(name)
         while self._behind:
             self._catch_up(set(self._behind))
@@ -208,7 +211,7 @@ class Coordinator:
         return wait
 
     def _died(self, name: str, cause: str = "it left") -> None:
-        if name not in self._hosted and name in self._behind:
+        if name not in self._hosted and (name in self._behind or name not in self._state.present):
             return  # A process from outside that left before it was briefed took nothing with it.
         now, rounds = time.monotonic(), self._journal.rounds
         count, last, last_rounds = self._deaths.get(name, (0, now, rounds))

@@ -8,7 +8,7 @@ import math
 import secrets
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -130,13 +130,13 @@ class Switchboard:
         self._seat(self.seats[name], instance)
         self.seats[name].reserved = True
 
-    def dismiss(self, status: int, reason: str) -> None:
+    def dismiss(self, status: int, reasons: Mapping[str, str]) -> None:
         """Tell the processes from outside that the run is over, and wait briefly until they have heard."""
         self._wire = self._on_replaced = None
         self.owing.clear()
         for seat in self.seats.values():
             if seat.connected and not seat.reserved:
-                self.call(seat.name, Goodbye, status, reason)
+                self.call(seat.name, Goodbye, status, reasons[seat.name])
         deadline = time.monotonic() + GOODBYE_SECONDS
         while any(seat.connected for seat in self.owing.values()) and time.monotonic() < deadline:
             self.listen()

@@ -35,6 +35,9 @@ READ_IN = {
 Rejected = tuple[tuple[str, str, Count], ...]
 """Sender, reason, and how many."""
 
+GONE = Reply((Outgoing((), m.Planned((), 0, m.FAILED, 0.0, "Its planner has left the run.")),))
+"""The last reply of one of several planners. It is in the log, so no later resume waits for that planner."""
+
 _ORDER = attrgetter("sender", "number")
 _mailboxes: Callable[[], defaultdict[str, list[Envelope]]] = partial(defaultdict, list)
 
@@ -112,6 +115,7 @@ class Lockstep:
         self._validator = validator
         self._sent = dict.fromkeys(names, 0)
         self._rivals = {name: 0 for name in names if m.role_of(name) == m.PLANNER and m.operator_of(name)}
+        self.gone: set[str] = set()
         self._alarms = dict.fromkeys(names, START)
         self._mail = _mailboxes()
         self._later: defaultdict[Moment, defaultdict[str, list[Envelope]]] = defaultdict(_mailboxes)
@@ -135,9 +139,13 @@ class Lockstep:
                 self._alarms[sender] = reply.alarm
             else:
                 self._alarms.pop(sender, None)
+            if sender in self._rivals and reply == GONE:
+                self.gone.add(sender)
+            is_endless = sender in self._rivals and self._rounds_in_phase > MAX_ROUNDS // 2  # It must not end the run.
             for outgoing in reply.outbox:
-                reason = self._validator.objection(sender, outgoing, self.now.step)
-                if reason:
+                if is_endless:
+                    self.rejections.add(sender, f"{sender} keeps asking in one phase")
+                elif reason := self._validator.objection(sender, outgoing, self.now.step):
                     self.rejections.add(sender, reason)
                 else:
                     self._send(sender, outgoing)

@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,6 @@ from central_planner.policies import (
 )
 from central_planner.policies.history import History, Span
 from shared.errors import BadInput
-from shared.model.network import Network
 from shared.model.prices import WaitHour
 from vertisync.inputs.documents import place, toml_value
 from vertisync.inputs.files import printable
@@ -54,8 +54,7 @@ def checked(setup: Setup, policy: AnyPolicy | None = None) -> Setup:
                 f"policy.{name}: {value!r:.60} cannot be kept with the run. "
                 "Give a finite number, text, true or false, or a list or a table of those."
             ) from None
-    history = parameters(policy).get("history") if isinstance(params.get("history"), str) else None
-    if history and history.annotation == History | None:  # A user's own parameter of that name is passed on as it is.
+    if isinstance(params.get("history"), str) and _takes_history(policy):
         params["history"] = json.loads(msgspec.json.encode(read_history(params["history"], setup.scenario)))
     wait_hour = parameters(policy).get("wait_hour") if params.get("wait_hour") is not None else None
     if wait_hour and wait_hour.annotation == WaitHour and setup.scenario.file.costs is None:
@@ -66,6 +65,21 @@ def checked(setup: Setup, policy: AnyPolicy | None = None) -> Setup:
     elif isinstance(policy, type) or (isinstance(policy, str) and policy not in BUILT_IN):
         keywords(find_policy(policy), params)
     return replace(setup, params=params)
+
+
+def own_params(setup: Setup, policy: AnyPolicy, operator: str) -> dict[str, Any]:
+    """The checked parameters for one operator's planner, whose history has only its own requests."""
+    params = dict(setup.params)
+    if operator and params.get("history") and _takes_history(policy):
+        spans = [span for span in params["history"]["spans"] if span[5:] in ([], [""], [operator])]
+        params["history"] = params["history"] | {"spans": spans}
+    return params
+
+
+def _takes_history(policy: AnyPolicy) -> bool:
+    """A user's own parameter of that name is passed on as it is."""
+    history = parameters(policy).get("history")
+    return history is not None and history.annotation == History | None
 
 
 def check_policies(setup: Setup, policies: Sequence[tuple[AnyPolicy, Mapping[str, Any]]]) -> tuple[bool, bool]:
@@ -113,14 +127,15 @@ def _of_rates(scenario: Scenario) -> History:
         for rate in demand.rates
         for start, end, factor in demand.factors(rate.start, min(rate.end, scenario.network.end_step))
     )
-    return History(EXACT, tuple(_by_leg(spans, scenario.network)))
+    return History(EXACT, tuple(_by_leg(spans, scenario)))
 
 
 def _of_run(folder: Path, scenario: Scenario) -> History:
     run = load_run(folder)
     seconds_at, step_at = run.scenario.clock.seconds_at, scenario.clock.step_at
     trips = (trip for trip in run.trips if trip.status != "cancelled")
-    return _mean_day(((step_at(seconds_at(t.request_step)), t.origin, t.destination) for t in trips), 1, scenario)
+    made = ((step_at(seconds_at(t.request_step)), t.origin, t.destination, t.operator or "") for t in trips)
+    return _mean_day(made, 1, scenario)
 
 
 def _of_trip_list(path: Path, scenario: Scenario) -> History:
@@ -131,21 +146,26 @@ def _of_trip_list(path: Path, scenario: Scenario) -> History:
     except NoDates:
         earlier = scenario.changed({"demand.dates": None}, trips=path)
     days = [earlier.for_seed(seed, copies=False).demand for seed in range(1, max(1, len(earlier.dates)) + 1)]
-    trips = ((t.step, t.origin, t.destination) for day in days for t in day.trips if t.cancelled is None)
+    trips = ((t.step, t.origin, t.destination, t.operator) for day in days for t in day.trips if t.cancelled is None)
     return _mean_day(trips, len(days), scenario)
 
 
-def _mean_day(trips: Iterable[tuple[int, str, str]], days: int, scenario: Scenario) -> History:
+def _mean_day(trips: Iterable[tuple[int, str, str, str]], days: int, scenario: Scenario) -> History:
     network, length = scenario.network, scenario.clock.steps(BIN_MINUTES)
-    counts = Counter((a, b, step - step % length) for step, a, b in trips if 0 <= step <= network.end_step)
-    spans = (Span(a, b, start, start + length, count / days) for (a, b, start), count in sorted(counts.items()))
-    return History(days, tuple(_by_leg(spans, network)))
+    ids = {operator.id for operator in network.operators}
+    within = (trip for trip in trips if 0 <= trip[0] <= network.end_step)
+    counts = Counter((a, b, step - step % length, id if id in ids else "") for step, a, b, id in within)
+    spans = (Span(a, b, start, start + length, n / days, id) for (a, b, start, id), n in sorted(counts.items()))
+    return History(days, tuple(_by_leg(spans, scenario)))
 
 
-def _by_leg(spans: Iterable[Span], network: Network) -> Iterator[Span]:
-    """A journey asks for each of its flights as soon as it can be at that flight's origin."""
-    for span in spans:
-        later = 0
-        for leg in network.legs(span.origin, span.destination):
-            yield Span(*leg, span.start + later, span.end + later, span.requests)
-            later += network.route(*leg).steps + network.transfer_steps
+def _by_leg(spans: Iterable[Span], scenario: Scenario) -> Iterator[Span]:
+    """A journey asks for each of its flights as soon as it can be at that flight's origin.
+
+    Of the requests that name no operator, each has its share.
+    """
+    for span, (own, share) in product(spans, zip(scenario.network.parts, scenario.demand.shares, strict=True)):
+        later, part = 0, span.operator == own.operator if span.operator else share
+        for leg in own.legs(span.origin, span.destination) if part else ():
+            yield Span(*leg, span.start + later, span.end + later, span.requests * part, own.operator)
+            later += own.route(*leg).steps + own.transfer_steps

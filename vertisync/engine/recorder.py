@@ -166,14 +166,13 @@ class Recorder:
         """How many requests are in the queues."""
         return self.queues.total()
 
-    def waiting_at(self, step: int) -> int:
-        """The same, without those who are still changing aircraft in this step."""
-        return sum(since <= step for _, since in self._waiting.values())
+    def waiting_at(self, step: int, operator: str | None = None) -> int:
+        """The same for one operator, without those who are still changing aircraft in this step."""
+        return sum(since <= step and self._trips[id].operator == operator for id, (_, since) in self._waiting.items())
 
-    @property
-    def airborne_empty(self) -> int:
-        """How many flights are in the air with nobody on board."""
-        return sum(not trips for trips in self._aboard.values())
+    def airborne_empty(self, operator: str | None = None) -> int:
+        """How many of its flights are in the air with nobody on board."""
+        return sum(not trips and self._flights[id].operator == operator for id, trips in self._aboard.items())
 
     def is_over(self, step: int) -> bool:
         """After the clock's end: nobody waits, no service is left and nothing flies, or the run is stuck."""

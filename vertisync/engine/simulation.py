@@ -18,7 +18,7 @@ from shared.own_code import OwnCode, importable
 from shared.protocol.agent import Agent, Reply
 from shared.protocol.messages import planner_name
 from vertisync.engine.briefing import explain, make_agent
-from vertisync.engine.lockstep import Round
+from vertisync.engine.lockstep import GONE, Round
 from vertisync.engine.log import Journal, RoundEntry
 from vertisync.engine.state import AgentLost, LogMismatch, OwnAgentFailed, RunState
 from vertisync.results.folder import LOG, begin, finish, lock, resume_command
@@ -26,6 +26,7 @@ from vertisync.results.result import Result
 from vertisync.scenario.faults import build_faults, load_faults
 from vertisync.scenario.scenario import Scenario, load_scenario
 from vertisync.scenario.setup import DEFAULT_POLICY, Setup
+from vertisync.terminal import shell_path
 from vertisync.writing import write_file
 
 FAILURE = "failure.txt"
@@ -66,7 +67,7 @@ class InProcess:
         self._journal = journal
         if journal and self._state.fault_plan.wire:
             _notices.warning("In one process there is no wire, so wire faults have no effect.")
-        self._make(self._state.briefings)
+        self._make(self._state.present)
 
     def play(self, round: Round) -> dict[str, Reply]:
         replies = {}
@@ -87,7 +88,11 @@ class InProcess:
         state = self._state
         try:
             for name in names:
-                self.agents[name] = make_agent(state.briefings[name], state.code.get(name))
+                with importable([code := state.code.get(name)]):
+                    agent = self.agents[name] = make_agent(state.briefings[name], code)
+                if name in state.rivals and isinstance(code, OwnCode) and len(code.modules) > 1:
+                    own_modules = importable([code])  # A rival's may have the same names, and be imported in a call.
+                    vars(agent).update(handle=own_modules(agent.handle), replay=own_modules(agent.replay))
         except (Exception, SystemExit) as error:
             raise state.failure(name, "failed", explain(error)) from error
         for name, turn in self._journal.history(names) if self._journal else ():
@@ -168,9 +173,10 @@ class Run:
         step, lockstep = self.now, self.state.lockstep
         try:
             while self._kills and self._kills[0][0] <= step:
-                self._host.kill(self._kills.popleft()[1])
+                if (name := self._kills.popleft()[1]) in self.state.present:
+                    self._host.kill(name)
             while self._round and self._round.now.step == step:
-                replies = self._host.play(self._round)
+                replies = self._play(self._round)
                 rejected = lockstep.finish_round(replies)
                 self.state.count(rejected)
                 if self._journal:
@@ -207,9 +213,20 @@ class Run:
         self._stack.__exit__(kind, error, traceback)
         if self._folder and not was_closed and isinstance(error, KeyboardInterrupt | AgentLost):
             _notices.warning("The run is saved. You can go on with: %s", resume_command(self._folder))
+        if self._folder and not was_closed and isinstance(error, RunFailed) and error.agent in self.state.rivals:
+            command = f"{resume_command(self._folder)} --without {shell_path(error.agent)}"
+            _notices.warning("To let the other operators go on: %s", command)
         if self._folder and not was_closed and isinstance(error, OwnAgentFailed):
             write_file(self._folder / FAILURE, f"{error}\n".encode(errors="replace"))
             _notices.warning("The run is saved. Correct your agent, and go on with: %s", resume_command(self._folder))
+
+    def _play(self, round: Round) -> dict[str, Reply]:
+        """A planner that the run goes on without is silent."""
+        gone, without = self.state.lockstep.gone, self.state.without
+        if not (gone or without):
+            return self._host.play(round)
+        silent = {name: Reply() if name in gone else GONE for name in round.mail if name in gone or name in without}
+        return silent | self._host.play(Round(round.now, {n: m for n, m in round.mail.items() if n not in silent}))
 
     def _finish_if_done(self) -> None:
         if self.done:

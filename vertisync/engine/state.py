@@ -1,7 +1,7 @@
 """The state of one run, apart from its agents: their briefings, the clock and the record."""
 
 from collections import Counter, defaultdict
-from collections.abc import Container, Mapping
+from collections.abc import Collection, Container, Mapping
 from copy import deepcopy
 from dataclasses import replace
 from itertools import groupby
@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from msgspec import structs
 
 from central_planner.policies import AnyPolicy, find_policy
+from demand_generator.requests import priorities_by_operator, trips_made
 from shared.errors import Argument, BadInput, RunFailed
 from shared.model.disruptions import BLUESKY
 from shared.model.fleet import with_unlimited_fleet
@@ -26,7 +27,7 @@ from vertisync.engine.briefing import (
     agents_called,
 )
 from vertisync.engine.lockstep import Lockstep, RadioChannel, Rejected, Rejections
-from vertisync.engine.parameters import check_policies, checked
+from vertisync.engine.parameters import check_policies, checked, own_params
 from vertisync.engine.preflight import network_to_fly
 from vertisync.engine.recorder import Recorder
 from vertisync.results.audit import audit
@@ -90,7 +91,7 @@ class RunState:
             policy = find_policy(self.copies[policy]) if isinstance(policy, str) and policy in self.copies else policy
             self.setup = setup = checked(replace(setup, scenario=setup.scenario.for_seed(setup.seed)), policy)
             check_agents({name: self.code[name] for name in own})
-            params = {name: {} if name in others else dict(setup.params) for name in planners}
+            params = {name: {} if name in others else own_params(setup, policy, id) for name, id in planners.items()}
             flown = [(self.code[name] if name in others else policy, params[name]) for name in planners]
             is_booked, is_unlimited = check_policies(setup, flown)
         self.fault_plan = setup.fault_plan()
@@ -102,12 +103,11 @@ class RunState:
         demand = setup.scenario.demand
         self._made: list[int] = []
         if demand.process == "trips":  # They are drawn here, so that we know the rows of the file that they came from.
-            from demand_generator.requests import trips_made
-
             self._made = list(trips_made(demand, setup.seed))
             demand = structs.replace(demand, trips=tuple(demand.trips[place] for place in self._made), scale=1.0)
         classes = sorted({0, *demand.priorities}) if setup.has_own_demand else demand.priorities
-        self.network = network = structs.replace(network, priorities=tuple(classes))
+        own_classes = () if setup.has_own_demand else priorities_by_operator(network, demand, setup.seed)
+        self.network = network = structs.replace(network, priorities=tuple(classes), operator_priorities=own_classes)
         self.briefings: dict[str, Briefing] = {
             **{
                 name: PlannerBriefing(network.of(operator), others.get(name, setup.policy), params[name])
@@ -119,7 +119,21 @@ class RunState:
         for vertiport in network.vertiports:
             name = vertiport_name(vertiport.id)
             self.briefings[name] = VertiportBriefing(network, vertiport.id, disruptions, setup.seed, named.get(name))
+        self.rivals = list(planners) if network.is_shared else []
+        """The planners, if there are several."""
+        self.without: list[str] = []
         self.reset()
+
+    def go_on_without(self, patterns: Collection[str]) -> None:
+        """Have these planners fall silent."""
+        self.without = agents_called(patterns, self.briefings, "--without")
+        for name in (name for name in self.without if name not in self.rivals):
+            raise BadInput(f"--without {name}: the run needs this agent. Name the planner of one of several operators.")
+
+    @property
+    def present(self) -> list[str]:
+        """The agents that still take part."""
+        return [name for name in self.briefings if name not in self.without and name not in self.lockstep.gone]
 
     def check_hosted(self, names: Container[str]) -> None:
         """Raises `BadInput` if one of these agents cannot run on this machine."""
@@ -154,7 +168,9 @@ class RunState:
         step = self.lockstep.now.step
         if kind is RunFailed and role_of(agent) != PLANNER and agent in self.code:
             kind = OwnAgentFailed
-        return kind(f"{agent} {verb} at {self.setup.scenario.clock.time_at(step)} (step {step}). {why}")
+        error = kind(f"{agent} {verb} at {self.setup.scenario.clock.time_at(step)} (step {step}). {why}")
+        error.agent = agent
+        return error
 
     def result(self) -> Result:
         """The audited result, after the last round."""

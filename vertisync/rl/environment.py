@@ -25,6 +25,7 @@ from shared.model.aircraft import Aircraft
 from shared.model.energy import kwh_at
 from shared.model.flight import FlightPlan
 from shared.model.network import Network
+from shared.protocol.messages import planner_name
 from vertisync.engine.simulation import Run, make_setup
 from vertisync.engine.state import RunState
 from vertisync.inputs.clock import Clock
@@ -207,6 +208,11 @@ class VertiSyncEnv(gymnasium.Env[Observation, ArrayLike]):
         self._setup = make_setup(scenario, Dispatcher, None, 1, faults, agents)
         self._agents = agents
         self._network = self._setup.scenario.network
+        played = [o.id for o in self._network.operators if planner_name(o.id) not in self._setup.operator_policies]
+        if len(played) != 1:
+            problem = f"the environment plays the one operator that has no policy, and {len(played)} have none"
+            raise BadInput(f"{self._setup.scenario.source}: operators: {problem}. Give a policy to all but one.")
+        self._operator = played[0] or None
         self._decision_steps = decision_steps(decision_minutes, self._network)
         self._empty_cost = float(empty_cost)
         self._simulation: Run | None = None
@@ -243,8 +249,8 @@ class VertiSyncEnv(gymnasium.Env[Observation, ArrayLike]):
         self._dispatcher.shares = shares_of(action, self._network, self._lowest_action)
         waited = empty = 0
         for _ in range(self._decision_steps):
-            waited += self._recorder.waiting_at(simulation.now - 1)
-            empty += self._recorder.airborne_empty
+            waited += self._recorder.waiting_at(simulation.now - 1, self._operator)
+            empty += self._recorder.airborne_empty(self._operator)
             simulation.step()
             if simulation.done:
                 break

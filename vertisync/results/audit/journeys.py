@@ -85,10 +85,11 @@ def order(scenario: Scenario, stays: Sequence[Stay], own_demand: bool) -> Found:
 
     A user's own demand may drop a whole class, and so the order is then checked only within each.
     """
-    classes = {stay.trip.priority for stay in stays} | {rate.priority for rate in scenario.demand.rates}
-    head_starts = {priority: rank * scenario.network.head_start for rank, priority in enumerate(sorted(classes))}
+    made, rated = {(s.trip.operator, s.trip.priority) for s in stays}, {rate.priority for rate in scenario.demand.rates}
+    classes = {operator: sorted(rated | {p for other, p in made if other == operator}) for operator, _ in made}
+    head_start = {(operator, p): classes[operator].index(p) * scenario.network.head_start for operator, p in made}
     ahead = defaultdict[object, dict[int, list[tuple[int, float]]]](dict)  # by class: starts, and the last end so far
-    for stay in sorted(stays, key=lambda s: (s.start - head_starts[s.trip.priority], s.trip.request)):
+    for stay in sorted(stays, key=lambda s: (s.start - head_start[s.trip.operator, s.trip.priority], s.trip.request)):
         queue = ahead[stay.trip.operator, _queue(scenario, stay.at, stay.trip)]
         alike = queue.setdefault(stay.trip.priority, [])
         for others in ([alike] if own_demand else queue.values()) if stay.flight and not stay.flight.named else ():
