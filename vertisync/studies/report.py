@@ -259,6 +259,7 @@ def _conditions(store: Store, axes: Sequence[Axis], cases: Collection[Runs]) -> 
     seeds, file = max((list(runs.sampling.flown) for runs in cases), key=len), base.scenario.file
     one_fleet = not any(key == "vertiports" or key.endswith("aircraft") for key in varied)
     fleet, settings = store.grid.aircraft or len(base.scenario.network.fleet), base.scenario.settings.items()
+    names_policy = any(key == "operators" or key.endswith(".policy") for key in (*varied, *base.scenario.settings))
     has_faults = base.faults.file.document().keys() - {"format"}
     facts = (
         counted(len(seeds), "seed") if len(seeds) > 1 else f"seed {seeds[0]}",
@@ -266,7 +267,7 @@ def _conditions(store: Store, axes: Sequence[Axis], cases: Collection[Runs]) -> 
         file.demand.scale != 1 and "demand.scale" not in varied and f"demand × {file.demand.scale:g}",
         *(setting_text(key, value) for key, value in settings if key not in varied | {"demand.scale"}),
         *(f"{k} = {v}" for k, v in base.params.items() if f"policy.{k}" not in varied and len(str(v)) < 80),
-        *(f"{o.id} under {o.policy}" for o in file.operators if o.policy and not any("operators" in k for k in varied)),
+        *(f"{one.id} under {one.policy}" for one in file.operators if one.policy and not names_policy),
         file.costs and file.costs.currency and "costs.currency" not in varied and f"costs in {file.costs.currency}",
         has_faults and "faults" not in varied and f"faults from {base.faults.source}",
     )

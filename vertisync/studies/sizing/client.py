@@ -322,7 +322,7 @@ def case_table(rows: Sequence[Case], *keys: str) -> CaseTable:
 
 def operator_notices(trial: Trial | None) -> Iterator[PageNotice]:
     if trial and len(trial.operators) > 1:
-        waits = ", ".join(f"{id} {own.mean(MEAN_WAIT):.1f} min" for id, own in trial.operators.items())
+        waits = ", ".join(f"{id} {own.mean(MEAN_WAIT):.1f} min" for id, own in (trial.check or trial).operators.items())
         yield PageNotice("The target is for all operators together.", f"Their mean waits: {waits}.", "")
 
 
