@@ -138,6 +138,8 @@ def _earlier_demands(scenario: Scenario, is_first_version: bool) -> dict[str, ob
     if not is_first_version:
         days = enumerate(scenario.dates or ["every seed"], 1)
         demands = {f"demand of {d}": msgspec.to_builtins(_with_earlier_demand(scenario, n).demand) for n, d in days}
+        for fields in demands.values():
+            del fields["shares"]
         return {"demand": None} | {name: d | {"trips": [t[:5] for t in d["trips"]]} for name, d in demands.items()}
     demand = scenario.demand
     rates = [{"origin": r.origin, "destination": r.destination, "per_step": r.per_step} for r in demand.rates]
