@@ -6,7 +6,8 @@ flights that bring its aircraft and free its stand. Drafts are then compared:
 
 - If a service is later with the policy's flights than without, it is scheduled first. Those that no longer fit are
   left out.
-- If a service would be later after waiting for `NOTICE_MINUTES`, it is scheduled now.
+- If a service would be later after waiting for `NOTICE_MINUTES`, it is scheduled now. A flight of the policy whose
+  passengers it takes is left out.
 
 No draft is kept, so a restarted planner needs only the reports and its logged plans.
 """
@@ -103,7 +104,10 @@ class Services:
                 services = [service for service in services if service not in scheduled]
                 continue
             is_over = view.step > view.network.end_step  # The run goes on only for flights that it knows of.
-            return _plan_of(view, [*plan.flights, *(draft.flights if is_over else draft.ahead_of(waited))])
+            whole = _plan_of(view, [*plan.flights, *(draft.flights if is_over else draft.ahead_of(waited))])
+            if not (emptied := _loaded(plan, wanted) - _loaded(whole, wanted)):
+                return whole
+            wanted = [flight for flight in wanted if flight not in emptied]
 
     def _with_way_back(self, view: View, flights: Sequence[FlightPlan]) -> Sequence[FlightPlan]:
         """No draft speaks for a service that is recalled or closed. Meanwhile no aircraft may leave for good.
@@ -272,6 +276,12 @@ def _plan_of(view: View, flights: Sequence[FlightPlan]) -> Plan:
         last = next(flight for flight in reversed(plan.flights) if flight.destination == homeless.destination)
         return _plan_of(view, [flight for flight in plan.flights if flight is not last])
     return plan
+
+
+def _loaded(plan: Plan, flights: Sequence[FlightPlan]) -> set[FlightPlan]:
+    """Those of them that someone boards under this plan."""
+    steps = {pair: set(plan.takeoffs(pair).values()) for pair in {flight.pair for flight in flights}}
+    return {flight for flight in flights if flight.takeoff in steps[flight.pair]}
 
 
 def _among(network: Network, route: FlightProfile, places: set[str]) -> Choice:

@@ -146,6 +146,12 @@ def test_a_service_that_is_late_or_not_flown_is_not_on_time(line, tmp_path):
     assert "2 of 3 flown, 33% within 2 min of their time" in page and "A cross was not flown." in page
 
 
+def test_a_seed_that_draws_only_one_class_counts_in_the_waits_of_that_class(line):
+    pairs = [{"from": "A", "to": "B", "per_hour": 5}, {"from": "A", "to": "B", "per_hour": 1e-6, "priority": 1}]
+    summary = vertisync.run(line.changed({"demand": {"pairs": pairs}}), "fcfs").summary
+    assert {priority: own[MEAN_WAIT] for priority, own in summary.priorities.items()} == {"0": summary[MEAN_WAIT]}
+
+
 def test_a_comparison_gives_the_waits_of_each_class_and_the_difference_in_money(line, tmp_path):
     """On demand, the first two requests get a flight each. The timetable takes both at once."""
     line = line.changed({"services": [{"from": "A", "to": "B", "times": ["06:50"]}]}, aircraft=2)

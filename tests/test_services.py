@@ -65,6 +65,11 @@ def test_a_policy_has_the_aircraft_between_two_services(tmp_path):
     assert delays(result) == [0, 0] and result.trips[0].wait_steps == 0
 
 
+def test_no_flight_goes_for_a_passenger_whom_a_service_takes_in_the_same_step(tmp_path):
+    scenario = with_trips(town({"AB": [0]}, aircraft=(2, 0, 0)), tmp_path, (0, "AB"))
+    assert legs(vertisync.run(scenario, "fcfs")) == [("AB", 0)]
+
+
 def test_two_services_exchange_their_stands_with_no_other_flight():
     result = vertisync.run(town({"AB": [10], "BA": [10]}, site={"stands": 1}), "timetable")
     assert delays(result) == [0, 0] and len(result.flights) == 2

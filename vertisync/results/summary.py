@@ -33,6 +33,7 @@ def summarise(setup: Setup, faults: FaultPlan, run: Result, last_step: int) -> d
     params = {name: value for name, value in setup.params.items() if not isinstance(value, dict | list)}
     gains, published = who_gains(scenario, run.trips), departures(scenario, run.flights)
     classes = sorted(grouped(run.trips, lambda trip: trip.priority).items(), reverse=True)
+    has_classes = len(classes) > 1 or scenario.has_priorities  # Or a study would skip the seeds that draw only one.
     return {
         "format": FORMAT,
         "scenario": scenario.name,
@@ -46,7 +47,7 @@ def summarise(setup: Setup, faults: FaultPlan, run: Result, last_step: int) -> d
         **({"source_rows": rows.document()} if rows else {}),
         **figures_of(scenario, run.trips, run.flights),
         **(gains.figures() if gains else {}),
-        **({"priorities": {str(p): figures_of(scenario, own) for p, own in classes}} if len(classes) > 1 else {}),
+        **({"priorities": {str(p): figures_of(scenario, own) for p, own in classes}} if has_classes else {}),
         **({"services": service_figures(scenario, published)} if published else {}),
         "last_step": last_step,
         "refused_flights": dict(sorted(Counter(m.reason for m in mishaps if m.outcome == "refused").items())),

@@ -100,11 +100,16 @@ class Scenario:
         of_demand = *rate_rules(file, settings, use), *of_trips, *self._passenger_rules(use)
         return Unused(file, [far, *of_network, *of_demand])
 
+    @property
+    def has_priorities(self) -> bool:
+        """Whether it has several classes, on any of its days."""
+        column = self.recorded.file.rows.columns.get("priority") if self.recorded else None
+        return len(self.demand.priorities) > 1 if column is None else bool((column.values != column.values[:1]).any())
+
     def _passenger_rules(self, use: FlownAs) -> Iterator[Rule]:
         """They look at all its days, and at all who might fly."""
-        column = self.recorded.file.rows.columns.get("priority") if self.recorded else None
-        differ = len(self.demand.priorities) > 1 if column is None else (column.values != column.values[:1]).any()
-        yield Rule("operations.priority_minutes", not (differ or use.own_agents), "all requests have the same priority")
+        differ = self.has_priorities or use.own_agents
+        yield Rule("operations.priority_minutes", not differ, "all requests have the same priority")
         listed = self.recorded.listed.rows if self.recorded else ((r.origin, r.destination) for r in self.demand.rates)
         pairs = permutations(self.fleet, 2) if self.travellers else listed
         all_direct = use.as_planned and all(len(self.network.legs(*pair)) < 2 for pair in pairs)
