@@ -185,7 +185,12 @@ class Draft:
             return
         options = []
         for route, sources in self._choices(service):
-            if sources and not fetch(plan, route, None, _among(network, route, sources | {service.origin})):
+            # With a short turnaround, the aircraft could be in time, and yet close the pad by its own landing.
+            held = needs if network.types_by_id[route.type].turnaround < network.pad_separation else ()
+            plan._reserved.add(held, step)
+            has_aircraft = not sources or fetch(plan, route, None, _among(network, route, sources | {service.origin}))
+            plan._reserved.remove(held, step)
+            if not has_aircraft:
                 continue
             plan._service_pair = service.pair
             flight, plan._service_pair = self._fly(service, route, step, finds_stand), None

@@ -39,6 +39,11 @@ def test_a_users_policy_pools_passengers_over_several_stops():
     assert trip.wait_steps == trip.landing_step - trip.request_step - flown - 2 * scenario.network.transfer_steps
 
 
+def test_a_policy_that_asks_for_the_route_of_a_whole_journey_is_told_of_next_stop():
+    with pytest.raises(KeyError, match=r"from A to C.*next_stop"):
+        line("06:00,A,C").network.route("A", "C")
+
+
 class Tour(vertisync.Policy):
     """Flies one aircraft from A to B to C, with whoever waits at step 0. It leaves all else to the planner."""
 

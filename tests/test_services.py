@@ -70,6 +70,11 @@ def test_no_flight_goes_for_a_passenger_whom_a_service_takes_in_the_same_step(tm
     assert legs(vertisync.run(scenario, "fcfs")) == [("AB", 0)]
 
 
+def test_the_aircraft_that_is_fetched_does_not_close_the_pad_of_its_service():
+    scenario = town({"AB": [12]}, aircraft=(0, 1, 0), operations={"pad_separation_minutes": 5})
+    assert delays(vertisync.run(scenario, "timetable")) == [0], "it lands in step 12, and not in step 10"
+
+
 def test_two_services_exchange_their_stands_with_no_other_flight():
     result = vertisync.run(town({"AB": [10], "BA": [10]}, site={"stands": 1}), "timetable")
     assert delays(result) == [0, 0] and len(result.flights) == 2

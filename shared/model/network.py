@@ -250,7 +250,10 @@ class Network(Struct, frozen=True, dict=True):
 
     def route(self, origin: str, destination: str) -> FlightProfile:
         """The one of `routes` for a pair that has one."""
-        return self._routes[origin, destination]
+        try:
+            return self._routes[origin, destination]
+        except KeyError:
+            raise KeyError(f"no route leads from {origin} to {destination}. A request flies to its next_stop") from None
 
     @cached_property
     def battery(self) -> Battery | None:
