@@ -156,6 +156,7 @@ def test_a_run_goes_on_without_a_planner_and_its_log_remembers_that(cli, tmp_pat
     trips, before = load_run("run").trips, tables(tmp_path / "run")
     assert {t.status for t in trips if t.operator == "blue"} == {"flown"}
     assert {t.status for t in trips if t.operator == "red" and t.request_step > 10} == {"unserved"}
+    assert {pair["reason"] for pair in load_run("run").summary.unserved_pairs} == {"their planner has left the run"}
     (tmp_path / "run/summary.json").unlink()
     assert "Its planner has left the run" in cli("resume", "run", "--in-process").stderr
     assert tables(tmp_path / "run") == before

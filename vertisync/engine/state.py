@@ -201,6 +201,9 @@ class RunState:
             bad_messages=self.rejections.total(),
             bad_message_reasons={reason: count for (_, reason), count in self.rejections.items()},
         )
+        for pair in result.summary.unserved_pairs:
+            if planner_name(pair.get("operator", "")) in self.lockstep.gone:
+                pair["reason"] = "their planner has left the run"
         result.summary.update(balance_of(result, recorder.charges, setup.scenario.network))
         if setup.scenario.file.operators:
             result.summary["operators"] = by_operator(setup, result, recorder.charges, recorder.failures)
