@@ -95,11 +95,11 @@ class Traffic:
             for last in (soonest[flight] + max(0, steps) for flight, steps in spare.items() if steps < k)
         )
 
-    def next_landings(self, vertiport: str, step: int) -> tuple[int, ...]:
-        """When the flights that a takeoff there could delay expect to land, once this step is flown."""
-        holding = self.holding.get(vertiport, ())
-        steps = (step if one in holding else one.expected_landing(step + 1) for one in self._bound_for[vertiport])
-        return tuple(sorted(landing for landing in steps if landing < step + self._network.pad_separation))
+    def next_landings(self, vertiport: str, step: int) -> tuple[tuple[int, str], ...]:
+        """When the flights that a takeoff there could delay expect to land, once this step is flown, and whose."""
+        holding, coming = self.holding.get(vertiport, ()), self._bound_for[vertiport]
+        landings = ((step if one in holding else one.expected_landing(step + 1), one.plan.operator) for one in coming)
+        return tuple(sorted(landing for landing in landings if landing[0] < step + self._network.pad_separation))
 
     def states(self, vertiport: str, step: int, is_full: Callable[[str, str], bool]) -> tuple[Holding, ...]:
         """What a vertiport must know of the flights that hold over it.

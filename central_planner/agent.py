@@ -228,7 +228,8 @@ class Planner(Agent):
         if due:
             self._broadcast.update(flight.id for flight in due)
             destinations = sorted({m.vertiport_name(flight.destination) for flight in due})
-            outbox.append(Outgoing(tuple(destinations), m.Schedule(tuple(due))))
+            lead = (view.first_step - view.step) * self._network.is_shared
+            outbox.append(Outgoing(tuple(destinations), m.Schedule(tuple(due), lead)))
         return outbox
 
 

@@ -16,7 +16,7 @@ from shared.model.journeys import flies_on
 from shared.model.network import Network
 from shared.model.steps import FOREVER
 from shared.protocol import messages as m
-from shared.protocol.agent import HOPS, Agent, Envelope, Moment, Outgoing, Phase, Reply, Reporter
+from shared.protocol.agent import Agent, Envelope, Moment, Outgoing, Phase, Reply, Reporter
 from shared.protocol.lifecycle import addressed
 from vertiport_agent.apron import Apron
 from vertiport_agent.charging import PowerSharing
@@ -65,15 +65,15 @@ class VertiportAgent(Agent):
                     self._queues.join(requests)
                     if cancelled:
                         self._tell_gone(self._queues.cancel(set(cancelled)), cancelled=True)
-                case m.Schedule(flights):
+                case m.Schedule(flights, lead):
                     for flight in flights if self._network.has_stands else ():
                         if flight.origin == self._id and not self._objection(flight):
                             self._apron.expect_departure(flight)
                     for flight in flights:
                         if flight.destination == self._id:
-                            self._book(flight, envelope.step)
-                case m.Acceptance(flight, issued, booked) if flight.origin == self._id:
-                    self._book(flight, issued, booked)
+                            self._book(flight, envelope.step, lead)
+                case m.Acceptance(flight, issued, booked, lead) if flight.origin == self._id:
+                    self._book(flight, issued, lead, booked)
                     self._share_anew(bool(flight.charging))
                 case m.Cancellation(flight):
                     self._apron.release(flight)
@@ -100,17 +100,15 @@ class VertiportAgent(Agent):
             self._report(now)
         return Reply(tuple(self._outbox), self._alarm(now))
 
-    def _book(self, flight: FlightPlan, issued: int, landing_booked: int | None = None) -> None:
+    def _book(self, flight: FlightPlan, issued: int, lead: int, landing_booked: int | None = None) -> None:
         """Answer for the landing or, once that is booked, for the takeoff."""
-        apron, until = self._apron, None
+        apron, arbiter, until = self._apron, self._apron.arbiter, None
         is_new = flight not in apron.inbound and apron.outbound.get(flight.takeoff) != flight
         reason = self._objection(flight)
         if is_new and not reason:
-            asked_for = issued + HOPS * (self._step - issued)
-            reason = (apron.arbiter and apron.arbiter.objection(flight, asked_for)) or apron.book(flight, self._step)
-            if (
-                apron.arbiter and reason in CONTESTED
-            ):  # What is in its way may be a booking that its planner cannot see.
+            reason = arbiter.objection(flight, self._step, issued, lead) if arbiter else None
+            reason = reason or apron.book(flight, self._step)
+            if arbiter and reason in CONTESTED:  # What is in its way may be a booking that its planner cannot see.
                 until = (flight.landing if landing_booked is None else flight.takeoff) + 1
         if self._own and is_new and not reason:  # A user's operator is asked only about what the rules have booked.
             steps = [other.landing for other in apron.inbound] if landing_booked is None else list(apron.outbound)
@@ -121,7 +119,7 @@ class VertiportAgent(Agent):
         if reason:
             self._send(m.Refusal(flight, reason, issued, until))
         elif landing_booked is None:
-            self._send(m.Acceptance(flight, issued, apron.inbound[flight]))
+            self._send(m.Acceptance(flight, issued, apron.inbound[flight], lead))
         else:
             self._send(m.Clearance(flight, issued, landing_booked))
 

@@ -8,11 +8,17 @@ from shared.model.network import Network
 from shared.model.pads import Pads
 from shared.model.reservations import booking_step, pad_share
 from shared.model.shares import LIGHT_MINUTES
+from shared.protocol.agent import HOPS
 
 USE_MINUTES = 60
 """An operator's use is that of the last so many minutes, with what it has booked for the next `LIGHT_MINUTES`."""
 HEADROOM = 4
 """Up to its share, so many times an operator's use is kept free for it, because its flights do not come evenly."""
+AHEAD = 1.5
+"""Pads are kept for another operator only from one that uses so many times as much of its share. Between operators
+that are closer, the order of booking is enough, and it wastes no pad."""
+LEAD_MINUTES = 5
+"""How far a planner is believed when it says that its radio makes it book early."""
 GRAIN = 20
 """A fraction is a whole number of so many parts, so that it changes seldom."""
 
@@ -25,11 +31,15 @@ class Arbiter:
         self._timetable = frozenset(network.services)
         self.shares = {one.id: pad_share(network.of(one.id), pads) for one in network.operators}
 
-    def objection(self, flight: FlightPlan, asked_for: int) -> Reason | None:
-        """`asked_for` is the first step for which its planner could have had a flight cleared, over this radio."""
+    def objection(self, flight: FlightPlan, now: int, issued: int, lead: int) -> Reason | None:
+        """Its schedule was `issued` with this `lead`. On a slow or lossy radio, a planner must ask sooner."""
         share, (step, arriving) = self.shares[flight.operator], self._use(flight)
-        if share.is_light(step):
+        if share.is_light(step) and share.is_light(now):
             return None
+        asked_for = issued + max(HOPS * (now - issued), min(lead, math.ceil(LEAD_MINUTES / self._network.step_minutes)))
+        loads = self._loads(now)
+        if loads[flight.operator] > min(loads.values()):  # It books last, and so gets what the others leave.
+            asked_for -= self._network.pad_separation + 1
         if booking_step(self._network, flight) > asked_for and flight.service not in self._timetable:
             return Reason.EARLY
         return None if share.fits(step, arriving) else Reason.SHARE
@@ -44,33 +54,32 @@ class Arbiter:
 
     def turns(self, step: int) -> dict[str, int]:
         """Each operator's place: first the one that uses least of its share. Every vertiport draws the same lots."""
-        operators = list(self._network.operators)
+        loads = self._loads(step)
+        operators = list(loads)
         random.Random(f"turns {self._seed} {step}").shuffle(operators)
-        operators.sort(key=lambda operator: self._used(operator.id, step) / operator.pad_share)
-        return {operator.id: place for place, operator in enumerate(operators)}
+        return {operator: place for place, operator in enumerate(sorted(operators, key=loads.__getitem__))}
 
     def update(self, step: int) -> list[str]:
         """Give each operator all that is not kept for the others. Returns those whose fraction has changed."""
-        operators, changed = self._network.operators, []
-        kept = {one.id: min(one.pad_share, self._wanted(one.id, step)) for one in operators}
+        operators, loads, changed = self._network.operators, self._loads(step), []
+        is_early = step * self._network.step_minutes < LIGHT_MINUTES
+        pads = max(1, min(self._pads.open, self._network.pad_steps))
+        # Whole pads, because the gaps that a part of one leaves are too short for a flight.
+        wanted = {one.id: math.ceil(HEADROOM * loads[one.id] * one.pad_share * pads) / pads for one in operators}
         for one in operators:
-            left = 1 - sum(kept.values()) + kept[one.id]
+            behind = (other for other in operators if loads[one.id] > AHEAD * loads[other.id])
+            left = 0 if is_early else 1 - sum(min(other.pad_share, wanted[other.id]) for other in behind)
             fraction = max(one.pad_share, int(left * GRAIN + 1e-9) / GRAIN)
             changed += [one.id] * (fraction != self.shares[one.id].fraction)
             self.shares[one.id].resize(self._pads.open, fraction)
         return changed
 
-    def _wanted(self, operator: str, step: int) -> float:
-        """Whole pads, because the gaps that a part of one leaves are too short for a flight. At first, all of them."""
-        pads = max(1, min(self._pads.open, self._network.pad_steps))
-        has_begun = step * self._network.step_minutes >= LIGHT_MINUTES
-        return math.ceil(HEADROOM * self._used(operator, step) * pads) / pads if has_begun else 1
-
-    def _used(self, operator: str, step: int) -> float:
-        """As a share of all that the vertiport could have."""
-        share, minutes = self.shares[operator], self._network.step_minutes
+    def _loads(self, step: int) -> dict[str, float]:
+        """How much of its share each operator uses."""
+        minutes = self._network.step_minutes
         steps = range(step - round(USE_MINUTES / minutes), step + round(LIGHT_MINUTES / minutes) + 1)
-        return share.uses(steps) / (share.capacity * len(steps) or 1)
+        shares = ((one, self.shares[one.id]) for one in self._network.operators)
+        return {one.id: share.uses(steps) / (one.pad_share * share.capacity * len(steps) or 1) for one, share in shares}
 
     def _use(self, flight: FlightPlan) -> tuple[int, bool]:
         arriving = flight.destination == self._id

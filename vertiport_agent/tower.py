@@ -69,9 +69,12 @@ class Tower(Apron):
 
     def _leaves_pads(self, request: PadRequest, after: NumberedPads, parked: Parked) -> bool:
         """Whether a takeoff delays no landing, apart from those that would have no stand without it."""
-        without_stand = sum(one.emergency and self._cannot_wait(one) for one in request.holding)
-        free = min(self._free_stands(operator, parked) for operator in parked)
-        return after.can_serve((), request.landings[: max(without_stand, free)])
+        urgent = [one.flight.operator for one in request.holding if one.emergency and self._cannot_wait(one)]
+        steps: list[int] = []
+        for operator in parked:
+            own = [step for step, whose in request.landings if whose == operator]
+            steps += own[: max(urgent.count(operator), self._free_stands(operator, parked))]
+        return after.can_serve((), steps)
 
     def _clear_landing(self, holding: list[Holding], trial: NumberedPads, parked: Parked, step: int) -> int | None:
         """One that cannot wait gets a blocked pad cleared. If it is an emergency, it also does without a stand."""

@@ -1,8 +1,9 @@
 """Operators, and their shares of a vertiport's pads.
 
 An operator that is light at a vertiport books any pad that is free, as far ahead as it likes. One that is busy there
-has two limits. Its flights must fit on its fraction of the pads: its share, and what the others do not use. And it
-books them only shortly before they leave, so it holds no pad that another will want later.
+has two limits. Its flights must fit on its fraction of the pads: all but those that are kept for operators that use
+much less. And it books them only shortly before they leave, so it holds no pad that another will want later. The one
+that uses least of its share may book a little sooner than the others.
 """
 
 import math

@@ -140,6 +140,8 @@ class Schedule(Radio, frozen=True):
     """The planner asks the destinations to book these flights."""
 
     flights: tuple[FlightPlan, ...]
+    lead: Count = 0
+    """With several operators: how many steps ahead it must ask, because its radio is slow or loses messages."""
 
 
 class ChargingLimit(Radio, frozen=True):
@@ -160,6 +162,8 @@ class Acceptance(Radio, frozen=True, tag="Booking"):
     issued: Count
     """When the schedule that it answers was sent."""
     booked: Count
+    lead: Count = 0
+    """That of the schedule."""
 
 
 class Clearance(Radio, frozen=True):
@@ -228,8 +232,8 @@ class PadRequest(Event, frozen=True):
 
     departure: FlightPlan | None
     holding: tuple[Holding, ...]
-    landings: tuple[Count, ...] = ()
-    """Under `pad_occupancy`, when the flights that need a pad within the separation are expected, soonest first."""
+    landings: tuple[tuple[Count, str], ...] = ()
+    """Under `pad_occupancy`, the step and the operator of each landing within the separation, soonest first."""
 
 
 class PadClearance(Event, frozen=True):

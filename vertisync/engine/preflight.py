@@ -4,6 +4,7 @@ A scenario that is refused here still loads, so that a run that was stored with 
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, pairwise
 
@@ -32,7 +33,7 @@ from vertisync.scenario.aircraft import most_kwh
 from vertisync.scenario.circuits import Circuits
 from vertisync.scenario.demand import expected_by_leg
 from vertisync.scenario.faults import FaultPlan
-from vertisync.scenario.operators import demand_of
+from vertisync.scenario.operators import demand_of, overfull
 from vertisync.scenario.scenario import Scenario
 from vertisync.scenario.setup import Setup
 
@@ -73,12 +74,19 @@ def _of_operator(own: Network, mistake: Mistake) -> Mistake:
 
 
 def _without_stands(own: Network) -> list[Mistake]:
-    """Aircraft that start on another operator's stands must be able to leave them."""
+    """Aircraft that start on another operator's stands must be able to leave them, and to come back."""
     plan = Plan(PlannerState(own).view(0, 0, ""))
     while full := plan.overfull():
         if not send_away(plan, full[0]):
             return [Mistake("vertiports", f"{full[0]} is too full, and no free stand is in reach. Park fewer there.")]
-    return []
+    before, after = Circuits(own), Circuits(own)
+    for flight in plan.flights:
+        moved = Counter([own.type_of(flight.aircraft).id])
+        after.homes[flight.origin] -= moved
+        after.homes[flight.destination] += moved
+    problem = "is too full, and the aircraft that can never leave it would fill every stand. Park fewer there."
+    locked = (v.id for v in overfull(own.vertiports) if after.locked(v.id) and not before.locked(v.id))
+    return [Mistake("vertiports", f"{id} {problem}") for id in locked]
 
 
 def _useful_part(scenario: Scenario, network: Network, seed: int) -> tuple[Network, list[Mistake]]:
