@@ -64,6 +64,11 @@ class Squat(Policy):
         return plan
 
 
+class Idle(Policy):
+    def plan(self, view):
+        return None
+
+
 class Broken(Policy):
     def plan(self, view):
         if view.step == 10:

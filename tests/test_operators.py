@@ -10,12 +10,14 @@ from msgspec.structs import replace
 from shared.errors import BadInput
 from shared.model.chargers import TURN_STEPS, Chargers
 from shared.model.demand import Request
+from shared.model.disruptions import Disruptions
 from shared.model.flight import FlightPlan
 from shared.protocol import messages as m
 from shared.protocol.agent import Outgoing
 from shared.protocol.validator import MessageValidator
 from tests.operators import city
 from tests.support import ROOT, broken_rules
+from vertiport_agent.tower import Tower
 from vertisync import Simulation, build_scenario
 
 MISUSE = ROOT / "tests" / "operators.py"
@@ -118,12 +120,46 @@ def test_of_two_that_ask_for_one_pad_in_one_step_neither_name_wins():
     assert min(first["blue"], first["red"]) >= 5
 
 
-@pytest.mark.parametrize("misuse", ["Flood", "BookAhead"])
-def test_an_operator_that_floods_the_pads_leaves_the_other_its_share(misuse):
-    red = {"id": "red", "share": 0, "aircraft": 4, "policy": f"{MISUSE}:{misuse}"}
-    alone, beside = fly(city(["blue"], per_hour=4, pads=1)), fly(city(["blue", red], per_hour=4))
+@pytest.mark.parametrize(("misuse", "pads"), [("Flood", 1), ("BookAhead", 1), ("Flood", 2)])
+def test_an_operator_that_floods_the_pads_leaves_the_other_its_share(misuse, pads):
+    red = {"id": "red", "share": 0, "aircraft": 4 * pads, "policy": f"{MISUSE}:{misuse}"}
+    blue = {"aircraft": 2 * pads**2, "per_hour": 4 * pads}
+    alone, beside = fly(city(["blue"], pads=pads, **blue)), fly(city(["blue", red], pads=2 * pads, **blue))
     assert len(flights(beside, "red")) > 20
     assert fmean(waits(beside, "blue")) <= 1.25 * fmean(waits(alone, "blue"))
+
+
+def test_two_operators_that_flood_the_pads_fly_by_their_shares():
+    tables = [{"id": "blue", "pad_share": 0.25}, "red"]
+    result = fly(city(tables, aircraft=4, per_hour=0.1, end="08:00"), f"{MISUSE}:Flood")
+    assert len(flights(result, "blue")) / len(result.flights) == pytest.approx(0.25, abs=0.07)
+
+
+def test_an_operator_that_must_book_last_still_flies_over_a_slow_radio():
+    slow = {"format": 1, "comms": [{"from": "vertiport:*", "to": "fleet", "latency_minutes": 2}]}
+    result = fly(city(["blue", {"id": "red", "share": 0}], aircraft=4), faults=slow)
+    assert [mishap for mishap in result.mishaps if mishap.reason == "late" and mishap.step > 20] == []
+
+
+def test_a_takeoff_waits_for_a_landing_that_has_a_stand_though_a_rivals_stands_are_full():
+    document = city(aircraft=1, stands=4, pads=1)
+    document["operations"]["pad_occupancy"] = True
+    document["vertiports"][0]["aircraft"]["red-air"] = 2
+    network = build_scenario(document).network
+    tower, flight = Tower(network, network.vertiport("A"), Disruptions()), replace(BLUES, takeoff=1, landing=6)
+    assert tower.book(flight, 0) is None
+    cleared = {id: tower.sequence(m.PadRequest(flight, (), ((2, id),)), 1).takeoff for id in ("blue", "red")}
+    assert cleared == {"blue": None, "red": flight.id}
+
+
+def test_a_start_is_refused_if_an_aircraft_that_cannot_leave_would_fill_its_operators_stands():
+    document = city(aircraft=0, stands=2)
+    battery = {"capacity_kwh": 2, "reserve_kwh": 0, "takeoff_kwh": 1, "landing_kwh": 1, "cruise_kw": 99, "charge_kw": 9}
+    document["aircraft_types"].append({"id": "stuck", "operator": "red", "battery": battery})
+    document["vertiports"][0]["aircraft"] = {"red-air": 1, "stuck": 1}
+    document["vertiports"][1]["aircraft"] = {"blue-air": 1}
+    with pytest.raises(BadInput, match="A is too full, and the aircraft that can never leave"):
+        fly(document)
 
 
 def test_what_one_operator_does_not_use_another_may():
@@ -164,9 +200,10 @@ def test_two_operators_share_one_charger():
 
 
 def test_a_silent_planner_harms_only_its_own_passengers():
-    silent = fly(city(per_hour=4), faults={"format": 1, "outages": [{"agent": "planner:red"}]})
+    silent = fly(city(per_hour=4, end="06:45"), faults={"format": 1, "outages": [{"agent": "planner:red"}]})
     assert {(trip.operator, trip.status) for trip in silent.trips} == {("blue", "flown"), ("red", "unserved")}
-    assert fmean(waits(silent, "blue")) <= fmean(waits(fly(city(per_hour=4)), "blue"))
+    idle = fly(city(["blue", {"id": "red", "policy": f"{MISUSE}:Idle"}], per_hour=4, end="06:45"))
+    assert waits(silent, "blue") == waits(idle, "blue")
 
 
 def test_a_policy_that_fails_ends_no_rivals_day_and_its_passengers_are_rescued(tmp_path):

@@ -47,6 +47,9 @@ def test_the_seeds_cover_every_policy_operation_and_fault():
     assert sum(len(setup.scenario.demand.priorities) > 1 for setup in setups) >= 10
     assert sum(any(trip.cancelled for trip in setup.scenario.demand.trips) for setup in setups) >= 10
     assert sum(bool(setup.scenario.network.services) for setup in setups) >= 10
+    shared = [setup for setup in setups if setup.scenario.network.is_shared]
+    assert {len(setup.scenario.network.operators) for setup in shared} == {2, 3, 4}
+    assert sum(setup.scenario.network.has_stands for setup in shared) >= 10
     for kind in ("power_cuts", "delays"):
         assert sum(bool(getattr(setup.faults.file, kind)) for setup in setups) >= 10, kind
     for kind in ("comms", "outages", "closures", "groundings"):
