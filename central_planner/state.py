@@ -282,7 +282,7 @@ class PlannerState:
             if limit.slow_bookings:
                 chargers = reserved.to_change((Reason.CHARGERS, vertiport))
                 kwh = max(type.battery.usable_kwh for type in self._network.aircraft_types if type.battery)
-                chargers.grid_kw = min(chargers.grid_kw, max(limit.kw, kwh / SLOWEST_CHARGE_HOURS))
+                chargers.limit(max(limit.kw, kwh / SLOWEST_CHARGE_HOURS))
         for vertiport, landing in self._late_landings:
             reserved.add(landing_reservations(vertiport), landing)
         for vertiport, ends in self._blocked_pads.items():

@@ -190,6 +190,12 @@ def test_shares_of_chargers_add_up_in_each_step_and_are_fair_in_the_long_run():
     assert [fmean(turn[n][0] for turn in turns) for n in range(3)] == pytest.approx([0.4, 0.6, 1], abs=0.02)
 
 
+def test_a_policys_limit_on_its_bookings_is_not_divided_among_the_operators():
+    chargers = Chargers(8, 900, None, (0, 0.25))
+    chargers.limit(100)
+    assert chargers.supply(0) == (2, 100)
+
+
 def test_two_operators_share_one_charger():
     result = fly(city(aircraft=1, per_hour=3, type={"like": "tiltrotor", "initial_charge": 0.3}, chargers=1))
     kwh = Counter()

@@ -20,9 +20,13 @@ class Chargers(Resource):
     """In each step, the power of each charger that is in use."""
 
     def __init__(
-        self, count: int, grid_kw: float, charger_kw: float | None, span: tuple[float, float] = (0, 1)
+        self, count: int, grid_kw: float, charger_kw: float | None, span: tuple[float, float] = (0, 1), turn: int = 0
     ) -> None:
-        """`count` and `grid_kw` are the whole vertiport's. `span` is that of the operator that books them."""
+        """`count` and `grid_kw` are the whole vertiport's. `span` is that of the operator that books them.
+
+        `turn` is the number of the turn at step 0.
+        """
+        self._turn = turn
         self._span = None if span == (0, 1) else span
         self.count = count
         self.grid_kw = grid_kw
@@ -38,9 +42,16 @@ class Chargers(Resource):
         """The chargers and the kW that are the operator's in this step. Those of all operators add up to the whole."""
         if not (self._span and self.count):
             return self.count, self.grid_kw
-        shift = step // TURN_STEPS * _GOLDEN % 1  # Its multiples spread evenly, so each gets its share in the long run.
+        # The multiples of this number spread evenly, so each gets its share in the long run.
+        shift = (self._turn + step // TURN_STEPS) * _GOLDEN % 1
         first, last = (int(self.count * end + shift) for end in self._span)
         return last - first, self.grid_kw * (last - first) / self.count
+
+    def limit(self, kw: float) -> None:
+        """Lower the grid so far that the operator's own part of it is never more than this."""
+        if self._span and self.count:
+            kw *= self.count / math.ceil(self.count * (self._span[1] - self._span[0]) - 1e-9)
+        self.grid_kw = min(self.grid_kw, kw)
 
     def free_kw(self, step: int) -> float:
         """The most that one more aircraft can get in this step."""

@@ -88,6 +88,8 @@ class Network(Struct, frozen=True, dict=True):
     services: tuple[Service, ...] = ()
     """The timetable, in order of step."""
     operators: tuple[Operator, ...] = (Operator(),)
+    first_turn: int = 0
+    """Where their turns at the chargers begin. The seed draws it, so that the order of the operators favours none."""
     operator: str = ""
     """Whose own network this is, if it is a part of a shared one. The next two are set only in such a part."""
     rival_types: tuple[AircraftType, ...] = ()

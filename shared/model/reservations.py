@@ -42,7 +42,8 @@ def ground_resources(network: Network, vertiport: Vertiport, pads: Pads) -> dict
     if vertiport.curfews:
         resources[Reason.CURFEW] = Curfews(vertiport.curfews)
     if vertiport.limits_charging:
-        resources[Reason.CHARGERS] = Chargers(*vertiport.power, vertiport.charger_kw, network.span)
+        turn = network.first_turn + [v.id for v in network.vertiports].index(vertiport.id)  # Not everywhere at once.
+        resources[Reason.CHARGERS] = Chargers(*vertiport.power, vertiport.charger_kw, network.span, turn)
     return {(kind, vertiport.id): resource for kind, resource in resources.items()}
 
 

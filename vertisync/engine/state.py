@@ -6,6 +6,7 @@ from copy import deepcopy
 from dataclasses import replace
 from itertools import groupby
 from math import isnan
+from random import Random
 from typing import Any, TypeVar
 
 from msgspec import structs
@@ -107,7 +108,9 @@ class RunState:
             demand = structs.replace(demand, trips=tuple(demand.trips[place] for place in self._made), scale=1.0)
         classes = sorted({0, *demand.priorities}) if setup.has_own_demand else demand.priorities
         own_classes = () if setup.has_own_demand else priorities_by_operator(network, demand, setup.seed)
-        self.network = network = structs.replace(network, priorities=tuple(classes), operator_priorities=own_classes)
+        network = structs.replace(network, priorities=tuple(classes), operator_priorities=own_classes)
+        turn = Random(f"chargers {setup.seed}").randrange(1000) * network.is_shared
+        self.network = network = structs.replace(network, first_turn=turn)
         self.briefings: dict[str, Briefing] = {
             **{
                 name: PlannerBriefing(network.of(operator), others.get(name, setup.policy), params[name])
