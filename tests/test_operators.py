@@ -183,6 +183,21 @@ def test_aircraft_that_start_on_a_rivals_stands_leave_them():
     assert result.summary.served == result.summary.requested
 
 
+def test_operators_that_could_wait_for_each_others_stands_for_ever_are_refused():
+    small = {
+        "capacity_kwh": 60,
+        "reserve_kwh": 5,
+        "takeoff_kwh": 1,
+        "landing_kwh": 1,
+        "cruise_kw": 120,
+        "charge_kw": 300,
+    }
+    document = city(aircraft=0, stands=2, type={"battery": small})
+    document["vertiports"][0]["aircraft"]["red-air"] = document["vertiports"][1]["aircraft"]["blue-air"] = 2
+    with pytest.raises(BadInput, match="may wait for each other"):
+        fly(document, faults={"format": 1, "comms": [{"latency_minutes": 1}]})
+
+
 def test_shares_of_chargers_add_up_in_each_step_and_are_fair_in_the_long_run():
     shares = [Chargers(2, 500, None, span) for span in ((0, 0.2), (0.2, 0.5), (0.5, 1))]
     turns = [[share.supply(turn * TURN_STEPS) for share in shares] for turn in range(200)]

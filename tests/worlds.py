@@ -319,6 +319,8 @@ def with_operators(rng, scenario, count, policies):
     document["operators"] = [
         {"id": id} | ({"policy": rng.choice(policies)} if rng.random() < 0.6 else {}) for id in ids
     ]
+    if all("policy" in table for table in document["operators"]):  # One flies under the run's.
+        del document["operators"][0]["policy"]
     for key, choices in ("share", [0, 1, 1, 2, 5]), ("pad_share", [1, 1, 2, 3, 8]):
         weights = [rng.choice(choices) for _ in ids]
         for table, weight in zip(document["operators"], weights, strict=True) if any(weights) else ():

@@ -227,6 +227,11 @@ def network_to_fly(setup: Setup, faults: FaultPlan, books_charging: bool = False
         return replace(profile, onward_kwh=profile.onward_kwh + kwh) if kwh > KWH_TOLERANCE else profile
 
     network = replace(with_profiles(network, with_margin), vertiports=vertiports, stands_from_takeoff=is_short)
+    crowded = [f"{own.operator} at {v.id}" for own in network.parts for v in overfull(own.vertiports)[:1]]
+    if is_short and len(crowded) > 1:  # No planner can arrange an exchange of stands with another operator.
+        problem = f"operators start with more aircraft than stands ({some(crowded)}), and may wait for each other"
+        cause = "with these faults and batteries a flight leaves only for a free stand"
+        raise Hopeless(f"{scenario.source}: vertiports: {problem}, because {cause}. Park them within their shares.")
     for own in network.parts:
         for mistake in chain(_too_few_levels(own), _crowded_rings(own) if is_short else ()):
             raise Hopeless(f"{scenario.source}: {_of_operator(own, mistake)}")
