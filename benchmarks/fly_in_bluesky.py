@@ -11,6 +11,7 @@ another type or never arrived, or that two flights came within 150 m.
 
 import argparse
 import json
+import re
 import statistics
 import sys
 import tempfile
@@ -40,13 +41,15 @@ class Run:
         features = json.loads((folder / "flights.geojson").read_text())["features"]
         start = min((feature["properties"]["seconds"][0] for feature in features), default=0)
         start -= min(created.values(), default=0)
-        self.tracks = {}
+        created = re.findall(r">CRE (VS(\d+)\w*)", (folder / "bluesky.scn").read_text())
+        self.tracks, signs = {}, {int(flight): sign for sign, flight in created}
         """By callsign: the times, longitudes and latitudes of its points."""
         for feature in features:
             shape, given = feature["geometry"], feature["properties"]
             parts = [shape["coordinates"]] if shape["type"] == "LineString" else shape["coordinates"]
             lons, lats = np.array([point[:2] for part in parts for point in part]).T
-            self.tracks[f"VS{given['flight']}"] = np.array(given["seconds"]) - start, np.unwrap(lons, period=360), lats
+            sign = signs[given["flight"]]
+            self.tracks[sign] = np.array(given["seconds"]) - start, np.unwrap(lons, period=360), lats
 
 
 def _seconds(line: str) -> float:

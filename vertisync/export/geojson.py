@@ -73,7 +73,7 @@ def flight_features(scenario: Scenario, tracks: Sequence[Track]) -> Iterator[Fea
             "hold_minutes": clock.minutes(flight.hold_steps),
             "emergency": bool(flight.emergency),
             "level_m": flight.level_m,
-            **({"operator": flight.operator} if flight.operator else {}),
+            "operator": flight.operator,
         }
         yield _line([[(point.lon, point.lat, point.height_m) for point in line] for line in lines], properties)
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from itertools import accumulate
+from typing import Any
 
 from vertisync.report.charts import bars, chart, name_axis, percent, series_fill, short, table
 from vertisync.report.faults import chart_with_faults
@@ -46,7 +47,7 @@ def _shares(run: RunData) -> Chart:
     shares = [line | {"x0": end, "x1": end} for end in accumulate(100 * one.pad_share for one in operators[:-1])]
     axes = {"ticksuffix": "%", "range": [0, 100]}, name_axis(list(map(short, ids)))
     caption = "The busiest come first. A dashed line is where one operator's share ends and the next one's starts."
-    layout = {"barnorm": "percent", "shapes": shares}
+    layout: dict[str, Any] = {"barnorm": "percent", "shapes": shares}
     return chart("Who took off and landed", traces, *axes, caption, max(320, 90 + 17 * len(ids)), **layout)
 
 

@@ -74,14 +74,7 @@ def describe(scenario: Scenario, for_client: bool = False) -> Iterator[tuple[str
     occupancy = " after every takeoff and landing" * network.pad_occupancy
     yield "On the ground", f"{separation:g} min of pad separation{occupancy}, and {turnaround} min of turnaround."
     yield from _fleet(scenario, for_client)
-    for id, own in _operators(scenario).items():
-        stands = f" and {counted(own['stands'], 'stand')}" if own["stands"] and not for_client else ""
-        policy = own["policy"] or "the run's policy"
-        fleet = "" if for_client else f"{own['aircraft']:,} aircraft{stands}, under {policy}. "
-        yield (
-            f"Operator {id}",
-            f"{fleet}It has {own['share']:.0%} of the requests, and {own['pad_share']:.0%} of each vertiport.",
-        )
+    yield from ((f"Operator {id}", _operator(figures, for_client)) for id, figures in _operators(scenario).items())
     yield from _surroundings(scenario, for_client)
     if services := network.services:
         first, last = (format_short_time(clock.seconds_at(service.step)) for service in (services[0], services[-1]))
@@ -200,6 +193,13 @@ def _operators(scenario: Scenario) -> dict[str, dict[str, Any]]:
             "stands": sum(vertiport.stands or 0 for vertiport in part.vertiports) or None,
         }
     return found
+
+
+def _operator(own: dict[str, Any], for_client: bool) -> str:
+    shares = f"It has {own['share']:.0%} of the requests, and {own['pad_share']:.0%} of each vertiport."
+    stands = f" and {counted(own['stands'], 'stand')}" if own["stands"] else ""
+    policy = own["policy"] or "the run's policy"
+    return shares if for_client else f"{own['aircraft']:,} aircraft{stands}, under {policy}. {shares}"
 
 
 def _by_type(scenario: Scenario) -> dict[str, int]:
