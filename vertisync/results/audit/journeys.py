@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from operator import itemgetter
 
-from shared.model.route import Pair
 from vertisync.results.audit.air import Flown, Found
 from vertisync.results.audit.requests import RULE_7
 from vertisync.results.result import Result
@@ -21,7 +20,8 @@ def legs(run: Result, stays: Sequence[Stay]) -> Found:
         yield Violation(RULE_7, 0, f"legs.csv has request {request}, which trips.csv has not")
     for trip in run.trips:
         own, name = by_request[trip.request], f"request {trip.request}"
-        for _, at, start, _, flight in own:
+        for stay in own:
+            _, at, start, _, flight = stay
             if flight is None:
                 continue
             if flight.origin != at or at == trip.destination:
@@ -29,7 +29,7 @@ def legs(run: Result, stays: Sequence[Stay]) -> Found:
             elif flight.takeoff_step < start:
                 when = "it is made" if flight.flight == trip.flight else f"it can have changed aircraft at {at}"
                 yield Violation(RULE_7, start, f"{name} leaves before {when}")
-            elif not flight.named and _queue(run.scenario, at, trip) != (at, flight.planned_destination):
+            elif not flight.named and stay.leg(run.scenario.network) != (at, flight.planned_destination):
                 yield Violation(RULE_7, start, f"{name} does not match flight {flight.flight}, which names nobody")
         counted = [leg.leg for leg in numbers[trip.request]]
         if sorted(counted) != list(range(1, trip.legs + 1)) or not _is_summed_up(trip, own):
@@ -47,10 +47,6 @@ def _is_summed_up(trip: TripRow, stays: Sequence[Stay]) -> bool:
     may_be = {"abandoned", "unserved"} | ({"diverted"} if last.destination != last.planned_destination else set())
     has_ended = trip.status in ({"flown"} if last.destination == trip.destination else may_be)
     return has_ended and told == (len(flights), first.flight, first.takeoff_step, last.landing_step, waited)
-
-
-def _queue(scenario: Scenario, at: str, trip: TripRow) -> Pair:
-    return next(iter(scenario.network.of(trip.operator or "").legs(at, trip.destination)), (at, trip.destination))
 
 
 def seats(flights: Sequence[Flown], stays: Sequence[Stay]) -> Found:
@@ -90,7 +86,7 @@ def order(scenario: Scenario, stays: Sequence[Stay], own_demand: bool) -> Found:
     head_start = {(operator, p): classes[operator].index(p) * scenario.network.head_start for operator, p in made}
     ahead = defaultdict[object, dict[int, list[tuple[int, float]]]](dict)  # by class: starts, and the last end so far
     for stay in sorted(stays, key=lambda s: (s.start - head_start[s.trip.operator, s.trip.priority], s.trip.request)):
-        queue = ahead[stay.trip.operator, _queue(scenario, stay.at, stay.trip)]
+        queue = ahead[stay.trip.operator, stay.leg(scenario.network)]
         alike = queue.setdefault(stay.trip.priority, [])
         for others in ([alike] if own_demand else queue.values()) if stay.flight and not stay.flight.named else ():
             if (come := bisect(others, stay.end, key=itemgetter(0))) and stay.end < others[come - 1][1]:
