@@ -223,12 +223,15 @@ class Planner(Agent):
         if invalid := tuple(flight for flight in self._state.invalid.values() if flight.takeoff >= view.step):
             outbox.append(Outgoing((m.FLEET,), m.Recall(invalid)))
         due = [f for f in self._uncleared.values() if view.step <= f.takeoff and f.id not in self._state.invalid]
+        network = self._network
+        lead = (view.first_step - view.step) * network.is_shared
+        if due and network.is_shared and self._state.counts_on_departures(view.first_step + 1):
+            lead += network.longest_flight  # The fleet lets such a flight go only when that departure is cleared.
         if self._early:
-            due = [f for f in due if f.id not in self._early or booking_step(self._network, f) <= view.first_step]
+            due = [f for f in due if f.id not in self._early or booking_step(network, f) <= view.step + lead]
         if due:
             self._broadcast.update(flight.id for flight in due)
             destinations = sorted({m.vertiport_name(flight.destination) for flight in due})
-            lead = (view.first_step - view.step) * self._network.is_shared
             outbox.append(Outgoing(tuple(destinations), m.Schedule(tuple(due), lead)))
         return outbox
 

@@ -264,6 +264,12 @@ class PlannerState:
             _next_flight=self._next_flight,
         )
 
+    def counts_on_departures(self, step: int) -> bool:
+        """Whether some flight that leaves by this step has a stand only if another leaves its destination."""
+        there = Counter(aircraft.at for aircraft in self._reported.values())
+        there.update(flight.destination for flight in self.pending.values() if flight.takeoff <= step)
+        return any(v.stands and there[v.id] > v.stands for v in self._network.vertiports)
+
     def at_full_power(self, view: View) -> View:
         """The view without `slow_bookings`, which must not make a service late."""
         reserved = view.reserved()

@@ -18,7 +18,7 @@ AHEAD = 1.5
 """Pads are kept for another operator only from one that uses so many times as much of its share. Between operators
 that are closer, the order of booking is enough, and it wastes no pad."""
 LEAD_MINUTES = 5
-"""How far a planner is believed when it says that its radio makes it book early."""
+"""How far a planner is believed when it says that its radio makes it book early. Stands add one flight's time."""
 GRAIN = 20
 """A fraction is a whole number of so many parts, so that it changes seldom."""
 
@@ -28,6 +28,7 @@ class Arbiter:
 
     def __init__(self, network: Network, id: str, pads: Pads, seed: int) -> None:
         self._network, self._id, self._pads, self._seed = network, id, pads, seed
+        self._most_lead = math.ceil(LEAD_MINUTES / network.step_minutes) + network.has_stands * network.longest_flight
         self._timetable = frozenset(network.services)
         self.shares = {one.id: pad_share(network.of(one.id), pads) for one in network.operators}
 
@@ -36,7 +37,8 @@ class Arbiter:
         share, (step, arriving) = self.shares[flight.operator], self._use(flight)
         if share.is_light(step) and share.is_light(now):
             return None
-        asked_for = issued + max(HOPS * (now - issued), min(lead, math.ceil(LEAD_MINUTES / self._network.step_minutes)))
+        radio = HOPS * (now - issued)
+        asked_for = issued + min(max(radio, lead), radio + self._most_lead)
         loads = self._loads(now)
         if loads[flight.operator] > min(loads.values()):  # It books last, and so gets what the others leave.
             asked_for -= self._network.pad_separation + 1

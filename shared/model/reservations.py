@@ -29,11 +29,10 @@ def at_level(profile: FlightProfile, level_m: float | None) -> tuple[Reservation
 def booking_step(network: Network, flight: FlightPlan) -> int:
     """From when an operator that is not light may book the flight: a separation before it needs a pad or a charger.
 
-    With stands it is a whole flight sooner, because a landing may count on the stand that this takeoff frees.
     One that uses more of its share than another does not get the separation.
     """
     start = flight.charging[0].start if flight.charging else flight.takeoff
-    return start - network.pad_separation - 1 - network.has_stands * network.longest_flight
+    return start - network.pad_separation - 1
 
 
 def ground_resources(network: Network, vertiport: Vertiport, pads: Pads) -> dict[ResourceId, Resource]:

@@ -141,7 +141,7 @@ class Schedule(Radio, frozen=True):
 
     flights: tuple[FlightPlan, ...]
     lead: Count = 0
-    """With several operators: how many steps ahead it must ask, because its radio is slow or loses messages."""
+    """With several operators: how many steps ahead it must ask, because of its radio or its stands."""
 
 
 class ChargingLimit(Radio, frozen=True):
