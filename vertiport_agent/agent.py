@@ -6,7 +6,7 @@ destination picks a pad, and receives those who fly on. Where flights can be lat
 in its step.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from shared.model.demand import Request
 from shared.model.disruptions import Disruptions, flights_can_be_late
@@ -191,6 +191,7 @@ class VertiportAgent(Agent):
         if arbiter:
             self._reporter.news.update(arbiter.update(now.step))
         for operator, serial, whole in self._reporter.take(now):
+            changes: Iterable[Iterable[Request]]
             changes = (queues, (), queues.sent_on) if whole else (queues.joined, queues.left, queues.sent_on)
             own = ((r for r in each if r.operator == operator) for each in changes) if arbiter else changes
             joined, left, sent_on = map(tuple, own)
