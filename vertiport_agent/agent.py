@@ -193,8 +193,9 @@ class VertiportAgent(Agent):
         for operator, serial, whole in self._reporter.take(now):
             changes: Iterable[Iterable[Request]]
             changes = (queues, (), queues.sent_on) if whole else (queues.joined, queues.left, queues.sent_on)
-            own = ((r for r in each if r.operator == operator) for each in changes) if arbiter else changes
-            joined, left, sent_on = map(tuple, own)
+            if arbiter:
+                changes = [[r for r in each if r.operator == operator] for each in changes]
+            joined, left, sent_on = [tuple(each) for each in changes]
             power = (self._power.chargers.count, self._power.chargers.grid_kw) if self._power else None
             blocked = self._tower.blocked_pads(self._step) if self._tower else ()
             fraction = arbiter.shares[operator].fraction if arbiter else 1.0
