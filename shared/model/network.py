@@ -17,7 +17,6 @@ from shared.model.flight import FlightPlan, Service
 from shared.model.paths import Path, shortest_paths
 from shared.model.prices import Prices
 from shared.model.route import FlightProfile, Pair, Use
-from shared.model.shares import Operator
 from shared.model.steps import FOREVER, Window
 
 NO_LIMIT_KW = 1e12
@@ -49,6 +48,14 @@ class Vertiport(Struct, frozen=True):
     def power(self) -> tuple[int, float]:
         """Its chargers and the kW of its grid, with huge numbers for no limit."""
         return FOREVER if self.chargers is None else self.chargers, self.grid_kw or NO_LIMIT_KW
+
+
+class Operator(Struct, frozen=True):
+    """A company with its own fleet, requests and planner. The only one of a run has the empty id."""
+
+    id: str = ""
+    pad_share: float = 1.0
+    """Its right to each vertiport's pads, stands and chargers. Those of all operators add up to 1."""
 
 
 class Network(Struct, frozen=True, dict=True):

@@ -1,4 +1,4 @@
-"""Operators, and their shares of a vertiport's pads.
+"""Operators' shares of a vertiport's pads.
 
 An operator that is light at a vertiport books any pad that is free, as far ahead as it likes. One that is busy there
 has two limits. Its flights must fit on its fraction of the pads: all but those that are kept for operators that use
@@ -9,22 +9,12 @@ that uses least of its share may book a little sooner than the others.
 import math
 from collections.abc import Iterable
 
-from msgspec import Struct
-
 from shared.model.pads import Pads
 
 LIGHT_MINUTES = 15
 """An operator is light while it has, within this time of a step, less than half of what its share gives in it."""
 LEAST_SEPARATION = 4
 """Steps. A fraction of the pads is a longer separation, and a shorter one than this could not be stretched finely."""
-
-
-class Operator(Struct, frozen=True):
-    """A company with its own fleet, requests and planner. The only one of a run has the empty id."""
-
-    id: str = ""
-    pad_share: float = 1.0
-    """Its right to each vertiport's pads, stands and chargers. Those of all operators add up to 1."""
 
 
 class PadShare(Pads):

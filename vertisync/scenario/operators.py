@@ -7,8 +7,7 @@ from msgspec.structs import replace
 
 from shared.errors import suggest
 from shared.model.demand import Demand
-from shared.model.network import Network, Vertiport
-from shared.model.shares import Operator
+from shared.model.network import Network, Operator, Vertiport
 from vertisync.inputs.documents import Mistake, place
 from vertisync.inputs.schema import ScenarioFile
 from vertisync.plurals import counted
