@@ -24,12 +24,13 @@ MINUTES = 120
 PAD_PER_HOUR = 15
 """The takeoffs that one pad allows, with as many landings."""
 BATTERY = {"like": "tiltrotor", "initial_charge": 0.4}
-EQUAL: dict[str, tuple[float, dict[str, Any]]] = {
-    "Busy pads": (11, {"aircraft": 3}),
-    "Busy pads, 6 stands": (9, {"aircraft": 2, "stands": 6}),
-    "5 stands, 1 charger": (3, {"aircraft": 1, "stands": 5, "chargers": 1, "type": BATTERY}),
+EQUAL: dict[str, tuple[float, int, dict[str, Any]]] = {
+    "Busy pads": (11, 4, {"aircraft": 3}),
+    "Busy pads, 6 stands": (9, 4, {"aircraft": 2, "stands": 6}),
+    "5 stands, 1 charger": (3, 40, {"aircraft": 1, "stands": 5, "chargers": 1, "type": BATTERY}),
 }
-"""Each operator's requests in an hour at each vertiport, and the city."""
+"""Each operator's requests in an hour at each vertiport, the days, and the city. Who has the first turn at a charger
+matters much on one day, so that city needs many."""
 LOADS = (0.3, 0.8)
 """Blue's requests, as a share of what its pads allow."""
 MISUSES = ("Flood", "BookAhead", "Overload", "Squat")
@@ -55,14 +56,14 @@ def waits(document: dict[str, Any], rows: Sequence[str], seed: int, scratch: Pat
 
 
 def equal(scratch: Path) -> Iterator[str]:
-    yield header("City", "Listed first", "Blue", "Red", "Longer by")
-    for (name, (per_hour, options)), ids in product(EQUAL.items(), permutations(("blue", "red"))):
-        runs = []
-        for seed, (one, other) in product(SEEDS, permutations(ids)):
+    yield header("City", "Days", "Listed first", "Listed second", "Longer by")
+    for name, (per_hour, days, options) in EQUAL.items():
+        ids, runs = ("blue", "red"), []
+        for seed, (one, other) in product(range(1, days + 1), permutations(ids)):
             rows = day(one, per_hour, seed) + day(other, per_hour, -seed)
             runs.append(waits(city(ids, **options), rows, seed, scratch))
-        means = [fmean(wait for run in runs for wait in run[id]) for id in ("blue", "red")]
-        yield row(name, ids[0], *means, f"{max(means) / min(means) - 1:.1%}")
+        means = [fmean(wait for run in runs for wait in run[id]) for id in ids]
+        yield row(name, days, *means, f"{max(means) / min(means) - 1:.1%}")
 
 
 def blues_wait(misuse: str | None, pads: int, load: float, has_stands: bool, scratch: Path) -> float:
