@@ -34,6 +34,8 @@ NEAR = 1.5
 """Of the free stands up to so many times as far as the nearest, an aircraft is sent where requests most lack one."""
 TRIES = 100
 """To find a step at which the aircraft of a ring can all leave. If none does, the planner tries again later."""
+QUIET_STEPS = 10**6
+"""So far ahead, nothing is reserved and no curfew holds."""
 
 
 class Hop(NamedTuple):
@@ -218,25 +220,37 @@ def _rotate(plan: Plan, ring: list[Move], cutoff: int | None, start: int) -> boo
     Against the direction of the ring, all are in the air together. Along it, one can leave as the one before it lands,
     so a single level is enough.
     """
-    keep, together = len(plan), plan.view.network.stands_from_takeoff
-    most = min(ring[0][1].route.steps, TOGETHER_STEPS) * any(hop.route.waypoints for _, hop in ring)
-    for _ in range(TRIES):
-        step = start
-        for one in ring:
-            if not (flight := _add(plan, one, cutoff, step, stands=False)):
-                plan.undo(keep)
-                return False
-            step = flight.takeoff
-        flights = plan.since(keep)
-        leaves = {flight.origin: flight.takeoff for flight in flights}
-        late = step - flights[0].takeoff - most if together else max(leaves[f.destination] - f.landing for f in flights)
-        if late <= 0 and plan.without_stand() is None:  # A fault may have left a vertiport too full.
+    keep = len(plan)
+    for tried in range(TRIES):
+        late = _add_ring(plan, ring, cutoff, start)
+        if late is not None and late <= 0 and not plan.without_stand():  # A fault may have left a vertiport too full.
             return True
+        flights = plan.since(keep)
         plan.undo(keep)
-        if late <= 0:
+        if late is None or late <= 0:
             break
         start = flights[0].takeoff + late
+        if not tried and plan.view.network.stands_from_takeoff:  # They may be in each other's way even in an empty sky.
+            late = _add_ring(plan, ring, cutoff, start + QUIET_STEPS)
+            plan.undo(keep)
+            if late is None or late > 0:
+                break
     return False
+
+
+def _add_ring(plan: Plan, ring: list[Move], cutoff: int | None, step: int) -> int | None:
+    """Add its flights from this step on. Returns by how many steps one leaves too late, or None if one cannot leave."""
+    keep = len(plan)
+    for one in ring:
+        if not (flight := _add(plan, one, cutoff, step, stands=False)):
+            return None
+        step = flight.takeoff
+    flights = plan.since(keep)
+    if plan.view.network.stands_from_takeoff:
+        most = min(ring[0][1].route.steps, TOGETHER_STEPS) * any(hop.route.waypoints for _, hop in ring)
+        return step - flights[0].takeoff - most
+    leaves = {flight.origin: flight.takeoff for flight in flights}
+    return max(leaves[flight.destination] - flight.landing for flight in flights)
 
 
 def _open_up(plan: Plan, group: Set[str], cutoff: int | None, kept: Set[int]) -> bool:
