@@ -31,7 +31,7 @@ class TakeoffGuard:
         self._traffic = traffic
         self._reserved = ReservationTable.of(network)  # the planned slots of the departures and the flights in the air
         self._promised = ReservationTable.of(network) if network.is_shared else None  # those of the cleared ones too
-        self._cancelled: dict[FlightPlan, Reason] = {}
+        self._cancelled: dict[int, dict[FlightPlan, Reason]] = {}  # by takeoff step
         self.by_step: dict[int, dict[FlightPlan, Clearance]] = {}
         """The clearances, by takeoff step."""
         self.departures: dict[str, FlightPlan] = {}
@@ -49,7 +49,7 @@ class TakeoffGuard:
         Operators plan without each other. So of two flights that need one slot, the first to be cleared has it.
         """
         flight = clearance.flight
-        reason = self._cancelled.get(flight) or self.why_void(clearance, step)
+        reason = self._cancelled.get(flight.takeoff, {}).get(flight) or self.why_void(clearance, step)
         if self._promised and not reason and flight not in self.by_step.get(flight.takeoff, ()):
             slots = self._network.profile(flight).slots
             if conflict := self._promised.conflict(slots, flight.takeoff):
@@ -77,12 +77,12 @@ class TakeoffGuard:
             self.release(self.departures.pop(flight.origin))
         if self._promised and (clearance or is_admitted):
             self._promised.remove(self._network.profile(flight).slots, flight.takeoff)
-        return self._cancelled.setdefault(flight, reason)
+        return self._cancelled.setdefault(flight.takeoff, {}).setdefault(flight, reason)
 
     def forget_before(self, step: int) -> None:
         """A flight whose step has passed is void in any case."""
-        if self._cancelled:
-            self._cancelled = {flight: reason for flight, reason in self._cancelled.items() if flight.takeoff >= step}
+        while self._cancelled and (first := min(self._cancelled)) < step:
+            del self._cancelled[first]
 
     def why_void(self, clearance: Clearance, step: int) -> Reason | None:
         """Why the clearance no longer holds. Closures are checked here because a message about one could be lost."""

@@ -27,11 +27,14 @@ Choice = Callable[[Aircraft], bool] | None
 def serve(plan: Plan, origin: str, destination: str, cutoff: int | None = None) -> FlightPlan | None:
     """Add the earliest flight on a pair, after the empty flights that it needs. If there is none, add nothing.
 
-    In a mixed fleet, its aircraft seats the first party that has no flight. Without a route, it flies the first leg.
+    In a mixed fleet, its aircraft seats the first party that has no flight. Without a route, it flies the first leg
+    for those who wait for that journey.
     """
     network, keep = plan.view.network, len(plan)
     pair = next(iter(network.legs(origin, destination)), None)
     if not pair or not plan.view.airways.is_open(network.route(*pair)):
+        return None
+    if pair[1] != destination and all(request.destination != destination for request in plan.view.queues.get(pair, ())):
         return None
     types, not_before = suitable_types(plan, pair)
     options = []

@@ -84,7 +84,7 @@ def test_finished_runs_are_not_made_again(desk, workers):
     grid, results = grid_of("aircraft=3,4"), desk / "out/results.csv"
     swept(grid, desk / "out", workers)
     header, first, second, third, fourth = results.read_bytes().splitlines(keepends=True)
-    marked = third.replace(b",\n", b",marked\n")
+    marked = third.replace(b",fcfs,", b",marked,")
     results.write_bytes(header + marked + first + fourth[:20])
     swept(grid, desk / "out", workers)
     assert results.read_bytes() == header + first + second + marked + fourth

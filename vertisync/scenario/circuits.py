@@ -61,11 +61,15 @@ class Circuits:
         return {at for home, types in self.homes.items() if types[type] for at in self.reach(type, home)}
 
     def may_need_ring(self) -> Iterator[list[str]]:
-        """Each vertiport, with all that a type can fly to from it, if the fleet can fill every stand of these."""
+        """Each vertiport, with all that a type can fly to from it, if the fleet can fill every stand of these.
+
+        Where it cannot charge, an aircraft may have the energy for only one of those flights.
+        """
+        network = self._network
         for (_, at), ends in self._next.items():
-            stands = sum(self._network.vertiport(id).stands or FOREVER for id in (at, *ends))
-            if stands <= len(self._network.fleet):
-                yield [at, *ends]
+            for group in [[at, end] for end in ends] if at in network.without_chargers else [[at, *ends]]:
+                if sum(network.vertiport(id).stands or FOREVER for id in group) <= len(network.fleet):
+                    yield group
 
 
 def with_uses(network: Network, refit: Refit) -> Network:
