@@ -186,7 +186,7 @@ def world(seed, policies=POLICIES):
     return setup, rng
 
 
-def fly(seed, policies=POLICIES, kills=True):
+def fly(seed, policies=POLICIES):
     setup, rng = world(seed, policies)
     state = RunState(setup)
     network, briefings = state.network, state.briefings
@@ -194,7 +194,7 @@ def fly(seed, policies=POLICIES, kills=True):
     names = [rng.choice([planners[0], *briefings]), *planners * network.is_shared]
     deaths = {name: rng.randrange(40) for name in names}
     agents = {name: make_agent(briefings[name]) for name in planners}
-    agents |= {name: Mortal(briefings[name], step) for name, step in deaths.items() if kills}
+    agents |= {name: Mortal(briefings[name], step) for name, step in deaths.items()}
     agents |= {name: Watched(agents[name]) for name in planners if network.is_shared}
     if rng.random() < 0.25 and not network.unlimited_fleet and not network.is_one_way:  # It would lose the fleet.
         agents[planners[0]] = Reckless(agents[planners[0]], network.parts[0], rng)
@@ -230,8 +230,6 @@ def failure(seed, policies=POLICIES):
     owners = {flight.flight: flight.aircraft_type.partition("-")[0] for flight in result.flights}
     if any(owners[leg.flight] != result.trips[leg.request - 1].operator for leg in result.legs if leg.flight):
         return "a passenger is on a rival's aircraft"
-    if tables(fly(seed, policies, kills=False)) != tables(result):
-        return "the run is not the same without its kills"
     return None
 
 

@@ -83,7 +83,7 @@ def test_agents_that_die_and_catch_up_change_nothing(seed):
     setup, rng = soak.world(seed)
     mortals = {name: soak.Mortal(briefing, rng.randrange(40)) for name, briefing in RunState(setup).briefings.items()}
     clean, restarted = simulate(setup), simulate(setup, mortals)
-    assert (restarted.flights, restarted.trips) == (clean.flights, clean.trips)
+    assert soak.tables(restarted) == soak.tables(clean)
 
 
 def test_a_restarted_planner_does_not_solve_again(monkeypatch):
