@@ -244,8 +244,9 @@ class Fleet(Agent):
     def _update(self, aircraft: Aircraft) -> None:
         if aircraft.id in self._aircraft:
             self._aircraft[aircraft.id] = aircraft
+        if not self._changed:
+            self._reporter.tell_all()
         self._changed[aircraft.id] = aircraft
-        self._reporter.tell_all()
 
     def _begin_step(self, step: int) -> None:
         guard, has_changed = self._guard, self._disruptions.next_change(self._step) <= step

@@ -206,9 +206,10 @@ class VertiportAgent(Agent):
         queues.joined, queues.left, queues.sent_on = [], [], []
 
     def _alarm(self, now: Moment) -> Moment:
-        step = min(self._disruptions.next_change(now.step), self._power.end + 1 if self._power else FOREVER)
+        charging = self._power.end + 1 if self._power else FOREVER
+        step = min(self._disruptions.next_change(now.step), charging, self._queues.next_change())
         report = self._reporter.alarm(now, self._tower.next_news(now.step) if self._tower else FOREVER)
-        return min(report, Moment(min(step, self._queues.next_change()), Phase.ARRIVE))
+        return report if report.step < step else Moment(step, Phase.ARRIVE)
 
 
 def _in_turn(mail: Sequence[Envelope], turns: Mapping[str, int]) -> list[Envelope]:

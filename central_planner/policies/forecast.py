@@ -4,6 +4,7 @@ Times are multiples of the round trip, so that no constant depends on the size o
 """
 
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
@@ -192,9 +193,9 @@ def _destination_shares(arrays: RouteArrays, counts: Numbers) -> Numbers:
 def _heard(view: View, arrays: RouteArrays) -> tuple[Indices, Indices, Indices, Indices]:
     """Each request's route, the steps since it was heard of, the sorted steps of notice, and who is at a stop."""
     requests, pairs = (*view.recent_requests, *view.bookings), arrays.pairs
-    has_changed = np.minimum(np.fromiter([request.legs for request in requests], np.int64, len(requests)), 1)
+    heard, legs = (np.fromiter(map(attrgetter(key), requests), np.int64, len(requests)) for key in ("step", "legs"))
+    has_changed = np.minimum(legs, 1)
     routes = np.array([pairs.get((r.origin, r.via or r.destination), -1) for r in requests], dtype=np.int64)
-    heard = np.array([request.step for request in requests], dtype=np.int64)
     notices = np.zeros(1, dtype=np.int64)
     if requests and view.booked_steps:
         booked = np.array([-1 if r.legs else view.booked_steps.get(r.id, -1) for r in requests])

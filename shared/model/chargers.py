@@ -55,7 +55,8 @@ class Chargers(Resource):
 
     def free_kw(self, step: int) -> float:
         """The most that one more aircraft can get in this step."""
-        limits, (count, grid_kw) = self._limits.get(step, ()), self.supply(step)
+        limits = self._limits.get(step, ())
+        count, grid_kw = self.supply(step) if self._span else (self.count, self.grid_kw)
         kw = min(self.charger_kw, grid_kw - sum(limits)) if len(limits) < count else 0.0
         return kw if kw >= LEAST_KW else 0.0
 

@@ -152,7 +152,7 @@ class MessageValidator:
             case m.Charging():
                 limits, (chargers, grid_kw) = dict(body.limits), vertiport.power
                 _require(vertiport.limits_charging, "only a vertiport with limits tells that")
-                _require(all(self._network.has_aircraft(id) for id in limits), "it names an unknown aircraft")
+                _require(all(map(self._network.has_aircraft, limits)), "it names an unknown aircraft")
                 _require(len(body.limits) == len(limits) <= chargers, "it has fewer chargers than it uses")
                 each_fits = all(0 < kw <= (vertiport.charger_kw or grid_kw) for kw in limits.values())
                 _require(each_fits and sum(limits.values()) <= grid_kw + LEAST_KW, "it has less power than it gives")
