@@ -132,10 +132,14 @@ def with_closure_ahead(setup):
 
 
 def flyable(scenario, seed, faults):
-    try:
-        network_to_fly(Setup(scenario, "fcfs", seed, faults), faults.plan(scenario, seed))
-    except Hopeless:  # Faults can make a world need more levels than it has. So follow the message's cure.
-        scenario = scenario.changed({"airspace.levels_m": [300, 400]})
+    """Faults can make a world need more levels or stands than it has. So follow the messages' cures."""
+    stands = {f"vertiports.{v.id}.stands": v.stands + 1 for v in scenario.network.vertiports if v.stands}
+    for cure in ({"airspace.levels_m": [300, 400]}, stands):
+        try:
+            network_to_fly(Setup(scenario, "fcfs", seed, faults), faults.plan(scenario, seed))
+            break
+        except Hopeless:
+            scenario = scenario.changed(cure, strict=False)
     return Setup(scenario, "fcfs", seed, faults)
 
 
