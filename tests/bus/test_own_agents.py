@@ -62,7 +62,7 @@ def test_an_operator_that_refuses_everything_loses_no_passenger():
         def earliest_takeoff(self, flight, takeoffs):
             return 10**30
 
-    scenario = triangle_scenario({"clock.end": "06:10"})
+    scenario = triangle_scenario({"clock.end": "06:10", "clock.step_minutes": 1})
     result = vertisync.run(scenario, "fcfs", agents={"vertiport:*": Shut, "vertiport:A": vertisync.VertiportOperator})
     assert (result.violations, len(result.trips)) == ([], len(vertisync.run(scenario, "fcfs").trips))
     assert {flight.origin for flight in result.flights} == {"A"}
