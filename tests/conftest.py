@@ -30,7 +30,7 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "slow: it is long by nature, so --quick skips it")
+    config.addinivalue_line("markers", "slow: it takes seconds, so --quick skips it")
 
 
 def pytest_collection_finish():

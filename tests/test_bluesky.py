@@ -51,6 +51,7 @@ def flown(tmp_path_factory):
     return fly(out=tmp_path_factory.mktemp("bluesky") / "run")
 
 
+@pytest.mark.slow
 def test_a_flight_that_starts_from_a_hover_and_needs_the_top_speed_is_late_and_pays_for_it(flown):
     assert (flown.violations, flown.summary.served) == ([], flown.summary.requested)
     own = {flight.origin: flight for flight in vertisync.run(hairpin(), "fcfs").flights}
@@ -69,6 +70,7 @@ def test_the_folder_records_the_dynamics_and_is_audited_by_them(flown):
     assert load_run(flown.folder).violations == []
 
 
+@pytest.mark.slow
 def test_aircraft_keep_the_limits_and_are_at_a_node_in_the_step_of_their_passage(monkeypatch):
     states, steer, start = {}, adapter.Pilot.steer, adapter.BlueSky.start
 
@@ -96,6 +98,7 @@ def test_aircraft_keep_the_limits_and_are_at_a_node_in_the_step_of_their_passage
             assert min(distance_km(*state[:2], *places[node]) for state in during) < 0.073
 
 
+@pytest.mark.slow
 def test_a_flight_that_misses_a_node_against_the_forecast_is_late_and_keeps_its_place(flown, monkeypatch):
     monkeypatch.setattr(adapter.BlueSky, "_try", lambda self, route: {})
     result = fly(scenario=hairpin({"airspace.separation_m": 0}))
@@ -103,6 +106,7 @@ def test_a_flight_that_misses_a_node_against_the_forecast_is_late_and_keeps_its_
     assert all(f.landing_step - f.hold_steps > f.planned_landing_step for f in result.flights if f.origin != "C")
 
 
+@pytest.mark.slow
 def test_steps_that_are_too_short_to_brake_in_lose_their_delays_over_the_destination():
     delays = [{"phase": "air", "share": 0.7, "mean_minutes": 1}]
     result = fly(scenario=hairpin({"clock.step_minutes": 0.1, "clock.end": "06:05"}), faults={"delays": delays})
@@ -110,6 +114,7 @@ def test_steps_that_are_too_short_to_brake_in_lose_their_delays_over_the_destina
     assert max(flight.hold_steps for flight in result.flights) > 10
 
 
+@pytest.mark.slow
 def test_a_flight_that_gives_way_takes_its_slot_back_if_the_other_is_delayed():
     network = hairpin({"vertiports.A.lat": 34.01, "vertiports.B.lat": 34.004}).network
     dynamics = adapter.BlueSky(network.airspace, 30, Disruptions(), lambda *_: False, lambda _: None)
@@ -125,6 +130,7 @@ def test_a_flight_that_gives_way_takes_its_slot_back_if_the_other_is_delayed():
     assert (second.passages[1], first.passages[1]) == (("W", 2), ("W", 6))
 
 
+@pytest.mark.slow
 def test_a_diversion_is_flown_too():
     closure = {"vertiport": "C", "start": "06:02", "end": "06:40", "sudden": True}
     settings = {"battery.capacity_kwh": 32, "battery.reserve_kwh": 10, "clock.end": "06:03"}
@@ -133,6 +139,7 @@ def test_a_diversion_is_flown_too():
     assert result.violations == []
 
 
+@pytest.mark.slow
 def test_two_runs_in_one_process_disturb_neither_each_other_nor_the_program(flown, capsys):
     np.random.seed(1)
     filters = list(warnings.filters)
@@ -156,12 +163,14 @@ def test_a_programs_own_aircraft_in_bluesky_are_left_alone(flown):
         traffic.reset()
 
 
+@pytest.mark.slow
 def test_a_killed_fleet_replays_exactly(flown, tmp_path):
     result = fly(faults={"kills": [{"agent": "fleet", "at": "06:04"}]}, out=tmp_path)
     assert (tables(result), result.summary.restarts) == (tables(flown), 1)
 
 
 @pytest.mark.parametrize("is_exact", [True, False])
+@pytest.mark.slow
 def test_resume_goes_on_exactly_or_says_that_it_starts_again(flown, tmp_path, monkeypatch, caplog, is_exact):
     with monkeypatch.context() as patch:
         if not is_exact:  # As if the run had begun with a BlueSky that flies differently.

@@ -56,6 +56,7 @@ def test_a_trips_own_booking_replaces_the_notice():
 
 @pytest.mark.parametrize("policy", ["fcfs", "vertisync-literal"])
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_the_yardsticks_ignore_notice_whatever_the_faults(policy, seed):
     rng = random.Random(seed)
     scenario = random_scenario(rng)

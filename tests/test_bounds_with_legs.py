@@ -123,6 +123,7 @@ def compared(scenario, policy, folder):
     return found["bound_minutes"]["mean"], found["policies"][0]["mean_wait_minutes"]["mean"]
 
 
+@pytest.mark.slow
 def test_the_bound_holds_for_a_policy_that_pools_over_a_stop_of_its_own(trips, tmp_path):
     links, demand = (*HUB, "AC", "CA"), trips("06:00,A,B,0,", "06:00,A,C,0,")
     scenario = hub({"operations.seats": 2}, links, (1, 0, 0), demand=demand)

@@ -137,6 +137,7 @@ def test_wind_costs_more_one_way_than_it_gives_the_other():
     assert capacity(shuttle(places | wind)).max_factor == pytest.approx(40 / (20 + 7))
 
 
+@pytest.mark.slow
 def test_what_the_figures_and_the_theorems_do_not_cover_is_said():
     scenario = shuttle({"vertiports.B.curfews": [{"start": "07:00", "end": "07:30"}]}, aircraft=(20, 0))
     assert "without a curfew" in capacity(scenario).notes[0]

@@ -27,6 +27,7 @@ def limited_worlds():
                 yield setup
 
 
+@pytest.mark.slow
 def test_stretches_give_the_same_as_sharing_anew_in_every_step(monkeypatch):
     renew, told = PowerSharing.renew, {False: 0, True: 0}
 

@@ -57,6 +57,7 @@ def test_gymnasiums_checker_passes_without_a_warning():
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seed", range(20))
+@pytest.mark.slow
 def test_no_action_breaks_a_rule_or_strands_a_request_and_rewards_add_up(seed):
     scenario, faults, rng = world(seed)
     env = gymnasium.make(ID, scenario=scenario, faults=faults, empty_cost=0.3, decision_minutes=rng.choice([0.1, 2, 7]))

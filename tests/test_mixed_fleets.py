@@ -40,6 +40,7 @@ def mixed(**changes):
 
 
 @pytest.mark.parametrize("policy", [*POLICIES, "fcfs-unlimited"])
+@pytest.mark.slow
 def test_a_party_goes_on_a_type_that_seats_it(policy, tmp_path):
     rows = [f"06:{minute:02},{'AB'[minute % 2]},C,{size}" for minute, size in enumerate([1, 4, 3, 1, 2, 6, 1, 4])]
     (tmp_path / "trips.csv").write_text("\n".join(["time,origin,destination,passengers", *rows]))
@@ -73,6 +74,7 @@ def plugged(run):
 
 
 @pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.slow
 def test_every_policy_keeps_to_the_chargers_and_the_grid_with_no_flight_cancelled(policy):
     few, weak = (fly(s.changed({"clock.end": "06:15"}), policy) for s in (limited(chargers=1), limited(grid_kw=50)))
     assert max(plugged(few).values()) == 1 and max(plugged(weak).values()) > 1
@@ -111,6 +113,7 @@ def test_charging_follows_the_curve_and_may_start_on_landing():
 
 
 @pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.slow
 def test_a_power_cut_stops_charging_for_a_while(policy):
     faults = {"power_cuts": [{"vertiport": id, "start": "06:05", "end": "06:25"} for id in "ABC"]}
     steps = {step for _, step in plugged(fly(limited(), policy, faults))}

@@ -87,6 +87,7 @@ def test_a_slow_radio_does_not_hold_stands_for_longer():
 
 
 @pytest.mark.parametrize("policy", BUILT_IN)
+@pytest.mark.slow
 def test_a_battery_that_holds_one_flight_and_a_slow_charger_still_serve_everyone(fly, policy):
     battery = {"capacity_kwh": 15.5, "reserve_kwh": 5, "charge_kw": 12, "cruise_kw": 200}
     result = fly(*["06:00,A,C,1", "06:10,B,C,1"] * 4, policy=policy, settings={"battery": battery})
@@ -103,6 +104,7 @@ def test_a_battery_that_holds_one_flight_and_a_slow_charger_still_serve_everyone
         ({"closures": [{"link": ["C", "B"]}]}, {}, "open way to B: the link from C to B stays closed"),
     ],
 )
+@pytest.mark.slow
 def test_a_run_that_cannot_go_on_stops_and_says_why(fly, policy, faults, settings, reason):
     result = fly("06:00,B,C,1", "06:20,B,C,1", policy=policy, faults=faults, settings=settings)
     assert [trip.status for trip in result.trips] == ["flown", "unserved"]

@@ -44,6 +44,7 @@ def test_the_capacity_of_one_pad(occupancy, movements):
 
 @pytest.mark.parametrize("policy", ["fcfs", "rolling"])
 @pytest.mark.parametrize(("occupancy", "movements"), [(False, 48), (True, 24)])
+@pytest.mark.slow
 def test_a_saturated_pad_has_as_many_movements_as_its_capacity(occupancy, movements, policy):
     steps = [f.takeoff_step if f.origin == "A" else f.landing_step for f in flies_all(hub(occupancy), policy).flights]
     assert max(sum(start <= step < start + 120 for step in steps) for start in steps) == movements
@@ -60,6 +61,7 @@ def test_the_audit_finds_a_landing_that_follows_a_takeoff_too_soon():
 
 
 @pytest.mark.parametrize("policy", BUILT_IN)
+@pytest.mark.slow
 def test_every_policy_keeps_to_it_and_none_beats_the_bound(policy):
     scenario = triangle_scenario(ON | {"demand.scale": 2})
     result = flies_all(scenario, policy, seed=1)

@@ -2,6 +2,7 @@
 
 from itertools import combinations, product
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -25,6 +26,7 @@ def brute_force(takeoffs, landings, pads, k, occupancy):
     st.lists(st.tuples(st.integers(0, 11), st.booleans()), min_size=5, max_size=7, unique=True),
     st.booleans(),
 )
+@pytest.mark.slow
 def test_both_forms_agree_with_brute_force(pads, k, uses, occupancy):
     counted, numbered = Pads(pads, k, occupancy), NumberedPads(pads, k, occupancy)
     for step, arriving in uses:

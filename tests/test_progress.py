@@ -29,6 +29,7 @@ def flies_all(scenario, policy, **options):
 
 @pytest.mark.parametrize("policy", FLEETS)
 @pytest.mark.parametrize(("case", "seed"), [("tight-stands", 6), ("one-stand", 1), ("two-types", 1)])
+@pytest.mark.slow
 def test_stands_do_not_lock(case, seed, policy):
     assert flies_all(CASES / f"{case}.toml", policy, seed=seed).mishaps == []
 
@@ -122,6 +123,7 @@ ONE_WAY = {"A>B": 3, "BC": 8}, {"A": ({"t": 1}, 2), "B": ({"t": 1}, 2), "C": ({}
 
 
 @pytest.mark.parametrize("policy", FLEETS)
+@pytest.mark.slow
 def test_no_empty_flight_takes_an_aircraft_out_of_reach_of_demand(tmp_path, policy):
     result = flies_all(network(tmp_path, *ONE_WAY, ["BC1"] * 25 + ["AB1"], {"t": (20, 1)}), policy)
     assert [flight.passengers for flight in result.flights if flight.origin == "A"] == [1]
@@ -148,6 +150,7 @@ def test_an_aircraft_leaves_a_depot_empty_and_a_policy_that_wastes_one_is_stoppe
         ("A>B B>C", 1, "AB1 AB1 AB1 BC1"),  # through one stand
     ],
 )
+@pytest.mark.slow
 def test_spare_aircraft_fly_empty_where_they_have_no_way_back(tmp_path, policy, links, stands, trips):
     places = {id: ({}, 12) for id in "ABCDE" if id in links} | {"A": ({"t": 12}, 12), "B": ({}, stands)}
     flies_all(network(tmp_path, dict.fromkeys(links.split(), 4), places, trips.split(), {"t": (20, 1)}), policy)

@@ -53,6 +53,7 @@ def test_nothing_changes_before_a_fault_begins(policy):
     assert clean != faulty
 
 
+@pytest.mark.slow
 def test_a_poor_radio_keeps_most_of_the_peak_flying_and_repeats_for_its_seed():
     la, radio = load_scenario("la", {"clock.end": "08:31"}), load_faults("radio")
     clean, poor, again = (simulate(Setup(la, "fcfs", 1, faults)) for faults in (NO_FAULTS, radio, radio))

@@ -77,6 +77,7 @@ def flown(policy="fcfs", **options):
     return result
 
 
+@pytest.mark.slow
 def test_the_page_on_python_and_the_metric_of_the_page_on_studies(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     result = runpy.run_path(MANUAL / "python_md.py")["result"]
@@ -90,6 +91,7 @@ def test_the_page_on_agents():
 
 
 @pytest.mark.filterwarnings("ignore:.*out of date")
+@pytest.mark.slow
 def test_the_page_on_learning():
     names = runpy.run_path(MANUAL / "learning_md.py")
     assert names["info"]["summary"]["seed"] == 1

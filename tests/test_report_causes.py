@@ -63,6 +63,7 @@ def test_a_short_closure_is_named_but_not_blamed_for_the_queue_that_it_found(vis
     assert page.evaluate("getComputedStyle(document.getElementById('replay-faults'), '::before').content") == "none"
 
 
+@pytest.mark.slow
 def test_no_fault_is_blamed_if_the_queue_grew_as_fast_before_it():
     scenario = triangle_scenario({"demand.scale": 30, "clock.end": "06:40"})
     late = {"groundings": [{"aircraft": "50%", "start": at, "end": "07:10"} for at in ("06:50", "06:55")]}
@@ -80,6 +81,7 @@ def test_no_fault_is_blamed_if_the_queue_grew_as_fast_before_it():
         ("delays", {"phase": "turnaround", "share": 1, "mean_minutes": 30}, "Slow turnarounds"),
     ],
 )
+@pytest.mark.slow
 def test_a_serious_fault_of_any_kind_comes_first(kind, fault, name):
     assert faults_on_axis(RunData(with_lesser_faults(kind, fault)))[0].name.startswith(name)
 
@@ -114,6 +116,7 @@ def blocked(result, vertiport):
             yield start, start + steps
 
 
+@pytest.mark.slow
 def test_in_any_world_each_hold_has_a_reason_that_the_flights_bear_out():
     seen = Counter()
     for seed, result in late_runs(range(40)):

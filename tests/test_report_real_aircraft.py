@@ -176,6 +176,7 @@ def test_the_terminal_and_the_report_leave_out_what_does_not_apply(result, tmp_p
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_in_any_world_the_replay_has_each_battery_as_the_flights_record_it(seed, tmp_path):
     rng = random.Random(seed)
     scenario = random_scenario(rng, real=True)

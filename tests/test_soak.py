@@ -20,12 +20,13 @@ from vertisync.scenario.setup import Setup
 SEEDS = range(1, 101)
 
 
-@each_seed(SEEDS, quick=20)
+@each_seed(SEEDS, quick=5)
 def test_no_fault_breaks_a_rule_or_loses_a_passenger(seed):
     problem = soak.failure(seed)
     assert problem is None, soak.complaint(seed, problem)
 
 
+@pytest.mark.slow
 def test_the_seeds_cover_every_policy_operation_and_fault():
     setups = [soak.world(seed)[0] for seed in SEEDS]
     assert {setup.policy for setup in setups} == {*soak.POLICIES, soak.MISER}
@@ -72,6 +73,7 @@ def test_the_heavy_seeds_hold_divert_and_have_emergencies():
 
 @pytest.mark.parametrize("policy", soak.BUILT_IN)
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_without_faults_every_scheduled_flight_flies(policy, seed):
     result = simulate(Setup(random_scenario(random.Random(seed)), policy, seed))
     assert (result.violations, result.mishaps, result.summary["unserved"]) == ([], [], 0)
@@ -109,6 +111,7 @@ def is_broken():
 
 
 @pytest.mark.usefixtures("careless_pads")
+@pytest.mark.slow
 def test_it_fails_without_the_vertiports_guard(monkeypatch):
     monkeypatch.setattr(NumberedPads, "fits", lambda self, step, arriving: True)
     assert is_broken()
@@ -136,6 +139,7 @@ def test_it_fails_without_the_vertiports_sequencing(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(1, 11))
+@pytest.mark.slow
 def test_mail_that_waits_for_the_next_phase_changes_nothing(seed, monkeypatch):
     setup, _ = soak.world(seed, ("fcfs",))
     held = simulate(setup)

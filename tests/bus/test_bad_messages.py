@@ -80,6 +80,7 @@ def test_numpy_numbers_are_sent_as_plain_ones():
 
 
 @pytest.mark.parametrize("seed", range(30))
+@pytest.mark.slow
 def test_nonsense_from_every_agent_neither_stops_a_run_nor_makes_it_unsafe(seed):
     rng = random.Random(seed)
     setup = Setup(random_scenario(rng, real=seed % 2), "fcfs", seed)

@@ -123,6 +123,7 @@ def test_a_wedged_agent_on_another_machine_leaves(start, address, scenario, tmp_
         ("fleet", KEYS["fleet"], "it speaks protocol 99"),
     ],
 )
+@pytest.mark.slow
 def test_whoever_is_refused_is_told_why(monkeypatch, name, key, words):
     if "protocol" in words:
         monkeypatch.setattr("vertisync.bus.host.PROTOCOL", 99)

@@ -37,6 +37,7 @@ def reference(tmp_path_factory):
 
 
 @pytest.mark.parametrize("policy", BUILT_IN)
+@pytest.mark.slow
 def test_every_policy_serves_everybody_under_a_noise_limit(policy):
     result = vertisync.run(triangle_scenario(BUSY), policy, agents={"vertiport:*": f"{EXAMPLES}:NoiseLimit"})
     assert (result.violations, result.summary.unserved, result.summary.bad_messages) == ([], 0, 0)
@@ -150,6 +151,7 @@ class MoodyDemand(vertisync.DemandModel):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_agents_that_answer_at_random_break_no_rule(seed):
     rng = random.Random(seed)
     scenario = random_scenario(rng, real=True)
@@ -238,6 +240,7 @@ DEMAND = "demand", "DemandModel", "trips"
         ("fleet", "FleetOperator", "allows_takeoff", "return", ["line 6", "True or False"], ["--in-process"]),
     ],
 )
+@pytest.mark.slow
 def test_a_broken_agent_ends_the_run_which_goes_on_once_it_is_corrected(
     cli, scenario, tmp_path, name, base, method, action, words, where
 ):

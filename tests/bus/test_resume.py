@@ -44,6 +44,7 @@ def test_everything_is_killed_at_a_random_moment(start, scenario, tmp_path, seed
     assert tables(tmp_path / "run") == clean_tables()
 
 
+@pytest.mark.slow
 def test_a_log_may_be_torn_anywhere_or_gone(tmp_path, monkeypatch):
     monkeypatch.setattr("vertisync.engine.log.BLOCK_BYTES", 2000)
     data = (interrupt(tmp_path / "run", 50) / "messages.log").read_bytes()

@@ -68,6 +68,7 @@ def test_sites_are_found_where_trips_start_and_end_whatever_their_order(tmp_path
 
 
 @pytest.mark.parametrize(("count", "seed", "spread"), [(40, 1, 1), (300, 2, 1), (200, 3, 4), (900, 4, 1)])
+@pytest.mark.slow
 def test_the_suggested_pads_and_fleet_carry_the_demand(count, seed, spread, tmp_path):
     _, text = command(
         "new", "city.toml", "--trips", taxi_trips(tmp_path, count, seed, spread), "--vertiports", 4, "--json"
@@ -88,6 +89,7 @@ def test_the_suggested_pads_and_fleet_carry_the_demand(count, seed, spread, tmp_
     ],
     ids=["table", "sparse", "busy"],
 )
+@pytest.mark.slow
 def test_the_first_guess_of_the_fleet_is_enough_and_half_of_it_is_not(options, tmp_path):
     taxi_trips(tmp_path, 150, seed=5, spread=3)
     command("new", "city.toml", *options)

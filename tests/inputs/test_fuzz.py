@@ -106,6 +106,7 @@ def test_tables(tmp_path):
     assert outcomes == {"read", "refused"}
 
 
+@pytest.mark.slow
 def test_toml(tmp_path):
     @MANY
     @given(

@@ -28,6 +28,7 @@ def test_a_table_is_the_same_demand_as_its_pairs(tmp_path):
     assert (copy.demand, copy.source_rows) == (scenario.demand, scenario.source_rows)
 
 
+@pytest.mark.slow
 def test_only_its_size_limits_the_copy_of_a_large_table(tmp_path, monkeypatch):
     """An hourly table of 70 vertiports has more rates than a network may have pairs. Its copy lists them all."""
     idle = [{"from": "SF", "to": "SF", "per_hour": 0}] * limits.PAIRS

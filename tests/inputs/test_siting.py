@@ -54,6 +54,7 @@ def chosen():
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_four_of_twelve_save_what_the_best_four_do(seed, tmp_path):
     case = region(seed)
     steps, hours = json.loads(choose(tmp_path, *case, 4, "--json"))["siting"], hours_saved(*case)

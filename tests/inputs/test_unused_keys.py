@@ -89,6 +89,7 @@ def outcome(scenario):
 
 
 @pytest.mark.parametrize("name", WORLDS)
+@pytest.mark.slow
 def test_a_setting_changes_the_model_or_is_refused(name, tmp_path):
     base, refused = world(name, tmp_path), 0
     before = outcome(base)

@@ -174,6 +174,7 @@ def with_links_of_no_steps(network):
 @pytest.mark.parametrize(
     "change", [lambda network: network, functools.partial(replace, pad_occupancy=True), with_links_of_no_steps]
 )
+@pytest.mark.slow
 def test_the_bound_is_below_the_best_schedule_and_mostly_meets_it(change):
     met = 0
     for seed in range(40):
@@ -219,6 +220,7 @@ def test_two_types_a_curfew_and_one_charger_each_raise_the_bound():
 @pytest.mark.parametrize(
     ("seed", "real"), [*((seed, False) for seed in range(8)), *((seed, True) for seed in range(4))]
 )
+@pytest.mark.slow
 def test_no_policy_beats_the_bound(seed, real):
     rng = random.Random(seed)
     scenario = random_scenario(rng, real=real)

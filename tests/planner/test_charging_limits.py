@@ -143,6 +143,7 @@ def test_swapping_the_tariff_moves_the_charging(policy):
 
 
 @both
+@pytest.mark.slow
 def test_a_price_on_peak_power_lowers_the_peak(policy):
     free, priced = (fly(electric({"costs.peak_kw_day": price}, end="10:00"), policy, 60) for price in (0, 1))
     assert peak_kw(priced) < 0.6 * peak_kw(free)

@@ -134,6 +134,7 @@ def test_at_the_solvers_limit_the_greedy_plan_flies_and_says_so(policy, monkeypa
 
 
 @BOTH_CLASSES
+@pytest.mark.slow
 def test_a_cycle_too_large_to_solve_is_planned_greedily(policy):
     network = load_scenario("metro").network
     pairs = [route.pair for route in random.Random(1).choices(network.routes, k=1000)]
@@ -162,6 +163,7 @@ def test_literal_flies_each_request_in_the_first_cycle_after_it():
 
 
 @BOTH
+@pytest.mark.slow
 def test_a_cycle_starts_as_soon_as_the_last_ones_requests_have_left(policy):
     result = fly(triangle_scenario({"demand.scale": 5}), policy)
     starts = [cycle.start_step for cycle in result.cycles if cycle.status not in ("mid-cycle", "rebalancing")]
@@ -194,6 +196,7 @@ def test_a_silent_vertiport_does_not_hold_up_the_others(policy):
 
 
 @BOTH
+@pytest.mark.slow
 def test_a_cancelled_flight_is_planned_again_within_its_cycle(policy):
     scenario = triangle_scenario({"demand.scale": 8, "clock.end": "06:10"})
     longest = max(fly(scenario, policy).cycles, key=lambda cycle: cycle.requests).start_step
@@ -211,11 +214,13 @@ def test_a_battery_that_holds_one_flight_and_a_slow_charger_still_serve_everyone
     assert summary["served"] == summary["requested"] > 5
 
 
+@pytest.mark.slow
 def test_with_four_seats_the_la_fleet_carries_three_times_the_demand():
     summary = fly(load_scenario("la", {"operations.seats": 4}, demand_scale=3), "vertisync").summary
     assert summary["served_by_end"] >= 0.97 * summary["requested"] > 1300
 
 
+@pytest.mark.slow
 def test_vertisync_waits_less_than_fcfs_on_la():
     ours, theirs = (fly(load_scenario("la"), policy) for policy in ("vertisync", "fcfs"))
     assert ours.summary["mean_wait_minutes"] < theirs.summary["mean_wait_minutes"]

@@ -44,6 +44,7 @@ def mean_load(result, origin=None):
 
 
 @both
+@pytest.mark.slow
 def test_loads_follow_the_square_root_rule(policy):
     """The best size is the root of 2 x 12 requests an hour x 120 / `wait_hour`, within the seats."""
     scenario = shuttle(aircraft=6, end="10:00")
@@ -52,6 +53,7 @@ def test_loads_follow_the_square_root_rule(policy):
 
 
 @both
+@pytest.mark.slow
 def test_it_costs_less_than_the_simple_rule_at_its_best(policy):
     scenario = shuttle(20, 4, end="09:00")
     simple = [vertisync.run(scenario, FullOrLate(minutes)) for minutes in (0, 5, 10, 20, 40, 80)]
@@ -76,6 +78,7 @@ def test_a_long_wait_is_not_rescued_and_ends_with_the_clock(policy, wait_hour):
 
 @both
 @pytest.mark.parametrize("aircraft", [1, 3])
+@pytest.mark.slow
 def test_nobody_is_held_beyond_their_patience(policy, aircraft):
     scenario = shuttle(4, 1, aircraft, "10:00").changed({"demand.patience_minutes": 30})
     result = fly(scenario, policy, 1)

@@ -83,6 +83,7 @@ def test_the_printed_pad_constraints_accept_a_schedule_that_a_vertiport_refuses(
         pytest.param((1, "AC", 0), (1, "CA"), 13, {"battery": BATTERY}, id="3"),
     ],
 )
+@pytest.mark.slow
 def test_each_constraint_binds_to_the_step(first, second, safe_from, settings):
     assert not accepted([flight(*first), flight(*second, safe_from - 1)], settings)
     assert accepted([flight(*first), flight(*second, safe_from)], settings)

@@ -149,6 +149,7 @@ def test_it_halves_the_wait_in_los_angeles():
     assert mean_wait(la, "rolling") < 0.5 * mean_wait(la, "fcfs")
 
 
+@pytest.mark.slow
 def test_a_poor_radio_keeps_most_of_the_peak_flying():
     la = load_scenario("la", {"clock.end": "08:31"})
     runs = [fly(la, faults=faults) for faults in (NO_FAULTS, load_faults("radio"))]

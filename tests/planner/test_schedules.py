@@ -22,6 +22,7 @@ def with_trips(folder, trips, end, **tables):
 
 @both
 @pytest.mark.parametrize(("minutes", "separation"), [(5.5, 2.5), (6.5, 2.5), (8, 2.5), (6.5, 3), (8.5, 2)])
+@pytest.mark.slow
 def test_a_saturated_pad_has_a_takeoff_in_nearly_every_separation(tmp_path, policy, minutes, separation):
     """Two long queues start out of step, so flights that leave as soon as they can do not pair up on the pads."""
     trips = [(0, "A", "B", 1), (1, "B", "A", 1), *[(3, "A", "B", 1), (3, "B", "A", 1)] * 25]
@@ -99,6 +100,7 @@ def test_the_lp_moves_empty_aircraft_only_once_in_a_period(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_rolling_plans_no_jam_while_flights_run_late():
     scenario = triangle_scenario({"vertiports.*.pads": 1, "vertiports.A.aircraft": 9, "demand.scale": 8})
     late = {"delays": [{"phase": "air", "share": 1, "mean_minutes": 1}]}

@@ -64,6 +64,7 @@ def test_the_three_vectors_of_the_papers_first_example_are_among_ours():
 
 @settings(max_examples=20)
 @given(small_networks(), st.tuples(*[st.integers(1, 9)] * 3))
+@pytest.mark.slow
 def test_the_vectors_are_those_that_trying_every_schedule_finds(network, waiting):
     k, pairs = network.pad_separation, [route.pair for route in network.routes]
     subsets = [steps for size in range(k + 1) for steps in itertools.combinations(range(k), size)]

@@ -47,6 +47,7 @@ BUSY.append({"battery": {"capacity_kwh": 30, "reserve_kwh": 5, "charge_kw": 120,
 
 
 @pytest.mark.parametrize("settings", BUSY, ids=["plain", "seats", "stands", "battery"])
+@pytest.mark.slow
 def test_all_who_wait_at_a_cycles_start_are_scheduled_and_nothing_later_delays_them(settings):
     policy = Promising()
     result = vertisync.run(

@@ -69,6 +69,7 @@ def test_the_answer_holds_on_new_days_and_nothing_much_cheaper_does(design):
     assert len(study.smaller) > 4 and not any(t.meets and t.cost < 0.98 * fmean(costs) for t in study.smaller.values())
 
 
+@pytest.mark.slow
 def test_it_chooses_the_cheaper_type_even_if_the_scenario_has_none_of_it(design):
     types = [{"id": "old", "costs": {"aircraft_day": 5000}}, {"id": "new"}]
     sites = [{"id": "A", "pads": 2, "aircraft": {"old": 2}}, {"id": "B", "pads": 2}]
@@ -78,6 +79,7 @@ def test_it_chooses_the_cheaper_type_even_if_the_scenario_has_none_of_it(design)
     assert [(site.pads, site.stands) for site in scenario.file.vertiports] == [(2, None)] * 2
 
 
+@pytest.mark.slow
 def test_a_slow_type_is_not_cheap_because_nobody_would_fly_it(design, tmp_path):
     trips = "".join(f"06:{minute},34,-118,34.3,-118\n" for minute in (10, 20))
     (tmp_path / "trips.csv").write_text(f"time,origin_lat,origin_lon,destination_lat,destination_lon\n{trips}")
@@ -91,6 +93,7 @@ def test_a_slow_type_is_not_cheap_because_nobody_would_fly_it(design, tmp_path):
     assert "2 of 2 trips" in sizing_report(study).client.html()
 
 
+@pytest.mark.slow
 def test_everywhere_protects_a_quiet_vertiport(design, tmp_path):
     def waits_at_b(study):
         return next(row["wait_minutes"] for row in first_day(study).table("trips") if row["origin"] == "B")
@@ -104,6 +107,7 @@ def test_everywhere_protects_a_quiet_vertiport(design, tmp_path):
     assert waits_at_b(everywhere) <= 7 < waits_at_b(overall)
 
 
+@pytest.mark.slow
 def test_an_interrupted_search_goes_on_and_more_workers_give_the_same_answer(design):
     whole, rest, search = HereAndNow(), HereAndNow(), partial(design, two_sites(), 12, ["aircraft", "pads"], (1, 2, 3))
     expected = search(workers=whole, out="whole").document()
@@ -116,6 +120,7 @@ def test_an_interrupted_search_goes_on_and_more_workers_give_the_same_answer(des
         design(two_sites(), 13)
 
 
+@pytest.mark.slow
 def test_a_design_that_fits_only_a_quiet_day_fails_its_check_and_the_search_goes_on(design):
     scenario = build_scenario(two_sites())
     quietest = min(range(1, 20), key=lambda seed: len(list(requests(scenario.network, scenario.demand, seed))))
@@ -129,6 +134,7 @@ def test_a_design_that_fits_only_a_quiet_day_fails_its_check_and_the_search_goes
     assert len(on_these_days) == 20, "no other design has flown them"
 
 
+@pytest.mark.slow
 def test_if_every_design_fails_its_check_there_is_no_answer(design, monkeypatch):
     monkeypatch.setattr("vertisync.studies.sizing.trials.CHECK_SPREAD", 1000)
     for module in ("cheapest", "study"):
@@ -148,6 +154,7 @@ def recorded(folder, days=1, **keys):
     ("days", "keys", "used", "first"),
     [(1, {}, (1, 2, 3), []), (4, {}, (1, 2, 5), [3, 4]), (4, {"resample": False}, (1, 2), [3, 4])],
 )
+@pytest.mark.slow
 def test_the_check_takes_the_recorded_days_that_are_left_and_then_new_ones(design, tmp_path, days, keys, used, first):
     document = recorded(tmp_path, days, **keys)
     assert default_seeds(build_scenario(document), 3) == used
@@ -165,6 +172,7 @@ def test_a_scenario_may_forbid_new_days_and_is_then_not_checked(design, tmp_path
     assert (study.answer.meets, study.document()["check"]) == (True, None)
 
 
+@pytest.mark.slow
 def test_a_run_is_stopped_only_if_it_has_missed_and_no_second_day_follows(design, tmp_path):
     study = design(recorded(tmp_path), 2, ["aircraft", "chargers"], (1, 2, 3))
     stopped = [trial for trial in study.tried if trial.is_stopped]
@@ -182,6 +190,7 @@ def with_room(**keys):
     return document | {"vertiports": [site | keys for site in document["vertiports"]]}
 
 
+@pytest.mark.slow
 def test_no_design_that_is_flown_has_more_than_there_is_room_for(design):
     study = design(with_room(pads=5, max_pads=3, max_stands=3), 14)
     columns = [f"vertiports.{id}.{kind}" for id in "AB" for kind in ("pads", "stands")]
@@ -190,6 +199,7 @@ def test_no_design_that_is_flown_has_more_than_there_is_room_for(design):
 
 
 @pytest.mark.parametrize("kind", ["pads", "stands"])
+@pytest.mark.slow
 def test_too_little_room_is_named(design, kind):
     study = design(with_room(**{f"max_{kind}": 1}), 8)
     assert (study.answer, study.obstacle, f"max_{kind} = 1 at A" in study.explanation) == (None, kind, True)
@@ -197,6 +207,7 @@ def test_too_little_room_is_named(design, kind):
         design(with_room(pads=2, **{f"max_{kind}": 1}), 8, ["aircraft"])
 
 
+@pytest.mark.slow
 def test_room_for_stands_is_named_too_when_more_pads_alone_would_not_do(design):
     study = design(with_room(max_pads=1, max_stands=1), 8)
     assert study.obstacle == "pads" and "max_pads = 1 at A, max_stands = 1 at A" in study.explanation
@@ -212,6 +223,7 @@ def test_a_stand_that_is_never_occupied_is_kept_for_an_aircraft_on_its_way(desig
     assert study["in_use"]["B"]["stands_in_use"] == 1
 
 
+@pytest.mark.slow
 def test_the_design_can_fly_again_tomorrow(design, tmp_path):
     """All fly from NAP, so the fleet ends the day at the other end."""
     trips = "".join(f"07:{minute:02},NAP,LOOP,4\n" for minute in range(0, 30, 5))
@@ -236,6 +248,7 @@ def test_the_design_can_fly_again_tomorrow(design, tmp_path):
 
 
 @pytest.mark.parametrize(("kinds", "obstacle"), [(["pads", "stands"], "fleet"), (["aircraft"], "pads")])
+@pytest.mark.slow
 def test_a_target_that_no_design_meets_is_blamed_on_what_may_not_change(design, kinds, obstacle):
     study = design(two_sites(operations={"pad_separation_minutes": 8}), 9, kinds)
     assert (study.document()["cost"], study.obstacle) == (None, obstacle)

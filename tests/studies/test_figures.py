@@ -142,6 +142,7 @@ def test_labels_replace_whole_names_or_their_parts_and_never_merge_two():
 
 
 @pytest.mark.parametrize(("name", "truetype"), [("plot.pdf", b"/FontFile2"), ("plot.eps", b"/FontType 42")])
+@pytest.mark.slow
 def test_fonts_are_embedded_as_truetype(tmp_path, caplog, name, truetype):
     with matplotlib.rc_context({"pdf.fonttype": 3, "pdf.use14corefonts": True, "ps.useafm": True}):
         draw([Plot("", "x", "y", {"a": {1: Estimate(-1, 1)}, "b": {}})], "Title", tmp_path / name)

@@ -27,6 +27,7 @@ def test_a_kind_and_a_seed_give_the_same_bytes_everywhere(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ALL_KINDS)
+@pytest.mark.slow
 def test_every_seed_gives_a_valid_scenario_and_sizes_differ(kind, tmp_path):
     scenarios = [load_scenario(write_network(kind, seed, tmp_path)) for seed in range(101, 116)]
     assert not any(scenario.notes for scenario in scenarios)

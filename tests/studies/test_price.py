@@ -45,6 +45,7 @@ def price(desk, monkeypatch):
     return price
 
 
+@pytest.mark.slow
 def test_each_case_agrees_with_its_own_runs_and_the_best_has_the_most_profit(price, desk):
     status, found, page = price("60,5,1e9", "--set", "ground.cost_per_km=0.1", "--plot", "fares.svg")
     low, high, nobody = found["cases"]
@@ -67,6 +68,7 @@ def test_each_case_agrees_with_its_own_runs_and_the_best_has_the_most_profit(pri
     assert price("5", "--set", "ground.cost_per_km=0.1")[1]["cases"] == [low] and price.workers.jobs == 0
 
 
+@pytest.mark.slow
 def test_if_no_fare_breaks_even_it_gives_the_subsidy(price):
     _, found, page = price("2,3", ground=None)
     best = found["cases"][1]
@@ -83,6 +85,7 @@ def test_fares_that_tie_are_named(price):
     assert price("0,1", ground=None, demand={"trips": "trips.csv", "resample": False})[1]["close_fares"] == []
 
 
+@pytest.mark.slow
 def test_a_fare_that_draws_more_than_the_stands_allow_has_no_fleet(price):
     sites = [site | {"stands": stands} for site, stands in zip(TOWN["vertiports"], (1, 2), strict=True)]
     status, found, _ = price("0", wait=3, vertiports=sites)
@@ -91,6 +94,7 @@ def test_a_fare_that_draws_more_than_the_stands_allow_has_no_fleet(price):
     assert (case["aircraft"], case["profit"]) == (None, None)
 
 
+@pytest.mark.slow
 def test_a_wait_that_would_swing_for_ever_settles(price, desk):
     """All value their time alike. So all fly if they expect a short wait, and none if they expect what they get."""
     ground = TOWN["ground"] | {"value_of_time_p90_factor": 1.1}
@@ -102,6 +106,7 @@ def test_a_wait_that_would_swing_for_ever_settles(price, desk):
     assert case["status"] == "ok" and abs(case["mean_wait_minutes"] - case["expected_wait_minutes"]) <= 1
 
 
+@pytest.mark.slow
 def test_waits_that_do_not_agree_give_no_best_fare(price, monkeypatch):
     monkeypatch.setattr("vertisync.studies.sizing.prices.ROUNDS", 1)
     status, found, _ = price("5")

@@ -37,6 +37,7 @@ def both(ask, size_fleet):
     return both
 
 
+@pytest.mark.slow
 def test_a_refused_trial_misses_and_the_search_goes_on(both):
     """No aircraft comes back, so each request needs its own."""
     scenario = build_scenario(ONE_WAY)

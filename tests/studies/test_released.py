@@ -111,6 +111,7 @@ def test_a_finished_benchmark_is_scored_against_another_baseline():
 
 
 @pytest.mark.parametrize("name", ["sweep", "0.1/size", "0.2/compare", "0.2/design", "0.2/benchmark", "0.2/everywhere"])
+@pytest.mark.slow
 def test_an_unfinished_study_is_set_aside_whole_and_flown_again(name, caplog):
     """So is a search for a fleet whose verdict is neither in its rows nor on a page."""
     results = Path(name, "results.csv")

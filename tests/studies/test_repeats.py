@@ -83,6 +83,7 @@ def test_json_has_no_interval_either_and_the_reason_goes_to_standard_error(recor
         ({"comms": [{"latency_minutes": 1}], "closures": [{"vertiport": "A", "end": "06:10"}]}, 1, 1),
     ],
 )
+@pytest.mark.slow
 def test_seeds_differ_only_by_what_is_random(recorded, desk, ask, faults, scale, runs):
     (case,) = ask(grid_of(recorded(faults), f"demand={scale}"), sweep).document["cases"]
     assert (case["runs"], case[MEAN]["low"] not in (None, case[MEAN]["mean"])) == (runs, runs > 1)

@@ -35,6 +35,7 @@ def compared(grid, ask):
 
 
 @pytest.mark.parametrize("width", [60, 80, 200])
+@pytest.mark.slow
 def test_no_figure_is_broken_on_a_terminal(compared, width):
     console = Console(file=io.StringIO(), width=width)
     print_figures(compared.table, console)

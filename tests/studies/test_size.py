@@ -70,6 +70,7 @@ def test_the_answer_meets_the_target_and_one_aircraft_fewer_does_not(desk):
     assert len(read_results(desk / "out")) == sum(days) + 20 * (1 + document["failed_checks"])
 
 
+@pytest.mark.slow
 def test_runs_that_have_missed_are_cut_short_and_stands_are_paid_for_as_built(size, desk):
     sizing = size({MEAN: 2}, {"costs.stand_day": 7}, start=1, out="out")
     first = [row for row in read_results(desk / "out") if row["aircraft"] == "1"]
@@ -83,6 +84,7 @@ def test_runs_that_have_missed_are_cut_short_and_stands_are_paid_for_as_built(si
     assert 7 * built > fmean(float(row["cost"]) for row in rows)
 
 
+@pytest.mark.slow
 def test_a_fleet_that_misses_on_new_days_is_not_the_answer(size_fleet):
     base = Setup(triangle_scenario(), "fcfs")
     quietest = min(
@@ -94,6 +96,7 @@ def test_a_fleet_that_misses_on_new_days_is_not_the_answer(size_fleet):
     assert flown(P95, fleet, seeds=range(100, 130)) <= 6 * 1.05 < flown(P95, failed[0].aircraft, seeds=range(100, 130))
 
 
+@pytest.mark.slow
 def test_an_interrupted_search_goes_on_and_flies_no_run_twice(size, desk):
     whole, rest = HereAndNow(), HereAndNow()
     expected = size({MEAN: 2}, workers=whole, out="whole").document()
@@ -103,11 +106,13 @@ def test_an_interrupted_search_goes_on_and_flies_no_run_twice(size, desk):
     assert read_results(desk / "cut") == read_results(desk / "whole")
 
 
+@pytest.mark.slow
 def test_a_target_for_the_95th_percentile(size):
     fleet = first_to_meet(size({P95: 4}))
     assert flown(P95, fleet) <= 4 < flown(P95, fleet - 1)
 
 
+@pytest.mark.slow
 def test_a_short_peak_needs_fewer_aircraft_than_sustain_it(size):
     settings = {"demand.profile": [{"at": "06:00", "factor": 2.5}, {"at": "06:05", "factor": 0.5}]}
     sizing = size({MEAN: 10}, settings)
@@ -116,6 +121,7 @@ def test_a_short_peak_needs_fewer_aircraft_than_sustain_it(size):
     assert flown(MEAN, fleet, settings) <= 10 < flown(MEAN, fleet - 1, settings)
 
 
+@pytest.mark.slow
 def test_one_aircraft_may_be_enough(size):
     assert size({MEAN: 500}).answer.aircraft == 1
 
@@ -131,6 +137,7 @@ def test_the_search_finds_good_fleets_that_its_strides_pass_over():
     assert next(trial.aircraft for trial in curve if trial.meets) == 47
 
 
+@pytest.mark.slow
 def test_a_fleet_is_not_good_because_passengers_left(size):
     settings = {"demand.patience_minutes": 5}
     assert flown(MEAN, 1, settings) <= 5
@@ -138,6 +145,7 @@ def test_a_fleet_is_not_good_because_passengers_left(size):
     assert flown("abandoned_share", fleet, settings) <= 0.01 < flown("abandoned_share", fleet - 1, settings)
 
 
+@pytest.mark.slow
 def test_those_who_may_leave_still_count_in_the_wait(size):
     settings = {"demand.patience_minutes": 8}
     sizing = size({MEAN: 4.5}, settings, max_left=0.9)
@@ -146,6 +154,7 @@ def test_those_who_may_leave_still_count_in_the_wait(size):
     assert fewer.reason.startswith("counting those who left")
 
 
+@pytest.mark.slow
 def test_a_fleet_is_not_good_because_requests_went_unserved(size):
     sizing = size({MEAN: 500}, faults=build_faults({"groundings": [{"aircraft": 5, "start": "06:10"}]}))
     misses = {trial.aircraft: trial.reason for trial in sizing.tried}
@@ -166,6 +175,7 @@ def test_a_fleet_is_not_good_because_requests_went_unserved(size):
         ("policy", 1, {"vertiports.B.aircraft": 0}, {}),
     ],
 )
+@pytest.mark.slow
 def test_an_impossible_target_is_blamed_on_its_cause(size, kind, wait, settings, faults):
     sizing = size({MEAN: wait}, settings, build_faults(faults))
     assert (sizing.document()["aircraft"], sizing.obstacle) == (None, kind)
