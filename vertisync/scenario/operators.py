@@ -85,12 +85,10 @@ def check_fleets(network: Network) -> None:
 
 def operator_notes(network: Network) -> Iterator[Mistake]:
     """On aircraft that start on another operator's stands."""
-    for operator in network.operators:
-        for vertiport in overfull(network.of(operator.id).vertiports)[:1]:
-            stands = counted(vertiport.stands or 0, "stand")
-            problem = (
-                f"{operator.id} starts with {vertiport.aircraft} aircraft at {vertiport.id}, and has {stands} there"
-            )
+    for own in network.parts:
+        for site in overfull(own.vertiports)[:1]:
+            stands = counted(site.stands or 0, "stand")
+            problem = f"{own.operator} starts with {site.aircraft} aircraft at {site.id}, and has {stands} there"
             yield Mistake("vertiports", f"{problem}. The others leave at once, empty if need be.")
 
 
@@ -110,13 +108,11 @@ def demand_of(demand: Demand, own: Network) -> Demand:
 
 def check_pairs(demand: Demand, network: Network) -> None:
     """An operator must be able to fly each pair that it may get a request for."""
-    for index, operator in enumerate(network.operators if network.is_shared else ()):
-        own = demand_of(demand, part := network.of(operator.id))
+    for index, part in enumerate(network.parts if network.is_shared else ()):
+        own, id = demand_of(demand, part), part.operator
         pairs = {(trip.origin, trip.destination) for trip in own.trips}
         pairs |= {(rate.origin, rate.destination) for rate in own.rates if rate.per_step}
         for origin, destination in sorted(pair for pair in pairs if not part.legs(*pair)):
-            problem = (
-                f"no aircraft of {operator.id} can fly from {origin} to {destination}, and it may get such requests"
-            )
+            problem = f"no aircraft of {id} can fly from {origin} to {destination}, and it may get such requests"
             cure = "Give it aircraft that can, or give a trip list with a column operator"
             raise Mistake(place("operators", index), f"{problem}. {cure}.")
