@@ -143,7 +143,7 @@ def test_every_path_that_the_manual_names_exists():
 def test_the_architecture_lists_each_folder_once():
     packages = [path.parent for name in ("vertisync", "shared") for path in ROOT.glob(f"{name}/*/__init__.py")]
     packages += [*ROOT.glob("*_agent"), ROOT / "central_planner", ROOT / "demand_generator"]
-    manual = [ROOT / name for row in rows("architecture.md", "folders") for name in names(row[0]) if name.endswith("/")]
+    manual = [ROOT / name for row in rows("development.md", "folders") for name in names(row[0]) if name.endswith("/")]
     assert sorted(manual) == sorted(packages)
 
 
