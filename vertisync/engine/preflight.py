@@ -1,9 +1,8 @@
-"""What is settled before a run starts: demand that can never be flown is refused, and faults get their margins.
+"""The refusals before a run starts, of demand that can never be flown and of aircraft that could lock each other in.
 
 A scenario that is refused here still loads, so that a run that was stored with it opens.
 """
 
-import math
 from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, pairwise
@@ -16,31 +15,25 @@ from central_planner.services import Draft, reach_steps
 from central_planner.state import PlannerState
 from demand_generator.requests import is_firm, requests
 from shared.errors import BadInput
-from shared.model.aircraft import KWH_TOLERANCE, AircraftType
+from shared.model.aircraft import KWH_TOLERANCE
 from shared.model.airspace import Trajectory
 from shared.model.airways import Airways
-from shared.model.energy import low_kwh
-from shared.model.fleet import with_extra_reservations, with_parts, with_profiles
+from shared.model.fleet import with_extra_reservations, with_parts
 from shared.model.network import Network
 from shared.model.reservations import ReservationTable
-from shared.model.route import FlightProfile, Pair
+from shared.model.route import Pair
 from shared.model.stands import TOGETHER_STEPS
 from shared.model.steps import FOREVER
+from vertisync.engine.margins import with_booked_charging, with_margins
 from vertisync.engine.one_way import OneWayCount, with_needed_loads
 from vertisync.inputs.documents import Mistake, place
 from vertisync.plurals import some
-from vertisync.scenario.aircraft import most_kwh
 from vertisync.scenario.circuits import Circuits
 from vertisync.scenario.demand import expected_by_leg
 from vertisync.scenario.faults import FaultPlan
 from vertisync.scenario.operators import demand_of, overfull
 from vertisync.scenario.scenario import Scenario
 from vertisync.scenario.setup import Setup
-
-LATE_MINUTES = 5
-"""An aircraft carries the energy to be this late, and then to wait for two other landings."""
-STAND_MINUTES = 30
-"""To count on a stand that is not free yet, it must be able to hold for so long: the departure there may fail."""
 
 
 class Hopeless(BadInput):
@@ -160,6 +153,8 @@ def _too_few_levels(network: Network) -> list[Mistake]:
 
 def _crowded_rings(network: Network) -> Iterator[Mistake]:
     """With `stands_from_takeoff`, the aircraft of a ring must take off together. This tries it as the planner would."""
+    if not network.stands_from_takeoff:
+        return
     airways, empty = Airways(network), ReservationTable.of(network)
     for at, *ends in Circuits(network).may_need_ring():
         is_full = sum(network.vertiport(id).stands or FOREVER for id in airways.paths_from(at)) <= len(network.fleet)
@@ -201,54 +196,23 @@ def _blocked(scenario: Scenario, network: Network, pair: Pair) -> Mistake:
 def network_to_fly(setup: Setup, faults: FaultPlan, books_charging: bool = False) -> Network:
     """The network that the agents get. It raises `Hopeless`, unless a user's agent makes the requests.
 
-    Charging is booked wherever power may be cut, and everywhere with `books_charging`. With faults, flights carry
-    energy for being late. If a battery is too small to wait for a stand, every flight leaves only for a free one.
+    Charging is booked wherever power may be cut, and everywhere with `books_charging`.
     """
-    scenario, seed, disruptions = setup.scenario, setup.seed, faults.disruptions
+    scenario, seed = setup.scenario, setup.seed
     network = _useful_network(scenario, seed)[0] if setup.has_own_demand else refuse_hopeless(scenario, seed)
-    cut = {v.id for v in network.vertiports} if books_charging else {cut.vertiport for cut in disruptions.power_cuts}
-    cut -= network.limited_charging
-    plenty = math.ceil(len(network.fleet) / min(operator.pad_share for operator in network.operators))
-    vertiports = tuple(replace(v, chargers=plenty) if v.id in cut else v for v in network.vertiports)
-    if not (disruptions.changes or disruptions.make_flights_late or faults.comms):
-        return replace(network, vertiports=vertiports) if cut else network
-    for_stand = {v.id: STAND_MINUTES / network.step_minutes for v in vertiports if v.stands is not None}
-    is_short = any(
-        _margin_kwh(network, type, profile, for_stand[profile.destination]) > _room_kwh(network, type, profile)
-        for type in network.aircraft_types
-        for profile in type.profiles
-        if profile.destination in for_stand
-    )
-    late = (LATE_MINUTES / network.step_minutes + 2 * network.pad_separation) * disruptions.make_flights_late
-
-    def with_margin(type: AircraftType, profile: FlightProfile) -> FlightProfile:
-        steps = max(late, 0 if is_short else for_stand.get(profile.destination, 0))
-        kwh = min(_margin_kwh(network, type, profile, steps), _room_kwh(network, type, profile))
-        return replace(profile, onward_kwh=profile.onward_kwh + kwh) if kwh > KWH_TOLERANCE else profile
-
-    network = replace(with_profiles(network, with_margin), vertiports=vertiports, stands_from_takeoff=is_short)
-    crowded = [f"{own.operator} at {v.id}" for own in network.parts for v in overfull(own.vertiports)[:1]]
-    if is_short and len(crowded) > 1:  # No planner can arrange an exchange of stands with another operator.
-        problem = f"operators start with more aircraft than stands ({some(crowded)}), and may wait for each other"
-        cause = "with these faults and batteries a flight leaves only for a free stand"
-        raise Hopeless(f"{scenario.source}: vertiports: {problem}, because {cause}. Park them within their shares.")
-    for own in network.parts:
-        for mistake in chain(_too_few_levels(own), _crowded_rings(own) if is_short else ()):
-            raise Hopeless(f"{scenario.source}: {_of_operator(own, mistake)}")
+    booked = scenario.fleet if books_charging else [cut.vertiport for cut in faults.disruptions.power_cuts]
+    network = with_margins(with_booked_charging(network, booked), faults)
+    for mistake in _without_exchange(network):
+        raise Hopeless(f"{scenario.source}: {mistake}")
     return network
 
 
-def _margin_kwh(network: Network, type: AircraftType, profile: FlightProfile, steps: float) -> float:
-    """What the flight must carry in addition, to lose so many steps and not run low."""
-    if type.battery is None or not steps:
-        return 0.0
-    spare = type.kwh_needed(profile) - profile.kwh - low_kwh(network, type, profile.destination)
-    return steps * max(type.battery.cruise_kwh, type.battery.hold_kwh) - spare
-
-
-def _room_kwh(network: Network, type: AircraftType, profile: FlightProfile) -> float:
-    """What it can carry in addition. Only half counts if the charge curve falls to zero: its top takes hours."""
-    if type.battery is None or profile.origin in network.without_chargers:
-        return 0.0
-    top = most_kwh(type.battery)
-    return max(0.0, top - type.kwh_needed(profile)) / (1 if top == type.battery.capacity_kwh else 2)
+def _without_exchange(network: Network) -> Iterator[Mistake]:
+    """Why aircraft might be unable to exchange their stands, once the flights have their margins."""
+    crowded = [f"{own.operator} at {v.id}" for own in network.parts for v in overfull(own.vertiports)[:1]]
+    if network.stands_from_takeoff and len(crowded) > 1:  # No planner can arrange that with another operator.
+        problem = f"operators start with more aircraft than stands ({some(crowded)}), and may wait for each other"
+        cause = "with these faults and batteries a flight leaves only for a free stand"
+        yield Mistake("vertiports", f"{problem}, because {cause}. Park them within their shares.")
+    for own in network.parts:
+        yield from (_of_operator(own, mistake) for mistake in chain(_too_few_levels(own), _crowded_rings(own)))
