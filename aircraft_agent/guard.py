@@ -1,5 +1,6 @@
 """The last guard: whatever the fleet is told, it flies nothing that breaks a rule."""
 
+from collections import Counter
 from collections.abc import Container, Mapping, Sequence
 
 from msgspec.structs import replace
@@ -13,7 +14,7 @@ from shared.model.fleet import can_fly, extra_aircraft
 from shared.model.flight import FlightPlan, Reason
 from shared.model.network import Network
 from shared.model.reservations import ReservationTable
-from shared.model.stands import TOGETHER_STEPS, ring_starts
+from shared.model.stands import TOGETHER_STEPS, ring_starts, stands_for
 from shared.model.steps import FOREVER
 from shared.protocol.messages import Clearance
 
@@ -129,8 +130,8 @@ class TakeoffGuard:
         gone = {flight.aircraft for flight in leaving}
         for count, flight in reversed(list(enumerate(leaving))):
             own = [other for other in leaving if other.operator == flight.operator]
-            before = sum(other.destination == flight.destination and other in own for other in leaving[:count])
-            lacking = before + 1 - self.free_stands(flight.destination, flight.operator, gone)
+            before = [other.aircraft for other in leaving[:count] if other.destination == flight.destination]
+            lacking = 1 - self.free_stands(flight.destination, flight.operator, gone, before)
             soon = (c.flight for c in self.clearances() if c.flight.takeoff <= flight.takeoff + TOGETHER_STEPS)
             ready = [f for f in soon if f.operator == flight.operator and self.aircraft_for(f).ready <= f.takeoff]
             is_freed = lacking == 1 and any(other.origin == flight.destination for other in ready)
@@ -138,14 +139,14 @@ class TakeoffGuard:
                 return flight
         return None
 
-    def free_stands(self, vertiport: str, operator: str, without: Container[int] = ()) -> int:
-        """The operator's stands that no aircraft holds or is on its way to, apart from these aircraft."""
-        network = self._network
-        stands, own = (each.vertiport(vertiport).stands for each in (network, network.of(operator)))
-        if stands is None or own is None:
+    def free_stands(self, vertiport: str, operator: str, without: Container[int] = (), more: Sequence[int] = ()) -> int:
+        """The operator's stands that no aircraft holds or is on its way to, `without` some aircraft and with `more`."""
+        network, site = self._network, self._network.vertiport(vertiport)
+        if site.stands is None:
             return FOREVER
         there = [id for id, a in self._aircraft.items() if a.at == vertiport and id not in without]
-        return min(stands - len(there), own - sum(network.type_of(id).operator == operator for id in there))
+        held = Counter(network.type_of(id).operator for id in (*there, *more))
+        return stands_for(network, site, operator, held) - held[operator]
 
     def is_full(self, vertiport: str, operator: str) -> bool:
         """Of aircraft that have landed."""

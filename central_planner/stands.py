@@ -24,7 +24,7 @@ class PlannedStands(dict[str, Stands]):
         self._from_takeoff = view.network.stands_from_takeoff
         self._ring_starts: set[FlightPlan] = set()
         if view.network.has_stands:
-            self.update({v.id: Stands(v.stands) for v in view.network.vertiports if v.stands is not None})
+            self.update({vertiport: Stands(count) for vertiport, count in view.stands.items()})
             scheduled = list(chain(*view.departures.values()))
             if self._from_takeoff and added:
                 self._ring_starts = ring_starts(view.network, [*scheduled, *added])
@@ -77,7 +77,11 @@ class PlannedStands(dict[str, Stands]):
 
 
 def without_stand(
-    network: Network, fleet: Mapping[int, Aircraft], itineraries: Mapping[int, Sequence[FlightPlan]], step: int
+    network: Network,
+    stands: Mapping[str, int],
+    fleet: Mapping[int, Aircraft],
+    itineraries: Mapping[int, Sequence[FlightPlan]],
+    step: int,
 ) -> FlightPlan | None:
     """After a fault, the first flight from `step` on that would find every stand taken. `fleet` is before them all."""
     changes: list[tuple[int, int, str, FlightPlan | None]] = []
@@ -93,6 +97,6 @@ def without_stand(
     held: Counter[str] = Counter()
     for _, change, vertiport, comes in sorted(changes, key=itemgetter(0, 1)):
         held[vertiport] += change
-        if comes and comes.takeoff >= step and held[vertiport] > (network.vertiport(vertiport).stands or FOREVER):
+        if comes and comes.takeoff >= step and held[vertiport] > stands.get(vertiport, FOREVER):
             return comes
     return None

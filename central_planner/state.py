@@ -44,6 +44,7 @@ class PlannerState:
         self._airways = lru_cache(1)(partial(Airways, network))
         self._closed_links: tuple[Link, ...] = ()
         self._closed: frozenset[str] = frozenset()
+        self._stands = {v.id: v.stands for v in network.vertiports if v.stands}
         self._one_way: dict[int, FlightProfile] = {}  # the flights, flown or to come, on routes that need a load
 
         self._reported = {aircraft.id: aircraft for aircraft in network.fleet}
@@ -163,6 +164,11 @@ class PlannerState:
             self._closed = self._closed - {id} if report.open_pads else self._closed | {id}
         if self._network.is_shared:
             self._reserved.to_change((Reason.SHARE, id)).resize(report.open_pads, report.fraction)
+        if report.stands:
+            if report.stands < self._stands[id]:  # Another operator has taken a common stand.
+                self._is_off_plan = True
+                self._unsure.update(self._itineraries)
+            self._stands = self._stands | {id: report.stands}  # Earlier views hold the old one.
         if report.blocked_pads:  # The last ones that it has told of run out by themselves.
             self._blocked_pads[id], self._late_step = report.blocked_pads, step
         if report.power and report.power != attrgetter("count", "grid_kw")(self._reserved.chargers(id)):
@@ -220,7 +226,9 @@ class PlannerState:
             for id in sorted(self._unsure):
                 self._walk_itinerary(id)
             self._unsure.clear()
-            if self._is_off_plan and (flight := without_stand(self._network, self._reported, self._itineraries, step)):
+            if self._is_off_plan and (
+                flight := without_stand(self._network, self._stands, self._reported, self._itineraries, step)
+            ):
                 self.invalidate(flight)
         self._is_off_plan = False
 
@@ -254,6 +262,7 @@ class PlannerState:
             passengers_seen=MappingProxyType(self._passengers_seen),
             airways=self._airways(self._closed_links, self._closed, tuple(self._one_way.values())),
             memo=memo,
+            stands=MappingProxyType(self._stands),
             bookings=tuple(self._bookings.values()),
             booked_steps=MappingProxyType(self._booked_steps.copy()),
             late_step=self._late_step,
@@ -268,7 +277,7 @@ class PlannerState:
         """Whether some flight that leaves by this step has a stand only if another leaves its destination."""
         there = Counter(aircraft.at for aircraft in self._reported.values())
         there.update(flight.destination for flight in self.pending.values() if flight.takeoff <= step)
-        return any(v.stands and there[v.id] > v.stands for v in self._network.vertiports)
+        return any(there[id] > count for id, count in self._stands.items())
 
     def at_full_power(self, view: View) -> View:
         """The view without `slow_bookings`, which must not make a service late."""

@@ -51,6 +51,8 @@ class View:
     airways: Airways
     memo: str
     """The `memo` of the last plan. It survives a restart of the planner."""
+    stands: Mapping[str, int]
+    """By vertiport with limited stands, how many may be filled. It changes only where operators share them."""
     _reserved: ReservationTable = field(repr=False)
     _next_flight: int = field(repr=False)
     bookings: tuple[Request, ...] = ()

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import accumulate
 from statistics import fmean
 
 import pytest
@@ -175,6 +176,59 @@ def test_an_operator_that_parks_on_every_stand_that_it_can_leaves_the_other_its_
     assert result.summary.served == result.summary.requested
 
 
+def most_parked(result, operator, at):
+    """After the start."""
+    changes = Counter(flight.landing_step for flight in flights(result, operator) if flight.destination == at)
+    changes.subtract(flight.takeoff_step for flight in flights(result, operator) if flight.origin == at)
+    start = result.scenario.network.of(operator).vertiport(at).aircraft
+    return max(accumulate((changes[step] for step in sorted(changes)), initial=start))
+
+
+def test_a_stand_that_the_shares_leave_over_is_used_by_both(tmp_path):
+    trips = tmp_path / "trips.csv"
+    trips.write_text("time,origin,destination,operator\n06:00,B,A,blue\n06:20,A,B,blue\n06:40,B,A,red\n", "utf-8")
+    document = city(aircraft=1, stands=4) | {"demand": {"trips": trips}}
+    document["vertiports"][0]["stands"] = 3
+    result = fly(document)
+    assert result.scenario.network.vertiport("A").stands_by_operator == (1, 1)
+    assert [most_parked(result, id, "A") for id in ("blue", "red")] == [2, 2]
+    assert [flight.passengers for flight in result.flights] == [1, 1, 1]
+
+
+def test_an_operator_may_use_the_stands_that_a_rival_has_no_aircraft_for():
+    document = city(["blue", {"id": "red", "share": 0, "aircraft": 0}], stands=6, per_hour=1)
+    document["vertiports"][1]["aircraft"]["red-air"] = 1
+    document["operators"][0]["policy"] = f"{MISUSE}:Squat"
+    assert most_parked(fly(document), "blue", "A") == 5
+
+
+@pytest.mark.parametrize("policy", ["fcfs", "vertisync", "rolling"])
+def test_a_fleet_that_is_larger_than_its_share_gets_the_stands_that_a_rival_can_spare(policy):
+    document = city([{"id": "blue", "aircraft": 3}, {"id": "red", "aircraft": 0}], stands=4, per_hour=2)
+    document["vertiports"][0]["aircraft"]["red-air"] = 1
+    document["vertiports"][1]["aircraft"] |= {"blue-air": 2, "red-air": 1}
+    result = fly(document, policy)
+    assert [v.stands_by_operator for v in result.scenario.network.vertiports] == [(3, 1)] * 3
+    assert any("red has 1 stand at A, and its share is 2" in note for note in result.scenario.notes)
+    assert result.summary.served == result.summary.requested
+
+
+@pytest.mark.parametrize("policy", ["fcfs", "vertisync", "rolling"])
+def test_an_operator_with_no_spare_stand_flies_by_exchanging_stands(policy):
+    document = city(aircraft=1, stands=2, per_hour=2)
+    document["vertiports"][0]["aircraft"]["red-air"] = 0
+    result = fly(document, policy)
+    assert result.summary.served == result.summary.requested > 0
+
+
+def test_a_planner_does_not_count_on_its_stands_while_a_silent_rival_is_on_them():
+    document = city(aircraft=1, stands=6, per_hour=4)
+    document["vertiports"][0]["aircraft"]["red-air"] = 5
+    result = fly(document, faults={"format": 1, "outages": [{"agent": "planner:red"}]})
+    assert {trip.status for trip in result.trips if trip.operator == "blue"} == {"flown"}
+    assert [mishap for mishap in result.mishaps if mishap.reason == "stands" and mishap.aircraft in (1, 7, 9)] == []
+
+
 def test_aircraft_that_start_on_a_rivals_stands_leave_them():
     document = city(aircraft=0, stands=2, per_hour=2)
     document["vertiports"][0]["aircraft"]["red-air"] = document["vertiports"][1]["aircraft"]["blue-air"] = 2
@@ -238,6 +292,11 @@ def test_a_policy_that_fails_ends_no_rivals_day_and_its_passengers_are_rescued(t
     assert fly(document, faults=kills, out=tmp_path / "run").flights == result.flights
 
 
+def crowd(document):
+    for vertiport, fleet in zip(document["vertiports"], ["blue-air", "blue-air", "red-air"], strict=True):
+        vertiport.update(stands=2, aircraft={fleet: 1 if fleet == "red-air" else 2})
+
+
 def changed(change):
     document = city()
     change(document)
@@ -253,7 +312,7 @@ def changed(change):
         (city(["blue", {"id": "red", "aircraft": 0}]), "red has no aircraft"),
         (city(["blue", {"id": "red", "policy": "rollin"}]), r"operators.*policy: There is no policy 'rollin'"),
         (city(["blue", {"id": "red", "policy": "fcfs-unlimited"}]), "to all of them, or to none"),
-        (city([{"id": "blue", "pad_share": 0.2}, "red"], stands=5), "its share is 3 stands"),
+        (changed(crowd), "blue has 4 aircraft, and only 3 stands are left"),
         (changed(lambda d: d["aircraft_types"][1].pop("operator")), "operator: this key is missing"),
         (changed(lambda d: d["aircraft_types"][1].update(operator="rde")), "there is no operator 'rde'"),
         (changed(lambda d: d["vertiports"][2].update(stands=1, aircraft={})), "needs a stand of its own at C"),

@@ -50,6 +50,7 @@ class VertiportAgent(Agent):
         self._queues = Queues(network)
         self._own = None if operator is None else OperatorRules(operator, network, id, seed, self._queues.by_stop)
         self._reporter = Reporter(apron.reserved)
+        self._stands: dict[str, int] = {}  # how many each of several operators may fill
         self._step = -1
         self._outbox: list[Outgoing] = []
 
@@ -96,6 +97,8 @@ class VertiportAgent(Agent):
                     self._reporter.polled.add(m.operator_of(envelope.sender))
         for changed in (*self._queues.joined, *self._queues.left):
             self._reporter.news.add(changed.operator)
+        if self._apron.arbiter and self._network.vertiport(self._id).stands:
+            self._follow_stands()
         if now.phase is Phase.REPORT:
             self._report(now)
         return Reply(tuple(self._outbox), self._alarm(now))
@@ -181,6 +184,10 @@ class VertiportAgent(Agent):
             grid_kw = min([grid_kw, *(cut.grid_kw for cut in cuts if cut.grid_kw is not None)])
             self._power.supply(max(0, chargers - sum(cut.chargers for cut in cuts)), grid_kw)
 
+    def _follow_stands(self) -> None:
+        before, self._stands = self._stands, {id: self._apron.bookable_stands(id) for id in self._apron.reserved}
+        self._reporter.news.update(id for id, count in self._stands.items() if count != before.get(id))
+
     def _tell_gone(self, requests: Sequence[Request], cancelled: bool = False) -> None:
         if requests:
             self._send(m.Abandoned(tuple(request.id for request in requests), cancelled))
@@ -198,10 +205,8 @@ class VertiportAgent(Agent):
             joined, left, sent_on = [tuple(each) for each in changes]
             power = (self._power.chargers.count, self._power.chargers.grid_kw) if self._power else None
             blocked = self._tower.blocked_pads(self._step) if self._tower else ()
-            fraction = arbiter.shares[operator].fraction if arbiter else 1.0
-            report = m.QueueReport(
-                serial, whole, joined, left, self._apron.pads.open, power, blocked, sent_on, fraction
-            )
+            share = (arbiter.shares[operator].fraction if arbiter else 1.0), self._stands.get(operator)
+            report = m.QueueReport(serial, whole, joined, left, self._apron.pads.open, power, blocked, sent_on, *share)
             self._outbox.append(Outgoing((m.planner_name(operator),), report))
         queues.joined, queues.left, queues.sent_on = [], [], []
 

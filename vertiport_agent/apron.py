@@ -10,7 +10,7 @@ from shared.model.pads import NumberedPads
 from shared.model.reservations import ReservationTable, ground_resources
 from shared.model.resources import Reservation
 from shared.model.route import Pair
-from shared.model.stands import Stands
+from shared.model.stands import Stands, stands_for
 from shared.model.steps import FOREVER
 from vertiport_agent.arbiter import Arbiter
 
@@ -62,7 +62,7 @@ class Apron:
                 return Reason.AIRCRAFT
             self.outbound[flight.takeoff] = flight
             self.expect_departure(flight)
-        elif self._vertiport.stands and self._stands[flight.operator].first_free(flight.landing) > flight.landing:
+        elif self._vertiport.stands and not self._has_stand(flight):
             return Reason.STANDS
         else:
             self.inbound[flight], self._not_departed[flight] = step, None
@@ -71,6 +71,14 @@ class Apron:
         if self.arbiter:
             self.arbiter.add(flight)
         return None
+
+    def bookable_stands(self, operator: str) -> int:
+        """Its own, and the common ones that no other has booked. With none, its planner would stop asking."""
+        network, site, stands = self._network, self._vertiport, self._stands.items()
+        own = network.of(operator).vertiport(site.id).stands or FOREVER
+        now = stands_for(network, site, operator, {id: each.held(PAST) for id, each in stands})
+        booked = stands_for(network, site, operator, {id: each.most_held(PAST) for id, each in stands})
+        return max(1, min(own, now), booked)
 
     def release(self, flight: FlightPlan) -> None:
         """Free what is held for a flight, unless it is in the air."""
@@ -131,6 +139,12 @@ class Apron:
         if self._last_departure != (id, step):  # With no turnaround it can leave in this step, and is heard first.
             self.parked[id] = after_landing(self._network, id, self._vertiport.id, step, kwh)
         return pad
+
+    def _has_stand(self, flight: FlightPlan) -> bool:
+        stands = self._stands[flight.operator]
+        if self.arbiter:
+            stands.count = self.bookable_stands(flight.operator)
+        return stands.first_free(flight.landing) <= flight.landing
 
     def _free(self, flight: FlightPlan) -> None:
         self.reserved[flight.operator].remove(self._reservations(flight), flight.takeoff)

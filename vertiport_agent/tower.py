@@ -8,6 +8,7 @@ from shared.model.flight import FlightPlan
 from shared.model.network import Network, Vertiport
 from shared.model.pads import NumberedPads
 from shared.model.route import Route
+from shared.model.stands import stands_for
 from shared.model.steps import FOREVER, Window
 from shared.protocol.messages import Holding, PadClearance, PadRequest
 from vertiport_agent.apron import PAST, Apron
@@ -63,9 +64,7 @@ class Tower(Apron):
         return min((window.start for window in self._blocked.values() if window.start > step), default=FOREVER)
 
     def _free_stands(self, operator: str, parked: Parked) -> int:
-        """Its own. Only an emergency, or the start, leaves another's aircraft on them."""
-        stands = self._vertiport.stands or FOREVER
-        return min(self._stands[operator].count - parked[operator], stands - sum(parked.values()))
+        return stands_for(self._network, self._vertiport, operator, parked) - parked[operator]
 
     def _leaves_pads(self, request: PadRequest, after: NumberedPads, parked: Parked) -> bool:
         """Whether a takeoff delays no landing, apart from those that would have no stand without it."""

@@ -252,7 +252,7 @@ class Needs:
 def _stand_prices(plan: Plan, forecast: Forecast, supply: Supply) -> Numbers:
     """An aircraft on its way has a stand booked until it is ready. Each step costs the chance that a load needs it."""
     arrays, network, half_trip = route_arrays(plan.view), plan.view.network, forecast.round_trip / 2
-    stands = np.array([vertiport.stands or len(network.fleet) + 1 for vertiport in network.vertiports])
+    stands = np.array([plan.view.stands.get(id, len(network.fleet) + 1) for id in arrays.vertiports])
     held = supply.under_way(half_trip)
     coming = arrays.arriving(forecast.requests(1)[arrays.origin, 0] * forecast.shares) * half_trip / 2
     chances = normal_chance((held + coming + 0.5 - stands) / np.sqrt(0.1 + coming))

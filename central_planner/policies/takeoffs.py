@@ -114,7 +114,7 @@ def _free_a_stand(plan: Plan, vertiport: str, last: int) -> None:
     """Send away an aircraft that can leave by `last`: with passengers if any wait, or else to the most free stands."""
     view, network, keep = plan.view, plan.view.network, len(plan)
     ends = [end for end in view.airways.paths_from(vertiport) if network.has_route(vertiport, end)]
-    free = {end: (network.vertiport(end).stands or FOREVER) - len(plan.aircraft_at(end)) for end in ends}
+    free = {end: view.stands.get(end, FOREVER) - len(plan.aircraft_at(end)) for end in ends}
     ends.sort(key=lambda end: ((vertiport, end) not in view.queues, -free[end]))
     for end in [end for end in ends if plan.has_room(end)] or ends[:1]:
         flight = fly(plan, network.route(vertiport, end))

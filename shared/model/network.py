@@ -37,7 +37,7 @@ class Vertiport(Struct, frozen=True):
     grid_kw: float | None = None
     curfews: tuple[Window, ...] = ()
     stands_by_operator: tuple[int, ...] = ()
-    """Where several operators have limited stands, how many are each one's."""
+    """Where several operators have limited stands, how many are each one's own. The rest are common."""
 
     @property
     def limits_charging(self) -> bool:

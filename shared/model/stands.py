@@ -1,10 +1,10 @@
 """Parking: an aircraft needs a stand from its landing to its next takeoff."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from shared.model.flight import FlightPlan
-from shared.model.network import Network
+from shared.model.network import Network, Vertiport
 from shared.model.steps import FOREVER
 
 TOGETHER_STEPS = 2
@@ -36,6 +36,10 @@ class Stands:
         """How many stands are held at a step."""
         return next(held for start, _, held in self._spans() if start <= step)
 
+    def most_held(self, step: int) -> int:
+        """The most stands that are held at any step from this one on."""
+        return max(held for _, end, held in self._spans() if end > step)
+
     def is_overfull(self, first: int, last: int) -> bool:
         """Whether a change from step `first` to `last` leaves more aircraft than stands."""
         return any(first <= start <= last and held > self.count for start, _, held in self._spans())
@@ -47,6 +51,19 @@ class Stands:
             yield start, end, held
             end, held = start, held - change
         yield -FOREVER, end, held
+
+
+def stands_for(network: Network, vertiport: Vertiport, operator: str, held: Mapping[str, int]) -> int:
+    """How many stands an operator may fill while each has `held` so many: its own, and the common ones that are left.
+
+    It has fewer than its own only if the start, or an emergency, has put another's aircraft on them.
+    """
+    if not vertiport.stands or not vertiport.stands_by_operator:
+        return vertiport.stands or FOREVER
+    own = dict(zip((one.id for one in network.operators), vertiport.stands_by_operator, strict=True))
+    others = own.keys() - {operator}
+    with_common = vertiport.stands - sum(max(own[other], held[other]) for other in others)
+    return max(with_common, min(own[operator], vertiport.stands - sum(held[other] for other in others)))
 
 
 def ring_starts(network: Network, flights: Iterable[FlightPlan]) -> set[FlightPlan]:

@@ -112,6 +112,8 @@ class QueueReport(Report, frozen=True):
     """Those who have left for a stop, as they will wait there if their flight is on time."""
     fraction: float = 1.0
     """Of the pads, that this operator may fill: its share, and what the others do not use."""
+    stands: Count | None = None
+    """Where operators share limited stands, how many this one may fill: its own, and the common ones that are left."""
 
 
 class FleetReport(Report, frozen=True):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import accumulate
 from typing import Any
 
+from vertisync.plurals import counted
 from vertisync.report.charts import bars, chart, name_axis, percent, series_fill, short, table
 from vertisync.report.faults import chart_with_faults
 from vertisync.report.pages import INK, Chart, Section, Table, plain, series_style
@@ -63,5 +64,7 @@ def _use(run: RunData) -> Iterator[list[object]]:
             busiest = max([uses[hour - 1], *(uses[hour:] - uses[:-hour])])
             parked = max(own.aircraft, own.aircraft + (come - gone).max()) if run.fleet else None
             shares = percent(uses[-1], everyone), percent(one.pad_share, 1), percent(busiest, most * one.pad_share)
-            stands = f"{parked:,} of {own.stands:,} stands" if own.stands and run.fleet else parked
+            stands = (
+                f"{parked:,}, with {counted(own.stands, 'stand')} of its own" if own.stands and run.fleet else parked
+            )
             yield [run.name(id), one.id, uses[-1], *shares, stands]

@@ -53,39 +53,77 @@ def with_stands_shared(network: Network) -> Network:
     """Each operator has stands of its own. So none can lock another out, and none waits for another's planner."""
     if not network.is_shared:
         return network
-    operators, vertiports = network.operators, []
-    totals = [0] * len(operators)
-    for index, vertiport in enumerate(network.vertiports):
-        own = [1] * len(operators) if vertiport.stands else []
-        if len(own) > (vertiport.stands or 0):
-            problem = f"each of the {len(own)} operators needs a stand of its own at {vertiport.id}"
-            raise Mistake(place("vertiports", index, "stands"), f"{problem}. Give it {len(own)} or more.")
-        for _ in range((vertiport.stands or 0) - len(own)):
-            ranks = [(round((own[n] + 0.5) / o.pad_share, 6), totals[n] / o.pad_share) for n, o in enumerate(operators)]
-            own[first := ranks.index(min(ranks))] += 1
-            totals[first] += 1
-        vertiports.append(replace(vertiport, stands_by_operator=tuple(own)))
+    own = {v.id: _own_stands(network, index) for index, v in enumerate(network.vertiports) if v.stands}
+    if len(own) == len(network.vertiports):
+        _fit_fleets(network, own)
+    vertiports = (replace(v, stands_by_operator=tuple(own.get(v.id, ()))) for v in network.vertiports)
     return replace(network, vertiports=tuple(vertiports))
 
 
+def _stands_by_share(own: Network, stands: int) -> int:
+    """In whole stands, and no more than the operator has aircraft for."""
+    return max(1, min(len(own.fleet), int((own.span[1] - own.span[0]) * stands + 1e-9)))
+
+
+def _own_stands(network: Network, index: int) -> list[int]:
+    """Each operator's at one vertiport. Of those that the shares leave, it keeps the ones that it starts on."""
+    id, stands, parts = network.vertiports[index].id, network.vertiports[index].stands or 0, network.parts
+    if stands < len(parts):
+        problem = f"each of the {len(parts)} operators needs a stand of its own at {id}"
+        raise Mistake(place("vertiports", index, "stands"), f"{problem}. Give it {len(parts)} or more.")
+    own = [_stands_by_share(part, stands) for part in parts]
+    while sum(own) > stands:
+        own[own.index(max(own))] -= 1
+    for n, part in enumerate(parts):
+        own[n] += min(stands - sum(own), max(0, part.vertiport(id).aircraft - own[n]))
+    return own
+
+
+def _fit_fleets(network: Network, own: dict[str, list[int]]) -> None:
+    """An operator that lacks a spare stand gets common ones, and then those that another has to spare."""
+    parts = network.parts
+    spare = [sum(each[n] for each in own.values()) - len(part.fleet) for n, part in enumerate(parts)]
+
+    def unused(id: str, n: int) -> int:
+        return own[id][n] - parts[n].vertiport(id).aircraft
+
+    for taker in sorted(range(len(parts)), key=spare.__getitem__):
+        while spare[taker] < 1:
+            common = [id for id in own if sum(own[id]) < (network.vertiport(id).stands or 0)]
+            givers = [(id, n) for id in own for n, count in enumerate(own[id]) if count > 1 and spare[n] > 0]
+            givers = [(id, n) for id, n in givers if spare[n] > spare[taker] + 1]
+            if common:
+                id = min(common, key=lambda id: unused(id, taker))
+            elif givers:
+                id, giver = max(givers, key=lambda one: unused(*one) - unused(one[0], taker))
+                own[id][giver] -= 1
+                spare[giver] -= 1
+            else:
+                break
+            own[id][taker] += 1
+            spare[taker] += 1
+
+
 def check_fleets(network: Network) -> None:
-    """Each operator needs aircraft, and a spare stand."""
-    for index, operator in enumerate(network.operators if network.is_shared else ()):
-        own, where = network.of(operator.id), place("operators", index)
-        if all(type.operator != operator.id for type in network.aircraft_types):
-            raise Mistake(
-                where, f"{operator.id} has no aircraft. Give it a type, and park some of that at a vertiport."
-            )
-        if len(own.fleet) >= (stands := sum(vertiport.stands or math.inf for vertiport in own.vertiports)):
-            problem = (
-                f"{operator.id} has {len(own.fleet)} aircraft, its share is {stands} stands, and one must be spare"
-            )
-            raise Mistake(where, f"{problem}. Add stands, raise its pad_share, or give it fewer aircraft.")
+    """Each operator needs aircraft, and stands for them."""
+    for index, own in enumerate(network.parts if network.is_shared else ()):
+        where = place("operators", index)
+        if not own.aircraft_types:
+            problem = f"{own.operator} has no aircraft"
+            raise Mistake(where, f"{problem}. Give it a type, and park some of that at a vertiport.")
+        if len(own.fleet) > (stands := sum(vertiport.stands or math.inf for vertiport in own.vertiports)):
+            problem = f"{own.operator} has {len(own.fleet)} aircraft, and only {stands} stands are left for it"
+            cause = "each operator needs one of its own at every vertiport"
+            raise Mistake(where, f"{problem}, because {cause}. Add stands, or give it fewer aircraft.")
 
 
 def operator_notes(network: Network) -> Iterator[Mistake]:
-    """On aircraft that start on another operator's stands."""
-    for own in network.parts:
+    """On operators that have fewer stands than their share, or start on another's."""
+    for own in network.parts if network.is_shared else ():
+        shares = ((v, _stands_by_share(own, network.vertiport(v.id).stands or 0)) for v in own.vertiports if v.stands)
+        for site, share in [(site, share) for site, share in shares if (site.stands or 0) < share][:1]:
+            problem = f"{own.operator} has {counted(site.stands or 0, 'stand')} at {site.id}, and its share is {share}"
+            yield Mistake("vertiports", f"{problem}. The other operators need the rest. Add stands to avoid this.")
         for site in overfull(own.vertiports)[:1]:
             stands = counted(site.stands or 0, "stand")
             problem = f"{own.operator} starts with {site.aircraft} aircraft at {site.id}, and has {stands} there"
