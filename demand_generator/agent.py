@@ -6,9 +6,10 @@ It tells the planner of a booking, and of a cancellation, in the step in which t
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import count
+from itertools import groupby
+from operator import attrgetter
 
-from demand_generator.requests import requests_of, trips
+from demand_generator.requests import request_ids, requests_of, trips
 from shared.model.demand import Demand, Request, Trip
 from shared.model.network import Network
 from shared.protocol.agent import Agent, Envelope, Moment, Outgoing, Phase, Reply
@@ -18,7 +19,8 @@ from shared.protocol.messages import Arrival, Notice, planner_name, vertiport_na
 class Announcements:
     """What is to be told in each step."""
 
-    def __init__(self) -> None:
+    def __init__(self, network: Network) -> None:
+        self._is_shared = network.is_shared
         self._booked, self._made, self._not_coming, self._leaving = (
             defaultdict[int, list[Request]](list) for _ in range(4)
         )
@@ -47,10 +49,12 @@ class Announcements:
         """The step's messages."""
         booked, not_coming = self._booked.pop(step, ()), self._not_coming.pop(step, ())
         made, leaving = self._made.pop(step, ()), self._leaving.pop(step, ())
-        return (
-            *_messages(Notice, booked, not_coming, lambda request: planner_name(request.operator)),
-            *_messages(Arrival, made, leaving, lambda request: vertiport_name(request.origin)),
-        )
+        mail = [*_messages(Notice, booked, not_coming, lambda request: planner_name(request.operator))]
+        if self._is_shared:  # The ids of different operators have no order, so that of the messages keeps it.
+            for origin, alike in groupby(made, attrgetter("origin")):
+                mail.append(Outgoing((vertiport_name(origin),), Arrival(tuple(alike))))
+            made = ()
+        return *mail, *_messages(Arrival, made, leaving, lambda request: vertiport_name(request.origin))
 
 
 def _messages(
@@ -69,7 +73,7 @@ class DemandGenerator(Agent):
     """The agent that makes the requests of one seed."""
 
     def __init__(self, network: Network, demand: Demand, seed: int) -> None:
-        self._announcements, ids = Announcements(), count(1)
+        self._announcements, ids = Announcements(network), request_ids(network)
         for trip in trips(network, demand, seed):
             requests = list(requests_of(network, trip, ids))
             self._announcements.tell_planner(trip, requests, demand.notice)

@@ -3,14 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import partial
-from itertools import count, islice
+from itertools import islice
 from random import Random
 from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
 from demand_generator.agent import Announcements
-from demand_generator.requests import requests_of, trips, with_operator
+from demand_generator.requests import request_ids, requests_of, trips, with_operator
 from shared.model.demand import PROVISIONAL_ID, Demand, Request, Trip
 from shared.model.network import Network
 from shared.own_agent import Guard, Nonsense, OwnAgent, whole_number
@@ -57,11 +57,11 @@ class ModelledDemand(Agent):
         self._network = network
         self._last_step = network.end_step - (demand.process != "trips")
         self._trips: defaultdict[int, list[Trip]] = defaultdict(list)
-        self._announcements, provisional = Announcements(), count(PROVISIONAL_ID + 1)
+        self._announcements, provisional = Announcements(network), request_ids(network, PROVISIONAL_ID + 1)
         for trip in trips(network, demand, seed):
             self._trips[trip.step].append(trip)
             self._announcements.tell_planner(trip, list(requests_of(network, trip, provisional)), demand.notice)
-        self._ids = count(1)
+        self._ids = request_ids(network)
         self._with_operator = partial(with_operator, network, demand, Random(f"operators of new trips {seed}"))
         self._waiting: dict[int, Request] = {}
 

@@ -1,6 +1,6 @@
 """The requests of a run. They depend on the demand and the seed alone."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from itertools import count
 from random import Random
 
@@ -16,7 +16,7 @@ def requests(
     network: Network, demand: Demand, seed: int, of: Callable[[Trip], bool] | None = None
 ) -> Iterator[Request]:
     """Every request, in order. Or only those `of` some trips, with other ids."""
-    ids = count(1)
+    ids = request_ids(network)
     return (request for trip in filter(of, trips(network, demand, seed)) for request in requests_of(network, trip, ids))
 
 
@@ -48,12 +48,17 @@ def priorities_by_operator(network: Network, demand: Demand, seed: int) -> tuple
     return tuple(tuple(priority for priority, id in classes if id == one.id) for one in network.operators)
 
 
-def requests_of(network: Network, trip: Trip, ids: Iterator[int]) -> Iterator[Request]:
+def request_ids(network: Network, first: int = 1) -> dict[str, Iterator[int]]:
+    """By operator. They take the numbers in turn, so the gaps between one's own tell it nothing of the others."""
+    return {one.id: count(first + place, len(network.operators)) for place, one in enumerate(network.operators)}
+
+
+def requests_of(network: Network, trip: Trip, ids: Mapping[str, Iterator[int]]) -> Iterator[Request]:
     """A party larger than an aircraft becomes several requests, all full but the last."""
     seats = largest_party(network.of(trip.operator), trip.origin, trip.destination)
     party = 0
     for left in range(trip.passengers, 0, -seats):
-        id = next(ids)
+        id = next(ids[trip.operator])
         if trip.passengers > seats:
             party = party or id
         fields = trip.origin, trip.destination, trip.step, min(left, seats), party, trip.priority

@@ -232,7 +232,8 @@ def failure(seed, policies=POLICIES):
     if not result.scenario.network.is_shared:
         return None
     owners = {flight.flight: flight.aircraft_type.partition("-")[0] for flight in result.flights}
-    if any(owners[leg.flight] != result.trips[leg.request - 1].operator for leg in result.legs if leg.flight):
+    operators = {trip.request: trip.operator for trip in result.trips}
+    if any(owners[leg.flight] != operators[leg.request] for leg in result.legs if leg.flight):
         return "a passenger is on a rival's aircraft"
     return None
 

@@ -19,7 +19,7 @@ from shared.protocol.validator import MessageValidator
 from tests.operators import city
 from tests.support import ROOT, broken_rules
 from vertiport_agent.tower import Tower
-from vertisync import Simulation, build_scenario
+from vertisync import DemandModel, Simulation, build_scenario
 
 MISUSE = ROOT / "tests" / "operators.py"
 
@@ -55,7 +55,7 @@ def test_the_audit_finds_a_passenger_on_a_rivals_aircraft_and_a_flight_under_a_r
     swapped = {
         name: [replace(r, operator=other[r.operator]) for r in getattr(result, name)] for name in ("trips", "flights")
     }
-    assert set(broken_rules(result, **swapped)) == {"operators"}
+    assert set(broken_rules(result, **swapped)) == {"operators", "rule 8 (the end)"}  # Their numbers are wrong too.
 
 
 def test_one_operator_is_the_plain_case():
@@ -68,9 +68,21 @@ def test_one_operator_is_the_plain_case():
 
 def test_operators_change_no_request_and_get_them_by_their_shares():
     one, two = fly(city(["blue"], end="08:00")), fly(city([{"id": "blue", "share": 0.8}, "red"], end="08:00"))
-    made = [[(t.request, t.origin, t.destination, t.request_step) for t in result.trips] for result in (one, two)]
+    made = [[(t.origin, t.destination, t.request_step) for t in result.trips] for result in (one, two)]
     assert made[0] == made[1]
     assert len(waits(two, "blue")) / len(two.trips) == pytest.approx(0.8, abs=0.12)
+
+
+@pytest.mark.parametrize("agents", [{}, {"demand": DemandModel}])
+def test_the_numbers_of_an_operators_requests_do_not_depend_on_a_rivals(agents, tmp_path):
+    def blues(reds):
+        rows = ["06:00,A,B,blue", *(f"06:0{n},B,C,red" for n in range(reds)), "06:09,C,A,blue"]
+        (path := tmp_path / f"{reds}.csv").write_text("\n".join(["time,origin,destination,operator", *rows]), "utf-8")
+        result = fly(city() | {"demand": {"trips": path}}, agents=agents)
+        assert result.summary.served == len(rows)
+        return [trip.request for trip in result.trips if trip.operator == "blue"]
+
+    assert blues(1) == blues(5) == [1, 3]
 
 
 def test_a_planner_hears_nothing_of_a_rivals_requests_or_idle_aircraft():

@@ -123,7 +123,7 @@ class MessageValidator:
             case m.Planned():
                 _require(0 <= body.solve_seconds < 1e9, "its solving time is not possible")
             case m.Arrival(requests, cancelled):
-                last = len(self._made) + MAX_ARRIVALS
+                last = (len(self._made) + MAX_ARRIVALS) * len(self._network.operators)
                 new = {r.id: r for r in requests if r.id not in self._made and 0 < r.id <= last}
                 _require(len(new) == len(requests), "a request's id is not new, or leaves a gap")
                 _require(step <= end or not requests, "the clock has ended")
@@ -132,6 +132,7 @@ class MessageValidator:
                     _require(r.step == step, "a request must arrive in its own step")
                     _require(r.party <= r.id, "a party has the number of its first request")
                     _require(self._is_at(r, to[0]), "a request must be at its origin, have a route, and fit a cabin")
+                    _require(self._is_id_of(r.operator, r.id - 1), "operators take the ids of requests in turn")
                     self._check_new(r)
                 self._made.update(new)
                 self._waiting |= {id: queued(self._network, request) for id, request in new.items()}
@@ -256,8 +257,10 @@ class MessageValidator:
         network = self._network
         if flight.operator != operator or not network.is_shared:
             return flight.operator == operator
-        has_own_id = flight.id % len(network.operators) == network.of(operator).own_id(0)
-        return has_own_id and network.type_of(flight.aircraft).operator == operator
+        return self._is_id_of(operator, flight.id) and network.type_of(flight.aircraft).operator == operator
+
+    def _is_id_of(self, operator: str, id: int) -> bool:
+        return id % len(self._network.operators) == self._network.of(operator).own_id(0)
 
     def _operators_in(self, body: m.Message) -> Iterable[str]:
         """Those whose requests, aircraft or flight plans a message for a planner tells of."""

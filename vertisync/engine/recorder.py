@@ -189,8 +189,9 @@ class Recorder:
         return sorted(landed, key=lambda row: (row.takeoff_step, row.flight))
 
     def trips(self) -> list[TripRow]:
-        """Every request."""
-        return sorted(self._trips.values(), key=lambda row: row.request)
+        """Every request, in the order in which they were made. Ids give that order only within one operator."""
+        rows = list(self._trips.values())
+        return rows if self._network.is_shared else sorted(rows, key=lambda row: row.request)
 
     def waits(self, step: int) -> dict[int, int]:
         """The steps that each request has waited by now."""

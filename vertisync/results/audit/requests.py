@@ -7,7 +7,7 @@ from typing import Any
 
 from vertisync.inputs.geography import distance_km
 from vertisync.results.audit.air import Found
-from vertisync.results.rows import TripRow, Violation, grouped
+from vertisync.results.rows import TripRow, Violation, grouped, rows_of
 from vertisync.results.stays import Stay
 from vertisync.scenario.scenario import Scenario
 
@@ -18,8 +18,11 @@ TOLERANCE_MINUTES = 0.01
 
 def numbers(scenario: Scenario, trips: Sequence[TripRow]) -> Found:
     """Rule 8: every request is there."""
-    if sorted(trip.request for trip in trips) != list(range(1, len(trips) + 1)):
-        yield Violation(RULE_8, 0, "requests are numbered from 1, and one is missing or listed twice")
+    parts = scenario.network.parts
+    for first, part in enumerate(parts, 1):
+        own = sorted(trip.request for trip in rows_of(part, trips))
+        if own != list(range(first, first + len(own) * len(parts), len(parts))):
+            yield Violation(RULE_8, 0, "requests are numbered from 1, and one is missing or listed twice")
     for trip in trips:
         name, step = f"request {trip.request}", trip.request_step
         last = scenario.clock.end_step - (scenario.demand.process != "trips")  # A trip's time rounds up to a step.

@@ -5,13 +5,13 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
-from itertools import count, product
+from itertools import product
 from statistics import fmean, stdev
 from typing import Any, NamedTuple
 
 from msgspec import structs
 
-from demand_generator.requests import requests_of, trips
+from demand_generator.requests import request_ids, requests_of, trips
 from vertisync.engine.preflight import refuse_hopeless
 from vertisync.engine.simulation import Run, simulate
 from vertisync.results.costs import InUse, in_use
@@ -118,8 +118,8 @@ class Target:
 
         A request that may be cancelled counts as no wait, because it may count in none at the end.
         """
-        setup, clock, network, ids = run.state.setup, run.state.setup.scenario.clock, run.state.network, count(1)
-        made = trips(network, setup.scenario.demand, setup.seed)
+        setup, clock, network = run.state.setup, run.state.setup.scenario.clock, run.state.network
+        made, ids = trips(network, setup.scenario.demand, setup.seed), request_ids(network)
         counts = {request.id: trip.cancelled is None for trip in made for request in requests_of(network, trip, ids)}
         while counts and not run.done:
             if run.now % max(1, clock.end_step // 30) == 0:
