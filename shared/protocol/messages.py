@@ -3,6 +3,7 @@
 `lifecycle.py` says who may send each, and when.
 """
 
+from fnmatch import fnmatchcase
 from typing import Annotated, get_args
 
 from msgspec import Meta, Struct
@@ -53,6 +54,11 @@ def agent_names(network: Network) -> tuple[str, ...]:
     """Every agent of a run."""
     planners = (planner_name(operator.id) for operator in network.operators)
     return *planners, FLEET, DEMAND, *(vertiport_name(vertiport.id) for vertiport in network.vertiports)
+
+
+def is_called(name: str, pattern: str) -> bool:
+    """Whether a user's pattern means this agent. Only `*` is special in it, and `planner` is every planner."""
+    return fnmatchcase(name, pattern.replace("[", "[[]").replace("?", "[?]")) or pattern == PLANNER == role_of(name)
 
 
 def role_of(name: str) -> str:

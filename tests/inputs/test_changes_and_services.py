@@ -4,8 +4,6 @@ The places are those of `test_door_to_door`: A is at 0 km, B at 40 and C at 50. 
 who leaves A's door at 06:00 can board at 06:04, and expects to take off at 06:10.
 """
 
-import json
-
 import pytest
 
 from tests.inputs.support import as_csv, command, flown, refusal, written
@@ -13,7 +11,7 @@ from tests.test_door_to_door import DEGREES_A_KM, HEADER, closed, line, trip
 from vertisync import load_scenario
 from vertisync.drafting.draft import draft_city
 from vertisync.engine.simulation import simulate
-from vertisync.scenario.description import describe, notes_without_on_demand
+from vertisync.scenario.description import describe
 from vertisync.scenario.faults import build_faults
 from vertisync.scenario.setup import Setup
 
@@ -69,9 +67,9 @@ def test_those_who_count_on_services_alone_fly_only_shortly_before_one(tmp_path)
     rows = [trip(f"06:{minute:02}", 0, 40, 29.9) for minute in range(55)]
     scenario = line(tmp_path, rows, ["duration_minutes"]).changed(services(AB=["06:20", "06:50"]))
     assert len(scenario.demand.trips) == 55
-    [note] = notes_without_on_demand(scenario)
+    [note] = Setup(scenario, "timetable").policy_notes()
     alone = scenario.changed({"ground.expected_wait_minutes": 1440})
-    assert note.endswith("ground.expected_wait_minutes=1440.") and not list(notes_without_on_demand(alone))
+    assert note.endswith("ground.expected_wait_minutes=1440.") and not list(Setup(alone, "timetable").policy_notes())
     assert [t.step / 2 for t in alone.demand.trips] == [*range(8, 21), *range(38, 51)]
 
 
@@ -95,9 +93,7 @@ def named(folder):
 
 
 def test_check_tells_of_changes_priority_and_cancellations(tmp_path):
-    facts = json.loads(command("check", named(tmp_path), "--json")[1])
-    assert (facts["pairs_with_changes"], facts["priorities"], facts["expected_cancellations"]) == (2, [0, 2], 1)
-    said = dict(describe(load_scenario(tmp_path / "city.toml")))
+    said = dict(describe(load_scenario(named(tmp_path))))
     assert said["Changes"].startswith("On 2 pairs, with 75.0% of the requests, passengers change aircraft at B.")
     assert "25.0%" in said["Priority"] and said["Cancellations"].startswith("25.0%")
     assert not {"Changes", "Priority", "Cancellations"} & dict(describe(load_scenario("la"))).keys()

@@ -23,6 +23,7 @@ from vertisync.engine.lockstep import Round
 from vertisync.engine.log import Journal
 from vertisync.engine.state import AgentLost, LogMismatch, RunState
 from vertisync.inputs.files import printable
+from vertisync.plurals import some
 
 REPLAY_TURNS = 500
 """In one call."""
@@ -33,7 +34,6 @@ STEADY_SECONDS = 60.0
 SLOW_SECONDS = 120.0
 MAX_TURN_SECONDS = 3600.0
 """An endless loop looks like a long solve. Only this tells them apart."""
-NAMES_SHOWN = 12
 
 _notices = logging.getLogger("vertisync")
 
@@ -184,8 +184,7 @@ class Coordinator:
         self._waits = {name: self._follow(seat, elapsed) for name, seat in owing.items()}
         missing = sorted(name for name, seat in owing.items() if not seat.connected and not seat.reserved)
         if missing and missing != self._missing:
-            more = f" and {len(missing) - NAMES_SHOWN} more" if len(missing) > NAMES_SHOWN else ""
-            _notices.warning("Waiting at %s for %s%s.", self._board.address, ", ".join(missing[:NAMES_SHOWN]), more)
+            _notices.warning("Waiting at %s for %s.", self._board.address, some(missing, 12))
         elif self._missing and not missing:
             _notices.warning("Every agent has joined.")
         self._missing = missing

@@ -10,11 +10,10 @@ import click
 
 from central_planner.policies import BUILT_IN
 from shared.errors import BadInput
-from vertisync.scenario.description import notes_without_on_demand
 from vertisync.scenario.faults import NO_FAULTS, load_faults
 from vertisync.scenario.overrides import parse_value
 from vertisync.scenario.scenario import load_scenario
-from vertisync.scenario.setup import DEFAULT_POLICY
+from vertisync.scenario.setup import DEFAULT_POLICY, Setup
 from vertisync.scenario.unused import FlownAs, unused_policy
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -114,7 +113,7 @@ def scenario_options(command: Callable[..., Any]) -> Callable[..., Any]:
                 f"Rows of demand{days * (len(loaded.dates) > 1)}: {flown.source_rows}.", err=others.get("as_json", True)
             )
         notes = loaded.notes + others.get("faults", NO_FAULTS).notes(loaded)
-        for note in (*notes, *(notes_without_on_demand(loaded) if others.get("policy") == "timetable" else ())):
+        for note in (*notes, *Setup(loaded, others.get("policy", "")).policy_notes()):
             click.echo(f"Note: {note}", err=True)
         return command(scenario=loaded, **others)
 

@@ -98,8 +98,6 @@ def follow(
 def fly(out: Path | None, in_process: bool, bus: BusConfig | None, **options: Any) -> int:
     """Make the run that `setup_options` describe."""
     setup = Setup(**{field.name: options.pop(field.name) for field in fields(Setup)})
-    for note in setup.policy_notes():
-        click.echo(f"Note: {note}", err=True)
     return follow(partial(run_to_folder, setup, out, in_process, bus=bus), **options)
 
 

@@ -6,7 +6,6 @@ A briefing holds only what its agent may know: the planner's has neither demand 
 import time
 import traceback
 from collections.abc import Collection
-from fnmatch import fnmatchcase
 from typing import Any
 
 from msgspec import Struct
@@ -17,7 +16,7 @@ from shared.model.disruptions import Disruptions
 from shared.model.network import Network
 from shared.own_code import EXTERNAL, find_agent
 from shared.protocol.agent import Agent, Envelope, Moment, Reply
-from shared.protocol.messages import DEMAND, FLEET, PLANNER, role_of, vertiport_name
+from shared.protocol.messages import DEMAND, FLEET, is_called, vertiport_name
 
 PROTOCOL = 4
 """Raise it whenever frames or messages grow, or a built-in agent's answers to the same mail change."""
@@ -106,15 +105,11 @@ def make_agent(briefing: Briefing, code: Any = None) -> Agent:
 
 
 def agents_called(patterns: Collection[str], names: Collection[str], option: str | Argument) -> list[str]:
-    """The names that match any of an option's patterns, in which only `*` is special. `planner` is every planner."""
-    chosen: set[str] = set()
+    """The names that match any of an option's patterns. Each pattern must match one."""
     for pattern in patterns:
-        wildcards = pattern.replace("[", "[[]").replace("?", "[?]")
-        matches = {name for name in names if fnmatchcase(name, wildcards) or pattern == PLANNER == role_of(name)}
-        if not matches:
+        if not any(is_called(name, pattern) for name in names):
             raise BadInput(option, f" {pattern}: no agent is called that. {suggest(pattern, names)}")
-        chosen |= matches
-    return [name for name in names if name in chosen]
+    return [name for name in names if any(is_called(name, pattern) for pattern in patterns)]
 
 
 def explain(error: BaseException) -> str:

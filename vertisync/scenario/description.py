@@ -2,12 +2,11 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from msgspec.structs import replace
 
-from shared.model.demand import Demand
 from shared.model.energy import recharge_steps
 from shared.model.route import Pair
 from vertisync.inputs.clock import format_short_time, format_time
@@ -21,13 +20,7 @@ from vertisync.scenario.scenario import Scenario
 def facts(scenario: Scenario) -> dict[str, Any]:
     """The figures of the description, for JSON."""
     network, clock, rows = scenario.network, scenario.clock, scenario.source_rows
-    travellers, demand, weights = scenario.travellers, scenario.demand, expected_by_pair(scenario.demand, network)
-    passengers = {
-        "pairs_with_changes": len(_with_changes(scenario, weights)),
-        "priorities": list(demand.priorities) if any(demand.priorities) else None,
-        "expected_cancellations": round(expected_requests(_cancelled(demand), network), 6),
-        "operators": _operators(scenario),
-    }
+    travellers = scenario.travellers
     return {
         "scenario": scenario.name,
         "start": clock.time_at(0),
@@ -41,8 +34,8 @@ def facts(scenario: Scenario) -> dict[str, Any]:
         "routes": len(network.routes),
         **({"services": len(network.services)} if network.services else {}),
         "process": scenario.demand.process,
-        "expected_requests": round(sum(weights.values()), 6),
-        **{key: value for key, value in passengers.items() if value},
+        "expected_requests": round(expected_requests(scenario.demand, network), 6),
+        **({"operators": _operators(scenario)} if scenario.file.operators else {}),
         **({"dates": list(map(str, scenario.dates))} if scenario.dates else {}),
         "source_rows": rows and rows.document(),
         **({"door_to_door": vars(travellers.savings()), "choose_to_fly": travellers.choosing()} if travellers else {}),
@@ -109,14 +102,6 @@ def describe(scenario: Scenario, for_client: bool = False) -> Iterator[tuple[str
         for id, type in ((id, type) for id, type in scenario.types.items() if not type.battery):
             factors["an hour in the air" + f" in {id}" * (len(scenario.types) > 1)] = type.kg_per_hour
         yield "CO2", f"{listed(f'{kg:g} kg {unit}' for unit, kg in factors.items() if kg is not None) or 'Not given'}."
-
-
-def notes_without_on_demand(scenario: Scenario) -> Iterator[str]:
-    """For the policy `timetable`. Travellers cannot know of it, because every policy gets the same requests."""
-    whole = math.ceil(scenario.clock.minutes(scenario.clock.end_step))
-    if scenario.travellers and (wait := scenario.travellers.modes.ground.expected_wait_minutes) < whole:
-        cure = f"To have them count on the services alone, set ground.expected_wait_minutes={max(whole, 1440)}"
-        yield f"Travellers choose as if a flight on demand came within {wait:g} min, and this policy has none. {cure}."
 
 
 def _airspace(file: ScenarioFile) -> str:
@@ -259,7 +244,7 @@ def _passengers(scenario: Scenario, weights: dict[Pair, float]) -> Iterator[tupl
     def share(requests: float) -> str:
         return f"{requests / sum(weights.values()):.1%}"
 
-    if journeys := _with_changes(scenario, weights):
+    if journeys := {pair: legs for pair in weights if len(legs := network.legs(*pair)) > 1}:
         pairs = f"On {counted(len(journeys), 'pair')}, with {share(sum(map(weights.__getitem__, journeys)))}"
         stops = some(dict.fromkeys(stop for legs in journeys.values() for stop, _ in legs[1:]))
         flights, least = _range(list(map(len, journeys.values()))), clock.minutes(network.transfer_steps)
@@ -271,16 +256,9 @@ def _passengers(scenario: Scenario, weights: dict[Pair, float]) -> Iterator[tupl
         highest = share(expected_requests(replace(demand, rates=rates, trips=trips), network))
         ahead = f"Each counts for {clock.minutes(network.head_start):g} min more waiting than the next"
         yield "Priority", f"Classes {some(reversed(classes))}. The first has {highest} of the requests. {ahead}."
-    if cancelled := expected_requests(_cancelled(demand), network):
+    trips = tuple(trip for trip in demand.trips if trip.cancelled is not None)
+    if cancelled := expected_requests(replace(demand, rates=(), trips=trips), network):
         yield "Cancellations", f"{share(cancelled)} of the requests are cancelled, unless they have taken off by then."
-
-
-def _with_changes(scenario: Scenario, pairs: Iterable[Pair]) -> dict[Pair, tuple[Pair, ...]]:
-    return {pair: legs for pair in pairs if len(legs := scenario.network.legs(*pair)) > 1}
-
-
-def _cancelled(demand: Demand) -> Demand:
-    return replace(demand, rates=(), trips=tuple(trip for trip in demand.trips if trip.cancelled is not None))
 
 
 def _range(values: Sequence[float]) -> str:

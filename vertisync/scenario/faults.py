@@ -4,7 +4,6 @@ import random
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from fnmatch import fnmatchcase
 from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
@@ -16,7 +15,7 @@ from shared.model.disruptions import Delay, Disruptions, Grounding, LinkClosure,
 from shared.model.network import Vertiport
 from shared.model.route import Link
 from shared.model.steps import FOREVER, Window
-from shared.protocol.messages import PLANNER, agent_names, vertiport_name
+from shared.protocol.messages import agent_names, is_called, vertiport_name
 from vertisync.inputs import documents
 from vertisync.inputs import fault_schema as schema
 from vertisync.inputs.documents import Mistake, check_span, check_window, duration_steps, place, within
@@ -288,8 +287,6 @@ class _FaultPlanner:
     def _agents(self, pattern: str | Busiest, key: str = "agent") -> frozenset[str]:
         if isinstance(pattern, Busiest):
             return frozenset([vertiport_name(self._vertiport(pattern, key).id)])
-        each = (f"{PLANNER}:",) * (pattern == PLANNER)  # So one file of faults suits any number of operators.
-        wildcards = pattern.replace("[", "[[]").replace("?", "[?]")
-        if matches := frozenset(name for name in self._names if fnmatchcase(name, wildcards) or name.startswith(each)):
+        if matches := frozenset(name for name in self._names if is_called(name, pattern)):
             return matches
         raise Mistake(key, f"no agent is called {quoted(pattern)}. {suggest(pattern, self._names)}")

@@ -4,15 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 from operator import attrgetter
 
-from shared.model.demand import Demand
 from shared.model.flight import Service
 from shared.model.network import Network
 from vertisync.inputs import limits
 from vertisync.inputs.clock import Clock, format_short_time
 from vertisync.inputs.documents import NEXT_DAY, Mistake, check_span, place, within
 from vertisync.inputs.schema import ScenarioFile, ServiceTable
-from vertisync.plurals import some
-from vertisync.scenario.demand import expected_by_leg
 from vertisync.scenario.network import NetworkBuilder
 from vertisync.scenario.operators import operator_in
 
@@ -43,15 +40,6 @@ def service_notes(tables: Sequence[ServiceTable], clock: Clock) -> Iterator[Mist
     for index, table in enumerate(tables):
         if not all(clock.start_seconds <= at <= clock.end_seconds for at in (table.start, table.end) if at is not None):
             yield Mistake(place("services", index), "only its takeoffs from clock.start to clock.end are flown.")
-
-
-def timetable_notes(network: Network, demand: Demand) -> Iterator[str]:
-    """For the policy `timetable`, on the requests that its services do not take."""
-    served = {service.pair for service in network.services}
-    if not served:
-        yield "The scenario has no [[services]], so the policy timetable flies as fcfs does."
-    elif pairs := [" to ".join(pair) for pair in expected_by_leg(demand, network) if pair not in served]:
-        yield f"No service flies {some(pairs)}. Under timetable, those requests may wait until the last has left."
 
 
 def _check_route(origin: str, destination: str, operator: str, built: NetworkBuilder) -> None:

@@ -1,8 +1,8 @@
 """All that decides a run's results."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from fnmatch import fnmatchcase
 from typing import Any
 
 from msgspec import structs
@@ -10,10 +10,11 @@ from msgspec import structs
 from shared.errors import Argument, BadInput, suggest
 from shared.model.disruptions import BUILT_IN, DYNAMICS
 from shared.own_code import OwnCode, code_file, read_code
-from shared.protocol.messages import DEMAND, planner_name
+from shared.protocol.messages import DEMAND, is_called, planner_name
+from vertisync.plurals import some
+from vertisync.scenario.demand import expected_by_leg
 from vertisync.scenario.faults import NO_FAULTS, FaultPlan, Faults
 from vertisync.scenario.scenario import Scenario
-from vertisync.scenario.services import timetable_notes
 
 DEFAULT_POLICY, YARDSTICK = "vertisync", "fcfs-unlimited"
 
@@ -44,9 +45,21 @@ class Setup:
         plan = self.faults.plan(self.scenario, self.seed)
         return replace(plan, disruptions=structs.replace(plan.disruptions, dynamics=self.dynamics))
 
-    def policy_notes(self) -> tuple[str, ...]:
-        """What a user may not expect of this policy on this scenario."""
-        return tuple(timetable_notes(self.scenario.network, self.scenario.demand)) if self.policy == "timetable" else ()
+    def policy_notes(self) -> Iterator[str]:
+        """What a user may not expect of `timetable`. Travellers cannot know the policy: each gets the same requests."""
+        if self.policy != "timetable":
+            return
+        scenario, network = self.scenario, self.scenario.network
+        whole = math.ceil(scenario.clock.minutes(network.end_step))
+        if scenario.travellers and (wait := scenario.travellers.modes.ground.expected_wait_minutes) < whole:
+            problem = f"Travellers choose as if a flight on demand came within {wait:g} min, and this policy has none"
+            cure = f"To have them count on the services alone, set ground.expected_wait_minutes={max(whole, 1440)}"
+            yield f"{problem}. {cure}."
+        served = {service.pair for service in network.services}
+        if not served:
+            yield "The scenario has no [[services]], so the policy timetable flies as fcfs does."
+        elif pairs := [" to ".join(pair) for pair in expected_by_leg(scenario.demand, network) if pair not in served]:
+            yield f"No service flies {some(pairs)}. Under timetable, those requests may wait until the last has left."
 
     @property
     def operator_policies(self) -> dict[str, str]:
@@ -73,4 +86,4 @@ class Setup:
     @property
     def has_own_demand(self) -> bool:
         """If so, the requests need not be the scenario's."""
-        return any(fnmatchcase(DEMAND, pattern) for pattern in self.agents)
+        return any(is_called(DEMAND, pattern) for pattern in self.agents)
