@@ -25,7 +25,7 @@ from shared.model.journeys import by_leg
 from shared.model.network import Network
 from shared.model.route import FlightProfile, Pair
 from shared.model.steps import FOREVER
-from vertisync.scenario.circuits import Circuits, reachable
+from vertisync.scenario.circuits import Circuits
 
 CURE = "Add a route in its range that leads back, set demand.patience_minutes, or"
 
@@ -35,18 +35,19 @@ Shortages = dict[tuple[str, Pair], tuple[int, str]]
 
 def with_needed_loads(network: Network, demand: Collection[Pair]) -> Network:
     """With `needs_load` on each profile. Where passengers have limited patience, none can be left, so none has it."""
+    if network.patience is not None:
+        return network
     circuits, types = Circuits(network), network.aircraft_types
     origins = {t.id: {pair[0] for pair in demand if t in _main_types(network, pair)} for t in types}
-    onward = cache(lambda at: reachable([at], (route.pair for route in network.routes)))
+    served = cache(lambda type, at: origins[type] & circuits.reach(type, at))
 
     def marked(type: AircraftType, profile: FlightProfile) -> FlightProfile:
-        start, end = (origins[type.id] & circuits.reach(type.id, at) for at in profile.pair)
-        keeps_stand = network.vertiport(profile.destination).stands and profile.origin not in onward(
-            profile.destination
-        )
-        return replace(profile, needs_load=True) if end < start or keeps_stand else profile
+        start, end = profile.pair
+        keeps_stand = network.vertiport(end).stands and not network.legs(end, start)
+        loses_demand = served(type.id, end) < served(type.id, start)
+        return replace(profile, needs_load=True) if loses_demand or keeps_stand else profile
 
-    return network if network.patience is not None else with_profiles(network, marked)
+    return with_profiles(network, marked)
 
 
 class OneWayCount:

@@ -7,6 +7,7 @@ A circuit is a group of vertiports in which a type can get from each to every ot
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
+from itertools import chain
 
 from msgspec.structs import replace
 
@@ -41,7 +42,7 @@ class Circuits:
 
     def _locked(self, vertiport: str) -> set[str]:
         """The vertiport and all that its aircraft can reach, if these aircraft fill every stand there. Or else none."""
-        group = _closure([vertiport], lambda at: (end for type in self.homes[at] for end in self.reach(type, at)))
+        group = _closure([vertiport], lambda at: chain(*(self.reach(type, at) for type in self.homes[at])))
         free = sum((self._network.vertiport(id).stands or FOREVER) - self.homes[id].total() for id in group)
         return set() if free > 0 else group
 

@@ -2,9 +2,10 @@
 
 import dataclasses
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from itertools import permutations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -75,7 +76,7 @@ class Scenario:
     """What messages call it."""
     folder: Path
     """Where the files that it names are."""
-    notes: tuple[str, ...]
+    reading_notes: tuple[str, ...]
     """What its author should know about how it was read."""
     recorded: "RecordedDemand | None" = field(compare=False)
     """Its file of demand, as it was read."""
@@ -90,6 +91,11 @@ class Scenario:
 
     def __repr__(self) -> str:
         return f"Scenario(name={self.name!r})"
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """The `reading_notes`, and those on its file's own keys that have no effect."""
+        return *self.reading_notes, *(f"{self.source}: {note}" for note in self.unused().notes(self.settings))
 
     def unused(self, use: FlownAs = ANY_USE) -> Unused:
         """Its keys that have no effect."""
@@ -117,8 +123,10 @@ class Scenario:
         named = self.recorded.file.rows.columns.get("operator") if self.recorded else None
         yield from operator_rules(self.file, bool(named and not use.own_agents and named.values.all()))
 
-    def refuse_unused(self, keys: Iterable[str], use: FlownAs = ANY_USE) -> None:
+    def refuse_unused(self, keys: Collection[str], use: FlownAs = ANY_USE) -> None:
         """Raise `BadInput` for the first of these dotted keys that has no effect."""
+        if not keys:
+            return
         unused = self.unused(use)
         for key in keys:
             if mistake := unused.refusal(key):
@@ -268,10 +276,9 @@ def assemble(
     except Mistake as mistake:
         raise changes.refusal(mistake, source, text) from None
     scenario = dataclasses.replace(scenario, settings={**changes.earlier, **changes.values})
-    if changes.strict and changes.settings:
+    if changes.strict:
         scenario.refuse_unused(changes.settings)
-    notes = (f"{source}: {note}" for note in scenario.unused().notes(scenario.settings))
-    return dataclasses.replace(scenario, notes=(*scenario.notes, *notes))
+    return scenario
 
 
 def _compile(

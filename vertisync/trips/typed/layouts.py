@@ -7,6 +7,7 @@ from functools import cached_property, partial
 from itertools import pairwise
 
 from vertisync.inputs.files import quoted
+from vertisync.plurals import some
 from vertisync.trips.typed.cells import DATA, degrees, mostly, position
 from vertisync.trips.typed.moments import Moments, date_in
 from vertisync.trips.typed.words import fold, is_vague, meanings, says_utc
@@ -106,8 +107,7 @@ class Layout:
 
 def listed(names: Sequence[str]) -> str:
     """Names of columns, for a message."""
-    shown = [quoted(name.strip()) for name in names if name.strip()]
-    return ", ".join(shown[:12]) + (f" and {len(shown) - 12:,} more" if len(shown) > 12 else "")
+    return some((quoted(name.strip()) for name in names if name.strip()), 12)
 
 
 def distinct(cells: Sequence[str]) -> bool:
