@@ -8,6 +8,7 @@ from statistics import fmean
 import pytest
 from msgspec.structs import replace
 
+from examples.agents import Inspections, NoiseLimit, WaryTravellers
 from shared.errors import BadInput
 from shared.model.chargers import TURN_STEPS, Chargers
 from shared.model.demand import Request
@@ -333,3 +334,10 @@ def changed(change):
 def test_mistakes_are_refused_with_their_place(document, words):
     with pytest.raises(BadInput, match=words):
         fly(document)
+
+
+def test_a_users_own_demand_vertiports_and_fleet_serve_every_operator():
+    agents = {"demand": WaryTravellers, "vertiport:*": NoiseLimit, "fleet": Inspections}
+    result = fly(city(aircraft=2, stands=7, pads=4, per_hour=8, end="06:40"), agents=agents)
+    assert {(trip.operator, trip.status) for trip in result.trips} == {("blue", "flown"), ("red", "flown")}
+    assert "operator" in {mishap.reason for mishap in result.mishaps}
