@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from statistics import fmean
 
 import pytest
@@ -337,7 +337,10 @@ def test_mistakes_are_refused_with_their_place(document, words):
 
 
 def test_a_users_own_demand_vertiports_and_fleet_serve_every_operator():
-    agents = {"demand": WaryTravellers, "vertiport:*": NoiseLimit, "fleet": Inspections}
+    quiet = NoiseLimit()
+    quiet.takeoffs_allowed = 1
+    agents = {"demand": WaryTravellers, "vertiport:*": quiet, "fleet": Inspections}
     result = fly(city(aircraft=2, stands=7, pads=4, per_hour=8, end="06:40"), agents=agents)
     assert {(trip.operator, trip.status) for trip in result.trips} == {("blue", "flown"), ("red", "flown")}
-    assert "operator" in {mishap.reason for mishap in result.mishaps}
+    takeoffs = [flight.takeoff_step for flight in result.flights if flight.origin == "A"]
+    assert min(later - step for step, later in pairwise(takeoffs)) == quiet.minutes
