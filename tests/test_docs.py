@@ -178,6 +178,7 @@ def test_the_keys_of_a_fault_file():
 def test_the_built_in_names():
     data = ROOT / "vertisync" / "data"
     assert listed("faults.md", "faults") == {file.stem for file in data.glob("faults/*.toml")}
+    assert listed("scenarios.md", "the-built-in-scenarios") == {file.stem for file in data.glob("scenarios/*.toml")}
     assert listed("scenarios.md", "the-built-in-types") == {file.stem for file in data.glob("aircraft/*.toml")}
     assert listed("policies.md", "policies-and-writing-your-own") == set(BUILT_IN)
     assert listed("studies.md", "the-kinds") == set(ALL_KINDS)
