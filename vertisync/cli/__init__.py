@@ -63,7 +63,7 @@ def _as_flag(argument: Argument) -> str:
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="vertisync")
 def vertisync() -> None:
-    """Schedule and simulate air-taxi networks. With no command, this is `run`: try `--scenario la`."""
+    """Schedule and simulate air-taxi networks. Options alone are those of `run`: try `--scenario la`."""
 
 
 def main() -> None:

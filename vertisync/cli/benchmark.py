@@ -56,7 +56,7 @@ def command(
     write_only: bool,
     options: StudyOptions,
 ) -> int:
-    """Score policies against a baseline and the lower bound, on generated networks of ordinary kinds.
+    """Score policies on generated networks of ordinary kinds. They are set against a baseline and the lower bound.
 
     Each seed gives one network of each kind. Report on seeds up to 100, and tune on seeds from 101.
     To continue a benchmark that stopped, repeat its command with the same --out.

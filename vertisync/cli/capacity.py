@@ -18,7 +18,7 @@ from vertisync.scenario.scenario import Scenario
 @click.option("--theory", is_flag=True, help="Also apply the paper's service vectors and its two theorems.")
 @json_option
 def command(scenario: Scenario, theory: bool, as_json: bool) -> int:
-    """Find the most demand that any policy can sustain, and what limits it."""
+    """Find the most demand that any policy can sustain. Say what limits it."""
     refuse_hopeless(scenario)
     found, applied = capacity(scenario), theorems(scenario) if theory else None
     if as_json:

@@ -28,7 +28,7 @@ SHOWN = 50
 @faults_option
 @json_option
 def command(target: str, changes: dict[str, Any], faults: Faults, as_json: bool) -> int:
-    """Validate and describe a scenario, or audit a run again from its files."""
+    """Validate and describe a scenario, or audit a run again."""
     is_folder = os.path.isdir(target)  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
     # A folder that happens to have a built-in scenario's name is a run only if it holds one.
     if not is_folder or (target in built_in("scenarios") and not Path(target, RUN).exists()):

@@ -12,7 +12,7 @@ from vertisync.results.folder import load_run
 @click.argument("folder", type=PATH, metavar="RUN_DIR")
 @json_option
 def command(folder: Path, as_json: bool) -> int:
-    """Write the network and the flights into RUN_DIR, as GeoJSON and as a BlueSky scenario."""
+    """Write a run as GeoJSON and as a BlueSky scenario. The files go into RUN_DIR."""
     result = load_run(folder)
     network, flights, bluesky, warnings = write_exports(result, folder)
     if result.violations:

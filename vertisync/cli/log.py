@@ -24,7 +24,7 @@ from vertisync.results.folder import LOG, SUMMARY, read_setup
 @click.option("--end", metavar="TIME", help="Before this simulated time.")
 @json_option
 def command(folder: Path, start: str | None, end: str | None, as_json: bool, **filters: Any) -> int:
-    """Print a run's messages, from its folder or from a log file in it.
+    """Print a run's messages. Give its folder, or a log file in it.
 
     A message must pass every filter. Repeat a filter to let more through it.
     """

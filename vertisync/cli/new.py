@@ -63,7 +63,7 @@ def command(
     settings: dict[str, object],
     as_json: bool,
 ) -> int:
-    """Write FILE, a commented scenario, from another one, from your sites or from your trips.
+    """Write FILE, a commented scenario. Make it from another one, from your sites or from your trips.
 
     With no option it is a copy of la. Pads, aircraft and chargers that you do not give are suggested.
     """

@@ -36,7 +36,7 @@ def _fares_option(command: Callable[..., Any]) -> Callable[..., Any]:
 @grid_options
 @target_options
 def command(grid: Grid, options: StudyOptions, target: Target, fares: list[float]) -> int:
-    """Find the demand, the fleet and the profit at each fare, and the best fare.
+    """Find the best fare. Show the demand, the fleet and the profit at each.
 
     Each fleet is the smallest that meets the target, as in `size`. Travellers expect the mean wait that they get.
     It uses 3 to 10 seeds unless you give --seeds.

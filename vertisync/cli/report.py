@@ -25,7 +25,7 @@ OPENING_SECONDS = 60
 def command(
     folder: Path, show: bool, outline: Path | None, tiles: bool, tiles_from: tuple[str, str] | None, as_json: bool
 ) -> int:
-    """Write RUN_DIR/report.html: a replay and charts in one file that works offline."""
+    """Write a run's replay and charts as one page. It is RUN_DIR/report.html, and works offline."""
     result = load_run(folder)
     if outline:
         scenario = replace(result.scenario, outline=read_outline(outline, result.scenario.file.vertiports))

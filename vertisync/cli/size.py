@@ -23,7 +23,7 @@ def target_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @click.option("--max-mean-wait", "mean", type=float, metavar="MINUTES", help="The target for the mean wait.")
     @click.option("--max-p95-wait", "p95", type=float, metavar="MINUTES", help="The target for the 95th percentile.")
-    @click.option("--max-left", type=float, default=0.01, metavar="SHARE", help="How many may leave. Default: 0.01.")
+    @click.option("--max-left", type=float, default=0.01, metavar="SHARE", help="Share who may leave. Default: 0.01.")
     @click.option("--everywhere", is_flag=True, help="Each vertiport must meet the target too.")
     @wraps(command)
     def gather(grid: Grid, mean: float, p95: float, max_left: float, everywhere: bool, **others: Any) -> Any:
@@ -51,7 +51,7 @@ def with_seeds(grid: Grid, options: StudyOptions, days: int | None = None) -> Gr
 @grid_options
 @target_options
 def command(grid: Grid, options: StudyOptions, target: Target, **others: Any) -> int:
-    """Find the smallest fleet that meets a target for the wait, or with --for the cheapest design.
+    """Find the smallest fleet, or the cheapest design (--for). It must meet a target for the wait.
 
     The search starts from the fleet that can just sustain the peak, or from --aircraft. With --for, it uses
     3 to 10 seeds unless you give --seeds. It goes on until its answer also meets the target on 20 new days.
