@@ -111,6 +111,23 @@ def test_the_tutorial_shows_the_policy_that_is_tested():
     assert blocks("docs/policies.md", "python")[0] == (ROOT / "examples" / "shuttle.py").read_text()
 
 
+@pytest.mark.parametrize("name", ["StartOver", "CheapPower"])
+def test_the_other_policies_of_the_tutorial_fly(name):
+    (code,) = (block for block in blocks("docs/policies.md", "python") if f"class {name}(" in block)
+    exec(code, names := {})
+    pairs = [{"from": "RDB", "to": "DTW", "per_hour": 40, "priority": priority} for priority in (0, 1)]
+    tariff = [{"at": "06:00", "price": 0.3}, {"at": "06:10", "price": 0.1}]
+    scenario = vertisync.load_scenario("la-full", {"clock.end": "06:20", "demand.pairs": pairs, "costs.kwh": tariff})
+    result = vertisync.run(scenario.changed(aircraft=8), names[name])
+    assert result.summary.served == result.summary.requested > 0
+    assert not (result.violations or result.summary.rescued)
+    has_acted = {
+        "StartOver": "replanned" in result.summary.cancelled_flights,
+        "CheapPower": result.summary.costs["energy"] < 0.2 * result.summary.kwh,
+    }
+    assert has_acted[name]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_link_leads_somewhere(page):
     for target, anchor in links(page):
