@@ -14,6 +14,8 @@ from tests.soak_policies import OnlyDirect, Wanderer
 from tests.support import broken_rules, launch, triangle_scenario
 from tests.test_late_flights import Script, late
 from vertisync.engine.state import RunState
+from vertisync.report import replay
+from vertisync.report.run import RunData
 from vertisync.scenario.setup import Setup
 
 CASES = Path(__file__).parent / "cases"
@@ -253,6 +255,14 @@ def test_a_stranded_aircraft_is_recovered(settings, steps):
     stranded, back = result.flights
     assert (result.violations, stranded.emergency, result.summary.recoveries) == ([], 1, 1)
     assert (back.takeoff_step - stranded.landing_step, back.takeoff_kwh) == (steps, 10 + 6)
+
+
+def test_the_replay_shows_the_energy_that_a_recovery_brings():
+    result = stranding(**{"operations.recovery_minutes": 30})
+    (stranded, back), battery = result.flights, replay.widget(RunData(result)).data["fleet"][0]["battery"]
+    shown = dict(zip(battery["steps"], battery["kwh"], strict=True))
+    assert shown[stranded.landing_step] == pytest.approx(stranded.takeoff_kwh - stranded.kwh, abs=0.05)
+    assert (shown[back.takeoff_step], shown[back.landing_step]) == (16, 10)
 
 
 def test_the_audit_allows_no_recovery_that_is_too_quick_or_not_needed():

@@ -196,10 +196,9 @@ def _data(run: RunData, tiles: Tiles | None) -> dict[str, Any]:
     last = {stay.trip.request: stay for stay in run.stays}.values()
     ends = {status: time.so_far(s.end for s in last if s.trip.status == status) for status in ("flown", "abandoned")}
     closed = [closure.link for closure in run.faults.disruptions.links]
+    others = closed if run.tracks else run.scenario.lines  # A live page has no flights yet.
     return {
-        **ground(
-            run.scenario, loads, closed if run.tracks else run.scenario.lines, tiles
-        ),  # A live page has no flights yet.
+        **ground(run.scenario, loads, others, tiles),
         "startSeconds": run.clock.start_seconds,
         "stepSeconds": run.clock.step_minutes * 60,
         "lastStep": time.last_step,
@@ -235,7 +234,7 @@ def _span(fault: FaultSpan) -> list[Any]:
 
 
 def _fleet(run: RunData, index: dict[str, int], types: dict[str, int]) -> list[dict[str, Any]]:
-    """Each aircraft, in the order of their numbers, with its kWh at both ends of each flight and charging period."""
+    """Each aircraft, in the order of their numbers, with its kWh at both ends of each flight, charge and recovery."""
     charges, fleet = grouped(run.result.charges, lambda charge: charge.aircraft), []
     for id in run.fleet:
         type = run.network.type_of(id)
@@ -243,6 +242,8 @@ def _fleet(run: RunData, index: dict[str, int], types: dict[str, int]) -> list[d
         if type.battery:
             changes = [(f.takeoff_step, f.landing_step, -(f.kwh or 0)) for f in run.flights_of[id]]
             changes += [(charge.start_step, charge.end_step, charge.kwh) for charge in charges[id]]
+            recovered = ((f.landing_step + run.network.recovery_steps, f.recovery_kwh) for f in run.flights_of[id])
+            changes += [(end - 1, end, brought) for end, brought in recovered if brought]
             levels = {0: (kwh := run.network.fleet[id - 1].kwh)}
             for start, end, change in sorted(changes):
                 levels |= {start: kwh, end: kwh + change}
