@@ -9,7 +9,8 @@ from shared.model.disruptions import Disruptions, Grounding, LinkClosure, PadClo
 from tests.support import on_time, triangle_scenario
 from vertisync.engine.simulation import simulate
 from vertisync.results.audit import audit
-from vertisync.results.result import Result, Summary
+from vertisync.results.figures import Summary
+from vertisync.results.result import Result
 from vertisync.results.rows import ChargeRow, FlightRow, LegRow, TripRow
 from vertisync.scenario.faults import NO_FAULTS
 from vertisync.scenario.setup import Setup

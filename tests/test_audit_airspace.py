@@ -18,7 +18,8 @@ from tests.test_tracks import KM
 from vertisync.inputs.geography import EARTH_RADIUS_KM
 from vertisync.results.audit import audit
 from vertisync.results.audit.airspace import RULE, close_approaches
-from vertisync.results.result import Result, Summary
+from vertisync.results.figures import Summary
+from vertisync.results.result import Result
 from vertisync.results.rows import FlightRow
 from vertisync.results.tracks import points, tracks
 from vertisync.scenario.faults import NO_FAULTS

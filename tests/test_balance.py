@@ -19,8 +19,8 @@ from vertisync.engine.preflight import refuse_hopeless
 from vertisync.engine.simulation import simulate
 from vertisync.inputs.geography import EARTH_RADIUS_KM
 from vertisync.results.balance import balance_lines
+from vertisync.results.figures import Summary
 from vertisync.results.migrations import scenario_as_flown
-from vertisync.results.result import Summary
 from vertisync.results.returns import cheapest_returns
 from vertisync.results.rows import FlightRow
 from vertisync.scenario.faults import build_faults

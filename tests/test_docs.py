@@ -25,7 +25,8 @@ from vertisync.engine.briefing import PROTOCOL
 from vertisync.export import write_exports
 from vertisync.inputs.fault_schema import FaultFile
 from vertisync.inputs.schema import ScenarioFile
-from vertisync.results.result import TABLES, Summary
+from vertisync.results.figures import Summary
+from vertisync.results.result import TABLES
 from vertisync.results.tables import columns
 from vertisync.studies.networks.kinds import ALL_KINDS
 

@@ -100,7 +100,7 @@ def _figures(result: Result) -> Iterator[tuple[str, str] | None]:
 
     def row(key: str, note: str = "", always: bool = False) -> tuple[str, str] | None:
         """None for a figure that is zero. A count that no study shows is named by its key."""
-        figure, value = FIGURES.get(key, Figure(key, key.replace("_", " ").capitalize())), getattr(summary, key)
+        figure, value = FIGURES.get(key, Figure(key.replace("_", " ").capitalize())), getattr(summary, key)
         return (figure.label, figure.text(value) + note) if value or (always and value is not None) else None
 
     if summary.unlimited_fleet:
@@ -140,7 +140,7 @@ def _figures(result: Result) -> Iterator[tuple[str, str] | None]:
         yield from (("", line) for line in (", ".join(parts), costs.unpriced_note(paid["unpriced"])) if line)
     yield from balance_lines(summary)
     for figure in FIGURES["refusals"], FIGURES["cancellations"]:
-        if reasons := summary[figure.source]:
+        if reasons := summary[figure.source[0]]:
             yield figure.label, ", ".join(f"{reason} {count}" for reason, count in reasons.items())
     yield from map(row, ("lost_messages", "restarts", "bad_messages"))
     for reason, count in list((summary.bad_message_reasons or {}).items())[:SHOWN]:

@@ -34,8 +34,9 @@ from vertisync.engine.recorder import Recorder
 from vertisync.results.audit import audit
 from vertisync.results.audit.airspace import close_approaches
 from vertisync.results.balance import balance_of
+from vertisync.results.figures import Summary
 from vertisync.results.record import complete_flights, name_operators
-from vertisync.results.result import Result, Summary
+from vertisync.results.result import Result
 from vertisync.results.stays import stays
 from vertisync.results.summary import by_operator, summarise
 from vertisync.results.tracks import tracks

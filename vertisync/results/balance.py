@@ -10,9 +10,9 @@ from vertisync.inputs.geography import distance_km
 from vertisync.inputs.schema import EmissionsTable
 from vertisync.plurals import counted
 from vertisync.results.costs import costs_of
-from vertisync.results.figures import FIGURES
+from vertisync.results.figures import FIGURES, Summary
 from vertisync.results.record import DIGITS, ChargeLog
-from vertisync.results.result import Result, Summary
+from vertisync.results.result import Result
 from vertisync.results.returns import Flying, cheapest_returns
 from vertisync.results.rows import rows_of
 from vertisync.scenario.prices import money

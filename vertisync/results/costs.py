@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, cast
 from shared.model.network import Network
 from shared.model.prices import Prices
 from shared.model.steps import FOREVER
-from vertisync.results.figures import COST, FIGURES
+from vertisync.results.figures import COST_PARTS
 from vertisync.results.record import DIGITS, ChargeLog
 from vertisync.results.result import Result
 from vertisync.results.returns import Flying
@@ -17,9 +17,7 @@ from vertisync.results.rows import ChargeRow, FlightRow, rows_of
 from vertisync.scenario.prices import PER, money, type_prices
 from vertisync.scenario.scenario import Scenario
 
-PARTS = dict(
-    zip(PER, ("aircraft", "flight_hours", "landings", "pads", "stands", "chargers", "peak_kw", "energy"), strict=True)
-) | {"return_flights": "return_flights"}
+PARTS = dict(zip((*PER, "return_flights"), COST_PARTS, strict=True))
 """The part of the cost that each price gives, and last the return flights, which have several."""
 LEAST_NIGHT_HOURS = 6
 """Batteries are refilled in the rest of the 24 hours. A run that leaves less, or none, still gets so many."""
@@ -104,7 +102,7 @@ def costs_of(run: Result, log: ChargeLog, returns: Iterable[Flying], part: Netwo
 
 def label(part: str) -> str:
     """A part's name in a sentence."""
-    return FIGURES[f"{COST}_{part}"].label.lower()
+    return COST_PARTS[part].lower()
 
 
 def shares(costs: Mapping[str, Any]) -> str:

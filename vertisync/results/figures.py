@@ -1,13 +1,14 @@
-"""The figures of a run: one table for the rows of studies, the pages and the terminal. And how a wait is counted."""
+"""The figures of a run, in one table for its summary, studies, pages and the terminal. And how a wait is counted."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from enum import Flag, auto
-from typing import Any
+from typing import TYPE_CHECKING, Annotated, Any, NotRequired, TypedDict, get_args
 
 from shared.model.network import Network
 from vertisync.inputs.clock import Clock
+from vertisync.plurals import listed
 from vertisync.results.rows import FlightRow, TripRow
 
 
@@ -28,14 +29,14 @@ class FigureUse(Flag):
 
 MEAN = FigureUse.MEAN
 TABLE, PLOT, OPTIONAL = MEAN | FigureUse.TABLE, MEAN | FigureUse.PLOT, FigureUse.OPTIONAL
-LOSS = TABLE | PLOT | OPTIONAL | FigureUse.LOSS
+IF_ANY = TABLE | PLOT | OPTIONAL
+LOSS = IF_ANY | FigureUse.LOSS
 
 
 @dataclass(frozen=True)
 class Figure:
-    """A number that describes a run. `key` is its column in a study."""
+    """A number that describes a run."""
 
-    key: str
     label: str
     unit: str = ""
     format: str = ",.0f"
@@ -43,8 +44,10 @@ class Figure:
     use: FigureUse = FigureUse.NONE
     title: str = ""
     """For a plot, where the label says too little."""
-    source: str = ""
-    """Where the summary has it, if that is not `key`. A dot leads into a table."""
+    key: str = ""
+    """Its column in a study. By default, that is its key in the summary."""
+    source: tuple[str, ...] = ()
+    """The keys that lead to it in the summary."""
 
     @property
     def heading(self) -> str:
@@ -59,7 +62,7 @@ class Figure:
     def of(self, summary: Mapping[str, Any]) -> float | None:
         """Its value, or None if the run has none. Counts by reason are added up."""
         value: Any = summary
-        for name in (self.source or self.key).split("."):
+        for name in self.source:
             value = (value or {}).get(name)
         return sum(value.values()) if isinstance(value, dict) else value
 
@@ -76,71 +79,156 @@ MEAN_WAIT, P95_WAIT, LEFT, COST = "mean_wait_minutes", "p95_wait_minutes", "aban
 WITH_LEAVERS = {key: f"{key}_with_leavers" for key in (MEAN_WAIT, P95_WAIT)}
 """The keys of the same two waits when those who left count too. `wait_figures` gives them, and the summary does not."""
 
-_TABLE = (
-    Figure("aircraft", "Aircraft"),
-    Figure("requested", "Requests"),
-    Figure("served", "Requests flown"),
-    Figure("served_by_end", "Took off before the clock's end", use=PLOT),
-    Figure("unserved", "Unserved", use=LOSS, title="Requests never served"),
-    Figure("abandoned", "Left unflown"),
-    Figure(LEFT, "Left unflown", "", ".1%", LOSS, "Passengers who left"),
-    Figure(MEAN_WAIT, "Mean wait", "min", ",.1f", TABLE | PLOT),
-    Figure(P95_WAIT, "95th percentile", "min", ",.1f", TABLE | PLOT, "95th percentile of the wait"),
-    Figure("max_wait_minutes", "Longest wait", "min", ",.1f"),
-    Figure("passengers", "Passengers"),
-    Figure("load_factor", "Load factor", "", ".0%", PLOT, "Load factor of flights with passengers"),
-    Figure("flights", "Flights"),
-    Figure("empty_flights", "Empty flights", use=PLOT),
-    Figure("airborne_minutes", "Time in the air", "min", use=MEAN),
-    Figure("lost_messages", "Lost messages"),
-    Figure("violations", "Violations"),
-    Figure("refusals", "Refused flights", source="refused_flights"),
-    Figure("cancellations", "Cancelled flights", source="cancelled_flights"),
-    Figure("load_factor_all_flights", "Load factor", "", ".0%", PLOT, "Load factor of all flights, empty ones too"),
-    Figure("mean_minutes_saved", "Time saved", "min", ",.1f", TABLE | PLOT | OPTIONAL, "Mean time saved, door to door"),
-    Figure("diverted", "Diverted", use=LOSS, title="Requests set down at another vertiport"),
-    Figure("emergencies", "Emergencies", use=TABLE | OPTIONAL),
-    Figure("late_flights", "Late flights", use=TABLE | OPTIONAL),
-    Figure("hold_minutes", "Holding", "min", ",.1f", TABLE | PLOT | OPTIONAL, "Holding over vertiports"),
-    Figure("kwh", "Energy", "kWh", use=TABLE | PLOT | OPTIONAL, title="Energy used"),
-    Figure(COST, "Cost of the day", use=TABLE | PLOT | OPTIONAL, source="costs.total"),
-    Figure("cost_per_passenger", "Cost a passenger", "", ",.2f", TABLE | PLOT | OPTIONAL, source="costs.per_passenger"),
-    Figure("cost_per_passenger_km", "Cost a passenger-km", "", ",.2f", TABLE | OPTIONAL, "", "costs.per_passenger_km"),
-    Figure("cost_aircraft", "Aircraft", use=MEAN, source="costs.aircraft"),
-    Figure("cost_flight_hours", "Hours in the air", use=MEAN, source="costs.flight_hours"),
-    Figure("cost_landings", "Landings", use=MEAN, source="costs.landings"),
-    Figure("cost_pads", "Pads", use=MEAN, source="costs.pads"),
-    Figure("cost_stands", "Stands", use=MEAN, source="costs.stands"),
-    Figure("cost_chargers", "Chargers", use=MEAN, source="costs.chargers"),
-    Figure("cost_peak_kw", "Peak power", use=MEAN, source="costs.peak_kw"),
-    Figure("cost_energy", "Energy", use=MEAN, source="costs.energy"),
-    Figure("closest_m", "Closest approach", "m"),
-    Figure("cost_return_flights", "Return flights", use=MEAN, source="costs.return_flights"),
-    Figure("no_way_back", "Aircraft with no way back", use=TABLE | OPTIONAL),
-    Figure("revenue", "Revenue", use=TABLE | PLOT | OPTIONAL, title="Revenue of the day"),
-    Figure("profit", "Profit", use=TABLE | PLOT | OPTIONAL, title="Profit of the day"),
-    Figure("co2_kg", "CO2", "kg", use=TABLE | PLOT | OPTIONAL, title="CO2 of the flights"),
-    Figure("return_co2_kg", "CO2 of return flights", "kg", use=TABLE | OPTIONAL),
-    Figure("ground_co2_kg", "CO2 by ground", "kg", ",.0f", TABLE | PLOT | OPTIONAL, "CO2, had they gone by ground"),
-    Figure("return_flights", "Return flights"),
-    Figure("cancelled", "Cancelled bookings", use=TABLE | OPTIONAL),
-    Figure("changed_aircraft", "Changed aircraft", use=TABLE | OPTIONAL),
-    Figure("services_flown", "Services flown", use=TABLE | OPTIONAL, source="services.flights"),
-    Figure("services_on_time_share", "Services on time", "", ".0%", TABLE | OPTIONAL, "", "services.on_time_share"),
-    Figure(
-        "services_load_factor", "Services' load", "", ".0%", TABLE | OPTIONAL, "", "services.load_factor_all_flights"
-    ),
-)
-FIGURES = {figure.key: figure for figure in _TABLE}
-"""In the order of a study's columns. A new figure comes last, so that the others keep their places."""
+COST_PARTS = {
+    "aircraft": "Aircraft",
+    "flight_hours": "Hours in the air",
+    "landings": "Landings",
+    "pads": "Pads",
+    "stands": "Stands",
+    "chargers": "Chargers",
+    "peak_kw": "Peak power",
+    "energy": "Energy",
+    "return_flights": "Return flights",
+}
+COSTS = {
+    "total": Figure("Cost of the day", use=IF_ANY, key=COST),
+    "per_passenger": Figure("Cost a passenger", "", ",.2f", IF_ANY, key="cost_per_passenger"),
+    "per_passenger_km": Figure("Cost a passenger-km", "", ",.2f", TABLE | OPTIONAL, key="cost_per_passenger_km"),
+    **{part: Figure(label, use=MEAN, key=f"{COST}_{part}") for part, label in COST_PARTS.items()},
+}
+_SERVICES = {
+    "flights": Figure("Services flown", use=TABLE | OPTIONAL, key="services_flown"),
+    "on_time_share": Figure("Services on time", "", ".0%", TABLE | OPTIONAL, key="services_on_time_share"),
+    "load_factor_all_flights": Figure("Services' load", "", ".0%", TABLE | OPTIONAL, key="services_load_factor"),
+}
 
+
+class UnservedPair(TypedDict):
+    """The requests of one pair that were never flown, and why."""
+
+    origin: str
+    destination: str
+    requests: int
+    reason: str
+    operator: NotRequired[str]
+
+
+class Summary(dict[str, Any]):
+    """A dictionary whose keys are also typed attributes. docs/results.md describes them.
+
+    A key that may be None may be missing. One with a `Figure` is a column of a study, as is each figure in a table of
+    them. A new one comes last, so that the other columns keep their places.
+    """
+
+    format: int
+    scenario: str
+    policy: str
+    params: dict[str, Any] | None
+    agents: dict[str, str] | None
+    seed: int
+    dynamics: str | None
+    date: str | None
+    unlimited_fleet: bool
+    source_rows: dict[str, Any] | None
+    priorities: dict[str, dict[str, Any]] | None
+    operators: dict[str, dict[str, Any]] | None
+    travellers: dict[str, int] | None
+    split_parties: int
+    km: float | None
+    empty_km: float | None
+    vertiports: dict[str, dict[str, float]] | None
+    diverted_flights: int | None
+    recoveries: int | None
+    rescued: int | None
+    last_step: int
+    unserved_pairs: list[UnservedPair]
+    restarts: int
+    bad_messages: int
+    bad_message_reasons: dict[str, int] | None
+
+    aircraft: Annotated[int, Figure("Aircraft")]
+    requested: Annotated[int, Figure("Requests")]
+    served: Annotated[int, Figure("Requests flown")]
+    served_by_end: Annotated[int, Figure("Took off before the clock's end", use=PLOT)]
+    unserved: Annotated[int, Figure("Unserved", use=LOSS, title="Requests never served")]
+    abandoned: Annotated[int, Figure("Left unflown")]
+    abandoned_share: Annotated[float, Figure("Left unflown", "", ".1%", LOSS, "Passengers who left")]
+    mean_wait_minutes: Annotated[float | None, Figure("Mean wait", "min", ",.1f", TABLE | PLOT)]
+    p95_wait_minutes: Annotated[
+        float | None, Figure("95th percentile", "min", ",.1f", TABLE | PLOT, "95th percentile of the wait")
+    ]
+    max_wait_minutes: Annotated[float | None, Figure("Longest wait", "min", ",.1f")]
+    passengers: Annotated[int, Figure("Passengers")]
+    load_factor: Annotated[float | None, Figure("Load factor", "", ".0%", PLOT, "Load of flights with passengers")]
+    flights: Annotated[int, Figure("Flights")]
+    empty_flights: Annotated[int, Figure("Empty flights", use=PLOT)]
+    airborne_minutes: Annotated[float, Figure("Time in the air", "min", use=MEAN)]
+    lost_messages: Annotated[int, Figure("Lost messages")]
+    violations: Annotated[int, Figure("Violations")]
+    refused_flights: Annotated[dict[str, int], Figure("Refused flights", key="refusals")]
+    cancelled_flights: Annotated[dict[str, int], Figure("Cancelled flights", key="cancellations")]
+    load_factor_all_flights: Annotated[float | None, Figure("Load factor", "", ".0%", PLOT, "Load of all flights")]
+    mean_minutes_saved: Annotated[float | None, Figure("Time saved", "min", ",.1f", IF_ANY, "Time saved, door to door")]
+    diverted: Annotated[int | None, Figure("Diverted", use=LOSS, title="Requests set down at another vertiport")]
+    emergencies: Annotated[int | None, Figure("Emergencies", use=TABLE | OPTIONAL)]
+    late_flights: Annotated[int | None, Figure("Late flights", use=TABLE | OPTIONAL)]
+    hold_minutes: Annotated[float | None, Figure("Holding", "min", ",.1f", IF_ANY, "Holding over vertiports")]
+    kwh: Annotated[float | None, Figure("Energy", "kWh", use=IF_ANY, title="Energy used")]
+    costs: Annotated[dict[str, Any] | None, COSTS]
+    closest_m: Annotated[float | None, Figure("Closest approach", "m")]
+    no_way_back: Annotated[int | None, Figure("Aircraft with no way back", use=TABLE | OPTIONAL)]
+    revenue: Annotated[float | None, Figure("Revenue", use=IF_ANY, title="Revenue of the day")]
+    profit: Annotated[float | None, Figure("Profit", use=IF_ANY, title="Profit of the day")]
+    co2_kg: Annotated[float | None, Figure("CO2", "kg", use=IF_ANY, title="CO2 of the flights")]
+    return_co2_kg: Annotated[float | None, Figure("CO2 of return flights", "kg", use=TABLE | OPTIONAL)]
+    ground_co2_kg: Annotated[
+        float | None, Figure("CO2 by ground", "kg", ",.0f", IF_ANY, "CO2, had they not flown")
+    ]
+    return_flights: Annotated[int | None, Figure("Return flights")]
+    cancelled: Annotated[int | None, Figure("Cancelled bookings", use=TABLE | OPTIONAL)]
+    changed_aircraft: Annotated[int | None, Figure("Changed aircraft", use=TABLE | OPTIONAL)]
+    services: Annotated[dict[str, Any] | None, _SERVICES]
+
+    @property
+    def flown_under(self) -> str:
+        """For a title: the run's policy, or those of its operators."""
+        return listed(dict.fromkeys(own["policy"] for own in (self.operators or {"": self}).values()))
+
+    @property
+    def failures(self) -> dict[str, str]:
+        """By operator, the error with which its policy ended."""
+        return {id: own["error"] for id, own in (self.operators or {}).items() if own.get("error")}
+
+    if not TYPE_CHECKING:  # A type checker would accept every misspelt name.
+
+        def __getattr__(self, name):
+            if name not in Summary.__annotations__:
+                raise AttributeError(f"a summary has no {name!r}")
+            return self.get(name)
+
+
+def _figures() -> Iterator[Figure]:
+    for name, kind in Summary.__annotations__.items():
+        match get_args(kind):
+            case _, Figure() as figure:
+                yield replace(figure, key=figure.key or name, source=(name,))
+            case _, dict(parts):
+                yield from (replace(figure, source=(name, part)) for part, figure in parts.items())
+
+
+FIGURES = {figure.key: figure for figure in _figures()}
 _LEADING = (MEAN_WAIT, LEFT, "unserved", "diverted", P95_WAIT, "revenue", "profit")
+
+
+def figure_of(key: str) -> Figure:
+    """Any other key is a user's own figure, which may be of any size."""
+    return FIGURES.get(key) or Figure(key, format=".4g", key=key)
 
 
 def used_as(use: FigureUse) -> list[Figure]:
     """In the order of a page: the mean wait, those who are missing from it, money, and what a scenario adds."""
     leading = [FIGURES[key] for key in _LEADING]
-    others = sorted((figure for figure in _TABLE if figure not in leading), key=lambda f: OPTIONAL not in f.use)
+    others = sorted((f for f in FIGURES.values() if f not in leading), key=lambda f: OPTIONAL not in f.use)
     return [figure for figure in leading + others if use in figure.use]
 
 

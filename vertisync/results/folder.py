@@ -20,7 +20,8 @@ from shared.own_code import version_of
 from shared.protocol.messages import planner_name
 from vertisync.results import migrations
 from vertisync.results.audit import against_summary, audit
-from vertisync.results.result import FORMAT, TABLES, Result, Summary
+from vertisync.results.figures import Summary
+from vertisync.results.result import FORMAT, TABLES, Result
 from vertisync.results.rows import FlightRow, TripRow
 from vertisync.results.tables import CURE, columns, read_rows, write_csv
 from vertisync.results.tracks import in_flown_order

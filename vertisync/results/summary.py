@@ -10,10 +10,19 @@ from shared.model.route import Pair
 from shared.protocol.messages import DEMAND, FLEET, RESCUE, planner_name, vertiport_name
 from vertisync.plurals import some
 from vertisync.results.balance import balance_of
-from vertisync.results.figures import FIGURES, LEFT, MEAN_WAIT, P95_WAIT, load_factor, wait_figures
+from vertisync.results.figures import (
+    FIGURES,
+    LEFT,
+    MEAN_WAIT,
+    P95_WAIT,
+    Summary,
+    UnservedPair,
+    load_factor,
+    wait_figures,
+)
 from vertisync.results.gains import who_gains
 from vertisync.results.record import ChargeLog
-from vertisync.results.result import FORMAT, Result, Summary, UnservedPair
+from vertisync.results.result import FORMAT, Result
 from vertisync.results.rows import FlightRow, TripRow, grouped, rows_of
 from vertisync.results.services import departures, service_figures
 from vertisync.results.stays import stays

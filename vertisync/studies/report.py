@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from vertisync.plurals import counted
 from vertisync.report.pages import Page, PageNotice, Section, Table
 from vertisync.results.costs import PARTS, unpriced_note
-from vertisync.results.figures import COST, FIGURES, LEFT, MEAN_WAIT, P95_WAIT, Figure, FigureUse, used_as
+from vertisync.results.figures import COST, FIGURES, LEFT, MEAN_WAIT, P95_WAIT, Figure, FigureUse, figure_of, used_as
 from vertisync.scenario.overrides import setting_text
 from vertisync.studies.estimates import Estimate
 from vertisync.studies.grid import Axis, Values
@@ -127,7 +127,7 @@ def _shown(use: FigureUse, cases: Collection[Runs]) -> list[Figure]:
     """The figures that these cases have, and then the user's own. A table always says how many left."""
     always = [LEFT] if use is FigureUse.TABLE else []
     usual = [f for f in used_as(use) if FigureUse.OPTIONAL not in f.use or f.key in always or _occurs(f.key, cases)]
-    return usual + [Figure(name, name) for name in dict.fromkeys(name for runs in cases for name in runs.own)]
+    return usual + [figure_of(name) for name in dict.fromkeys(name for runs in cases for name in runs.own)]
 
 
 def _by_priority(cases: Collection[Runs]) -> dict[str, list[str]]:

@@ -32,13 +32,13 @@ CURVES = "waits", TRAVEL, QUEUE, *BY_PRIORITY.values(), *BY_OPERATOR.values()
 """Such a cell is a dictionary of numbers, and is written as `0=31 0.5=4`, or by operator as `blue=3 red=4`."""
 CPU = "cpu_seconds"
 """A column of `benchmark` alone. It is the only one that differs when a run is repeated."""
-_AFTER = {"aircraft": "unlimited_fleet", "cancellations": "error", "cost_energy": "unpriced"}
-"""The places of the columns that are no figures."""
+_AFTER = {"aircraft": ["unlimited_fleet"], "cancellations": ["error"], "cost_energy": ["unpriced", "closest_m"]}
+"""The places of the columns that do not follow the order of `FIGURES`."""
 
 
 def columns(*varied: str) -> list[str]:
     """The header of results.csv."""
-    own = (name for key in FIGURES for name in (key, _AFTER.get(key)) if name)
+    own = (name for key in FIGURES for name in (key, *_AFTER.get(key, ())))
     last = WITH_LEAVERS[MEAN_WAIT], *BY_PRIORITY.values(), *BY_OPERATOR.values()
     return list(dict.fromkeys(("run", *varied, "seed", "status", "policy", *own, *last)))
 

@@ -14,7 +14,7 @@ from typing import Any
 from shared.own_code import OwnMetrics
 from vertisync.plurals import counted
 from vertisync.report.pages import PageNotice
-from vertisync.results.figures import FIGURES, MEAN_WAIT, P95_WAIT, Figure, percentile, wait_steps
+from vertisync.results.figures import FIGURES, MEAN_WAIT, P95_WAIT, figure_of, percentile, wait_steps
 from vertisync.results.result import Result
 from vertisync.scenario.scenario import load_scenario
 from vertisync.scenario.setup import Setup
@@ -139,7 +139,7 @@ def benchmark(store: Store, suite: Suite, baseline: str, bounds: int, changes: S
             metrics = {"metrics": runs.document()["metrics"]} if runs and own else {}
             kinds[kind][policy] = score.document(*RATIOS.values()) | {"note": score.note} | metrics
         if (kind, policy) != (ALL, baseline):
-            own_cells = (cell(Figure(name, name), runs) if runs else "–" for name in own)
+            own_cells = (cell(figure_of(name), runs) if runs else "–" for name in own)
             table.append([kind, policy, *map(score.cell, (MEAN_WAIT, *RATIOS, CPU)), *own_cells, score.note])
     header = ["Kind", "Policy", FIGURES[MEAN_WAIT].heading, "Mean (×)", "95th percentile (×)", "Empty flights (×)"]
     plots = {name: plot for name in RATIOS if (plot := _plot(scores, name, baseline)).series}

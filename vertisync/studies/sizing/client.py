@@ -13,7 +13,7 @@ from vertisync.plurals import counted, listed
 from vertisync.report import costs, replay
 from vertisync.report.pages import Headline, Page, PageNotice, Section, Table, Widget, asset
 from vertisync.results.costs import PARTS, label
-from vertisync.results.figures import COST, FIGURES, LEFT, MEAN_WAIT, P95_WAIT, Figure
+from vertisync.results.figures import COST, FIGURES, LEFT, MEAN_WAIT, P95_WAIT, Figure, figure_of
 from vertisync.scenario.description import describe
 from vertisync.scenario.prices import money, type_prices
 from vertisync.studies.plots import Plot, chart
@@ -205,7 +205,7 @@ class ClientPage:
             if CHARGERS in self._built:
                 columns["Peak power (kW)"] = [f"{self.sizing.most(PEAK_KW, id):,.0f}" for id in self._names]
             if scenario.file.costs:
-                columns[Figure(COST, "Cost a day", prices.currency or "").heading] = paid
+                columns[Figure("Cost a day", prices.currency or "").heading] = paid
             columns |= {_heading(key): [_mean(shown, key, id) for id in self._names] for key in shown.target.minutes}
         has_cost = self._knows_sites and scenario.file.costs
         caption = "A site's cost leaves out the aircraft and their flights." if has_cost else ""
@@ -331,12 +331,8 @@ def compared(title: str, plots: Sequence[Plot], table: Table) -> Section:
     return Section(title, [*map(chart, plots), table], MEANS + " A bar is a range with 95% confidence." * bool(plots))
 
 
-def _figure(key: str) -> Figure:
-    return FIGURES.get(key) or Figure(key, key, format=".4g")  # A user's own may be of any size.
-
-
 def _heading(key: str) -> str:
-    return "95% wait at most (min)" if key == P95_WAIT else _figure(key).heading
+    return "95% wait at most (min)" if key == P95_WAIT else figure_of(key).heading
 
 
 def _waits(trial: Trial) -> Headline:
@@ -352,7 +348,7 @@ def _mean(trial: Trial | None, key: str, vertiport: str = "") -> str:
     found = trial.estimate(at(key, vertiport)) if trial else None
     if found and key == "profit":  # The best fare is chosen by it, so a reader must see how sure it is.
         return str(found)
-    return _figure(key).number(found.mean if found else None)
+    return figure_of(key).number(found.mean if found else None)
 
 
 def _days(trial: Trial) -> str:

@@ -11,7 +11,7 @@ from vertisync.analysis.capacity import Peak
 from vertisync.inputs.fault_schema import count_of
 from vertisync.plurals import some
 from vertisync.results import migrations
-from vertisync.results.figures import FIGURES, LEFT
+from vertisync.results.figures import COSTS, LEFT
 from vertisync.results.folder import SCENARIO
 from vertisync.scenario.prices import type_prices
 from vertisync.scenario.scenario import Scenario, load_scenario
@@ -74,8 +74,7 @@ class Sizing:
 
     def costs(self, trial: Trial) -> dict[str, Any]:
         """As in a summary, with means over the seeds."""
-        keys = {f.source.removeprefix("costs."): key for key, f in FIGURES.items() if f.source.startswith("costs.")}
-        means = {name: round(trial.mean(key), 6) if trial.by_sample(key) else None for name, key in keys.items()}
+        means = {name: round(trial.mean(f.key), 6) if trial.by_sample(f.key) else None for name, f in COSTS.items()}
         return {"currency": type_prices(self.scenario.file, "").currency, **means, "unpriced": trial.unpriced}
 
     def document(self) -> dict[str, Any]:
