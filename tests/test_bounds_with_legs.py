@@ -16,7 +16,7 @@ from vertisync.analysis.theorems import theorems
 from vertisync.engine.preflight import refuse_hopeless
 from vertisync.scenario.setup import Setup
 from vertisync.studies.grid import Axis, Grid
-from vertisync.studies.sizing.trials import STAY, _row, at
+from vertisync.studies.sizing.rows import STAY, _row, at
 from vertisync.studies.store import study
 from vertisync.studies.sweep import compare
 

@@ -14,7 +14,7 @@ from vertisync.results.figures import MEAN_WAIT
 from vertisync.results.summary import figures_of
 from vertisync.scenario.setup import Setup
 from vertisync.studies.grid import Axis, Grid
-from vertisync.studies.sizing.trials import Target
+from vertisync.studies.sizing.target import Target
 from vertisync.studies.store import study
 from vertisync.studies.sweep import compare
 

@@ -17,7 +17,7 @@ from vertisync.scenario.setup import Setup
 from vertisync.studies.estimates import Ratio, document_of, estimate
 from vertisync.studies.grid import Axis, Grid
 from vertisync.studies.sizing.page import sizing_report
-from vertisync.studies.sizing.trials import Target
+from vertisync.studies.sizing.target import Target
 from vertisync.studies.sweep import compare, sweep
 
 HOSTILE = "</script><b>"

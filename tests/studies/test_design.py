@@ -18,7 +18,7 @@ from vertisync.studies.grid import Grid
 from vertisync.studies.sizing.page import sizing_report
 from vertisync.studies.sizing.space import KINDS, DesignSpace
 from vertisync.studies.sizing.study import default_seeds, size_design
-from vertisync.studies.sizing.trials import Target
+from vertisync.studies.sizing.target import Target
 
 P95 = "p95_wait_minutes"
 PRICES = {"aircraft_day": 900, "flight_hour": 110, "landing": 20, "pad_day": 300, "stand_day": 60, "charger_day": 80}

@@ -22,7 +22,7 @@ from vertisync.studies.grid import Grid
 from vertisync.studies.sizing.client import OBSTACLES, ClientPage
 from vertisync.studies.sizing.space import DesignSpace
 from vertisync.studies.sizing.study import size_design
-from vertisync.studies.sizing.trials import Target
+from vertisync.studies.sizing.target import Target
 
 JARGON = re.compile(
     r"\w_\w|--\w|\[\w+\]|[a-z]\.[a-z]{2}| = |\b(None\.|nan|seeds?|steps?|polic\w+|agents?|yardstick|poisson|"

@@ -11,7 +11,7 @@ from vertisync.studies.grid import Grid
 from vertisync.studies.sizing.page import sizing_report
 from vertisync.studies.sizing.space import DesignSpace
 from vertisync.studies.sizing.study import size_design
-from vertisync.studies.sizing.trials import Target
+from vertisync.studies.sizing.target import Target
 
 ONE_WAY = {
     "clock": {"start": "07:00", "end": "08:00", "step_minutes": 1},

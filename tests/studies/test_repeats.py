@@ -13,7 +13,7 @@ from vertisync.scenario.setup import Setup
 from vertisync.studies.estimates import document_of, estimate
 from vertisync.studies.grid import Grid, parse_axis
 from vertisync.studies.sizing.page import sizing_report
-from vertisync.studies.sizing.trials import Target
+from vertisync.studies.sizing.target import Target
 from vertisync.studies.sweep import compare, sweep
 
 MEAN = "mean_wait_minutes"

@@ -17,7 +17,8 @@ from vertisync.studies.grid import Grid
 from vertisync.studies.rows import Sampling
 from vertisync.studies.sizing.fleets import search_fleets
 from vertisync.studies.sizing.study import check_sizing
-from vertisync.studies.sizing.trials import Target, Trial
+from vertisync.studies.sizing.target import Target
+from vertisync.studies.sizing.trials import Trial
 
 SEEDS = (1, 2, 3)
 SMALL_BATTERY = {"capacity_kwh": 10, "cruise_kw": 120, "charge_kw": 600}

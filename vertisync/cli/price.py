@@ -11,7 +11,7 @@ from vertisync.cli.study import StudyOptions, grid_options, names_in, show_study
 from vertisync.scenario.overrides import parse_value
 from vertisync.studies.grid import Grid
 from vertisync.studies.sizing.prices import FARE, price
-from vertisync.studies.sizing.trials import Target
+from vertisync.studies.sizing.target import Target
 
 
 def _fares_option(command: Callable[..., Any]) -> Callable[..., Any]:

@@ -14,7 +14,7 @@ from vertisync.studies.grid import Grid
 from vertisync.studies.sizing.page import sizing_report, sizings_report
 from vertisync.studies.sizing.space import KINDS, DesignSpace
 from vertisync.studies.sizing.study import check_sizing, default_seeds, size_design, size_fleets
-from vertisync.studies.sizing.trials import WAITS, Target
+from vertisync.studies.sizing.target import WAITS, Target
 from vertisync.studies.store import held_seeds
 
 

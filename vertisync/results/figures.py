@@ -181,9 +181,7 @@ class Summary(dict[str, Any]):
     profit: Annotated[float | None, Figure("Profit", use=IF_ANY, title="Profit of the day")]
     co2_kg: Annotated[float | None, Figure("CO2", "kg", use=IF_ANY, title="CO2 of the flights")]
     return_co2_kg: Annotated[float | None, Figure("CO2 of return flights", "kg", use=TABLE | OPTIONAL)]
-    ground_co2_kg: Annotated[
-        float | None, Figure("CO2 by ground", "kg", ",.0f", IF_ANY, "CO2, had they not flown")
-    ]
+    ground_co2_kg: Annotated[float | None, Figure("CO2 by ground", "kg", ",.0f", IF_ANY, "CO2, had they not flown")]
     return_flights: Annotated[int | None, Figure("Return flights")]
     cancelled: Annotated[int | None, Figure("Cancelled bookings", use=TABLE | OPTIONAL)]
     changed_aircraft: Annotated[int | None, Figure("Changed aircraft", use=TABLE | OPTIONAL)]

@@ -22,6 +22,7 @@ import msgspec
 from msgspec import structs
 
 from shared.model.fleet import with_unlimited_fleet
+from vertisync.results.figures import MEAN_WAIT, WITH_LEAVERS
 from vertisync.results.record import ChargeLog, complete_flights
 from vertisync.results.result import Result
 from vertisync.results.rows import LegRow, Violation
@@ -154,19 +155,21 @@ def _earlier_demands(scenario: Scenario, is_first_version: bool) -> dict[str, ob
     return {"demand": fields}
 
 
-def earlier_study_row(row: dict[str, Any]) -> dict[str, Any]:
+def earlier_study_row(row: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
     """With the columns that follow from the others. A bound had no seed in `benchmark`, and no status in `compare`."""
     if row.get("load_factor"):  # Version 0.1 lacks this figure, and its aircraft were all alike.
         row.setdefault(
             "load_factor_all_flights", round(row["load_factor"] * (1 - row["empty_flights"] / row["flights"]), 6)
         )
+    if row.get("served") or row.get("abandoned"):
+        row.setdefault(WITH_LEAVERS[MEAN_WAIT], wait_with_leavers(row, scenario))
     return {"seed": 1, "status": "ok"} | row
 
 
 def wait_with_leavers(row: Mapping[str, Any], scenario: Scenario) -> float:
     """The mean, for a row from before that column. A passenger left one step after the patience ran out."""
     left, patience = row["abandoned"], scenario.clock.minutes((scenario.network.patience or 0) + 1)
-    return float(row["served"] * row.get("mean_wait_minutes", 0) + left * patience) / max(1, row["served"] + left)
+    return float(row["served"] * row.get(MEAN_WAIT, 0) + left * patience) / int(row["served"] + left)
 
 
 def missed_fleets(page: Path, case: tuple[str, ...], fleets: Iterable[int]) -> set[int] | None:

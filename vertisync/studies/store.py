@@ -217,7 +217,7 @@ class RunFile:
         for cells in lines:
             with suppress(ValueError, KeyError, msgspec.DecodeError):  # A damaged row is made again.
                 row = {name: self._typed(name, cell) for name, cell in zip(names, cells, strict=True) if cell}
-                row = migrations.earlier_study_row(row) if self._is_closed else row
+                row = migrations.earlier_study_row(row, self.store.grid.base.scenario) if self._is_closed else row
                 if self._is_closed or (row["run"] and row["status"] != "failed"):
                     self.rows[tuple(row.get(name, "") for name in self.varied), row["seed"]] = row
         self._asked: dict[tuple[Values, int], None] = {}

@@ -12,7 +12,6 @@ from vertisync.analysis.bound import mean_wait_bound
 from vertisync.analysis.common import left_out
 from vertisync.plurals import counted
 from vertisync.report.pages import PageNotice
-from vertisync.results import migrations
 from vertisync.results.figures import COST, MEAN_WAIT, WITH_LEAVERS
 from vertisync.scenario.faults import NO_FAULTS
 from vertisync.scenario.scenario import Scenario
@@ -67,7 +66,7 @@ def compare(store: Store, with_bound: bool = False) -> StudyReport:
     any_stops = may_have_own_stops(policies.values())
     bound, by_seed, bound_error = _bounds(store, any_stops) if with_bound else (None, {}, None)
     to_baseline = {policy: _ratio(_pairs(runs, policies[baseline])) for policy, runs in policies.items()}
-    to_bound = {policy: _to_bound(scenario, runs, by_seed) if bound else None for policy, runs in policies.items()}
+    to_bound = {policy: _to_bound(runs, by_seed) if bound else None for policy, runs in policies.items()}
     ratios = {
         f"Mean × {baseline}": [str(Ratio(1) if r and p == baseline else r or "–") for p, r in to_baseline.items()]
     }
@@ -175,12 +174,12 @@ def _money(runs: Runs, other: Runs, name: str) -> str:
     return f" For a day under {name}, {' and '.join(parts)}." if parts else ""
 
 
-def _to_bound(scenario: Scenario, runs: Runs, bounds: Mapping[int, float]) -> Ratio | None:
+def _to_bound(runs: Runs, bounds: Mapping[int, float]) -> Ratio | None:
     """The bound counts those who left too. It holds for a real fleet that left nobody unserved."""
     rows = []
     for row in runs.rows:
         if row.get("unserved") == 0 and not row["unlimited_fleet"]:
-            wait = row.get(WITH_LEAVERS[MEAN_WAIT]) or migrations.wait_with_leavers(row, scenario)
+            wait = row.get(WITH_LEAVERS[MEAN_WAIT], 0)
             rows.append(row | {MEAN_WAIT: wait, BOUND: bounds[row["seed"]]})
     queued = replace(runs, rows=rows)
     return _ratio(_pairs(queued, queued, BOUND))

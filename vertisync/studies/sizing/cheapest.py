@@ -20,8 +20,9 @@ from vertisync.results.figures import MEAN_WAIT, WITH_LEAVERS
 from vertisync.scenario.prices import money, type_prices
 from vertisync.scenario.scenario import Scenario
 from vertisync.studies.sizing.fleets import search_fleets
+from vertisync.studies.sizing.rows import IN_USE, PROMISED, STAY, at
 from vertisync.studies.sizing.space import AIRCRAFT, LEAST, STANDS, UNLIMITED, Design, DesignSpace, Item, Move
-from vertisync.studies.sizing.trials import CHECK_SPREAD, IN_USE, PROMISED, STAY, Trial, Trials, at
+from vertisync.studies.sizing.trials import CHECK_SPREAD, Trial, Trials
 
 START = 2
 """The first fleet, against the one that sustains the peak with every seat filled and no aircraft ever idle."""

@@ -19,9 +19,11 @@ from vertisync.scenario.prices import money, type_prices
 from vertisync.studies.plots import Plot, chart
 from vertisync.studies.report import CaseTable
 from vertisync.studies.rows import Runs, totals
+from vertisync.studies.sizing.built import Built, built
+from vertisync.studies.sizing.rows import IN_USE, PEAK_KW, PROMISED, at
 from vertisync.studies.sizing.space import AIRCRAFT, CHARGERS, PADS, PRICES, STANDS, Item
 from vertisync.studies.sizing.study import Sizing
-from vertisync.studies.sizing.trials import IN_USE, PROMISED, Trial, at
+from vertisync.studies.sizing.trials import Trial
 
 OBSTACLES = {
     "scenario": "The trips cannot all be flown on this network, whatever the fleet.",
@@ -38,7 +40,7 @@ OBSTACLES = {
 }
 DISRUPTIONS = {"closures": "closures", "groundings": "breakdowns", "power_cuts": "power cuts", "delays": "delays"}
 """The other kinds of fault are failures of communication."""
-PEAK_KW, PER_KM = "peak_kw", "cost_per_passenger_km"
+PER_KM = "cost_per_passenger_km"
 MEANS = "These are means over the days of the search."
 
 Case = tuple[Mapping[str, str], Trial | None]
@@ -87,19 +89,17 @@ class ClientPage:
         return {v.id: f"{v.name} ({v.id})" if v.name and v.name != v.id else v.id for v in sites}
 
     @cached_property
-    def _built(self) -> dict[str, dict[str, int]]:
-        """By kind and site. What has no limit counts as much as was used. A kind that is not known is left out."""
-        sizing, built = self.sizing, {}
-        for kind in (PADS, STANDS, CHARGERS) if sizing.scenario.network.has_batteries else (PADS, STANDS):
-            counts = {site.id: getattr(site, kind) for site in sizing.scenario.file.vertiports}
-            is_open = not self.shown and sizing.trials.space and kind in sizing.trials.space.kinds
-            if self._knows_sites or not (is_open or None in counts.values()):
-                built[kind] = {id: round(sizing.most(IN_USE[kind], id)) if n is None else n for id, n in counts.items()}
-        return built
+    def _built(self) -> Built:
+        """Without chargers that no battery needs, and without what a search that has no answer was to choose."""
+        sizing, space = self.sizing, self.sizing.trials.space
+        hidden = [CHARGERS] * (not sizing.scenario.network.has_batteries)
+        hidden += space.kinds if space and not self.shown else []
+        found = built(sizing.scenario.file, {}, sizing.days if self.shown else [])
+        return {kind: counts for kind, counts in found.items() if kind not in hidden}
 
     @property
     def _knows_sites(self) -> bool:
-        """An earlier version's search for a fleet kept no figures by site."""
+        """Whether the rows have figures by site. Those of a stored search may not."""
         return bool(self.shown and self.shown.by_sample(at(IN_USE[PADS], next(iter(self._marks)))))
 
     def _has(self, ids: Iterable[str], kinds: Iterable[str]) -> list[str]:
@@ -194,18 +194,14 @@ class ClientPage:
         for kind in dict.fromkeys(item.kind for item in room):
             columns[f"Room for {kind}"] = [str(room.get(Item(kind, id), "–")) for id in self._marks]
         if shown and self._knows_sites:
-            prices, paid = type_prices(scenario.file, ""), []
-            for site in scenario.file.vertiports:
-                counts = {kind: self._built[kind][site.id] for kind in self._built}
-                counts |= site.model_dump(include=set(IN_USE), exclude_none=True)
-                built = sum(count * getattr(prices, PRICES[kind]) for kind, count in counts.items())
-                paid.append(
-                    money(built + prices.peak_kw_day * shown.mean(at(PEAK_KW, site.id)), whole=shown.mean(COST))
-                )
             if CHARGERS in self._built:
                 columns["Peak power (kW)"] = [f"{self.sizing.most(PEAK_KW, id):,.0f}" for id in self._names]
-            if scenario.file.costs:
-                columns[Figure("Cost a day", prices.currency or "").heading] = paid
+            if prices := scenario.file.costs:
+                paid = {id: prices.peak_kw_day * shown.mean(at(PEAK_KW, id)) for id in self._names}
+                for kind, counts in built(scenario.file, {}, self.sizing.days).items():
+                    paid = {id: paid[id] + count * getattr(prices, PRICES[kind]) for id, count in counts.items()}
+                heading = Figure("Cost a day", prices.currency or "").heading
+                columns[heading] = [money(amount, whole=shown.mean(COST)) for amount in paid.values()]
             columns |= {_heading(key): [_mean(shown, key, id) for id in self._names] for key in shown.target.minutes}
         has_cost = self._knows_sites and scenario.file.costs
         caption = "A site's cost leaves out the aircraft and their flights." if has_cost else ""

@@ -18,8 +18,9 @@ from vertisync.inputs.fault_schema import count_of
 from vertisync.results.figures import MEAN_WAIT, WITH_LEAVERS
 from vertisync.scenario.faults import NO_FAULTS
 from vertisync.scenario.setup import YARDSTICK, Setup
+from vertisync.studies.sizing.rows import trial_file
 from vertisync.studies.sizing.space import plenty_of_pads
-from vertisync.studies.sizing.trials import Trial, Trials, trial_file
+from vertisync.studies.sizing.trials import Trial, Trials
 from vertisync.studies.store import OBSTACLES
 
 STRIDES, SHORT_STRIDES = (1.25, 1.5), (1.04, 1.08, 1.25, 1.5)
@@ -131,7 +132,7 @@ def find_obstacle(trials: Trials, setup: Setup) -> tuple[str, str]:
 
     def meets(experiment: str, changed: Setup) -> bool:
         values, context = (*trials.values, experiment), f" with {experiment}"
-        other = Trials(store, file, changed, trials.target, None, values, trials.added_days, context)
+        other = type(trials)(store, file, changed, trials.target, None, values, trials.added_days, context)
         return other.checked(other.fleet(aircraft)).meets
 
     (kind, text), bounds = _experiments(setup, aircraft, meets), capacity(setup.scenario)

@@ -21,9 +21,11 @@ from vertisync.studies.rows import Runs, totals
 from vertisync.studies.sizing.client import MEANS, ClientPage, case_table, compared
 from vertisync.studies.sizing.fleets import race_fleets
 from vertisync.studies.sizing.page import in_lines
+from vertisync.studies.sizing.rows import trial_file
 from vertisync.studies.sizing.space import AIRCRAFT
 from vertisync.studies.sizing.study import Sizing, fleet_sizing
-from vertisync.studies.sizing.trials import Target, Trial, Trials, trial_file, with_new_days
+from vertisync.studies.sizing.target import Target
+from vertisync.studies.sizing.trials import Trial, Trials, with_new_days
 from vertisync.studies.store import RESULTS, RunFile, Store
 
 FARE, EXPECTED = "fares.base", "ground.expected_wait_minutes"

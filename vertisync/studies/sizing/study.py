@@ -10,18 +10,20 @@ from shared.errors import BadInput
 from vertisync.analysis.capacity import Peak
 from vertisync.inputs.fault_schema import count_of
 from vertisync.plurals import some
-from vertisync.results import migrations
-from vertisync.results.figures import COSTS, LEFT
+from vertisync.results.figures import COSTS
 from vertisync.results.folder import SCENARIO
 from vertisync.scenario.prices import type_prices
-from vertisync.scenario.scenario import Scenario, load_scenario
+from vertisync.scenario.scenario import Scenario
 from vertisync.studies.grid import Grid, Values, check_policy
-from vertisync.studies.rows import totals
+from vertisync.studies.rows import Row, totals
 from vertisync.studies.sizing.cheapest import ROUNDS, DesignSearch
 from vertisync.studies.sizing.fleets import check_fleets, find_obstacle, race_fleets
+from vertisync.studies.sizing.rows import IN_USE, PROMISED, at, trial_file
 from vertisync.studies.sizing.space import AIRCRAFT, KINDS, DesignSpace, Item
-from vertisync.studies.sizing.trials import IN_USE, PROMISED, Target, Trial, Trials, at, trial_file, with_new_days
-from vertisync.studies.store import PAGE, RESULTS, Store, Unfinished
+from vertisync.studies.sizing.stored import StoredTrials
+from vertisync.studies.sizing.target import Target
+from vertisync.studies.sizing.trials import Trial, Trials, with_new_days
+from vertisync.studies.store import RESULTS, Store
 
 FEWEST_DAYS, MOST_DAYS, DAYS_WORK = 3, 10, 7_500
 """Unless it is told, a search flies as many days as take this many steps times vertiports."""
@@ -51,10 +53,14 @@ class Sizing:
         """How many cheaper answers missed on their new days."""
         return sum(bool(trial.check and not trial.check.meets) for trial in self.tried)
 
+    @property
+    def days(self) -> list[Row]:
+        """The answer's rows, of the search and of the check."""
+        return [row for trial in (self.answer, self.check) if trial for row in trial.rows]
+
     def most(self, column: str, vertiport: str) -> float:
         """The answer's largest figure on any day, such as of `IN_USE` or `PROMISED`."""
-        rows = (row for trial in (self.answer, self.check) if trial for row in trial.rows)
-        return float(max(row.get(at(column, vertiport), 0) for row in rows))
+        return float(max(row.get(at(column, vertiport), 0) for row in self.days))
 
     @cached_property
     def scenario(self) -> Scenario:
@@ -125,11 +131,11 @@ def size_fleets(store: Store, target: Target) -> dict[Values, Sizing]:
     file = trial_file(store, RESULTS, [*(axis.name for axis in grid.axes), AIRCRAFT])
     sustaining, sizings = Peak(grid.base.scenario).min_aircraft(), {}
     start = grid.aircraft or sustaining or len(grid.base.scenario.network.fleet)
-    scenario = grid.base.scenario if store.is_closed else with_new_days(grid.base.scenario)
+    kind, scenario = _kind(store, grid.base.scenario)
     for values in grid.cases():
         context = "".join(f", {name} = {value}" for name, value in grid.values(values).items())
-        trials = Trials(store, file, grid.with_policy(values, scenario), target, values=values, context=context)
-        tried = _stored_fleets(trials) if store.is_closed else _raced_fleets(trials, start)
+        trials = kind(store, file, grid.with_policy(values, scenario), target, values=values, context=context)
+        tried = trials.fleets() if isinstance(trials, StoredTrials) else _raced_fleets(trials, start)
         sizings[values] = replace(fleet_sizing(trials, tried), sustaining=sustaining)
     file.keep_asked()
     return sizings
@@ -137,7 +143,7 @@ def size_fleets(store: Store, target: Target) -> dict[Values, Sizing]:
 
 def fleet_sizing(trials: Trials, tried: list[Trial]) -> Sizing:
     """From the fleets that were tried on the days of the search, the smallest that holds on new days too."""
-    tried = tried if trials.store.is_closed else check_fleets(trials, tried)
+    tried = check_fleets(trials, tried)
     answer = next((trial for trial in tried if trial.meets), None)
     return Sizing(trials, tried, answer) if answer else Sizing(trials, tried, None, *_obstacle(trials, tried))
 
@@ -147,16 +153,6 @@ def _raced_fleets(trials: Trials, start: int) -> list[Trial]:
     tried = race_fleets(trials, start)
     fewer = next((trial.aircraft - 1 for trial in tried if trial.meets), None)
     return [trials.fleet(fewer) if trial.aircraft == fewer else trial for trial in tried]
-
-
-def _stored_fleets(trials: Trials) -> list[Trial]:
-    """Another version's search may have taken other steps. Its rows lack the waits by vertiport, and with leavers."""
-    tried = sorted(trials.stored(), key=lambda trial: trial.aircraft)
-    doubtful = [trial.aircraft for trial in tried if trial.meets and (trials.target.vertiports or trial.mean(LEFT))]
-    missed = migrations.missed_fleets(trials.store.folder / PAGE, trials.values, doubtful) if doubtful else set()
-    if not tried or missed is None:
-        raise Unfinished
-    return [replace(trial, missed_earlier=trial.aircraft in missed) for trial in tried]
 
 
 def default_seeds(scenario: Scenario, days: int | None = None) -> tuple[int, ...]:
@@ -170,24 +166,26 @@ def default_seeds(scenario: Scenario, days: int | None = None) -> tuple[int, ...
 
 def size_design(store: Store, target: Target, space: DesignSpace, effort: float = 1) -> Sizing:
     """Search until a design passes its check, and write its scenario."""
-    file, saved = trial_file(store, RESULTS, map(space.key, space.items)), store.folder / SCENARIO
-    space = space if store.is_closed else DesignSpace(with_new_days(space.base), space.kinds)
-    searched = trials = Trials(store, file, replace(store.grid.base, scenario=space.base), target, space)
-    if not store.is_closed:
+    kind, scenario = _kind(store, space.base)
+    file, space = trial_file(store, RESULTS, map(space.key, space.items)), DesignSpace(scenario, space.kinds)
+    searched = trials = kind(store, file, replace(store.grid.base, scenario=scenario), target, space)
+    if isinstance(trials, StoredTrials):
+        answer, tried = trials.designs(space)
+    else:
         search = DesignSearch(trials, space, effort)
         answer, tried, searched = search.run(), search.tried, search.trials
-    elif saved.exists() or (store.folder / PAGE).exists():  # Another version's search may have taken other steps.
-        answer = trials.stored_answer(space.design_of(load_scenario(saved))) if saved.exists() else None
-        tried = {trial.design: trial for trial in trials.stored()}
-    else:
-        raise Unfinished
+        if answer:
+            space.scenario(answer.design).save(store.folder / SCENARIO)
     if not answer:
         return Sizing(trials, list(tried.values()), None, *_obstacle(searched, list(tried.values())))
     fewer = {move[0][0]: space.after(answer.design, move) for move in space.removals(answer.design)}
-    smaller = {item: tried.get(d) or trials.fly(d) for item, d in fewer.items() if d in tried or store.is_closed}
-    if not store.is_closed:
-        space.scenario(answer.design).save(saved)
+    smaller = {item: tried[design] for item, design in fewer.items() if design in tried}
     return Sizing(trials, list(tried.values()), answer, smaller=smaller)
+
+
+def _kind(store: Store, scenario: Scenario) -> tuple[type[Trials], Scenario]:
+    """A closed store has the days that it has. Any other search may draw new ones."""
+    return (StoredTrials, scenario) if store.is_closed else (Trials, with_new_days(scenario))
 
 
 def _obstacle(trials: Trials, tried: list[Trial]) -> tuple[str, str]:
