@@ -143,7 +143,7 @@ def test_a_service_that_is_late_or_not_flown_is_not_on_time(line, tmp_path):
         **{"on_time_share": pytest.approx(1 / 3, abs=1e-6), "mean_delay_minutes": late / 2, "max_delay_minutes": late},
     }
     page = text_of(vertisync.write_report(result, tmp_path))
-    assert "2 of 3 flown, 33% within 2 min of their time" in page and "A cross was not flown." in page
+    assert "2 of 3 flown, 33% within 2 min of their time" in page and "Dashes mean not flown." in page
 
 
 def test_a_seed_that_draws_only_one_class_counts_in_the_waits_of_that_class(line):

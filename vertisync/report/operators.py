@@ -1,20 +1,15 @@
 """The operators: the figures of each, and its use of each vertiport against its share."""
 
-from collections import Counter
 from collections.abc import Iterator
-from itertools import accumulate
-from typing import Any
 
 from vertisync.plurals import counted
-from vertisync.report.charts import bars, chart, name_axis, percent, series_fill, short, table
+from vertisync.report.charts import percent, table
 from vertisync.report.faults import chart_with_faults
-from vertisync.report.pages import INK, Chart, Section, Table, plain, series_style
+from vertisync.report.pages import Chart, Section, Table, plain, series_style
 from vertisync.report.run import RunData
 from vertisync.results.figures import MEAN_WAIT, wait_figures
 from vertisync.results.rows import rows_of
 from vertisync.results.summary import operator_table
-
-MOST_VERTIPORTS = 30
 
 
 def section(run: RunData) -> Section:
@@ -25,7 +20,7 @@ def section(run: RunData) -> Section:
     columns = "Vertiport", "Operator", "Takeoffs and landings", "Of all there", "Its share", "Share used, busiest hour"
     caption = "The share used is of all that its part of the pads can carry. Over 100%, it also used that of others."
     use = table("Use of each vertiport", [*columns, "Most parked"], _use(run), caption)
-    return Section("Operators", [figures, _waits(run), _shares(run), use])
+    return Section("Operators", [figures, _waits(run), use])
 
 
 def _waits(run: RunData) -> Chart:
@@ -36,20 +31,6 @@ def _waits(run: RunData) -> Chart:
         traces.append(line | {"mode": "lines+markers"} | series_style(index, 5) | run.time.by_period("%{y:.1f} min"))
     caption = f"By the time of the request, in periods of {run.time.period_text}."
     return chart_with_faults(run, "Mean wait by operator", traces, "Wait (min)", caption)
-
-
-def _shares(run: RunData) -> Chart:
-    uses = Counter((id, flight.operator) for flight in run.flights for id in (flight.origin, flight.destination))
-    ids = sorted(run.names, key=lambda id: -len(run.departures[id]) - len(run.arrivals[id]))[:MOST_VERTIPORTS]
-    look = {"orientation": "h", "y": list(range(len(ids))), "hovertemplate": "%{x:.0f}%"}
-    operators = run.network.operators
-    traces = [bars(o.id, series_fill(n), x=[uses[id, o.id] for id in ids], **look) for n, o in enumerate(operators)]
-    line = {"type": "line", "line": {"color": INK, "width": 2, "dash": "dash"}, "yref": "paper", "y0": 0, "y1": 1}
-    shares = [line | {"x0": end, "x1": end} for end in accumulate(100 * one.pad_share for one in operators[:-1])]
-    axes = {"ticksuffix": "%", "range": [0, 100]}, name_axis(list(map(short, ids)))
-    caption = "The busiest come first. A dashed line is where one operator's share ends and the next one's starts."
-    layout: dict[str, Any] = {"barnorm": "percent", "shapes": shares}
-    return chart("Who took off and landed", traces, *axes, caption, max(320, 90 + 17 * len(ids)), **layout)
 
 
 def _use(run: RunData) -> Iterator[list[object]]:
