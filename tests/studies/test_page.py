@@ -197,15 +197,6 @@ def test_every_failure_is_said_in_plain_words(ask):
     assert not JARGON.findall(" ".join([*OBSTACLES.values(), *(f"{n.title} {n.text}" for n in notices)]))
 
 
-def test_settings_are_compared_in_words(study, visit, desk):
-    (desk / "late.toml").write_text("format = 1\n[[comms]]\ndrop = 0.01\n")
-    words = "size --policy mine.py:Slow --vary policy.every=40,1 --max-mean-wait 10 --faults late.toml"
-    _, quick = study(words, town())["cases"]
-    page = read(visit)
-    assert (headlines(page)["Best setting"], headlines(page)["Fleet"]) == ("every: 1", str(quick["aircraft"]))
-    assert "None meets the target" in page.inner_text("main") and "failures of communication" in page.inner_text("main")
-
-
 def test_the_page_of_fares_leads_with_the_best_one_and_where_it_breaks_even(study, visit):
     found, page = study("price --fares 10,900 --max-mean-wait 15", town()), read(visit)
     (even,), best = found["break_even_fares"], found["cases"][1]

@@ -17,7 +17,7 @@ from vertisync.inputs.files import printable
 from vertisync.plurals import counted
 from vertisync.results import costs
 from vertisync.results.balance import balance_lines
-from vertisync.results.figures import COST, FIGURES, LEFT, MEAN_WAIT, P95_WAIT, Figure
+from vertisync.results.figures import COST, COST_PARTS, FIGURES, LEFT, MEAN_WAIT, P95_WAIT, Figure
 from vertisync.results.gains import who_gains
 from vertisync.results.result import Result
 from vertisync.results.services import punctuality_text
@@ -43,8 +43,12 @@ def print_table(rows: Iterable[Sequence[object]], header: Sequence[str] = (), ti
         table.add_row(*(Text(str(cell)) for cell in row))
     if title:
         click.secho(title, bold=True)
-    console = Console()
-    (console if console.is_terminal else Console(width=200)).print(table)
+    results_console().print(table)
+
+
+def results_console() -> Console:
+    """Off a terminal it is wide, so that few lines are folded."""
+    return console if (console := Console()).is_terminal else Console(width=200)
 
 
 @contextmanager
@@ -136,7 +140,7 @@ def _figures(result: Result) -> Iterator[tuple[str, str] | None]:
     yield row("split_parties", ", for being larger than an aircraft")
     if paid := summary.costs:
         yield FIGURES[COST].label, "; ".join(filter(None, [money(paid["total"], paid["currency"]), costs.shares(paid)]))
-        parts = (f"{costs.label(p)} {money(paid[p], whole=paid['total'])}" for p in costs.PARTS.values() if paid.get(p))
+        parts = (f"{name} {money(paid[p], whole=paid['total'])}" for p, name in COST_PARTS.items() if paid.get(p))
         yield from (("", line) for line in (", ".join(parts), costs.unpriced_note(paid["unpriced"])) if line)
     yield from balance_lines(summary)
     for figure in FIGURES["refusals"], FIGURES["cancellations"]:

@@ -19,7 +19,7 @@ from shared.errors import BadInput, suggest
 from shared.own_code import OwnMetrics, read_metrics
 from vertisync.cli import options as common
 from vertisync.cli.options import PATH
-from vertisync.cli.output import print_json, progress_bar
+from vertisync.cli.output import print_json, progress_bar, results_console
 from vertisync.scenario.setup import Setup
 from vertisync.studies.grid import Grid, parse_axis, split_values
 from vertisync.studies.plots import Labels, draw
@@ -201,10 +201,10 @@ def _print_study(report: StudyReport, as_json: bool) -> None:
     else:
         click.secho(f"{report.title}. {report.subtitle}.", bold=True)
         if report.table:
-            console = Console()
-            for table in (report.table, *report.operators):
-                console.line(table is not report.table)
-                print_figures(table, console if console.is_terminal else Console(width=200))
+            for table in (report.table, *report.breakdowns):
+                if table.title:
+                    click.secho(f"\n{table.title}", bold=True)
+                print_figures(table, results_console())
             click.echo(report.method)
         for heading, text in report.opening:
             click.echo(f"{click.style(heading, bold=True)} {text}")

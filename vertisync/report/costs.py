@@ -6,7 +6,8 @@ from typing import Any
 from vertisync.report.pages import Section, Table
 from vertisync.report.run import RunData
 from vertisync.results.balance import balance_lines
-from vertisync.results.costs import PARTS, label, unpriced_note
+from vertisync.results.costs import PARTS, unpriced_note
+from vertisync.results.figures import COST_PARTS
 from vertisync.scenario.prices import money
 
 
@@ -21,7 +22,7 @@ def table(costs: Mapping[str, Any]) -> Table:
     total, divided = costs["total"], [costs["per_passenger"], costs["per_passenger_km"]]
     rows = []
     for key, part in (*PARTS.items(), ("", "total")):
-        name = (label(part).capitalize() if key else "Total") + " (no price given)" * (key in costs["unpriced"])
+        name = (COST_PARTS[part].capitalize() if key else "Total") + " (no price given)" * (key in costs["unpriced"])
         amount = costs.get(part) or 0  # An earlier version may not know the part.
         share = amount / total if total else 0
         each = ["–" if whole is None else f"{whole * share:,.2f}" for whole in divided]

@@ -100,11 +100,6 @@ def costs_of(run: Result, log: ChargeLog, returns: Iterable[Flying], part: Netwo
     }
 
 
-def label(part: str) -> str:
-    """A part's name in a sentence."""
-    return COST_PARTS[part].lower()
-
-
 def shares(costs: Mapping[str, Any]) -> str:
     """The cost by passenger and by passenger-kilometre, as far as they are known."""
     units = {"per_passenger": "a passenger", "per_passenger_km": "a passenger-km"}

@@ -80,21 +80,21 @@ WITH_LEAVERS = {key: f"{key}_with_leavers" for key in (MEAN_WAIT, P95_WAIT)}
 """The keys of the same two waits when those who left count too. `wait_figures` gives them, and the summary does not."""
 
 COST_PARTS = {
-    "aircraft": "Aircraft",
-    "flight_hours": "Hours in the air",
-    "landings": "Landings",
-    "pads": "Pads",
-    "stands": "Stands",
-    "chargers": "Chargers",
-    "peak_kw": "Peak power",
-    "energy": "Energy",
-    "return_flights": "Return flights",
+    "aircraft": "aircraft",
+    "flight_hours": "hours in the air",
+    "landings": "landings",
+    "pads": "pads",
+    "stands": "stands",
+    "chargers": "chargers",
+    "peak_kw": "peak power",
+    "energy": "energy",
+    "return_flights": "return flights",
 }
 COSTS = {
     "total": Figure("Cost of the day", use=IF_ANY, key=COST),
     "per_passenger": Figure("Cost a passenger", "", ",.2f", IF_ANY, key="cost_per_passenger"),
     "per_passenger_km": Figure("Cost a passenger-km", "", ",.2f", TABLE | OPTIONAL, key="cost_per_passenger_km"),
-    **{part: Figure(label, use=MEAN, key=f"{COST}_{part}") for part, label in COST_PARTS.items()},
+    **{part: Figure(f"For {label}", use=MEAN, key=f"{COST}_{part}") for part, label in COST_PARTS.items()},
 }
 _SERVICES = {
     "flights": Figure("Services flown", use=TABLE | OPTIONAL, key="services_flown"),
@@ -159,7 +159,7 @@ class Summary(dict[str, Any]):
     ]
     max_wait_minutes: Annotated[float | None, Figure("Longest wait", "min", ",.1f")]
     passengers: Annotated[int, Figure("Passengers")]
-    load_factor: Annotated[float | None, Figure("Load factor", "", ".0%", PLOT, "Load of flights with passengers")]
+    load_factor: Annotated[float | None, Figure("Load factor", "", ".0%", PLOT, "Load factor with passengers")]
     flights: Annotated[int, Figure("Flights")]
     empty_flights: Annotated[int, Figure("Empty flights", use=PLOT)]
     airborne_minutes: Annotated[float, Figure("Time in the air", "min", use=MEAN)]
@@ -167,7 +167,7 @@ class Summary(dict[str, Any]):
     violations: Annotated[int, Figure("Violations")]
     refused_flights: Annotated[dict[str, int], Figure("Refused flights", key="refusals")]
     cancelled_flights: Annotated[dict[str, int], Figure("Cancelled flights", key="cancellations")]
-    load_factor_all_flights: Annotated[float | None, Figure("Load factor", "", ".0%", PLOT, "Load of all flights")]
+    load_factor_all_flights: Annotated[float | None, Figure("Load factor", "", ".0%", PLOT, "Load factor overall")]
     mean_minutes_saved: Annotated[float | None, Figure("Time saved", "min", ",.1f", IF_ANY, "Time saved, door to door")]
     diverted: Annotated[int | None, Figure("Diverted", use=LOSS, title="Requests set down at another vertiport")]
     emergencies: Annotated[int | None, Figure("Emergencies", use=TABLE | OPTIONAL)]

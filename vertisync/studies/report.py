@@ -1,7 +1,7 @@
 """What a study has to show. The terminal, the JSON, the page and the picture all come from one `StudyReport`."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -10,13 +10,25 @@ from typing import Any, TypeVar
 
 from vertisync.plurals import counted
 from vertisync.report.pages import Page, PageNotice, Section, Table
-from vertisync.results.costs import PARTS, unpriced_note
-from vertisync.results.figures import COST, FIGURES, LEFT, MEAN_WAIT, P95_WAIT, Figure, FigureUse, figure_of, used_as
+from vertisync.results.costs import unpriced_note
+from vertisync.results.figures import (
+    COST,
+    COST_PARTS,
+    COSTS,
+    FIGURES,
+    LEFT,
+    MEAN_WAIT,
+    P95_WAIT,
+    Figure,
+    FigureUse,
+    figure_of,
+    used_as,
+)
 from vertisync.scenario.overrides import setting_text
 from vertisync.studies.estimates import Estimate
 from vertisync.studies.grid import Axis, Values
 from vertisync.studies.plots import Plot, chart
-from vertisync.studies.rows import BY_OPERATOR, Runs, Sampling, totals
+from vertisync.studies.rows import BREAKDOWNS, Runs, Sampling, totals
 from vertisync.studies.store import PAGE, Store
 
 T = TypeVar("T")
@@ -56,8 +68,7 @@ class StudyReport(Page):
     document: dict[str, Any]
     """For JSON."""
     table: CaseTable | None = None
-    costs: Sequence[Table] = ()
-    operators: Sequence[CaseTable] = ()
+    breakdowns: Sequence[CaseTable] = ()
     plots: Mapping[str, Plot] = field(default_factory=dict)
     """By figure, the main one first."""
     method: str = ""
@@ -74,7 +85,7 @@ class StudyReport(Page):
         if self.client:
             return self.client.write(self.folder / PAGE)
         plots = Section("Plots", [chart(plot) for plot in self.plots.values()], self.method)
-        figures = Section("Figures", [self.table, *self.operators, *self.costs] if self.table else [])
+        figures = Section("Figures", [self.table, *self.breakdowns] if self.table else [])
         sections = [section for section in (plots, figures, *self.sections) if section.parts]
         return replace(self, sections=sections).write(self.folder / PAGE)
 
@@ -98,8 +109,7 @@ def report_of(
         notices.append(PageNotice(f"The plots show only {MOST_SERIES} of {len(series)} lines.", "results.csv has all."))
     if len(cases) > MOST_ROWS:
         notices.append(PageNotice(f"The table shows the first {MOST_ROWS} cases.", "results.csv has all."))
-    listed = dict(islice(cases.items(), MOST_ROWS))
-    last = {**_by_priority(listed.values()), **(last or {})}
+    listed, last = dict(islice(cases.items(), MOST_ROWS)), last or {}
     figures = _shown(FigureUse.TABLE, listed.values())
     header = [*(AXIS_LABELS.get(axis.key, axis.name) for axis in axes), *(figure.heading for figure in figures), *last]
     rows = [
@@ -116,8 +126,7 @@ def report_of(
         folder=store.folder,
         document={"scenario": store.grid.base.scenario.name, "seeds": store.grid.seeds, **totals(cases.values())},
         table=CaseTable.of(header, rows, len(axes)),
-        costs=_cost_parts(listed),
-        operators=_by_operator(listed),
+        breakdowns=list(_breakdowns(header[: len(axes)], listed)),
         plots=plots_of(dict(islice(series.items(), MOST_SERIES)), x_label),
         method=method,
     )
@@ -130,24 +139,21 @@ def _shown(use: FigureUse, cases: Collection[Runs]) -> list[Figure]:
     return usual + [figure_of(name) for name in dict.fromkeys(name for runs in cases for name in runs.own)]
 
 
-def _by_priority(cases: Collection[Runs]) -> dict[str, list[str]]:
-    """A column of the table for each of the highest classes."""
-    classes = sorted({priority for runs in cases for priority in runs.classes}, reverse=True)[:MOST_SERIES]
-    return {
-        f"Mean wait, priority {p} (min)": [
-            cell(FIGURES[MEAN_WAIT], r.classes[p]) if p in r.classes else "–" for r in cases
-        ]
-        for p in classes
-    }
+def _breakdowns(axes: Sequence[str], cases: Mapping[Values, Runs]) -> Iterator[CaseTable]:
+    """By priority and by operator where a case has several, and the parts of the cost where there is one."""
 
+    def table(title: str, names: Sequence[str], rows: Mapping[Values, Runs], keys: Iterable[str]) -> CaseTable:
+        figures = [FIGURES[key] for key in keys if key in (MEAN_WAIT, P95_WAIT) or _occurs(key, rows.values())]
+        cells = [[*values, *(cell(figure, runs) for figure in figures)] for values, runs in rows.items()]
+        return CaseTable(title, [*names, *(figure.heading for figure in figures)], cells, names=len(names))
 
-def _by_operator(cases: Mapping[Values, Runs]) -> list[CaseTable]:
-    """A row for each operator in each case, or no table if no case has several."""
-    parts = {(", ".join(v), id): own for v, runs in cases.items() for id, own in runs.operators.items()}
-    figures = [FIGURES[key] for key in BY_OPERATOR if key in (MEAN_WAIT, P95_WAIT) or _occurs(key, parts.values())]
-    rows = [[*names, *(cell(figure, own) for figure in figures)] for names, own in parts.items()]
-    table = CaseTable("By operator", ["Case", "Operator", *(figure.heading for figure in figures)], rows, names=2)
-    return [table] * any(len(runs.operators) > 1 for runs in cases.values())
+    for name, word in ("priorities", "Priority"), ("operators", "Operator"):
+        parts = {(*values, part): own for values, runs in cases.items() for part, own in runs.parts(name).items()}
+        if len({values[-1] for values in parts}) > 1:
+            yield table(f"By {word.lower()}", [*axes, word], parts, BREAKDOWNS[name])
+    if _occurs(COST, cases.values()):
+        keys = (COSTS[part].key for part in (*COST_PARTS, "total"))
+        yield table("The cost of a day, by its parts", axes, cases, keys)
 
 
 def _occurs(key: str, cases: Collection[Runs]) -> bool:
@@ -162,14 +168,6 @@ def cell(figure: Figure, runs: Runs) -> str:
     if figure.key in runs.own and abs(found.mean) < 1:
         return f"{found.mean:.3g}" + ("" if found.margin is None else f" ± {found.margin:.2g}")
     return "0" if FigureUse.OPTIONAL in figure.use and not (found.mean or found.margin) else str(found)
-
-
-def _cost_parts(cases: Mapping[Values, Runs]) -> list[Table]:
-    """The parts of each case's cost, or no table if none has one."""
-    parts = [FIGURES[key] for part in PARTS.values() if _occurs(key := f"{COST}_{part}", cases.values())]
-    rows = [[", ".join(v), *(cell(figure, runs) for figure in (*parts, FIGURES[COST]))] for v, runs in cases.items()]
-    header = ["Case", *(figure.label for figure in parts), "Total"]
-    return [Table("The cost of a day, by its parts", header, rows)] if parts else []
 
 
 def lines_of(axes: Sequence[Axis], cases: Mapping[Values, T]) -> tuple[dict[str, dict[float | str, T]], str]:

@@ -19,16 +19,20 @@ from vertisync.results.figures import (
 )
 from vertisync.results.result import Result
 from vertisync.scenario.setup import Setup
-from vertisync.studies.estimates import Estimate, document_of, estimate
+from vertisync.studies.estimates import Estimate, Pairs, document_of, estimate
 
 Row = dict[str, Any]
 """By column: a number, a truth value, a text or a curve. An empty cell has no entry."""
 
 TEXTS = ("status", "policy", "error", "unpriced")
-BY_PRIORITY = {key: f"{key}_by_priority" for key in (MEAN_WAIT, P95_WAIT)}
-BY_OPERATOR = {key: f"{key}_by_operator" for key in (MEAN_WAIT, P95_WAIT, LEFT, COST, "profit")}
+BREAKDOWNS = {
+    "priorities": {key: f"{key}_by_priority" for key in (MEAN_WAIT, P95_WAIT)},
+    "operators": {key: f"{key}_by_operator" for key in (MEAN_WAIT, P95_WAIT, LEFT, COST, "profit")},
+}
+"""For each key of a summary that has the figures of its parts: those that a study keeps, and their columns."""
+BY_PART = tuple(column for kept in BREAKDOWNS.values() for column in kept.values())
 TRAVEL, QUEUE = "travel by hour", "queue by hour"
-CURVES = "waits", TRAVEL, QUEUE, *BY_PRIORITY.values(), *BY_OPERATOR.values()
+CURVES = "waits", TRAVEL, QUEUE, *BY_PART
 """Such a cell is a dictionary of numbers, and is written as `0=31 0.5=4`, or by operator as `blue=3 red=4`."""
 CPU = "cpu_seconds"
 """A column of `benchmark` alone. It is the only one that differs when a run is repeated."""
@@ -39,19 +43,18 @@ _AFTER = {"aircraft": ["unlimited_fleet"], "cancellations": ["error"], "cost_ene
 def columns(*varied: str) -> list[str]:
     """The header of results.csv."""
     own = (name for key in FIGURES for name in (key, *_AFTER.get(key, ())))
-    last = WITH_LEAVERS[MEAN_WAIT], *BY_PRIORITY.values(), *BY_OPERATOR.values()
-    return list(dict.fromkeys(("run", *varied, "seed", "status", "policy", *own, *last)))
+    return list(dict.fromkeys(("run", *varied, "seed", "status", "policy", *own, WITH_LEAVERS[MEAN_WAIT], *BY_PART)))
 
 
 def row_of(result: Result) -> Row:
     """Nothing in a row depends on the wall clock, or on where the run was made."""
-    summary, classes = result.summary, {int(p): own for p, own in (result.summary.priorities or {}).items()}
-    return {key: figure.of(summary) for key, figure in FIGURES.items()} | {
-        **{
-            column: {name: value for name, own in parts.items() if (value := FIGURES[key].of(own)) is not None} or None
-            for by, parts in ((BY_PRIORITY, classes), (BY_OPERATOR, summary.operators or {}))
-            for key, column in by.items()
-        },
+    summary = result.summary
+    row: Row = {key: figure.of(summary) for key, figure in FIGURES.items()}
+    for name, kept in BREAKDOWNS.items():
+        for key, column in kept.items():
+            values = {part: FIGURES[key].of(own) for part, own in summary.get(name, {}).items()}
+            row[column] = {part: value for part, value in values.items() if value is not None} or None
+    return row | {
         WITH_LEAVERS[MEAN_WAIT]: wait_figures(result.trips, result.scenario.clock)[WITH_LEAVERS[MEAN_WAIT]],
         "policy": summary.policy,
         "unlimited_fleet": summary.unlimited_fleet,
@@ -133,24 +136,25 @@ class Runs:
         """0 for a figure that no run has."""
         return fmean(self.by_sample(key).values() or [0])
 
-    @cached_property
-    def classes(self) -> "dict[int, Runs]":
-        """By priority, the highest first: these runs, with the two waits of that class as their only figures."""
-        return {int(p): runs for p, runs in sorted(self._split(BY_PRIORITY).items(), reverse=True)}
+    def beside(self, other: "Runs", key: str) -> Pairs:
+        """A figure and the other's, in each sample that has both."""
+        others = other.by_sample(key)
+        return [(value, others[seed]) for seed, value in self.by_sample(key).items() if seed in others]
 
-    @cached_property
-    def operators(self) -> "dict[str, Runs]":
-        """The same by operator, with its waits and its money."""
-        return self._split(BY_OPERATOR)
+    def above(self, other: "Runs", key: str) -> Estimate | None:
+        """How much larger a figure is than the other's, paired by seed."""
+        return estimate([own - others for own, others in self.beside(other, key)])
 
-    def _split(self, by: dict[str, str]) -> "dict[Any, Runs]":
-        def only(row: Row, part: object) -> Row:
-            return {"seed": row["seed"]} | {
-                key: row[name][part] for key, name in by.items() if part in row.get(name, ())
-            }
+    def parts(self, name: str) -> "dict[str, Runs]":
+        """For each part in one of `BREAKDOWNS`, these runs with only the figures of that part."""
+        kept = BREAKDOWNS[name]
 
-        found = dict.fromkeys(part for name in reversed(by.values()) for row in self.rows for part in row.get(name, ()))
-        return {part: Runs([only(row, part) for row in self.rows], self.sampling, ()) for part in found}
+        def only(row: Row, part: str) -> Row:
+            return {"seed": row["seed"]} | {key: row[c][part] for key, c in kept.items() if part in row.get(c, ())}
+
+        found = dict.fromkeys(part for c in reversed(kept.values()) for row in self.rows for part in row.get(c, ()))
+        order = sorted(found, key=int, reverse=True) if name == "priorities" else found
+        return {part: Runs([only(row, part) for row in self.rows], self.sampling, ()) for part in order}
 
     @property
     def errors(self) -> list[str]:
@@ -185,12 +189,15 @@ class Runs:
     def document(self) -> dict[str, Any]:
         """For JSON."""
         head: Row = totals([self]) | {"unlimited_fleet": self.yardstick, "error": next(iter(self.errors), None)}
-        own = {"metrics": {name: document_of(self.estimate(name)) for name in self.own}} if self.own else {}
-        if waits := {str(p): {k: document_of(r.estimate(k)) for k in BY_PRIORITY} for p, r in self.classes.items()}:
-            head["priorities"] = waits
-        if each := {id: {k: document_of(r.estimate(k)) for k in BY_OPERATOR} for id, r in self.operators.items()}:
-            head["operators"] = each
-        return head | {figure.key: document_of(self.estimate(figure.key)) for figure in used_as(FigureUse.MEAN)} | own
+        for name, kept in BREAKDOWNS.items():
+            if parts := self.parts(name):
+                head[name] = {part: runs.estimates(kept) for part, runs in parts.items()}
+        own = {"metrics": self.estimates(self.own)} if self.own else {}
+        return head | self.estimates(figure.key for figure in used_as(FigureUse.MEAN)) | own
+
+    def estimates(self, keys: Iterable[str]) -> dict[str, Any]:
+        """For JSON."""
+        return {key: document_of(self.estimate(key)) for key in keys}
 
 
 def totals(cases: Iterable[Runs]) -> dict[str, Any]:

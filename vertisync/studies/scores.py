@@ -136,7 +136,7 @@ def benchmark(store: Store, suite: Suite, baseline: str, bounds: int, changes: S
     for kind, policy in product((*suite.kinds, ALL), scores):
         score, runs = scores[policy][kind], pooled.get(policy, {}).get(kind)
         if kind != ALL:
-            metrics = {"metrics": runs.document()["metrics"]} if runs and own else {}
+            metrics = {"metrics": runs.estimates(own)} if runs and own else {}
             kinds[kind][policy] = score.document(*RATIOS.values()) | {"note": score.note} | metrics
         if (kind, policy) != (ALL, baseline):
             own_cells = (cell(figure_of(name), runs) if runs else "–" for name in own)

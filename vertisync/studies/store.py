@@ -32,7 +32,7 @@ from vertisync.results.result import Result
 from vertisync.scenario.setup import Setup
 from vertisync.spreadsheet import as_text, from_text
 from vertisync.studies.grid import Grid, Values
-from vertisync.studies.rows import BY_OPERATOR, CPU, CURVES, TEXTS, Row, Runs, Sampling, columns, row_of
+from vertisync.studies.rows import BY_PART, CPU, CURVES, TEXTS, Row, Runs, Sampling, columns, row_of
 from vertisync.studies.versions import differences
 from vertisync.studies.workers import Failure, Watch, Workers
 from vertisync.terminal import shell_path
@@ -312,7 +312,7 @@ class RunFile:
 
     def _typed(self, name: str, cell: str) -> Any:
         if name in CURVES:
-            key = unquote if name in BY_OPERATOR.values() else float
+            key = unquote if name in BY_PART else float
             return {key(x): _NUMBER.decode(y) for x, y in (point.split("=") for point in cell.split())}
         return cell if name in TEXTS or name in self.varied else _NUMBER.decode(cell.lower())
 

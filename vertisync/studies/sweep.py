@@ -16,7 +16,7 @@ from vertisync.results.figures import COST, MEAN_WAIT, WITH_LEAVERS
 from vertisync.scenario.faults import NO_FAULTS
 from vertisync.scenario.scenario import Scenario
 from vertisync.scenario.setup import Setup
-from vertisync.studies.estimates import Estimate, Pairs, Ratio, document_of, estimate
+from vertisync.studies.estimates import Estimate, Pairs, Ratio, document_of
 from vertisync.studies.grid import Axis, Grid, Values
 from vertisync.studies.report import LOSSES, StudyReport, report_of
 from vertisync.studies.rows import Row, Runs, Sampling
@@ -65,7 +65,7 @@ def compare(store: Store, with_bound: bool = False) -> StudyReport:
     baseline = "fcfs" if "fcfs" in flown else next(iter(flown or policies))
     any_stops = may_have_own_stops(policies.values())
     bound, by_seed, bound_error = _bounds(store, any_stops) if with_bound else (None, {}, None)
-    to_baseline = {policy: _ratio(_pairs(runs, policies[baseline])) for policy, runs in policies.items()}
+    to_baseline = {policy: _ratio(runs.beside(policies[baseline], MEAN_WAIT)) for policy, runs in policies.items()}
     to_bound = {policy: _to_bound(runs, by_seed) if bound else None for policy, runs in policies.items()}
     ratios = {
         f"Mean × {baseline}": [str(Ratio(1) if r and p == baseline else r or "–") for p, r in to_baseline.items()]
@@ -89,8 +89,8 @@ def compare(store: Store, with_bound: bool = False) -> StudyReport:
         notices.append(PageNotice("There is no lower bound.", bound_error, "bad"))
     listed = [
         {"policy": policy, **runs.document(), "ratio_to_baseline": document_of(to_baseline[policy])}
-        | {"difference_to_baseline": document_of(_difference(runs, policies[baseline]))}
-        | {f"{key}_difference_to_baseline": document_of(_difference(runs, policies[baseline], key)) for key in MONEY}
+        | {"difference_to_baseline": document_of(runs.above(policies[baseline], MEAN_WAIT))}
+        | {f"{key}_difference_to_baseline": document_of(runs.above(policies[baseline], key)) for key in MONEY}
         | {"ratio_to_bound": document_of(to_bound[policy])}
         for policy, runs in policies.items()
     ]
@@ -144,27 +144,15 @@ def _bounds(store: Store, any_stops: bool) -> tuple[Estimate | None, dict[int, f
     return bounds.estimate(BOUND), {seed: row[BOUND] for (_, seed), row in file.rows.items()}, None
 
 
-def _pairs(runs: Runs, other: Runs, key: str = MEAN_WAIT) -> Pairs:
-    """The mean wait, and a figure of the other's, in each sample that has both."""
-    others = other.by_sample(key)
-    return [(value, others[seed]) for seed, value in runs.by_sample(MEAN_WAIT).items() if seed in others]
-
-
 def _ratio(pairs: Pairs) -> Ratio | None:
     if not any(base for _, base in pairs):
         return None
     return Ratio.paired(fmean(value for value, _ in pairs) / fmean(base for _, base in pairs), pairs)
 
 
-def _difference(runs: Runs, other: Runs, key: str = MEAN_WAIT) -> Estimate | None:
-    """How much larger a figure is than the other's, paired by seed."""
-    others = other.by_sample(key)
-    return estimate([value - others[seed] for seed, value in runs.by_sample(key).items() if seed in others])
-
-
 def _money(runs: Runs, other: Runs, name: str) -> str:
     """A sentence on the day's cost and profit against the other's. It is empty without prices."""
-    found = {key: _difference(runs, other, key) for key in MONEY}
+    found = {key: runs.above(other, key) for key in MONEY}
     parts = [
         f"the {noun} is {replace(by, mean=abs(by.mean))} {'lower' if by.mean < 0 else 'higher'}"
         + " (not significant)" * (abs(by.mean) <= (by.margin or 0))
@@ -176,13 +164,10 @@ def _money(runs: Runs, other: Runs, name: str) -> str:
 
 def _to_bound(runs: Runs, bounds: Mapping[int, float]) -> Ratio | None:
     """The bound counts those who left too. It holds for a real fleet that left nobody unserved."""
-    rows = []
-    for row in runs.rows:
-        if row.get("unserved") == 0 and not row["unlimited_fleet"]:
-            wait = row.get(WITH_LEAVERS[MEAN_WAIT], 0)
-            rows.append(row | {MEAN_WAIT: wait, BOUND: bounds[row["seed"]]})
-    queued = replace(runs, rows=rows)
-    return _ratio(_pairs(queued, queued, BOUND))
+    rows = [row for row in runs.rows if row.get("unserved") == 0 and not row["unlimited_fleet"]]
+    waits = replace(runs, rows=[row | {MEAN_WAIT: row.get(WITH_LEAVERS[MEAN_WAIT], 0)} for row in rows])
+    least = replace(runs, rows=[row | {MEAN_WAIT: bounds[row["seed"]]} for row in rows])
+    return _ratio(waits.beside(least, MEAN_WAIT))
 
 
 def _differences(policies: Mapping[str, Runs], baseline: str) -> Iterator[PageNotice]:
@@ -195,7 +180,7 @@ def _differences(policies: Mapping[str, Runs], baseline: str) -> Iterator[PageNo
     if len(best) == 2 and not any({*best} == {*pair} for pair in pairs):
         pairs.append((best[0], best[1]))
     for pair in pairs:
-        difference = _difference(policies[pair[0]], policies[pair[1]])
+        difference = policies[pair[0]].above(policies[pair[1]], MEAN_WAIT)
         if difference is None:
             continue
         name, other = (policies[policy].label(policy) for policy in pair)

@@ -11,7 +11,7 @@ from typing import Any
 from shared.own_code import OWN_PACKAGES, version_of
 
 LIBRARIES = ("vertisync", "highspy", "numpy", "pulp", "scipy")
-ONLY_OUTPUT = ("cli", "export.py", "report")
+ONLY_OUTPUT = ("cli", "export", "live", "report")
 """These parts of the package `vertisync` change no row."""
 
 

@@ -12,8 +12,8 @@ from vertisync.inputs.fault_schema import KINDS as FAULTS
 from vertisync.plurals import counted, listed
 from vertisync.report import costs, replay
 from vertisync.report.pages import Headline, Page, PageNotice, Section, Table, Widget, asset
-from vertisync.results.costs import PARTS, label
-from vertisync.results.figures import COST, FIGURES, LEFT, MEAN_WAIT, P95_WAIT, Figure, figure_of
+from vertisync.results.costs import PARTS
+from vertisync.results.figures import COST, COST_PARTS, FIGURES, LEFT, MEAN_WAIT, P95_WAIT, Figure, figure_of
 from vertisync.scenario.description import describe
 from vertisync.scenario.prices import money, type_prices
 from vertisync.studies.plots import Plot, chart
@@ -155,7 +155,7 @@ class ClientPage:
         yield Headline("Fleet", f"{shown.aircraft:,}", "aircraft", f"{types} {has}".strip(), key=AIRCRAFT)
         hours = " to ".join(map(format_short_time, (scenario.clock.start_seconds, scenario.clock.end_seconds)))
         if shown.by_sample(COST):
-            unpriced = listed(label(PARTS[key]) for key in shown.unpriced)
+            unpriced = listed(COST_PARTS[PARTS[key]] for key in shown.unpriced)
             note = f"from {hours}" + f". It leaves out what has no price: {unpriced}" * bool(unpriced)
             yield Headline("Cost of a day", money(cost), currency, note, "warning" if unpriced else "", COST)
         if shown.by_sample(COST) and passengers:
@@ -317,8 +317,8 @@ def case_table(rows: Sequence[Case], *keys: str) -> CaseTable:
 
 
 def operator_notices(trial: Trial | None) -> Iterator[PageNotice]:
-    if trial and len(trial.operators) > 1:
-        waits = ", ".join(f"{id} {own.mean(MEAN_WAIT):.1f} min" for id, own in (trial.check or trial).operators.items())
+    if trial and len(operators := (trial.check or trial).parts("operators")) > 1:
+        waits = ", ".join(f"{id} {own.mean(MEAN_WAIT):.1f} min" for id, own in operators.items())
         yield PageNotice("The target is for all operators together.", f"Their mean waits: {waits}.", "")
 
 

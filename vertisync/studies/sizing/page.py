@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from vertisync.plurals import counted, listed
-from vertisync.report.pages import Headline, Page, PageNotice
-from vertisync.results.figures import LEFT, MEAN_WAIT
+from vertisync.report.pages import Headline, PageNotice
+from vertisync.results.figures import LEFT
 from vertisync.studies.estimates import Estimate
 from vertisync.studies.grid import Axis, Values
 from vertisync.studies.plots import Plot
@@ -65,25 +65,8 @@ def sizings_report(sizings: Mapping[Values, Sizing]) -> StudyReport:
         notices=[*notices, *notices_of(flown)],
         document={"cases": [{"values": store.grid.values(values)} | s.document() for values, s in sizings.items()]},
         plots={AIRCRAFT: Plot("Smallest fleet", x_label, "Aircraft", series)} if fleets else {},
-        client=_settings_page(store, sizings, flown),
         keeps_page=store.is_closed,
     )
-
-
-def _settings_page(store: Store, sizings: Mapping[Values, Sizing], flown: Sequence[Trial]) -> Page:
-    """Of the case that needs the fewest aircraft. A parameter is named in words."""
-    words = [axis.key.removeprefix("policy.").replace("_", " ") for axis in store.grid.axes]
-    names = {values: ", ".join(map(": ".join, zip(words, values, strict=True))) for values in sizings}
-    answers = {values: sizing.answer for values, sizing in sizings.items() if sizing.answer}
-    best = min(answers, key=lambda v: (answers[v].aircraft, answers[v].mean(MEAN_WAIT)), default=next(iter(sizings)))
-    fleets = {values: f"{answer.aircraft:,} aircraft" for values, answer in answers.items()}
-    rows = [
-        ({"Setting": names[v], "Smallest fleet": fleets.get(v, "None meets the target")}, answers.get(v)) for v in names
-    ]
-    first = [Headline("Best setting", names[best], note=f"of {len(names)} ways of scheduling")] * bool(answers)
-    client, name = replace(ClientPage.of(sizings[best]), others=flown), store.grid.base.scenario.name
-    section = compared("Ways of scheduling", (), case_table(rows))
-    return client.page(f"The smallest fleet for {name}", section, first=first)
 
 
 def in_lines(headlines: Iterable[Headline]) -> list[tuple[str, str]]:

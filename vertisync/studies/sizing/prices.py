@@ -14,7 +14,7 @@ from vertisync.report.pages import Headline, Page, PageNotice, Section
 from vertisync.results.figures import COST, FIGURES, MEAN_WAIT
 from vertisync.scenario.prices import money, type_prices
 from vertisync.scenario.scenario import Scenario
-from vertisync.studies.estimates import Estimate, estimate
+from vertisync.studies.estimates import Estimate
 from vertisync.studies.plots import Plot
 from vertisync.studies.report import AXIS_LABELS, StudyReport, notices_of, plots_of
 from vertisync.studies.rows import Runs, totals
@@ -91,8 +91,7 @@ def price(store: Store, target: Target, fares: Sequence[float]) -> StudyReport:
 
 def _is_ahead(best: Runs, other: Runs) -> bool:
     """Whether its lead in profit, day by day, is more than chance explains. One day shows that only if it is all."""
-    profits = other.by_sample(PROFIT)
-    lead = estimate([profit - profits[day] for day, profit in best.by_sample(PROFIT).items() if day in profits])
+    lead = best.above(other, PROFIT)
     if lead and lead.margin is None:
         return lead.mean > 0 and best.sampling.days == 1 and not best.sampling.random
     return bool(lead and lead.mean > (lead.margin or 0))

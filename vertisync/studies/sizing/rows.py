@@ -37,11 +37,8 @@ def trial_file(store: Store, name: str, varied: Iterable[str]) -> RunFile:
     """Its rows also have the waits that count those who left, and the waits and the use of each vertiport."""
     vertiports, extra = store.grid.base.scenario.fleet, [*WITH_LEAVERS.values(), STOPPED]
     extra += [LATE_SERVICES] * bool(store.grid.base.scenario.network.services)
-    for figures in (
-        (MEAN_WAIT, P95_WAIT, LEFT, *WITH_LEAVERS.values()),
-        (*IN_USE.values(), PROMISED, PEAK_KW),
-        (STAY,),
-    ):
+    waits = MEAN_WAIT, P95_WAIT, LEFT, *WITH_LEAVERS.values()
+    for figures in (waits, (*IN_USE.values(), PROMISED, PEAK_KW), (STAY,)):
         extra += [at(figure, id) for id in vertiports for figure in figures]
     return store.runs(list(varied), _row, extra, name, strict=True)
 
