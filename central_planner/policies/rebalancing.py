@@ -5,7 +5,7 @@ That is one assignment problem, which is solved exactly. Only the flights that c
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from typing import Annotated
 
 import numpy as np
@@ -46,10 +46,17 @@ PAUSE, MOST_PAUSE_MINUTES = 0.125, 2
 """In mean chains: how often the assignment is made while there is no news."""
 
 
-def is_due(view: View, fleet: Iterable[Aircraft]) -> bool:
-    """Whether to rebalance in this step. Nine empty flights in ten follow a request, or the end of a turnaround."""
+def is_due(view: View, fleet: Collection[Aircraft]) -> bool:
+    """Whether to rebalance in this step. Nine empty flights in ten follow a request, or the end of a turnaround.
+
+    A busy pad may be free for one step only, so that is news too. Nobody who has no flight waits for the pause.
+    """
     pause = round(min(PAUSE * route_arrays(view).mean_chain, MOST_PAUSE_MINUTES / view.network.step_minutes))
-    return view.step % max(1, pause) == 0 or bool(view.new_requests) or any(a.ready == view.first_step for a in fleet)
+    now = view.first_step
+    if view.step % max(1, pause) == 0 or view.new_requests or view.unplanned or any(a.ready == now for a in fleet):
+        return True
+    pads = map(view._reserved.pads, {aircraft.at for aircraft in fleet if aircraft.ready < now})
+    return any(not each.fits(now - 1, False) and each.fits(now, False) for each in pads)
 
 
 def rebalance(plan: Plan, forecast: Forecast, empty_cost: Numbers | float) -> None:

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from unittest import mock
 
+import msgspec
 import numpy as np
 import pytest
 
@@ -15,6 +16,7 @@ from central_planner.policies.rebalancing import MOST_MOVABLE
 from central_planner.policies.rolling import Rolling
 from shared.model.aircraft import Aircraft
 from shared.model.demand import Demand, Trip
+from shared.model.flight import Reason
 from tests.support import ROOT, first_view, triangle_scenario
 from vertisync.engine.simulation import simulate
 from vertisync.inputs.clock import format_time
@@ -249,3 +251,13 @@ def test_it_rebalances_at_once_on_news_and_else_after_a_pause(tmp_path):
     assert due_steps(quiet, ready=0) == [0, 4, 8]  # Every two minutes.
     assert due_steps(quiet, ready=5) == [0, 4, 5, 8]
     assert due_steps(called, ready=0) == list(range(10))
+
+
+def test_it_rebalances_as_soon_as_a_pad_comes_free(tmp_path):
+    network = recorded(tmp_path, {"AB": 30}, {"A": 2}, [(0, "AB")]).network
+    view, fleet = first_view(msgspec.structs.replace(network, pad_separation=6), []), [Aircraft(1, "A", 0)]
+    pads = view._reserved.to_change((Reason.PADS, "A"))
+    pads.open = 1
+    pads.add(-1, False)
+    due = [s for s in range(20) if rebalancing.is_due(dataclasses.replace(view, step=s, first_step=s), fleet)]
+    assert due == [0, 4, 5, 8, 12, 16]
