@@ -289,3 +289,15 @@ def test_a_bad_search_is_refused(desk, arguments, message):
     write_toml(desk / "scenario.toml", triangle())
     done = launch("size", "--scenario", "scenario.toml", "--max-p95-wait", 5, *arguments)
     assert (done.returncode, message in done.stderr) == (2, True), done.stderr
+
+
+@pytest.mark.slow
+def test_units_that_were_added_after_a_failed_check_are_removed_even_if_no_runs_are_left(design, monkeypatch):
+    for name in ("RUNS", "DAY_RUNS", "ITEM_RUNS"):
+        monkeypatch.setattr(f"vertisync.studies.sizing.cheapest.{name}", 0)
+    scenario = build_scenario(two_sites())
+    quietest = min(range(1, 20), key=lambda seed: len(list(requests(scenario.network, scenario.demand, seed))))
+    study = design(two_sites(), 12, ["aircraft", "pads"], (quietest,))
+    first_failed = next(place for place, trial in enumerate(study.tried) if trial.check)
+    prices = [study.trials.space.price(trial.design) for trial in study.tried[first_failed:]]
+    assert study.failed_checks and study.trials.space.price(study.answer.design) < max(prices)

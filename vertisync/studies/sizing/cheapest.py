@@ -91,13 +91,19 @@ class DesignSearch:
         return self._best
 
     def _strengthened(self, design: Design, check: Trial) -> Trial | None:
-        """With one more of everything where the waits were longest: at more vertiports, the further it has missed."""
+        """With one more of everything where the waits were longest: at more vertiports, the further it has missed.
+
+        Not all of that is needed. So even if no runs are left, the search gets those to try without each new unit.
+        """
         days = sorted(check.sampling.flown, key=lambda seed: -check.on([seed]).ratio)
         added = dict.fromkeys([*self.trials.added_days, *(days[JOINING] or days)])
         target = replace(self.trials.target, spread=min(self.trials.target.spread, CHECK_SPREAD))
         self._stage, self.trials = "Adding units", replace(self.trials, target=target, added_days=tuple(added))
         space, counts = self._space, self._space.counts(design)
-        main = max(space.base.types, key=lambda type: sum(n for item, n in counts.items() if item.type == type))
+        waits = {id: own.mean(MEAN_WAIT) for id, own in check.parts("operators").items()}
+        slowest = max(waits, key=waits.__getitem__, default="")
+        types = [id for id, type in space.base.types.items() if not slowest or type.operator == slowest]
+        main = max(types, key=lambda type: sum(n for item, n in counts.items() if item.type == type))
         wait = STAY if check.mean("changed_aircraft") else WITH_LEAVERS[MEAN_WAIT]
         worst = sorted(space.vertiports, key=lambda id: -check.mean(at(wait, id)))
         steps = math.ceil(EXCHANGE_RATE * min(1, check.ratio - 1) * check.aircraft)
@@ -105,6 +111,8 @@ class DesignSearch:
             more = Counter(islice(cycle(worst), steps))
             move = tuple((item, more[item.vertiport]) for item in space.items if item.type in ("", main))
             if (trial := self._fly(space.after(design, move))).meets:
+                runs = sum(units for _, units in move) * len(self.trials.sampling.flown)
+                self._runs = min(self._runs, round(self._most_runs * max(1, self._effort)) - runs)
                 return trial
             steps += math.ceil(steps / 3)
         return None

@@ -142,7 +142,7 @@ class ClientPage:
         whole = [t.check or t for t in self.sizing.tried if t.is_whole]
         whole = [trial for trial in whole if trial.by_sample(MEAN_WAIT) and not trial.meets]
         if nearest := min(whole, key=lambda trial: (trial.ratio, trial.mean(MEAN_WAIT)), default=None):
-            yield Headline("The nearest that was tried", f"{nearest.aircraft:,}", "aircraft")
+            yield Headline("The nearest that was tried", f"{nearest.aircraft:,}", "aircraft", nearest.note)
             yield replace(_waits(nearest), tone="bad")
 
     def _headlines(self, shown: Trial) -> Iterator[Headline]:
@@ -175,7 +175,8 @@ class ClientPage:
         if shown.by_sample("co2_kg"):
             note = f"against {ground.mean:,.0f} kg for the same trips by ground" if ground else ""
             yield Headline("CO₂ a day", f"{air:,.0f}", "kg", note)
-        yield _waits(shown)
+        if shown.by_sample(MEAN_WAIT):
+            yield _waits(shown)
         if check:
             met, note = f"{check.share_met * len(check.rows):.0f} of {len(check.rows)}", "that the search did not use"
             yield Headline("Target met on", met, "runs" if check.sampling.days == 1 else "days", note)

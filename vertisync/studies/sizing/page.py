@@ -109,5 +109,7 @@ def _smallest(sizing: Sizing, answer: Trial) -> str:
     text = f"The smallest fleet with {answer.target} is {answer.aircraft} aircraft."
     if len(near) > 1:
         text += f" From {min(near)} to {max(near)} aircraft, the target lies within the confidence interval."
+    if sizing.sustaining == 0:  # There is a timetable, and no demand.
+        return text
     bound = "No fleet sustains" if sizing.sustaining is None else f"It takes {sizing.sustaining} to sustain"
     return f"{text} {bound} a peak that never ends."

@@ -195,7 +195,9 @@ def _obstacle(trials: Trials, tried: list[Trial]) -> tuple[str, str]:
         largest = max(tried, key=lambda trial: trial.aircraft)
         return "scenario", f"Nothing was flown, because every trial was refused. {largest.reason}"
     if not space:
-        return find_obstacle(trials, trials.base)
+        kind, text = find_obstacle(trials, trials.base)
+        mix = " Each fleet had the scenario's mix of operators, which `size --for aircraft` may change."
+        return kind, text + mix * trials.base.scenario.network.is_shared
     if sum(bool(trial.check) for trial in tried) >= ROUNDS:
         return "days", f"{ROUNDS} designs met it on the days of the search, but not on new days. Give more --seeds."
     nearest = min(flown, key=lambda trial: (-len(trial.rows), trial.ratio))
