@@ -6,6 +6,7 @@ forecast of a flight is the track that it flies.
 """
 
 from collections.abc import Sequence
+from itertools import takewhile
 
 from aircraft_agent.dynamics import Flight, Forecast
 from shared.model.airspace import Levels, Trajectory
@@ -41,7 +42,7 @@ class Separation:
             level = levels.free(key[1], track)
             if level is None or (level != flight.level_m and flight not in new):
                 return flight
-            flight.level_m, tracks[key] = level, track._replace(level_m=level)
+            flight.level_m, tracks[key] = level, Trajectory(track.nodes, track.offsets, level)
             levels.add(key[1], tracks[key])
         if keep:
             self._levels = levels
@@ -49,6 +50,6 @@ class Separation:
         return None
 
     def forget_before(self, step: int) -> None:
-        """Drop the tracks that ended before this step."""
-        for key in [key for key, track in self._tracks.items() if key[1] + track.offsets[-1] < step]:
+        """Drop the oldest tracks, up to the first that had not ended before this step."""
+        for key in list(takewhile(lambda key: key[1] + self._tracks[key].offsets[-1] < step, self._tracks)):
             self._levels.remove(key[1], self._tracks.pop(key))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 
 from central_planner.plan import Plan
 from central_planner.room import Hop, hops_with_energy, move
@@ -97,16 +97,21 @@ def fly(
     return move(plan, aircraft.id, Hop(profile, carry_kwh), cutoff, not_before)
 
 
+def able_aircraft(plan: Plan, route: Route, step: int, among: Choice = None) -> Iterator[Aircraft]:
+    """Those that can fly the route at this step, the first to be ready first."""
+    ready = [aircraft for aircraft in plan.aircraft_at(route.origin) if aircraft.ready <= step]
+    return (aircraft for aircraft in filter(among, ready) if plan.is_able(aircraft, route, step))
+
+
 def fullest_able(plan: Plan, route: Route, step: int, among: Choice = None) -> int | None:
     """Of the aircraft that can fly the route at this step, the fullest: a full battery wastes its time on a charger.
 
     Among equals it is the last to be ready, which leaves the others for earlier flights.
     """
-    network = plan.view.network
-    able = [
-        aircraft for aircraft in filter(among, plan.aircraft_at(route.origin)) if plan.is_able(aircraft, route, step)
-    ]
-    return max(able, key=lambda a: (after_flight(network, a, route, step).kwh, a.ready)).id if able else None
+    network, able = plan.view.network, list(able_aircraft(plan, route, step, among))
+    if len(able) > 1 and network.has_batteries:
+        return max(able, key=lambda a: (after_flight(network, a, route, step).kwh, a.ready)).id
+    return max(able, key=attrgetter("ready")).id if able else None
 
 
 def of_type(plan: Plan, type: AircraftType) -> Choice:

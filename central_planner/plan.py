@@ -45,7 +45,7 @@ class Plan:
         self._network = view.network
         self._reserved = view.reserved()
         self._stands = PlannedStands(view)
-        self._aircraft = dict(view.aircraft)
+        self._aircraft = dict(view.aircraft.items())
         self._places: dict[str, dict[int, Aircraft]] = {vertiport.id: {} for vertiport in view.network.vertiports}
         for id, aircraft in self._aircraft.items():
             self._places[aircraft.at][id] = aircraft

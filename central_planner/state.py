@@ -19,7 +19,7 @@ from shared.model.energy import after_flight, why_unable
 from shared.model.flight import FlightPlan, Reason, RivalFlight
 from shared.model.journeys import queued
 from shared.model.network import Network
-from shared.model.reservations import ReservationTable, at_level, reservations_of
+from shared.model.reservations import ReservationTable, reservations_of
 from shared.model.resources import Reservation, ResourceId, landing_reservations
 from shared.model.route import FlightProfile, Link, Pair
 from shared.model.shares import LIGHT_MINUTES
@@ -291,7 +291,7 @@ class PlannerState:
         reserved, k = self._reserved.copy(), self._network.pad_separation
         self.withheld.reserve(reserved, step)
         for profile, flight in self._rivals:
-            needs = at_level(profile, flight.level_m)
+            needs = profile.at_level(flight.level_m)
             reserved.add((need for need in needs if need.resource[0] is not Reason.SHARE), flight.takeoff)
         for vertiport, limit in self.charging_limits.items():
             if limit.slow_bookings:

@@ -1,7 +1,7 @@
 """Taking back scheduled flights."""
 
 import dataclasses
-from collections.abc import Container, Iterable
+from collections.abc import Collection, Container, Iterable
 from itertools import chain
 
 from central_planner.stands import PlannedStands
@@ -11,15 +11,15 @@ from shared.model.flight import FlightPlan
 from shared.model.steps import FOREVER
 
 
-def withdrawable(view: View, flights: Iterable[FlightPlan]) -> list[FlightPlan]:
+def withdrawable(view: View, wanted: Collection[FlightPlan]) -> list[FlightPlan]:
     """Those of them that can be withdrawn, each with the later flights of its aircraft.
 
     After the clock's end it takes news of a request, so that every run ends. A flight stays if another aircraft counts
     on the stand that it frees.
     """
-    wanted, gone = list(flights), list[FlightPlan]()
     if not wanted or (view.step > view.network.end_step and not (view.cancelled or view.new_requests)):
-        return gone
+        return []
+    gone: list[FlightPlan] = []
     scheduled, stands = list(chain(*view.departures.values())), PlannedStands(view)
     for first in sorted(filter(scheduled.__contains__, wanted), key=lambda flight: -flight.takeoff):
         tail = [f for f in scheduled if f.aircraft == first.aircraft and f.takeoff >= first.takeoff and f not in gone]

@@ -6,7 +6,7 @@ from aircraft_agent.agent import Fleet
 from aircraft_agent.dynamics import Dynamics
 from shared.model.disruptions import Disruptions
 from shared.model.flight import FlightPlan
-from shared.protocol.agent import Agent, Moment, Outgoing, Phase, Reply
+from shared.protocol.agent import Agent, Outgoing, Phase, Reply
 from shared.protocol.messages import Clearance, Schedule
 from tests.support import triangle_scenario
 from vertisync.engine.simulation import simulate
@@ -23,7 +23,7 @@ class Scripted(Agent):
 
     def handle(self, now, mail):
         outgoing = self.outbox.pop(now.step, None) if now.phase is self.phase else None
-        return Reply((outgoing,) if outgoing else (), Moment(*now).next(self.phase))
+        return Reply((outgoing,) if outgoing else (), now.next(self.phase))
 
 
 def flight(id, aircraft, pair, takeoff):

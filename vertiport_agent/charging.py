@@ -65,7 +65,7 @@ class PowerSharing:
             parked[id] = after_charge(self._network, parked[id], self._start, step, old[id])
         batteries = {id: battery for id in parked if (battery := self._network.type_of(id).battery)}
         able = {id: battery for id, battery in batteries.items() if parked[id].charges_from <= step}
-        wanting = [id for id, battery in able.items() if self._top_up_kw(id, battery, parked[id].kwh) >= TOP_UP_KW]
+        wanting = [id for id, battery in able.items() if self._wants_more(id, battery, parked[id].kwh)]
         limits = self._limits = self._share(able, wanting, step)
 
         changes = [edge for f in self._leaving.values() for c in f.charging for edge in (c.start, c.end) if edge > step]
@@ -114,15 +114,19 @@ class PowerSharing:
     def _steady_steps(self, id: int, battery: Battery, kwh: float, kw: float, swap_share: float, most: int) -> int:
         """Until the battery is full enough, wants more power than now, or reaches the share that loses its charger."""
         hours = self._network.step_hours
-        wanted = wanted_kw(battery, kwh, hours) + LEAST_KW
+        wanted, enough = wanted_kw(battery, kwh, hours) + LEAST_KW, self._enough_kwh(id, battery)
+        unlimited, limit = battery.after_step(kwh), kw * hours
         for steps in range(1, most):
-            kwh = battery.charged(kwh, 1, kw * hours)
-            is_steady = TOP_UP_KW <= self._top_up_kw(id, battery, kwh) <= wanted
+            kwh = kwh + limit if kwh + limit < unlimited else unlimited
+            unlimited = battery.after_step(kwh)
+            is_steady = kwh < enough and TOP_UP_KW <= (unlimited - kwh) / hours <= wanted
             if not is_steady or kwh / battery.capacity_kwh >= swap_share:
                 return steps
         return most
 
-    def _top_up_kw(self, id: int, battery: Battery, kwh: float) -> float:
-        if kwh >= battery.reserve_kwh + self._asked[self._network.type_of(id).operator].up_to_kwh:
-            return 0.0
-        return (battery.charged(kwh, 1) - kwh) / self._network.step_hours
+    def _wants_more(self, id: int, battery: Battery, kwh: float) -> bool:
+        kw = (battery.after_step(kwh) - kwh) / self._network.step_hours
+        return kw >= TOP_UP_KW and kwh < self._enough_kwh(id, battery)
+
+    def _enough_kwh(self, id: int, battery: Battery) -> float:
+        return battery.reserve_kwh + self._asked[self._network.type_of(id).operator].up_to_kwh

@@ -4,7 +4,6 @@ Times are multiples of the round trip, so that no constant depends on the size o
 """
 
 from dataclasses import dataclass
-from operator import attrgetter
 
 import numpy as np
 
@@ -192,17 +191,14 @@ def _destination_shares(arrays: RouteArrays, counts: Numbers) -> Numbers:
 
 def _heard(view: View, arrays: RouteArrays) -> tuple[Indices, Indices, Indices, Indices]:
     """Each request's route, the steps since it was heard of, the sorted steps of notice, and who is at a stop."""
-    requests, pairs = (*view.recent_requests, *view.bookings), arrays.pairs
-    heard, legs = (np.fromiter(map(attrgetter(key), requests), np.int64, len(requests)) for key in ("step", "legs"))
-    has_changed = np.minimum(legs, 1)
-    routes = np.array([pairs.get((r.origin, r.via or r.destination), -1) for r in requests], dtype=np.int64)
-    notices = np.zeros(1, dtype=np.int64)
-    if requests and view.booked_steps:
+    routes, heard, legs = arrays.heard_of(view)
+    has_changed, notices = np.minimum(legs, 1), np.zeros(1, dtype=np.int64)
+    if view.booked_steps and (requests := (*view.recent_requests, *view.bookings)):
         booked = np.array([-1 if r.legs else view.booked_steps.get(r.id, -1) for r in requests])
         notices = np.where(booked < 0, 0, heard - booked)
         later = notices[booked > 0]  # Those of step 0 were booked before the clock started, nobody knows when.
         notices[booked == 0] = np.maximum(notices[booked == 0], later.mean() if len(later) else notices.max())
-        heard -= notices
+        heard = heard - notices
         notices = notices if has_changed.all() else notices[has_changed == 0]
     is_open = routes >= 0
     return routes[is_open], np.maximum(view.step - heard[is_open], 0), np.sort(notices), has_changed[is_open]

@@ -1,8 +1,9 @@
 """Waiting and booked requests, as the loads in which they would board."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
+
+from msgspec import Struct
 
 from central_planner.plan import Plan
 from central_planner.policies.forecast import Forecast
@@ -19,8 +20,7 @@ AGEING = 3.0
 """What a request's weight, 1 at first, gains for each round trip that it has waited."""
 
 
-@dataclass(frozen=True)
-class Load:
+class Load(Struct, frozen=True):
     """The requests that one flight takes, in turn."""
 
     requests: tuple[Request, ...]
@@ -73,7 +73,8 @@ class OpenLoad(NamedTuple):
 def open_loads(plan: Plan, forecast: Forecast) -> list[OpenLoad]:
     """The loads on open routes that no flight will take, whether they wait or are booked. They are in turn."""
     view, numbers = plan.view, route_arrays(plan.view).pairs
-    served = {id for pair in view.queues for id in plan.takeoffs(pair)}
+    origins = {flight.origin for flight in plan.flights}
+    served = {id for pair in view.queues if pair[0] in origins for id in plan.takeoffs(pair)}
     found = []
     for pair, loads in loads_by_pair(view, (r for r in view.unplanned if r.id not in served)).items():
         for load in loads:

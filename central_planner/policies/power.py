@@ -33,8 +33,9 @@ def is_worth_limiting(network: Network, wait_hour: float | None) -> bool:
 def limit_charging(plan: Plan, forecast: Forecast, wait_hour: float | None) -> None:
     """Aircraft take what they need until power is cheaper. A limit in kW rises with what they lack, and never falls."""
     view, network, arrays, prices = plan.view, plan.view.network, route_arrays(plan.view), plan.view.network.prices
-    fleet = [(a, battery) for a in view.aircraft.values() if (battery := network.type_of(a.id).battery)]
-    if not (fleet and arrays.pairs and prices and is_worth_limiting(network, wait_hour)):
+    aircraft = view.aircraft.values() if is_worth_limiting(network, wait_hour) else ()
+    fleet = [(a, battery) for a in aircraft if (battery := network.type_of(a.id).battery)]
+    if not (fleet and arrays.pairs and prices):
         return
     price, wait_hour = prices.kwh(view.step), (wait_hour or 0) + TINY
     tariff = [entry for entry in prices.tariff if view.step < entry[0] < network.end_step]
@@ -53,7 +54,7 @@ def limit_charging(plan: Plan, forecast: Forecast, wait_hour: float | None) -> N
     usable = [battery.usable_kwh for _, battery in fleet]
     up_to_kwh = _rounded(enough) if cheaper and enough < max(usable) else None
 
-    lacking = sum(max(0, min(b.usable_kwh, enough) + b.reserve_kwh - aircraft.kwh) for aircraft, b in fleet)
+    lacking = sum(max(0, min(b.usable_kwh, enough) + b.reserve_kwh - a.kwh) for a, b in fleet)
     hours = REFILL * math.sqrt(prices.peak_kw_day * usual / wait_hour)
     if network.patience is not None:
         hours = min(hours, MOST_REFILL * network.patience * network.step_hours)

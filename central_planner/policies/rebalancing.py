@@ -98,7 +98,7 @@ def rebalance(plan: Plan, forecast: Forecast, empty_cost: Numbers | float) -> No
         aircraft = fullest_able(plan, route, view.first_step, of_type(plan, type))
         if aircraft is None or not plan.allows(aircraft, route.destination, view.first_step):
             continue
-        if chances[row] >= min(DUE + PAD_COST * _held_up(plan, forecast, route), 1 - DUE):
+        if chances[row] >= 1 - DUE or chances[row] >= DUE + PAD_COST * _held_up(plan, forecast, route):
             plan.add(aircraft, route.destination, view.first_step)
 
 
@@ -157,12 +157,12 @@ class Supply:
 
 def _energy(view: View, fleet: Sequence[Aircraft]) -> tuple[Numbers, float]:
     """What each aircraft has above its reserve, in steps of charging, and the share of usable energy that is gone."""
-    network, in_hand, left, usable = view.network, np.zeros(len(fleet)), 0.0, TINY
+    network, in_hand, left, usable = view.network, [0.0] * len(fleet), 0.0, TINY
     for row, aircraft in enumerate(fleet):
         if battery := network.type_of(aircraft.id).battery:
             kwh = kwh_at(network, aircraft, max(view.first_step, aircraft.ready)) - battery.reserve_kwh
             in_hand[row], left, usable = kwh / battery.charge_kwh, left + kwh, usable + battery.usable_kwh
-    return in_hand, 1 - left / usable
+    return np.array(in_hand), 1 - left / usable
 
 
 def _slowness(view: View, short: Numbers) -> Numbers:

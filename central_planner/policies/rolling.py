@@ -106,10 +106,11 @@ def has_jam(plan: Plan) -> bool:
     view, network, separation = plan.view, plan.view.network, plan.view.network.pad_separation
     if view.late_step is not None and (view.step - view.late_step) * network.step_minutes < ON_TIME_MINUTES:
         return False
-    by_pair = loads_by_pair(view, view.unplanned)
+    pads = {vertiport.id: vertiport.pads for vertiport in network.vertiports if vertiport.pads < network.pad_steps}
+    by_pair = loads_by_pair(view, (request for request in view.unplanned if request.origin in pads))
     loads = Counter(origin for (origin, _), queue in by_pair.items() for _ in queue)
-    pads = {origin: network.vertiport(origin).pads for origin in loads}
-    crowded = {at for at, count in loads.items() if pads[at] < network.pad_steps and count >= JAM * pads[at]}
+    if not (crowded := {at for at, count in loads.items() if count >= JAM * pads[at]}):
+        return False
     takeoffs = (flights[-1].takeoff for pair, flights in view.departures.items() if flights and pair[0] in crowded)
     return all(takeoff <= view.first_step + separation for takeoff in takeoffs) and any(
         plan.able_from(aircraft, network.route(*pair)) <= view.first_step - separation

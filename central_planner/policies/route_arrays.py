@@ -4,7 +4,7 @@ The same bytes must come out on any processor. So code on these arrays uses only
 sorts, and sums in a fixed order: no `exp`, no power and no matrix product.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from central_planner.view import View
 from shared.model.airways import Airways
+from shared.model.demand import Request
 from shared.model.energy import busy_steps, recharge_steps
 from shared.model.network import NO_LIMIT_KW, Network
 from shared.model.route import FlightProfile
@@ -91,6 +92,24 @@ class RouteArrays:
         self.charger_kw = np.minimum(self.battery_kw, [v.charger_kw or NO_LIMIT_KW for v in network.vertiports])
         """By type and vertiport, the most that one aircraft takes."""
         self.chargers, self.grid_kw = np.array([vertiport.power for vertiport in network.vertiports]).T
+        self._last_recent: tuple[tuple[Request, ...], Indices] = (), self._columns(())
+
+    def heard_of(self, view: View) -> Indices:
+        """For the recent requests and then the bookings, three rows: the route (-1 if closed), the step and the legs.
+
+        Most recent requests were in the last view too, so their columns are kept.
+        """
+        recent, (last, columns) = view.recent_requests, self._last_recent
+        kept = next((last[first:] for first, request in enumerate(last) if recent and request is recent[0]), ())
+        count = len(kept) if kept == recent[: len(kept)] else 0
+        new = self._columns((*recent[count:], *view.bookings))
+        columns = np.concatenate((columns[:, len(last) - count : len(last)], new), axis=1)
+        self._last_recent = recent, columns
+        return columns
+
+    def _columns(self, requests: Sequence[Request]) -> Indices:
+        routes = [self.pairs.get(request.pair, -1) for request in requests]
+        return np.array([routes, [r.step for r in requests], [r.legs for r in requests]], dtype=np.int64)
 
     def shares(self, by_route: Numbers) -> Numbers:
         """Each route's share of the sum at its origin."""
@@ -119,14 +138,12 @@ _made: WeakKeyDictionary[Airways, RouteArrays] = WeakKeyDictionary()
 
 def route_arrays(view: View) -> RouteArrays:
     """The view's open routes. They are worked out again only when a closure starts or ends."""
-    if view.airways not in _made:
-        _made[view.airways] = RouteArrays(view.network, view.airways)
-    return _made[view.airways]
+    return _made.get(view.airways) or _made.setdefault(view.airways, RouteArrays(view.network, view.airways))
 
 
-def totals(groups: ArrayLike, amounts: ArrayLike, count: int) -> Numbers:
+def totals(groups: Indices, amounts: ArrayLike, count: int) -> Numbers:
     """The sum of the amounts in each of `count` groups."""
-    return np.bincount(np.asarray(groups, dtype=np.int64), amounts, count).astype(np.float64, copy=False)
+    return np.bincount(groups, amounts, count).astype(np.float64, copy=False)
 
 
 def ranks(sizes: Indices) -> Indices:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from central_planner.dispatch import Choice, fly, fullest_able, of_type, suitable_types
+from central_planner.dispatch import Choice, able_aircraft, fly, fullest_able, of_type, suitable_types
 from central_planner.plan import Plan
 from central_planner.policies.forecast import Forecast
 from central_planner.policies.loads import OpenLoad, open_loads
@@ -42,7 +42,7 @@ def _fly_load(plan: Plan, forecast: Forecast, load: OpenLoad, soon: int) -> bool
     load = load._replace(first_step=max(load.first_step, not_before)) if not_before else load
     for type in types:
         route, among = type.by_pair[load.pair], of_type(plan, type)
-        if fullest_able(plan, route, load.first_step, among) is None:
+        if not any(able_aircraft(plan, route, load.first_step, among)):
             continue
         if _should_fill_up(plan, forecast, load, type.seats):
             return False
@@ -55,11 +55,11 @@ def _best_types(plan: Plan, load: OpenLoad) -> tuple[list[AircraftType], int]:
     """By the price for each request, the share of the load that it takes, the fewest other routes, and its speed."""
     types, not_before = suitable_types(plan, load.pair)
     if len(types) > 1:
-        types = [type for type in types if load.share_aboard(type)]
-        types.sort(key=lambda type: (-load.share_aboard(type), len(type.profiles), type.by_pair[load.pair].steps))
-        prices = {type.id: plan.view._flight_price(type.by_pair[load.pair]) / load.share_aboard(type) for type in types}
+        shares = {type.id: load.share_aboard(type) for type in types}
+        types = [type for type in types if shares[type.id]]
+        prices = {type.id: plan.view._flight_price(type.by_pair[load.pair]) / shares[type.id] for type in types}
         fair = min(prices.values(), default=0) + route_arrays(plan.view).mean_chain / 2
-        types.sort(key=lambda type: max(prices[type.id], fair))
+        types.sort(key=lambda t: (max(prices[t.id], fair), -shares[t.id], len(t.profiles), t.by_pair[load.pair].steps))
     return types, not_before
 
 

@@ -30,14 +30,18 @@ class Battery(Struct, frozen=True, dict=True):
         """What a full battery has above its reserve."""
         return self.capacity_kwh - self.reserve_kwh
 
+    def after_step(self, kwh: float) -> float:
+        """What it holds after one step at its own rate. It is asked very often, so it avoids a call of `min`."""
+        kwh += _on_curve(self.curve, kwh) if self.curve else self.charge_kwh
+        return kwh if kwh < self.capacity_kwh else self.capacity_kwh
+
     def charged(self, kwh: float, steps: int, limit: float = math.inf) -> float:
         """What a battery that holds `kwh` holds after so many steps on the charger."""
         if not self.curve:
             return min(self.capacity_kwh, kwh + max(0, steps) * min(self.charge_kwh, limit))
-        if steps == 1:  # Asked for each aircraft in each step, so it avoids the calls of `min`.
-            rate = _on_curve(self.curve, kwh)
-            kwh += limit if limit < rate else rate
-            return kwh if kwh < self.capacity_kwh else self.capacity_kwh
+        if steps == 1:
+            own, allowed = self.after_step(kwh), kwh + limit
+            return allowed if allowed < own else own
         levels = _levels(self, kwh, limit)
         while len(levels) <= steps:
             levels.append(self.charged(levels[-1], 1, limit))

@@ -19,11 +19,20 @@ from shared.model.resources import LEVELS, Reservation, Resource
 Point = tuple[float, float, float]
 """A latitude and a longitude, with a distance or a time."""
 
-Box = tuple[float, float, float, float]
-"""West, east, south and north."""
+Segment = tuple[float, float, float, float, float, float]
+"""An even, straight movement: its first and last step, its x and y as if at step 0, and their speeds."""
 
-Segment = tuple[float, float, Box, tuple[float, float, float, float]]
-"""An even, straight movement: its first and last step, its box, and its x and y as if at step 0 with their speeds."""
+
+class Course(Struct, frozen=True, order=True, cache_hash=True):
+    """The parts of a flight that are outside every terminal area. It starts at step 0."""
+
+    segments: tuple[Segment, ...]
+    box: tuple[float, float, float, float]
+    """West, east, south and north."""
+
+
+Flown = tuple[int, int, Course]
+"""A flight's first step, its last step and its course."""
 
 
 class Line(Struct, frozen=True, array_like=True):
@@ -62,9 +71,20 @@ class Airspace(Struct, frozen=True, dict=True):
         return timed
 
     @cached_property
-    def segments(self) -> Callable[[tuple[str, ...], tuple[int, ...]], tuple[Segment, ...]]:
-        """From the same arguments as `points`: the parts of the flight that are outside every terminal area."""
-        return lru_cache(2**15)(lambda nodes, steps: tuple(self._segments(nodes, steps)))
+    def course(self) -> Callable[[tuple[str, ...], tuple[int, ...]], Course]:
+        """From the same arguments as `points`."""
+        return lru_cache(2**15)(self._course)
+
+    @cached_property
+    def too_close(self) -> Callable[[Course, Course, int], bool]:
+        """Whether two at one level break the rule, if the second starts so many steps later. Such pairs recur."""
+        return lru_cache(2**15)(lambda one, other, later: _come_within(self.separation_m, one, other, later))
+
+    def _course(self, nodes: Sequence[str], steps: Sequence[int]) -> Course:
+        segments = tuple(self._segments(nodes, steps))
+        ends = [(x + vx * step, y + vy * step) for *times, x, y, vx, vy in segments for step in times]
+        xs, ys = zip(*ends or [(math.inf, math.inf)], strict=True)
+        return Course(segments, (min(xs), max(xs), min(ys), max(ys)))
 
     def _segments(self, nodes: Sequence[str], steps: Sequence[int]) -> Iterator[Segment]:
         placed = ((*self._on_map(lat, lon), step) for lat, lon, step in self.points(nodes, steps))
@@ -74,9 +94,7 @@ class Airspace(Struct, frozen=True, dict=True):
                 x, y = x - vx * start, y - vy * start
                 for enters, leaves in (*sorted(self._in_terminal_areas(x, y, vx, vy)), (end, end)):
                     if start < (last := min(enters, end)):
-                        west, east = sorted((x + vx * start, x + vx * last))
-                        south, north = sorted((y + vy * start, y + vy * last))
-                        yield start, last, (west, east, south, north), (x, y, vx, vy)
+                        yield start, last, x, y, vx, vy
                     start = max(start, leaves)
 
     def _in_terminal_areas(self, x: float, y: float, vx: float, vy: float) -> Iterator[tuple[float, float]]:
@@ -104,6 +122,23 @@ class Airspace(Struct, frozen=True, dict=True):
         return {line.link: line.points for line in self.lines}
 
 
+def _come_within(least: float, one: Course, other: Course, later: int) -> bool:
+    for first, last, other_x, other_y, other_vx, other_vy in other.segments:
+        first, last = first + later, last + later
+        for start, end, x, y, vx, vy in one.segments:
+            if last >= start and first <= end:
+                dx, dy = other_x - other_vx * later - x, other_y - other_vy * later - y
+                dvx, dvy = other_vx - vx, other_vy - vy
+                when = -(dx * dvx + dy * dvy) / (dvx * dvx + dvy * dvy or 1)  # of their closest approach
+                # Planning spends much time here, and calls of `min` and `max` would double it.
+                when = start if when < start else end if when > end else when
+                when = first if when < first else last if when > last else when
+                dx, dy = dx + dvx * when, dy + dvy * when
+                if dx * dx + dy * dy < least * least:
+                    return True
+    return False
+
+
 class Trajectory(NamedTuple):
     """What a flight needs of the `Levels`."""
 
@@ -123,14 +158,16 @@ class Levels(Resource):
     """The flights at each level. Where the rule is off there is no level, and everything fits."""
 
     def __init__(self, airspace: Airspace | None) -> None:
-        self._airspace = airspace
-        self._taken: dict[float, list[Segment]] = {level: [] for level in (airspace.levels_m if airspace else ())}
-        self._longest = 0.0  # No segment that was ever added lasts longer.
+        self._airspace = cast(Airspace, airspace)  # Without one, there is no level to ask about.
+        self._taken: dict[float, list[Flown]] = {level: [] for level in (airspace.levels_m if airspace else ())}
+        self._longest = 0  # No flight that was ever added lasts longer.
 
     def free(self, step: int, use: Trajectory) -> float | None:
         """The trajectory's own level if that is free, or else the first that is, if any."""
-        own = [use.level_m] if use.level_m in self._taken else []
-        return next((level for level in (*own, *self._taken) if self._is_free(step, use, level)), None)
+        for level in (use.level_m, *self._taken):
+            if level in self._taken and self._is_free(step, use, level):
+                return level
+        return None
 
     def fits(self, step: int, use: Trajectory) -> bool:
         levels = reversed(self._taken) if use.level_m is None else [use.level_m]  # The last is the likeliest.
@@ -138,43 +175,30 @@ class Levels(Resource):
 
     def add(self, step: int, use: Trajectory) -> None:
         if use.level_m is not None:
-            for segment in self._segments(step, use):
-                insort(self._taken[use.level_m], segment)
-                self._longest = max(self._longest, segment[1] - segment[0])
+            insort(self._taken[use.level_m], self._flown(step, use))
+            self._longest = max(self._longest, use.offsets[-1])
 
     def remove(self, step: int, use: Trajectory) -> None:
         if use.level_m is not None:
             taken = self._taken[use.level_m]
-            for segment in self._segments(step, use):
-                del taken[bisect_left(taken, segment)]
+            del taken[bisect_left(taken, self._flown(step, use))]
 
     def copy(self) -> "Levels":
         other = super().copy()
         other._taken = {level: taken.copy() for level, taken in self._taken.items()}
         return other
 
-    def _segments(self, step: int, use: Trajectory) -> list[Segment]:
-        return [
-            (start + step, end + step, box, (x - vx * step, y - vy * step, vx, vy))
-            for start, end, box, (x, y, vx, vy) in (self._airspace.segments(*use[:2]) if self._airspace else ())
-        ]
+    def _flown(self, step: int, use: Trajectory) -> Flown:
+        return step, step + use.offsets[-1], self._airspace.course(use.nodes, use.offsets)
 
     def _is_free(self, step: int, use: Trajectory, level: float) -> bool:
-        taken = self._taken[level]
-        if not (taken and self._airspace):
+        if not (taken := self._taken[level]):
             return True
-        least = self._airspace.separation_m
-        for start, end, (west, east, south, north), (x, y, vx, vy) in self._segments(step, use):
-            west, east, south, north = west - least, east + least, south - least, north + least
-            near = taken[bisect_left(taken, (start - self._longest - 1,)) : bisect_left(taken, (end, math.inf))]
-            for first, last, box, other in near:
-                if last >= start and box[0] < east and box[1] > west and box[2] < north and box[3] > south:
-                    dx, dy, dvx, dvy = other[0] - x, other[1] - y, other[2] - vx, other[3] - vy
-                    when = -(dx * dvx + dy * dvy) / (dvx * dvx + dvy * dvy or 1)  # of their closest approach
-                    # Planning spends much time here, and calls of `min` and `max` would double it.
-                    when = start if when < start else end if when > end else when
-                    when = first if when < first else last if when > last else when
-                    dx, dy = dx + dvx * when, dy + dvy * when
-                    if dx * dx + dy * dy < least * least:
-                        return False
+        (_, last, own), least, too_close = self._flown(step, use), self._airspace.separation_m, self._airspace.too_close
+        west, east, south, north = own.box[0] - least, own.box[1] + least, own.box[2] - least, own.box[3] + least
+        for start, end, other in taken[bisect_left(taken, (step - self._longest,)) : bisect_left(taken, (last + 1,))]:
+            box = other.box
+            is_near = end >= step and box[0] < east and box[1] > west and box[2] < north and box[3] > south
+            if is_near and too_close(own, other, start - step):
+                return False
         return True

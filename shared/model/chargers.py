@@ -90,7 +90,7 @@ class Chargers(Resource):
 
 def wanted_kw(battery: Battery, kwh: float, hours: float) -> float:
     """The limit that lets a battery take all that it can in one step of so many `hours`."""
-    gain = battery.charged(kwh, 1) - kwh
+    gain = battery.after_step(kwh) - kwh
     return float(KW_GRAIN * math.ceil(gain / hours / KW_GRAIN - 1e-9)) if gain > KWH_TOLERANCE / 1000 else 0.0
 
 

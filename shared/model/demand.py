@@ -1,8 +1,9 @@
 """A scenario's demand, in steps. Of the agents, only the demand generator is told it."""
 
+from bisect import bisect
 from collections.abc import Iterator
 from itertools import pairwise
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import Literal
 
 from msgspec import Struct
@@ -107,7 +108,8 @@ class Demand(Struct, frozen=True):
 
     def factor(self, step: int) -> float:
         """What the rates are multiplied by at this step, `scale` included."""
-        return self.scale * next((factor for start, factor in reversed(self.profile) if start <= step), 1.0)
+        begun = bisect(self.profile, step, key=itemgetter(0))
+        return self.scale * (self.profile[begun - 1][1] if begun else 1.0)
 
     def windows(self, end_step: int) -> Iterator[tuple[int, int, list[Rate]]]:
         """The clock, cut wherever a rate starts or ends: each part's start and end, and the rates that hold in it."""

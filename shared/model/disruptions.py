@@ -125,7 +125,7 @@ class Disruptions(Struct, frozen=True, dict=True):
 
     def blocks(self, route: Route, step: int) -> bool:
         """Whether a link of the route is closed at this step."""
-        return any(link in route.links for link in self.closed_links(step))
+        return bool(self.links) and any(link in route.links for link in self.closed_links(step))
 
     def grounded(self, step: int) -> frozenset[int]:
         """The ids of the aircraft that are grounded at this step."""

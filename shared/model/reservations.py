@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, cast
 
-from shared.model.airspace import Levels, Trajectory
+from shared.model.airspace import Levels
 from shared.model.chargers import Chargers, charging_reservations
 from shared.model.fleet import speed_spreads
 from shared.model.flight import FlightPlan, Reason
@@ -16,14 +16,8 @@ from shared.model.shares import PadShare
 
 def reservations_of(network: Network, flight: FlightPlan) -> Iterable[Reservation]:
     """All that the flight needs, apart from a stand."""
-    needs = at_level(network.profile(flight), flight.level_m)
+    needs = network.profile(flight).at_level(flight.level_m)
     return (*needs, *charging_reservations(flight)) if flight.charging else needs
-
-
-def at_level(profile: FlightProfile, level_m: float | None) -> tuple[Reservation, ...]:
-    """The profile's reservations, with this level in place of any."""
-    needs = profile.reservations
-    return needs if level_m is None else (*needs[:-1], Trajectory(profile.nodes, profile.offsets, level_m).reservation)
 
 
 def booking_step(network: Network, flight: FlightPlan) -> int:
@@ -115,7 +109,7 @@ class ReservationTable:
 
     def free_level(self, profile: FlightProfile, step: int) -> float | None:
         """The first level that is free for a takeoff at this step, if there is one."""
-        return cast(Levels, self._resources[LEVELS]).free(step, Trajectory(profile.nodes, profile.offsets))
+        return cast(Levels, self._resources[LEVELS]).free(step, profile.trajectory)
 
     def to_change(self, id: ResourceId) -> Any:
         """The resource, which no copy shares from now on. If its limits change, its reservations stay as they are."""

@@ -1,7 +1,8 @@
 """A route, and how one type of aircraft flies it."""
 
+from collections.abc import Callable
 from enum import IntEnum
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 
 from msgspec import Struct
@@ -98,10 +99,20 @@ class FlightProfile(Route, frozen=True, dict=True):
         return *(Reservation((Reason.SLOT, waypoint), offset) for waypoint, offset in self.waypoints), *links
 
     @cached_property
+    def trajectory(self) -> Trajectory:
+        """At any level."""
+        return Trajectory(self.nodes, self.offsets)
+
+    @cached_property
     def reservations(self) -> tuple[Reservation, ...]:
         """All that a flight needs, apart from a stand and charging. Pads, and last any level, take longest to check."""
         takeoff = (Reservation((kind, self.origin), 0) for kind in (Reason.DEPARTURE, Reason.PADS))
         needs = *takeoff, *landing_reservations(self.destination, self.steps), *self.slots
         needs += tuple(reservation for reservation in self.extra if reservation not in needs)
-        any_level = Trajectory(self.nodes, self.offsets).reservation
-        return *sorted(needs, key=lambda reservation: reservation.resource[0] is Reason.PADS), any_level
+        return *sorted(needs, key=lambda need: need.resource[0] is Reason.PADS), self.trajectory.reservation
+
+    @cached_property
+    def at_level(self) -> Callable[[float | None], tuple[Reservation, ...]]:
+        """Its reservations, with this level in place of any."""
+        needs, trajectory = self.reservations[:-1], self.trajectory
+        return cache(lambda level_m: (*needs, trajectory._replace(level_m=level_m).reservation))

@@ -1,6 +1,5 @@
 """Parking: an aircraft needs a stand from its landing to its next takeoff."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 
 from shared.model.flight import FlightPlan
@@ -18,13 +17,12 @@ class Stands:
         self.count = count
         self.held_at_last = held_at_last
         """After every use that is reserved."""
-        self._changes: Counter[int] = Counter()
+        self._changes: dict[int, int] = {}
 
     def add(self, step: int, change: int) -> None:
         """An aircraft comes (1) or leaves (-1), whether or not there is room. The opposite change takes that back."""
-        self._changes[step] += change
-        if not self._changes[step]:
-            del self._changes[step]
+        if total := self._changes.pop(step, 0) + change:
+            self._changes[step] = total
         self.held_at_last += change
 
     def first_free(self, step: int) -> int:

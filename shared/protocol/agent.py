@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from enum import IntEnum
-from typing import NamedTuple
 
 from msgspec import Struct
 
@@ -27,7 +26,7 @@ class Phase(IntEnum):
     FLY = 3
 
 
-class Moment(NamedTuple):
+class Moment(Struct, frozen=True, order=True, array_like=True, forbid_unknown_fields=True, gc=False):
     """A point on the clock."""
 
     step: Count
@@ -35,7 +34,8 @@ class Moment(NamedTuple):
 
     def next(self, phase: Phase, not_before: int = 0) -> "Moment":
         """The first later moment in that phase, from that step on."""
-        return Moment(max(self.step + (phase <= self.phase), not_before), phase)
+        step = self.step + (phase <= self.phase)
+        return Moment(step if step > not_before else not_before, phase)
 
 
 START = Moment(0, Phase.ARRIVE)

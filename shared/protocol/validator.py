@@ -48,17 +48,19 @@ class MessageValidator:
         self._at = {vertiport.id: m.vertiport_name(vertiport.id) for vertiport in network.vertiports}
         self._vertiports = {m.vertiport_name(vertiport.id): vertiport for vertiport in network.vertiports}
         self._nodes = {node for route in network.routes for node in route.nodes}
+        self._levels = {None, *network.levels_m}
         self._full_kwh = max(type.new_aircraft(0, "").kwh for type in network.aircraft_types) + 1000 * KWH_TOLERANCE
         self._largest = {
             one.id: lru_cache(2**16)(partial(largest_party, network.of(one.id))) for one in network.operators
         }
         self._least_share = min(operator.pad_share for operator in network.operators)
+        self._check_address_once = lru_cache(2**16)(self._check_address)
         self._step = 0
         self._made: set[int] = set()
         self._waiting: dict[int, Request] = {}
         self._cancelled: set[int] = set()
         self._sent_on: set[Request] = set()
-        self._reports: Counter[tuple[str, ...]] = Counter()  # by sender and receiver
+        self._reports: Counter[tuple[str, tuple[str, ...]]] = Counter()  # by sender and receiver
         self._planned: dict[int, dict[FlightPlan, FlightState]] = {}  # by takeoff step, until that has passed
         self._flying: dict[int, FlightState] = {}  # by id, from takeoff until it is parked
         self._pad_requests: dict[str, m.PadRequest] = {}
@@ -81,37 +83,43 @@ class MessageValidator:
         row, role, flight = TRANSITIONS[type(body)], self._roles[sender], getattr(body, "flight", None)
         state = None if flight is None else self._state_of(flight)
         ends = (state.plan.origin, state.destination, state.plan.operator) if state else ("", "", "")
-        if role not in row.senders and sender not in names(row.senders, *ends):
-            raise _Broken(f"only the {' or '.join(row.senders)} may send that")
-        _require(self._names.issuperset(to), "a receiver is not an agent of this run")
+        is_short = len(to) <= len(self._names)  # Or the cache could fill the memory.
+        (self._check_address_once if is_short else self._check_address)(type(body), sender, to, ends)
         if state and state.status not in row.allowed:
             raise _Broken(f"its flight's status is {state.status.name.lower()}")
-        if row.receivers == (m.VERTIPORT,):
-            _require(len(to) == 1 and to[0] in self._vertiports, "that must go to one vertiport")
-        elif row.receivers == (m.PLANNER,) and not state:
-            _require(len(to) == 1 and self._roles[to[0]] == m.PLANNER, "that must go to one planner")
-        elif isinstance(body, m.Event) and to != names(row.receivers, *ends):
-            raise _Broken(f"that must go to the {' and '.join(row.receivers)}")
         for planner in (name for name in to if self._roles[name] == m.PLANNER) if self._network.is_shared else ():
             is_its_own = m.PLANNER in row.receivers and set(self._operators_in(body)) <= {m.operator_of(planner)}
             _require(is_its_own, "a planner may hear only of its own operator")
-        if isinstance(body, m.Report):
-            # A serial from the future would make the planner ignore every report before it.
-            _require(body.serial <= self._reports[sender, *to], "its serial number skips a report")
+        serial = getattr(body, "serial", None)
+        if serial is not None:  # One from the future would make the planner ignore every report before it.
+            _require(serial <= self._reports[sender, to], "its serial number skips a report")
         if role == m.VERTIPORT:
             self._from_vertiport(body, sender, self._vertiports[sender])
         elif role == m.FLEET:
             self._from_fleet(body, to)
         else:
             self._from_planner_or_demand(body, sender, to)
-        if isinstance(body, m.Report):
-            self._reports[sender, *to] = max(self._reports[sender, *to], body.serial + 1)
+        if serial is not None and serial == self._reports[sender, to]:
+            self._reports[sender, to] = serial + 1
         if state and row.leads_to > state.status:
             self._advance(state, row.leads_to)
 
+    def _check_address(self, kind: type, sender: str, to: tuple[str, ...], ends: tuple[str, str, str]) -> None:
+        """Who may send it to whom. `ends` are the origin, the destination and the operator of its flight."""
+        row = TRANSITIONS[kind]
+        if self._roles[sender] not in row.senders and sender not in names(row.senders, *ends):
+            raise _Broken(f"only the {' or '.join(row.senders)} may send that")
+        _require(self._names.issuperset(to), "a receiver is not an agent of this run")
+        if row.receivers == (m.VERTIPORT,):
+            _require(len(to) == 1 and to[0] in self._vertiports, "that must go to one vertiport")
+        elif row.receivers == (m.PLANNER,) and not hasattr(kind, "flight"):
+            _require(len(to) == 1 and self._roles[to[0]] == m.PLANNER, "that must go to one planner")
+        elif issubclass(kind, m.Event) and to != names(row.receivers, *ends):
+            raise _Broken(f"that must go to the {' and '.join(row.receivers)}")
+
     def _from_planner_or_demand(self, body: m.Message, sender: str, to: tuple[str, ...]) -> None:
         step, end = self._step, self._network.end_step
-        if isinstance(body, m.Schedule | m.Recall):
+        if isinstance(body, (m.Schedule, m.Recall)):
             are_own = all(map(partial(self._is_flight_of, m.operator_of(sender)), body.flights))
             _require(are_own, "a flight, its id or its aircraft is another operator's")
         match body:
@@ -159,14 +167,14 @@ class MessageValidator:
                 _require(each_fits and sum(limits.values()) <= grid_kw + LEAST_KW, "it has less power than it gives")
                 _require(self._charged.get(sender) != step, "it has told of that step already")
                 self._charged[sender] = step
-            case m.QueueReport(power=power):
+            case m.QueueReport():
                 _require(body.open_pads <= vertiport.pads, "it has fewer pads than it calls open")
                 _require(
                     self._least_share <= body.fraction <= 1, "its fraction is below every operator's share, or above 1"
                 )
                 _require(body.stands is None or 0 < body.stands <= (vertiport.stands or 0), "it has no such stands")
                 _require(all(end <= step + MAX_BUSY_STEPS for end in body.blocked_pads), "no delay is so long")
-                chargers, grid_kw = vertiport.power
+                power, (chargers, grid_kw) = body.power, vertiport.power
                 if power and not (vertiport.limits_charging and power[0] <= chargers and 0 <= power[1] <= grid_kw):
                     raise _Broken("it has fewer chargers or less power than it reports")
                 left, rule = set(body.left), "it names a request that was not made there"
@@ -177,7 +185,7 @@ class MessageValidator:
             case m.Acceptance() | m.Clearance() | m.Refusal():
                 latest = max(body.issued, getattr(body, "booked", 0))
                 _require(latest <= step, "it answers a schedule or a booking of a later step")
-            case m.Boarded(pad=pad) | m.Parked(pad=pad) if not 1 <= pad <= vertiport.pads:
+            case m.Boarded() | m.Parked() if not 1 <= body.pad <= vertiport.pads:
                 raise _Broken("it has no such pad")
             case m.Boarded(id, _, ids):
                 state, rule = self._flying[id], "a request does not wait for that flight"
@@ -211,18 +219,17 @@ class MessageValidator:
 
     def _from_fleet(self, body: m.Message, to: tuple[str, ...]) -> None:
         step, network = self._step, self._network
-        if isinstance(body, m.Takeoff | m.Diversion):
-            _require(body.level_m in (None, *network.levels_m), "the network has no such level")
+        _require(getattr(body, "level_m", None) in self._levels, "the network has no such level")
         match body:
             case m.FleetReport():
                 _require((body.slowest_steps or 0) <= step, "its delay is longer than the run")
                 are_possible = all(map(self._is_aircraft, body.aircraft))
                 _require(are_possible, "an aircraft's id, place, step or energy is not possible")
-                _require(all(network.has_aircraft(id) for id in body.grounded), "it names an unknown aircraft")
+                _require(all(map(network.has_aircraft, body.grounded)), "it names an unknown aircraft")
                 _require(all(at in self._at for at, _ in body.late_landings), "it names an unknown vertiport")
-                types = network.types_by_id
-                are_known = all(f.type in types and f.pair in types[f.type].by_pair for f in body.rivals)
-                _require(are_known and all(f.level_m in (None, *network.levels_m) for f in body.rivals), _NO_RIVAL)
+                for f in body.rivals:
+                    is_known = f.type in network.types_by_id and f.pair in network.types_by_id[f.type].by_pair
+                    _require(is_known and f.level_m in self._levels, _NO_RIVAL)
             case m.Takeoff(flight, kwh):
                 _require(flight.takeoff == step, "its clearance is for another step")
                 _require(flight.id not in self._flying, "a flight with that id is in the air")

@@ -11,7 +11,7 @@ import vertisync
 from aircraft_agent.agent import Fleet
 from shared.model.demand import Request
 from shared.model.flight import FlightPlan
-from shared.protocol.agent import Agent, Outgoing, Reply
+from shared.protocol.agent import START, Agent, Moment, Outgoing, Phase, Reply
 from shared.protocol.codec import BadMessage, pack, unpack
 from shared.protocol.messages import KIND, Arrival, Clearance, Landing, Poll, QueueReport, Schedule, Takeoff
 from shared.protocol.validator import MessageValidator
@@ -70,7 +70,7 @@ def test_fuzzing_the_decoders_gives_only_clean_refusals(seed):
 def test_one_bad_message_does_not_spoil_those_sent_with_it():
     good = Outgoing(("fleet",), Poll())
     frame = pack([INSTANCE, 7, [[[["fleet"], {"kind": "Launch"}], good, 5], [3, 1]]])
-    assert salvage(frame) == (Answer(INSTANCE, 7, Reply((good,), (3, 1))), [ANY, ANY])
+    assert salvage(frame) == (Answer(INSTANCE, 7, Reply((good,), Moment(3, Phase.REPORT))), [ANY, ANY])
 
 
 def test_numpy_numbers_are_sent_as_plain_ones():
@@ -121,7 +121,7 @@ PHANTOM = FlightPlan(900, 1, "A", "C", 0, 6)
 )
 def test_a_message_that_cannot_be_true_is_dropped_and_counted(sender, outgoing):
     setup = Setup(triangle_scenario(), "fcfs")
-    result = babbling(setup, lambda now, mail, reply: ([outgoing] if now == (0, 0) and not mail else [], ()), [sender])
+    result = babbling(setup, lambda now, mail, reply: ([outgoing] if now == START and not mail else [], ()), [sender])
     clean = simulate(setup)
     assert (result.flights, result.trips, result.summary["bad_messages"]) == (clean.flights, clean.trips, 1)
     [(reason, count)] = result.summary["bad_message_reasons"].items()

@@ -5,7 +5,7 @@ import pytest
 from central_planner.policies.cycles.literal import LiteralVertiSync
 from central_planner.policies.cycles.vertisync import VertiSync
 from shared.model.flight import FlightPlan
-from shared.protocol.agent import Agent, Outgoing, Phase, Reply
+from shared.protocol.agent import Agent, Moment, Outgoing, Phase, Reply
 from shared.protocol.messages import Schedule
 from tests.paper_model.formulation import accepts, formulate, least_airborne_steps
 from tests.planner.small_cycles import SEEDS, SmallCycle, airborne, small_cycle
@@ -58,7 +58,7 @@ class Broadcast(Agent):
         self.outbox = [Outgoing(("vertiport:A", "vertiport:B", "vertiport:C"), Schedule(tuple(flights)))]
 
     def handle(self, now, mail):
-        return Reply((self.outbox.pop(),) if now == (0, Phase.PLAN) and self.outbox else (), now.next(Phase.PLAN))
+        return Reply((self.outbox.pop(),) if now == Moment(0, Phase.PLAN) and self.outbox else (), now.next(Phase.PLAN))
 
 
 def test_the_printed_pad_constraints_accept_a_schedule_that_a_vertiport_refuses():

@@ -21,7 +21,7 @@ from msgspec import Raw, Struct, convert
 
 from shared.errors import BadInput
 from shared.model.steps import Count
-from shared.protocol.agent import Phase, Reply
+from shared.protocol.agent import Moment, Phase, Reply
 from shared.protocol.codec import UNREADABLE, pack, unpack
 from shared.protocol.messages import KIND
 from vertisync.engine.briefing import PROTOCOL, PastTurn
@@ -204,7 +204,7 @@ class Journal:
 
 def _redo(lockstep: Lockstep, entry: RoundEntry[Reply]) -> Round:
     round = lockstep.next_round()
-    if round is None or round.now != (entry.step, entry.phase) or round.mail.keys() != entry.replies.keys():
+    if round is None or round.now != Moment(entry.step, entry.phase) or round.mail.keys() != entry.replies.keys():
         raise LogMismatch(f"At step {entry.step} the log does not fit the folder's scenario and faults.")
     lockstep.finish_round(entry.replies)
     return round

@@ -180,7 +180,7 @@ class Run:
                 rejected = lockstep.finish_round(replies)
                 self.state.count(rejected)
                 if self._journal:
-                    self._journal.record(RoundEntry(*self._round.now, replies, rejected))
+                    self._journal.record(RoundEntry(step, self._round.now.phase, replies, rejected))
                 self._round = lockstep.next_round()
             self._finish_if_done()
         except BaseException as error:

@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain, pairwise
+from operator import attrgetter
 
 from msgspec.structs import replace
 
@@ -19,6 +20,7 @@ from vertisync.results.rows import ChargeRow, FlightRow, Passage, PassageRow, Pl
 from vertisync.scenario.scenario import Scenario
 
 DIGITS = 6
+LEAST_KWH = 10**-DIGITS
 
 
 def complete_flights(
@@ -88,18 +90,6 @@ class ChargeLog:
             self._add_limited(aircraft.at, id, step)
             del self.parked[id]
 
-    def add(self, aircraft: Aircraft, start: int, end: int, limit_kw: float, kwh: float) -> None:
-        """Charging at an even rate. It extends the aircraft's last period if it can."""
-        row = self._last.get(aircraft.id)
-        if row is None or (row.vertiport, row.end_step, row.limit_kw) != (aircraft.at, start, limit_kw):
-            row = self._last[aircraft.id] = ChargeRow(aircraft.id, aircraft.at, start, start, limit_kw, 0.0)
-            self._rows.append(row)
-        row.end_step, row.kwh = end, row.kwh + kwh
-        drawn, bought = self.drawn[aircraft.at], self.bought[self._network.type_of(aircraft.id).operator]
-        for step in range(start, end):
-            drawn[step] += kwh / (end - start)
-            bought[step] += kwh / (end - start)
-
     def add_unlimited(self, flights: Sequence[FlightRow], last_step: int) -> None:
         """Where nothing limits it, an aircraft charges until it is full or leaves. The flights must be in order.
 
@@ -121,7 +111,7 @@ class ChargeLog:
     def rows(self) -> list[ChargeRow]:
         """In order of their start."""
         rows = (replace(row, limit_kw=round(row.limit_kw, DIGITS), kwh=round(row.kwh, DIGITS)) for row in self._rows)
-        return sorted(rows, key=lambda row: (row.start_step, row.aircraft))
+        return sorted(rows, key=attrgetter("start_step", "aircraft"))
 
     def peak_kw(self, vertiport: str) -> float:
         """The most that it drew in one step."""
@@ -133,16 +123,23 @@ class ChargeLog:
             self.parked[id] = self._add_stay(aircraft, charge.start, min(charge.end, end), charge.kw)
 
     def _add_stay(self, aircraft: Aircraft, start: int, end: int, most_kw: float) -> Aircraft:
-        """Returns the aircraft as it is afterwards."""
-        battery, hours = self._network.type_of(aircraft.id).battery, self._network.step_hours
-        kwh, step = aircraft.kwh, max(start, aircraft.charges_from)
-        while battery and step < end and battery.capacity_kwh - kwh > 10**-DIGITS:
+        """Each step extends the aircraft's last period if it can. Returns the aircraft as it is afterwards."""
+        type, hours = self._network.type_of(aircraft.id), self._network.step_hours
+        battery, drawn, bought = type.battery, self.drawn[aircraft.at], self.bought[type.operator]
+        kwh, step, row = aircraft.kwh, max(start, aircraft.charges_from), self._last.get(aircraft.id)
+        while battery and step < end and battery.capacity_kwh - kwh > LEAST_KWH:
             # On a curve the limit follows the rate, so that the rows show how the power falls.
             limit = min(most_kw, wanted_kw(battery, kwh, hours) if battery.curve else battery.charge_kwh / hours)
             if not limit:
                 break
             steps = 1 if battery.curve else min(end - step, max(1, int((battery.capacity_kwh - kwh) / (limit * hours))))
             before, kwh = kwh, battery.charged(kwh, steps, limit * hours)
-            self.add(aircraft, step, step + steps, limit, kwh - before)
-            step += steps
+            if row is None or row.limit_kw != limit or row.end_step != step or row.vertiport != aircraft.at:
+                row = self._last[aircraft.id] = ChargeRow(aircraft.id, aircraft.at, step, step, limit, 0.0)
+                self._rows.append(row)
+            row.end_step, row.kwh, gain = step + steps, row.kwh + (kwh - before), (kwh - before) / steps
+            while step < row.end_step:
+                drawn[step] += gain
+                bought[step] += gain
+                step += 1
         return replace(aircraft, kwh=kwh, charging_step=step)
