@@ -8,6 +8,7 @@ fleet then sends a vertiport a `PadRequest` for the departure that is due and th
 `PadClearance` lets one take off or land. A departure that gets none is cancelled, and its passengers are planned again.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 
 from msgspec.structs import replace
@@ -21,6 +22,7 @@ from shared.model.disruptions import Disruptions, flights_can_be_late
 from shared.model.energy import after_charge, after_landing, kwh_at
 from shared.model.flight import FlightPlan, Reason, RivalFlight, Service
 from shared.model.network import Network
+from shared.model.shares import turns
 from shared.model.steps import FOREVER
 from shared.protocol import messages as m
 from shared.protocol.agent import Agent, Envelope, Moment, Outgoing, Phase, Reply, Reporter
@@ -61,7 +63,7 @@ class Fleet(Agent):
         self._outbox, answers = [], {}
         if now.step > self._step:
             self._begin_step(now.step)
-        for envelope in mail:
+        for envelope in self._in_turn(mail) if self._network.is_shared and len(mail) > 1 else mail:
             match envelope.body:
                 case m.Charging(limits, steps):
                     self._charging[m.vertiport_id(envelope.sender)] = limits, now.step - 1 + steps
@@ -89,6 +91,14 @@ class Fleet(Agent):
             self._changed, self._cleared, self._slowest_steps = {}, [], {}
             self._services_reported = len(self._services)
         return Reply(tuple(self._outbox), self._alarm(now))
+
+    def _in_turn(self, mail: Sequence[Envelope]) -> list[Envelope]:
+        """The first to be cleared has a slot in the air. So the vertiports' names must not set the order in a round."""
+        plans = [flight.plan for flight in self._traffic.flights.values()]
+        uses = Counter(plan.operator for plan in (*plans, *(each.flight for each in self._guard.clearances())))
+        loads = {one.id: uses[one.id] / one.pad_share for one in self._network.operators}
+        places = turns(loads, f"air {self._network.first_turn} {self._step}")
+        return sorted(mail, key=lambda e: places[e.body.flight.operator] if isinstance(e.body, m.Clearance) else -1)
 
     def _keep(self, clearance: m.Clearance) -> None:
         plan = clearance.flight
@@ -146,7 +156,8 @@ class Fleet(Agent):
 
     def _use_pads(self, answers: dict[str, m.PadClearance]) -> None:
         guard, traffic = self._guard, self._traffic
-        due = ((guard.departures.get(at), answer.takeoff) for at, answer in answers.items())
+        origins = [at for at in guard.departures if at in answers] if self._network.is_shared else answers
+        due = ((guard.departures.get(at), answers[at].takeoff) for at in origins)  # In turn for the levels.
         leaving = {plan: guard.new_flight(plan) for plan, cleared in due if plan and plan.id == cleared}
         while objection := self._last_objection(leaving, answers):
             plan, reason = objection

@@ -163,8 +163,14 @@ class Planner(Agent):
         except (Exception, SystemExit) as error:
             self._fail(view.step, error)
             return []
+        if view.step > self._network.end_step and not (view.cancelled or view.new_requests):
+            flights = []  # After the clock's end it takes news of a request, so that every run ends.
+        if is_shared := self._network.is_shared:
+            flights += self._state.charged_early(view)
         for flight in (flights := withdrawable(view, flights)):
             self._state.invalidate(flight)
+        if is_shared:  # Refusals are usual there. A plan round the slots of refused flights would start far too late.
+            return [f for f in self._state.invalid.values() if f.takeoff >= view.step and f not in self._pause.flights]
         return flights
 
     def _make_cycle(self, real: View) -> m.Planned | None:
@@ -205,11 +211,11 @@ class Planner(Agent):
         pairs = {flight.pair for flight in flights} | {pair for pair in view.queues if pair[0] in named}
         requests = sum(len(checked.takeoffs(pair)) - len(view._takeoffs(pair)) for pair in pairs)
         seconds = self._stopwatch() - started
-        return m.Planned(flights, max(0, requests), str(checked.status), seconds, str(plan.memo), limits)
+        return m.Planned(flights, max(0, requests), _text(checked.status), seconds, _text(plan.memo), limits)
 
     def _fail(self, step: int, error: BaseException) -> m.Planned:
         """A wrong policy ends the run, unless other operators share it. Then only the rescue serves its passengers."""
-        self._failure = _failure_message(self._policy, step, error)
+        self._failure = _text(_failure_message(self._policy, step, error))
         if not self._network.is_shared:
             raise RunFailed(self._failure) from error
         return m.Planned((), 0, m.FAILED, 0.0, self._failure)
@@ -261,6 +267,11 @@ def _in_time_order(plan: Plan) -> tuple[FlightPlan, ...]:
         aircraft = extra_aircraft_id(network, id, type) if network.unlimited_fleet else flight.aircraft
         numbered.append(replace(flight, id=id, aircraft=aircraft))
     return tuple(numbered)
+
+
+def _text(value: object) -> str:
+    """A message holds only UTF-8, and the name of a user's file may not."""
+    return str(value).encode(errors="backslashreplace").decode()
 
 
 def _failure_message(policy: Policy, step: int, error: BaseException) -> str:

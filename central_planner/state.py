@@ -10,6 +10,8 @@ from itertools import chain
 from operator import attrgetter
 from types import MappingProxyType
 
+from msgspec.structs import replace
+
 from central_planner.stands import without_stand
 from central_planner.view import View
 from shared.model.aircraft import Aircraft
@@ -52,6 +54,7 @@ class PlannerState:
         self._grounded: frozenset[int] = frozenset()
         self._itineraries: dict[int, list[FlightPlan]] = {}
         self._after: dict[int, dict[int, Aircraft]] = {}  # by aircraft and flight, as of the last walk
+        self._charged_stays: dict[int, int] = {}  # by aircraft, from when it was ready as it was last `charged_early`
         self._skipped: Counter[int] = Counter()
         self._is_off_plan = False  # whether a stand that a flight counts on may stay taken
         self._unsure: set[int] = set()  # aircraft whose itinerary must be walked again
@@ -278,6 +281,20 @@ class PlannerState:
         there = Counter(aircraft.at for aircraft in self._reported.values())
         there.update(flight.destination for flight in self.pending.values() if flight.takeoff <= step)
         return any(there[id] > count for id, count in self._stands.items())
+
+    def charged_early(self, view: View) -> list[FlightPlan]:
+        """The flights that wait for their operator's turn at a charger, though another's spare turn has been enough.
+
+        Each is named once in its aircraft's stay, because its policy may want more energy than the flight needs.
+        """
+        found = []
+        for flight in (flights[0] for flights in self._itineraries.values() if flights and flights[0].charging):
+            aircraft, stay = self._reported[flight.aircraft], self._charged_stays.get(flight.aircraft)
+            waits = stay != aircraft.ready <= view.first_step < flight.charging[-1].end == flight.takeoff
+            if waits and not why_unable(self._network, aircraft, replace(flight, charging=())):
+                self._charged_stays[flight.aircraft] = aircraft.ready
+                found.append(flight)
+        return found
 
     def at_full_power(self, view: View) -> View:
         """The view without `slow_bookings`, which must not make a service late."""

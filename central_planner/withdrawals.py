@@ -14,10 +14,9 @@ from shared.model.steps import FOREVER
 def withdrawable(view: View, wanted: Collection[FlightPlan]) -> list[FlightPlan]:
     """Those of them that can be withdrawn, each with the later flights of its aircraft.
 
-    After the clock's end it takes news of a request, so that every run ends. A flight stays if another aircraft counts
-    on the stand that it frees.
+    A flight stays if another aircraft counts on the stand that it frees.
     """
-    if not wanted or (view.step > view.network.end_step and not (view.cancelled or view.new_requests)):
+    if not wanted:
         return []
     gone: list[FlightPlan] = []
     scheduled, stands = list(chain(*view.departures.values())), PlannedStands(view)

@@ -73,3 +73,8 @@ class Broken(Policy):
     def plan(self, view):
         if view.step == 10:
             raise ZeroDivisionError("a mistake of its own")
+
+
+class Garbled(Policy):
+    def plan(self, view):
+        raise OSError("no file is called \udcff")

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from examples.agents import Inspections, NoiseLimit, WaryTravellers
 from shared.errors import BadInput
-from shared.model.chargers import TURN_STEPS, Chargers
+from shared.model.chargers import TURN_MINUTES, Chargers
 from shared.model.demand import Request
 from shared.model.disruptions import Disruptions
 from shared.model.flight import FlightPlan
@@ -267,7 +267,7 @@ def test_operators_that_could_wait_for_each_others_stands_for_ever_are_refused()
 
 def test_shares_of_chargers_add_up_in_each_step_and_are_fair_in_the_long_run():
     shares = [Chargers(2, 500, None, span) for span in ((0, 0.2), (0.2, 0.5), (0.5, 1))]
-    turns = [[share.supply(turn * TURN_STEPS) for share in shares] for turn in range(200)]
+    turns = [[share.supply(turn * TURN_MINUTES) for share in shares] for turn in range(200)]
     assert all(tuple(map(sum, zip(*turn, strict=True))) == (2, 500) for turn in turns)
     assert [fmean(turn[n][0] for turn in turns) for n in range(3)] == pytest.approx([0.4, 0.6, 1], abs=0.02)
 

@@ -31,6 +31,8 @@ class Apron:
         self._last_departure = 0, 0  # its aircraft and step
         self._not_departed: dict[FlightPlan, None] = {}  # the flights that can still be released, in order
         self._closed_pads: dict[FlightPlan, int] = {}  # of the flights whose pad closed while they were in the air
+        self._on_common: set[FlightPlan] = set()  # the arrivals for which their operator's own stands are too few
+        self._own_stands = {operator: stands.count for operator, stands in self._stands.items()}
         self._needs: dict[tuple[str, Pair], list[Reservation]] = {}  # by type and pair
         self.pads = NumberedPads(vertiport.pads, network.pad_separation, network.pad_occupancy)
         common = ground_resources(network, vertiport, self.pads)
@@ -67,6 +69,11 @@ class Apron:
         else:
             self.inbound[flight], self._not_departed[flight] = step, None
             self._stands[flight.operator].add(flight.landing, 1)
+            if (
+                self.arbiter
+                and self._stands[flight.operator].most_held(flight.landing) > self._own_stands[flight.operator]
+            ):
+                self._on_common.add(flight)
         self.reserved[flight.operator].add(self._reservations(flight), flight.takeoff)
         if self.arbiter:
             self.arbiter.add(flight)
@@ -75,10 +82,9 @@ class Apron:
     def bookable_stands(self, operator: str) -> int:
         """Its own, and the common ones that no other has booked. With none, its planner would stop asking."""
         network, site, stands = self._network, self._vertiport, self._stands.items()
-        own = network.of(operator).vertiport(site.id).stands or FOREVER
         now = stands_for(network, site, operator, {id: each.held(PAST) for id, each in stands})
         booked = stands_for(network, site, operator, {id: each.most_held(PAST) for id, each in stands})
-        return max(1, min(own, now), booked)
+        return max(1, min(self._own_stands[operator], now), booked)
 
     def release(self, flight: FlightPlan) -> None:
         """Free what is held for a flight, unless it is in the air."""
@@ -94,6 +100,7 @@ class Apron:
     def forget_inbound(self, flight: FlightPlan) -> None:
         """Free what is booked for a landing."""
         if self.inbound.pop(flight, None) is not None:
+            self._on_common.discard(flight)
             self._free(flight)
             self._stands[flight.operator].add(flight.landing, -1)
 

@@ -1,13 +1,12 @@
 """How a vertiport shares its pads between operators. `shared/model/shares.py` has the rule."""
 
 import math
-import random
 
 from shared.model.flight import FlightPlan, Reason
 from shared.model.network import Network
 from shared.model.pads import Pads
 from shared.model.reservations import booking_step, pad_share
-from shared.model.shares import LIGHT_MINUTES
+from shared.model.shares import LIGHT_MINUTES, turns
 from shared.protocol.agent import HOPS
 
 USE_MINUTES = 60
@@ -55,11 +54,8 @@ class Arbiter:
         self.shares[flight.operator].remove(*self._use(flight))
 
     def turns(self, step: int) -> dict[str, int]:
-        """Each operator's place: first the one that uses least of its share. Every vertiport draws the same lots."""
-        loads = self._loads(step)
-        operators = list(loads)
-        random.Random(f"turns {self._seed} {step}").shuffle(operators)
-        return {operator: place for place, operator in enumerate(sorted(operators, key=loads.__getitem__))}
+        """Each operator's place. Every vertiport draws the same lots."""
+        return turns(self._loads(step), f"turns {self._seed} {step}")
 
     def update(self, step: int) -> list[str]:
         """Give each operator all that is not kept for the others. Returns those whose fraction has changed."""

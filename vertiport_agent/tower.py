@@ -64,7 +64,11 @@ class Tower(Apron):
         return min((window.start for window in self._blocked.values() if window.start > step), default=FOREVER)
 
     def _free_stands(self, operator: str, parked: Parked) -> int:
-        return stands_for(self._network, self._vertiport, operator, parked) - parked[operator]
+        """A flight whose own stand has stayed taken may not use a common one that another operator has booked."""
+        stands = stands_for(self._network, self._vertiport, operator, parked)
+        if self._on_common and all(flight.operator != operator for flight in self._on_common):
+            stands = min(stands, self._own_stands[operator])
+        return stands - parked[operator]
 
     def _leaves_pads(self, request: PadRequest, after: NumberedPads, parked: Parked) -> bool:
         """Whether a takeoff delays no landing, apart from those that would have no stand without it."""

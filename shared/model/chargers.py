@@ -11,8 +11,8 @@ KW_GRAIN = 10
 """A limit is a multiple of this, unless a charger or the grid sets it, so that it rarely changes along a curve."""
 LEAST_KW = 1e-3
 """Less than this is what rounding leaves over."""
-TURN_STEPS = 20
-"""Operators whose shares are not whole chargers take turns, of so many steps."""
+TURN_MINUTES = 20
+"""Operators whose shares are not whole chargers take turns, which last so long."""
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -20,13 +20,19 @@ class Chargers(Resource):
     """In each step, the power of each charger that is in use."""
 
     def __init__(
-        self, count: int, grid_kw: float, charger_kw: float | None, span: tuple[float, float] = (0, 1), turn: int = 0
+        self,
+        count: int,
+        grid_kw: float,
+        charger_kw: float | None,
+        span: tuple[float, float] = (0, 1),
+        turn: int = 0,
+        step_minutes: float = 1,
     ) -> None:
         """`count` and `grid_kw` are the whole vertiport's. `span` is that of the operator that books them.
 
         `turn` is the number of the turn at step 0.
         """
-        self._turn = turn
+        self._turn, self._turn_steps = turn, math.ceil(TURN_MINUTES / step_minutes)
         self._span = None if span == (0, 1) else span
         self.count = count
         self.grid_kw = grid_kw
@@ -43,7 +49,7 @@ class Chargers(Resource):
         if not (self._span and self.count):
             return self.count, self.grid_kw
         # The multiples of this number spread evenly, so each gets its share in the long run.
-        shift = (self._turn + step // TURN_STEPS) * _GOLDEN % 1
+        shift = (self._turn + step // self._turn_steps) * _GOLDEN % 1
         first, last = (int(self.count * end + shift) for end in self._span)
         return last - first, self.grid_kw * (last - first) / self.count
 

@@ -36,7 +36,9 @@ def ground_resources(network: Network, vertiport: Vertiport, pads: Pads) -> dict
         resources[Reason.CURFEW] = Curfews(vertiport.curfews)
     if vertiport.limits_charging:
         turn = network.first_turn + [v.id for v in network.vertiports].index(vertiport.id)  # Not everywhere at once.
-        resources[Reason.CHARGERS] = Chargers(*vertiport.power, vertiport.charger_kw, network.span, turn)
+        resources[Reason.CHARGERS] = Chargers(
+            *vertiport.power, vertiport.charger_kw, network.span, turn, network.step_minutes
+        )
     return {(kind, vertiport.id): resource for kind, resource in resources.items()}
 
 

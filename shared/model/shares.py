@@ -7,7 +7,8 @@ that uses least of its share may book a little sooner than the others.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from random import Random
 
 from shared.model.pads import Pads
 
@@ -15,6 +16,13 @@ LIGHT_MINUTES = 15
 """An operator is light while it has, within this time of a step, less than half of what its share gives in it."""
 LEAST_SEPARATION = 4
 """Steps. A fraction of the pads is a longer separation, and a shorter one than this could not be stretched finely."""
+
+
+def turns(loads: Mapping[str, float], lot: str) -> dict[str, int]:
+    """Each operator's place in a step: first the one that uses least of its share. The `lot` breaks a tie."""
+    operators = list(loads)
+    Random(lot).shuffle(operators)
+    return {operator: place for place, operator in enumerate(sorted(operators, key=loads.__getitem__))}
 
 
 class PadShare(Pads):

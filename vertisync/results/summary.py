@@ -155,6 +155,7 @@ def _unserved_pairs(setup: Setup, faults: FaultPlan, run: Result, step: int, net
     links, grounded = disruptions.closed_links(step), disruptions.grounded(step)
     airways = Airways(network, links, closed)
     places = {a.id: a.at for a in network.fleet} | {f.aircraft: f.destination for f in rows_of(network, run.flights)}
+    everyone = {a.id: a.at for a in run.scenario.network.fleet} | {f.aircraft: f.destination for f in run.flights}
     closures = {id: f"{id} stays closed" for id in closed} | {
         link: f"the link from {link[0]} to {link[1]} stays closed" for link in links
     }
@@ -188,6 +189,9 @@ def _unserved_pairs(setup: Setup, faults: FaultPlan, run: Result, step: int, net
         if len(parked) >= (network.vertiport(destination).stands or len(places) + 1):
             whose = f" of {network.operator}" * network.is_shared
             return f"every stand{whose} at {destination} stays taken, by aircraft {some(parked)}{causes}"
+        for site in map(run.scenario.network.vertiport, pair if network.is_shared else ()):
+            if len(others := [id for id, at in everyone.items() if at == site.id and id not in places]) == site.stands:
+                return f"every stand at {site.id} stays taken by other operators, with aircraft {some(others)}"
         if radios:
             return f"the radio stays too poor to bring an aircraft to {origin}{causes}"
         return f"no aircraft can get to {origin} with a stand and the energy to go on{causes or f': {where}'}"

@@ -80,7 +80,10 @@ def _own_stands(network: Network, index: int) -> list[int]:
 
 
 def _fit_fleets(network: Network, own: dict[str, list[int]]) -> None:
-    """An operator that lacks a spare stand gets common ones, and then those that another has to spare."""
+    """An operator with too few stands gets common ones, and then those that another has to spare.
+
+    It gets a spare one too, but only if none is common: that would go to whichever operator is listed first.
+    """
     parts = network.parts
     spare = [sum(each[n] for each in own.values()) - len(part.fleet) for n, part in enumerate(parts)]
 
@@ -92,9 +95,9 @@ def _fit_fleets(network: Network, own: dict[str, list[int]]) -> None:
             common = [id for id in own if sum(own[id]) < (network.vertiport(id).stands or 0)]
             givers = [(id, n) for id in own for n, count in enumerate(own[id]) if count > 1 and spare[n] > 0]
             givers = [(id, n) for id, n in givers if spare[n] > spare[taker] + 1]
-            if common:
+            if common and spare[taker] < 0:
                 id = min(common, key=lambda id: unused(id, taker))
-            elif givers:
+            elif givers and not common:
                 id, giver = max(givers, key=lambda one: unused(*one) - unused(one[0], taker))
                 own[id][giver] -= 1
                 spare[giver] -= 1

@@ -1,0 +1,71 @@
+"""What one operator may not do to another: in the air, on a common stand, and at a charger."""
+
+from statistics import fmean
+
+import pytest
+
+from shared.model.disruptions import Disruptions
+from shared.model.flight import FlightPlan
+from shared.protocol import messages as m
+from tests.operators import city
+from tests.test_operators import MISUSE, fly, waits
+from vertiport_agent.tower import Tower
+from vertisync import build_scenario
+
+
+def with_trips(document, folder, *rows):
+    (path := folder / "trips.csv").write_text("\n".join(["time,origin,destination,operator", *sorted(rows)]), "utf-8")
+    return document | {"demand": {"trips": path}}
+
+
+def test_of_two_that_ask_for_one_waypoint_in_one_step_no_vertiports_name_wins(tmp_path):
+    document = city(end="09:00")
+    fleets = {"A": {"blue-air": 20}, "B": {}, "C": {"red-air": 20}, "D": {}}
+    document["vertiports"] = [{"id": id, "pads": 4, "aircraft": fleet} for id, fleet in fleets.items()]
+    links = [{"from": a, "to": b, "minutes": 3} for id in fleets for a, b in ((id, "W"), ("W", id))]
+    routes = [[a, "W", b] for a, b in ("AB", "BA", "CD", "DC")]
+    document["network"] = {"waypoints": [{"id": "W"}], "links": links, "routes": routes}
+    times = [f"{hour:02}:{minute}0" for hour in (6, 7, 8) for minute in range(6)]
+    result = fly(with_trips(document, tmp_path, *(f"{at},{trip}" for at in times for trip in ("A,B,blue", "C,D,red"))))
+    assert [sorted(pair) for pair in zip(waits(result, "blue"), waits(result, "red"), strict=True)] == [[0, 1]] * 18
+    assert 4 <= sum(waits(result, "blue")) <= 14
+
+
+def test_a_common_stand_is_kept_for_the_flight_that_has_booked_it():
+    document = city(aircraft=1, stands=4)
+    document["vertiports"][0]["stands"] = 3
+    network = build_scenario(document).network
+    blues, reds = FlightPlan(2, 3, "B", "A", 0, 9, operator="blue"), FlightPlan(3, 4, "B", "A", 1, 6, operator="red")
+    tower, leaving = (
+        Tower(network, network.vertiport("A"), Disruptions()),
+        FlightPlan(5, 2, "A", "B", 2, 7, operator="red"),
+    )
+    assert [tower.book(flight, 0) for flight in (blues, leaving, reds)] == [None] * 3
+    tower.release(leaving)
+    landed = [tower.sequence(m.PadRequest(None, (m.Holding(f, 99, False, 99),)), 9).landing for f in (reds, blues)]
+    assert landed == [None, blues.id]
+
+
+@pytest.mark.parametrize("policy", ["fcfs", "vertisync", "rolling"])
+def test_a_flight_does_not_wait_for_its_turn_at_a_charger_that_nobody_else_uses(policy, tmp_path):
+    def wait(*operators):
+        document = city(operators, aircraft=0, chargers=1, type={"like": "tiltrotor", "initial_charge": 0.25})
+        document["vertiports"][0]["aircraft"]["blue-air"] = 1
+        document["vertiports"][2]["aircraft"] = dict.fromkeys(["red-air"][: len(operators) - 1], 1)
+        document["network"]["cruise_kmh"] = 30
+        runs = (fly(with_trips(document, tmp_path, "06:00,A,B,blue"), policy, seed=seed) for seed in (1, 2, 3))
+        return fmean(result.trips[0].wait_steps for result in runs)
+
+    assert 0 < wait("blue") >= wait({"id": "blue", "pad_share": 0.1}, "red") - 1
+
+
+def test_a_policy_whose_error_is_not_text_ends_no_rivals_day():
+    result = fly(city(["blue", {"id": "red", "policy": f"{MISUSE}:Garbled"}], per_hour=1, end="06:20"))
+    assert r"\udcff" in result.summary["operators"]["red"]["error"]
+
+
+def test_the_reason_for_unserved_requests_names_a_rival_that_stays_on_every_stand(tmp_path):
+    document = with_trips(city(aircraft=1, stands=4), tmp_path, "06:00,B,A,blue")
+    document["vertiports"][0]["aircraft"] = {"red-air": 4}
+    result = fly(document, faults={"format": 1, "outages": [{"agent": "planner:red"}]})
+    assert result.summary.unserved_pairs[0]["reason"].startswith("every stand at A stays taken by other operators")
