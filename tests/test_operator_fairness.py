@@ -42,7 +42,7 @@ def test_a_common_stand_is_kept_for_the_flight_that_has_booked_it():
     )
     assert [tower.book(flight, 0) for flight in (blues, leaving, reds)] == [None] * 3
     tower.release(leaving)
-    landed = [tower.sequence(m.PadRequest(None, (m.Holding(f, 99, False, 99),)), 9).landing for f in (reds, blues)]
+    landed = [tower.sequence(m.PadRequest(None, (m.Holding(f, 99, 99, False),)), 9).landing for f in (reds, blues)]
     assert landed == [None, blues.id]
 
 
@@ -59,8 +59,10 @@ def test_a_flight_does_not_wait_for_its_turn_at_a_charger_that_nobody_else_uses(
     assert 0 < wait("blue") >= wait({"id": "blue", "pad_share": 0.1}, "red") - 1
 
 
-def test_a_policy_whose_error_is_not_text_ends_no_rivals_day():
-    result = fly(city(["blue", {"id": "red", "policy": f"{MISUSE}:Garbled"}], per_hour=1, end="06:20"))
+def test_a_policy_whose_error_is_not_text_ends_no_rivals_day(tmp_path):
+    result = fly(
+        city(["blue", {"id": "red", "policy": f"{MISUSE}:Garbled"}], per_hour=1, end="06:20"), out=tmp_path / "run"
+    )
     assert r"\udcff" in result.summary["operators"]["red"]["error"]
 
 
