@@ -200,7 +200,8 @@ def fly(seed, policies=POLICIES):
     agents = {name: make_agent(briefings[name]) for name in planners}
     agents |= {name: Mortal(briefings[name], step) for name, step in deaths.items()}
     agents |= {name: Watched(agents[name]) for name in planners if network.is_shared}
-    if rng.random() < 0.25 and not network.unlimited_fleet and not network.is_one_way:  # It would lose the fleet.
+    can_waste = network.parts[0].routes and not network.is_one_way  # With no way back, it would lose the fleet.
+    if rng.random() < 0.25 and not network.unlimited_fleet and can_waste:
         agents[planners[0]] = Reckless(agents[planners[0]], network.parts[0], rng)
     result = simulate(setup, agents)
     if isinstance(agents[planners[0]], Reckless) and reach_steps(network) >= FOREVER:

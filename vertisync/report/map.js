@@ -23,6 +23,7 @@ const SIGNS = { // Under a vertiport: the sign and its colour.
 const HOLD_RADIUS = 27; // In pixels. A hold is drawn as a circle round the vertiport, and its size means nothing.
 const HOLD_MINUTES = 8; // For one turn of that circle.
 const MOST_LEVEL_LABELS = 60; // With more aircraft than this in view, the numbers would hide the map.
+const LEVEL_LABEL_ROOM = 24; // In pixels. The numbers of closer aircraft would overlap, so they show when you zoom in.
 const LANE = 2.5; // Traffic keeps this many pixels to the right, so the two ways of a corridor do not overlap.
 
 /** Match the canvas to its size on screen, and return a context that draws in CSS pixels. */
@@ -254,7 +255,8 @@ class NetworkMap {
   #writeLevels() {
     const seen = this.#marks.filter(({ x, y, plane }) => plane?.level && x > 0 && y > 0 && x < this.width && y < this.height);
     Object.assign(this.pen, { font: `9px ${FONT}`, textAlign: "left" });
-    for (const { x, y, plane } of seen.length > MOST_LEVEL_LABELS ? [] : seen) this.#write(this.pen, plane.level, x + 8, y - 7, MUTED);
+    const isAlone = (mark) => seen.every((other) => other === mark || Math.hypot(other.x - mark.x, other.y - mark.y) > LEVEL_LABEL_ROOM);
+    for (const { x, y, plane } of seen.length > MOST_LEVEL_LABELS ? [] : seen.filter(isAlone)) this.#write(this.pen, plane.level, x + 8, y - 7, MUTED);
   }
 
   #drawHold(index) {
