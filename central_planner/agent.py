@@ -169,7 +169,8 @@ class Planner(Agent):
             flights += self._state.charged_early(view)
         for flight in (flights := withdrawable(view, flights)):
             self._state.invalidate(flight)
-        if is_shared:  # Refusals are usual there. A plan round the slots of refused flights would start far too late.
+        # Among operators refusals are usual, and a plan round the slots of refused flights would start far too late.
+        if is_shared and view.first_step == view.step:  # On a slow radio, the pause would cost more.
             return [f for f in self._state.invalid.values() if f.takeoff >= view.step and f not in self._pause.flights]
         return flights
 

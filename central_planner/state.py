@@ -290,8 +290,12 @@ class PlannerState:
         found = []
         for flight in (flights[0] for flights in self._itineraries.values() if flights and flights[0].charging):
             aircraft, stay = self._reported[flight.aircraft], self._charged_stays.get(flight.aircraft)
-            waits = stay != aircraft.ready <= view.first_step < flight.charging[-1].end == flight.takeoff
-            if waits and not why_unable(self._network, aircraft, replace(flight, charging=())):
+            waits = aircraft.ready <= view.first_step < flight.takeoff and flight.takeoff == flight.charging[-1].end
+            if (
+                waits
+                and stay != aircraft.ready
+                and not why_unable(self._network, aircraft, replace(flight, charging=()))
+            ):
                 self._charged_stays[flight.aircraft] = aircraft.ready
                 found.append(flight)
         return found

@@ -46,6 +46,18 @@ def test_a_common_stand_is_kept_for_the_flight_that_has_booked_it():
     assert landed == [None, blues.id]
 
 
+def test_only_as_many_common_stands_are_kept_as_are_booked(tmp_path):
+    """Blue's second flight books a common stand and lands first. Its first then needs one, long before red's comes."""
+    document = with_trips(city(["blue", "red", "green"]), tmp_path, "06:00,C,A,blue", "06:01,B,A,blue", "06:02,D,A,red")
+    document["vertiports"] = [
+        {"id": "A", "lat": 34, "lon": -118.4, "pads": 4, "stands": 5, "aircraft": {"red-air": 1}},
+        {"id": "B", "lat": 34, "lon": -118.3, "pads": 4, "aircraft": {"blue-air": 1, "green-air": 1}},
+        {"id": "C", "lat": 34.2, "lon": -118.4, "pads": 4, "aircraft": {"blue-air": 1}},
+        {"id": "D", "lat": 33.45, "lon": -118.4, "pads": 4, "aircraft": {"red-air": 1}},
+    ]
+    assert [flight.hold_steps for flight in fly(document).flights] == [0, 0, 0]
+
+
 @pytest.mark.parametrize("policy", ["fcfs", "vertisync", "rolling"])
 def test_a_flight_does_not_wait_for_its_turn_at_a_charger_that_nobody_else_uses(policy, tmp_path):
     def wait(*operators):

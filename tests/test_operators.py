@@ -166,12 +166,13 @@ def test_a_takeoff_waits_for_a_landing_that_has_a_stand_though_a_rivals_stands_a
     assert cleared == {"blue": None, "red": flight.id}
 
 
-def test_a_start_is_refused_if_an_aircraft_that_cannot_leave_would_fill_its_operators_stands():
+@pytest.mark.parametrize("elsewhere", [0, 1])
+def test_a_start_is_refused_if_an_aircraft_that_cannot_leave_would_fill_its_operators_stands(elsewhere):
     document = city(aircraft=0, stands=2)
     battery = {"capacity_kwh": 2, "reserve_kwh": 0, "takeoff_kwh": 1, "landing_kwh": 1, "cruise_kw": 99, "charge_kw": 9}
     document["aircraft_types"].append({"id": "stuck", "operator": "red", "battery": battery})
     document["vertiports"][0]["aircraft"] = {"red-air": 1, "stuck": 1}
-    document["vertiports"][1]["aircraft"] = {"blue-air": 1}
+    document["vertiports"][1]["aircraft"] = {"blue-air": 1, "red-air": elsewhere}  # With one, red has no spare stand.
     with pytest.raises(BadInput, match="A is too full, and the aircraft that can never leave"):
         fly(document)
 

@@ -67,7 +67,7 @@ class Tower(Apron):
         """A flight whose own stand has stayed taken may not use a common one that another operator has booked."""
         stands = stands_for(self._network, self._vertiport, operator, parked)
         if self._on_common and all(flight.operator != operator for flight in self._on_common):
-            stands = min(stands, self._own_stands[operator])
+            stands = max(min(stands, self._own_stands[operator]), stands - len(self._on_common))
         return stands - parked[operator]
 
     def _leaves_pads(self, request: PadRequest, after: NumberedPads, parked: Parked) -> bool:

@@ -78,7 +78,7 @@ def _without_stands(own: Network) -> list[Mistake]:
         after.homes[flight.origin] -= moved
         after.homes[flight.destination] += moved
     problem = "is too full, and the aircraft that can never leave it would fill every stand. Park fewer there."
-    locked = (v.id for v in overfull(own.vertiports) if after.locked(v.id) and not before.locked(v.id))
+    locked = (v.id for v in overfull(own.vertiports) if after.locked(v.id) not in (set(), before.locked(v.id)))
     return [Mistake("vertiports", f"{id} {problem}") for id in locked]
 
 
