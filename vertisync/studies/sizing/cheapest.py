@@ -36,7 +36,7 @@ EXCHANGE_RATE = 0.3
 """In looking for a cheaper design, waits that are 1% shorter are worth this many percent of the cost."""
 PATIENCE = 25
 """For each item, how many designs are tried after the last that was cheaper."""
-RUNS, WORK, DAY_RUNS, ITEM_RUNS = 175, 500_000, 29, 5
+RUNS, WORK, DAY_RUNS, ITEM_RUNS = 175, 500_000, 29, 4
 """No cheaper design is tried after so many runs, or so many steps times vertiports. But a search always gets so many
 runs for each of its days, and so many for each kind at each vertiport."""
 SEARCH_SPREAD = 0.7
@@ -61,8 +61,10 @@ class DesignSearch:
         """How much each kind of move raised the ratio to the target, when it was last tried."""
         self._stage = "Finding a first design"
         self._runs, counts = 0, len(space.kinds) * len(space.vertiports)
-        runs = min(RUNS, WORK // (space.base.clock.end_step * len(space.vertiports)))
-        self._most_runs = max(runs, DAY_RUNS * len(trials.sampling.flown), ITEM_RUNS * counts)
+        self._work_runs = WORK // (space.base.clock.end_step * len(space.vertiports))
+        self._most_runs: float = max(
+            min(RUNS, self._work_runs), DAY_RUNS * len(trials.sampling.flown), ITEM_RUNS * counts
+        )
 
     def run(self) -> Trial | None:
         """The cheapest design that was found and passed its check, if any, on the seeds that were asked for."""
@@ -93,7 +95,7 @@ class DesignSearch:
     def _strengthened(self, design: Design, check: Trial) -> Trial | None:
         """With one more of everything where the waits were longest: at more vertiports, the further it has missed.
 
-        Not all of that is needed. So even if no runs are left, the search gets those to try without each new unit.
+        Not all of that is needed. So the search gets more runs, to try without each new unit, as far as `WORK` allows.
         """
         days = sorted(check.sampling.flown, key=lambda seed: -check.on([seed]).ratio)
         added = dict.fromkeys([*self.trials.added_days, *(days[JOINING] or days)])
@@ -111,8 +113,8 @@ class DesignSearch:
             more = Counter(islice(cycle(worst), steps))
             move = tuple((item, more[item.vertiport]) for item in space.items if item.type in ("", main))
             if (trial := self._fly(space.after(design, move))).meets:
-                runs = sum(units for _, units in move) * len(self.trials.sampling.flown)
-                self._runs = min(self._runs, round(self._most_runs * max(1, self._effort)) - runs)
+                runs = self._runs + sum(units for _, units in move) * len(self.trials.sampling.flown)
+                self._most_runs = max(self._most_runs, min(runs, self._work_runs) / max(1, self._effort))
                 return trial
             steps += math.ceil(steps / 3)
         return None
