@@ -141,10 +141,14 @@ class Planner(Agent):
                 if report.slowest_steps is not None:
                     self._link.outbound.add(step, report.slowest_steps)
 
-    def _polls(self, step: int) -> list[Outgoing]:
-        """Ask again for what has not been heard, and take any such silence as a sign of loss."""
+    def _forget_void(self) -> None:
+        """A vertiport would book a cancelled flight that is scheduled again, and keep its stand until its step."""
         pending, invalid = self._state.pending, self._state.invalid
         self._uncleared = {id: flight for id, flight in self._uncleared.items() if id in pending and id not in invalid}
+
+    def _polls(self, step: int) -> list[Outgoing]:
+        """Ask again for what has not been heard, and take any such silence as a sign of loss."""
+        self._forget_void()
         self._broadcast &= self._uncleared.keys()
         self._early &= self._uncleared.keys()
         silent = {sender for sender, reports in self._reports.items() if reports.missing}
@@ -229,7 +233,8 @@ class Planner(Agent):
         ]
         if invalid := tuple(flight for flight in self._state.invalid.values() if flight.takeoff >= view.step):
             outbox.append(Outgoing((m.FLEET,), m.Recall(invalid)))
-        due = [f for f in self._uncleared.values() if view.step <= f.takeoff and f.id not in self._state.invalid]
+        self._forget_void()  # After a pause, some have been recalled and cancelled in this very step.
+        due = [flight for flight in self._uncleared.values() if view.step <= flight.takeoff]
         network = self._network
         lead = (view.first_step - view.step) * network.is_shared
         if due and network.is_shared and self._state.counts_on_departures(view.first_step + 1):

@@ -17,7 +17,7 @@ from vertisync.engine.simulation import simulate
 from vertisync.engine.state import RunState
 from vertisync.scenario.setup import Setup
 
-SEEDS = range(1, 101)
+SEEDS = [*range(1, 101), 108]  # In the last, an operator recalls flights that are not yet cleared, in every step.
 
 
 @each_seed(SEEDS, quick=5)
