@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 
 from msgspec.structs import replace
 
-from central_planner.dispatch import Rescue
+from central_planner.dispatch import Rescue, without_far_flights
 from central_planner.link_quality import LinkQuality, ReportSequence
 from central_planner.plan import Plan, UnsafePlan
 from central_planner.policy import Policy
@@ -195,6 +195,7 @@ class Planner(Agent):
             while view.network.stands_from_takeoff and (flight := checked.without_stand()):
                 checked.undo(checked.flights.index(flight))  # It keeps the rules, but the fleet would not let it go.
             checked.check()
+            checked = without_far_flights(checked)
             checked.status = plan.status
         except (Exception, SystemExit) as error:
             return self._fail(view.step, error)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 from operator import attrgetter, itemgetter
 
-from central_planner.plan import Plan
+from central_planner.plan import Plan, plan_of
 from central_planner.room import Hop, hops_with_energy, move
 from central_planner.view import View
 from shared.model.aircraft import Aircraft, AircraftType
@@ -19,6 +19,8 @@ TRIALS = 6
 """How many ways to fetch an aircraft are tried against the reservations, in order of how soon it could be there."""
 RESCUE_MINUTES = 60
 """Long enough for a policy that waits on purpose, as for a fuller flight."""
+IDLE_HOURS = 24
+"""After the clock's end, the longest that a policy's flights may keep a run going while nobody boards."""
 
 Choice = Callable[[Aircraft], bool] | None
 """Which aircraft may make a flight. None is any."""
@@ -193,6 +195,22 @@ class Rescue:
         """Unless the plan serves a request, serve the oldest one of each pair."""
         if not any(map(plan.takeoffs, plan.view.queues)) and list(serve_oldest(plan, _long_ago(plan.view))):
             plan.status = RESCUE
+
+
+def without_far_flights(plan: Plan) -> Plan:
+    """The plan, without the flights that follow `IDLE_HOURS` with no boarding. They would keep aircraft from `Rescue`.
+
+    A long queue may take days, so each boarding moves the limit on.
+    """
+    view, idle = plan.view, IDLE_HOURS / plan.view.network.step_hours
+    last = max(view.first_step, view.network.end_step) + idle
+    if all(flight.takeoff <= last for flight in plan.flights):
+        return plan
+    for step in sorted(step for pair in view.queues for step in plan.takeoffs(pair).values()):
+        if step <= last:
+            last = max(last, step + idle)
+    near = [flight for flight in plan.flights if flight.takeoff <= last]
+    return plan if len(near) == len(plan) else plan_of(view, near)
 
 
 def _long_ago(view: View) -> float:

@@ -50,8 +50,6 @@ def why_not_aboard(view: View, boarding: Boarding, flight: FlightPlan) -> str | 
     network, aboard = view.network, list[Request]()
     if network.profile(flight).needs_load:
         return "the rule of one-way routes: a flight with no way back names nobody, so that it takes all that fit"
-    if (flight.takeoff - view.first_step) * network.step_hours > 24:
-        return "rule 8 (the end): no run waits for passengers who are named more than a day ahead"
     for id in flight.requests:
         request = whereabouts(view, boarding, id, flight.takeoff)
         if request is None:

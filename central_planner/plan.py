@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import partial
 from operator import attrgetter
 from types import MappingProxyType
@@ -366,6 +367,21 @@ class Plan:
         if before := self._aircraft.get(aircraft.id):
             del self._places[before.at][aircraft.id]
         self._aircraft[aircraft.id] = self._places[aircraft.at][aircraft.id] = aircraft
+
+
+def plan_of(view: View, flights: Sequence[FlightPlan]) -> Plan:
+    """With each of the flights that fits after those before it."""
+    plan, network = Plan(view), view.network
+    for flight in flights:
+        type = network.type_of(flight.aircraft)
+        id = plan.extra_aircraft(flight.origin, type).id if network.unlimited_fleet else flight.aircraft
+        if plan.aircraft(id).at == flight.origin:
+            with suppress(UnsafePlan):
+                plan.add_again(flight, id)
+    if homeless := plan.without_stand():  # The last in the list gives way, and not the last to land.
+        last = next(flight for flight in reversed(plan.flights) if flight.destination == homeless.destination)
+        return plan_of(view, [flight for flight in plan.flights if flight is not last])
+    return plan
 
 
 def _unsafe(aircraft: int, destination: str, step: int, rule: str) -> UnsafePlan:

@@ -16,7 +16,6 @@ import dataclasses
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from itertools import chain, pairwise, takewhile
 from operator import itemgetter
 from types import MappingProxyType
@@ -24,7 +23,7 @@ from types import MappingProxyType
 from msgspec.structs import replace
 
 from central_planner.dispatch import Choice, fetch
-from central_planner.plan import Plan, UnsafePlan
+from central_planner.plan import Plan, plan_of
 from central_planner.room import Hop, move
 from central_planner.view import View
 from shared.model.airspace import Trajectory
@@ -93,18 +92,18 @@ class Services:
             return Plan(view)
         first: list[FlightPlan] = []
         while True:
-            plan = _plan_of(view, [*first, *wanted])
+            plan = plan_of(view, [*first, *wanted])
             waited = Draft(plan, services, self._notice)
             if waited.is_on_time:
                 return plan
             draft = Draft(plan, services)
-            if wanted and not draft.is_on_time and (more := Draft(_plan_of(view, first), services).ahead_of(draft)):
+            if wanted and not draft.is_on_time and (more := Draft(plan_of(view, first), services).ahead_of(draft)):
                 first += more
                 scheduled = {flight.service for flight in more}
                 services = [service for service in services if service not in scheduled]
                 continue
             is_over = view.step > view.network.end_step  # The run goes on only for flights that it knows of.
-            whole = _plan_of(view, [*plan.flights, *(draft.flights if is_over else draft.ahead_of(waited))])
+            whole = plan_of(view, [*plan.flights, *(draft.flights if is_over else draft.ahead_of(waited))])
             if not (emptied := _loaded(plan, wanted) - _loaded(whole, wanted)):
                 return whole
             wanted = [flight for flight in wanted if flight not in emptied]
@@ -266,21 +265,6 @@ def _hold(reserved: ReservationTable, view: View, services: Iterable[Service]) -
         slots[service] = (*route.reservations[:-1], level.reservation), step
         reserved.add(*slots[service])
     return slots
-
-
-def _plan_of(view: View, flights: Sequence[FlightPlan]) -> Plan:
-    """With each of the flights that fits after those before it."""
-    plan, network = Plan(view), view.network
-    for flight in flights:
-        type = network.type_of(flight.aircraft)
-        id = plan.extra_aircraft(flight.origin, type).id if network.unlimited_fleet else flight.aircraft
-        if plan.aircraft(id).at == flight.origin:
-            with suppress(UnsafePlan):
-                plan.add_again(flight, id)
-    if homeless := plan.without_stand():  # The last in the list gives way, and not the last to land.
-        last = next(flight for flight in reversed(plan.flights) if flight.destination == homeless.destination)
-        return _plan_of(view, [flight for flight in plan.flights if flight is not last])
-    return plan
 
 
 def _loaded(plan: Plan, flights: Sequence[FlightPlan]) -> set[FlightPlan]:

@@ -195,6 +195,41 @@ def test_a_run_lasts_until_a_flight_that_a_policy_has_planned_for_much_later(tmp
     assert flies_all(scenario, Patient).summary.max_wait_minutes == 900
 
 
+@pytest.mark.parametrize("names", [False, True])
+@pytest.mark.parametrize("destination", ["B", "C"])
+def test_a_flight_that_is_planned_days_ahead_keeps_no_aircraft_from_the_rescue(destination, names, tmp_path):
+    class Never(vertisync.Policy):
+        def plan(self, view):
+            plan = vertisync.Plan(view)
+            for request in view.unplanned:
+                plan.add(1, destination, view.step + 10**6, requests=[request.id] * (names and destination == "B"))
+            return plan
+
+    places = {"A": ({"t": 1}, 1), "B": ({}, 1), "C": ({}, 1)}
+    summary = flies_all(network(tmp_path, {"AB": 4, "AC": 4}, places, ["AB1"], {"t": (5, 1)}), Never).summary
+    assert summary.rescued == summary.flights == 1
+
+
+def test_a_run_lasts_for_a_late_flight_that_was_planned_before_its_passenger_came(tmp_path):
+    class NextMorning(vertisync.Policy):
+        def plan(self, view):
+            plan = vertisync.Plan(view)
+            if view.step == 0:
+                plan.add(1, "B", 1400)
+            return plan
+
+    scenario = network(tmp_path, {"AB": 4}, {"A": ({"t": 1}, 1), "B": ({}, 1)}, ["AB1"], {"t": (5, 1)})
+    (trips := tmp_path / "later.csv").write_text("time,origin,destination\n06:05,A,B\n", "utf-8")
+    assert flies_all(scenario.changed(trips=trips), NextMorning).summary.max_wait_minutes == 1395
+
+
+def test_a_queue_that_takes_days_is_left_to_its_policy(tmp_path):
+    scenario = network(tmp_path, {"AB": 4}, {"A": ({"t": 1}, 1), "B": ({}, 1)}, ["AB1"] * 5, {"t": (5, 1)})
+    result = flies_all(scenario.changed({"operations.turnaround_minutes": 240}), "fcfs")
+    assert result.summary.max_wait_minutes > 30 * 60
+    assert result.cycles[-1].start_step <= result.trips[-1].request_step
+
+
 def test_the_last_aircraft_must_stay_for_the_trips_before_a_one_way_route(tmp_path):
     places = {"A": ({}, 2), "B": ({"t": 1}, 2), "C": ({}, 2)}
     with pytest.raises(

@@ -58,7 +58,7 @@ class Recorder:
         can_hold = flights_can_be_late(network, faults.disruptions)
         self._hold_steps = can_hold * math.ceil(3 * MOST_HOLD_MINUTES / network.step_minutes)
         self._last_progress = max(network.end_step, faults.last_change)
-        self._planned_until = 0  # A policy may wait on purpose. It counts for up to a day.
+        self._planned_until = 0  # A policy may wait on purpose. `without_far_flights` limits that.
         self.late_passages: dict[int, tuple[tuple[str, int], ...]] = {}
         self.levels: dict[int, list[float | None]] = {}
         """By flight, that of its takeoff and that of each diversion."""
@@ -120,10 +120,8 @@ class Recorder:
                 )
                 row.operator = m.operator_of(envelope.sender) or None
                 self.cycles.append(row)
-                is_of_use = requests or any(flight.service for flight in flights)
-                if is_of_use and flights and envelope.step <= self._last_progress + self._stall_steps:
-                    last = min(flights[-1].takeoff, envelope.step + round(24 / self._network.step_hours))
-                    self._planned_until = max(self._planned_until, last)
+                if flights and envelope.step <= self._last_progress + self._stall_steps:
+                    self._planned_until = max(self._planned_until, flights[-1].takeoff)
             case m.Schedule(flights):
                 self._unflown.update((flight.id, flight) for flight in flights if flight.id not in self._flights)
             case m.Refusal(_, Reason.EARLY):  # Its planner asks again.
@@ -177,11 +175,10 @@ class Recorder:
     def is_over(self, step: int) -> bool:
         """After the clock's end: nobody waits, no service is left and nothing flies, or the run is stuck."""
         has_work = self.waiting or self._services_left
-        if has_work and step < self._planned_until:
-            return False
+        idle = step - max(self._last_progress, self._planned_until)
         if step < self._end_step or self.airborne:  # A policy may fly empty for ever while people wait.
-            return step > self._last_progress + 2 * self._stall_steps + self._hold_steps
-        return not has_work or step > self._last_progress + self._stall_steps
+            return idle > 2 * self._stall_steps + self._hold_steps
+        return not has_work or idle > self._stall_steps
 
     def flights(self) -> list[FlightRow]:
         """Those that have landed."""
