@@ -217,13 +217,15 @@ def test_an_operator_may_use_the_stands_that_a_rival_has_no_aircraft_for():
 
 
 @pytest.mark.parametrize("policy", ["fcfs", "vertisync", "rolling"])
-def test_a_fleet_that_is_larger_than_its_share_gets_the_stands_that_a_rival_can_spare(policy):
+def test_a_fleet_that_needs_a_rivals_stands_is_refused_until_the_shares_give_them_to_it(policy):
     document = city([{"id": "blue", "aircraft": 3}, {"id": "red", "aircraft": 0}], stands=4, per_hour=2)
     document["vertiports"][0]["aircraft"]["red-air"] = 1
     document["vertiports"][1]["aircraft"] |= {"blue-air": 2, "red-air": 1}
+    with pytest.raises(BadInput, match=r"blue has 8 aircraft, and only 6 stands .* pad_share to 0\.8,"):
+        fly(document, policy)
+    document["operators"][0]["pad_share"] = 0.8
     result = fly(document, policy)
     assert [v.stands_by_operator for v in result.scenario.network.vertiports] == [(3, 1)] * 3
-    assert any("red has 1 stand at A, and its share is 2" in note for note in result.scenario.notes)
     assert result.summary.served == result.summary.requested
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import product
 
 from msgspec.structs import replace
 
@@ -53,9 +54,13 @@ def with_stands_shared(network: Network) -> Network:
     """Each operator has stands of its own. So none can lock another out, and none waits for another's planner."""
     if not network.is_shared:
         return network
-    own = {v.id: _own_stands(network, index) for index, v in enumerate(network.vertiports) if v.stands}
+    rights = {v.id: _rights(network, index) for index, v in enumerate(network.vertiports) if v.stands}
+    own = {id: counts.copy() for id, counts in rights.items()}
+    for (id, counts), (n, part) in product(own.items(), enumerate(network.parts)):
+        common = (network.vertiport(id).stands or 0) - sum(counts)  # It keeps those that it starts on.
+        counts[n] += min(common, max(0, part.vertiport(id).aircraft - counts[n]))
     if len(own) == len(network.vertiports):
-        _fit_fleets(network, own)
+        _fit_fleets(network, own, rights)
     vertiports = (replace(v, stands_by_operator=tuple(own.get(v.id, ()))) for v in network.vertiports)
     return replace(network, vertiports=tuple(vertiports))
 
@@ -65,8 +70,8 @@ def _stands_by_share(own: Network, stands: int) -> int:
     return max(1, min(len(own.fleet), int((own.span[1] - own.span[0]) * stands + 1e-9)))
 
 
-def _own_stands(network: Network, index: int) -> list[int]:
-    """Each operator's at one vertiport. Of those that the shares leave, it keeps the ones that it starts on."""
+def _rights(network: Network, index: int) -> list[int]:
+    """The stands that each operator has at one vertiport, whatever the others' fleets are."""
     id, stands, parts = network.vertiports[index].id, network.vertiports[index].stands or 0, network.parts
     if stands < len(parts):
         problem = f"each of the {len(parts)} operators needs a stand of its own at {id}"
@@ -74,13 +79,11 @@ def _own_stands(network: Network, index: int) -> list[int]:
     own = [_stands_by_share(part, stands) for part in parts]
     while sum(own) > stands:
         own[own.index(max(own))] -= 1
-    for n, part in enumerate(parts):
-        own[n] += min(stands - sum(own), max(0, part.vertiport(id).aircraft - own[n]))
     return own
 
 
-def _fit_fleets(network: Network, own: dict[str, list[int]]) -> None:
-    """An operator with too few stands gets common ones, and then those that another has to spare.
+def _fit_fleets(network: Network, own: dict[str, list[int]], rights: dict[str, list[int]]) -> None:
+    """An operator with too few stands gets common ones, and then those that another can spare above its `rights`.
 
     It gets a spare one too, but only if none is common: that would go to whichever operator is listed first.
     """
@@ -93,8 +96,8 @@ def _fit_fleets(network: Network, own: dict[str, list[int]]) -> None:
     for taker in sorted(range(len(parts)), key=spare.__getitem__):
         while spare[taker] < 1:
             common = [id for id in own if sum(own[id]) < (network.vertiport(id).stands or 0)]
-            givers = [(id, n) for id in own for n, count in enumerate(own[id]) if count > 1 and spare[n] > 0]
-            givers = [(id, n) for id, n in givers if spare[n] > spare[taker] + 1]
+            givers = [(id, n) for id in own for n, count in enumerate(own[id]) if count > rights[id][n]]
+            givers = [(id, n) for id, n in givers if spare[n] > max(0, spare[taker] + 1)]
             if common and spare[taker] < 0:
                 id = min(common, key=lambda id: unused(id, taker))
             elif givers and not common:
@@ -116,8 +119,11 @@ def check_fleets(network: Network) -> None:
             raise Mistake(where, f"{problem}. Give it a type, and park some of that at a vertiport.")
         if len(own.fleet) > (stands := sum(vertiport.stands or math.inf for vertiport in own.vertiports)):
             problem = f"{own.operator} has {len(own.fleet)} aircraft, and only {stands} stands are left for it"
-            cause = "each operator needs one of its own at every vertiport"
-            raise Mistake(where, f"{problem}, because {cause}. Add stands, or give it fewer aircraft.")
+            cause = "every other operator keeps its share of each vertiport's stands, and at least one"
+            part = math.ceil(100 * len(own.fleet) / len(network.fleet)) / 100
+            is_low = part > network.operators[index].pad_share + ROUNDING
+            share = f" Or raise its pad_share to {part:g}, which is its part of all aircraft." * is_low
+            raise Mistake(where, f"{problem}, because {cause}. Add stands, or give it fewer aircraft.{share}")
 
 
 def operator_notes(network: Network) -> Iterator[Mistake]:
