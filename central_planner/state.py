@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from bisect import bisect, insort
-from collections import Counter, defaultdict, deque
+from collections import Counter, deque
 from collections.abc import Container, Iterable, Sequence
 from functools import lru_cache, partial
 from itertools import chain
@@ -14,6 +14,7 @@ from msgspec.structs import replace
 
 from central_planner.stands import without_stand
 from central_planner.view import View
+from central_planner.withheld import WithheldSteps
 from shared.model.aircraft import Aircraft
 from shared.model.airways import Airways
 from shared.model.demand import IN_TURN, Request
@@ -22,7 +23,7 @@ from shared.model.flight import FlightPlan, Reason, RivalFlight
 from shared.model.journeys import queued
 from shared.model.network import Network
 from shared.model.reservations import ReservationTable, reservations_of
-from shared.model.resources import Reservation, ResourceId, landing_reservations
+from shared.model.resources import Reservation, landing_reservations
 from shared.model.route import FlightProfile, Link, Pair
 from shared.model.shares import LIGHT_MINUTES
 from shared.protocol.messages import ChargingLimit, FleetReport, Notice, QueueReport
@@ -33,8 +34,6 @@ FLIGHTS_A_SKIP = 4
 SLOWEST_CHARGE_HOURS = 2
 """Whatever limit a policy sets, bookings get the power to fill a battery in this time. So every flight can be made."""
 _SOONEST = attrgetter("step", "id")
-HORIZON_STEPS = 2880
-"""No step further ahead is withheld, or "never" would fill the memory. A queue beyond it is refused in every step."""
 
 
 class PlannerState:
@@ -389,37 +388,3 @@ class PlannerState:
             self._reserved.remove(reservations_of(self._network, flight), flight.takeoff)
         while self._recent and (step - self._recent[0].step) * self._network.step_minutes > RECENT_MINUTES:
             self._booked_steps.pop(self._recent.popleft().id, None)
-
-
-class WithheldSteps:
-    """The steps in which a vertiport's operator has said that it wants no takeoff, or no landing.
-
-    Policies see them as taken. Without that, they would ask for a refused step again at once.
-    """
-
-    def __init__(self) -> None:
-        self._steps: defaultdict[ResourceId, set[int]] = defaultdict(set)
-        self._refused: set[int] = set()
-
-    def add(self, flight: FlightPlan, by_origin: bool, until: int, now: int) -> None:
-        """Withhold the flight's own step, and those after it that are before `until`."""
-        self._refused.add(flight.id)
-        resource, first = _ends(flight)[not by_origin]
-        self._steps[resource].update(range(max(first, now), min(until, now + HORIZON_STEPS)))
-
-    def note_cancelled(self, flight: FlightPlan) -> None:
-        """Unless they refused it, the operators at its ends may now have room again. Only asking will tell."""
-        if self._steps and flight.id not in self._refused:
-            for resource, step in _ends(flight):
-                self._steps[resource] = {other for other in self._steps[resource] if other < step}
-        self._refused.discard(flight.id)
-
-    def reserve(self, reserved: ReservationTable, now: int) -> None:
-        """Mark them as taken. It is called in every step."""
-        for resource, steps in self._steps.items():
-            steps.discard(now - 1)
-            reserved.to_change(resource).taken |= steps
-
-
-def _ends(flight: FlightPlan) -> tuple[tuple[ResourceId, int], ...]:
-    return ((Reason.DEPARTURE, flight.origin), flight.takeoff), ((Reason.APPROACH, flight.destination), flight.landing)

@@ -25,7 +25,8 @@ from shared.model.steps import FOREVER
 from shared.protocol.agent import Agent, Outgoing, Phase, Reply
 from shared.protocol.messages import FAILED, Planned, Recall, Schedule, planner_name, vertiport_name
 from tests.soak_policies import FAILURE
-from tests.worlds import random_city, random_faults, random_scenario, with_operators
+from tests.world_faults import random_faults
+from tests.worlds import random_city, random_scenario, with_operators
 from vertisync.engine.briefing import make_agent
 from vertisync.engine.preflight import Hopeless, network_to_fly
 from vertisync.engine.simulation import simulate

@@ -14,7 +14,8 @@ from shared.protocol.agent import Outgoing
 from shared.protocol.messages import Notice
 from shared.protocol.validator import MessageValidator
 from tests.support import broken_rules, triangle_scenario
-from tests.worlds import random_faults, random_scenario
+from tests.world_faults import random_faults
+from tests.worlds import random_scenario
 
 NOTICE = {"demand.notice_minutes": 10}
 STEPS = 20

@@ -15,7 +15,8 @@ import vertisync
 from tests.operators import city
 from tests.support import ROOT, launch, triangle, triangle_scenario, write_toml
 from tests.test_docs import blocks
-from tests.worlds import random_faults, random_scenario
+from tests.world_faults import random_faults
+from tests.worlds import random_scenario
 from vertisync.results.stays import stays
 from vertisync.rl import FEATURES, CentredPolicy, SharePolicy
 

@@ -10,7 +10,8 @@ from shared.errors import BadInput
 from shared.model.flight import Reason
 from tests.browser import PHONE, browser, visit  # noqa: F401
 from tests.support import launch, triangle, triangle_scenario
-from tests.worlds import random_faults, random_scenario
+from tests.world_faults import random_faults
+from tests.worlds import random_scenario
 from vertisync.api import run_to_folder
 from vertisync.engine.simulation import simulate
 from vertisync.report import write_report

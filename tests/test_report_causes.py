@@ -9,7 +9,8 @@ import vertisync
 from tests.browser import browser, visit  # noqa: F401
 from tests.support import triangle_scenario
 from tests.test_report import fly, scrub
-from tests.worlds import random_faults, random_scenario
+from tests.world_faults import random_faults
+from tests.worlds import random_scenario
 from vertisync.report import punctuality
 from vertisync.report.faults import chart_with_faults, faults_on_axis
 from vertisync.report.run import RunData

@@ -13,7 +13,8 @@ from tests.support import triangle, triangle_scenario
 from tests.test_export import commands, features
 from tests.test_late_flights import BATTERY, Script, late
 from tests.test_report import counts_at, fly, scrub, table, text_of, traces
-from tests.worlds import random_faults, random_scenario
+from tests.world_faults import random_faults
+from tests.worlds import random_scenario
 from vertisync.cli.output import show_result
 from vertisync.export import write_exports
 from vertisync.results.tracks import tracks

@@ -14,7 +14,8 @@ from central_planner.policies import BUILT_IN
 from tests.bus.support import summary, tables, wait_until
 from tests.studies.support import assert_row_is_run, read_results
 from tests.support import ROOT, triangle_scenario
-from tests.worlds import random_faults, random_scenario
+from tests.world_faults import random_faults
+from tests.worlds import random_scenario
 
 EXAMPLES = ROOT / "examples" / "agents.py"
 CLASSES = {"vertiport:*": "NoiseLimit", "demand": "WaryTravellers", "fleet": "Inspections"}

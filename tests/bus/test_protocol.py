@@ -19,7 +19,8 @@ from shared.protocol.messages import Poll, Refusal
 from tests.bus.support import summary, tables
 from tests.bus.test_bad_messages import babbling
 from tests.support import ROOT, write_toml
-from tests.worlds import random_faults, random_scenario
+from tests.world_faults import random_faults
+from tests.worlds import random_scenario
 from vertisync.bus.frames import Answer, Brief, Hello, Replay, Turn, read_call
 from vertisync.bus.keys import write_keys
 from vertisync.bus.schema import schema

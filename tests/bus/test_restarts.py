@@ -8,7 +8,8 @@ import pytest
 from shared.errors import RunFailed
 from tests.bus.support import agents_of, clean_tables, have_ended, posix, summary, tables, wait_until, write_policy
 from tests.support import triangle_scenario
-from tests.worlds import random_faults, random_scenario
+from tests.world_faults import random_faults
+from tests.worlds import random_scenario
 from vertisync.api import run_to_folder
 from vertisync.engine.simulation import simulate
 from vertisync.scenario.faults import build_faults, load_faults

@@ -12,7 +12,8 @@ import pytest
 import vertisync
 from tests.browser import LAPTOP, browser  # noqa: F401
 from tests.bus.support import HOLD, clean_tables, summary, tables, wait_until, write_policy
-from tests.worlds import random_faults, random_scenario
+from tests.world_faults import random_faults
+from tests.worlds import random_scenario
 from vertisync.api import run_to_folder
 from vertisync.bus.feed import Feed
 from vertisync.live.server import PageServer

@@ -22,7 +22,8 @@ from shared.model.network import Vertiport
 from shared.model.pads import NumberedPads
 from shared.model.route import FlightProfile
 from tests.support import network_of, triangle_scenario, with_type
-from tests.worlds import random_faults, random_scenario
+from tests.world_faults import random_faults
+from tests.worlds import random_scenario
 from vertisync.analysis.bound import Relaxation, mean_wait_bound
 from vertisync.engine.simulation import simulate
 from vertisync.results.figures import wait_figures

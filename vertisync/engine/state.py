@@ -194,7 +194,7 @@ class RunState:
             audit(result, disruptions, unlimited, setup.has_own_demand, approaches, bool(setup.agents))
         )
         result.summary.update(
-            summarise(setup, self.fault_plan, result, last_step),
+            summarise(setup, self.fault_plan, result, last_step, self.lockstep.gone),
             vertiports={v.id: {"peak_kw": recorder.charges.peak_kw(v.id)} for v in self.network.vertiports},
             rescued=sum(cycle.requests for cycle in recorder.cycles if cycle.status == RESCUE),
             unlimited_fleet=unlimited,
@@ -205,9 +205,6 @@ class RunState:
             bad_messages=self.rejections.total(),
             bad_message_reasons={reason: count for (_, reason), count in self.rejections.items()},
         )
-        for pair in result.summary.unserved_pairs:
-            if planner_name(pair.get("operator", "")) in self.lockstep.gone:
-                pair["reason"] = "their planner has left the run"
         result.summary.update(balance_of(result, recorder.charges, setup.scenario.network))
         if setup.scenario.file.operators:
             result.summary["operators"] = by_operator(setup, result, recorder.charges, recorder.failures)

@@ -1,7 +1,7 @@
 """The figures of `summary.json`, and its reasons for the requests that were left when the run stopped."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 from shared.model.airways import Airways
@@ -36,8 +36,8 @@ _BY_OPERATOR = (
 )
 
 
-def summarise(setup: Setup, faults: FaultPlan, run: Result, last_step: int) -> dict[str, object]:
-    """The figures that follow from the tables."""
+def summarise(setup: Setup, faults: FaultPlan, run: Result, last_step: int, gone: Container[str]) -> dict[str, object]:
+    """The figures that follow from the tables. `gone` are the agents that have left the run."""
     scenario, mishaps, rows = run.scenario, run.mishaps, run.scenario.source_rows
     params = {name: value for name, value in setup.params.items() if not isinstance(value, dict | list)}
     gains, published = who_gains(scenario, run.trips), departures(scenario, run.flights)
@@ -62,7 +62,9 @@ def summarise(setup: Setup, faults: FaultPlan, run: Result, last_step: int) -> d
         "refused_flights": dict(sorted(Counter(m.reason for m in mishaps if m.outcome == "refused").items())),
         "cancelled_flights": dict(sorted(Counter(m.reason for m in mishaps if m.outcome == "cancelled").items())),
         "unserved_pairs": [
-            pair for part in scenario.network.parts for pair in _unserved_pairs(setup, faults, run, last_step, part)
+            pair
+            for part in scenario.network.parts
+            for pair in _unserved_pairs(setup, faults, run, last_step, part, gone)
         ],
     }
 
@@ -140,7 +142,9 @@ def _total(lengths: Sequence[float | None]) -> float | None:
     return None if None in lengths else round(sum(filter(None, lengths)), 3)
 
 
-def _unserved_pairs(setup: Setup, faults: FaultPlan, run: Result, step: int, network: Network) -> list[UnservedPair]:
+def _unserved_pairs(
+    setup: Setup, faults: FaultPlan, run: Result, step: int, network: Network, gone: Container[str]
+) -> list[UnservedPair]:
     """For each pair with requests left in an operator's `network`, how many, and what stood in their way at the end.
 
     It is never the policy: the planner serves those that a policy leaves.
@@ -170,6 +174,8 @@ def _unserved_pairs(setup: Setup, faults: FaultPlan, run: Result, step: int, net
 
     def why(pair: Pair, party: int) -> str:
         (origin, destination), route = pair, network.route(*pair)
+        if planner in gone:
+            return "their planner has left the run"
         if on_route := [text for what, text in closures.items() if what in (*pair, *route.links)]:
             return some(on_route)
         types = {type.id for type in network.aircraft_types if pair in type.by_pair and type.has_seats_for(party)}
