@@ -8,7 +8,6 @@ fleet then sends a vertiport a `PadRequest` for the departure that is due and th
 `PadClearance` lets one take off or land. A departure that gets none is cancelled, and its passengers are planned again.
 """
 
-from collections import Counter
 from collections.abc import Sequence
 
 from msgspec.structs import replace
@@ -16,13 +15,13 @@ from msgspec.structs import replace
 from aircraft_agent.dynamics import Dynamics, Flight
 from aircraft_agent.guard import TakeoffGuard
 from aircraft_agent.own import FleetRules
+from aircraft_agent.shared_air import SharedAir
 from aircraft_agent.traffic import Traffic
 from shared.model.aircraft import Aircraft
 from shared.model.disruptions import Disruptions, flights_can_be_late
 from shared.model.energy import after_charge, after_landing, kwh_at
 from shared.model.flight import FlightPlan, Reason, RivalFlight, Service
 from shared.model.network import Network
-from shared.model.shares import turns
 from shared.model.steps import FOREVER
 from shared.protocol import messages as m
 from shared.protocol.agent import Agent, Envelope, Moment, Outgoing, Phase, Reply, Reporter
@@ -63,7 +62,10 @@ class Fleet(Agent):
         self._outbox, answers = [], {}
         if now.step > self._step:
             self._begin_step(now.step)
-        for envelope in self._in_turn(mail) if self._network.is_shared and len(mail) > 1 else mail:
+        if self._guard.air and len(mail) > 1:  # The vertiports' names must not decide who is cleared first.
+            turns = self._guard.air.turns(now.step)
+            mail = sorted(mail, key=lambda e: turns[e.body.flight.operator] if isinstance(e.body, m.Clearance) else -1)
+        for envelope in mail:
             match envelope.body:
                 case m.Charging(limits, steps):
                     self._charging[m.vertiport_id(envelope.sender)] = limits, now.step - 1 + steps
@@ -92,14 +94,6 @@ class Fleet(Agent):
             self._services_reported = len(self._services)
         return Reply(tuple(self._outbox), self._alarm(now))
 
-    def _in_turn(self, mail: Sequence[Envelope]) -> list[Envelope]:
-        """The first to be cleared has a slot in the air. So the vertiports' names must not set the order in a round."""
-        plans = [flight.plan for flight in self._traffic.flights.values()]
-        uses = Counter(plan.operator for plan in (*plans, *(each.flight for each in self._guard.clearances())))
-        loads = {one.id: uses[one.id] / one.pad_share for one in self._network.operators}
-        places = turns(loads, f"air {self._network.first_turn} {self._step}")
-        return sorted(mail, key=lambda e: places[e.body.flight.operator] if isinstance(e.body, m.Clearance) else -1)
-
     def _keep(self, clearance: m.Clearance) -> None:
         plan = clearance.flight
         steps = self._step - clearance.issued
@@ -107,9 +101,10 @@ class Fleet(Agent):
         self._reporter.tell_all()
         if plan.id in self._flown:
             return
-        if reason := self._guard.keep(clearance, self._step):
-            self._cancel(plan, reason)
-        else:
+        lost = self._guard.keep(clearance, self._step)
+        for flight, reason in lost.items():
+            self._cancel(flight, reason)
+        if plan not in lost:
             self._cleared.append(plan)
 
     def _fly(self, answers: dict[str, m.PadClearance]) -> None:
@@ -196,6 +191,8 @@ class Fleet(Agent):
     def _take_off(self, flight: Flight) -> None:
         plan = self._guard.departures.pop(flight.plan.origin)
         self._flown.add(plan.id)
+        if self._guard.air:
+            self._guard.air.note_takeoff(plan)
         self._services += filter(None, [plan.service])
         if self._network.pad_occupancy:
             self._traffic.pad_uses[plan.origin].append(self._step)
@@ -302,16 +299,17 @@ class Fleet(Agent):
             services=tuple(
                 s for s in self._services[0 if whole else self._services_reported :] if s.operator == operator
             ),
-            rivals=self._rivals(operator) if own.is_shared else (),
+            rivals=self._rivals(operator, self._guard.air) if self._guard.air else (),
         )
         return Outgoing((m.planner_name(operator),), report)
 
-    def _rivals(self, operator: str) -> tuple[RivalFlight, ...]:
-        flights = [(clearance.flight, clearance.flight.level_m) for clearance in self._guard.clearances()]
-        flights += [(flight.plan, flight.level_m) for flight in self._traffic.flights.values()]
+    def _rivals(self, operator: str, air: SharedAir) -> tuple[RivalFlight, ...]:
+        cleared = (clearance.flight for clearance in self._guard.clearances())
+        flights = [(plan, air.levels[plan], air.gives_way(plan, operator)) for plan in cleared]
+        flights += [(flight.plan, flight.level_m, False) for flight in self._traffic.flights.values()]
         return tuple(
-            RivalFlight(self._network.type_of(plan.aircraft).id, *plan.pair, plan.takeoff, level_m)
-            for plan, level_m in flights
+            RivalFlight(self._network.type_of(plan.aircraft).id, *plan.pair, plan.takeoff, level_m, gives_way)
+            for plan, level_m, gives_way in flights
             if plan.operator != operator
         )
 

@@ -6,6 +6,7 @@ from collections.abc import Container, Mapping, Sequence
 from msgspec.structs import replace
 
 from aircraft_agent.dynamics import Flight
+from aircraft_agent.shared_air import SharedAir
 from aircraft_agent.traffic import Traffic
 from shared.model.aircraft import Aircraft
 from shared.model.disruptions import Disruptions
@@ -31,8 +32,8 @@ class TakeoffGuard:
         self._aircraft = aircraft
         self._traffic = traffic
         self._reserved = ReservationTable.of(network)  # the planned slots of the departures and the flights in the air
-        self._promised = ReservationTable.of(network) if network.is_shared else None  # those of the cleared ones too
         self._cancelled: dict[int, dict[FlightPlan, Reason]] = {}  # by takeoff step
+        self.air = SharedAir(network) if network.is_shared else None
         self.by_step: dict[int, dict[FlightPlan, Clearance]] = {}
         """The clearances, by takeoff step."""
         self.departures: dict[str, FlightPlan] = {}
@@ -44,21 +45,13 @@ class TakeoffGuard:
         """All that it keeps."""
         return [clearance for held in self.by_step.values() for clearance in held.values()]
 
-    def keep(self, clearance: Clearance, step: int) -> Reason | None:
-        """Keep a clearance until its step, or say why it is void.
-
-        Operators plan without each other. So of two flights that need one slot, the first to be cleared has it.
-        """
+    def keep(self, clearance: Clearance, step: int) -> dict[FlightPlan, Reason]:
+        """Keep a clearance until its step. Returns what must be cancelled: its flight, or any that give way to it."""
         flight = clearance.flight
-        reason = self._cancelled.get(flight.takeoff, {}).get(flight) or self.why_void(clearance, step)
-        if self._promised and not reason and flight not in self.by_step.get(flight.takeoff, ()):
-            slots = self._network.profile(flight).slots
-            if conflict := self._promised.conflict(slots, flight.takeoff):
-                return conflict.resource[0]
-            self._promised.add(slots, flight.takeoff)
-        if reason is None:
-            self.by_step.setdefault(flight.takeoff, {})[flight] = clearance
-        return reason
+        if reason := self._cancelled.get(flight.takeoff, {}).get(flight) or self.why_void(clearance, step):
+            return {flight: reason}
+        self.by_step.setdefault(flight.takeoff, {})[flight] = clearance
+        return self.air.promise(flight) if self.air else {}
 
     def admit(self, flight: FlightPlan) -> None:
         """Count a flight among the `departures`, with its slots."""
@@ -72,12 +65,12 @@ class TakeoffGuard:
     def cancel(self, flight: FlightPlan, reason: Reason) -> Reason:
         """Never accept a clearance for the flight again. Returns the first reason that it was cancelled for."""
         held = self.by_step.get(flight.takeoff, {})
-        if (clearance := held.pop(flight, None)) and not held:
+        if held.pop(flight, None) and not held:
             del self.by_step[flight.takeoff]
-        if is_admitted := self.departures.get(flight.origin) == flight:
+        if self.departures.get(flight.origin) == flight:
             self.release(self.departures.pop(flight.origin))
-        if self._promised and (clearance or is_admitted):
-            self._promised.remove(self._network.profile(flight).slots, flight.takeoff)
+        if self.air:
+            self.air.cancel(flight)
         return self._cancelled.setdefault(flight.takeoff, {}).setdefault(flight, reason)
 
     def forget_before(self, step: int) -> None:
@@ -123,7 +116,8 @@ class TakeoffGuard:
         """The flight as it would be after its takeoff."""
         network, route = self._network, self._network.profile(plan)
         kwh = after_flight(network, self.aircraft_for(plan), route, plan.takeoff).kwh
-        return Flight(plan, network.type_of(plan.aircraft), route, kwh, plan.level_m)
+        level_m = self.air.levels.get(plan) if self.air else plan.level_m
+        return Flight(plan, network.type_of(plan.aircraft), route, kwh, level_m)
 
     def without_free_stand(self, leaving: Sequence[FlightPlan]) -> FlightPlan | None:
         """Of the flights that have a pad in this step, one whose stand is not free once all of them have left."""

@@ -5,9 +5,11 @@ that the other had. So chance in the requests favours neither.
 
 Beside: blue has half of each vertiport, and red misuses the network. Alone, blue has the same fleet and requests, and
 half of the pads and stands.
+
+Air: the same two questions, where the air is the limit and not the pads. Alone, blue has all of the air.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import permutations, product
 from pathlib import Path
 from random import Random
@@ -16,7 +18,7 @@ from typing import Any
 
 import vertisync
 from benchmarks.measure import ROOT, header, row
-from tests.operators import SITES, city
+from tests.operators import RING, SITES, city, crowded_air
 
 SEEDS = range(1, 5)
 POLICY = "fcfs"
@@ -37,12 +39,15 @@ LOADS = (0.3, 0.8)
 MISUSES = ("Flood", "BookAhead", "Overload", "Squat")
 OVERLOAD = 2.5
 """The same for red, where it has real requests."""
+AIR_LIMITS = ("waypoint", "level")
+AIR_PER_HOUR = 30
+"""Half of the flights that one waypoint allows."""
 
 
-def day(operator: str, per_hour: float, seed: object) -> list[str]:
+def day(operator: str, per_hour: float, seed: object, sites: Collection[str] = SITES) -> list[str]:
     """Rows of a trip list, with so many requests in an hour at each vertiport."""
-    rng, pairs = Random(str(seed)), list(permutations(SITES, 2))
-    minutes = rng.choices(range(MINUTES), k=round(per_hour * len(SITES) * MINUTES / 60))
+    rng, pairs = Random(str(seed)), list(permutations(sites, 2))
+    minutes = rng.choices(range(MINUTES), k=round(per_hour * len(sites) * MINUTES / 60))
     return [f"{6 + minute // 60:02}:{minute % 60:02},{','.join(rng.choice(pairs))},{operator}" for minute in minutes]
 
 
@@ -58,11 +63,13 @@ def waits(document: dict[str, Any], rows: Sequence[str], seed: int, scratch: Pat
 
 def equal(scratch: Path) -> Iterator[str]:
     yield header("City", "Days", "Listed first", "Listed second", "Longer by")
-    for name, (per_hour, days, options) in EQUAL.items():
-        ids, runs = ("blue", "red"), []
+    cities = [(name, per_hour, days, city(**options)) for name, (per_hour, days, options) in EQUAL.items()]
+    cities += [(f"One {limit}", 0.8 * AIR_PER_HOUR / len(RING), 8, crowded_air(limit)) for limit in AIR_LIMITS]
+    for name, per_hour, days, document in cities:
+        ids, sites, runs = ("blue", "red"), [site["id"] for site in document["vertiports"]], []
         for seed, (one, other) in product(range(1, days + 1), permutations(ids)):
-            rows = day(one, per_hour, seed) + day(other, per_hour, -seed)
-            runs.append(waits(city(ids, **options), rows, seed, scratch))
+            rows = day(one, per_hour, seed, sites) + day(other, per_hour, -seed, sites)
+            runs.append(waits(document, rows, seed, scratch))
         means = [fmean(wait for run in runs for wait in run[id]) for id in ids]
         yield row(name, days, *means, f"{max(means) / min(means) - 1:.1%}")
 
@@ -90,6 +97,19 @@ def beside(scratch: Path) -> Iterator[str]:
         yield row(2 * pads, f"{load:.0%}", 10 * pads if has_stands else None, alone, *cells, *[None] * (not has_stands))
 
 
+def in_the_air(scratch: Path) -> Iterator[str]:
+    yield header("Limit", "Blue's requests an hour", "Alone", *MISUSES[:2])
+    for limit, load in product(AIR_LIMITS, LOADS):
+        means = []
+        for misuse in (None, *MISUSES[:2]):
+            red = {"id": "red", "aircraft": 4, "policy": f"{ROOT / 'tests' / 'operators.py'}:{misuse}"}
+            document = crowded_air(limit, ["blue", red]) if misuse else crowded_air(limit, ["blue"], pads=3)
+            days = ((seed, day("blue", load * AIR_PER_HOUR / len(RING), seed, RING)) for seed in SEEDS)
+            means.append(fmean(wait for seed, rows in days for wait in waits(document, rows, seed, scratch)["blue"]))
+        yield row(f"One {limit}", round(load * AIR_PER_HOUR), *means)
+
+
 def run(scratch: Path) -> Iterator[str]:
     yield from equal(scratch)
     yield from beside(scratch)
+    yield from in_the_air(scratch)

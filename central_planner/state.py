@@ -34,6 +34,7 @@ FLIGHTS_A_SKIP = 4
 SLOWEST_CHARGE_HOURS = 2
 """Whatever limit a policy sets, bookings get the power to fill a battery in this time. So every flight can be made."""
 _SOONEST = attrgetter("step", "id")
+_SHARE_AND_AIR = Reason.SHARE, Reason.SLOT, Reason.OVERTAKING, Reason.AIRSPACE
 
 
 class PlannerState:
@@ -311,8 +312,8 @@ class PlannerState:
         reserved, k = self._reserved.copy(), self._network.pad_separation
         self.withheld.reserve(reserved, step)
         for profile, flight in self._rivals:
-            needs = profile.at_level(flight.level_m)
-            reserved.add((need for need in needs if need.resource[0] is not Reason.SHARE), flight.takeoff)
+            needs, free = profile.at_level(flight.level_m), _SHARE_AND_AIR if flight.gives_way else (Reason.SHARE,)
+            reserved.add((need for need in needs if need.resource[0] not in free), flight.takeoff)
         for vertiport, limit in self.charging_limits.items():
             if limit.slow_bookings:
                 chargers = reserved.to_change((Reason.CHARGERS, vertiport))

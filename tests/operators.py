@@ -1,9 +1,12 @@
-"""A small city that operators share, and policies that misuse it."""
+"""Small cities that operators share, and policies that misuse them."""
+
+import math
 
 from central_planner.plan import Plan
 from central_planner.policy import Policy
 
 SITES = {"A": (34.0, -118.4), "B": (34.0, -118.3), "C": (34.08, -118.35)}
+RING = {f"V{n}": (34 + 0.08 * math.sin(n * math.pi / 6), -118 + 0.1 * math.cos(n * math.pi / 6)) for n in range(12)}
 
 
 def city(operators=("blue", "red"), aircraft=2, per_hour=6, end="07:00", type=None, **site):
@@ -24,6 +27,20 @@ def city(operators=("blue", "red"), aircraft=2, per_hour=6, end="07:00", type=No
         "network": {"cruise_kmh": 120},
         "demand": {"pairs": [{"from": a, "to": b, "per_hour": per_hour} for a in SITES for b in SITES if a != b]},
     }
+
+
+def crowded_air(limit, operators=("blue", "red"), aircraft=2, pads=6):
+    """Twelve vertiports with pads to spare. The `limit` is a "waypoint" on every route, or one "level". No demand."""
+    document = city(operators, aircraft, pads=pads)
+    site = document["vertiports"][0]
+    document["vertiports"] = [site | {"id": id, "lat": lat, "lon": lon} for id, (lat, lon) in RING.items()]
+    document["airspace"] = {"levels_m": [300], "separation_m": 2000} if limit == "level" else {"separation_m": 0}
+    if limit == "waypoint":
+        ways = [(pair, 3 + n % 3) for n, id in enumerate(RING) for pair in ((id, "W"), ("W", id))]
+        links = [{"from": a, "to": b, "minutes": minutes} for (a, b), minutes in ways]
+        document["network"] = {"waypoints": [{"id": "W"}], "links": links}
+    del document["demand"]
+    return document
 
 
 class Flood(Policy):

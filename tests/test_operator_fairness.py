@@ -4,10 +4,11 @@ from statistics import fmean
 
 import pytest
 
+from aircraft_agent.shared_air import SharedAir
 from shared.model.disruptions import Disruptions
-from shared.model.flight import FlightPlan
+from shared.model.flight import FlightPlan, Reason
 from shared.protocol import messages as m
-from tests.operators import city
+from tests.operators import city, crowded_air
 from tests.test_operators import MISUSE, fly, waits
 from vertiport_agent.tower import Tower
 from vertisync import build_scenario
@@ -29,6 +30,37 @@ def test_of_two_that_ask_for_one_waypoint_in_one_step_no_vertiports_name_wins(tm
     result = fly(with_trips(document, tmp_path, *(f"{at},{trip}" for at in times for trip in ("A,B,blue", "C,D,red"))))
     assert [sorted(pair) for pair in zip(waits(result, "blue"), waits(result, "red"), strict=True)] == [[0, 1]] * 18
     assert 4 <= sum(waits(result, "blue")) <= 14
+
+
+@pytest.mark.parametrize("limit", ["waypoint", "level"])
+def test_an_operator_that_books_all_the_air_an_hour_ahead_keeps_a_rival_only_behind_its_airborne_flights(
+    limit, tmp_path
+):
+    document = crowded_air(limit, ["blue", {"id": "red", "policy": f"{MISUSE}:BookAhead"}])
+    document["clock"]["end"] = "06:40"
+    trips = [f"06:{10 + 3 * n},V{n},V{(n + 5) % 12},blue" for n in range(8)]
+    result = fly(with_trips(document, tmp_path, *trips))
+    assert max(waits(result, "blue")) <= max(flight.landing_step - flight.takeoff_step for flight in result.flights)
+    assert len(result.flights) > 4 * len(trips)
+
+
+def test_only_a_waiting_flight_of_a_busier_operator_gives_way_and_never_a_service():
+    document = crowded_air("waypoint") | {"demand": {"pairs": [{"from": "V0", "to": "V1", "per_hour": 1}]}}
+    air = SharedAir(build_scenario(document).network)
+
+    def flight(operator, step, **more):
+        aircraft, pair = (1, ("V0", "V1")) if operator == "blue" else (3, ("V3", "V4"))
+        return FlightPlan(step, aircraft, *pair, step, step + 7, operator=operator, **more)
+
+    reds = [flight("red", step, service_step=4 if step == 4 else None) for step in range(8)]
+    assert not any(map(air.promise, reds))
+    assert air.promise(flight("blue", 0)) == {flight("blue", 0): Reason.SLOT}
+    air.note_takeoff(reds[2])
+    losers = []
+    for blue in (flight("blue", step) for step in range(2, 8)):
+        losers += (lost.operator for lost in air.promise(blue))
+        air.cancel(blue)  # It still counts, if red has given way to it. So the last finds red no busier than blue.
+    assert losers == ["blue", "red", "blue", "red", "red", "blue"]
 
 
 def test_a_common_stand_is_kept_for_the_flight_that_has_booked_it():

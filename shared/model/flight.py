@@ -55,6 +55,8 @@ class RivalFlight(Struct, frozen=True, array_like=True):
     destination: str
     takeoff: Count
     level_m: float | None
+    gives_way: bool = False
+    """Whether this planner's flights may take its slots and its level."""
 
     @property
     def pair(self) -> tuple[str, str]:

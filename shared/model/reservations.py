@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, cast
 
-from shared.model.airspace import Levels
+from shared.model.airspace import Levels, Trajectory
 from shared.model.chargers import Chargers, charging_reservations
 from shared.model.fleet import speed_spreads
 from shared.model.flight import FlightPlan, Reason
@@ -109,9 +109,9 @@ class ReservationTable:
         """To read: the charging that is booked at a vertiport that limits it."""
         return cast(Chargers, self._resources[Reason.CHARGERS, vertiport])
 
-    def free_level(self, profile: FlightProfile, step: int) -> float | None:
-        """The first level that is free for a takeoff at this step, if there is one."""
-        return cast(Levels, self._resources[LEVELS]).free(step, profile.trajectory)
+    def free_level(self, profile: FlightProfile, step: int, wanted: float | None = None) -> float | None:
+        """The `wanted` level if that is free for a takeoff at this step, or else the first that is, if any."""
+        return cast(Levels, self._resources[LEVELS]).free(step, Trajectory(profile.nodes, profile.offsets, wanted))
 
     def to_change(self, id: ResourceId) -> Any:
         """The resource, which no copy shares from now on. If its limits change, its reservations stay as they are."""

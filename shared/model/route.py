@@ -103,6 +103,10 @@ class FlightProfile(Route, frozen=True, dict=True):
         """At any level."""
         return Trajectory(self.nodes, self.offsets)
 
+    def in_air(self, level_m: float | None) -> tuple[Reservation, ...]:
+        """Its slots, and this level or any."""
+        return *self.slots, self.trajectory._replace(level_m=level_m).reservation
+
     @cached_property
     def reservations(self) -> tuple[Reservation, ...]:
         """All that a flight needs, apart from a stand and charging. Pads, and last any level, take longest to check."""
