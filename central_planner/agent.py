@@ -12,10 +12,10 @@ from collections.abc import Callable, Sequence
 
 from msgspec.structs import replace
 
-from central_planner.dispatch import Rescue, without_far_flights
 from central_planner.link_quality import LinkQuality, ReportSequence
 from central_planner.plan import Plan, UnsafePlan
 from central_planner.policy import Policy
+from central_planner.rescue import Rescue
 from central_planner.room import send_away
 from central_planner.services import SERVICES, Services
 from central_planner.stands import PlannedStands
@@ -195,7 +195,7 @@ class Planner(Agent):
             while view.network.stands_from_takeoff and (flight := checked.without_stand()):
                 checked.undo(checked.flights.index(flight))  # It keeps the rules, but the fleet would not let it go.
             checked.check()
-            checked = without_far_flights(checked)
+            checked = self._rescue.without_far_flights(checked)
             checked.status = plan.status
         except (Exception, SystemExit) as error:
             return self._fail(view.step, error)

@@ -4,23 +4,17 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 from operator import attrgetter, itemgetter
 
-from central_planner.plan import Plan, plan_of
+from central_planner.plan import Plan
 from central_planner.room import Hop, hops_with_energy, move
-from central_planner.view import View
 from shared.model.aircraft import Aircraft, AircraftType
 from shared.model.energy import after_flight
 from shared.model.flight import FlightPlan
 from shared.model.paths import Path
 from shared.model.route import FlightProfile, Pair, Route
 from shared.model.steps import FOREVER
-from shared.protocol.messages import RESCUE, Planned
 
 TRIALS = 6
 """How many ways to fetch an aircraft are tried against the reservations, in order of how soon it could be there."""
-RESCUE_MINUTES = 60
-"""Long enough for a policy that waits on purpose, as for a fuller flight."""
-IDLE_HOURS = 24
-"""After the clock's end, the longest that a policy's flights may keep a run going while nobody boards."""
 
 Choice = Callable[[Aircraft], bool] | None
 """Which aircraft may make a flight. None is any."""
@@ -42,6 +36,8 @@ def serve(plan: Plan, origin: str, destination: str, cutoff: int | None = None) 
     options = []
     for type in types:
         route, among = type.by_pair[pair], of_type(plan, type)
+        if network.unlimited_fleet:
+            plan.extra_aircraft(origin, type)
         flight = fly(plan, route, cutoff, among, not_before) if fetch(plan, route, cutoff, among) else None
         if flight and len(types) == 1:
             return flight
@@ -170,48 +166,3 @@ def _ways(
 
 def _only(id: int) -> Choice:
     return lambda aircraft: aircraft.id == id
-
-
-class Rescue:
-    """Steps in when requests have waited for `RESCUE_MINUTES`, and the policy has given none of them a flight.
-
-    This is the planner's guarantee of progress. `room.py` says why it can always be kept.
-    """
-
-    def __init__(self, first_step: int = 0) -> None:
-        """No waiting counts before `first_step`."""
-        self._since = first_step
-
-    def note(self, view: View, cycle: Planned | None) -> None:
-        """Call it in every step, with the plan that was made."""
-        if not view.queues or (cycle and cycle.requests and cycle.status != RESCUE):
-            self._since = max(self._since, view.step)
-
-    def is_due(self, view: View) -> bool:
-        """Whether it is time, and no request that waits has a flight."""
-        return self._since <= _long_ago(view) and len(view.unplanned) == sum(map(len, view.queues.values())) > 0
-
-    def add_to(self, plan: Plan) -> None:
-        """Unless the plan serves a request, serve the oldest one of each pair."""
-        if not any(map(plan.takeoffs, plan.view.queues)) and list(serve_oldest(plan, _long_ago(plan.view))):
-            plan.status = RESCUE
-
-
-def without_far_flights(plan: Plan) -> Plan:
-    """The plan, without the flights that follow `IDLE_HOURS` with no boarding. They would keep aircraft from `Rescue`.
-
-    A long queue may take days, so each boarding moves the limit on.
-    """
-    view, idle = plan.view, IDLE_HOURS / plan.view.network.step_hours
-    last = max(view.first_step, view.network.end_step) + idle
-    if all(flight.takeoff <= last for flight in plan.flights):
-        return plan
-    for step in sorted(step for pair in view.queues for step in plan.takeoffs(pair).values()):
-        if step <= last:
-            last = max(last, step + idle)
-    near = [flight for flight in plan.flights if flight.takeoff <= last]
-    return plan if len(near) == len(plan) else plan_of(view, near)
-
-
-def _long_ago(view: View) -> float:
-    return view.step - RESCUE_MINUTES / view.network.step_minutes

@@ -223,6 +223,49 @@ def test_a_run_lasts_for_a_late_flight_that_was_planned_before_its_passenger_cam
     assert flies_all(scenario.changed(trips=trips), NextMorning).summary.max_wait_minutes == 1395
 
 
+class Daily(vertisync.Policy):
+    """It fetches the aircraft just in time for one departure a day. So any delay moves that to the next day."""
+
+    def plan(self, view):
+        plan, step = vertisync.Plan(view), view.step + (900 - view.step - 1) % 1440 + 1
+        if view.unplanned:
+            if plan.aircraft(1).at == "A":
+                plan.add(1, "B", step - 5)
+            plan.add(1, "A", plan.earliest(1, "A", step))
+        return plan
+
+
+class Runaway(vertisync.Policy):
+    """It adds an empty flight in every step, however far ahead that is."""
+
+    def plan(self, view):
+        plan = vertisync.Plan(view)
+        destination = "C" if plan.aircraft(1).at == "A" else "A"
+        plan.add(1, destination, plan.earliest(1, destination))
+        return plan
+
+
+@pytest.mark.parametrize("policy", [Daily, Runaway])
+def test_a_policy_cannot_put_off_its_passengers_day_after_day(policy, tmp_path):
+    places = {"A": ({"t": 1}, 1), "B": ({}, 1), "C": ({}, 1)}
+    scenario = network(tmp_path, {"AB": 4, "AC": 9}, places, ["BA1"] * 3, {"t": (60, 1)})
+    late = {"delays": [{"phase": "turnaround", "share": 1, "mean_minutes": 3, "max_minutes": 5}]}
+    summary = flies_all(scenario, policy, faults=late).summary
+    assert summary.cancelled_flights and 0 < summary.rescued <= summary.served
+    assert summary.max_wait_minutes < 2 * 24 * 60
+
+
+def test_a_policy_with_an_unlimited_fleet_is_rescued_too():
+    class Idle(vertisync.Policy):
+        unlimited_fleet = True
+
+        def plan(self, view):
+            return None
+
+    summary = flies_all(triangle_scenario(), Idle).summary
+    assert summary.rescued == summary.served > 0
+
+
 def test_a_queue_that_takes_days_is_left_to_its_policy(tmp_path):
     scenario = network(tmp_path, {"AB": 4}, {"A": ({"t": 1}, 1), "B": ({}, 1)}, ["AB1"] * 5, {"t": (5, 1)})
     result = flies_all(scenario.changed({"operations.turnaround_minutes": 240}), "fcfs")

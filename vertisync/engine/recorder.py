@@ -6,7 +6,7 @@ from collections import Counter
 from msgspec.structs import replace
 
 from aircraft_agent.traffic import MOST_HOLD_MINUTES
-from central_planner.dispatch import RESCUE_MINUTES
+from central_planner.rescue import IDLE_HOURS, RESCUE_MINUTES
 from shared.model.airways import Airways
 from shared.model.demand import PROVISIONAL_ID, Request
 from shared.model.disruptions import flights_can_be_late
@@ -19,8 +19,8 @@ from vertisync.results.record import DIGITS, ChargeLog
 from vertisync.results.rows import FlightRow, LegRow, MishapRow, PlanRow, TripRow
 from vertisync.scenario.faults import FaultPlan
 
-_NOT_RECORDED = frozenset((m.QueueReport, m.FleetReport, m.Acceptance, m.Clearance))
-"""Half of all messages, which would otherwise be tried against every case."""
+_NOT_RECORDED = frozenset((m.QueueReport, m.FleetReport, m.Acceptance))
+"""The commonest messages, which would otherwise be tried against every case."""
 
 
 def stall_steps(network: Network, faults: FaultPlan) -> int:
@@ -58,7 +58,8 @@ class Recorder:
         can_hold = flights_can_be_late(network, faults.disruptions)
         self._hold_steps = can_hold * math.ceil(3 * MOST_HOLD_MINUTES / network.step_minutes)
         self._last_progress = max(network.end_step, faults.last_change)
-        self._planned_until = 0  # A policy may wait on purpose. `without_far_flights` limits that.
+        self._planned_until = 0  # A policy may wait on purpose. `Rescue` limits that.
+        self._soon_steps = RESCUE_MINUTES / network.step_minutes
         self.late_passages: dict[int, tuple[tuple[str, int], ...]] = {}
         self.levels: dict[int, list[float | None]] = {}
         """By flight, that of its takeoff and that of each diversion."""
@@ -75,6 +76,9 @@ class Recorder:
         self._mishaps: dict[int, MishapRow] = {}
         self.failures: dict[str, str] = {}
         """By operator, the error with which its policy ended."""
+        self._rescue_flights: set[int] = set()
+        self.rescued: set[int] = set()
+        """The requests that have boarded one of those."""
         self.cycles: list[PlanRow] = []
         self.queues: Counter[str] = Counter()
         """How many requests wait at each vertiport."""
@@ -89,6 +93,8 @@ class Recorder:
         if type(envelope.body) in _NOT_RECORDED:
             return
         match envelope.body:
+            case m.Clearance(flight):  # It may stand in for a late flight that a delay has cancelled.
+                self._wait_for(flight, envelope.step, IDLE_HOURS)
             case m.Charging(limits, steps):
                 self.charges.set_limits(m.vertiport_id(envelope.sender), envelope.step - 1, steps, limits)
             case m.Notice(requests):
@@ -120,8 +126,10 @@ class Recorder:
                 )
                 row.operator = m.operator_of(envelope.sender) or None
                 self.cycles.append(row)
-                if flights and envelope.step <= self._last_progress + self._stall_steps:
-                    self._planned_until = max(self._planned_until, flights[-1].takeoff)
+                if status == m.RESCUE:
+                    self._rescue_flights.update(flight.id for flight in flights)
+                if flights:
+                    self._wait_for(flights[-1], envelope.step)
             case m.Schedule(flights):
                 self._unflown.update((flight.id, flight) for flight in flights if flight.id not in self._flights)
             case m.Refusal(_, Reason.EARLY):  # Its planner asks again.
@@ -210,6 +218,12 @@ class Recorder:
         ]
         return sorted(rows, key=lambda row: (row.step, row.flight))
 
+    def _wait_for(self, flight: FlightPlan, step: int, idle_hours: float = 0) -> None:
+        """For a flight that is far ahead, unless the run is already stuck, and has been for `idle_hours`."""
+        if flight.takeoff > step + self._soon_steps:
+            stuck_hours = (step - self._last_progress - self._stall_steps) * self._network.step_hours
+            self._planned_until = max(self._planned_until, flight.takeoff * (stuck_hours <= idle_hours))
+
     def _booked_step(self, request: Request) -> int | None:
         alike = self._provisional.get(replace(request, id=0, party=0)) if self._provisional else None
         return self._booked.pop(request, alike.pop(0) if alike else None)
@@ -223,6 +237,8 @@ class Recorder:
                 trip.flight, trip.takeoff_step = flight.flight, flight.takeoff_step
             trip.status, trip.landing_step, trip.legs = "flown", flight.landing_step, trip.legs + 1
             self._legs.append(LegRow(trip.request, trip.legs, flight.flight))
+            if flight.flight in self._rescue_flights:
+                self.rescued.add(trip.request)
             self.statuses["flown"] += 1
             self.waited_steps += trip.wait_steps
 

@@ -17,7 +17,7 @@ from shared.errors import Argument, BadInput, RunFailed
 from shared.model.disruptions import BLUESKY
 from shared.model.fleet import with_unlimited_fleet
 from shared.own_code import EXTERNAL, OwnCode, check_agents, files_to_keep, importable
-from shared.protocol.messages import DEMAND, FLEET, PLANNER, RESCUE, agent_names, planner_name, role_of, vertiport_name
+from shared.protocol.messages import DEMAND, FLEET, PLANNER, agent_names, planner_name, role_of, vertiport_name
 from shared.protocol.validator import MessageValidator
 from vertisync.engine.briefing import (
     Briefing,
@@ -196,7 +196,7 @@ class RunState:
         result.summary.update(
             summarise(setup, self.fault_plan, result, last_step, self.lockstep.gone),
             vertiports={v.id: {"peak_kw": recorder.charges.peak_kw(v.id)} for v in self.network.vertiports},
-            rescued=sum(cycle.requests for cycle in recorder.cycles if cycle.status == RESCUE),
+            rescued=len(recorder.rescued),
             unlimited_fleet=unlimited,
             closest_m=round(approaches[0].metres, 1) if approaches else None,
             violations=len(result.violations),
@@ -207,7 +207,9 @@ class RunState:
         )
         result.summary.update(balance_of(result, recorder.charges, setup.scenario.network))
         if setup.scenario.file.operators:
-            result.summary["operators"] = by_operator(setup, result, recorder.charges, recorder.failures)
+            result.summary["operators"] = by_operator(
+                setup, result, recorder.charges, recorder.failures, recorder.rescued
+            )
         return result
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from shared.model.airways import Airways
 from shared.model.network import Network
 from shared.model.route import Pair
-from shared.protocol.messages import DEMAND, FLEET, RESCUE, planner_name, vertiport_name
+from shared.protocol.messages import DEMAND, FLEET, planner_name, vertiport_name
 from vertisync.plurals import some
 from vertisync.results.balance import balance_of
 from vertisync.results.figures import (
@@ -69,15 +69,17 @@ def summarise(setup: Setup, faults: FaultPlan, run: Result, last_step: int, gone
     }
 
 
-def by_operator(setup: Setup, run: Result, log: ChargeLog, failures: Mapping[str, str]) -> dict[str, dict[str, Any]]:
-    """The summary's `operators`. `failures` has the error with which an operator's policy ended."""
+def by_operator(
+    setup: Setup, run: Result, log: ChargeLog, failures: Mapping[str, str], rescued: Container[int]
+) -> dict[str, dict[str, Any]]:
+    """The summary's `operators`. `failures` has the error with which an operator's policy ended. `rescued` are ids."""
     return {
         table.id: {
             "policy": setup.operator_policies.get(planner_name(part.operator), setup.policy),
             **({"error": failures[table.id]} if table.id in failures else {}),
             "aircraft": len(part.fleet),
             **figures_of(run.scenario, rows_of(part, run.trips), rows_of(part, run.flights)),
-            "rescued": sum(plan.requests for plan in rows_of(part, run.cycles) if plan.status == RESCUE),
+            "rescued": sum(trip.request in rescued for trip in rows_of(part, run.trips)),
             **balance_of(run, log, part),
         }
         for table, part in zip(run.scenario.file.operators, run.scenario.network.parts, strict=True)
