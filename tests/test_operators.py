@@ -237,6 +237,13 @@ def test_an_operator_with_no_spare_stand_flies_by_exchanging_stands(policy):
     assert result.summary.served == result.summary.requested > 0
 
 
+@pytest.mark.parametrize("policy", ["fcfs", "vertisync", "rolling"])
+def test_where_its_stands_are_all_full_a_passenger_flies_in_the_exchange_at_once(policy, tmp_path):
+    (trips := tmp_path / "trips.csv").write_text("time,origin,destination,operator\n06:05,C,B,blue\n", "utf-8")
+    result = fly(city([{"id": "blue", "aircraft": 2}, "red"], 1, stands=4) | {"demand": {"trips": trips}}, policy)
+    assert (waits(result, "blue"), len(flights(result, "blue"))) == ([0], 2)
+
+
 def test_a_planner_does_not_count_on_its_stands_while_a_silent_rival_is_on_them():
     document = city(aircraft=1, stands=6, per_hour=4)
     document["vertiports"][0]["aircraft"]["red-air"] = 5

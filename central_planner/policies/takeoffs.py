@@ -10,7 +10,7 @@ from central_planner.policies.forecast import Forecast
 from central_planner.policies.loads import OpenLoad, open_loads
 from central_planner.policies.route_arrays import route_arrays
 from shared.model.aircraft import AircraftType
-from shared.model.route import FlightProfile, Pair
+from shared.model.route import FlightProfile, Pair, Route
 from shared.model.steps import FOREVER
 
 AHEAD = 0.1
@@ -82,16 +82,18 @@ def _book_charging(plan: Plan, load: OpenLoad, types: list[AircraftType]) -> boo
 def _take_off(plan: Plan, forecast: Forecast, load: OpenLoad, route: FlightProfile, among: Choice, soon: int) -> bool:
     """The step is within one use of a pad, or near a booking's time. A later one is better chosen when it comes."""
     view = plan.view
+    last = soon if load.first_step > view.first_step else view.first_step
+    if view.network.has_stands:  # A stand goes to the flight that books it first.
+        last = soon + 1 + view.first_step - view.step
+    last = min(max(last, view.first_step + view.network.pad_separation), load.last_step)
     if not plan.has_room(route.destination):
+        if not any(map(plan.has_room, view.airways.paths_from(route.destination))):  # Aircraft must exchange stands.
+            return _fly_by(plan, route, last, among, load.first_step)
         landing = 0 if view.network.stands_from_takeoff else load.first_step + route.steps
         if not _fly_booked(plan, forecast, route.destination, max(soon, landing)):
             _free_a_stand(plan, route.destination, max(soon, landing))
     aircraft = fullest_able(plan, route, load.first_step, among)
-    last = soon if load.first_step > view.first_step else view.first_step
-    if view.network.has_stands:  # A stand goes to the flight that books it first.
-        last = soon + 1 + view.first_step - view.step
-    last = max(last, view.first_step + view.network.pad_separation)
-    for step in range(load.first_step, min(last, load.last_step) + 1):
+    for step in range(load.first_step, last + 1):
         if aircraft is not None and plan.allows(aircraft, route.destination, step):
             plan.add(aircraft, route.destination, step)
             return True
@@ -100,27 +102,30 @@ def _take_off(plan: Plan, forecast: Forecast, load: OpenLoad, route: FlightProfi
 
 def _fly_booked(plan: Plan, forecast: Forecast, vertiport: str, last: int) -> bool:
     """Free a stand by scheduling a booked load that leaves by `last`, so that no aircraft goes away empty."""
-    view, keep = plan.view, len(plan)
-    for load in open_loads(plan, forecast) if view.bookings else ():
-        if load.pair[0] == vertiport and view.first_step < load.first_step <= last:
-            flight = fly(plan, view.network.route(*load.pair), not_before=load.first_step)
-            if flight and flight.takeoff <= last:
-                return True
-            plan.undo(keep)
-    return False
+    view = plan.view
+    loads = open_loads(plan, forecast) if view.bookings else ()
+    booked = (load for load in loads if load.pair[0] == vertiport and view.first_step < load.first_step <= last)
+    return any(_fly_by(plan, view.network.route(*load.pair), last, None, load.first_step) for load in booked)
 
 
 def _free_a_stand(plan: Plan, vertiport: str, last: int) -> None:
     """Send away an aircraft that can leave by `last`: with passengers if any wait, or else to the most free stands."""
-    view, network, keep = plan.view, plan.view.network, len(plan)
+    view, network, keep, parked = plan.view, plan.view.network, len(plan), len(plan.aircraft_at(vertiport))
     ends = [end for end in view.airways.paths_from(vertiport) if network.has_route(vertiport, end)]
     free = {end: view.stands.get(end, FOREVER) - len(plan.aircraft_at(end)) for end in ends}
     ends.sort(key=lambda end: ((vertiport, end) not in view.queues, -free[end]))
     for end in [end for end in ends if plan.has_room(end)] or ends[:1]:
-        flight = fly(plan, network.route(vertiport, end))
-        if flight and flight.takeoff <= last:
+        if _fly_by(plan, network.route(vertiport, end), last) and len(plan.aircraft_at(vertiport)) < parked:
             return
+        plan.undo(keep)  # An exchange of stands frees none.
+
+
+def _fly_by(plan: Plan, route: Route, last: int, among: Choice = None, not_before: int = 0) -> bool:
+    """Add the earliest flight, with those that make room for it, if it leaves by `last`."""
+    keep, flight = len(plan), fly(plan, route, None, among, not_before)
+    if flight and flight.takeoff > last:
         plan.undo(keep)
+    return len(plan) > keep
 
 
 def _should_fill_up(plan: Plan, forecast: Forecast, load: OpenLoad, seats: int | None) -> bool:
