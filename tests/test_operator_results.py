@@ -3,6 +3,7 @@
 import json
 import math
 from collections import Counter
+from types import SimpleNamespace
 
 import pytest
 
@@ -15,6 +16,8 @@ from vertisync import Simulation, build_scenario, load_run, load_scenario, run, 
 from vertisync.export.geojson import flight_features
 from vertisync.results.costs import PARTS
 from vertisync.results.tracks import tracks
+from vertisync.scenario.setup import Setup
+from vertisync.studies.sizing.fleets import search_fleets
 
 BROKEN = f"{ROOT / 'tests' / 'operators.py'}:Broken"
 TRIPS = "time,origin,destination,Operator ID\n6:01,A,B, RED \n6:01,A,B,\n6:01,A,B,Blue\n6:09,B,C,red\n6:10,C,A,N/A\n"
@@ -125,3 +128,16 @@ def test_keys_with_no_effect_are_refused(tmp_path):
     with pytest.raises(BadInput, match="every trip names its operator"):
         named.changed({"operators.red.share": 0.2})
     assert json.loads(command("check", own, "--aircraft", "6", "--json")[1])["operators"]["red"]["aircraft"] == 3
+
+
+def test_size_tries_no_fleet_that_is_too_large_for_an_operators_share_of_the_stands():
+    scenario, asked = build_scenario(city([{"id": "blue", "aircraft": 2}, "red"], 1, stands=6)), []
+
+    def misses(aircraft):
+        asked.append(aircraft)
+        return SimpleNamespace(meets=False)
+
+    search_fleets(Setup(scenario, "fcfs", 1), (1,), 9, misses, upwards=True)
+    assert len(scenario.changed(aircraft=max(asked)).network.of("blue").fleet) == 3 * 3
+    with pytest.raises(BadInput, match="only 9 stands are left"):
+        scenario.changed(aircraft=max(asked) + 1)

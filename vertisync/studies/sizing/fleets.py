@@ -7,16 +7,19 @@ If that fleet misses on new days, the same search goes on upwards, and now check
 """
 
 import math
+from bisect import bisect
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
 from demand_generator.requests import requests
+from shared.errors import BadInput
 from vertisync.analysis.capacity import capacity
 from vertisync.inputs import limits
 from vertisync.inputs.fault_schema import count_of
 from vertisync.results.figures import MEAN_WAIT, WITH_LEAVERS
 from vertisync.scenario.faults import NO_FAULTS
+from vertisync.scenario.scenario import Scenario
 from vertisync.scenario.setup import YARDSTICK, Setup
 from vertisync.studies.sizing.rows import trial_file
 from vertisync.studies.sizing.space import plenty_of_pads
@@ -50,8 +53,7 @@ def search_fleets(
             tried[aircraft] = fly(aircraft)
         return tried[aircraft].meets
 
-    stands = sum(vertiport.stands or limits.AIRCRAFT for vertiport in base.scenario.network.vertiports)
-    room = min(stands - 1, limits.AIRCRAFT)  # One stand must stay free.
+    room = _room(base.scenario)
     start = min(start, room)
     good: int | None = start
     if not meets(start):
@@ -89,6 +91,23 @@ def largest_fleet(base: Setup, seeds: tuple[int, ...]) -> int:
     made += len(network.services)
     grounded = sum(count_of(table.aircraft, 2 * made) for table in base.faults.file.groundings)
     return min(max(len(network.fleet), 2 * made + grounded), limits.AIRCRAFT)
+
+
+def _room(scenario: Scenario) -> int:
+    """The largest fleet that can park. One stand must stay free, and each of several operators has only its share."""
+    network = scenario.network
+    most = min(sum(vertiport.stands or limits.AIRCRAFT for vertiport in network.vertiports) - 1, limits.AIRCRAFT)
+    if not (network.is_shared and all(vertiport.stands for vertiport in network.vertiports)):
+        return most
+
+    def is_refused(aircraft: int) -> bool:
+        try:
+            scenario.changed(aircraft=aircraft)
+        except BadInput:
+            return True
+        return False
+
+    return bisect(range(most + 1), False, len(network.fleet) + 1, key=is_refused) - 1
 
 
 def _grow(aircraft: int, most: int, meets: Callable[[int], bool], strides: Iterator[float]) -> int | None:
