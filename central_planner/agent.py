@@ -199,10 +199,10 @@ class Planner(Agent):
             checked.status = plan.status
         except (Exception, SystemExit) as error:
             return self._fail(view.step, error)
+        if is_stuck:
+            checked = self._rescue.added_to(checked)
         for vertiport in checked.overfull():  # Under any policy, or an aircraft would hold there with no end.
             send_away(checked, vertiport)
-        if is_stuck:
-            self._rescue.add_to(checked)
         if view.services:
             view = self._state.at_full_power(real)
             status, checked = checked.status, self._services.around(view, checked.flights)

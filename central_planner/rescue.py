@@ -30,10 +30,17 @@ class Rescue:
         """Whether it is time, and no request that waits has a flight."""
         return self._since <= _long_ago(view) and len(view.unplanned) == _waiting(view) > 0
 
-    def add_to(self, plan: Plan) -> None:
-        """Unless the plan serves a request, serve the oldest one of each pair."""
-        if not any(map(plan.takeoffs, plan.view.queues)) and list(serve_oldest(plan, _long_ago(plan.view))):
-            plan.status = RESCUE
+    def added_to(self, plan: Plan) -> Plan:
+        """Unless the plan serves a request, the oldest one of each pair is served, and then its own flights that fit.
+
+        If they came first, a policy could take the aircraft away again after every delay.
+        """
+        view = plan.view
+        if any(map(plan.takeoffs, view.queues)) or not list(serve_oldest(rescue := Plan(view), _long_ago(view))):
+            return plan
+        both = plan_of(view, [*rescue.flights, *plan.flights])
+        both.status = RESCUE
+        return both
 
     def without_far_flights(self, plan: Plan) -> Plan:
         """A policy's plan, without the flights that would keep requests and aircraft from the rescue for too long.

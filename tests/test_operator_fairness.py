@@ -52,15 +52,15 @@ def test_only_a_waiting_flight_of_a_busier_operator_gives_way_and_never_a_servic
         aircraft, pair = (1, ("V0", "V1")) if operator == "blue" else (3, ("V3", "V4"))
         return FlightPlan(step, aircraft, *pair, step, step + 7, operator=operator, **more)
 
-    reds = [flight("red", step, service_step=4 if step == 4 else None) for step in range(8)]
+    reds = [flight("red", step, service_step=4 if step == 4 else None) for step in range(9)]
     assert not any(map(air.promise, reds))
     assert air.promise(flight("blue", 0)) == {flight("blue", 0): Reason.SLOT}
     air.note_takeoff(reds[2])
     losers = []
-    for blue in (flight("blue", step) for step in range(2, 8)):
+    for blue in (flight("blue", step) for step in range(2, 9)):
         losers += (lost.operator for lost in air.promise(blue))
         air.cancel(blue)  # It still counts, if red has given way to it. So the last finds red no busier than blue.
-    assert losers == ["blue", "red", "blue", "red", "red", "blue"]
+    assert losers == ["blue", "red", "blue", "red", "red", "red", "blue"]
 
 
 def test_a_common_stand_is_kept_for_the_flight_that_has_booked_it():

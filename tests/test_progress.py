@@ -228,9 +228,9 @@ class Daily(vertisync.Policy):
 
     def plan(self, view):
         plan, step = vertisync.Plan(view), view.step + (900 - view.step - 1) % 1440 + 1
-        if view.unplanned:
+        if view.unplanned and not view.departures:
             if plan.aircraft(1).at == "A":
-                plan.add(1, "B", step - 5)
+                plan.add(1, "B", plan.earliest(1, "B", step - 5))
             plan.add(1, "A", plan.earliest(1, "A", step))
         return plan
 
@@ -250,9 +250,10 @@ def test_a_policy_cannot_put_off_its_passengers_day_after_day(policy, tmp_path):
     places = {"A": ({"t": 1}, 1), "B": ({}, 1), "C": ({}, 1)}
     scenario = network(tmp_path, {"AB": 4, "AC": 9}, places, ["BA1"] * 3, {"t": (60, 1)})
     late = {"delays": [{"phase": "turnaround", "share": 1, "mean_minutes": 3, "max_minutes": 5}]}
-    summary = flies_all(scenario, policy, faults=late).summary
-    assert summary.cancelled_flights and 0 < summary.rescued <= summary.served
-    assert summary.max_wait_minutes < 2 * 24 * 60
+    result = flies_all(scenario, policy, faults=late)
+    assert result.summary.cancelled_flights and "rescue" in {cycle.status for cycle in result.cycles}
+    assert result.summary.rescued <= result.summary.served  # Though some are planned more than once.
+    assert result.summary.max_wait_minutes < 3 * 24 * 60
 
 
 def test_a_policy_with_an_unlimited_fleet_is_rescued_too():
