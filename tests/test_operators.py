@@ -221,7 +221,9 @@ def test_a_fleet_that_needs_a_rivals_stands_is_refused_until_the_shares_give_the
     document = city([{"id": "blue", "aircraft": 3}, {"id": "red", "aircraft": 0}], stands=4, per_hour=2)
     document["vertiports"][0]["aircraft"]["red-air"] = 1
     document["vertiports"][1]["aircraft"] |= {"blue-air": 2, "red-air": 1}
-    with pytest.raises(BadInput, match=r"blue has 8 aircraft, and only 6 stands .* pad_share to 0\.8,"):
+    with pytest.raises(
+        BadInput, match=r"blue has 8 aircraft, and only 6 stands .* pad_share to 0\.8 for blue, 0\.2 for red\."
+    ):
         fly(document, policy)
     document["operators"][0]["pad_share"] = 0.8
     result = fly(document, policy)
@@ -335,7 +337,7 @@ def changed(change):
         (city(["blue", {"id": "red", "aircraft": 0}]), "red has no aircraft"),
         (city(["blue", {"id": "red", "policy": "rollin"}]), r"operators.*policy: There is no policy 'rollin'"),
         (city(["blue", {"id": "red", "policy": "fcfs-unlimited"}]), "to all of them, or to none"),
-        (changed(crowd), "blue has 4 aircraft, and only 3 stands are left"),
+        (changed(crowd), r"blue has 4 aircraft, and only 3 stands are left.* fewer aircraft\.$"),
         (changed(lambda d: d["aircraft_types"][1].pop("operator")), "operator: this key is missing"),
         (changed(lambda d: d["aircraft_types"][1].update(operator="rde")), "there is no operator 'rde'"),
         (changed(lambda d: d["vertiports"][2].update(stands=1, aircraft={})), "needs a stand of its own at C"),

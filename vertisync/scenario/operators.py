@@ -1,6 +1,7 @@
 """From a scenario's `[[operators]]` to their shares of the requests, the pads and the stands."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import product
 
@@ -12,9 +13,13 @@ from shared.model.network import Network, Operator, Vertiport
 from vertisync.inputs.documents import Mistake, place
 from vertisync.inputs.schema import ScenarioFile
 from vertisync.plurals import counted
+from vertisync.scenario.overrides import spread
 
 ROUNDING = 0.011
 """By how much shares may miss 1, as three of 0.33 do."""
+
+Shares = dict[str, Counter[str]]
+"""Stands, by vertiport and operator."""
 
 
 def read_operators(file: ScenarioFile) -> tuple[Operator, ...]:
@@ -54,14 +59,16 @@ def with_stands_shared(network: Network) -> Network:
     """Each operator has stands of its own. So none can lock another out, and none waits for another's planner."""
     if not network.is_shared:
         return network
-    rights = {v.id: _rights(network, index) for index, v in enumerate(network.vertiports) if v.stands}
+    parts = sorted(network.parts, key=lambda part: (-len(part.fleet), part.operator))  # Not as they are listed.
+    rights = {v.id: _rights(network, parts, index) for index, v in enumerate(network.vertiports) if v.stands}
     own = {id: counts.copy() for id, counts in rights.items()}
-    for (id, counts), (n, part) in product(own.items(), enumerate(network.parts)):
-        common = (network.vertiport(id).stands or 0) - sum(counts)  # It keeps those that it starts on.
-        counts[n] += min(common, max(0, part.vertiport(id).aircraft - counts[n]))
+    for (id, counts), part in product(own.items(), parts):
+        common = (network.vertiport(id).stands or 0) - counts.total()  # It keeps those that it starts on.
+        counts[part.operator] += min(common, max(0, part.vertiport(id).aircraft - counts[part.operator]))
     if len(own) == len(network.vertiports):
-        _fit_fleets(network, own, rights)
-    vertiports = (replace(v, stands_by_operator=tuple(own.get(v.id, ()))) for v in network.vertiports)
+        _fit_fleets(network, parts, own, rights)
+    listed = {id: tuple(counts[one.id] for one in network.operators) for id, counts in own.items()}
+    vertiports = (replace(v, stands_by_operator=listed.get(v.id, ())) for v in network.vertiports)
     return replace(network, vertiports=tuple(vertiports))
 
 
@@ -70,44 +77,39 @@ def _stands_by_share(own: Network, stands: int) -> int:
     return max(1, min(len(own.fleet), int((own.span[1] - own.span[0]) * stands + 1e-9)))
 
 
-def _rights(network: Network, index: int) -> list[int]:
+def _rights(network: Network, parts: Sequence[Network], index: int) -> Counter[str]:
     """The stands that each operator has at one vertiport, whatever the others' fleets are."""
-    id, stands, parts = network.vertiports[index].id, network.vertiports[index].stands or 0, network.parts
+    id, stands = network.vertiports[index].id, network.vertiports[index].stands or 0
     if stands < len(parts):
         problem = f"each of the {len(parts)} operators needs a stand of its own at {id}"
         raise Mistake(place("vertiports", index, "stands"), f"{problem}. Give it {len(parts)} or more.")
-    own = [_stands_by_share(part, stands) for part in parts]
-    while sum(own) > stands:
-        own[own.index(max(own))] -= 1
+    own = Counter({part.operator: _stands_by_share(part, stands) for part in parts})
+    while own.total() > stands:
+        most = [operator for operator, count in own.items() if count == max(own.values())]
+        own[most[index % len(most)]] -= 1  # Not the same one everywhere.
     return own
 
 
-def _fit_fleets(network: Network, own: dict[str, list[int]], rights: dict[str, list[int]]) -> None:
-    """An operator with too few stands gets common ones, and then those that another can spare above its `rights`.
+def _fit_fleets(network: Network, parts: Sequence[Network], own: Shares, rights: Shares) -> None:
+    """An operator with too few stands gets common ones, and then those that another can spare above its `rights`."""
 
-    It gets a spare one too, but only if none is common: that would go to whichever operator is listed first.
-    """
-    parts = network.parts
-    spare = [sum(each[n] for each in own.values()) - len(part.fleet) for n, part in enumerate(parts)]
+    def spare(part: Network) -> int:
+        return sum(counts[part.operator] for counts in own.values()) - len(part.fleet)
 
-    def unused(id: str, n: int) -> int:
-        return own[id][n] - parts[n].vertiport(id).aircraft
+    def unused(id: str, part: Network) -> int:
+        return own[id][part.operator] - part.vertiport(id).aircraft
 
-    for taker in sorted(range(len(parts)), key=spare.__getitem__):
-        while spare[taker] < 1:
-            common = [id for id in own if sum(own[id]) < (network.vertiport(id).stands or 0)]
-            givers = [(id, n) for id in own for n, count in enumerate(own[id]) if count > rights[id][n]]
-            givers = [(id, n) for id, n in givers if spare[n] > max(0, spare[taker] + 1)]
-            if common and spare[taker] < 0:
+    for taker in parts:
+        while spare(taker) < 0:
+            givers = [(id, p) for p in parts if spare(p) > 0 for id in own if p.operator in own[id] - rights[id]]
+            if common := [id for id in own if own[id].total() < (network.vertiport(id).stands or 0)]:
                 id = min(common, key=lambda id: unused(id, taker))
-            elif givers and not common:
+            elif givers:
                 id, giver = max(givers, key=lambda one: unused(*one) - unused(one[0], taker))
-                own[id][giver] -= 1
-                spare[giver] -= 1
+                own[id][giver.operator] -= 1
             else:
                 break
-            own[id][taker] += 1
-            spare[taker] += 1
+            own[id][taker.operator] += 1
 
 
 def check_fleets(network: Network) -> None:
@@ -117,13 +119,27 @@ def check_fleets(network: Network) -> None:
         if not own.aircraft_types:
             problem = f"{own.operator} has no aircraft"
             raise Mistake(where, f"{problem}. Give it a type, and park some of that at a vertiport.")
-        if len(own.fleet) > (stands := sum(vertiport.stands or math.inf for vertiport in own.vertiports)):
-            problem = f"{own.operator} has {len(own.fleet)} aircraft, and only {stands} stands are left for it"
+        if len(own.fleet) > _stands(own):
+            problem = f"{own.operator} has {len(own.fleet)} aircraft, and only {_stands(own)} stands are left for it"
             cause = "every other operator keeps its share of each vertiport's stands, and at least one"
-            part = math.ceil(100 * len(own.fleet) / len(network.fleet)) / 100
-            is_low = part > network.operators[index].pad_share + ROUNDING
-            share = f" Or raise its pad_share to {part:g}, which is its part of all aircraft." * is_low
-            raise Mistake(where, f"{problem}, because {cause}. Add stands, or give it fewer aircraft.{share}")
+            cure = f"Add stands, or give it fewer aircraft.{_other_shares(network)}"
+            raise Mistake(where, f"{problem}, because {cause}. {cure}")
+
+
+def _stands(own: Network) -> float:
+    return sum(vertiport.stands or math.inf for vertiport in own.vertiports)
+
+
+def _other_shares(network: Network) -> str:
+    """Advice on shares in proportion to the fleets, if those would do."""
+    fleets = [len(part.fleet) for part in network.parts]
+    percents = spread(100, fleets, [100] * len(fleets))
+    operators = tuple(Operator(one.id, percent / 100) for one, percent in zip(network.operators, percents, strict=True))
+    parts = with_stands_shared(replace(network, operators=operators)).parts
+    if not all(percents) or any(len(own.fleet) > _stands(own) for own in parts):
+        return ""
+    shares = ", ".join(f"{one.pad_share:g} for {one.id}" for one in operators)
+    return f" Or divide the vertiports, with their pads and chargers, like the fleets: set pad_share to {shares}."
 
 
 def operator_notes(network: Network) -> Iterator[Mistake]:
