@@ -304,8 +304,8 @@ class Fleet(Agent):
         return Outgoing((m.planner_name(operator),), report)
 
     def _rivals(self, operator: str, air: SharedAir) -> tuple[RivalFlight, ...]:
-        cleared = (clearance.flight for clearance in self._guard.clearances())
-        flights = [(plan, air.levels[plan], air.gives_way(plan, operator)) for plan in cleared]
+        cleared, fixed = (clearance.flight for clearance in self._guard.clearances()), self._guard.making_room()
+        flights = [(plan, air.levels[plan], air.gives_way(plan, operator, fixed)) for plan in cleared]
         flights += [(flight.plan, flight.level_m, False) for flight in self._traffic.flights.values()]
         return tuple(
             RivalFlight(self._network.type_of(plan.aircraft).id, *plan.pair, plan.takeoff, level_m, gives_way)

@@ -51,7 +51,7 @@ class TakeoffGuard:
         if reason := self._cancelled.get(flight.takeoff, {}).get(flight) or self.why_void(clearance, step):
             return {flight: reason}
         self.by_step.setdefault(flight.takeoff, {})[flight] = clearance
-        return self.air.promise(flight) if self.air else {}
+        return self.air.promise(flight, self.making_room()) if self.air else {}
 
     def admit(self, flight: FlightPlan) -> None:
         """Count a flight among the `departures`, with its slots."""
@@ -141,6 +141,21 @@ class TakeoffGuard:
         there = [id for id, a in self._aircraft.items() if a.at == vertiport and id not in without]
         held = Counter(network.type_of(id).operator for id in (*there, *more))
         return stands_for(network, site, operator, held) - held[operator]
+
+    def making_room(self) -> set[FlightPlan]:
+        """The departures whose stands an aircraft in the air needs, and those whose stands they need in turn."""
+        found: set[FlightPlan] = set()
+        airborne = self._traffic.flights.values() if self._network.has_stands else ()
+        places = [(flight.route.destination, flight.plan.operator) for flight in airborne]
+        for at, operator in places:  # It grows on the way.
+            gone = {flight.aircraft for flight in found if flight.origin == at}
+            if self.free_stands(at, operator, gone, [f.aircraft for f in found if f.destination == at]) < 0:
+                cleared = (*self.departures.values(), *(clearance.flight for clearance in self.clearances()))
+                own = (f for f in cleared if f.operator == operator and f.origin == self.aircraft_for(f).at == at)
+                if first := min((f for f in own if f.aircraft not in gone), key=lambda f: f.takeoff, default=None):
+                    found.add(first)
+                    places.append((first.destination, operator))
+        return found
 
     def is_full(self, vertiport: str, operator: str) -> bool:
         """Of aircraft that have landed."""

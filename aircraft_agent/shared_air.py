@@ -2,10 +2,11 @@
 
 Operators plan without each other, so the fleet promises a flight its air when it is cleared. If the first to ask kept
 it, one that books far ahead would have all of it. So a flight gives way to that of an operator which has fewer flights
-for its share in the `LIGHT_MINUTES` up to its takeoff. A promise is no guarantee: the guard checks each takeoff again.
+for its share in the time before its takeoff. A promise is no guarantee: the guard checks each takeoff again.
 """
 
 from bisect import bisect, insort
+from collections.abc import Container
 
 from shared.model.flight import FlightPlan, Reason
 from shared.model.network import Network
@@ -19,18 +20,19 @@ class SharedAir:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._shares = {operator.id: operator.pad_share for operator in network.operators}
+        self._steps = LIGHT_MINUTES / network.step_minutes
         self._reserved = ReservationTable.of(network)
         self._takeoffs: dict[str, list[int]] = {id: [] for id in self._shares}  # flown or promised, in order
         self._displacing: set[FlightPlan] = set()  # those to which another has given way
         self.levels: dict[FlightPlan, float | None] = {}
         """The level of each flight that has a promise, and has not taken off."""
 
-    def promise(self, flight: FlightPlan) -> dict[FlightPlan, Reason]:
-        """Returns the flights that must be cancelled, and why: this one, or any that give way to it."""
+    def promise(self, flight: FlightPlan, fixed: Container[FlightPlan] = ()) -> dict[FlightPlan, Reason]:
+        """Returns what must be cancelled, and why: this flight, or any that give way to it and are not `fixed`."""
         if flight in self.levels or not (reason := self._add(flight, flight.level_m)):
             return {}
         near = (other for other in self.levels if other.takeoff <= flight.landing and flight.takeoff <= other.landing)
-        others = {other: self.levels[other] for other in near if self.gives_way(other, flight.operator)}
+        others = {other: self.levels[other] for other in near if self.gives_way(other, flight.operator, fixed)}
         if not others:
             return {flight: reason}
         for other in others:
@@ -41,14 +43,20 @@ class SharedAir:
             self._displacing.add(flight)
         return lost
 
-    def gives_way(self, flight: FlightPlan, operator: str) -> bool:
-        """Whether it does to this operator, which must have the lower load even with one more flight."""
-        step = flight.takeoff
-        return flight.service_step is None and self._load(operator, step, 1) < self._load(flight.operator, step)
+    def gives_way(self, flight: FlightPlan, operator: str, fixed: Container[FlightPlan]) -> bool:
+        """Whether it does to this operator, which must have the lower load even with one more flight.
+
+        The loads count back at least to each one's last takeoff. Or a few long flights could keep a rival down all day.
+        """
+        step, owner = flight.takeoff, flight.operator
+        since = min(step - self._steps, self._last_before(operator, step), self._last_before(owner, step))
+        is_busier = self._load(operator, since, step, 1) < self._load(owner, since, step)
+        return is_busier and flight.service_step is None and flight not in fixed
 
     def turns(self, step: int) -> dict[str, int]:
         """Each operator's place among the clearances of one round."""
-        return turns({id: self._load(id, step) for id in self._shares}, f"air {self._network.first_turn} {step}")
+        loads = {id: self._load(id, step - self._steps, step) for id in self._shares}
+        return turns(loads, f"air {self._network.first_turn} {step}")
 
     def note_takeoff(self, flight: FlightPlan) -> None:
         """Its promise is final."""
@@ -76,6 +84,10 @@ class SharedAir:
         takeoffs = self._takeoffs[flight.operator]
         del takeoffs[bisect(takeoffs, flight.takeoff) - 1]
 
-    def _load(self, operator: str, step: int, more: int = 0) -> float:
-        takeoffs, first = self._takeoffs[operator], step - LIGHT_MINUTES / self._network.step_minutes
-        return (bisect(takeoffs, step) - bisect(takeoffs, first) + more) / self._shares[operator]
+    def _last_before(self, operator: str, step: int) -> int:
+        count = bisect(self._takeoffs[operator], step - 1)
+        return self._takeoffs[operator][count - 1] if count else -1
+
+    def _load(self, operator: str, since: float, step: int, more: int = 0) -> float:
+        takeoffs = self._takeoffs[operator]
+        return (bisect(takeoffs, step) - bisect(takeoffs, since) + more) / self._shares[operator]

@@ -1,5 +1,6 @@
 """What one operator may not do to another: in the air, on a common stand, and at a charger."""
 
+from itertools import permutations
 from statistics import fmean
 
 import pytest
@@ -8,7 +9,7 @@ from aircraft_agent.shared_air import SharedAir
 from shared.model.disruptions import Disruptions
 from shared.model.flight import FlightPlan, Reason
 from shared.protocol import messages as m
-from tests.operators import city, crowded_air
+from tests.operators import RING, city, crowded_air
 from tests.test_operators import MISUSE, fly, waits
 from vertiport_agent.tower import Tower
 from vertisync import build_scenario
@@ -61,6 +62,30 @@ def test_only_a_waiting_flight_of_a_busier_operator_gives_way_and_never_a_servic
         losers += (lost.operator for lost in air.promise(blue))
         air.cancel(blue)  # It still counts, if red has given way to it. So the last finds red no busier than blue.
     assert losers == ["blue", "red", "blue", "red", "red", "red", "blue"]
+
+
+@pytest.mark.parametrize("share", [0.3, 0.5])
+def test_a_few_long_flights_do_not_keep_a_rival_from_the_only_level_all_day(share, tmp_path):
+    document = city([{"id": "blue", "pad_share": share}, "red"], end="10:00") | {"airspace": {"levels_m": [300]}}
+    document["vertiports"] = [
+        {"id": "A", "lat": 34, "lon": -118, "pads": 4, "aircraft": {"red-air": 20}},
+        {"id": "B", "lat": 34, "lon": -117.55, "pads": 4, "aircraft": {"blue-air": 1}},
+    ]
+    reds = (f"{6 + minute // 60:02}:{minute % 60:02},A,B,red" for minute in range(0, 240, 16))
+    result = fly(with_trips(document, tmp_path, "06:30,B,A,blue", *reds))
+    assert waits(result, "blue")[0] < 2 * (result.flights[0].landing_step - result.flights[0].takeoff_step)
+
+
+def test_a_departure_does_not_give_way_while_an_aircraft_in_the_air_needs_its_stand():
+    document, ids = crowded_air("waypoint", aircraft=1, pads=2), list(RING)[:4]
+    document["clock"]["end"] = "06:45"
+    document["vertiports"] = [site | {"stands": 2} for site in document["vertiports"][:4]]
+    document["vertiports"][3]["aircraft"] = {"blue-air": 1}
+    document["network"]["links"] = document["network"]["links"][:8]
+    document["battery"] = {"capacity_kwh": 100, "reserve_kwh": 20, "charge_kw": 600, "cruise_kw": 200}
+    document["demand"] = {"pairs": [{"from": a, "to": b, "per_hour": 2} for a, b in permutations(ids, 2)]}
+    result = fly(document, seed=15)
+    assert (result.summary.cancelled_flights["slot"] > 0, result.summary.hold_minutes) == (True, 0)
 
 
 def test_a_common_stand_is_kept_for_the_flight_that_has_booked_it():
