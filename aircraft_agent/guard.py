@@ -51,7 +51,7 @@ class TakeoffGuard:
         if reason := self._cancelled.get(flight.takeoff, {}).get(flight) or self.why_void(clearance, step):
             return {flight: reason}
         self.by_step.setdefault(flight.takeoff, {})[flight] = clearance
-        return self.air.promise(flight, self.making_room()) if self.air else {}
+        return self.air.promise(flight, self.making_room) if self.air else {}
 
     def admit(self, flight: FlightPlan) -> None:
         """Count a flight among the `departures`, with its slots."""

@@ -6,7 +6,7 @@ for its share in the time before its takeoff. A promise is no guarantee: the gua
 """
 
 from bisect import bisect, insort
-from collections.abc import Container
+from collections.abc import Callable, Container
 
 from shared.model.flight import FlightPlan, Reason
 from shared.model.network import Network
@@ -27,10 +27,13 @@ class SharedAir:
         self.levels: dict[FlightPlan, float | None] = {}
         """The level of each flight that has a promise, and has not taken off."""
 
-    def promise(self, flight: FlightPlan, fixed: Container[FlightPlan] = ()) -> dict[FlightPlan, Reason]:
-        """Returns what must be cancelled, and why: this flight, or any that give way to it and are not `fixed`."""
+    def promise(
+        self, flight: FlightPlan, find_fixed: Callable[[], Container[FlightPlan]] = set
+    ) -> dict[FlightPlan, Reason]:
+        """Returns what must be cancelled, and why: this flight, or any that give way to it and are not fixed."""
         if flight in self.levels or not (reason := self._add(flight, flight.level_m)):
             return {}
+        fixed = find_fixed()
         near = (other for other in self.levels if other.takeoff <= flight.landing and flight.takeoff <= other.landing)
         others = {other: self.levels[other] for other in near if self.gives_way(other, flight.operator, fixed)}
         if not others:
@@ -46,11 +49,12 @@ class SharedAir:
     def gives_way(self, flight: FlightPlan, operator: str, fixed: Container[FlightPlan]) -> bool:
         """Whether it does to this operator, which must have the lower load even with one more flight.
 
-        The loads count back at least to each one's last takeoff. Or a few long flights could keep a rival down all day.
+        The loads count back at least as far as each one's last takeoff, or a few long flights could keep a rival down
+        all day. An operator's only flight in that time never gives way, however small its share is.
         """
         step, owner = flight.takeoff, flight.operator
         since = min(step - self._steps, self._last_before(operator, step), self._last_before(owner, step))
-        is_busier = self._load(operator, since, step, 1) < self._load(owner, since, step)
+        is_busier = max(self._load(operator, since, step, 1), 1 / self._shares[owner]) < self._load(owner, since, step)
         return is_busier and flight.service_step is None and flight not in fixed
 
     def turns(self, step: int) -> dict[str, int]:

@@ -64,7 +64,7 @@ def test_only_a_waiting_flight_of_a_busier_operator_gives_way_and_never_a_servic
     assert losers == ["blue", "red", "blue", "red", "red", "red", "blue"]
 
 
-@pytest.mark.parametrize("share", [0.3, 0.5])
+@pytest.mark.parametrize("share", [0.05, 0.3, 0.5])
 def test_a_few_long_flights_do_not_keep_a_rival_from_the_only_level_all_day(share, tmp_path):
     document = city([{"id": "blue", "pad_share": share}, "red"], end="10:00") | {"airspace": {"levels_m": [300]}}
     document["vertiports"] = [
