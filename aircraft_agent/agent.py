@@ -158,10 +158,11 @@ class Fleet(Agent):
             plan, reason = objection
             del leaving[plan]
             self._cancel(plan, reason)
-            if guard.is_full(plan.origin, plan.operator):  # A landing there was cleared for this aircraft's stand.
+            coming = traffic.holding_at(plan.origin, answers[plan.origin].landing)
+            if coming and guard.is_full(plan.origin, coming.plan.operator):  # It was cleared for this aircraft's stand.
                 answers[plan.origin] = replace(answers[plan.origin], landing=None)
         for at, answer in answers.items():
-            landing = next((f for f in traffic.holding.get(at, ()) if f.plan.id == answer.landing), None)
+            landing = traffic.holding_at(at, answer.landing)
             if (departure := guard.departures.get(at)) in leaving:
                 self._take_off(leaving[departure])
             elif departure:

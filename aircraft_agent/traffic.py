@@ -71,6 +71,10 @@ class Traffic:
             self._separation.forget_before(min(flight.plan.takeoff for flight in self.flights.values()))
         return arrived
 
+    def holding_at(self, vertiport: str, id: int | None) -> Flight | None:
+        """The flight with this id, if it holds there."""
+        return next((flight for flight in self.holding.get(vertiport, ()) if flight.plan.id == id), None)
+
     def leave(self, flight: Flight) -> None:
         """Take a flight out of its holding."""
         here = flight.route.destination

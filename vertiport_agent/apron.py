@@ -31,7 +31,8 @@ class Apron:
         self._last_departure = 0, 0  # its aircraft and step
         self._not_departed: dict[FlightPlan, None] = {}  # the flights that can still be released, in order
         self._closed_pads: dict[FlightPlan, int] = {}  # of the flights whose pad closed while they were in the air
-        self._on_common: set[FlightPlan] = set()  # the arrivals for which their operator's own stands are too few
+        # The most stands that each operator's bookings hold. A departure that fails does not raise this.
+        self._booked_stands = dict.fromkeys(own, 0)
         self._own_stands = {operator: stands.count for operator, stands in self._stands.items()}
         self._needs: dict[tuple[str, Pair], list[Reservation]] = {}  # by type and pair
         self.pads = NumberedPads(vertiport.pads, network.pad_separation, network.pad_occupancy)
@@ -68,12 +69,10 @@ class Apron:
             return Reason.STANDS
         else:
             self.inbound[flight], self._not_departed[flight] = step, None
-            self._stands[flight.operator].add(flight.landing, 1)
-            if (
-                self.arbiter
-                and self._stands[flight.operator].most_held(flight.landing) > self._own_stands[flight.operator]
-            ):
-                self._on_common.add(flight)
+            (stands := self._stands[flight.operator]).add(flight.landing, 1)
+            if self.arbiter:
+                booked = self._booked_stands[flight.operator]
+                self._booked_stands[flight.operator] = max(booked, stands.most_held(flight.landing))
         self.reserved[flight.operator].add(self._reservations(flight), flight.takeoff)
         if self.arbiter:
             self.arbiter.add(flight)
@@ -100,12 +99,13 @@ class Apron:
     def forget_inbound(self, flight: FlightPlan) -> None:
         """Free what is booked for a landing."""
         if self.inbound.pop(flight, None) is not None:
-            self._on_common.discard(flight)
             self._free(flight)
             self._stands[flight.operator].add(flight.landing, -1)
 
     def expire(self, step: int) -> None:
         """Free what is held for flights that have missed their step, whether or not anyone said so."""
+        for operator, booked in self._booked_stands.items() if self.arbiter else ():
+            self._booked_stands[operator] = min(booked, self._stands[operator].most_held(PAST))
         for flight in [flight for flight in self._not_departed if flight.takeoff < step]:
             self.release(flight)
 

@@ -65,9 +65,11 @@ class Tower(Apron):
 
     def _free_stands(self, operator: str, parked: Parked) -> int:
         """A flight whose own stand has stayed taken may not use a common one that another operator has booked."""
-        stands = stands_for(self._network, self._vertiport, operator, parked)
-        if self._on_common and all(flight.operator != operator for flight in self._on_common):
-            stands = max(min(stands, self._own_stands[operator]), stands - len(self._on_common))
+        network, site = self._network, self._vertiport
+        stands = stands_for(network, site, operator, parked)
+        if self.arbiter:
+            booked = {id: max(count, self._booked_stands[id]) for id, count in parked.items()}
+            stands = max(min(stands, self._own_stands[operator]), stands_for(network, site, operator, booked))
         return stands - parked[operator]
 
     def _leaves_pads(self, request: PadRequest, after: NumberedPads, parked: Parked) -> bool:
