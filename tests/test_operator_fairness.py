@@ -13,6 +13,8 @@ from tests.operators import RING, city, crowded_air
 from tests.test_operators import MISUSE, fly, waits
 from vertiport_agent.tower import Tower
 from vertisync import build_scenario
+from vertisync.engine.state import RunState
+from vertisync.scenario.setup import Setup
 
 
 def with_trips(document, folder, *rows):
@@ -101,6 +103,31 @@ def test_a_common_stand_is_kept_for_the_flight_that_has_booked_it():
     tower.release(leaving)
     landed = [tower.sequence(m.PadRequest(None, (m.Holding(f, 99, 99, False),)), 9).landing for f in (reds, blues)]
     assert landed == [None, blues.id]
+
+
+def test_a_common_stand_is_not_kept_for_a_booking_that_no_longer_needs_it():
+    document = city(aircraft=1, stands=4)
+    document["vertiports"][0] |= {"stands": 3, "aircraft": {"red-air": 1}}
+    network = build_scenario(document).network
+    tower = Tower(network, network.vertiport("A"), Disruptions())
+    reds = FlightPlan(1, 3, "B", "A", 35, 40, operator="red"), FlightPlan(3, 1, "A", "B", 30, 35, operator="red")
+    late, early = FlightPlan(2, 2, "B", "A", 9, 14, operator="blue"), FlightPlan(4, 4, "C", "A", 1, 6, operator="blue")
+    assert [tower.book(flight, 0) for flight in (*reds, late, early)] == [None] * 4
+    for flight in (early, late):
+        tower.expire(flight.takeoff)
+        tower.note_airborne(flight)
+        request = m.PadRequest(None, (m.Holding(flight, 99, 99, False),))
+        assert tower.sequence(request, flight.landing).landing == flight.id
+        tower.land(flight, 0, flight.landing)
+
+
+def test_a_flight_carries_energy_to_wait_for_a_stand_because_a_rival_can_stop_the_departure_there():
+    def extra_kwh(*operators):
+        document = city(operators, aircraft=1, stands=4, type={"like": "tiltrotor"})
+        network = RunState(Setup(build_scenario(document), "fcfs", 1)).network
+        return network.aircraft_types[0].by_pair["A", "B"].onward_kwh
+
+    assert extra_kwh("blue", "red") > extra_kwh("blue") == 0
 
 
 def test_only_as_many_common_stands_are_kept_as_are_booked(tmp_path):

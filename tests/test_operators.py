@@ -273,8 +273,10 @@ def test_operators_that_could_wait_for_each_others_stands_for_ever_are_refused()
     }
     document = city(aircraft=0, stands=2, type={"battery": small})
     document["vertiports"][0]["aircraft"]["red-air"] = document["vertiports"][1]["aircraft"]["blue-air"] = 2
+    assert fly(document).summary.unserved == 0  # Both can go to C.
+    document["vertiports"][2] |= {"stands": 3, "aircraft": {"red-air": 1, "blue-air": 1}}
     with pytest.raises(BadInput, match="may wait for each other"):
-        fly(document, faults={"format": 1, "comms": [{"latency_minutes": 1}]})
+        fly(document)
 
 
 def test_shares_of_chargers_add_up_in_each_step_and_are_fair_in_the_long_run():

@@ -29,12 +29,12 @@ def with_booked_charging(network: Network, ids: Collection[str]) -> Network:
 
 
 def with_margins(network: Network, faults: FaultPlan) -> Network:
-    """With faults, flights carry energy for being late.
+    """With faults, flights carry energy for being late. A rival's booking can stop a departure as a fault does.
 
     If a battery is too small to wait for a stand, every flight leaves only for a free one.
     """
     disruptions = faults.disruptions
-    if not (disruptions.changes or disruptions.make_flights_late or faults.comms):
+    if not (disruptions.changes or disruptions.make_flights_late or faults.comms or network.is_shared):
         return network
     for_stand = {v.id: STAND_MINUTES / network.step_minutes for v in network.vertiports if v.stands is not None}
     is_short = any(

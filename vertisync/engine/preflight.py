@@ -207,12 +207,29 @@ def network_to_fly(setup: Setup, faults: FaultPlan, books_charging: bool = False
     return network
 
 
+def _can_spread_out(network: Network, own: Network) -> bool:
+    """Whether the aircraft that start beyond an operator's own stands can fly straight to free ones, whoever stays."""
+    excess = Counter[str]()
+    for site in chain(*(overfull(part.vertiports) for part in network.parts)):
+        excess[site.id] += site.aircraft - (site.stands or 0)
+    free = {v.id: max(0, (v.stands or FOREVER) - v.aircraft - excess[v.id]) for v in own.vertiports}
+    crowded = overfull(own.vertiports)
+    needed = sum(site.aircraft - (site.stands or 0) for site in crowded)
+
+    def room(at: str) -> int:
+        types = [own.type_of(aircraft.id) for aircraft in own.fleet if aircraft.at == at]
+        return sum(count for id, count in free.items() if all((at, id) in type.by_pair for type in types))
+
+    return all(site.id not in own.without_chargers and room(site.id) >= needed for site in crowded)
+
+
 def _without_exchange(network: Network) -> Iterator[Mistake]:
     """Why aircraft might be unable to exchange their stands, once the flights have their margins."""
-    crowded = [f"{own.operator} at {v.id}" for own in network.parts for v in overfull(own.vertiports)[:1]]
+    stuck = (own for own in network.parts if not _can_spread_out(network, own))
+    crowded = [f"{own.operator} at {v.id}" for own in stuck for v in overfull(own.vertiports)[:1]]
     if network.stands_from_takeoff and len(crowded) > 1:  # No planner can arrange that with another operator.
         problem = f"operators start with more aircraft than stands ({some(crowded)}), and may wait for each other"
-        cause = "with these faults and batteries a flight leaves only for a free stand"
+        cause = "with batteries that cannot wait for a stand, a flight leaves only for a free one"
         yield Mistake("vertiports", f"{problem}, because {cause}. Park them within their shares.")
     for own in network.parts:
         yield from (_of_operator(own, mistake) for mistake in chain(_too_few_levels(own), _crowded_rings(own)))
