@@ -43,9 +43,9 @@ class Battery(Struct, frozen=True, dict=True):
             own, allowed = self.after_step(kwh), kwh + limit
             return allowed if allowed < own else own
         levels = _levels(self, kwh, limit)
-        while len(levels) <= steps:
-            levels.append(self.charged(levels[-1], 1, limit))
-        return levels[max(0, steps)]
+        while len(levels) <= steps and (more := self.charged(levels[-1], 1, limit)) != levels[-1]:
+            levels.append(more)
+        return levels[max(0, steps)] if steps < len(levels) else levels[-1]
 
     def steps_to_reach(self, kwh: float, need: float, limit: float = math.inf) -> int:
         """The steps on the charger from `kwh` to `need`, or `FOREVER`."""
