@@ -21,6 +21,7 @@ from tests.operators import city
 from tests.support import ROOT, broken_rules
 from vertiport_agent.tower import Tower
 from vertisync import DemandModel, Simulation, build_scenario
+from vertisync.engine.preflight import refuse_hopeless
 
 MISUSE = ROOT / "tests" / "operators.py"
 
@@ -271,12 +272,13 @@ def test_operators_that_could_wait_for_each_others_stands_for_ever_are_refused()
         "cruise_kw": 120,
         "charge_kw": 300,
     }
-    document = city(aircraft=0, stands=2, type={"battery": small})
-    document["vertiports"][0]["aircraft"]["red-air"] = document["vertiports"][1]["aircraft"]["blue-air"] = 2
-    assert fly(document).summary.unserved == 0  # Both can go to C.
-    document["vertiports"][2] |= {"stands": 3, "aircraft": {"red-air": 1, "blue-air": 1}}
+    document = city(["blue", "red", "green"], aircraft=0, stands=3, per_hour=1, type={"battery": small})
+    a, b, c = (vertiport["aircraft"] for vertiport in document["vertiports"])
+    a["red-air"] = b["blue-air"] = c["green-air"] = 2
+    assert fly(document).summary.unserved == 0
+    a["green-air"], b["green-air"], c["green-air"], c["red-air"], c["blue-air"] = 1, 1, 0, 1, 1  # Only green has room.
     with pytest.raises(BadInput, match="may wait for each other"):
-        fly(document)
+        refuse_hopeless(build_scenario(document))
 
 
 def test_shares_of_chargers_add_up_in_each_step_and_are_fair_in_the_long_run():

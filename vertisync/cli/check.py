@@ -33,8 +33,7 @@ def command(target: str, changes: dict[str, Any], faults: Faults, as_json: bool)
     # A folder that happens to have a built-in scenario's name is a run only if it holds one.
     if not is_folder or (target in built_in("scenarios") and not Path(target, RUN).exists()):
         scenario = _load(target, changes)
-        refuse_hopeless(scenario)
-        faults.plan(scenario, seed=1)
+        refuse_hopeless(scenario, faults=faults)
         from vertisync.cli.description import show_scenario  # It loads the solver, which bad input need not wait for.
 
         show_scenario(scenario, as_json, faults.notes(scenario))

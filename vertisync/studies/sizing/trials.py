@@ -217,7 +217,7 @@ class Trials:
         """Raises `BadInput` if the faults do not fit the scenario, or the run would be refused."""
         self.base.faults.plan(scenario(), seed)
         if self.base.policy != YARDSTICK and not self.base.has_own_demand:
-            refuse_hopeless(scenario().for_seed(seed), seed)
+            refuse_hopeless(scenario().for_seed(seed), seed, self.base.faults)
         return replace(self.base, scenario=scenario())
 
 
