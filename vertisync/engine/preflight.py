@@ -198,9 +198,9 @@ def network_to_fly(setup: Setup, faults: FaultPlan, books_charging: bool = False
     """
     scenario, seed = setup.scenario, setup.seed
     network, mistakes = _useful_network(scenario, seed)
+    if mistakes and not setup.has_own_demand:
+        raise Hopeless(f"{scenario.source}: {mistakes[0]}")
     booked = scenario.fleet if books_charging else [cut.vertiport for cut in faults.disruptions.power_cuts]
-    for mistake in () if setup.has_own_demand else mistakes:
-        raise Hopeless(f"{scenario.source}: {mistake}")
     network = with_margins(with_booked_charging(network, booked), faults)
     for mistake in _without_exchange(network):
         raise Hopeless(f"{scenario.source}: {mistake}")
@@ -229,8 +229,9 @@ def _left_crowded(network: Network, parts: Sequence[Network]) -> dict[str, str]:
 
 def _without_exchange(network: Network) -> Iterator[Mistake]:
     """Why aircraft might be unable to exchange their stands, once the flights have their margins."""
-    orders = (network.parts, network.parts[::-1]) if network.stands_from_takeoff else ()
-    crowded = max((_left_crowded(network, parts) for parts in orders), key=len, default=dict[str, str]())
+    crowded: dict[str, str] = {}
+    if network.stands_from_takeoff:  # Who moves first can matter, so the worse of two orders counts.
+        crowded = max(_left_crowded(network, network.parts), _left_crowded(network, network.parts[::-1]), key=len)
     if len(crowded) > 1:  # No planner can arrange that with another operator.
         places = some(f"{operator} at {at}" for operator, at in crowded.items())
         problem = f"operators start with more aircraft than stands ({places}), and may wait for each other"

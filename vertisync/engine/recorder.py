@@ -220,9 +220,11 @@ class Recorder:
 
     def _wait_for(self, flight: FlightPlan, step: int, idle_hours: float = 0) -> None:
         """For a flight that is far ahead, unless the run is already stuck, and has been for `idle_hours`."""
-        if flight.takeoff > step + self._soon_steps:
-            stuck_hours = (step - self._last_progress - self._stall_steps) * self._network.step_hours
-            self._planned_until = max(self._planned_until, flight.takeoff * (stuck_hours <= idle_hours))
+        if flight.takeoff <= step + self._soon_steps:
+            return
+        stuck_hours = (step - self._last_progress - self._stall_steps) * self._network.step_hours
+        if stuck_hours <= idle_hours:
+            self._planned_until = max(self._planned_until, flight.takeoff)
 
     def _booked_step(self, request: Request) -> int | None:
         alike = self._provisional.get(replace(request, id=0, party=0)) if self._provisional else None

@@ -18,7 +18,7 @@ from vertisync.scenario.overrides import spread
 ROUNDING = 0.011
 """By how much shares may miss 1, as three of 0.33 do."""
 
-Shares = dict[str, Counter[str]]
+StandCounts = dict[str, Counter[str]]
 """Stands, by vertiport and operator."""
 
 
@@ -90,7 +90,7 @@ def _rights(network: Network, parts: Sequence[Network], index: int) -> Counter[s
     return own
 
 
-def _fit_fleets(network: Network, parts: Sequence[Network], own: Shares, rights: Shares) -> None:
+def _fit_fleets(network: Network, parts: Sequence[Network], own: StandCounts, rights: StandCounts) -> None:
     """An operator with too few stands gets common ones, and then those that another can spare above its `rights`."""
 
     def spare(part: Network) -> int:
