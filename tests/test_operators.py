@@ -274,9 +274,20 @@ def test_operators_that_could_wait_for_each_others_stands_for_ever_are_refused()
     }
     document = city(["blue", "red", "green"], aircraft=0, stands=3, per_hour=1, type={"battery": small})
     a, b, c = (vertiport["aircraft"] for vertiport in document["vertiports"])
-    a["red-air"] = b["blue-air"] = c["green-air"] = 2
-    assert fly(document).summary.unserved == 0
-    a["green-air"], b["green-air"], c["green-air"], c["red-air"], c["blue-air"] = 1, 1, 0, 1, 1  # Only green has room.
+    a["red-air"], b["blue-air"], a["green-air"] = 2, 2, 1
+    assert fly(document).summary.unserved == 0  # Both can go to C.
+    b["green-air"] = c["red-air"] = c["blue-air"] = 1  # Only green has room.
+    with pytest.raises(BadInput, match="may wait for each other"):
+        refuse_hopeless(build_scenario(document))
+
+
+def test_a_crowded_start_is_refused_if_it_clears_only_by_the_right_moves():
+    """Under `fcfs`, red's flight from B takes the stand that its aircraft at C needs."""
+    document = city(aircraft=0, stands=3, type={"like": "multicopter"})
+    fleets = {"blue-air": 3}, {"blue-air": 1, "red-air": 1}, {"red-air": 3}
+    for vertiport, fleet in zip(document["vertiports"], fleets, strict=True):
+        vertiport["aircraft"] = fleet
+    document["network"] = {"links": [{"from": a, "to": b, "minutes": 5} for a, b in ("AB", "BA", "AC", "CA")]}
     with pytest.raises(BadInput, match="may wait for each other"):
         refuse_hopeless(build_scenario(document))
 

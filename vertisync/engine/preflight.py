@@ -4,7 +4,7 @@ A scenario that is refused here still loads, so that a run that was stored with 
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import chain, pairwise
 
 from msgspec.structs import replace
@@ -18,12 +18,11 @@ from shared.errors import BadInput
 from shared.model.aircraft import KWH_TOLERANCE
 from shared.model.airspace import Trajectory
 from shared.model.airways import Airways
-from shared.model.energy import able_from
 from shared.model.fleet import with_extra_reservations, with_parts
-from shared.model.network import Network, Vertiport
+from shared.model.network import Network
 from shared.model.reservations import ReservationTable
-from shared.model.route import Pair, Route
-from shared.model.stands import TOGETHER_STEPS, stands_for
+from shared.model.route import Pair
+from shared.model.stands import TOGETHER_STEPS
 from shared.model.steps import FOREVER
 from vertisync.engine.margins import with_booked_charging, with_margins
 from vertisync.engine.one_way import OneWayCount, with_needed_loads
@@ -207,34 +206,28 @@ def network_to_fly(setup: Setup, faults: FaultPlan, books_charging: bool = False
     return network
 
 
-def _left_crowded(network: Network, parts: Sequence[Network]) -> dict[str, str]:
-    """By operator, where it keeps more aircraft than stands, once all that can have flown straight to a free one."""
-    held = {v.id: Counter({p.operator: p.vertiport(v.id).aircraft for p in parts}) for v in network.vertiports}
-    excess = [
-        (p.operator, v.id) for p in parts for v in overfull(p.vertiports) for _ in range(v.stands or 0, v.aircraft)
-    ]
+def _can_spread_out(network: Network, own: Network) -> bool:
+    """Whether the aircraft that start beyond an operator's own stands can fly straight to free ones, whoever stays."""
+    excess = Counter[str]()
+    for site in chain(*(overfull(part.vertiports) for part in network.parts)):
+        excess[site.id] += site.aircraft - (site.stands or 0)
+    free = {v.id: max(0, (v.stands or FOREVER) - v.aircraft - excess[v.id]) for v in own.vertiports}
+    crowded = overfull(own.vertiports)
+    needed = sum(site.aircraft - (site.stands or 0) for site in crowded)
 
-    def can_go(operator: str, at: str, end: Vertiport) -> bool:
-        own, there = network.of(operator), held[end.id]
-        is_able = all(able_from(own, a, Route((at, end.id))) < FOREVER for a in own.fleet if a.at == at)
-        return is_able and there[operator] < stands_for(network, end, operator, there)
+    def room(at: str) -> int:
+        types = [own.type_of(aircraft.id) for aircraft in own.fleet if aircraft.at == at]
+        return sum(count for id, count in free.items() if all((at, id) in type.by_pair for type in types))
 
-    while move := next(((*one, v.id) for one in excess for v in network.vertiports if can_go(*one, v)), None):
-        operator, at, end = move
-        excess.remove((operator, at))
-        held[at][operator] -= 1
-        held[end][operator] += 1
-    return dict(excess)
+    return all(site.id not in own.without_chargers and room(site.id) >= needed for site in crowded)
 
 
 def _without_exchange(network: Network) -> Iterator[Mistake]:
     """Why aircraft might be unable to exchange their stands, once the flights have their margins."""
-    crowded: dict[str, str] = {}
-    if network.stands_from_takeoff:  # Who moves first can matter, so the worse of two orders counts.
-        crowded = max(_left_crowded(network, network.parts), _left_crowded(network, network.parts[::-1]), key=len)
-    if len(crowded) > 1:  # No planner can arrange that with another operator.
-        places = some(f"{operator} at {at}" for operator, at in crowded.items())
-        problem = f"operators start with more aircraft than stands ({places}), and may wait for each other"
+    stuck = (own for own in network.parts if not _can_spread_out(network, own))
+    crowded = [f"{own.operator} at {v.id}" for own in stuck for v in overfull(own.vertiports)[:1]]
+    if network.stands_from_takeoff and len(crowded) > 1:  # No planner can arrange that with another operator.
+        problem = f"operators start with more aircraft than stands ({some(crowded)}), and may wait for each other"
         cause = "some flights cannot carry the energy to wait for a stand, so each leaves only for a free one"
         yield Mistake("vertiports", f"{problem}, because {cause}. Park them within their shares.")
     for own in network.parts:
