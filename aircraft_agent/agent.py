@@ -89,7 +89,8 @@ class Fleet(Agent):
         if now.phase is Phase.FLY:
             self._fly(answers)
         if due := self._reporter.take(now):
-            self._outbox += (self._report(*one) for one in due)
+            fixed = self._guard.making_room() if self._guard.air else set()
+            self._outbox += (self._report(*one, fixed) for one in due)
             self._changed, self._cleared, self._slowest_steps = {}, [], {}
             self._services_reported = len(self._services)
         return Reply(tuple(self._outbox), self._alarm(now))
@@ -277,7 +278,7 @@ class Fleet(Agent):
             aircraft = self._aircraft[id]
             self._update(replace(aircraft, ready=aircraft.ready + lost, charging_step=aircraft.charges_from))
 
-    def _report(self, operator: str, serial: int, whole: bool) -> Outgoing:
+    def _report(self, operator: str, serial: int, whole: bool, fixed: set[FlightPlan]) -> Outgoing:
         """Of other operators, a planner hears only where and when their flights will be."""
         step, k, own = self._step, self._network.pad_separation, self._network.of(operator)
         aircraft = (self._aircraft | self._changed if whole else self._changed).values()
@@ -300,12 +301,12 @@ class Fleet(Agent):
             services=tuple(
                 s for s in self._services[0 if whole else self._services_reported :] if s.operator == operator
             ),
-            rivals=self._rivals(operator, self._guard.air) if self._guard.air else (),
+            rivals=self._rivals(operator, self._guard.air, fixed) if self._guard.air else (),
         )
         return Outgoing((m.planner_name(operator),), report)
 
-    def _rivals(self, operator: str, air: SharedAir) -> tuple[RivalFlight, ...]:
-        cleared, fixed = (clearance.flight for clearance in self._guard.clearances()), self._guard.making_room()
+    def _rivals(self, operator: str, air: SharedAir, fixed: set[FlightPlan]) -> tuple[RivalFlight, ...]:
+        cleared = (clearance.flight for clearance in self._guard.clearances())
         flights = [(plan, air.levels[plan], air.gives_way(plan, operator, fixed)) for plan in cleared]
         flights += [(flight.plan, flight.level_m, False) for flight in self._traffic.flights.values()]
         return tuple(

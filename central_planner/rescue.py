@@ -3,6 +3,7 @@
 from central_planner.dispatch import serve_oldest
 from central_planner.plan import Plan, plan_of
 from central_planner.view import View
+from shared.model.flight import FlightPlan
 from shared.protocol.messages import RESCUE, Planned
 
 RESCUE_MINUTES = 60
@@ -30,17 +31,18 @@ class Rescue:
         """Whether it is time, and no request that waits has a flight."""
         return self._since <= _long_ago(view) and len(view.unplanned) == _waiting(view) > 0
 
-    def added_to(self, plan: Plan) -> Plan:
+    def added_to(self, plan: Plan) -> tuple[Plan, tuple[FlightPlan, ...]]:
         """Unless the plan serves a request, the oldest one of each pair is served, and then its own flights that fit.
 
         If they came first, a policy could take the aircraft away again after every delay.
+        Returns the whole plan, and the flights that were added.
         """
         view = plan.view
         if any(map(plan.takeoffs, view.queues)) or not list(serve_oldest(rescue := Plan(view), _long_ago(view))):
-            return plan
+            return plan, ()
         both = plan_of(view, [*rescue.flights, *plan.flights])
         both.status = RESCUE
-        return both
+        return both, rescue.flights
 
     def without_far_flights(self, plan: Plan) -> Plan:
         """A policy's plan, without the flights that would keep requests and aircraft from the rescue for too long.

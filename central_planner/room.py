@@ -132,6 +132,22 @@ def send_away(plan: Plan, vertiport: str, cutoff: int | None = None) -> bool:
     return _pass_on(plan, _search(plan, vertiport, frozenset()), cutoff, frozenset())
 
 
+def spread_out(plan: Plan) -> None:
+    """Send aircraft away from the vertiports that have too many, while a free stand is in reach."""
+    while any(send_away(plan, vertiport) for vertiport in plan.overfull()):
+        pass
+
+
+def clear_overfull(plan: Plan) -> None:
+    """As `spread_out`, and then to its own stands that a rival is on. Add no flight to the plan after this.
+
+    Emergencies may have put two operators on each other's stands. The fleet lets both go when both are cleared.
+    """
+    spread_out(plan)
+    plan._count_on_own_stands()
+    spread_out(plan)
+
+
 def _pass_on(plan: Plan, reached: Mapping[str, Path], cutoff: int | None, kept: Set[int]) -> bool:
     view, keep, vertiport = plan.view, len(plan), next(iter(reached))
     paths = [path for end, path in reached.items() if plan.has_room(end)]

@@ -167,7 +167,7 @@ class PlannerState:
             self._closed = self._closed - {id} if report.open_pads else self._closed | {id}
         if self._network.is_shared:
             self._reserved.to_change((Reason.SHARE, id)).resize(report.open_pads, report.fraction)
-        if report.stands:
+        if report.stands is not None:
             if report.stands < self._stands[id]:  # Another operator has taken a common stand.
                 self._is_off_plan = True
                 self._unsure.update(self._itineraries)

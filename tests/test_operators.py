@@ -21,7 +21,6 @@ from tests.operators import city
 from tests.support import ROOT, broken_rules
 from vertiport_agent.tower import Tower
 from vertisync import DemandModel, Simulation, build_scenario
-from vertisync.engine.preflight import refuse_hopeless
 
 MISUSE = ROOT / "tests" / "operators.py"
 
@@ -261,35 +260,6 @@ def test_aircraft_that_start_on_a_rivals_stands_leave_them():
     result = fly(document)
     assert any("The others leave at once" in note for note in result.scenario.notes)
     assert result.summary.served == result.summary.requested
-
-
-def test_operators_that_could_wait_for_each_others_stands_for_ever_are_refused():
-    small = {
-        "capacity_kwh": 60,
-        "reserve_kwh": 5,
-        "takeoff_kwh": 1,
-        "landing_kwh": 1,
-        "cruise_kw": 120,
-        "charge_kw": 300,
-    }
-    document = city(["blue", "red", "green"], aircraft=0, stands=3, per_hour=1, type={"battery": small})
-    a, b, c = (vertiport["aircraft"] for vertiport in document["vertiports"])
-    a["red-air"], b["blue-air"], a["green-air"] = 2, 2, 1
-    assert fly(document).summary.unserved == 0  # Both can go to C.
-    b["green-air"] = c["red-air"] = c["blue-air"] = 1  # Only green has room.
-    with pytest.raises(BadInput, match="may wait for each other"):
-        refuse_hopeless(build_scenario(document))
-
-
-def test_a_crowded_start_is_refused_if_it_clears_only_by_the_right_moves():
-    """Under `fcfs`, red's flight from B takes the stand that its aircraft at C needs."""
-    document = city(aircraft=0, stands=3, type={"like": "multicopter"})
-    fleets = {"blue-air": 3}, {"blue-air": 1, "red-air": 1}, {"red-air": 3}
-    for vertiport, fleet in zip(document["vertiports"], fleets, strict=True):
-        vertiport["aircraft"] = fleet
-    document["network"] = {"links": [{"from": a, "to": b, "minutes": 5} for a, b in ("AB", "BA", "AC", "CA")]}
-    with pytest.raises(BadInput, match="may wait for each other"):
-        refuse_hopeless(build_scenario(document))
 
 
 def test_shares_of_chargers_add_up_in_each_step_and_are_fair_in_the_long_run():

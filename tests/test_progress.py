@@ -256,6 +256,22 @@ def test_a_policy_cannot_put_off_its_passengers_day_after_day(policy, tmp_path):
     assert result.summary.max_wait_minutes < 3 * 24 * 60
 
 
+def test_who_boards_a_policys_own_flight_in_the_plan_of_a_rescue_is_not_rescued(tmp_path):
+    class Shuttle(vertisync.Policy):
+        def plan(self, view):
+            plan = vertisync.Plan(view)
+            if view.step == 61:
+                plan.add(2, "A", 70)
+            return plan
+
+    places = {"A": ({"t": 1}, 2), "B": ({}, 1), "C": ({"t": 1}, 1)}
+    (trips := tmp_path / "later.csv").write_text("time,origin,destination\n06:00,A,B\n07:05,C,A\n", "utf-8")
+    scenario = network(tmp_path, {"AB": 4, "AC": 4}, places, ["AB1"], {"t": (5, 1)})
+    result = flies_all(scenario.changed({"demand.trips": str(trips), "clock.end": "08:00"}), Shuttle)
+    assert [(cycle.status, cycle.flights) for cycle in result.cycles] == [("rescue", 2)]
+    assert (result.summary.served, result.summary.rescued) == (2, 1)
+
+
 def test_a_policy_with_an_unlimited_fleet_is_rescued_too():
     class Idle(vertisync.Policy):
         unlimited_fleet = True

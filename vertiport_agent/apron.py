@@ -79,11 +79,11 @@ class Apron:
         return None
 
     def bookable_stands(self, operator: str) -> int:
-        """Its own, and the common ones that no other has booked. With none, its planner would stop asking."""
+        """Its own that no rival is on, and the common ones that no other has booked."""
         network, site, stands = self._network, self._vertiport, self._stands.items()
         now = stands_for(network, site, operator, {id: each.held(PAST) for id, each in stands})
         booked = stands_for(network, site, operator, {id: each.most_held(PAST) for id, each in stands})
-        return max(1, min(self._own_stands[operator], now), booked)
+        return max(0, min(self._own_stands[operator], now), booked)
 
     def release(self, flight: FlightPlan) -> None:
         """Free what is held for a flight, unless it is in the air."""
@@ -149,8 +149,8 @@ class Apron:
 
     def _has_stand(self, flight: FlightPlan) -> bool:
         stands = self._stands[flight.operator]
-        if self.arbiter:
-            stands.count = self.bookable_stands(flight.operator)
+        if self.arbiter:  # If a rival is on its own stand, the fleet lets it go only when that one is to leave.
+            stands.count = max(self._own_stands[flight.operator], self.bookable_stands(flight.operator))
         return stands.first_free(flight.landing) <= flight.landing
 
     def _free(self, flight: FlightPlan) -> None:

@@ -39,8 +39,8 @@ class Stands:
         return max(held for _, end, held in self._spans() if end > step)
 
     def is_overfull(self, first: int, last: int) -> bool:
-        """Whether a change from step `first` to `last` leaves more aircraft than stands."""
-        return any(first <= start <= last and held > self.count for start, _, held in self._spans())
+        """Whether there are more aircraft than stands at any step from `first` to `last`."""
+        return any(start <= last and end > first and held > self.count for start, end, held in self._spans())
 
     def _spans(self) -> Iterator[tuple[int, int, int]]:
         """Latest first: a start, the next start, and the stands that are held in between."""

@@ -294,6 +294,8 @@ class Planned(Record, frozen=True, tag="Cycle"):
     memo: str
     charging_limits: dict[str, ChargingLimit] = {}
     """Those that it changes, by vertiport."""
+    rescue: tuple[Count, ...] = ()
+    """The ids of the flights that the planner has added because the policy served nobody."""
 
 
 class Boarded(Record, frozen=True):

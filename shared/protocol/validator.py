@@ -172,7 +172,7 @@ class MessageValidator:
                 _require(
                     self._least_share <= body.fraction <= 1, "its fraction is below every operator's share, or above 1"
                 )
-                _require(body.stands is None or 0 < body.stands <= (vertiport.stands or 0), "it has no such stands")
+                _require(body.stands is None or body.stands <= (vertiport.stands or -1), "it has no such stands")
                 _require(all(end <= step + MAX_BUSY_STEPS for end in body.blocked_pads), "no delay is so long")
                 power, (chargers, grid_kw) = body.power, vertiport.power
                 if power and not (vertiport.limits_charging and power[0] <= chargers and 0 <= power[1] <= grid_kw):

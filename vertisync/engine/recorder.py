@@ -120,14 +120,13 @@ class Recorder:
                     )
             case m.Planned(status=m.FAILED, memo=error):
                 self.failures[m.operator_of(envelope.sender)] = error
-            case m.Planned(flights, requests, status, solve_seconds):
+            case m.Planned(flights, requests, status, solve_seconds) as plan:
                 row = PlanRow(
                     len(self.cycles) + 1, envelope.step, requests, round(solve_seconds, 6), len(flights), status
                 )
                 row.operator = m.operator_of(envelope.sender) or None
                 self.cycles.append(row)
-                if status == m.RESCUE:
-                    self._rescue_flights.update(flight.id for flight in flights)
+                self._rescue_flights.update(plan.rescue)
                 if flights:
                     self._wait_for(flights[-1], envelope.step)
             case m.Schedule(flights):

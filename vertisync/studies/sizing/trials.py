@@ -7,7 +7,7 @@ from functools import cache, cached_property, partial
 from statistics import fmean
 from typing import Any
 
-from vertisync.engine.preflight import refuse_hopeless
+from vertisync.engine.preflight import network_to_fly
 from vertisync.results.figures import COST
 from vertisync.scenario.scenario import Scenario
 from vertisync.scenario.setup import YARDSTICK, Setup
@@ -215,9 +215,10 @@ class Trials:
 
     def _setup(self, scenario: Callable[[], Scenario], seed: int) -> Setup:
         """Raises `BadInput` if the faults do not fit the scenario, or the run would be refused."""
-        self.base.faults.plan(scenario(), seed)
-        if self.base.policy != YARDSTICK and not self.base.has_own_demand:
-            refuse_hopeless(scenario().for_seed(seed), seed, self.base.faults)
+        day = replace(self.base, scenario=scenario().for_seed(seed), seed=seed)
+        faults = day.fault_plan()
+        if day.policy != YARDSTICK:
+            network_to_fly(day, faults)
         return replace(self.base, scenario=scenario())
 
 

@@ -1,0 +1,127 @@
+"""Aircraft that start on another operator's stands: the run is refused, or they leave and everyone is flown."""
+
+import random
+from collections import Counter
+from itertools import combinations, permutations
+
+import pytest
+
+from central_planner.plan import Plan
+from central_planner.policy import Policy
+from shared.errors import BadInput
+from shared.model.stands import Stands
+from tests.operators import city
+from vertisync import Simulation, build_scenario
+from vertisync.engine import preflight
+from vertisync.scenario.operators import overfull
+
+SMALL = {"like": "multicopter"}
+"""It cannot hold for a stand, so it leaves only for a free one."""
+TYPES = pytest.mark.parametrize("type", [None, SMALL], ids=["no battery", "small battery"])
+
+
+def start(sites, links=None, type=None):
+    """A site is its stands, and its aircraft by their operators' letters, as in (3, "bbr"). Links go both ways."""
+    ids, operators = "ABCD"[: len(sites)], sorted({letter for _, parked in sites for letter in parked})
+    document = city(operators, end="06:30", type=type)
+    document["vertiports"] = [
+        {"id": id, "lat": 34 + 0.06 * (n // 2), "lon": -118 + 0.07 * (n % 2), "pads": 2, "stands": stands}
+        | {"aircraft": Counter(f"{letter}-air" for letter in parked)}
+        for n, (id, (stands, parked)) in enumerate(zip(ids, sites, strict=True))
+    ]
+    pairs = [pair for link in links or combinations(ids, 2) for pair in permutations(link)]
+    document["network"] = {"links": [{"from": a, "to": b, "minutes": 4 + (ord(a) + ord(b)) % 4} for a, b in pairs]}
+    document["demand"] = {"pairs": [{"from": a, "to": b, "per_hour": 3} for a, b in permutations(ids, 2)]}
+    return build_scenario(document)
+
+
+def assert_all_fly(scenario, policy="fcfs", **options):
+    result = Simulation(scenario, policy, **options).result()
+    assert not result.violations
+    assert result.summary.served == result.summary.requested > 0
+    assert not result.summary.rescued
+    assert not result.summary.emergencies
+
+
+@TYPES
+@pytest.mark.parametrize(
+    ("sites", "links"),
+    [
+        pytest.param([(2, "r"), (5, "rrrb"), (3, "rrr")], ["AB", "AC"], id="the way out is through a full site"),
+        pytest.param([(3, "bbb"), (3, "br"), (3, "rrr")], None, id="the only free stand is a common one"),
+        pytest.param([(3, "bbb"), (3, "rrr"), (3, "ggg"), (3, "")], None, id="three full bases and one empty site"),
+        pytest.param([(4, "bbbb"), (4, "rrrr"), (4, "")], ["AB", "BC"], id="one must wait for the other"),
+    ],
+)
+def test_a_crowded_start_clears(sites, links, type):
+    assert_all_fly(start(sites, links, type))
+
+
+LOCKED = [(5, "rrr"), (3, "rbb"), (2, "rr")], ["AC", "BC"]
+"""Blue can leave B only for red's second aircraft's stand at C. That one needs the stand of blue's second at B."""
+
+
+@TYPES
+def test_operators_that_could_wait_for_each_other_are_refused(type):
+    with pytest.raises(BadInput, match=r"\(b at B, r at C\), and may wait for each other"):
+        preflight.refuse_hopeless(start(*LOCKED, type))
+
+
+@TYPES
+def test_operators_that_are_on_each_others_stands_all_the_same_exchange_them(type, monkeypatch):
+    """Emergencies can lead to such a state, which no check before the run can refuse."""
+    monkeypatch.setattr(preflight, "waiting_operators", lambda network: ())
+    assert_all_fly(start(*LOCKED, type))
+
+
+def test_a_rival_that_is_silent_on_every_stand_of_a_vertiport_stops_no_flight_elsewhere():
+    faults = {"format": 1, "outages": [{"agent": "planner:r"}]}
+    result = Simulation(start([(2, "rr"), (4, "b"), (4, "")]), "fcfs", faults=faults).result()
+    elsewhere = [trip for trip in result.trips if trip.operator == "b" and "A" not in (trip.origin, trip.destination)]
+    assert {trip.status for trip in elsewhere} == {"flown"}
+    assert [mishap for mishap in result.mishaps if mishap.reason == "stands"] == []
+
+
+def test_a_policy_cannot_keep_a_rivals_stand_with_a_flight_that_is_far_ahead():
+    class Later(Policy):
+        def plan(self, view):
+            plan = Plan(view)
+            for aircraft in plan.aircraft_at("A"):
+                if (step := plan.earliest(aircraft.id, "C", not_before=200)) is not None:
+                    plan.add(aircraft.id, "C", step)
+            return plan
+
+    result = Simulation(start([(2, "rr"), (4, "b"), (4, "")]), Later()).result()
+    assert next((f.operator, f.origin, f.takeoff_step) for f in result.flights) == ("r", "A", 0)
+
+
+def test_an_exchange_at_a_vertiport_that_is_too_full_finds_no_stand():
+    """The vertiport would refuse it in every step, and with it all that is planned behind it."""
+    stands = Stands(count=1, held_at_last=2)
+    stands.add(5, -1)
+    stands.add(5, 1)
+    assert stands.is_overfull(5, 9)
+
+
+def random_start(rng):
+    """With hardly a stand to spare. It may raise `BadInput`."""
+    operators, ids = "brgy"[: rng.choice([2, 2, 3, 4])], "ABCD"[: rng.randint(2, 4)]
+    counts = [len(operators) + rng.choice([0, 0, 1, 2]) for _ in ids]
+    sites = [(n, rng.choices(rng.sample(operators, 2), k=n - rng.choice([0, 0, 1, 2]))) for n in counts]
+    tree = [(id, rng.choice(ids[:n])) for n, id in enumerate(ids) if n]
+    scenario = start(sites, rng.choice([None, tree]), rng.choice([None, SMALL]))
+    preflight.refuse_hopeless(scenario)
+    return scenario
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_random_crowded_start_that_is_accepted_clears(seed):
+    rng, crowded = random.Random(seed), False
+    while not crowded:
+        try:
+            scenario = random_start(rng)
+        except BadInput:
+            continue
+        crowded = any(overfull(own.vertiports) for own in scenario.network.parts)
+    slow = {"format": 1, "comms": [{"from": "planner", "latency_minutes": 2}]}
+    assert_all_fly(scenario, rng.choice(["fcfs", "rolling", "vertisync"]), faults=rng.choice([None, "delays", slow]))
