@@ -16,7 +16,7 @@ from central_planner.link_quality import LinkQuality, ReportSequence
 from central_planner.plan import Plan, UnsafePlan, plan_of
 from central_planner.policy import Policy
 from central_planner.rescue import Rescue
-from central_planner.room import clear_overfull, spread_out
+from central_planner.room import spread_out
 from central_planner.services import SERVICES, Services
 from central_planner.stands import PlannedStands
 from central_planner.state import PlannerState
@@ -195,17 +195,17 @@ class Planner(Agent):
             while view.network.stands_from_takeoff and (flight := checked.without_stand()):
                 checked.undo(checked.flights.index(flight))  # It keeps the rules, but the fleet would not let it go.
             checked.check()
-            checked = _off_rivals_stands(self._rescue.without_far_flights(checked))
+            checked = _with_excess_first(self._rescue.without_far_flights(checked))
             checked.status = plan.status
         except (Exception, SystemExit) as error:
             return self._fail(view.step, error)
         checked, rescue = self._rescue.added_to(checked) if is_stuck else (checked, ())
-        clear_overfull(checked)  # Under any policy, or an aircraft would hold there with no end.
+        spread_out(checked)  # Under any policy, or an aircraft would hold there with no end.
         if view.services:
             view = self._state.at_full_power(real)
             status, checked = checked.status, self._services.around(view, checked.flights)
             checked.status = status or (SERVICES if any(flight.service for flight in checked.flights) else "")
-            clear_overfull(checked)
+            spread_out(checked)
         flights = _in_time_order(checked)
         limits = {id: limit for id, limit in plan.charging_limits.items() if limit != view.charging_limits.get(id)}
         if not flights and not limits and plan.memo == view.memo:
@@ -214,7 +214,8 @@ class Planner(Agent):
         pairs = {flight.pair for flight in flights} | {pair for pair in view.queues if pair[0] in named}
         requests = sum(len(checked.takeoffs(pair)) - len(view._takeoffs(pair)) for pair in pairs)
         seconds = self._stopwatch() - started
-        rescuing = tuple(f.id for f in flights for one in rescue if (f.pair, f.takeoff) == (one.pair, one.takeoff))
+        slots = {(flight.pair, flight.takeoff) for flight in rescue}
+        rescuing = tuple(f.id for f in flights if (f.pair, f.takeoff) in slots and not f.service)
         return m.Planned(flights, max(0, requests), _text(checked.status), seconds, _text(plan.memo), limits, rescuing)
 
     def _fail(self, step: int, error: BaseException) -> m.Planned:
@@ -263,8 +264,8 @@ def _on(view: View, stale: Plan) -> Plan:
     return plan
 
 
-def _off_rivals_stands(plan: Plan) -> Plan:
-    """Idle aircraft leave those first. Otherwise a policy could keep them there, with a flight that is far ahead."""
+def _with_excess_first(plan: Plan) -> Plan:
+    """Idle aircraft on a rival's stands leave first. Or a policy could keep them there with a flight far ahead."""
     view = plan.view
     idle = Counter(a.at for a in view.aircraft.values() if a.ready <= view.step) if view.network.is_shared else None
     if not idle or all(idle[id] <= count for id, count in view.stands.items()):

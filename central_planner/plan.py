@@ -88,11 +88,6 @@ class Plan:
         """The vertiports that end up with more aircraft than stands, after a fault or a start on a rival's stands."""
         return self._stands.overfull()
 
-    def _count_on_own_stands(self) -> None:
-        """Also on those that a rival's aircraft have yet to leave."""
-        for id, stands in self._stands.items():
-            stands.count = max(stands.count, self._network.vertiport(id).stands or 0)
-
     def able_from(self, aircraft: Aircraft, route: Route, carry_kwh: float = 0.0) -> int:
         """The first step at which the aircraft can be ready and charged for the route, or `FOREVER`."""
         if aircraft.at in self._network.limited_charging:

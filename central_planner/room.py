@@ -127,25 +127,10 @@ def reposition(plan: Plan, origin: str, destination: str, count: int = 1) -> int
     return sent
 
 
-def send_away(plan: Plan, vertiport: str, cutoff: int | None = None) -> bool:
-    """Free a stand by a chain of flights that ends at a free one. The other vertiports on it stay as full."""
-    return _pass_on(plan, _search(plan, vertiport, frozenset()), cutoff, frozenset())
-
-
 def spread_out(plan: Plan) -> None:
-    """Send aircraft away from the vertiports that have too many, while a free stand is in reach."""
-    while any(send_away(plan, vertiport) for vertiport in plan.overfull()):
+    """Send aircraft away from the vertiports that have too many, by chains of flights that end at free stands."""
+    while any(_pass_on(plan, _search(plan, at, frozenset()), None, frozenset()) for at in plan.overfull()):
         pass
-
-
-def clear_overfull(plan: Plan) -> None:
-    """As `spread_out`, and then to its own stands that a rival is on. Add no flight to the plan after this.
-
-    Emergencies may have put two operators on each other's stands. The fleet lets both go when both are cleared.
-    """
-    spread_out(plan)
-    plan._count_on_own_stands()
-    spread_out(plan)
 
 
 def _pass_on(plan: Plan, reached: Mapping[str, Path], cutoff: int | None, kept: Set[int]) -> bool:

@@ -12,7 +12,7 @@ from shared.errors import BadInput
 from shared.model.stands import Stands
 from tests.operators import city
 from vertisync import Simulation, build_scenario
-from vertisync.engine import preflight
+from vertisync.engine.preflight import refuse_hopeless
 from vertisync.scenario.operators import overfull
 
 SMALL = {"like": "multicopter"}
@@ -64,14 +64,19 @@ LOCKED = [(5, "rrr"), (3, "rbb"), (2, "rr")], ["AC", "BC"]
 @TYPES
 def test_operators_that_could_wait_for_each_other_are_refused(type):
     with pytest.raises(BadInput, match=r"\(b at B, r at C\), and may wait for each other"):
-        preflight.refuse_hopeless(start(*LOCKED, type))
+        refuse_hopeless(start(*LOCKED, type))
 
 
-@TYPES
-def test_operators_that_are_on_each_others_stands_all_the_same_exchange_them(type, monkeypatch):
-    """Emergencies can lead to such a state, which no check before the run can refuse."""
-    monkeypatch.setattr(preflight, "waiting_operators", lambda network: ())
-    assert_all_fly(start(*LOCKED, type))
+def test_aircraft_that_start_charged_can_leave_a_base_without_chargers():
+    scenario = start([(6, "bbbbbb"), (6, "rrrrrr"), (4, "")], type={"like": "tiltrotor"})
+    assert_all_fly(scenario.changed({"vertiports.A.chargers": 0}))
+
+
+def test_no_flight_counts_on_a_stand_that_a_silent_rival_is_on():
+    faults = {"format": 1, "outages": [{"agent": "planner:r", "end": "07:40"}]}
+    scenario = start([(2, "bb"), (2, "b"), (5, "brrrb")], type={"like": "tiltrotor"})
+    summary = Simulation(scenario, "fcfs", faults=faults).result().summary
+    assert (summary.unserved, summary.emergencies, summary.hold_minutes) == (0, 0, 0)
 
 
 def test_a_rival_that_is_silent_on_every_stand_of_a_vertiport_stops_no_flight_elsewhere():
@@ -110,7 +115,7 @@ def random_start(rng):
     sites = [(n, rng.choices(rng.sample(operators, 2), k=n - rng.choice([0, 0, 1, 2]))) for n in counts]
     tree = [(id, rng.choice(ids[:n])) for n, id in enumerate(ids) if n]
     scenario = start(sites, rng.choice([None, tree]), rng.choice([None, SMALL]))
-    preflight.refuse_hopeless(scenario)
+    refuse_hopeless(scenario)
     return scenario
 
 
@@ -124,4 +129,6 @@ def test_a_random_crowded_start_that_is_accepted_clears(seed):
             continue
         crowded = any(overfull(own.vertiports) for own in scenario.network.parts)
     slow = {"format": 1, "comms": [{"from": "planner", "latency_minutes": 2}]}
-    assert_all_fly(scenario, rng.choice(["fcfs", "rolling", "vertisync"]), faults=rng.choice([None, "delays", slow]))
+    silent = {"format": 1, "outages": [{"agent": f"planner:{scenario.network.operators[0].id}", "end": "06:40"}]}
+    faults = rng.choice([None, "delays", slow, silent])
+    assert_all_fly(scenario, rng.choice(["fcfs", "rolling", "vertisync"]), faults=faults)

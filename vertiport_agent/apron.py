@@ -149,8 +149,8 @@ class Apron:
 
     def _has_stand(self, flight: FlightPlan) -> bool:
         stands = self._stands[flight.operator]
-        if self.arbiter:  # If a rival is on its own stand, the fleet lets it go only when that one is to leave.
-            stands.count = max(self._own_stands[flight.operator], self.bookable_stands(flight.operator))
+        if self.arbiter:
+            stands.count = self.bookable_stands(flight.operator)
         return stands.first_free(flight.landing) <= flight.landing
 
     def _free(self, flight: FlightPlan) -> None:

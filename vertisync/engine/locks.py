@@ -8,10 +8,13 @@ from itertools import pairwise
 from central_planner.plan import Plan
 from central_planner.room import spread_out
 from central_planner.state import PlannerState
+from shared.model.aircraft import Aircraft
 from shared.model.airspace import Trajectory
 from shared.model.airways import Airways
+from shared.model.energy import able_from
 from shared.model.network import Network
 from shared.model.reservations import ReservationTable
+from shared.model.route import Route
 from shared.model.stands import TOGETHER_STEPS
 from shared.model.steps import FOREVER
 from vertisync.inputs.documents import Mistake
@@ -40,7 +43,7 @@ def waiting_operators(network: Network) -> Iterator[Mistake]:
 
     One is stuck only while rivals are on all its free stands in reach: as many as it has aircraft too many, and its
     spare ones. Those rivals are stuck too, with one aircraft too many on each such stand. So they can all be stuck only
-    if their spare stands add up to none.
+    if their spare stands add up to none. A silent planner only makes the others wait until it is back.
     """
     crowded, spare = [own for own in network.parts if overfull(own.vertiports)], {}
     excess = {(p.operator, v.id): v.aircraft - (v.stands or 0) for p in crowded for v in overfull(p.vertiports)}
@@ -67,12 +70,22 @@ def _opening(own: Network, taken: Counter[str]) -> Plan:
 def _spare_stands(network: Network, own: Network, taken: Counter[str]) -> float:
     """Its stands in sure reach, less its fleet. Of two operators, a common stand is spare for one or the other."""
     stands: dict[str, float] = {v.id: v.stands or FOREVER for v in own.vertiports}
-    pairs = set.intersection(*({p.pair for p in type.profiles if not p.needs_load} for type in own.aircraft_types))
-    ways = [(at, end) for at, end in pairs if taken[at] < stands[at] and at not in own.without_chargers]
+    routes = {type.id: {p.pair for p in type.profiles if not p.needs_load} for type in own.aircraft_types}
+    passable = {id for id, count in stands.items() if taken[id] < count and id not in own.without_chargers}
+    ways = [pair for pair in set.intersection(*routes.values()) if pair[0] in passable]
     for site in network.vertiports if len(network.operators) == 2 else ():
         stands[site.id] += ((site.stands or 0) - sum(site.stands_by_operator)) / 2
-    reaches = (reachable([site.id], ways) for site in overfull(own.vertiports))
-    return min(sum(stands[id] for id in reach) for reach in reaches) - len(own.fleet)
+
+    def can_fly(aircraft: Aircraft, end: str) -> bool:
+        pair = aircraft.at, end
+        return pair in routes[own.type_of(aircraft.id).id] and able_from(own, aircraft, Route(pair)) < FOREVER
+
+    def in_reach(at: str) -> float:
+        """No aircraft comes to a vertiport that is too full, so the first flight is by one that starts there."""
+        first = [(at, end) for end in stands if all(can_fly(a, end) for a in own.fleet if a.at == at)]
+        return sum(stands[id] for id in reachable([at], [*first, *ways]))
+
+    return min(in_reach(site.id) for site in overfull(own.vertiports)) - len(own.fleet)
 
 
 def too_few_levels(network: Network) -> list[Mistake]:

@@ -76,7 +76,7 @@ class Recorder:
         self._mishaps: dict[int, MishapRow] = {}
         self.failures: dict[str, str] = {}
         """By operator, the error with which its policy ended."""
-        self._rescue_flights: set[int] = set()
+        self._rescue_flights: set[tuple[str | None, int]] = set()  # operator and id
         self.rescued: set[int] = set()
         """The requests that have boarded one of those."""
         self.cycles: list[PlanRow] = []
@@ -126,7 +126,7 @@ class Recorder:
                 )
                 row.operator = m.operator_of(envelope.sender) or None
                 self.cycles.append(row)
-                self._rescue_flights.update(plan.rescue)
+                self._rescue_flights.update((row.operator, id) for id in plan.rescue)
                 if flights:
                     self._wait_for(flights[-1], envelope.step)
             case m.Schedule(flights):
@@ -238,7 +238,7 @@ class Recorder:
                 trip.flight, trip.takeoff_step = flight.flight, flight.takeoff_step
             trip.status, trip.landing_step, trip.legs = "flown", flight.landing_step, trip.legs + 1
             self._legs.append(LegRow(trip.request, trip.legs, flight.flight))
-            if flight.flight in self._rescue_flights:
+            if (flight.operator, flight.flight) in self._rescue_flights:
                 self.rescued.add(trip.request)
             self.statuses["flown"] += 1
             self.waited_steps += trip.wait_steps
