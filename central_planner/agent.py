@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 
 from msgspec.structs import replace
 
+from central_planner.back_off import BackOff
 from central_planner.link_quality import LinkQuality, ReportSequence
 from central_planner.plan import Plan, UnsafePlan, plan_of
 from central_planner.policy import Policy
@@ -24,7 +25,7 @@ from central_planner.view import View
 from central_planner.withdrawals import Pause, withdrawable
 from shared.errors import RunFailed
 from shared.model.fleet import extra_aircraft_id
-from shared.model.flight import FlightPlan, Reason
+from shared.model.flight import CONTESTED, FlightPlan, Reason
 from shared.model.network import Network
 from shared.model.reservations import booking_step
 from shared.protocol import messages as m
@@ -32,6 +33,8 @@ from shared.protocol.agent import HEARTBEAT_STEPS, HOPS, Agent, Envelope, Moment
 
 TEMPORARY = (Reason.AIRCRAFT, Reason.STANDS, Reason.LATE)
 """Refusals after which a flight may still fly: what it lacks may yet arrive, or an earlier copy of its schedule did."""
+LOST_CONTEST = (*CONTESTED, Reason.STANDS)
+"""With these, a rival's booking may have stopped the flight, or the one that was to free its stand."""
 
 
 class Planner(Agent):
@@ -53,6 +56,7 @@ class Planner(Agent):
         self._failure = ""
         self._fleet_heard = 0
         self._pause = Pause()
+        self._back_off = BackOff(network)
         self._memo = ""
         self._planned_step = -1
         self.view = self._view(0)
@@ -101,7 +105,10 @@ class Planner(Agent):
         return Reply(tuple(outbox), now.next(Phase.PLAN))
 
     def _view(self, step: int) -> View:
-        view = self._state.view(step, step + self._link.lead(step), self._memo)
+        first_step = step + self._link.lead(step)
+        if self._back_off.until > first_step and self._state.is_quiet((), step):  # One in the air may need a stand.
+            first_step = self._back_off.until
+        view = self._state.view(step, first_step, self._memo)
         return self._services.added_to(view, self._state.pending.values())
 
     def _receive(self, step: int, envelope: Envelope) -> None:
@@ -109,6 +116,9 @@ class Planner(Agent):
             self._state.read_notice(envelope.step, envelope.body)
             return
         self._link.inbound.add(step, step - envelope.step)
+        lost = envelope.body
+        if isinstance(lost, m.Refusal | m.Cancellation) and self._network.is_shared and lost.reason in LOST_CONTEST:
+            self._back_off.note_loss(step, self._link.lead(step), self._state.is_quiet(lost.flight.pair, step))
         match envelope.body:
             case m.Report() as report:
                 for ready in self._reports[envelope.sender].add(envelope, report):

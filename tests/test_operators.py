@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, permutations
 from statistics import fmean
 
 import pytest
@@ -244,6 +244,36 @@ def test_where_its_stands_are_all_full_a_passenger_flies_in_the_exchange_at_once
     (trips := tmp_path / "trips.csv").write_text("time,origin,destination,operator\n06:05,C,B,blue\n", "utf-8")
     result = fly(city([{"id": "blue", "aircraft": 2}, "red"], 1, stands=4) | {"demand": {"trips": trips}}, policy)
     assert (waits(result, "blue"), len(flights(result, "blue"))) == ([0], 2)
+
+
+def full_city(tmp_path, rows, from_b=5, **options):
+    """Every operator has one stand and one aircraft at each vertiport. The only free stand is at Z, beyond C."""
+    (trips := tmp_path / "trips.csv").write_text("\n".join(["time,origin,destination,operator", *rows]), "utf-8")
+    operators = [row.rpartition(",")[2] for row in rows]
+    document = city(operators, aircraft=1, stands=len(operators), **options) | {"demand": {"trips": trips}}
+    a, b, c = (site | {"lon": -118} for site in document["vertiports"])
+    z = {"id": "Z", "lat": 33.9, "pads": 1, "stands": len(operators) + 1}
+    document["vertiports"] = [a, b | {"lon": -117.93}, c | {"lat": 34.06}, a | z]
+    links = [(pair, from_b if pair[0] == "B" else 5) for pair in permutations("ABC", 2)]
+    links += [(pair, 6) for pair in permutations("CZ")]
+    document["network"] = {"links": [{"from": a, "to": b, "minutes": minutes} for (a, b), minutes in links]}
+    return document
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_two_operators_that_need_an_exchange_in_the_same_step_do_not_each_get_half(seed, tmp_path):
+    result = fly(full_city(tmp_path, ["06:30,C,B,blue", "06:30,C,A,red"], pads=1), seed=seed)
+    assert min(trip.wait_steps for trip in result.trips) == 0
+
+
+@pytest.mark.parametrize("seed", range(1, 11))
+def test_operators_that_keep_spoiling_each_others_exchanges_back_off(seed, tmp_path):
+    """With some lots, the flights that are bound to fail hold the pads that the others need, in every step."""
+    rows = ["06:30,C,A,blue", "06:30,A,B,red", "06:30,B,A,green"]
+    document = full_city(tmp_path, rows, from_b=4, type={"like": "multicopter"})
+    document["operations"] |= {"pad_separation_minutes": 8, "pad_occupancy": True}
+    summary = fly(document, "rolling", seed=seed).summary
+    assert (summary.served, summary.rescued) == (3, 0)
 
 
 def test_a_planner_does_not_count_on_its_stands_while_a_silent_rival_is_on_them():

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from shared.model.demand import Request
 from shared.model.disruptions import Disruptions, flights_can_be_late
 from shared.model.fleet import can_fly
-from shared.model.flight import FlightPlan, Reason
+from shared.model.flight import CONTESTED, FlightPlan, Reason
 from shared.model.journeys import flies_on
 from shared.model.network import Network
 from shared.model.steps import FOREVER
@@ -23,8 +23,6 @@ from vertiport_agent.charging import PowerSharing
 from vertiport_agent.own import OperatorRules, VertiportOperator
 from vertiport_agent.queues import Queues
 from vertiport_agent.tower import Tower
-
-CONTESTED = (Reason.APPROACH, Reason.DEPARTURE, Reason.PADS, Reason.SHARE)
 
 
 class VertiportAgent(Agent):
@@ -51,6 +49,7 @@ class VertiportAgent(Agent):
         self._own = None if operator is None else OperatorRules(operator, network, id, seed, self._queues.by_stop)
         self._reporter = Reporter(apron.reserved)
         self._stands: dict[str, int] = {}  # how many each of several operators may fill
+        self._turns: dict[str, int] = {}  # of the operators, in this step
         self._step = -1
         self._outbox: list[Outgoing] = []
 
@@ -58,8 +57,9 @@ class VertiportAgent(Agent):
         self._outbox = []
         if now.step > self._step:
             self._begin_step(now.step)
-        if self._apron.arbiter and len(mail) > 1:
-            mail = _in_turn(mail, self._apron.arbiter.turns(now.step))
+        if self._apron.arbiter and any(isinstance(envelope.body, m.Schedule | m.Acceptance) for envelope in mail):
+            self._turns = self._turns or self._apron.arbiter.turns(now.step)
+            mail = _in_turn(mail, self._turns)
         for envelope in mail:
             match envelope.body:
                 case m.Arrival(requests, cancelled):
@@ -166,6 +166,7 @@ class VertiportAgent(Agent):
             self._send(charging)
         if self._tower and self._tower.next_news(last) <= step:
             self._reporter.tell_all()
+        self._turns = {}
         apron.expire(step)
         if self._disruptions.next_change(last) <= step:
             self._follow_disruptions()

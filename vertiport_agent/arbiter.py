@@ -54,8 +54,13 @@ class Arbiter:
         self.shares[flight.operator].remove(*self._use(flight))
 
     def turns(self, step: int) -> dict[str, int]:
-        """Each operator's place. Every vertiport draws the same lots."""
-        return turns(self._loads(step), f"turns {self._seed} {step}")
+        """Each operator's place for a whole step. The light ones come first, by a lot that every vertiport draws alike.
+
+        An exchange of stands needs landings and takeoffs at two vertiports. If the order changed between these, two
+        operators could each get a part of theirs, in every step anew.
+        """
+        loads = {id: load * (not self.shares[id].is_light(step)) for id, load in self._loads(step).items()}
+        return turns(loads, f"turns {self._seed} {step}")
 
     def update(self, step: int) -> list[str]:
         """Give each operator all that is not kept for the others. Returns those whose fraction has changed."""

@@ -102,3 +102,7 @@ class Reason(StrEnum):
     OPERATOR = "operator"
     SHARE = "share"
     EARLY = "early"
+
+
+CONTESTED = (Reason.APPROACH, Reason.DEPARTURE, Reason.PADS, Reason.SHARE)
+"""What a vertiport may have given to another operator."""
