@@ -60,7 +60,7 @@ class SharedAir:
     def turns(self, step: int) -> dict[str, int]:
         """Each operator's place among the clearances of one round."""
         loads = {id: self._load(id, step - self._steps, step) for id in self._shares}
-        return turns(loads, f"air {self._network.first_turn} {step}")
+        return turns(self._network.operators, loads, f"air {self._network.first_turn} {step}")
 
     def note_takeoff(self, flight: FlightPlan) -> None:
         """Its promise is final."""

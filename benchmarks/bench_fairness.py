@@ -29,11 +29,11 @@ BATTERY = {"like": "tiltrotor", "initial_charge": 0.4}
 EQUAL: dict[str, tuple[float, int, dict[str, Any]]] = {
     "Busy pads": (11, 4, {"aircraft": 3}),
     "Busy pads, 6 stands": (9, 4, {"aircraft": 2, "stands": 6}),
-    "3 stands, one of them common": (6, 8, {"aircraft": 1, "stands": 3}),
+    "3 stands, one of them common": (6, 40, {"aircraft": 1, "stands": 3}),
     "5 stands, 1 charger": (3, 40, {"aircraft": 1, "stands": 5, "chargers": 1, "type": BATTERY}),
 }
-"""Each operator's requests in an hour at each vertiport, the days, and the city. Who has the first turn at a charger
-matters much on one day, so that city needs many."""
+"""Each operator's requests in an hour at each vertiport, the days, and the city. Who has the common stand, or the first
+turn at a charger, matters much on one day. So those cities need many."""
 LOADS = (0.3, 0.8)
 """Blue's requests, as a share of what its pads allow."""
 MISUSES = ("Flood", "BookAhead", "Overload", "Squat")

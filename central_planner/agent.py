@@ -33,8 +33,6 @@ from shared.protocol.agent import HEARTBEAT_STEPS, HOPS, Agent, Envelope, Moment
 
 TEMPORARY = (Reason.AIRCRAFT, Reason.STANDS, Reason.LATE)
 """Refusals after which a flight may still fly: what it lacks may yet arrive, or an earlier copy of its schedule did."""
-LOST_CONTEST = (*CONTESTED, Reason.STANDS)
-"""With these, a rival's booking may have stopped the flight, or the one that was to free its stand."""
 
 
 class Planner(Agent):
@@ -105,10 +103,7 @@ class Planner(Agent):
         return Reply(tuple(outbox), now.next(Phase.PLAN))
 
     def _view(self, step: int) -> View:
-        first_step = step + self._link.lead(step)
-        if self._back_off.until > first_step and self._state.is_quiet((), step):  # One in the air may need a stand.
-            first_step = self._back_off.until
-        view = self._state.view(step, first_step, self._memo)
+        view = self._state.view(step, step + self._link.lead(step), self._memo)
         return self._services.added_to(view, self._state.pending.values())
 
     def _receive(self, step: int, envelope: Envelope) -> None:
@@ -116,9 +111,9 @@ class Planner(Agent):
             self._state.read_notice(envelope.step, envelope.body)
             return
         self._link.inbound.add(step, step - envelope.step)
-        lost = envelope.body
-        if isinstance(lost, m.Refusal | m.Cancellation) and self._network.is_shared and lost.reason in LOST_CONTEST:
-            self._back_off.note_loss(step, self._link.lead(step), self._state.is_quiet(lost.flight.pair, step))
+        lost = _lost_contest(envelope.body) if self._network.is_shared else None
+        if lost and (until := self._back_off.after_loss(lost, step, self._state.is_quiet(lost.pair, step))):
+            self._state.withheld.add(lost, True, until, step)
         match envelope.body:
             case m.Report() as report:
                 for ready in self._reports[envelope.sender].add(envelope, report):
@@ -265,6 +260,13 @@ class _NoPolicy(Policy):
         return None
 
 
+def _lost_contest(message: m.Message) -> FlightPlan | None:
+    """The flight, if a rival's booking may have stopped it, or the one that was to free its stand."""
+    if isinstance(message, m.Refusal) and message.reason in CONTESTED:
+        return message.flight
+    return message.flight if isinstance(message, m.Cancellation) and message.reason is Reason.STANDS else None
+
+
 def _on(view: View, stale: Plan) -> Plan:
     """The flights of a plan that was made from another view, checked against this one."""
     plan, network = Plan(view), view.network
@@ -277,8 +279,10 @@ def _on(view: View, stale: Plan) -> Plan:
 def _with_excess_first(plan: Plan) -> Plan:
     """Idle aircraft on a rival's stands leave first. Or a policy could keep them there with a flight far ahead."""
     view = plan.view
-    idle = Counter(a.at for a in view.aircraft.values() if a.ready <= view.step) if view.network.is_shared else None
-    if not idle or all(idle[id] <= count for id, count in view.stands.items()):
+    if not view.network.is_shared:
+        return plan
+    idle = Counter(aircraft.at for aircraft in view.aircraft.values() if aircraft.ready <= view.step)
+    if all(idle[id] <= count for id, count in view.stands.items()):
         return plan
     spread_out(first := Plan(view))
     return plan_of(view, [*first.flights, *plan.flights])

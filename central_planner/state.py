@@ -4,7 +4,7 @@ import dataclasses
 import math
 from bisect import bisect, insort
 from collections import Counter, deque
-from collections.abc import Collection, Container, Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from functools import lru_cache, partial
 from itertools import chain
 from operator import attrgetter
@@ -276,10 +276,10 @@ class PlannerState:
             _next_flight=self._next_flight,
         )
 
-    def is_quiet(self, vertiports: Collection[str], step: int) -> bool:
-        """Whether all its own aircraft are parked and ready, and no rival is flying from or to these vertiports."""
-        rivals = (flight.takeoff < step and end in vertiports for _, flight in self._rivals for end in flight.pair)
-        return not any(aircraft.ready > step for aircraft in self._reported.values()) and not any(rivals)
+    def is_quiet(self, pair: Pair, step: int) -> bool:
+        """Whether no aircraft of its own is coming to these two vertiports, and no rival flies from or to them."""
+        own = (aircraft.at in pair and aircraft.ready > step for aircraft in self._reported.values())
+        return not any(own) and not any(f.takeoff < step and end in pair for _, f in self._rivals for end in f.pair)
 
     def counts_on_departures(self, step: int) -> bool:
         """Whether some flight that leaves by this step has a stand only if another leaves its destination."""

@@ -13,7 +13,7 @@ HORIZON_STEPS = 2880
 class WithheldSteps:
     """The steps in which a vertiport's operator has said that it wants no takeoff, or no landing.
 
-    Policies see them as taken. Without that, they would ask for a refused step again at once.
+    Policies see them as taken. Without that, they would ask for a refused step again at once. `BackOff` adds more.
     """
 
     def __init__(self) -> None:

@@ -72,6 +72,12 @@ def test_aircraft_that_start_charged_can_leave_a_base_without_chargers():
     assert_all_fly(scenario.changed({"vertiports.A.chargers": 0}))
 
 
+def test_a_service_may_leave_from_a_vertiport_that_starts_too_full():
+    scenario = start([(2, "br"), (2, "rr"), (2, "br"), (4, "b")], ["AB", "BC", "CD"])
+    service = {"from": "B", "to": "A", "times": ["06:20"], "operator": "r"}
+    assert_all_fly(scenario.changed({"services": [service], "demand.pairs": [{"from": "A", "to": "B", "per_hour": 6}]}))
+
+
 def test_no_flight_counts_on_a_stand_that_a_silent_rival_is_on():
     faults = {"format": 1, "outages": [{"agent": "planner:r", "end": "07:40"}]}
     scenario = start([(2, "bb"), (2, "b"), (5, "brrrb")], type={"like": "tiltrotor"})

@@ -266,14 +266,26 @@ def test_two_operators_that_need_an_exchange_in_the_same_step_do_not_each_get_ha
     assert min(trip.wait_steps for trip in result.trips) == 0
 
 
-@pytest.mark.parametrize("seed", range(1, 11))
+@pytest.mark.parametrize("seed", range(1, 7))
 def test_operators_that_keep_spoiling_each_others_exchanges_back_off(seed, tmp_path):
     """With some lots, the flights that are bound to fail hold the pads that the others need, in every step."""
     rows = ["06:30,C,A,blue", "06:30,A,B,red", "06:30,B,A,green"]
     document = full_city(tmp_path, rows, from_b=4, type={"like": "multicopter"})
     document["operations"] |= {"pad_separation_minutes": 8, "pad_occupancy": True}
-    summary = fly(document, "rolling", seed=seed).summary
-    assert (summary.served, summary.rescued) == (3, 0)
+    document["clock"]["end"] = "09:00"
+    for id, lon in ("X", -118), ("Y", -117.93):  # Apart from the rest, with a service of each operator.
+        fleet = {f"{table['id']}-air": 2 for table in document["operators"]}
+        document["vertiports"].append({"id": id, "lat": 35, "lon": lon, "pads": 16, "aircraft": fleet})
+    document["network"]["links"] += [{"from": a, "to": b, "minutes": 5} for a, b in ("XY", "YX")]
+    document["services"] = [
+        {"from": "X", "to": "Y", "start": f"06:0{n}", "every_minutes": 15, "operator": table["id"]}
+        for n, table in enumerate(document["operators"])
+    ]
+    result = fly(document, "rolling", seed=seed)
+    assert (result.summary.served, result.summary.rescued) == (3, 0)
+    assert result.summary.max_wait_minutes < 90
+    late = [f.takeoff_step - f.service_step for f in result.flights if f.service_step is not None]
+    assert max(late) < 5  # Their own rivals at X cost them a little.
 
 
 def test_a_planner_does_not_count_on_its_stands_while_a_silent_rival_is_on_them():

@@ -60,7 +60,7 @@ class Arbiter:
         operators could each get a part of theirs, in every step anew.
         """
         loads = {id: load * (not self.shares[id].is_light(step)) for id, load in self._loads(step).items()}
-        return turns(loads, f"turns {self._seed} {step}")
+        return turns(self._network.operators, loads, f"turns {self._seed} {step}")
 
     def update(self, step: int) -> list[str]:
         """Give each operator all that is not kept for the others. Returns those whose fraction has changed."""

@@ -10,6 +10,7 @@ import math
 from collections.abc import Iterable, Mapping
 from random import Random
 
+from shared.model.network import Operator
 from shared.model.pads import Pads
 
 LIGHT_MINUTES = 15
@@ -18,11 +19,11 @@ LEAST_SEPARATION = 4
 """Steps. A fraction of the pads is a longer separation, and a shorter one than this could not be stretched finely."""
 
 
-def turns(loads: Mapping[str, float], lot: str) -> dict[str, int]:
-    """Each operator's place in a step: first the one that uses least of its share. The `lot` breaks a tie."""
-    operators = list(loads)
-    Random(lot).shuffle(operators)
-    return {operator: place for place, operator in enumerate(sorted(operators, key=loads.__getitem__))}
+def turns(operators: Iterable[Operator], loads: Mapping[str, float], lot: str) -> dict[str, int]:
+    """Each operator's place in a step: the lowest load first. The `lot` breaks a tie, with chances by the shares."""
+    draw = Random(lot).expovariate
+    order = sorted(operators, key=lambda operator: (loads[operator.id], draw(operator.pad_share)))
+    return {operator.id: place for place, operator in enumerate(order)}
 
 
 class PadShare(Pads):

@@ -25,7 +25,7 @@ from vertisync.scenario.operators import overfull
 
 def without_stands(own: Network) -> list[Mistake]:
     """Aircraft that start on another operator's stands must be able to leave them, and to come back."""
-    plan = _opening(own, Counter())
+    plan = opening(own)
     if full := plan.overfull():
         return [Mistake("vertiports", f"{full[0]} is too full, and no free stand is in reach. Park fewer there.")]
     before, after = Circuits(own), Circuits(own)
@@ -49,7 +49,7 @@ def waiting_operators(network: Network) -> Iterator[Mistake]:
     excess = {(p.operator, v.id): v.aircraft - (v.stands or 0) for p in crowded for v in overfull(p.vertiports)}
     for own in crowded:
         taken = Counter(at for operator, at in Counter(excess).elements() if operator != own.operator)
-        if _opening(own, taken).overfull():
+        if opening(own, taken).overfull():
             spare[own.operator] = _spare_stands(network, own, taken)
     tightest = sorted(spare, key=lambda operator: (spare[operator], operator))[:2]
     if len(tightest) == 2 and sum(map(spare.__getitem__, tightest)) <= 0:
@@ -59,9 +59,9 @@ def waiting_operators(network: Network) -> Iterator[Mistake]:
         yield Mistake("vertiports", f"{problem}, because {cause}. Park them within their shares, or add stands.")
 
 
-def _opening(own: Network, taken: Counter[str]) -> Plan:
+def opening(own: Network, taken: Counter[str] | None = None) -> Plan:
     """The flights that take an operator's aircraft off others' stands, while rivals keep `taken` of its own."""
-    view = PlannerState(own).view(0, 0, "")
+    view, taken = PlannerState(own).view(0, 0, ""), taken or Counter()
     plan = Plan(dataclasses.replace(view, stands={id: max(0, count - taken[id]) for id, count in view.stands.items()}))
     spread_out(plan)
     return plan

@@ -7,9 +7,7 @@ from itertools import chain
 
 from msgspec.structs import replace
 
-from central_planner.plan import Plan
 from central_planner.services import Draft, reach_steps
-from central_planner.state import PlannerState
 from demand_generator.requests import is_firm, requests
 from shared.errors import BadInput
 from shared.model.aircraft import KWH_TOLERANCE
@@ -17,7 +15,7 @@ from shared.model.fleet import with_extra_reservations, with_parts
 from shared.model.network import Network
 from shared.model.route import Pair
 from shared.model.steps import FOREVER
-from vertisync.engine.locks import crowded_rings, too_few_levels, waiting_operators, without_stands
+from vertisync.engine.locks import crowded_rings, opening, too_few_levels, waiting_operators, without_stands
 from vertisync.engine.margins import with_booked_charging, with_margins
 from vertisync.engine.one_way import OneWayCount, with_needed_loads
 from vertisync.inputs.documents import Mistake, place
@@ -80,11 +78,11 @@ def _useful_part(scenario: Scenario, network: Network, seed: int) -> tuple[Netwo
 
 def _never_flown(scenario: Scenario, network: Network) -> list[Mistake]:
     """The services that get no aircraft, however late. If each aircraft can come back, one of each pair tells."""
-    if not (services := network.services):
+    if not (services := network.services) or (plan := opening(network)).overfull():  # `without_stands` tells of that.
         return []
     if reach_steps(network) < FOREVER:
         services = tuple({service.pair: service for service in services}.values())
-    flown = Draft(Plan(PlannerState(network).view(0, 0, "")), services).takeoffs
+    flown = Draft(plan, services).takeoffs
     return [
         Mistake(
             "services",
