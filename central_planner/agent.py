@@ -112,7 +112,7 @@ class Planner(Agent):
             return
         self._link.inbound.add(step, step - envelope.step)
         lost = _lost_contest(envelope.body) if self._network.is_shared else None
-        if lost and (until := self._back_off.after_loss(lost, step, self._state.is_quiet(lost.pair, step))):
+        if lost and (until := self._back_off.after_loss(lost, step, self._state)):
             self._state.withheld.add(lost, True, until, step)
         match envelope.body:
             case m.Report() as report:

@@ -3,6 +3,7 @@
 import math
 from random import Random
 
+from central_planner.state import PlannerState
 from shared.model.flight import FlightPlan
 from shared.model.network import Network
 
@@ -22,11 +23,14 @@ class BackOff:
         self._lot = f"back off {network.first_turn} {network.operator}"
         self._stuck = math.ceil(STUCK_MINUTES / network.step_minutes) + network.pad_steps
         self._most = SPREAD * network.pad_separation
+        self._turnaround = max(type.turnaround for type in network.aircraft_types)
         self._losses: dict[str, tuple[int, int]] = {}  # by origin, when they began and from when they are forgotten
         self._until: dict[str, int] = {}
 
-    def after_loss(self, flight: FlightPlan, step: int, is_quiet: bool) -> int | None:
+    def after_loss(self, flight: FlightPlan, step: int, state: PlannerState) -> int | None:
         """The step until which to plan no takeoff at its origin, if any. To lose to real traffic is not to be stuck."""
+        coming = self._most + self._turnaround  # An aircraft that lands meanwhile may need a takeoff, for its stand.
+        is_quiet = state.is_quiet(flight.pair, step, coming)
         first, forgotten = self._losses.get(flight.origin, (step, step))
         first = first if is_quiet and step < forgotten else step
         self._losses[flight.origin] = first, max(step, flight.takeoff) + self._most + self._stuck

@@ -276,10 +276,13 @@ class PlannerState:
             _next_flight=self._next_flight,
         )
 
-    def is_quiet(self, pair: Pair, step: int) -> bool:
-        """Whether no aircraft of its own is coming to these two vertiports, and no rival flies from or to them."""
-        own = (aircraft.at in pair and aircraft.ready > step for aircraft in self._reported.values())
-        return not any(own) and not any(f.takeoff < step and end in pair for _, f in self._rivals for end in f.pair)
+    def is_quiet(self, pair: Pair, step: int, ahead: int) -> bool:
+        """Whether no rival uses a pad of these two vertiports about now, and none of its own comes within `ahead`."""
+        flown = [(profile, flight) for profile, flight in self._rivals if flight.takeoff < step]
+        uses = [f.takeoff for _, f in flown if f.pair[0] in pair]
+        uses += (f.takeoff + profile.steps for profile, f in flown if f.pair[1] in pair)
+        comes = any(a.at in pair and step < a.ready <= step + ahead for a in self._reported.values())
+        return not comes and all(abs(use - step) > self._network.pad_separation for use in uses)
 
     def counts_on_departures(self, step: int) -> bool:
         """Whether some flight that leaves by this step has a stand only if another leaves its destination."""
