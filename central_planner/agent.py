@@ -54,7 +54,7 @@ class Planner(Agent):
         self._failure = ""
         self._fleet_heard = 0
         self._pause = Pause()
-        self._back_off = BackOff(network)
+        self._back_off = BackOff(network, self._state)
         self._memo = ""
         self._planned_step = -1
         self.view = self._view(0)
@@ -111,9 +111,8 @@ class Planner(Agent):
             self._state.read_notice(envelope.step, envelope.body)
             return
         self._link.inbound.add(step, step - envelope.step)
-        lost = _lost_contest(envelope.body) if self._network.is_shared else None
-        if lost and (until := self._back_off.after_loss(lost, step, self._state)):
-            self._state.withheld.add(lost, True, until, step)
+        if self._network.is_shared and (lost := _lost_contest(envelope.body)):
+            self._back_off.note_loss(lost, step)
         match envelope.body:
             case m.Report() as report:
                 for ready in self._reports[envelope.sender].add(envelope, report):

@@ -8,7 +8,7 @@ from shared.model.flight import FlightPlan
 from shared.model.network import Network
 
 STUCK_MINUTES = 5
-"""With the time for which one flight closes a pad, how long a planner must go on losing before it backs off."""
+"""With the time for which one flight closes a pad, how long a planner must lose at idle pads before it backs off."""
 SPREAD = 3
 """Pad separations. It backs off for a random part of this."""
 
@@ -19,22 +19,22 @@ class BackOff:
     Then nothing flies there. So each puts off its takeoffs there by a lot, and sooner or later one of them is alone.
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, state: PlannerState) -> None:
+        self._state = state
         self._lot = f"back off {network.first_turn} {network.operator}"
         self._stuck = math.ceil(STUCK_MINUTES / network.step_minutes) + network.pad_steps
         self._most = SPREAD * network.pad_separation
-        self._turnaround = max(type.turnaround for type in network.aircraft_types)
-        self._losses: dict[str, tuple[int, int]] = {}  # by origin, when they began and from when they are forgotten
-        self._until: dict[str, int] = {}
+        self._losses: dict[str, tuple[int, int]] = {}  # by origin, the first and the last of a run of them
 
-    def after_loss(self, flight: FlightPlan, step: int, state: PlannerState) -> int | None:
-        """The step until which to plan no takeoff at its origin, if any. To lose to real traffic is not to be stuck."""
-        coming = self._most + self._turnaround  # An aircraft that lands meanwhile may need a takeoff, for its stand.
-        is_quiet = state.is_quiet(flight.pair, step, coming)
-        first, forgotten = self._losses.get(flight.origin, (step, step))
-        first = first if is_quiet and step < forgotten else step
-        self._losses[flight.origin] = first, max(step, flight.takeoff) + self._most + self._stuck
-        if step < max(first + self._stuck, self._until.get(flight.origin, 0)):
-            return None
-        self._until[flight.origin] = flight.takeoff + Random(f"{self._lot} {step}").randint(1, self._most)
-        return self._until[flight.origin]
+    def note_loss(self, flight: FlightPlan, step: int) -> None:
+        """An aircraft on its way there may need a takeoff for its stand, so that is never put off."""
+        state, at = self._state, flight.origin
+        until = state.withheld.put_off.get(at, range(0)).stop
+        first, last = self._losses.get(at, (step, step))
+        first = first if step <= max(last, until) + self._most + self._stuck else step
+        self._losses[at] = first, step
+        if step < max(first + self._stuck, until) or not state.is_idle(flight.pair, range(step - self._stuck, step)):
+            return
+        if not state.expects(at, range(step, flight.takeoff + self._most)):
+            steps = Random(f"{self._lot} {step}").randint(1, self._most)
+            state.withheld.put_off[at] = range(flight.takeoff, flight.takeoff + steps)

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from bisect import bisect, insort
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Container, Iterable, Sequence
 from functools import lru_cache, partial
 from itertools import chain
@@ -66,6 +66,7 @@ class PlannerState:
         self._blocked_pads: dict[str, tuple[int, ...]] = {}
         self._late_landings: tuple[tuple[str, int], ...] = ()
         self._rivals: list[tuple[FlightProfile, RivalFlight]] = []
+        self._pad_uses: defaultdict[str, set[int]] = defaultdict(set)  # of the flights that have taken off
         self._rival_types = {type.id: type for type in network.rival_types}
         self._late_step: int | None = None
         self._flown: list[FlightPlan] = []  # in order of landing
@@ -222,6 +223,10 @@ class PlannerState:
         k, types = self._network.pad_separation, self._rival_types
         self._rivals = [(profile, f) for profile, f in self._rivals if step - k < f.takeoff + profile.steps < step]
         self._rivals += ((types[f.type].by_pair[f.pair], f) for f in flights if f.type in types)
+        flown = [(f.pair, f.takeoff, f.takeoff + profile.steps) for profile, f in self._rivals if f.takeoff < step]
+        for (origin, destination), takeoff, landing in (*flown, *((f.pair, f.takeoff, f.landing) for f in self._flown)):
+            self._pad_uses[origin].add(takeoff)
+            self._pad_uses[destination].add(landing)
 
     def _settle(self, step: int) -> None:
         """Work out where each aircraft will be, and invalidate the flights that it, or a stand, is lacking for."""
@@ -276,13 +281,14 @@ class PlannerState:
             _next_flight=self._next_flight,
         )
 
-    def is_quiet(self, pair: Pair, step: int, ahead: int) -> bool:
-        """Whether no rival uses a pad of these two vertiports about now, and none of its own comes within `ahead`."""
-        flown = [(profile, flight) for profile, flight in self._rivals if flight.takeoff < step]
-        uses = [f.takeoff for _, f in flown if f.pair[0] in pair]
-        uses += (f.takeoff + profile.steps for profile, f in flown if f.pair[1] in pair)
-        comes = any(a.at in pair and step < a.ready <= step + ahead for a in self._reported.values())
-        return not comes and all(abs(use - step) > self._network.pad_separation for use in uses)
+    def is_idle(self, vertiports: Iterable[str], steps: range) -> bool:
+        """Where operators share them, whether none has taken off or landed there in these steps."""
+        return all(self._pad_uses[id].isdisjoint(steps) for id in vertiports)
+
+    def expects(self, vertiport: str, steps: range) -> bool:
+        """Whether one of its aircraft that has taken off lands there in these steps."""
+        there = (aircraft for aircraft in self._reported.values() if aircraft.at == vertiport and aircraft.ready)
+        return any(aircraft.ready - self._network.type_of(aircraft.id).turnaround in steps for aircraft in there)
 
     def counts_on_departures(self, step: int) -> bool:
         """Whether some flight that leaves by this step has a stand only if another leaves its destination."""

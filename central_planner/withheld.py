@@ -13,12 +13,14 @@ HORIZON_STEPS = 2880
 class WithheldSteps:
     """The steps in which a vertiport's operator has said that it wants no takeoff, or no landing.
 
-    Policies see them as taken. Without that, they would ask for a refused step again at once. `BackOff` adds more.
+    Policies see them as taken. Without that, they would ask for a refused step again at once.
     """
 
     def __init__(self) -> None:
         self._steps: defaultdict[ResourceId, set[int]] = defaultdict(set)
         self._refused: set[int] = set()
+        self.put_off: dict[str, range] = {}
+        """By vertiport, the takeoff steps that the planner itself has last left to its rivals."""
 
     def add(self, flight: FlightPlan, by_origin: bool, until: int, now: int) -> None:
         """Withhold the flight's own step, and those after it that are before `until`."""
@@ -38,6 +40,9 @@ class WithheldSteps:
         for resource, steps in self._steps.items():
             steps.discard(now - 1)
             reserved.to_change(resource).taken |= steps
+        for vertiport, left in self.put_off.items():
+            if now < left.stop:
+                reserved.to_change((Reason.DEPARTURE, vertiport)).taken.update(left)
 
 
 def _ends(flight: FlightPlan) -> tuple[tuple[ResourceId, int], ...]:

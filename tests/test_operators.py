@@ -8,6 +8,7 @@ from statistics import fmean
 import pytest
 from msgspec.structs import replace
 
+from central_planner.back_off import BackOff
 from examples.agents import Inspections, NoiseLimit, WaryTravellers
 from shared.errors import BadInput
 from shared.model.chargers import TURN_MINUTES, Chargers
@@ -286,6 +287,14 @@ def test_operators_that_keep_spoiling_each_others_exchanges_back_off(seed, tmp_p
     assert result.summary.max_wait_minutes < 90
     late = [f.takeoff_step - f.service_step for f in result.flights if f.service_step is not None]
     assert max(late) < 5  # Their own rivals at X cost them a little.
+
+
+def test_an_operator_that_loses_to_real_traffic_does_not_back_off(monkeypatch):
+    document = city(["blue", {"id": "red", "policy": f"{MISUSE}:Flood"}], aircraft=1, stands=3, pads=1, end="08:00")
+    result = fly(document)
+    assert sum(mishap.reason == "pads" for mishap in result.mishaps) > 10
+    monkeypatch.setattr(BackOff, "note_loss", lambda *_: None)
+    assert fly(document).flights == result.flights
 
 
 def test_a_planner_does_not_count_on_its_stands_while_a_silent_rival_is_on_them():
