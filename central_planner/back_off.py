@@ -28,13 +28,14 @@ class BackOff:
 
     def note_loss(self, flight: FlightPlan, step: int) -> None:
         """An aircraft on its way there may need a takeoff for its stand, so that is never put off."""
-        state, at = self._state, flight.origin
-        until = state.withheld.put_off.get(at, range(0)).stop
+        state, at, since = self._state, flight.origin, step - self._stuck
+        left = state.withheld.put_off.get(at, range(0))
         first, last = self._losses.get(at, (step, step))
-        first = first if step <= max(last, until) + self._most + self._stuck else step
+        first = first if since <= max(last, left.stop) + self._most else step
         self._losses[at] = first, step
-        if step < max(first + self._stuck, until) or not state.is_idle(flight.pair, range(step - self._stuck, step)):
+        has_backed_off = step < left.stop and flight.takeoff >= left.start
+        if has_backed_off or first > since or not state.is_idle(flight.pair, range(since, step)):
             return
-        if not state.expects(at, range(step, flight.takeoff + self._most)):
+        if not state.expects(at, range(since, flight.takeoff + self._most)):  # One that is overdue may be holding.
             steps = Random(f"{self._lot} {step}").randint(1, self._most)
             state.withheld.put_off[at] = range(flight.takeoff, flight.takeoff + steps)
