@@ -26,14 +26,15 @@ MINUTES = 120
 PAD_PER_HOUR = 15
 """The takeoffs that one pad allows, with as many landings."""
 BATTERY = {"like": "tiltrotor", "initial_charge": 0.4}
-EQUAL: dict[str, tuple[float, int, dict[str, Any]]] = {
-    "Busy pads": (11, 4, {"aircraft": 3}),
-    "Busy pads, 6 stands": (9, 4, {"aircraft": 2, "stands": 6}),
-    "3 stands, one of them common": (6, 40, {"aircraft": 1, "stands": 3}),
-    "5 stands, 1 charger": (3, 40, {"aircraft": 1, "stands": 5, "chargers": 1, "type": BATTERY}),
+EQUAL: dict[str, tuple[float, dict[str, Any]]] = {
+    "Busy pads": (11, {"aircraft": 3}),
+    "Busy pads, 6 stands": (9, {"aircraft": 2, "stands": 6}),
+    "3 stands, one of them common": (6, {"aircraft": 1, "stands": 3}),
+    "5 stands, 1 charger": (3, {"aircraft": 1, "stands": 5, "chargers": 1, "type": BATTERY}),
 }
-"""Each operator's requests in an hour at each vertiport, the days, and the city. Who has the common stand, or the first
-turn at a charger, matters much on one day. So those cities need many."""
+"""Each operator's requests in an hour at each vertiport, and the city."""
+DAYS = 40
+"""For each of these. Long queues and the lots matter so much on one day that a few days can differ by over 10%."""
 LOADS = (0.3, 0.8)
 """Blue's requests, as a share of what its pads allow."""
 MISUSES = ("Flood", "BookAhead", "Overload", "Squat")
@@ -63,7 +64,7 @@ def waits(document: dict[str, Any], rows: Sequence[str], seed: int, scratch: Pat
 
 def equal(scratch: Path) -> Iterator[str]:
     yield header("City", "Days", "Listed first", "Listed second", "Longer by")
-    cities = [(name, per_hour, days, city(**options)) for name, (per_hour, days, options) in EQUAL.items()]
+    cities = [(name, per_hour, DAYS, city(**options)) for name, (per_hour, options) in EQUAL.items()]
     cities += [(f"One {limit}", 0.8 * AIR_PER_HOUR / len(RING), 8, crowded_air(limit)) for limit in AIR_LIMITS]
     for name, per_hour, days, document in cities:
         ids, sites, runs = ("blue", "red"), [site["id"] for site in document["vertiports"]], []
