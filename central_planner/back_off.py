@@ -27,7 +27,7 @@ class BackOff:
         self._losses: dict[str, tuple[int, int]] = {}  # by origin, the first and the last of a run of them
 
     def note_loss(self, flight: FlightPlan, step: int) -> None:
-        """An aircraft on its way there may need a takeoff for its stand, so that is never put off."""
+        """Put off the takeoffs at its origin, if it is stuck there and no aircraft is coming that may need a stand."""
         state, at, since = self._state, flight.origin, step - self._stuck
         left = state.withheld.put_off.get(at, range(0))
         first, last = self._losses.get(at, (step, step))

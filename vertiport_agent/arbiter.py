@@ -59,7 +59,7 @@ class Arbiter:
         An exchange of stands needs landings and takeoffs at two vertiports. If the order changed between these, two
         operators could each get a part of theirs, in every step anew.
         """
-        loads = {id: load * (not self.shares[id].is_light(step)) for id, load in self._loads(step).items()}
+        loads = {id: 0 if self.shares[id].is_light(step) else load for id, load in self._loads(step).items()}
         return turns(self._network.operators, loads, f"turns {self._seed} {step}")
 
     def update(self, step: int) -> list[str]:

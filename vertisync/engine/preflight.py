@@ -145,7 +145,7 @@ def network_to_fly(setup: Setup, faults: FaultPlan, books_charging: bool = False
         raise Hopeless(f"{scenario.source}: {mistakes[0]}")
     booked = scenario.fleet if books_charging else [cut.vertiport for cut in faults.disruptions.power_cuts]
     network = with_margins(with_booked_charging(network, booked), faults)
-    own = (_of_operator(own, one) for own in network.parts for one in chain(too_few_levels(own), crowded_rings(own)))
-    for mistake in chain(waiting_operators(network), own):
+    rings = (_of_operator(own, one) for own in network.parts for one in chain(too_few_levels(own), crowded_rings(own)))
+    for mistake in chain(waiting_operators(network), rings):
         raise Hopeless(f"{scenario.source}: {mistake}")
     return network
