@@ -15,7 +15,7 @@ from shared.model.fleet import with_extra_reservations, with_parts
 from shared.model.network import Network
 from shared.model.route import Pair
 from shared.model.steps import FOREVER
-from vertisync.engine.locks import crowded_rings, opening, too_few_levels, waiting_operators, without_stands
+from vertisync.engine.locks import crowded_rings, opening, too_few_levels, without_stands
 from vertisync.engine.margins import with_booked_charging, with_margins
 from vertisync.engine.one_way import OneWayCount, with_needed_loads
 from vertisync.inputs.documents import Mistake, place
@@ -45,7 +45,7 @@ def _useful_network(scenario: Scenario, seed: int) -> tuple[Network, list[Mistak
     for own in whole.parts:
         part, found = _useful_part(scenario, own, seed)
         parts.append(part)
-        mistakes += (_of_operator(part, mistake) for mistake in found or without_stands(part))
+        mistakes += (_of_operator(part, mistake) for mistake in found)
     return with_extra_reservations(with_parts(whole, parts)), mistakes
 
 
@@ -145,7 +145,7 @@ def network_to_fly(setup: Setup, faults: FaultPlan, books_charging: bool = False
         raise Hopeless(f"{scenario.source}: {mistakes[0]}")
     booked = scenario.fleet if books_charging else [cut.vertiport for cut in faults.disruptions.power_cuts]
     network = with_margins(with_booked_charging(network, booked), faults)
-    rings = (_of_operator(own, one) for own in network.parts for one in chain(too_few_levels(own), crowded_rings(own)))
-    for mistake in chain(waiting_operators(network), rings):
-        raise Hopeless(f"{scenario.source}: {mistake}")
+    for own in network.parts:
+        for mistake in chain(without_stands(network, own), too_few_levels(own), crowded_rings(own)):
+            raise Hopeless(f"{scenario.source}: {_of_operator(own, mistake)}")
     return network

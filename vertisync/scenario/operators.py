@@ -91,22 +91,36 @@ def _rights(network: Network, parts: Sequence[Network], index: int) -> Counter[s
 
 
 def _fit_fleets(network: Network, parts: Sequence[Network], own: StandCounts, rights: StandCounts) -> None:
-    """An operator with too few stands gets common ones, and then those that another can spare above its `rights`."""
+    """An operator with too few stands gets common ones, and then those that another can spare above its `rights`.
 
-    def spare(part: Network) -> int:
-        return sum(counts[part.operator] for counts in own.values()) - len(part.fleet)
+    Once every fleet fits, each must also fit without the stands that rivals start on. Two operators that start on each
+    other's stands may trade those for good.
+    """
 
     def unused(id: str, part: Network) -> int:
         return own[id][part.operator] - part.vertiport(id).aircraft
 
-    for taker in parts:
-        while spare(taker) < 0:
-            givers = [(id, p) for p in parts if spare(p) > 0 for id in own if p.operator in own[id] - rights[id]]
+    def spare(part: Network, with_rivals: bool) -> int:
+        taken = {id: sum(max(0, -unused(id, p)) for p in parts if with_rivals and p is not part) for id in own}
+        return sum(max(0, own[id][part.operator] - taken[id]) for id in own) - len(part.fleet)
+
+    def starts_on(part: Network, owner: Network) -> Iterator[str]:
+        return (id for id in own if unused(id, part) < 0 < unused(id, owner) and own[id][owner.operator] > 1)
+
+    for with_rivals, taker in product((False, True), parts):
+        while spare(taker, with_rivals) < 0:
+            roomy = (p for p in parts if spare(p, with_rivals) > 0)
+            givers = [(id, p) for p in roomy for id in own if p.operator in own[id] - rights[id]]
+            trades = ((id, back, p) for p in parts for id, back in product(starts_on(taker, p), starts_on(p, taker)))
             if common := [id for id in own if own[id].total() < (network.vertiport(id).stands or 0)]:
                 id = min(common, key=lambda id: unused(id, taker))
             elif givers:
                 id, giver = max(givers, key=lambda one: unused(*one) - unused(one[0], taker))
                 own[id][giver.operator] -= 1
+            elif with_rivals and (trade := next(trades, None)):
+                id, back, giver = trade
+                own[id][giver.operator] -= 1
+                own[back].update({giver.operator: 1, taker.operator: -1})
             else:
                 break
             own[id][taker.operator] += 1
