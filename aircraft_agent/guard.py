@@ -133,6 +133,38 @@ class TakeoffGuard:
                 return flight
         return None
 
+    def could_lock(self, leaving: Sequence[FlightPlan]) -> FlightPlan | None:
+        """Of the flights that have a pad in this step, one that must wait until a rival's flight has a free stand.
+
+        If the departure that a flight counts on fails, it may land as an emergency, on a rival's stand. Two operators
+        that this would leave short of stands could each wait for the other for ever.
+        """
+        network, held = self._network, {v.id: Counter[str]() for v in self._network.vertiports}
+        places = {id: aircraft.at for id, aircraft in self._aircraft.items()}
+        places |= {flight.aircraft: flight.destination for flight in leaving}
+        for id, at in places.items():
+            held[at][network.type_of(id).operator] += 1
+
+        def own_and_left(at: str, operator: str) -> tuple[int, int]:
+            """Its own stands, and those that are left once every rival has filled its own."""
+            own = Counter({part.operator: part.vertiport(at).stands or FOREVER for part in network.parts})
+            return own[operator], stands_for(network, network.vertiport(at), operator, held[at] | own)
+
+        def lacks_stand(flight: FlightPlan) -> bool:
+            at = places[flight.aircraft]
+            return held[at][flight.operator] > max(own_and_left(at, flight.operator))
+
+        def is_short(operator: str) -> bool:
+            """A vertiport where it has no stand may be on its only way to a free one."""
+            stands = [min(own_and_left(at, operator)) for at in held]
+            return min(stands) <= 0 or sum(stands) < len(network.of(operator).fleet)
+
+        if not (lacking := list(filter(lacks_stand, leaving))):
+            return None
+        flights = (*lacking, *filter(lacks_stand, (flight.plan for flight in self._traffic.flights.values())))
+        short = set(filter(is_short, {flight.operator for flight in flights}))
+        return next((flight for flight in lacking[::-1] if flight.operator in short and len(short) > 1), None)
+
     def free_stands(self, vertiport: str, operator: str, without: Container[int] = (), more: Sequence[int] = ()) -> int:
         """The operator's stands that no aircraft holds or is on its way to, `without` some aircraft and with `more`."""
         network, site = self._network, self._network.vertiport(vertiport)

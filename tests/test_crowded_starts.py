@@ -1,4 +1,4 @@
-"""Aircraft that start on another operator's stands: the run is refused, or they leave and everyone is flown."""
+"""Aircraft on another operator's stands, from the start or after an emergency. No operator may wait for another."""
 
 import random
 from collections import Counter
@@ -7,6 +7,7 @@ from itertools import combinations, permutations
 import pytest
 
 from central_planner.plan import Plan
+from central_planner.policies.fcfs import FirstComeFirstServed
 from central_planner.policy import Policy
 from shared.errors import BadInput
 from shared.model.stands import Stands
@@ -48,23 +49,33 @@ def assert_all_fly(scenario, policy="fcfs", **options):
     ("sites", "links"),
     [
         pytest.param([(2, "r"), (5, "rrrb"), (3, "rrr")], ["AB", "AC"], id="the way out is through a full site"),
-        pytest.param([(3, "bbb"), (3, "br"), (3, "rrr")], None, id="the only free stand is a common one"),
-        pytest.param([(3, "bbb"), (3, "rrr"), (3, "ggg"), (3, "")], None, id="three full bases and one empty site"),
-        pytest.param([(4, "bbbb"), (4, "rrrr"), (4, "")], ["AB", "BC"], id="one must wait for the other"),
+        pytest.param([(3, "bbb"), (4, "rrrr"), (3, "")], None, id="one needs a common stand"),
+        pytest.param([(3, "bbb"), (3, "rrr"), (3, "ggg"), (6, "")], None, id="three full bases and one empty site"),
+        pytest.param([(4, "bbbb"), (4, "rrr")], None, id="they must trade stands"),
     ],
 )
 def test_a_crowded_start_clears(sites, links, type):
     assert_all_fly(start(sites, links, type))
 
 
-LOCKED = [(5, "rrr"), (3, "rbb"), (2, "rr")], ["AC", "BC"]
-"""Blue can leave B only for red's second aircraft's stand at C. That one needs the stand of blue's second at B."""
-
-
 @TYPES
-def test_operators_that_could_wait_for_each_other_are_refused(type):
-    with pytest.raises(BadInput, match=r"\(b at B, r at C\), and may wait for each other"):
-        refuse_hopeless(start(*LOCKED, type))
+@pytest.mark.parametrize(
+    ("sites", "links", "places"),
+    [
+        pytest.param([(5, "rrr"), (3, "rbb"), (2, "rr")], ["AC", "BC"], "BC", id="each needs the other's stand"),
+        pytest.param([(4, "bbbb"), (4, "rrrr"), (4, "")], ["AB", "BC"], "AB", id="the way out is a rival's full base"),
+    ],
+)
+def test_an_operator_that_would_wait_for_another_is_refused(sites, links, places, type):
+    message = "operator b, {} is too full, .* other operators start on its stands at {}\\.".format(*places)
+    with pytest.raises(BadInput, match=message):
+        refuse_hopeless(start(sites, links, type))
+
+
+@pytest.mark.parametrize(("spare", "stands"), [(6, [(3, 3), (3, 3), (3, 3)]), (4, [(4, 2), (2, 4), (2, 2)])])
+def test_operators_trade_only_the_stands_that_they_cannot_leave(spare, stands):
+    network = start([(6, "bbbbbb"), (6, "rrrrrr"), (spare, "")]).network
+    assert [vertiport.stands_by_operator for vertiport in network.vertiports] == stands
 
 
 def test_aircraft_that_start_charged_can_leave_a_base_without_chargers():
@@ -80,17 +91,59 @@ def test_a_service_may_leave_from_a_vertiport_that_starts_too_full():
 
 def test_no_flight_counts_on_a_stand_that_a_silent_rival_is_on():
     faults = {"format": 1, "outages": [{"agent": "planner:r", "end": "07:40"}]}
-    scenario = start([(2, "bb"), (2, "b"), (5, "brrrb")], type={"like": "tiltrotor"})
+    scenario = start([(2, "bb"), (4, "b"), (5, "brrrb"), (2, "")], type={"like": "tiltrotor"})
     summary = Simulation(scenario, "fcfs", faults=faults).result().summary
     assert (summary.unserved, summary.emergencies, summary.hold_minutes) == (0, 0, 0)
 
 
-def test_a_rival_that_is_silent_on_every_stand_of_a_vertiport_stops_no_flight_elsewhere():
+@TYPES
+@pytest.mark.parametrize(
+    "sites",
+    [
+        [(2, "rr"), (4, "b"), (4, "")],
+        [(6, "rrrrrr"), (6, "bbbbbb"), (4, "")],
+        [(4, "rrrr"), (4, "bbbb"), (2, "")],
+        [(3, "rrr"), (4, "bbbb"), (3, "")],
+    ],
+)
+def test_a_rival_that_is_silent_on_every_stand_of_a_vertiport_stops_no_flight_elsewhere(sites, type):
     faults = {"format": 1, "outages": [{"agent": "planner:r"}]}
-    result = Simulation(start([(2, "rr"), (4, "b"), (4, "")]), "fcfs", faults=faults).result()
+    result = Simulation(start(sites, type=type), "fcfs", faults=faults).result()
     elsewhere = [trip for trip in result.trips if trip.operator == "b" and "A" not in (trip.origin, trip.destination)]
     assert {trip.status for trip in elsewhere} == {"flown"}
     assert [mishap for mishap in result.mishaps if mishap.reason == "stands"] == []
+    reasons = {pair["reason"].split(",")[0] for pair in result.summary.unserved_pairs if pair["operator"] == "b"}
+    assert reasons == {"every stand at A stays taken by other operators"}
+
+
+class SlowExchange(FirstComeFirstServed):
+    """It begins with an exchange between A and B. Blue leaves B first, and red leaves A first."""
+
+    def plan(self, view):
+        if view.step:
+            return super().plan(view)
+        plan, step, ends = Plan(view), 0, "BA" if view.network.operator == "b" else "AB"
+        for aircraft, destination in [(plan.aircraft_at(at)[0].id, to) for at, to in permutations(ends)]:
+            step = plan.add(aircraft, destination, plan.first_safe(aircraft, destination, step)).takeoff + 2
+        return plan
+
+
+@TYPES
+def test_two_emergencies_do_not_put_operators_on_each_others_stands(type):
+    """Each has a free stand, but only behind the vertiport that the other would fill."""
+    minutes = {"AW": 2, "BW": 4, "AC": 3, "BD": 3}
+    links = [{"from": a, "to": b, "minutes": minutes[link]} for link in minutes for a, b in permutations(link)]
+    scenario = start([(2, "br"), (2, "br"), (2, "b"), (2, "r")], type=type).changed(
+        {
+            "network": {"waypoints": [{"id": "W"}], "links": links, "cruise_kmh": 120},
+            "demand.pairs": [{"from": a, "to": b, "per_hour": 30, "start": "06:20"} for a, b in permutations("AB")],
+        }
+    )
+    faults = {"format": 1, "closures": [{"vertiport": id, "start": "06:01", "end": "08:00"} for id in "AB"]}
+    result = Simulation(scenario, SlowExchange, faults=faults).result()
+    assert not result.violations
+    assert result.summary.emergencies == 1
+    assert result.summary.served == result.summary.requested > 0
 
 
 def test_a_policy_cannot_keep_a_rivals_stand_with_a_flight_that_is_far_ahead():

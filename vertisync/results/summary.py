@@ -193,13 +193,13 @@ def _unserved_pairs(
             return "the radio stays too poor for a flight to be cleared"
         if own := sorted(setup.agents.keys() - {DEMAND}):
             return f"your own agents refuse their flights: {some(own)}"
+        for site in map(run.scenario.network.vertiport, pair if network.is_shared else ()):
+            if len(others := [id for id, at in everyone.items() if at == site.id and id not in places]) == site.stands:
+                return f"every stand at {site.id} stays taken by other operators, with aircraft {some(others)}"
         parked = [id for id, at in places.items() if at == destination]
         if len(parked) >= (network.vertiport(destination).stands or len(places) + 1):
             whose = f" of {network.operator}" * network.is_shared
             return f"every stand{whose} at {destination} stays taken, by aircraft {some(parked)}{causes}"
-        for site in map(run.scenario.network.vertiport, pair if network.is_shared else ()):
-            if len(others := [id for id, at in everyone.items() if at == site.id and id not in places]) == site.stands:
-                return f"every stand at {site.id} stays taken by other operators, with aircraft {some(others)}"
         if radios:
             return f"the radio stays too poor to bring an aircraft to {origin}{causes}"
         return f"no aircraft can get to {origin} with a stand and the energy to go on{causes or f': {where}'}"
