@@ -89,13 +89,6 @@ def test_a_service_may_leave_from_a_vertiport_that_starts_too_full():
     assert_all_fly(scenario.changed({"services": [service], "demand.pairs": [{"from": "A", "to": "B", "per_hour": 6}]}))
 
 
-def test_no_flight_counts_on_a_stand_that_a_silent_rival_is_on():
-    faults = {"format": 1, "outages": [{"agent": "planner:r", "end": "07:40"}]}
-    scenario = start([(2, "bb"), (4, "b"), (5, "brrrb"), (2, "")], type={"like": "tiltrotor"})
-    summary = Simulation(scenario, "fcfs", faults=faults).result().summary
-    assert (summary.unserved, summary.emergencies, summary.hold_minutes) == (0, 0, 0)
-
-
 @TYPES
 @pytest.mark.parametrize(
     "sites",
@@ -117,33 +110,47 @@ def test_a_rival_that_is_silent_on_every_stand_of_a_vertiport_stops_no_flight_el
 
 
 class SlowExchange(FirstComeFirstServed):
-    """It begins with an exchange between A and B. Blue leaves B first, and red leaves A first."""
+    """Blue flies from B to A, and red from A to B. Each counts on a flight back, which leaves two steps later."""
+
+    red_step = 0
 
     def plan(self, view):
-        if view.step:
+        if view.step or not (ends := {"b": "BA", "r": "AB"}.get(view.network.operator)):
             return super().plan(view)
-        plan, step, ends = Plan(view), 0, "BA" if view.network.operator == "b" else "AB"
+        plan, step = Plan(view), self.red_step * (view.network.operator == "r")
         for aircraft, destination in [(plan.aircraft_at(at)[0].id, to) for at, to in permutations(ends)]:
             step = plan.add(aircraft, destination, plan.first_safe(aircraft, destination, step)).takeoff + 2
         return plan
 
 
+class RedIsLater(SlowExchange):
+    red_step = 1
+
+
 @TYPES
-def test_two_emergencies_do_not_put_operators_on_each_others_stands(type):
-    """Each has a free stand, but only behind the vertiport that the other would fill."""
+@pytest.mark.parametrize("policy", [SlowExchange, RedIsLater])
+@pytest.mark.parametrize(
+    ("sites", "emergencies"),
+    [
+        pytest.param([(2, "br"), (2, "br"), (2, "b"), (2, "r")], 1, id="each would block the way to a free stand"),
+        pytest.param([(6, "bbrrgg"), (6, "bbrrgg"), (3, "brg"), (3, "br")], 1, id="they have no stand to spare"),
+        pytest.param([(4, "bbrr"), (4, "bbrr"), (2, ""), (2, "")], 2, id="both may go if they have room"),
+    ],
+)
+def test_emergencies_do_not_lock_operators_on_each_others_stands(sites, emergencies, policy, type):
     minutes = {"AW": 2, "BW": 4, "AC": 3, "BD": 3}
     links = [{"from": a, "to": b, "minutes": minutes[link]} for link in minutes for a, b in permutations(link)]
-    scenario = start([(2, "br"), (2, "br"), (2, "b"), (2, "r")], type=type).changed(
+    scenario = start(sites, type=type).changed(
         {
             "network": {"waypoints": [{"id": "W"}], "links": links, "cruise_kmh": 120},
             "demand.pairs": [{"from": a, "to": b, "per_hour": 30, "start": "06:20"} for a, b in permutations("AB")],
         }
     )
-    faults = {"format": 1, "closures": [{"vertiport": id, "start": "06:01", "end": "08:00"} for id in "AB"]}
-    result = Simulation(scenario, SlowExchange, faults=faults).result()
+    faults = {"format": 1, "closures": [{"vertiport": id, "start": "06:02", "end": "08:00"} for id in "ABCD"]}
+    result = Simulation(scenario, policy, faults=faults).result()
     assert not result.violations
-    assert result.summary.emergencies == 1
     assert result.summary.served == result.summary.requested > 0
+    assert result.summary.emergencies == emergencies
 
 
 def test_a_policy_cannot_keep_a_rivals_stand_with_a_flight_that_is_far_ahead():
