@@ -62,12 +62,16 @@ def test_a_crowded_start_clears(sites, links, type):
 @pytest.mark.parametrize(
     ("sites", "links", "places"),
     [
-        pytest.param([(5, "rrr"), (3, "rbb"), (2, "rr")], ["AC", "BC"], "BC", id="each needs the other's stand"),
-        pytest.param([(4, "bbbb"), (4, "rrrr"), (4, "")], ["AB", "BC"], "AB", id="the way out is a rival's full base"),
+        pytest.param(
+            [(5, "rrr"), (3, "rbb"), (2, "rr")], ["AC", "BC"], ("B", "r at C"), id="each needs the other's stand"
+        ),
+        pytest.param(
+            [(4, "bbbb"), (4, "rrrr"), (4, "")], ["AB", "BC"], ("A", "r at B"), id="a full base is in the way"
+        ),
     ],
 )
 def test_an_operator_that_would_wait_for_another_is_refused(sites, links, places, type):
-    message = "operator b, {} is too full, .* other operators start on its stands at {}\\.".format(*places)
+    message = r"operator b, too few stands .* at {} while others have more aircraft than stands \({}\)".format(*places)
     with pytest.raises(BadInput, match=message):
         refuse_hopeless(start(sites, links, type))
 
@@ -76,6 +80,16 @@ def test_an_operator_that_would_wait_for_another_is_refused(sites, links, places
 def test_operators_trade_only_the_stands_that_they_cannot_leave(spare, stands):
     network = start([(6, "bbbbbb"), (6, "rrrrrr"), (spare, "")]).network
     assert [vertiport.stands_by_operator for vertiport in network.vertiports] == stands
+
+
+def test_a_trade_takes_no_share_for_a_fleet_that_is_too_large():
+    with pytest.raises(BadInput, match="r has 21 aircraft, and only 16 stands are left"):
+        start([(8, "b" * 5), (8, "r" * 7), (8, "r" * 7), (8, "r" * 7)])
+
+
+def test_a_larger_fleet_is_not_parked_on_the_last_operators_stands():
+    network = start([(4, "bgr")] * 3).changed(aircraft=11).network
+    assert [vertiport.aircraft_by_type for vertiport in network.vertiports] == [(2, 1, 1), (1, 2, 1), (1, 1, 1)]
 
 
 def test_aircraft_that_start_charged_can_leave_a_base_without_chargers():

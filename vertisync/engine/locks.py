@@ -27,13 +27,14 @@ def without_stands(network: Network, own: Network) -> Iterator[Mistake]:
     """
     if not any(overfull(part.vertiports) for part in network.parts):
         return
-    rivals = (part for part in network.parts if part.operator != own.operator)
-    taken = Counter(v.id for p in rivals for v in overfull(p.vertiports) for _ in range(v.stands or 0, v.aircraft))
+    rivals = [(p.operator, v) for p in network.parts if p.operator != own.operator for v in overfull(p.vertiports)]
+    taken = Counter(v.id for _, v in rivals for _ in range(v.stands or 0, v.aircraft))
     plan, before, after = opening(own, taken), Circuits(own), Circuits(own)
     for id in plan.overfull():
-        cause = f", because other operators start on its stands at {some(taken)}" * bool(taken)
-        cure = "Park each operator's aircraft on its own share of the stands, or add stands"
-        yield Mistake("vertiports", f"{id} is too full, and no free stand is in reach{cause}. {cure}.")
+        places = some(f"{operator} at {site.id}" for operator, site in rivals)
+        cause = f" while others have more aircraft than stands ({places})" * bool(rivals)
+        cure = "Park each operator's aircraft within its share of the stands, or add stands"
+        yield Mistake("vertiports", f"too few stands are in reach of the aircraft at {id}{cause}. {cure}.")
     for flight in plan.flights:
         moved = Counter([own.type_of(flight.aircraft).id])
         after.homes[flight.origin] -= moved

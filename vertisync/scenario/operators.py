@@ -121,6 +121,8 @@ def _fit_fleets(network: Network, parts: Sequence[Network], own: StandCounts, ri
                 id, back, giver = trade
                 own[id][giver.operator] -= 1
                 own[back].update({giver.operator: 1, taker.operator: -1})
+                rights[id][taker.operator] += 1
+                rights[back][giver.operator] += 1
             else:
                 break
             own[id][taker.operator] += 1

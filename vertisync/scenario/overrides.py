@@ -155,9 +155,13 @@ def _spread_fleet(file: ScenarioFile, total: int) -> list[dict[str, int]]:
         if count and not totals[index] and max(totals) > 1:
             totals[totals.index(max(totals))] -= 1
             totals[index] = 1
-    parked: list[dict[str, int]] = [{} for _ in fleet]
+    parked = [dict.fromkeys(types, 0) for _ in fleet]
+    if len(file.operators) > 1:  # Keep room for each, or the first ones' remainders would take the last one's stands.
+        scales = list(zip(types, totals, mix, strict=True))
+        parked = [{type: counts[type] * new // (old or 1) for type, new, old in scales} for counts in fleet]
     for type, count in zip(types, totals, strict=True):
-        room = [(v.stands or total + 1) - sum(here.values()) for v, here in zip(file.vertiports, parked, strict=True)]
+        others = (sum(here.values()) - here[type] for here in parked)
+        room = [max(0, (v.stands or total + 1) - taken) for v, taken in zip(file.vertiports, others, strict=True)]
         for here, number in zip(parked, spread(count, [counts[type] for counts in fleet], room), strict=True):
             here[type] = number
     return parked
