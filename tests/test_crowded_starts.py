@@ -87,9 +87,17 @@ def test_a_trade_takes_no_share_for_a_fleet_that_is_too_large():
         start([(8, "b" * 5), (8, "r" * 7), (8, "r" * 7), (8, "r" * 7)])
 
 
-def test_a_larger_fleet_is_not_parked_on_the_last_operators_stands():
-    network = start([(4, "bgr")] * 3).changed(aircraft=11).network
-    assert [vertiport.aircraft_by_type for vertiport in network.vertiports] == [(2, 1, 1), (1, 2, 1), (1, 1, 1)]
+@pytest.mark.parametrize(
+    ("sites", "aircraft", "parked"),
+    [
+        pytest.param([(4, "bbrr"), (8, "br"), (8, "br")], 16, [(2, 2), (4, 4), (2, 2)], id="its share first"),
+        pytest.param([(3, "r"), (5, "bgr")], 5, [(0, 0, 1), (1, 1, 2)], id="then the common stands"),
+        pytest.param([(6, "bbbbbb"), (6, "rrrrrr"), (6, "")], 12, [(6, 0), (0, 6), (0, 0)], id="or as in the file"),
+    ],
+)
+def test_a_fleet_of_another_size_is_not_parked_on_a_rivals_stands(sites, aircraft, parked):
+    network = start(sites).changed(aircraft=aircraft).network
+    assert [vertiport.aircraft_by_type for vertiport in network.vertiports] == parked
 
 
 def test_aircraft_that_start_charged_can_leave_a_base_without_chargers():

@@ -20,8 +20,8 @@ from vertisync.inputs.clock import DAY, Clock, format_short_time
 from vertisync.inputs.documents import Mistake, document_of, validate
 from vertisync.inputs.geography import distance_km
 from vertisync.inputs.schema import ClockTable, DemandTable, GroundTable, ScenarioFile, VertiportTable, WaypointTable
-from vertisync.scenario.aircraft import read_types
-from vertisync.scenario.overrides import Changes, set_key, spread
+from vertisync.scenario.aircraft import read_types, spread
+from vertisync.scenario.overrides import Changes, set_key
 from vertisync.scenario.recorded import RecordedDemand
 from vertisync.scenario.scenario import Scenario, assemble
 from vertisync.trips.demand_file import DemandFile, read_demand_file

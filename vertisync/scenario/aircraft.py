@@ -226,3 +226,18 @@ def _from_chargers(flights: Iterable[tuple[str, str, float]], without_chargers: 
         for end, total in better:
             least[end] = min(least[end], total)
     return least
+
+
+def spread(total: int, weights: list[int], room: list[int]) -> list[int]:
+    """In these proportions, by largest remainder. What finds no room moves on."""
+    if not any(weights):
+        weights = [1] * len(weights)
+    shares = [divmod(total * weight, sum(weights)) for weight in weights]
+    counts = [whole for whole, _ in shares]
+    for index in sorted(range(len(counts)), key=lambda index: -shares[index][1])[: total - sum(counts)]:
+        counts[index] += 1
+    if sum(room) > total:
+        counts = [min(count, stands) for count, stands in zip(counts, room, strict=True)]
+        for index in sorted(range(len(counts)), key=lambda index: -weights[index]):
+            counts[index] += min(room[index] - counts[index], total - sum(counts))
+    return counts

@@ -13,7 +13,7 @@ from shared.model.network import Network, Operator, Vertiport
 from vertisync.inputs.documents import Mistake, place
 from vertisync.inputs.schema import ScenarioFile
 from vertisync.plurals import counted
-from vertisync.scenario.overrides import spread
+from vertisync.scenario.aircraft import spread
 
 ROUNDING = 0.011
 """By how much shares may miss 1, as three of 0.33 do."""

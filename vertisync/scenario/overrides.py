@@ -26,7 +26,8 @@ from vertisync.inputs.documents import (
 )
 from vertisync.inputs.files import is_visible, printable, quoted
 from vertisync.inputs.schema import NotNegative, ScenarioFile
-from vertisync.scenario.aircraft import CHARGE_RATES, DEFAULT_TYPE, read_fleet, read_types
+from vertisync.scenario.aircraft import CHARGE_RATES, DEFAULT_TYPE
+from vertisync.scenario.fleet_size import spread_fleet
 
 _REPLACES = {
     "demand.trips": ("table", "table_hours", "origins", "fill_down", "add_repeats", "source_rows"),
@@ -82,7 +83,7 @@ class Changes:
         if amounts.demand_scale is not None:
             document.setdefault("demand", {})["scale"] = file.demand.scale * amounts.demand_scale
         if amounts.aircraft is not None:
-            for table, counts in zip(document["vertiports"], _spread_fleet(file, amounts.aircraft), strict=True):
+            for table, counts in zip(document["vertiports"], spread_fleet(file, amounts.aircraft), strict=True):
                 table["aircraft"] = counts if file.aircraft_types else counts[DEFAULT_TYPE]
         return validate(ScenarioFile, document) if amounts.document() else file
 
@@ -143,40 +144,3 @@ def _children(parent: object, part: str, key: str) -> list[Any]:
         names = (str(position if id is None or "." in str(id) else id) for position, id in enumerate(ids, 1))
         raise Mistake(key, f"there is no entry {part!r}. {suggest(part, names)}")
     return [parent[index] for index in indexes]
-
-
-def _spread_fleet(file: ScenarioFile, total: int) -> list[dict[str, int]]:
-    """In the file's own proportions and mix. Each type keeps an aircraft if there are enough: a pair may need it."""
-    types = list(read_types(file))
-    fleet = list(read_fleet(file, types).values())
-    mix = [sum(counts[type] for counts in fleet) for type in types]
-    totals = spread(total, mix, [total] * len(types))
-    for index, count in enumerate(mix):
-        if count and not totals[index] and max(totals) > 1:
-            totals[totals.index(max(totals))] -= 1
-            totals[index] = 1
-    parked = [dict.fromkeys(types, 0) for _ in fleet]
-    if len(file.operators) > 1:  # Keep room for each, or the first ones' remainders would take the last one's stands.
-        scales = list(zip(types, totals, mix, strict=True))
-        parked = [{type: counts[type] * new // (old or 1) for type, new, old in scales} for counts in fleet]
-    for type, count in zip(types, totals, strict=True):
-        others = (sum(here.values()) - here[type] for here in parked)
-        room = [max(0, (v.stands or total + 1) - taken) for v, taken in zip(file.vertiports, others, strict=True)]
-        for here, number in zip(parked, spread(count, [counts[type] for counts in fleet], room), strict=True):
-            here[type] = number
-    return parked
-
-
-def spread(total: int, weights: list[int], room: list[int]) -> list[int]:
-    """In these proportions, by largest remainder. What finds no room moves on."""
-    if not any(weights):
-        weights = [1] * len(weights)
-    shares = [divmod(total * weight, sum(weights)) for weight in weights]
-    counts = [whole for whole, _ in shares]
-    for index in sorted(range(len(counts)), key=lambda index: -shares[index][1])[: total - sum(counts)]:
-        counts[index] += 1
-    if sum(room) > total:
-        counts = [min(count, stands) for count, stands in zip(counts, room, strict=True)]
-        for index in sorted(range(len(counts)), key=lambda index: -weights[index]):
-            counts[index] += min(room[index] - counts[index], total - sum(counts))
-    return counts
