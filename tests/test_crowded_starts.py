@@ -92,12 +92,32 @@ def test_a_trade_takes_no_share_for_a_fleet_that_is_too_large():
     [
         pytest.param([(4, "bbrr"), (8, "br"), (8, "br")], 16, [(2, 2), (4, 4), (2, 2)], id="its share first"),
         pytest.param([(3, "r"), (5, "bgr")], 5, [(0, 0, 1), (1, 1, 2)], id="then the common stands"),
-        pytest.param([(6, "bbbbbb"), (6, "rrrrrr"), (6, "")], 12, [(6, 0), (0, 6), (0, 0)], id="or as in the file"),
+        pytest.param([(5, "bbr"), (5, "bbr"), (4, "r")], 9, [(3, 2), (2, 1), (0, 1)], id="before another vertiport"),
+        pytest.param([(4, "br"), (4, "gr")], 7, [(1, 1, 2), (1, 1, 1)], id="unless a rival needs them"),
+        pytest.param([(2, "b"), (10, "bbbbr")], 11, [(1, 0), (8, 2)], id="a small fleet leaves its share"),
+        pytest.param([(6, "bbbbbb"), (6, "rrrrrr"), (6, "")], 12, [(6, 0), (0, 6), (0, 0)], id="the file's own size"),
     ],
 )
 def test_a_fleet_of_another_size_is_not_parked_on_a_rivals_stands(sites, aircraft, parked):
     network = start(sites).changed(aircraft=aircraft).network
     assert [vertiport.aircraft_by_type for vertiport in network.vertiports] == parked
+
+
+def test_a_fleet_of_the_files_own_size_moves_on_if_stands_are_taken_away():
+    network = start([(6, "bbrr"), (6, "br")]).changed({"vertiports.A.stands": 2}, aircraft=6).network
+    assert [vertiport.aircraft for vertiport in network.vertiports] == [2, 4]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"aircraft_types": [], "vertiports.*.aircraft": 1}, "each needs its own aircraft"),
+        ({"vertiports.B.id": "A"}, "'A' is used twice"),
+    ],
+)
+def test_a_fleet_of_another_size_hides_no_mistake(change, message):
+    with pytest.raises(BadInput, match=message):
+        start([(4, "br"), (4, "br")]).changed(change, aircraft=6)
 
 
 def test_aircraft_that_start_charged_can_leave_a_base_without_chargers():

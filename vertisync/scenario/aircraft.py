@@ -111,6 +111,8 @@ def read_fleet(file: ScenarioFile, types: Collection[str]) -> dict[str, dict[str
     """How many aircraft of each type start at each vertiport. Both are in the file's order."""
     fleet = {}
     for index, vertiport in enumerate(file.vertiports):
+        if vertiport.id in fleet:
+            raise Mistake(place("vertiports", index, "id"), f"{vertiport.id!r} is used twice. Give each its own id.")
         counts = vertiport.aircraft
         if isinstance(counts, int):
             first = next(iter(types))

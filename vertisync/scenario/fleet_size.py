@@ -1,12 +1,16 @@
 """Where a fleet of another size starts, for `--aircraft`."""
 
 from collections import Counter
+from collections.abc import Mapping
 from itertools import product
 
 from shared.model.steps import FOREVER
 from vertisync.inputs.schema import ScenarioFile
 from vertisync.scenario.aircraft import read_fleet, read_types, spread
-from vertisync.scenario.operators import read_shares
+from vertisync.scenario.operators import read_operators, stands_by_share
+
+CHOICES = 5
+"""Its operator's own stands and then common ones, where the file parks the type. Then the same elsewhere. Then any."""
 
 
 def spread_fleet(file: ScenarioFile, total: int) -> list[dict[str, int]]:
@@ -20,28 +24,42 @@ def spread_fleet(file: ScenarioFile, total: int) -> list[dict[str, int]]:
             totals[totals.index(max(totals))] -= 1
             totals[index] = 1
     parked = [dict.fromkeys(types, 0) for _ in fleet]
+    shares = _Shares(file, dict(zip(types, totals, strict=True)))
     sites = list(zip((v.stands or FOREVER for v in file.vertiports), fleet, parked, strict=True))
-    for choice, (type, count) in product(range(3), zip(types, totals, strict=True)):
+    if totals == mix and all(sum(given.values()) <= stands for stands, given, _ in sites):
+        return fleet
+    for choice, (type, count) in product(range(CHOICES), zip(types, totals, strict=True)):
         if left := count - sum(here[type] for here in parked):
-            room = [_room(file, type, *site)[choice] for site in sites]
-            is_filled = left >= sum(room) and choice < 2  # A fleet with no room at all is refused later.
+            room = [shares.room(type, stands, bool(given[type]), here)[choice] for stands, given, here in sites]
+            is_filled = left >= sum(room) and choice < CHOICES - 1  # A fleet with no room at all is refused later.
             numbers = room if is_filled else spread(left, [counts[type] for counts in fleet], room)
             for here, number in zip(parked, numbers, strict=True):
                 here[type] += number
     return parked
 
 
-def _room(file: ScenarioFile, type: str, stands: int, given: dict[str, int], parked: dict[str, int]) -> list[int]:
-    """The free stands of a vertiport, by choice: those of the type's operator, those in no rival's share, and all.
+class _Shares:
+    """The operators' shares of the stands, for so many aircraft of each type."""
 
-    An operator's are its share, or as many as the file has `given` it there.
-    """
-    free = stands - sum(parked.values())
-    if len(file.operators) < 2:
-        return [free] * 3
-    operators = {table.id: table.operator for table in file.aircraft_types}
-    has, had = (Counter(operators[id] for id in Counter(counts).elements()) for counts in (parked, given))
-    shares = zip(file.operators, read_shares(file, "pad_share"), strict=True)
-    unused = Counter[str | None]({table.id: max(1, int(share * stands + 1e-9)) for table, share in shares}) - has
-    own = max(unused.pop(operator := operators[type], 0), had[operator] - has[operator])
-    return [min(own, free), max(0, free - unused.total()), free]
+    def __init__(self, file: ScenarioFile, totals: Mapping[str, int]) -> None:
+        self._operators = read_operators(file)
+        self._owners = {table.id: table.operator or "" for table in file.aircraft_types}
+        self._fleets = self._by_operator(totals)
+        rights = sum((self._rights(vertiport.stands or FOREVER) for vertiport in file.vertiports), Counter[str]())
+        self._fit = self._fleets <= rights  # Or else the common stands are kept for those that need them.
+
+    def room(self, type: str, stands: int, is_home: bool, parked: Mapping[str, int]) -> list[int]:
+        """A vertiport's free stands for each of the `CHOICES`. It `is_home` if the file parks the type there."""
+        free = stands - sum(parked.values())
+        if len(self._operators) == 1:
+            return [free] * CHOICES
+        unused = self._rights(stands) - self._by_operator(parked)
+        own = min(free, unused.pop(self._owners[type], 0))
+        with_common = max(0, free - unused.total())
+        return [own * is_home, with_common * is_home * self._fit, own, with_common, free]
+
+    def _rights(self, stands: int) -> Counter[str]:
+        return Counter({o.id: stands_by_share(o.pad_share, stands, self._fleets[o.id]) for o in self._operators})
+
+    def _by_operator(self, counts: Mapping[str, int]) -> Counter[str]:
+        return Counter(self._owners.get(type, "") for type in Counter(counts).elements())

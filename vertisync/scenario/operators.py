@@ -72,9 +72,13 @@ def with_stands_shared(network: Network) -> Network:
     return replace(network, vertiports=tuple(vertiports))
 
 
-def _stands_by_share(own: Network, stands: int) -> int:
+def stands_by_share(share: float, stands: int, aircraft: int) -> int:
     """In whole stands, and no more than the operator has aircraft for."""
-    return max(1, min(len(own.fleet), int((own.span[1] - own.span[0]) * stands + 1e-9)))
+    return max(1, min(aircraft, int(share * stands + 1e-9)))
+
+
+def _share_of(own: Network, stands: int) -> int:
+    return stands_by_share(own.span[1] - own.span[0], stands, len(own.fleet))
 
 
 def _rights(network: Network, parts: Sequence[Network], index: int) -> Counter[str]:
@@ -83,7 +87,7 @@ def _rights(network: Network, parts: Sequence[Network], index: int) -> Counter[s
     if stands < len(parts):
         problem = f"each of the {len(parts)} operators needs a stand of its own at {id}"
         raise Mistake(place("vertiports", index, "stands"), f"{problem}. Give it {len(parts)} or more.")
-    own = Counter({part.operator: _stands_by_share(part, stands) for part in parts})
+    own = Counter({part.operator: _share_of(part, stands) for part in parts})
     while own.total() > stands:
         most = [operator for operator, count in own.items() if count == max(own.values())]
         own[most[index % len(most)]] -= 1  # Not the same one everywhere.
@@ -161,7 +165,7 @@ def _other_shares(network: Network) -> str:
 def operator_notes(network: Network) -> Iterator[Mistake]:
     """On operators that have fewer stands than their share, or start on another's."""
     for own in network.parts if network.is_shared else ():
-        shares = ((v, _stands_by_share(own, network.vertiport(v.id).stands or 0)) for v in own.vertiports if v.stands)
+        shares = ((v, _share_of(own, network.vertiport(v.id).stands or 0)) for v in own.vertiports if v.stands)
         for site, share in [(site, share) for site, share in shares if (site.stands or 0) < share][:1]:
             problem = f"{own.operator} has {counted(site.stands or 0, 'stand')} at {site.id}, and its share is {share}"
             yield Mistake("vertiports", f"{problem}. The other operators need the rest. Add stands to avoid this.")
