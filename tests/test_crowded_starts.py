@@ -93,6 +93,7 @@ def test_a_trade_takes_no_share_for_a_fleet_that_is_too_large():
         pytest.param([(4, "bbrr"), (8, "br"), (8, "br")], 16, [(2, 2), (4, 4), (2, 2)], id="its share first"),
         pytest.param([(3, "r"), (5, "bgr")], 5, [(0, 0, 1), (1, 1, 2)], id="then the common stands"),
         pytest.param([(5, "bbr"), (5, "bbr"), (4, "r")], 9, [(3, 2), (2, 1), (0, 1)], id="before another vertiport"),
+        pytest.param([(5, "brrr"), (3, "")], 5, [(1, 4), (0, 0)], id="also if its share is too small"),
         pytest.param([(4, "br"), (4, "gr")], 7, [(1, 1, 2), (1, 1, 1)], id="unless a rival needs them"),
         pytest.param([(2, "b"), (10, "bbbbr")], 11, [(1, 0), (8, 2)], id="a small fleet leaves its share"),
         pytest.param([(6, "bbbbbb"), (6, "rrrrrr"), (6, "")], 12, [(6, 0), (0, 6), (0, 0)], id="the file's own size"),

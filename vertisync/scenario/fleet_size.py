@@ -46,7 +46,7 @@ class _Shares:
         self._owners = {table.id: table.operator or "" for table in file.aircraft_types}
         self._fleets = self._by_operator(totals)
         rights = sum((self._rights(vertiport.stands or FOREVER) for vertiport in file.vertiports), Counter[str]())
-        self._fit = self._fleets <= rights  # Or else the common stands are kept for those that need them.
+        self._need_common = set(self._fleets - rights)
 
     def room(self, type: str, stands: int, is_home: bool, parked: Mapping[str, int]) -> list[int]:
         """A vertiport's free stands for each of the `CHOICES`. It `is_home` if the file parks the type there."""
@@ -56,7 +56,8 @@ class _Shares:
         unused = self._rights(stands) - self._by_operator(parked)
         own = min(free, unused.pop(self._owners[type], 0))
         with_common = max(0, free - unused.total())
-        return [own * is_home, with_common * is_home * self._fit, own, with_common, free]
+        may_take_common = is_home and self._need_common <= {self._owners[type]}  # Or a rival may need them.
+        return [own * is_home, with_common * may_take_common, own, with_common, free]
 
     def _rights(self, stands: int) -> Counter[str]:
         return Counter({o.id: stands_by_share(o.pad_share, stands, self._fleets[o.id]) for o in self._operators})
