@@ -184,7 +184,7 @@ class Fleet(Agent):
         """Against one of the flights that have a pad. Each that stays changes what the others find."""
         if self._network.stands_from_takeoff and (plan := self._guard.without_free_stand(list(leaving))):
             return plan, Reason.STANDS
-        if self._network.is_shared and self._network.has_stands and (plan := self._guard.could_lock(list(leaving))):
+        if plan := self._guard.could_lock(list(leaving)):
             return plan, Reason.STANDS
         for plan in leaving:  # With no turnaround, an aircraft can land and leave in one step. Its takeoff is first.
             if self._flies(plan.aircraft, apart_from=answers[plan.origin].landing):

@@ -139,7 +139,10 @@ class TakeoffGuard:
         If the departure that a flight counts on fails, it may land as an emergency, on a rival's stand. Two operators
         that this would leave short of stands could each wait for the other for ever.
         """
-        network, held = self._network, {v.id: Counter[str]() for v in self._network.vertiports}
+        network = self._network
+        if not (leaving and network.is_shared and network.has_stands):
+            return None
+        held = {vertiport.id: Counter[str]() for vertiport in network.vertiports}
         places = {id: aircraft.at for id, aircraft in self._aircraft.items()}
         places |= {flight.aircraft: flight.destination for flight in leaving}
         for id, at in places.items():
