@@ -265,6 +265,11 @@ def _problem(model: type[TomlTable], error: ErrorDetails) -> str:
     return f"{shown} is not valid. {re.sub('^(Input|String|List)', 'It', error['msg'])}."
 
 
+def used_twice(key: str, index: int, id: str) -> Mistake:
+    """For the table of a list whose id an earlier one has."""
+    return Mistake(place(key, index, "id"), f"{id!r} is used twice. Give each its own id.")
+
+
 def place(*location: str | int) -> str:
     """Such as `vertiports[2].pads`. Entries count from 1, as people count them."""
     parts = (f"[{part + 1}]" if isinstance(part, int) else f".{printable(part[:100])}" for part in location)

@@ -12,7 +12,7 @@ from shared.model.aircraft import KWH_TOLERANCE, Battery
 from shared.model.route import FlightProfile, Pair
 from vertisync.inputs import limits
 from vertisync.inputs.clock import Clock
-from vertisync.inputs.documents import Mistake, built_in, duration_steps, place, read_toml, validate
+from vertisync.inputs.documents import Mistake, built_in, duration_steps, place, read_toml, used_twice, validate
 from vertisync.inputs.files import quoted
 from vertisync.inputs.schema import BatteryTable, EmissionsTable, ScenarioFile, TypeTable, VertiportTable
 
@@ -84,7 +84,7 @@ def read_types(file: ScenarioFile) -> dict[str, TypeFigures]:
     shared_battery = file.battery and _complete(file.battery, "battery")
     for index, given in enumerate(file.aircraft_types or [TypeTable(id=DEFAULT_TYPE)]):
         if given.id in types:
-            raise Mistake(place("aircraft_types", index, "id"), f"{given.id!r} is used twice. Give each its own id.")
+            raise used_twice("aircraft_types", index, given.id)
         table = TypeTable.model_validate(spell_out(given, index)) if given.like is not None else given
         battery = shared_battery if table.battery is None else None
         if table.battery:
@@ -112,7 +112,7 @@ def read_fleet(file: ScenarioFile, types: Collection[str]) -> dict[str, dict[str
     fleet = {}
     for index, vertiport in enumerate(file.vertiports):
         if vertiport.id in fleet:
-            raise Mistake(place("vertiports", index, "id"), f"{vertiport.id!r} is used twice. Give each its own id.")
+            raise used_twice("vertiports", index, vertiport.id)
         counts = vertiport.aircraft
         if isinstance(counts, int):
             first = next(iter(types))

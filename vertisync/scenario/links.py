@@ -10,7 +10,7 @@ from shared.errors import suggest
 from shared.model.paths import Graph, shortest_paths
 from shared.model.route import Link, Pair
 from vertisync.inputs.clock import Clock
-from vertisync.inputs.documents import Mistake, duration_steps, place
+from vertisync.inputs.documents import Mistake, duration_steps, place, used_twice
 from vertisync.inputs.geography import Position, bearing_degrees, distance_km
 from vertisync.inputs.schema import ScenarioFile, WaypointTable
 from vertisync.scenario.aircraft import TypeFigures
@@ -102,7 +102,7 @@ class Links:
         for key, tables in (("vertiports", self._file.vertiports), ("network.waypoints", self._file.network.waypoints)):
             for index, node in enumerate(tables):
                 if node.id in nodes:
-                    raise Mistake(place(key, index, "id"), f"{node.id!r} is used twice. Give each its own id.")
+                    raise used_twice(key, index, node.id)
                 if (node.lat is None) != (node.lon is None):
                     raise Mistake(place(key, index), f"{node.id!r} has half a position. Give both lat and lon.")
                 nodes[node.id] = node

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from shared.errors import suggest
 from shared.model.demand import Demand
 from shared.model.network import Network, Operator, Vertiport
-from vertisync.inputs.documents import Mistake, place
+from vertisync.inputs.documents import Mistake, place, used_twice
 from vertisync.inputs.schema import ScenarioFile
 from vertisync.plurals import counted
 from vertisync.scenario.aircraft import spread
@@ -26,7 +26,7 @@ def read_operators(file: ScenarioFile) -> tuple[Operator, ...]:
     """As the agents know them."""
     ids = [table.id for table in file.operators]
     for index in (index for index, id in enumerate(ids) if id in ids[:index]):
-        raise Mistake(place("operators", index, "id"), f"{ids[index]!r} is used twice. Give each its own id.")
+        raise used_twice("operators", index, ids[index])
     if len(ids) > 1 and not file.aircraft_types:
         raise Mistake("operators", "each needs its own aircraft. Add [[aircraft_types]], each with its operator.")
     shares = read_shares(file, "pad_share")
